@@ -1,0 +1,1 @@
+"""The Mesa agents, one role a file."""

@@ -1,0 +1,1 @@
+"""Cooperative cost games: allocations, the core and partitions."""

@@ -1,0 +1,1 @@
+"""Steady-state formulas, one market or queue family a module."""

@@ -1,0 +1,1 @@
+"""Decision rules, and the solvers that find the best ones."""
