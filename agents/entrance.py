@@ -1,0 +1,114 @@
+"""Where one stream's customers come from, and the counts that they leave behind."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from heapq import heappush
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from agents.floor import ARRIVAL_RANK, Floor, OverloadError
+from analytics.histogram import bin_counts
+from policies.layout import Stream
+
+if TYPE_CHECKING:
+    from agents.customer import Customer
+    from agents.group import Group
+    from agents.station import Station
+
+Draw = Callable[[], float]
+_BIN_EVERY = 4096
+
+
+class Entrance:
+    """A stream in motion. The engine supplies its destination and its random numbers.
+
+    A time integral is kept by subtracting the clock when a customer comes and adding it when one
+    goes, so reading it only needs the number who are still there.
+    """
+
+    # Slots keep attribute access fast, which an instance dictionary this large does not.
+    __slots__ = (  # noqa: RUF023
+        "floor", "index", "rank", "plan", "due", "customer_class", "station", "group",
+        "next_arrival", "draw_work", "draw_second_work", "draw_joining", "draw_patience",
+        "draw_retry", "draw_dispatch", "draw_onward", "durations", "histogram",
+        "arrived", "balked", "rejected", "abandoned", "served", "admitted", "refused", "retried",
+        "on_time", "wait", "sojourn", "system_time", "orbit_time", "queue_time", "in_orbit",
+        "in_queue", "discounted_admitted", "discounted_served",
+    )  # fmt: skip
+
+    customer_class: type[Customer]
+    station: Station
+    group: Group
+    next_arrival: Draw
+    draw_work: Draw
+    draw_second_work: Draw
+    draw_joining: Draw
+    draw_patience: Draw
+    draw_retry: Draw
+    draw_dispatch: Draw
+    draw_onward: Draw
+
+    def __init__(self, floor: Floor, index: int, plan: Stream) -> None:
+        self.floor = floor
+        self.index = index
+        self.rank = ARRIVAL_RANK + index
+        self.plan = plan
+        self.due = math.inf
+        self.durations: list[float] = []
+        self.histogram: np.ndarray | None = None
+        self.arrived = self.balked = self.rejected = self.abandoned = self.served = 0
+        self.admitted = self.refused = self.retried = self.on_time = 0
+        self.in_orbit = self.in_queue = 0
+        self.wait = self.sojourn = self.system_time = self.orbit_time = self.queue_time = 0.0
+        self.discounted_admitted = self.discounted_served = 0.0
+
+    def expect(self) -> None:
+        """Put the next arrival on the calendar."""
+        self.due = due = self.next_arrival()
+        heappush(self.floor.calendar, (due, self.rank, self.arrive))
+
+    def arrive(self, now: float) -> None:
+        self.expect()
+        self.bring(now)
+
+    def bring(self, now: float) -> None:
+        """Bring in one potential customer."""
+        floor = self.floor
+        self.arrived += 1
+        self.customer_class(floor.model, self, now).arrive(now)
+        if floor.present > floor.crowd_limit:
+            raise OverloadError
+        if not self.arrived % _BIN_EVERY:
+            self.bin_durations()
+
+    def bin_durations(self) -> None:
+        """Move the durations of served customers into the histogram."""
+        if self.durations and self.histogram is not None:
+            self.histogram += bin_counts(self.durations)
+        self.durations.clear()
+
+    def read(self, now: float) -> tuple[float, ...]:
+        """Return the counters, in the ledger's order."""
+        present = self.arrived - self.balked - self.rejected - self.abandoned - self.served
+        return (
+            self.arrived,
+            self.balked,
+            self.rejected,
+            self.abandoned,
+            self.served,
+            present,
+            self.admitted,
+            self.refused,
+            self.admitted - self.retried,
+            self.on_time,
+            self.wait,
+            self.sojourn,
+            self.system_time + present * now,
+            self.orbit_time + self.in_orbit * now,
+            self.queue_time + self.in_queue * now,
+            self.discounted_admitted,
+            self.discounted_served,
+        )

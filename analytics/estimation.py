@@ -1,0 +1,101 @@
+"""From a run's sums to estimates: the warm-up, ratio intervals, and a check on run length."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import stdtrit
+
+from analytics.distributions import Floats
+
+CONFIDENCE = 0.95
+
+
+def t_quantile(units: int, tail: float = 1 - CONFIDENCE) -> float:
+    """Return Student's two-sided critical value for ``units`` independent observations."""
+    return float(-stdtrit(units - 1, tail / 2)) if units > 1 else float("nan")
+
+
+def divide(top: Floats, bottom: Floats) -> Floats:
+    """Return the ratios, with NaN where nothing was observed."""
+    out = np.full(np.broadcast(top, bottom).shape, np.nan)
+    return np.divide(top, bottom, out=out, where=bottom > 0)
+
+
+def mser(batch_means: Floats) -> int:
+    """Return how many batches to drop as warm-up, by the marginal standard error rule.
+
+    It is the cut, within the first half, that makes the variance of the remaining batch means
+    over their number least. With batches of five observations this is MSER-5.
+    """
+    cuts = range(len(batch_means) // 2 + 1)
+    return int(np.argmin([batch_means[cut:].var() / len(batch_means[cut:]) for cut in cuts]))
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """Several estimates, each with a standard error from ``units`` independent observations."""
+
+    mean: Floats
+    error: Floats
+    units: int
+
+    @property
+    def half_width(self) -> Floats:
+        return self.error * t_quantile(self.units)
+
+
+def estimate_ratios(top: Floats, bottom: Floats) -> Estimates:
+    """Estimate sum(top) / sum(bottom) for each column, from independent rows.
+
+    The standard error is the delta method's: that of the mean of ``top - ratio * bottom``, over
+    the mean of ``bottom``.
+    """
+    units = len(top)
+    ratio = divide(top.sum(axis=0), bottom.sum(axis=0))
+    if units < 2:
+        return Estimates(ratio, np.full_like(ratio, np.nan), units)
+    variance = ((top - ratio * bottom) ** 2).sum(axis=0) / (units - 1)
+    return Estimates(ratio, divide(np.sqrt(variance / units), bottom.mean(axis=0)), units)
+
+
+def estimate_by_sections(whole: Floats, sections: Floats) -> Estimates:
+    """Give figures computed on all the data an error, from the same figures on its parts."""
+    units = len(sections)
+    if units < 2:
+        return Estimates(whole, np.full_like(whole, np.nan), units)
+    return Estimates(whole, np.sqrt(((sections - whole) ** 2).mean(axis=0) / (units - 1)), units)
+
+
+class RunningRatios:
+    """`estimate_ratios` for rows that come one at a time and are not kept."""
+
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        self._sums = np.zeros((5, *shape))
+        self._units = 0
+
+    def add(self, top: Floats, bottom: Floats) -> None:
+        self._sums += (top, bottom, top * top, top * bottom, bottom * bottom)
+        self._units += 1
+
+    def estimates(self) -> Estimates:
+        top, bottom, top_squared, cross, bottom_squared = self._sums
+        units, ratio = self._units, divide(top, bottom)
+        if units < 2:
+            return Estimates(ratio, np.full_like(ratio, np.nan), units)
+        squares = np.maximum(top_squared - 2 * ratio * cross + ratio**2 * bottom_squared, 0)
+        return Estimates(ratio, divide(np.sqrt(squares * units / (units - 1)), bottom), units)
+
+
+def memory(top: Floats, bottom: Floats) -> Floats:
+    """Return each ratio's correlation between one batch and the next.
+
+    The axes are replication, batch and metric. A high value means that the run is short against
+    the time that the market takes to forget its state, the empty start included.
+    """
+    ratio = np.nan_to_num(divide(top.sum(axis=(0, 1)), bottom.sum(axis=(0, 1))))
+    residual = top - ratio * bottom
+    residual[np.abs(residual) <= 1e-9 * np.abs(top)] = 0
+    lagged = (residual[:, 1:] * residual[:, :-1]).sum(axis=(0, 1))
+    return np.nan_to_num(divide(lagged, (residual**2).sum(axis=(0, 1))))

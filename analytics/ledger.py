@@ -1,0 +1,170 @@
+"""What the floor counts, and how metrics and payments are read off those counts.
+
+An engine reports a *reading*: one flat vector holding the clock, then every stream's counters,
+then every facility's, all cumulative. A *tally* is a weighted sum of counters. A payment is a
+tally with a payer and a payee, and a metric is a ratio of two tallies, so neither engine needs to
+know about money or about any kind of market.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from analytics.distributions import Floats
+
+STREAM_COUNTERS = (
+    "arrived",
+    "balked",
+    "rejected",
+    "abandoned",
+    "served",
+    "present",
+    "admitted",  # attempts that got into a facility
+    "refused",  # attempts that did not
+    "first_try",  # customers admitted at their first attempt
+    "on_time",  # served customers who met the stream's deadline
+    "wait",  # summed over served customers: arrival to first start of service
+    "sojourn",  # summed over served customers: arrival to departure
+    "system_time",  # time integrals of the number present, in orbit and in the queue
+    "orbit_time",
+    "queue_time",
+    "discounted_admitted",
+    "discounted_served",
+)
+FACILITY_COUNTERS = (
+    "completed",
+    "dispatched",
+    "switches",
+    "busy_time",  # time integrals of the servers at work and on duty
+    "staffed_time",
+    "available_time",  # time spent open to dispatch
+    "holding_cost",
+    "speed_cost",
+    "discounted_cost",
+)
+OUTCOMES = ("present", "served", "balked", "rejected", "abandoned")
+RECORD_FIELDS = ("stream", "arrival", "start", "end", "outcome", "facility", "work", "attempts")
+
+
+@dataclass(frozen=True)
+class Tally:
+    """A weighted sum of counters, built with `count` and combined with ``+``, ``-`` and ``*``."""
+
+    terms: tuple[tuple[str, Sequence[int], float], ...] = ()
+
+    def __add__(self, other: Tally) -> Tally:
+        return Tally(self.terms + other.terms)
+
+    def __sub__(self, other: Tally) -> Tally:
+        return self + other * -1.0
+
+    def __mul__(self, factor: float) -> Tally:
+        return Tally(tuple((name, rows, weight * factor) for name, rows, weight in self.terms))
+
+
+def count(counter: str, rows: int | Sequence[int]) -> Tally:
+    """Return the sum of one counter over the streams or facilities numbered ``rows``."""
+    return Tally(((counter, (rows,) if isinstance(rows, int) else rows, 1.0),))
+
+
+def total(tallies: Iterable[Tally]) -> Tally:
+    """Return the sum of many tallies."""
+    return Tally(tuple(term for tally in tallies for term in tally.terms))
+
+
+TIME = count("time", 0)
+
+
+@dataclass(frozen=True)
+class Payment:
+    """Money that moves from one party to another as the counters grow."""
+
+    payer: str
+    payee: str
+    reason: str
+    amount: Tally
+
+
+def income(payments: Iterable[Payment], parties: str | Iterable[str]) -> Tally:
+    """Return what ``parties`` receive less what they pay."""
+    names = {parties} if isinstance(parties, str) else set(parties)
+    return total(
+        payment.amount * sign
+        for payment in payments
+        if (sign := (payment.payee in names) - (payment.payer in names))
+    )
+
+
+@dataclass(frozen=True)
+class Metric:
+    """A figure to estimate: the long-run ratio of two tallies.
+
+    Attributes:
+        name: Its name in every result.
+        top: The numerator.
+        bottom: The denominator; None for a total over one replication.
+        scale: The size against which precision is judged when the figure itself is smaller,
+            as a utility that is zero in equilibrium is.
+        fraction: Whether it lies between 0 and 1.
+    """
+
+    name: str
+    top: Tally
+    bottom: Tally | None = TIME
+    scale: float = 0.0
+    fraction: bool = False
+
+
+def reading_width(streams: int, facilities: int) -> int:
+    """Return the length of one reading."""
+    return 1 + streams * len(STREAM_COUNTERS) + facilities * len(FACILITY_COUNTERS)
+
+
+def split_reading(reading: Floats, streams: int) -> tuple[Floats, Floats]:
+    """Return a reading's counters as two tables, a row for each stream and each facility."""
+    cut = reading_width(streams, 0)
+    return (
+        reading[1:cut].reshape(-1, len(STREAM_COUNTERS)),
+        reading[cut:].reshape(-1, len(FACILITY_COUNTERS)),
+    )
+
+
+def widen_reading(reading: Floats, had: int, streams: int, facilities: int) -> Floats:
+    """Return a reading of ``had`` streams with zeros for the rows that were added since."""
+    wider = np.zeros(reading_width(streams, facilities))
+    wider[0] = reading[0]
+    for old, new in zip(split_reading(reading, had), split_reading(wider, streams), strict=True):
+        new[: len(old)] = old
+    return wider
+
+
+class Gauge:
+    """Many tallies, evaluated together on readings of a floor with ``streams`` streams."""
+
+    def __init__(self, tallies: Sequence[Tally], streams: int) -> None:
+        places = {"time": (0, 0)}
+        for first, names in ((1, STREAM_COUNTERS), (reading_width(streams, 0), FACILITY_COUNTERS)):
+            places |= {name: (first + at, len(names)) for at, name in enumerate(names)}
+        columns: list[int] = []
+        weights: list[float] = []
+        starts = []
+        for tally in tallies:
+            starts.append(len(columns))
+            columns.append(0)  # a term of weight zero, so that no sum is empty
+            weights.append(0.0)
+            for name, rows, weight in tally.terms:
+                first, stride = places[name]
+                columns += [first + stride * row for row in rows]
+                weights += [weight] * len(rows)
+        self._columns = np.array(columns, dtype=np.intp)
+        self._weights = np.array(weights)
+        self._starts = np.array(starts, dtype=np.intp)
+
+    def __call__(self, readings: Floats) -> Floats:
+        """Return a column for each tally and a row for each row of ``readings``."""
+        if not len(self._starts):
+            return np.empty((len(readings), 0))
+        return np.add.reduceat(readings[:, self._columns] * self._weights, self._starts, axis=1)

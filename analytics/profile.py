@@ -1,0 +1,75 @@
+"""A demand that varies in time, with the integral and inverse that sampling it needs."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from analytics.distributions import Floats
+
+_NODES = (legendre.leggauss(6)[0] + 1) / 2
+_POWERS = np.arange(len(_NODES))[:, None]
+_FIT = np.linalg.inv(np.vander(_NODES, increasing=True))
+
+
+class Profile:
+    """A non-negative function of time, held as a polynomial of degree five between knots.
+
+    Arrivals of unit rate are carried through the inverse of its integral. That is exact for
+    Poisson arrivals, and keeps the burstiness of any other renewal stream. Steps, ramps and
+    their products are represented exactly when their corners are knots, and smooth curves to
+    near rounding error. After the last knot the value stays where it is.
+    """
+
+    def __init__(self, curve: Callable[[Floats], Floats], knots: Floats) -> None:
+        self._knots = knots
+        self._widths = np.diff(knots)
+        values = curve(knots[:-1] + _NODES[:, None] * self._widths)
+        self._slope = _FIT @ values * self._widths
+        self._area = self._slope / (_POWERS + 1)
+        self._before = np.concatenate([[0.0], np.maximum(self._area.sum(axis=0), 0).cumsum()])
+        self._last = float(curve(knots[-1:])[0])
+
+    def integral(self, time: float) -> float:
+        """Return the integral from zero to ``time``."""
+        if time >= self._knots[-1]:
+            return float(self._before[-1] + self._last * (time - self._knots[-1]))
+        piece = np.searchsorted(self._knots, time, "right") - 1
+        part = (time - self._knots[piece]) / self._widths[piece]
+        return float(self._before[piece] + part * _horner(self._area[:, piece], part))
+
+    def invert(self, areas: Floats) -> Floats:
+        """Return the times at which the integral reaches ``areas``; infinity if it never does."""
+        times = np.full_like(areas, np.inf)
+        inside = areas < self._before[-1]
+        if self._last > 0:
+            times[~inside] = self._knots[-1] + (areas[~inside] - self._before[-1]) / self._last
+        piece = np.searchsorted(self._before, areas[inside], "right") - 1
+        rest = areas[inside] - self._before[piece]
+        part = self._solve(piece, rest)
+        times[inside] = self._knots[piece] + part * self._widths[piece]
+        return times
+
+    def _solve(self, piece: np.ndarray, rest: Floats) -> Floats:
+        """Run Newton's method within each piece, until each point on its own has converged."""
+        whole = self._before[piece + 1] - self._before[piece]
+        part = rest / whole
+        todo = np.arange(len(part))
+        for _ in range(60):
+            at, guess = piece[todo], part[todo]
+            miss = guess * _horner(self._area[:, at], guess) - rest[todo]
+            step = miss / np.maximum(_horner(self._slope[:, at], guess), 1e-3 * whole[todo])
+            part[todo] = np.clip(guess - step, guess / 2, (guess + 1) / 2)
+            todo = todo[np.abs(step) > 1e-8]  # the error left is about the square of the step
+            if not todo.size:
+                break
+        return part
+
+
+def _horner(coefficients: Floats, at: Floats) -> Floats:
+    value = coefficients[-1]
+    for coefficient in coefficients[-2::-1]:
+        value = value * at + coefficient
+    return value

@@ -1,0 +1,78 @@
+"""Does a simulated figure agree with its prediction?"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+from analytics.estimation import t_quantile
+
+Basis = Literal["exact", "approximate", "none"]
+Verdict = Literal["agrees", "differs", "inconclusive", "unstable"]
+
+FALSE_ALARM = 0.002  # the chance that any metric of a correct model "differs"
+WIDE = 0.10  # a half-width above this share of the figure cannot confirm anything
+_RARE_EVENTS = 25
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """What theory says of one metric, and how far it can be trusted."""
+
+    value: float
+    basis: Basis = "exact"
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What simulation says of one metric.
+
+    Attributes:
+        error: The standard error, from ``units`` independent observations.
+        scale: The least size against which the width of the interval is judged.
+        events: How many events one observation rests on.
+        fraction: Whether the metric lies between 0 and 1.
+        lumpy: Whether many observations are the same, so that the error is not reliable.
+        settled: Whether the run was long against the market's memory.
+    """
+
+    mean: float
+    error: float
+    units: int
+    scale: float = 0.0
+    events: float = math.inf
+    fraction: bool = False
+    lumpy: bool = False
+    settled: bool = True
+
+    @property
+    def half_width(self) -> float:
+        return self.error * t_quantile(self.units)
+
+    @property
+    def precision(self) -> float:
+        """The half-width as a share of the figure."""
+        size = max(abs(self.mean), self.scale)
+        return self.half_width / size if size else 0.0
+
+
+def judge(evidence: Evidence, predicted: float, compared: int) -> Verdict:
+    """Return the verdict on one of ``compared`` metrics.
+
+    The test is Student's, with the false-alarm chance split among the metrics (Bonferroni). It
+    leaves room for rounding, and for the customer or two that a window of time cuts through.
+    """
+    if math.isnan(evidence.mean) or math.isnan(evidence.error):
+        return "inconclusive"
+    size = max(abs(predicted), evidence.scale)
+    allowed = evidence.error * t_quantile(evidence.units, FALSE_ALARM / max(compared, 1))
+    allowed += size * (1e-9 + 2 / max(evidence.events, 1))
+    if evidence.lumpy:  # an event too rare to have been seen often
+        rare = _RARE_EVENTS / max(evidence.events * evidence.units, 1)
+        allowed += rare * (1.0 if evidence.fraction else size)
+    if abs(evidence.mean - predicted) <= allowed:
+        wide = evidence.half_width > WIDE * max(size, abs(evidence.mean))
+        return "inconclusive" if wide or not evidence.settled else "agrees"
+    unseen = evidence.lumpy and not evidence.fraction and abs(predicted) < evidence.scale
+    return "differs" if evidence.settled and not unseen else "inconclusive"

@@ -1,0 +1,1 @@
+"""The two engines that run a layout, and the random numbers that they share."""

@@ -1,0 +1,144 @@
+"""The ``agents`` engine: every server and customer is a Mesa agent."""
+
+from __future__ import annotations
+
+import heapq
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import chain
+from operator import length_hint
+
+import numpy as np
+from mesa import Model
+
+from agents.entrance import Entrance
+from agents.floor import Floor, OverloadError
+from agents.group import Group
+from agents.online_customer import OnlineCustomer
+from agents.own_customer import OwnCustomer
+from agents.server import Server
+from agents.station import Station
+from analytics.distributions import Floats
+from market.engines.base import Bounds, Engine
+from market.engines.sources import Seed, Source
+from policies.layout import Facility, Layout, Stream
+
+
+@dataclass(frozen=True)
+class FloorClasses:
+    """The agent classes that fill the floor's roles."""
+
+    server: type[Server] = Server
+    own_customer: type[OwnCustomer] = OwnCustomer
+    online_customer: type[OnlineCustomer] = OnlineCustomer
+
+
+class _Reader:
+    """Hands out a source's numbers one by one, from blocks that grow with use."""
+
+    def __init__(self, source: Source) -> None:
+        self._block: Iterator[float] = iter(())
+        self.draw = chain.from_iterable(self._blocks(source)).__next__
+
+    def _blocks(self, source: Source) -> Iterator[Iterator[float]]:
+        size = 32
+        while True:
+            values = np.empty(size)
+            source.fill(values)
+            self._block = iter(values.tolist())
+            yield self._block
+            size = min(2 * size, 1024)
+
+    @property
+    def unread(self) -> int:
+        return length_hint(self._block)
+
+
+class AgentEngine(Engine):
+    """Builds the agents of a layout and calls on each when its next event is due."""
+
+    def __init__(
+        self,
+        model: Model,
+        layout: Layout,
+        seed: Seed,
+        bounds: Bounds,
+        classes: FloorClasses = FloorClasses(),
+    ) -> None:
+        super().__init__(layout, seed, bounds)
+        self.floor = Floor(
+            model,
+            discount_rate=layout.discount_rate,
+            crowd_limit=bounds.crowd,
+            retry_limit=bounds.retries,
+            records=self.records,
+        )
+        self.entrances = self.floor.entrances
+        self.stations: list[Station] = []
+        self._groups: list[Group] = []
+        self._classes = classes
+        self._servers = 0
+        self._arrival_readers: dict[int, _Reader] = {}
+        self.apply(layout)
+
+    def advance(self, marks: Floats) -> Floats:
+        readings = []
+        for mark in marks.tolist():
+            if not self.overloaded:
+                try:
+                    self.floor.run(mark)
+                except OverloadError:
+                    self.overloaded = True
+            self.now = now = self.floor.now
+            rows = chain(self.entrances, self.stations)
+            readings.append([now, *chain.from_iterable(row.read(now) for row in rows)])  # type: ignore[attr-defined]
+        for entrance in self.entrances:
+            entrance.bin_durations()
+        return np.array(readings, dtype=np.float64)
+
+    def _make_room(self, layout: Layout) -> None:
+        self._groups += [Group() for _ in range(len(self._groups), layout.groups)]
+        for index in range(len(self.entrances), len(layout.streams)):
+            self.entrances.append(Entrance(self.floor, index, layout.streams[index]))
+        for index, facility in enumerate(layout.facilities):
+            if index == len(self.stations):
+                self.stations.append(Station(self.floor, index, facility))
+            station = self.stations[index]
+            while len(station.servers) < facility.servers:
+                station.servers.append(
+                    self._classes.server(self.floor.model, station, self._servers)
+                )
+                self._servers += 1
+
+    def _set_stream(self, index: int, stream: Stream) -> None:
+        entrance = self.entrances[index]
+        entrance.plan = stream
+        entrance.histogram = None if stream.histogram is None else self.histograms[stream.histogram]
+        if stream.group is not None:
+            entrance.group = self._groups[stream.group]
+            entrance.customer_class = self._classes.online_customer
+        elif stream.facility is not None:
+            entrance.station = self.stations[stream.facility]
+            entrance.customer_class = self._classes.own_customer
+
+    def _set_source(self, index: int, purpose: str, source: Source) -> None:
+        setattr(self.entrances[index], f"draw_{purpose}", _Reader(source).draw)
+
+    def _set_arrivals(self, index: int, source: Source) -> None:
+        entrance, calendar = self.entrances[index], self.floor.calendar
+        if index in self._arrival_readers:
+            calendar[:] = [event for event in calendar if event[1] != entrance.rank]
+            heapq.heapify(calendar)
+        self._arrival_readers[index] = reader = _Reader(source)
+        entrance.next_arrival = reader.draw
+        entrance.expect()
+
+    def _unused_arrivals(self, index: int) -> int:
+        return self._arrival_readers[index].unread + 1
+
+    def _set_facility(self, index: int, facility: Facility, orders: Source | None) -> None:
+        station = self.stations[index]
+        if orders is not None:
+            station.draw_order = _Reader(orders).draw
+        group = None if facility.group is None else self._groups[facility.group]
+        station.adopt(facility, group, self.now)

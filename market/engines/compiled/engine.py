@@ -1,0 +1,246 @@
+"""Writes a layout into the kernel's arrays, and feeds the kernel as it runs."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from analytics.distributions import Floats
+from analytics.ledger import reading_width
+from market.engines.base import Bounds, Engine
+from market.engines.compiled import state
+from market.engines.compiled.loop import entry
+from market.engines.compiled.state import ARRIVAL, NONE, ORDER, PURPOSES, WORK, Floor
+from market.engines.compiled.structures import leaves, tournament
+from market.engines.compiled.supply import Supply, extended
+from market.engines.sources import STREAM_PURPOSES, Seed, Source
+from policies.disciplines import Priority
+from policies.layout import Facility, HoldingCost, Layout, Stream
+from policies.rules import Referral
+
+_ONE_LANE = Priority.static([0])
+_NOWHERE = Referral((), ())
+_NO_MARKS = np.empty(0)
+_EMPTY_TREE = tournament(np.empty(0))
+
+
+class CompiledEngine(Engine):
+    """Runs a layout of built-in policies on the kernel."""
+
+    def __init__(self, layout: Layout, seed: Seed, bounds: Bounds) -> None:
+        super().__init__(layout, seed, bounds)
+        self._clock = np.zeros(1, state.CLOCK)
+        _write(
+            self._clock[0],
+            discount_rate=layout.discount_rate,
+            crowd_limit=bounds.crowd,
+            retry_limit=bounds.retries,
+            recorded=bounds.records,
+            referred=None,
+        )
+        self._streams = np.zeros(0, state.STREAM)
+        self._facilities = np.zeros(0, state.FACILITY)
+        self._servers = np.zeros(0, state.SERVER)
+        self._customers = np.zeros(0, state.CUSTOMER)
+        self._chains = np.zeros(0, state.CHAIN)
+        self._supply = Supply(len(layout.streams))
+        self._table: list[float] = []
+        self._offsets: dict[tuple[float, ...], int] = {}
+        self._tables = np.empty(0)
+        self._calendar = self._alarms = _EMPTY_TREE
+        self._available = np.zeros((0, 0), np.uint32)
+        self._group_sizes = np.zeros(0, np.uint32)
+        self._crews: list[list[int]] = []
+        self._grow_pool()
+        self.apply(layout)
+
+    def apply(self, layout: Layout) -> None:
+        super().apply(layout)
+        if len(self._table) > len(self._tables):
+            self._tables = np.array(self._table, dtype=np.float64)
+        self._clock["changed"] = True
+        self.advance(_NO_MARKS)
+
+    def advance(self, marks: Floats) -> Floats:
+        width = reading_width(len(self._streams), len(self._facilities))
+        readings = np.empty((len(marks), width))
+        marks = np.array(marks, dtype=np.float64)
+        run, clock, arrays = entry(), self._clock[0], self._arrays()
+        clock["mark"] = 0
+        run(arrays, marks, readings)
+        while clock["pause"]:
+            self._supply.refill(clock["dry"])
+            clock["dry"] = clock["pause"] = 0
+            if clock["free"] == NONE:
+                self._grow_pool()
+                arrays = self._arrays()
+            self.check_cancelled()
+            run(arrays, marks, readings)
+        self.now, self.overloaded = float(clock["now"]), bool(clock["overloaded"])
+        return readings
+
+    def _arrays(self) -> tuple[Any, ...]:
+        floor = Floor(
+            clock=self._clock,
+            streams=self._streams,
+            facilities=self._facilities,
+            servers=self._servers,
+            customers=self._customers,
+            chains=self._chains,
+            sources=self._supply.cursors,
+            draws=self._supply.draws,
+            dry=self._supply.dry,
+            tables=self._tables,
+            calendar=self._calendar,
+            alarms=self._alarms,
+            available=self._available,
+            group_sizes=self._group_sizes,
+            histograms=self.histograms,
+            records=self.records,
+        )
+        return tuple(floor)  # Numba works out a plain tuple's type far faster
+
+    def _grow_pool(self) -> None:
+        had = len(self._customers)
+        size = max(2 * had, 32)
+        self._customers = extended(self._customers, size)
+        self._customers["after"][had:] = [*range(had + 1, size), NONE]
+        self._clock["free"] = had
+        times, keys = leaves(self._alarms)
+        self._alarms = tournament(np.append(times, [math.inf] * (size - len(times))), keys)
+
+    def _make_room(self, layout: Layout) -> None:
+        servers, streams = len(self._servers), len(self._streams)
+        self._add_facilities(layout.facilities)
+        self._add_servers(layout.facilities)
+        self._streams = extended(self._streams, len(layout.streams))
+        self._supply.make_room(max(len(layout.streams), len(layout.facilities)))
+        if (servers, streams) != (len(self._servers), len(self._streams)):
+            arrivals = np.full(len(self._streams), math.inf)
+            arrivals[:streams] = leaves(self._calendar)[0][servers : servers + streams]
+            self._calendar = tournament(np.append(self._servers["due"], arrivals))
+            self._clock["servers"] = len(self._servers)
+        groups, places = self._available.shape
+        if (groups, places) != (layout.groups, len(layout.facilities)):
+            available = np.zeros((layout.groups, len(layout.facilities)), np.uint32)
+            available[:groups, :places] = self._available
+            self._available = available
+            self._group_sizes = extended(self._group_sizes, layout.groups)
+
+    def _new_chains(self, count: int) -> int:
+        first = len(self._chains)
+        self._chains = extended(self._chains, first + count, head=NONE, tail=NONE)
+        return first
+
+    def _add_facilities(self, facilities: Sequence[Facility]) -> None:
+        had = len(self._facilities)
+        lanes = np.array([facility.discipline.lanes for facility in facilities[had:]], np.int64)
+        self._facilities = extended(
+            self._facilities,
+            len(facilities),
+            lanes=lanes,
+            first_chain=self._new_chains(2 * int(lanes.sum())) + 2 * (lanes.cumsum() - lanes),
+            idle=NONE,
+            first_server=NONE,
+            group=NONE,
+        )
+        self._crews += [[] for _ in lanes]
+
+    def _add_servers(self, facilities: Sequence[Facility]) -> None:
+        had = len(self._servers)
+        homes = [
+            index
+            for index, (facility, crew) in enumerate(zip(facilities, self._crews, strict=True))
+            for _ in range(len(crew), facility.servers)
+        ]
+        self._servers = extended(
+            self._servers,
+            had + len(homes),
+            facility=homes,
+            batch=self._new_chains(len(homes)) + np.arange(len(homes)),
+            due=math.inf,
+            customer=NONE,
+            sibling=NONE,
+        )
+        for slot, home in enumerate(homes, had):
+            crew = self._crews[home]
+            if crew:
+                self._servers["sibling"][crew[-1]] = slot
+            else:
+                self._facilities["first_server"][home] = slot
+            crew.append(slot)
+
+    def _offset(self, values: tuple[float, ...]) -> int:
+        if values not in self._offsets:
+            self._offsets[values] = len(self._table)
+            self._table += values
+        return self._offsets[values]
+
+    def _set_stream(self, index: int, stream: Stream) -> None:
+        onward = stream.onward or _NOWHERE
+        _write(
+            self._streams[index],
+            work=stream.work,
+            second_work=stream.second_work,
+            patience=stream.patience,
+            strategic=stream.joining is not None,
+            join_probability=1.0 if stream.joining is None else stream.joining.probability,
+            retry_rate=stream.retry_rate,
+            deadline=stream.deadline,
+            deadline_on_wait=stream.deadline_on == "wait",
+            histogram=stream.histogram,
+            histogram_of_wait=stream.histogram_of == "wait",
+            facility=stream.facility,
+            group=stream.group,
+            lane=stream.lane,
+            overflow=stream.overflow,
+            onward=self._offset(onward.thresholds + onward.streams),
+            onward_count=len(onward.streams),
+        )
+
+    def _set_source(self, index: int, purpose: str, source: Source) -> None:
+        self._supply.connect(index * PURPOSES + WORK + STREAM_PURPOSES.index(purpose), source)
+
+    def _set_arrivals(self, index: int, source: Source) -> None:
+        self._supply.connect(index * PURPOSES + ARRIVAL, source)
+        self._streams["changed"][index] = True
+
+    def _unused_arrivals(self, index: int) -> int:
+        return self._supply.unread(index * PURPOSES + ARRIVAL) + 1
+
+    def _set_facility(self, index: int, facility: Facility, orders: Source | None) -> None:
+        if orders is not None:
+            self._supply.connect(index * PURPOSES + ORDER, orders)
+        rule = facility.discipline if isinstance(facility.discipline, Priority) else _ONE_LANE
+        holding = facility.holding or HoldingCost(0.0)
+        _write(
+            self._facilities[index],
+            changed=True,
+            wanted=facility.servers,
+            next_group=facility.group,
+            limit=math.inf if facility.admission is None else facility.admission.limit,
+            reserve=1 if facility.reserve is None else facility.reserve.threshold,
+            batch=0 if facility.switching is None else facility.switching.batch,
+            exact=facility.switching is not None and facility.switching.exact,
+            preemptive=rule.preemptive,
+            orders=len(rule.orders),
+            ranks=self._offset(sum(rule.orders, ())),
+            lane_rates=self._offset(rule.rates),
+            thresholds=self._offset(rule.thresholds),
+            speeds=self._offset(facility.speeds.rates),
+            speed_count=len(facility.speeds.rates),
+            costs=self._offset(facility.speeds.costs),
+            cost_count=len(facility.speeds.costs),
+            varies=facility.holding is not None or not facility.speeds.constant,
+            holding=holding.cost,
+            exponent=holding.exponent,
+            base=holding.base,
+        )
+
+
+def _write(record: np.void, **fields: float | None) -> None:
+    for name, value in fields.items():
+        record[name] = NONE if value is None else value

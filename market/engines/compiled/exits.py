@@ -1,0 +1,63 @@
+"""How a visit ends in the kernel."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from analytics.histogram import BINS, OFFSET, SHIFT
+from analytics.ledger import OUTCOMES
+from market.engines.compiled.state import NONE, ONWARD, Floor, kernel
+from market.engines.compiled.stations import discount
+from market.engines.compiled.structures import draw
+
+PRESENT, SERVED, BALKED, REJECTED, ABANDONED = range(len(OUTCOMES))
+
+
+@kernel
+def leave(floor: Floor, who: int, outcome: int, now: float) -> None:
+    """End a visit, and give the customer's place back to the pool."""
+    clock, customer = floor.clock[0], floor.customers[who]
+    clock.present -= 1
+    floor.streams[customer.stream].system_time += now
+    if customer.number < clock.recorded:
+        floor.records[customer.number, 3] = now
+        floor.records[customer.number, 4] = outcome
+    customer.after = clock.free
+    clock.free = who
+
+
+@kernel
+def refer(floor: Floor, origin: int, now: float) -> None:
+    """Have a new customer come to a stream, if it is not NONE, as the very next event."""
+    floor.clock[0].referred, floor.clock[0].referred_at = origin, now
+
+
+@kernel
+def send_onward(floor: Floor, origin: int, now: float) -> None:
+    """Draw where a served customer goes next. The table holds thresholds, then streams."""
+    stream = floor.streams[origin]
+    uniform = draw(floor, origin, ONWARD)
+    for place in range(stream.onward_count):
+        if uniform < floor.tables[stream.onward + place]:
+            refer(floor, np.uint32(floor.tables[stream.onward + place + stream.onward_count]), now)
+            return
+
+
+@kernel
+def depart(floor: Floor, who: int, now: float) -> None:
+    """Let a customer leave, served."""
+    customer = floor.customers[who]
+    stream = floor.streams[customer.stream]
+    wait, sojourn = customer.started - customer.arrival, now - customer.arrival
+    stream.served += 1
+    stream.wait += wait
+    stream.sojourn += sojourn
+    stream.on_time += (wait if stream.deadline_on_wait else sojourn) <= stream.deadline
+    if stream.histogram != NONE:
+        bits = np.float64(wait if stream.histogram_of_wait else sojourn).view(np.int64)
+        floor.histograms[stream.histogram, min(max((bits >> SHIFT) - OFFSET, 0), BINS - 1)] += 1
+    if floor.clock[0].discount_rate:
+        stream.discounted_served += discount(floor, now)
+    if stream.onward_count:
+        send_onward(floor, customer.stream, now)
+    leave(floor, who, SERVED, now)

@@ -1,0 +1,168 @@
+"""The kernel's event loop, and its one entry from Python."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+import numpy as np
+
+from analytics import histogram, ledger
+from analytics.distributions import Floats
+from market.engines.compiled.customers import attempt, bring, expect, wake
+from market.engines.compiled.servers import adopt, finish
+from market.engines.compiled.state import NONE, Floor, Record, kernel
+from market.engines.compiled.stations import costs
+from market.engines.compiled.structures import earliest, first_slot
+
+
+@kernel
+def take_up_changes(floor: Floor) -> None:
+    """Act on the rows that Python has rewritten."""
+    for origin in range(len(floor.streams)):
+        if floor.streams[origin].changed:
+            floor.streams[origin].changed = False
+            expect(floor, origin)
+    for where in range(len(floor.facilities)):
+        if floor.facilities[where].changed:
+            floor.facilities[where].changed = False
+            adopt(floor, where, floor.clock[0].now)
+
+
+@kernel
+def run_until(floor: Floor, until: float) -> None:
+    """Let the events before ``until`` happen, unless one of them asks for a pause."""
+    clock = floor.clock[0]
+    while not clock.pause:
+        origin, now, who = clock.referred, clock.referred_at, NONE
+        if origin != NONE:
+            clock.referred = NONE
+        else:
+            booked, alarm = earliest(floor.calendar), earliest(floor.alarms)
+            now = min(booked, alarm)
+            if now >= until:
+                clock.now = until
+                return
+            slot = first_slot(floor.calendar)
+            if alarm < booked:
+                who = wake(floor, first_slot(floor.alarms), now)
+            elif slot < clock.servers:
+                finish(floor, slot, now)
+                continue
+            else:
+                origin = np.uint32(slot - clock.servers)
+                expect(floor, origin)
+        if origin != NONE:
+            who = bring(floor, origin, now)
+        if who != NONE:
+            attempt(floor, np.uint32(who), now)
+        if clock.present > clock.crowd_limit or clock.retries > clock.retry_limit:
+            clock.overloaded = clock.pause = True
+            clock.now = now
+
+
+@kernel
+def stream_counters(stream: Record, now: float) -> tuple[float, ...]:
+    """Return a stream's counters, in the ledger's order."""
+    present = stream.arrived - stream.balked - stream.rejected - stream.abandoned - stream.served
+    return (
+        float(stream.arrived),
+        float(stream.balked),
+        float(stream.rejected),
+        float(stream.abandoned),
+        float(stream.served),
+        float(present),
+        float(stream.admitted),
+        float(stream.refused),
+        float(stream.admitted - stream.retried),
+        float(stream.on_time),
+        stream.wait,
+        stream.sojourn,
+        stream.system_time + present * now,
+        stream.orbit_time + stream.in_orbit * now,
+        stream.queue_time + stream.in_queue * now,
+        stream.discounted_admitted,
+        stream.discounted_served,
+    )
+
+
+@kernel
+def facility_counters(floor: Floor, station: Record, now: float) -> tuple[float, ...]:
+    """Return a facility's counters, in the ledger's order."""
+    holding, speed, discounted = costs(floor, station, now)
+    return (
+        float(station.completed),
+        float(station.dispatched),
+        float(station.switches),
+        station.busy_time + station.busy * now,
+        station.staffed_time + station.staffed * now,
+        station.available_time + station.available * now,
+        holding,
+        speed,
+        discounted,
+    )
+
+
+@kernel
+def read(floor: Floor, readings: Floats, row: int) -> None:
+    """Write one reading."""
+    now = floor.clock[0].now
+    readings[row, 0] = now
+    column = 1
+    for origin in range(len(floor.streams)):
+        for value in stream_counters(floor.streams[origin], now):
+            readings[row, column] = value
+            column += 1
+    for where in range(len(floor.facilities)):
+        for value in facility_counters(floor, floor.facilities[where], now):
+            readings[row, column] = value
+            column += 1
+
+
+@kernel
+def advance(floor: Floor, marks: Floats, readings: Floats) -> None:
+    """Go on through ``marks``, taking a reading at each, until the last or a pause."""
+    clock = floor.clock[0]
+    if clock.changed:
+        clock.changed = False
+        take_up_changes(floor)
+    while clock.mark < len(marks):
+        if not clock.overloaded:
+            run_until(floor, marks[clock.mark])
+            if clock.pause:
+                return
+        read(floor, readings, clock.mark)
+        clock.mark += 1
+
+
+def _fingerprint() -> str:
+    """Return a digest of all the source that goes into the kernel.
+
+    Numba watches only the entry's own file for changes, but it also keys its cache on the
+    entry's closure.
+    """
+    paths = [*sorted(Path(__file__).parent.glob("*.py")), histogram.__file__, ledger.__file__]
+    return hashlib.sha256(b"".join(Path(path).read_bytes() for path in paths)).hexdigest()
+
+
+@cache
+def entry() -> Callable[..., Any]:
+    """Return the kernel, which takes the floor's arrays as a plain tuple.
+
+    It is cached beside its source or, where that is read-only, in the user's cache folder.
+    """
+    fingerprint = int(_fingerprint()[:12], 16)
+
+    def run(arrays: tuple[Any, ...], marks: Floats, readings: Floats) -> int:
+        advance(Floor(*arrays), marks, readings)
+        return fingerprint
+
+    options = {"_nrt": False, "nogil": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
+    try:
+        return numba.njit(run, cache=True, **options)  # type: ignore[no-any-return]
+    except RuntimeError:  # no folder at all can be written
+        return numba.njit(run, **options)  # type: ignore[no-any-return]

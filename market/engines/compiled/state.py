@@ -1,0 +1,106 @@
+"""The kernel's arrays, and how its functions are compiled."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
+
+import numba
+import numpy as np
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Record = Any  # one element of a structured array, which Numba passes by reference
+
+NONE = 0xFFFFFFFF
+
+# A stream's sources. The last place serves the facility of the same number.
+PURPOSES = 9
+ARRIVAL, WORK, SECOND_WORK, JOINING, PATIENCE, RETRY, DISPATCH, ONWARD, ORDER = range(PURPOSES)
+
+
+def kernel(function: Function) -> Function:
+    """Compile ``function`` into its callers, with no reference counting and no Python entry."""
+    return numba.njit(  # type: ignore[no-any-return]
+        function,
+        _nrt=False,
+        forceinline=True,
+        no_cpython_wrapper=True,
+        no_cfunc_wrapper=True,
+        error_model="numpy",
+    )
+
+
+def _record(floats: str = "", integers: str = "", links: str = "", flags: str = "") -> np.dtype:
+    kinds = ((floats, "f8"), (integers, "i8"), (links, "u4"), (flags, "?"))
+    return np.dtype([(name, kind) for names, kind in kinds for name in names.split()], align=True)
+
+
+CLOCK = _record(
+    floats="now discount_rate referred_at",
+    integers="customers present retries crowd_limit retry_limit recorded mark",
+    links="free dry servers referred",
+    flags="overloaded pause changed",
+)
+STREAM = _record(
+    floats="work second_work patience join_probability retry_rate deadline "
+    "wait sojourn system_time queue_time orbit_time discounted_admitted discounted_served",
+    integers="arrived served admitted on_time in_queue balked rejected abandoned refused retried "
+    "in_orbit",
+    links="facility group lane histogram overflow onward onward_count",
+    flags="strategic deadline_on_wait histogram_of_wait changed",
+)
+FACILITY = _record(
+    floats="limit speed busy_time available_time staffed_time holding_cost speed_cost "
+    "discounted_cost holding_rate speed_cost_rate costed_until holding exponent base",
+    integers="completed dispatched switches",
+    links="present waiting busy staffed wanted reserve batch idle first_server lanes first_chain "
+    "group next_group place order orders ranks lane_rates thresholds speeds speed_count costs "
+    "cost_count",
+    flags="varies preemptive exact available changed",
+)
+SERVER = _record(
+    floats="due",
+    links="facility customer next_idle sibling batch in_hand",
+    flags="on_duty second_stage",
+)
+CUSTOMER = _record(
+    floats="arrival entered started work second_work gives_up",
+    integers="number attempts",
+    links="stream facility lane server before after",
+    flags="orbiting",
+)
+CHAIN = _record(links="head tail")
+SOURCE = _record(links="at end")
+NODE = _record(integers="time key")
+
+
+class Floor(NamedTuple):
+    """Everything that the kernel reads and writes.
+
+    Attributes:
+        chains: Linked lists of customers: a facility's lanes, those in service from each lane,
+            and a server's batch.
+        sources: Where each source stands in ``draws``.
+        dry: The sources that have run out.
+        tables: Speeds, costs, ranks and rates, to which facilities hold offsets.
+        calendar: A tournament over the servers' completions and the streams' arrivals.
+        alarms: A tournament over the customers' retries and deadlines.
+        available: For each group, its available facilities, and in ``group_sizes`` how many.
+    """
+
+    clock: Any
+    streams: Any
+    facilities: Any
+    servers: Any
+    customers: Any
+    chains: Any
+    sources: Any
+    draws: Any
+    dry: Any
+    tables: Any
+    calendar: Any
+    alarms: Any
+    available: Any
+    group_sizes: Any
+    histograms: Any
+    records: Any

@@ -1,0 +1,155 @@
+"""Random numbers, one independent source for each use.
+
+A source is seeded by the run's seed, the replication, its owner's name and its purpose, and
+nothing else. Both engines read the same sources in blocks, which is why they follow the same
+sample path, and why a stream brings the same customers under any policy.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import math
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from analytics.distributions import EXPONENTIAL, UNIFORM, Distribution, Floats
+from policies.disciplines import Priority
+from policies.layout import Facility, Stream
+
+STREAM_PURPOSES = ("work", "second_work", "joining", "patience", "retry", "dispatch", "onward")
+
+
+class Source(Protocol):
+    """An endless sequence of numbers."""
+
+    def fill(self, out: Floats) -> None:
+        """Overwrite ``out`` with the next ones."""
+
+
+@dataclass(frozen=True)
+class Seed:
+    """The seed of one replication."""
+
+    seed: int
+    replication: int = 0
+
+    def generator(self, *names: object) -> np.random.Generator:
+        """Return the generator that belongs to ``names``."""
+        digest = hashlib.blake2b(repr(names).encode(), digest_size=16).digest()
+        key = (self.replication, int.from_bytes(digest, "little"))
+        return np.random.Generator(
+            np.random.SFC64(np.random.SeedSequence(self.seed, spawn_key=key))
+        )
+
+
+class Draws:
+    """Independent draws from one distribution."""
+
+    def __init__(self, distribution: Distribution, seed: Seed, *names: object) -> None:
+        self._distribution = distribution
+        self._rng = seed.generator(*names)
+
+    def fill(self, out: Floats) -> None:
+        self._distribution.fill(self._rng, out)
+
+
+class Recorded:
+    """Given values in order, and infinity after them."""
+
+    def __init__(self, values: Floats) -> None:
+        self._rest = values
+
+    def fill(self, out: Floats) -> None:
+        values, self._rest = self._rest[: len(out)], self._rest[len(out) :]
+        out[: len(values)] = values
+        out[len(values) :] = math.inf
+
+
+class Arrivals:
+    """Arrival times, made by carrying a stream of unit rate through the cumulative demand."""
+
+    def __init__(self, stream: Stream, seed: Seed, now: float) -> None:
+        self._gaps = Draws(stream.gaps, seed, stream.name, "arrivals", now)
+        self._rate, self._profile = stream.rate, stream.profile
+        self._origin = self._demand(now)
+        self._offset = 0.0  # the unit-rate time that had passed at the origin
+        self._last = 0.0
+        # The points last handed out, led by the one before them, and those taken back.
+        self._handed = self._returned = np.empty(0)
+
+    def _demand(self, time: float) -> float:
+        return time if self._profile is None else self._profile.integral(time)
+
+    def fill(self, out: Floats) -> None:
+        points = np.empty(len(out) + 1)
+        points[0] = self._handed[-1] if len(self._handed) else 0.0
+        kept = min(len(self._returned), len(out))
+        points[1 : kept + 1], self._returned = self._returned[:kept], self._returned[kept:]
+        fresh = points[kept + 1 :]
+        if len(fresh):
+            self._gaps.fill(fresh)
+            fresh[0] += self._last
+            self._last = float(np.cumsum(fresh, out=fresh)[-1])
+        self._handed = points
+        if not self._rate:
+            out[:] = math.inf
+        elif self._offset or self._origin:
+            out[:] = (points[1:] - self._offset) / self._rate + self._origin
+        else:
+            np.divide(points[1:], self._rate, out=out)
+        if self._profile is not None:
+            out[:] = self._profile.invert(out)
+
+    def change_rate(self, rate: float, now: float, unused: int) -> None:
+        """Go on at ``rate``, taking back the last ``unused`` times, which have not happened."""
+        demand = self._demand(now)
+        self._returned = np.concatenate([self._handed[-unused:], self._returned])
+        passed = self._offset + (demand - self._origin) * self._rate
+        self._offset = min(passed, float(self._returned[0]))
+        self._origin, self._rate = demand, rate
+
+
+def arrival_source(stream: Stream, seed: Seed, now: float) -> Source:
+    """Return the times at which a stream that starts ``now`` brings its customers."""
+    return Arrivals(stream, seed, now) if stream.replay is None else Recorded(stream.replay.times)
+
+
+def _needs(stream: Stream | None) -> dict[str, Distribution]:
+    if stream is None:
+        return {}
+    wanted = (
+        stream.work_shape,
+        stream.work_shape if stream.second_work else None,
+        UNIFORM if stream.joining is not None else None,
+        stream.patience_shape if stream.patience != math.inf else None,
+        EXPONENTIAL if stream.retry_rate else None,
+        UNIFORM if stream.group is not None else None,
+        UNIFORM if stream.onward is not None else None,
+    )
+    return {
+        purpose: distribution
+        for purpose, distribution in zip(STREAM_PURPOSES, wanted, strict=True)
+        if distribution is not None
+    }
+
+
+def new_sources(stream: Stream, old: Stream | None, seed: Seed, now: float) -> dict[str, Source]:
+    """Return, by purpose, the sources that ``stream`` needs and ``old`` did not have."""
+    had = _needs(old)
+    sources: dict[str, Source] = {
+        purpose: Draws(distribution, seed, stream.name, purpose, now)
+        for purpose, distribution in _needs(stream).items()
+        if had.get(purpose) != distribution
+    }
+    if stream.replay is not None and "work" in sources:
+        sources["work"] = Recorded(stream.replay.work)
+    return sources
+
+
+def order_source(facility: Facility, seed: Seed, now: float) -> Source | None:
+    """Return the source from which a facility draws its priority order, if it can have several."""
+    if isinstance(facility.discipline, Priority):
+        return Draws(UNIFORM, seed, facility.name, "order", now)
+    return None

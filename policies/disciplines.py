@@ -1,0 +1,124 @@
+"""Who is served next.
+
+A facility keeps one first-in-first-out *lane* for each class of customer, and a discipline
+picks among the customers at their heads.
+"""
+
+from __future__ import annotations
+
+from bisect import bisect_right
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import accumulate
+from typing import Any, Protocol
+
+
+class Waiting(Protocol):
+    """What a built-in discipline may know of a customer."""
+
+    entered: float
+
+
+Lanes = Sequence[Collection[Any]]
+
+
+@dataclass(frozen=True)
+class FirstComeFirstServed:
+    """Serve in order of arrival, from a single lane."""
+
+    lanes = 1
+    preemptive = False
+
+    def pick(self, lanes: Lanes, now: float, order: int) -> Any:
+        return next(iter(lanes[0]))
+
+
+@dataclass(frozen=True)
+class Priority:
+    """Serve the lane of best rank, then the customer of highest accrued priority.
+
+    This one rule covers static priority (one order), an order drawn anew each busy period
+    (several), and delay-dependent priority (equal ranks and unequal rates).
+
+    Attributes:
+        orders: For each order, the rank of every lane. Rank 0 goes first.
+        weights: The chance that a busy period is run under each order.
+        rates: How fast a customer of each lane gains priority while it waits. Among equal
+            priorities the earlier arrival goes first, and then the lower lane.
+        preemptive: Whether an arrival interrupts a customer of worse rank, who later resumes.
+    """
+
+    orders: tuple[tuple[int, ...], ...]
+    weights: tuple[float, ...]
+    rates: tuple[float, ...]
+    preemptive: bool = False
+
+    @classmethod
+    def static(cls, ranks: Sequence[int], *, preemptive: bool = False) -> Priority:
+        """Return a fixed order."""
+        return cls.mixed([(ranks, 1.0)], preemptive=preemptive)
+
+    @classmethod
+    def mixed(
+        cls, mixture: Sequence[tuple[Sequence[int], float]], *, preemptive: bool = False
+    ) -> Priority:
+        """Return the rule that draws one of the (ranks, probability) pairs each busy period."""
+        orders = tuple(tuple(ranks) for ranks, _ in mixture)
+        weights = tuple(weight for _, weight in mixture)
+        return cls(orders, weights, (1.0,) * len(orders[0]), preemptive)
+
+    @classmethod
+    def delay_dependent(cls, rates: Sequence[float]) -> Priority:
+        """Return Kleinrock's rule. A rate of zero always yields, and infinity never does."""
+        ranks = tuple(0 if rate == float("inf") else 2 if rate == 0 else 1 for rate in rates)
+        finite = tuple(rate if rank == 1 else 1.0 for rate, rank in zip(rates, ranks, strict=True))
+        return cls((ranks,), (1.0,), finite)
+
+    @property
+    def lanes(self) -> int:
+        return len(self.rates)
+
+    @cached_property
+    def thresholds(self) -> tuple[float, ...]:
+        """The points of [0, 1) at which one order gives way to the next."""
+        return tuple(accumulate(weight / sum(self.weights) for weight in self.weights[:-1]))
+
+    def draw_order(self, uniform: float) -> int:
+        return bisect_right(self.thresholds, uniform)
+
+    def pick(self, lanes: Lanes, now: float, order: int) -> Any:
+        best: Waiting | None = None
+        best_key = (float("inf"), 0.0, 0.0)
+        for lane, rank, rate in zip(lanes, self.orders[order], self.rates, strict=True):
+            if lane:
+                head = next(iter(lane))
+                key = (rank, (head.entered - now) * rate, head.entered)
+                if key < best_key:
+                    best, best_key = head, key
+        return best
+
+    def victim(self, serving: Lanes, lane: int, order: int) -> Any:
+        """Return whom an arrival to ``lane`` interrupts: the latest starter of the worst rank."""
+        ranks = self.orders[order]
+        worst = lane
+        for other, customers in enumerate(serving):
+            if customers and ranks[other] > ranks[worst]:
+                worst = other
+        return None if worst == lane else next(reversed(serving[worst]))  # type: ignore[call-overload]
+
+
+@dataclass(frozen=True)
+class CustomDiscipline:
+    """A user's function of the waiting customers, oldest first, and the time."""
+
+    choose: Callable[[list[Any], float], Any]
+
+    lanes = 1
+    preemptive = False
+
+    def pick(self, lanes: Lanes, now: float, order: int) -> Any:
+        return self.choose(list(lanes[0]), now)
+
+
+Discipline = FirstComeFirstServed | Priority | CustomDiscipline

@@ -1,0 +1,174 @@
+"""What holds for any layout, tried on random ones that mix every mechanism and then change."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from floor_support import counters, records, start
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from agents.customer import Customer
+from analytics.distributions import Distribution
+from analytics.profile import Profile
+from policies.disciplines import FirstComeFirstServed, Priority
+from policies.layout import Facility, HoldingCost, Layout, Stream
+from policies.rules import Admission, Joining, Referral, Reserve, Speeds, Switching
+
+SHAPES = (
+    Distribution(),
+    Distribution(scv=0),
+    Distribution(scv=0.3),
+    Distribution("lognormal", 2),
+    Distribution("hyperexponential", 4),
+    Distribution.empirical((0.0, 1.0, 1.0, 6.0)),
+)
+WAVE = Profile(lambda time: 1 + np.sin(time / 5), np.linspace(0, 100, 101))
+quick = settings(max_examples=120, derandomize=True, deadline=None, database=None)
+
+
+def one_of(rng, *choices):
+    return choices[rng.integers(len(choices))]
+
+
+def random_discipline(rng, lanes, preemptive):
+    if lanes == 1:
+        return FirstComeFirstServed()
+    orders = [
+        (rng.integers(3, size=lanes).tolist(), rng.random()) for _ in range(one_of(rng, 1, 3))
+    ]
+    if preemptive or rng.random() < 0.5:
+        return Priority.mixed(orders, preemptive=preemptive)
+    return Priority.delay_dependent([one_of(rng, 0, 0.5, 1, 3, math.inf) for _ in range(lanes)])
+
+
+def random_facility(rng, index, like=None):
+    lanes = like.discipline.lanes if like else one_of(rng, 1, 3)
+    preemptive = like.discipline.preemptive if like else rng.random() < 0.5
+    two_stages = like.switching is not None if like else rng.random() < 0.3
+    speeds = Speeds(tuple(rng.uniform(0.5, 3, 3)), tuple(rng.random(2)))
+    return Facility(
+        f"facility {index}",
+        one_of(rng, Speeds((1.0,)), Speeds((2.0,)), speeds),
+        servers=one_of(rng, 1, 1, 2, 4, 0 if like else 1),
+        discipline=random_discipline(rng, lanes, preemptive),
+        admission=one_of(rng, None, None, Admission(2), Admission(6)),
+        reserve=one_of(rng, None, None, Reserve(1), Reserve(3)),
+        switching=Switching(one_of(rng, 1, 2, 5), rng.random() < 0.5) if two_stages else None,
+        group=one_of(rng, None, 0, 0, 1),
+        holding=one_of(rng, None, HoldingCost(0.1, 2.0), HoldingCost(1.0, 0.0, 1.01)),
+    )
+
+
+def random_stream(rng, index, streams, facilities, like=None):
+    dispatched = like.group is not None if like else rng.random() < 0.4
+    later = range(index + 1, streams)
+    return Stream(
+        f"stream {index}",
+        one_of(rng, 0.5, 1.0, rng.uniform(0.1, 2), 0.0),
+        facility=None if dispatched else int(rng.integers(facilities)),
+        group=int(rng.integers(2)) if dispatched else None,
+        lane=int(rng.integers(3)),
+        gaps=one_of(rng, *SHAPES[:3]),
+        profile=one_of(rng, None, None, WAVE),
+        work=one_of(rng, 0.5, 1.0),
+        second_work=0.25,
+        work_shape=one_of(rng, *SHAPES),
+        joining=one_of(rng, None, Joining(rng.random())),
+        patience=one_of(rng, math.inf, rng.uniform(0.5, 5)),
+        patience_shape=one_of(rng, *SHAPES[:4]),
+        retry_rate=one_of(rng, 0.0, 0.3, 2.0),
+        onward=one_of(rng, None, Referral((int(rng.integers(streams)), index), (0.3, 0.1))),
+        overflow=one_of(rng, None, *later),
+        deadline=1.0,
+        deadline_on=one_of(rng, "wait", "sojourn"),
+        histogram=one_of(rng, None, 0, 1),
+        histogram_of=one_of(rng, "wait", "sojourn"),
+    )
+
+
+def random_layouts(seed):
+    """A layout and three revisions, which change rates and rules and add rows."""
+    rng = np.random.default_rng(seed)
+    layout = Layout((), (), histograms=("a", "b"), groups=2, discount_rate=one_of(rng, 0.0, 0.05))
+    for _ in range(4):
+        facilities = [
+            one_of(rng, old, random_facility(rng, index, old))
+            for index, old in enumerate(layout.facilities)
+        ]
+        for _ in range(rng.integers(not facilities, 3)):
+            facilities.append(random_facility(rng, len(facilities)))
+        count = len(layout.streams) + int(rng.integers(not layout.streams, 4))
+        streams = [random_stream(rng, index, count, len(facilities)) for index in range(count)]
+        for index, old in enumerate(layout.streams):
+            other = random_stream(rng, index, count, len(facilities), old)
+            streams[index] = one_of(rng, old, other, replace(old, rate=rng.random()))
+        layout = replace(layout, streams=tuple(streams), facilities=tuple(facilities))
+        yield layout
+
+
+def live_through(engine, seed, marks_per_layout=1):
+    first, *others = random_layouts(seed)
+    floor = start(engine, first, seed)
+    for step, layout in enumerate([*others, None]):
+        floor.advance(np.linspace(40 * step, 40 * step + 40, marks_per_layout + 1)[1:])
+        if layout:
+            floor.apply(layout)
+    return floor
+
+
+@quick
+@given(st.integers(0, 10**9))
+def test_both_engines_follow_the_same_path(seed):
+    agents, compiled = live_through("agents", seed), live_through("compiled", seed)
+    end = np.array([160.0])
+    np.testing.assert_allclose(compiled.advance(end), agents.advance(end), rtol=1e-12, atol=1e-9)
+    np.testing.assert_array_equal(compiled.histograms, agents.histograms)
+    assert records(compiled, 160).equals(records(agents, 160))
+
+
+@quick
+@given(st.integers(0, 10**9))
+def test_customers_are_conserved_and_littles_law_holds(seed):
+    floor = live_through("agents", seed)
+    streams, facilities = counters(floor, 160)
+    table = records(floor, 160)
+    for outcome in ("served", "balked", "rejected", "abandoned", "present"):
+        assert streams[outcome].sum() == (table.outcome == outcome).sum()
+    alive = [agent for agent in floor.floor.model.agents if isinstance(agent, Customer)]
+    assert len(alive) == streams.present.sum()
+    assert streams.served.sum() == facilities.completed.sum()
+    assert (streams.admitted + streams.refused).sum() == table.attempts.sum()
+    # The area under the number present is the sum of the stays, counting those not yet over.
+    assert streams.system_time.sum() == pytest.approx((table.end.fillna(160) - table.arrival).sum())
+    assert (facilities.busy_time <= facilities.staffed_time + 1e-9).all()
+
+
+@settings(quick, max_examples=30)
+@given(st.integers(0, 10**9))
+def test_taking_readings_does_not_disturb_the_path(seed):
+    seldom, often = live_through("compiled", seed), live_through("compiled", seed, 37)
+    assert records(seldom, 160).equals(records(often, 160))
+
+
+@pytest.mark.parametrize("engine", ["agents", "compiled"])
+def test_two_policies_meet_the_same_customers(engine):
+    def customers(servers):
+        own = [Stream(f"own {index}", 0.5, facility=index) for index in range(servers)]
+        online = Stream("online", 0.8, group=0, retry_rate=1.0)
+        shops = tuple(
+            Facility(f"shop {index}", Speeds((1.0,)), group=0) for index in range(servers)
+        )
+        table = records(start(engine, Layout((online, *own), shops, groups=1)), 500)
+        return table[table.stream <= 3][["stream", "arrival", "work"]].to_numpy()
+
+    np.testing.assert_array_equal(customers(3), customers(5))
+
+
+def test_events_that_were_called_off_do_not_pile_up():
+    stream = Stream("patient", 0.9, facility=0, patience=1e9)
+    floor = start("agents", Layout((stream,), (Facility("shop", Speeds((1.0,))),)), records=0)
+    streams, _ = counters(floor, 20_000)
+    assert streams.served[0] > 15_000
+    assert len(floor.floor.calendar) < 1500
