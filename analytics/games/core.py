@@ -1,0 +1,67 @@
+"""Whether any coalition would rather leave than pay its shares."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from analytics.games.game import TOLERANCE, Coalitions, CostFunction, CostGame, Floats
+
+SAMPLED_COALITIONS = 1000
+"""How many random coalitions a sampled check adds to those that it always tries."""
+
+
+@dataclass(frozen=True)
+class Objection:
+    """A coalition that would gain by leaving.
+
+    Attributes:
+        members: The players' indices.
+        pays: The sum of their shares.
+        own_cost: What they would pay on their own.
+    """
+
+    members: tuple[int, ...]
+    pays: float
+    own_cost: float
+
+    @property
+    def saving(self) -> float:
+        return self.pays - self.own_cost
+
+
+def strongest_objection(game: CostGame, shares: Floats) -> Objection | None:
+    """Return the coalition that saves most by leaving, or None if the shares are in the core.
+
+    The shares are taken to cover the grand coalition's cost, which is not itself tried.
+    """
+    return _strongest(game.coalitions[1:-1], game.costs[1:-1], shares)
+
+
+def sampled_objection(
+    cost: CostFunction, shares: Floats, rng: np.random.Generator
+) -> Objection | None:
+    """Look for an objection in a game that is too large to list. Finding none proves nothing.
+
+    It tries each player alone, all but each player, the players who gain least over standing
+    alone (the first two, the first three and so on), and random coalitions of every size.
+    """
+    players = len(shares)
+    alone = np.eye(players, dtype=bool)
+    alone_costs = cost(alone)
+    ranks = np.argsort(np.argsort(-shares / np.maximum(alone_costs, np.finfo(float).tiny)))
+    unhappiest = ranks <= np.arange(players)[:, None]
+    drawn = rng.random((SAMPLED_COALITIONS, players)) < rng.random((SAMPLED_COALITIONS, 1))
+    others = np.vstack([~alone, unhappiest, drawn])
+    others = others[others.any(axis=1) & ~others.all(axis=1)]
+    return _strongest(np.vstack([alone, others]), np.append(alone_costs, cost(others)), shares)
+
+
+def _strongest(coalitions: Coalitions, costs: Floats, shares: Floats) -> Objection | None:
+    finite = np.isfinite(shares)
+    pays = np.where(coalitions @ ~finite, np.inf, coalitions @ np.where(finite, shares, 0))
+    savings = pays - costs
+    if not savings.size or savings.max() <= TOLERANCE * np.abs(shares[finite]).sum():
+        return None
+    best = int(savings.argmax())
+    members = tuple(np.flatnonzero(coalitions[best]).tolist())
+    return Objection(members, float(pays[best]), float(costs[best]))
