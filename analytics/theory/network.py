@@ -1,0 +1,155 @@
+"""A cooperative service network: its parameters, its members, and when it is stable.
+
+Hosseini and Tan, "Modelling and Analysis of a Cooperative Service Network", Computers &
+Industrial Engineering 161 (2021), 107620.
+"""
+
+from bisect import bisect_left
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from analytics.errors import InputError
+
+Floats = NDArray[np.float64]
+
+MAX_SERVERS = 100_000
+"""The largest network that is evaluated or searched."""
+
+MAX_CANDIDATES = 10_000
+"""The most servers that can be listed with their own rates."""
+
+FULL_LOAD = 1 - 1e-12
+"""A load from here on counts as 1, so that rounding cannot make a full network stable."""
+
+
+@dataclass(frozen=True)
+class NetworkMarket:
+    """Servers with customers of their own, who take online customers while idle.
+
+    Attributes:
+        online_rate: Arrivals of online customers to the whole network.
+        own_rate: Arrivals of each server's own customers, or one entry per candidate server.
+        service_rate: Each server's speed for both classes, or one entry per candidate server.
+        retry_rate: Attempts per unit of time by each customer who was turned away.
+        online_price: What an online customer pays the platform.
+        own_price: What an own customer pays the server.
+        waiting_cost: A server's cost per waiting own customer and unit of time.
+        server_cost: The platform's cost per server and unit of time.
+        rejection_cost: The platform's cost per failed attempt.
+        arrival_scv: Squared coefficient of variation of the gaps in every arrival stream.
+        service_scv: The same for the work that a customer brings.
+        service_shape: The family of the distribution of work.
+    """
+
+    online_rate: float
+    own_rate: float | Sequence[float]
+    service_rate: float | Sequence[float]
+    retry_rate: float
+    online_price: float
+    own_price: float
+    waiting_cost: float
+    server_cost: float
+    rejection_cost: float
+    arrival_scv: float = 1.0
+    service_scv: float = 1.0
+    service_shape: str = "gamma"
+
+    def __post_init__(self) -> None:
+        for key in ("online_rate", "service_rate", "retry_rate"):
+            if np.any(np.asarray(getattr(self, key)) <= 0):
+                raise InputError(f"market.{key}: must be above 0. Give a positive rate.")
+        lengths = []
+        for key in ("own_rate", "service_rate"):
+            if np.ndim(rates := getattr(self, key)):
+                if not 1 <= len(rates) <= MAX_CANDIDATES:
+                    raise InputError(
+                        f"market.{key}: lists {len(rates)} servers. List 1 to {MAX_CANDIDATES}, "
+                        "or give one number for all."
+                    )
+                object.__setattr__(self, key, tuple(map(float, rates)))
+                lengths.append(len(rates))
+        if len(set(lengths)) > 1:
+            raise InputError(
+                f"market.service_rate: lists {lengths[1]} servers, but market.own_rate lists "
+                f"{lengths[0]}. Give both one entry per candidate server."
+            )
+
+    @property
+    def candidates(self) -> int | None:
+        """How many servers are listed, or None if any number of identical ones can join."""
+        listed = [r for r in (self.own_rate, self.service_rate) if isinstance(r, tuple)]
+        return len(listed[0]) if listed else None
+
+    @property
+    def markovian(self) -> bool:
+        """Whether arrivals are Poisson and work is exponential, as in the paper."""
+        exponential = self.service_scv == 1 and self.service_shape in ("gamma", "hyperexponential")
+        return exponential and self.arrival_scv == 1
+
+    def rates(self, servers: int) -> tuple[Floats, Floats]:
+        """Return the own rates and the service rates of the first `servers` candidates.
+
+        Raises:
+            InputError: If there are not that many.
+        """
+        own, speed = self._all_rates
+        if not 1 <= servers <= own.size:
+            limit = "the candidates listed" if self.candidates else "the limit"
+            raise InputError(
+                f"policy.servers: {servers} is outside 1 to {own.size}, {limit}. "
+                "Use a size in that range."
+            )
+        return own[:servers], speed[:servers]
+
+    def identical(self, servers: int) -> bool:
+        """Whether the first `servers` candidates all have the same load and speed."""
+        return not any(np.ptp(rates) for rates in self.rates(servers))
+
+    @cached_property
+    def _all_rates(self) -> tuple[Floats, Floats]:
+        size = self.candidates or MAX_SERVERS
+        return (
+            np.broadcast_to(np.asarray(self.own_rate, float), size),
+            np.broadcast_to(np.asarray(self.service_rate, float), size),
+        )
+
+
+@dataclass(frozen=True)
+class Overload:
+    """A network with no steady state, and the condition that fails."""
+
+    condition: str
+
+
+def find_overload(market: NetworkMarket, servers: int) -> Overload | None:
+    """Return why a network of this size is unstable, or None if it is stable.
+
+    Each server must keep up with its own customers, and the online rate must be below the
+    capacity that they leave. The threshold, the retry rate and variability play no part.
+    """
+    own, speed = market.rates(servers)
+    if (swamped := np.flatnonzero(own >= FULL_LOAD * speed)).size:
+        first = swamped[0]
+        which = f" at server {first + 1}" if market.candidates else ""
+        return Overload(
+            f"own_rate < service_rate fails{which}: {own[first]:g} is not below {speed[first]:g}"
+        )
+    if market.online_rate < FULL_LOAD * (spare := (speed - own).sum()):
+        return None
+    total = "servers × " if market.identical(servers) else "the sum of "
+    return Overload(
+        f"online_rate < {total}(service_rate − own_rate) fails: "
+        f"{market.online_rate:g} is not below {spare:g}"
+    )
+
+
+def stable_sizes(market: NetworkMarket) -> range:
+    """Return the sizes at which the network is stable; the range may be empty."""
+    own, speed = market.rates(market.candidates or MAX_SERVERS)
+    usable = int(np.append(own >= FULL_LOAD * speed, True).argmax())
+    sizes = range(1, usable + 1)
+    return sizes[bisect_left(sizes, True, key=lambda size: not find_overload(market, size)) :]

@@ -1,0 +1,90 @@
+"""What membership of a network means for each server, given the online customers it takes.
+
+Under threshold R a server starts an own customer only while at least R wait. So R - 1 of them
+wait at all times, and above that reserve the server behaves exactly as under threshold 1.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from analytics.errors import InputError
+from analytics.theory.network import Floats, NetworkMarket
+
+
+@dataclass(frozen=True, eq=False)
+class Members:
+    """Steady-state figures with one entry per server.
+
+    Attributes:
+        online_rate: Online customers served per unit of time.
+        offer_rate: The rate at which they come while the server is available: the paper's (7).
+        availability: Share of time available for dispatch, (D.4).
+        utilization: Share of time serving, (9).
+        own_queue: Mean number of own customers waiting, (B.5) plus the reserve.
+        own_wait: Their mean wait before service, (8); 0 for a server that has none.
+        profit: Profit per unit of time, (3).
+        profit_alone: The same outside the network.
+        payout_bound: The payout at which the two are equal, (14).
+    """
+
+    online_rate: Floats
+    offer_rate: Floats
+    availability: Floats
+    utilization: Floats
+    own_queue: Floats
+    own_wait: Floats
+    profit: Floats
+    profit_alone: Floats
+    payout_bound: Floats
+
+
+def payout_bounds(market: NetworkMarket, online_rates: Floats, threshold: int = 1) -> Floats:
+    """Return, for each server, the least payout at which joining pays.
+
+    The bound is waiting_cost * (own_rate * D + (threshold - 1) / online_rate), where
+    D = E[S^2] / (2 (1 - own load)) is the wait that a unit of online rate adds. With threshold 1
+    and exponential work this is (14), and does not depend on the network.
+    """
+    own, _ = market.rates(online_rates.size)
+    added_queue = own * _delay_per_rate(market, own.size) + _reserve(own, threshold) / online_rates
+    return market.waiting_cost * added_queue
+
+
+def evaluate_members(
+    market: NetworkMarket, online_rates: Floats, payout: float, threshold: int = 1
+) -> Members:
+    """Return each server's figures in a stable network that sends it `online_rates`.
+
+    Online services are vacations to the own customers, who therefore wait
+    (own_rate + online_rate) E[S^2] / (2 (1 - own load)). That is exact for Poisson own arrivals,
+    whatever the distribution of work and however the online customers come. For other arrivals
+    the own customers' part is Kingman's approximation.
+    """
+    own, speed = market.rates(online_rates.size)
+    wait_alone = own / speed * (market.arrival_scv + market.service_scv) / (2 * (speed - own))
+    queue = own * (wait_alone + online_rates * _delay_per_rate(market, own.size))
+    queue += _reserve(own, threshold)
+    availability = np.maximum((speed - own - online_rates) / speed, np.finfo(float).eps ** 2)
+    return Members(
+        online_rate=online_rates,
+        offer_rate=online_rates / availability,
+        availability=availability,
+        utilization=(own + online_rates) / speed,
+        own_queue=queue,
+        own_wait=np.divide(queue, own, out=np.zeros(own.size), where=own > 0),
+        profit=own * market.own_price + online_rates * payout - market.waiting_cost * queue,
+        profit_alone=own * (market.own_price - market.waiting_cost * wait_alone),
+        payout_bound=payout_bounds(market, online_rates, threshold),
+    )
+
+
+def _delay_per_rate(market: NetworkMarket, servers: int) -> Floats:
+    own, speed = market.rates(servers)
+    return (1 + market.service_scv) / (2 * speed * (speed - own))
+
+
+def _reserve(own_rates: Floats, threshold: int) -> Floats:
+    if threshold < 1:
+        raise InputError(f"policy.threshold: {threshold} is below 1. Use 1 to keep no reserve.")
+    return np.where(own_rates > 0, threshold - 1.0, 0.0)

@@ -1,0 +1,118 @@
+"""A fast approximation of the retry orbit, for networks of any size.
+
+The orbit is taken as the sum of two parts, each exact in a limit. With slow retries the attempts
+form a Poisson stream into a loss system, whose blocking depends on the busy period only through
+its mean. With instant retries the orbit is a queue; this part is solved for exponential busy
+periods and then stretched for their true variability. For one server the sum is exact.
+"""
+
+from dataclasses import dataclass
+from math import sqrt
+
+import numpy as np
+from scipy.optimize import brentq
+
+from analytics.theory.network import Floats
+
+# Fitted to simulated networks of 2 to 50 servers; docs/markets/network.md gives the accuracy.
+_SPELL_SCALE = 0.8
+_SPELL_PER_LOAD = 2.2
+_SPELL_PER_RETRY = 2.9
+
+
+@dataclass(frozen=True)
+class OrbitEstimate:
+    """The approximate steady state.
+
+    Attributes:
+        orbit_size: Mean number waiting to retry.
+        blocking: Share of time in which no server is available.
+        queueing: How far the orbit acts as a queue: 0 for slow retries, 1 for instant ones.
+    """
+
+    orbit_size: float
+    blocking: float
+    queueing: float
+
+
+def approximate_orbit(
+    servers: int, own_load: float, online_load: float, retry_rate: float, variability: float = 1.0
+) -> OrbitEstimate:
+    """Approximate a stable network of identical servers whose service rate is 1.
+
+    Args:
+        servers: The size of the network.
+        own_load: Each server's utilization by its own customers.
+        online_load: The online rate over the capacity that the own customers leave; below 1.
+        retry_rate: Attempts per customer in the orbit and mean service time.
+        variability: The mean of the arrival and service SCVs, which scales the queue part.
+    """
+    capacity = servers * (1 - own_load)
+    online_rate = online_load * capacity
+    attempts = _slow_attempt_rate(servers, own_load, online_load)
+    slow_odds = _blocking_odds(servers, own_load, attempts)
+    fast_odds = _blocking_odds(servers, own_load, online_rate) / (1 - online_load)
+    if min(slow_odds, fast_odds) < np.finfo(float).tiny ** 0.5:
+        return OrbitEstimate(0.0, 0.0, 0.0)
+    slow_blocking, fast_blocking = slow_odds / (1 + slow_odds), fast_odds / (1 + fast_odds)
+
+    wait = 1 / (capacity * (1 - online_load))
+    stretch = _stretch(servers, own_load, wait * (1 + _SPELL_PER_LOAD * online_load), retry_rate)
+    wait *= stretch * variability
+    slow_share = slow_odds / (slow_odds + retry_rate * fast_blocking * wait)
+    # Between the limits the orbit is somewhat larger than the sum of its parts.
+    wait *= 1 + (1 - fast_blocking) * (1 - slow_blocking / fast_blocking) * sqrt(slow_share)
+    orbit = online_rate * (slow_odds / retry_rate + fast_blocking * wait)
+
+    # A customer who is turned away fails 1 + slow_odds times, and on every retry during the wait.
+    queueing = retry_rate * wait / (retry_rate * wait + 1 + slow_odds)
+    blocking = slow_blocking + queueing * (fast_blocking - slow_blocking)
+    return OrbitEstimate(orbit, blocking, queueing)
+
+
+def _available_law(servers: int, own_load: float, attempt_rate: float) -> Floats:
+    """Return the distribution of the number of available servers under Poisson attempts."""
+    available = np.arange(servers)
+    ratios = (servers - available) * (1 - own_load) / (attempt_rate + (available + 1) * own_load)
+    logs = np.append(0.0, np.log(ratios).cumsum())
+    weights = np.exp(np.maximum(logs - logs.max(), -700))
+    return weights / weights.sum()
+
+
+def _blocking_odds(servers: int, own_load: float, attempt_rate: float) -> float:
+    law = _available_law(servers, own_load, attempt_rate)
+    return float(law[0] / law[1:].sum())
+
+
+def _slow_attempt_rate(servers: int, own_load: float, online_load: float) -> float:
+    """Return the Poisson attempt rate at which the loss system carries all the online load.
+
+    It is found from the known mean number available, which stays well conditioned near full load.
+    """
+    capacity = servers * (1 - own_load)
+    online_rate, target = online_load * capacity, capacity * (1 - online_load)
+    counts = np.arange(servers + 1)
+
+    def excess(log_rate: float) -> float:
+        return float(_available_law(servers, own_load, np.exp(log_rate)) @ counts / target - 1)
+
+    low, high = np.log([online_rate, 2 * capacity * (1 + 1 / target)])
+    return online_rate if excess(low) <= 0 else float(np.exp(brentq(excess, low, high)))
+
+
+def _stretch(servers: int, own_load: float, wait: float, retry_rate: float) -> float:
+    """Return how much longer congestion lasts than it would with exponential busy periods.
+
+    Seen at frequency s, a busy period with transform B and mean m responds like an exponential
+    one that is 1 / (1 - B(s)) - 1 / (s m) times as slow: 1 in a brief spell of congestion, and
+    1 / (1 - own load) in a long one. The spell's length depends on the stretch in turn.
+    """
+    spare = 1 - own_load
+
+    def gap(stretch: float) -> float:
+        spell = stretch * wait + _SPELL_PER_RETRY / retry_rate
+        frequency = _SPELL_SCALE * (1 - 1 / servers) / spell
+        root = sqrt((spare + frequency) ** 2 + 4 * own_load * frequency)
+        return 1 + 2 * own_load / (root + spare + frequency) - stretch  # the same, reduced
+
+    return float(brentq(gap, 1, 2 / spare))
