@@ -53,8 +53,9 @@ class Customer(Agent):
             self.second_work = entrance.draw_second_work() * plan.second_work
         if plan.patience != math.inf:
             self.gives_up = now + entrance.draw_patience() * plan.patience
+        work = self.work + self.second_work
+        entrance.work += work
         if number < floor.recorded:
-            work = self.work + self.second_work
             floor.records[number] = (entrance.index, now, math.nan, math.nan, PRESENT, -1, work, 0)
 
     @property

@@ -35,7 +35,7 @@ class Entrance:
         "next_arrival", "draw_work", "draw_second_work", "draw_joining", "draw_patience",
         "draw_retry", "draw_dispatch", "draw_onward", "durations", "histogram",
         "arrived", "balked", "rejected", "abandoned", "served", "admitted", "refused", "retried",
-        "on_time", "wait", "sojourn", "system_time", "orbit_time", "queue_time", "in_orbit",
+        "on_time", "work", "wait", "sojourn", "system_time", "orbit_time", "queue_time", "in_orbit",
         "in_queue", "discounted_admitted", "discounted_served",
     )  # fmt: skip
 
@@ -63,7 +63,7 @@ class Entrance:
         self.admitted = self.refused = self.retried = self.on_time = 0
         self.in_orbit = self.in_queue = 0
         self.wait = self.sojourn = self.system_time = self.orbit_time = self.queue_time = 0.0
-        self.discounted_admitted = self.discounted_served = 0.0
+        self.work = self.discounted_admitted = self.discounted_served = 0.0
 
     def expect(self) -> None:
         """Put the next arrival on the calendar."""
@@ -104,6 +104,7 @@ class Entrance:
             self.refused,
             self.admitted - self.retried,
             self.on_time,
+            self.work,
             self.wait,
             self.sojourn,
             self.system_time + present * now,

@@ -46,9 +46,3 @@ def percentiles(counts: Floats, levels: Sequence[float] = PERCENTILES) -> Floats
             share = 1 - (np.take_along_axis(below, at, -1) - rank) / inside
         result[..., column] = (_EDGES[used[at]] + share * _WIDTHS[used[at]])[..., 0]
     return result
-
-
-def percentile_name(metric: str, level: int) -> str:
-    """Return ``own_wait_p90`` for ``own_wait``, and ``delay_p90.Acme`` for ``delay.Acme``."""
-    stem, dot, party = metric.partition(".")
-    return f"{stem}_p{level}{dot}{party}"

@@ -26,6 +26,7 @@ STREAM_COUNTERS = (
     "refused",  # attempts that did not
     "first_try",  # customers admitted at their first attempt
     "on_time",  # served customers who met the stream's deadline
+    "work",  # brought by all who arrived
     "wait",  # summed over served customers: arrival to first start of service
     "sojourn",  # summed over served customers: arrival to departure
     "system_time",  # time integrals of the number present, in orbit and in the queue
@@ -63,6 +64,18 @@ class Tally:
 
     def __mul__(self, factor: float) -> Tally:
         return Tally(tuple((name, rows, weight * factor) for name, rows, weight in self.terms))
+
+    def shifted(self, streams: int, facilities: int) -> Tally:
+        """Return the tally for a floor that has so many other rows in front of its own."""
+        offsets = dict.fromkeys(STREAM_COUNTERS, streams) | dict.fromkeys(
+            FACILITY_COUNTERS, facilities
+        )
+        return Tally(
+            tuple(
+                (name, [row + offsets.get(name, 0) for row in rows], weight)
+                for name, rows, weight in self.terms
+            )
+        )
 
 
 def count(counter: str, rows: int | Sequence[int]) -> Tally:
@@ -109,6 +122,7 @@ class Metric:
         scale: The size against which precision is judged when the figure itself is smaller,
             as a utility that is zero in equilibrium is.
         fraction: Whether it lies between 0 and 1.
+        shown: False for one that says nothing in this market, and is left out of tables.
     """
 
     name: str
@@ -116,6 +130,13 @@ class Metric:
     bottom: Tally | None = TIME
     scale: float = 0.0
     fraction: bool = False
+    shown: bool = True
+
+
+def qualified(metric: str, suffix: str) -> str:
+    """Return ``own_wait_p90`` for ``own_wait``, and ``delay_p90.Acme`` for ``delay.Acme``."""
+    stem, dot, party = metric.partition(".")
+    return f"{stem}_{suffix}{dot}{party}"
 
 
 def reading_width(streams: int, facilities: int) -> int:
@@ -168,3 +189,30 @@ class Gauge:
         if not len(self._starts):
             return np.empty((len(readings), 0))
         return np.add.reduceat(readings[:, self._columns] * self._weights, self._starts, axis=1)
+
+
+@dataclass(frozen=True)
+class Period:
+    """What happened on the floor between two readings: all that a strategic agent can observe.
+
+    Attributes:
+        metrics: Each metric over this period alone; NaN if nothing was seen of it.
+    """
+
+    start: float
+    end: float
+    streams: Floats
+    facilities: Floats
+    metrics: dict[str, float]
+
+    @property
+    def length(self) -> float:
+        return self.end - self.start
+
+    def count(self, counter: str, rows: int | Sequence[int]) -> float:
+        """Return how much a counter grew, summed over the streams or facilities ``rows``."""
+        if counter in STREAM_COUNTERS:
+            column = self.streams[:, STREAM_COUNTERS.index(counter)]
+        else:
+            column = self.facilities[:, FACILITY_COUNTERS.index(counter)]
+        return float(column[rows] if isinstance(rows, int) else column[list(rows)].sum())

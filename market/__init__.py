@@ -1,1 +1,54 @@
-"""x."""
+"""Solve a service marketplace by queueing theory, and let Mesa agents live the policy out.
+
+The names in ``__all__`` are the public interface. Each is imported when it is first used, so that
+``market --help`` need not wait for NumPy, Mesa or Numba.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from analytics.errors import InputError
+    from market.files.folder import read, report
+    from market.model import MarketModel
+    from market.planning import solve
+    from market.scenario.scenario import Scenario, load
+    from market.scenario.template import new
+    from market.showcase import demo
+    from market.simulation.running import run
+
+_HOMES = {
+    "InputError": "analytics.errors",
+    "MarketModel": "market.model",
+    "Scenario": "market.scenario.scenario",
+    "demo": "market.showcase",
+    "load": "market.scenario.scenario",
+    "new": "market.scenario.template",
+    "read": "market.files.folder",
+    "report": "market.files.folder",
+    "run": "market.simulation.running",
+    "solve": "market.planning",
+}
+
+__all__ = [
+    "InputError",
+    "MarketModel",
+    "Scenario",
+    "demo",
+    "load",
+    "new",
+    "read",
+    "report",
+    "run",
+    "solve",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'market' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from bisect import bisect_right
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate
@@ -99,3 +99,17 @@ class Switching:
 
     def switches(self, in_hand: int, has_work: bool) -> bool:
         return in_hand >= self.batch or not (self.exact or has_work)
+
+
+@dataclass(frozen=True)
+class CustomAdmission:
+    """A user's function of the number present."""
+
+    admits: Callable[[int], bool]
+
+
+@dataclass(frozen=True)
+class CustomDispatch:
+    """A user's function of the available facilities and a uniform random number."""
+
+    choose: Callable[[Sequence[Any], float], Any]

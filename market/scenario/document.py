@@ -14,9 +14,9 @@ from market.scenario.messages import suggest
 Document = dict[str, Any]
 
 # Lists whose rows have names. A key reaches a row by its name, as in firms.Acme.arrival_rate.
-NAMED_ROWS = ("firms", "streams", "facilities", "groups")
+NAMED_ROWS = ("firms", "streams", "facilities", "parts")
 # Tables whose keys hold users' names, and so keep their letter case.
-_NAME_KEYED = ("shares", "onward", "ranges")
+_NAME_KEYED = ("servers", "onward", "ranges")
 
 
 def parse(text: str) -> Document:

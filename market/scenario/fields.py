@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 import unicodedata
+from dataclasses import fields
 from functools import cached_property
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import (
     AfterValidator,
@@ -19,6 +20,8 @@ from pydantic import (
 from analytics.distributions import Distribution
 from analytics.errors import InputError
 from market import limits
+
+Theory = TypeVar("Theory")
 
 
 def _whole(value: Any) -> Any:
@@ -119,9 +122,13 @@ class Variability(Section):
                 'service_samples: only the empirical shape uses them. Set service_shape = "empirical"'
                 " or remove them."
             )
-        if empirical and self.service_scv != 1 and abs(self.service_scv - self.work.scv) > 0.01:
+        if (
+            empirical
+            and self.service_scv != 1
+            and abs(self.service_scv - self.work_shape.scv) > 0.01
+        ):
             raise InputError(
-                f"service_scv: the samples already fix it at {self.work.scv:.4g}. Remove the key."
+                f"service_scv: the samples already fix it at {self.work_shape.scv:.4g}. Remove the key."
             )
         if self.service_shape == "hyperexponential" and self.service_scv < 1:
             raise InputError(
@@ -129,12 +136,29 @@ class Variability(Section):
             )
         return self
 
+    def as_theory(self, market: type[Theory], **values: Any) -> Theory:
+        """Return the section as the dataclass that its theory takes."""
+        for field in fields(market):  # type: ignore[arg-type]
+            value = (
+                self.work_shape.scv if field.name == "service_scv" else getattr(self, field.name)
+            )
+            values.setdefault(field.name, tuple(value) if isinstance(value, list) else value)
+        return market(**values)
+
+    def checked(self) -> Self:
+        """Return the section, once its theory has found no keys at odds with each other."""
+        try:
+            self.theory  # type: ignore[attr-defined]  # noqa: B018
+        except InputError as error:
+            raise InputError(str(error).removeprefix("market.")) from None
+        return self
+
     @property
     def gaps(self) -> Distribution:
         return Distribution("gamma", self.arrival_scv)
 
     @cached_property
-    def work(self) -> Distribution:
+    def work_shape(self) -> Distribution:
         if self.service_samples is not None:
             return Distribution.empirical(tuple(self.service_samples))
         return Distribution(self.service_shape, self.service_scv)

@@ -55,8 +55,9 @@ def create(floor: Floor, origin: int, now: float) -> int:
         customer.second_work = draw(floor, origin, SECOND_WORK) * stream.second_work
     if stream.patience != math.inf:
         customer.gives_up = now + draw(floor, origin, PATIENCE) * stream.patience
+    work = customer.work + customer.second_work
+    stream.work_brought += work
     if customer.number < clock.recorded:
-        work = customer.work + customer.second_work
         row = (float(origin), now, math.nan, math.nan, float(PRESENT), -1.0, work, 0.0)
         for column in range(len(row)):
             floor.records[customer.number, column] = row[column]

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from numba.core import event
 
 from analytics.distributions import Floats
 from analytics.ledger import reading_width
@@ -239,6 +240,26 @@ class CompiledEngine(Engine):
             exponent=holding.exponent,
             base=holding.base,
         )
+
+
+class _Announcer(event.Listener):
+    def __init__(self, say: Callable[[str], None]) -> None:
+        self._say, self._said = say, False
+
+    def on_start(self, _: Any) -> None:
+        if not self._said:
+            self._said = True
+            self._say("Compiling the simulation kernel. This happens once, and takes some seconds.")
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+def warm_up(say: Callable[[str], None]) -> None:
+    """Load the kernel, or compile it and ``say`` so."""
+    if not entry().signatures:  # type: ignore[attr-defined]
+        with event.install_listener("numba:compile", _Announcer(say)):
+            CompiledEngine(Layout((), ()), Seed(0), Bounds())
 
 
 def _write(record: np.void, **fields: float | None) -> None:

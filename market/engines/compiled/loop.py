@@ -80,6 +80,7 @@ def stream_counters(stream: Record, now: float) -> tuple[float, ...]:
         float(stream.refused),
         float(stream.admitted - stream.retried),
         float(stream.on_time),
+        stream.work_brought,
         stream.wait,
         stream.sojourn,
         stream.system_time + present * now,

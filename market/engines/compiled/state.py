@@ -43,7 +43,7 @@ CLOCK = _record(
 )
 STREAM = _record(
     floats="work second_work patience join_probability retry_rate deadline "
-    "wait sojourn system_time queue_time orbit_time discounted_admitted discounted_served",
+    "work_brought wait sojourn system_time queue_time orbit_time discounted_admitted discounted_served",
     integers="arrived served admitted on_time in_queue balked rejected abandoned refused retried "
     "in_orbit",
     links="facility group lane histogram overflow onward onward_count",

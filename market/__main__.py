@@ -1,0 +1,6 @@
+"""``python -m market``."""
+
+from market.cli.main import main
+
+if __name__ == "__main__":
+    main()

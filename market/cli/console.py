@@ -1,0 +1,106 @@
+"""What every command does around its work: read settings, show progress, print, and exit."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import rich.progress
+import typer
+from rich.console import Console
+
+from analytics.errors import InputError
+from market.files.folder import REPORT, to_json
+from market.pages.terminal import plain, show
+from market.progress import Progress, reporting_to
+from market.results.result import Result
+from market.scenario.document import parse_value
+from market.scenario.scenario import Scenario, load
+
+INTERRUPTED = 130
+
+
+def console(stderr: bool = False) -> Console:
+    """Return a console, which is wide enough for any table when it is not a terminal."""
+    terminal = (sys.stderr if stderr else sys.stdout).isatty()
+    return Console(stderr=stderr, highlight=False, emoji=False, width=None if terminal else 160)
+
+
+def pairs(flag: str, texts: list[str] | None) -> dict[str, str]:
+    """Return repeated ``KEY=VALUE`` options."""
+    found = {}
+    for text in texts or ():
+        key, equals, value = text.partition("=")
+        if not (equals and key.strip() and value.strip()):
+            raise InputError(f"{flag} {text}: write it as KEY=VALUE, with no space around the =.")
+        found[key.strip()] = value
+    return found
+
+
+def scenario_from(source: str, settings: list[str] | None, **more: Any) -> Scenario:
+    """Return a scenario with its ``--set`` options, and then the ``[run]`` keys in ``more``."""
+    values = {key: parse_value(value) for key, value in pairs("--set", settings).items()}
+    return load(source, values | {f"run.{key}": value for key, value in more.items() if value})
+
+
+class _Bar(Progress):
+    def __init__(self, bar: rich.progress.Progress) -> None:
+        self._bar = bar
+        self._task = bar.add_task("Solving", total=None)
+
+    def begin(self, task: str, total: int) -> None:
+        self._bar.reset(self._task, description=task, total=total)
+
+    def advance(self, steps: int = 1) -> None:
+        self._bar.advance(self._task, steps)
+
+    def note(self, message: str) -> None:
+        self._bar.console.print(plain(message), soft_wrap=True)
+
+
+@contextmanager
+def working() -> Iterator[None]:
+    """Show a progress bar on standard error while the block runs."""
+    errors = console(stderr=True)
+    columns = (
+        rich.progress.TextColumn("{task.description}", markup=False),
+        rich.progress.BarColumn(),
+        rich.progress.TaskProgressColumn(),
+        rich.progress.TimeRemainingColumn(),
+    )
+    bar = rich.progress.Progress(
+        *columns,
+        console=errors,
+        transient=True,
+        redirect_stdout=False,
+        disable=not errors.is_terminal,
+    )
+    with bar, reporting_to(_Bar(bar)):
+        yield
+
+
+def present(result: Result, as_json: bool, *, failed: bool = False) -> None:
+    """Print a result, ending with its report's path, and leave with the status that it calls for."""
+    if as_json:
+        sys.stdout.write(to_json(result.to_dict()))
+    else:
+        output = console()
+        show(result._page(), output)
+        if result.folder is not None:
+            output.print(plain(f"Report: {(result.folder / REPORT).resolve()}"), soft_wrap=True)
+    if result._summary.get("interrupted"):
+        raise typer.Exit(INTERRUPTED)
+    if failed:
+        raise typer.Exit(1)
+
+
+def store(result: Result, out: Any, as_json: bool) -> None:
+    """Save a result. If that fails, print it first, so that the work is not lost."""
+    try:
+        result.save(out)
+    except InputError:
+        if not as_json:
+            show(result._page(), console())
+        raise

@@ -1,0 +1,166 @@
+"""What a kind of market must supply."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
+
+from analytics.ledger import TIME, Payment
+from analytics.verdicts import Basis, Prediction
+from market.scenario.adapt import Adapt
+from market.scenario.fields import Section
+from market.scenario.promises import Promise
+from policies.layout import Layout
+
+if TYPE_CHECKING:
+    from market.simulation.scope import Scope
+
+Market = TypeVar("Market", bound=Section)
+Held = TypeVar("Held", bound=Section)
+
+# Every decision in force, by name. A key with a part that begins with "_" is working state.
+Policy = dict[str, Any]
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A solved policy.
+
+    Attributes:
+        details: What else the solver found, as plain data.
+        reason: Why the market cannot be profitable, if it cannot.
+    """
+
+    policy: Policy
+    details: dict[str, Any] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+    reason: str | None = None
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """What theory expects of a policy in a world.
+
+    Attributes:
+        unstable: The condition that fails, if there is no steady state.
+        alternatives: A second theory's figure for some metrics, shown beside the first.
+        alternative: What that theory is called.
+        flows: How many are served and how many lost per unit of time, for each first stream.
+    """
+
+    predictions: dict[str, Prediction] = field(default_factory=dict)
+    unstable: str | None = None
+    warnings: tuple[str, ...] = ()
+    alternatives: dict[str, Prediction] = field(default_factory=dict)
+    alternative: str = ""
+    flows: Sequence[tuple[float, float]] = ()
+
+
+def is_shown(key: str) -> bool:
+    """Return whether a key of a policy is a decision, and not working state."""
+    return not (key.startswith("_") or "._" in key)
+
+
+def shown(policy: Policy) -> Policy:
+    """Return a policy without its working state."""
+    return {key: value for key, value in policy.items() if is_shown(key)}
+
+
+def given(held: Section, *but: str) -> dict[str, Any]:
+    """Return the decisions that are held, as a solver's arguments."""
+    return held.model_dump(exclude_none=True, exclude=set(but))
+
+
+def change_costs(policy: Policy, payer: str, key: str = "_spending") -> tuple[Payment, ...]:
+    """Return what an operator is paying for its latest changes, if anything."""
+    spending = policy.get(key, 0.0)
+    return (Payment(payer, "outside", "changes", TIME * spending),) if spending else ()
+
+
+def predictions(values: Mapping[str, float | None], exact: Iterable[str]) -> dict[str, Prediction]:
+    """Return ``values`` as predictions, approximate but for ``exact``, without the unknown."""
+    names = set(exact)
+    bases: dict[bool, Basis] = {True: "exact", False: "approximate"}
+    return {
+        name: Prediction(float(value), bases[name in names])
+        for name, value in values.items()
+        if value is not None and abs(value) < float("inf")
+    }
+
+
+class Kind(ABC, Generic[Market, Held]):
+    """A corner of the marketplace: its keys, its solver, its predictions and its layout.
+
+    Attributes:
+        market: The schema of ``[market]`` and ``[actual]``.
+        held: The schema of ``[policy]``.
+        demand_keys: Keys that are the rate of a stream, and so can move continuously.
+        roles: The roles of ``[adapt]`` that it has.
+        glossary: The unit and the meaning of each metric, by the part of its name before a dot.
+    """
+
+    name: ClassVar[str]
+    market: type[Market]
+    held: type[Held]
+    demand_keys: ClassVar[tuple[str, ...]]
+    roles: ClassVar[tuple[str, ...]]
+    glossary: ClassVar[dict[str, tuple[str, str]]]
+
+    def active_roles(self, market: Market) -> tuple[str, ...]:
+        """Return the roles of ``[adapt]`` that have someone to play them in ``market``."""
+        return self.roles
+
+    def minimises(self, world: Market) -> bool:
+        """Return whether less of the objective is better."""
+        return False
+
+    @abstractmethod
+    def solve(self, market: Market, held: Held) -> Plan:
+        """Return the best policy that keeps what is held."""
+
+    def study(self, world: Market, policy: Policy) -> dict[str, Any]:
+        """Return further details of a plan, which are too slow for every case of an experiment."""
+        return {}
+
+    def respond(self, world: Market, policy: Policy, held: Held) -> Policy:
+        """Return ``policy`` with the customers' part of it settled for ``world``."""
+        return policy
+
+    def begin(self, market: Market, held: Held, policy: Policy, adapt: Adapt) -> Policy:
+        """Return the policy with which a market that moves sets out."""
+        return policy
+
+    @abstractmethod
+    def predict(self, world: Market, policy: Policy, *, quick: bool = False) -> Forecast:
+        """Return the steady state of ``policy`` in ``world``; if ``quick``, without slow extras."""
+
+    @abstractmethod
+    def lay_out(self, world: Market, policy: Policy) -> Layout:
+        """Return the streams, facilities, payments and metrics of ``policy`` in ``world``."""
+
+    @abstractmethod
+    def cast(self, scope: Scope) -> None:
+        """Hire the strategic agents. Import them inside, so that solving does not load Mesa."""
+
+    @abstractmethod
+    def describe(self, policy: Policy) -> str:
+        """Return the policy as an instruction, without a full stop."""
+
+    @abstractmethod
+    def objective(self, world: Market) -> str:
+        """Return the metric that the policy is chosen for."""
+
+    def promises(self, world: Market, policy: Policy) -> list[Promise]:
+        """Return the service that the market has promised."""
+        return []
+
+    def audit(self, world: Market, figures: Mapping[str, float | None]) -> dict[str, bool | None]:
+        """Return whether things other than promises still hold, given each metric's figure."""
+        return {}
+
+    def tables(self, plan: Plan, figures: Mapping[str, float | None]) -> dict[str, list[Row]]:
+        """Return small tables by title, given each metric's predicted or simulated figure."""
+        return {}

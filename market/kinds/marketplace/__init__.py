@@ -1,0 +1,239 @@
+"""``marketplace``: streams and facilities laid out by the user, with any of the five markets as parts."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from analytics.errors import InputError
+from market import limits
+from market.kinds import PAPER_KINDS, find_kind
+from market.kinds.base import Forecast, Kind, Plan, Policy
+from market.kinds.marketplace import forecast, layout
+from market.kinds.marketplace.parts import Part
+from market.kinds.marketplace.schema import FacilityRow, Held, Market
+from market.scenario.adapt import ROLES, Adapt
+from market.scenario.messages import suggest
+from market.scenario.promises import Promise
+from market.scenario.scenario import blame
+from policies.adaptive.learning import JoiningLearner
+from policies.adaptive.replanning import StaffingPlanner
+from policies.layout import Layout
+from policies.solvers.staffing import Staffing, Stakes
+
+if TYPE_CHECKING:
+    from market.simulation.scope import Scope
+
+_KINDS = [find_kind(name) for name in PAPER_KINDS]
+
+
+class Marketplace(Kind[Market, Held]):
+    """A part's decisions are the policy's keys that begin with its name and a dot."""
+
+    name = "marketplace"
+    market, held = Market, Held
+    demand_keys = tuple(key for kind in _KINDS for key in kind.demand_keys)
+    roles = ROLES
+    glossary: ClassVar = {
+        stem: entry for kind in _KINDS for stem, entry in kind.glossary.items()
+    } | {
+        "profit": (
+            "money per time",
+            "The operator's income less its costs, with each part's result.",
+        ),
+        "utilization": ("share of time", "How much of their time the servers work."),
+        "throughput": ("customers per time", "Customers who are served."),
+        "wait": ("time", "From a served customer's arrival to the start of its service."),
+        "sojourn": ("time", "From a served customer's arrival to its departure."),
+        "mean_in_system": ("customers", "Customers present: in orbit, waiting or in service."),
+        "acceptance": ("share of attempts", "Attempts that are admitted."),
+        "abandonment": ("share of customers", "Joiners who give up."),
+        "service_level": (
+            "share",
+            "Served customers whose wait met the deadline; 1 if there is none.",
+        ),
+        "customer_utility": ("money", "A joiner's value less price and waiting cost."),
+    }
+
+    def active_roles(self, market: Market) -> tuple[str, ...]:
+        roles = {role for part in market.parts for role in part.rules.roles}
+        roles |= {"joiners" for row in market.streams if row.value is not None}
+        roles |= {"operator" for row in market.facilities if row.servers == "best"}
+        return tuple(role for role in ROLES if role in roles)
+
+    def solve(self, market: Market, held: Held) -> Plan:
+        policy: Policy = {}
+        details, warnings = {}, []
+        for part in market.parts:
+            with blame(f"market.parts.{part.name}"):
+                plan = part.rules.solve(part, part.policy)
+            policy |= part.prefixed(plan.policy)
+            details[part.name] = plan.details
+            warnings += [f"{part.name}: {each}" for each in (plan.reason, *plan.warnings) if each]
+        names = [row.name for row in market.facilities]
+        for name, servers in (held.servers or {}).items():
+            if name not in names:
+                raise InputError(
+                    f'policy.servers: there is no facility "{name}". {suggest(name, names)}'
+                )
+            policy[f"servers.{name}"] = servers
+        open_rows = [
+            row
+            for row in market.facilities
+            if row.servers == "best" and f"servers.{row.name}" not in policy
+        ]
+        policy |= {f"servers.{row.name}": limits.SERVERS // len(open_rows) for row in open_rows}
+        for row in open_rows:
+            best = _staffing(market, row, policy).best(limits.SERVERS)
+            if best is None:
+                raise InputError(
+                    f"market.facilities.{row.name}.servers: theory cannot find the best number for this "
+                    "facility. Give a number, and let market optimize improve it."
+                )
+            policy[f"servers.{row.name}"] = best
+        return Plan(policy, {"parts": details} if details else {}, tuple(warnings))
+
+    def begin(self, market: Market, held: Held, policy: Policy, adapt: Adapt) -> Policy:
+        for part in market.parts:
+            own = part.rules.begin(part, part.policy, part.own(policy), adapt)
+            if hasattr(part, "max_servers") and adapt.operator == "replan":
+                own["_room"] = min(part.max_servers, part.theory.candidates or part.max_servers)  # type: ignore[attr-defined]
+            policy = policy | part.prefixed(own)
+        learners = [
+            row for row in market.streams if row.value is not None and adapt.joiners == "learn"
+        ]
+        return policy | {f"join_probability.{row.name}": row.join_probability for row in learners}
+
+    def respond(self, world: Market, policy: Policy, held: Held) -> Policy:
+        for part in world.parts:
+            policy = policy | part.prefixed(part.rules.respond(part, part.own(policy), part.policy))
+        return policy
+
+    def predict(self, world: Market, policy: Policy, *, quick: bool = False) -> Forecast:
+        return forecast.predict(world, policy, quick)
+
+    def lay_out(self, world: Market, policy: Policy) -> Layout:
+        return layout.lay_out(world, policy)
+
+    def cast(self, scope: Scope) -> None:
+        from agents.strategist import Remit
+
+        _cast_own(scope)
+        streams = [stream.name for stream in scope.model.layout.streams]
+        first_stream, first_facility = len(scope.belief.streams), len(scope.belief.facilities)
+        for at, part in enumerate(scope.belief.parts):
+            remit = Remit(f"{part.name}.", first_stream, first_facility)
+            terms = partial(_part_terms, scope, at)
+            part.rules.cast(replace(scope, belief=part, held=part.policy, terms=terms, remit=remit))
+            first_stream += _rows_of(remit.prefix, streams[first_stream:])
+            first_facility += _rows_of(
+                remit.prefix, [each.name for each in scope.model.layout.facilities[first_facility:]]
+            )
+
+    def describe(self, policy: Policy) -> str:
+        staffed = [
+            f"{value} at {key.removeprefix('servers.')}"
+            for key, value in policy.items()
+            if key.startswith("servers.")
+        ]
+        return "Run the marketplace " + (
+            f"with servers numbering {', '.join(staffed[:6])}" if staffed else "as it is laid out"
+        )
+
+    def objective(self, world: Market) -> str:
+        streams = any(
+            row.price or row.holding_cost or row.rejection_cost or row.abandonment_cost
+            for row in world.streams
+        )
+        facilities = any(
+            row.server_cost or row.speed_costs or row.switching_cost or row.payout
+            for row in world.facilities
+        )
+        return "profit" if streams or facilities or world.parts else "wait"
+
+    def minimises(self, world: Market) -> bool:
+        return self.objective(world) == "wait"
+
+    def promises(self, world: Market, policy: Policy) -> list[Promise]:
+        return [
+            promise.model_copy(update={"metric": part.metric(promise.metric)})
+            for part in world.parts
+            for promise in part.rules.promises(part, part.own(policy))
+        ]
+
+
+def _rows_of(prefix: str, names: list[str]) -> int:
+    return sum(name.startswith(prefix) for name in names)
+
+
+def _part_terms(scope: Scope, at: int) -> Part:
+    return scope.terms().parts[at]  # type: ignore[no-any-return]
+
+
+def _staffing(market: Market, facility: FacilityRow, policy: Policy) -> Staffing:
+    """Return a facility's staffing problem, for the flows that theory expects to reach it."""
+    inflows, rows = forecast.balance(market, policy).inflows, market.users(facility)
+    demands = [
+        forecast.demand_of(facility, row, inflows[row.name], row.join_probability) for row in rows
+    ]
+    if (
+        facility.batch
+        or not forecast.in_reach(facility, rows)
+        or not all(row.facility and each.rate >= 0 for row, each in zip(rows, demands, strict=True))
+    ):
+        raise InputError(
+            f"market.facilities.{facility.name}.servers: there is no theory for this facility, so no "
+            "best number. Give a number, and let market optimize improve it."
+        )
+    stakes = [
+        Stakes(row.holding_cost, row.rejection_cost + row.price, row.abandonment_cost)
+        for row in rows
+    ]
+    return Staffing(forecast.queue_of(facility, 1), demands, stakes, facility.server_cost)
+
+
+def _cast_own(scope: Scope) -> None:
+    """Hire joiners for each stream that has a value, and an operator for each open facility."""
+    from agents.hiring import Staffer
+    from agents.joiners import Joiners, Tastes
+    from agents.platform_operator import PlatformOperator
+
+    market, adapt = scope.belief, scope.adapt
+
+    def tastes(at: int) -> Tastes:
+        row = scope.terms().streams[at]
+        return Tastes(row.value, row.waiting_cost, row.price)
+
+    for at, row in enumerate(market.streams):
+        if row.value is not None:
+            learner = JoiningLearner(adapt.learning_rate) if adapt.joiners == "learn" else None
+            key = f"join_probability.{row.name}"
+            scope.hire(Joiners, f"{row.name} customers", learner, partial(tastes, at), at, key)
+    numbers = {row.name: at for at, row in enumerate(market.streams)}
+    for row in market.facilities:
+        if (
+            adapt.operator == "replan"
+            and row.servers == "best"
+            and row.name not in (scope.held.servers or ())
+        ):
+            key = f"servers.{row.name}"
+            streams = [numbers[each.name] for each in market.users(row)]
+            planner = StaffingPlanner(
+                _staffing(market, row, scope.model.policy), streams, key, adapt.smoothing
+            )
+            staffer = Staffer(key, scope.current(key), adapt.hiring_delay, limits.SERVERS)
+            operator = scope.hire(
+                PlatformOperator,
+                f"operator of {row.name}",
+                planner,
+                scope.terms,
+                adapt.change_cost,
+                staffer,
+            )
+            operator.spending_key = f"_spending {row.name}"
+    if market.streams and not scope.model.strategists:
+        scope.hire(PlatformOperator, "operator")
+
+
+KIND: Kind[Any, Any] = Marketplace()

@@ -1,0 +1,339 @@
+"""A marketplace's layout: its own rows first, then each part's."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from analytics.distributions import Distribution
+from analytics.ledger import Metric, Payment, Tally, count, income, total
+from market.kinds.base import Policy, change_costs
+from market.kinds.marketplace.parts import Links, Part
+from market.kinds.marketplace.schema import FacilityRow, Market, StreamRow
+from policies.disciplines import Discipline, FirstComeFirstServed, Priority
+from policies.layout import Facility, Layout, Replay, Stream
+from policies.rules import Admission, Joining, Referral, Reserve, Speeds, Switching
+
+_STREAMS_WITH_PERCENTILES = 24
+
+
+def servers_of(facility: FacilityRow, policy: Policy) -> int:
+    """Return a facility's number of servers: the policy's, if that decides it."""
+    return int(policy.get(f"servers.{facility.name}", facility.servers))
+
+
+def join_probability(stream: StreamRow, policy: Policy) -> float:
+    """Return a stream's joining probability: the learned one, if there is one."""
+    return float(policy.get(f"join_probability.{stream.name}", stream.join_probability))
+
+
+def lay_out(world: Market, policy: Policy) -> Layout:
+    """Return the whole marketplace."""
+    own = _own_layout(world, policy)
+    layouts, doors = [own], {row.name: at for at, row in enumerate(world.streams)}
+    links: dict[int, Links] = dict(enumerate(world.streams))
+    profit = income(own.payments, "operator")
+    for part in world.parts:
+        before = offsets(layouts)
+        layouts.append(placed := _placed(_Key(part, part.own(policy), before)))
+        for at, door in enumerate(part.doors, before[0]):
+            doors[door], links[at] = at, part
+        objective = part.metric(part.rules.objective(part))
+        earned = next(metric.top for metric in placed.metrics if metric.name == objective)
+        profit += earned * (-1 if part.rules.minimises(part) else 1)
+    streams = [stream for layout in layouts for stream in layout.streams]
+    for at, row in links.items():
+        if row.targets:
+            onward = Referral(tuple(doors[door] for door in row.onward), tuple(row.onward.values()))
+            streams[at] = replace(
+                streams[at],
+                onward=onward if row.onward else None,
+                overflow=doors.get(row.overflow or ""),
+            )
+    for door in world.fed:
+        if doors[door] >= len(world.streams):
+            streams[doors[door]] = replace(streams[doors[door]], rate=0.0, demand_key=None)
+    turnover = sum(row.arrival_rate * row.price for row in world.streams)
+    return Layout(
+        tuple(streams),
+        _joined(layouts, "facilities"),
+        _joined(layouts, "payments"),
+        (
+            Metric("profit", profit, scale=0.1 * turnover, shown=bool(profit.terms)),
+            *_joined(layouts, "metrics"),
+        ),
+        _joined(layouts, "histograms"),
+        offsets(layouts)[2],
+    )
+
+
+def offsets(layouts: list[Layout]) -> tuple[int, int, int, int]:
+    """Return how many streams, facilities, groups and histograms these layouts have."""
+    return (
+        sum(len(each.streams) for each in layouts),
+        sum(len(each.facilities) for each in layouts),
+        sum(each.groups for each in layouts),
+        sum(len(each.histograms) for each in layouts),
+    )
+
+
+def _joined(layouts: list[Layout], field: str) -> tuple[Any, ...]:
+    return tuple(row for layout in layouts for row in getattr(layout, field))
+
+
+class _Key:
+    """A part with its policy and place, by which its layout is remembered from period to period."""
+
+    def __init__(self, part: Part, policy: Policy, before: tuple[int, int, int, int]) -> None:
+        self.part, self.policy, self.before = part, policy, before
+
+    def __hash__(self) -> int:
+        return hash((self.part.name, self.before))
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, _Key)
+            and self.part is other.part
+            and (self.policy, self.before) == (other.policy, other.before)
+        )
+
+
+@lru_cache(maxsize=16)
+def _placed(key: _Key) -> Layout:
+    """Return a part's layout, renamed and renumbered to follow the rows before it."""
+    part, (streams, facilities, groups, histograms) = key.part, key.before
+    layout = part.rules.lay_out(part, key.policy)
+
+    def moved(row: int | None, by: int) -> int | None:
+        return None if row is None else row + by
+
+    def named(name: str) -> str:
+        return name if name == "outside" else f"{part.name}.{name}"
+
+    def shifted(tally: Tally) -> Tally:
+        return tally.shifted(streams, facilities)
+
+    return Layout(
+        tuple(
+            replace(
+                each,
+                name=named(each.name),
+                facility=moved(each.facility, facilities),
+                group=moved(each.group, groups),
+                histogram=moved(each.histogram, histograms),
+                demand_key=each.demand_key and f"parts.{part.name}.{each.demand_key}",
+            )
+            for each in layout.streams
+        ),
+        tuple(
+            replace(each, name=named(each.name), group=moved(each.group, groups))
+            for each in layout.facilities
+        ),
+        tuple(
+            Payment(named(each.payer), named(each.payee), each.reason, shifted(each.amount))
+            for each in layout.payments
+        ),
+        tuple(
+            replace(
+                each,
+                name=part.metric(each.name),
+                top=shifted(each.top),
+                bottom=shifted(each.bottom or Tally()),
+            )
+            for each in layout.metrics
+        ),
+        tuple(map(part.metric, layout.histograms)),
+        layout.groups,
+    )
+
+
+def _own_layout(world: Market, policy: Policy) -> Layout:
+    separately = len(world.streams) <= _STREAMS_WITH_PERCENTILES
+    places = {row.name: at for at, row in enumerate(world.facilities)}
+    lanes, two_stages = _lanes(world), set()
+    for row in world.facilities:
+        two_stages |= {stream.name for stream in world.users(row) if row.batch}
+    streams = tuple(
+        replace(
+            _stream(row, policy),
+            facility=places.get(row.facility or ""),
+            group=world.groups.index(row.group) if row.group else None,
+            lane=lanes[row.name],
+            second_work=(row.second_work or row.work) * (row.name in two_stages),
+            histogram=at if separately else 0,
+        )
+        for at, row in enumerate(world.streams)
+    )
+    facilities = tuple(_facility(world, row, policy, lanes) for row in world.facilities)
+    histograms = tuple(f"wait.{row.name}" for row in world.streams) if separately else ("wait",)
+    payments = _payments(world, policy)
+    return Layout(
+        streams, facilities, payments, _metrics(world, payments), histograms, len(world.groups)
+    )
+
+
+def _lanes(world: Market) -> dict[str, int]:
+    """Number the lanes: dispatched streams first, since they have one lane at every facility."""
+    lanes = {row.name: at for at, row in enumerate(row for row in world.streams if row.group)}
+    dispatched = len(lanes)
+    for facility in world.facilities:
+        own = (row for row in world.users(facility) if row.facility)
+        lanes |= {row.name: at for at, row in enumerate(own, dispatched)}
+    return lanes
+
+
+@lru_cache(maxsize=64)
+def _replay(times: tuple[float, ...], works: tuple[float, ...]) -> Replay:
+    return Replay(np.array(times), np.array(works))
+
+
+def _stream(row: StreamRow, policy: Policy) -> Stream:
+    strategic = row.value is not None or row.join_probability < 1
+    return Stream(
+        row.name,
+        row.arrival_rate,
+        gaps=row.gaps,
+        replay=_replay(tuple(row.arrival_times), tuple(row.works or ()))
+        if row.arrival_times
+        else None,
+        work=row.work,
+        work_shape=row.work_shape,
+        joining=Joining(join_probability(row, policy)) if strategic else None,
+        patience=row.patience or math.inf,
+        patience_shape=Distribution(scv=row.patience_scv),
+        retry_rate=row.retry_rate,
+        deadline=math.inf if row.deadline is None else row.deadline,
+        demand_key=f"streams.{row.name}.arrival_rate",
+    )
+
+
+def _discipline(row: FacilityRow, users: dict[int, StreamRow]) -> Discipline:
+    if row.discipline == "fcfs" or not users:
+        return FirstComeFirstServed()
+    by_lane = [users.get(lane) for lane in range(max(users) + 1)]
+    if row.discipline == "delay_dependent":
+        return Priority.delay_dependent([each.priority_rate if each else 1.0 for each in by_lane])
+    mixture = [([each.priority if each else 0 for each in by_lane], 1.0)]
+    if row.orders and row.order_probabilities:
+        ranks = [
+            [order.index(each.name) if each else 0 for each in by_lane] for order in row.orders
+        ]
+        mixture = list(zip(ranks, row.order_probabilities, strict=True))
+    return Priority.mixed(mixture, preemptive=row.discipline == "preemptive")
+
+
+def _facility(world: Market, row: FacilityRow, policy: Policy, lanes: dict[str, int]) -> Facility:
+    return Facility(
+        row.name,
+        Speeds(row.speeds, tuple(row.speed_costs or (0.0,))),
+        servers_of(row, policy),
+        _discipline(row, {lanes[stream.name]: stream for stream in world.users(row)}),
+        admission=Admission(row.admit_below) if row.admit_below < math.inf else None,
+        reserve=Reserve(row.threshold) if row.threshold > 1 else None,
+        switching=Switching(row.batch, row.regime == "exact") if row.batch else None,
+        group=world.groups.index(row.group) if row.group else None,
+    )
+
+
+def _payments(world: Market, policy: Policy) -> tuple[Payment, ...]:
+    flows = []
+    for at, stream in enumerate(world.streams):
+        customers = f"{stream.name} customers"
+        flows += [
+            (customers, "operator", "fares", "admitted", at, stream.price),
+            ("operator", "outside", "holding", "system_time", at, stream.holding_cost),
+            ("operator", "outside", "rejections", "refused", at, stream.rejection_cost),
+            ("operator", "outside", "abandonments", "abandoned", at, stream.abandonment_cost),
+            (customers, "outside", "waiting", "system_time", at, stream.waiting_cost),
+            ("outside", customers, "value of service", "served", at, stream.value or 0.0),
+        ]
+    for at, facility in enumerate(world.facilities):
+        flows += [
+            ("operator", "outside", "servers", "staffed_time", at, facility.server_cost),
+            ("operator", "outside", "speed", "speed_cost", at, float(bool(facility.speed_costs))),
+            ("operator", "outside", "switching", "switches", at, facility.switching_cost),
+            ("operator", f"{facility.name} provider", "payouts", "dispatched", at, facility.payout),
+        ]
+    return (
+        *(
+            Payment(*parties, count(counter, at) * price)
+            for *parties, counter, at, price in flows
+            if price
+        ),  # type: ignore[call-arg, arg-type]
+        *(
+            payment
+            for row in world.facilities
+            for payment in change_costs(policy, "operator", f"_spending {row.name}")
+        ),
+    )
+
+
+def _metrics(world: Market, payments: tuple[Payment, ...]) -> tuple[Metric, ...]:
+    if not world.streams:
+        return ()
+    streams, facilities = range(len(world.streams)), range(len(world.facilities))
+    fastest = max(max(row.speeds) for row in world.facilities)
+    short = 0.05 * min(row.work for row in world.streams) / fastest
+    metrics = [
+        Metric(
+            "utilization",
+            count("busy_time", facilities),
+            count("staffed_time", facilities),
+            fraction=True,
+            shown=len(facilities) > 1,
+        ),
+        Metric(
+            "wait", count("wait", streams), count("served", streams), short, shown=len(streams) > 1
+        ),
+    ]
+    for at, facility in enumerate(world.facilities):
+        busy, staffed = count("busy_time", at), count("staffed_time", at)
+        metrics.append(Metric(f"utilization.{facility.name}", busy, staffed, fraction=True))
+    limited = {
+        stream.name
+        for row in world.facilities
+        for stream in world.users(row)
+        if row.admit_below < math.inf
+    }
+    for at, row in enumerate(world.streams):
+        name, served = row.name, count("served", at)
+        joined = count("arrived", at) - count("balked", at)
+        refusable = row.group is not None or name in limited
+        attempts = total(count(counter, at) for counter in ("admitted", "refused"))
+        metrics += [
+            Metric(f"throughput.{name}", served),
+            Metric(f"wait.{name}", count("wait", at), served, short),
+            Metric(f"sojourn.{name}", count("sojourn", at), served),
+            Metric(f"mean_in_system.{name}", count("system_time", at), scale=0.05),
+            Metric(
+                f"acceptance.{name}",
+                count("admitted", at),
+                attempts,
+                fraction=True,
+                shown=refusable,
+            ),
+            Metric(
+                f"abandonment.{name}",
+                count("abandoned", at),
+                joined,
+                fraction=True,
+                shown=row.patience is not None,
+            ),
+            Metric(
+                f"service_level.{name}",
+                count("on_time", at),
+                served,
+                fraction=True,
+                shown=row.deadline is not None,
+            ),
+        ]
+        if row.value is not None:
+            utility = income(payments, f"{name} customers")
+            metrics.append(
+                Metric(f"customer_utility.{name}", utility, joined, scale=0.5 * row.value)
+            )
+    return tuple(metrics)

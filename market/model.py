@@ -1,0 +1,278 @@
+"""The Mesa model: a floor that runs in continuous time, and agents who act between periods."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import mesa
+import numpy as np
+
+from agents.online_customer import OnlineCustomer
+from agents.own_customer import OwnCustomer
+from agents.server import Server
+from agents.strategist import Strategist
+from analytics.distributions import Floats
+from analytics.errors import InputError
+from analytics.estimation import divide
+from analytics.ledger import Period, reading_width, split_reading, widen_reading
+from market.engines.agent_engine import AgentEngine, FloorClasses
+from market.engines.base import Engine
+from market.engines.sources import Seed
+from market.kinds.base import is_shown, shown
+from market.scenario.document import set_key, tidy
+from market.scenario.messages import suggest, validate
+from market.scenario.scenario import Source, blame, load
+from market.simulation.custom import Custom
+from market.simulation.scope import Scope
+from market.simulation.sizing import first_size
+from market.simulation.stage import Stage, prepare
+
+_READ_AT_ONCE = 500_000  # counters
+
+
+@dataclass(frozen=True)
+class Decision:
+    """One line of the log."""
+
+    time: float
+    agent: str
+    decision: str
+    before: Any
+    after: Any
+    why: str
+
+
+class MarketModel(mesa.Model):
+    """One replication of a scenario. Each `step` is one period.
+
+    Args:
+        scenario: Anything that `load` takes. Unless it asks for the compiled engine, servers and
+            customers are among the model's agents.
+        replication: Which of the seed's replications this is.
+        agents: Your own subclasses of the agents.
+        policies: Your own floor policies, as for `run`.
+
+    Attributes:
+        policy: The decisions in force.
+        last_period: What was observed in the period that ended last.
+        datacollector: The time and every metric, a row for each step.
+    """
+
+    def __init__(
+        self,
+        scenario: Source,
+        *,
+        replication: int = 0,
+        agents: Sequence[type] = (),
+        policies: Mapping[str, Callable[..., Any]] | None = None,
+    ) -> None:
+        scenario = load(scenario)
+        with blame(scenario):
+            stage = prepare(scenario, Custom(agents, policies or {}), engine="agents")
+            self._open(first_size(stage, unstable=False).stage, replication, watched=True)
+        reporters = {
+            name: lambda model, name=name: model.last_period.metrics[name] for name in self._names
+        }
+        self.datacollector = mesa.DataCollector({"time": "now", **reporters})
+
+    def _open(self, stage: Stage, replication: int, watched: bool) -> None:
+        seed = Seed(stage.scenario.run.seed, replication)
+        super().__init__(rng=int(seed.generator("model").integers(2**63)))
+        self.stage = stage
+        self.policy = dict(stage.first_policy)
+        self.layout = stage.first_layout
+        self.floor = self._start_engine(seed)
+        self.log: list[Decision] = []
+        self.policy_history: list[dict[str, Any]] = []
+        self.last_period: Period | None = None
+        self.strategists: list[Strategist] = []
+        self._names = [metric.name for metric in self.layout.metrics[:-1]]
+        self._stepwise = watched or stage.moves
+        self._periods = self._epochs = 0
+        self._settings: dict[str, Any] = {}
+        self._decided = False
+        # The reading now, when the layout last changed, and when the period began.
+        width = reading_width(len(self.layout.streams), len(self.layout.facilities))
+        self.reading = self._settled = self._opening = np.zeros(width)
+        # Every metric's numerator and denominator at the same three moments.
+        self._sums = self._settled_sums = self._opening_sums = np.zeros(
+            2 * len(self.layout.metrics)
+        )
+        self._paid: Counter[tuple[str, str, str]] = Counter()
+        scenario = stage.scenario
+        stage.kind.cast(Scope(self, scenario.market, scenario.policy, lambda: self.world))
+        for extra in () if stage.still else stage.custom.strategists:
+            if not any(isinstance(each, extra) for each in self.strategists):
+                self.strategists.append(extra(self))
+
+    def _start_engine(self, seed: Seed) -> Engine:
+        stage = self.stage
+        if stage.engine == "compiled":
+            from market.engines.compiled.engine import CompiledEngine
+
+            return CompiledEngine(self.layout, seed, stage.bounds)
+        classes = FloorClasses(*map(stage.custom.class_for, (Server, OwnCustomer, OnlineCustomer)))  # type: ignore[arg-type]
+        return AgentEngine(self, self.layout, seed, stage.bounds, classes)
+
+    @property
+    def now(self) -> float:
+        """The market's clock."""
+        return self.floor.now
+
+    @property
+    def metrics(self) -> dict[str, float]:
+        """Every metric over the run so far, with no warm-up removed."""
+        return self._ratios(self._sums)
+
+    def step(self) -> None:
+        """Let one period pass, and the strategic agents answer it."""
+        self.advance(np.array([self._period_end()]))
+        self.datacollector.collect(self)
+        self.running = not self.floor.overloaded and self.now < self.stage.horizon
+
+    def change(self, key: str, value: Any) -> None:
+        """From now on, set a key of ``[market]``, or a decision as ``policy.KEY``.
+
+        The agents are not told of a changed market. They find out by what they observe.
+        """
+        if key.startswith("policy."):
+            self.record_decision("user", key.removeprefix("policy."), value, "changed by hand")
+        else:
+            key = key.removeprefix("market.").removeprefix("actual.")
+            self._with_settings(self.world, {key: value})
+            self._settings[key] = value
+        self._revise()
+
+    def record_decision(self, agent: str, key: str, value: Any, why: str) -> None:
+        """Change a decision, and log it unless it is working state."""
+        if key not in self.policy and is_shown(key):
+            hint = suggest(key, shown(self.policy))
+            raise InputError(f"policy.{key}: there is no such decision. {hint}")
+        before = self.policy.get(key)
+        if value == before:
+            return
+        if key in self.stage.kind.held.model_fields and (self.stage.custom or agent == "user"):
+            value = getattr(validate(self.stage.kind.held, tidy({key: value}), "policy"), key)
+        self.policy = self.policy | {key: value}
+        self._decided = True
+        if is_shown(key):
+            self.log.append(Decision(self.now, agent, key, before, value, why))
+
+    @property
+    def world(self) -> Any:
+        """The true parameters that the floor is running on."""
+        course = self.stage.course
+        return self._with_settings(course.world(course.midway(self.now)), self._settings)
+
+    @staticmethod
+    def _with_settings(world: Any, settings: dict[str, Any]) -> Any:
+        if not settings:
+            return world
+        document = world.model_dump(exclude_none=True)
+        for key, value in settings.items():
+            set_key(document, key, value)
+        return validate(type(world), document, "market")
+
+    def advance(self, marks: Floats) -> Floats:
+        """Run through the increasing times ``marks``, and return the metrics' sums at each."""
+        rows = []
+        while len(marks):
+            epochs = self.stage.course.epochs
+            epoch = epochs[self._epochs] if self._epochs < len(epochs) else math.inf
+            period_end = self._period_end() if self._stepwise else math.inf
+            stop = min(epoch, period_end)
+            due = int(np.searchsorted(marks, stop, "right"))
+            taken = min(due, _READ_AT_ONCE // len(self.reading) + 1)
+            times = marks[:taken] if taken else np.array([stop])
+            rows.append(self._run_floor(times)[:taken])
+            marks = marks[taken:]
+            if times[-1] == period_end:
+                self._close_period()
+            if times[-1] == epoch:
+                self._enter_epoch()
+            if times[-1] == epoch or self._decided:
+                self._revise()
+        return np.concatenate(rows)
+
+    def _period_end(self) -> float:
+        ends = self.stage.period_ends
+        beyond = self._periods + 1 - len(ends)
+        return float(ends[self._periods] if beyond <= 0 else ends[-1] + beyond * self.stage.period)
+
+    def _run_floor(self, times: Floats) -> Floats:
+        readings = self.floor.advance(times)
+        sums = self._settled_sums + self.layout.gauge(readings - self._settled)
+        self.reading, self._sums = readings[-1].copy(), sums[-1]
+        return sums
+
+    def _ratios(self, sums: Floats) -> dict[str, float]:
+        top, bottom = sums.reshape(2, -1)
+        totals = [metric.bottom is None for metric in self.layout.metrics]
+        return dict(
+            zip(self._names, np.where(totals, top, divide(top, bottom)).tolist(), strict=False)
+        )
+
+    def _close_period(self) -> None:
+        streams, facilities = split_reading(self.reading - self._opening, len(self.layout.streams))
+        metrics = self._ratios(self._sums - self._opening_sums)
+        self.last_period = Period(float(self._opening[0]), self.now, streams, facilities, metrics)
+        self._opening, self._opening_sums = self.reading, self._sums
+        self._periods += 1
+        self.policy_history.append(self.policy)
+        if not (self.floor.overloaded or self.stage.still) and self._goes_on():
+            for agent in list(self.strategists):
+                agent.step()
+            for agent in self.strategists:
+                agent.advance()
+
+    def _goes_on(self) -> bool:
+        return True
+
+    def _enter_epoch(self) -> None:
+        self._epochs += 1
+        course = self.stage.course
+        for key, value in course.scheduled(course.midway(self.now)).items():
+            self.record_decision("schedule", key, value, "set by [[changes]]")
+
+    def _revise(self) -> None:
+        """Lay the floor out again, after settling what is owed under the old layout."""
+        self._decided = False
+        if self.floor.overloaded:
+            return
+        self.payments()
+        had = len(self.layout.streams)
+        self.layout = self.stage.lay_out(self.world, self.policy, frozenset(self._settings))
+        self.floor.apply(self.layout)
+        shape = len(self.layout.streams), len(self.layout.facilities)
+        self.reading = self._settled = widen_reading(self.reading, had, *shape)
+        self._opening = widen_reading(self._opening, had, *shape)
+
+    def payments(self) -> Counter[tuple[str, str, str]]:
+        """Settle up, and return all that has been paid, by payer, payee and reason."""
+        amounts = self.layout.till((self.reading - self._settled)[None])[0]
+        for payment, amount in zip(self.layout.payments, amounts.tolist(), strict=True):
+            self._paid[payment.payer, payment.payee, payment.reason] += amount  # type: ignore[assignment]
+        self._settled, self._settled_sums = self.reading, self._sums
+        return self._paid
+
+
+class Replica(MarketModel):
+    """A replication of a run that is already prepared. It ends at the horizon."""
+
+    def __init__(self, stage: Stage, replication: int) -> None:
+        self._open(stage, replication, watched=False)
+
+    def _goes_on(self) -> bool:
+        return self.now < self.stage.horizon
+
+    def close(self) -> None:
+        """Free the floor at once, and let go of the model, which Mesa 3.3 would keep for good."""
+        getattr(mesa.Agent, "_ids", {}).pop(self, None)
+        vars(self).clear()
+
+
+__all__ = ["MarketModel"]

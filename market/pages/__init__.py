@@ -1,0 +1,1 @@
+"""A page rendered for the terminal or the browser."""

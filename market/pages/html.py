@@ -1,0 +1,2 @@
+def render(page):
+    return "<html></html>"

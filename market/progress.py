@@ -1,0 +1,40 @@
+"""How long work tells of itself."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+
+class Progress:
+    """Stays quiet, but for notes, which go to the ``market`` logger. The command line draws a bar."""
+
+    def begin(self, task: str, total: int) -> None:
+        """Start a task of ``total`` steps."""
+
+    def advance(self, steps: int = 1) -> None:
+        """Count steps as done."""
+
+    def note(self, message: str) -> None:
+        """Say something that explains a wait."""
+        logging.getLogger("market").warning(message)
+
+
+_CURRENT: ContextVar[Progress | None] = ContextVar("progress", default=None)
+
+
+def current_progress() -> Progress:
+    """Return whom to tell."""
+    return _CURRENT.get() or Progress()
+
+
+@contextmanager
+def reporting_to(progress: Progress) -> Iterator[None]:
+    """Have the work inside the block tell ``progress``."""
+    token = _CURRENT.set(progress)
+    try:
+        yield
+    finally:
+        _CURRENT.reset(token)

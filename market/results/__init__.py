@@ -1,0 +1,1 @@
+"""What each command returns: figures, tables, and the page that presents them."""

@@ -1,0 +1,98 @@
+"""What every result can do."""
+
+from __future__ import annotations
+
+import html
+import math
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from market.results.page import Figure, Page
+from market.scenario.scenario import Scenario
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def strict(value: Any) -> Any:
+    """Return plain data that strict JSON can hold: infinity as text, and NaN as None."""
+    if isinstance(value, Mapping):
+        return {str(key): strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [strict(item) for item in value]
+    if hasattr(value, "tolist"):
+        return strict(value.tolist())
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    return value
+
+
+class Result(ABC):
+    """The outcome of a command. It shows itself in a notebook.
+
+    Attributes:
+        scenario: What it came from, if that was one scenario.
+        tables: Its data frames by name, which are also the tables of its folder.
+        folder: Where it is stored, if it is.
+    """
+
+    _command: ClassVar[str]
+    _json_tables: ClassVar[tuple[str, ...]] = ()
+
+    def __init__(
+        self,
+        scenario: Scenario | None,
+        summary: dict[str, Any],
+        tables: Mapping[str, pd.DataFrame] | None = None,
+    ) -> None:
+        self.scenario = scenario
+        self.tables = dict(tables or {})
+        self.folder: Path | None = None
+        self._summary = summary
+
+    @property
+    def summary(self) -> str:
+        """What the result means, in plain words."""
+        return str(self._summary["summary"])
+
+    @property
+    def warnings(self) -> list[str]:
+        """What to beware of."""
+        return list(self._summary["warnings"])
+
+    @property
+    def charts(self) -> dict[str, Any]:
+        """Its Altair charts by name. Each can ``save`` itself as PNG, SVG or HTML."""
+        return {each.name: each.draw() for each in self._page().blocks if isinstance(each, Figure)}
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return what ``--json`` prints."""
+        tables = {name: self.tables[name].to_dict("records") for name in self._json_tables}
+        folder = {"folder": str(self.folder)} if self.folder else {}
+        return dict(strict(self._summary | tables | folder))
+
+    def to_html(self) -> str:
+        """Return the report: one page that needs no network."""
+        from market.pages.html import render
+
+        return render(self._page())
+
+    def save(self, folder: str | os.PathLike[str] | None = None) -> Path:
+        """Store it, with its report, in a new folder: by default one under ``runs/out``."""
+        from market.files.folder import write_folder
+
+        self.folder = write_folder(self, None if folder is None else Path(folder))
+        return self.folder
+
+    @abstractmethod
+    def _page(self) -> Page: ...
+
+    def _repr_html_(self) -> str:
+        page = html.escape(self.to_html())
+        return f'<iframe sandbox="allow-scripts allow-downloads" srcdoc="{page}" width="100%" height="720" style="border:0"></iframe>'
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {self.summary}>"

@@ -1,0 +1,61 @@
+"""How names and numbers are written for people."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+_PERCENTILE = re.compile(r"_p(\d\d)$")
+
+
+def label(name: str) -> str:
+    """Return ``Delay, 90th percentile (Acme)`` for ``delay_p90.Acme``."""
+    stem, _, party = name.partition(".")
+    stem = _PERCENTILE.sub(
+        lambda found: ", median" if found[1] == "50" else f", {found[1]}th percentile", stem
+    )
+    return stem.replace("_", " ").capitalize() + (f" ({party})" if party else "")
+
+
+def unit(name: str, glossary: Mapping[str, tuple[str, str]]) -> str:
+    """Return a metric's unit."""
+    return glossary.get(_PERCENTILE.sub("", name.partition(".")[0]), ("", ""))[0]
+
+
+def number(value: float | None, digits: int = 4) -> str:
+    """Return a figure to about ``digits`` significant digits, and a dash for none."""
+    if value is None or math.isnan(value):
+        return "–"
+    if isinstance(value, int) or (10 ** (digits - 1) <= abs(value) < 1e12):
+        return f"{value:,.0f}"
+    return f"{value + 0.0:.{digits}g}"
+
+
+def interval(low: float | None, high: float | None) -> str:
+    """Return an interval, with enough digits to tell its ends apart."""
+    if low is None or high is None or math.isnan(low):
+        return "–"
+    digits = next((each for each in (4, 5, 6) if number(low, each) != number(high, each)), 4)
+    return f"{number(low, digits)} to {number(high, digits)}"
+
+
+def text(value: Any, most: int = 12) -> str:
+    """Return any plain value as one line, cut short after ``most`` entries."""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if value is None or isinstance(value, int | float):
+        return number(value, 6 if isinstance(value, float) else 4)
+    if isinstance(value, str):
+        return value
+    if isinstance(value, Mapping):
+        return listed([f"{key} {text(item)}" for key, item in value.items()], most)
+    nested = any(isinstance(item, list | dict) for item in value)
+    return listed([text(item) for item in value], most, " | " if nested else ", ") or "–"
+
+
+def listed(names: Sequence[str], most: int = 4, separator: str = ", ") -> str:
+    """Return the first few of ``names``, and how many more there are."""
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return separator.join(names[:most]) + more

@@ -1,0 +1,236 @@
+"""A scenario that has been read and found sound."""
+
+from __future__ import annotations
+
+import copy
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+from pydantic import Field
+
+from analytics.errors import InputError
+from market import limits
+from market.files.text import decode, read_bytes
+from market.kinds import find_kind
+from market.kinds.base import Kind
+from market.scenario.adapt import Adapt
+from market.scenario.changes import Change
+from market.scenario.document import Document, flatten, overlay, parse, set_key, tidy
+from market.scenario.fields import Section, Whole
+from market.scenario.messages import suggest, validate
+from market.scenario.promises import Promise
+from market.scenario.run_settings import RunSettings
+from market.scenario.stress_settings import StressSettings
+
+FORMAT = 1
+
+
+class _Outline(Section):
+    format: Whole = Field(FORMAT, ge=1)
+    kind: str
+    market: dict[str, Any] = Field(description="It is the [market] table, with the parameters.")
+    policy: dict[str, Any] = Field(default_factory=dict)
+    actual: dict[str, Any] = Field(default_factory=dict)
+    run: RunSettings = Field(default_factory=RunSettings)
+    changes: list[Change] = Field(default_factory=list, max_length=1000)
+    adapt: Adapt = Field(default_factory=Adapt)
+    promises: list[Promise] = Field(default_factory=list, max_length=1000)
+    stress: StressSettings = Field(default_factory=StressSettings)
+
+
+@dataclass(frozen=True, repr=False)
+class Scenario:
+    """A market, what is held of its policy, and how to simulate it. `load` makes one.
+
+    Attributes:
+        name: The file's or example's name.
+        market: The world as the planner believes it.
+        actual: The world that is simulated.
+        policy: The decisions that are held; the others are None.
+        run: The settings of ``[run]``.
+    """
+
+    name: str
+    market: Any
+    actual: Any
+    policy: Any
+    run: RunSettings
+    changes: tuple[Change, ...]
+    adapt: Adapt
+    promises: tuple[Promise, ...]
+    stress: StressSettings
+    _kind: str
+    _document: Document
+    _source: str
+    _warnings: tuple[str, ...] = ()
+
+    @property
+    def kind(self) -> str:
+        """The kind of market."""
+        return self._kind
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the scenario with its defaults written out, as `load` takes it."""
+        sections = {
+            "market": self.market.model_dump(exclude_none=True),
+            "policy": self.policy.model_dump(exclude_none=True),
+            "actual": copy.deepcopy(self._document.get("actual")),
+            "run": self.run.model_dump(exclude_none=True),
+            "changes": [change.model_dump(exclude_none=True) for change in self.changes],
+            "adapt": self.adapt.model_dump() if self.adapt.active else None,
+            "promises": [promise.model_dump(exclude_none=True) for promise in self.promises],
+            "stress": self.stress.model_dump(exclude_defaults=True),
+        }
+        return {"format": FORMAT, "kind": self.kind} | {
+            name: section for name, section in sections.items() if section
+        }
+
+    def __repr__(self) -> str:
+        return f"<Scenario {self.name!r}, a {self.kind} market>"
+
+
+Source = Scenario | str | os.PathLike[str] | Mapping[str, Any]
+
+
+def kind_of(scenario: Scenario) -> Kind[Any, Any]:
+    """Return the solver, predictions and layout of a scenario's kind."""
+    return find_kind(scenario.kind)
+
+
+def moves(scenario: Scenario) -> bool:
+    """Return whether parameters or decisions change during a run."""
+    return bool(scenario.changes or scenario.adapt.active)
+
+
+def written(scenario: Scenario) -> Document:
+    """Return a copy of the scenario as its author wrote it."""
+    return copy.deepcopy(scenario._document)
+
+
+def renamed(scenario: Scenario, name: str) -> Scenario:
+    """Return the scenario under another name."""
+    return replace(scenario, name=name)
+
+
+def reading_warnings(scenario: Scenario) -> tuple[str, ...]:
+    """Return what had to be assumed in reading the file."""
+    return scenario._warnings
+
+
+@contextmanager
+def blame(source: Scenario | str) -> Iterator[None]:
+    """Put a file's name in front of any `InputError` raised inside."""
+    name = source._source if isinstance(source, Scenario) else source
+    try:
+        yield
+    except InputError as error:
+        if not name or str(error).startswith(f"{name}: "):
+            raise
+        raise InputError(f"{name}: {error}") from None
+
+
+def examples() -> dict[str, Path]:
+    """Return the shipped examples by name."""
+    folder = Path(str(resources.files("runs")))
+    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+
+
+def load(scenario: Source, settings: Mapping[str, Any] | None = None) -> Scenario:
+    """Read and check a scenario.
+
+    Args:
+        scenario: A path, the name of a shipped example, a dictionary shaped like the file, or a
+            scenario already loaded.
+        settings: Values that replace the scenario's, by dotted key: ``{"run.seed": 3}``. None
+            removes a key.
+
+    Raises:
+        InputError: With a message that names the file, the key and the cure.
+    """
+    if isinstance(scenario, Scenario):
+        if not settings:
+            return scenario
+        name, source, warnings = scenario.name, scenario._source, list(scenario._warnings)
+        document = scenario._document
+    elif isinstance(scenario, Mapping):
+        name, source, document, warnings = "", "", dict(scenario), []
+    else:
+        name, source = Path(scenario).stem, str(scenario)
+        with blame(source):
+            text, warnings = decode(read_bytes(_find(source), limits.SCENARIO_BYTES))
+            document = parse(text)
+    with blame(source):
+        document = tidy(document)
+        for key, value in (settings or {}).items():
+            set_key(document, key, value)
+        return _build(document, name, source, tuple(warnings))
+
+
+def _find(source: str) -> Path:
+    path, shipped = Path(source), examples()
+    if source in shipped and not os.path.isfile(path):  # noqa: PTH113
+        return shipped[source]
+    if not os.path.lexists(path):
+        hint = suggest(path.stem, shipped).replace("Choose from", "The examples are")
+        raise InputError(f"there is no such file or example. {hint}")
+    return path
+
+
+def _build(document: Document, name: str, source: str, warnings: tuple[str, ...]) -> Scenario:
+    version = document.get("format", FORMAT)
+    if isinstance(version, int) and version > FORMAT:
+        raise InputError(
+            f"format: the file is in format {version}, and this release reads up to {FORMAT}. "
+            "Upgrade the program."
+        )
+    if "kind" in document or set(document) <= set(_Outline.model_fields):
+        kind = find_kind(document.get("kind"))
+    outline = validate(_Outline, document, "")
+    market = validate(kind.market, outline.market, "market")
+    actual = market
+    if outline.actual:
+        actual = validate(kind.market, overlay(outline.market, outline.actual), "actual")
+    for role in outline.adapt.active:
+        if role not in (roles := kind.active_roles(market)):
+            raise InputError(
+                f"adapt.{role}: nobody in this market plays that role. Remove it. "
+                f"The roles here are: {', '.join(roles) or 'none'}."
+            )
+    held = validate(kind.held, outline.policy, "policy")
+    changes = tuple(_anchored(change, actual, held) for change in outline.changes)
+    return Scenario(
+        name or kind.name, market, actual, held, outline.run, changes, outline.adapt,
+        tuple(outline.promises), outline.stress, kind.name, document, source, warnings,
+    )  # fmt: skip
+
+
+def numeric_keys(section: Section) -> dict[str, float]:
+    """Return every dotted key of a section that holds one number."""
+    numbers = {}
+    for key, value in flatten(section.model_dump()):
+        if isinstance(value, list) and len(value) <= 50:
+            numbers |= {f"{key}.{at}": entry for at, entry in enumerate(value)}
+        else:
+            numbers[key] = value
+    return {key: value for key, value in numbers.items() if type(value) in (int, float)}
+
+
+def _anchored(change: Change, actual: Section, held: Section) -> Change:
+    """Return ``change`` with its key spelt as the schema spells it."""
+    known = [*numeric_keys(actual), *(f"policy.{key}" for key in numeric_keys(held))]
+    known = [each for each in known if ".policy." not in each]
+    key = change.key.strip().removeprefix("market.").removeprefix("actual.")
+    matches = [each for each in known if each == key] or [
+        each for each in known if each.lower() == key.lower()
+    ]
+    if len(matches) != 1:
+        raise InputError(
+            f'changes: "{change.key}" is not a number that this scenario gives, in [market] or as '
+            f"policy.KEY in [policy]. {suggest(key, known)}"
+        )
+    return change.model_copy(update={"key": matches[0]})

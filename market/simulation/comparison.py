@@ -1,0 +1,84 @@
+"""Simulated figures set beside their predictions."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+from analytics.verdicts import Evidence, Prediction, judge
+from market.kinds.base import Forecast
+from market.simulation.evidence import Findings
+from market.simulation.stage import Stage
+
+Entry = dict[str, Any]
+_LONG_ENOUGH = 9.0  # discount rate times horizon, past which the tail is lost in the noise
+
+
+def applicable(stage: Stage, forecast: Forecast) -> Forecast:
+    """Return what of a steady-state forecast this run can be held to."""
+    if stage.moves:
+        return Forecast()
+    if discount_rate := stage.first_layout.discount_rate:
+        totals = {metric.name for metric in stage.first_layout.metrics if metric.bottom is None}
+        kept = {name: each for name, each in forecast.predictions.items() if name in totals}
+        note = "A discounted run starts empty and has no warm-up, so only its discounted figure has a prediction."
+        forecast = Forecast(kept, warnings=(*forecast.warnings, note))
+        if discount_rate * stage.horizon < _LONG_ENOUGH:
+            least = _LONG_ENOUGH / discount_rate
+            return _doubted(
+                forecast,
+                f"The prediction counts profit past the horizon. Make it {least:.3g} or more.",
+            )
+    if stage.custom.on_floor:
+        return _doubted(
+            forecast,
+            "The predictions are those of the built-in policies and agents, not of your own.",
+        )
+    return forecast
+
+
+def _doubted(forecast: Forecast, why: str) -> Forecast:
+    def lowered(predictions: dict[str, Prediction]) -> dict[str, Prediction]:
+        return {name: Prediction(each.value, "approximate") for name, each in predictions.items()}
+
+    return replace(
+        forecast,
+        predictions=lowered(forecast.predictions),
+        alternatives=lowered(forecast.alternatives),
+        warnings=(*forecast.warnings, why),
+    )
+
+
+def compare(findings: Findings, forecast: Forecast, unstable: bool) -> dict[str, Entry]:
+    """Return, for every metric and percentile, its estimate, prediction and verdict."""
+    compared = len(forecast.predictions) + len(forecast.alternatives)
+
+    def against(evidence: Evidence, prediction: Prediction | None) -> Entry:
+        if unstable or prediction is None:
+            return {"predicted": None, "basis": "none", "verdict": "unstable" if unstable else None}
+        verdict = judge(evidence, prediction.value, compared)
+        return {"predicted": prediction.value, "basis": prediction.basis, "verdict": verdict}
+
+    entries = {}
+    for name, evidence in (findings.metrics | findings.percentiles).items():
+        low, high = evidence.mean - evidence.half_width, evidence.mean + evidence.half_width
+        if evidence.fraction:
+            low, high = max(low, min(evidence.mean, 0.0)), min(high, max(evidence.mean, 1.0))
+        entry = {"mean": float(evidence.mean), "ci_low": float(low), "ci_high": float(high)}
+        entries[name] = entry | against(evidence, forecast.predictions.get(name))
+        if name in forecast.alternatives and not unstable:
+            other = against(evidence, forecast.alternatives[name])
+            entries[name]["alternative"] = {"theory": forecast.alternative} | other
+    return entries
+
+
+def with_verdict(entries: dict[str, Entry], verdict: str, basis: str) -> list[str]:
+    """Return the metrics of which a prediction on that basis got that verdict."""
+    return [
+        name
+        for name, entry in entries.items()
+        if any(
+            (each.get("verdict"), each.get("basis")) == (verdict, basis)
+            for each in (entry, entry.get("alternative", {}))
+        )
+    ]

@@ -1,0 +1,114 @@
+"""A sample's estimate of every metric and percentile."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from analytics.distributions import Floats
+from analytics.estimation import divide, estimate_by_sections, estimate_ratios, memory, mser
+from analytics.histogram import PERCENTILES, percentiles
+from analytics.ledger import qualified
+from analytics.verdicts import Evidence
+from market.simulation.replication import BATCHES
+from market.simulation.sample import Sample
+
+_FEW_REPLICATIONS = 5
+_LONG_MEMORY = 0.5
+
+
+@dataclass(frozen=True)
+class Findings:
+    """The estimates of one round.
+
+    Attributes:
+        warm_up: The time dropped from the start of each replication.
+        method: How the intervals were made, in words.
+    """
+
+    metrics: dict[str, Evidence]
+    percentiles: dict[str, Evidence]
+    warm_up: float
+    method: str
+
+    def least_precise(self) -> tuple[str, float]:
+        """Return the metric with the widest interval for its size, and that share."""
+        shares = {name: each.precision for name, each in self.metrics.items()}
+        known = {name: share for name, share in shares.items() if not np.isnan(share)}
+        return max(known.items(), key=lambda item: item[1], default=("", 0.0))
+
+    @property
+    def unsettled(self) -> list[str]:
+        """The metrics for which the run was too short."""
+        return [name for name, each in self.metrics.items() if not each.settled]
+
+
+def warm_up_batches(sample: Sample) -> int:
+    """Return how many batches MSER-5 drops, judged on the number present over all replications."""
+    if sample.stage.transient:
+        return 0
+    crowd, time = sample.batches[..., -1].sum(axis=0).T
+    return mser(np.nan_to_num(divide(crowd, time)))
+
+
+def observations(sample: Sample, cut: int) -> Floats:
+    """Return the independent sums, of shape (unit, 2, metric), that follow ``cut`` batches."""
+    kept = sample.batches[:, cut:]
+    if sample.replications < _FEW_REPLICATIONS and not sample.stage.transient:
+        return kept.reshape(-1, *kept.shape[2:])
+    return kept.sum(axis=1)  # type: ignore[no-any-return]
+
+
+def weigh(sample: Sample, with_percentiles: bool = True) -> Findings:
+    """Estimate everything from ``sample``."""
+    stage, cut = sample.stage, warm_up_batches(sample)
+    units, kept = observations(sample, cut), sample.batches[:, cut:]
+    estimates = estimate_ratios(units[:, 0], units[:, 1])
+    settled = (memory(kept[:, :, 0], kept[:, :, 1]) < _LONG_MEMORY) | stage.transient
+    ratios = np.sort(divide(units[:, 0], units[:, 1]), axis=0)
+    lumpy = (np.diff(ratios, axis=0) == 0).sum(axis=0) >= max(len(units) / 4, 1)
+    events = sample.customers * (1 - cut / BATCHES) / len(units)
+    metrics = {
+        metric.name: Evidence(
+            float(estimates.mean[at]),
+            float(estimates.error[at]),
+            estimates.units,
+            scale=max(metric.scale, 0.05 * metric.fraction),
+            events=np.inf if stage.transient else events,
+            fraction=metric.fraction,
+            lumpy=bool(lumpy[at]),
+            settled=bool(settled[at]),
+        )
+        for at, metric in enumerate(stage.first_layout.metrics[:-1])
+    }
+    return Findings(
+        metrics,
+        _percentiles(sample, cut) if with_percentiles else {},
+        stage.horizon * cut / BATCHES,
+        _method(sample.replications, len(units)),
+    )
+
+
+def _percentiles(sample: Sample, cut: int) -> dict[str, Evidence]:
+    transient = sample.stage.transient
+    sections = sample.histograms[: sample.replications] if transient else sample.histograms[cut:]
+    found = {}
+    for at, name in enumerate(sample.stage.first_layout.histograms):
+        parts = percentiles(sections[:, at])
+        whole = percentiles(sections[:, at].sum(axis=0))
+        estimates = estimate_by_sections(whole, parts[~np.isnan(parts[:, 0])])
+        for level, mean, error in zip(PERCENTILES, whole, estimates.error, strict=True):
+            found[qualified(name, f"p{level}")] = Evidence(mean, error, estimates.units)
+    return found
+
+
+def _method(replications: int, units: int) -> str:
+    if units == 1:
+        return "none: one replication of a transient run gives no interval"
+    if units > replications:
+        basis = f"{units} batch means"
+    else:
+        groups = f" in {units} groups" if units < replications else ""
+        basis = f"{replications:,} independent replications{groups}"
+    return f"95% Student's t on {basis}; ratios by the delta method, percentiles by sectioning"

@@ -1,0 +1,89 @@
+"""One replication, reduced to sums."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from analytics.distributions import Floats
+from analytics.ledger import STREAM_COUNTERS, split_reading
+from market.kinds.base import Policy
+from market.model import Decision, Replica
+from market.simulation.stage import Stage
+
+# A run is cut into 100 equal slices, and MSER-5 takes them five at a time.
+BATCHES = 20
+_ARRIVED = STREAM_COUNTERS.index("arrived")
+
+
+@dataclass(frozen=True)
+class Replication:
+    """What one replication leaves behind.
+
+    Attributes:
+        batches: By batch, each metric's numerator and denominator: shape (batch, 2, metric).
+        periods: The same by period.
+        histograms: Bin counts by batch; in a transient run, for the whole.
+        streams: The counters of each stream at the end, and likewise ``facilities``.
+        policies: The decisions in force in each period, if they can change.
+        overloaded_at: When it was stopped as overloaded, if it was.
+    """
+
+    batches: Floats
+    periods: Floats
+    histograms: Floats
+    stream_names: tuple[str, ...]
+    streams: Floats
+    facility_names: tuple[str, ...]
+    facilities: Floats
+    payments: dict[tuple[str, str, str], float]
+    policies: list[Policy]
+    log: list[Decision]
+    duration: float
+    overloaded_at: float | None
+    records: Floats
+
+    @property
+    def customers(self) -> int:
+        return int(self.streams[:, _ARRIVED].sum())
+
+
+def replicate(stage: Stage, number: int) -> Replication:
+    """Run one replication."""
+    model = Replica(stage, number)
+    try:
+        return _observe(model, stage)
+    finally:
+        model.close()
+
+
+def _observe(model: Replica, stage: Stage) -> Replication:
+    batch_ends = np.append(np.arange(1, BATCHES) * (stage.horizon / BATCHES), stage.horizon)
+    marks = np.union1d(batch_ends, stage.period_ends)
+    floor = model.floor
+    parts = [marks] if stage.transient else np.split(marks, marks.searchsorted(batch_ends[:-1]) + 1)
+    histograms = np.empty((len(parts), *floor.histograms.shape))
+    rows = []
+    for counts, part in zip(histograms, parts, strict=True):
+        rows.append(model.advance(part))
+        counts[:] = floor.histograms
+        floor.histograms[:] = 0
+    sums = np.concatenate(rows).reshape(len(marks), 2, -1)
+    layout = model.layout
+    streams, facilities = split_reading(model.reading, len(layout.streams))
+    return Replication(
+        batches=np.diff(sums[marks.searchsorted(batch_ends)], axis=0, prepend=0),
+        periods=np.diff(sums[marks.searchsorted(stage.period_ends)], axis=0, prepend=0),
+        histograms=histograms,
+        stream_names=tuple(stream.name for stream in layout.streams),
+        streams=streams,
+        facility_names=tuple(facility.name for facility in layout.facilities),
+        facilities=facilities,
+        payments=dict(model.payments()),
+        policies=model.policy_history,
+        log=model.log,
+        duration=model.now,
+        overloaded_at=model.now if floor.overloaded else None,
+        records=floor.records[: int(streams[:, _ARRIVED].sum())],
+    )

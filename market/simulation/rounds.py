@@ -1,0 +1,146 @@
+"""Running replications, round after round, until the estimates are precise enough."""
+
+from __future__ import annotations
+
+from collections.abc import Generator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from dataclasses import dataclass, replace
+from threading import Event
+
+from market.progress import Progress
+from market.simulation import workers as pools
+from market.simulation.evidence import Findings, weigh
+from market.simulation.replication import Replication, replicate
+from market.simulation.sample import Sample
+from market.simulation.sizing import Size, first_size, next_size, target_precision
+from market.simulation.stage import Stage, bounded
+
+_WORTH_PROCESSES = 4.0  # seconds of Python, against about two to start them
+_WORTH_THREADS = 200_000  # customers in one replication
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The last round of a run, and why it was the last if that needs saying."""
+
+    sample: Sample
+    findings: Findings
+    interrupted: bool = False
+    out_of_budget: bool = False
+
+
+def simulate(stage: Stage, unstable: bool, workers: int | None, progress: Progress) -> Outcome:
+    """Run ``stage`` to its size or its precision.
+
+    A round with a longer horizon starts afresh from the same seeds, so the answer is exactly that
+    of a run which was given the final horizon and replications.
+
+    Raises:
+        KeyboardInterrupt: If it came before any replication had finished.
+    """
+    size = first_size(stage, unstable)
+    target = None if unstable and not size.stage.transient else target_precision(size.stage)
+    if stage.engine == "compiled":
+        from market.engines.compiled.engine import warm_up
+
+        warm_up(progress.note)
+    best = sample = Sample(size.stage)
+    spent = 0
+    try:
+        while True:
+            before = sample.customers
+            fill(sample, size, workers, progress)
+            best, spent = sample, spent + sample.customers - before
+            findings = weigh(sample)
+            wanted = _growth(findings, target, size)
+            if sample.overloads or not wanted:
+                return Outcome(sample, findings)
+            larger = next_size(size, wanted, sample.customers, spent)
+            if larger is None:
+                return Outcome(sample, findings, out_of_budget=True)
+            sample = sample if larger.stage is size.stage else Sample(larger.stage)
+            size = larger
+    except KeyboardInterrupt:
+        best = max(best, sample, key=lambda each: each.customers)
+        if not best.replications:
+            raise
+        return Outcome(best, weigh(best), interrupted=True)
+
+
+def _growth(findings: Findings, target: float | None, size: Size) -> float:
+    """Return how many times larger the next round should be; 0 if this one will do."""
+    if target is None:
+        return 0.0
+    shortfall = findings.least_precise()[1] / target
+    too_short = bool(findings.unsettled) and size.stage.scenario.run.horizon is None
+    if shortfall <= 1 and not too_short:
+        return 0.0
+    wanted = max(1.3 * shortfall**2, 4.0 if too_short else 1.5)
+    # A large leap rests on a rough guess, so take it in two, the first a small share of the last.
+    return wanted if wanted <= 40 else min(wanted / 12, 100.0)
+
+
+def fill(sample: Sample, size: Size, workers: int | None, progress: Progress) -> None:
+    """Add to ``sample`` the replications of ``size`` that it lacks, in order of their numbers."""
+    numbers = range(sample.replications, size.replications)
+    progress.begin(f"Simulating {size.customers:,.0f} customers", len(numbers))
+    with closing(_replications(size.stage, numbers, workers)) as results:
+        for result in results:
+            with pools.uninterrupted():
+                sample.add(result)
+            progress.advance()
+            if result.overloaded_at is not None and not size.stage.moves:
+                return
+
+
+def _python_seconds(stage: Stage) -> float:
+    """Return a rough cost of one replication, for the part that threads cannot share."""
+    rows = len(stage.first_layout.streams)
+    floor = stage.customers * 8e-6 if stage.engine == "agents" else 0.0
+    strategy = len(stage.period_ends) * (5e-4 + 5e-5 * rows) if stage.moves else 0.0
+    return 1.5e-3 + 2e-4 * rows + floor + strategy
+
+
+def _replications(
+    stage: Stage, numbers: range, workers: int | None
+) -> Generator[Replication, None, None]:
+    count = min(workers or pools.cores(), len(numbers))
+    each = _python_seconds(stage)
+    threads = stage.engine == "compiled" and stage.customers * 5e-8 > 4 * each
+    if count > 1 and threads and stage.customers >= _WORTH_THREADS:
+        yield from _on_threads(stage, numbers, count)
+    elif count > 1 and (workers or each * len(numbers) > _WORTH_PROCESSES):
+        yield from _on_processes(stage, numbers, count, min(max(int(0.2 / each), 1), 20))
+    else:
+        yield from (replicate(stage, number) for number in numbers)
+
+
+def _on_threads(stage: Stage, numbers: range, count: int) -> Generator[Replication, None, None]:
+    """The kernel and NumPy's generators release the interpreter lock, so threads will do."""
+    cancelled = Event()
+    stage = bounded(stage, replace(stage.bounds, cancelled=cancelled))
+    pool = ThreadPoolExecutor(count)
+    try:
+        yield from pools.in_order(pool, 2 * count, replicate, ((stage, each) for each in numbers))
+    finally:
+        cancelled.set()
+        pool.shutdown(cancel_futures=True)
+
+
+def _replicate_many(stage: Stage, numbers: range) -> list[Replication]:
+    return [replicate(stage, number) for number in numbers]
+
+
+def _on_processes(
+    stage: Stage, numbers: range, count: int, together: int
+) -> Generator[Replication, None, None]:
+    pool = pools.processes(count)
+    together = min(together, -(-len(numbers) // count))
+    calls = ((stage, numbers[at : at + together]) for at in range(0, len(numbers), together))
+    try:
+        for results in pools.in_order(pool, 2 * count, _replicate_many, calls):
+            yield from results
+    except BaseException:
+        pools.kill(pool)
+        raise

@@ -1,0 +1,102 @@
+"""Replications added up as they come, in memory that does not grow with their number."""
+
+from __future__ import annotations
+
+from collections import Counter
+
+import numpy as np
+
+from analytics.distributions import Floats
+from analytics.estimation import RunningRatios
+from analytics.histogram import BINS
+from analytics.ledger import FACILITY_COUNTERS, STREAM_COUNTERS
+from market.kinds.base import Policy, shown
+from market.model import Decision
+from market.simulation.replication import BATCHES, Replication
+from market.simulation.stage import Stage
+
+_GROUPS = 100
+_KEPT_HISTORIES = 20
+
+
+class Sample:
+    """The sums of a round's replications.
+
+    Attributes:
+        histograms: Bin counts by batch; in a transient run, by group of replications.
+        histories: The decisions of the first replications, period by period, and ``log`` their log.
+        decisions: For each numerical decision, its sum over replications in each period.
+        overloads: When each replication that was stopped as overloaded stopped.
+    """
+
+    def __init__(self, stage: Stage) -> None:
+        layout = stage.first_layout
+        self.stage = stage
+        self.replications = self.customers = 0
+        self.duration = 0.0
+        self.timeline = RunningRatios((len(stage.period_ends), len(layout.metrics)))
+        self.histograms = np.zeros((BATCHES, len(layout.histograms), BINS))
+        self.stream_names: tuple[str, ...] = ()
+        self.facility_names: tuple[str, ...] = ()
+        self.streams = np.zeros((0, len(STREAM_COUNTERS)))
+        self.facilities = np.zeros((0, len(FACILITY_COUNTERS)))
+        self.payments: Counter[tuple[str, str, str]] = Counter()
+        self.histories: list[list[Policy]] = []
+        self.log: list[tuple[int, Decision]] = []
+        self.decisions: dict[str, Floats] = {}
+        self.overloads: list[float] = []
+        self._groups: list[Floats] = []
+        self._totals = np.array([metric.bottom is None for metric in layout.metrics])
+
+    @property
+    def batches(self) -> Floats:
+        """Sums of shape (group, batch, 2, metric). Past 100, replications share the groups."""
+        return np.array(self._groups)
+
+    def add(self, one: Replication) -> None:
+        number = self.replications
+        batches, periods = one.batches, one.periods
+        batches[:, 1, self._totals] = 1 / BATCHES  # a total is a ratio over one replication
+        periods[:, 1, self._totals] = 1
+        if number < _GROUPS:
+            self._groups.append(batches)
+        else:
+            self._groups[number % _GROUPS] += batches
+        self.timeline.add(periods[:, 0], periods[:, 1])
+        if self.stage.transient:
+            self.histograms[number % BATCHES] += one.histograms[0]
+        else:
+            self.histograms += one.histograms
+        self.stream_names = max(self.stream_names, one.stream_names, key=len)
+        self.facility_names = max(self.facility_names, one.facility_names, key=len)
+        self.streams = _padded_sum(self.streams, one.streams)
+        self.facilities = _padded_sum(self.facilities, one.facilities)
+        self.payments.update(one.payments)  # type: ignore[arg-type]
+        self._add_decisions(number, one)
+        if one.overloaded_at is not None:
+            self.overloads.append(one.overloaded_at)
+        self.duration += one.duration
+        self.customers += one.customers
+        self.replications += 1
+
+    def _add_decisions(self, number: int, one: Replication) -> None:
+        if not one.policies:
+            return
+        if number < _KEPT_HISTORIES:
+            self.histories.append(one.policies)
+            self.log += [(number, decision) for decision in one.log]
+        for key in numerical_decisions(one.policies[0]):
+            values = np.array([policy[key] for policy in one.policies], dtype=np.float64)
+            self.decisions[key] = self.decisions.get(key, 0.0) + values
+
+
+def numerical_decisions(policy: Policy) -> list[str]:
+    """Return the decisions that are single numbers and are meant to be shown."""
+    return [key for key, value in shown(policy).items() if isinstance(value, int | float)]
+
+
+def _padded_sum(first: Floats, second: Floats) -> Floats:
+    short, long = sorted((first, second), key=len)
+    result = long.copy()
+    result[: len(short)] += short
+    return result

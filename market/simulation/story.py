@@ -1,0 +1,149 @@
+"""What happened when in a market that moves, and what adapting was worth."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from analytics.estimation import estimate_ratios, t_quantile
+from market.progress import Progress
+from market.results.wording import interval, label, number
+from market.simulation.replication import BATCHES
+from market.simulation.rounds import fill
+from market.simulation.sample import Sample
+from market.simulation.sizing import Size
+from market.simulation.timeline import Moment, moments
+
+Event = dict[str, Any]
+
+
+def _column(sample: Sample, metric: str) -> int:
+    return [each.name for each in sample.stage.first_layout.metrics].index(metric)
+
+
+def _start(sample: Sample, period: int) -> float:
+    return float(sample.stage.period_ends[period - 1]) if period else 0.0
+
+
+def overload(sample: Sample, found: list[Moment]) -> Event | None:
+    """Return when the market first has no steady state, or else when a crowd first stopped it."""
+    for period, moment in enumerate(found):
+        if moment.forecast.unstable:
+            why = moment.forecast.unstable.rstrip(".")
+            return {"time": _start(sample, period), "event": f"The market is overloaded: {why}."}
+    if sample.overloads:
+        return {
+            "time": min(sample.overloads),
+            "event": "The market is overloaded: its crowd passes the limit.",
+        }
+    return None
+
+
+def broken_promise(sample: Sample, found: list[Moment]) -> Event | None:
+    """Return the first period in which a promise is missed by more than chance explains."""
+    stage, estimates = sample.stage, sample.timeline.estimates()
+    columns = {metric.name: at for at, metric in enumerate(stage.first_layout.metrics)}
+    for period, moment in enumerate(found):
+        promises = stage.promises(moment.world, moment.policy)
+        margin = t_quantile(estimates.units, 0.05 / (len(found) * max(len(promises), 1)))
+        for promise in promises:
+            at = period, columns[promise.metric]
+            if promise.excess(estimates.mean[at]) > np.nan_to_num(margin * estimates.error[at]):
+                event = f"The promise of {promise} first breaks, with {number(estimates.mean[at])}."
+                return {"time": _start(sample, period), "event": event, "promise": str(promise)}
+    return None
+
+
+def break_even(sample: Sample, objective: str) -> Event | None:
+    """Return the time from which all that has been earned stays above zero."""
+    stage = sample.stage
+    rates = np.nan_to_num(sample.timeline.estimates().mean[:, _column(sample, objective)])
+    earned = np.cumsum(rates * np.diff(stage.period_ends, prepend=0.0))
+    if stage.minimises or earned[-1] <= 0:
+        return None
+    behind = np.flatnonzero(earned < 0)
+    if not behind.size:
+        return {"time": 0.0, "event": "The market pays its way from the start."}
+    last = int(behind[-1])
+    time = stage.period_ends[last] - earned[last] / rates[last + 1]
+    return {
+        "time": float(time),
+        "event": f"The market breaks even, having been {number(-earned.min())} behind at worst.",
+    }
+
+
+def stand_still(sample: Sample, workers: int | None, progress: Progress) -> Sample:
+    """Return the same replications, on the same customers, with every agent keeping to the plan."""
+    stage = replace(sample.stage, still=True)
+    still = Sample(stage)
+    fill(still, Size(stage, sample.replications), workers, progress)
+    return still
+
+
+def gain(sample: Sample, still: Sample, objective: str) -> dict[str, float] | None:
+    """Return the paired difference in the objective, up to when a crowd stopped either run."""
+    stage, at = sample.stage, _column(sample, objective)
+    until = min([stage.horizon, *sample.overloads, *still.overloads])
+    batches = int(until / stage.horizon * BATCHES + 1e-9)
+    if not batches:
+        return None
+    adapting, fixed = (each.batches[:, :batches, :, at].sum(axis=1) for each in (sample, still))
+    difference = (adapting[:, :1] - fixed[:, :1]) * (-1 if stage.minimises else 1)
+    found = estimate_ratios(difference, adapting[:, 1:])
+    mean, half_width = float(found.mean[0]), float(found.half_width[0])
+    until = stage.horizon * batches / BATCHES
+    return {"mean": mean, "ci_low": mean - half_width, "ci_high": mean + half_width, "until": until}
+
+
+def tell(
+    sample: Sample, found: list[Moment], still: Sample | None, objective: str
+) -> dict[str, Any]:
+    """Return the milestones of a run by name, and in order of time as its ``story``."""
+    milestones = {
+        "overload": overload(sample, found),
+        "promise_broken": broken_promise(sample, found),
+        "break_even": break_even(sample, objective),
+    }
+    adaptation = None
+    if still is not None:
+        fixed = moments(still)
+        for name, event in (
+            ("overload", overload(still, fixed)),
+            ("promise_broken", broken_promise(still, fixed)),
+        ):
+            if event:
+                event["event"] = f"Had everyone stood still: t{event['event'][1:]}"
+            milestones[f"{name}_standing_still"] = event
+        adaptation = gain(sample, still, objective)
+    story = sorted(filter(None, milestones.values()), key=lambda event: event["time"])
+    return {"milestones": milestones, "adaptation_gain": adaptation, "story": story}
+
+
+def in_words(told: dict[str, Any], objective: str, horizon: float, minimises: bool) -> list[str]:
+    """Return the clauses that a moving run adds to its sentence."""
+    milestones, clauses = told["milestones"], []
+    if event := milestones["overload"]:
+        clauses.append(f"it is overloaded from time {number(event['time'])}")
+    if event := milestones["promise_broken"]:
+        clauses.append(
+            f"the promise of {event['promise']} first breaks at time {number(event['time'])}"
+        )
+    if (event := milestones["break_even"]) and event["time"]:
+        clauses.append(f"it breaks even at time {number(event['time'])}")
+    elif not event and not minimises:
+        clauses.append("it never breaks even")
+    if found := told["adaptation_gain"]:
+        change = "gains" if found["mean"] >= 0 else "loses"
+        ends = sorted(
+            each if found["mean"] >= 0 else -each for each in (found["ci_low"], found["ci_high"])
+        )
+        until = f" up to time {number(found['until'])}" if found["until"] < horizon else ""
+        clauses.append(
+            f"adapting {change} {number(abs(found['mean']))} ({interval(*ends)}) in "
+            f"{label(objective).lower()} against standing still{until}"
+        )
+    if event := milestones.get("overload_standing_still"):
+        clauses.append(f"standing still is overloaded from time {number(event['time'])}")
+    return clauses

@@ -1,0 +1,108 @@
+"""A sample's tables: agents, streams, payments, waits, decisions and customers."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from analytics.estimation import divide
+from analytics.histogram import percentiles
+from analytics.ledger import FACILITY_COUNTERS, OUTCOMES, RECORD_FIELDS, STREAM_COUNTERS
+from market import limits
+from market.results.wording import text
+from market.simulation.evidence import warm_up_batches
+from market.simulation.replication import replicate
+from market.simulation.sample import Sample
+from market.simulation.stage import bounded
+
+_LEVELS = (*range(1, 100), 99.5, 99.9)
+
+
+def stream_table(sample: Sample) -> pd.DataFrame:
+    """Return how every customer of each stream ended, over all replications and their warm-up."""
+    counters = pd.DataFrame(sample.streams, columns=STREAM_COUNTERS)
+    table = counters[["arrived", *OUTCOMES[1:], "present"]].round().astype("int64")
+    table.insert(0, "stream", sample.stream_names)
+    for span in ("wait", "sojourn"):
+        table[f"mean_{span}"] = divide(counters[span].to_numpy(), counters["served"].to_numpy())
+    return table
+
+
+def payment_table(sample: Sample) -> pd.DataFrame:
+    """Return who paid whom, and why, per unit of time."""
+    rows = [(*key, amount / sample.duration) for key, amount in sample.payments.items() if amount]
+    return pd.DataFrame(rows, columns=["payer", "payee", "reason", "rate"]).astype({"rate": float})
+
+
+def agent_table(sample: Sample, payments: pd.DataFrame) -> pd.DataFrame:
+    """Return each party's money per unit of time, and each facility's work."""
+    counters = pd.DataFrame(
+        sample.facilities, index=list(sample.facility_names), columns=FACILITY_COUNTERS
+    )
+    counters = counters[counters["staffed_time"] > 0]
+    work = pd.DataFrame(
+        {
+            "utilization": counters["busy_time"] / counters["staffed_time"],
+            "servers": counters["staffed_time"] / sample.duration,
+            "throughput": counters["completed"] / sample.duration,
+        }
+    )
+    received, paid = (
+        payments.groupby(side, sort=False)["rate"].sum() for side in ("payee", "payer")
+    )
+    money = pd.DataFrame({"received": received, "paid": paid}).fillna(0.0)
+    money["net"] = money["received"] - money["paid"]
+    order = dict.fromkeys([*payments[["payee", "payer"]].to_numpy().ravel(), *work.index])
+    return money.join(work, how="outer").reindex(list(order)).rename_axis("agent").reset_index()
+
+
+def wait_table(sample: Sample) -> pd.DataFrame:
+    """Return each wait's distribution, as the time within which each percentage was served."""
+    names = sample.stage.first_layout.histograms
+    times = percentiles(sample.histograms[warm_up_batches(sample) :].sum(axis=0), _LEVELS)
+    return pd.DataFrame(
+        {
+            "metric": pd.Series(np.repeat(names, len(_LEVELS)), dtype=str),
+            "percentile": np.tile(_LEVELS, len(names)),
+            "time": times.ravel(),
+        }
+    ).dropna(ignore_index=True)
+
+
+def decision_table(sample: Sample) -> pd.DataFrame:
+    """Return the log of the first replications: who decided what, when and why."""
+    rows = [
+        (
+            number + 1,
+            each.time,
+            each.agent,
+            each.decision,
+            text(each.before),
+            text(each.after),
+            each.why,
+        )
+        for number, each in sample.log
+    ]
+    return pd.DataFrame(
+        rows, columns=["replication", "time", "agent", "decision", "before", "after", "why"]
+    )
+
+
+def customer_table(sample: Sample) -> pd.DataFrame:
+    """Return a row for each customer up to the limit, by running the same replications again."""
+    stage, parts, room = sample.stage, [], limits.RECORDS
+    for number in range(sample.replications):
+        if room <= 0:
+            break
+        one = replicate(bounded(stage, replace(stage.bounds, records=room)), number)
+        part = pd.DataFrame(one.records, columns=RECORD_FIELDS, copy=True)
+        part.insert(0, "replication", number + 1)
+        parts.append(part)
+        room -= len(part)
+    table = pd.concat(parts, ignore_index=True).astype({"attempts": "int64"})
+    names = {"stream": sample.stream_names, "outcome": OUTCOMES, "facility": sample.facility_names}
+    for column, categories in names.items():
+        table[column] = pd.Categorical.from_codes(table[column].astype(int), list(categories))
+    return table

@@ -1,0 +1,1 @@
+"""How strategic agents turn what they observe into decisions."""

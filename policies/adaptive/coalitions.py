@@ -1,0 +1,124 @@
+"""The options of firms that may regroup, worked out from the rates that they announce."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+from analytics.theory.pooling_market import PoolingMarket
+from analytics.theory.priority import Mixture
+from policies.solvers.pooling import PoolingSolution, solve
+
+Coalition = tuple[int, ...]
+Partition = tuple[Coalition, ...]
+
+MAX_CHOOSING_FIRMS = 10
+_WORTH_MOVING = 1e-4  # of the cost of those who move
+
+
+@dataclass(frozen=True)
+class Pool:
+    """One coalition's facility.
+
+    Attributes:
+        capacity: Its capacity, as a share of that of all the pools together.
+        orders: Priority orders of places in ``members``, with their probabilities.
+        bills: The share of its capacity bill that each member pays.
+    """
+
+    members: Coalition
+    capacity: float
+    orders: Mixture
+    bills: tuple[float, ...]
+
+    @classmethod
+    def of(cls, members: Coalition, solution: PoolingSolution, all_capacity: float) -> Pool:
+        bills = tuple(payment / sum(solution.payments) for payment in solution.payments)
+        return cls(members, solution.plan.capacity / all_capacity, solution.plan.orders, bills)
+
+
+@dataclass(frozen=True)
+class Move:
+    """A regrouping that some firms gain by."""
+
+    partition: Partition
+    why: str
+
+
+class Negotiation:
+    """What the firms have told each other, and what each grouping would then cost them.
+
+    Firms leave a coalition when on their own they would pay less than their shares. They join
+    others only where that lowers the cost of those concerned and nobody would then leave, which
+    keeps them from going round in circles when the core is empty.
+    """
+
+    def __init__(self, belief: PoolingMarket, allocation: str, capacity: float | None) -> None:
+        self.market = belief
+        self._allocation = allocation
+        self._capacity = capacity
+        self._solutions: dict[Coalition, PoolingSolution] = {}
+
+    def announce(self, firm: int, capacity_cost: float, **figures: float | None) -> None:
+        """Record a firm's latest figures, and the going price of capacity."""
+        firms = list(self.market.firms)
+        firms[firm] = replace(firms[firm], **figures)  # type: ignore[arg-type]
+        if (firms[firm], capacity_cost) != (self.market.firms[firm], self.market.capacity_cost):
+            self.market = replace(self.market, firms=tuple(firms), capacity_cost=capacity_cost)
+            self._solutions = {}
+
+    def terms(self, members: Coalition) -> PoolingSolution:
+        """Return a coalition's capacity and shares. A held capacity binds only all together."""
+        if members not in self._solutions:
+            held = self._capacity if len(members) == len(self.market.firms) else None
+            market = self.market.among(members)
+            self._solutions[members] = solve(market, capacity=held, allocation=self._allocation)  # type: ignore[arg-type]
+        return self._solutions[members]
+
+    def best_move(self, firm: int, partition: Partition) -> Move | None:
+        """Return what ``firm`` would do to ``partition``, if anything."""
+        own = next(members for members in partition if firm in members)
+        others = [members for members in partition if members != own]
+        check = self.terms(own).allocation.core
+        leavers = tuple(each for each in own if self.market.names[each] in check.leavers)
+        if firm in leavers and check.saving > _WORTH_MOVING * self._cost(own):
+            staying = tuple(each for each in own if each not in leavers)
+            why = f"apart, {' and '.join(check.leavers)} would pay {check.saving:.4g} less"
+            return Move(_tidy([*others, leavers, staying]), why)
+        saving, regrouped = max(self._offers(firm, own, others), default=(0.0, partition))
+        if saving > _WORTH_MOVING * self._cost(own):
+            return Move(regrouped, f"regrouping saves {saving:.4g}, and nobody would then leave")
+        return None
+
+    def _offers(
+        self, firm: int, own: Coalition, others: list[Coalition]
+    ) -> Iterator[tuple[float, Partition]]:
+        """Yield the saving from joining each other coalition, alone or with one's own."""
+        behind = tuple(each for each in own if each != firm)
+        for host in others:
+            untouched = [members for members in others if members != host]
+            for formed in dict.fromkeys((_tidy([host + own]), _tidy([(*host, firm), behind]))):
+                if all(self.terms(members).allocation.core.in_core for members in formed):
+                    saving = self._cost(own) + self._cost(host) - sum(map(self._cost, formed))
+                    yield saving, _tidy([*untouched, *formed])
+
+    def _cost(self, members: Coalition) -> float:
+        return self.terms(members).plan.total_cost
+
+    def settle(self, partition: Partition) -> tuple[float, dict[str, float], tuple[Pool, ...]]:
+        """Return the capacity of all the coalitions, each firm's share, and the pools."""
+        capacity = sum(self.terms(members).plan.capacity for members in partition)
+        shares = {
+            firm: share
+            for members in partition
+            for firm, share in zip(members, self.terms(members).allocation.shares, strict=True)
+        }
+        return (
+            capacity,
+            {name: shares[firm] for firm, name in enumerate(self.market.names)},
+            tuple(Pool.of(members, self.terms(members), capacity) for members in partition),
+        )
+
+
+def _tidy(coalitions: list[Coalition]) -> Partition:
+    return tuple(sorted(tuple(sorted(members)) for members in coalitions if members))

@@ -1,0 +1,231 @@
+"""How an operator replans each kind of facility from its own estimates.
+
+A planner starts from the market as it was believed to be. It replaces the rates by what it has
+observed, and takes the prices and costs that it pays or charges from ``terms``, since those are
+no secret. It keeps to whatever is held.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Protocol
+
+import numpy as np
+
+from analytics.ledger import Period
+from analytics.theory import admission, tandem
+from analytics.theory.network import MAX_SERVERS, NetworkMarket
+from analytics.theory.tandem_equilibria import settled_join_rate
+from policies.adaptive.tracker import Tracker
+from policies.solvers import admission as admission_solver
+from policies.solvers import tandem as tandem_solver
+from policies.solvers.network import profit_curve, solve_network
+from policies.solvers.staffing import Staffing
+
+Current = Callable[[str], Any]
+
+
+@dataclass(frozen=True)
+class Proposal:
+    """A better policy.
+
+    Attributes:
+        gain: The profit per unit of time that it is expected to add.
+        servers: The size of network that is wanted, if that is one of the decisions.
+    """
+
+    changes: dict[str, Any]
+    gain: float
+    why: str
+    servers: int | None = None
+
+
+class Planner(Protocol):
+    """What an operator consults."""
+
+    def review(self, period: Period, current: Current, terms: Any) -> Proposal | None:
+        """Take in a period, and return a proposal if the estimates have moved."""
+
+
+def _with_terms(belief: Any, terms: Any, *keys: str) -> Any:
+    return replace(belief, **{key: getattr(terms, key) for key in keys})
+
+
+@dataclass
+class NetworkPlanner:
+    """Sizes the network for the demand that it sees, and pays what members need."""
+
+    belief: NetworkMarket
+    held: Mapping[str, Any]
+    smoothing: float
+    _planned_for: NetworkMarket | None = field(default=None, init=False)
+
+    def __post_init__(self) -> None:
+        self._planned_for = self.belief
+        self._demand = Tracker(self.belief.online_rate, self.smoothing)
+        # Members' load and speed are tracked as multiples of what was believed.
+        self._load, self._speed = Tracker(1.0, self.smoothing), Tracker(1.0, self.smoothing)
+
+    def review(self, period: Period, current: Current, terms: Any) -> Proposal | None:
+        self._observe(period, current("_members"))
+        own, speed = self._load.announced, self._speed.announced
+        market = replace(
+            _with_terms(self.belief, terms, "online_price", "server_cost", "rejection_cost"),
+            online_rate=self._demand.announced,
+            own_rate=np.multiply(self.belief.own_rate, own).tolist(),
+            service_rate=np.multiply(self.belief.service_rate, speed).tolist(),
+        )
+        if market == self._planned_for:
+            return None
+        self._planned_for = market
+        plan = solve_network(market, **self.held)
+        if plan.profit is None and market.candidates is None:
+            return None  # no size is stable: the members are swamped by their own customers
+        sizing = self.held.get("sizing", "paper")
+        now = profit_curve(
+            market, [current("_openings")], payout=plan.payout, threshold=plan.threshold
+        )
+        gain = np.inf
+        if now and plan.profit is not None:
+            gain = plan.profit - getattr(now[0], sizing).platform_profit
+        payout = plan.payout if "payout" in self.held else plan.payout * current("_premium")
+        changes = {}
+        if abs(payout - current("payout")) > 0.05 * payout:
+            changes["payout"] = payout
+            gain += abs(payout - current("payout")) * market.online_rate
+        why = f"online demand is estimated at {market.online_rate:.3g}"
+        return Proposal(changes, float(gain), why, plan.servers)
+
+    def _observe(self, period: Period, members: tuple[int, ...]) -> None:
+        self._demand.observe(period.count("arrived", 0), period.length)
+        if not members:
+            return
+        own, speed = (rates[list(members)] for rates in self.belief.rates(max(members) + 1))
+        arrived = period.count("arrived", [1 + member for member in members])
+        self._load.observe(arrived, float(own.sum()) * period.length)
+        busy = [period.count("busy_time", member) for member in members]
+        self._speed.observe(period.count("completed", members), float(speed @ busy))
+
+
+@dataclass
+class StaffingPlanner:
+    """Finds a facility's cheapest number of servers for the demand and the work that it sees.
+
+    Attributes:
+        streams: The facility's streams, in the order of the belief's demands.
+        key: The decision that holds the number.
+    """
+
+    belief: Staffing
+    streams: list[int]
+    key: str
+    smoothing: float
+
+    def __post_init__(self) -> None:
+        self._planned_for = list(self.belief.demands)
+        self._rates = [Tracker(each.rate, self.smoothing) for each in self.belief.demands]
+        self._lightness = Tracker(1.0, self.smoothing)  # believed work over the work that came
+
+    def review(self, period: Period, current: Current, terms: Any) -> Proposal | None:
+        arrived = [period.count("arrived", stream) for stream in self.streams]
+        for stream, tracker, came in zip(self.streams, self._rates, arrived, strict=True):
+            tracker.observe(came - period.count("balked", stream), period.length)
+        works = [each.work for each in self.belief.demands]
+        if sum(arrived):
+            excess = period.count("work", self.streams) / float(np.dot(arrived, works))
+            self._lightness.observe(sum(arrived), sum(arrived) * excess)
+        demands = [
+            replace(each, rate=tracker.announced, work=each.work / self._lightness.announced)
+            for each, tracker in zip(self.belief.demands, self._rates, strict=True)
+        ]
+        if demands == self._planned_for:
+            return None
+        self._planned_for = demands
+        staffing = replace(self.belief, demands=demands)
+        if (best := staffing.best(MAX_SERVERS)) is None:
+            return None
+        why = f"demand is estimated at {sum(each.rate for each in demands):.3g}"
+        return Proposal({}, staffing.cost(current(self.key)) - staffing.cost(best), why, best)
+
+
+@dataclass
+class TandemPlanner:
+    """Resets regime, batch and price for the potential demand and the speed that it sees."""
+
+    belief: tandem.TandemMarket
+    held: Mapping[str, Any]
+    smoothing: float
+
+    def __post_init__(self) -> None:
+        self._planned_for = self.belief
+        self._potential = Tracker(self.belief.potential_rate or 0.0, self.smoothing)
+        self._speed = Tracker(1.0, self.smoothing)
+
+    def review(self, period: Period, current: Current, terms: Any) -> Proposal | None:
+        belief = self.belief
+        self._potential.observe(period.count("arrived", 0), period.length)
+        self._speed.observe(
+            period.count("completed", 0), period.count("busy_time", 0) * belief.capacity
+        )
+        speed = self._speed.announced
+        market = replace(
+            _with_terms(belief, terms, "switching_cost"),
+            first_rate=belief.first_rate * speed,
+            second_rate=belief.second_rate * speed,
+            potential_rate=belief.potential_rate and self._potential.announced,
+        )
+        if self._same_problem(market):
+            return None
+        self._planned_for = market
+        plan = tandem_solver.solve(market, **self.held)
+        if not plan.join_rate:
+            return None
+        rule = current("regime"), current("batch"), current("price")
+        now = tandem.evaluate(market, *rule, settled_join_rate(market, *rule))
+        changes = {"regime": plan.regime, "batch": plan.batch, "price": plan.price}
+        why = (
+            f"capacity is estimated at {market.capacity:.3g} and potential demand at "
+            f"{self._potential.announced:.3g}"
+        )
+        return Proposal(changes, plan.performance.profit - now.profit, why)
+
+    def _same_problem(self, market: tandem.TandemMarket) -> bool:
+        """Whether only the potential demand differs, and is ample either way."""
+        old = self._planned_for
+        ample = min(each.potential_rate or np.inf for each in (old, market)) >= market.capacity
+        return market == (replace(old, potential_rate=market.potential_rate) if ample else old)
+
+
+@dataclass
+class AdmissionPlanner:
+    """Resets the admission limit and the speeds for the demand that it sees."""
+
+    belief: admission.AdmissionMarket
+    held: Mapping[str, Any]
+    smoothing: float
+
+    def __post_init__(self) -> None:
+        self._planned_for = self.belief
+        self._demand = Tracker(self.belief.arrival_rate, self.smoothing)
+
+    def review(self, period: Period, current: Current, terms: Any) -> Proposal | None:
+        self._demand.observe(period.count("arrived", 0), period.length)
+        market = replace(
+            _with_terms(self.belief, terms, "reward", "holding_cost"),
+            arrival_rate=self._demand.announced,
+            service_costs=tuple(terms.service_costs),
+        )
+        if market == self._planned_for:
+            return None
+        self._planned_for = market
+        best = admission_solver.solve(market, **self.held)
+        now = admission.AdmissionPolicy(current("admit_below"), tuple(current("speeds")))
+        gain = (
+            admission.evaluate(market, best).objective - admission.evaluate(market, now).objective
+        )
+        return Proposal(
+            {"admit_below": best.admit_below, "speeds": list(best.speeds)},
+            gain * (market.discount_rate or 1.0),
+            f"demand is estimated at {market.arrival_rate:.3g}",
+        )
