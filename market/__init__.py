@@ -9,8 +9,14 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from analytics.errors import InputError
+    from market.dashboard.launch import app
+    from market.experiments.optimizing import optimize
+    from market.experiments.stressing import stress
+    from market.experiments.sweeping import sweep
     from market.files.folder import read, report
+    from market.logs.fitting import fit
     from market.model import MarketModel
+    from market.papers.reproducing import reproduce
     from market.planning import solve
     from market.scenario.scenario import Scenario, load
     from market.scenario.template import new
@@ -21,7 +27,13 @@ _HOMES = {
     "InputError": "analytics.errors",
     "MarketModel": "market.model",
     "Scenario": "market.scenario.scenario",
+    "app": "market.dashboard.launch",
     "demo": "market.showcase",
+    "fit": "market.logs.fitting",
+    "optimize": "market.experiments.optimizing",
+    "reproduce": "market.papers.reproducing",
+    "stress": "market.experiments.stressing",
+    "sweep": "market.experiments.sweeping",
     "load": "market.scenario.scenario",
     "new": "market.scenario.template",
     "read": "market.files.folder",
@@ -34,13 +46,19 @@ __all__ = [
     "InputError",
     "MarketModel",
     "Scenario",
+    "app",
     "demo",
+    "fit",
     "load",
     "new",
+    "optimize",
     "read",
     "report",
+    "reproduce",
     "run",
     "solve",
+    "stress",
+    "sweep",
 ]
 
 

@@ -169,4 +169,4 @@ class Variability(Section):
 
     @property
     def markovian(self) -> bool:
-        return self.poisson and self.work.exponential
+        return self.poisson and self.work_shape.exponential

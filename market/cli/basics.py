@@ -1,0 +1,111 @@
+"""The commands that make, solve, run and report on one scenario."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from market.cli.options import Check, Json, Out, ScenarioArgument, Settings, Workers
+
+
+def demo(
+    out: Out = None, as_json: Json = False, check: Check = False, workers: Workers = None
+) -> None:
+    """Run the five example markets, and write one report."""
+    from market.cli import console
+    from market.files.folder import check_free
+    from market.showcase import demo
+    from market.simulation.comparison import with_verdict
+
+    check_free(out)
+    with console.working():
+        result = demo(workers=workers)
+        console.store(result, out, as_json)
+    runs = result._summary["runs"].values()
+    differs = any(with_verdict(each["metrics"], "differs", "exact") for each in runs)
+    console.present(result, as_json, failed=check and differs)
+
+
+def new(
+    kind: Annotated[
+        str,
+        typer.Argument(
+            metavar="KIND", help="network, pooling, tandem, admission, surplus or marketplace."
+        ),
+    ],
+    out: Annotated[
+        Path | None, typer.Option("--out", "-o", metavar="FILE", help="Write it to this new file.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Print a commented scenario to start from."""
+    from market.files.folder import to_json
+    from market.scenario.template import new
+
+    text = new(kind, out=out)
+    if as_json:
+        sys.stdout.write(to_json({"scenario": text, "file": out and str(out)}))
+    else:
+        sys.stdout.write(text if out is None else f"Wrote {out}. Next: market run {out}\n")
+
+
+def solve(
+    scenario: ScenarioArgument,
+    settings: Settings = None,
+    out: Annotated[
+        Path | None,
+        typer.Option("--out", "-o", metavar="DIR", help="Store the plan in this new folder."),
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Find the best policy and predict what it does, without simulating."""
+    from market.cli import console
+    from market.planning import solve
+
+    result = solve(console.scenario_from(scenario, settings))
+    if out is not None:
+        console.store(result, out, as_json)
+    console.present(result, as_json)
+
+
+def run(
+    scenario: ScenarioArgument,
+    settings: Settings = None,
+    out: Out = None,
+    as_json: Json = False,
+    check: Check = False,
+    records: Annotated[
+        bool, typer.Option("--records", help="Store a row for each customer.")
+    ] = False,
+    workers: Workers = None,
+) -> None:
+    """Simulate the best policy, and set the figures beside the predictions."""
+    from market.cli import console
+    from market.files.folder import check_free
+
+    loaded = console.scenario_from(scenario, settings, records=records)
+    check_free(out)
+    with console.working():
+        from market.simulation.comparison import with_verdict
+        from market.simulation.running import run
+
+        result = run(loaded, workers=workers)
+        console.store(result, out, as_json)
+    differs = with_verdict(result._summary["metrics"], "differs", "exact")
+    console.present(result, as_json, failed=check and bool(differs))
+
+
+def report(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run folder.")],
+    out: Annotated[
+        Path | None,
+        typer.Option("--out", "-o", metavar="FILE", help="Write the page here, not in the folder."),
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Build a run folder's report again."""
+    from market.files.folder import report, to_json
+
+    path = report(folder, out=out).resolve()
+    sys.stdout.write(to_json({"report": str(path)}) if as_json else f"Report: {path}\n")
