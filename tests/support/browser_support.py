@@ -1,0 +1,64 @@
+"""Headless Chromium, cut off from everything but the page under test."""
+
+import shutil
+from contextlib import contextmanager
+from pathlib import Path
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+WIDE, NARROW = 1280, 390
+PATIENCE = 120_000  # milliseconds; a busy machine is slow, and no test is about speed
+_NAMES = ("chromium", "chromium-browser", "google-chrome", "chrome")
+
+
+@contextmanager
+def chromium():
+    """Yield a browser, or skip the test if none is installed."""
+    path = next(filter(None, map(shutil.which, _NAMES)), None)
+    if path is None:
+        pytest.skip("no Chromium on PATH")
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=path)
+        yield browser
+        browser.close()
+
+
+@contextmanager
+def visit(browser, address, width=WIDE, height=900):
+    """Yield the page at an address. Any error, dialog or request elsewhere fails the test."""
+    faults = []
+
+    def gate(route):
+        if route.request.url.startswith((address, "blob:", "data:")):
+            route.continue_()
+        else:
+            faults.append(f"request to {route.request.url}")
+            route.abort()
+
+    with browser.new_context(viewport={"width": width, "height": height}) as context:
+        context.set_default_timeout(PATIENCE)
+        context.route("**/*", gate)
+        page = context.new_page()
+        page.on("console", lambda line: line.type == "error" and faults.append(line.text))
+        page.on("pageerror", lambda error: faults.append(str(error)))
+        page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
+        page.goto(address)
+        yield page
+    assert faults == []
+
+
+@contextmanager
+def drawn_report(browser, path, width=WIDE):
+    """Yield a report's page, having checked that each chart drew marks and that the page fits."""
+    with visit(browser, Path(path).resolve().as_uri(), width) as page:
+        if page.locator("figure").count():
+            page.wait_for_selector("body[data-state=ready]")
+        empty = page.eval_on_selector_all(
+            "figure",
+            "all => all.filter(each => !each.querySelector('.role-mark > *'))"
+            ".map(each => each.dataset.name)",
+        )
+        assert empty == []
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+        yield page
