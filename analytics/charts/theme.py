@@ -7,6 +7,7 @@ and so stay text.
 
 from __future__ import annotations
 
+import copy
 from typing import Any
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
@@ -16,29 +17,41 @@ PALETTE = [BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY, YELLOW]
 SIMULATED, PREDICTED, INK = BLUE, ORANGE, "#1F2937"
 
 WIDTH, HEIGHT = 520, 240
+# A Vega expression for the width that a chart has on its page, with its labels.
+ROOM = f"(containerSize()[0] || {WIDTH + 60})"
 _FONT = "Helvetica, Arial, 'Liberation Sans', 'DejaVu Sans', sans-serif"
+_CONFIG = {
+    "font": _FONT,
+    "background": "white",
+    "view": {"stroke": None},
+    "axis": {
+        "gridColor": "#EBEDF1",
+        "domainColor": "#B6BCC6",
+        "tickColor": "#B6BCC6",
+        "labelColor": INK,
+        "titleColor": "#4B5563",
+        "labelFontSize": 11,
+        "titleFontSize": 12,
+        "titleFontWeight": "normal",
+        "titlePadding": 8,
+        "labelLimit": {"expr": f"min(220, 0.38 * {ROOM})"},
+    },
+    "legend": {
+        "orient": "top",
+        "title": None,
+        "offset": 10,
+        "labelColor": INK,
+        "labelFontSize": 11,
+        "labelLimit": 200,
+        "columns": {"expr": f"max(1, floor({ROOM} / 160))"},
+    },
+    "range": {"category": PALETTE, "ramp": {"scheme": "cividis"}, "heatmap": {"scheme": "cividis"}},
+    "mark": {"color": BLUE},
+}
 
 
 def styled(chart: Any, height: int = HEIGHT) -> Any:
     """Return a finished chart: in the theme, and of the usual size. Call it last."""
-    return (
-        chart.properties(width=WIDTH, height=height)
-        .configure(font=_FONT, background="white")
-        .configure_view(stroke=None)
-        .configure_axis(
-            gridColor="#E5E7EB",
-            domainColor=GREY,
-            tickColor=GREY,
-            labelColor=INK,
-            titleColor=INK,
-            labelFontSize=11,
-            titleFontSize=12,
-            titleFontWeight="normal",
-            labelLimit=160,
-        )
-        .configure_legend(orient="top", title=None, labelFontSize=11, labelLimit=200)
-        .configure_range(
-            category=PALETTE, ramp={"scheme": "cividis"}, heatmap={"scheme": "cividis"}
-        )
-        .configure_mark(color=BLUE)
-    )
+    finished = chart.configure(**copy.deepcopy(_CONFIG))
+    finished.width, finished.height = WIDTH, height
+    return finished

@@ -18,7 +18,7 @@ from market.results.page import Chapter, Figure, Page, Table
 from market.results.result import strict
 
 _VERDICTS = {"agrees": "good", "differs": "bad", "unstable": "bad", "inconclusive": "unsure"}
-_HALF_WIDTH = 64  # characters of a table that fit beside another block
+_THIRD_WIDTH, _HALF_WIDTH = 46, 64  # letters of a table that fit in so much of a row
 _OPEN_ROWS = 12  # a longer table that the terminal leaves out starts folded
 
 
@@ -63,9 +63,13 @@ def _embedded(figure: Figure) -> str:
     return json.dumps(spec, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
 
 
-def _is_wide(table: Table) -> bool:
+def _size(table: Table) -> str:
+    """Return how much of a row a table takes: a third, a half or all."""
     widths = [max(map(len, cells)) for cells in zip(table.columns, *table.rows, strict=False)]
-    return sum(widths) + 3 * len(widths) > _HALF_WIDTH and len(widths) > 2
+    letters = sum(widths) + 3 * len(widths)
+    if letters <= _THIRD_WIDTH:
+        return "slim"
+    return "wide" if letters > _HALF_WIDTH and len(widths) > 2 else "half"
 
 
 def _fingerprint(script: str) -> str:
@@ -81,10 +85,9 @@ def _template() -> jinja2.Template:
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    environment.filters["embedded"] = _embedded
+    environment.filters |= {"embedded": _embedded, "size": _size}
     environment.tests |= {
         "a": isinstance,
-        "wide": _is_wide,
         "folded": lambda table: not table.brief and len(table.rows) > _OPEN_ROWS,
     }
     names = {"Chapter": Chapter, "Figure": Figure, "verdicts": _VERDICTS}

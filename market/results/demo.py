@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from market.results.page import Block, Chapter, Page, Table
+from market.results.page import Block, Chapter, Figure, Page, Table
 from market.results.result import Result
 from market.results.run import Run
 from market.scenario.scenario import load
@@ -32,17 +32,25 @@ class Demo(Result):
         }
 
     def _page(self) -> Page:
-        note = "Customers in one short run from the same seed, and the largest relative gap in any metric."
+        note = (
+            "Customers in one short run from the same seed, and the largest relative gap in any "
+            "metric."
+        )
         blocks: list[Block] = [
             Table.of("The two engines follow the same path", self._summary["engines"], note=note)
         ]
-        for kind, run in self.runs.items():
-            page = run._page()
-            blocks.append(Chapter(kind.capitalize(), page.answer, page.warnings))
+        runs = self.runs
+        for kind, run in runs.items():
+            blocks.append(Chapter(kind.capitalize(), run.summary, run.warnings))
             blocks += [
-                block if isinstance(block, Table) else replace(block, name=f"{kind}-{block.name}")
-                for block in page.blocks
-                if not isinstance(block, Table)
-                or (block.brief and block.title not in ("Policy", "Percentiles"))
+                replace(block, name=f"{kind}-{block.name}") if isinstance(block, Figure) else block
+                for block in (*run._pictures(), *run._evidence(), *run._plan_tables())
             ]
-        return Page("Five markets, from theory to verdict", self.summary, blocks=blocks)
+        entries = [each for run in runs.values() for each in run._summary["metrics"].values()]
+        exact = [each["verdict"] for each in entries if each["basis"] == "exact"]
+        headlines = {
+            "Markets": str(len(runs)),
+            "Simulated customers": f"{sum(run.customers for run in runs.values()):,}",
+            "Exact predictions that differ": str(exact.count("differs")),
+        }
+        return Page("Five markets, from theory to verdict", self.summary, (), blocks, headlines)

@@ -2,14 +2,20 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
-from market.results.page import Figure, Page, Table
+from market.pages.heading import Heading
+from market.pictures.earnings import earnings_blocks
+from market.pictures.evidence import gap_figures, wait_figures
+from market.pictures.subject import Subject
+from market.pictures.timelines import Timelines
+from market.results.page import Block, Page, Table
 from market.results.solution import Planned
 from market.results.wording import interval, label, number
-from market.scenario.document import flatten
+from market.scenario.scenario import kind_of
 
 _COLUMNS = ["mean", "ci_low", "ci_high", "predicted", "basis", "verdict"]
 
@@ -42,26 +48,82 @@ class Run(Planned):
         return int(self._summary["customers"])
 
     def _page(self) -> Page:
-        summary = self._summary
+        timelines = Timelines(self.scenario, self._summary, self.tables).blocks()
+        evidence = [self._evidence_heading(), *self._evidence()]
         blocks = [
-            Table.of_pairs("Policy", self.policy),
-            self._comparison(),
-            *self._percentiles(),
-            *self._milestones(),
+            Heading("The opening plan" if self._moves else "The plan"),
+            self._policy_table(),
+            *self._pictures(),
             *self._plan_tables(),
-            *self._figures(),
-            *self._details_table(brief=False),
-            Table.of_pairs("Customers at the end", summary["counts"], brief=False),
-            Table.of_pairs(
-                "How it was run",
-                {label(key): value for key, value in summary["run"].items()},
-                brief=False,
-            ),
-            Table.of_pairs("Settings", dict(flatten(self.scenario.to_dict())), brief=False),
+            *(timelines + evidence if self._moves else evidence + timelines),
+            Heading("How long customers wait"),
+            *wait_figures(self.tables["waits"]),
+            *self._percentiles(),
+            *earnings_blocks(self.tables["payments"]),
+            Heading("Settings and method"),
+            *self._appendix(),
         ]
-        return Page(
-            f"{self.scenario.name}: simulation beside theory", self.summary, self.warnings, blocks
+        subtitle = "a simulated market that moves" if self._moves else "simulation beside theory"
+        title = f"{self.scenario.name}: {subtitle}"
+        return Page(title, self.summary, self.warnings, blocks, self._headlines())
+
+    @property
+    def _moves(self) -> bool:
+        return "final_policy" in self._summary
+
+    def _subject(self) -> Subject:
+        plan, summary = super()._subject(), self._summary
+        if self._moves:
+            return replace(plan, timeline=self.timeline, final_policy=summary["final_policy"])
+        return plan if summary["unstable"] else replace(plan, metrics=summary["metrics"])
+
+    def _headlines(self) -> dict[str, str]:
+        summary = self._summary
+        objective = summary["objective"]
+        found = self._objective_headline(summary["metrics"][objective]["mean"])
+        if gain := summary.get("adaptation_gain"):
+            found["Gain from adapting"] = number(gain["mean"])
+        if not self._moves:
+            found |= self._policy_headlines()
+        for basis, called in (("exact", "Exact predictions"), ("approximate", "Approximations")):
+            verdicts = [
+                each["verdict"] for each in summary["metrics"].values() if each["basis"] == basis
+            ]
+            if verdicts:
+                agree = f"{verdicts.count('agrees'):,} of {len(verdicts):,}"
+                found[f"{called} that agree"] = agree
+        return found | {"Simulated customers": f"{self.customers:,}"}
+
+    def _evidence_heading(self) -> Heading:
+        if all(each["predicted"] is None for each in self._summary["metrics"].values()):
+            return Heading("The figures")
+        note = (
+            "An exact prediction should agree with the simulation. An approximate one may differ, "
+            "and the simulated figure is then the one to rely on."
         )
+        return Heading("Did theory hold?", note=note)
+
+    def _evidence(self) -> list[Block]:
+        shown = {name: self._summary["metrics"][name] for name in self._summary["shown"]}
+        return [*gap_figures(shown), self._comparison()]
+
+    def _appendix(self) -> list[Table]:
+        summary, glossary = self._summary, kind_of(self.scenario).glossary
+        facts = {label(key): value for key, value in summary["run"].items()}
+        stems = dict.fromkeys(name.partition(".")[0] for name in summary["shown"])
+        meanings = [
+            {"metric": label(stem), "unit": glossary[stem][0], "meaning": glossary[stem][1]}
+            for stem in stems
+            if stem in glossary
+        ]
+        counts = {label(outcome): total for outcome, total in summary["counts"].items()}
+        return [
+            Table.of_pairs("How it was run", facts | {"Engine": self.engine}, brief=False),
+            Table.of_pairs("Customers at the end", counts, brief=False),
+            *self._details_table(brief=False),
+            Table.of("What the metrics mean", meanings, brief=False),
+            self._settings_table(),
+        ]
 
     def _comparison(self) -> Table:
         summary, run, rows = self._summary, self._summary["run"], []
@@ -82,8 +144,9 @@ class Run(Planned):
             f"a warm-up of {number(run['warm_up'])} (MSER-5)" if run["warm_up"] else "no warm-up"
         )
         note = (
-            f"{self.customers:,} simulated customers on the {self.engine} engine, seed {run['seed']}: "
-            f"{run['replications']:,} × {number(run['horizon'])} units of time, with {warm_up}. "
+            f"{self.customers:,} simulated customers on the {self.engine} engine, seed "
+            f"{run['seed']}: {run['replications']:,} × {number(run['horizon'])} units of time, "
+            f"with {warm_up}. "
             f"{summary['counts']['present']:,} were still present at the end. "
             f"Intervals: {run['method']}."
         )
@@ -100,14 +163,6 @@ class Run(Planned):
             for name, keys in self._summary["percentiles"].items()
         ]
         return [Table.of("Percentiles", rows, figures=list(rows[0])[1:])] if rows else []
-
-    def _milestones(self) -> list[Table]:
-        story = self._summary.get("story")
-        rows = [{"time": each["time"], "event": each["event"]} for each in story or ()]
-        return [Table.of("What happened when", rows)] if rows else []
-
-    def _figures(self) -> list[Figure]:
-        return []
 
 
 def _beside(entry: dict[str, Any]) -> dict[str, str]:

@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
-from market.results.page import Page, Table
+from market.pages.heading import Heading
+from market.pictures.naming import plain_key
+from market.pictures.subject import Subject, pictures_of
+from market.results.page import Block, Figure, Page, Table
 from market.results.result import Result
-from market.results.wording import label, number, unit
+from market.results.wording import label, listed, number, unit
+from market.scenario.document import flatten
 from market.scenario.scenario import Scenario, kind_of
 
 
@@ -24,6 +29,37 @@ class Planned(Result):
     def details(self) -> dict[str, Any]:
         """What else the solver found."""
         return dict(self._summary["details"])
+
+    def _subject(self) -> Subject:
+        scenario = self.scenario
+        return Subject(scenario.actual, scenario.market, scenario.policy, self.policy, self.details)
+
+    def _pictures(self) -> list[Figure]:
+        return pictures_of(self.scenario.kind, self._subject())
+
+    def _objective_headline(self, figure: float | None) -> dict[str, str]:
+        if self._summary["unstable"]:
+            return {"Steady state": "None"}
+        name = self._summary["objective"]
+        units = unit(name, kind_of(self.scenario).glossary)
+        return {} if figure is None else {f"{label(name)} ({units})": number(figure)}
+
+    def _policy_headlines(self) -> dict[str, str]:
+        """Return the first decisions that are numbers."""
+        named = [
+            (plain_key(key), number(value))
+            for key, value in self.policy.items()
+            if type(value) in (int, float)
+        ]
+        return {name[0].upper() + name[1:]: value for name, value in named[:2]}
+
+    def _policy_table(self) -> Table:
+        held = list(self.scenario.policy.model_dump(exclude_none=True))
+        note = f"Held by the scenario: {listed(held)}. The rest is solved." if held else ""
+        return replace(Table.of_pairs("Policy", self.policy), note=note)
+
+    def _settings_table(self) -> Table:
+        return Table.of_pairs("The scenario", dict(flatten(self.scenario.to_dict())), brief=False)
 
     def _plan_tables(self) -> list[Table]:
         return [Table.of(title, rows) for title, rows in self._summary["tables"].items() if rows]
@@ -68,14 +104,19 @@ class Solution(Planned):
             | {"unit": unit(name, glossary)}
             for name, value in self.predictions.items()
         ]
-        blocks = [
-            Table.of_pairs("Policy", self.policy),
-            *(
-                [Table.of("Predictions", rows, figures=("predicted", f"by {other}"))]
-                if rows
-                else []
-            ),
+        predicted = Table.of("Predictions", rows, figures=("predicted", f"by {other}"))
+        blocks: list[Block] = [
+            Heading("The plan"),
+            self._policy_table(),
+            *self._pictures(),
+            Heading("What theory expects"),
+            predicted,
             *self._plan_tables(),
+            Heading("Details and settings"),
             *self._details_table(brief=True),
+            self._settings_table(),
         ]
-        return Page(f"{self.scenario.name}: the plan", self.summary, self.warnings, blocks)
+        headlines = self._objective_headline(self.predictions.get(summary["objective"]))
+        headlines |= self._policy_headlines()
+        title = f"{self.scenario.name}: the plan"
+        return Page(title, self.summary, self.warnings, blocks, headlines)

@@ -1,0 +1,97 @@
+"""A small directed graph, drawn from top to bottom."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from analytics.charts.plot import Axis, Look, Plot, Series
+from analytics.charts.theme import BLUE, GREEN, GREY, ORANGE, PURPLE
+
+_MOST_ACROSS, _MOST_DOWN = 5, 10
+_ROW_HEIGHT = 80
+_STYLES: dict[str, tuple[Look, str]] = {
+    "Stream": ("dot", BLUE),
+    "Facility": ("square", ORANGE),
+    "Part": ("diamond", GREEN),
+    "Dispatch group": ("ring", PURPLE),
+}
+
+
+@dataclass(frozen=True)
+class Node:
+    """A place in the graph, of one of the sorts in the legend."""
+
+    sort: str
+    label: str
+
+
+@dataclass(frozen=True)
+class Link:
+    """A way from one node to another, each given by its key."""
+
+    source: Hashable
+    target: Hashable
+    label: str = ""
+
+
+def levels(nodes: Sequence[Hashable], links: Sequence[Link]) -> list[list[Hashable]]:
+    """Return the nodes by their distance from the nearest one that nothing leads to."""
+    targets = {link.target for link in links}
+    rows: list[list[Hashable]] = []
+    left = list(nodes)
+    row = [node for node in nodes if node not in targets]
+    while left:
+        rows.append(row := row or left[:1])  # a circle has no beginning, so any node will do
+        left = [node for node in left if node not in row]
+        reached = (link.target for node in row for link in links if link.source == node)
+        row = [node for node in dict.fromkeys(reached) if node in left]
+    return rows
+
+
+def flow_plot(nodes: Mapping[Any, Node], links: Sequence[Link]) -> Plot | None:
+    """Return the graph, or None if it is too large to read."""
+    if len(nodes) > _MOST_ACROSS * _MOST_DOWN:
+        return None
+    rows = levels(list(nodes), links)
+    across = max(map(len, rows))
+    if across > _MOST_ACROSS or len(rows) > _MOST_DOWN or not links:
+        return None
+    places = {
+        node: np.array([(at + 0.5) / len(row), -depth])
+        for depth, row in enumerate(rows)
+        for at, node in enumerate(row)
+    }
+    series = [_arrows(places, links)]
+    for sort, (look, colour) in _STYLES.items():
+        keys = [key for key, node in nodes.items() if node.sort == sort]
+        x, y = ([places[key][axis] for key in keys] for axis in (0, 1))
+        names = [nodes[key].label for key in keys]
+        series.append(Series(sort, look, x, y, colour, notes=names, labels=names, side="below"))
+    axes = Axis(None, (0, 1)), Axis(None, (0.6 - len(rows), 0.2))
+    return Plot(series, *axes, max(_ROW_HEIGHT * len(rows), 160))
+
+
+def _arrows(places: Mapping[Hashable, np.ndarray], links: Sequence[Link]) -> Series:
+    """Return one arrow for each linked pair, which stops short of the nodes and their labels."""
+    pairs: dict[tuple[Hashable, Hashable], list[str]] = {}
+    for link in links:
+        if link.source != link.target:
+            pairs.setdefault((link.source, link.target), []).append(link.label)
+    starts, ends = [], []
+    for source, target in pairs:
+        start, end = places[source], places[target]
+        if end[1] < start[1]:
+            start, end = start - (0, 0.36), np.add(end, (0, 0.2))
+        elif end[1] > start[1]:  # back up, to one side of the way down
+            start, end = np.add(start, (0.12, 0.05)), np.add(end, (0.12, -0.4))
+        else:
+            start, end = start + 0.15 * (end - start), end - 0.15 * (end - start)
+        starts.append(start)
+        ends.append(tuple(end))
+    labels = [" + ".join(filter(None, each)) for each in pairs.values()]
+    x, y = np.reshape(starts, (-1, 2)).T
+    return Series("", "arrow", x, y, GREY, ends, labels=labels, side="on")

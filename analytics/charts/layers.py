@@ -1,0 +1,206 @@
+"""A `Plot` as layers of Altair marks."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import altair as alt
+
+from analytics.charts.plot import Axis, Plot, Series
+from analytics.charts.theme import INK, ROOM, styled
+
+_DASH = [6, 4]
+_LINE = {"type": "line", "strokeWidth": 2, "strokeJoin": "round"}
+_POINT = {"type": "point", "filled": True, "size": 90, "opacity": 1}
+_MARKS: dict[str, dict[str, Any]] = {
+    "line": _LINE,
+    "thin": _LINE | {"strokeWidth": 1.2},
+    "dashed": _LINE | {"strokeDash": _DASH},
+    "dotted": _LINE | {"strokeDash": [2, 5], "strokeWidth": 2.5},
+    "steps": _LINE | {"interpolate": "step-after"},
+    "dashed steps": _LINE | {"interpolate": "step-after", "strokeDash": _DASH},
+    "path": _LINE | {"strokeWidth": 1.2, "opacity": 0.8},
+    "dot": _POINT,
+    "ring": _POINT | {"filled": False, "size": 130, "strokeWidth": 2},
+    "diamond": _POINT | {"shape": "diamond", "size": 230},
+    "square": _POINT | {"shape": "square"},
+    "tick": {"type": "tick", "thickness": 3, "size": 18, "opacity": 1},
+    "band": {"type": "area", "opacity": 0.2},
+    "whisker": {"type": "rule", "strokeWidth": 2},
+    "span": {"type": "rule", "strokeWidth": 2},
+    "bar": {"type": "bar", "height": {"band": 0.62}},
+    "shape": {"type": "line", "interpolate": "linear-closed", "filled": True, "fillOpacity": 0.22},
+    "level": {"type": "rule", "strokeDash": [2, 3], "strokeWidth": 1.5},
+    "marker": {"type": "rule", "strokeDash": [2, 3], "strokeWidth": 1.5},
+    "zone": {"type": "rect", "opacity": 0.13},
+    "rug": _POINT | {"shape": "triangle-up", "size": 45, "y": "height", "yOffset": -4},
+    "arrow": {"type": "rule", "strokeWidth": 1.5},
+}
+_SYMBOLS = {
+    **dict.fromkeys(("dot", "ring"), "circle"),
+    **dict.fromkeys(("square", "band", "bar", "shape", "zone"), "square"),
+    "diamond": "diamond",
+    "tick": "M0,-1V1",
+    "rug": "triangle-up",
+    "dashed": "M-1.4,0h1m0.8,0h1",
+    "dashed steps": "M-1.4,0h1m0.8,0h1",
+    **dict.fromkeys(("level", "dotted"), "M-1.4,0h0.4m0.8,0h0.4m0.8,0h0.4"),
+    "marker": "M0,-1.2v0.4m0,0.6v0.4m0,0.6v0.4",
+}
+_SIDES = {
+    "on": {},
+    "above": {"dy": -14},
+    "below": {"dy": 15},
+    "left": {"dx": -8, "align": "right"},
+    "right": {"dx": 10, "align": "left"},
+}
+_HEADING = (
+    "90 + 180 / PI * atan2(scale('y', datum.y2) - scale('y', datum.y), "
+    "scale('x', datum.x2) - scale('x', datum.x))"
+)
+_ROW_HEIGHT = 28
+_LETTER, _SYMBOL = 5.8, 34  # pixels that a legend needs for each
+
+
+def layered(plot: Plot) -> Any:
+    """Return the finished chart."""
+    drawn = [(series, rows) for series in plot.series if (rows := _rows(series))]
+    layers = [layer for series, rows in drawn for layer in _layers(series, rows, plot)]
+    layers += _legend([series for series, _ in drawn])
+    height = _ROW_HEIGHT * max(len(plot.y), 3) if isinstance(plot.y, list) else plot.height
+    return styled(alt.LayerChart(layer=layers), height)
+
+
+def _plain(value: Any) -> Any:
+    """Return a value as JSON can hold it, and with no more digits than a screen can use."""
+    if isinstance(value, str):
+        return value
+    return float(f"{value:.7g}") if value is not None and math.isfinite(value) else None
+
+
+def _rows(series: Series) -> list[dict[str, Any]]:
+    """Return a series' points, or none if no point is complete. An incomplete one is a gap."""
+    places = {"x": series.x, "y": series.y}
+    if series.look == "arrow":
+        places |= dict(zip(("x2", "y2"), zip(*series.end, strict=True), strict=False))
+    else:
+        places["y2" if series.look in ("band", "whisker") else "x2"] = series.end
+    columns = places | {"note": series.notes, "label": series.labels}
+    if series.look in ("path", "shape"):
+        columns["order"] = range(len(series.x))
+    given = {name: map(_plain, values) for name, values in columns.items() if len(values)}
+    rows = [dict(zip(given, row, strict=True)) for row in zip(*given.values(), strict=True)]
+    complete = [row for row in rows if None not in row.values()]
+    return rows if complete and _MARKS[series.look]["type"] in ("line", "area") else complete
+
+
+def _position(field: str, axis: Axis | list[str]) -> dict[str, Any]:
+    if isinstance(axis, list):
+        guide: dict[str, Any] = {"title": None, "ticks": False, "domain": False, "labelPadding": 8}
+        return {"field": field, "type": "nominal", "scale": {"domain": axis}, "axis": guide}
+    scale: dict[str, Any] = {"zero": axis.zero, "nice": field == "y"}
+    guide = {"title": axis.title, "tickCount": 6 if field == "x" else 5, "labelSeparation": 6}
+    if axis.limits:
+        scale = {"domain": [float(each) for each in axis.limits], "nice": False, "zero": False}
+    if axis.whole:
+        guide |= {"tickMinStep": 1, "labelExpr": "datum.value % 1 ? '' : format(datum.value, ',')"}
+    if axis.percent:
+        guide["format"] = ",~%"
+    if axis.ticks:
+        scale |= {"type": "symlog", "constant": min(each for each in axis.ticks if each > 0)}
+        guide |= {"values": list(axis.ticks), "tickCount": 99, "labelOverlap": "greedy"}
+        guide.setdefault("format", ",~g")
+    shown = guide if axis.title else None
+    return {"field": field, "type": "quantitative", "scale": scale, "axis": shown}
+
+
+def _tooltip(row: dict[str, Any], axes: dict[str, Axis | list[str]]) -> list[dict[str, Any]]:
+    lines = []
+    for field in ("x", "x2", "y", "y2"):
+        axis = axes[field[0]]
+        if field in row and isinstance(axis, Axis) and axis.title:
+            title = "Up to" if field[1:] else axis.title
+            style = ".3~%" if axis.percent else ",.6~g"
+            lines.append({"field": field, "type": "quantitative", "title": title, "format": style})
+        elif field in row and isinstance(axis, list):
+            lines.insert(0, {"field": field, "type": "nominal", "title": "For"})
+    return lines + [{"field": "note", "type": "nominal", "title": "Note"}] * ("note" in row)
+
+
+def _layer(rows: list[dict[str, Any]], mark: dict[str, Any], encoding: dict[str, Any]) -> Any:
+    return alt.Chart(
+        {"values": rows}, mark=alt.MarkDef(**mark), encoding=alt.FacetedEncoding(**encoding)
+    )
+
+
+def _layers(series: Series, rows: list[dict[str, Any]], plot: Plot) -> list[Any]:
+    axes, first = {"x": plot.x, "y": plot.y}, rows[0]
+    places = {field: _position(field, axis) for field, axis in axes.items() if field in first}
+    encoding: dict[str, Any] = places | {
+        field: {"field": field} for field in ("x2", "y2") if field in first
+    }
+    if "order" in first:
+        encoding["order"] = {"field": "order", "type": "quantitative"}
+    if tooltip := _tooltip(first, axes):
+        encoding["tooltip"] = tooltip
+    mark = _MARKS[series.look] | {"color": series.colour}
+    if mark["type"] in ("line", "area") and isinstance(plot.y, Axis):
+        mark["clip"] = bool(plot.x.limits or plot.y.limits)
+    layers = [_layer(rows, mark, encoding)]
+    if series.look == "arrow":
+        head = _POINT | {"shape": "triangle-up", "size": 70, "color": series.colour}
+        tips = {field: place | {"field": f"{field}2"} for field, place in places.items()}
+        layers.append(_layer(rows, head | {"angle": {"expr": _HEADING}}, tips))
+    if series.labels:
+        if series.look == "bar":
+            places["x"] = places["x"] | {"field": "x2"}
+        layers += _labels(series, rows, places)
+    return layers
+
+
+def _labels(series: Series, rows: list[dict[str, Any]], places: dict[str, Any]) -> list[Any]:
+    """Return the labels over a white outline, which keeps them legible where they cross a line."""
+    if series.look == "arrow":
+        rows = [
+            row | {"x": (row["x"] + row["x2"]) / 2, "y": (row["y"] + row["y2"]) / 2} for row in rows
+        ]
+    text = {"type": "text", "color": INK, "fontSize": 11, "limit": 130} | _SIDES[series.side]
+    encoding = places | {"text": {"field": "label", "type": "nominal"}}
+    outline = {"stroke": "white", "strokeWidth": 5, "strokeJoin": "round", "aria": False}
+    return [_layer(rows, text | outline, encoding), _layer(rows, text, encoding)]
+
+
+def _legend(drawn: list[Series]) -> list[Any]:
+    """Return a layer with no marks, whose legend shows each name in its own look."""
+    named: dict[str, Series] = {}
+    for series in drawn:
+        if series.name:
+            named.setdefault(series.name, series)
+    if not named:
+        return []
+    looks = [series.look for series in named.values()]
+    widths = [_SYMBOL + min(_LETTER * len(name), 200) for name in named]
+    columns = (
+        f"{ROOM} > {sum(widths) + 90:.0f} ? 0 : max(1, floor(({ROOM} - 50) / {max(widths):.0f}))"
+    )
+    pale = [0.25 if look in ("band", "shape", "zone") else 1 for look in looks]
+    colours = [series.colour for series in named.values()]
+    fills = ["white" if each.look == "ring" else each.colour for each in named.values()]
+    ranges: dict[str, list[Any]] = {
+        "stroke": colours,
+        "fill": fills,
+        "shape": [_SYMBOLS.get(look, "M-1.4,0H1.4") for look in looks],
+        "opacity": pale,
+    }
+    legend = {"columns": {"expr": columns}, "symbolStrokeWidth": 2, "symbolSize": 70}
+    encoding = {
+        channel: {
+            "field": "name",
+            "type": "ordinal",
+            "scale": {"type": "ordinal", "domain": list(named), "range": values},
+            "legend": legend,
+        }
+        for channel, values in ranges.items()
+    }
+    return [_layer([], {"type": "point"}, encoding)]

@@ -1,0 +1,43 @@
+"""Distributions of waiting times."""
+
+from __future__ import annotations
+
+import math
+from itertools import islice
+
+import pandas as pd
+
+from analytics.charts.plot import Axis, Look, Plot, Series
+from analytics.charts.theme import PALETTE
+
+MOST_WAITS = 7
+_DWARFS = 12
+_LOOKS: tuple[Look, ...] = ("line", "dashed", "dotted")  # so that equal curves all show
+
+
+def wait_plot(waits: pd.DataFrame) -> Plot:
+    """Return the share served within each time, from the columns metric, percentile and time."""
+    curves = waits[waits["percentile"] <= 99.5].groupby("metric", sort=False)
+    series = [
+        Series(
+            str(name),
+            _LOOKS[at % len(_LOOKS)],
+            rows["time"],
+            rows["percentile"] / 100,
+            PALETTE[at],
+            notes=[str(name)] * len(rows),
+        )
+        for at, (name, rows) in enumerate(islice(curves, MOST_WAITS))
+    ]
+    shares = Axis("Served customers within it", (0, 1), percent=True)
+    return Plot(series, _time_axis([max(each.x) for each in series]), shares)
+
+
+def _time_axis(longest: list[float]) -> Axis:
+    """Return a logarithmic axis where one wait would dwarf another."""
+    reach = [each for each in longest if 0 < each < math.inf]
+    if not reach or max(reach) < _DWARFS * min(reach):
+        return Axis("Time", zero=True)
+    powers = range(math.floor(math.log10(min(reach))) - 1, math.floor(math.log10(max(reach))) + 1)
+    ticks = [0.0, *(10.0**power for power in powers)]
+    return Axis("Time (logarithmic)", (0, max(reach)), ticks=ticks)
