@@ -144,6 +144,8 @@ class Customer(Agent):
             self._leave_orbit(now)
         else:
             self.station.withdraw(self, now)
+            if self.entrance.floor.discount_rate:
+                self.entrance.discounted_admitted -= self.entrance.floor.discount(now)
         self.entrance.abandoned += 1
         self.entrance.floor.refer(self.entrance.plan.overflow, now)
         self._leave(ABANDONED, now)

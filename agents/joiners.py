@@ -48,13 +48,13 @@ class Joiners(Strategist):
         if self.learner is None:
             return
         period, tastes = self.period, self.tastes()
-        potential, balked, admitted, rejected, abandoned, time_spent = (
+        potential, balked, rejected, abandoned, time_spent = (
             period.count(counter, self.stream)
-            for counter in ("arrived", "balked", "admitted", "rejected", "abandoned", "system_time")
+            for counter in ("arrived", "balked", "rejected", "abandoned", "system_time")
         )
         # Time counts as it passes, so that those who are stuck are felt before they leave.
-        utility = tastes.value * (potential - balked - rejected - abandoned)
-        utility -= tastes.price * admitted + tastes.waiting_cost * time_spent
+        utility = (tastes.value - tastes.price) * (potential - balked - rejected - abandoned)
+        utility -= tastes.waiting_cost * time_spent
         probability = self.learner.next_probability(
             min(self.current(self.key) / self.scale, 1.0),
             potential,

@@ -14,7 +14,7 @@ class OnlineCustomer(Customer):
         available = entrance.group.available
         if not available:
             return None
-        return entrance.plan.dispatch.choose(available, entrance.draw_dispatch())  # type: ignore[no-any-return]
+        return entrance.plan.dispatch.choose(available, entrance.draw_dispatch())
 
     def enter(self, station: Station, now: float) -> None:
         station.receive(self, now, dispatched=True)

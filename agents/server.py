@@ -34,7 +34,7 @@ class Server(Agent):
     def pick(self, now: float) -> Customer:
         """Decide which of the waiting customers is next."""
         station = self.station
-        return station.plan.discipline.pick(station.lanes, now, station.order)  # type: ignore[no-any-return]
+        return station.plan.discipline.pick(station.lanes, now, station.order)
 
     def choose(self, now: float) -> None:
         """Decide what to do with nobody in service."""

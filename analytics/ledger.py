@@ -32,7 +32,7 @@ STREAM_COUNTERS = (
     "system_time",  # time integrals of the number present, in orbit and in the queue
     "orbit_time",
     "queue_time",
-    "discounted_admitted",
+    "discounted_admitted",  # less those who gave up afterwards, when they did
     "discounted_served",
 )
 FACILITY_COUNTERS = (
@@ -89,6 +89,11 @@ def total(tallies: Iterable[Tally]) -> Tally:
 
 
 TIME = count("time", 0)
+
+
+def kept(stream: int) -> Tally:
+    """Return the customers of a stream that queues who were admitted and have not given up."""
+    return count("admitted", stream) - count("abandoned", stream)
 
 
 @dataclass(frozen=True)

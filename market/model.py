@@ -115,7 +115,7 @@ class MarketModel(mesa.Model):
             from market.engines.compiled.engine import CompiledEngine
 
             return CompiledEngine(self.layout, seed, stage.bounds)
-        classes = FloorClasses(*map(stage.custom.class_for, (Server, OwnCustomer, OnlineCustomer)))  # type: ignore[arg-type]
+        classes = FloorClasses(*map(stage.custom.class_for, (Server, OwnCustomer, OnlineCustomer)))
         return AgentEngine(self, self.layout, seed, stage.bounds, classes)
 
     @property
@@ -255,7 +255,7 @@ class MarketModel(mesa.Model):
         """Settle up, and return all that has been paid, by payer, payee and reason."""
         amounts = self.layout.till((self.reading - self._settled)[None])[0]
         for payment, amount in zip(self.layout.payments, amounts.tolist(), strict=True):
-            self._paid[payment.payer, payment.payee, payment.reason] += amount  # type: ignore[assignment]
+            self._paid[payment.payer, payment.payee, payment.reason] += amount
         self._settled, self._settled_sums = self.reading, self._sums
         return self._paid
 
@@ -272,7 +272,7 @@ class Replica(MarketModel):
     def close(self) -> None:
         """Free the floor at once, and let go of the model, which Mesa 3.3 would keep for good."""
         getattr(mesa.Agent, "_ids", {}).pop(self, None)
-        vars(self).clear()
+        self.__dict__.clear()
 
 
 __all__ = ["MarketModel"]

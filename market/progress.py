@@ -9,7 +9,7 @@ from contextvars import ContextVar
 
 
 class Progress:
-    """Stays quiet, but for notes, which go to the ``market`` logger. The command line draws a bar."""
+    """Sends notes to the ``market`` logger, and shows no steps. The command line draws a bar."""
 
     def begin(self, task: str, total: int) -> None:
         """Start a task of ``total`` steps."""

@@ -129,7 +129,7 @@ def _levels(queue: Queue, rate: float, work: float, patience: float) -> Floats |
         logs = np.concatenate([[0.0], np.cumsum(np.log(rate / leaving))])
         if size >= queue.limit or (logs[-1] < logs.max() - 45 and rate < leaving[-1]):
             weights = np.exp(logs - logs.max())
-            return weights / weights.sum()  # type: ignore[no-any-return]
+            return weights / weights.sum()
         size *= 4
     return None
 

@@ -28,13 +28,15 @@ def console(stderr: bool = False) -> Console:
     return Console(stderr=stderr, highlight=False, emoji=False, width=None if terminal else 160)
 
 
-def pairs(flag: str, texts: list[str] | None) -> dict[str, str]:
-    """Return repeated ``KEY=VALUE`` options."""
+def pairs(flag: str, texts: list[str] | None, *, once: bool = False) -> dict[str, str]:
+    """Return repeated ``KEY=VALUE`` options. A key's last holds, unless it may come ``once``."""
     found = {}
     for text in texts or ():
         key, equals, value = text.partition("=")
         if not (equals and key.strip() and value.strip()):
             raise InputError(f"{flag} {text}: write it as KEY=VALUE, with no space around the =.")
+        if once and key.strip() in found:
+            raise InputError(f"{flag} {key}: it is given twice. Put all its values in one.")
         found[key.strip()] = value
     return found
 
@@ -82,7 +84,7 @@ def working() -> Iterator[None]:
 
 
 def present(result: Result, as_json: bool, *, failed: bool = False) -> None:
-    """Print a result, ending with its report's path, and leave with the status that it calls for."""
+    """Print a result and its report's path, and leave with the status that it calls for."""
     if as_json:
         sys.stdout.write(to_json(result.to_dict()))
     else:

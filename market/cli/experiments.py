@@ -1,10 +1,147 @@
-def sweep() -> None:
-    raise NotImplementedError
+"""The commands that run a scenario many times."""
+
+import contextlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from market.cli.options import Check, Json, ScenarioArgument, Scheduler, Settings, Workers
+
+Resume = Annotated[
+    Path | None,
+    typer.Option(
+        "--out", "-o", metavar="DIR", help="The run folder. The same command resumes there."
+    ),
+]
+Ranges = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--range", metavar="KEY=LOW:HIGH", help="How far a key of [market] may lie off. Repeatable."
+    ),
+]
 
 
-def stress() -> None:
-    raise NotImplementedError
+def _conduct(
+    experiment: Callable[..., Any], scenario: Any, out: Path | None, **options: Any
+) -> Any:
+    """Run an experiment under a progress bar, in ``out`` or else in a new folder."""
+    from market.cli import console
+    from market.files.folder import fresh_folder
+
+    folder = out or fresh_folder(f"{scenario.name}-{experiment.__name__}")
+    try:
+        with console.working():
+            return experiment(scenario, out=folder, **options)
+    finally:
+        if out is None:
+            with contextlib.suppress(OSError):
+                folder.rmdir()  # which succeeds only if the input was refused
 
 
-def optimize() -> None:
-    raise NotImplementedError
+def _with_ranges(scenario: str, settings: list[str] | None, ranges: list[str] | None) -> Any:
+    from analytics.errors import InputError
+    from market.cli import console
+
+    more = []
+    for key, span in console.pairs("--range", ranges).items():
+        if span.count(":") != 1:
+            raise InputError(f"--range {key}={span}: write it as LOW:HIGH, as in 8:13.")
+        more.append(f"stress.ranges.{key}=[{span.replace(':', ',')}]")
+    return console.scenario_from(scenario, [*(settings or ()), *more])
+
+
+def sweep(
+    scenario: ScenarioArgument,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="KEY=VALUES",
+            help="Values as 6,7,8, or LOW:HIGH:POINTS, or LOW:HIGH for a design. Repeatable.",
+        ),
+    ] = None,
+    cases: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A table of cases, with a key a column.")
+    ] = None,
+    design: Annotated[str, typer.Option(help="grid, lhs (Latin hypercube) or sobol.")] = "grid",
+    samples: Annotated[
+        int | None, typer.Option(help="How many cases lhs or sobol draws; 64 by default.")
+    ] = None,
+    settings: Settings = None,
+    out: Resume = None,
+    as_json: Json = False,
+    check: Check = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Run a scenario under many settings, and give a row for each."""
+    from market.cli import console
+    from market.experiments.sweeping import sweep
+
+    result = _conduct(
+        sweep,
+        console.scenario_from(scenario, settings),
+        out,
+        vary=console.pairs("--vary", vary, once=True),
+        cases=cases,
+        design=design,
+        samples=samples,
+        workers=workers,
+        scheduler=scheduler,
+    )
+    console.present(result, as_json, failed=check and bool(result._summary["differing"]))
+
+
+def stress(
+    scenario: ScenarioArgument,
+    ranges: Ranges = None,
+    settings: Settings = None,
+    out: Resume = None,
+    as_json: Json = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Hold the planned policy, bend the world, and find what breaks it."""
+    from market.cli import console
+    from market.experiments.stressing import stress
+
+    loaded = _with_ranges(scenario, settings, ranges)
+    console.present(_conduct(stress, loaded, out, workers=workers, scheduler=scheduler), as_json)
+
+
+def optimize(
+    scenario: ScenarioArgument,
+    robust: Annotated[
+        bool, typer.Option("--robust", help="Seek the least worst regret over the stress ranges.")
+    ] = False,
+    require: Annotated[
+        list[str] | None,
+        typer.Option(metavar="LIMIT", help='A promise to keep, as in "own_wait<=0.3". Repeatable.'),
+    ] = None,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY=VALUES", help="Try these values of a key as well. Repeatable."),
+    ] = None,
+    ranges: Ranges = None,
+    settings: Settings = None,
+    out: Resume = None,
+    as_json: Json = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Search by simulation for a better policy than theory's."""
+    from market.cli import console
+    from market.experiments.optimizing import optimize
+
+    result = _conduct(
+        optimize,
+        _with_ranges(scenario, settings, ranges),
+        out,
+        robust=robust,
+        require=require or (),
+        vary=console.pairs("--vary", vary, once=True),
+        workers=workers,
+        scheduler=scheduler,
+    )
+    console.present(result, as_json)

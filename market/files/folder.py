@@ -76,7 +76,7 @@ def check_free(folder: Path | None) -> None:
 
 
 def fresh_folder(name: str) -> Path:
-    """Create and return an empty folder under ``runs/out``, named after the scenario and the time."""
+    """Create an empty folder under ``runs/out``, named after the scenario and the time."""
     stem = f"{re.sub(r'[^A-Za-z0-9_-]+', '-', name)[:60].strip('-')}-{datetime.now():%Y%m%d-%H%M%S}"
     with writing_to(DEFAULT_PLACE):
         DEFAULT_PLACE.mkdir(parents=True, exist_ok=True)

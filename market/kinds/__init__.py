@@ -23,4 +23,4 @@ def find_kind(name: object) -> Kind[Any, Any]:
     plain = str(name).strip().lower()
     if plain not in KINDS:
         raise InputError(f'kind: there is no kind "{name}". {suggest(plain, KINDS)}')
-    return import_module(f"market.kinds.{plain}").KIND  # type: ignore[no-any-return]
+    return import_module(f"market.kinds.{plain}").KIND

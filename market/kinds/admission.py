@@ -10,9 +10,19 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 from pydantic import model_validator
 
 from analytics.errors import InputError
-from analytics.ledger import Metric, Payment, count, income
+from analytics.ledger import Metric, Payment, count, income, kept
 from analytics.theory.admission import AdmissionMarket, AdmissionPolicy, evaluate
-from market.kinds.base import Forecast, Kind, Plan, Policy, change_costs, given, predictions
+from market.kinds.base import (
+    Forecast,
+    Kind,
+    Plan,
+    Policy,
+    abandonment,
+    change_costs,
+    given,
+    predictions,
+)
+from market.kinds.levers import Lever
 from market.scenario.fields import Limit, Lower, NonNegative, Positive, Section, Variability, key
 from policies.adaptive.replanning import AdmissionPlanner
 from policies.layout import Facility, HoldingCost, Layout, Stream
@@ -98,6 +108,7 @@ class AdmissionKind(Kind[Market, Held]):
         "mean_in_system": ("customers", "Customers present, the one in service included."),
         "utilization": ("share of time", "How much of its time the server works."),
         "wait": ("time", "An admitted customer's wait before service."),
+        "abandonment": ("share of customers", "Joiners who give up; only with patience."),
     }
 
     def solve(self, market: Market, held: Held) -> Plan:
@@ -131,7 +142,7 @@ class AdmissionKind(Kind[Market, Held]):
             "critical_reward_for_admission": critical.admission,
         }
 
-    def predict(self, world: Market, policy: Policy, *, quick: bool = False) -> Forecast:
+    def steady_state(self, world: Market, policy: Policy, quick: bool) -> Forecast:
         speeds = tuple(world.service_rates[level] for level in _levels(world, policy))
         found = evaluate(world.theory, AdmissionPolicy(policy["admit_below"], speeds))
         values = {"discounted_profit": found.discounted_profit if world.discount_rate else None}
@@ -155,8 +166,9 @@ class AdmissionKind(Kind[Market, Held]):
         if world.holding_base is not None:
             holding = HoldingCost(world.holding_cost, 0.0, world.holding_base)
         paid = "admitted" if world.pay_at == "admission" else "served"
+        payers = kept(0) if world.pay_at == "admission" else count("served", 0)
         payments = (
-            Payment("customers", "operator", "rewards", count(paid, 0) * world.reward),
+            Payment("customers", "operator", "rewards", payers * world.reward),
             Payment("operator", "outside", "holding", count("holding_cost", 0)),
             Payment("operator", "outside", "speed", count("speed_cost", 0)),
             *change_costs(policy, "operator"),
@@ -168,6 +180,7 @@ class AdmissionKind(Kind[Market, Held]):
             Metric("mean_in_system", count("system_time", 0), scale=0.05),
             Metric("utilization", count("busy_time", 0), fraction=True),
             Metric("wait", count("wait", 0), count("served", 0), 0.05 / world.service_rates[0]),
+            *abandonment(world, 1),
         ]
         if world.discount_rate:
             worth = count(f"discounted_{paid}", 0) * world.reward - count("discounted_cost", 0)
@@ -176,10 +189,9 @@ class AdmissionKind(Kind[Market, Held]):
             "customers",
             world.arrival_rate,
             facility=0,
-            gaps=world.gaps,
-            work_shape=world.work_shape,
             histogram=0,
             demand_key="arrival_rate",
+            **world.habits,
         )
         facility = Facility(
             "server", speeds, admission=Admission(policy["admit_below"]), holding=holding
@@ -218,6 +230,23 @@ class AdmissionKind(Kind[Market, Held]):
 
     def objective(self, world: Market) -> str:
         return "discounted_profit" if world.discount_rate else "profit"
+
+    def service_metrics(self, world: Market) -> dict[str, bool]:
+        return {"acceptance": True}
+
+    def levers(self, world: Market, policy: Policy) -> list[Lever]:
+        levels, rates = _levels(world, policy), world.service_rates
+        # The staircase moves by one step at a time: at either side of a riser, or at an end.
+        edges = [at for at, level in enumerate(levels) if [level] * 3 != levels[at - 1 : at + 2]]
+        staircases = (
+            [*levels[:at], levels[at] + change, *levels[at + 1 :]]
+            for at in edges[:20]
+            for change in (1, -1)
+            if 0 <= levels[at] + change < len(rates)
+        )
+        options = tuple([rates[at] for at in each] for each in staircases if each == sorted(each))
+        speeds = Lever("speeds", "policy.speeds", [rates[at] for at in levels], options)
+        return [Lever.of(policy, "admit_below"), speeds]
 
 
 KIND = AdmissionKind()

@@ -4,25 +4,27 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
-from analytics.ledger import TIME, Payment
+from analytics.ledger import TIME, Metric, Payment, count
 from analytics.verdicts import Basis, Prediction
+from market.kinds.levers import Lever
 from market.scenario.adapt import Adapt
-from market.scenario.fields import Section
+from market.scenario.fields import Section, Variability
 from market.scenario.promises import Promise
 from policies.layout import Layout
 
 if TYPE_CHECKING:
     from market.simulation.scope import Scope
 
-Market = TypeVar("Market", bound=Section)
+Market = TypeVar("Market", bound=Variability)
 Held = TypeVar("Held", bound=Section)
 
 # Every decision in force, by name. A key with a part that begins with "_" is working state.
 Policy = dict[str, Any]
 Row = dict[str, Any]
+Figures = Mapping[str, float | None]
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,19 @@ class Forecast:
     alternative: str = ""
     flows: Sequence[tuple[float, float]] = ()
 
+    def doubted(self, why: str) -> Forecast:
+        """Return the same figures as approximations."""
+
+        def lowered(figures: dict[str, Prediction]) -> dict[str, Prediction]:
+            return {name: Prediction(each.value, "approximate") for name, each in figures.items()}
+
+        return replace(
+            self,
+            predictions=lowered(self.predictions),
+            alternatives=lowered(self.alternatives),
+            warnings=(*self.warnings, why),
+        )
+
 
 def is_shown(key: str) -> bool:
     """Return whether a key of a policy is a decision, and not working state."""
@@ -80,6 +95,14 @@ def change_costs(policy: Policy, payer: str, key: str = "_spending") -> tuple[Pa
     return (Payment(payer, "outside", "changes", TIME * spending),) if spending else ()
 
 
+def abandonment(world: Variability, streams: int) -> tuple[Metric, ...]:
+    """Return the share of all joiners who give up, if any can."""
+    rows = range(streams)
+    joined = count("arrived", rows) - count("balked", rows)
+    metric = Metric("abandonment", count("abandoned", rows), joined, fraction=True)
+    return (metric,) if world.patience else ()
+
+
 def predictions(values: Mapping[str, float | None], exact: Iterable[str]) -> dict[str, Prediction]:
     """Return ``values`` as predictions, approximate but for ``exact``, without the unknown."""
     names = set(exact)
@@ -100,6 +123,7 @@ class Kind(ABC, Generic[Market, Held]):
         demand_keys: Keys that are the rate of a stream, and so can move continuously.
         roles: The roles of ``[adapt]`` that it has.
         glossary: The unit and the meaning of each metric, by the part of its name before a dot.
+        knows_patience: Whether its theory allows for customers who give up.
     """
 
     name: ClassVar[str]
@@ -108,6 +132,7 @@ class Kind(ABC, Generic[Market, Held]):
     demand_keys: ClassVar[tuple[str, ...]]
     roles: ClassVar[tuple[str, ...]]
     glossary: ClassVar[dict[str, tuple[str, str]]]
+    knows_patience: ClassVar[bool] = False
 
     def active_roles(self, market: Market) -> tuple[str, ...]:
         """Return the roles of ``[adapt]`` that have someone to play them in ``market``."""
@@ -133,9 +158,17 @@ class Kind(ABC, Generic[Market, Held]):
         """Return the policy with which a market that moves sets out."""
         return policy
 
-    @abstractmethod
     def predict(self, world: Market, policy: Policy, *, quick: bool = False) -> Forecast:
         """Return the steady state of ``policy`` in ``world``; if ``quick``, without slow extras."""
+        forecast = self.steady_state(world, policy, quick)
+        if world.patience is None or self.knows_patience:
+            return forecast
+        why = "The theory of this market takes it that nobody gives up, so it is only a guide."
+        return Forecast(warnings=(why,)) if forecast.unstable else forecast.doubted(why)
+
+    @abstractmethod
+    def steady_state(self, world: Market, policy: Policy, quick: bool) -> Forecast:
+        """Return what the kind's own theory says."""
 
     @abstractmethod
     def lay_out(self, world: Market, policy: Policy) -> Layout:
@@ -157,10 +190,29 @@ class Kind(ABC, Generic[Market, Held]):
         """Return the service that the market has promised."""
         return []
 
-    def audit(self, world: Market, figures: Mapping[str, float | None]) -> dict[str, bool | None]:
-        """Return whether things other than promises still hold, given each metric's figure."""
+    def service_metrics(self, world: Market) -> dict[str, bool]:
+        """Return the metrics by which customers judge it, and whether more of each is better."""
         return {}
 
-    def tables(self, plan: Plan, figures: Mapping[str, float | None]) -> dict[str, list[Row]]:
+    def audit(self, world: Market, policy: Policy, figures: Figures) -> dict[str, bool | None]:
+        """Return whether its members would still stay, given each metric's figure."""
+        return {}
+
+    @abstractmethod
+    def levers(self, world: Market, policy: Policy) -> list[Lever]:
+        """Return the decisions that a search may move."""
+
+    def rival(self, world: Market, held: Held) -> Plan:
+        """Return the best plan that theory can offer to one who knows ``world``."""
+        return self.solve(world, held)
+
+    def correct(self, world: Market, policy: Policy, figures: Figures, held: Held | None) -> Policy:
+        """Return ``policy`` with the customers' part settled anew by simulated ``figures``.
+
+        If ``held`` is given, the planner sees those figures too, and may move what is not held.
+        """
+        return policy
+
+    def tables(self, plan: Plan, figures: Figures) -> dict[str, list[Row]]:
         """Return small tables by title, given each metric's predicted or simulated figure."""
         return {}

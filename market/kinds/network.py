@@ -9,12 +9,23 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 from pydantic import model_validator
 
 from analytics.errors import InputError
-from analytics.ledger import TIME, Metric, Payment, count, income
+from analytics.ledger import TIME, Metric, Payment, count, income, kept
 from analytics.theory.network import NetworkMarket, Overload
 from analytics.theory.network_prediction import NetworkPrediction, evaluate_network
 from analytics.theory.priority import class_times
 from market import limits
-from market.kinds.base import Forecast, Kind, Plan, Policy, change_costs, given, predictions
+from market.kinds.base import (
+    Figures,
+    Forecast,
+    Kind,
+    Plan,
+    Policy,
+    abandonment,
+    change_costs,
+    given,
+    predictions,
+)
+from market.kinds.levers import Lever
 from market.scenario.adapt import Adapt
 from market.scenario.fields import Lower, NonNegative, Positive, Section, Variability, Whole, key
 from policies.adaptive.membership import MembershipRule, cost_factor
@@ -73,7 +84,7 @@ class Held(Section):
         le=10_000,
     )
     sizing: Annotated[Literal["paper", "retry"], Lower] | None = key(
-        "Size and predict by the paper's formula, the default, or by one that knows the retry rate.",
+        "Size and predict by the paper's formula, the default, or by one that knows of retries.",
         None,
     )
 
@@ -99,10 +110,11 @@ class Network(Kind[Market, Held]):
         "orbit_size": ("customers", "Online customers waiting to try again."),
         "server_profit": ("money per time", "One member's income less its waiting cost."),
         "platform_profit": ("money per time", "Fares less payouts, server and rejection costs."),
+        "abandonment": ("share of customers", "Joiners who give up; only with patience."),
     }
 
     def solve(self, market: Market, held: Held) -> Plan:
-        best = solve_network(market.theory, **given(held) | {"servers": held.servers or None})
+        best = solve_network(market.theory, servers=held.servers or None, **given(held, "servers"))
         if best.servers > limits.SERVERS:
             raise InputError(
                 f"market.online_rate: that takes {best.servers:,} servers, and the limit is "
@@ -167,7 +179,7 @@ class Network(Kind[Market, Held]):
             market, policy["servers"], policy["payout"], policy["threshold"], fast=fast
         )
 
-    def predict(self, world: Market, policy: Policy, *, quick: bool = False) -> Forecast:
+    def steady_state(self, world: Market, policy: Policy, quick: bool) -> Forecast:
         if not policy["servers"]:
             return _without_platform(world, policy)
         found = self._evaluate(world, policy, quick)
@@ -181,10 +193,10 @@ class Network(Kind[Market, Held]):
         )
         warnings = []
         if abs(found.paper.service_level / found.retry.service_level - 1) > _DISAGREEMENT:
+            figure = "exact figure" if "service_level" in found.exact else "estimate"
             warnings.append(
                 f"The paper's service level, {found.paper.service_level:.4g}, ignores the retry "
-                f"rate. With it, the {'exact figure' if 'service_level' in found.exact else 'estimate'} "
-                f"is {found.retry.service_level:.4g}."
+                f"rate. With it, the {figure} is {found.retry.service_level:.4g}."
             )
         by_retry = policy["_sizing"] == "retry"
         return Forecast(
@@ -202,7 +214,7 @@ class Network(Kind[Market, Held]):
             each.tolist() for each in world.theory.rates(max(places, policy.get("_room", 0)))
         )
         reserve = Reserve(policy["threshold"]) if policy["threshold"] > 1 else None
-        shapes: dict[str, Any] = {"gaps": world.gaps, "work_shape": world.work_shape}
+        shapes = world.habits
         opened = bool(members) or "_members" in policy
         streams = [
             Stream("online", world.online_rate * opened, group=0, retry_rate=world.retry_rate,
@@ -233,6 +245,7 @@ class Network(Kind[Market, Held]):
             )
         payments = _payments(world, policy, places)
         metrics = _metrics(world, members or tuple(range(places)), payments)
+        metrics += abandonment(world, len(streams))
         return Layout(tuple(streams), tuple(facilities), payments, metrics, ("own_wait",), groups=1)
 
     def cast(self, scope: Scope) -> None:
@@ -287,6 +300,22 @@ class Network(Kind[Market, Held]):
     def objective(self, world: Market) -> str:
         return "platform_profit"
 
+    def service_metrics(self, world: Market) -> dict[str, bool]:
+        return {"first_try_service_level": True}
+
+    def audit(self, world: Market, policy: Policy, figures: Figures) -> dict[str, bool | None]:
+        if not policy["servers"]:
+            return {}
+        found = self._evaluate(world, policy, True)
+        pays = not isinstance(found, Overload) and policy["payout"] >= 0.99 * found.payout_bound
+        return {"providers_stay": pays}
+
+    def levers(self, world: Market, policy: Policy) -> list[Lever]:
+        return [Lever.of(policy, "servers")]
+
+    def rival(self, world: Market, held: Held) -> Plan:
+        return self.solve(world, held.model_copy(update={"sizing": "retry"}))
+
 
 def _without_platform(world: Market, policy: Policy) -> Forecast:
     """Predict one provider on its own."""
@@ -319,7 +348,7 @@ def _payments(world: Market, policy: Policy, places: int) -> tuple[Payment, ...]
         waiting_cost = world.waiting_cost * cost_factor(number, policy.get("_spread", 0.0))
         payments += [
             Payment("platform", name, "payouts", count("dispatched", number) * policy["payout"]),
-            Payment("own customers", name, "fares", count("admitted", own) * world.own_price),
+            Payment("own customers", name, "fares", kept(own) * world.own_price),
             Payment(name, "outside", "waiting", count("queue_time", own) * waiting_cost),
         ]
     return tuple(payments)

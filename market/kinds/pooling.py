@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 from dataclasses import asdict
 from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
@@ -16,7 +15,18 @@ from analytics.ledger import Metric, Payment, Tally, count, total
 from analytics.theory import pooling_market
 from analytics.theory.pooling import evaluate
 from market import limits
-from market.kinds.base import Forecast, Kind, Plan, Policy, Row, given, predictions
+from market.kinds.base import (
+    Figures,
+    Forecast,
+    Kind,
+    Plan,
+    Policy,
+    Row,
+    abandonment,
+    given,
+    predictions,
+)
+from market.kinds.levers import Lever
 from market.scenario.adapt import Adapt
 from market.scenario.fields import (
     Lower,
@@ -104,11 +114,12 @@ class Pooling(Kind[Market, Held]):
         "delay": ("time", "A customer's time in the system."),
         "cost": ("money per time", "A firm's part of the capacity bill, and its own delay cost."),
         "service_level": ("share of customers", "Served within the deadline; 1 if there is none."),
+        "abandonment": ("share of customers", "Joiners who give up; only with patience."),
     }
 
     def solve(self, market: Market, held: Held) -> Plan:
         best, names = solve(market.theory, **given(held)), market.theory.names
-        policy = {
+        policy: Policy = {
             "capacity": best.plan.capacity,
             "allocation": best.allocation.rule,
             "shares": dict(zip(names, best.allocation.shares, strict=True)),
@@ -146,7 +157,7 @@ class Pooling(Kind[Market, Held]):
             )
         return policy | {"partition": [list(market.theory.names)], "coalitions": 1}
 
-    def predict(self, world: Market, policy: Policy, *, quick: bool = False) -> Forecast:
+    def steady_state(self, world: Market, policy: Policy, quick: bool) -> Forecast:
         values: dict[str, float | None] = {}
         exact, cost, broken = {"utilization"}, 0.0, []
         for pool in policy["_pools"]:
@@ -187,6 +198,7 @@ class Pooling(Kind[Market, Held]):
                 gaps=world.gaps if firm.arrival_scv is None else Distribution(scv=firm.arrival_scv),
                 work=firm.work,
                 work_shape=world.work_shape,
+                patience=world.patience or math.inf,
                 deadline=math.inf if world.deadline is None else world.deadline,
                 deadline_on="wait" if world.service_level == "wait" else "sojourn",
                 histogram=number if separately else 0,
@@ -244,12 +256,18 @@ class Pooling(Kind[Market, Held]):
             *(Promise(metric=f"delay.{name}", at_most=most) for name, most in delays if most),
         ]
 
-    def audit(self, world: Market, figures: Mapping[str, float | None]) -> dict[str, bool | None]:
+    def service_metrics(self, world: Market) -> dict[str, bool]:
+        return {f"delay.{firm.name}": False for firm in world.firms[:_FIRMS_WITH_PERCENTILES]}
+
+    def levers(self, world: Market, policy: Policy) -> list[Lever]:
+        return [Lever.of(policy, "capacity")]
+
+    def audit(self, world: Market, policy: Policy, figures: Figures) -> dict[str, bool | None]:
         costs = [figures.get(f"cost.{firm.name}") for firm in world.firms]
         known = [cost for cost in costs if cost is not None]
         return {"in_core": len(known) == len(costs) and check_shares(world.theory, known).in_core}
 
-    def tables(self, plan: Plan, figures: Mapping[str, float | None]) -> dict[str, list[Row]]:
+    def tables(self, plan: Plan, figures: Figures) -> dict[str, list[Row]]:
         firms = [
             {
                 "firm": name,
@@ -314,9 +332,8 @@ def _objections(best: PoolingSolution) -> tuple[str, ...]:
             f"{sum(best.partition_costs):.6g} in place of {best.plan.total_cost:.6g}.",
         )
     if core.in_core is False:
-        return (
-            f"These shares are outside the core: {listed(core.leavers)} would save {core.saving:.4g} by leaving.",
-        )
+        saving = f"{listed(core.leavers)} would save {core.saving:.4g}"
+        return (f"These shares are outside the core: {saving} by leaving.",)
     if best.rejected:
         leavers = listed(best.rejected.core.leavers)
         return (f"Under the paper's shares {leavers} would leave, so the nucleolus is used.",)
@@ -371,14 +388,13 @@ def _metrics(
     has_deadline = world.deadline is not None
     for number, (firm, parts) in enumerate(zip(world.firms, costs, strict=True)):
         served, on_time = count("served", number), count("on_time", number)
+        ended = served + count("abandoned", number)
         metrics += [
             Metric(f"delay.{firm.name}", count("sojourn", number), served),
             Metric(f"cost.{firm.name}", total(parts.values())),
-            Metric(
-                f"service_level.{firm.name}", on_time, served, fraction=True, shown=has_deadline
-            ),
+            Metric(f"service_level.{firm.name}", on_time, ended, fraction=True, shown=has_deadline),
         ]
-    return tuple(metrics)
+    return (*metrics, *abandonment(world, len(world.firms)))
 
 
 KIND = Pooling()

@@ -6,9 +6,10 @@ from dataclasses import asdict, fields
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from analytics.ledger import Metric, Payment, count, income
+from analytics.ledger import Metric, Payment, count, income, kept
 from analytics.theory.surplus import SurplusMarket, SurplusPolicy, admitted_rate, demand, evaluate
-from market.kinds.base import Forecast, Kind, Plan, Policy, given, predictions
+from market.kinds.base import Forecast, Kind, Plan, Policy, abandonment, given, predictions
+from market.kinds.levers import Lever
 from market.scenario.adapt import Adapt
 from market.scenario.fields import NonNegative, Positive, Section, Unbounded, Variability, key
 from market.scenario.promises import Promise
@@ -71,6 +72,7 @@ class Surplus(Kind[Market, Held]):
         "secondary_wait": ("time", "A secondary customer's wait before service."),
         "utilization": ("share of time", "How much of its time the server works."),
         "revenue": ("money per time", "What secondary customers pay."),
+        "abandonment": ("share of customers", "Joiners who give up; only with patience."),
     }
 
     def solve(self, market: Market, held: Held) -> Plan:
@@ -81,12 +83,12 @@ class Surplus(Kind[Market, Held]):
     def begin(self, market: Market, held: Held, policy: Policy, adapt: Adapt) -> Policy:
         return policy | {"wait_surprise": 0.0} if adapt.owner == "replan" else policy
 
-    def predict(self, world: Market, policy: Policy, *, quick: bool = False) -> Forecast:
+    def steady_state(self, world: Market, policy: Policy, quick: bool) -> Forecast:
         contract = _contract(policy)
         found = evaluate(world.theory, contract)
         if found.instability:
             return Forecast(unstable=found.instability)
-        values = {name: getattr(found, name) for name in self.glossary}
+        values = {name: getattr(found, name) for name in self.glossary if name != "abandonment"}
         return Forecast(
             predictions(values, values if found.exact else ("utilization", "revenue")),
             warnings=tuple(breaches(world.theory, contract)),
@@ -100,13 +102,13 @@ class Surplus(Kind[Market, Held]):
             # An owner who replans sees the enquiries that it turns down, up to ten for each taken.
             enquiries = min(demand(world.theory, contract.price, contract.promised_wait), 10 * rate)
             rate, joining = max(enquiries, rate), Joining(rate / max(enquiries, rate))
-        shared: dict[str, Any] = {"facility": 0, "gaps": world.gaps, "work_shape": world.work_shape}
+        shared: dict[str, Any] = {"facility": 0, **world.habits}
         streams = (
             Stream("primary", world.primary_rate, histogram=0, demand_key="primary_rate", **shared),
             Stream("secondary", rate, lane=1, histogram=1, joining=joining, **shared),
         )
         rule = Priority.delay_dependent([1.0, policy["priority_ratio"]])
-        fares = count("admitted", 1) * policy["price"]
+        fares = kept(1) * policy["price"]
         payments = (Payment("secondary customers", "owner", "fares", fares),)
         short = 0.05 / world.service_rate
         metrics = (
@@ -114,6 +116,7 @@ class Surplus(Kind[Market, Held]):
             Metric("secondary_wait", count("wait", 1), count("served", 1), short),
             Metric("utilization", count("busy_time", 0), fraction=True),
             Metric("revenue", income(payments, "owner")),
+            *abandonment(world, 2),
         )
         facility = Facility("server", Speeds((world.service_rate,)), discipline=rule)
         return Layout(streams, (facility,), payments, metrics, ("primary_wait", "secondary_wait"))
@@ -144,6 +147,10 @@ class Surplus(Kind[Market, Held]):
 
     def objective(self, world: Market) -> str:
         return "revenue"
+
+    def levers(self, world: Market, policy: Policy) -> list[Lever]:
+        names = ("secondary_rate", "priority_ratio", "promised_wait")
+        return [Lever.of(policy, name) for name in names]
 
     def promises(self, world: Market, policy: Policy) -> list[Promise]:
         promises = [Promise(metric="primary_wait", at_most=world.primary_wait_limit)]

@@ -2,15 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import asdict
+import math
+from dataclasses import asdict, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, ClassVar, Literal
 
-from analytics.ledger import Metric, Payment, count, income
+from analytics.ledger import Metric, Payment, count, income, kept
 from analytics.theory.tandem import MAX_BATCH, TandemMarket, evaluate
 from analytics.theory.tandem_equilibria import settled_join_rate
-from market.kinds.base import Forecast, Kind, Plan, Policy, Row, change_costs, given, predictions
+from market.kinds.base import (
+    Figures,
+    Forecast,
+    Kind,
+    Plan,
+    Policy,
+    Row,
+    abandonment,
+    change_costs,
+    given,
+    predictions,
+)
+from market.kinds.levers import Lever
 from market.scenario.adapt import Adapt
 from market.scenario.fields import Lower, NonNegative, Positive, Section, Variability, Whole, key
 from policies.adaptive.learning import JoiningLearner
@@ -83,6 +95,7 @@ class Tandem(Kind[Market, Held]):
         "mean_batch": ("customers", "Customers served for each switch."),
         "customer_utility": ("money", "A joiner's value less price and waiting cost."),
         "profit": ("money per time", "Fares less switching costs."),
+        "abandonment": ("share of customers", "Joiners who give up; only with patience."),
     }
 
     def solve(self, market: Market, held: Held) -> Plan:
@@ -106,13 +119,15 @@ class Tandem(Kind[Market, Held]):
             join_rate = settled_join_rate(world.theory, *rule)
         return _with_joining(world, policy, join_rate)
 
-    def predict(self, world: Market, policy: Policy, *, quick: bool = False) -> Forecast:
+    def steady_state(self, world: Market, policy: Policy, quick: bool) -> Forecast:
         potential, probability = _arrivals(world, policy)
         rule = policy["regime"], policy["batch"], policy["price"]
         found = evaluate(world.theory, *rule, potential * probability)
         if found.overload:
             return Forecast(unstable=found.overload)
-        names = list(self.glossary) if found.join_rate else ["join_rate", "utilization", "profit"]
+        names = ["join_rate", "sojourn", "utilization", "mean_batch", "customer_utility", "profit"]
+        if not found.join_rate:
+            names = ["join_rate", "utilization", "profit"]
         exact = {"join_rate", "utilization"}
         if policy["regime"] == "exact" or policy["batch"] == 1 or not found.join_rate:
             exact |= {"mean_batch", "profit"}
@@ -127,20 +142,19 @@ class Tandem(Kind[Market, Held]):
             "customers",
             potential,
             facility=0,
-            gaps=world.gaps,
             work=1 / world.first_rate,
             second_work=1 / world.second_rate,
-            work_shape=world.work_shape,
             joining=Joining(probability),
             histogram=0,
             histogram_of="sojourn",
             demand_key="potential_rate",
+            **world.habits,
         )
         switching = Switching(policy["batch"], policy["regime"] == "exact")
         joined, served, switches = count("admitted", 0), count("served", 0), count("switches", 0)
         waiting = count("system_time", 0) * world.waiting_cost
         payments = (
-            Payment("customers", "operator", "fares", joined * policy["price"]),
+            Payment("customers", "operator", "fares", kept(0) * policy["price"]),
             Payment("operator", "outside", "switching", switches * world.switching_cost),
             Payment("customers", "outside", "waiting", waiting),
             Payment("outside", "customers", "value of service", served * world.value),
@@ -154,11 +168,12 @@ class Tandem(Kind[Market, Held]):
             Metric("mean_batch", served, switches),
             Metric(
                 "customer_utility",
-                joined * stake - waiting,
+                kept(0) * stake - waiting,
                 joined,
                 scale=max(abs(stake), 0.05 * world.value),
             ),
             Metric("profit", income(payments, "operator"), scale=0.02 * capacity * world.value),
+            *abandonment(world, 1),
         )
         facility = Facility("server", Speeds((1.0,)), switching=switching)
         return Layout((stream,), (facility,), payments, metrics, ("sojourn",))
@@ -187,7 +202,30 @@ class Tandem(Kind[Market, Held]):
     def objective(self, world: Market) -> str:
         return "profit"
 
-    def tables(self, plan: Plan, figures: Mapping[str, float | None]) -> dict[str, list[Row]]:
+    def service_metrics(self, world: Market) -> dict[str, bool]:
+        return {"sojourn": False}
+
+    def levers(self, world: Market, policy: Policy) -> list[Lever]:
+        regime = Lever.of(policy, "regime", ("exact", "limited"))
+        return [regime, Lever.of(policy, "batch"), Lever.of(policy, "price")]
+
+    def correct(self, world: Market, policy: Policy, figures: Figures, held: Held | None) -> Policy:
+        """Price the utility away; or find the equilibrium again, with delays as they were felt."""
+        utility = figures.get("customer_utility")
+        everyone = policy["join_rate"] >= policy["_potential"]
+        if (world.markovian and not world.patience) or utility is None or math.isnan(utility):
+            return policy
+        if held is not None and held.price is None:
+            return policy | {"price": max(policy["price"] + utility, 0.0)}
+        rule = policy["regime"], policy["batch"], policy["price"]
+        sojourn = evaluate(world.theory, *rule, policy["join_rate"]).sojourn
+        burden = world.value - policy["price"] - utility
+        if not (burden > 0 and sojourn) or (everyone and utility > 0):
+            return policy
+        felt = replace(world.theory, waiting_cost=burden / sojourn)
+        return _with_joining(world, policy, settled_join_rate(felt, *rule))
+
+    def tables(self, plan: Plan, figures: Figures) -> dict[str, list[Row]]:
         return {"Equilibria at this price": plan.details["equilibria"]}
 
 

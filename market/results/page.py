@@ -59,7 +59,8 @@ class Table:
 
 
 def _heading(key: str) -> str:
-    return key[:1].upper() + key[1:].replace("_", " ")
+    """Return a column's name in words, unless it is a dotted key that users type."""
+    return key if "." in key else key[:1].upper() + key[1:].replace("_", " ")
 
 
 @dataclass(frozen=True)

@@ -92,7 +92,8 @@ class Result(ABC):
 
     def _repr_html_(self) -> str:
         page = html.escape(self.to_html())
-        return f'<iframe sandbox="allow-scripts allow-downloads" srcdoc="{page}" width="100%" height="720" style="border:0"></iframe>'
+        frame = 'sandbox="allow-scripts allow-downloads" width="100%" height="720" style="border:0"'
+        return f'<iframe {frame} srcdoc="{page}"></iframe>'
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self.summary}>"

@@ -32,7 +32,7 @@ _STEEPNESS = 10.0
 
 
 class Change(Section):
-    """One movement of one parameter. Several on one key apply in turn, each to the last's result."""
+    """One movement of one parameter. Several on one key apply in turn, one upon another."""
 
     key: str = fields.key("The key that moves: one of [market], or policy.KEY.")
     shape: Annotated[Shape, Lower] = fields.key("How it moves.")

@@ -153,7 +153,8 @@ def overlay(market: Document, actual: Document) -> Document:
             name = _normal(row.get("name", "") if isinstance(row, dict) else "")
             if name not in places:
                 raise InputError(
-                    f'actual.{table}: "{name}" is not among market.{table}. Each row needs the name '
+                    f'actual.{table}: "{name}" is not among market.{table}. Each row needs the '
+                    "name "
                     f"of one. {suggest(name, places)}"
                 )
             rows[places[name]] = overlay(rows[places[name]], row)

@@ -89,7 +89,7 @@ def unique_names(table: str, rows: list[Any]) -> None:
 
 
 class Variability(Section):
-    """How irregular arrivals and service are."""
+    """How irregular arrivals and service are, and how patient customers."""
 
     arrival_scv: Scv = key(
         "Squared coefficient of variation of the gaps between arrivals: 1 is Poisson, 0 is "
@@ -108,6 +108,11 @@ class Variability(Section):
         "variability, and are rescaled to the mean that the scenario states.",
         None,
     )
+    patience: Positive | None = key(
+        "The mean time after which a customer who has not started gives up, and pays nothing. If "
+        "left out, nobody does.",
+        None,
+    )
 
     @model_validator(mode="after")
     def _shape_fits(self) -> Self:
@@ -119,7 +124,8 @@ class Variability(Section):
             )
         if self.service_samples is not None and not empirical:
             raise InputError(
-                'service_samples: only the empirical shape uses them. Set service_shape = "empirical"'
+                "service_samples: only the empirical shape uses them. Set service_shape = "
+                '"empirical"'
                 " or remove them."
             )
         if (
@@ -128,11 +134,13 @@ class Variability(Section):
             and abs(self.service_scv - self.work_shape.scv) > 0.01
         ):
             raise InputError(
-                f"service_scv: the samples already fix it at {self.work_shape.scv:.4g}. Remove the key."
+                f"service_scv: the samples already fix it at {self.work_shape.scv:.4g}. Remove the "
+                "key."
             )
         if self.service_shape == "hyperexponential" and self.service_scv < 1:
             raise InputError(
-                "service_scv: a hyperexponential cannot be below 1. Raise it, or use the gamma shape."
+                "service_scv: a hyperexponential cannot be below 1. Raise it, or use the gamma "
+                "shape."
             )
         return self
 
@@ -162,6 +170,12 @@ class Variability(Section):
         if self.service_samples is not None:
             return Distribution.empirical(tuple(self.service_samples))
         return Distribution(self.service_shape, self.service_scv)
+
+    @property
+    def habits(self) -> dict[str, Any]:
+        """The fields of a stream that this section settles."""
+        patience = self.patience or math.inf
+        return {"gaps": self.gaps, "work_shape": self.work_shape, "patience": patience}
 
     @property
     def poisson(self) -> bool:

@@ -53,7 +53,8 @@ class RunSettings(Section):
                 raise InputError("period: it is longer than run.horizon. Use a shorter period.")
             if self.horizon / self.period > limits.PERIODS:
                 raise InputError(
-                    f"period: that makes {self.horizon / self.period:,.0f} periods, and the limit is "
+                    f"period: that makes {self.horizon / self.period:,.0f} periods, and the limit "
+                    "is "
                     f"{limits.PERIODS:,}. Use a longer period."
                 )
         return self

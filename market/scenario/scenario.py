@@ -211,7 +211,7 @@ def _build(document: Document, name: str, source: str, warnings: tuple[str, ...]
 
 def numeric_keys(section: Section) -> dict[str, float]:
     """Return every dotted key of a section that holds one number."""
-    numbers = {}
+    numbers: dict[str, Any] = {}
     for key, value in flatten(section.model_dump()):
         if isinstance(value, list) and len(value) <= 50:
             numbers |= {f"{key}.{at}": entry for at, entry in enumerate(value)}

@@ -25,10 +25,19 @@ class StressSettings(Section):
         0.2,
         lt=1,
     )
+    behaviour: bool = key(
+        "Also try bursty arrivals, more variable service, heavy tails and impatience.", True
+    )
     tolerance: Positive = key(
         "The plan counts as broken when its regret passes this share of the planned result.", 0.1
     )
     samples: Whole = key("The base size of the Sobol sample; a power of two.", 64, ge=8, le=8192)
+    customers: Whole = key(
+        "How many customers meet a policy in each world that has to be simulated.",
+        50_000,
+        ge=1000,
+        le=10**8,
+    )
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any
 
 from analytics.verdicts import Evidence, Prediction, judge
@@ -21,32 +20,19 @@ def applicable(stage: Stage, forecast: Forecast) -> Forecast:
     if discount_rate := stage.first_layout.discount_rate:
         totals = {metric.name for metric in stage.first_layout.metrics if metric.bottom is None}
         kept = {name: each for name, each in forecast.predictions.items() if name in totals}
-        note = "A discounted run starts empty and has no warm-up, so only its discounted figure has a prediction."
+        note = (
+            "A discounted run starts empty and has no warm-up, so only its discounted figure has "
+            "a prediction."
+        )
         forecast = Forecast(kept, warnings=(*forecast.warnings, note))
         if discount_rate * stage.horizon < _LONG_ENOUGH:
             least = _LONG_ENOUGH / discount_rate
-            return _doubted(
-                forecast,
-                f"The prediction counts profit past the horizon. Make it {least:.3g} or more.",
-            )
+            why = f"The prediction counts profit past the horizon. Make it {least:.3g} or more."
+            return forecast.doubted(why)
     if stage.custom.on_floor:
-        return _doubted(
-            forecast,
-            "The predictions are those of the built-in policies and agents, not of your own.",
-        )
+        why = "The predictions are those of the built-in policies and agents, not of your own."
+        return forecast.doubted(why)
     return forecast
-
-
-def _doubted(forecast: Forecast, why: str) -> Forecast:
-    def lowered(predictions: dict[str, Prediction]) -> dict[str, Prediction]:
-        return {name: Prediction(each.value, "approximate") for name, each in predictions.items()}
-
-    return replace(
-        forecast,
-        predictions=lowered(forecast.predictions),
-        alternatives=lowered(forecast.alternatives),
-        warnings=(*forecast.warnings, why),
-    )
 
 
 def compare(findings: Findings, forecast: Forecast, unstable: bool) -> dict[str, Entry]:

@@ -57,7 +57,7 @@ def observations(sample: Sample, cut: int) -> Floats:
     kept = sample.batches[:, cut:]
     if sample.replications < _FEW_REPLICATIONS and not sample.stage.transient:
         return kept.reshape(-1, *kept.shape[2:])
-    return kept.sum(axis=1)  # type: ignore[no-any-return]
+    return kept.sum(axis=1)
 
 
 def weigh(sample: Sample, with_percentiles: bool = True) -> Findings:

@@ -156,17 +156,20 @@ def _warnings(outcome: Outcome, summary: dict[str, Any]) -> list[str]:
         warnings.append("Your own policies or agents are in play, so the agents engine ran.")
     if summary["interrupted"]:
         warnings.append(
-            f"The run was interrupted. It rests on the {sample.replications} replications that had finished."
+            f"The run was interrupted. It rests on the {sample.replications} replications that had "
+            "finished."
         )
     if summary["unstable"]:
         return [
             *warnings,
-            f"The market is unstable: {summary['unstable'].rstrip('.')}. The figures describe a short "
+            f"The market is unstable: {summary['unstable'].rstrip('.')}. The figures describe a "
+            "short "
             f"run from empty, at whose end {counts['present']:,} customers were still present.",
         ]
     if sample.overloads:
         warnings.append(
-            f"{len(sample.overloads)} of {sample.replications} replications were stopped by overload, "
+            f"{len(sample.overloads)} of {sample.replications} replications were stopped by "
+            "overload, "
             f"the first at time {number(min(sample.overloads))}. Later periods rest on the others."
         )
     worst, reached = findings.least_precise()
@@ -182,7 +185,8 @@ def _warnings(outcome: Outcome, summary: dict[str, Any]) -> list[str]:
         )
     if findings.unsettled:
         warnings.append(
-            f"The run is short against the time that {listed(findings.unsettled)} take to settle, so "
+            f"The run is short against the time that {listed(findings.unsettled)} take to settle, "
+            "so "
             "those figures may still lean towards the empty start. Use a longer run.horizon."
         )
     if counts["present"] > _MANY_PRESENT * counts["arrived"]:
@@ -216,7 +220,8 @@ def _sentence(stage: Stage, summary: dict[str, Any]) -> str:
         figure += f" ({interval(entry['ci_low'], entry['ci_high'])})"
     if stage.moves:
         clauses = story.in_words(summary, objective, stage.horizon, stage.minimises)
-        return f"Over {number(stage.horizon)} units of time the simulated market averages a {'; '.join([figure, *clauses])}."
+        told = "; ".join([figure, *clauses])
+        return f"Over {number(stage.horizon)} units of time the simulated market averages a {told}."
     return f"{opening(summary)}: the simulation gives a {figure}, and {_theory_clause(entries)}."
 
 

@@ -71,7 +71,7 @@ class Sample:
         self.facility_names = max(self.facility_names, one.facility_names, key=len)
         self.streams = _padded_sum(self.streams, one.streams)
         self.facilities = _padded_sum(self.facilities, one.facilities)
-        self.payments.update(one.payments)  # type: ignore[arg-type]
+        self.payments.update(one.payments)
         self._add_decisions(number, one)
         if one.overloaded_at is not None:
             self.overloads.append(one.overloaded_at)

@@ -74,8 +74,8 @@ def timeline_table(sample: Sample, forecasts: list[Forecast]) -> pd.DataFrame:
         )
         predicted = [each.predictions.get(metric.name) for each in forecasts]
         if any(predicted) and metric.bottom is not None:
-            values = [each.value if each else np.nan for each in predicted]
-            extras[qualified(metric.name, "predicted")] = np.resize(values, periods)
+            figures = [each.value if each else np.nan for each in predicted]
+            extras[qualified(metric.name, "predicted")] = np.resize(figures, periods)
     columns["present"] = estimates.mean[:, -1]
     for key in numerical_decisions(stage.first_policy):
         values = np.full(periods, stage.first_policy[key])

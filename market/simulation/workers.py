@@ -44,7 +44,7 @@ def processes(workers: int) -> Executor:
     Loky starts them without importing the caller's script again, so a script needs no
     ``__main__`` guard, and it can send them classes that were defined in a notebook.
     """
-    return loky.get_reusable_executor(  # type: ignore[no-any-return]
+    return loky.get_reusable_executor(
         workers, timeout=30, initializer=_leave_interrupts_to_parent, env=_ONE_THREAD
     )
 
@@ -78,12 +78,13 @@ def in_order(
     for call in calls:
         pending.append(pool.submit(task, *call))
         if len(pending) >= ahead:
-            yield _result(pending.popleft())
+            yield result_of(pending.popleft())
     while pending:
-        yield _result(pending.popleft())
+        yield result_of(pending.popleft())
 
 
-def _result(future: Future[Outcome]) -> Outcome:
+def result_of(future: Future[Outcome]) -> Outcome:
+    """Wait for a result in a way that Ctrl-C can end."""
     while not wait([future], timeout=0.2).done:  # on Windows an endless wait ignores Ctrl-C
         pass
     return future.result()

@@ -45,7 +45,7 @@ class Staffing:
         )
 
     def best(self, most: int) -> int | None:
-        """Return the cheapest number, walking downhill from the load; None if none can be judged."""
+        """Return the cheapest number, going downhill from the load; None if none can be judged."""
         cost = cache(self.cost)
         load = sum(each.rate * each.work for each in self.demands) / self.queue.speeds[-1]
         if not load:

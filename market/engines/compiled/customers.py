@@ -61,7 +61,7 @@ def create(floor: Floor, origin: int, now: float) -> int:
         row = (float(origin), now, math.nan, math.nan, float(PRESENT), -1.0, work, 0.0)
         for column in range(len(row)):
             floor.records[customer.number, column] = row[column]
-    return who  # type: ignore[no-any-return]
+    return who
 
 
 @kernel
@@ -85,11 +85,11 @@ def find_station(floor: Floor, origin: int) -> int:
     stream = floor.streams[origin]
     if stream.group == NONE:
         station = floor.facilities[stream.facility]
-        return stream.facility if station.present < station.limit else NONE  # type: ignore[no-any-return]
+        return stream.facility if station.present < station.limit else NONE
     available = floor.group_sizes[stream.group]
     if not available:
         return NONE
-    return floor.available[stream.group, int(draw(floor, origin, DISPATCH) * available)]  # type: ignore[no-any-return]
+    return floor.available[stream.group, int(draw(floor, origin, DISPATCH) * available)]
 
 
 @kernel
@@ -207,6 +207,8 @@ def wake(floor: Floor, who: int, now: float) -> int:
         if station.varies:
             adjust(floor, station, now)
         refresh(floor, customer.facility, now)
+        if floor.clock[0].discount_rate:
+            stream.discounted_admitted -= discount(floor, now)
     stream.abandoned += 1
     refer(floor, stream.overflow, now)
     leave(floor, who, ABANDONED, now)

@@ -6,7 +6,7 @@ import numpy as np
 
 from analytics.histogram import BINS, OFFSET, SHIFT
 from analytics.ledger import OUTCOMES
-from market.engines.compiled.state import NONE, ONWARD, Floor, kernel
+from market.engines.compiled.state import NONE, ONWARD, Floor, kernel, link
 from market.engines.compiled.stations import discount
 from market.engines.compiled.structures import draw
 
@@ -39,7 +39,7 @@ def send_onward(floor: Floor, origin: int, now: float) -> None:
     uniform = draw(floor, origin, ONWARD)
     for place in range(stream.onward_count):
         if uniform < floor.tables[stream.onward + place]:
-            refer(floor, np.uint32(floor.tables[stream.onward + place + stream.onward_count]), now)
+            refer(floor, link(floor.tables[stream.onward + place + stream.onward_count]), now)
             return
 
 

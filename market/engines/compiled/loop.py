@@ -9,13 +9,12 @@ from pathlib import Path
 from typing import Any
 
 import numba
-import numpy as np
 
 from analytics import histogram, ledger
 from analytics.distributions import Floats
 from market.engines.compiled.customers import attempt, bring, expect, wake
 from market.engines.compiled.servers import adopt, finish
-from market.engines.compiled.state import NONE, Floor, Record, kernel
+from market.engines.compiled.state import NONE, Floor, Record, kernel, link
 from market.engines.compiled.stations import costs
 from market.engines.compiled.structures import earliest, first_slot
 
@@ -54,12 +53,12 @@ def run_until(floor: Floor, until: float) -> None:
                 finish(floor, slot, now)
                 continue
             else:
-                origin = np.uint32(slot - clock.servers)
+                origin = link(slot - clock.servers)
                 expect(floor, origin)
         if origin != NONE:
             who = bring(floor, origin, now)
         if who != NONE:
-            attempt(floor, np.uint32(who), now)
+            attempt(floor, link(who), now)
         if clock.present > clock.crowd_limit or clock.retries > clock.retry_limit:
             clock.overloaded = clock.pause = True
             clock.now = now
@@ -146,8 +145,9 @@ def _fingerprint() -> str:
     Numba watches only the entry's own file for changes, but it also keys its cache on the
     entry's closure.
     """
-    paths = [*sorted(Path(__file__).parent.glob("*.py")), histogram.__file__, ledger.__file__]
-    return hashlib.sha256(b"".join(Path(path).read_bytes() for path in paths)).hexdigest()
+    paths = sorted(Path(__file__).parent.glob("*.py"))
+    paths += [Path(histogram.__file__), Path(ledger.__file__)]
+    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()
 
 
 @cache
@@ -164,6 +164,6 @@ def entry() -> Callable[..., Any]:
 
     options = {"_nrt": False, "nogil": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
     try:
-        return numba.njit(run, cache=True, **options)  # type: ignore[no-any-return]
+        return numba.njit(run, cache=True, **options)
     except RuntimeError:  # no folder at all can be written
-        return numba.njit(run, **options)  # type: ignore[no-any-return]
+        return numba.njit(run, **options)

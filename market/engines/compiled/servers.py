@@ -37,7 +37,7 @@ def put_down(floor: Floor, station: Record, server: Record, now: float) -> int:
     station.busy_time += now
     if station.preemptive and not server.second_stage:
         unlink(floor, serving(floor, station, floor.customers[who].lane), who)
-    return who  # type: ignore[no-any-return]
+    return who
 
 
 @kernel
@@ -80,7 +80,7 @@ def turns_to_batch(station: Record, server: Record, spare: bool, has_work: bool)
     if not server.second_stage and (spare or switches):
         server.second_stage = True
         station.switches += 1
-    return server.second_stage  # type: ignore[no-any-return]
+    return server.second_stage
 
 
 @kernel
@@ -110,7 +110,7 @@ def take_idle(floor: Floor, station: Record) -> int:
     """Return the server that fell idle last, which is idle no more."""
     slot = station.idle
     station.idle = floor.servers[slot].next_idle
-    return slot  # type: ignore[no-any-return]
+    return slot
 
 
 @kernel

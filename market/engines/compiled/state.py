@@ -12,6 +12,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 Record = Any  # one element of a structured array, which Numba passes by reference
 
 NONE = 0xFFFFFFFF
+link: Any = np.uint32  # the type of every index, which spares Numba a check for negative ones
 
 # A stream's sources. The last place serves the facility of the same number.
 PURPOSES = 9
@@ -20,7 +21,7 @@ ARRIVAL, WORK, SECOND_WORK, JOINING, PATIENCE, RETRY, DISPATCH, ONWARD, ORDER = 
 
 def kernel(function: Function) -> Function:
     """Compile ``function`` into its callers, with no reference counting and no Python entry."""
-    return numba.njit(  # type: ignore[no-any-return]
+    return numba.njit(
         function,
         _nrt=False,
         forceinline=True,
@@ -43,7 +44,8 @@ CLOCK = _record(
 )
 STREAM = _record(
     floats="work second_work patience join_probability retry_rate deadline "
-    "work_brought wait sojourn system_time queue_time orbit_time discounted_admitted discounted_served",
+    "work_brought wait sojourn system_time queue_time orbit_time "
+    "discounted_admitted discounted_served",
     integers="arrived served admitted on_time in_queue balked rejected abandoned refused retried "
     "in_orbit",
     links="facility group lane histogram overflow onward onward_count",

@@ -49,7 +49,7 @@ def serving(floor: Floor, station: Record, lane: int) -> Record:
 @kernel
 def rank(floor: Floor, station: Record, lane: int) -> float:
     """Return a lane's rank in the order of this busy period."""
-    return floor.tables[station.ranks + station.order * station.lanes + lane]  # type: ignore[no-any-return]
+    return floor.tables[station.ranks + station.order * station.lanes + lane]
 
 
 @kernel
@@ -67,7 +67,7 @@ def pick(floor: Floor, station: Record, now: float) -> int:
     """Return who is next: by rank, then accrued priority, then time of entry."""
     best = floor.chains[station.first_chain].head
     if station.lanes == 1:
-        return best  # type: ignore[no-any-return]
+        return best
     best_key = (math.inf, 0.0, 0.0)
     for lane in range(station.lanes):
         head = floor.chains[station.first_chain + lane].head
@@ -77,7 +77,7 @@ def pick(floor: Floor, station: Record, now: float) -> int:
             key = (rank(floor, station, lane), accrued, entered)
             if key < best_key:
                 best, best_key = head, key
-    return best  # type: ignore[no-any-return]
+    return best
 
 
 @kernel

@@ -73,7 +73,7 @@ def first_slot(tree: Record) -> int:
 @kernel
 def earliest(tree: Record) -> float:
     """Return the first time in a tournament."""
-    return np.int64(tree[1].time).view(np.float64)  # type: ignore[return-value]
+    return np.int64(tree[1].time).view(np.float64)
 
 
 @kernel
@@ -129,4 +129,4 @@ def draw(floor: Floor, owner: int, purpose: int) -> float:
         floor.dry[clock.dry] = index
         clock.dry += 1
         clock.pause = True
-    return value  # type: ignore[no-any-return]
+    return value

@@ -1,17 +1,19 @@
-"""``marketplace``: streams and facilities laid out by the user, with any of the five markets as parts."""
+"""``marketplace``: the user's own streams and facilities, with any of the five markets as parts."""
 
 from __future__ import annotations
 
+import json
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from analytics.errors import InputError
 from market import limits
 from market.kinds import PAPER_KINDS, find_kind
 from market.kinds.base import Forecast, Kind, Plan, Policy
+from market.kinds.levers import Lever
 from market.kinds.marketplace import forecast, layout
-from market.kinds.marketplace.parts import Part
+from market.kinds.marketplace.parts import Part, read_part
 from market.kinds.marketplace.schema import FacilityRow, Held, Market
 from market.scenario.adapt import ROLES, Adapt
 from market.scenario.messages import suggest
@@ -35,6 +37,7 @@ class Marketplace(Kind[Market, Held]):
     market, held = Market, Held
     demand_keys = tuple(key for kind in _KINDS for key in kind.demand_keys)
     roles = ROLES
+    knows_patience = True
     glossary: ClassVar = {
         stem: entry for kind in _KINDS for stem, entry in kind.glossary.items()
     } | {
@@ -63,11 +66,24 @@ class Marketplace(Kind[Market, Held]):
         return tuple(role for role in ROLES if role in roles)
 
     def solve(self, market: Market, held: Held) -> Plan:
+        return self._plan(market, held, [_part_plan(part, False) for part in market.parts])
+
+    def rival(self, world: Market, held: Held) -> Plan:
+        """Plan each part for what the others' plans will really send it."""
+        plan = self._plan(world, held, [_part_plan(part, True) for part in world.parts])
+        if not any(door in world.fed for part in world.parts for door in part.doors):
+            return plan
+        plans = []
+        for part in world.parts:
+            inflows = forecast.balance(world, plan.policy, past_overload=True).inflows
+            plans.append(_part_plan(forecast.as_fed(world, part, inflows) or part, True))
+            plan = replace(plan, policy=plan.policy | part.prefixed(plans[-1].policy))
+        return self._plan(world, held, plans)
+
+    def _plan(self, market: Market, held: Held, plans: list[Plan]) -> Plan:
         policy: Policy = {}
         details, warnings = {}, []
-        for part in market.parts:
-            with blame(f"market.parts.{part.name}"):
-                plan = part.rules.solve(part, part.policy)
+        for part, plan in zip(market.parts, plans, strict=True):
             policy |= part.prefixed(plan.policy)
             details[part.name] = plan.details
             warnings += [f"{part.name}: {each}" for each in (plan.reason, *plan.warnings) if each]
@@ -88,8 +104,8 @@ class Marketplace(Kind[Market, Held]):
             best = _staffing(market, row, policy).best(limits.SERVERS)
             if best is None:
                 raise InputError(
-                    f"market.facilities.{row.name}.servers: theory cannot find the best number for this "
-                    "facility. Give a number, and let market optimize improve it."
+                    f"market.facilities.{row.name}.servers: theory cannot find the best number "
+                    "here. Give a number, and let market optimize improve it."
                 )
             policy[f"servers.{row.name}"] = best
         return Plan(policy, {"parts": details} if details else {}, tuple(warnings))
@@ -110,7 +126,7 @@ class Marketplace(Kind[Market, Held]):
             policy = policy | part.prefixed(part.rules.respond(part, part.own(policy), part.policy))
         return policy
 
-    def predict(self, world: Market, policy: Policy, *, quick: bool = False) -> Forecast:
+    def steady_state(self, world: Market, policy: Policy, quick: bool) -> Forecast:
         return forecast.predict(world, policy, quick)
 
     def lay_out(self, world: Market, policy: Policy) -> Layout:
@@ -162,13 +178,49 @@ class Marketplace(Kind[Market, Held]):
             for promise in part.rules.promises(part, part.own(policy))
         ]
 
+    def service_metrics(self, world: Market) -> dict[str, bool]:
+        return {f"wait.{row.name}": False for row in world.streams[:24]} | {
+            part.metric(name): more
+            for part in world.parts
+            for name, more in part.rules.service_metrics(part).items()
+        }
+
+    def levers(self, world: Market, policy: Policy) -> list[Lever]:
+        staffed = (row for row in world.facilities if row.server_cost)
+        return [
+            Lever(
+                f"servers.{row.name}", f"policy.servers.{row.name}", layout.servers_of(row, policy)
+            )
+            for row in staffed
+        ] + [
+            replace(
+                lever,
+                decision=f"{part.name}.{lever.decision}",
+                key=f"market.parts.{part.name}.{lever.key}",
+            )
+            for part in world.parts
+            for lever in part.rules.levers(part, part.own(policy))
+        ]
+
+
+def _part_plan(part: Part, rival: bool) -> Plan:
+    return _remembered_plan(json.dumps(part.model_dump(exclude_none=True)), rival)
+
+
+@lru_cache(maxsize=256)
+def _remembered_plan(keys: str, rival: bool) -> Plan:
+    """An experiment changes one part at a time, and the others need no solving again."""
+    part = read_part(json.loads(keys))
+    with blame(f"market.parts.{part.name}"):
+        return (part.rules.rival if rival else part.rules.solve)(part, part.policy)
+
 
 def _rows_of(prefix: str, names: list[str]) -> int:
     return sum(name.startswith(prefix) for name in names)
 
 
 def _part_terms(scope: Scope, at: int) -> Part:
-    return scope.terms().parts[at]  # type: ignore[no-any-return]
+    return scope.terms().parts[at]
 
 
 def _staffing(market: Market, facility: FacilityRow, policy: Policy) -> Staffing:
@@ -183,11 +235,11 @@ def _staffing(market: Market, facility: FacilityRow, policy: Policy) -> Staffing
         or not all(row.facility and each.rate >= 0 for row, each in zip(rows, demands, strict=True))
     ):
         raise InputError(
-            f"market.facilities.{facility.name}.servers: there is no theory for this facility, so no "
-            "best number. Give a number, and let market optimize improve it."
+            f"market.facilities.{facility.name}.servers: there is no theory for this facility, so "
+            "no best number. Give a number, and let market optimize improve it."
         )
     stakes = [
-        Stakes(row.holding_cost, row.rejection_cost + row.price, row.abandonment_cost)
+        Stakes(row.holding_cost, row.rejection_cost + row.price, row.abandonment_cost + row.price)
         for row in rows
     ]
     return Staffing(forecast.queue_of(facility, 1), demands, stakes, facility.server_cost)

@@ -10,6 +10,7 @@ import numpy as np
 from analytics.theory import queues, tandem
 from analytics.theory.queues import ClassFigures, Demand, Queue, QueueFigures
 from analytics.verdicts import Prediction
+from market import limits
 from market.kinds.base import Forecast, Policy, predictions
 from market.kinds.marketplace.layout import join_probability, servers_of
 from market.kinds.marketplace.parts import Links, Part
@@ -95,8 +96,10 @@ def _combined(
     return Prediction(value, "exact" if exact else "approximate")
 
 
-def balance(world: Market, policy: Policy, quick: bool = True) -> Pass:
-    """Pass the flows along the links until they stop changing."""
+def balance(
+    world: Market, policy: Policy, quick: bool = True, *, past_overload: bool = False
+) -> Pass:
+    """Pass the flows along the links until they stop changing, or something is overloaded."""
     inflows = _inflows(world, None)
     for _ in range(_MOST_PASSES):
         found = Pass(inflows)
@@ -109,7 +112,8 @@ def balance(world: Market, policy: Policy, quick: bool = True) -> Pass:
                 found.served[row.name] = found.lost[row.name] = Flow()
                 found.profit.append(None)
         inflows, before = _inflows(world, found), inflows
-        if found.unstable or all(_same(inflows[door], before[door]) for door in inflows):
+        stopped = found.unstable and not past_overload
+        if stopped or all(_same(inflows[door], before[door]) for door in inflows):
             return found
     return Pass(inflows, served=dict.fromkeys(inflows, Flow()), profit=[None])
 
@@ -145,9 +149,8 @@ def _facility(world: Market, facility: FacilityRow, policy: Policy, found: Pass)
     rows, queue = world.users(facility), queue_of(facility, servers_of(facility, policy))
     flows = [found.inflows[row.name] for row in rows]
     if len(rows) > 1 and any(row.name in world.fed for row in rows):
-        flows = [
-            Flow(each.rate) for each in flows
-        ]  # streams that meet again need not be independent
+        # Streams that meet again need not be independent.
+        flows = [Flow(each.rate) for each in flows]
     demands = [
         demand_of(facility, row, flow, join_probability(row, policy))
         for row, flow in zip(rows, flows, strict=True)
@@ -222,7 +225,6 @@ def _stream(
     found: Pass,
 ) -> None:
     served = demand.rate * max(1 - each.rejected - each.abandoned, 0.0)
-    admitted = demand.rate * (1 - each.rejected)
     values = {
         "throughput": served,
         "wait": each.wait,
@@ -235,10 +237,10 @@ def _stream(
     profit = None
     if each.present is not None:
         if row.value is not None:
-            gained = row.value * served - row.price * admitted - row.waiting_cost * each.present
+            gained = (row.value - row.price) * served - row.waiting_cost * each.present
             values["customer_utility"] = gained / demand.rate
         lost = row.rejection_cost * each.rejected + row.abandonment_cost * each.abandoned
-        earned = row.price * admitted - row.holding_cost * each.present - demand.rate * lost
+        earned = row.price * served - row.holding_cost * each.present - demand.rate * lost
         profit = Prediction(
             earned, "exact" if figures.exact or (sure and not row.holding_cost) else "approximate"
         )
@@ -251,17 +253,26 @@ def _stream(
     found.profit.append(profit)
 
 
+def as_fed(world: Market, part: Part, inflows: dict[str, Flow]) -> Part | None:
+    """Return a part with the demand that others send it; None if that is nothing, or unknown."""
+    rates = {
+        key: inflows[door].rate
+        for door, key in zip(part.doors, part.door_keys, strict=True)
+        if door in world.fed
+    }
+    if not all(rate > 0 for rate in rates.values()):
+        return None
+    document = part.model_dump(exclude_none=True) if rates else {}
+    for key, rate in rates.items():
+        set_key(document, key, min(max(rate, limits.SMALLEST), limits.LARGEST))
+    return type(part).model_validate(document) if rates else part
+
+
 def _part(world: Market, part: Part, policy: Policy, quick: bool, found: Pass) -> None:
     kind = part.rules
     fed = {at: found.inflows[door] for at, door in enumerate(part.doors) if door in world.fed}
-    forecast, keys = Forecast(), part.door_keys
-    if all(flow.rate > 0 for flow in fed.values()):
-        document = part.model_dump(exclude_none=True) if fed else {}
-        for at, flow in fed.items():
-            set_key(document, keys[at], min(max(flow.rate, 1e-12), 1e15))
-        forecast = kind.predict(
-            type(part).model_validate(document) if fed else part, policy, quick=quick
-        )
+    met = as_fed(world, part, found.inflows)
+    forecast = Forecast() if met is None else kind.predict(met, policy, quick=quick)
     if forecast.unstable:
         found.unstable = f"in {part.name}, {forecast.unstable}"
     exact = len(fed) <= 1 and all(flow.poisson for flow in fed.values())

@@ -196,18 +196,16 @@ def _stream(row: StreamRow, policy: Policy) -> Stream:
     return Stream(
         row.name,
         row.arrival_rate,
-        gaps=row.gaps,
         replay=_replay(tuple(row.arrival_times), tuple(row.works or ()))
         if row.arrival_times
         else None,
         work=row.work,
-        work_shape=row.work_shape,
         joining=Joining(join_probability(row, policy)) if strategic else None,
-        patience=row.patience or math.inf,
         patience_shape=Distribution(scv=row.patience_scv),
         retry_rate=row.retry_rate,
         deadline=math.inf if row.deadline is None else row.deadline,
         demand_key=f"streams.{row.name}.arrival_rate",
+        **row.habits,
     )
 
 
@@ -244,7 +242,7 @@ def _payments(world: Market, policy: Policy) -> tuple[Payment, ...]:
     for at, stream in enumerate(world.streams):
         customers = f"{stream.name} customers"
         flows += [
-            (customers, "operator", "fares", "admitted", at, stream.price),
+            (customers, "operator", "fares", "served", at, stream.price),
             ("operator", "outside", "holding", "system_time", at, stream.holding_cost),
             ("operator", "outside", "rejections", "refused", at, stream.rejection_cost),
             ("operator", "outside", "abandonments", "abandoned", at, stream.abandonment_cost),
@@ -260,10 +258,10 @@ def _payments(world: Market, policy: Policy) -> tuple[Payment, ...]:
         ]
     return (
         *(
-            Payment(*parties, count(counter, at) * price)
-            for *parties, counter, at, price in flows
+            Payment(payer, payee, reason, count(counter, at) * price)
+            for payer, payee, reason, counter, at, price in flows
             if price
-        ),  # type: ignore[call-arg, arg-type]
+        ),
         *(
             payment
             for row in world.facilities

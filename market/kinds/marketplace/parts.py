@@ -17,7 +17,8 @@ class Links(Section):
     """Where customers go next."""
 
     onward: dict[Name, Probability] = key(
-        "The chance that a served customer goes on to each other stream or part, as in { lab = 0.3 }.",
+        "The chance that a served customer goes on to each other stream or part, as in { lab = "
+        "0.3 }.",
         {},
     )
     overflow: Name | None = key("Where those who are rejected or give up go.", None)
@@ -113,7 +114,9 @@ class _Surplus(Part, surplus.Market):
     policy: surplus.Held = surplus.Held()
 
 
-_PARTS = dict(zip(PAPER_KINDS, (_Network, _Pooling, _Tandem, _Admission, _Surplus), strict=True))
+_PARTS: dict[str, type[Part]] = dict(
+    zip(PAPER_KINDS, (_Network, _Pooling, _Tandem, _Admission, _Surplus), strict=True)
+)
 
 
 def read_part(row: Any) -> Part:

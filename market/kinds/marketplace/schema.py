@@ -70,7 +70,7 @@ class StreamRow(Links, Variability):
         "What service is worth to a customer. Joiners who learn need it.", None
     )
     waiting_cost: NonNegative = key("A customer's own cost per unit of time in the system.", 0.0)
-    price: NonNegative = key("What a customer pays the operator on admission.", 0.0)
+    price: NonNegative = key("What a customer pays the operator for being served.", 0.0)
     holding_cost: NonNegative = key(
         "The operator's cost per customer and unit of time in the system.", 0.0
     )
@@ -140,7 +140,8 @@ class FacilityRow(Section):
             raise InputError("batch: a regime or a switching cost needs two stages. Give a batch.")
         if self.servers == "best" and not self.server_cost:
             raise InputError(
-                "server_cost: free servers have no best number. Give a cost, or a number of servers."
+                "server_cost: free servers have no best number. Give a cost, or a number of "
+                "servers."
             )
         if self.orders is None and self.order_probabilities is None:
             return self
@@ -164,7 +165,7 @@ def _read_parts(rows: Any) -> Any:
 
 
 class Market(Variability):
-    """Streams and facilities of your own, and any of the five markets as parts, linked as you like."""
+    """Your own streams and facilities, and any of the five markets as parts, freely linked."""
 
     streams: list[StreamRow] = key(
         "One table for each class of customers.", [], max_length=limits.ROWS
@@ -226,13 +227,14 @@ class Market(Variability):
     def _check_links(self) -> None:
         doors = [stream.name for stream in self.streams if stream.arrival_times is None]
         doors += [door for part in self.parts for door in part.doors]
-        overflows = {}
+        overflows: dict[str, str | None] = {}
         for table, rows in (("streams", self.streams), ("parts", self.parts)):
             for row in rows:
                 for target in row.targets:
                     if target not in doors:
                         raise InputError(
-                            f'{table}.{row.name}: nobody can be sent to "{target}". {suggest(target, doors)}'
+                            f'{table}.{row.name}: nobody can be sent to "{target}". '
+                            f"{suggest(target, doors)}"
                         )
                 overflows |= dict.fromkeys(getattr(row, "doors", [row.name]), row.overflow)
         for start in overflows:
@@ -278,7 +280,7 @@ def _inherit(shared: dict[str, Any], row: Any) -> Any:
         return row
     own_service = any(name.startswith("service_s") for name in row)
     return {
-        name: value for name, value in shared.items() if name == "arrival_scv" or not own_service
+        name: value for name, value in shared.items() if not (own_service and "service" in name)
     } | row
 
 

@@ -1,0 +1,53 @@
+"""The policies that a search tried."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import altair as alt
+import numpy as np
+import pandas as pd
+
+from analytics.charts.theme import BLUE, GREY, ORANGE, RED, styled
+
+_ROLES = {"theory": "Theory's", "winner": "The search's best", "tried": "Tried"}
+_BREAKS = "Misses a promise"
+
+
+def candidate_chart(tried: pd.DataFrame, key: str, title: str) -> Any:
+    """Draw each policy's figure against one of its decisions.
+
+    Args:
+        tried: role, keeps_promises, mean, ci_low, ci_high, and the column ``key``.
+        key: The decision.
+        title: That of the vertical axis.
+    """
+    role = (
+        tried["role"]
+        .map(_ROLES)
+        .where(tried["keeps_promises"] | (tried["role"] != "tried"), _BREAKS)
+    )
+    points = tried[["mean", "ci_low", "ci_high"]].assign(x=tried[key], role=role)
+    points = points.replace([np.inf, -np.inf], np.nan).dropna(subset=["x", "mean"]).iloc[::-1]
+    loose = alt.Scale(zero=False, padding=12)
+    x = alt.X("x:N", title=key, axis=alt.Axis(labelAngle=0))
+    if points["x"].dtype.kind in "if":
+        whole = bool((points["x"] % 1 == 0).all())
+        x = alt.X("x:Q", title=key, scale=loose, axis=alt.Axis(tickMinStep=1 if whole else 0))
+    colours = dict(zip([*_ROLES.values(), _BREAKS], (ORANGE, BLUE, GREY, RED), strict=True))
+    colours = {name: colour for name, colour in colours.items() if name in set(role)}
+    scale = alt.Scale(domain=list(colours), range=list(colours.values()))
+    base = alt.Chart(points).encode(
+        x=x, color=alt.Color("role:N", scale=scale, legend=alt.Legend(columns=2))
+    )
+    marked = alt.FieldOneOfPredicate(field="role", oneOf=list(_ROLES.values())[:2])
+    dots = base.mark_circle(opacity=0.9).encode(
+        y=alt.Y("mean:Q", title=title, scale=loose),
+        size=alt.condition(marked, alt.value(130), alt.value(40)),
+        tooltip=[
+            "role:N",
+            alt.Tooltip("x:N", title="setting"),
+            alt.Tooltip("mean:Q", format=".5~g"),
+        ],
+    )
+    return styled(base.mark_rule().encode(y="ci_low:Q", y2="ci_high:Q") + dots)

@@ -1,0 +1,107 @@
+"""What bending the world does to a plan."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import altair as alt
+import numpy as np
+import pandas as pd
+
+from analytics.charts.theme import BLUE, GREY, INK, ORANGE, RED, styled
+
+_BINS = 20
+
+
+def loss_chart(loss: pd.Series, status: pd.Series, tolerance: float) -> Any:
+    """Draw how often the regret is each share of the result. An overloaded world loses all."""
+    bins = np.minimum(loss.fillna(0) * _BINS // 1, _BINS - 1) / _BINS
+    worlds = pd.DataFrame(
+        {"start": bins, "world": status.map({"ok": "Stable", "unstable": "Overloaded"})}
+    ).dropna()
+    bars = (worlds.value_counts(sort=False) / len(worlds)).reset_index(name="share")
+    bars = bars.assign(end=bars["start"] + 1 / _BINS, top=bars.groupby("start")["share"].cumsum())
+    columns = (
+        alt.Chart(bars.assign(bottom=bars["top"] - bars["share"]))
+        .mark_rect(stroke="white")
+        .encode(
+            x=alt.X(
+                "start:Q",
+                title="Regret (share of the result)",
+                axis=alt.Axis(format="%"),
+                scale=alt.Scale(domain=[0, 1]),
+            ),
+            x2="end:Q",
+            y=alt.Y("top:Q", title="Share of worlds", axis=alt.Axis(format="%")),
+            y2="bottom:Q",
+            color=alt.Color(
+                "world:N", scale=alt.Scale(domain=["Stable", "Overloaded"], range=[BLUE, RED])
+            ),
+            tooltip=[
+                "world:N",
+                *(alt.Tooltip(f"{name}:Q", format=".0%") for name in ("start", "end", "share")),
+            ],
+        )
+    )
+    limit = alt.Chart(pd.DataFrame({"start": [min(tolerance, 1)]})).mark_rule(
+        color=INK, strokeDash=[4, 3]
+    )
+    return styled(columns + limit.encode(x="start:Q"))
+
+
+def index_chart(indices: pd.DataFrame) -> Any:
+    """Draw total Sobol indices with their margins."""
+    margin = indices["total_margin"]
+    bars = indices.assign(
+        low=(indices["total"] - margin).clip(lower=0), high=indices["total"] + margin
+    )
+    base = alt.Chart(bars).encode(y=alt.Y("factor:N", sort=None, title=None))
+    tips = ["factor:N", *(alt.Tooltip(f"{name}:Q", format=".2f") for name in ("total", "first"))]
+    return styled(
+        base.mark_bar().encode(x=alt.X("total:Q", title="Total Sobol index"), tooltip=tips)
+        + base.mark_rule(color=INK).encode(x="low:Q", x2="high:Q")
+    )
+
+
+def curve_chart(
+    curve: pd.DataFrame, span: Mapping[str, Any], overloads: Sequence[float], title: str
+) -> Any:
+    """Draw the plan's result and the best policy's as one factor moves.
+
+    Args:
+        curve: value, result and best.
+        span: The factor's name under ``factor``, and its ``planned``, ``low`` and ``high`` values.
+        overloads: The values past which the plan is overloaded.
+        title: That of the vertical axis.
+    """
+    names = {"result": "The plan", "best": "The best policy"}
+    reach = 5 * (span["high"] - span["low"])
+    near = curve[(curve["value"] - span["planned"]).abs() <= reach]
+    lines = near.rename(columns=names).melt("value", list(names.values()), "policy", "figure")
+    x = alt.X("value:Q", title=span["factor"], scale=alt.Scale(zero=False, nice=False, padding=8))
+    band = pd.DataFrame({"value": [span["low"]], "high": [span["high"]]})
+    edges = pd.DataFrame(
+        {"value": [each for each in overloads if abs(each - span["planned"]) <= reach]}, dtype=float
+    )
+    colours = alt.Scale(
+        domain=[*names.values(), "Overload"][: 2 + (len(edges) > 0)], range=[BLUE, ORANGE, RED]
+    )
+    drawn = (
+        alt.Chart(lines)
+        .mark_line(point=alt.OverlayMarkDef(size=18))
+        .encode(
+            x=x,
+            y=alt.Y("figure:Q", title=title, scale=alt.Scale(zero=False)),
+            color=alt.Color("policy:N", scale=colours),
+            tooltip=[
+                "policy:N",
+                alt.Tooltip("value:Q", format=".5~g"),
+                alt.Tooltip("figure:Q", format=".5~g"),
+            ],
+        )
+    )
+    layers = [alt.Chart(band).mark_rect(color=GREY, opacity=0.12).encode(x=x, x2="high:Q"), drawn]
+    if len(edges):
+        layers.append(alt.Chart(edges).mark_rule(color=RED, strokeWidth=2).encode(x=x))
+    return styled(alt.layer(*layers))

@@ -1,0 +1,174 @@
+"""From what the user wants varied to a list of cases."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from analytics.errors import InputError
+from market import limits
+from market.scenario.document import parse_value, tidy
+from market.scenario.messages import suggest
+from market.scenario.scenario import Scenario, blame, load
+
+Case = dict[str, Any]
+Cases = str | os.PathLike[str] | pd.DataFrame | Sequence[Mapping[str, Any]]
+
+DESIGNS = ("grid", "lhs", "sobol")
+_SAMPLES = 64
+
+
+@dataclass(frozen=True)
+class Span:
+    """A range with no number of points, from which a design draws."""
+
+    low: float
+    high: float
+
+
+def read_axis(key: str, given: Any) -> list[Any] | Span:
+    """Return the values of ``6,7,8`` or ``5:20:16``, or the span ``5:20``."""
+    if not isinstance(given, str):
+        values = tidy(list(given)) if isinstance(given, Iterable) else [tidy(given)]
+    elif ":" in given:
+        return _read_range(key, given)
+    elif not isinstance(values := parse_value(f"[{given}]"), list):
+        values = [parse_value(each) for each in given.split(",")]
+    if not values or "" in values:
+        raise InputError(f"--vary {key}: a value is missing. Write them as in 6,7,8.")
+    return values
+
+
+def _read_range(key: str, given: str) -> list[Any] | Span:
+    low, high, *points = parts = [parse_value(each) for each in given.split(":")]
+    numbers = all(type(each) in (int, float) and math.isfinite(each) for each in parts)
+    if not numbers or points[1:] or (points and (type(points[0]) is not int or points[0] < 1)):
+        raise InputError(
+            f"--vary {key}={given}: write LOW:HIGH:POINTS with a whole number of points, as in "
+            "5:20:16, or values with commas between them."
+        )
+    if not points:
+        return Span(min(low, high), max(low, high))
+    check_size(points[0])
+    values = [float(f"{each:.12g}") for each in np.linspace(low, high, points[0])]
+    whole = type(low) is type(high) is int and all(each.is_integer() for each in values)
+    return [int(each) for each in values] if whole else values
+
+
+def check_size(cases: int) -> None:
+    """Refuse a design that is too large, before it is built."""
+    if cases > limits.CASES:
+        raise InputError(
+            f"the design has {cases:,} cases, and the limit is {limits.CASES:,}. Use fewer "
+            "points, or draw some with --design lhs --samples N."
+        )
+
+
+def design_cases(
+    scenario: Scenario,
+    vary: Mapping[str, Any],
+    table: Cases | None,
+    design: str,
+    samples: int | None,
+) -> list[Case]:
+    """Return every row of ``table`` combined with every point of the design."""
+    if design not in DESIGNS:
+        raise InputError(f"--design: there is no design {design}. {suggest(design, DESIGNS)}")
+    if not vary and (table is None or design != "grid"):
+        raise InputError("there is nothing to vary. Add --vary KEY=5:20:16, or --cases FILE.")
+    axes = {key: read_axis(key, given) for key, given in vary.items()}
+    rows = [{}] if table is None else _rows(table)
+    if twice := sorted(axes.keys() & {key for row in rows for key in row}):
+        raise InputError(f"--vary {twice[0]}: the table of cases sets it too. Keep one.")
+    if design == "grid":
+        points = _grid(axes, samples, len(rows))
+    else:
+        points = _drawn(scenario, axes, design, _SAMPLES if samples is None else samples, len(rows))
+    return [row | point for row in rows for point in points]
+
+
+def _grid(axes: dict[str, Any], samples: int | None, rows: int) -> list[Case]:
+    if samples is not None:
+        raise InputError("--samples: a grid takes every point. Add --design lhs or --design sobol.")
+    for key, axis in axes.items():
+        if isinstance(axis, Span):
+            raise InputError(
+                f"--vary {key}: a grid needs a number of points, as in "
+                f"{axis.low}:{axis.high}:10. Add it, or use --design lhs."
+            )
+    check_size(rows * math.prod(map(len, axes.values())))
+    return [dict(zip(axes, point, strict=True)) for point in itertools.product(*axes.values())]
+
+
+def _drawn(
+    scenario: Scenario, axes: dict[str, Any], design: str, samples: int, rows: int
+) -> list[Case]:
+    from scipy.stats import qmc
+
+    if samples < 1:
+        raise InputError("--samples: give at least 1.")
+    check_size(rows * samples)
+    if design == "lhs":
+        units = qmc.LatinHypercube(len(axes), rng=scenario.run.seed).random(samples)
+    else:
+        power = (samples - 1).bit_length()
+        units = qmc.Sobol(len(axes), rng=scenario.run.seed).random_base2(power)[:samples]
+    columns = []
+    for (key, axis), unit in zip(axes.items(), units.T, strict=True):
+        if not isinstance(axis, Span):
+            columns.append([axis[int(each * len(axis))] for each in unit])
+        elif _is_whole(scenario, key, axis):
+            columns.append([int(axis.low + each * (axis.high - axis.low + 1)) for each in unit])
+        else:
+            columns.append((axis.low + unit * (axis.high - axis.low)).tolist())
+    return [dict(zip(axes, point, strict=True)) for point in zip(*columns, strict=True)]
+
+
+def _is_whole(scenario: Scenario, key: str, span: Span) -> bool:
+    try:
+        load(scenario, {key: math.floor(span.high) - 0.5})
+    except InputError as error:
+        return "whole number" in str(error)
+    return False
+
+
+def _rows(table: Cases) -> list[Case]:
+    """Return a table's rows. A blank cell leaves its key as the scenario has it."""
+    if isinstance(table, str | os.PathLike):
+        rows = _file_rows(table)
+    elif isinstance(table, pd.DataFrame):
+        rows = [
+            {str(key): tidy(cell) for key, cell in row.items() if not np.all(pd.isna(cell))}
+            for row in table.to_dict("records")
+        ]
+    else:
+        rows = [{key: tidy(cell) for key, cell in row.items()} for row in table]
+    if not rows:
+        raise InputError("--cases: the table has no rows. Put a case under the header.")
+    return rows
+
+
+def _file_rows(path: str | os.PathLike[str]) -> list[Case]:
+    from market.progress import current_progress
+    from market.tables.reader import read_table
+
+    table = read_table(path)
+    with blame(str(path)):
+        check_size(len(table.frame))
+    for warning in table.warnings:
+        current_progress().note(warning)
+    rows: list[Case] = [{} for _ in range(len(table.frame))]
+    for key in table.frame.columns:
+        for row, cell, value in zip(rows, table.frame[key], table.numbers(key), strict=True):
+            if not math.isnan(value):
+                row[key] = int(value) if float(value).is_integer() else float(value)
+            elif not pd.isna(cell) and str(cell).strip():
+                row[key] = parse_value(str(cell))
+    return rows

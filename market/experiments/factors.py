@@ -1,0 +1,178 @@
+"""The ways in which a world can differ from the one that was planned for."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+
+from analytics.errors import InputError
+from market.kinds.base import Policy
+from market.scenario.document import flatten
+from market.scenario.messages import suggest
+from market.scenario.scenario import Scenario, kind_of, load, numeric_keys
+
+_MISJUDGED = re.compile(
+    r"(?<!discount)(?<!priority)_rates?$|(costs?|price|value|reward|work|potential|sensitivity|patience)$"
+)
+_MOST_FACTORS = 40
+_MORE_VARIABILITY = {"arrival_scv": 1.0, "service_scv": 2.0}
+_PATIENCE = 5.0  # the shortest that is tried, in mean stays
+
+
+@dataclass(frozen=True)
+class Factor:
+    """One input that may be off, and the keys of ``[market]`` that move with it.
+
+    Attributes:
+        targets: Each key's planned value.
+        effect: What a value of the factor does to each of them: ``scale`` in proportion, ``shift``
+            by as much, ``invert`` (a rate of giving up sets a patience), or ``switch`` on the
+            lognormal shape from a half on. A ``decision`` is no key, but a lever of the policy.
+    """
+
+    name: str
+    planned: float
+    low: float
+    high: float
+    targets: Mapping[str, Any]
+    effect: Literal["scale", "shift", "invert", "switch", "decision"] = "scale"
+
+    def settings(self, value: float) -> dict[str, Any]:
+        """Return what `load` takes to bend a scenario that far."""
+        if value == self.planned:
+            return {}
+        return {f"market.{key}": self._bent(base, value) for key, base in self.targets.items()}
+
+    def _bent(self, base: Any, value: float) -> Any:
+        if self.effect == "switch":
+            return "lognormal" if value >= 0.5 else base
+        if self.effect == "invert":
+            return 1 / value if value else None
+        if self.effect == "shift":
+            moved = base + (value - self.planned)
+            return round(moved) if isinstance(base, int) else max(moved, 0.0)
+        return np.multiply(base, value / self.planned).tolist()
+
+
+def bend(world: Scenario, factors: list[Factor], values: Mapping[str, float]) -> Scenario:
+    """Return ``world`` with some factors at other values."""
+    settings: dict[str, Any] = {}
+    for factor in factors:
+        if factor.name in values:
+            settings |= factor.settings(values[factor.name])
+    return load(world, settings)
+
+
+def find_factors(world: Scenario, policy: Policy, stay: float) -> list[Factor]:
+    """Return the user's ranges, then every other rate and cost, then the customers' behaviour.
+
+    Args:
+        world: A scenario with one world.
+        policy: The plan.
+        stay: The mean time that a customer spends in the market, which sets the scale of patience.
+    """
+    settings, keys = world.stress, dict(flatten(world.market.model_dump()))
+    keys = {key: value for key, value in keys.items() if not re.search(r"\.(policy|onward)\.", key)}
+    stated = [_stated(world, keys, key, *ends) for key, ends in settings.ranges.items()]
+    for key in (key for factor in stated for key in factor.targets):
+        keys.pop(key if key in keys else key.rpartition(".")[0], None)
+    found = _misjudged(world, policy, keys) if settings.spread else []
+    found += _behaviour(keys, stay) if settings.behaviour else []
+    factors = [each for each in stated + found if not each.low == each.high == each.planned]
+    for factor in stated:
+        for end in (factor.low, factor.high):
+            try:
+                load(world, factor.settings(end))
+            except InputError as error:
+                raise InputError(f"stress.ranges.{factor.name}: at {end:g}, {error}") from None
+    if not factors:
+        raise InputError("stress: nothing is left to bend. Give a spread above 0, or some ranges.")
+    return factors
+
+
+def _stated(world: Scenario, keys: dict[str, Any], name: str, low: float, high: float) -> Factor:
+    key = name.removeprefix("market.").removeprefix("actual.")
+    numbers = numeric_keys(world.market)
+    unset = [each for each, value in keys.items() if value is None and each.endswith("patience")]
+    key = next((each for each in (*numbers, *unset) if each.lower() == key.lower()), key)
+    if key in unset and low > 0:
+        return Factor(f"1 / {key}", 0.0, 1 / high, 1 / low, {key: None}, "invert")
+    if key not in numbers:
+        raise InputError(
+            f'stress.ranges: "{name}" is not a number that [market] gives. {suggest(key, numbers)}'
+        )
+    planned = numbers[key]
+    scales = isinstance(planned, float) and planned > 0
+    return Factor(key, planned, low, high, {key: planned}, "scale" if scales else "shift")
+
+
+def _misjudged(world: Scenario, policy: Policy, keys: dict[str, Any]) -> list[Factor]:
+    kind, spread = kind_of(world), world.stress.spread
+    from_outside = {stream.demand_key for stream in kind.lay_out(world.market, policy).streams}
+    chosen = {
+        key: value
+        for key, value in keys.items()
+        if _MISJUDGED.search(key)
+        and np.any(value)
+        # A part that others feed has a rate of demand only to plan by.
+        and not (
+            key.startswith("parts.") and key.endswith(kind.demand_keys) and key not in from_outside
+        )
+    }
+    groups: dict[str, dict[str, Any]] = {}
+    for key, value in chosen.items():
+        name = key
+        if len(chosen) > _MOST_FACTORS and "." in key:
+            name = f"{key.partition('.')[0]}.*.{key.rpartition('.')[2]}"
+        groups.setdefault(name, {})[key] = value
+    factors = []
+    for name, targets in groups.items():
+        single = isinstance(targets.get(name), float)
+        planned = targets[name] if single else 1.0
+        ends = planned * (1 - spread), planned * (1 + spread)
+        factors.append(Factor(name if single else f"{name} (factor)", planned, *ends, targets))
+    return factors
+
+
+def _behaviour(keys: dict[str, Any], stay: float) -> list[Factor]:
+    def among(ending: str, wanted: Callable[[str, Any], bool]) -> dict[str, Any]:
+        found = {key: value for key, value in keys.items() if key.rpartition(".")[2] == ending}
+        return {
+            key: value for key, value in found.items() if wanted(key.removesuffix(ending), value)
+        }
+
+    def shaped(row: str, _: Any) -> bool:
+        return bool(keys.get(f"{row}service_shape") != "empirical")
+
+    factors = []
+    for name, more in _MORE_VARIABILITY.items():
+        targets = among(
+            name, shaped if name == "service_scv" else lambda _, value: value is not None
+        )
+        planned = float(np.mean(list(targets.values()) or [0.0]))
+        factors.append(Factor(name, planned, planned, planned + more, targets, "shift"))
+    light = among("service_shape", lambda _, value: value in ("gamma", "hyperexponential"))
+    patient = among("patience", lambda _, value: value is None and stay > 0)
+    impatience = 1 / (_PATIENCE * stay) if stay > 0 else 0.0
+    factors += [
+        Factor("heavy tails", 0.0, 0.0, 1.0, light, "switch"),
+        Factor("impatience (1 / patience)", 0.0, 0.0, impatience, patient, "invert"),
+    ]
+    return [_without_default(each) for each in factors if each.targets]
+
+
+def _without_default(factor: Factor) -> Factor:
+    """Leave a marketplace's own setting be: it is only what its rows inherit."""
+    rows = {
+        key: base for key, base in factor.targets.items() if key.startswith(("streams.", "parts."))
+    }
+    if not rows or factor.effect != "shift":
+        return replace(factor, targets=rows or factor.targets)
+    planned = float(np.mean(list(rows.values())))
+    return replace(
+        factor, planned=planned, low=planned, high=planned + factor.high - factor.low, targets=rows
+    )

@@ -1,0 +1,101 @@
+"""An experiment's folder while it is under way: what was asked, and the cases that have ended."""
+
+from __future__ import annotations
+
+import json
+import threading
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from analytics.errors import InputError
+from market.files import folder as folders
+from market.files.atomic import replace_file, writing_to
+from market.results.result import Result, strict
+from market.results.wording import text
+from market.scenario.document import flatten
+
+REQUEST, CASES = "experiment.json", "finished.jsonl"
+
+
+class Journal:
+    """Finished cases by key. With a folder, each is on disk before the next is taken.
+
+    Args:
+        folder: New, empty, or left by the same request.
+        request: Everything that the figures depend on, as plain data.
+    """
+
+    def __init__(self, folder: Path | None, request: Mapping[str, Any]) -> None:
+        self.folder = folder
+        self.finished: dict[str, Any] = {}
+        self._lock = threading.Lock()
+        if folder is None:
+            return
+        versions = {name: folders.versions()[name] for name in ("service-market", "numpy")}
+        request = strict({"format": folders.FORMAT, **request, "versions": versions})
+        with writing_to(folder):
+            for leftover in folder.glob(".draft-*"):
+                if leftover.is_file():
+                    leftover.unlink()
+        if (folder / REQUEST).is_file():
+            _check_same(folder, folders.read_json(folder / REQUEST), request)
+            self._recover(folder / CASES)
+        else:
+            folders.check_free(folder)
+            replace_file(folder / REQUEST, folders.to_json(request).encode())
+
+    def _recover(self, path: Path) -> None:
+        """Read what is whole. A line that a crash cut short is simply run again."""
+        if not path.is_file():
+            return
+        with writing_to(path), path.open("r+b") as file:
+            line = b"\n"
+            for line in file:
+                try:
+                    key, outcome = json.loads(line)
+                    self.finished[key] = outcome
+                except (ValueError, TypeError):
+                    continue
+            if not line.endswith(b"\n"):
+                file.write(b"\n")
+
+    def add(self, outcomes: Mapping[str, Any]) -> None:
+        """Keep some outcomes. They pass through JSON either way, so resuming changes nothing."""
+        lines = [json.dumps(pair) + "\n" for pair in outcomes.items()]
+        with self._lock:
+            if self.folder is not None:
+                path = self.folder / CASES
+                with writing_to(path), path.open("a", encoding="ascii") as file:
+                    file.write("".join(lines))
+            self.finished.update(map(json.loads, lines))
+
+    def stored(self) -> Any:
+        """Return the result, if the folder already holds it."""
+        if self.folder is not None and (self.folder / folders.MANIFEST).is_file():
+            return folders.read(self.folder)
+        return None
+
+    def close(self, result: Result) -> None:
+        """Turn the folder into a finished run folder."""
+        if self.folder is not None:
+            folders.fill_folder(self.folder, folders.contents(result))
+            with writing_to(self.folder):
+                (self.folder / CASES).unlink(missing_ok=True)
+            result.folder = self.folder
+
+
+def _check_same(folder: Path, stored: Any, request: dict[str, Any]) -> None:
+    if stored == request:
+        return
+    before, now = (
+        {key.removeprefix("scenario."): value for key, value in flatten(each)}
+        for each in (stored, request)
+    )
+    key = next((key for key in before | now if before.get(key) != now.get(key)), "the order")
+    was, stands = ("not set" if key not in each else text(each[key]) for each in (before, now))
+    change = f"{key} was {was} and is now {stands}" if was != stands else f"{key} has changed"
+    raise InputError(
+        f"{folder}: it holds another experiment, so this one cannot resume there: {change}. "
+        "Undo the change, or name a new folder with --out."
+    )

@@ -1,0 +1,169 @@
+"""Pattern search over a kind's levers, on common random numbers."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from market.experiments.batches import Outcome
+from market.experiments.candidates import PLAN, RIVAL, Candidate, Contest, compete
+from market.experiments.lab import Lab
+from market.kinds.levers import Lever
+from market.scenario.document import get_key
+from market.scenario.scenario import kind_of, written
+
+STEPS = (0.2, 0.1, 0.05, 0.02, 0.01)  # shares of a lever's value
+MOST_CANDIDATES = 150
+_CLEARLY = 1e-9
+
+
+@dataclass(frozen=True)
+class Entrant:
+    """A candidate with its outcome in each world, the unbent one first."""
+
+    candidate: Candidate
+    outcomes: list[Outcome]
+
+
+class Search:
+    """Moves one lever at a time while that helps, in ever shorter steps.
+
+    Args:
+        worlds: Only the unbent one; or more, and then the least worst regret is sought.
+        choices: Further keys, each with the values to try.
+    """
+
+    def __init__(
+        self,
+        lab: Lab,
+        contest: Contest,
+        worlds: list[dict[str, float]],
+        choices: Mapping[str, list[Any]],
+        customers: float,
+    ) -> None:
+        self.lab, self.contest, self.worlds, self.choices = lab, contest, worlds, choices
+        self.customers = customers
+        self.entrants: dict[str, Entrant] = {}
+        self._held = written(contest.world)
+        self._tops = [-math.inf] * len(worlds)
+
+    def enter(self, candidates: list[Candidate], seed: int, customers: float) -> list[Entrant]:
+        """Return how the candidates fare in every world."""
+        cases = [
+            {"candidate": candidate, "world": world, "customers": customers, "seed": seed}
+            for candidate in candidates
+            for world in self.worlds
+        ]
+        title = f"Trying policies ({len(self.entrants)} so far)"
+        outcomes, size = self.lab.map(title, compete, self.contest, cases), len(self.worlds)
+        return [
+            Entrant(candidate, outcomes[at * size : (at + 1) * size])
+            for at, candidate in enumerate(candidates)
+        ]
+
+    def _try(self, candidates: list[Candidate]) -> None:
+        fresh = {
+            name: each
+            for each in candidates
+            if (name := json.dumps(each, sort_keys=True)) not in self.entrants
+        }
+        room = max(MOST_CANDIDATES - len(self.entrants), 0)
+        found = self.enter(list(fresh.values())[:room], self.contest.world.run.seed, self.customers)
+        self.entrants |= zip(fresh, found, strict=False)
+        self._tops = tops(list(self.entrants.values()))
+
+    def rank(self, entrant: Entrant) -> tuple[float, ...]:
+        """Return what is minimised: failed worlds, then missed promises, then the worst regret."""
+        return standing(entrant, self._tops)
+
+    @property
+    def leader(self) -> Entrant:
+        """The best so far. The rival changes from world to world, so it only sets the mark."""
+        return min(
+            (each for each in self.entrants.values() if each.candidate != RIVAL), key=self.rank
+        )
+
+    def run(self) -> Entrant:
+        self._try([PLAN, RIVAL])
+        plan, rival = self.entrants.values()
+        starts = [
+            self._pinned(each) for each in (plan.outcomes[0], *rival.outcomes) if "levers" in each
+        ]
+        self._try([*starts[:2], *starts[2:][:: max(len(starts) // 6, 1)]])
+        for step in STEPS:
+            while len(self.entrants) < MOST_CANDIDATES:
+                leader = self.leader
+                self._try(self._around(leader, step))
+                if self.leader is leader:
+                    break
+        return self.leader
+
+    def free(self, outcome: Outcome) -> list[Lever]:
+        """Return the levers that the scenario does not hold, as they stand in an outcome."""
+        if "levers" in outcome:
+            levers = [Lever(**each) for each in outcome["levers"]]
+        else:  # it is overloaded
+            world = self.contest.world
+            levers = kind_of(world).levers(
+                world.actual, self.contest.plan.policy | outcome.get("policy", {})
+            )
+        return [
+            each
+            for each in levers
+            if get_key(self._held, each.key) is None and each.key not in self.choices
+        ]
+
+    def _pinned(self, outcome: Outcome) -> dict[str, Any]:
+        return {each.key: each.value for each in self.free(outcome)}
+
+    def _around(self, leader: Entrant, step: float) -> list[Candidate]:
+        """Return its neighbours: with the other levers where they stand, and with them solved."""
+        base = leader.outcomes[0]
+        chosen = {} if isinstance(leader.candidate, str) else leader.candidate
+        kept = {key: chosen[key] for key in self.choices if key in chosen}
+        here, levers = self._pinned(base) | kept, self.free(base)
+        stride = step if base["status"] == "ok" else 10 * step  # a way out of overload may be far
+        found: list[Candidate] = []
+        for at, lever in enumerate(levers):
+            family = lever.key.rpartition(".")[0]
+            later = {each.key for each in levers[at + 1 :] if each.key.rpartition(".")[0] == family}
+            for value in lever.neighbours(stride):
+                moved = here | {lever.key: value}
+                found += [{key: item for key, item in moved.items() if key not in later}, moved]
+        for key, values in self.choices.items():
+            found += [each | {key: value} for value in values for each in (kept, here)]
+        return found
+
+
+def tops(entrants: list[Entrant]) -> list[float]:
+    """Return the best score in each world."""
+    return [
+        max((each["score"] for each in outcomes if each["status"] == "ok"), default=-math.inf)
+        for outcomes in zip(*(each.outcomes for each in entrants), strict=True)
+    ]
+
+
+def regrets(entrant: Entrant, best: list[float]) -> list[float]:
+    """Return its regret in each world in which anything copes; infinity where it does not."""
+    return [
+        top - each["score"] if each["status"] == "ok" else math.inf
+        for each, top in zip(entrant.outcomes, best, strict=True)
+        if top > -math.inf
+    ]
+
+
+def standing(entrant: Entrant, best: list[float]) -> tuple[float, ...]:
+    """Return the key by which entrants are sorted. Promises count in the unbent world."""
+    base = entrant.outcomes[0]
+    if base["status"] != "ok":
+        return (math.inf,)
+    found = regrets(entrant, best)
+    worst = max(each for each in found if each < math.inf)
+    if len(entrant.outcomes) == 1:
+        worst = -(base["score"] if base["exact_score"] is None else base["exact_score"])
+    # The standing plan yields only to what is better by more than rounding.
+    margin = _CLEARLY * abs(base["score"]) * (entrant.candidate == PLAN)
+    return base["shortfall"], found.count(math.inf), worst - margin

@@ -1,0 +1,79 @@
+"""Worlds in which all the factors are off at once, and which of them matter most."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from analytics.distributions import Floats
+from market.experiments.factors import Factor
+
+MOST_SEPARATE = 6
+REST = "all the others together"
+
+
+@dataclass(frozen=True)
+class SobolDesign:
+    """Saltelli's design, by SALib. The factors come most influential first.
+
+    The first few get indices of their own. The others move too, and share one.
+    """
+
+    factors: list[Factor]
+    samples: int
+    seed: int
+
+    @property
+    def groups(self) -> list[str]:
+        separate = MOST_SEPARATE + (len(self.factors) == MOST_SEPARATE + 1)
+        return [each.name if at < separate else REST for at, each in enumerate(self.factors)]
+
+    @property
+    def _problem(self) -> dict[str, Any]:
+        names = [each.name for each in self.factors]
+        problem = {"num_vars": len(names), "names": names, "bounds": [[0.0, 1.0]] * len(names)}
+        return problem | ({"groups": self.groups} if REST in self.groups else {})
+
+    def worlds(self) -> list[dict[str, float]]:
+        from SALib.sample.sobol import sample
+
+        units = sample(self._problem, self.samples, calc_second_order=False, seed=self.seed + 1)
+        return [
+            {each.name: _value(each, unit) for each, unit in zip(self.factors, row, strict=True)}
+            for row in units.tolist()
+        ]
+
+    def independent(self) -> list[int]:
+        """Return the worlds that are no mixture of two others: a fair sample of the ranges."""
+        stride = len(set(self.groups)) + 2
+        return [at for at in range(self.samples * stride) if at % stride in (0, stride - 1)]
+
+    def indices(self, outcomes: Floats) -> list[dict[str, Any]]:
+        """Return each group's first-order and total index, with their 95% margins."""
+        from SALib.analyze.sobol import analyze
+
+        if not np.ptp(outcomes) > 1e-9 * np.abs(outcomes).max():
+            return []
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # a resample can have no variance
+            found = analyze(self._problem, outcomes, calc_second_order=False, seed=self.seed + 1)
+        columns = {
+            "total": "ST",
+            "total_margin": "ST_conf",
+            "first": "S1",
+            "first_margin": "S1_conf",
+        }
+        rows = [
+            {"factor": name}
+            | {column: float(np.nan_to_num(found[key][at])) for column, key in columns.items()}
+            for at, name in enumerate(dict.fromkeys(self.groups))
+        ]
+        return sorted(rows, key=lambda row: -row["total"])
+
+
+def _value(factor: Factor, unit: float) -> float:
+    value = factor.low + unit * (factor.high - factor.low)
+    return round(value) if factor.effect == "switch" or isinstance(factor.planned, int) else value

@@ -1,0 +1,200 @@
+"""Running a scenario under many settings."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import os
+from collections import Counter
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+from analytics.errors import InputError
+from market import limits
+from market.experiments.batches import Outcome
+from market.experiments.designs import Case, Cases, design_cases
+from market.experiments.lab import Lab, conduct
+from market.kinds.base import shown
+from market.progress import Progress
+from market.results.sweep import Sweep, case_table
+from market.results.wording import label, number, text
+from market.scenario.scenario import Scenario, Source, blame, load, reading_warnings
+from market.simulation.comparison import with_verdict
+from market.simulation.custom import Custom
+from market.simulation.rounds import simulate
+from market.simulation.running import judged
+from market.simulation.sizing import first_size
+from market.simulation.stage import Stage, prepare
+
+CASE_BUDGET = 2_000_000  # customers, unless the scenario says how long to run
+_PROBES = 20
+
+
+def sweep(
+    scenario: Source,
+    vary: Mapping[str, Any] | None = None,
+    *,
+    cases: Cases | None = None,
+    design: str = "grid",
+    samples: int | None = None,
+    out: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> Sweep:
+    """Run a scenario once for each case, all from the same seed.
+
+    Args:
+        scenario: Anything that `load` takes.
+        vary: For each dotted key its values, or a range as text: ``"5:20:16"`` is 16 points from 5
+            to 20, and ``"5:20"`` is a span for a design to draw from.
+        cases: Your own cases: a file, a data frame or a list, with dotted keys as columns.
+        design: ``grid``, ``lhs`` (a Latin hypercube) or ``sobol``.
+        samples: How many cases the last two draw; 64 by default.
+        out: The folder that takes each case as it ends. The same call resumes there.
+        workers: How many cores to use. It changes no figure.
+        scheduler: The address of a Dask scheduler to use instead.
+
+    Raises:
+        InputError: If no case can be used, or the design is too large.
+    """
+    scenario = load(scenario)
+    settings = design_cases(scenario, vary or {}, cases, design.strip().lower(), samples)
+    stage = _probe(scenario, settings)
+    request = {
+        "command": "sweep",
+        "scenario": scenario.to_dict(),
+        "keys": _keys(settings),
+        "cases": len(settings),
+        "the cases' digest": hashlib.sha256(json.dumps(settings, default=str).encode()).hexdigest()[
+            :16
+        ],
+    }
+    return conduct(partial(_sweep, scenario, settings, stage), request, out, workers, scheduler)
+
+
+def _keys(settings: list[Case]) -> list[str]:
+    return list(dict.fromkeys(key for case in settings for key in case))
+
+
+def _stage(scenario: Scenario, case: Case) -> Stage:
+    run = (loaded := load(scenario, case)).run
+    if not (run.horizon or run.precision or run.max_customers):
+        loaded = load(loaded, {"run.max_customers": CASE_BUDGET})
+    return prepare(loaded, Custom())
+
+
+def _probe(scenario: Scenario, settings: list[Case]) -> Stage:
+    """Return the stage of some case, so that a misspelt key is refused and not run 1,000 times."""
+    stride, errors = -(-len(settings) // _PROBES), []
+    probes = [*settings[::stride], settings[-1]]
+    for case in probes:
+        try:
+            with blame(scenario):
+                size = first_size(_stage(scenario, case), unstable=False)
+        except InputError as error:
+            if "unknown key" in str(error):
+                raise
+            errors.append(error)
+            continue
+        metrics = len(size.stage.first_layout.metrics)
+        if len(settings) * metrics > limits.SWEEP_CELLS:
+            raise InputError(
+                f"{len(settings):,} cases of {metrics:,} metrics pass the limit of "
+                f"{limits.SWEEP_CELLS:,} figures. Use fewer cases."
+            )
+        if len(settings) * size.customers > limits.SWEEP_CUSTOMERS:
+            raise InputError(
+                f"{len(settings):,} cases of {size.customers:.3g} customers pass the limit of "
+                f"{limits.SWEEP_CUSTOMERS:.0e} in all. Use fewer cases, or a shorter run.horizon."
+            )
+        return size.stage
+    raise errors[0]
+
+
+def run_case(scenario: Scenario, case: Case) -> Outcome:
+    """Solve and simulate one case."""
+    stage = _stage(scenario, case)
+    forecast = stage.kind.predict(stage.scenario.actual, stage.policy, quick=True)
+    outcome = simulate(stage, forecast.unstable is not None, 1, Progress())
+    if outcome.interrupted:
+        raise KeyboardInterrupt
+    forecast, entries = judged(outcome, forecast)
+    unstable, overloads = forecast.unstable, outcome.sample.overloads
+    if overloads and not unstable:
+        unstable = f"the crowd passed its limit by time {min(overloads):.4g}"
+    return {
+        "status": "unstable" if unstable else "ok",
+        "reason": unstable or stage.plan.reason,
+        "customers": outcome.sample.customers,
+        "policy": shown(stage.policy),
+        "metrics": entries,
+    }
+
+
+def _sweep(scenario: Scenario, settings: list[Case], stage: Stage, lab: Lab) -> Sweep:
+    warnings = list(reading_warnings(scenario))
+    try:
+        outcomes = lab.map(f"Running {len(settings):,} cases", run_case, scenario, settings)
+    except KeyboardInterrupt:
+        unfinished = {"status": "not run", "reason": "the sweep was interrupted"}
+        outcomes = [lab.recall(run_case, case) or unfinished for case in settings]
+        warnings.append(f"The sweep was interrupted. {lab.resume_hint}".strip())
+    counts = Counter(each["status"] for each in outcomes)
+    if counts["failed"]:
+        first = next(at for at, each in enumerate(outcomes) if each["status"] == "failed")
+        warnings.append(
+            f"{counts['failed']:,} of the cases failed. Case {first + 1}: "
+            f"{outcomes[first]['reason']}"
+        )
+    objective = stage.kind.objective(stage.scenario.actual)
+    differing = sum(
+        bool(with_verdict(each.get("metrics", {}), "differs", "exact")) for each in outcomes
+    )
+    if differing:
+        warnings.append(
+            f"An exact prediction differs in {differing:,} of the cases. Chance alone does that in "
+            "about one case in 500."
+        )
+    summary = {
+        "differing": differing,
+        "kind": scenario.kind,
+        "summary": _sentence(settings, outcomes, objective, stage.minimises),
+        "warnings": warnings,
+        "objective": objective,
+        "keys": _keys(settings),
+        "counts": dict(counts),
+        "interrupted": "not run" in counts,
+        "shown": [each.name for each in stage.first_layout.metrics[:-1] if each.shown],
+        "metric_names": list(
+            dict.fromkeys(name for each in outcomes for name in each.get("metrics", ()))
+        ),
+        "settings": settings,
+    }
+    return Sweep(scenario, summary, {"cases": case_table(summary, outcomes)})
+
+
+def _sentence(settings: list[Case], outcomes: list[Outcome], objective: str, least: bool) -> str:
+    sound = [
+        (case, each)
+        for case, each in zip(settings, outcomes, strict=True)
+        if each["status"] == "ok"
+    ]
+    counts = Counter(each["status"] for each in outcomes if each["status"] != "ok")
+    tally = "".join(f", {count:,} {status}" for status, count in counts.items())
+    opening = (
+        f"Of {len(settings):,} case{'s' * (len(settings) > 1)}, {len(sound):,} ran soundly{tally}"
+    )
+    figures = [
+        (value, case)
+        for case, each in sound
+        if (value := each["metrics"].get(objective, {}).get("mean")) is not None and value == value
+    ]
+    if not figures:
+        return f"{opening}."
+    value, best = (min if least else max)(figures, key=lambda pair: pair[0])
+    where = " and ".join(f"{key} = {text(item)}" for key, item in best.items())
+    return (
+        f"{opening}. The best simulated {label(objective).lower()} is {number(value)}, at "
+        f"{where or 'the scenario as it is'}."
+    )

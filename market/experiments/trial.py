@@ -1,0 +1,161 @@
+"""What one policy does in one world: by exact theory where there is any, or else by simulation."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from analytics.estimation import divide, estimate_ratios
+from market.kinds.base import Plan, Policy
+from market.scenario.promises import Promise
+from market.scenario.scenario import Scenario, kind_of, load, moves
+from market.simulation.replication import replicate
+from market.simulation.sample import Sample
+from market.simulation.sizing import first_size, with_horizon
+from market.simulation.stage import Stage, bounded
+
+_WARM_UP = 2  # of the twenty batches: always the same, so that two policies stay paired
+_CORRECTIONS = 3
+_RETRIES_EACH = 50
+_TRANSIENT_REPLICATIONS = 8, 400
+
+
+def as_it_is(scenario: Scenario, *, steady: bool) -> Scenario:
+    """Return the scenario with its actual world as its only one; if ``steady``, also at rest."""
+    document = scenario.to_dict() | {"market": scenario.actual.model_dump(exclude_none=True)}
+    dropped = ["actual", *(("changes", "adapt") if steady else ())]
+    document = {name: section for name, section in document.items() if name not in dropped}
+    return load(document)
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How much every policy is simulated in one world, so that all meet the same customers."""
+
+    horizon: float
+    replications: int
+    seed: int
+
+    @classmethod
+    def of(cls, world: Scenario, policy: Policy, customers: float) -> Effort:
+        """Return about so many customers: in one long run, or in many if the start counts."""
+        stage, seed = _stage(world, policy), world.run.seed
+        if not stage.transient:
+            return cls(customers / (stage.first_layout.arrival_rate or 1.0), 1, seed)
+        stage = first_size(stage, unstable=False).stage
+        least, most = _TRANSIENT_REPLICATIONS
+        return cls(
+            stage.horizon, int(min(max(customers / max(stage.customers, 1), least), most)), seed
+        )
+
+
+@dataclass(frozen=True)
+class Trial:
+    """The figures of one policy in one world.
+
+    Attributes:
+        policy: As it was lived, with the customers' answer to it.
+        score: The objective, with the sign that makes more better.
+        margins: The half-width of each simulated figure's 95% interval.
+        units: The score in each batch or replication, for pairing with another policy's.
+    """
+
+    policy: Policy
+    score: float = -math.inf
+    figures: dict[str, float] = field(default_factory=dict)
+    margins: dict[str, float] = field(default_factory=dict)
+    units: list[float] = field(default_factory=list)
+    unstable: str | None = None
+
+    def miss(self, promise: Promise, doubt: float) -> float:
+        """Return by what share of its limit a promise is missed; negative if it is kept.
+
+        ``doubt`` is 1 to give the policy the benefit of the interval, and -1 to deny it.
+        """
+        if self.unstable:
+            return math.inf
+        figure = self.figures.get(promise.metric, math.nan)
+        if math.isnan(figure):  # nobody came, so nobody was let down
+            return -1.0
+        margin = float(np.nan_to_num(self.margins.get(promise.metric, 0.0)))
+        return float(promise.excess(figure) - doubt * margin) / (abs(promise.limit) or 1.0)
+
+
+def _stage(world: Scenario, policy: Policy) -> Stage:
+    return Stage(world, Plan(policy), policy, "compiled")
+
+
+def answered(world: Scenario, policy: Policy) -> Policy:
+    """Return ``policy`` with the customers' answer to it in ``world``, even if that was held."""
+    kind = kind_of(world)
+    if moves(world):
+        policy = kind.begin(world.market, world.policy, policy, world.adapt)
+    return kind.respond(world.actual, policy, world.policy if moves(world) else kind.held())
+
+
+def by_theory(world: Scenario, policy: Policy) -> tuple[Trial, bool]:
+    """Return theory's exact figures, and whether they leave nothing to simulate."""
+    kind = kind_of(world)
+    if moves(world):
+        return Trial(policy), False
+    forecast = kind.predict(world.actual, policy, quick=True)
+    if forecast.unstable:
+        return Trial(policy, unstable=forecast.unstable), True
+    exact = {
+        name: each.value for name, each in forecast.predictions.items() if each.basis == "exact"
+    }
+    objective = kind.objective(world.actual)
+    if objective not in exact:
+        return Trial(policy, figures=exact), False
+    score = exact[objective] * (-1 if kind.minimises(world.actual) else 1)
+    enough = len(exact) == len(forecast.predictions) and all(
+        each.metric in exact for each in world.promises
+    )
+    return Trial(policy, score, exact), enough
+
+
+def by_simulation(world: Scenario, policy: Policy, effort: Effort, informed: bool = False) -> Trial:
+    """Simulate a policy, and again if customers or an ``informed`` planner would then move."""
+    kind = kind_of(world)
+    trial = _simulate(world, policy, effort)
+    for _ in range(0 if moves(world) else _CORRECTIONS):
+        corrected = kind.correct(
+            world.actual, trial.policy, trial.figures, world.policy if informed else None
+        )
+        if all(_close(value, trial.policy[key]) for key, value in corrected.items()):
+            break
+        trial = _simulate(world, corrected, effort)
+    return trial
+
+
+def _close(new: Any, old: Any) -> bool:
+    return new == old or (isinstance(new, float) and math.isclose(new, old, rel_tol=0.005))
+
+
+def _simulate(world: Scenario, policy: Policy, effort: Effort) -> Trial:
+    period = world.run.period if moves(world) else effort.horizon
+    run = world.run.model_copy(update={"seed": effort.seed, "period": period})
+    stage = with_horizon(_stage(replace(world, run=run), policy), effort.horizon)
+    retries = int(1e6 + _RETRIES_EACH * stage.customers)
+    stage = bounded(stage, replace(stage.bounds, retries=retries))
+    sample = Sample(stage)
+    for number in range(effort.replications):
+        sample.add(replicate(stage, number))
+        if sample.overloads:
+            why = "the crowd or its retries grew past the limit of the simulation"
+            return Trial(policy, unstable=why)
+    batches = sample.batches
+    units = batches.sum(axis=1) if stage.transient else batches[0, _WARM_UP:]
+    found = estimate_ratios(units[:, 0], units[:, 1])
+    names = [metric.name for metric in stage.first_layout.metrics]
+    at, sign = names.index(stage.kind.objective(world.actual)), -1 if stage.minimises else 1
+    return Trial(
+        policy,
+        sign * float(np.nan_to_num(found.mean[at])),
+        dict(zip(names, found.mean.tolist(), strict=True)),
+        dict(zip(names, found.half_width.tolist(), strict=True)),
+        (sign * np.nan_to_num(divide(units[:, 0, at], units[:, 1, at]))).tolist(),
+    )

@@ -1,0 +1,39 @@
+"""The decisions that a search may move, and where it may move them next."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Lever:
+    """One decision of the planner's own. What follows from it, such as a payout, is no lever.
+
+    Attributes:
+        decision: Its key in a policy.
+        key: The scenario key that holds it.
+        value: Where it stands.
+        options: The values next to it, if it is not a number.
+    """
+
+    decision: str
+    key: str
+    value: Any
+    options: tuple[Any, ...] = ()
+
+    @classmethod
+    def of(cls, policy: dict[str, Any], decision: str, options: tuple[Any, ...] = ()) -> Lever:
+        return cls(decision, f"policy.{decision}", policy[decision], options)
+
+    def neighbours(self, step: float) -> list[Any]:
+        """Return the values at about the share ``step`` on either side."""
+        if not isinstance(self.value, int | float):
+            return [each for each in self.options if each != self.value]
+        if self.value in (0, math.inf):
+            return [1]
+        if isinstance(self.value, int):
+            stride = max(round(step * self.value), 1)
+            return [self.value + stride, self.value - stride]
+        return [self.value * (1 + step), self.value / (1 + step)]

@@ -1,0 +1,161 @@
+"""The result of a search for a better policy."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+from market.results.page import Block, Figure, Page, Table
+from market.results.result import Result
+from market.results.wording import interval, label, number, text, unit
+from market.scenario.document import flatten
+from market.scenario.scenario import Scenario, kind_of
+
+_MOST_CHARTS = 4
+
+
+def _figure(entry: Mapping[str, float]) -> str:
+    return f"{number(entry['mean'])} ({interval(entry['ci_low'], entry['ci_high'])})"
+
+
+def _regret(worst: Mapping[str, float], worlds: int) -> str:
+    failed = worst["overloaded_worlds"]
+    overload = f", and overload in {failed} of {worlds} worlds" if failed else ""
+    return f"{number(worst['where_it_copes'])}{overload}"
+
+
+def _change(gain: Mapping[str, float], objective: str) -> str:
+    if gain["ci_high"] < 0:
+        cost = {"mean": -gain["mean"], "ci_low": -gain["ci_high"], "ci_high": -gain["ci_low"]}
+        return f"it gives up {_figure(cost)} in {objective} against theory's policy"
+    doubt = ", which cannot be told from zero" if gain["ci_low"] <= 0 else ""
+    return f"it gains {_figure(gain)} in {objective} over theory's policy{doubt}"
+
+
+def in_words(summary: Mapping[str, Any]) -> str:
+    """Return what to do, and on what ground."""
+    objective, advice = label(summary["objective"]).lower(), summary["instruction"]
+    change = f"on fresh seeds {_change(summary['gain'], objective)}"
+    match summary["ground"]:
+        case "none found":
+            tried = f"none of the {summary['candidates']} policies tried does better"
+            return f"{advice}, as theory says: {tried}, so the gain is zero."
+        case "not confirmed":
+            change = _change(summary["challenger"]["gain"], objective)
+            doubt = "The search's best was not confirmed on fresh seeds"
+            return f"{advice}, as theory says. {doubt}: {change}."
+        case "overload":
+            figure = _figure(summary["metrics"][summary["objective"]])
+            instead = f"this one gives a {objective} of {figure}"
+            return f"{advice}: theory's policy is overloaded, and {instead}."
+        case "promises":
+            broken = text(summary["paper_broken_promises"], 3)
+            return f"{advice}: theory's policy breaks the promise of {broken}; {change}."
+        case "regret":
+            new = _regret(summary["worst_regret"], summary["worlds"])
+            old = _regret(summary["paper_worst_regret"], summary["worlds"])
+            worst = f"its worst regret is {new}, against theory's {old}"
+            return f"{advice}: {worst}. If the world is as planned, {change}."
+    return f"{advice}: {change}."
+
+
+class Optimization(Result):
+    """The best policy that simulation found, beside theory's."""
+
+    _command = "optimize"
+    scenario: Scenario
+
+    @property
+    def policy(self) -> dict[str, Any]:
+        """What to do. It is theory's policy unless another was confirmed."""
+        return dict(self._summary["policy"])
+
+    @property
+    def paper_policy(self) -> dict[str, Any]:
+        """What theory says to do."""
+        return dict(self._summary["paper_policy"])
+
+    @property
+    def gain(self) -> dict[str, float]:
+        """By how much the first beats the second on fresh seeds: mean, ci_low and ci_high."""
+        return dict(self._summary["gain"])
+
+    def _page(self) -> Page:
+        summary = self._summary
+        decisions = [
+            {
+                "decision": key,
+                "by theory": text(self.paper_policy.get(key)),
+                "by simulation": text(value),
+            }
+            for key, value in (summary["policy"] | self._other_keys()).items()
+        ]
+        blocks: list[Block] = [
+            Table.of("Policy", decisions),
+            self._confirmation(),
+            *self._figures(),
+            Table.of("Policies tried", self.tables["candidates"].to_dict("records"), brief=False),
+            Table.of_pairs("Settings", dict(flatten(self.scenario.to_dict())), brief=False),
+        ]
+        objective = summary["objective"]
+        headlines = {
+            label(objective): number(summary["metrics"][objective]["mean"]),
+            "Gain over theory's policy": number(summary["gain"]["mean"]),
+            "Policies tried": str(summary["candidates"]),
+        }
+        if summary["robust"]:
+            headlines["Worst regret"] = number(summary["worst_regret"]["where_it_copes"])
+        return Page(
+            f"{self.scenario.name}: the search for a better policy",
+            self.summary,
+            self.warnings,
+            blocks,
+            headlines,
+        )
+
+    def _other_keys(self) -> dict[str, Any]:
+        return {
+            key: value for key, value in self._summary["settings"].items() if "policy." not in key
+        }
+
+    def _confirmation(self) -> Table:
+        summary = self._summary
+        columns = {
+            "theory's policy": summary["paper_metrics"],
+            "the policy chosen": summary["metrics"],
+        }
+        rows = [
+            {"metric": label(name)}
+            | {
+                column: _figure(found[name]) if name in found else "–"
+                for column, found in columns.items()
+            }
+            for name in summary["shown"]
+        ]
+        note = (
+            f"Simulated on the same customers from seed {summary['seeds']['confirmation']}, which "
+            "the search did not see, with 95% intervals."
+        )
+        return Table.of("On fresh seeds", rows, figures=list(columns), note=note)
+
+    def _figures(self) -> list[Figure]:
+        from analytics.charts.optimization import candidate_chart
+
+        tried, objective = self.tables["candidates"], self._summary["objective"]
+        tried = tried[tried["status"] == "ok"]
+        title = f"{label(objective)} ({unit(objective, kind_of(self.scenario).glossary)})"
+        if self._summary["robust"]:
+            title, worst = "Worst regret, where none is overloaded", tried["worst_regret"]
+            tried = tried.assign(mean=worst, ci_low=worst, ci_high=worst)
+        keys = [key for key in tried if "." in key]
+        keys = sorted(keys, key=lambda key: -tried[key].nunique())[:_MOST_CHARTS]
+        return [
+            Figure(
+                f"tried by {key}",
+                f"The policies tried, by {key}",
+                partial(candidate_chart, tried, key, title),
+            )
+            for key in keys
+            if tried[key].nunique() > 1 or key == keys[0]
+        ]

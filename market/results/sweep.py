@@ -1,0 +1,168 @@
+"""The result of a sweep."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from analytics.ledger import qualified
+from market.results.page import Block, Figure, Page, Table
+from market.results.result import Result, strict
+from market.results.wording import interval, label, number, text, unit
+from market.scenario.document import flatten
+from market.scenario.scenario import Scenario, kind_of
+
+# An entry's fields, and the suffixes of their columns.
+_SUFFIXES = {
+    "ci_low": "low",
+    "ci_high": "high",
+    "predicted": "predicted",
+    "basis": "basis",
+    "verdict": "verdict",
+}
+_MOST_CHARTS = 8
+_MOST_LINES = 8
+
+
+def _columns(metric: str) -> dict[str, str]:
+    return {"mean": metric} | {field: qualified(metric, end) for field, end in _SUFFIXES.items()}
+
+
+def _column(values: list[Any]) -> pd.Series:
+    """Return numbers as numbers, and anything else as text."""
+    known = [each for each in values if each is not None]
+    if all(type(each) in (int, float) for each in known):
+        whole = len(known) == len(values) and all(
+            type(each) is int and abs(each) < 2**62 for each in known
+        )
+        return pd.Series(values, dtype="int64" if whole else float)
+    return pd.Series([None if each is None else text(each, 10**6) for each in values], dtype="str")
+
+
+def case_table(summary: Mapping[str, Any], outcomes: Sequence[Mapping[str, Any]]) -> pd.DataFrame:
+    """Return a row for each case: its settings, how it ended, its policy and its metrics."""
+    columns: dict[str, list[Any]] = {"case": list(range(1, len(outcomes) + 1))}
+    columns |= {key: [case.get(key) for case in summary["settings"]] for key in summary["keys"]}
+    for name in ("status", "reason", "customers"):
+        columns[name] = [each.get(name) for each in outcomes]
+    for key in dict.fromkeys(key for each in outcomes for key in each.get("policy", ())):
+        columns.setdefault(f"policy.{key}", [each.get("policy", {}).get(key) for each in outcomes])
+    for metric in summary["metric_names"]:
+        entries = [each.get("metrics", {}).get(metric, {}) for each in outcomes]
+        predicted = any(each.get("predicted") is not None for each in entries)
+        for field, column in list(_columns(metric).items())[: None if predicted else 3]:
+            columns[column] = [each.get(field) for each in entries]
+    return pd.DataFrame({name: _column(values) for name, values in columns.items()})
+
+
+class Sweep(Result):
+    """One row for each case."""
+
+    _command = "sweep"
+    scenario: Scenario
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """Settings, status, policy, and each metric with its interval, prediction and verdict."""
+        return self.tables["cases"]
+
+    def to_dict(self) -> dict[str, Any]:
+        summary = super().to_dict()
+        columns = {metric: _columns(metric) for metric in summary.pop("metric_names")}
+        rows = [
+            {
+                "settings": settings,
+                **{name: row[name] for name in ("status", "reason", "customers")},
+                "policy": {key[7:]: row[key] for key in row if key.startswith("policy.")},
+                "metrics": {} if pd.isna(row["customers"]) else _entries(row, columns),
+            }
+            for settings, row in zip(
+                summary.pop("settings"), self.table.to_dict("records"), strict=True
+            )
+        ]
+        return summary | {"rows": strict(rows)}
+
+    def _page(self) -> Page:
+        summary = self._summary
+        blocks: list[Block] = [
+            *self._figures(),
+            self._case_rows(),
+            Table.of_pairs("Settings", dict(flatten(self.scenario.to_dict())), brief=False),
+        ]
+        counts = {f"Cases {status}": f"{count:,}" for status, count in summary["counts"].items()}
+        return Page(f"{self.scenario.name}: a sweep", self.summary, self.warnings, blocks, counts)
+
+    def _case_rows(self) -> Table:
+        objective, keys = self._summary["objective"], self._summary["keys"]
+        columns, rows = _columns(objective), []
+        for row in self.table.astype(object).where(self.table.notna(), None).to_dict("records"):
+            mean, low, high, predicted, _, verdict = (row.get(each) for each in columns.values())
+            sound = row["status"] == "ok"
+            rows.append(
+                {"case": row["case"]}
+                | {key: row[key] for key in keys}
+                | {
+                    label(objective): number(mean if sound else None),
+                    "95% interval": interval(low, high) if sound else "–",
+                    "predicted": number(predicted),
+                    "verdict": (verdict or "") if sound else row["status"],
+                    "note": row["reason"] or "",
+                }
+            )
+        return Table.of("Cases", rows, figures=(label(objective), "95% interval", "predicted"))
+
+    def _figures(self) -> list[Figure]:
+        """Draw lines for a grid of one or two keys, and otherwise dots against each key."""
+        summary, sound = self._summary, self.table[self.table["status"] == "ok"]
+        keys = [key for key in summary["keys"] if sound[key].nunique() > 1] or summary["keys"][:1]
+        keys.sort(key=lambda key: (sound[key].dtype.kind not in "if", -sound[key].nunique()))
+        metrics = [
+            name
+            for name in dict.fromkeys([summary["objective"], *summary["shown"]])
+            if name in sound and sound[name].notna().any()
+        ]
+        if len(keys) == 1 or (len(keys) == 2 and sound[keys[1]].nunique() <= _MOST_LINES):
+            views = [(metric, keys, True) for metric in metrics]
+        else:
+            views = [(metric, [key], False) for metric in metrics for key in keys]
+        note = "Dots are simulated, with 95% intervals; theory is dashed, or a cross."
+        return [
+            Figure(
+                f"{metric} by {axes[0]}",
+                f"{label(metric)} against {axes[0]}",
+                partial(self._draw, sound, metric, axes, joined),
+                note,
+            )
+            for metric, axes, joined in views[:_MOST_CHARTS]
+        ]
+
+    def _draw(self, sound: pd.DataFrame, metric: str, keys: list[str], joined: bool) -> Any:
+        from analytics.charts.sweep import response_chart
+
+        columns = _columns(metric)
+        points = pd.DataFrame(
+            {
+                "case": sound["case"],
+                "x": sound[keys[0]],
+                "series": [f"{keys[1]} = {text(each)}" for each in sound[keys[1]].tolist()]
+                if keys[1:]
+                else "",
+                **{
+                    field: sound.get(columns[field])
+                    for field in ("mean", "ci_low", "ci_high", "predicted")
+                },
+            }
+        )
+        units = unit(metric, kind_of(self.scenario).glossary)
+        return response_chart(points, keys[0], f"{label(metric)} ({units})", joined=joined)
+
+
+def _entries(row: Mapping[str, Any], columns: Mapping[str, Mapping[str, str]]) -> dict[str, Any]:
+    blank = {"basis": "none", "verdict": "unstable" if row["status"] == "unstable" else None}
+    return {
+        metric: {field: row.get(column, blank.get(field)) for field, column in fields.items()}
+        for metric, fields in columns.items()
+    }
