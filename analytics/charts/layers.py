@@ -10,14 +10,14 @@ import altair as alt
 from analytics.charts.plot import Axis, Plot, Series
 from analytics.charts.theme import INK, ROOM, styled
 
-_DASH = [6, 4]
-_LINE = {"type": "line", "strokeWidth": 2, "strokeJoin": "round"}
+_DASH = [5, 5]
+_LINE = {"type": "line", "strokeWidth": 2, "strokeJoin": "round", "strokeCap": "round"}
 _POINT = {"type": "point", "filled": True, "size": 90, "opacity": 1}
 _MARKS: dict[str, dict[str, Any]] = {
     "line": _LINE,
     "thin": _LINE | {"strokeWidth": 1.2},
     "dashed": _LINE | {"strokeDash": _DASH},
-    "dotted": _LINE | {"strokeDash": [2, 5], "strokeWidth": 2.5},
+    "dotted": _LINE | {"strokeDash": [0.5, 5], "strokeWidth": 2.5},
     "steps": _LINE | {"interpolate": "step-after"},
     "dashed steps": _LINE | {"interpolate": "step-after", "strokeDash": _DASH},
     "path": _LINE | {"strokeWidth": 1.2, "opacity": 0.8},
@@ -60,15 +60,17 @@ _HEADING = (
     "scale('x', datum.x2) - scale('x', datum.x))"
 )
 _ROW_HEIGHT = 28
-_LETTER, _SYMBOL = 5.8, 34  # pixels that a legend needs for each
+_LETTER, _SYMBOL = 5.3, 26  # pixels that a legend needs for each
 
 
 def layered(plot: Plot) -> Any:
     """Return the finished chart."""
-    drawn = [(series, rows) for series in plot.series if (rows := _rows(series))]
+    drawn = [(series, points) for series in plot.series if (points := _rows(series))]
     layers = [layer for series, rows in drawn for layer in _layers(series, rows, plot)]
-    layers += _legend([series for series, _ in drawn])
-    height = _ROW_HEIGHT * max(len(plot.y), 3) if isinstance(plot.y, list) else plot.height
+    rows = plot.y if isinstance(plot.y, list) else []
+    indent = min(_LETTER * max(map(len, rows)) + 15, 150) if rows else 45  # what the axis takes
+    layers += _legend([series for series, _ in drawn], round(indent))
+    height = _ROW_HEIGHT * max(len(rows), 3) if rows else plot.height
     return styled(alt.LayerChart(layer=layers), height)
 
 
@@ -171,7 +173,7 @@ def _labels(series: Series, rows: list[dict[str, Any]], places: dict[str, Any]) 
     return [_layer(rows, text | outline, encoding), _layer(rows, text, encoding)]
 
 
-def _legend(drawn: list[Series]) -> list[Any]:
+def _legend(drawn: list[Series], indent: float) -> list[Any]:
     """Return a layer with no marks, whose legend shows each name in its own look."""
     named: dict[str, Series] = {}
     for series in drawn:
@@ -181,9 +183,7 @@ def _legend(drawn: list[Series]) -> list[Any]:
         return []
     looks = [series.look for series in named.values()]
     widths = [_SYMBOL + min(_LETTER * len(name), 200) for name in named]
-    columns = (
-        f"{ROOM} > {sum(widths) + 90:.0f} ? 0 : max(1, floor(({ROOM} - 50) / {max(widths):.0f}))"
-    )
+    columns = f"{ROOM} > {sum(widths) + indent:.0f} ? 0 : max(1, floor(({ROOM} - {indent}) / {max(widths):.0f}))"
     pale = [0.25 if look in ("band", "shape", "zone") else 1 for look in looks]
     colours = [series.colour for series in named.values()]
     fills = ["white" if each.look == "ring" else each.colour for each in named.values()]
@@ -197,7 +197,7 @@ def _legend(drawn: list[Series]) -> list[Any]:
     encoding = {
         channel: {
             "field": "name",
-            "type": "ordinal",
+            "type": "nominal" if channel != "opacity" else "ordinal",
             "scale": {"type": "ordinal", "domain": list(named), "range": values},
             "legend": legend,
         }

@@ -12,7 +12,7 @@ from analytics.charts.theme import GREEN, INK, PREDICTED, PURPLE, RED, SIMULATED
 
 MOST_POINTS = 250
 _MOST_MARKS = 60
-_HEADROOM = 1.0  # how far a prediction may stretch the axis, against the simulated range
+_HEADROOM = 0.4  # how far a prediction may stretch the axis, against the simulated range
 
 
 def stride(periods: int) -> int:

@@ -1,6 +1,9 @@
 """Headless Chromium, cut off from everything but the page under test."""
 
 import shutil
+import socket
+import subprocess
+import sys
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -62,3 +65,24 @@ def drawn_report(browser, path, width=WIDE):
         assert empty == []
         assert page.evaluate("document.documentElement.scrollWidth") <= width
         yield page
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+@contextmanager
+def dashboard(scenario):
+    """Yield the address of ``market app``, which is stopped afterwards."""
+    port = free_port()
+    command = [sys.executable, "-m", "market", "app", str(scenario), "--port", str(port)]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+        try:
+            address = f"http://127.0.0.1:{port}"
+            assert address in process.stdout.readline()
+            yield address
+        finally:
+            process.terminate()
+            process.stdout.read()  # which ends only when the server has gone too

@@ -1,0 +1,1 @@
+"""The live dashboard. Only its widgets import Streamlit."""

@@ -1,0 +1,73 @@
+"""What can be turned while a market runs: its demand, its prices and its decisions."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from market.dashboard.watch import Watch
+from market.pictures.naming import plain_key
+from market.scenario.document import get_key
+from market.scenario.scenario import numeric_keys
+
+_MOST_OF_EACH = 4
+_MULTIPLES = [step / 20 for step in (*range(2, 30), *range(30, 61, 2))]
+_PRICES = ("online_price", "reward", "price", "demand_potential", "capacity_cost")
+
+
+@dataclass(frozen=True)
+class Dial:
+    """A number, and the values from a tenth to three times it.
+
+    Attributes:
+        key: As `MarketModel.change` takes it.
+    """
+
+    key: str
+    start: float
+
+    @property
+    def name(self) -> str:
+        name = plain_key(self.key.removeprefix("policy."))
+        return name[0].upper() + name[1:]
+
+    @property
+    def values(self) -> list[float]:
+        if isinstance(self.start, int):
+            return sorted({max(round(self.start * each), 1) for each in _MULTIPLES})
+        others = (float(f"{self.start * each:.3g}") for each in _MULTIPLES if each != 1)
+        return sorted({self.start, *others})
+
+
+def dials_of(watch: Watch) -> list[Dial]:
+    """Return the first few dials of the market, and then of the policy."""
+    groups = (_market_dials(watch), _policy_dials(watch))
+    usable = (
+        [each for each in dict.fromkeys(group) if 0 < each.start < math.inf] for group in groups
+    )
+    return [dial for group in usable for dial in group[:_MOST_OF_EACH]]
+
+
+def _market_dials(watch: Watch) -> Iterator[Dial]:
+    stage = watch.model.stage
+    streams = stage.kind.lay_out(watch.scenario.actual, stage.policy).streams
+    document = watch.scenario.actual.model_dump()
+    for key, rate in {stream.demand_key: stream.rate for stream in streams}.items():
+        if key and not isinstance(given := get_key(document, key), list):
+            yield Dial(
+                key, given or rate
+            )  # demand that is left out is ample, and the stream has it
+    for key, value in numeric_keys(watch.scenario.actual).items():
+        if key.rpartition(".")[2] in _PRICES and ".policy." not in key:
+            yield Dial(key, value)
+
+
+def _policy_dials(watch: Watch) -> Iterator[Dial]:
+    stage = watch.model.stage
+    policy = stage.first_policy
+    prices = [key for key in policy if key.rpartition(".")[2] in ("price", "payout")]
+    levers = [lever.decision for lever in stage.kind.levers(watch.scenario.actual, policy)]
+    for key in (*prices, *levers):
+        if type(policy.get(key)) in (int, float):
+            yield Dial(f"policy.{key}", policy[key])

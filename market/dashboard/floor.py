@@ -1,0 +1,194 @@
+"""The agents on the floor at this instant, as plain data for the page."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
+
+from agents.customer import Customer
+from agents.entrance import Entrance
+from agents.server import Server
+from agents.station import Station
+from analytics.charts.theme import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY
+from market.model import MarketModel
+from market.results.wording import listed, number
+
+MOST_STREAMS, MOST_FACILITIES, MOST_SERVERS, MOST_DOTS = 12, 36, 60, 40
+_MOST_LANES = 4
+_COLOURS = (BLUE, ORANGE, GREEN, PURPLE, SKY, RED, GREY)
+_ENDINGS = {
+    "served": "served",
+    "balked": "balked",
+    "rejected": "turned away",
+    "abandoned": "gave up",
+}
+_OWN, _PROVIDER = re.compile(r"(?<![^.])own \d+$"), re.compile(r"(?<![^.])provider \d+$")
+
+
+@dataclass(frozen=True)
+class Dot:
+    """A customer."""
+
+    colour: str
+    name: str
+
+
+@dataclass(frozen=True)
+class Line:
+    """Customers who wait together: the first few, how many in all, and the places still free."""
+
+    name: str
+    dots: list[Dot]
+    count: int
+    free: int = 0
+
+
+@dataclass(frozen=True)
+class Crowd:
+    """The customers of one stream, or of all of a network's providers.
+
+    Attributes:
+        endings: How visits ended in the last period, by outcome.
+        orbit: How many wait to try again; None if none ever do.
+        refused: The attempts that failed in the last period.
+    """
+
+    name: str
+    colour: str
+    arrived: int
+    endings: dict[str, int]
+    orbit: int | None
+    refused: int
+
+
+@dataclass(frozen=True)
+class Place:
+    """A facility.
+
+    Attributes:
+        servers: Whom each of the first servers is with, if anyone.
+        sharers: The streams that share it, which in a pool are the coalition's firms.
+    """
+
+    name: str
+    tag: str
+    doing: str
+    servers: list[Dot | None]
+    lines: list[Line]
+    sharers: list[Dot]
+    apart: bool
+
+
+class Floor:
+    """A look at a model that runs on the agents engine."""
+
+    def __init__(self, model: MarketModel) -> None:
+        self._model = model
+        engine: Any = model.floor
+        self._groups: dict[str, list[Entrance]] = {}
+        self._users: dict[int | None, list[Entrance]] = {}
+        for entrance in engine.entrances:
+            self._groups.setdefault(self._called(entrance), []).append(entrance)
+            self._users.setdefault(entrance.plan.facility, []).append(entrance)
+        self._colours = {name: _COLOURS[at % len(_COLOURS)] for at, name in enumerate(self._groups)}
+        stations = [each for each in engine.stations if each.staffed or each.present]
+        self.crowds = [self._crowd(name) for name in islice(self._groups, MOST_STREAMS)]
+        self.places = [self._place(station) for station in stations[:MOST_FACILITIES]]
+        self.more_crowds = len(self._groups) - len(self.crowds)
+        self.more_places = len(stations) - len(self.places)
+        self.busy = sum(station.busy for station in stations)
+        self.staffed = sum(station.staffed for station in stations)
+        self.waiting = sum(station.waiting for station in stations)
+
+    def _called(self, entrance: Entrance) -> str:
+        plan = entrance.plan
+        home = "" if plan.facility is None else self._model.layout.facilities[plan.facility].name
+        return _OWN.sub("own", plan.name) if _PROVIDER.search(home) else plan.name
+
+    def _dot(self, customer: Customer) -> Dot:
+        name = self._called(customer.entrance)
+        return Dot(self._colours[name], f"{name} #{customer.number + 1}")
+
+    def _line(self, name: str, customers: Iterable[Customer], count: int, free: int = 0) -> Line:
+        return Line(name, [self._dot(each) for each in islice(customers, MOST_DOTS)], count, free)
+
+    def _crowd(self, name: str) -> Crowd:
+        entrances, last = self._groups[name], self._model.last_period
+        keys = (*_ENDINGS, "refused")
+        if last is None:
+            counts = {key: sum(getattr(each, key) for each in entrances) for key in keys}
+        else:
+            rows = [each.index for each in entrances if each.index < len(last.streams)]
+            counts = {key: round(last.count(key, rows)) for key in keys}
+        retries = any(each.plan.retry_rate for each in entrances)
+        return Crowd(
+            name,
+            self._colours[name],
+            sum(each.arrived for each in entrances),
+            {words: counts[key] for key, words in _ENDINGS.items() if counts[key]},
+            sum(each.in_orbit for each in entrances) if retries else None,
+            counts["refused"],
+        )
+
+    def _place(self, station: Station) -> Place:
+        servers = [each for each in station.servers if each.on_duty]
+        users = [self._called(each) for each in self._users.get(station.index, ())]
+        apart = bool(_PROVIDER.search(station.plan.name)) and station.group is None
+        return Place(
+            station.plan.name,
+            "not a member" if apart else _tag(station),
+            self._doing(station, servers),
+            [each.customer and self._dot(each.customer) for each in servers[:MOST_SERVERS]],
+            self._lines(station, servers),
+            [Dot(self._colours[name], name) for name in users] if self._is_shared(station) else [],
+            apart,
+        )
+
+    def _is_shared(self, station: Station) -> bool:
+        pooled = any(key.endswith("_pools") for key in self._model.policy)
+        named = "facility" in station.plan.name
+        return len(self._users.get(station.index, ())) > 1 or (pooled and named)
+
+    def _doing(self, station: Station, servers: list[Server]) -> str:
+        if len(servers) != 1:
+            return f"{station.busy:,} of {len(servers):,} busy"
+        server = servers[0]
+        if server.customer is None:
+            return "waiting for a full batch" if server.batch else "idle"
+        stage = "" if station.plan.switching is None else f", stage {1 + server.second_stage}"
+        return f"with {self._dot(server.customer).name}{stage}"
+
+    def _lines(self, station: Station, servers: list[Server]) -> list[Line]:
+        plan, lanes = station.plan, station.lanes
+        room = plan.admission.limit - max(station.present, station.staffed) if plan.admission else 0
+        free = int(room) if 0 < room <= MOST_DOTS else 0
+        if 1 < len(lanes) <= _MOST_LANES and not free:
+            users = self._users.get(station.index, ())
+            lines = [
+                self._line(listed(names, 2), lane, len(lane))
+                for at, lane in enumerate(lanes)
+                if (names := [each.plan.name for each in users if each.plan.lane == at]) or lane
+            ]
+        else:
+            first = (customer for lane in lanes for customer in islice(lane, MOST_DOTS))
+            in_order = sorted(first, key=lambda customer: customer.entered)
+            name = "stage 1" if plan.switching else ""
+            lines = [self._line(name, in_order, station.waiting, free)]
+        if plan.switching:
+            batch = [customer for server in servers for customer in server.batch]
+            lines.append(self._line("stage 2", batch, len(batch)))
+        return lines
+
+
+def _tag(station: Station) -> str:
+    plan = station.plan
+    if plan.admission and not plan.admission.admits(station.present):
+        return "full"
+    if station.group is not None:
+        return "available" if station.available else ""
+    if plan.switching:
+        return f"batches of {plan.switching.batch}"
+    return f"speed {number(plan.speeds.rate(station.present))}"

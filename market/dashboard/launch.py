@@ -1,0 +1,96 @@
+"""Starting the dashboard, and stopping it."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import os
+import socket
+import subprocess
+import sys
+import time
+import webbrowser
+from importlib import util
+from pathlib import Path
+
+from analytics.errors import InputError
+from market.scenario.scenario import Source, load, written
+
+ADDRESS = "127.0.0.1"
+_USUAL_PORTS = range(8501, 8551)
+
+
+def app(scenario: Source = "network", *, port: int | None = None) -> None:
+    """Serve the dashboard to this computer alone, until Ctrl-C.
+
+    Args:
+        scenario: What it opens with: anything that `load` takes.
+        port: By default the first that is free from 8501.
+
+    Raises:
+        InputError: If Streamlit is missing, the scenario cannot be used, or the port is taken.
+    """
+    if util.find_spec("streamlit") is None:
+        raise InputError(
+            'The dashboard needs Streamlit. In the project\'s folder, run: pip install ".[app]"'
+        )
+    opening, port = load(scenario), _free_port(port)
+    request = {"name": opening.name, "document": written(opening), "port": port}
+    with _server() as server, contextlib.suppress(KeyboardInterrupt):
+        assert server.stdin is not None
+        with contextlib.suppress(BrokenPipeError):
+            print(json.dumps(request), file=server.stdin, flush=True)
+        while server.poll() is None and not _answers(port):
+            time.sleep(0.1)
+        if server.poll() is None:
+            _announce(f"http://{ADDRESS}:{port}")
+        if server.wait() > 0:
+            raise InputError("The dashboard's server has stopped. Its own message is above.")
+
+
+def _server() -> subprocess.Popen[str]:
+    """Start a server that ends when its input is closed, and so never outlives this process."""
+    home = str(Path(__file__).parents[2])
+    start = (
+        "import sys; sys.path.append(sys.argv[1]); "
+        "from market.dashboard.server import serve; serve()"
+    )
+    # -P keeps a market.py or agents.py in the user's folder from standing in for the packages.
+    command = [sys.executable, "-P", "-c", start, home]
+    return subprocess.Popen(command, stdin=subprocess.PIPE, text=True)
+
+
+def _announce(address: str) -> None:
+    print(f"The dashboard is at {address}. Ctrl-C stops it.", flush=True)
+    on_a_desktop = sys.platform != "linux" or {"DISPLAY", "WAYLAND_DISPLAY"} & set(os.environ)
+    if sys.stdout.isatty() and on_a_desktop:
+        webbrowser.open(address)
+
+
+def _answers(port: int) -> bool:
+    with socket.socket() as probe:
+        return probe.connect_ex((ADDRESS, port)) == 0
+
+
+def _refusal(port: int) -> str | None:
+    """Return why a port cannot be used, if it cannot."""
+    with socket.socket() as probe:
+        if os.name == "posix":  # a port that was only just given up is free
+            probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        try:
+            probe.bind((ADDRESS, port))
+        except PermissionError:
+            return "you may not use it"
+        except OSError:
+            return "it is in use"
+    return None
+
+
+def _free_port(port: int | None) -> int:
+    if port is None:
+        return next((each for each in _USUAL_PORTS if not _refusal(each)), 0) or _free_port(8501)
+    if type(port) is not int or not 1 <= port <= 65535:
+        raise InputError(f"port {port}: it must be a whole number from 1 to 65535.")
+    if why := _refusal(port):
+        raise InputError(f"port {port}: {why}. Choose another with --port.")
+    return port

@@ -1,0 +1,181 @@
+"""A model that is being watched: its pace, its history, and what theory expects of each moment."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import weakref
+from typing import Any
+
+import mesa
+import numpy as np
+import pandas as pd
+
+from analytics.errors import InputError
+from market.kinds.base import Forecast, is_shown
+from market.model import Decision, MarketModel
+from market.pictures.naming import leading_metrics
+from market.scenario.document import get_key
+from market.scenario.scenario import Scenario, load
+
+MOST_METRICS = 40
+OPEN_ENDED_PERIODS = 10_000
+_PERIOD_CUSTOMERS = 300  # in a period that the scenario leaves open; fewer make a jumpy chart
+_SLICE_CUSTOMERS = 2_000  # between two looks at the clock
+
+
+class Watch:
+    """One replication on the agents engine, with a row of history for each period.
+
+    Attributes:
+        names: The metrics that it follows, the most telling first.
+        end: The time at which it stops.
+        forecast: The steady state of the market and policy of the moment.
+        sums: For each period, the numerators and denominators of the metrics up to its end.
+    """
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        self.model = model = _opened(scenario)
+        weakref.finalize(self, _release, model)
+        stage, metrics = model.stage, model.layout.metrics[:-1]
+        shown = [metric.name for metric in metrics if metric.shown]
+        self.names = leading_metrics(scenario, shown)[:MOST_METRICS]
+        places = {metric.name: at for at, metric in enumerate(metrics)}
+        self._places = [places[name] for name in self.names]
+        replays = any(stream.replay is not None for stream in model.layout.streams)
+        bounded = scenario.changes or scenario.run.horizon or replays
+        rows = len(stage.period_ends) if bounded else OPEN_ENDED_PERIODS
+        self.end = stage.horizon if bounded else rows * stage.period
+        self.periods = 0
+        self.sums = np.empty((rows + 1, 2, len(self.names)))
+        self._history = np.empty((rows + 1, 3, len(self.names)))
+        self._times = np.empty(rows + 1)
+        self._since = model._sums
+        self._moment: tuple[Any, Any] = (None, None)
+        self.forecast = Forecast()
+        self._predict()
+
+    @property
+    def finished(self) -> bool:
+        return bool(self.model.floor.overloaded or self.model.now >= self.end * (1 - 1e-12))
+
+    @property
+    def steady(self) -> bool:
+        """Whether only the user changes anything, so that an average has a value to close in on."""
+        return not self.model.stage.moves
+
+    @property
+    def period_end(self) -> float:
+        return self.model._period_end()
+
+    @property
+    def pace(self) -> float:
+        """About how many customers come in a unit of time."""
+        stage, last = self.model.stage, self.model.last_period
+        seen = (
+            last.count("arrived", range(len(last.streams))) / last.length
+            if last and last.length
+            else 0.0
+        )
+        return max(seen, stage.customers / stage.horizon) or 1 / stage.period
+
+    @property
+    def figures(self) -> dict[str, float]:
+        """Each metric since the last change by hand; in a market that moves, its last period."""
+        model = self.model
+        if self.steady or model.last_period is None:
+            return model._ratios(model._sums - self._since)
+        return model.last_period.metrics
+
+    def next_stop(self, until: float) -> float:
+        """Return how far towards ``until`` one short piece of work goes."""
+        return min(until, self.period_end, self.model.now + _SLICE_CUSTOMERS / self.pace)
+
+    def run_to(self, time: float) -> None:
+        """Let time pass, and keep a row for each period that ends."""
+        model = self.model
+        while model.now < time and not self.finished:
+            if self.period_end > time * (1 + 1e-12):
+                model.advance(np.array([time]))
+                return
+            self._predict()
+            model.step()
+            self._record()
+
+    def change(self, key: str, value: float) -> None:
+        """Set a key of the market, or a decision as ``policy.KEY``, and start a new average."""
+        model = self.model
+        if key.startswith("policy."):
+            model.change(key, value)
+        else:
+            before = get_key(self._world().model_dump(), key)
+            model.change(key, value)
+            model.log.append(Decision(model.now, "user", key, before, value, "changed by hand"))
+        if self.scenario.adapt.joiners != "learn":
+            self._let_customers_settle()
+        self._since = model._sums
+        self._predict()
+
+    def _let_customers_settle(self) -> None:
+        """Move customers who do not learn straight to their new equilibrium."""
+        model = self.model
+        with contextlib.suppress(InputError):  # there is none, and they carry on as they were
+            settled = model.stage.kind.respond(self._world(), model.policy, self.scenario.policy)
+            for key, value in settled.items():
+                why = "they settle at a new equilibrium" if is_shown(key) else ""
+                model.record_decision("customers", key, value, why)
+            model._revise()
+
+    def history(self, name: str) -> pd.DataFrame:
+        """Return a metric by period, with its prediction; and its average in a steady market."""
+        values = self._history[: self.periods, :, self.names.index(name)]
+        frame = pd.DataFrame(values, columns=["period", "average", "predicted"])
+        frame["time"] = self._times[: self.periods]
+        return frame if self.steady else frame.drop(columns="average")
+
+    def _world(self) -> Any:
+        model = self.model
+        middle = min((model.now + self.period_end) / 2, model.stage.horizon)
+        return model._with_settings(model.stage.course.world(middle), model._settings)
+
+    def _predict(self) -> None:
+        with contextlib.suppress(InputError):  # theory does not reach this moment
+            if (moment := (self._world(), self.model.policy)) != self._moment:
+                self._moment, self.forecast = moment, Forecast()
+                self.forecast = self.model.stage.kind.predict(*moment, quick=True)
+
+    def _record(self) -> None:
+        model, predictions = self.model, self.forecast.predictions
+        assert model.last_period is not None
+        figures = self.figures
+        self._history[self.periods] = np.transpose(
+            [
+                (
+                    model.last_period.metrics[name],
+                    figures[name],
+                    predictions[name].value if name in predictions else math.nan,
+                )
+                for name in self.names
+            ]
+        )
+        self.sums[self.periods] = model._sums.reshape(2, -1)[:, self._places]
+        self._times[self.periods] = model.now
+        self.periods += 1
+
+
+def _opened(scenario: Scenario) -> MarketModel:
+    scenario = load(scenario, {"run.engine": "agents"})
+    model = MarketModel(scenario)
+    stage = model.stage
+    customers = stage.customers * stage.period / stage.horizon
+    if scenario.run.period or scenario.run.horizon or stage.transient or not 0 < customers < 100:
+        return model
+    _release(model)
+    period = float(f"{stage.period * _PERIOD_CUSTOMERS / customers:.1g}")
+    return MarketModel(load(scenario, {"run.period": period}))
+
+
+def _release(model: MarketModel) -> None:
+    """Let go of a model, which Mesa 3.3 would keep for good."""
+    getattr(mesa.Agent, "_ids", {}).pop(model, None)
