@@ -48,7 +48,7 @@ _SYMBOLS = {
     **dict.fromkeys(("level", "dotted"), "M-1.4,0h0.4m0.8,0h0.4m0.8,0h0.4"),
     "marker": "M0,-1.2v0.4m0,0.6v0.4m0,0.6v0.4",
 }
-_SIDES = {
+_SIDES: dict[str, dict[str, Any]] = {
     "on": {},
     "above": {"dy": -14},
     "below": {"dy": 15},
@@ -183,7 +183,8 @@ def _legend(drawn: list[Series], indent: float) -> list[Any]:
         return []
     looks = [series.look for series in named.values()]
     widths = [_SYMBOL + min(_LETTER * len(name), 200) for name in named]
-    columns = f"{ROOM} > {sum(widths) + indent:.0f} ? 0 : max(1, floor(({ROOM} - {indent}) / {max(widths):.0f}))"
+    room = f"({ROOM} - {indent})"
+    columns = f"{room} > {sum(widths):.0f} ? 0 : max(1, floor({room} / {max(widths):.0f}))"
     pale = [0.25 if look in ("band", "shape", "zone") else 1 for look in looks]
     colours = [series.colour for series in named.values()]
     fills = ["white" if each.look == "ring" else each.colour for each in named.values()]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -32,10 +32,10 @@ class Series:
 
     name: str
     look: Look
-    x: Sequence[Any] = ()
-    y: Sequence[Any] = ()
+    x: Collection[Any] = ()
+    y: Collection[Any] = ()
     colour: str = BLUE
-    end: Sequence[Any] = ()
+    end: Collection[Any] = ()
     notes: Sequence[str] = ()
     labels: Sequence[str] = ()
     side: Literal["above", "below", "left", "right", "on"] = "above"

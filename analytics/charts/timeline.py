@@ -11,6 +11,7 @@ from analytics.charts.plot import Axis, Plot, Series
 from analytics.charts.theme import GREEN, INK, PREDICTED, PURPLE, RED, SIMULATED
 
 MOST_POINTS = 250
+HEIGHT = 190
 _MOST_MARKS = 60
 _HEADROOM = 0.4  # how far a prediction may stretch the axis, against the simulated range
 
@@ -65,7 +66,7 @@ def metric_timeline(
         decision_marks(decisions),
     ]
     seen = np.append(frame[["mean", "low", "high"]].to_numpy(), promised)
-    return Plot(series, time_axis(), Axis(title, _limits(seen, np.array(predicted))), 190)
+    return Plot(series, time_axis(), Axis(title, _limits(seen, np.array(predicted))), HEIGHT)
 
 
 def _limits(seen: np.ndarray, predicted: np.ndarray) -> tuple[float, float] | None:
@@ -95,27 +96,33 @@ def decision_timeline(
     """Return the decision in force, from a frame of each period's start (time) and its value."""
     frame = thinned(frame)
     steps = Series("In force", "steps", frame["time"], frame["value"], GREEN)
-    return Plot([steps, decision_marks(decisions)], time_axis(), Axis(title, zero=True), 190)
+    return Plot([steps, decision_marks(decisions)], time_axis(), Axis(title, zero=True), HEIGHT)
 
 
-def live_timeline(frames: Mapping[str, pd.DataFrame], title: str, height: int) -> Plot:
+def live_timeline(
+    frames: Mapping[str, pd.DataFrame], title: str, changes: Sequence[float] = ()
+) -> Plot:
     """Return one metric of a market that is being watched, under one policy or under two.
 
     Args:
         frames: By policy, the columns time, period and predicted; and average, if it has one.
         title: The metric and its unit.
-        height: In pixels.
+        changes: When something was changed by hand.
     """
-    series = []
+    series = [Series("", "marker", changes, colour=INK)]
     for (name, whole), colour in zip(frames.items(), (SIMULATED, PURPLE), strict=False):
         frame, alone = thinned(whole), len(frames) == 1
         time, steady = frame["time"], "average" in frame
         if alone and steady:
             series.append(Series("By period", "thin", time, frame["period"], "#B5D6EA"))
         main = frame["average" if steady else "period"]
+        # A prediction that shoots away is left out: an axis with set ends could not follow.
+        predicted = frame["predicted"]
+        if limits := _limits(frame["period"].to_numpy(), predicted.to_numpy()):
+            predicted = predicted.where(predicted.between(*limits))
         called = name if not alone else "Average" if steady else "By period"
         series += [
             Series(called, "line" if len(frame) > 1 else "dot", time, main, colour),
-            Series("Predicted", "dashed", time, frame["predicted"], PREDICTED if alone else colour),
+            Series("Predicted", "dashed", time, predicted, PREDICTED if alone else colour),
         ]
-    return Plot(series, time_axis(), Axis(title), height)
+    return Plot(series, time_axis(), Axis(title), HEIGHT)

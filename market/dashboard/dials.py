@@ -11,7 +11,7 @@ from market.pictures.naming import plain_key
 from market.scenario.document import get_key
 from market.scenario.scenario import numeric_keys
 
-_MOST_OF_EACH = 4
+_MOST, _MOST_OF_EACH = 6, 4
 _MULTIPLES = [step / 20 for step in (*range(2, 30), *range(30, 61, 2))]
 _PRICES = ("online_price", "reward", "price", "demand_potential", "capacity_cost")
 
@@ -46,7 +46,8 @@ def dials_of(watch: Watch) -> list[Dial]:
     usable = (
         [each for each in dict.fromkeys(group) if 0 < each.start < math.inf] for group in groups
     )
-    return [dial for group in usable for dial in group[:_MOST_OF_EACH]]
+    of_market, of_policy = (group[:_MOST_OF_EACH] for group in usable)
+    return [*of_market, *of_policy][:_MOST]
 
 
 def _market_dials(watch: Watch) -> Iterator[Dial]:
@@ -69,5 +70,7 @@ def _policy_dials(watch: Watch) -> Iterator[Dial]:
     prices = [key for key in policy if key.rpartition(".")[2] in ("price", "payout")]
     levers = [lever.decision for lever in stage.kind.levers(watch.scenario.actual, policy)]
     for key in (*prices, *levers):
-        if type(policy.get(key)) in (int, float):
+        # In a market that moves, the agents keep the list of members; a part has no spare room.
+        taken = key.endswith(".servers") or (key == "servers" and stage.moves)
+        if type(policy.get(key)) in (int, float) and not taken:
             yield Dial(f"policy.{key}", policy[key])

@@ -25,6 +25,7 @@ _ENDINGS = {
     "rejected": "turned away",
     "abandoned": "gave up",
 }
+_PLURAL = re.compile(r"(?<![^.])customers$")
 _OWN, _PROVIDER = re.compile(r"(?<![^.])own \d+$"), re.compile(r"(?<![^.])provider \d+$")
 
 
@@ -70,7 +71,7 @@ class Place:
 
     Attributes:
         servers: Whom each of the first servers is with, if anyone.
-        sharers: The streams that share it, which in a pool are the coalition's firms.
+        sharers: The streams that queue at it, which in a pool are the coalition's firms.
     """
 
     name: str
@@ -110,7 +111,7 @@ class Floor:
 
     def _dot(self, customer: Customer) -> Dot:
         name = self._called(customer.entrance)
-        return Dot(self._colours[name], f"{name} #{customer.number + 1}")
+        return Dot(self._colours[name], f"{_PLURAL.sub('customer', name)} #{customer.number + 1}")
 
     def _line(self, name: str, customers: Iterable[Customer], count: int, free: int = 0) -> Line:
         return Line(name, [self._dot(each) for each in islice(customers, MOST_DOTS)], count, free)
@@ -136,21 +137,18 @@ class Floor:
     def _place(self, station: Station) -> Place:
         servers = [each for each in station.servers if each.on_duty]
         users = [self._called(each) for each in self._users.get(station.index, ())]
-        apart = bool(_PROVIDER.search(station.plan.name)) and station.group is None
+        provider = bool(_PROVIDER.search(station.plan.name))
+        apart = provider and station.group is None
+        shared = not provider and len(self._groups) > 1
         return Place(
             station.plan.name,
             "not a member" if apart else _tag(station),
             self._doing(station, servers),
             [each.customer and self._dot(each.customer) for each in servers[:MOST_SERVERS]],
             self._lines(station, servers),
-            [Dot(self._colours[name], name) for name in users] if self._is_shared(station) else [],
+            [Dot(self._colours[name], name) for name in users] if shared else [],
             apart,
         )
-
-    def _is_shared(self, station: Station) -> bool:
-        pooled = any(key.endswith("_pools") for key in self._model.policy)
-        named = "facility" in station.plan.name
-        return len(self._users.get(station.index, ())) > 1 or (pooled and named)
 
     def _doing(self, station: Station, servers: list[Server]) -> str:
         if len(servers) != 1:

@@ -28,10 +28,15 @@ class Difference:
     half_width: float
 
 
+def settled(*watches: Watch) -> bool:
+    """Return whether nothing has moved, so that batches of periods are alike."""
+    return all(watch.steady and not watch.changes for watch in watches)
+
+
 def differences(first: Watch, second: Watch) -> list[Difference]:
     """Return every metric that both follow. A steady market's intervals are by paired batches."""
     periods = min(first.periods, second.periods)
-    paired = first.steady and second.steady and periods >= _LEAST_PERIODS
+    paired = settled(first, second) and periods >= _LEAST_PERIODS
     figures, found = (first.model.metrics, second.model.metrics), []
     for name in (each for each in first.names if each in second.names):
         half_width = math.nan

@@ -13,14 +13,13 @@ from analytics.charts.timeline import live_timeline
 from market.dashboard.desk import Desk
 from market.dashboard.floor import Floor
 from market.dashboard.markup import pieces
-from market.dashboard.pairing import BATCHES, differences
+from market.dashboard.pairing import BATCHES, differences, settled
 from market.dashboard.watch import Watch
 from market.kinds.base import shown
 from market.pictures.naming import axis_title
 from market.results.wording import interval, label, number
 
 POLICIES = ("Policy A", "Policy B")
-_CHART_HEIGHT = 190
 _LOG_LINES, _COMPARED = 6, 12
 
 
@@ -107,7 +106,7 @@ def _charts(desk: Desk, metrics: Sequence[str], across: int) -> None:
             }
             title = axis_title(name, first.model.stage.kind.glossary)
             column.html(pieces().heading(label(name)))
-            spec = _steadied(live_timeline(frames, title, _CHART_HEIGHT))
+            spec = _steadied(live_timeline(frames, title, first.changes))
             column.vega_lite_chart(spec, theme=None, width="stretch")
 
 
@@ -118,8 +117,9 @@ def _steadied(plot: Plot) -> dict[str, Any]:
     for at, layer in enumerate(spec["layer"]):
         source = layer.get("data") or spec["data"]
         if rows := datasets[source["name"]]:
-            spec["datasets"][f"layer{at}"] = rows
-        layer["data"] = {"name": f"layer{at}"} if rows else {"values": []}
+            spec["datasets"][f"layer{at}"], layer["data"] = rows, {"name": f"layer{at}"}
+        else:
+            layer["data"] = {"values": []}
     spec.pop("data", None)
     return spec | {"autosize": {"type": "fit", "contains": "padding"}, "height": plot.height + 50}
 
@@ -134,8 +134,8 @@ def _differences(first: Watch, second: Watch) -> None:
         )
     note = "Since time zero, from an empty start. " + (
         f"Intervals come from {BATCHES} paired batches of periods, once there are {2 * BATCHES}."
-        if first.steady and second.steady
-        else "One path of a market that moves gives no interval."
+        if settled(first, second)
+        else "One path of a market that has changed gives no interval."
     )
     st.html(pieces().heading("The same customers under both policies"))
     st.html(pieces().table(("Metric", *POLICIES, "B less A", "95% interval"), rows, note))

@@ -159,7 +159,7 @@ def _dials(desk: Desk) -> None:
 def _rival(desk: Desk) -> None:
     with st.container():
         if desk.rival is not None:
-            with st.expander("Policy B: what you give is held, and the rest is solved", True):
+            with st.expander("Policy B, at first a copy of A. What you give is held.", True):
                 with st.container(horizontal=True, key="rival"):
                     Form(desk, desk.rival).policy()
                 if message := desk.rival.messages.get(()):

@@ -29,6 +29,7 @@ class Watch:
 
     Attributes:
         names: The metrics that it follows, the most telling first.
+        changes: When something was changed by hand.
         end: The time at which it stops.
         forecast: The steady state of the market and policy of the moment.
         sums: For each period, the numerators and denominators of the metrics up to its end.
@@ -48,6 +49,7 @@ class Watch:
         rows = len(stage.period_ends) if bounded else OPEN_ENDED_PERIODS
         self.end = stage.horizon if bounded else rows * stage.period
         self.periods = 0
+        self.changes: list[float] = []
         self.sums = np.empty((rows + 1, 2, len(self.names)))
         self._history = np.empty((rows + 1, 3, len(self.names)))
         self._times = np.empty(rows + 1)
@@ -106,6 +108,9 @@ class Watch:
     def change(self, key: str, value: float) -> None:
         """Set a key of the market, or a decision as ``policy.KEY``, and start a new average."""
         model = self.model
+        if key == "policy.servers":  # a provider who is let go keeps its place on the floor
+            places = max(len(model.layout.facilities), int(value))
+            model.record_decision("user", "_places", places, "")
         if key.startswith("policy."):
             model.change(key, value)
         else:
@@ -114,6 +119,7 @@ class Watch:
             model.log.append(Decision(model.now, "user", key, before, value, "changed by hand"))
         if self.scenario.adapt.joiners != "learn":
             self._let_customers_settle()
+        self.changes.append(model.now)
         self._since = model._sums
         self._predict()
 

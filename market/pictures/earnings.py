@@ -31,13 +31,14 @@ def merged(payments: pd.DataFrame) -> pd.DataFrame:
 
 def earnings_blocks(payments: pd.DataFrame) -> list[Block]:
     """Return a heading, charts and a table; nothing if no money moved."""
-    if (payments := merged(payments)).empty:
-        return []
+    payments = merged(payments)
     sums = {
         column: payments.groupby(side, sort=False)["rate"].sum()
         for column, side in (("received", "payee"), ("paid", "payer"))
     }
     parties = pd.DataFrame(sums).fillna(0.0).drop(index=_OUTSIDE, errors="ignore")
+    if parties.empty:
+        return []
     note = ""
     if len(parties) > _MOST_PARTIES:
         note = f"The {_MOST_PARTIES} of {len(parties):,} parties that handle most money."

@@ -6,7 +6,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from analytics.charts.flows import Link, Node, flow_plot
-from market.kinds.marketplace.schema import Market
+from market.kinds.marketplace.parts import Part
+from market.kinds.marketplace.schema import Market, StreamRow
 from market.pictures.subject import Subject, pictures_of
 from market.results.page import Figure
 
@@ -55,7 +56,8 @@ def _links(world: Market) -> Iterator[Link]:
     for facility in world.facilities:
         if facility.group:
             yield Link(("group", facility.group), ("facility", facility.name))
-    for row in (*world.streams, *world.parts):
+    rows: list[StreamRow | Part] = [*world.streams, *world.parts]
+    for row in rows:
         shares: dict[str, float] = {}
         for door, share in row.onward.items():
             shares[homes.get(door, door)] = shares.get(homes.get(door, door), 0.0) + share

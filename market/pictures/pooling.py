@@ -74,6 +74,11 @@ def core_corners(most: Floats) -> Floats:
     return np.array(corners).reshape(-1, 3)
 
 
+def _outlined(name: str, look: Look, corners: Floats, colour: str) -> Series:
+    x, y = np.vstack([corners, corners[:1]]).T
+    return Series(name, look, x, y, colour)
+
+
 def _triangle(subject: Subject, shares: Mapping[str, float], alone: Mapping[str, float]) -> Figure:
     """Draw the splits of the joint saving. A firm can keep at most what it adds to the others."""
     firms, total = list(shares), sum(shares.values())
@@ -91,11 +96,11 @@ def _triangle(subject: Subject, shares: Mapping[str, float], alone: Mapping[str,
     points = [point(*_RULES[rule], each["shares"]) for rule, each in rules.items()]
     points.append(point("In use", "ring", INK, shares))
     series = [
-        Series("", "path", *_CORNERS[[0, 1, 2, 0]].T, GREY),
-        Series("The core", "shape", *core.T, GREEN),
-        Series("", "path", *np.vstack([core, core[:1]]).T, GREEN),
-        Series("", "dot", *_CORNERS[:2].T, GREY, labels=firms[:2], side="below"),
-        Series("", "dot", *_CORNERS[2:].T, GREY, labels=firms[2:]),
+        _outlined("", "path", _CORNERS, GREY),
+        _outlined("The core", "shape", core, GREEN),
+        _outlined("", "path", core, GREEN),
+        Series("", "dot", _CORNERS[:2, 0], _CORNERS[:2, 1], GREY, labels=firms[:2], side="below"),
+        Series("", "dot", _CORNERS[2:, 0], _CORNERS[2:, 1], GREY, labels=firms[2:]),
         *points,
     ]
     across, up = ([0, 1, *(getattr(each, axis)[0] for each in points)] for axis in "xy")

@@ -13,7 +13,7 @@ from analytics.theory.tandem_equilibria import equilibria, response_curve
 from market.pictures.subject import Subject
 from market.results.page import Figure
 
-_POINTS, _SLOW_POINTS, _LARGE_BATCH = 60, 24, 40
+_POINTS, _SLOW_POINTS, _LARGE_BATCH = 60, 16, 100
 
 
 def pictures(subject: Subject) -> Iterator[Figure]:

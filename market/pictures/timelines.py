@@ -11,6 +11,7 @@ import pandas as pd
 from analytics.charts.plot import Axis, Plot, Series
 from analytics.charts.theme import PURPLE
 from analytics.charts.timeline import (
+    HEIGHT,
     MOST_POINTS,
     decision_timeline,
     metric_timeline,
@@ -81,7 +82,9 @@ class Timelines:
             curve = Series(
                 "Set by the scenario", "line", times, self._course.curve(key, times), PURPLE
             )
-            plot = Plot([curve], time_axis(), Axis(label(key.rpartition(".")[2]), zero=True), 190)
+            plot = Plot(
+                [curve], time_axis(), Axis(label(key.rpartition(".")[2]), zero=True), HEIGHT
+            )
             yield Figure(f"change-{key}", f"What moves: {plain_key(key)}", plot.draw)
 
     def _decisions(self) -> Iterator[Figure]:
