@@ -1,0 +1,68 @@
+from itertools import cycle
+
+import pytest
+from browser_support import NARROW, WIDE, drawn_report, visit
+from page_support import AWKWARD, NAMES, figure_names, short_run
+
+import market
+
+SMALL = {"run.horizon": 20, "run.replications": 3}
+STRESS = {"stress.samples": 8, "stress.customers": 1000, "stress.behaviour": False}
+RESULTS = {
+    "network": lambda: short_run("network"),
+    "tandem": lambda: short_run("tandem", 1000, {"adapt.joiners": "learn", "run.period": 100}),
+    "admission": lambda: short_run("admission"),
+    "surplus": lambda: short_run("surplus"),
+    "marketplace": lambda: short_run("marketplace"),
+    "solve": lambda: market.solve("telemedicine"),
+    "sweep": lambda: market.sweep(
+        market.load("admission", SMALL), {"market.reward": [1, 2, 3]}, workers=1
+    ),
+    "stress": lambda: market.stress(market.load("admission", SMALL | STRESS), workers=1),
+    "optimize": lambda: market.optimize(market.load("admission", SMALL), workers=1),
+}
+
+
+def stored(result, tmp_path):
+    path = tmp_path / "report.html"
+    path.write_text(result.to_html(), encoding="utf-8")
+    return path
+
+
+@pytest.mark.parametrize(("name", "width"), list(zip(RESULTS, cycle([WIDE, NARROW]))))
+def test_every_chart_is_drawn_offline_at_the_width_of_its_card(browser, tmp_path, name, width):
+    result = RESULTS[name]()
+
+    with drawn_report(browser, stored(result, tmp_path), width) as page:
+        shares = page.eval_on_selector_all(
+            ".chart svg",
+            "all => all.map(each => each.width.baseVal.value / each.parentNode.clientWidth)",
+        )
+
+    assert shares == pytest.approx([1] * len(figure_names(result)), abs=0.1)
+    assert shares
+
+
+def test_awkward_names_are_text_and_a_chart_can_be_saved(browser, tmp_path):
+    with drawn_report(browser, stored(market.run(AWKWARD, workers=1), tmp_path)) as page:
+        figure = page.locator("figure[data-name=shares]")
+        for name in NAMES:
+            assert name in page.locator("td").all_inner_texts()
+            assert name in figure.locator("text").all_text_contents()
+
+        figure.locator(".mark-rect.role-mark path").first.hover()
+        assert NAMES[0] in page.inner_text("#vg-tooltip-element")
+
+        for button, beginning in (("PNG", b"\x89PNG"), ("SVG", b"<svg")):
+            with page.expect_download() as download:
+                figure.get_by_role("button", name=button).click()
+            assert download.value.path().read_bytes().startswith(beginning)
+
+
+def test_a_result_draws_itself_in_a_notebooks_frame(browser, tmp_path):
+    notebook = tmp_path / "notebook.html"
+    notebook.write_text(market.solve("admission")._repr_html_(), encoding="utf-8")
+
+    with visit(browser, notebook.as_uri()) as page:
+        chart = page.frame_locator("iframe").locator("figure[data-state=drawn]")
+        assert "Turned away" in chart.inner_text()

@@ -1,0 +1,84 @@
+import socket
+
+import pytest
+from streamlit.testing.v1 import AppTest
+
+import market
+from market.dashboard import launch
+from market.dashboard.markup import literal
+from market.kinds import KINDS, find_kind
+
+SCRIPT = """
+import market
+from market.dashboard.screen import show
+from market.scenario.scenario import written
+show({0!r}, written(market.load({0!r})))
+"""
+
+
+def opened(example):
+    return AppTest.from_string(SCRIPT.format(example), default_timeout=120).run()
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_form_has_every_key_of_the_kind(kind):
+    page, rules = opened(kind), find_kind(kind)
+    keys = {each.key for each in (*page.text_input, *page.selectbox, *page.button)}
+
+    assert not page.exception
+    for section, schema in (("market", rules.market), ("policy", rules.held)):
+        for name in schema.model_fields:
+            assert keys & {f"scenario-{section}-{name}", f"row-{section}-{name}-add"}
+
+
+def test_rows_are_added_edited_and_removed():
+    page = opened("pooling")
+    desk = page.session_state.desk
+
+    page.button("row-market-firms-add").click().run()
+    page.text_input("scenario-market-firms-3-name").input("2024").run()
+    page.selectbox("row-market-firms").select("1. North").run()
+    page.button("row-market-firms-remove").click().run()
+    page.button("row-changes-add").click().run()
+
+    assert [firm.name for firm in desk.scenario.market.firms] == ["Centre", "South", "2024"]
+    assert desk.scenario.changes[0].key == "firms.Centre.arrival_rate"
+
+
+def test_a_part_has_the_keys_of_its_kind():
+    page = opened("telemedicine")
+
+    page.text_input("scenario-market-parts-0-policy-admit_below").input("inf").run()
+
+    assert page.session_state.desk.scenario.market.parts[0].policy.admit_below == float("inf")
+
+
+@pytest.mark.parametrize(
+    ("words", "markdown"),
+    [
+        ("Arrival rate (Zürich 2)", "Arrival rate (Zürich 2)"),
+        ("![x](y) :smile:", "` ![x](y) :smile: `"),
+        ("a``b", "``` a``b ```"),
+    ],
+)
+def test_a_name_in_a_label_is_plain_or_in_a_code_span(words, markdown):
+    assert literal(words) == markdown
+
+
+def test_a_port_in_use_is_refused():
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        port = taken.getsockname()[1]
+        with pytest.raises(market.InputError, match=f"port {port}: it is in use"):
+            market.app(port=port)
+
+
+def test_a_port_out_of_range_is_refused():
+    with pytest.raises(market.InputError, match="from 1 to 65535"):
+        market.app(port=70_000)
+
+
+def test_without_streamlit_the_message_names_the_cure(monkeypatch):
+    monkeypatch.setattr(launch.util, "find_spec", lambda name: None)
+
+    with pytest.raises(market.InputError, match=r'pip install "\.\[app\]"'):
+        market.app()
