@@ -104,7 +104,8 @@ class MarketModel(mesa.Model):
         )
         self._paid: Counter[tuple[str, str, str]] = Counter()
         scenario = stage.scenario
-        stage.kind.cast(Scope(self, scenario.market, scenario.policy, lambda: self.world))
+        if self._stepwise or stage.engine == "agents":  # or else nobody would ever meet them
+            stage.kind.cast(Scope(self, scenario.market, scenario.policy, lambda: self.world))
         for extra in () if stage.still else stage.custom.strategists:
             if not any(isinstance(each, extra) for each in self.strategists):
                 self.strategists.append(extra(self))

@@ -10,9 +10,10 @@ from __future__ import annotations
 import hashlib
 import math
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
+from numpy.random.bit_generator import ISeedSequence
 
 from analytics.distributions import EXPONENTIAL, UNIFORM, Distribution, Floats
 from policies.disciplines import Priority
@@ -28,6 +29,18 @@ class Source(Protocol):
         """Overwrite ``out`` with the next ones."""
 
 
+class _Digest(ISeedSequence):
+    """A generator's first state from a cryptographic hash: several times faster than NumPy's."""
+
+    def __init__(self, key: str) -> None:
+        self._key = key.encode()
+
+    def generate_state(self, n_words: int, dtype: Any = np.uint32) -> Any:
+        words = np.dtype(dtype).newbyteorder("<")
+        digest = hashlib.shake_128(self._key).digest(n_words * words.itemsize)
+        return np.frombuffer(digest, words).astype(dtype)
+
+
 @dataclass(frozen=True)
 class Seed:
     """The seed of one replication."""
@@ -37,11 +50,8 @@ class Seed:
 
     def generator(self, *names: object) -> np.random.Generator:
         """Return the generator that belongs to ``names``."""
-        digest = hashlib.blake2b(repr(names).encode(), digest_size=16).digest()
-        key = (self.replication, int.from_bytes(digest, "little"))
-        return np.random.Generator(
-            np.random.SFC64(np.random.SeedSequence(self.seed, spawn_key=key))
-        )
+        key = _Digest(repr((self.seed, self.replication, *names)))
+        return np.random.Generator(np.random.SFC64(key))  # type: ignore[arg-type]
 
 
 class Draws:

@@ -7,7 +7,7 @@ import math
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,7 @@ from market.scenario.messages import suggest
 from market.scenario.scenario import Scenario, blame, load
 
 Case = dict[str, Any]
-Cases = str | os.PathLike[str] | pd.DataFrame | Sequence[Mapping[str, Any]]
+Cases: TypeAlias = str | os.PathLike[str] | pd.DataFrame | Sequence[Mapping[str, Any]]
 
 DESIGNS = ("grid", "lhs", "sobol")
 _SAMPLES = 64
@@ -84,7 +84,7 @@ def design_cases(
     if not vary and (table is None or design != "grid"):
         raise InputError("there is nothing to vary. Add --vary KEY=5:20:16, or --cases FILE.")
     axes = {key: read_axis(key, given) for key, given in vary.items()}
-    rows = [{}] if table is None else _rows(table)
+    rows: list[Case] = [{}] if table is None else _rows(table)
     if twice := sorted(axes.keys() & {key for row in rows for key in row}):
         raise InputError(f"--vary {twice[0]}: the table of cases sets it too. Keep one.")
     if design == "grid":

@@ -15,7 +15,7 @@ from market import limits
 from market.experiments.batches import Outcome
 from market.experiments.designs import Case, Cases, design_cases
 from market.experiments.lab import Lab, conduct
-from market.kinds.base import shown
+from market.kinds.base import Plan, shown
 from market.progress import Progress
 from market.results.sweep import Sweep, case_table
 from market.results.wording import label, number, text
@@ -77,11 +77,12 @@ def _keys(settings: list[Case]) -> list[str]:
     return list(dict.fromkeys(key for case in settings for key in case))
 
 
-def _stage(scenario: Scenario, case: Case) -> Stage:
+def _stage(scenario: Scenario, case: Case, plan: Plan | None = None) -> Stage:
     run = (loaded := load(scenario, case)).run
     if not (run.horizon or run.precision or run.max_customers):
         loaded = load(loaded, {"run.max_customers": CASE_BUDGET})
-    return prepare(loaded, Custom())
+    known = plan if plan and all(key.startswith(("actual.", "run.")) for key in case) else None
+    return prepare(loaded, Custom(), plan=known)
 
 
 def _probe(scenario: Scenario, settings: list[Case]) -> Stage:
@@ -112,9 +113,9 @@ def _probe(scenario: Scenario, settings: list[Case]) -> Stage:
     raise errors[0]
 
 
-def run_case(scenario: Scenario, case: Case) -> Outcome:
-    """Solve and simulate one case."""
-    stage = _stage(scenario, case)
+def run_case(shared: tuple[Scenario, Plan | None], case: Case) -> Outcome:
+    """Solve and simulate one case. The scenario's own plan serves if only the world differs."""
+    stage = _stage(shared[0], case, shared[1])
     forecast = stage.kind.predict(stage.scenario.actual, stage.policy, quick=True)
     outcome = simulate(stage, forecast.unstable is not None, 1, Progress())
     if outcome.interrupted:
@@ -134,8 +135,10 @@ def run_case(scenario: Scenario, case: Case) -> Outcome:
 
 def _sweep(scenario: Scenario, settings: list[Case], stage: Stage, lab: Lab) -> Sweep:
     warnings = list(reading_warnings(scenario))
+    same = (stage.scenario.market, stage.scenario.policy) == (scenario.market, scenario.policy)
+    shared = scenario, stage.plan if same else None
     try:
-        outcomes = lab.map(f"Running {len(settings):,} cases", run_case, scenario, settings)
+        outcomes = lab.map(f"Running {len(settings):,} cases", run_case, shared, settings)
     except KeyboardInterrupt:
         unfinished = {"status": "not run", "reason": "the sweep was interrupted"}
         outcomes = [lab.recall(run_case, case) or unfinished for case in settings]

@@ -51,9 +51,9 @@ def create(floor: Floor, origin: int, now: float) -> int:
     clock.customers += 1
     customer.work = draw(floor, origin, WORK) * stream.work
     customer.second_work = 0.0
-    if stream.second_work:
+    if stream.two_stages:
         customer.second_work = draw(floor, origin, SECOND_WORK) * stream.second_work
-    if stream.patience != math.inf:
+    if stream.impatient:
         customer.gives_up = now + draw(floor, origin, PATIENCE) * stream.patience
     work = customer.work + customer.second_work
     stream.work_brought += work

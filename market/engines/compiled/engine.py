@@ -47,7 +47,7 @@ class CompiledEngine(Engine):
         self._servers = np.zeros(0, state.SERVER)
         self._customers = np.zeros(0, state.CUSTOMER)
         self._chains = np.zeros(0, state.CHAIN)
-        self._supply = Supply(len(layout.streams))
+        self._supply = Supply([stream.rate for stream in layout.streams])
         self._table: list[float] = []
         self._offsets: dict[tuple[float, ...], int] = {}
         self._tables = np.empty(0)
@@ -186,7 +186,9 @@ class CompiledEngine(Engine):
             self._streams[index],
             work=stream.work,
             second_work=stream.second_work,
+            two_stages=stream.second_work > 0,
             patience=stream.patience,
+            impatient=stream.patience != math.inf,
             strategic=stream.joining is not None,
             join_probability=1.0 if stream.joining is None else stream.joining.probability,
             retry_rate=stream.retry_rate,

@@ -13,6 +13,7 @@ import numba
 from analytics import histogram, ledger
 from analytics.distributions import Floats
 from market.engines.compiled.customers import attempt, bring, expect, wake
+from market.engines.compiled.lookahead import WORTH_IT, look_ahead
 from market.engines.compiled.servers import adopt, finish
 from market.engines.compiled.state import NONE, Floor, Record, kernel, link
 from market.engines.compiled.stations import costs
@@ -36,7 +37,10 @@ def take_up_changes(floor: Floor) -> None:
 def run_until(floor: Floor, until: float) -> None:
     """Let the events before ``until`` happen, unless one of them asks for a pause."""
     clock = floor.clock[0]
+    slot, large = 0, len(floor.calendar) > WORTH_IT
     while not clock.pause:
+        if large:
+            look_ahead(floor, slot)
         origin, now, who = clock.referred, clock.referred_at, NONE
         if origin != NONE:
             clock.referred = NONE

@@ -11,6 +11,7 @@ import numpy as np
 Function = TypeVar("Function", bound=Callable[..., Any])
 Record = Any  # one element of a structured array, which Numba passes by reference
 
+LINE = 64  # bytes in a cache line
 NONE = 0xFFFFFFFF
 link: Any = np.uint32  # the type of every index, which spares Numba a check for negative ones
 
@@ -31,49 +32,86 @@ def kernel(function: Function) -> Function:
     )
 
 
-def _record(floats: str = "", integers: str = "", links: str = "", flags: str = "") -> np.dtype:
+Fields = list[tuple[str, str]]
+
+
+def _fields(floats: str = "", integers: str = "", links: str = "", flags: str = "") -> Fields:
     kinds = ((floats, "f8"), (integers, "i8"), (links, "u4"), (flags, "?"))
-    return np.dtype([(name, kind) for names, kind in kinds for name in names.split()], align=True)
+    return [(name, kind) for names, kind in kinds for name in names.split()]
+
+
+def _record(often: Fields, seldom: Fields | None = None) -> np.dtype:
+    """Return a row's type. What most events touch comes first, in as few cache lines as can be."""
+    fields = often + (seldom or [])
+    size = np.dtype(fields, align=True).itemsize
+    spare = -size % LINE if size > LINE else 0
+    padding = [(f"padding{at}", "f8") for at in range(spare // 8)]
+    return np.dtype(fields + padding, align=True)
+
+
+def blank(size: int, dtype: np.dtype) -> np.ndarray:
+    """Return rows of zeros that begin on a cache line."""
+    space = np.zeros(size * dtype.itemsize + LINE, np.uint8)
+    start = -space.ctypes.data % LINE
+    return space[start : start + size * dtype.itemsize].view(dtype)
 
 
 CLOCK = _record(
-    floats="now discount_rate referred_at",
-    integers="customers present retries crowd_limit retry_limit recorded mark",
-    links="free dry servers referred",
-    flags="overloaded pause changed",
+    _fields(
+        floats="now discount_rate referred_at",
+        integers="customers present retries crowd_limit retry_limit recorded mark",
+        links="free dry servers referred",
+        flags="overloaded pause changed",
+    )
 )
 STREAM = _record(
-    floats="work second_work patience join_probability retry_rate deadline "
-    "work_brought wait sojourn system_time queue_time orbit_time "
-    "discounted_admitted discounted_served",
-    integers="arrived served admitted on_time in_queue balked rejected abandoned refused retried "
-    "in_orbit",
-    links="facility group lane histogram overflow onward onward_count",
-    flags="strategic deadline_on_wait histogram_of_wait changed",
+    _fields(
+        floats="work deadline work_brought wait sojourn system_time queue_time",
+        integers="arrived served admitted on_time",
+        links="in_queue facility group lane histogram onward_count",
+        flags="strategic two_stages impatient deadline_on_wait histogram_of_wait changed",
+    ),
+    _fields(
+        floats="second_work patience join_probability retry_rate orbit_time "
+        "discounted_admitted discounted_served",
+        integers="balked rejected abandoned refused retried in_orbit",
+        links="overflow onward",
+    ),
 )
 FACILITY = _record(
-    floats="limit speed busy_time available_time staffed_time holding_cost speed_cost "
-    "discounted_cost holding_rate speed_cost_rate costed_until holding exponent base",
-    integers="completed dispatched switches",
-    links="present waiting busy staffed wanted reserve batch idle first_server lanes first_chain "
-    "group next_group place order orders ranks lane_rates thresholds speeds speed_count costs "
-    "cost_count",
-    flags="varies preemptive exact available changed",
+    _fields(
+        floats="limit speed busy_time available_time",
+        integers="completed dispatched",
+        links="present waiting busy staffed wanted reserve batch idle lanes first_chain group "
+        "place orders",
+        flags="varies preemptive exact available changed",
+    ),
+    _fields(
+        floats="staffed_time holding_cost speed_cost discounted_cost holding_rate "
+        "speed_cost_rate costed_until holding exponent base",
+        integers="switches",
+        links="first_server next_group order ranks lane_rates thresholds speeds speed_count "
+        "costs cost_count",
+    ),
 )
 SERVER = _record(
-    floats="due",
-    links="facility customer next_idle sibling batch in_hand",
-    flags="on_duty second_stage",
+    _fields(
+        floats="due",
+        links="facility customer next_idle sibling batch in_hand",
+        flags="on_duty second_stage",
+    )
 )
 CUSTOMER = _record(
-    floats="arrival entered started work second_work gives_up",
-    integers="number attempts",
-    links="stream facility lane server before after",
-    flags="orbiting",
+    _fields(
+        floats="arrival entered started work second_work gives_up",
+        integers="number attempts",
+        links="stream facility lane server before after",
+        flags="orbiting",
+    )
 )
-CHAIN = _record(links="head tail")
-SOURCE = _record(links="at end")
-NODE = _record(integers="time key")
+CHAIN = _record(_fields(links="head tail"))
+SOURCE = _record(_fields(links="at end"))
+NODE = _record(_fields(integers="time key"))
 
 
 class Floor(NamedTuple):

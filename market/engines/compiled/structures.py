@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from analytics.distributions import Floats
-from market.engines.compiled.state import NODE, NONE, PURPOSES, Floor, Record, kernel
+from market.engines.compiled.state import NODE, NONE, PURPOSES, Floor, Record, blank, kernel
 
 _SLOT_BITS = 26
 
@@ -17,7 +17,7 @@ def tournament(times: Floats, keys: np.ndarray | None = None) -> np.ndarray:
     equal times the lower key wins. A key ends in its slot, and is just that unless it is given.
     """
     size = 1 << max(len(times) - 1, 1).bit_length()
-    tree = np.zeros(2 * size, NODE)
+    tree = blank(2 * size, NODE)
     tree["time"][size:] = np.append(times, np.full(size - len(times), np.inf)).view(np.int64)
     tree["key"][size:] = np.arange(size)
     if keys is not None:

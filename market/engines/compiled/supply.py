@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from market.engines.compiled.state import PURPOSES, SOURCE
+from market.engines.compiled.state import PURPOSES, SOURCE, blank
 from market.engines.sources import Source
 
-_FIRST_BLOCK = 256
+_FIRST_BLOCK, _LONGEST_BLOCK, _ALL_BLOCKS = 512, 16_384, 10_000_000
 
 
 def extended(array: np.ndarray, size: int, **fields: Any) -> np.ndarray:
@@ -17,7 +18,7 @@ def extended(array: np.ndarray, size: int, **fields: Any) -> np.ndarray:
     had = len(array)
     if size <= had:
         return array
-    longer = np.zeros(size, array.dtype)
+    longer = blank(size, array.dtype)
     longer[:had] = array
     for name, value in fields.items():
         longer[name][had:] = value
@@ -28,14 +29,21 @@ class Supply:
     """The blocks of all sources, side by side in one array.
 
     A block starts short and grows each time that it is used up, so that a short run draws little
-    and a long one seldom returns to Python. The more streams, the shorter the longest block.
+    and a long one seldom returns to Python. A stream's longest block follows its share of the
+    demand.
     """
 
-    def __init__(self, streams: int) -> None:
-        self._room = min(max(4_000_000 // max(streams, 1), 512), 16_384)
+    def __init__(self, rates: Sequence[float]) -> None:
+        even, total = 1 / max(len(rates), 1), sum(rates) or 1.0
+        shares = [max(rate / total, even) for rate in rates]
+        *self._rooms, self._spare_room = (
+            min(max(int(_ALL_BLOCKS * share), _FIRST_BLOCK), _LONGEST_BLOCK)
+            for share in (*shares, even)
+        )
+        self._used = 0
         self.cursors = np.zeros(0, SOURCE)
         self.dry = np.zeros(0, np.uint32)
-        self.draws = np.empty(min(2 * streams + 4, 30_000) * self._room)
+        self.draws = np.empty(2 * sum(self._rooms) + 6 * _LONGEST_BLOCK)
         self._blocks: dict[int, tuple[Source, int, int]] = {}
 
     def make_room(self, owners: int) -> None:
@@ -44,16 +52,23 @@ class Supply:
 
     def connect(self, index: int, source: Source) -> None:
         """Read source number ``index`` from ``source``, dropping what was read before."""
-        start = self._blocks[index][1] if index in self._blocks else len(self._blocks) * self._room
-        if start + self._room > len(self.draws):
-            self.draws = extended(self.draws, 2 * len(self.draws))
+        if index in self._blocks:
+            start = self._blocks[index][1]
+        else:
+            start, self._used = self._used, self._used + self._room(index)
+            if self._used > len(self.draws):
+                self.draws = extended(self.draws, self._used + len(self.draws) // 2)
         self._fill(index, source, start, _FIRST_BLOCK)
 
     def refill(self, dry: int) -> None:
         """Fill again the first ``dry`` sources on the kernel's list."""
         for index in self.dry[:dry].tolist():
             source, start, size = self._blocks[index]
-            self._fill(index, source, start, min(4 * size, self._room))
+            self._fill(index, source, start, min(2 * size, self._room(index)))
+
+    def _room(self, index: int) -> int:
+        owner = index // PURPOSES
+        return self._rooms[owner] if owner < len(self._rooms) else self._spare_room
 
     def _fill(self, index: int, source: Source, start: int, size: int) -> None:
         source.fill(self.draws[start : start + size])

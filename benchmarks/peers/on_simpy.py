@@ -1,0 +1,68 @@
+"""The workloads as SimPy processes."""
+
+from __future__ import annotations
+
+import random
+from collections.abc import Callable, Generator
+from typing import Any
+
+import simpy
+from workloads import WARM_UP, IdleServers, Network, Queue
+
+Process = Generator[Any, Any, None]
+
+
+def source(
+    env: simpy.Environment, rate: float, customer: Callable[..., Process], *args: Any
+) -> Process:
+    """Start a customer after each exponential gap."""
+    while True:
+        yield env.timeout(random.expovariate(rate))
+        env.process(customer(*args))
+
+
+def queue(work: Queue, horizon: float) -> list[float]:
+    """Run one server."""
+    env, waits, ranked = simpy.Environment(), [], len(work.rates) > 1
+    desk = simpy.PriorityResource(env) if ranked else simpy.Resource(env)
+
+    def customer(rank: int) -> Process:
+        arrival = env.now
+        with desk.request(rank) if ranked else desk.request() as request:
+            yield request
+            if not rank and arrival > WARM_UP * horizon:
+                waits.append(env.now - arrival)
+            yield env.timeout(random.expovariate(1.0))
+
+    for rank, rate in enumerate(work.rates):
+        env.process(source(env, rate, customer, rank))
+    env.run(horizon)
+    return waits
+
+
+def network(work: Network, horizon: float) -> list[float]:
+    """Run the retry network."""
+    env, waits, idle = simpy.Environment(), [], IdleServers(work.servers)
+    servers = [simpy.Resource(env) for _ in range(work.servers)]
+
+    def visit(number: int, own: bool) -> Process:
+        arrival, server = env.now, servers[number]
+        idle.discard(number)
+        with server.request() as request:
+            yield request
+            if own and arrival > WARM_UP * horizon:
+                waits.append(env.now - arrival)
+            yield env.timeout(random.expovariate(work.service_rate))
+            if not server.queue:
+                idle.add(number)
+
+    def online() -> Process:
+        while not idle:
+            yield env.timeout(random.expovariate(work.retry_rate))
+        yield from visit(idle.choose(), False)
+
+    env.process(source(env, work.online_rate, online))
+    for number in range(work.servers):
+        env.process(source(env, work.own_rate, visit, number, True))
+    env.run(horizon)
+    return waits

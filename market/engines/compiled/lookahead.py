@@ -1,0 +1,134 @@
+"""Fetching the rows of coming events into the processor's cache. It changes no result.
+
+With thousands of servers nearly every row that an event touches is out of the cache, and each
+leads to the next. The calendar's upper nodes hold the events that are due soon, so their rows can
+be asked for in stages: first those that the slot names, and later those that these point to.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from market.engines.compiled.state import (
+    ARRIVAL,
+    DISPATCH,
+    LINE,
+    NONE,
+    PURPOSES,
+    WORK,
+    Floor,
+    kernel,
+)
+
+WORTH_IT = 4096  # nodes in the calendar
+_COLD_LEVELS = 6  # of the calendar, from its leaves up
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, row: Any) -> Any:
+    """Ask for the start of ``array[row]``, and go on. A row out of bounds does no harm."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        index = context.cast(builder, arguments[1], row, types.intp)
+        start = builder.bitcast(builder.gep(data, [index]), cgutils.voidptr_t)
+        word = ir.IntType(32)
+        hint = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
+        function = cgutils.get_or_insert_function(builder.module, hint, "llvm.prefetch.p0")
+        size = context.get_abi_sizeof(context.get_data_type(array.dtype))
+        for offset in range(0, min(size, 2 * LINE), LINE):
+            address = builder.gep(start, [word(offset)])
+            builder.call(function, [address, word(0), word(3), word(1)])
+
+    return types.void(array, row), generate
+
+
+@kernel
+def fetch_path(floor: Floor, slot: int) -> None:
+    """Ask for the nodes that rescheduling a slot will replay."""
+    for level in range(_COLD_LEVELS):
+        prefetch(floor.calendar, (len(floor.calendar) // 2 + slot) >> level)
+
+
+@kernel
+def fetch_owner(floor: Floor, slot: int) -> None:
+    """First stage: the server or the stream."""
+    origin = slot - floor.clock[0].servers
+    fetch_path(floor, slot)
+    if origin < 0:
+        prefetch(floor.servers, slot)
+    else:
+        prefetch(floor.streams, origin)
+        prefetch(floor.sources, origin * PURPOSES)
+
+
+@kernel
+def facility_of(floor: Floor, slot: int) -> int:
+    """Return where a slot's event will happen: for a dispatched stream a guess, or NONE."""
+    origin = slot - floor.clock[0].servers
+    if origin < 0:
+        return floor.servers[slot].facility
+    if origin >= len(floor.streams):
+        return NONE
+    stream = floor.streams[origin]
+    if stream.group == NONE or not floor.group_sizes[stream.group]:
+        return stream.facility
+    uniform = floor.draws[floor.sources[origin * PURPOSES + DISPATCH].at]
+    return floor.available[stream.group, int(uniform * floor.group_sizes[stream.group])]
+
+
+@kernel
+def fetch_facility(floor: Floor, slot: int) -> None:
+    """Second stage: the facility, and the customer in service or the next one's numbers."""
+    origin = slot - floor.clock[0].servers
+    prefetch(floor.facilities, facility_of(floor, slot))
+    if origin < 0:
+        prefetch(floor.customers, floor.servers[slot].customer)
+    elif origin < len(floor.streams):
+        prefetch(floor.draws, floor.sources[origin * PURPOSES + ARRIVAL].at)
+        prefetch(floor.draws, floor.sources[origin * PURPOSES + WORK].at)
+
+
+@kernel
+def fetch_queue(floor: Floor, slot: int) -> None:
+    """Third stage: the queue, and the leaver's stream or the server that may start."""
+    where = facility_of(floor, slot)
+    if where == NONE:
+        return
+    station = floor.facilities[where]
+    prefetch(floor.chains, station.first_chain)
+    if slot < floor.clock[0].servers:
+        if floor.servers[slot].customer != NONE:
+            prefetch(floor.streams, floor.customers[floor.servers[slot].customer].stream)
+    elif station.idle != NONE:
+        prefetch(floor.servers, station.idle)
+        fetch_path(floor, station.idle)
+
+
+@kernel
+def fetch_neighbour(floor: Floor, slot: int) -> None:
+    """Last stage: the customer at the end of the queue that the event touches."""
+    where = facility_of(floor, slot)
+    if where != NONE:
+        lane = floor.chains[floor.facilities[where].first_chain]
+        prefetch(floor.customers, lane.head if slot < floor.clock[0].servers else lane.tail)
+
+
+@kernel
+def look_ahead(floor: Floor, slot: int) -> None:
+    """Prefetch for the events that have moved up the calendar since ``slot`` won it.
+
+    The winner at a depth has about two to that power of events before it.
+    """
+    calendar = floor.calendar
+    leaves = len(calendar) // 2
+    place = (leaves + slot) / leaves  # times 2^depth, this is its ancestor at that depth
+    fetch_owner(floor, calendar[int(place * 2**7)].key)
+    fetch_facility(floor, calendar[int(place * 2**5)].key)
+    fetch_queue(floor, calendar[int(place * 2**3)].key)
+    fetch_neighbour(floor, calendar[int(place * 2**2)].key)
