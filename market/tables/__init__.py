@@ -1,0 +1,1 @@
+"""The one reader of tables: CSV, TSV, workbooks and Parquet, as people save them."""

@@ -1,0 +1,69 @@
+"""Numbers under either decimal mark, with or without marks between thousands."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from analytics.distributions import Floats
+
+TEXT = pd.StringDtype("pyarrow", na_value=np.nan)
+_DOUBTFUL = r"[+-]?[1-9]\d{0,2}[.,]\d{3}"  # a thousand and some, or one and a bit
+_SPACES = "[ '’\u00a0\u202f]"
+
+
+def _form(mark: str) -> str:
+    """Return the pattern of a number whose decimal mark is ``mark``."""
+    between = "," if mark == "." else r"\."
+    grouped = rf"[1-9]\d{{0,2}}(?:(?:{between}|{_SPACES})\d{{3}})+"
+    return rf"[+-]?(?:(?:\d+|{grouped})(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d+)?"
+
+
+def is_text(cells: pd.Series) -> bool:
+    """Return whether a column holds text, and not the typed values of Parquet or a data frame."""
+    return isinstance(cells.dtype, pd.StringDtype)
+
+
+def floats(cells: pd.Series) -> Floats:
+    """Return text that is known to hold plain numbers, with NaN where it is missing."""
+    return np.array(pc.cast(pa.array(cells), pa.float64()), dtype=float)
+
+
+def evident_mark(cells: pd.Series) -> str | None:
+    """Return the decimal mark that most of the cells which can be read only one way have."""
+    point, comma = (cells.str.fullmatch(_form(mark)) for mark in ".,")
+    lead = int((point & ~comma).sum()) - int((comma & ~point).sum())
+    return None if not lead else "." if lead > 0 else ","
+
+
+def doubtful(cells: pd.Series) -> pd.Series:
+    """Return the cells, such as 1,234, that are a number under either mark."""
+    return cells[cells.str.fullmatch(_DOUBTFUL)]
+
+
+def to_numbers(cells: pd.Series, mark: str) -> Floats:
+    """Return finite numbers, and NaN for anything else.
+
+    A cell that can be read only one way is read so. The others follow their column, and ``mark``
+    if the column does not tell.
+    """
+    if not is_text(cells):
+        values = np.full(len(cells), np.nan)
+        if cells.dtype.kind in "iuf":
+            values[:] = cells.to_numpy(dtype=float, na_value=np.nan)
+    else:
+        values = _read(cells.str.replace("\u2212", "-"), mark)
+    values[np.isinf(values)] = np.nan
+    return values
+
+
+def _read(cells: pd.Series, mark: str) -> Floats:
+    mark = evident_mark(cells) or mark
+    values = np.full(len(cells), np.nan)
+    for each in (mark, "," if mark == "." else "."):
+        fits = np.isnan(values) & cells.str.fullmatch(_form(each)).to_numpy(dtype=bool)
+        plain = cells[fits].str.replace(rf"[^\deE+{each}-]", "", regex=True)
+        values[fits] = floats(plain.str.replace(",", "."))
+    return values
