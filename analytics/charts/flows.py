@@ -6,8 +6,6 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from analytics.charts.plot import Axis, Look, Plot, Series
 from analytics.charts.theme import BLUE, GREEN, GREY, ORANGE, PURPLE
 
@@ -61,11 +59,11 @@ def flow_plot(nodes: Mapping[Any, Node], links: Sequence[Link]) -> Plot | None:
     if across > _MOST_ACROSS or len(rows) > _MOST_DOWN or not links:
         return None
     places = {
-        node: np.array([(at + 0.5) / len(row), -depth])
+        node: ((at + 0.5) / len(row), -float(depth))
         for depth, row in enumerate(rows)
         for at, node in enumerate(row)
     }
-    series = [_arrows(places, links)]
+    series = _arrows(places, links)
     for sort, (look, colour) in _STYLES.items():
         keys = [key for key, node in nodes.items() if node.sort == sort]
         x, y = ([places[key][axis] for key in keys] for axis in (0, 1))
@@ -75,23 +73,25 @@ def flow_plot(nodes: Mapping[Any, Node], links: Sequence[Link]) -> Plot | None:
     return Plot(series, *axes, max(_ROW_HEIGHT * len(rows), 160))
 
 
-def _arrows(places: Mapping[Hashable, np.ndarray], links: Sequence[Link]) -> Series:
+def _arrows(places: Mapping[Hashable, tuple[float, float]], links: Sequence[Link]) -> list[Series]:
     """Return one arrow for each linked pair, which stops short of the nodes and their labels."""
     pairs: dict[tuple[Hashable, Hashable], list[str]] = {}
     for link in links:
-        if link.source != link.target:
-            pairs.setdefault((link.source, link.target), []).append(link.label)
-    starts, ends = [], []
+        pairs.setdefault((link.source, link.target), []).append(link.label)
+    detours, starts, ends = [], [], []
     for source, target in pairs:
-        start, end = places[source], places[target]
-        if end[1] < start[1]:
-            start, end = start - (0, 0.36), np.add(end, (0, 0.2))
-        elif end[1] > start[1]:  # back up, to one side of the way down
-            start, end = np.add(start, (0.12, 0.05)), np.add(end, (0.12, -0.4))
-        else:
-            start, end = start + 0.15 * (end - start), end - 0.15 * (end - start)
-        starts.append(start)
-        ends.append(tuple(end))
+        (x, y), (to_x, to_y) = places[source], places[target]
+        if to_y < y:
+            starts.append((x, y - 0.36))
+            ends.append((to_x, to_y + 0.2))
+        elif to_y == y and to_x != x:
+            starts.append((x + 0.15 * (to_x - x), y))
+            ends.append((to_x - 0.15 * (to_x - x), y))
+        else:  # back up, or to itself, round the right-hand side
+            side, y = min(max(x, to_x) + 0.24, 0.99), y - 0.16 * (to_y == y)
+            detours.append(Series("", "path", [x + 0.04, side, side], [y, y, to_y], GREY))
+            starts.append((side, to_y))
+            ends.append((to_x + 0.04, to_y))
     labels = [" + ".join(filter(None, each)) for each in pairs.values()]
-    x, y = np.reshape(starts, (-1, 2)).T
-    return Series("", "arrow", x, y, GREY, ends, labels=labels, side="on")
+    across, up = zip(*starts, strict=True)
+    return [*detours, Series("", "arrow", across, up, GREY, ends, labels=labels, side="on")]

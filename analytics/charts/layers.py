@@ -27,7 +27,7 @@ _MARKS: dict[str, dict[str, Any]] = {
     "square": _POINT | {"shape": "square"},
     "tick": {"type": "tick", "thickness": 3, "size": 18, "opacity": 1},
     "band": {"type": "area", "opacity": 0.2},
-    "whisker": {"type": "rule", "strokeWidth": 2},
+    "whisker": {"type": "rule", "strokeWidth": 2, "clip": True},
     "span": {"type": "rule", "strokeWidth": 2},
     "bar": {"type": "bar", "height": {"band": 0.62}},
     "shape": {"type": "line", "interpolate": "linear-closed", "filled": True, "fillOpacity": 0.22},

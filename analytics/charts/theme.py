@@ -36,6 +36,7 @@ _CONFIG = {
         "titlePadding": 8,
         "labelLimit": {"expr": f"min(220, 0.38 * {ROOM})"},
     },
+    "axisXDiscrete": {"labelOverlap": "greedy", "labelSeparation": 6},
     "legend": {
         "orient": "top",
         "title": None,

@@ -8,7 +8,7 @@ import typer
 def app(
     scenario: Annotated[
         str,
-        typer.Argument(metavar="[SCENARIO]", help="The scenario file or example to open with."),
+        typer.Argument(metavar="SCENARIO", help="The scenario file or example to open with."),
     ] = "network",
     port: Annotated[
         int | None,

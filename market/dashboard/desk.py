@@ -147,8 +147,7 @@ class Desk:
 
     def scenario_file(self) -> str:
         """Return the scenario as TOML."""
-        document = {key: value for key, value in written(self.scenario).items() if value != {}}
-        return tomli_w.dumps(document)
+        return tomli_w.dumps(_without_blanks(written(self.scenario)))
 
     def report(self) -> str:
         """Run the scenario in full, and return its report."""
@@ -156,3 +155,11 @@ class Desk:
             return run(self.scenario, workers=1).to_html()
         except InputError as error:
             return render(Page(f"{self.scenario.name}: it could not be run", str(error)))
+
+
+def _without_blanks(value: Any) -> Any:
+    """Return a document without empty tables, and without None, which TOML cannot hold."""
+    if isinstance(value, dict):
+        kept = ((key, _without_blanks(item)) for key, item in value.items())
+        return {key: item for key, item in kept if item not in (None, {})}
+    return list(map(_without_blanks, value)) if isinstance(value, list) else value

@@ -57,7 +57,8 @@ def _server() -> subprocess.Popen[str]:
     )
     # -P keeps a market.py or agents.py in the user's folder from standing in for the packages.
     command = [sys.executable, "-P", "-c", start, home]
-    return subprocess.Popen(command, stdin=subprocess.PIPE, text=True)
+    # In a session of its own it misses Ctrl-C, which Streamlit may answer with a traceback.
+    return subprocess.Popen(command, stdin=subprocess.PIPE, text=True, start_new_session=True)
 
 
 def _announce(address: str) -> None:

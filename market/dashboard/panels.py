@@ -16,11 +16,11 @@ from market.dashboard.markup import pieces
 from market.dashboard.pairing import BATCHES, differences, settled
 from market.dashboard.watch import Watch
 from market.kinds.base import shown
-from market.pictures.naming import axis_title
+from market.pictures.naming import axis_title, plain_key
 from market.results.wording import interval, label, number
 
 POLICIES = ("Policy A", "Policy B")
-_LOG_LINES, _COMPARED = 6, 12
+_LOG_LINES, _COMPARED, _SCHEDULED = 6, 12, 3
 
 
 def show(desk: Desk, metrics: Sequence[str]) -> None:
@@ -55,7 +55,8 @@ def _status(desk: Desk) -> None:
     model = watch.model
     end = watch.end if watch.end == model.stage.horizon else None
     customers = sum(entrance.arrived for entrance in model.floor.entrances)  # type: ignore[attr-defined]
-    html = pieces().clock(float(model.now), end, watch.periods, customers)
+    moving = [(plain_key(key), value) for key, value in watch.scheduled.items()][:_SCHEDULED]
+    html = pieces().clock(float(model.now), end, watch.periods, customers, moving)
     for name, each in zip(POLICIES, desk.watches, strict=False):
         who = f"{name}: " if len(desk.watches) > 1 else ""
         if each.model.floor.overloaded:

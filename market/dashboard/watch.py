@@ -90,6 +90,13 @@ class Watch:
             return model._ratios(model._sums - self._since)
         return model.last_period.metrics
 
+    @property
+    def scheduled(self) -> dict[str, float]:
+        """Where the keys of the market that ``[[changes]]`` move now stand."""
+        keys = [each.key for each in self.scenario.changes if not each.key.startswith("policy.")]
+        world = self._moment[0].model_dump() if keys and self._moment[0] else {}
+        return {key: get_key(world, key) for key in keys}
+
     def next_stop(self, until: float) -> float:
         """Return how far towards ``until`` one short piece of work goes."""
         return min(until, self.period_end, self.model.now + _SLICE_CUSTOMERS / self.pace)

@@ -32,6 +32,7 @@ async function drawAll() {
     await draw(figure);
     if (!document.hidden) await new Promise((resume) => setTimeout(resume)); // let the page paint
   }
+  performance.mark("ready");
   document.body.dataset.state = "ready";
 }
 

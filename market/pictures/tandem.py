@@ -8,7 +8,6 @@ import numpy as np
 
 from analytics.charts.plot import Axis, Plot, Series
 from analytics.charts.theme import BLUE, GREEN, GREY, INK, ORANGE, RED
-from analytics.charts.timeline import thinned
 from analytics.theory.tandem_equilibria import equilibria, response_curve
 from market.pictures.subject import Subject
 from market.results.page import Figure
@@ -57,6 +56,8 @@ def _path(subject: Subject, low: float, high: float) -> list[Series]:
     """Return the periods of a market that moves. One that is off the scale lies on its edge."""
     if subject.timeline is None:
         return []
+    from analytics.charts.timeline import thinned  # and with it pandas, which solving does without
+
     seen = thinned(subject.timeline[["time", "join_rate", "customer_utility"]]).dropna()
     rates = seen["join_rate"].clip(upper=subject.world.theory.capacity).tolist()
     utility = seen["customer_utility"].clip(low, high).tolist()

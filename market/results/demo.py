@@ -44,7 +44,7 @@ class Demo(Result):
             blocks.append(Chapter(kind.capitalize(), run.summary, run.warnings))
             blocks += [
                 replace(block, name=f"{kind}-{block.name}") if isinstance(block, Figure) else block
-                for block in (*run._pictures(), *run._evidence(), *run._plan_tables())
+                for block in (*run._pictures(), *run._plan_tables(), *run._evidence())
             ]
         entries = [each for run in runs.values() for each in run._summary["metrics"].values()]
         exact = [each["verdict"] for each in entries if each["basis"] == "exact"]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from dataclasses import replace
 from typing import Any
 
@@ -85,13 +86,13 @@ class Run(Planned):
             found["Gain from adapting"] = number(gain["mean"])
         if not self._moves:
             found |= self._policy_headlines()
+        tally = Counter((each["basis"], each["verdict"]) for each in summary["metrics"].values())
         for basis, called in (("exact", "Exact predictions"), ("approximate", "Approximations")):
-            verdicts = [
-                each["verdict"] for each in summary["metrics"].values() if each["basis"] == basis
-            ]
-            if verdicts:
-                agree = f"{verdicts.count('agrees'):,} of {len(verdicts):,}"
-                found[f"{called} that agree"] = agree
+            agree = tally[basis, "agrees"]
+            if decided := agree + tally[basis, "differs"]:
+                found[f"{called} that agree"] = f"{agree:,} of {decided:,}"
+        if unclear := tally["exact", "inconclusive"] + tally["approximate", "inconclusive"]:
+            found["Predictions left open"] = f"{unclear:,}"
         return found | {"Simulated customers": f"{self.customers:,}"}
 
     def _evidence_heading(self) -> Heading:
