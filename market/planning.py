@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from analytics.errors import InputError
+from analytics.threads import one_thread
 from market.kinds.base import Forecast, Plan, Policy, shown
 from market.results.solution import Solution
 from market.results.wording import label, number
@@ -67,7 +68,7 @@ def solve(scenario: Source) -> Solution:
     """
     scenario = load(scenario)
     kind = kind_of(scenario)
-    with blame(scenario):
+    with blame(scenario), one_thread():
         plan = kind.solve(scenario.market, scenario.policy)
         policy = lived_policy(scenario, plan)
         forecast = kind.predict(scenario.actual, policy)

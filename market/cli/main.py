@@ -1,6 +1,7 @@
 """The ``market`` command. Commands import what they need inside, so that help comes at once."""
 
 import io
+import os
 import sys
 from importlib import metadata
 from typing import Annotated
@@ -54,6 +55,7 @@ for command in (
 
 def main() -> None:
     """Run the command line. Bad input ends in one message and status 2."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # why: see analytics.threads
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a console that lacks some letters

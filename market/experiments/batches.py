@@ -9,6 +9,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from analytics.errors import InputError
+from analytics.threads import one_thread
 from market.experiments.journal import Journal
 from market.progress import Progress
 
@@ -24,6 +25,7 @@ def failure(reason: str) -> Outcome:
     return {"status": "failed", "reason": reason}
 
 
+@one_thread()
 def work_through(task: Task, shared: Any, batch: Batch) -> tuple[dict[str, Outcome], float]:
     """Return each case's outcome, and the seconds that they took. No case can spoil another."""
     outcomes, start = {}, time.perf_counter()

@@ -85,7 +85,8 @@ class Cluster:
 
     def _collect(self, backlog: Backlog, pending: dict[Any, Batch]) -> None:
         try:
-            done = self._dask.wait(list(pending), timeout=2, return_when="FIRST_COMPLETED").done
+            with self._client.as_current():
+                done = self._dask.wait(list(pending), 2, return_when="FIRST_COMPLETED").done
         except TimeoutError:
             return
         for future in done:

@@ -15,6 +15,7 @@ import pandas as pd
 
 from analytics.errors import InputError
 from analytics.estimation import t_quantile
+from analytics.threads import one_thread
 from market.experiments.candidates import PLAN, RIVAL, Contest
 from market.experiments.designs import Span, read_axis
 from market.experiments.factors import Factor, find_factors
@@ -63,7 +64,7 @@ def optimize(
     scenario = _with_requirements(
         load(scenario), [require] if isinstance(require, str) else require
     )
-    with blame(scenario):
+    with blame(scenario), one_thread():
         plan = kind_of(scenario).solve(scenario.market, scenario.policy)
         lived_policy(scenario, plan)
         world = as_it_is(scenario, steady=False)

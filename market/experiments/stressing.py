@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from analytics.errors import InputError
+from analytics.threads import one_thread
 from market.experiments.batches import Outcome
 from market.experiments.breaking import breaches, walk
 from market.experiments.factors import Factor
@@ -47,7 +48,7 @@ def stress(
     from market.progress import current_progress
 
     scenario = load(scenario)
-    with blame(scenario):
+    with blame(scenario), one_thread():
         plan = kind_of(scenario).solve(scenario.market, scenario.policy)
         lived_policy(scenario, plan)
         warm_up(current_progress().note)

@@ -10,6 +10,7 @@ from typing import Any
 
 from analytics.histogram import PERCENTILES
 from analytics.ledger import qualified
+from analytics.threads import one_thread
 from market import limits
 from market.files.folder import check_free
 from market.kinds.base import Forecast, Plan, shown
@@ -57,7 +58,7 @@ def run(
     check_workers(workers)
     if out is not None:
         check_free(Path(out))
-    with blame(scenario):
+    with blame(scenario), one_thread():
         stage = prepare(scenario, Custom(agents, policies or {}))
         forecast = stage.kind.predict(scenario.actual, stage.policy)
         progress = current_progress()

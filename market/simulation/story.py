@@ -28,17 +28,25 @@ def _start(sample: Sample, period: int) -> float:
 
 
 def overload(sample: Sample, found: list[Moment]) -> Event | None:
-    """Return when the market first has no steady state, or else when a crowd first stopped it."""
-    for period, moment in enumerate(found):
-        if moment.forecast.unstable:
-            why = moment.forecast.unstable.rstrip(".")
-            return {"time": _start(sample, period), "event": f"The market is overloaded: {why}."}
+    """Return when the market first has no steady state, or else when a crowd first stopped it.
+
+    ``until`` is when that spell ends, and None if it lasts to the horizon.
+    """
+    reasons = [moment.forecast.unstable for moment in found]
+    first = next((at for at, why in enumerate(reasons) if why), None)
+    if first is not None:
+        last = next((at for at in range(first, len(reasons)) if not reasons[at]), None)
+        until, why = last and _start(sample, last), str(reasons[first]).rstrip(".")
+        event = f"The market is overloaded{_until(until)}: {why[0].lower()}{why[1:]}."
+        return {"time": _start(sample, first), "until": until, "event": event}
     if sample.overloads:
-        return {
-            "time": min(sample.overloads),
-            "event": "The market is overloaded: its crowd passes the limit.",
-        }
+        event = "The market is overloaded: its crowd passes the limit."
+        return {"time": min(sample.overloads), "until": None, "event": event}
     return None
+
+
+def _until(time: float | None) -> str:
+    return f" until {number(time)}" if time else ""
 
 
 def broken_promise(sample: Sample, found: list[Moment]) -> Event | None:
@@ -125,7 +133,9 @@ def in_words(told: dict[str, Any], objective: str, horizon: float, minimises: bo
     """Return the clauses that a moving run adds to its sentence."""
     milestones, clauses = told["milestones"], []
     if event := milestones["overload"]:
-        clauses.append(f"it is overloaded from time {number(event['time'])}")
+        clauses.append(
+            f"it is overloaded from time {number(event['time'])}{_until(event['until'])}"
+        )
     if event := milestones["promise_broken"]:
         clauses.append(
             f"the promise of {event['promise']} first breaks at time {number(event['time'])}"
@@ -145,5 +155,8 @@ def in_words(told: dict[str, Any], objective: str, horizon: float, minimises: bo
             f"{label(objective).lower()} against standing still{until}"
         )
     if event := milestones.get("overload_standing_still"):
-        clauses.append(f"standing still is overloaded from time {number(event['time'])}")
+        clauses.append(
+            "standing still is overloaded from time "
+            f"{number(event['time'])}{_until(event['until'])}"
+        )
     return clauses

@@ -272,7 +272,7 @@ def _part(world: Market, part: Part, policy: Policy, quick: bool, found: Pass) -
     kind = part.rules
     fed = {at: found.inflows[door] for at, door in enumerate(part.doors) if door in world.fed}
     met = as_fed(world, part, found.inflows)
-    forecast = Forecast() if met is None else kind.predict(met, policy, quick=quick)
+    forecast = Forecast() if met is None else kind.predict(met, policy, quick=quick or bool(fed))
     if forecast.unstable:
         found.unstable = f"in {part.name}, {forecast.unstable}"
     exact = len(fed) <= 1 and all(flow.poisson for flow in fed.values())

@@ -1,0 +1,44 @@
+# Each target first creates the environment in .venv, and adds what it needs.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+
+.PHONY: demo app test lint docs bench reference
+
+demo: $(VENV)/.installed
+	@$(BIN)/market demo
+
+app: $(VENV)/.installed-all
+	@$(BIN)/market app
+
+test: $(VENV)/.installed-all
+	@$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal -q
+
+lint: $(VENV)/.installed-all
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+docs: $(VENV)/.installed-all
+	$(BIN)/python -m pytest -m docs -n auto --maxprocesses 4 -q tests/docs
+
+reference: $(VENV)/.installed
+	$(BIN)/python docs/reference/make.py
+
+bench: $(VENV)/.installed-all
+	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/scaling.py
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed. Name one: make PYTHON=python3.12")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) -e .
+	@touch $@
+
+$(VENV)/.installed-all: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) -e ".[app,cluster,test,lint,bench]"
+	@touch $@ $(VENV)/.installed

@@ -1,0 +1,216 @@
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import pandas as pd
+import pytest
+from scenario_support import COMMAND, cli, desk, example, run
+
+import market
+from market.experiments import sweeping
+
+SHORT = {"horizon": 100, "replications": 3}
+SCENARIO = example("network", run=SHORT)
+MANY = [
+    "network",
+    "--set",
+    "run.horizon=400",
+    "--set",
+    "run.replications=4",
+    "--vary",
+    "actual.online_rate=5:24:120",
+]
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+def lines(folder):
+    journal = folder / "finished.jsonl"
+    return journal.read_bytes().count(b"\n") if journal.exists() else 0
+
+
+@pytest.fixture(scope="module")
+def left_alone(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("alone") / "sweep"
+    assert cli("sweep", *MANY, "--workers", 1, "--out", folder).status == 0
+    return (folder / "cases.csv").read_bytes()
+
+
+def test_a_grid_gives_a_row_a_case_with_what_a_run_would_give(tmp_path):
+    vary = ["--vary", "actual.online_rate=5:20:4", "--vary", "policy.servers=6,7"]
+    rows = cli(
+        "sweep",
+        "network",
+        "--set",
+        "run.horizon=100",
+        "--set",
+        "run.replications=3",
+        *vary,
+        "--json",
+        "-o",
+        tmp_path / "s",
+    ).json["rows"]
+    assert [tuple(row["settings"].values()) for row in rows] == [
+        (rate, size) for rate in (5, 10, 15, 20) for size in (6, 7)
+    ]
+    alone = run("network", actual={"online_rate": 10}, policy={"servers": 6}, run=SHORT).to_dict()
+    assert rows[2]["metrics"]["own_wait"] == alone["metrics"]["own_wait"]
+    assert (rows[6]["status"], rows[6]["reason"][-18:]) == ("unstable", "20 is not below 18")
+    assert (
+        len(pd.read_csv(tmp_path / "s" / "cases.csv"))
+        == len(pd.read_parquet(tmp_path / "s" / "cases.parquet"))
+        == 8
+    )
+
+
+def test_changing_market_plans_anew_and_changing_actual_does_not():
+    sizes = [
+        market.sweep(SCENARIO, {key: [1, 4]}).table["policy.servers"].tolist()
+        for key in ("market.rejection_cost", "actual.rejection_cost")
+    ]
+    assert sizes == [[5, 7], [7, 7]]
+
+
+@pytest.mark.parametrize("design", ["lhs", "sobol"])
+def test_a_drawn_design_puts_one_case_in_each_stratum(design):
+    vary = {"actual.online_rate": "4:12", "policy.servers": "6:9"}
+    table = market.sweep(SCENARIO, vary, design=design, samples=8).table
+    assert sorted(table["actual.online_rate"] // 1) == list(range(4, 12))
+    assert sorted(table["policy.servers"]) == [6, 6, 7, 7, 8, 8, 9, 9]
+
+
+def test_a_users_table_of_cases_as_a_spreadsheet_saves_it(tmp_path):
+    (path := tmp_path / "cases.csv").write_text(
+        "actual.online_rate;policy.sizing\r\n7,5;retry\r\n;paper\r\n-1;\r\n", "utf-8-sig"
+    )
+    rows = market.sweep(SCENARIO, cases=path).to_dict()["rows"]
+    assert [row["settings"] for row in rows[:2]] == [
+        {"actual.online_rate": 7.5, "policy.sizing": "retry"},
+        {"policy.sizing": "paper"},
+    ]
+    assert (rows[2]["status"], rows[2]["metrics"]) == ("failed", {})
+    assert "must be above 0" in rows[2]["reason"]
+
+
+@pytest.mark.parametrize(
+    ("vary", "message"),
+    [
+        ({}, "nothing to vary"),
+        ({"actual.onlin_rate": "1,2"}, "Did you mean online_rate?"),
+        ({"actual.online_rate": "5:20"}, "needs a number of points"),
+        ({"actual.online_rate": "5:20:x"}, "LOW:HIGH:POINTS"),
+        ({"actual.online_rate": "5:20:1000", "run.seed": "1:1000:1000"}, "limit is 100,000"),
+        ({"actual.online_rate": "5:20:99999999999"}, "limit is 100,000"),
+    ],
+)
+def test_a_bad_design_is_refused_at_once(vary, message):
+    with pytest.raises(market.InputError, match=message):
+        market.sweep(SCENARIO, vary)
+
+
+def test_resuming_with_another_scenario_is_refused_with_the_reason(tmp_path):
+    vary = {"policy.servers": [6, 7]}
+    first = market.sweep(SCENARIO, vary, out=tmp_path)
+    assert market.sweep(SCENARIO, vary, out=tmp_path).to_dict() == first.to_dict()
+    with pytest.raises(market.InputError, match=r"market\.own_rate was 7 and is now 6"):
+        market.sweep(example(SCENARIO, market={"own_rate": 6}), vary, out=tmp_path)
+
+
+def test_ctrl_c_keeps_the_finished_cases_and_they_are_not_run_again(tmp_path, monkeypatch):
+    scenario, vary, done, simulate = (
+        desk(0.5, run=SHORT),
+        {"run.seed": [1, 2, 3]},
+        [],
+        sweeping.simulate,
+    )
+
+    def counted(stage, *rest):
+        done.append(stage.scenario.run.seed)
+        if len(done) == 3:
+            raise KeyboardInterrupt
+        return simulate(stage, *rest)
+
+    monkeypatch.setattr(sweeping, "simulate", counted)
+    assert market.sweep(scenario, vary, out=tmp_path, workers=1).table["status"].tolist() == [
+        "ok",
+        "ok",
+        "not run",
+    ]
+    assert set(market.sweep(scenario, vary, out=tmp_path, workers=1).table["status"]) == {"ok"}
+    assert done == [1, 2, 3, 3]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="no SIGKILL")
+def test_a_sweep_that_is_killed_resumes_on_two_workers_to_the_same_table(tmp_path, left_alone):
+    folder = tmp_path / "sweep"
+    with subprocess.Popen([*COMMAND, "sweep", *MANY, "--workers", "1", "--out", folder]) as sweep:
+        wait_until(lambda: lines(folder))
+        sweep.send_signal(signal.SIGKILL)
+    assert 0 < lines(folder) < 120
+    with (folder / "finished.jsonl").open("a") as journal:
+        journal.write('["a line cut sh')
+    assert cli("sweep", *MANY, "--workers", 2, "--out", folder).status == 0
+    assert (folder / "cases.csv").read_bytes() == left_alone
+
+
+@pytest.mark.filterwarnings("ignore::ResourceWarning")
+def test_a_dask_cluster_gives_the_same_table_though_a_worker_is_killed(tmp_path, left_alone):
+    distributed = pytest.importorskip("distributed")
+    folder = tmp_path / "sweep"
+    with distributed.LocalCluster(
+        n_workers=0,
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+        processes=False,
+        protocol="tcp://",
+    ) as cluster:
+        address = cluster.scheduler_address
+        worker = [
+            sys.executable,
+            "-m",
+            "distributed.cli.dask_worker",
+            address,
+            "--no-nanny",
+            "--no-dashboard",
+            "--nthreads",
+            "1",
+            "--host",
+            "127.0.0.1",
+        ]
+        workers = [
+            subprocess.Popen(
+                worker,
+                stderr=subprocess.DEVNULL,
+                cwd=tmp_path,
+                env=os.environ | {"DASK_TEMPORARY_DIRECTORY": str(tmp_path)},
+            )
+            for _ in range(2)
+        ]
+        try:
+            cluster.wait_for_workers(2, timeout=120)
+            with subprocess.Popen(
+                [*COMMAND, "sweep", *MANY, "--scheduler", address, "--out", folder],
+                stdout=subprocess.DEVNULL,
+            ) as sweep:
+                wait_until(lambda: lines(folder) >= 5 or sweep.poll() is not None)
+                workers[0].kill()
+                assert 0 < lines(folder) < 120
+            assert sweep.returncode == 0
+        finally:
+            for each in workers:
+                each.kill()
+                each.wait()
+    assert (folder / "cases.csv").read_bytes() == left_alone
+
+
+def test_a_missing_extra_says_what_to_install(monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    with pytest.raises(market.InputError, match=r"\.\[cluster\]"):
+        market.sweep(SCENARIO, {"run.seed": [1]}, scheduler="tcp://127.0.0.1:1")

@@ -1,0 +1,100 @@
+import gc
+import weakref
+
+import mesa
+import pytest
+from scenario_support import desk, example, holds, run
+
+import market
+from agents import OwnCustomer, PlatformOperator, Provider, Server, Strategist
+from market.simulation import replication
+
+
+def test_it_is_a_mesa_model_of_servers_customers_and_strategists():
+    model = market.MarketModel(example("network", run={"horizon": 30, "period": 10}))
+    while model.running:
+        model.step()
+    assert isinstance(model, mesa.Model)
+    assert [len(model.agents_by_type[role]) for role in (Server, Provider, PlatformOperator)] == [
+        7,
+        7,
+        1,
+    ]
+    assert len(model.agents_by_type[OwnCustomer]) > 0
+    assert model.datacollector.get_model_vars_dataframe()["time"].tolist() == [10, 20, 30]
+
+
+def test_stepping_follows_the_path_of_a_run():
+    scenario = example("admission", run={"horizon": 40, "period": 10, "replications": 1})
+    model = market.MarketModel(scenario)
+    for _ in range(4):
+        model.step()
+    stepped = model.datacollector.get_model_vars_dataframe()["profit"]
+    assert stepped.tolist() == pytest.approx(market.run(scenario).timeline["profit"].tolist())
+
+
+def test_a_change_in_mid_run_takes_hold():
+    model = market.MarketModel(
+        desk(10, facility={"service_rate": 50}, run={"horizon": 2000, "period": 1000})
+    )
+    model.step()
+    model.change("streams.calls.arrival_rate", 30)
+    model.step()
+    assert model.last_period.metrics["utilization"] == pytest.approx(0.6, abs=0.02)
+    with pytest.raises(market.InputError, match="must be at least 0"):
+        model.change("streams.calls.arrival_rate", -1)
+
+
+@pytest.mark.parametrize("engine", ["agents", "compiled"])
+def test_finished_replications_are_let_go(monkeypatch, engine):
+    models = []
+
+    class Watched(replication.Replica):
+        def __init__(self, *arguments):
+            super().__init__(*arguments)
+            models.append(weakref.ref(self))
+
+    monkeypatch.setattr(replication, "Replica", Watched)
+    run("network", run={"horizon": 5, "replications": 4, "engine": engine})
+    gc.collect()
+    assert [model() for model in models] == [None] * 4
+
+
+def test_a_users_discipline_runs_on_agents_and_says_so():
+    # Shortest first, without interruptions, at load 0.8: Phipps's integral gives 1.882.
+    scenario = desk(0.8, run={"horizon": 10_000, "replications": 8})
+    policies = {"discipline": lambda waiting, now: min(waiting, key=lambda each: each.work)}
+    result = market.run(scenario, policies=policies, workers=1)
+    assert result.engine == "agents"
+    assert any("agents engine" in each for each in result.warnings)
+    assert holds(result, "wait", 1.882)
+    assert result.metrics.loc["wait", "basis"] == "approximate"
+
+
+def test_a_users_customer_makes_its_own_decision():
+    class Nobody(OwnCustomer):
+        def joins(self, now):
+            return False
+
+    result = market.run(
+        desk(1, facility={"service_rate": 2}, run={"horizon": 100}), agents=[Nobody], workers=1
+    )
+    assert result.tables["streams"].loc[0, "balked"] == result.customers > 0
+
+
+def test_a_users_strategist_decides_between_periods():
+    class Thrifty(Strategist):
+        def step(self):
+            self.decide("payout", self.current("payout") - 1, "every period a little less")
+
+    scenario = example("network", run={"horizon": 40, "period": 10, "replications": 2})
+    result = market.run(scenario, agents=[Thrifty], workers=1)
+    assert result.timeline["payout"].tolist() == [20, 19, 18, 17]
+    assert set(result.tables["decisions"]["agent"]) == {"Thrifty"}
+
+
+def test_the_kernel_refuses_python_that_it_cannot_call():
+    with pytest.raises(market.InputError, match="compiled engine cannot call"):
+        market.run(
+            desk(0.5, run={"engine": "compiled"}), policies={"admission": lambda present: True}
+        )
