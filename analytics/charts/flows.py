@@ -88,7 +88,8 @@ def _arrows(places: Mapping[Hashable, tuple[float, float]], links: Sequence[Link
             starts.append((x + 0.15 * (to_x - x), y))
             ends.append((to_x - 0.15 * (to_x - x), y))
         else:  # back up, or to itself, round the right-hand side
-            side, y = min(max(x, to_x) + 0.24, 0.99), y - 0.16 * (to_y == y)
+            passed = max(across for across, up in places.values() if y <= up <= to_y)
+            side, y = min(passed + 0.2, 0.99), y - 0.16 * (to_y == y)
             detours.append(Series("", "path", [x + 0.04, side, side], [y, y, to_y], GREY))
             starts.append((side, to_y))
             ends.append((to_x + 0.04, to_y))

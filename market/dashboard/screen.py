@@ -40,11 +40,14 @@ def show(name: str, document: Document) -> None:
     pace = _controls(desk)
     _dials(desk)
     _rival(desk)
-    moving, below = st.container(), st.container()
-    with below:
-        metrics = _chosen_metrics(desk)
-    with moving:
-        st.fragment(_frame, run_every=_FRAME if desk.playing else None)(desk, pace, metrics)
+    names = desk.watches[0].names
+    key = f"metrics-{hash(tuple(names))}"
+    metrics = st.session_state.get(key, names[:_CHARTS])
+    # Inside a container, a frame would leave it open for a run of the page that follows at once.
+    st.fragment(_frame, run_every=_FRAME if desk.playing else None)(desk, pace, metrics)
+    st.multiselect(
+        "Metrics to watch", names, names[:_CHARTS], label, key, max_selections=_MOST_CHARTS
+    )
 
 
 def _frame(desk: Desk, pace: str, metrics: list[str]) -> None:
@@ -164,10 +167,3 @@ def _rival(desk: Desk) -> None:
                     Form(desk, desk.rival).policy()
                 if message := desk.rival.messages.get(()):
                     st.html(pieces().message(message))
-
-
-def _chosen_metrics(desk: Desk) -> list[str]:
-    names = desk.watches[0].names
-    return st.multiselect(
-        "Metrics to watch", names, names[:_CHARTS], format_func=label, max_selections=_MOST_CHARTS
-    )

@@ -149,3 +149,17 @@ def test_playing_stops_at_the_horizon_and_reset_frees_the_model():
     gc.collect()
 
     assert model() is None
+
+
+def test_a_crowd_past_the_limit_stops_the_play_and_can_still_be_shown():
+    desk = desk_of(
+        "admission", {"policy.admit_below": "inf", "policy.speeds": [4], "run.period": 1}
+    )
+    desk.playing = True
+    model = desk.watches[0].model
+    model.floor.floor.crowd_limit = 50
+
+    play(desk, 99)
+
+    assert desk.finished and not desk.playing
+    assert Floor(model).places[0].lines[0].count == 50
