@@ -45,7 +45,7 @@ class Strategist(Agent):
 
     def current(self, key: str) -> Any:
         """Return a decision that is in force."""
-        return self.model.policy[self.remit.prefix + key]
+        return self.model.decision(self.remit.prefix + key)
 
     def decide(self, key: str, value: Any, why: str) -> None:
         """Change one decision from the next period on, and say why in the log."""

@@ -35,6 +35,7 @@ class Evidence:
         fraction: Whether the metric lies between 0 and 1.
         lumpy: Whether many observations are the same, so that the error is not reliable.
         settled: Whether the run was long against the market's memory.
+        firm: Whether it is fit to refute: well settled, and resting on no handful of customers.
     """
 
     mean: float
@@ -45,6 +46,7 @@ class Evidence:
     fraction: bool = False
     lumpy: bool = False
     settled: bool = True
+    firm: bool = True
 
     @property
     def half_width(self) -> float:
@@ -75,4 +77,4 @@ def judge(evidence: Evidence, predicted: float, compared: int) -> Verdict:
         wide = evidence.half_width > WIDE * max(size, abs(evidence.mean))
         return "inconclusive" if wide or not evidence.settled else "agrees"
     unseen = evidence.lumpy and not evidence.fraction and abs(predicted) < evidence.scale
-    return "differs" if evidence.settled and not unseen else "inconclusive"
+    return "differs" if evidence.settled and evidence.firm and not unseen else "inconclusive"

@@ -148,12 +148,16 @@ class MarketModel(mesa.Model):
             self._settings[key] = value
         self._revise()
 
-    def record_decision(self, agent: str, key: str, value: Any, why: str) -> None:
-        """Change a decision, and log it unless it is working state."""
-        if key not in self.policy and is_shown(key):
+    def decision(self, key: str) -> Any:
+        """Return a decision that is in force."""
+        if key not in self.policy:
             hint = suggest(key, shown(self.policy))
             raise InputError(f"policy.{key}: there is no such decision. {hint}")
-        before = self.policy.get(key)
+        return self.policy[key]
+
+    def record_decision(self, agent: str, key: str, value: Any, why: str) -> None:
+        """Change a decision, and log it unless it is working state."""
+        before = self.decision(key) if is_shown(key) else self.policy.get(key)
         if value == before:
             return
         if key in self.stage.kind.held.model_fields and (self.stage.custom or agent == "user"):
@@ -274,6 +278,3 @@ class Replica(MarketModel):
         """Free the floor at once, and let go of the model, which Mesa 3.3 would keep for good."""
         getattr(mesa.Agent, "_ids", {}).pop(self, None)
         self.__dict__.clear()
-
-
-__all__ = ["MarketModel"]

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 from analytics.errors import InputError
 from market.experiments.batches import Outcome
@@ -124,7 +123,7 @@ def judge(study: Study, values: dict[str, float]) -> Outcome:
     held, exact = by_theory(world, policy)
     if held.unstable:
         return _overloaded(held.unstable)
-    rival = rival_policy(world) or policy
+    expected, rival = held.expected, rival_policy(world) or policy
     best, rival_exact = by_theory(world, rival)
     if not (exact := exact and rival_exact):
         effort = Effort.of(world, policy, world.stress.customers)
@@ -136,8 +135,7 @@ def judge(study: Study, values: dict[str, float]) -> Outcome:
     regret, result = max(best.score - held.score, 0.0), held.figures[kind.objective(world.actual)]
     promises = [*kind.promises(world.actual, policy), *study.promises]
     # Theory's figures, where it has them, keep noise out of a verdict that hangs on small sums.
-    expected: dict[str, Any] = kind.predict(world.actual, policy, quick=True).predictions
-    figures = held.figures | {name: each.value for name, each in expected.items()}
+    figures = held.figures | expected
     return {
         "status": "ok",
         "result": result,

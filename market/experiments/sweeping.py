@@ -19,7 +19,7 @@ from market.kinds.base import Plan, shown
 from market.progress import Progress
 from market.results.sweep import Sweep, case_table
 from market.results.wording import label, number, text
-from market.scenario.scenario import Scenario, Source, blame, load, reading_warnings
+from market.scenario.scenario import Scenario, Source, blame, load, moves, reading_warnings
 from market.simulation.comparison import with_verdict
 from market.simulation.custom import Custom
 from market.simulation.rounds import simulate
@@ -79,7 +79,7 @@ def _keys(settings: list[Case]) -> list[str]:
 
 def _stage(scenario: Scenario, case: Case, plan: Plan | None = None) -> Stage:
     run = (loaded := load(scenario, case)).run
-    if not (run.horizon or run.precision or run.max_customers):
+    if not (run.horizon or run.precision or run.max_customers or moves(loaded)):
         loaded = load(loaded, {"run.max_customers": CASE_BUDGET})
     known = plan if plan and all(key.startswith(("actual.", "run.")) for key in case) else None
     return prepare(loaded, Custom(), plan=known)

@@ -61,6 +61,7 @@ class Trial:
         score: The objective, with the sign that makes more better.
         margins: The half-width of each simulated figure's 95% interval.
         units: The score in each batch or replication, for pairing with another policy's.
+        expected: All of theory's figures, the approximate ones too.
     """
 
     policy: Policy
@@ -69,6 +70,7 @@ class Trial:
     margins: dict[str, float] = field(default_factory=dict)
     units: list[float] = field(default_factory=list)
     unstable: str | None = None
+    expected: dict[str, float] = field(default_factory=dict)
 
     def miss(self, promise: Promise, doubt: float) -> float:
         """Return by what share of its limit a promise is missed; negative if it is kept.
@@ -107,14 +109,15 @@ def by_theory(world: Scenario, policy: Policy) -> tuple[Trial, bool]:
     exact = {
         name: each.value for name, each in forecast.predictions.items() if each.basis == "exact"
     }
+    expected = {name: each.value for name, each in forecast.predictions.items()}
     objective = kind.objective(world.actual)
     if objective not in exact:
-        return Trial(policy, figures=exact), False
+        return Trial(policy, figures=exact, expected=expected), False
     score = exact[objective] * (-1 if kind.minimises(world.actual) else 1)
     enough = len(exact) == len(forecast.predictions) and all(
         each.metric in exact for each in world.promises
     )
-    return Trial(policy, score, exact), enough
+    return Trial(policy, score, exact, expected=expected), enough
 
 
 def by_simulation(world: Scenario, policy: Policy, effort: Effort, informed: bool = False) -> Trial:

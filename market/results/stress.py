@@ -52,8 +52,9 @@ def in_words(summary: Mapping[str, Any]) -> str:
         f"{_AUDITS[name]} in {each['chance']:.0%}" for name, each in summary["audits"].items()
     ]
     told = "; ".join(clauses) + "."
-    if leading := _leading(summary):
-        told += f" The input that matters most is {leading[0]['factor']}."
+    names = {each["factor"] for each in summary["ranges"]}
+    if leading := [each["factor"] for each in _leading(summary) if each["factor"] in names]:
+        told += f" The input that matters most is {leading[0]}."
     for cliff in summary["cliffs"][:1]:
         sides = ("high", "low") if cliff["change"] > 0 else ("low", "high")
         return (

@@ -9,13 +9,14 @@ import numpy as np
 from analytics.distributions import Floats
 from analytics.estimation import divide, estimate_by_sections, estimate_ratios, memory, mser
 from analytics.histogram import PERCENTILES, percentiles
-from analytics.ledger import qualified
+from analytics.ledger import STREAM_COUNTERS, Metric, qualified
 from analytics.verdicts import Evidence
 from market.simulation.replication import BATCHES
 from market.simulation.sample import Sample
 
 _FEW_REPLICATIONS = 5
-_LONG_MEMORY = 0.5
+_SOME_MEMORY, _LONG_MEMORY = 0.3, 0.5
+_HANDFUL = 30
 
 
 @dataclass(frozen=True)
@@ -65,20 +66,26 @@ def weigh(sample: Sample, with_percentiles: bool = True) -> Findings:
     stage, cut = sample.stage, warm_up_batches(sample)
     units, kept = observations(sample, cut), sample.batches[:, cut:]
     estimates = estimate_ratios(units[:, 0], units[:, 1])
-    settled = (memory(kept[:, :, 0], kept[:, :, 1]) < _LONG_MEMORY) | stage.transient
+    lags = memory(kept[:, :, 0], kept[:, :, 1]) * (not stage.transient)
+    errors = estimates.error
+    if len(units) > sample.replications:  # batch means, which are not quite independent
+        alike = np.clip(lags, 0, _LONG_MEMORY)
+        errors = errors * np.sqrt((1 + alike) / (1 - alike))
+    joined = _joined(sample)
     ratios = np.sort(divide(units[:, 0], units[:, 1]), axis=0)
     lumpy = (np.diff(ratios, axis=0) == 0).sum(axis=0) >= max(len(units) / 4, 1)
     events = sample.customers * (1 - cut / BATCHES) / len(units)
     metrics = {
         metric.name: Evidence(
             float(estimates.mean[at]),
-            float(estimates.error[at]),
+            float(errors[at]),
             estimates.units,
             scale=max(metric.scale, 0.05 * metric.fraction),
             events=np.inf if stage.transient else events,
             fraction=metric.fraction,
             lumpy=bool(lumpy[at]),
-            settled=bool(settled[at]),
+            settled=bool(lags[at] < _LONG_MEMORY),
+            firm=bool(lags[at] < _SOME_MEMORY and _fewest(metric, joined) >= _HANDFUL),
         )
         for at, metric in enumerate(stage.first_layout.metrics[:-1])
     }
@@ -88,6 +95,24 @@ def weigh(sample: Sample, with_percentiles: bool = True) -> Findings:
         stage.horizon * cut / BATCHES,
         _method(sample.replications, len(units)),
     )
+
+
+def _joined(sample: Sample) -> Floats:
+    """Return how many of each stream joined; infinity for one that is meant to bring nobody."""
+    arrived, balked = (
+        sample.streams[:, STREAM_COUNTERS.index(each)] for each in ("arrived", "balked")
+    )
+    joined = arrived - balked
+    for at, stream in enumerate(sample.stage.first_layout.streams):
+        if not (joined[at] or stream.rate * (stream.joining.probability if stream.joining else 1)):
+            joined[at] = np.inf
+    return joined
+
+
+def _fewest(metric: Metric, joined: Floats) -> float:
+    """Return the fewest customers on whom any term of a metric rests."""
+    terms = [rows for name, rows, weight in metric.top.terms if weight and name in STREAM_COUNTERS]
+    return float(min([joined.sum(), *(joined[list(rows)].sum() for rows in terms)]))
 
 
 def _percentiles(sample: Sample, cut: int) -> dict[str, Evidence]:

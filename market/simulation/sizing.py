@@ -101,14 +101,13 @@ def _most_periods(stage: Stage) -> int:
 
 def _check_limits(size: Size) -> None:
     stage = size.stage
-    chosen = stage.scenario.run.horizon is not None
-    limit = limits.CUSTOMERS if chosen else max(budget(stage), 10**9)
+    limit = limits.CUSTOMERS if stage.scenario.run.horizon else 10 * budget(stage)
     if stage.engine == "agents":
         limit = min(limit, limits.CUSTOMERS_ON_AGENTS)
     if size.customers > limit:
         raise InputError(
             f"run.horizon: {size.replications:,} replications of {stage.horizon:g} would bring "
-            f"{size.customers:.3g} customers, and the limit on the {stage.engine} engine is "
+            f"{size.customers:.3g} customers, and the limit for this run is "
             f"{limit:.0e}. Use a shorter horizon or fewer replications."
         )
     if stage.horizon / stage.period > _most_periods(stage) + 0.5:

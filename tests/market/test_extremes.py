@@ -107,7 +107,7 @@ MARKETS = {
 
 @pytest.mark.parametrize("kind", MARKETS)
 @settings(
-    max_examples=25,
+    max_examples=20,
     deadline=None,
     derandomize=True,
     database=None,

@@ -73,9 +73,10 @@ class Marketplace(Kind[Market, Held]):
         plan = self._plan(world, held, [_part_plan(part, True) for part in world.parts])
         if not any(door in world.fed for part in world.parts for door in part.doors):
             return plan
-        plans = []
+        plans: list[Plan] = []
+        memo: forecast.Memo = {}
         for part in world.parts:
-            inflows = forecast.balance(world, plan.policy, past_overload=True).inflows
+            inflows = forecast.balance(world, plan.policy, memo=memo).inflows
             plans.append(_part_plan(forecast.as_fed(world, part, inflows) or part, True))
             plan = replace(plan, policy=plan.policy | part.prefixed(plans[-1].policy))
         return self._plan(world, held, plans)

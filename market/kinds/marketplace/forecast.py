@@ -19,6 +19,8 @@ from market.scenario.document import set_key
 
 _MOST_PASSES = 500
 
+Memo = dict[str, tuple[Policy, list[float], Forecast]]
+
 
 @dataclass(frozen=True)
 class Flow:
@@ -96,17 +98,22 @@ def _combined(
     return Prediction(value, "exact" if exact else "approximate")
 
 
-def balance(
-    world: Market, policy: Policy, quick: bool = True, *, past_overload: bool = False
-) -> Pass:
-    """Pass the flows along the links until they stop changing, or something is overloaded."""
+def balance(world: Market, policy: Policy, quick: bool = True, memo: Memo | None = None) -> Pass:
+    """Pass the flows along the links until they stop changing, or something is overloaded.
+
+    A planner who is still revising ``policy`` passes the same ``memo`` each time, and the flows
+    then go on past an overload.
+    """
+    past_overload, memo = memo is not None, {} if memo is None else memo
     inflows = _inflows(world, None)
     for _ in range(_MOST_PASSES):
         found = Pass(inflows)
         for facility in world.facilities:
             _facility(world, facility, policy, found)
         for part in world.parts:
-            _part(world, part, part.own(policy), quick, found)
+            _part(
+                world, part, _forecast(world, part, part.own(policy), inflows, quick, memo), found
+            )
         for row in world.streams:
             if row.name not in found.served:
                 found.served[row.name] = found.lost[row.name] = Flow()
@@ -268,11 +275,21 @@ def as_fed(world: Market, part: Part, inflows: dict[str, Flow]) -> Part | None:
     return type(part).model_validate(document) if rates else part
 
 
-def _part(world: Market, part: Part, policy: Policy, quick: bool, found: Pass) -> None:
+def _forecast(
+    world: Market, part: Part, policy: Policy, inflows: dict[str, Flow], quick: bool, memo: Memo
+) -> Forecast:
+    """Return a part's own forecast, which is worked out again only when something has changed."""
+    rates = [inflows[door].rate for door in part.doors if door in world.fed]
+    if part.name not in memo or memo[part.name][:2] != (policy, rates):
+        met = as_fed(world, part, inflows)
+        found = part.rules.predict(met, policy, quick=quick or bool(rates)) if met else Forecast()
+        memo[part.name] = policy, rates, found
+    return memo[part.name][2]
+
+
+def _part(world: Market, part: Part, forecast: Forecast, found: Pass) -> None:
     kind = part.rules
     fed = {at: found.inflows[door] for at, door in enumerate(part.doors) if door in world.fed}
-    met = as_fed(world, part, found.inflows)
-    forecast = Forecast() if met is None else kind.predict(met, policy, quick=quick or bool(fed))
     if forecast.unstable:
         found.unstable = f"in {part.name}, {forecast.unstable}"
     exact = len(fed) <= 1 and all(flow.poisson for flow in fed.values())

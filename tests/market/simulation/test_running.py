@@ -44,6 +44,12 @@ def test_a_prediction_that_is_three_percent_wrong_differs(monkeypatch):
     assert (verdicts["profit"], verdicts["acceptance"]) == ("differs", "agrees")
 
 
+def test_a_class_that_was_hardly_seen_refutes_nothing():
+    rare = {"firms.North.arrival_rate": 1e-6, "firms.North.delay_cost": 1e6}
+    row = run("pooling", market=rare, run=SHORT).metrics.loc["cost.North"]
+    assert (row["basis"], row["verdict"]) == ("exact", "inconclusive")
+
+
 def test_percentiles_are_those_of_the_single_server_queue():
     # The chance of waiting longer than t is 0.8 exp(-0.2 t).
     result = run(desk(0.8))

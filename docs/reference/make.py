@@ -1,0 +1,136 @@
+"""Write the reference pages that are made from the code: scenario keys, metrics and commands."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import typer
+from pydantic import BaseModel
+
+from market.cli.main import app
+from market.kinds import KINDS, find_kind
+from market.kinds.marketplace.parts import Part
+from market.scenario.adapt import Adapt
+from market.scenario.changes import Change
+from market.scenario.fields import Variability
+from market.scenario.messages import nested_model
+from market.scenario.promises import Promise
+from market.scenario.run_settings import RunSettings
+from market.scenario.stress_settings import StressSettings
+from market.scenario.template import assignment, choices
+
+_MADE = "`make reference` writes this page from the code.\n"
+_SCENARIO = """\
+A scenario is a TOML file with `kind`, `[market]` and any of the other tables below. `format = 1`
+is optional. Keys may be in any letter case, and the file in UTF-8, UTF-16 or Windows-1252. Use one
+unit of time and one of money throughout.
+
+`[actual]` takes any key of `[market]`: the policy is solved for `[market]`, and lived in
+`[actual]`. What `[policy]` gives is held, and the rest is solved. A dotted key, as `--set`,
+`--vary` and `[[changes]]` take, reaches a row by its name: `market.firms.North.arrival_rate`.
+"""
+_METRICS = """\
+A name with a dot belongs to one party: `delay.North`. Each wait also has `_p50`, `_p90` and
+`_p99`, before the dot: `delay_p90.North`. A marketplace has these for each stream or facility, and
+each part's own metrics with the part's name: `platform_profit.doctors`.
+"""
+_COMMANDS = """\
+`SCENARIO` is a file or the name of an example. With `--json`, standard output is one strict JSON
+object, in which infinity is `"inf"` and no value is `null`; progress goes to standard error.
+
+| Exit status | Meaning |
+|---|---|
+| 0 | Done. A market that is unprofitable or unstable is an answer too. |
+| 1 | Under `--check` an exact prediction differs, or `reproduce` misses a figure. |
+| 2 | Bad input. One message names the file, the key and the cure. |
+| 130 | Interrupted. What had finished is kept. |
+"""
+
+
+def _row(*cells: str) -> str:
+    return "| " + " | ".join(" ".join(cell.split()).replace("|", "\\|") for cell in cells) + " |"
+
+
+def _table(*headings: str) -> Iterator[str]:
+    yield from ("", _row(*headings), "|---" * len(headings) + "|")
+
+
+def _keys(title: str, schema: type[BaseModel], inherited: bool = False) -> Iterator[str]:
+    """Yield a section's table, and then those of its rows."""
+    yield from (f"### `{title}`", "", inspect.cleandoc(schema.__doc__ or "").replace("``", "`"))
+    yield from _table("Key", "Default", "Meaning")
+    for name, field in schema.model_fields.items():
+        common = Variability.model_fields.get(name)
+        if inherited or not common or common.description != field.description:
+            default = "required" if field.is_required() else "none"
+            if not field.is_required() and field.default not in (None, [], {}):
+                default = f"`{assignment('key', field.default).removeprefix('key = ')}`"
+            words = ", ".join(f"`{each}`" for each in choices(field.annotation))
+            yield _row(f"`{name}`", default, f"{field.description} {words and f'Words: {words}.'}")
+    yield ""
+    for name, field in schema.model_fields.items():
+        if (rows := nested_model(field.annotation)) and schema is not Part:
+            yield from _keys(f"[[market.{name}]]", rows)
+
+
+def scenario() -> Iterator[str]:
+    """Yield the page of scenario keys."""
+    yield from ("# Scenario keys\n", _MADE, _SCENARIO, "## Every kind\n")
+    yield from _keys("[market]", Variability, inherited=True)
+    common = {
+        "[run]": RunSettings,
+        "[[changes]]": Change,
+        "[adapt]": Adapt,
+        "[[promises]]": Promise,
+        "[stress]": StressSettings,
+    }
+    for title, schema in common.items():
+        yield from _keys(title, schema)
+    for kind in map(find_kind, KINDS):
+        yield f"## {kind.name}\n"
+        yield from _keys("[market]", kind.market)
+        yield from _keys("[policy]", kind.held)
+
+
+def metrics() -> Iterator[str]:
+    """Yield the page of metrics."""
+    yield from ("# Metrics\n", _MADE, _METRICS)
+    seen: list[Any] = []
+    for kind in map(find_kind, KINDS):
+        yield f"## {kind.name}"
+        yield from _table("Metric", "Unit", "Meaning")
+        for name, entry in kind.glossary.items():
+            if kind.name != KINDS[-1] or (name, entry) not in seen:
+                yield _row(f"`{name}`", *entry)
+        seen += kind.glossary.items()
+        yield ""
+
+
+def commands() -> Iterator[str]:
+    """Yield the page of commands."""
+    yield from ("# Commands\n", _MADE, _COMMANDS)
+    for name, command in typer.main.get_command(app).commands.items():
+        yield from (f"## market {name}\n", command.help)
+        yield from _table("Argument", "Meaning")
+        for each in command.params:
+            words = (
+                ", ".join(each.opts) + " " * bool(each.metavar) if each.opts[0][0] == "-" else ""
+            )
+            yield _row(f"`{words}{each.metavar or ''}`", each.help or "")
+        yield ""
+
+
+def pages() -> dict[str, str]:
+    """Return each page's text by file name."""
+    return {
+        f"{page.__name__}.md": "\n".join(page()).rstrip() + "\n"
+        for page in (scenario, metrics, commands)
+    }
+
+
+if __name__ == "__main__":
+    for file, text in pages().items():
+        Path(__file__).with_name(file).write_text(text, encoding="utf-8")
