@@ -130,20 +130,6 @@ def evaluate(market: AdmissionMarket, policy: AdmissionPolicy) -> AdmissionPerfo
     )
 
 
-def carry_over(
-    policy: AdmissionPolicy, planned: AdmissionMarket, actual: AdmissionMarket
-) -> AdmissionPolicy:
-    """Move a policy to a world whose service rates differ: the j-th speed stays the j-th speed."""
-    if len(actual.service_rates) != len(planned.service_rates):
-        raise InputError(
-            f"actual.service_rates: {len(actual.service_rates)} rates cannot stand for the "
-            f"{len(planned.service_rates)} that were planned with. Give one for each."
-        )
-    levels = speed_levels(planned, policy.speeds).tolist() if policy.speeds else []
-    speeds = tuple(actual.service_rates[level] for level in levels)
-    return AdmissionPolicy(policy.admit_below, speeds, policy.note)
-
-
 def check_limit(admit_below: float) -> None:
     """Refuse an admission limit that is neither infinite nor a whole number within bounds."""
     if admit_below != math.inf and not (0 <= admit_below <= MAX_LIMIT and admit_below % 1 == 0):

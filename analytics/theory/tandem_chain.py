@@ -8,16 +8,16 @@ with j + 1 there. `tandem.flow` reaches the same figures faster and by another r
 import numpy as np
 
 from analytics.errors import InputError
-from analytics.theory.qbd import Chain, steady_state
+from analytics.theory.qbd import Array, Chain, SteadyState, steady_state
 from analytics.theory.tandem import Flow, Regime, TandemMarket, check_rule
 
 CHAIN_LOADS = (1e-6, 0.9999)
 CHAIN_RATE_RATIO = 1e4
 
 
-def matrix_geometric_flow(
+def stationary_law(
     market: TandemMarket, regime: Regime, batch: int, join_rate: float
-) -> Flow:
+) -> SteadyState:
     """Solve the Markov chain of exponential stages, whatever `service_scv` says.
 
     Raises:
@@ -26,14 +26,25 @@ def matrix_geometric_flow(
     """
     check_rule(regime, batch)
     _check_conditioning(market, join_rate)
-    law = steady_state(_chain(market, regime, batch, join_rate))
+    return steady_state(_chain(market, regime, batch, join_rate))
+
+
+def second_queue(batch: int) -> Array:
+    """How many are at the second stage in each phase."""
+    return np.concatenate([np.arange(batch), np.arange(1, batch + 1)]).astype(float)
+
+
+def matrix_geometric_flow(
+    market: TandemMarket, regime: Regime, batch: int, join_rate: float
+) -> Flow:
+    """The flow that follows from `stationary_law`."""
+    law = stationary_law(market, regime, batch, join_rate)
     phases = law.floor + law.above
-    second_queue = np.concatenate([np.arange(batch), np.arange(1, batch + 1)])
     switch_rate = market.second_rate * float(phases[batch])
     return Flow(
         join_rate=join_rate,
         first_sojourn=law.mean_level / join_rate,
-        second_sojourn=float(phases @ second_queue) / join_rate,
+        second_sojourn=float(phases @ second_queue(batch)) / join_rate,
         utilization=1 - float(law.floor[:batch].sum()),
         mean_batch=join_rate / switch_rate,
         switch_rate=switch_rate,

@@ -91,7 +91,7 @@ class CriticalRewards:
 
 def flexibility(market: AdmissionMarket) -> Flexibility:
     """Return the value of having more than the slowest rate."""
-    slow_market = _slowest_only(market)
+    slow_market = slowest_only(market)
     best, slow = solve(market), solve(slow_market)
     profit, slow_profit = evaluate(market, best).objective, evaluate(slow_market, slow).objective
     used = set(best.speeds)
@@ -115,7 +115,7 @@ def flexibility_by_state(market: AdmissionMarket, up_to: int = 20) -> tuple[floa
     from_empty = flexibility(market).value
     if market.discount_rate == 0:
         return (from_empty,) * (up_to + 1)
-    relief = _best_burdens(_slowest_only(market), up_to) - _best_burdens(market, up_to)
+    relief = _best_burdens(slowest_only(market), up_to) - _best_burdens(market, up_to)
     return tuple(np.cumsum(np.append(from_empty, np.maximum(relief, 0.0))).tolist())
 
 
@@ -131,7 +131,7 @@ def thresholds(market: AdmissionMarket, up_to: int = 20) -> Thresholds:
     else:
         levels = best_levels(market, _best_burdens(market, up_to))
     service = tuple(int(np.sum(levels <= level)) for level in range(len(market.service_rates)))
-    return Thresholds(best.admit_below - 1, solve(_slowest_only(market)).admit_below - 1, service)
+    return Thresholds(best.admit_below - 1, solve(slowest_only(market)).admit_below - 1, service)
 
 
 def critical_rewards(market: AdmissionMarket) -> CriticalRewards:
@@ -184,7 +184,8 @@ def _first_gain(gain: Callable[[float], float], low: float, high: float) -> floa
     return float(brentq(gain, low, high, xtol=1e-14 * high, disp=False))
 
 
-def _slowest_only(market: AdmissionMarket) -> AdmissionMarket:
+def slowest_only(market: AdmissionMarket) -> AdmissionMarket:
+    """Return the market with no speed but its slowest."""
     return replace(
         market, service_rates=market.service_rates[:1], service_costs=market.service_costs[:1]
     )

@@ -11,7 +11,6 @@ from analytics.games.game import EXACT_PLAYERS, TOLERANCE, Floats
 from analytics.games.nucleolus import LeastCore, least_core, nucleolus
 from analytics.games.partition import Partition, cheapest_partition
 from analytics.games.shapley import shapley_value
-from analytics.theory.pooling import evaluate
 from analytics.theory.pooling_conditions import Condition, sufficient_conditions
 from analytics.theory.pooling_market import PoolingMarket
 from policies.solvers.pooling_game import CoreCheck, PoolingGame
@@ -126,17 +125,6 @@ def solve(
         sampled=sampled,
         notes=venture.notes(sampled),
     )
-
-
-def realised_shares(solution: PoolingSolution, world: PoolingMarket) -> tuple[float, ...]:
-    """Return each firm's whole cost when the plan meets a world that it was not made for.
-
-    Each firm pays its agreed fraction of the capacity bill and bears the delays that it gets.
-    """
-    plan, payments = solution.plan, np.array(solution.payments)
-    outcome = evaluate(world, plan.capacity, plan.orders)
-    bill = world.capacity_cost * plan.capacity
-    return tuple((outcome.delay_costs + bill * payments / payments.sum()).tolist())
 
 
 class _Venture:

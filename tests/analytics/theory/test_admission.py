@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from analytics.errors import InputError
-from analytics.theory.admission import AdmissionMarket, AdmissionPolicy, carry_over, evaluate
+from analytics.theory.admission import AdmissionMarket, AdmissionPolicy, evaluate
 
 MARKET = AdmissionMarket(1, (2, 4), (1, 5), reward=10, holding_cost=3)
 
@@ -56,13 +56,6 @@ def test_an_overloaded_queue_names_its_condition():
     result = evaluate(replace(MARKET, arrival_rate=4), AdmissionPolicy(math.inf, (4,)))
     assert "arrival_rate (4) is not below" in result.instability
     assert (result.profit, result.mean_in_system) == (-math.inf, math.inf)
-
-
-def test_a_policy_keeps_its_positions_in_a_world_with_other_rates():
-    actual = replace(MARKET, service_rates=(1.5, 3))
-    assert carry_over(AdmissionPolicy(3, (2, 4, 4)), MARKET, actual).speeds == (1.5, 3, 3)
-    with pytest.raises(InputError, match=r"^actual\.service_rates"):
-        carry_over(AdmissionPolicy(1, (2,)), MARKET, AdmissionMarket(1, (2,), (0,), 1, 1))
 
 
 @pytest.mark.parametrize(

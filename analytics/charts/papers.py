@@ -1,0 +1,71 @@
+"""Pieces of the papers' figures, and a figure's points as rows that can be stored."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from itertools import zip_longest
+from typing import TYPE_CHECKING, Any
+
+from analytics.charts.plot import Look, Series
+from analytics.charts.theme import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED, SKY
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+POINT_COLUMNS = ["figure", "series", "name", "look", "colour", "x", "y", "end", "note"]
+
+_FEW = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY)
+# Ten steps of viridis, for curves that differ in one ordered parameter.
+_MANY = (
+    "#440154", "#482475", "#414487", "#355F8D", "#2A788E",
+    "#21918C", "#22A884", "#44BF70", "#7AD151", "#BDDF26",
+)  # fmt: skip
+
+Curve = tuple[Collection[float], Collection[float]]
+Point = tuple[float, float, float]  # x, y, and the half-width of the interval of y
+
+
+def family(curves: Mapping[str, Curve], look: Look = "line") -> list[Series]:
+    """Return up to ten named curves, each in its own colour."""
+    colours = _FEW if len(curves) <= len(_FEW) else _MANY
+    return [
+        Series(name, look, x, y, colours[at]) for at, (name, (x, y)) in enumerate(curves.items())
+    ]
+
+
+def over(x: Sequence[float], heights: Mapping[str, Collection[float]]) -> dict[str, Curve]:
+    """Return curves that share their ``x``."""
+    return {name: (x, y) for name, y in heights.items()}
+
+
+def simulated(points: Iterable[Point]) -> list[Series]:
+    """Return dots with whiskers."""
+    x, y, margins = zip(*points, strict=True)
+    low, high = (
+        [mean + sign * margin for mean, margin in zip(y, margins, strict=True)] for sign in (-1, 1)
+    )
+    whiskers = [Series("", "whisker", x, low, INK, end=high)] if any(margins) else []
+    return [*whiskers, Series("Simulated", "dot", x, y, INK)]
+
+
+def to_rows(figure: str, series: Sequence[Series]) -> list[tuple[Any, ...]]:
+    """Return a row of `POINT_COLUMNS` for every point."""
+    return [
+        (figure, number, each.name, each.look, each.colour, *point)
+        for number, each in enumerate(series)
+        for point in zip_longest(each.x, each.y, each.end, each.notes)
+    ]
+
+
+def from_rows(points: pd.DataFrame) -> list[Series]:
+    """Return the series of one figure's rows."""
+    series = []
+    for _, rows in points.groupby("series"):
+        x, y, end, notes = (_given(rows[name]) for name in POINT_COLUMNS[5:])
+        name, look, colour = rows.iloc[0][["name", "look", "colour"]]
+        series.append(Series(name, look, x, y, colour, end, notes))
+    return series
+
+
+def _given(column: pd.Series) -> list[Any]:
+    return column.tolist() if column.notna().any() else []

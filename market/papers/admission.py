@@ -1,0 +1,210 @@
+"""The admission paper: Figures 1 to 5, and the slips of its Section 6."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from analytics.charts.papers import Point, family, over, simulated
+from analytics.charts.plot import Axis, Series
+from analytics.charts.theme import GREY
+from analytics.theory.admission import AdmissionMarket, evaluate
+from market.papers.checks import Correction
+from market.papers.study import Estimate, Study, falls, rises, steps
+from policies.solvers.admission import solve
+from policies.solvers.admission_flexibility import (
+    Thresholds,
+    critical_rewards,
+    flexibility,
+    flexibility_by_state,
+    slowest_only,
+    thresholds,
+)
+
+BASE = AdmissionMarket(10, (4, 8, 12, 16), (0, 2, 6, 14), 2, 0.1, 2)
+CRITERIA = {
+    "Paid at admission": replace(BASE, discount_rate=1),
+    "Paid at departure": replace(BASE, discount_rate=1, pay_at="departure"),
+    "Long-run average": BASE,
+}
+# Section 6: the marginal costs of the second, third and fourth speed.
+MARGINAL_COSTS = (1, 1.5, 2)
+
+_REWARDS, _SIMULATED = steps(0, 5, 0.1), (1, 2, 4)
+_REWARD, _VALUE = Axis("Reward"), Axis("Value of flexibility", zero=True)
+
+
+def _profit(study: Study, case: str, market: AdmissionMarket) -> Estimate:
+    if market.discount_rate:
+        return study.simulate(case, market, ["discounted_profit"], 14, replications=800)[0]
+    return study.simulate(case, market, ["profit"], 5000)[0]
+
+
+def by_reward(study: Study) -> None:
+    """Figures 1 to 3 and 5."""
+    study.assume("Rewards from 0 to 5.")
+    profits, values = {}, {}
+    profits_seen: dict[str, list[Point]] = {name: [] for name in CRITERIA}
+    values_seen: dict[str, list[Point]] = {name: [] for name in CRITERIA}
+    for number, (name, market) in enumerate(CRITERIA.items(), 1):
+        markets = {reward: replace(market, reward=reward) for reward in _REWARDS}
+        _thresholds(study, number, name, [thresholds(each) for each in markets.values()])
+        found = [flexibility(each) for each in markets.values()]
+        profits[name], values[name] = (
+            [each.profit for each in found],
+            [each.value for each in found],
+        )
+        for reward in _SIMULATED:
+            case = f"{name}, reward {reward}"
+            best = _profit(study, case, markets[reward])
+            slow = _profit(study, f"{case}, slowest speed alone", slowest_only(markets[reward]))
+            profits_seen[name].append(best.at(reward))
+            values_seen[name].append((best - slow).at(reward))
+        series = [*family({"Theory": (_REWARDS, values[name])}), *simulated(values_seen[name])]
+        title = f"Figure {number}: the value of flexibility, {name.lower()}"
+        study.figure(f"figure-{number}-value", title, series, _REWARD, _VALUE)
+        source = f"Figure {number}"
+        study.claim(
+            source, "The value of flexibility never falls with the reward", rises(values[name])
+        )
+        cheap = [
+            value for reward, value in zip(_REWARDS, values[name], strict=True) if reward <= 0.5
+        ]
+        study.claim(source, "It is 0 up to the first marginal cost", not any(cheap))
+
+    early, late = list(CRITERIA)[:2]
+    for part, axis, curves, seen in (
+        ("profit", Axis("Discounted profit"), profits, profits_seen),
+        ("value", _VALUE, values, values_seen),
+    ):
+        lines = family(over(_REWARDS, {name: curves[name] for name in (early, late)}))
+        title = f"Figure 5: {str(axis.title).lower()} by time of payment"
+        study.figure(
+            f"figure-5-{part}", title, [*lines, *simulated(seen[early] + seen[late])], _REWARD, axis
+        )
+    lower = np.less_equal(profits[late], profits[early]).all()
+    study.claim("Figure 5", "Payment at departure earns less", lower)
+    worth = np.subtract(values[late], values[early])[_REWARDS.index(1) :]
+    study.claim("Figure 5", "From reward 1 on, it makes flexibility worth more", worth.min() > 0)
+
+
+def _thresholds(study: Study, number: int, name: str, found: list[Thresholds]) -> None:
+    admission = {
+        "Admission": [each.admission for each in found],
+        "Admission, rate 4 alone": [each.slow_admission for each in found],
+    }
+    service = {
+        f"Last at rate {rate:g}": [each.service[level] for each in found]
+        for level, rate in enumerate(BASE.service_rates)
+    }
+    lines = family(over(_REWARDS, admission | service), "steps")
+    study.figure(
+        f"figure-{number}-thresholds",
+        f"Figure {number}: thresholds, {name.lower()}",
+        [*lines[:2], *(replace(each, look="dashed steps") for each in lines[2:])],
+        _REWARD,
+        Axis("Customers present", whole=True),
+        "Service thresholds are cut off at 20, as in the paper. The admission thresholds are not.",
+    )
+    source = f"Figure {number}"
+    study.claim(
+        source, "Admission thresholds rise with the reward", all(map(rises, admission.values()))
+    )
+    study.claim(source, "Service thresholds fall with it", all(map(falls, service.values())))
+    unreached = all(
+        each.service[level] >= each.admission + 1
+        for reward, each in zip(_REWARDS, found, strict=True)
+        for level, cost in enumerate(BASE.marginal_costs)
+        if reward <= cost
+    )
+    study.claim(source, "A speed whose marginal cost passes the reward is unused", unreached)
+
+
+def critical(study: Study) -> None:
+    """Figure 4 and Theorem 3."""
+    costs = steps(0, 5, 0.05)
+    found = [
+        critical_rewards(AdmissionMarket(5, (3, 5), (0, 2 * cost), 1, 1, 2, discount_rate=0.5))
+        for cost in costs
+    ]
+    curves = {
+        "A faster speed is used": [each.speed for each in found],
+        "More are admitted": [each.admission for each in found],
+    }
+    study.figure(
+        "figure-4",
+        "Figure 4: the two critical rewards",
+        [Series("The diagonal", "dotted", costs, costs, GREY), *family(over(costs, curves))],
+        Axis("Marginal cost of the faster speed"),
+        _REWARD,
+    )
+    ordered = all(rises((each.marginal_cost, each.speed, each.admission)) for each in found)
+    study.claim("Figure 4", "Marginal cost, speed and admission come in that order", ordered)
+    speed, admission = (np.subtract(each, costs).max() for each in curves.values())
+    study.claim(
+        "Figure 4",
+        "The first stays near the diagonal, and the second does not",
+        2 * speed < admission,
+    )
+    above = all(critical_rewards(each).speed > 0.5 for each in CRITERIA.values())
+    study.claim("Figures 1 to 3", "Flexibility is still worthless just above reward 0.5", above)
+
+    by_state = {name: flexibility_by_state(market) for name, market in CRITERIA.items()}
+    study.figure(
+        "by-state",
+        "The value of flexibility by starting queue",
+        family(over(range(21), by_state)),
+        Axis("Customers present", whole=True),
+        _VALUE,
+        "Reward 2. The long-run average forgets where it started.",
+    )
+    study.claim(
+        "Theorem 3", "That value never falls with the queue", all(map(rises, by_state.values()))
+    )
+
+
+def errors(study: Study) -> None:
+    """The marginal costs, and the cut at 20 customers."""
+    reason = "The paper's own rates and costs give 2/4, 4/4 and 8/4 for ζ₂, ζ₃ and ζ₄."
+    for level, (published, right) in enumerate(
+        zip(MARGINAL_COSTS, (2 / 4, 4 / 4, 8 / 4), strict=True)
+    ):
+        quantity = f"Marginal cost of rate {BASE.service_rates[level + 1]:g}"
+        ours, correction = float(BASE.marginal_costs[level]), Correction(right, reason)
+        study.check("Section 6", quantity, published, ours, correction=correction)
+
+    rich = replace(BASE, reward=5, discount_rate=1)
+    policies = {"Cut at 20": solve(rich, admit_below=20), "Uncut": solve(rich)}
+    study.table(
+        "Reward 5, paid at admission and discounted",
+        [
+            {
+                "States": name,
+                "Admit below": each.admit_below,
+                "Profit": evaluate(rich, each).objective,
+            }
+            for name, each in policies.items()
+        ],
+    )
+    _profit(study, "Paid at admission, reward 5", rich)
+    study.claim(
+        "Section 6",
+        "20 states hold the best policy",
+        policies["Uncut"].admit_below <= 20,
+        "At reward 5, paid at admission, it admits up to 32. With a linear holding cost the limit "
+        "can be infinite. We add states until the answer is settled.",
+    )
+    linear = replace(rich, holding_exponent=1)
+    limit = solve(linear).admit_below
+    study.table(
+        "The same with a linear holding cost",
+        [
+            {
+                "Admit below": limit if math.isfinite(limit) else "no limit",
+                "Simulated profit": _profit(study, "Linear holding cost", linear),
+            }
+        ],
+        "Holding a customer for ever costs 0.1, which is less than the reward.",
+    )

@@ -1,0 +1,153 @@
+"""Reproducing the papers: running their studies, and gathering what they found."""
+
+from __future__ import annotations
+
+import os
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from analytics.charts.papers import POINT_COLUMNS
+from analytics.errors import InputError
+from market.files.folder import check_free
+from market.papers.catalogue import PAPERS
+from market.papers.study import Study
+from market.progress import Progress, current_progress, reporting_to
+from market.results.reproduction import Reproduction
+from market.scenario.messages import suggest
+from market.simulation import workers as pools
+
+_SIMULATED = ["paper", "study", "case", "metric", "mean", "ci_low", "ci_high", "predicted"]
+
+
+def reproduce(
+    paper: str | None = None,
+    *,
+    out: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+) -> Reproduction:
+    """Recompute the papers' tables and figures, simulate them, and compare with what was published.
+
+    Args:
+        paper: ``network``, ``pooling``, ``tandem``, ``admission`` or ``surplus``; by default all.
+        out: A new folder in which to store the result.
+        workers: How many cores to use; by default all. It changes no figure.
+
+    Raises:
+        InputError: If there is no such paper, or the folder cannot be written.
+    """
+    papers = _chosen(paper)
+    pools.check_workers(workers)
+    if out is not None:
+        check_free(Path(out))
+    tasks = [(name, title) for name in papers for title in PAPERS[name].studies]
+    progress, studies = current_progress(), []
+    progress.begin("Reproducing " + ("the papers" if paper is None else papers[0]), len(tasks))
+    for study in _studies(tasks, min(workers or pools.cores(), len(tasks)), progress):
+        studies.append(study)
+        progress.advance()
+    result = _gather(papers, studies)
+    if out is not None:
+        result.save(out)
+    return result
+
+
+def _chosen(paper: str | None) -> list[str]:
+    if paper is None:
+        return list(PAPERS)
+    name = str(paper).strip().lower()
+    if name not in PAPERS:
+        raise InputError(f'paper: there is no paper "{paper}". {suggest(name, list(PAPERS))}')
+    return [name]
+
+
+def _work_out(paper: str, title: str) -> Study:
+    study = Study(paper, title)
+    with reporting_to(Progress()):  # the bar counts studies, not each one's replications
+        PAPERS[paper].studies[title](study)
+    return study
+
+
+def _studies(tasks: list[tuple[str, str]], count: int, progress: Progress) -> Iterator[Study]:
+    from market.engines.compiled.engine import warm_up
+
+    warm_up(progress.note)  # so that the workers find the kernel compiled
+    if count == 1:
+        yield from (_work_out(*task) for task in tasks)
+        return
+    pool = pools.processes(count)
+    try:
+        yield from pools.in_order(pool, len(tasks), _work_out, tasks)
+    except BaseException:
+        pools.kill(pool)
+        raise
+
+
+def _gather(papers: list[str], studies: list[Study]) -> Reproduction:
+    def place(study: Study) -> dict[str, str]:
+        return {"paper": study.paper, "study": study.title}
+
+    checks = [place(study) | check.row() for study in studies for check in study.checks]
+    runs = [place(study) | row for study in studies for row in study.simulations]
+    points = pd.DataFrame([row for study in studies for row in study.points], columns=POINT_COLUMNS)
+    tallies = {name: _tally(name, studies, checks, runs) for name in papers}
+    summary = {
+        "summary": _sentence(tallies),
+        "warnings": _warnings(checks, runs),
+        "papers": tallies,
+        "outline": [
+            place(study) | {"assumed": study.assumed, "blocks": study.blocks} for study in studies
+        ],
+    }
+    tables = {
+        "checks": pd.DataFrame(checks),
+        "simulations": pd.DataFrame(runs, columns=[*_SIMULATED, "basis", "verdict"]),
+        "points": points.astype(dict.fromkeys(("x", "y", "end"), float)),
+    }
+    return Reproduction(None, summary, tables)
+
+
+def _tally(
+    paper: str, studies: list[Study], checks: list[dict[str, Any]], runs: list[dict[str, Any]]
+) -> dict[str, Any]:
+    own = [study for study in studies if study.paper == paper]
+    published = Counter(row["verdict"] for row in checks if row["paper"] == paper)
+    exact = Counter(
+        row["verdict"] for row in runs if row["paper"] == paper and row["basis"] == "exact"
+    )
+    return {
+        "citation": PAPERS[paper].citation,
+        "checks": {verdict: published[verdict] for verdict in ("agrees", "explained", "differs")},
+        "exact_predictions": {
+            verdict: exact[verdict] for verdict in ("agrees", "inconclusive", "differs")
+        },
+        "charts": sum("figure" in block for study in own for block in study.blocks),
+        "customers": sum(study.customers for study in own),
+    }
+
+
+def _sentence(tallies: dict[str, dict[str, Any]]) -> str:
+    counts = sum((Counter(each["checks"]) for each in tallies.values()), Counter())
+    missed = counts["differs"]
+    return (
+        f"Of {counts.total()} published figures and statements, {counts['agrees']} are reproduced, "
+        f"{counts['explained']} differ for a documented reason, and {missed or 'none'} "
+        f"{'are' if missed > 1 else 'is'} missed."
+    )
+
+
+def _warnings(checks: list[dict[str, Any]], runs: list[dict[str, Any]]) -> list[str]:
+    missed = [
+        f"Missed in the {row['paper']} paper, {row['source']}: {row['quantity']}. It has "
+        f"{row['published']}, and we find {row['ours']}."
+        for row in checks
+        if row["verdict"] == "differs"
+    ]
+    return missed + [
+        f"The simulated {row['metric']} differs from exact theory ({row['paper']}, {row['case']})."
+        for row in runs
+        if (row["basis"], row["verdict"]) == ("exact", "differs")
+    ]

@@ -1,0 +1,131 @@
+"""The surplus paper's two sketches with numbers put to them, its step 5(a) and its conjecture."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from math import inf
+
+import numpy as np
+
+from analytics.charts.papers import family, over, simulated
+from analytics.charts.plot import Axis
+from analytics.theory.surplus import SurplusMarket
+from market.papers.checks import Correction
+from market.papers.study import Study, rises
+from market.papers.surplus_tables import BASE, TABLE_1
+from policies.solvers.surplus import solve
+from policies.solvers.surplus_intervals import landmarks
+from policies.solvers.surplus_studies import check_conjecture
+
+_QUICK = replace(BASE, wait_sensitivity=10)
+# Theorem 5: the orders in which the intervals can come, each with a market that shows it.
+_SHAPES = {
+    "I-, I, I+": _QUICK,
+    "I-, I, I+, J": replace(BASE, demand_potential=2),
+    "J-": replace(BASE, wait_sensitivity=300),
+    "J-, J": replace(BASE, wait_sensitivity=750),
+}
+_HORIZON = 40_000
+_LIMIT, _REVENUE = Axis("Primary wait limit"), Axis("Revenue", zero=True)
+
+
+def _at(market: SurplusMarket, limit: float) -> SurplusMarket:
+    return replace(market, primary_wait_limit=limit)
+
+
+def intervals(study: Study) -> None:
+    """Figures 2 and 3, and the waits behind them."""
+    study.assume(
+        "Figures 2 and 3 are sketches without numbers. They are drawn for the example with the "
+        "demand named under each, at loads that a simulation can confirm."
+    )
+    _both_problems(study)
+    for letter, (published, market) in zip("abcd", _SHAPES.items(), strict=True):
+        found = landmarks(market).intervals
+        demand = f"a = {market.demand_potential:g}, c = {market.wait_sensitivity:g}"
+        ours = ", ".join(each.name for each in found)
+        study.check("Theorem 5", f"The intervals at {demand}", published, ours)
+        curves, seen = {}, []
+        for each in found:
+            limits = np.linspace(
+                each.low, each.high if each.high < inf else each.low + 1, 21
+            ).tolist()
+            curves[str(each.name)] = limits, [solve(_at(market, limit)).revenue for limit in limits]
+            case = f"{demand}, in {each.name}"
+            (revenue,) = study.simulate(case, _at(market, limits[10]), ["revenue"], _HORIZON / 4)
+            seen.append(revenue.at(limits[10]))
+        series, title = [*family(curves), *simulated(seen)], f"Figure 3: best revenue in {ours}"
+        study.figure(f"figure-3{letter}", title, series, _LIMIT, _REVENUE, f"Demand with {demand}.")
+    hopeless = solve(replace(BASE, wait_sensitivity=1250))
+    study.claim("Theorem 5", "Nothing sells when a/c is at most λₚψ/μ²", hopeless.revenue == 0)
+
+
+def _both_problems(study: Study) -> None:
+    first, second, _ = landmarks(_QUICK).intervals
+    limits = sorted({*np.linspace(first.low, second.high, 60).tolist(), first.high})
+    best = [solve(_at(_QUICK, limit)) for limit in limits]
+    static = [solve(_at(_QUICK, limit), priority_ratio=inf).revenue for limit in limits]
+    revenues = {"P1: a finite ratio": [each.revenue for each in best], "P2: ratio infinite": static}
+    earned, waited = [], []
+    for limit in (0.43, 0.55, 0.7, 0.9):
+        market, case = _at(_QUICK, limit), f"Limit {limit:g}"
+        metrics = ["revenue", "primary_wait", "secondary_wait"]
+        revenue, *waits = study.simulate(case, market, metrics, _HORIZON)
+        (rival,) = study.simulate(
+            f"{case}, P2", market, ["revenue"], _HORIZON / 4, priority_ratio=inf
+        )
+        earned += [revenue.at(limit), rival.at(limit)]
+        waited += [wait.at(limit) for wait in waits]
+    note = "Demand with a = 100, c = 10."
+    series = [*family(over(limits, revenues)), *simulated(earned)]
+    study.figure(
+        "figure-2", "Figure 2: the two problems in I- and I", series, _LIMIT, _REVENUE, note
+    )
+    waits_promised = {
+        "Primary": limits[1:],
+        "Secondary": [each.policy.promised_wait for each in best[1:]],
+    }
+    series = [*family(over(limits[1:], waits_promised)), *simulated(waited)]
+    study.figure(
+        "waits", "The two promised waits", series, _LIMIT, Axis("Mean wait", zero=True), note
+    )
+    ahead = all(rises((rival, each.revenue)) for rival, each in zip(static, best, strict=True))
+    study.claim("Figure 2", "P1 earns at least as much as P2", ahead)
+
+
+def conjecture(study: Study) -> None:
+    """The divisor of step 5(a), and the conjecture on which that step rests."""
+    limit, speed, demand = 0.45, BASE.service_rate, BASE.primary_rate
+    printed = speed * (speed - demand) * limit / speed - demand
+    reason = "The divisor is ψ, as in Theorem 2, and not μ. Table 1 has the right rate."
+    ours, correction = (
+        solve(_at(BASE, limit)).policy.secondary_rate,
+        Correction(TABLE_1[limit][1], reason),
+    )
+    study.check("Step 5(a)", f"Rate at limit {limit:g}", printed, ours, 1e-9, correction)
+
+    markets = {
+        "The example": BASE,
+        "c = 10": _QUICK,
+        "a = 2": replace(BASE, demand_potential=2),
+        "ψ = 2": replace(BASE, service_scv=3),
+    }
+    cases = [
+        (name, case) for name, market in markets.items() for case in check_conjecture(market, 3)
+    ]
+    study.table(
+        "The conjecture against a direct search",
+        [
+            {
+                "Market": name,
+                "Limit": case.primary_wait_limit,
+                "Primaries first": case.revenue,
+                "Secondaries first": case.secondary_first_revenue,
+                "Direct search": case.search.revenue,
+            }
+            for name, case in cases
+        ],
+        "Revenue at limits across I-. The search tries rates and ratios, and uses no theorem.",
+    )
+    holds = bool(cases) and all(case.holds for _, case in cases)
+    study.claim("The conjecture", "In I- it is best to serve primary customers first", holds)

@@ -1,0 +1,197 @@
+"""The surplus paper's Tables 1 to 3."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from math import inf
+
+from analytics.theory.surplus import SurplusMarket
+from market.papers.checks import Correction
+from market.papers.study import Study
+from policies.solvers.surplus import solve
+from policies.solvers.surplus_intervals import landmarks
+from policies.solvers.surplus_studies import limit_trends
+
+BASE = SurplusMarket(8, 10, 6, 100, 0.2, 0.1)
+
+_COLUMNS = ("Priority ratio", "Rate", "Price", "Promised wait", "Revenue")
+TABLE_1 = {
+    0.41: (0, 0.2, 497.86, 2.28, 99.57),
+    0.45: (0, 1, 492.75, 4.5, 492.75),
+    0.4949: (0, 1.898, 466.25, 48.52, 884.94),
+    1: (0.01, 1.898, 467.32, 46.39, 886.96),
+    6: (0.23, 1.898, 477.85, 25.32, 906.96),
+    9.703: (1, 1.898, 485.66, 9.70, 921.78),
+    10: (1.18, 1.898, 486.27, 8.48, 922.96),
+    11.97: (inf, 1.898, 490.46, 0.1222, 930.87),
+    13: (inf, 1.905, 490.41, 0.1223, 934.65),
+    15: (inf, 1.918, 490.35, 0.1227, 940.58),
+}
+_UPPER_END = 11.97
+
+_STATIC = ("constant", "increases", "decreases", "increases", "increases, concave")
+TABLE_2 = {
+    "I-": (
+        "constant",
+        "increases, linear",
+        "decreases, concave",
+        "increases, convex",
+        "increases, concave",
+    ),
+    "I": (
+        "increases, convex",
+        "constant",
+        "increases, convex",
+        "decreases, concave",
+        "increases, linear",
+    ),
+    "I+": _STATIC,
+    "J-": _STATIC,
+    "J": ("constant",) * 5,
+}
+
+# By demand potential and wait sensitivity: the rates in I and in J, and the ends of I.
+TABLE_3: dict[str, dict[tuple[float, float], tuple[float | None, ...]]] = {
+    "a": {
+        (100, 0.1): (1.898, None, 0.495, 11.977),
+        (60, 0.1): (1.867, None, 0.493, 9.122),
+        (20, 0.1): (1.754, None, 0.488, 4.808),
+        (10, 0.1): (1.616, None, 0.481, 2.987),
+        (5, 0.1): (1.343, None, 0.467, 1.643),
+        (4, 0.1): (1.208, 1.991, 0.460, 1.322),
+        (3, 0.1): (1.002, 1.493, 0.450, 1.002),
+        (2, 0.1): (0.706, 0.994, 0.435, 0.724),
+        (1, 0.1): (0.326, 0.495, 0.416, 0.514),
+    },
+    "b": {
+        (100, 0.1): (1.898, None, 0.495, 11.977),
+        (100, 1): (1.678, None, 0.484, 3.612),
+        (100, 5): (1.285, None, 0.464, 1.490),
+        (100, 10): (0.995, None, 0.450, 0.994),
+        (100, 20): (0.591, None, 0.430, 0.648),
+        (100, 40): (0.038, None, 0.402, 0.411),
+        (100, 550): (None, 1.908, None, None),
+        (100, 600): (None, 1.696, None, None),
+        (100, 750): (None, 1.158, None, None),
+    },
+}
+
+
+def example(study: Study) -> None:
+    """Table 1, and the intervals of Section 4.2."""
+    marks, rows = landmarks(BASE), []
+    for limit, published in TABLE_1.items():
+        at_end = limit == _UPPER_END
+        best = solve(replace(BASE, primary_wait_limit=marks.intervals[1].high if at_end else limit))
+        policy = best.policy
+        ours = (
+            policy.priority_ratio,
+            policy.secondary_rate,
+            policy.price,
+            policy.promised_wait,
+            best.revenue,
+        )
+        # Rounding the rate to 1.898 moves the waits by 0.4%, and the price with them.
+        within = (0.005, 0.001, 0.02, 0.004 * published[3], 0.03 if at_end else 0.005)
+        cells = {
+            name: study.check("Table 1", f"{name} at limit {limit:g}", theirs, found, gap).cell
+            for name, theirs, found, gap in zip(_COLUMNS, published, ours, within, strict=True)
+        }
+        rows.append({"Limit": limit} | cells)
+    note = (
+        "Published / ours. The paper cuts the rate 1.898051 to 1.898, which moves the promised "
+        "wait by up to 0.4%. The row for 11.97 is the upper end of I, and is solved at our end."
+    )
+    study.table("Table 1", rows, note)
+    study.check("Section 4.2", "The lower end of I-", 0.4, marks.dedicated_wait, 1e-9)
+    study.check("Section 4.2", "The lower end of I", 0.4949, marks.dynamic_from, 5e-5)
+    study.check(
+        "Section 4.2", "The upper end of I", _UPPER_END, marks.dynamic_until, 0.0025 * _UPPER_END
+    )
+    ratio = solve(replace(BASE, primary_wait_limit=_UPPER_END)).policy.priority_ratio
+    reason = "The paper rounds the rate, and so ends I at 11.97. It ends at 11.983."
+    study.check(
+        "Table 1", "Priority ratio at exactly 11.97", inf, ratio, 0.5, Correction(210, reason)
+    )
+    _simulate_rows(study)
+
+
+def _simulate_rows(study: Study) -> None:
+    rows = []
+    for limit, horizon in ((0.41, 40_000), (0.45, 100_000), (6, 250_000)):
+        market, metrics = (
+            replace(BASE, primary_wait_limit=limit),
+            ["primary_wait", "secondary_wait", "revenue"],
+        )
+        primary, secondary, revenue = study.simulate(f"Limit {limit:g}", market, metrics, horizon)
+        rows.append(
+            {
+                "Limit": limit,
+                "Simulated primary wait": primary,
+                "Published promise": TABLE_1[limit][3],
+                "Simulated secondary wait": secondary,
+                "Published revenue": TABLE_1[limit][4],
+                "Simulated revenue": revenue,
+            }
+        )
+    note = "From limit 0.4949 on the load is 0.99, where a wait to 1% takes some 10⁹ customers."
+    study.table("Table 1, simulated", rows, note)
+
+
+def sensitivity(study: Study) -> None:
+    """Tables 2 and 3."""
+    study.assume("Intervals J- and J are measured at wait sensitivity 600, a row of Table 3.")
+    _trends(study)
+    for part, table in TABLE_3.items():
+        rows = []
+        for (potential, sensitivity), published in table.items():
+            marks = landmarks(
+                replace(BASE, demand_potential=potential, wait_sensitivity=sensitivity)
+            )
+            ours = {
+                "Rate in I": marks.dynamic_rate,
+                "Rate in J": marks.unconstrained_rate,
+                "Lower end of I": marks.dynamic_from,
+                "Upper end of I": marks.dynamic_until,
+            }
+            within = (0.001, 0.001, 0.001, 0.0025 * (published[3] or 0))
+            where = f"at a = {potential:g}, c = {sensitivity:g}"
+            cells = {
+                name: study.check(f"Table 3{part}", f"{name} {where}", theirs, found, gap).cell
+                for (name, found), theirs, gap in zip(ours.items(), published, within, strict=True)
+            }
+            rows.append({"Demand potential": potential, "Wait sensitivity": sensitivity} | cells)
+        note = "Published / ours. The printed upper end comes from the rate cut to three decimals."
+        study.table(f"Table 3{part}", rows, note)
+
+
+def _trends(study: Study) -> None:
+    measured = (*limit_trends(BASE), *limit_trends(replace(BASE, wait_sensitivity=600)))
+    reason = (
+        "In I the rate is fixed, so the conservation law makes the promised wait linear in the "
+        "limit, and the price with it."
+    )
+    corrections = {
+        ("I", "Price"): Correction("increases, linear", reason),
+        ("I", "Promised wait"): Correction("decreases, linear", reason),
+    }
+    rows = []
+    for found in measured:
+        interval = found.interval.name
+        trends = (
+            found.priority_ratio,
+            found.secondary_rate,
+            found.price,
+            found.promised_wait,
+            found.revenue,
+        )
+        row = {"Interval": str(interval)}
+        for name, theirs, trend in zip(_COLUMNS, TABLE_2[interval], trends, strict=True):
+            ours = f"{trend.direction}, {trend.shape}" if "," in theirs else trend.direction
+            correction = corrections.get((interval, name))
+            check = study.check(
+                "Table 2", f"{name} in {interval}", theirs, ours, correction=correction
+            )
+            row[name] = ours if ours == theirs else check.cell
+        rows.append(row)
+    study.table("Table 2: as the limit rises", rows, "Published / ours, where the two differ.")

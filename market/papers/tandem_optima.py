@@ -1,0 +1,173 @@
+"""The tandem paper's best policies: Table 1, and Figures 14 and 17 to 20."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy.stats import linregress
+
+from analytics.charts.papers import family, over, simulated
+from analytics.charts.plot import Axis
+from analytics.theory.tandem import Regime
+from market.papers.study import Study, falls, rises, steps
+from market.papers.tandem_rules import BASE, NAMES, simulate, world
+from policies.solvers.tandem import TandemPlan, solve
+from policies.solvers.tandem_map import regime_map
+
+VALUES = (15, 30, 100)
+# By switching cost: the best exact batch, the best limited batch and its mean, each at the three
+# values. None is an empty cell, where nothing pays.
+TABLE_1: dict[float, tuple[tuple[float | None, ...], ...]] = {
+    3: ((1, 2, 2), (3, 3, 3), (1.664, 1.925, 2.296)),
+    10: ((2, 3, 3), (5, 5, 5), (1.783, 2.239, 2.954)),
+    20: ((3, 4, 4), (None, 7, 6), (None, 2.438, 3.190)),
+    30: ((None, 4, 5), (None, 8, 8), (None, 2.594, 3.513)),
+    40: ((None, 5, 5), (None, 9, 9), (None, 2.768, 3.677)),
+    50: ((None, 5, 6), (None, 10, 10), (None, 2.946, 3.835)),
+    60: ((None, 6, 6), (None, None, 11), (None, None, 3.988)),
+    70: ((None, 6, 7), (None, None, 12), (None, None, 4.135)),
+    80: ((None, 7, 7), (None, None, 13), (None, None, 4.274)),
+    90: ((None, 7, 8), (None, None, 14), (None, None, 4.412)),
+    100: ((None, None, 8), (None, None, 14), (None, None, 4.510)),
+}
+_PARTS = {"Best Exact-N batch": 0.0, "Best N-Limited batch": 0.0, "Mean N-Limited batch": 0.004}
+_COSTS = (1, 10, 30, 50)
+
+
+def batches(study: Study) -> None:
+    """Table 1 and Figure 14."""
+    _table(study)
+    seen = [
+        simulate(
+            study,
+            f"value {value}, switching cost 10",
+            world(value, 10),
+            ["mean_batch"],
+            regime="limited",
+        )[0]
+        for value in VALUES
+    ]
+    study.table(
+        "Table 1: the mean batch at switching cost 10, simulated",
+        [
+            {"Value": value, "Published": published, "Simulated": found}
+            for value, published, found in zip(VALUES, TABLE_1[10][2], seen, strict=True)
+        ],
+    )
+    for letter, cost in zip("abc", (10, 50, 100), strict=True):
+        _profit_by_batch(study, f"14{letter}", cost)
+
+
+def _table(study: Study) -> None:
+    cells = {cost: regime_map(BASE, VALUES, [cost]) for cost in TABLE_1}
+    for part, (name, within) in enumerate(_PARTS.items()):
+        rows = []
+        for cost, published in TABLE_1.items():
+            row: dict[str, float | str] = {"Switching cost": cost}
+            for value, cell, theirs in zip(VALUES, cells[cost], published[part], strict=True):
+                plan = cell.limited if part else cell.exact
+                ours = round(plan.performance.mean_batch, 4) if within else plan.batch
+                quantity = f"{name} at value {value}, switching cost {cost}"
+                check = study.check(
+                    "Table 1", quantity, theirs, None if plan.reason else ours, within
+                )
+                row[f"Value {value}"] = check.cell
+            rows.append(row)
+        study.table(
+            f"Table 1: {name[0].lower()}{name[1:]}",
+            rows,
+            "Published / ours. A dash means that nothing pays.",
+        )
+
+
+def _profit_by_batch(study: Study, number: str, cost: float) -> None:
+    market, sizes = world(50, cost), range(1, 26)
+    profits = {
+        name: [solve(market, regime=regime, batch=size).performance.profit for size in sizes]
+        for regime, name in NAMES.items()
+    }
+    seen = [
+        simulate(
+            study,
+            f"batch {size}, switching cost {cost}",
+            market,
+            ["profit"],
+            regime=regime,
+            batch=size,
+        )[0].at(size)
+        for regime in NAMES
+        for size in (6, 14)
+    ]
+    series = [*family(over(sizes, profits)), *simulated(seen)]
+    title = f"Figure {number}: best profit by batch at switching cost {cost}"
+    study.figure(
+        f"figure-{number}", title, series, Axis("Batch", whole=True), Axis("Profit", zero=True)
+    )
+    exact, limited = profits.values()
+    peaks = [int(np.argmax(each)) for each in (exact, limited)]
+    study.claim(f"Figure {number}", "The best N-Limited batch is no smaller", rises(peaks))
+    gentler = max(limited) - limited[-1] < max(exact) - exact[-1]
+    study.claim(f"Figure {number}", "Too large a batch costs N-Limited less", gentler)
+
+
+def prices(study: Study) -> None:
+    """Figures 17 to 20."""
+    study.assume(
+        "Switching costs 1, 10, 30 and 50, and values up to 60. The slope of the price depends on "
+        "that range, since it nears 1 as the value grows."
+    )
+    values = sorted({*steps(5, 60, 1), 33.5})
+    for number, regime in enumerate(NAMES, 17):
+        plans = {
+            cost: {value: solve(world(value, cost), regime=regime) for value in values}
+            for cost in _COSTS
+        }
+        _draw(study, number, regime, plans)
+        paying = [
+            [(value, plan.price) for value, plan in row.items() if not plan.reason]
+            for row in plans.values()
+        ]
+        slopes = [round(linregress(*np.transpose(points)).slope, 2) for points in paying]
+        steady = 0.85 <= min(slopes) <= max(slopes) <= 0.9
+        study.claim(f"Figure {number}", "The price has a slope of 0.85 to 0.9 in the value", steady)
+        trend, word = (falls, "falls") if regime == "exact" else (rises, "rises")
+        moves = trend(row[50].join_rate for row in plans.values())
+        study.claim(
+            f"Figure {number + 2}",
+            f"At value 50 the join rate {word} with the switching cost",
+            moves,
+        )
+    before, after = (solve(world(value, 50), regime="exact") for value in (33, 33.5))
+    study.check("Figure 17", "Best batch at value 33, switching cost 50", 5, before.batch)
+    study.check("Figure 17", "Best batch at value 33.5, switching cost 50", 6, after.batch)
+    study.claim("Figure 17", "The price drops between the two", after.price < before.price)
+
+
+def _draw(
+    study: Study, number: int, regime: Regime, plans: dict[int, dict[float, TandemPlan]]
+) -> None:
+    fair, joined = [], []
+    for cost, value in ((1, 15), (10, 30), (30, 45), (50, 55)):
+        case, metrics = f"value {value}, switching cost {cost}", ["customer_utility", "join_rate"]
+        utility, rate = simulate(study, case, world(value, cost), metrics, regime=regime)
+        fair.append(utility.scaled(1, plans[cost][value].price).at(value))
+        joined.append(rate.at(value))
+    notes = {
+        "price": "A dot is the price at which the simulated customers would just break even.",
+        "join_rate": "",
+    }
+    for shift, (key, note), seen in zip((0, 2), notes.items(), (fair, joined), strict=True):
+        curves = {
+            f"Switching cost {cost}": (
+                list(row),
+                [math.nan if plan.reason else getattr(plan, key) for plan in row.values()],
+            )
+            for cost, row in plans.items()
+        }
+        what = key.replace("_", " ")
+        title = f"Figure {number + shift}: the best {what}, {NAMES[regime]}"
+        series = [*family(curves), *simulated(seen)]
+        study.figure(
+            f"figure-{number + shift}", title, series, Axis("Value"), Axis(what.capitalize()), note
+        )

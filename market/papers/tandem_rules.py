@@ -1,0 +1,240 @@
+"""The tandem paper under a given switching rule: Figures 7 to 10, 12 and 13."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from analytics.charts.papers import Curve, family, over, simulated
+from analytics.charts.plot import Axis, Series
+from analytics.charts.theme import GREEN, GREY, RED
+from analytics.theory.tandem import Regime, TandemMarket, evaluate, flow, willingness_to_pay
+from analytics.theory.tandem_equilibria import equilibria, response_curve
+from market.papers.checks import Correction
+from market.papers.study import Estimate, Study, falls, rises, steps
+
+BASE = TandemMarket(first_rate=1, second_rate=1, value=30, waiting_cost=1, switching_cost=10)
+NAMES: dict[Regime, str] = {"exact": "Exact-N", "limited": "N-Limited"}
+ZERO = Series("", "level", y=[0.0], colour=GREY)
+
+_HORIZON = 100_000
+_RATE = Axis("Join rate", (0, 0.5))
+_BENDS = (
+    "With batch 2 it is slightly concave in light traffic, by the paper's own method too. The "
+    "whole sojourn, on which the equilibria rest, is convex."
+)
+_RIPPLE = Correction(
+    "2, 3, 4, 5, 6, 7, 8, 9, 10",
+    "Batch 2 has a peak too, near price 16, but it is about 0.002 high and no chart could show it.",
+)
+
+Demands = dict[int, tuple[list[float], list[float]]]
+
+
+def world(value: float, switching_cost: float) -> TandemMarket:
+    """Return the paper's market, in its units."""
+    return replace(BASE, value=value, switching_cost=switching_cost)
+
+
+def simulate(
+    study: Study, case: str, market: TandemMarket, metrics: Sequence[str], **held: Any
+) -> list[Estimate]:
+    """Simulate the best policy that keeps what is held."""
+    return study.simulate(f"{NAMES[held['regime']]}, {case}", market, metrics, _HORIZON, **held)
+
+
+def _convex(values: Sequence[float]) -> bool:
+    return bool(np.all(np.diff(values, 2) >= -1e-9))
+
+
+def sojourns(study: Study) -> None:
+    """Figures 7 and 8."""
+    study.assume("Batches 1, 2, 3, 5 and 10.")
+    rates, batches = steps(0.02, 0.48, 0.01), (1, 2, 3, 5, 10)
+    for number, regime in enumerate(NAMES, 7):
+        flows = {batch: [flow(BASE, regime, batch, rate) for rate in rates] for batch in batches}
+        first, second, total = (
+            {
+                f"Batch {batch}": [getattr(each, name) for each in row]
+                for batch, row in flows.items()
+            }
+            for name in ("first_sojourn", "second_sojourn", "sojourn")
+        )
+        seen = [
+            simulate(
+                study, f"batch {batch}, join rate {rate:g}", BASE, ["sojourn"],
+                regime=regime, batch=batch, join_rate=rate, price=10,
+            )[0].at(rate)
+            for batch in (1, 3, 10)
+            for rate in (0.2, 0.4)
+        ]  # fmt: skip
+        source = f"Figure {number}"
+        for part, curves, dots in (
+            ("first", first, []),
+            ("second", second, []),
+            ("both", total, seen),
+        ):
+            where = "in the system" if dots else f"at the {part} stage"
+            series = [*family(over(rates, curves)), *(simulated(dots) if dots else [])]
+            time = Axis("Mean time", (0, min(1.05 * max(map(max, curves.values())), 40)))
+            title = f"{source}: time {where}, {NAMES[regime]}"
+            study.figure(f"figure-{number}-{part}", title, series, _RATE, time)
+        trend, word = (falls, "falls") if regime == "exact" else (rises, "rises")
+        grows = all(rises(each) and _convex(each) for each in first.values())
+        study.claim(source, "Time at the first stage rises, and is convex", grows)
+        study.claim(source, f"Time at the second stage {word}", all(map(trend, second.values())))
+        bends = all(map(_convex, second.values()))
+        study.claim(source, "It is convex too", bends, _BENDS if regime == "limited" else "")
+        study.claim(source, "The whole sojourn is convex", all(map(_convex, total.values())))
+
+
+def utilities(study: Study) -> None:
+    """Figures 9 and 10."""
+    study.assume("Figure 10 has the market of Figure 9 at price 10, and potential rate 0.5.")
+    published = {
+        "exact": {10: "0 stable, positive unstable, positive stable", 29: "0 stable"},
+        "limited": {10: "positive stable", 29: "0 stable"},
+    }
+    for letter, regime in zip("ab", NAMES, strict=True):
+        for price, kinds in published[regime].items():
+            ours = ", ".join(
+                f"{'positive' if each.join_rate else 0} {'stable' if each.stable else 'unstable'}"
+                for each in equilibria(BASE, regime, 5, price)
+            )
+            study.check(f"Figure 9{letter}", f"Equilibria at price {price}", kinds, ours)
+        _utility(study, f"9{letter}", regime)
+        _best_response(study, f"10{letter}", regime)
+
+
+def _equilibria(regime: Regime, scale: float, rise: float) -> list[Series]:
+    """Mark the equilibria at price 10, on the line through the origin with slope ``rise``."""
+    found = equilibria(BASE, regime, 5, 10)
+    stable, unstable = (
+        [scale * each.join_rate for each in found if each.stable == kind] for kind in (True, False)
+    )
+    return [
+        Series("Stable", "diamond", stable, [rise * x for x in stable], GREEN),
+        Series("Unstable", "ring", unstable, [rise * x for x in unstable], RED),
+    ]
+
+
+def _utility(study: Study, number: str, regime: Regime) -> None:
+    rates = steps(0.02, 0.49, 0.005)
+    curves = {
+        f"Price {price}": [each.utility for each in response_curve(BASE, regime, 5, price, rates)]
+        for price in (10, 29)
+    }
+    seen = [
+        simulate(
+            study, f"price {price}, join rate {rate:g}", BASE, ["customer_utility"],
+            regime=regime, batch=5, price=price, join_rate=rate,
+        )[0].at(rate)
+        for price, rates_seen in ((10, (0.1, 0.25, 0.44)), (29, (0.2, 0.35)))
+        for rate in rates_seen
+    ]  # fmt: skip
+    series = [ZERO, *family(over(rates, curves)), *_equilibria(regime, 1, 0), *simulated(seen)]
+    title = f"Figure {number}: a joiner's utility, {NAMES[regime]}"
+    study.figure(f"figure-{number}", title, series, _RATE, Axis("Utility", (-30, 20)))
+
+
+def _best_response(study: Study, number: str, regime: Regime) -> None:
+    rates = steps(0, 0.5, 0.002)
+    answers = [each.best_response for each in response_curve(BASE, regime, 5, 10, rates)]
+    shares = [rate / BASE.capacity for rate in rates]
+    study.figure(
+        f"figure-{number}",
+        f"Figure {number}: the best response, {NAMES[regime]}",
+        [
+            Series("", "dotted", [0, 1], [0, 1], GREY),
+            *family({"Best response": (shares, answers)}, "steps"),
+            *_equilibria(regime, 1 / BASE.capacity, 1),
+        ],
+        Axis("The others' probability of joining"),
+        Axis("One's own best probability"),
+    )
+
+
+def _demand(market: TandemMarket, regime: Regime, batch: int) -> tuple[list[float], list[float]]:
+    """Return rising prices from 0, with the stable join rate of each, as far as anyone joins."""
+    top = equilibria(market, regime, batch, 0)[-1].join_rate
+    if not top:
+        return [], []
+    rates = (top * np.cos(np.linspace(0, np.pi / 2, 81)[:-1])).tolist()
+    prices = [willingness_to_pay(market, regime, batch, rate) for rate in rates]
+    end = int(np.argmax(prices)) + 1
+    return prices[:end], rates[:end]
+
+
+def prices(study: Study) -> None:
+    """Figures 12 and 13."""
+    panels = {"exact": (12, 30, range(3, 7)), "limited": (13, 25, range(3, 11))}
+    for regime in NAMES:
+        number, dear, peaked = panels[regime]
+        demands = {batch: _demand(world(20, 1), regime, batch) for batch in range(1, 11)}
+        _demand_figure(study, number, regime, demands)
+        _profit_figure(study, f"{number}b", regime, 1, demands)
+        found = _profit_figure(study, f"{number}c", regime, dear, demands)
+        published, ours = (", ".join(map(str, each)) for each in (peaked, found))
+        quantity = "Batches whose profit has a peak in price"
+        correction = _RIPPLE if regime == "limited" else None
+        study.check(f"Figure {number}c", quantity, published, ours, correction=correction)
+
+
+def _to_zero(prices: list[float], heights: list[float]) -> Curve:
+    """Continue a curve past the highest price, where nobody joins."""
+    return [*prices, prices[-1] + 1e-3 if prices else 0.0, 20.0], [*heights, 0.0, 0.0]
+
+
+def _demand_figure(study: Study, number: int, regime: Regime, demands: Demands) -> None:
+    curves = {f"N = {batch}": _to_zero(*demand) for batch, demand in demands.items()}
+    series = family(curves)
+    seen = [
+        simulate(
+            study,
+            f"batch 3, price {price}",
+            world(20, 1),
+            ["join_rate"],
+            regime=regime,
+            batch=3,
+            price=price,
+        )[0].at(price)
+        for price in (4, 10)
+    ]
+    title = f"Figure {number}a: join rate by price, {NAMES[regime]}"
+    axes = Axis("Price", (0, 20)), Axis("Join rate", zero=True)
+    study.figure(
+        f"figure-{number}a", title, [*series, *simulated(seen)], *axes, "Batch 3 is simulated."
+    )
+    last = [rates[-1] for batch, (_, rates) in demands.items() if batch > 1 and rates]
+    if regime == "exact":
+        study.claim("Figure 12a", "Above batch 1, demand falls off a cliff", min(last) > 0.1)
+    else:
+        study.claim("Figure 13a", "Demand falls to 0 without a jump", max(last) < 0.01)
+
+
+def _profit_figure(
+    study: Study, number: str, regime: Regime, cost: float, demands: Demands
+) -> list[int]:
+    """Draw profit by price, and return the batches for which it turns down before the end."""
+    market = world(20, cost)
+    profits = {
+        batch: [
+            evaluate(market, regime, batch, *point).profit for point in zip(*demand, strict=True)
+        ]
+        for batch, demand in demands.items()
+    }
+    curves = {f"N = {batch}": _to_zero(demands[batch][0], row) for batch, row in profits.items()}
+    seen = [
+        simulate(
+            study, f"batch 3, price {price}, switching cost {cost}", market, ["profit"],
+            regime=regime, batch=3, price=price,
+        )[0].at(price)
+        for price in (4, 10)
+    ]  # fmt: skip
+    title = f"Figure {number}: profit by price at switching cost {cost}, {NAMES[regime]}"
+    series, axes = [*family(curves), *simulated(seen)], (Axis("Price", (0, 20)), Axis("Profit"))
+    study.figure(f"figure-{number}", title, series, *axes, "Batch 3 is simulated.")
+    return [batch for batch, row in profits.items() if not rises(row)]
