@@ -1,2 +1,81 @@
-def fit() -> None:
-    raise NotImplementedError
+"""The command that turns a log into a scenario."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from market.cli.options import Json
+
+
+def _option(flag: str, metavar: str, meaning: str) -> Any:
+    return typer.Option(*flag.split(), metavar=metavar, help=meaning)
+
+
+def fit(
+    log: Annotated[
+        str,
+        typer.Argument(metavar="LOG", help="A CSV, TSV, xlsx or Parquet file; or sample-log."),
+    ],
+    arrival: Annotated[
+        str | None, _option("--arrival", "COL", "When each came. DATE+CLOCK joins two columns.")
+    ] = None,
+    start: Annotated[str | None, _option("--start", "COL", "When service began.")] = None,
+    end: Annotated[str | None, _option("--end", "COL", "When the customer left.")] = None,
+    duration: Annotated[str | None, _option("--duration", "COL", "How long service took.")] = None,
+    wait: Annotated[str | None, _option("--wait", "COL", "How long the wait was.")] = None,
+    abandoned: Annotated[
+        list[str] | None, _option("--abandoned", "COL=VALUE", "Who gave up. Repeatable.")
+    ] = None,
+    class_: Annotated[
+        str | None, _option("--class", "COL", "Fit each of its values apart.")
+    ] = None,
+    where: Annotated[
+        list[str] | None, _option("--where", "COL=VALUE", "Keep only such rows. Repeatable.")
+    ] = None,
+    servers: Annotated[
+        int | None, _option("--servers", "N", "Replay the log with so many, and write a report.")
+    ] = None,
+    sheet: Annotated[str | None, _option("--sheet", "NAME", "The sheet of a workbook.")] = None,
+    date_format: Annotated[
+        str | None, _option("--date-format", "FORMAT", "dmy, mdy, ymd, or a pattern: %d/%m/%Y.")
+    ] = None,
+    time_unit: Annotated[
+        str, _option("--time-unit", "UNIT", "Of the results: seconds, minutes, hours or days.")
+    ] = "seconds",
+    log_unit: Annotated[
+        str | None, _option("--log-unit", "UNIT", "Of the log's bare numbers, if it is another.")
+    ] = None,
+    kind: Annotated[str, _option("--kind", "KIND", "The kind of scenario.")] = "marketplace",
+    output: Annotated[
+        Path | None, _option("--output -o", "FILE", "Write the scenario to this new file.")
+    ] = None,
+    out: Annotated[
+        Path | None, _option("--out", "DIR", "Store the fit and its report in this new folder.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Estimate a market from a log with a row for each customer, and write its scenario."""
+    from market.cli import console
+    from market.files.folder import check_free
+    from market.logs.fitting import fit
+
+    if out is not None and output is None and out.suffix.lower() == ".toml":
+        output, out = out, None  # as in market new, where --out names the scenario
+    stored = out is not None or servers is not None
+    if stored:
+        check_free(out)
+    with console.working():
+        result = fit(
+            log, arrival=arrival, start=start, end=end, duration=duration, wait=wait,
+            abandoned=abandoned, class_=class_, where=where, servers=servers, sheet=sheet,
+            date_format=date_format, time_unit=time_unit, log_unit=log_unit, kind=kind,
+            output=output,
+        )  # fmt: skip
+        if stored:
+            console.store(result, out, as_json)
+    console.present(result, as_json)
+    if not as_json:
+        words = f"Wrote {output}. Fill in its marked lines, then: market run {output}"
+        hint = console.plain(words if output else "To write the scenario, add -o FILE.")
+        console.console().print(hint, soft_wrap=True)

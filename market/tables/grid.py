@@ -58,9 +58,10 @@ def _split(head: list[Row], table: RawTable) -> tuple[list[str], list[Row]]:
     if at is None:
         table.notes.append('It has no header, so its columns are called "column 1" and so on.')
         return [""] * max(len(cells) for _, cells in head), head
-    if at:
-        titles = rows_in_words([number for number, _ in head[:at]])
-        table.notes.append(f"The header is row {head[at][0]}; {titles} above it went unread.")
+    if titles := [number for number, cells in head[:at] if not cells[0].startswith("#")]:
+        table.notes.append(
+            f"The header is row {head[at][0]}; {rows_in_words(titles)} above it went unread."
+        )
     return head[at][1], head[at + 1 :]
 
 

@@ -1,0 +1,1 @@
+"""Estimates from a log of customers: arrivals, service and patience, each with its interval."""

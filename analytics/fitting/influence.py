@@ -1,0 +1,55 @@
+"""The few values that an estimate hangs on."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from analytics.distributions import Floats
+
+Places = NDArray[np.intp]
+
+_MOST = 10
+_TAIL = 30  # the values below a suspect that show how the tail thins out
+_LEAP = 4  # times the mean excess of that tail
+_EFFECT = 0.05
+
+
+def dominant(values: Floats, *, moments: int) -> Places:
+    """Return the places of the largest values, if they stand far off and move an estimate by 5%.
+
+    Args:
+        values: Observations, none negative.
+        moments: 1 if only their mean matters, and 2 if their variability does too.
+    """
+    most = min(_MOST, max(len(values) // 20, 1))
+    top = np.argsort(values)[::-1][: most + _TAIL]
+    ordered = values[top]
+    for count in range(most, 0, -1):
+        tail = ordered[count : count + _TAIL]
+        if len(tail) < 4 or not tail[3]:
+            continue
+        excess = (tail[tail > 0] - tail[-1]).mean()
+        far = ordered[count - 1] - tail[0] > max(_LEAP * excess, 0.25 * tail[0])
+        if far and _effect(values, top[:count], moments) > _EFFECT:
+            return top[:count]
+    return top[:0]
+
+
+def _effect(values: Floats, places: Places, moments: int) -> float:
+    rest = np.delete(values, places)
+    on_mean = 1 - rest.mean() / values.mean()
+    scvs = [each.var() / each.mean() ** 2 for each in (rest, values)]
+    return float(on_mean if moments == 1 else max(on_mean, 1 - scvs[0] / scvs[1]))
+
+
+def strays(times: Floats) -> Places:
+    """Return the places of sorted arrivals that lie far before or after all the others."""
+    most = min(_MOST, max(len(times) // 20, 1))
+    if len(times) < 10:
+        return np.arange(0)
+    gaps, core = np.diff(times), times[most:-most]
+    far = np.flatnonzero(gaps > max(5 * np.diff(core).max(), 2 * _EFFECT * (core[-1] - core[0])))
+    first = far[far < most].max(initial=-1) + 1
+    last = far[far >= len(gaps) - most].min(initial=len(gaps)) + 1
+    return np.r_[:first, last : len(times)]

@@ -1,0 +1,96 @@
+"""The distribution of service times."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import gammainc, ndtr
+
+from analytics.distributions import Floats
+from analytics.fitting.intervals import Estimate, mean_of, scv_of
+
+SAMPLES = 400
+_CLOSE = 0.02  # a distance that is too small to matter, however long the log
+_KOLMOGOROV = 1.36  # the 5% point of the distance, times the root of the sample's size
+_FEWEST_VALUES = 8  # distinct ones, for a continuous family
+
+
+@dataclass(frozen=True)
+class ServiceFit:
+    """Service times.
+
+    Attributes:
+        shape: exponential, constant, gamma, lognormal, hyperexponential or empirical; empty if
+            nobody was served.
+        distances: The greatest gap between the observed distribution and each family's.
+        samples: For the empirical shape, values with the observed mean and variability.
+    """
+
+    mean: Estimate
+    scv: Estimate
+    shape: str
+    distances: dict[str, float] = field(default_factory=dict)
+    samples: tuple[float, ...] = ()
+
+
+def share_within(shape: str, scv: float, times: Floats) -> Floats:
+    """Return the distribution function of a family of mean one, as the simulation draws it."""
+    if shape == "exponential":
+        return -np.expm1(-times)
+    if shape == "gamma":
+        return np.asarray(gammainc(1 / scv, times / scv))
+    if shape == "lognormal":
+        variance = math.log1p(scv)
+        logs = np.log(np.maximum(times, 1e-300))
+        return np.asarray(ndtr((logs + variance / 2) / math.sqrt(variance)))
+    long = (1 - math.sqrt((scv - 1) / (scv + 1))) / 2
+    return 1 - long * np.exp(-2 * long * times) - (1 - long) * np.exp(-2 * (1 - long) * times)
+
+
+def fit_service(times: Floats) -> ServiceFit:
+    """Return the simplest family that fits times in order of arrival, or else their own shape.
+
+    Each family is given the observed mean and variance, on which waits depend most.
+    """
+    mean, scv = mean_of(times), scv_of(times)
+    if not scv.value > 0:
+        return ServiceFit(
+            mean, scv, "constant" if scv.value == 0 else "exponential" * bool(len(times))
+        )
+    values, counts = np.unique(times / mean.value, return_counts=True)
+    middles = (counts.cumsum() - counts / 2) / len(times)  # so that rounded times are no misfit
+    step = max(len(values) // 5000, 1)
+    families = ["exponential", "gamma", "lognormal"] + ["hyperexponential"] * (scv.value > 1)
+    distances = {
+        shape: float(np.abs(share_within(shape, scv.value, values[::step]) - middles[::step]).max())
+        for shape in families
+    }
+    allowed = max(_KOLMOGOROV / math.sqrt(len(times)), _CLOSE)
+    best = min(families[1:], key=distances.__getitem__)
+    if len(values) < min(_FEWEST_VALUES, len(times) / 4):
+        best = "empirical"
+    elif distances["exponential"] <= 1.2 * allowed and not scv.differs_from(1, 0.05):
+        best = "exponential"
+    elif distances[best] > allowed:
+        best = "empirical"
+    samples = _condensed(times, scv.value) if best == "empirical" else ()
+    return ServiceFit(mean, scv, best, distances, samples)
+
+
+def _condensed(times: Floats, scv: float) -> tuple[float, ...]:
+    """Return the means of equal slices of the sorted times, stretched to keep their variability."""
+    ordered = np.sort(times)
+    if len(times) <= SAMPLES:
+        return tuple(ordered.tolist())
+    sums = np.append(0, ordered.cumsum())
+    means = np.diff(np.interp(np.linspace(0, len(times), SAMPLES + 1), range(len(sums)), sums))
+    means = np.maximum(means, 0) / means.max()
+
+    def missing(power: float) -> float:
+        return float(scv - (means**power).var() / (means**power).mean() ** 2)
+
+    power = brentq(missing, 1, 8) if missing(1) > 0 > missing(8) else 1.0
+    return tuple((means**power * times.mean() / (means**power).mean()).tolist())

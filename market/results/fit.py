@@ -1,0 +1,231 @@
+"""The result of fitting a log."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import pandas as pd
+
+from analytics.charts import log as charts
+from market.pages.heading import Heading
+from market.results.page import Block, Figure, Page, Table
+from market.results.result import Result
+from market.results.wording import interval, label, number
+from market.tables.table import rows_in_words
+from market.tables.units import SECONDS_IN, WEEKDAYS
+
+_ESTIMATES = {
+    "arrival_rate": "Arrival rate",
+    "open_arrival_rate": "Arrival rate while open",
+    "arrival_scv": "Burstiness (SCV of the gaps)",
+    "service_mean": "Mean service",
+    "service_scv": "SCV of service",
+    "observed_wait": "Mean wait of the served",
+    "patience_mean": "Mean patience",
+}
+_WAITS = {
+    "observed_wait": ("Observed", "the log's own"),
+    "replay_wait": ("Replayed", "the logged arrivals and services, first come first served"),
+    "theory_wait": ("Theory", "steady Poisson arrivals and exponential times (Erlang C or A)"),
+    "adjusted_theory_wait": ("Adjusted theory", "with the fitted variability (Allen–Cunneen)"),
+}
+
+
+def _known(value: float | None) -> bool:
+    return value is not None and not math.isnan(value)
+
+
+def in_words(summary: Mapping[str, Any]) -> str:
+    """Return what a fit found, in a few sentences."""
+    unit, told = summary["time_unit"], {key: number(summary[key]) for key in (*_ESTIMATES, *_WAITS)}
+    opening = " while open" * (summary["open_arrival_rate"] != summary["arrival_rate"])
+    rate = f"{told['open_arrival_rate']} per {unit[:-1]}{opening}"
+    words = f"{summary['rows_used']:,} customers came at {rate}"
+    if _known(summary["service_mean"]):
+        words += f", and service took {told['service_mean']} {unit} on average"
+    if _known(summary["observed_wait"]):
+        words += f". The served waited {told['observed_wait']} {unit}"
+    if _known(summary["replay_wait"]):
+        servers = f"{summary['servers']:,} server{'s' * (summary['servers'] > 1)}"
+        words += f". A replay with {servers} gives a wait of {told['replay_wait']} {unit}"
+    if _known(summary["patience_mean"]):
+        words += f". The mean patience is {told['patience_mean']} {unit}"
+    verdicts = [each["verdict"] for each in summary["assumptions"] if each["verdict"] != "unknown"]
+    if not verdicts:
+        return f"{words}."
+    broken = verdicts.count("broken") or "none"
+    return f"{words}. The log breaks {broken} of the {len(verdicts)} assumptions that it can test."
+
+
+class Fit(Result):
+    """What a log says of its market. Its ``scenario`` is the fitted one, and runs as it is."""
+
+    _command = "fit"
+
+    @property
+    def estimates(self) -> pd.DataFrame:
+        """A row for each class and figure: estimate, ci_low and ci_high."""
+        rows = {
+            (name, key): (figures[key], *figures["intervals"][key])
+            for name, figures in self._summary["classes"].items()
+            for key in _ESTIMATES
+        }
+        index = pd.MultiIndex.from_tuples(rows, names=["class", "figure"])
+        return pd.DataFrame(list(rows.values()), index, ["estimate", "ci_low", "ci_high"], float)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return what ``--json`` prints."""
+        profiles: dict[str, Any] = {
+            name: self.tables[name].to_dict("records") if name in self.tables else []
+            for name in ("hours", "weekdays")
+        }
+        return super().to_dict() | profiles
+
+    def to_toml(self) -> str:
+        """Return the scenario with its comments."""
+        return str(self._summary["scenario"])
+
+    def _page(self) -> Page:
+        summary = self._summary
+        blocks = [
+            Heading("What the log shows"),
+            self._estimate_table(),
+            *self._class_tables(),
+            Table.of("The papers' assumptions", summary["assumptions"], brief=False),
+            *self._wait_blocks(),
+            Heading("Arrivals"),
+            *self._arrival_figures(),
+            *self._customer_figures(),
+            Heading("How the log was read"),
+            *self._reading_tables(),
+        ]
+        shown = ("open_arrival_rate", "service_mean", "observed_wait", "patience_mean")
+        names = _ESTIMATES | {"open_arrival_rate": f"Arrivals per {self._unit[:-1]}"}
+        headlines = {"Rows used": f"{summary['rows_used']:,}"} | {
+            names[key]: number(summary[key]) for key in shown if _known(summary[key])
+        }
+        return Page(
+            f"{summary['log']}: a fitted log", self.summary, self.warnings, blocks, headlines
+        )
+
+    @property
+    def _unit(self) -> str:
+        return str(self._summary["time_unit"])
+
+    @property
+    def _since(self) -> tuple[str, float]:
+        """The largest unit of which the log has a few, and its length."""
+        lengths = {name: seconds / SECONDS_IN[self._unit] for name, seconds in SECONDS_IN.items()}
+        fitting = [each for each in lengths.items() if 3 * each[1] <= self._summary["span"]]
+        return max([(self._unit, 1.0), *fitting], key=lambda each: each[1])
+
+    def _shown(self) -> list[str]:
+        summary = self._summary
+        always_open = summary["open_arrival_rate"] == summary["arrival_rate"]
+        keys = [key for key in _ESTIMATES if _known(summary[key])]
+        return [key for key in keys if not (always_open and key == "open_arrival_rate")]
+
+    def _estimate_table(self) -> Table:
+        summary = self._summary
+        rows = [
+            {
+                "figure": _ESTIMATES[key],
+                "estimate": number(summary[key]),
+                "95% interval": interval(*summary["intervals"][key]),
+            }
+            for key in self._shown()
+        ]
+        note = (
+            f"Times are in {self._unit}, and rates per {self._unit[:-1]}. The SCV is the variance "
+            "over the squared mean: 1 for Poisson arrivals and for exponential times."
+        )
+        return Table.of("All customers", rows, figures=("estimate", "95% interval"), note=note)
+
+    def _class_tables(self) -> list[Table]:
+        classes = self._summary["classes"]
+        short = ("open_arrival_rate", "service_mean", "observed_wait", "patience_mean")
+        keys = [key for key in short if _known(self._summary[key])]
+        rows = [
+            {"class": name, "rows": figures["rows_used"]}
+            | {key.removeprefix("open_"): _with_interval(figures, key) for key in keys}
+            | {"service_shape": figures["service_shape"] or "–"}
+            for name, figures in classes.items()
+        ]
+        figures = [key.removeprefix("open_") for key in keys]
+        return [Table.of("By class", rows, figures=figures)] if len(classes) > 1 else []
+
+    def _wait_blocks(self) -> Iterator[Block]:
+        summary, tables, unit = self._summary, self.tables, self._unit
+        if "waits" not in tables:
+            return
+        yield Heading("Waits")
+        if _known(summary["replay_wait"]):
+            known = {_WAITS[key]: summary[key] for key in _WAITS if _known(summary[key])}
+            rows = [
+                {
+                    "wait": name,
+                    "mean": "unbounded" if math.isinf(mean) else number(mean),
+                    "from": how,
+                }
+                for (name, how), mean in known.items()
+            ]
+            note = f"Servers: {summary['servers']:,}, at a load of {summary['utilization']:.0%}."
+            yield Table.of(
+                "Observed, replayed and theoretical waits", rows, figures=["mean"], note=note
+            )
+            means = {name: mean for (name, _), mean in known.items() if math.isfinite(mean)}
+            plot = charts.mean_wait_plot(means, list(map(number, means.values())), unit)
+            yield Figure("mean_waits", "The mean wait", plot.draw)
+        plot = charts.wait_share_plot(tables["waits"], unit)
+        yield Figure("waits", "How long the served waited", plot.draw)
+        plot = charts.wait_course_plot(tables["course"], unit, self._since)
+        yield Figure("wait_course", "Waits through the log", plot.draw)
+
+    def _arrival_figures(self) -> Iterator[Figure]:
+        tables, unit, note = self.tables, self._unit, "While open, with 95% intervals."
+        plot = charts.course_plot(tables["course"], unit, self._since)
+        yield Figure("arrivals", "Arrivals through the log", plot.draw)
+        if "hours" in tables and tables["hours"]["hour"].nunique() > 2:
+            yield Figure("hours", "By hour", charts.hour_plot(tables["hours"], unit).draw, note)
+        if "weekdays" in tables and tables["weekdays"]["weekday"].nunique() > 1:
+            plot = charts.weekday_plot(tables["weekdays"], WEEKDAYS, unit)
+            yield Figure("weekdays", "By weekday", plot.draw, note)
+
+    def _customer_figures(self) -> Iterator[Block]:
+        tables, unit = self.tables, self._unit
+        if "service" in tables:
+            yield Heading("Service and patience" if "patience" in tables else "Service")
+            plot = charts.service_plot(tables["service"], unit)
+            yield Figure(
+                "service", "The length of service", plot.draw, "Each curve has its class's mean."
+            )
+        if "patience" in tables:
+            note = "Kaplan and Meier's estimate, which allows for those who were served first."
+            yield Figure(
+                "patience", "Patience", charts.patience_plot(tables["patience"], unit).draw, note
+            )
+
+    def _reading_tables(self) -> list[Table]:
+        summary = self._summary
+        counts = {label(fate): count for fate, count in summary["counts"].items() if count}
+        counts.pop("Left out", None)
+        left_out = [
+            {"left out, as": each["reason"], "count": each["count"]}
+            | {"which": rows_in_words(each["rows"], each["count"])}
+            for each in summary["left_out"]
+        ]
+        return [
+            Table.of_pairs(
+                "Columns", {label(role): name for role, name in summary["columns"].items()}
+            ),
+            Table.of_pairs("Rows used", counts),
+            *([Table.of("Rows left out", left_out)] if left_out else []),
+        ]
+
+
+def _with_interval(figures: Mapping[str, Any], key: str) -> str:
+    low, high = figures["intervals"][key]
+    ends = f" ({number(low, 3)} to {number(high, 3)})" if _known(low) else ""
+    return number(figures[key], 3) + ends
