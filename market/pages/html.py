@@ -17,7 +17,11 @@ from market.pages.heading import Heading
 from market.results.page import Chapter, Figure, Page, Table
 from market.results.result import strict
 
-_VERDICTS = {"agrees": "good", "differs": "bad", "unstable": "bad", "inconclusive": "unsure"}
+_VERDICTS = {
+    **dict.fromkeys(("agrees", "holds"), "good"),
+    **dict.fromkeys(("differs", "unstable", "broken", "missed"), "bad"),
+    **dict.fromkeys(("inconclusive", "explained"), "unsure"),
+}
 _THIRD_WIDTH, _HALF_WIDTH = 46, 64  # letters of a table that fit in so much of a row
 _OPEN_ROWS = 12  # a longer table that the terminal leaves out starts folded
 

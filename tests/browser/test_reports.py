@@ -1,25 +1,34 @@
+from dataclasses import replace
 from itertools import cycle
+from unittest.mock import patch
 
 import pytest
 from browser_support import NARROW, WIDE, drawn_report, visit
 from page_support import AWKWARD, NAMES, figure_names, short_run
 
 import market
+from market.papers.catalogue import PAPERS
+
+
+def one_study():
+    paper, title = PAPERS["surplus"], "Revenue and waits by interval"
+    with patch.dict(PAPERS, surplus=replace(paper, studies={title: paper.studies[title]})):
+        return market.reproduce("surplus", workers=1)
+
 
 SMALL = {"run.horizon": 20, "run.replications": 3}
 STRESS = {"stress.samples": 8, "stress.customers": 1000, "stress.behaviour": False}
 RESULTS = {
     "network": lambda: short_run("network"),
     "tandem": lambda: short_run("tandem", 1000, {"adapt.joiners": "learn", "run.period": 100}),
-    "admission": lambda: short_run("admission"),
-    "surplus": lambda: short_run("surplus"),
-    "marketplace": lambda: short_run("marketplace"),
-    "solve": lambda: market.solve("telemedicine"),
+    "solve": lambda: market.solve("telemedicine"),  # which has the picture of every kind
     "sweep": lambda: market.sweep(
         market.load("admission", SMALL), {"market.reward": [1, 2, 3]}, workers=1
     ),
     "stress": lambda: market.stress(market.load("admission", SMALL | STRESS), workers=1),
     "optimize": lambda: market.optimize(market.load("admission", SMALL), workers=1),
+    "fit": lambda: market.fit("sample-log"),
+    "reproduce": one_study,
 }
 
 
