@@ -46,7 +46,7 @@ def _effect(values: Floats, places: Places, moments: int) -> float:
 def strays(times: Floats) -> Places:
     """Return the places of sorted arrivals that lie far before or after all the others."""
     most = min(_MOST, max(len(times) // 20, 1))
-    if len(times) < 10:
+    if len(times) < 10 or times[most] == times[-most - 1]:
         return np.arange(0)
     gaps, core = np.diff(times), times[most:-most]
     far = np.flatnonzero(gaps > max(5 * np.diff(core).max(), 2 * _EFFECT * (core[-1] - core[0])))

@@ -65,8 +65,7 @@ def fit_service(times: Floats) -> ServiceFit:
     step = max(len(values) // 5000, 1)
     families = ["exponential", "gamma", "lognormal"] + ["hyperexponential"] * (scv.value > 1)
     distances = {
-        shape: float(np.abs(share_within(shape, scv.value, values[::step]) - middles[::step]).max())
-        for shape in families
+        shape: _distance(shape, scv, values[::step], middles[::step]) for shape in families
     }
     allowed = max(_KOLMOGOROV / math.sqrt(len(times)), _CLOSE)
     best = min(families[1:], key=distances.__getitem__)
@@ -78,6 +77,13 @@ def fit_service(times: Floats) -> ServiceFit:
         best = "empirical"
     samples = _condensed(times, scv.value) if best == "empirical" else ()
     return ServiceFit(mean, scv, best, distances, samples)
+
+
+def _distance(shape: str, scv: Estimate, values: Floats, shares: Floats) -> float:
+    """Return the greatest gap between two distributions, for the best SCV in the interval."""
+    least = 1.0 if shape == "hyperexponential" else 0.0
+    tried = np.maximum(np.geomspace(scv.low, scv.high, 9), least)
+    return float(min(np.abs(share_within(shape, each, values) - shares).max() for each in tried))
 
 
 def _condensed(times: Floats, scv: float) -> tuple[float, ...]:

@@ -167,7 +167,7 @@ class Cells:
         two, three = cells.str.fullmatch(_TWO_PARTS), cells.str.count(":") == 2
         if two.any() and not (three.any() or unit or hours_first or ":ss" in header):
             self.notes.append(f"{name} was read as mm:ss. If it is h:mm, add --log-unit hours.")
-        if three.sum() >= 20 and not np.nansum(seconds % MINUTE) and np.nanmedian(seconds) > HOUR:
+        if three.sum() >= 20 and not np.nansum(seconds % MINUTE) and np.mean(seconds > HOUR) > 0.5:
             self.notes.append(
                 f"{name} was read as h:mm:ss, and its seconds are all zero. A spreadsheet turns a "
                 "typed mm:ss into that; if it has, every length is 60 times too long."

@@ -9,6 +9,7 @@ from analytics.distributions import Floats
 from analytics.errors import InputError
 from analytics.fitting.arrivals import ArrivalFit, end_to_end, fit_arrivals, rounding, spread
 from analytics.fitting.calendar import Calendar, Cycle, Factors
+from analytics.fitting.influence import strays
 from market.logs.customers import Log
 from market.logs.labels import Flags
 from market.tables.units import DAY, HOUR, MINUTE
@@ -25,6 +26,7 @@ class Demand:
         times: All of them in order, with replications laid end to end.
         step: What they are rounded to, if that is too coarse to show their gaps.
         span: The time from the first to the last.
+        strays: The places of any that lie far from the rest, which the calendar does not cover.
         calendar: None unless they are times of day.
     """
 
@@ -40,10 +42,12 @@ class Demand:
         self._hour = HOUR / seconds
         self._hours = (spread(self.times, self.step) if self.step else self.times) / self._hour
         self._all = np.sort(self._hours)
-        self.calendar = None
+        self.strays, self.calendar = strays(self.times), None
         if log.on_a_clock and not replicated:
             weekday = None if log.first_day is None else (log.first_day + _THURSDAY) % 7
-            self.calendar = Calendar(self._all, log.frame["shift"].to_numpy() / self._hour, weekday)
+            shifts = log.frame["shift"].to_numpy() / self._hour
+            hours, shifts = np.delete([self._all, shifts], self.strays, axis=1)
+            self.calendar = Calendar(hours, shifts, weekday)
 
     @property
     def open_share(self) -> float:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from analytics.fitting.influence import dominant, strays
+from analytics.fitting.influence import dominant
 from analytics.fitting.intervals import scv_of
 from market.logs.customers import Log
 from market.logs.demand import Demand
@@ -71,9 +71,8 @@ def _long_waits(frame: pd.DataFrame, whose: str, unit: str, named: set[int]) -> 
 
 
 def _stray_arrivals(frame: pd.DataFrame, demand: Demand) -> Iterator[str]:
-    places = strays(demand.times)
-    rest = np.delete(demand.times, places)
-    if len(places) and rest[-1] > rest[0]:
+    if len(places := demand.strays):
+        rest = np.delete(demand.times, places)
         rate = (len(rest) - 1) / (rest[-1] - rest[0])
         yield (
             f"The arrival in {rows_in_words(frame['row'].iloc[places])} lies far from all others. "

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from analytics.charts import log as charts
-from market.pages.heading import Heading
+from market.results.page import Heading
 from market.results.page import Block, Figure, Page, Table
 from market.results.result import Result
 from market.results.wording import interval, label, number

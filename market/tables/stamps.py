@@ -109,8 +109,8 @@ def read_stamps(cells: pd.Series) -> Stamps:
     stamps, halves, unpadded = Stamps.unread(len(cells)), False, False
     for shape in shapes(cells):
         clock = next(filter(None, (form.search(shape.text) for form in _CLOCKS)), None)
-        rest = shape.text.replace(clock[0], " " * len(clock[0]), 1) if clock else shape.text
-        form, parts = _date(shape, rest)
+        first, last = clock.span() if clock else (0, 0)
+        form, parts = _date(shape, shape.text[:first].ljust(last) + shape.text[last:])
         if form == Form.UNREADABLE:
             continue
         stamps.form[shape.rows] = form

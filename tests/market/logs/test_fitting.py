@@ -1,0 +1,179 @@
+"""From a log to figures, a replay, a scenario and a report."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from log_support import fitted, frame, saved, spelt, truth, visits, warned
+from typer.testing import CliRunner
+
+import market
+from analytics.charts.spec import specification
+from market.cli.main import app
+from market.kinds import KINDS
+from runs import sample_log
+
+QUICK = {"run.engine": "agents", "run.replications": 2}
+
+
+def within(figures, name, value):
+    low, high = figures["intervals"][name]
+    return low <= value <= high
+
+
+def verdicts(found):
+    return {each["assumption"]: each["verdict"] for each in found["assumptions"]}
+
+
+@pytest.fixture(scope="module")
+def sample():
+    return market.fit("sample-log", class_="topic", servers=sample_log.AGENTS)
+
+
+def test_the_shipped_sample_is_what_its_script_writes():
+    shipped = Path(sample_log.__file__).with_name("sample-log.csv")
+    assert shipped.read_text(encoding="utf-8") == sample_log.simulate()
+
+
+def test_the_sample_gives_back_what_it_was_made_from(sample):
+    found = sample.to_dict()
+    orders, repairs = found["classes"]["orders"], found["classes"]["repairs"]
+    assert within(found, "open_arrival_rate", np.mean(sample_log.CALLS_PER_HOUR) / 3600)
+    assert within(orders, "service_mean", sample_log.ORDER_SECONDS)
+    assert (orders["service_shape"], repairs["service_shape"]) == ("exponential", "gamma")
+    assert found["replay_wait"] == pytest.approx(found["observed_wait"], rel=1e-12)
+    assert warned(found, "from 18:00 to 8:00, on Saturdays, on Sundays")
+    broken = {name for name, verdict in verdicts(found).items() if verdict == "broken"}
+    assert broken == {"A constant arrival rate", "Exponential service", "Nobody gives up"}
+
+
+def test_the_scenario_brings_customers_when_the_log_did(sample):
+    settings = QUICK | {"run.records": True}
+    customers = market.run(market.load(sample.scenario, settings), workers=1).tables["customers"]
+    hours = customers["arrival"] // 3600
+    assert set(hours % 24) == set(range(8, 18))
+    assert set(hours // 24) == set(range(5))
+    assert len(customers) == pytest.approx(10 * sum(sample_log.CALLS_PER_HOUR), rel=0.06)
+
+
+def test_the_intervals_become_the_ranges_of_a_stress_test(sample):
+    interval = sample.estimates.loc[("repairs", "service_mean")][["ci_low", "ci_high"]]
+    ranges = sample.scenario.stress.ranges
+    assert ranges["streams.repairs.work"] == pytest.approx(interval.tolist(), rel=1e-5)
+
+
+@pytest.fixture(scope="module")
+def records():
+    streams = [
+        {"name": "calls", "arrival_rate": 3, "facility": "desk", "patience": 0.5},
+        {"name": "mail", "arrival_rate": 1, "facility": "office", "work": 0.5},
+    ]
+    facilities = [{"name": "desk", "service_rate": 4}, {"name": "office"}]
+    scenario = {
+        "kind": "marketplace",
+        "market": {"streams": streams, "facilities": facilities},
+        "run": {"horizon": 300, "replications": 5, "records": True, "engine": "agents"},
+    }
+    return market.run(scenario, workers=1).tables["customers"]
+
+
+def test_the_products_own_records_give_back_their_rates_and_patience(records):
+    result = market.fit(records)
+    found = result.to_dict()
+    calls, mail = found["classes"]["calls"], found["classes"]["mail"]
+    assert within(calls, "arrival_rate", 3) and within(mail, "arrival_rate", 1)
+    assert within(calls, "service_mean", 0.25) and within(mail, "service_mean", 0.5)
+    assert within(calls, "patience_mean", 0.5) and within(found, "patience_mean", 0.5)
+    assert found["counts"]["abandoned"] == (records["outcome"] == "abandoned").sum()
+    streams = result.scenario.market.streams
+    assert [(each.facility, each.patience is None) for each in streams] == [
+        ("desk", False),
+        ("office", True),
+    ]
+
+
+def test_a_replay_of_one_server_gives_each_replications_waits_exactly(records):
+    found = fitted(records, servers=1)
+    assert found["replay_wait"] == pytest.approx(
+        (records["start"] - records["arrival"]).mean(), rel=1e-9
+    )
+
+
+def test_a_replay_with_another_server_and_the_theory_beside_it():
+    log = pd.DataFrame({"arrival": [0, 1, 2, 12], "duration": [3, 3, 3, 3]})
+    one, two = fitted(log, servers=1), fitted(log, servers=2)
+    assert (one["replay_wait"], two["replay_wait"]) == ((2 + 4) / 4, 1 / 4)
+    assert one["theory_wait"] == pytest.approx(0.75 / (1 / 3 - 1 / 4))  # M/M/1
+    assert one["adjusted_theory_wait"] == pytest.approx(one["theory_wait"] / 2)  # M/D/1
+
+
+def test_too_few_servers_and_a_replay_that_misses_are_said():
+    found = fitted(pd.DataFrame({"arrival": range(50), "wait": 0, "duration": 2}), servers=1)
+    assert found["theory_wait"] == "inf"
+    assert warned(found, "2 servers busy") and warned(found, "does not explain", "up to 2")
+
+
+def test_bursts_are_far_from_poisson_and_reach_the_scenario():
+    gaps = np.random.default_rng(1).gamma(1 / 8, 8, 5000)
+    result = market.fit(pd.DataFrame({"arrival": gaps.cumsum()}))
+    assert warned(result.to_dict(), "far from Poisson")
+    assert result.scenario.market.streams[0].arrival_scv == pytest.approx(8, rel=0.2)
+
+
+def test_times_rounded_to_the_minute_are_not_taken_for_bursts():
+    log = frame(visits(count=2000, gap=20))[["arrival"]]
+    found = fitted(log.assign(arrival=log["arrival"].dt.floor("min")))
+    assert verdicts(found)["Poisson arrivals"] == "holds"
+    assert warned(found, "rounded to 60 seconds")
+
+
+def test_service_out_of_order_is_noticed():
+    arrivals = np.arange(100.0)
+    found = fitted(
+        pd.DataFrame({"arrival": arrivals, "wait": np.resize([1.5, 0], 100), "duration": 0.4})
+    )
+    assert warned(found, "50.0% of customers began before someone who had come earlier")
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_every_kind_gets_a_scenario_that_runs(tmp_path, kind):
+    market.fit(frame(), kind=kind, output=tmp_path / "fitted.toml")
+    assert "# SET THIS" in (tmp_path / "fitted.toml").read_text(encoding="utf-8")
+    scenario = market.load(tmp_path / "fitted.toml", QUICK | {"run.horizon": 50_000})
+    assert scenario.kind == kind
+    assert market.run(scenario, workers=1).customers > 100
+
+
+def test_names_stay_text_in_the_scenario_and_the_report():
+    names = ['a "b"\n[run]', "<script>x.y</script>"]
+    result = market.fit(frame().assign(stream=np.resize(names, 120)))
+    assert {each.name for each in result.scenario.market.streams} == {'a "b" [run]', names[1]}
+    assert names[1] not in result.to_html()
+
+
+def test_a_stored_fit_gives_the_same_page_again(sample, tmp_path):
+    again = market.read(sample.save(tmp_path / "fit"))
+    assert again.to_html() == sample.to_html()
+    assert again.to_toml() == sample.to_toml()
+    charts = again.charts
+    assert {"hours", "weekdays", "service", "patience", "mean_waits", "waits"} <= set(charts)
+    assert all(specification(lambda chart=chart: chart)["layer"] for chart in charts.values())
+
+
+def test_the_command_prints_json_and_never_overwrites_a_scenario(tmp_path):
+    log, scenario = saved(tmp_path, spelt()), tmp_path / "fitted.toml"
+    command = ["fit", str(log), "--time-unit", "hours", "-o", str(scenario), "--json"]
+    found = json.loads(CliRunner().invoke(app, command).stdout)
+    assert found["arrival_rate"] == pytest.approx(3600 * truth(visits())["arrival_rate"])
+    assert found["replay_wait"] is found["patience_mean"] is None
+    scenario.write_text("mine", encoding="utf-8")
+    assert "exists already" in str(CliRunner().invoke(app, command).exception)
+    assert scenario.read_text(encoding="utf-8") == "mine"
+
+
+def test_the_command_stores_a_replay_with_its_report(tmp_path):
+    command = ["fit", str(saved(tmp_path, spelt())), "--servers", "1", "--out", str(tmp_path / "o")]
+    assert "Replayed" in CliRunner().invoke(app, command).stdout
+    assert (tmp_path / "o" / "report.html").is_file()
