@@ -23,7 +23,7 @@ from market.engines.agent_engine import AgentEngine, FloorClasses
 from market.engines.base import Engine
 from market.engines.sources import Seed
 from market.kinds.base import is_shown, shown
-from market.scenario.document import set_key, tidy
+from market.scenario.document import get_key, set_key, tidy
 from market.scenario.messages import suggest, validate
 from market.scenario.scenario import Source, blame, load
 from market.simulation.custom import Custom
@@ -99,9 +99,7 @@ class MarketModel(mesa.Model):
         width = reading_width(len(self.layout.streams), len(self.layout.facilities))
         self.reading = self._settled = self._opening = np.zeros(width)
         # Every metric's numerator and denominator at the same three moments.
-        self._sums = self._settled_sums = self._opening_sums = np.zeros(
-            2 * len(self.layout.metrics)
-        )
+        self.sums = self._settled_sums = self._opening_sums = np.zeros(2 * len(self.layout.metrics))
         self._paid: Counter[tuple[str, str, str]] = Counter()
         scenario = stage.scenario
         if self._stepwise or stage.engine == "agents":  # or else nobody would ever meet them
@@ -127,11 +125,11 @@ class MarketModel(mesa.Model):
     @property
     def metrics(self) -> dict[str, float]:
         """Every metric over the run so far, with no warm-up removed."""
-        return self._ratios(self._sums)
+        return self.ratios(self.sums)
 
     def step(self) -> None:
         """Let one period pass, and the strategic agents answer it."""
-        self.advance(np.array([self._period_end()]))
+        self.advance(np.array([self.period_end]))
         self.datacollector.collect(self)
         self.running = not self.floor.overloaded and self.now < self.stage.horizon
 
@@ -145,8 +143,9 @@ class MarketModel(mesa.Model):
         else:
             key = key.removeprefix("market.").removeprefix("actual.")
             self._with_settings(self.world, {key: value})
-            self._settings[key] = value
-        self._revise()
+            before, self._settings[key] = get_key(self.world.model_dump(), key), value
+            self.log.append(Decision(self.now, "user", key, before, value, "changed by hand"))
+        self.revise()
 
     def decision(self, key: str) -> Any:
         """Return a decision that is in force."""
@@ -162,7 +161,7 @@ class MarketModel(mesa.Model):
             return
         if key in self.stage.kind.held.model_fields and (self.stage.custom or agent == "user"):
             value = getattr(validate(self.stage.kind.held, tidy({key: value}), "policy"), key)
-        self.policy = self.policy | {key: value}
+        self.policy = self.stage.kind.amend(self.stage.scenario.market, self.policy, key, value)
         self._decided = True
         if is_shown(key):
             self.log.append(Decision(self.now, agent, key, before, value, why))
@@ -170,8 +169,11 @@ class MarketModel(mesa.Model):
     @property
     def world(self) -> Any:
         """The true parameters that the floor is running on."""
-        course = self.stage.course
-        return self._with_settings(course.world(course.midway(self.now)), self._settings)
+        return self.world_at(self.stage.course.midway(self.now))
+
+    def world_at(self, time: float) -> Any:
+        """Return the true parameters at a time, with whatever was changed by hand."""
+        return self._with_settings(self.stage.course.world(time), self._settings)
 
     @staticmethod
     def _with_settings(world: Any, settings: dict[str, Any]) -> Any:
@@ -188,7 +190,7 @@ class MarketModel(mesa.Model):
         while len(marks):
             epochs = self.stage.course.epochs
             epoch = epochs[self._epochs] if self._epochs < len(epochs) else math.inf
-            period_end = self._period_end() if self._stepwise else math.inf
+            period_end = self.period_end if self._stepwise else math.inf
             stop = min(epoch, period_end)
             due = int(np.searchsorted(marks, stop, "right"))
             taken = min(due, _READ_AT_ONCE // len(self.reading) + 1)
@@ -200,10 +202,12 @@ class MarketModel(mesa.Model):
             if times[-1] == epoch:
                 self._enter_epoch()
             if times[-1] == epoch or self._decided:
-                self._revise()
+                self.revise()
         return np.concatenate(rows)
 
-    def _period_end(self) -> float:
+    @property
+    def period_end(self) -> float:
+        """When the period that is under way ends."""
         ends = self.stage.period_ends
         beyond = self._periods + 1 - len(ends)
         return float(ends[self._periods] if beyond <= 0 else ends[-1] + beyond * self.stage.period)
@@ -211,10 +215,11 @@ class MarketModel(mesa.Model):
     def _run_floor(self, times: Floats) -> Floats:
         readings = self.floor.advance(times)
         sums = self._settled_sums + self.layout.gauge(readings - self._settled)
-        self.reading, self._sums = readings[-1].copy(), sums[-1]
+        self.reading, self.sums = readings[-1].copy(), sums[-1]
         return sums
 
-    def _ratios(self, sums: Floats) -> dict[str, float]:
+    def ratios(self, sums: Floats) -> dict[str, float]:
+        """Return every metric from a difference of ``sums``."""
         top, bottom = sums.reshape(2, -1)
         totals = [metric.bottom is None for metric in self.layout.metrics]
         return dict(
@@ -223,9 +228,9 @@ class MarketModel(mesa.Model):
 
     def _close_period(self) -> None:
         streams, facilities = split_reading(self.reading - self._opening, len(self.layout.streams))
-        metrics = self._ratios(self._sums - self._opening_sums)
+        metrics = self.ratios(self.sums - self._opening_sums)
         self.last_period = Period(float(self._opening[0]), self.now, streams, facilities, metrics)
-        self._opening, self._opening_sums = self.reading, self._sums
+        self._opening, self._opening_sums = self.reading, self.sums
         self._periods += 1
         self.policy_history.append(self.policy)
         if not (self.floor.overloaded or self.stage.still) and self._goes_on():
@@ -243,7 +248,7 @@ class MarketModel(mesa.Model):
         for key, value in course.scheduled(course.midway(self.now)).items():
             self.record_decision("schedule", key, value, "set by [[changes]]")
 
-    def _revise(self) -> None:
+    def revise(self) -> None:
         """Lay the floor out again, after settling what is owed under the old layout."""
         self._decided = False
         if self.floor.overloaded:
@@ -261,8 +266,13 @@ class MarketModel(mesa.Model):
         amounts = self.layout.till((self.reading - self._settled)[None])[0]
         for payment, amount in zip(self.layout.payments, amounts.tolist(), strict=True):
             self._paid[payment.payer, payment.payee, payment.reason] += amount
-        self._settled, self._settled_sums = self.reading, self._sums
+        self._settled, self._settled_sums = self.reading, self.sums
         return self._paid
+
+
+def release(model: mesa.Model) -> None:
+    """Let go of a model, which Mesa 3.3 would keep for good."""
+    getattr(mesa.Agent, "_ids", {}).pop(model, None)
 
 
 class Replica(MarketModel):
@@ -275,6 +285,6 @@ class Replica(MarketModel):
         return self.now < self.stage.horizon
 
     def close(self) -> None:
-        """Free the floor at once, and let go of the model, which Mesa 3.3 would keep for good."""
-        getattr(mesa.Agent, "_ids", {}).pop(self, None)
+        """Free the floor at once."""
+        release(self)
         self.__dict__.clear()

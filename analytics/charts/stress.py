@@ -16,12 +16,14 @@ _BINS = 20
 
 def loss_chart(loss: pd.Series, status: pd.Series, tolerance: float) -> Any:
     """Draw how often the regret is each share of the result. An overloaded world loses all."""
-    bins = np.minimum(loss.fillna(0) * _BINS // 1, _BINS - 1) / _BINS
+    reach = min(max(1.05 * loss.max(), 1.25 * tolerance), 1.0)
+    width = reach / _BINS
+    bins = np.minimum(loss.fillna(0) // width, _BINS - 1) * width
     worlds = pd.DataFrame(
         {"start": bins, "world": status.map({"ok": "Stable", "unstable": "Overloaded"})}
     ).dropna()
     bars = (worlds.value_counts(sort=False) / len(worlds)).reset_index(name="share")
-    bars = bars.assign(end=bars["start"] + 1 / _BINS, top=bars.groupby("start")["share"].cumsum())
+    bars = bars.assign(end=bars["start"] + width, top=bars.groupby("start")["share"].cumsum())
     columns = (
         alt.Chart(bars.assign(bottom=bars["top"] - bars["share"]))
         .mark_rect(stroke="white")
@@ -30,7 +32,7 @@ def loss_chart(loss: pd.Series, status: pd.Series, tolerance: float) -> Any:
                 "start:Q",
                 title="Regret (share of the result)",
                 axis=alt.Axis(format="%"),
-                scale=alt.Scale(domain=[0, 1]),
+                scale=alt.Scale(domain=[0, reach]),
             ),
             x2="end:Q",
             y=alt.Y("top:Q", title="Share of worlds", axis=alt.Axis(format="%")),

@@ -70,7 +70,8 @@ def _policy_dials(watch: Watch) -> Iterator[Dial]:
     prices = [key for key in policy if key.rpartition(".")[2] in ("price", "payout")]
     levers = [lever.decision for lever in stage.kind.levers(watch.scenario.actual, policy)]
     for key in (*prices, *levers):
-        # In a market that moves, the agents keep the list of members; a part has no spare room.
-        taken = key.endswith(".servers") or (key == "servers" and stage.moves)
+        # A replanning operator would overrule the size at once, and a part has no spare room.
+        replans = watch.scenario.adapt.operator == "replan"
+        taken = key.endswith(".servers") or (key == "servers" and replans)
         if type(policy.get(key)) in (int, float) and not taken:
             yield Dial(f"policy.{key}", policy[key])

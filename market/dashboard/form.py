@@ -14,7 +14,7 @@ from pydantic.fields import FieldInfo
 from market.dashboard.desk import Desk
 from market.dashboard.draft import Draft, Path, as_typed, from_typed, value_at
 from market.dashboard.markup import literal, pieces
-from market.kinds.marketplace.parts import _PARTS, Links, Part
+from market.kinds.marketplace.parts import PARTS, Links, Part
 from market.results.wording import label
 from market.scenario.adapt import ROLES, Adapt
 from market.scenario.changes import Change
@@ -165,7 +165,7 @@ class Form:
         if issubclass(schema, Part):  # its keys depend on its kind
             kind = str(value_at(self._draft.document, (*path, "kind"))).strip().lower()
             st.caption(f"A part of the kind {kind}")
-            self._table(path, _PARTS[kind], skip=("kind",))
+            self._table(path, PARTS[kind], skip=("kind",))
         else:
             self._table(path, schema)
 

@@ -7,13 +7,12 @@ import math
 import weakref
 from typing import Any
 
-import mesa
 import numpy as np
 import pandas as pd
 
 from analytics.errors import InputError
 from market.kinds.base import Forecast, is_shown
-from market.model import Decision, MarketModel
+from market.model import MarketModel, release
 from market.pictures.naming import leading_metrics
 from market.scenario.document import get_key
 from market.scenario.scenario import Scenario, load
@@ -38,7 +37,7 @@ class Watch:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         self.model = model = _opened(scenario)
-        weakref.finalize(self, _release, model)
+        weakref.finalize(self, release, model)
         stage, metrics = model.stage, model.layout.metrics[:-1]
         shown = [metric.name for metric in metrics if metric.shown]
         self.names = leading_metrics(scenario, shown)[:MOST_METRICS]
@@ -53,7 +52,7 @@ class Watch:
         self.sums = np.empty((rows + 1, 2, len(self.names)))
         self._history = np.empty((rows + 1, 3, len(self.names)))
         self._times = np.empty(rows + 1)
-        self._since = model._sums
+        self._since = model.sums
         self._moment: tuple[Any, Any] = (None, None)
         self.forecast = Forecast()
         self._predict()
@@ -69,7 +68,7 @@ class Watch:
 
     @property
     def period_end(self) -> float:
-        return self.model._period_end()
+        return self.model.period_end
 
     @property
     def pace(self) -> float:
@@ -87,7 +86,7 @@ class Watch:
         """Each metric since the last change by hand; in a market that moves, its last period."""
         model = self.model
         if self.steady or model.last_period is None:
-            return model._ratios(model._sums - self._since)
+            return model.ratios(model.sums - self._since)
         return model.last_period.metrics
 
     @property
@@ -115,19 +114,11 @@ class Watch:
     def change(self, key: str, value: float) -> None:
         """Set a key of the market, or a decision as ``policy.KEY``, and start a new average."""
         model = self.model
-        if key == "policy.servers":  # a provider who is let go keeps its place on the floor
-            places = max(len(model.layout.facilities), int(value))
-            model.record_decision("user", "_places", places, "")
-        if key.startswith("policy."):
-            model.change(key, value)
-        else:
-            before = get_key(self._world().model_dump(), key)
-            model.change(key, value)
-            model.log.append(Decision(model.now, "user", key, before, value, "changed by hand"))
+        model.change(key, value)
         if self.scenario.adapt.joiners != "learn":
             self._let_customers_settle()
         self.changes.append(model.now)
-        self._since = model._sums
+        self._since = model.sums
         self._predict()
 
     def _let_customers_settle(self) -> None:
@@ -138,7 +129,7 @@ class Watch:
             for key, value in settled.items():
                 why = "they settle at a new equilibrium" if is_shown(key) else ""
                 model.record_decision("customers", key, value, why)
-            model._revise()
+            model.revise()
 
     def history(self, name: str) -> pd.DataFrame:
         """Return a metric by period, with its prediction; and its average in a steady market."""
@@ -150,7 +141,7 @@ class Watch:
     def _world(self) -> Any:
         model = self.model
         middle = min((model.now + self.period_end) / 2, model.stage.horizon)
-        return model._with_settings(model.stage.course.world(middle), model._settings)
+        return model.world_at(middle)
 
     def _predict(self) -> None:
         with contextlib.suppress(InputError):  # theory does not reach this moment
@@ -172,7 +163,7 @@ class Watch:
                 for name in self.names
             ]
         )
-        self.sums[self.periods] = model._sums.reshape(2, -1)[:, self._places]
+        self.sums[self.periods] = model.sums.reshape(2, -1)[:, self._places]
         self._times[self.periods] = model.now
         self.periods += 1
 
@@ -184,11 +175,6 @@ def _opened(scenario: Scenario) -> MarketModel:
     customers = stage.customers * stage.period / stage.horizon
     if scenario.run.period or scenario.run.horizon or stage.transient or not 0 < customers < 100:
         return model
-    _release(model)
+    release(model)
     period = float(f"{stage.period * _PERIOD_CUSTOMERS / customers:.1g}")
     return MarketModel(load(scenario, {"run.period": period}))
-
-
-def _release(model: MarketModel) -> None:
-    """Let go of a model, which Mesa 3.3 would keep for good."""
-    getattr(mesa.Agent, "_ids", {}).pop(model, None)

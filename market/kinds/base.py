@@ -158,6 +158,10 @@ class Kind(ABC, Generic[Market, Held]):
         """Return the policy with which a market that moves sets out."""
         return policy
 
+    def amend(self, market: Market, policy: Policy, key: str, value: Any) -> Policy:
+        """Return ``policy`` with one decision changed, and its working state to match."""
+        return policy | {key: value}
+
     def predict(self, world: Market, policy: Policy, *, quick: bool = False) -> Forecast:
         """Return the steady state of ``policy`` in ``world``; if ``quick``, without slow extras."""
         forecast = self.steady_state(world, policy, quick)

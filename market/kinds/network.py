@@ -170,6 +170,23 @@ class Network(Kind[Market, Held]):
             "_spread": adapt.provider_spread if adapt.providers == "choose" else 0.0,
         }
 
+    def amend(self, market: Market, policy: Policy, key: str, value: Any) -> Policy:
+        """When the size is simply set, release the last to join, or take the first outsiders."""
+        members = policy.get("_members")
+        if key != "servers" or (members is not None and len(members) == value):
+            return policy | {key: value}
+        if market.theory.candidates and value > market.theory.candidates:
+            raise InputError(
+                f"policy.servers: there are only {market.theory.candidates} candidates."
+            )
+        # One who is released keeps its place on the floor, and its own customers.
+        places = max(policy.get("_places", 1), policy["servers"], value)
+        policy = policy | {"servers": value, "_places": places}
+        if members is None:
+            return policy
+        willing = (*members, *sorted(set(range(places)) - set(members)))
+        return policy | {"_members": willing[:value], "_openings": value}
+
     def _evaluate(self, world: Market, policy: Policy, fast: bool) -> NetworkPrediction | Overload:
         market = world.theory
         if market.candidates and (members := _members(policy)) != tuple(range(len(members))):

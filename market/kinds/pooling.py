@@ -211,7 +211,7 @@ class Pooling(Kind[Market, Held]):
         facilities = tuple(_facility(world, policy, host, pools.get(host)) for host in hosts)
         costs = _costs(world, facilities, pools)
         payments = tuple(
-            Payment(firm.name, "outside", reason, amount)
+            Payment(firm.name + " (firm)" * (firm.name == "outside"), "outside", reason, amount)
             for firm, parts in zip(firms, costs, strict=True)
             for reason, amount in parts.items()
         )

@@ -13,8 +13,7 @@ import jinja2
 
 from analytics.charts.spec import specification
 from market.pages.bundle import vega_bundle
-from market.pages.heading import Heading
-from market.results.page import Chapter, Figure, Page, Table
+from market.results.page import Chapter, Figure, Heading, Page, Table
 from market.results.result import strict
 
 _VERDICTS = {

@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from analytics.charts.money import earnings_plot, waterfall_plot
-from market.pages.heading import Heading
-from market.results.page import Block, Figure, Table
+from market.results.page import Block, Figure, Heading, Table
 from market.results.wording import number
 
 _MOST_PARTIES = 16

@@ -19,9 +19,8 @@ from analytics.charts.timeline import (
     time_axis,
 )
 from analytics.ledger import qualified
-from market.pages.heading import Heading
 from market.pictures.naming import axis_title, leading_metrics, plain_key
-from market.results.page import Block, Figure, Table
+from market.results.page import Block, Figure, Heading, Table
 from market.results.wording import label
 from market.scenario.promises import Promise
 from market.scenario.scenario import Scenario, kind_of

@@ -95,7 +95,7 @@ class Optimization(Result):
             Table.of("Policy", decisions),
             self._confirmation(),
             *self._figures(),
-            Table.of("Policies tried", self.tables["candidates"].to_dict("records"), brief=False),
+            self._tried(),
             Table.of_pairs("Settings", dict(flatten(self.scenario.to_dict())), brief=False),
         ]
         objective = summary["objective"]
@@ -113,6 +113,19 @@ class Optimization(Result):
             blocks,
             headlines,
         )
+
+    def _tried(self) -> Table:
+        objective = label(self._summary["objective"])
+        rows = [
+            {key: value for key, value in row.items() if key == "role" or "." in key}
+            | {
+                objective: number(row["mean"]),
+                "95% interval": interval(row["ci_low"], row["ci_high"]),
+            }
+            | {key: row[key] for key in ("worst_regret", "keeps_promises", "reason") if key in row}
+            for row in self.tables["candidates"].to_dict("records")
+        ]
+        return Table.of("Policies tried", rows, figures=(objective, "95% interval"), brief=False)
 
     def _other_keys(self) -> dict[str, Any]:
         return {
@@ -148,7 +161,10 @@ class Optimization(Result):
         if self._summary["robust"]:
             title, worst = "Worst regret, where none is overloaded", tried["worst_regret"]
             tried = tried.assign(mean=worst, ci_low=worst, ci_high=worst)
-        keys = [key for key in tried if "." in key]
+        # A list of speeds is too long to label an axis, so the table alone has it.
+        keys = [
+            key for key in tried if "." in key and not any("," in str(each) for each in tried[key])
+        ]
         keys = sorted(keys, key=lambda key: -tried[key].nunique())[:_MOST_CHARTS]
         return [
             Figure(

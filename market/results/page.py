@@ -58,6 +58,14 @@ class Table:
         return cls.of(title, records, brief=brief)
 
 
+@dataclass(frozen=True)
+class Heading(Table):
+    """A title and a note over the blocks that follow. Having no rows, the terminal skips it."""
+
+    columns: tuple[str, ...] = ()
+    rows: tuple[tuple[str, ...], ...] = ()
+
+
 def _heading(key: str) -> str:
     """Return a column's name in words, unless it is a dotted key that users type."""
     return key if "." in key else key[:1].upper() + key[1:].replace("_", " ")

@@ -8,12 +8,11 @@ from typing import Any
 
 import pandas as pd
 
-from market.pages.heading import Heading
 from market.pictures.earnings import earnings_blocks
 from market.pictures.evidence import gap_figures, wait_figures
 from market.pictures.subject import Subject
 from market.pictures.timelines import Timelines
-from market.results.page import Block, Page, Table
+from market.results.page import Block, Heading, Page, Table
 from market.results.solution import Planned
 from market.results.wording import interval, label, number
 from market.scenario.scenario import kind_of

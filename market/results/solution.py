@@ -5,10 +5,9 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
-from market.pages.heading import Heading
 from market.pictures.naming import plain_key
 from market.pictures.subject import Subject, pictures_of
-from market.results.page import Block, Figure, Page, Table
+from market.results.page import Block, Figure, Heading, Page, Table
 from market.results.result import Result
 from market.results.wording import label, listed, number, unit
 from market.scenario.document import flatten

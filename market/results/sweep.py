@@ -93,6 +93,14 @@ class Sweep(Result):
             Table.of_pairs("Settings", dict(flatten(self.scenario.to_dict())), brief=False),
         ]
         counts = {f"Cases {status}": f"{count:,}" for status, count in summary["counts"].items()}
+        objective = summary["objective"]
+        if objective in self.table:
+            figures = self.table.loc[self.table["status"] == "ok", objective].astype(float)
+            ends = {"Lowest": figures.min(), "Highest": figures.max()}
+            counts |= {
+                f"{end} {label(objective).lower()}": number(float(each))
+                for end, each in ends.items()
+            }
         return Page(f"{self.scenario.name}: a sweep", self.summary, self.warnings, blocks, counts)
 
     def _case_rows(self) -> Table:

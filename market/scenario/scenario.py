@@ -7,7 +7,6 @@ import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from importlib import resources
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +27,8 @@ from market.scenario.run_settings import RunSettings
 from market.scenario.stress_settings import StressSettings
 
 FORMAT = 1
+# Not found by import, since the runs/out of a user's own folder could stand in for the package.
+EXAMPLES = Path(__file__).parents[2] / "runs"
 
 
 class _Outline(Section):
@@ -136,8 +137,7 @@ def blame(source: Scenario | str) -> Iterator[None]:
 
 def examples() -> dict[str, Path]:
     """Return the shipped examples by name."""
-    folder = Path(str(resources.files("runs")))
-    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+    return {path.stem: path for path in sorted(EXAMPLES.glob("*.toml"))}
 
 
 def load(scenario: Source, settings: Mapping[str, Any] | None = None) -> Scenario:

@@ -78,7 +78,10 @@ class Stage:
 
     @cached_property
     def first_policy(self) -> Policy:
-        return self.policy | self.course.scheduled(self.course.midway(0.0))
+        policy = self.policy
+        for key, value in self.course.scheduled(self.course.midway(0.0)).items():
+            policy = self.kind.amend(self.scenario.market, policy, key, value)
+        return policy
 
     @cached_property
     def first_layout(self) -> Layout:

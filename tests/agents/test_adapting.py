@@ -255,3 +255,15 @@ def test_what_one_party_pays_another_receives(name):
     agents = run(name, run={"horizon": 140, "replications": 1}).tables["agents"]
     assert agents["paid"].sum() > 0
     assert agents["net"].sum() == pytest.approx(0, abs=1e-9 * agents["paid"].sum())
+
+
+def test_a_change_that_does_not_repay_its_cost_is_not_made():
+    settings = {
+        "actual": {"online_rate": 13},
+        "run": {"horizon": 200, "period": 20, "replications": 1},
+    }
+    free, dear = (
+        run("network", adapt={"operator": "replan", "change_cost": cost}, **settings)
+        for cost in (0, 1e6)
+    )
+    assert free.timeline["servers"].iloc[-1] > dear.timeline["servers"].iloc[-1] == 7

@@ -98,3 +98,13 @@ def test_the_kernel_refuses_python_that_it_cannot_call():
         market.run(
             desk(0.5, run={"engine": "compiled"}), policies={"admission": lambda present: True}
         )
+
+
+@pytest.mark.parametrize("adapt", [{}, {"operator": "replan"}, {"providers": "choose"}], ids=str)
+def test_a_network_can_be_resized_by_hand(adapt):
+    model = market.MarketModel(example("network", adapt=adapt, run={"horizon": 40, "period": 10}))
+    for servers in (5, 12, 4):
+        model.change("policy.servers", servers)
+        assert sum(each.group is not None for each in model.layout.facilities) == servers
+        model.step()
+    assert len(model.layout.facilities) == 12

@@ -127,6 +127,19 @@ class Marketplace(Kind[Market, Held]):
             policy = policy | part.prefixed(part.rules.respond(part, part.own(policy), part.policy))
         return policy
 
+    def amend(self, market: Market, policy: Policy, key: str, value: Any) -> Policy:
+        name, _, decision = key.partition(".")
+        part = next((each for each in market.parts if each.name == name), None)
+        if part is None or decision != "servers":
+            return policy | {key: value}
+        own = part.own(policy)
+        if value > (room := max(own.get("_room", 0), own.get("_places", 1), own["servers"])):
+            raise InputError(
+                f"policy.{key}: the part has room for {room} servers. It can grow to max_servers "
+                'only under adapt.operator = "replan".'
+            )
+        return policy | part.prefixed(part.rules.amend(part, own, decision, value))
+
     def steady_state(self, world: Market, policy: Policy, quick: bool) -> Forecast:
         return forecast.predict(world, policy, quick)
 

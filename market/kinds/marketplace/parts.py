@@ -114,7 +114,7 @@ class _Surplus(Part, surplus.Market):
     policy: surplus.Held = surplus.Held()
 
 
-_PARTS: dict[str, type[Part]] = dict(
+PARTS: dict[str, type[Part]] = dict(
     zip(PAPER_KINDS, (_Network, _Pooling, _Tandem, _Admission, _Surplus), strict=True)
 )
 
@@ -127,8 +127,8 @@ def read_part(row: Any) -> Part:
         f"parts.{row.get('name', '')}".rstrip("."),
         str(row.get("kind", "")).strip().lower(),
     )
-    if kind not in _PARTS:
+    if kind not in PARTS:
         raise InputError(
-            f'{where}.kind: a part cannot be of the kind "{kind}". {suggest(kind, _PARTS)}'
+            f'{where}.kind: a part cannot be of the kind "{kind}". {suggest(kind, PARTS)}'
         )
-    return validate(_PARTS[kind], row, where)
+    return validate(PARTS[kind], row, where)

@@ -78,3 +78,17 @@ def test_a_decision_can_follow_a_schedule():
         "schedule",
         "30",
     ]
+
+
+def test_a_networks_size_can_follow_a_table_up_and_down():
+    rota = {
+        "key": "policy.servers",
+        "shape": "table",
+        "times": [0, 500, 1000],
+        "values": [6, 10, 5],
+    }
+    settings = {"horizon": 1500, "period": 500, "replications": 10}
+    timeline = run("network", policy={"servers": 8}, changes=[rota], run=settings).timeline
+    assert timeline["utilization"].tolist() == pytest.approx(
+        [0.7 + 1 / size for size in (6, 10, 5)], abs=0.01
+    )
