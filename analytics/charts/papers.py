@@ -44,8 +44,7 @@ def simulated(points: Iterable[Point]) -> list[Series]:
     low, high = (
         [mean + sign * margin for mean, margin in zip(y, margins, strict=True)] for sign in (-1, 1)
     )
-    whiskers = [Series("", "whisker", x, low, INK, end=high)] if any(margins) else []
-    return [*whiskers, Series("Simulated", "dot", x, y, INK)]
+    return [Series("", "whisker", x, low, INK, end=high), Series("Simulated", "dot", x, y, INK)]
 
 
 def to_rows(figure: str, series: Sequence[Series]) -> list[tuple[Any, ...]]:

@@ -72,7 +72,7 @@ def by_reward(study: Study) -> None:
         cheap = [
             value for reward, value in zip(_REWARDS, values[name], strict=True) if reward <= 0.5
         ]
-        study.claim(source, "It is 0 up to the first marginal cost", not any(cheap))
+        study.claim(source, "Flexibility is worth 0 up to the first marginal cost", not any(cheap))
 
     early, late = list(CRITERIA)[:2]
     for part, axis, curves, seen in (
@@ -112,7 +112,9 @@ def _thresholds(study: Study, number: int, name: str, found: list[Thresholds]) -
     study.claim(
         source, "Admission thresholds rise with the reward", all(map(rises, admission.values()))
     )
-    study.claim(source, "Service thresholds fall with it", all(map(falls, service.values())))
+    study.claim(
+        source, "Service thresholds fall with the reward", all(map(falls, service.values()))
+    )
     unreached = all(
         each.service[level] >= each.admission + 1
         for reward, each in zip(_REWARDS, found, strict=True)
@@ -141,11 +143,15 @@ def critical(study: Study) -> None:
         _REWARD,
     )
     ordered = all(rises((each.marginal_cost, each.speed, each.admission)) for each in found)
-    study.claim("Figure 4", "Marginal cost, speed and admission come in that order", ordered)
+    study.claim(
+        "Figure 4",
+        "The marginal cost, and the critical rewards for speed and admission, rise in turn",
+        ordered,
+    )
     speed, admission = (np.subtract(each, costs).max() for each in curves.values())
     study.claim(
         "Figure 4",
-        "The first stays near the diagonal, and the second does not",
+        "The reward for speed stays much nearer the diagonal than that for admission",
         2 * speed < admission,
     )
     above = all(critical_rewards(each).speed > 0.5 for each in CRITERIA.values())
@@ -161,7 +167,9 @@ def critical(study: Study) -> None:
         "Reward 2. The long-run average forgets where it started.",
     )
     study.claim(
-        "Theorem 3", "That value never falls with the queue", all(map(rises, by_state.values()))
+        "Theorem 3",
+        "The value of flexibility never falls with the queue",
+        all(map(rises, by_state.values())),
     )
 
 

@@ -35,7 +35,7 @@ def retries(study: Study) -> None:
         "retries",
         "Service level by retry rate",
         [*family(over(grid, levels)), *simulated(each[0].at(rate) for rate, each in seen.items())],
-        Axis("Retry rate", ticks=_RETRY_RATES),
+        Axis("Retry rate", ticks=(0.2, 1, 10, 50)),
         Axis("Service level", zero=True),
         "Two servers with online rate 5, own rate 5 and service rate 10.",
     )

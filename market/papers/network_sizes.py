@@ -8,7 +8,7 @@ from dataclasses import replace
 from itertools import product
 from typing import Any
 
-from analytics.charts.papers import family, over, simulated
+from analytics.charts.papers import family, over
 from analytics.charts.plot import Axis, Series
 from analytics.charts.theme import BLUE, INK, ORANGE
 from analytics.theory.network import NetworkMarket, stable_sizes
@@ -30,6 +30,7 @@ SERVICE_LEVELS = {
 }
 
 _LOADS, _COST_RATIOS = steps(0.4, 0.8, 0.1), steps(0.1, 0.5, 0.1)
+_RINGS = "A ring is the best size by simulation, in the colour of its curve."
 _SIZE = Axis("Best number of servers", zero=True, whole=True)
 
 
@@ -166,10 +167,11 @@ def best_sizes(study: Study) -> None:
         curves: Mapping[str, Callable[[float], NetworkMarket]],
     ) -> list[list[int]]:
         sizes = {name: [_by_formula(at(x)) for x in grid] for name, at in curves.items()}
-        seen = [(x, simulator.best(at(x))[0], 0.0) for at in curves.values() for x in dots]
-        series = [*family(over(grid, sizes)), *simulated(seen)]
+        seen = {name: [simulator.best(at(x))[0] for x in dots] for name, at in curves.items()}
+        rings = [replace(each, name="Simulated") for each in family(over(dots, seen), "ring")]
+        series = [*family(over(grid, sizes)), *rings]
         title = f"Figure {number}: best size by {axis.lower()}"
-        study.figure(f"figure-{number}", title, series, Axis(axis), _SIZE)
+        study.figure(f"figure-{number}", title, series, Axis(axis), _SIZE, _RINGS)
         return list(sizes.values())
 
     def by_cost(
@@ -202,14 +204,16 @@ def best_sizes(study: Study) -> None:
     by_demand = draw(11, "Online rate", steps(5, 40, 5), (10, 30), busier)
 
     study.claim("Figure 5", "The best size grows with own load", all(map(rises, by_own_load)))
-    study.claim("Figure 7", "It falls with the service rate", all(map(falls, by_speed)))
-    study.claim("Figure 9", "It falls with the server cost", all(map(falls, by_server)))
+    study.claim("Figure 7", "The best size falls with the service rate", all(map(falls, by_speed)))
+    study.claim("Figure 9", "The best size falls with the server cost", all(map(falls, by_server)))
     for number, what, curves in (
         (10, "rejection cost", by_rejection),
         (11, "online rate", by_demand),
     ):
         steeper = all(map(rises, curves)) and rises(sizes[-1] - sizes[0] for sizes in curves)
-        study.claim(f"Figure {number}", f"It grows with the {what}, more at high load", steeper)
+        study.claim(
+            f"Figure {number}", f"The best size grows with the {what}, more at high load", steeper
+        )
     _check_sizes(study, dict(zip(speeds, zip(*by_speed, strict=True), strict=True)))
     _check_service_levels(study)
 

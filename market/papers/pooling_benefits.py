@@ -91,10 +91,12 @@ def equal_work(study: Study) -> None:
 
     study.claim("Figure 1", "The saving falls as demand grows", all(map(falls, demand)))
     stricter = np.greater(demand[::2], demand[1::2]).all()
-    study.claim("Figure 1", "Stricter limits make it larger", stricter)
-    study.claim("Figure 2", "Under FCFS it grows with delay costs", all(map(rises, delay[:2])))
+    study.claim("Figure 1", "Stricter limits make the saving larger", stricter)
     study.claim(
-        "Figure 2", "Less demand makes it larger", np.greater(delay[::2], delay[1::2]).all()
+        "Figure 2", "Under FCFS the saving grows with delay costs", all(map(rises, delay[:2]))
+    )
+    study.claim(
+        "Figure 2", "Less demand makes the saving larger", np.greater(delay[::2], delay[1::2]).all()
     )
     uneven = [f"system {at}" for at in (1, 2) if not (rises(delay[at + 1]) or falls(delay[at + 1]))]
     reason = (
@@ -108,11 +110,11 @@ def equal_work(study: Study) -> None:
         correction=Correction("system 1", reason),
     )
     study.claim(
-        "Figure 3", "Under FCFS it falls with the capacity cost", all(map(falls, price[:2]))
+        "Figure 3", "Under FCFS the saving falls with the capacity cost", all(map(falls, price[:2]))
     )
     study.claim(
         "Figure 3",
-        "Under priority it falls with the capacity cost",
+        "Under priority the saving falls with the capacity cost",
         all(map(falls, price[2:])),
         "Only the ratio of delay cost to capacity cost matters, so the dip of Figure 2 recurs: in "
         "system 1 the saving is 12.1% at capacity cost 10 and 12.7% at 100.",
@@ -124,7 +126,9 @@ def equal_work(study: Study) -> None:
     study.claim(
         "Figures 1 to 3", "Priority saves at least as much as FCFS", (ranked >= plain - 1e-9).all()
     )
-    study.claim("Figures 1 to 3", "It adds less than FCFS saves", (ranked - plain < plain).all())
+    study.claim(
+        "Figures 1 to 3", "Priority adds less than FCFS saves", (ranked - plain < plain).all()
+    )
 
 
 def unequal_work(study: Study) -> None:

@@ -23,7 +23,7 @@ _SEGMENTS = {
     "neither": ("E: neither pays", YELLOW),
     "only_limited": ("F: only N-Limited pays", BLUE),
 }
-_FIT = 0.1  # the paper offers (44) and (45) as rough fits
+_FIT = 0.1
 
 
 def _line(value: float) -> float:
@@ -66,11 +66,14 @@ def advantage(study: Study) -> None:
     study.check("Figure 15", "The segments at value 30, as the cost rises", "ABCDE", order)
     lopsided = all(max(each) > -min(each) for each in curves.values())
     study.claim("Figure 15", "Exact-N's largest lead exceeds N-Limited's", lopsided)
-    study.claim("Figure 15", "That lead grows with the value", rises(map(max, curves.values())))
+    study.claim(
+        "Figure 15", "Exact-N's largest lead grows with the value", rises(map(max, curves.values()))
+    )
 
 
 def regions(study: Study) -> None:
     """Figure 16, with (43) to (45)."""
+    study.assume(f"(44) and (45) are offered as rough fits, so they are held to {_FIT:.0%}.")
     whole = regime_map(BASE, steps(10, 150, 10), [0.5, *steps(5, 45, 8), *steps(60, 150, 15)])
     corner = regime_map(BASE, steps(3, 14, 0.5), [0.5, *steps(1.25, 14, 0.75)])
     _draw(study, "figure-16", "Figure 16: which regime wins", whole, 155)

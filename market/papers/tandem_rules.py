@@ -28,7 +28,7 @@ _BENDS = (
 )
 _RIPPLE = Correction(
     "2, 3, 4, 5, 6, 7, 8, 9, 10",
-    "Batch 2 has a peak too, near price 16, but it is about 0.002 high and no chart could show it.",
+    "Batch 2 has a peak too, near price 16, but under 0.01 high, which no chart shows.",
 )
 
 Demands = dict[int, tuple[list[float], list[float]]]
@@ -87,7 +87,12 @@ def sojourns(study: Study) -> None:
         study.claim(source, "Time at the first stage rises, and is convex", grows)
         study.claim(source, f"Time at the second stage {word}", all(map(trend, second.values())))
         bends = all(map(_convex, second.values()))
-        study.claim(source, "It is convex too", bends, _BENDS if regime == "limited" else "")
+        study.claim(
+            source,
+            "Time at the second stage is convex",
+            bends,
+            _BENDS if regime == "limited" else "",
+        )
         study.claim(source, "The whole sojourn is convex", all(map(_convex, total.values())))
 
 

@@ -9,8 +9,7 @@ import pandas as pd
 
 from analytics.charts.papers import from_rows
 from analytics.charts.plot import Axis, Plot
-from market.pages.heading import Heading
-from market.results.page import Block, Chapter, Figure, Page, Table
+from market.results.page import Block, Chapter, Figure, Heading, Page, Table
 from market.results.result import Result
 from market.results.wording import interval, label, number
 
@@ -86,7 +85,7 @@ class Reproduction(Result):
 
     def _section(self, study: dict[str, Any]) -> Iterator[Block]:
         assumed = " ".join(study["assumed"])
-        yield Heading(study["study"], note=assumed and f"Assumed: {assumed}")
+        yield Heading(study["study"], note=assumed and f"Our assumptions. {assumed}")
         for block in study["blocks"]:
             yield self._figure(block) if "figure" in block else _stored_table(block)
         checks, runs = (
