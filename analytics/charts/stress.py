@@ -31,7 +31,7 @@ def loss_chart(loss: pd.Series, status: pd.Series, tolerance: float) -> Any:
             x=alt.X(
                 "start:Q",
                 title="Regret (share of the result)",
-                axis=alt.Axis(format="%"),
+                axis=alt.Axis(format="%", tickCount=6),
                 scale=alt.Scale(domain=[0, reach]),
             ),
             x2="end:Q",
@@ -96,6 +96,7 @@ def curve_chart(
             x=x,
             y=alt.Y("figure:Q", title=title, scale=alt.Scale(zero=False)),
             color=alt.Color("policy:N", scale=colours),
+            strokeDash=alt.StrokeDash("policy:N", sort=list(names.values()), legend=None),
             tooltip=[
                 "policy:N",
                 alt.Tooltip("value:Q", format=".5~g"),

@@ -51,7 +51,6 @@ def response_chart(points: pd.DataFrame, setting: str, metric: str, *, joined: b
         theory.encode(y="predicted:Q", color=series if several else alt.value(PREDICTED)),
         base.mark_rule().encode(y="ci_low:Q", y2="ci_high:Q"),
         base.mark_point(size=45, opacity=1, strokeWidth=1.5, filled=not several).encode(
-            shape=alt.Shape("series:N", sort=None) if several else alt.value("circle"),
             y=alt.Y("mean:Q", title=metric, scale=loose),
             tooltip=tips,
         ),

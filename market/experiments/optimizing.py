@@ -149,7 +149,9 @@ def _optimize(
     leader = search.run()
     fresh = (world.run.seed + _FRESH) % 2**63
     finalists = [PLAN, leader.candidate, *[RIVAL] * robust]
-    plan, challenger, *marks = search.enter(finalists, fresh, customers * _CONFIRMATION)
+    plan, challenger, *marks = search.enter(
+        finalists, fresh, customers * (_CONFIRMATION / 2 if robust else _CONFIRMATION)
+    )
     if challenger.outcomes[0]["status"] != "ok":
         raise InputError(f"no policy that was tried copes: {challenger.outcomes[0]['reason']}")
     summary = _verdict(plan, challenger, tops([plan, challenger, *marks]))
@@ -160,7 +162,7 @@ def _optimize(
         "minimises": kind.minimises(world.actual),
         "robust": robust,
         "worlds": len(worlds),
-        "candidates": len(search.entrants) - 1,
+        "candidates": len(search.tried) - 1,
         "seeds": {"search": world.run.seed, "confirmation": fresh},
         "shown": [
             each.name
@@ -269,8 +271,8 @@ def _warnings(scenario: Scenario, summary: dict[str, Any]) -> list[str]:
 
 def _table(search: Search, leader: Entrant, summary: dict[str, Any]) -> pd.DataFrame:
     """Return a row for each policy of the search, in the order in which they were tried."""
-    entrants = [each for each in search.entrants.values() if each.candidate != RIVAL]
-    best, objective, rows = tops(list(search.entrants.values())), summary["objective"], []
+    entrants = [each for each in search.entrants if each.candidate != RIVAL]
+    best, objective, rows = tops(search.entrants), summary["objective"], []
     for each in entrants:
         base = each.outcomes[0]
         settings = (

@@ -17,6 +17,7 @@ from market.scenario.scenario import kind_of, written
 
 STEPS = (0.2, 0.1, 0.05, 0.02, 0.01)  # shares of a lever's value
 MOST_CANDIDATES = 150
+_HARDEST = 4
 _CLEARLY = 1e-9
 
 
@@ -46,34 +47,50 @@ class Search:
     ) -> None:
         self.lab, self.contest, self.worlds, self.choices = lab, contest, worlds, choices
         self.customers = customers
-        self.entrants: dict[str, Entrant] = {}
+        self.entrants: list[Entrant] = []
+        self.tried: set[str] = set()
         self._held = written(contest.world)
         self._tops = [-math.inf] * len(worlds)
 
-    def enter(self, candidates: list[Candidate], seed: int, customers: float) -> list[Entrant]:
-        """Return how the candidates fare in every world."""
+    def enter(
+        self,
+        candidates: list[Candidate],
+        seed: int,
+        customers: float,
+        among: list[int] | None = None,
+    ) -> list[Entrant]:
+        """Return how the candidates fare in every world, or in those numbered ``among``."""
+        worlds = self.worlds if among is None else [self.worlds[at] for at in among]
         cases = [
             {"candidate": candidate, "world": world, "customers": customers, "seed": seed}
             for candidate in candidates
-            for world in self.worlds
+            for world in worlds
         ]
-        title = f"Trying policies ({len(self.entrants)} so far)"
-        outcomes, size = self.lab.map(title, compete, self.contest, cases), len(self.worlds)
+        title = f"Trying policies ({len(self.tried)} so far)"
+        outcomes, size = self.lab.map(title, compete, self.contest, cases), len(worlds)
         return [
             Entrant(candidate, outcomes[at * size : (at + 1) * size])
             for at, candidate in enumerate(candidates)
         ]
 
     def _try(self, candidates: list[Candidate]) -> None:
-        fresh = {
-            name: each
-            for each in candidates
-            if (name := json.dumps(each, sort_keys=True)) not in self.entrants
-        }
-        room = max(MOST_CANDIDATES - len(self.entrants), 0)
-        found = self.enter(list(fresh.values())[:room], self.contest.world.run.seed, self.customers)
-        self.entrants |= zip(fresh, found, strict=False)
-        self._tops = tops(list(self.entrants.values()))
+        fresh = {_name(each): each for each in candidates if _name(each) not in self.tried}
+        chosen = list(fresh.values())[: MOST_CANDIDATES - len(self.tried)]
+        self.tried.update(map(_name, chosen))
+        if self.entrants and len(self.worlds) > 2 * _HARDEST:
+            chosen = self._past_the_heat(chosen)
+        self.entrants += self.enter(chosen, self.contest.world.run.seed, self.customers)
+        self._tops = tops(self.entrants)
+
+    def _past_the_heat(self, candidates: list[Candidate]) -> list[Candidate]:
+        """Drop those that already trail the leader in the worlds that are hardest for it."""
+        leader = self.leader
+        scores = [each.get("score", -math.inf) for each in leader.outcomes]
+        served = [at for at, top in enumerate(self._tops) if at and top > -math.inf]
+        among = [0, *sorted(served, key=lambda at: scores[at] - self._tops[at])[:_HARDEST]]
+        heat = self.enter(candidates, self.contest.world.run.seed, self.customers, among)
+        marks = [self._tops[at] for at in among]
+        return [each.candidate for each in heat if standing(each, marks) < self.rank(leader)]
 
     def rank(self, entrant: Entrant) -> tuple[float, ...]:
         """Return what is minimised: failed worlds, then missed promises, then the worst regret."""
@@ -82,19 +99,17 @@ class Search:
     @property
     def leader(self) -> Entrant:
         """The best so far. The rival changes from world to world, so it only sets the mark."""
-        return min(
-            (each for each in self.entrants.values() if each.candidate != RIVAL), key=self.rank
-        )
+        return min((each for each in self.entrants if each.candidate != RIVAL), key=self.rank)
 
     def run(self) -> Entrant:
         self._try([PLAN, RIVAL])
-        plan, rival = self.entrants.values()
+        plan, rival = self.entrants
         starts = [
             self._pinned(each) for each in (plan.outcomes[0], *rival.outcomes) if "levers" in each
         ]
         self._try([*starts[:2], *starts[2:][:: max(len(starts) // 6, 1)]])
         for step in STEPS:
-            while len(self.entrants) < MOST_CANDIDATES:
+            while len(self.tried) < MOST_CANDIDATES:
                 leader = self.leader
                 self._try(self._around(leader, step))
                 if self.leader is leader:
@@ -138,6 +153,10 @@ class Search:
         return found
 
 
+def _name(candidate: Candidate) -> str:
+    return json.dumps(candidate, sort_keys=True)
+
+
 def tops(entrants: list[Entrant]) -> list[float]:
     """Return the best score in each world."""
     return [
@@ -161,7 +180,7 @@ def standing(entrant: Entrant, best: list[float]) -> tuple[float, ...]:
     if base["status"] != "ok":
         return (math.inf,)
     found = regrets(entrant, best)
-    worst = max(each for each in found if each < math.inf)
+    worst = max((each for each in found if each < math.inf), default=0.0)
     if len(entrant.outcomes) == 1:
         worst = -(base["score"] if base["exact_score"] is None else base["exact_score"])
     # The standing plan yields only to what is better by more than rounding.

@@ -107,7 +107,9 @@ class Sweep(Result):
         objective, keys = self._summary["objective"], self._summary["keys"]
         columns, rows = _columns(objective), []
         for row in self.table.astype(object).where(self.table.notna(), None).to_dict("records"):
-            mean, low, high, predicted, _, verdict = (row.get(each) for each in columns.values())
+            mean, low, high, predicted, basis, verdict = (
+                row.get(each) for each in columns.values()
+            )
             sound = row["status"] == "ok"
             rows.append(
                 {"case": row["case"]}
@@ -116,6 +118,7 @@ class Sweep(Result):
                     label(objective): number(mean if sound else None),
                     "95% interval": interval(low, high) if sound else "–",
                     "predicted": number(predicted),
+                    "basis": basis or "none",
                     "verdict": (verdict or "") if sound else row["status"],
                     "note": row["reason"] or "",
                 }
