@@ -7,10 +7,10 @@ from itertools import islice
 import pandas as pd
 
 from analytics.charts.plot import Axis, Plot, Series
-from analytics.charts.theme import BLUE, GREY, INK, ORANGE, PALETTE
+from analytics.charts.theme import GREY, INK, ORANGE, PALETTE, SKY
 
 _MOST_CLASSES = 4
-_SOURCES = {"observed": ("Observed", INK), "replayed": ("Replayed", BLUE)}
+_SOURCES = {"observed": ("Observed", SKY), "replayed": ("Replayed", INK)}
 
 
 def _by_class(table: pd.DataFrame) -> list[tuple[str, pd.DataFrame, str]]:

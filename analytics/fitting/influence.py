@@ -22,12 +22,15 @@ def dominant(values: Floats, *, moments: int) -> Places:
         values: Observations, none negative.
         moments: 1 if only their mean matters, and 2 if their variability does too.
     """
+    if len(values) < 5:
+        return np.arange(0)
     most = min(_MOST, max(len(values) // 20, 1))
-    top = np.argsort(values)[::-1][: most + _TAIL]
+    top = np.argpartition(values, max(len(values) - most - _TAIL, 0))[-most - _TAIL :]
+    top = top[np.argsort(values[top])[::-1]]
     ordered = values[top]
     for count in range(most, 0, -1):
         tail = ordered[count : count + _TAIL]
-        if len(tail) < 4 or not tail[3]:
+        if not tail[3]:
             continue
         excess = (tail[tail > 0] - tail[-1]).mean()
         far = ordered[count - 1] - tail[0] > max(_LEAP * excess, 0.25 * tail[0])

@@ -15,6 +15,7 @@ from market.tables.table import RawTable
 from market.tables.units import DAY, HOUR, MINUTE, SECONDS_IN, stated_unit
 
 _SAMPLE = 2000
+_YEAR = 366
 _SERIALS, _SERIAL_OF_1970 = (32874, 54789), 25569  # a spreadsheet's days, from 1990 to 2050
 _EPOCH = (6e8, 2.6e9)  # Unix seconds, over about the same years
 _PACKED = r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d([0-2]\d[0-5]\d(\d\d)?)?"
@@ -61,6 +62,7 @@ class Cells:
         """Return dates and clock times, or else plain times in the unit of the results."""
         if len(names) == 2:
             stamps, clocks = self._dates(names[0]), self.clocks(names[1])
+            self._carry_down(stamps, *names)
             stamps.form[np.isnan(clocks.clock)] = Form.UNREADABLE
             return Stamps(stamps.form, stamps.parts, clocks.clock, clocks.offset, clocks.casual)
         name, cells = names[0], self._table.frame[names[0]]
@@ -70,6 +72,14 @@ class Cells:
             return self._stamps(name)
         numbers = self._table.numbers(name).to_numpy()
         return self._counted_dates(name, numbers) or self._scaled(name, numbers)
+
+    def _carry_down(self, dates: Stamps, date: str, clock: str) -> None:
+        """Fill in the dates of a sheet that has one only at the top of each day."""
+        blank, timed = self._table.blank(date).to_numpy(), ~self._table.blank(clock).to_numpy()
+        if 2 * (blank & timed).sum() > timed.sum():
+            above = np.maximum.accumulate(np.where(blank, 0, np.arange(len(blank))))
+            dates.form, dates.parts = dates.form[above], dates.parts[:, above]
+            self.notes.append(f"Where {date} is blank, the date above was taken.")
 
     def _is_packed(self, name: str) -> bool:
         return bool(self._sample(name).text(name).str.fullmatch(_PACKED).mean() > 0.95)
@@ -90,22 +100,21 @@ class Cells:
 
     def _counted_dates(self, name: str, numbers: Floats) -> Stamps | None:
         """Return the dates that Unix times or a spreadsheet's day numbers stand for."""
-        low, high = (
-            np.nanquantile(numbers[numbers != 0], [0.02, 0.98]) if np.nansum(numbers) else (0, 0)
-        )
-        for scale in (1, 1e3, 1e6, 1e9):
+        if not np.nansum(numbers):
+            return None
+        low, high = np.nanquantile(numbers[numbers != 0], [0.02, 0.98])
+        unit = self._stated(name)
+        for scale in [1 / SECONDS_IN[unit]] if unit else (1, 1e3, 1e6, 1e9):
             if _EPOCH[0] < low / scale and high / scale < _EPOCH[1]:
                 self.notes.append("Times were read as counted from 1970, so the hours are in UTC.")
                 return from_seconds(numbers / scale)
-        unit = self._stated(name)
-        serial = (
-            _SERIALS[0] < low and high < min(_SERIALS[1], low + 3700) and np.nansum(numbers % 1)
-        )
-        if not serial or (unit or self._request.log_unit) not in (None, "days"):
+        longest = _YEAR * (10 if self._request.log_unit in (None, "days") else 1)
+        serial = _SERIALS[0] < low and high < min(_SERIALS[1], low + longest)
+        if unit not in (None, "days") or not (serial and np.nansum(numbers % 1)):
             return None
         self.notes.append(
-            "Times were read as a spreadsheet's day numbers. If they are plain times, give their "
-            "unit with --log-unit."
+            "Times were read as a spreadsheet's day numbers. If they are plain times, put their "
+            "unit in the header, as in arrival (s)."
         )
         return from_seconds(((numbers - _SERIAL_OF_1970) * DAY).round(3))
 

@@ -46,13 +46,13 @@ def find_columns(head: RawTable, request: Request) -> Columns:
         return tuple(replace(each, column=_header(flag, each.column, headers)) for each in tests)
 
     columns = Columns(
-        {role: _named(role, text, headers) for role, text in request.named.items()},
+        {role: _named(role, text, headers) for role, text in request.named.items() if text},
         resolved("--abandoned", request.abandoned),
         resolved("--where", request.where),
     )
-    finder = _Finder(head, columns)
+    finder = _Finder(head, columns, {role for role, text in request.named.items() if not text})
     finder.find_arrival()
-    finder.find_times(set(request.named))
+    finder.find_times(set(columns.roles))
     finder.join_dates()
     finder.find_labels()
     return columns
@@ -103,8 +103,9 @@ def _content(head: RawTable, name: str) -> str:
 class _Finder:
     """Fills the roles that no flag gave, from what the headers say and the cells hold."""
 
-    def __init__(self, head: RawTable, columns: Columns) -> None:
+    def __init__(self, head: RawTable, columns: Columns, absent: set[str]) -> None:
         self._head, self._columns, self._roles = head, columns, columns.roles
+        self._absent = absent
         self._contents: dict[str, str] = {}
 
     def _holds(self, name: str) -> str:
@@ -171,7 +172,7 @@ class _Finder:
             )
 
     def _take(self, role: str, found: list[str], *, quiet: bool = False) -> None:
-        if role in self._roles:
+        if role in self._roles or role in self._absent:
             return
         found = [name for name in found if set(words(name)) & set(known.SERVICE)] or found
         if len(found) == 1:

@@ -13,7 +13,7 @@ from market.logs.demand import Demand
 from market.logs.estimates import Figures, exposures, services, waits
 
 _SHARES = np.append(np.linspace(0, 0.98, 50), [0.99, 0.995])
-_STRETCHES = 60
+_STRETCHES = 120
 _CYCLES: dict[str, Cycle] = {"hours": "hour", "weekdays": "weekday"}
 _CHARTED = 4  # classes
 

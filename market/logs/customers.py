@@ -15,7 +15,7 @@ from market.logs.labels import Flags, classes, meets, says, unmet
 from market.logs.request import Condition, Request
 from market.logs.times import read_times
 from market.results.wording import listed
-from market.tables.table import RawTable, left_out_in_words
+from market.tables.table import RawTable, left_out_in_words, rows_in_words
 
 ONE_CLASS, ONE_FACILITY = "customers", "service"
 NOT_WANTED = "--where rules them out"
@@ -115,13 +115,13 @@ def _marks(table: RawTable, columns: Columns, kept: np.ndarray, notes: list[str]
     if flag:
         gave_up |= meets(table, Condition(flag, known.YES))[kept]
     if not columns.abandoned:
-        return Marks(gave_up if gave_up.any() else None, turned_away, present)
+        return Marks(gave_up if gave_up.any() else None, turned_away, present, False)
     tests = [meets(table, condition) for condition in columns.abandoned]
     for condition, passes in zip(columns.abandoned, tests, strict=True):
         if not passes.any():
             notes.append(unmet("--abandoned", table, condition))
     gave_up = np.any(tests, axis=0)[kept]
-    return Marks(gave_up, turned_away & ~gave_up, present)
+    return Marks(gave_up, turned_away & ~gave_up, present, True)
 
 
 def _classes(
@@ -162,6 +162,12 @@ def _account(
         notes.append(
             "The log has no start or wait, so the whole stay was taken for service. If customers "
             "waited, service is overstated: name --start or --wait."
+        )
+    unfinished = frame["row"][frame["fate"].isin([Fate.WAITING, Fate.IN_SERVICE])]
+    if len(unfinished):
+        notes.append(
+            f"{len(unfinished):,} were taken to be still waiting or in service when the log ends: "
+            f"{rows_in_words(unfinished.sort_values())}."
         )
     untimed = frame["row"][(frame["fate"] == Fate.ABANDONED) & frame["wait"].isna()]
     if len(untimed):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 
 import numpy as np
@@ -28,11 +28,17 @@ class Fate(IntEnum):
 
 @dataclass(frozen=True)
 class Marks:
-    """What the log's words say. ``gave_up`` is None if no column tells who did."""
+    """What the log's words say.
+
+    Attributes:
+        gave_up: None if no column tells who did.
+        ordered: Whether a flag said who gave up. Otherwise the times can overrule the words.
+    """
 
     gave_up: Flags | None
     turned_away: Flags
     present: Flags
+    ordered: bool
 
 
 @dataclass
@@ -69,10 +75,13 @@ def find_fates(
     arrival = times["arrival"]
     wait, service = _spans(times, named)
     fates = Fates(np.zeros(len(arrival), np.int8), wait, service)
-    for role, cells in unreadable.items():
-        needed = np.isnan(wait) if role in ("start", "wait") else np.isnan(service)
-        fates.settle(cells & needed, Fate.LEFT_OUT, f"the {role} cannot be read")
-    fates.settle(marks.turned_away, Fate.TURNED_AWAY)
+    served = (service > 0) & _tells_wait(times)
+    if marks.gave_up is not None and not marks.ordered:
+        gave_up = marks.gave_up & ~served
+        marks = replace(marks, gave_up=gave_up if gave_up.any() else None)
+    _settle_faults(fates, unreadable, marks)
+    if (rows := fates.settle(marks.turned_away & ~served, Fate.TURNED_AWAY)).any():
+        fates.notes.append(f"{rows.sum():,} balked or were rejected, and count only as arrivals.")
     began = arrival + np.maximum(np.nan_to_num(wait), 0)
     since = pd.Series(began).groupby(replications).transform("max").to_numpy() - arrival
     if _tells_wait(times):
@@ -84,12 +93,20 @@ def find_fates(
     if "end" in times or "duration" in times:
         so_far = since - np.nan_to_num(wait)
         longest = np.nanmax(service, initial=0)
-        unfinished = np.isnan(service) & (marks.present | (so_far <= _PATIENT * longest))
-        rows = fates.settle(unfinished if "end" in times else marks.present, Fate.IN_SERVICE)
+        recent = so_far <= _PATIENT * longest
+        rows = fates.settle(np.isnan(service) & (marks.present | recent), Fate.IN_SERVICE)
         service[rows] = np.maximum(so_far[rows], 0)
         fates.settle(np.isnan(service), Fate.LEFT_OUT, "the length of service is missing")
     wait[fates.fate >= Fate.TURNED_AWAY] = service[fates.fate >= Fate.WAITING] = np.nan
     return fates
+
+
+def _settle_faults(fates: Fates, unreadable: dict[str, Flags], marks: Marks) -> None:
+    """Leave out the rows that lack a figure because a cell cannot be read."""
+    stayed = True if marks.gave_up is None else ~marks.gave_up
+    for role, cells in unreadable.items():
+        needed = np.isnan(fates.wait if role in ("start", "wait") else fates.service) & stayed
+        fates.settle(cells & needed, Fate.LEFT_OUT, f"the {role} cannot be read")
 
 
 def _tells_wait(times: dict[str, Floats]) -> bool:

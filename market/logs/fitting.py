@@ -64,7 +64,7 @@ def fit(
 ) -> Fit:
     """Estimate a market from a log with a row for each customer, and draft its scenario.
 
-    Obvious columns need not be named. ``"DATE+CLOCK"`` joins two.
+    Obvious columns need not be named. ``"DATE+CLOCK"`` joins two, and ``""`` does without one.
 
     Args:
         log: A CSV, TSV, workbook or Parquet file, a data frame, or ``"sample-log"``.

@@ -26,7 +26,7 @@ class Request:
     """The flags that say how to read a log.
 
     Attributes:
-        named: The columns that were named, by role.
+        named: The columns that were named, by role. An empty name says that the log has none.
         log_unit: The unit of bare numbers, if it was given.
     """
 

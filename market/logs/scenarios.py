@@ -18,6 +18,7 @@ from market.logs.estimates import Figures
 from market.scenario.scenario import FORMAT
 
 _CUSTOMERS = 2_000_000  # about so many are simulated in a market that follows the clock
+_RUN = "[run]"
 _CYCLES = {
     "hour": (1, "midnight"),
     "weekday": (24, "Monday"),
@@ -35,6 +36,9 @@ def scenario_text(kind: str, subject: Subject, source: str, unit: str) -> str:
     draft.put("format", FORMAT)
     draft.put("kind", kind)
     KINDS[kind](draft, subject)
+    if _RUN not in draft.lines:
+        draft.table(_RUN)
+        draft.put("max_customers", 5 * _CUSTOMERS, "a quick first run; raise it for more precision")
     return draft.finish()
 
 
@@ -91,7 +95,7 @@ def _follow_the_clock(draft: Draft, subject: Subject) -> None:
             _repeating(draft, subject, cycle, np.sign(overall))
     days = 3 if profile.weekday is None else 7
     customers = subject.whole.rate.value * 24 * days * subject.hour
-    draft.table("[run]")
+    draft.table(_RUN)
     draft.exact("horizon", 24 * days * subject.hour, f"{days} days")
     draft.exact("period", subject.hour, "an hour")
     draft.put("replications", int(np.clip(_CUSTOMERS / customers, 4, 40)))

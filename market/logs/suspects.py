@@ -61,7 +61,7 @@ def _long_services(frame: pd.DataFrame, whose: str, unit: str, named: set[int]) 
 def _long_waits(frame: pd.DataFrame, whose: str, unit: str, named: set[int]) -> Iterator[str]:
     values = frame["wait"].dropna()
     if len(found := _newly_dominant(values, 1, named)):
-        gave_up = (frame["fate"] == Fate.ABANDONED).any()
+        gave_up = bool((frame["fate"] == Fate.ABANDONED).any())
         everyone = ", counting those who gave up," * gave_up
         yield (
             f"{_what(frame, found, 'wait', unit)} Without it, the mean wait{whose}{everyone} would "

@@ -21,6 +21,7 @@ from market.tables.units import DAY, HOUR
 
 _LENGTHS = ("wait", "duration")
 _LARGEST = 1e15
+_COUNTED_DAYS = range(1000)  # day 1, 2, 3 and so on, whose weekdays nobody knows
 _FIRST_REAL_DAY = -25_500  # a spreadsheet puts a clock with no date on a day around 1900
 
 
@@ -91,7 +92,8 @@ def _moments(
         if isinstance(found[role], Stamps) != isinstance(found["arrival"], Stamps):
             raise InputError(
                 f"--{role}: one of {arrival[-1]} and {roles[role][-1]} holds plain numbers, and "
-                "the other does not. A length of time goes with --wait or --duration."
+                "the other does not. A length of time goes with --wait or --duration, and "
+                f'--{role} "" does without.'
             )
     return found
 
@@ -166,8 +168,10 @@ def _days(stamps: dict[str, Stamps], times: Times, date_format: str | None) -> d
             each.form[np.isfinite(days[role])] = Form.NO_DATE
         return dict.fromkeys(days, np.where(undated, counted, np.nan))
     if np.isfinite(days["arrival"]).any():
-        times.first_day = int(np.nanmedian(days["arrival"]))
-    return {role: each - (times.first_day or 0) for role, each in days.items()}
+        origin = int(np.nanmedian(days["arrival"]))
+        times.first_day = None if origin in _COUNTED_DAYS else origin
+        return {role: each - origin for role, each in days.items()}
+    return days
 
 
 def _shifts(stamps: dict[str, Stamps], times: Times) -> dict[str, Floats]:

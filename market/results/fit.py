@@ -9,8 +9,7 @@ from typing import Any
 import pandas as pd
 
 from analytics.charts import log as charts
-from market.results.page import Heading
-from market.results.page import Block, Figure, Page, Table
+from market.results.page import Block, Figure, Heading, Page, Table
 from market.results.result import Result
 from market.results.wording import interval, label, number
 from market.tables.table import rows_in_words

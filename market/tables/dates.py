@@ -14,6 +14,10 @@ from market.tables.units import DAY, HOUR
 
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _STRAYS = 0.02  # the share of dates that may be slips of the hand
+_YEARS = (1899, 2201)
+_MONTH_STARTS = (
+    np.arange(f"{_YEARS[0]}-01", f"{_YEARS[1]}-02", dtype="M8[M]").astype("M8[D]").astype(float)
+)
 _MONTH_APART, _RUN_OF_DAYS = 27, 7
 
 
@@ -42,10 +46,10 @@ def day_numbers(stamps: Stamps, order: str) -> Floats:
     parts = np.where(stamps.form > Form.YEAR_MONTH_DAY, stamps.parts[places], stamps.parts)
     year, month, day = parts.astype(np.int32)
     year = np.where(year < 100, year + np.where(year < 69, 2000, 1900), year)
-    months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
-    first, after = (each.astype("datetime64[D]").astype(float) for each in (months, months + 1))
+    months = (year - _YEARS[0]) * 12 + month - 1
+    first, after = _MONTH_STARTS.take([months, months + 1], mode="clip")
     valid = (month >= 1) & (month <= 12) & (day >= 1) & (day <= after - first)
-    valid &= (stamps.form >= Form.YEAR_MONTH_DAY) & (year >= 1899) & (year <= 2200)
+    valid &= (stamps.form >= Form.YEAR_MONTH_DAY) & (year >= _YEARS[0]) & (year < _YEARS[1])
     return np.where(valid, first + day - 1, np.nan)
 
 

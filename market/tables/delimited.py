@@ -40,14 +40,13 @@ def _read_utf8(file: BinaryIO, choose: Chooser | None) -> RawTable:
     file.seek(0)
     text = io.TextIOWrapper(file, encoding="utf-8-sig")
     try:
-        lines = iter(lambda: text.readline(_LONGEST_LINE), "")
-        head = list(islice(lines, HEAD_ROWS))
+        head = list(islice(iter(lambda: text.readline(_LONGEST_LINE), ""), HEAD_ROWS))
         _check_text(head)
         if head and (hint := re.fullmatch(r'"?sep=(.)"?\n', head[0], re.IGNORECASE)):
             separator, head[0] = hint[1], "\n"
         else:
             separator = _find_separator(head)
-        return assemble(_rows(chain(head, lines), separator), separator, choose)
+        return assemble(_rows(chain(head, text), separator), separator, choose)
     finally:
         text.detach()
 

@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterator
 from itertools import chain, islice
-from operator import itemgetter
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from analytics.errors import InputError
 from market.tables import sizes
@@ -36,14 +37,14 @@ def assemble(rows: Iterator[Row], separator: str, choose: Chooser | None) -> Raw
     records = _records(chain(body, rows), header, left_out)
     places = dict(zip(names, range(len(names)), strict=True))
     size = min(PREVIEW_ROWS, _BATCH_CELLS // len(names))
-    table.frame = _frame(list(islice(records, size)), places)
+    table.frame = _frame(islice(records, size), places)
     _check_lengths(left_out.get(_TOO_LONG, []), len(table.frame))
     table.settle_mark(separator)
     if choose is not None:
         places = {name: places[name] for name in choose(table)}
     parts = [table.frame[list(places)]]
-    while batch := list(islice(records, size)):
-        parts.append(_frame(batch, places))
+    while len(parts[-1]) == size:
+        parts.append(_frame(islice(records, size), places))
         sizes.check_size(sum(map(len, parts)), sizes.ROWS, "rows")
     table.frame, table.left_out = pd.concat(parts), dict(left_out)
     if choose is None:
@@ -79,7 +80,7 @@ def _records(
             if cells[0].startswith("#") and len(cells) == 1:
                 continue
             row = number, (cells + [""] * width)[:width]
-        if cells[1:] == header[1:] and cells[0].lstrip("\ufeff") == header[0]:
+        if cells[-1] == header[-1] and [cells[0].lstrip("\ufeff"), *cells[1:]] == header:
             left_out["the header is repeated"].append(number)
             continue
         if held:
@@ -105,10 +106,17 @@ def _check_lengths(too_long: list[int], sound: int) -> None:
         )
 
 
-def _frame(rows: list[Row], places: dict[str, int]) -> pd.DataFrame:
-    cells = [row[1] for row in rows]
+def _frame(rows: Iterator[Row], places: dict[str, int]) -> pd.DataFrame:
+    """Return some columns of the rows. No row is kept as a list, which would slow the collector."""
+    numbers: list[int] = []
+    cells: list[str] = []
+    width = 1
+    for number, row in rows:
+        numbers.append(number)
+        cells += row
+        width = len(row)
     columns = {
-        name: tidy(pd.Series(list(map(itemgetter(place), cells)), dtype=TEXT)).array
+        name: tidy(pd.Series(pa.array(cells[place::width], pa.large_string()), dtype=TEXT)).array
         for name, place in places.items()
     }
-    return pd.DataFrame(columns, pd.Index([row[0] for row in rows], dtype="int64", name="row"))
+    return pd.DataFrame(columns, pd.Index(np.array(numbers, np.int64), name="row"))

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Literal
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -11,7 +13,7 @@ from analytics.distributions import Floats
 
 TEXT = pd.StringDtype("pyarrow", na_value=np.nan)
 _DOUBTFUL = r"[+-]?[1-9]\d{0,2}[.,]\d{3}"  # a thousand and some, or one and a bit
-_SPACES = "[ '’\u00a0\u202f]"
+_SPACES = "[ '’]"
 
 
 def _form(mark: str) -> str:
@@ -26,7 +28,13 @@ def is_text(cells: pd.Series) -> bool:
     return isinstance(cells.dtype, pd.StringDtype)
 
 
-def floats(cells: pd.Series) -> Floats:
+def normalized(cells: pd.Series, form: Literal["NFC", "NFKC"]) -> pd.Series:
+    """Return text in one Unicode form. NFKC also makes wide digits and odd spaces plain."""
+    foreign = cells.str.contains(r"[^\x00-\x7f]")
+    return cells.mask(foreign, cells[foreign].str.normalize(form)) if foreign.any() else cells
+
+
+def _floats(cells: pd.Series) -> Floats:
     """Return text that is known to hold plain numbers, with NaN where it is missing."""
     return np.array(pc.cast(pa.array(cells), pa.float64()), dtype=float)
 
@@ -54,7 +62,7 @@ def to_numbers(cells: pd.Series, mark: str) -> Floats:
         if cells.dtype.kind in "iuf":
             values[:] = cells.to_numpy(dtype=float, na_value=np.nan)
     else:
-        values = _read(cells.str.replace("\u2212", "-"), mark)
+        values = _read(normalized(cells, "NFKC").str.replace("\u2212", "-"), mark)
     values[np.isinf(values)] = np.nan
     return values
 
@@ -65,5 +73,5 @@ def _read(cells: pd.Series, mark: str) -> Floats:
     for each in (mark, "," if mark == "." else "."):
         fits = np.isnan(values) & cells.str.fullmatch(_form(each)).to_numpy(dtype=bool)
         plain = cells[fits].str.replace(rf"[^\deE+{each}-]", "", regex=True)
-        values[fits] = floats(plain.str.replace(",", "."))
+        values[fits] = _floats(plain.str.replace(",", "."))
     return values

@@ -15,6 +15,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from analytics.distributions import Floats
+from market.tables.numbers import normalized
 
 Span = tuple[int, int]
 
@@ -50,9 +51,7 @@ class Shape:
 
 def shapes(cells: pd.Series) -> Iterator[Shape]:
     """Yield the shapes of those cells that have digits and are short enough to be a time."""
-    foreign = cells.str.contains(r"[^\x00-\x7f]")
-    if foreign.any():
-        cells = cells.mask(foreign, cells[foreign].str.normalize("NFKC").str.lower())
+    cells = normalized(cells, "NFKC")
     array = pa.chunked_array(pa.array(cells)).cast(pa.large_string()).combine_chunks()
     if not len(array):
         return
@@ -69,4 +68,4 @@ def shapes(cells: pd.Series) -> Iterator[Shape]:
     for text, first, last in zip(coded.dictionary.to_pylist(), [0, *ends], ends, strict=False):
         if "9" in text and len(text) <= _LONGEST:
             rows = order[first:last]
-            yield Shape(text, rows, starts[rows], content)
+            yield Shape(text.lower(), rows, starts[rows], content)

@@ -9,7 +9,7 @@ from itertools import islice
 import pandas as pd
 
 from market.tables.header import NOTHING
-from market.tables.numbers import TEXT, doubtful, evident_mark, is_text, to_numbers
+from market.tables.numbers import TEXT, doubtful, evident_mark, is_text, normalized, to_numbers
 
 PREVIEW_ROWS = 20_000
 _ROWS_NAMED = 5
@@ -34,9 +34,7 @@ def tidy(cells: pd.Series) -> pd.Series:
     cells = cells.astype(TEXT).fillna("")
     if cells.str.contains(r"[^ -&(-~]").any():
         cells = cells.str.replace("[\\x00\ufeff\u200b\u200e\u200f]", "", regex=True)
-        cells = cells.str.replace(r"^'(\s*[=+\-@])", r"\1", regex=True)
-        foreign = cells.str.contains(r"[^\x00-\x7f]")
-        cells = cells.mask(foreign, cells[foreign].str.normalize("NFC"))
+        cells = normalized(cells.str.replace(r"^'(\s*[=+\-@])", r"\1", regex=True), "NFC")
     return cells.str.strip()
 
 

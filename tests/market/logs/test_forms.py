@@ -171,3 +171,10 @@ def test_a_wrong_flag_is_named(tmp_path, columns, flags, message):
 def test_a_log_needs_two_rows(rows):
     with pytest.raises(InputError, match=r"no rows|two different times"):
         fitted(pd.DataFrame({"arrival": [1.0] * rows}))
+
+
+def test_a_date_at_the_top_of_each_day_is_carried_down():
+    log = frame().astype(str)
+    dates = log["arrival"].str[:10]
+    sheet = log.apply(lambda column: column.str[11:]).assign(date=dates.mask(dates.duplicated()))
+    assert figures(fitted(sheet)) == CLEAN

@@ -114,3 +114,24 @@ def test_arrivals_alone_give_a_rate_and_a_marked_stand_in():
     assert found["arrival_rate"] == pytest.approx(truth(visits())["arrival_rate"])
     assert found["service_mean"] is found["replay_wait"] is None
     assert "SET THIS: the mean service time" in found["scenario"]
+
+
+def test_a_mistyped_start_is_flagged_as_a_wait():
+    log = frame()
+    log.loc[60, ["start", "end"]] += timedelta(hours=10)
+    assert warned(fitted(log), "The wait in row 61", "mean wait would be")
+
+
+def test_a_word_for_the_outcome_does_not_undo_a_service_that_the_times_show():
+    found = fitted(frame().assign(status=np.resize(["hangup", "rejected", "waiting"], 120)))
+    assert found["counts"]["served"] == 120
+
+
+def test_one_who_gave_up_may_have_any_word_for_its_start(tmp_path):
+    found = fitted(saved(tmp_path, STORY.replace("2,,4", "2,never,4")), abandoned="ending=hung up")
+    assert (found["counts"]["abandoned"], found["left_out"]) == (1, [])
+
+
+def test_an_empty_name_does_without_an_obvious_column():
+    found = fitted(frame().assign(stream=range(120)), start="", end="", class_="")
+    assert found["columns"] == {"arrival": "arrival"}
