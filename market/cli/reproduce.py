@@ -11,7 +11,7 @@ def reproduce(
     paper: Annotated[
         str | None,
         typer.Argument(
-            metavar="[PAPER]",
+            metavar="PAPER",
             help="network, pooling, tandem, admission or surplus. By default all five.",
         ),
     ] = None,
