@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -138,9 +139,11 @@ class _Finder:
     def find_arrival(self) -> None:
         if "arrival" in self._roles:
             return
+        starts = self._called(known.START, _TIMES)
         found = (
             self._called(known.ARRIVAL, _TIMES)
-            or self._called(known.START, _TIMES)
+            or [name for name in self._free if starts and self._is_unlabelled_moment(name)]
+            or starts
             or [name for name in self._free if self._holds(name) == "stamp"]
             or self._called((), _TIMES, known.ANY_MOMENT)
             or self._called(known.ARRIVAL, ("date",), known.ANY_MOMENT)
@@ -154,6 +157,16 @@ class _Finder:
                 + suggest("", found or self._head.frame.columns)
             )
         self._roles["arrival"] = (found[0],)
+        if found[0] in starts:
+            self._columns.notes.append(
+                f"{found[0]} was taken for the arrival. If it is the start of service, name the "
+                "arrival with --arrival."
+            )
+
+    def _is_unlabelled_moment(self, name: str) -> bool:
+        if re.fullmatch(r"column \d+", name):
+            return self._holds(name) in ("stamp", "clock")
+        return set(words(name)) <= set(known.ANY_MOMENT) and self._holds(name) == "stamp"
 
     def find_times(self, named: set[str]) -> None:
         """Find the wait and the service, but only so far as the flags leave them open."""

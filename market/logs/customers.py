@@ -18,7 +18,8 @@ from market.results.wording import listed
 from market.tables.table import RawTable, left_out_in_words, rows_in_words
 
 ONE_CLASS, ONE_FACILITY = "customers", "service"
-NOT_WANTED = "--where rules them out"
+_NOT_WANTED = "--where rules them out"
+_CUT_SHORT = " Long services are the likeliest to be cut off, so the mean service leans short."
 
 
 @dataclass
@@ -49,7 +50,7 @@ def read_log(table: RawTable, columns: Columns, request: Request) -> Log:
     wanted, arrived = _wanted(table, columns.where), np.isfinite(times.values["arrival"])
     unreadable = times.unreadable.pop("arrival")
     left_out = {reason: np.array(numbers) for reason, numbers in table.left_out.items()} | {
-        NOT_WANTED: rows[~wanted],
+        _NOT_WANTED: rows[~wanted],
         "the arrival is blank": rows[wanted & ~arrived & ~unreadable],
         "the arrival cannot be read": rows[wanted & unreadable],
     }
@@ -156,7 +157,7 @@ def _account(
         sentence = left_out_in_words(reason, rows)
         if " before " in reason and 2 * len(rows) > len(frame):
             raise InputError(f"{sentence} Check that the columns are not in each other's place.")
-        if reason != NOT_WANTED:
+        if reason != _NOT_WANTED:
             notes.append(sentence + " Only the arrival counts." * (reason in partial))
     if roles == {"arrival", "end"}:
         notes.append(
@@ -165,9 +166,10 @@ def _account(
         )
     unfinished = frame["row"][frame["fate"].isin([Fate.WAITING, Fate.IN_SERVICE])]
     if len(unfinished):
+        cut_short = bool((frame["fate"] == Fate.IN_SERVICE).mean() > 0.01)
         notes.append(
             f"{len(unfinished):,} were taken to be still waiting or in service when the log ends: "
-            f"{rows_in_words(unfinished.sort_values())}."
+            f"{rows_in_words(unfinished.sort_values())}.{_CUT_SHORT * cut_short}"
         )
     untimed = frame["row"][(frame["fate"] == Fate.ABANDONED) & frame["wait"].isna()]
     if len(untimed):

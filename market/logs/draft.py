@@ -57,10 +57,16 @@ class Subject:
 
 @dataclass
 class Draft:
-    """A scenario's text as it grows, and the ranges of what was estimated."""
+    """A scenario's text as it grows.
+
+    Attributes:
+        ranges: The intervals of what was estimated.
+        certain: The speeds that are 1 by definition, since work is measured in time.
+    """
 
     lines: list[str] = field(default_factory=list)
     ranges: dict[str, list[float]] = field(default_factory=dict)
+    certain: list[str] = field(default_factory=list)
     _prefix: str = ""
 
     def say(self, text: str) -> None:
@@ -132,6 +138,8 @@ class Draft:
         self.table("[stress.ranges]  # the 95% intervals, over which market stress bends the plan")
         for key in list(self.ranges)[:_MOST_RANGES]:
             self.put(key, self.ranges[key])
+        for key in self.certain:
+            self.put(key, [1, 1], "the doubt is in the work")
         return "\n".join(self.lines) + "\n"
 
 

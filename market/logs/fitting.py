@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import os
-from importlib import resources
 from pathlib import Path
 from typing import Any
 
@@ -31,14 +30,14 @@ from market.logs.suspects import suspects
 from market.results.fit import Fit, in_words
 from market.results.wording import listed
 from market.scenario.document import parse
-from market.scenario.scenario import Scenario, blame, load, renamed
+from market.scenario.scenario import EXAMPLES, Scenario, blame, load, renamed
 from market.tables.dates import stated_order
 from market.tables.reader import read_table
 from market.tables.table import RawTable
 from market.tables.typed import read_frame
 from market.tables.units import HOUR
 
-SAMPLE = "sample-log"
+_SAMPLE = EXAMPLES / "sample-log.csv"
 _ROWS_LISTED = 100  # for each reason, in the summary; the table left_out has them all
 _COMPARISON = ("replay_wait", "theory_wait", "adjusted_theory_wait", "utilization")
 
@@ -100,6 +99,8 @@ def fit(
     if date_format:
         stated_order(date_format)
     source = "a data frame" if isinstance(log, pd.DataFrame) else printable(Path(log).name)
+    if isinstance(log, str) and log in (_SAMPLE.stem, _SAMPLE.name) and not Path(log).exists():
+        log = _SAMPLE
     with blame("" if isinstance(log, pd.DataFrame) else str(log)):
         customers, columns = _read(log, sheet, request)
         result = _fit(customers, columns, request, servers, kind, source)
@@ -125,9 +126,7 @@ def _read(log: Any, sheet: str | None, request: Request) -> tuple[Log, Columns]:
     if isinstance(log, pd.DataFrame):
         table = read_frame(log, choose)
     else:
-        shipped = log in (SAMPLE, f"{SAMPLE}.csv") and not Path(log).exists()
-        path = str(resources.files("runs") / f"{SAMPLE}.csv") if shipped else log
-        table = read_table(path, sheet=sheet, choose=choose)
+        table = read_table(log, sheet=sheet, choose=choose)
     return read_log(table, columns, request), columns
 
 

@@ -50,6 +50,8 @@ def _marketplace(draft: Draft, subject: Subject) -> None:
     for facility, (servers, origin) in subject.servers.items():
         draft.table("[[market.facilities]]")
         draft.put("name", facility)
+        if subject.whole.service.mean.value > 0:
+            draft.certain.append(f"facilities.{facility}.service_rate")
         draft.put("servers", servers, f"{MARK}: {origin}" if origin else 'or "best", to solve it')
         draft.ask("server_cost", 4 / typical, "a server's cost per unit of time")
     _follow_the_clock(draft, subject)

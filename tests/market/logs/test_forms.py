@@ -63,6 +63,7 @@ FORMS = {
     "Unix milliseconds": spelt(lambda m: int(1000 * m.replace(tzinfo=UTC).timestamp())),
     "day numbers": spelt(lambda m: f"{(m - datetime(1899, 12, 30)) / timedelta(1):.10f}"),
     "plain seconds": spelt(lambda m: seconds(m, visits()[0].arrival)),
+    "a blank header": [["", "start", "end"], *spelt()[1:]],
     "other headers": [["CALL_STARTED", "callAnswered", "Call ended"], *spelt()[1:]],
     "lengths as numbers": lengths(["Arrived", "Wait", "Duration"], str),
     "lengths in minutes": lengths(["Arrived", "Wait (min)", "service_minutes"], lambda s: s / 60),
