@@ -8,7 +8,7 @@ from analytics.errors import InputError
 from analytics.threads import one_thread
 from market.kinds.base import Forecast, Plan, Policy, shown
 from market.results.solution import Solution
-from market.results.wording import label, number
+from market.results.wording import as_clause, label, number
 from market.scenario.messages import suggest
 from market.scenario.scenario import Scenario, Source, blame, kind_of, load, moves, reading_warnings
 
@@ -50,13 +50,13 @@ def plan_summary(
 
 def without_steady_state(summary: dict[str, Any]) -> str:
     """Return the sentence for a market that is unstable."""
-    return f"The market is overloaded and has no steady state: {summary['unstable'].rstrip('.')}."
+    return f"The market is overloaded and has no steady state: {as_clause(summary['unstable'])}."
 
 
 def opening(summary: dict[str, Any]) -> str:
     """Return the first part of a result's sentence: what to do, or why nothing pays."""
     reason = summary["details"]["reason"]
-    because = f" ({reason[0].lower()}{reason[1:].rstrip('.')})" if reason else ""
+    because = f" ({as_clause(reason)})" if reason else ""
     return f"{summary['instruction']}{because}"
 
 

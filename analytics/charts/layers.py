@@ -112,7 +112,7 @@ def _position(field: str, axis: Axis | list[str]) -> dict[str, Any]:
     if axis.ticks:
         scale |= {"type": "symlog", "constant": min(each for each in axis.ticks if each > 0)}
         guide |= {"values": list(axis.ticks), "tickCount": 99, "labelOverlap": "greedy"}
-        guide.setdefault("format", ",~g")
+        guide.setdefault("format", ",.12~g")
     shown = guide if axis.title else None
     return {"field": field, "type": "quantitative", "scale": scale, "axis": shown}
 

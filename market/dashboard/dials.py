@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from market.dashboard.watch import Watch
 from market.pictures.naming import plain_key
 from market.scenario.document import get_key
-from market.scenario.scenario import numeric_keys
+from market.scenario.scenario import PART_SETTING, numeric_keys
 
 _MOST, _MOST_OF_EACH = 6, 4
 _MULTIPLES = [step / 20 for step in (*range(2, 30), *range(30, 61, 2))]
@@ -60,7 +60,7 @@ def _market_dials(watch: Watch) -> Iterator[Dial]:
                 key, given or rate
             )  # demand that is left out is ample, and the stream has it
     for key, value in numeric_keys(watch.scenario.actual).items():
-        if key.rpartition(".")[2] in _PRICES and ".policy." not in key:
+        if key.rpartition(".")[2] in _PRICES and not PART_SETTING.match(key):
             yield Dial(key, value)
 
 

@@ -13,11 +13,12 @@ from analytics.errors import InputError
 from market.kinds.base import Policy
 from market.scenario.document import flatten
 from market.scenario.messages import suggest
-from market.scenario.scenario import Scenario, kind_of, load, numeric_keys
+from market.scenario.scenario import PART_SETTING, Scenario, kind_of, load, numeric_keys
 
 _MISJUDGED = re.compile(
     r"(?<!discount)(?<!priority)_rates?$|(costs?|price|value|reward|work|potential|sensitivity|patience)$"
 )
+_NO_FACTOR = re.compile(rf"{PART_SETTING.pattern}|\w+\..+\.onward\.")
 _MOST_FACTORS = 40
 _MORE_VARIABILITY = {"arrival_scv": 1.0, "service_scv": 2.0}
 _PATIENCE = 5.0  # the shortest that is tried, in mean stays
@@ -76,7 +77,7 @@ def find_factors(world: Scenario, policy: Policy, stay: float) -> list[Factor]:
         stay: The mean time that a customer spends in the market, which sets the scale of patience.
     """
     settings, keys = world.stress, dict(flatten(world.market.model_dump()))
-    keys = {key: value for key, value in keys.items() if not re.search(r"\.(policy|onward)\.", key)}
+    keys = {key: value for key, value in keys.items() if not _NO_FACTOR.match(key)}
     stated = [_stated(world, keys, key, *ends) for key, ends in settings.ranges.items()]
     for key in (key for factor in stated for key in factor.targets):
         keys.pop(key if key in keys else key.rpartition(".")[0], None)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
@@ -59,6 +60,9 @@ class Market(Variability):
     waiting_cost: NonNegative = key("A server's cost per waiting own customer and unit of time.")
     server_cost: NonNegative = key("The platform's cost per server and unit of time.")
     rejection_cost: NonNegative = key("The platform's cost for each failed attempt.")
+    server_discount_rate: NonNegative = key(
+        "Above 0, a server's own decision, in the details, is solved for discounted profit.", 0.0
+    )
 
     @cached_property
     def theory(self) -> NetworkMarket:
@@ -153,11 +157,14 @@ class Network(Kind[Market, Held]):
         offers = float(found.members.offer_rate[0])
         try:
             decision = solve_server_decision(
-                world.theory, offer_rate=offers, payout=policy["payout"]
+                world.theory,
+                offer_rate=offers,
+                payout=policy["payout"],
+                discount_rate=world.server_discount_rate,
             )
         except InputError:  # too near saturation to settle
             return {}
-        return {"server_threshold": decision.threshold}
+        return {"server_threshold": decision.threshold or math.inf, "server_value": decision.profit}
 
     def begin(self, market: Market, held: Held, policy: Policy, adapt: Adapt) -> Policy:
         servers = policy["_opening_size"]  # it opens even at a loss, since things may change

@@ -55,6 +55,11 @@ def text(value: Any, most: int = 12) -> str:
     return listed([text(item) for item in value], most, " | " if nested else ", ") or "–"
 
 
+def as_clause(sentence: str) -> str:
+    """Return a sentence fit to stand inside another."""
+    return sentence[:1].lower() + sentence[1:].rstrip(".")
+
+
 def listed(names: Sequence[str], most: int = 4, separator: str = ", ") -> str:
     """Return the first few of ``names``, and how many more there are."""
     more = f" and {len(names) - most:,} more" if len(names) > most else ""

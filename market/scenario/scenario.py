@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import os
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -27,6 +28,7 @@ from market.scenario.run_settings import RunSettings
 from market.scenario.stress_settings import StressSettings
 
 FORMAT = 1
+PART_SETTING = re.compile(r"parts\.[^.]+\.policy\.")  # a key under [market] that is a decision
 # Not found by import, since the runs/out of a user's own folder could stand in for the package.
 EXAMPLES = Path(__file__).parents[2] / "runs"
 
@@ -223,7 +225,7 @@ def numeric_keys(section: Section) -> dict[str, float]:
 def _anchored(change: Change, actual: Section, held: Section) -> Change:
     """Return ``change`` with its key spelt as the schema spells it."""
     known = [*numeric_keys(actual), *(f"policy.{key}" for key in numeric_keys(held))]
-    known = [each for each in known if ".policy." not in each]
+    known = [each for each in known if not PART_SETTING.match(each)]
     key = change.key.strip().removeprefix("market.").removeprefix("actual.")
     matches = [each for each in known if each == key] or [
         each for each in known if each.lower() == key.lower()

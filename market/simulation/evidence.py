@@ -46,11 +46,17 @@ class Findings:
 
 
 def warm_up_batches(sample: Sample) -> int:
-    """Return how many batches MSER-5 drops, judged on the number present over all replications."""
+    """Return how many batches to drop, by MSER-5 on the number present; at least one.
+
+    A cut that is fitted to the very data that it trims also takes away chance congestion, and the
+    intervals then cover a few points too seldom. So only as much is dropped as both halves of the
+    replications call for.
+    """
     if sample.stage.transient:
         return 0
-    crowd, time = sample.batches[..., -1].sum(axis=0).T
-    return mser(np.nan_to_num(divide(crowd, time)))
+    crowds = sample.batches[..., -1]
+    halves = (half.sum(axis=0).T for half in (crowds[::2], crowds[1::2]) if len(half))
+    return max(min(mser(np.nan_to_num(divide(*half))) for half in halves), 1)
 
 
 def observations(sample: Sample, cut: int) -> Floats:

@@ -17,7 +17,7 @@ from market.kinds.base import Forecast, Plan, shown
 from market.planning import opening, plan_summary, without_steady_state
 from market.progress import Progress, current_progress
 from market.results.run import Run
-from market.results.wording import interval, label, listed, number
+from market.results.wording import as_clause, interval, label, listed, number
 from market.scenario.scenario import Source, blame, load
 from market.simulation import story, tables
 from market.simulation.comparison import applicable, compare, with_verdict
@@ -163,7 +163,7 @@ def _warnings(outcome: Outcome, summary: dict[str, Any]) -> list[str]:
     if summary["unstable"]:
         return [
             *warnings,
-            f"The market is unstable: {summary['unstable'].rstrip('.')}. The figures describe a "
+            f"The market is unstable: {as_clause(summary['unstable'])}. The figures describe a "
             "short "
             f"run from empty, at whose end {counts['present']:,} customers were still present.",
         ]

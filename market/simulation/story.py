@@ -9,7 +9,7 @@ import numpy as np
 
 from analytics.estimation import estimate_ratios, t_quantile
 from market.progress import Progress
-from market.results.wording import interval, label, number
+from market.results.wording import as_clause, interval, label, number
 from market.simulation.replication import BATCHES
 from market.simulation.rounds import fill
 from market.simulation.sample import Sample
@@ -36,8 +36,8 @@ def overload(sample: Sample, found: list[Moment]) -> Event | None:
     first = next((at for at, why in enumerate(reasons) if why), None)
     if first is not None:
         last = next((at for at in range(first, len(reasons)) if not reasons[at]), None)
-        until, why = last and _start(sample, last), str(reasons[first]).rstrip(".")
-        event = f"The market is overloaded{_until(until)}: {why[0].lower()}{why[1:]}."
+        until, why = last and _start(sample, last), as_clause(str(reasons[first]))
+        event = f"The market is overloaded{_until(until)}: {why}."
         return {"time": _start(sample, first), "until": until, "event": event}
     if sample.overloads:
         event = "The market is overloaded: its crowd passes the limit."

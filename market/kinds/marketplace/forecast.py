@@ -15,6 +15,7 @@ from market.kinds.base import Forecast, Policy, predictions
 from market.kinds.marketplace.layout import join_probability, servers_of
 from market.kinds.marketplace.parts import Links, Part
 from market.kinds.marketplace.schema import FacilityRow, Market, StreamRow
+from market.results.wording import as_clause
 from market.scenario.document import set_key
 
 _MOST_PASSES = 500
@@ -291,7 +292,7 @@ def _part(world: Market, part: Part, forecast: Forecast, found: Pass) -> None:
     kind = part.rules
     fed = {at: found.inflows[door] for at, door in enumerate(part.doors) if door in world.fed}
     if forecast.unstable:
-        found.unstable = f"in {part.name}, {forecast.unstable}"
+        found.unstable = f"in {part.name}, {as_clause(forecast.unstable)}"
     exact = len(fed) <= 1 and all(flow.poisson for flow in fed.values())
     own = {
         name: each if exact else Prediction(each.value, "approximate")

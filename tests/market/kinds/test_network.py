@@ -2,6 +2,8 @@ import pytest
 from kind_support import Example, confirmed
 from pytest import approx
 
+import market
+
 NETWORK = Example("network", horizon=500)
 PAIR = {"online_rate": 5, "own_rate": 5}
 SERVERS = {"utilization", "server_availability", "own_wait", "server_profit"}
@@ -124,3 +126,10 @@ def test_a_price_below_the_payout_bound_is_infeasible():
 )
 def test_simulation_confirms_each_variant(changes, held, exact):
     assert confirmed(NETWORK.run(changes, longer=2, **held)) >= exact
+
+
+@pytest.mark.parametrize(("discount_rate", "threshold"), [(0.01, 1), (50, float("inf"))])
+def test_a_server_who_discounts_heavily_never_serves_its_own(discount_rate, threshold):
+    # Never serving one costs 15 / discount_rate, and serving it loses offers worth a few units.
+    scenario = market.load("network", {"market.server_discount_rate": discount_rate})
+    assert market.solve(scenario).details["server_threshold"] == threshold
