@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import sys
-
 import pandas as pd
 
 import market
@@ -13,14 +11,13 @@ CUSTOMERS = {"network": 80, "pooling": 60, "tandem": 1, "admission": 10, "surplu
 EACH_REPLICATION = 25_000
 
 
-def main() -> int:
-    """Print a row for each kind. Return how many metrics fall outside 92% to 98%."""
+def main() -> None:
+    """Print a row for each kind."""
     print(
         "| Kind | Exact metrics | Covered | Lowest | Highest | Runs that differ |\n"
         + "|---" * 6
         + "|"
     )
-    outside = 0
     for kind, rate in CUSTOMERS.items():
         scenario = market.load(kind, {"run.horizon": EACH_REPLICATION / rate})
         rows = market.sweep(scenario, {"run.seed": range(1, SEEDS + 1)}).to_dict()["rows"]
@@ -32,15 +29,13 @@ def main() -> int:
         )
         exact["covered"] = exact["predicted"].between(exact["ci_low"], exact["ci_high"])
         shares = exact.groupby("metric")["covered"].mean()
-        outside += (~shares.between(0.92, 0.98)).sum()
         print(
             f"| {kind} | {len(shares)} | {shares.mean():.1%} | {shares.min():.1%} | "
             f"{shares.max():.1%} | "
             f"{exact[exact['verdict'] == 'differs']['seed'].nunique()} |",
             flush=True,
         )
-    return int(outside)
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

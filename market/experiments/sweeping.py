@@ -157,7 +157,7 @@ def _sweep(scenario: Scenario, settings: list[Case], stage: Stage, lab: Lab) -> 
     if differing:
         warnings.append(
             f"An exact prediction differs in {differing:,} of the cases. Chance alone does that in "
-            "about one case in 500."
+            "a few cases in 1,000."
         )
     summary = {
         "differing": differing,
