@@ -60,6 +60,18 @@ def estimate_ratios(top: Floats, bottom: Floats) -> Estimates:
     return Estimates(ratio, divide(np.sqrt(variance / units), bottom.mean(axis=0)), units)
 
 
+def paired_difference(first: Floats, second: Floats) -> dict[str, float]:
+    """Estimate one ratio less another, from paired rows of numerator and denominator."""
+    ratios, residuals = [], []
+    for top, bottom in (first.T, second.T):
+        ratios.append(float(divide(top.sum(), bottom.sum())))
+        residuals.append(divide(top - ratios[-1] * bottom, bottom.mean()))
+    mean, units = ratios[0] - ratios[1], len(first)
+    variance = float(((residuals[0] - residuals[1]) ** 2).sum()) / max(units - 1, 1)
+    margin = t_quantile(units) * (variance / units) ** 0.5
+    return {"mean": mean, "ci_low": mean - margin, "ci_high": mean + margin}
+
+
 def estimate_by_sections(whole: Floats, sections: Floats) -> Estimates:
     """Give figures computed on all the data an error, from the same figures on its parts."""
     units = len(sections)

@@ -33,12 +33,20 @@ class Cost:
         return json.loads(self.output)
 
 
+def _hear_interrupts() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # a job in the background inherits deafness
+
+
 def cost(words: str, interrupt_after: float | None = None, **environment: str) -> Cost:
     """Run a command in an empty folder. If it is interrupted, count the time from then."""
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as output:
         start = time.perf_counter()
         process = subprocess.Popen(
-            [*COMMAND, *words.split()], cwd=folder, stdout=output, env=os.environ | environment
+            [*COMMAND, *words.split()],
+            cwd=folder,
+            stdout=output,
+            env=os.environ | environment,
+            preexec_fn=_hear_interrupts,
         )
         if interrupt_after:
             time.sleep(interrupt_after)

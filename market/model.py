@@ -23,7 +23,7 @@ from market.engines.agent_engine import AgentEngine, FloorClasses
 from market.engines.base import Engine
 from market.engines.sources import Seed
 from market.kinds.base import is_shown, shown
-from market.scenario.document import get_key, set_key, tidy
+from market.scenario.document import get_key, set_key
 from market.scenario.messages import suggest, validate
 from market.scenario.scenario import Source, blame, load
 from market.simulation.custom import Custom
@@ -138,14 +138,20 @@ class MarketModel(mesa.Model):
 
         The agents are not told of a changed market. They find out by what they observe.
         """
-        if key.startswith("policy."):
-            self.record_decision("user", key.removeprefix("policy."), value, "changed by hand")
-        else:
-            key = key.removeprefix("market.").removeprefix("actual.")
-            self._with_settings(self.world, {key: value})
-            before, self._settings[key] = get_key(self.world.model_dump(), key), value
-            self.log.append(Decision(self.now, "user", key, before, value, "changed by hand"))
-        self.revise()
+        policy, settings, logged = self.policy, dict(self._settings), len(self.log)
+        try:
+            if key.startswith("policy."):
+                self.record_decision("user", key.removeprefix("policy."), value, "changed by hand")
+            else:
+                self._set(key.removeprefix("market.").removeprefix("actual."), value)
+            self.revise()
+        except InputError:
+            self.policy, self._settings, self.log[logged:] = policy, settings, []
+            raise
+
+    def _set(self, key: str, value: Any) -> None:
+        before, self._settings[key] = get_key(self.world.model_dump(), key), value
+        self.log.append(Decision(self.now, "user", key, before, value, "changed by hand"))
 
     def decision(self, key: str) -> Any:
         """Return a decision that is in force."""
@@ -159,8 +165,8 @@ class MarketModel(mesa.Model):
         before = self.decision(key) if is_shown(key) else self.policy.get(key)
         if value == before:
             return
-        if key in self.stage.kind.held.model_fields and (self.stage.custom or agent == "user"):
-            value = getattr(validate(self.stage.kind.held, tidy({key: value}), "policy"), key)
+        if self.stage.custom or agent == "user":
+            value = self.stage.kind.checked(self.stage.scenario.market, key, value)
         self.policy = self.stage.kind.amend(self.stage.scenario.market, self.policy, key, value)
         self._decided = True
         if is_shown(key):
@@ -255,8 +261,17 @@ class MarketModel(mesa.Model):
             return
         self.payments()
         had = len(self.layout.streams)
-        self.layout = self.stage.lay_out(self.world, self.policy, frozenset(self._settings))
-        self.floor.apply(self.layout)
+        layout = self.stage.lay_out(self.world, self.policy, frozenset(self._settings))
+        if (len(layout.metrics), layout.discount_rate) != (
+            len(self.layout.metrics),
+            self.layout.discount_rate,
+        ):
+            raise InputError(
+                "changes: that would alter what is measured, as a new discount_rate or a first "
+                "patience or value does. Give it in the scenario from the start."
+            )
+        self.layout = layout
+        self.floor.apply(layout)
         shape = len(self.layout.streams), len(self.layout.facilities)
         self.reading = self._settled = widen_reading(self.reading, had, *shape)
         self._opening = widen_reading(self._opening, had, *shape)

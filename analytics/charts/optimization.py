@@ -10,7 +10,7 @@ import pandas as pd
 
 from analytics.charts.theme import BLUE, GREY, ORANGE, RED, styled
 
-_ROLES = {"theory": "Theory's", "winner": "The search's best", "tried": "Tried"}
+_ROLES = {"theory": "Theory's", "best": "The search's best", "tried": "Tried"}
 _BREAKS = "Misses a promise"
 
 

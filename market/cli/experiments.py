@@ -76,6 +76,10 @@ def sweep(
     scheduler: Scheduler = None,
 ) -> None:
     """Run a scenario under many settings, and give a row for each."""
+    from market.simulation.workers import start_early
+
+    if not scheduler:
+        start_early(workers, "market.experiments.sweeping")
     from market.cli import console
     from market.experiments.sweeping import sweep
 

@@ -20,9 +20,9 @@ Batch = dict[str, Any]  # cases by key
 _SECONDS = 0.3  # of work in a batch: little is lost with it, and sending it costs little
 
 
-def failure(reason: str) -> Outcome:
-    """Return the outcome of a case that gave no figures."""
-    return {"status": "failed", "reason": reason}
+def failure(reason: str, *, mishap: bool = False) -> Outcome:
+    """Return the outcome of a case that gave no figures. Resuming tries a ``mishap`` again."""
+    return {"status": "failed", "reason": reason, "mishap": mishap}
 
 
 @one_thread()
@@ -35,7 +35,7 @@ def work_through(task: Task, shared: Any, batch: Batch) -> tuple[dict[str, Outco
         except InputError as error:
             outcomes[key] = failure(str(error))
         except Exception as error:
-            outcomes[key] = failure(f"{type(error).__name__}: {error}")
+            outcomes[key] = failure(f"{type(error).__name__}: {error}", mishap=True)
     return outcomes, time.perf_counter() - start
 
 

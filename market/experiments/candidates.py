@@ -10,7 +10,7 @@ from market.experiments.factors import Factor, bend
 from market.experiments.study import rival_policy
 from market.experiments.trial import Effort, Trial, answered, by_simulation, by_theory
 from market.kinds.base import Plan, Policy, shown
-from market.scenario.scenario import Scenario, kind_of, load
+from market.scenario.scenario import Scenario, kind_of, load, promises_of
 
 # A candidate is the settings that hold its decisions, the rest being solved; or one of these.
 PLAN, RIVAL = "plan", "rival"
@@ -64,7 +64,7 @@ def compete(contest: Contest, case: dict[str, Any]) -> Outcome:
         figures=trial.figures | exact.figures,
         margins=trial.margins | dict.fromkeys(exact.figures, 0.0),
     )
-    promises = [*kind.promises(world.actual, trial.policy), *world.promises]
+    promises = promises_of(world, world.actual, trial.policy)
     return {
         "status": "ok",
         "policy": shown(trial.policy),

@@ -95,7 +95,7 @@ class Cluster:
             except TimeoutError:  # its worker was lost just now, and another will redo it
                 continue
             except self._dask.KilledWorker:
-                lost = failure("its batch ended every worker that took it")
+                lost = failure("its batch ended every worker that took it", mishap=True)
                 backlog.finish(dict.fromkeys(pending[future], lost), 1.0)
             del pending[future]
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
@@ -83,6 +83,7 @@ def find_factors(world: Scenario, policy: Policy, stay: float) -> list[Factor]:
         keys.pop(key if key in keys else key.rpartition(".")[0], None)
     found = _misjudged(world, policy, keys) if settings.spread else []
     found += _behaviour(keys, stay) if settings.behaviour else []
+    found = [each for each in found if each.name not in {one.name for one in stated}]
     factors = [each for each in stated + found if not each.low == each.high == each.planned]
     for factor in stated:
         for end in (factor.low, factor.high):
@@ -163,17 +164,4 @@ def _behaviour(keys: dict[str, Any], stay: float) -> list[Factor]:
         Factor("heavy tails", 0.0, 0.0, 1.0, light, "switch"),
         Factor("impatience (1 / patience)", 0.0, 0.0, impatience, patient, "invert"),
     ]
-    return [_without_default(each) for each in factors if each.targets]
-
-
-def _without_default(factor: Factor) -> Factor:
-    """Leave a marketplace's own setting be: it is only what its rows inherit."""
-    rows = {
-        key: base for key, base in factor.targets.items() if key.startswith(("streams.", "parts."))
-    }
-    if not rows or factor.effect != "shift":
-        return replace(factor, targets=rows or factor.targets)
-    planned = float(np.mean(list(rows.values())))
-    return replace(
-        factor, planned=planned, low=planned, high=planned + factor.high - factor.low, targets=rows
-    )
+    return [each for each in factors if each.targets]

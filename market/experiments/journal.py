@@ -54,8 +54,9 @@ class Journal:
             for line in file:
                 try:
                     key, outcome = json.loads(line)
-                    self.finished[key] = outcome
-                except (ValueError, TypeError):
+                    if not outcome.get("mishap"):
+                        self.finished[key] = outcome
+                except (ValueError, TypeError, AttributeError):
                     continue
             if not line.endswith(b"\n"):
                 file.write(b"\n")

@@ -23,15 +23,18 @@ class Cores:
 
     def clear(self, backlog: Backlog) -> None:
         others = self._count - 1
+        threads_wanted = 2 * others  # so that a process has its next batch waiting
         feeders: list[Future[None]] = []
         start = time.perf_counter()
-        with ThreadPoolExecutor(max(others, 1)) as threads:
+        with ThreadPoolExecutor(max(threads_wanted, 1)) as threads:
             try:
                 while True:
                     slow = time.perf_counter() > start + 0.3
                     self._wanted |= slow and backlog.seconds_left > _WORTH_PROCESSES
                     if self._wanted and not feeders:
-                        feeders = [threads.submit(self._feed, backlog) for _ in range(others)]
+                        feeders = [
+                            threads.submit(self._feed, backlog) for _ in range(threads_wanted)
+                        ]
                     if not (batch := backlog.take(self._count)):
                         break
                     backlog.finish(*work_through(backlog.task, backlog.shared, batch))
@@ -45,7 +48,7 @@ class Cores:
                 raise
 
     def _feed(self, backlog: Backlog) -> None:
-        while batch := backlog.take(self._count):
+        while batch := backlog.take(2 * self._count):
             self._send(backlog, batch, _TRIES)
 
     def _send(self, backlog: Backlog, batch: Batch, tries: int) -> None:
@@ -60,7 +63,9 @@ class Cores:
                 if tries > 1:
                     self._send(backlog, {key: case}, tries - 1)
                 elif not self._stopped.is_set():
-                    backlog.finish({key: failure("it ended every worker that took it")}, 1.0)
+                    backlog.finish(
+                        {key: failure("it ended every worker that took it", mishap=True)}, 1.0
+                    )
 
     def close(self) -> None:
         """The pool stays warm for the next experiment, and ends by itself."""

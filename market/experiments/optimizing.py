@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from analytics.errors import InputError
-from analytics.estimation import t_quantile
+from analytics.estimation import paired_difference
 from analytics.threads import one_thread
 from market.experiments.candidates import PLAN, RIVAL, Contest
 from market.experiments.designs import Span, read_axis
@@ -152,6 +152,8 @@ def _optimize(
     plan, challenger, *marks = search.enter(
         finalists, fresh, customers * (_CONFIRMATION / 2 if robust else _CONFIRMATION)
     )
+    if challenger.outcomes[0]["status"] != "ok" and plan.outcomes[0]["status"] == "ok":
+        challenger = plan  # the search's best only got by through luck
     if challenger.outcomes[0]["status"] != "ok":
         raise InputError(f"no policy that was tried copes: {challenger.outcomes[0]['reason']}")
     summary = _verdict(plan, challenger, tops([plan, challenger, *marks]))
@@ -180,10 +182,7 @@ def _gain(plan: Entrant, challenger: Entrant) -> dict[str, float]:
     old, new = plan.outcomes[0], challenger.outcomes[0]
     if old["status"] != "ok":
         return dict.fromkeys(_NO_GAIN, math.inf)
-    differences = np.subtract(new["units"], old["units"])
-    margin = t_quantile(len(differences)) * differences.std(ddof=1) / math.sqrt(len(differences))
-    mean = new["score"] - old["score"]
-    return {"mean": mean, "ci_low": mean - float(margin), "ci_high": mean + float(margin)}
+    return paired_difference(np.array(new["units"]), np.array(old["units"]))
 
 
 def _verdict(plan: Entrant, challenger: Entrant, best: list[float]) -> dict[str, Any]:
@@ -283,13 +282,7 @@ def _table(search: Search, leader: Entrant, summary: dict[str, Any]) -> pd.DataF
             base.get(name, {}).get(objective, math.nan) for name in ("figures", "margins")
         )
         rows.append(
-            {
-                "role": "theory"
-                if each.candidate == PLAN
-                else "winner"
-                if each is leader
-                else "tried"
-            }
+            {"role": "theory" if each.candidate == PLAN else "best" if each is leader else "tried"}
             | {
                 key: value if isinstance(value, int | float) else text(value, 10**6)
                 for key, value in settings.items()

@@ -52,7 +52,7 @@ def stress(
         plan = kind_of(scenario).solve(scenario.market, scenario.policy)
         lived_policy(scenario, plan)
         warm_up(current_progress().note)
-        study = prepare_study(scenario, plan)[0]
+        study = prepare_study(scenario, plan)
     request = {"command": "stress", "scenario": scenario.to_dict()}
     return conduct(partial(_stress, scenario, plan, study), request, out, workers, scheduler)
 
@@ -65,7 +65,7 @@ def _stress(scenario: Scenario, plan: Plan, study: Study, lab: Lab) -> Stress:
     inputs = _by_influence(study, base, lab)
     already = sorted(breaches(study, base))
     decisions = [each for each in study.factors if each.effect == "decision"]
-    points, curves = _walks(study, inputs, decisions, already, lab)
+    points, curves, troubles = _walks(study, inputs, decisions, already, lab)
     curves += [{"factor": each.name, "value": each.planned} | _row(base) for each in study.factors]
     curve_table = (
         pd.DataFrame(curves)
@@ -79,7 +79,7 @@ def _stress(scenario: Scenario, plan: Plan, study: Study, lab: Lab) -> Stress:
     if not fair:
         raise InputError(f"stress: no bent world can be used: {outcomes[0]['reason']}")
     policy = kind.respond(study.world.actual, plan.policy, kind.held())
-    promises = [*kind.promises(study.world.actual, policy), *study.promises]
+    promises = study.promised(study.world, policy)
     summary = {
         "kind": scenario.kind,
         "policy": shown(policy),
@@ -93,12 +93,12 @@ def _stress(scenario: Scenario, plan: Plan, study: Study, lab: Lab) -> Stress:
             {
                 "promise": str(each),
                 "chance_broken": _share(
-                    each.metric in one["broken"] or one["status"] != "ok" for one in fair
+                    [at, each.metric] in one["broken"] or one["status"] != "ok" for one in fair
                 ),
             }
-            for each in promises
+            for at, each in enumerate(promises)
         ],
-        "promises_assumed": bool(study.promises and not scenario.promises),
+        "promises_assumed": bool(study.stand_ins),
         "ranges": [
             {"factor": each.name, "planned": each.planned, "low": each.low, "high": each.high}
             for each in (*inputs, *decisions)
@@ -113,7 +113,7 @@ def _stress(scenario: Scenario, plan: Plan, study: Study, lab: Lab) -> Stress:
                 )
             ),
         },
-        "warnings": _warnings(scenario, already, outcomes),
+        "warnings": _warnings(scenario, already, outcomes) + troubles,
     }
     summary["summary"] = in_words(summary)
     rows = [worlds[at] | _row(outcomes[at]) for at in design.independent()]
@@ -140,8 +140,8 @@ def _by_influence(study: Study, base: Outcome, lab: Lab) -> list[Factor]:
 
 def _walks(
     study: Study, inputs: list[Factor], decisions: list[Factor], already: list[str], lab: Lab
-) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
-    """Return the breaking points, nearest first, and the points of the curves that led there."""
+) -> tuple[list[dict[str, Any]], list[dict[str, Any]], list[str]]:
+    """Return the breaking points, nearest first, the curves that led there, and any warnings."""
     thorough = [*decisions[: _THOROUGH // 3], *inputs[:_THOROUGH]]
     sides = [(factor, upward) for factor in (*inputs, *decisions) for upward in (False, True)]
     cases = [
@@ -153,10 +153,12 @@ def _walks(
         }
         for factor, upward in sides
     ]
-    points, curves = [], []
+    points, curves, troubles = [], [], []
     for (factor, _), found in zip(
         sides, lab.map("Finding breaking points", walk, study, cases), strict=True
     ):
+        if found["status"] != "ok":
+            troubles.append(f"Where {factor.name} breaks the plan is not known: {found['reason']}")
         curves += [
             {"factor": factor.name, "value": each["value"]} | _row(each)
             for each in found.get("curve", ())
@@ -175,9 +177,8 @@ def _walks(
     reach = {
         each.name: max(each.high - each.planned, each.planned - each.low) for each in study.factors
     }
-    return sorted(
-        points, key=lambda each: abs(each["value"] - each["planned"]) / reach[each["factor"]]
-    ), curves
+    points.sort(key=lambda each: abs(each["value"] - each["planned"]) / reach[each["factor"]])
+    return points, curves, troubles
 
 
 def _cliffs(points: list[dict[str, Any]], curves: pd.DataFrame) -> list[dict[str, Any]]:
@@ -197,7 +198,7 @@ def _row(outcome: Outcome) -> dict[str, Any]:
     return {
         "status": outcome["status"],
         **{name: outcome.get(name, np.nan) for name in ("result", "regret", "loss")},
-        "broken_promises": ", ".join(outcome.get("broken", ())),
+        "broken_promises": ", ".join(metric for _, metric in outcome.get("broken", ())),
         "basis": outcome.get("basis", ""),
         "reason": outcome.get("reason", ""),
     }

@@ -13,7 +13,7 @@ from market.experiments.trial import Effort, Trial, answered, as_it_is, by_simul
 from market.kinds.base import Plan, Policy, shown
 from market.scenario.document import get_key
 from market.scenario.promises import Promise
-from market.scenario.scenario import Scenario, kind_of, load, written
+from market.scenario.scenario import Scenario, kind_of, load, promises_of, written
 from market.simulation.stage import CROWD
 
 SLACK = 0.01  # of a promise's limit, by which it may be missed
@@ -26,15 +26,19 @@ class Study:
 
     Attributes:
         world: The actual world at rest, holding whatever the best policy must keep.
-        promises: The scenario's own, or else some that stand in for them.
+        stand_ins: Promises for a market that makes none.
         size: The planned result, or a floor under it, against which regret is measured.
     """
 
     world: Scenario
     plan: Plan
     factors: list[Factor]
-    promises: list[Promise]
+    stand_ins: list[Promise]
     size: float
+
+    def promised(self, world: Scenario, policy: Policy) -> list[Promise]:
+        """Return the promises that hold in a world."""
+        return promises_of(world, world.actual, policy) or self.stand_ins
 
 
 def unpinned(world: Scenario, policy: Policy) -> Scenario:
@@ -63,8 +67,8 @@ def measure(world: Scenario, policy: Policy) -> tuple[Trial, float]:
     return trial, trial.figures[CROWD] / rate if rate else 0.0
 
 
-def prepare_study(scenario: Scenario, plan: Plan) -> tuple[Study, Trial]:
-    """Return the study of a scenario's plan, and the plan's figures in the unbent world."""
+def prepare_study(scenario: Scenario, plan: Plan) -> Study:
+    """Return the study of a scenario's plan."""
     kind = kind_of(scenario)
     world = unpinned(as_it_is(scenario, steady=True), plan.policy)
     base, stay = measure(world, answered(world, plan.policy))
@@ -81,13 +85,13 @@ def prepare_study(scenario: Scenario, plan: Plan) -> tuple[Study, Trial]:
         for each in kind.levers(world.actual, plan.policy)[:10]
         if isinstance(each.value, int | float) and 0 < each.value < math.inf
     ]
-    promises = list(scenario.promises)
-    if not (promises or kind.promises(world.actual, base.policy)):
+    promises = []
+    if not promises_of(world, world.actual, base.policy):
         promises = _stand_ins(kind.service_metrics(world.actual), base.figures)
     objective = kind.objective(world.actual)
     metrics = {each.name: each for each in kind.lay_out(world.actual, base.policy).metrics}
     size = abs(base.figures[objective]) or metrics[objective].scale or 1.0
-    return Study(world, plan, factors, promises, size), base
+    return Study(world, plan, factors, promises, size)
 
 
 def _stand_ins(metrics: dict[str, bool], figures: dict[str, float]) -> list[Promise]:
@@ -133,7 +137,7 @@ def judge(study: Study, values: dict[str, float]) -> Outcome:
         same = shown(rival) == shown(held.policy)
         best = held if same or best.unstable else by_simulation(world, rival, effort, informed=True)
     regret, result = max(best.score - held.score, 0.0), held.figures[kind.objective(world.actual)]
-    promises = [*kind.promises(world.actual, policy), *study.promises]
+    promises = study.promised(world, policy)
     # Theory's figures, where it has them, keep noise out of a verdict that hangs on small sums.
     figures = held.figures | expected
     return {
@@ -143,7 +147,9 @@ def judge(study: Study, values: dict[str, float]) -> Outcome:
         "loss": min(
             regret / max(study.size, abs(result + regret) if held.score >= 0 else abs(result)), 1.0
         ),
-        "broken": [each.metric for each in promises if held.miss(each, doubt=1) > SLACK],
+        "broken": [
+            [at, each.metric] for at, each in enumerate(promises) if held.miss(each, 1) > SLACK
+        ],
         "audit": kind.audit(world.actual, policy, figures),
         "basis": "exact" if exact else "simulated",
     }

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from analytics.estimation import divide, estimate_ratios
+from analytics.estimation import estimate_ratios
 from market.kinds.base import Plan, Policy
 from market.scenario.promises import Promise
 from market.scenario.scenario import Scenario, kind_of, load, moves
@@ -60,7 +60,7 @@ class Trial:
         policy: As it was lived, with the customers' answer to it.
         score: The objective, with the sign that makes more better.
         margins: The half-width of each simulated figure's 95% interval.
-        units: The score in each batch or replication, for pairing with another policy's.
+        units: The score's numerator and denominator in each batch or replication, for pairing.
         expected: All of theory's figures, the approximate ones too.
     """
 
@@ -68,7 +68,7 @@ class Trial:
     score: float = -math.inf
     figures: dict[str, float] = field(default_factory=dict)
     margins: dict[str, float] = field(default_factory=dict)
-    units: list[float] = field(default_factory=list)
+    units: list[list[float]] = field(default_factory=list)
     unstable: str | None = None
     expected: dict[str, float] = field(default_factory=dict)
 
@@ -160,5 +160,5 @@ def _simulate(world: Scenario, policy: Policy, effort: Effort) -> Trial:
         sign * float(np.nan_to_num(found.mean[at])),
         dict(zip(names, found.mean.tolist(), strict=True)),
         dict(zip(names, found.half_width.tolist(), strict=True)),
-        (sign * np.nan_to_num(divide(units[:, 0, at], units[:, 1, at]))).tolist(),
+        (units[:, :, at] * [sign, 1]).tolist(),
     )

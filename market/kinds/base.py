@@ -11,7 +11,9 @@ from analytics.ledger import TIME, Metric, Payment, count
 from analytics.verdicts import Basis, Prediction
 from market.kinds.levers import Lever
 from market.scenario.adapt import Adapt
+from market.scenario.document import tidy
 from market.scenario.fields import Section, Variability
+from market.scenario.messages import validate
 from market.scenario.promises import Promise
 from policies.layout import Layout
 
@@ -157,6 +159,16 @@ class Kind(ABC, Generic[Market, Held]):
     def begin(self, market: Market, held: Held, policy: Policy, adapt: Adapt) -> Policy:
         """Return the policy with which a market that moves sets out."""
         return policy
+
+    def check(self, market: Market, actual: Market, held: Held, moving: set[str]) -> None:
+        """Refuse sections that are at odds. ``moving`` are the keys of ``[[changes]]``."""
+        return
+
+    def checked(self, market: Market, key: str, value: Any) -> Any:
+        """Return a user's value for a decision, if ``[policy]`` could hold it."""
+        if key not in self.held.model_fields:
+            return value
+        return getattr(validate(self.held, tidy({key: value}), "policy"), key)
 
     def amend(self, market: Market, policy: Policy, key: str, value: Any) -> Policy:
         """Return ``policy`` with one decision changed, and its working state to match."""

@@ -157,6 +157,11 @@ class Pooling(Kind[Market, Held]):
             )
         return policy | {"partition": [list(market.theory.names)], "coalitions": 1}
 
+    def checked(self, market: Market, key: str, value: Any) -> Any:
+        if key == "allocation":
+            raise InputError("policy.allocation: it cannot change during a run. Start another.")
+        return super().checked(market, key, value)
+
     def steady_state(self, world: Market, policy: Policy, quick: bool) -> Forecast:
         values: dict[str, float | None] = {}
         exact, cost, broken = {"utilization"}, 0.0, []

@@ -21,7 +21,11 @@ class RunSettings(Section):
         None,
         lt=1,
     )
-    horizon: Positive | None = key("The length of each replication, taken exactly.", None)
+    horizon: Positive | None = key(
+        "The length of each replication, taken exactly; but an unstable market gets only a few "
+        "short ones.",
+        None,
+    )
     replications: Whole | None = key(
         "The number of independent replications, taken exactly. It is 20 unless precision needs "
         "more.",
@@ -42,7 +46,7 @@ class RunSettings(Section):
         le=limits.CUSTOMERS,
     )
     engine: Annotated[Literal["auto", "agents", "compiled"], Lower] = key(
-        "auto is compiled, unless a policy or agent of your own is on the floor.", "auto"
+        "auto is compiled, unless a policy or agent of your own is in play.", "auto"
     )
     records: bool = key("Keep a row for each customer.", False)
 

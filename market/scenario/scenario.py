@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import math
 import os
 import re
 from collections.abc import Iterator, Mapping
@@ -17,7 +18,7 @@ from analytics.errors import InputError
 from market import limits
 from market.files.text import decode, read_bytes
 from market.kinds import find_kind
-from market.kinds.base import Kind
+from market.kinds.base import Kind, Policy
 from market.scenario.adapt import Adapt
 from market.scenario.changes import Change
 from market.scenario.document import Document, flatten, overlay, parse, set_key, tidy
@@ -103,6 +104,11 @@ Source = Scenario | str | os.PathLike[str] | Mapping[str, Any]
 def kind_of(scenario: Scenario) -> Kind[Any, Any]:
     """Return the solver, predictions and layout of a scenario's kind."""
     return find_kind(scenario.kind)
+
+
+def promises_of(scenario: Scenario, world: Any, policy: Policy) -> list[Promise]:
+    """Return the kind's promises and the scenario's own."""
+    return [*kind_of(scenario).promises(world, policy), *scenario.promises]
 
 
 def moves(scenario: Scenario) -> bool:
@@ -195,6 +201,8 @@ def _build(document: Document, name: str, source: str, warnings: tuple[str, ...]
     outline = validate(_Outline, document, "")
     market = validate(kind.market, outline.market, "market")
     actual = market
+    for key in (key for key, value in flatten(outline.actual) if value is None):
+        raise InputError(f"actual.{key}: it needs a value. Give one, or leave the key out.")
     if outline.actual:
         actual = validate(kind.market, overlay(outline.market, outline.actual), "actual")
     for role in outline.adapt.active:
@@ -205,6 +213,7 @@ def _build(document: Document, name: str, source: str, warnings: tuple[str, ...]
             )
     held = validate(kind.held, outline.policy, "policy")
     changes = tuple(_anchored(change, actual, held) for change in outline.changes)
+    kind.check(market, actual, held, {change.key for change in changes})
     return Scenario(
         name or kind.name, market, actual, held, outline.run, changes, outline.adapt,
         tuple(outline.promises), outline.stress, kind.name, document, source, warnings,
@@ -234,5 +243,12 @@ def _anchored(change: Change, actual: Section, held: Section) -> Change:
         raise InputError(
             f'changes: "{change.key}" is not a number that this scenario gives, in [market] or as '
             f"policy.KEY in [policy]. {suggest(key, known)}"
+        )
+    unlimited = (
+        numeric_keys(actual).get(matches[0], numeric_keys(held).get(matches[0][7:])) == math.inf
+    )
+    if unlimited and not (change.shape in ("step", "shock") or change.values):
+        raise InputError(
+            f'changes: "{change.key}" is inf, so it can only step. Start it at a number.'
         )
     return change.model_copy(update={"key": matches[0]})

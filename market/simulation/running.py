@@ -155,6 +155,10 @@ def _warnings(outcome: Outcome, summary: dict[str, Any]) -> list[str]:
     run, counts, warnings = stage.scenario.run, summary["counts"], []
     if stage.custom and run.engine == "auto":
         warnings.append("Your own policies or agents are in play, so the agents engine ran.")
+    if late := [each.key for each in stage.scenario.changes if each.start >= stage.horizon]:
+        warnings.append(
+            f"The change of {listed(late)} starts after the run ends. Lengthen run.horizon."
+        )
     if summary["interrupted"]:
         warnings.append(
             f"The run was interrupted. It rests on the {sample.replications} replications that had "

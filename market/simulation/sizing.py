@@ -71,7 +71,9 @@ def first_size(stage: Stage, unstable: bool) -> Size:
     if unstable and not (stage.moves or layout.discount_rate):
         customers = max(_UNSTABLE_CUSTOMERS * (10 if run.horizon else 1), 20 * len(layout.streams))
         stage = with_horizon(stage, min(run.horizon or math.inf, customers / rate))
-        return Size(bounded(stage, replace(stage.bounds, retries=200_000)), min(replications, 5))
+        size = Size(bounded(stage, replace(stage.bounds, retries=200_000)), min(replications, 5))
+        _check_limits(size)
+        return size
     if run.horizon:
         horizon = run.horizon
     elif replayed:
@@ -101,7 +103,7 @@ def _most_periods(stage: Stage) -> int:
 
 def _check_limits(size: Size) -> None:
     stage = size.stage
-    limit = limits.CUSTOMERS if stage.scenario.run.horizon else 10 * budget(stage)
+    limit = limits.CUSTOMERS if stage.scenario.run.horizon else max(10 * budget(stage), 10**7)
     if stage.engine == "agents":
         limit = min(limit, limits.CUSTOMERS_ON_AGENTS)
     if size.customers > limit:

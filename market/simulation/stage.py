@@ -16,7 +16,6 @@ from analytics.ledger import Metric, count
 from market.engines.base import Bounds
 from market.kinds.base import Kind, Plan, Policy
 from market.planning import lived_policy
-from market.scenario.promises import Promise
 from market.scenario.scenario import Scenario, kind_of, moves
 from market.simulation.course import Course
 from market.simulation.custom import Custom
@@ -99,10 +98,6 @@ class Stage:
         )
         crowd = Metric(CROWD, count("system_time", range(len(streams))))
         return replace(layout, streams=streams, metrics=(*layout.metrics, crowd))
-
-    def promises(self, world: Any, policy: Policy) -> list[Promise]:
-        """Return the kind's promises and the scenario's own."""
-        return [*self.kind.promises(world, policy), *self.scenario.promises]
 
     @cached_property
     def customers(self) -> float:

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from analytics.estimation import estimate_ratios, t_quantile
+from analytics.estimation import paired_difference, t_quantile
 from market.progress import Progress
 from market.results.wording import as_clause, interval, label, number
+from market.scenario.scenario import promises_of
 from market.simulation.replication import BATCHES
 from market.simulation.rounds import fill
 from market.simulation.sample import Sample
@@ -54,7 +55,7 @@ def broken_promise(sample: Sample, found: list[Moment]) -> Event | None:
     stage, estimates = sample.stage, sample.timeline.estimates()
     columns = {metric.name: at for at, metric in enumerate(stage.first_layout.metrics)}
     for period, moment in enumerate(found):
-        promises = stage.promises(moment.world, moment.policy)
+        promises = promises_of(stage.scenario, moment.world, moment.policy)
         margin = t_quantile(estimates.units, 0.05 / (len(found) * max(len(promises), 1)))
         for promise in promises:
             at = period, columns[promise.metric]
@@ -67,8 +68,11 @@ def broken_promise(sample: Sample, found: list[Moment]) -> Event | None:
 def break_even(sample: Sample, objective: str) -> Event | None:
     """Return the time from which all that has been earned stays above zero."""
     stage = sample.stage
-    rates = np.nan_to_num(sample.timeline.estimates().mean[:, _column(sample, objective)])
-    earned = np.cumsum(rates * np.diff(stage.period_ends, prepend=0.0))
+    at, lengths = _column(sample, objective), np.diff(stage.period_ends, prepend=0.0)
+    rates = np.nan_to_num(sample.timeline.estimates().mean[:, at])
+    if stage.first_layout.metrics[at].bottom is None:  # a period's total, and not its rate
+        rates = rates / lengths
+    earned = np.cumsum(rates * lengths)
     if stage.minimises or earned[-1] <= 0:
         return None
     behind = np.flatnonzero(earned < 0)
@@ -98,11 +102,8 @@ def gain(sample: Sample, still: Sample, objective: str) -> dict[str, float] | No
     if not batches:
         return None
     adapting, fixed = (each.batches[:, :batches, :, at].sum(axis=1) for each in (sample, still))
-    difference = (adapting[:, :1] - fixed[:, :1]) * (-1 if stage.minimises else 1)
-    found = estimate_ratios(difference, adapting[:, 1:])
-    mean, half_width = float(found.mean[0]), float(found.half_width[0])
-    until = stage.horizon * batches / BATCHES
-    return {"mean": mean, "ci_low": mean - half_width, "ci_high": mean + half_width, "until": until}
+    found = paired_difference(*((fixed, adapting) if stage.minimises else (adapting, fixed)))
+    return found | {"until": stage.horizon * batches / BATCHES}
 
 
 def tell(

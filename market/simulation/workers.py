@@ -8,6 +8,7 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Executor, Future, wait
 from contextlib import contextmanager
+from importlib import import_module
 from typing import Any, TypeVar
 
 import loky
@@ -47,6 +48,19 @@ def processes(workers: int) -> Executor:
     return loky.get_reusable_executor(
         workers, timeout=30, initializer=_leave_interrupts_to_parent, env=_ONE_THREAD
     )
+
+
+def start_early(workers: int | None, module: str) -> None:
+    """Have all workers but this one import ``module`` now, while this one does the same."""
+    check_workers(workers)
+    others = (workers or cores()) - 1
+    for _ in range(others):
+        processes(others).submit(_load, module)
+
+
+def _load(module: str) -> None:
+    import_module(module)
+    import_module("market.engines.compiled.engine")
 
 
 def kill(pool: Executor) -> None:

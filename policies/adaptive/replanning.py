@@ -112,6 +112,8 @@ class NetworkPlanner:
 class StaffingPlanner:
     """Finds a facility's cheapest number of servers for the demand and the work that it sees.
 
+    Its terms are the streams' stakes and the cost of a server.
+
     Attributes:
         streams: The facility's streams, in the order of the belief's demands.
         key: The decision that holds the number.
@@ -123,7 +125,7 @@ class StaffingPlanner:
     smoothing: float
 
     def __post_init__(self) -> None:
-        self._planned_for = list(self.belief.demands)
+        self._planned_for = self.belief
         self._rates = [Tracker(each.rate, self.smoothing) for each in self.belief.demands]
         self._lightness = Tracker(1.0, self.smoothing)  # believed work over the work that came
 
@@ -139,10 +141,10 @@ class StaffingPlanner:
             replace(each, rate=tracker.announced, work=each.work / self._lightness.announced)
             for each, tracker in zip(self.belief.demands, self._rates, strict=True)
         ]
-        if demands == self._planned_for:
+        staffing = Staffing(self.belief.queue, demands, *terms)
+        if staffing == self._planned_for:
             return None
-        self._planned_for = demands
-        staffing = replace(self.belief, demands=demands)
+        self._planned_for = staffing
         if (best := staffing.best(MAX_SERVERS)) is None:
             return None
         why = f"demand is estimated at {sum(each.rate for each in demands):.3g}"

@@ -267,3 +267,23 @@ def test_a_change_that_does_not_repay_its_cost_is_not_made():
         for cost in (0, 1e6)
     )
     assert free.timeline["servers"].iloc[-1] > dear.timeline["servers"].iloc[-1] == 7
+
+
+def test_a_facility_is_staffed_for_the_costs_of_the_day():
+    def staffed(cost, **sections):
+        return desk(5, {"holding_cost": 5}, {"servers": "best", "server_cost": cost}, **sections)
+
+    step = {"key": "facilities.desk.server_cost", "shape": "step", "start": 100, "to": 50}
+    settings = {"horizon": 600, "period": 100, "replications": 1}
+    result = run(staffed(0.05, changes=[step], adapt={"operator": "replan"}, run=settings))
+    assert (
+        result.timeline["servers.desk"].iloc[-1] == market.solve(staffed(50)).policy["servers.desk"]
+    )
+
+
+def test_the_gain_in_a_wait_is_the_difference_of_the_two_waits():
+    scenario = desk(0.95, {"value": 3, "waiting_cost": 1}, run={"horizon": 10_000, "period": 500})
+    still = {"key": "streams.calls.value", "shape": "step", "to": 3}
+    fixed, learning = run(scenario, changes=[still]), run(scenario, adapt={"joiners": "learn"})
+    difference = fixed.metrics.loc["wait", "mean"] - learning.metrics.loc["wait", "mean"]
+    assert learning.to_dict()["adaptation_gain"]["mean"] == pytest.approx(difference)

@@ -8,6 +8,7 @@ from analytics.estimation import (
     estimate_ratios,
     memory,
     mser,
+    paired_difference,
     t_quantile,
 )
 
@@ -62,3 +63,12 @@ def test_memory_is_the_correlation_of_neighbouring_batches():
 
     assert of([1, 3, 1, 3]) == pytest.approx(-3 / 4)
     assert of([1, 1, 3, 3]) == pytest.approx(1 / 4)
+
+
+def test_a_paired_difference_of_means_is_students_paired_interval():
+    first, second = np.array([5.0, 9.0, 4.0, 8.0]), np.array([4.0, 6.0, 4.0, 5.0])
+    found = paired_difference(
+        *(np.column_stack([2 * each, np.full(4, 2)]) for each in (first, second))
+    )
+    low, high = stats.ttest_rel(first, second).confidence_interval()
+    assert found == pytest.approx({"mean": 1.75, "ci_low": low, "ci_high": high})

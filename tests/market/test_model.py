@@ -108,3 +108,20 @@ def test_a_network_can_be_resized_by_hand(adapt):
         assert sum(each.group is not None for each in model.layout.facilities) == servers
         model.step()
     assert len(model.layout.facilities) == 12
+
+
+@pytest.mark.parametrize(
+    ("name", "key", "value"),
+    [
+        ("network", "patience", 2),
+        ("admission", "policy.speeds", [123]),
+        ("marketplace", "policy.servers.agents", -3),
+    ],
+)
+def test_a_change_that_is_refused_leaves_the_model_as_it_was(name, key, value):
+    model = market.MarketModel(example(name, run={"horizon": 10, "period": 5}))
+    policy = model.policy
+    with pytest.raises(market.InputError):
+        model.change(key, value)
+    model.step()
+    assert (model.policy, model.log, model.now) == (policy, [], 5)

@@ -26,6 +26,8 @@ _ONE_LANE = Priority.static([0])
 _NOWHERE = Referral((), ())
 _NO_MARKS = np.empty(0)
 _EMPTY_TREE = tournament(np.empty(0))
+_FIRST_POOL = 128
+_NO_ALARMS = tournament(np.full(_FIRST_POOL, math.inf))
 
 
 class CompiledEngine(Engine):
@@ -106,10 +108,13 @@ class CompiledEngine(Engine):
 
     def _grow_pool(self) -> None:
         had = len(self._customers)
-        size = max(2 * had, 32)
+        size = max(2 * had, _FIRST_POOL)
         self._customers = extended(self._customers, size)
         self._customers["after"][had:] = [*range(had + 1, size), NONE]
         self._clock["free"] = had
+        if not had:
+            self._alarms = _NO_ALARMS.copy()
+            return
         times, keys = leaves(self._alarms)
         self._alarms = tournament(np.append(times, [math.inf] * (size - len(times))), keys)
 

@@ -10,7 +10,8 @@ import numpy as np
 from market.engines.compiled.state import PURPOSES, SOURCE, blank
 from market.engines.sources import Source
 
-_FIRST_BLOCK, _LONGEST_BLOCK, _ALL_BLOCKS = 512, 16_384, 10_000_000
+_FIRST_BLOCK = 1024
+_LEAST_ROOM, _MOST_ROOM, _ALL_ROOM = 512, 16_384, 10_000_000
 
 
 def extended(array: np.ndarray, size: int, **fields: Any) -> np.ndarray:
@@ -37,13 +38,12 @@ class Supply:
         even, total = 1 / max(len(rates), 1), sum(rates) or 1.0
         shares = [max(rate / total, even) for rate in rates]
         *self._rooms, self._spare_room = (
-            min(max(int(_ALL_BLOCKS * share), _FIRST_BLOCK), _LONGEST_BLOCK)
-            for share in (*shares, even)
+            min(max(int(_ALL_ROOM * share), _LEAST_ROOM), _MOST_ROOM) for share in (*shares, even)
         )
         self._used = 0
         self.cursors = np.zeros(0, SOURCE)
         self.dry = np.zeros(0, np.uint32)
-        self.draws = np.empty(2 * sum(self._rooms) + 6 * _LONGEST_BLOCK)
+        self.draws = np.empty(2 * sum(self._rooms) + 6 * _MOST_ROOM)
         self._blocks: dict[int, tuple[Source, int, int]] = {}
 
     def make_room(self, owners: int) -> None:
@@ -58,7 +58,7 @@ class Supply:
             start, self._used = self._used, self._used + self._room(index)
             if self._used > len(self.draws):
                 self.draws = extended(self.draws, self._used + len(self.draws) // 2)
-        self._fill(index, source, start, _FIRST_BLOCK)
+        self._fill(index, source, start, min(_FIRST_BLOCK, self._room(index)))
 
     def refill(self, dry: int) -> None:
         """Fill again the first ``dry`` sources on the kernel's list."""

@@ -14,15 +14,13 @@ from market.kinds.base import Forecast, Kind, Plan, Policy
 from market.kinds.levers import Lever
 from market.kinds.marketplace import forecast, layout
 from market.kinds.marketplace.parts import Part, read_part
-from market.kinds.marketplace.schema import FacilityRow, Held, Market
+from market.kinds.marketplace.schema import Held, Market
+from market.kinds.marketplace.staff import cast_own, staffing
 from market.scenario.adapt import ROLES, Adapt
 from market.scenario.messages import suggest
 from market.scenario.promises import Promise
 from market.scenario.scenario import blame
-from policies.adaptive.learning import JoiningLearner
-from policies.adaptive.replanning import StaffingPlanner
 from policies.layout import Layout
-from policies.solvers.staffing import Staffing, Stakes
 
 if TYPE_CHECKING:
     from market.simulation.scope import Scope
@@ -102,7 +100,7 @@ class Marketplace(Kind[Market, Held]):
         ]
         policy |= {f"servers.{row.name}": limits.SERVERS // len(open_rows) for row in open_rows}
         for row in open_rows:
-            best = _staffing(market, row, policy).best(limits.SERVERS)
+            best = staffing(market, row, policy).best(limits.SERVERS)
             if best is None:
                 raise InputError(
                     f"market.facilities.{row.name}.servers: theory cannot find the best number "
@@ -127,6 +125,25 @@ class Marketplace(Kind[Market, Held]):
             policy = policy | part.prefixed(part.rules.respond(part, part.own(policy), part.policy))
         return policy
 
+    def check(self, market: Market, actual: Market, held: Held, moving: set[str]) -> None:
+        for row, real in zip(market.facilities, actual.facilities, strict=True):
+            key = f"facilities.{row.name}.servers"
+            decided = "best" in (row.servers, real.servers) or row.name in (held.servers or ())
+            if decided and (real.servers != row.servers or key in moving):
+                raise InputError(
+                    f"{key}: the policy decides it, so [actual] and [[changes]] cannot. "
+                    f"Use policy.servers.{row.name}, or give a number in [market] alone."
+                )
+
+    def checked(self, market: Market, key: str, value: Any) -> Any:
+        name, _, decision = key.partition(".")
+        for part in market.parts:
+            if part.name == name:
+                return part.rules.checked(part, decision, value)
+        if name == "servers":
+            return super().checked(market, name, {decision: value})[decision]
+        return value
+
     def amend(self, market: Market, policy: Policy, key: str, value: Any) -> Policy:
         name, _, decision = key.partition(".")
         part = next((each for each in market.parts if each.name == name), None)
@@ -149,7 +166,7 @@ class Marketplace(Kind[Market, Held]):
     def cast(self, scope: Scope) -> None:
         from agents.strategist import Remit
 
-        _cast_own(scope)
+        cast_own(scope)
         streams = [stream.name for stream in scope.model.layout.streams]
         first_stream, first_facility = len(scope.belief.streams), len(scope.belief.facilities)
         for at, part in enumerate(scope.belief.parts):
@@ -235,71 +252,6 @@ def _rows_of(prefix: str, names: list[str]) -> int:
 
 def _part_terms(scope: Scope, at: int) -> Part:
     return scope.terms().parts[at]
-
-
-def _staffing(market: Market, facility: FacilityRow, policy: Policy) -> Staffing:
-    """Return a facility's staffing problem, for the flows that theory expects to reach it."""
-    inflows, rows = forecast.balance(market, policy).inflows, market.users(facility)
-    demands = [
-        forecast.demand_of(facility, row, inflows[row.name], row.join_probability) for row in rows
-    ]
-    if (
-        facility.batch
-        or not forecast.in_reach(facility, rows)
-        or not all(row.facility and each.rate >= 0 for row, each in zip(rows, demands, strict=True))
-    ):
-        raise InputError(
-            f"market.facilities.{facility.name}.servers: there is no theory for this facility, so "
-            "no best number. Give a number, and let market optimize improve it."
-        )
-    stakes = [
-        Stakes(row.holding_cost, row.rejection_cost + row.price, row.abandonment_cost + row.price)
-        for row in rows
-    ]
-    return Staffing(forecast.queue_of(facility, 1), demands, stakes, facility.server_cost)
-
-
-def _cast_own(scope: Scope) -> None:
-    """Hire joiners for each stream that has a value, and an operator for each open facility."""
-    from agents.hiring import Staffer
-    from agents.joiners import Joiners, Tastes
-    from agents.platform_operator import PlatformOperator
-
-    market, adapt = scope.belief, scope.adapt
-
-    def tastes(at: int) -> Tastes:
-        row = scope.terms().streams[at]
-        return Tastes(row.value, row.waiting_cost, row.price)
-
-    for at, row in enumerate(market.streams):
-        if row.value is not None:
-            learner = JoiningLearner(adapt.learning_rate) if adapt.joiners == "learn" else None
-            key = f"join_probability.{row.name}"
-            scope.hire(Joiners, f"{row.name} customers", learner, partial(tastes, at), at, key)
-    numbers = {row.name: at for at, row in enumerate(market.streams)}
-    for row in market.facilities:
-        if (
-            adapt.operator == "replan"
-            and row.servers == "best"
-            and row.name not in (scope.held.servers or ())
-        ):
-            key = f"servers.{row.name}"
-            streams = [numbers[each.name] for each in market.users(row)]
-            planner = StaffingPlanner(
-                _staffing(market, row, scope.model.policy), streams, key, adapt.smoothing
-            )
-            staffer = Staffer(key, scope.current(key), adapt.hiring_delay, limits.SERVERS)
-            operator = scope.hire(
-                PlatformOperator,
-                f"operator of {row.name}",
-                planner,
-                scope.terms,
-                adapt.change_cost,
-                staffer,
-            )
-            operator.spending_key = f"_spending {row.name}"
-    if market.streams and not scope.model.strategists:
-        scope.hire(PlatformOperator, "operator")
 
 
 KIND: Kind[Any, Any] = Marketplace()

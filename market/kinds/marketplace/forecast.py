@@ -40,6 +40,7 @@ class Pass:
     served: dict[str, Flow] = field(default_factory=dict)
     lost: dict[str, Flow] = field(default_factory=dict)
     profit: list[Prediction | None] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
     unstable: str | None = None
 
 
@@ -84,7 +85,8 @@ def predict(world: Market, policy: Policy, quick: bool) -> Forecast:
             ]
         ),
     }
-    return Forecast({name: each for name, each in overall.items() if each} | found.predictions)
+    known = {name: each for name, each in overall.items() if each}
+    return Forecast(known | found.predictions, warnings=tuple(found.warnings))
 
 
 def _combined(
@@ -291,6 +293,7 @@ def _forecast(
 def _part(world: Market, part: Part, forecast: Forecast, found: Pass) -> None:
     kind = part.rules
     fed = {at: found.inflows[door] for at, door in enumerate(part.doors) if door in world.fed}
+    found.warnings += [f"{part.name}: {each}" for each in forecast.warnings]
     if forecast.unstable:
         found.unstable = f"in {part.name}, {as_clause(forecast.unstable)}"
     exact = len(fed) <= 1 and all(flow.poisson for flow in fed.values())

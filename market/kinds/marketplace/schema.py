@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, SerializeAsAny, model_validator
+from pydantic import Field, PrivateAttr, SerializeAsAny, model_serializer, model_validator
 
 from analytics.errors import InputError
 from market import limits
@@ -175,18 +176,35 @@ class Market(Variability):
         "One table for each market that is solved as its kind is.", [], max_length=50
     )
 
-    @model_validator(mode="before")
+    _inherited: dict[str, list[set[str]]] = PrivateAttr(default_factory=dict)
+
+    @model_validator(mode="wrap")
     @classmethod
-    def _prepare(cls, values: Any) -> Any:
+    def _prepare(cls, values: Any, validate: Callable[[Any], Self]) -> Self:
         """Hand the market's variability down to its rows, and read each part by its kind."""
         if not isinstance(values, dict):
-            return values
-        shared = {name: values[name] for name in _VARIABILITY if name in values}
-        values = dict(values)
+            return validate(values)
+        values, inherited = dict(values), {}
         for table in ("streams", "parts"):
             if isinstance(rows := values.get(table), list):
-                values[table] = [_inherit(shared, row) for row in rows]
-        return values | {"parts": _read_parts(values.get("parts", []))}
+                inherited[table] = [_left_to_market(row) for row in rows]
+                values[table] = [
+                    {name: values[name] for name in names & set(values)} | row if names else row
+                    for row, names in zip(rows, inherited[table], strict=True)
+                ]
+        market = validate(values | {"parts": _read_parts(values.get("parts", []))})
+        market._inherited = inherited
+        return market
+
+    @model_serializer(mode="wrap")
+    def _as_written(self, dump: Callable[[Self], dict[str, Any]]) -> dict[str, Any]:
+        """Leave out what rows inherit, so that they go on following the market's keys."""
+        document = dump(self)
+        for table, rows in self._inherited.items():
+            for row, names in zip(document.get(table, ()), rows, strict=False):
+                for name in names:
+                    row.pop(name, None)
+        return document
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -275,13 +293,12 @@ class Market(Variability):
         return frozenset(target for row in (*self.streams, *self.parts) for target in row.targets)
 
 
-def _inherit(shared: dict[str, Any], row: Any) -> Any:
+def _left_to_market(row: Any) -> set[str]:
+    """Return the keys that a row inherits. Those of service go together, or not at all."""
     if not isinstance(row, dict):
-        return row
-    own_service = any(name.startswith("service_s") for name in row)
-    return {
-        name: value for name, value in shared.items() if not (own_service and "service" in name)
-    } | row
+        return set()
+    service = {name for name in _VARIABILITY if name.startswith("service")}
+    return set(_VARIABILITY) - set(row) - (service if service & set(row) else set())
 
 
 class Held(Section):

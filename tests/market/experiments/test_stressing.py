@@ -106,3 +106,17 @@ def test_sobol_indices_of_a_sum_are_its_shares_of_variance():
 def test_what_cannot_be_stressed_is_refused(ranges, sections, message):
     with pytest.raises(market.InputError, match=message):
         stress("network", ranges, **sections)
+
+
+def test_two_promises_on_one_metric_are_told_apart_and_a_stated_range_stands():
+    promises = [
+        {"metric": "utilization", "at_most": 0.1},
+        {"metric": "utilization", "at_least": 0.01},
+    ]
+    result = stress(
+        desk(0.4, promises=promises),
+        {"service_scv": [1, 9]},
+        stress={"behaviour": True, "customers": 1000},
+    )
+    assert [each["chance_broken"] for each in result.to_dict()["promises"]] == [1, 0]
+    assert result.tables["worlds"]["service_scv"].max() > 8

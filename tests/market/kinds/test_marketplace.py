@@ -112,3 +112,25 @@ def test_an_overflow_in_a_circle_is_refused():
             "marketplace",
             market={"streams.calls.overflow": "referrals", "streams.referrals.overflow": "calls"},
         )
+
+
+def test_rows_follow_the_markets_variability_when_it_is_stored_or_moves():
+    stored = market.load(market.load(desk(0.5, actual={"service_scv": 4})).to_dict())
+    assert stored.actual.streams[0].service_scv == 4
+    step = {"key": "service_scv", "shape": "step", "start": 50, "to": 4}
+    timeline = run(desk(0.5, changes=[step], run={"horizon": 100, "period": 50})).timeline
+    assert timeline["wait_predicted"].tolist() == pytest.approx([1, 2.5])
+
+
+def test_a_parts_warnings_are_passed_on():
+    part = {"name": "shop", "kind": "surplus", **market.load("surplus").to_dict()["market"]}
+    scenario = {"kind": "marketplace", "market": {"parts": [part]}}
+    warnings = market.solve(example(scenario, actual={"parts.shop.primary_rate": 8.2})).warnings
+    assert any(each.startswith("shop: ") for each in warnings)
+
+
+@pytest.mark.parametrize(("planned", "actual"), [("best", 1), (2, "best")])
+def test_actual_cannot_overrule_the_policys_servers(planned, actual):
+    scenario = desk(1, facility={"servers": planned, "server_cost": 1})
+    with pytest.raises(market.InputError, match=r"policy\.servers\.desk"):
+        example(scenario, actual={"facilities.desk.servers": actual})
