@@ -1,6 +1,6 @@
 """Wall time and peak memory of whole commands, each in a process of its own. Linux and macOS.
 
-Name the groups to run, or none for all: start, memory, long, experiments, flagship.
+Name the groups to run, or none for all: start, memory, long, sweep, stress, flagship.
 """
 
 from __future__ import annotations
@@ -106,11 +106,15 @@ def long() -> None:
         print(name, found.result["metrics"][name])
 
 
-def experiments() -> None:
-    """A thousand cases of 100,000 customers, and a default stress test of each example."""
-    sweep = "sweep network --set run.horizon=85 --vary actual.online_rate=5:15:1000 --workers"
-    one, two = (cost(f"{sweep} {workers}").seconds for workers in (1, 2))
+def sweep() -> None:
+    """A thousand cases of 100,000 customers."""
+    words = "sweep network --set run.horizon=85 --vary actual.online_rate=5:15:1000 --workers"
+    one, two = (cost(f"{words} {workers}").seconds for workers in (1, 2))
     print(f"sweep: {one:.0f} s on one worker, {two:.0f} s on two: {one / two:.2f} times as fast")
+
+
+def stress() -> None:
+    """A default stress test of each example."""
     for name in examples():
         print(f"stress {name}: {cost(f'stress {name}').seconds:.0f} s", flush=True)
 
@@ -121,7 +125,7 @@ def flagship() -> None:
 
 
 if __name__ == "__main__":
-    groups = {each.__name__: each for each in (start, memory, long, experiments, flagship)}
+    groups = {each.__name__: each for each in (start, memory, long, sweep, stress, flagship)}
     cost("run admission --set run.horizon=10")  # so that the kernel is compiled
     for group in sys.argv[1:] or groups:
         groups[group]()

@@ -90,6 +90,7 @@ def run(
         from market.simulation.comparison import with_verdict
         from market.simulation.running import run
 
+        console.ready_to_store()
         result = run(loaded, workers=workers)
         console.store(result, out, as_json)
     differs = with_verdict(result._summary["metrics"], "differs", "exact")

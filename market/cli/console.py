@@ -5,6 +5,7 @@ from __future__ import annotations
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib import import_module
 from typing import Any
 
 import rich.progress
@@ -96,6 +97,13 @@ def present(result: Result, as_json: bool, *, failed: bool = False) -> None:
         raise typer.Exit(INTERRUPTED)
     if failed:
         raise typer.Exit(1)
+
+
+def ready_to_store() -> None:
+    """Load what writing a report takes, so that it is not left until after a Ctrl-C."""
+    for module in ("altair", "pyarrow.parquet", "market.pages.html"):
+        import_module(module)
+    import_module("market.pages.bundle").vega_bundle()
 
 
 def store(result: Result, out: Any, as_json: bool) -> None:

@@ -1,5 +1,7 @@
 """The ``market`` command. Commands import what they need inside, so that help comes at once."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -66,3 +68,5 @@ def main() -> None:
 
         print(f"Error: {plain(str(error))}", file=sys.stderr)
         sys.exit(2)
+    finally:
+        atexit.register(gc.freeze)  # or else leaving spends half a second on collecting garbage

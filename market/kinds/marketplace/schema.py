@@ -186,13 +186,13 @@ class Market(Variability):
             return validate(values)
         values, inherited = dict(values), {}
         for table in ("streams", "parts"):
-            if isinstance(rows := values.get(table), list):
+            if isinstance(rows := values.get(table, []), list):
                 inherited[table] = [_left_to_market(row) for row in rows]
                 values[table] = [
                     {name: values[name] for name in names & set(values)} | row if names else row
                     for row, names in zip(rows, inherited[table], strict=True)
                 ]
-        market = validate(values | {"parts": _read_parts(values.get("parts", []))})
+        market = validate(values | {"parts": _read_parts(values["parts"])})
         market._inherited = inherited
         return market
 
