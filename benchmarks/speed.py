@@ -23,8 +23,9 @@ Work = Queue | Network
 Tool = Callable[[Work, float], Answer]
 
 ROUNDS = 3
-# Ciw looks at every node for each event, so it is given the least that gets past the warm-up.
-CIW_HORIZON_AT_1000 = 8.0
+# Ciw looks at every node for each event. With 1,000 it gets a run too short to settle, and its
+# answer is held against SimPy's on the same short run.
+SHORT_HORIZON = 0.6
 
 
 def by_batches(waits: list[float]) -> Answer:
@@ -73,12 +74,17 @@ TOOLS: dict[str, tuple[Tool, float]] = {  # and how many customers each serves
 }
 
 
+def is_cut_short(name: str, work: Work) -> bool:
+    """Return whether a tool is too slow to reach the steady state."""
+    return name == "Ciw" and isinstance(work, Network) and work.servers >= 1000
+
+
 def measure(name: str, work: Work) -> tuple[float, Answer]:
     """Return customers per second of processor time, the best of a few rounds, and the answer."""
     tool, customers = TOOLS[name]
     horizon, rounds = customers / work.arrival_rate, ROUNDS
-    if name == "Ciw" and isinstance(work, Network) and work.servers >= 1000:
-        horizon, rounds = CIW_HORIZON_AT_1000, 1
+    if is_cut_short(name, work):
+        horizon, rounds = SHORT_HORIZON, 1
     seconds = []
     for _ in range(rounds):
         gc.collect()
@@ -94,7 +100,7 @@ def main(names: list[str]) -> int:
     lindley(WORKLOADS[0], 100)
     wrong = 0
     print(
-        "| Work | Tool | Customers a second | Against SimPy | Mean wait | Exact |\n"
+        "| Work | Tool | Customers a second | Against SimPy | Mean wait | Expected |\n"
         + "|---" * 6
         + "|"
     )
@@ -105,11 +111,13 @@ def main(names: list[str]) -> int:
             speed, (wait, margin) = measure(name, work)
             if name == "SimPy":
                 baseline = speed
-            right = abs(wait - work.exact_wait) <= 2 * margin + 0.01 * work.exact_wait
+            short = is_cut_short(name, work)
+            expected = peer(on_simpy, work, SHORT_HORIZON)[0] if short else work.exact_wait
+            right = abs(wait - expected) <= 2 * margin + 0.01 * expected
             wrong += not right
             print(
                 f"| {work.name} | {name} | {speed:,.0f} | {speed / baseline:.2f}× | "
-                f"{wait:.3f} ± {margin:.3f}{'' if right else ' WRONG'} | {work.exact_wait:.3f} |",
+                f"{wait:.3f} ± {margin:.3f}{'' if right else ' WRONG'} | {expected:.3f} |",
                 flush=True,
             )
     return wrong

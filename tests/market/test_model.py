@@ -125,3 +125,15 @@ def test_a_change_that_is_refused_leaves_the_model_as_it_was(name, key, value):
         model.change(key, value)
     model.step()
     assert (model.policy, model.log, model.now) == (policy, [], 5)
+
+
+def test_looking_ahead_among_thousands_of_servers_changes_no_result():
+    large = {"market": {"online_rate": 3000}, "policy": {"servers": 1100}}
+    agents, compiled = (
+        run(
+            "network", **large, run={"horizon": 2, "period": 1, "replications": 1, "engine": engine}
+        )
+        for engine in ("agents", "compiled")
+    )
+    assert agents.customers == compiled.customers
+    assert agents.metrics["mean"].tolist() == pytest.approx(compiled.metrics["mean"].tolist(), 1e-9)

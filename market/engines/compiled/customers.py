@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 from market.engines.compiled.exits import ABANDONED, BALKED, PRESENT, REJECTED, leave, refer
+from market.engines.compiled.lookahead import WORTH_IT, fetch_dispatched
 from market.engines.compiled.servers import choose, interrupt, serve, take_idle
 from market.engines.compiled.state import (
     ARRIVAL,
@@ -89,7 +90,10 @@ def find_station(floor: Floor, origin: int) -> int:
     available = floor.group_sizes[stream.group]
     if not available:
         return NONE
-    return floor.available[stream.group, int(draw(floor, origin, DISPATCH) * available)]
+    where = floor.available[stream.group, int(draw(floor, origin, DISPATCH) * available)]
+    if len(floor.calendar) > WORTH_IT:
+        fetch_dispatched(floor, where)
+    return where
 
 
 @kernel

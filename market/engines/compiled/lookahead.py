@@ -16,7 +16,6 @@ from numba.extending import intrinsic
 
 from market.engines.compiled.state import (
     ARRIVAL,
-    DISPATCH,
     LINE,
     NONE,
     PURPOSES,
@@ -26,7 +25,9 @@ from market.engines.compiled.state import (
 )
 
 WORTH_IT = 4096  # nodes in the calendar
-_COLD_LEVELS = 6  # of the calendar, from its leaves up
+Coming = tuple[int, int, int, int, int, int]  # slots, the latest to be found first
+_DEPTH = 8  # a winner at this depth has some hundred events before it
+_COLD_LEVELS = 7  # of the calendar, from its leaves up
 
 
 @intrinsic
@@ -69,24 +70,20 @@ def fetch_owner(floor: Floor, slot: int) -> None:
 
 @kernel
 def facility_of(floor: Floor, slot: int) -> int:
-    """Return where a slot's event will happen: for a dispatched stream a guess, or NONE."""
+    """Return where a slot's event will happen, or NONE if that is not known yet."""
     origin = slot - floor.clock[0].servers
     if origin < 0:
         return floor.servers[slot].facility
-    if origin >= len(floor.streams):
-        return NONE
-    stream = floor.streams[origin]
-    if stream.group == NONE or not floor.group_sizes[stream.group]:
-        return stream.facility
-    uniform = floor.draws[floor.sources[origin * PURPOSES + DISPATCH].at]
-    return floor.available[stream.group, int(uniform * floor.group_sizes[stream.group])]
+    return floor.streams[origin].facility if origin < len(floor.streams) else NONE
 
 
 @kernel
 def fetch_facility(floor: Floor, slot: int) -> None:
     """Second stage: the facility, and the customer in service or the next one's numbers."""
     origin = slot - floor.clock[0].servers
-    prefetch(floor.facilities, facility_of(floor, slot))
+    where = facility_of(floor, slot)
+    if where != NONE:
+        prefetch(floor.facilities, where)
     if origin < 0:
         prefetch(floor.customers, floor.servers[slot].customer)
     elif origin < len(floor.streams):
@@ -116,19 +113,29 @@ def fetch_neighbour(floor: Floor, slot: int) -> None:
     where = facility_of(floor, slot)
     if where != NONE:
         lane = floor.chains[floor.facilities[where].first_chain]
-        prefetch(floor.customers, lane.head if slot < floor.clock[0].servers else lane.tail)
+        who = lane.head if slot < floor.clock[0].servers else lane.tail
+        if who != NONE:
+            prefetch(floor.customers, who)
 
 
 @kernel
-def look_ahead(floor: Floor, slot: int) -> None:
-    """Prefetch for the events that have moved up the calendar since ``slot`` won it.
+def fetch_dispatched(floor: Floor, where: int) -> None:
+    """Ask at once for the rows of a facility just chosen, guessing that each has one server."""
+    prefetch(floor.facilities, where)
+    prefetch(floor.servers, where)
+    fetch_path(floor, where)
 
-    The winner at a depth has about two to that power of events before it.
+
+@kernel
+def look_ahead(floor: Floor, slot: int, coming: Coming) -> Coming:
+    """Find the event that has moved up since ``slot`` won, and take each that is coming a stage on.
+
+    A stage reads what the last one asked for two events ago, so it does not have to wait.
     """
-    calendar = floor.calendar
-    leaves = len(calendar) // 2
-    place = (leaves + slot) / leaves  # times 2^depth, this is its ancestor at that depth
-    fetch_owner(floor, calendar[int(place * 2**7)].key)
-    fetch_facility(floor, calendar[int(place * 2**5)].key)
-    fetch_queue(floor, calendar[int(place * 2**3)].key)
-    fetch_neighbour(floor, calendar[int(place * 2**2)].key)
+    leaves = len(floor.calendar) // 2
+    latest = floor.calendar[int((leaves + slot) / leaves * 2**_DEPTH)].key
+    fetch_owner(floor, latest)
+    fetch_facility(floor, coming[1])
+    fetch_queue(floor, coming[3])
+    fetch_neighbour(floor, coming[5])
+    return latest, coming[0], coming[1], coming[2], coming[3], coming[4]

@@ -38,9 +38,10 @@ def run_until(floor: Floor, until: float) -> None:
     """Let the events before ``until`` happen, unless one of them asks for a pause."""
     clock = floor.clock[0]
     slot, large = 0, len(floor.calendar) > WORTH_IT
+    coming = (0, 0, 0, 0, 0, 0)
     while not clock.pause:
         if large:
-            look_ahead(floor, slot)
+            coming = look_ahead(floor, slot, coming)
         origin, now, who = clock.referred, clock.referred_at, NONE
         if origin != NONE:
             clock.referred = NONE

@@ -12,6 +12,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 Record = Any  # one element of a structured array, which Numba passes by reference
 
 LINE = 64  # bytes in a cache line
+_HUGE_PAGE = 2**21
 NONE = 0xFFFFFFFF
 link: Any = np.uint32  # the type of every index, which spares Numba a check for negative ones
 
@@ -44,16 +45,22 @@ def _record(often: Fields, seldom: Fields | None = None) -> np.dtype:
     """Return a row's type. What most events touch comes first, in as few cache lines as can be."""
     fields = often + (seldom or [])
     size = np.dtype(fields, align=True).itemsize
-    spare = -size % LINE if size > LINE else 0
+    spare = -size % LINE if size > LINE // 2 else 0
     padding = [(f"padding{at}", "f8") for at in range(spare // 8)]
     return np.dtype(fields + padding, align=True)
 
 
 def blank(size: int, dtype: np.dtype) -> np.ndarray:
-    """Return rows of zeros that begin on a cache line."""
-    space = np.zeros(size * dtype.itemsize + LINE, np.uint8)
-    start = -space.ctypes.data % LINE
-    return space[start : start + size * dtype.itemsize].view(dtype)
+    """Return rows of zeros that begin on a cache line; if they are many, on a huge page.
+
+    NumPy asks the system for huge pages only for an array that is at least two of them long.
+    """
+    length = size * dtype.itemsize
+    edge = _HUGE_PAGE if length > _HUGE_PAGE // 8 else LINE
+    space = np.empty(length + 2 * edge, np.uint8)
+    start = -space.ctypes.data % edge
+    space[start : start + length] = 0
+    return space[start : start + length].view(dtype)
 
 
 CLOCK = _record(
