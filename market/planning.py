@@ -21,11 +21,13 @@ def lived_policy(scenario: Scenario, plan: Plan) -> Policy:
     if scenario.actual is not scenario.market:
         policy = kind.respond(scenario.actual, policy, scenario.policy)
     if scenario.promises:
-        names = [metric.name for metric in kind.lay_out(scenario.actual, policy).metrics]
+        names = {metric.name: metric for metric in kind.lay_out(scenario.actual, policy).metrics}
         for promise in scenario.promises:
             if promise.metric not in names:
                 hint = suggest(promise.metric, names)
                 raise InputError(f"promises: there is no metric {promise.metric}. {hint}")
+            if names[promise.metric].fraction and promise.limit > 1:
+                raise InputError(f"promises: {promise.metric} is a share. Write 70% as 0.7.")
     return policy
 
 
@@ -79,6 +81,12 @@ def solve(scenario: Source) -> Solution:
     summary["alternative"] = forecast.alternative or None
     summary["alternatives"] = {name: each.value for name, each in forecast.alternatives.items()}
     summary["tables"] = kind.tables(Plan(policy, summary["details"]), figures)
+    summary["warnings"] += [
+        f"Theory expects this plan to break the promise of {each}. market optimize looks for one "
+        "that keeps it."
+        for each in scenario.promises
+        if each.metric in figures and each.excess(figures[each.metric]) > 0
+    ]
     objective = summary["objective"]
     if objective in figures:
         expected = f"{label(objective).lower()} of {number(figures[objective])}"

@@ -206,5 +206,7 @@ def report(folder: str | os.PathLike[str], *, out: str | os.PathLike[str] | None
         out: Where to write the page, if not over the folder's own ``report.html``.
     """
     path = Path(folder, REPORT) if out is None else Path(out)
+    if path.suffix.lower() in (".pdf", ".png", ".svg", ".docx", ".pptx", ".xlsx"):
+        raise InputError(f"{path}: the report is HTML. Name it .html, and print it from a browser.")
     replace_file(path, read(folder).to_html().encode())
     return path

@@ -45,7 +45,8 @@ def in_words(summary: Mapping[str, Any]) -> str:
     ]
     if summary["chance_of_overload"] < 1:
         clauses.append(
-            f"where it copes, its regret averages {number(regret['mean'])}, against a planned "
+            f"where it copes, its regret averages {number(regret['mean'])} (median "
+            f"{number(regret['median'])}), against a planned "
             f"{objective} of {number(summary['planned']['result'])}"
         )
     clauses += [
@@ -53,8 +54,9 @@ def in_words(summary: Mapping[str, Any]) -> str:
     ]
     told = "; ".join(clauses) + "."
     names = {each["factor"] for each in summary["ranges"]}
-    if leading := [each["factor"] for each in _leading(summary) if each["factor"] in names]:
-        told += f" The input that matters most is {leading[0]}."
+    for first in [each for each in _leading(summary) if each["factor"] in names][:1]:
+        doubt = "seems to be" if first["total_margin"] > first["total"] / 2 else "is"
+        told += f" The input that matters most {doubt} {first['factor']}."
     for cliff in summary["cliffs"][:1]:
         sides = ("high", "low") if cliff["change"] > 0 else ("low", "high")
         return (
@@ -179,7 +181,7 @@ class Stress(Result):
             for at, each in enumerate(points)
             if at < _MOST_POINTS or each in grave
         ]
-        note = f"One factor at a time, nearest first. breaking_points.csv has all {len(points)}."
+        note = f"One factor at a time, nearest first for the width of its range. breaking_points.csv has all {len(points)}."
         return Table.of(
             "Where the plan breaks", rows, figures=("planned", "breaks at", "change"), note=note
         )

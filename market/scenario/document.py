@@ -88,7 +88,9 @@ def _walk(node: Any, key: str, create: bool) -> tuple[Any, Any]:
             if found is None:
                 names = (row["name"] for row in node if isinstance(row, dict) and "name" in row)
                 wanted = rest.partition(".")[0]
-                raise InputError(f"{key}: there is no {wanted}. {suggest(wanted, map(str, names))}")
+                known = [*map(str, names)]
+                cure = suggest(wanted, known) if known else f"Number its entry from 0: {under}.0."
+                raise InputError(f"{key}: there is no entry {wanted}. {cure}")
             place, rest = found
         elif not isinstance(node, dict):
             raise InputError(f"{key}: {under} is a single value, with no keys inside it.")

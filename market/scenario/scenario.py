@@ -19,7 +19,7 @@ from market import limits
 from market.files.text import decode, read_bytes
 from market.kinds import find_kind
 from market.kinds.base import Kind, Policy
-from market.scenario.adapt import Adapt
+from market.scenario.adapt import ROLES, Adapt
 from market.scenario.changes import Change
 from market.scenario.document import Document, flatten, overlay, parse, set_key, tidy
 from market.scenario.fields import Section, Whole
@@ -185,6 +185,8 @@ def _find(source: str) -> Path:
         return shipped[source]
     if not os.path.lexists(path):
         hint = suggest(path.stem, shipped).replace("Choose from", "The examples are")
+        if os.path.lexists(f"{source}.toml"):
+            hint = f"Did you mean {source}.toml?"
         raise InputError(f"there is no such file or example. {hint}")
     return path
 
@@ -198,6 +200,8 @@ def _build(document: Document, name: str, source: str, warnings: tuple[str, ...]
         )
     if "kind" in document or set(document) <= set(_Outline.model_fields):
         kind = find_kind(document.get("kind"))
+        for key in (key for key in document if key in kind.market.model_fields):
+            raise InputError(f"{key}: unknown key here. It belongs in [market], as market.{key}.")
     outline = validate(_Outline, document, "")
     market = validate(kind.market, outline.market, "market")
     actual = market
@@ -211,6 +215,8 @@ def _build(document: Document, name: str, source: str, warnings: tuple[str, ...]
                 f"adapt.{role}: nobody in this market plays that role. Remove it. "
                 f"The roles here are: {', '.join(roles) or 'none'}."
             )
+    if not outline.adapt.active and (idle := outline.adapt.model_fields_set - set(ROLES)):
+        warnings += (f"adapt.{min(idle)} does nothing while every role of [adapt] is fixed.",)
     held = validate(kind.held, outline.policy, "policy")
     changes = tuple(_anchored(change, actual, held) for change in outline.changes)
     kind.check(market, actual, held, {change.key for change in changes})

@@ -208,9 +208,9 @@ def _broken_promises(stage: Stage, summary: dict[str, Any]) -> list[str]:
     """Warn of the scenario's own promises. Theory already answers for the kind's."""
     entries = summary["metrics"]
     return [
-        f"The promise of {promise} is broken, with {number(entry['mean'])}."
+        f"The promise of {promise} is broken, with {number(entry['mean'])} over the run."
         for promise in stage.scenario.promises
-        if (entry := entries[promise.metric]) and not stage.moves
+        if (entry := entries[promise.metric])
         and min(promise.excess(entry["ci_low"]), promise.excess(entry["ci_high"])) > 0
     ]  # fmt: skip
 

@@ -19,6 +19,8 @@ from market.simulation.timeline import Moment, moments
 
 Event = dict[str, Any]
 
+_LONGEST_SPELL = 50  # periods that are tested together
+
 
 def _column(sample: Sample, metric: str) -> int:
     return [each.name for each in sample.stage.first_layout.metrics].index(metric)
@@ -51,18 +53,43 @@ def _until(time: float | None) -> str:
 
 
 def broken_promise(sample: Sample, found: list[Moment]) -> Event | None:
-    """Return the first period in which a promise is missed by more than chance explains."""
+    """Return the start of the first spell of periods that miss a promise by more than chance."""
     stage, estimates = sample.stage, sample.timeline.estimates()
     columns = {metric.name: at for at, metric in enumerate(stage.first_layout.metrics)}
-    for period, moment in enumerate(found):
-        promises = promises_of(stage.scenario, moment.world, moment.policy)
-        margin = t_quantile(estimates.units, 0.05 / (len(found) * max(len(promises), 1)))
-        for promise in promises:
+    promised = [promises_of(stage.scenario, each.world, each.policy) for each in found]
+    tail, first = 0.05 / max(sum(map(len, promised)), 1), None
+    spells: dict[int, list[tuple[float, float]]] = {}  # each miss with its error, by promise
+    for period, promises in enumerate(promised):
+        for place, promise in enumerate(promises):
             at = period, columns[promise.metric]
-            if promise.excess(estimates.mean[at]) > np.nan_to_num(margin * estimates.error[at]):
-                event = f"The promise of {promise} first breaks, with {number(estimates.mean[at])}."
-                return {"time": _start(sample, period), "event": event, "promise": str(promise)}
-    return None
+            if not (excess := promise.excess(estimates.mean[at])) > 0:
+                spells.pop(place, None)
+                continue
+            spell = spells.setdefault(place, [])
+            spell.append((excess, estimates.error[at]))
+            start = period + 1 - len(spell)
+            if (first is None or start < first[0]) and _is_beyond_chance(
+                spell, estimates.units, tail
+            ):
+                first = start, promise, estimates.mean[start, at[1]]
+    if first is None:
+        return None
+    start, promise, figure = first
+    event = (
+        f"The promise of {promise} first breaks, with {number(figure)} in the period that follows."
+    )
+    return {"time": _start(sample, start), "event": event, "promise": str(promise)}
+
+
+def _is_beyond_chance(spell: list[tuple[float, float]], units: int, tail: float) -> bool:
+    """Test the latest miss alone, and the spell as a whole, in which two periods count as one."""
+    recent = np.array(spell[-_LONGEST_SPELL:])
+    for misses in (recent[-1:], recent):
+        weight = max(len(misses) // 2, 1)
+        margin = t_quantile((units - 1) * weight + 1, tail) * misses[:, 1].mean() / weight**0.5
+        if misses[:, 0].mean() > np.nan_to_num(margin):
+            return True
+    return False
 
 
 def break_even(sample: Sample, objective: str) -> Event | None:

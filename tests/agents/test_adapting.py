@@ -287,3 +287,12 @@ def test_the_gain_in_a_wait_is_the_difference_of_the_two_waits():
     fixed, learning = run(scenario, changes=[still]), run(scenario, adapt={"joiners": "learn"})
     difference = fixed.metrics.loc["wait", "mean"] - learning.metrics.loc["wait", "mean"]
     assert learning.to_dict()["adaptation_gain"]["mean"] == pytest.approx(difference)
+
+
+def test_a_lasting_slight_miss_is_seen_with_few_replications():
+    promises = [{"metric": "utilization", "at_most": 0.47}]
+    still = {"key": "streams.calls.arrival_rate", "shape": "step", "to": 0.5}
+    settings = {"horizon": 100_000, "period": 4000, "replications": 3}
+    result = run(desk(0.5, changes=[still], promises=promises, run=settings))
+    assert result.to_dict()["milestones"]["promise_broken"]["time"] == 0
+    assert any("is broken" in each for each in result.warnings)

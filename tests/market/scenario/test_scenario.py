@@ -20,6 +20,8 @@ POOLING = examples()["pooling"].read_text().replace("North", "Café Müller")
             {"market.onlin_rate": 1},
             "market.onlin_rate: unknown key. Did you mean online_rate?",
         ),
+        ("network", {"online_rate": 4}, "as market.online_rate"),
+        ("growth", {"changes.factor": 2}, "changes.0"),
         ("network", {"polcy.payout": 1}, "Did you mean policy?"),
         ("network", {"market.online_rate": None}, "market.online_rate: this key is missing"),
         ("network", {"market.online_rate": -1}, "market.online_rate: must be above 0, not -1"),
