@@ -181,7 +181,8 @@ class Stress(Result):
             for at, each in enumerate(points)
             if at < _MOST_POINTS or each in grave
         ]
-        note = f"One factor at a time, nearest first for the width of its range. breaking_points.csv has all {len(points)}."
+        note = "One factor at a time, nearest first for the width of its range. "
+        note += f"breaking_points.csv has all {len(points)}."
         return Table.of(
             "Where the plan breaks", rows, figures=("planned", "breaks at", "change"), note=note
         )

@@ -28,6 +28,8 @@ def parse(text: str) -> Document:
     except ValueError as error:
         curly = any(quote in text for quote in "“”")
         cure = "Use straight quotes." if curly else "Write key = value, with text in quotes."
+        if "\N{NO-BREAK SPACE}" in text:
+            cure = "Replace its no-break spaces with plain ones."
         raise InputError(f"this is not valid TOML: {error}. {cure}") from None
 
 
