@@ -72,3 +72,7 @@ def test_a_paired_difference_of_means_is_students_paired_interval():
     )
     low, high = stats.ttest_rel(first, second).confidence_interval()
     assert found == pytest.approx({"mean": 1.75, "ci_low": low, "ci_high": high})
+
+
+def test_rows_that_all_have_the_same_ratio_leave_no_error():
+    assert estimate_ratios(3 * BOTTOM, BOTTOM).error[0] == 0

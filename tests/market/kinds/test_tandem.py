@@ -4,6 +4,7 @@ import pytest
 from kind_support import Example, confirmed
 from pytest import approx
 
+import market
 from market.papers.tandem_optima import TABLE_1, VALUES
 
 TANDEM = Example("tandem", horizon=100_000)
@@ -103,3 +104,9 @@ def test_everyone_joins_when_few_could():
 )
 def test_simulation_confirms_each_variant(changes, held, exact):
     assert confirmed(TANDEM.run(changes, **held)) >= exact
+
+
+def test_free_waiting_is_refused_even_if_only_large_batches_pay():
+    # A switch costs more than one customer is worth, but shared among five it leaves a margin.
+    with pytest.raises(market.InputError, match="waiting_cost"):
+        market.solve(market.load("tandem", {"market.waiting_cost": 0, "market.switching_cost": 40}))

@@ -4,11 +4,14 @@ import pytest
 from analytics.ledger import FACILITY_COUNTERS, STREAM_COUNTERS, Period
 from analytics.theory.pooling_market import Firm, PoolingMarket
 from analytics.theory.surplus import SurplusMarket
+from analytics.theory.tandem import TandemMarket
 from policies.adaptive.coalitions import Negotiation
 from policies.adaptive.learning import JoiningLearner, revised_expectation
 from policies.adaptive.membership import MembershipRule, cost_factor
 from policies.adaptive.quoting import Quoter
+from policies.adaptive.replanning import TandemPlanner
 from policies.adaptive.tracker import Tracker
+from policies.solvers import tandem
 from policies.solvers.surplus import solve
 
 
@@ -58,3 +61,16 @@ def test_firms_that_stand_alone_merge_when_sharing_saves():
     negotiation = Negotiation(PoolingMarket(capacity_cost=5, firms=firms), "auto", None)
     assert negotiation.best_move(0, ((0,), (1,))).partition == ((0, 1),)
     assert negotiation.best_move(0, ((0, 1),)) is None
+
+
+def test_a_tandem_planner_prices_for_the_speed_that_it_saw():
+    belief = TandemMarket(1, 1, value=30, waiting_cost=1, switching_cost=10)
+    streams, facilities = np.zeros((1, len(STREAM_COUNTERS))), np.zeros((1, len(FACILITY_COUNTERS)))
+    for counter, total in (("completed", 4e5), ("busy_time", 1e6)):  # 2.5 for each, and not 2
+        facilities[0, FACILITY_COUNTERS.index(counter)] = total
+    current = {"regime": "limited", "batch": 5, "price": 21.7}
+    proposal = TandemPlanner(belief, {}, 1.0).review(
+        Period(0, 2e6, streams, facilities, {}), current.get, belief
+    )
+    slower = TandemMarket(0.8, 0.8, value=30, waiting_cost=1, switching_cost=10)
+    assert proposal.changes["price"] == pytest.approx(tandem.solve(slower).price)
