@@ -132,3 +132,10 @@ def test_two_slips_do_not_hide_each_other(rng):
 
 def test_one_service_may_begin_as_another_ends():
     assert most_at_once(np.array([0.0, 1, 2, 3]), np.array([2.0, 2, 5, 1])) == 2
+
+
+@pytest.mark.parametrize(("outlier", "flagged"), [(30, []), (100, [1000])])
+def test_a_far_value_is_flagged_only_if_it_moves_the_mean(outlier, flagged):
+    # Among a thousand values of mean 1, the first moves the mean by 3% and the second by 9%.
+    values = np.append(np.linspace(0.5, 1.5, 1000), outlier)
+    assert dominant(values, moments=1).tolist() == flagged
