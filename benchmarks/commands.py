@@ -96,7 +96,8 @@ def memory() -> None:
 
 
 def long() -> None:
-    """The surplus paper's example at load 0.99, to 2%."""
+    """A billion customers, and the surplus paper's example at load 0.99 to 2%."""
+    print(f"a billion: {cost('run admission --set run.horizon=5e6').megabytes:.0f} MB")
     found = cost("run surplus-heavy --json")
     print(
         f"{found.result['customers']:.3g} customers in {found.seconds:.0f} s and "

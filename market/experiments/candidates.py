@@ -65,6 +65,7 @@ def compete(contest: Contest, case: dict[str, Any]) -> Outcome:
         margins=trial.margins | dict.fromkeys(exact.figures, 0.0),
     )
     promises = promises_of(world, world.actual, trial.policy)
+    broken = [str(each) for each in promises if known.miss(each, 1) > _ROUNDING]
     return {
         "status": "ok",
         "policy": shown(trial.policy),
@@ -75,11 +76,11 @@ def compete(contest: Contest, case: dict[str, Any]) -> Outcome:
         "units": trial.units,
         "figures": trial.figures,
         "margins": trial.margins,
-        "broken": [str(each) for each in promises if known.miss(each, 1) > _ROUNDING],
-        "shortfall": _shortfall(known, promises, 1 if candidate == PLAN else -1),
+        "broken": broken,
+        "shortfall": _shortfall(known, promises, 1 if candidate == PLAN and not broken else -1),
     }
 
 
 def _shortfall(trial: Trial, promises: list[Any], doubt: int) -> float:
-    """Return by how much promises are missed. Only the standing plan has the benefit of doubt."""
+    """Return by how much promises are missed. Only a plan not proved wrong is given the doubt."""
     return sum(max(trial.miss(each, doubt) - _ROUNDING, 0.0) for each in promises)

@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 from pydantic import model_validator
 
 from analytics.errors import InputError
-from analytics.ledger import TIME, Metric, Payment, count, income, kept
 from analytics.theory.network import NetworkMarket, Overload
 from analytics.theory.network_prediction import NetworkPrediction, evaluate_network
 from analytics.theory.priority import class_times
@@ -22,11 +21,11 @@ from market.kinds.base import (
     Plan,
     Policy,
     abandonment,
-    change_costs,
     given,
     predictions,
 )
 from market.kinds.levers import Lever
+from market.kinds.network_accounts import network_metrics, network_payments
 from market.scenario.adapt import Adapt
 from market.scenario.fields import Lower, NonNegative, Positive, Section, Variability, Whole, key
 from policies.adaptive.membership import MembershipRule, cost_factor
@@ -267,8 +266,8 @@ class Network(Kind[Market, Held]):
                     group=0 if member else None,
                 )
             )
-        payments = _payments(world, policy, places)
-        metrics = _metrics(world, members or tuple(range(places)), payments)
+        payments = network_payments(world, policy, places)
+        metrics = network_metrics(world, members or tuple(range(places)), payments)
         metrics += abandonment(world, len(streams))
         return Layout(tuple(streams), tuple(facilities), payments, metrics, ("own_wait",), groups=1)
 
@@ -357,49 +356,6 @@ def _without_platform(world: Market, policy: Policy) -> Forecast:
     }
     return Forecast(
         predictions(values, values if world.poisson else ("utilization", "platform_profit"))
-    )
-
-
-def _payments(world: Market, policy: Policy, places: int) -> tuple[Payment, ...]:
-    payments = [
-        Payment("online customers", "platform", "fares", count("admitted", 0) * world.online_price),
-        Payment("platform", "outside", "rejections", count("refused", 0) * world.rejection_cost),
-        Payment("platform", "outside", "servers", TIME * (world.server_cost * policy["servers"])),
-        *change_costs(policy, "platform"),
-    ]
-    for number in range(places):
-        name, own = f"provider {number + 1}", number + 1
-        waiting_cost = world.waiting_cost * cost_factor(number, policy.get("_spread", 0.0))
-        payments += [
-            Payment("platform", name, "payouts", count("dispatched", number) * policy["payout"]),
-            Payment("own customers", name, "fares", kept(own) * world.own_price),
-            Payment(name, "outside", "waiting", count("queue_time", own) * waiting_cost),
-        ]
-    return tuple(payments)
-
-
-def _metrics(
-    world: Market, members: tuple[int, ...], payments: tuple[Payment, ...]
-) -> tuple[Metric, ...]:
-    own = [member + 1 for member in members]
-    staffed, admitted = count("staffed_time", members), count("admitted", 0)
-    own_rate, speed = (float(rates[0]) for rates in world.theory.rates(1))
-    earned = income(payments, (f"provider {number}" for number in own))
-    return (
-        Metric("utilization", count("busy_time", members), staffed, fraction=True),
-        Metric("server_availability", count("available_time", members), staffed, fraction=True),
-        Metric("service_level", admitted, admitted + count("refused", 0), fraction=True),
-        Metric(
-            "first_try_service_level", count("first_try", 0), count("arrived", 0), fraction=True
-        ),
-        Metric("own_wait", count("wait", own), count("served", own), scale=0.05 / speed),
-        Metric("orbit_size", count("orbit_time", 0), scale=0.5),
-        Metric("server_profit", earned, staffed, scale=0.1 * own_rate * world.own_price),
-        Metric(
-            "platform_profit",
-            income(payments, "platform"),
-            scale=0.1 * world.online_rate * world.online_price,
-        ),
     )
 
 

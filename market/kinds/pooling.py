@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import asdict
 from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
@@ -27,6 +26,7 @@ from market.kinds.base import (
     predictions,
 )
 from market.kinds.levers import Lever
+from market.kinds.pooling_details import allocation_details, objections, plan_details
 from market.scenario.adapt import Adapt
 from market.scenario.fields import (
     Lower,
@@ -44,7 +44,7 @@ from policies.adaptive.coalitions import MAX_CHOOSING_FIRMS, Negotiation, Pool
 from policies.disciplines import Discipline, FirstComeFirstServed, Priority
 from policies.layout import Facility, Layout, Stream
 from policies.rules import Speeds
-from policies.solvers.pooling import Allocation, PoolingSolution, solve
+from policies.solvers.pooling import solve
 from policies.solvers.pooling_game import check_shares
 
 if TYPE_CHECKING:
@@ -130,7 +130,7 @@ class Pooling(Kind[Market, Held]):
                 {"order": [names[firm] for firm in order], "probability": chance}
                 for order, chance in best.plan.orders
             ]
-        return Plan(policy, _details(best, names), best.notes + _objections(best))
+        return Plan(policy, plan_details(best, names), best.notes + objections(best))
 
     def study(self, world: Market, policy: Policy) -> dict[str, Any]:
         """Split the cost by every rule, and check each against the core."""
@@ -139,7 +139,7 @@ class Pooling(Kind[Market, Held]):
             return {}
         return {
             "allocations": {
-                rule: _allocation(
+                rule: allocation_details(
                     solve(market, capacity=policy["capacity"], allocation=rule).allocation,
                     market.names,
                 )
@@ -292,57 +292,6 @@ class Pooling(Kind[Market, Held]):
             for rule, each in plan.details.get("allocations", {}).items()
         ]
         return {"What each firm pays": firms, "Each rule against the core": rules}
-
-
-def _allocation(allocation: Allocation, names: tuple[str, ...]) -> dict[str, Any]:
-    core = allocation.core
-    return {
-        "shares": dict(zip(names, allocation.shares, strict=True)),
-        "in_core": core.in_core,
-        "leavers": list(core.leavers),
-        "saving": core.saving,
-    }
-
-
-def _details(best: PoolingSolution, names: tuple[str, ...]) -> dict[str, Any]:
-    def by_firm(values: tuple[float, ...] | None) -> dict[str, float] | None:
-        return dict(zip(names, values, strict=True)) if values else None
-
-    core, least = best.allocation.core, best.least_core
-    return {
-        "in_core": core.in_core,
-        "core_empty": best.core_empty,
-        "partition": [list(group) for group in best.partition],
-        "partition_costs": list(best.partition_costs),
-        "leavers": list(core.leavers),
-        "leavers_saving": core.saving,
-        "alone_costs": by_firm(best.alone_costs),
-        "capacity_payments": by_firm(best.payments),
-        "least_core": least and {"saving": least.saving, "shares": by_firm(least.shares)},
-        "sampled": best.sampled,
-        "share_errors": by_firm(best.allocation.standard_errors),
-        "conditions": [asdict(condition) for condition in best.conditions],
-    }
-
-
-def _objections(best: PoolingSolution) -> tuple[str, ...]:
-    def listed(names: tuple[str, ...]) -> str:
-        return " + ".join(names[:8]) + (f" + {len(names) - 8} more" if len(names) > 8 else "")
-
-    core = best.allocation.core
-    if best.core_empty:
-        return (
-            f"No split keeps every firm in: the core is empty. Grouped as "
-            f"{' | '.join(map(listed, best.partition[:8]))}, they would pay "
-            f"{sum(best.partition_costs):.6g} in place of {best.plan.total_cost:.6g}.",
-        )
-    if core.in_core is False:
-        saving = f"{listed(core.leavers)} would save {core.saving:.4g}"
-        return (f"These shares are outside the core: {saving} by leaving.",)
-    if best.rejected:
-        leavers = listed(best.rejected.core.leavers)
-        return (f"Under the paper's shares {leavers} would leave, so the nucleolus is used.",)
-    return ()
 
 
 def _discipline(world: Market, pool: Pool | None) -> Discipline:

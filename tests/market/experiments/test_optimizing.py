@@ -69,3 +69,10 @@ def test_a_requirement_that_cannot_be_read_is_refused():
         market.optimize("network", require=["own_wait is short"])
     with pytest.raises(market.InputError, match="Did you mean own_wait"):
         market.optimize("network", require=["own_wai<=1"])
+
+
+def test_under_bursty_arrivals_the_owner_must_sell_less_to_keep_its_word():
+    scenario = example("surplus", actual={"arrival_scv": 1.5}, stress={"customers": 10_000})
+    told = market.optimize(scenario, workers=1).to_dict()
+    assert (told["ground"], told["broken_promises"]) == ("promises", [])
+    assert told["policy"]["secondary_rate"] < told["paper_policy"]["secondary_rate"]
