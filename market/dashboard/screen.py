@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from functools import partial
 from typing import Any
 
 import streamlit as st
@@ -100,8 +101,8 @@ def _title(desk: Desk) -> None:
 def _controls(desk: Desk) -> str:
     """Show the buttons, and return the pace."""
 
-    def play() -> None:
-        desk.playing = not desk.playing
+    def play(playing: bool) -> None:
+        desk.playing = playing
 
     def step() -> None:
         desk.playing = False
@@ -109,7 +110,9 @@ def _controls(desk: Desk) -> str:
 
     with st.container(horizontal=True, vertical_alignment="center"):
         word, over = "Pause" if desk.playing else "Play", desk.finished
-        st.button(word, key="play", type="primary", on_click=play, disabled=over, width=84)
+        # Two buttons and no toggle: a click that meets a frame's refresh may be delivered twice.
+        press = partial(play, not desk.playing)
+        st.button(word, key=word.lower(), type="primary", on_click=press, disabled=over, width=84)
         st.button("Step", on_click=step, disabled=over)
         st.button("Reset", on_click=desk.reset)
         pace = st.segmented_control(

@@ -22,6 +22,17 @@ def press(page, name):
     page.get_by_role("button", name=name, exact=True).click()
 
 
+def pause(page):
+    """Press Pause, and once more if that press fell on a refresh and was lost."""
+    play = page.get_by_role("button", name="Play", exact=True)
+    press(page, "Pause")
+    try:
+        expect(play).to_be_visible(timeout=20_000)
+    except AssertionError:
+        press(page, "Pause")
+        expect(play).to_be_visible()
+
+
 def downloaded(page, button):
     with page.expect_download() as download:
         press(page, button)
@@ -33,8 +44,7 @@ def test_a_visitor_plays_slides_errs_and_downloads(browser, address):
         clock, tiles = page.locator(".clock"), page.locator(".tiles")
         press(page, "Play")
         expect(page.locator("[data-testid=stVegaLiteChart] .mark-line").first).to_be_attached()
-        press(page, "Pause")
-        expect(page.get_by_role("button", name="Play")).to_be_visible()
+        pause(page)
         for name in NAMES:
             expect(page.locator(".sharers")).to_contain_text(name)
             expect(page.locator(".st-key-dials")).to_contain_text(f"Arrival rate ({name})")
