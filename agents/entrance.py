@@ -7,10 +7,7 @@ from collections.abc import Callable
 from heapq import heappush
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from agents.floor import ARRIVAL_RANK, Floor, OverloadError
-from analytics.histogram import bin_counts
 from policies.layout import Stream
 
 if TYPE_CHECKING:
@@ -33,7 +30,7 @@ class Entrance:
     __slots__ = (  # noqa: RUF023
         "floor", "index", "rank", "plan", "due", "customer_class", "station", "group",
         "next_arrival", "draw_work", "draw_second_work", "draw_joining", "draw_patience",
-        "draw_retry", "draw_dispatch", "draw_onward", "durations", "histogram",
+        "draw_retry", "draw_dispatch", "draw_onward", "durations",
         "arrived", "balked", "rejected", "abandoned", "served", "admitted", "refused", "retried",
         "on_time", "work", "wait", "sojourn", "system_time", "orbit_time", "queue_time", "in_orbit",
         "in_queue", "discounted_admitted", "discounted_served",
@@ -57,8 +54,7 @@ class Entrance:
         self.rank = ARRIVAL_RANK + index
         self.plan = plan
         self.due = math.inf
-        self.durations: list[float] = []
-        self.histogram: np.ndarray | None = None
+        self.durations: list[float] | None = None
         self.arrived = self.balked = self.rejected = self.abandoned = self.served = 0
         self.admitted = self.refused = self.retried = self.on_time = 0
         self.in_orbit = self.in_queue = 0
@@ -81,14 +77,8 @@ class Entrance:
         self.customer_class(floor.model, self, now).arrive(now)
         if floor.present > floor.crowd_limit:
             raise OverloadError
-        if not self.arrived % _BIN_EVERY:
-            self.bin_durations()
-
-    def bin_durations(self) -> None:
-        """Move the durations of served customers into the histogram."""
-        if self.durations and self.histogram is not None:
-            self.histogram += bin_counts(self.durations)
-        self.durations.clear()
+        if not floor.customers % _BIN_EVERY:
+            floor.bin_durations()
 
     def read(self, now: float) -> tuple[float, ...]:
         """Return the counters, in the ledger's order."""

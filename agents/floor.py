@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from mesa import Model
 
 from analytics.distributions import Floats
+from analytics.histogram import bin_counts
 
 if TYPE_CHECKING:
     from agents.entrance import Entrance
@@ -41,6 +42,7 @@ class Floor:
         crowd_limit: int,
         retry_limit: int,
         records: Floats,
+        histograms: Floats,
     ) -> None:
         self.model = model
         self.discount_rate = discount_rate
@@ -48,6 +50,8 @@ class Floor:
         self.retry_limit = retry_limit
         self.records = records
         self.recorded = len(records)
+        self.histograms = histograms
+        self.durations: list[list[float]] = [[] for _ in histograms]
         self.calendar: list[Event] = []
         self.entrances: list[Entrance] = []
         self.customers = 0
@@ -67,6 +71,13 @@ class Floor:
             now = until
         finally:
             self.now = now
+
+    def bin_durations(self) -> None:
+        """Move the durations of served customers into their histograms."""
+        for counts, durations in zip(self.histograms, self.durations, strict=True):
+            if durations:
+                counts += bin_counts(durations)
+                durations.clear()
 
     def discount(self, now: float) -> float:
         return math.exp(-self.discount_rate * now)

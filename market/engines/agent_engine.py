@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import copy
 import heapq
+from array import array
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import chain
-from operator import length_hint
 
 import numpy as np
 from mesa import Model
@@ -45,13 +46,13 @@ class _Reader:
         while True:
             values = np.empty(size)
             source.fill(values)
-            self._block = iter(values.tolist())
+            self._block = iter(array("d", values.tobytes()))  # a quarter of a list's memory
             yield self._block
             size = min(2 * size, 1024)
 
     @property
     def unread(self) -> int:
-        return length_hint(self._block)
+        return len(list(copy.copy(self._block)))
 
 
 class AgentEngine(Engine):
@@ -72,6 +73,7 @@ class AgentEngine(Engine):
             crowd_limit=bounds.crowd,
             retry_limit=bounds.retries,
             records=self.records,
+            histograms=self.histograms,
         )
         self.entrances = self.floor.entrances
         self.stations: list[Station] = []
@@ -92,8 +94,7 @@ class AgentEngine(Engine):
             self.now = now = self.floor.now
             rows = chain(self.entrances, self.stations)
             readings.append([now, *chain.from_iterable(row.read(now) for row in rows)])  # type: ignore[attr-defined]
-        for entrance in self.entrances:
-            entrance.bin_durations()
+        self.floor.bin_durations()
         return np.array(readings, dtype=np.float64)
 
     def _make_room(self, layout: Layout) -> None:
@@ -113,7 +114,9 @@ class AgentEngine(Engine):
     def _set_stream(self, index: int, stream: Stream) -> None:
         entrance = self.entrances[index]
         entrance.plan = stream
-        entrance.histogram = None if stream.histogram is None else self.histograms[stream.histogram]
+        entrance.durations = (
+            None if stream.histogram is None else self.floor.durations[stream.histogram]
+        )
         if stream.group is not None:
             entrance.group = self._groups[stream.group]
             entrance.customer_class = self._classes.online_customer
