@@ -101,7 +101,8 @@ class Fit(Result):
             *self._reading_tables(),
         ]
         shown = ("open_arrival_rate", "service_mean", "observed_wait", "patience_mean")
-        names = _ESTIMATES | {"open_arrival_rate": f"Arrivals per {self._unit[:-1]}"}
+        names = {key: f"{_ESTIMATES[key]} ({self._unit})" for key in shown}
+        names["open_arrival_rate"] = f"Arrivals per {self._unit[:-1]}"
         headlines = {"Rows used": f"{summary['rows_used']:,}"} | {
             names[key]: number(summary[key]) for key in shown if _known(summary[key])
         }
@@ -180,7 +181,9 @@ class Fit(Result):
         plot = charts.wait_share_plot(tables["waits"], unit)
         yield Figure("waits", "How long the served waited", plot.draw)
         plot = charts.wait_course_plot(tables["course"], unit, self._since)
-        yield Figure("wait_course", "Waits through the log", plot.draw)
+        gaps = tables["course"].isna().any(axis=None)
+        note = "A gap is a stretch in which no customer came and was served." if gaps else ""
+        yield Figure("wait_course", "Waits through the log", plot.draw, note)
 
     def _arrival_figures(self) -> Iterator[Figure]:
         tables, unit, note = self.tables, self._unit, "While open, with 95% intervals."

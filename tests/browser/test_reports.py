@@ -7,7 +7,9 @@ from browser_support import NARROW, WIDE, drawn_report, visit
 from page_support import AWKWARD, NAMES, figure_names, short_run
 
 import market
+from market.pages.html import render
 from market.papers.catalogue import PAPERS
+from market.results.page import Page, Table
 
 
 def one_study():
@@ -75,3 +77,14 @@ def test_a_result_draws_itself_in_a_notebooks_frame(browser, tmp_path):
     with visit(browser, notebook.as_uri()) as page:
         chart = page.frame_locator("iframe").locator("figure[data-state=drawn]")
         assert "Turned away" in chart.inner_text()
+
+
+def test_a_narrow_table_says_what_the_number_that_heads_a_row_is(browser, tmp_path):
+    table = Table.of("Sizes", [{"own load": "0.4", "a": 1, "b": 2, "c": 3, "d": 4}])
+    path = tmp_path / "report.html"
+    path.write_text(render(Page("Title", "Summary", [], [table], {})), encoding="utf-8")
+
+    with drawn_report(browser, path, NARROW) as page:
+        head = page.locator("td").first.evaluate("td => getComputedStyle(td, '::before').content")
+
+    assert "Own load" in head
