@@ -1,25 +1,19 @@
-"""The logged customers served again by the simulation, beside what theory expects."""
+"""The logged customers served again, beside what theory expects."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import replace
+from heapq import heapreplace
 
 import numpy as np
 import pandas as pd
 
 from analytics.distributions import Floats
-from analytics.ledger import RECORD_FIELDS
 from analytics.theory import queues
-from market.engines.base import Bounds
-from market.engines.sources import Seed
 from market.logs.customers import Log
 from market.logs.estimates import Figures
 from market.logs.fates import Fate
-from policies.layout import Facility, Layout, Replay, Stream
-from policies.rules import Speeds
-
-_MOST_ON_AGENTS = 200_000  # fewer are done before the kernel could be compiled
 
 
 def replay(log: Log, servers: int) -> pd.Series:
@@ -29,47 +23,26 @@ def replay(log: Log, servers: int) -> pd.Series:
     """
     frame = log.frame[(log.frame["fate"] <= Fate.IN_SERVICE) & log.frame["service"].notna()]
     places = np.unique(log.facilities, return_inverse=True)[1][frame["group"]]
-    queue = places * (frame["replication"].max() + 1) + frame["replication"].to_numpy()
-    order = np.argsort(queue, kind="stable")
-    arrivals, works = (frame[name].to_numpy()[order] for name in ("arrival", "service"))
-    times = _in_turn(arrivals, works, queue[order], servers)
-    records = _records(Replay(times, works), servers)
-    waits = records[:, RECORD_FIELDS.index("start")] - times
-    waits[waits < 1e-13 * times[-1]] = 0  # what is left of rounding
-    return pd.Series(waits, frame.index[order]).sort_index()
+    arrivals, works = frame["arrival"].to_numpy(), frame["service"].to_numpy()
+    waits = np.empty(len(frame))
+    for rows in frame.groupby([places, frame["replication"]]).indices.values():
+        waits[rows] = _waits(arrivals[rows] - arrivals[rows[0]], works[rows], servers)
+    return pd.Series(waits, frame.index)
 
 
-def _in_turn(arrivals: Floats, works: Floats, queue: np.ndarray, servers: int) -> Floats:
-    """Return times by which each replication and facility begins when the one before is empty."""
-    firsts = np.flatnonzero(np.diff(queue, prepend=-1))
-    counts = np.diff(firsts, append=len(queue))
-    since = arrivals - np.repeat(arrivals[firsts], counts)
-    last, longest = (np.maximum.reduceat(each, firsts) for each in (since, works))
-    lengths = last + np.add.reduceat(works, firsts) / servers + 2 * longest
-    return np.maximum.accumulate(since + np.repeat(lengths.cumsum() - lengths, counts))
+def _waits(arrivals: Floats, works: Floats, servers: int) -> Floats:
+    """Give each customer in turn to the server that is free first, as Kiefer and Wolfowitz do.
 
-
-def _records(customers: Replay, servers: int) -> Floats:
-    count = len(customers.times)
-    stream = Stream("log", 1.0, facility=0, replay=customers)
-    layout = Layout((stream,), (Facility("log", Speeds((1.0,), (0.0,)), servers),))
-    bounds = Bounds(crowd=count + 1, records=count)
-    end = np.array([2 * (customers.times[-1] + customers.work.sum()) + 1])
-    if count > _MOST_ON_AGENTS:
-        from market.engines.compiled.engine import CompiledEngine
-
-        kernel = CompiledEngine(layout, Seed(0), bounds)
-        kernel.advance(end)
-        return kernel.records
-    import mesa
-
-    from market.engines.agent_engine import AgentEngine
-
-    model = mesa.Model(rng=0)
-    engine = AgentEngine(model, layout, Seed(0), bounds)
-    engine.advance(end)
-    getattr(mesa.Agent, "_ids", {}).pop(model, None)  # Mesa 3.3 would keep the model for good
-    return engine.records
+    The engines find the same waits, but a long log would have to wait for the kernel to compile.
+    """
+    free, found = [0.0] * min(servers, len(arrivals)), []
+    for arrival, work in zip(arrivals.tolist(), works.tolist(), strict=True):
+        start = max(arrival, free[0])
+        heapreplace(free, start + work)
+        found.append(start - arrival)
+    waits = np.array(found)
+    waits[waits < 1e-13 * arrivals[-1]] = 0  # what is left of rounding
+    return waits
 
 
 def theory(parts: list[Figures], servers: int) -> tuple[float, float]:

@@ -39,6 +39,13 @@ def test_values_that_depend_on_their_neighbours_get_a_wider_interval(rng):
     assert ordered.high - ordered.low > 3 * (mixed.high - mixed.low)
 
 
+@pytest.mark.parametrize(("late", "begins"), [(9.999, 11.999 + 9.999), (10, 2)])
+def test_ten_mean_gaps_of_silence_are_no_part_of_a_replication(late, begins):
+    steps = np.arange(3.0)
+    times = end_to_end(np.append(steps, late + steps), np.array([0, 0, 0, 1, 1, 1]))
+    assert times == pytest.approx([*steps, *(begins + steps)])
+
+
 def test_replications_are_laid_end_to_end_over_their_common_horizon():
     times = end_to_end(np.array([1.0, 4, 9, 2, 5, 8]), np.array([0, 0, 0, 1, 1, 1]))
     assert times.tolist() == [0, 3, 8, 9, 12, 15]

@@ -3,9 +3,11 @@
 import json
 from pathlib import Path
 
+import floor_support
 import numpy as np
 import pandas as pd
 import pytest
+from floor_support import ENGINES, scripted, start
 from log_support import fitted, frame, saved, spelt, truth, visits, warned
 from typer.testing import CliRunner
 
@@ -13,6 +15,8 @@ import market
 from analytics.charts.spec import specification
 from market.cli.main import app
 from market.kinds import KINDS
+from policies.layout import Facility, Layout
+from policies.rules import Speeds
 from runs import sample_log
 
 QUICK = {"run.engine": "agents", "run.replications": 2}
@@ -107,6 +111,21 @@ def test_a_replay_with_another_server_and_the_theory_beside_it():
     assert (one["replay_wait"], two["replay_wait"]) == ((2 + 4) / 4, 1 / 4)
     assert one["theory_wait"] == pytest.approx(0.75 / (1 / 3 - 1 / 4))  # M/M/1
     assert one["adjusted_theory_wait"] == pytest.approx(one["theory_wait"] / 2)  # M/D/1
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_a_replay_of_several_servers_gives_the_waits_that_an_engine_does(engine):
+    rng = np.random.default_rng(1)
+    log = pd.DataFrame({"arrival": rng.exponential(1, 500).cumsum()})
+    log["duration"] = rng.lognormal(0.5, 1, 500)
+    desk = Facility("desk", Speeds((1.0,)), servers=3)
+    layout = Layout((scripted("log", *log.to_numpy()),), (desk,))
+    served = floor_support.records(start(engine, layout), 1e6)
+
+    found = fitted(log.sample(frac=1, random_state=1), servers=3)
+
+    assert found["replay_wait"] == pytest.approx((served.start - served.arrival).mean(), rel=1e-9)
+    assert found["replay_wait"] > 0
 
 
 def test_too_few_servers_and_a_replay_that_misses_are_said():
