@@ -173,8 +173,9 @@ class Customer(Agent):
         entrance.sojourn += sojourn
         if (wait if plan.deadline_on == "wait" else sojourn) <= plan.deadline:
             entrance.on_time += 1
-        if entrance.durations is not None:
-            entrance.durations.append(wait if plan.histogram_of == "wait" else sojourn)
+        if plan.histogram is not None:
+            duration = wait if plan.histogram_of == "wait" else sojourn
+            entrance.floor.durations[plan.histogram].append(duration)
         if entrance.floor.discount_rate:
             entrance.discounted_served += entrance.floor.discount(now)
         if plan.onward is not None:

@@ -30,7 +30,7 @@ class Entrance:
     __slots__ = (  # noqa: RUF023
         "floor", "index", "rank", "plan", "due", "customer_class", "station", "group",
         "next_arrival", "draw_work", "draw_second_work", "draw_joining", "draw_patience",
-        "draw_retry", "draw_dispatch", "draw_onward", "durations",
+        "draw_retry", "draw_dispatch", "draw_onward",
         "arrived", "balked", "rejected", "abandoned", "served", "admitted", "refused", "retried",
         "on_time", "work", "wait", "sojourn", "system_time", "orbit_time", "queue_time", "in_orbit",
         "in_queue", "discounted_admitted", "discounted_served",
@@ -54,7 +54,6 @@ class Entrance:
         self.rank = ARRIVAL_RANK + index
         self.plan = plan
         self.due = math.inf
-        self.durations: list[float] | None = None
         self.arrived = self.balked = self.rejected = self.abandoned = self.served = 0
         self.admitted = self.refused = self.retried = self.on_time = 0
         self.in_orbit = self.in_queue = 0

@@ -114,9 +114,6 @@ class AgentEngine(Engine):
     def _set_stream(self, index: int, stream: Stream) -> None:
         entrance = self.entrances[index]
         entrance.plan = stream
-        entrance.durations = (
-            None if stream.histogram is None else self.floor.durations[stream.histogram]
-        )
         if stream.group is not None:
             entrance.group = self._groups[stream.group]
             entrance.customer_class = self._classes.online_customer

@@ -7,7 +7,6 @@ import floor_support
 import numpy as np
 import pandas as pd
 import pytest
-from floor_support import ENGINES, scripted, start
 from log_support import fitted, frame, saved, spelt, truth, visits, warned
 from typer.testing import CliRunner
 
@@ -113,14 +112,14 @@ def test_a_replay_with_another_server_and_the_theory_beside_it():
     assert one["adjusted_theory_wait"] == pytest.approx(one["theory_wait"] / 2)  # M/D/1
 
 
-@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize("engine", floor_support.ENGINES)
 def test_a_replay_of_several_servers_gives_the_waits_that_an_engine_does(engine):
     rng = np.random.default_rng(1)
     log = pd.DataFrame({"arrival": rng.exponential(1, 500).cumsum()})
     log["duration"] = rng.lognormal(0.5, 1, 500)
     desk = Facility("desk", Speeds((1.0,)), servers=3)
-    layout = Layout((scripted("log", *log.to_numpy()),), (desk,))
-    served = floor_support.records(start(engine, layout), 1e6)
+    layout = Layout((floor_support.scripted("log", *log.to_numpy()),), (desk,))
+    served = floor_support.records(floor_support.start(engine, layout), 1e6)
 
     found = fitted(log.sample(frac=1, random_state=1), servers=3)
 
