@@ -96,7 +96,8 @@ def mean_wait_plot(means: dict[str, float], labels: list[str], unit: str) -> Plo
         Series("", "bar", [0], [name], colours.get(name, ORANGE), [mean], (), [label], "right")
         for (name, mean), label in zip(means.items(), labels, strict=True)
     ]
-    return Plot(series, Axis(f"Mean wait ({unit})", (0, 1.15 * max(means.values()) or 1)), [*means])
+    end = 1.4 * max(means.values()) or 1  # with room for the label on a narrow screen
+    return Plot(series, Axis(f"Mean wait ({unit})", (0, end)), [*means])
 
 
 def _compared(table: pd.DataFrame) -> list[tuple[str, pd.Series, str, bool]]:
