@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo app test lint docs bench reference
+.PHONY: demo app test slow lint docs bench reference
 
 demo: $(VENV)/.installed
 	@$(BIN)/market demo
@@ -14,6 +14,9 @@ app: $(VENV)/.installed-all
 
 test: $(VENV)/.installed-all
 	@$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal -q
+
+slow: $(VENV)/.installed-all
+	$(BIN)/python -m pytest -m slow -n auto --maxprocesses 4 --dist worksteal -q
 
 lint: $(VENV)/.installed-all
 	$(BIN)/ruff check .

@@ -13,7 +13,7 @@ from analytics.distributions import Floats
 from analytics.ledger import reading_width
 from market.engines.base import Bounds, Engine
 from market.engines.compiled import state
-from market.engines.compiled.loop import entry
+from market.engines.compiled.entry import entry
 from market.engines.compiled.state import ARRIVAL, NONE, ORDER, PURPOSES, WORK, Floor
 from market.engines.compiled.structures import leaves, tournament
 from market.engines.compiled.supply import Supply, extended
