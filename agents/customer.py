@@ -30,6 +30,7 @@ class Customer(Agent):
         started: When its service first began; NaN until then.
         work: The work that remained when it last left a queue or was interrupted.
         attempts: How often it has tried for a place.
+        cohort: The counters of those who arrived in the same period.
     """
 
     station: Station
@@ -46,6 +47,7 @@ class Customer(Agent):
         floor, plan = entrance.floor, entrance.plan
         self.entrance = entrance
         self.arrival = now
+        self.cohort = floor.cohorts[floor.first_cohort + entrance.cohort]
         self.number = number = floor.customers
         floor.customers = number + 1
         self.work = entrance.draw_work() * plan.work
@@ -84,6 +86,7 @@ class Customer(Agent):
             self._attempt(now)
         else:
             entrance.balked += 1
+            self.cohort.balked += 1.0
             self._leave(BALKED, now)
 
     def _attempt(self, now: float) -> None:
@@ -98,6 +101,7 @@ class Customer(Agent):
             self._be_refused(now)
             return
         entrance.admitted += 1
+        self.cohort.admitted += 1.0
         if self.orbiting:
             entrance.retried += 1
             self._leave_orbit(now)
@@ -108,6 +112,7 @@ class Customer(Agent):
     def _be_refused(self, now: float) -> None:
         entrance = self.entrance
         entrance.refused += 1
+        self.cohort.refused += 1.0
         if entrance.plan.retry_rate:
             if not self.orbiting:
                 self.orbiting = True
@@ -118,6 +123,7 @@ class Customer(Agent):
         if self.orbiting:
             self._leave_orbit(now)
         entrance.rejected += 1
+        self.cohort.rejected += 1.0
         entrance.floor.refer(entrance.plan.overflow, now)
         self._leave(REJECTED, now)
 
@@ -147,6 +153,7 @@ class Customer(Agent):
             if self.entrance.floor.discount_rate:
                 self.entrance.discounted_admitted -= self.entrance.floor.discount(now)
         self.entrance.abandoned += 1
+        self.cohort.abandoned += 1.0
         self.entrance.floor.refer(self.entrance.plan.overflow, now)
         self._leave(ABANDONED, now)
 
@@ -159,23 +166,33 @@ class Customer(Agent):
         """Start service for the first time, after which it no longer gives up."""
         self.started = now
         self.due = math.inf
-        floor = self.entrance.floor
+        entrance, cohort, wait = self.entrance, self.cohort, now - self.arrival
+        floor, plan = entrance.floor, entrance.plan
+        entrance.started += 1
+        cohort.started += 1.0
+        entrance.wait += wait
+        cohort.wait += wait
+        if plan.deadline_on == "wait" and wait <= plan.deadline:
+            entrance.on_time += 1
+            cohort.on_time += 1.0
+        if plan.histogram is not None and plan.histogram_of == "wait":
+            floor.durations[plan.histogram].append(wait)
         if self.number < floor.recorded:
             floor.records[self.number, 2] = now
 
     def depart(self, now: float) -> None:
         """Leave, served."""
-        entrance = self.entrance
+        entrance, cohort, sojourn = self.entrance, self.cohort, now - self.arrival
         plan = entrance.plan
-        wait, sojourn = self.started - self.arrival, now - self.arrival
         entrance.served += 1
-        entrance.wait += wait
+        cohort.served += 1.0
         entrance.sojourn += sojourn
-        if (wait if plan.deadline_on == "wait" else sojourn) <= plan.deadline:
+        cohort.sojourn += sojourn
+        if plan.deadline_on == "sojourn" and sojourn <= plan.deadline:
             entrance.on_time += 1
-        if plan.histogram is not None:
-            duration = wait if plan.histogram_of == "wait" else sojourn
-            entrance.floor.durations[plan.histogram].append(duration)
+            cohort.on_time += 1.0
+        if plan.histogram_of == "sojourn" and plan.histogram is not None:
+            entrance.floor.durations[plan.histogram].append(sojourn)
         if entrance.floor.discount_rate:
             entrance.discounted_served += entrance.floor.discount(now)
         if plan.onward is not None:
@@ -186,6 +203,7 @@ class Customer(Agent):
         floor = self.entrance.floor
         floor.present -= 1
         self.entrance.system_time += now
+        self.cohort.system_time += now - self.arrival
         if self.number < floor.recorded:
             floor.records[self.number, 3:5] = now, outcome
         self.remove()

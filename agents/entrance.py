@@ -28,12 +28,12 @@ class Entrance:
 
     # Slots keep attribute access fast, which an instance dictionary this large does not.
     __slots__ = (  # noqa: RUF023
-        "floor", "index", "rank", "plan", "due", "customer_class", "station", "group",
+        "floor", "index", "rank", "plan", "due", "customer_class", "station", "group", "cohort",
         "next_arrival", "draw_work", "draw_second_work", "draw_joining", "draw_patience",
         "draw_retry", "draw_dispatch", "draw_onward",
         "arrived", "balked", "rejected", "abandoned", "served", "admitted", "refused", "retried",
         "on_time", "work", "wait", "sojourn", "system_time", "orbit_time", "queue_time", "in_orbit",
-        "in_queue", "discounted_admitted", "discounted_served",
+        "in_queue", "started", "discounted_admitted", "discounted_served",
     )  # fmt: skip
 
     customer_class: type[Customer]
@@ -54,8 +54,9 @@ class Entrance:
         self.rank = ARRIVAL_RANK + index
         self.plan = plan
         self.due = math.inf
+        self.cohort = 0  # which of a period's cohorts its customers join
         self.arrived = self.balked = self.rejected = self.abandoned = self.served = 0
-        self.admitted = self.refused = self.retried = self.on_time = 0
+        self.admitted = self.refused = self.retried = self.started = self.on_time = 0
         self.in_orbit = self.in_queue = 0
         self.wait = self.sojourn = self.system_time = self.orbit_time = self.queue_time = 0.0
         self.work = self.discounted_admitted = self.discounted_served = 0.0
@@ -92,6 +93,7 @@ class Entrance:
             self.admitted,
             self.refused,
             self.admitted - self.retried,
+            self.started,
             self.on_time,
             self.work,
             self.wait,

@@ -11,6 +11,7 @@ from mesa import Model
 
 from analytics.distributions import Floats
 from analytics.histogram import bin_counts
+from analytics.ledger import COHORT_COUNTERS
 
 if TYPE_CHECKING:
     from agents.entrance import Entrance
@@ -25,6 +26,29 @@ Event = tuple[float, int, Callable[[float], None]]
 
 class OverloadError(Exception):
     """Too many customers are present, or they have retried too often, for the run to go on."""
+
+
+class Cohort:
+    """The counters of the customers who arrived in one period."""
+
+    __slots__ = ("row", *COHORT_COUNTERS)
+
+    admitted: float
+    refused: float
+    started: float
+    on_time: float
+    wait: float
+    served: float
+    sojourn: float
+    system_time: float
+    balked: float
+    rejected: float
+    abandoned: float
+
+    def __init__(self, row: int) -> None:
+        self.row = row
+        for name in COHORT_COUNTERS:
+            setattr(self, name, 0.0)
 
 
 class Floor:
@@ -54,6 +78,8 @@ class Floor:
         self.durations: list[list[float]] = [[] for _ in histograms]
         self.calendar: list[Event] = []
         self.entrances: list[Entrance] = []
+        self.cohorts: list[Cohort] = []
+        self.first_cohort = 0  # of the period that is under way
         self.customers = 0
         self.present = 0
         self.retries = 0
@@ -73,7 +99,7 @@ class Floor:
             self.now = now
 
     def bin_durations(self) -> None:
-        """Move the durations of served customers into their histograms."""
+        """Move the durations that have become known into their histograms."""
         for counts, durations in zip(self.histograms, self.durations, strict=True):
             if durations:
                 counts += bin_counts(durations)

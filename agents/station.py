@@ -18,7 +18,12 @@ if TYPE_CHECKING:
 
 
 class Station:
-    """The place where customers wait and servers work. The servers make the decisions."""
+    """The place where customers wait and servers work. The servers make the decisions.
+
+    Attributes:
+        locked_out: Those who came while it was closed. They join the lanes when it opens, and
+            until then are not among the ``waiting``.
+    """
 
     # Slots keep attribute access fast, which an instance dictionary this large does not.
     __slots__ = (  # noqa: RUF023
@@ -26,7 +31,7 @@ class Station:
         "order", "mixed", "varies", "speed", "present", "waiting", "busy", "staffed", "available",
         "place", "completed", "dispatched", "switches", "busy_time", "staffed_time",
         "available_time", "holding_cost", "speed_cost", "discounted_cost", "holding_rate",
-        "speed_cost_rate", "costed_until",
+        "speed_cost_rate", "costed_until", "locked_out",
     )  # fmt: skip
 
     draw_order: Draw
@@ -39,6 +44,7 @@ class Station:
         lanes = range(plan.discipline.lanes)
         self.lanes: list[OrderedDict[Customer, None]] = [OrderedDict() for _ in lanes]
         self.serving: list[dict[Customer, None]] = [{} for _ in lanes if plan.discipline.preemptive]
+        self.locked_out: dict[Customer, None] = {}
         self.servers: list[Server] = []
         self.idle: list[Server] = []
         self.mixed = self.varies = self.available = False
@@ -58,6 +64,11 @@ class Station:
         self.order = min(self.order, orders - 1)
         self.varies = plan.holding is not None or not plan.speeds.constant
         self.adjust(now)
+        if plan.servers:
+            for customer in self.locked_out:
+                self.lanes[customer.lane][customer] = None
+            self.waiting += len(self.locked_out)
+            self.locked_out.clear()
         self.idle.clear()
         for server in self.servers:
             if not server.on_duty and self.staffed < plan.servers:
@@ -83,28 +94,34 @@ class Station:
         elif self.idle and plan.reserve is None:
             self.idle.pop().serve(customer, now)
         else:
-            self.enqueue(customer, now)
+            self.enqueue(customer, now, locked_out=not plan.servers)
             if customer.gives_up != math.inf:
                 customer.set_alarm(math.inf)
             if self.idle:
                 self.idle.pop().choose(now)
-            elif self.serving:
+            elif self.serving and plan.servers:
                 victim = plan.discipline.victim(self.serving, customer.lane, self.order)  # type: ignore[union-attr]
                 if victim is not None:
                     victim.server.interrupt(now)
         if self.group is not None:
             self.refresh(now)
 
-    def enqueue(self, customer: Customer, now: float) -> None:
-        self.lanes[customer.lane][customer] = None
-        self.waiting += 1
+    def enqueue(self, customer: Customer, now: float, locked_out: bool = False) -> None:
+        if locked_out:
+            self.locked_out[customer] = None
+        else:
+            self.lanes[customer.lane][customer] = None
+            self.waiting += 1
         entrance = customer.entrance
         entrance.in_queue += 1
         entrance.queue_time -= now
 
     def dequeue(self, customer: Customer, now: float) -> None:
-        del self.lanes[customer.lane][customer]
-        self.waiting -= 1
+        if self.locked_out and customer in self.locked_out:
+            del self.locked_out[customer]
+        else:
+            del self.lanes[customer.lane][customer]
+            self.waiting -= 1
         entrance = customer.entrance
         entrance.in_queue -= 1
         entrance.queue_time += now

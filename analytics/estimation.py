@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.special import stdtrit
@@ -21,6 +22,12 @@ def divide(top: Floats, bottom: Floats) -> Floats:
     """Return the ratios, with NaN where nothing was observed."""
     out = np.full(np.broadcast(top, bottom).shape, np.nan)
     return np.divide(top, bottom, out=out, where=bottom > 0)
+
+
+def band(mean: Any, half_width: Any, bounds: tuple[float, float]) -> tuple[Any, Any]:
+    """Return the ends of an interval, clipped at the least and the most that its figure can be."""
+    least, most = np.minimum(bounds[0], mean), np.maximum(bounds[1], mean)  # against rounding
+    return np.maximum(mean - half_width, least), np.minimum(mean + half_width, most)
 
 
 def mser(batch_means: Floats) -> int:

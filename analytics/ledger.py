@@ -8,7 +8,8 @@ know about money or about any kind of market.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,9 +26,10 @@ STREAM_COUNTERS = (
     "admitted",  # attempts that got into a facility
     "refused",  # attempts that did not
     "first_try",  # customers admitted at their first attempt
-    "on_time",  # served customers who met the stream's deadline
+    "started",  # customers whose service has begun
+    "on_time",  # those who met the stream's deadline, counted as soon as that is known
     "work",  # brought by all who arrived
-    "wait",  # summed over served customers: arrival to first start of service
+    "wait",  # summed over those who started: arrival to first start of service
     "sojourn",  # summed over served customers: arrival to departure
     "system_time",  # time integrals of the number present, in orbit and in the queue
     "orbit_time",
@@ -47,6 +49,16 @@ FACILITY_COUNTERS = (
     "discounted_cost",
 )
 OUTCOMES = ("present", "served", "balked", "rejected", "abandoned")
+# Known only by looking at those who are present when a run ends. A reading has neither.
+CENSUS_COUNTERS = (
+    "waiting",  # their service has not begun
+    "overdue",  # their deadline has passed, and they are not yet counted as on time or late
+)
+# What is also counted by period of arrival.
+COHORT_COUNTERS = (
+    *("admitted", "started", "wait", "on_time", "served", "sojourn", "system_time", "refused"),
+    *("balked", "rejected", "abandoned", "present", "arrived", *CENSUS_COUNTERS),
+)
 RECORD_FIELDS = ("stream", "arrival", "start", "end", "outcome", "facility", "work", "attempts")
 
 
@@ -67,9 +79,8 @@ class Tally:
 
     def shifted(self, streams: int, facilities: int) -> Tally:
         """Return the tally for a floor that has so many other rows in front of its own."""
-        offsets = dict.fromkeys(STREAM_COUNTERS, streams) | dict.fromkeys(
-            FACILITY_COUNTERS, facilities
-        )
+        offsets = dict.fromkeys(STREAM_COUNTERS + CENSUS_COUNTERS, streams)
+        offsets |= dict.fromkeys(FACILITY_COUNTERS, facilities)
         return Tally(
             tuple(
                 (name, [row + offsets.get(name, 0) for row in rows], weight)
@@ -94,6 +105,16 @@ TIME = count("time", 0)
 def kept(stream: int) -> Tally:
     """Return the customers of a stream that queues who were admitted and have not given up."""
     return count("admitted", stream) - count("abandoned", stream)
+
+
+def joined(streams: int | Sequence[int]) -> Tally:
+    """Return the customers who came and did not balk."""
+    return count("arrived", streams) - count("balked", streams)
+
+
+def past_waiting(streams: int | Sequence[int]) -> Tally:
+    """Return the joiners who wait no more: they have started, given up or been turned away."""
+    return total(count(counter, streams) for counter in ("started", "abandoned", "rejected"))
 
 
 @dataclass(frozen=True)
@@ -127,7 +148,11 @@ class Metric:
         scale: The size against which precision is judged when the figure itself is smaller,
             as a utility that is zero in equilibrium is.
         fraction: Whether it lies between 0 and 1.
+        signed: Whether it can be negative, as a profit can.
+        by_arrival: Whether it is what customers went through, and so belongs to the period in
+            which they arrived. Its tallies then use only ``COHORT_COUNTERS``.
         shown: False for one that says nothing in this market, and is left out of tables.
+        internal: Whether it only serves the statistics, and is in no result.
     """
 
     name: str
@@ -135,7 +160,37 @@ class Metric:
     bottom: Tally | None = TIME
     scale: float = 0.0
     fraction: bool = False
+    signed: bool = False
+    by_arrival: bool = False
     shown: bool = True
+    internal: bool = False
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        """The least and the most that it can be."""
+        return -math.inf if self.signed else 0.0, 1.0 if self.fraction else math.inf
+
+
+def mean_wait(name: str, streams: int | Sequence[int], scale: float, shown: bool = True) -> Metric:
+    """Return the mean wait of those whose service has begun."""
+    waited, started = count("wait", streams), count("started", streams)
+    return Metric(name, waited, started, scale, by_arrival=True, shown=shown)
+
+
+def mean_sojourn(name: str, streams: int | Sequence[int]) -> Metric:
+    """Return the mean time in the system of those who were served."""
+    return Metric(name, count("sojourn", streams), count("served", streams), by_arrival=True)
+
+
+def customer_share(name: str, top: Tally, bottom: Tally, shown: bool = True) -> Metric:
+    """Return a share of customers, or of their attempts."""
+    return Metric(name, top, bottom, fraction=True, by_arrival=True, shown=shown)
+
+
+def abandonment_share(name: str, streams: int | Sequence[int], shown: bool = True) -> Metric:
+    """Return the share of joiners who gave up."""
+    joiners = past_waiting(streams) + count("waiting", streams)
+    return customer_share(name, count("abandoned", streams), joiners, shown)
 
 
 def qualified(metric: str, suffix: str) -> str:
@@ -167,13 +222,18 @@ def widen_reading(reading: Floats, had: int, streams: int, facilities: int) -> F
     return wider
 
 
-class Gauge:
-    """Many tallies, evaluated together on readings of a floor with ``streams`` streams."""
+def reading_places(streams: int) -> dict[str, tuple[int, int]]:
+    """Return each counter's first column in a reading, and the step from one row to the next."""
+    places = {"time": (0, 0)}
+    for first, names in ((1, STREAM_COUNTERS), (reading_width(streams, 0), FACILITY_COUNTERS)):
+        places |= {name: (first + at, len(names)) for at, name in enumerate(names)}
+    return places
 
-    def __init__(self, tallies: Sequence[Tally], streams: int) -> None:
-        places = {"time": (0, 0)}
-        for first, names in ((1, STREAM_COUNTERS), (reading_width(streams, 0), FACILITY_COUNTERS)):
-            places |= {name: (first + at, len(names)) for at, name in enumerate(names)}
+
+class Gauge:
+    """Many tallies, evaluated together on vectors that hold the counters at ``places``."""
+
+    def __init__(self, tallies: Sequence[Tally], places: Mapping[str, tuple[int, int]]) -> None:
         columns: list[int] = []
         weights: list[float] = []
         starts = []
@@ -182,6 +242,8 @@ class Gauge:
             columns.append(0)  # a term of weight zero, so that no sum is empty
             weights.append(0.0)
             for name, rows, weight in tally.terms:
+                if name in CENSUS_COUNTERS and name not in places:
+                    continue
                 first, stride = places[name]
                 columns += [first + stride * row for row in rows]
                 weights += [weight] * len(rows)
@@ -201,7 +263,8 @@ class Period:
     """What happened on the floor between two readings: all that a strategic agent can observe.
 
     Attributes:
-        metrics: Each metric over this period alone; NaN if nothing was seen of it.
+        metrics: Each metric over what became known in this period, such as the waits that ended
+            in it; NaN if nothing was seen of it.
     """
 
     start: float

@@ -15,6 +15,7 @@ from agents.online_customer import OnlineCustomer
 from agents.own_customer import OwnCustomer
 from agents.server import Server
 from agents.strategist import Strategist
+from analytics.cohorts import Cohorts
 from analytics.distributions import Floats
 from analytics.errors import InputError
 from analytics.estimation import divide
@@ -23,6 +24,7 @@ from market.engines.agent_engine import AgentEngine, FloorClasses
 from market.engines.base import Engine
 from market.engines.sources import Seed
 from market.kinds.base import is_shown, shown
+from market.mesa_ids import number_agents_weakly
 from market.scenario.document import get_key, set_key
 from market.scenario.messages import suggest, validate
 from market.scenario.scenario import Source, blame, load
@@ -30,6 +32,7 @@ from market.simulation.custom import Custom
 from market.simulation.scope import Scope
 from market.simulation.sizing import first_size
 from market.simulation.stage import Stage, prepare
+from policies.layout import Layout, check_revision
 
 _READ_AT_ONCE = 500_000  # counters
 
@@ -55,11 +58,12 @@ class MarketModel(mesa.Model):
         replication: Which of the seed's replications this is.
         agents: Your own subclasses of the agents.
         policies: Your own floor policies, as for `run`.
+        rng: A whole number to use in place of ``run.seed``, as ``mesa.batch_run`` passes it.
 
     Attributes:
         policy: The decisions in force.
         last_period: What was observed in the period that ended last.
-        datacollector: The time and every metric, a row for each step.
+        datacollector: The time and every metric, a row for each step, as in ``last_period``.
     """
 
     def __init__(
@@ -69,8 +73,9 @@ class MarketModel(mesa.Model):
         replication: int = 0,
         agents: Sequence[type] = (),
         policies: Mapping[str, Callable[..., Any]] | None = None,
+        rng: int | None = None,
     ) -> None:
-        scenario = load(scenario)
+        scenario = load(scenario, None if rng is None else {"run.seed": rng})
         with blame(scenario):
             stage = prepare(scenario, Custom(agents, policies or {}), engine="agents")
             self._open(first_size(stage, unstable=False).stage, replication, watched=True)
@@ -82,15 +87,18 @@ class MarketModel(mesa.Model):
     def _open(self, stage: Stage, replication: int, watched: bool) -> None:
         seed = Seed(stage.scenario.run.seed, replication)
         super().__init__(rng=int(seed.generator("model").integers(2**63)))
+        number_agents_weakly(self)
         self.stage = stage
         self.policy = dict(stage.first_policy)
         self.layout = stage.first_layout
         self.floor = self._start_engine(seed)
+        self._cohorts = Cohorts(self.layout.cohort_gauge)
+        self.floor.assign_cohorts(self._cohorts.gauge.rows)
         self.log: list[Decision] = []
         self.policy_history: list[dict[str, Any]] = []
         self.last_period: Period | None = None
         self.strategists: list[Strategist] = []
-        self._names = [metric.name for metric in self.layout.metrics[:-1]]
+        self._names = [metric.name for metric in self.layout.reported]
         self._stepwise = watched or stage.moves
         self._periods = self._epochs = 0
         self._settings: dict[str, Any] = {}
@@ -125,7 +133,16 @@ class MarketModel(mesa.Model):
     @property
     def metrics(self) -> dict[str, float]:
         """Every metric over the run so far, with no warm-up removed."""
-        return self.ratios(self.sums)
+        by_arrival = self.sums_by_arrival(self._periods + len(self.stage.period_ends)).sum(axis=0)
+        arrival_based = [metric.by_arrival for metric in self.layout.metrics]
+        return self.ratios(np.where(arrival_based, by_arrival[:2], self.sums.reshape(2, -1)))
+
+    def sums_by_arrival(self, periods: int) -> Floats:
+        """Return what is known by now of those who arrived in each of the first ``periods``.
+
+        The shape is (period, 3, metric), for the numerator, the denominator and the joiners.
+        """
+        return self._cohorts.sums(self.floor.cohort_table(), periods)
 
     def step(self) -> None:
         """Let one period pass, and the strategic agents answer it."""
@@ -151,6 +168,8 @@ class MarketModel(mesa.Model):
 
     def _set(self, key: str, value: Any) -> None:
         before, self._settings[key] = get_key(self.world.model_dump(), key), value
+        scenario = self.stage.scenario
+        self.stage.kind.check(scenario.market, self.world, scenario.policy, {key})
         self.log.append(Decision(self.now, "user", key, before, value, "changed by hand"))
 
     def decision(self, key: str) -> Any:
@@ -219,7 +238,10 @@ class MarketModel(mesa.Model):
         return float(ends[self._periods] if beyond <= 0 else ends[-1] + beyond * self.stage.period)
 
     def _run_floor(self, times: Floats) -> Floats:
-        readings = self.floor.advance(times)
+        periods = np.full(len(times), self._periods)
+        if not self._stepwise:
+            periods = np.searchsorted(self.stage.period_ends, times)
+        readings = self.floor.advance(times, self._cohorts.first_rows(periods))
         sums = self._settled_sums + self.layout.gauge(readings - self._settled)
         self.reading, self.sums = readings[-1].copy(), sums[-1]
         return sums
@@ -262,19 +284,19 @@ class MarketModel(mesa.Model):
         self.payments()
         had = len(self.layout.streams)
         layout = self.stage.lay_out(self.world, self.policy, frozenset(self._settings))
-        if (len(layout.metrics), layout.discount_rate) != (
-            len(self.layout.metrics),
-            self.layout.discount_rate,
-        ):
-            raise InputError(
-                "changes: that would alter what is measured, as a new discount_rate or a first "
-                "patience or value does. Give it in the scenario from the start."
-            )
+        with blame("changes"):
+            check_revision(self.layout, layout)
         self.layout = layout
         self.floor.apply(layout)
+        self._sort_cohorts(layout)
         shape = len(self.layout.streams), len(self.layout.facilities)
         self.reading = self._settled = widen_reading(self.reading, had, *shape)
         self._opening = widen_reading(self._opening, had, *shape)
+
+    def _sort_cohorts(self, layout: Layout) -> None:
+        if not self._cohorts.gauge.serves(layout.metrics, len(layout.streams)):
+            self._cohorts.gauge = layout.cohort_gauge
+            self.floor.assign_cohorts(layout.cohort_gauge.rows)
 
     def payments(self) -> Counter[tuple[str, str, str]]:
         """Settle up, and return all that has been paid, by payer, payee and reason."""
@@ -283,11 +305,6 @@ class MarketModel(mesa.Model):
             self._paid[payment.payer, payment.payee, payment.reason] += amount
         self._settled, self._settled_sums = self.reading, self.sums
         return self._paid
-
-
-def release(model: mesa.Model) -> None:
-    """Let go of a model, which Mesa 3.3 would keep for good."""
-    getattr(mesa.Agent, "_ids", {}).pop(model, None)
 
 
 class Replica(MarketModel):
@@ -301,5 +318,4 @@ class Replica(MarketModel):
 
     def close(self) -> None:
         """Free the floor at once."""
-        release(self)
         self.__dict__.clear()

@@ -1,8 +1,7 @@
 """A market and its policy as plain data: all that an engine needs to know.
 
 Streams and facilities are known by their place in the layout. During a run a layout may be
-replaced by another that changes or adds rows. It may not drop a row, nor change whether a stream
-is dispatched, or a facility's number of lanes, whether it pre-empts or whether it has two stages.
+replaced by another that changes or adds rows, within what `check_revision` allows.
 """
 
 from __future__ import annotations
@@ -12,8 +11,12 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
 
+import numpy as np
+
+from analytics.cohorts import CohortGauge
 from analytics.distributions import EXPONENTIAL, Distribution, Floats
-from analytics.ledger import Gauge, Metric, Payment, Tally
+from analytics.errors import InputError
+from analytics.ledger import Gauge, Metric, Payment, Tally, reading_places
 from analytics.profile import Profile
 from policies.disciplines import Discipline, FirstComeFirstServed
 from policies.rules import Admission, Joining, RandomDispatch, Referral, Reserve, Speeds, Switching
@@ -95,7 +98,8 @@ class Facility:
 
     Attributes:
         servers: How many are wanted. One too many leaves after the work in hand, and the last
-            one stays until nobody waits.
+            one stays for those who were already waiting. With none wanted the facility is closed,
+            and whoever comes then waits for it to open.
         group: The dispatch group that it belongs to, if any.
     """
 
@@ -132,13 +136,63 @@ class Layout:
         return sum(stream.rate for stream in self.streams)
 
     @cached_property
+    def reported(self) -> tuple[Metric, ...]:
+        """The metrics that results hold. They come before the internal ones."""
+        return tuple(metric for metric in self.metrics if not metric.internal)
+
+    @cached_property
+    def columns(self) -> dict[str, int]:
+        """Each metric's place, by name."""
+        return {metric.name: at for at, metric in enumerate(self.metrics)}
+
+    @cached_property
+    def cohort_gauge(self) -> CohortGauge:
+        """Reads the metrics that go by period of arrival."""
+        return CohortGauge(self.metrics, len(self.streams))
+
+    @cached_property
     def gauge(self) -> Gauge:
         """Reads every metric's numerator, then every denominator."""
         tops = [metric.top for metric in self.metrics]
         bottoms = [metric.bottom or Tally() for metric in self.metrics]
-        return Gauge(tops + bottoms, len(self.streams))
+        return Gauge(tops + bottoms, reading_places(len(self.streams)))
 
     @cached_property
     def till(self) -> Gauge:
         """Reads every payment."""
-        return Gauge([payment.amount for payment in self.payments], len(self.streams))
+        amounts = [payment.amount for payment in self.payments]
+        return Gauge(amounts, reading_places(len(self.streams)))
+
+
+def check_revision(old: Layout, new: Layout) -> None:
+    """Refuse a layout that an engine cannot take over in the middle of a run."""
+    if obstacle := _obstacle(old, new):
+        raise InputError(
+            f"that would change {obstacle}, which cannot be done during a run. Give it in the "
+            "scenario from the start."
+        )
+
+
+def _obstacle(old: Layout, new: Layout) -> str | None:
+    if (list(old.columns), old.discount_rate) != (list(new.columns), new.discount_rate):
+        return "what is measured, as a new discount_rate or a first patience or value does"
+    if len(new.streams) < len(old.streams) or len(new.facilities) < len(old.facilities):
+        return "the number of streams or facilities"
+    for before, stream in zip(old.streams, new.streams, strict=False):
+        if (before.group is None) != (stream.group is None):
+            return f"whether {stream.name} is dispatched"
+        if before.replay is not stream.replay and not _same_replay(before.replay, stream.replay):
+            return f"the arrivals that {stream.name} replays"
+    for was, facility in zip(old.facilities, new.facilities, strict=False):
+        rules = [(type(each.discipline), each.discipline.preemptive) for each in (was, facility)]
+        if rules[0] != rules[1] or was.discipline.lanes != facility.discipline.lanes:
+            return f"the discipline at {facility.name}, or the classes that it ranks"
+        if (was.switching is None) != (facility.switching is None):
+            return f"whether {facility.name} has two stages"
+    return None
+
+
+def _same_replay(first: Replay | None, second: Replay | None) -> bool:
+    if first is None or second is None:
+        return False
+    return np.array_equal(first.times, second.times) and np.array_equal(first.work, second.work)

@@ -102,7 +102,7 @@ class Floor:
         self.more_places = len(stations) - len(self.places)
         self.busy = sum(station.busy for station in stations)
         self.staffed = sum(station.staffed for station in stations)
-        self.waiting = sum(station.waiting for station in stations)
+        self.waiting = sum(each.waiting + len(each.locked_out) for each in stations)
 
     def _called(self, entrance: Entrance) -> str:
         plan = entrance.plan
@@ -175,6 +175,8 @@ class Floor:
             in_order = sorted(first, key=lambda customer: customer.entered)
             name = "stage 1" if plan.switching else ""
             lines = [self._line(name, in_order, station.waiting, free)]
+        if outside := station.locked_out:
+            lines.append(self._line("until it opens", outside, len(outside)))
         if plan.switching:
             batch = [customer for server in servers for customer in server.batch]
             lines.append(self._line("stage 2", batch, len(batch)))

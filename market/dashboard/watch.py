@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import math
-import weakref
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ import pandas as pd
 
 from analytics.errors import InputError
 from market.kinds.base import Forecast, is_shown
-from market.model import MarketModel, release
+from market.model import MarketModel
 from market.pictures.naming import leading_metrics
 from market.scenario.document import get_key
 from market.scenario.scenario import Scenario, load
@@ -37,8 +36,7 @@ class Watch:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         self.model = model = _opened(scenario)
-        weakref.finalize(self, release, model)
-        stage, metrics = model.stage, model.layout.metrics[:-1]
+        stage, metrics = model.stage, model.layout.reported
         shown = [metric.name for metric in metrics if metric.shown]
         self.names = leading_metrics(scenario, shown)[:MOST_METRICS]
         places = {metric.name: at for at, metric in enumerate(metrics)}
@@ -175,6 +173,5 @@ def _opened(scenario: Scenario) -> MarketModel:
     customers = stage.customers * stage.period / stage.horizon
     if scenario.run.period or scenario.run.horizon or stage.transient or not 0 < customers < 100:
         return model
-    release(model)
     period = float(f"{stage.period * _PERIOD_CUSTOMERS / customers:.1g}")
     return MarketModel(load(scenario, {"run.period": period}))

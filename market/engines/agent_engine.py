@@ -5,22 +5,25 @@ from __future__ import annotations
 import copy
 import heapq
 from array import array
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain
+from operator import attrgetter
 
 import numpy as np
 from mesa import Model
 
+from agents.customer import Customer
 from agents.entrance import Entrance
-from agents.floor import Floor, OverloadError
+from agents.floor import Cohort, Floor, OverloadError
 from agents.group import Group
 from agents.online_customer import OnlineCustomer
 from agents.own_customer import OwnCustomer
 from agents.server import Server
 from agents.station import Station
 from analytics.distributions import Floats
-from market.engines.base import Bounds, Engine
+from analytics.ledger import COHORT_COUNTERS
+from market.engines.base import Bounds, Engine, Present
 from market.engines.sources import Seed, Source
 from policies.layout import Facility, Layout, Stream
 
@@ -83,9 +86,10 @@ class AgentEngine(Engine):
         self._arrival_readers: dict[int, _Reader] = {}
         self.apply(layout)
 
-    def advance(self, marks: Floats) -> Floats:
+    def _advance(self, marks: Floats, first_cohorts: np.ndarray) -> Floats:
         readings = []
-        for mark in marks.tolist():
+        for mark, first_cohort in zip(marks.tolist(), first_cohorts.tolist(), strict=True):
+            self.floor.first_cohort = first_cohort
             if not self.overloaded:
                 try:
                     self.floor.run(mark)
@@ -96,6 +100,26 @@ class AgentEngine(Engine):
             readings.append([now, *chain.from_iterable(row.read(now) for row in rows)])  # type: ignore[attr-defined]
         self.floor.bin_durations()
         return np.array(readings, dtype=np.float64)
+
+    def _add_cohorts(self, rows: int) -> None:
+        self.floor.cohorts += map(Cohort, range(len(self.floor.cohorts), rows))
+
+    def _assign_cohorts(self, rows: Sequence[int]) -> None:
+        for entrance, row in zip(self.entrances, rows, strict=True):
+            entrance.cohort = row
+
+    def _read_cohorts(self) -> Floats:
+        rows = list(map(attrgetter(*COHORT_COUNTERS), self.floor.cohorts))
+        return np.array(rows).reshape(-1, len(COHORT_COUNTERS))
+
+    def _present(self) -> Present:
+        customers = [each for each in self.floor.model.agents if isinstance(each, Customer)]
+        return Present(
+            np.array([each.cohort.row for each in customers], np.intp),
+            np.array([each.entrance.index for each in customers], np.intp),
+            np.array([each.arrival for each in customers]),
+            np.array([each.started for each in customers]),
+        )
 
     def _make_room(self, layout: Layout) -> None:
         self._groups += [Group() for _ in range(len(self._groups), layout.groups)]

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from concurrent.futures import CancelledError
 from dataclasses import dataclass
 from threading import Event
+from typing import NamedTuple
 
 import numpy as np
 
 from analytics.distributions import Floats
 from analytics.histogram import BINS
-from analytics.ledger import RECORD_FIELDS
+from analytics.ledger import COHORT_COUNTERS, OUTCOMES, RECORD_FIELDS
 from market.engines.sources import (
     Arrivals,
     Seed,
@@ -40,6 +42,15 @@ class Bounds:
     cancelled: Event | None = None
 
 
+class Present(NamedTuple):
+    """The customers who are present, with an entry for each. A start is NaN until it has come."""
+
+    cohort: np.ndarray
+    stream: np.ndarray
+    arrival: Floats
+    start: Floats
+
+
 class Engine(ABC):
     """Runs the floor of a layout in continuous time.
 
@@ -60,14 +71,46 @@ class Engine(ABC):
         self.records = np.empty((bounds.records, len(RECORD_FIELDS)))
         self._arrivals: dict[int, Source] = {}
         self._cancelled = bounds.cancelled
+        self._cohorts_per_period = 1
 
     def check_cancelled(self) -> None:
         if self._cancelled is not None and self._cancelled.is_set():
             raise CancelledError
 
-    @abstractmethod
-    def advance(self, marks: Floats) -> Floats:
-        """Run up to each of the increasing times ``marks``, and return a reading for each."""
+    def advance(self, marks: Floats, first_cohorts: np.ndarray | None = None) -> Floats:
+        """Run up to each of the increasing times ``marks``, and return a reading for each.
+
+        Those who arrive on the way to a mark are counted in the rows of the cohort table that
+        begin at its entry in ``first_cohorts``; by default, in the first rows.
+        """
+        if first_cohorts is None:
+            first_cohorts = np.zeros(len(marks), np.int64)
+        self._add_cohorts(int(first_cohorts.max(initial=0)) + self._cohorts_per_period)
+        return self._advance(marks, first_cohorts)
+
+    def assign_cohorts(self, rows: Sequence[int]) -> None:
+        """Say which of a period's rows of the cohort table takes each stream's arrivals."""
+        self._cohorts_per_period = max(rows, default=0) + 1
+        self._assign_cohorts(rows)
+
+    def cohort_table(self) -> Floats:
+        """Return the ledger's cohort counters, with those who are present counted as they stand."""
+        table, present = self._read_cohorts(), self._present()
+        streams, stay = self.layout.streams, self.now - present.arrival
+        deadline = np.array([each.deadline for each in streams])[present.stream]
+        on_sojourn = np.array([each.deadline_on == "sojourn" for each in streams], bool)
+        waiting = np.isnan(present.start)
+        census = {
+            "present": None,
+            "system_time": stay,
+            "waiting": waiting,
+            "overdue": (stay > deadline) & (waiting | on_sojourn[present.stream]),
+        }
+        column = COHORT_COUNTERS.index
+        for counter, amounts in census.items():
+            table[:, column(counter)] += np.bincount(present.cohort, amounts, len(table))
+        table[:, column("arrived")] = table[:, list(map(column, OUTCOMES))].sum(axis=1)
+        return table
 
     def apply(self, layout: Layout) -> None:
         """Go on under ``layout``. Rows that did not change are left exactly as they were."""
@@ -96,6 +139,23 @@ class Engine(ABC):
         else:
             return
         self._set_arrivals(index, self._arrivals[index])
+
+    @abstractmethod
+    def _advance(self, marks: Floats, first_cohorts: np.ndarray) -> Floats: ...
+
+    @abstractmethod
+    def _add_cohorts(self, rows: int) -> None:
+        """Lengthen the cohort table to at least so many rows."""
+
+    @abstractmethod
+    def _assign_cohorts(self, rows: Sequence[int]) -> None: ...
+
+    @abstractmethod
+    def _read_cohorts(self) -> Floats:
+        """Return a copy of the cohort table, as the events so far have left it."""
+
+    @abstractmethod
+    def _present(self) -> Present: ...
 
     @abstractmethod
     def _make_room(self, layout: Layout) -> None:

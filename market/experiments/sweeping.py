@@ -168,7 +168,7 @@ def _sweep(scenario: Scenario, settings: list[Case], stage: Stage, lab: Lab) -> 
         "keys": _keys(settings),
         "counts": dict(counts),
         "interrupted": "not run" in counts,
-        "shown": [each.name for each in stage.first_layout.metrics[:-1] if each.shown],
+        "shown": [each.name for each in stage.first_layout.reported if each.shown],
         "metric_names": list(
             dict.fromkeys(name for each in outcomes for name in each.get("metrics", ()))
         ),

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 from pydantic import model_validator
 
 from analytics.errors import InputError
-from analytics.ledger import Metric, Payment, count, income, kept
+from analytics.ledger import Metric, Payment, count, income, kept, mean_wait
 from analytics.theory.admission import AdmissionMarket, AdmissionPolicy, evaluate
 from market.kinds.base import (
     Forecast,
@@ -175,16 +175,17 @@ class AdmissionKind(Kind[Market, Held]):
         )
         scale = 0.1 * world.reward * min(world.arrival_rate, world.service_rates[-1])
         metrics = [
-            Metric("profit", income(payments, "operator"), scale=scale),
+            Metric("profit", income(payments, "operator"), scale=scale, signed=True),
             Metric("acceptance", count("admitted", 0), count("arrived", 0), fraction=True),
             Metric("mean_in_system", count("system_time", 0), scale=0.05),
             Metric("utilization", count("busy_time", 0), fraction=True),
-            Metric("wait", count("wait", 0), count("served", 0), 0.05 / world.service_rates[0]),
+            mean_wait("wait", 0, 0.05 / world.service_rates[0]),
             *abandonment(world, 1),
         ]
         if world.discount_rate:
             worth = count(f"discounted_{paid}", 0) * world.reward - count("discounted_cost", 0)
-            metrics.insert(0, Metric("discounted_profit", worth, None, scale / world.discount_rate))
+            size = scale / world.discount_rate
+            metrics.insert(0, Metric("discounted_profit", worth, None, size, signed=True))
         stream = Stream(
             "customers",
             world.arrival_rate,

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
-from analytics.ledger import TIME, Metric, Payment, count
+from analytics.ledger import TIME, Metric, Payment, abandonment_share
 from analytics.verdicts import Basis, Prediction
 from market.kinds.levers import Lever
 from market.scenario.adapt import Adapt
@@ -99,10 +99,7 @@ def change_costs(policy: Policy, payer: str, key: str = "_spending") -> tuple[Pa
 
 def abandonment(world: Variability, streams: int) -> tuple[Metric, ...]:
     """Return the share of all joiners who give up, if any can."""
-    rows = range(streams)
-    joined = count("arrived", rows) - count("balked", rows)
-    metric = Metric("abandonment", count("abandoned", rows), joined, fraction=True)
-    return (metric,) if world.patience else ()
+    return (abandonment_share("abandonment", range(streams)),) if world.patience else ()
 
 
 def predictions(values: Mapping[str, float | None], exact: Iterable[str]) -> dict[str, Prediction]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from analytics.ledger import TIME, Metric, Payment, count, income, kept
+from analytics.ledger import TIME, Metric, Payment, count, customer_share, income, kept, mean_wait
 from market.kinds.base import (
     Policy,
     change_costs,
@@ -45,16 +45,19 @@ def network_metrics(
     return (
         Metric("utilization", count("busy_time", members), staffed, fraction=True),
         Metric("server_availability", count("available_time", members), staffed, fraction=True),
-        Metric("service_level", admitted, admitted + count("refused", 0), fraction=True),
+        customer_share("service_level", admitted, admitted + count("refused", 0)),
         Metric(
             "first_try_service_level", count("first_try", 0), count("arrived", 0), fraction=True
         ),
-        Metric("own_wait", count("wait", own), count("served", own), scale=0.05 / speed),
+        mean_wait("own_wait", own, scale=0.05 / speed),
         Metric("orbit_size", count("orbit_time", 0), scale=0.5),
-        Metric("server_profit", earned, staffed, scale=0.1 * own_rate * world.own_price),
+        Metric(
+            "server_profit", earned, staffed, scale=0.1 * own_rate * world.own_price, signed=True
+        ),
         Metric(
             "platform_profit",
             income(payments, "platform"),
             scale=0.1 * world.online_rate * world.online_price,
+            signed=True,
         ),
     )

@@ -10,7 +10,7 @@ from pydantic import model_validator
 
 from analytics.distributions import Distribution
 from analytics.errors import InputError
-from analytics.ledger import Metric, Payment, Tally, count, total
+from analytics.ledger import Metric, Payment, Tally, count, customer_share, mean_sojourn, total
 from analytics.theory import pooling_market
 from analytics.theory.pooling import evaluate
 from market import limits
@@ -340,13 +340,15 @@ def _metrics(
         Metric("total_cost", total(amount for parts in costs for amount in parts.values())),
     ]
     has_deadline = world.deadline is not None
+    judged = "started" if world.service_level == "wait" else "served"
     for number, (firm, parts) in enumerate(zip(world.firms, costs, strict=True)):
-        served, on_time = count("served", number), count("on_time", number)
-        ended = served + count("abandoned", number)
+        known = total(count(counter, number) for counter in (judged, "abandoned", "overdue"))
         metrics += [
-            Metric(f"delay.{firm.name}", count("sojourn", number), served),
-            Metric(f"cost.{firm.name}", total(parts.values())),
-            Metric(f"service_level.{firm.name}", on_time, ended, fraction=True, shown=has_deadline),
+            mean_sojourn(f"delay.{firm.name}", number),
+            Metric(f"cost.{firm.name}", total(parts.values()), signed=True),
+            customer_share(
+                f"service_level.{firm.name}", count("on_time", number), known, has_deadline
+            ),
         ]
     return (*metrics, *abandonment(world, len(world.firms)))
 

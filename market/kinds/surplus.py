@@ -6,7 +6,7 @@ from dataclasses import asdict, fields
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from analytics.ledger import Metric, Payment, count, income, kept
+from analytics.ledger import Metric, Payment, count, income, kept, mean_wait
 from analytics.theory.surplus import SurplusMarket, SurplusPolicy, admitted_rate, demand, evaluate
 from market.kinds.base import Forecast, Kind, Plan, Policy, abandonment, given, predictions
 from market.kinds.levers import Lever
@@ -112,10 +112,10 @@ class Surplus(Kind[Market, Held]):
         payments = (Payment("secondary customers", "owner", "fares", fares),)
         short = 0.05 / world.service_rate
         metrics = (
-            Metric("primary_wait", count("wait", 0), count("served", 0), short),
-            Metric("secondary_wait", count("wait", 1), count("served", 1), short),
+            mean_wait("primary_wait", 0, short),
+            mean_wait("secondary_wait", 1, short),
             Metric("utilization", count("busy_time", 0), fraction=True),
-            Metric("revenue", income(payments, "owner")),
+            Metric("revenue", income(payments, "owner"), signed=True),
             *abandonment(world, 2),
         )
         facility = Facility("server", Speeds((world.service_rate,)), discipline=rule)

@@ -7,7 +7,7 @@ from dataclasses import asdict, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, ClassVar, Literal
 
-from analytics.ledger import Metric, Payment, count, income, kept
+from analytics.ledger import Metric, Payment, count, income, kept, mean_sojourn
 from analytics.theory.tandem import MAX_BATCH, TandemMarket, evaluate
 from analytics.theory.tandem_equilibria import settled_join_rate
 from market.kinds.base import (
@@ -163,7 +163,7 @@ class Tandem(Kind[Market, Held]):
         capacity, stake = world.theory.capacity, world.value - policy["price"]
         metrics = (
             Metric("join_rate", joined, scale=0.02 * capacity),
-            Metric("sojourn", count("sojourn", 0), served),
+            mean_sojourn("sojourn", 0),
             Metric("utilization", count("busy_time", 0), fraction=True),
             Metric("mean_batch", served, switches),
             Metric(
@@ -171,8 +171,15 @@ class Tandem(Kind[Market, Held]):
                 kept(0) * stake - waiting,
                 joined,
                 scale=max(abs(stake), 0.05 * world.value),
+                signed=True,
+                by_arrival=True,
             ),
-            Metric("profit", income(payments, "operator"), scale=0.02 * capacity * world.value),
+            Metric(
+                "profit",
+                income(payments, "operator"),
+                scale=0.02 * capacity * world.value,
+                signed=True,
+            ),
             *abandonment(world, 1),
         )
         facility = Facility("server", Speeds((1.0,)), switching=switching)

@@ -13,6 +13,7 @@ from analytics.ledger import STREAM_COUNTERS, Metric, qualified
 from analytics.verdicts import Evidence
 from market.simulation.replication import BATCHES
 from market.simulation.sample import Sample
+from market.simulation.stage import CROWD
 
 _FEW_REPLICATIONS = 5
 _SOME_MEMORY, _LONG_MEMORY = 0.3, 0.5
@@ -54,7 +55,7 @@ def warm_up_batches(sample: Sample) -> int:
     """
     if sample.stage.transient:
         return 0
-    crowds = sample.batches[..., -1]
+    crowds = sample.batches[..., sample.stage.first_layout.columns[CROWD]]
     halves = (half.sum(axis=0).T for half in (crowds[::2], crowds[1::2]) if len(half))
     return max(min(mser(np.nan_to_num(divide(*half))) for half in halves), 1)
 
@@ -93,7 +94,7 @@ def weigh(sample: Sample, with_percentiles: bool = True) -> Findings:
             settled=bool(lags[at] < _LONG_MEMORY),
             firm=bool(lags[at] < _SOME_MEMORY and _fewest(metric, joined) >= _HANDFUL),
         )
-        for at, metric in enumerate(stage.first_layout.metrics[:-1])
+        for at, metric in enumerate(stage.first_layout.reported)
     }
     return Findings(
         metrics,

@@ -23,7 +23,8 @@ class Replication:
 
     Attributes:
         batches: By batch, each metric's numerator and denominator: shape (batch, 2, metric).
-        periods: The same by period.
+        periods: The same by period; for what customers went through, by period of arrival.
+        joiners: By period and metric, how many came of those whom such a metric is about.
         histograms: Bin counts by batch; in a transient run, for the whole.
         streams: The counters of each stream at the end, and likewise ``facilities``.
         policies: The decisions in force in each period, if they can change.
@@ -32,6 +33,7 @@ class Replication:
 
     batches: Floats
     periods: Floats
+    joiners: Floats
     histograms: Floats
     stream_names: tuple[str, ...]
     streams: Floats
@@ -72,9 +74,19 @@ def _observe(model: Replica, stage: Stage) -> Replication:
     sums = np.concatenate(rows).reshape(len(marks), 2, -1)
     layout = model.layout
     streams, facilities = split_reading(model.reading, len(layout.streams))
+    batches, periods = (
+        np.diff(sums[marks.searchsorted(ends)], axis=0, prepend=0)
+        for ends in (batch_ends, stage.period_ends)
+    )
+    cohorts = model.sums_by_arrival(len(periods))
+    by_arrival = [metric.by_arrival for metric in layout.metrics]
+    periods = np.where(by_arrival, cohorts[:, :2], periods)
+    if stage.transient:  # count those who are left; in a steady run they offset the warm-up's
+        batches[-1] += (periods.sum(axis=0) - batches.sum(axis=0)) * by_arrival
     return Replication(
-        batches=np.diff(sums[marks.searchsorted(batch_ends)], axis=0, prepend=0),
-        periods=np.diff(sums[marks.searchsorted(stage.period_ends)], axis=0, prepend=0),
+        batches=batches,
+        periods=periods,
+        joiners=cohorts[:, 2],
         histograms=histograms,
         stream_names=tuple(stream.name for stream in layout.streams),
         streams=streams,

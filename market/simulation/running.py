@@ -99,7 +99,7 @@ def _conclude(outcome: Outcome, steady: Forecast, workers: int | None, progress:
         "counts": {name: int(total) for name, total in streams.iloc[:, 1:7].sum().items()},
         "run": _run_facts(outcome),
         "interrupted": outcome.interrupted,
-        "shown": [metric.name for metric in layout.metrics[:-1] if metric.shown],
+        "shown": [metric.name for metric in layout.reported if metric.shown],
         "percentiles": {
             name: {
                 "median" if level == 50 else f"{level}th": qualified(name, f"p{level}")

@@ -23,6 +23,7 @@ class Sample:
     """The sums of a round's replications.
 
     Attributes:
+        joiners: By period and metric, how many came of the customers whom it is about.
         histograms: Bin counts by batch; in a transient run, by group of replications.
         histories: The decisions of the first replications, period by period, and ``log`` their log.
         decisions: For each numerical decision, its sum over replications in each period.
@@ -35,6 +36,7 @@ class Sample:
         self.replications = self.customers = 0
         self.duration = 0.0
         self.timeline = RunningRatios((len(stage.period_ends), len(layout.metrics)))
+        self.joiners = np.zeros((len(stage.period_ends), len(layout.metrics)))
         self.histograms = np.zeros((BATCHES, len(layout.histograms), BINS))
         self.stream_names: tuple[str, ...] = ()
         self.facility_names: tuple[str, ...] = ()
@@ -63,6 +65,7 @@ class Sample:
         else:
             self._groups[number % _GROUPS] += batches
         self.timeline.add(periods[:, 0], periods[:, 1])
+        self.joiners += one.joiners
         if self.stage.transient:
             self.histograms[number % BATCHES] += one.histograms[0]
         else:

@@ -21,7 +21,9 @@ from market.simulation.course import Course
 from market.simulation.custom import Custom
 from policies.layout import Layout
 
-CROWD = "_crowd"  # the last metric of every layout: the number present, which shows the warm-up
+# The internal metrics of every layout.
+CROWD = "_crowd"  # the number present, which shows the warm-up
+STILL_WAITING = "_still_waiting"  # of a period's arrivals, those who wait when the run ends
 
 
 @dataclass(frozen=True)
@@ -96,8 +98,12 @@ class Stage:
             else stream
             for stream in layout.streams
         )
-        crowd = Metric(CROWD, count("system_time", range(len(streams))))
-        return replace(layout, streams=streams, metrics=(*layout.metrics, crowd))
+        everyone = range(len(streams))
+        internal = (
+            Metric(CROWD, count("system_time", everyone), internal=True),
+            Metric(STILL_WAITING, count("waiting", everyone), None, by_arrival=True, internal=True),
+        )
+        return replace(layout, streams=streams, metrics=(*layout.metrics, *internal))
 
     @cached_property
     def customers(self) -> float:

@@ -25,8 +25,8 @@ def stream_table(sample: Sample) -> pd.DataFrame:
     counters = pd.DataFrame(sample.streams, columns=STREAM_COUNTERS)
     table = counters[["arrived", *OUTCOMES[1:], "present"]].round().astype("int64")
     table.insert(0, "stream", sample.stream_names)
-    for span in ("wait", "sojourn"):
-        table[f"mean_{span}"] = divide(counters[span].to_numpy(), counters["served"].to_numpy())
+    for span, customers in (("wait", "started"), ("sojourn", "served")):
+        table[f"mean_{span}"] = divide(counters[span].to_numpy(), counters[customers].to_numpy())
     return table
 
 

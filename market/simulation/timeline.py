@@ -9,9 +9,11 @@ import numpy as np
 import pandas as pd
 
 from analytics.errors import InputError
+from analytics.estimation import band
 from analytics.ledger import qualified
 from market.kinds.base import Forecast, Policy
 from market.simulation.sample import Sample, numerical_decisions
+from market.simulation.stage import CROWD, STILL_WAITING
 
 _MOST_FORECASTS = 400
 
@@ -64,19 +66,16 @@ def timeline_table(sample: Sample, forecasts: list[Forecast]) -> pd.DataFrame:
     periods, half_width = len(stage.period_ends), estimates.half_width
     columns: dict[str, Any] = {"time": stage.period_ends}
     extras: dict[str, Any] = {}
-    for at, metric in enumerate(stage.first_layout.metrics[:-1]):
+    for at, metric in enumerate(stage.first_layout.reported):
         mean = columns[metric.name] = estimates.mean[:, at]
-        top = 1.0 if metric.fraction else np.inf
-        least = 0.0 if metric.fraction or (not (mean < 0).any() and not metric.scale) else -np.inf
-        extras[qualified(metric.name, "low")] = np.maximum(mean - half_width[:, at], least)
-        extras[qualified(metric.name, "high")] = np.minimum(
-            mean + half_width[:, at], np.maximum(top, mean)
-        )
+        low, high = band(mean, half_width[:, at], metric.bounds)
+        extras[qualified(metric.name, "low")], extras[qualified(metric.name, "high")] = low, high
         predicted = [each.predictions.get(metric.name) for each in forecasts]
         if any(predicted) and metric.bottom is not None:
             figures = [each.value if each else np.nan for each in predicted]
             extras[qualified(metric.name, "predicted")] = np.resize(figures, periods)
-    columns["present"] = estimates.mean[:, -1]
+    for name, internal in (("present", CROWD), ("still_waiting", STILL_WAITING)):
+        columns[name] = estimates.mean[:, stage.first_layout.columns[internal]]
     for key in numerical_decisions(stage.first_policy):
         values = np.full(periods, stage.first_policy[key])
         if key in sample.decisions:

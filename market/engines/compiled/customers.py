@@ -49,6 +49,8 @@ def create(floor: Floor, origin: int, now: float) -> int:
         clock.pause = True
     customer.stream, customer.number, customer.attempts = origin, clock.customers, 0
     customer.arrival, customer.started, customer.gives_up = now, math.nan, math.inf
+    customer.cohort, customer.present = clock.first_cohort + stream.cohort, True
+    customer.locked_out = False
     clock.customers += 1
     customer.work = draw(floor, origin, WORK) * stream.work
     customer.second_work = 0.0
@@ -75,6 +77,7 @@ def bring(floor: Floor, origin: int, now: float) -> int:
     stream.system_time -= now
     if stream.strategic and not draw(floor, origin, JOINING) < stream.join_probability:
         stream.balked += 1
+        floor.cohorts[floor.customers[who].cohort].balked += 1
         leave(floor, who, BALKED, now)
         return NONE
     return who
@@ -110,6 +113,7 @@ def be_refused(floor: Floor, who: int, now: float) -> None:
     customer = floor.customers[who]
     stream = floor.streams[customer.stream]
     stream.refused += 1
+    floor.cohorts[customer.cohort].refused += 1
     if stream.retry_rate:
         if not customer.orbiting:
             customer.orbiting = True
@@ -122,6 +126,7 @@ def be_refused(floor: Floor, who: int, now: float) -> None:
         leave_orbit(stream, customer, now)
         set_alarm(floor, who, math.inf)
     stream.rejected += 1
+    floor.cohorts[customer.cohort].rejected += 1
     refer(floor, stream.overflow, now)
     leave(floor, who, REJECTED, now)
 
@@ -130,6 +135,7 @@ def be_refused(floor: Floor, who: int, now: float) -> None:
 def wait_or_displace(floor: Floor, station: Record, who: int, now: float) -> int:
     """Join the queue. Return the server whose work that changes, or NONE."""
     customer = floor.customers[who]
+    customer.locked_out = not station.wanted
     enqueue(floor, station, who, now, False)
     if customer.gives_up != math.inf:
         set_alarm(floor, who, customer.gives_up)
@@ -137,7 +143,7 @@ def wait_or_displace(floor: Floor, station: Record, who: int, now: float) -> int
         slot = take_idle(floor, station)
         choose(floor, station, slot, now)
         return slot
-    if station.preemptive:
+    if station.preemptive and station.wanted:
         displaced = victim(floor, station, customer.lane)
         if displaced != NONE:
             slot = floor.customers[displaced].server
@@ -184,6 +190,7 @@ def attempt(floor: Floor, who: int, now: float) -> None:
         be_refused(floor, who, now)
         return
     stream.admitted += 1
+    floor.cohorts[customer.cohort].admitted += 1
     if customer.orbiting:
         stream.retried += 1
         leave_orbit(stream, customer, now)
@@ -214,6 +221,7 @@ def wake(floor: Floor, who: int, now: float) -> int:
         if floor.clock[0].discount_rate:
             stream.discounted_admitted -= discount(floor, now)
     stream.abandoned += 1
+    floor.cohorts[customer.cohort].abandoned += 1
     refer(floor, stream.overflow, now)
     leave(floor, who, ABANDONED, now)
     return NONE

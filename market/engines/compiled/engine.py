@@ -10,8 +10,8 @@ import numpy as np
 from numba.core import event
 
 from analytics.distributions import Floats
-from analytics.ledger import reading_width
-from market.engines.base import Bounds, Engine
+from analytics.ledger import COHORT_COUNTERS, reading_width
+from market.engines.base import Bounds, Engine, Present
 from market.engines.compiled import state
 from market.engines.compiled.entry import entry
 from market.engines.compiled.state import ARRIVAL, NONE, ORDER, PURPOSES, WORK, Floor
@@ -49,6 +49,7 @@ class CompiledEngine(Engine):
         self._servers = np.zeros(0, state.SERVER)
         self._customers = np.zeros(0, state.CUSTOMER)
         self._chains = np.zeros(0, state.CHAIN)
+        self._cohorts = np.zeros(0, state.COHORT)
         self._supply = Supply([stream.rate for stream in layout.streams])
         self._table: list[float] = []
         self._offsets: dict[tuple[float, ...], int] = {}
@@ -67,11 +68,12 @@ class CompiledEngine(Engine):
         self._clock["changed"] = True
         self.advance(_NO_MARKS)
 
-    def advance(self, marks: Floats) -> Floats:
+    def _advance(self, marks: Floats, first_cohorts: np.ndarray) -> Floats:
         width = reading_width(len(self._streams), len(self._facilities))
         readings = np.empty((len(marks), width))
         marks = np.array(marks, dtype=np.float64)
-        run, clock, arrays = entry(), self._clock[0], self._arrays()
+        first_cohorts = first_cohorts.astype(np.uint32)
+        run, clock, arrays = entry(), self._clock[0], self._arrays(first_cohorts)
         clock["mark"] = 0
         run(arrays, marks, readings)
         while clock["pause"]:
@@ -79,13 +81,28 @@ class CompiledEngine(Engine):
             clock["dry"] = clock["pause"] = 0
             if clock["free"] == NONE:
                 self._grow_pool()
-                arrays = self._arrays()
+                arrays = self._arrays(first_cohorts)
             self.check_cancelled()
             run(arrays, marks, readings)
         self.now, self.overloaded = float(clock["now"]), bool(clock["overloaded"])
         return readings
 
-    def _arrays(self) -> tuple[Any, ...]:
+    def _add_cohorts(self, rows: int) -> None:
+        if rows > len(self._cohorts):
+            self._cohorts = extended(self._cohorts, max(rows, 2 * len(self._cohorts)))
+
+    def _assign_cohorts(self, rows: Sequence[int]) -> None:
+        self._streams["cohort"] = rows
+
+    def _read_cohorts(self) -> Floats:
+        return np.column_stack([self._cohorts[name] for name in COHORT_COUNTERS])
+
+    def _present(self) -> Present:
+        here = np.flatnonzero(self._customers["present"])
+        fields = ("cohort", "stream", "arrival", "started")
+        return Present(*(self._customers[name][here] for name in fields))
+
+    def _arrays(self, first_cohorts: np.ndarray) -> tuple[Any, ...]:
         floor = Floor(
             clock=self._clock,
             streams=self._streams,
@@ -103,6 +120,8 @@ class CompiledEngine(Engine):
             group_sizes=self._group_sizes,
             histograms=self.histograms,
             records=self.records,
+            cohorts=self._cohorts,
+            first_cohorts=first_cohorts,
         )
         return tuple(floor)  # Numba works out a plain tuple's type far faster
 
@@ -144,11 +163,12 @@ class CompiledEngine(Engine):
     def _add_facilities(self, facilities: Sequence[Facility]) -> None:
         had = len(self._facilities)
         lanes = np.array([facility.discipline.lanes for facility in facilities[had:]], np.int64)
+        chains = 2 * lanes + 1
         self._facilities = extended(
             self._facilities,
             len(facilities),
             lanes=lanes,
-            first_chain=self._new_chains(2 * int(lanes.sum())) + 2 * (lanes.cumsum() - lanes),
+            first_chain=self._new_chains(int(chains.sum())) + chains.cumsum() - chains,
             idle=NONE,
             first_server=NONE,
             group=NONE,

@@ -18,7 +18,9 @@ def leave(floor: Floor, who: int, outcome: int, now: float) -> None:
     """End a visit, and give the customer's place back to the pool."""
     clock, customer = floor.clock[0], floor.customers[who]
     clock.present -= 1
+    customer.present = False
     floor.streams[customer.stream].system_time += now
+    floor.cohorts[customer.cohort].system_time += now - customer.arrival
     if customer.number < clock.recorded:
         floor.records[customer.number, 3] = now
         floor.records[customer.number, 4] = outcome
@@ -44,18 +46,30 @@ def send_onward(floor: Floor, origin: int, now: float) -> None:
 
 
 @kernel
+def note_duration(floor: Floor, who: int, duration: float, is_wait: bool) -> None:
+    """Count a wait or a sojourn against the deadline and in the histogram, if they are about it."""
+    customer = floor.customers[who]
+    stream = floor.streams[customer.stream]
+    if stream.deadline_on_wait == is_wait:
+        on_time = duration <= stream.deadline
+        stream.on_time += on_time
+        floor.cohorts[customer.cohort].on_time += on_time
+    if stream.histogram_of_wait == is_wait and stream.histogram != NONE:
+        bits = np.float64(duration).view(np.int64)
+        floor.histograms[stream.histogram, min(max((bits >> SHIFT) - OFFSET, 0), BINS - 1)] += 1
+
+
+@kernel
 def depart(floor: Floor, who: int, now: float) -> None:
     """Let a customer leave, served."""
     customer = floor.customers[who]
-    stream = floor.streams[customer.stream]
-    wait, sojourn = customer.started - customer.arrival, now - customer.arrival
+    stream, cohort = floor.streams[customer.stream], floor.cohorts[customer.cohort]
+    sojourn = now - customer.arrival
     stream.served += 1
-    stream.wait += wait
+    cohort.served += 1
     stream.sojourn += sojourn
-    stream.on_time += (wait if stream.deadline_on_wait else sojourn) <= stream.deadline
-    if stream.histogram != NONE:
-        bits = np.float64(wait if stream.histogram_of_wait else sojourn).view(np.int64)
-        floor.histograms[stream.histogram, min(max((bits >> SHIFT) - OFFSET, 0), BINS - 1)] += 1
+    cohort.sojourn += sojourn
+    note_duration(floor, who, sojourn, False)
     if floor.clock[0].discount_rate:
         stream.discounted_served += discount(floor, now)
     if stream.onward_count:

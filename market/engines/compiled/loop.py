@@ -74,6 +74,7 @@ def stream_counters(stream: Record, now: float) -> tuple[float, ...]:
         float(stream.admitted),
         float(stream.refused),
         float(stream.admitted - stream.retried),
+        float(stream.started),
         float(stream.on_time),
         stream.work_brought,
         stream.wait,
@@ -128,6 +129,7 @@ def advance(floor: Floor, marks: Floats, readings: Floats) -> None:
         take_up_changes(floor)
     while clock.mark < len(marks):
         if not clock.overloaded:
+            clock.first_cohort = floor.first_cohorts[clock.mark]
             run_until(floor, marks[clock.mark])
             if clock.pause:
                 return

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 
-from market.engines.compiled.exits import depart
+from market.engines.compiled.exits import depart, note_duration
 from market.engines.compiled.state import NONE, Floor, Record, kernel
 from market.engines.compiled.stations import (
     adjust,
     dequeue,
     enqueue,
+    open_doors,
     pick,
     refresh,
     serving,
@@ -41,15 +42,28 @@ def put_down(floor: Floor, station: Record, server: Record, now: float) -> int:
 
 
 @kernel
+def begin(floor: Floor, who: int, now: float) -> None:
+    """Start a customer's service for the first time, after which it no longer gives up."""
+    customer = floor.customers[who]
+    stream, cohort = floor.streams[customer.stream], floor.cohorts[customer.cohort]
+    customer.started, wait = now, now - customer.arrival
+    stream.started += 1
+    cohort.started += 1
+    stream.wait += wait
+    cohort.wait += wait
+    note_duration(floor, who, wait, True)
+    if customer.gives_up != math.inf:
+        set_alarm(floor, who, math.inf)
+    if customer.number < floor.clock[0].recorded:
+        floor.records[customer.number, 2] = now
+
+
+@kernel
 def serve(floor: Floor, station: Record, slot: int, who: int, now: float) -> None:
     """Start or resume a customer's first, or only, stage."""
     customer = floor.customers[who]
     if math.isnan(customer.started):
-        customer.started = now
-        if customer.gives_up != math.inf:
-            set_alarm(floor, who, math.inf)
-        if customer.number < floor.clock[0].recorded:
-            floor.records[customer.number, 2] = now
+        begin(floor, who, now)
     if station.preemptive:
         append(floor, serving(floor, station, customer.lane), who)
         customer.server = slot
@@ -153,6 +167,8 @@ def adopt(floor: Floor, where: int, now: float) -> None:
         station.group = station.next_group
     station.order = min(station.order + 0, station.orders - 1)
     adjust(floor, station, now)
+    if station.wanted:
+        open_doors(floor, station)
     station.idle = NONE
     slot = station.first_server
     while slot != NONE:

@@ -8,6 +8,8 @@ from typing import Any, NamedTuple, TypeVar
 import numba
 import numpy as np
 
+from analytics.ledger import COHORT_COUNTERS
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 Record = Any  # one element of a structured array, which Numba passes by reference
 
@@ -67,15 +69,15 @@ CLOCK = _record(
     _fields(
         floats="now discount_rate referred_at",
         integers="customers present retries crowd_limit retry_limit recorded mark",
-        links="free dry servers referred",
+        links="free dry servers referred first_cohort",
         flags="overloaded pause changed",
     )
 )
 STREAM = _record(
     _fields(
         floats="work deadline work_brought wait sojourn system_time queue_time",
-        integers="arrived served admitted on_time",
-        links="in_queue facility group lane histogram onward_count",
+        integers="arrived served admitted started on_time",
+        links="in_queue facility group lane histogram onward_count cohort",
         flags="strategic two_stages impatient deadline_on_wait histogram_of_wait changed",
     ),
     _fields(
@@ -112,10 +114,11 @@ CUSTOMER = _record(
     _fields(
         floats="arrival entered started work second_work gives_up",
         integers="number attempts",
-        links="stream facility lane server before after",
-        flags="orbiting",
+        links="stream facility lane server before after cohort",
+        flags="present orbiting locked_out",
     )
 )
+COHORT = _record(_fields(floats=" ".join(COHORT_COUNTERS)))
 CHAIN = _record(_fields(links="head tail"))
 SOURCE = _record(_fields(links="at end"))
 NODE = _record(_fields(integers="time key"))
@@ -126,7 +129,8 @@ class Floor(NamedTuple):
 
     Attributes:
         chains: Linked lists of customers: a facility's lanes, those in service from each lane,
-            and a server's batch.
+            those who came while it was closed, and a server's batch.
+        first_cohorts: For each mark, the first row of ``cohorts`` for those who arrive before it.
         sources: Where each source stands in ``draws``.
         dry: The sources that have run out.
         tables: Speeds, costs, ranks and rates, to which facilities hold offsets.
@@ -151,3 +155,5 @@ class Floor(NamedTuple):
     group_sizes: Any
     histograms: Any
     records: Any
+    cohorts: Any
+    first_cohorts: Any

@@ -15,15 +15,34 @@ def discount(floor: Floor, now: float) -> float:
 
 
 @kernel
+def line_of(floor: Floor, station: Record, customer: Record) -> Record:
+    """Return the list in which a customer waits: its lane, or that of those who are locked out."""
+    place = station.lanes + station.lanes if customer.locked_out else customer.lane
+    return floor.chains[station.first_chain + place]
+
+
+@kernel
+def open_doors(floor: Floor, station: Record) -> None:
+    """Let those who came while the facility was closed join their lanes."""
+    outside = floor.chains[station.first_chain + station.lanes + station.lanes]
+    while outside.head != NONE:
+        who = outside.head
+        unlink(floor, outside, who)
+        floor.customers[who].locked_out = False
+        append(floor, line_of(floor, station, floor.customers[who]), who)
+        station.waiting += 1
+
+
+@kernel
 def enqueue(floor: Floor, station: Record, who: int, now: float, at_head: bool) -> None:
-    """Let a customer wait in its lane."""
+    """Let a customer wait in its lane, or outside if it is locked out."""
     customer = floor.customers[who]
-    lane = floor.chains[station.first_chain + customer.lane]
+    lane = line_of(floor, station, customer)
     if at_head:
         prepend(floor, lane, who)
     else:
         append(floor, lane, who)
-    station.waiting += 1
+    station.waiting += not customer.locked_out
     stream = floor.streams[customer.stream]
     stream.in_queue += 1
     stream.queue_time -= now
@@ -31,10 +50,10 @@ def enqueue(floor: Floor, station: Record, who: int, now: float, at_head: bool) 
 
 @kernel
 def dequeue(floor: Floor, station: Record, who: int, now: float) -> None:
-    """Take a customer out of its lane."""
+    """Take a customer out of its lane, or from outside."""
     customer = floor.customers[who]
-    unlink(floor, floor.chains[station.first_chain + customer.lane], who)
-    station.waiting -= 1
+    unlink(floor, line_of(floor, station, customer), who)
+    station.waiting -= not customer.locked_out
     stream = floor.streams[customer.stream]
     stream.in_queue -= 1
     stream.queue_time += now

@@ -45,14 +45,18 @@ class Marketplace(Kind[Market, Held]):
         ),
         "utilization": ("share of time", "How much of their time the servers work."),
         "throughput": ("customers per time", "Customers who are served."),
-        "wait": ("time", "From a served customer's arrival to the start of its service."),
+        "wait": ("time", "From arrival to the start of service, of those whose service began."),
         "sojourn": ("time", "From a served customer's arrival to its departure."),
         "mean_in_system": ("customers", "Customers present: in orbit, waiting or in service."),
         "acceptance": ("share of attempts", "Attempts that are admitted."),
         "abandonment": ("share of customers", "Joiners who give up."),
+        "on_time": (
+            "share of customers",
+            "Of all who came and did not balk, those served with the deadline met.",
+        ),
         "service_level": (
             "share",
-            "Served customers whose wait met the deadline; 1 if there is none.",
+            "Of the served alone, those whose wait met the deadline; 1 if there is none.",
         ),
         "customer_utility": ("money", "A joiner's value less price and waiting cost."),
     }

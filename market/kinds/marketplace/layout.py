@@ -10,7 +10,19 @@ from typing import Any
 import numpy as np
 
 from analytics.distributions import Distribution
-from analytics.ledger import Metric, Payment, Tally, count, income, total
+from analytics.ledger import (
+    Metric,
+    Payment,
+    Tally,
+    abandonment_share,
+    count,
+    customer_share,
+    income,
+    joined,
+    mean_sojourn,
+    mean_wait,
+    past_waiting,
+)
 from market.kinds.base import Policy, change_costs
 from market.kinds.marketplace.parts import Links, Part
 from market.kinds.marketplace.schema import FacilityRow, Market, StreamRow
@@ -63,7 +75,7 @@ def lay_out(world: Market, policy: Policy) -> Layout:
         _joined(layouts, "facilities"),
         _joined(layouts, "payments"),
         (
-            Metric("profit", profit, scale=0.1 * turnover, shown=bool(profit.terms)),
+            Metric("profit", profit, scale=0.1 * turnover, signed=True, shown=bool(profit.terms)),
             *_joined(layouts, "metrics"),
         ),
         _joined(layouts, "histograms"),
@@ -284,9 +296,7 @@ def _metrics(world: Market, payments: tuple[Payment, ...]) -> tuple[Metric, ...]
             fraction=True,
             shown=len(facilities) > 1,
         ),
-        Metric(
-            "wait", count("wait", streams), count("served", streams), short, shown=len(streams) > 1
-        ),
+        mean_wait("wait", streams, short, shown=len(streams) > 1),
     ]
     for at, facility in enumerate(world.facilities):
         busy, staffed = count("busy_time", at), count("staffed_time", at)
@@ -298,40 +308,33 @@ def _metrics(world: Market, payments: tuple[Payment, ...]) -> tuple[Metric, ...]
         if row.admit_below < math.inf
     }
     for at, row in enumerate(world.streams):
-        name, served = row.name, count("served", at)
-        joined = count("arrived", at) - count("balked", at)
-        refusable = row.group is not None or name in limited
-        attempts = total(count(counter, at) for counter in ("admitted", "refused"))
+        name, refusable = row.name, row.group is not None or row.name in limited
+        attempts = count("admitted", at) + count("refused", at)
+        on_time, overdue, timed = (
+            count("on_time", at),
+            count("overdue", at),
+            row.deadline is not None,
+        )
         metrics += [
-            Metric(f"throughput.{name}", served),
-            Metric(f"wait.{name}", count("wait", at), served, short),
-            Metric(f"sojourn.{name}", count("sojourn", at), served),
+            Metric(f"throughput.{name}", count("served", at)),
+            mean_wait(f"wait.{name}", at, short),
+            mean_sojourn(f"sojourn.{name}", at),
             Metric(f"mean_in_system.{name}", count("system_time", at), scale=0.05),
-            Metric(
-                f"acceptance.{name}",
-                count("admitted", at),
-                attempts,
-                fraction=True,
-                shown=refusable,
-            ),
-            Metric(
-                f"abandonment.{name}",
-                count("abandoned", at),
-                joined,
-                fraction=True,
-                shown=row.patience is not None,
-            ),
-            Metric(
-                f"service_level.{name}",
-                count("on_time", at),
-                served,
-                fraction=True,
-                shown=row.deadline is not None,
-            ),
+            customer_share(f"acceptance.{name}", count("admitted", at), attempts, refusable),
+            abandonment_share(f"abandonment.{name}", at, shown=row.patience is not None),
+            customer_share(f"on_time.{name}", on_time, past_waiting(at) + overdue, timed),
+            customer_share(f"service_level.{name}", on_time, count("started", at) + overdue, timed),
         ]
         if row.value is not None:
             utility = income(payments, f"{name} customers")
             metrics.append(
-                Metric(f"customer_utility.{name}", utility, joined, scale=0.5 * row.value)
+                Metric(
+                    f"customer_utility.{name}",
+                    utility,
+                    joined(at),
+                    0.5 * row.value,
+                    signed=True,
+                    by_arrival=True,
+                )
             )
     return tuple(metrics)

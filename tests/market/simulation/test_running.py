@@ -161,7 +161,7 @@ def test_records_tell_the_same_story_as_the_counts():
     calls = records[records["stream"] == "calls"]
     served = calls[calls["outcome"] == "served"]
     assert (len(calls), len(served)) == tuple(streams.loc["calls", ["arrived", "served"]])
-    assert np.mean(served["start"] - served["arrival"]) == pytest.approx(
+    assert np.nanmean(calls["start"] - calls["arrival"]) == pytest.approx(
         streams.loc["calls", "mean_wait"]
     )
 

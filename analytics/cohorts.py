@@ -1,0 +1,111 @@
+"""Metrics by period of arrival.
+
+A *cohort* is the customers who arrived in one period, from streams that the metrics treat alike.
+Whatever later happens to a customer is added to its cohort's row of counters. Memory therefore
+grows with the periods and the metrics, and not with the customers.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from analytics.distributions import Floats
+from analytics.ledger import COHORT_COUNTERS, Gauge, Metric, Tally, joined
+
+
+class CohortGauge:
+    """Sorts streams into cohorts, and reads the metrics off one period's rows.
+
+    Attributes:
+        rows: For each stream, which of a period's rows takes its customers.
+        size: How many rows a period has.
+        metrics: How many metrics there are. One that does not go by arrival reads as zero.
+    """
+
+    def __init__(self, metrics: Sequence[Metric], streams: int) -> None:
+        self._source = [each for each in metrics if each.by_arrival], streams
+        self._columns = [at for at, each in enumerate(metrics) if each.by_arrival]
+        self.metrics = len(metrics)
+        tallies = [tally for each in self._source[0] for tally in _tallies(each)]
+        uses: list[list[tuple[int, str, float]]] = [[] for _ in range(streams)]
+        for at, tally in enumerate(tallies):
+            for counter, rows, weight in tally.terms:
+                for row in rows:
+                    uses[row].append((at, counter, weight))
+        self._alike: dict[tuple[tuple[int, str, float], ...], int] = {}
+        self.rows = [self._alike.setdefault(tuple(each), len(self._alike)) for each in uses]
+        self.size = max(len(self._alike), 1)
+        terms: list[list[tuple[str, Sequence[int], float]]] = [[] for _ in tallies]
+        for shared, row in self._alike.items():
+            for at, counter, weight in shared:
+                terms[at].append((counter, (row,), weight))
+        places = {name: (at, len(COHORT_COUNTERS)) for at, name in enumerate(COHORT_COUNTERS)}
+        self._gauge = Gauge([Tally(tuple(each)) for each in terms], places)
+
+    def serves(self, metrics: Sequence[Metric], streams: int) -> bool:
+        """Return whether it would be built just the same from these."""
+        return self._source == ([each for each in metrics if each.by_arrival], streams)
+
+    def reads_like(self, other: CohortGauge) -> bool:
+        """Return whether a row means the same to both."""
+        return self is other or self._alike == other._alike
+
+    def __call__(self, rows: Floats) -> Floats:
+        """Return each metric's numerator, denominator and joiners: shape (period, 3, metric)."""
+        values = self._gauge(rows.reshape(-1, self.size * len(COHORT_COUNTERS)))
+        sums = np.zeros((len(values), 3, self.metrics))
+        sums[:, :, self._columns] = values.reshape(len(values), len(self._columns), 3).transpose(
+            0, 2, 1
+        )
+        return sums
+
+
+def _tallies(metric: Metric) -> tuple[Tally, Tally, Tally]:
+    streams = sorted({row for _, rows, _ in metric.top.terms for row in rows})
+    return metric.top, metric.bottom or Tally(), joined(streams)
+
+
+@dataclass
+class _Stretch:
+    """Consecutive periods whose rows lie side by side, and are read by one gauge."""
+
+    gauge: CohortGauge
+    first_row: int
+    first_period: int
+    periods: int = 0
+
+    @property
+    def end_row(self) -> int:
+        return self.first_row + self.periods * self.gauge.size
+
+
+class Cohorts:
+    """Which rows of an engine's table belong to which period of arrival."""
+
+    def __init__(self, gauge: CohortGauge) -> None:
+        self.gauge = gauge
+        self._stretches: list[_Stretch] = []
+
+    @property
+    def rows(self) -> int:
+        """How many rows are in use."""
+        return self._stretches[-1].end_row if self._stretches else 0
+
+    def first_rows(self, periods: np.ndarray) -> np.ndarray:
+        """Return the first row for the arrivals of each of ``periods``, which never decrease."""
+        if not (self._stretches and self._stretches[-1].gauge.reads_like(self.gauge)):
+            self._stretches.append(_Stretch(self.gauge, self.rows, int(periods[0])))
+        stretch = self._stretches[-1]
+        stretch.periods = int(periods[-1]) + 1 - stretch.first_period
+        return stretch.first_row + (periods - stretch.first_period) * self.gauge.size
+
+    def sums(self, table: Floats, periods: int) -> Floats:
+        """Return what `CohortGauge` reads off an engine's table, for the first ``periods``."""
+        sums = np.zeros((periods, 3, self.gauge.metrics))
+        for stretch in self._stretches:
+            part = sums[stretch.first_period :][: stretch.periods]
+            part += stretch.gauge(table[stretch.first_row : stretch.end_row])[: len(part)]
+        return sums
