@@ -34,11 +34,15 @@ class Profile:
 
     def integral(self, time: float) -> float:
         """Return the integral from zero to ``time``."""
-        if time >= self._knots[-1]:
-            return float(self._before[-1] + self._last * (time - self._knots[-1]))
-        piece = np.searchsorted(self._knots, time, "right") - 1
-        part = (time - self._knots[piece]) / self._widths[piece]
-        return float(self._before[piece] + part * _horner(self._area[:, piece], part))
+        return float(self.integrals(np.array([time]))[0])
+
+    def integrals(self, times: Floats) -> Floats:
+        """Return the integral from zero to each of ``times``."""
+        piece = np.minimum(np.searchsorted(self._knots, times, "right"), len(self._widths)) - 1
+        part = np.minimum((times - self._knots[piece]) / self._widths[piece], 1.0)
+        inside = self._before[piece] + part * _horner(self._area[:, piece], part)
+        beyond = times - self._knots[-1]
+        return np.where(beyond >= 0, self._before[-1] + self._last * beyond, inside)
 
     def invert(self, areas: Floats) -> Floats:
         """Return the times at which the integral reaches ``areas``; infinity if it never does."""

@@ -33,6 +33,7 @@ class Evidence:
         scale: The least size against which the width of the interval is judged.
         events: How many events one observation rests on.
         fraction: Whether the metric lies between 0 and 1.
+        bounds: The least and the most that it can be.
         lumpy: Whether many observations are the same, so that the error is not reliable.
         settled: Whether the run was long against the market's memory.
         firm: Whether it is fit to refute: well settled, and resting on no handful of customers.
@@ -44,6 +45,7 @@ class Evidence:
     scale: float = 0.0
     events: float = math.inf
     fraction: bool = False
+    bounds: tuple[float, float] = (0.0, math.inf)
     lumpy: bool = False
     settled: bool = True
     firm: bool = True

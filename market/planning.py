@@ -8,9 +8,21 @@ from analytics.errors import InputError
 from analytics.threads import one_thread
 from market.kinds.base import Forecast, Plan, Policy, shown
 from market.results.solution import Solution
-from market.results.wording import as_clause, label, number
+from market.results.wording import as_clause, label, listed, number
 from market.scenario.messages import suggest
-from market.scenario.scenario import Scenario, Source, blame, kind_of, load, moves, reading_warnings
+from market.scenario.promises import Promise
+from market.scenario.scenario import (
+    Scenario,
+    Source,
+    blame,
+    kind_of,
+    load,
+    moves,
+    promises_of,
+    reading_warnings,
+)
+from market.simulation.promises import loss_warnings, relative_miss
+from policies.load import Load, steady_fluid
 
 
 def lived_policy(scenario: Scenario, plan: Plan) -> Policy:
@@ -29,6 +41,18 @@ def lived_policy(scenario: Scenario, plan: Plan) -> Policy:
             if names[promise.metric].fraction and promise.limit > 1:
                 raise InputError(f"promises: {promise.metric} is a share. Write 70% as 0.7.")
     return policy
+
+
+def excess_work(load: Load) -> str | None:
+    """Return where patient customers bring more work than can be done, if they do anywhere."""
+    fluid = steady_fluid(load)
+    if not fluid.overloaded.any():
+        return None
+    at = int(((fluid.backlog + 1) * fluid.overloaded)[0].argmax())
+    return (
+        f"at {load.names[at]}, the work of customers who never leave unserved, "
+        f"{fluid.work[0, at]:.6g}, must be below the capacity, {fluid.capacity[0, at]:.6g}"
+    )
 
 
 def plan_summary(
@@ -62,6 +86,23 @@ def opening(summary: dict[str, Any]) -> str:
     return f"{summary['instruction']}{because}"
 
 
+def _promise_warnings(
+    promises: list[Promise], broken: list[str], figures: dict[str, float]
+) -> list[str]:
+    warnings = loss_warnings(promises, figures)
+    if broken:
+        warnings.append(
+            f"Theory expects this plan to break the promise of {listed(broken)}. market optimize "
+            "looks for one that keeps it."
+        )
+    if unknown := [str(each) for each in promises if each.metric not in figures]:
+        warnings.append(
+            f"Theory cannot say whether this plan keeps the promise of {listed(unknown)}. market "
+            "run finds out."
+        )
+    return warnings
+
+
 def solve(scenario: Source) -> Solution:
     """Find the best policy for ``[market]``, and predict what it does in ``[actual]``.
 
@@ -74,6 +115,10 @@ def solve(scenario: Source) -> Solution:
         plan = kind.solve(scenario.market, scenario.policy)
         policy = lived_policy(scenario, plan)
         forecast = kind.predict(scenario.actual, policy)
+        if why := not forecast.unstable and excess_work(
+            Load(kind.lay_out(scenario.actual, policy))
+        ):
+            forecast = Forecast(unstable=why)
         summary = plan_summary(scenario, plan, policy, forecast)
     found = forecast.predictions
     summary["predictions"] = figures = {name: each.value for name, each in found.items()}
@@ -81,16 +126,18 @@ def solve(scenario: Source) -> Solution:
     summary["alternative"] = forecast.alternative or None
     summary["alternatives"] = {name: each.value for name, each in forecast.alternatives.items()}
     summary["tables"] = kind.tables(Plan(policy, summary["details"]), figures)
-    summary["warnings"] += [
-        f"Theory expects this plan to break the promise of {each}. market optimize looks for one "
-        "that keeps it."
-        for each in scenario.promises
-        if each.metric in figures and each.excess(figures[each.metric]) > 0
+    promises = [] if forecast.unstable else promises_of(scenario, scenario.actual, policy)
+    broken = [
+        str(each)
+        for each in promises
+        if each.metric in figures and relative_miss(each, figures[each.metric]) > 0
     ]
+    summary["warnings"] += _promise_warnings(promises, broken, figures)
+    but = f", and to break the promise of {listed(broken, 2)}" if broken else ""
     objective = summary["objective"]
     if objective in figures:
         expected = f"{label(objective).lower()} of {number(figures[objective])}"
-        summary["summary"] = f"{opening(summary)}: theory expects a {expected}."
+        summary["summary"] = f"{opening(summary)}: theory expects a {expected}{but}."
     elif forecast.unstable:
         summary["summary"] = without_steady_state(summary)
     else:

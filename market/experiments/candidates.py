@@ -6,17 +6,20 @@ from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from market.experiments.batches import Outcome
+from market.experiments.caveats import free_waits
 from market.experiments.factors import Factor, bend
 from market.experiments.study import rival_policy
 from market.experiments.trial import Effort, Trial, answered, by_simulation, by_theory
 from market.kinds.base import Plan, Policy, shown
-from market.scenario.scenario import Scenario, kind_of, load, promises_of
+from market.scenario.scenario import Scenario, kind_of, load, moves, promises_of
+from market.simulation.assessment import overload_in_words
+from market.simulation.promises import PromiseVerdict, judge_figure, loss_warnings, relative_miss
 
 # A candidate is the settings that hold its decisions, the rest being solved; or one of these.
 PLAN, RIVAL = "plan", "rival"
 Candidate = str | dict[str, Any]
 
-_ROUNDING = 1e-7
+_NO_FIGURE, _IN_DOUBT = 1e6, 1e7  # shortfalls that rank behind any that is measured
 
 
 @dataclass(frozen=True)
@@ -58,14 +61,11 @@ def compete(contest: Contest, case: dict[str, Any]) -> Outcome:
     if trial.unstable:
         return {"status": "unstable", "reason": trial.unstable, "policy": shown(policy)}
     kind = kind_of(world)
-    # Exact theory settles a promise where it can, so that noise lets no policy past a limit.
-    known = replace(
-        trial,
-        figures=trial.figures | exact.figures,
-        margins=trial.margins | dict.fromkeys(exact.figures, 0.0),
-    )
-    promises = promises_of(world, world.actual, trial.policy)
-    broken = [str(each) for each in promises if known.miss(each, 1) > _ROUNDING]
+    verdicts, shortfall = _promises(world, trial, exact.figures)
+    broken = [str(each.promise) for each in verdicts if each.status in ("broken", "unknown")]
+    if candidate == PLAN and not broken:  # only a plan that is not proved wrong is given the doubt
+        shortfall = 0.0
+    spells = trial.assessment.spells
     return {
         "status": "ok",
         "policy": shown(trial.policy),
@@ -76,11 +76,34 @@ def compete(contest: Contest, case: dict[str, Any]) -> Outcome:
         "units": trial.units,
         "figures": trial.figures,
         "margins": trial.margins,
+        "doubt": exact.doubt,
         "broken": broken,
-        "shortfall": _shortfall(known, promises, 1 if candidate == PLAN and not broken else -1),
+        "unclear": [str(each.promise) for each in verdicts if each.status == "unclear"],
+        "shortfall": min(shortfall, _NO_FIGURE) + _IN_DOUBT * bool(exact.doubt),
+        "peaks": overload_in_words(spells) if spells else None,
+        "losses": trial.assessment.losses,
+        "warnings": [
+            *loss_warnings([each.promise for each in verdicts], trial.figures),
+            *free_waits(world, trial.policy, trial.figures),
+        ],
     }
 
 
-def _shortfall(trial: Trial, promises: list[Any], doubt: int) -> float:
-    """Return by how much promises are missed. Only a plan not proved wrong is given the doubt."""
-    return sum(max(trial.miss(each, doubt) - _ROUNDING, 0.0) for each in promises)
+def _promises(
+    world: Scenario, trial: Trial, exact: dict[str, float]
+) -> tuple[list[PromiseVerdict], float]:
+    """Return the verdicts, and by how much the promises are not shown to be kept.
+
+    At rest, exact theory settles a promise where it can, and elsewhere the whole interval must
+    keep it. In a market that moves, the figure of every period must.
+    """
+    if moves(world):
+        verdicts = trial.assessment.promises
+        return verdicts, sum(each.shortfall for each in verdicts)
+    figures, margins = trial.figures | exact, trial.margins | dict.fromkeys(exact, 0.0)
+    found = [
+        (each, figures[each.metric], margins[each.metric])
+        for each in promises_of(world, world.actual, trial.policy)
+    ]
+    misses = [relative_miss(each, figure, -margin) for each, figure, margin in found]
+    return [judge_figure(*each) for each in found], sum(max(each, 0.0) for each in misses)

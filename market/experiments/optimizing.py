@@ -14,20 +14,30 @@ import numpy as np
 import pandas as pd
 
 from analytics.errors import InputError
-from analytics.estimation import paired_difference
 from analytics.threads import one_thread
 from market.experiments.candidates import PLAN, RIVAL, Contest
+from market.experiments.caveats import held_fixed, range_ends
+from market.experiments.confirmation import Confirmation, confirm, exact_gain, fault, gain
 from market.experiments.designs import Span, read_axis
 from market.experiments.factors import Factor, find_factors
 from market.experiments.lab import Lab, conduct
-from market.experiments.search import MOST_CANDIDATES, Entrant, Search, regrets, standing, tops
+from market.experiments.search import MOST_CANDIDATES, Entrant, Search, regrets
 from market.experiments.study import measure, unpinned
 from market.experiments.trial import answered, as_it_is
-from market.kinds.base import shown
+from market.kinds.base import Plan, shown
 from market.planning import lived_policy
-from market.results.optimization import Optimization, in_words
-from market.results.wording import text
-from market.scenario.scenario import Scenario, Source, blame, kind_of, load, reading_warnings
+from market.results.optimization import THEORY, Optimization, in_words
+from market.results.wording import listed, text
+from market.scenario.document import get_key
+from market.scenario.scenario import (
+    Scenario,
+    Source,
+    blame,
+    kind_of,
+    load,
+    reading_warnings,
+    written,
+)
 
 # In multiples of stress.customers: for one candidate in one world, and for the confirmation.
 _SEARCH, _ROBUST_SEARCH, _CONFIRMATION = 20, 1, 8
@@ -141,27 +151,21 @@ def _optimize(
     customers = world.stress.customers * (_ROBUST_SEARCH if robust else _SEARCH)
     search = Search(lab, contest, worlds, choices, customers)
     if not (choices or search.free({})):
+        cure = "Give a facility a server_cost, or name a key with --vary."
+        if search.fixed:
+            cure = f"[[changes]] move {listed(list(search.fixed))}. Name another key with --vary."
         with blame(scenario):
-            raise InputError(
-                "there is no decision to search. Give a facility a server_cost, or name a key "
-                "with --vary."
-            )
-    leader = search.run()
+            raise InputError(f"there is no decision to search. {cure}")
+    search.run()
     fresh = (world.run.seed + _FRESH) % 2**63
-    finalists = [PLAN, leader.candidate, *[RIVAL] * robust]
-    plan, challenger, *marks = search.enter(
-        finalists, fresh, customers * (_CONFIRMATION / 2 if robust else _CONFIRMATION)
-    )
-    if challenger.outcomes[0]["status"] != "ok" and plan.outcomes[0]["status"] == "ok":
-        challenger = plan  # the search's best only got by through luck
-    if challenger.outcomes[0]["status"] != "ok":
-        raise InputError(f"no policy that was tried copes: {challenger.outcomes[0]['reason']}")
-    summary = _verdict(plan, challenger, tops([plan, challenger, *marks]))
-    kind = kind_of(world)
-    summary |= {
+    with blame(scenario):
+        found = confirm(search, fresh, customers * _CONFIRMATION / (2 if robust else 1))
+    kind, chosen = kind_of(world), found.winner.outcomes[0]
+    summary = _verdict(found) | {
         "kind": scenario.kind,
         "objective": kind.objective(world.actual),
         "minimises": kind.minimises(world.actual),
+        "baseline": _baseline(scenario, contest.plan),
         "robust": robust,
         "worlds": len(worlds),
         "candidates": len(search.tried) - 1,
@@ -172,46 +176,29 @@ def _optimize(
             if each.shown
         ],
     }
-    summary["warnings"] = _warnings(scenario, summary)
+    summary["caveats"] = [
+        *filter(None, [chosen["peaks"]]),
+        *held_fixed(world, choices),
+        *(f"{each}, and demand is held fixed however they fare" for each in chosen["losses"]),
+    ]
+    summary["warnings"] = _warnings(scenario, search, summary) + chosen["warnings"]
     summary["summary"] = in_words(summary)
-    return Optimization(scenario, summary, {"candidates": _table(search, leader, summary)})
+    return Optimization(scenario, summary, {"candidates": _table(search, found, summary)})
 
 
-def _gain(plan: Entrant, challenger: Entrant) -> dict[str, float]:
-    """Return the paired difference in the unbent world."""
-    old, new = plan.outcomes[0], challenger.outcomes[0]
-    if old["status"] != "ok":
-        return dict.fromkeys(_NO_GAIN, math.inf)
-    return paired_difference(np.array(new["units"]), np.array(old["units"]))
+def _baseline(scenario: Scenario, plan: Plan) -> str:
+    """Return what to call the policy from which the search sets out."""
+    if scenario.adapt.operator != "fixed":
+        return "the replanning operator's policy"
+    levers, held = kind_of(scenario).levers(scenario.market, plan.policy), written(scenario)
+    solved = [each.decision in plan.policy and get_key(held, each.key) is None for each in levers]
+    return THEORY if any(solved) else "the policy as given"
 
 
-def _verdict(plan: Entrant, challenger: Entrant, best: list[float]) -> dict[str, Any]:
-    """Decide between the two on the fresh seeds, and say on what ground."""
-    old, new, gain = plan.outcomes[0], challenger.outcomes[0], _gain(plan, challenger)
-    if old["status"] != "ok":
-        ground = "overload"
-    elif challenger.candidate == PLAN or (new["policy"], new["score"]) == (
-        old["policy"],
-        old["score"],
-    ):
-        ground = "none found"
-    elif old["broken"] or new["broken"]:
-        ground = (
-            "promises"
-            if new["shortfall"] < old["shortfall"] or not new["broken"]
-            else "not confirmed"
-        )
-    elif len(best) > 1:
-        ground = (
-            "regret"
-            if standing(challenger, best)[1:] < standing(plan, best)[1:]
-            else "not confirmed"
-        )
-    else:
-        ground = "gain" if gain["ci_low"] > 0 else "not confirmed"
-    adopted = ground not in ("none found", "not confirmed")
-    winner = challenger if adopted else plan
-    chosen = winner.outcomes[0]
+def _verdict(found: Confirmation) -> dict[str, Any]:
+    """Return the advice, and what the fresh seeds showed of it and of the plan."""
+    plan, winner = found.plan, found.winner
+    old, chosen, adopted = plan.outcomes[0], winner.outcomes[0], winner is not plan
 
     def figures(outcome: dict[str, Any]) -> dict[str, Any]:
         margins = outcome.get("margins", {})
@@ -220,58 +207,75 @@ def _verdict(plan: Entrant, challenger: Entrant, best: list[float]) -> dict[str,
             for name, mean in shown(outcome.get("figures", {})).items()
         }
 
+    rejected = [
+        {"policy": each.outcomes[0].get("policy", {}), "gain": gain(plan, each), "reason": why}
+        for each, why in found.rejected
+    ]
     return {
         "policy": chosen["policy"],
         "paper_policy": old.get("policy", {}),
-        "gain": gain if adopted else _NO_GAIN,
-        "ground": ground,
+        "gain": gain(plan, winner) if adopted else _NO_GAIN,
+        "exact_gain": exact_gain(plan, winner),
+        "ground": found.ground,
         "instruction": chosen["instruction"],
         "settings": winner.candidate if adopted else {},
-        "challenger": {"policy": new["policy"], "gain": gain}
-        if ground == "not confirmed"
-        else None,
+        "challenger": rejected[0] if found.ground == "not confirmed" else None,
+        "rejected": rejected,
         "metrics": figures(chosen),
         "paper_metrics": figures(old),
         "broken_promises": chosen["broken"],
+        "unclear_promises": chosen["unclear"],
         "paper_broken_promises": old.get("broken", []),
-        "worst_regret": _worst(winner, best),
-        "paper_worst_regret": _worst(plan, best),
+        "paper_fault": fault(old),
+        "worst_regret": _worst(winner, found.best),
+        "paper_worst_regret": _worst(plan, found.best),
     }
 
 
 def _worst(entrant: Entrant, best: list[float]) -> dict[str, float] | None:
+    if len(best) == 1:
+        return None
     found = regrets(entrant, best)
     finite = [each for each in found if each < math.inf]
-    return (
-        {
-            "where_it_copes": max(finite, default=math.nan),
-            "overloaded_worlds": len(found) - len(finite),
-        }
-        if len(best) > 1
-        else None
-    )
+    return {
+        "where_it_copes": max(finite, default=math.nan),
+        "overloaded_worlds": len(found) - len(finite),
+    }
 
 
-def _warnings(scenario: Scenario, summary: dict[str, Any]) -> list[str]:
+def _warnings(scenario: Scenario, search: Search, summary: dict[str, Any]) -> list[str]:
     warnings = list(reading_warnings(scenario))
     if summary["broken_promises"]:
         warnings.append(
             f"No policy that was tried keeps every promise. This one comes nearest, and still "
             f"breaks {text(summary['broken_promises'], 4)}."
         )
-    if summary["candidates"] >= MOST_CANDIDATES - 1:
+    if summary["unclear_promises"]:
         warnings.append(
-            f"The search stopped at its limit of {MOST_CANDIDATES} policies. Hold some decisions "
-            "in "
+            f"This policy is at the limit of {text(summary['unclear_promises'], 4)}: it misses by "
+            "less than chance explains. Raise stress.customers to tell."
+        )
+    if len(search.tried) >= search.limit:
+        warnings.append(
+            f"The search stopped at its limit of {search.limit} policies. Hold some decisions in "
             "[policy] to search the others more closely."
         )
-    return warnings
+    if search.fixed:
+        warnings.append(
+            f"{listed(list(search.fixed))} was not searched, since [[changes]] move it."
+        )
+    held = [key for key in summary["settings"] if key not in search.choices]
+    if held and scenario.adapt.operator != "fixed":
+        warnings.append(
+            f"The advice holds {listed(held)} throughout, so the operator does not replan it."
+        )
+    return warnings + range_ends(search.choices, summary["settings"])
 
 
-def _table(search: Search, leader: Entrant, summary: dict[str, Any]) -> pd.DataFrame:
+def _table(search: Search, found: Confirmation, summary: dict[str, Any]) -> pd.DataFrame:
     """Return a row for each policy of the search, in the order in which they were tried."""
     entrants = [each for each in search.entrants if each.candidate != RIVAL]
-    best, objective, rows = tops(search.entrants), summary["objective"], []
+    objective, rows = summary["objective"], []
     for each in entrants:
         base = each.outcomes[0]
         settings = (
@@ -281,24 +285,28 @@ def _table(search: Search, leader: Entrant, summary: dict[str, Any]) -> pd.DataF
         mean, margin = (
             base.get(name, {}).get(objective, math.nan) for name in ("figures", "margins")
         )
+        role = "best" if each.candidate == found.winner.candidate else "tried"
+        failed = [why for one, why in found.rejected if one.candidate == each.candidate]
+        worst = max(regrets(each, search.best_scores), default=math.inf)
         rows.append(
-            {"role": "theory" if each.candidate == PLAN else "best" if each is leader else "tried"}
+            {"role": "theory" if each.candidate == PLAN else role}
             | {
                 key: value if isinstance(value, int | float) else text(value, 10**6)
                 for key, value in settings.items()
             }
             | {
-                "status": base["status"],
+                "status": "unclear" if base.get("doubt") else base["status"],
                 "mean": mean,
                 "ci_low": mean - margin,
                 "ci_high": mean + margin,
+                "keeps_promises": base["status"] == "ok"
+                and not (base["broken"] or base["unclear"]),
             }
-            | {"keeps_promises": base["status"] == "ok" and not base["shortfall"]}
-            | (
-                {"worst_regret": max(regrets(each, best), default=math.inf)}
-                if summary["robust"]
-                else {}
-            )
-            | {"reason": base.get("reason", "")}
+            | ({"worst_regret": worst} if summary["robust"] else {})
+            | {
+                "reason": f"on fresh seeds {failed[0]}"
+                if failed
+                else base.get("reason") or fault(base) or ""
+            }
         )
     return pd.DataFrame(rows)

@@ -8,15 +8,19 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from analytics.errors import InputError
 from market.experiments.batches import Outcome
 from market.experiments.candidates import PLAN, RIVAL, Candidate, Contest, compete
 from market.experiments.lab import Lab
 from market.kinds.levers import Lever
 from market.scenario.document import get_key
-from market.scenario.scenario import kind_of, written
+from market.scenario.scenario import kind_of, load, moves, written
 
-STEPS = (0.2, 0.1, 0.05, 0.02, 0.01)  # shares of a lever's value
+# Shares of a lever's value. The last step moves only whole numbers, by one.
+STEPS = (0.4, 0.2, 0.1, 0.05, 0.02, 0.01, 0.0)
+BRACKETS, WAYS_OUT = (1.0, 3.0), (7.0, 31.0, 127.0)
 MOST_CANDIDATES = 150
+_CANDIDATES_EACH = 25  # more for each lever of a market at rest, whose cases are quick
 _HARDEST = 4
 _CLEARLY = 1e-9
 
@@ -28,13 +32,24 @@ class Entrant:
     candidate: Candidate
     outcomes: list[Outcome]
 
+    @property
+    def identity(self) -> str:
+        """What is equal for two candidates that come to the same policy."""
+        base = self.outcomes[0]
+        return json.dumps([base.get("policy"), base.get("score")], sort_keys=True)
+
 
 class Search:
-    """Moves one lever at a time while that helps, in ever shorter steps.
+    """Looks far to both sides of the plan, then moves while that helps, in ever shorter steps.
 
     Args:
         worlds: Only the unbent one; or more, and then the least worst regret is sought.
         choices: Further keys, each with the values to try.
+
+    Attributes:
+        best_scores: The best so far in each world.
+        fixed: The levers that the scenario does not let it move, each with the reason.
+        limit: The most candidates that it tries.
     """
 
     def __init__(
@@ -50,7 +65,15 @@ class Search:
         self.entrants: list[Entrant] = []
         self.tried: set[str] = set()
         self._held = written(contest.world)
-        self._tops = [-math.inf] * len(worlds)
+        self.best_scores = [-math.inf] * len(worlds)
+        self.fixed: dict[str, str] = {}
+        for lever in self.free({}):
+            try:
+                load(contest.world, {lever.key: lever.value})
+            except InputError as error:
+                self.fixed[lever.key] = str(error)
+        each = 0 if moves(contest.world) or len(worlds) > 1 else _CANDIDATES_EACH
+        self.limit = MOST_CANDIDATES + each * min(len(self.free({})), 40)
 
     def enter(
         self,
@@ -75,26 +98,26 @@ class Search:
 
     def _try(self, candidates: list[Candidate]) -> None:
         fresh = {_name(each): each for each in candidates if _name(each) not in self.tried}
-        chosen = list(fresh.values())[: MOST_CANDIDATES - len(self.tried)]
+        chosen = list(fresh.values())[: self.limit - len(self.tried)]
         self.tried.update(map(_name, chosen))
         if self.entrants and len(self.worlds) > 2 * _HARDEST:
             chosen = self._past_the_heat(chosen)
         self.entrants += self.enter(chosen, self.contest.world.run.seed, self.customers)
-        self._tops = tops(self.entrants)
+        self.best_scores = tops(self.entrants)
 
     def _past_the_heat(self, candidates: list[Candidate]) -> list[Candidate]:
         """Drop those that already trail the leader in the worlds that are hardest for it."""
         leader = self.leader
         scores = [each.get("score", -math.inf) for each in leader.outcomes]
-        served = [at for at, top in enumerate(self._tops) if at and top > -math.inf]
-        among = [0, *sorted(served, key=lambda at: scores[at] - self._tops[at])[:_HARDEST]]
+        served = [at for at, top in enumerate(self.best_scores) if at and top > -math.inf]
+        among = [0, *sorted(served, key=lambda at: scores[at] - self.best_scores[at])[:_HARDEST]]
         heat = self.enter(candidates, self.contest.world.run.seed, self.customers, among)
-        marks = [self._tops[at] for at in among]
+        marks = [self.best_scores[at] for at in among]
         return [each.candidate for each in heat if standing(each, marks) < self.rank(leader)]
 
     def rank(self, entrant: Entrant) -> tuple[float, ...]:
         """Return what is minimised: failed worlds, then missed promises, then the worst regret."""
-        return standing(entrant, self._tops)
+        return standing(entrant, self.best_scores)
 
     @property
     def leader(self) -> Entrant:
@@ -108,8 +131,15 @@ class Search:
             self._pinned(each) for each in (plan.outcomes[0], *rival.outcomes) if "levers" in each
         ]
         self._try([*starts[:2], *starts[2:][:: max(len(starts) // 6, 1)]])
+        start = self.leader
+        for step in BRACKETS:
+            self._try(self._around(start, step, solved=False))
+        for step in WAYS_OUT:
+            base = self.leader.outcomes[0]
+            if base["status"] != "ok" or base["shortfall"]:
+                self._try(self._around(start, step, solved=False))
         for step in STEPS:
-            while len(self.tried) < MOST_CANDIDATES:
+            while len(self.tried) < self.limit:
                 leader = self.leader
                 self._try(self._around(leader, step))
                 if self.leader is leader:
@@ -128,26 +158,34 @@ class Search:
         return [
             each
             for each in levers
-            if get_key(self._held, each.key) is None and each.key not in self.choices
+            if get_key(self._held, each.key) is None
+            and each.key not in self.choices
+            and each.key not in self.fixed
         ]
 
     def _pinned(self, outcome: Outcome) -> dict[str, Any]:
         return {each.key: each.value for each in self.free(outcome)}
 
-    def _around(self, leader: Entrant, step: float) -> list[Candidate]:
-        """Return its neighbours: with the other levers where they stand, and with them solved."""
+    def _around(self, leader: Entrant, step: float, solved: bool = True) -> list[Candidate]:
+        """Return its neighbours: with the other levers where they stand, and with them ``solved``.
+
+        The whole numbers also move together, since linked facilities may only pay as a whole.
+        """
         base = leader.outcomes[0]
         chosen = {} if isinstance(leader.candidate, str) else leader.candidate
         kept = {key: chosen[key] for key in self.choices if key in chosen}
         here, levers = self._pinned(base) | kept, self.free(base)
-        stride = step if base["status"] == "ok" else 10 * step  # a way out of overload may be far
-        found: list[Candidate] = []
-        for at, lever in enumerate(levers):
+        whole = [each for each in levers if type(each.value) is int]
+        found: list[Candidate] = [
+            here | {each.key: each.neighbours(step)[side] for each in whole} for side in (0, -1)
+        ] * (len(whole) > 1)
+        for at, lever in enumerate(levers if step else whole):
             family = lever.key.rpartition(".")[0]
             later = {each.key for each in levers[at + 1 :] if each.key.rpartition(".")[0] == family}
-            for value in lever.neighbours(stride):
+            for value in lever.neighbours(step):
                 moved = here | {lever.key: value}
-                found += [{key: item for key, item in moved.items() if key not in later}, moved]
+                resolved = {key: item for key, item in moved.items() if key not in later}
+                found += [resolved, moved] if solved and step else [resolved if step else moved]
         for key, values in self.choices.items():
             found += [each | {key: value} for value in values for each in (kept, here)]
         return found
@@ -179,10 +217,16 @@ def standing(entrant: Entrant, best: list[float]) -> tuple[float, ...]:
     base = entrant.outcomes[0]
     if base["status"] != "ok":
         return (math.inf,)
-    found = regrets(entrant, best)
+    # Where no policy keeps a promise, coming slightly nearer is not worth any price.
+    return float(f"{base['shortfall']:.2g}"), *merit(entrant, best)
+
+
+def merit(entrant: Entrant, best: list[float]) -> tuple[float, ...]:
+    """Return the rest of `standing`, promises aside: the worlds failed, then the worst regret."""
+    base, found = entrant.outcomes[0], regrets(entrant, best)
     worst = max((each for each in found if each < math.inf), default=0.0)
     if len(entrant.outcomes) == 1:
         worst = -(base["score"] if base["exact_score"] is None else base["exact_score"])
     # The standing plan yields only to what is better by more than rounding.
     margin = _CLEARLY * abs(base["score"]) * (entrant.candidate == PLAN)
-    return base["shortfall"], found.count(math.inf), worst - margin
+    return found.count(math.inf), worst - margin

@@ -13,17 +13,19 @@ from typing import Any
 from analytics.errors import InputError
 from market import limits
 from market.experiments.batches import Outcome
+from market.experiments.caveats import held_fixed
 from market.experiments.designs import Case, Cases, design_cases
 from market.experiments.lab import Lab, conduct
 from market.kinds.base import Plan, shown
 from market.progress import Progress
 from market.results.sweep import Sweep, case_table
-from market.results.wording import label, number, text
+from market.results.wording import label, listed, number, text
 from market.scenario.scenario import Scenario, Source, blame, load, moves, reading_warnings
+from market.simulation.assessment import trouble_in_words
 from market.simulation.comparison import with_verdict
 from market.simulation.custom import Custom
-from market.simulation.rounds import simulate
-from market.simulation.running import judged
+from market.simulation.promises import loss_warnings
+from market.simulation.running import simulate_and_judge
 from market.simulation.sizing import first_size
 from market.simulation.stage import Stage, prepare
 
@@ -116,20 +118,23 @@ def _probe(scenario: Scenario, settings: list[Case]) -> Stage:
 def run_case(shared: tuple[Scenario, Plan | None], case: Case) -> Outcome:
     """Solve and simulate one case. The scenario's own plan serves if only the world differs."""
     stage = _stage(shared[0], case, shared[1])
-    forecast = stage.kind.predict(stage.scenario.actual, stage.policy, quick=True)
-    outcome = simulate(stage, forecast.unstable is not None, 1, Progress())
-    if outcome.interrupted:
+    judged = simulate_and_judge(stage, 1, Progress(), quick=True)
+    if judged.outcome.interrupted:
         raise KeyboardInterrupt
-    forecast, entries = judged(outcome, forecast)
-    unstable, overloads = forecast.unstable, outcome.sample.overloads
-    if overloads and not unstable:
-        unstable = f"the crowd passed its limit by time {min(overloads):.4g}"
+    assessment = judged.assessment
+    notes = [*filter(None, [stage.plan.reason]), *trouble_in_words(assessment)]
+    promises = [each.promise for each in assessment.promises]
+    figures = {name: entry["mean"] for name, entry in judged.entries.items()}
     return {
-        "status": "unstable" if unstable else "ok",
-        "reason": unstable or stage.plan.reason,
-        "customers": outcome.sample.customers,
+        "status": "unstable" if assessment.overload else "ok",
+        "reason": assessment.overload or "; ".join(notes) or None,
+        "broken_promises": ", ".join(str(each.promise) for each in assessment.failed),
+        "advisable": not (assessment.overload or assessment.doubt or assessment.failed),
+        "trouble": trouble_in_words(assessment) + assessment.losses,
+        "warnings": loss_warnings(promises, figures),
+        "customers": judged.outcome.sample.customers,
         "policy": shown(stage.policy),
-        "metrics": entries,
+        "metrics": judged.entries,
     }
 
 
@@ -159,10 +164,18 @@ def _sweep(scenario: Scenario, settings: list[Case], stage: Stage, lab: Lab) -> 
             f"An exact prediction differs in {differing:,} of the cases. Chance alone does that in "
             "a few cases in 1,000."
         )
+    varied = {key: [case[key] for case in settings if key in case] for key in _keys(settings)}
+    best = _best(outcomes, objective, stage.minimises)
+    if best is not None:
+        warnings += outcomes[best]["warnings"]
+    if _all_alike(outcomes):
+        best = None
+        warnings.append(f"Every case gives the same figures: {listed(list(varied))} has no effect.")
     summary = {
+        "best_case": None if best is None else best + 1,
         "differing": differing,
         "kind": scenario.kind,
-        "summary": _sentence(settings, outcomes, objective, stage.minimises),
+        "summary": _sentence(settings, outcomes, objective, best, held_fixed(scenario, varied)),
         "warnings": warnings,
         "objective": objective,
         "keys": _keys(settings),
@@ -177,27 +190,52 @@ def _sweep(scenario: Scenario, settings: list[Case], stage: Stage, lab: Lab) -> 
     return Sweep(scenario, summary, {"cases": case_table(summary, outcomes)})
 
 
-def _sentence(settings: list[Case], outcomes: list[Outcome], objective: str, least: bool) -> str:
-    sound = [
-        (case, each)
-        for case, each in zip(settings, outcomes, strict=True)
+def _best(outcomes: list[Outcome], objective: str, least: bool) -> int | None:
+    """Return the stable case with the best objective, among those that keep the promises if any."""
+    ranks = {
+        at: (not each["advisable"], value if least else -value)
+        for at, each in enumerate(outcomes)
         if each["status"] == "ok"
-    ]
-    counts = Counter(each["status"] for each in outcomes if each["status"] != "ok")
-    tally = "".join(f", {count:,} {status}" for status, count in counts.items())
-    opening = (
-        f"Of {len(settings):,} case{'s' * (len(settings) > 1)}, {len(sound):,} ran soundly{tally}"
-    )
-    figures = [
-        (value, case)
-        for case, each in sound
         if (value := each["metrics"].get(objective, {}).get("mean")) is not None and value == value
-    ]
-    if not figures:
-        return f"{opening}."
-    value, best = (min if least else max)(figures, key=lambda pair: pair[0])
-    where = " and ".join(f"{key} = {text(item)}" for key, item in best.items())
+    }
+    return min(ranks, key=ranks.__getitem__, default=None)
+
+
+def _all_alike(outcomes: list[Outcome]) -> bool:
+    means = {
+        json.dumps([entry["mean"] for entry in each["metrics"].values()])
+        if "metrics" in each
+        else str(at)
+        for at, each in enumerate(outcomes)
+    }
+    return len(outcomes) > len(means) == 1 and outcomes[0]["status"] == "ok"
+
+
+def _sentence(
+    settings: list[Case],
+    outcomes: list[Outcome],
+    objective: str,
+    best: int | None,
+    caveats: list[str],
+) -> str:
+    counts = Counter(each["status"] for each in outcomes)
+    sound = counts.pop("ok", 0)
+    tally = "".join(f", {count:,} {status}" for status, count in counts.items())
+    opening = f"Of {len(settings):,} case{'s' * (len(settings) > 1)}, {sound:,} ran soundly{tally}"
+    breaking = sum(each["status"] == "ok" and bool(each["broken_promises"]) for each in outcomes)
+    if breaking:
+        some = "all" if breaking == sound else f"{breaking:,}"
+        opening += f"; a promise fails in {some} of the sound ones"
+    if best is None:
+        return (
+            f"{opening}, and all give the same figures." if _all_alike(outcomes) else f"{opening}."
+        )
+    chosen = outcomes[best]
+    where = " and ".join(f"{key} = {text(item)}" for key, item in settings[best].items())
+    among = " that keeps the promises" if breaking and chosen["advisable"] else ""
+    but = "; ".join([*chosen["trouble"], *caveats])
     return (
-        f"{opening}. The best simulated {label(objective).lower()} is {number(value)}, at "
-        f"{where or 'the scenario as it is'}."
+        f"{opening}. The best simulated {label(objective).lower()}{among} is "
+        f"{number(chosen['metrics'][objective]['mean'])}, at {where or 'the scenario as it is'}"
+        f"{f'; but {but}' if but else ''}."
     )

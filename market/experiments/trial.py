@@ -11,15 +11,19 @@ import numpy as np
 from analytics.estimation import estimate_ratios
 from market.kinds.base import Plan, Policy
 from market.scenario.promises import Promise
-from market.scenario.scenario import Scenario, kind_of, load, moves
+from market.scenario.scenario import Scenario, kind_of, load, moves, promises_of
+from market.simulation.assessment import Assessment, assess
+from market.simulation.promises import relative_miss
 from market.simulation.replication import replicate
 from market.simulation.sample import Sample
 from market.simulation.sizing import first_size, with_horizon
+from market.simulation.stability import Stability, stability
 from market.simulation.stage import Stage, bounded
 
 _WARM_UP = 2  # of the twenty batches: always the same, so that two policies stay paired
 _CORRECTIONS = 3
 _RETRIES_EACH = 50
+_WORST = 1e300  # the cost of an objective that has no figure, such as the wait where none is served
 _TRANSIENT_REPLICATIONS = 8, 400
 
 
@@ -62,6 +66,8 @@ class Trial:
         margins: The half-width of each simulated figure's 95% interval.
         units: The score's numerator and denominator in each batch or replication, for pairing.
         expected: All of theory's figures, the approximate ones too.
+        doubt: Why it could not be told whether it is overloaded.
+        assessment: The judgement of its simulation.
     """
 
     policy: Policy
@@ -71,19 +77,19 @@ class Trial:
     units: list[list[float]] = field(default_factory=list)
     unstable: str | None = None
     expected: dict[str, float] = field(default_factory=dict)
+    doubt: str | None = None
+    assessment: Assessment = field(default_factory=Assessment)
 
     def miss(self, promise: Promise, doubt: float) -> float:
-        """Return by what share of its limit a promise is missed; negative if it is kept.
+        """Return by what share of its limit a promise is missed; at most zero if it is kept.
 
+        It is infinite if the market is overloaded or there is no figure.
         ``doubt`` is 1 to give the policy the benefit of the interval, and -1 to deny it.
         """
         if self.unstable:
             return math.inf
         figure = self.figures.get(promise.metric, math.nan)
-        if math.isnan(figure):  # nobody came, so nobody was let down
-            return -1.0
-        margin = float(np.nan_to_num(self.margins.get(promise.metric, 0.0)))
-        return float(promise.excess(figure) - doubt * margin) / (abs(promise.limit) or 1.0)
+        return relative_miss(promise, figure, doubt * self.margins.get(promise.metric, 0.0))
 
 
 def _stage(world: Scenario, policy: Policy) -> Stage:
@@ -99,23 +105,25 @@ def answered(world: Scenario, policy: Policy) -> Policy:
 
 
 def by_theory(world: Scenario, policy: Policy) -> tuple[Trial, bool]:
-    """Return theory's exact figures, and whether they leave nothing to simulate."""
+    """Return whether it is overloaded or else theory's exact figures, and whether that is all.
+
+    Where theory cannot tell overload, work and capacity or a simulated probe do.
+    """
     kind = kind_of(world)
     if moves(world):
         return Trial(policy), False
     forecast = kind.predict(world.actual, policy, quick=True)
-    if forecast.unstable:
-        return Trial(policy, unstable=forecast.unstable), True
-    exact = {
-        name: each.value for name, each in forecast.predictions.items() if each.basis == "exact"
-    }
+    at_rest = stability(_stage(world, policy), forecast)
+    if at_rest.overload:
+        return Trial(policy, unstable=at_rest.overload), True
+    exact = forecast.exact
     expected = {name: each.value for name, each in forecast.predictions.items()}
     objective = kind.objective(world.actual)
     if objective not in exact:
-        return Trial(policy, figures=exact, expected=expected), False
+        return Trial(policy, figures=exact, expected=expected, doubt=at_rest.doubt), False
     score = exact[objective] * (-1 if kind.minimises(world.actual) else 1)
     enough = len(exact) == len(forecast.predictions) and all(
-        each.metric in exact for each in world.promises
+        each.metric in exact for each in promises_of(world, world.actual, policy)
     )
     return Trial(policy, score, exact, expected=expected), enough
 
@@ -148,17 +156,20 @@ def _simulate(world: Scenario, policy: Policy, effort: Effort) -> Trial:
     for number in range(effort.replications):
         sample.add(replicate(stage, number))
         if sample.overloads:
-            why = "the crowd or its retries grew past the limit of the simulation"
-            return Trial(policy, unstable=why)
+            break
     batches = sample.batches
     units = batches.sum(axis=1) if stage.transient else batches[0, _WARM_UP:]
     found = estimate_ratios(units[:, 0], units[:, 1])
+    assessment = assess(sample, found, Stability(), {})
+    if assessment.overload:
+        return Trial(policy, unstable=assessment.overload, assessment=assessment)
     names = [metric.name for metric in stage.first_layout.metrics]
     at, sign = names.index(stage.kind.objective(world.actual)), -1 if stage.minimises else 1
     return Trial(
         policy,
-        sign * float(np.nan_to_num(found.mean[at])),
+        float(np.nan_to_num(sign * found.mean[at], nan=-_WORST)),
         dict(zip(names, found.mean.tolist(), strict=True)),
         dict(zip(names, found.half_width.tolist(), strict=True)),
         (units[:, :, at] * [sign, 1]).tolist(),
+        assessment=assessment,
     )

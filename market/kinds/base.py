@@ -62,6 +62,13 @@ class Forecast:
     alternative: str = ""
     flows: Sequence[tuple[float, float]] = ()
 
+    @property
+    def exact(self) -> dict[str, float]:
+        """The figures whose basis is exact."""
+        return {
+            name: each.value for name, each in self.predictions.items() if each.basis == "exact"
+        }
+
     def doubted(self, why: str) -> Forecast:
         """Return the same figures as approximations."""
 

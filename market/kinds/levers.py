@@ -28,12 +28,12 @@ class Lever:
         return cls(decision, f"policy.{decision}", policy[decision], options)
 
     def neighbours(self, step: float) -> list[Any]:
-        """Return the values at about the share ``step`` on either side."""
+        """Return the values at about 1 + ``step`` times its own, and at its own over that."""
         if not isinstance(self.value, int | float):
             return [each for each in self.options if each != self.value]
         if self.value in (0, math.inf):
-            return [1]
+            return [max(round(step), 1)]
         if isinstance(self.value, int):
-            stride = max(round(step * self.value), 1)
-            return [self.value + stride, self.value - stride]
+            up, down = round(self.value * (1 + step)), round(self.value / (1 + step))
+            return [max(up, self.value + 1), min(down, self.value - 1)]
         return [self.value * (1 + step), self.value / (1 + step)]

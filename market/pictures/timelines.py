@@ -68,6 +68,8 @@ class Timelines:
         words = [f"Lines are means over {replications:,} replications." if replications > 1 else ""]
         if step > 1:
             words.append(f"Each point, and its band, is the mean of {step:,} periods.")
+        if "still_waiting" in self._timeline:
+            words.append("Waits and service belong to the period in which the customer arrived.")
         if self._moves:
             words.append("A prediction is the steady state of that moment's market and policy.")
         if len(self._log):

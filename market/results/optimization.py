@@ -8,10 +8,11 @@ from typing import Any
 
 from market.results.page import Block, Figure, Page, Table
 from market.results.result import Result
-from market.results.wording import interval, label, number, text, unit
+from market.results.wording import interval, label, listed, number, text, unit
 from market.scenario.document import flatten
 from market.scenario.scenario import Scenario, kind_of
 
+THEORY = "theory's policy"
 _MOST_CHARTS = 4
 
 
@@ -25,39 +26,64 @@ def _regret(worst: Mapping[str, float], worlds: int) -> str:
     return f"{number(worst['where_it_copes'])}{overload}"
 
 
-def _change(gain: Mapping[str, float], objective: str) -> str:
+def _change(gain: Mapping[str, float], objective: str, baseline: str) -> str:
     if gain["ci_high"] < 0:
         cost = {"mean": -gain["mean"], "ci_low": -gain["ci_high"], "ci_high": -gain["ci_low"]}
-        return f"it gives up {_figure(cost)} in {objective} against theory's policy"
+        return f"it gives up {_figure(cost)} in {objective} against {baseline}"
     doubt = ", which cannot be told from zero" if gain["ci_low"] <= 0 else ""
-    return f"it gains {_figure(gain)} in {objective} over theory's policy{doubt}"
+    return f"it gains {_figure(gain)} in {objective} over {baseline}{doubt}"
 
 
 def in_words(summary: Mapping[str, Any]) -> str:
-    """Return what to do, and on what ground."""
-    objective, advice = label(summary["objective"]).lower(), summary["instruction"]
-    change = f"on fresh seeds {_change(summary['gain'], objective)}"
+    """Return what to do, on what ground, and what to beware of."""
+    advice, baseline = summary["instruction"], summary["baseline"]
+    others = {key: value for key, value in summary["settings"].items() if "policy." not in key}
+    if others:
+        advice += ", with " + listed([f"{key} = {text(value)}" for key, value in others.items()])
+    elif not summary["settings"] and baseline == THEORY:
+        advice += ", as theory says"
+    if broken := summary["broken_promises"]:
+        nearest = f"No policy that was tried keeps the promise of {text(broken, 3)}."
+        told = f"{nearest} This one comes nearest. {advice}: {_result(summary)}"
+    else:
+        told = f"{advice}: {_ground(summary)}"
+    return "; but ".join([told, *filter(None, ["; ".join(summary["caveats"])])]) + "."
+
+
+def _result(summary: Mapping[str, Any]) -> str:
+    objective = summary["objective"]
+    return f"it gives a {label(objective).lower()} of {_figure(summary['metrics'][objective])}"
+
+
+def _ground(summary: Mapping[str, Any]) -> str:
+    objective, baseline = label(summary["objective"]).lower(), summary["baseline"]
+    change = f"on fresh seeds {_change(summary['gain'], objective, baseline)}"
     match summary["ground"]:
         case "none found":
-            tried = f"none of the {summary['candidates']} policies tried does better"
-            return f"{advice}, as theory says: {tried}, so the gain is zero."
+            return (
+                f"of the {summary['candidates']} policies tried, none that is stable and keeps "
+                "the promises does better, so the gain is zero"
+            )
         case "not confirmed":
-            change = _change(summary["challenger"]["gain"], objective)
-            doubt = "The search's best was not confirmed on fresh seeds"
-            return f"{advice}, as theory says. {doubt}: {change}."
+            first, more = summary["challenger"], len(summary["rejected"]) - 1
+            why = first["reason"]
+            if why == "it shows no gain":
+                why = _change(first["gain"], objective, baseline)
+            others = f", and the {more} next best failed too" if more else ""
+            return f"the search's best was not confirmed on fresh seeds, where {why}{others}"
         case "overload":
-            figure = _figure(summary["metrics"][summary["objective"]])
-            instead = f"this one gives a {objective} of {figure}"
-            return f"{advice}: theory's policy is overloaded, and {instead}."
+            doubt = "may be" if summary["paper_metrics"] else "is"
+            return f"{_result(summary)}, while {baseline} {doubt} overloaded"
         case "promises":
             broken = text(summary["paper_broken_promises"], 3)
-            return f"{advice}: theory's policy breaks the promise of {broken}; {change}."
+            return f"{baseline} breaks the promise of {broken}; {change}"
         case "regret":
             new = _regret(summary["worst_regret"], summary["worlds"])
             old = _regret(summary["paper_worst_regret"], summary["worlds"])
-            worst = f"its worst regret is {new}, against theory's {old}"
-            return f"{advice}: {worst}. If the world is as planned, {change}."
-    return f"{advice}: {change}."
+            worst = f"its worst regret is {new}, against {old} for {baseline}"
+            return f"{worst}; if the world is as planned, {change}"
+    exact = summary["exact_gain"]
+    return change + (f", and exact theory puts the gain at {number(exact)}" if exact else "")
 
 
 class Optimization(Result):
@@ -81,12 +107,16 @@ class Optimization(Result):
         """By how much the first beats the second on fresh seeds: mean, ci_low and ci_high."""
         return dict(self._summary["gain"])
 
+    @property
+    def _baseline(self) -> str:
+        return str(self._summary.get("baseline", THEORY))
+
     def _page(self) -> Page:
         summary = self._summary
         decisions = [
             {
                 "decision": key,
-                "by theory": text(self.paper_policy.get(key)),
+                self._baseline: text(self.paper_policy.get(key)),
                 "by simulation": text(value),
             }
             for key, value in (summary["policy"] | self._other_keys()).items()
@@ -101,7 +131,7 @@ class Optimization(Result):
         objective = summary["objective"]
         headlines = {
             label(objective): number(summary["metrics"][objective]["mean"]),
-            "Gain over theory's policy": number(summary["gain"]["mean"]),
+            f"Gain over {self._baseline}": number(summary["gain"]["mean"]),
             "Policies tried": str(summary["candidates"]),
         }
         if summary["robust"]:
@@ -135,7 +165,7 @@ class Optimization(Result):
     def _confirmation(self) -> Table:
         summary = self._summary
         columns = {
-            "theory's policy": summary["paper_metrics"],
+            self._baseline: summary["paper_metrics"],
             "the policy chosen": summary["metrics"],
         }
         rows = [

@@ -55,6 +55,7 @@ class Run(Planned):
             self._policy_table(),
             *self._pictures(),
             *self._plan_tables(),
+            *self._promises(),
             *(timelines + evidence if self._moves else evidence + timelines),
             Heading("How long customers wait"),
             *wait_figures(self.tables["waits"]),
@@ -81,7 +82,16 @@ class Run(Planned):
         summary = self._summary
         objective = summary["objective"]
         found = self._objective_headline(summary["metrics"][objective]["mean"])
-        if gain := summary.get("adaptation_gain"):
+        milestones = summary.get("milestones", {})
+        if event := milestones.get("worst_overload"):
+            found["Overloaded from"] = number(event["time"])
+        if event := milestones.get("promise_broken"):
+            found["A promise breaks at"] = number(event["time"])
+        if event := milestones.get("worst_overload_standing_still") or milestones.get(
+            "overload_standing_still"
+        ):
+            found["Standing still overloads at"] = number(event["time"])
+        elif gain := summary.get("adaptation_gain"):
             found["Gain from adapting"] = number(gain["mean"])
         if not self._moves:
             found |= self._policy_headlines()
@@ -93,6 +103,30 @@ class Run(Planned):
         if unclear := tally["exact", "inconclusive"] + tally["approximate", "inconclusive"]:
             found["Predictions left open"] = f"{unclear:,}"
         return found | {"Simulated customers": f"{self.customers:,}"}
+
+    def _promises(self) -> list[Table]:
+        rows = [
+            {
+                "promise": each["promise"],
+                "outcome": each["status"],
+                "figure": number(each["figure"]),
+            }
+            | (
+                {
+                    "periods missed": number(each["periods_missed"]),
+                    "worst period": _worst_period(each["worst_period"]),
+                }
+                if "periods_missed" in each
+                else {}
+            )
+            for each in self._summary.get("promises", ())
+        ]
+        note = (
+            "A promise is broken if it is missed by more than chance explains, unclear if by less, "
+            "and unknown if there is no figure."
+        )
+        figures = ("figure", "periods missed")
+        return [Table.of("Promises", rows, figures=figures, note=note)] if rows else []
 
     def _evidence_heading(self) -> Heading:
         if all(each["predicted"] is None for each in self._summary["metrics"].values()):
@@ -140,12 +174,13 @@ class Run(Planned):
                 rows.append(blank | _beside(other))
         if not any(row["basis"] != "none" or row["verdict"] for row in rows):
             rows = [{key: row[key] for key in list(row)[:3]} for row in rows]
+        length = run.get("reached", run["horizon"])
         warm_up = (
             f"a warm-up of {number(run['warm_up'])} (MSER-5)" if run["warm_up"] else "no warm-up"
         )
         note = (
             f"{self.customers:,} simulated customers on the {self.engine} engine, seed "
-            f"{run['seed']}: {run['replications']:,} × {number(run['horizon'])} units of time, "
+            f"{run['seed']}: {run['replications']:,} × {number(length)} units of time, "
             f"with {warm_up}. "
             f"{summary['counts']['present']:,} were still present at the end. "
             f"Intervals: {run['method']}."
@@ -163,6 +198,10 @@ class Run(Planned):
             for name, keys in self._summary["percentiles"].items()
         ]
         return [Table.of("Percentiles", rows, figures=list(rows[0])[1:])] if rows else []
+
+
+def _worst_period(miss: dict[str, float] | None) -> str:
+    return f"{number(miss['figure'])} from time {number(miss['time'])}" if miss else "–"
 
 
 def _beside(entry: dict[str, Any]) -> dict[str, str]:

@@ -46,7 +46,7 @@ def case_table(summary: Mapping[str, Any], outcomes: Sequence[Mapping[str, Any]]
     """Return a row for each case: its settings, how it ended, its policy and its metrics."""
     columns: dict[str, list[Any]] = {"case": list(range(1, len(outcomes) + 1))}
     columns |= {key: [case.get(key) for case in summary["settings"]] for key in summary["keys"]}
-    for name in ("status", "reason", "customers"):
+    for name in ("status", "reason", "broken_promises", "customers"):
         columns[name] = [each.get(name) for each in outcomes]
     for key in dict.fromkeys(key for each in outcomes for key in each.get("policy", ())):
         columns.setdefault(f"policy.{key}", [each.get("policy", {}).get(key) for each in outcomes])
@@ -76,6 +76,7 @@ class Sweep(Result):
             {
                 "settings": settings,
                 **{name: row[name] for name in ("status", "reason", "customers")},
+                **{name: row[name] for name in ("broken_promises",) if name in row},
                 "policy": {key[7:]: row[key] for key in row if key.startswith("policy.")},
                 "metrics": {} if pd.isna(row["customers"]) else _entries(row, columns),
             }

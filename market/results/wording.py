@@ -60,6 +60,11 @@ def as_clause(sentence: str) -> str:
     return sentence[:1].lower() + sentence[1:].rstrip(".")
 
 
+def as_sentence(clause: str) -> str:
+    """Return a clause that begins with a plain word as a sentence."""
+    return f"{clause[:1].upper()}{clause[1:]}."
+
+
 def listed(names: Sequence[str], most: int = 4, separator: str = ", ") -> str:
     """Return the first few of ``names``, and how many more there are."""
     more = f" and {len(names) - most:,} more" if len(names) > most else ""

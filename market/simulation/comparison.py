@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+from analytics.estimation import band
 from analytics.verdicts import Evidence, Prediction, judge
 from market.kinds.base import Forecast
 from market.simulation.evidence import Findings
@@ -47,9 +48,7 @@ def compare(findings: Findings, forecast: Forecast, unstable: bool) -> dict[str,
 
     entries = {}
     for name, evidence in (findings.metrics | findings.percentiles).items():
-        low, high = evidence.mean - evidence.half_width, evidence.mean + evidence.half_width
-        if evidence.fraction:
-            low, high = max(low, min(evidence.mean, 0.0)), min(high, max(evidence.mean, 1.0))
+        low, high = band(evidence.mean, evidence.half_width, evidence.bounds)
         entry = {"mean": float(evidence.mean), "ci_low": float(low), "ci_high": float(high)}
         entries[name] = entry | against(evidence, forecast.predictions.get(name))
         if name in forecast.alternatives and not unstable:

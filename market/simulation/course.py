@@ -8,6 +8,7 @@ import numpy as np
 
 from analytics.distributions import Floats
 from analytics.errors import InputError
+from analytics.estimation import divide
 from analytics.profile import Profile
 from market import limits
 from market.scenario.document import set_key
@@ -38,7 +39,13 @@ class Course:
         self._keys = list(dict.fromkeys(change.key for change in scenario.changes))
         demand = [key for key in self._keys if self._is_demand(key)]
         self.profiles = {key: self._profile(key) for key in demand}
-        self.epochs = self._knots([key for key in self._keys if key not in demand])[1:-1]
+        self._stepwise = [key for key in self._keys if key not in demand]
+        self.epochs = self._knots(self._stepwise)[1:-1]
+
+    @property
+    def knots(self) -> Floats:
+        """The times from zero to the horizon between which every parameter is smooth."""
+        return self._knots(self._keys)
 
     def _is_demand(self, key: str) -> bool:
         return key.rpartition(".")[2] in self._kind.demand_keys
@@ -70,6 +77,19 @@ class Course:
                 value = max(value, limits.SMALLEST)  # demand may stop, though no scenario says 0
             values[key] = round(value) if isinstance(self._base[key], int) else value
         return values
+
+    def settings(self, time: float) -> tuple[float, ...]:
+        """Return the values of the keys that move in steps. With the policy they fix the layout."""
+        return tuple(value for key, value in self.values(time).items() if key in self._stepwise)
+
+    def swings(self, edges: Floats) -> Floats:
+        """Return the widest range of a parameter between each two times, as a share of its top."""
+        times = edges[:-1] + np.linspace(0.02, 0.98, 13)[:, None] * np.diff(edges)
+        widest = np.zeros(len(edges) - 1)
+        for key in self._keys:
+            values = np.nan_to_num(self.curve(key, times.ravel())).reshape(times.shape)
+            widest = np.fmax(widest, divide(np.ptp(values, axis=0), values.max(axis=0)))
+        return widest
 
     def midway(self, time: float) -> float:
         """Return the middle of the epoch that begins at or before ``time``."""

@@ -7,7 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from analytics.distributions import Floats
-from analytics.estimation import divide, estimate_by_sections, estimate_ratios, memory, mser
+from analytics.estimation import (
+    Estimates,
+    divide,
+    estimate_by_sections,
+    estimate_ratios,
+    memory,
+    mser,
+    t_quantile,
+)
 from analytics.histogram import PERCENTILES, percentiles
 from analytics.ledger import STREAM_COUNTERS, Metric, qualified
 from analytics.verdicts import Evidence
@@ -25,12 +33,14 @@ class Findings:
     """The estimates of one round.
 
     Attributes:
+        overall: The same means and errors, for each of the layout's metrics in its order.
         warm_up: The time dropped from the start of each replication.
         method: How the intervals were made, in words.
     """
 
     metrics: dict[str, Evidence]
     percentiles: dict[str, Evidence]
+    overall: Estimates
     warm_up: float
     method: str
 
@@ -74,6 +84,9 @@ def weigh(sample: Sample, with_percentiles: bool = True) -> Findings:
     units, kept = observations(sample, cut), sample.batches[:, cut:]
     estimates = estimate_ratios(units[:, 0], units[:, 1])
     lags = memory(kept[:, :, 0], kept[:, :, 1]) * (not stage.transient)
+    # While the crowd has not settled, no figure has, however steady it looks.
+    crowd = stage.first_layout.columns[CROWD]
+    warming = not stage.transient and _still_warming(kept[..., crowd])
     errors = estimates.error
     if len(units) > sample.replications:  # batch means, which are not quite independent
         alike = np.clip(lags, 0, _LONG_MEMORY)
@@ -90,18 +103,31 @@ def weigh(sample: Sample, with_percentiles: bool = True) -> Findings:
             scale=max(metric.scale, 0.05 * metric.fraction),
             events=np.inf if stage.transient else events,
             fraction=metric.fraction,
+            bounds=metric.bounds,
             lumpy=bool(lumpy[at]),
-            settled=bool(lags[at] < _LONG_MEMORY),
-            firm=bool(lags[at] < _SOME_MEMORY and _fewest(metric, joined) >= _HANDFUL),
+            settled=bool(max(lags[at], lags[crowd]) < _LONG_MEMORY),
+            firm=bool(
+                not warming and lags[at] < _SOME_MEMORY and _fewest(metric, joined) >= _HANDFUL
+            ),
         )
         for at, metric in enumerate(stage.first_layout.reported)
     }
     return Findings(
         metrics,
         _percentiles(sample, cut) if with_percentiles else {},
+        Estimates(estimates.mean, errors, estimates.units),
         stage.horizon * cut / BATCHES,
         _method(sample.replications, len(units)),
     )
+
+
+def _still_warming(crowds: Floats) -> bool:
+    """Return whether, after the warm-up, the first batches still hold fewer than the others."""
+    if len(crowds) < _FEW_REPLICATIONS:
+        return False
+    early, late = (divide(*part.sum(axis=1).T) for part in (crowds[:, :3], crowds[:, 3:]))
+    rise = late - early
+    return bool(rise.mean() > t_quantile(len(rise), 0.01) * rise.std(ddof=1) / len(rise) ** 0.5)
 
 
 def _joined(sample: Sample) -> Floats:

@@ -40,11 +40,7 @@ def simulate(stage: Stage, unstable: bool, workers: int | None, progress: Progre
         KeyboardInterrupt: If it came before any replication had finished.
     """
     size = first_size(stage, unstable)
-    target = None if unstable and not size.stage.transient else target_precision(size.stage)
-    if stage.engine == "compiled":
-        from market.engines.compiled.engine import warm_up
-
-        warm_up(progress.note)
+    target = None if size.stage.short else target_precision(size.stage)
     best = sample = Sample(size.stage)
     spent = 0
     try:
@@ -66,6 +62,14 @@ def simulate(stage: Stage, unstable: bool, workers: int | None, progress: Progre
         if not best.replications:
             raise
         return Outcome(best, weigh(best), interrupted=True)
+
+
+def load_kernel(stage: Stage, progress: Progress) -> None:
+    """Load the compiled engine if the stage uses it, and say so if it must first be compiled."""
+    if stage.engine == "compiled":
+        from market.engines.compiled.engine import warm_up
+
+        warm_up(progress.note)
 
 
 def _growth(findings: Findings, target: float | None, size: Size) -> float:

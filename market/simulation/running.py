@@ -2,33 +2,33 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from analytics.histogram import PERCENTILES
 from analytics.ledger import qualified
 from analytics.threads import one_thread
-from market import limits
 from market.files.folder import check_free
 from market.kinds.base import Forecast, Plan, shown
-from market.planning import opening, plan_summary, without_steady_state
+from market.planning import plan_summary
 from market.progress import Progress, current_progress
 from market.results.run import Run
-from market.results.wording import as_clause, interval, label, listed, number
+from market.results.wording import number
 from market.scenario.scenario import Source, blame, load
 from market.simulation import story, tables
-from market.simulation.comparison import applicable, compare, with_verdict
+from market.simulation.assessment import Assessment, assess
+from market.simulation.comparison import Entry, applicable, compare
 from market.simulation.custom import Custom
-from market.simulation.rounds import Outcome, simulate
-from market.simulation.sizing import budget, target_precision
+from market.simulation.rounds import Outcome, load_kernel, simulate
+from market.simulation.stability import stability
 from market.simulation.stage import Stage, prepare
-from market.simulation.timeline import moments, timeline_table
+from market.simulation.summary import run_sentence, run_warnings
+from market.simulation.timeline import period_forecasts, timeline_table
 from market.simulation.workers import check_workers
-
-_MANY_PRESENT = 0.02
 
 
 def run(
@@ -60,43 +60,62 @@ def run(
         check_free(Path(out))
     with blame(scenario), one_thread():
         stage = prepare(scenario, Custom(agents, policies or {}))
-        forecast = stage.kind.predict(scenario.actual, stage.policy)
         progress = current_progress()
-        unstable = forecast.unstable is not None and not stage.custom
-        outcome = simulate(stage, unstable, workers, progress)
-        result = _conclude(
-            outcome,
-            forecast if not stage.custom else replace(forecast, unstable=None),
-            workers,
-            progress,
-        )
+        result = _conclude(simulate_and_judge(stage, workers, progress), workers, progress)
     if out is not None:
         result.save(out)
     return result
 
 
-def judged(outcome: Outcome, forecast: Forecast) -> tuple[Forecast, dict[str, dict[str, Any]]]:
-    """Return the forecast that applies to an outcome, and every metric's entry."""
-    sample = outcome.sample
-    forecast = applicable(sample.stage, forecast)
-    if sample.overloads and not (forecast.unstable or sample.stage.moves):
-        why = f"the crowd or its retries passed the limit by time {min(sample.overloads):.4g}"
-        forecast = replace(forecast, unstable=why)
-    return forecast, compare(outcome.findings, forecast, forecast.unstable is not None)
+@dataclass(frozen=True)
+class Judged:
+    """A simulation beside its theory.
+
+    Attributes:
+        theory: The steady state of the opening plan, and ``forecast`` what of it applies.
+        entries: Each metric's estimate, prediction and verdict.
+    """
+
+    outcome: Outcome
+    theory: Forecast
+    forecast: Forecast
+    entries: dict[str, Entry]
+    assessment: Assessment
 
 
-def _conclude(outcome: Outcome, steady: Forecast, workers: int | None, progress: Progress) -> Run:
+def simulate_and_judge(
+    stage: Stage, workers: int | None, progress: Progress, quick: bool = False
+) -> Judged:
+    """Predict, simulate and judge a stage; if ``quick``, without theory's slow extras."""
+    theory = stage.kind.predict(stage.scenario.actual, stage.policy, quick=quick)
+    load_kernel(stage, progress)
+    at_rest = stability(stage, theory)
+    outcome = simulate(stage, at_rest.overload is not None, workers, progress)
+    sample, stage = outcome.sample, outcome.sample.stage
+    forecast = applicable(stage, theory)
+    assessment = assess(sample, outcome.findings.overall, at_rest, forecast.exact)
+    forecast = replace(forecast, unstable=None if stage.moves else assessment.overload)
+    entries = compare(outcome.findings, forecast, forecast.unstable is not None)
+    if stage.moves and sample.overloads:
+        reason = f"the run was cut short at time {number(sample.reached)}"
+        blank = dict.fromkeys(("mean", "ci_low", "ci_high"), math.nan) | {"reason": reason}
+        entries = {name: entry | blank for name, entry in entries.items()}
+    return Judged(outcome, theory, forecast, entries, assessment)
+
+
+def _conclude(judged: Judged, workers: int | None, progress: Progress) -> Run:
+    outcome, entries, assessment = judged.outcome, judged.entries, judged.assessment
     sample, stage = outcome.sample, outcome.sample.stage
     scenario, layout = stage.scenario, stage.first_layout
-    forecast, entries = judged(outcome, steady)
     streams, payments = tables.stream_table(sample), tables.payment_table(sample)
-    summary = plan_summary(scenario, stage.plan, stage.policy, forecast)
+    summary = plan_summary(scenario, stage.plan, stage.policy, judged.forecast)
     figures = {name: entry["mean"] for name, entry in entries.items()}
     summary |= {
         "engine": stage.engine,
         "customers": sample.customers,
         "metrics": entries,
         "counts": {name: int(total) for name, total in streams.iloc[:, 1:7].sum().items()},
+        "promises": [each.to_dict() for each in assessment.promises],
         "run": _run_facts(outcome),
         "interrupted": outcome.interrupted,
         "shown": [metric.name for metric in layout.reported if metric.shown],
@@ -115,23 +134,25 @@ def _conclude(outcome: Outcome, steady: Forecast, workers: int | None, progress:
         "payments": payments,
         "waits": tables.wait_table(sample),
     }
-    forecasts = [Forecast() if forecast.unstable else steady]
+    forecasts, notes = [Forecast() if judged.forecast.unstable else judged.theory], list[str]()
     if stage.moves:
-        found = moments(sample)
-        forecasts = [moment.forecast for moment in found]
+        forecasts, notes = period_forecasts(sample)
         still = None
-        if (scenario.adapt.active or stage.custom.strategists) and not outcome.interrupted:
+        if stage.adapts and not outcome.interrupted:
             try:
                 still = story.stand_still(sample, workers, progress)
             except KeyboardInterrupt:
                 summary["interrupted"] = True
-        summary |= story.tell(sample, found, still, summary["objective"])
-        summary["final_policy"] = shown(found[-1].policy)
+        summary |= story.tell(sample, assessment, still, summary["objective"])
+        last = max(sample.periods_reached - 1, 0)
+        summary["final_policy"] = shown(
+            sample.typical_policies[last] if stage.adapts else sample.histories[0][last]
+        )
         frames["decisions"] = tables.decision_table(sample)
     if scenario.run.records and not summary["interrupted"]:
         frames["customers"] = tables.customer_table(sample)
-    summary["warnings"] += _warnings(outcome, summary)
-    summary["summary"] = _sentence(stage, summary)
+    summary["warnings"] += [*assessment.warnings, *run_warnings(outcome, summary), *notes]
+    summary["summary"] = run_sentence(sample, assessment, summary)
     return Run(scenario, summary, {"timeline": timeline_table(sample, forecasts), **frames})
 
 
@@ -140,112 +161,12 @@ def _run_facts(outcome: Outcome) -> dict[str, Any]:
     return {
         "seed": stage.scenario.run.seed,
         "horizon": stage.horizon,
+        "reached": outcome.sample.reached,
         "period": stage.period,
         "replications": outcome.sample.replications,
         "warm_up": outcome.findings.warm_up,
         "precision": outcome.findings.least_precise()[1]
-        if outcome.sample.replications > 1 or not stage.transient
+        if (outcome.sample.replications > 1 or not stage.transient) and not outcome.sample.overloads
         else None,
         "method": outcome.findings.method,
     }
-
-
-def _warnings(outcome: Outcome, summary: dict[str, Any]) -> list[str]:
-    sample, stage, findings = outcome.sample, outcome.sample.stage, outcome.findings
-    run, counts, warnings = stage.scenario.run, summary["counts"], []
-    if stage.custom and run.engine == "auto":
-        warnings.append("Your own policies or agents are in play, so the agents engine ran.")
-    if late := [each.key for each in stage.scenario.changes if each.start >= stage.horizon]:
-        warnings.append(
-            f"The change of {listed(late)} starts after the run ends. Lengthen run.horizon."
-        )
-    if summary["interrupted"]:
-        warnings.append(
-            f"The run was interrupted. It rests on the {sample.replications} replications that had "
-            "finished."
-        )
-    if summary["unstable"]:
-        return [
-            *warnings,
-            f"The market is unstable: {as_clause(summary['unstable'])}. The figures describe a "
-            "short "
-            f"run from empty, at whose end {counts['present']:,} customers were still present.",
-        ]
-    if sample.overloads:
-        warnings.append(
-            f"{len(sample.overloads)} of {sample.replications} replications were stopped by "
-            "overload, "
-            f"the first at time {number(min(sample.overloads))}. Later periods rest on the others."
-        )
-    worst, reached = findings.least_precise()
-    target = target_precision(stage) or run.precision
-    if target and reached > target and not outcome.interrupted:
-        why = (
-            f"The budget of {budget(stage):,} customers (run.max_customers) ran out"
-            if outcome.out_of_budget
-            else "The run ended"
-        )
-        warnings.append(
-            f"{why} with {worst} known to {reached:.1%}, short of the {target:.1%} asked for."
-        )
-    if findings.unsettled:
-        warnings.append(
-            f"The run is short against the time that {listed(findings.unsettled)} take to settle, "
-            "so "
-            "those figures may still lean towards the empty start. Use a longer run.horizon."
-        )
-    if counts["present"] > _MANY_PRESENT * counts["arrived"]:
-        warnings.append(
-            f"{counts['present']:,} of {counts['arrived']:,} customers were still present at the "
-            "end. They count in costs and time averages, but not in waits."
-        )
-    if run.records and sample.customers > limits.RECORDS:
-        warnings.append(f"Only the first {limits.RECORDS:,} customers have a record.")
-    return warnings + _broken_promises(stage, summary)
-
-
-def _broken_promises(stage: Stage, summary: dict[str, Any]) -> list[str]:
-    """Warn of the scenario's own promises. Theory already answers for the kind's."""
-    entries = summary["metrics"]
-    return [
-        f"The promise of {promise} is broken, with {number(entry['mean'])} over the run."
-        for promise in stage.scenario.promises
-        if (entry := entries[promise.metric])
-        and min(promise.excess(entry["ci_low"]), promise.excess(entry["ci_high"])) > 0
-    ]  # fmt: skip
-
-
-def _sentence(stage: Stage, summary: dict[str, Any]) -> str:
-    if summary["unstable"]:
-        return without_steady_state(summary)
-    objective, entries = summary["objective"], summary["metrics"]
-    entry = entries[objective]
-    figure = f"{label(objective).lower()} of {number(entry['mean'])}"
-    if entry["ci_low"] < entry["ci_high"]:
-        figure += f" ({interval(entry['ci_low'], entry['ci_high'])})"
-    if stage.moves:
-        clauses = story.in_words(summary, objective, stage.horizon, stage.minimises)
-        told = "; ".join([figure, *clauses])
-        return f"Over {number(stage.horizon)} units of time the simulated market averages a {told}."
-    return f"{opening(summary)}: the simulation gives a {figure}, and {_theory_clause(entries)}."
-
-
-def _theory_clause(entries: dict[str, dict[str, Any]]) -> str:
-    def names(verdict: str, basis: str) -> str:
-        found = with_verdict(entries, verdict, basis)
-        return listed([label(name)[0].lower() + label(name)[1:] for name in found], 3)
-
-    if wrong := names("differs", "exact"):
-        return f"exact theory differs on {wrong}"
-    parts = []
-    if names("agrees", "exact"):
-        unclear = " where the run can tell" if names("inconclusive", "exact") else ""
-        parts.append(f"every exact prediction holds{unclear}")
-    if off := names("differs", "approximate"):
-        parts.append(f"the approximation is off on {off}")
-    elif not parts and names("agrees", "approximate"):
-        parts.append("the approximations hold")
-    predicted = any(entry["predicted"] is not None for entry in entries.values())
-    return ", but ".join(parts) or (
-        "the run is too short to test theory" if predicted else "theory has no prediction for it"
-    )

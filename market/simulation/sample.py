@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections import Counter
+from functools import cached_property
 
 import numpy as np
 
 from analytics.distributions import Floats
-from analytics.estimation import RunningRatios
+from analytics.estimation import Estimates, RunningRatios
 from analytics.histogram import BINS
 from analytics.ledger import FACILITY_COUNTERS, STREAM_COUNTERS
 from market.kinds.base import Policy, shown
@@ -54,6 +55,45 @@ class Sample:
     def batches(self) -> Floats:
         """Sums of shape (group, batch, 2, metric). Past 100, replications share the groups."""
         return np.array(self._groups)
+
+    @property
+    def reached(self) -> float:
+        """The time up to which every replication ran."""
+        return min([self.stage.horizon, *self.overloads])
+
+    @property
+    def periods_reached(self) -> int:
+        """How many periods every replication completed."""
+        return int(np.searchsorted(self.stage.period_ends, self.reached, "right"))
+
+    @property
+    def by_period(self) -> Estimates:
+        """Each metric in each period. There is none past a stop, which only the lucky got by."""
+        estimates = self.timeline.estimates()
+        estimates.mean[self.periods_reached :] = estimates.error[self.periods_reached :] = np.nan
+        return estimates
+
+    @cached_property
+    def typical_policies(self) -> list[Policy]:
+        """For each period, the policy of the first replications that is nearest to the mean.
+
+        Read it once all replications are in. A policy that lasts is one and the same object.
+        """
+        if not self.stage.adapts:
+            return [self.stage.policy] * len(self.stage.period_ends)
+        policies: list[Policy] = []
+        for period in range(len(self.stage.period_ends)):
+            policy = self._typical_policy(period)
+            policies.append(policies[-1] if policies and policies[-1] == policy else policy)
+        return policies
+
+    def _typical_policy(self, period: int) -> Policy:
+        means = {key: sums[period] / self.replications for key, sums in self.decisions.items()}
+        sizable = {key: mean for key, mean in means.items() if 0 < abs(mean) < np.inf}
+        return min(
+            (history[period] for history in self.histories),
+            key=lambda policy: sum(abs(policy[key] / mean - 1) for key, mean in sizable.items()),
+        )
 
     def add(self, one: Replication) -> None:
         number = self.replications

@@ -15,6 +15,7 @@ PRECISION = 0.01
 _FIRST_CUSTOMERS = 5_000  # in each replication of the first round
 _MOVING_CUSTOMERS = 200_000
 _UNSTABLE_CUSTOMERS = 5_000
+_CROWD, _MOVING_CROWD = 100_000, 1_000_000
 _DISCOUNT_TAIL = 1e-6  # what money is worth at the horizon of a discounted run
 # The budget of customers by engine, without and with a stated precision.
 _BUDGETS = {"compiled": (10**8, 4 * 10**9), "agents": (2 * 10**6, 10**7)}
@@ -58,7 +59,8 @@ def with_horizon(stage: Stage, horizon: float) -> Stage:
     )
     # A market that moves may be overloaded for a while, and its orbit then retries in vain.
     retries = int(min(2e6 + (100 if stage.moves else 2000) * stage.customers, 2**62))
-    return bounded(stage, Bounds(min(100_000 + 20 * held, 2_000_000), retries))
+    crowd = _MOVING_CROWD if stage.moves and stage.engine == "compiled" else _CROWD
+    return bounded(stage, Bounds(min(crowd + 20 * held, 2_000_000), retries))
 
 
 def first_size(stage: Stage, unstable: bool) -> Size:
@@ -70,7 +72,9 @@ def first_size(stage: Stage, unstable: bool) -> Size:
     replayed = [stream.replay.times[-1] for stream in layout.streams if stream.replay is not None]
     if unstable and not (stage.moves or layout.discount_rate):
         customers = max(_UNSTABLE_CUSTOMERS * (10 if run.horizon else 1), 20 * len(layout.streams))
-        stage = with_horizon(stage, min(run.horizon or math.inf, customers / rate))
+        stage = with_horizon(
+            replace(stage, short=True), min(run.horizon or math.inf, customers / rate)
+        )
         size = Size(bounded(stage, replace(stage.bounds, retries=200_000)), min(replications, 5))
         _check_limits(size)
         return size

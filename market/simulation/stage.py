@@ -12,7 +12,7 @@ import numpy as np
 
 from analytics.distributions import Floats
 from analytics.errors import InputError
-from analytics.ledger import Metric, count
+from analytics.ledger import Metric, count, joined, past_waiting
 from market.engines.base import Bounds
 from market.kinds.base import Kind, Plan, Policy
 from market.planning import lived_policy
@@ -20,9 +20,11 @@ from market.scenario.scenario import Scenario, kind_of, moves
 from market.simulation.course import Course
 from market.simulation.custom import Custom
 from policies.layout import Layout
+from policies.load import is_patient
 
 # The internal metrics of every layout.
 CROWD = "_crowd"  # the number present, which shows the warm-up
+BACKLOG = "_backlog"  # the growth in patient customers who wait, over those who come
 STILL_WAITING = "_still_waiting"  # of a period's arrivals, those who wait when the run ends
 
 
@@ -33,6 +35,7 @@ class Stage:
     Attributes:
         policy: The plan's policy, with the customers' answer to it in the actual world.
         still: Whether every agent keeps to that policy, whatever ``[adapt]`` says.
+        short: Whether it has no steady state, and so gets only a short run from empty.
     """
 
     scenario: Scenario
@@ -41,6 +44,7 @@ class Stage:
     engine: str
     custom: Custom = field(default_factory=Custom)
     still: bool = False
+    short: bool = False
     horizon: float = 1.0
     bounds: Bounds = field(default_factory=Bounds)
 
@@ -58,10 +62,16 @@ class Stage:
         return moves(self.scenario) or bool(self.custom.strategists)
 
     @property
+    def adapts(self) -> bool:
+        """Whether agents decide anything, so that replications can differ in their policy."""
+        return not self.still and bool(self.scenario.adapt.active or self.custom.strategists)
+
+    @property
     def transient(self) -> bool:
         """Whether the start belongs to the answer, so that there is no warm-up."""
         layout = self.first_layout
-        return self.moves or layout.discount_rate > 0 or any(each.replay for each in layout.streams)
+        replays = any(each.replay for each in layout.streams)
+        return self.moves or self.short or layout.discount_rate > 0 or replays
 
     @property
     def period(self) -> float:
@@ -74,13 +84,20 @@ class Stage:
         return np.append(np.arange(1, periods) * self.period, self.horizon)
 
     @cached_property
+    def period_middles(self) -> Floats:
+        return (self.period_ends + np.append(0.0, self.period_ends[:-1])) / 2
+
+    @cached_property
     def course(self) -> Course:
         return Course(self.scenario, self.horizon)
 
     @cached_property
     def first_policy(self) -> Policy:
-        policy = self.policy
-        for key, value in self.course.scheduled(self.course.midway(0.0)).items():
+        return self.scheduled(self.policy, self.course.midway(0.0))
+
+    def scheduled(self, policy: Policy, time: float) -> Policy:
+        """Return ``policy`` with the decisions that ``[[changes]]`` dictate at ``time``."""
+        for key, value in self.course.scheduled(time).items():
             policy = self.kind.amend(self.scenario.market, policy, key, value)
         return policy
 
@@ -99,7 +116,10 @@ class Stage:
             for stream in layout.streams
         )
         everyone = range(len(streams))
+        patient = [at for at in everyone if self.moves and is_patient(streams[at], layout)]
+        came = joined(patient)
         internal = (
+            Metric(BACKLOG, came - past_waiting(patient), came, internal=True),
             Metric(CROWD, count("system_time", everyone), internal=True),
             Metric(STILL_WAITING, count("waiting", everyone), None, by_arrival=True, internal=True),
         )

@@ -2,105 +2,70 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 
-from analytics.estimation import paired_difference, t_quantile
+from analytics.estimation import paired_difference
 from market.progress import Progress
-from market.results.wording import as_clause, interval, label, number
-from market.scenario.scenario import promises_of
+from market.results.wording import interval, label, number
+from market.simulation.assessment import Assessment, assess, overload_in_words
+from market.simulation.evidence import weigh
+from market.simulation.promises import PromiseVerdict
 from market.simulation.replication import BATCHES
 from market.simulation.rounds import fill
 from market.simulation.sample import Sample
 from market.simulation.sizing import Size
-from market.simulation.timeline import Moment, moments
+from market.simulation.spells import Spell, worst_spell
+from market.simulation.stability import Stability
 
 Event = dict[str, Any]
 
-_LONGEST_SPELL = 50  # periods that are tested together
+_MOST_SPELLS, _MOST_BREAKS = 1000, 8
 
 
-def _column(sample: Sample, metric: str) -> int:
-    return [each.name for each in sample.stage.first_layout.metrics].index(metric)
+def _overload(spell: Spell, spells: list[Spell]) -> Event:
+    rank = ""
+    if len(spells) > 1:
+        ranks = ["first"] * (spell is spells[0]) + ["worst"] * (spell is worst_spell(spells))
+        rank = f" It is the {' and '.join(ranks)} of {len(spells):,} spells."
+    event = f"Overload: {overload_in_words([spell])}, as {spell.reason}.{rank}"
+    return {"time": spell.start, "until": spell.until, "event": event}
 
 
-def _start(sample: Sample, period: int) -> float:
-    return float(sample.stage.period_ends[period - 1]) if period else 0.0
-
-
-def overload(sample: Sample, found: list[Moment]) -> Event | None:
-    """Return when the market first has no steady state, or else when a crowd first stopped it.
-
-    ``until`` is when that spell ends, and None if it lasts to the horizon.
-    """
-    reasons = [moment.forecast.unstable for moment in found]
-    first = next((at for at, why in enumerate(reasons) if why), None)
-    if first is not None:
-        last = next((at for at in range(first, len(reasons)) if not reasons[at]), None)
-        until, why = last and _start(sample, last), as_clause(str(reasons[first]))
-        event = f"The market is overloaded{_until(until)}: {why}."
-        return {"time": _start(sample, first), "until": until, "event": event}
-    if sample.overloads:
-        event = "The market is overloaded: its crowd passes the limit."
-        return {"time": min(sample.overloads), "until": None, "event": event}
-    return None
-
-
-def _until(time: float | None) -> str:
-    return f" until {number(time)}" if time else ""
-
-
-def broken_promise(sample: Sample, found: list[Moment]) -> Event | None:
-    """Return the start of the first spell of periods that miss a promise by more than chance."""
-    stage, estimates = sample.stage, sample.timeline.estimates()
-    columns = {metric.name: at for at, metric in enumerate(stage.first_layout.metrics)}
-    promised = [promises_of(stage.scenario, each.world, each.policy) for each in found]
-    tail, first = 0.05 / max(sum(map(len, promised)), 1), None
-    spells: dict[int, list[tuple[float, float]]] = {}  # each miss with its error, by promise
-    for period, promises in enumerate(promised):
-        for place, promise in enumerate(promises):
-            at = period, columns[promise.metric]
-            if not (excess := promise.excess(estimates.mean[at])) > 0:
-                spells.pop(place, None)
-                continue
-            spell = spells.setdefault(place, [])
-            spell.append((excess, estimates.error[at]))
-            start = period + 1 - len(spell)
-            if (first is None or start < first[0]) and _is_beyond_chance(
-                spell, estimates.units, tail
-            ):
-                first = start, promise, estimates.mean[start, at[1]]
-    if first is None:
-        return None
-    start, promise, figure = first
+def _break(verdict: PromiseVerdict) -> Event:
+    assert verdict.first is not None
+    time, promise, figure = verdict.first.time, verdict.first.promise, verdict.first.figure
     event = (
         f"The promise of {promise} first breaks, with {number(figure)} in the period that follows."
     )
-    return {"time": _start(sample, start), "event": event, "promise": str(promise)}
+    return {"time": time, "event": event, "promise": str(promise)}
 
 
-def _is_beyond_chance(spell: list[tuple[float, float]], units: int, tail: float) -> bool:
-    """Test the latest miss alone, and the spell as a whole, in which two periods count as one."""
-    recent = np.array(spell[-_LONGEST_SPELL:])
-    for misses in (recent[-1:], recent):
-        weight = max(len(misses) // 2, 1)
-        margin = t_quantile((units - 1) * weight + 1, tail) * misses[:, 1].mean() / weight**0.5
-        if misses[:, 0].mean() > np.nan_to_num(margin):
-            return True
-    return False
+def _troubles(assessment: Assessment) -> tuple[dict[str, Event | None], list[Event]]:
+    """Return the milestones of overload and broken promises, and the later breaks."""
+    spells = assessment.spells
+    breaks = [_break(each) for each in assessment.failed if each.first]
+    milestones = {
+        "overload": _overload(spells[0], spells) if spells else None,
+        "worst_overload": _overload(worst_spell(spells), spells) if spells else None,
+        "promise_broken": breaks[0] if breaks else None,
+    }
+    return milestones, breaks[1:_MOST_BREAKS]
 
 
 def break_even(sample: Sample, objective: str) -> Event | None:
     """Return the time from which all that has been earned stays above zero."""
     stage = sample.stage
-    at, lengths = _column(sample, objective), np.diff(stage.period_ends, prepend=0.0)
-    rates = np.nan_to_num(sample.timeline.estimates().mean[:, at])
+    if stage.minimises or sample.overloads:
+        return None
+    at, lengths = stage.first_layout.columns[objective], np.diff(stage.period_ends, prepend=0.0)
+    rates = sample.by_period.mean[:, at]
     if stage.first_layout.metrics[at].bottom is None:  # a period's total, and not its rate
         rates = rates / lengths
     earned = np.cumsum(rates * lengths)
-    if stage.minimises or earned[-1] <= 0:
+    if earned[-1] <= 0:
         return None
     behind = np.flatnonzero(earned < 0)
     if not behind.size:
@@ -121,11 +86,10 @@ def stand_still(sample: Sample, workers: int | None, progress: Progress) -> Samp
     return still
 
 
-def gain(sample: Sample, still: Sample, objective: str) -> dict[str, float] | None:
+def gain(sample: Sample, still: Sample, objective: str) -> dict[str, Any] | None:
     """Return the paired difference in the objective, up to when a crowd stopped either run."""
-    stage, at = sample.stage, _column(sample, objective)
-    until = min([stage.horizon, *sample.overloads, *still.overloads])
-    batches = int(until / stage.horizon * BATCHES + 1e-9)
+    stage, at = sample.stage, sample.stage.first_layout.columns[objective]
+    batches = int(min(sample.reached, still.reached) / stage.horizon * BATCHES + 1e-9)
     if not batches:
         return None
     adapting, fixed = (each.batches[:, :batches, :, at].sum(axis=1) for each in (sample, still))
@@ -134,57 +98,48 @@ def gain(sample: Sample, still: Sample, objective: str) -> dict[str, float] | No
 
 
 def tell(
-    sample: Sample, found: list[Moment], still: Sample | None, objective: str
+    sample: Sample, assessment: Assessment, still: Sample | None, objective: str
 ) -> dict[str, Any]:
-    """Return the milestones of a run by name, and in order of time as its ``story``."""
-    milestones = {
-        "overload": overload(sample, found),
-        "promise_broken": broken_promise(sample, found),
-        "break_even": break_even(sample, objective),
-    }
+    """Return the spells of overload, and the milestones by name and in order as the ``story``."""
+    milestones, events = _troubles(assessment)
+    milestones["break_even"] = break_even(sample, objective)
     adaptation = None
     if still is not None:
-        fixed = moments(still)
-        for name, event in (
-            ("overload", overload(still, fixed)),
-            ("promise_broken", broken_promise(still, fixed)),
-        ):
+        fixed = assess(still, weigh(still, with_percentiles=False).overall, Stability(), {})
+        for name, event in _troubles(fixed)[0].items():
             if event:
-                event["event"] = f"Had everyone stood still: t{event['event'][1:]}"
+                event["event"] = f"Had everyone stood still. {event['event']}"
             milestones[f"{name}_standing_still"] = event
-        adaptation = gain(sample, still, objective)
-    story = sorted(filter(None, milestones.values()), key=lambda event: event["time"])
-    return {"milestones": milestones, "adaptation_gain": adaptation, "story": story}
+        if adaptation := gain(sample, still, objective):
+            adaptation["standing_still_overloaded"] = bool(fixed.spells)
+    different = {each["event"]: each for each in (*milestones.values(), *events) if each}
+    spells = assessment.spells
+    listed = spells[:_MOST_SPELLS] + [each for each in spells[_MOST_SPELLS:] if each.lasting]
+    return {
+        "milestones": milestones,
+        "overloads": {"count": len(spells), "spells": [asdict(each) for each in listed]},
+        "adaptation_gain": adaptation,
+        "story": sorted(different.values(), key=lambda event: event["time"]),
+    }
 
 
 def in_words(told: dict[str, Any], objective: str, horizon: float, minimises: bool) -> list[str]:
-    """Return the clauses that a moving run adds to its sentence."""
+    """Return the clauses on what a moving run earned, and on what adapting did."""
     milestones, clauses = told["milestones"], []
-    if event := milestones["overload"]:
-        clauses.append(
-            f"it is overloaded from time {number(event['time'])}{_until(event['until'])}"
-        )
-    if event := milestones["promise_broken"]:
-        clauses.append(
-            f"the promise of {event['promise']} first breaks at time {number(event['time'])}"
-        )
     if (event := milestones["break_even"]) and event["time"]:
         clauses.append(f"it breaks even at time {number(event['time'])}")
     elif not event and not minimises:
         clauses.append("it never breaks even")
-    if found := told["adaptation_gain"]:
-        change = "gains" if found["mean"] >= 0 else "loses"
-        ends = sorted(
-            each if found["mean"] >= 0 else -each for each in (found["ci_low"], found["ci_high"])
-        )
+    if event := milestones.get("worst_overload_standing_still"):
+        # The gain would then mostly measure how long the other's queue was left to grow.
+        until = "" if event["until"] is None else f" until {number(event['until'])}"
+        clauses.append(f"standing still is overloaded from time {number(event['time'])}{until}")
+    elif found := told["adaptation_gain"]:
+        sign, change = (1, "gains") if found["mean"] >= 0 else (-1, "loses")
+        ends = sorted(sign * each for each in (found["ci_low"], found["ci_high"]))
         until = f" up to time {number(found['until'])}" if found["until"] < horizon else ""
         clauses.append(
             f"adapting {change} {number(abs(found['mean']))} ({interval(*ends)}) in "
             f"{label(objective).lower()} against standing still{until}"
-        )
-    if event := milestones.get("overload_standing_still"):
-        clauses.append(
-            "standing still is overloaded from time "
-            f"{number(event['time'])}{_until(event['until'])}"
         )
     return clauses

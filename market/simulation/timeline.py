@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,58 +10,61 @@ import pandas as pd
 from analytics.errors import InputError
 from analytics.estimation import band
 from analytics.ledger import qualified
-from market.kinds.base import Forecast, Policy
+from market.kinds.base import Forecast
 from market.simulation.sample import Sample, numerical_decisions
 from market.simulation.stage import CROWD, STILL_WAITING
 
-_MOST_FORECASTS = 400
+_FORECASTS = 400  # different ones; ten times as many for a market of a few plain queues
+_FEW_ROWS = 20
+_SWING = 0.25  # of a parameter within a period, past which no one steady state stands for it
 
 
-@dataclass(frozen=True)
-class Moment:
-    """The world midway through one period, a typical policy in it, and their steady state."""
+def period_forecasts(sample: Sample) -> tuple[list[Forecast], list[str]]:
+    """Return the steady state of each period's midway market and typical policy, and warnings.
 
-    world: Any
-    policy: Policy
-    forecast: Forecast
+    No period is given another's prediction. It has none if its parameters swing widely.
+    """
+    stage, course = sample.stage, sample.stage.course
+    layout, reached = stage.first_layout, sample.periods_reached
+    plain = not layout.groups and len(layout.streams) <= _FEW_ROWS
+    most = _FORECASTS * (10 if plain else 1)
+    swings = course.swings(np.append(0.0, stage.period_ends)[: reached + 1]) > _SWING
+    moments: dict[tuple[object, ...], list[int]] = {}
+    for period in np.flatnonzero(~swings).tolist():
+        values = course.values(float(stage.period_middles[period])).values()
+        policy = sample.typical_policies[period]
+        moments.setdefault((id(policy), *(f"{each:.10g}" for each in values)), []).append(period)
+    forecasts = [Forecast()] * len(stage.period_ends)
+    stride = max(-(-len(moments) // most), 1)
+    for periods in list(moments.values())[::stride]:
+        forecast = _forecast(sample, periods[0])
+        for period in periods:
+            forecasts[period] = forecast
+    warnings = []
+    if stride > 1:
+        warnings.append(f"To save time, only one period in {stride:,} has a prediction.")
+    if swings.sum() > reached / 5:
+        warnings.append(
+            f"The market changes by over {_SWING:.0%} within {swings.sum():,} of the {reached:,} "
+            "periods. Their figures average over that, and they have no prediction. A shorter "
+            "run.period shows the peaks, and holds a promise to them."
+        )
+    return forecasts, warnings
 
 
-def typical_policy(sample: Sample, period: int) -> Policy:
-    """Return, of the first replications' policies in a period, the one nearest to the mean."""
-    means = {key: sums[period] / sample.replications for key, sums in sample.decisions.items()}
-    sizable = {key: mean for key, mean in means.items() if 0 < abs(mean) < np.inf}
-    return min(
-        (history[period] for history in sample.histories),
-        key=lambda policy: sum(abs(policy[key] / mean - 1) for key, mean in sizable.items()),
-    )
-
-
-def moments(sample: Sample) -> list[Moment]:
-    """Return a moment for each period of a run that moves. In a long one, neighbours share it."""
+def _forecast(sample: Sample, period: int) -> Forecast:
     stage = sample.stage
-    ends = stage.period_ends
-    middles = (ends + np.append(0, ends[:-1])) / 2
-    stride = -(-len(ends) // _MOST_FORECASTS)
-    found: list[Moment] = []
-    for period, middle in enumerate(middles.tolist()):
-        if period % stride:
-            found.append(found[-1])
-            continue
-        world, policy = stage.course.world(middle), typical_policy(sample, period)
-        if found and (found[-1].world, found[-1].policy) == (world, policy):
-            found.append(found[-1])
-            continue
-        try:
-            forecast = stage.kind.predict(world, policy, quick=True)
-        except InputError:  # theory does not reach this moment, though the simulation did
-            forecast = Forecast()
-        found.append(Moment(world, policy, forecast))
-    return found
+    middle = float(stage.period_middles[period])
+    policy = stage.scheduled(sample.typical_policies[period], stage.course.midway(middle))
+    try:
+        return stage.kind.predict(stage.course.world(middle), policy, quick=True)
+    except InputError:  # theory does not reach this moment, though the simulation did
+        return Forecast()
 
 
 def timeline_table(sample: Sample, forecasts: list[Forecast]) -> pd.DataFrame:
     """Return a row for each period, given one forecast for each or one for all."""
-    stage, estimates = sample.stage, sample.timeline.estimates()
+    stage, estimates = sample.stage, sample.by_period
     periods, half_width = len(stage.period_ends), estimates.half_width
     columns: dict[str, Any] = {"time": stage.period_ends}
     extras: dict[str, Any] = {}
@@ -80,6 +82,7 @@ def timeline_table(sample: Sample, forecasts: list[Forecast]) -> pd.DataFrame:
         values = np.full(periods, stage.first_policy[key])
         if key in sample.decisions:
             values = sample.decisions[key] / sample.replications
+            values[sample.periods_reached :] = np.nan
         columns[decision_column(key, columns)] = values
     return pd.DataFrame(columns | extras)
 

@@ -128,16 +128,16 @@ def test_ctrl_c_keeps_the_finished_cases_and_they_are_not_run_again(tmp_path, mo
         desk(0.5, run=SHORT),
         {"run.seed": [1, 2, 3]},
         [],
-        sweeping.simulate,
+        sweeping.simulate_and_judge,
     )
 
-    def counted(stage, *rest):
+    def counted(stage, *rest, **options):
         done.append(stage.scenario.run.seed)
         if len(done) == 3:
             raise KeyboardInterrupt
-        return simulate(stage, *rest)
+        return simulate(stage, *rest, **options)
 
-    monkeypatch.setattr(sweeping, "simulate", counted)
+    monkeypatch.setattr(sweeping, "simulate_and_judge", counted)
     assert market.sweep(scenario, vary, out=tmp_path, workers=1).table["status"].tolist() == [
         "ok",
         "ok",

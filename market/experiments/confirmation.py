@@ -1,0 +1,166 @@
+"""Confirming a search's best policies on fresh seeds, one after another until one holds."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from analytics.errors import InputError
+from analytics.estimation import paired_difference
+from market.experiments.batches import Outcome
+from market.experiments.candidates import PLAN, RIVAL
+from market.experiments.search import Entrant, Search, merit, standing, tops
+from market.results.wording import as_clause, text
+
+_MOST_SAFE, _MOST_DOUBTFUL = 5, 4  # finalists that kept the promises in the search, and that may
+_EXACTLY_BETTER = 1e-4
+
+
+@dataclass
+class Confirmation:
+    """What the fresh seeds showed.
+
+    Attributes:
+        ground: Why the winner is advised; ``none found`` or ``not confirmed`` if it is the plan.
+        rejected: The finalists that failed, each with the reason.
+        best: The best score in each world.
+    """
+
+    plan: Entrant
+    winner: Entrant
+    ground: str
+    best: list[float]
+    rejected: list[tuple[Entrant, str]] = field(default_factory=list)
+
+
+def fault(outcome: Outcome) -> str | None:
+    """Return why a policy cannot be advised, if it is shown that it cannot."""
+    if outcome["status"] != "ok":
+        overloaded = "it is overloaded: " * (outcome["status"] == "unstable")
+        return f"{overloaded}{as_clause(outcome['reason'])}"
+    if outcome["doubt"]:
+        return f"it may be overloaded: {outcome['doubt']}"
+    return f"it breaks the promise of {text(outcome['broken'], 3)}" if outcome["broken"] else None
+
+
+def gain(plan: Entrant, challenger: Entrant) -> dict[str, float]:
+    """Return the paired difference in the unbent world; infinite over a plan that is overloaded."""
+    old, new = plan.outcomes[0], challenger.outcomes[0]
+    if old["status"] != "ok" or new["status"] != "ok":
+        return dict.fromkeys(
+            ("mean", "ci_low", "ci_high"), math.inf if "units" in new else math.nan
+        )
+    return paired_difference(np.array(new["units"]), np.array(old["units"]))
+
+
+def exact_gain(plan: Entrant, challenger: Entrant) -> float | None:
+    """Return the gain by exact theory, if it has a figure for both and the gain is no rounding."""
+    old, new = (each.outcomes[0].get("exact_score") for each in (plan, challenger))
+    if old is None or new is None or new - old <= _EXACTLY_BETTER * abs(old):
+        return None
+    return float(new - old)
+
+
+def confirm(search: Search, seed: int, customers: float) -> Confirmation:
+    """Return the best finalist that holds on fresh seeds, or else the plan."""
+    robust = len(search.worlds) > 1
+    plan, *marks = search.enter([PLAN, *[RIVAL] * robust], seed, customers)
+    flaw = fault(plan.outcomes[0])
+    rejected: list[tuple[Entrant, str]] = []
+    for finalist in _finalists(search, plan_holds=not flaw):
+        (challenger,) = search.enter([finalist.candidate], seed, customers)
+        best = tops([plan, challenger, *marks])
+        why = _objection(plan, challenger, best, plan_holds=not flaw)
+        if why is None:
+            ground = _mends(plan) if flaw else "regret" if robust else "gain"
+            return Confirmation(plan, challenger, ground, best, rejected)
+        rejected.append((challenger, why))
+    everyone = [plan, *(each for each, _ in rejected)]
+    best = tops([*everyone, *marks])
+    winner = _least_bad(everyone) if flaw else plan
+    if winner is plan:
+        return Confirmation(
+            plan, plan, "not confirmed" if rejected else "none found", best, rejected
+        )
+    others = [each for each in rejected if each[0] is not winner]
+    return Confirmation(plan, winner, _mends(plan), best, others)
+
+
+def _mends(plan: Entrant) -> str:
+    outcome = plan.outcomes[0]
+    return "overload" if outcome["status"] != "ok" or outcome["doubt"] else "promises"
+
+
+def _finalists(search: Search, plan_holds: bool) -> list[Entrant]:
+    """Return those worth confirming, the most promising first.
+
+    The search ranks a policy that may just miss a promise behind all that clearly keep it. Some
+    of those that would earn more go first, since the longer run can tell.
+    """
+    plan = search.entrants[0]
+    different: dict[str, Entrant] = {}
+    for each in sorted(search.entrants, key=search.rank):
+        if each.candidate != RIVAL and each.outcomes[0]["status"] == "ok":
+            different.setdefault(each.identity, each)
+    ranked = [each for each in different.values() if each.identity != plan.identity]
+
+    def worth(each: Entrant) -> tuple[float, ...]:
+        return merit(each, search.best_scores)
+
+    if plan_holds and plan.outcomes[0]["status"] == "ok":
+        ranked = [
+            each for each in ranked if worth(each) < worth(plan) and not fault(each.outcomes[0])
+        ]
+        # Many tries would find a gain by chance, so a runner-up must have shown one already.
+        single = len(search.worlds) == 1
+        ranked[1:] = [each for each in ranked[1:] if not single or _is_gain(plan, each)]
+    safe = ranked[:_MOST_SAFE]
+    doubtful = sorted(
+        (
+            each
+            for each in ranked[1:]
+            if worth(each) < worth(safe[0]) and not fault(each.outcomes[0])
+        ),
+        key=worth,
+    )
+    picks = np.unique(np.linspace(0, len(doubtful) - 1, min(len(doubtful), _MOST_DOUBTFUL)).round())
+    first = [doubtful[int(at)] for at in picks]
+    return first + [each for each in safe if not any(each is one for one in first)]
+
+
+def _is_gain(plan: Entrant, challenger: Entrant) -> bool:
+    return gain(plan, challenger)["ci_low"] > 0 or exact_gain(plan, challenger) is not None
+
+
+def _objection(
+    plan: Entrant, challenger: Entrant, best: list[float], plan_holds: bool
+) -> str | None:
+    outcome = challenger.outcomes[0]
+    if why := fault(outcome):
+        return why
+    if outcome["unclear"]:
+        return f"it may break the promise of {text(outcome['unclear'], 3)}"
+    if not plan_holds:
+        return None
+    if len(best) > 1:
+        return (
+            None if merit(challenger, best) < merit(plan, best) else "its worst regret is no less"
+        )
+    return None if _is_gain(plan, challenger) else "it shows no gain"
+
+
+def _least_bad(entrants: list[Entrant]) -> Entrant:
+    """Return, where none clearly keeps the promises, the first that may, or else the nearest."""
+    outcomes = [(each, each.outcomes[0]) for each in entrants]
+    stable = [
+        each for each, outcome in outcomes if outcome["status"] == "ok" and not outcome["doubt"]
+    ]
+    if not stable:
+        raise InputError(
+            f"no policy that was tried is stable. With the last, {fault(outcomes[-1][1])}. Give "
+            "the overloaded facility a server_cost, so that it is searched, or use --vary."
+        )
+    possible = [each for each in stable if not fault(each.outcomes[0])]
+    return possible[0] if possible else min(stable, key=lambda each: standing(each, tops(stable)))

@@ -1,0 +1,180 @@
+"""The one judgement of a simulated market's overload and promises, which every command uses."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from analytics.estimation import Estimates
+from analytics.ledger import STREAM_COUNTERS
+from market.results.wording import as_clause, listed, number
+from market.scenario.promises import Promise
+from market.scenario.scenario import promises_of
+from market.simulation.promises import (
+    PeriodFigures,
+    PromiseVerdict,
+    judge_figure,
+    judge_periods,
+    loss_warnings,
+)
+from market.simulation.sample import Sample
+from market.simulation.spells import Spell, find_spells, worst_spell
+from market.simulation.stability import Stability
+
+_MOST_WARNINGS = 8
+_MANY_LOST = 0.1
+_GRAVITY = ("broken", "unknown", "unclear", "kept")
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """What went wrong in a simulated market, if anything.
+
+    Attributes:
+        overload: Why it cannot go on: it has no steady state, or a queue that never clears.
+        doubt: Why it could not be told whether it is overloaded.
+        spells: If it moves, every spell of overload, the peaks that clear included.
+        promises: The kind's and the parts' promises, then the scenario's.
+        losses: Clauses on the streams that lose many customers.
+        warnings: Sentences on all of that but the overload itself.
+    """
+
+    overload: str | None = None
+    doubt: str | None = None
+    spells: list[Spell] = field(default_factory=list)
+    promises: list[PromiseVerdict] = field(default_factory=list)
+    losses: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def failed(self) -> list[PromiseVerdict]:
+        """The promises that are broken or have no figure, the gravest and earliest first."""
+        found = [each for each in self.promises if each.status in ("broken", "unknown")]
+        return sorted(found, key=lambda each: (each.status, each.first.time if each.first else 0))
+
+
+def assess(
+    sample: Sample, overall: Estimates, stability: Stability, exact: Mapping[str, float]
+) -> Assessment:
+    """Judge a sample.
+
+    Args:
+        sample: The replications.
+        overall: Each of the layout's metrics over the whole run.
+        stability: The verdict on the market, if it is at rest.
+        exact: Theory's exact figures. They settle a promise, so that noise does not.
+    """
+    stage, spells, overload = sample.stage, [], stability.overload
+    layout = stage.first_layout
+    figures = dict(zip(layout.columns, overall.mean.tolist(), strict=True)) | dict(exact)
+    promises = promises_of(stage.scenario, stage.scenario.actual, stage.policy)
+    if stage.moves:
+        spells = find_spells(sample)
+        if spells and (worst := worst_spell(spells)).lasting:
+            overload = f"{overload_in_words([worst])}: {worst.reason}"
+        starts = np.append(0.0, stage.period_ends[:-1])
+        periods = PeriodFigures(
+            layout, starts, sample.by_period, sample.joiners, overall, bool(sample.overloads)
+        )
+        verdicts = judge_periods(_promised(sample), periods)
+    elif overload or sample.overloads:
+        overload = overload or (
+            f"the crowd or its retries passed the limit by time {sample.reached:.4g}"
+        )
+        reason = "the market has no steady state"
+        verdicts = [PromiseVerdict(each, "unknown", reason=reason) for each in promises]
+    else:
+        margins = dict(zip(layout.columns, overall.half_width.tolist(), strict=True))
+        margins |= dict.fromkeys(exact, 0.0)
+        verdicts = [
+            judge_figure(each, figures[each.metric], margins[each.metric]) for each in promises
+        ]
+    warnings = [f"It may be overloaded: {stability.doubt}."] if stability.doubt else []
+    if stage.moves or not overload:
+        warnings += _promise_warnings(verdicts) + loss_warnings(promises, figures)
+    return Assessment(overload, stability.doubt, spells, verdicts, _losses(sample), warnings)
+
+
+def _losses(sample: Sample) -> list[str]:
+    """Return a clause on the stream that loses the most customers for good, if it loses many."""
+    counters = dict(zip(STREAM_COUNTERS, sample.streams.T, strict=True))
+    joiners, lost = (
+        counters["arrived"] - counters["balked"],
+        counters["abandoned"] + counters["rejected"],
+    )
+    for at, stream in enumerate(sample.stage.first_layout.streams):
+        lost[at] *= stream.overflow is None
+    at = int((lost * (lost > _MANY_LOST * joiners)).argmax())
+    if not lost[at] > _MANY_LOST * joiners[at]:
+        return []
+    ways = {"give up": counters["abandoned"][at], "are turned away": counters["rejected"][at]}
+    how = " or ".join(way for way, many in ways.items() if many)
+    return [f"about {lost[at] / joiners[at]:.0%} of {sample.stream_names[at]} {how}"]
+
+
+def _promised(sample: Sample) -> list[list[Promise]]:
+    """Return the promises in force in each period that the run reached."""
+    stage, course = sample.stage, sample.stage.course
+    known: dict[tuple[float, int], list[Promise]] = {}
+    promised = []
+    for middle, policy in zip(stage.period_middles.tolist(), sample.typical_policies, strict=True):
+        key = course.midway(middle), id(policy)
+        if key not in known:
+            world = course.world(key[0])
+            known[key] = promises_of(stage.scenario, world, stage.scheduled(policy, key[0]))
+        promised.append(known[key])
+    return promised[: max(sample.periods_reached, 1)]
+
+
+def _promise_warnings(verdicts: list[PromiseVerdict]) -> list[str]:
+    """Warn of what is not kept. A promise that theory meets just at its limit is often unclear."""
+    unkept = sorted(
+        (each for each in verdicts if each.status != "kept"),
+        key=lambda each: _GRAVITY.index(each.status),
+    )
+    warnings = [each.warning() for each in unkept[:_MOST_WARNINGS]]
+    if more := [str(each.promise) for each in unkept[_MOST_WARNINGS:]]:
+        warnings.append(f"Nor are these promises shown to be kept: {listed(more)}.")
+    return warnings
+
+
+def overload_in_words(spells: list[Spell]) -> str:
+    """Return a clause on the worst spell, whether its queue clears, and how many there are."""
+    worst = worst_spell(spells)
+    when = f"from time {number(worst.start)}"
+    when += " to the end" if worst.until is None else f" until {number(worst.until)}"
+    if worst.lasting:
+        queue = "never clears"
+    elif worst.cleared is None:
+        queue = "has not cleared when the run ends"
+    else:
+        queue = f"clears by about {number(worst.cleared)}"
+    told = f"{worst.place} is overloaded {when}, and its queue {queue}"
+    if len(spells) == 1:
+        return told
+    notes = [f"the worst of {len(spells):,} spells"]
+    if spells[0] is not worst:
+        notes.append(f"the first of which begins at {number(spells[0].start)}")
+    if not worst.lasting and all(each.cleared for each in spells[:-1]):
+        notes.append("peaks that clear")
+    if others := [
+        each for each in dict.fromkeys(one.place for one in spells) if each != worst.place
+    ]:
+        notes.append(f"some at {listed(others, 2)}")
+    return f"{told} ({', '.join(notes)})"
+
+
+def trouble_in_words(assessment: Assessment) -> list[str]:
+    """Return clauses on the overload and on the promises that fail, the gravest first."""
+    clauses = [overload_in_words(assessment.spells)] if assessment.spells else []
+    if assessment.doubt:
+        clauses.append(f"it may be overloaded, since {assessment.doubt}")
+    elif assessment.overload and not assessment.spells:
+        return [f"it has no steady state, since {as_clause(assessment.overload)}"]
+    failed = assessment.failed
+    clauses += [each.clause() for each in failed[:3]]
+    if failed[3:]:
+        clauses.append(f"{len(failed) - 3:,} more of its promises fail")
+    return clauses

@@ -1,0 +1,269 @@
+"""Whether promises are kept: by one figure in a market at rest, and in every period if it moves."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from analytics.distributions import Floats
+from analytics.estimation import Estimates, t_quantile
+from market.results.wording import number
+from market.scenario.promises import Promise
+from policies.layout import Layout
+
+Status = Literal["kept", "unclear", "broken", "unknown"]
+
+ROUNDING = 1e-7  # of a limit, by which a figure may pass it
+_LONGEST_SPELL = 50  # periods that are tested together
+_FEW_CUSTOMERS = 30
+_NOTABLE_LOSS = 0.01
+
+
+@dataclass(frozen=True)
+class Miss:
+    """A period whose figure is on the wrong side of the limit that held in it."""
+
+    time: float
+    figure: float
+    promise: Promise
+
+    def __str__(self) -> str:
+        return f"{number(self.figure)} in the period from time {number(self.time)}"
+
+
+@dataclass(frozen=True)
+class PromiseVerdict:
+    """What became of one promise.
+
+    Attributes:
+        status: ``broken`` if it is missed by more than chance explains, ``unclear`` if by less,
+            and ``unknown`` if there is no figure, which keeps no promise.
+        figure: The metric over the whole run, or theory's exact figure.
+        reason: Why there is no figure.
+        first: In a market that moves, where it first breaks.
+        worst: And where it is missed by the most.
+        missed: How many of the ``periods`` in which it applies miss it.
+    """
+
+    promise: Promise
+    status: Status
+    figure: float = math.nan
+    reason: str | None = None
+    first: Miss | None = None
+    worst: Miss | None = None
+    missed: int = 0
+    periods: int = 0
+
+    @property
+    def shortfall(self) -> float:
+        """By what share of its limit it is missed, at the worst; infinite without a figure."""
+        if self.status in ("kept", "unknown"):
+            return 0.0 if self.status == "kept" else math.inf
+        worst = self.worst or Miss(0.0, self.figure, self.promise)
+        return relative_miss(worst.promise, worst.figure)
+
+    def to_dict(self) -> dict[str, Any]:
+        misses = {
+            name: miss and {"time": miss.time, "figure": miss.figure, "limit": miss.promise.limit}
+            for name, miss in (("first_break", self.first), ("worst_period", self.worst))
+        }
+        return {
+            "promise": str(self.promise),
+            "metric": self.promise.metric,
+            "status": self.status,
+            "figure": self.figure,
+            "reason": self.reason,
+        } | (misses | {"periods_missed": self.missed} if self.periods else {})
+
+    def clause(self) -> str:
+        """Return what became of it, in few words."""
+        if self.first:
+            return (
+                f"the promise of {self.first.promise} first breaks at time "
+                f"{number(self.first.time)}"
+            )
+        told = {
+            "broken": f"is broken, with {number(self.figure)}",
+            "unknown": "cannot be called kept",
+            "unclear": "may be broken",
+            "kept": "is kept",
+        }
+        return f"the promise of {self.promise} {told[self.status]}"
+
+    def warning(self) -> str:
+        """Return what became of a promise that is not kept, with the evidence."""
+        opening = f"The promise of {self.promise}"
+        if self.status == "unknown":
+            return f"{opening} cannot be called kept: {self.reason}."
+        found = f"{number(self.figure)} over the run"
+        if self.worst:
+            limit = (
+                ""
+                if self.worst.promise == self.promise
+                else f", against {number(self.worst.promise.limit)}"
+            )
+            found += (
+                f". It is missed in {self.missed:,} of {self.periods:,} periods, at worst with "
+                f"{self.worst}{limit}"
+            )
+        if self.status == "broken":
+            return f"{opening} is broken, with {found}."
+        return f"{opening} may be broken, with {found}. Chance could explain that: simulate more."
+
+
+def relative_miss(promise: Promise, figure: float, margin: float = 0.0) -> float:
+    """Return by what share of its limit a figure misses, if it is given ``margin``.
+
+    It is at most zero if the promise is kept, and infinite if there is no figure.
+    """
+    if math.isnan(figure):
+        return math.inf
+    excess = promise.excess(figure) - float(np.nan_to_num(margin))
+    return float(excess) / (abs(promise.limit) or 1.0) - ROUNDING
+
+
+def judge_figure(promise: Promise, figure: float, margin: float = 0.0) -> PromiseVerdict:
+    """Judge a promise in a market at rest, given the half-width of its figure's 95% interval."""
+    if math.isnan(figure):
+        return PromiseVerdict(promise, "unknown", reason="nobody was seen whom it is about")
+    if relative_miss(promise, figure) <= 0:
+        return PromiseVerdict(promise, "kept", figure)
+    beyond_chance = relative_miss(promise, figure, margin) > 0
+    return PromiseVerdict(promise, "broken" if beyond_chance else "unclear", figure)
+
+
+@dataclass(frozen=True)
+class PeriodFigures:
+    """Every metric of a run that moves.
+
+    Attributes:
+        starts: When each period begins.
+        by_period: A row for each period and a column for each of the layout's metrics.
+        joiners: Likewise, how many came in all replications of those whom the metric is about.
+        overall: The same metrics over the whole run.
+        cut_short: Whether the run stopped before its horizon.
+    """
+
+    layout: Layout
+    starts: Floats
+    by_period: Estimates
+    joiners: Floats
+    overall: Estimates
+    cut_short: bool = False
+
+
+def judge_periods(
+    promised: Sequence[Sequence[Promise]], figures: PeriodFigures
+) -> list[PromiseVerdict]:
+    """Judge each promise, given those in force in each period. The 5% of false alarms is shared."""
+    histories: dict[tuple[str, bool, int], dict[int, Promise]] = {}
+    for period, promises in enumerate(promised):
+        seen: Counter[tuple[str, bool]] = Counter()
+        for promise in promises:
+            side = promise.metric, promise.at_most is None
+            seen[side] += 1
+            histories.setdefault((*side, seen[side]), {})[period] = promise
+    tail = 0.05 / max(sum(map(len, promised)), 1)
+    return [_judge_history(each, figures, tail, len(histories)) for each in histories.values()]
+
+
+def _judge_history(
+    history: dict[int, Promise], figures: PeriodFigures, tail: float, promises: int
+) -> PromiseVerdict:
+    promise = next(iter(history.values()))
+    at, periods = figures.layout.columns[promise.metric], list(history)
+    values, joiners = figures.by_period.mean[periods, at], figures.joiners[periods, at]
+    limits = np.array([each.limit for each in history.values()])
+    sizes = np.where(limits, np.abs(limits), 1.0)
+    excess = (values - limits) * (1 if promise.at_least is None else -1) - ROUNDING * sizes
+    errors = _errors(figures, at, periods, limits)
+    missed, overall = np.flatnonzero(excess > 0), float(figures.overall.mean[at])
+
+    def miss(place: int) -> Miss:
+        period = periods[place]
+        return Miss(float(figures.starts[period]), float(values[place]), history[period])
+
+    first = _first_break(excess, errors, figures.by_period.units, tail)
+    if first is None and missed.size and np.ptp(limits) == 0:  # many slight misses add up
+        margin = figures.overall.error[at] * t_quantile(figures.overall.units, 0.05 / promises)
+        first = (
+            int(missed[0])
+            if relative_miss(promise, overall, margin) > 0 and overall == overall
+            else None
+        )
+    reason = _why_unknown(values, joiners, figures.starts[periods], figures.cut_short)
+    status: Status = "unknown" if reason else "unclear" if missed.size else "kept"
+    return PromiseVerdict(
+        promise if first is None else history[periods[first]],
+        status if first is None else "broken",
+        overall,
+        reason if first is None else None,
+        None if first is None else miss(first),
+        miss(int(missed[(excess / sizes)[missed].argmax()])) if missed.size else None,
+        len(missed),
+        len(periods),
+    )
+
+
+def _errors(figures: PeriodFigures, at: int, periods: list[int], limits: Floats) -> Floats:
+    """Return the standard errors. A few customers who fared alike do not make one small."""
+    metric, joiners = figures.layout.metrics[at], figures.joiners[periods, at]
+    spread = np.sqrt(np.clip(limits * (1 - limits), 0, 1)) if metric.fraction else np.abs(limits)
+    few = metric.by_arrival & (joiners < _FEW_CUSTOMERS)
+    least = few * spread / np.sqrt(np.maximum(joiners, 1))
+    return np.maximum(figures.by_period.error[periods, at], least)
+
+
+def _why_unknown(values: Floats, joiners: Floats, starts: Floats, cut_short: bool) -> str | None:
+    if cut_short:
+        return "the run was cut short"
+    if (blank := np.flatnonzero(np.isnan(values) & (joiners > 0))).size:
+        more = f", or in {len(blank) - 1:,} more" if len(blank) > 1 else ""
+        time = number(starts[blank[0]])
+        return f"nobody was served of those who came in the period from time {time}{more}"
+    return "nobody was seen whom it is about" if np.isnan(values).all() else None
+
+
+def _first_break(excess: Floats, errors: Floats, units: int, tail: float) -> int | None:
+    """Return the start of the first spell of misses that chance does not explain.
+
+    Each miss is tested alone, and with its spell so far, in which two periods count as one. A
+    single replication has no error, so its figures are taken as they are.
+    """
+    start = 0
+    for period in np.flatnonzero(excess > 0).tolist():
+        start = start if period and excess[period - 1] > 0 else period
+        for first in (period, max(start, period + 1 - _LONGEST_SPELL)):
+            misses = slice(first, period + 1)
+            weight = max((period + 1 - first) // 2, 1)
+            margin = t_quantile((units - 1) * weight + 1, tail) * errors[misses].mean()
+            if excess[misses].mean() > np.nan_to_num(margin) / weight**0.5:
+                return start
+    return None
+
+
+def loss_warnings(promises: Iterable[Promise], figures: Mapping[str, float]) -> list[str]:
+    """Warn of promises that count only the served, where others give up or are turned away."""
+    warnings = []
+    for promise in promises:
+        stem, _, stream = promise.metric.partition(".")
+        level, on_time = (
+            figures.get(f"{each}.{stream}", math.nan) for each in ("service_level", "on_time")
+        )
+        if not on_time < level * (1 - _NOTABLE_LOSS):
+            continue
+        share = 1 - on_time / level
+        lost = f"The promise of {promise} counts only those who are served, and {share:.0%} are not"
+        if stem == "service_level":
+            warnings.append(
+                f"{lost}: the service level is {number(level)}, but only {number(on_time)} of all "
+                f"who come are served on time. Promise on_time.{stream} to count everyone."
+            )
+        elif stem in ("wait", "sojourn"):
+            warnings.append(f"{lost}. Add a promise on on_time.{stream} to count everyone.")
+    return warnings

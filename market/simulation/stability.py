@@ -1,0 +1,118 @@
+"""Whether a market at rest is overloaded: by theory, by work and capacity, or by its trend."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from analytics.distributions import Floats
+from analytics.ledger import Gauge, joined, past_waiting, reading_places
+from market.kinds.base import Forecast
+from market.model import Replica
+from market.planning import excess_work
+from market.simulation.sizing import with_horizon
+from market.simulation.stage import Stage, bounded
+from policies.load import Load, steady_fluid
+
+_FIRST_CUSTOMERS = 50_000
+_ROUNDS = {"compiled": 3, "agents": 2}
+_LONGER = 8  # each round, against the one before
+_READINGS = 101
+_RETRIES_EACH = 100
+
+
+@dataclass(frozen=True)
+class Stability:
+    """The verdict on a market at rest. With neither field, it is stable.
+
+    Attributes:
+        overload: Why it has no steady state.
+        doubt: Why that could not be settled.
+    """
+
+    overload: str | None = None
+    doubt: str | None = None
+
+
+def stability(stage: Stage, forecast: Forecast) -> Stability:
+    """Judge a stage, given theory's forecast for it.
+
+    The verdict does not depend on how long a command goes on to simulate, so all commands reach
+    the same one. A market that moves has spells of overload instead.
+    """
+    if stage.moves:
+        return Stability()
+    load = Load(stage.first_layout)
+    fluid = steady_fluid(load)
+    doubtful = fluid.in_doubt[0]
+    if stage.custom.on_floor:  # their rules may keep customers away, so no load proves anything
+        doubtful = doubtful | fluid.overloaded[0]
+    elif why := forecast.unstable or excess_work(load):
+        return Stability(why)
+    if stage.transient or not doubtful.any():
+        return Stability()
+    found = _probe(stage, load, np.flatnonzero(doubtful))
+    predicted = stage.kind.objective(stage.scenario.actual) in forecast.predictions
+    return Stability() if found.doubt and predicted and not stage.custom else found
+
+
+def _probe(stage: Stage, load: Load, places: np.ndarray) -> Stability:
+    """Follow one long replication until the queues at ``places`` are seen to settle or to grow."""
+    layout = stage.first_layout
+    streams = [np.flatnonzero(load.patient & (load.place == at)).tolist() for at in places]
+    queues = Gauge(
+        [joined(each) - past_waiting(each) for each in streams], reading_places(len(layout.streams))
+    )
+    servers = sum(each.servers for each in layout.facilities)
+    first = max(_FIRST_CUSTOMERS, 100 * servers) / (layout.arrival_rate or 1.0)
+    horizons = first * _LONGER ** np.arange(_ROUNDS[stage.engine])
+    stage = with_horizon(stage, float(horizons[-1]))
+    retries = int(2e6 + _RETRIES_EACH * stage.customers / _LONGER)
+    model = Replica(bounded(stage, replace(stage.bounds, retries=retries)), 0)
+    try:
+        for horizon in horizons:
+            marks = np.linspace(horizon / _LONGER, horizon, _READINGS)
+            levels = queues(model.floor.advance(marks))
+            last = horizon == horizons[-1]
+            if model.floor.overloaded:
+                return _growing(
+                    load.names[places[levels[-1].argmax()]], levels[-1].max(), model.now
+                )
+            if (growing := _grows(levels, last)).any():
+                worst = int((levels[-1] * growing).argmax())
+                return _growing(load.names[places[worst]], levels[-1, worst], horizon)
+            if (memory := _memory(levels)).max() < (0.8 if last else 0.6):
+                return Stability()
+    finally:
+        model.close()
+    return Stability(
+        doubt=f"{load.names[places[memory.argmax()]]} is so near its capacity that "
+        f"{stage.customers:,.0f} simulated customers do not show whether its queue settles"
+    )
+
+
+def _growing(place: str, waiting: float, time: float) -> Stability:
+    return Stability(
+        f"at {place}, the simulated queue keeps growing, to {waiting:,.0f} by time {time:,.6g}"
+    )
+
+
+def _grows(levels: Floats, last: bool) -> np.ndarray:
+    """Test each queue's 20 increments, by Student's t.
+
+    Before the last round the test is stricter, and the growth must not be slowing as a warm-up's
+    does.
+    """
+    steps = np.diff(levels[::5], axis=0)
+    error = steps.std(axis=0, ddof=1) / np.sqrt(len(steps))
+    if last:
+        return steps.mean(axis=0) > 3.5 * error
+    early, late = (half.sum(axis=0) for half in np.split(steps, 2))
+    return (steps.mean(axis=0) > 6 * error) & (late > 0.6 * early)
+
+
+def _memory(levels: Floats) -> Floats:
+    """Return each queue's correlation from one reading to the next. Near 1, it wanders freely."""
+    apart = levels - levels.mean(axis=0)
+    return (apart[1:] * apart[:-1]).sum(axis=0) / np.maximum((apart**2).sum(axis=0), 1e-12)

@@ -1,0 +1,293 @@
+"""A layout as work and capacity: the fluid model by which overload is found without theory.
+
+A customer is *patient* if it never leaves unserved: it has no patience to run out, and is either
+always admitted or tries again. Only patient customers can pile up without bound. A *place* is a
+dispatch group or a facility, numbered in that order. A group has the capacity that its facilities'
+own customers leave over.
+
+Work is bounded from both sides. Counting the patient alone proves a place overloaded, and counting
+everyone proves it stable. Between the two, only simulation can tell.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from analytics.distributions import Floats
+from analytics.theory.priority import SATURATION
+from policies.layout import Facility, Layout, Stream
+from policies.rules import Admission
+
+Links = tuple[tuple[int, int, float], ...]  # from a stream, to a stream, this share of its arrivals
+
+_MOST_PASSES = 50
+_ENDLESS = 1e30
+
+
+def is_patient(stream: Stream, layout: Layout) -> bool:
+    """Return whether a stream's joiners never leave unserved."""
+    refusable = stream.facility is None or _limit(layout.facilities[stream.facility]) < math.inf
+    return stream.patience == math.inf and (stream.retry_rate > 0 or not refusable)
+
+
+def _limit(facility: Facility) -> float:
+    """Return how many it holds; NaN under a user's own rule."""
+    if facility.admission is None:
+        return math.inf
+    return facility.admission.limit if isinstance(facility.admission, Admission) else math.nan
+
+
+def _capacity(facility: Facility) -> float:
+    """Return the work that it does per unit of time when it is full."""
+    limit, rates = _limit(facility), facility.speeds.rates
+    if math.isnan(limit) or facility.group is not None:
+        speed = max(rates)
+    else:
+        speed = rates[-1] if limit == math.inf else facility.speeds.rate(math.ceil(limit))
+    return float(np.fmin(facility.servers, np.ceil(limit))) * speed
+
+
+def _can_waste_capacity(facility: Facility) -> bool:
+    """Return whether it may do less than `_capacity` although customers wait."""
+    limit = _limit(facility)
+    may_stall = limit < math.inf and bool(facility.reserve or facility.switching)
+    shifts_speed = facility.group is not None and len(facility.speeds.rates) > 1
+    return math.isnan(limit) or may_stall or shifts_speed
+
+
+class Load:
+    """What each stream brings and each place can do, under one layout.
+
+    Attributes:
+        names: What to call each place.
+        irregular: The places whose stability does not follow from their load.
+    """
+
+    def __init__(self, layout: Layout) -> None:
+        streams, facilities, groups = layout.streams, layout.facilities, layout.groups
+        self.groups = groups
+        self.rates = np.array([0.0 if each.replay else each.rate for each in streams])
+        self.profiles = [each.profile for each in streams]
+        self.place = np.array(
+            [each.group if each.facility is None else groups + each.facility for each in streams],
+            np.intp,
+        )
+        self.joining = np.array(
+            [each.joining.probability if each.joining else 1 for each in streams]
+        )
+        self.work = np.array([each.work + each.second_work for each in streams])
+        self.patient = np.array([is_patient(each, layout) for each in streams], bool)
+        self.capacity = np.array([0.0] * groups + [_capacity(each) for each in facilities])
+        self.group_of = np.array(
+            [-1] * groups + [-1 if each.group is None else each.group for each in facilities]
+        )
+        served_by = {each.group: each.name for each in reversed(streams)}
+        self.names = [f"the group that serves {served_by.get(at)}" for at in range(groups)]
+        self.names += [each.name for each in facilities]
+        onward = [
+            (at, to, chance * self.joining[at])
+            for at, each in enumerate(streams)
+            if each.onward
+            for to, chance in zip(each.onward.streams, each.onward.chances, strict=True)
+        ]
+        overflow = [
+            (at, each.overflow, self.joining[at])
+            for at, each in enumerate(streams)
+            if each.overflow is not None and not self.patient[at]
+        ]
+        self.sure_links: Links = tuple(link for link in onward if self.patient[link[0]])
+        self.all_links: Links = (*onward, *overflow)
+        self.irregular = self._irregular(layout)
+
+    def _irregular(self, layout: Layout) -> np.ndarray:
+        found = np.array([False] * self.groups + list(map(_can_waste_capacity, layout.facilities)))
+        found[self.group_of[found & (self.group_of >= 0)]] = True
+        # A replay has no rate, so neither its own place nor any further on has a known load.
+        if replays := [at for at, each in enumerate(layout.streams) if each.replay]:
+            found[self.place[replays + [to for _, to, _ in self.all_links]]] = True
+        # Classes that come round again can starve each other below full load (Lu and Kumar).
+        classes = Counter(self.place.tolist())
+        sending, fed = ({self.place[link[end]] for link in self.all_links} for end in (0, 1))
+        found[[place for place in sending & fed if classes[place] > 1]] = True
+        return found
+
+
+@dataclass(frozen=True)
+class Fluid:
+    """Patient customers as a fluid, with a row for each step of time and a column for each place.
+
+    Attributes:
+        work: Their work that arrives in the step, and ``customers`` how many bring it.
+        capacity: The work that can be done in the step.
+        backlog: Their work that is left undone at its end.
+        in_doubt: Where there are patient customers, and the two bounds on the load disagree or
+            prove nothing.
+    """
+
+    work: Floats
+    customers: Floats
+    capacity: Floats
+    backlog: Floats
+    in_doubt: np.ndarray
+
+    @property
+    def overloaded(self) -> np.ndarray:
+        """Where their work reaches the capacity."""
+        return _reaches(self.work, self.capacity)
+
+
+def _reaches(work: Floats, capacity: Floats) -> np.ndarray:
+    return (work > 0) & (work >= capacity * (1 - SATURATION))
+
+
+def steady_fluid(load: Load) -> Fluid:
+    """Return one unit of time under a load that does not change."""
+    return _Steps([load], np.zeros(1, np.intp), np.ones(1)).follow(load.rates[None])
+
+
+def moving_fluid(loads: Sequence[Load], in_force: np.ndarray, edges: Floats) -> Fluid:
+    """Return the steps between the times ``edges``, each under the load numbered ``in_force``."""
+    lengths = np.diff(edges)
+    steps = _Steps(loads, in_force, lengths)
+    arrivals = steps.table("rates") * lengths[:, None]
+    means = {
+        profile: np.maximum(np.diff(profile.integrals(edges)), 0) / lengths
+        for profile in {profile for load in loads for profile in load.profiles if profile}
+    }
+    for profile, mean in means.items():
+        follows = _padded([np.array([each is profile for each in load.profiles]) for load in loads])
+        arrivals = np.where(follows[in_force], arrivals * mean[:, None], arrivals)
+    return steps.follow(arrivals)
+
+
+def _padded(rows: Sequence[np.ndarray], blank: float = 0) -> np.ndarray:
+    table = np.full((len(rows), max(map(len, rows))), blank, rows[0].dtype)
+    for padded, row in zip(table, rows, strict=True):
+        padded[: len(row)] = row
+    return table
+
+
+class _Steps:
+    """The loads of all steps, as tables with a row for each."""
+
+    def __init__(self, loads: Sequence[Load], in_force: np.ndarray, lengths: Floats) -> None:
+        self._loads, self._in_force, self._groups = loads, in_force, loads[0].groups
+        self._place, self._work = self.table("place"), self.table("work")
+        self._capacity = self.table("capacity") * lengths[:, None]
+        self._group_of = self.table("group_of", -1)
+
+    def table(self, name: str, blank: float = 0) -> np.ndarray:
+        return _padded([getattr(load, name) for load in self._loads], blank)[self._in_force]
+
+    def follow(self, outside: Floats) -> Fluid:
+        """Return what becomes of the arrivals from ``outside``, by step and stream."""
+        joining, patient = self.table("joining"), self.table("patient")
+        sure_links = self._steps_by("sure_links")
+        arrivals = _with_links(outside, sure_links)
+        for _ in range(_MOST_PASSES):  # a place that is behind holds back what it sends on
+            joiners = arrivals * joining * patient
+            work = self._by_place(joiners * self._work)
+            capacity, backlog = self._work_off(work)
+            if not (backlog.any() and any(sure_links)):
+                break
+            before, arrivals = arrivals, self._fed(outside, arrivals, work, backlog, sure_links)
+            if np.allclose(arrivals, before, rtol=1e-9, atol=0):
+                break
+        everyone = _with_links(outside, self._steps_by("all_links")) * joining
+        most_work = self._by_place(everyone * self._work)
+        least_capacity = self._with_groups(np.maximum(self._capacity - most_work, 0))
+        apart = (most_work > work * (1 + 1e-9)) | (least_capacity < capacity * (1 - 1e-9))
+        in_doubt = apart & _reaches(most_work, least_capacity)
+        in_doubt &= self._by_place(everyone * patient) > 0
+        in_doubt |= self.table("irregular") & (self._by_place(patient * 1.0) > 0)
+        return Fluid(work, self._by_place(joiners), capacity, backlog, in_doubt)
+
+    def _steps_by(self, name: str) -> dict[Links, np.ndarray]:
+        """Return the steps in which each set of links is in force."""
+        numbers: dict[Links, int] = {}
+        kinds = [numbers.setdefault(getattr(load, name), len(numbers)) for load in self._loads]
+        by_step = np.array(kinds)[self._in_force]
+        return {links: np.flatnonzero(by_step == number) for links, number in numbers.items()}
+
+    def _by_place(self, amounts: Floats) -> Floats:
+        return _summed(amounts, self._place, self._capacity.shape[1])
+
+    def _with_groups(self, spare: Floats) -> Floats:
+        """Return the capacities, each group's being what its facilities have to ``spare``."""
+        capacity = self._capacity.copy()
+        capacity[:, : self._groups] = _summed(spare, self._group_of + 1, self._groups + 1)[:, 1:]
+        return capacity
+
+    def _work_off(self, work: Floats) -> tuple[Floats, Floats]:
+        backlog = _lindley(work - self._capacity)
+        if not self._groups:
+            return self._capacity, backlog
+        done = work - np.diff(backlog, axis=0, prepend=0)
+        spare = self._capacity - done
+        capacity = self._with_groups(np.where(spare > 1e-9 * self._capacity, spare, 0))
+        return capacity, _lindley(work - capacity)
+
+    def _fed(
+        self,
+        outside: Floats,
+        arrivals: Floats,
+        work: Floats,
+        backlog: Floats,
+        links: dict[Links, np.ndarray],
+    ) -> Floats:
+        """Return the arrivals, if each place sends on its customers in the order that they came."""
+        passed, fed = arrivals.copy(), outside.copy()
+        for stream in {link[0] for each in links for link in each}:
+            place = self._place[0, stream]
+            if backlog[:, place].any():
+                came, brought = (
+                    np.append(0, each.cumsum()) for each in (arrivals[:, stream], work[:, place])
+                )
+                gone = np.interp(brought[1:] - backlog[:, place], brought, came)
+                passed[:, stream] = np.maximum(np.diff(gone, prepend=0), 0)
+        for each, steps in links.items():
+            for source, target, share in each:
+                fed[steps, target] += passed[steps, source] * share
+        return fed
+
+
+def _summed(amounts: Floats, columns: np.ndarray, width: int) -> Floats:
+    """Add up each row's amounts by the columns to which they belong."""
+    cells = columns + width * np.arange(len(amounts))[:, None]
+    return np.bincount(cells.ravel(), amounts.ravel(), len(amounts) * width).reshape(-1, width)
+
+
+def _lindley(excess: Floats) -> Floats:
+    """Return the backlog after each step, by Lindley's recursion from zero."""
+    total = excess.cumsum(axis=0)
+    return total - np.minimum(np.minimum.accumulate(total, axis=0), 0)
+
+
+def _with_links(outside: Floats, links: dict[Links, np.ndarray]) -> Floats:
+    """Return the arrivals that solve the flow equations, if nobody is held up."""
+    arrivals = outside.copy()
+    for each, steps in links.items():
+        if each:
+            linked, visits = _visits(each)
+            arrivals[np.ix_(steps, linked)] = outside[np.ix_(steps, linked)] @ visits
+    return arrivals
+
+
+@lru_cache(maxsize=8)
+def _visits(links: Links) -> tuple[list[int], Floats]:
+    """Return the linked streams, and how many come to each for one who enters at each."""
+    linked = sorted({stream for link in links for stream in link[:2]})
+    at = {stream: number for number, stream in enumerate(linked)}
+    shares = np.zeros((len(linked), len(linked)))
+    for source, target, share in links:
+        shares[at[source], at[target]] += share * (
+            1 - 1e-12
+        )  # so that a closed loop has a solution
+    visits = np.linalg.inv(np.eye(len(linked)) - shares)
+    return linked, np.where(visits < -1e-6, _ENDLESS, np.maximum(visits, 0))
