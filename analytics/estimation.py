@@ -26,8 +26,7 @@ def divide(top: Floats, bottom: Floats) -> Floats:
 
 def band(mean: Any, half_width: Any, bounds: tuple[float, float]) -> tuple[Any, Any]:
     """Return the ends of an interval, clipped at the least and the most that its figure can be."""
-    least, most = np.minimum(bounds[0], mean), np.maximum(bounds[1], mean)  # against rounding
-    return np.maximum(mean - half_width, least), np.minimum(mean + half_width, most)
+    return np.maximum(mean - half_width, bounds[0]), np.minimum(mean + half_width, bounds[1])
 
 
 def mser(batch_means: Floats) -> int:

@@ -250,9 +250,8 @@ class MarketModel(mesa.Model):
         """Return every metric from a difference of ``sums``."""
         top, bottom = sums.reshape(2, -1)
         totals = [metric.bottom is None for metric in self.layout.metrics]
-        return dict(
-            zip(self._names, np.where(totals, top, divide(top, bottom)).tolist(), strict=False)
-        )
+        figures = self.stage.first_layout.within_bounds(np.where(totals, top, divide(top, bottom)))
+        return dict(zip(self._names, figures.tolist(), strict=False))
 
     def _close_period(self) -> None:
         streams, facilities = split_reading(self.reading - self._opening, len(self.layout.streams))

@@ -145,6 +145,15 @@ class Layout:
         """Each metric's place, by name."""
         return {metric.name: at for at, metric in enumerate(self.metrics)}
 
+    def within_bounds(self, figures: Floats) -> Floats:
+        """Return figures, a column for each metric, less the rounding that passes their bounds."""
+        clipped = np.clip(figures, *self._bounds)
+        return np.where(np.abs(figures - clipped) < 1e-6, clipped, figures)
+
+    @cached_property
+    def _bounds(self) -> Floats:
+        return np.transpose([metric.bounds for metric in self.metrics])
+
     @cached_property
     def cohort_gauge(self) -> CohortGauge:
         """Reads the metrics that go by period of arrival."""

@@ -113,7 +113,8 @@ class Load:
             found[self.place[replays + [to for _, to, _ in self.all_links]]] = True
         # Classes that come round again can starve each other below full load (Lu and Kumar).
         classes = Counter(self.place.tolist())
-        sending, fed = ({self.place[link[end]] for link in self.all_links} for end in (0, 1))
+        sending = {self.place[source] for source, _, _ in self.all_links}
+        fed = {self.place[target] for _, target, _ in self.all_links}
         found[[place for place in sending & fed if classes[place] > 1]] = True
         return found
 
@@ -260,7 +261,8 @@ class _Steps:
 def _summed(amounts: Floats, columns: np.ndarray, width: int) -> Floats:
     """Add up each row's amounts by the columns to which they belong."""
     cells = columns + width * np.arange(len(amounts))[:, None]
-    return np.bincount(cells.ravel(), amounts.ravel(), len(amounts) * width).reshape(-1, width)
+    sums = np.bincount(cells.ravel(), amounts.ravel(), len(amounts) * width)
+    return sums.astype(np.float64, copy=False).reshape(-1, width)
 
 
 def _lindley(excess: Floats) -> Floats:
@@ -275,7 +277,7 @@ def _with_links(outside: Floats, links: dict[Links, np.ndarray]) -> Floats:
     for each, steps in links.items():
         if each:
             linked, visits = _visits(each)
-            arrivals[np.ix_(steps, linked)] = outside[np.ix_(steps, linked)] @ visits
+            arrivals[steps[:, None], linked] = outside[steps[:, None], linked] @ visits
     return arrivals
 
 

@@ -48,6 +48,7 @@ def differences(first: Watch, second: Watch) -> list[Difference]:
 
 
 def _batches(watch: Watch, name: str, periods: int) -> np.ndarray:
-    ends = np.linspace(0, periods, BATCHES + 1).astype(int)[1:] - 1
-    grown = np.diff(watch.sums[ends, :, watch.names.index(name)], axis=0, prepend=0.0)
+    starts = np.linspace(0, periods, BATCHES + 1).astype(int)[:-1]
+    sums = watch.period_sums()[:periods, :, watch.model.layout.columns[name]]
+    grown = np.add.reduceat(sums, starts)
     return divide(grown[:, 0], grown[:, 1])

@@ -10,6 +10,7 @@ import streamlit as st
 from analytics.charts.plot import Plot
 from analytics.charts.spec import specification
 from analytics.charts.timeline import live_timeline
+from market.dashboard.alerts import alerts
 from market.dashboard.desk import Desk
 from market.dashboard.floor import Floor
 from market.dashboard.markup import pieces
@@ -63,9 +64,9 @@ def _status(desk: Desk) -> None:
             html += pieces().message(
                 f"{who}The crowd has passed the limit, so the run has stopped."
             )
-        elif each.forecast.unstable:
-            why = each.forecast.unstable.rstrip(".")
-            html += pieces().message(f"{who}Overloaded, so the queues grow: {why}.", "caution")
+        else:
+            for alert in alerts(each):
+                html += pieces().message(f"{who}{alert}", "caution")
     if desk.notice:
         html += pieces().message(desk.notice)
     st.html(html)

@@ -9,12 +9,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from analytics.distributions import Floats
 from analytics.errors import InputError
+from analytics.estimation import divide
+from analytics.ledger import joined, past_waiting
+from market import limits
 from market.kinds.base import Forecast, is_shown
 from market.model import MarketModel
 from market.pictures.naming import leading_metrics
+from market.planning import excess_work
 from market.scenario.document import get_key
-from market.scenario.scenario import Scenario, load
+from market.scenario.promises import Promise
+from market.scenario.scenario import Scenario, load, promises_of
+from policies.load import Load, steady_fluid
 
 MOST_METRICS = 40
 OPEN_ENDED_PERIODS = 10_000
@@ -30,7 +37,11 @@ class Watch:
         changes: When something was changed by hand.
         end: The time at which it stops.
         forecast: The steady state of the market and policy of the moment.
-        sums: For each period, the numerators and denominators of the metrics up to its end.
+        overload: Why that moment has no steady state, by theory or by work and capacity.
+        in_doubt: A place of which neither can tell, if there is one.
+        promises: Those of the moment, and ``promised`` those of each period.
+        backlog: For each period, the growth in patient customers who wait, and their arrivals.
+        periods_before_change: How many had begun when something was last changed by hand.
     """
 
     def __init__(self, scenario: Scenario) -> None:
@@ -39,18 +50,24 @@ class Watch:
         stage, metrics = model.stage, model.layout.reported
         shown = [metric.name for metric in metrics if metric.shown]
         self.names = leading_metrics(scenario, shown)[:MOST_METRICS]
-        places = {metric.name: at for at, metric in enumerate(metrics)}
-        self._places = [places[name] for name in self.names]
         replays = any(stream.replay is not None for stream in model.layout.streams)
         bounded = scenario.changes or scenario.run.horizon or replays
         rows = len(stage.period_ends) if bounded else OPEN_ENDED_PERIODS
         self.end = stage.horizon if bounded else rows * stage.period
         self.periods = 0
         self.changes: list[float] = []
-        self.sums = np.empty((rows + 1, 2, len(self.names)))
         self._history = np.empty((rows + 1, 3, len(self.names)))
         self._times = np.empty(rows + 1)
         self._since = model.sums
+        self._all_sums = [model.sums]
+        self._period_sums = -1.0, np.empty(0)
+        self.periods_before_change = 0
+        self.overload: str | None = None
+        self.in_doubt: str | None = None
+        self.promises: list[Promise] = []
+        self.promised: list[list[Promise]] = []
+        self.backlog: list[tuple[float, float]] = []
+        self._patient: list[int] = []
         self._moment: tuple[Any, Any] = (None, None)
         self.forecast = Forecast()
         self._predict()
@@ -67,6 +84,11 @@ class Watch:
     @property
     def period_end(self) -> float:
         return self.model.period_end
+
+    @property
+    def times(self) -> Floats:
+        """The end of each period so far."""
+        return self._times[: self.periods]
 
     @property
     def pace(self) -> float:
@@ -116,7 +138,7 @@ class Watch:
         if self.scenario.adapt.joiners != "learn":
             self._let_customers_settle()
         self.changes.append(model.now)
-        self._since = model.sums
+        self._since, self.periods_before_change = model.sums, self.periods + 1
         self._predict()
 
     def _let_customers_settle(self) -> None:
@@ -129,11 +151,24 @@ class Watch:
                 model.record_decision("customers", key, value, why)
             model.revise()
 
+    def period_sums(self) -> Floats:
+        """Return each metric's numerator, denominator and joiners by period, as a run has them."""
+        model = self.model
+        if self._period_sums[0] != model.now:
+            sums = model.sums_by_arrival(self.periods)
+            by_event = [not metric.by_arrival for metric in model.layout.metrics]
+            grown = np.diff(self._all_sums, axis=0).reshape(self.periods, 2, len(by_event))
+            sums[:, :2] = np.where(by_event, grown, sums[:, :2])
+            self._period_sums = model.now, sums
+        return self._period_sums[1]
+
     def history(self, name: str) -> pd.DataFrame:
         """Return a metric by period, with its prediction; and its average in a steady market."""
         values = self._history[: self.periods, :, self.names.index(name)]
         frame = pd.DataFrame(values, columns=["period", "average", "predicted"])
-        frame["time"] = self._times[: self.periods]
+        frame["time"], layout = self.times, self.model.layout
+        if layout.metrics[at := layout.columns[name]].by_arrival:
+            frame["period"] = divide(*self.period_sums()[:, :2, at].T)
         return frame if self.steady else frame.drop(columns="average")
 
     def _world(self) -> Any:
@@ -145,7 +180,19 @@ class Watch:
         with contextlib.suppress(InputError):  # theory does not reach this moment
             if (moment := (self._world(), self.model.policy)) != self._moment:
                 self._moment, self.forecast = moment, Forecast()
+                self.promises = promises_of(self.scenario, *moment)
+                self._weigh_load()
                 self.forecast = self.model.stage.kind.predict(*moment, quick=True)
+                if self.overload or self.in_doubt:
+                    self.overload = self.forecast.unstable or self.overload
+
+    def _weigh_load(self) -> None:
+        load = Load(self.model.stage.kind.lay_out(*self._moment))
+        load.rates[load.rates <= limits.SMALLEST] = 0  # which stands for demand that has stopped
+        doubtful = np.flatnonzero(steady_fluid(load).in_doubt[0])
+        self.overload = excess_work(load)
+        self.in_doubt = load.names[doubtful[0]] if doubtful.size else None
+        self._patient = np.flatnonzero(load.patient).tolist()
 
     def _record(self) -> None:
         model, predictions = self.model, self.forecast.predictions
@@ -161,8 +208,14 @@ class Watch:
                 for name in self.names
             ]
         )
-        self.sums[self.periods] = model.sums.reshape(2, -1)[:, self._places]
         self._times[self.periods] = model.now
+        self._all_sums.append(model.sums)
+        self.promised.append(self.promises)
+        came, past = (
+            sum(weight * model.last_period.count(name, rows) for name, rows, weight in tally.terms)
+            for tally in (joined(self._patient), past_waiting(self._patient))
+        )
+        self.backlog.append((came - past, came))
         self.periods += 1
 
 

@@ -177,8 +177,10 @@ class Search:
         here, levers = self._pinned(base) | kept, self.free(base)
         whole = [each for each in levers if type(each.value) is int]
         found: list[Candidate] = [
-            here | {each.key: each.neighbours(step)[side] for each in whole} for side in (0, -1)
-        ] * (len(whole) > 1)
+            here | {each.key: each.neighbours(step)[side] for each in whole}
+            for side in (0, -1)
+            if len(whole) > 1
+        ]
         for at, lever in enumerate(levers if step else whole):
             family = lever.key.rpartition(".")[0]
             later = {each.key for each in levers[at + 1 :] if each.key.rpartition(".")[0] == family}

@@ -82,7 +82,7 @@ def _ground(summary: Mapping[str, Any]) -> str:
             old = _regret(summary["paper_worst_regret"], summary["worlds"])
             worst = f"its worst regret is {new}, against {old} for {baseline}"
             return f"{worst}; if the world is as planned, {change}"
-    exact = summary["exact_gain"]
+    exact = summary["gain"]["ci_low"] <= 0 and summary["exact_gain"]
     return change + (f", and exact theory puts the gain at {number(exact)}" if exact else "")
 
 

@@ -83,6 +83,7 @@ def weigh(sample: Sample, with_percentiles: bool = True) -> Findings:
     stage, cut = sample.stage, warm_up_batches(sample)
     units, kept = observations(sample, cut), sample.batches[:, cut:]
     estimates = estimate_ratios(units[:, 0], units[:, 1])
+    estimates.mean[:] = stage.first_layout.within_bounds(estimates.mean)
     lags = memory(kept[:, :, 0], kept[:, :, 1]) * (not stage.transient)
     # While the crowd has not settled, no figure has, however steady it looks.
     crowd = stage.first_layout.columns[CROWD]

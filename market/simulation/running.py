@@ -94,7 +94,9 @@ def simulate_and_judge(
     sample, stage = outcome.sample, outcome.sample.stage
     forecast = applicable(stage, theory)
     assessment = assess(sample, outcome.findings.overall, at_rest, forecast.exact)
-    forecast = replace(forecast, unstable=None if stage.moves else assessment.overload)
+    # The figures of a market that moves, or of one that discounts, need no steady state.
+    needs_rest = not (stage.moves or stage.first_layout.discount_rate)
+    forecast = replace(forecast, unstable=assessment.overload if needs_rest else None)
     entries = compare(outcome.findings, forecast, forecast.unstable is not None)
     if stage.moves and sample.overloads:
         reason = f"the run was cut short at time {number(sample.reached)}"

@@ -70,6 +70,7 @@ class Sample:
     def by_period(self) -> Estimates:
         """Each metric in each period. There is none past a stop, which only the lucky got by."""
         estimates = self.timeline.estimates()
+        estimates.mean[:] = self.stage.first_layout.within_bounds(estimates.mean)
         estimates.mean[self.periods_reached :] = estimates.error[self.periods_reached :] = np.nan
         return estimates
 

@@ -166,18 +166,18 @@ def _by_work(
     open_spells = [each for each in spells if each.cleared is None]
     if not open_spells:
         return spells
-    first, last = open_spells[0], open_spells[-1]
+    earliest, last = open_spells[0], open_spells[-1]
     if within < len(work):  # one more cycle shows whether the backlog is being worked off
         lasting = empty[-1:].sum() < within and backlog[-1] >= backlog[within - 1] * (1 - 1e-9)
     elif last.until is None:
         lasting = not (stage.adapts and _has_cleared_worse(last, spells))
     else:
-        lasting = last.backlog > first.backlog
+        lasting = last.backlog > earliest.backlog
     if not lasting:
         return spells
     # Peaks between which the queue never empties are one spell that lasts.
     worst = max(open_spells, key=lambda each: each.backlog)
-    growth = replace(worst, start=first.start, until=None, lasting=True)
+    growth = replace(worst, start=earliest.start, until=None, lasting=True)
     return [*spells[: -len(open_spells)], growth]
 
 

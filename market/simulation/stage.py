@@ -119,7 +119,7 @@ class Stage:
         patient = [at for at in everyone if self.moves and is_patient(streams[at], layout)]
         came = joined(patient)
         internal = (
-            Metric(BACKLOG, came - past_waiting(patient), came, internal=True),
+            Metric(BACKLOG, came - past_waiting(patient), came, signed=True, internal=True),
             Metric(CROWD, count("system_time", everyone), internal=True),
             Metric(STILL_WAITING, count("waiting", everyone), None, by_arrival=True, internal=True),
         )

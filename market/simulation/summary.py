@@ -87,8 +87,8 @@ def run_sentence(sample: Sample, assessment: Assessment, summary: dict[str, Any]
     if not stage.moves:
         told = f"the simulation gives {figure}, and {_theory_clause(entries)}"
         if trouble:
-            clauses = "; ".join(trouble + losses)
-            return f"If you {as_clause(opening(summary))}, {clauses}. {as_sentence(told)}"
+            found = "; ".join(trouble + losses)
+            return f"If you {as_clause(opening(summary))}, {found}. {as_sentence(told)}"
         return f"{opening(summary)}: {'; '.join([told, *losses])}."
     if sample.overloads:
         told = (

@@ -3,7 +3,7 @@ import weakref
 
 import mesa
 import pytest
-from scenario_support import desk, example, holds, run
+from scenario_support import desk, example, holds, marketplace, run
 
 import market
 from agents import OwnCustomer, PlatformOperator, Provider, Server, Strategist
@@ -58,6 +58,64 @@ def test_finished_replications_are_let_go(monkeypatch, engine):
     run("network", run={"horizon": 5, "replications": 4, "engine": engine})
     gc.collect()
     assert [model() for model in models] == [None] * 4
+
+
+def test_a_model_that_is_dropped_is_freed():
+    model = market.MarketModel(desk(0.5, run={"horizon": 100}))
+    model.step()
+    numbers = [agent.unique_id for agent in model.agents]
+    assert len(set(numbers)) == len(numbers) > 0
+    model = weakref.ref(model)
+    gc.collect()
+    assert model() is None
+
+
+def test_mesa_can_run_it_in_batches():
+    scenarios = [example("admission", run={"horizon": 20, "period": 10})]
+    parameters = {"scenario": scenarios, "replication": [0, 1]}
+    rows = mesa.batch_run(market.MarketModel, parameters, display_progress=False)
+    assert [row["time"] for row in rows] == [20, 20]
+    assert rows[0]["profit"] != rows[1]["profit"]
+
+
+def test_rng_takes_the_place_of_the_seed():
+    models = [
+        market.MarketModel(desk(0.5, run={"horizon": 200, "period": 200, "seed": seed}), rng=rng)
+        for seed, rng in ((1, 7), (7, None), (1, None))
+    ]
+    for model in models:
+        model.step()
+    assert models[0].metrics["wait"] == models[1].metrics["wait"] != models[2].metrics["wait"]
+
+
+@pytest.mark.parametrize("engine", ["agents", "compiled"])
+@pytest.mark.parametrize(
+    ("key", "value", "words"),
+    [
+        ("facilities.desk.discipline", "preemptive", "the discipline at desk"),
+        ("facilities.desk.batch", 3, "whether desk has two stages"),
+        ("streams.log.arrival_times", [1, 9], "the arrivals that log replays"),
+        ("facilities.spare.servers", 4, "the policy decides it"),
+        ("facilities.desk.servers", "best", "the policy decides it"),
+    ],
+)
+def test_a_change_that_an_engine_cannot_make_is_refused(engine, key, value, words):
+    streams = [
+        {"name": "calls", "arrival_rate": 0.5, "facility": "desk"},
+        {"name": "log", "arrival_times": [1, 2], "works": [1, 1], "facility": "desk"},
+    ]
+    scenario = marketplace(
+        streams,
+        [{"name": "desk", "server_cost": 1}, {"name": "spare"}],
+        policy={"servers": {"spare": 2}},
+        run={"horizon": 10, "period": 5, "engine": engine},
+    )
+    model = market.MarketModel(scenario)
+    model.step()
+    with pytest.raises(market.InputError, match=words):
+        model.change(key, value)
+    model.step()
+    assert (model.log, model.now) == ([], 10)
 
 
 def test_a_users_discipline_runs_on_agents_and_says_so():

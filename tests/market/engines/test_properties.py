@@ -112,7 +112,8 @@ def live_through(engine, seed, marks_per_layout=1):
     first, *others = random_layouts(seed)
     floor = start(engine, first, seed)
     for step, layout in enumerate([*others, None]):
-        floor.advance(np.linspace(40 * step, 40 * step + 40, marks_per_layout + 1)[1:])
+        marks = np.linspace(40 * step, 40 * step + 40, marks_per_layout + 1)[1:]
+        floor.advance(marks, np.full(len(marks), step))  # a cohort for each layout
         if layout:
             floor.apply(layout)
     return floor
@@ -126,6 +127,8 @@ def test_both_engines_follow_the_same_path(seed):
     np.testing.assert_allclose(compiled.advance(end), agents.advance(end), rtol=1e-12, atol=1e-9)
     np.testing.assert_array_equal(compiled.histograms, agents.histograms)
     assert records(compiled, 160).equals(records(agents, 160))
+    table = agents.cohort_table()
+    np.testing.assert_allclose(compiled.cohort_table()[: len(table)], table, rtol=1e-12, atol=1e-9)
 
 
 @quick

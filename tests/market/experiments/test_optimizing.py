@@ -1,9 +1,11 @@
 import math
 
+import erlang_support
 import pytest
-from scenario_support import cli, desk, example
+from scenario_support import cli, desk, example, marketplace
 
 import market
+from market.experiments import candidates, search
 
 QUICK = {"customers": 4000}
 
@@ -76,3 +78,96 @@ def test_under_bursty_arrivals_the_owner_must_sell_less_to_keep_its_word():
     told = market.optimize(scenario, workers=1).to_dict()
     assert (told["ground"], told["broken_promises"]) == ("promises", [])
     assert told["policy"]["secondary_rate"] < told["paper_policy"]["secondary_rate"]
+
+
+HANG_UPS = {"work": 2, "patience": 0.2, "deadline": 0.25}
+
+
+def test_the_fewest_servers_that_keep_everyone_on_time_are_found():
+    least = next(
+        size
+        for size in range(1, 40)
+        if erlang_support.steady(6, size, 0.5, 0.2, 0.25)["on_time"] >= 0.8
+    )
+    scenario = desk(6, HANG_UPS, {"servers": 60, "server_cost": 1}, stress=QUICK)
+    result = market.optimize(scenario, require=["on_time.calls>=0.8"], workers=1)
+    assert result.policy == {"servers.desk": least}
+
+
+def test_no_servers_keep_no_promise_and_the_losses_are_told():
+    scenario = desk(6, HANG_UPS, {"servers": 9, "server_cost": 1}, stress={"customers": 1000})
+    result = market.optimize(scenario, require=["service_level.calls>=0.7"], workers=1)
+    assert result.policy == {"servers.desk": 1}
+    assert "give up, and demand is held fixed" in result.summary
+    assert any("Promise on_time.calls" in each for each in result.warnings)
+
+
+def test_it_stops_short_of_an_overload_that_theory_does_not_see():
+    # Calls interrupt mail, and hang up when all servers have one. By Erlang B they keep 3.58 of
+    # five servers busy, and 3.01 of four, so only five leave room for the mail.
+    streams = [
+        {"name": "calls", "arrival_rate": 5, "patience": 1e-6, "service_scv": 0.5},
+        {"name": "mail", "arrival_rate": 1.2, "priority": 2},
+    ]
+    facility = {"name": "desk", "discipline": "preemptive", "servers": 9, "server_cost": 1}
+    scenario = marketplace(
+        [each | {"facility": "desk"} for each in streams], [facility], stress={"customers": 1000}
+    )
+    assert market.optimize(scenario, workers=1).policy == {"servers.desk": 5}
+
+
+def test_under_growth_the_promise_is_kept_in_the_last_period_too():
+    step = {"key": "streams.calls.arrival_rate", "shape": "step", "start": 360, "to": 8}
+    scenario = desk(
+        3,
+        {"patience": 1, "deadline": 0.1},
+        {"servers": 2, "server_cost": 1},
+        changes=[step],
+        promises=[{"metric": "on_time.calls", "at_least": 0.85}],
+        run={"horizon": 400, "period": 40},
+        stress={"customers": 1000},
+    )
+    on_time = [erlang_support.steady(8, size, 1, 1, 0.1)["on_time"] for size in (10, 11)]
+    assert on_time[0] < 0.83 < 0.87 < on_time[1]
+    assert market.optimize(scenario, workers=1).policy == {"servers.desk": 11}
+
+
+def test_the_runner_up_is_tried_when_the_winner_fails(monkeypatch):
+    # At load 4, with a server at 1 and a customer present at 1, Erlang C makes the costs of 6, 7
+    # and 5 servers 10.57, 11.18 and 11.22.
+    scenario = desk(4, {"holding_cost": 1}, {"servers": 20, "server_cost": 1}, stress=QUICK)
+
+    def unlucky(contest, case):
+        if case["seed"] != 1 and case["candidate"] == {"policy.servers.desk": 6}:
+            return {"status": "unstable", "reason": "it was unlucky", "policy": {}}
+        return candidates.compete(contest, case)
+
+    monkeypatch.setattr(search, "compete", unlucky)
+    result = market.optimize(scenario, workers=1)
+    assert result.policy == {"servers.desk": 7}
+    table = result.tables["candidates"].drop_duplicates("policy.servers.desk")
+    assert table.set_index("policy.servers.desk").loc[7, "role"] == "best"
+    assert "unlucky" in result.to_dict()["rejected"][0]["reason"]
+
+
+def test_a_promise_that_nothing_keeps_comes_first():
+    scenario = desk(2, facility={"servers": 4, "server_cost": 1}, stress={"customers": 1000})
+    result = market.optimize(scenario, require=["sojourn.calls<=0.5"], workers=1)
+    assert result.summary.startswith("No policy that was tried keeps the promise of sojourn")
+    assert result.policy["servers.desk"] < 10
+
+
+def test_a_price_that_demand_ignores_is_no_advice():
+    scenario = desk(0.5, {"price": 1}, stress={"customers": 1000})
+    result = market.optimize(scenario, vary={"market.streams.calls.price": [1, 2, 50]}, workers=1)
+    assert "demand is held fixed at every market.streams.calls.price" in result.summary
+    assert any("the highest that was tried" in each for each in result.warnings)
+
+
+def test_servers_that_a_rota_sets_are_not_searched():
+    rota = {"key": "facilities.desk.servers", "shape": "step", "start": 5, "to": 3}
+    scenario = desk(
+        1, facility={"servers": 2, "server_cost": 1}, changes=[rota], run={"horizon": 9}
+    )
+    with pytest.raises(market.InputError, match=r"\[\[changes\]\] move"):
+        market.optimize(scenario, workers=1)

@@ -214,3 +214,35 @@ def test_a_missing_extra_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(market.InputError, match=r"\.\[cluster\]"):
         market.sweep(SCENARIO, {"run.seed": [1]}, scheduler="tcp://127.0.0.1:1")
+
+
+def test_the_best_case_is_stable_and_keeps_the_promises():
+    # After the step 2 servers are overloaded. Erlang C gives waits of 1.4 with 3, and 0.21 with 4.
+    step = {"key": "streams.calls.arrival_rate", "shape": "step", "start": 500, "to": 2.5}
+    scenario = desk(
+        1,
+        facility={"server_cost": 1},
+        changes=[step],
+        promises=[{"metric": "wait", "at_most": 0.6}],
+        run={"horizon": 1000, "period": 250, "replications": 8},
+    )
+    result = market.sweep(scenario, {"market.facilities.desk.servers": [2, 3, 4, 5]}, workers=1)
+    assert result.table["status"].tolist() == ["unstable", "ok", "ok", "ok"]
+    assert result.table["broken_promises"].tolist()[1:] == ["wait at most 0.6", "", ""]
+    assert "that keeps the promises is -4, at market.facilities.desk.servers = 4" in result.summary
+
+
+def test_equal_cases_have_no_best():
+    result = market.sweep(
+        desk(0.5, run=SHORT), {"market.streams.calls.priority": [1, 2]}, workers=1
+    )
+    assert "best" not in result.summary
+    assert any("priority" in each and "no effect" in each for each in result.warnings)
+
+
+def test_a_price_is_called_fixed_only_where_demand_ignores_it():
+    fixed = market.sweep(desk(0.5, run=SHORT), {"market.streams.calls.price": [1, 9]}, workers=1)
+    tandem = market.load("tandem", {"run.horizon": 100})
+    answered = market.sweep(tandem, {"policy.price": [15, 20]}, workers=1)
+    assert "demand is held fixed" in fixed.summary
+    assert "held fixed" not in answered.summary

@@ -1,0 +1,65 @@
+"""The dashboard finds overload and broken promises as a run does."""
+
+import pytest
+from scenario_support import desk, marketplace, run
+
+import market
+from market.dashboard.alerts import alerts
+from market.dashboard.watch import Watch
+
+DEMAND = "streams.calls.arrival_rate"
+
+
+def watched(scenario, until):
+    watch = Watch(market.load(scenario))
+    watch.run_to(until)
+    return watch
+
+
+def test_overload_is_shown_where_there_is_no_theory():
+    scenario = desk(2.2, {"retry_rate": 1}, {"servers": 2, "admit_below": 2})
+    (alert,) = alerts(watched(scenario, 0))
+    assert "2.2, must be below the capacity, 2" in alert
+
+
+def test_a_queue_that_grows_behind_impatient_customers_is_shown():
+    # Calls take the server half the time, by Erlang B, and mail needs 0.8 of it.
+    streams = [
+        {"name": "calls", "arrival_rate": 1, "patience": 1e-6, "service_scv": 0.5},
+        {"name": "mail", "arrival_rate": 0.8, "priority": 2},
+    ]
+    scenario = marketplace(
+        [each | {"facility": "desk"} for each in streams],
+        [{"name": "desk", "discipline": "preemptive"}],
+        run={"horizon": 2000},
+    )
+    assert "the simulated queue grows" in alerts(watched(scenario, 2000))[0]
+
+
+def test_closed_hours_without_arrivals_raise_no_alert():
+    changes = [
+        {"key": key, "shape": "step", "start": 5, "to": 0}
+        for key in (DEMAND, "facilities.desk.servers")
+    ]
+    assert alerts(watched(desk(0.5, changes=changes, run={"horizon": 20}), 10)) == []
+
+
+def test_a_broken_promise_is_shown():
+    # M/M/1 at load 0.5 has a wait of 1.
+    (alert,) = alerts(watched(desk(0.5, promises=[{"metric": "wait", "at_most": 0.5}]), 0))
+    assert "wait at most 0.5 is broken, with 1" in alert
+
+
+def test_the_history_and_the_promises_are_those_of_a_run():
+    scenario = desk(
+        30,
+        {"patience": 1},
+        {"servers": 8},
+        changes=[{"key": DEMAND, "shape": "step", "start": 3, "to": 3}],
+        promises=[{"metric": "abandonment.calls", "at_most": 0.2}],
+        run={"horizon": 6, "period": 1, "replications": 1},
+    )
+    watch, result = watched(scenario, 6), run(scenario)
+    history = watch.history("abandonment.calls")["period"].tolist()
+    assert history == pytest.approx(result.timeline["abandonment.calls"].tolist(), nan_ok=True)
+    assert alerts(watch)[0] in result.warnings
