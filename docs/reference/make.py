@@ -31,6 +31,31 @@ unit of time and one of money throughout.
 `[actual]` takes any key of `[market]`: the policy is solved for `[market]`, and lived in
 `[actual]`. What `[policy]` gives is held, and the rest is solved. A dotted key, as `--set`,
 `--vary` and `[[changes]]` take, reaches a row by its name: `market.firms.North.arrival_rate`.
+
+## Keys without effect
+
+A key that can change no figure gets a warning with the reason and the cure, and the command goes
+on. A key at its default gets none, nor does one to which `[actual]` or `[[changes]]` gives an
+effect.
+
+- **The layout does not use it:** `payout` with no dispatched stream, `priority` under `fcfs`,
+  `retry_rate` where nobody is turned away, or a facility that no stream uses.
+- **Another key replaces it:** `servers` under `policy.servers`, a key that a change replaces from
+  time 0, or a key of `[market]` under the same key of `[actual]` if no decision is solved from it.
+  These, and required keys, get a warning only when they are set or varied.
+- **A change does nothing:** it multiplies 0, rounds back to the same whole number, moves an unused
+  key, or is replaced by a later entry.
+- **A setting or promise does not apply:** `adapt.learning_rate` where nobody learns,
+  `run.precision` with both `horizon` and `replications`, or a promise on `service_level` with no
+  deadline.
+
+The check reads the scenario and simulates nothing, so it misses a key that is idle only at the
+given numbers, such as a limit that the queue never reaches. A `threshold` outside a dispatch group
+does have an effect: the servers stay idle until that many wait.
+
+A marketplace's stream may have an `arrival_rate` of 0 if `[actual]`, a link, or a change with `to`
+or `values` brings its customers. The main demand of the other kinds must be above 0, since the
+plan is made for it; a change can still start it from 0.
 """
 _METRICS = """\
 A name with a dot belongs to one party: `delay.North`. Each wait also has `_p50`, `_p90` and

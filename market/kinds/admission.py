@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from functools import cached_property
 from itertools import groupby
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
@@ -23,7 +24,17 @@ from market.kinds.base import (
     predictions,
 )
 from market.kinds.levers import Lever
-from market.scenario.fields import Limit, Lower, NonNegative, Positive, Section, Variability, key
+from market.scenario.fields import (
+    DemandRate,
+    Limit,
+    Lower,
+    NonNegative,
+    Positive,
+    Section,
+    Variability,
+    key,
+)
+from market.scenario.usage import NO_HIRING, Unused, Usage, unused
 from policies.adaptive.replanning import AdmissionPlanner
 from policies.layout import Facility, HoldingCost, Layout, Stream
 from policies.rules import Admission, Speeds
@@ -37,7 +48,9 @@ if TYPE_CHECKING:
 class Market(Variability):
     """A server with several speeds, paid for each customer that it takes."""
 
-    arrival_rate: Positive = key("Customers per unit of time.")
+    turns_away: ClassVar[bool] = True
+
+    arrival_rate: DemandRate = key("Customers per unit of time.")
     service_rates: list[Positive] = key(
         "The speeds on offer, slowest first.", min_length=1, max_length=100
     )
@@ -66,6 +79,24 @@ class Market(Variability):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         return self.checked()
+
+    def fully_held(self, usage: Usage) -> bool:
+        return usage.holds("admit_below", "speeds")
+
+    def plans_from(self, key: str, usage: Usage) -> bool:
+        """Held speeds are read as places among ``service_rates``. Times count as exponential."""
+        if key in Variability.model_fields:
+            return False
+        return key.startswith("service_rates") or super().plans_from(key, usage)
+
+    def unused_keys(self, usage: Usage) -> Iterator[Unused]:
+        yield from super().unused_keys(usage)
+        if not (self.holding_cost or usage.varies("holding_cost")):
+            yield from unused(
+                "holding_exponent holding_base", "the holding_cost is 0. Raise it, or remove this."
+            )
+        yield from usage.idle_operator("admit_below", "speeds")
+        yield NO_HIRING
 
 
 class Held(Section):

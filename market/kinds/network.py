@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
@@ -27,7 +28,17 @@ from market.kinds.base import (
 from market.kinds.levers import Lever
 from market.kinds.network_accounts import network_metrics, network_payments
 from market.scenario.adapt import Adapt
-from market.scenario.fields import Lower, NonNegative, Positive, Section, Variability, Whole, key
+from market.scenario.fields import (
+    DemandRate,
+    Lower,
+    NonNegative,
+    Positive,
+    Section,
+    Variability,
+    Whole,
+    key,
+)
+from market.scenario.usage import Unused, Usage, unused
 from policies.adaptive.membership import MembershipRule, cost_factor
 from policies.adaptive.replanning import NetworkPlanner
 from policies.adaptive.tracker import Tracker
@@ -46,7 +57,9 @@ _DISAGREEMENT = 0.05
 class Market(Variability):
     """A platform that dispatches online customers to providers who have their own."""
 
-    online_rate: Positive = key("Online customers per unit of time, to the whole network.")
+    has_second_demand: ClassVar[bool] = True
+
+    online_rate: DemandRate = key("Online customers per unit of time, to the whole network.")
     own_rate: NonNegative | list[NonNegative] = key(
         "Each server's own customers per unit of time; or a list, one for each candidate server."
     )
@@ -70,6 +83,29 @@ class Market(Variability):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         return self.checked()
+
+    def fully_held(self, usage: Usage) -> bool:
+        return usage.holds("servers", "payout")
+
+    def plans_from(self, key: str, usage: Usage) -> bool:
+        return key == "server_discount_rate" or super().plans_from(key, usage)
+
+    def unused_keys(self, usage: Usage) -> Iterator[Unused]:
+        yield from super().unused_keys(usage)
+        rates = self.own_rate if isinstance(self.own_rate, list) else [self.own_rate]
+        if not (any(rates) or usage.varies("own_rate")):
+            yield from unused(
+                "own_price waiting_cost policy.threshold adapt.provider_spread",
+                "the servers have no customers of their own. Give an own_rate above 0.",
+            )
+        yield Unused(
+            "server_discount_rate",
+            "it changes only the server's own decision among a plan's details. Set it in [market] "
+            "and read those with market solve.",
+            planned=not usage.varies("server_discount_rate"),
+        )
+        if "providers" not in usage.roles:
+            yield from usage.idle_operator("servers", "payout")
 
 
 class Held(Section):

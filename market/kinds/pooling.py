@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
@@ -29,6 +30,7 @@ from market.kinds.levers import Lever
 from market.kinds.pooling_details import allocation_details, objections, plan_details
 from market.scenario.adapt import Adapt
 from market.scenario.fields import (
+    DemandRate,
     Lower,
     Name,
     NonNegative,
@@ -40,6 +42,7 @@ from market.scenario.fields import (
     key,
 )
 from market.scenario.promises import Promise
+from market.scenario.usage import Unused, Usage, unused
 from policies.adaptive.coalitions import MAX_CHOOSING_FIRMS, Negotiation, Pool
 from policies.disciplines import Discipline, FirstComeFirstServed, Priority
 from policies.layout import Facility, Layout, Stream
@@ -58,7 +61,7 @@ class Firm(Section):
     """One firm and its customers."""
 
     name: Name = key("What results call it.")
-    arrival_rate: Positive = key("Its customers per unit of time.")
+    arrival_rate: DemandRate = key("Its customers per unit of time.")
     delay_cost: NonNegative = key("Its cost per customer and unit of time in the system.")
     target: Probability | None = key("The least share of customers within the deadline.", None)
     max_mean_delay: Positive | None = key("The longest mean delay that it accepts.", None)
@@ -88,6 +91,35 @@ class Market(Variability):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         return self.checked()
+
+    def unused_keys(self, usage: Usage) -> Iterator[Unused]:
+        yield from super().unused_keys(usage)
+
+        def firms_vary(*keys: str) -> bool:
+            return usage.varies(
+                *(f"firms.{each.name}.{key}" for each in self.firms for key in keys)
+            )
+
+        if len(self.firms) == 1 and not usage.varies("firms"):
+            yield from unused(
+                "discipline policy.allocation",
+                "there is only one firm. Add another, or remove this.",
+            )
+        if all(firm.arrival_scv is not None for firm in self.firms) and not usage.varies("firms"):
+            yield Unused(
+                "arrival_scv",
+                "every firm has its own. Set it there, or remove theirs.",
+                only_if_set=True,
+            )
+        limited = any(firm.max_mean_delay for firm in self.firms) or firms_vary("max_mean_delay")
+        if self.service_level == "mean_delay" and not (limited or usage.varies("service_level")):
+            yield Unused("service_level", "no firm has a max_mean_delay. Give one, or remove this.")
+        if not (self.deadline is not None or self.patience or usage.varies("deadline", "patience")):
+            for firm in self.firms:
+                yield Unused(
+                    f"metric.service_level.{firm.name}",
+                    "the firms have no deadline, so the service level is always 1. Give one.",
+                )
 
 
 class Held(Section):
@@ -297,6 +329,11 @@ class Pooling(Kind[Market, Held]):
 def _discipline(world: Market, pool: Pool | None) -> Discipline:
     if world.discipline == "fcfs":
         return FirstComeFirstServed()
+    if pool and not pool.orders:
+        raise InputError(
+            "actual.discipline: the plan is for first come first served, and has no priority "
+            "order. Set market.discipline instead."
+        )
     mixture = []
     for order, chance in pool.orders if pool else [((), 1.0)]:
         ranks = [0] * len(world.firms)  # those who have left are cleared first

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import asdict, fields
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -11,8 +12,17 @@ from analytics.theory.surplus import SurplusMarket, SurplusPolicy, admitted_rate
 from market.kinds.base import Forecast, Kind, Plan, Policy, abandonment, given, predictions
 from market.kinds.levers import Lever
 from market.scenario.adapt import Adapt
-from market.scenario.fields import NonNegative, Positive, Section, Unbounded, Variability, key
+from market.scenario.fields import (
+    DemandRate,
+    NonNegative,
+    Positive,
+    Section,
+    Unbounded,
+    Variability,
+    key,
+)
 from market.scenario.promises import Promise
+from market.scenario.usage import Unused, Usage, unused
 from policies.adaptive.quoting import Quoter
 from policies.disciplines import Priority
 from policies.layout import Facility, Layout, Stream
@@ -26,7 +36,9 @@ if TYPE_CHECKING:
 class Market(Variability):
     """A server with a promise to its primary customers, and spare capacity to sell."""
 
-    primary_rate: Positive = key("Primary customers per unit of time.")
+    has_second_demand: ClassVar[bool] = True
+
+    primary_rate: DemandRate = key("Primary customers per unit of time.")
     service_rate: Positive = key("Customers that the busy server finishes per unit of time.")
     primary_wait_limit: NonNegative = key("The mean wait that primary customers were promised.")
     demand_potential: NonNegative = key("Secondary demand at no price and no wait.")
@@ -36,6 +48,18 @@ class Market(Variability):
     @cached_property
     def theory(self) -> SurplusMarket:
         return self.as_theory(SurplusMarket)
+
+    def fully_held(self, usage: Usage) -> bool:
+        return usage.holds(*Held.model_fields)
+
+    def unused_keys(self, usage: Usage) -> Iterator[Unused]:
+        yield from super().unused_keys(usage)
+        if usage.held.secondary_rate == 0 and not usage.varies("policy.secondary_rate"):
+            yield from unused(
+                "demand_potential price_sensitivity wait_sensitivity policy.priority_ratio "
+                "policy.price policy.promised_wait",
+                "policy.secondary_rate is 0, so nothing is sold. Raise it, or leave it out.",
+            )
 
 
 class Held(Section):

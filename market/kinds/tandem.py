@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import asdict, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, ClassVar, Literal
@@ -24,7 +25,17 @@ from market.kinds.base import (
 )
 from market.kinds.levers import Lever
 from market.scenario.adapt import Adapt
-from market.scenario.fields import Lower, NonNegative, Positive, Section, Variability, Whole, key
+from market.scenario.fields import (
+    DemandRate,
+    Lower,
+    NonNegative,
+    Positive,
+    Section,
+    Variability,
+    Whole,
+    key,
+)
+from market.scenario.usage import NO_HIRING, Unused, Usage
 from policies.adaptive.learning import JoiningLearner
 from policies.adaptive.replanning import TandemPlanner
 from policies.layout import Facility, Layout, Stream
@@ -43,7 +54,7 @@ class Market(Variability):
     value: NonNegative = key("What the service is worth to a customer.")
     waiting_cost: NonNegative = key("A customer's cost per unit of time in the system.")
     switching_cost: NonNegative = key("The owner's cost for going to the second stage and back.")
-    potential_rate: Positive | None = key(
+    potential_rate: DemandRate | None = key(
         "Customers per unit of time who consider joining. If left out it is ample: twice what the "
         "server can finish.",
         None,
@@ -52,6 +63,26 @@ class Market(Variability):
     @cached_property
     def theory(self) -> TandemMarket:
         return self.as_theory(TandemMarket)
+
+    def fully_held(self, usage: Usage) -> bool:
+        return usage.holds("regime", "batch", "price")
+
+    def plans_from(self, key: str, usage: Usage) -> bool:
+        return key.startswith("policy.") or super().plans_from(key, usage)
+
+    def responds_to(self, key: str) -> bool:
+        if key.startswith("policy."):
+            return key == "policy.join_rate"
+        return key not in ("patience", "switching_cost")
+
+    def unused_keys(self, usage: Usage) -> Iterator[Unused]:
+        yield from super().unused_keys(usage)
+        if usage.held.batch == 1 and not usage.varies("policy.batch"):
+            yield Unused(
+                "policy.regime", "both regimes are the same with a batch of 1. Raise the batch."
+            )
+        yield from usage.idle_operator("regime", "batch", "price")
+        yield NO_HIRING
 
 
 class Held(Section):

@@ -2,11 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from typing import Annotated, Literal
 
 from market.scenario.fields import Lower, NonNegative, Positive, Section, Whole, key
 
 ROLES = ("joiners", "operator", "providers", "owner", "firms")
+_USED_BY = {
+    "smoothing": ("operator", "providers", "owner", "firms"),
+    "learning_rate": ("joiners", "owner"),
+    "hiring_delay": ("operator",),
+    "change_cost": ("operator",),
+    "provider_spread": ("providers",),
+}
 
 
 class Adapt(Section):
@@ -50,3 +58,13 @@ class Adapt(Section):
     def active(self) -> tuple[str, ...]:
         """The roles that are not fixed."""
         return tuple(role for role in ROLES if getattr(self, role) != "fixed")
+
+    @staticmethod
+    def unused_keys(active: Collection[str]) -> dict[str, str]:
+        """Return why each setting that no ``active`` role uses has no effect, by dotted key."""
+        return {
+            f"adapt.{name}": f"it applies only while adapt.{' or adapt.'.join(roles)} is not "
+            '"fixed". Set such a role, or remove this.'
+            for name, roles in _USED_BY.items()
+            if not any(role in active for role in roles)
+        }

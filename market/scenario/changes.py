@@ -82,6 +82,16 @@ class Change(Section):
         """When it has nothing new to show."""
         return self.end or self.start + max(self.cycle or 0.0, (self.times or [0.0])[-1])
 
+    @property
+    def multiplies(self) -> bool:
+        """Whether it scales the value, and so leaves 0 as it is."""
+        return self.to is None and self.values is None
+
+    @property
+    def raises_zero(self) -> bool:
+        """Whether it takes a value of 0 above 0."""
+        return bool(self.to or any(self.values or ()))
+
     def apply(self, value: Floats, time: Floats) -> Floats:
         """Return what becomes of ``value`` at each ``time``."""
         end = self.end or math.inf

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 import unicodedata
+from collections.abc import Iterable, Iterator
 from dataclasses import fields
 from functools import cached_property
-from typing import Annotated, Any, Literal, Self, TypeVar
+from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar
 
 from pydantic import (
     AfterValidator,
@@ -20,6 +21,7 @@ from pydantic import (
 from analytics.distributions import Distribution
 from analytics.errors import InputError
 from market import limits
+from market.scenario.usage import Unused, Usage
 
 Theory = TypeVar("Theory")
 
@@ -47,6 +49,15 @@ def _in_range(value: float) -> float:
     return value
 
 
+def _some_demand(value: Any) -> Any:
+    if type(value) in (int, float) and value == 0:
+        raise ValueError(
+            "must be above 0 (for demand that starts from nothing, state the rate to plan for, "
+            "and add [[changes]] with a table whose values begin at 0)"
+        )
+    return value
+
+
 def _printable(name: str) -> str:
     name = unicodedata.normalize("NFC", name.strip())
     if not name or any(unicodedata.category(letter) in ("Cc", "Cs") for letter in name):
@@ -57,6 +68,7 @@ def _printable(name: str) -> str:
 Lower = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
 Number = Annotated[float, Field(allow_inf_nan=False), AfterValidator(_in_range)]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False), AfterValidator(_in_range)]
+DemandRate = Annotated[Positive, BeforeValidator(_some_demand)]
 NonNegative = Annotated[float, Field(ge=0, allow_inf_nan=False), AfterValidator(_in_range)]
 Probability = Annotated[float, Field(ge=0, le=1, allow_inf_nan=False)]
 Scv = Annotated[float, Field(ge=0, le=1000, allow_inf_nan=False), AfterValidator(_in_range)]
@@ -90,6 +102,9 @@ def unique_names(table: str, rows: list[Any]) -> None:
 
 class Variability(Section):
     """How irregular arrivals and service are, and how patient customers."""
+
+    turns_away: ClassVar[bool] = False  # whether a customer can be refused for good
+    has_second_demand: ClassVar[bool] = False  # whether it has customers that no link can send
 
     arrival_scv: Scv = key(
         "Squared coefficient of variation of the gaps between arrivals: 1 is Poisson, 0 is "
@@ -143,6 +158,36 @@ class Variability(Section):
                 "shape."
             )
         return self
+
+    def unused_keys(self, usage: Usage) -> Iterator[Unused]:
+        """Yield the keys that have no effect in this market, the best reason for each first."""
+        if usage.varies("service_scv", "service_samples"):
+            return
+        if self.service_scv == 0:
+            yield Unused(
+                "service_shape",
+                "with a service_scv of 0 every service takes the same time. Raise service_scv.",
+            )
+        elif self.work_shape.exponential and not usage.varies("service_shape"):
+            yield Unused(
+                "service_shape",
+                "at a service_scv of 1 this shape is the exponential. Raise service_scv.",
+            )
+
+    def plans_from(self, key: str, usage: Usage) -> bool:
+        """Return whether some decision is worked out from a key of ``[market]`` or ``[policy]``."""
+        return key != "patience" and (bool(usage.roles) or not self.fully_held(usage))
+
+    def fully_held(self, usage: Usage) -> bool:
+        """Return whether ``[policy]`` leaves nothing to solve."""
+        return False
+
+    def responds_to(self, key: str) -> bool:
+        """Return whether customers settle on their behaviour by the stated value of a key."""
+        return False
+
+    def check_demand(self, raised: Iterable[str]) -> None:
+        """Refuse a market that nobody comes to. Changes take the ``raised`` keys above 0."""
 
     def as_theory(self, market: type[Theory], **values: Any) -> Theory:
         """Return the section as the dataclass that its theory takes."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Annotated, Literal, Self
 
 from pydantic import model_validator
@@ -62,3 +63,22 @@ class RunSettings(Section):
                     f"{limits.PERIODS:,}. Use a longer period."
                 )
         return self
+
+    def unused_keys(self, varies: Callable[[str], bool]) -> dict[str, str]:
+        """Return why each setting that the others overrule has no effect, by dotted key."""
+
+        def given(name: str) -> bool:
+            return getattr(self, name) is not None or varies(name)
+
+        if given("horizon") and given("replications"):
+            return dict.fromkeys(
+                ("run.precision", "run.max_customers"),
+                "run.horizon and run.replications fix the size of the run. Remove one of those to "
+                "run to a precision.",
+            )
+        if given("horizon") and not given("precision"):
+            return {
+                "run.max_customers": "it limits a run to precision, and run.horizon fixes the size "
+                "of this one. Give run.precision too, or remove this."
+            }
+        return {}

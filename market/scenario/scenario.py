@@ -6,9 +6,9 @@ import copy
 import math
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -19,11 +19,12 @@ from market import limits
 from market.files.text import decode, read_bytes
 from market.kinds import find_kind
 from market.kinds.base import Kind, Policy
-from market.scenario.adapt import ROLES, Adapt
+from market.scenario.adapt import Adapt
 from market.scenario.changes import Change
 from market.scenario.document import Document, flatten, overlay, parse, set_key, tidy
 from market.scenario.fields import Section, Whole
 from market.scenario.messages import suggest, validate
+from market.scenario.no_effect import Audit
 from market.scenario.promises import Promise
 from market.scenario.run_settings import RunSettings
 from market.scenario.stress_settings import StressSettings
@@ -72,6 +73,7 @@ class Scenario:
     _document: Document
     _source: str
     _warnings: tuple[str, ...] = ()
+    _set_keys: tuple[str, ...] = field(default=(), compare=False)
 
     @property
     def kind(self) -> str:
@@ -126,9 +128,26 @@ def renamed(scenario: Scenario, name: str) -> Scenario:
     return replace(scenario, name=name)
 
 
-def reading_warnings(scenario: Scenario) -> tuple[str, ...]:
-    """Return what had to be assumed in reading the file."""
-    return scenario._warnings
+def reading_warnings(
+    scenario: Scenario, varied: Iterable[str] = (), *, custom: bool = False
+) -> tuple[str, ...]:
+    """Return what had to be assumed in reading the file, and which of its keys have no effect.
+
+    Args:
+        scenario: The scenario, with whatever `load` has set in it.
+        varied: The dotted keys that an experiment varies. They are checked too, and a key to which
+            they can give an effect gets no warning.
+        custom: Whether the user's own policies or agents are in play. They may use any key.
+    """
+    if custom:
+        return scenario._warnings
+    audit = Audit(scenario, scenario._document, varied)
+    return (*scenario._warnings, *audit.warnings(scenario._set_keys))
+
+
+def keys_without_effect(scenario: Scenario, keys: Iterable[str]) -> dict[str, str]:
+    """Return a message for each dotted key that has no effect, however all of ``keys`` vary."""
+    return Audit(scenario, scenario._document, keys).varied_keys()
 
 
 @contextmanager
@@ -160,11 +179,13 @@ def load(scenario: Source, settings: Mapping[str, Any] | None = None) -> Scenari
     Raises:
         InputError: With a message that names the file, the key and the cure.
     """
+    set_keys = tuple(key for key, value in (settings or {}).items() if value is not None)
     if isinstance(scenario, Scenario):
         if not settings:
             return scenario
         name, source, warnings = scenario.name, scenario._source, list(scenario._warnings)
         document = scenario._document
+        set_keys = (*(key for key in scenario._set_keys if key not in settings), *set_keys)
     elif isinstance(scenario, Mapping):
         name, source, document, warnings = "", "", dict(scenario), []
     else:
@@ -176,7 +197,7 @@ def load(scenario: Source, settings: Mapping[str, Any] | None = None) -> Scenari
         document = tidy(document)
         for key, value in (settings or {}).items():
             set_key(document, key, value)
-        return _build(document, name, source, tuple(warnings))
+        return _build(document, name, source, tuple(warnings), set_keys)
 
 
 def _find(source: str) -> Path:
@@ -191,7 +212,9 @@ def _find(source: str) -> Path:
     return path
 
 
-def _build(document: Document, name: str, source: str, warnings: tuple[str, ...]) -> Scenario:
+def _build(
+    document: Document, name: str, source: str, warnings: tuple[str, ...], set_keys: tuple[str, ...]
+) -> Scenario:
     version = document.get("format", FORMAT)
     if isinstance(version, int) and version > FORMAT:
         raise InputError(
@@ -215,14 +238,17 @@ def _build(document: Document, name: str, source: str, warnings: tuple[str, ...]
                 f"adapt.{role}: nobody in this market plays that role. Remove it. "
                 f"The roles here are: {', '.join(roles) or 'none'}."
             )
-    if not outline.adapt.active and (idle := outline.adapt.model_fields_set - set(ROLES)):
-        warnings += (f"adapt.{min(idle)} does nothing while every role of [adapt] is fixed.",)
     held = validate(kind.held, outline.policy, "policy")
-    changes = tuple(_anchored(change, actual, held) for change in outline.changes)
+    movable = _movable_keys(actual, held) if outline.changes else {}
+    changes = tuple(_anchored(change, movable) for change in outline.changes)
+    try:
+        actual.check_demand(change.key for change in changes if change.raises_zero)
+    except InputError as error:
+        raise InputError(f"{'actual' if outline.actual else 'market'}.{error}") from None
     kind.check(market, actual, held, {change.key for change in changes})
     return Scenario(
         name or kind.name, market, actual, held, outline.run, changes, outline.adapt,
-        tuple(outline.promises), outline.stress, kind.name, document, source, warnings,
+        tuple(outline.promises), outline.stress, kind.name, document, source, warnings, set_keys,
     )  # fmt: skip
 
 
@@ -237,22 +263,23 @@ def numeric_keys(section: Section) -> dict[str, float]:
     return {key: value for key, value in numbers.items() if type(value) in (int, float)}
 
 
-def _anchored(change: Change, actual: Section, held: Section) -> Change:
+def _movable_keys(actual: Section, held: Section) -> dict[str, float]:
+    """Return every key that ``[[changes]]`` can move, with its stated value."""
+    decisions = {f"policy.{key}": value for key, value in numeric_keys(held).items()}
+    numbers = numeric_keys(actual) | decisions
+    return {key: value for key, value in numbers.items() if not PART_SETTING.match(key)}
+
+
+def _anchored(change: Change, known: dict[str, float]) -> Change:
     """Return ``change`` with its key spelt as the schema spells it."""
-    known = [*numeric_keys(actual), *(f"policy.{key}" for key in numeric_keys(held))]
-    known = [each for each in known if not PART_SETTING.match(each)]
     key = change.key.strip().removeprefix("market.").removeprefix("actual.")
-    matches = [each for each in known if each == key] or [
-        each for each in known if each.lower() == key.lower()
-    ]
+    matches = [key] if key in known else [each for each in known if each.lower() == key.lower()]
     if len(matches) != 1:
         raise InputError(
             f'changes: "{change.key}" is not a number that this scenario gives, in [market] or as '
             f"policy.KEY in [policy]. {suggest(key, known)}"
         )
-    unlimited = (
-        numeric_keys(actual).get(matches[0], numeric_keys(held).get(matches[0][7:])) == math.inf
-    )
+    unlimited = known[matches[0]] == math.inf
     if unlimited and not (change.shape in ("step", "shock") or change.values):
         raise InputError(
             f'changes: "{change.key}" is inf, so it can only step. Start it at a number.'

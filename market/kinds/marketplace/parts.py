@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Annotated, Any, Self
 
 from pydantic import model_validator
@@ -9,8 +10,9 @@ from pydantic import model_validator
 from analytics.errors import InputError
 from market.kinds import PAPER_KINDS, admission, find_kind, network, pooling, surplus, tandem
 from market.kinds.base import Kind, Policy
-from market.scenario.fields import Lower, Name, Probability, Section, Whole, key
+from market.scenario.fields import Lower, Name, Probability, Section, Variability, Whole, key
 from market.scenario.messages import suggest, validate
+from market.scenario.usage import Unused, Usage
 
 
 class Links(Section):
@@ -34,7 +36,7 @@ class Links(Section):
         return [*self.onward, *filter(None, [self.overflow])]
 
 
-class Part(Links):
+class Part(Links, Variability):
     """A market of one of the five kinds. It also takes every key of that kind's ``[market]``.
 
     A part to which others send customers gets none from outside. Its own rate of demand is then
@@ -88,6 +90,14 @@ class Part(Links):
 class _Network(Part, network.Market):
     policy: network.Held = network.Held()
     max_servers: Whole = key("The most servers that it can grow to.", 50, ge=1, le=2000)
+
+    def unused_keys(self, usage: Usage) -> Iterator[Unused]:
+        yield from super().unused_keys(usage)
+        yield Unused(
+            "max_servers",
+            "it limits an operator who replans. Give it in [market], and set adapt.operator.",
+            planned="operator" in usage.roles,
+        )
 
 
 class _Pooling(Part, pooling.Market):

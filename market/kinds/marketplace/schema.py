@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
@@ -12,6 +12,7 @@ from pydantic import Field, PrivateAttr, SerializeAsAny, model_serializer, model
 
 from analytics.errors import InputError
 from market import limits
+from market.kinds.marketplace import unused
 from market.kinds.marketplace.parts import Links, Part, read_part
 from market.scenario.fields import (
     Limit,
@@ -29,6 +30,7 @@ from market.scenario.fields import (
     unique_names,
 )
 from market.scenario.messages import suggest
+from market.scenario.usage import Unused, Usage
 
 Servers = Annotated[Whole, Field(ge=0, le=limits.SERVERS)]
 _VARIABILITY = tuple(Variability.model_fields)
@@ -263,11 +265,42 @@ class Market(Variability):
                 raise InputError(
                     f'streams: the overflow from "{start}" goes round in a circle. Break it.'
                 )
-        for stream in self.streams:
-            if not (stream.arrival_rate or stream.arrival_times or stream.name in self.fed):
+
+    def check_demand(self, raised: Iterable[str]) -> None:
+        """Refuse a stream whose rate was left out, or a rate of 0 where all are."""
+        keys = set(raised)
+        empty = [
+            row
+            for row in self.streams
+            if not (row.arrival_rate or row.arrival_times)
+            and f"streams.{row.name}.arrival_rate" not in keys
+        ]
+        deserted = len(empty) == len(self.streams) and not self.parts
+        for row in empty:
+            if row.name not in self.fed and (
+                deserted or "arrival_rate" not in row.model_fields_set
+            ):
                 raise InputError(
-                    f"streams.{stream.name}.arrival_rate: nobody would come. Give a rate above 0."
+                    f"streams.{row.name}.arrival_rate: nobody would come. Give a rate above 0, or "
+                    "a change with to or values; a factor leaves 0 as it is."
                 )
+
+    def unused_keys(self, usage: Usage) -> Iterator[Unused]:
+        return unused.unused_keys(self, usage)
+
+    def plans_from(self, key: str, usage: Usage) -> bool:
+        return unused.plans_from(self, key, usage)
+
+    def responds_to(self, key: str) -> bool:
+        return any(
+            part.responds_to(own)
+            for part in self.parts
+            if (own := key.removeprefix(f"parts.{part.name}.")) != key or key in _VARIABILITY
+        )
+
+    def inherited(self, table: str) -> list[frozenset[str]]:
+        """Return, for each row of ``streams`` or ``parts``, the keys that it takes from here."""
+        return [frozenset(names) for names in self._inherited[table]]
 
     def users(self, facility: FacilityRow) -> list[StreamRow]:
         """Return the streams that can reach a facility, in the order of its lanes."""
