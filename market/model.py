@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -27,7 +28,7 @@ from market.kinds.base import is_shown, shown
 from market.mesa_ids import number_agents_weakly
 from market.scenario.document import get_key, set_key
 from market.scenario.messages import suggest, validate
-from market.scenario.scenario import Source, blame, load
+from market.scenario.scenario import Source, blame, keys_without_effect, load
 from market.simulation.custom import Custom
 from market.simulation.scope import Scope
 from market.simulation.sizing import first_size
@@ -153,8 +154,18 @@ class MarketModel(mesa.Model):
     def change(self, key: str, value: Any) -> None:
         """From now on, set a key of ``[market]``, or a decision as ``policy.KEY``.
 
-        The agents are not told of a changed market. They find out by what they observe.
+        The agents are not told of a changed market. They find out by what they observe. A key
+        that has no effect in this market gives a warning.
+
+        Raises:
+            InputError: If the value cannot be used, or an engine cannot make that change in
+                mid-run. The model is then as it was.
         """
+        if why := self.apply_change(key, value):
+            warnings.warn(why, stacklevel=2)
+
+    def apply_change(self, key: str, value: Any) -> str | None:
+        """Do what `change` does, but return its warning, if there is one."""
         policy, settings, logged = self.policy, dict(self._settings), len(self.log)
         try:
             if key.startswith("policy."):
@@ -165,6 +176,11 @@ class MarketModel(mesa.Model):
         except InputError:
             self.policy, self._settings, self.log[logged:] = policy, settings, []
             raise
+        scenario, key = self.stage.scenario, key.removeprefix("market.").removeprefix("actual.")
+        if self.stage.custom or any(each.key == key for each in scenario.changes):
+            return None
+        idle = keys_without_effect(scenario, [f"actual.{each}" for each in self._settings])
+        return idle.get(f"actual.{key}")
 
     def _set(self, key: str, value: Any) -> None:
         before, self._settings[key] = get_key(self.world.model_dump(), key), value

@@ -56,9 +56,10 @@ def excess_work(load: Load) -> str | None:
 
 
 def plan_summary(
-    scenario: Scenario, plan: Plan, policy: Policy, forecast: Forecast
+    scenario: Scenario, plan: Plan, policy: Policy, forecast: Forecast, custom: bool = False
 ) -> dict[str, Any]:
-    """Return what the results of solving and of running have in common."""
+    """Return what the results of solving and of running, ``custom`` agents or not, share."""
+    read = reading_warnings(scenario, custom=custom)
     kind = kind_of(scenario)
     details = plan.details | kind.study(scenario.market, plan.policy) | {"reason": plan.reason}
     return {
@@ -68,9 +69,7 @@ def plan_summary(
         "objective": kind.objective(scenario.actual),
         "unstable": forecast.unstable,
         "details": details,
-        "warnings": list(
-            dict.fromkeys((*reading_warnings(scenario), *plan.warnings, *forecast.warnings))
-        ),
+        "warnings": list(dict.fromkeys((*read, *plan.warnings, *forecast.warnings))),
     }
 
 

@@ -24,7 +24,7 @@ _MOST_PROMISES = 3
 
 def alerts(watch: Watch) -> list[str]:
     """Return a sentence on each thing that is going wrong."""
-    told = []
+    told = [watch.idle_change] if watch.idle_change else []
     if why := watch.overload or _growing_queue(watch):
         told.append(f"Overloaded, so the queues grow: {why.rstrip('.')}.")
     verdicts = _at_rest(watch) if watch.steady else _by_period(watch)

@@ -37,6 +37,7 @@ class Watch:
         changes: When something was changed by hand.
         end: The time at which it stops.
         forecast: The steady state of the market and policy of the moment.
+        idle_change: Why the last change by hand has no effect, if it has none.
         overload: Why that moment has no steady state, by theory or by work and capacity.
         in_doubt: A place of which neither can tell, if there is one.
         promises: Those of the moment, and ``promised`` those of each period.
@@ -62,6 +63,7 @@ class Watch:
         self._all_sums = [model.sums]
         self._period_sums = -1.0, np.empty(0)
         self.periods_before_change = 0
+        self.idle_change: str | None = None
         self.overload: str | None = None
         self.in_doubt: str | None = None
         self.promises: list[Promise] = []
@@ -134,7 +136,7 @@ class Watch:
     def change(self, key: str, value: float) -> None:
         """Set a key of the market, or a decision as ``policy.KEY``, and start a new average."""
         model = self.model
-        model.change(key, value)
+        self.idle_change = model.apply_change(key, value)
         if self.scenario.adapt.joiners != "learn":
             self._let_customers_settle()
         self.changes.append(model.now)

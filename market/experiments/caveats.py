@@ -9,7 +9,7 @@ from typing import Any
 from analytics.errors import InputError
 from market.planning import lived_policy
 from market.results.wording import listed, number, text
-from market.scenario.scenario import Scenario, kind_of, load, promises_of
+from market.scenario.scenario import Scenario, keys_without_effect, kind_of, load, promises_of
 from policies.load import is_patient
 
 _PRICE = re.compile(r"(^|[._])(price|reward)$")
@@ -23,9 +23,9 @@ def numbers_among(values: Sequence[Any]) -> list[float]:
 
 def held_fixed(scenario: Scenario, varied: Mapping[str, Sequence[Any]]) -> list[str]:
     """Return a clause for each varied price that demand ignores, and each pay that supply does."""
-    clauses = []
+    clauses, idle = [], keys_without_effect(scenario, varied)
     for key, values in varied.items():
-        if len(ends := numbers_among(values)) < 2:
+        if len(ends := numbers_among(values)) < 2 or key in idle:
             continue
         if _PAY.search(key) and scenario.adapt.providers != "choose":
             clauses.append(

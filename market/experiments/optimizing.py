@@ -244,7 +244,9 @@ def _worst(entrant: Entrant, best: list[float]) -> dict[str, float] | None:
 
 
 def _warnings(scenario: Scenario, search: Search, summary: dict[str, Any]) -> list[str]:
-    warnings = list(reading_warnings(scenario))
+    # A key of [market] is varied in the actual world, which is the one that is searched.
+    varied = [re.sub(r"^market\.", "actual.", key) for key in search.choices]
+    warnings = list(reading_warnings(scenario, varied))
     if summary["broken_promises"]:
         warnings.append(
             f"No policy that was tried keeps every promise. This one comes nearest, and still "

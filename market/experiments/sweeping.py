@@ -20,7 +20,15 @@ from market.kinds.base import Plan, shown
 from market.progress import Progress
 from market.results.sweep import Sweep, case_table
 from market.results.wording import label, listed, number, text
-from market.scenario.scenario import Scenario, Source, blame, load, moves, reading_warnings
+from market.scenario.scenario import (
+    Scenario,
+    Source,
+    blame,
+    keys_without_effect,
+    load,
+    moves,
+    reading_warnings,
+)
 from market.simulation.assessment import trouble_in_words
 from market.simulation.comparison import with_verdict
 from market.simulation.custom import Custom
@@ -139,7 +147,8 @@ def run_case(shared: tuple[Scenario, Plan | None], case: Case) -> Outcome:
 
 
 def _sweep(scenario: Scenario, settings: list[Case], stage: Stage, lab: Lab) -> Sweep:
-    warnings = list(reading_warnings(scenario))
+    warnings = list(reading_warnings(scenario, _keys(settings)))
+    idle = keys_without_effect(scenario, _keys(settings))
     same = (stage.scenario.market, stage.scenario.policy) == (scenario.market, scenario.policy)
     shared = scenario, stage.plan if same else None
     try:
@@ -170,12 +179,15 @@ def _sweep(scenario: Scenario, settings: list[Case], stage: Stage, lab: Lab) -> 
         warnings += outcomes[best]["warnings"]
     if _all_alike(outcomes):
         best = None
-        warnings.append(f"Every case gives the same figures: {listed(list(varied))} has no effect.")
+        if unexplained := [key for key in varied if key not in idle]:
+            warnings.append(f"Over these values, {listed(unexplained)} has no effect.")
+    varied = {key: values for key, values in varied.items() if key not in idle}
+    telling = [{key: case[key] for key in case if key in varied} for case in settings]
     summary = {
         "best_case": None if best is None else best + 1,
         "differing": differing,
         "kind": scenario.kind,
-        "summary": _sentence(settings, outcomes, objective, best, held_fixed(scenario, varied)),
+        "summary": _sentence(telling, outcomes, objective, best, held_fixed(scenario, varied)),
         "warnings": warnings,
         "objective": objective,
         "keys": _keys(settings),

@@ -110,7 +110,7 @@ def _conclude(judged: Judged, workers: int | None, progress: Progress) -> Run:
     sample, stage = outcome.sample, outcome.sample.stage
     scenario, layout = stage.scenario, stage.first_layout
     streams, payments = tables.stream_table(sample), tables.payment_table(sample)
-    summary = plan_summary(scenario, stage.plan, stage.policy, judged.forecast)
+    summary = plan_summary(scenario, stage.plan, stage.policy, judged.forecast, bool(stage.custom))
     figures = {name: entry["mean"] for name, entry in entries.items()}
     summary |= {
         "engine": stage.engine,

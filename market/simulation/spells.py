@@ -17,6 +17,7 @@ from policies.load import Fluid, Load, moving_fluid
 
 _MOST_STEPS, _MOST_CELLS, _FINEST = 200_000, 2_000_000, 64
 _MOST_PLACES = 20
+_LONG_AT_CAPACITY = 1000  # customers, from which a load of just 1 is a spell too
 _SLACK = 0.005  # of the arrivals, by which a simulated queue may grow without being behind
 
 
@@ -147,7 +148,8 @@ def _by_work(
     spells = []
     for first, after in _runs(overloaded[:within]):
         customers = fluid.customers[first:after, place].sum()
-        if customers < 1:
+        behind = float(backlog[first:after].max() * customers / work[first:after].sum())
+        if behind < 1 and customers < _LONG_AT_CAPACITY:
             continue
         clear = empty[np.searchsorted(empty, after) :][:1]
         peak = first + int(((work - capacity)[first:after] / lengths[first:after]).argmax())
@@ -157,7 +159,7 @@ def _by_work(
                 float(edges[first]),
                 float(edges[after]) if after < within else None,
                 float(edges[clear[0] + 1]) if clear.size and clear[0] < within else None,
-                float(backlog[first:after].max() * customers / work[first:after].sum()),
+                behind,
                 False,
                 f"the arriving work reaches {work[peak] / lengths[peak]:.4g} against a capacity of "
                 f"{capacity[peak] / lengths[peak]:.4g}",

@@ -118,6 +118,14 @@ def test_a_change_that_an_engine_cannot_make_is_refused(engine, key, value, word
     assert (model.log, model.now) == ([], 10)
 
 
+def test_a_change_without_effect_warns():
+    model = market.MarketModel(desk(0.5, run={"horizon": 10}))
+    with pytest.warns(UserWarning, match="rejection_cost"):
+        model.change("streams.calls.rejection_cost", 3)
+    model.change("facilities.desk.admit_below", 2)
+    model.change("streams.calls.rejection_cost", 4)
+
+
 def test_a_users_discipline_runs_on_agents_and_says_so():
     # Shortest first, without interruptions, at load 0.8: Phipps's integral gives 1.882.
     scenario = desk(0.8, run={"horizon": 10_000, "replications": 8})
