@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,10 +12,12 @@ from analytics.charts.papers import Point, family, over, simulated
 from analytics.charts.plot import Axis, Series
 from analytics.charts.theme import GREY
 from analytics.theory.admission import AdmissionMarket, evaluate
-from market.papers.checks import Correction
-from market.papers.study import Estimate, Study, falls, rises, steps
+from market.papers.checks import PRECISION, Correction, matches
+from market.papers.references import admission_optimum
+from market.papers.study import Estimate, Study, falls, grows, rises, steps
 from policies.solvers.admission import solve
 from policies.solvers.admission_flexibility import (
+    CriticalRewards,
     Thresholds,
     critical_rewards,
     flexibility,
@@ -32,6 +35,7 @@ CRITERIA = {
 # Section 6: the marginal costs of the second, third and fourth speed.
 MARGINAL_COSTS = (1, 1.5, 2)
 
+_NEAR = 1e-4  # how closely value iteration confirms a critical reward
 _REWARDS, _SIMULATED = steps(0, 5, 0.1), (1, 2, 4)
 _REWARD, _VALUE = Axis("Reward"), Axis("Value of flexibility", zero=True)
 
@@ -110,10 +114,10 @@ def _thresholds(study: Study, number: int, name: str, found: list[Thresholds]) -
     )
     source = f"Figure {number}"
     study.claim(
-        source, "Admission thresholds rise with the reward", all(map(rises, admission.values()))
+        source, "Admission thresholds rise with the reward", all(map(grows, admission.values()))
     )
     study.claim(
-        source, "Service thresholds fall with the reward", all(map(falls, service.values()))
+        source, "Service thresholds never rise with the reward", all(map(falls, service.values()))
     )
     unreached = all(
         each.service[level] >= each.admission + 1
@@ -127,10 +131,10 @@ def _thresholds(study: Study, number: int, name: str, found: list[Thresholds]) -
 def critical(study: Study) -> None:
     """Figure 4 and Theorem 3."""
     costs = steps(0, 5, 0.05)
-    found = [
-        critical_rewards(AdmissionMarket(5, (3, 5), (0, 2 * cost), 1, 1, 2, discount_rate=0.5))
-        for cost in costs
+    markets = [
+        AdmissionMarket(5, (3, 5), (0, 2 * cost), 1, 1, 2, discount_rate=0.5) for cost in costs
     ]
+    found = [critical_rewards(market) for market in markets]
     curves = {
         "A faster speed is used": [each.speed for each in found],
         "More are admitted": [each.admission for each in found],
@@ -143,6 +147,7 @@ def critical(study: Study) -> None:
         _REWARD,
     )
     ordered = all(rises((each.marginal_cost, each.speed, each.admission)) for each in found)
+    ordered &= all(map(_confirmed, markets[10::10], found[10::10]))
     study.claim(
         "Figure 4",
         "The marginal cost, and the critical rewards for speed and admission, rise in turn",
@@ -169,8 +174,42 @@ def critical(study: Study) -> None:
     study.claim(
         "Theorem 3",
         "The value of flexibility never falls with the queue",
-        all(map(rises, by_state.values())),
+        all(_rises_with_the_queue(CRITERIA[name], each) for name, each in by_state.items()),
     )
+
+
+def _confirmed(market: AdmissionMarket, rewards: CriticalRewards) -> bool:
+    """Return whether value iteration changes its policy at each critical reward.
+
+    The solver looks for them only in the paper's order, so their order alone proves nothing.
+    """
+
+    def uses_faster(reward: float) -> bool:
+        return admission_optimum(replace(market, reward=reward)).uses_faster
+
+    def admits_more(reward: float) -> bool:
+        priced = replace(market, reward=reward)
+        limit, slow_limit = (
+            admission_optimum(each).admit_below for each in (priced, slowest_only(priced))
+        )
+        return limit > slow_limit
+
+    return all(
+        changed(reward + _NEAR) and not changed(reward - _NEAR)
+        for changed, reward in ((uses_faster, rewards.speed), (admits_more, rewards.admission))
+    )
+
+
+def _rises_with_the_queue(market: AdmissionMarket, ours: Sequence[float]) -> bool:
+    """Return whether the value of flexibility never falls, and is that of value iteration.
+
+    The solver adds up steps that cannot be negative, so its curve alone proves nothing.
+    """
+    if not market.discount_rate:
+        return rises(ours)
+    gains = admission_optimum(market).values - admission_optimum(slowest_only(market)).values
+    right = gains[: len(ours)]
+    return rises(right) and np.allclose(ours, right, rtol=PRECISION, atol=0)
 
 
 def errors(study: Study) -> None:
@@ -197,12 +236,13 @@ def errors(study: Study) -> None:
         ],
     )
     _profit(study, "Paid at admission, reward 5", rich)
-    study.claim(
+    study.disputed_claim(
         "Section 6",
         "20 states hold the best policy",
         policies["Uncut"].admit_below <= 20,
         "At reward 5, paid at admission, it admits up to 32. With a linear holding cost the limit "
         "can be infinite. We add states until the answer is settled.",
+        [matches("The limit", admission_optimum(rich).admit_below, policies["Uncut"].admit_below)],
     )
     linear = replace(rich, holding_exponent=1)
     limit = solve(linear).admit_below

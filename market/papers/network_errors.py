@@ -55,9 +55,7 @@ def retries(study: Study) -> None:
     for rate in (1, 100):
         level, correction = seen[rate][0], Correction(chain[rate].service_level, reason)
         quantity = f"Service level of two servers at retry rate {rate:g}"
-        study.check(
-            "(10)", quantity, paper[rate].service_level, level.mean, level.leeway, correction
-        )
+        study.check_simulated("(10)", quantity, paper[rate].service_level, level, correction)
     _wrong_size(study)
 
 
@@ -133,7 +131,7 @@ def appendix(study: Study) -> None:
     for each in (1, 3):
         queue, correction = seen[each], Correction(ours[each], reason) if each > 1 else None
         quantity = f"Own queue at threshold {each}"
-        study.check("(B.4)", quantity, printed[each], queue.mean, queue.leeway, correction)
+        study.check_simulated("(B.4)", quantity, printed[each], queue, correction)
 
     (alone,) = study.simulate("A server alone", market, ["server_profit"], 10_000, servers=0)
     reason = (
@@ -142,6 +140,4 @@ def appendix(study: Study) -> None:
     )
     printed_profit = own * market.own_price - market.waiting_cost * own / (speed - own)
     correction = Correction(float(members(market, servers).profit_alone[0]), reason)
-    study.check(
-        "(C.1)", "A server's profit alone", printed_profit, alone.mean, alone.leeway, correction
-    )
+    study.check_simulated("(C.1)", "A server's profit alone", printed_profit, alone, correction)

@@ -11,8 +11,8 @@ from analytics.charts.theme import RED
 from analytics.theory.network import NetworkMarket
 from analytics.theory.network_members import Members, evaluate_members, payout_bounds
 from analytics.theory.retrial import paper_access
-from market.papers.network_sizes import PAYOUT, world
-from market.papers.study import Estimate, Study, falls, rises, steps
+from market.papers.network_sizes import DIGITS, PAYOUT, world
+from market.papers.study import Estimate, Study, grows, rises, shrinks, steps
 from policies.solvers.network_server import STATES, solve_server_decision
 
 _PRICE = 30
@@ -55,7 +55,7 @@ def availability(study: Study) -> None:
         servers,
         Axis("Offers per time", zero=True),
     )
-    study.claim("Figure 3", "More servers are each more available", rises(free) and falls(offers))
+    study.claim("Figure 3", "More servers are each more available", grows(free) and shrinks(offers))
     full = members(world(online_rate=5 - 1e-9), 1).own_wait[0]
     added = float(full - members(world(online_rate=1e-9), 1).own_wait[0])
     study.check(
@@ -88,7 +88,7 @@ def _service_levels(study: Study) -> None:
         "The curves are the paper's approximation, which is a little too hopeful.",
     )
     drops = [curve[0] - curve[-1] for curve in levels.values()]
-    study.claim("Figure 12", "A small network loses more service to demand", falls(drops))
+    study.claim("Figure 12", "A small network loses more service to demand", shrinks(drops))
 
 
 def _bound(load: float, speed: float) -> float:
@@ -120,8 +120,8 @@ def payouts(study: Study) -> None:
         study.figure(f"figure-{number}", title, [*curve, price, *seen], Axis(axis), payout, note)
     load = brentq(lambda x: _bound(x, 5) - _PRICE, 0.5, 0.99)
     speed = brentq(lambda x: _bound(0.7, x) - _PRICE, 0.5, 5)
-    study.check("Figure 6", "The highest feasible own load", 0.9, load, 0.01)
-    study.check("Figure 8", "The lowest feasible service rate", 1.17, speed, 0.005)
+    study.check_printed("Figure 6", "The highest feasible own load", 0.9, load, DIGITS)
+    study.check_printed("Figure 8", "The lowest feasible service rate", 1.17, speed, DIGITS)
 
 
 def decision(study: Study) -> None:

@@ -12,8 +12,9 @@ from analytics.charts.papers import family, over, simulated
 from analytics.charts.plot import Axis, Series
 from analytics.charts.theme import GREY
 from analytics.theory.pooling_market import Firm, PoolingMarket
-from market.papers.checks import Correction
-from market.papers.study import Estimate, Study, falls, rises, steps
+from market.papers.checks import Check, Correction, matches
+from market.papers.references import preemptive_saving
+from market.papers.study import Estimate, Study, falls, grows, rises, shrinks, steps
 from policies.solvers.pooling import solve
 from policies.solvers.pooling_plan import alone_costs
 from policies.solvers.pooling_studies import (
@@ -89,35 +90,32 @@ def equal_work(study: Study) -> None:
     )
     price = _draw(study, 3, Axis("Capacity cost"), prices, (3, 50), systems, note)
 
-    study.claim("Figure 1", "The saving falls as demand grows", all(map(falls, demand)))
+    study.claim("Figure 1", "The saving falls as demand grows", all(map(shrinks, demand)))
     stricter = np.greater(demand[::2], demand[1::2]).all()
     study.claim("Figure 1", "Stricter limits make the saving larger", stricter)
     study.claim(
-        "Figure 2", "Under FCFS the saving grows with delay costs", all(map(rises, delay[:2]))
+        "Figure 2", "Under FCFS the saving grows with delay costs", all(map(grows, delay[:2]))
     )
     study.claim(
         "Figure 2", "Less demand makes the saving larger", np.greater(delay[::2], delay[1::2]).all()
     )
-    uneven = [f"system {at}" for at in (1, 2) if not (rises(delay[at + 1]) or falls(delay[at + 1]))]
-    reason = (
-        "The saving does dip, but in the system that the caption calls 1, with the lower demand."
-    )
-    study.check(
-        "Figure 2",
-        "Where the saving under priority is not monotone",
-        "system 2",
-        ", ".join(uneven),
-        correction=Correction("system 1", reason),
-    )
-    study.claim(
-        "Figure 3", "Under FCFS the saving falls with the capacity cost", all(map(falls, price[:2]))
-    )
+    _dip(study, delay[2:])
     study.claim(
         "Figure 3",
+        "Under FCFS the saving falls with the capacity cost",
+        all(map(shrinks, price[:2])),
+    )
+    study.disputed_claim(
+        "Figure 3",
         "Under priority the saving falls with the capacity cost",
-        all(map(falls, price[2:])),
+        all(map(shrinks, price[2:])),
         "Only the ratio of delay cost to capacity cost matters, so the dip of Figure 2 recurs: in "
         "system 1 the saving is 12.1% at capacity cost 10 and 12.7% at 100.",
+        [
+            _priority_saving(capacity_cost=cost, delay_cost_scale=scale)
+            for cost in (10, 100)
+            for scale in (1, 10)
+        ],
     )
     plain, ranked = (
         np.hstack([each[part] for each in (demand, delay, price)])
@@ -129,6 +127,34 @@ def equal_work(study: Study) -> None:
     study.claim(
         "Figures 1 to 3", "Priority adds less than FCFS saves", (ranked - plain < plain).all()
     )
+
+
+def _priority_saving(**scales: float) -> Check:
+    """Compare our saving under priority with that of a linear program."""
+    market = three_firm_market(discipline="preemptive", **scales)
+    where = ", ".join(f"{key.replace('_', ' ')} {value:g}" for key, value in scales.items())
+    return matches(f"The saving at {where}", preemptive_saving(market), sharing_benefit(market))
+
+
+def _dip(study: Study, curves: Sequence[Sequence[float]]) -> None:
+    """Check which of Figure 2's two curves under priority is not monotone."""
+
+    def uneven(systems: Sequence[Sequence[float]]) -> str:
+        numbered = enumerate(systems, 1)
+        return ", ".join(
+            f"system {at}" for at, each in numbered if not (rises(each) or falls(each))
+        )
+
+    points = [
+        [_priority_saving(delay_cost_scale=scale, demand_scale=demand) for scale in (1, 5, 10)]
+        for demand in (1, 10)
+    ]
+    reason = (
+        "The saving does dip, but in the system that the caption calls 1, with the lower demand."
+    )
+    correction = Correction("system 1", reason, evidence=(*points[0], *points[1]))
+    quantity = "Where the saving under priority is not monotone"
+    study.check("Figure 2", quantity, "system 2", uneven(curves), correction=correction)
 
 
 def unequal_work(study: Study) -> None:
@@ -145,7 +171,7 @@ def unequal_work(study: Study) -> None:
     curves = _draw(study, 4, axis, steps(0, 0.95, 0.05), (0.2, 0.9), markets)
     crosses = all(falls(each) and each[0] > 0 > each[-1] for each in curves)
     study.claim("Figure 4", "Past a threshold of variation, sharing costs more", crosses)
-    steeper = rises(each[0] - each[-1] for each in curves)
+    steeper = grows(each[0] - each[-1] for each in curves)
     study.claim("Figure 4", "Variation matters more when delay costs are high", steeper)
     _partial_pooling(study)
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import combinations, permutations
 
 import numpy as np
@@ -12,8 +12,9 @@ from analytics.charts.plot import Axis
 from analytics.theory.pooling import evaluate
 from analytics.theory.pooling_conditions import heavy_traffic
 from analytics.theory.pooling_market import Firm, PoolingMarket
-from market.papers.checks import Correction
+from market.papers.checks import Correction, matches
 from market.papers.pooling_benefits import simulate
+from market.papers.references import preemptive_cost
 from market.papers.study import Study, steps
 from policies.solvers.pooling import solve
 from policies.solvers.pooling_plan import best_plan
@@ -56,8 +57,31 @@ def _shapley_leaves_the_core(study: Study) -> None:
         "firms 30.80, and they would pay 30.45 on their own. The core is not empty there."
     )
     submodular = costs[0, 1, 2] + costs[1,] <= costs[0, 1] + costs[1, 2]
-    study.claim("Theorem 5.2", "The priority game is submodular", submodular, reason)
-    study.claim("Theorem 5.3", "The Shapley value is in the core", shapley.core.in_core, reason)
+    right = {group: preemptive_cost(market.among(group)) for group in costs}
+    evidence = [
+        matches(f"The cost of firms {row['Firms']}", right[group], costs[group])
+        for row, group in zip(rows, costs, strict=True)
+    ]
+    study.disputed_claim(
+        "Theorem 5.2", "The priority game is submodular", submodular, reason, evidence
+    )
+    shares = [
+        matches(f"The Shapley value of firm {firm + 1}", _shapley_value(right, firm), share)
+        for firm, share in enumerate(shapley.shares)
+    ]
+    in_core = shapley.core.in_core
+    study.disputed_claim(
+        "Theorem 5.3", "The Shapley value is in the core", in_core, reason, evidence + shares
+    )
+
+
+def _shapley_value(costs: Mapping[tuple[int, ...], float], firm: int) -> float:
+    """Return what a firm adds to the cost of those before it, averaged over every order."""
+    added = []
+    for order in permutations(max(costs, key=len)):
+        before = order[: order.index(firm)]
+        added.append(costs[tuple(sorted((*before, firm)))] - costs.get(tuple(sorted(before)), 0))
+    return float(np.mean(added))
 
 
 def _no_strict_order(study: Study) -> None:
@@ -86,12 +110,19 @@ def _no_strict_order(study: Study) -> None:
         ],
         "The market of Appendix B. The simulated server draws an order for each busy period.",
     )
-    study.claim(
+    binding = [
+        matches(f"The mean delay of {name}", float(limit), firm.mean_delay)
+        for name, limit, firm in zip(
+            market.names, market.delay_limits, outcomes["Best mixture"].firms, strict=True
+        )
+    ]
+    study.disputed_claim(
         "Lemma 5.1",
         "A strict priority order is best",
         any(all(firm.promise_kept for firm in outcomes[name].firms) for name in mixtures),
         "In the paper's own example all three limits bind, and each of the six orders breaks one. "
         "A mixture of orders keeps them.",
+        [matches("The least cost", preemptive_cost(market), plan.total_cost), *binding],
     )
 
 
@@ -114,7 +145,7 @@ def _missing_factor(study: Study) -> None:
         "Mean delay beside a firm with more work",
         Correction(firm.mean_delay, reason),
     )
-    study.check("Section 6.1", quantity, printed, seen.mean, seen.leeway, correction)
+    study.check_simulated("Section 6.1", quantity, printed, seen, correction)
 
     market = unequal_work_market((1000, 1000, 10), (1, 1.5, 19))
     best = solve(market)
@@ -187,6 +218,4 @@ def _heavy_traffic(study: Study) -> None:
         "Section 6.2 is a heavy-traffic approximation. For Poisson arrivals we use the exact wait."
     )
     delay, correction = seen[0.3], Correction(exact[0.3], reason)
-    study.check(
-        "(26)", "Mean delay at load 0.3", approximate[0.3], delay.mean, delay.leeway, correction
-    )
+    study.check_simulated("(26)", "Mean delay at load 0.3", approximate[0.3], delay, correction)

@@ -11,11 +11,12 @@ from typing import Any
 from analytics.charts.papers import Point, to_rows
 from analytics.charts.plot import Axis, Series
 from analytics.charts.theme import HEIGHT
-from market.papers.checks import Check, Correction, Value
+from market.papers.checks import Check, Correction, Digits, Value
 from market.results.wording import interval, text
 from market.simulation.running import run
 
 _STORED = ("mean", "ci_low", "ci_high", "predicted", "basis", "verdict")
+_WIDEST_LEEWAY = 0.1  # of the expected value
 
 
 @dataclass(frozen=True)
@@ -82,9 +83,51 @@ class Study:
         self.checks.append(Check(source, quantity, published, ours, within, correction))
         return self.checks[-1]
 
-    def claim(self, source: str, statement: str, holds: object, unless: str = "") -> None:
-        """Test a statement of the paper. ``unless`` says why it is known to be false."""
-        correction = Correction(False, unless) if unless else None
+    def check_printed(
+        self,
+        source: str,
+        quantity: str,
+        published: float | None,
+        ours: float | None,
+        digits: Digits,
+        correction: Correction | None = None,
+    ) -> Check:
+        """Compare a printed number with ours, to its last digit."""
+        within = digits.tolerance(published, ours)
+        return self.check(source, quantity, published, ours, within, correction)
+
+    def check_simulated(
+        self,
+        source: str,
+        quantity: str,
+        published: float,
+        seen: Estimate,
+        correction: Correction | None = None,
+    ) -> Check:
+        """Compare a formula's value with a simulation, allowing for chance.
+
+        The allowance is capped, so that a noisy run cannot agree with everything, nor with both
+        the formula and its correction.
+        """
+        widest = _WIDEST_LEEWAY * abs(published)
+        if correction and isinstance(right := correction.value, float):
+            widest = min(_WIDEST_LEEWAY * abs(right), abs(right - published) / 2)
+        within = min(seen.leeway, widest)
+        return self.check(source, quantity, published, seen.mean, within, correction)
+
+    def claim(self, source: str, statement: str, holds: object) -> None:
+        """Test a statement of the paper."""
+        self.check(source, statement, True, bool(holds))
+
+    def disputed_claim(
+        self, source: str, statement: str, holds: object, reason: str, evidence: Iterable[Check]
+    ) -> None:
+        """Test a statement that is known to be false.
+
+        Its failure is explained only if ``evidence``, our figures for the counterexample beside
+        independent ones, agrees. Otherwise any fault that broke the statement would pass.
+        """
+        correction = Correction(False, reason, evidence=tuple(evidence))
         self.check(source, statement, True, bool(holds), correction=correction)
 
     def figure(
@@ -153,6 +196,17 @@ def rises(values: Iterable[float]) -> bool:
 def falls(values: Iterable[float]) -> bool:
     """Return whether the values never rise, but for rounding."""
     return rises(-value for value in values)
+
+
+def grows(values: Iterable[float]) -> bool:
+    """Return whether the values never fall, and end higher than they began."""
+    listed = list(values)
+    return rises(listed) and not falls(listed)
+
+
+def shrinks(values: Iterable[float]) -> bool:
+    """Return whether the values never rise, and end lower than they began."""
+    return grows(-value for value in values)
 
 
 def steps(first: float, last: float, step: float) -> list[float]:

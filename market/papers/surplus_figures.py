@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from math import inf
+from math import inf, isclose
 
 import numpy as np
 
 from analytics.charts.papers import family, over, simulated
 from analytics.charts.plot import Axis
 from analytics.theory.surplus import SurplusMarket
-from market.papers.checks import Correction
+from market.papers.checks import PRECISION, Correction
 from market.papers.study import Study, rises
 from market.papers.surplus_tables import BASE, TABLE_1
 from policies.solvers.surplus import solve
 from policies.solvers.surplus_intervals import landmarks
-from policies.solvers.surplus_studies import check_conjecture
+from policies.solvers.surplus_studies import check_conjecture, direct_search
 
 _QUICK = replace(BASE, wait_sensitivity=10)
 # Theorem 5: the orders in which the intervals can come, each with a market that shows it.
@@ -40,6 +40,7 @@ def intervals(study: Study) -> None:
         "demand named under each, at loads that a simulation can confirm."
     )
     _both_problems(study)
+    confirmed = []
     for letter, (published, market) in zip("abcd", _SHAPES.items(), strict=True):
         found = landmarks(market).intervals
         demand = f"a = {market.demand_potential:g}, c = {market.wait_sensitivity:g}"
@@ -54,10 +55,23 @@ def intervals(study: Study) -> None:
             case = f"{demand}, in {each.name}"
             (revenue,) = study.simulate(case, _at(market, limits[10]), ["revenue"], _HORIZON / 4)
             seen.append(revenue.at(limits[10]))
+            confirmed.append(_search_agrees(_at(market, limits[10]), each.name))
         series, title = [*family(curves), *simulated(seen)], f"Figure 3: best revenue in {ours}"
         study.figure(f"figure-3{letter}", title, series, _LIMIT, _REVENUE, f"Demand with {demand}.")
-    hopeless = solve(replace(BASE, wait_sensitivity=1250))
-    study.claim("Theorem 5", "Nothing sells when a/c is at most λₚψ/μ²", hopeless.revenue == 0)
+    statement = "In the middle of each interval, a direct search finds its priority and revenue"
+    study.claim("Theorem 5", statement, all(confirmed))
+    hopeless = replace(BASE, wait_sensitivity=1250)
+    nothing = solve(hopeless).revenue == direct_search(hopeless).revenue == 0
+    study.claim("Theorem 5", "Nothing sells when a/c is at most λₚψ/μ²", nothing)
+
+
+def _search_agrees(market: SurplusMarket, interval: str | None) -> bool:
+    """Return whether a search that uses no theorem finds what Theorem 5 gives that interval."""
+    found = direct_search(market)
+    ratio = found.priority_ratio
+    priority = "I-" if ratio < PRECISION else "I" if ratio < 1 / PRECISION else "secondary first"
+    expected = interval if interval in ("I-", "I") else "secondary first"
+    return priority == expected and isclose(found.revenue, solve(market).revenue, rel_tol=PRECISION)
 
 
 def _both_problems(study: Study) -> None:
@@ -127,5 +141,8 @@ def conjecture(study: Study) -> None:
         ],
         "Revenue at limits across I-. The search tries rates and ratios, and uses no theorem.",
     )
-    holds = bool(cases) and all(case.holds for _, case in cases)
+    holds = bool(cases) and all(
+        case.holds and isclose(case.search.revenue, case.revenue, rel_tol=PRECISION)
+        for _, case in cases
+    )
     study.claim("The conjecture", "In I- it is best to serve primary customers first", holds)

@@ -6,7 +6,8 @@ from dataclasses import replace
 from math import inf
 
 from analytics.theory.surplus import SurplusMarket
-from market.papers.checks import Correction
+from market.papers.checks import PRECISION, Correction, Digits, matches
+from market.papers.references import DynamicInterval
 from market.papers.study import Study
 from policies.solvers.surplus import solve
 from policies.solvers.surplus_intervals import landmarks
@@ -27,7 +28,12 @@ TABLE_1 = {
     13: (inf, 1.905, 490.41, 0.1223, 934.65),
     15: (inf, 1.918, 490.35, 0.1227, 940.58),
 }
-_UPPER_END = 11.97
+_LOWER_END, _UPPER_END, _PRINTED_RATE = 0.4949, 11.97, 1.898
+_MISPRINTED_PRICE = 490.46
+_ROUNDED_RATE = (
+    "The paper works on from the rate as printed, to three decimals, and for a price from the wait "
+    "as printed too. Its formulas then give the published figure, and unrounded the corrected one."
+)
 
 _STATIC = ("constant", "increases", "decreases", "increases", "increases, concave")
 TABLE_2 = {
@@ -91,12 +97,16 @@ def example(study: Study) -> None:
             policy.promised_wait,
             best.revenue,
         )
-        # Rounding the rate to 1.898 moves the waits by 0.4%, and the price with them.
-        within = (0.005, 0.001, 0.02, 0.004 * published[3], 0.03 if at_end else 0.005)
-        cells = {
-            name: study.check("Table 1", f"{name} at limit {limit:g}", theirs, found, gap).cell
-            for name, theirs, found, gap in zip(_COLUMNS, published, ours, within, strict=True)
-        }
+        in_interval = _LOWER_END < limit <= _UPPER_END
+        cells = {}
+        for name, theirs, found in zip(_COLUMNS, published, ours, strict=True):
+            digits = _digits(
+                3 if name == "Rate" else 4 if name == "Promised wait" and theirs < 1 else 2
+            )
+            correction = _contract_correction(limit, name, theirs, digits) if in_interval else None
+            quantity = f"{name} at limit {limit:g}"
+            check = study.check_printed("Table 1", quantity, theirs, found, digits, correction)
+            cells[name] = check.cell
         rows.append({"Limit": limit} | cells)
     note = (
         "Published / ours. The paper cuts the rate 1.898051 to 1.898, which moves the promised "
@@ -104,16 +114,57 @@ def example(study: Study) -> None:
     )
     study.table("Table 1", rows, note)
     study.check("Section 4.2", "The lower end of I-", 0.4, marks.dedicated_wait, 1e-9)
-    study.check("Section 4.2", "The lower end of I", 0.4949, marks.dynamic_from, 5e-5)
-    study.check(
-        "Section 4.2", "The upper end of I", _UPPER_END, marks.dynamic_until, 0.0025 * _UPPER_END
+    study.check_printed(
+        "Section 4.2", "The lower end of I", _LOWER_END, marks.dynamic_from, _digits(4)
+    )
+    upper = _upper_end_correction(BASE, _PRINTED_RATE, _UPPER_END, _digits(2))
+    study.check_printed(
+        "Section 4.2", "The upper end of I", _UPPER_END, marks.dynamic_until, _digits(2), upper
     )
     ratio = solve(replace(BASE, primary_wait_limit=_UPPER_END)).policy.priority_ratio
+    right = DynamicInterval.at_best_rate(BASE).priority_ratio(_UPPER_END)
     reason = "The paper rounds the rate, and so ends I at 11.97. It ends at 11.983."
-    study.check(
-        "Table 1", "Priority ratio at exactly 11.97", inf, ratio, 0.5, Correction(210, reason)
-    )
+    correction = Correction(right, reason, PRECISION * right, upper.evidence)
+    study.check("Table 1", "Priority ratio at exactly 11.97", inf, ratio, correction=correction)
     _simulate_rows(study)
+
+
+def _digits(decimals: int) -> Digits:
+    return Digits(decimals, may_be_cut=True)  # the paper prints 1.905 for 1.90586
+
+
+def _rounded_rate(right: float, redone: float, published: float, digits: Digits) -> Correction:
+    """Correct a figure to ``right``, if the printed rate gives what was published."""
+    within = digits.tolerance(published, redone)
+    evidence = matches("The figure from the printed rate", published, redone, within)
+    return Correction(right, _ROUNDED_RATE, PRECISION * right, (evidence,))
+
+
+def _upper_end_correction(
+    market: SurplusMarket, printed_rate: float, published: float, digits: Digits
+) -> Correction:
+    right, redone = DynamicInterval.at_best_rate(market), DynamicInterval(market, printed_rate)
+    return _rounded_rate(right.upper_end, redone.upper_end, published, digits)
+
+
+def _contract_correction(
+    limit: float, column: str, published: float, digits: Digits
+) -> Correction | None:
+    """Return the correction of a price, promised wait or revenue of Table 1 in interval I."""
+    _, rate, _, wait, revenue = TABLE_1[limit]
+    as_printed = DynamicInterval(BASE, rate)
+    right, redone = (
+        each.contract(each.upper_end if limit == _UPPER_END else limit)
+        for each in (DynamicInterval.at_best_rate(BASE), as_printed)
+    )
+    if column not in right:
+        return None
+    if published == _MISPRINTED_PRICE:
+        reason = "A misprint: the row's own revenue over its rate is 490.45."
+        implied = matches("The row's revenue over its rate", right[column], revenue / rate, 0.005)
+        return Correction(right[column], reason, PRECISION * right[column], (implied,))
+    redone["Price"] = as_printed.price(wait)
+    return _rounded_rate(right[column], redone[column], published, digits)
 
 
 def _simulate_rows(study: Study) -> None:
@@ -145,23 +196,33 @@ def sensitivity(study: Study) -> None:
     for part, table in TABLE_3.items():
         rows = []
         for (potential, sensitivity), published in table.items():
-            marks = landmarks(
-                replace(BASE, demand_potential=potential, wait_sensitivity=sensitivity)
-            )
+            market = replace(BASE, demand_potential=potential, wait_sensitivity=sensitivity)
+            marks = landmarks(market)
             ours = {
                 "Rate in I": marks.dynamic_rate,
                 "Rate in J": marks.unconstrained_rate,
                 "Lower end of I": marks.dynamic_from,
                 "Upper end of I": marks.dynamic_until,
             }
-            within = (0.001, 0.001, 0.001, 0.0025 * (published[3] or 0))
+            rate, upper_end, digits, corrections = published[0], published[3], _digits(3), {}
+            if rate and upper_end:
+                corrections["Upper end of I"] = _upper_end_correction(
+                    market, rate, upper_end, digits
+                )
             where = f"at a = {potential:g}, c = {sensitivity:g}"
             cells = {
-                name: study.check(f"Table 3{part}", f"{name} {where}", theirs, found, gap).cell
-                for (name, found), theirs, gap in zip(ours.items(), published, within, strict=True)
+                name: study.check_printed(
+                    f"Table 3{part}",
+                    f"{name} {where}",
+                    theirs,
+                    found,
+                    digits,
+                    corrections.get(name),
+                ).cell
+                for (name, found), theirs in zip(ours.items(), published, strict=True)
             }
             rows.append({"Demand potential": potential, "Wait sensitivity": sensitivity} | cells)
-        note = "Published / ours. The printed upper end comes from the rate cut to three decimals."
+        note = "Published / ours. The printed upper end comes from the rate as printed."
         study.table(f"Table 3{part}", rows, note)
 
 

@@ -55,10 +55,9 @@ def _batch_one(study: Study) -> None:
         "(39) only makes the root in (38) real. A customer needs two services even in an empty "
         "system, so batch 1 pays when V > C_S + C_W(1/μ₁ + 1/μ₂)."
     )
-    least, correction = (
-        bisect(pays, cost, value, xtol=1e-6),
-        Correction(cost + wait * market.service_time, reason),
-    )
+    least = bisect(pays, cost, value, xtol=1e-6)
+    alone = matrix_geometric_flow(market, "exact", 1, 2e-6 * market.capacity).sojourn
+    correction = Correction(cost + wait * alone, reason)
     study.check(
         "(39)", "The least value at which batch 1 pays", cost + wait / both, least, 1e-4, correction
     )
@@ -93,7 +92,7 @@ def _stray_factor(study: Study) -> None:
     reason = "(26) weights the second queue by n, the length of the first. The factor is a stray."
     correction = Correction(flow(BASE, "limited", batch, rate).sojourn, reason)
     quantity = "Sojourn under N-Limited with batch 5 and join rate 0.4"
-    study.check("(26)", quantity, printed, seen.mean, seen.leeway, correction)
+    study.check_simulated("(26)", quantity, printed, seen, correction)
 
 
 def _two_methods(study: Study) -> None:

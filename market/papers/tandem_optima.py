@@ -10,7 +10,9 @@ from scipy.stats import linregress
 from analytics.charts.papers import family, over, simulated
 from analytics.charts.plot import Axis
 from analytics.theory.tandem import Regime
-from market.papers.study import Study, falls, rises, steps
+from market.papers.checks import PRECISION, Correction, Digits, matches
+from market.papers.references import LimitedChain
+from market.papers.study import Study, grows, rises, shrinks, steps
 from market.papers.tandem_rules import BASE, NAMES, simulate, world
 from policies.solvers.tandem import TandemPlan, solve
 from policies.solvers.tandem_map import regime_map
@@ -31,7 +33,23 @@ TABLE_1: dict[float, tuple[tuple[float | None, ...], ...]] = {
     90: ((None, 7, 8), (None, None, 14), (None, None, 4.412)),
     100: ((None, None, 8), (None, None, 14), (None, None, 4.510)),
 }
-_PARTS = {"Best Exact-N batch": 0.0, "Best N-Limited batch": 0.0, "Mean N-Limited batch": 0.004}
+# The printed mean batches that are more than half a unit of their last digit from the optimum's.
+_OFF_THE_OPTIMUM = {
+    1.783,
+    2.954,
+    2.594,
+    2.768,
+    3.677,
+    2.946,
+    3.835,
+    3.988,
+    4.135,
+    4.274,
+    4.412,
+    4.510,
+}
+_SAME_PROFIT = 1e-5  # relative
+_PARTS = ("Best Exact-N batch", "Best N-Limited batch", "Mean N-Limited batch")
 _COSTS = (1, 10, 30, 50)
 
 
@@ -61,17 +79,22 @@ def batches(study: Study) -> None:
 
 def _table(study: Study) -> None:
     cells = {cost: regime_map(BASE, VALUES, [cost]) for cost in TABLE_1}
-    for part, (name, within) in enumerate(_PARTS.items()):
+    for part, name in enumerate(_PARTS):
         rows = []
         for cost, published in TABLE_1.items():
             row: dict[str, float | str] = {"Switching cost": cost}
             for value, cell, theirs in zip(VALUES, cells[cost], published[part], strict=True):
                 plan = cell.limited if part else cell.exact
-                ours = round(plan.performance.mean_batch, 4) if within else plan.batch
                 quantity = f"{name} at value {value}, switching cost {cost}"
-                check = study.check(
-                    "Table 1", quantity, theirs, None if plan.reason else ours, within
-                )
+                if name != _PARTS[-1]:
+                    ours = None if plan.reason else plan.batch
+                    check = study.check("Table 1", quantity, theirs, ours)
+                else:
+                    mean = None if plan.reason else plan.performance.mean_batch
+                    correction = _off_the_optimum(LimitedChain(cell.market, plan.batch), theirs)
+                    check = study.check_printed(
+                        "Table 1", quantity, theirs, mean, Digits(3), correction
+                    )
                 row[f"Value {value}"] = check.cell
             rows.append(row)
         study.table(
@@ -79,6 +102,22 @@ def _table(study: Study) -> None:
             rows,
             "Published / ours. A dash means that nothing pays.",
         )
+
+
+def _off_the_optimum(chain: LimitedChain, published: float | None) -> Correction | None:
+    """Return the mean batch at the chain's optimum, for a printed one that is known to miss it."""
+    if published is None or published not in _OFF_THE_OPTIMUM:
+        return None
+    best = chain.best_join_rate()
+    profit, right = chain.profit(best), chain.mean_batch(best)
+    theirs = chain.profit(chain.join_rate_with(published))
+    flat = matches("The profit at the printed mean batch", profit, theirs, _SAME_PROFIT * profit)
+    reason = (
+        "The printed mean is that of a join rate just off the optimum, where profit is flat: it "
+        f"earns the same to {_SAME_PROFIT:.3%}. The corrected mean is at the optimum of the "
+        "paper's own matrix-geometric method."
+    )
+    return Correction(right, reason, PRECISION * right, (flat,))
 
 
 def _profit_by_batch(study: Study, number: str, cost: float) -> None:
@@ -131,7 +170,7 @@ def prices(study: Study) -> None:
         slopes = [round(linregress(*np.transpose(points)).slope, 2) for points in paying]
         steady = 0.85 <= min(slopes) <= max(slopes) <= 0.9
         study.claim(f"Figure {number}", "The price has a slope of 0.85 to 0.9 in the value", steady)
-        trend, word = (falls, "falls") if regime == "exact" else (rises, "rises")
+        trend, word = (shrinks, "falls") if regime == "exact" else (grows, "rises")
         moves = trend(row[50].join_rate for row in plans.values())
         study.claim(
             f"Figure {number + 2}",

@@ -10,7 +10,7 @@ from scipy.optimize import bisect, brentq
 from analytics.charts.papers import family, over, simulated
 from analytics.charts.plot import Axis, Series
 from analytics.charts.theme import BLUE, GREEN, GREY, INK, PURPLE, RED, YELLOW
-from market.papers.study import Study, rises, steps
+from market.papers.study import Study, grows, steps
 from market.papers.tandem_rules import BASE, NAMES, ZERO, simulate, world
 from policies.solvers.tandem import solve
 from policies.solvers.tandem_map import RegimeComparison, compare_regimes, regime_map
@@ -67,7 +67,7 @@ def advantage(study: Study) -> None:
     lopsided = all(max(each) > -min(each) for each in curves.values())
     study.claim("Figure 15", "Exact-N's largest lead exceeds N-Limited's", lopsided)
     study.claim(
-        "Figure 15", "Exact-N's largest lead grows with the value", rises(map(max, curves.values()))
+        "Figure 15", "Exact-N's largest lead grows with the value", grows(map(max, curves.values()))
     )
 
 
@@ -82,7 +82,7 @@ def regions(study: Study) -> None:
     inside = [6 <= each.value <= 10 and 4 <= each.switching_cost <= 9 for each in only]
     study.claim(
         "Figure 16",
-        "Only N-Limited pays in a patch around values 6 to 10 and costs 4 to 9",
+        "Where only N-Limited pays lies mostly in values 6 to 10 and costs 4 to 9",
         sum(inside) > len(inside) / 2,
     )
     paying = [each.market for each in (*whole, *corner) if each.region != "neither"]

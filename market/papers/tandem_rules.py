@@ -12,9 +12,11 @@ from analytics.charts.papers import Curve, family, over, simulated
 from analytics.charts.plot import Axis, Series
 from analytics.charts.theme import GREEN, GREY, RED
 from analytics.theory.tandem import Regime, TandemMarket, evaluate, flow, willingness_to_pay
+from analytics.theory.tandem_chain import matrix_geometric_flow
 from analytics.theory.tandem_equilibria import equilibria, response_curve
-from market.papers.checks import Correction
-from market.papers.study import Estimate, Study, falls, rises, steps
+from market.papers.checks import Correction, matches
+from market.papers.references import LimitedChain
+from market.papers.study import Estimate, Study, grows, rises, shrinks, steps
 
 BASE = TandemMarket(first_rate=1, second_rate=1, value=30, waiting_cost=1, switching_cost=10)
 NAMES: dict[Regime, str] = {"exact": "Exact-N", "limited": "N-Limited"}
@@ -25,10 +27,6 @@ _RATE = Axis("Join rate", (0, 0.5))
 _BENDS = (
     "With batch 2 it is slightly concave in light traffic, by the paper's own method too. The "
     "whole sojourn, on which the equilibria rest, is convex."
-)
-_RIPPLE = Correction(
-    "2, 3, 4, 5, 6, 7, 8, 9, 10",
-    "Batch 2 has a peak too, near price 16, but under 0.01 high, which no chart shows.",
 )
 
 Demands = dict[int, tuple[list[float], list[float]]]
@@ -82,17 +80,24 @@ def sojourns(study: Study) -> None:
             time = Axis("Mean time", (0, min(1.05 * max(map(max, curves.values())), 40)))
             title = f"{source}: time {where}, {NAMES[regime]}"
             study.figure(f"figure-{number}-{part}", title, series, _RATE, time)
-        trend, word = (falls, "falls") if regime == "exact" else (rises, "rises")
-        grows = all(rises(each) and _convex(each) for each in first.values())
-        study.claim(source, "Time at the first stage rises, and is convex", grows)
-        study.claim(source, f"Time at the second stage {word}", all(map(trend, second.values())))
-        bends = all(map(_convex, second.values()))
-        study.claim(
-            source,
-            "Time at the second stage is convex",
-            bends,
-            _BENDS if regime == "limited" else "",
-        )
+        trend, word = (shrinks, "falls") if regime == "exact" else (grows, "rises")
+        steepens = all(grows(each) and _convex(each) for each in first.values())
+        study.claim(source, "Time at the first stage rises, and is convex", steepens)
+        batched = list(second.values())[1:]  # with batch 1 it is one service, at any join rate
+        study.claim(source, f"Time at the second stage {word}", all(map(trend, batched)))
+        statement = "Time at the second stage is convex"
+        bent = [name for name, each in second.items() if not _convex(each)]
+        if regime == "exact":
+            study.claim(source, statement, not bent)
+        else:
+            by_chain = [
+                matrix_geometric_flow(BASE, regime, 2, rate).second_sojourn for rate in rates
+            ]
+            evidence = [
+                matches("The curves that are not convex", "Batch 2", ", ".join(bent)),
+                matches("Whether batch 2 is convex by the chain", False, _convex(by_chain)),
+            ]
+            study.disputed_claim(source, statement, not bent, _BENDS, evidence)
         study.claim(source, "The whole sojourn is convex", all(map(_convex, total.values())))
 
 
@@ -184,8 +189,19 @@ def prices(study: Study) -> None:
         found = _profit_figure(study, f"{number}c", regime, dear, demands)
         published, ours = (", ".join(map(str, each)) for each in (peaked, found))
         quantity = "Batches whose profit has a peak in price"
-        correction = _RIPPLE if regime == "limited" else None
+        correction = _ripple(world(20, dear), demands[2][1]) if regime == "limited" else None
         study.check(f"Figure {number}c", quantity, published, ours, correction=correction)
+
+
+def _ripple(market: TandemMarket, rates: Sequence[float]) -> Correction:
+    """Add batch 2 to Figure 13c's list, if the chain too shows a small peak along these rates."""
+    profits = [LimitedChain(market, 2).profit(rate) for rate in rates]
+    height = float(np.max(np.maximum.accumulate(profits) - profits))
+    return Correction(
+        "2, 3, 4, 5, 6, 7, 8, 9, 10",
+        "Batch 2 has a peak too, near price 16, but under 0.01 high, which no chart shows.",
+        evidence=(matches("Whether the chain has that peak", True, 1e-6 < height < 0.01),),
+    )
 
 
 def _to_zero(prices: list[float], heights: list[float]) -> Curve:

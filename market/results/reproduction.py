@@ -15,9 +15,9 @@ from market.results.wording import interval, label, number
 
 _VERDICTS = (
     "A figure agrees if it is within the tolerance shown beside it. It is explained if we find in "
-    "its place the value that a documented correction names, and otherwise it is missed. The "
-    "papers' charts are redrawn from their captions, and checked against what the text says of "
-    "them. Dots are simulated, with 95% intervals."
+    "its place the corrected value, which comes from an independent method, and otherwise it is "
+    "missed. The papers' charts are redrawn from their captions, and checked against what the "
+    "text says of them. Dots are simulated, with 95% intervals."
 )
 
 
@@ -120,6 +120,7 @@ def _check(row: Any) -> dict[str, str]:
         "quantity": row.quantity,
         "published": row.published,
         "ours": row.ours,
+        "corrected": getattr(row, "corrected", ""),  # earlier releases stored none
         "within": number(row.within, 2) if row.within else "",
         "verdict": row.verdict,
     }

@@ -50,7 +50,9 @@ def command(*words):
 
 def test_the_known_errors_are_explained_and_nothing_is_missed(result):
     explained = result.checks.query("verdict == 'explained'")
-    assert set(explained["source"]) == {"(B.4)", "(C.1)", "(39)", "(26)", "Table 2", "Step 5(a)"}
+    formulas = {"(B.4)", "(C.1)", "(39)", "(26)", "Step 5(a)"}
+    assert set(explained["source"]) == formulas | {"Table 2", "Table 3a", "Table 3b"}
+    assert all(explained["corrected"])
     assert all(explained["reason"])
     assert (result.missed, result.warnings) == (0, [])
     assert tuple(result.to_dict()["papers"]) == PAPER_KINDS
@@ -72,6 +74,13 @@ def test_the_report_is_rebuilt_from_the_folder_alone(result, tmp_path):
     assert "Our assumptions. The paper has no example." in again
 
 
+def test_a_result_stored_without_corrected_values_still_has_its_report(result, tmp_path):
+    tables = result.tables | {"checks": result.checks.drop(columns="corrected")}
+    older = type(result)(None, result._summary, tables)
+    older.save(tmp_path / "older")
+    assert "Published beside ours" in (tmp_path / "older" / "report.html").read_text("utf-8")
+
+
 def test_workers_change_no_figure_and_each_study_is_one_step(result):
     with reporting_to(counter := Counter()):
         spread = market.reproduce("Network", workers=2)
@@ -82,19 +91,19 @@ def test_workers_change_no_figure_and_each_study_is_one_step(result):
 def test_the_terminal_gets_a_tally(tmp_path):
     ended = command("surplus", "--out", tmp_path / "out")
     assert ended.exit_code == 0
-    assert "3 explained, 0 missed" in ended.stdout
+    assert "12 explained, 0 missed" in ended.stdout
     assert len(ended.stdout.splitlines()) < 10
 
 
 def test_a_planted_wrong_figure_ends_in_status_1(monkeypatch, tmp_path):
-    monkeypatch.setitem(surplus_tables.TABLE_3["a"], (60, 0.1), (1.876, None, 0.493, 9.122))
+    monkeypatch.setitem(surplus_tables.TABLE_3["a"], (4, 0.1), (1.208, 1.992, 0.460, 1.322))
     ended = command("surplus", "--json", "--out", tmp_path / "out")
     printed = json.loads(ended.stdout)
     assert ended.exit_code == 1
     assert [row["published"] for row in printed["checks"] if row["verdict"] == "differs"] == [
-        "1.876"
+        "1.992"
     ]
-    assert "Table 3a: Rate in I at a = 60" in printed["warnings"][0]
+    assert "Table 3a: Rate in J at a = 4" in printed["warnings"][0]
     assert "Missed, with no documented" in (tmp_path / "out" / "report.html").read_text("utf-8")
 
 
