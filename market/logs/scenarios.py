@@ -16,8 +16,10 @@ from analytics.fitting.intervals import Estimate
 from market.logs.draft import MARK, Draft, Subject
 from market.logs.estimates import Figures
 from market.scenario.scenario import FORMAT
+from market.scenario.template import ON_TIME, assignment
 
 _CUSTOMERS = 2_000_000  # about so many are simulated in a market that follows the clock
+_DEADLINE = 0.1  # the stand-in, as a share of the mean service
 _RUN = "[run]"
 _CYCLES = {
     "hour": (1, "midnight"),
@@ -54,7 +56,16 @@ def _marketplace(draft: Draft, subject: Subject) -> None:
             draft.certain.append(f"facilities.{facility}.service_rate")
         draft.put("servers", servers, f"{MARK}: {origin}" if origin else 'or "best", to solve it')
         draft.ask("server_cost", 4 / typical, "a server's cost per unit of time")
+    _offer_a_promise(draft, max(subject.parts, key=lambda each: each.rate.value))
     _follow_the_clock(draft, subject)
+
+
+def _offer_a_promise(draft: Draft, figures: Figures) -> None:
+    """Write a promise as a comment, so that no run is judged by a target that nobody chose."""
+    draft.lines.append("")
+    draft.say(f"To promise service, set the deadline and uncomment the next table. {ON_TIME}")
+    promise = {"metric": f"on_time.{figures.name}", "at_least": 0.8}
+    draft.lines += ["# [[promises]]", *(f"# {assignment(*each)}" for each in promise.items())]
 
 
 def _stream(draft: Draft, subject: Subject, figures: Figures, facility: str) -> None:
@@ -72,9 +83,10 @@ def _stream(draft: Draft, subject: Subject, figures: Figures, facility: str) -> 
         draft.put("patience", patience.mean.value, "the others', since too few of these waited")
     if patience.scv >= 0 and patience.scv != 1:
         draft.put("patience_scv", patience.scv, "1 would be exponential")
+    typical = subject.work(subject.whole).value
+    draft.ask("deadline", _DEADLINE * typical, "the longest wait that counts as on time")
     draft.ask("price", 10, "what a served customer pays")
-    holding = 1 / subject.work(subject.whole).value
-    draft.ask("holding_cost", holding, "your cost per customer present and unit of time")
+    draft.ask("holding_cost", 1 / typical, "your cost per customer present and unit of time")
     if patience.mean.value > 0:
         draft.ask("abandonment_cost", 5, "your cost for each who gives up")
 

@@ -78,7 +78,7 @@ def _shapley_leaves_the_core(study: Study) -> None:
 def _shapley_value(costs: Mapping[tuple[int, ...], float], firm: int) -> float:
     """Return what a firm adds to the cost of those before it, averaged over every order."""
     added = []
-    for order in permutations(max(costs, key=len)):
+    for order in permutations(set().union(*costs)):
         before = order[: order.index(firm)]
         added.append(costs[tuple(sorted((*before, firm)))] - costs.get(tuple(sorted(before)), 0))
     return float(np.mean(added))

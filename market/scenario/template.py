@@ -17,8 +17,14 @@ from market.files.atomic import create_file
 from market.kinds import find_kind
 from market.scenario.adapt import ROLES, Adapt
 from market.scenario.messages import nested_model
+from market.scenario.promises import Promise
 from market.scenario.run_settings import RunSettings
 from market.scenario.scenario import FORMAT, examples
+
+ON_TIME = (
+    "on_time.NAME is the share served within the stream's deadline, of all who came and did not "
+    "balk. service_level.NAME counts only the served, so it looks good even when many give up."
+)
 
 
 def choices(annotation: Any) -> tuple[str, ...]:
@@ -86,6 +92,14 @@ def _is_rows(value: Any) -> bool:
     return isinstance(value, list) and bool(value) and isinstance(value[0], dict)
 
 
+def _promises(promises: list[dict[str, Any]]) -> Iterator[str]:
+    for promise in promises:
+        yield "\n[[promises]]  # a metric, and the at_least or at_most that it must keep"
+        if promise["metric"].startswith("on_time."):
+            yield from comment(ON_TIME)
+        yield from section("promises", Promise, promise, explain=False)
+
+
 def new(kind: str, *, out: str | os.PathLike[str] | None = None) -> str:
     """Return a commented scenario of that kind, which runs as it is.
 
@@ -105,6 +119,7 @@ def new(kind: str, *, out: str | os.PathLike[str] | None = None) -> str:
         "\n[policy]  # what is given here is held, and the rest is solved",
         *section("policy", found.held, example.get("policy", {})),
         "\n[actual]  # any key of [market] in which the simulated world differs from the plan",
+        *_promises(example.get("promises", [])),
         "\n[run]",
         *section("run", RunSettings, example.get("run", {})),
         "\n[adapt]  # who changes their mind between periods; [[changes]] moves the market itself",

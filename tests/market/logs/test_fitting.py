@@ -1,6 +1,7 @@
 """From a log to figures, a replay, a scenario and a report."""
 
 import json
+import re
 from pathlib import Path
 
 import floor_support
@@ -65,6 +66,19 @@ def test_the_intervals_become_the_ranges_of_a_stress_test(sample):
     interval = sample.estimates.loc[("repairs", "service_mean")][["ci_low", "ci_high"]]
     ranges = sample.scenario.stress.ranges
     assert ranges["streams.repairs.work"] == pytest.approx(interval.tolist(), rel=1e-5)
+
+
+def test_a_draft_shows_on_time_and_offers_a_promise_on_it(tmp_path):
+    log = pd.DataFrame({"arrival": range(0, 400, 10), "duration": 5, "class": 'walk "in"'})
+    text = market.fit(log).to_toml()
+    (tmp_path / "draft.toml").write_text(text, encoding="utf-8")
+    promised = re.sub(r"^# (?=\[\[promises|metric =|at_least =)", "", text, flags=re.MULTILINE)
+    (tmp_path / "promised.toml").write_text(promised, encoding="utf-8")
+    assert not market.load(tmp_path / "draft.toml").promises
+    scenario = market.load(tmp_path / "promised.toml", {"run.horizon": 200, "run.replications": 2})
+    (stream,), (promise,) = scenario.market.streams, scenario.promises
+    assert (stream.deadline, promise.metric) == (0.5, f"on_time.{stream.name}")
+    assert market.run(scenario, workers=1).metrics.loc[promise.metric, "mean"] == 1  # none waits
 
 
 @pytest.fixture(scope="module")

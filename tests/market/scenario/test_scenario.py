@@ -127,3 +127,10 @@ def test_a_new_scenario_is_commented_and_is_the_example(tmp_path, kind):
     assert market.load(tmp_path / "new.toml").market == market.load(kind).market
     with pytest.raises(market.InputError, match="exists already"):
         market.new(kind, out=tmp_path / "new.toml")
+
+
+def test_the_marketplace_template_promises_on_time(tmp_path):
+    market.new("marketplace", out=tmp_path / "new.toml")
+    scenario = market.load(tmp_path / "new.toml")
+    assert [str(each) for each in scenario.promises] == ["on_time.calls at least 0.8"]
+    assert scenario.market.streams[0].deadline == 0.05
