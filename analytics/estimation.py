@@ -29,6 +29,21 @@ def band(mean: Any, half_width: Any, bounds: tuple[float, float]) -> tuple[Any, 
     return np.maximum(mean - half_width, bounds[0]), np.minimum(mean + half_width, bounds[1])
 
 
+def score_band(mean: Floats, half_width: Floats, share: bool) -> tuple[Floats, Floats]:
+    """Return score intervals for figures that cannot be negative, or for shares.
+
+    Near a bound, a sample that happens to lie nearer to it also looks steadier than it is, so a
+    symmetric interval covers too seldom. Here the variance is taken to be in proportion to the
+    true figure, and for a share to its complement too, which gives Wilson's interval on the
+    effective sample size. Far from a bound it is the symmetric interval.
+    """
+    spread = mean * (1 - share * mean)
+    weight = np.where(spread > share * 1e-9, divide(half_width**2, spread), 0 * half_width)
+    centre, reach = mean + weight / 2, np.sqrt(weight * np.abs(spread) + weight**2 / 4)
+    low, high = ((centre + side * reach) / (1 + share * weight) for side in (-1, 1))
+    return np.clip(low, 0, mean), np.clip(high, mean, 1.0 if share else np.inf)
+
+
 def mser(batch_means: Floats) -> int:
     """Return how many batches to drop as warm-up, by the marginal standard error rule.
 

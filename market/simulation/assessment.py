@@ -173,8 +173,8 @@ def trouble_in_words(assessment: Assessment) -> list[str]:
         clauses.append(f"it may be overloaded, since {assessment.doubt}")
     elif assessment.overload and not assessment.spells:
         return [f"it has no steady state, since {as_clause(assessment.overload)}"]
-    failed = assessment.failed
+    failed = assessment.failed or [each for each in assessment.promises if each.doubtful]
     clauses += [each.clause() for each in failed[:3]]
     if failed[3:]:
-        clauses.append(f"{len(failed) - 3:,} more of its promises fail")
+        clauses.append(f"{len(failed) - 3:,} more of its promises are not kept")
     return clauses

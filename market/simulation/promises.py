@@ -47,6 +47,8 @@ class PromiseVerdict:
         reason: Why there is no figure.
         first: In a market that moves, where it first breaks.
         worst: And where it is missed by the most.
+        limit_moves: Whether its limit differs between periods. ``promise`` is then as it stood
+            when it first broke, or else when it was missed by the most.
         missed: How many of the ``periods`` in which it applies miss it.
     """
 
@@ -58,6 +60,7 @@ class PromiseVerdict:
     worst: Miss | None = None
     missed: int = 0
     periods: int = 0
+    limit_moves: bool = False
 
     @property
     def shortfall(self) -> float:
@@ -66,6 +69,14 @@ class PromiseVerdict:
             return 0.0 if self.status == "kept" else math.inf
         worst = self.worst or Miss(0.0, self.figure, self.promise)
         return relative_miss(worst.promise, worst.figure)
+
+    @property
+    def doubtful(self) -> bool:
+        """Whether it is unclear, and missed over the run as a whole or in most periods."""
+        if self.status != "unclear":
+            return False
+        on_average = not self.limit_moves and relative_miss(self.promise, self.figure) > 0
+        return on_average or 2 * self.missed > self.periods
 
     def to_dict(self) -> dict[str, Any]:
         misses = {
@@ -97,23 +108,19 @@ class PromiseVerdict:
 
     def warning(self) -> str:
         """Return what became of a promise that is not kept, with the evidence."""
-        opening = f"The promise of {self.promise}"
         if self.status == "unknown":
-            return f"{opening} cannot be called kept: {self.reason}."
-        found = f"{number(self.figure)} over the run"
-        if self.worst:
-            limit = (
-                ""
-                if self.worst.promise == self.promise
-                else f", against {number(self.worst.promise.limit)}"
-            )
-            found += (
-                f". It is missed in {self.missed:,} of {self.periods:,} periods, at worst with "
-                f"{self.worst}{limit}"
-            )
-        if self.status == "broken":
-            return f"{opening} is broken, with {found}."
-        return f"{opening} may be broken, with {found}. Chance could explain that: simulate more."
+            return f"The promise of {self.promise} cannot be called kept: {self.reason}."
+        broken = self.status == "broken"
+        told = f"The promise of {self.promise} {'is' if broken else 'may be'} broken"
+        if self.worst is None:
+            told += f", with {number(self.figure)} over the run."
+        else:
+            told += f". It is missed in {self.missed:,} of {self.periods:,} periods, at worst with "
+            if self.limit_moves:
+                told += f"{self.worst}, when its limit was {number(self.worst.promise.limit)}."
+            else:
+                told += f"{self.worst}. Over the whole run the figure is {number(self.figure)}."
+        return told if broken else f"{told} Chance could explain the miss: simulate more."
 
 
 def relative_miss(promise: Promise, figure: float, margin: float = 0.0) -> float:
@@ -180,7 +187,8 @@ def _judge_history(
     values, joiners = figures.by_period.mean[periods, at], figures.joiners[periods, at]
     limits = np.array([each.limit for each in history.values()])
     sizes = np.where(limits, np.abs(limits), 1.0)
-    excess = (values - limits) * (1 if promise.at_least is None else -1) - ROUNDING * sizes
+    side = 1 if promise.at_least is None else -1
+    excess = (values - limits) * side - ROUNDING * sizes
     errors = _errors(figures, at, periods, limits)
     missed, overall = np.flatnonzero(excess > 0), float(figures.overall.mean[at])
 
@@ -189,24 +197,24 @@ def _judge_history(
         return Miss(float(figures.starts[period]), float(values[place]), history[period])
 
     first = _first_break(excess, errors, figures.by_period.units, tail)
-    if first is None and missed.size and np.ptp(limits) == 0:  # many slight misses add up
+    if first is None and missed.size and not math.isnan(overall):  # many slight misses add up
+        usual = float(np.average(limits, weights=joiners if joiners.any() else None))
         margin = figures.overall.error[at] * t_quantile(figures.overall.units, 0.05 / promises)
-        first = (
-            int(missed[0])
-            if relative_miss(promise, overall, margin) > 0 and overall == overall
-            else None
-        )
+        first = int(missed[0]) if (overall - usual) * side > margin else None
     reason = _why_unknown(values, joiners, figures.starts[periods], figures.cut_short)
     status: Status = "unknown" if reason else "unclear" if missed.size else "kept"
+    broke = None if first is None else miss(first)
+    worst = miss(int(missed[(excess / sizes)[missed].argmax()])) if missed.size else None
     return PromiseVerdict(
-        promise if first is None else history[periods[first]],
-        status if first is None else "broken",
+        next((each.promise for each in (broke, worst) if each), promise),
+        "broken" if broke else status,
         overall,
-        reason if first is None else None,
-        None if first is None else miss(first),
-        miss(int(missed[(excess / sizes)[missed].argmax()])) if missed.size else None,
-        len(missed),
-        len(periods),
+        reason=None if broke else reason,
+        first=broke,
+        worst=worst,
+        missed=len(missed),
+        periods=len(periods),
+        limit_moves=bool(np.ptp(limits)),
     )
 
 

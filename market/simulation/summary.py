@@ -79,6 +79,10 @@ def run_sentence(sample: Sample, assessment: Assessment, summary: dict[str, Any]
         return without_steady_state(summary)
     stage, objective, entries = sample.stage, summary["objective"], summary["metrics"]
     entry, trouble, losses = entries[objective], trouble_in_words(assessment), assessment.losses
+    if assessment.promises and all(each.status == "kept" for each in assessment.promises):
+        kept = ["every promise is kept" + " in every period" * stage.moves]
+    else:
+        kept = []
     figure = f"a {label(objective).lower()} of {number(entry['mean'])}"
     if entry["mean"] != entry["mean"]:
         figure = f"no {label(objective).lower()}, since nobody was served"
@@ -89,7 +93,7 @@ def run_sentence(sample: Sample, assessment: Assessment, summary: dict[str, Any]
         if trouble:
             found = "; ".join(trouble + losses)
             return f"If you {as_clause(opening(summary))}, {found}. {as_sentence(told)}"
-        return f"{opening(summary)}: {'; '.join([told, *losses])}."
+        return f"{opening(summary)}: {'; '.join([told, *kept, *losses])}."
     if sample.overloads:
         told = (
             f"The run was cut short at time {number(sample.reached)}, so there is no "
@@ -99,7 +103,7 @@ def run_sentence(sample: Sample, assessment: Assessment, summary: dict[str, Any]
         clauses = story.in_words(summary, objective, stage.horizon, stage.minimises)
         told = (
             f"Over {number(stage.horizon)} units of time the simulated market averages "
-            f"{'; '.join([figure, *clauses])}."
+            f"{'; '.join([figure, *kept, *clauses])}."
         )
     return f"In this market, {'; '.join(trouble + losses)}. {told}" if trouble or losses else told
 

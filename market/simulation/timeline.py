@@ -7,15 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from analytics.distributions import Floats
 from analytics.errors import InputError
-from analytics.estimation import band
-from analytics.ledger import qualified
+from analytics.estimation import score_band
+from analytics.ledger import Metric, qualified
 from market.kinds.base import Forecast
 from market.simulation.sample import Sample, numerical_decisions
 from market.simulation.stage import CROWD, STILL_WAITING
 
 _FORECASTS = 400  # different ones; ten times as many for a market of a few plain queues
 _FEW_ROWS = 20
+_Z_SQUARED = 1.96**2
 _SWING = 0.25  # of a parameter within a period, past which no one steady state stands for it
 
 
@@ -68,9 +70,11 @@ def timeline_table(sample: Sample, forecasts: list[Forecast]) -> pd.DataFrame:
     periods, half_width = len(stage.period_ends), estimates.half_width
     columns: dict[str, Any] = {"time": stage.period_ends}
     extras: dict[str, Any] = {}
+    everyone = stage.first_layout.columns[STILL_WAITING]
     for at, metric in enumerate(stage.first_layout.reported):
         mean = columns[metric.name] = estimates.mean[:, at]
-        low, high = band(mean, half_width[:, at], metric.bounds)
+        joiners = sample.joiners[:, at if metric.by_arrival else everyone]
+        low, high = _band(metric, mean, half_width[:, at], joiners)
         extras[qualified(metric.name, "low")], extras[qualified(metric.name, "high")] = low, high
         predicted = [each.predictions.get(metric.name) for each in forecasts]
         if any(predicted) and metric.bottom is not None:
@@ -85,6 +89,20 @@ def timeline_table(sample: Sample, forecasts: list[Forecast]) -> pd.DataFrame:
             values[sample.periods_reached :] = np.nan
         columns[decision_column(key, columns)] = values
     return pd.DataFrame(columns | extras)
+
+
+def _band(
+    metric: Metric, mean: Floats, half_width: Floats, joiners: Floats
+) -> tuple[Floats, Floats]:
+    if metric.signed:
+        return mean - half_width, mean + half_width
+    low, high = score_band(mean, half_width, metric.fraction)
+    if metric.fraction and metric.shown:
+        # A share of none or all has no spread, so Wilson's interval takes the customers' number.
+        unseen = np.where(joiners > 0, _Z_SQUARED / (joiners + _Z_SQUARED), 0.0)
+        low = np.where(mean > 1 - 1e-9, low * (1 - unseen), low)
+        high = np.where(mean < 1e-9, np.maximum(high, unseen), high)
+    return low, high
 
 
 def decision_column(key: str, metrics: Any) -> str:

@@ -88,7 +88,7 @@ def test_a_profit_band_goes_below_zero_and_a_wait_band_does_not():
     settings = {"horizon": 40, "period": 10, "replications": 3}
     facility = {"servers": 3, "server_cost": 0.3}
     timeline = run(desk(1, facility=facility, changes=[table], run=settings)).timeline
-    assert timeline["profit_low"].min() < 0 == timeline["wait_low"].min()
+    assert timeline["profit_low"].min() < 0 <= timeline["wait_low"].min()
     assert np.allclose(timeline["profit_low"] + timeline["profit_high"], 2 * timeline["profit"])
 
 
