@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
@@ -112,9 +113,10 @@ def _follow(sample: Sample, stage: Stage) -> tuple[Floats, list[Load], Fluid]:
     in_force = []
     middles = (corners[1:] + corners[:-1]) / 2
     periods = np.minimum(np.searchsorted(ends, middles), len(ends) - 1)
+    settings = cache(course.settings)
     for middle, period in zip(middles.tolist(), periods.tolist(), strict=True):
         time, policy = course.midway(middle), policies[period]
-        key = (id(policy), *course.settings(time))
+        key = (id(policy), *settings(time))
         if key not in numbers:
             numbers[key] = len(loads)
             loads.append(_load_at(stage, time, policy))
