@@ -13,7 +13,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from analytics.distributions import Floats
-from analytics.ledger import COHORT_COUNTERS, Gauge, Metric, Tally, joined
+from analytics.ledger import COHORT_COUNTERS, Gauge, Metric, Tally, count, joined
+
+_SUMS = 4
 
 
 class CohortGauge:
@@ -54,18 +56,23 @@ class CohortGauge:
         return self is other or self._alike == other._alike
 
     def __call__(self, rows: Floats) -> Floats:
-        """Return each metric's numerator, denominator and joiners: shape (period, 3, metric)."""
+        """Return each metric's sums, of shape (period, 4, metric).
+
+        They are its numerator, its denominator, the joiners whom it is about, and those of them
+        who have left.
+        """
         values = self._gauge(rows.reshape(-1, self.size * len(COHORT_COUNTERS)))
-        sums = np.zeros((len(values), 3, self.metrics))
-        sums[:, :, self._columns] = values.reshape(len(values), len(self._columns), 3).transpose(
-            0, 2, 1
-        )
+        sums = np.zeros((len(values), _SUMS, self.metrics))
+        sums[:, :, self._columns] = values.reshape(
+            len(values), len(self._columns), _SUMS
+        ).transpose(0, 2, 1)
         return sums
 
 
-def _tallies(metric: Metric) -> tuple[Tally, Tally, Tally]:
+def _tallies(metric: Metric) -> tuple[Tally, ...]:
     streams = sorted({row for _, rows, _ in metric.top.terms for row in rows})
-    return metric.top, metric.bottom or Tally(), joined(streams)
+    came = joined(streams)
+    return metric.top, metric.bottom or Tally(), came, came - count("present", streams)
 
 
 @dataclass
@@ -104,7 +111,7 @@ class Cohorts:
 
     def sums(self, table: Floats, periods: int) -> Floats:
         """Return what `CohortGauge` reads off an engine's table, for the first ``periods``."""
-        sums = np.zeros((periods, 3, self.gauge.metrics))
+        sums = np.zeros((periods, _SUMS, self.gauge.metrics))
         for stretch in self._stretches:
             part = sums[stretch.first_period :][: stretch.periods]
             part += stretch.gauge(table[stretch.first_row : stretch.end_row])[: len(part)]

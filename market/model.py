@@ -141,7 +141,7 @@ class MarketModel(mesa.Model):
     def sums_by_arrival(self, periods: int) -> Floats:
         """Return what is known by now of those who arrived in each of the first ``periods``.
 
-        The shape is (period, 3, metric), for the numerator, the denominator and the joiners.
+        The sums are those that `CohortGauge` reads.
         """
         return self._cohorts.sums(self.floor.cohort_table(), periods)
 

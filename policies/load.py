@@ -13,9 +13,10 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -66,6 +67,8 @@ class Load:
 
     Attributes:
         names: What to call each place.
+        sure_links: Those that patient customers take, and ``all_links`` those that any may.
+        lossy_links: The others, each with whether it is taken by the served, and not the lost.
         irregular: The places whose stability does not follow from their load.
     """
 
@@ -102,6 +105,8 @@ class Load:
             if each.overflow is not None and not self.patient[at]
         ]
         self.sure_links: Links = tuple(link for link in onward if self.patient[link[0]])
+        self.lossy_links = tuple((*link, True) for link in onward if not self.patient[link[0]])
+        self.lossy_links += tuple((*link, False) for link in overflow)
         self.all_links: Links = (*onward, *overflow)
         self.irregular = self._irregular(layout)
 
@@ -149,11 +154,17 @@ def _reaches(work: Floats, capacity: Floats) -> np.ndarray:
 
 def steady_fluid(load: Load) -> Fluid:
     """Return one unit of time under a load that does not change."""
-    return _Steps([load], np.zeros(1, np.intp), np.ones(1)).follow(load.rates[None])
+    return _Steps([load], np.zeros(1, np.intp), np.ones(1)).follow(load.rates[None], {})
 
 
-def moving_fluid(loads: Sequence[Load], in_force: np.ndarray, edges: Floats) -> Fluid:
-    """Return the steps between the times ``edges``, each under the load numbered ``in_force``."""
+def moving_fluid(
+    loads: Sequence[Load], in_force: np.ndarray, edges: Floats, served: Mapping[int, Floats]
+) -> Fluid:
+    """Return the steps between the times ``edges``, each under the load numbered ``in_force``.
+
+    For each stream that sends customers on, ``served`` is the share of its joiners who are served,
+    by step. What impatient customers bring to the next place is then known, and not only bounded.
+    """
     lengths = np.diff(edges)
     steps = _Steps(loads, in_force, lengths)
     arrivals = steps.table("rates") * lengths[:, None]
@@ -164,7 +175,7 @@ def moving_fluid(loads: Sequence[Load], in_force: np.ndarray, edges: Floats) -> 
     for profile, mean in means.items():
         follows = _padded([np.array([each is profile for each in load.profiles]) for load in loads])
         arrivals = np.where(follows[in_force], arrivals * mean[:, None], arrivals)
-    return steps.follow(arrivals)
+    return steps.follow(arrivals, served)
 
 
 def _padded(rows: Sequence[np.ndarray], blank: float = 0) -> np.ndarray:
@@ -186,21 +197,41 @@ class _Steps:
     def table(self, name: str, blank: float = 0) -> np.ndarray:
         return _padded([getattr(load, name) for load in self._loads], blank)[self._in_force]
 
-    def follow(self, outside: Floats) -> Fluid:
+    def follow(self, outside: Floats, served: Mapping[int, Floats]) -> Fluid:
         """Return what becomes of the arrivals from ``outside``, by step and stream."""
         joining, patient = self.table("joining"), self.table("patient")
         sure_links = self._steps_by("sure_links")
+        lossy_links = self._steps_by("lossy_links") if served else {}
+
+        def entering(arrivals: Floats) -> Floats:
+            entries = outside.copy()
+            for links, steps in lossy_links.items():
+                for source, target, share, when_served in links:
+                    if source in served:
+                        part = served[source][steps] if when_served else 1 - served[source][steps]
+                        entries[steps, target] += arrivals[steps, source] * share * part
+            return entries
+
         arrivals = _with_links(outside, sure_links)
+        for _ in range(_MOST_PASSES if any(lossy_links) else 0):
+            before, arrivals = arrivals, _with_links(entering(arrivals), sure_links)
+            if np.allclose(arrivals, before, rtol=1e-9, atol=0):
+                break
         for _ in range(_MOST_PASSES):  # a place that is behind holds back what it sends on
             joiners = arrivals * joining * patient
             work = self._by_place(joiners * self._work)
             capacity, backlog = self._work_off(work)
             if not (backlog.any() and any(sure_links)):
                 break
-            before, arrivals = arrivals, self._fed(outside, arrivals, work, backlog, sure_links)
+            before, arrivals = (
+                arrivals,
+                self._fed(entering(arrivals), arrivals, work, backlog, sure_links),
+            )
             if np.allclose(arrivals, before, rtol=1e-9, atol=0):
                 break
-        everyone = _with_links(outside, self._steps_by("all_links")) * joining
+        everyone = joining * (
+            arrivals if served else _with_links(outside, self._steps_by("all_links"))
+        )
         most_work = self._by_place(everyone * self._work)
         least_capacity = self._with_groups(np.maximum(self._capacity - most_work, 0))
         apart = (most_work > work * (1 + 1e-9)) | (least_capacity < capacity * (1 - 1e-9))
@@ -209,7 +240,7 @@ class _Steps:
         in_doubt |= self.table("irregular") & (self._by_place(patient * 1.0) > 0)
         return Fluid(work, self._by_place(joiners), capacity, backlog, in_doubt)
 
-    def _steps_by(self, name: str) -> dict[Links, np.ndarray]:
+    def _steps_by(self, name: str) -> dict[Any, np.ndarray]:
         """Return the steps in which each set of links is in force."""
         numbers: dict[Links, int] = {}
         kinds = [numbers.setdefault(getattr(load, name), len(numbers)) for load in self._loads]

@@ -70,8 +70,12 @@ def _by_period(watch: Watch) -> list[PromiseVerdict]:
     def one_path(sums: np.ndarray) -> Estimates:
         return estimate_ratios(sums[None, ..., 0, :], sums[None, ..., 1, :])
 
-    starts = np.append(0.0, watch.times[:-1])
     figures = PeriodFigures(
-        watch.model.layout, starts, one_path(sums), sums[:, 2], one_path(sums.sum(axis=0))
+        watch.model.layout,
+        watch.times,
+        one_path(sums),
+        sums[:, 2],
+        sums[:, 3],
+        one_path(sums.sum(axis=0)),
     )
     return judge_periods(watch.promised, figures)

@@ -154,7 +154,7 @@ class Watch:
             model.revise()
 
     def period_sums(self) -> Floats:
-        """Return each metric's numerator, denominator and joiners by period, as a run has them."""
+        """Return the sums of `MarketModel.sums_by_arrival`, with those of all other metrics."""
         model = self.model
         if self._period_sums[0] != model.now:
             sums = model.sums_by_arrival(self.periods)

@@ -51,11 +51,11 @@ class Run(Planned):
         timelines = Timelines(self.scenario, self._summary, self.tables).blocks()
         evidence = [self._evidence_heading(), *self._evidence()]
         blocks = [
+            *self._promises(),
             Heading("The opening plan" if self._moves else "The plan"),
             self._policy_table(),
             *self._pictures(),
             *self._plan_tables(),
-            *self._promises(),
             *(timelines + evidence if self._moves else evidence + timelines),
             Heading("How long customers wait"),
             *wait_figures(self.tables["waits"]),

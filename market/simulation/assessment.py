@@ -5,8 +5,6 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from analytics.estimation import Estimates
 from analytics.ledger import STREAM_COUNTERS
 from market.results.wording import as_clause, listed, number
@@ -74,9 +72,14 @@ def assess(
         spells = find_spells(sample)
         if spells and (worst := worst_spell(spells)).lasting:
             overload = f"{overload_in_words([worst])}: {worst.reason}"
-        starts = np.append(0.0, stage.period_ends[:-1])
         periods = PeriodFigures(
-            layout, starts, sample.by_period, sample.joiners, overall, bool(sample.overloads)
+            layout,
+            stage.period_ends,
+            sample.by_period,
+            sample.joiners,
+            sample.gone,
+            overall,
+            bool(sample.overloads),
         )
         verdicts = judge_periods(_promised(sample), periods)
     elif overload or sample.overloads:
@@ -156,14 +159,14 @@ def overload_in_words(spells: list[Spell]) -> str:
         return told
     notes = [f"the worst of {len(spells):,} spells"]
     if spells[0] is not worst:
-        notes.append(f"the first of which begins at {number(spells[0].start)}")
+        notes.append(f"the first begins at {number(spells[0].start)}")
     if not worst.lasting and all(each.cleared for each in spells[:-1]):
-        notes.append("peaks that clear")
+        notes.append("each is a peak that clears" if worst.cleared else "the others clear")
     if others := [
         each for each in dict.fromkeys(one.place for one in spells) if each != worst.place
     ]:
-        notes.append(f"some at {listed(others, 2)}")
-    return f"{told} ({', '.join(notes)})"
+        notes.append(f"some are at {listed(others, 2)}")
+    return f"{told} ({'; '.join(notes)})"
 
 
 def trouble_in_words(assessment: Assessment) -> list[str]:

@@ -85,13 +85,9 @@ def weigh(sample: Sample, with_percentiles: bool = True) -> Findings:
     estimates = estimate_ratios(units[:, 0], units[:, 1])
     estimates.mean[:] = stage.first_layout.within_bounds(estimates.mean)
     lags = memory(kept[:, :, 0], kept[:, :, 1]) * (not stage.transient)
-    # While the crowd is still building up, no figure has settled, however steady it looks.
+    # While the crowd has not settled, no figure has, however steady it looks.
     crowd = stage.first_layout.columns[CROWD]
     warming = not stage.transient and _still_warming(kept[..., crowd])
-    doubted, far_off = (
-        warming or lags[crowd] >= _LONG_MEMORY,
-        warming and lags[crowd] >= _LONG_MEMORY,
-    )
     errors = estimates.error
     if len(units) > sample.replications:  # batch means, which are not quite independent
         alike = np.clip(lags, 0, _LONG_MEMORY)
@@ -110,9 +106,9 @@ def weigh(sample: Sample, with_percentiles: bool = True) -> Findings:
             fraction=metric.fraction,
             bounds=metric.bounds,
             lumpy=bool(lumpy[at]),
-            settled=bool(not far_off and lags[at] < _LONG_MEMORY),
+            settled=bool(max(lags[at], lags[crowd]) < _LONG_MEMORY),
             firm=bool(
-                not doubted and lags[at] < _SOME_MEMORY and _fewest(metric, joined) >= _HANDFUL
+                not warming and lags[at] < _SOME_MEMORY and _fewest(metric, joined) >= _HANDFUL
             ),
         )
         for at, metric in enumerate(stage.first_layout.reported)

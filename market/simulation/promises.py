@@ -149,19 +149,24 @@ class PeriodFigures:
     """Every metric of a run that moves.
 
     Attributes:
-        starts: When each period begins.
+        ends: When each period ends.
         by_period: A row for each period and a column for each of the layout's metrics.
         joiners: Likewise, how many came in all replications of those whom the metric is about.
+        gone: How many of those have left.
         overall: The same metrics over the whole run.
         cut_short: Whether the run stopped before its horizon.
     """
 
     layout: Layout
-    starts: Floats
+    ends: Floats
     by_period: Estimates
     joiners: Floats
+    gone: Floats
     overall: Estimates
     cut_short: bool = False
+
+    def start(self, period: int) -> float:
+        return float(self.ends[period - 1]) if period else 0.0
 
 
 def judge_periods(
@@ -194,14 +199,14 @@ def _judge_history(
 
     def miss(place: int) -> Miss:
         period = periods[place]
-        return Miss(float(figures.starts[period]), float(values[place]), history[period])
+        return Miss(figures.start(period), float(values[place]), history[period])
 
     first = _first_break(excess, errors, figures.by_period.units, tail)
     if first is None and missed.size and not math.isnan(overall):  # many slight misses add up
         usual = float(np.average(limits, weights=joiners if joiners.any() else None))
         margin = figures.overall.error[at] * t_quantile(figures.overall.units, 0.05 / promises)
         first = int(missed[0]) if (overall - usual) * side > margin else None
-    reason = _why_unknown(values, joiners, figures.starts[periods], figures.cut_short)
+    reason = _why_unknown(figures, promise, periods, limits)
     status: Status = "unknown" if reason else "unclear" if missed.size else "kept"
     broke = None if first is None else miss(first)
     worst = miss(int(missed[(excess / sizes)[missed].argmax()])) if missed.size else None
@@ -227,14 +232,23 @@ def _errors(figures: PeriodFigures, at: int, periods: list[int], limits: Floats)
     return np.maximum(figures.by_period.error[periods, at], least)
 
 
-def _why_unknown(values: Floats, joiners: Floats, starts: Floats, cut_short: bool) -> str | None:
-    if cut_short:
+def _why_unknown(
+    figures: PeriodFigures, promise: Promise, periods: list[int], limits: Floats
+) -> str | None:
+    """Return why a promise lacks a figure. Those who may yet be served in time need none."""
+    if figures.cut_short:
         return "the run was cut short"
-    if (blank := np.flatnonzero(np.isnan(values) & (joiners > 0))).size:
+    at = figures.layout.columns[promise.metric]
+    undefined = np.isnan(figures.by_period.mean[periods, at])
+    let_down = figures.gone[periods, at] > 0
+    if promise.at_most is not None and not figures.layout.metrics[at].fraction:
+        waited = figures.ends[-1] - figures.ends[periods]
+        let_down |= (figures.joiners[periods, at] > 0) & (waited > limits)
+    if (blank := np.flatnonzero(undefined & let_down)).size:
         more = f", or in {len(blank) - 1:,} more" if len(blank) > 1 else ""
-        time = number(starts[blank[0]])
+        time = number(figures.start(periods[blank[0]]))
         return f"nobody was served of those who came in the period from time {time}{more}"
-    return "nobody was seen whom it is about" if np.isnan(values).all() else None
+    return "nobody was seen whom it is about" if undefined.all() else None
 
 
 def _first_break(excess: Floats, errors: Floats, units: int, tail: float) -> int | None:

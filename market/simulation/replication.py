@@ -25,6 +25,7 @@ class Replication:
         batches: By batch, each metric's numerator and denominator: shape (batch, 2, metric).
         periods: The same by period; for what customers went through, by period of arrival.
         joiners: By period and metric, how many came of those whom such a metric is about.
+        gone: How many of those have left.
         histograms: Bin counts by batch; in a transient run, for the whole.
         streams: The counters of each stream at the end, and likewise ``facilities``.
         policies: The decisions in force in each period, if they can change.
@@ -34,6 +35,7 @@ class Replication:
     batches: Floats
     periods: Floats
     joiners: Floats
+    gone: Floats
     histograms: Floats
     stream_names: tuple[str, ...]
     streams: Floats
@@ -87,6 +89,7 @@ def _observe(model: Replica, stage: Stage) -> Replication:
         batches=batches,
         periods=periods,
         joiners=cohorts[:, 2],
+        gone=cohorts[:, 3],
         histograms=histograms,
         stream_names=tuple(stream.name for stream in layout.streams),
         streams=streams,

@@ -25,6 +25,7 @@ class Sample:
 
     Attributes:
         joiners: By period and metric, how many came of the customers whom it is about.
+        gone: How many of those have left.
         histograms: Bin counts by batch; in a transient run, by group of replications.
         histories: The decisions of the first replications, period by period, and ``log`` their log.
         decisions: For each numerical decision, its sum over replications in each period.
@@ -38,6 +39,7 @@ class Sample:
         self.duration = 0.0
         self.timeline = RunningRatios((len(stage.period_ends), len(layout.metrics)))
         self.joiners = np.zeros((len(stage.period_ends), len(layout.metrics)))
+        self.gone = np.zeros_like(self.joiners)
         self.histograms = np.zeros((BATCHES, len(layout.histograms), BINS))
         self.stream_names: tuple[str, ...] = ()
         self.facility_names: tuple[str, ...] = ()
@@ -107,6 +109,7 @@ class Sample:
             self._groups[number % _GROUPS] += batches
         self.timeline.add(periods[:, 0], periods[:, 1])
         self.joiners += one.joiners
+        self.gone += one.gone
         if self.stage.transient:
             self.histograms[number % BATCHES] += one.histograms[0]
         else:

@@ -13,7 +13,7 @@ from analytics.distributions import Floats
 from analytics.errors import InputError
 from market.kinds.base import Policy
 from market.simulation.sample import Sample
-from market.simulation.stage import BACKLOG, Stage
+from market.simulation.stage import BACKLOG, SERVED_SHARE, Stage
 from policies.load import Fluid, Load, moving_fluid
 
 _MOST_STEPS, _MOST_CELLS, _FINEST = 200_000, 2_000_000, 64
@@ -73,7 +73,7 @@ def find_spells(sample: Sample) -> list[Spell]:
         ]
         growth = np.where(np.diff(doubted[steps], prepend=0), growth, np.minimum(growth, 0))
         place = names[doubt.sum(axis=0).argmax()]
-        seen = spells_in_trend(place, ends, growth, arrivals, sample.replications)
+        seen = spells_in_trend(place, ends, growth, arrivals, sample.replications, _cycle(stage))
         spells += [each for each in seen if not _is_explained(each, spells)]
     if sample.overloads and not any(each.lasting for each in spells):
         reason = "its crowd, or their retries, passed the limit of the simulation"
@@ -90,12 +90,16 @@ def _is_explained(seen: Spell, known: list[Spell]) -> bool:
     )
 
 
+def _cycle(stage: Stage) -> float:
+    """Return the longest time after which a change repeats, up to the horizon; 0 if none does."""
+    cycles = [each.cycle for each in stage.scenario.changes if each.cycle and not each.end]
+    return max((each for each in cycles if each <= stage.horizon), default=0.0)
+
+
 def _fluid_of(sample: Sample) -> tuple[Floats, list[Load], Fluid]:
     """Follow the run as a fluid; if it repeats, for one cycle more, to see if that clears."""
     stage = sample.stage
-    cycles = [each.cycle for each in stage.scenario.changes if each.cycle and not each.end]
-    cycle = max((each for each in cycles if each <= stage.horizon), default=0.0)
-    if cycle and not sample.overloads:
+    if (cycle := _cycle(stage)) and not sample.overloads:
         with contextlib.suppress(InputError):  # the changes need be sound only up to the horizon
             return _follow(sample, replace(stage, horizon=stage.horizon + cycle))
     return _follow(sample, stage)
@@ -125,7 +129,22 @@ def _follow(sample: Sample, stage: Stage) -> tuple[Floats, list[Load], Fluid]:
     pieces = min(max(room, 1), _FINEST) if course.profiles else 1
     edges = np.linspace(corners[:-1], corners[1:], pieces, endpoint=False, axis=1).ravel()
     edges = np.append(edges, corners[-1])
-    return edges, loads, moving_fluid(loads, np.repeat(in_force, pieces), edges)
+    times = (edges[1:] + edges[:-1]) / 2
+    times -= (times > ends[-1]) * (stage.horizon - ends[-1])  # past the horizon, as a cycle before
+    served = _served_shares(sample, np.minimum(np.searchsorted(ends, times), len(ends) - 1))
+    return edges, loads, moving_fluid(loads, np.repeat(in_force, pieces), edges, served)
+
+
+def _served_shares(sample: Sample, periods: np.ndarray) -> dict[int, Floats]:
+    """Return, for each stream that sends customers on, the share served in each of ``periods``."""
+    shares = {}
+    for stream in sample.stage.senders:
+        column = sample.stage.first_layout.columns[SERVED_SHARE.format(stream)]
+        served, known = sample.timeline.means[..., column]
+        usual = served.sum() / known.sum() if known.any() else 0.0
+        weight = 1 / sample.replications  # one customer at the usual share, for a period with none
+        shares[stream] = ((served + usual * weight) / (known + weight))[periods]
+    return shares
 
 
 def _load_at(stage: Stage, time: float, policy: Policy) -> Load:
@@ -190,7 +209,12 @@ def _has_cleared_worse(spell: Spell, spells: list[Spell]) -> bool:
 
 
 def spells_in_trend(
-    place: str, ends: Floats, growth: Floats, arrivals: Floats, replications: int
+    place: str,
+    ends: Floats,
+    growth: Floats,
+    arrivals: Floats,
+    replications: int,
+    cycle: float = 0.0,
 ) -> list[Spell]:
     """Return the stretches in which a simulated queue grows faster than chance can make it.
 
@@ -203,6 +227,7 @@ def spells_in_trend(
         growth: By how many the queue grew in each, on average.
         arrivals: How many came in each, on average.
         replications: Over how many those are averages.
+        cycle: The time after which demand and staffing repeat, if they do.
     """
     total = np.cumsum(growth - _SLACK * arrivals)
     behind = total - np.minimum(np.minimum.accumulate(total), 0)
@@ -223,5 +248,11 @@ def spells_in_trend(
             False,
             f"the simulated queue grows by {rise:,.0f}",
         )
-        spells.append(replace(spell, lasting=rising and not _has_cleared_worse(spell, spells)))
+        if cycle > 2 * ends[0] and after == len(ends):  # it lasts if a whole cycle has added to it
+            earlier = int(np.searchsorted(ends, (ends[-1] - cycle) * (1 - 1e-12)))
+            if earlier >= first and behind[-1] > behind[earlier]:
+                spell = replace(spell, until=None, lasting=True)
+        elif rising:
+            spell = replace(spell, lasting=not _has_cleared_worse(spell, spells))
+        spells.append(spell)
     return spells

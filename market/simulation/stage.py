@@ -26,6 +26,7 @@ from policies.load import is_patient
 CROWD = "_crowd"  # the number present, which shows the warm-up
 BACKLOG = "_backlog"  # the growth in patient customers who wait, over those who come
 STILL_WAITING = "_still_waiting"  # of a period's arrivals, those who wait when the run ends
+SERVED_SHARE = "_served_share.{}"  # of a stream, by its number, that sends customers on
 
 
 @dataclass(frozen=True)
@@ -122,8 +123,24 @@ class Stage:
             Metric(BACKLOG, came - past_waiting(patient), came, signed=True, internal=True),
             Metric(CROWD, count("system_time", everyone), internal=True),
             Metric(STILL_WAITING, count("waiting", everyone), None, by_arrival=True, internal=True),
+            *(
+                Metric(
+                    SERVED_SHARE.format(at),
+                    count("started", at),
+                    past_waiting(at),
+                    by_arrival=True,
+                    internal=True,
+                )
+                for at in self.senders
+            ),
         )
         return replace(layout, streams=streams, metrics=(*layout.metrics, *internal))
+
+    @cached_property
+    def senders(self) -> list[int]:
+        """In a market that moves, the streams that send customers on."""
+        streams = self.kind.lay_out(self.scenario.actual, self.policy).streams if self.moves else ()
+        return [at for at, each in enumerate(streams) if each.onward or each.overflow is not None]
 
     @cached_property
     def customers(self) -> float:

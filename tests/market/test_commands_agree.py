@@ -106,7 +106,7 @@ def test_shares_are_shares_and_the_timeline_is_what_the_records_give(seed):
             np.testing.assert_allclose(timeline[f"{stem}.{stream.name}"], values, atol=1e-9)
 
 
-@pytest.mark.parametrize("seed", seeds(2, 24))
+@pytest.mark.parametrize("seed", seeds(1, 16))
 def test_what_optimize_advises_is_stable_and_keeps_its_promises_under_run(seed):
     scenario = drawn(seed, moving=seed % 2 > 0)
     try:

@@ -84,7 +84,7 @@ def test_a_daily_peak_clears_whatever_the_period(period):
     assert found[0]["backlog"] == pytest.approx(48 * math.sqrt(3) / math.pi - 16, abs=0.01)
     assert found[-1]["until"] is None
     assert not any(each["lasting"] for each in found)
-    assert "the worst of 11 spells, peaks that clear" in result.summary
+    assert "the worst of 11 spells; each is a peak that clears" in result.summary
 
 
 def test_peaks_between_which_the_queue_never_empties_last():
@@ -122,6 +122,21 @@ def test_what_a_closed_front_desk_releases_can_overload_the_back():
     facilities = [{"name": name, "servers": crew} for name, crew in crews.items()]
     found = spells(marketplace(streams, facilities, changes=changes, run={"horizon": 240}))
     assert [(each["place"], each["start"]) for each in found if each["lasting"]] == [("back", 24)]
+
+
+@pytest.mark.parametrize(("crew", "lasting"), [(26, False), (22, True)])
+def test_only_those_who_get_past_a_busy_front_desk_load_the_back(crew, lasting):
+    # The desk can serve only 8 of the 20 who ring, so 8 hours of the back must do 24 * 8 a day.
+    streams = [
+        {"name": "calls", "arrival_rate": 20, "facility": "desk", "patience": 0.5},
+        {"name": "files", "facility": "back"},
+    ]
+    streams[0]["onward"] = {"files": 1}
+    facilities = [{"name": "desk", "servers": 8}, {"name": "back", "servers": crew}]
+    hours = [day("facilities.back.servers", [0, 8], [crew, 0])]
+    found = spells(marketplace(streams, facilities, changes=hours, run={"horizon": 240}))
+    assert (found[0]["place"], found[0]["start"]) == ("back", 8)
+    assert [each["lasting"] for each in found] == ([True] if lasting else [False] * 10)
 
 
 @pytest.mark.parametrize(("rate", "lasting"), [(0.7, [True]), (0.4, [])])

@@ -68,6 +68,20 @@ def test_a_period_in_which_nobody_comes_breaks_nothing():
     assert statuses(run(scenario, run={"horizon": 100, "period": 10})) == ["kept"]
 
 
+@pytest.mark.parametrize(
+    ("promise", "status"),
+    [
+        ({"metric": "on_time.calls", "at_least": 0.9}, "kept"),
+        ({"metric": "wait.calls", "at_most": 12}, "kept"),
+        ({"metric": "wait.calls", "at_most": 3}, "unknown"),
+    ],
+)
+def test_those_who_wait_at_the_end_count_only_once_they_are_surely_late(promise, status):
+    closing = {"key": "facilities.desk.servers", "shape": "step", "start": 30, "to": 0}
+    scenario = desk(1, {"deadline": 12}, {"servers": 6}, changes=[closing], promises=[promise])
+    assert statuses(run(scenario, run={"horizon": 40, "period": 5})) == [status]
+
+
 SCANNER = {
     "name": "scanner",
     "kind": "surplus",
