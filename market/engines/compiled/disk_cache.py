@@ -1,0 +1,88 @@
+"""Numba's cache on disk, checked before anything from it is run.
+
+Numba by itself watches one source file, fails for good on a damaged cache file, and trusts the
+data file that its index names. It writes the index first, so after a failed save the index names
+older code. Here each entry carries a checksum, and one that does not match is compiled again.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import pickle
+from collections.abc import Callable
+from typing import Any
+
+import numba
+from numba.core.caching import FunctionCache
+from numba.core.serialize import dumps
+
+from market.progress import current_progress
+
+
+def enable_cache(dispatcher: Any, fingerprint: str) -> None:
+    """Cache a Numba function beside its source or, if that is read-only, in the user's folder.
+
+    Args:
+        dispatcher: What ``numba.njit`` returned, without ``cache=True``.
+        fingerprint: A digest of all the source that goes into it.
+    """
+    try:
+        dispatcher._cache = _CheckedCache(dispatcher.py_func, fingerprint)
+    except RuntimeError:
+        _report_unsaved("no cache folder can be written")
+
+
+def _report_unsaved(reason: str) -> None:
+    current_progress().note(
+        f"The compiled kernel cannot be saved ({reason}), so each run compiles it again. "
+        "Free some space, or set NUMBA_CACHE_DIR to another folder."
+    )
+
+
+class _CheckedCache(FunctionCache):
+    """A cache whose failures cost a compilation and never the run."""
+
+    def __init__(self, function: Callable[..., Any], fingerprint: str) -> None:
+        super().__init__(function)
+        self._cache_file: Any = _CheckedFiles(self._cache_file, fingerprint)
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception:  # reading a damaged file can raise anything
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        try:
+            try:
+                super().save_overload(sig, data)
+            except Exception:  # saving reads the index, which may be damaged
+                self.flush()
+                super().save_overload(sig, data)
+        except OSError as error:
+            _report_unsaved(f"{self.cache_path}: {error.strerror}")
+
+
+class _CheckedFiles:
+    """Numba's index and data files, with a checksum beside each entry."""
+
+    def __init__(self, files: Any, fingerprint: str) -> None:
+        self._files, self._fingerprint = files, fingerprint
+
+    def _checksum(self, key: Any, code: bytes) -> str:
+        """Return a digest of the code and of all it depends on. ``key`` has its types and CPU."""
+        origin = repr((self._fingerprint, numba.__version__, key))
+        return hashlib.sha256(origin.encode() + code).hexdigest()
+
+    def load(self, key: Any) -> Any:
+        match self._files.load(key):
+            case (checksum, bytes(code)) if checksum == self._checksum(key, code):
+                return pickle.loads(code)
+        return None
+
+    def save(self, key: Any, data: Any) -> None:
+        code = dumps(data)
+        self._files.save(key, (self._checksum(key, code), code))
+
+    def flush(self) -> None:
+        self._files.flush()
