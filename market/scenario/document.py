@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import tomllib
 import unicodedata
 from collections.abc import Iterator, Mapping
@@ -18,13 +19,37 @@ NAMED_ROWS = ("firms", "streams", "facilities", "parts")
 # Tables whose keys hold users' names, and so keep their letter case.
 _NAME_KEYED = ("servers", "onward", "ranges")
 
+_TOO_DEEP = f"it nests deeper than {limits.NESTING} levels. Flatten it."
+# A string may be left open, so that no match fails and nothing is scanned twice.
+_STRING_OR_COMMENT = re.compile(
+    r'"{3}.*?(?:"{3,5}|\Z)|"[^"\n]*"?' r"|'{3}.*?(?:'{3,5}|\Z)|'[^'\n]*'?|#[^\n]*", re.DOTALL
+)
+_DEEP_KEY = re.compile(rf"(?:\.[ \t]*+[\w-]++[ \t]*+){{{limits.NESTING + 1}}}")
+
+
+def _shortened(key: str) -> str:
+    return key if len(key) <= 60 else f"{key[:60]}..."
+
+
+def _deep_key_line(text: str) -> int | None:
+    """Return the number of the first line whose key has too many dotted parts, if there is one.
+
+    This must come before `tomllib`, whose time and memory grow with the square of a key's parts.
+    """
+    unescaped = text.replace("\\\\", "_").replace('\\"', "_")
+    bare = _STRING_OR_COMMENT.sub(lambda found: "_" + "\n" * found[0].count("\n"), unescaped)
+    deep = _DEEP_KEY.search(bare)
+    return bare.count("\n", 0, deep.start()) + 1 if deep else None
+
 
 def parse(text: str) -> Document:
     """Return the TOML in ``text``."""
+    if line := _deep_key_line(text):
+        raise InputError(f"the key on line {line}: {_TOO_DEEP}")
     try:
         return tomllib.loads(text)
     except RecursionError:
-        raise InputError(f"it nests deeper than {limits.NESTING} levels. Flatten it.") from None
+        raise InputError(_TOO_DEEP) from None
     except ValueError as error:
         curly = any(quote in text for quote in "“”")
         cure = "Use straight quotes." if curly else "Write key = value, with text in quotes."
@@ -36,8 +61,8 @@ def parse(text: str) -> Document:
 def parse_value(text: str) -> Any:
     """Return a value typed on the command line: as TOML reads it, or else as text."""
     try:
-        parsed = tomllib.loads(f"value = {text}")
-    except (ValueError, RecursionError):
+        parsed = parse(f"value = {text}")
+    except InputError:
         try:
             return float(text)
         except ValueError:
@@ -48,7 +73,7 @@ def parse_value(text: str) -> Any:
 def tidy(value: Any, under: str = "", depth: int = 0) -> Any:
     """Return a copy of plain Python values, with keys in lower case and named rows as lists."""
     if depth > limits.NESTING:
-        raise InputError(f"it nests deeper than {limits.NESTING} levels. Flatten it.")
+        raise InputError(_TOO_DEEP)
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, list | tuple):
@@ -83,7 +108,7 @@ def _find_row(rows: list[Any], rest: str) -> tuple[int, str] | None:
 def _walk(node: Any, key: str, create: bool) -> tuple[Any, Any]:
     """Return the table or list that holds ``key``, and its place there."""
     rest, under = _normal(key), ""
-    while True:
+    for _ in range(limits.NESTING):
         place: int | str
         if isinstance(node, list):
             found = _find_row(node, rest)
@@ -108,6 +133,7 @@ def _walk(node: Any, key: str, create: bool) -> tuple[Any, Any]:
         if not rest:
             return node, place
         node = node[place]
+    raise InputError(f"{_shortened(key)}: {_TOO_DEEP}")
 
 
 def get_key(document: Document, key: str) -> Any:
