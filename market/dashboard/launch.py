@@ -5,12 +5,14 @@ from __future__ import annotations
 import contextlib
 import json
 import os
+import re
 import socket
 import subprocess
 import sys
 import time
 import webbrowser
-from importlib import util
+from collections.abc import Iterator
+from importlib import metadata, util
 from pathlib import Path
 
 from analytics.errors import InputError
@@ -18,6 +20,7 @@ from market.scenario.scenario import Source, load, written
 
 ADDRESS = "127.0.0.1"
 _USUAL_PORTS = range(8501, 8551)
+_LEAST_STREAMLIT = (1, 61)  # the first that can refuse a request for another host
 
 
 def app(scenario: Source = "network", *, port: int | None = None) -> None:
@@ -28,18 +31,15 @@ def app(scenario: Source = "network", *, port: int | None = None) -> None:
         port: By default the first that is free from 8501.
 
     Raises:
-        InputError: If Streamlit is missing, the scenario cannot be used, or the port is taken.
+        InputError: If Streamlit is missing or old, the scenario is bad, or the port is taken.
     """
-    if util.find_spec("streamlit") is None:
-        raise InputError(
-            'The dashboard needs Streamlit. In the project\'s folder, run: pip install ".[app]"'
-        )
+    _check_streamlit()
     opening, port = load(scenario), _free_port(port)
     request = {"name": opening.name, "document": written(opening), "port": port}
     with _server() as server, contextlib.suppress(KeyboardInterrupt):
         assert server.stdin is not None
-        with contextlib.suppress(BrokenPipeError):
-            print(json.dumps(request), file=server.stdin, flush=True)
+        with contextlib.suppress(BrokenPipeError), server.stdin:
+            json.dump(request, server.stdin)
         while server.poll() is None and not _answers(port):
             time.sleep(0.1)
         if server.poll() is None:
@@ -48,17 +48,34 @@ def app(scenario: Source = "network", *, port: int | None = None) -> None:
             raise InputError("The dashboard's server has stopped. Its own message is above.")
 
 
-def _server() -> subprocess.Popen[str]:
-    """Start a server that ends when its input is closed, and so never outlives this process."""
+def _check_streamlit() -> None:
+    installed = metadata.version("streamlit") if util.find_spec("streamlit") else ""
+    if tuple(map(int, re.findall(r"\d+", installed)[:2])) < _LEAST_STREAMLIT:
+        raise InputError(
+            f"The dashboard needs Streamlit {'.'.join(map(str, _LEAST_STREAMLIT))} or later. "
+            'In the project\'s folder, run: pip install ".[app]"'
+        )
+
+
+@contextlib.contextmanager
+def _server() -> Iterator[subprocess.Popen[str]]:
+    """Start a server that ends with the block, or with this process however that ends.
+
+    The server connects to a socket that is held here, and exits when the system closes it.
+    Nothing is accepted or sent on that socket.
+    """
     home = str(Path(__file__).parents[2])
     start = (
         "import sys; sys.path.append(sys.argv[1]); "
-        "from market.dashboard.server import serve; serve()"
+        "from market.dashboard.server import serve; serve(int(sys.argv[2]))"
     )
-    # -P keeps a market.py or agents.py in the user's folder from standing in for the packages.
-    command = [sys.executable, "-P", "-c", start, home]
-    # In a session of its own it misses Ctrl-C, which Streamlit may answer with a traceback.
-    return subprocess.Popen(command, stdin=subprocess.PIPE, text=True, start_new_session=True)
+    with socket.create_server((ADDRESS, 0)) as held:
+        # -P keeps a market.py or agents.py in the user's folder from standing in for the packages.
+        command = [sys.executable, "-P", "-c", start, home, str(held.getsockname()[1])]
+        # In a session of its own it misses Ctrl-C, which Streamlit may answer with a traceback.
+        server = subprocess.Popen(command, stdin=subprocess.PIPE, text=True, start_new_session=True)
+        with server, held:  # the socket is closed first, and then the server is waited for
+            yield server
 
 
 def _announce(address: str) -> None:

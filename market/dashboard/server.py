@@ -1,9 +1,11 @@
-"""The process that runs Streamlit. It reads what to open from the first line of its input."""
+"""The process that runs Streamlit. It reads what to open from its input."""
 
 from __future__ import annotations
 
+import contextlib
 import json
 import os
+import socket
 import sys
 import threading
 from pathlib import Path
@@ -38,21 +40,21 @@ _OPTIONS = {
 }
 
 
-def serve() -> None:
-    """Run the dashboard until the input is closed."""
+def serve(launcher_port: int) -> None:
+    """Run the dashboard for as long as the launcher holds its socket at ``launcher_port``."""
+    threading.Thread(target=_end_with_launcher, args=[launcher_port], daemon=True).start()
     from streamlit.web import cli
 
-    OPENING.update(json.loads(sys.stdin.readline()))
-    threading.Thread(target=_end_with_input, daemon=True).start()
+    OPENING.update(json.load(sys.stdin))
     options = [f"--{name}={value}" for name, value in _OPTIONS.items()]
-    known = {flag for option in cli.main.commands["run"].params for flag in option.opts}
-    if "--server.allowedHosts" in known:  # older releases lack it
-        options += [f"--server.allowedHosts={host}" for host in (ADDRESS, "localhost")]
+    options += [f"--server.allowedHosts={host}" for host in (ADDRESS, "localhost")]
     script = Path(__file__).with_name("script.py")
     cli.main(["run", str(script), f"--server.port={OPENING['port']}", *options])
 
 
-def _end_with_input() -> None:
-    while os.read(sys.stdin.fileno(), 1024):
-        pass
+def _end_with_launcher(port: int) -> None:
+    # Not standard input: on Windows, NumPy and SciPy hang on import while a thread waits on that.
+    # See https://github.com/numpy/numpy/issues/24290.
+    with contextlib.suppress(OSError), socket.create_connection((ADDRESS, port)) as launcher:
+        launcher.recv(1)
     os._exit(0)
