@@ -2,14 +2,30 @@
 
 from __future__ import annotations
 
+import asyncio
+import contextlib
+import logging
+import time
+from collections.abc import Iterator
 from typing import Any
 
 from analytics.errors import InputError
 from market.experiments.batches import Backlog, Batch, failure, work_through
 from market.files.folder import versions
 
-_PATIENCE = 10  # seconds for the scheduler to answer
+_PATIENCE = 10  # seconds to connect, or to fetch a batch's outcomes
+_WAIT_FOR_REPLY = 60  # a scheduler that is silent for longer counts as lost
 _WAIT_FOR_WORKERS = 60
+_LOGGERS = ("distributed.client", "distributed.batched", "distributed.core", "tornado.application")
+
+
+class _ConnectionNoise(logging.Filter):
+    """Drops the tracebacks that Dask's own thread logs when a connection breaks."""
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        error = record.exc_info[1] if record.exc_info else None
+        broken = isinstance(error, OSError | asyncio.CancelledError)
+        return not (broken or "reconnect to scheduler" in str(record.msg))
 
 
 class Cluster:
@@ -31,11 +47,31 @@ class Cluster:
                 f"--scheduler: no Dask scheduler answers at {address} ({error}). Start one with "
                 "dask scheduler, and give the address that it prints."
             ) from None
+        self._noise = _ConnectionNoise()
+        for name in _LOGGERS:
+            logging.getLogger(name).addFilter(self._noise)
         try:
-            self._check_workers()
+            with self._explaining_loss():
+                self._check_workers()
         except BaseException:
             self.close()
             raise
+
+    @contextlib.contextmanager
+    def _explaining_loss(self) -> Iterator[None]:
+        """Turn a lost scheduler into one message, whichever call finds it out."""
+        try:
+            yield
+        except InputError:
+            raise
+        except Exception as error:
+            broken = isinstance(error, OSError | self._dask.client.CancelledError)
+            if not broken and self._client.status == "running":
+                raise
+            raise InputError(
+                f"--scheduler: the connection to {self._address} was lost. "
+                "Start the scheduler again, or leave --scheduler out."
+            ) from error
 
     def _check_workers(self) -> None:
         def version() -> str | None:  # sent whole, so it runs where the package is missing
@@ -47,7 +83,8 @@ class Cluster:
 
         self._await_workers()
         ours = versions()["service-market"]
-        for worker, theirs in self._client.run(version, on_error="ignore").items():
+        found = self._client.run(version, on_error="ignore", callback_timeout=_WAIT_FOR_REPLY)
+        for worker, theirs in found.items():
             if theirs != ours:
                 raise InputError(
                     f"--scheduler: the worker {worker} has {theirs or 'no'} release of this "
@@ -56,25 +93,21 @@ class Cluster:
 
     def _await_workers(self) -> int:
         """Return how many threads the cluster has, once it has any."""
-        try:
-            self._client.wait_for_workers(1, timeout=_WAIT_FOR_WORKERS)
-        except TimeoutError:
-            raise InputError(
-                f"--scheduler: {self._address} has had no worker for {_WAIT_FOR_WORKERS} seconds. "
-                f"Start some with dask worker {self._address}, then run the same command again."
-            ) from None
-        return max(sum(self._client.nthreads().values()), 1)
+        deadline = time.monotonic() + _WAIT_FOR_WORKERS
+        while not (threads := self._client.nthreads(callback_timeout=_WAIT_FOR_REPLY)):
+            if time.monotonic() > deadline:
+                raise InputError(
+                    f"--scheduler: {self._address} has had no worker for {_WAIT_FOR_WORKERS} "
+                    f"seconds. Start some with dask worker {self._address}."
+                )
+            time.sleep(0.1)
+        return max(sum(threads.values()), 1)
 
     def clear(self, backlog: Backlog) -> None:
         pending: dict[Any, Batch] = {}
-        try:
+        with self._explaining_loss():
             while self._top_up(backlog, pending):
                 self._collect(backlog, pending)
-        except (OSError, RuntimeError, self._dask.client.CancelledError) as error:
-            raise InputError(
-                f"--scheduler: the connection to {self._address} was lost ({error}). "
-                "Start it again, and run the same command to resume."
-            ) from None
 
     def _top_up(self, backlog: Backlog, pending: dict[Any, Batch]) -> bool:
         threads = self._await_workers()
@@ -84,23 +117,34 @@ class Cluster:
         return bool(pending)
 
     def _collect(self, backlog: Backlog, pending: dict[Any, Batch]) -> None:
+        """Keep the batches that have ended, as one, so that the journal is synced once."""
         try:
             with self._client.as_current():
                 done = self._dask.wait(list(pending), 2, return_when="FIRST_COMPLETED").done
         except TimeoutError:
             return
-        for future in done:
-            try:
-                backlog.finish(*future.result(timeout=_PATIENCE))
-            except TimeoutError:  # its worker was lost just now, and another will redo it
-                continue
-            except self._dask.KilledWorker:
-                lost = failure("its batch ended every worker that took it", mishap=True)
-                backlog.finish(dict.fromkeys(pending[future], lost), 1.0)
-            del pending[future]
+        outcomes, seconds = {}, 0.0
+        try:
+            for future in done:
+                try:
+                    ended, took = future.result(timeout=_PATIENCE)
+                except TimeoutError:  # its worker was lost just now, and another will redo it
+                    continue
+                except self._dask.KilledWorker:
+                    lost = failure("its batch ended every worker that took it", mishap=True)
+                    ended, took = dict.fromkeys(pending[future], lost), 1.0
+                outcomes.update(ended)
+                seconds += took
+                del pending[future]
+        finally:
+            if outcomes:
+                backlog.finish(outcomes, seconds)
 
     def close(self) -> None:
-        self._client.close()
+        with contextlib.suppress(OSError):  # a silent scheduler does not answer this either
+            self._client.close(timeout=_PATIENCE)
+        for name in _LOGGERS:
+            logging.getLogger(name).removeFilter(self._noise)
 
 
 class _Job:

@@ -44,7 +44,10 @@ class Lab:
             bar = current_progress()
             bar.begin(title, len(cases))
             bar.advance(len(cases) - len(left))
-            self._place.clear(Backlog(task, shared, left, self._journal, bar))
+            try:
+                self._place.clear(Backlog(task, shared, left, self._journal, bar))
+            except InputError as error:  # a lost cluster or a full disk, never a case's own fault
+                raise InputError(f"{error} {self.resume_hint}".strip()) from error.__cause__
         return [finished[key] for key in keys]
 
     def recall(self, task: Task, case: Any) -> Outcome | None:

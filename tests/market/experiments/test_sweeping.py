@@ -1,8 +1,10 @@
 import os
+import re
 import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -13,6 +15,7 @@ from market.experiments import sweeping
 
 SHORT = {"horizon": 100, "replications": 3}
 SCENARIO = example("network", run=SHORT)
+THIS_CHECKOUT = os.environ | {"PYTHONPATH": str(Path(market.__file__).parents[1])}
 MANY = [
     "network",
     "--set",
@@ -189,7 +192,7 @@ def test_a_dask_cluster_gives_the_same_table_though_a_worker_is_killed(tmp_path,
                 worker,
                 stderr=subprocess.DEVNULL,
                 cwd=tmp_path,
-                env=os.environ | {"DASK_TEMPORARY_DIRECTORY": str(tmp_path)},
+                env=THIS_CHECKOUT | {"DASK_TEMPORARY_DIRECTORY": str(tmp_path)},
             )
             for _ in range(2)
         ]
@@ -207,6 +210,35 @@ def test_a_dask_cluster_gives_the_same_table_though_a_worker_is_killed(tmp_path,
             for each in workers:
                 each.kill()
                 each.wait()
+    assert (folder / "cases.csv").read_bytes() == left_alone
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::ResourceWarning")
+def test_a_lost_scheduler_is_one_message_whose_advice_resumes(tmp_path, left_alone):
+    distributed = pytest.importorskip("distributed")
+    with distributed.LocalCluster(
+        n_workers=1,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+        processes=False,
+        protocol="tcp://",
+    ) as cluster:
+        sweep = subprocess.Popen(
+            [*COMMAND, "sweep", *MANY, "--scheduler", cluster.scheduler_address],
+            stderr=subprocess.PIPE,
+            text=True,
+            cwd=tmp_path,
+            env=THIS_CHECKOUT,
+        )
+        wait_until(lambda: any(map(lines, tmp_path.glob("runs/out/*"))))
+        cluster.sync(cluster.scheduler.close)
+    (message,) = sweep.communicate(timeout=120)[1].splitlines()
+    assert sweep.returncode == 2
+    folder = tmp_path / re.search(r"was lost.* --out (\S+) resumes", message)[1]
+    assert 0 < lines(folder) < 120
+    assert cli("sweep", *MANY, "--workers", 1, "--out", folder).status == 0
     assert (folder / "cases.csv").read_bytes() == left_alone
 
 
