@@ -65,7 +65,8 @@ def solve(
 
     result = solve(console.scenario_from(scenario, settings))
     if out is not None:
-        console.store(result, out, as_json)
+        with console.working():
+            console.store(result, out, as_json)
     console.present(result, as_json)
 
 

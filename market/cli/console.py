@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib import import_module
 from typing import Any
 
@@ -13,9 +13,10 @@ import typer
 from rich.console import Console
 
 from analytics.errors import InputError
-from market.files.folder import REPORT, to_json
+from market.files.folder import REPORT, report_command, to_json
 from market.pages.terminal import plain, show
 from market.progress import Progress, reporting_to
+from market.results.page import Page
 from market.results.result import Result
 from market.scenario.document import parse_value
 from market.scenario.scenario import Scenario, load
@@ -84,15 +85,25 @@ def working() -> Iterator[None]:
         yield
 
 
-def present(result: Result, as_json: bool, *, failed: bool = False) -> None:
-    """Print a result and its report's path, and leave with the status that it calls for."""
+def _print(result: Result, as_json: bool) -> None:
+    """Print a result. If its tables cannot be laid out, its summary still comes."""
     if as_json:
         sys.stdout.write(to_json(result.to_dict()))
-    else:
-        output = console()
-        show(result._page(), output)
-        if result.folder is not None:
-            output.print(plain(f"Report: {(result.folder / REPORT).resolve()}"), soft_wrap=True)
+        return
+    try:
+        show(result._page(), console())
+    except Exception as error:
+        fault = f"The tables could not be shown ({type(error).__name__}: {error})."
+        show(Page("", result.summary, [*result.warnings, fault]), console())
+
+
+def present(result: Result, as_json: bool, *, failed: bool = False) -> None:
+    """Print a result and its report's path, and leave with the status that it calls for."""
+    _print(result, as_json)
+    if result.folder is not None and not as_json:
+        report = (result.folder / REPORT).resolve()
+        missing = f"Stored without a report. To build it: {report_command(result.folder)}"
+        console().print(plain(f"Report: {report}" if report.exists() else missing), soft_wrap=True)
     if result._summary.get("interrupted"):
         raise typer.Exit(INTERRUPTED)
     if failed:
@@ -101,16 +112,15 @@ def present(result: Result, as_json: bool, *, failed: bool = False) -> None:
 
 def ready_to_store() -> None:
     """Load what writing a report takes, so that it is not left until after a Ctrl-C."""
-    for module in ("altair", "pyarrow.parquet", "market.pages.html"):
-        import_module(module)
-    import_module("market.pages.bundle").vega_bundle()
+    import_module("pyarrow.parquet")
+    with suppress(Exception):  # it fails again when the report is drawn, and is told then
+        import_module("market.pages.html")
 
 
 def store(result: Result, out: Any, as_json: bool) -> None:
     """Save a result. If that fails, print it first, so that the work is not lost."""
     try:
         result.save(out)
-    except InputError:
-        if not as_json:
-            show(result._page(), console())
+    except Exception:
+        _print(result, as_json)
         raise

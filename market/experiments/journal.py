@@ -10,7 +10,7 @@ from typing import Any
 
 from analytics.errors import InputError
 from market.files import folder as folders
-from market.files.atomic import replace_file, writing_to
+from market.files.atomic import append_synced, replace_file, sync_folder, writing_to
 from market.results.result import Result, strict
 from market.results.wording import text
 from market.scenario.document import flatten
@@ -19,7 +19,7 @@ REQUEST, CASES = "experiment.json", "finished.jsonl"
 
 
 class Journal:
-    """Finished cases by key. With a folder, each is on disk before the next is taken.
+    """Finished cases by key. With a folder, each batch is synced to disk as it ends.
 
     Args:
         folder: New, empty, or left by the same request.
@@ -44,6 +44,8 @@ class Journal:
         else:
             folders.check_free(folder)
             replace_file(folder / REQUEST, folders.to_json(request).encode())
+            with writing_to(folder):
+                sync_folder(folder.resolve().parent)
 
     def _recover(self, path: Path) -> None:
         """Read what is whole. A line that a crash cut short is simply run again."""
@@ -67,15 +69,21 @@ class Journal:
         with self._lock:
             if self.folder is not None:
                 path = self.folder / CASES
-                with writing_to(path), path.open("a", encoding="ascii") as file:
-                    file.write("".join(lines))
+                with writing_to(path):
+                    is_new = not path.exists()
+                    append_synced(path, "".join(lines).encode("ascii"))
+                    if is_new:
+                        sync_folder(self.folder)
             self.finished.update(map(json.loads, lines))
 
     def stored(self) -> Any:
-        """Return the result, if the folder already holds it."""
-        if self.folder is not None and (self.folder / folders.MANIFEST).is_file():
-            return folders.read(self.folder)
-        return None
+        """Return the result, if the folder already holds it, and add its report if missing."""
+        if self.folder is None or not (self.folder / folders.MANIFEST).is_file():
+            return None
+        result = folders.read(self.folder)
+        if not (self.folder / folders.REPORT).exists():
+            folders.add_report(result, self.folder)
+        return result
 
     def close(self, result: Result) -> None:
         """Turn the folder into a finished run folder."""
@@ -84,6 +92,7 @@ class Journal:
             with writing_to(self.folder):
                 (self.folder / CASES).unlink(missing_ok=True)
             result.folder = self.folder
+            folders.add_report(result, self.folder)
 
 
 def _check_same(folder: Path, stored: Any, request: dict[str, Any]) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import os
 import secrets
 import shutil
@@ -39,11 +40,47 @@ def draft(path: Path) -> Iterator[Path]:
                 beside.unlink(missing_ok=True)
 
 
+def _sync(descriptor: int) -> None:
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # some file systems cannot sync
+            raise
+
+
+def sync_folder(folder: Path) -> None:
+    """Wait until the names in a folder are on disk, where the system allows that."""
+    try:
+        descriptor = os.open(folder, os.O_RDONLY)
+    except PermissionError:  # as always on Windows
+        return
+    try:
+        _sync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def append_synced(path: Path, content: bytes) -> None:
+    """Add to a file, or create it, and wait until its content is on disk."""
+    with path.open("ab") as file:
+        file.write(content)
+        file.flush()
+        _sync(file.fileno())
+
+
+def write_synced(path: Path, content: bytes) -> None:
+    """Write a file, and wait until its content is on disk."""
+    path.write_bytes(content)
+    with path.open("r+b") as file:
+        _sync(file.fileno())
+
+
 def replace_file(path: Path, content: bytes) -> None:
-    """Write a file, over any that is there."""
+    """Write a file, over any that is there. After a power cut it is the old one or the new."""
     with draft(path) as beside:
-        beside.write_bytes(content)
+        write_synced(beside, content)
         beside.replace(path)
+        sync_folder(path.parent)
 
 
 def create_file(path: Path, content: bytes) -> None:

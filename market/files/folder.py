@@ -7,6 +7,7 @@ import json
 import os
 import platform
 import re
+import shlex
 from datetime import UTC, datetime
 from importlib import import_module, metadata
 from pathlib import Path
@@ -15,8 +16,9 @@ from typing import TYPE_CHECKING, Any
 import tomli_w
 
 from analytics.errors import InputError
-from market.files.atomic import draft, replace_file, writing_to
+from market.files.atomic import draft, replace_file, sync_folder, write_synced, writing_to
 from market.files.text import decode, read_bytes
+from market.progress import current_progress
 from market.results.result import strict
 from market.scenario.scenario import blame, load, renamed
 
@@ -91,11 +93,11 @@ def fresh_folder(name: str) -> Path:
 
 
 def contents(result: Result) -> dict[str, bytes]:
-    """Return every file of a result's folder by name, the manifest last."""
+    """Return every file of a result's folder by name, but for the report. The manifest is last."""
     from market.files.spreadsheet import to_csv
 
     scenario = result.scenario
-    files = {SUMMARY: to_json(result._summary).encode(), REPORT: result.to_html().encode()}
+    files = {SUMMARY: to_json(result._summary).encode()}
     if scenario is not None:
         files[SCENARIO] = tomli_w.dumps(scenario.to_dict()).encode()
     for name, table in result.tables.items():
@@ -121,7 +123,8 @@ def write_folder(result: Result, folder: Path | None) -> Path:
     with draft((folder or DEFAULT_PLACE / name).resolve()) as beside:
         beside.mkdir()
         for file, content in files.items():
-            (beside / file).write_bytes(content)
+            write_synced(beside / file, content)
+        sync_folder(beside)
         folder = folder or fresh_folder(name)
         target = folder.resolve()
         if target == Path.cwd() or os.path.ismount(target):  # it cannot be replaced, only filled
@@ -130,6 +133,7 @@ def write_folder(result: Result, folder: Path | None) -> Path:
         if target.exists():
             target.rmdir()  # this and the renaming both fail if another run got there first
         beside.rename(target)
+        sync_folder(target.parent)
     return folder
 
 
@@ -137,6 +141,35 @@ def fill_folder(folder: Path, files: dict[str, bytes]) -> None:
     """Write files into a folder that exists. It counts as a result once the manifest is there."""
     for name, content in files.items():
         replace_file(folder / name, content)
+
+
+def report_command(folder: Path) -> str:
+    """Return the command that builds a folder's report."""
+    quoted = shlex.quote(str(folder)) if os.name == "posix" else f'"{folder}"'
+    return f"market report {quoted}"
+
+
+def add_report(result: Result, folder: Path) -> None:
+    """Write the report of a result that is already stored. A failure is told, and not raised."""
+    try:
+        _write_report(result, folder / REPORT)
+    except InputError as error:
+        current_progress().note(
+            f"{error} The result itself is stored. To build its report: {report_command(folder)}"
+        )
+
+
+def _write_report(result: Result, path: Path) -> None:
+    try:
+        page = result.to_html().encode()
+    except (KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # a panic in vl-convert's Rust code is not an Exception
+        raise InputError(
+            f"{path}: the report could not be drawn ({type(error).__name__}: {error}). "
+            "If a library is at fault, try: pip install --upgrade altair vl-convert-python."
+        ) from error
+    replace_file(path, page)
 
 
 def read_json(path: Path) -> Any:
@@ -187,7 +220,10 @@ def read(folder: str | os.PathLike[str]) -> Result:
         result: Result = getattr(import_module(f"market.results.{module}"), name)(
             scenario, summary, tables
         )
-        result._page()  # fails if the summary lacks anything
+        # These fail if the summary lacks anything. A page that was never drawn proves no damage.
+        _ = result.summary, result.warnings
+        if (folder / REPORT).exists():
+            result._page()
     except InputError:
         raise
     except (LookupError, TypeError, ValueError, OSError, AttributeError) as error:
@@ -208,5 +244,5 @@ def report(folder: str | os.PathLike[str], *, out: str | os.PathLike[str] | None
     path = Path(folder, REPORT) if out is None else Path(out)
     if path.suffix.lower() in (".pdf", ".png", ".svg", ".docx", ".pptx", ".xlsx"):
         raise InputError(f"{path}: the report is HTML. Name it .html, and print it from a browser.")
-    replace_file(path, read(folder).to_html().encode())
+    _write_report(read(folder), path)
     return path

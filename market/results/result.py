@@ -81,10 +81,14 @@ class Result(ABC):
         return render(self._page())
 
     def save(self, folder: str | os.PathLike[str] | None = None) -> Path:
-        """Store it, with its report, in a new folder: by default one under ``runs/out``."""
-        from market.files.folder import write_folder
+        """Store it, with its report, in a new folder: by default one under ``runs/out``.
+
+        If only the report fails, the folder is kept and the ``market`` logger gets a warning.
+        """
+        from market.files.folder import add_report, write_folder
 
         self.folder = write_folder(self, None if folder is None else Path(folder))
+        add_report(self, self.folder)
         return self.folder
 
     @abstractmethod
