@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo app test slow lint docs bench reference
+.PHONY: demo app test slow lint docs lowest bench reference
 
 demo: $(VENV)/.installed
 	@$(BIN)/market demo
@@ -26,6 +26,9 @@ lint: $(VENV)/.installed-all
 
 docs: $(VENV)/.installed-all
 	$(BIN)/python -m pytest -m docs -n auto --maxprocesses 4 -q tests/docs
+
+lowest:
+	$(PYTHON) .ci/lowest.py
 
 reference: $(VENV)/.installed
 	$(BIN)/python docs/reference/make.py

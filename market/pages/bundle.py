@@ -26,7 +26,10 @@ def vega_bundle() -> str:
             return kept
     import vl_convert
 
-    script = vl_convert.javascript_bundle(vl_version=release) + _END  # type: ignore[call-arg]
+    # Altair may be ahead of vl-convert, whose newest Vega-Lite then draws the same charts.
+    known = release.removeprefix("v").replace("_", ".") in vl_convert.get_vegalite_versions()
+    version = release if known else None
+    script = vl_convert.javascript_bundle(vl_version=version) + _END  # type: ignore[call-arg]
     with contextlib.suppress(OSError, InputError):  # a read-only installation bundles each time
         replace_file(path, script.encode())
     return script
