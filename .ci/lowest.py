@@ -103,7 +103,7 @@ def check_commands() -> None:
         for table in Path(folder).glob("*.csv"):
             if re.search(r"\b\w+Error: ", table.read_text(encoding="utf-8")):
                 sys.exit(f"A case failed with an exception: see {table.name}.")
-    market(f"run fitted.toml {SHORT}")
+    market("solve fitted.toml")
 
 
 def check_readers() -> None:

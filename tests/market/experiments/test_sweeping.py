@@ -39,6 +39,17 @@ def lines(folder):
     return journal.read_bytes().count(b"\n") if journal.exists() else 0
 
 
+def local_cluster(workers):
+    return pytest.importorskip("distributed").LocalCluster(
+        n_workers=workers,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+        processes=False,
+        protocol="tcp://",
+    )
+
+
 @pytest.fixture(scope="module")
 def left_alone(tmp_path_factory):
     folder = tmp_path_factory.mktemp("alone") / "sweep"
@@ -165,15 +176,8 @@ def test_a_sweep_that_is_killed_resumes_on_two_workers_to_the_same_table(tmp_pat
 
 @pytest.mark.filterwarnings("ignore::ResourceWarning")
 def test_a_dask_cluster_gives_the_same_table_though_a_worker_is_killed(tmp_path, left_alone):
-    distributed = pytest.importorskip("distributed")
     folder = tmp_path / "sweep"
-    with distributed.LocalCluster(
-        n_workers=0,
-        host="127.0.0.1",
-        dashboard_address="127.0.0.1:0",
-        processes=False,
-        protocol="tcp://",
-    ) as cluster:
+    with local_cluster(0) as cluster:
         address = cluster.scheduler_address
         worker = [
             sys.executable,
@@ -216,15 +220,7 @@ def test_a_dask_cluster_gives_the_same_table_though_a_worker_is_killed(tmp_path,
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::ResourceWarning")
 def test_a_lost_scheduler_is_one_message_whose_advice_resumes(tmp_path, left_alone):
-    distributed = pytest.importorskip("distributed")
-    with distributed.LocalCluster(
-        n_workers=1,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        dashboard_address="127.0.0.1:0",
-        processes=False,
-        protocol="tcp://",
-    ) as cluster:
+    with local_cluster(1) as cluster:
         sweep = subprocess.Popen(
             [*COMMAND, "sweep", *MANY, "--scheduler", cluster.scheduler_address],
             stderr=subprocess.PIPE,
