@@ -3,6 +3,9 @@
 Indirect dependencies take their newest versions, as they do for a user.
 """
 
+import contextlib
+import gzip
+import http.client
 import json
 import os
 import re
@@ -113,18 +116,37 @@ def check_readers() -> None:
 
 
 def check_extras() -> None:
-    """Sweep on a Dask cluster, step the dashboard's page, and start its server."""
+    """Sweep on a Dask cluster, and step the dashboard's page."""
     for name, script in (("Dask", CLUSTER), ("The dashboard", DASHBOARD_PAGE)):
         print(name, flush=True)
         subprocess.run([PYTHON, "-c", script], check=True, timeout=900)
+
+
+def fetch(port: int, path: str) -> bytes:
+    """Return a file from the dashboard, asking for compression as a browser does."""
+    with contextlib.closing(http.client.HTTPConnection("127.0.0.1", port, timeout=120)) as server:
+        server.request("GET", path, headers={"Accept-Encoding": "gzip"})
+        reply = server.getresponse()
+        if reply.status != 200:
+            sys.exit(f"The dashboard answers {path} with status {reply.status}.")
+        body = reply.read()
+        return gzip.decompress(body) if reply.getheader("Content-Encoding") == "gzip" else body
+
+
+def check_server() -> None:
+    """Start the dashboard, and fetch its page with the scripts, styles and icon that it names."""
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
     command = [PYTHON, "-m", "market", "app", "--port", str(port)]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as app:
-        announcement = app.stdout.readline() if app.stdout else ""
-        app.terminate()
-    if f":{port}" not in announcement:
-        sys.exit("The dashboard's server did not start.")
+        try:
+            if not app.stdout or f":{port}" not in app.stdout.readline():
+                sys.exit("The dashboard's server did not start.")
+            paths = re.findall(r'"\.(/[^"]+)"', fetch(port, "/").decode())
+            if not paths or not all(fetch(port, path) for path in paths):
+                sys.exit("The dashboard's page lacks its scripts.")
+        finally:
+            app.terminate()
 
 
 def main() -> None:
@@ -137,6 +159,7 @@ def main() -> None:
         check_commands()
         check_readers()
         check_extras()
+        check_server()
     print(f"The lowest versions work ({time.monotonic() - start:.0f} s): {' '.join(lowest_pins())}")
 
 

@@ -20,7 +20,8 @@ from market.scenario.scenario import Source, load, written
 
 ADDRESS = "127.0.0.1"
 _USUAL_PORTS = range(8501, 8551)
-_LEAST_STREAMLIT = (1, 61)  # the first that can refuse a request for another host
+# The host check came in 1.61.0, which cannot serve images with newer releases of Starlette.
+_LEAST_STREAMLIT = (1, 62)
 
 
 def app(scenario: Source = "network", *, port: int | None = None) -> None:
