@@ -23,6 +23,35 @@ def pool(firms: int, discipline: str, allocation: str, *, limits: bool = False) 
     return {"kind": "pooling", "market": world, "policy": {"allocation": allocation}}
 
 
+def facilities(count: int, *, chain: bool, patience: float | None = None) -> dict[str, Any]:
+    """Return facilities with open sizes, each with its own customers or one after another."""
+    streams = [
+        {"name": f"s{at}", "facility": f"f{at}", "work": 1 + at % 7 / 10, "holding_cost": 1}
+        | ({"patience": patience} if patience else {})
+        | ({"arrival_rate": 6} if at == 0 or not chain else {})
+        | ({"onward": {f"s{at + 1}": 1}} if chain and at < count - 1 else {})
+        for at in range(count)
+    ]
+    for stream in streams[-1:] if chain else streams:
+        stream["price"] = 20 * count if chain else 20
+    rows = [{"name": f"f{at}", "servers": "best", "server_cost": 1} for at in range(count)]
+    return {"kind": "marketplace", "market": {"streams": streams, "facilities": rows}}
+
+
+def staffing_cases() -> dict[str, Any]:
+    """Return the marketplaces by name, loaded so that only solving is timed."""
+    layouts: dict[str, dict[str, Any]] = {
+        "apart": {"chain": False, "patience": 2},
+        "in a chain": {"chain": True},
+        "in a chain, with patience": {"chain": True, "patience": 2},
+    }
+    return {
+        f"The best servers for {count:,} facilities {name}": market.load(facilities(count, **keys))
+        for name, keys in layouts.items()
+        for count in (300, 1000)
+    }
+
+
 def cases() -> dict[str, Any]:
     """Return the scenarios by name."""
     costly = {"market.value": 100, "market.switching_cost": 100}
@@ -45,7 +74,7 @@ def main() -> None:
     for example in ("tandem", "pooling"):  # so that importing is left out
         market.solve(example)
     print("| Case | Processor time |\n|---|---|")
-    for name, scenario in cases().items():
+    for name, scenario in (cases() | staffing_cases()).items():
         start = time.process_time()
         try:
             market.solve(scenario)

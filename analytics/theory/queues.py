@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
-from scipy.special import gammainc
+from scipy.special import betainc, gammainc
 
 from analytics.distributions import Floats
 from analytics.theory.priority import SATURATION, class_times
@@ -68,6 +68,11 @@ class ClassFigures:
     abandoned: float = 0.0
     on_time: float | None = None
 
+    @property
+    def served(self) -> float:
+        """The share of those who join that is served."""
+        return max(1 - self.rejected - self.abandoned, 0.0)
+
 
 @dataclass(frozen=True)
 class QueueFigures:
@@ -92,9 +97,59 @@ def overload(queue: Queue, demands: Sequence[Demand]) -> str | None:
     """Return the stability condition that fails, if one does."""
     work = sum(each.rate * each.work for each in demands if each.patience == math.inf)
     capacity = queue.servers * queue.speeds[-1]
-    if queue.limit < math.inf or not work or work < capacity * (1 - SATURATION):
+    if queue.limit < math.inf or not work:
         return None
-    return f"the arriving work, {work:.6g}, must be below servers × service_rate, {capacity:.6g}"
+    if work >= capacity * (1 - SATURATION):
+        return (
+            f"the arriving work, {work:.6g}, must be below servers × service_rate, {capacity:.6g}"
+        )
+    if queue.rule not in ("preemptive", "nonpreemptive"):
+        return None
+    patient = [each for each in demands if each.patience == math.inf and each.rate]
+    for rank in sorted({each.rank for each in patient}):
+        behind = [each for each in patient if each.rank >= rank]
+        work = sum(each.rate * each.work for each in behind)
+        ahead = [each for each in demands if each.rank < rank and each.rate]
+        left = _capacity_left(queue, ahead, behind)
+        if left is not None and work >= left * (1 - SATURATION):
+            return (
+                f"the work of those who never give up, {work:.6g}, must be below the capacity "
+                f"that higher priorities leave them, {left:.6g}"
+            )
+    return None
+
+
+def _capacity_left(queue: Queue, ahead: list[Demand], behind: list[Demand]) -> float | None:
+    """Return the work done for ``behind`` if its queue never empties; None without theory.
+
+    With pre-emption, those ahead form an Erlang A queue of their own, and leave its idle servers.
+    Without it, all servers are always busy, so the number of them who wait is a birth-and-death
+    chain that falls at the rate ``capacity / work + waiting / patience``. A server that finishes
+    turns to those behind only when that number is 0.
+
+    It is exact if all who are ahead have one patience. Otherwise the shortest is used, which gives
+    an upper bound, so a stable facility is never called overloaded.
+    """
+    patience = min((each.patience for each in ahead), default=math.inf)
+    alike = ahead if queue.rule == "preemptive" else ahead + behind
+    if (
+        patience == math.inf
+        or not all(each.poisson for each in ahead)
+        or not all(each.exponential and each.work == ahead[0].work for each in alike)
+    ):
+        return None
+    rate, speed = sum(each.rate for each in ahead), queue.speeds[-1]
+    if queue.rule == "preemptive":
+        levels = _levels(Queue(queue.servers, (speed,)), rate, ahead[0].work, patience)
+        if levels is None:
+            return None
+        return speed * float(levels[: queue.servers] @ np.arange(queue.servers, 0, -1))
+    # The chain is that of one server as fast as all, given that it is busy.
+    capacity = queue.servers * speed
+    levels = _levels(Queue(1, (capacity,)), rate, ahead[0].work, patience)
+    if levels is None:
+        return None
+    return capacity * float(levels[1] / levels[1:].sum()) if levels[1:].any() else capacity
 
 
 def evaluate(queue: Queue, demands: Sequence[Demand]) -> QueueFigures | None:
@@ -184,18 +239,24 @@ def _wait_of_the_served(seen: Floats, servers: int, service_rate: float, patienc
 
 
 def _on_time(queue: Queue, seen: Floats, demand: Demand) -> float | None:
-    """Return the chance of waiting no longer than the deadline: a mixture of Erlang waits."""
-    if (
-        demand.deadline is None
-        or demand.patience < math.inf
-        or len(queue.speeds) > 1
-        or not seen.sum()
-    ):
+    """Return the share of the served who waited no longer than the deadline.
+
+    The wait of one who is k-th in line is Erlang if nobody gives up. Otherwise, given that it is
+    served, its wait W is a sum of exponentials with the rates ``finishing + i / patience`` for
+    i = 1, ..., k, so that 1 - exp(-W / patience) is Beta(k, finishing * patience + 1).
+    """
+    if demand.deadline is None or len(queue.speeds) > 1 or not seen.sum():
         return None
-    queued = seen[queue.servers :]
-    finished = queue.servers * queue.speeds[0] / demand.work * demand.deadline
-    in_time = queued @ gammainc(np.arange(1, len(queued) + 1), finished)
-    return float((seen[: queue.servers].sum() + in_time) / seen.sum())
+    at_once, queued = seen[: queue.servers].sum(), seen[queue.servers :]
+    places = np.flatnonzero(queued > 1e-30 * seen.max()) + 1
+    finishing = queue.servers * queue.speeds[0] / demand.work
+    served = queued[places - 1] * finishing / (finishing + places / demand.patience)
+    if demand.patience == math.inf:
+        in_time = gammainc(places, finishing * demand.deadline)
+    else:
+        gone = -math.expm1(-demand.deadline / demand.patience)
+        in_time = betainc(places, finishing * demand.patience + 1, gone)
+    return min(float((at_once + served @ in_time) / (at_once + served.sum())), 1.0)
 
 
 def erlang_b(servers: int, load: float) -> float:

@@ -15,13 +15,15 @@ import numpy as np
 
 from analytics.ledger import Period
 from analytics.theory import admission, tandem
-from analytics.theory.network import MAX_SERVERS, NetworkMarket
+from analytics.theory.network import NetworkMarket
+from analytics.theory.queues import Demand
 from analytics.theory.tandem_equilibria import settled_join_rate
 from policies.adaptive.tracker import Tracker
 from policies.solvers import admission as admission_solver
 from policies.solvers import tandem as tandem_solver
 from policies.solvers.network import profit_curve, solve_network
-from policies.solvers.staffing import Staffing
+from policies.solvers.staffing import Network
+from policies.solvers.staffing_search import best_staffing
 
 Current = Callable[[str], Any]
 
@@ -110,45 +112,61 @@ class NetworkPlanner:
 
 @dataclass
 class StaffingPlanner:
-    """Finds a facility's cheapest number of servers for the demand and the work that it sees.
+    """Finds a facility's best number of servers for the demand and the work that it sees.
 
-    Its terms are the streams' stakes and the cost of a server.
+    Its terms are the network of the facility and the stations downstream, at the prices in force.
+    It expects the open ones among those to be staffed for what it sends them.
 
     Attributes:
-        streams: The facility's streams, in the order of the belief's demands.
+        name: The facility.
+        belief: What each of its streams was expected to ask of it.
+        streams: Those streams' numbers.
         key: The decision that holds the number.
     """
 
-    belief: Staffing
+    name: str
+    belief: list[Demand]
     streams: list[int]
     key: str
     smoothing: float
+    terms: Network
 
     def __post_init__(self) -> None:
-        self._planned_for = self.belief
-        self._rates = [Tracker(each.rate, self.smoothing) for each in self.belief.demands]
+        self._rates = [Tracker(each.rate, self.smoothing) for each in self.belief]
         self._lightness = Tracker(1.0, self.smoothing)  # believed work over the work that came
+        self._planned_for = tuple(each.rate for each in self.belief), 1.0
 
     def review(self, period: Period, current: Current, terms: Any) -> Proposal | None:
         arrived = [period.count("arrived", stream) for stream in self.streams]
         for stream, tracker, came in zip(self.streams, self._rates, arrived, strict=True):
             tracker.observe(came - period.count("balked", stream), period.length)
-        works = [each.work for each in self.belief.demands]
+        works = [each.work for each in self.belief]
         if sum(arrived):
             excess = period.count("work", self.streams) / float(np.dot(arrived, works))
             self._lightness.observe(sum(arrived), sum(arrived) * excess)
-        demands = [
-            replace(each, rate=tracker.announced, work=each.work / self._lightness.announced)
-            for each, tracker in zip(self.belief.demands, self._rates, strict=True)
-        ]
-        staffing = Staffing(self.belief.queue, demands, *terms)
-        if staffing == self._planned_for:
+        rates, lightness = tuple(each.announced for each in self._rates), self._lightness.announced
+        if terms is self.terms and (rates, lightness) == self._planned_for:
             return None
-        self._planned_for = staffing
-        if (best := staffing.best(MAX_SERVERS)) is None:
+        self.terms, self._planned_for = terms, (rates, lightness)
+        station = terms.stations[self.name].observed(1 / lightness)
+        outside = dict(zip(terms.routing.doors[self.name], rates, strict=True))
+        network = replace(
+            terms,
+            stations=terms.stations | {self.name: station},
+            routing=replace(terms.routing, outside=terms.routing.outside | outside),
+        )
+        best = best_staffing(network)
+        if not best.inflows:
             return None
-        why = f"demand is estimated at {sum(each.rate for each in demands):.3g}"
-        return Proposal({}, staffing.cost(current(self.key)) - staffing.cost(best), why, best)
+        size = best.sizes[self.name]
+        own = station.outcome(rates, size).score
+        if own.overload or own.profit == -np.inf:
+            return None
+        held = network.stations | {self.name: station.held_at(current(self.key))}
+        now = best_staffing(replace(network, stations=held)) if size != current(self.key) else best
+        relieved = now.score.overload > best.score.overload
+        gain = np.inf if relieved else best.score.profit - now.score.profit
+        return Proposal({}, gain, f"demand is estimated at {sum(rates):.3g}", size)
 
 
 @dataclass

@@ -8,14 +8,15 @@ from functools import lru_cache, partial
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from analytics.errors import InputError
-from market import limits
 from market.kinds import PAPER_KINDS, find_kind
 from market.kinds.base import Forecast, Kind, Plan, Policy
 from market.kinds.levers import Lever
 from market.kinds.marketplace import forecast, layout
+from market.kinds.marketplace.links import routing_of
 from market.kinds.marketplace.parts import Part, read_part
 from market.kinds.marketplace.schema import Held, Market
-from market.kinds.marketplace.staff import cast_own, staffing
+from market.kinds.marketplace.staff import cast_own, staff
+from market.kinds.marketplace.stations import PartStation, stations_of
 from market.scenario.adapt import ROLES, Adapt
 from market.scenario.messages import suggest
 from market.scenario.promises import Promise
@@ -72,18 +73,23 @@ class Marketplace(Kind[Market, Held]):
 
     def rival(self, world: Market, held: Held) -> Plan:
         """Plan each part for what the others' plans will really send it."""
-        plan = self._plan(world, held, [_part_plan(part, True) for part in world.parts])
+        plans = [_part_plan(part, True) for part in world.parts]
         if not any(door in world.fed for part in world.parts for door in part.doors):
-            return plan
-        plans: list[Plan] = []
-        memo: forecast.Memo = {}
-        for part in world.parts:
-            inflows = forecast.balance(world, plan.policy, memo=memo).inflows
-            plans.append(_part_plan(forecast.as_fed(world, part, inflows) or part, True))
-            plan = replace(plan, policy=plan.policy | part.prefixed(plans[-1].policy))
+            return self._plan(world, held, plans)
+        # The parts are yet to be planned for their flows, so they hold back no facility.
+        policy = self._plan(world, held, plans, count_parts=False).policy
+        stations = stations_of(world, policy)
+        routing = routing_of(world, policy, stations)
+        for at, part in enumerate(world.parts):
+            rates = routing.rates(part.name, forecast.inflows_of(stations, routing))
+            met = PartStation(part, {}, world.fed).as_fed(rates)
+            plans[at] = _part_plan(met or part, True)
+            stations[part.name] = PartStation(part, plans[at].policy, world.fed)
         return self._plan(world, held, plans)
 
-    def _plan(self, market: Market, held: Held, plans: list[Plan]) -> Plan:
+    def _plan(
+        self, market: Market, held: Held, plans: list[Plan], count_parts: bool = True
+    ) -> Plan:
         policy: Policy = {}
         details, warnings = {}, []
         for part, plan in zip(market.parts, plans, strict=True):
@@ -97,21 +103,12 @@ class Marketplace(Kind[Market, Held]):
                     f'policy.servers: there is no facility "{name}". {suggest(name, names)}'
                 )
             policy[f"servers.{name}"] = servers
-        open_rows = [
-            row
-            for row in market.facilities
-            if row.servers == "best" and f"servers.{row.name}" not in policy
-        ]
-        policy |= {f"servers.{row.name}": limits.SERVERS // len(open_rows) for row in open_rows}
-        for row in open_rows:
-            best = staffing(market, row, policy).best(limits.SERVERS)
-            if best is None:
-                raise InputError(
-                    f"market.facilities.{row.name}.servers: theory cannot find the best number "
-                    "here. Give a number, and let market optimize improve it."
-                )
-            policy[f"servers.{row.name}"] = best
-        return Plan(policy, {"parts": details} if details else {}, tuple(warnings))
+        staffed = staff(market, policy, count_parts)
+        return replace(
+            staffed,
+            details={"parts": details} if details else {},
+            warnings=(*warnings, *staffed.warnings),
+        )
 
     def begin(self, market: Market, held: Held, policy: Policy, adapt: Adapt) -> Policy:
         for part in market.parts:

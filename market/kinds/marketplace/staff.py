@@ -2,47 +2,185 @@
 
 from __future__ import annotations
 
+import math
+from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from analytics.errors import InputError
+from analytics.theory.flows import reachable
 from market import limits
-from market.kinds.base import Policy
+from market.kinds.base import Plan, Policy
 from market.kinds.marketplace import forecast
-from market.kinds.marketplace.schema import FacilityRow, Market
+from market.kinds.marketplace.links import closed_loop, routing_of
+from market.kinds.marketplace.schema import Market
+from market.kinds.marketplace.stations import (
+    FacilityStation,
+    PartStation,
+    in_reach,
+    stations_of,
+)
+from market.results.wording import listed
 from policies.adaptive.learning import JoiningLearner
 from policies.adaptive.replanning import StaffingPlanner
-from policies.solvers.staffing import Staffing, Stakes
+from policies.solvers.staffing import Network, Staffing
+from policies.solvers.staffing_search import best_staffing, downstream, linked_groups
 
 if TYPE_CHECKING:
     from market.simulation.scope import Scope
 
+_STREAM_MONEY = ("price", "holding_cost", "rejection_cost", "abandonment_cost")
+_FACILITY_MONEY = ("server_cost", "speed_costs", "switching_cost", "payout")
+_GIVE_A_NUMBER = "Give a number, and let market optimize improve it."
 
-def staffing(market: Market, facility: FacilityRow, policy: Policy) -> Staffing:
-    """Return a facility's staffing problem, for the flows that theory expects to reach it."""
-    inflows, rows = forecast.balance(market, policy).inflows, market.users(facility)
-    demands = [
-        forecast.demand_of(facility, row, inflows[row.name], row.join_probability) for row in rows
+
+def open_facilities(market: Market, policy: Policy) -> list[str]:
+    """Return the facilities whose number of servers is still to be chosen."""
+    return [
+        row.name
+        for row in market.facilities
+        if row.servers == "best" and f"servers.{row.name}" not in policy
     ]
-    if (
-        facility.batch
-        or not forecast.in_reach(facility, rows)
-        or not all(row.facility and each.rate >= 0 for row, each in zip(rows, demands, strict=True))
-    ):
-        raise InputError(
-            f"market.facilities.{facility.name}.servers: there is no theory for this facility, so "
-            "no best number. Give a number, and let market optimize improve it."
+
+
+def network_of(market: Market, policy: Policy, count_parts: bool = True) -> Network:
+    """Return the marketplace as the staffing search sees it, with a replay's rate as 0."""
+    stations = stations_of(market, policy)
+    for station in stations.values():
+        if isinstance(station, PartStation):
+            station.counted = count_parts
+    routing = routing_of(market, policy, stations)
+    outside = {door: rate if rate >= 0 else 0.0 for door, rate in routing.outside.items()}
+    return Network(stations, replace(routing, outside=outside), limits.SERVERS)
+
+
+def staff(market: Market, policy: Policy, count_parts: bool = True) -> Plan:
+    """Return ``policy`` with the best numbers of servers for the facilities that are open.
+
+    Raises:
+        InputError: If theory cannot judge one of them, or no number keeps it stable.
+    """
+    names = open_facilities(market, policy)
+    if not names:
+        return Plan(policy)
+    _check_solvable(market, policy, set(names))
+    network = network_of(market, policy, count_parts)
+    sizes: dict[str, int] = {}
+    warnings = []
+    groups = [(group, best_staffing(group)) for group in linked_groups(network)]
+    for group, best in groups:
+        warnings += _check_sizes(group, best)
+        sizes |= best.sizes
+    policy = policy | {f"servers.{name}": sizes[name] for name in names}
+    found = forecast.balance(market, policy)
+    for name in names:
+        if any(map(math.isnan, network.routing.rates(name, found.inflows))):
+            raise _refusal(name, "theory does not know how many customers reach this facility")
+    coupled = [name for group, _ in groups for name in group.coupled]
+    affected = reachable(coupled, network.routing.after)
+    if unknown := [name for name in affected if found.profit.get(name, 0.0) is None]:
+        warnings.append(
+            f"Theory has no profit for {listed(unknown)}. The servers upstream were chosen as if "
+            "all who can be served there are, at no cost of waiting. market optimize checks them "
+            "by simulation."
         )
-    return Staffing(forecast.queue_of(facility, 1), demands, *_costs(market, facility))
+    profits = [each.value if each else math.nan for each in found.profit.values()]
+    earns = any(row.price for row in market.streams) or any(each > 0 for each in profits)
+    loses = earns and not found.unstable and sum(profits) < 0
+    reason = "Even the best staffing loses money." if loses else None
+    return Plan(policy, warnings=tuple(warnings), reason=reason)
 
 
-def _costs(market: Market, facility: FacilityRow) -> tuple[list[Stakes], float]:
-    """Return what each of a facility's streams puts at stake, and the cost of a server."""
-    stakes = [
-        Stakes(row.holding_cost, row.rejection_cost + row.price, row.abandonment_cost + row.price)
-        for row in market.users(facility)
-    ]
-    return stakes, facility.server_cost
+def _refusal(name: str, why: str, cure: str = _GIVE_A_NUMBER) -> InputError:
+    return InputError(
+        f"market.facilities.{name}.servers: {why}, so there is no best number. {cure}"
+    )
+
+
+def _check_solvable(market: Market, policy: Policy, names: set[str]) -> None:
+    closed = closed_loop(market, policy)
+    for facility in (row for row in market.facilities if row.name in names):
+        rows = market.users(facility)
+        if any(row.name in closed for row in rows):
+            why = f"it is overloaded at any size: {forecast.nobody_leaves(closed)}"
+            raise _refusal(facility.name, why, "Lower a chance in onward.")
+        if facility.batch or not in_reach(facility, rows):
+            raise _refusal(facility.name, "there is no theory for this facility")
+
+
+def _check_sizes(network: Network, best: Staffing) -> list[str]:
+    """Refuse a size that is overloaded or was not judged, and warn of one whose rivals were not."""
+    warnings = []
+    for name in (name for name, each in network.stations.items() if each.servers is None):
+        if not best.inflows:
+            raise _refusal(name, "the flows between the facilities could not be balanced")
+        size, station = best.sizes[name], network.stations[name]
+        outcome = partial(station.outcome, network.routing.rates(name, best.inflows))
+        if outcome(size).score.overload and size == network.most:
+            why = f"it is overloaded even with {network.most:,} servers, which is the limit"
+            raise _refusal(name, why, "Lower its demand, or raise its service_rate.")
+        if outcome(size).score.overload or outcome(size).score.profit == -math.inf:
+            raise _refusal(name, "there is no theory for this facility")
+        if any(outcome(each).score.profit == -math.inf for each in (size - 1 or 1, size + 1)):
+            warnings.append(
+                f"{name}: theory cannot judge the sizes next to {size}, and one may be better. "
+                "market optimize tries them by simulation."
+            )
+    return warnings
+
+
+class _Outlooks:
+    """What each operator plans on: its facility and those just downstream, at today's prices.
+
+    The rest of the marketplace is taken to be as planned. Those who come back to the facility are
+    among the demand that its operator sees, so the links to it are cut.
+    """
+
+    def __init__(self, scope: Scope, names: list[str]) -> None:
+        self._scope = scope
+        decided = {f"servers.{name}" for name in names}
+        self._policy = {key: each for key, each in scope.model.policy.items() if key not in decided}
+        self._terms, self._money = scope.belief, _money(scope.belief)
+        self._believed = self._outlooks = self._build(scope.belief)
+
+    def believed(self, name: str) -> Network:
+        """Return an operator's network at the prices of the plan."""
+        return self._believed[name]
+
+    def now(self, name: str) -> Network:
+        """Return an operator's network, which is the same object until a price changes."""
+        terms, belief = self._scope.terms(), self._scope.belief
+        if terms is not self._terms and (money := _money(terms)) != self._money:
+            self._money = money
+            rows: dict[str, Any] = {
+                table: [
+                    row.model_copy(update=update)
+                    for row, update in zip(getattr(belief, table), updates, strict=True)
+                ]
+                for table, updates in money.items()
+            }
+            self._outlooks = self._build(Market.model_construct(**rows, parts=belief.parts))
+        self._terms = terms
+        return self._outlooks[name]
+
+    def _build(self, market: Market) -> dict[str, Network]:
+        outlooks = {}
+        for group in linked_groups(network_of(market, self._policy)):
+            best = best_staffing(group) if group.coupled else None
+            around = best if best and best.inflows else None
+            values = group.values(around, restaffed=True) if around else None
+            for name in (name for name, each in group.stations.items() if each.servers is None):
+                nearby = downstream(group, name) if name in group.coupled else [name]
+                outlooks[name] = group.part(nearby, around, values, group.routing.doors[name])
+        return outlooks
+
+
+def _money(market: Market) -> dict[str, list[dict[str, Any]]]:
+    """Return the prices and costs of each stream and each facility."""
+    return {
+        table: [{key: getattr(row, key) for key in keys} for row in getattr(market, table)]
+        for table, keys in (("streams", _STREAM_MONEY), ("facilities", _FACILITY_MONEY))
+    }
 
 
 def cast_own(scope: Scope) -> None:
@@ -57,36 +195,39 @@ def cast_own(scope: Scope) -> None:
         row = scope.terms().streams[at]
         return Tastes(row.value, row.waiting_cost, row.price)
 
-    def costs(at: int) -> tuple[list[Stakes], float]:
-        terms = scope.terms()
-        return _costs(terms, terms.facilities[at])
-
     for at, row in enumerate(market.streams):
         if row.value is not None:
             learner = JoiningLearner(adapt.learning_rate) if adapt.joiners == "learn" else None
             key = f"join_probability.{row.name}"
             scope.hire(Joiners, f"{row.name} customers", learner, partial(tastes, at), at, key)
-    numbers = {row.name: at for at, row in enumerate(market.streams)}
-    for at, row in enumerate(market.facilities):
-        if (
-            adapt.operator == "replan"
-            and row.servers == "best"
-            and row.name not in (scope.held.servers or ())
-        ):
-            key = f"servers.{row.name}"
-            streams = [numbers[each.name] for each in market.users(row)]
+    names = open_facilities(market, {f"servers.{name}": 0 for name in scope.held.servers or ()})
+    if names and adapt.operator == "replan":
+        numbers = {row.name: at for at, row in enumerate(market.streams)}
+        policy = scope.model.policy
+        outlooks = _Outlooks(scope, names)
+        stations = stations_of(market, policy)
+        routing = routing_of(market, policy, stations)
+        inflows = forecast.inflows_of(stations, routing)
+        for name in names:
+            key, station = f"servers.{name}", stations[name]
+            assert isinstance(station, FacilityStation)
             planner = StaffingPlanner(
-                staffing(market, row, scope.model.policy), streams, key, adapt.smoothing
+                name,
+                station.demands(routing.rates(name, inflows)),
+                [numbers[row.name] for row in station.rows],
+                key,
+                adapt.smoothing,
+                outlooks.believed(name),
             )
             staffer = Staffer(key, scope.current(key), adapt.hiring_delay, limits.SERVERS)
             operator = scope.hire(
                 PlatformOperator,
-                f"operator of {row.name}",
+                f"operator of {name}",
                 planner,
-                partial(costs, at),
+                partial(outlooks.now, name),
                 adapt.change_cost,
                 staffer,
             )
-            operator.spending_key = f"_spending {row.name}"
+            operator.spending_key = f"_spending {name}"
     if market.streams and not scope.model.strategists:
         scope.hire(PlatformOperator, "operator")

@@ -1,0 +1,72 @@
+"""The links between a marketplace's stations, as the flow equations take them."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+from analytics.theory.flows import Link, Routing, reachable, reverse
+from market.kinds.base import Policy
+from market.kinds.marketplace.layout import join_probability
+from market.kinds.marketplace.parts import Links
+from market.kinds.marketplace.schema import Market
+from market.kinds.marketplace.stations import AnyStation, FacilityStation, PartStation, can_lose
+
+
+def routing_of(world: Market, policy: Policy, stations: dict[str, AnyStation]) -> Routing:
+    """Return the links between the stations. A replay's rate is unknown."""
+    doors: dict[str, tuple[str, ...]] = {}
+    for name, station in stations.items():
+        if isinstance(station, PartStation):
+            doors[name] = tuple(station.part.doors)
+        else:
+            rows = station.rows if isinstance(station, FacilityStation) else [station.row]
+            doors[name] = tuple(row.name for row in rows)
+    outside = {
+        row.name: math.nan if row.arrival_times else row.arrival_rate for row in world.streams
+    }
+    senders: dict[str, Links] = {row.name: row for row in world.streams}
+    for part in world.parts:
+        outside |= dict.fromkeys(part.doors, 0.0)  # its own demand is in its own forecast
+        senders |= dict.fromkeys(part.doors, part)
+    links = [
+        Link(door, target, share)
+        for door, row in senders.items()
+        for target, share in row.onward.items()
+        if share
+    ]
+    links += [Link(door, row.overflow, lost=True) for door, row in senders.items() if row.overflow]
+    linear = frozenset(
+        name
+        for name, each in stations.items()
+        if isinstance(each, FacilityStation) and all(each.keeps)
+    )
+    routing = Routing(doors, outside, tuple(links), linear)
+    closed = {routing.places[door][0] for door in closed_loop(world, policy)}
+    return replace(routing, linear=linear - closed) if closed else routing
+
+
+def closed_loop(world: Market, policy: Policy) -> list[str]:
+    """Return the streams that customers reach, and from which there is no way out."""
+    if not world.fed:
+        return []
+    facilities = {row.name: row for row in world.facilities}
+    after: dict[str, list[str]] = {}
+    exits, entrances = [], []
+    for row in world.streams:
+        joining = join_probability(row, policy)
+        loses = can_lose(row, facilities.get(row.facility or ""))
+        targets = [target for target, share in row.onward.items() if share]
+        if loses and row.overflow:
+            targets.append(row.overflow)
+        after[row.name] = targets if joining else []
+        if joining < 1 or sum(row.onward.values()) < 1 - 1e-12 or (loses and not row.overflow):
+            exits.append(row.name)
+        if row.arrival_rate:
+            entrances.append(row.name)
+    for part in world.parts:  # whether one loses customers is left to its own theory
+        after |= {door: list(part.onward) for door in part.doors}
+        exits += part.doors
+        entrances += [door for door in part.doors if door not in world.fed]
+    free = set(reachable(exits, reverse(after)))
+    return [door for door in reachable(entrances, after) if door not in free]
