@@ -75,9 +75,8 @@ def shortfall(scenario: dict[str, Any]) -> float | None:
     world = market.load(scenario).market
     keys = [f"servers.{row.name}" for row in world.facilities if row.servers == "best"]
     grid = itertools.product(range(1, MOST_SERVERS[len(keys)] + 1), repeat=len(keys))
-    best = max(
-        (dict(zip(keys, each, strict=True)) for each in grid), key=lambda p: profit(world, p)
-    )
+    plans = (dict(zip(keys, each, strict=True)) for each in grid)
+    best = max(plans, key=lambda plan: profit(world, plan))
     if profit(world, best) == -math.inf:
         return None
     cost = sum(

@@ -27,6 +27,7 @@ Sent = tuple[Rates, Rates]  # the served and the lost
 # Given a node, its inflows, and whether an overloaded node passes on only what it can serve.
 Response = Callable[[str, Rates, bool], Sent]
 
+_NEGLIGIBLE = 1e-100  # a flow that counts as none, so that nothing underflows downstream
 _MOST_STEPS = 200
 _MOST_HALVINGS = 40
 _MOST_GROWTH = 4.0  # of a loop's total flow in one step
@@ -114,7 +115,8 @@ class Routing:
     def carried(self, node: str, sent: Sent) -> Iterable[tuple[str, float]]:
         """Yield the target and the flow of each link from a node."""
         for link in self.leaving[node]:
-            yield link.target, link.share * sent[link.lost][self.places[link.source][1]]
+            flow = link.share * sent[link.lost][self.places[link.source][1]]
+            yield link.target, 0.0 if abs(flow) < _NEGLIGIBLE else flow
 
     def solve(self, respond: Response) -> dict[str, float]:
         """Return what comes to each door."""
@@ -224,7 +226,7 @@ class _Loop:
         for node, columns in self.columns.items():
             rates = flows[columns]
             base = self._carried(node, rates)
-            for at in np.flatnonzero(rates > 0):
+            for at in np.flatnonzero(rates > _NEGLIGIBLE):
                 moved = rates.copy()
                 moved[at] += rates[at] if self.linear else 1e-6 * np.nansum(rates)
                 change = (self._carried(node, moved) - base) / (moved[at] - rates[at])
@@ -232,7 +234,9 @@ class _Loop:
         return np.nan_to_num(slopes[:-1])
 
     def solve(self, guess: Floats | None) -> Floats:
-        flows = self._first_flows() if guess is None or np.isnan(guess).any() else guess
+        # A guess is no help if it is unknown, or if next to nothing enters any more.
+        usable = guess is not None and self.entering.sum() > 1e-9 * guess.sum()
+        flows = guess if guess is not None and usable else self._first_flows()
         known = np.flatnonzero(~np.isnan(flows))
         gap = (self._arriving(flows) - flows)[known]
         # Where nobody is lost yet the equations are singular, and the small excess makes the

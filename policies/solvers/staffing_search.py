@@ -16,6 +16,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from heapq import nlargest
 
 from analytics.theory.flows import Rates, Sent, reachable
 from policies.solvers.staffing import Network, Score, Staffing, Values, climb
@@ -24,6 +25,7 @@ _VALUE_ROUNDS = 4
 _SWEEPS_OF_A_LARGE_NETWORK = 2
 _SMALL = 8  # coupled stations, up to which every move is judged on the whole network
 _NEARBY_COUPLED, _NEARBY_STATIONS = 3, 30
+_JUMPING = 12  # stations of a large network
 
 
 def linked_groups(network: Network) -> Iterator[Network]:
@@ -49,11 +51,11 @@ def best_staffing(network: Network) -> Staffing:
     return _best([_improve(network, each) for each in distinct.values()] or found)
 
 
-def downstream(network: Network, name: str) -> list[str]:
+def downstream(network: Network, name: str, most_coupled: int = _NEARBY_COUPLED) -> list[str]:
     """Return a station and the nearest ones that it sends customers to."""
     names = reachable([name], network.routing.after, most=_NEARBY_STATIONS)
     coupled = [at for at, each in enumerate(names) if each in network.coupled]
-    return names[: coupled[_NEARBY_COUPLED]] if len(coupled) > _NEARBY_COUPLED else names
+    return names[: coupled[most_coupled]] if len(coupled) > most_coupled else names
 
 
 def _best(staffings: Iterable[Staffing]) -> Staffing:
@@ -141,19 +143,25 @@ def _improve(network: Network, staffing: Staffing) -> Staffing:
 
 
 def _improve_by_parts(network: Network, staffing: Staffing) -> Staffing:
-    """Move each size in turn, judged on the stations just downstream of it."""
-    for _ in range(_SWEEPS_OF_A_LARGE_NETWORK):
-        values = network.values(staffing, restaffed=False)
-        moving = replace(staffing, sizes=dict(staffing.sizes), sent=dict(staffing.sent))
-        for name in network.coupled:
-            part = network.part(downstream(network, name), moving, values)
-            found = part.staffed(moving.sizes, moving)
-            if found.inflows:
-                found = _slide(part, found, name)
-                moving.sizes.update(found.sizes)
-                moving.sent.update(found.sent)
-        found = network.staffed(moving.sizes, staffing)
-        if not found.score.beats(staffing.score):
+    """Move each size in turn, judged on the stations just downstream of it.
+
+    The stations that lose most customers also get the jumps, judged on more stations.
+    """
+    for _ in range(_SWEEPS_OF_A_LARGE_NETWORK if staffing.inflows else 0):
+        values, before = network.values(staffing, restaffed=False), staffing
+        lost = {name: sum(staffing.sent[name][1]) for name in network.coupled}
+        for jumping in (set(nlargest(_JUMPING, lost, key=lost.__getitem__)), set()):
+            moving = replace(staffing, sizes=dict(staffing.sizes), sent=dict(staffing.sent))
+            for name in (each for each in network.coupled if each in jumping or not jumping):
+                nearby = downstream(network, name, _SMALL if jumping else _NEARBY_COUPLED)
+                part = network.part(nearby, moving, values)
+                found = part.staffed(moving.sizes, moving)
+                if found.inflows:
+                    found = _slide(part, found, name)
+                    found = _best([found, *(_jumps(part, found, name) if jumping else ())])
+                    moving.sizes.update(found.sizes)
+                    moving.sent.update(found.sent)
+            staffing = _best([staffing, network.staffed(moving.sizes, staffing)])
+        if staffing is before:
             break
-        staffing = found
     return staffing
