@@ -142,6 +142,16 @@ def _improve(network: Network, staffing: Staffing) -> Staffing:
             return staffing
 
 
+def _lossiest(network: Network, staffing: Staffing) -> set[str]:
+    """Return the few coupled stations that lose most customers, if that is a tenth of theirs."""
+    lost = {
+        name: sum(lost)
+        for name, (served, lost) in staffing.sent.items()
+        if name in network.coupled and 9 * sum(lost) > sum(served)
+    }
+    return set(nlargest(_JUMPING, lost, key=lost.__getitem__))
+
+
 def _improve_by_parts(network: Network, staffing: Staffing) -> Staffing:
     """Move each size in turn, judged on the stations just downstream of it.
 
@@ -149,8 +159,8 @@ def _improve_by_parts(network: Network, staffing: Staffing) -> Staffing:
     """
     for _ in range(_SWEEPS_OF_A_LARGE_NETWORK if staffing.inflows else 0):
         values, before = network.values(staffing, restaffed=False), staffing
-        lost = {name: sum(staffing.sent[name][1]) for name in network.coupled}
-        for jumping in (set(nlargest(_JUMPING, lost, key=lost.__getitem__)), set()):
+        lossiest = _lossiest(network, staffing)
+        for jumping in (lossiest, set()) if lossiest else (lossiest,):
             moving = replace(staffing, sizes=dict(staffing.sizes), sent=dict(staffing.sent))
             for name in (each for each in network.coupled if each in jumping or not jumping):
                 nearby = downstream(network, name, _SMALL if jumping else _NEARBY_COUPLED)
