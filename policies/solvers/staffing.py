@@ -73,15 +73,14 @@ class Staffing:
 
 def climb(score: Callable[[int], Score], start: int, most: int) -> int:
     """Return a size from 1 to ``most`` that neither neighbour beats, by steps that double."""
-    best, top = start, score(start)
-    for direction in (1, -1):
-        step = 1
-        while step:
-            size = min(max(best + direction * step, 1), most)
+    best, top, step = start, score(start), 1
+    while step:
+        for size in (min(best + step, most), max(best - step, 1)):
             if size != best and (found := score(size)).beats(top):
                 best, top, step = size, found, 2 * step
-            else:
-                step //= 2
+                break
+        else:
+            step //= 2
     return best
 
 
@@ -264,6 +263,8 @@ class Network:
             tuple((new - old) / step for new, old in zip(news, olds, strict=True))
             for news, olds in zip(after.sent, before.sent, strict=True)
         )
+        if sum(served) > 1:  # or a loop could multiply a customer without end
+            served = tuple(each / sum(served) for each in served)
         comparable = math.isfinite(gain) and bool(after.score.overload) == bool(
             before.score.overload
         )

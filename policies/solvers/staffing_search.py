@@ -22,6 +22,7 @@ from analytics.theory.flows import Rates, Sent, reachable
 from policies.solvers.staffing import Network, Score, Staffing, Values, climb
 
 _VALUE_ROUNDS = 4
+_HALVINGS = 8
 _SWEEPS_OF_A_LARGE_NETWORK = 2
 _SMALL = 8  # coupled stations, up to which every move is judged on the whole network
 _NEARBY_COUPLED, _NEARBY_STATIONS = 3, 30
@@ -46,7 +47,8 @@ def best_staffing(network: Network) -> Staffing:
     starts = [network.staffed(dict.fromkeys(network.coupled, 1)), _ample(network)]
     found = [_follow_values(network, start) for start in starts if start.inflows] or starts
     if len(network.coupled) > _SMALL:
-        return _improve_by_parts(network, _best(found))
+        promising = [_best(found), *_throttled(network, starts[-1])]
+        return _best(_improve_by_parts(network, each) for each in promising)
     distinct = {tuple(each.sizes.items()): each for each in found if each.inflows}
     return _best([_improve(network, each) for each in distinct.values()] or found)
 
@@ -97,6 +99,26 @@ def _follow_values(network: Network, staffing: Staffing) -> Staffing:
             break
         met.append(found)
     return _best(met)
+
+
+def _throttled(network: Network, ample: Staffing) -> Iterator[Staffing]:
+    """If the values overload a fixed station, lower them all until they only just do.
+
+    Stations that share a bottleneck then give up their least useful servers first.
+    """
+    if not (ample.inflows and ample.score.overload):
+        return
+    values, low, high = network.values(ample, restaffed=True), 0.0, 1.0
+    overloaded = network.staffed(ample.sizes, ample, values)
+    if overloaded.score.overload:
+        for _ in range(_HALVINGS):
+            middle = (low + high) / 2
+            scaled = {door: middle * value for door, value in values.items()}
+            if (found := network.staffed(ample.sizes, ample, scaled)).score.overload:
+                high, overloaded = middle, found
+            else:
+                low = middle
+        yield overloaded
 
 
 def _slide(

@@ -121,6 +121,8 @@ def _check_sizes(network: Network, best: Staffing) -> list[str]:
             raise _refusal(name, why, "Lower its demand, or raise its service_rate.")
         if outcome(size).score.overload or outcome(size).score.profit == -math.inf:
             raise _refusal(name, "there is no theory for this facility")
+        if size == network.most:
+            warnings.append(f"{name}: {size:,} servers is the limit, and more may be better.")
         if any(outcome(each).score.profit == -math.inf for each in (size - 1 or 1, size + 1)):
             warnings.append(
                 f"{name}: theory cannot judge the sizes next to {size}, and one may be better. "

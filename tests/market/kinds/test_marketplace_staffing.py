@@ -198,3 +198,20 @@ def test_on_time_counts_those_who_are_refused_or_give_up():
 def test_with_no_deadline_on_time_is_the_share_served():
     scenario = example(desk(3, {}, {"servers": 2, "admit_below": 2}))
     assert market.solve(scenario).predictions["on_time.calls"] == pytest.approx(1 - erlang_b(3, 2))
+
+
+def test_a_small_room_is_staffed_to_its_size_and_not_to_the_load():
+    best = max(range(1, 11), key=lambda size: 3 * 30 * (1 - erlang_b(30, size)) - size)
+    assert sizes(desk(30, {"price": 3}, OPEN | {"admit_below": 10})) == (best,) == (10,)
+
+
+def test_many_facilities_share_a_fixed_one_evenly():
+    # With 1, 2 and 3 servers a desk serves 0.865, 1.459 and 1.782, and the lab can take under 16.
+    desks = [
+        {"name": f"s{at}", "facility": f"f{at}", "arrival_rate": 2, "patience": 1}
+        | {"onward": {"tests": 1}}
+        for at in range(12)
+    ]
+    streams = [*desks, {"name": "tests", "facility": "lab", "price": 5}]
+    facilities = [{"name": f"f{at}", **OPEN} for at in range(12)] + [{"name": "lab", "servers": 16}]
+    assert sorted(sizes(marketplace(streams, facilities))) == [1] * 3 + [2] * 9
