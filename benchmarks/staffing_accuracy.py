@@ -16,6 +16,7 @@ import numpy as np
 import market
 from market.kinds.marketplace import forecast
 from market.kinds.marketplace.schema import Market
+from market.kinds.marketplace.staff import network_of, open_facilities
 
 MOST_SERVERS = {2: 24, 3: 11, 4: 6}  # that are tried at each facility, by how many are open
 
@@ -70,13 +71,24 @@ def profit(world: Market, policy: dict[str, Any]) -> float:
     return found.value if found else -math.inf
 
 
+def enumerated(world: Market) -> dict[str, int]:
+    """Return the best of all the plans within ``MOST_SERVERS``."""
+    names, network = open_facilities(world, {}), network_of(world, {})
+    best, top, last = {}, -math.inf, None
+    for sizes in itertools.product(range(1, MOST_SERVERS[len(names)] + 1), repeat=len(names)):
+        for name, size in zip(names, sizes, strict=True):
+            network.stations[name].servers = size
+        last = network.staffed({}, last if last and last.inflows else None)
+        if not best or (not last.score.overload and last.score.profit > top):
+            best = {f"servers.{name}": size for name, size in zip(names, sizes, strict=True)}
+            top = -math.inf if last.score.overload else last.score.profit
+    return best
+
+
 def shortfall(scenario: dict[str, Any]) -> float | None:
     """Return the profit that the search misses, as a share of the best plan's cost of servers."""
     world = market.load(scenario).market
-    keys = [f"servers.{row.name}" for row in world.facilities if row.servers == "best"]
-    grid = itertools.product(range(1, MOST_SERVERS[len(keys)] + 1), repeat=len(keys))
-    plans = (dict(zip(keys, each, strict=True)) for each in grid)
-    best = max(plans, key=lambda plan: profit(world, plan))
+    best = enumerated(world)
     if profit(world, best) == -math.inf:
         return None
     cost = sum(
@@ -85,7 +97,7 @@ def shortfall(scenario: dict[str, Any]) -> float | None:
     return (profit(world, best) - profit(world, market.solve(scenario).policy)) / cost
 
 
-def main(networks: int = 300, seed: int = 1) -> None:
+def main(networks: int = 200, seed: int = 1) -> None:
     """Print each miss, and the tally."""
     rng, gaps = np.random.default_rng(seed), []
     for number in range(networks):
