@@ -109,7 +109,7 @@ class FacilityRow(Section):
         "The work that a server does per unit of time; or a list, for 1, 2, ... present.", 1.0
     )
     servers: Servers | Annotated[Literal["best"], Lower] = key(
-        "How many servers it has. best weighs server_cost against the streams' costs.", 1
+        "How many servers it has. best is the number at which the marketplace earns most.", 1
     )
     discipline: Annotated[
         Literal["fcfs", "preemptive", "nonpreemptive", "delay_dependent"], Lower
@@ -315,6 +315,16 @@ class Market(Variability):
             place = ("facility", stream.facility) if stream.facility else ("group", stream.group)
             users.setdefault(place, []).append(stream)
         return users
+
+    @cached_property
+    def open_rows(self) -> dict[str, str]:
+        """The facility's name, by the key of each "best" facility and of each stream at one."""
+        return {
+            key: row.name
+            for row in self.facilities
+            if row.servers == "best"
+            for key in (f"facilities.{row.name}", *(f"streams.{s.name}" for s in self.users(row)))
+        }
 
     @cached_property
     def groups(self) -> list[str]:

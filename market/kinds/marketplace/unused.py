@@ -100,13 +100,15 @@ def plans_from(market: Market, key: str, usage: Usage) -> bool:
             return True
     if "joiners" in usage.roles and key.endswith((".join_probability", ".value")):
         return True
-    solved = solved_facilities(market, usage)
+    held, open_rows = usage.held.servers or (), market.open_rows
+    any_solved = any(facility not in held for facility in open_rows.values())
     if key in Variability.model_fields:
         parts = (part.plans_from(key, _part_usage(part, usage)) for part in market.parts)
-        return bool(solved) or any(parts)
-    rows = [f"facilities.{row.name}." for row in solved]
-    rows += [f"streams.{stream.name}." for row in solved for stream in market.users(row)]
-    return bool(solved and market.fed) or key.startswith(tuple(rows))
+        return any_solved or any(parts)
+    rows = (key[:at] for at, letter in enumerate(key) if letter == ".")
+    return bool(any_solved and market.fed) or any(
+        row in open_rows and open_rows[row] not in held for row in rows
+    )
 
 
 def _part_usage(part: Part, usage: Usage) -> Usage:
