@@ -16,9 +16,10 @@ _BINS = 20
 
 def loss_chart(loss: pd.Series, status: pd.Series, tolerance: float) -> Any:
     """Draw how often the regret is each share of the result. An overloaded world loses all."""
+    status, loss = status[loss.notna()], loss.dropna()
     reach = min(max(1.05 * loss.max(), 1.25 * tolerance), 1.0)
     width = reach / _BINS
-    bins = np.minimum(loss.fillna(0) // width, _BINS - 1) * width
+    bins = np.minimum(loss // width, _BINS - 1) * width
     worlds = pd.DataFrame(
         {"start": bins, "world": status.map({"ok": "Stable", "unstable": "Overloaded"})}
     ).dropna()
@@ -72,12 +73,13 @@ def curve_chart(
     """Draw the plan's result and the best policy's as one factor moves.
 
     Args:
-        curve: value, result and best.
+        curve: value, result and best. The last is NaN where there is no rival.
         span: The factor's name under ``factor``, and its ``planned``, ``low`` and ``high`` values.
         overloads: The values past which the plan is overloaded.
         title: That of the vertical axis.
     """
     names = {"result": "The plan", "best": "The best policy"}
+    names = {column: name for column, name in names.items() if curve[column].notna().any()}
     reach = 5 * (span["high"] - span["low"])
     near = curve[(curve["value"] - span["planned"]).abs() <= reach]
     lines = near.rename(columns=names).melt("value", list(names.values()), "policy", "figure")
@@ -86,11 +88,11 @@ def curve_chart(
     edges = pd.DataFrame(
         {"value": [each for each in overloads if abs(each - span["planned"]) <= reach]}, dtype=float
     )
-    colours = alt.Scale(
-        domain=[*names.values(), "Overload"][: 2 + (len(edges) > 0)], range=[BLUE, ORANGE, RED]
-    )
+    palette = dict(zip(names.values(), (BLUE, ORANGE), strict=False))
+    palette |= {"Overload": RED} if len(edges) else {}
+    colours = alt.Scale(domain=list(palette), range=list(palette.values()))
     drawn = (
-        alt.Chart(lines)
+        alt.Chart(lines.dropna())
         .mark_line(point=alt.OverlayMarkDef(size=18))
         .encode(
             x=x,

@@ -3,34 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from itertools import islice, pairwise
 from typing import Any
 
 from analytics.errors import InputError
 from market.experiments.batches import Outcome, failure
 from market.experiments.factors import Factor
-from market.experiments.study import Study, judge, situation
+from market.experiments.judging import breaches, judge_world
+from market.experiments.study import Study, situation
 from market.experiments.trial import by_theory
-from market.scenario.scenario import kind_of
 
 _LADDER = (1.02, 1.05, 1.1, 1.35, 1.6, 2.0, 3.0, 5.0)  # multiples of the planned value
 _STRIDES = (0.25, 0.5, 2.0, 4.0)  # multiples of the range, for a factor that starts at its end
 _FARTHEST_OVERLOAD = 100.0
 _CLOSE = 0.01
-_CLOSE_BY_THEORY = 2e-4
-
-
-def breaches(study: Study, outcome: Outcome) -> set[str]:
-    """Return the ways in which the plan fails in a world."""
-    if outcome["status"] != "ok":
-        return set()
-    earns = not kind_of(study.world).minimises(study.world.actual)
-    checks = {
-        "regret": outcome["loss"] > study.world.stress.tolerance,
-        "promise": bool(outcome["broken"]),
-        "collapse": earns and outcome["result"] < 0.01 * study.size,
-    }
-    checks |= {name: holds is False for name, holds in outcome["audit"].items()}
-    return {name for name, failed in checks.items() if failed}
+_VERY_CLOSE = 2e-4
 
 
 def ladder(factor: Factor, upward: bool) -> list[float]:
@@ -52,25 +39,48 @@ def ladder(factor: Factor, upward: bool) -> list[float]:
 
 
 class _Walk:
-    """One factor on one side."""
+    """One factor on one side.
+
+    Attributes:
+        curve: The outcomes with their regret, by the factor's value.
+    """
 
     def __init__(self, study: Study, factor: Factor) -> None:
         self.study, self.factor = study, factor
-        self.seen: dict[float, Outcome] = {}
+        self.curve: dict[float, Outcome] = {}
+        self._seen: dict[float, Outcome] = {}
 
-    def at(self, value: float) -> Outcome:
-        if value not in self.seen:
+    def at(self, value: float, *, regret: bool) -> Outcome:
+        """Return the outcome at a value. Finding a rival is slow, so say if it is needed."""
+        if value not in (self.curve if regret else self._seen):
             try:
-                self.seen[value] = judge(self.study, {self.factor.name: value})
+                outcome = judge_world(self.study, {self.factor.name: value}, regret=regret)
             except InputError as error:
-                self.seen[value] = failure(str(error))
-        return self.seen[value]
+                outcome = failure(str(error))
+            self._seen[value] = outcome
+            if regret:
+                self.curve[value] = outcome
+        return self._seen[value]
 
-    def overloaded(self, value: float) -> bool:
+    def overloaded(self, value: float) -> bool | None:
+        """Return whether the plan is overloaded at a value; None if no such world can exist."""
+        if value in self._seen and self._seen[value]["status"] != "failed":
+            return bool(self._seen[value]["status"] == "unstable")
         try:
             return bool(by_theory(*situation(self.study, {self.factor.name: value}))[0].unstable)
         except InputError:
-            return False
+            return None
+
+    def first_overload(self, values: list[float]) -> float | None:
+        """Return where overload begins. It is looked for only if it is seen at some far value."""
+        seen = any(each["status"] == "unstable" for each in self._seen.values())
+        far = (found for each in reversed(values) if (found := self.overloaded(each)) is not None)
+        if not (seen or any(islice(far, 2))):
+            return None
+        for good, bad in pairwise([self.factor.planned, *values]):
+            if self.overloaded(bad):
+                return self.edge(lambda each: bool(self.overloaded(each)), good, bad, _VERY_CLOSE)
+        return None
 
     def edge(self, fails: Callable[[float], bool], good: float, bad: float, close: float) -> float:
         """Return the first failing value, by bisection."""
@@ -85,51 +95,51 @@ class _Walk:
         return bad
 
     def first(self, breach: str, values: list[float]) -> float | None:
-        """Return where a breach first shows among the values that were seen. Overload is one."""
+        """Return where a breach first shows among ``values``, if that is before any overload."""
+        regret = breach == "regret"
 
         def fails(value: float) -> bool:
-            outcome = self.at(value)
+            outcome = self.at(value, regret=regret)
             return breach in breaches(self.study, outcome) or outcome["status"] == "unstable"
 
-        for good, bad in zip([self.factor.planned, *values], values, strict=False):
-            if breach in breaches(self.study, self.at(bad)) or (
-                fails(bad) and breach in ("regret", "promise")
-            ):
-                close = _CLOSE / 5 if self.at(bad).get("basis") == "exact" else _CLOSE
-                edge = self.edge(fails, good, bad, close)
-                return edge if self.at(edge)["status"] == "ok" else None
+        for good, bad in pairwise([self.factor.planned, *values]):
+            if fails(bad):
+                exact = self.at(bad, regret=regret).get("basis") == "exact"
+                edge = self.edge(fails, good, bad, _CLOSE / 5 if exact else _CLOSE)
+                return edge if self.at(edge, regret=regret)["status"] == "ok" else None
         return None
 
 
 def walk(study: Study, case: dict[str, Any]) -> Outcome:
     """Move a factor away from its planned value, and return the curve and its breaking points.
 
-    The case gives the ``factor``, whether to go ``upward``, the breaches that the plan has
-    ``already``, and whether to be ``thorough``. If not, only overload is looked for.
+    The case gives the ``factor``, whether to go ``upward``, the breaches that are ``sought``, and
+    whether to be ``thorough``. If not, they are sought within the factor's range alone. Overload
+    is always sought, and farther.
     """
     factor = next(each for each in study.factors if each.name == case["factor"])
     path, values = _Walk(study, factor), ladder(factor, case["upward"])
+    sought, thorough = set(case["sought"]), case["thorough"]
+    within = [each for each in values if factor.low <= each <= factor.high and sought]
     taken: list[float] = []
     found: set[str] = set()
-    for value in values if case["thorough"] else ():
+    for value in values if thorough else within:
         taken.append(value)
-        found |= breaches(study, path.at(value))
-        past = not factor.low < value < factor.high
-        if path.at(value)["status"] != "ok" or (
-            past and "regret" in found and factor.effect != "decision"
-        ):
+        outcome = path.at(value, regret=thorough or "regret" in sought)
+        found |= sought if outcome["status"] == "unstable" else breaches(study, outcome)
+        past = not factor.low < value < factor.high and factor.effect != "decision"
+        if outcome["status"] != "ok" or (past and "regret" in found):
             break
-    if taken and path.at(taken[-1])["status"] == "unstable":
-        found |= {"regret", "promise"}
-    points = {each: path.first(each, taken) for each in sorted(found - set(case["already"]))}
+        if not thorough and sought <= found:
+            break
+    points = {each: path.first(each, taken) for each in sorted(found & sought)}
     if factor.effect == "scale":
         values.append(factor.planned * _FARTHEST_OVERLOAD ** (1 if case["upward"] else -1))
-    for good, bad in zip([factor.planned, *values], values, strict=False):
-        if path.overloaded(bad):
-            points["overload"] = path.edge(path.overloaded, good, bad, _CLOSE_BY_THEORY)
-            break
+    points["overload"] = path.first_overload(values)
+    edge = points.get("promise")
     return {
         "status": "ok",
-        "curve": [{"value": value} | path.seen[value] for value in sorted(path.seen)],
+        "curve": [{"value": value} | path.curve[value] for value in sorted(path.curve) if thorough],
         "points": {name: value for name, value in points.items() if value is not None},
+        "broken": [] if edge is None else path.at(edge, regret=False)["broken"],
     }

@@ -42,6 +42,11 @@ class Factor:
     targets: Mapping[str, Any]
     effect: Literal["scale", "shift", "invert", "switch", "decision"] = "scale"
 
+    @property
+    def behavioural(self) -> bool:
+        """Whether it changes how customers behave, and not only a rate or a cost."""
+        return self.effect in ("invert", "switch") or self.name.endswith("_scv")
+
     def settings(self, value: float) -> dict[str, Any]:
         """Return what `load` takes to bend a scenario that far."""
         if value == self.planned:

@@ -1,8 +1,9 @@
-"""Holding a plan while the world is bent."""
+"""Stress test: evaluate a fixed policy over ranges of its inputs."""
 
 from __future__ import annotations
 
 import os
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -12,18 +13,24 @@ import pandas as pd
 from analytics.errors import InputError
 from analytics.threads import one_thread
 from market.experiments.batches import Outcome
-from market.experiments.breaking import breaches, walk
+from market.experiments.breaking import walk
+from market.experiments.chances import AS_PLANNED, BEHAVIOUR_OFF, summarise_set, worse_figures
 from market.experiments.factors import Factor
+from market.experiments.judging import breaches, judge_world, loss_of
 from market.experiments.lab import Lab, conduct
 from market.experiments.sensitivity import SobolDesign
-from market.experiments.study import Study, judge, prepare_study
-from market.kinds.base import Plan, shown
+from market.experiments.study import Study, prepare_study
+from market.experiments.trial import Effort
+from market.kinds.base import Plan, Policy, shown
 from market.planning import lived_policy
-from market.results.stress import Stress, in_words
+from market.results.stress import Stress
+from market.results.stress_summary import in_words
 from market.scenario.scenario import Scenario, Source, blame, kind_of, load, moves, reading_warnings
 
 _SMALL_ERROR = 0.2
 _THOROUGH = 12  # factors whose every breaking point is looked for
+_FEWEST_STAYS = 40  # a simulation shorter than so many mean stays is biased by its empty start
+_POINT_COLUMNS = ["factor", "planned", "value", "change", "breach", "within_range", "promise"]
 
 
 def stress(
@@ -59,109 +66,145 @@ def stress(
 
 def _stress(scenario: Scenario, plan: Plan, study: Study, lab: Lab) -> Stress:
     kind = kind_of(scenario)
-    base = lab.map("Judging the plan", judge, study, [{}])[0]
+    base = lab.map("Judging the plan", judge_world, study, [{}])[0]
     if base["status"] != "ok":
         raise InputError(f"the plan cannot be judged as it stands: {base['reason']}")
-    inputs = _by_influence(study, base, lab)
-    already = sorted(breaches(study, base))
+    policy = kind.respond(study.world.actual, plan.policy, kind.held())
+    promises = [str(each) for each in study.promised(study.world, policy)]
+    inputs, at_ends = _by_influence(study, base, lab)
     decisions = [each for each in study.factors if each.effect == "decision"]
-    points, curves, troubles = _walks(study, inputs, decisions, already, lab)
-    curves += [{"factor": each.name, "value": each.planned} | _row(base) for each in study.factors]
-    curve_table = (
-        pd.DataFrame(curves)
-        .astype({"value": float})
-        .sort_values(["factor", "value"], ignore_index=True)
-    )
+    points, curves, troubles = _walks(study, inputs, at_ends, base, promises, lab)
     design = SobolDesign(inputs, study.world.stress.samples, scenario.run.seed)
     worlds = design.worlds()
-    outcomes = lab.map(f"Trying {len(worlds):,} worlds", judge, study, worlds)
-    fair = [outcomes[at] for at in design.independent() if outcomes[at]["status"] != "failed"]
-    if not fair:
-        raise InputError(f"stress: no bent world can be used: {outcomes[0]['reason']}")
-    policy = kind.respond(study.world.actual, plan.policy, kind.held())
-    promises = study.promised(study.world, policy)
+    outcomes = lab.map(f"Trying {len(worlds):,} worlds", judge_world, study, worlds)
+    drawn = _world_sets(inputs, [worlds[at] for at in design.independent()])
+    judged = {
+        name: lab.map("Trying worlds with behaviour as planned", judge_world, study, each)
+        for name, each in drawn.items()
+    }
+    sets = {name: summarise_set(study, each, promises, base) for name, each in judged.items()}
+    sampled = [outcome for each in judged.values() for outcome in each]
+    if not any(each["worlds"] for each in sets.values()):
+        raise InputError(f"stress: no bent world can be used: {sampled[0]['reason']}")
+    already = sorted(breaches(study, base))
+    fails_alone = any(
+        each["within_range"] and not each["factor"].startswith("policy.") for each in points
+    )
+    figures = worse_figures(sets, base)
     summary = {
         "kind": scenario.kind,
         "policy": shown(policy),
         "instruction": kind.describe(policy),
         "objective": kind.objective(study.world.actual),
-        "planned": {name: base[name] for name in ("result", "regret", "basis")},
+        "robust": not (already or fails_alone or figures["chance_of_failure"]),
+        "planned": {name: base.get(name) for name in ("result", "regret", "basis", "loss", "rival")}
+        | {"breaches": already, "broken_promises": [promises[at] for at, _ in base["broken"]]},
         "tolerance": study.world.stress.tolerance,
-        "worlds": len(fair),
-        **_chances(study, fair, base),
-        "promises": [
-            {
-                "promise": str(each),
-                "chance_broken": _share(
-                    [at, each.metric] in one["broken"] or one["status"] != "ok" for one in fair
-                ),
-            }
-            for at, each in enumerate(promises)
-        ],
+        "worlds": sum(each["worlds"] for each in sets.values()),
+        "not_judged": sum(each["not_judged"] for each in sets.values()),
+        **figures,
+        "regret_reason": _regret_reason(figures["regret"]["mean"], base),
+        "sets": sets,
         "promises_assumed": bool(study.stand_ins),
         "ranges": [
             {"factor": each.name, "planned": each.planned, "low": each.low, "high": each.high}
             for each in (*inputs, *decisions)
         ],
         "breaking_points": points,
-        "cliffs": _cliffs(points, curve_table),
-        "sensitivity": {
-            "regret": design.indices(_filled(outcomes, "loss", np.max)),
-            "result": design.indices(
-                _filled(
-                    outcomes, "result", np.max if kind.minimises(study.world.actual) else np.min
-                )
-            ),
-        },
-        "warnings": _warnings(scenario, already, outcomes) + troubles,
+        "cliffs": _cliffs(points, curves),
+        "sensitivity": _sensitivity(study, design, outcomes),
+        "warnings": _warnings(scenario, study, policy) + _gaps(sampled, outcomes) + troubles,
     }
     summary["summary"] = in_words(summary)
-    rows = [worlds[at] | _row(outcomes[at]) for at in design.independent()]
-    breaks = pd.DataFrame(
-        points, columns=["factor", "planned", "value", "change", "breach", "within_range"]
-    )
-    tables = {"worlds": pd.DataFrame(rows), "curves": curve_table, "breaking_points": breaks}
+    planned = {each.name: each.planned for each in inputs}
+    rows = [
+        {"set": name} | planned | world | _row(outcome)
+        for name in drawn
+        for world, outcome in zip(drawn[name], judged[name], strict=True)
+    ]
+    breaks = pd.DataFrame(points, columns=_POINT_COLUMNS)
+    tables = {"worlds": pd.DataFrame(rows), "curves": curves, "breaking_points": breaks}
     return Stress(scenario, summary, tables)
 
 
-def _by_influence(study: Study, base: Outcome, lab: Lab) -> list[Factor]:
-    """Return the inputs in order of what the ends of their ranges do, each on its own."""
+def _world_sets(
+    inputs: list[Factor], worlds: list[dict[str, float]]
+) -> dict[str, list[dict[str, float]]]:
+    """Return the drawn worlds without their behavioural factors, and with them.
+
+    A set is left out if it has no factor of its own.
+    """
+    rates = [each.name for each in inputs if not each.behavioural]
+    sets = {}
+    if rates:
+        sets[AS_PLANNED] = [{name: world[name] for name in rates} for world in worlds]
+    if len(rates) < len(inputs):
+        sets[BEHAVIOUR_OFF] = worlds
+    return sets
+
+
+def _regret_reason(mean: float | None, base: Outcome) -> str | None:
+    """Return why there is no regret to report, if there is none."""
+    if mean is not None:
+        return None
+    return str(base.get("reason", "no drawn world has both a stable plan and a rival"))
+
+
+def _by_influence(
+    study: Study, base: Outcome, lab: Lab
+) -> tuple[list[Factor], dict[tuple[str, bool], Outcome]]:
+    """Return the inputs in order of what the ends of their ranges do, and the outcomes there."""
     inputs = [each for each in study.factors if each.effect != "decision"]
-    ends = [{each.name: end} for each in inputs for end in (each.low, each.high)]
+    ends = {
+        (each.name, upward): {each.name: each.high if upward else each.low}
+        for each in inputs
+        for upward in (False, True)
+    }
+    outcomes = lab.map("Bending one input at a time", judge_world, study, list(ends.values()))
     effects = [
-        abs(each.get("loss", 0) - base["loss"])
+        abs((loss_of(each) or 0) - base.get("loss", 0))
         + min(abs(each.get("result", base["result"]) - base["result"]) / study.size, 1) / 2
         + 0.05 * (each.get("broken", []) != base["broken"])
-        for each in lab.map("Bending one input at a time", judge, study, ends)
+        for each in outcomes
     ]
-    influence = np.reshape(effects, (-1, 2)).sum(axis=1)
-    return [inputs[at] for at in np.argsort(-influence, kind="stable")]
+    order = np.argsort(-np.reshape(effects, (-1, 2)).sum(axis=1), kind="stable")
+    return [inputs[at] for at in order], dict(zip(ends, outcomes, strict=True))
 
 
 def _walks(
-    study: Study, inputs: list[Factor], decisions: list[Factor], already: list[str], lab: Lab
-) -> tuple[list[dict[str, Any]], list[dict[str, Any]], list[str]]:
+    study: Study,
+    inputs: list[Factor],
+    at_ends: dict[tuple[str, bool], Outcome],
+    base: Outcome,
+    promises: list[str],
+    lab: Lab,
+) -> tuple[list[dict[str, Any]], pd.DataFrame, list[str]]:
     """Return the breaking points, nearest first, the curves that led there, and any warnings."""
+    decisions = [each for each in study.factors if each.effect == "decision"]
     thorough = [*decisions[: _THOROUGH // 3], *inputs[:_THOROUGH]]
-    sides = [(factor, upward) for factor in (*inputs, *decisions) for upward in (False, True)]
-    cases = [
-        {
+    possible = {"promise", *base["audit"]} | ({"collapse"} if study.earns else set())
+    possible = (possible | ({"regret"} & base.keys())) - breaches(study, base)
+
+    def case(factor: Factor, upward: bool) -> dict[str, Any]:
+        end = at_ends.get((factor.name, upward), base)
+        everything = factor in thorough or end["status"] == "unstable"
+        return {
             "factor": factor.name,
             "upward": upward,
-            "already": already,
+            "sought": sorted(possible if everything else possible & breaches(study, end)),
             "thorough": factor in thorough,
         }
-        for factor, upward in sides
-    ]
-    points, curves, troubles = [], [], []
-    for (factor, _), found in zip(
-        sides, lab.map("Finding breaking points", walk, study, cases), strict=True
-    ):
+
+    sides = [(factor, upward) for factor in (*inputs, *decisions) for upward in (False, True)]
+    walked = lab.map("Finding breaking points", walk, study, [case(*each) for each in sides])
+    points, troubles = [], []
+    curves = [{"factor": each.name, "value": each.planned} | _row(base) for each in study.factors]
+    for (factor, _), found in zip(sides, walked, strict=True):
         if found["status"] != "ok":
             troubles.append(f"Where {factor.name} breaks the plan is not known: {found['reason']}")
+            continue
         curves += [
-            {"factor": factor.name, "value": each["value"]} | _row(each)
-            for each in found.get("curve", ())
+            {"factor": factor.name, "value": each["value"]} | _row(each) for each in found["curve"]
         ]
         points += [
             {
@@ -171,14 +214,16 @@ def _walks(
                 "change": value / factor.planned - 1 if factor.planned else None,
                 "breach": breach,
                 "within_range": factor.low <= value <= factor.high,
+                "promise": promises[found["broken"][0][0]] if breach == "promise" else None,
             }
-            for breach, value in found.get("points", {}).items()
+            for breach, value in found["points"].items()
         ]
     reach = {
         each.name: max(each.high - each.planned, each.planned - each.low) for each in study.factors
     }
     points.sort(key=lambda each: abs(each["value"] - each["planned"]) / reach[each["factor"]])
-    return points, curves, troubles
+    table = pd.DataFrame(curves).astype({"value": float})
+    return points, table.sort_values(["factor", "value"], ignore_index=True), troubles
 
 
 def _cliffs(points: list[dict[str, Any]], curves: pd.DataFrame) -> list[dict[str, Any]]:
@@ -187,79 +232,88 @@ def _cliffs(points: list[dict[str, Any]], curves: pd.DataFrame) -> list[dict[str
     for point in points:
         if point["breach"] == "collapse" and abs(point["change"] or 1) <= _SMALL_ERROR:
             curve = curves[curves["factor"] == point["factor"]].dropna(subset="loss")
-            loss = np.interp(2 * point["planned"] - point["value"], curve["value"], curve["loss"])
+            opposite = 2 * point["planned"] - point["value"]
+            loss = None
+            if curve["value"].min() <= opposite <= curve["value"].max():
+                loss = float(np.interp(opposite, curve["value"], curve["loss"]))
             cliffs.append(
-                {"factor": point["factor"], "change": point["change"], "opposite_loss": float(loss)}
+                {"factor": point["factor"], "change": point["change"], "opposite_loss": loss}
             )
     return sorted(cliffs, key=lambda each: not each["factor"].startswith("policy."))
 
 
 def _row(outcome: Outcome) -> dict[str, Any]:
+    loss = loss_of(outcome)
     return {
         "status": outcome["status"],
-        **{name: outcome.get(name, np.nan) for name in ("result", "regret", "loss")},
+        **{name: outcome.get(name, np.nan) for name in ("result", "regret")},
+        "loss": np.nan if loss is None else loss,
         "broken_promises": ", ".join(metric for _, metric in outcome.get("broken", ())),
-        "basis": outcome.get("basis", ""),
-        "reason": outcome.get("reason", ""),
+        **{name: outcome.get(name, "") for name in ("basis", "reason", "rival")},
     }
 
 
-def _share(flags: Any) -> float:
-    return float(np.mean(list(flags)))
+def _sensitivity(study: Study, design: SobolDesign, outcomes: list[Outcome]) -> dict[str, Any]:
+    """Return the Sobol indices of the regret and of the result; none for a figure never known."""
 
+    def indices(name: str, overloaded: Callable[[list[float]], float]) -> list[dict[str, Any]]:
+        known = [each[name] for each in outcomes if name in each]
+        if not known:
+            return []
+        # The design needs a figure in every world. The median adds least variance of its own.
+        worst, median = overloaded(known), float(np.median(known))
+        spares = [worst if each["status"] == "unstable" else median for each in outcomes]
+        filled = [each.get(name, spare) for each, spare in zip(outcomes, spares, strict=True)]
+        return design.indices(np.array(filled))
 
-def _chances(study: Study, fair: list[Outcome], base: Outcome) -> dict[str, Any]:
-    regrets = np.array([each["regret"] for each in fair if each["status"] == "ok"] or [np.nan])
+    minimises = kind_of(study.world).minimises(study.world.actual)
     return {
-        "regret": {
-            "mean": float(regrets.mean()),
-            "median": float(np.median(regrets)),
-            "p90": float(np.quantile(regrets, 0.9)),
-            "worst": float(regrets.max()),
-        },
-        "chance_of_high_regret": _share(
-            each["loss"] > study.world.stress.tolerance for each in fair
-        ),
-        "chance_of_overload": _share(each["status"] == "unstable" for each in fair),
-        "chance_of_broken_promise": _share(
-            bool(each["broken"]) or each["status"] == "unstable" for each in fair
-        ),
-        "audits": {
-            name: {
-                "as_planned": holds,
-                "chance": _share(
-                    each["status"] == "ok" and each["audit"].get(name) is not False for each in fair
-                ),
-            }
-            for name, holds in base["audit"].items()
-        },
+        "regret": indices("loss", lambda _: 1.0),
+        "result": indices("result", max if minimises else min),
     }
 
 
-def _filled(outcomes: list[Outcome], name: str, worst: Any) -> Any:
-    """Return each world's figure: the worst seen if it is overloaded, the median if it failed."""
-    known = [each[name] for each in outcomes if name in each] or [0.0]
-    spare = {"unstable": worst(known), "failed": np.median(known)}
-    return np.array([each[name] if name in each else spare[each["status"]] for each in outcomes])
-
-
-def _warnings(scenario: Scenario, already: list[str], outcomes: list[Outcome]) -> list[str]:
+def _warnings(scenario: Scenario, study: Study, policy: Policy) -> list[str]:
+    """Return what to beware of in the scenario."""
     warnings = list(reading_warnings(scenario))
     if moves(scenario):
         warnings.append(
             "[[changes]] and [adapt] are set aside: this tests the opening plan in a market at "
             "rest. To test the moving market, sweep it."
         )
-    faults = {
-        "regret": "its regret is past the tolerance",
-        "promise": "it breaks a promise",
-        "collapse": "it earns nothing",
-    }
-    if already:
-        told = " and ".join(faults.get(each, f"{each} does not hold") for each in already)
-        warnings.append(f"Even before anything is bent, the plan falls short: {told}.")
-    if failed := [each["reason"] for each in outcomes if each["status"] == "failed"]:
+    customers = scenario.stress.customers
+    effort = Effort.of(study.world, policy, customers)
+    if effort.replications == 1 and effort.horizon < _FEWEST_STAYS * study.stay:
+        needed = float(f"{1.1 * customers * _FEWEST_STAYS * study.stay / effort.horizon:.2g}")
         warnings.append(
-            f"{len(failed):,} worlds could not be judged and are left out. The first: {failed[0]}"
+            f"A simulated world lasts only {effort.horizon / study.stay:.0f} mean stays, so its "
+            f"queues may not have built up. Set stress.customers to {needed:.0f} or more."
+        )
+    return warnings
+
+
+def _gaps(sampled: list[Outcome], design: list[Outcome]) -> list[str]:
+    """Return what is missing from the chances and from the Sobol indices."""
+    warnings = []
+    if failed := [each["reason"] for each in sampled if each["status"] == "failed"]:
+        warnings.append(
+            f"{len(failed):,} of the {len(sampled):,} drawn worlds could not be judged, and no "
+            f"chance counts them. The first: {failed[0]}"
+        )
+    if failed := [each["reason"] for each in design if each["status"] == "failed"]:
+        warnings.append(
+            f"The Sobol indices take the median for {len(failed):,} of their {len(design):,} "
+            f"worlds, which could not be judged. The first: {failed[0]}"
+        )
+    stable = [each for each in sampled if each["status"] == "ok"]
+    unknown = [each["reason"] for each in stable if "regret" not in each]
+    if 0 < len(unknown) < len(stable):
+        warnings.append(
+            f"Regret is unknown in {len(unknown):,} drawn worlds. The first: {unknown[0]}"
+        )
+    if count := sum(each.get("rival_keeps_promises") is False for each in stable):
+        warnings.append(
+            f"In {count:,} drawn worlds no policy that was tried keeps every promise. Regret there "
+            "is against the best stable policy."
         )
     return warnings

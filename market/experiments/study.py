@@ -1,4 +1,4 @@
-"""A plan that is held, and the judgement on it in one bent world."""
+"""What the cases of a stress test share: the plan, the factors and the limits on service."""
 
 from __future__ import annotations
 
@@ -7,17 +7,17 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from analytics.errors import InputError
-from market.experiments.batches import Outcome
 from market.experiments.factors import Factor, bend, find_factors
 from market.experiments.trial import Effort, Trial, answered, as_it_is, by_simulation, by_theory
-from market.kinds.base import Plan, Policy, shown
+from market.kinds.base import Plan, Policy
+from market.kinds.levers import Lever
 from market.scenario.document import get_key
 from market.scenario.promises import Promise
 from market.scenario.scenario import Scenario, kind_of, load, promises_of, written
 from market.simulation.stage import CROWD
 
-SLACK = 0.01  # of a promise's limit, by which it may be missed
 _WORSE_SERVICE = 1.25
+_UNNOTICED = 0.01  # of the mean stay: no assumed limit on a wait is shorter
 
 
 @dataclass(frozen=True)
@@ -26,8 +26,10 @@ class Study:
 
     Attributes:
         world: The actual world at rest, holding whatever the best policy must keep.
-        stand_ins: Promises for a market that makes none.
+        stand_ins: The limits on service that are assumed for a market that promises none.
         size: The planned result, or a floor under it, against which regret is measured.
+        stay: The mean time that a customer spends in the market, as planned.
+        earns: Whether the plan is meant to earn something, and not only to keep a cost down.
     """
 
     world: Scenario
@@ -35,6 +37,8 @@ class Study:
     factors: list[Factor]
     stand_ins: list[Promise]
     size: float
+    stay: float
+    earns: bool
 
     def promised(self, world: Scenario, policy: Policy) -> list[Promise]:
         """Return the promises that hold in a world."""
@@ -48,6 +52,18 @@ def unpinned(world: Scenario, policy: Policy) -> Scenario:
     if any(get_key(document, key) is None for key in keys):
         return world
     return load(world, dict.fromkeys(keys))
+
+
+def free_levers(world: Scenario, policy: Policy) -> list[Lever]:
+    """Return the decisions that ``world`` does not hold, at their values in ``policy``."""
+    levers, document = kind_of(world).levers(world.actual, policy), written(world)
+    return [each for each in levers if get_key(document, each.key) is None]
+
+
+def staffed_facility(lever: Lever) -> str | None:
+    """Return the name of the marketplace facility whose servers a lever sets, if it does."""
+    name = lever.key.removeprefix("policy.servers.")
+    return None if name == lever.key else name
 
 
 def measure(world: Scenario, policy: Policy) -> tuple[Trial, float]:
@@ -87,21 +103,22 @@ def prepare_study(scenario: Scenario, plan: Plan) -> Study:
     ]
     promises = []
     if not promises_of(world, world.actual, base.policy):
-        promises = _stand_ins(kind.service_metrics(world.actual), base.figures)
+        promises = _stand_ins(kind.service_metrics(world.actual), base.figures, stay)
     objective = kind.objective(world.actual)
     metrics = {each.name: each for each in kind.lay_out(world.actual, base.policy).metrics}
     size = abs(base.figures[objective]) or metrics[objective].scale or 1.0
-    return Study(world, plan, factors, promises, size)
+    earns = not kind.minimises(world.actual) and (base.figures[objective] > 0 or bool(plan.reason))
+    return Study(world, plan, factors, promises, size, stay, earns)
 
 
-def _stand_ins(metrics: dict[str, bool], figures: dict[str, float]) -> list[Promise]:
-    """Return promises that service is at most a quarter worse than planned."""
+def _stand_ins(metrics: dict[str, bool], figures: dict[str, float], stay: float) -> list[Promise]:
+    """Return limits by which service is at most a quarter worse than planned."""
     return [
         Promise(metric=name, at_least=figure / _WORSE_SERVICE)
         if more_is_better
-        else Promise(metric=name, at_most=figure * _WORSE_SERVICE)
+        else Promise(metric=name, at_most=max(figure * _WORSE_SERVICE, _UNNOTICED * stay))
         for name, more_is_better in metrics.items()
-        if (figure := figures[name]) > 0
+        if (figure := figures[name]) > 0 or (figure == 0 and not more_is_better)
     ]
 
 
@@ -113,47 +130,18 @@ def situation(study: Study, values: Mapping[str, float]) -> tuple[Scenario, Poli
 
 
 def rival_policy(world: Scenario) -> Policy | None:
-    """Return the best policy that theory has for ``world``, if it has one."""
+    """Return the best policy that theory has for ``world``, or None if its solver has none.
+
+    A number of servers that ``[market]`` gives is chosen anew, if those servers cost something.
+    """
+    kind = kind_of(world)
+    typed = {
+        f"market.facilities.{row.name}.servers": "best"
+        for row in getattr(world.actual, "facilities", ())
+        if row.server_cost and row.servers != "best"
+    }
     try:
-        return answered(world, kind_of(world).rival(world.actual, world.policy).policy)
+        opened = load(world, typed)
+        return answered(world, kind.rival(opened.actual, opened.policy).policy)
     except InputError:
         return None
-
-
-def judge(study: Study, values: dict[str, float]) -> Outcome:
-    """Set the plan against the best policy for one world, on the same customers."""
-    world, policy = situation(study, values)
-    kind = kind_of(world)
-    held, exact = by_theory(world, policy)
-    if held.unstable:
-        return _overloaded(held.unstable)
-    expected, rival = held.expected, rival_policy(world) or policy
-    best, rival_exact = by_theory(world, rival)
-    if not (exact := exact and rival_exact):
-        effort = Effort.of(world, policy, world.stress.customers)
-        held = by_simulation(world, policy, effort)
-        if held.unstable:
-            return _overloaded(held.unstable)
-        same = shown(rival) == shown(held.policy)
-        best = held if same or best.unstable else by_simulation(world, rival, effort, informed=True)
-    regret, result = max(best.score - held.score, 0.0), held.figures[kind.objective(world.actual)]
-    promises = study.promised(world, policy)
-    # Theory's figures, where it has them, keep noise out of a verdict that hangs on small sums.
-    figures = held.figures | expected
-    return {
-        "status": "ok",
-        "result": result,
-        "regret": regret,
-        "loss": min(
-            regret / max(study.size, abs(result + regret) if held.score >= 0 else abs(result)), 1.0
-        ),
-        "broken": [
-            [at, each.metric] for at, each in enumerate(promises) if held.miss(each, 1) > SLACK
-        ],
-        "audit": kind.audit(world.actual, policy, figures),
-        "basis": "exact" if exact else "simulated",
-    }
-
-
-def _overloaded(why: str) -> Outcome:
-    return {"status": "unstable", "reason": why, "loss": 1.0, "broken": [], "audit": {}}

@@ -8,70 +8,40 @@ from typing import Any
 
 import pandas as pd
 
+from market.results import stress_summary as words
 from market.results.page import Block, Figure, Page, Table
 from market.results.result import Result
 from market.results.wording import label, number, unit
 from market.scenario.document import flatten
 from market.scenario.scenario import Scenario, kind_of
 
-_BREACHES = {
-    "regret": "regret passes the tolerance",
-    "promise": "a promise breaks",
-    "overload": "the market is overloaded",
-    "collapse": "nothing is earned",
-    "in_core": "the shares leave the core",
-    "providers_stay": "the payout no longer keeps providers",
-}
-_AUDITS = {"in_core": "the shares stay in the core", "providers_stay": "the payout keeps providers"}
 _MOST_CURVES = 8
 _MOST_POINTS = 16
+_MOST_PROMISES = 12
+_ONE_SET = "all"  # a summary stored by an earlier release has one set, without counts
 
 
-def _change(point: Mapping[str, Any]) -> str:
-    return "" if point["change"] is None else f"{point['change']:+.1%}"
+def _percent(chance: float | None) -> str:
+    return "–" if chance is None else f"{chance:.0%}"
 
 
-def _leading(summary: Mapping[str, Any]) -> list[dict[str, Any]]:
-    return list(summary["sensitivity"]["regret"] or summary["sensitivity"]["result"])
+def _cell(share: Mapping[str, Any]) -> str:
+    if share["chance"] is None or "count" not in share:
+        return _percent(share["chance"])
+    return f"{words.chance(share)}; {share['count']} of {share['worlds']}"
 
 
-def in_words(summary: Mapping[str, Any]) -> str:
-    """Return what a stress test found, in a few sentences."""
-    regret, objective = summary["regret"], label(summary["objective"]).lower()
-    clauses = [
-        f"{summary['instruction']}. In {summary['worlds']} bent worlds that plan is overloaded in "
-        f"{summary['chance_of_overload']:.0%} and breaks a service promise in "
-        f"{summary['chance_of_broken_promise']:.0%}"
-    ]
-    if summary["chance_of_overload"] < 1:
-        clauses.append(
-            f"where it copes, its regret averages {number(regret['mean'])} (median "
-            f"{number(regret['median'])}), against a planned "
-            f"{objective} of {number(summary['planned']['result'])}"
-        )
-    clauses += [
-        f"{_AUDITS[name]} in {each['chance']:.0%}" for name, each in summary["audits"].items()
-    ]
-    told = "; ".join(clauses) + "."
-    names = {each["factor"] for each in summary["ranges"]}
-    for first in [each for each in _leading(summary) if each["factor"] in names][:1]:
-        doubt = "seems to be" if first["total_margin"] > first["total"] / 2 else "is"
-        told += f" The input that matters most {doubt} {first['factor']}."
-    for cliff in summary["cliffs"][:1]:
-        sides = ("high", "low") if cliff["change"] > 0 else ("low", "high")
-        return (
-            f"{told} There is a cliff: with {cliff['factor']} {abs(cliff['change']):.1%} too "
-            f"{sides[0]} nothing is earned, while as much too {sides[1]} loses "
-            f"{cliff['opposite_loss']:.1%}."
-        )
-    for point in summary["breaking_points"]:
-        if point["breach"] in ("regret", "overload", "collapse") and not point["factor"].startswith(
-            "policy."
-        ):
-            change = f" ({_change(point)})" if point["change"] else ""
-            where = f"{point['factor']} = {number(point['value'])}{change}"
-            return f"{told} At {where}, {_BREACHES[point['breach']]}."
-    return told
+def _sets(summary: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the figures of each set of worlds."""
+    if "sets" in summary:
+        return dict(summary["sets"])
+    only = {key: {"chance": summary[key]} for key in summary if key.startswith("chance_of_")}
+    promises = [each | {"chance": each["chance_broken"]} for each in summary["promises"]]
+    return {_ONE_SET: {**summary, **only, "promises": promises}}
+
+
+def _set_title(name: str) -> str:
+    return words.SET_TITLES.get(name, "All worlds")
 
 
 class Stress(Result):
@@ -100,6 +70,7 @@ class Stress(Result):
         blocks: list[Block] = [
             Table.of_pairs("Policy", summary["policy"]),
             self._risks(),
+            self._regrets(),
             *self._overview(),
             self._indices(),
             self._points(),
@@ -107,47 +78,78 @@ class Stress(Result):
             Table.of("Ranges", summary["ranges"], brief=False),
             Table.of_pairs("Settings", dict(flatten(self.scenario.to_dict())), brief=False),
         ]
+        limit = "passed assumed limit" if summary["promises_assumed"] else "broken promise"
+        worse = {
+            key: f" ({_set_title(name).lower()})"
+            for key, name in summary.get("worse_set", {}).items()
+            if name
+        }
         headlines = {
             f"Planned {label(summary['objective']).lower()}": number(summary["planned"]["result"]),
-            "Mean regret": number(summary["regret"]["mean"]),
-            "Chance of a broken promise": f"{summary['chance_of_broken_promise']:.0%}",
-            "Chance of overload": f"{summary['chance_of_overload']:.0%}",
+            f"Mean regret{worse.get('regret', '')}": number(summary["regret"]["mean"]),
         }
+        for key, name in (
+            ("chance_of_broken_promise", f"a {limit}"),
+            ("chance_of_overload", "overload"),
+        ):
+            headlines[f"Chance of {name}{worse.get(key, '')}"] = _percent(summary[key])
         return Page(
             f"{self.scenario.name}: a stress test", self.summary, self.warnings, blocks, headlines
         )
 
     def _risks(self) -> Table:
-        summary = self._summary
-        chances = {
-            "Overloaded": summary["chance_of_overload"],
-            f"Regret above {summary['tolerance']:.0%} of the result, or overloaded": summary[
-                "chance_of_high_regret"
-            ],
-            **{
-                f"Breaks {each['promise']}": each["chance_broken"]
-                for each in summary["promises"][:12]
-            },
-            **{
-                _AUDITS[name].capitalize(): each["chance"]
-                for name, each in summary["audits"].items()
-            },
+        summary, sets = self._summary, _sets(self._summary)
+        assumed = summary["promises_assumed"]
+        names = {
+            "chance_of_failure": "Fails in any way below",
+            "chance_of_overload": "Overloaded",
+            "chance_of_collapse": "Stable, but earns nothing",
+            "chance_of_high_regret": f"Regret above {summary['tolerance']:.0%} of the result",
         }
-        regret = {name: number(value) for name, value in summary["regret"].items()}
-        note = (
-            f"Every input is drawn evenly from its range, in {summary['worlds']} worlds. Regret is "
-            "what theory's best policy for a world would have gained on the same customers: median "
-            f"{regret['median']}, 90th percentile {regret['p90']}, worst {regret['worst']}."
-        )
-        if summary["promises_assumed"]:
-            note += " With no [[promises]] given, service may be a quarter worse than planned."
         rows = [
-            {"outcome": name, "share of worlds": f"{chance:.0%}"}
-            for name, chance in chances.items()
+            {"outcome": name} | {_set_title(of): _cell(each[key]) for of, each in sets.items()}
+            for key, name in names.items()
+            if summary.get(key) is not None
         ]
-        return Table.of(
-            "With everything off at once", rows, figures=("share of worlds",), note=note
+        rows += [
+            {"outcome": f"{'Misses the assumed' if assumed else 'Breaks'} {promise['promise']}"}
+            | {_set_title(of): _cell(each["promises"][at]) for of, each in sets.items()}
+            for at, promise in enumerate(summary["promises"][:_MOST_PROMISES])
+        ]
+        rows += [
+            {"outcome": words.AUDITS[name].capitalize()}
+            | {_set_title(of): _cell(each["audits"][name]) for of, each in sets.items()}
+            for name in summary["audits"]
+        ]
+        if summary.get("not_judged"):
+            counts = {_set_title(of): str(each["not_judged"]) for of, each in sets.items()}
+            rows.append({"outcome": "Worlds that could not be judged"} | counts)
+        note = "Shares of worlds in which the inputs are drawn evenly from their ranges"
+        note += "." if _ONE_SET in sets else ", with Wilson's 95% intervals and the counts."
+        note += " An overloaded world counts as a high regret and as missing every limit."
+        if assumed:
+            note += (
+                " The scenario has no [[promises]], so a limit is assumed: service at most a "
+                "quarter worse than planned."
+            )
+        titles = [_set_title(name) for name in sets]
+        return Table.of("With everything off at once", rows, figures=titles, note=note)
+
+    def _regrets(self) -> Table:
+        summary = self._summary
+        columns = {"mean": "mean", "median": "median", "p90": "90th percentile", "worst": "worst"}
+        rows = [
+            {"set": _set_title(name), "worlds": number(each["regret"].get("worlds"))}
+            | {column: number(each["regret"][key]) for key, column in columns.items()}
+            for name, each in _sets(summary).items()
+        ]
+        note = (
+            "What the best policy found for a world would have gained over the plan, in the worlds "
+            "in which the plan is stable."
         )
+        if reason := summary.get("regret_reason"):
+            note = f"Regret is not known: {reason}."
+        return Table.of("Regret", rows, figures=("worlds", *columns.values()), note=note)
 
     def _indices(self) -> Table:
         rows = [
@@ -156,7 +158,7 @@ class Stress(Result):
                 "total index": f"{each['total']:.2f} ± {each['total_margin']:.2f}",
                 "on its own": f"{each['first']:.2f} ± {each['first_margin']:.2f}",
             }
-            for each in _leading(self._summary)
+            for each in words.leading_indices(self._summary)
         ]
         of = "regret" if self._summary["sensitivity"]["regret"] else "result"
         note = f"Sobol indices: each input's share of the variance of the {of}, with 95% margins."
@@ -175,8 +177,8 @@ class Stress(Result):
                 "factor": each["factor"],
                 "planned": number(each["planned"]),
                 "breaks at": number(each["value"]),
-                "change": _change(each),
-                "how": _BREACHES[each["breach"]],
+                "change": words.change(each),
+                "how": words.breach(self._summary, each),
             }
             for at, each in enumerate(points)
             if at < _MOST_POINTS or each in grave
@@ -190,18 +192,19 @@ class Stress(Result):
     def _overview(self) -> list[Figure]:
         from analytics.charts import stress as charts
 
-        worlds = self.tables["worlds"]
-        figures = [
-            Figure(
-                "regret",
-                "How much the plan gives away",
-                partial(
-                    charts.loss_chart, worlds["loss"], worlds["status"], self._summary["tolerance"]
-                ),
-                "The dashed line is the tolerance.",
-            )
-        ]
-        if leading := _leading(self._summary):
+        worlds, figures = self.tables["worlds"], []
+        groups = worlds.groupby("set", sort=False) if "set" in worlds else [(_ONE_SET, worlds)]
+        for name, group in reversed(list(groups)):
+            if group["regret"].notna().any():
+                tolerance = self._summary["tolerance"]
+                figure = Figure(
+                    f"regret {name}" if figures else "regret",
+                    f"How much the plan gives away: {_set_title(str(name)).lower()}",
+                    partial(charts.loss_chart, group["loss"], group["status"], tolerance),
+                    "The dashed line is the tolerance.",
+                )
+                figures.insert(0, figure)
+        if leading := words.leading_indices(self._summary):
             draw = partial(charts.index_chart, pd.DataFrame(leading))
             figures.append(Figure("sensitivity", "What the risk comes from", draw))
         return figures

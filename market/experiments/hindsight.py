@@ -1,0 +1,229 @@
+"""The rival of a plan, against which regret is measured: the best policy in hindsight."""
+
+from __future__ import annotations
+
+import json
+import math
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+from analytics.errors import InputError
+from market import limits
+from market.experiments.evaluation import Evaluation, Evaluator
+from market.experiments.study import free_levers, rival_policy, staffed_facility
+from market.experiments.trial import answered
+from market.kinds.base import Policy
+from market.kinds.levers import Lever
+from market.scenario.scenario import kind_of, load
+
+_SEARCH_SEED = 0x5EED_0000_0002  # added to the seed, so that the search has customers of its own
+_SEARCH_SHARE = 0.25  # of the horizon over which the plan is judged
+_LEAST_STAYS = 60  # the shortest horizon of the search, in mean stays
+_SIMULATIONS = 6, 3, 18  # at most: so many, so many more for each lever, and never over so many
+_MOST_CANDIDATES = 200
+_SATURATED = 0.8  # the utilization from which the work done may understate the load
+_FIRST_STEP, _LONGEST_STEP = 0.08, 0.5  # shares of a lever's value
+_HALVINGS = {"simulated": 2, "exact": 6}
+_FINALISTS = 3
+
+Settings = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Rival:
+    """The best policy that was found, evaluated on the customers that the plan met.
+
+    Attributes:
+        source: ``plan`` if the search found no other policy that keeps the promises.
+    """
+
+    evaluation: Evaluation
+    source: Literal["theory", "search", "plan"]
+
+    @property
+    def keeps_promises(self) -> bool:
+        return _acceptable(self.evaluation)
+
+
+def _acceptable(evaluation: Evaluation) -> bool:
+    return not (evaluation.trial.unstable or evaluation.shortfall(1))
+
+
+def find_rival(judge: Evaluator, plan: Evaluation, stay: float) -> Rival:
+    """Return theory's best policy if it is stable and keeps the promises, and else a search's.
+
+    If no policy that is tried keeps the promises, the rival is the best stable one.
+
+    Args:
+        judge: What evaluated the plan.
+        plan: The plan in the same world, where it is stable.
+        stay: The mean time that a customer spends in the market.
+
+    Raises:
+        InputError: If no other policy can be evaluated.
+    """
+    starts = [plan.trial.policy]
+    if (policy := rival_policy(judge.world)) is not None:
+        theory = judge.evaluate(policy, informed=True)
+        if _acceptable(theory):
+            return Rival(theory, "theory")
+        starts.insert(0, theory.trial.policy)
+    search = _LocalSearch(judge, stay)
+    search.run(starts, search.staffed_for_load(plan))
+    for each in search.finalists():
+        if _acceptable(found := judge.evaluate(each.trial.policy)):
+            return Rival(found, "search")
+    if _acceptable(plan):
+        return Rival(plan, "plan")
+    if policy is not None and not theory.trial.unstable:
+        return Rival(theory, "theory")
+    search.ignore_promises()
+    search.run(starts, search.staffed_for_load(plan))
+    for each in search.finalists():
+        if not (found := judge.evaluate(each.trial.policy)).trial.unstable:
+            return Rival(found, "search")
+    raise InputError("the search found no other stable policy to compare the plan with")
+
+
+class _LocalSearch:
+    """Moves one lever at a time, on other customers than those on which the winner is judged."""
+
+    def __init__(self, judge: Evaluator, stay: float) -> None:
+        effort = judge.effort
+        horizon = max(_SEARCH_SHARE * effort.horizon, min(_LEAST_STAYS * stay, effort.horizon))
+        if effort.replications > 1:  # the result depends on the start, so the horizon is fixed
+            horizon = effort.horizon
+        shorter = replace(
+            effort,
+            horizon=horizon,
+            replications=math.ceil(_SEARCH_SHARE * effort.replications),
+            seed=(effort.seed + _SEARCH_SEED) % 2**63,
+        )
+        self._world, self._evaluator = judge.world, Evaluator(judge.world, shorter)
+        self._tried: dict[str, Evaluation] = {}
+        self._refusals: list[str] = []
+        self._promises_count = True
+
+    def ignore_promises(self) -> None:
+        """Rank policies by their score alone from now on."""
+        self._promises_count = False
+
+    def run(self, policies: list[Policy], settings: Settings) -> None:
+        """Search from the best of some policies and of the settings of one more."""
+        self._try(settings)
+        for policy in policies:
+            self._try(self._settings(policy))
+        if not self._tried:
+            raise InputError(f"no other policy can be tried: {self._refusals[0]}")
+        levers = self._by_relevance(self._best)
+        base, each, most = _SIMULATIONS
+        budget = self._evaluator.simulations + min(base + each * len(levers), most)
+        steps = {lever.key: _Step(lever) for lever in levers}
+        while steps and len(self._tried) < _MOST_CANDIDATES:
+            for key, step in list(steps.items()):
+                while self._evaluator.simulations < budget and self._move(key, step):
+                    step.succeeded()
+                basis = "exact" if self._best.simulated_score is None else "simulated"
+                if self._evaluator.simulations >= budget or not step.shorten(_HALVINGS[basis]):
+                    del steps[key]
+
+    def finalists(self) -> list[Evaluation]:
+        """Return the best few, and then the best that keeps the promises beyond doubt."""
+        ranked = sorted(self._tried.values(), key=self._rank)
+        ranked = [each for each in ranked if not each.trial.unstable]
+        if not self._promises_count:
+            return ranked[:_FINALISTS]
+        likely = [each for each in ranked if not each.shortfall(1)][: _FINALISTS - 1]
+        return likely + [each for each in ranked if not each.shortfall(-1)][:1]
+
+    def staffed_for_load(self, plan: Evaluation) -> Settings:
+        """Return the plan's levers, with each facility staffed a little above this world's load.
+
+        The load is the number of busy servers once there are plenty, so it needs no theory.
+        """
+        settings, figures = self._settings(plan.trial.policy), plan.trial.figures
+        levers = free_levers(self._world, plan.trial.policy)
+        metrics = {
+            lever.key: f"utilization.{name}"
+            for lever in levers
+            if (name := staffed_facility(lever))
+        }
+        while saturated := [key for key in metrics if figures.get(metrics[key], 0) > _SATURATED]:
+            more = settings | {key: 3 * settings[key] for key in saturated}
+            ample = self._try(more) if sum(more[key] for key in metrics) <= limits.SERVERS else None
+            if ample is None or ample.trial.unstable:
+                break
+            settings, figures = more, ample.trial.figures
+        loads = {key: figures.get(name, math.nan) * settings[key] for key, name in metrics.items()}
+        return settings | {
+            key: math.ceil(busy + math.sqrt(busy) / 2) for key, busy in loads.items() if busy > 0
+        }
+
+    @property
+    def _best(self) -> Evaluation:
+        return min(self._tried.values(), key=self._rank)
+
+    def _rank(self, evaluation: Evaluation) -> tuple[bool, float, float]:
+        shortfall = evaluation.shortfall(0) if self._promises_count else 0.0
+        return bool(evaluation.trial.unstable), shortfall, -evaluation.trial.score
+
+    def _settings(self, policy: Policy) -> Settings:
+        return {lever.key: lever.value for lever in free_levers(self._world, policy)}
+
+    def _by_relevance(self, start: Evaluation) -> list[Lever]:
+        """Return the levers, beginning with those of a part whose promise is missed."""
+        missed = [each.metric for each in start.promises if start.trial.miss(each, 0) > 0]
+        owners = {name for metric in missed for name in metric.split(".")[1:]}
+        levers = free_levers(self._world, start.trial.policy)
+        return sorted(levers, key=lambda lever: owners.isdisjoint(lever.decision.split(".")))
+
+    def _move(self, key: str, step: _Step) -> bool:
+        """Try the neighbours of the best policy along one lever, and return whether one won."""
+        best = self._best
+        levers = {each.key: each for each in free_levers(self._world, best.trial.policy)}
+        settings = {name: each.value for name, each in levers.items()}
+        for value in step.neighbours(levers[key]):
+            self._try(settings | {key: value})
+            if self._best is not best:
+                step.falling = isinstance(value, int | float) and value < levers[key].value
+                return len(self._tried) < _MOST_CANDIDATES
+        return False
+
+    def _try(self, settings: Settings) -> Evaluation | None:
+        """Evaluate the policy that holds these levers; None if the scenario allows no such one."""
+        name = json.dumps(settings, sort_keys=True)
+        if name not in self._tried:
+            try:
+                held = load(self._world, settings)
+                policy = kind_of(held).solve(held.actual, held.policy).policy
+                self._tried[name] = self._evaluator.evaluate(answered(self._world, policy))
+            except InputError as error:
+                self._refusals.append(str(error))
+        return self._tried.get(name)
+
+
+class _Step:
+    """How far a lever moves next. It doubles until the best value is bracketed, and then halves."""
+
+    def __init__(self, lever: Lever) -> None:
+        whole = isinstance(lever.value, int) and lever.value > 0
+        # A good number of servers is known to within about its square root.
+        self.share = min(1 / math.sqrt(lever.value), 0.25) if whole else _FIRST_STEP
+        self.falling = True
+        self._first, self._bracketed = self.share, False
+
+    def neighbours(self, lever: Lever) -> list[Any]:
+        """Return the values to try, beginning on the side that last won."""
+        values = lever.neighbours(self.share)
+        if not isinstance(lever.value, int | float):
+            return values[:4]
+        return sorted((each for each in values if each > 0), reverse=not self.falling)
+
+    def succeeded(self) -> None:
+        if not self._bracketed:
+            self.share = min(2 * self.share, _LONGEST_STEP)
+
+    def shorten(self, halvings: int) -> bool:
+        """Halve the step, and return whether it is still worth taking."""
+        self.share, self._bracketed = self.share / 2, True
+        return self.share >= self._first / 2**halvings

@@ -1,0 +1,186 @@
+"""The findings of a stress test, in sentences."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from market.results.wording import label, number
+
+Summary = Mapping[str, Any]
+
+SET_TITLES = {"as_planned": "Behaviour as planned", "behaviour_off": "Behaviour also off"}
+AUDITS = {"in_core": "the shares stay in the core", "providers_stay": "the payout keeps providers"}
+_SET_CLAUSES = {
+    "as_planned": "in which customers behave as planned",
+    "behaviour_off": "in which their behaviour is off",
+}
+_BREACHES = {
+    "overload": "the market is overloaded",
+    "collapse": "nothing is earned",
+    "promise": "a promise breaks",
+    "in_core": "the shares leave the core",
+    "providers_stay": "the payout no longer keeps providers",
+    "regret": "regret passes the tolerance",
+}  # from the worst to the mildest; an assumed limit is milder than all
+_CHANCES = {
+    "overload": "chance_of_overload",
+    "collapse": "chance_of_collapse",
+    "promise": "chance_of_broken_promise",
+    "regret": "chance_of_high_regret",
+}
+
+
+def change(point: Summary) -> str:
+    """Return how far a breaking point is from the planned value, as a percentage."""
+    return "" if point["change"] is None else f"{point['change']:+.1%}"
+
+
+def chance(share: Summary) -> str:
+    """Return a share of worlds with its interval."""
+    low, high = _percent(share["ci_low"]), _percent(share["ci_high"])
+    return f"{_percent(share['chance'])} ({low} to {high})"
+
+
+def _percent(share: float) -> str:
+    """Return a percentage that is 0% or 100% only if the share is exactly that."""
+    return f"{share:.2%}" if 0 < min(share, 1 - share) <= 0.005 else f"{share:.0%}"
+
+
+def breach(summary: Summary, point: Summary) -> str:
+    """Return what goes wrong at a breaking point, as a clause."""
+    if point["breach"] != "promise":
+        return _BREACHES[point["breach"]]
+    promise, assumed = point.get("promise"), summary["promises_assumed"]
+    if not promise:
+        return "an assumed limit on service is missed" if assumed else _BREACHES["promise"]
+    return (
+        f'the assumed limit "{promise}" is missed' if assumed else f'the promise "{promise}" breaks'
+    )
+
+
+def leading_indices(summary: Summary) -> list[dict[str, Any]]:
+    """Return the Sobol indices of the regret, or of the result if the regret has none."""
+    return list(summary["sensitivity"]["regret"] or summary["sensitivity"]["result"])
+
+
+def in_words(summary: Summary) -> str:
+    """Return what a stress test found. The first sentence is the verdict."""
+    objective = label(summary["objective"]).lower()
+    sentences = [
+        _verdict(summary),
+        f"{summary['instruction']}: that is the plan, and its planned {objective} is "
+        f"{number(summary['planned']['result'])}",
+        *(_in_set(summary, name) for name in summary["sets"]),
+    ]
+    if summary["regret_reason"]:
+        sentences.append(f"Regret is not known: {summary['regret_reason']}")
+    names = {each["factor"] for each in summary["ranges"]}
+    for first in [each for each in leading_indices(summary) if each["factor"] in names][:1]:
+        doubt = "seems to be" if first["total_margin"] > first["total"] / 2 else "is"
+        sentences.append(f"The input that matters most {doubt} {first['factor']}")
+    sentences += map(_cliff, summary["cliffs"][:1])
+    return ". ".join(sentences) + "."
+
+
+def _verdict(summary: Summary) -> str:
+    """Return whether the plan is robust, what breaks it first, and the worst that was found."""
+    planned, points = summary["planned"], summary["breaking_points"]
+    clauses = []
+    if planned["breaches"]:
+        promise = next(iter(planned["broken_promises"]), None)
+        faults = [
+            breach(summary, {"breach": each, "promise": promise}) for each in planned["breaches"]
+        ]
+        clauses.append(f"it falls short even with nothing off, as {' and '.join(faults)}")
+    if points:
+        lead = "it next breaks" if clauses else "it breaks first"
+        lead = "it would break first" if summary["robust"] else lead
+        clauses.append(f"{lead} {_at(summary, points[0])}")
+        if (first := next(iter(_of_inputs(points)), points[0])) is not points[0]:
+            clauses[-1] += f", and among the inputs {_at(summary, first)}"
+    elif not clauses:
+        clauses.append("no input was found that breaks it alone")
+    if worst := _worst(summary):
+        clauses.append(f"at worst, {worst}")
+    verdict = "robust within the ranges" if summary["robust"] else "not robust"
+    if summary["robust"] and summary["not_judged"]:
+        verdict = (
+            f"robust in the worlds that could be judged, but {summary['not_judged']:,} could not"
+        )
+    return f"The plan is {verdict}: {'; '.join(clauses)}"
+
+
+def _of_inputs(points: list[Summary]) -> list[Summary]:
+    return [each for each in points if not each["factor"].startswith("policy.")]
+
+
+def _at(summary: Summary, point: Summary) -> str:
+    where = f"at {point['factor']} = {number(point['value'])}"
+    if point["factor"] == "heavy tails":
+        where = "with heavy tails"
+    if point["change"]:
+        where += f" ({change(point)})"
+    return f"{where}, where {breach(summary, point)}"
+
+
+def _worst(summary: Summary) -> str | None:
+    """Return the worst failure within the ranges: in the drawn worlds, or else of one input."""
+    within = [each for each in _of_inputs(summary["breaking_points"]) if each["within_range"]]
+    assumed = summary["promises_assumed"]
+    for kind in sorted(_BREACHES, key=lambda each: assumed and each == "promise"):
+        name, share = _failures(summary, kind)
+        if share and share["count"]:
+            return (
+                f"{breach(summary, {'breach': kind})} in {share['count']:,} of the "
+                f"{share['worlds']:,} worlds {_SET_CLAUSES[name]}"
+            )
+        for point in (each for each in within if each["breach"] == kind):
+            return None if point is within[0] else f"it breaks {_at(summary, point)}"
+    return None
+
+
+def _failures(summary: Summary, kind: str) -> tuple[str, Summary | None]:
+    """Return the set in which a kind of breach is most common, and its counts there."""
+    if kind in summary["audits"]:
+        name = summary["audits"][kind]["set"]
+        holds = summary["sets"][name]["audits"][kind]
+        return name, {"count": holds["worlds"] - holds["count"], "worlds": holds["worlds"]}
+    name = summary["worse_set"].get(_CHANCES.get(kind))
+    return name, summary["sets"][name][_CHANCES[kind]] if name else None
+
+
+def _in_set(summary: Summary, name: str) -> str:
+    found = summary["sets"][name]
+    if not found["worlds"]:
+        return f"None of the {found['not_judged']:,} worlds {_SET_CLAUSES[name]} could be judged"
+    clauses = [f"is overloaded in {chance(found['chance_of_overload'])}"]
+    if found["chance_of_collapse"]["count"]:
+        clauses.append(f"is stable but earns nothing in {chance(found['chance_of_collapse'])}")
+    if found["promises"]:
+        fault = "misses an assumed limit" if summary["promises_assumed"] else "breaks a promise"
+        clauses.append(f"{fault} in {chance(found['chance_of_broken_promise'])}")
+    if found["chance_of_high_regret"]["worlds"]:
+        tolerance = f"{summary['tolerance']:.0%}"
+        clauses.append(
+            f"has a regret above {tolerance} in {chance(found['chance_of_high_regret'])}"
+        )
+    told = [" and ".join(filter(None, (", ".join(clauses[:-1]), clauses[-1])))]
+    told += [f"{AUDITS[audit]} in {chance(share)}" for audit, share in found["audits"].items()]
+    if (mean := found["regret"]["mean"]) is not None:
+        where = "where it is stable, " if found["chance_of_overload"]["count"] else ""
+        told.append(f"{where}its regret averages {number(mean)}")
+    if found["not_judged"]:
+        told.append(f"{found['not_judged']:,} more could not be judged")
+    return f"Of {found['worlds']:,} worlds {_SET_CLAUSES[name]}, it {'; '.join(told)}"
+
+
+def _cliff(cliff: Summary) -> str:
+    side, opposite = ("high", "low") if cliff["change"] > 0 else ("low", "high")
+    told = (
+        f"There is a cliff: with {cliff['factor']} {abs(cliff['change']):.1%} too {side} nothing "
+        "is earned"
+    )
+    if cliff["opposite_loss"] is None:
+        return told
+    return f"{told}, while as much too {opposite} loses {cliff['opposite_loss']:.1%}"
