@@ -71,7 +71,7 @@ class _Walk:
         except InputError:
             return None
 
-    def first_overload(self, values: list[float]) -> float | None:
+    def first_overload(self, values: list[float], close: float) -> float | None:
         """Return where overload begins. It is looked for only if it is seen at some far value."""
         seen = any(each["status"] == "unstable" for each in self._seen.values())
         far = (found for each in reversed(values) if (found := self.overloaded(each)) is not None)
@@ -79,7 +79,7 @@ class _Walk:
             return None
         for good, bad in pairwise([self.factor.planned, *values]):
             if self.overloaded(bad):
-                return self.edge(lambda each: bool(self.overloaded(each)), good, bad, _VERY_CLOSE)
+                return self.edge(lambda each: bool(self.overloaded(each)), good, bad, close)
         return None
 
     def edge(self, fails: Callable[[float], bool], good: float, bad: float, close: float) -> float:
@@ -135,7 +135,7 @@ def walk(study: Study, case: dict[str, Any]) -> Outcome:
     points = {each: path.first(each, taken) for each in sorted(found & sought)}
     if factor.effect == "scale":
         values.append(factor.planned * _FARTHEST_OVERLOAD ** (1 if case["upward"] else -1))
-    points["overload"] = path.first_overload(values)
+    points["overload"] = path.first_overload(values, _VERY_CLOSE if study.predicted else _CLOSE / 2)
     edge = points.get("promise")
     return {
         "status": "ok",

@@ -61,6 +61,7 @@ def summarise_set(
     return {
         "worlds": len(judged),
         "not_judged": len(outcomes) - len(judged),
+        "overload_in_doubt": sum(bool(each.get("doubt")) for each in judged),
         "chance_of_failure": or_overloaded(map(bool, faults)),
         "chance_of_overload": share(overloaded),
         "chance_of_broken_promise": or_overloaded("promise" in each for each in faults),

@@ -64,6 +64,7 @@ class Evaluator:
             figures=simulated.figures | theory.figures,
             margins=simulated.margins | dict.fromkeys(theory.figures, 0.0),
             expected=theory.expected,
+            doubt=theory.doubt,
         )
         return Evaluation(trial, promises, exact_score, simulated.score)
 

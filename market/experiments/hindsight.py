@@ -19,7 +19,7 @@ from market.scenario.scenario import kind_of, load
 _SEARCH_SEED = 0x5EED_0000_0002  # added to the seed, so that the search has customers of its own
 _SEARCH_SHARE = 0.25  # of the horizon over which the plan is judged
 _LEAST_STAYS = 60  # the shortest horizon of the search, in mean stays
-_SIMULATIONS = 6, 3, 18  # at most: so many, so many more for each lever, and never over so many
+_SIMULATIONS = 6, 2, 18  # at most: so many, so many more for each lever, and never over so many
 _MOST_CANDIDATES = 200
 _SATURATED = 0.8  # the utilization from which the work done may understate the load
 _FIRST_STEP, _LONGEST_STEP = 0.08, 0.5  # shares of a lever's value
@@ -34,19 +34,24 @@ class Rival:
     """The best policy that was found, evaluated on the customers that the plan met.
 
     Attributes:
-        source: ``plan`` if the search found no other policy that keeps the promises.
+        source: ``plan`` if no policy that keeps the promises was found to do better.
     """
 
     evaluation: Evaluation
     source: Literal["theory", "search", "plan"]
 
     @property
-    def keeps_promises(self) -> bool:
-        return _acceptable(self.evaluation)
+    def breaks_promises(self) -> bool:
+        """Whether it was taken for want of any policy that keeps the promises."""
+        return self.source != "plan" and self.evaluation.shortfall(1) > 0
+
+
+def _stable(evaluation: Evaluation) -> bool:
+    return not (evaluation.trial.unstable or evaluation.trial.doubt)
 
 
 def _acceptable(evaluation: Evaluation) -> bool:
-    return not (evaluation.trial.unstable or evaluation.shortfall(1))
+    return _stable(evaluation) and not evaluation.shortfall(1)
 
 
 def find_rival(judge: Evaluator, plan: Evaluation, stay: float) -> Rival:
@@ -67,20 +72,23 @@ def find_rival(judge: Evaluator, plan: Evaluation, stay: float) -> Rival:
         theory = judge.evaluate(policy, informed=True)
         if _acceptable(theory):
             return Rival(theory, "theory")
+        if _stable(theory) and judge.gain(theory, plan) <= 0:
+            return Rival(plan, "plan")  # keeping the promises too can only cost theory's best more
         starts.insert(0, theory.trial.policy)
     search = _LocalSearch(judge, stay)
-    search.run(starts, search.staffed_for_load(plan))
+    for_load = search.staffed_for_load(plan)
+    search.run(starts, for_load)
     for each in search.finalists():
         if _acceptable(found := judge.evaluate(each.trial.policy)):
             return Rival(found, "search")
     if _acceptable(plan):
         return Rival(plan, "plan")
-    if policy is not None and not theory.trial.unstable:
+    if policy is not None and _stable(theory):
         return Rival(theory, "theory")
     search.ignore_promises()
-    search.run(starts, search.staffed_for_load(plan))
+    search.run(starts, for_load)
     for each in search.finalists():
-        if not (found := judge.evaluate(each.trial.policy)).trial.unstable:
+        if _stable(found := judge.evaluate(each.trial.policy)):
             return Rival(found, "search")
     raise InputError("the search found no other stable policy to compare the plan with")
 
@@ -110,12 +118,12 @@ class _LocalSearch:
 
     def run(self, policies: list[Policy], settings: Settings) -> None:
         """Search from the best of some policies and of the settings of one more."""
-        self._try(settings)
-        for policy in policies:
-            self._try(self._settings(policy))
+        first, *others = map(self._settings, policies)
+        for start in (first, *others, settings):
+            self._try(start)
         if not self._tried:
             raise InputError(f"no other policy can be tried: {self._refusals[0]}")
-        levers = self._by_relevance(self._best)
+        levers = self._relevant_levers(self._tried.get(_name(first), self._best))
         base, each, most = _SIMULATIONS
         budget = self._evaluator.simulations + min(base + each * len(levers), most)
         steps = {lever.key: _Step(lever) for lever in levers}
@@ -130,7 +138,7 @@ class _LocalSearch:
     def finalists(self) -> list[Evaluation]:
         """Return the best few, and then the best that keeps the promises beyond doubt."""
         ranked = sorted(self._tried.values(), key=self._rank)
-        ranked = [each for each in ranked if not each.trial.unstable]
+        ranked = [each for each in ranked if _stable(each)]
         if not self._promises_count:
             return ranked[:_FINALISTS]
         likely = [each for each in ranked if not each.shortfall(1)][: _FINALISTS - 1]
@@ -165,17 +173,17 @@ class _LocalSearch:
 
     def _rank(self, evaluation: Evaluation) -> tuple[bool, float, float]:
         shortfall = evaluation.shortfall(0) if self._promises_count else 0.0
-        return bool(evaluation.trial.unstable), shortfall, -evaluation.trial.score
+        return not _stable(evaluation), shortfall, -evaluation.trial.score
 
     def _settings(self, policy: Policy) -> Settings:
         return {lever.key: lever.value for lever in free_levers(self._world, policy)}
 
-    def _by_relevance(self, start: Evaluation) -> list[Lever]:
-        """Return the levers, beginning with those of a part whose promise is missed."""
+    def _relevant_levers(self, start: Evaluation) -> list[Lever]:
+        """Return the levers of the parts whose promises are missed, or else all levers."""
         missed = [each.metric for each in start.promises if start.trial.miss(each, 0) > 0]
         owners = {name for metric in missed for name in metric.split(".")[1:]}
         levers = free_levers(self._world, start.trial.policy)
-        return sorted(levers, key=lambda lever: owners.isdisjoint(lever.decision.split(".")))
+        return [each for each in levers if each.decision.partition(".")[0] in owners] or levers
 
     def _move(self, key: str, step: _Step) -> bool:
         """Try the neighbours of the best policy along one lever, and return whether one won."""
@@ -191,7 +199,7 @@ class _LocalSearch:
 
     def _try(self, settings: Settings) -> Evaluation | None:
         """Evaluate the policy that holds these levers; None if the scenario allows no such one."""
-        name = json.dumps(settings, sort_keys=True)
+        name = _name(settings)
         if name not in self._tried:
             try:
                 held = load(self._world, settings)
@@ -200,6 +208,10 @@ class _LocalSearch:
             except InputError as error:
                 self._refusals.append(str(error))
         return self._tried.get(name)
+
+
+def _name(settings: Settings) -> str:
+    return json.dumps(settings, sort_keys=True)
 
 
 class _Step:

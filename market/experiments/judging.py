@@ -11,6 +11,7 @@ from market.experiments.hindsight import find_rival
 from market.experiments.study import Study, free_levers, situation
 from market.experiments.trial import Effort
 from market.scenario.scenario import kind_of
+from market.simulation.promises import loss_warnings
 
 _NOTHING = 0.01  # the share of the planned result below which a plan has collapsed
 _NO_DECISION = (
@@ -38,6 +39,8 @@ def judge_world(study: Study, values: Mapping[str, float], *, regret: bool = Tru
         # Theory's figures, where it has them, keep noise out of a verdict that hangs on small sums.
         "audit": kind.audit(world.actual, policy, trial.figures | trial.expected),
         "basis": "exact" if plan.simulated_score is None else "simulated",
+        "doubt": trial.doubt,
+        "losses": loss_warnings(plan.promises, trial.figures),
     }
     return outcome | _regret(study, evaluator, plan) if regret else outcome
 
@@ -56,7 +59,7 @@ def _regret(study: Study, evaluator: Evaluator, plan: Evaluation) -> Outcome:
         "regret": regret,
         "loss": min(regret / size, 1.0),
         "rival": rival.source,
-        "rival_keeps_promises": rival.keeps_promises,
+        "rival_breaks_promises": rival.breaks_promises,
     }
     return found | ({"basis": "simulated"} if evaluator.simulations else {})
 

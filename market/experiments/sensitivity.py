@@ -41,10 +41,7 @@ class SobolDesign:
         from SALib.sample.sobol import sample
 
         units = sample(self._problem, self.samples, calc_second_order=False, seed=self.seed + 1)
-        return [
-            {each.name: _value(each, unit) for each, unit in zip(self.factors, row, strict=True)}
-            for row in units.tolist()
-        ]
+        return _worlds(self.factors, units)
 
     def independent(self) -> list[int]:
         """Return the worlds that are no mixture of two others: a fair sample of the ranges."""
@@ -72,6 +69,20 @@ class SobolDesign:
             for at, name in enumerate(dict.fromkeys(self.groups))
         ]
         return sorted(rows, key=lambda row: -row["total"])
+
+
+def draw_worlds(factors: list[Factor], count: int, seed: int) -> list[dict[str, float]]:
+    """Return worlds spread evenly over the factors' ranges, by a scrambled Sobol sequence."""
+    from scipy.stats import qmc
+
+    return _worlds(factors, qmc.Sobol(len(factors), rng=seed).random(count))
+
+
+def _worlds(factors: list[Factor], units: Floats) -> list[dict[str, float]]:
+    return [
+        {each.name: _value(each, unit) for each, unit in zip(factors, row, strict=True)}
+        for row in units.tolist()
+    ]
 
 
 def _value(factor: Factor, unit: float) -> float:

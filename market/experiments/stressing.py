@@ -18,18 +18,17 @@ from market.experiments.chances import AS_PLANNED, BEHAVIOUR_OFF, summarise_set,
 from market.experiments.factors import Factor
 from market.experiments.judging import breaches, judge_world, loss_of
 from market.experiments.lab import Lab, conduct
-from market.experiments.sensitivity import SobolDesign
+from market.experiments.sensitivity import SobolDesign, draw_worlds
+from market.experiments.stress_warnings import scenario_warnings, world_warnings
 from market.experiments.study import Study, prepare_study
-from market.experiments.trial import Effort
-from market.kinds.base import Plan, Policy, shown
+from market.kinds.base import Plan, shown
 from market.planning import lived_policy
 from market.results.stress import Stress
 from market.results.stress_summary import in_words
-from market.scenario.scenario import Scenario, Source, blame, kind_of, load, moves, reading_warnings
+from market.scenario.scenario import Scenario, Source, blame, kind_of, load
 
 _SMALL_ERROR = 0.2
 _THOROUGH = 12  # factors whose every breaking point is looked for
-_FEWEST_STAYS = 40  # a simulation shorter than so many mean stays is biased by its empty start
 _POINT_COLUMNS = ["factor", "planned", "value", "change", "breach", "within_range", "promise"]
 
 
@@ -77,7 +76,7 @@ def _stress(scenario: Scenario, plan: Plan, study: Study, lab: Lab) -> Stress:
     design = SobolDesign(inputs, study.world.stress.samples, scenario.run.seed)
     worlds = design.worlds()
     outcomes = lab.map(f"Trying {len(worlds):,} worlds", judge_world, study, worlds)
-    drawn = _world_sets(inputs, [worlds[at] for at in design.independent()])
+    drawn = _world_sets(design, worlds)
     judged = {
         name: lab.map("Trying worlds with behaviour as planned", judge_world, study, each)
         for name, each in drawn.items()
@@ -113,7 +112,9 @@ def _stress(scenario: Scenario, plan: Plan, study: Study, lab: Lab) -> Stress:
         "breaking_points": points,
         "cliffs": _cliffs(points, curves),
         "sensitivity": _sensitivity(study, design, outcomes),
-        "warnings": _warnings(scenario, study, policy) + _gaps(sampled, outcomes) + troubles,
+        "warnings": scenario_warnings(scenario, study, policy)
+        + world_warnings(study, sampled, outcomes)
+        + troubles,
     }
     summary["summary"] = in_words(summary)
     planned = {each.name: each.planned for each in inputs}
@@ -128,19 +129,18 @@ def _stress(scenario: Scenario, plan: Plan, study: Study, lab: Lab) -> Stress:
 
 
 def _world_sets(
-    inputs: list[Factor], worlds: list[dict[str, float]]
+    design: SobolDesign, worlds: list[dict[str, float]]
 ) -> dict[str, list[dict[str, float]]]:
-    """Return the drawn worlds without their behavioural factors, and with them.
+    """Return the sets of worlds of which chances are shares, given the design's worlds.
 
     A set is left out if it has no factor of its own.
     """
-    rates = [each.name for each in inputs if not each.behavioural]
-    sets = {}
-    if rates:
-        sets[AS_PLANNED] = [{name: world[name] for name in rates} for world in worlds]
-    if len(rates) < len(inputs):
-        sets[BEHAVIOUR_OFF] = worlds
-    return sets
+    fair = [worlds[at] for at in design.independent()]
+    rates = [each for each in design.factors if not each.behavioural]
+    if len(rates) == len(design.factors):
+        return {AS_PLANNED: fair}
+    as_planned = {AS_PLANNED: draw_worlds(rates, len(fair), design.seed)} if rates else {}
+    return as_planned | {BEHAVIOUR_OFF: fair}
 
 
 def _regret_reason(mean: float | None, base: Outcome) -> str | None:
@@ -250,6 +250,7 @@ def _row(outcome: Outcome) -> dict[str, Any]:
         "loss": np.nan if loss is None else loss,
         "broken_promises": ", ".join(metric for _, metric in outcome.get("broken", ())),
         **{name: outcome.get(name, "") for name in ("basis", "reason", "rival")},
+        **({"reason": f"it may be overloaded: {why}"} if (why := outcome.get("doubt")) else {}),
     }
 
 
@@ -271,49 +272,3 @@ def _sensitivity(study: Study, design: SobolDesign, outcomes: list[Outcome]) -> 
         "regret": indices("loss", lambda _: 1.0),
         "result": indices("result", max if minimises else min),
     }
-
-
-def _warnings(scenario: Scenario, study: Study, policy: Policy) -> list[str]:
-    """Return what to beware of in the scenario."""
-    warnings = list(reading_warnings(scenario))
-    if moves(scenario):
-        warnings.append(
-            "[[changes]] and [adapt] are set aside: this tests the opening plan in a market at "
-            "rest. To test the moving market, sweep it."
-        )
-    customers = scenario.stress.customers
-    effort = Effort.of(study.world, policy, customers)
-    if effort.replications == 1 and effort.horizon < _FEWEST_STAYS * study.stay:
-        needed = float(f"{1.1 * customers * _FEWEST_STAYS * study.stay / effort.horizon:.2g}")
-        warnings.append(
-            f"A simulated world lasts only {effort.horizon / study.stay:.0f} mean stays, so its "
-            f"queues may not have built up. Set stress.customers to {needed:.0f} or more."
-        )
-    return warnings
-
-
-def _gaps(sampled: list[Outcome], design: list[Outcome]) -> list[str]:
-    """Return what is missing from the chances and from the Sobol indices."""
-    warnings = []
-    if failed := [each["reason"] for each in sampled if each["status"] == "failed"]:
-        warnings.append(
-            f"{len(failed):,} of the {len(sampled):,} drawn worlds could not be judged, and no "
-            f"chance counts them. The first: {failed[0]}"
-        )
-    if failed := [each["reason"] for each in design if each["status"] == "failed"]:
-        warnings.append(
-            f"The Sobol indices take the median for {len(failed):,} of their {len(design):,} "
-            f"worlds, which could not be judged. The first: {failed[0]}"
-        )
-    stable = [each for each in sampled if each["status"] == "ok"]
-    unknown = [each["reason"] for each in stable if "regret" not in each]
-    if 0 < len(unknown) < len(stable):
-        warnings.append(
-            f"Regret is unknown in {len(unknown):,} drawn worlds. The first: {unknown[0]}"
-        )
-    if count := sum(each.get("rival_keeps_promises") is False for each in stable):
-        warnings.append(
-            f"In {count:,} drawn worlds no policy that was tried keeps every promise. Regret there "
-            "is against the best stable policy."
-        )
-    return warnings

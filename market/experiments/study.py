@@ -14,6 +14,7 @@ from market.kinds.levers import Lever
 from market.scenario.document import get_key
 from market.scenario.promises import Promise
 from market.scenario.scenario import Scenario, kind_of, load, promises_of, written
+from market.simulation.promises import loss_warnings
 from market.simulation.stage import CROWD
 
 _WORSE_SERVICE = 1.25
@@ -30,6 +31,8 @@ class Study:
         size: The planned result, or a floor under it, against which regret is measured.
         stay: The mean time that a customer spends in the market, as planned.
         earns: Whether the plan is meant to earn something, and not only to keep a cost down.
+        predicted: Whether theory has a figure for the plan's result.
+        losses: Warnings of promises that leave out customers who are lost as planned.
     """
 
     world: Scenario
@@ -39,6 +42,8 @@ class Study:
     size: float
     stay: float
     earns: bool
+    predicted: bool
+    losses: list[str]
 
     def promised(self, world: Scenario, policy: Policy) -> list[Promise]:
         """Return the promises that hold in a world."""
@@ -72,7 +77,9 @@ def measure(world: Scenario, policy: Policy) -> tuple[Trial, float]:
     trial = by_theory(world, policy)[0]
     if not trial.unstable:
         simulated = by_simulation(world, policy, effort)
-        trial = replace(simulated, figures=simulated.figures | trial.figures)
+        trial = replace(
+            simulated, figures=simulated.figures | trial.figures, expected=trial.expected
+        )
     if trial.unstable:
         raise InputError(
             f"the plan is overloaded before anything is bent: {trial.unstable.rstrip('.')}. "
@@ -108,7 +115,10 @@ def prepare_study(scenario: Scenario, plan: Plan) -> Study:
     metrics = {each.name: each for each in kind.lay_out(world.actual, base.policy).metrics}
     size = abs(base.figures[objective]) or metrics[objective].scale or 1.0
     earns = not kind.minimises(world.actual) and (base.figures[objective] > 0 or bool(plan.reason))
-    return Study(world, plan, factors, promises, size, stay, earns)
+    losses = loss_warnings(promises_of(world, world.actual, base.policy), base.figures)
+    return Study(
+        world, plan, factors, promises, size, stay, earns, objective in base.expected, losses
+    )
 
 
 def _stand_ins(metrics: dict[str, bool], figures: dict[str, float], stay: float) -> list[Promise]:

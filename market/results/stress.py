@@ -192,7 +192,8 @@ class Stress(Result):
     def _overview(self) -> list[Figure]:
         from analytics.charts import stress as charts
 
-        worlds, figures = self.tables["worlds"], []
+        worlds = self.tables["worlds"]
+        figures: list[Figure] = []
         groups = worlds.groupby("set", sort=False) if "set" in worlds else [(_ONE_SET, worlds)]
         for name, group in reversed(list(groups)):
             if group["regret"].notna().any():

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from market.results.wording import label, number
+from market.results.wording import as_clause, label, number
 
 Summary = Mapping[str, Any]
 
@@ -69,7 +69,7 @@ def in_words(summary: Summary) -> str:
     objective = label(summary["objective"]).lower()
     sentences = [
         _verdict(summary),
-        f"{summary['instruction']}: that is the plan, and its planned {objective} is "
+        f"The plan is to {as_clause(summary['instruction'])}, for a planned {objective} of "
         f"{number(summary['planned']['result'])}",
         *(_in_set(summary, name) for name in summary["sets"]),
     ]
@@ -154,21 +154,24 @@ def _in_set(summary: Summary, name: str) -> str:
     found = summary["sets"][name]
     if not found["worlds"]:
         return f"None of the {found['not_judged']:,} worlds {_SET_CLAUSES[name]} could be judged"
-    clauses = [f"is overloaded in {chance(found['chance_of_overload'])}"]
+    overload, clauses = found["chance_of_overload"], []
+    told = [f"is overloaded in {chance(overload)}"]
     if found["chance_of_collapse"]["count"]:
-        clauses.append(f"is stable but earns nothing in {chance(found['chance_of_collapse'])}")
+        told[0] += f", and stable but earning nothing in {chance(found['chance_of_collapse'])}"
     if found["promises"]:
         fault = "misses an assumed limit" if summary["promises_assumed"] else "breaks a promise"
         clauses.append(f"{fault} in {chance(found['chance_of_broken_promise'])}")
     if found["chance_of_high_regret"]["worlds"]:
-        tolerance = f"{summary['tolerance']:.0%}"
+        tolerance = f"{100 * summary['tolerance']:g}%"
         clauses.append(
             f"has a regret above {tolerance} in {chance(found['chance_of_high_regret'])}"
         )
-    told = [" and ".join(filter(None, (", ".join(clauses[:-1]), clauses[-1])))]
+    if clauses:
+        counting = "counting the overloaded, " if overload["count"] else ""
+        told.append(f"{counting}it {' and '.join(clauses)}")
     told += [f"{AUDITS[audit]} in {chance(share)}" for audit, share in found["audits"].items()]
     if (mean := found["regret"]["mean"]) is not None:
-        where = "where it is stable, " if found["chance_of_overload"]["count"] else ""
+        where = "where it is stable, " if overload["count"] else ""
         told.append(f"{where}its regret averages {number(mean)}")
     if found["not_judged"]:
         told.append(f"{found['not_judged']:,} more could not be judged")

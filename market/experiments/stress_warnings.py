@@ -1,0 +1,67 @@
+"""The warnings of a stress test."""
+
+from __future__ import annotations
+
+from market.experiments.batches import Outcome
+from market.experiments.study import Study
+from market.experiments.trial import Effort
+from market.kinds.base import Policy
+from market.scenario.scenario import Scenario, moves, reading_warnings
+
+_FEWEST_STAYS = 40  # a simulation shorter than so many mean stays is biased by its empty start
+
+
+def scenario_warnings(scenario: Scenario, study: Study, policy: Policy) -> list[str]:
+    """Return what to beware of in the scenario."""
+    warnings = [*reading_warnings(scenario), *study.losses]
+    if moves(scenario):
+        warnings.append(
+            "[[changes]] and [adapt] are set aside: this tests the opening plan in a market at "
+            "rest. To test the moving market, sweep it."
+        )
+    customers = scenario.stress.customers
+    effort = Effort.of(study.world, policy, customers)
+    if effort.replications == 1 and effort.horizon < _FEWEST_STAYS * study.stay:
+        needed = float(f"{1.1 * customers * _FEWEST_STAYS * study.stay / effort.horizon:.2g}")
+        warnings.append(
+            f"A simulated world lasts only {effort.horizon / study.stay:.0f} mean stays, so its "
+            f"queues may not have built up. Set stress.customers to {needed:.0f} or more."
+        )
+    return warnings
+
+
+def world_warnings(study: Study, sampled: list[Outcome], design: list[Outcome]) -> list[str]:
+    """Return what the chances over the ``sampled`` worlds and the Sobol indices leave out."""
+    warnings = []
+    if failed := [each["reason"] for each in sampled if each["status"] == "failed"]:
+        warnings.append(
+            f"{len(failed):,} of the {len(sampled):,} drawn worlds could not be judged, and no "
+            f"chance counts them. The first: {failed[0]}"
+        )
+    if failed := [each["reason"] for each in design if each["status"] == "failed"]:
+        warnings.append(
+            f"The Sobol indices take the median for {len(failed):,} of their {len(design):,} "
+            f"worlds, which could not be judged. The first: {failed[0]}"
+        )
+    stable = [each for each in sampled if each["status"] == "ok"]
+    if doubts := [each["doubt"] for each in stable if each["doubt"]]:
+        warnings.append(
+            f"{len(doubts):,} of the drawn worlds count as stable, but may be overloaded. In the "
+            f"first, {doubts[0]}."
+        )
+    if not study.losses and (losses := [each["losses"] for each in stable if each["losses"]]):
+        warnings.append(
+            f"Customers are lost in {len(losses):,} of the drawn worlds. "
+            f"In the first: {losses[0][0]}"
+        )
+    unknown = [each["reason"] for each in stable if "regret" not in each]
+    if 0 < len(unknown) < len(stable):
+        warnings.append(
+            f"Regret is unknown in {len(unknown):,} of the drawn worlds. The first: {unknown[0]}"
+        )
+    if count := sum(each.get("rival_breaks_promises", False) for each in stable):
+        warnings.append(
+            f"In {count:,} of the drawn worlds no policy that was tried keeps every promise. "
+            "Regret there is against a stable policy that breaks one."
+        )
+    return warnings
