@@ -128,7 +128,7 @@ def walk(study: Study, case: dict[str, Any]) -> Outcome:
         outcome = path.at(value, regret=thorough or "regret" in sought)
         found |= sought if outcome["status"] == "unstable" else breaches(study, outcome)
         past = not factor.low < value < factor.high and factor.effect != "decision"
-        if outcome["status"] != "ok" or (past and "regret" in found):
+        if outcome["status"] != "ok" or (past and "regret" in found & sought):
             break
         if not thorough and sought <= found:
             break

@@ -114,7 +114,8 @@ def prepare_study(scenario: Scenario, plan: Plan) -> Study:
     objective = kind.objective(world.actual)
     metrics = {each.name: each for each in kind.lay_out(world.actual, base.policy).metrics}
     size = abs(base.figures[objective]) or metrics[objective].scale or 1.0
-    earns = not kind.minimises(world.actual) and (base.figures[objective] > 0 or bool(plan.reason))
+    income = any(weight > 0 for _, _, weight in metrics[objective].top.terms)
+    earns = not kind.minimises(world.actual) and (income or bool(plan.reason))
     losses = loss_warnings(promises_of(world, world.actual, base.policy), base.figures)
     return Study(
         world, plan, factors, promises, size, stay, earns, objective in base.expected, losses

@@ -78,7 +78,7 @@ class Stress(Result):
             Table.of("Ranges", summary["ranges"], brief=False),
             Table.of_pairs("Settings", dict(flatten(self.scenario.to_dict())), brief=False),
         ]
-        limit = "passed assumed limit" if summary["promises_assumed"] else "broken promise"
+        limit = "missed assumed limit" if summary["promises_assumed"] else "broken promise"
         worse = {
             key: f" ({_set_title(name).lower()})"
             for key, name in summary.get("worse_set", {}).items()

@@ -44,12 +44,12 @@ def test_regret_is_against_the_best_policy_for_that_world():
 
 
 def test_the_chance_of_a_broken_promise_is_the_share_of_the_range_that_breaks_it():
-    # The wait passes 1.01 from load 0.5025, and the server is overloaded from load 1.
+    # The wait passes 1 from load 0.5, and the server is overloaded from load 1.
     scenario = desk(0.4, promises=[{"metric": "wait", "at_most": 1}])
     told = stress(
         scenario, {"streams.calls.arrival_rate": [0.2, 1.2]}, stress={"samples": 32}
     ).to_dict()
-    assert told["chance_of_broken_promise"] == pytest.approx(0.6975, abs=1 / 32)
+    assert told["chance_of_broken_promise"] == pytest.approx(0.7, abs=1 / 32)
     assert told["chance_of_overload"] == pytest.approx(0.2, abs=1 / 32)
 
 
