@@ -12,12 +12,16 @@ from market.experiments.factors import Factor
 from market.experiments.judging import breaches, judge_world
 from market.experiments.study import Study, situation
 from market.experiments.trial import by_theory
+from market.planning import excess_work
+from market.scenario.scenario import kind_of
+from policies.load import Load
 
 _LADDER = (1.02, 1.05, 1.1, 1.35, 1.6, 2.0, 3.0, 5.0)  # multiples of the planned value
 _STRIDES = (0.25, 0.5, 2.0, 4.0)  # multiples of the range, for a factor that starts at its end
 _FARTHEST_OVERLOAD = 100.0
 _CLOSE = 0.01
 _VERY_CLOSE = 2e-4
+_JUST_BEFORE = 0.03
 
 
 def ladder(factor: Factor, upward: bool) -> list[float]:
@@ -71,7 +75,7 @@ class _Walk:
         except InputError:
             return None
 
-    def first_overload(self, values: list[float], close: float) -> float | None:
+    def first_overload(self, values: list[float]) -> float | None:
         """Return where overload begins. It is looked for only if it is seen at some far value."""
         seen = any(each["status"] == "unstable" for each in self._seen.values())
         far = (found for each in reversed(values) if (found := self.overloaded(each)) is not None)
@@ -79,8 +83,30 @@ class _Walk:
             return None
         for good, bad in pairwise([self.factor.planned, *values]):
             if self.overloaded(bad):
-                return self.edge(lambda each: bool(self.overloaded(each)), good, bad, close)
+                return self._overload_edge(good, bad)
         return None
+
+    def _overload_edge(self, good: float, bad: float) -> float:
+        """Return the first overloaded value between a stable one and an overloaded one.
+
+        A simulated probe is slowest just short of overload. So theory and capacity suggest the
+        edge, and probes look further only if the plan is already overloaded a little before it.
+        """
+        if self._past_capacity(bad):
+            edge = self.edge(self._past_capacity, good, bad, _VERY_CLOSE)
+            before = edge * (1 - _JUST_BEFORE if good < edge else 1 + _JUST_BEFORE)
+            before = round(before) if isinstance(self.factor.planned, int) else before
+            if min(good, edge) < before < max(good, edge) and self.overloaded(before):
+                bad = before
+            elif self.overloaded(edge):
+                return edge
+        return self.edge(lambda each: bool(self.overloaded(each)), good, bad, _CLOSE)
+
+    def _past_capacity(self, value: float) -> bool:
+        world, policy = situation(self.study, {self.factor.name: value})
+        kind = kind_of(world)
+        unstable = kind.predict(world.actual, policy, quick=True).unstable
+        return bool(unstable or excess_work(Load(kind.lay_out(world.actual, policy))))
 
     def edge(self, fails: Callable[[float], bool], good: float, bad: float, close: float) -> float:
         """Return the first failing value, by bisection."""
@@ -135,7 +161,7 @@ def walk(study: Study, case: dict[str, Any]) -> Outcome:
     points = {each: path.first(each, taken) for each in sorted(found & sought)}
     if factor.effect == "scale":
         values.append(factor.planned * _FARTHEST_OVERLOAD ** (1 if case["upward"] else -1))
-    points["overload"] = path.first_overload(values, _VERY_CLOSE if study.predicted else _CLOSE / 2)
+    points["overload"] = path.first_overload(values)
     edge = points.get("promise")
     return {
         "status": "ok",

@@ -31,7 +31,6 @@ class Study:
         size: The planned result, or a floor under it, against which regret is measured.
         stay: The mean time that a customer spends in the market, as planned.
         earns: Whether the plan is meant to earn something, and not only to keep a cost down.
-        predicted: Whether theory has a figure for the plan's result.
         losses: Warnings of promises that leave out customers who are lost as planned.
     """
 
@@ -42,7 +41,6 @@ class Study:
     size: float
     stay: float
     earns: bool
-    predicted: bool
     losses: list[str]
 
     def promised(self, world: Scenario, policy: Policy) -> list[Promise]:
@@ -77,9 +75,7 @@ def measure(world: Scenario, policy: Policy) -> tuple[Trial, float]:
     trial = by_theory(world, policy)[0]
     if not trial.unstable:
         simulated = by_simulation(world, policy, effort)
-        trial = replace(
-            simulated, figures=simulated.figures | trial.figures, expected=trial.expected
-        )
+        trial = replace(simulated, figures=simulated.figures | trial.figures)
     if trial.unstable:
         raise InputError(
             f"the plan is overloaded before anything is bent: {trial.unstable.rstrip('.')}. "
@@ -117,9 +113,7 @@ def prepare_study(scenario: Scenario, plan: Plan) -> Study:
     income = any(weight > 0 for _, _, weight in metrics[objective].top.terms)
     earns = not kind.minimises(world.actual) and (income or bool(plan.reason))
     losses = loss_warnings(promises_of(world, world.actual, base.policy), base.figures)
-    return Study(
-        world, plan, factors, promises, size, stay, earns, objective in base.expected, losses
-    )
+    return Study(world, plan, factors, promises, size, stay, earns, losses)
 
 
 def _stand_ins(metrics: dict[str, bool], figures: dict[str, float], stay: float) -> list[Promise]:
