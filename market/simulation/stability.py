@@ -20,6 +20,7 @@ _ROUNDS = {"compiled": 3, "agents": 2}
 _LONGER = 8  # each round, against the one before
 _READINGS = 101
 _RETRIES_EACH = 100
+_SURELY_STABLE = 0.95  # a predicted utilization that leaves room for an approximation's error
 
 
 @dataclass(frozen=True)
@@ -52,9 +53,14 @@ def stability(stage: Stage, forecast: Forecast) -> Stability:
         return Stability(why)
     if stage.transient or not doubtful.any():
         return Stability()
-    found = _probe(stage, load, np.flatnonzero(doubtful))
+    # Theory that predicts the objective knows every flow, though perhaps only approximately.
     predicted = stage.kind.objective(stage.scenario.actual) in forecast.predictions
-    return Stability() if found.doubt and predicted and not stage.custom else found
+    trusted = predicted and not (stage.custom or load.irregular.any())
+    loads = [each.value for name, each in forecast.predictions.items() if "utilization" in name]
+    if trusted and max(loads, default=1.0) < _SURELY_STABLE:
+        return Stability()
+    found = _probe(stage, load, np.flatnonzero(doubtful))
+    return Stability() if found.doubt and trusted else found
 
 
 def _probe(stage: Stage, load: Load, places: np.ndarray) -> Stability:

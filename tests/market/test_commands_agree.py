@@ -122,3 +122,40 @@ def test_what_optimize_advises_is_stable_and_keeps_its_promises_under_run(seed):
     assert not any(each["lasting"] for each in told.get("overloads", {}).get("spells", ()))
     assert advice["broken_promises"] == []
     assert told["promises"][0]["status"] in ("kept", "unclear")
+
+
+@pytest.mark.parametrize("seed", seeds(1, 10))
+def test_stress_agrees_with_run_on_a_drawn_world(seed):
+    ranges = {"streams.calls.arrival_rate": [0.6, 1.7], "streams.calls.work": [0.8, 1.2]}
+    scenario = drawn(seed, moving=False)
+    calls = scenario.market.streams[0]
+    settings = {
+        "run": {"seed": seed, "horizon": 2000, "replications": 10},
+        "stress": {"customers": 20_000, "samples": 8, "spread": 0, "behaviour": False},
+    }
+    settings["stress"]["ranges"] = {
+        key: [end * getattr(calls, key.rpartition(".")[2]) for end in ends]
+        for key, ends in ranges.items()
+    }
+    scenario = market.load(scenario, settings)
+    if market.run(scenario, workers=1).to_dict()["unstable"]:
+        with pytest.raises(market.InputError, match="overloaded"):
+            market.stress(scenario, workers=1)
+        return
+    worlds = market.stress(scenario, workers=1).tables["worlds"]
+    for world in worlds.iloc[::3].to_dict("records"):
+        bent = market.load(scenario, {f"actual.{key}": world[key] for key in ranges})
+        told = market.run(bent, workers=1).to_dict()
+        assert bool(told["unstable"]) == (world["status"] == "unstable")
+        if told["unstable"]:
+            continue
+        # stress simulates as few as a tenth of the customers, so this is 7 of its standard errors.
+        (promise,), profit, share = (
+            told["promises"],
+            *(told["metrics"][name] for name in ("profit", "on_time.calls")),
+        )
+        assert abs(world["result"] - profit["mean"]) <= 5 * (profit["ci_high"] - profit["ci_low"])
+        if abs(share["mean"] - scenario.promises[0].limit) > 5 * (
+            share["ci_high"] - share["ci_low"]
+        ):
+            assert bool(world["broken_promises"]) == (promise["status"] == "broken")
