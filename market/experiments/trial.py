@@ -11,7 +11,7 @@ import numpy as np
 from analytics.estimation import estimate_ratios
 from market.kinds.base import Plan, Policy
 from market.scenario.promises import Promise
-from market.scenario.scenario import Scenario, kind_of, load, moves, promises_of
+from market.scenario.scenario import Scenario, blame, kind_of, load, moves, promises_of
 from market.simulation.assessment import Assessment, assess
 from market.simulation.promises import relative_miss
 from market.simulation.replication import replicate
@@ -32,7 +32,8 @@ def as_it_is(scenario: Scenario, *, steady: bool) -> Scenario:
     document = scenario.to_dict() | {"market": scenario.actual.model_dump(exclude_none=True)}
     dropped = ["actual", *(("changes", "adapt") if steady else ())]
     document = {name: section for name, section in document.items() if name not in dropped}
-    return load(document)
+    with blame("with [[changes]] set aside" if steady and scenario.changes else ""):
+        return load(document)
 
 
 @dataclass(frozen=True)

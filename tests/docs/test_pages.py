@@ -58,7 +58,7 @@ def test_the_guide_writes_a_policy_and_an_agent_in_under_30_lines(tmp_path):
     page = "docs/guides/own-policy.md"
     assert len(blocks(page)[0][1].splitlines()) < 30
     first_come, shortest_first = map(float, carry_out(page, tmp_path).split()[:2])
-    assert shortest_first < first_come
+    assert shortest_first > first_come  # the shares who are on time
 
 
 @pytest.mark.parametrize("page", PAGES)
