@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo app test slow lint docs lowest bench reference
+.PHONY: demo app test slow lint docs lowest bench reference baselines
 
 demo: $(VENV)/.installed
 	@$(BIN)/market demo
@@ -29,6 +29,9 @@ docs: $(VENV)/.installed-all
 
 lowest:
 	$(PYTHON) .ci/lowest.py
+
+baselines: $(VENV)/.installed-all
+	WRITE_BASELINES=1 $(BIN)/python -m pytest -m "not docs" -n auto --maxprocesses 4 -q tests/baselines
 
 reference: $(VENV)/.installed
 	$(BIN)/python docs/reference/make.py
