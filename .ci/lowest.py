@@ -112,7 +112,7 @@ def check_commands() -> None:
 def check_readers() -> None:
     """Run the tests that read each format of table, which the sample log alone does not reach."""
     options = ["-q", "-W", "ignore::DeprecationWarning", "-p", "no:cacheprovider"]
-    subprocess.run([PYTHON, "-m", "pytest", *options, "tests/market/tables"], cwd=ROOT, check=True)
+    subprocess.run([PYTHON, "-m", "pytest", *options, "tests/market/readers"], cwd=ROOT, check=True)
 
 
 def check_extras() -> None:

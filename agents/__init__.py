@@ -1,14 +1,14 @@
 """The Mesa agents, one role a file. Subclass one and pass it to `market.run` as ``agents=``."""
 
-from agents.firm import Firm
-from agents.joiners import Joiners
-from agents.online_customer import OnlineCustomer
-from agents.own_customer import OwnCustomer
-from agents.platform_operator import PlatformOperator
-from agents.provider import Provider
-from agents.resource_owner import ResourceOwner
-from agents.server import Server
-from agents.strategist import Strategist
+from agents.floor.online_customer import OnlineCustomer
+from agents.floor.own_customer import OwnCustomer
+from agents.floor.server import Server
+from agents.strategic.firm import Firm
+from agents.strategic.joiners import Joiners
+from agents.strategic.platform_operator import PlatformOperator
+from agents.strategic.provider import Provider
+from agents.strategic.resource_owner import ResourceOwner
+from agents.strategic.strategist import Strategist
 
 __all__ = [
     "Firm",

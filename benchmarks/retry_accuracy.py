@@ -10,8 +10,8 @@ from typing import Any
 import pandas as pd
 
 import market
-from analytics.theory.retrial import paper_access, retry_access
-from market.simulation import workers
+from analytics.theory.network.retrial import paper_access, retry_access
+from market.base import workers
 
 SERVERS = (2, 3, 5, 10, 20, 50)
 UTILIZATIONS = (0.5, 0.75, 0.9)

@@ -9,37 +9,37 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from analytics.errors import InputError
+    from market.commands.demo import demo
+    from market.commands.run import run
+    from market.commands.solve import solve
     from market.dashboard.launch import app
     from market.experiments.optimizing import optimize
     from market.experiments.stressing import stress
     from market.experiments.sweeping import sweep
-    from market.files.folder import read, report
-    from market.logs.fitting import fit
-    from market.model import MarketModel
+    from market.fitting.fitting import fit
+    from market.model.market_model import MarketModel
     from market.papers.reproducing import reproduce
-    from market.planning import solve
+    from market.results.folder import read, report
     from market.scenario.scenario import Scenario, load
     from market.scenario.template import new
-    from market.showcase import demo
-    from market.simulation.running import run
 
 _HOMES = {
     "InputError": "analytics.errors",
-    "MarketModel": "market.model",
+    "MarketModel": "market.model.market_model",
     "Scenario": "market.scenario.scenario",
     "app": "market.dashboard.launch",
-    "demo": "market.showcase",
-    "fit": "market.logs.fitting",
+    "demo": "market.commands.demo",
+    "fit": "market.fitting.fitting",
     "optimize": "market.experiments.optimizing",
     "reproduce": "market.papers.reproducing",
     "stress": "market.experiments.stressing",
     "sweep": "market.experiments.sweeping",
     "load": "market.scenario.scenario",
     "new": "market.scenario.template",
-    "read": "market.files.folder",
-    "report": "market.files.folder",
-    "run": "market.simulation.running",
-    "solve": "market.planning",
+    "read": "market.results.folder",
+    "report": "market.results.folder",
+    "run": "market.commands.run",
+    "solve": "market.commands.solve",
 }
 
 __all__ = [

@@ -157,6 +157,18 @@ def steady_fluid(load: Load) -> Fluid:
     return _Steps([load], np.zeros(1, np.intp), np.ones(1)).follow(load.rates[None], {})
 
 
+def excess_work(load: Load) -> str | None:
+    """Return where patient customers bring more work than can be done, if they do anywhere."""
+    fluid = steady_fluid(load)
+    if not fluid.overloaded.any():
+        return None
+    at = int(((fluid.backlog + 1) * fluid.overloaded)[0].argmax())
+    return (
+        f"at {load.names[at]}, the work of customers who never leave unserved, "
+        f"{fluid.work[0, at]:.6g}, must be below the capacity, {fluid.capacity[0, at]:.6g}"
+    )
+
+
 def moving_fluid(
     loads: Sequence[Load], in_force: np.ndarray, edges: Floats, served: Mapping[int, Floats]
 ) -> Fluid:

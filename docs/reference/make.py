@@ -10,17 +10,17 @@ from typing import Any
 import typer
 from pydantic import BaseModel
 
+from market.base.messages import nested_model
 from market.cli.main import app
 from market.kinds import KINDS, find_kind
 from market.kinds.marketplace.parts import Part
-from market.scenario.adapt import Adapt
-from market.scenario.changes import Change
-from market.scenario.fields import Variability
-from market.scenario.messages import nested_model
-from market.scenario.promises import Promise
-from market.scenario.run_settings import RunSettings
-from market.scenario.stress_settings import StressSettings
 from market.scenario.template import assignment, choices
+from market.schema.adapt import Adapt
+from market.schema.changes import Change
+from market.schema.fields import Variability
+from market.schema.promises import Promise
+from market.schema.run_settings import RunSettings
+from market.schema.stress_settings import StressSettings
 
 _MADE = "`make reference` writes this page from the code.\n"
 _SCENARIO = """\

@@ -14,8 +14,8 @@ def demo(
 ) -> None:
     """Run the five example markets, and write one report."""
     from market.cli import console
-    from market.files.folder import check_free
-    from market.showcase import demo
+    from market.commands.demo import demo
+    from market.results.folder import check_free
     from market.simulation.comparison import with_verdict
 
     check_free(out)
@@ -40,7 +40,7 @@ def new(
     as_json: Json = False,
 ) -> None:
     """Print a commented scenario to start from."""
-    from market.files.folder import to_json
+    from market.results.folder import to_json
     from market.scenario.template import new
 
     text = new(kind, out=out)
@@ -61,7 +61,7 @@ def solve(
 ) -> None:
     """Find the best policy and predict what it does, without simulating."""
     from market.cli import console
-    from market.planning import solve
+    from market.commands.solve import solve
 
     result = solve(console.scenario_from(scenario, settings))
     if out is not None:
@@ -83,13 +83,13 @@ def run(
 ) -> None:
     """Simulate the best policy, and set the figures beside the predictions."""
     from market.cli import console
-    from market.files.folder import check_free
+    from market.results.folder import check_free
 
     loaded = console.scenario_from(scenario, settings, records=records)
     check_free(out)
     with console.working():
+        from market.commands.run import run
         from market.simulation.comparison import with_verdict
-        from market.simulation.running import run
 
         console.ready_to_store()
         result = run(loaded, workers=workers)
@@ -107,7 +107,7 @@ def report(
     as_json: Json = False,
 ) -> None:
     """Build a run folder's report again."""
-    from market.files.folder import report, to_json
+    from market.results.folder import report, to_json
 
     path = report(folder, out=out).resolve()
     sys.stdout.write(to_json({"report": str(path)}) if as_json else f"Report: {path}\n")

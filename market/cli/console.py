@@ -13,13 +13,13 @@ import typer
 from rich.console import Console
 
 from analytics.errors import InputError
-from market.files.folder import REPORT, report_command, to_json
-from market.pages.terminal import plain, show
-from market.progress import Progress, reporting_to
-from market.results.page import Page
+from market.base.progress import Progress, reporting_to
+from market.render.page import Page
+from market.render.terminal import plain, show
+from market.results.folder import REPORT, report_command, to_json
 from market.results.result import Result
-from market.scenario.document import parse_value
 from market.scenario.scenario import Scenario, load
+from market.schema.document import parse_value
 
 INTERRUPTED = 130
 
@@ -114,7 +114,7 @@ def ready_to_store() -> None:
     """Load what writing a report takes, so that it is not left until after a Ctrl-C."""
     import_module("pyarrow.parquet")
     with suppress(Exception):  # it fails again when the report is drawn, and is told then
-        import_module("market.pages.html")
+        import_module("market.render.html")
 
 
 def store(result: Result, out: Any, as_json: bool) -> None:

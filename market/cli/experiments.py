@@ -28,7 +28,7 @@ def _conduct(
 ) -> Any:
     """Run an experiment under a progress bar, in ``out`` or else in a new folder."""
     from market.cli import console
-    from market.files.folder import fresh_folder
+    from market.results.folder import fresh_folder
 
     folder = out or fresh_folder(f"{scenario.name}-{experiment.__name__}")
     try:
@@ -76,7 +76,7 @@ def sweep(
     scheduler: Scheduler = None,
 ) -> None:
     """Run a scenario under many settings, and give a row for each."""
-    from market.simulation.workers import start_early
+    from market.base.workers import start_early
 
     if not scheduler:
         start_early(workers, "market.experiments.sweeping")

@@ -57,8 +57,8 @@ def fit(
 ) -> None:
     """Estimate a market from a log with a row for each customer, and write its scenario."""
     from market.cli import console
-    from market.files.folder import check_free
-    from market.logs.fitting import fit
+    from market.fitting.fitting import fit
+    from market.results.folder import check_free
 
     if out is not None and output is None and out.suffix.lower() == ".toml":
         output, out = out, None  # as in market new, where --out names the scenario

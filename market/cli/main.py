@@ -64,7 +64,7 @@ def main() -> None:
     try:
         app(prog_name="market")
     except InputError as error:
-        from market.pages.terminal import plain
+        from market.render.terminal import plain
 
         print(f"Error: {plain(str(error))}", file=sys.stderr)
         sys.exit(2)

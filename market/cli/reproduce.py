@@ -24,7 +24,7 @@ def reproduce(
     The status is 1 if a published figure is missed without a documented reason.
     """
     from market.cli import console
-    from market.files.folder import check_free
+    from market.results.folder import check_free
 
     check_free(out)
     with console.working():

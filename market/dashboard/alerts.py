@@ -8,7 +8,7 @@ import numpy as np
 
 from analytics.estimation import Estimates, estimate_ratios
 from market.dashboard.watch import Watch
-from market.scenario.promises import Promise
+from market.schema.promises import Promise
 from market.simulation.promises import (
     PeriodFigures,
     PromiseVerdict,

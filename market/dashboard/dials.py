@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from market.dashboard.watch import Watch
-from market.pictures.naming import plain_key
-from market.scenario.document import get_key
+from market.results.figures.naming import plain_key
 from market.scenario.scenario import PART_SETTING, numeric_keys
+from market.schema.document import get_key
 
 _MOST, _MOST_OF_EACH = 6, 4
 _MULTIPLES = [step / 20 for step in (*range(2, 30), *range(30, 61, 2))]

@@ -7,8 +7,8 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 from analytics.errors import InputError
-from market.scenario.document import Document, parse_value, tidy
 from market.scenario.template import assignment
+from market.schema.document import Document, parse_value, tidy
 
 Path = tuple[str | int, ...]
 Built = TypeVar("Built")

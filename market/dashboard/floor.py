@@ -8,13 +8,13 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
-from agents.customer import Customer
-from agents.entrance import Entrance
-from agents.server import Server
-from agents.station import Station
+from agents.floor.customer import Customer
+from agents.floor.entrance import Entrance
+from agents.floor.server import Server
+from agents.floor.station import Station
 from analytics.charts.theme import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY
-from market.model import MarketModel
-from market.results.wording import listed, number
+from market.base.wording import listed, number
+from market.model.market_model import MarketModel
 
 MOST_STREAMS, MOST_FACILITIES, MOST_SERVERS, MOST_DOTS = 12, 36, 60, 40
 _MOST_LANES = 4

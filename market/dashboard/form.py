@@ -11,19 +11,19 @@ import streamlit as st
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
-from market.dashboard.desk import Desk
+from market.base.messages import nested_model
+from market.base.wording import label
 from market.dashboard.draft import Draft, Path, as_typed, from_typed, value_at
 from market.dashboard.markup import literal, pieces
+from market.dashboard.session import Desk
 from market.kinds.marketplace.parts import PARTS, Links, Part
-from market.results.wording import label
-from market.scenario.adapt import ROLES, Adapt
-from market.scenario.changes import Change
-from market.scenario.fields import Variability
-from market.scenario.messages import nested_model
-from market.scenario.promises import Promise
-from market.scenario.run_settings import RunSettings
 from market.scenario.scenario import kind_of, load, numeric_keys, written
 from market.scenario.template import choices
+from market.schema.adapt import ROLES, Adapt
+from market.schema.changes import Change
+from market.schema.fields import Variability
+from market.schema.promises import Promise
+from market.schema.run_settings import RunSettings
 
 _LONGEST_TEXT = 2_000
 Schema = type[BaseModel]

@@ -9,7 +9,7 @@ from typing import Any
 
 import jinja2
 
-from market.results.wording import label, number, text
+from market.base.wording import label, number, text
 
 _PLAIN = re.compile(r"[^\W_]+(?:[ ,()]+[^\W_]+)*\)?")
 

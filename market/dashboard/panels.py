@@ -10,15 +10,15 @@ import streamlit as st
 from analytics.charts.plot import Plot
 from analytics.charts.spec import specification
 from analytics.charts.timeline import live_timeline
+from market.base.wording import interval, label, number
 from market.dashboard.alerts import alerts
-from market.dashboard.desk import Desk
 from market.dashboard.floor import Floor
 from market.dashboard.markup import pieces
 from market.dashboard.pairing import BATCHES, differences, settled
+from market.dashboard.session import Desk
 from market.dashboard.watch import Watch
 from market.kinds.base import shown
-from market.pictures.naming import axis_title, plain_key
-from market.results.wording import interval, label, number
+from market.results.figures.naming import axis_title, plain_key
 
 POLICIES = ("Policy A", "Policy B")
 _LOG_LINES, _COMPARED, _SCHEDULED = 6, 12, 3

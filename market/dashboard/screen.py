@@ -8,16 +8,16 @@ from typing import Any
 
 import streamlit as st
 
+from market.base.wording import label, number
 from market.dashboard import panels
-from market.dashboard.desk import PACES, Desk
 from market.dashboard.dials import Dial
 from market.dashboard.form import Form
 from market.dashboard.markup import literal, pieces, style
-from market.results.wording import label, number
-from market.scenario.adapt import Adapt
-from market.scenario.document import Document
+from market.dashboard.session import PACES, Desk
 from market.scenario.scenario import examples, kind_of, load
 from market.scenario.template import choices
+from market.schema.adapt import Adapt
+from market.schema.document import Document
 
 _FRAME = 0.5  # seconds
 _WORK_IN_A_FRAME, _WORK_IN_A_STEP = 0.3, 5.0

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from analytics.charts.theme import BLUE, INK
-from market import limits
+from market.base import limits
 from market.dashboard.launch import ADDRESS
 
 OPENING: dict[str, Any] = {}

@@ -13,15 +13,14 @@ from analytics.distributions import Floats
 from analytics.errors import InputError
 from analytics.estimation import divide
 from analytics.ledger import joined, past_waiting
-from market import limits
+from market.base import limits
 from market.kinds.base import Forecast, is_shown
-from market.model import MarketModel
-from market.pictures.naming import leading_metrics
-from market.planning import excess_work
-from market.scenario.document import get_key
-from market.scenario.promises import Promise
+from market.model.market_model import MarketModel
+from market.results.figures.naming import leading_metrics
 from market.scenario.scenario import Scenario, load, promises_of
-from policies.load import Load, steady_fluid
+from market.schema.document import get_key
+from market.schema.promises import Promise
+from policies.load import Load, excess_work, steady_fluid
 
 MOST_METRICS = 40
 OPEN_ENDED_PERIODS = 10_000

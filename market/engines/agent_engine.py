@@ -13,14 +13,14 @@ from operator import attrgetter
 import numpy as np
 from mesa import Model
 
-from agents.customer import Customer
-from agents.entrance import Entrance
-from agents.floor import Cohort, Floor, OverloadError
-from agents.group import Group
-from agents.online_customer import OnlineCustomer
-from agents.own_customer import OwnCustomer
-from agents.server import Server
-from agents.station import Station
+from agents.floor.customer import Customer
+from agents.floor.entrance import Entrance
+from agents.floor.group import Group
+from agents.floor.online_customer import OnlineCustomer
+from agents.floor.own_customer import OwnCustomer
+from agents.floor.server import Server
+from agents.floor.state import Cohort, Floor, OverloadError
+from agents.floor.station import Station
 from analytics.distributions import Floats
 from analytics.ledger import COHORT_COUNTERS
 from market.engines.base import Bounds, Engine, Present

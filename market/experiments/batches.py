@@ -10,8 +10,8 @@ from typing import Any
 
 from analytics.errors import InputError
 from analytics.threads import one_thread
+from market.base.progress import Progress
 from market.experiments.journal import Journal
-from market.progress import Progress
 
 Outcome = dict[str, Any]
 Task = Callable[[Any, Any], Outcome]  # of what all cases share, and of one case

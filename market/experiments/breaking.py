@@ -12,9 +12,8 @@ from market.experiments.factors import Factor
 from market.experiments.judging import breaches, judge_world
 from market.experiments.study import Study, situation
 from market.experiments.trial import by_theory
-from market.planning import excess_work
 from market.scenario.scenario import kind_of
-from policies.load import Load
+from policies.load import Load, excess_work
 
 _LADDER = (1.02, 1.05, 1.1, 1.35, 1.6, 2.0, 3.0, 5.0)  # multiples of the planned value
 _STRIDES = (0.25, 0.5, 2.0, 4.0)  # multiples of the range, for a factor that starts at its end

@@ -7,8 +7,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from analytics.errors import InputError
-from market.planning import lived_policy
-from market.results.wording import listed, number, text
+from market.base.wording import listed, number, text
+from market.scenario.policy import lived_policy
 from market.scenario.scenario import Scenario, keys_without_effect, kind_of, load, promises_of
 from policies.load import is_patient
 

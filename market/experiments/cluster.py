@@ -11,7 +11,7 @@ from typing import Any
 
 from analytics.errors import InputError
 from market.experiments.batches import Backlog, Batch, failure, work_through
-from market.files.folder import versions
+from market.results.folder import versions
 
 _PATIENCE = 10  # seconds to connect, or to fetch a batch's outcomes
 _WAIT_FOR_REPLY = 60  # a scheduler that is silent for longer counts as lost

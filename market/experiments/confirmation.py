@@ -9,10 +9,10 @@ import numpy as np
 
 from analytics.errors import InputError
 from analytics.estimation import paired_difference
+from market.base.wording import as_clause, text
 from market.experiments.batches import Outcome
 from market.experiments.candidates import PLAN, RIVAL
 from market.experiments.search import Entrant, Search, merit, standing, tops
-from market.results.wording import as_clause, text
 
 _MOST_SAFE, _MOST_DOUBTFUL = 5, 4  # finalists that kept the promises in the search, and that may
 _EXACTLY_BETTER = 1e-4

@@ -13,10 +13,10 @@ import numpy as np
 import pandas as pd
 
 from analytics.errors import InputError
-from market import limits
-from market.scenario.document import parse_value, tidy
-from market.scenario.messages import suggest
-from market.scenario.scenario import Scenario, blame, load
+from market.base import limits
+from market.base.messages import blame, suggest
+from market.scenario.scenario import Scenario, load
+from market.schema.document import parse_value, tidy
 
 Case = dict[str, Any]
 Cases: TypeAlias = str | os.PathLike[str] | pd.DataFrame | Sequence[Mapping[str, Any]]
@@ -156,8 +156,8 @@ def _rows(table: Cases) -> list[Case]:
 
 
 def _file_rows(path: str | os.PathLike[str]) -> list[Case]:
-    from market.progress import current_progress
-    from market.tables.reader import read_table
+    from market.base.progress import current_progress
+    from market.readers.reader import read_table
 
     table = read_table(path)
     with blame(str(path)):

@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 
 from market.experiments.trial import Effort, Trial, by_simulation, by_theory
 from market.kinds.base import Policy, shown
-from market.scenario.promises import Promise
 from market.scenario.scenario import Scenario, kind_of, promises_of
+from market.schema.promises import Promise
 
 
 @dataclass(frozen=True)

@@ -10,10 +10,10 @@ from typing import Any, Literal
 import numpy as np
 
 from analytics.errors import InputError
+from market.base.messages import suggest
 from market.kinds.base import Policy
-from market.scenario.document import flatten
-from market.scenario.messages import suggest
 from market.scenario.scenario import PART_SETTING, Scenario, kind_of, load, numeric_keys
+from market.schema.document import flatten
 
 _MISJUDGED = re.compile(
     r"(?<!discount)(?<!priority)_rates?$|(costs?|price|value|reward|work|potential|sensitivity|patience)$"

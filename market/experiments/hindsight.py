@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from analytics.errors import InputError
-from market import limits
+from market.base import limits
 from market.experiments.evaluation import Evaluation, Evaluator
 from market.experiments.study import free_levers, rival_policy, staffed_facility
 from market.experiments.trial import answered
 from market.kinds.base import Policy
-from market.kinds.levers import Lever
+from market.kinds.variables import Lever
 from market.scenario.scenario import kind_of, load
 
 _SEARCH_SEED = 0x5EED_0000_0002  # added to the seed, so that the search has customers of its own

@@ -9,11 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from analytics.errors import InputError
-from market.files import folder as folders
-from market.files.atomic import append_synced, replace_file, sync_folder, writing_to
-from market.results.result import Result, strict
-from market.results.wording import text
-from market.scenario.document import flatten
+from market.base.atomic import append_synced, replace_file, sync_folder, writing_to
+from market.base.plain_data import strict
+from market.base.wording import text
+from market.results import folder as folders
+from market.results.result import Result
+from market.schema.document import flatten
 
 REQUEST, CASES = "experiment.json", "finished.jsonl"
 

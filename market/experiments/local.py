@@ -6,8 +6,8 @@ import threading
 import time
 from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
 
+from market.base import workers as pools
 from market.experiments.batches import Backlog, Batch, failure, work_through
-from market.simulation import workers as pools
 
 _WORTH_PROCESSES = 3.0  # seconds of work left, against about two to start them
 _TRIES = 3

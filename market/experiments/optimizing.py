@@ -15,29 +15,22 @@ import pandas as pd
 
 from analytics.errors import InputError
 from analytics.threads import one_thread
+from market.base.messages import blame
+from market.base.wording import listed, text
 from market.experiments.candidates import PLAN, RIVAL, Contest
 from market.experiments.caveats import held_fixed, range_ends
 from market.experiments.confirmation import Confirmation, confirm, exact_gain, fault, gain
 from market.experiments.designs import Span, read_axis
 from market.experiments.factors import Factor, find_factors
-from market.experiments.lab import Lab, conduct
+from market.experiments.runner import Lab, conduct
 from market.experiments.search import MOST_CANDIDATES, Entrant, Search, regrets
 from market.experiments.study import measure, unpinned
 from market.experiments.trial import answered, as_it_is
 from market.kinds.base import Plan, shown
-from market.planning import lived_policy
 from market.results.optimization import THEORY, Optimization, in_words
-from market.results.wording import listed, text
-from market.scenario.document import get_key
-from market.scenario.scenario import (
-    Scenario,
-    Source,
-    blame,
-    kind_of,
-    load,
-    reading_warnings,
-    written,
-)
+from market.scenario.policy import lived_policy
+from market.scenario.scenario import Scenario, Source, kind_of, load, reading_warnings, written
+from market.schema.document import get_key
 
 # In multiples of stress.customers: for one candidate in one world, and for the confirmation.
 _SEARCH, _ROBUST_SEARCH, _CONFIRMATION = 20, 1, 8

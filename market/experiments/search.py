@@ -11,10 +11,10 @@ from typing import Any
 from analytics.errors import InputError
 from market.experiments.batches import Outcome
 from market.experiments.candidates import PLAN, RIVAL, Candidate, Contest, compete
-from market.experiments.lab import Lab
-from market.kinds.levers import Lever
-from market.scenario.document import get_key
+from market.experiments.runner import Lab
+from market.kinds.variables import Lever
 from market.scenario.scenario import kind_of, load, moves, written
+from market.schema.document import get_key
 
 # Shares of a lever's value. The last step moves only whole numbers, by one.
 STEPS = (0.4, 0.2, 0.1, 0.05, 0.02, 0.01, 0.0)

@@ -12,20 +12,21 @@ import pandas as pd
 
 from analytics.errors import InputError
 from analytics.threads import one_thread
+from market.base.messages import blame
 from market.experiments.batches import Outcome
 from market.experiments.breaking import walk
 from market.experiments.chances import AS_PLANNED, BEHAVIOUR_OFF, summarise_set, worse_figures
 from market.experiments.factors import Factor
 from market.experiments.judging import breaches, judge_world, loss_of
-from market.experiments.lab import Lab, conduct
+from market.experiments.runner import Lab, conduct
 from market.experiments.sensitivity import SobolDesign, draw_worlds
 from market.experiments.stress_warnings import scenario_warnings, world_warnings
 from market.experiments.study import Study, prepare_study
 from market.kinds.base import Plan, shown
-from market.planning import lived_policy
 from market.results.stress import Stress
 from market.results.stress_summary import in_words
-from market.scenario.scenario import Scenario, Source, blame, kind_of, load
+from market.scenario.policy import lived_policy
+from market.scenario.scenario import Scenario, Source, kind_of, load
 
 _SMALL_ERROR = 0.2
 _THOROUGH = 12  # factors whose every breaking point is looked for
@@ -50,8 +51,8 @@ def stress(
     Raises:
         InputError: If the scenario cannot be used, or its plan is overloaded to begin with.
     """
+    from market.base.progress import current_progress
     from market.engines.compiled.engine import warm_up
-    from market.progress import current_progress
 
     scenario = load(scenario)
     with blame(scenario), one_thread():

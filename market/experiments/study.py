@@ -10,12 +10,12 @@ from analytics.errors import InputError
 from market.experiments.factors import Factor, bend, find_factors
 from market.experiments.trial import Effort, Trial, answered, as_it_is, by_simulation, by_theory
 from market.kinds.base import Plan, Policy
-from market.kinds.levers import Lever
-from market.scenario.document import get_key
-from market.scenario.promises import Promise
+from market.kinds.variables import Lever
+from market.model.run_spec import CROWD
 from market.scenario.scenario import Scenario, kind_of, load, promises_of, written
+from market.schema.document import get_key
+from market.schema.promises import Promise
 from market.simulation.promises import loss_warnings
-from market.simulation.stage import CROWD
 
 _WORSE_SERVICE = 1.25
 _UNNOTICED = 0.01  # of the mean stay: no assumed limit on a wait is shorter

@@ -11,19 +11,23 @@ from functools import partial
 from typing import Any
 
 from analytics.errors import InputError
-from market import limits
+from market.base import limits
+from market.base.messages import blame
+from market.base.progress import Progress
+from market.base.wording import label, listed, number, text
+from market.commands.run import simulate_and_judge
 from market.experiments.batches import Outcome
 from market.experiments.caveats import held_fixed
 from market.experiments.designs import Case, Cases, design_cases
-from market.experiments.lab import Lab, conduct
+from market.experiments.runner import Lab, conduct
 from market.kinds.base import Plan, shown
-from market.progress import Progress
+from market.model.custom import Custom
+from market.model.run_spec import Stage, prepare
+from market.model.sizing import first_size
 from market.results.sweep import Sweep, case_table
-from market.results.wording import label, listed, number, text
 from market.scenario.scenario import (
     Scenario,
     Source,
-    blame,
     keys_without_effect,
     load,
     moves,
@@ -31,11 +35,7 @@ from market.scenario.scenario import (
 )
 from market.simulation.assessment import trouble_in_words
 from market.simulation.comparison import with_verdict
-from market.simulation.custom import Custom
 from market.simulation.promises import loss_warnings
-from market.simulation.running import simulate_and_judge
-from market.simulation.sizing import first_size
-from market.simulation.stage import Stage, prepare
 
 CASE_BUDGET = 2_000_000  # customers, unless the scenario says how long to run
 _PROBES = 20

@@ -9,16 +9,17 @@ from typing import Any
 import numpy as np
 
 from analytics.estimation import estimate_ratios
+from market.base.messages import blame
 from market.kinds.base import Plan, Policy
-from market.scenario.promises import Promise
-from market.scenario.scenario import Scenario, blame, kind_of, load, moves, promises_of
+from market.model.run_spec import Stage, bounded
+from market.model.sizing import first_size, with_horizon
+from market.scenario.scenario import Scenario, kind_of, load, moves, promises_of
+from market.schema.promises import Promise
 from market.simulation.assessment import Assessment, assess
 from market.simulation.promises import relative_miss
 from market.simulation.replication import replicate
 from market.simulation.sample import Sample
-from market.simulation.sizing import first_size, with_horizon
 from market.simulation.stability import Stability, stability
-from market.simulation.stage import Stage, bounded
 
 _WARM_UP = 2  # of the twenty batches: always the same, so that two policies stay paired
 _CORRECTIONS = 3

@@ -16,7 +16,7 @@ KINDS = (*PAPER_KINDS, "marketplace")
 
 def find_kind(name: object) -> Kind[Any, Any]:
     """Return the kind of that name, importing only it."""
-    from market.scenario.messages import suggest
+    from market.base.messages import suggest
 
     if name is None:
         raise InputError(f"kind: this key is missing. Add one of: {', '.join(KINDS)}.")

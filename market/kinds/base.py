@@ -9,16 +9,16 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
 from analytics.ledger import TIME, Metric, Payment, abandonment_share
 from analytics.verdicts import Basis, Prediction
-from market.kinds.levers import Lever
-from market.scenario.adapt import Adapt
-from market.scenario.document import tidy
-from market.scenario.fields import Section, Variability
-from market.scenario.messages import validate
-from market.scenario.promises import Promise
+from market.base.messages import validate
+from market.kinds.variables import Lever
+from market.schema.adapt import Adapt
+from market.schema.document import tidy
+from market.schema.fields import Section, Variability
+from market.schema.promises import Promise
 from policies.layout import Layout
 
 if TYPE_CHECKING:
-    from market.simulation.scope import Scope
+    from market.kinds.context import Scope
 
 Market = TypeVar("Market", bound=Variability)
 Held = TypeVar("Held", bound=Section)

@@ -16,7 +16,7 @@ from market.papers.checks import PRECISION, Correction, matches
 from market.papers.references import admission_optimum
 from market.papers.study import Estimate, Study, falls, grows, rises, steps
 from policies.solvers.admission import solve
-from policies.solvers.admission_flexibility import (
+from policies.solvers.admission.flexibility import (
     CriticalRewards,
     Thresholds,
     critical_rewards,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from market.results.wording import text
+from market.base.wording import text
 
 Value = float | str | bool | None
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from analytics.charts.papers import family, over, simulated
 from analytics.charts.plot import Axis
-from analytics.theory.retrial import paper_access, retry_access
+from analytics.theory.network.retrial import paper_access, retry_access
 from market.papers.checks import Correction
 from market.papers.network_servers import members
 from market.papers.network_sizes import PAYOUT, world

@@ -9,11 +9,11 @@ from analytics.charts.papers import family, over, simulated
 from analytics.charts.plot import Axis, Series
 from analytics.charts.theme import RED
 from analytics.theory.network import NetworkMarket
-from analytics.theory.network_members import Members, evaluate_members, payout_bounds
-from analytics.theory.retrial import paper_access
+from analytics.theory.network.members import Members, evaluate_members, payout_bounds
+from analytics.theory.network.retrial import paper_access
 from market.papers.network_sizes import DIGITS, PAYOUT, world
 from market.papers.study import Estimate, Study, grows, rises, shrinks, steps
-from policies.solvers.network_server import STATES, solve_server_decision
+from policies.solvers.network.server import STATES, solve_server_decision
 
 _PRICE = 30
 

@@ -12,7 +12,7 @@ from analytics.charts.papers import family, over
 from analytics.charts.plot import Axis, Series
 from analytics.charts.theme import BLUE, INK, ORANGE
 from analytics.theory.network import NetworkMarket, stable_sizes
-from analytics.theory.retrial import paper_access, retry_access
+from analytics.theory.network.retrial import paper_access, retry_access
 from market.papers.checks import Check, Correction, Digits, matches
 from market.papers.references import network_size
 from market.papers.study import Estimate, Study, grows, shrinks, steps

@@ -11,13 +11,13 @@ import numpy as np
 from analytics.charts.papers import family, over, simulated
 from analytics.charts.plot import Axis, Series
 from analytics.charts.theme import GREY
-from analytics.theory.pooling_market import Firm, PoolingMarket
+from analytics.theory.pooling.market import Firm, PoolingMarket
 from market.papers.checks import Check, Correction, matches
 from market.papers.references import preemptive_saving
 from market.papers.study import Estimate, Study, falls, grows, rises, shrinks, steps
 from policies.solvers.pooling import solve
-from policies.solvers.pooling_plan import alone_costs
-from policies.solvers.pooling_studies import (
+from policies.solvers.pooling.plan import alone_costs
+from policies.solvers.pooling.studies import (
     sharing_benefit,
     three_firm_market,
     unequal_work_market,

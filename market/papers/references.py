@@ -15,10 +15,10 @@ from scipy.optimize import brentq, linprog, minimize_scalar
 
 from analytics.theory.admission import AdmissionMarket
 from analytics.theory.network import NetworkMarket
-from analytics.theory.pooling_market import PoolingMarket
+from analytics.theory.pooling.market import PoolingMarket
 from analytics.theory.surplus import SurplusMarket
 from analytics.theory.tandem import TandemMarket
-from analytics.theory.tandem_chain import matrix_geometric_flow
+from analytics.theory.tandem.chain import matrix_geometric_flow
 
 _MOST_SERVERS = 100
 _STATES = 150

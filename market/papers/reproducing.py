@@ -12,13 +12,13 @@ import pandas as pd
 
 from analytics.charts.papers import POINT_COLUMNS
 from analytics.errors import InputError
-from market.files.folder import check_free
+from market.base import workers as pools
+from market.base.messages import suggest
+from market.base.progress import Progress, current_progress, reporting_to
 from market.papers.catalogue import PAPERS
 from market.papers.study import Study
-from market.progress import Progress, current_progress, reporting_to
+from market.results.folder import check_free
 from market.results.reproduction import Reproduction
-from market.scenario.messages import suggest
-from market.simulation import workers as pools
 
 _SIMULATED = ["paper", "study", "case", "metric", "mean", "ci_low", "ci_high", "predicted"]
 

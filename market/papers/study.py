@@ -11,9 +11,9 @@ from typing import Any
 from analytics.charts.papers import Point, to_rows
 from analytics.charts.plot import Axis, Series
 from analytics.charts.theme import HEIGHT
+from market.base.wording import interval, text
+from market.commands.run import run
 from market.papers.checks import Check, Correction, Digits, Value
-from market.results.wording import interval, text
-from market.simulation.running import run
 
 _STORED = ("mean", "ci_low", "ci_high", "predicted", "basis", "verdict")
 _WIDEST_LEEWAY = 0.1  # of the expected value

@@ -14,8 +14,8 @@ from market.papers.checks import PRECISION, Correction
 from market.papers.study import Study, rises
 from market.papers.surplus_tables import BASE, TABLE_1
 from policies.solvers.surplus import solve
-from policies.solvers.surplus_intervals import landmarks
-from policies.solvers.surplus_studies import check_conjecture, direct_search
+from policies.solvers.surplus.intervals import landmarks
+from policies.solvers.surplus.studies import check_conjecture, direct_search
 
 _QUICK = replace(BASE, wait_sensitivity=10)
 # Theorem 5: the orders in which the intervals can come, each with a market that shows it.

@@ -10,8 +10,8 @@ from market.papers.checks import PRECISION, Correction, Digits, matches
 from market.papers.references import DynamicInterval
 from market.papers.study import Study
 from policies.solvers.surplus import solve
-from policies.solvers.surplus_intervals import landmarks
-from policies.solvers.surplus_studies import limit_trends
+from policies.solvers.surplus.intervals import landmarks
+from policies.solvers.surplus.studies import limit_trends
 
 BASE = SurplusMarket(8, 10, 6, 100, 0.2, 0.1)
 

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import bisect
 
 from analytics.theory.tandem import flow
-from analytics.theory.tandem_chain import matrix_geometric_flow, second_queue, stationary_law
+from analytics.theory.tandem.chain import matrix_geometric_flow, second_queue, stationary_law
 from market.papers.checks import Correction
 from market.papers.study import Study
 from market.papers.tandem_rules import BASE, NAMES, simulate, world

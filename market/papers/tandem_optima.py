@@ -15,7 +15,7 @@ from market.papers.references import LimitedChain
 from market.papers.study import Study, grows, rises, shrinks, steps
 from market.papers.tandem_rules import BASE, NAMES, simulate, world
 from policies.solvers.tandem import TandemPlan, solve
-from policies.solvers.tandem_map import regime_map
+from policies.solvers.tandem.map import regime_map
 
 VALUES = (15, 30, 100)
 # By switching cost: the best exact batch, the best limited batch and its mean, each at the three

@@ -13,7 +13,7 @@ from analytics.charts.theme import BLUE, GREEN, GREY, INK, PURPLE, RED, YELLOW
 from market.papers.study import Study, grows, steps
 from market.papers.tandem_rules import BASE, NAMES, ZERO, simulate, world
 from policies.solvers.tandem import solve
-from policies.solvers.tandem_map import RegimeComparison, compare_regimes, regime_map
+from policies.solvers.tandem.map import RegimeComparison, compare_regimes, regime_map
 
 _SEGMENTS = {
     "tie": ("A: the same", GREY),

@@ -12,8 +12,8 @@ from analytics.charts.papers import Curve, family, over, simulated
 from analytics.charts.plot import Axis, Series
 from analytics.charts.theme import GREEN, GREY, RED
 from analytics.theory.tandem import Regime, TandemMarket, evaluate, flow, willingness_to_pay
-from analytics.theory.tandem_chain import matrix_geometric_flow
-from analytics.theory.tandem_equilibria import equilibria, response_curve
+from analytics.theory.tandem.chain import matrix_geometric_flow
+from analytics.theory.tandem.equilibria import equilibria, response_curve
 from market.papers.checks import Correction, matches
 from market.papers.references import LimitedChain
 from market.papers.study import Estimate, Study, grows, rises, shrinks, steps

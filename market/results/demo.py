@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from market.results.page import Block, Chapter, Figure, Page, Table
+from market.render.page import Block, Chapter, Figure, Page, Table
 from market.results.result import Result
 from market.results.run import Run
 from market.scenario.scenario import load

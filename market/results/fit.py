@@ -9,11 +9,11 @@ from typing import Any
 import pandas as pd
 
 from analytics.charts import log as charts
-from market.results.page import Block, Figure, Heading, Page, Table
+from market.base.wording import interval, label, number
+from market.readers.table import rows_in_words
+from market.readers.units import SECONDS_IN, WEEKDAYS
+from market.render.page import Block, Figure, Heading, Page, Table
 from market.results.result import Result
-from market.results.wording import interval, label, number
-from market.tables.table import rows_in_words
-from market.tables.units import SECONDS_IN, WEEKDAYS
 
 _ESTIMATES = {
     "arrival_rate": "Arrival rate",

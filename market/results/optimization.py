@@ -6,11 +6,11 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
-from market.results.page import Block, Figure, Page, Table
+from market.base.wording import interval, label, listed, number, text, unit
+from market.render.page import Block, Figure, Page, Table
 from market.results.result import Result
-from market.results.wording import interval, label, listed, number, text, unit
-from market.scenario.document import flatten
 from market.scenario.scenario import Scenario, kind_of
+from market.schema.document import flatten
 
 THEORY = "theory's policy"
 _MOST_CHARTS = 4

@@ -9,9 +9,9 @@ import pandas as pd
 
 from analytics.charts.papers import from_rows
 from analytics.charts.plot import Axis, Plot
-from market.results.page import Block, Chapter, Figure, Heading, Page, Table
+from market.base.wording import interval, label, number
+from market.render.page import Block, Chapter, Figure, Heading, Page, Table
 from market.results.result import Result
-from market.results.wording import interval, label, number
 
 _VERDICTS = (
     "A figure agrees if it is within the tolerance shown beside it. It is explained if we find in "

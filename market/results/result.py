@@ -3,31 +3,18 @@
 from __future__ import annotations
 
 import html
-import math
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from market.results.page import Figure, Page
+from market.base.plain_data import strict
+from market.render.page import Figure, Page
 from market.scenario.scenario import Scenario
 
 if TYPE_CHECKING:
     import pandas as pd
-
-
-def strict(value: Any) -> Any:
-    """Return plain data that strict JSON can hold: infinity as text, and NaN as None."""
-    if isinstance(value, Mapping):
-        return {str(key): strict(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [strict(item) for item in value]
-    if hasattr(value, "tolist"):
-        return strict(value.tolist())
-    if isinstance(value, float) and not math.isfinite(value):
-        return None if math.isnan(value) else str(value)
-    return value
 
 
 class Result(ABC):
@@ -76,7 +63,7 @@ class Result(ABC):
 
     def to_html(self) -> str:
         """Return the report: one page that needs no network."""
-        from market.pages.html import render
+        from market.render.html import render
 
         return render(self._page())
 
@@ -85,7 +72,7 @@ class Result(ABC):
 
         If only the report fails, the folder is kept and the ``market`` logger gets a warning.
         """
-        from market.files.folder import add_report, write_folder
+        from market.results.folder import add_report, write_folder
 
         self.folder = write_folder(self, None if folder is None else Path(folder))
         add_report(self, self.folder)

@@ -8,13 +8,13 @@ from typing import Any
 
 import pandas as pd
 
-from market.pictures.earnings import earnings_blocks
-from market.pictures.evidence import gap_figures, wait_figures
-from market.pictures.subject import Subject
-from market.pictures.timelines import Timelines
-from market.results.page import Block, Heading, Page, Table
+from market.base.wording import interval, label, number
+from market.kinds.figures import Subject
+from market.render.page import Block, Heading, Page, Table
+from market.results.figures.earnings import earnings_blocks
+from market.results.figures.evidence import gap_figures, wait_figures
+from market.results.figures.timelines import Timelines
 from market.results.solution import Planned
-from market.results.wording import interval, label, number
 from market.scenario.scenario import kind_of
 
 _COLUMNS = ["mean", "ci_low", "ci_high", "predicted", "basis", "verdict"]

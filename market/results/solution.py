@@ -5,13 +5,13 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
-from market.pictures.naming import plain_key
-from market.pictures.subject import Subject, pictures_of
-from market.results.page import Block, Figure, Heading, Page, Table
+from market.base.wording import label, listed, number, unit
+from market.kinds.figures import Subject, pictures_of
+from market.render.page import Block, Figure, Heading, Page, Table
+from market.results.figures.naming import plain_key
 from market.results.result import Result
-from market.results.wording import label, listed, number, unit
-from market.scenario.document import flatten
 from market.scenario.scenario import Scenario, kind_of
+from market.schema.document import flatten
 
 
 class Planned(Result):

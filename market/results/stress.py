@@ -8,12 +8,12 @@ from typing import Any
 
 import pandas as pd
 
+from market.base.wording import label, number, unit
+from market.render.page import Block, Figure, Page, Table
 from market.results import stress_summary as words
-from market.results.page import Block, Figure, Page, Table
 from market.results.result import Result
-from market.results.wording import label, number, unit
-from market.scenario.document import flatten
 from market.scenario.scenario import Scenario, kind_of
+from market.schema.document import flatten
 
 _MOST_CURVES = 8
 _MOST_POINTS = 16

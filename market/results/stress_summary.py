@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from market.results.wording import as_clause, label, number
+from market.base.wording import as_clause, label, number
 
 Summary = Mapping[str, Any]
 

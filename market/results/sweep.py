@@ -9,11 +9,12 @@ from typing import Any
 import pandas as pd
 
 from analytics.ledger import qualified
-from market.results.page import Block, Figure, Page, Table
-from market.results.result import Result, strict
-from market.results.wording import interval, label, number, text, unit
-from market.scenario.document import flatten
+from market.base.plain_data import strict
+from market.base.wording import interval, label, number, text, unit
+from market.render.page import Block, Figure, Page, Table
+from market.results.result import Result
 from market.scenario.scenario import Scenario, kind_of
+from market.schema.document import flatten
 
 # An entry's fields, and the suffixes of their columns.
 _SUFFIXES = {

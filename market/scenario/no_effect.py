@@ -15,13 +15,13 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from analytics.errors import InputError
-from market.results.wording import listed
-from market.scenario.adapt import ROLES
-from market.scenario.changes import Change
-from market.scenario.document import Document, flatten, set_key
-from market.scenario.fields import Section
-from market.scenario.unused_changes import KeyChanges
-from market.scenario.usage import Unused, Usage
+from market.base.wording import listed
+from market.schema.adapt import ROLES
+from market.schema.changes import Change
+from market.schema.document import Document, flatten, set_key
+from market.schema.fields import Section
+from market.schema.unused_changes import KeyChanges
+from market.schema.usage import Unused, Usage
 
 if TYPE_CHECKING:
     from market.scenario.scenario import Scenario

@@ -6,8 +6,7 @@ import copy
 import math
 import os
 import re
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -15,19 +14,19 @@ from typing import Any
 from pydantic import Field
 
 from analytics.errors import InputError
-from market import limits
-from market.files.text import decode, read_bytes
+from market.base import limits
+from market.base.messages import blame, suggest, validate
+from market.base.text import decode, read_bytes
 from market.kinds import find_kind
 from market.kinds.base import Kind, Policy
-from market.scenario.adapt import Adapt
-from market.scenario.changes import Change
-from market.scenario.document import Document, flatten, overlay, parse, set_key, tidy
-from market.scenario.fields import Section, Whole
-from market.scenario.messages import suggest, validate
 from market.scenario.no_effect import Audit
-from market.scenario.promises import Promise
-from market.scenario.run_settings import RunSettings
-from market.scenario.stress_settings import StressSettings
+from market.schema.adapt import Adapt
+from market.schema.changes import Change
+from market.schema.document import Document, flatten, overlay, parse, set_key, tidy
+from market.schema.fields import Section, Whole
+from market.schema.promises import Promise
+from market.schema.run_settings import RunSettings
+from market.schema.stress_settings import StressSettings
 
 FORMAT = 1
 PART_SETTING = re.compile(r"parts\.[^.]+\.policy\.")  # a key under [market] that is a decision
@@ -148,18 +147,6 @@ def reading_warnings(
 def keys_without_effect(scenario: Scenario, keys: Iterable[str]) -> dict[str, str]:
     """Return a message for each dotted key that has no effect, however all of ``keys`` vary."""
     return Audit(scenario, scenario._document, keys).varied_keys()
-
-
-@contextmanager
-def blame(source: Scenario | str) -> Iterator[None]:
-    """Put a file's name in front of any `InputError` raised inside."""
-    name = source._source if isinstance(source, Scenario) else source
-    try:
-        yield
-    except InputError as error:
-        if not name or str(error).startswith(f"{name}: "):
-            raise
-        raise InputError(f"{name}: {error}") from None
 
 
 def examples() -> dict[str, Path]:

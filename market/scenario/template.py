@@ -13,13 +13,13 @@ from typing import Any
 import tomli_w
 from pydantic import BaseModel
 
-from market.files.atomic import create_file
+from market.base.atomic import create_file
+from market.base.messages import nested_model
 from market.kinds import find_kind
-from market.scenario.adapt import ROLES, Adapt
-from market.scenario.messages import nested_model
-from market.scenario.promises import Promise
-from market.scenario.run_settings import RunSettings
 from market.scenario.scenario import FORMAT, examples
+from market.schema.adapt import ROLES, Adapt
+from market.schema.promises import Promise
+from market.schema.run_settings import RunSettings
 
 ON_TIME = (
     "on_time.NAME is the share served within the stream's deadline, of all who came and did not "

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 
 from analytics.estimation import Estimates
 from analytics.ledger import STREAM_COUNTERS
-from market.results.wording import as_clause, listed, number
-from market.scenario.promises import Promise
+from market.base.wording import as_clause, listed, number
 from market.scenario.scenario import promises_of
+from market.schema.promises import Promise
 from market.simulation.promises import (
     PeriodFigures,
     PromiseVerdict,

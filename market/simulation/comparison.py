@@ -7,8 +7,8 @@ from typing import Any
 from analytics.estimation import band
 from analytics.verdicts import Evidence, Prediction, judge
 from market.kinds.base import Forecast
+from market.model.run_spec import Stage
 from market.simulation.evidence import Findings
-from market.simulation.stage import Stage
 
 Entry = dict[str, Any]
 _LONG_ENOUGH = 9.0  # discount rate times horizon, past which the tail is lost in the noise

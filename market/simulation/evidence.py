@@ -19,9 +19,9 @@ from analytics.estimation import (
 from analytics.histogram import PERCENTILES, percentiles
 from analytics.ledger import STREAM_COUNTERS, Metric, qualified
 from analytics.verdicts import Evidence
+from market.model.run_spec import CROWD
 from market.simulation.replication import BATCHES
 from market.simulation.sample import Sample
-from market.simulation.stage import CROWD
 
 _FEW_REPLICATIONS = 5
 _SOME_MEMORY, _LONG_MEMORY = 0.3, 0.5

@@ -12,8 +12,8 @@ import numpy as np
 
 from analytics.distributions import Floats
 from analytics.estimation import Estimates, t_quantile
-from market.results.wording import number
-from market.scenario.promises import Promise
+from market.base.wording import number
+from market.schema.promises import Promise
 from policies.layout import Layout
 
 Status = Literal["kept", "unclear", "broken", "unknown"]

@@ -9,8 +9,8 @@ import numpy as np
 from analytics.distributions import Floats
 from analytics.ledger import STREAM_COUNTERS, split_reading
 from market.kinds.base import Policy
-from market.model import Decision, Replica
-from market.simulation.stage import Stage
+from market.model.market_model import Decision, Replica
+from market.model.run_spec import Stage
 
 # A run is cut into 100 equal slices, and MSER-5 takes them five at a time.
 BATCHES = 20

@@ -8,13 +8,13 @@ from contextlib import closing
 from dataclasses import dataclass, replace
 from threading import Event
 
-from market.progress import Progress
-from market.simulation import workers as pools
+from market.base import workers as pools
+from market.base.progress import Progress
+from market.model.run_spec import Stage, bounded
+from market.model.sizing import Size, first_size, next_size, target_precision
 from market.simulation.evidence import Findings, weigh
 from market.simulation.replication import Replication, replicate
 from market.simulation.sample import Sample
-from market.simulation.sizing import Size, first_size, next_size, target_precision
-from market.simulation.stage import Stage, bounded
 
 _WORTH_PROCESSES = 4.0  # seconds of Python, against about two to start them
 _WORTH_THREADS = 200_000  # customers in one replication

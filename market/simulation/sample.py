@@ -12,9 +12,9 @@ from analytics.estimation import Estimates, RunningRatios
 from analytics.histogram import BINS
 from analytics.ledger import FACILITY_COUNTERS, STREAM_COUNTERS
 from market.kinds.base import Policy, shown
-from market.model import Decision
+from market.model.market_model import Decision
+from market.model.run_spec import Stage
 from market.simulation.replication import BATCHES, Replication
-from market.simulation.stage import Stage
 
 _GROUPS = 100
 _KEPT_HISTORIES = 20

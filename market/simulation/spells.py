@@ -12,8 +12,8 @@ import numpy as np
 from analytics.distributions import Floats
 from analytics.errors import InputError
 from market.kinds.base import Policy
+from market.model.run_spec import BACKLOG, SERVED_SHARE, Stage
 from market.simulation.sample import Sample
-from market.simulation.stage import BACKLOG, SERVED_SHARE, Stage
 from policies.load import Fluid, Load, moving_fluid
 
 _MOST_STEPS, _MOST_CELLS, _FINEST = 200_000, 2_000_000, 64

@@ -9,11 +9,10 @@ import numpy as np
 from analytics.distributions import Floats
 from analytics.ledger import Gauge, joined, past_waiting, reading_places
 from market.kinds.base import Forecast
-from market.model import Replica
-from market.planning import excess_work
-from market.simulation.sizing import with_horizon
-from market.simulation.stage import Stage, bounded
-from policies.load import Load, steady_fluid
+from market.model.market_model import Replica
+from market.model.run_spec import Stage, bounded
+from market.model.sizing import with_horizon
+from policies.load import Load, excess_work, steady_fluid
 
 _FIRST_CUSTOMERS = 50_000
 _ROUNDS = {"compiled": 3, "agents": 2}

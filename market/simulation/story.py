@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 
 from analytics.estimation import paired_difference
-from market.progress import Progress
-from market.results.wording import interval, label, number
+from market.base.progress import Progress
+from market.base.wording import interval, label, number
+from market.model.sizing import Size
 from market.simulation.assessment import Assessment, assess, overload_in_words
 from market.simulation.evidence import weigh
 from market.simulation.promises import PromiseVerdict
 from market.simulation.replication import BATCHES
 from market.simulation.rounds import fill
 from market.simulation.sample import Sample
-from market.simulation.sizing import Size
 from market.simulation.spells import Spell, worst_spell
 from market.simulation.stability import Stability
 

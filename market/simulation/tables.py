@@ -10,12 +10,12 @@ import pandas as pd
 from analytics.estimation import divide
 from analytics.histogram import percentiles
 from analytics.ledger import FACILITY_COUNTERS, OUTCOMES, RECORD_FIELDS, STREAM_COUNTERS
-from market import limits
-from market.results.wording import text
+from market.base import limits
+from market.base.wording import text
+from market.model.run_spec import bounded
 from market.simulation.evidence import warm_up_batches
 from market.simulation.replication import replicate
 from market.simulation.sample import Sample
-from market.simulation.stage import bounded
 
 _LEVELS = (*range(1, 100), 99.5, 99.9)
 

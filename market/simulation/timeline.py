@@ -12,8 +12,8 @@ from analytics.errors import InputError
 from analytics.estimation import score_band
 from analytics.ledger import Metric, qualified
 from market.kinds.base import Forecast
+from market.model.run_spec import CROWD, STILL_WAITING
 from market.simulation.sample import Sample, numerical_decisions
-from market.simulation.stage import CROWD, STILL_WAITING
 
 _FORECASTS = 400  # different ones; ten times as many for a market of a few plain queues
 _FEW_ROWS = 20

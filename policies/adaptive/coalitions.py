@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from analytics.theory.pooling_market import PoolingMarket
+from analytics.theory.pooling.market import PoolingMarket
 from analytics.theory.priority import Mixture
 from policies.solvers.pooling import PoolingSolution, solve
 

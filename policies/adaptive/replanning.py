@@ -17,7 +17,7 @@ from analytics.ledger import Period
 from analytics.theory import admission, tandem
 from analytics.theory.network import NetworkMarket
 from analytics.theory.queues import Demand
-from analytics.theory.tandem_equilibria import settled_join_rate
+from analytics.theory.tandem.equilibria import settled_join_rate
 from policies.adaptive.tracker import Tracker
 from policies.solvers import admission as admission_solver
 from policies.solvers import tandem as tandem_solver

@@ -7,9 +7,9 @@ from browser_support import NARROW, WIDE, drawn_report, visit
 from page_support import AWKWARD, NAMES, figure_names, short_run
 
 import market
-from market.pages.html import render
 from market.papers.catalogue import PAPERS
-from market.results.page import Page, Table
+from market.render.html import render
+from market.render.page import Page, Table
 
 
 def one_study():

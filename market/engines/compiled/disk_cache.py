@@ -16,7 +16,7 @@ import numba
 from numba.core.caching import FunctionCache
 from numba.core.serialize import dumps
 
-from market.progress import current_progress
+from market.base.progress import current_progress
 
 
 def enable_cache(dispatcher: Any, fingerprint: str) -> None:

@@ -8,23 +8,22 @@ from functools import lru_cache, partial
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from analytics.errors import InputError
+from market.base.messages import blame, suggest
 from market.kinds import PAPER_KINDS, find_kind
 from market.kinds.base import Forecast, Kind, Plan, Policy
-from market.kinds.levers import Lever
 from market.kinds.marketplace import forecast, layout
 from market.kinds.marketplace.links import routing_of
 from market.kinds.marketplace.parts import Part, read_part
 from market.kinds.marketplace.schema import Held, Market
 from market.kinds.marketplace.staff import cast_own, staff
 from market.kinds.marketplace.stations import PartStation, stations_of
-from market.scenario.adapt import ROLES, Adapt
-from market.scenario.messages import suggest
-from market.scenario.promises import Promise
-from market.scenario.scenario import blame
+from market.kinds.variables import Lever
+from market.schema.adapt import ROLES, Adapt
+from market.schema.promises import Promise
 from policies.layout import Layout
 
 if TYPE_CHECKING:
-    from market.simulation.scope import Scope
+    from market.kinds.context import Scope
 
 _KINDS = [find_kind(name) for name in PAPER_KINDS]
 
@@ -165,7 +164,7 @@ class Marketplace(Kind[Market, Held]):
         return layout.lay_out(world, policy)
 
     def cast(self, scope: Scope) -> None:
-        from agents.strategist import Remit
+        from agents.strategic.strategist import Remit
 
         cast_own(scope)
         streams = [stream.name for stream in scope.model.layout.streams]

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 from analytics.theory.flows import Rates, Routing
 from analytics.theory.queues import ClassFigures, Demand, QueueFigures
 from analytics.verdicts import Prediction
+from market.base.wording import as_clause, listed
 from market.kinds.base import Forecast, Policy, predictions
 from market.kinds.marketplace.layout import servers_of
 from market.kinds.marketplace.links import closed_loop, routing_of
@@ -19,7 +20,6 @@ from market.kinds.marketplace.stations import (
     PartStation,
     stations_of,
 )
-from market.results.wording import as_clause, listed
 
 
 @dataclass

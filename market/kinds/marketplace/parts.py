@@ -8,11 +8,11 @@ from typing import Annotated, Any, Self
 from pydantic import model_validator
 
 from analytics.errors import InputError
+from market.base.messages import suggest, validate
 from market.kinds import PAPER_KINDS, admission, find_kind, network, pooling, surplus, tandem
 from market.kinds.base import Kind, Policy
-from market.scenario.fields import Lower, Name, Probability, Section, Variability, Whole, key
-from market.scenario.messages import suggest, validate
-from market.scenario.usage import Unused, Usage
+from market.schema.fields import Lower, Name, Probability, Section, Variability, Whole, key
+from market.schema.usage import Unused, Usage
 
 
 class Links(Section):

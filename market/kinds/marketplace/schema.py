@@ -11,10 +11,11 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, PrivateAttr, SerializeAsAny, model_serializer, model_validator
 
 from analytics.errors import InputError
-from market import limits
+from market.base import limits
+from market.base.messages import suggest
 from market.kinds.marketplace import unused
 from market.kinds.marketplace.parts import Links, Part, read_part
-from market.scenario.fields import (
+from market.schema.fields import (
     Limit,
     Lower,
     Name,
@@ -29,8 +30,7 @@ from market.scenario.fields import (
     key,
     unique_names,
 )
-from market.scenario.messages import suggest
-from market.scenario.usage import Unused, Usage
+from market.schema.usage import Unused, Usage
 
 Servers = Annotated[Whole, Field(ge=0, le=limits.SERVERS)]
 _VARIABILITY = tuple(Variability.model_fields)

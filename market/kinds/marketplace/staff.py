@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 from analytics.errors import InputError
 from analytics.theory.flows import reachable
-from market import limits
+from market.base import limits
+from market.base.wording import listed
 from market.kinds.base import Plan, Policy
 from market.kinds.marketplace import forecast
 from market.kinds.marketplace.links import closed_loop, routing_of
@@ -20,14 +21,13 @@ from market.kinds.marketplace.stations import (
     in_reach,
     stations_of,
 )
-from market.results.wording import listed
 from policies.adaptive.learning import JoiningLearner
 from policies.adaptive.replanning import StaffingPlanner
 from policies.solvers.staffing import Network, Staffing
 from policies.solvers.staffing_search import best_staffing, downstream, linked_groups
 
 if TYPE_CHECKING:
-    from market.simulation.scope import Scope
+    from market.kinds.context import Scope
 
 _STREAM_MONEY = ("price", "holding_cost", "rejection_cost", "abandonment_cost")
 _FACILITY_MONEY = ("server_cost", "speed_costs", "switching_cost", "payout")
@@ -187,9 +187,9 @@ def _money(market: Market) -> dict[str, list[dict[str, Any]]]:
 
 def cast_own(scope: Scope) -> None:
     """Hire joiners for each stream that has a value, and an operator for each open facility."""
-    from agents.hiring import Staffer
-    from agents.joiners import Joiners, Tastes
-    from agents.platform_operator import PlatformOperator
+    from agents.strategic.hiring import Staffer
+    from agents.strategic.joiners import Joiners, Tastes
+    from agents.strategic.platform_operator import PlatformOperator
 
     market, adapt = scope.belief, scope.adapt
 

@@ -11,12 +11,12 @@ import numpy as np
 from analytics.theory import queues, tandem
 from analytics.theory.flows import Rates, Sent
 from analytics.theory.queues import ClassFigures, Demand, Queue, QueueFigures
-from market import limits
+from market.base import limits
 from market.kinds.base import Forecast, Policy
 from market.kinds.marketplace.layout import join_probability
 from market.kinds.marketplace.parts import Part
 from market.kinds.marketplace.schema import FacilityRow, Market, StreamRow
-from market.scenario.document import set_key
+from market.schema.document import set_key
 from policies.solvers.staffing import Outcome, Score
 
 _REMEMBERED = 2048  # outcomes of one station

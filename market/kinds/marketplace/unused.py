@@ -8,8 +8,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from market.scenario.fields import Variability
-from market.scenario.usage import Unused, Usage, unused
+from market.schema.fields import Variability
+from market.schema.usage import Unused, Usage, unused
 
 if TYPE_CHECKING:
     from market.kinds.marketplace.parts import Part

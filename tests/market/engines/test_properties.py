@@ -9,7 +9,7 @@ from floor_support import counters, records, start
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from agents.customer import Customer
+from agents.floor.customer import Customer
 from analytics.distributions import Distribution
 from analytics.profile import Profile
 from policies.disciplines import FirstComeFirstServed, Priority

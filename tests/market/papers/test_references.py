@@ -6,7 +6,7 @@ import pytest
 
 from analytics.theory.admission import AdmissionMarket
 from analytics.theory.network import NetworkMarket
-from analytics.theory.pooling_market import Firm, PoolingMarket
+from analytics.theory.pooling.market import Firm, PoolingMarket
 from analytics.theory.surplus import SurplusMarket
 from analytics.theory.tandem import TandemMarket
 from market.papers import references

@@ -5,7 +5,7 @@ import pytest
 from scenario_support import example
 
 import market
-from market import limits
+from market.base import limits
 from market.scenario.scenario import examples
 
 NETWORK = examples()["network"].read_text()

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from analytics.ledger import FACILITY_COUNTERS, STREAM_COUNTERS, Period
-from analytics.theory.pooling_market import Firm, PoolingMarket
+from analytics.theory.pooling.market import Firm, PoolingMarket
 from analytics.theory.surplus import SurplusMarket
 from analytics.theory.tandem import TandemMarket
 from policies.adaptive.coalitions import Negotiation

@@ -1,0 +1,1 @@
+"""Servers and customers, who act in continuous time."""

@@ -1,0 +1,209 @@
+"""A customer: joins or balks, tries for a place, retries or gives up, and departs."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+from mesa import Agent, Model
+
+from agents.floor.state import ALARM_RANK, OverloadError
+from analytics.ledger import OUTCOMES
+
+if TYPE_CHECKING:
+    from agents.floor.entrance import Entrance
+    from agents.floor.server import Server
+    from agents.floor.station import Station
+
+PRESENT, SERVED, BALKED, REJECTED, ABANDONED = range(len(OUTCOMES))
+
+
+class Customer(Agent):
+    """One visit to the market. It is a member of the model until the visit ends.
+
+    Everything random about it is drawn on arrival, whatever then happens, so that two policies
+    meet the same customers.
+
+    Attributes:
+        arrival: When it came to the market.
+        entered: When a facility admitted it.
+        started: When its service first began; NaN until then.
+        work: The work that remained when it last left a queue or was interrupted.
+        attempts: How often it has tried for a place.
+        cohort: The counters of those who arrived in the same period.
+    """
+
+    station: Station
+    server: Server
+    lane: int
+    entered = started = math.nan
+    due = gives_up = math.inf
+    second_work = 0.0
+    attempts = 0
+    orbiting = False
+
+    def __init__(self, model: Model, entrance: Entrance, now: float) -> None:
+        Agent.__init__(self, model)
+        floor, plan = entrance.floor, entrance.plan
+        self.entrance = entrance
+        self.arrival = now
+        self.cohort = floor.cohorts[floor.first_cohort + entrance.cohort]
+        self.number = number = floor.customers
+        floor.customers = number + 1
+        self.work = entrance.draw_work() * plan.work
+        if plan.second_work:
+            self.second_work = entrance.draw_second_work() * plan.second_work
+        if plan.patience != math.inf:
+            self.gives_up = now + entrance.draw_patience() * plan.patience
+        work = self.work + self.second_work
+        entrance.work += work
+        if number < floor.recorded:
+            floor.records[number] = (entrance.index, now, math.nan, math.nan, PRESENT, -1, work, 0)
+
+    @property
+    def stream(self) -> str:
+        """The name of its stream."""
+        return self.entrance.plan.name
+
+    def joins(self, now: float) -> bool:
+        """Decide whether to come in at all."""
+        joining = self.entrance.plan.joining
+        return joining is None or joining.joins(self.entrance.draw_joining())
+
+    def find_station(self, now: float) -> Station | None:
+        """Return the facility that will have it now, if one will."""
+        raise NotImplementedError
+
+    def enter(self, station: Station, now: float) -> None:
+        """Take the place that was found."""
+        raise NotImplementedError
+
+    def arrive(self, now: float) -> None:
+        entrance = self.entrance
+        entrance.floor.present += 1
+        entrance.system_time -= now
+        if self.joins(now):
+            self._attempt(now)
+        else:
+            entrance.balked += 1
+            self.cohort.balked += 1.0
+            self._leave(BALKED, now)
+
+    def _attempt(self, now: float) -> None:
+        entrance = self.entrance
+        floor = entrance.floor
+        self.attempts += 1
+        station = self.find_station(now)
+        if self.number < floor.recorded:
+            floor.records[self.number, 5] = -1 if station is None else station.index
+            floor.records[self.number, 7] = self.attempts
+        if station is None:
+            self._be_refused(now)
+            return
+        entrance.admitted += 1
+        self.cohort.admitted += 1.0
+        if self.orbiting:
+            entrance.retried += 1
+            self._leave_orbit(now)
+        if floor.discount_rate:
+            entrance.discounted_admitted += floor.discount(now)
+        self.enter(station, now)
+
+    def _be_refused(self, now: float) -> None:
+        entrance = self.entrance
+        entrance.refused += 1
+        self.cohort.refused += 1.0
+        if entrance.plan.retry_rate:
+            if not self.orbiting:
+                self.orbiting = True
+                entrance.in_orbit += 1
+                entrance.orbit_time -= now
+            self.set_alarm(now + entrance.draw_retry() / entrance.plan.retry_rate)
+            return
+        if self.orbiting:
+            self._leave_orbit(now)
+        entrance.rejected += 1
+        self.cohort.rejected += 1.0
+        entrance.floor.refer(entrance.plan.overflow, now)
+        self._leave(REJECTED, now)
+
+    def set_alarm(self, time: float) -> None:
+        """Wake at ``time``, or when patience runs out if that is sooner."""
+        self.due = due = min(time, self.gives_up)
+        self.entrance.floor.set_alarm((due, ALARM_RANK + self.number, self._wake))
+
+    def _wake(self, now: float) -> None:
+        if now != self.due:
+            return
+        self.due = math.inf
+        if now >= self.gives_up:
+            self._abandon(now)
+            return
+        floor = self.entrance.floor
+        floor.retries += 1
+        self._attempt(now)
+        if floor.retries > floor.retry_limit:
+            raise OverloadError
+
+    def _abandon(self, now: float) -> None:
+        if self.orbiting:
+            self._leave_orbit(now)
+        else:
+            self.station.withdraw(self, now)
+            if self.entrance.floor.discount_rate:
+                self.entrance.discounted_admitted -= self.entrance.floor.discount(now)
+        self.entrance.abandoned += 1
+        self.cohort.abandoned += 1.0
+        self.entrance.floor.refer(self.entrance.plan.overflow, now)
+        self._leave(ABANDONED, now)
+
+    def _leave_orbit(self, now: float) -> None:
+        self.orbiting = False
+        self.entrance.in_orbit -= 1
+        self.entrance.orbit_time += now
+
+    def begin(self, now: float) -> None:
+        """Start service for the first time, after which it no longer gives up."""
+        self.started = now
+        self.due = math.inf
+        entrance, cohort, wait = self.entrance, self.cohort, now - self.arrival
+        floor, plan = entrance.floor, entrance.plan
+        entrance.started += 1
+        cohort.started += 1.0
+        entrance.wait += wait
+        cohort.wait += wait
+        if plan.deadline_on == "wait" and wait <= plan.deadline:
+            entrance.on_time += 1
+            cohort.on_time += 1.0
+        if plan.histogram is not None and plan.histogram_of == "wait":
+            floor.durations[plan.histogram].append(wait)
+        if self.number < floor.recorded:
+            floor.records[self.number, 2] = now
+
+    def depart(self, now: float) -> None:
+        """Leave, served."""
+        entrance, cohort, sojourn = self.entrance, self.cohort, now - self.arrival
+        plan = entrance.plan
+        entrance.served += 1
+        cohort.served += 1.0
+        entrance.sojourn += sojourn
+        cohort.sojourn += sojourn
+        if plan.deadline_on == "sojourn" and sojourn <= plan.deadline:
+            entrance.on_time += 1
+            cohort.on_time += 1.0
+        if plan.histogram_of == "sojourn" and plan.histogram is not None:
+            entrance.floor.durations[plan.histogram].append(sojourn)
+        if entrance.floor.discount_rate:
+            entrance.discounted_served += entrance.floor.discount(now)
+        if plan.onward is not None:
+            entrance.floor.refer(plan.onward.choose(entrance.draw_onward()), now)
+        self._leave(SERVED, now)
+
+    def _leave(self, outcome: int, now: float) -> None:
+        floor = self.entrance.floor
+        floor.present -= 1
+        self.entrance.system_time += now
+        self.cohort.system_time += now - self.arrival
+        if self.number < floor.recorded:
+            floor.records[self.number, 3:5] = now, outcome
+        self.remove()

@@ -1,0 +1,137 @@
+"""A server: chooses whom to serve, when to switch stage, when to wait and when to go home."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from heapq import heappush
+
+from mesa import Agent, Model
+
+from agents.floor.customer import Customer
+from agents.floor.station import Station
+
+
+class Server(Agent):
+    """One pair of hands at a facility.
+
+    Attributes:
+        customer: Whom it is serving, or None.
+        batch: Customers who have passed its first stage and await its second.
+        second_stage: Whether it is working through that batch.
+    """
+
+    def __init__(self, model: Model, station: Station, rank: int) -> None:
+        super().__init__(model)
+        self.station = station
+        self.rank = rank
+        self.customer: Customer | None = None
+        self.batch: deque[Customer] = deque()
+        self.second_stage = False
+        self.on_duty = False
+        self.due = math.inf
+
+    def pick(self, now: float) -> Customer:
+        """Decide which of the waiting customers is next."""
+        station = self.station
+        return station.plan.discipline.pick(station.lanes, now, station.order)
+
+    def choose(self, now: float) -> None:
+        """Decide what to do with nobody in service."""
+        station = self.station
+        plan = station.plan
+        spare = station.staffed > plan.servers
+        has_work = station.waiting > 0 and (
+            spare or plan.reserve is None or plan.reserve.starts(station.waiting)
+        )
+        if self.batch and self._turns_to_batch(spare, has_work):
+            customer = self.batch.popleft()
+            self._work_on(customer, customer.second_work, now)
+            return
+        self.second_stage = False
+        if spare and (station.staffed > 1 or not has_work):
+            self.set_duty(False, now)
+        elif has_work:
+            self._serve_next(now)
+        else:
+            station.idle.append(self)
+
+    def _turns_to_batch(self, spare: bool, has_work: bool) -> bool:
+        switching = self.station.plan.switching
+        assert switching is not None
+        if not self.second_stage and (spare or switching.switches(len(self.batch), has_work)):
+            self.second_stage = True
+            self.station.switches += 1
+        return self.second_stage
+
+    def _serve_next(self, now: float) -> None:
+        customer = self.pick(now)
+        self.station.dequeue(customer, now)
+        self.serve(customer, now)
+
+    def serve(self, customer: Customer, now: float) -> None:
+        """Start or resume a customer's first, or only, stage."""
+        if math.isnan(customer.started):
+            customer.begin(now)
+        if self.station.serving:
+            self.station.serving[customer.lane][customer] = None
+            customer.server = self
+        self._work_on(customer, customer.work, now)
+
+    def _work_on(self, customer: Customer, work: float, now: float) -> None:
+        station = self.station
+        self.customer = customer
+        station.busy += 1
+        station.busy_time -= now
+        self.due = due = now + work / station.speed
+        heappush(station.floor.calendar, (due, self.rank, self._finish))
+
+    def _put_down(self, now: float) -> Customer:
+        station, customer = self.station, self.customer
+        assert customer is not None
+        self.customer = None
+        self.due = math.inf
+        station.busy -= 1
+        station.busy_time += now
+        if station.serving and not self.second_stage:
+            del station.serving[customer.lane][customer]
+        return customer
+
+    def _finish(self, now: float) -> None:
+        if now != self.due:
+            return
+        station = self.station
+        customer = self._put_down(now)
+        if station.plan.switching is None or self.second_stage:
+            station.completed += 1
+            station.present -= 1
+            customer.depart(now)
+            if station.varies:
+                station.adjust(now)
+        else:
+            self.batch.append(customer)
+        self.choose(now)
+        if station.group is not None:
+            station.refresh(now)
+
+    def interrupt(self, now: float) -> None:
+        """Put the customer in service back at the head of its lane, and serve a better one."""
+        station = self.station
+        remaining = (self.due - now) * station.speed
+        customer = self._put_down(now)
+        customer.work = remaining
+        station.enqueue(customer, now)
+        station.lanes[customer.lane].move_to_end(customer, last=False)
+        self._serve_next(now)
+
+    def change_speed(self, old: float, new: float, now: float) -> None:
+        """Do what is left of the work in hand at another speed."""
+        if self.customer is not None:
+            self.due = now + (self.due - now) * old / new
+            self.station.floor.set_alarm((self.due, self.rank, self._finish))
+
+    def set_duty(self, on_duty: bool, now: float) -> None:
+        change = 1 if on_duty else -1
+        self.on_duty = on_duty
+        self.station.staffed += change
+        self.station.staffed_time -= change * now

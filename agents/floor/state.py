@@ -1,0 +1,131 @@
+"""What the agents on the floor share: the calendar, the head count and the customer records."""
+
+from __future__ import annotations
+
+import heapq
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from mesa import Model
+
+from analytics.distributions import Floats
+from analytics.histogram import bin_counts
+from analytics.ledger import COHORT_COUNTERS
+
+if TYPE_CHECKING:
+    from agents.floor.entrance import Entrance
+
+# Simultaneous events go in order of rank: referrals, completions, arrivals, customers' alarms.
+REFERRAL_RANK = -1
+ARRIVAL_RANK = 1 << 40
+ALARM_RANK = 1 << 41
+
+Event = tuple[float, int, Callable[[float], None]]
+
+
+class OverloadError(Exception):
+    """Too many customers are present, or they have retried too often, for the run to go on."""
+
+
+class Cohort:
+    """The counters of the customers who arrived in one period."""
+
+    __slots__ = ("row", *COHORT_COUNTERS)
+
+    admitted: float
+    refused: float
+    started: float
+    on_time: float
+    wait: float
+    served: float
+    sojourn: float
+    system_time: float
+    balked: float
+    rejected: float
+    abandoned: float
+
+    def __init__(self, row: int) -> None:
+        self.row = row
+        for name in COHORT_COUNTERS:
+            setattr(self, name, 0.0)
+
+
+class Floor:
+    """The common ground of servers and customers.
+
+    An event is a (time, rank, method) tuple. It is called off by changing the ``due`` of the
+    method's owner, which then ignores it.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        *,
+        discount_rate: float,
+        crowd_limit: int,
+        retry_limit: int,
+        records: Floats,
+        histograms: Floats,
+    ) -> None:
+        self.model = model
+        self.discount_rate = discount_rate
+        self.crowd_limit = crowd_limit
+        self.retry_limit = retry_limit
+        self.records = records
+        self.recorded = len(records)
+        self.histograms = histograms
+        self.durations: list[list[float]] = [[] for _ in histograms]
+        self.calendar: list[Event] = []
+        self.entrances: list[Entrance] = []
+        self.cohorts: list[Cohort] = []
+        self.first_cohort = 0  # of the period that is under way
+        self.customers = 0
+        self.present = 0
+        self.retries = 0
+        self.now = 0.0
+        self._tidy_above = 1024
+
+    def run(self, until: float) -> None:
+        """Let every event before ``until`` happen."""
+        calendar, pop = self.calendar, heapq.heappop
+        now = self.now
+        try:
+            while calendar and calendar[0][0] < until:
+                now, _, act = pop(calendar)
+                act(now)
+            now = until
+        finally:
+            self.now = now
+
+    def bin_durations(self) -> None:
+        """Move the durations that have become known into their histograms."""
+        for counts, durations in zip(self.histograms, self.durations, strict=True):
+            if durations:
+                counts += bin_counts(durations)
+                durations.clear()
+
+    def discount(self, now: float) -> float:
+        return math.exp(-self.discount_rate * now)
+
+    def refer(self, stream: int | None, now: float) -> None:
+        """Have a new customer come to ``stream`` as the very next event."""
+        if stream is not None:
+            heapq.heappush(self.calendar, (now, REFERRAL_RANK, self.entrances[stream].bring))
+
+    def set_alarm(self, event: Event) -> None:
+        """Add an event that will often be called off, and keep those from piling up."""
+        heapq.heappush(self.calendar, event)
+        if len(self.calendar) > self._tidy_above:
+            self.tidy()
+
+    def tidy(self) -> None:
+        """Drop the events that were called off."""
+        self.calendar[:] = filter(_stands, self.calendar)
+        heapq.heapify(self.calendar)
+        self._tidy_above = 2 * len(self.calendar) + 1024
+
+
+def _stands(event: Event) -> bool:
+    time, rank, act = event
+    return rank == REFERRAL_RANK or act.__self__.due == time  # type: ignore[attr-defined]

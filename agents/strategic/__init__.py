@@ -1,0 +1,1 @@
+"""Agents who make decisions between periods."""

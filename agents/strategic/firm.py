@@ -1,0 +1,76 @@
+"""A firm: brings its customers to a shared facility, or takes them elsewhere."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from mesa import Model
+
+from agents.strategic.strategist import Strategist
+from policies.adaptive.coalitions import Negotiation, Partition
+from policies.adaptive.tracker import Tracker
+
+
+class Firm(Strategist):
+    """Tells the others its estimated demand, and regroups when that would cost it less.
+
+    Args:
+        number: Its stream.
+        negotiation: Shared by all the firms; None if they stay together whatever happens.
+        terms: Returns the prices, costs and service levels now in force.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        name: str = "",
+        number: int = 0,
+        negotiation: Negotiation | None = None,
+        terms: Callable[[], Any] = lambda: None,
+        smoothing: float = 1.0,
+    ) -> None:
+        super().__init__(model, name)
+        self.number = number
+        self.negotiation = negotiation
+        self.terms = terms
+        if negotiation is not None:
+            belief = negotiation.market.firms[number]
+            self._demand = Tracker(belief.arrival_rate, smoothing)
+            self._jobs_per_work = Tracker(1 / belief.work, smoothing)
+
+    @property
+    def partition(self) -> Partition:
+        return tuple(pool.members for pool in self.current("_pools"))
+
+    def step(self) -> None:
+        """Observe and announce. It negotiates in `advance`, once all have announced."""
+        if self.negotiation is None:
+            return
+        period, number, terms = self.period, self.number, self.terms()
+        self._demand.observe(period.count("arrived", number), period.length)
+        self._jobs_per_work.observe(period.count("arrived", number), period.count("work", number))
+        own = terms.firms[number]
+        self.negotiation.announce(
+            number,
+            terms.capacity_cost,
+            arrival_rate=self._demand.announced,
+            work=1 / self._jobs_per_work.announced,
+            delay_cost=own.delay_cost,
+            target=own.target,
+            max_mean_delay=own.max_mean_delay,
+        )
+
+    def advance(self) -> None:
+        if self.negotiation is None:
+            return
+        partition, why = self.partition, "the firms' figures have changed"
+        if move := self.negotiation.best_move(self.number, partition):
+            partition, why = move.partition, move.why
+            names = self.negotiation.market.names
+            self.decide("partition", [[names[firm] for firm in each] for each in partition], why)
+            self.decide("coalitions", len(partition), why)
+        capacity, shares, pools = self.negotiation.settle(partition)
+        self.decide("capacity", capacity, why)
+        self.decide("shares", shares, why)
+        self.decide("_pools", pools, "")

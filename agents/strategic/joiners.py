@@ -1,0 +1,66 @@
+"""Strategic joiners: the customers of one stream, who share what they have experienced."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from mesa import Model
+
+from agents.strategic.strategist import Strategist
+from policies.adaptive.learning import JoiningLearner
+
+
+@dataclass(frozen=True)
+class Tastes:
+    """What customers know without being told: what service and time are worth, and the price."""
+
+    value: float
+    waiting_cost: float
+    price: float
+
+
+class Joiners(Strategist):
+    """Sets the probability with which each potential customer joins.
+
+    Args:
+        learner: None if they keep to the planned probability.
+        stream: Their stream.
+        key: The decision that holds the probability, times ``scale``.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        name: str = "",
+        learner: JoiningLearner | None = None,
+        tastes: Callable[[], Tastes] = lambda: Tastes(0.0, 0.0, 0.0),
+        stream: int = 0,
+        key: str = "join_rate",
+        scale: float = 1.0,
+    ) -> None:
+        super().__init__(model, name)
+        self.learner = learner
+        self.tastes = tastes
+        self.stream, self.key, self.scale = stream, key, scale
+
+    def step(self) -> None:
+        if self.learner is None:
+            return
+        period, tastes = self.period, self.tastes()
+        potential, balked, rejected, abandoned, time_spent = (
+            period.count(counter, self.stream)
+            for counter in ("arrived", "balked", "rejected", "abandoned", "system_time")
+        )
+        # Time counts as it passes, so that those who are stuck are felt before they leave.
+        utility = (tastes.value - tastes.price) * (potential - balked - rejected - abandoned)
+        utility -= tastes.waiting_cost * time_spent
+        probability = self.learner.next_probability(
+            min(self.current(self.key) / self.scale, 1.0),
+            potential,
+            tastes.value - tastes.price,
+            utility,
+        )
+        joined = potential - balked
+        why = f"{joined:.0f} joined, and their net utility came to {utility:.4g}"
+        self.decide(self.key, probability * self.scale, why)

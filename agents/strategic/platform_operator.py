@@ -1,0 +1,70 @@
+"""The operator: sets a platform's size, payout, price or thresholds."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from mesa import Model
+
+from agents.strategic.hiring import Staffer
+from agents.strategic.strategist import Strategist
+from analytics.errors import InputError
+from policies.adaptive.replanning import Planner, Proposal
+
+PAYBACK_PERIODS = 10
+
+
+class PlatformOperator(Strategist):
+    """Follows its planner's proposals when they earn back their cost within ten periods.
+
+    Args:
+        planner: None if it keeps to the plan.
+        terms: Returns the prices and costs now in force.
+        change_cost: What it pays for each server recruited or released, and each other change.
+        recruiter: Its posts, if it decides on a number of servers.
+    """
+
+    spending_key = "_spending"
+
+    def __init__(
+        self,
+        model: Model,
+        name: str = "",
+        planner: Planner | None = None,
+        terms: Callable[[], Any] = lambda: None,
+        change_cost: float = 0.0,
+        recruiter: Staffer | None = None,
+    ) -> None:
+        super().__init__(model, name)
+        self.planner = planner
+        self.terms = terms
+        self.change_cost = change_cost
+        self.recruiter = recruiter
+
+    def step(self) -> None:
+        if self.planner is None:
+            return
+        try:
+            proposal = self.planner.review(self.period, self.current, self.terms())
+        except InputError:  # its estimates describe a market that has no best policy
+            proposal = None
+        spent = 0.0 if proposal is None else self._consider(proposal)
+        self.decide(self.spending_key, spent / self.period.length, "")  # paid over the next period
+        if self.recruiter is not None:
+            self.recruiter.fill_posts(self)
+
+    def _consider(self, proposal: Proposal) -> float:
+        """Adopt a proposal if it pays, and return what that costs."""
+        changes = {key: new for key, new in proposal.changes.items() if new != self.current(key)}
+        moves = float(bool(changes))
+        if self.recruiter is not None and proposal.servers is not None:
+            moves += abs(self.recruiter.reachable(proposal.servers) - self.recruiter.wanted)
+        cost = moves * self.change_cost
+        if not moves or (cost and not proposal.gain * PAYBACK_PERIODS * self.period.length > cost):
+            return 0.0
+        for key, value in changes.items():
+            self.decide(key, value, proposal.why)
+        if self.recruiter is not None and proposal.servers is not None:
+            self.recruiter.want(proposal.servers, proposal.why)
+        return cost

@@ -1,0 +1,51 @@
+"""The resource owner: sells what its primary customers leave of its capacity."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import asdict, fields
+
+from mesa import Model
+
+from agents.strategic.strategist import Strategist
+from analytics.errors import InputError
+from analytics.theory.surplus import SurplusPolicy
+from policies.adaptive.quoting import Quoter
+
+
+class ResourceOwner(Strategist):
+    """Quotes a price and a wait, and sets the intake and the priority that keep its promises.
+
+    Args:
+        quoter: None if it keeps to the plan.
+        wait_limit: Returns the mean wait that it has promised its primary customers.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        name: str = "",
+        quoter: Quoter | None = None,
+        wait_limit: Callable[[], float] = float,
+    ) -> None:
+        super().__init__(model, name)
+        self.quoter = quoter
+        self.wait_limit = wait_limit
+
+    def step(self) -> None:
+        if self.quoter is None:
+            return
+        standing = SurplusPolicy(*(self.current(each.name) for each in fields(SurplusPolicy)))
+        try:
+            quote = self.quoter.review(self.period, standing, self.wait_limit())
+        except InputError:  # what is held does not fit its estimates
+            return
+        if quote is None:
+            return
+        market = self.quoter.market
+        why = (
+            f"the primary rate is estimated at {market.primary_rate:.3g}, the service rate at "
+            f"{market.service_rate:.3g} and the demand potential at {market.demand_potential:.4g}"
+        )
+        for key, value in asdict(quote).items():
+            self.decide(key, value, why)

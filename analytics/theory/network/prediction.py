@@ -1,0 +1,100 @@
+"""Predictions for any given policy in any given network."""
+
+from dataclasses import dataclass
+
+from analytics.theory.network import NetworkMarket, Overload, find_overload
+from analytics.theory.network.members import Members, evaluate_members
+from analytics.theory.network.retrial import Access, paper_access, retry_access
+
+_SERVER_METRICS = {"own_wait", "server_profit", "payout_bound"}
+_RETRY_METRICS = {"service_level", "first_try_service_level", "orbit_size", "platform_profit"}
+
+
+@dataclass(frozen=True)
+class PlatformFigures:
+    """The platform's side of the steady state; `platform_profit` is (13)."""
+
+    service_level: float
+    first_try_service_level: float
+    orbit_size: float
+    platform_profit: float
+    method: str
+
+
+@dataclass(frozen=True)
+class NetworkPrediction:
+    """The steady state of a network.
+
+    Attributes:
+        utilization: Mean over the servers of the share of time serving.
+        server_availability: The same for the share of time available for dispatch.
+        own_wait: Mean wait before service over all own customers; None if there are none.
+        server_profit: Mean over the servers of profit per unit of time.
+        payout_bound: The least payout at which joining pays for every member.
+        paper: The platform's figures by the paper's formula, which is an approximation.
+        retry: The same with the retry rate taken into account.
+        members: The figures of each server.
+        exact: Names of the figures above, and of those in `retry`, that are exact; "members" is
+            among them if all the figures of each server are.
+    """
+
+    utilization: float
+    server_availability: float
+    own_wait: float | None
+    server_profit: float
+    payout_bound: float
+    paper: PlatformFigures
+    retry: PlatformFigures
+    members: Members
+    exact: frozenset[str]
+
+
+def evaluate_network(
+    market: NetworkMarket, servers: int, payout: float, threshold: int = 1, *, fast: bool = False
+) -> NetworkPrediction | Overload:
+    """Predict the steady state under a policy, or say why there is none.
+
+    With `fast`, the retry-aware figures come from the approximation even for a small network.
+    """
+    if overload := find_overload(market, servers):
+        return overload
+    access = retry_access(market, servers, fast=fast)
+    members = evaluate_members(market, access.online_rates, payout, threshold)
+    own_rate = market.rates(servers)[0].sum()
+    return NetworkPrediction(
+        utilization=float(members.utilization.mean()),
+        server_availability=float(members.availability.mean()),
+        own_wait=float(members.own_queue.sum() / own_rate) if own_rate else None,
+        server_profit=float(members.profit.mean()),
+        payout_bound=float(members.payout_bound.max()),
+        paper=platform_figures(market, paper_access(market, servers), payout),
+        retry=platform_figures(market, access, payout),
+        members=members,
+        exact=_exact_names(market, access, threshold),
+    )
+
+
+def platform_figures(market: NetworkMarket, access: Access, payout: float) -> PlatformFigures:
+    """Return the platform's figures: every online customer is served and pays in the end."""
+    margin = market.online_price - payout - market.rejection_cost * access.rejections
+    return PlatformFigures(
+        service_level=access.service_level,
+        first_try_service_level=access.first_try_service_level,
+        orbit_size=access.orbit_size,
+        platform_profit=market.online_rate * margin - market.server_cost * access.online_rates.size,
+        method=access.method,
+    )
+
+
+def _exact_names(market: NetworkMarket, access: Access, threshold: int) -> frozenset[str]:
+    servers = access.online_rates.size
+    speed = market.rates(servers)[1]
+    shares_known = access.exact or market.identical(servers)
+    names = set(_RETRY_METRICS) if access.exact else set()
+    if shares_known or speed.min() == speed.max():
+        names |= {"utilization", "server_availability"}
+    if market.arrival_scv == 1 and shares_known:
+        names |= {*_SERVER_METRICS, "members"}
+    if market.arrival_scv == 1 and threshold == 1:
+        names.add("payout_bound")
+    return frozenset(names)

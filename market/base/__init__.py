@@ -1,0 +1,1 @@
+"""What every layer uses: limits, progress, messages, atomic files and workers."""

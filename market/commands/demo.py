@@ -1,0 +1,80 @@
+"""The demonstration: five markets, both engines, one report."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+
+import pandas as pd
+
+from market.commands.run import run
+from market.kinds import PAPER_KINDS
+from market.results.demo import Demo
+from market.results.folder import check_free
+from market.scenario.scenario import load
+from market.simulation.comparison import with_verdict
+
+_TRIAL_CUSTOMERS = 20_000
+
+
+def _trial(kind: str, horizon: float) -> dict[str, object]:
+    """Run a short stretch on both engines from one seed, and measure how far they differ."""
+    agents, compiled = (
+        run(load(kind, {"run.engine": engine, "run.horizon": horizon, "run.replications": 1}))
+        for engine in ("agents", "compiled")
+    )
+    gap = (agents.metrics["mean"] / compiled.metrics["mean"] - 1).abs().max()
+    return {
+        "market": kind,
+        "on agents": agents.customers,
+        "compiled": compiled.customers,
+        "largest gap": float(gap),
+    }
+
+
+def demo(*, out: str | os.PathLike[str] | None = None, workers: int | None = None) -> Demo:
+    """Run the five example markets: briefly on both engines, then to 1% on the compiled one.
+
+    Args:
+        out: A new folder in which to store the result.
+        workers: How many cores to use.
+    """
+    if out is not None:
+        check_free(Path(out))
+    runs, trials = {}, []
+    for kind in PAPER_KINDS:
+        runs[kind] = result = run(kind, workers=workers)
+        facts = result._summary["run"]
+        if result._summary["interrupted"]:
+            raise KeyboardInterrupt
+        rate = result.customers / facts["replications"] / facts["horizon"]
+        trials.append(_trial(kind, round(_TRIAL_CUSTOMERS / rate)))
+    entries = {
+        f"{kind}: {name}": entry
+        for kind, each in runs.items()
+        for name, entry in each._summary["metrics"].items()
+    }
+    agree, differ = (
+        len(with_verdict(entries, verdict, "exact")) for verdict in ("agrees", "differs")
+    )
+    summary = {
+        "summary": (
+            f"In five markets and {sum(each.customers for each in runs.values()):,} simulated "
+            f"customers, {agree} exact predictions agree and {differ or 'none'} differ."
+        ),
+        "warnings": [],
+        "engines": trials,
+        "runs": {
+            kind: each._summary | {"scenario": each.scenario.to_dict()}
+            for kind, each in runs.items()
+        },
+    }
+    tables: dict[str, pd.DataFrame] = {
+        f"{kind}-{name}": table
+        for kind, each in runs.items()
+        for name, table in each.tables.items()
+    }
+    shown = Demo(None, summary, tables)
+    if out is not None:
+        shown.save(out)
+    return shown

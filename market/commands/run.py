@@ -1,0 +1,175 @@
+"""Running a scenario, and saying what came of it."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from analytics.histogram import PERCENTILES
+from analytics.ledger import qualified
+from analytics.threads import one_thread
+from market.base.messages import blame
+from market.base.progress import Progress, current_progress
+from market.base.wording import number
+from market.base.workers import check_workers
+from market.commands.run_summary import run_sentence, run_warnings
+from market.commands.solve import plan_summary
+from market.kinds.base import Forecast, Plan, shown
+from market.model.custom import Custom
+from market.model.run_spec import Stage, prepare
+from market.results.folder import check_free
+from market.results.run import Run
+from market.scenario.scenario import Source, load
+from market.simulation import story, tables
+from market.simulation.assessment import Assessment, assess
+from market.simulation.comparison import Entry, applicable, compare
+from market.simulation.rounds import Outcome, load_kernel, simulate
+from market.simulation.stability import stability
+from market.simulation.timeline import period_forecasts, timeline_table
+
+
+def run(
+    scenario: Source,
+    *,
+    out: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+    agents: Sequence[type] = (),
+    policies: Mapping[str, Callable[..., Any]] | None = None,
+) -> Run:
+    """Solve a scenario, simulate its policy, and set the two side by side.
+
+    Ctrl-C ends the run early, and the result then holds the replications that had finished.
+
+    Args:
+        scenario: Anything that `load` takes.
+        out: A new folder in which to store the result.
+        workers: How many cores to use; by default all, where that pays. It changes no figure.
+        agents: Your own subclasses of the classes in the ``agents`` package.
+        policies: Your own functions for ``discipline``, ``admission`` or ``dispatch``. A key such
+            as ``discipline.NAME`` applies one to a single facility or stream.
+
+    Raises:
+        InputError: If the scenario cannot be used, or the folder cannot be written.
+    """
+    scenario = load(scenario)
+    check_workers(workers)
+    if out is not None:
+        check_free(Path(out))
+    with blame(scenario), one_thread():
+        stage = prepare(scenario, Custom(agents, policies or {}))
+        progress = current_progress()
+        result = _conclude(simulate_and_judge(stage, workers, progress), workers, progress)
+    if out is not None:
+        result.save(out)
+    return result
+
+
+@dataclass(frozen=True)
+class Judged:
+    """A simulation beside its theory.
+
+    Attributes:
+        theory: The steady state of the opening plan, and ``forecast`` what of it applies.
+        entries: Each metric's estimate, prediction and verdict.
+    """
+
+    outcome: Outcome
+    theory: Forecast
+    forecast: Forecast
+    entries: dict[str, Entry]
+    assessment: Assessment
+
+
+def simulate_and_judge(
+    stage: Stage, workers: int | None, progress: Progress, quick: bool = False
+) -> Judged:
+    """Predict, simulate and judge a stage; if ``quick``, without theory's slow extras."""
+    theory = stage.kind.predict(stage.scenario.actual, stage.policy, quick=quick)
+    load_kernel(stage, progress)
+    at_rest = stability(stage, theory)
+    outcome = simulate(stage, at_rest.overload is not None, workers, progress)
+    sample, stage = outcome.sample, outcome.sample.stage
+    forecast = applicable(stage, theory)
+    assessment = assess(sample, outcome.findings.overall, at_rest, forecast.exact)
+    # The figures of a market that moves, or of one that discounts, need no steady state.
+    needs_rest = not (stage.moves or stage.first_layout.discount_rate)
+    forecast = replace(forecast, unstable=assessment.overload if needs_rest else None)
+    entries = compare(outcome.findings, forecast, forecast.unstable is not None)
+    if stage.moves and sample.overloads:
+        reason = f"the run was cut short at time {number(sample.reached)}"
+        blank = dict.fromkeys(("mean", "ci_low", "ci_high"), math.nan) | {"reason": reason}
+        entries = {name: entry | blank for name, entry in entries.items()}
+    return Judged(outcome, theory, forecast, entries, assessment)
+
+
+def _conclude(judged: Judged, workers: int | None, progress: Progress) -> Run:
+    outcome, entries, assessment = judged.outcome, judged.entries, judged.assessment
+    sample, stage = outcome.sample, outcome.sample.stage
+    scenario, layout = stage.scenario, stage.first_layout
+    streams, payments = tables.stream_table(sample), tables.payment_table(sample)
+    summary = plan_summary(scenario, stage.plan, stage.policy, judged.forecast, bool(stage.custom))
+    figures = {name: entry["mean"] for name, entry in entries.items()}
+    summary |= {
+        "engine": stage.engine,
+        "customers": sample.customers,
+        "metrics": entries,
+        "counts": {name: int(total) for name, total in streams.iloc[:, 1:7].sum().items()},
+        "promises": [each.to_dict() for each in assessment.promises],
+        "run": _run_facts(outcome),
+        "interrupted": outcome.interrupted,
+        "shown": [metric.name for metric in layout.reported if metric.shown],
+        "percentiles": {
+            name: {
+                "median" if level == 50 else f"{level}th": qualified(name, f"p{level}")
+                for level in PERCENTILES
+            }
+            for name in layout.histograms
+        },
+        "tables": stage.kind.tables(Plan(stage.policy, summary["details"]), figures),
+    }
+    frames = {
+        "agents": tables.agent_table(sample, payments),
+        "streams": streams,
+        "payments": payments,
+        "waits": tables.wait_table(sample),
+    }
+    forecasts, notes = [Forecast() if judged.forecast.unstable else judged.theory], list[str]()
+    if stage.moves:
+        forecasts, notes = period_forecasts(sample)
+        still = None
+        if stage.adapts and not outcome.interrupted:
+            try:
+                still = story.stand_still(sample, workers, progress)
+            except KeyboardInterrupt:
+                summary["interrupted"] = True
+        summary |= story.tell(sample, assessment, still, summary["objective"])
+        last = max(sample.periods_reached - 1, 0)
+        summary["final_policy"] = shown(
+            sample.typical_policies[last] if stage.adapts else sample.histories[0][last]
+        )
+        frames["decisions"] = tables.decision_table(sample)
+    if scenario.run.records and not summary["interrupted"]:
+        frames["customers"] = tables.customer_table(sample)
+    summary["warnings"] += [*assessment.warnings, *run_warnings(outcome, summary), *notes]
+    summary["summary"] = run_sentence(sample, assessment, summary)
+    return Run(scenario, summary, {"timeline": timeline_table(sample, forecasts), **frames})
+
+
+def _run_facts(outcome: Outcome) -> dict[str, Any]:
+    stage = outcome.sample.stage
+    return {
+        "seed": stage.scenario.run.seed,
+        "horizon": stage.horizon,
+        "reached": outcome.sample.reached,
+        "period": stage.period,
+        "replications": outcome.sample.replications,
+        "warm_up": outcome.findings.warm_up,
+        "precision": outcome.findings.least_precise()[1]
+        if (outcome.sample.replications > 1 or not stage.transient) and not outcome.sample.overloads
+        else None,
+        "method": outcome.findings.method,
+    }

@@ -1,0 +1,129 @@
+"""A run's summary sentence and its warnings."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from market.base import limits
+from market.base.wording import as_clause, as_sentence, interval, label, listed, number
+from market.commands.solve import opening, without_steady_state
+from market.model.sizing import budget, target_precision
+from market.simulation import story
+from market.simulation.assessment import Assessment, trouble_in_words
+from market.simulation.comparison import with_verdict
+from market.simulation.rounds import Outcome
+from market.simulation.sample import Sample
+
+_MANY_PRESENT = 0.02
+
+
+def run_warnings(outcome: Outcome, summary: dict[str, Any]) -> list[str]:
+    """Return what to beware of in the way that the run went."""
+    sample, stage, findings = outcome.sample, outcome.sample.stage, outcome.findings
+    run, counts, warnings = stage.scenario.run, summary["counts"], []
+    if stage.custom and run.engine == "auto":
+        warnings.append("Your own policies or agents are in play, so the agents engine ran.")
+    if late := [each.key for each in stage.scenario.changes if each.start >= stage.horizon]:
+        warnings.append(
+            f"The change of {listed(late)} starts after the run ends. Lengthen run.horizon."
+        )
+    if summary["interrupted"]:
+        warnings.append(
+            f"The run was interrupted. It rests on the {sample.replications} replications that had "
+            "finished."
+        )
+    if summary["unstable"]:
+        return [
+            *warnings,
+            f"The market is unstable: {as_clause(summary['unstable'])}. The figures describe a "
+            f"short run from empty, up to time {number(sample.reached)}, at whose end "
+            f"{counts['present']:,} customers were still present.",
+        ]
+    if sample.overloads:
+        return [
+            *warnings,
+            f"{len(sample.overloads)} of {sample.replications} replications were stopped when the "
+            f"crowd or its retries passed the limit, the first at time {number(sample.reached)}. "
+            "The timeline has no figure after that, and the other tables cover only the time that "
+            "was simulated. Add capacity, or shorten run.horizon.",
+        ]
+    worst, reached = findings.least_precise()
+    target = target_precision(stage) or run.precision
+    if target and reached > target and not outcome.interrupted:
+        why = (
+            f"The budget of {budget(stage):,} customers (run.max_customers) ran out"
+            if outcome.out_of_budget
+            else "The run ended"
+        )
+        warnings.append(
+            f"{why} with {worst} known to {reached:.1%}, short of the {target:.1%} asked for."
+        )
+    if findings.unsettled:
+        warnings.append(
+            f"The run is short against the time that {listed(findings.unsettled)} take to settle, "
+            "so those figures may still lean towards the empty start. Use a longer run.horizon."
+        )
+    if counts["present"] > _MANY_PRESENT * counts["arrived"]:
+        warnings.append(
+            f"{counts['present']:,} of {counts['arrived']:,} customers were still present at the "
+            "end. They count in costs and time averages, and in waits once they have started."
+        )
+    if run.records and sample.customers > limits.RECORDS:
+        warnings.append(f"Only the first {limits.RECORDS:,} customers have a record.")
+    return warnings
+
+
+def run_sentence(sample: Sample, assessment: Assessment, summary: dict[str, Any]) -> str:
+    """Return the answer in words. Its first sentence holds the worst that was found."""
+    if summary["unstable"]:
+        return without_steady_state(summary)
+    stage, objective, entries = sample.stage, summary["objective"], summary["metrics"]
+    entry, trouble, losses = entries[objective], trouble_in_words(assessment), assessment.losses
+    if assessment.promises and all(each.status == "kept" for each in assessment.promises):
+        kept = ["every promise is kept" + " in every period" * stage.moves]
+    else:
+        kept = []
+    figure = f"a {label(objective).lower()} of {number(entry['mean'])}"
+    if entry["mean"] != entry["mean"]:
+        figure = f"no {label(objective).lower()}, since nobody was served"
+    elif entry["ci_low"] < entry["ci_high"]:
+        figure += f" ({interval(entry['ci_low'], entry['ci_high'])})"
+    if not stage.moves:
+        told = f"the simulation gives {figure}, and {_theory_clause(entries)}"
+        if trouble:
+            found = "; ".join(trouble + losses)
+            return f"If you {as_clause(opening(summary))}, {found}. {as_sentence(told)}"
+        return f"{opening(summary)}: {'; '.join([told, *kept, *losses])}."
+    if sample.overloads:
+        told = (
+            f"The run was cut short at time {number(sample.reached)}, so there is no "
+            f"{label(objective).lower()} for the whole of it."
+        )
+    else:
+        clauses = story.in_words(summary, objective, stage.horizon, stage.minimises)
+        told = (
+            f"Over {number(stage.horizon)} units of time the simulated market averages "
+            f"{'; '.join([figure, *kept, *clauses])}."
+        )
+    return f"In this market, {'; '.join(trouble + losses)}. {told}" if trouble or losses else told
+
+
+def _theory_clause(entries: dict[str, dict[str, Any]]) -> str:
+    def names(verdict: str, basis: str) -> str:
+        found = with_verdict(entries, verdict, basis)
+        return listed([label(name)[0].lower() + label(name)[1:] for name in found], 3)
+
+    if wrong := names("differs", "exact"):
+        return f"exact theory differs on {wrong}"
+    parts = []
+    if names("agrees", "exact"):
+        unclear = " where the run can tell" if names("inconclusive", "exact") else ""
+        parts.append(f"every exact prediction holds{unclear}")
+    if off := names("differs", "approximate"):
+        parts.append(f"the approximation is off on {off}")
+    elif not parts and names("agrees", "approximate"):
+        parts.append("the approximations hold")
+    predicted = any(entry["predicted"] is not None for entry in entries.values())
+    return ", but ".join(parts) or (
+        "the run is too short to test theory" if predicted else "theory has no prediction for it"
+    )

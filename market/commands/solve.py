@@ -1,0 +1,112 @@
+"""Solving a scenario, without simulating it."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from analytics.threads import one_thread
+from market.base.messages import blame
+from market.base.wording import as_clause, label, listed, number
+from market.kinds.base import Forecast, Plan, Policy, shown
+from market.results.solution import Solution
+from market.scenario.policy import lived_policy
+from market.scenario.scenario import (
+    Scenario,
+    Source,
+    kind_of,
+    load,
+    promises_of,
+    reading_warnings,
+)
+from market.schema.promises import Promise
+from market.simulation.promises import loss_warnings, relative_miss
+from policies.load import Load, excess_work
+
+
+def plan_summary(
+    scenario: Scenario, plan: Plan, policy: Policy, forecast: Forecast, custom: bool = False
+) -> dict[str, Any]:
+    """Return what the results of solving and of running, ``custom`` agents or not, share."""
+    read = reading_warnings(scenario, custom=custom)
+    kind = kind_of(scenario)
+    details = plan.details | kind.study(scenario.market, plan.policy) | {"reason": plan.reason}
+    return {
+        "kind": scenario.kind,
+        "policy": shown(policy),
+        "instruction": kind.describe(policy),
+        "objective": kind.objective(scenario.actual),
+        "unstable": forecast.unstable,
+        "details": details,
+        "warnings": list(dict.fromkeys((*read, *plan.warnings, *forecast.warnings))),
+    }
+
+
+def without_steady_state(summary: dict[str, Any]) -> str:
+    """Return the sentence for a market that is unstable."""
+    return f"The market is overloaded and has no steady state: {as_clause(summary['unstable'])}."
+
+
+def opening(summary: dict[str, Any]) -> str:
+    """Return the first part of a result's sentence: what to do, or why nothing pays."""
+    reason = summary["details"]["reason"]
+    because = f" ({as_clause(reason)})" if reason else ""
+    return f"{summary['instruction']}{because}"
+
+
+def _promise_warnings(
+    promises: list[Promise], broken: list[str], figures: dict[str, float]
+) -> list[str]:
+    warnings = loss_warnings(promises, figures)
+    if broken:
+        warnings.append(
+            f"Theory expects this plan to break the promise of {listed(broken)}. market optimize "
+            "looks for one that keeps it."
+        )
+    if unknown := [str(each) for each in promises if each.metric not in figures]:
+        warnings.append(
+            f"Theory cannot say whether this plan keeps the promise of {listed(unknown)}. market "
+            "run finds out."
+        )
+    return warnings
+
+
+def solve(scenario: Source) -> Solution:
+    """Find the best policy for ``[market]``, and predict what it does in ``[actual]``.
+
+    Raises:
+        InputError: If the scenario cannot be used.
+    """
+    scenario = load(scenario)
+    kind = kind_of(scenario)
+    with blame(scenario), one_thread():
+        plan = kind.solve(scenario.market, scenario.policy)
+        policy = lived_policy(scenario, plan)
+        forecast = kind.predict(scenario.actual, policy)
+        if why := not forecast.unstable and excess_work(
+            Load(kind.lay_out(scenario.actual, policy))
+        ):
+            forecast = Forecast(unstable=why)
+        summary = plan_summary(scenario, plan, policy, forecast)
+    found = forecast.predictions
+    summary["predictions"] = figures = {name: each.value for name, each in found.items()}
+    summary["basis"] = {name: each.basis for name, each in found.items()}
+    summary["alternative"] = forecast.alternative or None
+    summary["alternatives"] = {name: each.value for name, each in forecast.alternatives.items()}
+    summary["tables"] = kind.tables(Plan(policy, summary["details"]), figures)
+    promises = [] if forecast.unstable else promises_of(scenario, scenario.actual, policy)
+    broken = [
+        str(each)
+        for each in promises
+        if each.metric in figures and relative_miss(each, figures[each.metric]) > 0
+    ]
+    summary["warnings"] += _promise_warnings(promises, broken, figures)
+    but = f", and to break the promise of {listed(broken, 2)}" if broken else ""
+    objective = summary["objective"]
+    if objective in figures:
+        expected = f"{label(objective).lower()} of {number(figures[objective])}"
+        summary["summary"] = f"{opening(summary)}: theory expects a {expected}{but}."
+    elif forecast.unstable:
+        summary["summary"] = without_steady_state(summary)
+    else:
+        summary["summary"] = f"{opening(summary)}: theory has no figure for the whole of it."
+    return Solution(scenario, summary)

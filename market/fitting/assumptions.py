@@ -1,0 +1,166 @@
+"""Which of the queueing models' assumptions a log breaks."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from analytics.fitting.conduct import overtaking, serial_correlation
+from market.base.wording import interval, listed, number
+from market.fitting.customers import Log
+from market.fitting.demand import Demand
+from market.fitting.estimates import Figures, services, waits
+from market.readers.units import WEEKDAYS
+
+# Given a class's figures and name: whether it breaks an assumption and why, or None if unknown.
+Judge = Callable[[Figures, str], tuple[bool, str] | None]
+
+_FEWEST = 30
+_STRICT = 3.29  # the normal distribution's 0.1% point
+_OVERTAKING, _CORRELATION = 0.02, 0.1
+
+
+class Finding(NamedTuple):
+    """One assumption, with a verdict of holds, broken or unknown, and the evidence."""
+
+    assumption: str
+    verdict: str
+    evidence: str
+
+
+def _finding(assumption: str, broken: bool, evidence: str) -> Finding:
+    return Finding(assumption, "broken" if broken else "holds", evidence)
+
+
+def findings(log: Log, demand: Demand, whole: Figures, parts: list[Figures]) -> list[Finding]:
+    """Return a finding on each assumption. Arrivals and service are judged class by class."""
+    return [
+        _by_class("Poisson arrivals", whole, parts, _arrivals),
+        _steadiness(demand, whole),
+        _by_class("Exponential service", whole, parts, _service),
+        _independence(log),
+        _order(log),
+        *_patience(whole, parts),
+    ]
+
+
+def _by_class(assumption: str, whole: Figures, parts: list[Figures], judge: Judge) -> Finding:
+    judged = [
+        each for each in (judge(part, part.name * (len(parts) > 1)) for part in parts) if each
+    ]
+    broken = [evidence for fails, evidence in judged if fails]
+    if not broken and (overall := judge(whole, "")) and (not overall[0] or judge is _arrivals):
+        return _finding(assumption, *overall)
+    if not judged:
+        return Finding(assumption, "unknown", "The log has too little to tell.")
+    return _finding(assumption, bool(broken), listed(broken or [judged[0][1]], 3, " "))
+
+
+def _of(name: str) -> str:
+    return f" of {name}" if name else ""
+
+
+def _arrivals(figures: Figures, name: str) -> tuple[bool, str] | None:
+    scv, broken = figures.arrivals.scv, figures.arrivals.bursty_or_regular
+    if sum(figures.counts.values()) < _FEWEST and not broken:
+        return None
+    net = ", with the hour and the day allowed for" * any(f is not None for f in figures.profile)
+    gaps = f"an SCV of {number(scv.value, 3)} ({interval(scv.low, scv.high)}){net}"
+    if not broken:
+        return False, f"The gaps{_of(name)} have {gaps}."
+    how = "far from" if not 0.5 < scv.value < 2 else "not"
+    effect = (
+        "bursts, so the formulas understate"
+        if scv.value > 1
+        else "a steady beat, so the formulas overstate"
+    )
+    return True, (
+        f"Arrivals{_of(name)} are {how} Poisson: their gaps have {gaps}, where Poisson has 1. They "
+        f"come in {effect} the waits."
+    )
+
+
+def _service(figures: Figures, name: str) -> tuple[bool, str] | None:
+    fit = figures.service
+    if not fit.shape or (figures.counts["served"] < _FEWEST and fit.shape == "exponential"):
+        return None
+    scv = f"an SCV of {number(fit.scv.value, 3)}"
+    if fit.shape == "exponential":
+        return False, f"Service times{_of(name)} have {scv}, and the exponential fits them."
+    best = "no family fits them" if fit.shape == "empirical" else f"a {fit.shape} fits them best"
+    return True, f"Service times{_of(name)} are not exponential: they have {scv}, and {best}."
+
+
+def _steadiness(demand: Demand, whole: Figures) -> Finding:
+    varies = demand.calendar.varies if demand.calendar else {}
+    swings = []
+    for cycle in varies:
+        if varies[cycle]:
+            factors = getattr(whole.profile, cycle)
+            peak = int(factors.argmax())
+            when = f"from {peak}:00" if cycle == "hour" else f"on {WEEKDAYS[peak]}s"
+            swings.append(f"by {cycle}, up to {factors.max():.2f} times the mean {when}")
+    if whole.arrivals.drifts:
+        swings.append(
+            f"from one part of the log to another, with {number(whole.arrivals.dispersion, 3)} "
+            "times the variance of chance, which the scenario does not follow"
+        )
+    if swings:
+        evidence = f"The arrival rate is not constant: it varies {'; and '.join(swings)}."
+        return _finding("A constant arrival rate", True, evidence)
+    if math.isnan(whole.arrivals.dispersion):
+        return Finding("A constant arrival rate", "unknown", "The log has too little to tell.")
+    return _finding("A constant arrival rate", False, "It varies no more than its bursts explain.")
+
+
+def _independence(log: Log) -> Finding:
+    assumption, times = "Independent service times", services(log.frame)
+    if len(times) < _FEWEST or not times.any():
+        return Finding(assumption, "unknown", "The log has too little to tell.")
+    relative = times / times.groupby(log.frame["group"]).transform("mean")
+    correlation = serial_correlation(relative.fillna(1).to_numpy())
+    if math.isnan(correlation):
+        return _finding(assumption, False, "They are constant.")
+    broken = abs(correlation) > max(_CORRELATION, _STRICT / math.sqrt(len(times)))
+    evidence = f"One service time and the next have a correlation of {correlation:.2f}"
+    return _finding(assumption, broken, evidence + ", so they are not independent" * broken + ".")
+
+
+def _order(log: Log) -> Finding:
+    assumption, started = "First come, first served", log.frame.loc[waits(log.frame).index]
+    if len(started) < 2:
+        return Finding(assumption, "unknown", "The log does not show when service began.")
+    places = np.unique(log.facilities, return_inverse=True)[1][started["group"]]
+    queues = (started["arrival"] + started["wait"]).groupby([started["replication"], places])
+    share = sum(overtaking(each.to_numpy()) * len(each) for _, each in queues) / len(started)
+    evidence = f"{share:.1%} of customers began before someone who had come earlier"
+    broken = share > _OVERTAKING
+    return _finding(assumption, broken, evidence + ", so service is not in order" * broken + ".")
+
+
+def _patience(whole: Figures, parts: list[Figures]) -> Iterator[Finding]:
+    gave_up, arrived = whole.counts["abandoned"], sum(whole.counts.values())
+    if not gave_up:
+        verdict = "unknown" if math.isnan(whole.wait.value) else "holds"
+        yield Finding("Nobody gives up", verdict, "The log shows nobody who did.")
+        return
+    evidence = (
+        f"{gave_up:,} customers ({gave_up / arrived:.1%}) gave up, which the papers rule out."
+    )
+    yield _finding("Nobody gives up", True, evidence)
+    yield _by_class("Exponential patience", whole, parts, _memory)
+
+
+def _memory(figures: Figures, name: str) -> tuple[bool, str] | None:
+    fit = figures.patience
+    if fit.memoryless is None:
+        return None
+    if fit.memoryless:
+        return False, f"The chance of giving up{_of(name)} does not change with the wait."
+    found = f"a gamma with an SCV of {number(fit.scv, 3)} fits it, and gives the mean"
+    if fit.scv == 1:
+        found = "no gamma fits it either, so the mean is the total wait over the number who gave up"
+    return True, f"The patience{_of(name)} is not exponential: {found}."

@@ -1,0 +1,147 @@
+"""The fitted scenario, line by line, with where each value comes from."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+from analytics.fitting.intervals import Estimate
+from market.fitting.estimates import Figures
+from market.scenario.template import assignment, comment
+
+MARK = "SET THIS"
+_MOST_SCV = 1000.0
+_USUAL_LOAD = 0.8
+_MOST_RANGES = 24
+
+
+def rounded(value: Any) -> Any:
+    """Return numbers to six digits, and as zero if they are too small for a scenario."""
+    if isinstance(value, list | tuple):
+        return [rounded(each) for each in value]
+    return float(f"{value:.6g}") * (value >= 1e-12) if isinstance(value, float) else value
+
+
+@dataclass(frozen=True)
+class Subject:
+    """What a scenario is drafted from.
+
+    Attributes:
+        facilities: The classes at each facility.
+        servers: The number at each, and where that comes from; nothing if the user gave it.
+        steadfast: The classes that plainly never give up.
+        hour: The length of an hour in the scenario's unit of time.
+    """
+
+    whole: Figures
+    facilities: dict[str, list[Figures]]
+    servers: dict[str, tuple[int, str]]
+    steadfast: list[str]
+    hour: float
+
+    @property
+    def parts(self) -> list[Figures]:
+        return [each for own in self.facilities.values() for each in own]
+
+    @property
+    def head_count(self) -> int:
+        return sum(count for count, _ in self.servers.values())
+
+    def work(self, figures: Figures) -> Estimate:
+        """Return a mean service: the class's, or else everyone's, or else a stand-in."""
+        known = (each.service.mean for each in (figures, self.whole) if each.service.mean.value > 0)
+        return next(known, Estimate(_USUAL_LOAD * self.head_count / self.whole.open_rate.value))
+
+
+@dataclass
+class Draft:
+    """A scenario's text as it grows.
+
+    Attributes:
+        ranges: The intervals of what was estimated.
+        certain: The speeds that are 1 by definition, since work is measured in time.
+    """
+
+    lines: list[str] = field(default_factory=list)
+    ranges: dict[str, list[float]] = field(default_factory=dict)
+    certain: list[str] = field(default_factory=list)
+    _prefix: str = ""
+
+    def say(self, text: str) -> None:
+        self.lines += comment(text)
+
+    def table(self, header: str, prefix: str = "") -> None:
+        """Begin a table, whose keys `market stress` knows with ``prefix`` in front."""
+        self.lines += ["", header]
+        self._prefix = prefix
+
+    def put(self, key: str, value: Any, note: str = "") -> None:
+        self.exact(key, rounded(value), note)
+
+    def exact(self, key: str, value: Any, note: str = "") -> None:
+        if isinstance(value, list) and len(value) > 8:
+            rows = (", ".join(map(str, value[at : at + 8])) for at in range(0, len(value), 8))
+            self.lines += [
+                f"{key} = [" + f"  # {note}" * bool(note),
+                *(f"  {row}," for row in rows),
+                "]",
+            ]
+        else:
+            self.lines.append(assignment(key, value) + f"  # {note}" * bool(note))
+
+    def ask(self, key: str, value: Any, meaning: str) -> None:
+        """Write a stand-in for something that a log cannot give."""
+        short = [float(f"{each:.3g}") for each in (value if isinstance(value, list) else [value])]
+        self.put(key, short if isinstance(value, list) else short[0], f"{MARK}: {meaning}")
+
+    def fitted(self, key: str, estimate: Estimate, note: str = "") -> None:
+        """Write an estimate, and keep its interval as a range."""
+        if math.isfinite(estimate.high) and estimate.low < estimate.high:
+            self.ranges[self._prefix + key] = rounded(estimate[1:])
+            note = f"{note}; " * bool(note) + f"95%: {estimate.low:.4g} to {estimate.high:.4g}"
+        self.put(key, estimate.value, note)
+
+    def rate(self, key: str, figures: Figures) -> None:
+        self.fitted(key, figures.open_rate, "while open" * (figures.open_rate != figures.rate))
+
+    def service(self, key: str, estimate: Estimate, figures: Figures, note: str) -> None:
+        """Write a figure that rests on the mean service, which the log may not have."""
+        if figures.service.mean.value > 0:
+            self.fitted(key, estimate, note)
+        else:
+            self.ask(key, estimate.value, f"{note}, which the log does not show")
+
+    def burstiness(self, figures: Figures) -> None:
+        if figures.arrival_scv != 1:
+            self.fitted("arrival_scv", _capped(figures.arrivals.scv), "1 would be Poisson")
+
+    def service_shape(self, figures: Figures) -> None:
+        fit = figures.service
+        if fit.shape == "constant":
+            self.put("service_scv", 0, "every service is as long")
+        elif fit.shape == "empirical":
+            self.put("service_shape", "empirical", "no family fits")
+            self.put("service_samples", fit.samples, "they stand for the logged services")
+        elif fit.shape in ("gamma", "lognormal", "hyperexponential"):
+            self.put("service_shape", fit.shape, "the best fit")
+            least = float(fit.shape == "hyperexponential")
+            self.fitted("service_scv", _capped(fit.scv, least), "1 would be exponential")
+
+    def patience(self, figures: Figures) -> None:
+        if figures.patience.mean.value > 0:
+            self.fitted("patience", figures.patience.mean, "the mean time before giving up")
+
+    def finish(self) -> str:
+        """Return the text, with the ranges of the largest classes last."""
+        self.table("[stress.ranges]  # the 95% intervals, over which market stress bends the plan")
+        for key in list(self.ranges)[:_MOST_RANGES]:
+            self.put(key, self.ranges[key])
+        for key in self.certain:
+            self.put(key, [1, 1], "the doubt is in the work")
+        return "\n".join(self.lines) + "\n"
+
+
+def _capped(scv: Iterable[float], least: float = 0.0) -> Estimate:
+    return Estimate(*(min(max(each, least), _MOST_SCV) for each in scv))

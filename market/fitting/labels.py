@@ -1,0 +1,91 @@
+"""Columns of words: classes, outcomes, and the tests of ``--where`` and ``--abandoned``."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from analytics.errors import InputError
+from market.base import limits
+from market.base.wording import listed
+from market.fitting import vocabulary as known
+from market.fitting.request import Condition
+from market.readers.header import NOTHING
+from market.readers.table import RawTable
+
+Flags = NDArray[np.bool_]
+
+CLASSES = 100
+_BLANK = "(blank)"
+
+
+def printable(text: str) -> str:
+    """Return text as a scenario's names and comments may hold it: on one line, and not too long."""
+    visible = re.sub(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]", " ", text)
+    return " ".join(visible.split())[: limits.NAME_LENGTH].strip()
+
+
+def _key(text: str) -> str:
+    """Return what is left of a word when letter case, spacing and a final stop are set aside."""
+    plain = printable(unicodedata.normalize("NFKC", text)).casefold()
+    return re.sub(r"(?<=\d)\.0+$|(?<=\w)\.$", "", plain)
+
+
+def _meaning(text: str) -> str:
+    key = _key(text)
+    return "yes" if key in known.YES else "no" if key in known.NO else "" if key in NOTHING else key
+
+
+def _test(table: RawTable, column: str, passes: Callable[[str], bool]) -> Flags:
+    codes, values = pd.factorize(table.text(column))
+    return np.array([passes(value) for value in values], dtype=bool)[codes]
+
+
+def meets(table: RawTable, condition: Condition) -> Flags:
+    """Return the rows that pass. 1, true and yes are one value in a column of nothing else."""
+    cells = table.text(condition.column).unique()
+    logical = len(cells) < 20 and {*map(_meaning, cells)} <= {"yes", "no", ""}
+    read = _meaning if logical or not any(condition.values) else _key
+    wanted = set(map(read, condition.values))
+    return _test(table, condition.column, lambda cell: (read(cell) in wanted) != condition.negated)
+
+
+def unmet(flag: str, table: RawTable, condition: Condition) -> str:
+    """Return the sentence for a condition that no row meets."""
+    values = table.text(condition.column).value_counts().index[:100]
+    test = f"{condition.column}{'!' * condition.negated}={', '.join(condition.values)}"
+    return f"{flag}: no row has {test}. Its values are {listed([v or _BLANK for v in values], 8)}."
+
+
+def says(table: RawTable, column: str, stems: tuple[str, ...]) -> Flags:
+    """Return the rows whose cell begins with one of ``stems``, however it is spaced."""
+    return _test(table, column, lambda cell: re.sub(r"[\W_]", "", _key(cell)).startswith(stems))
+
+
+def classes(cells: pd.Series) -> tuple[NDArray[np.intp], list[str], list[str]]:
+    """Return each row's class, their names with the largest first, and which were merged."""
+    codes, values = pd.factorize(cells)
+    spellings: dict[str, list[int]] = {}
+    for at in np.argsort(-np.bincount(codes), kind="stable"):
+        spellings.setdefault(_key(values[at]) or _BLANK, []).append(at)
+        if len(spellings) > CLASSES:
+            raise InputError(
+                f"--class: {cells.name} has more than {CLASSES} values, which is the limit. Name "
+                "another column, or keep some of them with --where."
+            )
+    sizes = np.bincount(codes)
+    groups = [
+        spellings[k] for k in sorted(spellings, key=lambda k: (-sizes[spellings[k]].sum(), k))
+    ]
+    places = np.empty(len(values), np.intp)
+    for place, group in enumerate(groups):
+        places[group] = place
+    names = [printable(values[group[0]]) or _BLANK for group in groups]
+    merged = [" = ".join(values[group[:3]]) for group in groups if len(group) > 1]
+    notes = [f"These were taken for one class each: {listed(merged)}."] if merged else []
+    return places[codes], names, notes

@@ -1,0 +1,227 @@
+"""A log's figures as a scenario of each kind.
+
+Stand-ins for prices and costs are scaled to the log's own times, so that each market has a sound
+answer before they are replaced.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from analytics.distributions import Floats
+from analytics.errors import InputError
+from analytics.fitting.intervals import Estimate
+from market.fitting.draft import MARK, Draft, Subject
+from market.fitting.estimates import Figures
+from market.scenario.scenario import FORMAT
+from market.scenario.template import ON_TIME, assignment
+
+_CUSTOMERS = 2_000_000  # about so many are simulated in a market that follows the clock
+_DEADLINE = 0.1  # the stand-in, as a share of the mean service
+_RUN = "[run]"
+_CYCLES = {
+    "hour": (1, "midnight"),
+    "weekday": (24, "Monday"),
+}  # the hours in a step, and its origin
+
+
+def scenario_text(kind: str, subject: Subject, source: str, unit: str) -> str:
+    """Return a commented scenario that runs as it is."""
+    draft = Draft()
+    draft.say(
+        f"Fitted to {source}. Times are in {unit}, and rates and running costs are per "
+        f"{unit[:-1]}. A log has no prices or costs: each line marked {MARK} holds a stand-in, and "
+        "no figure of money means anything until you replace them."
+    )
+    draft.put("format", FORMAT)
+    draft.put("kind", kind)
+    KINDS[kind](draft, subject)
+    if _RUN not in draft.lines:
+        draft.table(_RUN)
+        draft.put("max_customers", 5 * _CUSTOMERS, "a quick first run; raise it for more precision")
+    return draft.finish()
+
+
+def _marketplace(draft: Draft, subject: Subject) -> None:
+    typical = subject.work(subject.whole).value
+    for facility, parts in subject.facilities.items():
+        for figures in parts:
+            _stream(draft, subject, figures, facility)
+    for facility, (servers, origin) in subject.servers.items():
+        draft.table("[[market.facilities]]")
+        draft.put("name", facility)
+        if subject.whole.service.mean.value > 0:
+            draft.certain.append(f"facilities.{facility}.service_rate")
+        draft.put("servers", servers, f"{MARK}: {origin}" if origin else 'or "best", to solve it')
+        draft.ask("server_cost", 4 / typical, "a server's cost per unit of time")
+    _offer_a_promise(draft, max(subject.parts, key=lambda each: each.rate.value))
+    _follow_the_clock(draft, subject)
+
+
+def _offer_a_promise(draft: Draft, figures: Figures) -> None:
+    """Write a promise as a comment, so that no run is judged by a target that nobody chose."""
+    draft.lines.append("")
+    draft.say(f"To promise service, set the deadline and uncomment the next table. {ON_TIME}")
+    promise = {"metric": f"on_time.{figures.name}", "at_least": 0.8}
+    draft.lines += ["# [[promises]]", *(f"# {assignment(*each)}" for each in promise.items())]
+
+
+def _stream(draft: Draft, subject: Subject, figures: Figures, facility: str) -> None:
+    draft.table("[[market.streams]]", f"streams.{figures.name}.")
+    draft.put("name", figures.name)
+    draft.put("facility", facility)
+    draft.rate("arrival_rate", figures)
+    draft.burstiness(figures)
+    draft.service("work", subject.work(figures), figures, "the mean service time")
+    draft.service_shape(figures)
+    patience = figures.patience
+    if patience.mean.value > 0:
+        draft.patience(figures)
+    elif figures.name not in subject.steadfast and (patience := subject.whole.patience).scv >= 0:
+        draft.put("patience", patience.mean.value, "the others', since too few of these waited")
+    if patience.scv >= 0 and patience.scv != 1:
+        draft.put("patience_scv", patience.scv, "1 would be exponential")
+    typical = subject.work(subject.whole).value
+    draft.ask("deadline", _DEADLINE * typical, "the longest wait that counts as on time")
+    draft.ask("price", 10, "what a served customer pays")
+    draft.ask("holding_cost", 1 / typical, "your cost per customer present and unit of time")
+    if patience.mean.value > 0:
+        draft.ask("abandonment_cost", 5, "your cost for each who gives up")
+
+
+def _follow_the_clock(draft: Draft, subject: Subject) -> None:
+    """Write each class's profile and the opening hours as changes, and a run of whole days."""
+    profile = subject.whole.profile
+    if profile.hour is None and profile.weekday is None:
+        return
+    for cycle, overall in profile._asdict().items():
+        if overall is None:
+            continue
+        for figures in subject.parts:
+            draft.table(f"[[changes]]  # arrivals by {cycle}; remove it for a steady market")
+            draft.put("key", f"streams.{figures.name}.arrival_rate")
+            _repeating(draft, subject, cycle, getattr(figures.profile, cycle).round(3))
+        for facility in subject.facilities if not overall.all() else ():
+            draft.table("[[changes]]  # servers cost nothing while the place is closed")
+            draft.put("key", f"facilities.{facility}.server_cost")
+            _repeating(draft, subject, cycle, np.sign(overall))
+    days = 3 if profile.weekday is None else 7
+    customers = subject.whole.rate.value * 24 * days * subject.hour
+    draft.table(_RUN)
+    draft.exact("horizon", 24 * days * subject.hour, f"{days} days")
+    draft.exact("period", subject.hour, "an hour")
+    draft.put("replications", int(np.clip(_CUSTOMERS / customers, 4, 40)))
+
+
+def _repeating(draft: Draft, subject: Subject, cycle: str, factors: Floats) -> None:
+    hours, origin = _CYCLES[cycle]
+    changing = np.flatnonzero(np.diff(factors, prepend=-1))
+    draft.put("shape", "table")
+    draft.exact("cycle", hours * len(factors) * subject.hour)
+    draft.exact("times", (hours * changing * subject.hour).tolist(), f"from {origin}")
+    draft.put("factors", factors[changing].tolist())
+
+
+def _habits(draft: Draft, figures: Figures) -> None:
+    draft.burstiness(figures)
+    draft.service_shape(figures)
+    draft.patience(figures)
+
+
+def _speed(subject: Subject, servers: int) -> Estimate:
+    """Return the rate of one server that is as fast as ``servers`` of the log's."""
+    work = subject.work(subject.whole)
+    return Estimate(servers / work.value, servers / work.high, servers / work.low)
+
+
+def _one_server(draft: Draft, subject: Subject) -> Estimate:
+    """Begin a market that has a single server, and return its speed."""
+    draft.table("[market]")
+    if subject.head_count > 1:
+        draft.say(
+            f"This kind has one server, made as fast as {subject.head_count:,} of the log's. That "
+            "keeps the load, but shortens every service."
+        )
+    return _speed(subject, subject.head_count)
+
+
+def _network(draft: Draft, subject: Subject) -> None:
+    speed = _speed(subject, 1)
+    draft.table("[market]  # the log's customers are the online ones")
+    draft.rate("online_rate", subject.whole)
+    draft.service("service_rate", speed, subject.whole, "services per unit of time")
+    _habits(draft, subject.whole)
+    draft.ask("own_rate", speed.value / 2, "each server's own customers per unit of time")
+    draft.ask("retry_rate", speed.value / 10, "how often one who is turned away tries again")
+    draft.ask("online_price", 80, "what an online customer pays the platform")
+    draft.ask("own_price", 50, "what an own customer pays the server")
+    draft.ask("waiting_cost", speed.value, "a server's cost per waiting customer and unit of time")
+    draft.ask("server_cost", speed.value, "the platform's cost per server and unit of time")
+    draft.ask("rejection_cost", 4, "its cost for each failed attempt")
+
+
+def _pooling(draft: Draft, subject: Subject) -> None:
+    speed = _speed(subject, 1).value
+    draft.table("[market]  # each class is a firm, and a capacity of 1 is one of the log's servers")
+    draft.ask("capacity_cost", 4 * speed, "the cost of a unit of capacity per unit of time")
+    draft.service_shape(max(subject.parts, key=lambda each: each.rate.value))
+    draft.patience(subject.whole)
+    for figures in subject.parts:
+        draft.table("[[market.firms]]", f"firms.{figures.name}.")
+        draft.put("name", figures.name)
+        draft.rate("arrival_rate", figures)
+        draft.burstiness(figures)
+        draft.service("work", subject.work(figures), figures, "the mean service time")
+        draft.ask("delay_cost", speed, "its cost per customer present and unit of time")
+
+
+def _tandem(draft: Draft, subject: Subject) -> None:
+    speed = _one_server(draft, subject).value
+    draft.rate("potential_rate", subject.whole)
+    draft.ask("first_rate", 2 * speed, "the first stage's speed; here half of the service")
+    draft.ask("second_rate", 2 * speed, "the second's; here the other half")
+    _habits(draft, subject.whole)
+    draft.ask("value", 30, "what the service is worth to a customer")
+    draft.ask("waiting_cost", speed, "a customer's cost per unit of time in the system")
+    draft.ask("switching_cost", 5, "the cost of going to the second stage and back")
+
+
+def _admission(draft: Draft, subject: Subject) -> None:
+    speed = _one_server(draft, subject).value
+    draft.rate("arrival_rate", subject.whole)
+    speeds = [speed / 2, speed, 1.5 * speed]
+    draft.ask("service_rates", speeds, "the speeds on offer; the middle one is the log's")
+    draft.ask("service_costs", [0, speed, 3 * speed], "the cost per unit of time of each")
+    _habits(draft, subject.whole)
+    draft.ask("reward", 10, "what each admitted customer pays")
+    draft.ask("holding_cost", speed / 4, "the cost per customer present and unit of time")
+
+
+def _surplus(draft: Draft, subject: Subject) -> None:
+    speed, whole = _one_server(draft, subject), subject.whole
+    spare = speed.value - whole.open_rate.value
+    if spare <= 0:
+        raise InputError(
+            "--kind surplus: the log's customers bring as much work as its servers can do, so none "
+            "is left to sell. Give a larger number with --servers."
+        )
+    variability = 1 + whole.arrival_scv + float(np.nan_to_num(whole.service.scv.value, nan=1))
+    draft.rate("primary_rate", whole)
+    draft.service("service_rate", speed, whole, "services per unit of time")
+    _habits(draft, whole)
+    draft.ask("primary_wait_limit", variability / spare, "the mean wait promised to them")
+    draft.ask("demand_potential", 10 * speed.value, "secondary demand at no price and no wait")
+    draft.ask("price_sensitivity", speed.value / 10, "the demand lost to each unit of price")
+    draft.ask("wait_sensitivity", speed.value * spare / variability, "and to each of promised wait")
+
+
+KINDS: dict[str, Callable[[Draft, Subject], None]] = {
+    "marketplace": _marketplace,
+    "network": _network,
+    "pooling": _pooling,
+    "tandem": _tandem,
+    "admission": _admission,
+    "surplus": _surplus,
+}

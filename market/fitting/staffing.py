@@ -1,0 +1,104 @@
+"""The servers of a log: how many there were, and how its waits compare with a model's."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from analytics.fitting.conduct import most_at_once
+from analytics.fitting.intervals import mean_of
+from market.base import limits
+from market.base.wording import number
+from market.fitting.customers import Log
+from market.fitting.estimates import Figures, waits
+from market.fitting.fates import Fate
+from market.fitting.replay import theory
+
+_NEAR = 0.2  # the share by which a replay may miss the observed wait and still stand for it
+
+
+def by_facility(log: Log, parts: list[Figures]) -> dict[str, list[Figures]]:
+    """Return the classes that each facility serves."""
+    found: dict[str, list[Figures]] = {}
+    for facility, figures in zip(log.facilities, parts, strict=True):
+        found.setdefault(facility, []).append(figures)
+    return found
+
+
+def offered_load(parts: list[Figures]) -> float:
+    """Return how many servers the arriving work would keep busy."""
+    return float(np.nansum([each.open_rate.value * each.service.mean.value for each in parts]))
+
+
+def seen_at_once(log: Log, facility: str) -> int:
+    """Return the most services under way together at a facility; 0 if the log does not show it."""
+    here = np.array(log.facilities)[log.frame["group"]] == facility
+    served = log.frame[here & (log.frame["fate"] == Fate.SERVED)].dropna(subset=["wait", "service"])
+    runs = (own for _, own in served.groupby("replication"))
+    peaks = (
+        most_at_once((own["arrival"] + own["wait"]).to_numpy(), own["service"].to_numpy())
+        for own in runs
+    )
+    return max(peaks, default=0)
+
+
+def likely_servers(log: Log, facility: str, parts: list[Figures]) -> tuple[int, str]:
+    """Return a number of servers for a scenario when none was given, and where it comes from."""
+    load, seen = offered_load(parts), seen_at_once(log, facility)
+    impatient = all(each.patience.mean.value > 0 for each in parts)
+    if seen > load or (seen and impatient):
+        return min(seen, limits.SERVERS), "the most that the log shows busy at once"
+    swing = max(np.max(each.profile.hour if each.profile.hour is not None else 1) for each in parts)
+    enough = math.floor(load * swing + math.sqrt(load * swing)) + 1
+    return min(enough, limits.SERVERS), "enough for the busiest hour, by the square-root rule"
+
+
+def compare(
+    log: Log, parts: list[Figures], servers: int, replayed: pd.Series
+) -> tuple[dict[str, Any], list[str]]:
+    """Return the replayed and theoretical waits, and what to beware of in them."""
+    facilities = by_facility(log, parts)
+    served = [sum(each.counts["served"] for each in own) for own in facilities.values()]
+    models = [theory(own, servers) for own in facilities.values()]
+    used = np.flatnonzero(served)
+    erlang, adjusted = np.average(np.array(models)[used], axis=0, weights=np.array(served)[used])
+    wait, observed = mean_of(replayed.to_numpy()), waits(log.frame)
+    loads = [offered_load(own) for own in facilities.values()]
+    notes = []
+    if len(facilities) > 1:
+        notes.append(
+            f"Each of the {len(facilities)} facilities was replayed with --servers {servers}."
+        )
+    if max(loads) >= servers:
+        notes.append(
+            f"The arriving work would keep {number(max(loads), 3)} servers busy, and --servers is "
+            f"{servers}. Unless customers give up, the queue grows without end."
+        )
+    if len(observed) and abs(wait.value - observed.mean()) > _NEAR * max(
+        observed.mean(), wait.value
+    ):
+        notes.append(_miss(log, servers, wait.value, float(observed.mean())))
+    figures = {
+        "replay_wait": wait.value,
+        "theory_wait": float(erlang),
+        "adjusted_theory_wait": float(adjusted),
+        "utilization": sum(loads) / len(loads) / servers,
+    }
+    return figures, notes
+
+
+def _miss(log: Log, servers: int, replayed: float, observed: float) -> str:
+    seen = max(seen_at_once(log, facility) for facility in set(log.facilities))
+    cause = (
+        "Servers may have been absent or busy with other work, or the wait includes a fixed delay."
+    )
+    if replayed > observed:
+        cause = "There may have been more servers at busy times, or another order of service."
+    return (
+        f"The replay's mean wait is {number(replayed)} and the log's is {number(observed)}, so a "
+        f"plain queue with --servers {servers} does not explain the log, which has up to {seen:,} "
+        f"in service at once. {cause}"
+    )

@@ -1,0 +1,113 @@
+"""Warnings on rows that move an estimate, and on time in which nobody came."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from analytics.fitting.influence import dominant
+from analytics.fitting.intervals import scv_of
+from market.base.wording import listed, number
+from market.fitting.customers import Log
+from market.fitting.demand import Demand
+from market.fitting.estimates import services
+from market.fitting.fates import Fate
+from market.readers.table import rows_in_words
+from market.readers.units import WEEKDAYS
+
+_ADVICE = "Check for a slip, and mend or remove it."
+
+
+def suspects(log: Log, demand: Demand, unit: str) -> list[str]:
+    """Return the warnings. Nothing that they name has been taken out."""
+    found = [*_stray_arrivals(log.frame, demand), *_repeats(log.frame), *_gaps(demand, unit)]
+    parts = [("", log.frame)]
+    if len(log.classes) > 1:
+        parts += [(f" of {log.classes[at]}", own) for at, own in log.frame.groupby("group")]
+    named: set[int] = set()
+    for whose, frame in parts:
+        found += _long_services(frame, whose, unit, named)
+        found += _long_waits(frame, whose, unit, named)
+    return found
+
+
+def _newly_dominant(values: pd.Series, moments: int, named: set[int]) -> pd.Series:
+    found = values.iloc[dominant(values.to_numpy(), moments=moments)]
+    if named.issuperset(found.index):
+        return found[:0]
+    named.update(found.index)
+    return found
+
+
+def _what(frame: pd.DataFrame, found: pd.Series, thing: str, unit: str) -> str:
+    rows, values = rows_in_words(frame["row"][found.index]), listed(list(map(number, found)), 5)
+    return f"The {thing} in {rows} ({values} {unit}) is far beyond all others."
+
+
+def _long_services(frame: pd.DataFrame, whose: str, unit: str, named: set[int]) -> Iterator[str]:
+    values = services(frame)
+    if len(found := _newly_dominant(values, 2, named)):
+        rest = values.drop(found.index)
+        scvs = [number(scv_of(each.to_numpy()).value) for each in (rest, values)]
+        yield (
+            f"{_what(frame, found, 'service', unit)} Without it, the mean service{whose} would be "
+            f"{number(rest.mean())}, not {number(values.mean())}, and its SCV {scvs[0]}, not "
+            f"{scvs[1]}. {_ADVICE}"
+        )
+
+
+def _long_waits(frame: pd.DataFrame, whose: str, unit: str, named: set[int]) -> Iterator[str]:
+    values = frame["wait"].dropna()
+    if len(found := _newly_dominant(values, 1, named)):
+        gave_up = bool((frame["fate"] == Fate.ABANDONED).any())
+        everyone = ", counting those who gave up," * gave_up
+        yield (
+            f"{_what(frame, found, 'wait', unit)} Without it, the mean wait{whose}{everyone} would "
+            f"be {number(values.drop(found.index).mean())}, not {number(values.mean())}"
+            f"{', and the patience shorter in proportion' * gave_up}. {_ADVICE}"
+        )
+
+
+def _stray_arrivals(frame: pd.DataFrame, demand: Demand) -> Iterator[str]:
+    if len(places := demand.strays):
+        rest = np.delete(demand.times, places)
+        rate = (len(rest) - 1) / (rest[-1] - rest[0])
+        yield (
+            f"The arrival in {rows_in_words(frame['row'].iloc[places])} lies far from all others. "
+            f"Without it, the arrival rate would be {number(rate)}, "
+            f"not {number(demand.rate)}. {_ADVICE}"
+        )
+
+
+def _repeats(frame: pd.DataFrame) -> Iterator[str]:
+    spans = frame[["replication", "arrival", "wait", "service"]].fillna(0).to_numpy()
+    same = (spans[1:] == spans[:-1]).all(axis=1) & (spans[1:, 3] > 0)
+    if same.any():
+        rows = np.maximum(frame["row"].to_numpy()[1:], frame["row"].to_numpy()[:-1])[same]
+        yield (
+            f"The times in {rows_in_words(np.sort(rows))} repeat those of another row. They were "
+            "kept; if the export holds customers twice, remove the repeats."
+        )
+
+
+def _gaps(demand: Demand, unit: str) -> Iterator[str]:
+    if demand.step:
+        yield (
+            f"Arrivals are rounded to {number(demand.step)} {unit}, and many share a time. They "
+            "were spread at random within that step, so any shorter burst is unseen."
+        )
+    if demand.calendar is None or demand.open_share == 1:
+        return
+    closed = demand.calendar.closed
+    hours = np.flatnonzero(closed["hour"])
+    opens, shuts = (np.setdiff1d((hours + 1) % 24, hours), np.setdiff1d(hours, (hours + 1) % 24))
+    when = [f"from {at}:00 to {min(opens, key=lambda h: (h - at) % 24)}:00" for at in shuts]
+    when += [f"on {WEEKDAYS[day]}s" for day in np.flatnonzero(closed.get("weekday", []))]
+    never = f" (never {listed(when, 8)})" if when else ""
+    yield (
+        f"Nobody came in {1 - demand.open_share:.1%} of the log's span{never}, which was taken as "
+        f"closed or unrecorded. The arrival rate is {number(demand.rate)} over the whole span "
+        f"and {number(demand.rate / demand.open_share)} while open; the scenario has the second."
+    )

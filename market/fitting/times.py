@@ -1,0 +1,203 @@
+"""A log's times, on one axis and in one unit."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from analytics.distributions import Floats
+from analytics.errors import InputError
+from market.base.wording import listed
+from market.fitting.cells import Cells
+from market.fitting.clocks import days_of, first_morning_hour, following
+from market.fitting.columns import MOMENTS, Columns
+from market.fitting.labels import Flags
+from market.fitting.request import Request
+from market.readers.dates import day_numbers, find_order, stated_order
+from market.readers.stamps import Form, Stamps
+from market.readers.table import RawTable
+from market.readers.units import DAY, HOUR
+
+_LENGTHS = ("wait", "duration")
+_LARGEST = 1e15
+_COUNTED_DAYS = range(1000)  # day 1, 2, 3 and so on, whose weekdays nobody knows
+_FIRST_REAL_DAY = -25_500  # a spreadsheet puts a clock with no date on a day around 1900
+
+
+@dataclass
+class Times:
+    """The columns of times by role, in the unit of the results. A blank is NaN.
+
+    Attributes:
+        unreadable: By role, the cells that hold something else.
+        shifts: What to add to each arrival for its local time; None if times are plain numbers.
+        first_day: The date of time 0, in days since the start of 1970; None if there are no dates.
+    """
+
+    values: dict[str, Floats] = field(default_factory=dict)
+    unreadable: dict[str, Flags] = field(default_factory=dict)
+    shifts: Floats | None = None
+    first_day: int | None = None
+    notes: list[str] = field(default_factory=list)
+
+
+def read_times(table: RawTable, columns: Columns, request: Request) -> Times:
+    """Return the arrivals, and whichever of start, end, wait and duration the log has."""
+    roles = {role: columns.roles[role] for role in MOMENTS + _LENGTHS if role in columns.roles}
+    cells, times = Cells(table, request, [names[-1] for names in roles.values()]), Times()
+    blank = {role: table.blank(names[-1]).to_numpy(copy=True) for role, names in roles.items()}
+    moments = _moments(cells, roles, blank)
+    stamps = {role: each for role, each in moments.items() if isinstance(each, Stamps)}
+    if stamps:
+        _blank_placeholders(stamps, blank)
+        _place(stamps, times, request)
+    times.values |= {role: each for role, each in moments.items() if not isinstance(each, Stamps)}
+    for role in _LENGTHS:
+        spare = role == "wait" and role not in request.named and "start" in blank
+        if role in roles and not (spare and not blank["start"].any()):
+            times.values[role] = cells.lengths(roles[role][0])
+    for role in roles:
+        values = times.values.get(role, np.full(len(table.frame), np.nan))
+        if role in MOMENTS or role in times.values:
+            times.values[role] = np.where(blank[role] | (np.abs(values) > _LARGEST), np.nan, values)
+            times.unreadable[role] = np.isnan(times.values[role]) & ~blank[role]
+            _check_readable(table, role, roles[role], times.unreadable[role], blank[role])
+    times.notes += dict.fromkeys(cells.notes)
+    if cells.bare:
+        times.notes.append(
+            f"The numbers in {listed(cells.bare, 5)} were taken as {cells.unit}. If they are in "
+            "another unit, name it with --log-unit."
+        )
+    return times
+
+
+def _moments(
+    cells: Cells, roles: dict[str, tuple[str, ...]], blank: dict[str, Flags]
+) -> dict[str, Stamps | Floats]:
+    """Read arrival, start and end. A date that they share is the arrival's alone."""
+    arrival = roles["arrival"]
+    found = {"arrival": cells.moments(arrival)}
+    for role in MOMENTS[1:]:
+        if role not in roles or blank[role].all():
+            continue
+        if len(roles[role]) == 2 and roles[role][0] == arrival[0]:
+            found[role] = clocks = cells.clocks(roles[role][1])
+            clocks.form = np.minimum(clocks.form, Form.NO_DATE).astype(np.int8)
+        else:
+            found[role] = cells.moments(roles[role])
+        if len(arrival) == 2 and not isinstance(found[role], Stamps):
+            cells.bare.clear()
+            found[role] = cells.clocks(roles[role][0])
+        if isinstance(found[role], Stamps) != isinstance(found["arrival"], Stamps):
+            raise InputError(
+                f"--{role}: one of {arrival[-1]} and {roles[role][-1]} holds plain numbers, and "
+                "the other does not. A length of time goes with --wait or --duration, and "
+                f'--{role} "" does without.'
+            )
+    return found
+
+
+def _blank_placeholders(stamps: dict[str, Stamps], blank: dict[str, Flags]) -> None:
+    """Take for blank what systems write when nothing happened: 0:00:00 twice, or a zero date."""
+    later = [role for role in MOMENTS[1:] if role in stamps]
+    for role in later:
+        year, month, day = stamps[role].parts
+        first = (month <= 1) & (day <= 1) & ~(stamps[role].clock > 0)
+        never = (first & np.isin(year, (0, 1, 1753, 1900, 1970))) | (year == 9999)
+        blank[role] |= (
+            never
+            & (stamps[role].form == Form.YEAR_MONTH_DAY)
+            & (year != stamps["arrival"].parts[0])
+        )
+    if len(later) == 2:
+        zeros = [(stamps[role].form == Form.NO_DATE) & (stamps[role].clock == 0) for role in later]
+        for role in later:
+            blank[role] |= zeros[0] & zeros[1]
+            stamps[role].form[blank[role]] = Form.UNREADABLE
+
+
+def _place(stamps: dict[str, Stamps], times: Times, request: Request) -> None:
+    """Put every moment on the axis of the arrivals' commonest time zone."""
+    _add_afternoons(stamps, times)
+    days = _days(stamps, times, request.date_format)
+    shifts = _shifts(stamps, times)
+    earlier = None
+    for role, each in stamps.items():
+        clock = np.where(each.form == Form.UNREADABLE, np.nan, np.nan_to_num(each.clock))
+        seconds = days[role] * DAY + clock - shifts[role]
+        if earlier is not None:
+            on_the_day = following(clock - shifts[role], earlier)
+            seconds = np.where(each.form == Form.NO_DATE, on_the_day, seconds)
+        earlier = seconds if earlier is None else np.where(np.isnan(seconds), earlier, seconds)
+        times.values[role] = seconds / request.seconds
+    summer = np.abs(shifts["arrival"]) <= HOUR  # any other zone is another place's clock
+    times.shifts = shifts["arrival"] * summer / request.seconds
+
+
+def _add_afternoons(stamps: dict[str, Stamps], times: Times) -> None:
+    arrivals = stamps["arrival"]
+    if not arrivals.casual or (morning := first_morning_hour(arrivals.clock)) is None:
+        return
+    for each in stamps.values():
+        if each.casual:
+            each.clock = each.clock + 12 * HOUR * ((each.clock >= HOUR) & (each.clock < morning))
+    times.notes.append(
+        f"The clock runs from 12 to 1 with no AM or PM, so times before {morning / HOUR:.0f}:00 "
+        "were taken to be in the afternoon."
+    )
+
+
+def _days(stamps: dict[str, Stamps], times: Times, date_format: str | None) -> dict[str, Floats]:
+    """Return the day of each moment, counted from the usual day of arrival."""
+    if date_format:
+        order = stated_order(date_format)
+    else:
+        order, notes = find_order(list(stamps.values()))
+        times.notes += notes
+    days = {role: day_numbers(each, order) for role, each in stamps.items()}
+    for role, each in stamps.items():
+        if not (days[role] > _FIRST_REAL_DAY).any():
+            each.form[np.isfinite(days[role])], days[role][:] = Form.NO_DATE, np.nan
+    arrivals = stamps["arrival"]
+    undated = arrivals.form == Form.NO_DATE
+    if undated.sum() > np.isfinite(days["arrival"]).sum():
+        counted, note = days_of(np.where(undated, arrivals.clock, np.nan))
+        times.notes.append(note)
+        for role, each in stamps.items():
+            each.form[np.isfinite(days[role])] = Form.NO_DATE
+        return dict.fromkeys(days, np.where(undated, counted, np.nan))
+    if np.isfinite(days["arrival"]).any():
+        origin = int(np.nanmedian(days["arrival"]))
+        times.first_day = None if origin in _COUNTED_DAYS else origin
+        return {role: each - origin for role, each in days.items()}
+    return days
+
+
+def _shifts(stamps: dict[str, Stamps], times: Times) -> dict[str, Floats]:
+    """Return how far each moment's clock is ahead of the commonest. One with no zone is on it."""
+    offsets = [each.offset[np.isfinite(each.offset)] for each in stamps.values()]
+    zones, counts = np.unique(next(filter(len, offsets), np.zeros(1)), return_counts=True)
+    usual = zones[counts.argmax()]
+    read = sum(np.count_nonzero(each.form) for each in stamps.values())
+    if 0 < sum(map(len, offsets)) < read:
+        times.notes.append(
+            f"Only some times state their zone. The others were taken as UTC{usual / HOUR:+g}."
+        )
+    return {role: np.nan_to_num(each.offset - usual) for role, each in stamps.items()}
+
+
+def _check_readable(
+    table: RawTable, role: str, names: tuple[str, ...], unreadable: Flags, blank: Flags
+) -> None:
+    if 2 * unreadable.sum() <= (~blank).sum():
+        return
+    row = table.frame.iloc[int(unreadable.argmax())]
+    cell = " ".join(str(row[name])[:60] for name in names)
+    wanted, cure = "a time", "or give their form with --date-format, as in %d/%m/%Y %H:%M"
+    if role in _LENGTHS:
+        wanted, cure = "a length of time", "or write them as numbers, mm:ss or h:mm:ss"
+    raise InputError(
+        f'row {row.name}: "{cell}" in {"+".join(names)} cannot be read as {wanted}, nor can most '
+        f"of the others. Name another column with --{role}, {cure}."
+    )

@@ -1,0 +1,284 @@
+"""``admission``: one server that turns customers away and speeds up as its queue grows."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import groupby
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
+
+from pydantic import model_validator
+
+from analytics.errors import InputError
+from analytics.ledger import Metric, Payment, count, income, kept, mean_wait
+from analytics.theory.admission import AdmissionMarket, AdmissionPolicy, evaluate
+from market.kinds.base import (
+    Forecast,
+    Kind,
+    Plan,
+    Policy,
+    abandonment,
+    change_costs,
+    given,
+    predictions,
+)
+from market.kinds.variables import Lever
+from market.schema.fields import (
+    DemandRate,
+    Limit,
+    Lower,
+    NonNegative,
+    Positive,
+    Section,
+    Variability,
+    key,
+)
+from market.schema.usage import NO_HIRING, Unused, Usage, unused
+from policies.adaptive.replanning import AdmissionPlanner
+from policies.layout import Facility, HoldingCost, Layout, Stream
+from policies.rules import Admission, Speeds
+from policies.solvers.admission import flexibility as admission_flexibility
+from policies.solvers.admission import solve
+
+if TYPE_CHECKING:
+    from market.kinds.context import Scope
+
+
+class Market(Variability):
+    """A server with several speeds, paid for each customer that it takes."""
+
+    turns_away: ClassVar[bool] = True
+
+    arrival_rate: DemandRate = key("Customers per unit of time.")
+    service_rates: list[Positive] = key(
+        "The speeds on offer, slowest first.", min_length=1, max_length=100
+    )
+    service_costs: list[NonNegative] = key(
+        "The cost per unit of time of each speed; convex. The first is also paid while empty."
+    )
+    reward: NonNegative = key("What each admitted customer pays.")
+    holding_cost: NonNegative = key(
+        "With x present, holding costs holding_cost * x^holding_exponent per unit of time."
+    )
+    holding_exponent: NonNegative = key("That exponent; at least 1.", 1.0, le=20)
+    holding_base: Positive | None = key(
+        "If given, holding costs holding_cost * holding_base^x instead.", None
+    )
+    pay_at: Annotated[Literal["admission", "departure"], Lower] = key(
+        "When the reward is paid.", "admission"
+    )
+    discount_rate: NonNegative = key(
+        "Above 0, the policy maximises discounted profit from an empty system.", 0.0
+    )
+
+    @cached_property
+    def theory(self) -> AdmissionMarket:
+        return self.as_theory(AdmissionMarket)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        return self.checked()
+
+    def fully_held(self, usage: Usage) -> bool:
+        return usage.holds("admit_below", "speeds")
+
+    def plans_from(self, key: str, usage: Usage) -> bool:
+        """Held speeds are read as places among ``service_rates``. Times count as exponential."""
+        if key in Variability.model_fields:
+            return False
+        return key.startswith("service_rates") or super().plans_from(key, usage)
+
+    def unused_keys(self, usage: Usage) -> Iterator[Unused]:
+        yield from super().unused_keys(usage)
+        if not (self.holding_cost or usage.varies("holding_cost")):
+            yield from unused(
+                "holding_exponent holding_base", "the holding_cost is 0. Raise it, or remove this."
+            )
+        yield from usage.idle_operator("admit_below", "speeds")
+        yield NO_HIRING
+
+
+class Held(Section):
+    """The admission market's decisions."""
+
+    admit_below: Limit | None = key("Admit while fewer than this are present; may be inf.", None)
+    speeds: list[Positive] | None = key(
+        "The service rate with 1, 2, ... present. The last one holds from there on.",
+        None,
+        max_length=100_000,
+    )
+
+
+def _levels(world: Market, policy: Policy) -> list[int]:
+    """Return which speed on offer each of the policy's is, which carries over to another world."""
+    menu = {speed: level for level, speed in enumerate(policy["_menu"])}
+    if len(menu) != len(world.service_rates):
+        raise InputError(
+            f"actual.service_rates: the plan was made for {len(menu)} speeds. Give one for each."
+        )
+    nearest = {
+        speed: min(menu, key=lambda each: abs(each - speed)) for speed in set(policy["speeds"])
+    }
+    if any(not math.isclose(speed, found, rel_tol=1e-6) for speed, found in nearest.items()):
+        raise InputError(f"policy.speeds: each must be one of the service rates {list(menu)}.")
+    return [menu[nearest[speed]] for speed in policy["speeds"]]
+
+
+class AdmissionKind(Kind[Market, Held]):
+    """One stream and one facility."""
+
+    name = "admission"
+    market, held = Market, Held
+    demand_keys = ("arrival_rate",)
+    roles = ("operator",)
+    glossary: ClassVar = {
+        "profit": ("money per time", "Rewards less holding and speed costs."),
+        "discounted_profit": ("money", "The same, discounted to the start, from an empty system."),
+        "acceptance": ("share of customers", "Customers who are admitted."),
+        "mean_in_system": ("customers", "Customers present, the one in service included."),
+        "utilization": ("share of time", "How much of its time the server works."),
+        "wait": ("time", "An admitted customer's wait before service."),
+        "abandonment": ("share of customers", "Joiners who give up; only with patience."),
+    }
+
+    def solve(self, market: Market, held: Held) -> Plan:
+        best = solve(market.theory, **given(held))
+        policy = {
+            "admit_below": best.admit_below,
+            "speeds": list(best.speeds),
+            "_menu": market.theory.service_rates,
+        }
+        if best.admit_below == 0 and held.admit_below is None:
+            return Plan(policy, reason=best.note)
+        return Plan(policy, warnings=(best.note,) if best.note else ())
+
+    def study(self, world: Market, policy: Policy) -> dict[str, Any]:
+        """Find what having several speeds is worth, with nothing held."""
+        market = world.theory
+        try:
+            found = admission_flexibility.flexibility(market)
+            by_state = admission_flexibility.flexibility_by_state(market)
+            critical = admission_flexibility.critical_rewards(market)
+        except InputError:  # the market has a best policy only because some of it is held
+            return {"flexibility_value": None}
+        return {
+            "flexibility_value": found.value,
+            "flexibility_by_state": list(by_state),
+            "slow_admit_below": found.slow_admit_below,
+            "slow_profit": found.slow_profit,
+            "useless_speeds": list(found.useless_speeds),
+            "unused_speeds": list(found.unused_speeds),
+            "critical_reward_for_speed": critical.speed,
+            "critical_reward_for_admission": critical.admission,
+        }
+
+    def steady_state(self, world: Market, policy: Policy, quick: bool) -> Forecast:
+        speeds = tuple(world.service_rates[level] for level in _levels(world, policy))
+        found = evaluate(world.theory, AdmissionPolicy(policy["admit_below"], speeds))
+        values = {"discounted_profit": found.discounted_profit if world.discount_rate else None}
+        if not found.instability:
+            names = ("profit", "acceptance", "mean_in_system", "utilization")
+            values |= {name: getattr(found, name) for name in names} | {"wait": found.mean_wait}
+        admitted = world.arrival_rate * found.acceptance
+        return Forecast(
+            predictions(values, values if world.markovian else ()),
+            unstable=found.instability,
+            flows=[(admitted, world.arrival_rate - admitted)],
+        )
+
+    def lay_out(self, world: Market, policy: Policy) -> Layout:
+        levels = _levels(world, policy) or [0]
+        speeds = Speeds(
+            tuple(world.service_rates[level] for level in levels),
+            tuple(world.service_costs[level] for level in [0, *levels]),
+        )
+        holding = HoldingCost(world.holding_cost, world.holding_exponent)
+        if world.holding_base is not None:
+            holding = HoldingCost(world.holding_cost, 0.0, world.holding_base)
+        paid = "admitted" if world.pay_at == "admission" else "served"
+        payers = kept(0) if world.pay_at == "admission" else count("served", 0)
+        payments = (
+            Payment("customers", "operator", "rewards", payers * world.reward),
+            Payment("operator", "outside", "holding", count("holding_cost", 0)),
+            Payment("operator", "outside", "speed", count("speed_cost", 0)),
+            *change_costs(policy, "operator"),
+        )
+        scale = 0.1 * world.reward * min(world.arrival_rate, world.service_rates[-1])
+        metrics = [
+            Metric("profit", income(payments, "operator"), scale=scale, signed=True),
+            Metric("acceptance", count("admitted", 0), count("arrived", 0), fraction=True),
+            Metric("mean_in_system", count("system_time", 0), scale=0.05),
+            Metric("utilization", count("busy_time", 0), fraction=True),
+            mean_wait("wait", 0, 0.05 / world.service_rates[0]),
+            *abandonment(world, 1),
+        ]
+        if world.discount_rate:
+            worth = count(f"discounted_{paid}", 0) * world.reward - count("discounted_cost", 0)
+            size = scale / world.discount_rate
+            metrics.insert(0, Metric("discounted_profit", worth, None, size, signed=True))
+        stream = Stream(
+            "customers",
+            world.arrival_rate,
+            facility=0,
+            histogram=0,
+            demand_key="arrival_rate",
+            **world.habits,
+        )
+        facility = Facility(
+            "server", speeds, admission=Admission(policy["admit_below"]), holding=holding
+        )
+        return Layout(
+            (stream,),
+            (facility,),
+            payments,
+            tuple(metrics),
+            ("wait",),
+            discount_rate=world.discount_rate,
+        )
+
+    def cast(self, scope: Scope) -> None:
+        from agents.strategic.platform_operator import PlatformOperator
+
+        adapt, planner = scope.adapt, None
+        if adapt.operator == "replan":
+            planner = AdmissionPlanner(scope.belief.theory, given(scope.held), adapt.smoothing)
+        scope.hire(PlatformOperator, "operator", planner, scope.terms, adapt.change_cost)
+
+    def describe(self, policy: Policy) -> str:
+        limit = policy["admit_below"]
+        if not limit:
+            return "Admit nobody"
+        steps, present = [], 1
+        for speed, run in groupby(policy["speeds"]):
+            steps.append(f"{speed:g}" + (f" from {present} present" if present > 1 else ""))
+            present += len(list(run))
+        admit = (
+            "Admit everyone"
+            if limit == math.inf
+            else f"Admit while fewer than {limit:g} are present"
+        )
+        return f"{admit}, and work at speed {', then '.join(steps[:6])}{', ...' * (len(steps) > 6)}"
+
+    def objective(self, world: Market) -> str:
+        return "discounted_profit" if world.discount_rate else "profit"
+
+    def service_metrics(self, world: Market) -> dict[str, bool]:
+        return {"acceptance": True}
+
+    def levers(self, world: Market, policy: Policy) -> list[Lever]:
+        levels, rates = _levels(world, policy), world.service_rates
+        # The staircase moves by one step at a time: at either side of a riser, or at an end.
+        edges = [at for at, level in enumerate(levels) if [level] * 3 != levels[at - 1 : at + 2]]
+        staircases = (
+            [*levels[:at], levels[at] + change, *levels[at + 1 :]]
+            for at in edges[:20]
+            for change in (1, -1)
+            if 0 <= levels[at] + change < len(rates)
+        )
+        options = tuple([rates[at] for at in each] for each in staircases if each == sorted(each))
+        speeds = Lever("speeds", "policy.speeds", [rates[at] for at in levels], options)
+        return [Lever.of(policy, "admit_below"), speeds]
+
+
+KIND = AdmissionKind()

@@ -1,0 +1,62 @@
+"""What a kind's pictures are of, and how they are found."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from importlib import import_module, util
+from typing import Any
+
+import numpy as np
+
+from analytics.charts.plot import Series
+from analytics.charts.theme import INK
+from analytics.errors import InputError
+from market.render.page import Figure
+
+
+@dataclass(frozen=True)
+class Subject:
+    """A policy in a world, and what is known of how it fared.
+
+    Attributes:
+        planned: The world as the planner believed it, to which the details belong.
+        held: What the scenario holds of the policy.
+        metrics: The entries of a run in a steady state; otherwise empty.
+        timeline: The timeline of a run that moves.
+        final_policy: The decisions at the end of such a run.
+    """
+
+    world: Any
+    planned: Any
+    held: Any
+    policy: Mapping[str, Any]
+    details: Mapping[str, Any]
+    metrics: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    timeline: Any = None
+    final_policy: Mapping[str, Any] = field(default_factory=dict)
+
+    def figure(self, metric: str) -> float | None:
+        """Return a metric's simulated figure, if there is one."""
+        return self.metrics.get(metric, {}).get("mean")
+
+    def simulated(self, x: float | None, metric: str) -> list[Series]:
+        """Return a metric's simulated figure and its interval, as a point above ``x``."""
+        if x is None or self.figure(metric) is None:
+            return []
+        entry = self.metrics[metric]
+        return [
+            Series("", "whisker", [x], [entry["ci_low"]], INK, [entry["ci_high"]]),
+            Series("Simulated", "dot", [x], [entry["mean"]], INK),
+        ]
+
+
+def pictures_of(kind: str, subject: Subject) -> list[Figure]:
+    """Return a kind's pictures, short of any for which theory cannot reach this market."""
+    module = f"{__package__}.{kind}.figures"
+    figures: list[Figure] = []
+    if util.find_spec(module):
+        with contextlib.suppress(InputError, ArithmeticError), np.errstate(all="ignore"):
+            figures.extend(import_module(module).pictures(subject))
+    return figures

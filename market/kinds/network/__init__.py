@@ -1,0 +1,398 @@
+"""``network``: providers with customers of their own take online customers while idle."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
+
+from pydantic import model_validator
+
+from analytics.errors import InputError
+from analytics.theory.network import NetworkMarket, Overload
+from analytics.theory.network.prediction import NetworkPrediction, evaluate_network
+from analytics.theory.priority import class_times
+from market.base import limits
+from market.kinds.base import (
+    Figures,
+    Forecast,
+    Kind,
+    Plan,
+    Policy,
+    abandonment,
+    given,
+    predictions,
+)
+from market.kinds.network.accounts import network_metrics, network_payments
+from market.kinds.variables import Lever
+from market.schema.adapt import Adapt
+from market.schema.fields import (
+    DemandRate,
+    Lower,
+    NonNegative,
+    Positive,
+    Section,
+    Variability,
+    Whole,
+    key,
+)
+from market.schema.usage import Unused, Usage, unused
+from policies.adaptive.membership import MembershipRule, cost_factor
+from policies.adaptive.replanning import NetworkPlanner
+from policies.adaptive.tracker import Tracker
+from policies.layout import Facility, Layout, Stream
+from policies.rules import Reserve, Speeds
+from policies.solvers.network import solve_network
+from policies.solvers.network.server import solve_server_decision
+
+if TYPE_CHECKING:
+    from market.kinds.context import Scope
+
+_PLATFORM_METRICS = ("service_level", "first_try_service_level", "orbit_size", "platform_profit")
+_DISAGREEMENT = 0.05
+
+
+class Market(Variability):
+    """A platform that dispatches online customers to providers who have their own."""
+
+    has_second_demand: ClassVar[bool] = True
+
+    online_rate: DemandRate = key("Online customers per unit of time, to the whole network.")
+    own_rate: NonNegative | list[NonNegative] = key(
+        "Each server's own customers per unit of time; or a list, one for each candidate server."
+    )
+    service_rate: Positive | list[Positive] = key(
+        "Customers that a busy server finishes per unit of time; or a list, likewise."
+    )
+    retry_rate: Positive = key("Attempts per unit of time by a customer who was turned away.")
+    online_price: NonNegative = key("What an online customer pays the platform.")
+    own_price: NonNegative = key("What an own customer pays the server.")
+    waiting_cost: NonNegative = key("A server's cost per waiting own customer and unit of time.")
+    server_cost: NonNegative = key("The platform's cost per server and unit of time.")
+    rejection_cost: NonNegative = key("The platform's cost for each failed attempt.")
+    server_discount_rate: NonNegative = key(
+        "Above 0, a server's own decision, in the details, is solved for discounted profit.", 0.0
+    )
+
+    @cached_property
+    def theory(self) -> NetworkMarket:
+        return self.as_theory(NetworkMarket)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        return self.checked()
+
+    def fully_held(self, usage: Usage) -> bool:
+        return usage.holds("servers", "payout")
+
+    def plans_from(self, key: str, usage: Usage) -> bool:
+        return key == "server_discount_rate" or super().plans_from(key, usage)
+
+    def unused_keys(self, usage: Usage) -> Iterator[Unused]:
+        yield from super().unused_keys(usage)
+        rates = self.own_rate if isinstance(self.own_rate, list) else [self.own_rate]
+        if not (any(rates) or usage.varies("own_rate")):
+            yield from unused(
+                "own_price waiting_cost policy.threshold adapt.provider_spread",
+                "the servers have no customers of their own. Give an own_rate above 0.",
+            )
+        yield Unused(
+            "server_discount_rate",
+            "it changes only the server's own decision among a plan's details. Set it in [market] "
+            "and read those with market solve.",
+            planned=not usage.varies("server_discount_rate"),
+        )
+        if "providers" not in usage.roles:
+            yield from usage.idle_operator("servers", "payout")
+
+
+class Held(Section):
+    """The network's decisions."""
+
+    servers: Whole | None = key("How many servers are members.", None, ge=0, le=limits.SERVERS)
+    payout: NonNegative | None = key(
+        "What a server gets for an online customer. If solved, the least that makes joining pay.",
+        None,
+    )
+    threshold: Whole | None = key(
+        "A server stays free for online customers until this many of its own wait.",
+        None,
+        ge=1,
+        le=10_000,
+    )
+    sizing: Annotated[Literal["paper", "retry"], Lower] | None = key(
+        "Size and predict by the paper's formula, the default, or by one that knows of retries.",
+        None,
+    )
+
+
+def _members(policy: Policy) -> tuple[int, ...]:
+    chosen: tuple[int, ...] = policy.get("_members", ())
+    return chosen if len(chosen) == policy["servers"] else tuple(range(policy["servers"]))
+
+
+class Network(Kind[Market, Held]):
+    """Stream 0 is online. Provider n has facility n and stream n + 1."""
+
+    name = "network"
+    market, held = Market, Held
+    demand_keys = ("online_rate", "own_rate")
+    roles = ("operator", "providers")
+    glossary: ClassVar = {
+        "utilization": ("share of time", "How much of their time the members spend serving."),
+        "server_availability": ("share of time", "How much they spend open to online customers."),
+        "service_level": ("share of attempts", "Accepted attempts over all attempts."),
+        "first_try_service_level": ("share of customers", "Online customers accepted at once."),
+        "own_wait": ("time", "An own customer's wait before service."),
+        "orbit_size": ("customers", "Online customers waiting to try again."),
+        "server_profit": ("money per time", "One member's income less its waiting cost."),
+        "platform_profit": ("money per time", "Fares less payouts, server and rejection costs."),
+        "abandonment": ("share of customers", "Joiners who give up; only with patience."),
+    }
+
+    def solve(self, market: Market, held: Held) -> Plan:
+        best = solve_network(market.theory, servers=held.servers or None, **given(held, "servers"))
+        if best.servers > limits.SERVERS:
+            raise InputError(
+                f"market.online_rate: that takes {best.servers:,} servers, and the limit is "
+                f"{limits.SERVERS:,}. Model a part of the network."
+            )
+        loses = best.profit is not None and (best.profit <= 0 or not best.feasible)
+        closed = held.servers == 0 or (loses and held.servers is None)
+        policy = {
+            "servers": 0 if closed else best.servers,
+            "payout": best.payout,
+            "threshold": best.threshold,
+            "_sizing": held.sizing or "paper",
+            "_opening_size": best.servers if held.servers is None else held.servers,
+        }
+        details = {
+            "payout_bound": best.payout_bound,
+            "feasible": best.feasible,
+            "paper_servers": best.paper_servers,
+            "retry_servers": best.retry_servers,
+        }
+        warnings = [best.reason] if best.reason and best.profit is not None and not loses else []
+        if not closed and best.paper_servers != best.retry_servers:
+            warnings.append(
+                f"The paper's formula, which ignores the retry rate, sizes the network at "
+                f"{best.paper_servers} servers, and the retry-aware one at {best.retry_servers}. "
+                'policy.sizing = "paper" or "retry" chooses.'
+            )
+        return Plan(policy, details, tuple(warnings), best.reason if loses else None)
+
+    def study(self, world: Market, policy: Policy) -> dict[str, Any]:
+        """Find one server's best threshold by value iteration, without assuming that it is 1."""
+        if not policy["servers"] or isinstance(
+            found := self._evaluate(world, policy, True), Overload
+        ):
+            return {}
+        offers = float(found.members.offer_rate[0])
+        try:
+            decision = solve_server_decision(
+                world.theory,
+                offer_rate=offers,
+                payout=policy["payout"],
+                discount_rate=world.server_discount_rate,
+            )
+        except InputError:  # too near saturation to settle
+            return {}
+        return {"server_threshold": decision.threshold or math.inf, "server_value": decision.profit}
+
+    def begin(self, market: Market, held: Held, policy: Policy, adapt: Adapt) -> Policy:
+        servers = policy["_opening_size"]  # it opens even at a loss, since things may change
+        return policy | {
+            "servers": servers,
+            "_members": tuple(range(servers)),
+            "_openings": servers,
+            "_places": servers,
+            "_premium": 1.0,
+            "_spread": adapt.provider_spread if adapt.providers == "choose" else 0.0,
+        }
+
+    def amend(self, market: Market, policy: Policy, key: str, value: Any) -> Policy:
+        """When the size is simply set, release the last to join, or take the first outsiders."""
+        members = policy.get("_members")
+        if key != "servers" or (members is not None and len(members) == value):
+            return policy | {key: value}
+        if market.theory.candidates and value > market.theory.candidates:
+            raise InputError(
+                f"policy.servers: there are only {market.theory.candidates} candidates."
+            )
+        # One who is released keeps its place on the floor, and its own customers.
+        places = max(policy.get("_places", 1), policy["servers"], value)
+        policy = policy | {"servers": value, "_places": places}
+        if members is None:
+            return policy
+        willing = (*members, *sorted(set(range(places)) - set(members)))
+        return policy | {"_members": willing[:value], "_openings": value}
+
+    def _evaluate(self, world: Market, policy: Policy, fast: bool) -> NetworkPrediction | Overload:
+        market = world.theory
+        if market.candidates and (members := _members(policy)) != tuple(range(len(members))):
+            own, speed = (rates[list(members)].tolist() for rates in market.rates(max(members) + 1))
+            market = replace(market, own_rate=own, service_rate=speed)
+        return evaluate_network(
+            market, policy["servers"], policy["payout"], policy["threshold"], fast=fast
+        )
+
+    def steady_state(self, world: Market, policy: Policy, quick: bool) -> Forecast:
+        if not policy["servers"]:
+            return _without_platform(world, policy)
+        found = self._evaluate(world, policy, quick)
+        if isinstance(found, Overload):
+            return Forecast(unstable=found.condition)
+        names = ("utilization", "server_availability", "own_wait", "server_profit")
+        members = predictions({name: getattr(found, name) for name in names}, found.exact)
+        paper, retry = (
+            predictions({name: getattr(figures, name) for name in _PLATFORM_METRICS}, exact)
+            for figures, exact in ((found.paper, ()), (found.retry, found.exact))
+        )
+        warnings = []
+        if abs(found.paper.service_level / found.retry.service_level - 1) > _DISAGREEMENT:
+            figure = "exact figure" if "service_level" in found.exact else "estimate"
+            warnings.append(
+                f"The paper's service level, {found.paper.service_level:.4g}, ignores the retry "
+                f"rate. With it, the {figure} is {found.retry.service_level:.4g}."
+            )
+        by_retry = policy["_sizing"] == "retry"
+        return Forecast(
+            members | (retry if by_retry else paper),
+            warnings=tuple(warnings),
+            alternatives=paper if by_retry else retry,
+            alternative="the paper's formula" if by_retry else "the retry-aware theory",
+            flows=[(world.online_rate, 0.0)],
+        )
+
+    def lay_out(self, world: Market, policy: Policy) -> Layout:
+        members = _members(policy)
+        places = max(policy.get("_places", 1), policy["servers"], 1)
+        own_rates, speeds = (
+            each.tolist() for each in world.theory.rates(max(places, policy.get("_room", 0)))
+        )
+        reserve = Reserve(policy["threshold"]) if policy["threshold"] > 1 else None
+        shapes = world.habits
+        opened = bool(members) or "_members" in policy
+        streams = [
+            Stream("online", world.online_rate * opened, group=0, retry_rate=world.retry_rate,
+                   demand_key="online_rate" if opened else None, **shapes)
+        ]  # fmt: skip
+        facilities = []
+        joined = set(members)
+        for number, (own_rate, speed) in enumerate(zip(own_rates, speeds, strict=True)):
+            exists, member = number < places, number in joined
+            streams.append(
+                Stream(
+                    f"own {number + 1}",
+                    own_rate * exists,
+                    facility=number,
+                    histogram=0 if member or not members else None,
+                    demand_key="own_rate" if exists else None,
+                    **shapes,
+                )
+            )
+            facilities.append(
+                Facility(
+                    f"provider {number + 1}",
+                    Speeds((speed,)),
+                    servers=int(exists),
+                    reserve=reserve if member and own_rate else None,
+                    group=0 if member else None,
+                )
+            )
+        payments = network_payments(world, policy, places)
+        metrics = network_metrics(world, members or tuple(range(places)), payments)
+        metrics += abandonment(world, len(streams))
+        return Layout(tuple(streams), tuple(facilities), payments, metrics, ("own_wait",), groups=1)
+
+    def cast(self, scope: Scope) -> None:
+        from agents.strategic.hiring import Recruiter
+        from agents.strategic.platform_operator import PlatformOperator
+        from agents.strategic.provider import Provider
+
+        belief, adapt = scope.belief.theory, scope.adapt
+        choose = adapt.providers == "choose"
+
+        def add_provider(number: int) -> Provider:
+            rule, factor = None, cost_factor(number, adapt.provider_spread)
+            if choose:
+                own, speed = (float(rates[number]) for rates in belief.rates(number + 1))
+                share = belief.online_rate / max(scope.current("_openings"), 1)
+                trackers = (Tracker(rate, adapt.smoothing) for rate in (own, speed, share))
+                rule = MembershipRule(*trackers, belief.service_scv)  # type: ignore[call-arg, arg-type]
+            return scope.hire(
+                Provider,
+                f"provider {number + 1}",
+                number,
+                rule,
+                lambda: factor * scope.terms().waiting_cost,
+            )
+
+        planner = recruiter = None
+        if adapt.operator == "replan":
+            planner = NetworkPlanner(belief, given(scope.held), adapt.smoothing)
+            room = getattr(scope.belief, "max_servers", limits.SERVERS)
+            recruiter = Recruiter(
+                scope.current("servers"),
+                adapt.hiring_delay,
+                min(belief.candidates or room, room),
+                add_provider,
+                bids=scope.held.payout is None,
+                persuades=choose,
+            )
+        scope.hire(PlatformOperator, "platform", planner, scope.terms, adapt.change_cost, recruiter)
+        for number in range(scope.current("servers")):
+            add_provider(number)
+
+    def describe(self, policy: Policy) -> str:
+        if not (servers := policy["servers"]):
+            return "Do not open the platform"
+        threshold = policy["threshold"]
+        reserve = f", each free until {threshold} of its own wait," if threshold > 1 else ""
+        return (
+            f"Run {servers} server{'s' * (servers > 1)}{reserve} and pay {policy['payout']:.4g} "
+            "for each online customer"
+        )
+
+    def objective(self, world: Market) -> str:
+        return "platform_profit"
+
+    def service_metrics(self, world: Market) -> dict[str, bool]:
+        return {"first_try_service_level": True}
+
+    def audit(self, world: Market, policy: Policy, figures: Figures) -> dict[str, bool | None]:
+        if not policy["servers"]:
+            return {}
+        found = self._evaluate(world, policy, True)
+        pays = not isinstance(found, Overload) and policy["payout"] >= 0.99 * found.payout_bound
+        return {"providers_stay": pays}
+
+    def levers(self, world: Market, policy: Policy) -> list[Lever]:
+        return [Lever.of(policy, "servers")]
+
+    def rival(self, world: Market, held: Held) -> Plan:
+        return self.solve(world, held.model_copy(update={"sizing": "retry"}))
+
+
+def _without_platform(world: Market, policy: Policy) -> Forecast:
+    """Predict one provider on its own."""
+    if "_members" in policy:
+        return Forecast(unstable="no server is a member, and online customers keep coming")
+    own, speed = (float(rates[0]) for rates in world.theory.rates(1))
+    if own >= speed:
+        return Forecast(unstable=f"own_rate < service_rate fails: {own:g} is not below {speed:g}")
+    wait = float(class_times([own], 1 / speed, world.work_shape.scv).waits[0])
+    values = {
+        "utilization": own / speed,
+        "platform_profit": 0.0,
+        "own_wait": wait if own else None,
+        "server_profit": own * (world.own_price - world.waiting_cost * wait),
+    }
+    return Forecast(
+        predictions(values, values if world.poisson else ("utilization", "platform_profit"))
+    )
+
+
+KIND = Network()

@@ -1,0 +1,186 @@
+"""``surplus``: spare capacity is sold to a second class without breaking a promise to the first."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import asdict, fields
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from analytics.ledger import Metric, Payment, count, income, kept, mean_wait
+from analytics.theory.surplus import SurplusMarket, SurplusPolicy, admitted_rate, demand, evaluate
+from market.kinds.base import Forecast, Kind, Plan, Policy, abandonment, given, predictions
+from market.kinds.variables import Lever
+from market.schema.adapt import Adapt
+from market.schema.fields import (
+    DemandRate,
+    NonNegative,
+    Positive,
+    Section,
+    Unbounded,
+    Variability,
+    key,
+)
+from market.schema.promises import Promise
+from market.schema.usage import Unused, Usage, unused
+from policies.adaptive.quoting import Quoter
+from policies.disciplines import Priority
+from policies.layout import Facility, Layout, Stream
+from policies.rules import Joining, Speeds
+from policies.solvers.surplus import breaches, solve
+
+if TYPE_CHECKING:
+    from market.kinds.context import Scope
+
+
+class Market(Variability):
+    """A server with a promise to its primary customers, and spare capacity to sell."""
+
+    has_second_demand: ClassVar[bool] = True
+
+    primary_rate: DemandRate = key("Primary customers per unit of time.")
+    service_rate: Positive = key("Customers that the busy server finishes per unit of time.")
+    primary_wait_limit: NonNegative = key("The mean wait that primary customers were promised.")
+    demand_potential: NonNegative = key("Secondary demand at no price and no wait.")
+    price_sensitivity: NonNegative = key("The demand that each unit of price loses.")
+    wait_sensitivity: NonNegative = key("The demand that each unit of promised wait loses.")
+
+    @cached_property
+    def theory(self) -> SurplusMarket:
+        return self.as_theory(SurplusMarket)
+
+    def fully_held(self, usage: Usage) -> bool:
+        return usage.holds(*Held.model_fields)
+
+    def unused_keys(self, usage: Usage) -> Iterator[Unused]:
+        yield from super().unused_keys(usage)
+        if usage.held.secondary_rate == 0 and not usage.varies("policy.secondary_rate"):
+            yield from unused(
+                "demand_potential price_sensitivity wait_sensitivity policy.priority_ratio "
+                "policy.price policy.promised_wait",
+                "policy.secondary_rate is 0, so nothing is sold. Raise it, or leave it out.",
+            )
+
+
+class Held(Section):
+    """The owner's decisions."""
+
+    secondary_rate: NonNegative | None = key(
+        "The most secondary customers taken per unit of time.", None
+    )
+    priority_ratio: Unbounded | None = key(
+        "How much faster a waiting secondary customer gains priority than a primary one: 0 puts "
+        "primaries first, 1 is first come first served, inf puts secondaries first.",
+        None,
+    )
+    price: NonNegative | None = key("What a secondary customer pays.", None)
+    promised_wait: NonNegative | None = key("The mean wait quoted to secondary customers.", None)
+
+
+def _contract(policy: Policy) -> SurplusPolicy:
+    """Return the policy as buyers read it: with the wait that they have come to expect."""
+    terms = {each.name: policy[each.name] for each in fields(SurplusPolicy)}
+    terms["promised_wait"] = max(terms["promised_wait"] + policy.get("wait_surprise", 0.0), 0.0)
+    return SurplusPolicy(**terms)
+
+
+class Surplus(Kind[Market, Held]):
+    """Stream 0 is primary and stream 1 secondary."""
+
+    name = "surplus"
+    market, held = Market, Held
+    demand_keys = ("primary_rate",)
+    roles = ("owner",)
+    glossary: ClassVar = {
+        "primary_wait": ("time", "A primary customer's wait before service."),
+        "secondary_wait": ("time", "A secondary customer's wait before service."),
+        "utilization": ("share of time", "How much of its time the server works."),
+        "revenue": ("money per time", "What secondary customers pay."),
+        "abandonment": ("share of customers", "Joiners who give up; only with patience."),
+    }
+
+    def solve(self, market: Market, held: Held) -> Plan:
+        best = solve(market.theory, **given(held))
+        details = {"interval": asdict(best.interval) if best.interval else None}
+        return Plan(asdict(best.policy), details, reason=best.reason)
+
+    def begin(self, market: Market, held: Held, policy: Policy, adapt: Adapt) -> Policy:
+        return policy | {"wait_surprise": 0.0} if adapt.owner == "replan" else policy
+
+    def steady_state(self, world: Market, policy: Policy, quick: bool) -> Forecast:
+        contract = _contract(policy)
+        found = evaluate(world.theory, contract)
+        if found.instability:
+            return Forecast(unstable=found.instability)
+        values = {name: getattr(found, name) for name in self.glossary if name != "abandonment"}
+        return Forecast(
+            predictions(values, values if found.exact else ("utilization", "revenue")),
+            warnings=tuple(breaches(world.theory, contract)),
+            flows=[(world.primary_rate, 0.0)],
+        )
+
+    def lay_out(self, world: Market, policy: Policy) -> Layout:
+        contract = _contract(policy)
+        rate, joining = admitted_rate(world.theory, contract), None
+        if "wait_surprise" in policy and rate:
+            # An owner who replans sees the enquiries that it turns down, up to ten for each taken.
+            enquiries = min(demand(world.theory, contract.price, contract.promised_wait), 10 * rate)
+            rate, joining = max(enquiries, rate), Joining(rate / max(enquiries, rate))
+        shared: dict[str, Any] = {"facility": 0, **world.habits}
+        streams = (
+            Stream("primary", world.primary_rate, histogram=0, demand_key="primary_rate", **shared),
+            Stream("secondary", rate, lane=1, histogram=1, joining=joining, **shared),
+        )
+        rule = Priority.delay_dependent([1.0, policy["priority_ratio"]])
+        fares = kept(1) * policy["price"]
+        payments = (Payment("secondary customers", "owner", "fares", fares),)
+        short = 0.05 / world.service_rate
+        metrics = (
+            mean_wait("primary_wait", 0, short),
+            mean_wait("secondary_wait", 1, short),
+            Metric("utilization", count("busy_time", 0), fraction=True),
+            Metric("revenue", income(payments, "owner"), signed=True),
+            *abandonment(world, 2),
+        )
+        facility = Facility("server", Speeds((world.service_rate,)), discipline=rule)
+        return Layout(streams, (facility,), payments, metrics, ("primary_wait", "secondary_wait"))
+
+    def cast(self, scope: Scope) -> None:
+        from agents.strategic.resource_owner import ResourceOwner
+        from agents.strategic.secondary_buyers import SecondaryBuyers
+
+        adapt, quoter = scope.adapt, None
+        if adapt.owner == "replan":
+            quoter = Quoter(scope.belief.theory, given(scope.held), adapt.smoothing)
+            scope.hire(
+                SecondaryBuyers,
+                "secondary customers",
+                adapt.learning_rate,
+                lambda: scope.terms().wait_sensitivity,
+            )
+        scope.hire(ResourceOwner, "owner", quoter, lambda: scope.terms().primary_wait_limit)
+
+    def describe(self, policy: Policy) -> str:
+        if not policy["secondary_rate"]:
+            return "Sell no capacity"
+        return (
+            f"Take {policy['secondary_rate']:.4g} secondary customers per unit of time at a price "
+            f"of {policy['price']:.4g}, promise them a wait of {policy['promised_wait']:.4g}, and "
+            f"set their priority ratio to {policy['priority_ratio']:.4g}"
+        )
+
+    def objective(self, world: Market) -> str:
+        return "revenue"
+
+    def levers(self, world: Market, policy: Policy) -> list[Lever]:
+        names = ("secondary_rate", "priority_ratio", "promised_wait")
+        return [Lever.of(policy, name) for name in names]
+
+    def promises(self, world: Market, policy: Policy) -> list[Promise]:
+        promises = [Promise(metric="primary_wait", at_most=world.primary_wait_limit)]
+        if policy["secondary_rate"]:
+            promises.append(Promise(metric="secondary_wait", at_most=policy["promised_wait"]))
+        return promises
+
+
+KIND = Surplus()

@@ -1,0 +1,270 @@
+"""``tandem``: one server alternates between two stages, and customers join or balk unseen."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import asdict, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Annotated, ClassVar, Literal
+
+from analytics.ledger import Metric, Payment, count, income, kept, mean_sojourn
+from analytics.theory.tandem import MAX_BATCH, TandemMarket, evaluate
+from analytics.theory.tandem.equilibria import settled_join_rate
+from market.kinds.base import (
+    Figures,
+    Forecast,
+    Kind,
+    Plan,
+    Policy,
+    Row,
+    abandonment,
+    change_costs,
+    given,
+    predictions,
+)
+from market.kinds.variables import Lever
+from market.schema.adapt import Adapt
+from market.schema.fields import (
+    DemandRate,
+    Lower,
+    NonNegative,
+    Positive,
+    Section,
+    Variability,
+    Whole,
+    key,
+)
+from market.schema.usage import NO_HIRING, Unused, Usage
+from policies.adaptive.learning import JoiningLearner
+from policies.adaptive.replanning import TandemPlanner
+from policies.layout import Facility, Layout, Stream
+from policies.rules import Joining, Speeds, Switching
+from policies.solvers.tandem import solve
+
+if TYPE_CHECKING:
+    from market.kinds.context import Scope
+
+
+class Market(Variability):
+    """A two-stage service with one server, whose customers cannot see the queue."""
+
+    first_rate: Positive = key("Customers finished per unit of time at the first stage.")
+    second_rate: Positive = key("The same at the second stage.")
+    value: NonNegative = key("What the service is worth to a customer.")
+    waiting_cost: NonNegative = key("A customer's cost per unit of time in the system.")
+    switching_cost: NonNegative = key("The owner's cost for going to the second stage and back.")
+    potential_rate: DemandRate | None = key(
+        "Customers per unit of time who consider joining. If left out it is ample: twice what the "
+        "server can finish.",
+        None,
+    )
+
+    @cached_property
+    def theory(self) -> TandemMarket:
+        return self.as_theory(TandemMarket)
+
+    def fully_held(self, usage: Usage) -> bool:
+        return usage.holds("regime", "batch", "price")
+
+    def plans_from(self, key: str, usage: Usage) -> bool:
+        return key.startswith("policy.") or super().plans_from(key, usage)
+
+    def responds_to(self, key: str) -> bool:
+        if key.startswith("policy."):
+            return key == "policy.join_rate"
+        return key not in ("patience", "switching_cost")
+
+    def unused_keys(self, usage: Usage) -> Iterator[Unused]:
+        yield from super().unused_keys(usage)
+        if usage.held.batch == 1 and not usage.varies("policy.batch"):
+            yield Unused(
+                "policy.regime", "both regimes are the same with a batch of 1. Raise the batch."
+            )
+        yield from usage.idle_operator("regime", "batch", "price")
+        yield NO_HIRING
+
+
+class Held(Section):
+    """The tandem's decisions."""
+
+    regime: Annotated[Literal["exact", "limited"], Lower] | None = key(
+        "exact waits for a full batch; limited also switches when the first queue is empty.", None
+    )
+    batch: Whole | None = key("The customers served between switches.", None, ge=1, le=MAX_BATCH)
+    price: NonNegative | None = key("What a customer pays on joining.", None)
+    join_rate: NonNegative | None = key(
+        "Customers who join per unit of time. If solved, the largest stable equilibrium. Joiners "
+        "who learn start from it.",
+        None,
+    )
+
+
+def _with_joining(world: Market, policy: Policy, join_rate: float) -> Policy:
+    """Fix the potential rate of which ``join_rate`` is a share, so that it can grow with it."""
+    potential = world.potential_rate or max(2 * world.theory.capacity, join_rate)
+    return policy | {"join_rate": min(join_rate, potential), "_potential": potential}
+
+
+def _arrivals(world: Market, policy: Policy) -> tuple[float, float]:
+    """Return the potential rate and the joining probability."""
+    potential = policy["_potential"]
+    return world.potential_rate or potential, min(policy["join_rate"] / potential, 1.0)
+
+
+class Tandem(Kind[Market, Held]):
+    """One stream and one facility."""
+
+    name = "tandem"
+    market, held = Market, Held
+    demand_keys = ("potential_rate",)
+    roles = ("joiners", "operator")
+    glossary: ClassVar = {
+        "join_rate": ("customers per time", "Customers who join."),
+        "sojourn": ("time", "From joining to leaving the second stage."),
+        "utilization": ("share of time", "How much of its time the server works."),
+        "mean_batch": ("customers", "Customers served for each switch."),
+        "customer_utility": ("money", "A joiner's value less price and waiting cost."),
+        "profit": ("money per time", "Fares less switching costs."),
+        "abandonment": ("share of customers", "Joiners who give up; only with patience."),
+    }
+
+    def solve(self, market: Market, held: Held) -> Plan:
+        best = solve(market.theory, **given(held))
+        policy = {"regime": best.regime, "batch": best.batch, "price": best.price}
+        details = {"equilibria": [asdict(each) for each in best.equilibria], "stable": best.stable}
+        reason = None if best.performance.overload else best.reason
+        return Plan(_with_joining(market, policy, best.join_rate), details, best.warnings, reason)
+
+    def begin(self, market: Market, held: Held, policy: Policy, adapt: Adapt) -> Policy:
+        if adapt.joiners != "learn" or held.join_rate is None or held.price is not None:
+            return policy
+        # For learners the join rate is only a start, so the price is not read off it.
+        best = self.solve(market, held.model_copy(update={"join_rate": None}))
+        return _with_joining(market, best.policy, held.join_rate)
+
+    def respond(self, world: Market, policy: Policy, held: Held) -> Policy:
+        join_rate = held.join_rate
+        if join_rate is None:
+            rule = policy["regime"], policy["batch"], policy["price"]
+            join_rate = settled_join_rate(world.theory, *rule)
+        return _with_joining(world, policy, join_rate)
+
+    def steady_state(self, world: Market, policy: Policy, quick: bool) -> Forecast:
+        potential, probability = _arrivals(world, policy)
+        rule = policy["regime"], policy["batch"], policy["price"]
+        found = evaluate(world.theory, *rule, potential * probability)
+        if found.overload:
+            return Forecast(unstable=found.overload)
+        names = ["join_rate", "sojourn", "utilization", "mean_batch", "customer_utility", "profit"]
+        if not found.join_rate:
+            names = ["join_rate", "utilization", "profit"]
+        exact = {"join_rate", "utilization"}
+        if policy["regime"] == "exact" or policy["batch"] == 1 or not found.join_rate:
+            exact |= {"mean_batch", "profit"}
+        if world.markovian or (world.poisson and policy["batch"] == 1):
+            exact = set(names)
+        values = {name: getattr(found, name) for name in names}
+        return Forecast(predictions(values, exact), flows=[(found.join_rate, 0.0)])
+
+    def lay_out(self, world: Market, policy: Policy) -> Layout:
+        potential, probability = _arrivals(world, policy)
+        stream = Stream(
+            "customers",
+            potential,
+            facility=0,
+            work=1 / world.first_rate,
+            second_work=1 / world.second_rate,
+            joining=Joining(probability),
+            histogram=0,
+            histogram_of="sojourn",
+            demand_key="potential_rate",
+            **world.habits,
+        )
+        switching = Switching(policy["batch"], policy["regime"] == "exact")
+        joined, served, switches = count("admitted", 0), count("served", 0), count("switches", 0)
+        waiting = count("system_time", 0) * world.waiting_cost
+        payments = (
+            Payment("customers", "operator", "fares", kept(0) * policy["price"]),
+            Payment("operator", "outside", "switching", switches * world.switching_cost),
+            Payment("customers", "outside", "waiting", waiting),
+            Payment("outside", "customers", "value of service", served * world.value),
+            *change_costs(policy, "operator"),
+        )
+        capacity, stake = world.theory.capacity, world.value - policy["price"]
+        metrics = (
+            Metric("join_rate", joined, scale=0.02 * capacity),
+            mean_sojourn("sojourn", 0),
+            Metric("utilization", count("busy_time", 0), fraction=True),
+            Metric("mean_batch", served, switches),
+            Metric(
+                "customer_utility",
+                kept(0) * stake - waiting,
+                joined,
+                scale=max(abs(stake), 0.05 * world.value),
+                signed=True,
+                by_arrival=True,
+            ),
+            Metric(
+                "profit",
+                income(payments, "operator"),
+                scale=0.02 * capacity * world.value,
+                signed=True,
+            ),
+            *abandonment(world, 1),
+        )
+        facility = Facility("server", Speeds((1.0,)), switching=switching)
+        return Layout((stream,), (facility,), payments, metrics, ("sojourn",))
+
+    def cast(self, scope: Scope) -> None:
+        from agents.strategic.joiners import Joiners, Tastes
+        from agents.strategic.platform_operator import PlatformOperator
+
+        def tastes() -> Tastes:
+            terms = scope.terms()
+            return Tastes(terms.value, terms.waiting_cost, scope.current("price"))
+
+        adapt = scope.adapt
+        learner = JoiningLearner(adapt.learning_rate) if adapt.joiners == "learn" else None
+        scope.hire(Joiners, "customers", learner, tastes, scale=scope.current("_potential"))
+        planner = None
+        if adapt.operator == "replan":
+            held = given(scope.held, "join_rate")
+            planner = TandemPlanner(scope.belief.theory, held, adapt.smoothing)
+        scope.hire(PlatformOperator, "operator", planner, scope.terms, adapt.change_cost)
+
+    def describe(self, policy: Policy) -> str:
+        batch = "exactly" if policy["regime"] == "exact" else "up to"
+        return f"Charge {policy['price']:.4g} and serve batches of {batch} {policy['batch']}"
+
+    def objective(self, world: Market) -> str:
+        return "profit"
+
+    def service_metrics(self, world: Market) -> dict[str, bool]:
+        return {"sojourn": False}
+
+    def levers(self, world: Market, policy: Policy) -> list[Lever]:
+        regime = Lever.of(policy, "regime", ("exact", "limited"))
+        return [regime, Lever.of(policy, "batch"), Lever.of(policy, "price")]
+
+    def correct(self, world: Market, policy: Policy, figures: Figures, held: Held | None) -> Policy:
+        """Price the utility away; or find the equilibrium again, with delays as they were felt."""
+        utility = figures.get("customer_utility")
+        everyone = policy["join_rate"] >= policy["_potential"]
+        if (world.markovian and not world.patience) or utility is None or math.isnan(utility):
+            return policy
+        if held is not None and held.price is None:
+            return policy | {"price": max(policy["price"] + utility, 0.0)}
+        rule = policy["regime"], policy["batch"], policy["price"]
+        sojourn = evaluate(world.theory, *rule, policy["join_rate"]).sojourn
+        burden = world.value - policy["price"] - utility
+        if not (burden > 0 and sojourn) or (everyone and utility > 0):
+            return policy
+        felt = replace(world.theory, waiting_cost=burden / sojourn)
+        return _with_joining(world, policy, settled_join_rate(felt, *rule))
+
+    def tables(self, plan: Plan, figures: Figures) -> dict[str, list[Row]]:
+        return {"Equilibria at this price": plan.details["equilibria"]}
+
+
+KIND = Tandem()

@@ -1,0 +1,1 @@
+"""The Mesa model, and the specification of a run."""

@@ -1,0 +1,81 @@
+"""A user's own agent classes and policies."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
+
+from agents.floor.online_customer import OnlineCustomer
+from agents.floor.own_customer import OwnCustomer
+from agents.floor.server import Server
+from agents.strategic.strategist import Strategist
+from analytics.errors import InputError
+from market.base.messages import suggest
+from policies.disciplines import CustomDiscipline
+from policies.layout import Layout
+from policies.rules import CustomAdmission, CustomDispatch
+
+Role = TypeVar("Role")
+
+_FLOOR_ROLES = (Server, OwnCustomer, OnlineCustomer)
+_POLICIES = {
+    "discipline": ("facilities", CustomDiscipline),
+    "admission": ("facilities", CustomAdmission),
+    "dispatch": ("streams", CustomDispatch),
+}
+
+
+@dataclass(frozen=True)
+class Custom:
+    """What replaces built-in behaviour in a run."""
+
+    agents: Sequence[type] = ()
+    policies: Mapping[str, Callable[..., Any]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for each in self.agents:
+            if not (isinstance(each, type) and issubclass(each, (*_FLOOR_ROLES, Strategist))):
+                raise InputError(
+                    f"agents: {each!r} is not a subclass of Server, OwnCustomer, OnlineCustomer or "
+                    "Strategist. Pass the class itself, derived from one of them."
+                )
+        for key, function in self.policies.items():
+            if (rule := key.partition(".")[0]) not in _POLICIES:
+                raise InputError(f"policies: there is no {rule} policy. {suggest(rule, _POLICIES)}")
+            if not callable(function):
+                raise InputError(f"policies: {key} must be a function.")
+
+    def __bool__(self) -> bool:
+        return bool(self.agents or self.policies)
+
+    @property
+    def on_floor(self) -> bool:
+        """Whether any of it is Python that the kernel would have to call."""
+        return bool(self.policies) or any(issubclass(each, _FLOOR_ROLES) for each in self.agents)
+
+    @property
+    def strategists(self) -> list[type[Strategist]]:
+        return [each for each in self.agents if issubclass(each, Strategist)]
+
+    def class_for(self, role: type[Role]) -> type[Role]:
+        """Return the user's subclass of ``role``, or else ``role`` itself."""
+        return next((each for each in self.agents if issubclass(each, role)), role)
+
+    def amend(self, layout: Layout) -> Layout:
+        """Return ``layout`` with the policies in place: everywhere, or where a key names."""
+        for key, function in self.policies.items():
+            rule, _, name = key.partition(".")
+            table, wrapper = _POLICIES[rule]
+            rows = getattr(layout, table)
+            names = [row.name for row in rows]
+            if name and name not in names:
+                raise InputError(
+                    f"policies: {key}: {name} is not in {table}. {suggest(name, names)}"
+                )
+            amended = tuple(
+                replace(row, **{rule: wrapper(function)}) if name in ("", row.name) else row
+                for row in rows
+            )
+            layout = replace(layout, **{table: amended})  # type: ignore[arg-type]
+        return layout

@@ -1,0 +1,346 @@
+"""The Mesa model: a floor that runs in continuous time, and agents who act between periods."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import mesa
+import numpy as np
+
+from agents.floor.online_customer import OnlineCustomer
+from agents.floor.own_customer import OwnCustomer
+from agents.floor.server import Server
+from agents.strategic.strategist import Strategist
+from analytics.cohorts import Cohorts
+from analytics.distributions import Floats
+from analytics.errors import InputError
+from analytics.estimation import divide
+from analytics.ledger import Period, reading_width, split_reading, widen_reading
+from market.base.messages import blame, suggest, validate
+from market.engines.agent_engine import AgentEngine, FloorClasses
+from market.engines.base import Engine
+from market.engines.sources import Seed
+from market.kinds.base import is_shown, shown
+from market.kinds.context import Role, Scope
+from market.model.custom import Custom
+from market.model.mesa_ids import number_agents_weakly
+from market.model.run_spec import Stage, prepare
+from market.model.sizing import first_size
+from market.scenario.scenario import Source, keys_without_effect, load
+from market.schema.adapt import Adapt
+from market.schema.document import get_key, set_key
+from policies.layout import Layout, check_revision
+
+_READ_AT_ONCE = 500_000  # counters
+
+
+@dataclass(frozen=True)
+class Decision:
+    """One line of the log."""
+
+    time: float
+    agent: str
+    decision: str
+    before: Any
+    after: Any
+    why: str
+
+
+class MarketModel(mesa.Model):
+    """One replication of a scenario. Each `step` is one period.
+
+    Args:
+        scenario: Anything that `load` takes. Unless it asks for the compiled engine, servers and
+            customers are among the model's agents.
+        replication: Which of the seed's replications this is.
+        agents: Your own subclasses of the agents.
+        policies: Your own floor policies, as for `run`.
+        rng: A whole number to use in place of ``run.seed``, as ``mesa.batch_run`` passes it.
+
+    Attributes:
+        policy: The decisions in force.
+        last_period: What was observed in the period that ended last.
+        datacollector: The time and every metric, a row for each step, as in ``last_period``.
+    """
+
+    def __init__(
+        self,
+        scenario: Source,
+        *,
+        replication: int = 0,
+        agents: Sequence[type] = (),
+        policies: Mapping[str, Callable[..., Any]] | None = None,
+        rng: int | None = None,
+    ) -> None:
+        scenario = load(scenario, None if rng is None else {"run.seed": rng})
+        with blame(scenario):
+            stage = prepare(scenario, Custom(agents, policies or {}), engine="agents")
+            self._open(first_size(stage, unstable=False).stage, replication, watched=True)
+        reporters = {
+            name: lambda model, name=name: model.last_period.metrics[name] for name in self._names
+        }
+        self.datacollector = mesa.DataCollector({"time": "now", **reporters})
+
+    def _open(self, stage: Stage, replication: int, watched: bool) -> None:
+        seed = Seed(stage.scenario.run.seed, replication)
+        super().__init__(rng=int(seed.generator("model").integers(2**63)))
+        number_agents_weakly(self)
+        self.stage = stage
+        self.policy = dict(stage.first_policy)
+        self.layout = stage.first_layout
+        self.floor = self._start_engine(seed)
+        self._cohorts = Cohorts(self.layout.cohort_gauge)
+        self.floor.assign_cohorts(self._cohorts.gauge.rows)
+        self.log: list[Decision] = []
+        self.policy_history: list[dict[str, Any]] = []
+        self.last_period: Period | None = None
+        self.strategists: list[Strategist] = []
+        self._names = [metric.name for metric in self.layout.reported]
+        self._stepwise = watched or stage.moves
+        self._periods = self._epochs = 0
+        self._settings: dict[str, Any] = {}
+        self._decided = False
+        # The reading now, when the layout last changed, and when the period began.
+        width = reading_width(len(self.layout.streams), len(self.layout.facilities))
+        self.reading = self._settled = self._opening = np.zeros(width)
+        # Every metric's numerator and denominator at the same three moments.
+        self.sums = self._settled_sums = self._opening_sums = np.zeros(2 * len(self.layout.metrics))
+        self._paid: Counter[tuple[str, str, str]] = Counter()
+        scenario = stage.scenario
+        if self._stepwise or stage.engine == "agents":  # or else nobody would ever meet them
+            stage.kind.cast(Scope(self, scenario.market, scenario.policy, lambda: self.world))
+        for extra in () if stage.still else stage.custom.strategists:
+            if not any(isinstance(each, extra) for each in self.strategists):
+                self.strategists.append(extra(self))
+
+    def _start_engine(self, seed: Seed) -> Engine:
+        stage = self.stage
+        if stage.engine == "compiled":
+            from market.engines.compiled.engine import CompiledEngine
+
+            return CompiledEngine(self.layout, seed, stage.bounds)
+        classes = FloorClasses(*map(stage.custom.class_for, (Server, OwnCustomer, OnlineCustomer)))
+        return AgentEngine(self, self.layout, seed, stage.bounds, classes)
+
+    @property
+    def adapt(self) -> Adapt:
+        """Which agents adapt in this run."""
+        return Adapt() if self.stage.still else self.stage.scenario.adapt
+
+    def class_for(self, role: type[Role]) -> type[Role]:
+        """Return the user's subclass of ``role``, or else ``role`` itself."""
+        return self.stage.custom.class_for(role)
+
+    @property
+    def now(self) -> float:
+        """The market's clock."""
+        return self.floor.now
+
+    @property
+    def metrics(self) -> dict[str, float]:
+        """Every metric over the run so far, with no warm-up removed."""
+        by_arrival = self.sums_by_arrival(self._periods + len(self.stage.period_ends)).sum(axis=0)
+        arrival_based = [metric.by_arrival for metric in self.layout.metrics]
+        return self.ratios(np.where(arrival_based, by_arrival[:2], self.sums.reshape(2, -1)))
+
+    def sums_by_arrival(self, periods: int) -> Floats:
+        """Return what is known by now of those who arrived in each of the first ``periods``.
+
+        The sums are those that `CohortGauge` reads.
+        """
+        return self._cohorts.sums(self.floor.cohort_table(), periods)
+
+    def step(self) -> None:
+        """Let one period pass, and the strategic agents answer it."""
+        self.advance(np.array([self.period_end]))
+        self.datacollector.collect(self)
+        self.running = not self.floor.overloaded and self.now < self.stage.horizon
+
+    def change(self, key: str, value: Any) -> None:
+        """From now on, set a key of ``[market]``, or a decision as ``policy.KEY``.
+
+        The agents are not told of a changed market. They find out by what they observe. A key
+        that has no effect in this market gives a warning.
+
+        Raises:
+            InputError: If the value cannot be used, or an engine cannot make that change in
+                mid-run. The model is then as it was.
+        """
+        if why := self.apply_change(key, value):
+            warnings.warn(why, stacklevel=2)
+
+    def apply_change(self, key: str, value: Any) -> str | None:
+        """Do what `change` does, but return its warning, if there is one."""
+        policy, settings, logged = self.policy, dict(self._settings), len(self.log)
+        try:
+            if key.startswith("policy."):
+                self.record_decision("user", key.removeprefix("policy."), value, "changed by hand")
+            else:
+                self._set(key.removeprefix("market.").removeprefix("actual."), value)
+            self.revise()
+        except InputError:
+            self.policy, self._settings, self.log[logged:] = policy, settings, []
+            raise
+        scenario, key = self.stage.scenario, key.removeprefix("market.").removeprefix("actual.")
+        if self.stage.custom or any(each.key == key for each in scenario.changes):
+            return None
+        idle = keys_without_effect(scenario, [f"actual.{each}" for each in self._settings])
+        return idle.get(f"actual.{key}")
+
+    def _set(self, key: str, value: Any) -> None:
+        before, self._settings[key] = get_key(self.world.model_dump(), key), value
+        scenario = self.stage.scenario
+        self.stage.kind.check(scenario.market, self.world, scenario.policy, {key})
+        self.log.append(Decision(self.now, "user", key, before, value, "changed by hand"))
+
+    def decision(self, key: str) -> Any:
+        """Return a decision that is in force."""
+        if key not in self.policy:
+            hint = suggest(key, shown(self.policy))
+            raise InputError(f"policy.{key}: there is no such decision. {hint}")
+        return self.policy[key]
+
+    def record_decision(self, agent: str, key: str, value: Any, why: str) -> None:
+        """Change a decision, and log it unless it is working state."""
+        before = self.decision(key) if is_shown(key) else self.policy.get(key)
+        if value == before:
+            return
+        if self.stage.custom or agent == "user":
+            value = self.stage.kind.checked(self.stage.scenario.market, key, value)
+        self.policy = self.stage.kind.amend(self.stage.scenario.market, self.policy, key, value)
+        self._decided = True
+        if is_shown(key):
+            self.log.append(Decision(self.now, agent, key, before, value, why))
+
+    @property
+    def world(self) -> Any:
+        """The true parameters that the floor is running on."""
+        return self.world_at(self.stage.course.midway(self.now))
+
+    def world_at(self, time: float) -> Any:
+        """Return the true parameters at a time, with whatever was changed by hand."""
+        return self._with_settings(self.stage.course.world(time), self._settings)
+
+    @staticmethod
+    def _with_settings(world: Any, settings: dict[str, Any]) -> Any:
+        if not settings:
+            return world
+        document = world.model_dump(exclude_none=True)
+        for key, value in settings.items():
+            set_key(document, key, value)
+        return validate(type(world), document, "market")
+
+    def advance(self, marks: Floats) -> Floats:
+        """Run through the increasing times ``marks``, and return the metrics' sums at each."""
+        rows = []
+        while len(marks):
+            epochs = self.stage.course.epochs
+            epoch = epochs[self._epochs] if self._epochs < len(epochs) else math.inf
+            period_end = self.period_end if self._stepwise else math.inf
+            stop = min(epoch, period_end)
+            due = int(np.searchsorted(marks, stop, "right"))
+            taken = min(due, _READ_AT_ONCE // len(self.reading) + 1)
+            times = marks[:taken] if taken else np.array([stop])
+            rows.append(self._run_floor(times)[:taken])
+            marks = marks[taken:]
+            if times[-1] == period_end:
+                self._close_period()
+            if times[-1] == epoch:
+                self._enter_epoch()
+            if times[-1] == epoch or self._decided:
+                self.revise()
+        return np.concatenate(rows)
+
+    @property
+    def period_end(self) -> float:
+        """When the period that is under way ends."""
+        ends = self.stage.period_ends
+        beyond = self._periods + 1 - len(ends)
+        return float(ends[self._periods] if beyond <= 0 else ends[-1] + beyond * self.stage.period)
+
+    def _run_floor(self, times: Floats) -> Floats:
+        periods = np.full(len(times), self._periods)
+        if not self._stepwise:
+            periods = np.searchsorted(self.stage.period_ends, times)
+        readings = self.floor.advance(times, self._cohorts.first_rows(periods))
+        sums = self._settled_sums + self.layout.gauge(readings - self._settled)
+        self.reading, self.sums = readings[-1].copy(), sums[-1]
+        return sums
+
+    def ratios(self, sums: Floats) -> dict[str, float]:
+        """Return every metric from a difference of ``sums``."""
+        top, bottom = sums.reshape(2, -1)
+        totals = [metric.bottom is None for metric in self.layout.metrics]
+        figures = self.stage.first_layout.within_bounds(np.where(totals, top, divide(top, bottom)))
+        return dict(zip(self._names, figures.tolist(), strict=False))
+
+    def _close_period(self) -> None:
+        streams, facilities = split_reading(self.reading - self._opening, len(self.layout.streams))
+        metrics = self.ratios(self.sums - self._opening_sums)
+        self.last_period = Period(float(self._opening[0]), self.now, streams, facilities, metrics)
+        self._opening, self._opening_sums = self.reading, self.sums
+        self._periods += 1
+        self.policy_history.append(self.policy)
+        if not (self.floor.overloaded or self.stage.still) and self._goes_on():
+            for agent in list(self.strategists):
+                agent.step()
+            for agent in self.strategists:
+                agent.advance()
+
+    def _goes_on(self) -> bool:
+        return True
+
+    def _enter_epoch(self) -> None:
+        self._epochs += 1
+        course = self.stage.course
+        for key, value in course.scheduled(course.midway(self.now)).items():
+            self.record_decision("schedule", key, value, "set by [[changes]]")
+
+    def revise(self) -> None:
+        """Lay the floor out again, after settling what is owed under the old layout."""
+        self._decided = False
+        if self.floor.overloaded:
+            return
+        self.payments()
+        had = len(self.layout.streams)
+        layout = self.stage.lay_out(self.world, self.policy, frozenset(self._settings))
+        with blame("changes"):
+            check_revision(self.layout, layout)
+        self.layout = layout
+        self.floor.apply(layout)
+        self._sort_cohorts(layout)
+        shape = len(self.layout.streams), len(self.layout.facilities)
+        self.reading = self._settled = widen_reading(self.reading, had, *shape)
+        self._opening = widen_reading(self._opening, had, *shape)
+
+    def _sort_cohorts(self, layout: Layout) -> None:
+        if not self._cohorts.gauge.serves(layout.metrics, len(layout.streams)):
+            self._cohorts.gauge = layout.cohort_gauge
+            self.floor.assign_cohorts(layout.cohort_gauge.rows)
+
+    def payments(self) -> Counter[tuple[str, str, str]]:
+        """Settle up, and return all that has been paid, by payer, payee and reason."""
+        amounts = self.layout.till((self.reading - self._settled)[None])[0]
+        for payment, amount in zip(self.layout.payments, amounts.tolist(), strict=True):
+            self._paid[payment.payer, payment.payee, payment.reason] += amount
+        self._settled, self._settled_sums = self.reading, self.sums
+        return self._paid
+
+
+class Replica(MarketModel):
+    """A replication of a run that is already prepared. It ends at the horizon."""
+
+    def __init__(self, stage: Stage, replication: int) -> None:
+        self._open(stage, replication, watched=False)
+
+    def _goes_on(self) -> bool:
+        return self.now < self.stage.horizon
+
+    def close(self) -> None:
+        """Free the floor at once."""
+        self.__dict__.clear()

@@ -1,0 +1,179 @@
+"""Everything about a run that is settled before its first replication."""
+
+from __future__ import annotations
+
+import copy
+import math
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from analytics.distributions import Floats
+from analytics.errors import InputError
+from analytics.ledger import Metric, count, joined, past_waiting
+from market.engines.base import Bounds
+from market.kinds.base import Kind, Plan, Policy
+from market.model.custom import Custom
+from market.model.schedule import Course
+from market.scenario.policy import lived_policy
+from market.scenario.scenario import Scenario, kind_of, moves
+from policies.layout import Layout
+from policies.load import is_patient
+
+# The internal metrics of every layout.
+CROWD = "_crowd"  # the number present, which shows the warm-up
+BACKLOG = "_backlog"  # the growth in patient customers who wait, over those who come
+STILL_WAITING = "_still_waiting"  # of a period's arrivals, those who wait when the run ends
+SERVED_SHARE = "_served_share.{}"  # of a stream, by its number, that sends customers on
+
+
+@dataclass(frozen=True)
+class Stage:
+    """A scenario with its policy solved, its engine chosen and its horizon set.
+
+    Attributes:
+        policy: The plan's policy, with the customers' answer to it in the actual world.
+        still: Whether every agent keeps to that policy, whatever ``[adapt]`` says.
+        short: Whether it has no steady state, and so gets only a short run from empty.
+    """
+
+    scenario: Scenario
+    plan: Plan
+    policy: Policy
+    engine: str
+    custom: Custom = field(default_factory=Custom)
+    still: bool = False
+    short: bool = False
+    horizon: float = 1.0
+    bounds: Bounds = field(default_factory=Bounds)
+
+    @cached_property
+    def kind(self) -> Kind[Any, Any]:
+        return kind_of(self.scenario)
+
+    @property
+    def minimises(self) -> bool:
+        return self.kind.minimises(self.scenario.actual)
+
+    @property
+    def moves(self) -> bool:
+        """Whether anything is decided or changed after the start."""
+        return moves(self.scenario) or bool(self.custom.strategists)
+
+    @property
+    def adapts(self) -> bool:
+        """Whether agents decide anything, so that replications can differ in their policy."""
+        return not self.still and bool(self.scenario.adapt.active or self.custom.strategists)
+
+    @property
+    def transient(self) -> bool:
+        """Whether the start belongs to the answer, so that there is no warm-up."""
+        layout = self.first_layout
+        replays = any(each.replay for each in layout.streams)
+        return self.moves or self.short or layout.discount_rate > 0 or replays
+
+    @property
+    def period(self) -> float:
+        return self.scenario.run.period or self.horizon / 100
+
+    @cached_property
+    def period_ends(self) -> Floats:
+        """The end of each period. The last is cut short at the horizon."""
+        periods = max(math.ceil(self.horizon / self.period - 1e-9), 1)
+        return np.append(np.arange(1, periods) * self.period, self.horizon)
+
+    @cached_property
+    def period_middles(self) -> Floats:
+        return (self.period_ends + np.append(0.0, self.period_ends[:-1])) / 2
+
+    @cached_property
+    def course(self) -> Course:
+        return Course(self.scenario, self.horizon)
+
+    @cached_property
+    def first_policy(self) -> Policy:
+        return self.scheduled(self.policy, self.course.midway(0.0))
+
+    def scheduled(self, policy: Policy, time: float) -> Policy:
+        """Return ``policy`` with the decisions that ``[[changes]]`` dictate at ``time``."""
+        for key, value in self.course.scheduled(time).items():
+            policy = self.kind.amend(self.scenario.market, policy, key, value)
+        return policy
+
+    @cached_property
+    def first_layout(self) -> Layout:
+        return self.lay_out(self.course.world(self.course.midway(0.0)), self.first_policy)
+
+    def lay_out(self, world: Any, policy: Policy, steady: frozenset[str] = frozenset()) -> Layout:
+        """Return the kind's layout, with moving demand, but for ``steady``, and custom policies."""
+        layout = self.custom.amend(self.kind.lay_out(world, policy))
+        profiles = self.course.profiles
+        streams = tuple(
+            replace(stream, rate=1.0, profile=profiles[stream.demand_key])
+            if stream.demand_key in profiles and stream.demand_key not in steady
+            else stream
+            for stream in layout.streams
+        )
+        everyone = range(len(streams))
+        patient = [at for at in everyone if self.moves and is_patient(streams[at], layout)]
+        came = joined(patient)
+        internal = (
+            Metric(BACKLOG, came - past_waiting(patient), came, signed=True, internal=True),
+            Metric(CROWD, count("system_time", everyone), internal=True),
+            Metric(STILL_WAITING, count("waiting", everyone), None, by_arrival=True, internal=True),
+            *(
+                Metric(
+                    SERVED_SHARE.format(at),
+                    count("started", at),
+                    past_waiting(at),
+                    by_arrival=True,
+                    internal=True,
+                )
+                for at in self.senders
+            ),
+        )
+        return replace(layout, streams=streams, metrics=(*layout.metrics, *internal))
+
+    @cached_property
+    def senders(self) -> list[int]:
+        """In a market that moves, the streams that send customers on."""
+        streams = self.kind.lay_out(self.scenario.actual, self.policy).streams if self.moves else ()
+        return [at for at, each in enumerate(streams) if each.onward or each.overflow is not None]
+
+    @cached_property
+    def customers(self) -> float:
+        """How many customers one replication expects from outside."""
+        return sum(
+            len(stream.replay.times)
+            if stream.replay is not None
+            else stream.rate
+            * (stream.profile.integral(self.horizon) if stream.profile else self.horizon)
+            for stream in self.first_layout.streams
+        )
+
+
+def bounded(stage: Stage, bounds: Bounds) -> Stage:
+    """Return ``stage`` with other bounds, and with what it has worked out so far."""
+    other = copy.copy(stage)
+    vars(other)["bounds"] = bounds
+    return other
+
+
+def prepare(
+    scenario: Scenario, custom: Custom, engine: str = "compiled", plan: Plan | None = None
+) -> Stage:
+    """Solve a scenario, unless its ``plan`` is given, and choose the ``engine`` that auto means."""
+    asked = scenario.run.engine
+    if asked == "compiled" and custom.on_floor:
+        raise InputError(
+            "run.engine: the compiled engine cannot call your own policies or floor agents. "
+            'Use "auto" or "agents".'
+        )
+    if asked != "auto":
+        engine = asked
+    elif custom:
+        engine = "agents"
+    plan = plan or kind_of(scenario).solve(scenario.market, scenario.policy)
+    return Stage(scenario, plan, lived_policy(scenario, plan), engine, custom)

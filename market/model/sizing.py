@@ -1,0 +1,143 @@
+"""How long a run is: its first size, and the next if that was not precise enough."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+from analytics.errors import InputError
+from market.base import limits
+from market.engines.base import Bounds
+from market.model.run_spec import Stage, bounded
+
+REPLICATIONS = 20
+PRECISION = 0.01
+_FIRST_CUSTOMERS = 5_000  # in each replication of the first round
+_MOVING_CUSTOMERS = 200_000
+_UNSTABLE_CUSTOMERS = 5_000
+_CROWD, _MOVING_CROWD = 100_000, 1_000_000
+_DISCOUNT_TAIL = 1e-6  # what money is worth at the horizon of a discounted run
+# The budget of customers by engine, without and with a stated precision.
+_BUDGETS = {"compiled": (10**8, 4 * 10**9), "agents": (2 * 10**6, 10**7)}
+
+
+@dataclass(frozen=True)
+class Size:
+    """One round of a run: a stage with its horizon, and a number of replications."""
+
+    stage: Stage
+    replications: int
+
+    @property
+    def customers(self) -> float:
+        return self.stage.customers * self.replications
+
+
+def target_precision(stage: Stage) -> float | None:
+    """Return the precision to run to, or None if the size is fixed."""
+    run = stage.scenario.run
+    fixed_horizon = run.horizon is not None or stage.transient
+    if fixed_horizon and run.replications is not None:
+        return None
+    return run.precision or (None if run.horizon or stage.moves else PRECISION)
+
+
+def budget(stage: Stage) -> int:
+    """Return how many customers a run to precision may simulate, in all its rounds."""
+    run = stage.scenario.run
+    return run.max_customers or _BUDGETS[stage.engine][run.precision is not None]
+
+
+def with_horizon(stage: Stage, horizon: float) -> Stage:
+    """Return ``stage`` with that horizon, and bounds far above what a stable market reaches."""
+    stage = replace(stage, horizon=horizon)
+    layout = stage.first_layout
+    held = sum(
+        each.servers * (1 + (each.switching.batch if each.switching else 0))
+        + (each.reserve.threshold if each.reserve else 0)
+        for each in layout.facilities
+    )
+    # A market that moves may be overloaded for a while, and its orbit then retries in vain.
+    retries = int(min(2e6 + (100 if stage.moves else 2000) * stage.customers, 2**62))
+    crowd = _MOVING_CROWD if stage.moves and stage.engine == "compiled" else _CROWD
+    return bounded(stage, Bounds(min(crowd + 20 * held, 2_000_000), retries))
+
+
+def first_size(stage: Stage, unstable: bool) -> Size:
+    """Return the first round."""
+    run = stage.scenario.run
+    layout = stage.kind.lay_out(stage.scenario.actual, stage.policy)
+    rate, replications = layout.arrival_rate or 1.0, run.replications or REPLICATIONS
+    customers = max(_FIRST_CUSTOMERS, 100 * len(layout.streams))
+    replayed = [stream.replay.times[-1] for stream in layout.streams if stream.replay is not None]
+    if unstable and not (stage.moves or layout.discount_rate):
+        customers = max(_UNSTABLE_CUSTOMERS * (10 if run.horizon else 1), 20 * len(layout.streams))
+        stage = with_horizon(
+            replace(stage, short=True), min(run.horizon or math.inf, customers / rate)
+        )
+        size = Size(bounded(stage, replace(stage.bounds, retries=200_000)), min(replications, 5))
+        _check_limits(size)
+        return size
+    if run.horizon:
+        horizon = run.horizon
+    elif replayed:
+        horizon = 1.1 * max(replayed) or 1.0
+    elif stage.moves:
+        last = max((change.last_time for change in stage.scenario.changes), default=0.0)
+        horizon = max(1.25 * last, 100 * (run.period or 0.0)) or _MOVING_CUSTOMERS / rate
+    elif layout.discount_rate:
+        horizon = -math.log(_DISCOUNT_TAIL) / layout.discount_rate
+    else:
+        horizon = min(customers, budget(stage) / replications) / rate
+    size = Size(with_horizon(stage, run.horizon or _rounded(horizon, run.period)), replications)
+    _check_limits(size)
+    return size
+
+
+def _rounded(horizon: float, period: float | None) -> float:
+    if period:
+        return math.ceil(horizon / period - 1e-9) * period
+    unit = 10.0 ** (math.floor(math.log10(horizon)) - 1)
+    return float(f"{math.ceil(horizon / unit - 1e-9) * unit:.2g}")
+
+
+def _most_periods(stage: Stage) -> int:
+    return min(limits.PERIODS, limits.TIMELINE_CELLS // len(stage.first_layout.metrics))
+
+
+def _check_limits(size: Size) -> None:
+    stage = size.stage
+    limit = limits.CUSTOMERS if stage.scenario.run.horizon else max(10 * budget(stage), 10**7)
+    if stage.engine == "agents":
+        limit = min(limit, limits.CUSTOMERS_ON_AGENTS)
+    if size.customers > limit:
+        raise InputError(
+            f"run.horizon: {size.replications:,} replications of {stage.horizon:g} would bring "
+            f"{size.customers:.3g} customers, and the limit for this run is "
+            f"{limit:.0e}. Use a shorter horizon or fewer replications."
+        )
+    if stage.horizon / stage.period > _most_periods(stage) + 0.5:
+        raise InputError(
+            f"run.period: that makes {stage.horizon / stage.period:,.0f} periods, and the limit "
+            f"for this market is {_most_periods(stage):,}. Use a longer period."
+        )
+
+
+def next_size(size: Size, wanted: float, customers: float, spent: float) -> Size | None:
+    """Return a round ``wanted`` times as large, or as near as the budget allows; None if it is out.
+
+    A steady market gets a longer horizon, which also shrinks the bias of the empty start. One
+    whose horizon is given gets more replications. ``customers`` were in the last round.
+    """
+    stage, run = size.stage, size.stage.scenario.run
+    factor = min(wanted, (budget(stage) - spent) / max(customers, 1) / 1.1)
+    if run.horizon is None and not stage.transient:
+        longest = _most_periods(stage) * run.period if run.period else math.inf
+        longer = min(factor, longest / stage.horizon)
+        if longer >= 1.3:
+            horizon = min(_rounded(stage.horizon * longer, run.period), longest)
+            return Size(with_horizon(stage, horizon), size.replications)
+    replications = min(math.floor(size.replications * factor), limits.REPLICATIONS)
+    if run.replications is not None or replications < 1.3 * size.replications:
+        return None
+    return Size(stage, replications)

@@ -1,0 +1,137 @@
+"""Whether the day, the month or the year comes first."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from analytics.distributions import Floats
+from analytics.errors import InputError
+from market.readers.stamps import Form, Stamps
+from market.readers.units import DAY, HOUR
+
+_ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+_STRAYS = 0.02  # the share of dates that may be slips of the hand
+_YEARS = (1899, 2201)
+_MONTH_STARTS = (
+    np.arange(f"{_YEARS[0]}-01", f"{_YEARS[1]}-02", dtype="M8[M]").astype("M8[D]").astype(float)
+)
+_MONTH_APART, _RUN_OF_DAYS = 27, 7
+
+
+def stated_order(date_format: str) -> str:
+    """Return the order in ``%d/%m/%Y``, ``DD/MM/YYYY``, ``dmy`` or ``day-first``."""
+    text = date_format.strip()
+    if "%" in text:
+        codes = re.findall(r"%-?([dembBYy])", text.replace("%F", "%Y%m%d").replace("%D", "%m%d%y"))
+        letters = "".join(codes).lower().replace("e", "d").replace("b", "m")
+    elif found := re.fullmatch(r"(day|month|year)[ _-]?first", text.lower()):
+        letters = found[1][0]
+    else:
+        letters = re.sub(r"[^a-z]", "", text.lower().partition("h")[0])
+    order = next((each for each in _ORDERS if each[0] == letters[:1]), None)
+    if order is None and "%" not in text:
+        raise InputError(
+            f'--date-format: "{date_format}" is not understood. Write dmy, mdy or ymd, or a '
+            "pattern such as %d/%m/%Y."
+        )
+    return order or "ymd"
+
+
+def day_numbers(stamps: Stamps, order: str) -> Floats:
+    """Return days since the start of 1970, and NaN for a date that is absent or impossible."""
+    places = [order.index(letter) for letter in "ymd"]
+    parts = np.where(stamps.form > Form.YEAR_MONTH_DAY, stamps.parts[places], stamps.parts)
+    year, month, day = parts.astype(np.int32)
+    year = np.where(year < 100, year + np.where(year < 69, 2000, 1900), year)
+    months = (year - _YEARS[0]) * 12 + month - 1
+    first, after = _MONTH_STARTS.take([months, months + 1], mode="clip")
+    valid = (month >= 1) & (month <= 12) & (day >= 1) & (day <= after - first)
+    valid &= (stamps.form >= Form.YEAR_MONTH_DAY) & (year >= _YEARS[0]) & (year < _YEARS[1])
+    return np.where(valid, first + day - 1, np.nan)
+
+
+def find_order(columns: Sequence[Stamps]) -> tuple[str, list[str]]:
+    """Return the order of the dates in a log's columns, and a warning if it was not plain.
+
+    Raises:
+        InputError: If the dates can be read in two ways that give different figures.
+    """
+    forms = np.concatenate([each.form for each in columns])
+    doubted = forms > Form.YEAR_MONTH_DAY
+    if not doubted.any():
+        return "ymd", []
+    orders = list(_ORDERS)[: 3 if (forms == Form.ANY_ORDER).any() else 2]
+    days = {order: np.array([day_numbers(each, order) for each in columns]) for order in orders}
+    valid = {order: np.isfinite(each.ravel()[doubted]) for order, each in days.items()}
+    best = max(orders, key=lambda order: valid[order].sum())
+    _check_one_order(best, valid)
+    enough = valid[best].sum() - _STRAYS * len(valid[best])
+    days = _fewest_years({order: days[order] for order in orders if valid[order].sum() >= enough})
+    first, *others = days
+    if all(np.array_equal(days[first], days[other], equal_nan=True) for other in others):
+        return first, []
+    shared = np.all([np.isfinite(each) for each in days.values()], axis=0)
+    for order in days:
+        rivals = [np.where(shared, each, np.nan) for other, each in days.items() if other != order]
+        own = np.where(shared, days[order], np.nan)
+        if all(_overwhelms(own, rival, columns) for rival in rivals):
+            return order, [_said(order, "that way the days follow on, and otherwise months apart")]
+    if sum(valid[order].sum() == valid[best].sum() for order in days) == 1 and best in days:
+        return best, [_said(best, "a few of them can be read in no other way")]
+    if len(_distinct(days[first])) == 1:
+        return first, [_said(first, "the log has one date, so only its weekday is in doubt")]
+    if "dmy" in days and (forms[doubted] == Form.DOTTED).all():
+        return "dmy", [_said("dmy", "they are written with dots")]
+    readings = "; ".join(f"{_ORDERS[order]}, {_reach(each)}" for order, each in days.items())
+    flags = " or ".join(f"--date-format {order}" for order in days)
+    raise InputError(f"the dates are ambiguous: {readings}. Say which with {flags}.")
+
+
+def _said(order: str, why: str) -> str:
+    return (
+        f"The dates could be read in more than one order, and were read {_ORDERS[order]}: {why}. "
+        "--date-format settles it."
+    )
+
+
+def _distinct(days: Floats) -> Floats:
+    return np.unique(days[np.isfinite(days)])
+
+
+def _reach(days: Floats) -> str:
+    first, last = _distinct(days)[[0, -1]].astype("int64").astype("datetime64[D]")
+    return f"they run from {first} to {last}"
+
+
+def _check_one_order(best: str, valid: dict[str, np.ndarray]) -> None:
+    for order, readable in valid.items():
+        if (readable & ~valid[best]).sum() > max(1, _STRAYS * len(readable)):
+            raise InputError(
+                f"some dates can only be {_ORDERS[best]}, and others only {_ORDERS[order]}. Write "
+                "them all one way, or name one order with --date-format to leave the others out."
+            )
+
+
+def _fewest_years(days: dict[str, Floats]) -> dict[str, Floats]:
+    """Drop a reading that takes the day for the year, and so scatters the log over more years."""
+    years = {
+        order: len(set(_distinct(each).astype("int64").astype("datetime64[D]").astype("M8[Y]")))
+        for order, each in days.items()
+    }
+    return {order: each for order, each in days.items() if years[order] == min(years.values())}
+
+
+def _overwhelms(days: Floats, rival: Floats, columns: Sequence[Stamps]) -> bool:
+    """Return whether one reading runs on from day to day where its rival leaps by months."""
+    dates, leaps = _distinct(days), np.diff(_distinct(rival))
+    if len(dates) < 2 or np.median(np.diff(dates)) > 1 or np.median(leaps) < _MONTH_APART:
+        return False
+    if len(dates) >= _RUN_OF_DAYS:
+        return True
+    moments = days * DAY + np.array([each.clock for each in columns])
+    moments = np.sort(moments[np.isfinite(moments)])
+    over_midnight = np.diff(moments // DAY) == 1
+    return bool((np.diff(moments)[over_midnight] < 2 * HOUR).any())

@@ -1,0 +1,97 @@
+"""A page as one HTML file that needs no network."""
+
+from __future__ import annotations
+
+import base64
+import functools
+import hashlib
+import json
+from dataclasses import dataclass, field
+from importlib import resources
+
+import jinja2
+
+from analytics.charts.spec import specification
+from market.base.plain_data import strict
+from market.render.bundle import vega_bundle
+from market.render.page import Chapter, Figure, Heading, Page, Table
+
+_VERDICTS = {
+    **dict.fromkeys(("agrees", "holds"), "good"),
+    **dict.fromkeys(("differs", "unstable", "broken", "missed"), "bad"),
+    **dict.fromkeys(("inconclusive", "explained", "explained"), "unsure"),
+}
+_THIRD_WIDTH, _HALF_WIDTH = 46, 64  # letters of a table that fit in so much of a row
+_OPEN_ROWS = 12  # a longer table that the terminal leaves out starts folded
+
+
+@dataclass
+class _Section:
+    """The blocks under one heading, or those before the first."""
+
+    head: Chapter | Heading | None = None
+    blocks: list[Table | Figure] = field(default_factory=list)
+
+
+def render(page: Page) -> str:
+    """Return a page as HTML, with its styles, its scripts and its charts' data inside it."""
+    sections = _sections(page)
+    # A page of chapters lists those alone, and its headings rank below them.
+    chaptered = any(isinstance(each.head, Chapter) for each in sections)
+    drawn = any(isinstance(block, Figure) for block in page.blocks)
+    scripts = [vega_bundle(), _asset("report.js")] if drawn else []
+    return _template().render(
+        page=page,
+        sections=sections,
+        listed=Chapter if chaptered else Heading,
+        style=_asset("report.css"),
+        scripts=scripts,
+        allowed=" ".join(map(_fingerprint, scripts)) or "'none'",
+    )
+
+
+def _sections(page: Page) -> list[_Section]:
+    sections = [_Section()]
+    for block in page.blocks:
+        if isinstance(block, Chapter | Heading):
+            sections.append(_Section(block))
+        elif isinstance(block, Figure) or block.rows:
+            sections[-1].blocks.append(block)
+    return [each for each in sections if each.blocks or isinstance(each.head, Chapter)]
+
+
+def _embedded(figure: Figure) -> str:
+    """Return a chart as JSON in which nothing can end the element that holds it."""
+    spec = strict(specification(figure.draw))
+    return json.dumps(spec, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
+
+
+def _size(table: Table) -> str:
+    """Return how much of a row a table takes: a third, a half or all."""
+    widths = [max(map(len, cells)) for cells in zip(table.columns, *table.rows, strict=False)]
+    letters = sum(widths) + 3 * len(widths)
+    if letters <= _THIRD_WIDTH:
+        return "slim"
+    return "wide" if letters > _HALF_WIDTH and len(widths) > 2 else "half"
+
+
+def _fingerprint(script: str) -> str:
+    return f"'sha256-{base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()}'"
+
+
+def _asset(name: str) -> str:
+    return resources.files(__package__).joinpath(name).read_text(encoding="utf-8")
+
+
+@functools.cache
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters |= {"embedded": _embedded, "size": _size}
+    environment.tests |= {
+        "a": isinstance,
+        "folded": lambda table: not table.brief and len(table.rows) > _OPEN_ROWS,
+    }
+    names = {"Chapter": Chapter, "Figure": Figure, "verdicts": _VERDICTS}
+    return environment.from_string(_asset("report.html"), names)

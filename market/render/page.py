@@ -1,0 +1,109 @@
+"""A result's presentation as plain data, from which the terminal and the report are both made."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from market.base.wording import text
+
+_MOST_ROWS = 60
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows of finished text.
+
+    Attributes:
+        figures: The columns that hold numbers, and are set to the right.
+        brief: Whether the terminal shows it too.
+    """
+
+    title: str
+    columns: tuple[str, ...]
+    rows: tuple[tuple[str, ...], ...]
+    figures: frozenset[str] = frozenset()
+    note: str = ""
+    brief: bool = True
+
+    @classmethod
+    def of(
+        cls,
+        title: str,
+        records: Sequence[Mapping[str, Any]],
+        *,
+        figures: Sequence[str] = (),
+        note: str = "",
+        brief: bool = True,
+    ) -> Table:
+        """Return plain records as a table, cut short if there are very many."""
+        keys = list(records[0]) if records else []
+        numeric = [key for key in keys if any(type(row[key]) in (int, float) for row in records)]
+        if len(records) > _MOST_ROWS:
+            note += f" The first {_MOST_ROWS} of {len(records):,} rows; the stored files have all."
+        return cls(
+            title,
+            tuple(_heading(key) for key in keys),
+            tuple(tuple(text(row[key]) for key in keys) for row in records[:_MOST_ROWS]),
+            frozenset(map(_heading, (*numeric, *figures))),
+            note.strip(),
+            brief,
+        )
+
+    @classmethod
+    def of_pairs(cls, title: str, pairs: Mapping[str, Any], *, brief: bool = True) -> Table:
+        """Return a table of names and values."""
+        records = [{"name": name, "value": text(value)} for name, value in pairs.items()]
+        return cls.of(title, records, brief=brief)
+
+
+@dataclass(frozen=True)
+class Heading(Table):
+    """A title and a note over the blocks that follow. Having no rows, the terminal skips it."""
+
+    columns: tuple[str, ...] = ()
+    rows: tuple[tuple[str, ...], ...] = ()
+
+
+def _heading(key: str) -> str:
+    """Return a column's name in words, unless it is a dotted key that users type."""
+    return key if "." in key else key[:1].upper() + key[1:].replace("_", " ")
+
+
+@dataclass(frozen=True)
+class Figure:
+    """A chart, drawn only when it is asked for.
+
+    Attributes:
+        name: Its key in a result's ``charts``, and the stem of its file when exported.
+        draw: Returns the Altair chart.
+    """
+
+    name: str
+    title: str
+    draw: Callable[[], Any]
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Chapter:
+    """A heading with an answer of its own, under which the blocks that follow belong."""
+
+    title: str
+    answer: str = ""
+    warnings: Sequence[str] = ()
+
+
+Block = Table | Figure | Chapter
+
+
+@dataclass(frozen=True)
+class Page:
+    """A whole result: the answer in words first, then its tables and charts in order."""
+
+    title: str
+    answer: str
+    warnings: Sequence[str] = ()
+    blocks: Sequence[Block] = ()
+    headlines: Mapping[str, str] = field(default_factory=dict)

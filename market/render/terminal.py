@@ -1,0 +1,60 @@
+"""A page in the terminal. Everything is printed as plain text, never as markup."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+from rich import box
+from rich.console import Console
+from rich.table import Table as RichTable
+from rich.text import Text
+
+from market.render.page import Chapter, Page, Table
+
+_STYLES = {"agrees": "green", "differs": "red", "inconclusive": "yellow", "unstable": "red"}
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+def plain(words: str, style: str = "") -> Text:
+    """Return text in which no character can command the terminal."""
+    return Text(_CONTROL.sub(lambda found: repr(found[0])[1:-1], words), style)
+
+
+def _table(table: Table) -> RichTable:
+    headed = table.columns != ("Name", "Value")
+    drawn = RichTable(
+        box=box.SIMPLE_HEAD, show_header=headed, show_edge=False, padding=(0, 0, 0, 1)
+    )
+    for column in table.columns:
+        figure = column in table.figures
+        drawn.add_column(plain(column), justify="right" if figure else "left", overflow="fold")
+    for row in table.rows:
+        drawn.add_row(*(plain(cell, _STYLES.get(cell, "")) for cell in row))
+    return drawn
+
+
+def _say(console: Console, answer: str, warnings: Sequence[str]) -> None:
+    for warning in warnings:
+        console.print(
+            Text("Beware: ", "yellow") + plain(warning, "default"),
+            soft_wrap=not console.is_terminal,
+        )
+    if answer:
+        console.print(plain(answer, "bold"), soft_wrap=not console.is_terminal)
+
+
+def show(page: Page, console: Console) -> None:
+    """Print a page's brief tables, then its warnings, and last its answer."""
+    for block in page.blocks:
+        if isinstance(block, Chapter):
+            console.rule(plain(block.title, "bold"))
+            _say(console, block.answer, block.warnings)
+            console.print()
+        elif isinstance(block, Table) and block.brief and block.rows:
+            console.print(plain(block.title, "bold cyan"))
+            console.print(_table(block))
+            if block.note:
+                console.print(plain(block.note, "dim"))
+            console.print()
+    _say(console, page.answer, page.warnings)

@@ -1,0 +1,1 @@
+"""The figures that the results of every kind share."""

@@ -1,0 +1,64 @@
+"""Who earns what in a run."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from analytics.charts.money import earnings_plot, waterfall_plot
+from market.base.wording import number
+from market.render.page import Block, Figure, Heading, Table
+
+_MOST_PARTIES = 16
+_PROVIDER = re.compile(r"(^|\.)provider \d+$")
+_OUTSIDE = "outside"
+
+
+def merged(payments: pd.DataFrame) -> pd.DataFrame:
+    """Return the finite payments, with each network's providers as one party."""
+    payments = payments[np.isfinite(payments["rate"])]
+    providers = {name: _PROVIDER.sub(r"\1all providers", name) for name in payments["payee"]}
+    sides = {
+        side: payments[side].map(lambda name: providers.get(name, name))
+        for side in ("payer", "payee")
+    }
+    together = payments.assign(**sides).groupby(["payer", "payee", "reason"], sort=False)
+    return together["rate"].sum().reset_index()
+
+
+def earnings_blocks(payments: pd.DataFrame) -> list[Block]:
+    """Return a heading, charts and a table; nothing if no money moved."""
+    payments = merged(payments)
+    sums = {
+        column: payments.groupby(side, sort=False)["rate"].sum()
+        for column, side in (("received", "payee"), ("paid", "payer"))
+    }
+    parties = pd.DataFrame(sums).fillna(0.0).drop(index=_OUTSIDE, errors="ignore")
+    if parties.empty:
+        return []
+    note = ""
+    if len(parties) > _MOST_PARTIES:
+        note = f"The {_MOST_PARTIES} of {len(parties):,} parties that handle most money."
+        parties = parties.loc[parties.sum(axis=1).nlargest(_MOST_PARTIES).index]
+    parties = parties.loc[(parties["paid"] - parties["received"]).sort_values(kind="stable").index]
+    rows = payments.rename(columns={"rate": "money per time"}).to_dict("records")
+    lead = 'Averages over the whole run, warm-up included. Costs that nobody collects go "outside".'
+    return [
+        Heading("Who earns what", note=lead),
+        *_waterfall(payments),
+        Figure("earnings", "What each party receives and pays", earnings_plot(parties).draw, note),
+        Table.of("Who pays whom", rows, brief=False),
+    ]
+
+
+def _waterfall(payments: pd.DataFrame) -> list[Figure]:
+    """Return the accounts of the party that runs the market, if they have several lines."""
+    for party in ("platform", "operator"):
+        signs = (payments["payee"] == party).astype(int) - (payments["payer"] == party)
+        amounts = (payments["rate"] * signs).groupby(payments["reason"].str.capitalize()).sum()
+        if len(amounts := amounts[amounts != 0]) > 1:
+            plot = waterfall_plot(amounts, number)
+            return [Figure("accounts", f"How the {party}'s money adds up", plot.draw)]
+    return []

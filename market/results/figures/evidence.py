@@ -1,0 +1,58 @@
+"""A run's figures beside theory, and its waits."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from analytics.charts.comparison import gap_plot, gaps
+from analytics.charts.waits import MOST_WAITS, wait_plot
+from market.base.wording import label, number
+from market.render.page import Figure
+
+_MOST_METRICS = 16
+
+
+def gap_figures(entries: Mapping[str, Mapping[str, Any]]) -> list[Figure]:
+    """Return how far each metric is from its prediction, if any has one."""
+    rows, theory = [], ""
+    for name, entry in entries.items():
+        other = entry.get("alternative", {})
+        theory = other.get("theory", theory)
+        for second, each in enumerate((entry, other)):
+            if each.get("verdict") and each["predicted"] is not None:
+                note = (
+                    f"{number(entry['mean'])} against {number(each['predicted'])} ({each['basis']})"
+                )
+                rows.append(
+                    {**entry, **each, "metric": label(name), "second": bool(second), "note": note}
+                )
+    if not rows or (frame := gaps(pd.DataFrame(rows))).empty:
+        return []
+    names = frame.sort_values("verdict", key=lambda each: each != "differs", kind="stable")[
+        "metric"
+    ].unique()
+    note = (
+        "The dotted line is the prediction, and each bar a 95% interval. Verdicts allow for the "
+        "number of metrics, so a bar may just miss the line and still agree."
+    )
+    if len(names) > _MOST_METRICS:
+        note += f" {_MOST_METRICS} of {len(names):,} metrics, with any that differ chosen first."
+    plot = gap_plot(frame[frame["metric"].isin(names[:_MOST_METRICS])], theory)
+    if getattr(plot.x, "ticks", ()):
+        note += " Beyond 1% the scale is logarithmic."
+    return [Figure("comparison", "How far the simulation is from theory", plot.draw, note)]
+
+
+def wait_figures(waits: pd.DataFrame) -> list[Figure]:
+    """Return the distributions of the first few waits, if anyone was served."""
+    names = waits["metric"].unique()
+    if not len(names):
+        return []
+    note = f"The first {MOST_WAITS} of {len(names):,}." if len(names) > MOST_WAITS else ""
+    plot = wait_plot(
+        waits.assign(metric=waits["metric"].map({name: label(name) for name in names}))
+    )
+    return [Figure("waits", "The share of customers within each time", plot.draw, note)]

@@ -1,0 +1,154 @@
+"""A run's course: what moved, what the agents decided, and what came of it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from analytics.charts.plot import Axis, Plot, Series
+from analytics.charts.theme import PURPLE
+from analytics.charts.timeline import (
+    HEIGHT,
+    MOST_POINTS,
+    decision_timeline,
+    metric_timeline,
+    stride,
+    time_axis,
+)
+from analytics.ledger import qualified
+from market.base.wording import label
+from market.model.schedule import Course
+from market.render.page import Block, Figure, Heading, Table
+from market.results.figures.naming import axis_title, leading_metrics, plain_key
+from market.scenario.scenario import Scenario, kind_of
+from market.schema.promises import Promise
+from market.simulation.timeline import decision_column
+
+_STEADY_METRICS, _MOVING_METRICS, _MOST_CHANGES, _MOST_DECISIONS = 4, 8, 2, 6
+_LOG_ROWS = 60
+
+
+class Timelines:
+    """The part of a run's page that is about time."""
+
+    def __init__(
+        self, scenario: Scenario, summary: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]
+    ) -> None:
+        self._scenario, self._summary, self._kind = scenario, summary, kind_of(scenario)
+        self._timeline = tables["timeline"]
+        self._moves = "decisions" in tables
+        log = (
+            tables["decisions"]
+            if self._moves
+            else pd.DataFrame(columns=["replication", "decision"])
+        )
+        self._log = log[log["replication"] == 1]
+        self._course = Course(scenario, summary["run"]["horizon"])
+
+    def blocks(self) -> list[Block]:
+        """Return a heading, the milestones, the charts and the log."""
+        story = [
+            {"time": each["time"], "event": each["event"]}
+            for each in self._summary.get("story", ())
+        ]
+        return [
+            Heading("Over time", note=self._method()),
+            *([Table.of("What happened when", story)] if story else []),
+            *self._changes(),
+            *self._decisions(),
+            *self._metrics(),
+            *self._log_table(),
+        ]
+
+    def _method(self) -> str:
+        replications, step = self._summary["run"]["replications"], stride(len(self._timeline))
+        words = [f"Lines are means over {replications:,} replications." if replications > 1 else ""]
+        if step > 1:
+            words.append(f"Each point, and its band, is the mean of {step:,} periods.")
+        if "still_waiting" in self._timeline:
+            words.append("Waits and service belong to the period in which the customer arrived.")
+        if self._moves:
+            words.append("A prediction is the steady state of that moment's market and policy.")
+        if len(self._log):
+            words.append("Triangles mark decisions in the first replication.")
+        return " ".join(words).strip()
+
+    def _changes(self) -> Iterator[Figure]:
+        keys = dict.fromkeys(change.key for change in self._scenario.changes)
+        times = np.linspace(0, self._summary["run"]["horizon"], 2 * MOST_POINTS)
+        for key in [each for each in keys if not each.startswith("policy.")][:_MOST_CHANGES]:
+            curve = Series(
+                "Set by the scenario", "line", times, self._course.curve(key, times), PURPLE
+            )
+            plot = Plot(
+                [curve], time_axis(), Axis(label(key.rpartition(".")[2]), zero=True), HEIGHT
+            )
+            yield Figure(f"change-{key}", f"What moves: {plain_key(key)}", plot.draw)
+
+    def _decisions(self) -> Iterator[Figure]:
+        table, metrics = self._timeline, self._summary["metrics"]
+        columns = {key: decision_column(key, metrics) for key in self._summary["policy"]}
+        swings = {key: _swing(table[name]) for key, name in columns.items() if name in table}
+        moved = sorted((key for key in swings if swings[key] > 1e-9), key=lambda key: -swings[key])
+        for key in moved[:_MOST_DECISIONS]:
+            values = table[columns[key]].tolist()
+            frame = pd.DataFrame({"time": [0.0, *table["time"]], "value": [*values, values[-1]]})
+            stem = next(part for part in reversed(key.split(".")) if part.isidentifier())
+            title = "Servers" if key.startswith("servers.") else label(stem)
+            plot = decision_timeline(frame, title, _marks(self._log[self._log["decision"] == key]))
+            yield Figure(f"decision-{key}", f"What is decided: {plain_key(key)}", plot.draw)
+
+    def _promises(self) -> list[Promise]:
+        """Return the promises that are the same at both ends of the run."""
+        summary = self._summary
+        first = self._kind.promises(self._scenario.actual, summary["policy"])
+        world = self._course.world(self._course.midway(summary["run"]["horizon"]))
+        last = set(self._kind.promises(world, summary.get("final_policy", summary["policy"])))
+        return [*self._scenario.promises, *(each for each in first if each in last)]
+
+    def _metrics(self) -> Iterator[Figure]:
+        table, promises = self._timeline, self._promises()
+        seen = [name for name in self._summary["shown"] if np.isfinite(table[name]).any()]
+        names = leading_metrics(self._scenario, seen)
+        # Decisions that are made nearly every period would hide the few that stand out.
+        counts = self._log.groupby("decision")["decision"].transform("size")
+        rare = self._log[counts < len(table) / 4]
+        marks = _marks(rare if len(rare) else self._log)
+        for name in names[: _MOVING_METRICS if self._moves else _STEADY_METRICS]:
+            columns = {qualified(name, part): part for part in ("low", "high", "predicted")}
+            columns |= {"time": "time", name: "mean"}
+            plot = metric_timeline(
+                table[[each for each in columns if each in table]].rename(columns=columns),
+                axis_title(name, self._kind.glossary),
+                promised=[each.limit for each in promises if each.metric == name],
+                decisions=marks,
+            )
+            yield Figure(f"timeline-{name}", label(name), plot.draw)
+
+    def _log_table(self) -> list[Table]:
+        """Return the first replication's log; of a long one, each decision's at even steps."""
+        log, note = self._log, "From the first replication."
+        if len(log) > _LOG_ROWS:
+            groups = log.groupby("decision")
+            room = max(_LOG_ROWS // groups.ngroups, 1)
+            step = -(-groups["time"].transform("size") // room)
+            log = log[groups.cumcount() % step == 0].head(_LOG_ROWS)
+            note += f" These are {len(log)} of its {len(self._log):,}; decisions.csv has them all."
+        rows = log.drop(columns="replication").to_dict("records")
+        return [Table.of("Who decided what, and why", rows, note=note, brief=False)] if rows else []
+
+
+def _swing(values: pd.Series) -> float:
+    """Return how far a decision ranges, against its size."""
+    finite = values[np.isfinite(values)]
+    return float((finite.max() - finite.min()) / finite.abs().max()) if finite.any() else 0.0
+
+
+def _marks(log: pd.DataFrame) -> list[tuple[float, str]]:
+    return [
+        (row.time, f"{row.agent} sets {row.decision} to {row.after}: {row.why}")
+        for row in log.itertuples()
+    ]

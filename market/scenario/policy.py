@@ -1,0 +1,26 @@
+"""The policy with which a scenario is simulated."""
+
+from __future__ import annotations
+
+from analytics.errors import InputError
+from market.base.messages import suggest
+from market.kinds.base import Plan, Policy
+from market.scenario.scenario import Scenario, kind_of, moves
+
+
+def lived_policy(scenario: Scenario, plan: Plan) -> Policy:
+    """Return the plan's policy as it is lived: with the customers' answer in the actual world."""
+    kind, policy = kind_of(scenario), plan.policy
+    if moves(scenario):
+        policy = kind.begin(scenario.market, scenario.policy, policy, scenario.adapt)
+    if scenario.actual is not scenario.market:
+        policy = kind.respond(scenario.actual, policy, scenario.policy)
+    if scenario.promises:
+        names = {metric.name: metric for metric in kind.lay_out(scenario.actual, policy).metrics}
+        for promise in scenario.promises:
+            if promise.metric not in names:
+                hint = suggest(promise.metric, names)
+                raise InputError(f"promises: there is no metric {promise.metric}. {hint}")
+            if names[promise.metric].fraction and promise.limit > 1:
+                raise InputError(f"promises: {promise.metric} is a share. Write 70% as 0.7.")
+    return policy

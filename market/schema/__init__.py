@@ -1,0 +1,1 @@
+"""The sections of a scenario that every kind shares, and dotted keys."""

@@ -1,0 +1,70 @@
+"""The ``[adapt]`` section: which agents change their minds, and how readily."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from typing import Annotated, Literal
+
+from market.schema.fields import Lower, NonNegative, Positive, Section, Whole, key
+
+ROLES = ("joiners", "operator", "providers", "owner", "firms")
+_USED_BY = {
+    "smoothing": ("operator", "providers", "owner", "firms"),
+    "learning_rate": ("joiners", "owner"),
+    "hiring_delay": ("operator",),
+    "change_cost": ("operator",),
+    "provider_spread": ("providers",),
+}
+
+
+class Adapt(Section):
+    """What agents do at the end of each period, on what they have observed."""
+
+    joiners: Annotated[Literal["fixed", "learn"], Lower] = key(
+        "learn: they move their joining probability by the utility that they experienced.", "fixed"
+    )
+    operator: Annotated[Literal["fixed", "replan"], Lower] = key(
+        "replan: it estimates demand, then resets size, payout, price or thresholds.", "fixed"
+    )
+    providers: Annotated[Literal["fixed", "choose"], Lower] = key(
+        "choose: they join or leave as membership pays.", "fixed"
+    )
+    owner: Annotated[Literal["fixed", "replan"], Lower] = key(
+        "replan: it re-quotes price, promised wait and priority, and demand answers real waits.",
+        "fixed",
+    )
+    firms: Annotated[Literal["fixed", "choose"], Lower] = key(
+        "choose: they form and leave coalitions as their shares compare with other options.",
+        "fixed",
+    )
+    smoothing: Positive = key(
+        "The weight of the latest period in every estimate; 1 forgets all before it.", 0.3, le=1
+    )
+    learning_rate: Positive = key("How far joiners move in one period.", 0.1, le=1)
+    hiring_delay: Whole = key(
+        "The periods between recruiting a server and its first day.", 1, ge=0, le=100_000
+    )
+    change_cost: NonNegative = key(
+        "What the operator pays for each server recruited or released, and each other change.", 0.0
+    )
+    provider_spread: NonNegative = key(
+        "How far choosing providers differ: their waiting costs lie evenly within this share of "
+        "the stated one.",
+        0.2,
+        le=1,
+    )
+
+    @property
+    def active(self) -> tuple[str, ...]:
+        """The roles that are not fixed."""
+        return tuple(role for role in ROLES if getattr(self, role) != "fixed")
+
+    @staticmethod
+    def unused_keys(active: Collection[str]) -> dict[str, str]:
+        """Return why each setting that no ``active`` role uses has no effect, by dotted key."""
+        return {
+            f"adapt.{name}": f"it applies only while adapt.{' or adapt.'.join(roles)} is not "
+            '"fixed". Set such a role, or remove this.'
+            for name, roles in _USED_BY.items()
+            if not any(role in active for role in roles)
+        }

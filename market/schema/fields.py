@@ -1,0 +1,231 @@
+"""The building blocks of every section of a scenario."""
+
+from __future__ import annotations
+
+import math
+import unicodedata
+from collections.abc import Iterable, Iterator
+from dataclasses import fields
+from functools import cached_property
+from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    model_validator,
+)
+
+from analytics.distributions import Distribution
+from analytics.errors import InputError
+from market.base import limits
+from market.schema.usage import Unused, Usage
+
+Theory = TypeVar("Theory")
+
+
+def _whole(value: Any) -> Any:
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _infinity(value: Any) -> Any:
+    named = isinstance(value, str) and value.strip().lower() in ("inf", "infinity")
+    return math.inf if named else value
+
+
+def _whole_or_infinite(value: float) -> float:
+    if value != math.inf and not value.is_integer():
+        raise ValueError("must be a whole number, or inf")
+    return value if value == math.inf else int(value)
+
+
+def _in_range(value: float) -> float:
+    if value not in (0, math.inf) and not limits.SMALLEST <= abs(value) <= limits.LARGEST:
+        raise ValueError(
+            f"must lie between {limits.SMALLEST:g} and {limits.LARGEST:g} (choose other units)"
+        )
+    return value
+
+
+def _some_demand(value: Any) -> Any:
+    if type(value) in (int, float) and value == 0:
+        raise ValueError(
+            "must be above 0 (for demand that starts from nothing, state the rate to plan for, "
+            "and add [[changes]] with a table whose values begin at 0)"
+        )
+    return value
+
+
+def _printable(name: str) -> str:
+    name = unicodedata.normalize("NFC", name.strip())
+    if not name or any(unicodedata.category(letter) in ("Cc", "Cs") for letter in name):
+        raise ValueError("must be visible text on one line")
+    return name
+
+
+Lower = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
+Number = Annotated[float, Field(allow_inf_nan=False), AfterValidator(_in_range)]
+Positive = Annotated[float, Field(gt=0, allow_inf_nan=False), AfterValidator(_in_range)]
+DemandRate = Annotated[Positive, BeforeValidator(_some_demand)]
+NonNegative = Annotated[float, Field(ge=0, allow_inf_nan=False), AfterValidator(_in_range)]
+Probability = Annotated[float, Field(ge=0, le=1, allow_inf_nan=False)]
+Scv = Annotated[float, Field(ge=0, le=1000, allow_inf_nan=False), AfterValidator(_in_range)]
+Unbounded = Annotated[float, Field(ge=0), BeforeValidator(_infinity), AfterValidator(_in_range)]
+Limit = Annotated[
+    float, Field(ge=0), BeforeValidator(_infinity), AfterValidator(_whole_or_infinite)
+]
+Whole = Annotated[int, Field(strict=True), BeforeValidator(_whole)]
+Name = Annotated[str, Field(max_length=limits.NAME_LENGTH), AfterValidator(_printable)]
+
+
+def key(description: str, default: Any = ..., **constraints: Any) -> Any:
+    """Declare a key. Its description appears in new scenarios, the reference and the form."""
+    return Field(default, description=description, **constraints)
+
+
+class Section(BaseModel):
+    """A table of a scenario file. A validator may raise `InputError` naming one of its keys."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, defer_build=True)
+
+
+def unique_names(table: str, rows: list[Any]) -> None:
+    """Refuse two rows of the same name."""
+    seen = set()
+    for row in rows:
+        if row.name in seen:
+            raise InputError(f'{table}: two are named "{row.name}". Give each its own name.')
+        seen.add(row.name)
+
+
+class Variability(Section):
+    """How irregular arrivals and service are, and how patient customers."""
+
+    turns_away: ClassVar[bool] = False  # whether a customer can be refused for good
+    has_second_demand: ClassVar[bool] = False  # whether it has customers that no link can send
+
+    arrival_scv: Scv = key(
+        "Squared coefficient of variation of the gaps between arrivals: 1 is Poisson, 0 is "
+        "clockwork, more is bursty.",
+        1.0,
+    )
+    service_scv: Scv = key(
+        "Squared coefficient of variation of a service: 1 as for exponential times, 0 is constant.",
+        1.0,
+    )
+    service_shape: Annotated[
+        Literal["gamma", "lognormal", "hyperexponential", "empirical"], Lower
+    ] = key("The family of service times.", "gamma")
+    service_samples: list[NonNegative] | None = key(
+        "For the empirical shape: observed service times. They give the shape and the "
+        "variability, and are rescaled to the mean that the scenario states.",
+        None,
+    )
+    patience: Positive | None = key(
+        "The mean time after which a customer who has not started gives up, and pays nothing. If "
+        "left out, nobody does.",
+        None,
+    )
+
+    @model_validator(mode="after")
+    def _shape_fits(self) -> Self:
+        empirical = self.service_shape == "empirical"
+        if empirical and not any(self.service_samples or ()):
+            raise InputError(
+                "service_samples: the empirical shape needs observed times, not all zero. "
+                "Add a list such as [1.2, 0.4, 3.1]."
+            )
+        if self.service_samples is not None and not empirical:
+            raise InputError(
+                "service_samples: only the empirical shape uses them. Set service_shape = "
+                '"empirical"'
+                " or remove them."
+            )
+        if (
+            empirical
+            and self.service_scv != 1
+            and abs(self.service_scv - self.work_shape.scv) > 0.01
+        ):
+            raise InputError(
+                f"service_scv: the samples already fix it at {self.work_shape.scv:.4g}. Remove the "
+                "key."
+            )
+        if self.service_shape == "hyperexponential" and self.service_scv < 1:
+            raise InputError(
+                "service_scv: a hyperexponential cannot be below 1. Raise it, or use the gamma "
+                "shape."
+            )
+        return self
+
+    def unused_keys(self, usage: Usage) -> Iterator[Unused]:
+        """Yield the keys that have no effect in this market, the best reason for each first."""
+        if usage.varies("service_scv", "service_samples"):
+            return
+        if self.service_scv == 0:
+            yield Unused(
+                "service_shape",
+                "with a service_scv of 0 every service takes the same time. Raise service_scv.",
+            )
+        elif self.work_shape.exponential and not usage.varies("service_shape"):
+            yield Unused(
+                "service_shape",
+                "at a service_scv of 1 this shape is the exponential. Raise service_scv.",
+            )
+
+    def plans_from(self, key: str, usage: Usage) -> bool:
+        """Return whether some decision is worked out from a key of ``[market]`` or ``[policy]``."""
+        return key != "patience" and (bool(usage.roles) or not self.fully_held(usage))
+
+    def fully_held(self, usage: Usage) -> bool:
+        """Return whether ``[policy]`` leaves nothing to solve."""
+        return False
+
+    def responds_to(self, key: str) -> bool:
+        """Return whether customers settle on their behaviour by the stated value of a key."""
+        return False
+
+    def check_demand(self, raised: Iterable[str]) -> None:
+        """Refuse a market that nobody comes to. Changes take the ``raised`` keys above 0."""
+
+    def as_theory(self, market: type[Theory], **values: Any) -> Theory:
+        """Return the section as the dataclass that its theory takes."""
+        for field in fields(market):  # type: ignore[arg-type]
+            value = (
+                self.work_shape.scv if field.name == "service_scv" else getattr(self, field.name)
+            )
+            values.setdefault(field.name, tuple(value) if isinstance(value, list) else value)
+        return market(**values)
+
+    def checked(self) -> Self:
+        """Return the section, once its theory has found no keys at odds with each other."""
+        try:
+            self.theory  # type: ignore[attr-defined]  # noqa: B018
+        except InputError as error:
+            raise InputError(str(error).removeprefix("market.")) from None
+        return self
+
+    @property
+    def gaps(self) -> Distribution:
+        return Distribution("gamma", self.arrival_scv)
+
+    @cached_property
+    def work_shape(self) -> Distribution:
+        if self.service_samples is not None:
+            return Distribution.empirical(tuple(self.service_samples))
+        return Distribution(self.service_shape, self.service_scv)
+
+    @property
+    def habits(self) -> dict[str, Any]:
+        """The fields of a stream that this section settles."""
+        patience = self.patience or math.inf
+        return {"gaps": self.gaps, "work_shape": self.work_shape, "patience": patience}
+
+    @property
+    def poisson(self) -> bool:
+        return self.arrival_scv == 1
+
+    @property
+    def markovian(self) -> bool:
+        return self.poisson and self.work_shape.exponential

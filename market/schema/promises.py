@@ -1,0 +1,36 @@
+"""The ``[[promises]]`` section."""
+
+from __future__ import annotations
+
+from typing import Any, Self
+
+from pydantic import model_validator
+
+from analytics.errors import InputError
+from market.schema.fields import Section, key
+
+
+class Promise(Section):
+    """A limit that a metric is meant to keep."""
+
+    metric: str = key("The name of a metric.")
+    at_most: float | None = key("Its upper limit.", None, allow_inf_nan=False)
+    at_least: float | None = key("Or its lower limit.", None, allow_inf_nan=False)
+
+    @model_validator(mode="after")
+    def _one_limit(self) -> Self:
+        if (self.at_most is None) == (self.at_least is None):
+            raise InputError("at_most: a promise needs exactly one of at_most and at_least.")
+        return self
+
+    @property
+    def limit(self) -> float:
+        return self.at_most if self.at_most is not None else self.at_least or 0.0
+
+    def excess(self, value: Any) -> Any:
+        """Return how far ``value`` is on the wrong side; negative if the promise is kept."""
+        return value - self.limit if self.at_most is not None else self.limit - value
+
+    def __str__(self) -> str:
+        side = "at most" if self.at_most is not None else "at least"
+        return f"{self.metric} {side} {self.limit:.4g}"

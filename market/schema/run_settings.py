@@ -1,0 +1,84 @@
+"""The ``[run]`` section."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Annotated, Literal, Self
+
+from pydantic import model_validator
+
+from analytics.errors import InputError
+from market.base import limits
+from market.schema.fields import Lower, Positive, Section, Whole, key
+
+
+class RunSettings(Section):
+    """How long to simulate, and on what."""
+
+    seed: Whole = key("The same seed gives the same result.", 1, ge=0, lt=2**63)
+    precision: Positive | None = key(
+        "Go on until every 95% interval is within this share of its figure. It is 0.01 unless a "
+        "horizon is given.",
+        None,
+        lt=1,
+    )
+    horizon: Positive | None = key(
+        "The length of each replication, taken exactly; but an unstable market gets only a few "
+        "short ones.",
+        None,
+    )
+    replications: Whole | None = key(
+        "The number of independent replications, taken exactly. It is 20 unless precision needs "
+        "more.",
+        None,
+        ge=1,
+        le=limits.REPLICATIONS,
+    )
+    period: Positive | None = key(
+        "The time between rows of the timeline, and between agents' decisions. It is a hundredth "
+        "of the horizon if left out.",
+        None,
+    )
+    max_customers: Whole | None = key(
+        "The budget of a run to precision. On the compiled engine it is 100 million, or 4 billion "
+        "if precision is stated; on agents, 2 or 10 million.",
+        None,
+        ge=1000,
+        le=limits.CUSTOMERS,
+    )
+    engine: Annotated[Literal["auto", "agents", "compiled"], Lower] = key(
+        "auto is compiled, unless a policy or agent of your own is in play.", "auto"
+    )
+    records: bool = key("Keep a row for each customer.", False)
+
+    @model_validator(mode="after")
+    def _periods_fit(self) -> Self:
+        if self.horizon and self.period:
+            if self.period > self.horizon:
+                raise InputError("period: it is longer than run.horizon. Use a shorter period.")
+            if self.horizon / self.period > limits.PERIODS:
+                raise InputError(
+                    f"period: that makes {self.horizon / self.period:,.0f} periods, and the limit "
+                    "is "
+                    f"{limits.PERIODS:,}. Use a longer period."
+                )
+        return self
+
+    def unused_keys(self, varies: Callable[[str], bool]) -> dict[str, str]:
+        """Return why each setting that the others overrule has no effect, by dotted key."""
+
+        def given(name: str) -> bool:
+            return getattr(self, name) is not None or varies(name)
+
+        if given("horizon") and given("replications"):
+            return dict.fromkeys(
+                ("run.precision", "run.max_customers"),
+                "run.horizon and run.replications fix the size of the run. Remove one of those to "
+                "run to a precision.",
+            )
+        if given("horizon") and not given("precision"):
+            return {
+                "run.max_customers": "it limits a run to precision, and run.horizon fixes the size "
+                "of this one. Give run.precision too, or remove this."
+            }
+        return {}

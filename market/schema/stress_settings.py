@@ -1,0 +1,49 @@
+"""The ``[stress]`` section."""
+
+from __future__ import annotations
+
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from analytics.errors import InputError
+from market.schema.fields import NonNegative, Positive, Section, Whole, key
+
+Range = Annotated[list[NonNegative], Field(min_length=2, max_length=2)]
+
+
+class StressSettings(Section):
+    """How far ``market stress`` and ``market optimize --robust`` bend the world."""
+
+    ranges: dict[str, Range] = key(
+        'The lowest and highest value of keys of [market], as in "online_rate" = [8, 13]. Keys '
+        "left out get the spread.",
+        {},
+    )
+    spread: NonNegative = key(
+        "How far every other rate and cost may be misjudged, as a share of it. 0 leaves them be.",
+        0.2,
+        lt=1,
+    )
+    behaviour: bool = key(
+        "Also try bursty arrivals, more variable service, heavy tails and impatience.", True
+    )
+    tolerance: Positive = key(
+        "The plan counts as broken when its regret passes this share of the planned result.", 0.1
+    )
+    samples: Whole = key("The base size of the Sobol sample; a power of two.", 64, ge=8, le=8192)
+    customers: Whole = key(
+        "How many customers meet a policy in each world that has to be simulated.",
+        50_000,
+        ge=1000,
+        le=10**8,
+    )
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        for name, (low, high) in self.ranges.items():
+            if low > high:
+                raise InputError(f"ranges.{name}: {low:g} is above {high:g}. Put the lowest first.")
+        if self.samples & (self.samples - 1):
+            raise InputError(f"samples: {self.samples} is not a power of two. Try 64 or 256.")
+        return self

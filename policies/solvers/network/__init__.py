@@ -1,0 +1,245 @@
+"""The platform's problem (13): how many servers to recruit, and what to pay them."""
+
+import heapq
+from bisect import bisect_left
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from functools import cache
+from itertools import pairwise
+from typing import Literal
+
+import numpy as np
+
+from analytics.errors import InputError
+from analytics.theory.network import MAX_SERVERS, NetworkMarket, find_overload, stable_sizes
+from analytics.theory.network.members import payout_bounds
+from analytics.theory.network.prediction import PlatformFigures, platform_figures
+from analytics.theory.network.retrial import Access, paper_access, retry_access
+
+Sizing = Literal["paper", "retry"]
+
+NEGLIGIBLE_REJECTIONS = 1e-9
+"""Failed attempts per customer that count as none, so that free servers give a finite size."""
+
+_TIE = 1e-10  # relative; the smaller network wins
+
+
+@dataclass(frozen=True)
+class NetworkPlan:
+    """A policy for the network, and the verdict on it.
+
+    Attributes:
+        servers: The size of the network.
+        payout: What a server gets for each online customer.
+        threshold: A server is available while idle with fewer own customers waiting than this.
+        payout_bound: The least payout at which joining pays for all; None if unstable.
+        profit: The platform's profit by the prediction used for sizing; None if unstable.
+        feasible: Whether the network is stable with a payout bound below the online price.
+        reason: Why the policy is unstable, infeasible, refused or unprofitable; else None.
+        paper_servers: The best size by the paper's formula; None if the size was not solved.
+        retry_servers: The best size by the retry-aware approximation; None likewise.
+    """
+
+    servers: int
+    payout: float
+    threshold: int
+    payout_bound: float | None
+    profit: float | None
+    feasible: bool
+    reason: str | None
+    paper_servers: int | None = None
+    retry_servers: int | None = None
+
+
+@dataclass(frozen=True)
+class SizePoint:
+    """One size on the profit curve, with the payout used and both predictions."""
+
+    servers: int
+    payout: float
+    paper: PlatformFigures
+    retry: PlatformFigures
+
+
+def solve_network(
+    market: NetworkMarket,
+    *,
+    servers: int | None = None,
+    payout: float | None = None,
+    threshold: int | None = None,
+    sizing: Sizing = "paper",
+) -> NetworkPlan:
+    """Find the most profitable policy, holding whatever is given.
+
+    The threshold is 1 (Proposition 4.2) and the payout is the members' bound (Proposition 5.1).
+    Under a held payout, sizes at which every member gains by joining come first.
+
+    Raises:
+        InputError: If the size is, or would have to be, beyond the limit or the candidates.
+    """
+    if sizing not in ("paper", "retry"):
+        raise InputError(f'policy.sizing: "{sizing}" is unknown. Use "paper" or "retry".')
+    problem = _Problem(market, payout, 1 if threshold is None else threshold)
+    if servers is not None:
+        return problem.plan(servers, sizing)
+    if not (sizes := stable_sizes(market)):
+        if market.candidates is None and np.less(market.own_rate, market.service_rate):
+            raise _too_large()
+        return problem.plan(market.candidates or 1, sizing)
+    sizes = problem.accepted(sizes) or sizes
+    best = {"paper": problem.best(sizes, "paper"), "retry": problem.best(sizes, "retry")}
+    if best[sizing] == MAX_SERVERS and market.candidates is None:
+        raise _too_large()
+    plan = problem.plan(best[sizing], sizing)
+    return replace(plan, paper_servers=best["paper"], retry_servers=best["retry"])
+
+
+def profit_curve(
+    market: NetworkMarket, sizes: Iterable[int], *, payout: float | None = None, threshold: int = 1
+) -> tuple[SizePoint, ...]:
+    """Return the platform's figures at each stable one of `sizes`, by the fast predictions.
+
+    Without a payout, each size pays its own bound.
+    """
+    problem = _Problem(market, payout, threshold)
+    stable = stable_sizes(market)
+    return tuple(
+        SizePoint(
+            size,
+            problem.payout(size),
+            problem.figures(size, "paper"),
+            problem.figures(size, "retry"),
+        )
+        for size in map(int, sizes)
+        if size in stable
+    )
+
+
+class _Problem:
+    """The platform's costs as functions of the network's size."""
+
+    def __init__(self, market: NetworkMarket, payout: float | None, threshold: int) -> None:
+        self.market, self.held_payout, self.threshold = market, payout, threshold
+        self._bounds: dict[int, float] = {}
+
+    def access(self, servers: int, sizing: Sizing) -> Access:
+        if sizing == "paper":
+            return paper_access(self.market, servers)
+        return retry_access(self.market, servers, fast=True)
+
+    def bound(self, servers: int) -> float:
+        if servers not in self._bounds:
+            if self.threshold > 1 and not self.market.identical(servers):
+                online_rates = retry_access(self.market, servers).online_rates
+            else:  # the shares are equal, or play no part
+                online_rates = np.full(servers, self.market.online_rate / servers)
+            bounds = payout_bounds(self.market, online_rates, self.threshold)
+            self._bounds[servers] = float(bounds.max())
+        return self._bounds[servers]
+
+    def payout(self, servers: int) -> float:
+        return self.bound(servers) if self.held_payout is None else self.held_payout
+
+    def figures(self, servers: int, sizing: Sizing) -> PlatformFigures:
+        return platform_figures(self.market, self.access(servers, sizing), self.payout(servers))
+
+    def refused(self, servers: int) -> bool:
+        """Whether some member would lose by joining."""
+        return self.payout(servers) < self.bound(servers) * (1 - _TIE)
+
+    def accepted(self, sizes: range) -> range:
+        """Return the sizes at which all would join; the bound never falls as the size grows."""
+        if self.held_payout is None:
+            return sizes
+        return sizes[: bisect_left(sizes, True, key=self.refused)]
+
+    def best(self, sizes: range, sizing: Sizing) -> int:
+        market = self.market
+
+        @cache
+        def rising(servers: int) -> float:
+            raised = self.payout(servers) - least_payout
+            return market.server_cost * servers + market.online_rate * raised
+
+        @cache
+        def falling(servers: int) -> float:
+            rejections = max(self.access(servers, sizing).rejections - NEGLIGIBLE_REJECTIONS, 0)
+            return market.rejection_cost * market.online_rate * rejections
+
+        least_payout = self.payout(sizes[0])
+        if market.identical(sizes[-1]):
+            return _turning_point(sizes, lambda size: rising(size) + falling(size))
+        return _cheapest(sizes, rising, falling)
+
+    def plan(self, servers: int, sizing: Sizing) -> NetworkPlan:
+        price = self.market.online_price
+        if overload := find_overload(self.market, servers):
+            unstable = f"The network is unstable: {overload.condition}."
+            payout = self._unstable_payout(servers)
+            return NetworkPlan(servers, payout, self.threshold, None, None, False, unstable)
+        bound, payout = self.bound(servers), self.payout(servers)
+        profit = self.figures(servers, sizing).platform_profit
+        reason = None
+        if bound >= price:
+            reason = f"Servers need a payout of {bound:g}, and the online price is only {price:g}."
+        elif self.refused(servers):
+            reason = f"Servers would not join: they need a payout of {bound:g}, not {payout:g}."
+        elif profit <= 0:
+            reason = f"Payouts, servers and rejections leave the platform a profit of {profit:g}."
+        return NetworkPlan(servers, payout, self.threshold, bound, profit, bound < price, reason)
+
+    def _unstable_payout(self, servers: int) -> float:
+        """Return the held payout, else the bound at full load, else the whole online price."""
+        if self.held_payout is not None:
+            return self.held_payout
+        own, speed = self.market.rates(servers)
+        if np.any(own >= speed):
+            return self.market.online_price
+        return float(payout_bounds(self.market, speed - own, self.threshold).max())
+
+
+def _turning_point(sizes: range, cost: Callable[[int], float]) -> int:
+    """Return the smallest size that minimises a cost with one minimum (Proposition 5.2)."""
+
+    def enough(size: int) -> bool:
+        return size == sizes[-1] or cost(size) <= cost(size + 1) * (1 + _TIE)
+
+    reach = 1
+    while not enough(sizes[:reach][-1]):  # small sizes are the quickest to evaluate
+        reach *= 2
+    bracket = sizes[reach // 2 : reach]
+    return bracket[bisect_left(bracket, True, key=enough)]
+
+
+def _cheapest(sizes: range, rising: Callable[[int], float], falling: Callable[[int], float]) -> int:
+    """Return the smallest size that minimises a rising plus a falling cost, by branch and bound.
+
+    The sum need not have a single minimum: one costly candidate raises everyone's payout.
+    """
+    costs: dict[int, float] = {}
+
+    def visit(size: int) -> None:
+        costs[size] = rising(size) + falling(size)
+
+    # Double the step until no larger size can be cheaper, then split the spans that still can.
+    for power in range(len(sizes).bit_length() + 1):
+        visit(last := sizes[: 2**power][-1])
+        if rising(last) >= min(costs.values()):
+            break
+    spans = [(rising(low) + falling(high), low, high) for low, high in pairwise(costs)]
+    heapq.heapify(spans)
+    while spans and spans[0][0] <= min(costs.values()) * (1 + _TIE):
+        _, low, high = heapq.heappop(spans)
+        if high - low > 1 and falling(high) < falling(low):
+            visit(middle := (low + high) // 2)
+            heapq.heappush(spans, (rising(low) + falling(middle), low, middle))
+            heapq.heappush(spans, (rising(middle) + falling(high), middle, high))
+    least = min(costs.values())
+    return min(size for size, cost in costs.items() if cost <= least * (1 + _TIE))
+
+
+def _too_large() -> InputError:
+    return InputError(
+        f"market.online_rate: the network would need {MAX_SERVERS} servers or more, which is the "
+        "limit. Lower the online rate or the servers' own load, or hold policy.servers."
+    )
