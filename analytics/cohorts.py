@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from analytics.distributions import Floats
-from analytics.ledger import COHORT_COUNTERS, Gauge, Metric, Tally, count, joined
+from analytics.ledger import COHORT_COUNTERS, Gauge, LinearSum, Metric, count, joined
 
 _SUMS = 4
 
@@ -45,7 +45,7 @@ class CohortGauge:
             for at, counter, weight in shared:
                 terms[at].append((counter, (row,), weight))
         places = {name: (at, len(COHORT_COUNTERS)) for at, name in enumerate(COHORT_COUNTERS)}
-        self._gauge = Gauge([Tally(tuple(each)) for each in terms], places)
+        self._gauge = Gauge([LinearSum(tuple(each)) for each in terms], places)
 
     def serves(self, metrics: Sequence[Metric], streams: int) -> bool:
         """Return whether it would be built just the same from these."""
@@ -69,10 +69,10 @@ class CohortGauge:
         return sums
 
 
-def _tallies(metric: Metric) -> tuple[Tally, ...]:
+def _tallies(metric: Metric) -> tuple[LinearSum, ...]:
     streams = sorted({row for _, rows, _ in metric.top.terms for row in rows})
     came = joined(streams)
-    return metric.top, metric.bottom or Tally(), came, came - count("present", streams)
+    return metric.top, metric.bottom or LinearSum(), came, came - count("present", streams)
 
 
 @dataclass

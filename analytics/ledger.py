@@ -63,25 +63,25 @@ RECORD_FIELDS = ("stream", "arrival", "start", "end", "outcome", "facility", "wo
 
 
 @dataclass(frozen=True)
-class Tally:
+class LinearSum:
     """A weighted sum of counters, built with `count` and combined with ``+``, ``-`` and ``*``."""
 
     terms: tuple[tuple[str, Sequence[int], float], ...] = ()
 
-    def __add__(self, other: Tally) -> Tally:
-        return Tally(self.terms + other.terms)
+    def __add__(self, other: LinearSum) -> LinearSum:
+        return LinearSum(self.terms + other.terms)
 
-    def __sub__(self, other: Tally) -> Tally:
+    def __sub__(self, other: LinearSum) -> LinearSum:
         return self + other * -1.0
 
-    def __mul__(self, factor: float) -> Tally:
-        return Tally(tuple((name, rows, weight * factor) for name, rows, weight in self.terms))
+    def __mul__(self, factor: float) -> LinearSum:
+        return LinearSum(tuple((name, rows, weight * factor) for name, rows, weight in self.terms))
 
-    def shifted(self, streams: int, facilities: int) -> Tally:
+    def shifted(self, streams: int, facilities: int) -> LinearSum:
         """Return the tally for a floor that has so many other rows in front of its own."""
         offsets = dict.fromkeys(STREAM_COUNTERS + CENSUS_COUNTERS, streams)
         offsets |= dict.fromkeys(FACILITY_COUNTERS, facilities)
-        return Tally(
+        return LinearSum(
             tuple(
                 (name, [row + offsets.get(name, 0) for row in rows], weight)
                 for name, rows, weight in self.terms
@@ -89,30 +89,30 @@ class Tally:
         )
 
 
-def count(counter: str, rows: int | Sequence[int]) -> Tally:
+def count(counter: str, rows: int | Sequence[int]) -> LinearSum:
     """Return the sum of one counter over the streams or facilities numbered ``rows``."""
-    return Tally(((counter, (rows,) if isinstance(rows, int) else rows, 1.0),))
+    return LinearSum(((counter, (rows,) if isinstance(rows, int) else rows, 1.0),))
 
 
-def total(tallies: Iterable[Tally]) -> Tally:
+def total(sums: Iterable[LinearSum]) -> LinearSum:
     """Return the sum of many tallies."""
-    return Tally(tuple(term for tally in tallies for term in tally.terms))
+    return LinearSum(tuple(term for linear_sum in sums for term in linear_sum.terms))
 
 
 TIME = count("time", 0)
 
 
-def kept(stream: int) -> Tally:
+def kept(stream: int) -> LinearSum:
     """Return the customers of a stream that queues who were admitted and have not given up."""
     return count("admitted", stream) - count("abandoned", stream)
 
 
-def joined(streams: int | Sequence[int]) -> Tally:
+def joined(streams: int | Sequence[int]) -> LinearSum:
     """Return the customers who came and did not balk."""
     return count("arrived", streams) - count("balked", streams)
 
 
-def past_waiting(streams: int | Sequence[int]) -> Tally:
+def past_waiting(streams: int | Sequence[int]) -> LinearSum:
     """Return the joiners who wait no more: they have started, given up or been turned away."""
     return total(count(counter, streams) for counter in ("started", "abandoned", "rejected"))
 
@@ -124,10 +124,10 @@ class Payment:
     payer: str
     payee: str
     reason: str
-    amount: Tally
+    amount: LinearSum
 
 
-def income(payments: Iterable[Payment], parties: str | Iterable[str]) -> Tally:
+def income(payments: Iterable[Payment], parties: str | Iterable[str]) -> LinearSum:
     """Return what ``parties`` receive less what they pay."""
     names = {parties} if isinstance(parties, str) else set(parties)
     return total(
@@ -156,8 +156,8 @@ class Metric:
     """
 
     name: str
-    top: Tally
-    bottom: Tally | None = TIME
+    top: LinearSum
+    bottom: LinearSum | None = TIME
     scale: float = 0.0
     fraction: bool = False
     signed: bool = False
@@ -182,7 +182,7 @@ def mean_sojourn(name: str, streams: int | Sequence[int]) -> Metric:
     return Metric(name, count("sojourn", streams), count("served", streams), by_arrival=True)
 
 
-def customer_share(name: str, top: Tally, bottom: Tally, shown: bool = True) -> Metric:
+def customer_share(name: str, top: LinearSum, bottom: LinearSum, shown: bool = True) -> Metric:
     """Return a share of customers, or of their attempts."""
     return Metric(name, top, bottom, fraction=True, by_arrival=True, shown=shown)
 
@@ -233,15 +233,15 @@ def reading_places(streams: int) -> dict[str, tuple[int, int]]:
 class Gauge:
     """Many tallies, evaluated together on vectors that hold the counters at ``places``."""
 
-    def __init__(self, tallies: Sequence[Tally], places: Mapping[str, tuple[int, int]]) -> None:
+    def __init__(self, sums: Sequence[LinearSum], places: Mapping[str, tuple[int, int]]) -> None:
         columns: list[int] = []
         weights: list[float] = []
         starts = []
-        for tally in tallies:
+        for linear_sum in sums:
             starts.append(len(columns))
             columns.append(0)  # a term of weight zero, so that no sum is empty
             weights.append(0.0)
-            for name, rows, weight in tally.terms:
+            for name, rows, weight in linear_sum.terms:
                 if name in CENSUS_COUNTERS and name not in places:
                     continue
                 first, stride = places[name]

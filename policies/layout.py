@@ -16,7 +16,7 @@ import numpy as np
 from analytics.cohorts import CohortGauge
 from analytics.distributions import EXPONENTIAL, Distribution, Floats
 from analytics.errors import InputError
-from analytics.ledger import Gauge, Metric, Payment, Tally, reading_places
+from analytics.ledger import Gauge, LinearSum, Metric, Payment, reading_places
 from analytics.profile import Profile
 from policies.disciplines import Discipline, FirstComeFirstServed
 from policies.rules import Admission, Joining, RandomDispatch, Referral, Reserve, Speeds, Switching
@@ -163,11 +163,11 @@ class Layout:
     def gauge(self) -> Gauge:
         """Reads every metric's numerator, then every denominator."""
         tops = [metric.top for metric in self.metrics]
-        bottoms = [metric.bottom or Tally() for metric in self.metrics]
+        bottoms = [metric.bottom or LinearSum() for metric in self.metrics]
         return Gauge(tops + bottoms, reading_places(len(self.streams)))
 
     @cached_property
-    def till(self) -> Gauge:
+    def payment_gauge(self) -> Gauge:
         """Reads every payment."""
         amounts = [payment.amount for payment in self.payments]
         return Gauge(amounts, reading_places(len(self.streams)))

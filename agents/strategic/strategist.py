@@ -11,7 +11,7 @@ from analytics.ledger import Period
 
 
 @dataclass(frozen=True)
-class Remit:
+class PartView:
     """The part of a market that an agent looks after: where its decisions and its rows begin."""
 
     prefix: str = ""
@@ -25,7 +25,7 @@ class Strategist(Agent):
     A subclass overrides `step`, reads `period`, and calls `decide`.
     """
 
-    remit = Remit()
+    view = PartView()
 
     def __init__(self, model: Model, name: str = "") -> None:
         super().__init__(model)
@@ -35,18 +35,18 @@ class Strategist(Agent):
     def period(self) -> Period:
         """What happened in the period that has just ended."""
         period: Period = self.model.last_period
-        if not self.remit.prefix:
+        if not self.view.prefix:
             return period
         return replace(
             period,
-            streams=period.streams[self.remit.first_stream :],
-            facilities=period.facilities[self.remit.first_facility :],
+            streams=period.streams[self.view.first_stream :],
+            facilities=period.facilities[self.view.first_facility :],
         )
 
     def current(self, key: str) -> Any:
         """Return a decision that is in force."""
-        return self.model.decision(self.remit.prefix + key)
+        return self.model.decision(self.view.prefix + key)
 
     def decide(self, key: str, value: Any, why: str) -> None:
         """Change one decision from the next period on, and say why in the log."""
-        self.model.record_decision(self.name, self.remit.prefix + key, value, why)
+        self.model.record_decision(self.name, self.view.prefix + key, value, why)

@@ -20,7 +20,7 @@ from market.commands.run_summary import run_sentence, run_warnings
 from market.commands.solve import plan_summary
 from market.kinds.base import Forecast, Plan, shown
 from market.model.custom import Custom
-from market.model.run_spec import Stage, prepare
+from market.model.run_spec import RunSpec, prepare
 from market.results.folder import check_free
 from market.results.run import Run
 from market.scenario.scenario import Source, load
@@ -60,9 +60,9 @@ def run(
     if out is not None:
         check_free(Path(out))
     with blame(scenario), one_thread():
-        stage = prepare(scenario, Custom(agents, policies or {}))
+        spec = prepare(scenario, Custom(agents, policies or {}))
         progress = current_progress()
-        result = _conclude(simulate_and_judge(stage, workers, progress), workers, progress)
+        result = _conclude(simulate_and_judge(spec, workers, progress), workers, progress)
     if out is not None:
         result.save(out)
     return result
@@ -85,21 +85,21 @@ class Judged:
 
 
 def simulate_and_judge(
-    stage: Stage, workers: int | None, progress: Progress, quick: bool = False
+    spec: RunSpec, workers: int | None, progress: Progress, quick: bool = False
 ) -> Judged:
     """Predict, simulate and judge a stage; if ``quick``, without theory's slow extras."""
-    theory = stage.kind.predict(stage.scenario.actual, stage.policy, quick=quick)
-    load_kernel(stage, progress)
-    at_rest = stability(stage, theory)
-    outcome = simulate(stage, at_rest.overload is not None, workers, progress)
-    sample, stage = outcome.sample, outcome.sample.stage
-    forecast = applicable(stage, theory)
+    theory = spec.kind.predict(spec.scenario.actual, spec.policy, quick=quick)
+    load_kernel(spec, progress)
+    at_rest = stability(spec, theory)
+    outcome = simulate(spec, at_rest.overload is not None, workers, progress)
+    sample, spec = outcome.sample, outcome.sample.spec
+    forecast = applicable(spec, theory)
     assessment = assess(sample, outcome.findings.overall, at_rest, forecast.exact)
     # The figures of a market that moves, or of one that discounts, need no steady state.
-    needs_rest = not (stage.moves or stage.first_layout.discount_rate)
+    needs_rest = not (spec.moves or spec.first_layout.discount_rate)
     forecast = replace(forecast, unstable=assessment.overload if needs_rest else None)
     entries = compare(outcome.findings, forecast, forecast.unstable is not None)
-    if stage.moves and sample.overloads:
+    if spec.moves and sample.overloads:
         reason = f"the run was cut short at time {number(sample.reached)}"
         blank = dict.fromkeys(("mean", "ci_low", "ci_high"), math.nan) | {"reason": reason}
         entries = {name: entry | blank for name, entry in entries.items()}
@@ -108,13 +108,13 @@ def simulate_and_judge(
 
 def _conclude(judged: Judged, workers: int | None, progress: Progress) -> Run:
     outcome, entries, assessment = judged.outcome, judged.entries, judged.assessment
-    sample, stage = outcome.sample, outcome.sample.stage
-    scenario, layout = stage.scenario, stage.first_layout
+    sample, spec = outcome.sample, outcome.sample.spec
+    scenario, layout = spec.scenario, spec.first_layout
     streams, payments = tables.stream_table(sample), tables.payment_table(sample)
-    summary = plan_summary(scenario, stage.plan, stage.policy, judged.forecast, bool(stage.custom))
+    summary = plan_summary(scenario, spec.plan, spec.policy, judged.forecast, bool(spec.custom))
     figures = {name: entry["mean"] for name, entry in entries.items()}
     summary |= {
-        "engine": stage.engine,
+        "engine": spec.engine,
         "customers": sample.customers,
         "metrics": entries,
         "counts": {name: int(total) for name, total in streams.iloc[:, 1:7].sum().items()},
@@ -129,7 +129,7 @@ def _conclude(judged: Judged, workers: int | None, progress: Progress) -> Run:
             }
             for name in layout.histograms
         },
-        "tables": stage.kind.tables(Plan(stage.policy, summary["details"]), figures),
+        "tables": spec.kind.tables(Plan(spec.policy, summary["details"]), figures),
     }
     frames = {
         "agents": tables.agent_table(sample, payments),
@@ -138,10 +138,10 @@ def _conclude(judged: Judged, workers: int | None, progress: Progress) -> Run:
         "waits": tables.wait_table(sample),
     }
     forecasts, notes = [Forecast() if judged.forecast.unstable else judged.theory], list[str]()
-    if stage.moves:
+    if spec.moves:
         forecasts, notes = period_forecasts(sample)
         still = None
-        if stage.adapts and not outcome.interrupted:
+        if spec.adapts and not outcome.interrupted:
             try:
                 still = story.stand_still(sample, workers, progress)
             except KeyboardInterrupt:
@@ -149,7 +149,7 @@ def _conclude(judged: Judged, workers: int | None, progress: Progress) -> Run:
         summary |= story.tell(sample, assessment, still, summary["objective"])
         last = max(sample.periods_reached - 1, 0)
         summary["final_policy"] = shown(
-            sample.typical_policies[last] if stage.adapts else sample.histories[0][last]
+            sample.typical_policies[last] if spec.adapts else sample.histories[0][last]
         )
         frames["decisions"] = tables.decision_table(sample)
     if scenario.run.records and not summary["interrupted"]:
@@ -160,16 +160,16 @@ def _conclude(judged: Judged, workers: int | None, progress: Progress) -> Run:
 
 
 def _run_facts(outcome: Outcome) -> dict[str, Any]:
-    stage = outcome.sample.stage
+    spec = outcome.sample.spec
     return {
-        "seed": stage.scenario.run.seed,
-        "horizon": stage.horizon,
+        "seed": spec.scenario.run.seed,
+        "horizon": spec.horizon,
         "reached": outcome.sample.reached,
-        "period": stage.period,
+        "period": spec.period,
         "replications": outcome.sample.replications,
         "warm_up": outcome.findings.warm_up,
         "precision": outcome.findings.least_precise()[1]
-        if (outcome.sample.replications > 1 or not stage.transient) and not outcome.sample.overloads
+        if (outcome.sample.replications > 1 or not spec.transient) and not outcome.sample.overloads
         else None,
         "method": outcome.findings.method,
     }

@@ -19,11 +19,11 @@ _MANY_PRESENT = 0.02
 
 def run_warnings(outcome: Outcome, summary: dict[str, Any]) -> list[str]:
     """Return what to beware of in the way that the run went."""
-    sample, stage, findings = outcome.sample, outcome.sample.stage, outcome.findings
-    run, counts, warnings = stage.scenario.run, summary["counts"], []
-    if stage.custom and run.engine == "auto":
+    sample, spec, findings = outcome.sample, outcome.sample.spec, outcome.findings
+    run, counts, warnings = spec.scenario.run, summary["counts"], []
+    if spec.custom and run.engine == "auto":
         warnings.append("Your own policies or agents are in play, so the agents engine ran.")
-    if late := [each.key for each in stage.scenario.changes if each.start >= stage.horizon]:
+    if late := [each.key for each in spec.scenario.changes if each.start >= spec.horizon]:
         warnings.append(
             f"The change of {listed(late)} starts after the run ends. Lengthen run.horizon."
         )
@@ -48,10 +48,10 @@ def run_warnings(outcome: Outcome, summary: dict[str, Any]) -> list[str]:
             "was simulated. Add capacity, or shorten run.horizon.",
         ]
     worst, reached = findings.least_precise()
-    target = target_precision(stage) or run.precision
+    target = target_precision(spec) or run.precision
     if target and reached > target and not outcome.interrupted:
         why = (
-            f"The budget of {budget(stage):,} customers (run.max_customers) ran out"
+            f"The budget of {budget(spec):,} customers (run.max_customers) ran out"
             if outcome.out_of_budget
             else "The run ended"
         )
@@ -77,10 +77,10 @@ def run_sentence(sample: Sample, assessment: Assessment, summary: dict[str, Any]
     """Return the answer in words. Its first sentence holds the worst that was found."""
     if summary["unstable"]:
         return without_steady_state(summary)
-    stage, objective, entries = sample.stage, summary["objective"], summary["metrics"]
+    spec, objective, entries = sample.spec, summary["objective"], summary["metrics"]
     entry, trouble, losses = entries[objective], trouble_in_words(assessment), assessment.losses
     if assessment.promises and all(each.status == "kept" for each in assessment.promises):
-        kept = ["every promise is kept" + " in every period" * stage.moves]
+        kept = ["every promise is kept" + " in every period" * spec.moves]
     else:
         kept = []
     figure = f"a {label(objective).lower()} of {number(entry['mean'])}"
@@ -88,7 +88,7 @@ def run_sentence(sample: Sample, assessment: Assessment, summary: dict[str, Any]
         figure = f"no {label(objective).lower()}, since nobody was served"
     elif entry["ci_low"] < entry["ci_high"]:
         figure += f" ({interval(entry['ci_low'], entry['ci_high'])})"
-    if not stage.moves:
+    if not spec.moves:
         told = f"the simulation gives {figure}, and {_theory_clause(entries)}"
         if trouble:
             found = "; ".join(trouble + losses)
@@ -100,9 +100,9 @@ def run_sentence(sample: Sample, assessment: Assessment, summary: dict[str, Any]
             f"{label(objective).lower()} for the whole of it."
         )
     else:
-        clauses = story.in_words(summary, objective, stage.horizon, stage.minimises)
+        clauses = story.in_words(summary, objective, spec.horizon, spec.minimises)
         told = (
-            f"Over {number(stage.horizon)} units of time the simulated market averages "
+            f"Over {number(spec.horizon)} units of time the simulated market averages "
             f"{'; '.join([figure, *kept, *clauses])}."
         )
     return f"In this market, {'; '.join(trouble + losses)}. {told}" if trouble or losses else told

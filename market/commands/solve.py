@@ -9,7 +9,7 @@ from market.base.messages import blame
 from market.base.wording import as_clause, label, listed, number
 from market.kinds.base import Forecast, Plan, Policy, shown
 from market.results.solution import Solution
-from market.scenario.policy import lived_policy
+from market.scenario.policy import policy_in_force
 from market.scenario.scenario import (
     Scenario,
     Source,
@@ -80,7 +80,7 @@ def solve(scenario: Source) -> Solution:
     kind = kind_of(scenario)
     with blame(scenario), one_thread():
         plan = kind.solve(scenario.market, scenario.policy)
-        policy = lived_policy(scenario, plan)
+        policy = policy_in_force(scenario, plan)
         forecast = kind.predict(scenario.actual, policy)
         if why := not forecast.unstable and excess_work(
             Load(kind.lay_out(scenario.actual, policy))

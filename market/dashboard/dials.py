@@ -51,8 +51,8 @@ def dials_of(watch: Watch) -> list[Dial]:
 
 
 def _market_dials(watch: Watch) -> Iterator[Dial]:
-    stage = watch.model.stage
-    streams = stage.kind.lay_out(watch.scenario.actual, stage.policy).streams
+    spec = watch.model.spec
+    streams = spec.kind.lay_out(watch.scenario.actual, spec.policy).streams
     document = watch.scenario.actual.model_dump()
     for key, rate in {stream.demand_key: stream.rate for stream in streams}.items():
         if key and not isinstance(given := get_key(document, key), list):
@@ -65,10 +65,12 @@ def _market_dials(watch: Watch) -> Iterator[Dial]:
 
 
 def _policy_dials(watch: Watch) -> Iterator[Dial]:
-    stage = watch.model.stage
-    policy = stage.first_policy
+    spec = watch.model.spec
+    policy = spec.first_policy
     prices = [key for key in policy if key.rpartition(".")[2] in ("price", "payout")]
-    levers = [lever.decision for lever in stage.kind.levers(watch.scenario.actual, policy)]
+    levers = [
+        lever.decision for lever in spec.kind.decision_variables(watch.scenario.actual, policy)
+    ]
     for key in (*prices, *levers):
         # A replanning operator would overrule the size at once, and a part has no spare room.
         replans = watch.scenario.adapt.operator == "replan"

@@ -83,12 +83,12 @@ class Place:
     apart: bool
 
 
-class Floor:
+class FloorView:
     """A look at a model that runs on the agents engine."""
 
     def __init__(self, model: MarketModel) -> None:
         self._model = model
-        engine: Any = model.floor
+        engine: Any = model.engine
         self._groups: dict[str, list[Entrance]] = {}
         self._users: dict[int | None, list[Entrance]] = {}
         for entrance in engine.entrances:
@@ -156,8 +156,8 @@ class Floor:
         server = servers[0]
         if server.customer is None:
             return "waiting for a full batch" if server.batch else "idle"
-        stage = "" if station.plan.switching is None else f", stage {1 + server.second_stage}"
-        return f"with {self._dot(server.customer).name}{stage}"
+        step = "" if station.plan.switching is None else f", stage {1 + server.second_stage}"
+        return f"with {self._dot(server.customer).name}{step}"
 
     def _lines(self, station: Station, servers: list[Server]) -> list[Line]:
         plan, lanes = station.plan, station.lanes

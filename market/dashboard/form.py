@@ -15,7 +15,7 @@ from market.base.messages import nested_model
 from market.base.wording import label
 from market.dashboard.draft import Draft, Path, as_typed, from_typed, value_at
 from market.dashboard.markup import literal, pieces
-from market.dashboard.session import Desk
+from market.dashboard.session import Session
 from market.kinds.marketplace.parts import PARTS, Links, Part
 from market.scenario.scenario import kind_of, load, numeric_keys, written
 from market.scenario.template import choices
@@ -32,10 +32,10 @@ Schema = type[BaseModel]
 class Form:
     """Widgets that mirror a draft, each with its message under it."""
 
-    def __init__(self, desk: Desk, draft: Draft) -> None:
-        self._desk, self._draft = desk, draft
-        self._kind = kind_of(desk.scenario)
-        self._prefix = "scenario" if draft is desk.draft else "rival"
+    def __init__(self, session: Session, draft: Draft) -> None:
+        self._desk, self._draft = session, draft
+        self._kind = kind_of(session.scenario)
+        self._prefix = "scenario" if draft is session.draft else "rival"
 
     def whole(self) -> None:
         """Show every section."""
@@ -177,7 +177,7 @@ class Form:
             key = next(
                 iter([*(dial.key for dial in self._desk.dials), *numeric_keys(scenario.actual)])
             )
-            start = 20 * watches[0].model.stage.period if watches else 0.0
+            start = 20 * watches[0].model.spec.period if watches else 0.0
             return {"key": key, "shape": "step", "start": start, "factor": 1.2}
         if path == ("promises",):
             return row or {"metric": self._kind.objective(scenario.actual), "at_least": 0}

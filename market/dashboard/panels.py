@@ -12,10 +12,10 @@ from analytics.charts.spec import specification
 from analytics.charts.timeline import live_timeline
 from market.base.wording import interval, label, number
 from market.dashboard.alerts import alerts
-from market.dashboard.floor import Floor
+from market.dashboard.floor import FloorView
 from market.dashboard.markup import pieces
 from market.dashboard.pairing import BATCHES, differences, settled
-from market.dashboard.session import Desk
+from market.dashboard.session import Session
 from market.dashboard.watch import Watch
 from market.kinds.base import shown
 from market.results.figures.naming import axis_title, plain_key
@@ -24,12 +24,12 @@ POLICIES = ("Policy A", "Policy B")
 _LOG_LINES, _COMPARED, _SCHEDULED = 6, 12, 3
 
 
-def show(desk: Desk, metrics: Sequence[str]) -> None:
+def show(session: Session, metrics: Sequence[str]) -> None:
     """Show the models as they are now, with a chart of each of ``metrics``."""
-    watch = desk.watches[0]
-    _status(desk)
-    if len(desk.watches) > 1:
-        _both(desk, metrics)
+    watch = session.watches[0]
+    _status(session)
+    if len(session.watches) > 1:
+        _both(session, metrics)
         return
     st.html(pieces().tiles([_tile(watch, name) for name in metrics]))
     agents, charts = st.columns([1, 1], gap="medium")
@@ -37,38 +37,38 @@ def show(desk: Desk, metrics: Sequence[str]) -> None:
         _floor(watch, "The floor")
         _log(watch)
     with charts:
-        _charts(desk, metrics, 2 if len(metrics) > 2 else 1)
+        _charts(session, metrics, 2 if len(metrics) > 2 else 1)
 
 
-def _both(desk: Desk, metrics: Sequence[str]) -> None:
-    _charts(desk, metrics, min(len(metrics), 4))
-    _differences(*desk.watches)
+def _both(session: Session, metrics: Sequence[str]) -> None:
+    _charts(session, metrics, min(len(metrics), 4))
+    _differences(*session.watches)
     for column, name, watch in zip(
-        st.columns(2, gap="medium"), POLICIES, desk.watches, strict=True
+        st.columns(2, gap="medium"), POLICIES, session.watches, strict=True
     ):
         with column:
-            _floor(watch, f"{name}: {watch.model.stage.kind.describe(shown(watch.model.policy))}")
+            _floor(watch, f"{name}: {watch.model.spec.kind.describe(shown(watch.model.policy))}")
             _log(watch)
 
 
-def _status(desk: Desk) -> None:
-    watch = desk.watches[0]
+def _status(session: Session) -> None:
+    watch = session.watches[0]
     model = watch.model
-    end = watch.end if watch.end == model.stage.horizon else None
-    customers = sum(entrance.arrived for entrance in model.floor.entrances)  # type: ignore[attr-defined]
+    end = watch.end if watch.end == model.spec.horizon else None
+    customers = sum(entrance.arrived for entrance in model.engine.entrances)  # type: ignore[attr-defined]
     moving = [(plain_key(key), value) for key, value in watch.scheduled.items()][:_SCHEDULED]
     html = pieces().clock(float(model.now), end, watch.periods, customers, moving)
-    for name, each in zip(POLICIES, desk.watches, strict=False):
-        who = f"{name}: " if len(desk.watches) > 1 else ""
-        if each.model.floor.overloaded:
+    for name, each in zip(POLICIES, session.watches, strict=False):
+        who = f"{name}: " if len(session.watches) > 1 else ""
+        if each.model.engine.overloaded:
             html += pieces().message(
                 f"{who}The crowd has passed the limit, so the run has stopped."
             )
         else:
             for alert in alerts(each):
                 html += pieces().message(f"{who}{alert}", "caution")
-    if desk.notice:
-        html += pieces().message(desk.notice)
+    if session.notice:
+        html += pieces().message(session.notice)
     st.html(html)
 
 
@@ -82,7 +82,7 @@ def _tile(watch: Watch, name: str) -> tuple[str, float, str]:
 
 
 def _floor(watch: Watch, title: str) -> None:
-    view = Floor(watch.model)
+    view = FloorView(watch.model)
     aside = f"{view.busy:,} of {view.staffed:,} busy, {view.waiting:,} waiting"
     st.html(pieces().heading(title, aside))
     st.html(pieces().floor(view, sum(crowd.arrived for crowd in view.crowds)))
@@ -94,8 +94,8 @@ def _log(watch: Watch) -> None:
     st.html(pieces().log(watch.model.log[: -_LOG_LINES - 1 : -1], otherwise))
 
 
-def _charts(desk: Desk, metrics: Sequence[str], across: int) -> None:
-    first = desk.watches[0]
+def _charts(session: Session, metrics: Sequence[str], across: int) -> None:
+    first = session.watches[0]
     if not first.periods:
         st.html(pieces().message("Press Play. The charts begin with the first period.", "hint"))
         return
@@ -103,10 +103,10 @@ def _charts(desk: Desk, metrics: Sequence[str], across: int) -> None:
         for column, name in zip(st.columns(across), metrics[start:], strict=False):
             frames = {
                 policy: watch.history(name)
-                for policy, watch in zip(POLICIES, desk.watches, strict=False)
+                for policy, watch in zip(POLICIES, session.watches, strict=False)
                 if name in watch.names
             }
-            title = axis_title(name, first.model.stage.kind.glossary)
+            title = axis_title(name, first.model.spec.kind.glossary)
             column.html(pieces().heading(label(name)))
             spec = _steadied(live_timeline(frames, title, first.changes))
             column.vega_lite_chart(spec, theme=None, width="stretch")

@@ -25,7 +25,7 @@ PACES = ("Slow", "Normal", "Fast")
 _FAST_PERIODS = 10
 
 
-class Desk:
+class Session:
     """Every edit that leaves the scenario sound starts its model afresh.
 
     Attributes:
@@ -105,8 +105,8 @@ class Desk:
     def _rival_watch(self, document: Document) -> Watch:
         """Return the rival's model, on the first one's clock."""
         first = self.watches[0]
-        clock = {"run.period": first.model.stage.period}
-        if first.end == first.model.stage.horizon:
+        clock = {"run.period": first.model.spec.period}
+        if first.end == first.model.spec.horizon:
             clock["run.horizon"] = first.end
         return Watch(load(document, clock))
 
@@ -121,7 +121,7 @@ class Desk:
             servers = sum(facility.servers for facility in watch.model.layout.facilities)
             return min(watch.model.now + max(1.0, servers / 3) / watch.pace, watch.period_end)
         further = _FAST_PERIODS - 1 if pace == "Fast" else 0
-        return watch.period_end + further * watch.model.stage.period
+        return watch.period_end + further * watch.model.spec.period
 
     def advance(self, until: float, seconds: float) -> None:
         """Run the models together up to a time, or for about so long if that comes first."""

@@ -47,13 +47,13 @@ class Watch:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         self.model = model = _opened(scenario)
-        stage, metrics = model.stage, model.layout.reported
+        spec, metrics = model.spec, model.layout.reported
         shown = [metric.name for metric in metrics if metric.shown]
         self.names = leading_metrics(scenario, shown)[:MOST_METRICS]
         replays = any(stream.replay is not None for stream in model.layout.streams)
         bounded = scenario.changes or scenario.run.horizon or replays
-        rows = len(stage.period_ends) if bounded else OPEN_ENDED_PERIODS
-        self.end = stage.horizon if bounded else rows * stage.period
+        rows = len(spec.period_ends) if bounded else OPEN_ENDED_PERIODS
+        self.end = spec.horizon if bounded else rows * spec.period
         self.periods = 0
         self.changes: list[float] = []
         self._history = np.empty((rows + 1, 3, len(self.names)))
@@ -75,12 +75,12 @@ class Watch:
 
     @property
     def finished(self) -> bool:
-        return bool(self.model.floor.overloaded or self.model.now >= self.end * (1 - 1e-12))
+        return bool(self.model.engine.overloaded or self.model.now >= self.end * (1 - 1e-12))
 
     @property
     def steady(self) -> bool:
         """Whether only the user changes anything, so that an average has a value to close in on."""
-        return not self.model.stage.moves
+        return not self.model.spec.moves
 
     @property
     def period_end(self) -> float:
@@ -94,13 +94,13 @@ class Watch:
     @property
     def pace(self) -> float:
         """About how many customers come in a unit of time."""
-        stage, last = self.model.stage, self.model.last_period
+        spec, last = self.model.spec, self.model.last_period
         seen = (
             last.count("arrived", range(len(last.streams))) / last.length
             if last and last.length
             else 0.0
         )
-        return max(seen, stage.customers / stage.horizon) or 1 / stage.period
+        return max(seen, spec.customers / spec.horizon) or 1 / spec.period
 
     @property
     def figures(self) -> dict[str, float]:
@@ -146,7 +146,7 @@ class Watch:
         """Move customers who do not learn straight to their new equilibrium."""
         model = self.model
         with contextlib.suppress(InputError):  # there is none, and they carry on as they were
-            settled = model.stage.kind.respond(self._world(), model.policy, self.scenario.policy)
+            settled = model.spec.kind.respond(self._world(), model.policy, self.scenario.policy)
             for key, value in settled.items():
                 why = "they settle at a new equilibrium" if is_shown(key) else ""
                 model.record_decision("customers", key, value, why)
@@ -174,7 +174,7 @@ class Watch:
 
     def _world(self) -> Any:
         model = self.model
-        middle = min((model.now + self.period_end) / 2, model.stage.horizon)
+        middle = min((model.now + self.period_end) / 2, model.spec.horizon)
         return model.world_at(middle)
 
     def _predict(self) -> None:
@@ -183,12 +183,12 @@ class Watch:
                 self._moment, self.forecast = moment, Forecast()
                 self.promises = promises_of(self.scenario, *moment)
                 self._weigh_load()
-                self.forecast = self.model.stage.kind.predict(*moment, quick=True)
+                self.forecast = self.model.spec.kind.predict(*moment, quick=True)
                 if self.overload or self.in_doubt:
                     self.overload = self.forecast.unstable or self.overload
 
     def _weigh_load(self) -> None:
-        load = Load(self.model.stage.kind.lay_out(*self._moment))
+        load = Load(self.model.spec.kind.lay_out(*self._moment))
         load.rates[load.rates <= limits.SMALLEST] = 0  # which stands for demand that has stopped
         doubtful = np.flatnonzero(steady_fluid(load).in_doubt[0])
         self.overload = excess_work(load)
@@ -223,9 +223,9 @@ class Watch:
 def _opened(scenario: Scenario) -> MarketModel:
     scenario = load(scenario, {"run.engine": "agents"})
     model = MarketModel(scenario)
-    stage = model.stage
-    customers = stage.customers * stage.period / stage.horizon
-    if scenario.run.period or scenario.run.horizon or stage.transient or not 0 < customers < 100:
+    spec = model.spec
+    customers = spec.customers * spec.period / spec.horizon
+    if scenario.run.period or scenario.run.horizon or spec.transient or not 0 < customers < 100:
         return model
-    period = float(f"{stage.period * _PERIOD_CUSTOMERS / customers:.1g}")
+    period = float(f"{spec.period * _PERIOD_CUSTOMERS / customers:.1g}")
     return MarketModel(load(scenario, {"run.period": period}))

@@ -17,7 +17,7 @@ from market.simulation.promises import PromiseVerdict, judge_figure, loss_warnin
 
 # A candidate is the settings that hold its decisions, the rest being solved; or one of these.
 PLAN, RIVAL = "plan", "rival"
-Candidate = str | dict[str, Any]
+Proposal = str | dict[str, Any]
 
 _NO_FIGURE, _IN_DOUBT = 1e6, 1e7  # shortfalls that rank behind any that is measured
 
@@ -37,40 +37,40 @@ class Contest:
     factors: list[Factor]
 
 
-def policy_of(contest: Contest, candidate: Candidate) -> tuple[Scenario, Policy]:
+def policy_of(contest: Contest, proposal: Proposal) -> tuple[Scenario, Policy]:
     """Return a candidate's scenario and its whole policy."""
-    if isinstance(candidate, str):
+    if isinstance(proposal, str):
         return contest.world, contest.plan.policy
-    world = load(contest.world, candidate)
+    world = load(contest.world, proposal)
     return world, kind_of(world).solve(world.actual, world.policy).policy
 
 
 def compete(contest: Contest, case: dict[str, Any]) -> Outcome:
-    """Simulate the ``candidate`` in the ``world`` with so many ``customers``, from the ``seed``."""
-    candidate = case["candidate"]
-    world, policy = policy_of(contest, candidate)
+    """Simulate the ``proposal`` in the ``world`` with so many ``customers``, from the ``seed``."""
+    proposal = case["proposal"]
+    world, policy = policy_of(contest, proposal)
     world = bend(world, contest.factors, case["world"])
     plain = bend(contest.world, contest.factors, case["world"])
     effort = Effort.of(plain, answered(plain, contest.plan.policy), case["customers"])
-    if candidate == RIVAL:
+    if proposal == RIVAL:
         policy = rival_policy(world) or policy
     policy = answered(world, policy)
     trial = exact = by_theory(world, policy)[0]
     if not exact.unstable:
-        trial = by_simulation(world, policy, replace(effort, seed=case["seed"]), candidate == RIVAL)
+        trial = by_simulation(world, policy, replace(effort, seed=case["seed"]), proposal == RIVAL)
     if trial.unstable:
         return {"status": "unstable", "reason": trial.unstable, "policy": shown(policy)}
     kind = kind_of(world)
     verdicts, shortfall = _promises(world, trial, exact.figures)
     broken = [str(each.promise) for each in verdicts if each.status in ("broken", "unknown")]
-    if candidate == PLAN and not broken:  # only a plan that is not proved wrong is given the doubt
+    if proposal == PLAN and not broken:  # only a plan that is not proved wrong is given the doubt
         shortfall = 0.0
     spells = trial.assessment.spells
     return {
         "status": "ok",
         "policy": shown(trial.policy),
         "instruction": kind.describe(trial.policy),
-        "levers": [asdict(each) for each in kind.levers(world.actual, trial.policy)],
+        "variables": [asdict(each) for each in kind.decision_variables(world.actual, trial.policy)],
         "score": trial.score,
         "exact_score": exact.score if kind.objective(world.actual) in exact.figures else None,
         "units": trial.units,

@@ -8,7 +8,7 @@ from typing import Any
 
 from analytics.errors import InputError
 from market.base.wording import listed, number, text
-from market.scenario.policy import lived_policy
+from market.scenario.policy import policy_in_force
 from market.scenario.scenario import Scenario, keys_without_effect, kind_of, load, promises_of
 from policies.load import is_patient
 
@@ -45,7 +45,7 @@ def _demand_ignores(scenario: Scenario, key: str, low: float, high: float) -> bo
         try:
             case = load(scenario, {key: value})
             kind = kind_of(case)
-            policy = lived_policy(case, kind.solve(case.market, case.policy))
+            policy = policy_in_force(case, kind.solve(case.market, case.policy))
         except InputError:  # that case is reported as failed
             return False
         streams = kind.lay_out(case.actual, policy).streams

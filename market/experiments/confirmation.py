@@ -12,7 +12,7 @@ from analytics.estimation import paired_difference
 from market.base.wording import as_clause, text
 from market.experiments.batches import Outcome
 from market.experiments.candidates import PLAN, RIVAL
-from market.experiments.search import Entrant, Search, merit, standing, tops
+from market.experiments.search import Candidate, Search, merit, standing, tops
 
 _MOST_SAFE, _MOST_DOUBTFUL = 5, 4  # finalists that kept the promises in the search, and that may
 _EXACTLY_BETTER = 1e-4
@@ -28,11 +28,11 @@ class Confirmation:
         best: The best score in each world.
     """
 
-    plan: Entrant
-    winner: Entrant
+    plan: Candidate
+    winner: Candidate
     ground: str
     best: list[float]
-    rejected: list[tuple[Entrant, str]] = field(default_factory=list)
+    rejected: list[tuple[Candidate, str]] = field(default_factory=list)
 
 
 def fault(outcome: Outcome) -> str | None:
@@ -45,7 +45,7 @@ def fault(outcome: Outcome) -> str | None:
     return f"it breaks the promise of {text(outcome['broken'], 3)}" if outcome["broken"] else None
 
 
-def gain(plan: Entrant, challenger: Entrant) -> dict[str, float]:
+def gain(plan: Candidate, challenger: Candidate) -> dict[str, float]:
     """Return the paired difference in the unbent world; infinite over a plan that is overloaded."""
     old, new = plan.outcomes[0], challenger.outcomes[0]
     if old["status"] != "ok" or new["status"] != "ok":
@@ -55,7 +55,7 @@ def gain(plan: Entrant, challenger: Entrant) -> dict[str, float]:
     return paired_difference(np.array(new["units"]), np.array(old["units"]))
 
 
-def exact_gain(plan: Entrant, challenger: Entrant) -> float | None:
+def exact_gain(plan: Candidate, challenger: Candidate) -> float | None:
     """Return the gain by exact theory, if it has a figure for both and the gain is no rounding."""
     old, new = (each.outcomes[0].get("exact_score") for each in (plan, challenger))
     if old is None or new is None or new - old <= _EXACTLY_BETTER * abs(old):
@@ -68,9 +68,9 @@ def confirm(search: Search, seed: int, customers: float) -> Confirmation:
     robust = len(search.worlds) > 1
     plan, *marks = search.enter([PLAN, *[RIVAL] * robust], seed, customers)
     flaw = fault(plan.outcomes[0])
-    rejected: list[tuple[Entrant, str]] = []
+    rejected: list[tuple[Candidate, str]] = []
     for finalist in _finalists(search, plan_holds=not flaw):
-        (challenger,) = search.enter([finalist.candidate], seed, customers)
+        (challenger,) = search.enter([finalist.proposal], seed, customers)
         best = tops([plan, challenger, *marks])
         why = _objection(plan, challenger, best, plan_holds=not flaw)
         if why is None:
@@ -88,25 +88,25 @@ def confirm(search: Search, seed: int, customers: float) -> Confirmation:
     return Confirmation(plan, winner, _mends(plan), best, others)
 
 
-def _mends(plan: Entrant) -> str:
+def _mends(plan: Candidate) -> str:
     outcome = plan.outcomes[0]
     return "overload" if outcome["status"] != "ok" or outcome["doubt"] else "promises"
 
 
-def _finalists(search: Search, plan_holds: bool) -> list[Entrant]:
+def _finalists(search: Search, plan_holds: bool) -> list[Candidate]:
     """Return those worth confirming, the most promising first.
 
     The search ranks a policy that may just miss a promise behind all that clearly keep it. Some
     of those that would earn more go first, since the longer run can tell.
     """
-    plan = search.entrants[0]
-    different: dict[str, Entrant] = {}
-    for each in sorted(search.entrants, key=search.rank):
-        if each.candidate != RIVAL and each.outcomes[0]["status"] == "ok":
+    plan = search.candidates[0]
+    different: dict[str, Candidate] = {}
+    for each in sorted(search.candidates, key=search.rank):
+        if each.proposal != RIVAL and each.outcomes[0]["status"] == "ok":
             different.setdefault(each.identity, each)
     ranked = [each for each in different.values() if each.identity != plan.identity]
 
-    def worth(each: Entrant) -> tuple[float, ...]:
+    def worth(each: Candidate) -> tuple[float, ...]:
         return merit(each, search.best_scores)
 
     if plan_holds and plan.outcomes[0]["status"] == "ok":
@@ -130,12 +130,12 @@ def _finalists(search: Search, plan_holds: bool) -> list[Entrant]:
     return first + [each for each in safe if not any(each is one for one in first)]
 
 
-def _is_gain(plan: Entrant, challenger: Entrant) -> bool:
+def _is_gain(plan: Candidate, challenger: Candidate) -> bool:
     return gain(plan, challenger)["ci_low"] > 0 or exact_gain(plan, challenger) is not None
 
 
 def _objection(
-    plan: Entrant, challenger: Entrant, best: list[float], plan_holds: bool
+    plan: Candidate, challenger: Candidate, best: list[float], plan_holds: bool
 ) -> str | None:
     outcome = challenger.outcomes[0]
     if why := fault(outcome):
@@ -151,9 +151,9 @@ def _objection(
     return None if _is_gain(plan, challenger) else "it shows no gain"
 
 
-def _least_bad(entrants: list[Entrant]) -> Entrant:
+def _least_bad(candidates: list[Candidate]) -> Candidate:
     """Return, where none clearly keeps the promises, the first that may, or else the nearest."""
-    outcomes = [(each, each.outcomes[0]) for each in entrants]
+    outcomes = [(each, each.outcomes[0]) for each in candidates]
     stable = [
         each for each, outcome in outcomes if outcome["status"] == "ok" and not outcome["doubt"]
     ]

@@ -10,10 +10,10 @@ from typing import Any, Literal
 from analytics.errors import InputError
 from market.base import limits
 from market.experiments.evaluation import Evaluation, Evaluator
-from market.experiments.study import free_levers, rival_policy, staffed_facility
+from market.experiments.study import free_variables, rival_policy, staffed_facility
 from market.experiments.trial import answered
 from market.kinds.base import Policy
-from market.kinds.variables import Lever
+from market.kinds.variables import DecisionVariable
 from market.scenario.scenario import kind_of, load
 
 _SEARCH_SEED = 0x5EED_0000_0002  # added to the seed, so that the search has customers of its own
@@ -123,10 +123,10 @@ class _LocalSearch:
             self._try(start)
         if not self._tried:
             raise InputError(f"no other policy can be tried: {self._refusals[0]}")
-        levers = self._relevant_levers(self._tried.get(_name(first), self._best))
+        variables = self._relevant_levers(self._tried.get(_name(first), self._best))
         base, each, most = _SIMULATIONS
-        budget = self._evaluator.simulations + min(base + each * len(levers), most)
-        steps = {lever.key: _Step(lever) for lever in levers}
+        budget = self._evaluator.simulations + min(base + each * len(variables), most)
+        steps = {variable.key: _Step(variable) for variable in variables}
         while steps and len(self._tried) < _MOST_CANDIDATES:
             for key, step in list(steps.items()):
                 while self._evaluator.simulations < budget and self._move(key, step):
@@ -150,11 +150,11 @@ class _LocalSearch:
         The load is the number of busy servers once there are plenty, so it needs no theory.
         """
         settings, figures = self._settings(plan.trial.policy), plan.trial.figures
-        levers = free_levers(self._world, plan.trial.policy)
+        variables = free_variables(self._world, plan.trial.policy)
         metrics = {
-            lever.key: f"utilization.{name}"
-            for lever in levers
-            if (name := staffed_facility(lever))
+            variable.key: f"utilization.{name}"
+            for variable in variables
+            if (name := staffed_facility(variable))
         }
         while saturated := [key for key in metrics if figures.get(metrics[key], 0) > _SATURATED]:
             more = settings | {key: 3 * settings[key] for key in saturated}
@@ -176,24 +176,26 @@ class _LocalSearch:
         return not _stable(evaluation), shortfall, -evaluation.trial.score
 
     def _settings(self, policy: Policy) -> Settings:
-        return {lever.key: lever.value for lever in free_levers(self._world, policy)}
+        return {variable.key: variable.value for variable in free_variables(self._world, policy)}
 
-    def _relevant_levers(self, start: Evaluation) -> list[Lever]:
+    def _relevant_levers(self, start: Evaluation) -> list[DecisionVariable]:
         """Return the levers of the parts whose promises are missed, or else all levers."""
         missed = [each.metric for each in start.promises if start.trial.miss(each, 0) > 0]
         owners = {name for metric in missed for name in metric.split(".")[1:]}
-        levers = free_levers(self._world, start.trial.policy)
-        return [each for each in levers if each.decision.partition(".")[0] in owners] or levers
+        variables = free_variables(self._world, start.trial.policy)
+        return [
+            each for each in variables if each.decision.partition(".")[0] in owners
+        ] or variables
 
     def _move(self, key: str, step: _Step) -> bool:
         """Try the neighbours of the best policy along one lever, and return whether one won."""
         best = self._best
-        levers = {each.key: each for each in free_levers(self._world, best.trial.policy)}
-        settings = {name: each.value for name, each in levers.items()}
-        for value in step.neighbours(levers[key]):
+        variables = {each.key: each for each in free_variables(self._world, best.trial.policy)}
+        settings = {name: each.value for name, each in variables.items()}
+        for value in step.neighbours(variables[key]):
             self._try(settings | {key: value})
             if self._best is not best:
-                step.falling = isinstance(value, int | float) and value < levers[key].value
+                step.falling = isinstance(value, int | float) and value < variables[key].value
                 return len(self._tried) < _MOST_CANDIDATES
         return False
 
@@ -217,17 +219,17 @@ def _name(settings: Settings) -> str:
 class _Step:
     """How far a lever moves next. It doubles until the best value is bracketed, and then halves."""
 
-    def __init__(self, lever: Lever) -> None:
-        whole = isinstance(lever.value, int) and lever.value > 0
+    def __init__(self, variable: DecisionVariable) -> None:
+        whole = isinstance(variable.value, int) and variable.value > 0
         # A good number of servers is known to within about its square root.
-        self.share = min(1 / math.sqrt(lever.value), 0.25) if whole else _FIRST_STEP
+        self.share = min(1 / math.sqrt(variable.value), 0.25) if whole else _FIRST_STEP
         self.falling = True
         self._first, self._bracketed = self.share, False
 
-    def neighbours(self, lever: Lever) -> list[Any]:
+    def neighbours(self, variable: DecisionVariable) -> list[Any]:
         """Return the values to try, beginning on the side that last won."""
-        values = lever.neighbours(self.share)
-        if not isinstance(lever.value, int | float):
+        values = variable.neighbours(self.share)
+        if not isinstance(variable.value, int | float):
             return values[:4]
         return sorted((each for each in values if each > 0), reverse=not self.falling)
 

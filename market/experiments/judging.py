@@ -8,7 +8,7 @@ from analytics.errors import InputError
 from market.experiments.batches import Outcome
 from market.experiments.evaluation import Evaluation, Evaluator
 from market.experiments.hindsight import find_rival
-from market.experiments.study import Study, free_levers, situation
+from market.experiments.study import Study, free_variables, situation
 from market.experiments.trial import Effort
 from market.scenario.scenario import kind_of
 from market.simulation.promises import loss_warnings
@@ -47,7 +47,7 @@ def judge_world(study: Study, values: Mapping[str, float], *, regret: bool = Tru
 
 def _regret(study: Study, evaluator: Evaluator, plan: Evaluation) -> Outcome:
     """Return the regret and its rival, or the reason why there is none."""
-    if not free_levers(evaluator.world, plan.trial.policy):
+    if not free_variables(evaluator.world, plan.trial.policy):
         return {"reason": _NO_DECISION}
     try:
         rival = find_rival(evaluator, plan, study.stay)

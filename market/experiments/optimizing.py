@@ -22,13 +22,13 @@ from market.experiments.caveats import held_fixed, range_ends
 from market.experiments.confirmation import Confirmation, confirm, exact_gain, fault, gain
 from market.experiments.designs import Span, read_axis
 from market.experiments.factors import Factor, find_factors
-from market.experiments.runner import Lab, conduct
-from market.experiments.search import MOST_CANDIDATES, Entrant, Search, regrets
+from market.experiments.runner import CaseRunner, conduct
+from market.experiments.search import MOST_CANDIDATES, Candidate, Search, regrets
 from market.experiments.study import measure, unpinned
 from market.experiments.trial import answered, as_it_is
 from market.kinds.base import Plan, shown
 from market.results.optimization import THEORY, Optimization, in_words
-from market.scenario.policy import lived_policy
+from market.scenario.policy import policy_in_force
 from market.scenario.scenario import Scenario, Source, kind_of, load, reading_warnings, written
 from market.schema.document import get_key
 
@@ -69,7 +69,7 @@ def optimize(
     )
     with blame(scenario), one_thread():
         plan = kind_of(scenario).solve(scenario.market, scenario.policy)
-        lived_policy(scenario, plan)
+        policy_in_force(scenario, plan)
         world = as_it_is(scenario, steady=False)
         world = world if vary else unpinned(world, plan.policy)
         choices = {key: _values(world, key, given) for key, given in (vary or {}).items()}
@@ -130,19 +130,25 @@ def _corners(factors: list[Factor], seed: int) -> list[dict[str, float]]:
 
 
 def _optimize(
-    scenario: Scenario, contest: Contest, choices: dict[str, list[Any]], robust: bool, lab: Lab
+    scenario: Scenario,
+    contest: Contest,
+    choices: dict[str, list[Any]],
+    robust: bool,
+    runner: CaseRunner,
 ) -> Optimization:
     world, worlds = contest.world, [dict[str, float]()]
     if robust:
         with blame(scenario):
             steady = as_it_is(scenario, steady=True)
-            policy = answered(steady, kind_of(steady).rival(steady.actual, steady.policy).policy)
+            policy = answered(
+                steady, kind_of(steady).hindsight_plan(steady.actual, steady.policy).policy
+            )
             contest = Contest(
                 world, contest.plan, find_factors(steady, policy, measure(steady, policy)[1])
             )
         worlds += _corners(contest.factors, world.run.seed)
     customers = world.stress.customers * (_ROBUST_SEARCH if robust else _SEARCH)
-    search = Search(lab, contest, worlds, choices, customers)
+    search = Search(runner, contest, worlds, choices, customers)
     if not (choices or search.free({})):
         cure = "Give a facility a server_cost, or name a key with --vary."
         if search.fixed:
@@ -183,8 +189,13 @@ def _baseline(scenario: Scenario, plan: Plan) -> str:
     """Return what to call the policy from which the search sets out."""
     if scenario.adapt.operator != "fixed":
         return "the replanning operator's policy"
-    levers, held = kind_of(scenario).levers(scenario.market, plan.policy), written(scenario)
-    solved = [each.decision in plan.policy and get_key(held, each.key) is None for each in levers]
+    variables, held = (
+        kind_of(scenario).decision_variables(scenario.market, plan.policy),
+        written(scenario),
+    )
+    solved = [
+        each.decision in plan.policy and get_key(held, each.key) is None for each in variables
+    ]
     return THEORY if any(solved) else "the policy as given"
 
 
@@ -211,7 +222,7 @@ def _verdict(found: Confirmation) -> dict[str, Any]:
         "exact_gain": exact_gain(plan, winner),
         "ground": found.ground,
         "instruction": chosen["instruction"],
-        "settings": winner.candidate if adopted else {},
+        "settings": winner.proposal if adopted else {},
         "challenger": rejected[0] if found.ground == "not confirmed" else None,
         "rejected": rejected,
         "metrics": figures(chosen),
@@ -225,10 +236,10 @@ def _verdict(found: Confirmation) -> dict[str, Any]:
     }
 
 
-def _worst(entrant: Entrant, best: list[float]) -> dict[str, float] | None:
+def _worst(candidate: Candidate, best: list[float]) -> dict[str, float] | None:
     if len(best) == 1:
         return None
-    found = regrets(entrant, best)
+    found = regrets(candidate, best)
     finite = [each for each in found if each < math.inf]
     return {
         "where_it_copes": max(finite, default=math.nan),
@@ -269,22 +280,24 @@ def _warnings(scenario: Scenario, search: Search, summary: dict[str, Any]) -> li
 
 def _table(search: Search, found: Confirmation, summary: dict[str, Any]) -> pd.DataFrame:
     """Return a row for each policy of the search, in the order in which they were tried."""
-    entrants = [each for each in search.entrants if each.candidate != RIVAL]
+    candidates = [each for each in search.candidates if each.proposal != RIVAL]
     objective, rows = summary["objective"], []
-    for each in entrants:
+    for each in candidates:
         base = each.outcomes[0]
         settings = (
-            {lever.key: lever.value for lever in search.free(base)} if "policy" in base else {}
+            {variable.key: variable.value for variable in search.free(base)}
+            if "policy" in base
+            else {}
         )
-        settings |= {} if isinstance(each.candidate, str) else each.candidate
+        settings |= {} if isinstance(each.proposal, str) else each.proposal
         mean, margin = (
             base.get(name, {}).get(objective, math.nan) for name in ("figures", "margins")
         )
-        role = "best" if each.candidate == found.winner.candidate else "tried"
-        failed = [why for one, why in found.rejected if one.candidate == each.candidate]
+        role = "best" if each.proposal == found.winner.proposal else "tried"
+        failed = [why for one, why in found.rejected if one.proposal == each.proposal]
         worst = max(regrets(each, search.best_scores), default=math.inf)
         rows.append(
-            {"role": "theory" if each.candidate == PLAN else role}
+            {"role": "theory" if each.proposal == PLAN else role}
             | {
                 key: value if isinstance(value, int | float) else text(value, 10**6)
                 for key, value in settings.items()

@@ -21,7 +21,7 @@ from market.results.result import Result
 Finding = TypeVar("Finding", bound=Result)
 
 
-class Lab:
+class CaseRunner:
     """Runs each case once, wherever it was asked to.
 
     A case is plain data, and its outcome depends on nothing else but the request. So an
@@ -60,7 +60,7 @@ def _key(task: Task, case: Any) -> str:
 
 
 def conduct(
-    experiment: Callable[[Lab], Finding],
+    experiment: Callable[[CaseRunner], Finding],
     request: Mapping[str, Any],
     out: str | os.PathLike[str] | None,
     workers: int | None,
@@ -77,12 +77,12 @@ def conduct(
         journal = Journal(None if out is None else Path(out), request)
         if (stored := journal.stored()) is not None:
             return stored
-        lab = Lab(journal, place)
+        runner = CaseRunner(journal, place)
         try:
             warm_up(current_progress().note)
-            result = experiment(lab)
+            result = experiment(runner)
         except KeyboardInterrupt:
-            current_progress().note(f"Interrupted. {lab.resume_hint}")
+            current_progress().note(f"Interrupted. {runner.resume_hint}")
             raise
     finally:
         place.close()

@@ -10,9 +10,9 @@ from typing import Any
 
 from analytics.errors import InputError
 from market.experiments.batches import Outcome
-from market.experiments.candidates import PLAN, RIVAL, Candidate, Contest, compete
-from market.experiments.runner import Lab
-from market.kinds.variables import Lever
+from market.experiments.candidates import PLAN, RIVAL, Contest, Proposal, compete
+from market.experiments.runner import CaseRunner
+from market.kinds.variables import DecisionVariable
 from market.scenario.scenario import kind_of, load, moves, written
 from market.schema.document import get_key
 
@@ -26,10 +26,10 @@ _CLEARLY = 1e-9
 
 
 @dataclass(frozen=True)
-class Entrant:
+class Candidate:
     """A candidate with its outcome in each world, the unbent one first."""
 
-    candidate: Candidate
+    proposal: Proposal
     outcomes: list[Outcome]
 
     @property
@@ -54,81 +54,83 @@ class Search:
 
     def __init__(
         self,
-        lab: Lab,
+        runner: CaseRunner,
         contest: Contest,
         worlds: list[dict[str, float]],
         choices: Mapping[str, list[Any]],
         customers: float,
     ) -> None:
-        self.lab, self.contest, self.worlds, self.choices = lab, contest, worlds, choices
+        self.runner, self.contest, self.worlds, self.choices = runner, contest, worlds, choices
         self.customers = customers
-        self.entrants: list[Entrant] = []
+        self.candidates: list[Candidate] = []
         self.tried: set[str] = set()
         self._held = written(contest.world)
         self.best_scores = [-math.inf] * len(worlds)
         self.fixed: dict[str, str] = {}
-        for lever in self.free({}):
+        for variable in self.free({}):
             try:
-                load(contest.world, {lever.key: lever.value})
+                load(contest.world, {variable.key: variable.value})
             except InputError as error:
-                self.fixed[lever.key] = str(error)
+                self.fixed[variable.key] = str(error)
         each = 0 if moves(contest.world) or len(worlds) > 1 else _CANDIDATES_EACH
         self.limit = MOST_CANDIDATES + each * min(len(self.free({})), 40)
 
     def enter(
         self,
-        candidates: list[Candidate],
+        proposals: list[Proposal],
         seed: int,
         customers: float,
         among: list[int] | None = None,
-    ) -> list[Entrant]:
+    ) -> list[Candidate]:
         """Return how the candidates fare in every world, or in those numbered ``among``."""
         worlds = self.worlds if among is None else [self.worlds[at] for at in among]
         cases = [
-            {"candidate": candidate, "world": world, "customers": customers, "seed": seed}
-            for candidate in candidates
+            {"proposal": proposal, "world": world, "customers": customers, "seed": seed}
+            for proposal in proposals
             for world in worlds
         ]
         title = f"Trying policies ({len(self.tried)} so far)"
-        outcomes, size = self.lab.map(title, compete, self.contest, cases), len(worlds)
+        outcomes, size = self.runner.map(title, compete, self.contest, cases), len(worlds)
         return [
-            Entrant(candidate, outcomes[at * size : (at + 1) * size])
-            for at, candidate in enumerate(candidates)
+            Candidate(proposal, outcomes[at * size : (at + 1) * size])
+            for at, proposal in enumerate(proposals)
         ]
 
-    def _try(self, candidates: list[Candidate]) -> None:
-        fresh = {_name(each): each for each in candidates if _name(each) not in self.tried}
+    def _try(self, proposals: list[Proposal]) -> None:
+        fresh = {_name(each): each for each in proposals if _name(each) not in self.tried}
         chosen = list(fresh.values())[: self.limit - len(self.tried)]
         self.tried.update(map(_name, chosen))
-        if self.entrants and len(self.worlds) > 2 * _HARDEST:
+        if self.candidates and len(self.worlds) > 2 * _HARDEST:
             chosen = self._past_the_heat(chosen)
-        self.entrants += self.enter(chosen, self.contest.world.run.seed, self.customers)
-        self.best_scores = tops(self.entrants)
+        self.candidates += self.enter(chosen, self.contest.world.run.seed, self.customers)
+        self.best_scores = tops(self.candidates)
 
-    def _past_the_heat(self, candidates: list[Candidate]) -> list[Candidate]:
+    def _past_the_heat(self, proposals: list[Proposal]) -> list[Proposal]:
         """Drop those that already trail the leader in the worlds that are hardest for it."""
         leader = self.leader
         scores = [each.get("score", -math.inf) for each in leader.outcomes]
         served = [at for at, top in enumerate(self.best_scores) if at and top > -math.inf]
         among = [0, *sorted(served, key=lambda at: scores[at] - self.best_scores[at])[:_HARDEST]]
-        heat = self.enter(candidates, self.contest.world.run.seed, self.customers, among)
+        heat = self.enter(proposals, self.contest.world.run.seed, self.customers, among)
         marks = [self.best_scores[at] for at in among]
-        return [each.candidate for each in heat if standing(each, marks) < self.rank(leader)]
+        return [each.proposal for each in heat if standing(each, marks) < self.rank(leader)]
 
-    def rank(self, entrant: Entrant) -> tuple[float, ...]:
+    def rank(self, candidate: Candidate) -> tuple[float, ...]:
         """Return what is minimised: failed worlds, then missed promises, then the worst regret."""
-        return standing(entrant, self.best_scores)
+        return standing(candidate, self.best_scores)
 
     @property
-    def leader(self) -> Entrant:
+    def leader(self) -> Candidate:
         """The best so far. The rival changes from world to world, so it only sets the mark."""
-        return min((each for each in self.entrants if each.candidate != RIVAL), key=self.rank)
+        return min((each for each in self.candidates if each.proposal != RIVAL), key=self.rank)
 
-    def run(self) -> Entrant:
+    def run(self) -> Candidate:
         self._try([PLAN, RIVAL])
-        plan, rival = self.entrants
+        plan, rival = self.candidates
         starts = [
-            self._pinned(each) for each in (plan.outcomes[0], *rival.outcomes) if "levers" in each
+            self._pinned(each)
+            for each in (plan.outcomes[0], *rival.outcomes)
+            if "variables" in each
         ]
         self._try([*starts[:2], *starts[2:][:: max(len(starts) // 6, 1)]])
         start = self.leader
@@ -146,18 +148,18 @@ class Search:
                     break
         return self.leader
 
-    def free(self, outcome: Outcome) -> list[Lever]:
+    def free(self, outcome: Outcome) -> list[DecisionVariable]:
         """Return the levers that the scenario does not hold, as they stand in an outcome."""
-        if "levers" in outcome:
-            levers = [Lever(**each) for each in outcome["levers"]]
+        if "variables" in outcome:
+            variables = [DecisionVariable(**each) for each in outcome["variables"]]
         else:  # it is overloaded
             world = self.contest.world
-            levers = kind_of(world).levers(
+            variables = kind_of(world).decision_variables(
                 world.actual, self.contest.plan.policy | outcome.get("policy", {})
             )
         return [
             each
-            for each in levers
+            for each in variables
             if get_key(self._held, each.key) is None
             and each.key not in self.choices
             and each.key not in self.fixed
@@ -166,26 +168,28 @@ class Search:
     def _pinned(self, outcome: Outcome) -> dict[str, Any]:
         return {each.key: each.value for each in self.free(outcome)}
 
-    def _around(self, leader: Entrant, step: float, solved: bool = True) -> list[Candidate]:
+    def _around(self, leader: Candidate, step: float, solved: bool = True) -> list[Proposal]:
         """Return its neighbours: with the other levers where they stand, and with them ``solved``.
 
         The whole numbers also move together, since linked facilities may only pay as a whole.
         """
         base = leader.outcomes[0]
-        chosen = {} if isinstance(leader.candidate, str) else leader.candidate
+        chosen = {} if isinstance(leader.proposal, str) else leader.proposal
         kept = {key: chosen[key] for key in self.choices if key in chosen}
-        here, levers = self._pinned(base) | kept, self.free(base)
-        whole = [each for each in levers if type(each.value) is int]
-        found: list[Candidate] = [
+        here, variables = self._pinned(base) | kept, self.free(base)
+        whole = [each for each in variables if type(each.value) is int]
+        found: list[Proposal] = [
             here | {each.key: each.neighbours(step)[side] for each in whole}
             for side in (0, -1)
             if len(whole) > 1
         ]
-        for at, lever in enumerate(levers if step else whole):
-            family = lever.key.rpartition(".")[0]
-            later = {each.key for each in levers[at + 1 :] if each.key.rpartition(".")[0] == family}
-            for value in lever.neighbours(step):
-                moved = here | {lever.key: value}
+        for at, variable in enumerate(variables if step else whole):
+            family = variable.key.rpartition(".")[0]
+            later = {
+                each.key for each in variables[at + 1 :] if each.key.rpartition(".")[0] == family
+            }
+            for value in variable.neighbours(step):
+                moved = here | {variable.key: value}
                 resolved = {key: item for key, item in moved.items() if key not in later}
                 found += [resolved, moved] if solved and step else [resolved if step else moved]
         for key, values in self.choices.items():
@@ -193,42 +197,42 @@ class Search:
         return found
 
 
-def _name(candidate: Candidate) -> str:
-    return json.dumps(candidate, sort_keys=True)
+def _name(proposal: Proposal) -> str:
+    return json.dumps(proposal, sort_keys=True)
 
 
-def tops(entrants: list[Entrant]) -> list[float]:
+def tops(candidates: list[Candidate]) -> list[float]:
     """Return the best score in each world."""
     return [
         max((each["score"] for each in outcomes if each["status"] == "ok"), default=-math.inf)
-        for outcomes in zip(*(each.outcomes for each in entrants), strict=True)
+        for outcomes in zip(*(each.outcomes for each in candidates), strict=True)
     ]
 
 
-def regrets(entrant: Entrant, best: list[float]) -> list[float]:
+def regrets(candidate: Candidate, best: list[float]) -> list[float]:
     """Return its regret in each world in which anything copes; infinity where it does not."""
     return [
         top - each["score"] if each["status"] == "ok" else math.inf
-        for each, top in zip(entrant.outcomes, best, strict=True)
+        for each, top in zip(candidate.outcomes, best, strict=True)
         if top > -math.inf
     ]
 
 
-def standing(entrant: Entrant, best: list[float]) -> tuple[float, ...]:
+def standing(candidate: Candidate, best: list[float]) -> tuple[float, ...]:
     """Return the key by which entrants are sorted. Promises count in the unbent world."""
-    base = entrant.outcomes[0]
+    base = candidate.outcomes[0]
     if base["status"] != "ok":
         return (math.inf,)
     # Where no policy keeps a promise, coming slightly nearer is not worth any price.
-    return float(f"{base['shortfall']:.2g}"), *merit(entrant, best)
+    return float(f"{base['shortfall']:.2g}"), *merit(candidate, best)
 
 
-def merit(entrant: Entrant, best: list[float]) -> tuple[float, ...]:
+def merit(candidate: Candidate, best: list[float]) -> tuple[float, ...]:
     """Return the rest of `standing`, promises aside: the worlds failed, then the worst regret."""
-    base, found = entrant.outcomes[0], regrets(entrant, best)
+    base, found = candidate.outcomes[0], regrets(candidate, best)
     worst = max((each for each in found if each < math.inf), default=0.0)
-    if len(entrant.outcomes) == 1:
+    if len(candidate.outcomes) == 1:
         worst = -(base["score"] if base["exact_score"] is None else base["exact_score"])
     # The standing plan yields only to what is better by more than rounding.
-    margin = _CLEARLY * abs(base["score"]) * (entrant.candidate == PLAN)
+    margin = _CLEARLY * abs(base["score"]) * (candidate.proposal == PLAN)
     return found.count(math.inf), worst - margin

@@ -18,14 +18,14 @@ from market.experiments.breaking import walk
 from market.experiments.chances import AS_PLANNED, BEHAVIOUR_OFF, summarise_set, worse_figures
 from market.experiments.factors import Factor
 from market.experiments.judging import breaches, judge_world, loss_of
-from market.experiments.runner import Lab, conduct
+from market.experiments.runner import CaseRunner, conduct
 from market.experiments.sensitivity import SobolDesign, draw_worlds
 from market.experiments.stress_warnings import scenario_warnings, world_warnings
 from market.experiments.study import Study, prepare_study
 from market.kinds.base import Plan, shown
 from market.results.stress import Stress
 from market.results.stress_summary import in_words
-from market.scenario.policy import lived_policy
+from market.scenario.policy import policy_in_force
 from market.scenario.scenario import Scenario, Source, kind_of, load
 
 _SMALL_ERROR = 0.2
@@ -57,29 +57,29 @@ def stress(
     scenario = load(scenario)
     with blame(scenario), one_thread():
         plan = kind_of(scenario).solve(scenario.market, scenario.policy)
-        lived_policy(scenario, plan)
+        policy_in_force(scenario, plan)
         warm_up(current_progress().note)
         study = prepare_study(scenario, plan)
     request = {"command": "stress", "scenario": scenario.to_dict()}
     return conduct(partial(_stress, scenario, plan, study), request, out, workers, scheduler)
 
 
-def _stress(scenario: Scenario, plan: Plan, study: Study, lab: Lab) -> Stress:
+def _stress(scenario: Scenario, plan: Plan, study: Study, runner: CaseRunner) -> Stress:
     kind = kind_of(scenario)
-    base = lab.map("Judging the plan", judge_world, study, [{}])[0]
+    base = runner.map("Judging the plan", judge_world, study, [{}])[0]
     if base["status"] != "ok":
         raise InputError(f"the plan cannot be judged as it stands: {base['reason']}")
     policy = kind.respond(study.world.actual, plan.policy, kind.held())
     promises = [str(each) for each in study.promised(study.world, policy)]
-    inputs, at_ends = _by_influence(study, base, lab)
+    inputs, at_ends = _by_influence(study, base, runner)
     decisions = [each for each in study.factors if each.effect == "decision"]
-    points, curves, troubles = _walks(study, inputs, at_ends, base, promises, lab)
+    points, curves, troubles = _walks(study, inputs, at_ends, base, promises, runner)
     design = SobolDesign(inputs, study.world.stress.samples, scenario.run.seed)
     worlds = design.worlds()
-    outcomes = lab.map(f"Trying {len(worlds):,} worlds", judge_world, study, worlds)
+    outcomes = runner.map(f"Trying {len(worlds):,} worlds", judge_world, study, worlds)
     drawn = _world_sets(design, worlds)
     judged = {
-        name: lab.map("Trying worlds with behaviour as planned", judge_world, study, each)
+        name: runner.map("Trying worlds with behaviour as planned", judge_world, study, each)
         for name, each in drawn.items()
     }
     sets = {name: summarise_set(study, each, promises, base) for name, each in judged.items()}
@@ -152,7 +152,7 @@ def _regret_reason(mean: float | None, base: Outcome) -> str | None:
 
 
 def _by_influence(
-    study: Study, base: Outcome, lab: Lab
+    study: Study, base: Outcome, runner: CaseRunner
 ) -> tuple[list[Factor], dict[tuple[str, bool], Outcome]]:
     """Return the inputs in order of what the ends of their ranges do, and the outcomes there."""
     inputs = [each for each in study.factors if each.effect != "decision"]
@@ -161,7 +161,7 @@ def _by_influence(
         for each in inputs
         for upward in (False, True)
     }
-    outcomes = lab.map("Bending one input at a time", judge_world, study, list(ends.values()))
+    outcomes = runner.map("Bending one input at a time", judge_world, study, list(ends.values()))
     effects = [
         abs((loss_of(each) or 0) - base.get("loss", 0))
         + min(abs(each.get("result", base["result"]) - base["result"]) / study.size, 1) / 2
@@ -178,7 +178,7 @@ def _walks(
     at_ends: dict[tuple[str, bool], Outcome],
     base: Outcome,
     promises: list[str],
-    lab: Lab,
+    runner: CaseRunner,
 ) -> tuple[list[dict[str, Any]], pd.DataFrame, list[str]]:
     """Return the breaking points, nearest first, the curves that led there, and any warnings."""
     decisions = [each for each in study.factors if each.effect == "decision"]
@@ -197,7 +197,7 @@ def _walks(
         }
 
     sides = [(factor, upward) for factor in (*inputs, *decisions) for upward in (False, True)]
-    walked = lab.map("Finding breaking points", walk, study, [case(*each) for each in sides])
+    walked = runner.map("Finding breaking points", walk, study, [case(*each) for each in sides])
     points, troubles = [], []
     curves = [{"factor": each.name, "value": each.planned} | _row(base) for each in study.factors]
     for (factor, _), found in zip(sides, walked, strict=True):

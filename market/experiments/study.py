@@ -10,7 +10,7 @@ from analytics.errors import InputError
 from market.experiments.factors import Factor, bend, find_factors
 from market.experiments.trial import Effort, Trial, answered, as_it_is, by_simulation, by_theory
 from market.kinds.base import Plan, Policy
-from market.kinds.variables import Lever
+from market.kinds.variables import DecisionVariable
 from market.model.run_spec import CROWD
 from market.scenario.scenario import Scenario, kind_of, load, promises_of, written
 from market.schema.document import get_key
@@ -50,23 +50,23 @@ class Study:
 
 def unpinned(world: Scenario, policy: Policy) -> Scenario:
     """Return ``world``; but if it holds every lever, without them, or nothing could do better."""
-    keys = [lever.key for lever in kind_of(world).levers(world.actual, policy)]
+    keys = [variable.key for variable in kind_of(world).decision_variables(world.actual, policy)]
     document = written(world)
     if any(get_key(document, key) is None for key in keys):
         return world
     return load(world, dict.fromkeys(keys))
 
 
-def free_levers(world: Scenario, policy: Policy) -> list[Lever]:
+def free_variables(world: Scenario, policy: Policy) -> list[DecisionVariable]:
     """Return the decisions that ``world`` does not hold, at their values in ``policy``."""
-    levers, document = kind_of(world).levers(world.actual, policy), written(world)
-    return [each for each in levers if get_key(document, each.key) is None]
+    variables, document = kind_of(world).decision_variables(world.actual, policy), written(world)
+    return [each for each in variables if get_key(document, each.key) is None]
 
 
-def staffed_facility(lever: Lever) -> str | None:
+def staffed_facility(variable: DecisionVariable) -> str | None:
     """Return the name of the marketplace facility whose servers a lever sets, if it does."""
-    name = lever.key.removeprefix("policy.servers.")
-    return None if name == lever.key else name
+    name = variable.key.removeprefix("policy.servers.")
+    return None if name == variable.key else name
 
 
 def measure(world: Scenario, policy: Policy) -> tuple[Trial, float]:
@@ -101,7 +101,7 @@ def prepare_study(scenario: Scenario, plan: Plan) -> Study:
             {},
             "decision",
         )
-        for each in kind.levers(world.actual, plan.policy)[:10]
+        for each in kind.decision_variables(world.actual, plan.policy)[:10]
         if isinstance(each.value, int | float) and 0 < each.value < math.inf
     ]
     promises = []
@@ -147,6 +147,6 @@ def rival_policy(world: Scenario) -> Policy | None:
     }
     try:
         opened = load(world, typed)
-        return answered(world, kind.rival(opened.actual, opened.policy).policy)
+        return answered(world, kind.hindsight_plan(opened.actual, opened.policy).policy)
     except InputError:
         return None

@@ -19,10 +19,10 @@ from market.commands.run import simulate_and_judge
 from market.experiments.batches import Outcome
 from market.experiments.caveats import held_fixed
 from market.experiments.designs import Case, Cases, design_cases
-from market.experiments.runner import Lab, conduct
+from market.experiments.runner import CaseRunner, conduct
 from market.kinds.base import Plan, shown
 from market.model.custom import Custom
-from market.model.run_spec import Stage, prepare
+from market.model.run_spec import RunSpec, prepare
 from market.model.sizing import first_size
 from market.results.sweep import Sweep, case_table
 from market.scenario.scenario import (
@@ -70,7 +70,7 @@ def sweep(
     """
     scenario = load(scenario)
     settings = design_cases(scenario, vary or {}, cases, design.strip().lower(), samples)
-    stage = _probe(scenario, settings)
+    spec = _probe(scenario, settings)
     request = {
         "command": "sweep",
         "scenario": scenario.to_dict(),
@@ -80,14 +80,14 @@ def sweep(
             :16
         ],
     }
-    return conduct(partial(_sweep, scenario, settings, stage), request, out, workers, scheduler)
+    return conduct(partial(_sweep, scenario, settings, spec), request, out, workers, scheduler)
 
 
 def _keys(settings: list[Case]) -> list[str]:
     return list(dict.fromkeys(key for case in settings for key in case))
 
 
-def _stage(scenario: Scenario, case: Case, plan: Plan | None = None) -> Stage:
+def _spec(scenario: Scenario, case: Case, plan: Plan | None = None) -> RunSpec:
     run = (loaded := load(scenario, case)).run
     if not (run.horizon or run.precision or run.max_customers or moves(loaded)):
         loaded = load(loaded, {"run.max_customers": CASE_BUDGET})
@@ -95,20 +95,20 @@ def _stage(scenario: Scenario, case: Case, plan: Plan | None = None) -> Stage:
     return prepare(loaded, Custom(), plan=known)
 
 
-def _probe(scenario: Scenario, settings: list[Case]) -> Stage:
+def _probe(scenario: Scenario, settings: list[Case]) -> RunSpec:
     """Return the stage of some case, so that a misspelt key is refused and not run 1,000 times."""
     stride, errors = -(-len(settings) // _PROBES), []
     probes = [*settings[::stride], settings[-1]]
     for case in probes:
         try:
             with blame(scenario):
-                size = first_size(_stage(scenario, case), unstable=False)
+                size = first_size(_spec(scenario, case), unstable=False)
         except InputError as error:
             if "unknown key" in str(error):
                 raise
             errors.append(error)
             continue
-        metrics = len(size.stage.first_layout.metrics)
+        metrics = len(size.spec.first_layout.metrics)
         if len(settings) * metrics > limits.SWEEP_CELLS:
             raise InputError(
                 f"{len(settings):,} cases of {metrics:,} metrics pass the limit of "
@@ -119,18 +119,18 @@ def _probe(scenario: Scenario, settings: list[Case]) -> Stage:
                 f"{len(settings):,} cases of {size.customers:.3g} customers pass the limit of "
                 f"{limits.SWEEP_CUSTOMERS:.0e} in all. Use fewer cases, or a shorter run.horizon."
             )
-        return size.stage
+        return size.spec
     raise errors[0]
 
 
 def run_case(shared: tuple[Scenario, Plan | None], case: Case) -> Outcome:
     """Solve and simulate one case. The scenario's own plan serves if only the world differs."""
-    stage = _stage(shared[0], case, shared[1])
-    judged = simulate_and_judge(stage, 1, Progress(), quick=True)
+    spec = _spec(shared[0], case, shared[1])
+    judged = simulate_and_judge(spec, 1, Progress(), quick=True)
     if judged.outcome.interrupted:
         raise KeyboardInterrupt
     assessment = judged.assessment
-    notes = [*filter(None, [stage.plan.reason]), *trouble_in_words(assessment)]
+    notes = [*filter(None, [spec.plan.reason]), *trouble_in_words(assessment)]
     promises = [each.promise for each in assessment.promises]
     figures = {name: entry["mean"] for name, entry in judged.entries.items()}
     return {
@@ -141,22 +141,22 @@ def run_case(shared: tuple[Scenario, Plan | None], case: Case) -> Outcome:
         "trouble": trouble_in_words(assessment) + assessment.losses,
         "warnings": loss_warnings(promises, figures),
         "customers": judged.outcome.sample.customers,
-        "policy": shown(stage.policy),
+        "policy": shown(spec.policy),
         "metrics": judged.entries,
     }
 
 
-def _sweep(scenario: Scenario, settings: list[Case], stage: Stage, lab: Lab) -> Sweep:
+def _sweep(scenario: Scenario, settings: list[Case], spec: RunSpec, runner: CaseRunner) -> Sweep:
     warnings = list(reading_warnings(scenario, _keys(settings)))
     idle = keys_without_effect(scenario, _keys(settings))
-    same = (stage.scenario.market, stage.scenario.policy) == (scenario.market, scenario.policy)
-    shared = scenario, stage.plan if same else None
+    same = (spec.scenario.market, spec.scenario.policy) == (scenario.market, scenario.policy)
+    shared = scenario, spec.plan if same else None
     try:
-        outcomes = lab.map(f"Running {len(settings):,} cases", run_case, shared, settings)
+        outcomes = runner.map(f"Running {len(settings):,} cases", run_case, shared, settings)
     except KeyboardInterrupt:
         unfinished = {"status": "not run", "reason": "the sweep was interrupted"}
-        outcomes = [lab.recall(run_case, case) or unfinished for case in settings]
-        warnings.append(f"The sweep was interrupted. {lab.resume_hint}".strip())
+        outcomes = [runner.recall(run_case, case) or unfinished for case in settings]
+        warnings.append(f"The sweep was interrupted. {runner.resume_hint}".strip())
     counts = Counter(each["status"] for each in outcomes)
     if counts["failed"]:
         first = next(at for at, each in enumerate(outcomes) if each["status"] == "failed")
@@ -164,7 +164,7 @@ def _sweep(scenario: Scenario, settings: list[Case], stage: Stage, lab: Lab) -> 
             f"{counts['failed']:,} of the cases failed. Case {first + 1}: "
             f"{outcomes[first]['reason']}"
         )
-    objective = stage.kind.objective(stage.scenario.actual)
+    objective = spec.kind.objective(spec.scenario.actual)
     differing = sum(
         bool(with_verdict(each.get("metrics", {}), "differs", "exact")) for each in outcomes
     )
@@ -174,7 +174,7 @@ def _sweep(scenario: Scenario, settings: list[Case], stage: Stage, lab: Lab) -> 
             "a few cases in 1,000."
         )
     varied = {key: [case[key] for case in settings if key in case] for key in _keys(settings)}
-    best = _best(outcomes, objective, stage.minimises)
+    best = _best(outcomes, objective, spec.minimises)
     if best is not None:
         warnings += outcomes[best]["warnings"]
     if _all_alike(outcomes):
@@ -193,7 +193,7 @@ def _sweep(scenario: Scenario, settings: list[Case], stage: Stage, lab: Lab) -> 
         "keys": _keys(settings),
         "counts": dict(counts),
         "interrupted": "not run" in counts,
-        "shown": [each.name for each in stage.first_layout.reported if each.shown],
+        "shown": [each.name for each in spec.first_layout.reported if each.shown],
         "metric_names": list(
             dict.fromkeys(name for each in outcomes for name in each.get("metrics", ()))
         ),

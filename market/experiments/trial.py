@@ -11,7 +11,7 @@ import numpy as np
 from analytics.estimation import estimate_ratios
 from market.base.messages import blame
 from market.kinds.base import Plan, Policy
-from market.model.run_spec import Stage, bounded
+from market.model.run_spec import RunSpec, bounded
 from market.model.sizing import first_size, with_horizon
 from market.scenario.scenario import Scenario, kind_of, load, moves, promises_of
 from market.schema.promises import Promise
@@ -48,13 +48,13 @@ class Effort:
     @classmethod
     def of(cls, world: Scenario, policy: Policy, customers: float) -> Effort:
         """Return about so many customers: in one long run, or in many if the start counts."""
-        stage, seed = _stage(world, policy), world.run.seed
-        if not stage.transient:
-            return cls(customers / (stage.first_layout.arrival_rate or 1.0), 1, seed)
-        stage = first_size(stage, unstable=False).stage
+        spec, seed = _spec(world, policy), world.run.seed
+        if not spec.transient:
+            return cls(customers / (spec.first_layout.arrival_rate or 1.0), 1, seed)
+        spec = first_size(spec, unstable=False).spec
         least, most = _TRANSIENT_REPLICATIONS
         return cls(
-            stage.horizon, int(min(max(customers / max(stage.customers, 1), least), most)), seed
+            spec.horizon, int(min(max(customers / max(spec.customers, 1), least), most)), seed
         )
 
 
@@ -94,8 +94,8 @@ class Trial:
         return relative_miss(promise, figure, doubt * self.margins.get(promise.metric, 0.0))
 
 
-def _stage(world: Scenario, policy: Policy) -> Stage:
-    return Stage(world, Plan(policy), policy, "compiled")
+def _spec(world: Scenario, policy: Policy) -> RunSpec:
+    return RunSpec(world, Plan(policy), policy, "compiled")
 
 
 def answered(world: Scenario, policy: Policy) -> Policy:
@@ -115,7 +115,7 @@ def by_theory(world: Scenario, policy: Policy) -> tuple[Trial, bool]:
     if moves(world):
         return Trial(policy), False
     forecast = kind.predict(world.actual, policy, quick=True)
-    at_rest = stability(_stage(world, policy), forecast)
+    at_rest = stability(_spec(world, policy), forecast)
     if at_rest.overload:
         return Trial(policy, unstable=at_rest.overload), True
     exact = forecast.exact
@@ -151,22 +151,22 @@ def _close(new: Any, old: Any) -> bool:
 def _simulate(world: Scenario, policy: Policy, effort: Effort) -> Trial:
     period = world.run.period if moves(world) else effort.horizon
     run = world.run.model_copy(update={"seed": effort.seed, "period": period})
-    stage = with_horizon(_stage(replace(world, run=run), policy), effort.horizon)
-    retries = int(1e6 + _RETRIES_EACH * stage.customers)
-    stage = bounded(stage, replace(stage.bounds, retries=retries))
-    sample = Sample(stage)
+    spec = with_horizon(_spec(replace(world, run=run), policy), effort.horizon)
+    retries = int(1e6 + _RETRIES_EACH * spec.customers)
+    spec = bounded(spec, replace(spec.bounds, retries=retries))
+    sample = Sample(spec)
     for number in range(effort.replications):
-        sample.add(replicate(stage, number))
+        sample.add(replicate(spec, number))
         if sample.overloads:
             break
     batches = sample.batches
-    units = batches.sum(axis=1) if stage.transient else batches[0, _WARM_UP:]
+    units = batches.sum(axis=1) if spec.transient else batches[0, _WARM_UP:]
     found = estimate_ratios(units[:, 0], units[:, 1])
     assessment = assess(sample, found, Stability(), {})
     if assessment.overload:
         return Trial(policy, unstable=assessment.overload, assessment=assessment)
-    names = [metric.name for metric in stage.first_layout.metrics]
-    at, sign = names.index(stage.kind.objective(world.actual)), -1 if stage.minimises else 1
+    names = [metric.name for metric in spec.first_layout.metrics]
+    at, sign = names.index(spec.kind.objective(world.actual)), -1 if spec.minimises else 1
     return Trial(
         policy,
         float(np.nan_to_num(sign * found.mean[at], nan=-_WORST)),

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 from analytics.ledger import TIME, Metric, Payment, abandonment_share
 from analytics.verdicts import Basis, Prediction
 from market.base.messages import validate
-from market.kinds.variables import Lever
+from market.kinds.variables import DecisionVariable
 from market.schema.adapt import Adapt
 from market.schema.document import tidy
 from market.schema.fields import Section, Variability
@@ -18,7 +18,7 @@ from market.schema.promises import Promise
 from policies.layout import Layout
 
 if TYPE_CHECKING:
-    from market.kinds.context import Scope
+    from market.kinds.context import AgentContext
 
 Market = TypeVar("Market", bound=Variability)
 Held = TypeVar("Held", bound=Section)
@@ -195,7 +195,7 @@ class Kind(ABC, Generic[Market, Held]):
         """Return the streams, facilities, payments and metrics of ``policy`` in ``world``."""
 
     @abstractmethod
-    def cast(self, scope: Scope) -> None:
+    def create_agents(self, context: AgentContext) -> None:
         """Hire the strategic agents. Import them inside, so that solving does not load Mesa."""
 
     @abstractmethod
@@ -219,10 +219,10 @@ class Kind(ABC, Generic[Market, Held]):
         return {}
 
     @abstractmethod
-    def levers(self, world: Market, policy: Policy) -> list[Lever]:
+    def decision_variables(self, world: Market, policy: Policy) -> list[DecisionVariable]:
         """Return the decisions that a search may move."""
 
-    def rival(self, world: Market, held: Held) -> Plan:
+    def hindsight_plan(self, world: Market, held: Held) -> Plan:
         """Return the best plan that theory can offer to one who knows ``world``."""
         return self.solve(world, held)
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Protocol, TypeVar
 
-from agents.strategic.strategist import Remit, Strategist
+from agents.strategic.strategist import PartView, Strategist
 from market.schema.adapt import Adapt
 from policies.layout import Layout
 
@@ -27,7 +27,7 @@ class Host(Protocol):
 
 
 @dataclass(frozen=True)
-class Scope:
+class AgentContext:
     """A whole model, or one part of a marketplace.
 
     Attributes:
@@ -41,7 +41,7 @@ class Scope:
     belief: Any
     held: Any
     terms: Callable[[], Any]
-    remit: Remit = field(default_factory=Remit)
+    view: PartView = field(default_factory=PartView)
 
     @property
     def adapt(self) -> Adapt:
@@ -49,12 +49,12 @@ class Scope:
 
     def current(self, key: str) -> Any:
         """Return a decision that is in force."""
-        return self.model.policy[self.remit.prefix + key]
+        return self.model.policy[self.view.prefix + key]
 
     def hire(self, role: type[Role], name: str, *args: Any, **kwargs: Any) -> Role:
         """Add a strategic agent, of the user's subclass of ``role`` if there is one."""
         model = self.model
-        agent = model.class_for(role)(model, self.remit.prefix + name, *args, **kwargs)
-        agent.remit = self.remit
+        agent = model.class_for(role)(model, self.view.prefix + name, *args, **kwargs)
+        agent.view = self.view
         model.strategists.append(agent)
         return agent

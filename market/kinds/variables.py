@@ -8,7 +8,7 @@ from typing import Any
 
 
 @dataclass(frozen=True)
-class Lever:
+class DecisionVariable:
     """One decision of the planner's own. What follows from it, such as a payout, is no lever.
 
     Attributes:
@@ -24,7 +24,9 @@ class Lever:
     options: tuple[Any, ...] = ()
 
     @classmethod
-    def of(cls, policy: dict[str, Any], decision: str, options: tuple[Any, ...] = ()) -> Lever:
+    def of(
+        cls, policy: dict[str, Any], decision: str, options: tuple[Any, ...] = ()
+    ) -> DecisionVariable:
         return cls(decision, f"policy.{decision}", policy[decision], options)
 
     def neighbours(self, step: float) -> list[Any]:

@@ -26,10 +26,10 @@ from market.engines.agent_engine import AgentEngine, FloorClasses
 from market.engines.base import Engine
 from market.engines.sources import Seed
 from market.kinds.base import is_shown, shown
-from market.kinds.context import Role, Scope
+from market.kinds.context import AgentContext, Role
 from market.model.custom import Custom
 from market.model.mesa_ids import number_agents_weakly
-from market.model.run_spec import Stage, prepare
+from market.model.run_spec import RunSpec, prepare
 from market.model.sizing import first_size
 from market.scenario.scenario import Source, keys_without_effect, load
 from market.schema.adapt import Adapt
@@ -79,29 +79,29 @@ class MarketModel(mesa.Model):
     ) -> None:
         scenario = load(scenario, None if rng is None else {"run.seed": rng})
         with blame(scenario):
-            stage = prepare(scenario, Custom(agents, policies or {}), engine="agents")
-            self._open(first_size(stage, unstable=False).stage, replication, watched=True)
+            spec = prepare(scenario, Custom(agents, policies or {}), engine="agents")
+            self._open(first_size(spec, unstable=False).spec, replication, watched=True)
         reporters = {
             name: lambda model, name=name: model.last_period.metrics[name] for name in self._names
         }
         self.datacollector = mesa.DataCollector({"time": "now", **reporters})
 
-    def _open(self, stage: Stage, replication: int, watched: bool) -> None:
-        seed = Seed(stage.scenario.run.seed, replication)
+    def _open(self, spec: RunSpec, replication: int, watched: bool) -> None:
+        seed = Seed(spec.scenario.run.seed, replication)
         super().__init__(rng=int(seed.generator("model").integers(2**63)))
         number_agents_weakly(self)
-        self.stage = stage
-        self.policy = dict(stage.first_policy)
-        self.layout = stage.first_layout
-        self.floor = self._start_engine(seed)
+        self.spec = spec
+        self.policy = dict(spec.first_policy)
+        self.layout = spec.first_layout
+        self.engine = self._start_engine(seed)
         self._cohorts = Cohorts(self.layout.cohort_gauge)
-        self.floor.assign_cohorts(self._cohorts.gauge.rows)
+        self.engine.assign_cohorts(self._cohorts.gauge.rows)
         self.log: list[Decision] = []
         self.policy_history: list[dict[str, Any]] = []
         self.last_period: Period | None = None
         self.strategists: list[Strategist] = []
         self._names = [metric.name for metric in self.layout.reported]
-        self._stepwise = watched or stage.moves
+        self._stepwise = watched or spec.moves
         self._periods = self._epochs = 0
         self._settings: dict[str, Any] = {}
         self._decided = False
@@ -111,40 +111,42 @@ class MarketModel(mesa.Model):
         # Every metric's numerator and denominator at the same three moments.
         self.sums = self._settled_sums = self._opening_sums = np.zeros(2 * len(self.layout.metrics))
         self._paid: Counter[tuple[str, str, str]] = Counter()
-        scenario = stage.scenario
-        if self._stepwise or stage.engine == "agents":  # or else nobody would ever meet them
-            stage.kind.cast(Scope(self, scenario.market, scenario.policy, lambda: self.world))
-        for extra in () if stage.still else stage.custom.strategists:
+        scenario = spec.scenario
+        if self._stepwise or spec.engine == "agents":  # or else nobody would ever meet them
+            spec.kind.create_agents(
+                AgentContext(self, scenario.market, scenario.policy, lambda: self.world)
+            )
+        for extra in () if spec.still else spec.custom.strategists:
             if not any(isinstance(each, extra) for each in self.strategists):
                 self.strategists.append(extra(self))
 
     def _start_engine(self, seed: Seed) -> Engine:
-        stage = self.stage
-        if stage.engine == "compiled":
+        spec = self.spec
+        if spec.engine == "compiled":
             from market.engines.compiled.engine import CompiledEngine
 
-            return CompiledEngine(self.layout, seed, stage.bounds)
-        classes = FloorClasses(*map(stage.custom.class_for, (Server, OwnCustomer, OnlineCustomer)))
-        return AgentEngine(self, self.layout, seed, stage.bounds, classes)
+            return CompiledEngine(self.layout, seed, spec.bounds)
+        classes = FloorClasses(*map(spec.custom.class_for, (Server, OwnCustomer, OnlineCustomer)))
+        return AgentEngine(self, self.layout, seed, spec.bounds, classes)
 
     @property
     def adapt(self) -> Adapt:
         """Which agents adapt in this run."""
-        return Adapt() if self.stage.still else self.stage.scenario.adapt
+        return Adapt() if self.spec.still else self.spec.scenario.adapt
 
     def class_for(self, role: type[Role]) -> type[Role]:
         """Return the user's subclass of ``role``, or else ``role`` itself."""
-        return self.stage.custom.class_for(role)
+        return self.spec.custom.class_for(role)
 
     @property
     def now(self) -> float:
         """The market's clock."""
-        return self.floor.now
+        return self.engine.now
 
     @property
     def metrics(self) -> dict[str, float]:
         """Every metric over the run so far, with no warm-up removed."""
-        by_arrival = self.sums_by_arrival(self._periods + len(self.stage.period_ends)).sum(axis=0)
+        by_arrival = self.sums_by_arrival(self._periods + len(self.spec.period_ends)).sum(axis=0)
         arrival_based = [metric.by_arrival for metric in self.layout.metrics]
         return self.ratios(np.where(arrival_based, by_arrival[:2], self.sums.reshape(2, -1)))
 
@@ -153,13 +155,13 @@ class MarketModel(mesa.Model):
 
         The sums are those that `CohortGauge` reads.
         """
-        return self._cohorts.sums(self.floor.cohort_table(), periods)
+        return self._cohorts.sums(self.engine.cohort_table(), periods)
 
     def step(self) -> None:
         """Let one period pass, and the strategic agents answer it."""
         self.advance(np.array([self.period_end]))
         self.datacollector.collect(self)
-        self.running = not self.floor.overloaded and self.now < self.stage.horizon
+        self.running = not self.engine.overloaded and self.now < self.spec.horizon
 
     def change(self, key: str, value: Any) -> None:
         """From now on, set a key of ``[market]``, or a decision as ``policy.KEY``.
@@ -186,16 +188,16 @@ class MarketModel(mesa.Model):
         except InputError:
             self.policy, self._settings, self.log[logged:] = policy, settings, []
             raise
-        scenario, key = self.stage.scenario, key.removeprefix("market.").removeprefix("actual.")
-        if self.stage.custom or any(each.key == key for each in scenario.changes):
+        scenario, key = self.spec.scenario, key.removeprefix("market.").removeprefix("actual.")
+        if self.spec.custom or any(each.key == key for each in scenario.changes):
             return None
         idle = keys_without_effect(scenario, [f"actual.{each}" for each in self._settings])
         return idle.get(f"actual.{key}")
 
     def _set(self, key: str, value: Any) -> None:
         before, self._settings[key] = get_key(self.world.model_dump(), key), value
-        scenario = self.stage.scenario
-        self.stage.kind.check(scenario.market, self.world, scenario.policy, {key})
+        scenario = self.spec.scenario
+        self.spec.kind.check(scenario.market, self.world, scenario.policy, {key})
         self.log.append(Decision(self.now, "user", key, before, value, "changed by hand"))
 
     def decision(self, key: str) -> Any:
@@ -210,9 +212,9 @@ class MarketModel(mesa.Model):
         before = self.decision(key) if is_shown(key) else self.policy.get(key)
         if value == before:
             return
-        if self.stage.custom or agent == "user":
-            value = self.stage.kind.checked(self.stage.scenario.market, key, value)
-        self.policy = self.stage.kind.amend(self.stage.scenario.market, self.policy, key, value)
+        if self.spec.custom or agent == "user":
+            value = self.spec.kind.checked(self.spec.scenario.market, key, value)
+        self.policy = self.spec.kind.amend(self.spec.scenario.market, self.policy, key, value)
         self._decided = True
         if is_shown(key):
             self.log.append(Decision(self.now, agent, key, before, value, why))
@@ -220,11 +222,11 @@ class MarketModel(mesa.Model):
     @property
     def world(self) -> Any:
         """The true parameters that the floor is running on."""
-        return self.world_at(self.stage.course.midway(self.now))
+        return self.world_at(self.spec.schedule.midway(self.now))
 
     def world_at(self, time: float) -> Any:
         """Return the true parameters at a time, with whatever was changed by hand."""
-        return self._with_settings(self.stage.course.world(time), self._settings)
+        return self._with_settings(self.spec.schedule.world(time), self._settings)
 
     @staticmethod
     def _with_settings(world: Any, settings: dict[str, Any]) -> Any:
@@ -239,7 +241,7 @@ class MarketModel(mesa.Model):
         """Run through the increasing times ``marks``, and return the metrics' sums at each."""
         rows = []
         while len(marks):
-            epochs = self.stage.course.epochs
+            epochs = self.spec.schedule.epochs
             epoch = epochs[self._epochs] if self._epochs < len(epochs) else math.inf
             period_end = self.period_end if self._stepwise else math.inf
             stop = min(epoch, period_end)
@@ -259,15 +261,15 @@ class MarketModel(mesa.Model):
     @property
     def period_end(self) -> float:
         """When the period that is under way ends."""
-        ends = self.stage.period_ends
+        ends = self.spec.period_ends
         beyond = self._periods + 1 - len(ends)
-        return float(ends[self._periods] if beyond <= 0 else ends[-1] + beyond * self.stage.period)
+        return float(ends[self._periods] if beyond <= 0 else ends[-1] + beyond * self.spec.period)
 
     def _run_floor(self, times: Floats) -> Floats:
         periods = np.full(len(times), self._periods)
         if not self._stepwise:
-            periods = np.searchsorted(self.stage.period_ends, times)
-        readings = self.floor.advance(times, self._cohorts.first_rows(periods))
+            periods = np.searchsorted(self.spec.period_ends, times)
+        readings = self.engine.advance(times, self._cohorts.first_rows(periods))
         sums = self._settled_sums + self.layout.gauge(readings - self._settled)
         self.reading, self.sums = readings[-1].copy(), sums[-1]
         return sums
@@ -276,7 +278,7 @@ class MarketModel(mesa.Model):
         """Return every metric from a difference of ``sums``."""
         top, bottom = sums.reshape(2, -1)
         totals = [metric.bottom is None for metric in self.layout.metrics]
-        figures = self.stage.first_layout.within_bounds(np.where(totals, top, divide(top, bottom)))
+        figures = self.spec.first_layout.within_bounds(np.where(totals, top, divide(top, bottom)))
         return dict(zip(self._names, figures.tolist(), strict=False))
 
     def _close_period(self) -> None:
@@ -286,7 +288,7 @@ class MarketModel(mesa.Model):
         self._opening, self._opening_sums = self.reading, self.sums
         self._periods += 1
         self.policy_history.append(self.policy)
-        if not (self.floor.overloaded or self.stage.still) and self._goes_on():
+        if not (self.engine.overloaded or self.spec.still) and self._goes_on():
             for agent in list(self.strategists):
                 agent.step()
             for agent in self.strategists:
@@ -297,22 +299,22 @@ class MarketModel(mesa.Model):
 
     def _enter_epoch(self) -> None:
         self._epochs += 1
-        course = self.stage.course
-        for key, value in course.scheduled(course.midway(self.now)).items():
+        schedule = self.spec.schedule
+        for key, value in schedule.scheduled(schedule.midway(self.now)).items():
             self.record_decision("schedule", key, value, "set by [[changes]]")
 
     def revise(self) -> None:
         """Lay the floor out again, after settling what is owed under the old layout."""
         self._decided = False
-        if self.floor.overloaded:
+        if self.engine.overloaded:
             return
         self.payments()
         had = len(self.layout.streams)
-        layout = self.stage.lay_out(self.world, self.policy, frozenset(self._settings))
+        layout = self.spec.lay_out(self.world, self.policy, frozenset(self._settings))
         with blame("changes"):
             check_revision(self.layout, layout)
         self.layout = layout
-        self.floor.apply(layout)
+        self.engine.apply(layout)
         self._sort_cohorts(layout)
         shape = len(self.layout.streams), len(self.layout.facilities)
         self.reading = self._settled = widen_reading(self.reading, had, *shape)
@@ -321,11 +323,11 @@ class MarketModel(mesa.Model):
     def _sort_cohorts(self, layout: Layout) -> None:
         if not self._cohorts.gauge.serves(layout.metrics, len(layout.streams)):
             self._cohorts.gauge = layout.cohort_gauge
-            self.floor.assign_cohorts(layout.cohort_gauge.rows)
+            self.engine.assign_cohorts(layout.cohort_gauge.rows)
 
     def payments(self) -> Counter[tuple[str, str, str]]:
         """Settle up, and return all that has been paid, by payer, payee and reason."""
-        amounts = self.layout.till((self.reading - self._settled)[None])[0]
+        amounts = self.layout.payment_gauge((self.reading - self._settled)[None])[0]
         for payment, amount in zip(self.layout.payments, amounts.tolist(), strict=True):
             self._paid[payment.payer, payment.payee, payment.reason] += amount
         self._settled, self._settled_sums = self.reading, self.sums
@@ -335,11 +337,11 @@ class MarketModel(mesa.Model):
 class Replica(MarketModel):
     """A replication of a run that is already prepared. It ends at the horizon."""
 
-    def __init__(self, stage: Stage, replication: int) -> None:
-        self._open(stage, replication, watched=False)
+    def __init__(self, spec: RunSpec, replication: int) -> None:
+        self._open(spec, replication, watched=False)
 
     def _goes_on(self) -> bool:
-        return self.now < self.stage.horizon
+        return self.now < self.spec.horizon
 
     def close(self) -> None:
         """Free the floor at once."""

@@ -16,8 +16,8 @@ from analytics.ledger import Metric, count, joined, past_waiting
 from market.engines.base import Bounds
 from market.kinds.base import Kind, Plan, Policy
 from market.model.custom import Custom
-from market.model.schedule import Course
-from market.scenario.policy import lived_policy
+from market.model.schedule import ParameterSchedule
+from market.scenario.policy import policy_in_force
 from market.scenario.scenario import Scenario, kind_of, moves
 from policies.layout import Layout
 from policies.load import is_patient
@@ -30,7 +30,7 @@ SERVED_SHARE = "_served_share.{}"  # of a stream, by its number, that sends cust
 
 
 @dataclass(frozen=True)
-class Stage:
+class RunSpec:
     """A scenario with its policy solved, its engine chosen and its horizon set.
 
     Attributes:
@@ -89,27 +89,27 @@ class Stage:
         return (self.period_ends + np.append(0.0, self.period_ends[:-1])) / 2
 
     @cached_property
-    def course(self) -> Course:
-        return Course(self.scenario, self.horizon)
+    def schedule(self) -> ParameterSchedule:
+        return ParameterSchedule(self.scenario, self.horizon)
 
     @cached_property
     def first_policy(self) -> Policy:
-        return self.scheduled(self.policy, self.course.midway(0.0))
+        return self.scheduled(self.policy, self.schedule.midway(0.0))
 
     def scheduled(self, policy: Policy, time: float) -> Policy:
         """Return ``policy`` with the decisions that ``[[changes]]`` dictate at ``time``."""
-        for key, value in self.course.scheduled(time).items():
+        for key, value in self.schedule.scheduled(time).items():
             policy = self.kind.amend(self.scenario.market, policy, key, value)
         return policy
 
     @cached_property
     def first_layout(self) -> Layout:
-        return self.lay_out(self.course.world(self.course.midway(0.0)), self.first_policy)
+        return self.lay_out(self.schedule.world(self.schedule.midway(0.0)), self.first_policy)
 
     def lay_out(self, world: Any, policy: Policy, steady: frozenset[str] = frozenset()) -> Layout:
         """Return the kind's layout, with moving demand, but for ``steady``, and custom policies."""
         layout = self.custom.amend(self.kind.lay_out(world, policy))
-        profiles = self.course.profiles
+        profiles = self.schedule.profiles
         streams = tuple(
             replace(stream, rate=1.0, profile=profiles[stream.demand_key])
             if stream.demand_key in profiles and stream.demand_key not in steady
@@ -154,16 +154,16 @@ class Stage:
         )
 
 
-def bounded(stage: Stage, bounds: Bounds) -> Stage:
-    """Return ``stage`` with other bounds, and with what it has worked out so far."""
-    other = copy.copy(stage)
+def bounded(spec: RunSpec, bounds: Bounds) -> RunSpec:
+    """Return ``spec`` with other bounds, and with what it has worked out so far."""
+    other = copy.copy(spec)
     vars(other)["bounds"] = bounds
     return other
 
 
 def prepare(
     scenario: Scenario, custom: Custom, engine: str = "compiled", plan: Plan | None = None
-) -> Stage:
+) -> RunSpec:
     """Solve a scenario, unless its ``plan`` is given, and choose the ``engine`` that auto means."""
     asked = scenario.run.engine
     if asked == "compiled" and custom.on_floor:
@@ -176,4 +176,4 @@ def prepare(
     elif custom:
         engine = "agents"
     plan = plan or kind_of(scenario).solve(scenario.market, scenario.policy)
-    return Stage(scenario, plan, lived_policy(scenario, plan), engine, custom)
+    return RunSpec(scenario, plan, policy_in_force(scenario, plan), engine, custom)

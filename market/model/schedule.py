@@ -18,7 +18,7 @@ from market.schema.document import set_key
 _PIECES = 200
 
 
-class Course:
+class ParameterSchedule:
     """Every moving parameter as a function of time. It is the same in every replication.
 
     Demand moves continuously, through ``profiles``. Any other parameter is held at its midway

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from analytics.errors import InputError
 from market.base import limits
 from market.engines.base import Bounds
-from market.model.run_spec import Stage, bounded
+from market.model.run_spec import RunSpec, bounded
 
 REPLICATIONS = 20
 PRECISION = 0.01
@@ -25,71 +25,71 @@ _BUDGETS = {"compiled": (10**8, 4 * 10**9), "agents": (2 * 10**6, 10**7)}
 class Size:
     """One round of a run: a stage with its horizon, and a number of replications."""
 
-    stage: Stage
+    spec: RunSpec
     replications: int
 
     @property
     def customers(self) -> float:
-        return self.stage.customers * self.replications
+        return self.spec.customers * self.replications
 
 
-def target_precision(stage: Stage) -> float | None:
+def target_precision(spec: RunSpec) -> float | None:
     """Return the precision to run to, or None if the size is fixed."""
-    run = stage.scenario.run
-    fixed_horizon = run.horizon is not None or stage.transient
+    run = spec.scenario.run
+    fixed_horizon = run.horizon is not None or spec.transient
     if fixed_horizon and run.replications is not None:
         return None
-    return run.precision or (None if run.horizon or stage.moves else PRECISION)
+    return run.precision or (None if run.horizon or spec.moves else PRECISION)
 
 
-def budget(stage: Stage) -> int:
+def budget(spec: RunSpec) -> int:
     """Return how many customers a run to precision may simulate, in all its rounds."""
-    run = stage.scenario.run
-    return run.max_customers or _BUDGETS[stage.engine][run.precision is not None]
+    run = spec.scenario.run
+    return run.max_customers or _BUDGETS[spec.engine][run.precision is not None]
 
 
-def with_horizon(stage: Stage, horizon: float) -> Stage:
-    """Return ``stage`` with that horizon, and bounds far above what a stable market reaches."""
-    stage = replace(stage, horizon=horizon)
-    layout = stage.first_layout
+def with_horizon(spec: RunSpec, horizon: float) -> RunSpec:
+    """Return ``spec`` with that horizon, and bounds far above what a stable market reaches."""
+    spec = replace(spec, horizon=horizon)
+    layout = spec.first_layout
     held = sum(
         each.servers * (1 + (each.switching.batch if each.switching else 0))
         + (each.reserve.threshold if each.reserve else 0)
         for each in layout.facilities
     )
     # A market that moves may be overloaded for a while, and its orbit then retries in vain.
-    retries = int(min(2e6 + (100 if stage.moves else 2000) * stage.customers, 2**62))
-    crowd = _MOVING_CROWD if stage.moves and stage.engine == "compiled" else _CROWD
-    return bounded(stage, Bounds(min(crowd + 20 * held, 2_000_000), retries))
+    retries = int(min(2e6 + (100 if spec.moves else 2000) * spec.customers, 2**62))
+    crowd = _MOVING_CROWD if spec.moves and spec.engine == "compiled" else _CROWD
+    return bounded(spec, Bounds(min(crowd + 20 * held, 2_000_000), retries))
 
 
-def first_size(stage: Stage, unstable: bool) -> Size:
+def first_size(spec: RunSpec, unstable: bool) -> Size:
     """Return the first round."""
-    run = stage.scenario.run
-    layout = stage.kind.lay_out(stage.scenario.actual, stage.policy)
+    run = spec.scenario.run
+    layout = spec.kind.lay_out(spec.scenario.actual, spec.policy)
     rate, replications = layout.arrival_rate or 1.0, run.replications or REPLICATIONS
     customers = max(_FIRST_CUSTOMERS, 100 * len(layout.streams))
     replayed = [stream.replay.times[-1] for stream in layout.streams if stream.replay is not None]
-    if unstable and not (stage.moves or layout.discount_rate):
+    if unstable and not (spec.moves or layout.discount_rate):
         customers = max(_UNSTABLE_CUSTOMERS * (10 if run.horizon else 1), 20 * len(layout.streams))
-        stage = with_horizon(
-            replace(stage, short=True), min(run.horizon or math.inf, customers / rate)
+        spec = with_horizon(
+            replace(spec, short=True), min(run.horizon or math.inf, customers / rate)
         )
-        size = Size(bounded(stage, replace(stage.bounds, retries=200_000)), min(replications, 5))
+        size = Size(bounded(spec, replace(spec.bounds, retries=200_000)), min(replications, 5))
         _check_limits(size)
         return size
     if run.horizon:
         horizon = run.horizon
     elif replayed:
         horizon = 1.1 * max(replayed) or 1.0
-    elif stage.moves:
-        last = max((change.last_time for change in stage.scenario.changes), default=0.0)
+    elif spec.moves:
+        last = max((change.last_time for change in spec.scenario.changes), default=0.0)
         horizon = max(1.25 * last, 100 * (run.period or 0.0)) or _MOVING_CUSTOMERS / rate
     elif layout.discount_rate:
         horizon = -math.log(_DISCOUNT_TAIL) / layout.discount_rate
     else:
-        horizon = min(customers, budget(stage) / replications) / rate
-    size = Size(with_horizon(stage, run.horizon or _rounded(horizon, run.period)), replications)
+        horizon = min(customers, budget(spec) / replications) / rate
+    size = Size(with_horizon(spec, run.horizon or _rounded(horizon, run.period)), replications)
     _check_limits(size)
     return size
 
@@ -101,25 +101,25 @@ def _rounded(horizon: float, period: float | None) -> float:
     return float(f"{math.ceil(horizon / unit - 1e-9) * unit:.2g}")
 
 
-def _most_periods(stage: Stage) -> int:
-    return min(limits.PERIODS, limits.TIMELINE_CELLS // len(stage.first_layout.metrics))
+def _most_periods(spec: RunSpec) -> int:
+    return min(limits.PERIODS, limits.TIMELINE_CELLS // len(spec.first_layout.metrics))
 
 
 def _check_limits(size: Size) -> None:
-    stage = size.stage
-    limit = limits.CUSTOMERS if stage.scenario.run.horizon else max(10 * budget(stage), 10**7)
-    if stage.engine == "agents":
+    spec = size.spec
+    limit = limits.CUSTOMERS if spec.scenario.run.horizon else max(10 * budget(spec), 10**7)
+    if spec.engine == "agents":
         limit = min(limit, limits.CUSTOMERS_ON_AGENTS)
     if size.customers > limit:
         raise InputError(
-            f"run.horizon: {size.replications:,} replications of {stage.horizon:g} would bring "
+            f"run.horizon: {size.replications:,} replications of {spec.horizon:g} would bring "
             f"{size.customers:.3g} customers, and the limit for this run is "
             f"{limit:.0e}. Use a shorter horizon or fewer replications."
         )
-    if stage.horizon / stage.period > _most_periods(stage) + 0.5:
+    if spec.horizon / spec.period > _most_periods(spec) + 0.5:
         raise InputError(
-            f"run.period: that makes {stage.horizon / stage.period:,.0f} periods, and the limit "
-            f"for this market is {_most_periods(stage):,}. Use a longer period."
+            f"run.period: that makes {spec.horizon / spec.period:,.0f} periods, and the limit "
+            f"for this market is {_most_periods(spec):,}. Use a longer period."
         )
 
 
@@ -129,15 +129,15 @@ def next_size(size: Size, wanted: float, customers: float, spent: float) -> Size
     A steady market gets a longer horizon, which also shrinks the bias of the empty start. One
     whose horizon is given gets more replications. ``customers`` were in the last round.
     """
-    stage, run = size.stage, size.stage.scenario.run
-    factor = min(wanted, (budget(stage) - spent) / max(customers, 1) / 1.1)
-    if run.horizon is None and not stage.transient:
-        longest = _most_periods(stage) * run.period if run.period else math.inf
-        longer = min(factor, longest / stage.horizon)
+    spec, run = size.spec, size.spec.scenario.run
+    factor = min(wanted, (budget(spec) - spent) / max(customers, 1) / 1.1)
+    if run.horizon is None and not spec.transient:
+        longest = _most_periods(spec) * run.period if run.period else math.inf
+        longer = min(factor, longest / spec.horizon)
         if longer >= 1.3:
-            horizon = min(_rounded(stage.horizon * longer, run.period), longest)
-            return Size(with_horizon(stage, horizon), size.replications)
+            horizon = min(_rounded(spec.horizon * longer, run.period), longest)
+            return Size(with_horizon(spec, horizon), size.replications)
     replications = min(math.floor(size.replications * factor), limits.REPLICATIONS)
     if run.replications is not None or replications < 1.3 * size.replications:
         return None
-    return Size(stage, replications)
+    return Size(spec, replications)

@@ -8,7 +8,7 @@ from market.kinds.base import Plan, Policy
 from market.scenario.scenario import Scenario, kind_of, moves
 
 
-def lived_policy(scenario: Scenario, plan: Plan) -> Policy:
+def policy_in_force(scenario: Scenario, plan: Plan) -> Policy:
     """Return the plan's policy as it is lived: with the customers' answer in the actual world."""
     kind, policy = kind_of(scenario), plan.policy
     if moves(scenario):

@@ -64,17 +64,17 @@ def assess(
         stability: The verdict on the market, if it is at rest.
         exact: Theory's exact figures. They settle a promise, so that noise does not.
     """
-    stage, spells, overload = sample.stage, [], stability.overload
-    layout = stage.first_layout
+    spec, spells, overload = sample.spec, [], stability.overload
+    layout = spec.first_layout
     figures = dict(zip(layout.columns, overall.mean.tolist(), strict=True)) | dict(exact)
-    promises = promises_of(stage.scenario, stage.scenario.actual, stage.policy)
-    if stage.moves:
+    promises = promises_of(spec.scenario, spec.scenario.actual, spec.policy)
+    if spec.moves:
         spells = find_spells(sample)
         if spells and (worst := worst_spell(spells)).lasting:
             overload = f"{overload_in_words([worst])}: {worst.reason}"
         periods = PeriodFigures(
             layout,
-            stage.period_ends,
+            spec.period_ends,
             sample.by_period,
             sample.joiners,
             sample.gone,
@@ -95,7 +95,7 @@ def assess(
             judge_figure(each, figures[each.metric], margins[each.metric]) for each in promises
         ]
     warnings = [f"It may be overloaded: {stability.doubt}."] if stability.doubt else []
-    if stage.moves or not overload:
+    if spec.moves or not overload:
         warnings += _promise_warnings(verdicts) + loss_warnings(promises, figures)
     return Assessment(overload, stability.doubt, spells, verdicts, _losses(sample), warnings)
 
@@ -107,7 +107,7 @@ def _losses(sample: Sample) -> list[str]:
         counters["arrived"] - counters["balked"],
         counters["abandoned"] + counters["rejected"],
     )
-    for at, stream in enumerate(sample.stage.first_layout.streams):
+    for at, stream in enumerate(sample.spec.first_layout.streams):
         lost[at] *= stream.overflow is None
     at = int((lost * (lost > _MANY_LOST * joiners)).argmax())
     if not lost[at] > _MANY_LOST * joiners[at]:
@@ -119,14 +119,14 @@ def _losses(sample: Sample) -> list[str]:
 
 def _promised(sample: Sample) -> list[list[Promise]]:
     """Return the promises in force in each period that the run reached."""
-    stage, course = sample.stage, sample.stage.course
+    spec, schedule = sample.spec, sample.spec.schedule
     known: dict[tuple[float, int], list[Promise]] = {}
     promised = []
-    for middle, policy in zip(stage.period_middles.tolist(), sample.typical_policies, strict=True):
-        key = course.midway(middle), id(policy)
+    for middle, policy in zip(spec.period_middles.tolist(), sample.typical_policies, strict=True):
+        key = schedule.midway(middle), id(policy)
         if key not in known:
-            world = course.world(key[0])
-            known[key] = promises_of(stage.scenario, world, stage.scheduled(policy, key[0]))
+            world = schedule.world(key[0])
+            known[key] = promises_of(spec.scenario, world, spec.scheduled(policy, key[0]))
         promised.append(known[key])
     return promised[: max(sample.periods_reached, 1)]
 

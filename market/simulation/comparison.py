@@ -7,30 +7,30 @@ from typing import Any
 from analytics.estimation import band
 from analytics.verdicts import Evidence, Prediction, judge
 from market.kinds.base import Forecast
-from market.model.run_spec import Stage
+from market.model.run_spec import RunSpec
 from market.simulation.evidence import Findings
 
 Entry = dict[str, Any]
 _LONG_ENOUGH = 9.0  # discount rate times horizon, past which the tail is lost in the noise
 
 
-def applicable(stage: Stage, forecast: Forecast) -> Forecast:
+def applicable(spec: RunSpec, forecast: Forecast) -> Forecast:
     """Return what of a steady-state forecast this run can be held to."""
-    if stage.moves:
+    if spec.moves:
         return Forecast()
-    if discount_rate := stage.first_layout.discount_rate:
-        totals = {metric.name for metric in stage.first_layout.metrics if metric.bottom is None}
+    if discount_rate := spec.first_layout.discount_rate:
+        totals = {metric.name for metric in spec.first_layout.metrics if metric.bottom is None}
         kept = {name: each for name, each in forecast.predictions.items() if name in totals}
         note = (
             "A discounted run starts empty and has no warm-up, so only its discounted figure has "
             "a prediction."
         )
         forecast = Forecast(kept, warnings=(*forecast.warnings, note))
-        if discount_rate * stage.horizon < _LONG_ENOUGH:
+        if discount_rate * spec.horizon < _LONG_ENOUGH:
             least = _LONG_ENOUGH / discount_rate
             why = f"The prediction counts profit past the horizon. Make it {least:.3g} or more."
             return forecast.doubted(why)
-    if stage.custom.on_floor:
+    if spec.custom.on_floor:
         why = "The predictions are those of the built-in policies and agents, not of your own."
         return forecast.doubted(why)
     return forecast

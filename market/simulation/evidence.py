@@ -63,9 +63,9 @@ def warm_up_batches(sample: Sample) -> int:
     intervals then cover a few points too seldom. So only as much is dropped as both halves of the
     replications call for.
     """
-    if sample.stage.transient:
+    if sample.spec.transient:
         return 0
-    crowds = sample.batches[..., sample.stage.first_layout.columns[CROWD]]
+    crowds = sample.batches[..., sample.spec.first_layout.columns[CROWD]]
     halves = (half.sum(axis=0).T for half in (crowds[::2], crowds[1::2]) if len(half))
     return max(min(mser(np.nan_to_num(divide(*half))) for half in halves), 1)
 
@@ -73,21 +73,21 @@ def warm_up_batches(sample: Sample) -> int:
 def observations(sample: Sample, cut: int) -> Floats:
     """Return the independent sums, of shape (unit, 2, metric), that follow ``cut`` batches."""
     kept = sample.batches[:, cut:]
-    if sample.replications < _FEW_REPLICATIONS and not sample.stage.transient:
+    if sample.replications < _FEW_REPLICATIONS and not sample.spec.transient:
         return kept.reshape(-1, *kept.shape[2:])
     return kept.sum(axis=1)
 
 
 def weigh(sample: Sample, with_percentiles: bool = True) -> Findings:
     """Estimate everything from ``sample``."""
-    stage, cut = sample.stage, warm_up_batches(sample)
+    spec, cut = sample.spec, warm_up_batches(sample)
     units, kept = observations(sample, cut), sample.batches[:, cut:]
     estimates = estimate_ratios(units[:, 0], units[:, 1])
-    estimates.mean[:] = stage.first_layout.within_bounds(estimates.mean)
-    lags = memory(kept[:, :, 0], kept[:, :, 1]) * (not stage.transient)
+    estimates.mean[:] = spec.first_layout.within_bounds(estimates.mean)
+    lags = memory(kept[:, :, 0], kept[:, :, 1]) * (not spec.transient)
     # While the crowd has not settled, no figure has, however steady it looks.
-    crowd = stage.first_layout.columns[CROWD]
-    warming = not stage.transient and _still_warming(kept[..., crowd])
+    crowd = spec.first_layout.columns[CROWD]
+    warming = not spec.transient and _still_warming(kept[..., crowd])
     errors = estimates.error
     if len(units) > sample.replications:  # batch means, which are not quite independent
         alike = np.clip(lags, 0, _LONG_MEMORY)
@@ -102,7 +102,7 @@ def weigh(sample: Sample, with_percentiles: bool = True) -> Findings:
             float(errors[at]),
             estimates.units,
             scale=max(metric.scale, 0.05 * metric.fraction),
-            events=np.inf if stage.transient else events,
+            events=np.inf if spec.transient else events,
             fraction=metric.fraction,
             bounds=metric.bounds,
             lumpy=bool(lumpy[at]),
@@ -111,13 +111,13 @@ def weigh(sample: Sample, with_percentiles: bool = True) -> Findings:
                 not warming and lags[at] < _SOME_MEMORY and _fewest(metric, joined) >= _HANDFUL
             ),
         )
-        for at, metric in enumerate(stage.first_layout.reported)
+        for at, metric in enumerate(spec.first_layout.reported)
     }
     return Findings(
         metrics,
         _percentiles(sample, cut) if with_percentiles else {},
         Estimates(estimates.mean, errors, estimates.units),
-        stage.horizon * cut / BATCHES,
+        spec.horizon * cut / BATCHES,
         _method(sample.replications, len(units)),
     )
 
@@ -137,7 +137,7 @@ def _joined(sample: Sample) -> Floats:
         sample.streams[:, STREAM_COUNTERS.index(each)] for each in ("arrived", "balked")
     )
     joined = arrived - balked
-    for at, stream in enumerate(sample.stage.first_layout.streams):
+    for at, stream in enumerate(sample.spec.first_layout.streams):
         if not (joined[at] or stream.rate * (stream.joining.probability if stream.joining else 1)):
             joined[at] = np.inf
     return joined
@@ -150,10 +150,10 @@ def _fewest(metric: Metric, joined: Floats) -> float:
 
 
 def _percentiles(sample: Sample, cut: int) -> dict[str, Evidence]:
-    transient = sample.stage.transient
+    transient = sample.spec.transient
     sections = sample.histograms[: sample.replications] if transient else sample.histograms[cut:]
     found = {}
-    for at, name in enumerate(sample.stage.first_layout.histograms):
+    for at, name in enumerate(sample.spec.first_layout.histograms):
         parts = percentiles(sections[:, at])
         whole = percentiles(sections[:, at].sum(axis=0))
         estimates = estimate_by_sections(whole, parts[~np.isnan(parts[:, 0])])

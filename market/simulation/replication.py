@@ -10,7 +10,7 @@ from analytics.distributions import Floats
 from analytics.ledger import STREAM_COUNTERS, split_reading
 from market.kinds.base import Policy
 from market.model.market_model import Decision, Replica
-from market.model.run_spec import Stage
+from market.model.run_spec import RunSpec
 
 # A run is cut into 100 equal slices, and MSER-5 takes them five at a time.
 BATCHES = 20
@@ -53,37 +53,37 @@ class Replication:
         return int(self.streams[:, _ARRIVED].sum())
 
 
-def replicate(stage: Stage, number: int) -> Replication:
+def replicate(spec: RunSpec, number: int) -> Replication:
     """Run one replication."""
-    model = Replica(stage, number)
+    model = Replica(spec, number)
     try:
-        return _observe(model, stage)
+        return _observe(model, spec)
     finally:
         model.close()
 
 
-def _observe(model: Replica, stage: Stage) -> Replication:
-    batch_ends = np.append(np.arange(1, BATCHES) * (stage.horizon / BATCHES), stage.horizon)
-    marks = np.union1d(batch_ends, stage.period_ends)
-    floor = model.floor
-    parts = [marks] if stage.transient else np.split(marks, marks.searchsorted(batch_ends[:-1]) + 1)
-    histograms = np.empty((len(parts), *floor.histograms.shape))
+def _observe(model: Replica, spec: RunSpec) -> Replication:
+    batch_ends = np.append(np.arange(1, BATCHES) * (spec.horizon / BATCHES), spec.horizon)
+    marks = np.union1d(batch_ends, spec.period_ends)
+    engine = model.engine
+    parts = [marks] if spec.transient else np.split(marks, marks.searchsorted(batch_ends[:-1]) + 1)
+    histograms = np.empty((len(parts), *engine.histograms.shape))
     rows = []
     for counts, part in zip(histograms, parts, strict=True):
         rows.append(model.advance(part))
-        counts[:] = floor.histograms
-        floor.histograms[:] = 0
+        counts[:] = engine.histograms
+        engine.histograms[:] = 0
     sums = np.concatenate(rows).reshape(len(marks), 2, -1)
     layout = model.layout
     streams, facilities = split_reading(model.reading, len(layout.streams))
     batches, periods = (
         np.diff(sums[marks.searchsorted(ends)], axis=0, prepend=0)
-        for ends in (batch_ends, stage.period_ends)
+        for ends in (batch_ends, spec.period_ends)
     )
     cohorts = model.sums_by_arrival(len(periods))
     by_arrival = [metric.by_arrival for metric in layout.metrics]
     periods = np.where(by_arrival, cohorts[:, :2], periods)
-    if stage.transient:  # count those who are left; in a steady run they offset the warm-up's
+    if spec.transient:  # count those who are left; in a steady run they offset the warm-up's
         batches[-1] += (periods.sum(axis=0) - batches.sum(axis=0)) * by_arrival
     return Replication(
         batches=batches,
@@ -99,6 +99,6 @@ def _observe(model: Replica, stage: Stage) -> Replication:
         policies=model.policy_history,
         log=model.log,
         duration=model.now,
-        overloaded_at=model.now if floor.overloaded else None,
-        records=floor.records[: int(streams[:, _ARRIVED].sum())],
+        overloaded_at=model.now if engine.overloaded else None,
+        records=engine.records[: int(streams[:, _ARRIVED].sum())],
     )

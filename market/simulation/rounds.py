@@ -10,7 +10,7 @@ from threading import Event
 
 from market.base import workers as pools
 from market.base.progress import Progress
-from market.model.run_spec import Stage, bounded
+from market.model.run_spec import RunSpec, bounded
 from market.model.sizing import Size, first_size, next_size, target_precision
 from market.simulation.evidence import Findings, weigh
 from market.simulation.replication import Replication, replicate
@@ -30,8 +30,8 @@ class Outcome:
     out_of_budget: bool = False
 
 
-def simulate(stage: Stage, unstable: bool, workers: int | None, progress: Progress) -> Outcome:
-    """Run ``stage`` to its size or its precision.
+def simulate(spec: RunSpec, unstable: bool, workers: int | None, progress: Progress) -> Outcome:
+    """Run ``spec`` to its size or its precision.
 
     A round with a longer horizon starts afresh from the same seeds, so the answer is exactly that
     of a run which was given the final horizon and replications.
@@ -39,9 +39,9 @@ def simulate(stage: Stage, unstable: bool, workers: int | None, progress: Progre
     Raises:
         KeyboardInterrupt: If it came before any replication had finished.
     """
-    size = first_size(stage, unstable)
-    target = None if size.stage.short else target_precision(size.stage)
-    best = sample = Sample(size.stage)
+    size = first_size(spec, unstable)
+    target = None if size.spec.short else target_precision(size.spec)
+    best = sample = Sample(size.spec)
     spent = 0
     try:
         while True:
@@ -55,7 +55,7 @@ def simulate(stage: Stage, unstable: bool, workers: int | None, progress: Progre
             larger = next_size(size, wanted, sample.customers, spent)
             if larger is None:
                 return Outcome(sample, findings, out_of_budget=True)
-            sample = sample if larger.stage is size.stage else Sample(larger.stage)
+            sample = sample if larger.spec is size.spec else Sample(larger.spec)
             size = larger
     except KeyboardInterrupt:
         best = max(best, sample, key=lambda each: each.customers)
@@ -64,9 +64,9 @@ def simulate(stage: Stage, unstable: bool, workers: int | None, progress: Progre
         return Outcome(best, weigh(best), interrupted=True)
 
 
-def load_kernel(stage: Stage, progress: Progress) -> None:
+def load_kernel(spec: RunSpec, progress: Progress) -> None:
     """Load the compiled engine if the stage uses it, and say so if it must first be compiled."""
-    if stage.engine == "compiled":
+    if spec.engine == "compiled":
         from market.engines.compiled.engine import warm_up
 
         warm_up(progress.note)
@@ -77,7 +77,7 @@ def _growth(findings: Findings, target: float | None, size: Size) -> float:
     if target is None:
         return 0.0
     shortfall = findings.least_precise()[1] / target
-    too_short = bool(findings.unsettled) and size.stage.scenario.run.horizon is None
+    too_short = bool(findings.unsettled) and size.spec.scenario.run.horizon is None
     if shortfall <= 1 and not too_short:
         return 0.0
     wanted = max(1.3 * shortfall**2, 4.0 if too_short else 1.5)
@@ -89,59 +89,59 @@ def fill(sample: Sample, size: Size, workers: int | None, progress: Progress) ->
     """Add to ``sample`` the replications of ``size`` that it lacks, in order of their numbers."""
     numbers = range(sample.replications, size.replications)
     progress.begin(f"Simulating {size.customers:,.0f} customers", len(numbers))
-    with closing(_replications(size.stage, numbers, workers)) as results:
+    with closing(_replications(size.spec, numbers, workers)) as results:
         for result in results:
             with pools.uninterrupted():
                 sample.add(result)
             progress.advance()
-            if result.overloaded_at is not None and not size.stage.moves:
+            if result.overloaded_at is not None and not size.spec.moves:
                 return
 
 
-def _python_seconds(stage: Stage) -> float:
+def _python_seconds(spec: RunSpec) -> float:
     """Return a rough cost of one replication, for the part that threads cannot share."""
-    rows = len(stage.first_layout.streams)
-    floor = stage.customers * 8e-6 if stage.engine == "agents" else 0.0
-    strategy = len(stage.period_ends) * (5e-4 + 5e-5 * rows) if stage.moves else 0.0
+    rows = len(spec.first_layout.streams)
+    floor = spec.customers * 8e-6 if spec.engine == "agents" else 0.0
+    strategy = len(spec.period_ends) * (5e-4 + 5e-5 * rows) if spec.moves else 0.0
     return 1.5e-3 + 2e-4 * rows + floor + strategy
 
 
 def _replications(
-    stage: Stage, numbers: range, workers: int | None
+    spec: RunSpec, numbers: range, workers: int | None
 ) -> Generator[Replication, None, None]:
     count = min(workers or pools.cores(), len(numbers))
-    each = _python_seconds(stage)
-    threads = stage.engine == "compiled" and stage.customers * 5e-8 > 4 * each
-    if count > 1 and threads and stage.customers >= _WORTH_THREADS:
-        yield from _on_threads(stage, numbers, count)
+    each = _python_seconds(spec)
+    threads = spec.engine == "compiled" and spec.customers * 5e-8 > 4 * each
+    if count > 1 and threads and spec.customers >= _WORTH_THREADS:
+        yield from _on_threads(spec, numbers, count)
     elif count > 1 and (workers or each * len(numbers) > _WORTH_PROCESSES):
-        yield from _on_processes(stage, numbers, count, min(max(int(0.2 / each), 1), 20))
+        yield from _on_processes(spec, numbers, count, min(max(int(0.2 / each), 1), 20))
     else:
-        yield from (replicate(stage, number) for number in numbers)
+        yield from (replicate(spec, number) for number in numbers)
 
 
-def _on_threads(stage: Stage, numbers: range, count: int) -> Generator[Replication, None, None]:
+def _on_threads(spec: RunSpec, numbers: range, count: int) -> Generator[Replication, None, None]:
     """The kernel and NumPy's generators release the interpreter lock, so threads will do."""
     cancelled = Event()
-    stage = bounded(stage, replace(stage.bounds, cancelled=cancelled))
+    spec = bounded(spec, replace(spec.bounds, cancelled=cancelled))
     pool = ThreadPoolExecutor(count)
     try:
-        yield from pools.in_order(pool, 2 * count, replicate, ((stage, each) for each in numbers))
+        yield from pools.in_order(pool, 2 * count, replicate, ((spec, each) for each in numbers))
     finally:
         cancelled.set()
         pool.shutdown(cancel_futures=True)
 
 
-def _replicate_many(stage: Stage, numbers: range) -> list[Replication]:
-    return [replicate(stage, number) for number in numbers]
+def _replicate_many(spec: RunSpec, numbers: range) -> list[Replication]:
+    return [replicate(spec, number) for number in numbers]
 
 
 def _on_processes(
-    stage: Stage, numbers: range, count: int, together: int
+    spec: RunSpec, numbers: range, count: int, together: int
 ) -> Generator[Replication, None, None]:
     pool = pools.processes(count)
     together = min(together, -(-len(numbers) // count))
-    calls = ((stage, numbers[at : at + together]) for at in range(0, len(numbers), together))
+    calls = ((spec, numbers[at : at + together]) for at in range(0, len(numbers), together))
     try:
         for results in pools.in_order(pool, 2 * count, _replicate_many, calls):
             yield from results

@@ -13,7 +13,7 @@ from analytics.histogram import BINS
 from analytics.ledger import FACILITY_COUNTERS, STREAM_COUNTERS
 from market.kinds.base import Policy, shown
 from market.model.market_model import Decision
-from market.model.run_spec import Stage
+from market.model.run_spec import RunSpec
 from market.simulation.replication import BATCHES, Replication
 
 _GROUPS = 100
@@ -32,13 +32,13 @@ class Sample:
         overloads: When each replication that was stopped as overloaded stopped.
     """
 
-    def __init__(self, stage: Stage) -> None:
-        layout = stage.first_layout
-        self.stage = stage
+    def __init__(self, spec: RunSpec) -> None:
+        layout = spec.first_layout
+        self.spec = spec
         self.replications = self.customers = 0
         self.duration = 0.0
-        self.timeline = RunningRatios((len(stage.period_ends), len(layout.metrics)))
-        self.joiners = np.zeros((len(stage.period_ends), len(layout.metrics)))
+        self.timeline = RunningRatios((len(spec.period_ends), len(layout.metrics)))
+        self.joiners = np.zeros((len(spec.period_ends), len(layout.metrics)))
         self.gone = np.zeros_like(self.joiners)
         self.histograms = np.zeros((BATCHES, len(layout.histograms), BINS))
         self.stream_names: tuple[str, ...] = ()
@@ -61,18 +61,18 @@ class Sample:
     @property
     def reached(self) -> float:
         """The time up to which every replication ran."""
-        return min([self.stage.horizon, *self.overloads])
+        return min([self.spec.horizon, *self.overloads])
 
     @property
     def periods_reached(self) -> int:
         """How many periods every replication completed."""
-        return int(np.searchsorted(self.stage.period_ends, self.reached, "right"))
+        return int(np.searchsorted(self.spec.period_ends, self.reached, "right"))
 
     @property
     def by_period(self) -> Estimates:
         """Each metric in each period. There is none past a stop, which only the lucky got by."""
         estimates = self.timeline.estimates()
-        estimates.mean[:] = self.stage.first_layout.within_bounds(estimates.mean)
+        estimates.mean[:] = self.spec.first_layout.within_bounds(estimates.mean)
         estimates.mean[self.periods_reached :] = estimates.error[self.periods_reached :] = np.nan
         return estimates
 
@@ -82,10 +82,10 @@ class Sample:
 
         Read it once all replications are in. A policy that lasts is one and the same object.
         """
-        if not self.stage.adapts:
-            return [self.stage.policy] * len(self.stage.period_ends)
+        if not self.spec.adapts:
+            return [self.spec.policy] * len(self.spec.period_ends)
         policies: list[Policy] = []
-        for period in range(len(self.stage.period_ends)):
+        for period in range(len(self.spec.period_ends)):
             policy = self._typical_policy(period)
             policies.append(policies[-1] if policies and policies[-1] == policy else policy)
         return policies
@@ -110,7 +110,7 @@ class Sample:
         self.timeline.add(periods[:, 0], periods[:, 1])
         self.joiners += one.joiners
         self.gone += one.gone
-        if self.stage.transient:
+        if self.spec.transient:
             self.histograms[number % BATCHES] += one.histograms[0]
         else:
             self.histograms += one.histograms

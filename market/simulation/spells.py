@@ -12,7 +12,7 @@ import numpy as np
 from analytics.distributions import Floats
 from analytics.errors import InputError
 from market.kinds.base import Policy
-from market.model.run_spec import BACKLOG, SERVED_SHARE, Stage
+from market.model.run_spec import BACKLOG, SERVED_SHARE, RunSpec
 from market.simulation.sample import Sample
 from policies.load import Fluid, Load, moving_fluid
 
@@ -50,30 +50,28 @@ def worst_spell(spells: list[Spell]) -> Spell:
 
 def find_spells(sample: Sample) -> list[Spell]:
     """Return the spells up to the time that the run reached, in order."""
-    stage, end = sample.stage, sample.reached
+    spec, end = sample.spec, sample.reached
     edges, loads, fluid = _fluid_of(sample)
     within = int(np.searchsorted(edges, end * (1 - 1e-12)))
     names = max((load.names for load in loads), key=len)
     doubt = fluid.in_doubt[:within]
     spells: list[Spell] = []
-    if stage.custom.on_floor:  # their rules may keep customers away, so no load proves anything
+    if spec.custom.on_floor:  # their rules may keep customers away, so no load proves anything
         doubt = doubt | fluid.overloaded[:within]
     else:
         places = np.flatnonzero(fluid.overloaded[:within].any(axis=0))
         behind = fluid.backlog[:within, places]
         order = np.lexsort((-behind.max(axis=0, initial=0), -behind[within - 1 :].sum(axis=0)))
         for place in places[order][:_MOST_PLACES]:
-            spells += _by_work(fluid, place, names[place], edges, within, stage)
+            spells += _by_work(fluid, place, names[place], edges, within, spec)
     if doubt.any():
-        ends = stage.period_ends[: sample.periods_reached]
+        ends = spec.period_ends[: sample.periods_reached]
         doubted = np.append(0, doubt.any(axis=1).cumsum())
         steps = np.minimum(np.searchsorted(edges, ends * (1 - 1e-12)), within)
-        growth, arrivals = sample.timeline.means[
-            :, : len(ends), stage.first_layout.columns[BACKLOG]
-        ]
+        growth, arrivals = sample.timeline.means[:, : len(ends), spec.first_layout.columns[BACKLOG]]
         growth = np.where(np.diff(doubted[steps], prepend=0), growth, np.minimum(growth, 0))
         place = names[doubt.sum(axis=0).argmax()]
-        seen = spells_in_trend(place, ends, growth, arrivals, sample.replications, _cycle(stage))
+        seen = spells_in_trend(place, ends, growth, arrivals, sample.replications, _cycle(spec))
         spells += [each for each in seen if not _is_explained(each, spells)]
     if sample.overloads and not any(each.lasting for each in spells):
         reason = "its crowd, or their retries, passed the limit of the simulation"
@@ -90,47 +88,47 @@ def _is_explained(seen: Spell, known: list[Spell]) -> bool:
     )
 
 
-def _cycle(stage: Stage) -> float:
+def _cycle(spec: RunSpec) -> float:
     """Return the longest time after which a change repeats, up to the horizon; 0 if none does."""
-    cycles = [each.cycle for each in stage.scenario.changes if each.cycle and not each.end]
-    return max((each for each in cycles if each <= stage.horizon), default=0.0)
+    cycles = [each.cycle for each in spec.scenario.changes if each.cycle and not each.end]
+    return max((each for each in cycles if each <= spec.horizon), default=0.0)
 
 
 def _fluid_of(sample: Sample) -> tuple[Floats, list[Load], Fluid]:
     """Follow the run as a fluid; if it repeats, for one cycle more, to see if that clears."""
-    stage = sample.stage
-    if (cycle := _cycle(stage)) and not sample.overloads:
+    spec = sample.spec
+    if (cycle := _cycle(spec)) and not sample.overloads:
         with contextlib.suppress(InputError):  # the changes need be sound only up to the horizon
-            return _follow(sample, replace(stage, horizon=stage.horizon + cycle))
-    return _follow(sample, stage)
+            return _follow(sample, replace(spec, horizon=spec.horizon + cycle))
+    return _follow(sample, spec)
 
 
-def _follow(sample: Sample, stage: Stage) -> tuple[Floats, list[Load], Fluid]:
-    course, ends, policies = stage.course, sample.stage.period_ends, sample.typical_policies
-    layout = sample.stage.first_layout
+def _follow(sample: Sample, spec: RunSpec) -> tuple[Floats, list[Load], Fluid]:
+    schedule, ends, policies = spec.schedule, sample.spec.period_ends, sample.typical_policies
+    layout = sample.spec.first_layout
     width = len(layout.streams) + len(layout.facilities)
-    corners = np.unique(np.concatenate([course.knots, ends, [sample.reached]]))
-    corners = corners[np.diff(corners, prepend=-np.inf) > 1e-12 * stage.horizon]
+    corners = np.unique(np.concatenate([schedule.knots, ends, [sample.reached]]))
+    corners = corners[np.diff(corners, prepend=-np.inf) > 1e-12 * spec.horizon]
     corners = np.union1d(corners[:: -(-len(corners) * width // (10 * _MOST_CELLS))], corners[-1:])
     numbers: dict[tuple[object, ...], int] = {}
     loads: list[Load] = []
     in_force = []
     middles = (corners[1:] + corners[:-1]) / 2
     periods = np.minimum(np.searchsorted(ends, middles), len(ends) - 1)
-    settings = cache(course.settings)
+    settings = cache(schedule.settings)
     for middle, period in zip(middles.tolist(), periods.tolist(), strict=True):
-        time, policy = course.midway(middle), policies[period]
+        time, policy = schedule.midway(middle), policies[period]
         key = (id(policy), *settings(time))
         if key not in numbers:
             numbers[key] = len(loads)
-            loads.append(_load_at(stage, time, policy))
+            loads.append(_load_at(spec, time, policy))
         in_force.append(numbers[key])
     room = min(_MOST_STEPS, _MOST_CELLS // width) // len(middles)
-    pieces = min(max(room, 1), _FINEST) if course.profiles else 1
+    pieces = min(max(room, 1), _FINEST) if schedule.profiles else 1
     edges = np.linspace(corners[:-1], corners[1:], pieces, endpoint=False, axis=1).ravel()
     edges = np.append(edges, corners[-1])
     times = (edges[1:] + edges[:-1]) / 2
-    times -= (times > ends[-1]) * (stage.horizon - ends[-1])  # past the horizon, as a cycle before
+    times -= (times > ends[-1]) * (spec.horizon - ends[-1])  # past the horizon, as a cycle before
     served = _served_shares(sample, np.minimum(np.searchsorted(ends, times), len(ends) - 1))
     return edges, loads, moving_fluid(loads, np.repeat(in_force, pieces), edges, served)
 
@@ -138,8 +136,8 @@ def _follow(sample: Sample, stage: Stage) -> tuple[Floats, list[Load], Fluid]:
 def _served_shares(sample: Sample, periods: np.ndarray) -> dict[int, Floats]:
     """Return, for each stream that sends customers on, the share served in each of ``periods``."""
     shares = {}
-    for stream in sample.stage.senders:
-        column = sample.stage.first_layout.columns[SERVED_SHARE.format(stream)]
+    for stream in sample.spec.senders:
+        column = sample.spec.first_layout.columns[SERVED_SHARE.format(stream)]
         served, known = sample.timeline.means[..., column]
         usual = served.sum() / known.sum() if known.any() else 0.0
         weight = 1 / sample.replications  # one customer at the usual share, for a period with none
@@ -147,8 +145,8 @@ def _served_shares(sample: Sample, periods: np.ndarray) -> dict[int, Floats]:
     return shares
 
 
-def _load_at(stage: Stage, time: float, policy: Policy) -> Load:
-    return Load(stage.lay_out(stage.course.world(time), stage.scheduled(policy, time)))
+def _load_at(spec: RunSpec, time: float, policy: Policy) -> Load:
+    return Load(spec.lay_out(spec.schedule.world(time), spec.scheduled(policy, time)))
 
 
 def _runs(flags: np.ndarray) -> Iterator[tuple[int, int]]:
@@ -158,7 +156,7 @@ def _runs(flags: np.ndarray) -> Iterator[tuple[int, int]]:
 
 
 def _by_work(
-    fluid: Fluid, place: int, name: str, edges: Floats, within: int, stage: Stage
+    fluid: Fluid, place: int, name: str, edges: Floats, within: int, spec: RunSpec
 ) -> list[Spell]:
     """Return one place's spells, in the first ``within`` steps."""
     work, capacity, backlog = (
@@ -193,7 +191,7 @@ def _by_work(
     if within < len(work):  # one more cycle shows whether the backlog is being worked off
         lasting = empty[-1:].sum() < within and backlog[-1] >= backlog[within - 1] * (1 - 1e-9)
     elif last.until is None:
-        lasting = not (stage.adapts and _has_cleared_worse(last, spells))
+        lasting = not (spec.adapts and _has_cleared_worse(last, spells))
     else:
         lasting = last.backlog > earliest.backlog
     if not lasting:

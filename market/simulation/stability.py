@@ -10,7 +10,7 @@ from analytics.distributions import Floats
 from analytics.ledger import Gauge, joined, past_waiting, reading_places
 from market.kinds.base import Forecast
 from market.model.market_model import Replica
-from market.model.run_spec import Stage, bounded
+from market.model.run_spec import RunSpec, bounded
 from market.model.sizing import with_horizon
 from policies.load import Load, excess_work, steady_fluid
 
@@ -35,52 +35,52 @@ class Stability:
     doubt: str | None = None
 
 
-def stability(stage: Stage, forecast: Forecast) -> Stability:
+def stability(spec: RunSpec, forecast: Forecast) -> Stability:
     """Judge a stage, given theory's forecast for it.
 
     The verdict does not depend on how long a command goes on to simulate, so all commands reach
     the same one. A market that moves has spells of overload instead.
     """
-    if stage.moves:
+    if spec.moves:
         return Stability()
-    load = Load(stage.first_layout)
+    load = Load(spec.first_layout)
     fluid = steady_fluid(load)
     doubtful = fluid.in_doubt[0]
-    if stage.custom.on_floor:  # their rules may keep customers away, so no load proves anything
+    if spec.custom.on_floor:  # their rules may keep customers away, so no load proves anything
         doubtful = doubtful | fluid.overloaded[0]
     elif why := forecast.unstable or excess_work(load):
         return Stability(why)
-    if stage.transient or not doubtful.any():
+    if spec.transient or not doubtful.any():
         return Stability()
     # Theory that predicts the objective knows every flow, though perhaps only approximately.
-    predicted = stage.kind.objective(stage.scenario.actual) in forecast.predictions
-    trusted = predicted and not (stage.custom or load.irregular.any())
+    predicted = spec.kind.objective(spec.scenario.actual) in forecast.predictions
+    trusted = predicted and not (spec.custom or load.irregular.any())
     loads = [each.value for name, each in forecast.predictions.items() if "utilization" in name]
     if trusted and max(loads, default=1.0) < _SURELY_STABLE:
         return Stability()
-    found = _probe(stage, load, np.flatnonzero(doubtful))
+    found = _probe(spec, load, np.flatnonzero(doubtful))
     return Stability() if found.doubt and trusted else found
 
 
-def _probe(stage: Stage, load: Load, places: np.ndarray) -> Stability:
+def _probe(spec: RunSpec, load: Load, places: np.ndarray) -> Stability:
     """Follow one long replication until the queues at ``places`` are seen to settle or to grow."""
-    layout = stage.first_layout
+    layout = spec.first_layout
     streams = [np.flatnonzero(load.patient & (load.place == at)).tolist() for at in places]
     queues = Gauge(
         [joined(each) - past_waiting(each) for each in streams], reading_places(len(layout.streams))
     )
     servers = sum(each.servers for each in layout.facilities)
     first = max(_FIRST_CUSTOMERS, 100 * servers) / (layout.arrival_rate or 1.0)
-    horizons = first * _LONGER ** np.arange(_ROUNDS[stage.engine])
-    stage = with_horizon(stage, float(horizons[-1]))
-    retries = int(2e6 + _RETRIES_EACH * stage.customers / _LONGER)
-    model = Replica(bounded(stage, replace(stage.bounds, retries=retries)), 0)
+    horizons = first * _LONGER ** np.arange(_ROUNDS[spec.engine])
+    spec = with_horizon(spec, float(horizons[-1]))
+    retries = int(2e6 + _RETRIES_EACH * spec.customers / _LONGER)
+    model = Replica(bounded(spec, replace(spec.bounds, retries=retries)), 0)
     try:
         for horizon in horizons:
             marks = np.linspace(horizon / _LONGER, horizon, _READINGS)
-            levels = queues(model.floor.advance(marks))
+            levels = queues(model.engine.advance(marks))
             last = horizon == horizons[-1]
-            if model.floor.overloaded:
+            if model.engine.overloaded:
                 return _growing(
                     load.names[places[levels[-1].argmax()]], levels[-1].max(), model.now
                 )
@@ -93,7 +93,7 @@ def _probe(stage: Stage, load: Load, places: np.ndarray) -> Stability:
         model.close()
     return Stability(
         doubt=f"{load.names[places[memory.argmax()]]} is so near its capacity that "
-        f"{stage.customers:,.0f} simulated customers do not show whether its queue settles"
+        f"{spec.customers:,.0f} simulated customers do not show whether its queue settles"
     )
 
 

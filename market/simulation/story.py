@@ -57,12 +57,12 @@ def _troubles(assessment: Assessment) -> tuple[dict[str, Event | None], list[Eve
 
 def break_even(sample: Sample, objective: str) -> Event | None:
     """Return the time from which all that has been earned stays above zero."""
-    stage = sample.stage
-    if stage.minimises or sample.overloads:
+    spec = sample.spec
+    if spec.minimises or sample.overloads:
         return None
-    at, lengths = stage.first_layout.columns[objective], np.diff(stage.period_ends, prepend=0.0)
+    at, lengths = spec.first_layout.columns[objective], np.diff(spec.period_ends, prepend=0.0)
     rates = sample.by_period.mean[:, at]
-    if stage.first_layout.metrics[at].bottom is None:  # a period's total, and not its rate
+    if spec.first_layout.metrics[at].bottom is None:  # a period's total, and not its rate
         rates = rates / lengths
     earned = np.cumsum(rates * lengths)
     if earned[-1] <= 0:
@@ -71,7 +71,7 @@ def break_even(sample: Sample, objective: str) -> Event | None:
     if not behind.size:
         return {"time": 0.0, "event": "The market pays its way from the start."}
     last = int(behind[-1])
-    time = stage.period_ends[last] - earned[last] / rates[last + 1]
+    time = spec.period_ends[last] - earned[last] / rates[last + 1]
     return {
         "time": float(time),
         "event": f"The market breaks even, having been {number(-earned.min())} behind at worst.",
@@ -80,21 +80,21 @@ def break_even(sample: Sample, objective: str) -> Event | None:
 
 def stand_still(sample: Sample, workers: int | None, progress: Progress) -> Sample:
     """Return the same replications, on the same customers, with every agent keeping to the plan."""
-    stage = replace(sample.stage, still=True)
-    still = Sample(stage)
-    fill(still, Size(stage, sample.replications), workers, progress)
+    spec = replace(sample.spec, still=True)
+    still = Sample(spec)
+    fill(still, Size(spec, sample.replications), workers, progress)
     return still
 
 
 def gain(sample: Sample, still: Sample, objective: str) -> dict[str, Any] | None:
     """Return the paired difference in the objective, up to when a crowd stopped either run."""
-    stage, at = sample.stage, sample.stage.first_layout.columns[objective]
-    batches = int(min(sample.reached, still.reached) / stage.horizon * BATCHES + 1e-9)
+    spec, at = sample.spec, sample.spec.first_layout.columns[objective]
+    batches = int(min(sample.reached, still.reached) / spec.horizon * BATCHES + 1e-9)
     if not batches:
         return None
     adapting, fixed = (each.batches[:, :batches, :, at].sum(axis=1) for each in (sample, still))
-    found = paired_difference(*((fixed, adapting) if stage.minimises else (adapting, fixed)))
-    return found | {"until": stage.horizon * batches / BATCHES}
+    found = paired_difference(*((fixed, adapting) if spec.minimises else (adapting, fixed)))
+    return found | {"until": spec.horizon * batches / BATCHES}
 
 
 def tell(

@@ -60,7 +60,7 @@ def agent_table(sample: Sample, payments: pd.DataFrame) -> pd.DataFrame:
 
 def wait_table(sample: Sample) -> pd.DataFrame:
     """Return each wait's distribution, as the time within which each percentage was served."""
-    names = sample.stage.first_layout.histograms
+    names = sample.spec.first_layout.histograms
     times = percentiles(sample.histograms[warm_up_batches(sample) :].sum(axis=0), _LEVELS)
     return pd.DataFrame(
         {
@@ -92,11 +92,11 @@ def decision_table(sample: Sample) -> pd.DataFrame:
 
 def customer_table(sample: Sample) -> pd.DataFrame:
     """Return a row for each customer up to the limit, by running the same replications again."""
-    stage, parts, room = sample.stage, [], limits.RECORDS
+    spec, parts, room = sample.spec, [], limits.RECORDS
     for number in range(sample.replications):
         if room <= 0:
             break
-        one = replicate(bounded(stage, replace(stage.bounds, records=room)), number)
+        one = replicate(bounded(spec, replace(spec.bounds, records=room)), number)
         part = pd.DataFrame(one.records, columns=RECORD_FIELDS, copy=True)
         part.insert(0, "replication", number + 1)
         parts.append(part)

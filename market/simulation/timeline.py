@@ -26,17 +26,17 @@ def period_forecasts(sample: Sample) -> tuple[list[Forecast], list[str]]:
 
     No period is given another's prediction. It has none if its parameters swing widely.
     """
-    stage, course = sample.stage, sample.stage.course
-    layout, reached = stage.first_layout, sample.periods_reached
+    spec, schedule = sample.spec, sample.spec.schedule
+    layout, reached = spec.first_layout, sample.periods_reached
     plain = not layout.groups and len(layout.streams) <= _FEW_ROWS
     most = _FORECASTS * (10 if plain else 1)
-    swings = course.swings(np.append(0.0, stage.period_ends)[: reached + 1]) > _SWING
+    swings = schedule.swings(np.append(0.0, spec.period_ends)[: reached + 1]) > _SWING
     moments: dict[tuple[object, ...], list[int]] = {}
     for period in np.flatnonzero(~swings).tolist():
-        values = course.values(float(stage.period_middles[period])).values()
+        values = schedule.values(float(spec.period_middles[period])).values()
         policy = sample.typical_policies[period]
         moments.setdefault((id(policy), *(f"{each:.10g}" for each in values)), []).append(period)
-    forecasts = [Forecast()] * len(stage.period_ends)
+    forecasts = [Forecast()] * len(spec.period_ends)
     stride = max(-(-len(moments) // most), 1)
     for periods in list(moments.values())[::stride]:
         forecast = _forecast(sample, periods[0])
@@ -55,23 +55,23 @@ def period_forecasts(sample: Sample) -> tuple[list[Forecast], list[str]]:
 
 
 def _forecast(sample: Sample, period: int) -> Forecast:
-    stage = sample.stage
-    middle = float(stage.period_middles[period])
-    policy = stage.scheduled(sample.typical_policies[period], stage.course.midway(middle))
+    spec = sample.spec
+    middle = float(spec.period_middles[period])
+    policy = spec.scheduled(sample.typical_policies[period], spec.schedule.midway(middle))
     try:
-        return stage.kind.predict(stage.course.world(middle), policy, quick=True)
+        return spec.kind.predict(spec.schedule.world(middle), policy, quick=True)
     except InputError:  # theory does not reach this moment, though the simulation did
         return Forecast()
 
 
 def timeline_table(sample: Sample, forecasts: list[Forecast]) -> pd.DataFrame:
     """Return a row for each period, given one forecast for each or one for all."""
-    stage, estimates = sample.stage, sample.by_period
-    periods, half_width = len(stage.period_ends), estimates.half_width
-    columns: dict[str, Any] = {"time": stage.period_ends}
+    spec, estimates = sample.spec, sample.by_period
+    periods, half_width = len(spec.period_ends), estimates.half_width
+    columns: dict[str, Any] = {"time": spec.period_ends}
     extras: dict[str, Any] = {}
-    everyone = stage.first_layout.columns[STILL_WAITING]
-    for at, metric in enumerate(stage.first_layout.reported):
+    everyone = spec.first_layout.columns[STILL_WAITING]
+    for at, metric in enumerate(spec.first_layout.reported):
         mean = columns[metric.name] = estimates.mean[:, at]
         joiners = sample.joiners[:, at if metric.by_arrival else everyone]
         low, high = _band(metric, mean, half_width[:, at], joiners)
@@ -81,9 +81,9 @@ def timeline_table(sample: Sample, forecasts: list[Forecast]) -> pd.DataFrame:
             figures = [each.value if each else np.nan for each in predicted]
             extras[qualified(metric.name, "predicted")] = np.resize(figures, periods)
     for name, internal in (("present", CROWD), ("still_waiting", STILL_WAITING)):
-        columns[name] = estimates.mean[:, stage.first_layout.columns[internal]]
-    for key in numerical_decisions(stage.first_policy):
-        values = np.full(periods, stage.first_policy[key])
+        columns[name] = estimates.mean[:, spec.first_layout.columns[internal]]
+    for key in numerical_decisions(spec.first_policy):
+        values = np.full(periods, spec.first_policy[key])
         if key in sample.decisions:
             values = sample.decisions[key] / sample.replications
             values[sample.periods_reached :] = np.nan

@@ -16,7 +16,7 @@ from market.engines.compiled.state import (
     RETRY,
     SECOND_WORK,
     WORK,
-    Floor,
+    KernelState,
     Record,
     kernel,
 )
@@ -33,13 +33,13 @@ from market.engines.compiled.structures import draw, schedule, set_alarm
 
 
 @kernel
-def expect(floor: Floor, origin: int) -> None:
+def expect(floor: KernelState, origin: int) -> None:
     """Put a stream's next arrival on the calendar."""
     schedule(floor, floor.clock[0].servers + origin, draw(floor, origin, ARRIVAL))
 
 
 @kernel
-def create(floor: Floor, origin: int, now: float) -> int:
+def create(floor: KernelState, origin: int, now: float) -> int:
     """Take a place from the pool, and draw everything about a new customer."""
     clock, stream = floor.clock[0], floor.streams[origin]
     who = clock.free
@@ -68,7 +68,7 @@ def create(floor: Floor, origin: int, now: float) -> int:
 
 
 @kernel
-def bring(floor: Floor, origin: int, now: float) -> int:
+def bring(floor: KernelState, origin: int, now: float) -> int:
     """Bring in a potential customer. Return it, or NONE if it balks."""
     stream = floor.streams[origin]
     stream.arrived += 1
@@ -84,7 +84,7 @@ def bring(floor: Floor, origin: int, now: float) -> int:
 
 
 @kernel
-def find_station(floor: Floor, origin: int) -> int:
+def find_station(floor: KernelState, origin: int) -> int:
     """Return the facility that will have one of a stream's customers now, or NONE."""
     stream = floor.streams[origin]
     if stream.group == NONE:
@@ -108,7 +108,7 @@ def leave_orbit(stream: Record, customer: Record, now: float) -> None:
 
 
 @kernel
-def be_refused(floor: Floor, who: int, now: float) -> None:
+def be_refused(floor: KernelState, who: int, now: float) -> None:
     """Go into orbit, or leave."""
     customer = floor.customers[who]
     stream = floor.streams[customer.stream]
@@ -132,7 +132,7 @@ def be_refused(floor: Floor, who: int, now: float) -> None:
 
 
 @kernel
-def wait_or_displace(floor: Floor, station: Record, who: int, now: float) -> int:
+def wait_or_displace(floor: KernelState, station: Record, who: int, now: float) -> int:
     """Join the queue. Return the server whose work that changes, or NONE."""
     customer = floor.customers[who]
     customer.locked_out = not station.wanted
@@ -153,7 +153,7 @@ def wait_or_displace(floor: Floor, station: Record, who: int, now: float) -> int
 
 
 @kernel
-def receive(floor: Floor, where: int, who: int, now: float) -> None:
+def receive(floor: KernelState, where: int, who: int, now: float) -> None:
     """Take in a customer who has been admitted."""
     station, customer = floor.facilities[where], floor.customers[who]
     stream = floor.streams[customer.stream]
@@ -177,7 +177,7 @@ def receive(floor: Floor, where: int, who: int, now: float) -> None:
 
 
 @kernel
-def attempt(floor: Floor, who: int, now: float) -> None:
+def attempt(floor: KernelState, who: int, now: float) -> None:
     """Try for a place."""
     clock, customer = floor.clock[0], floor.customers[who]
     stream = floor.streams[customer.stream]
@@ -201,7 +201,7 @@ def attempt(floor: Floor, who: int, now: float) -> None:
 
 
 @kernel
-def wake(floor: Floor, who: int, now: float) -> int:
+def wake(floor: KernelState, who: int, now: float) -> int:
     """Answer an alarm. Return the customer if it tries again, or NONE if it gives up."""
     customer = floor.customers[who]
     if now < customer.gives_up:

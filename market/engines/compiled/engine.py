@@ -14,7 +14,7 @@ from analytics.ledger import COHORT_COUNTERS, reading_width
 from market.engines.base import Bounds, Engine, Present
 from market.engines.compiled import state
 from market.engines.compiled.entry import entry
-from market.engines.compiled.state import ARRIVAL, NONE, ORDER, PURPOSES, WORK, Floor
+from market.engines.compiled.state import ARRIVAL, NONE, ORDER, PURPOSES, WORK, KernelState
 from market.engines.compiled.structures import leaves, tournament
 from market.engines.compiled.supply import Supply, extended
 from market.engines.sources import STREAM_PURPOSES, Seed, Source
@@ -103,7 +103,7 @@ class CompiledEngine(Engine):
         return Present(*(self._customers[name][here] for name in fields))
 
     def _arrays(self, first_cohorts: np.ndarray) -> tuple[Any, ...]:
-        floor = Floor(
+        floor = KernelState(
             clock=self._clock,
             streams=self._streams,
             facilities=self._facilities,

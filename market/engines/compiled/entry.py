@@ -14,7 +14,7 @@ from analytics import histogram, ledger
 from analytics.distributions import Floats
 from market.engines.compiled.disk_cache import enable_cache
 from market.engines.compiled.loop import advance
-from market.engines.compiled.state import Floor
+from market.engines.compiled.state import KernelState
 
 
 def _fingerprint() -> str:
@@ -32,7 +32,7 @@ def entry() -> Callable[..., Any]:
     """Return the kernel, which takes the floor's arrays as a plain tuple."""
 
     def run(arrays: tuple[Any, ...], marks: Floats, readings: Floats) -> None:
-        advance(Floor(*arrays), marks, readings)
+        advance(KernelState(*arrays), marks, readings)
 
     kernel = numba.njit(run, _nrt=False, nogil=True, no_cfunc_wrapper=True, error_model="numpy")
     enable_cache(kernel, _FINGERPRINT)

@@ -6,7 +6,7 @@ import numpy as np
 
 from analytics.histogram import BINS, OFFSET, SHIFT
 from analytics.ledger import OUTCOMES
-from market.engines.compiled.state import NONE, ONWARD, Floor, kernel, link
+from market.engines.compiled.state import NONE, ONWARD, KernelState, kernel, link
 from market.engines.compiled.stations import discount
 from market.engines.compiled.structures import draw
 
@@ -14,7 +14,7 @@ PRESENT, SERVED, BALKED, REJECTED, ABANDONED = range(len(OUTCOMES))
 
 
 @kernel
-def leave(floor: Floor, who: int, outcome: int, now: float) -> None:
+def leave(floor: KernelState, who: int, outcome: int, now: float) -> None:
     """End a visit, and give the customer's place back to the pool."""
     clock, customer = floor.clock[0], floor.customers[who]
     clock.present -= 1
@@ -29,13 +29,13 @@ def leave(floor: Floor, who: int, outcome: int, now: float) -> None:
 
 
 @kernel
-def refer(floor: Floor, origin: int, now: float) -> None:
+def refer(floor: KernelState, origin: int, now: float) -> None:
     """Have a new customer come to a stream, if it is not NONE, as the very next event."""
     floor.clock[0].referred, floor.clock[0].referred_at = origin, now
 
 
 @kernel
-def send_onward(floor: Floor, origin: int, now: float) -> None:
+def send_onward(floor: KernelState, origin: int, now: float) -> None:
     """Draw where a served customer goes next. The table holds thresholds, then streams."""
     stream = floor.streams[origin]
     uniform = draw(floor, origin, ONWARD)
@@ -46,7 +46,7 @@ def send_onward(floor: Floor, origin: int, now: float) -> None:
 
 
 @kernel
-def note_duration(floor: Floor, who: int, duration: float, is_wait: bool) -> None:
+def note_duration(floor: KernelState, who: int, duration: float, is_wait: bool) -> None:
     """Count a wait or a sojourn against the deadline and in the histogram, if they are about it."""
     customer = floor.customers[who]
     stream = floor.streams[customer.stream]
@@ -60,7 +60,7 @@ def note_duration(floor: Floor, who: int, duration: float, is_wait: bool) -> Non
 
 
 @kernel
-def depart(floor: Floor, who: int, now: float) -> None:
+def depart(floor: KernelState, who: int, now: float) -> None:
     """Let a customer leave, served."""
     customer = floor.customers[who]
     stream, cohort = floor.streams[customer.stream], floor.cohorts[customer.cohort]

@@ -20,7 +20,7 @@ from market.engines.compiled.state import (
     NONE,
     PURPOSES,
     WORK,
-    Floor,
+    KernelState,
     kernel,
 )
 
@@ -50,14 +50,14 @@ def prefetch(_: Any, array: Any, row: Any) -> Any:
 
 
 @kernel
-def fetch_path(floor: Floor, slot: int) -> None:
+def fetch_path(floor: KernelState, slot: int) -> None:
     """Ask for the nodes that rescheduling a slot will replay."""
     for level in range(_COLD_LEVELS):
         prefetch(floor.calendar, (len(floor.calendar) // 2 + slot) >> level)
 
 
 @kernel
-def fetch_owner(floor: Floor, slot: int) -> None:
+def fetch_owner(floor: KernelState, slot: int) -> None:
     """First stage: the server or the stream."""
     origin = slot - floor.clock[0].servers
     fetch_path(floor, slot)
@@ -69,7 +69,7 @@ def fetch_owner(floor: Floor, slot: int) -> None:
 
 
 @kernel
-def facility_of(floor: Floor, slot: int) -> int:
+def facility_of(floor: KernelState, slot: int) -> int:
     """Return where a slot's event will happen, or NONE if that is not known yet."""
     origin = slot - floor.clock[0].servers
     if origin < 0:
@@ -78,7 +78,7 @@ def facility_of(floor: Floor, slot: int) -> int:
 
 
 @kernel
-def fetch_facility(floor: Floor, slot: int) -> None:
+def fetch_facility(floor: KernelState, slot: int) -> None:
     """Second stage: the facility, and the customer in service or the next one's numbers."""
     origin = slot - floor.clock[0].servers
     where = facility_of(floor, slot)
@@ -92,7 +92,7 @@ def fetch_facility(floor: Floor, slot: int) -> None:
 
 
 @kernel
-def fetch_queue(floor: Floor, slot: int) -> None:
+def fetch_queue(floor: KernelState, slot: int) -> None:
     """Third stage: the queue, and the leaver's stream or the server that may start."""
     where = facility_of(floor, slot)
     if where == NONE:
@@ -108,7 +108,7 @@ def fetch_queue(floor: Floor, slot: int) -> None:
 
 
 @kernel
-def fetch_neighbour(floor: Floor, slot: int) -> None:
+def fetch_neighbour(floor: KernelState, slot: int) -> None:
     """Last stage: the customer at the end of the queue that the event touches."""
     where = facility_of(floor, slot)
     if where != NONE:
@@ -119,7 +119,7 @@ def fetch_neighbour(floor: Floor, slot: int) -> None:
 
 
 @kernel
-def fetch_dispatched(floor: Floor, where: int) -> None:
+def fetch_dispatched(floor: KernelState, where: int) -> None:
     """Ask at once for the rows of a facility just chosen, guessing that each has one server."""
     prefetch(floor.facilities, where)
     prefetch(floor.servers, where)
@@ -127,7 +127,7 @@ def fetch_dispatched(floor: Floor, where: int) -> None:
 
 
 @kernel
-def look_ahead(floor: Floor, slot: int, coming: Coming) -> Coming:
+def look_ahead(floor: KernelState, slot: int, coming: Coming) -> Coming:
     """Find the event that has moved up since ``slot`` won, and take each that is coming a stage on.
 
     A stage reads what the last one asked for two events ago, so it does not have to wait.

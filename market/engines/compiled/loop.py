@@ -6,13 +6,13 @@ from analytics.distributions import Floats
 from market.engines.compiled.customers import attempt, bring, expect, wake
 from market.engines.compiled.lookahead import WORTH_IT, look_ahead
 from market.engines.compiled.servers import adopt, finish
-from market.engines.compiled.state import NONE, Floor, Record, kernel, link
+from market.engines.compiled.state import NONE, KernelState, Record, kernel, link
 from market.engines.compiled.stations import costs
 from market.engines.compiled.structures import earliest, first_slot
 
 
 @kernel
-def take_up_changes(floor: Floor) -> None:
+def take_up_changes(floor: KernelState) -> None:
     """Act on the rows that Python has rewritten."""
     for origin in range(len(floor.streams)):
         if floor.streams[origin].changed:
@@ -25,7 +25,7 @@ def take_up_changes(floor: Floor) -> None:
 
 
 @kernel
-def run_until(floor: Floor, until: float) -> None:
+def run_until(floor: KernelState, until: float) -> None:
     """Let the events before ``until`` happen, unless one of them asks for a pause."""
     clock = floor.clock[0]
     slot, large = 0, len(floor.calendar) > WORTH_IT
@@ -88,7 +88,7 @@ def stream_counters(stream: Record, now: float) -> tuple[float, ...]:
 
 
 @kernel
-def facility_counters(floor: Floor, station: Record, now: float) -> tuple[float, ...]:
+def facility_counters(floor: KernelState, station: Record, now: float) -> tuple[float, ...]:
     """Return a facility's counters, in the ledger's order."""
     holding, speed, discounted = costs(floor, station, now)
     return (
@@ -105,7 +105,7 @@ def facility_counters(floor: Floor, station: Record, now: float) -> tuple[float,
 
 
 @kernel
-def read(floor: Floor, readings: Floats, row: int) -> None:
+def read(floor: KernelState, readings: Floats, row: int) -> None:
     """Write one reading."""
     now = floor.clock[0].now
     readings[row, 0] = now
@@ -121,7 +121,7 @@ def read(floor: Floor, readings: Floats, row: int) -> None:
 
 
 @kernel
-def advance(floor: Floor, marks: Floats, readings: Floats) -> None:
+def advance(floor: KernelState, marks: Floats, readings: Floats) -> None:
     """Go on through ``marks``, taking a reading at each, until the last or a pause."""
     clock = floor.clock[0]
     if clock.changed:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from market.engines.compiled.exits import depart, note_duration
-from market.engines.compiled.state import NONE, Floor, Record, kernel
+from market.engines.compiled.state import NONE, KernelState, Record, kernel
 from market.engines.compiled.stations import (
     adjust,
     dequeue,
@@ -29,7 +29,7 @@ def work_on(station: Record, server: Record, who: int, work: float, now: float) 
 
 
 @kernel
-def put_down(floor: Floor, station: Record, server: Record, now: float) -> int:
+def put_down(floor: KernelState, station: Record, server: Record, now: float) -> int:
     """Stop working, and return on whom."""
     who = server.customer
     server.customer = NONE
@@ -42,7 +42,7 @@ def put_down(floor: Floor, station: Record, server: Record, now: float) -> int:
 
 
 @kernel
-def begin(floor: Floor, who: int, now: float) -> None:
+def begin(floor: KernelState, who: int, now: float) -> None:
     """Start a customer's service for the first time, after which it no longer gives up."""
     customer = floor.customers[who]
     stream, cohort = floor.streams[customer.stream], floor.cohorts[customer.cohort]
@@ -59,7 +59,7 @@ def begin(floor: Floor, who: int, now: float) -> None:
 
 
 @kernel
-def serve(floor: Floor, station: Record, slot: int, who: int, now: float) -> None:
+def serve(floor: KernelState, station: Record, slot: int, who: int, now: float) -> None:
     """Start or resume a customer's first, or only, stage."""
     customer = floor.customers[who]
     if math.isnan(customer.started):
@@ -71,7 +71,7 @@ def serve(floor: Floor, station: Record, slot: int, who: int, now: float) -> Non
 
 
 @kernel
-def serve_next(floor: Floor, station: Record, slot: int, now: float) -> None:
+def serve_next(floor: KernelState, station: Record, slot: int, now: float) -> None:
     """Serve whom the discipline picks."""
     who = pick(floor, station, now)
     dequeue(floor, station, who, now)
@@ -98,7 +98,7 @@ def turns_to_batch(station: Record, server: Record, spare: bool, has_work: bool)
 
 
 @kernel
-def choose(floor: Floor, station: Record, slot: int, now: float) -> None:
+def choose(floor: KernelState, station: Record, slot: int, now: float) -> None:
     """Decide what to do with nobody in service."""
     server = floor.servers[slot]
     spare = station.staffed > station.wanted
@@ -120,7 +120,7 @@ def choose(floor: Floor, station: Record, slot: int, now: float) -> None:
 
 
 @kernel
-def take_idle(floor: Floor, station: Record) -> int:
+def take_idle(floor: KernelState, station: Record) -> int:
     """Return the server that fell idle last, which is idle no more."""
     slot = station.idle
     station.idle = floor.servers[slot].next_idle
@@ -128,7 +128,7 @@ def take_idle(floor: Floor, station: Record) -> int:
 
 
 @kernel
-def finish(floor: Floor, slot: int, now: float) -> None:
+def finish(floor: KernelState, slot: int, now: float) -> None:
     """Complete a stage of service."""
     server = floor.servers[slot]
     station = floor.facilities[server.facility]
@@ -148,7 +148,7 @@ def finish(floor: Floor, slot: int, now: float) -> None:
 
 
 @kernel
-def interrupt(floor: Floor, station: Record, slot: int, now: float) -> None:
+def interrupt(floor: KernelState, station: Record, slot: int, now: float) -> None:
     """Put the customer in service back at the head of its lane, and serve a better one."""
     server = floor.servers[slot]
     remaining = (server.due - now) * station.speed
@@ -159,7 +159,7 @@ def interrupt(floor: Floor, station: Record, slot: int, now: float) -> None:
 
 
 @kernel
-def adopt(floor: Floor, where: int, now: float) -> None:
+def adopt(floor: KernelState, where: int, now: float) -> None:
     """Run under a facility's new settings, and let every free server think again."""
     station = floor.facilities[where]
     if station.next_group != station.group:

@@ -124,7 +124,7 @@ SOURCE = _record(_fields(links="at end"))
 NODE = _record(_fields(integers="time key"))
 
 
-class Floor(NamedTuple):
+class KernelState(NamedTuple):
     """Everything that the kernel reads and writes.
 
     Attributes:

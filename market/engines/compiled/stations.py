@@ -4,25 +4,25 @@ from __future__ import annotations
 
 import math
 
-from market.engines.compiled.state import NONE, ORDER, Floor, Record, kernel
+from market.engines.compiled.state import NONE, ORDER, KernelState, Record, kernel
 from market.engines.compiled.structures import append, draw, prepend, schedule, unlink
 
 
 @kernel
-def discount(floor: Floor, now: float) -> float:
+def discount(floor: KernelState, now: float) -> float:
     """Return what a unit of money at ``now`` is worth at the start."""
     return math.exp(-floor.clock[0].discount_rate * now)
 
 
 @kernel
-def line_of(floor: Floor, station: Record, customer: Record) -> Record:
+def line_of(floor: KernelState, station: Record, customer: Record) -> Record:
     """Return the list in which a customer waits: its lane, or that of those who are locked out."""
     place = station.lanes + station.lanes if customer.locked_out else customer.lane
     return floor.chains[station.first_chain + place]
 
 
 @kernel
-def open_doors(floor: Floor, station: Record) -> None:
+def open_doors(floor: KernelState, station: Record) -> None:
     """Let those who came while the facility was closed join their lanes."""
     outside = floor.chains[station.first_chain + station.lanes + station.lanes]
     while outside.head != NONE:
@@ -34,7 +34,7 @@ def open_doors(floor: Floor, station: Record) -> None:
 
 
 @kernel
-def enqueue(floor: Floor, station: Record, who: int, now: float, at_head: bool) -> None:
+def enqueue(floor: KernelState, station: Record, who: int, now: float, at_head: bool) -> None:
     """Let a customer wait in its lane, or outside if it is locked out."""
     customer = floor.customers[who]
     lane = line_of(floor, station, customer)
@@ -49,7 +49,7 @@ def enqueue(floor: Floor, station: Record, who: int, now: float, at_head: bool) 
 
 
 @kernel
-def dequeue(floor: Floor, station: Record, who: int, now: float) -> None:
+def dequeue(floor: KernelState, station: Record, who: int, now: float) -> None:
     """Take a customer out of its lane, or from outside."""
     customer = floor.customers[who]
     unlink(floor, line_of(floor, station, customer), who)
@@ -60,19 +60,19 @@ def dequeue(floor: Floor, station: Record, who: int, now: float) -> None:
 
 
 @kernel
-def serving(floor: Floor, station: Record, lane: int) -> Record:
+def serving(floor: KernelState, station: Record, lane: int) -> Record:
     """Return the list of a lane's customers who are in service and can be interrupted."""
     return floor.chains[station.first_chain + station.lanes + lane]
 
 
 @kernel
-def rank(floor: Floor, station: Record, lane: int) -> float:
+def rank(floor: KernelState, station: Record, lane: int) -> float:
     """Return a lane's rank in the order of this busy period."""
     return floor.tables[station.ranks + station.order * station.lanes + lane]
 
 
 @kernel
-def draw_order(floor: Floor, station: Record, where: int) -> None:
+def draw_order(floor: KernelState, station: Record, where: int) -> None:
     """Draw the order of a busy period."""
     uniform = draw(floor, where, ORDER)
     order = 0
@@ -82,7 +82,7 @@ def draw_order(floor: Floor, station: Record, where: int) -> None:
 
 
 @kernel
-def pick(floor: Floor, station: Record, now: float) -> int:
+def pick(floor: KernelState, station: Record, now: float) -> int:
     """Return who is next: by rank, then accrued priority, then time of entry."""
     best = floor.chains[station.first_chain].head
     if station.lanes == 1:
@@ -100,7 +100,7 @@ def pick(floor: Floor, station: Record, now: float) -> int:
 
 
 @kernel
-def victim(floor: Floor, station: Record, lane: int) -> int:
+def victim(floor: KernelState, station: Record, lane: int) -> int:
     """Return whom an arrival to ``lane`` interrupts, or NONE."""
     who, worst = NONE, rank(floor, station, lane)
     for other in range(station.lanes):
@@ -111,7 +111,7 @@ def victim(floor: Floor, station: Record, lane: int) -> int:
 
 
 @kernel
-def set_available(floor: Floor, where: int, available: bool, now: float) -> None:
+def set_available(floor: KernelState, where: int, available: bool, now: float) -> None:
     """Enter or leave the group's list of available facilities."""
     station = floor.facilities[where]
     if available == station.available:
@@ -132,7 +132,7 @@ def set_available(floor: Floor, where: int, available: bool, now: float) -> None
 
 
 @kernel
-def refresh(floor: Floor, where: int, now: float) -> None:
+def refresh(floor: KernelState, where: int, now: float) -> None:
     """Tell the group whether a dispatched customer could start here now."""
     station = floor.facilities[where]
     if station.group != NONE:
@@ -140,7 +140,7 @@ def refresh(floor: Floor, where: int, now: float) -> None:
 
 
 @kernel
-def costs(floor: Floor, station: Record, now: float) -> tuple[float, float, float]:
+def costs(floor: KernelState, station: Record, now: float) -> tuple[float, float, float]:
     """Return the holding, speed and discounted costs up to ``now``."""
     span, discounted = now - station.costed_until, station.discounted_cost
     discount_rate = floor.clock[0].discount_rate
@@ -155,7 +155,7 @@ def costs(floor: Floor, station: Record, now: float) -> tuple[float, float, floa
 
 
 @kernel
-def adjust(floor: Floor, station: Record, now: float) -> None:
+def adjust(floor: KernelState, station: Record, now: float) -> None:
     """Set the speed and the running costs for the number now present."""
     station.holding_cost, station.speed_cost, station.discounted_cost = costs(floor, station, now)
     station.costed_until = now

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from analytics.distributions import Floats
-from market.engines.compiled.state import NODE, NONE, PURPOSES, Floor, Record, blank, kernel
+from market.engines.compiled.state import NODE, NONE, PURPOSES, KernelState, Record, blank, kernel
 
 _SLOT_BITS = 26
 
@@ -53,13 +53,13 @@ def replay(tree: Record, slot: int, time: float, key: int) -> None:
 
 
 @kernel
-def schedule(floor: Floor, slot: int, time: float) -> None:
+def schedule(floor: KernelState, slot: int, time: float) -> None:
     """Set the time of a server's completion or a stream's arrival."""
     replay(floor.calendar, slot, time, slot)
 
 
 @kernel
-def set_alarm(floor: Floor, who: int, time: float) -> None:
+def set_alarm(floor: KernelState, who: int, time: float) -> None:
     """Set when a customer wakes. Of several at once, the one who came first wakes first."""
     replay(floor.alarms, who, time, (floor.customers[who].number << _SLOT_BITS) + who)
 
@@ -77,7 +77,7 @@ def earliest(tree: Record) -> float:
 
 
 @kernel
-def append(floor: Floor, chain: Record, who: int) -> None:
+def append(floor: KernelState, chain: Record, who: int) -> None:
     """Put a customer at the tail of a list."""
     customer = floor.customers[who]
     customer.before, customer.after = chain.tail, NONE
@@ -89,7 +89,7 @@ def append(floor: Floor, chain: Record, who: int) -> None:
 
 
 @kernel
-def prepend(floor: Floor, chain: Record, who: int) -> None:
+def prepend(floor: KernelState, chain: Record, who: int) -> None:
     """Put a customer at the head of a list."""
     customer = floor.customers[who]
     customer.before, customer.after = NONE, chain.head
@@ -101,7 +101,7 @@ def prepend(floor: Floor, chain: Record, who: int) -> None:
 
 
 @kernel
-def unlink(floor: Floor, chain: Record, who: int) -> None:
+def unlink(floor: KernelState, chain: Record, who: int) -> None:
     """Take a customer out of a list, wherever it stands."""
     before, after = floor.customers[who].before, floor.customers[who].after
     if before == NONE:
@@ -115,7 +115,7 @@ def unlink(floor: Floor, chain: Record, who: int) -> None:
 
 
 @kernel
-def draw(floor: Floor, owner: int, purpose: int) -> float:
+def draw(floor: KernelState, owner: int, purpose: int) -> float:
     """Return a source's next number, and ask for a pause if that was its last.
 
     No event draws twice from one source, so the pause comes in time.

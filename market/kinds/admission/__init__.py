@@ -23,7 +23,7 @@ from market.kinds.base import (
     given,
     predictions,
 )
-from market.kinds.variables import Lever
+from market.kinds.variables import DecisionVariable
 from market.schema.fields import (
     DemandRate,
     Limit,
@@ -42,7 +42,7 @@ from policies.solvers.admission import flexibility as admission_flexibility
 from policies.solvers.admission import solve
 
 if TYPE_CHECKING:
-    from market.kinds.context import Scope
+    from market.kinds.context import AgentContext
 
 
 class Market(Variability):
@@ -237,13 +237,13 @@ class AdmissionKind(Kind[Market, Held]):
             discount_rate=world.discount_rate,
         )
 
-    def cast(self, scope: Scope) -> None:
+    def create_agents(self, context: AgentContext) -> None:
         from agents.strategic.platform_operator import PlatformOperator
 
-        adapt, planner = scope.adapt, None
+        adapt, planner = context.adapt, None
         if adapt.operator == "replan":
-            planner = AdmissionPlanner(scope.belief.theory, given(scope.held), adapt.smoothing)
-        scope.hire(PlatformOperator, "operator", planner, scope.terms, adapt.change_cost)
+            planner = AdmissionPlanner(context.belief.theory, given(context.held), adapt.smoothing)
+        context.hire(PlatformOperator, "operator", planner, context.terms, adapt.change_cost)
 
     def describe(self, policy: Policy) -> str:
         limit = policy["admit_below"]
@@ -266,7 +266,7 @@ class AdmissionKind(Kind[Market, Held]):
     def service_metrics(self, world: Market) -> dict[str, bool]:
         return {"acceptance": True}
 
-    def levers(self, world: Market, policy: Policy) -> list[Lever]:
+    def decision_variables(self, world: Market, policy: Policy) -> list[DecisionVariable]:
         levels, rates = _levels(world, policy), world.service_rates
         # The staircase moves by one step at a time: at either side of a riser, or at an end.
         edges = [at for at, level in enumerate(levels) if [level] * 3 != levels[at - 1 : at + 2]]
@@ -277,8 +277,8 @@ class AdmissionKind(Kind[Market, Held]):
             if 0 <= levels[at] + change < len(rates)
         )
         options = tuple([rates[at] for at in each] for each in staircases if each == sorted(each))
-        speeds = Lever("speeds", "policy.speeds", [rates[at] for at in levels], options)
-        return [Lever.of(policy, "admit_below"), speeds]
+        speeds = DecisionVariable("speeds", "policy.speeds", [rates[at] for at in levels], options)
+        return [DecisionVariable.of(policy, "admit_below"), speeds]
 
 
 KIND = AdmissionKind()

@@ -15,15 +15,15 @@ from market.kinds.marketplace import forecast, layout
 from market.kinds.marketplace.links import routing_of
 from market.kinds.marketplace.parts import Part, read_part
 from market.kinds.marketplace.schema import Held, Market
-from market.kinds.marketplace.staff import cast_own, staff
+from market.kinds.marketplace.staff import create_own_agents, staff
 from market.kinds.marketplace.stations import PartStation, stations_of
-from market.kinds.variables import Lever
+from market.kinds.variables import DecisionVariable
 from market.schema.adapt import ROLES, Adapt
 from market.schema.promises import Promise
 from policies.layout import Layout
 
 if TYPE_CHECKING:
-    from market.kinds.context import Scope
+    from market.kinds.context import AgentContext
 
 _KINDS = [find_kind(name) for name in PAPER_KINDS]
 
@@ -70,7 +70,7 @@ class Marketplace(Kind[Market, Held]):
     def solve(self, market: Market, held: Held) -> Plan:
         return self._plan(market, held, [_part_plan(part, False) for part in market.parts])
 
-    def rival(self, world: Market, held: Held) -> Plan:
+    def hindsight_plan(self, world: Market, held: Held) -> Plan:
         """Plan each part for what the others' plans will really send it."""
         plans = [_part_plan(part, True) for part in world.parts]
         if not any(door in world.fed for part in world.parts for door in part.doors):
@@ -163,19 +163,22 @@ class Marketplace(Kind[Market, Held]):
     def lay_out(self, world: Market, policy: Policy) -> Layout:
         return layout.lay_out(world, policy)
 
-    def cast(self, scope: Scope) -> None:
-        from agents.strategic.strategist import Remit
+    def create_agents(self, context: AgentContext) -> None:
+        from agents.strategic.strategist import PartView
 
-        cast_own(scope)
-        streams = [stream.name for stream in scope.model.layout.streams]
-        first_stream, first_facility = len(scope.belief.streams), len(scope.belief.facilities)
-        for at, part in enumerate(scope.belief.parts):
-            remit = Remit(f"{part.name}.", first_stream, first_facility)
-            terms = partial(_part_terms, scope, at)
-            part.rules.cast(replace(scope, belief=part, held=part.policy, terms=terms, remit=remit))
-            first_stream += _rows_of(remit.prefix, streams[first_stream:])
+        create_own_agents(context)
+        streams = [stream.name for stream in context.model.layout.streams]
+        first_stream, first_facility = len(context.belief.streams), len(context.belief.facilities)
+        for at, part in enumerate(context.belief.parts):
+            view = PartView(f"{part.name}.", first_stream, first_facility)
+            terms = partial(_part_terms, context, at)
+            part.rules.create_agents(
+                replace(context, belief=part, held=part.policy, terms=terms, view=view)
+            )
+            first_stream += _rows_of(view.prefix, streams[first_stream:])
             first_facility += _rows_of(
-                remit.prefix, [each.name for each in scope.model.layout.facilities[first_facility:]]
+                view.prefix,
+                [each.name for each in context.model.layout.facilities[first_facility:]],
             )
 
     def describe(self, policy: Policy) -> str:
@@ -216,21 +219,21 @@ class Marketplace(Kind[Market, Held]):
             for name, more in part.rules.service_metrics(part).items()
         }
 
-    def levers(self, world: Market, policy: Policy) -> list[Lever]:
+    def decision_variables(self, world: Market, policy: Policy) -> list[DecisionVariable]:
         staffed = (row for row in world.facilities if row.server_cost)
         return [
-            Lever(
+            DecisionVariable(
                 f"servers.{row.name}", f"policy.servers.{row.name}", layout.servers_of(row, policy)
             )
             for row in staffed
         ] + [
             replace(
-                lever,
-                decision=f"{part.name}.{lever.decision}",
-                key=f"market.parts.{part.name}.{lever.key}",
+                variable,
+                decision=f"{part.name}.{variable.decision}",
+                key=f"market.parts.{part.name}.{variable.key}",
             )
             for part in world.parts
-            for lever in part.rules.levers(part, part.own(policy))
+            for variable in part.rules.decision_variables(part, part.own(policy))
         ]
 
 
@@ -243,15 +246,15 @@ def _remembered_plan(keys: str, rival: bool) -> Plan:
     """An experiment changes one part at a time, and the others need no solving again."""
     part = read_part(json.loads(keys))
     with blame(f"market.parts.{part.name}"):
-        return (part.rules.rival if rival else part.rules.solve)(part, part.policy)
+        return (part.rules.hindsight_plan if rival else part.rules.solve)(part, part.policy)
 
 
 def _rows_of(prefix: str, names: list[str]) -> int:
     return sum(name.startswith(prefix) for name in names)
 
 
-def _part_terms(scope: Scope, at: int) -> Part:
-    return scope.terms().parts[at]
+def _part_terms(context: AgentContext, at: int) -> Part:
+    return context.terms().parts[at]
 
 
 KIND: Kind[Any, Any] = Marketplace()

@@ -11,9 +11,9 @@ import numpy as np
 
 from analytics.distributions import Distribution
 from analytics.ledger import (
+    LinearSum,
     Metric,
     Payment,
-    Tally,
     abandonment_share,
     count,
     customer_share,
@@ -126,8 +126,8 @@ def _placed(key: _Key) -> Layout:
     def named(name: str) -> str:
         return name if name == "outside" else f"{part.name}.{name}"
 
-    def shifted(tally: Tally) -> Tally:
-        return tally.shifted(streams, facilities)
+    def shifted(linear_sum: LinearSum) -> LinearSum:
+        return linear_sum.shifted(streams, facilities)
 
     return Layout(
         tuple(
@@ -154,7 +154,7 @@ def _placed(key: _Key) -> Layout:
                 each,
                 name=part.metric(each.name),
                 top=shifted(each.top),
-                bottom=shifted(each.bottom or Tally()),
+                bottom=shifted(each.bottom or LinearSum()),
             )
             for each in layout.metrics
         ),

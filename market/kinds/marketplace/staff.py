@@ -27,7 +27,7 @@ from policies.solvers.staffing import Network, Staffing
 from policies.solvers.staffing_search import best_staffing, downstream, linked_groups
 
 if TYPE_CHECKING:
-    from market.kinds.context import Scope
+    from market.kinds.context import AgentContext
 
 _STREAM_MONEY = ("price", "holding_cost", "rejection_cost", "abandonment_cost")
 _FACILITY_MONEY = ("server_cost", "speed_costs", "switching_cost", "payout")
@@ -138,12 +138,14 @@ class _Outlooks:
     among the demand that its operator sees, so the links to it are cut.
     """
 
-    def __init__(self, scope: Scope, names: list[str]) -> None:
-        self._scope = scope
+    def __init__(self, context: AgentContext, names: list[str]) -> None:
+        self._context = context
         decided = {f"servers.{name}" for name in names}
-        self._policy = {key: each for key, each in scope.model.policy.items() if key not in decided}
-        self._terms, self._money = scope.belief, _money(scope.belief)
-        self._believed = self._outlooks = self._build(scope.belief)
+        self._policy = {
+            key: each for key, each in context.model.policy.items() if key not in decided
+        }
+        self._terms, self._money = context.belief, _money(context.belief)
+        self._believed = self._outlooks = self._build(context.belief)
 
     def believed(self, name: str) -> Network:
         """Return an operator's network at the prices of the plan."""
@@ -151,7 +153,7 @@ class _Outlooks:
 
     def now(self, name: str) -> Network:
         """Return an operator's network, which is the same object until a price changes."""
-        terms, belief = self._scope.terms(), self._scope.belief
+        terms, belief = self._context.terms(), self._context.belief
         if terms is not self._terms and (money := _money(terms)) != self._money:
             self._money = money
             rows: dict[str, Any] = {
@@ -185,28 +187,28 @@ def _money(market: Market) -> dict[str, list[dict[str, Any]]]:
     }
 
 
-def cast_own(scope: Scope) -> None:
+def create_own_agents(context: AgentContext) -> None:
     """Hire joiners for each stream that has a value, and an operator for each open facility."""
     from agents.strategic.hiring import Staffer
     from agents.strategic.joiners import Joiners, Tastes
     from agents.strategic.platform_operator import PlatformOperator
 
-    market, adapt = scope.belief, scope.adapt
+    market, adapt = context.belief, context.adapt
 
     def tastes(at: int) -> Tastes:
-        row = scope.terms().streams[at]
+        row = context.terms().streams[at]
         return Tastes(row.value, row.waiting_cost, row.price)
 
     for at, row in enumerate(market.streams):
         if row.value is not None:
             learner = JoiningLearner(adapt.learning_rate) if adapt.joiners == "learn" else None
             key = f"join_probability.{row.name}"
-            scope.hire(Joiners, f"{row.name} customers", learner, partial(tastes, at), at, key)
-    names = open_facilities(market, {f"servers.{name}": 0 for name in scope.held.servers or ()})
+            context.hire(Joiners, f"{row.name} customers", learner, partial(tastes, at), at, key)
+    names = open_facilities(market, {f"servers.{name}": 0 for name in context.held.servers or ()})
     if names and adapt.operator == "replan":
         numbers = {row.name: at for at, row in enumerate(market.streams)}
-        policy = scope.model.policy
-        outlooks = _Outlooks(scope, names)
+        policy = context.model.policy
+        outlooks = _Outlooks(context, names)
         stations = stations_of(market, policy)
         routing = routing_of(market, policy, stations)
         inflows = forecast.inflows_of(stations, routing)
@@ -221,8 +223,8 @@ def cast_own(scope: Scope) -> None:
                 adapt.smoothing,
                 outlooks.believed(name),
             )
-            staffer = Staffer(key, scope.current(key), adapt.hiring_delay, limits.SERVERS)
-            operator = scope.hire(
+            staffer = Staffer(key, context.current(key), adapt.hiring_delay, limits.SERVERS)
+            operator = context.hire(
                 PlatformOperator,
                 f"operator of {name}",
                 planner,
@@ -231,5 +233,5 @@ def cast_own(scope: Scope) -> None:
                 staffer,
             )
             operator.spending_key = f"_spending {name}"
-    if market.streams and not scope.model.strategists:
-        scope.hire(PlatformOperator, "operator")
+    if market.streams and not context.model.strategists:
+        context.hire(PlatformOperator, "operator")

@@ -26,7 +26,7 @@ from market.kinds.base import (
     predictions,
 )
 from market.kinds.network.accounts import network_metrics, network_payments
-from market.kinds.variables import Lever
+from market.kinds.variables import DecisionVariable
 from market.schema.adapt import Adapt
 from market.schema.fields import (
     DemandRate,
@@ -48,7 +48,7 @@ from policies.solvers.network import solve_network
 from policies.solvers.network.server import solve_server_decision
 
 if TYPE_CHECKING:
-    from market.kinds.context import Scope
+    from market.kinds.context import AgentContext
 
 _PLATFORM_METRICS = ("service_level", "first_try_service_level", "orbit_size", "platform_profit")
 _DISAGREEMENT = 0.05
@@ -307,43 +307,45 @@ class Network(Kind[Market, Held]):
         metrics += abandonment(world, len(streams))
         return Layout(tuple(streams), tuple(facilities), payments, metrics, ("own_wait",), groups=1)
 
-    def cast(self, scope: Scope) -> None:
+    def create_agents(self, context: AgentContext) -> None:
         from agents.strategic.hiring import Recruiter
         from agents.strategic.platform_operator import PlatformOperator
         from agents.strategic.provider import Provider
 
-        belief, adapt = scope.belief.theory, scope.adapt
+        belief, adapt = context.belief.theory, context.adapt
         choose = adapt.providers == "choose"
 
         def add_provider(number: int) -> Provider:
             rule, factor = None, cost_factor(number, adapt.provider_spread)
             if choose:
                 own, speed = (float(rates[number]) for rates in belief.rates(number + 1))
-                share = belief.online_rate / max(scope.current("_openings"), 1)
+                share = belief.online_rate / max(context.current("_openings"), 1)
                 trackers = (Tracker(rate, adapt.smoothing) for rate in (own, speed, share))
                 rule = MembershipRule(*trackers, belief.service_scv)  # type: ignore[call-arg, arg-type]
-            return scope.hire(
+            return context.hire(
                 Provider,
                 f"provider {number + 1}",
                 number,
                 rule,
-                lambda: factor * scope.terms().waiting_cost,
+                lambda: factor * context.terms().waiting_cost,
             )
 
         planner = recruiter = None
         if adapt.operator == "replan":
-            planner = NetworkPlanner(belief, given(scope.held), adapt.smoothing)
-            room = getattr(scope.belief, "max_servers", limits.SERVERS)
+            planner = NetworkPlanner(belief, given(context.held), adapt.smoothing)
+            room = getattr(context.belief, "max_servers", limits.SERVERS)
             recruiter = Recruiter(
-                scope.current("servers"),
+                context.current("servers"),
                 adapt.hiring_delay,
                 min(belief.candidates or room, room),
                 add_provider,
-                bids=scope.held.payout is None,
+                bids=context.held.payout is None,
                 persuades=choose,
             )
-        scope.hire(PlatformOperator, "platform", planner, scope.terms, adapt.change_cost, recruiter)
-        for number in range(scope.current("servers")):
+        context.hire(
+            PlatformOperator, "platform", planner, context.terms, adapt.change_cost, recruiter
+        )
+        for number in range(context.current("servers")):
             add_provider(number)
 
     def describe(self, policy: Policy) -> str:
@@ -369,10 +371,10 @@ class Network(Kind[Market, Held]):
         pays = not isinstance(found, Overload) and policy["payout"] >= 0.99 * found.payout_bound
         return {"providers_stay": pays}
 
-    def levers(self, world: Market, policy: Policy) -> list[Lever]:
-        return [Lever.of(policy, "servers")]
+    def decision_variables(self, world: Market, policy: Policy) -> list[DecisionVariable]:
+        return [DecisionVariable.of(policy, "servers")]
 
-    def rival(self, world: Market, held: Held) -> Plan:
+    def hindsight_plan(self, world: Market, held: Held) -> Plan:
         return self.solve(world, held.model_copy(update={"sizing": "retry"}))
 
 

@@ -11,7 +11,7 @@ from pydantic import model_validator
 
 from analytics.distributions import Distribution
 from analytics.errors import InputError
-from analytics.ledger import Metric, Payment, Tally, count, customer_share, mean_sojourn, total
+from analytics.ledger import LinearSum, Metric, Payment, count, customer_share, mean_sojourn, total
 from analytics.theory.pooling import evaluate
 from analytics.theory.pooling import market as pooling_market
 from market.base import limits
@@ -27,7 +27,7 @@ from market.kinds.base import (
     predictions,
 )
 from market.kinds.pooling.details import allocation_details, objections, plan_details
-from market.kinds.variables import Lever
+from market.kinds.variables import DecisionVariable
 from market.schema.adapt import Adapt
 from market.schema.fields import (
     DemandRate,
@@ -51,7 +51,7 @@ from policies.solvers.pooling import solve
 from policies.solvers.pooling.game import check_shares
 
 if TYPE_CHECKING:
-    from market.kinds.context import Scope
+    from market.kinds.context import AgentContext
 
 _FIRMS_WITH_PERCENTILES = 24
 _FIRMS_WITH_ALL_RULES = 8
@@ -255,15 +255,17 @@ class Pooling(Kind[Market, Held]):
         histograms = tuple(f"delay.{firm.name}" for firm in firms) if separately else ("delay",)
         return Layout(streams, facilities, payments, _metrics(world, facilities, costs), histograms)
 
-    def cast(self, scope: Scope) -> None:
+    def create_agents(self, context: AgentContext) -> None:
         from agents.strategic.firm import Firm as FirmAgent
 
-        held, negotiation = scope.held, None
-        if scope.adapt.firms == "choose":
-            negotiation = Negotiation(scope.belief.theory, held.allocation or "auto", held.capacity)
-        for number, firm in enumerate(scope.belief.firms):
-            scope.hire(
-                FirmAgent, firm.name, number, negotiation, scope.terms, scope.adapt.smoothing
+        held, negotiation = context.held, None
+        if context.adapt.firms == "choose":
+            negotiation = Negotiation(
+                context.belief.theory, held.allocation or "auto", held.capacity
+            )
+        for number, firm in enumerate(context.belief.firms):
+            context.hire(
+                FirmAgent, firm.name, number, negotiation, context.terms, context.adapt.smoothing
             )
 
     def describe(self, policy: Policy) -> str:
@@ -296,8 +298,8 @@ class Pooling(Kind[Market, Held]):
     def service_metrics(self, world: Market) -> dict[str, bool]:
         return {f"delay.{firm.name}": False for firm in world.firms[:_FIRMS_WITH_PERCENTILES]}
 
-    def levers(self, world: Market, policy: Policy) -> list[Lever]:
-        return [Lever.of(policy, "capacity")]
+    def decision_variables(self, world: Market, policy: Policy) -> list[DecisionVariable]:
+        return [DecisionVariable.of(policy, "capacity")]
 
     def audit(self, world: Market, policy: Policy, figures: Figures) -> dict[str, bool | None]:
         costs = [figures.get(f"cost.{firm.name}") for firm in world.firms]
@@ -352,9 +354,9 @@ def _facility(world: Market, policy: Policy, host: int, pool: Pool | None) -> Fa
 
 def _costs(
     world: Market, facilities: tuple[Facility, ...], pools: dict[int, Pool]
-) -> list[dict[str, Tally]]:
+) -> list[dict[str, LinearSum]]:
     costs = [
-        {"capacity": Tally(), "delay": count("system_time", number) * firm.delay_cost}
+        {"capacity": LinearSum(), "delay": count("system_time", number) * firm.delay_cost}
         for number, firm in enumerate(world.firms)
     ]
     for host, facility in enumerate(facilities):
@@ -366,7 +368,7 @@ def _costs(
 
 
 def _metrics(
-    world: Market, facilities: tuple[Facility, ...], costs: list[dict[str, Tally]]
+    world: Market, facilities: tuple[Facility, ...], costs: list[dict[str, LinearSum]]
 ) -> tuple[Metric, ...]:
     busy, staffed = (
         total(count(counter, host) * each.speeds.rates[0] for host, each in enumerate(facilities))

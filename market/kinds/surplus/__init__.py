@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 from analytics.ledger import Metric, Payment, count, income, kept, mean_wait
 from analytics.theory.surplus import SurplusMarket, SurplusPolicy, admitted_rate, demand, evaluate
 from market.kinds.base import Forecast, Kind, Plan, Policy, abandonment, given, predictions
-from market.kinds.variables import Lever
+from market.kinds.variables import DecisionVariable
 from market.schema.adapt import Adapt
 from market.schema.fields import (
     DemandRate,
@@ -30,7 +30,7 @@ from policies.rules import Joining, Speeds
 from policies.solvers.surplus import breaches, solve
 
 if TYPE_CHECKING:
-    from market.kinds.context import Scope
+    from market.kinds.context import AgentContext
 
 
 class Market(Variability):
@@ -145,20 +145,20 @@ class Surplus(Kind[Market, Held]):
         facility = Facility("server", Speeds((world.service_rate,)), discipline=rule)
         return Layout(streams, (facility,), payments, metrics, ("primary_wait", "secondary_wait"))
 
-    def cast(self, scope: Scope) -> None:
+    def create_agents(self, context: AgentContext) -> None:
         from agents.strategic.resource_owner import ResourceOwner
         from agents.strategic.secondary_buyers import SecondaryBuyers
 
-        adapt, quoter = scope.adapt, None
+        adapt, quoter = context.adapt, None
         if adapt.owner == "replan":
-            quoter = Quoter(scope.belief.theory, given(scope.held), adapt.smoothing)
-            scope.hire(
+            quoter = Quoter(context.belief.theory, given(context.held), adapt.smoothing)
+            context.hire(
                 SecondaryBuyers,
                 "secondary customers",
                 adapt.learning_rate,
-                lambda: scope.terms().wait_sensitivity,
+                lambda: context.terms().wait_sensitivity,
             )
-        scope.hire(ResourceOwner, "owner", quoter, lambda: scope.terms().primary_wait_limit)
+        context.hire(ResourceOwner, "owner", quoter, lambda: context.terms().primary_wait_limit)
 
     def describe(self, policy: Policy) -> str:
         if not policy["secondary_rate"]:
@@ -172,9 +172,9 @@ class Surplus(Kind[Market, Held]):
     def objective(self, world: Market) -> str:
         return "revenue"
 
-    def levers(self, world: Market, policy: Policy) -> list[Lever]:
+    def decision_variables(self, world: Market, policy: Policy) -> list[DecisionVariable]:
         names = ("secondary_rate", "priority_ratio", "promised_wait")
-        return [Lever.of(policy, name) for name in names]
+        return [DecisionVariable.of(policy, name) for name in names]
 
     def promises(self, world: Market, policy: Policy) -> list[Promise]:
         promises = [Promise(metric="primary_wait", at_most=world.primary_wait_limit)]

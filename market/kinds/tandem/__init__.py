@@ -23,7 +23,7 @@ from market.kinds.base import (
     given,
     predictions,
 )
-from market.kinds.variables import Lever
+from market.kinds.variables import DecisionVariable
 from market.schema.adapt import Adapt
 from market.schema.fields import (
     DemandRate,
@@ -43,7 +43,7 @@ from policies.rules import Joining, Speeds, Switching
 from policies.solvers.tandem import solve
 
 if TYPE_CHECKING:
-    from market.kinds.context import Scope
+    from market.kinds.context import AgentContext
 
 
 class Market(Variability):
@@ -216,22 +216,22 @@ class Tandem(Kind[Market, Held]):
         facility = Facility("server", Speeds((1.0,)), switching=switching)
         return Layout((stream,), (facility,), payments, metrics, ("sojourn",))
 
-    def cast(self, scope: Scope) -> None:
+    def create_agents(self, context: AgentContext) -> None:
         from agents.strategic.joiners import Joiners, Tastes
         from agents.strategic.platform_operator import PlatformOperator
 
         def tastes() -> Tastes:
-            terms = scope.terms()
-            return Tastes(terms.value, terms.waiting_cost, scope.current("price"))
+            terms = context.terms()
+            return Tastes(terms.value, terms.waiting_cost, context.current("price"))
 
-        adapt = scope.adapt
+        adapt = context.adapt
         learner = JoiningLearner(adapt.learning_rate) if adapt.joiners == "learn" else None
-        scope.hire(Joiners, "customers", learner, tastes, scale=scope.current("_potential"))
+        context.hire(Joiners, "customers", learner, tastes, scale=context.current("_potential"))
         planner = None
         if adapt.operator == "replan":
-            held = given(scope.held, "join_rate")
-            planner = TandemPlanner(scope.belief.theory, held, adapt.smoothing)
-        scope.hire(PlatformOperator, "operator", planner, scope.terms, adapt.change_cost)
+            held = given(context.held, "join_rate")
+            planner = TandemPlanner(context.belief.theory, held, adapt.smoothing)
+        context.hire(PlatformOperator, "operator", planner, context.terms, adapt.change_cost)
 
     def describe(self, policy: Policy) -> str:
         batch = "exactly" if policy["regime"] == "exact" else "up to"
@@ -243,9 +243,9 @@ class Tandem(Kind[Market, Held]):
     def service_metrics(self, world: Market) -> dict[str, bool]:
         return {"sojourn": False}
 
-    def levers(self, world: Market, policy: Policy) -> list[Lever]:
-        regime = Lever.of(policy, "regime", ("exact", "limited"))
-        return [regime, Lever.of(policy, "batch"), Lever.of(policy, "price")]
+    def decision_variables(self, world: Market, policy: Policy) -> list[DecisionVariable]:
+        regime = DecisionVariable.of(policy, "regime", ("exact", "limited"))
+        return [regime, DecisionVariable.of(policy, "batch"), DecisionVariable.of(policy, "price")]
 
     def correct(self, world: Market, policy: Policy, figures: Figures, held: Held | None) -> Policy:
         """Price the utility away; or find the equilibrium again, with delays as they were felt."""

@@ -20,7 +20,7 @@ from analytics.charts.timeline import (
 )
 from analytics.ledger import qualified
 from market.base.wording import label
-from market.model.schedule import Course
+from market.model.schedule import ParameterSchedule
 from market.render.page import Block, Figure, Heading, Table
 from market.results.figures.naming import axis_title, leading_metrics, plain_key
 from market.scenario.scenario import Scenario, kind_of
@@ -46,7 +46,7 @@ class Timelines:
             else pd.DataFrame(columns=["replication", "decision"])
         )
         self._log = log[log["replication"] == 1]
-        self._course = Course(scenario, summary["run"]["horizon"])
+        self._schedule = ParameterSchedule(scenario, summary["run"]["horizon"])
 
     def blocks(self) -> list[Block]:
         """Return a heading, the milestones, the charts and the log."""
@@ -81,7 +81,7 @@ class Timelines:
         times = np.linspace(0, self._summary["run"]["horizon"], 2 * MOST_POINTS)
         for key in [each for each in keys if not each.startswith("policy.")][:_MOST_CHANGES]:
             curve = Series(
-                "Set by the scenario", "line", times, self._course.curve(key, times), PURPLE
+                "Set by the scenario", "line", times, self._schedule.curve(key, times), PURPLE
             )
             plot = Plot(
                 [curve], time_axis(), Axis(label(key.rpartition(".")[2]), zero=True), HEIGHT
@@ -105,7 +105,7 @@ class Timelines:
         """Return the promises that are the same at both ends of the run."""
         summary = self._summary
         first = self._kind.promises(self._scenario.actual, summary["policy"])
-        world = self._course.world(self._course.midway(summary["run"]["horizon"]))
+        world = self._schedule.world(self._schedule.midway(summary["run"]["horizon"]))
         last = set(self._kind.promises(world, summary.get("final_policy", summary["policy"])))
         return [*self._scenario.promises, *(each for each in first if each in last)]
 

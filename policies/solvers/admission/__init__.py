@@ -25,7 +25,7 @@ from analytics.theory.admission import (
 )
 from policies.solvers.admission.iteration import (
     TIE,
-    Plan,
+    SpeedPlan,
     best_levels,
     improve,
     interest_earned,
@@ -86,7 +86,7 @@ def _free_limit(market: AdmissionMarket, held: NDArray[np.intp] | None) -> Admis
     """Find the best limit, with the speeds too unless their levels are held."""
     if market.reward > 0 and market.holding.final_step <= interest_earned(market) * (1 + TIE):
         return _when_waiting_is_cheap(market, held)
-    plan = Plan(0, np.zeros(1, dtype=np.intp) if held is None else held)
+    plan = SpeedPlan(0, np.zeros(1, dtype=np.intp) if held is None else held)
     if market.reward == 0:
         return _closed(market, plan)
     for size in _sizes(plan.size + 1, MAX_LIMIT + 1):
@@ -101,7 +101,7 @@ def _free_limit(market: AdmissionMarket, held: NDArray[np.intp] | None) -> Admis
     return _beyond_reach(market, held, AdmissionPolicy(MAX_LIMIT, _rates(market, plan.levels[:-1])))
 
 
-def _only_worse_beyond(market: AdmissionMarket, plan: Plan) -> bool:
+def _only_worse_beyond(market: AdmissionMarket, plan: SpeedPlan) -> bool:
     """Tell whether each limit above a plan's size earns less than the last, at its final speed."""
     dear = market.holding.steps(plan.size)[-1] >= interest_earned(market)
     return bool(dear) and last_excess(market, plan.levels) > 0
@@ -115,7 +115,7 @@ def _when_waiting_is_cheap(
     if held is None:
         return replace(_free_speeds(market, math.inf), note=note)
     # A dear held speed can still make it better to stop before the queue reaches it.
-    limited = _closed(market, with_best_limit(market, Plan(0, held)))
+    limited = _closed(market, with_best_limit(market, SpeedPlan(0, held)))
     unlimited = AdmissionPolicy(math.inf, _rates(market, held), note)
     with_limit, without = (evaluate(market, each).objective for each in (limited, unlimited))
     return limited if with_limit > without + TIE * abs(with_limit) else unlimited
@@ -146,7 +146,7 @@ def _free_speeds(market: AdmissionMarket, limit: float) -> AdmissionPolicy:
     if limit == 0:
         return AdmissionPolicy(0, ())
     fastest = np.array([len(market.service_rates) - 1])
-    plan = improve(market, Plan(limit, extend_levels(fastest, int(limit))))
+    plan = improve(market, SpeedPlan(limit, extend_levels(fastest, int(limit))))
     return AdmissionPolicy(limit, _rates(market, plan.levels))
 
 
@@ -157,7 +157,7 @@ def _unlimited_speeds(market: AdmissionMarket) -> tuple[float, ...]:
     last = final_level(market)
     if last == 0 or _diverges(market, market.service_rates[last]):
         return (market.service_rates[last],)
-    plan = Plan(math.inf, np.array([last]), last)
+    plan = SpeedPlan(math.inf, np.array([last]), last)
     for size in _sizes(1, MAX_LIMIT - 1):
         plan = improve(market, plan.grown(size))
         if plan.levels[-1] == last:
@@ -198,7 +198,7 @@ def _diverges(market: AdmissionMarket, speed: float) -> bool:
     return math.isinf(market.holding.tail_mean(1, stop_chance))
 
 
-def _closed(market: AdmissionMarket, plan: Plan) -> AdmissionPolicy:
+def _closed(market: AdmissionMarket, plan: SpeedPlan) -> AdmissionPolicy:
     """Keep the part of a plan that an empty system can reach."""
     note = None
     if plan.limit == 0:

@@ -25,7 +25,7 @@ from analytics.theory.admission import (
 from policies.solvers.admission import solve
 from policies.solvers.admission.iteration import (
     TIE,
-    Plan,
+    SpeedPlan,
     best_levels,
     burdens,
     improve,
@@ -203,7 +203,9 @@ def _best_burdens(market: AdmissionMarket, up_to: int) -> NDArray[np.float64]:
     return burdens(market, _plan(market, best, max(up_to, len(best.speeds), 1)))[:up_to]
 
 
-def _plan(market: AdmissionMarket, policy: AdmissionPolicy, size: int) -> Plan:
+def _plan(market: AdmissionMarket, policy: AdmissionPolicy, size: int) -> SpeedPlan:
     """Return the best speeds on ``size`` states, given the policy's admission limit."""
     levels = speed_levels(market, policy.speeds or market.service_rates[:1])
-    return improve(market, Plan(policy.admit_below, extend_levels(levels, size), int(levels[-1])))
+    return improve(
+        market, SpeedPlan(policy.admit_below, extend_levels(levels, size), int(levels[-1]))
+    )

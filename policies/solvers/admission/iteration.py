@@ -36,7 +36,7 @@ _SHORT_RUN = 4
 
 
 @dataclass(frozen=True)
-class Plan:
+class SpeedPlan:
     """The decisions in the first states of the chain.
 
     Attributes:
@@ -58,12 +58,12 @@ class Plan:
         """A fingerprint of the decisions. Rounding can make two equally good plans alternate."""
         return hash((self.limit, self.levels.tobytes()))
 
-    def grown(self, size: int) -> "Plan":
+    def grown(self, size: int) -> "SpeedPlan":
         """Return the same decisions on more states."""
         return replace(self, levels=extend_levels(self.levels, size))
 
 
-def with_best_limit(market: AdmissionMarket, plan: Plan) -> Plan:
+def with_best_limit(market: AdmissionMarket, plan: SpeedPlan) -> SpeedPlan:
     """Give a plan its best limit up to ``size``, by optimal stopping from the top down."""
     limit, excess = plan.size, 0.0
     for state, (alone, carried) in reversed(list(enumerate(_eliminate(market, plan.levels)))):
@@ -73,7 +73,7 @@ def with_best_limit(market: AdmissionMarket, plan: Plan) -> Plan:
     return replace(plan, limit=limit)
 
 
-def improve(market: AdmissionMarket, plan: Plan, *, free_limit: bool = False) -> Plan:
+def improve(market: AdmissionMarket, plan: SpeedPlan, *, free_limit: bool = False) -> SpeedPlan:
     """Return the plan with the best speeds on the same states, and the best limit if it is free."""
     seen = set()
     for step in range(1, MAX_ITERATIONS + 1):
@@ -108,7 +108,7 @@ def interest_earned(market: AdmissionMarket) -> float:
     return market.discount_rate * market.reward if market.pay_at == "admission" else 0.0
 
 
-def burdens(market: AdmissionMarket, plan: Plan) -> NDArray[np.float64]:
+def burdens(market: AdmissionMarket, plan: SpeedPlan) -> NDArray[np.float64]:
     """Return ``D(1), ..., D(size)`` under a plan."""
     costs = np.asarray(market.service_costs, dtype=float)[np.append(0, plan.levels)]
     speeds = np.asarray(market.service_rates, dtype=float)[plan.levels]

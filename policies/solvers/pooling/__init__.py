@@ -14,7 +14,7 @@ from analytics.games.shapley import shapley_value
 from analytics.theory.pooling.conditions import Condition, sufficient_conditions
 from analytics.theory.pooling.market import PoolingMarket
 from policies.solvers.pooling.game import CoreCheck, PoolingGame
-from policies.solvers.pooling.plan import Plan, alone_costs, approximations, best_plan
+from policies.solvers.pooling.plan import CapacityPlan, alone_costs, approximations, best_plan
 from policies.solvers.pooling.rules import paper_shares, proportional_shares
 
 Rule = Literal["paper", "shapley", "nucleolus", "proportional"]
@@ -58,7 +58,7 @@ class PoolingSolution:
         notes: Sentences for the user on whatever qualifies the answer.
     """
 
-    plan: Plan
+    plan: CapacityPlan
     allocation: Allocation
     rejected: Allocation | None
     payments: tuple[float, ...]

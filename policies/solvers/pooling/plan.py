@@ -19,7 +19,7 @@ MAX_PRIORITY_FIRMS = 24
 
 
 @dataclass(frozen=True)
-class Plan:
+class CapacityPlan:
     """How a coalition runs its facility.
 
     Attributes:
@@ -39,7 +39,7 @@ class Plan:
         return self.outcome.total_cost
 
 
-def best_plan(market: PoolingMarket, capacity: float | None = None) -> Plan:
+def best_plan(market: PoolingMarket, capacity: float | None = None) -> CapacityPlan:
     """Return the cheapest plan that keeps every service level when all the firms share.
 
     For a smaller coalition, pass ``market.among(members)``.
@@ -60,7 +60,7 @@ def best_plan(market: PoolingMarket, capacity: float | None = None) -> Plan:
             buffer = search.best_buffer(buffer)
         capacity = float(market.loads.sum()) + buffer
     orders = search.mixture(capacity) if search and capacity > 0 else ()
-    return Plan(capacity, orders, evaluate(market, capacity, orders))
+    return CapacityPlan(capacity, orders, evaluate(market, capacity, orders))
 
 
 def coalition_costs(market: PoolingMarket, coalitions: Coalitions) -> Floats:

@@ -5,16 +5,16 @@ import numpy as np
 from analytics.games.game import Floats
 from analytics.theory.pooling.market import PoolingMarket
 from policies.solvers.pooling.fcfs import FcfsPools
-from policies.solvers.pooling.plan import Plan
+from policies.solvers.pooling.plan import CapacityPlan
 
 
-def proportional_shares(market: PoolingMarket, plan: Plan) -> Floats:
+def proportional_shares(market: PoolingMarket, plan: CapacityPlan) -> Floats:
     """Give each firm its own delay cost, and capacity cost in proportion to its load."""
     bill = market.capacity_cost * plan.capacity
     return plan.outcome.delay_costs + bill * _fractions(market.loads)
 
 
-def paper_shares(market: PoolingMarket, plan: Plan) -> Floats:
+def paper_shares(market: PoolingMarket, plan: CapacityPlan) -> Floats:
     """Return the paper's shares under first come first served.
 
     Each firm pays for the capacity that its own work takes. While no service level binds, the

@@ -138,7 +138,7 @@ def test_the_runner_up_is_tried_when_the_winner_fails(monkeypatch):
     scenario = desk(4, {"holding_cost": 1}, {"servers": 20, "server_cost": 1}, stress=QUICK)
 
     def unlucky(contest, case):
-        if case["seed"] != 1 and case["candidate"] == {"policy.servers.desk": 6}:
+        if case["seed"] != 1 and case["proposal"] == {"policy.servers.desk": 6}:
             return {"status": "unstable", "reason": "it was unlucky", "policy": {}}
         return candidates.compete(contest, case)
 

@@ -145,11 +145,11 @@ def test_ctrl_c_keeps_the_finished_cases_and_they_are_not_run_again(tmp_path, mo
         sweeping.simulate_and_judge,
     )
 
-    def counted(stage, *rest, **options):
-        done.append(stage.scenario.run.seed)
+    def counted(spec, *rest, **options):
+        done.append(spec.scenario.run.seed)
         if len(done) == 3:
             raise KeyboardInterrupt
-        return simulate(stage, *rest, **options)
+        return simulate(spec, *rest, **options)
 
     monkeypatch.setattr(sweeping, "simulate_and_judge", counted)
     assert market.sweep(scenario, vary, out=tmp_path, workers=1).table["status"].tolist() == [
