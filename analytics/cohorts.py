@@ -9,13 +9,46 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from analytics.distributions import Floats
+from analytics.estimation import divide
 from analytics.ledger import COHORT_COUNTERS, Gauge, LinearSum, Metric, count, joined
 
-_SUMS = 4
+
+class CohortSums(NamedTuple):
+    """What is known of each period's arrivals, with a row a period and a column a metric.
+
+    Attributes:
+        joiners: How many came of those whom the metric is about, and ``gone`` how many have left.
+        top_so_far: What those who are still present add to ``top``, for a lower bound on a mean
+            time. Likewise ``bottom_so_far``.
+    """
+
+    top: Floats
+    bottom: Floats
+    joiners: Floats
+    gone: Floats
+    top_so_far: Floats
+    bottom_so_far: Floats
+
+    @property
+    def ratios(self) -> Floats:
+        """The numerators and denominators, of shape (period, 2, metric)."""
+        return np.stack([self.top, self.bottom], axis=1)
+
+    @property
+    def so_far(self) -> Floats:
+        """Each metric, if everyone who is present counted with the time spent so far."""
+        return divide(self.top + self.top_so_far, self.bottom + self.bottom_so_far)
+
+    def plus(self, other: CohortSums) -> CohortSums:
+        return CohortSums(*map(np.add, self, other))
+
+
+_SUMS = len(CohortSums._fields)
 
 
 class CohortGauge:
@@ -56,11 +89,7 @@ class CohortGauge:
         return self is other or self._alike == other._alike
 
     def __call__(self, rows: Floats) -> Floats:
-        """Return each metric's sums, of shape (period, 4, metric).
-
-        They are its numerator, its denominator, the joiners whom it is about, and those of them
-        who have left.
-        """
+        """Return the fields of `CohortSums`, in an array of shape (period, field, metric)."""
         values = self._gauge(rows.reshape(-1, self.size * len(COHORT_COUNTERS)))
         sums = np.zeros((len(values), _SUMS, self.metrics))
         sums[:, :, self._columns] = values.reshape(
@@ -72,7 +101,8 @@ class CohortGauge:
 def _tallies(metric: Metric) -> tuple[LinearSum, ...]:
     streams = sorted({row for _, rows, _ in metric.top.terms for row in rows})
     came = joined(streams)
-    return metric.top, metric.bottom or LinearSum(), came, came - count("present", streams)
+    gone, nothing = came - count("present", streams), LinearSum()
+    return metric.top, metric.bottom or nothing, came, gone, *(metric.so_far or (nothing, nothing))
 
 
 @dataclass
@@ -109,10 +139,10 @@ class Cohorts:
         stretch.periods = int(periods[-1]) + 1 - stretch.first_period
         return stretch.first_row + (periods - stretch.first_period) * self.gauge.size
 
-    def sums(self, table: Floats, periods: int) -> Floats:
+    def sums(self, table: Floats, periods: int) -> CohortSums:
         """Return what `CohortGauge` reads off an engine's table, for the first ``periods``."""
         sums = np.zeros((periods, _SUMS, self.gauge.metrics))
         for stretch in self._stretches:
             part = sums[stretch.first_period :][: stretch.periods]
             part += stretch.gauge(table[stretch.first_row : stretch.end_row])[: len(part)]
-        return sums
+        return CohortSums(*sums.transpose(1, 0, 2))

@@ -112,11 +112,6 @@ class RunningRatios:
         self._sums += (top, bottom, top * top, top * bottom, bottom * bottom)
         self._units += 1
 
-    @property
-    def means(self) -> Floats:
-        """The mean numerators, and the mean denominators."""
-        return self._sums[:2] / self._units
-
     def estimates(self) -> Estimates:
         top, bottom, top_squared, cross, bottom_squared = self._sums
         units, ratio = self._units, divide(top, bottom)

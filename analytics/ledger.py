@@ -49,9 +49,11 @@ FACILITY_COUNTERS = (
     "discounted_cost",
 )
 OUTCOMES = ("present", "served", "balked", "rejected", "abandoned")
-# Known only by looking at those who are present when a run ends. A reading has neither.
+# Known only by looking at those who are present when a run ends. A reading has none.
 CENSUS_COUNTERS = (
     "waiting",  # their service has not begun
+    "waiting_so_far",  # the sum of their waits until now
+    "sojourn_so_far",  # likewise for all who are present
     "overdue",  # their deadline has passed, and they are not yet counted as on time or late
 )
 # What is also counted by period of arrival.
@@ -151,6 +153,8 @@ class Metric:
         signed: Whether it can be negative, as a profit can.
         by_arrival: Whether it is what customers went through, and so belongs to the period in
             which they arrived. Its tallies then use only ``COHORT_COUNTERS``.
+        so_far: What those who are present at the end add to the numerator and the denominator,
+            for a lower bound on a mean time.
         shown: False for one that says nothing in this market, and is left out of tables.
         internal: Whether it only serves the statistics, and is in no result.
     """
@@ -162,6 +166,7 @@ class Metric:
     fraction: bool = False
     signed: bool = False
     by_arrival: bool = False
+    so_far: tuple[LinearSum, LinearSum] | None = None
     shown: bool = True
     internal: bool = False
 
@@ -174,12 +179,15 @@ class Metric:
 def mean_wait(name: str, streams: int | Sequence[int], scale: float, shown: bool = True) -> Metric:
     """Return the mean wait of those whose service has begun."""
     waited, started = count("wait", streams), count("started", streams)
-    return Metric(name, waited, started, scale, by_arrival=True, shown=shown)
+    so_far = count("waiting_so_far", streams), count("waiting", streams)
+    return Metric(name, waited, started, scale, by_arrival=True, so_far=so_far, shown=shown)
 
 
 def mean_sojourn(name: str, streams: int | Sequence[int]) -> Metric:
     """Return the mean time in the system of those who were served."""
-    return Metric(name, count("sojourn", streams), count("served", streams), by_arrival=True)
+    stayed, served = count("sojourn", streams), count("served", streams)
+    so_far = count("sojourn_so_far", streams), count("present", streams)
+    return Metric(name, stayed, served, by_arrival=True, so_far=so_far)
 
 
 def customer_share(name: str, top: LinearSum, bottom: LinearSum, shown: bool = True) -> Metric:

@@ -269,13 +269,13 @@ class _Steps:
         return capacity
 
     def _work_off(self, work: Floats) -> tuple[Floats, Floats]:
-        backlog = _lindley(work - self._capacity)
+        backlog = lindley(work - self._capacity)
         if not self._groups:
             return self._capacity, backlog
         done = work - np.diff(backlog, axis=0, prepend=0)
         spare = self._capacity - done
         capacity = self._with_groups(np.where(spare > 1e-9 * self._capacity, spare, 0))
-        return capacity, _lindley(work - capacity)
+        return capacity, lindley(work - capacity)
 
     def _fed(
         self,
@@ -308,7 +308,7 @@ def _summed(amounts: Floats, columns: np.ndarray, width: int) -> Floats:
     return sums.astype(np.float64, copy=False).reshape(-1, width)
 
 
-def _lindley(excess: Floats) -> Floats:
+def lindley(excess: Floats) -> Floats:
     """Return the backlog after each step, by Lindley's recursion from zero."""
     total = excess.cumsum(axis=0)
     return total - np.minimum(np.minimum.accumulate(total, axis=0), 0)

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from analytics.estimation import Estimates, estimate_ratios
+from analytics.estimation import estimate_ratios
 from market.dashboard.watch import Watch
 from market.schema.promises import Promise
 from market.simulation.promises import (
@@ -16,7 +16,7 @@ from market.simulation.promises import (
     judge_periods,
     loss_warnings,
 )
-from market.simulation.spells import spells_in_trend
+from market.simulation.trend import rises_in
 
 _BATCHES = 10
 _MOST_PROMISES = 3
@@ -38,16 +38,16 @@ def _growing_queue(watch: Watch) -> str | None:
     if watch.in_doubt is None or watch.periods <= since:
         return None
     growth, arrivals = np.transpose(watch.backlog[since:])
-    spells = spells_in_trend(watch.in_doubt, watch.times[since:], growth, arrivals, 1)
-    if spells and spells[-1].until is None:
-        return f"at {watch.in_doubt}, {spells[-1].reason}"
+    rises = rises_in(growth, arrivals, replications=1).rises
+    if rises and rises[-1].going_on:
+        return f"at {watch.in_doubt}, the simulated queue has grown by {rises[-1].size:,.0f}"
     return None
 
 
 def _at_rest(watch: Watch) -> list[PromiseVerdict]:
     """Judge by exact theory, or else by batches of the periods since the last change."""
     exact, columns = watch.forecast.exact, watch.model.layout.columns
-    sums = watch.period_sums()[watch.periods_before_change :, :2]
+    sums = watch.period_sums().ratios[watch.periods_before_change :]
     found = None
     if len(sums) >= 2 * _BATCHES:
         batches = np.array([each.sum(axis=0) for each in np.array_split(sums, _BATCHES)])
@@ -66,16 +66,7 @@ def _by_period(watch: Watch) -> list[PromiseVerdict]:
     if not (watch.periods and any(watch.promised)):
         return []
     sums = watch.period_sums()
-
-    def one_path(sums: np.ndarray) -> Estimates:
-        return estimate_ratios(sums[None, ..., 0, :], sums[None, ..., 1, :])
-
-    figures = PeriodFigures(
-        watch.model.layout,
-        watch.times,
-        one_path(sums),
-        sums[:, 2],
-        sums[:, 3],
-        one_path(sums.sum(axis=0)),
-    )
+    by_period = estimate_ratios(sums.top[None], sums.bottom[None])
+    overall = estimate_ratios(sums.top.sum(axis=0)[None], sums.bottom.sum(axis=0)[None])
+    figures = PeriodFigures(watch.model.layout, watch.times, by_period, sums, overall)
     return judge_periods(watch.promised, figures)

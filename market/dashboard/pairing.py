@@ -49,6 +49,6 @@ def differences(first: Watch, second: Watch) -> list[Difference]:
 
 def _batches(watch: Watch, name: str, periods: int) -> np.ndarray:
     starts = np.linspace(0, periods, BATCHES + 1).astype(int)[:-1]
-    sums = watch.period_sums()[:periods, :, watch.model.layout.columns[name]]
+    sums = watch.period_sums().ratios[:periods, :, watch.model.layout.columns[name]]
     grown = np.add.reduceat(sums, starts)
     return divide(grown[:, 0], grown[:, 1])

@@ -28,7 +28,7 @@ def show(name: str, document: Document) -> None:
     """Draw the whole page. A new visitor starts with ``document``."""
     st.set_page_config("Service market", layout="wide", initial_sidebar_state="auto")
     st.html(style())
-    if "desk" not in st.session_state:
+    if "session" not in st.session_state:
         with st.spinner("Solving the market"):
             st.session_state.session = Session(name, document)
     session: Session = st.session_state.session

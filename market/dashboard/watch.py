@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from analytics.cohorts import CohortSums
 from analytics.distributions import Floats
 from analytics.errors import InputError
 from analytics.estimation import divide
@@ -60,7 +61,8 @@ class Watch:
         self._times = np.empty(rows + 1)
         self._since = model.sums
         self._all_sums = [model.sums]
-        self._period_sums = -1.0, np.empty(0)
+        self._period_sums: CohortSums | None = None
+        self._summed_at = 0.0
         self.periods_before_change = 0
         self.idle_change: str | None = None
         self.overload: str | None = None
@@ -152,16 +154,16 @@ class Watch:
                 model.record_decision("customers", key, value, why)
             model.revise()
 
-    def period_sums(self) -> Floats:
-        """Return the sums of `MarketModel.sums_by_arrival`, with those of all other metrics."""
+    def period_sums(self) -> CohortSums:
+        """Return the sums of every metric in each period, as a run has them."""
         model = self.model
-        if self._period_sums[0] != model.now:
+        if self._period_sums is None or self._summed_at != model.now:
             sums = model.sums_by_arrival(self.periods)
             by_event = [not metric.by_arrival for metric in model.layout.metrics]
             grown = np.diff(self._all_sums, axis=0).reshape(self.periods, 2, len(by_event))
-            sums[:, :2] = np.where(by_event, grown, sums[:, :2])
-            self._period_sums = model.now, sums
-        return self._period_sums[1]
+            top, bottom = np.where(by_event, grown, sums.ratios).transpose(1, 0, 2)
+            self._period_sums, self._summed_at = sums._replace(top=top, bottom=bottom), model.now
+        return self._period_sums
 
     def history(self, name: str) -> pd.DataFrame:
         """Return a metric by period, with its prediction; and its average in a steady market."""
@@ -169,7 +171,7 @@ class Watch:
         frame = pd.DataFrame(values, columns=["period", "average", "predicted"])
         frame["time"], layout = self.times, self.model.layout
         if layout.metrics[at := layout.columns[name]].by_arrival:
-            frame["period"] = divide(*self.period_sums()[:, :2, at].T)
+            frame["period"] = divide(*self.period_sums().ratios[..., at].T)
         return frame if self.steady else frame.drop(columns="average")
 
     def _world(self) -> Any:

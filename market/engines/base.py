@@ -104,6 +104,8 @@ class Engine(ABC):
             "present": None,
             "system_time": stay,
             "waiting": waiting,
+            "waiting_so_far": stay * waiting,
+            "sojourn_so_far": stay,
             "overdue": (stay > deadline) & (waiting | on_sojourn[present.stream]),
         }
         column = COHORT_COUNTERS.index

@@ -79,6 +79,10 @@ def compete(contest: Contest, case: dict[str, Any]) -> Outcome:
         "doubt": exact.doubt,
         "broken": broken,
         "unclear": [str(each.promise) for each in verdicts if each.status == "unclear"],
+        "narrow": [
+            str(each.promise) for each in verdicts if each.status == "kept" and each.narrowly
+        ],
+        "moves": moves(world),
         "shortfall": min(shortfall, _NO_FIGURE) + _IN_DOUBT * bool(exact.doubt),
         "peaks": overload_in_words(spells) if spells else None,
         "losses": trial.assessment.losses,

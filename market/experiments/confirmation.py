@@ -140,8 +140,9 @@ def _objection(
     outcome = challenger.outcomes[0]
     if why := fault(outcome):
         return why
-    if outcome["unclear"]:
-        return f"it may break the promise of {text(outcome['unclear'], 3)}"
+    # Of many periods, some interval nearly always reaches the limit, so there it is only a warning.
+    if doubtful := outcome["unclear"] or (not outcome["moves"] and outcome["narrow"]):
+        return f"it may break the promise of {text(doubtful, 3)}"
     if not plan_holds:
         return None
     if len(best) > 1:
@@ -163,4 +164,6 @@ def _least_bad(candidates: list[Candidate]) -> Candidate:
             "the overloaded facility a server_cost, so that it is searched, or use --vary."
         )
     possible = [each for each in stable if not fault(each.outcomes[0])]
-    return possible[0] if possible else min(stable, key=lambda each: standing(each, tops(stable)))
+    if possible:
+        return min(possible, key=lambda each: bool(each.outcomes[0]["unclear"]))
+    return min(stable, key=lambda each: standing(each, tops(stable)))

@@ -229,6 +229,7 @@ def _verdict(found: Confirmation) -> dict[str, Any]:
         "paper_metrics": figures(old),
         "broken_promises": chosen["broken"],
         "unclear_promises": chosen["unclear"],
+        "narrow_promises": chosen["narrow"],
         "paper_broken_promises": old.get("broken", []),
         "paper_fault": fault(old),
         "worst_regret": _worst(winner, found.best),
@@ -256,10 +257,10 @@ def _warnings(scenario: Scenario, search: Search, summary: dict[str, Any]) -> li
             f"No policy that was tried keeps every promise. This one comes nearest, and still "
             f"breaks {text(summary['broken_promises'], 4)}."
         )
-    if summary["unclear_promises"]:
+    if at_limit := summary["unclear_promises"] + summary["narrow_promises"]:
         warnings.append(
-            f"This policy is at the limit of {text(summary['unclear_promises'], 4)}: it misses by "
-            "less than chance explains. Raise stress.customers to tell."
+            f"This policy is at the limit of {text(at_limit, 4)}: a 95% interval reaches across "
+            "it. Raise stress.customers to tell."
         )
     if len(search.tried) >= search.limit:
         warnings.append(

@@ -56,7 +56,7 @@ def pictures_of(kind: str, subject: Subject) -> list[Figure]:
     """Return a kind's pictures, short of any for which theory cannot reach this market."""
     module = f"{__package__}.{kind}.figures"
     figures: list[Figure] = []
-    if util.find_spec(module):
+    if util.find_spec(f"{__package__}.{kind}") and util.find_spec(module):
         with contextlib.suppress(InputError, ArithmeticError), np.errstate(all="ignore"):
             figures.extend(import_module(module).pictures(subject))
     return figures

@@ -16,7 +16,7 @@ from agents.floor.online_customer import OnlineCustomer
 from agents.floor.own_customer import OwnCustomer
 from agents.floor.server import Server
 from agents.strategic.strategist import Strategist
-from analytics.cohorts import Cohorts
+from analytics.cohorts import Cohorts, CohortSums
 from analytics.distributions import Floats
 from analytics.errors import InputError
 from analytics.estimation import divide
@@ -146,15 +146,13 @@ class MarketModel(mesa.Model):
     @property
     def metrics(self) -> dict[str, float]:
         """Every metric over the run so far, with no warm-up removed."""
-        by_arrival = self.sums_by_arrival(self._periods + len(self.spec.period_ends)).sum(axis=0)
-        arrival_based = [metric.by_arrival for metric in self.layout.metrics]
-        return self.ratios(np.where(arrival_based, by_arrival[:2], self.sums.reshape(2, -1)))
+        cohorts = self.sums_by_arrival(self._periods + len(self.spec.period_ends))
+        by_arrival = [metric.by_arrival for metric in self.layout.metrics]
+        sums = np.where(by_arrival, cohorts.ratios.sum(axis=0), self.sums.reshape(2, -1))
+        return self.ratios(sums)
 
-    def sums_by_arrival(self, periods: int) -> Floats:
-        """Return what is known by now of those who arrived in each of the first ``periods``.
-
-        The sums are those that `CohortGauge` reads.
-        """
+    def sums_by_arrival(self, periods: int) -> CohortSums:
+        """Return what is known by now of those who arrived in each of the first ``periods``."""
         return self._cohorts.sums(self.engine.cohort_table(), periods)
 
     def step(self) -> None:

@@ -20,11 +20,10 @@ from market.model.schedule import ParameterSchedule
 from market.scenario.policy import policy_in_force
 from market.scenario.scenario import Scenario, kind_of, moves
 from policies.layout import Layout
-from policies.load import is_patient
 
 # The internal metrics of every layout.
 CROWD = "_crowd"  # the number present, which shows the warm-up
-BACKLOG = "_backlog"  # the growth in patient customers who wait, over those who come
+BACKLOG = "_backlog.{}"  # of one of the queues: those who wait, over all who came
 STILL_WAITING = "_still_waiting"  # of a period's arrivals, those who wait when the run ends
 SERVED_SHARE = "_served_share.{}"  # of a stream, by its number, that sends customers on
 
@@ -37,6 +36,7 @@ class RunSpec:
         policy: The plan's policy, with the customers' answer to it in the actual world.
         still: Whether every agent keeps to that policy, whatever ``[adapt]`` says.
         short: Whether it has no steady state, and so gets only a short run from empty.
+        queues: Sets of streams whose waiting customers are to be counted.
     """
 
     scenario: Scenario
@@ -46,6 +46,7 @@ class RunSpec:
     custom: Custom = field(default_factory=Custom)
     still: bool = False
     short: bool = False
+    queues: tuple[tuple[int, ...], ...] = ()
     horizon: float = 1.0
     bounds: Bounds = field(default_factory=Bounds)
 
@@ -117,10 +118,16 @@ class RunSpec:
             for stream in layout.streams
         )
         everyone = range(len(streams))
-        patient = [at for at in everyone if self.moves and is_patient(streams[at], layout)]
-        came = joined(patient)
         internal = (
-            Metric(BACKLOG, came - past_waiting(patient), came, signed=True, internal=True),
+            *(
+                Metric(
+                    BACKLOG.format(at),
+                    joined(rows) - past_waiting(rows),
+                    joined(rows),
+                    internal=True,
+                )
+                for at, rows in enumerate(self.queues)
+            ),
             Metric(CROWD, count("system_time", everyone), internal=True),
             Metric(STILL_WAITING, count("waiting", everyone), None, by_arrival=True, internal=True),
             *(

@@ -76,8 +76,7 @@ def assess(
             layout,
             spec.period_ends,
             sample.by_period,
-            sample.joiners,
-            sample.gone,
+            sample.cohorts,
             overall,
             bool(sample.overloads),
         )

@@ -10,6 +10,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from analytics.cohorts import CohortSums
 from analytics.distributions import Floats
 from analytics.estimation import Estimates, t_quantile
 from market.base.wording import number
@@ -47,6 +48,7 @@ class PromiseVerdict:
         reason: Why there is no figure.
         first: In a market that moves, where it first breaks.
         worst: And where it is missed by the most.
+        narrowly: Whether an interval reaches the limit, so that even if kept it may not be.
         limit_moves: Whether its limit differs between periods. ``promise`` is then as it stood
             when it first broke, or else when it was missed by the most.
         missed: How many of the ``periods`` in which it applies miss it.
@@ -61,6 +63,7 @@ class PromiseVerdict:
     missed: int = 0
     periods: int = 0
     limit_moves: bool = False
+    narrowly: bool = False
 
     @property
     def shortfall(self) -> float:
@@ -139,7 +142,8 @@ def judge_figure(promise: Promise, figure: float, margin: float = 0.0) -> Promis
     if math.isnan(figure):
         return PromiseVerdict(promise, "unknown", reason="nobody was seen whom it is about")
     if relative_miss(promise, figure) <= 0:
-        return PromiseVerdict(promise, "kept", figure)
+        narrowly = relative_miss(promise, figure, -margin) > 0
+        return PromiseVerdict(promise, "kept", figure, narrowly=narrowly)
     beyond_chance = relative_miss(promise, figure, margin) > 0
     return PromiseVerdict(promise, "broken" if beyond_chance else "unclear", figure)
 
@@ -151,8 +155,7 @@ class PeriodFigures:
     Attributes:
         ends: When each period ends.
         by_period: A row for each period and a column for each of the layout's metrics.
-        joiners: Likewise, how many came in all replications of those whom the metric is about.
-        gone: How many of those have left.
+        cohorts: What is known of each period's arrivals, in all replications together.
         overall: The same metrics over the whole run.
         cut_short: Whether the run stopped before its horizon.
     """
@@ -160,8 +163,7 @@ class PeriodFigures:
     layout: Layout
     ends: Floats
     by_period: Estimates
-    joiners: Floats
-    gone: Floats
+    cohorts: CohortSums
     overall: Estimates
     cut_short: bool = False
 
@@ -189,8 +191,11 @@ def _judge_history(
 ) -> PromiseVerdict:
     promise = next(iter(history.values()))
     at, periods = figures.layout.columns[promise.metric], list(history)
-    values, joiners = figures.by_period.mean[periods, at], figures.joiners[periods, at]
+    values, joiners = figures.by_period.mean[periods, at], figures.cohorts.joiners[periods, at]
     limits = np.array([each.limit for each in history.values()])
+    if promise.at_most is not None and figures.layout.metrics[at].so_far:
+        least = figures.cohorts.so_far[periods, at]  # with those who still wait at the end
+        values = np.where(least > limits, np.fmax(values, least), values)
     sizes = np.where(limits, np.abs(limits), 1.0)
     side = 1 if promise.at_least is None else -1
     excess = (values - limits) * side - ROUNDING * sizes
@@ -206,7 +211,7 @@ def _judge_history(
         usual = float(np.average(limits, weights=joiners if joiners.any() else None))
         margin = figures.overall.error[at] * t_quantile(figures.overall.units, 0.05 / promises)
         first = int(missed[0]) if (overall - usual) * side > margin else None
-    reason = _why_unknown(figures, promise, periods, limits)
+    reason = _why_unknown(figures, values, at, periods)
     status: Status = "unknown" if reason else "unclear" if missed.size else "kept"
     broke = None if first is None else miss(first)
     worst = miss(int(missed[(excess / sizes)[missed].argmax()])) if missed.size else None
@@ -220,31 +225,25 @@ def _judge_history(
         missed=len(missed),
         periods=len(periods),
         limit_moves=bool(np.ptp(limits)),
+        narrowly=bool((excess + errors * t_quantile(figures.by_period.units) > 0).any()),
     )
 
 
 def _errors(figures: PeriodFigures, at: int, periods: list[int], limits: Floats) -> Floats:
     """Return the standard errors. A few customers who fared alike do not make one small."""
-    metric, joiners = figures.layout.metrics[at], figures.joiners[periods, at]
+    metric, joiners = figures.layout.metrics[at], figures.cohorts.joiners[periods, at]
     spread = np.sqrt(np.clip(limits * (1 - limits), 0, 1)) if metric.fraction else np.abs(limits)
     few = metric.by_arrival & (joiners < _FEW_CUSTOMERS)
     least = few * spread / np.sqrt(np.maximum(joiners, 1))
     return np.maximum(figures.by_period.error[periods, at], least)
 
 
-def _why_unknown(
-    figures: PeriodFigures, promise: Promise, periods: list[int], limits: Floats
-) -> str | None:
+def _why_unknown(figures: PeriodFigures, values: Floats, at: int, periods: list[int]) -> str | None:
     """Return why a promise lacks a figure. Those who may yet be served in time need none."""
     if figures.cut_short:
         return "the run was cut short"
-    at = figures.layout.columns[promise.metric]
-    undefined = np.isnan(figures.by_period.mean[periods, at])
-    let_down = figures.gone[periods, at] > 0
-    if promise.at_most is not None and not figures.layout.metrics[at].fraction:
-        waited = figures.ends[-1] - figures.ends[periods]
-        let_down |= (figures.joiners[periods, at] > 0) & (waited > limits)
-    if (blank := np.flatnonzero(undefined & let_down)).size:
+    undefined = np.isnan(values)
+    if (blank := np.flatnonzero(undefined & (figures.cohorts.gone[periods, at] > 0))).size:
         more = f", or in {len(blank) - 1:,} more" if len(blank) > 1 else ""
         time = number(figures.start(periods[blank[0]]))
         return f"nobody was served of those who came in the period from time {time}{more}"

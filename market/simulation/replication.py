@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from analytics.cohorts import CohortSums
 from analytics.distributions import Floats
 from analytics.ledger import STREAM_COUNTERS, split_reading
 from market.kinds.base import Policy
@@ -24,8 +25,7 @@ class Replication:
     Attributes:
         batches: By batch, each metric's numerator and denominator: shape (batch, 2, metric).
         periods: The same by period; for what customers went through, by period of arrival.
-        joiners: By period and metric, how many came of those whom such a metric is about.
-        gone: How many of those have left.
+        cohorts: What is known of each period's arrivals.
         histograms: Bin counts by batch; in a transient run, for the whole.
         streams: The counters of each stream at the end, and likewise ``facilities``.
         policies: The decisions in force in each period, if they can change.
@@ -34,8 +34,7 @@ class Replication:
 
     batches: Floats
     periods: Floats
-    joiners: Floats
-    gone: Floats
+    cohorts: CohortSums
     histograms: Floats
     stream_names: tuple[str, ...]
     streams: Floats
@@ -82,14 +81,13 @@ def _observe(model: Replica, spec: RunSpec) -> Replication:
     )
     cohorts = model.sums_by_arrival(len(periods))
     by_arrival = [metric.by_arrival for metric in layout.metrics]
-    periods = np.where(by_arrival, cohorts[:, :2], periods)
+    periods = np.where(by_arrival, cohorts.ratios, periods)
     if spec.transient:  # count those who are left; in a steady run they offset the warm-up's
         batches[-1] += (periods.sum(axis=0) - batches.sum(axis=0)) * by_arrival
     return Replication(
         batches=batches,
         periods=periods,
-        joiners=cohorts[:, 2],
-        gone=cohorts[:, 3],
+        cohorts=cohorts,
         histograms=histograms,
         stream_names=tuple(stream.name for stream in layout.streams),
         streams=streams,

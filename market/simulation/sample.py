@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from analytics.cohorts import CohortSums
 from analytics.distributions import Floats
 from analytics.estimation import Estimates, RunningRatios
 from analytics.histogram import BINS
@@ -24,8 +25,7 @@ class Sample:
     """The sums of a round's replications.
 
     Attributes:
-        joiners: By period and metric, how many came of the customers whom it is about.
-        gone: How many of those have left.
+        cohorts: What is known of each period's arrivals, in all replications together.
         histograms: Bin counts by batch; in a transient run, by group of replications.
         histories: The decisions of the first replications, period by period, and ``log`` their log.
         decisions: For each numerical decision, its sum over replications in each period.
@@ -38,8 +38,7 @@ class Sample:
         self.replications = self.customers = 0
         self.duration = 0.0
         self.timeline = RunningRatios((len(spec.period_ends), len(layout.metrics)))
-        self.joiners = np.zeros((len(spec.period_ends), len(layout.metrics)))
-        self.gone = np.zeros_like(self.joiners)
+        self.cohorts = CohortSums(*np.zeros(len(CohortSums._fields)))
         self.histograms = np.zeros((BATCHES, len(layout.histograms), BINS))
         self.stream_names: tuple[str, ...] = ()
         self.facility_names: tuple[str, ...] = ()
@@ -108,8 +107,7 @@ class Sample:
         else:
             self._groups[number % _GROUPS] += batches
         self.timeline.add(periods[:, 0], periods[:, 1])
-        self.joiners += one.joiners
-        self.gone += one.gone
+        self.cohorts = self.cohorts.plus(one.cohorts)
         if self.spec.transient:
             self.histograms[number % BATCHES] += one.histograms[0]
         else:

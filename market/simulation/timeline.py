@@ -73,7 +73,7 @@ def timeline_table(sample: Sample, forecasts: list[Forecast]) -> pd.DataFrame:
     everyone = spec.first_layout.columns[STILL_WAITING]
     for at, metric in enumerate(spec.first_layout.reported):
         mean = columns[metric.name] = estimates.mean[:, at]
-        joiners = sample.joiners[:, at if metric.by_arrival else everyone]
+        joiners = sample.cohorts.joiners[:, at if metric.by_arrival else everyone]
         low, high = _band(metric, mean, half_width[:, at], joiners)
         extras[qualified(metric.name, "low")], extras[qualified(metric.name, "high")] = low, high
         predicted = [each.predictions.get(metric.name) for each in forecasts]

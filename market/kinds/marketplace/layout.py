@@ -154,6 +154,7 @@ def _placed(key: _Key) -> Layout:
                 each,
                 name=part.metric(each.name),
                 top=shifted(each.top),
+                so_far=each.so_far and (shifted(each.so_far[0]), shifted(each.so_far[1])),
                 bottom=shifted(each.bottom or LinearSum()),
             )
             for each in layout.metrics

@@ -33,7 +33,7 @@ def test_a_queue_that_grows_behind_impatient_customers_is_shown():
         [{"name": "desk", "discipline": "preemptive"}],
         run={"horizon": 2000},
     )
-    assert "the simulated queue grows" in alerts(watched(scenario, 2000))[0]
+    assert "the simulated queue has grown" in alerts(watched(scenario, 2000))[0]
 
 
 def test_closed_hours_without_arrivals_raise_no_alert():

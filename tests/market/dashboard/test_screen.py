@@ -33,7 +33,7 @@ def test_the_form_has_every_key_of_the_kind(kind):
 
 def test_rows_are_added_edited_and_removed():
     page = opened("pooling")
-    desk = page.session_state.desk
+    desk = page.session_state.session
 
     page.button("row-market-firms-add").click().run()
     page.text_input("scenario-market-firms-3-name").input("2024").run()
@@ -50,7 +50,7 @@ def test_a_part_has_the_keys_of_its_kind():
 
     page.text_input("scenario-market-parts-0-policy-admit_below").input("inf").run()
 
-    assert page.session_state.desk.scenario.market.parts[0].policy.admit_below == float("inf")
+    assert page.session_state.session.scenario.market.parts[0].policy.admit_below == float("inf")
 
 
 @pytest.mark.parametrize(

@@ -147,6 +147,46 @@ def test_growth_behind_impatient_customers_is_found_from_the_trend(rate, lasting
     assert all(each["start"] == pytest.approx(2000, abs=100) for each in found)
 
 
+def test_a_busy_neighbour_neither_hides_a_growing_queue_nor_takes_the_blame():
+    step = {"key": "streams.mail.arrival_rate", "shape": "step", "start": 500, "to": 0.9}
+    scenario = mail_behind_calls(0.2, changes=[step], run={"horizon": 1500, "replications": 1})
+    scenario["market"]["streams"] += [
+        {"name": "bulk", "facility": "hall", "arrival_rate": 100},
+        {"name": "rush", "facility": "hall", "arrival_rate": 50, "patience": 1e-6},
+    ]
+    scenario["market"]["facilities"].append({"name": "hall", "servers": 130})
+    assert [(each["place"], each["lasting"]) for each in spells(scenario)] == [("desk", True)]
+
+
+def test_peaks_behind_impatient_customers_are_found_within_a_period():
+    # Mail has half of a server of speed 20. For 4 hours a day 18 come, which is less than 20.
+    scenario = mail_behind_calls(2, changes=[day("streams.mail.arrival_rate", [0, 4], [18, 2])])
+    scenario["market"]["streams"][0]["arrival_rate"] = 20
+    scenario["market"]["facilities"][0]["service_rate"] = 20
+    found = spells(scenario, run={"horizon": 242, "period": 121, "replications": 1})
+    assert [each["start"] for each in found[:10]] == pytest.approx(range(0, 240, 24), abs=1)
+    assert not any(each["lasting"] for each in found)
+
+
+@pytest.mark.parametrize(("servers", "lasting"), [(10, True), (11, False)])
+def test_a_day_whose_work_equals_its_capacity_never_clears(servers, lasting):
+    season = {"key": DEMAND, "shape": "season", "amplitude": 0.5, "cycle": 24}
+    scenario = desk(10, facility={"servers": servers}, changes=[season])
+    assert spells(scenario, run={"horizon": 96, "replications": 1})[-1]["lasting"] == lasting
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        day("facilities.desk.servers", [0, 8], [20, 0]),
+        {"key": DEMAND, "shape": "shock", "start": 10, "end": 15, "to": 30},
+    ],
+)
+def test_a_spell_that_the_schedule_ends_after_the_horizon_does_not_last(change):
+    scenario = desk(4, facility={"servers": 20}, changes=[change], run={"horizon": 12})
+    assert [(each["until"], each["lasting"]) for each in spells(scenario)] == [(None, False)]
+
+
 def test_a_long_overload_is_followed_to_its_end():
     # The crowd grows by 3,000 a unit of time, so it averages 75,000 over 50.
     step = {"key": DEMAND, "shape": "step", "to": 4000}

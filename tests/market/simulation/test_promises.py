@@ -73,13 +73,23 @@ def test_a_period_in_which_nobody_comes_breaks_nothing():
     [
         ({"metric": "on_time.calls", "at_least": 0.9}, "kept"),
         ({"metric": "wait.calls", "at_most": 12}, "kept"),
-        ({"metric": "wait.calls", "at_most": 3}, "unknown"),
+        ({"metric": "wait.calls", "at_most": 3}, "broken"),
     ],
 )
 def test_those_who_wait_at_the_end_count_only_once_they_are_surely_late(promise, status):
     closing = {"key": "facilities.desk.servers", "shape": "step", "start": 30, "to": 0}
     scenario = desk(1, {"deadline": 12}, {"servers": 6}, changes=[closing], promises=[promise])
     assert statuses(run(scenario, run={"horizon": 40, "period": 5})) == [status]
+
+
+def test_one_who_was_served_does_not_hide_those_who_still_wait():
+    # Of the second period's arrivals, 0.8 wait at the end, and have done so for 20 on average.
+    closing = {"key": "facilities.desk.servers", "shape": "step", "start": 60, "to": 0}
+    promises = [{"metric": "wait.calls", "at_most": 2}]
+    scenario = desk(3, facility={"servers": 9}, changes=[closing], promises=promises)
+    (verdict,) = run(scenario, run={"horizon": 100, "period": 50}).to_dict()["promises"]
+    assert (verdict["status"], verdict["first_break"]["time"]) == ("broken", 50)
+    assert verdict["first_break"]["figure"] == pytest.approx(16, abs=1)
 
 
 SCANNER = {
