@@ -67,7 +67,7 @@ def main() -> None:
     parser.add_argument("--workers", type=int, default=workers.cores())
     count = parser.parse_args().workers
     cases = list(product(SERVERS, UTILIZATIONS, OWN_SHARES, RETRY_RATES))
-    table = pd.DataFrame(workers.in_order(workers.processes(count), len(cases), measure, cases))
+    table = pd.DataFrame(workers.processes(count).map(measure, *zip(*cases, strict=True)))
     print(f"{len(table)} cases. The widest 95% interval is ±{table['margin'].max():.1%}.\n")
     print("| Service level by | Mean error | Worst error | Worst case |\n" + "|---" * 4 + "|")
     for column, name in THEORIES.items():

@@ -1,22 +1,18 @@
-"""Spreading tasks over the cores, with results that come back in order."""
+"""Worker processes: how many, and how they are started and stopped."""
 
 from __future__ import annotations
 
 import signal
 import threading
-from collections import deque
-from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import Executor, Future, wait
+from collections.abc import Iterator
+from concurrent.futures import Executor
 from contextlib import contextmanager
 from importlib import import_module
-from typing import Any, TypeVar
 
 import loky
 
 from analytics.errors import InputError
 from market.base import limits
-
-Outcome = TypeVar("Outcome")
 
 # One thread in each worker: the cores are already shared out among the workers.
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -82,23 +78,3 @@ def uninterrupted() -> Iterator[None]:
         signal.signal(signal.SIGINT, before)
     if caught:
         signal.raise_signal(signal.SIGINT)
-
-
-def in_order(
-    pool: Executor, ahead: int, task: Callable[..., Outcome], calls: Iterable[tuple[Any, ...]]
-) -> Generator[Outcome, None, None]:
-    """Yield ``task(*call)`` for each call, with at most ``ahead`` of them under way."""
-    pending: deque[Future[Outcome]] = deque()
-    for call in calls:
-        pending.append(pool.submit(task, *call))
-        if len(pending) >= ahead:
-            yield result_of(pending.popleft())
-    while pending:
-        yield result_of(pending.popleft())
-
-
-def result_of(future: Future[Outcome]) -> Outcome:
-    """Wait for a result in a way that Ctrl-C can end."""
-    while not wait([future], timeout=0.2).done:  # on Windows an endless wait ignores Ctrl-C
-        pass
-    return future.result()

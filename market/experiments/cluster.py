@@ -7,11 +7,14 @@ import contextlib
 import logging
 import time
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Generic
 
 from analytics.errors import InputError
-from market.experiments.batches import Backlog, Batch, failure, work_through
+from market.base.scheduler import Backlog, Item, Output, run_batch
 from market.results.folder import versions
+
+if TYPE_CHECKING:
+    from distributed import Future
 
 _PATIENCE = 10  # seconds to connect, or to fetch a batch's outcomes
 _WAIT_FOR_REPLY = 60  # a scheduler that is silent for longer counts as lost
@@ -103,20 +106,24 @@ class Cluster:
             time.sleep(0.1)
         return max(sum(threads.values()), 1)
 
-    def clear(self, backlog: Backlog) -> None:
-        pending: dict[Any, Batch] = {}
+    def work_off(self, backlog: Backlog[Item, Output]) -> None:
+        pending: dict[Future, dict[int, Item]] = {}
         with self._explaining_loss():
             while self._top_up(backlog, pending):
                 self._collect(backlog, pending)
 
-    def _top_up(self, backlog: Backlog, pending: dict[Any, Batch]) -> bool:
+    def _top_up(
+        self, backlog: Backlog[Item, Output], pending: dict[Future, dict[int, Item]]
+    ) -> bool:
         threads = self._await_workers()
         while len(pending) < 3 * threads and (batch := backlog.take(3 * threads)):
             job = _Job(backlog, batch)
             pending[self._client.submit(job, key=None, pure=False)] = batch
         return bool(pending)
 
-    def _collect(self, backlog: Backlog, pending: dict[Any, Batch]) -> None:
+    def _collect(
+        self, backlog: Backlog[Item, Output], pending: dict[Future, dict[int, Item]]
+    ) -> None:
         """Keep the batches that have ended, as one, so that the journal is synced once."""
         try:
             with self._client.as_current():
@@ -131,8 +138,7 @@ class Cluster:
                 except TimeoutError:  # its worker was lost just now, and another will redo it
                     continue
                 except self._dask.KilledWorker:
-                    lost = failure("its batch ended every worker that took it", mishap=True)
-                    ended, took = dict.fromkeys(pending[future], lost), 1.0
+                    ended, took = dict.fromkeys(pending[future], backlog.lost), 1.0
                 outcomes.update(ended)
                 seconds += took
                 del pending[future]
@@ -147,11 +153,11 @@ class Cluster:
             logging.getLogger(name).removeFilter(self._noise)
 
 
-class _Job:
+class _Job(Generic[Item, Output]):
     """A batch as one opaque call, so that Dask does not search its dictionaries for tasks."""
 
-    def __init__(self, backlog: Backlog, batch: Batch) -> None:
-        self._arguments = backlog.task, backlog.shared, batch
+    def __init__(self, backlog: Backlog[Item, Output], batch: dict[int, Item]) -> None:
+        self._arguments = backlog.task, batch
 
-    def __call__(self) -> Any:
-        return work_through(*self._arguments)
+    def __call__(self) -> tuple[dict[int, Output], float]:
+        return run_batch(*self._arguments)

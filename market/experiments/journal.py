@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import threading
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -27,10 +26,9 @@ class Journal:
         request: Everything that the figures depend on, as plain data.
     """
 
-    def __init__(self, folder: Path | None, request: Mapping[str, Any]) -> None:
+    def __init__(self, folder: Path | None, request: Mapping[str, object]) -> None:
         self.folder = folder
         self.finished: dict[str, Any] = {}
-        self._lock = threading.Lock()
         if folder is None:
             return
         versions = {name: folders.versions()[name] for name in ("service-market", "numpy")}
@@ -64,18 +62,17 @@ class Journal:
             if not line.endswith(b"\n"):
                 file.write(b"\n")
 
-    def add(self, outcomes: Mapping[str, Any]) -> None:
+    def add(self, outcomes: Mapping[str, object]) -> None:
         """Keep some outcomes. They pass through JSON either way, so resuming changes nothing."""
         lines = [json.dumps(pair) + "\n" for pair in outcomes.items()]
-        with self._lock:
-            if self.folder is not None:
-                path = self.folder / CASES
-                with writing_to(path):
-                    is_new = not path.exists()
-                    append_synced(path, "".join(lines).encode("ascii"))
-                    if is_new:
-                        sync_folder(self.folder)
-            self.finished.update(map(json.loads, lines))
+        if self.folder is not None:
+            path = self.folder / CASES
+            with writing_to(path):
+                is_new = not path.exists()
+                append_synced(path, "".join(lines).encode("ascii"))
+                if is_new:
+                    sync_folder(self.folder)
+        self.finished.update(map(json.loads, lines))
 
     def stored(self) -> Any:
         """Return the result, if the folder already holds it, and add its report if missing."""
@@ -96,7 +93,7 @@ class Journal:
             folders.add_report(result, self.folder)
 
 
-def _check_same(folder: Path, stored: Any, request: dict[str, Any]) -> None:
+def _check_same(folder: Path, stored: Mapping[str, object], request: Mapping[str, object]) -> None:
     if stored == request:
         return
     before, now = (

@@ -1,4 +1,4 @@
-"""Where an experiment's cases are run and remembered."""
+"""Running an experiment's cases, and resuming where they left off."""
 
 from __future__ import annotations
 
@@ -6,19 +6,23 @@ import hashlib
 import json
 import os
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from analytics.errors import InputError
 from market.base.progress import current_progress
+from market.base.scheduler import Backlog, LocalWorkers
 from market.base.workers import check_workers
-from market.experiments.batches import Backlog, Outcome, Task
+from market.experiments.batches import failure
 from market.experiments.cluster import Cluster
 from market.experiments.journal import Journal
-from market.experiments.local import Cores
 from market.results.result import Result
 
 Finding = TypeVar("Finding", bound=Result)
+Shared = TypeVar("Shared")
+Case = TypeVar("Case")
+Ending = TypeVar("Ending")
 
 
 class CaseRunner:
@@ -28,7 +32,7 @@ class CaseRunner:
     experiment that is simply started again finds its finished cases in the journal.
     """
 
-    def __init__(self, journal: Journal, place: Cores | Cluster) -> None:
+    def __init__(self, journal: Journal, place: LocalWorkers | Cluster) -> None:
         self._journal, self._place = journal, place
 
     @property
@@ -36,32 +40,55 @@ class CaseRunner:
         folder = self._journal.folder
         return f"The same command with --out {folder} resumes." if folder else ""
 
-    def map(self, title: str, task: Task, shared: Any, cases: Sequence[Any]) -> list[Outcome]:
-        """Return ``task(shared, case)`` for each case, in order."""
+    def map(
+        self,
+        title: str,
+        task: Callable[[Shared, Case], Ending],
+        shared: Shared,
+        cases: Sequence[Case],
+    ) -> list[Ending]:
+        """Return ``task(shared, case)`` for each case in order, or its `failure` if it raises."""
         keys, finished = [_key(task, case) for case in cases], self._journal.finished
         left = {key: case for key, case in zip(keys, cases, strict=True) if key not in finished}
         if left:
-            bar = current_progress()
+            bar, names = current_progress(), list(left)
             bar.begin(title, len(cases))
             bar.advance(len(cases) - len(left))
+
+            def keep(outcomes: Mapping[int, object]) -> None:
+                self._journal.add({names[at]: outcome for at, outcome in outcomes.items()})
+                bar.advance(len(outcomes))
+
+            lost: object = failure("it ended every worker that took it", mishap=True)
+            backlog = Backlog(partial(_attempt, task, shared), left.values(), keep, lost)
             try:
-                self._place.clear(Backlog(task, shared, left, self._journal, bar))
+                self._place.work_off(backlog)
             except InputError as error:  # a lost cluster or a full disk, never a case's own fault
                 raise InputError(f"{error} {self.resume_hint}".strip()) from error.__cause__
         return [finished[key] for key in keys]
 
-    def recall(self, task: Task, case: Any) -> Outcome | None:
+    def recall(self, task: Callable[[Shared, Case], Ending], case: Case) -> Ending | None:
         """Return a case's outcome, if it has ended."""
         return self._journal.finished.get(_key(task, case))
 
 
-def _key(task: Task, case: Any) -> str:
+def _attempt(task: Callable[[Shared, Case], object], shared: Shared, case: Case) -> object:
+    """Run one case so that its failure spoils no other."""
+    try:
+        return task(shared, case)
+    except InputError as error:
+        return failure(str(error))
+    except Exception as error:
+        return failure(f"{type(error).__name__}: {error}", mishap=True)
+
+
+def _key(task: Callable[..., object], case: object) -> str:
     return hashlib.sha256(json.dumps([task.__name__, case]).encode()).hexdigest()[:24]
 
 
 def conduct(
     experiment: Callable[[CaseRunner], Finding],
-    request: Mapping[str, Any],
+    request: Mapping[str, object],
     out: str | os.PathLike[str] | None,
     workers: int | None,
     scheduler: str | None,
@@ -72,7 +99,7 @@ def conduct(
     check_workers(workers)
     if scheduler and workers:
         raise InputError("--workers: the cluster decides how many there are. Leave it out.")
-    place = Cluster(scheduler) if scheduler else Cores(workers)
+    place = Cluster(scheduler) if scheduler else LocalWorkers(workers)
     try:
         journal = Journal(None if out is None else Path(out), request)
         if (stored := journal.stored()) is not None:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 from collections import Counter
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +11,10 @@ import pandas as pd
 
 from analytics.charts.papers import POINT_COLUMNS
 from analytics.errors import InputError
-from market.base import workers as pools
 from market.base.messages import suggest
 from market.base.progress import Progress, current_progress, reporting_to
+from market.base.scheduler import LocalWorkers, in_order
+from market.base.workers import check_workers, cores
 from market.papers.catalogue import PAPERS
 from market.papers.study import Study
 from market.results.folder import check_free
@@ -39,16 +39,23 @@ def reproduce(
     Raises:
         InputError: If there is no such paper, or the folder cannot be written.
     """
+    from market.engines.compiled.engine import warm_up
+
     papers = _chosen(paper)
-    pools.check_workers(workers)
+    check_workers(workers)
     if out is not None:
         check_free(Path(out))
     tasks = [(name, title) for name in papers for title in PAPERS[name].studies]
-    progress, studies = current_progress(), []
+    progress, studies = current_progress(), list[Study]()
     progress.begin("Reproducing " + ("the papers" if paper is None else papers[0]), len(tasks))
-    for study in _studies(tasks, min(workers or pools.cores(), len(tasks)), progress):
+
+    def take(study: Study) -> bool:
         studies.append(study)
         progress.advance()
+        return True
+
+    warm_up(progress.note)  # so that the workers find the kernel compiled
+    in_order(_work_out, tasks, take, LocalWorkers(workers or cores()))
     result = _gather(papers, studies)
     if out is not None:
         result.save(out)
@@ -64,26 +71,12 @@ def _chosen(paper: str | None) -> list[str]:
     return [name]
 
 
-def _work_out(paper: str, title: str) -> Study:
+def _work_out(task: tuple[str, str]) -> Study:
+    paper, title = task
     study = Study(paper, title)
     with reporting_to(Progress()):  # the bar counts studies, not each one's replications
         PAPERS[paper].studies[title](study)
     return study
-
-
-def _studies(tasks: list[tuple[str, str]], count: int, progress: Progress) -> Iterator[Study]:
-    from market.engines.compiled.engine import warm_up
-
-    warm_up(progress.note)  # so that the workers find the kernel compiled
-    if count == 1:
-        yield from (_work_out(*task) for task in tasks)
-        return
-    pool = pools.processes(count)
-    try:
-        yield from pools.in_order(pool, len(tasks), _work_out, tasks)
-    except BaseException:
-        pools.kill(pool)
-        raise
 
 
 def _gather(papers: list[str], studies: list[Study]) -> Reproduction:

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
 from dataclasses import dataclass, replace
+from functools import partial
 from threading import Event
 
-from market.base import workers as pools
 from market.base.progress import Progress
+from market.base.scheduler import LocalWorkers, in_order
+from market.base.workers import cores
 from market.model.run_spec import RunSpec, bounded
 from market.model.sizing import Size, first_size, next_size, target_precision
 from market.simulation.evidence import Findings, weigh
@@ -89,13 +88,21 @@ def fill(sample: Sample, size: Size, workers: int | None, progress: Progress) ->
     """Add to ``sample`` the replications of ``size`` that it lacks, in order of their numbers."""
     numbers = range(sample.replications, size.replications)
     progress.begin(f"Simulating {size.customers:,.0f} customers", len(numbers))
-    with closing(_replications(size.spec, numbers, workers)) as results:
-        for result in results:
-            with pools.uninterrupted():
-                sample.add(result)
-            progress.advance()
-            if result.overloaded_at is not None and not size.spec.moves:
-                return
+    spec, each, count = size.spec, _python_seconds(size.spec), min(workers or cores(), len(numbers))
+    cancelled = None
+    if spec.engine == "compiled" and spec.customers >= max(_WORTH_THREADS, 4 * each / 5e-8):
+        cancelled = Event()  # the kernel and NumPy's generators release the interpreter lock
+        spec = bounded(spec, replace(spec.bounds, cancelled=cancelled))
+    elif spec.custom and not workers and each * len(numbers) <= _WORTH_PROCESSES:
+        count = 1  # a short run keeps the user's own code in the user's process
+
+    def take(result: Replication) -> bool:
+        sample.add(result)
+        progress.advance()
+        return result.overloaded_at is None or spec.moves
+
+    local = LocalWorkers(max(count, 1) if workers or count <= 1 else None, cancelled)
+    in_order(partial(replicate, spec), numbers, take, local)
 
 
 def _python_seconds(spec: RunSpec) -> float:
@@ -104,47 +111,3 @@ def _python_seconds(spec: RunSpec) -> float:
     floor = spec.customers * 8e-6 if spec.engine == "agents" else 0.0
     strategy = len(spec.period_ends) * (5e-4 + 5e-5 * rows) if spec.moves else 0.0
     return 1.5e-3 + 2e-4 * rows + floor + strategy
-
-
-def _replications(
-    spec: RunSpec, numbers: range, workers: int | None
-) -> Generator[Replication, None, None]:
-    count = min(workers or pools.cores(), len(numbers))
-    each = _python_seconds(spec)
-    threads = spec.engine == "compiled" and spec.customers * 5e-8 > 4 * each
-    if count > 1 and threads and spec.customers >= _WORTH_THREADS:
-        yield from _on_threads(spec, numbers, count)
-    elif count > 1 and (workers or each * len(numbers) > _WORTH_PROCESSES):
-        yield from _on_processes(spec, numbers, count, min(max(int(0.2 / each), 1), 20))
-    else:
-        yield from (replicate(spec, number) for number in numbers)
-
-
-def _on_threads(spec: RunSpec, numbers: range, count: int) -> Generator[Replication, None, None]:
-    """The kernel and NumPy's generators release the interpreter lock, so threads will do."""
-    cancelled = Event()
-    spec = bounded(spec, replace(spec.bounds, cancelled=cancelled))
-    pool = ThreadPoolExecutor(count)
-    try:
-        yield from pools.in_order(pool, 2 * count, replicate, ((spec, each) for each in numbers))
-    finally:
-        cancelled.set()
-        pool.shutdown(cancel_futures=True)
-
-
-def _replicate_many(spec: RunSpec, numbers: range) -> list[Replication]:
-    return [replicate(spec, number) for number in numbers]
-
-
-def _on_processes(
-    spec: RunSpec, numbers: range, count: int, together: int
-) -> Generator[Replication, None, None]:
-    pool = pools.processes(count)
-    together = min(together, -(-len(numbers) // count))
-    calls = ((spec, numbers[at : at + together]) for at in range(0, len(numbers), together))
-    try:
-        for results in pools.in_order(pool, 2 * count, _replicate_many, calls):
-            yield from results
-    except BaseException:
-        pools.kill(pool)
-        raise
