@@ -39,7 +39,13 @@ def score_band(mean: Floats, half_width: Floats, share: bool) -> tuple[Floats, F
     """
     spread = mean * (1 - share * mean)
     weight = np.where(spread > share * 1e-9, divide(half_width**2, spread), 0 * half_width)
-    centre, reach = mean + weight / 2, np.sqrt(weight * np.abs(spread) + weight**2 / 4)
+    return wilson(mean, weight, share)
+
+
+def wilson(mean: Floats, weight: Floats, share: bool = True) -> tuple[Floats, Floats]:
+    """Return a score interval, where ``weight`` is the squared quantile over the sample size."""
+    centre = mean + weight / 2
+    reach = np.sqrt(weight * np.abs(mean * (1 - share * mean)) + weight**2 / 4)
     low, high = ((centre + side * reach) / (1 + share * weight) for side in (-1, 1))
     return np.clip(low, 0, mean), np.clip(high, mean, 1.0 if share else np.inf)
 

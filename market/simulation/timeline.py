@@ -9,7 +9,7 @@ import pandas as pd
 
 from analytics.distributions import Floats
 from analytics.errors import InputError
-from analytics.estimation import score_band
+from analytics.estimation import score_band, wilson
 from analytics.ledger import Metric, qualified
 from market.kinds.base import Forecast
 from market.model.run_spec import CROWD, STILL_WAITING
@@ -17,7 +17,7 @@ from market.simulation.sample import Sample, numerical_decisions
 
 _FORECASTS = 400  # different ones; ten times as many for a market of a few plain queues
 _FEW_ROWS = 20
-_Z_SQUARED = 1.96**2
+_Z_SQUARED, _FEW_EVENTS = 1.96**2, 5
 _SWING = 0.25  # of a parameter within a period, past which no one steady state stands for it
 
 
@@ -98,10 +98,13 @@ def _band(
         return mean - half_width, mean + half_width
     low, high = score_band(mean, half_width, metric.fraction)
     if metric.fraction and metric.shown:
-        # A share of none or all has no spread, so Wilson's interval takes the customers' number.
-        unseen = np.where(joiners > 0, _Z_SQUARED / (joiners + _Z_SQUARED), 0.0)
-        low = np.where(mean > 1 - 1e-9, low * (1 - unseen), low)
-        high = np.where(mean < 1e-9, np.maximum(high, unseen), high)
+        # A few rare events say little of their own spread. The effective sample size is then at
+        # most the number of customers, as in Korn and Graubard's interval.
+        rarer = np.minimum(mean, 1 - mean) if metric.by_arrival else 1 - mean
+        rare = (joiners > 0) & (rarer * joiners < _FEW_EVENTS) & ~np.isnan(half_width)
+        least, most = wilson(mean, _Z_SQUARED / np.maximum(joiners, 1))
+        low = np.where(rare, np.minimum(low, least), low)
+        high = np.where(rare, np.maximum(high, most), high)
     return low, high
 
 

@@ -153,5 +153,5 @@ def test_the_bands_cover_an_exact_transient_erlang_a():
             low, high = (timeline[f"{stem}_{end}.{party}"] for end in ("low", "high"))
             covered[stem].append((low <= values) & (values <= high))
     shares = {stem: float(np.mean(each)) for stem, each in covered.items()}
-    print(shares, {stem: np.mean(each, axis=0).round(3).tolist() for stem, each in covered.items()})
+
     assert all(0.92 <= share <= 0.98 for share in shares.values()), shares
