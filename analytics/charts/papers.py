@@ -1,50 +1,17 @@
-"""Pieces of the papers' figures, and a figure's points as rows that can be stored."""
+"""The stored form of the papers' figures: one table row for each point."""
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Sequence
 from itertools import zip_longest
 from typing import TYPE_CHECKING, Any
 
-from analytics.charts.plot import Look, Series
-from analytics.charts.theme import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED, SKY
+from analytics.charts.plot import Series
 
 if TYPE_CHECKING:
     import pandas as pd
 
 POINT_COLUMNS = ["figure", "series", "name", "look", "colour", "x", "y", "end", "note"]
-
-_FEW = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY)
-# Ten steps of viridis, for curves that differ in one ordered parameter.
-_MANY = (
-    "#440154", "#482475", "#414487", "#355F8D", "#2A788E",
-    "#21918C", "#22A884", "#44BF70", "#7AD151", "#BDDF26",
-)  # fmt: skip
-
-Curve = tuple[Collection[float], Collection[float]]
-Point = tuple[float, float, float]  # x, y, and the half-width of the interval of y
-
-
-def family(curves: Mapping[str, Curve], look: Look = "line") -> list[Series]:
-    """Return up to ten named curves, each in its own colour."""
-    colours = _FEW if len(curves) <= len(_FEW) else _MANY
-    return [
-        Series(name, look, x, y, colours[at]) for at, (name, (x, y)) in enumerate(curves.items())
-    ]
-
-
-def over(x: Sequence[float], heights: Mapping[str, Collection[float]]) -> dict[str, Curve]:
-    """Return curves that share their ``x``."""
-    return {name: (x, y) for name, y in heights.items()}
-
-
-def simulated(points: Iterable[Point]) -> list[Series]:
-    """Return dots with whiskers."""
-    x, y, margins = zip(*points, strict=True)
-    low, high = (
-        [mean + sign * margin for mean, margin in zip(y, margins, strict=True)] for sign in (-1, 1)
-    )
-    return [Series("", "whisker", x, low, INK, end=high), Series("Simulated", "dot", x, y, INK)]
 
 
 def to_rows(figure: str, series: Sequence[Series]) -> list[tuple[Any, ...]]:

@@ -5,21 +5,19 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from market.papers import (
-    admission,
-    network_errors,
-    network_servers,
-    network_sizes,
-    pooling_benefits,
-    pooling_errors,
-    surplus_figures,
-    surplus_tables,
-    tandem_errors,
-    tandem_optima,
-    tandem_regimes,
-    tandem_rules,
-)
+from market.papers.admission import figures as admission
+from market.papers.network import errors as network_errors
+from market.papers.network import servers as network_servers
+from market.papers.network import sizes as network_sizes
+from market.papers.pooling import benefits as pooling_benefits
+from market.papers.pooling import errors as pooling_errors
 from market.papers.study import Study
+from market.papers.surplus import figures as surplus_figures
+from market.papers.surplus import tables as surplus_tables
+from market.papers.tandem import errors as tandem_errors
+from market.papers.tandem import optima as tandem_optima
+from market.papers.tandem import regimes as tandem_regimes
+from market.papers.tandem import rules as tandem_rules
 
 
 @dataclass(frozen=True)

@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from itertools import pairwise
 from typing import Any
 
-from analytics.charts.papers import Point, to_rows
+from scipy.optimize import minimize_scalar
+
+from analytics.charts.papers import to_rows
 from analytics.charts.plot import Axis, Series
 from analytics.charts.theme import HEIGHT
 from market.base.wording import interval, text
 from market.commands.run import run
+from market.papers.charts import Point
 from market.papers.checks import Check, Correction, Digits, Value
 
 _STORED = ("mean", "ci_low", "ci_high", "predicted", "basis", "verdict")
@@ -212,3 +215,9 @@ def shrinks(values: Iterable[float]) -> bool:
 def steps(first: float, last: float, step: float) -> list[float]:
     """Return evenly spaced round numbers, with both ends."""
     return [round(first + at * step, 9) for at in range(round((last - first) / step) + 1)]
+
+
+def argmin(function: Callable[[float], float], low: float, high: float) -> float:
+    """Return where a function with one minimum is least, which may be at ``low``."""
+    found = minimize_scalar(function, bounds=(low, high), options={"xatol": 1e-9})
+    return min(low, float(found.x), key=function)

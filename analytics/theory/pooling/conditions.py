@@ -1,10 +1,9 @@
-"""The pooling paper's sufficient conditions, and its heavy-traffic closed forms."""
+"""The pooling paper's sufficient conditions for sharing to pay, and for a stable cost split."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from analytics.errors import InputError
 from analytics.games.game import EXACT_PLAYERS, all_coalitions
 from analytics.theory.pooling.market import Floats, PoolingMarket
 
@@ -29,50 +28,6 @@ class Condition:
     proves_core: bool
 
 
-@dataclass(frozen=True)
-class HeavyTraffic:
-    """The closed forms of Section 6.2, which are approximations outside the M/M/1 queue.
-
-    Attributes:
-        capacity: The best shared capacity.
-        total_cost: Its cost, equation (28).
-        alone_costs: Each firm's cost alone, equation (27).
-        shares: Equation (30), corrected so that the shares sum to the total.
-    """
-
-    capacity: float
-    total_cost: float
-    alone_costs: tuple[float, ...]
-    shares: tuple[float, ...]
-
-
-def heavy_traffic(market: PoolingMarket) -> HeavyTraffic:
-    """Return the closed forms of Section 6.2, even where an exact M/G/1 answer exists.
-
-    With ``s = (arrival_scv + service_scv) / 2`` averaged by arrival rate, and ``W`` the sum of
-    ``delay_cost * arrival_rate * work``, the best buffer is ``sqrt(s * W / capacity_cost)``.
-
-    Raises:
-        InputError: If the market is outside that section's model.
-    """
-    if not (_only_costs(market) and market.equal_work and market.capacity_cost > 0):
-        raise InputError(
-            "market: the heavy-traffic closed forms need fcfs, equal work, no service level and "
-            "a positive capacity_cost. Solve this market in the ordinary way."
-        )
-    price, weights = market.capacity_cost, market.delay_weights * market.works
-    spreads = _spreads(market)
-    buffer = float(np.sqrt(np.average(spreads, weights=market.rates) * weights.sum() / price))
-    load = float(market.loads.sum())
-    parts = weights / weights.sum() if weights.any() else weights
-    return HeavyTraffic(
-        capacity=load + buffer,
-        total_cost=price * (load + 2 * buffer),
-        alone_costs=tuple((price * market.loads + 2 * np.sqrt(price * spreads * weights)).tolist()),
-        shares=tuple((price * (market.loads + 2 * buffer * parts)).tolist()),
-    )
-
-
 def sufficient_conditions(market: PoolingMarket) -> tuple[Condition, ...]:
     """Test those of the paper's conditions whose model covers this market.
 
@@ -86,9 +41,9 @@ def sufficient_conditions(market: PoolingMarket) -> tuple[Condition, ...]:
     approximated = market.service_scv == 1 or bool(np.all(market.arrival_scvs != 1))
     if market.equal_work and approximated and np.ptp(market.arrival_scvs) == 0:
         found.append(_equal_firms(market))
-    if _only_costs(market) and exponential and not market.equal_work:
+    if fcfs_without_targets(market) and exponential and not market.equal_work:
         found += _unequal_work(market)
-    if _only_costs(market) and market.equal_work and approximated and not exponential:
+    if fcfs_without_targets(market) and market.equal_work and approximated and not exponential:
         found += _unequal_variability(market)
     return tuple(found)
 
@@ -120,7 +75,7 @@ def _unequal_work(market: PoolingMarket) -> list[Condition]:
 
 
 def _unequal_variability(market: PoolingMarket) -> list[Condition]:
-    spreads, weights = _spreads(market), market.delay_weights
+    spreads, weights = variabilities(market), market.delay_weights
     pooled = np.average(spreads, weights=market.rates)
     stable = None
     if len(market.firms) <= EXACT_PLAYERS:
@@ -150,12 +105,14 @@ def _unequal_variability(market: PoolingMarket) -> list[Condition]:
     ]
 
 
-def _only_costs(market: PoolingMarket) -> bool:
+def fcfs_without_targets(market: PoolingMarket) -> bool:
+    """Return whether service is first come, first served, with no service level."""
     promises = market.targets.any() or np.isfinite(market.delay_limits).any()
     return market.discipline == "fcfs" and not promises
 
 
-def _spreads(market: PoolingMarket) -> Floats:
+def variabilities(market: PoolingMarket) -> Floats:
+    """Return each firm's mean of the arrival and service SCVs."""
     return (market.arrival_scvs + market.service_scv) / 2
 
 

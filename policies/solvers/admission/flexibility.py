@@ -60,21 +60,6 @@ class Flexibility:
 
 
 @dataclass(frozen=True)
-class Thresholds:
-    """The curves of the paper's Figures 1 to 3 at one reward.
-
-    Attributes:
-        admission: The longest queue that still admits, ``admit_below - 1``.
-        slow_admission: The same with the slowest rate alone.
-        service: For each rate, the longest queue that is served at it or a slower one.
-    """
-
-    admission: float
-    slow_admission: float
-    service: tuple[int, ...]
-
-
-@dataclass(frozen=True)
 class CriticalRewards:
     """The rewards from which flexibility shows; infinite if it never does.
 
@@ -115,23 +100,8 @@ def flexibility_by_state(market: AdmissionMarket, up_to: int = 20) -> tuple[floa
     from_empty = flexibility(market).value
     if market.discount_rate == 0:
         return (from_empty,) * (up_to + 1)
-    relief = _best_burdens(slowest_only(market), up_to) - _best_burdens(market, up_to)
+    relief = best_burdens(slowest_only(market), up_to) - best_burdens(market, up_to)
     return tuple(np.cumsum(np.append(from_empty, np.maximum(relief, 0.0))).tolist())
-
-
-def thresholds(market: AdmissionMarket, up_to: int = 20) -> Thresholds:
-    """Return the thresholds of Theorem 2, with the service thresholds reported up to ``up_to``.
-
-    Service thresholds also cover queues above the admission limit, which only a system that starts
-    there sees. The fastest rate's is always ``up_to``, as in the paper's figures.
-    """
-    best = solve(market)
-    if market.discount_rate == 0 and market.holding.final_step == 0:
-        levels = extend_levels(speed_levels(market, best.speeds or market.service_rates[:1]), up_to)
-    else:
-        levels = best_levels(market, _best_burdens(market, up_to))
-    service = tuple(int(np.sum(levels <= level)) for level in range(len(market.service_rates)))
-    return Thresholds(best.admit_below - 1, solve(slowest_only(market)).admit_below - 1, service)
 
 
 def critical_rewards(market: AdmissionMarket) -> CriticalRewards:
@@ -195,7 +165,7 @@ def _uses_faster(market: AdmissionMarket, policy: AdmissionPolicy) -> bool:
     return any(speed != market.service_rates[0] for speed in policy.speeds)
 
 
-def _best_burdens(market: AdmissionMarket, up_to: int) -> NDArray[np.float64]:
+def best_burdens(market: AdmissionMarket, up_to: int) -> NDArray[np.float64]:
     """Return the burden of the first ``up_to`` customers under the best policy."""
     if not 0 <= up_to <= MAX_LIMIT:
         raise InputError(f"up_to: {up_to} cannot be used. Give a number from 0 to {MAX_LIMIT:,}.")

@@ -4,17 +4,15 @@ from dataclasses import replace
 
 import pytest
 
-from market.papers import (
-    admission,
-    network_sizes,
-    pooling_benefits,
-    pooling_errors,
-    surplus_figures,
-    surplus_tables,
-    tandem_optima,
-    tandem_rules,
-)
+from market.papers.admission import figures as admission
+from market.papers.network import sizes as network_sizes
+from market.papers.pooling import benefits as pooling_benefits
+from market.papers.pooling import errors as pooling_errors
 from market.papers.study import Estimate, Study
+from market.papers.surplus import figures as surplus_figures
+from market.papers.surplus import tables as surplus_tables
+from market.papers.tandem import optima as tandem_optima
+from market.papers.tandem import rules as tandem_rules
 
 
 @pytest.fixture(autouse=True)

@@ -9,8 +9,8 @@ from analytics.charts.papers import POINT_COLUMNS
 from market.base.progress import Progress, reporting_to
 from market.cli.main import app
 from market.kinds import PAPER_KINDS
-from market.papers import surplus_tables
 from market.papers.catalogue import PAPERS
+from market.papers.surplus import tables as surplus_tables
 
 # The whole reproduction takes minutes of processor time, so these stand for it.
 QUICK = {

@@ -1,25 +1,9 @@
-import numpy as np
-import pytest
-from pytest import approx
-
-from analytics.errors import InputError
-from analytics.theory.pooling.conditions import heavy_traffic, sufficient_conditions
+from analytics.theory.pooling.conditions import sufficient_conditions
 from analytics.theory.pooling.market import Firm, PoolingMarket
 
 
 def verdicts(*firms, **keys):
     return {c.source: c.holds for c in sufficient_conditions(PoolingMarket(1, firms, **keys))}
-
-
-def test_heavy_traffic_by_hand():
-    # The firms' variabilities are 1 and 7, so the pool's is 4. The delay weights sum to 9.
-    firms = (Firm("a", 1, 2, arrival_scv=0), Firm("b", 1, 7, arrival_scv=12))
-    result = heavy_traffic(PoolingMarket(4, firms, service_scv=2))
-    assert (result.capacity, result.total_cost) == approx((5, 32))
-    assert result.alone_costs == approx((4 + 2 * np.sqrt(8), 32))
-    assert result.shares == approx((4 + 24 * 2 / 9, 4 + 24 * 7 / 9))
-    with pytest.raises(InputError, match="need fcfs"):
-        heavy_traffic(PoolingMarket(4, firms, "preemptive"))
 
 
 def test_unequal_work():

@@ -8,7 +8,7 @@ from scipy.sparse.linalg import spsolve
 
 from analytics.errors import InputError
 from analytics.theory.tandem import MAX_BATCH, REGIMES, TandemMarket, evaluate, flow
-from analytics.theory.tandem.chain import matrix_geometric_flow
+from market.papers.tandem.chain import matrix_geometric_flow
 
 MARKET = TandemMarket(first_rate=1, second_rate=1, value=30, waiting_cost=1, switching_cost=10)
 

@@ -7,12 +7,12 @@ import pytest
 
 from analytics.errors import InputError
 from analytics.theory.admission import AdmissionMarket, AdmissionPolicy, evaluate
+from market.papers.admission.thresholds import thresholds
 from policies.solvers.admission import solve
 from policies.solvers.admission.flexibility import (
     critical_rewards,
     flexibility,
     flexibility_by_state,
-    thresholds,
 )
 
 PAPER = AdmissionMarket(10, (4, 8, 12, 16), (0, 2, 6, 14), 2, 0.1, holding_exponent=2)

@@ -7,12 +7,12 @@ from pytest import approx
 
 from analytics.errors import InputError
 from analytics.games.game import EXACT_PLAYERS, all_coalitions
-from analytics.theory.pooling.conditions import heavy_traffic
 from analytics.theory.pooling.market import Firm, PoolingMarket
+from market.papers.pooling.heavy_traffic import heavy_traffic
+from market.papers.pooling.markets import three_firm_market, unequal_work_market
 from policies.solvers.pooling import solve
 from policies.solvers.pooling.game import check_shares
 from policies.solvers.pooling.plan import coalition_costs
-from policies.solvers.pooling.studies import three_firm_market, unequal_work_market
 
 BASE = PoolingMarket(5, (Firm("a", 10, 1), Firm("b", 20, 2), Firm("c", 30, 3)))
 RULES = ["paper", "shapley", "nucleolus", "proportional"]

@@ -11,8 +11,8 @@ from analytics.games.game import all_coalitions
 from analytics.theory.pooling import evaluate
 from analytics.theory.pooling.market import Firm, PoolingMarket
 from analytics.theory.priority import class_times
+from market.papers.pooling.markets import three_firm_market
 from policies.solvers.pooling.plan import MAX_FIRMS, MAX_PRIORITY_FIRMS, best_plan, coalition_costs
-from policies.solvers.pooling.studies import three_firm_market
 
 PRIORITIES = ["preemptive", "nonpreemptive"]
 

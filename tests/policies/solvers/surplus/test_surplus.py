@@ -7,9 +7,9 @@ import pytest
 
 from analytics.errors import InputError
 from analytics.theory.surplus import SurplusMarket, demand, evaluate, mean_waits
+from market.papers.surplus.numerics import direct_search
 from policies.solvers.surplus import breaches, solve
 from policies.solvers.surplus.intervals import landmarks
-from policies.solvers.surplus.studies import check_conjecture, direct_search, limit_trends
 
 PAPER = SurplusMarket(8, 10, 6, 100, 0.2, 0.1)
 QUICK = replace(PAPER, wait_sensitivity=10, primary_wait_limit=0.7)
@@ -103,28 +103,10 @@ def test_table_3(potential, impatience, dynamic, unconstrained, low, high):
         assert mean_waits(PAPER, dynamic, math.inf).primary == pytest.approx(high, abs=0.001)
 
 
-def test_table_2():
-    rows = limit_trends(PAPER) + limit_trends(replace(PAPER, wait_sensitivity=600))
-    found = {row.interval.name: astuple(row)[1:] for row in rows}
-    flat, up, down = ("constant", "linear"), "increases", "decreases"
-    assert found["I-"] == (flat, (up, "linear"), (down, "concave"), (up, "convex"), (up, "concave"))
-    assert found["I"] == ((up, "convex"), flat, (up, "linear"), (down, "linear"), (up, "linear"))
-    for name in ("I+", "J-"):
-        assert [trend[0] for trend in found[name]] == ["constant", up, down, up, up]
-        assert found[name][-1] == (up, "concave")
-    assert found["J"] == (flat,) * 5
-
-
 def test_step_5a_divides_by_the_variability():
     solution = solve(replace(PAPER, service_scv=3, primary_wait_limit=0.9))
     assert solution.interval.name == "I-"
     assert solution.policy.secondary_rate == pytest.approx(10 * 2 * 0.9 / 2 - 8)
-
-
-def test_the_conjecture_survives_a_direct_search():
-    cases = check_conjecture(PAPER, points=3) + check_conjecture(QUICK, points=3)
-    assert [case.holds for case in cases] == [True] * 6
-    assert all(case.secondary_first_revenue < case.revenue for case in cases)
 
 
 def test_the_algorithm_matches_a_direct_search_in_every_interval():

@@ -6,10 +6,10 @@ import pytest
 
 from analytics.errors import InputError
 from analytics.theory.tandem import MAX_BATCH, REGIMES, TandemMarket, flow
-from analytics.theory.tandem.chain import matrix_geometric_flow
 from analytics.theory.tandem.equilibria import settled_join_rate
+from market.papers.tandem.chain import matrix_geometric_flow
+from market.papers.tandem.comparison import regime_map
 from policies.solvers.tandem import solve
-from policies.solvers.tandem.map import compare_regimes, regime_map
 
 MARKET = TandemMarket(first_rate=1, second_rate=1, value=30, waiting_cost=1, switching_cost=10)
 
@@ -51,27 +51,6 @@ def test_the_optimum_at_value_30(regime, expected):
     plan = solve(MARKET, regime=regime)
     found = plan.batch, plan.price, plan.join_rate, plan.performance.profit
     assert found == pytest.approx(expected, rel=3e-6)
-
-
-def test_costly_switching_favours_exact():
-    costly = replace(MARKET, switching_cost=40)
-    assert (solve(MARKET).regime, solve(costly).regime) == ("limited", "exact")
-    assert compare_regimes(costly).advantage == pytest.approx(3.44887 - 1.88519, abs=1e-5)
-
-
-@pytest.mark.parametrize(
-    ("value", "cost", "region"),
-    [
-        (30, 0.9, "tie"),
-        (30, 10, "limited"),
-        (30, 40, "exact"),
-        (30, 80, "only_exact"),
-        (30, 100, "neither"),
-        (8, 6.05, "only_limited"),
-    ],
-)
-def test_the_segments_of_figure_16(value, cost, region):
-    assert compare_regimes(replace(MARKET, value=value, switching_cost=cost)).region == region
 
 
 def test_proposition_2():

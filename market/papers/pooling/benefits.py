@@ -8,21 +8,21 @@ from functools import partial
 
 import numpy as np
 
-from analytics.charts.papers import family, over, simulated
 from analytics.charts.plot import Axis, Series
 from analytics.charts.theme import GREY
 from analytics.theory.pooling.market import Firm, PoolingMarket
+from market.papers.charts import family, over, simulated
 from market.papers.checks import Check, Correction, matches
-from market.papers.references import preemptive_saving
-from market.papers.study import Estimate, Study, falls, grows, rises, shrinks, steps
-from policies.solvers.pooling import solve
-from policies.solvers.pooling.plan import alone_costs
-from policies.solvers.pooling.studies import (
+from market.papers.pooling.markets import (
     sharing_benefit,
     three_firm_market,
     unequal_work_market,
     work_spread_market,
 )
+from market.papers.pooling.reference import preemptive_saving
+from market.papers.study import Estimate, Study, falls, grows, rises, shrinks, steps
+from policies.solvers.pooling import solve
+from policies.solvers.pooling.plan import alone_costs
 
 _CUSTOMERS = 150_000  # in each replication
 _SAVING = Axis("Cost saved by sharing", zero=True, percent=True)

@@ -8,22 +8,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from analytics.charts.papers import Point, family, over, simulated
 from analytics.charts.plot import Axis, Series
 from analytics.charts.theme import GREY
 from analytics.theory.admission import AdmissionMarket, evaluate
+from market.papers.admission.reference import admission_optimum
+from market.papers.admission.thresholds import Thresholds, thresholds
+from market.papers.charts import Point, family, over, simulated
 from market.papers.checks import PRECISION, Correction, matches
-from market.papers.references import admission_optimum
 from market.papers.study import Estimate, Study, falls, grows, rises, steps
 from policies.solvers.admission import solve
 from policies.solvers.admission.flexibility import (
     CriticalRewards,
-    Thresholds,
     critical_rewards,
     flexibility,
     flexibility_by_state,
     slowest_only,
-    thresholds,
 )
 
 BASE = AdmissionMarket(10, (4, 8, 12, 16), (0, 2, 6, 14), 2, 0.1, 2)

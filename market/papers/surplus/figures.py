@@ -7,15 +7,15 @@ from math import inf, isclose
 
 import numpy as np
 
-from analytics.charts.papers import family, over, simulated
 from analytics.charts.plot import Axis
 from analytics.theory.surplus import SurplusMarket
+from market.papers.charts import family, over, simulated
 from market.papers.checks import PRECISION, Correction
 from market.papers.study import Study, rises
-from market.papers.surplus_tables import BASE, TABLE_1
+from market.papers.surplus.numerics import check_conjecture, direct_search
+from market.papers.surplus.tables import BASE, TABLE_1
 from policies.solvers.surplus import solve
 from policies.solvers.surplus.intervals import landmarks
-from policies.solvers.surplus.studies import check_conjecture, direct_search
 
 _QUICK = replace(BASE, wait_sensitivity=10)
 # Theorem 5: the orders in which the intervals can come, each with a market that shows it.

@@ -8,13 +8,13 @@ from dataclasses import replace
 from itertools import product
 from typing import Any
 
-from analytics.charts.papers import family, over
 from analytics.charts.plot import Axis, Series
 from analytics.charts.theme import BLUE, INK, ORANGE
 from analytics.theory.network import NetworkMarket, stable_sizes
 from analytics.theory.network.retrial import paper_access, retry_access
+from market.papers.charts import family, over
 from market.papers.checks import Check, Correction, Digits, matches
-from market.papers.references import network_size
+from market.papers.network.reference import network_size
 from market.papers.study import Estimate, Study, grows, shrinks, steps
 from policies.solvers.network import solve_network
 

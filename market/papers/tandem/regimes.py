@@ -7,13 +7,13 @@ from itertools import groupby
 
 from scipy.optimize import bisect, brentq
 
-from analytics.charts.papers import family, over, simulated
 from analytics.charts.plot import Axis, Series
 from analytics.charts.theme import BLUE, GREEN, GREY, INK, PURPLE, RED, YELLOW
+from market.papers.charts import family, over, simulated
 from market.papers.study import Study, grows, steps
-from market.papers.tandem_rules import BASE, NAMES, ZERO, simulate, world
+from market.papers.tandem.comparison import RegimeComparison, compare_regimes, regime_map
+from market.papers.tandem.rules import BASE, NAMES, ZERO, simulate, world
 from policies.solvers.tandem import solve
-from policies.solvers.tandem.map import RegimeComparison, compare_regimes, regime_map
 
 _SEGMENTS = {
     "tie": ("A: the same", GREY),

@@ -7,15 +7,15 @@ import math
 import numpy as np
 from scipy.stats import linregress
 
-from analytics.charts.papers import family, over, simulated
 from analytics.charts.plot import Axis
 from analytics.theory.tandem import Regime
+from market.papers.charts import family, over, simulated
 from market.papers.checks import PRECISION, Correction, Digits, matches
-from market.papers.references import LimitedChain
 from market.papers.study import Study, grows, rises, shrinks, steps
-from market.papers.tandem_rules import BASE, NAMES, simulate, world
+from market.papers.tandem.comparison import regime_map
+from market.papers.tandem.reference import LimitedChain
+from market.papers.tandem.rules import BASE, NAMES, simulate, world
 from policies.solvers.tandem import TandemPlan, solve
-from policies.solvers.tandem.map import regime_map
 
 VALUES = (15, 30, 100)
 # By switching cost: the best exact batch, the best limited batch and its mean, each at the three

@@ -9,10 +9,10 @@ import numpy as np
 from scipy.optimize import bisect
 
 from analytics.theory.tandem import flow
-from analytics.theory.tandem.chain import matrix_geometric_flow, second_queue, stationary_law
 from market.papers.checks import Correction
 from market.papers.study import Study
-from market.papers.tandem_rules import BASE, NAMES, simulate, world
+from market.papers.tandem.chain import matrix_geometric_flow, second_queue, stationary_law
+from market.papers.tandem.rules import BASE, NAMES, simulate, world
 from policies.solvers.tandem import solve
 
 _UNEQUAL = replace(BASE, second_rate=2)

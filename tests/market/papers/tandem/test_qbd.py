@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from analytics.theory.qbd import Chain, steady_state
+from market.papers.tandem.qbd import Chain, steady_state
 
 
 def erlang_queue(arrival_rate):

@@ -8,8 +8,8 @@ with j + 1 there. `tandem.flow` reaches the same figures faster and by another r
 import numpy as np
 
 from analytics.errors import InputError
-from analytics.theory.qbd import Array, Chain, SteadyState, steady_state
 from analytics.theory.tandem import Flow, Regime, TandemMarket, check_rule
+from market.papers.tandem.qbd import Array, Chain, SteadyState, steady_state
 
 CHAIN_LOADS = (1e-6, 0.9999)
 CHAIN_RATE_RATIO = 1e4

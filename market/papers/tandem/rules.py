@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from analytics.charts.papers import Curve, family, over, simulated
 from analytics.charts.plot import Axis, Series
 from analytics.charts.theme import GREEN, GREY, RED
 from analytics.theory.tandem import Regime, TandemMarket, evaluate, flow, willingness_to_pay
-from analytics.theory.tandem.chain import matrix_geometric_flow
 from analytics.theory.tandem.equilibria import equilibria, response_curve
+from market.papers.charts import Curve, family, over, simulated
 from market.papers.checks import Correction, matches
-from market.papers.references import LimitedChain
 from market.papers.study import Estimate, Study, grows, rises, shrinks, steps
+from market.papers.tandem.chain import matrix_geometric_flow
+from market.papers.tandem.reference import LimitedChain
 
 BASE = TandemMarket(first_rate=1, second_rate=1, value=30, waiting_cost=1, switching_cost=10)
 NAMES: dict[Regime, str] = {"exact": "Exact-N", "limited": "N-Limited"}

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from policies.solvers.pooling.studies import (
+from market.papers.pooling.markets import (
     sharing_benefit,
     three_firm_market,
     unequal_work_market,

@@ -5,13 +5,13 @@ from __future__ import annotations
 import numpy as np
 from scipy.optimize import brentq
 
-from analytics.charts.papers import family, over, simulated
 from analytics.charts.plot import Axis, Series
 from analytics.charts.theme import RED
 from analytics.theory.network import NetworkMarket
 from analytics.theory.network.members import Members, evaluate_members, payout_bounds
 from analytics.theory.network.retrial import paper_access
-from market.papers.network_sizes import DIGITS, PAYOUT, world
+from market.papers.charts import family, over, simulated
+from market.papers.network.sizes import DIGITS, PAYOUT, world
 from market.papers.study import Estimate, Study, grows, rises, shrinks, steps
 from policies.solvers.network.server import STATES, solve_server_decision
 

@@ -7,18 +7,18 @@ from itertools import combinations, permutations
 
 import numpy as np
 
-from analytics.charts.papers import family, over, simulated
 from analytics.charts.plot import Axis
 from analytics.theory.pooling import evaluate
-from analytics.theory.pooling.conditions import heavy_traffic
 from analytics.theory.pooling.market import Firm, PoolingMarket
+from market.papers.charts import family, over, simulated
 from market.papers.checks import Correction, matches
-from market.papers.pooling_benefits import simulate
-from market.papers.references import preemptive_cost
+from market.papers.pooling.benefits import simulate
+from market.papers.pooling.heavy_traffic import heavy_traffic
+from market.papers.pooling.markets import three_firm_market, unequal_work_market
+from market.papers.pooling.reference import preemptive_cost
 from market.papers.study import Study, steps
 from policies.solvers.pooling import solve
 from policies.solvers.pooling.plan import best_plan
-from policies.solvers.pooling.studies import three_firm_market, unequal_work_market
 
 
 def _firms(rates: tuple[float, ...], delay_costs: tuple[float, ...]) -> tuple[Firm, ...]:

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from analytics.charts.papers import family, over, simulated
 from analytics.charts.plot import Axis
 from analytics.theory.network.retrial import paper_access, retry_access
+from market.papers.charts import family, over, simulated
 from market.papers.checks import Correction
-from market.papers.network_servers import members
-from market.papers.network_sizes import PAYOUT, world
+from market.papers.network.servers import members
+from market.papers.network.sizes import PAYOUT, world
 from market.papers.study import Study
 from policies.solvers.network import profit_curve, solve_network
 

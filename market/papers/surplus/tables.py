@@ -7,11 +7,11 @@ from math import inf
 
 from analytics.theory.surplus import SurplusMarket
 from market.papers.checks import PRECISION, Correction, Digits, matches
-from market.papers.references import DynamicInterval
 from market.papers.study import Study
+from market.papers.surplus.numerics import limit_trends
+from market.papers.surplus.reference import DynamicInterval
 from policies.solvers.surplus import solve
 from policies.solvers.surplus.intervals import landmarks
-from policies.solvers.surplus.studies import limit_trends
 
 BASE = SurplusMarket(8, 10, 6, 100, 0.2, 0.1)
 

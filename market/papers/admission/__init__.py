@@ -1,0 +1,1 @@
+"""Reproduces Dimitrakopoulos and Burnetas's paper on service rate flexibility."""

@@ -1,0 +1,1 @@
+"""Reproduces Hosseini and Tan, "Modelling and Analysis of a Cooperative Service Network"."""

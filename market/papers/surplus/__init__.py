@@ -1,0 +1,1 @@
+"""Reproduces Sinha, Rangaraj and Hemachandra's paper on pricing surplus server capacity."""

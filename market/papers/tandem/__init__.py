@@ -1,0 +1,1 @@
+"""Reproduces Dvir, Hassin and Yechiali's paper on a tandem queue with an alternating server."""
