@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy.special import stdtrit
@@ -24,7 +23,7 @@ def divide(top: Floats, bottom: Floats) -> Floats:
     return np.divide(top, bottom, out=out, where=bottom > 0)
 
 
-def band(mean: Any, half_width: Any, bounds: tuple[float, float]) -> tuple[Any, Any]:
+def band(mean: float, half_width: float, bounds: tuple[float, float]) -> tuple[float, float]:
     """Return the ends of an interval, clipped at the least and the most that its figure can be."""
     return np.maximum(mean - half_width, bounds[0]), np.minimum(mean + half_width, bounds[1])
 

@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
-from typing import Any
+
+from threadpoolctl import ThreadpoolController
 
 
 @cache
-def _libraries() -> Any:
+def _libraries() -> ThreadpoolController:
     import scipy.linalg  # noqa: F401  # so that its own copy of BLAS is found too
-    from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()
 

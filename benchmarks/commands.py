@@ -13,7 +13,6 @@ import sys
 import tempfile
 import time
 from dataclasses import dataclass
-from typing import Any
 
 from market.scenario.scenario import examples
 
@@ -29,7 +28,7 @@ class Cost:
     output: str
 
     @property
-    def result(self) -> Any:
+    def result(self) -> dict[str, object]:
         return json.loads(self.output)
 
 

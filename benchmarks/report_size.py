@@ -7,17 +7,17 @@ import statistics
 import tempfile
 import time
 from pathlib import Path
-from typing import Any
 
 from playwright.sync_api import Browser, sync_playwright
 
 import market
+from market.results.run import Run
 
 ROUNDS = 3
 FIRMS = [
     {"name": f"Firm {n}", "arrival_rate": 1 + n % 7, "delay_cost": 1 + n % 5} for n in range(1000)
 ]
-CASES: dict[str, tuple[Any, dict[str, Any]]] = {
+CASES: dict[str, tuple[str | dict[str, object], dict[str, object]]] = {
     "The network example": ("network", {}),
     "10^8 customers": ("network", {"run.horizon": 85_000}),
     "10,000 periods, with learners": (
@@ -45,7 +45,7 @@ def drawing_time(browser: Browser, path: Path) -> float:
         return float(page.evaluate("performance.getEntriesByName('ready')[0].startTime")) / 1000
 
 
-def measure(browser: Browser, result: Any, path: Path) -> str:
+def measure(browser: Browser, result: Run, path: Path) -> str:
     """Return the cells of one row of the table."""
     result.to_html()  # imports
     start = time.process_time()

@@ -5,7 +5,6 @@ from __future__ import annotations
 import argparse
 import sys
 from itertools import product
-from typing import Any
 
 import pandas as pd
 
@@ -26,7 +25,7 @@ THEORIES = {
 }
 
 
-def measure(servers: int, utilization: float, own_share: float, retry: float) -> dict[str, Any]:
+def measure(servers: int, utilization: float, own_share: float, retry: float) -> dict[str, object]:
     """Simulate until the service level's 95% interval is within `MARGIN`, and return the errors."""
     case = {
         "online_rate": round(servers * utilization * (1 - own_share), 9),

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import time
-from typing import Any
 
 from workloads import Network
 
@@ -12,19 +11,19 @@ import market
 EVENTS = {"compiled": 4e7, "agents": 6e5}
 
 
-def pool(servers: int) -> dict[str, Any]:
+def pool(servers: int) -> dict[str, object]:
     """Return one queue for all the servers, at load 0.8, with customers who may give up."""
     stream = {"name": "all", "arrival_rate": 8 * servers, "facility": "pool", "patience": 10}
     facility = {"name": "pool", "service_rate": 10, "servers": servers}
     return {"kind": "marketplace", "market": {"streams": [stream], "facilities": [facility]}}
 
 
-def network(servers: int) -> dict[str, Any]:
+def network(servers: int) -> dict[str, object]:
     """Return a queue and a stream for each server, and dispatch among them."""
     return Network("", servers).scenario()
 
 
-def seconds(scenario: dict[str, Any], engine: str, horizon: float) -> tuple[float, float]:
+def seconds(scenario: dict[str, object], engine: str, horizon: float) -> tuple[float, float]:
     """Return the processor time of a run, and its events: arrivals, completions and retries."""
     run = {"engine": engine, "horizon": horizon, "period": horizon, "replications": 1}
     start = time.process_time()
@@ -34,7 +33,7 @@ def seconds(scenario: dict[str, Any], engine: str, horizon: float) -> tuple[floa
     return spent, 2 * result.customers + online * (1 / means.get("service_level", 1) - 1)
 
 
-def event_cost(scenario: dict[str, Any], engine: str, servers: int) -> float:
+def event_cost(scenario: dict[str, object], engine: str, servers: int) -> float:
     """Return seconds an event, from two run lengths, so that setting up is left out."""
     horizon = EVENTS[engine] / 2 / (8 * servers)
     short, long = (

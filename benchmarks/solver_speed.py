@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import time
-from typing import Any
 
 import numpy as np
 
 import market
 
 
-def pool(firms: int, discipline: str, allocation: str, *, limits: bool = False) -> dict[str, Any]:
+def pool(
+    firms: int, discipline: str, allocation: str, *, limits: bool = False
+) -> dict[str, object]:
     """Return firms drawn at random, with limits on their mean delays if asked."""
     draws = np.random.default_rng(1).uniform((5, 0.1, 0.02), (30, 10, 0.3), (firms, 3)).tolist()
     tables = [
@@ -23,7 +24,7 @@ def pool(firms: int, discipline: str, allocation: str, *, limits: bool = False) 
     return {"kind": "pooling", "market": world, "policy": {"allocation": allocation}}
 
 
-def facilities(count: int, *, chain: bool, patience: float | None = None) -> dict[str, Any]:
+def facilities(count: int, *, chain: bool, patience: float | None = None) -> dict[str, object]:
     """Return facilities with open sizes, each with its own customers or one after another."""
     streams = [
         {"name": f"s{at}", "facility": f"f{at}", "work": 1 + at % 7 / 10, "holding_cost": 1}
@@ -38,9 +39,9 @@ def facilities(count: int, *, chain: bool, patience: float | None = None) -> dic
     return {"kind": "marketplace", "market": {"streams": streams, "facilities": rows}}
 
 
-def staffing_cases() -> dict[str, Any]:
+def staffing_cases() -> dict[str, object]:
     """Return the marketplaces by name, loaded so that only solving is timed."""
-    layouts: dict[str, dict[str, Any]] = {
+    layouts: dict[str, dict[str, object]] = {
         "apart": {"chain": False, "patience": 2},
         "in a chain": {"chain": True},
         "in a chain, with patience": {"chain": True, "patience": 2},
@@ -52,10 +53,10 @@ def staffing_cases() -> dict[str, Any]:
     }
 
 
-def cases() -> dict[str, Any]:
+def cases() -> dict[str, object]:
     """Return the scenarios by name."""
     costly = {"market.value": 100, "market.switching_cost": 100}
-    found: dict[str, Any] = {
+    found: dict[str, object] = {
         "Tandem over both regimes, value 100, switching cost 100": market.load("tandem", costly)
     }
     for discipline in ("preemptive", "nonpreemptive"):

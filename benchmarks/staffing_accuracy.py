@@ -9,7 +9,6 @@ from __future__ import annotations
 import itertools
 import math
 import sys
-from typing import Any
 
 import numpy as np
 
@@ -21,16 +20,16 @@ from market.kinds.marketplace.staff import network_of, open_facilities
 MOST_SERVERS = {2: 24, 3: 11, 4: 6}  # that are tried at each facility, by how many are open
 
 
-def random_network(rng: np.random.Generator) -> dict[str, Any]:
+def random_network(rng: np.random.Generator) -> dict[str, object]:
     """Return two to five facilities with referrals, overflow, loops and shared queues."""
     count = int(rng.integers(2, 6))
     chosen = rng.permutation(count)[: rng.integers(2, min(count, 4) + 1)].tolist()
     load = MOST_SERVERS[len(chosen)] * rng.uniform(0.1, 0.45)
     streams, facilities, loops = [], [], rng.random() < 0.3
     for at in range(count):
-        facility: dict[str, Any] = {"name": f"f{at}", "server_cost": rng.uniform(0.3, 2)}
+        facility: dict[str, object] = {"name": f"f{at}", "server_cost": rng.uniform(0.3, 2)}
         facility["servers"] = "best" if at in chosen else int(load * rng.uniform(0.4, 1.5)) + 1
-        stream: dict[str, Any] = {
+        stream: dict[str, object] = {
             "name": f"s{at}",
             "facility": f"f{at}",
             "work": rng.uniform(0.5, 1.3),
@@ -65,7 +64,7 @@ def random_network(rng: np.random.Generator) -> dict[str, Any]:
     return {"kind": "marketplace", "market": {"streams": streams, "facilities": facilities}}
 
 
-def profit(world: Market, policy: dict[str, Any]) -> float:
+def profit(world: Market, policy: dict[str, object]) -> float:
     """Return theory's profit, which is minus infinity for an overloaded plan."""
     found = forecast.predict(world, policy, quick=True).predictions.get("profit")
     return found.value if found else -math.inf
@@ -85,7 +84,7 @@ def enumerated(world: Market) -> dict[str, int]:
     return best
 
 
-def shortfall(scenario: dict[str, Any]) -> float | None:
+def shortfall(scenario: dict[str, object]) -> float | None:
     """Return the profit that the search misses, as a share of the best plan's cost of servers."""
     world = market.load(scenario).market
     best = enumerated(world)

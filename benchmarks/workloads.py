@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import random
 from dataclasses import dataclass
-from typing import Any
 
 WARM_UP = 0.25  # of the horizon
 
@@ -27,7 +26,7 @@ class Queue:
 
     metric = "wait.class 0"
 
-    def scenario(self) -> dict[str, Any]:
+    def scenario(self) -> dict[str, object]:
         streams = [
             {"name": f"class {at}", "arrival_rate": rate, "facility": "desk", "priority": at}
             for at, rate in enumerate(self.rates)
@@ -61,7 +60,7 @@ class Network:
         utilization = self.arrival_rate / self.servers / self.service_rate
         return utilization / (self.service_rate - self.own_rate)
 
-    def scenario(self) -> dict[str, Any]:
+    def scenario(self) -> dict[str, object]:
         rates = ("online_rate", "own_rate", "service_rate", "retry_rate")
         money = ("online_price", "own_price", "waiting_cost", "server_cost", "rejection_cost")
         market = {name: getattr(self, name) for name in rates} | dict.fromkeys(money, 1)

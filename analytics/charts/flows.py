@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeVar
 
 from analytics.charts.plot import Axis, Look, Plot, Series
 from analytics.charts.theme import BLUE, GREEN, GREY, ORANGE, PURPLE
+
+Key = TypeVar("Key", bound=Hashable)
 
 _MOST_ACROSS, _MOST_DOWN = 5, 10
 _ROW_HEIGHT = 80
@@ -21,7 +23,7 @@ _STYLES: dict[str, tuple[Look, str]] = {
 
 @dataclass(frozen=True)
 class Node:
-    """A place in the graph, of one of the sorts in the legend."""
+    """A node of the graph. Its ``sort`` is its entry in the legend."""
 
     sort: str
     label: str
@@ -29,7 +31,7 @@ class Node:
 
 @dataclass(frozen=True)
 class Link:
-    """A way from one node to another, each given by its key."""
+    """An edge from one node to another, each given by its key."""
 
     source: Hashable
     target: Hashable
@@ -43,14 +45,14 @@ def levels(nodes: Sequence[Hashable], links: Sequence[Link]) -> list[list[Hashab
     left = list(nodes)
     row = [node for node in nodes if node not in targets]
     while left:
-        rows.append(row := row or left[:1])  # a circle has no beginning, so any node will do
+        rows.append(row := row or left[:1])  # a cycle has no first node, so any node will do
         left = [node for node in left if node not in row]
         reached = (link.target for node in row for link in links if link.source == node)
         row = [node for node in dict.fromkeys(reached) if node in left]
     return rows
 
 
-def flow_plot(nodes: Mapping[Any, Node], links: Sequence[Link]) -> Plot | None:
+def flow_plot(nodes: Mapping[Key, Node], links: Sequence[Link]) -> Plot | None:
     """Return the graph, or None if it is too large to read."""
     if len(nodes) > _MOST_ACROSS * _MOST_DOWN:
         return None

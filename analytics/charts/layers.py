@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from collections.abc import Collection, Mapping
+from typing import Any, SupportsFloat
 
 import altair as alt
 
 from analytics.charts.plot import Axis, Plot, Series
 from analytics.charts.theme import INK, ROOM, styled
 
+Spec = dict[str, object]  # a part of a Vega-Lite specification
+Row = dict[str, Any]  # one data point; the look decides which fields are numbers
+
 _DASH = [5, 5]
-_LINE = {"type": "line", "strokeWidth": 2, "strokeJoin": "round", "strokeCap": "round"}
-_POINT = {"type": "point", "filled": True, "size": 90, "opacity": 1}
-_MARKS: dict[str, dict[str, Any]] = {
+_LINE: Spec = {"type": "line", "strokeWidth": 2, "strokeJoin": "round", "strokeCap": "round"}
+_POINT: Spec = {"type": "point", "filled": True, "size": 90, "opacity": 1}
+_MARKS: dict[str, Spec] = {
     "line": _LINE,
     "thin": _LINE | {"strokeWidth": 1.2},
     "dashed": _LINE | {"strokeDash": _DASH},
@@ -48,7 +52,7 @@ _SYMBOLS = {
     **dict.fromkeys(("level", "dotted"), "M-1.4,0h0.4m0.8,0h0.4m0.8,0h0.4"),
     "marker": "M0,-1.2v0.4m0,0.6v0.4m0,0.6v0.4",
 }
-_SIDES: dict[str, dict[str, Any]] = {
+_SIDES: dict[str, Spec] = {
     "on": {},
     "above": {"dy": -14},
     "below": {"dy": 15},
@@ -63,7 +67,7 @@ _ROW_HEIGHT = 28
 _LETTER, _SYMBOL = 5.3, 26  # pixels that a legend needs for each
 
 
-def layered(plot: Plot) -> Any:
+def layered(plot: Plot) -> alt.TopLevelMixin:
     """Return the finished chart."""
     drawn = [(series, points) for series in plot.series if (points := _rows(series))]
     layers = [layer for series, rows in drawn for layer in _layers(series, rows, plot)]
@@ -74,16 +78,18 @@ def layered(plot: Plot) -> Any:
     return styled(alt.LayerChart(layer=layers), height)
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> float | str | None:
     """Return a value as JSON can hold it, and with no more digits than a screen can use."""
     if isinstance(value, str):
         return value
-    return float(f"{value:.7g}") if value is not None and math.isfinite(value) else None
+    return (
+        float(f"{value:.7g}") if isinstance(value, SupportsFloat) and math.isfinite(value) else None
+    )
 
 
-def _rows(series: Series) -> list[dict[str, Any]]:
+def _rows(series: Series) -> list[Row]:
     """Return a series' points, or none if no point is complete. An incomplete one is a gap."""
-    places = {"x": series.x, "y": series.y}
+    places: dict[str, Collection[object]] = {"x": series.x, "y": series.y}
     if series.look == "arrow":
         places |= dict(zip(("x2", "y2"), zip(*series.end, strict=True), strict=False))
     else:
@@ -97,11 +103,11 @@ def _rows(series: Series) -> list[dict[str, Any]]:
     return rows if complete and _MARKS[series.look]["type"] in ("line", "area") else complete
 
 
-def _position(field: str, axis: Axis | list[str]) -> dict[str, Any]:
+def _position(field: str, axis: Axis | list[str]) -> Spec:
     if isinstance(axis, list):
-        guide: dict[str, Any] = {"title": None, "ticks": False, "domain": False, "labelPadding": 8}
+        guide: Spec = {"title": None, "ticks": False, "domain": False, "labelPadding": 8}
         return {"field": field, "type": "nominal", "scale": {"domain": axis}, "axis": guide}
-    scale: dict[str, Any] = {"zero": axis.zero, "nice": field == "y"}
+    scale: Spec = {"zero": axis.zero, "nice": field == "y"}
     guide = {"title": axis.title, "tickCount": 6 if field == "x" else 5, "labelSeparation": 6}
     if axis.limits:
         scale = {"domain": [float(each) for each in axis.limits], "nice": False, "zero": False}
@@ -117,31 +123,32 @@ def _position(field: str, axis: Axis | list[str]) -> dict[str, Any]:
     return {"field": field, "type": "quantitative", "scale": scale, "axis": shown}
 
 
-def _tooltip(row: dict[str, Any], axes: dict[str, Axis | list[str]]) -> list[dict[str, Any]]:
-    lines = []
+def _tooltip(row: Row, axes: dict[str, Axis | list[str]]) -> list[Spec]:
+    lines: list[Spec] = []
     for field in ("x", "x2", "y", "y2"):
         axis = axes[field[0]]
         if field in row and isinstance(axis, Axis) and axis.title:
-            title = "Up to" if field[1:] else axis.title
+            title = "Up to" if field in ("x2", "y2") else axis.title
             style = ".3~%" if axis.percent else ",.6~g"
             lines.append({"field": field, "type": "quantitative", "title": title, "format": style})
         elif field in row and isinstance(axis, list):
             lines.insert(0, {"field": field, "type": "nominal", "title": "For"})
-    return lines + [{"field": "note", "type": "nominal", "title": "Note"}] * ("note" in row)
+    if "note" in row:
+        lines.append({"field": "note", "type": "nominal", "title": "Note"})
+    return lines
 
 
-def _layer(rows: list[dict[str, Any]], mark: dict[str, Any], encoding: dict[str, Any]) -> Any:
+def _layer(rows: list[Row], mark: Mapping[str, Any], encoding: Mapping[str, Any]) -> alt.Chart:
     return alt.Chart(
         {"values": rows}, mark=alt.MarkDef(**mark), encoding=alt.FacetedEncoding(**encoding)
     )
 
 
-def _layers(series: Series, rows: list[dict[str, Any]], plot: Plot) -> list[Any]:
+def _layers(series: Series, rows: list[Row], plot: Plot) -> list[alt.Chart]:
     axes, first = {"x": plot.x, "y": plot.y}, rows[0]
     places = {field: _position(field, axis) for field, axis in axes.items() if field in first}
-    encoding: dict[str, Any] = places | {
-        field: {"field": field} for field in ("x2", "y2") if field in first
-    }
+    ends: Spec = {field: {"field": field} for field in ("x2", "y2") if field in first}
+    encoding: Spec = {**places, **ends}
     if "order" in first:
         encoding["order"] = {"field": "order", "type": "quantitative"}
     if tooltip := _tooltip(first, axes):
@@ -161,7 +168,7 @@ def _layers(series: Series, rows: list[dict[str, Any]], plot: Plot) -> list[Any]
     return layers
 
 
-def _labels(series: Series, rows: list[dict[str, Any]], places: dict[str, Any]) -> list[Any]:
+def _labels(series: Series, rows: list[Row], places: dict[str, Spec]) -> list[alt.Chart]:
     """Return the labels over a white outline, which keeps them legible where they cross a line."""
     if series.look == "arrow":
         rows = [
@@ -173,7 +180,7 @@ def _labels(series: Series, rows: list[dict[str, Any]], places: dict[str, Any]) 
     return [_layer(rows, text | outline, encoding), _layer(rows, text, encoding)]
 
 
-def _legend(drawn: list[Series], indent: float) -> list[Any]:
+def _legend(drawn: list[Series], indent: float) -> list[alt.Chart]:
     """Return a layer with no marks, whose legend shows each name in its own look."""
     named: dict[str, Series] = {}
     for series in drawn:
@@ -188,7 +195,7 @@ def _legend(drawn: list[Series], indent: float) -> list[Any]:
     pale = [0.25 if look in ("band", "shape", "zone") else 1 for look in looks]
     colours = [series.colour for series in named.values()]
     fills = ["white" if each.look == "ring" else each.colour for each in named.values()]
-    ranges: dict[str, list[Any]] = {
+    ranges: Spec = {
         "stroke": colours,
         "fill": fills,
         "shape": [_SYMBOLS.get(look, "M-1.4,0H1.4") for look in looks],

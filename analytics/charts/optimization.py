@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import altair as alt
 import numpy as np
 import pandas as pd
@@ -14,7 +12,7 @@ _ROLES = {"theory": "Theory's", "best": "The search's best", "tried": "Tried"}
 _BREAKS = "Misses a promise"
 
 
-def candidate_chart(tried: pd.DataFrame, key: str, title: str) -> Any:
+def candidate_chart(tried: pd.DataFrame, key: str, title: str) -> alt.TopLevelMixin:
     """Draw each policy's figure against one of its decisions.
 
     Args:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from itertools import zip_longest
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from analytics.charts.plot import Series
 
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 POINT_COLUMNS = ["figure", "series", "name", "look", "colour", "x", "y", "end", "note"]
 
 
-def to_rows(figure: str, series: Sequence[Series]) -> list[tuple[Any, ...]]:
+def to_rows(figure: str, series: Sequence[Series]) -> list[tuple[object, ...]]:
     """Return a row of `POINT_COLUMNS` for every point."""
     return [
         (figure, number, each.name, each.look, each.colour, *point)
@@ -27,11 +27,8 @@ def from_rows(points: pd.DataFrame) -> list[Series]:
     """Return the series of one figure's rows."""
     series = []
     for _, rows in points.groupby("series"):
-        x, y, end, notes = (_given(rows[name]) for name in POINT_COLUMNS[5:])
+        given = {key: rows[key].tolist() for key in ("x", "y", "end") if rows[key].notna().any()}
+        notes = rows["note"].tolist() if rows["note"].notna().any() else []
         name, look, colour = rows.iloc[0][["name", "look", "colour"]]
-        series.append(Series(name, look, x, y, colour, end, notes))
+        series.append(Series(name, look, colour=colour, notes=notes, **given))
     return series
-
-
-def _given(column: pd.Series) -> list[Any]:
-    return column.tolist() if column.notna().any() else []

@@ -4,9 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Literal
 
 from analytics.charts.theme import BLUE, HEIGHT
+
+if TYPE_CHECKING:
+    import altair as alt
 
 Look = Literal[
     "line", "thin", "dashed", "dotted", "steps", "dashed steps", "path",  # through the points
@@ -32,10 +35,10 @@ class Series:
 
     name: str
     look: Look
-    x: Collection[Any] = ()
-    y: Collection[Any] = ()
+    x: Collection[float | None] = ()
+    y: Collection[float | str] = ()
     colour: str = BLUE
-    end: Collection[Any] = ()
+    end: Collection[float | tuple[float, float]] = ()
     notes: Sequence[str] = ()
     labels: Sequence[str] = ()
     side: Literal["above", "below", "left", "right", "on"] = "above"
@@ -71,7 +74,7 @@ class Plot:
     y: Axis | list[str]
     height: int = HEIGHT
 
-    def draw(self) -> Any:
+    def draw(self) -> alt.TopLevelMixin:
         """Return the Altair chart."""
         from analytics.charts.layers import layered
 

@@ -9,7 +9,7 @@ import altair as alt
 from altair.utils.schemapi import debug_mode
 
 
-def specification(draw: Callable[[], Any]) -> dict[str, Any]:
+def specification(draw: Callable[[], alt.TopLevelMixin]) -> dict[str, Any]:
     """Return the chart that ``draw`` makes, with its data inline.
 
     Altair's checks against its schema are skipped, as they take far longer than the drawing.

@@ -14,7 +14,7 @@ from analytics.charts.theme import BLUE, GREY, INK, ORANGE, RED, styled
 _BINS = 20
 
 
-def loss_chart(loss: pd.Series, status: pd.Series, tolerance: float) -> Any:
+def loss_chart(loss: pd.Series, status: pd.Series, tolerance: float) -> alt.TopLevelMixin:
     """Draw how often the regret is each share of the result. An overloaded world loses all."""
     status, loss = status[loss.notna()], loss.dropna()
     reach = min(max(1.05 * loss.max(), 1.25 * tolerance), 1.0)
@@ -53,7 +53,7 @@ def loss_chart(loss: pd.Series, status: pd.Series, tolerance: float) -> Any:
     return styled(columns + limit.encode(x="start:Q"))
 
 
-def index_chart(indices: pd.DataFrame) -> Any:
+def index_chart(indices: pd.DataFrame) -> alt.TopLevelMixin:
     """Draw total Sobol indices with their margins."""
     margin = indices["total_margin"]
     bars = indices.assign(
@@ -69,7 +69,7 @@ def index_chart(indices: pd.DataFrame) -> Any:
 
 def curve_chart(
     curve: pd.DataFrame, span: Mapping[str, Any], overloads: Sequence[float], title: str
-) -> Any:
+) -> alt.TopLevelMixin:
     """Draw the plan's result and the best policy's as one factor moves.
 
     Args:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import altair as alt
 import numpy as np
 import pandas as pd
@@ -13,7 +11,9 @@ from analytics.charts.theme import PREDICTED, SIMULATED, styled
 _MOST_POINTS = 1000
 
 
-def response_chart(points: pd.DataFrame, setting: str, metric: str, *, joined: bool) -> Any:
+def response_chart(
+    points: pd.DataFrame, setting: str, metric: str, *, joined: bool
+) -> alt.TopLevelMixin:
     """Draw simulated figures with their intervals, and their predictions.
 
     Args:

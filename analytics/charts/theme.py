@@ -1,4 +1,4 @@
-"""The one look of every chart.
+"""The theme that all charts share.
 
 A chart is a single view or layers of them, never a concatenation or a facet, so that a page can
 fit it to any width. Its data are in long form under fixed column names: users' names are values,
@@ -8,7 +8,10 @@ and so stay text.
 from __future__ import annotations
 
 import copy
-from typing import Any
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import altair as alt
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
@@ -51,8 +54,8 @@ _CONFIG = {
 }
 
 
-def styled(chart: Any, height: int = HEIGHT) -> Any:
+def styled(chart: alt.TopLevelMixin, height: int = HEIGHT) -> alt.TopLevelMixin:
     """Return a finished chart: in the theme, and of the usual size. Call it last."""
-    finished = chart.configure(**copy.deepcopy(_CONFIG))
+    finished = chart.configure(**copy.deepcopy(_CONFIG))  # type: ignore[arg-type]
     finished.width, finished.height = WIDTH, height
     return finished

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import random
-from typing import Any
 
 import ciw
 from workloads import WARM_UP, Network, Queue
@@ -12,7 +11,7 @@ from workloads import WARM_UP, Network, Queue
 _DISPATCHER, _ORBIT = 1, 2
 
 
-def _waits(layout: Any, horizon: float, watched: str) -> list[float]:
+def _waits(layout: ciw.network.Network, horizon: float, watched: str) -> list[float]:
     simulation = ciw.Simulation(layout)
     simulation.simulate_until_max_time(horizon)
     records = sorted(simulation.get_all_records(), key=lambda each: each.arrival_date)
@@ -39,7 +38,7 @@ def queue(work: Queue, horizon: float) -> list[float]:
 
 
 class _ToIdleServer(ciw.routing.NodeRouting):
-    def next_node(self, ind: Any) -> Any:
+    def next_node(self, ind: ciw.Individual) -> ciw.Node:
         nodes = self.simulation.nodes
         idle = [each for each in nodes[_ORBIT + 1 : -1] if not each.number_of_individuals]
         return random.choice(idle) if idle else nodes[_ORBIT]
@@ -51,7 +50,7 @@ def network(work: Network, horizon: float) -> list[float]:
     service = [ciw.dists.Deterministic(0), exponential(work.retry_rate)]
     service += [exponential(work.service_rate)] * count
 
-    def routing() -> Any:
+    def routing() -> ciw.routing.NetworkRouting:
         leave = [ciw.routing.Leave() for _ in range(count)]
         return ciw.routing.NetworkRouting(
             [_ToIdleServer(), ciw.routing.Direct(_DISPATCHER), *leave]

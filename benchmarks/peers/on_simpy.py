@@ -4,16 +4,15 @@ from __future__ import annotations
 
 import random
 from collections.abc import Callable, Generator
-from typing import Any
 
 import simpy
 from workloads import WARM_UP, IdleServers, Network, Queue
 
-Process = Generator[Any, Any, None]
+Process = Generator[simpy.Event, object, None]
 
 
 def source(
-    env: simpy.Environment, rate: float, customer: Callable[..., Process], *args: Any
+    env: simpy.Environment, rate: float, customer: Callable[..., Process], *args: object
 ) -> Process:
     """Start a customer after each exponential gap."""
     while True:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 from analytics.fitting.intervals import Estimate
 from market.fitting.estimates import Figures
 from market.scenario.template import assignment, comment
+
+Value = str | float | Sequence[float]
 
 MARK = "SET THIS"
 _MOST_SCV = 1000.0
@@ -17,10 +18,8 @@ _USUAL_LOAD = 0.8
 _MOST_RANGES = 24
 
 
-def rounded(value: Any) -> Any:
-    """Return numbers to six digits, and as zero if they are too small for a scenario."""
-    if isinstance(value, list | tuple):
-        return [rounded(each) for each in value]
+def _rounded(value: float) -> float:
+    """Return a float to six digits, and as zero if it is too small for a scenario."""
     return float(f"{value:.6g}") * (value >= 1e-12) if isinstance(value, float) else value
 
 
@@ -77,10 +76,12 @@ class Draft:
         self.lines += ["", header]
         self._prefix = prefix
 
-    def put(self, key: str, value: Any, note: str = "") -> None:
-        self.exact(key, rounded(value), note)
+    def put(self, key: str, value: Value, note: str = "") -> None:
+        if isinstance(value, list | tuple):
+            value = [_rounded(each) for each in value]
+        self.exact(key, _rounded(value) if isinstance(value, float) else value, note)
 
-    def exact(self, key: str, value: Any, note: str = "") -> None:
+    def exact(self, key: str, value: Value, note: str = "") -> None:
         if isinstance(value, list) and len(value) > 8:
             rows = (", ".join(map(str, value[at : at + 8])) for at in range(0, len(value), 8))
             self.lines += [
@@ -91,7 +92,7 @@ class Draft:
         else:
             self.lines.append(assignment(key, value) + f"  # {note}" * bool(note))
 
-    def ask(self, key: str, value: Any, meaning: str) -> None:
+    def ask(self, key: str, value: float | list[float], meaning: str) -> None:
         """Write a stand-in for something that a log cannot give."""
         short = [float(f"{each:.3g}") for each in (value if isinstance(value, list) else [value])]
         self.put(key, short if isinstance(value, list) else short[0], f"{MARK}: {meaning}")
@@ -99,7 +100,7 @@ class Draft:
     def fitted(self, key: str, estimate: Estimate, note: str = "") -> None:
         """Write an estimate, and keep its interval as a range."""
         if math.isfinite(estimate.high) and estimate.low < estimate.high:
-            self.ranges[self._prefix + key] = rounded(estimate[1:])
+            self.ranges[self._prefix + key] = [estimate.low, estimate.high]
             note = f"{note}; " * bool(note) + f"95%: {estimate.low:.4g} to {estimate.high:.4g}"
         self.put(key, estimate.value, note)
 

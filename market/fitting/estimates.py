@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -48,7 +47,7 @@ class Figures:
         """The variability to plan with: 1, unless the log plainly says otherwise."""
         return self.arrivals.scv.value if self.arrivals.bursty_or_regular else 1.0
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, object]:
         estimates = {
             "arrival_rate": self.rate,
             "open_arrival_rate": self.open_rate,

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import os
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -110,13 +109,15 @@ def fit(
     return result
 
 
-def _checked_servers(servers: Any) -> int | None:
+def _checked_servers(servers: int | None) -> int | None:
     if servers is not None and servers not in range(1, limits.SERVERS + 1):
         raise InputError(f"--servers: it must be a whole number from 1 to {limits.SERVERS:,}.")
     return None if servers is None else int(servers)
 
 
-def _read(log: Any, sheet: str | None, request: Request) -> tuple[Log, Columns]:
+def _read(
+    log: str | os.PathLike[str] | pd.DataFrame, sheet: str | None, request: Request
+) -> tuple[Log, Columns]:
     columns = Columns()
 
     def choose(head: RawTable) -> list[str]:

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 from analytics.errors import InputError
 from market.readers.units import SECONDS_IN, UNIT_NAMES
 
-Conditions = str | Sequence[str] | Mapping[str, Any] | None
+Conditions = str | Sequence[str] | Mapping[str, object] | None
 
 
 @dataclass(frozen=True)
@@ -57,8 +56,9 @@ def conditions(flag: str, given: Conditions) -> tuple[Condition, ...]:
     found: dict[tuple[str, bool], list[str]] = {}
     if isinstance(given, Mapping):
         for column, values in given.items():
-            several = isinstance(values, Collection) and not isinstance(values, str)
-            found[str(column), False] = list(map(str, values if several else [values]))
+            if isinstance(values, str) or not isinstance(values, Collection):
+                values = [values]
+            found[str(column), False] = list(map(str, values))
         given = None
     for text in [given] if isinstance(given, str) else given or ():
         column, equals, value = text.partition("=")

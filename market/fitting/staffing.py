@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -58,7 +57,7 @@ def likely_servers(log: Log, facility: str, parts: list[Figures]) -> tuple[int, 
 
 def compare(
     log: Log, parts: list[Figures], servers: int, replayed: pd.Series
-) -> tuple[dict[str, Any], list[str]]:
+) -> tuple[dict[str, float], list[str]]:
     """Return the replayed and theoretical waits, and what to beware of in them."""
     facilities = by_facility(log, parts)
     served = [sum(each.counts["served"] for each in own) for own in facilities.values()]

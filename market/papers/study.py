@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from itertools import pairwise
-from typing import Any
+from typing import TYPE_CHECKING
 
 from scipy.optimize import minimize_scalar
 
@@ -18,6 +18,10 @@ from market.commands.run import run
 from market.papers.charts import Point
 from market.papers.checks import Check, Correction, Digits, Value
 
+if TYPE_CHECKING:
+    from _typeshed import DataclassInstance
+
+REPLICATIONS = 10
 _STORED = ("mean", "ci_low", "ci_high", "predicted", "basis", "verdict")
 _WIDEST_LEEWAY = 0.1  # of the expected value
 
@@ -63,10 +67,10 @@ class Study:
     paper: str
     title: str
     assumed: list[str] = field(default_factory=list)
-    blocks: list[dict[str, Any]] = field(default_factory=list)
-    points: list[tuple[Any, ...]] = field(default_factory=list)
+    blocks: list[dict[str, object]] = field(default_factory=list)
+    points: list[tuple[object, ...]] = field(default_factory=list)
     checks: list[Check] = field(default_factory=list)
-    simulations: list[dict[str, Any]] = field(default_factory=list)
+    simulations: list[dict[str, object]] = field(default_factory=list)
     customers: int = 0
 
     def assume(self, words: str) -> None:
@@ -149,7 +153,7 @@ class Study:
         self.blocks.append({"figure": name, "title": title, "note": note} | axes)
         self.points += to_rows(name, series)
 
-    def table(self, title: str, rows: Sequence[Mapping[str, Any]], note: str = "") -> None:
+    def table(self, title: str, rows: Sequence[Mapping[str, object]], note: str = "") -> None:
         """Add a table, whose keys are its headings."""
         cells = [
             [str(cell) if isinstance(cell, Estimate) else text(cell) for cell in row.values()]
@@ -160,11 +164,11 @@ class Study:
     def simulate(
         self,
         case: str,
-        market: Any,
+        market: DataclassInstance,
         metrics: Sequence[str],
         horizon: float,
-        replications: int = 10,
-        **held: Any,
+        replications: int = REPLICATIONS,
+        **held: float | str,
     ) -> list[Estimate]:
         """Run a market as a user would, on the default seed, and return those metrics.
 

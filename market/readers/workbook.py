@@ -7,7 +7,7 @@ import zipfile
 from collections.abc import Iterator
 from datetime import timedelta
 from itertools import islice
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook
 
@@ -79,7 +79,7 @@ def _rows(sheet: CalamineSheet) -> Iterator[Row]:
             yield number, cells
 
 
-def _as_text(value: Any) -> str:
+def _as_text(value: object) -> str:
     """Return a typed cell as text that can be read only one way."""
     if isinstance(value, float):
         text = repr(value).removesuffix(".0")

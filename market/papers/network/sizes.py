@@ -6,7 +6,6 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import product
-from typing import Any
 
 from analytics.charts.plot import Axis, Series
 from analytics.charts.theme import BLUE, INK, ORANGE
@@ -37,10 +36,10 @@ _RINGS = "A ring is the best size by simulation, in the colour of its curve."
 _SIZE = Axis("Best number of servers", zero=True, whole=True)
 
 
-def world(load: float = 0.5, **changes: Any) -> NetworkMarket:
+def world(load: float = 0.5, **changes: float) -> NetworkMarket:
     """Return the paper's network with that own load."""
     speed = changes.get("service_rate", 10)
-    return replace(BASE, own_rate=round(load * speed, 9), **changes)
+    return replace(BASE, own_rate=round(load * speed, 9), **changes)  # type: ignore[arg-type]
 
 
 def _by_formula(market: NetworkMarket) -> int:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from analytics.theory.tandem import Regime, TandemMarket, evaluate, flow, willin
 from analytics.theory.tandem.equilibria import equilibria, response_curve
 from market.papers.charts import Curve, family, over, simulated
 from market.papers.checks import Correction, matches
-from market.papers.study import Estimate, Study, grows, rises, shrinks, steps
+from market.papers.study import REPLICATIONS, Estimate, Study, grows, rises, shrinks, steps
 from market.papers.tandem.chain import matrix_geometric_flow
 from market.papers.tandem.reference import LimitedChain
 
@@ -38,10 +37,16 @@ def world(value: float, switching_cost: float) -> TandemMarket:
 
 
 def simulate(
-    study: Study, case: str, market: TandemMarket, metrics: Sequence[str], **held: Any
+    study: Study,
+    case: str,
+    market: TandemMarket,
+    metrics: Sequence[str],
+    regime: Regime,
+    **held: float,
 ) -> list[Estimate]:
     """Simulate the best policy that keeps what is held."""
-    return study.simulate(f"{NAMES[held['regime']]}, {case}", market, metrics, _HORIZON, **held)
+    case = f"{NAMES[regime]}, {case}"
+    return study.simulate(case, market, metrics, _HORIZON, REPLICATIONS, regime=regime, **held)
 
 
 def _convex(values: Sequence[float]) -> bool:
