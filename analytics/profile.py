@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 from numpy.polynomial import legendre
+from numpy.polynomial.polynomial import polyval
 
 from analytics.distributions import Floats
 
@@ -40,7 +41,7 @@ class Profile:
         """Return the integral from zero to each of ``times``."""
         piece = np.minimum(np.searchsorted(self._knots, times, "right"), len(self._widths)) - 1
         part = np.minimum((times - self._knots[piece]) / self._widths[piece], 1.0)
-        inside = self._before[piece] + part * _horner(self._area[:, piece], part)
+        inside = self._before[piece] + part * polyval(part, self._area[:, piece], tensor=False)
         beyond = times - self._knots[-1]
         return np.where(beyond >= 0, self._before[-1] + self._last * beyond, inside)
 
@@ -63,17 +64,11 @@ class Profile:
         todo = np.arange(len(part))
         for _ in range(60):
             at, guess = piece[todo], part[todo]
-            miss = guess * _horner(self._area[:, at], guess) - rest[todo]
-            step = miss / np.maximum(_horner(self._slope[:, at], guess), 1e-3 * whole[todo])
+            miss = guess * polyval(guess, self._area[:, at], tensor=False) - rest[todo]
+            slope = polyval(guess, self._slope[:, at], tensor=False)
+            step = miss / np.maximum(slope, 1e-3 * whole[todo])
             part[todo] = np.clip(guess - step, guess / 2, (guess + 1) / 2)
             todo = todo[np.abs(step) > 1e-8]  # the error left is about the square of the step
             if not todo.size:
                 break
         return part
-
-
-def _horner(coefficients: Floats, at: Floats) -> Floats:
-    value = coefficients[-1]
-    for coefficient in coefficients[-2::-1]:
-        value = value * at + coefficient
-    return value

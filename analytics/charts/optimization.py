@@ -38,7 +38,7 @@ def candidate_chart(tried: pd.DataFrame, key: str, title: str) -> alt.TopLevelMi
     base = alt.Chart(points).encode(
         x=x, color=alt.Color("role:N", scale=scale, legend=alt.Legend(columns=2))
     )
-    marked = alt.FieldOneOfPredicate(field="role", oneOf=list(_ROLES.values())[:2])
+    marked = alt.FieldOneOfPredicate(field="role", oneOf=[_ROLES["theory"], _ROLES["best"]])
     dots = base.mark_circle(opacity=0.9).encode(
         y=alt.Y("mean:Q", title=title, scale=loose),
         size=alt.condition(marked, alt.value(130), alt.value(40)),

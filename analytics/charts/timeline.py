@@ -80,9 +80,8 @@ def _limits(seen: np.ndarray, predicted: np.ndarray) -> tuple[float, float] | No
     if low == high or least <= predicted.min() <= predicted.max() <= most:
         return None
     margin = 0.04 * (high - low)
-    return max(min(predicted.min(), low), least) - margin, min(
-        max(predicted.max(), high), most
-    ) + margin
+    bottom, top = max(min(predicted.min(), low), least), min(max(predicted.max(), high), most)
+    return bottom - margin, top + margin
 
 
 def time_axis() -> Axis:

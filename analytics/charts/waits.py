@@ -17,7 +17,8 @@ _LOOKS: tuple[Look, ...] = ("line", "dashed", "dotted")  # so that equal curves 
 
 def wait_plot(waits: pd.DataFrame) -> Plot:
     """Return the share served within each time, from the columns metric, percentile and time."""
-    curves = waits[waits["percentile"] <= 99.5].groupby("metric", sort=False)
+    shown = waits[waits["percentile"] <= 99.5]
+    curves = list(islice(shown.groupby("metric", sort=False), MOST_WAITS))
     series = [
         Series(
             str(name),
@@ -27,10 +28,10 @@ def wait_plot(waits: pd.DataFrame) -> Plot:
             PALETTE[at],
             notes=[str(name)] * len(rows),
         )
-        for at, (name, rows) in enumerate(islice(curves, MOST_WAITS))
+        for at, (name, rows) in enumerate(curves)
     ]
     shares = Axis("Served customers within it", (0, 1), percent=True)
-    return Plot(series, _time_axis([max(each.x) for each in series]), shares)
+    return Plot(series, _time_axis([max(rows["time"]) for _, rows in curves]), shares)
 
 
 def _time_axis(longest: list[float]) -> Axis:

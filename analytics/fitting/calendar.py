@@ -48,9 +48,8 @@ class Calendar:
         """
         starts = np.arange(np.floor(times[0]), np.floor(times[-1]) + 1)
         self._edges = np.append(np.maximum(starts, times[0]), times[-1])
-        local = (starts + shifts[np.searchsorted(times, starts).clip(max=len(times) - 1)]).astype(
-            int
-        )
+        first_arrivals = np.searchsorted(times, starts).clip(max=len(times) - 1)
+        local = (starts + shifts[first_arrivals]).astype(int)
         self._day = local // 24 - local.min() // 24
         self._slots = {"hour": local % 24, "weekday": (local // 24 + (first_weekday or 0)) % 7}
         self._cycles: list[Cycle] = ["hour"] if first_weekday is None else ["hour", "weekday"]

@@ -129,6 +129,5 @@ def still_waiting(waits: Floats, gave_up: Flags, times: Floats) -> Floats:
     """Return Kaplan and Meier's estimate of the share whose patience outlasts each time."""
     moments, leaving = np.unique(waits[gave_up], return_counts=True)
     at_risk = len(waits) - np.searchsorted(np.sort(waits), moments)
-    return np.append(1.0, np.cumprod(1 - leaving / at_risk))[
-        np.searchsorted(moments, times, "right")
-    ]
+    survival = np.append(1.0, np.cumprod(1 - leaving / at_risk))
+    return survival[np.searchsorted(moments, times, "right")]

@@ -68,7 +68,7 @@ def fit_service(times: Floats) -> ServiceFit:
         shape: _distance(shape, scv, values[::step], middles[::step]) for shape in families
     }
     allowed = max(_KOLMOGOROV / math.sqrt(len(times)), _CLOSE)
-    best = min(families[1:], key=distances.__getitem__)
+    best = min((shape for shape in families if shape != "exponential"), key=distances.__getitem__)
     if len(values) < min(_FEWEST_VALUES, len(times) / 4):
         best = "empirical"
     elif distances["exponential"] <= 1.2 * allowed and not scv.differs_from(1, 0.05):

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analytics.games.game import TOLERANCE, Coalitions, CostFunction, CostGame, Floats
+from analytics.distributions import Floats
+from analytics.games.game import TOLERANCE, Coalitions, CostFunction, CostGame
 
 SAMPLED_COALITIONS = 1000
 """How many random coalitions a sampled check adds to those that it always tries."""

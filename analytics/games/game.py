@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from analytics.distributions import Floats
+
 Coalitions = NDArray[np.bool_]
 """One row a coalition and one column a player, true for the members."""
 CostFunction = Callable[[Coalitions], Floats]

@@ -7,7 +7,8 @@ import numpy as np
 from scipy.linalg import null_space
 from scipy.optimize import linprog
 
-from analytics.games.game import TOLERANCE, CostGame, Floats
+from analytics.distributions import Floats
+from analytics.games.game import TOLERANCE, CostGame
 
 HIGHS_OPTIONS = {
     "primal_feasibility_tolerance": 1e-10,

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import comb
 
-from analytics.games.game import CostFunction, CostGame, Floats
+from analytics.distributions import Floats
+from analytics.games.game import CostFunction, CostGame
 
 
 @dataclass(frozen=True)
@@ -15,12 +16,10 @@ class SampledShapley:
     Attributes:
         shares: They sum to the grand coalition's cost.
         standard_errors: One for each share.
-        orders: How many orders of joining were used.
     """
 
     shares: Floats
     standard_errors: Floats
-    orders: int
 
 
 def shapley_value(game: CostGame) -> Floats:
@@ -55,4 +54,4 @@ def sampled_shapley(
         forward, backward = np.diff(costs.reshape(2, players), prepend=0)
         sample[:] = (forward[places] + backward[::-1][places]) / 2
     errors = samples.std(axis=0, ddof=1) / np.sqrt(pairs)
-    return SampledShapley(samples.mean(axis=0), errors, 2 * pairs)
+    return SampledShapley(samples.mean(axis=0), errors)

@@ -10,7 +10,9 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
+
+from analytics.distributions import Floats
 
 Discipline = Literal["fcfs", "preemptive", "nonpreemptive"]
 Order = tuple[int, ...]
@@ -31,8 +33,8 @@ class ClassTimes:
         delays: From arrival to departure. Under pre-emption this includes the interruptions.
     """
 
-    waits: NDArray[np.float64]
-    delays: NDArray[np.float64]
+    waits: Floats
+    delays: Floats
 
 
 def class_times(
@@ -105,6 +107,6 @@ def mixture_times(
     return ClassTimes((weights * each.waits).sum(axis=0), (weights * each.delays).sum(axis=0))
 
 
-def _over_idle(amount: NDArray[np.float64], load: NDArray[np.float64]) -> NDArray[np.float64]:
+def _over_idle(amount: Floats, load: Floats) -> Floats:
     idle = 1 - load
     return np.where(idle > SATURATION, amount / np.maximum(idle, SATURATION), np.inf)

@@ -76,10 +76,9 @@ def compare(
             f"The arriving work would keep {number(max(loads), 3)} servers busy, and --servers is "
             f"{servers}. Unless customers give up, the queue grows without end."
         )
-    if len(observed) and abs(wait.value - observed.mean()) > _NEAR * max(
-        observed.mean(), wait.value
-    ):
-        notes.append(_miss(log, servers, wait.value, float(observed.mean())))
+    logged = float(observed.mean())  # NaN if the log has no waits
+    if abs(wait.value - logged) > _NEAR * max(logged, wait.value):
+        notes.append(_miss(log, servers, wait.value, logged))
     figures = {
         "replay_wait": wait.value,
         "theory_wait": float(erlang),

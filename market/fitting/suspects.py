@@ -82,10 +82,10 @@ def _stray_arrivals(frame: pd.DataFrame, demand: Demand) -> Iterator[str]:
 
 
 def _repeats(frame: pd.DataFrame) -> Iterator[str]:
-    spans = frame[["replication", "arrival", "wait", "service"]].fillna(0).to_numpy()
-    same = (spans[1:] == spans[:-1]).all(axis=1) & (spans[1:, 3] > 0)
+    spans = frame[["replication", "arrival", "wait", "service"]].fillna(0)
+    same = ((spans == spans.shift()).all(axis=1) & (spans["service"] > 0)).to_numpy()
     if same.any():
-        rows = np.maximum(frame["row"].to_numpy()[1:], frame["row"].to_numpy()[:-1])[same]
+        rows = np.maximum(frame["row"], frame["row"].shift(fill_value=0)).to_numpy()[same]
         yield (
             f"The times in {rows_in_words(np.sort(rows))} repeat those of another row. They were "
             "kept; if the export holds customers twice, remove the repeats."

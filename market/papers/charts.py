@@ -1,7 +1,5 @@
 """Chart series that the papers' figures share."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Iterable, Mapping, Sequence
 
 from analytics.charts.plot import Look, Series

@@ -56,10 +56,8 @@ def shapes(cells: pd.Series) -> Iterator[Shape]:
     if not len(array):
         return
     _, offsets, data = array.buffers()
-    starts, content = (
-        np.frombuffer(offsets, np.int64)[array.offset :],
-        np.frombuffer(data, np.uint8),
-    )
+    starts = np.frombuffer(offsets, np.int64)[array.offset :]
+    content = np.frombuffer(data, np.uint8)
     buffers = [None, offsets, pa.py_buffer(_TO_SHAPE[content])]
     coded = pa.Array.from_buffers(array.type, len(array), buffers, 0, array.offset)
     coded = coded.dictionary_encode()

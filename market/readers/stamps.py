@@ -164,10 +164,10 @@ def _date(shape: Shape, text: str) -> tuple[Form, list[Floats | int]]:
         return (Form.YEAR_MONTH_DAY, [year, month, day]) if month else (Form.UNREADABLE, [])
     if 4 not in (widths[0], widths[2]):
         return Form.ANY_ORDER, parts
+    if widths[0] == 4:
+        return Form.YEAR_MONTH_DAY, parts
     dotted = text[spans[0][1]] == "."
-    return Form.YEAR_MONTH_DAY if widths[
-        0
-    ] == 4 else Form.DOTTED if dotted else Form.YEAR_LAST, parts
+    return Form.DOTTED if dotted else Form.YEAR_LAST, parts
 
 
 def _unpacked(first: int, last: int) -> list[Span]:

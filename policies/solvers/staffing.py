@@ -29,9 +29,8 @@ class Score(NamedTuple):
     def beats(self, other: Score) -> bool:
         if not math.isclose(self.overload, other.overload, rel_tol=1e-8):
             return self.overload < other.overload
-        return self.profit > other.profit and not math.isclose(
-            self.profit, other.profit, rel_tol=1e-9
-        )
+        tied = math.isclose(self.profit, other.profit, rel_tol=1e-9)
+        return self.profit > other.profit and not tied
 
 
 class Outcome(NamedTuple):
@@ -232,10 +231,8 @@ class Network:
             numbers = {door: at for at, door in enumerate(doors)}
             gains, system = np.zeros(len(doors)), np.eye(len(doors)) * (1 + 1e-9)
             for name in block:
-                rates, size = (
-                    routing.rates(name, staffing.inflows),
-                    self._size(name, staffing.sizes),
-                )
+                rates = routing.rates(name, staffing.inflows)
+                size = self._size(name, staffing.sizes)
                 if restaffed and name in self.coupled and not routing.is_loop(block):
                     size = self.best_size(name, rates, values, size)
                 for at, door in enumerate(routing.doors[name]):
@@ -265,10 +262,8 @@ class Network:
         )
         if sum(served) > 1:  # or a loop could multiply a customer without end
             served = tuple(each / sum(served) for each in served)
-        comparable = math.isfinite(gain) and bool(after.score.overload) == bool(
-            before.score.overload
-        )
-        return gain if comparable else 0.0, (served, lost)
+        comparable = bool(after.score.overload) == bool(before.score.overload)
+        return gain if comparable and math.isfinite(gain) else 0.0, (served, lost)
 
 
 def _all_known(routing: Routing, block: list[str], inflows: Mapping[str, float]) -> bool:

@@ -17,6 +17,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from analytics.distributions import Floats
 from analytics.errors import InputError
 from analytics.theory.admission.holding import COST_CEILING, HoldingCost
 
@@ -50,7 +51,7 @@ class AdmissionMarket:
         return HoldingCost(self.holding_cost, self.holding_exponent, self.holding_base)
 
     @cached_property
-    def marginal_costs(self) -> NDArray[np.float64]:
+    def marginal_costs(self) -> Floats:
         """The cost of an extra service when stepping up to the second, third, ... speed."""
         return np.maximum.accumulate(np.diff(self.service_costs) / np.diff(self.service_rates))
 
@@ -222,9 +223,7 @@ def _occupancy(
     return _Occupancy(market.reward * paying - cost, admitting, busy, float(shares[1:] @ queued))
 
 
-def _log_weights(
-    arrival_rate: float, speeds: NDArray[np.float64], discount_rate: float, leak: float
-) -> NDArray[np.float64]:
+def _log_weights(arrival_rate: float, speeds: Floats, discount_rate: float, leak: float) -> Floats:
     """Return the logarithm of the time in each state over that in the empty state.
 
     The recursion never subtracts, so it stays accurate however small the discount rate is.

@@ -4,9 +4,10 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.special import gammaincc, gammaln
 
+from analytics.distributions import Floats
 from analytics.errors import InputError
 
 COST_CEILING = 1e150
@@ -47,7 +48,7 @@ class HoldingCost:
             return 0.0
         return self.cost if self.base is None and self.exponent == 1 else math.inf
 
-    def at(self, present: ArrayLike) -> NDArray[np.float64]:
+    def at(self, present: ArrayLike) -> Floats:
         """Return the cost with each number of customers present, capped at ``COST_CEILING``."""
         count = np.asarray(present, dtype=float)
         if self.cost == 0:
@@ -56,7 +57,7 @@ class HoldingCost:
             growth = count**self.exponent if self.base is None else self.base**count
             return np.minimum(self.cost * growth, COST_CEILING)
 
-    def steps(self, size: int) -> NDArray[np.float64]:
+    def steps(self, size: int) -> Floats:
         """Return ``h(x) - h(x - 1)`` for ``x = 1 .. size``, without subtracting close numbers."""
         count = np.arange(1.0, size + 1)
         if self.base is not None:

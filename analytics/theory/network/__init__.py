@@ -10,11 +10,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
+from analytics.distributions import Floats
 from analytics.errors import InputError
-
-Floats = NDArray[np.float64]
 
 MAX_SERVERS = 100_000
 """The largest network that is evaluated or searched."""

@@ -8,8 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from analytics.distributions import Floats
 from analytics.errors import InputError
-from analytics.theory.network import Floats, NetworkMarket
+from analytics.theory.network import NetworkMarket
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,8 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import roots_sh_legendre
 
-from analytics.theory.network import Floats, NetworkMarket
+from analytics.distributions import Floats
+from analytics.theory.network import NetworkMarket
 from analytics.theory.network.retrial_approximation import OrbitEstimate, approximate_orbit
 from analytics.theory.network.retrial_chain import EXACT_ERROR, solve_chain
 

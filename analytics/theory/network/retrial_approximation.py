@@ -12,7 +12,7 @@ from math import sqrt
 import numpy as np
 from scipy.optimize import brentq
 
-from analytics.theory.network import Floats
+from analytics.distributions import Floats
 
 # Fitted to simulated networks of 2 to 50 servers; docs/markets/network.md gives the accuracy.
 _SPELL_SCALE = 0.8

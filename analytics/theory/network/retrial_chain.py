@@ -12,9 +12,8 @@ from itertools import combinations_with_replacement, product
 from math import comb, prod, sqrt
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from analytics.distributions import Floats
 
 MAX_PHASES = 350
 """The most joint states of the servers that the chain takes on."""

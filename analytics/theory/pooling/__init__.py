@@ -9,8 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from analytics.distributions import Floats
 from analytics.errors import InputError
-from analytics.theory.pooling.market import Floats, PoolingMarket
+from analytics.theory.pooling.market import PoolingMarket
 from analytics.theory.priority import SATURATION, Mixture, mixture_times
 
 PROMISE_TOLERANCE = 1e-6

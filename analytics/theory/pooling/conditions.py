@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from analytics.distributions import Floats
 from analytics.games.game import EXACT_PLAYERS, all_coalitions
-from analytics.theory.pooling.market import Floats, PoolingMarket
+from analytics.theory.pooling.market import PoolingMarket
 
 _ROUNDING = 1e-12
 

@@ -9,10 +9,10 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from analytics.distributions import Floats
 from analytics.errors import InputError
 from analytics.theory.priority import Discipline
 
-Floats = NDArray[np.float64]
 ServiceLevel = Literal["none", "delay", "wait", "mean_delay"]
 
 

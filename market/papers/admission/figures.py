@@ -77,7 +77,7 @@ def by_reward(study: Study) -> None:
         ]
         study.claim(source, "Flexibility is worth 0 up to the first marginal cost", not any(cheap))
 
-    early, late = list(CRITERIA)[:2]
+    early, late = "Paid at admission", "Paid at departure"
     for part, axis, curves, seen in (
         ("profit", Axis("Discounted profit"), profits, profits_seen),
         ("value", _VALUE, values, values_seen),

@@ -1,12 +1,10 @@
 """Independent values for the checks: the optimal policy by value iteration."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from analytics.distributions import Floats
 from analytics.theory.admission import AdmissionMarket
 
 _STATES = 150
@@ -24,7 +22,7 @@ class AdmissionOptimum:
         uses_faster: Whether a system that starts empty ever leaves the slowest speed.
     """
 
-    values: NDArray[np.float64]
+    values: Floats
     admit_below: int
     uses_faster: bool
 

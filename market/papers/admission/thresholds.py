@@ -4,16 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analytics.theory.admission import (
-    AdmissionMarket,
-    extend_levels,
-    speed_levels,
-)
+from analytics.theory.admission import AdmissionMarket
 from policies.solvers.admission import solve
 from policies.solvers.admission.flexibility import best_burdens, slowest_only
-from policies.solvers.admission.iteration import (
-    best_levels,
-)
+from policies.solvers.admission.iteration import best_levels
 
 
 @dataclass(frozen=True)
@@ -35,12 +29,11 @@ def thresholds(market: AdmissionMarket, up_to: int = 20) -> Thresholds:
     """Return the thresholds of Theorem 2, with the service thresholds reported up to ``up_to``.
 
     Service thresholds also cover queues above the admission limit, which only a system that starts
-    there sees. The fastest rate's is always ``up_to``, as in the paper's figures.
+    there sees. The fastest rate's is always ``up_to``, as in the paper's figures. The holding cost
+    must grow with the queue.
     """
-    best = solve(market)
-    if market.discount_rate == 0 and market.holding.final_step == 0:
-        levels = extend_levels(speed_levels(market, best.speeds or market.service_rates[:1]), up_to)
-    else:
-        levels = best_levels(market, best_burdens(market, up_to))
+    levels = best_levels(market, best_burdens(market, up_to))
     service = tuple(int(np.sum(levels <= level)) for level in range(len(market.service_rates)))
-    return Thresholds(best.admit_below - 1, solve(slowest_only(market)).admit_below - 1, service)
+    return Thresholds(
+        solve(market).admit_below - 1, solve(slowest_only(market)).admit_below - 1, service
+    )

@@ -89,10 +89,8 @@ def _wrong_size(study: Study) -> None:
     reason = (
         "(13) counts too few failed attempts when retries are fast, so it hires too few servers."
     )
-    best, correction = (
-        max(seen, key=lambda size: seen[size].mean),
-        Correction(plan.retry_servers, reason),
-    )
+    best = max(seen, key=lambda size: seen[size].mean)
+    correction = Correction(plan.retry_servers, reason)
     study.check(
         "(13)", "Best size at retry rate 10", plan.paper_servers, best, correction=correction
     )

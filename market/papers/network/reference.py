@@ -1,7 +1,5 @@
 """An independent value for the checks: the best size by enumeration."""
 
-from __future__ import annotations
-
 from analytics.theory.network import NetworkMarket
 
 _MOST_SERVERS = 100

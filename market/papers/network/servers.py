@@ -30,11 +30,9 @@ def availability(study: Study) -> None:
     market, sizes = world(), list(range(3, 16))
     free = [float(members(market, size).availability[0]) for size in sizes]
     offers = [float(members(market, size).offer_rate[0]) for size in sizes]
+    metrics = ["server_availability"]
     seen = {
-        size: study.simulate(f"{size} servers", market, ["server_availability"], 300, servers=size)[
-            0
-        ]
-        for size in (3, 8, 14)
+        n: study.simulate(f"{n} servers", market, metrics, 300, servers=n)[0] for n in (3, 8, 14)
     }
     servers = Axis("Servers", whole=True)
     study.figure(

@@ -84,10 +84,8 @@ def equal_work(study: Study) -> None:
     demand = _draw(study, 1, Axis("Demand scale"), scales, (1, 4), systems, note)
     systems, note = _systems("delay_cost_scale", "demand_scale"), "System 2 has tenfold demand."
     delay = _draw(study, 2, Axis("Delay cost scale"), scales, (2, 9), systems, note)
-    systems, note = (
-        _systems("capacity_cost", "delay_cost_scale"),
-        "System 2 has tenfold delay costs.",
-    )
+    systems = _systems("capacity_cost", "delay_cost_scale")
+    note = "System 2 has tenfold delay costs."
     price = _draw(study, 3, Axis("Capacity cost"), prices, (3, 50), systems, note)
 
     study.claim("Figure 1", "The saving falls as demand grows", all(map(shrinks, demand)))

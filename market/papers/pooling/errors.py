@@ -141,10 +141,8 @@ def _missing_factor(study: Study) -> None:
     printed = firm.mean_delay - firm.mean_wait + firm.mean_wait / load
     (seen,) = simulate(study, "Work 1 and 1.5", market, ["delay.firm1"])
     reason = "The printed wait lacks a factor ρ, which the proof of Theorem 6.1 has."
-    quantity, correction = (
-        "Mean delay beside a firm with more work",
-        Correction(firm.mean_delay, reason),
-    )
+    quantity = "Mean delay beside a firm with more work"
+    correction = Correction(firm.mean_delay, reason)
     study.check_simulated("Section 6.1", quantity, printed, seen, correction)
 
     market = unequal_work_market((1000, 1000, 10), (1, 1.5, 19))

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analytics.errors import InputError
 from analytics.theory.pooling.conditions import fcfs_without_targets, variabilities
 from analytics.theory.pooling.market import PoolingMarket
 
@@ -33,13 +32,10 @@ def heavy_traffic(market: PoolingMarket) -> HeavyTraffic:
     ``delay_cost * arrival_rate * work``, the best buffer is ``sqrt(s * W / capacity_cost)``.
 
     Raises:
-        InputError: If the market is outside that section's model.
+        ValueError: If the market is outside that section's model.
     """
     if not (fcfs_without_targets(market) and market.equal_work and market.capacity_cost > 0):
-        raise InputError(
-            "market: the heavy-traffic closed forms need fcfs, equal work, no service level and "
-            "a positive capacity_cost. Solve this market in the ordinary way."
-        )
+        raise ValueError("The closed forms need fcfs, equal work, no targets and a capacity cost.")
     price, weights = market.capacity_cost, market.delay_weights * market.works
     spreads = variabilities(market)
     buffer = float(np.sqrt(np.average(spreads, weights=market.rates) * weights.sum() / price))

@@ -1,7 +1,5 @@
 """Independent values for the checks: priority costs by linear programming."""
 
-from __future__ import annotations
-
 from itertools import product
 
 import numpy as np

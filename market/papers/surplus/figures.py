@@ -112,10 +112,8 @@ def conjecture(study: Study) -> None:
     limit, speed, demand = 0.45, BASE.service_rate, BASE.primary_rate
     printed = speed * (speed - demand) * limit / speed - demand
     reason = "The divisor is ψ, as in Theorem 2, and not μ. Table 1 has the right rate."
-    ours, correction = (
-        solve(_at(BASE, limit)).policy.secondary_rate,
-        Correction(TABLE_1[limit][1], reason),
-    )
+    ours = solve(_at(BASE, limit)).policy.secondary_rate
+    correction = Correction(TABLE_1[limit][1], reason)
     study.check("Step 5(a)", f"Rate at limit {limit:g}", printed, ours, 1e-9, correction)
 
     markets = {

@@ -3,14 +3,13 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
 
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from analytics.errors import InputError
+from analytics.distributions import Floats
 from analytics.theory.surplus import SurplusMarket, mean_waits
-from policies.solvers.surplus import solve
+from policies.solvers.surplus import SurplusSolution, solve
 from policies.solvers.surplus.intervals import Interval, landmarks, rate_within_limit
 
 _SEARCH_GRID = 33
@@ -19,29 +18,11 @@ _AGREEMENT = 1e-9
 _TREND_POINTS = 25
 _OPEN_END = 10.0
 
-Direction = Literal["constant", "increases", "decreases", "mixed"]
-Shape = Literal["linear", "convex", "concave", "mixed"]
-
-# Both are indexed by whether any difference is positive, and whether any is negative.
-_DIRECTIONS: dict[tuple[bool, bool], Direction] = {
-    (False, False): "constant",
-    (True, False): "increases",
-    (False, True): "decreases",
-    (True, True): "mixed",
-}
-_SHAPES: dict[tuple[bool, bool], Shape] = {
-    (False, False): "linear",
-    (True, False): "convex",
-    (False, True): "concave",
-    (True, True): "mixed",
-}
-
 
 @dataclass(frozen=True)
 class SearchResult:
     """The best point that a direct search found."""
 
-    secondary_rate: float
     priority_ratio: float
     revenue: float
 
@@ -73,20 +54,8 @@ class ConjectureCase:
 class Trend:
     """How a quantity moves as the primary limit rises. A constant has the shape ``linear``."""
 
-    direction: Direction
-    shape: Shape
-
-
-@dataclass(frozen=True)
-class IntervalTrends:
-    """One row of the paper's Table 2."""
-
-    interval: Interval
-    priority_ratio: Trend
-    secondary_rate: Trend
-    price: Trend
-    promised_wait: Trend
-    revenue: Trend
+    direction: str
+    shape: str
 
 
 def direct_search(market: SurplusMarket) -> SearchResult:
@@ -95,8 +64,6 @@ def direct_search(market: SurplusMarket) -> SearchResult:
     Each ratio on a grid from 0 to infinity gets its own search over the rates that keep the primary
     limit. Both searches scan their grid and then refine around its best point.
     """
-    if market.price_sensitivity == 0:
-        raise InputError("market.price_sensitivity: at 0 revenue has no maximum. Use more than 0.")
 
     def best_at(ratio: float) -> SearchResult:
         def revenue(rate: float) -> float:
@@ -106,7 +73,7 @@ def direct_search(market: SurplusMarket) -> SearchResult:
             return rate * (market.demand_potential - rate - put_off) / market.price_sensitivity
 
         rate = _peak(revenue, 0.0, min(rate_within_limit(market, ratio), market.demand_potential))
-        return SearchResult(rate, ratio, revenue(rate))
+        return SearchResult(ratio, revenue(rate))
 
     span = _LOG_RATIO_SPAN
     log_ratio = _peak(lambda power: best_at(math.exp(power)).revenue, -span, span)
@@ -129,27 +96,28 @@ def check_conjecture(market: SurplusMarket, points: int = 9) -> tuple[Conjecture
     return tuple(cases)
 
 
-def limit_trends(market: SurplusMarket) -> tuple[IntervalTrends, ...]:
-    """Measure the paper's Table 2 from first and second differences across each interval.
+def table_row(solution: SurplusSolution) -> dict[str, float]:
+    """Return the quantities of the paper's Tables 1 and 2, by column."""
+    return {
+        "Priority ratio": solution.policy.priority_ratio,
+        "Rate": solution.policy.secondary_rate,
+        "Price": solution.policy.price,
+        "Promised wait": solution.policy.promised_wait,
+        "Revenue": solution.revenue,
+    }
+
+
+def limit_trends(market: SurplusMarket) -> dict[str, dict[str, Trend]]:
+    """Measure Table 2, by interval and column, from first and second differences.
 
     An interval without an upper end is followed to ten times its lower end.
     """
-    rows = []
+    trends = {}
     for interval in landmarks(market).intervals:
         limits = _limits_inside(interval, _TREND_POINTS)
-        solutions = [solve(replace(market, primary_wait_limit=limit)) for limit in limits]
-        policies = [solution.policy for solution in solutions]
-        rows.append(
-            IntervalTrends(
-                interval,
-                priority_ratio=_trend([policy.priority_ratio for policy in policies]),
-                secondary_rate=_trend([policy.secondary_rate for policy in policies]),
-                price=_trend([policy.price for policy in policies]),
-                promised_wait=_trend([policy.promised_wait for policy in policies]),
-                revenue=_trend([solution.revenue for solution in solutions]),
-            )
-        )
-    return tuple(rows)
+        rows = [table_row(solve(replace(market, primary_wait_limit=limit))) for limit in limits]
+        trends[str(interval.name)] = {key: _trend([row[key] for row in rows]) for key in rows[0]}
+    return trends
 
 
 def _peak(height: Callable[[float], float], low: float, high: float) -> float:
@@ -172,7 +140,14 @@ def _trend(values: Sequence[float]) -> Trend:
     if math.isinf(max(values)):
         return Trend("mixed", "mixed")
     noise = 1e-12 * max(values)
-    slopes, bends = np.diff(values), np.diff(values, n=2)
-    rises, falls = bool(np.any(slopes > noise)), bool(np.any(slopes < -noise))
-    convex, concave = bool(np.any(bends > noise)), bool(np.any(bends < -noise))
-    return Trend(_DIRECTIONS[rises, falls], _SHAPES[convex, concave])
+    return Trend(
+        _describe(np.diff(values), noise, "increases", "decreases", "constant"),
+        _describe(np.diff(values, n=2), noise, "convex", "concave", "linear"),
+    )
+
+
+def _describe(differences: Floats, noise: float, positive: str, negative: str, zero: str) -> str:
+    """Return the word for the sign that the differences share, or ``mixed``."""
+    if np.any(differences > noise):
+        return "mixed" if np.any(differences < -noise) else positive
+    return negative if np.any(differences < -noise) else zero

@@ -8,14 +8,13 @@ from math import inf
 from analytics.theory.surplus import SurplusMarket
 from market.papers.checks import PRECISION, Correction, Digits, matches
 from market.papers.study import Study
-from market.papers.surplus.numerics import limit_trends
+from market.papers.surplus.numerics import limit_trends, table_row
 from market.papers.surplus.reference import DynamicInterval
 from policies.solvers.surplus import solve
 from policies.solvers.surplus.intervals import landmarks
 
 BASE = SurplusMarket(8, 10, 6, 100, 0.2, 0.1)
 
-_COLUMNS = ("Priority ratio", "Rate", "Price", "Promised wait", "Revenue")
 TABLE_1 = {
     0.41: (0, 0.2, 497.86, 2.28, 99.57),
     0.45: (0, 1, 492.75, 4.5, 492.75),
@@ -89,17 +88,9 @@ def example(study: Study) -> None:
     for limit, published in TABLE_1.items():
         at_end = limit == _UPPER_END
         best = solve(replace(BASE, primary_wait_limit=marks.intervals[1].high if at_end else limit))
-        policy = best.policy
-        ours = (
-            policy.priority_ratio,
-            policy.secondary_rate,
-            policy.price,
-            policy.promised_wait,
-            best.revenue,
-        )
         in_interval = _LOWER_END < limit <= _UPPER_END
         cells = {}
-        for name, theirs, found in zip(_COLUMNS, published, ours, strict=True):
+        for (name, found), theirs in zip(table_row(best).items(), published, strict=True):
             digits = _digits(
                 3 if name == "Rate" else 4 if name == "Promised wait" and theirs < 1 else 2
             )
@@ -170,10 +161,8 @@ def _contract_correction(
 def _simulate_rows(study: Study) -> None:
     rows = []
     for limit, horizon in ((0.41, 40_000), (0.45, 100_000), (6, 250_000)):
-        market, metrics = (
-            replace(BASE, primary_wait_limit=limit),
-            ["primary_wait", "secondary_wait", "revenue"],
-        )
+        market = replace(BASE, primary_wait_limit=limit)
+        metrics = ["primary_wait", "secondary_wait", "revenue"]
         primary, secondary, revenue = study.simulate(f"Limit {limit:g}", market, metrics, horizon)
         rows.append(
             {
@@ -227,7 +216,7 @@ def sensitivity(study: Study) -> None:
 
 
 def _trends(study: Study) -> None:
-    measured = (*limit_trends(BASE), *limit_trends(replace(BASE, wait_sensitivity=600)))
+    measured = limit_trends(BASE) | limit_trends(replace(BASE, wait_sensitivity=600))
     reason = (
         "In I the rate is fixed, so the conservation law makes the promised wait linear in the "
         "limit, and the price with it."
@@ -237,17 +226,9 @@ def _trends(study: Study) -> None:
         ("I", "Promised wait"): Correction("decreases, linear", reason),
     }
     rows = []
-    for found in measured:
-        interval = found.interval.name
-        trends = (
-            found.priority_ratio,
-            found.secondary_rate,
-            found.price,
-            found.promised_wait,
-            found.revenue,
-        )
-        row = {"Interval": str(interval)}
-        for name, theirs, trend in zip(_COLUMNS, TABLE_2[interval], trends, strict=True):
+    for interval, trends in measured.items():
+        row = {"Interval": interval}
+        for (name, trend), theirs in zip(trends.items(), TABLE_2[interval], strict=True):
             ours = f"{trend.direction}, {trend.shape}" if "," in theirs else trend.direction
             correction = corrections.get((interval, name))
             check = study.check(

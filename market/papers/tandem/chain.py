@@ -7,12 +7,8 @@ with j + 1 there. `tandem.flow` reaches the same figures faster and by another r
 
 import numpy as np
 
-from analytics.errors import InputError
 from analytics.theory.tandem import Flow, Regime, TandemMarket, check_rule
 from market.papers.tandem.qbd import Array, Chain, SteadyState, steady_state
-
-CHAIN_LOADS = (1e-6, 0.9999)
-CHAIN_RATE_RATIO = 1e4
 
 
 def stationary_law(
@@ -21,11 +17,13 @@ def stationary_law(
     """Solve the Markov chain of exponential stages, whatever `service_scv` says.
 
     Raises:
-        InputError: The load is outside CHAIN_LOADS, or one stage is over CHAIN_RATE_RATIO times
-            as fast as the other. Rounding would spoil the answer there.
+        ValueError: If the load or the ratio of the stages' rates is so extreme that rounding
+            would spoil the answer.
     """
     check_rule(regime, batch)
-    _check_conditioning(market, join_rate)
+    load, ratio = join_rate / market.capacity, market.first_rate / market.second_rate
+    if not (1e-6 <= load <= 0.9999 and 1e-4 <= ratio <= 1e4):
+        raise ValueError(f"The chain is ill-conditioned at load {load:g}, rate ratio {ratio:g}.")
     return steady_state(_chain(market, regime, batch, join_rate))
 
 
@@ -49,20 +47,6 @@ def matrix_geometric_flow(
         mean_batch=join_rate / switch_rate,
         switch_rate=switch_rate,
     )
-
-
-def _check_conditioning(market: TandemMarket, join_rate: float) -> None:
-    lowest, highest = (load * market.capacity for load in CHAIN_LOADS)
-    if not lowest <= join_rate <= highest:
-        raise InputError(
-            f"policy.join_rate: the matrix-geometric method cannot take {join_rate:g}. "
-            f"Use {lowest:.7g} to {highest:.7g}."
-        )
-    if not 1 / CHAIN_RATE_RATIO <= market.first_rate / market.second_rate <= CHAIN_RATE_RATIO:
-        raise InputError(
-            "market.first_rate: too far from second_rate for the matrix-geometric method. "
-            f"Keep them within a factor of {CHAIN_RATE_RATIO:g}."
-        )
 
 
 def _chain(market: TandemMarket, regime: Regime, batch: int, join_rate: float) -> Chain:

@@ -1,7 +1,5 @@
 """Independent values for the checks: the N-Limited optimum from the Markov chain."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 from scipy.optimize import brentq

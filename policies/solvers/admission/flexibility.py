@@ -10,9 +10,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.optimize import brentq
 
+from analytics.distributions import Floats
 from analytics.errors import InputError
 from analytics.theory.admission import (
     MAX_LIMIT,
@@ -165,10 +165,8 @@ def _uses_faster(market: AdmissionMarket, policy: AdmissionPolicy) -> bool:
     return any(speed != market.service_rates[0] for speed in policy.speeds)
 
 
-def best_burdens(market: AdmissionMarket, up_to: int) -> NDArray[np.float64]:
+def best_burdens(market: AdmissionMarket, up_to: int) -> Floats:
     """Return the burden of the first ``up_to`` customers under the best policy."""
-    if not 0 <= up_to <= MAX_LIMIT:
-        raise InputError(f"up_to: {up_to} cannot be used. Give a number from 0 to {MAX_LIMIT:,}.")
     best = solve(market)
     return burdens(market, _plan(market, best, max(up_to, len(best.speeds), 1)))[:up_to]
 

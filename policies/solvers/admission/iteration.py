@@ -18,6 +18,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.linalg import solve_banded
 
+from analytics.distributions import Floats
 from analytics.errors import InputError
 from analytics.theory.admission import AdmissionMarket, extend_levels, open_tail
 
@@ -108,7 +109,7 @@ def interest_earned(market: AdmissionMarket) -> float:
     return market.discount_rate * market.reward if market.pay_at == "admission" else 0.0
 
 
-def burdens(market: AdmissionMarket, plan: SpeedPlan) -> NDArray[np.float64]:
+def burdens(market: AdmissionMarket, plan: SpeedPlan) -> Floats:
     """Return ``D(1), ..., D(size)`` under a plan."""
     costs = np.asarray(market.service_costs, dtype=float)[np.append(0, plan.levels)]
     speeds = np.asarray(market.service_rates, dtype=float)[plan.levels]

@@ -10,8 +10,9 @@ from math import inf, sqrt
 
 import numpy as np
 
+from analytics.distributions import Floats
 from analytics.errors import InputError
-from analytics.theory.network import FULL_LOAD, Floats, NetworkMarket
+from analytics.theory.network import FULL_LOAD, NetworkMarket
 
 MAX_ITERATIONS = 50_000
 """The most sweeps of value iteration: about two seconds."""
@@ -100,21 +101,19 @@ def solve_server_decision(
     offer_rate: float,
     payout: float,
     discount_rate: float = 0.0,
-    server: int = 0,
 ) -> ServerDecision:
     """Find a server's best admission policy, without assuming that it is a threshold.
 
     Args:
-        market: The network's parameters.
+        market: The network. The decision is that of its first server.
         offer_rate: The rate at which online customers come while the server is available.
         payout: What the server gets for each.
         discount_rate: The continuous discount rate; 0 for long-run average profit.
-        server: The server's place in the list of candidates, from 0.
 
     Raises:
         InputError: If long-run profit is undefined, or the rates are too far apart to converge.
     """
-    own, speed = (float(rates[-1]) for rates in market.rates(server + 1))
+    own, speed = (float(rates[0]) for rates in market.rates(1))
     if discount_rate == 0 and own >= FULL_LOAD * speed:
         raise InputError(
             f"market.own_rate: {own:g} is not below the service rate {speed:g}, so there is no "

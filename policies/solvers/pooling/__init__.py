@@ -1,13 +1,13 @@
 """Solve a pooling market: the shared plan, who pays what, and whether everyone stays."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
+from analytics.distributions import Floats
 from analytics.errors import InputError
-from analytics.games.game import EXACT_PLAYERS, TOLERANCE, Floats
+from analytics.games.game import EXACT_PLAYERS, TOLERANCE
 from analytics.games.nucleolus import LeastCore, least_core, nucleolus
 from analytics.games.partition import Partition, cheapest_partition
 from analytics.games.shapley import shapley_value
@@ -134,15 +134,12 @@ class _Venture:
         self.market, self.held = market, capacity is not None
         self.plan = best_plan(market, capacity)
         self.game = PoolingGame(market, self.plan.total_cost)
+        self.alone_costs = alone_costs(market)
         self.overloaded = self.held and not self.plan.outcome.stable
         self.conditions = sufficient_conditions(market)
         self.proven = not self.held and any(
             condition.holds and condition.proves_core for condition in self.conditions
         )
-
-    @cached_property
-    def alone_costs(self) -> Floats:
-        return alone_costs(self.market)
 
     def allocate(self, rule: Rule) -> Allocation:
         game, errors = self.game, None

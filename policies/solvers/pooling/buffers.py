@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from scipy.optimize import brentq
 from scipy.optimize.elementwise import find_root
 
-from analytics.games.game import Floats
+from analytics.distributions import Floats
 
 Rows = NDArray[np.intp]
 

@@ -1,15 +1,15 @@
 """The cost game of a pooling market: listed in full when it is small, sampled when it is not."""
 
-import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from analytics.distributions import Floats
 from analytics.errors import InputError
 from analytics.games.core import sampled_objection, strongest_objection
-from analytics.games.game import EXACT_PLAYERS, Coalitions, CostGame, Floats
+from analytics.games.game import EXACT_PLAYERS, Coalitions, CostGame
 from analytics.games.shapley import SampledShapley, sampled_shapley
 from analytics.theory.pooling.market import PoolingMarket
 from policies.solvers.pooling.plan import check_solvable, coalition_costs
@@ -74,9 +74,7 @@ class PoolingGame:
         return tuple(self.market.names[index] for index in members)
 
 
-def check_shares(
-    market: PoolingMarket, shares: Sequence[float], total_cost: float | None = None
-) -> CoreCheck:
+def check_shares(market: PoolingMarket, shares: Sequence[float]) -> CoreCheck:
     """Check given shares against the core of this market, whichever market they were made for.
 
     All the firms together are not counted as leavers: what they would gain from a new plan is
@@ -85,7 +83,6 @@ def check_shares(
     Args:
         market: The world in which coalitions would leave.
         shares: Whole costs, in the order of the market's firms.
-        total_cost: If given, the shares are first scaled to sum to it.
 
     Raises:
         InputError: If there is not one share a firm.
@@ -96,8 +93,4 @@ def check_shares(
             f"market.firms: there are {amounts.size} shares for {len(market.firms)} firms. "
             "Keep the same firms in both markets."
         )
-    if total_cost is not None and math.isinf(total_cost):
-        amounts[:] = math.inf
-    elif total_cost is not None and 0 < amounts.sum() < math.inf:
-        amounts *= total_cost / amounts.sum()
     return PoolingGame(market, float(amounts.sum())).check(amounts)

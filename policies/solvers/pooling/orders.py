@@ -6,8 +6,8 @@ from itertools import permutations
 import numpy as np
 from scipy.optimize import OptimizeResult, brentq, linprog, minimize_scalar
 
+from analytics.distributions import Floats
 from analytics.errors import InputError
-from analytics.games.game import Floats
 from analytics.games.nucleolus import HIGHS_OPTIONS
 from analytics.theory.pooling.market import PoolingMarket
 from analytics.theory.priority import Mixture, Order, class_times

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from analytics.distributions import Floats
 from analytics.errors import InputError
-from analytics.games.game import Coalitions, Floats
+from analytics.games.game import Coalitions
 from analytics.theory.pooling import PoolingOutcome, evaluate, is_mm1
 from analytics.theory.pooling.market import PoolingMarket
 from analytics.theory.priority import Mixture
@@ -83,7 +84,6 @@ def coalition_costs(market: PoolingMarket, coalitions: Coalitions) -> Floats:
 
 def alone_costs(market: PoolingMarket) -> Floats:
     """Return each firm's least cost with a facility of its own."""
-    check_solvable(market)
     return coalition_costs(market, np.eye(len(market.firms), dtype=bool))
 
 

@@ -18,7 +18,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from analytics.games.game import Coalitions, Floats
+from analytics.distributions import Floats
+from analytics.games.game import Coalitions
 from analytics.theory.pooling.market import PoolingMarket
 from policies.solvers.pooling.buffers import MIN_BUFFER, Buffers, Rows, buffer_for_limit, crossing
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from analytics.games.game import Floats
+from analytics.distributions import Floats
 from analytics.theory.pooling.market import PoolingMarket
 from policies.solvers.pooling.fcfs import FcfsPools
 from policies.solvers.pooling.plan import CapacityPlan

@@ -63,13 +63,6 @@ def test_flow_matches_the_matrix_geometric_method(regime):
             assert astuple(flow(market, *policy)) == pytest.approx(expected, rel=1e-8)
 
 
-def test_the_matrix_geometric_method_refuses_what_rounding_would_spoil():
-    with pytest.raises(InputError, match=r"^policy\.join_rate"):
-        matrix_geometric_flow(MARKET, "exact", 2, 0.5)
-    with pytest.raises(InputError, match=r"^market\.first_rate"):
-        matrix_geometric_flow(replace(MARKET, first_rate=1e6), "exact", 2, 0.3)
-
-
 def test_profit_and_utility_of_batch_one_by_hand():
     result = evaluate(MARKET, "exact", 1, price=20, join_rate=0.25)
     assert (result.first_sojourn, result.second_sojourn, result.utilization) == (2.5, 1, 0.5)

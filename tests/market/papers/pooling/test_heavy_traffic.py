@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from analytics.errors import InputError
 from analytics.theory.pooling.market import Firm, PoolingMarket
 from market.papers.pooling.heavy_traffic import heavy_traffic
 
@@ -14,5 +13,5 @@ def test_heavy_traffic_by_hand():
     assert (result.capacity, result.total_cost) == approx((5, 32))
     assert result.alone_costs == approx((4 + 2 * np.sqrt(8), 32))
     assert result.shares == approx((4 + 24 * 2 / 9, 4 + 24 * 7 / 9))
-    with pytest.raises(InputError, match="need fcfs"):
+    with pytest.raises(ValueError, match="need fcfs"):
         heavy_traffic(PoolingMarket(4, firms, "preemptive"))

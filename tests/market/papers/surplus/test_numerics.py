@@ -8,8 +8,8 @@ QUICK = replace(PAPER, wait_sensitivity=10, primary_wait_limit=0.7)
 
 
 def test_table_2():
-    rows = limit_trends(PAPER) + limit_trends(replace(PAPER, wait_sensitivity=600))
-    found = {row.interval.name: astuple(row)[1:] for row in rows}
+    rows = limit_trends(PAPER) | limit_trends(replace(PAPER, wait_sensitivity=600))
+    found = {name: tuple(map(astuple, trends.values())) for name, trends in rows.items()}
     flat, up, down = ("constant", "linear"), "increases", "decreases"
     assert found["I-"] == (flat, (up, "linear"), (down, "concave"), (up, "convex"), (up, "concave"))
     assert found["I"] == ((up, "convex"), flat, (up, "linear"), (down, "linear"), (up, "linear"))

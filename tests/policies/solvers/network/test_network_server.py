@@ -63,4 +63,4 @@ def test_free_waiting_leaves_the_own_customers_unserved():
 
 def test_an_overloaded_server_has_no_long_run_profit():
     with pytest.raises(InputError, match=r"^market\.own_rate"):
-        solve_server_decision(replace(BASE, own_rate=[7, 10]), offer_rate=1, payout=1, server=1)
+        solve_server_decision(replace(BASE, own_rate=10), offer_rate=1, payout=1)

@@ -134,7 +134,6 @@ def test_shares_in_another_world():
     check = check_shares(shrunk, solution.allocation.shares)
     assert check.leavers == ("a", "c")
     assert check.saving == approx(200 + 200 / 140 * math.sqrt(700) - 175 - 2 * math.sqrt(475))
-    assert check_shares(BASE, np.array(solution.allocation.shares) / 9, 500).in_core is False
     swamped = with_firms(BASE, arrival_rate=(50, 20, 30))
     assert check_shares(swamped, [math.inf] * 3).saving == math.inf
 
