@@ -1,4 +1,4 @@
-"""The one error that users are meant to see."""
+"""The error for bad user input."""
 
 
 class InputError(ValueError):

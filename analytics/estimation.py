@@ -1,4 +1,4 @@
-"""From a run's sums to estimates: the warm-up, ratio intervals, and a check on run length."""
+"""Output analysis: warm-up truncation, ratio estimators and batch autocorrelation."""
 
 from __future__ import annotations
 
@@ -99,7 +99,7 @@ def paired_difference(first: Floats, second: Floats) -> dict[str, float]:
 
 
 def estimate_by_sections(whole: Floats, sections: Floats) -> Estimates:
-    """Give figures computed on all the data an error, from the same figures on its parts."""
+    """Estimate standard errors by sectioning: from the same figures on parts of the data."""
     units = len(sections)
     if units < 2:
         return Estimates(whole, np.full_like(whole, np.nan), units)
@@ -127,7 +127,7 @@ class RunningRatios:
 
 
 def memory(top: Floats, bottom: Floats) -> Floats:
-    """Return each ratio's correlation between one batch and the next.
+    """Return each ratio's lag-1 autocorrelation between batches.
 
     The axes are replication, batch and metric. A high value means that the run is short against
     the time that the market takes to forget its state, the empty start included.

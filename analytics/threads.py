@@ -1,4 +1,4 @@
-"""Keeping linear algebra on one thread."""
+"""Limiting BLAS to one thread."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Does a simulated figure agree with its prediction?"""
+"""Testing whether a simulated metric agrees with its prediction."""
 
 from __future__ import annotations
 

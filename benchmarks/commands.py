@@ -32,8 +32,10 @@ class Cost:
         return json.loads(self.output)
 
 
-def _hear_interrupts() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_DFL)  # a job in the background inherits deafness
+def _restore_interrupts() -> None:
+    signal.signal(
+        signal.SIGINT, signal.SIG_DFL
+    )  # a job in the background inherits an ignored SIGINT
 
 
 def cost(words: str, interrupt_after: float | None = None, **environment: str) -> Cost:
@@ -45,7 +47,7 @@ def cost(words: str, interrupt_after: float | None = None, **environment: str) -
             cwd=folder,
             stdout=output,
             env=os.environ | environment,
-            preexec_fn=_hear_interrupts,
+            preexec_fn=_restore_interrupts,
         )
         if interrupt_after:
             time.sleep(interrupt_after)

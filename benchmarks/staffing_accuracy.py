@@ -97,7 +97,7 @@ def shortfall(scenario: dict[str, object]) -> float | None:
 
 
 def main(networks: int = 200, seed: int = 1) -> None:
-    """Print each miss, and the tally."""
+    """Print each miss, and their number."""
     rng, gaps = np.random.default_rng(seed), []
     for number in range(networks):
         if (gap := shortfall(random_network(rng))) is not None:

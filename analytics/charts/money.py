@@ -1,4 +1,4 @@
-"""Who receives and who pays."""
+"""Charts of each party's income and costs."""
 
 from __future__ import annotations
 

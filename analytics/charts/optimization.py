@@ -1,4 +1,4 @@
-"""The policies that a search tried."""
+"""The chart of the candidate policies of an optimization."""
 
 from __future__ import annotations
 

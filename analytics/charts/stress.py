@@ -1,4 +1,4 @@
-"""What bending the world does to a plan."""
+"""Charts of a stress test."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ _BINS = 20
 
 
 def loss_chart(loss: pd.Series, status: pd.Series, tolerance: float) -> alt.TopLevelMixin:
-    """Draw how often the regret is each share of the result. An overloaded world loses all."""
+    """Draw a histogram of relative regret. An overloaded case counts as a total loss."""
     status, loss = status[loss.notna()], loss.dropna()
     reach = min(max(1.05 * loss.max(), 1.25 * tolerance), 1.0)
     width = reach / _BINS
@@ -73,7 +73,7 @@ def curve_chart(
     """Draw the plan's result and the best policy's as one factor moves.
 
     Args:
-        curve: value, result and best. The last is NaN where there is no rival.
+        curve: value, result and best. The last is NaN where there is no hindsight plan.
         span: The factor's name under ``factor``, and its ``planned``, ``low`` and ``high`` values.
         overloads: The values past which the plan is overloaded.
         title: That of the vertical axis.

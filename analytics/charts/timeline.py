@@ -1,4 +1,4 @@
-"""Figures and decisions against time."""
+"""Charts of metrics and decisions over time."""
 
 from __future__ import annotations
 
@@ -70,7 +70,7 @@ def metric_timeline(
 
 
 def _limits(seen: np.ndarray, predicted: np.ndarray) -> tuple[float, float] | None:
-    """Cut off a prediction that shoots away near overload, which would flatten all the rest."""
+    """Return axis limits that clip a prediction which diverges near overload, or None."""
     seen, predicted = seen[np.isfinite(seen)], predicted[np.isfinite(predicted)]
     if not (seen.size and predicted.size):
         return None
@@ -85,7 +85,7 @@ def _limits(seen: np.ndarray, predicted: np.ndarray) -> tuple[float, float] | No
 
 
 def time_axis() -> Axis:
-    """Return the axis of the market's clock."""
+    """Return the axis of simulated time."""
     return Axis("Time", zero=True)
 
 

@@ -11,7 +11,7 @@ from analytics.charts.plot import Axis, Look, Plot, Series
 from analytics.charts.theme import PALETTE
 
 MOST_WAITS = 7
-_DWARFS = 12
+_LOG_SCALE_RATIO = 12
 _LOOKS: tuple[Look, ...] = ("line", "dashed", "dotted")  # so that equal curves all show
 
 
@@ -35,9 +35,9 @@ def wait_plot(waits: pd.DataFrame) -> Plot:
 
 
 def _time_axis(longest: list[float]) -> Axis:
-    """Return a logarithmic axis where one wait would dwarf another."""
+    """Return a time axis, which is logarithmic if the waits differ widely in scale."""
     reach = [each for each in longest if 0 < each < math.inf]
-    if not reach or max(reach) < _DWARFS * min(reach):
+    if not reach or max(reach) < _LOG_SCALE_RATIO * min(reach):
         return Axis("Time", zero=True)
     powers = range(math.floor(math.log10(min(reach))) - 1, math.floor(math.log10(max(reach))) + 1)
     ticks = [0.0, *(10.0**power for power in powers)]

@@ -15,7 +15,7 @@ from analytics.fitting.intervals import SIGNIFICANCE, scv_of
 Cycle = Literal["hour", "weekday"]
 
 _SIZES = {"hour": 24, "weekday": 7}
-_SILENCE = 15  # arrivals that were due and did not come, before a place counts as closed
+_MISSING_ARRIVALS = 15  # arrivals that were due and did not come, before a place counts as closed
 _FEWEST_HOURS = 4
 _LEAST_SWING = 0.05  # the standard deviation of a profile that is worth keeping
 
@@ -39,7 +39,7 @@ class Calendar:
     """
 
     def __init__(self, times: Floats, shifts: Floats, first_weekday: int | None) -> None:
-        """Survey a log.
+        """Find a log's opening hours, and test whether its rate varies.
 
         Args:
             times: Arrivals, sorted, since a midnight.
@@ -72,14 +72,14 @@ class Calendar:
         return np.bincount(self._slots[cycle], values, _SIZES[cycle]).astype(float)
 
     def _close(self, counts: Floats) -> None:
-        """Close the hours and weekdays in which nobody ever came, and then any long silence."""
-        enough = _SILENCE * self._burstiness
+        """Mark as closed the hours and weekdays with no arrivals, and then any long gap."""
+        enough = _MISSING_ARRIVALS * self._burstiness
         for cycle in self._cycles:
             due = self._sum(cycle, self._open) * counts.sum() / self._open.sum()
-            closed = _silent(self._sum(cycle, counts), due, enough, circular=True)
+            closed = _empty_runs(self._sum(cycle, counts), due, enough, circular=True)
             self._open = self._open * ~closed[self._slots[cycle]]
         due = self._expected(counts, ["hour"])
-        self._open = self._open * ~_silent(counts, due, enough, circular=False)
+        self._open = self._open * ~_empty_runs(counts, due, enough, circular=False)
 
     def _fitted(self, counts: Floats, cycles: list[Cycle]) -> dict[Cycle, Floats]:
         """Return the maximum-likelihood factors, by iterative proportional fitting."""
@@ -98,7 +98,7 @@ class Calendar:
         return due
 
     def _dispersion(self, cycle: Cycle, counts: Floats) -> tuple[float, int]:
-        """Return how many times Poisson's variance is left by a profile, and on what freedom."""
+        """Return the overdispersion left after fitting a profile, and its degrees of freedom."""
         due = self._expected(counts, ["hour"] if cycle == "hour" else self._cycles)
         if cycle == "weekday":
             counts, due = np.bincount(self._day, counts), np.bincount(self._day, due)  # type: ignore[assignment]
@@ -136,7 +136,7 @@ class Calendar:
         return Factors(found.get("hour"), found.get("weekday"))
 
     def evened(self, times: Floats, like: Floats) -> Floats:
-        """Return times from 0 to 1, on a clock that runs as fast as the profile of ``like``."""
+        """Rescale times to 0..1, so that the fitted arrival rate of ``like`` becomes constant."""
         due = np.append(0, self._expected(self._counts(like), self._varying).cumsum())
         return np.interp(times, self._edges, due / due[-1])
 
@@ -156,8 +156,8 @@ class Calendar:
         return table[hours > 0]
 
 
-def _silent(counts: Floats, due: Floats, enough: float, *, circular: bool) -> np.ndarray:
-    """Return where the counts are zero over a stretch in which at least ``enough`` were due."""
+def _empty_runs(counts: Floats, due: Floats, enough: float, *, circular: bool) -> np.ndarray:
+    """Return the runs of zero counts in which at least ``enough`` arrivals were expected."""
     stretch = np.cumsum(counts > 0, dtype=np.intp)
     if circular:
         stretch %= stretch[-1]

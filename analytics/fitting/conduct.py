@@ -1,4 +1,4 @@
-"""What a log shows of how its queue was run."""
+"""Queue statistics of a log: peak concurrency, overtaking and serial correlation."""
 
 from __future__ import annotations
 

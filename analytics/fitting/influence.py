@@ -1,4 +1,4 @@
-"""The few values that an estimate hangs on."""
+"""Outliers that have a large influence on an estimate."""
 
 from __future__ import annotations
 
@@ -11,12 +11,12 @@ Places = NDArray[np.intp]
 
 _MOST = 10
 _TAIL = 30  # the values below a suspect that show how the tail thins out
-_LEAP = 4  # times the mean excess of that tail
+_OUTLIER_GAP = 4  # times the mean excess of that tail
 _EFFECT = 0.05
 
 
 def dominant(values: Floats, *, moments: int) -> Places:
-    """Return the places of the largest values, if they stand far off and move an estimate by 5%.
+    """Return the indices of the largest values, if they are outliers that move an estimate by 5%.
 
     Args:
         values: Observations, none negative.
@@ -33,7 +33,7 @@ def dominant(values: Floats, *, moments: int) -> Places:
         if not tail[3]:
             continue
         excess = (tail[tail > 0] - tail[-1]).mean()
-        far = ordered[count - 1] - tail[0] > max(_LEAP * excess, 0.25 * tail[0])
+        far = ordered[count - 1] - tail[0] > max(_OUTLIER_GAP * excess, 0.25 * tail[0])
         if far and _effect(values, top[:count], moments) > _EFFECT:
             return top[:count]
     return top[:0]
@@ -47,7 +47,7 @@ def _effect(values: Floats, places: Places, moments: int) -> float:
 
 
 def strays(times: Floats) -> Places:
-    """Return the places of sorted arrivals that lie far before or after all the others."""
+    """Return the indices of sorted arrivals that lie far before or after all the others."""
     most = min(_MOST, max(len(times) // 20, 1))
     if len(times) < 10 or times[most] == times[-most - 1]:
         return np.arange(0)

@@ -1,4 +1,4 @@
-"""Patience, from waits of which most were cut short by service."""
+"""Estimating patience from right-censored waits."""
 
 from __future__ import annotations
 
@@ -73,8 +73,13 @@ class _Censored:
     def __init__(self, ended: Floats, censored: Floats) -> None:
         self._ended, self._sums = ended, (ended.sum(), np.log(ended).sum())
         self._points, self._weights = _grouped(censored)
-        found = minimize(self._misfit, np.zeros(2), method="Nelder-Mead", bounds=[(-9, 9), (-7, 5)])
-        self.best, self.gain = found.x, 2 * (self._misfit(np.zeros(2)) - found.fun)
+        found = minimize(
+            self._negative_log_likelihood,
+            np.zeros(2),
+            method="Nelder-Mead",
+            bounds=[(-9, 9), (-7, 5)],
+        )
+        self.best, self.gain = found.x, 2 * (self._negative_log_likelihood(np.zeros(2)) - found.fun)
         (across, mixed), (_, down) = self._curvature()
         information = across - mixed**2 / down if down > 0 else 0.0
         self.error = information**-0.5 if information > 0 else math.inf
@@ -85,14 +90,14 @@ class _Censored:
         mean, scv = np.exp(logs)
         return np.asarray(-np.log(np.maximum(gammaincc(1 / scv, times / (mean * scv)), 1e-300)))
 
-    def _misfit(self, logs: Floats) -> float:
+    def _negative_log_likelihood(self, logs: Floats) -> float:
         shape, scale = math.exp(-logs[1]), math.exp(logs.sum())
         constant = len(self._ended) * (gammaln(shape) + shape * math.log(scale))
         density = (shape - 1) * self._sums[1] - self._sums[0] / scale - constant
         return float(self._weights @ self._hazard(logs, self._points) - density)
 
     def _curvature(self) -> list[list[float]]:
-        steps, at, misfit = 1e-3 * np.eye(2), self.best, self._misfit
+        steps, at, misfit = 1e-3 * np.eye(2), self.best, self._negative_log_likelihood
         return [
             [
                 (misfit(at + a + b) - misfit(at + a - b) - misfit(at - a + b) + misfit(at - a - b))
@@ -103,7 +108,7 @@ class _Censored:
         ]
 
     def agreement(self, logs: Floats) -> float:
-        """Return the p-value of the numbers who gave up in ten ranges of the wait."""
+        """Return the p-value of a chi-squared test of fit, on up to ten ranges of the wait."""
         bins = min(_BINS, len(self._ended) // 6)
         edges = np.unique(np.quantile(self._ended, np.linspace(0, 1, bins + 1)[1:]))
         edges[-1] = math.inf

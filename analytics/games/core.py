@@ -1,4 +1,4 @@
-"""Whether any coalition would rather leave than pay its shares."""
+"""The core of a cost game: finding a coalition that would pay less on its own."""
 
 from dataclasses import dataclass
 

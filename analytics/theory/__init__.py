@@ -1,1 +1,1 @@
-"""Steady-state formulas, one market or queue family a module."""
+"""Steady-state queueing theory: general results, and a folder for each kind of market."""

@@ -1,6 +1,6 @@
-"""The flow equations of a network of queues.
+"""The traffic equations of an open queueing network with losses.
 
-Customers enter a node by one of its doors. What comes to a door is what comes from outside, and
+A door is one class of customers at a node. Its inflow is the external arrival rate, plus
 a share of those who were served or lost at other doors:
 
     inflow[j] = outside[j] + sum over links from i to j of share * (served[i] or lost[i])

@@ -151,10 +151,10 @@ def _patience(whole: Figures, parts: list[Figures]) -> Iterator[Finding]:
         f"{gave_up:,} customers ({gave_up / arrived:.1%}) gave up, which the papers rule out."
     )
     yield _finding("Nobody gives up", True, evidence)
-    yield _by_class("Exponential patience", whole, parts, _memory)
+    yield _by_class("Exponential patience", whole, parts, _memorylessness)
 
 
-def _memory(figures: Figures, name: str) -> tuple[bool, str] | None:
+def _memorylessness(figures: Figures, name: str) -> tuple[bool, str] | None:
     fit = figures.patience
     if fit.memoryless is None:
         return None

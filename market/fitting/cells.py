@@ -1,4 +1,4 @@
-"""One column of a log as moments, or as lengths of time."""
+"""Parsing one column of a log as timestamps or as durations."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ _TWO_PARTS = r"\d*:\d\d?([.,]\d+)?"
 
 
 class Cells:
-    """Reads columns, and keeps a note of whatever it had to assume.
+    """Parses columns, and records each assumption that it makes.
 
     Attributes:
         bare: The columns of numbers that state no unit, and for which no flag does.
@@ -62,7 +62,7 @@ class Cells:
         """Return dates and clock times, or else plain times in the unit of the results."""
         if len(names) == 2:
             stamps, clocks = self._dates(names[0]), self.clocks(names[1])
-            self._carry_down(stamps, *names)
+            self._fill_dates_down(stamps, *names)
             stamps.form[np.isnan(clocks.clock)] = Form.UNREADABLE
             return Stamps(stamps.form, stamps.parts, clocks.clock, clocks.offset, clocks.casual)
         name, cells = names[0], self._table.frame[names[0]]
@@ -73,7 +73,7 @@ class Cells:
         numbers = self._table.numbers(name).to_numpy()
         return self._counted_dates(name, numbers) or self._scaled(name, numbers)
 
-    def _carry_down(self, dates: Stamps, date: str, clock: str) -> None:
+    def _fill_dates_down(self, dates: Stamps, date: str, clock: str) -> None:
         """Fill in the dates of a sheet that has one only at the top of each day."""
         blank, timed = self._table.blank(date).to_numpy(), ~self._table.blank(clock).to_numpy()
         if 2 * (blank & timed).sum() > timed.sum():
@@ -165,10 +165,10 @@ class Cells:
         lengths = self._scaled(name, self._table.numbers(name).to_numpy())
         rest = np.isnan(lengths)
         if is_text(cells) and rest.any():
-            lengths[rest] = self._spelt_out(name, cells[rest]) / self._request.seconds
+            lengths[rest] = self._text_durations(name, cells[rest]) / self._request.seconds
         return lengths
 
-    def _spelt_out(self, name: str, cells: pd.Series) -> Floats:
+    def _text_durations(self, name: str, cells: pd.Series) -> Floats:
         header = f"{name} {self._table.units.get(name, '')}".lower()
         unit = self._stated(name) or self._request.log_unit
         hours_first = ("h:mm" in header and ":ss" not in header) or unit == "hours"

@@ -1,4 +1,4 @@
-"""Putting clock times that have no date, or no AM and PM, in their place. Times are in seconds."""
+"""Inferring the date, or AM and PM, of clock times that lack it. Times are in seconds."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ def first_morning_hour(clocks: Floats) -> float | None:
 
 
 def days_of(clocks: Floats) -> tuple[Floats, str]:
-    """Return the day of each clock time, counted from 0, and a sentence on how it was told."""
+    """Return the day of each clock time, counted from 0, and a note on how it was inferred."""
     known = np.isfinite(clocks)
     times, days = clocks[known], np.zeros(len(clocks))
     steps = np.diff(times)
@@ -41,7 +41,7 @@ def days_of(clocks: Floats) -> tuple[Floats, str]:
 
 
 def _days_in_order(times: Floats) -> Floats:
-    """Begin a new day wherever the clock falls back far, and stays back."""
+    """Start a new day wherever the clock time drops sharply and stays low."""
     steps, reach = np.diff(times), np.subtract(*np.quantile(times, [0.99, 0.01]))
     turns = (steps < -max(reach / 2, HOUR)).astype(float) - (steps > DAY - 2 * HOUR)
     # One mistyped hour is a leap out and straight back, and no new day.
@@ -54,7 +54,7 @@ def _days_in_order(times: Floats) -> Floats:
 
 
 def _one_day(times: Floats) -> Floats:
-    """Put the small hours of an unsorted night shift on its second date."""
+    """Assign the times after midnight of an unsorted night shift to its second date."""
     ordered = np.sort(times)
     gaps = np.diff(ordered)
     overnight = ordered[0] + DAY - ordered[-1]

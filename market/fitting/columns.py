@@ -1,4 +1,4 @@
-"""Which column holds what: those that were named, and those that are obvious."""
+"""Finding a log's columns, from the flags or else from their headers and contents."""
 
 from __future__ import annotations
 

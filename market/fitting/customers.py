@@ -85,7 +85,7 @@ def read_log(table: RawTable, columns: Columns, request: Request) -> Log:
         copy=False,
     )
     left_out = {reason: numbers for reason, numbers in left_out.items() if len(numbers)}
-    notes += fates.notes + _account(frame, left_out, set(fates.faults), set(values))
+    notes += fates.notes + _row_warnings(frame, left_out, set(fates.faults), set(values))
     return Log(frame, names, facilities, times.shifts is not None, times.first_day, left_out, notes)
 
 
@@ -148,7 +148,7 @@ def _classes(
     return groups, names, [ONE_FACILITY] * len(names)
 
 
-def _account(
+def _row_warnings(
     frame: pd.DataFrame, left_out: dict[str, np.ndarray], partial: set[str], roles: set[str]
 ) -> list[str]:
     """Return the warnings on rows that were not fully used, or refuse a log that runs backwards."""

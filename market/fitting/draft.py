@@ -1,4 +1,4 @@
-"""The fitted scenario, line by line, with where each value comes from."""
+"""Writing the fitted scenario as TOML, with a comment on the source of each value."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ def _rounded(value: float) -> float:
 
 @dataclass(frozen=True)
 class Subject:
-    """What a scenario is drafted from.
+    """The estimates from which a scenario is written.
 
     Attributes:
         facilities: The classes at each facility.
@@ -49,14 +49,14 @@ class Subject:
         return sum(count for count, _ in self.servers.values())
 
     def work(self, figures: Figures) -> Estimate:
-        """Return a mean service: the class's, or else everyone's, or else a stand-in."""
+        """Return a mean service time: the class's, else the whole log's, else a placeholder."""
         known = (each.service.mean for each in (figures, self.whole) if each.service.mean.value > 0)
         return next(known, Estimate(_USUAL_LOAD * self.head_count / self.whole.open_rate.value))
 
 
 @dataclass
 class Draft:
-    """A scenario's text as it grows.
+    """A builder of a scenario's text.
 
     Attributes:
         ranges: The intervals of what was estimated.
@@ -93,7 +93,7 @@ class Draft:
             self.lines.append(assignment(key, value) + f"  # {note}" * bool(note))
 
     def ask(self, key: str, value: float | list[float], meaning: str) -> None:
-        """Write a stand-in for something that a log cannot give."""
+        """Write a placeholder for a value that a log cannot give."""
         short = [float(f"{each:.3g}") for each in (value if isinstance(value, list) else [value])]
         self.put(key, short if isinstance(value, list) else short[0], f"{MARK}: {meaning}")
 

@@ -1,4 +1,4 @@
-"""The figures of one class of customers, or of them all."""
+"""Parameter estimates for one class of customers, or for all together."""
 
 from __future__ import annotations
 
@@ -17,12 +17,12 @@ from market.fitting.demand import Demand
 from market.fitting.fates import Fate
 from market.fitting.labels import Flags
 
-_TELLING = 3  # so many were due and none came: the chance of that is 5%
+_LEAST_EXPECTED = 3  # abandonments; with this many expected, seeing none has a chance of 5%
 
 
 @dataclass(frozen=True)
 class Figures:
-    """What a log says of some of its customers.
+    """The estimates for one group of customers.
 
     Attributes:
         rate: Arrivals per unit of time, over the whole span; ``open_rate`` is that while open.
@@ -88,7 +88,7 @@ def steadfast(frame: pd.DataFrame) -> list[int]:
     """Return the classes in which nobody gave up, though several would have at the others' rate."""
     waited = frame["wait"].groupby(frame["group"]).sum()
     gave_up = (frame["fate"] == Fate.ABANDONED).groupby(frame["group"]).sum()
-    plain = waited * gave_up.sum() > _TELLING * waited[gave_up > 0].sum()
+    plain = waited * gave_up.sum() > _LEAST_EXPECTED * waited[gave_up > 0].sum()
     return waited.index[plain & (gave_up == 0)].tolist()
 
 

@@ -1,4 +1,4 @@
-"""What became of each customer, and how long it waited and was served."""
+"""Each customer's outcome, wait and service time."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ _PATIENT = 2  # times the longest wait or service seen, within which a blank is 
 
 
 class Fate(IntEnum):
-    """How a row ends. Of one that is `LEFT_OUT`, only the arrival counts."""
+    """A customer's outcome. Of a row that is `LEFT_OUT`, only the arrival counts."""
 
     SERVED = 0
     IN_SERVICE = 1
@@ -28,7 +28,7 @@ class Fate(IntEnum):
 
 @dataclass(frozen=True)
 class Marks:
-    """What the log's words say.
+    """The outcomes that the log's label columns state.
 
     Attributes:
         gave_up: None if no column tells who did.
@@ -56,7 +56,7 @@ class Fates:
     notes: list[str] = field(default_factory=list)
 
     def settle(self, rows: Flags, fate: Fate, reason: str = "") -> Flags:
-        """Give a fate to those of the rows that still pass for served, and return them."""
+        """Set the outcome of those rows that are still marked as served, and return them."""
         rows = rows & (self.fate == Fate.SERVED)
         self.fate[rows] = fate
         if reason and rows.any():

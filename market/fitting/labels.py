@@ -1,4 +1,4 @@
-"""Columns of words: classes, outcomes, and the tests of ``--where`` and ``--abandoned``."""
+"""Categorical columns: classes, outcomes, and the tests of ``--where`` and ``--abandoned``."""
 
 from __future__ import annotations
 
@@ -31,7 +31,7 @@ def printable(text: str) -> str:
 
 
 def _key(text: str) -> str:
-    """Return what is left of a word when letter case, spacing and a final stop are set aside."""
+    """Return a label with its letter case, spacing and final full stop normalized."""
     plain = printable(unicodedata.normalize("NFKC", text)).casefold()
     return re.sub(r"(?<=\d)\.0+$|(?<=\w)\.$", "", plain)
 

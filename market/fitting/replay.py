@@ -1,4 +1,4 @@
-"""The logged customers served again, beside what theory expects."""
+"""Trace-driven simulation of a log, and the theoretical waits to compare it with."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""What the user said about a log."""
+"""The user's options for reading a log."""
 
 from __future__ import annotations
 

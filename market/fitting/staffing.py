@@ -58,7 +58,7 @@ def likely_servers(log: Log, facility: str, parts: list[Figures]) -> tuple[int, 
 def compare(
     log: Log, parts: list[Figures], servers: int, replayed: pd.Series
 ) -> tuple[dict[str, float], list[str]]:
-    """Return the replayed and theoretical waits, and what to beware of in them."""
+    """Return the replayed and theoretical waits, and warnings about them."""
     facilities = by_facility(log, parts)
     served = [sum(each.counts["served"] for each in own) for own in facilities.values()]
     models = [theory(own, servers) for own in facilities.values()]
@@ -78,7 +78,7 @@ def compare(
         )
     logged = float(observed.mean())  # NaN if the log has no waits
     if abs(wait.value - logged) > _NEAR * max(logged, wait.value):
-        notes.append(_miss(log, servers, wait.value, logged))
+        notes.append(_mismatch_warning(log, servers, wait.value, logged))
     figures = {
         "replay_wait": wait.value,
         "theory_wait": float(erlang),
@@ -88,7 +88,7 @@ def compare(
     return figures, notes
 
 
-def _miss(log: Log, servers: int, replayed: float, observed: float) -> str:
+def _mismatch_warning(log: Log, servers: int, replayed: float, observed: float) -> str:
     seen = max(seen_at_once(log, facility) for facility in set(log.facilities))
     cause = (
         "Servers may have been absent or busy with other work, or the wait includes a fixed delay."

@@ -1,4 +1,4 @@
-"""Warnings on rows that move an estimate, and on time in which nobody came."""
+"""Warnings about outliers, duplicate rows and gaps in a log."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ _ADVICE = "Check for a slip, and mend or remove it."
 
 
 def suspects(log: Log, demand: Demand, unit: str) -> list[str]:
-    """Return the warnings. Nothing that they name has been taken out."""
+    """Return the warnings. The rows that they name are still used."""
     found = [*_stray_arrivals(log.frame, demand), *_repeats(log.frame), *_gaps(demand, unit)]
     parts = [("", log.frame)]
     if len(log.classes) > 1:
@@ -41,7 +41,7 @@ def _newly_dominant(values: pd.Series, moments: int, named: set[int]) -> pd.Seri
     return found
 
 
-def _what(frame: pd.DataFrame, found: pd.Series, thing: str, unit: str) -> str:
+def _flag(frame: pd.DataFrame, found: pd.Series, thing: str, unit: str) -> str:
     rows, values = rows_in_words(frame["row"][found.index]), listed(list(map(number, found)), 5)
     return f"The {thing} in {rows} ({values} {unit}) is far beyond all others."
 
@@ -52,7 +52,7 @@ def _long_services(frame: pd.DataFrame, whose: str, unit: str, named: set[int]) 
         rest = values.drop(found.index)
         scvs = [number(scv_of(each.to_numpy()).value) for each in (rest, values)]
         yield (
-            f"{_what(frame, found, 'service', unit)} Without it, the mean service{whose} would be "
+            f"{_flag(frame, found, 'service', unit)} Without it, the mean service{whose} would be "
             f"{number(rest.mean())}, not {number(values.mean())}, and its SCV {scvs[0]}, not "
             f"{scvs[1]}. {_ADVICE}"
         )
@@ -64,7 +64,7 @@ def _long_waits(frame: pd.DataFrame, whose: str, unit: str, named: set[int]) -> 
         gave_up = bool((frame["fate"] == Fate.ABANDONED).any())
         everyone = ", counting those who gave up," * gave_up
         yield (
-            f"{_what(frame, found, 'wait', unit)} Without it, the mean wait{whose}{everyone} would "
+            f"{_flag(frame, found, 'wait', unit)} Without it, the mean wait{whose}{everyone} would "
             f"be {number(values.drop(found.index).mean())}, not {number(values.mean())}"
             f"{', and the patience shorter in proportion' * gave_up}. {_ADVICE}"
         )

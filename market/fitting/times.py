@@ -99,7 +99,7 @@ def _moments(
 
 
 def _blank_placeholders(stamps: dict[str, Stamps], blank: dict[str, Flags]) -> None:
-    """Take for blank what systems write when nothing happened: 0:00:00 twice, or a zero date."""
+    """Treat placeholder times as blank: 0:00:00 for both start and end, or a zero date."""
     later = [role for role in MOMENTS[1:] if role in stamps]
     for role in later:
         year, month, day = stamps[role].parts

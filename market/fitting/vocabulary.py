@@ -1,4 +1,4 @@
-"""What logs call their columns, and the ways in which a visit ends. Stems match a word's start."""
+"""Common column names and outcome labels in logs. Stems match the start of a word."""
 
 
 def _words(text: str) -> tuple[str, ...]:

@@ -1,4 +1,4 @@
-"""One section of the report, as it is worked out: checks, figures, tables and simulations."""
+"""One section of the reproduction report: its checks, figures, tables and simulations."""
 
 from __future__ import annotations
 
@@ -56,7 +56,7 @@ class Estimate:
 
 @dataclass
 class Study:
-    """What has been found so far, as plain data.
+    """Collects a section's results as plain data.
 
     Attributes:
         paper: The paper's kind of market.
@@ -74,7 +74,7 @@ class Study:
     customers: int = 0
 
     def assume(self, words: str) -> None:
-        """Say what is taken for a parameter that the paper leaves out."""
+        """Record the value assumed for a parameter that the paper leaves out."""
         self.assumed.append(words)
 
     def check(
@@ -86,7 +86,7 @@ class Study:
         within: float = 0.0,
         correction: Correction | None = None,
     ) -> Check:
-        """Hold a published figure against ours."""
+        """Compare a published value with ours."""
         self.checks.append(Check(source, quantity, published, ours, within, correction))
         return self.checks[-1]
 

@@ -1,1 +1,1 @@
-"""The one reader of tables: CSV, TSV, workbooks and Parquet, as people save them."""
+"""Reading tables: CSV, TSV, workbooks and Parquet."""

@@ -1,4 +1,4 @@
-"""Whether the day, the month or the year comes first."""
+"""Inferring the order of day, month and year in dates."""
 
 from __future__ import annotations
 
@@ -75,22 +75,28 @@ def find_order(columns: Sequence[Stamps]) -> tuple[str, list[str]]:
         return first, []
     shared = np.all([np.isfinite(each) for each in days.values()], axis=0)
     for order in days:
-        rivals = [np.where(shared, each, np.nan) for other, each in days.items() if other != order]
+        alternatives = [
+            np.where(shared, each, np.nan) for other, each in days.items() if other != order
+        ]
         own = np.where(shared, days[order], np.nan)
-        if all(_overwhelms(own, rival, columns) for rival in rivals):
-            return order, [_said(order, "that way the days follow on, and otherwise months apart")]
+        if all(_is_more_plausible(own, alternative, columns) for alternative in alternatives):
+            return order, [
+                _order_warning(order, "that way the days follow on, and otherwise months apart")
+            ]
     if sum(valid[order].sum() == valid[best].sum() for order in days) == 1 and best in days:
-        return best, [_said(best, "a few of them can be read in no other way")]
+        return best, [_order_warning(best, "a few of them can be read in no other way")]
     if len(_distinct(days[first])) == 1:
-        return first, [_said(first, "the log has one date, so only its weekday is in doubt")]
+        return first, [
+            _order_warning(first, "the log has one date, so only its weekday is in doubt")
+        ]
     if "dmy" in days and (forms[doubted] == Form.DOTTED).all():
-        return "dmy", [_said("dmy", "they are written with dots")]
-    readings = "; ".join(f"{_ORDERS[order]}, {_reach(each)}" for order, each in days.items())
+        return "dmy", [_order_warning("dmy", "they are written with dots")]
+    readings = "; ".join(f"{_ORDERS[order]}, {_date_range(each)}" for order, each in days.items())
     flags = " or ".join(f"--date-format {order}" for order in days)
     raise InputError(f"the dates are ambiguous: {readings}. Say which with {flags}.")
 
 
-def _said(order: str, why: str) -> str:
+def _order_warning(order: str, why: str) -> str:
     return (
         f"The dates could be read in more than one order, and were read {_ORDERS[order]}: {why}. "
         "--date-format settles it."
@@ -101,7 +107,7 @@ def _distinct(days: Floats) -> Floats:
     return np.unique(days[np.isfinite(days)])
 
 
-def _reach(days: Floats) -> str:
+def _date_range(days: Floats) -> str:
     first, last = _distinct(days)[[0, -1]].astype("int64").astype("datetime64[D]")
     return f"they run from {first} to {last}"
 
@@ -124,9 +130,9 @@ def _fewest_years(days: dict[str, Floats]) -> dict[str, Floats]:
     return {order: each for order, each in days.items() if years[order] == min(years.values())}
 
 
-def _overwhelms(days: Floats, rival: Floats, columns: Sequence[Stamps]) -> bool:
-    """Return whether one reading runs on from day to day where its rival leaps by months."""
-    dates, leaps = _distinct(days), np.diff(_distinct(rival))
+def _is_more_plausible(days: Floats, alternative: Floats, columns: Sequence[Stamps]) -> bool:
+    """Return whether one date order gives consecutive days where the other gives monthly gaps."""
+    dates, leaps = _distinct(days), np.diff(_distinct(alternative))
     if len(dates) < 2 or np.median(np.diff(dates)) > 1 or np.median(leaps) < _MONTH_APART:
         return False
     if len(dates) >= _RUN_OF_DAYS:

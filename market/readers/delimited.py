@@ -1,4 +1,4 @@
-"""Text in which a separator divides the cells."""
+"""Reading delimited text, such as CSV and TSV."""
 
 from __future__ import annotations
 
@@ -67,7 +67,9 @@ def _rows(lines: Iterable[str], separator: str) -> Iterator[Row]:
     number = 1
     try:
         for cells in reader:
-            if reader.line_num > number and any(_swallows(cell, separator) for cell in cells):
+            if reader.line_num > number and any(
+                _has_unclosed_quote(cell, separator) for cell in cells
+            ):
                 raise csv.Error
             if cells and (cells[0].strip() or filled(cells)):
                 yield number, cells
@@ -78,7 +80,7 @@ def _rows(lines: Iterable[str], separator: str) -> Iterator[Row]:
         ) from None
 
 
-def _swallows(cell: str, separator: str) -> bool:
+def _has_unclosed_quote(cell: str, separator: str) -> bool:
     """Return whether a quoted cell seems to have taken in the rows after it."""
     later = cell.split("\n")[1:-1]
     counts = {line.count(separator) for line in later}

@@ -1,4 +1,4 @@
-"""Lengths of time that say their own unit: 5:30, 1:02:03, 2 days 0:10:00, 1h 5m or PT90S."""
+"""Parsing durations such as 5:30, 1:02:03, 2 days 0:10:00, 1h 5m or PT90S."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Numbers under either decimal mark, with or without marks between thousands."""
+"""Parsing numbers with a decimal point or comma, and optional thousands separators."""
 
 from __future__ import annotations
 
@@ -40,7 +40,7 @@ def _floats(cells: pd.Series) -> Floats:
 
 
 def evident_mark(cells: pd.Series) -> str | None:
-    """Return the decimal mark that most of the cells which can be read only one way have."""
+    """Return the decimal mark of most of the unambiguous cells, or None."""
     point, comma = (cells.str.fullmatch(_form(mark)) for mark in ".,")
     lead = int((point & ~comma).sum()) - int((comma & ~point).sum())
     return None if not lead else "." if lead > 0 else ","

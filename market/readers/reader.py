@@ -1,4 +1,4 @@
-"""Reading any table, by what the file holds and not by its name."""
+"""Reading a table file, whose format is detected from its content."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The sizes past which a table is refused."""
+"""Size limits for tables."""
 
 from analytics.errors import InputError
 

@@ -1,4 +1,4 @@
-"""Dates and clock times, taken apart. `market.readers.dates` settles the order of day and month."""
+"""Parsing dates and clock times. `market.readers.dates` infers the order of day and month."""
 
 from __future__ import annotations
 
@@ -46,7 +46,7 @@ _FILLER = re.compile(
 
 
 class Form(IntEnum):
-    """What a cell says of its date."""
+    """The format of a cell's date."""
 
     UNREADABLE = 0
     NO_DATE = 1
@@ -58,7 +58,7 @@ class Form(IntEnum):
 
 @dataclass
 class Stamps:
-    """A column of moments.
+    """A column of parsed timestamps.
 
     Attributes:
         form: A `Form` for each cell.

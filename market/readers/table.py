@@ -1,4 +1,4 @@
-"""A table as it was read, before anyone has said what its columns mean."""
+"""A table as read, before its columns are interpreted."""
 
 from __future__ import annotations
 

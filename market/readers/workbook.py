@@ -24,7 +24,7 @@ _EXTENT = re.compile(rb'<dimension ref="[A-Z]+\d+:([A-Z]+)(\d+)"')
 def read_workbook(file: BinaryIO, sheet: str | None, choose: Chooser | None) -> RawTable:
     """Return the table on the named sheet, or else on the fullest."""
     try:
-        _check_packing(file)
+        _check_unpacked_size(file)
         file.seek(0)
         book = CalamineWorkbook.from_filelike(file)
         found, notes = _fullest(book) if sheet is None else (_named(book, sheet), [])
@@ -38,8 +38,8 @@ def read_workbook(file: BinaryIO, sheet: str | None, choose: Chooser | None) -> 
     return table
 
 
-def _check_packing(file: BinaryIO) -> None:
-    """Refuse a small file that would fill the memory when opened."""
+def _check_unpacked_size(file: BinaryIO) -> None:
+    """Refuse a file that is too large when decompressed."""
     if not zipfile.is_zipfile(file):
         return
     with zipfile.ZipFile(file) as archive:

@@ -1,1 +1,1 @@
-"""The best policy of each market, with any part of it held."""
+"""Solvers: the optimal policy of each kind of market, with any of its decisions fixed."""

@@ -1,4 +1,4 @@
-"""Linked stations, and what a staffing of them earns. The search is in ``staffing_search``."""
+"""Profit of a queueing network for given numbers of servers. ``staffing_search`` optimizes it."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ Values = Mapping[str, float]  # what one more customer at each door earns, there
 
 
 class Score(NamedTuple):
-    """How good a staffing is. Less overload comes before any profit.
+    """The objective of a staffing: first the least overload, then the most profit.
 
     Attributes:
         overload: 0 if all is stable, and otherwise larger the further it is from that.
@@ -71,7 +71,7 @@ class Staffing:
 
 
 def climb(score: Callable[[int], Score], start: int, most: int) -> int:
-    """Return a size from 1 to ``most`` that neither neighbour beats, by steps that double."""
+    """Return a locally optimal size from 1 to ``most``, by hill climbing with doubling steps."""
     best, top, step = start, score(start), 1
     while step:
         for size in (min(best + step, most), max(best - step, 1)):

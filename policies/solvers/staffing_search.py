@@ -1,4 +1,4 @@
-"""The numbers of servers at which linked stations together earn most.
+"""Local search for the most profitable numbers of servers in a queueing network.
 
 Stations that are not linked are solved apart, and a station whose size does not change what it
 sends on is sized alone. The others are searched in two stages:
@@ -47,7 +47,7 @@ def best_staffing(network: Network) -> Staffing:
     starts = [network.staffed(dict.fromkeys(network.coupled, 1)), _ample(network)]
     found = [_follow_values(network, start) for start in starts if start.inflows] or starts
     if len(network.coupled) > _SMALL:
-        promising = [_best(found), *_throttled(network, starts[-1])]
+        promising = [_best(found), *_with_lowered_values(network, starts[-1])]
         return _best(_improve_by_parts(network, each) for each in promising)
     distinct = {tuple(each.sizes.items()): each for each in found if each.inflows}
     return _best([_improve(network, each) for each in distinct.values()] or found)
@@ -68,7 +68,7 @@ def _best(staffings: Iterable[Staffing]) -> Staffing:
 
 
 def _ample(network: Network) -> Staffing:
-    """Return a staffing at which the coupled stations lose hardly anybody."""
+    """Return a staffing large enough that the coupled stations lose almost no customers."""
     routing = network.routing
 
     def respond(name: str, rates: Rates, capped: bool) -> Sent:
@@ -101,7 +101,7 @@ def _follow_values(network: Network, staffing: Staffing) -> Staffing:
     return _best(met)
 
 
-def _throttled(network: Network, ample: Staffing) -> Iterator[Staffing]:
+def _with_lowered_values(network: Network, ample: Staffing) -> Iterator[Staffing]:
     """If the values overload a fixed station, lower them all until they only just do.
 
     Stations that share a bottleneck then give up their least useful servers first.
@@ -121,10 +121,10 @@ def _throttled(network: Network, ample: Staffing) -> Iterator[Staffing]:
         yield overloaded
 
 
-def _slide(
+def _line_search(
     network: Network, staffing: Staffing, name: str, values: Values | None = None
 ) -> Staffing:
-    """Move one size while that pays. With ``values``, the other stations follow it."""
+    """Change one size while profit rises. With ``values``, the other stations are resized too."""
     tried = {staffing.sizes[name]: staffing}
 
     def score(size: int) -> Score:
@@ -147,7 +147,7 @@ def _jumps(network: Network, staffing: Staffing, name: str) -> Iterator[Staffing
         if far and found.inflows:
             found = network.staffed(found.sizes, found, network.values(found, True), name)
         for other in (*(each for each in network.coupled if each != name), *[name] * far):
-            found = _slide(network, found, other) if found.inflows else found
+            found = _line_search(network, found, other) if found.inflows else found
         yield found
 
 
@@ -156,7 +156,7 @@ def _improve(network: Network, staffing: Staffing) -> Staffing:
     while True:
         before, values = staffing, network.values(staffing, restaffed=True)
         for name in network.coupled:
-            staffing = _slide(network, _slide(network, staffing, name, values), name)
+            staffing = _line_search(network, _line_search(network, staffing, name, values), name)
         if staffing is before:
             for name in network.coupled:
                 staffing = _best([staffing, *_jumps(network, staffing, name)])
@@ -164,7 +164,7 @@ def _improve(network: Network, staffing: Staffing) -> Staffing:
             return staffing
 
 
-def _lossiest(network: Network, staffing: Staffing) -> set[str]:
+def _highest_loss(network: Network, staffing: Staffing) -> set[str]:
     """Return the few coupled stations that lose most customers, if that is a tenth of theirs."""
     lost = {
         name: sum(lost)
@@ -181,7 +181,7 @@ def _improve_by_parts(network: Network, staffing: Staffing) -> Staffing:
     """
     for _ in range(_SWEEPS_OF_A_LARGE_NETWORK if staffing.inflows else 0):
         values, before = network.values(staffing, restaffed=False), staffing
-        lossiest = _lossiest(network, staffing)
+        lossiest = _highest_loss(network, staffing)
         for jumping in (lossiest, set()) if lossiest else (lossiest,):
             moving = replace(staffing, sizes=dict(staffing.sizes), sent=dict(staffing.sent))
             for name in (each for each in network.coupled if each in jumping or not jumping):
@@ -189,7 +189,7 @@ def _improve_by_parts(network: Network, staffing: Staffing) -> Staffing:
                 part = network.part(nearby, moving, values)
                 found = part.staffed(moving.sizes, moving)
                 if found.inflows:
-                    found = _slide(part, found, name)
+                    found = _line_search(part, found, name)
                     found = _best([found, *(_jumps(part, found, name) if jumping else ())])
                     moving.sizes.update(found.sizes)
                     moving.sent.update(found.sent)

@@ -1,4 +1,4 @@
-"""One exponential server with an admission limit and a speed for each queue length.
+"""M/M/1 queue with admission control and a service rate for each queue length.
 
 Under any such policy the number present is a birth-death chain, so every figure here is exact for
 Poisson arrivals and exponential work.
@@ -29,7 +29,7 @@ _ROUNDING = 1e-9
 
 @dataclass(frozen=True)
 class AdmissionMarket:
-    """The world of the admission market; the fields are the scenario's ``[market]`` keys."""
+    """The parameters of the admission market: the scenario's ``[market]`` keys."""
 
     arrival_rate: float
     service_rates: tuple[float, ...]
@@ -42,7 +42,7 @@ class AdmissionMarket:
     discount_rate: float = 0.0
 
     def __post_init__(self) -> None:
-        _check_menu(self.service_rates, self.service_costs)
+        _check_speeds(self.service_rates, self.service_costs)
         _ = self.holding  # Building it refuses a holding cost that is not convex.
 
     @cached_property
@@ -149,10 +149,10 @@ def speed_levels(market: AdmissionMarket, speeds: Sequence[float]) -> NDArray[np
         )
     rates, wanted = np.asarray(market.service_rates), np.asarray(speeds)
     levels = np.searchsorted((rates[:-1] + rates[1:]) / 2, wanted)
-    strangers = wanted[np.abs(rates[levels] - wanted) > _ROUNDING * rates[levels]]
-    if strangers.size:
+    unknown = wanted[np.abs(rates[levels] - wanted) > _ROUNDING * rates[levels]]
+    if unknown.size:
         raise InputError(
-            f"policy.speeds: {strangers[0]:.12g} is not one of market.service_rates. Use only "
+            f"policy.speeds: {unknown[0]:.12g} is not one of market.service_rates. Use only "
             f"{', '.join(f'{rate:.12g}' for rate in rates)}."
         )
     return levels
@@ -254,7 +254,7 @@ def _overloaded(
     )
 
 
-def _check_menu(rates: Sequence[float], costs: Sequence[float]) -> None:
+def _check_speeds(rates: Sequence[float], costs: Sequence[float]) -> None:
     """Refuse service rates and costs that do not form an increasing, convex menu."""
     if len(rates) == 0:
         raise InputError("market.service_rates: the list is empty. Give at least one rate.")

@@ -1,4 +1,4 @@
-"""The holding cost of the admission market, and its mean over a geometric tail of queue lengths."""
+"""Convex holding costs for Dimitrakopoulos and Burnetas's model, and their geometric tail means."""
 
 import math
 from dataclasses import dataclass

@@ -130,8 +130,8 @@ def find_overload(market: NetworkMarket, servers: int) -> Overload | None:
     capacity that they leave. The threshold, the retry rate and variability play no part.
     """
     own, speed = market.rates(servers)
-    if (swamped := np.flatnonzero(own >= FULL_LOAD * speed)).size:
-        first = swamped[0]
+    if (overloaded := np.flatnonzero(own >= FULL_LOAD * speed)).size:
+        first = overloaded[0]
         which = f" at server {first + 1}" if market.candidates else ""
         return Overload(
             f"own_rate < service_rate fails{which}: {own[first]:g} is not below {speed[first]:g}"

@@ -1,4 +1,4 @@
-"""What membership of a network means for each server, given the online customers it takes.
+"""Each server of Hosseini and Tan's network, as an M/G/1 queue with vacations.
 
 Under threshold R a server starts an own customer only while at least R wait. So R - 1 of them
 wait at all times, and above that reserve the server behaves exactly as under threshold 1.

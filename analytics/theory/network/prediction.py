@@ -1,4 +1,4 @@
-"""Predictions for any given policy in any given network."""
+"""The steady state of Hosseini and Tan's cooperative service network under a given policy."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""How online customers fare in a stable network: by the paper, and with retries accounted for."""
+"""The retrial queue of online customers: by Hosseini and Tan's formula, and with the retry rate."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -17,7 +17,7 @@ USABLE_ERROR = 0.02
 
 _RAREST_EVENT = 1e-9  # joining the orbit, against the fastest rate; rarer defeats the chain
 _LARGEST_ORBIT = 4000  # the chain would spend its budget before it got there
-_CROWD = 200  # among more servers than this, one's own state hardly changes its offers
+_MANY_SERVERS = 200  # among more servers than this, one's own state hardly changes its offers
 _SHARE_ROUNDS = 4
 _POINTS, _WEIGHTS = roots_sh_legendre(32)
 
@@ -157,7 +157,7 @@ def _refined_shares(market: NetworkMarket, servers: int, queued: float) -> Float
     """
     queued = min(queued, 1 - 1e-12)
     online_rates = _shares(market, servers, queued=queued)
-    if servers > _CROWD or market.identical(servers):
+    if servers > _MANY_SERVERS or market.identical(servers):
         return online_rates
     own, speed = market.rates(servers)
     for _ in range(_SHARE_ROUNDS):

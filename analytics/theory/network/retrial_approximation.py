@@ -1,4 +1,4 @@
-"""A fast approximation of the retry orbit, for networks of any size.
+"""A fast approximation of the retry orbit in Hosseini and Tan's network, for any size.
 
 The orbit is taken as the sum of two parts, each exact in a limit. With slow retries the attempts
 form a Poisson stream into a loss system, whose blocking depends on the busy period only through

@@ -1,9 +1,9 @@
-"""The Markov chain of a small network: every server's state, and the number in the orbit.
+"""The Markov chain of Hosseini and Tan's network: every server's state, and the orbit's size.
 
 The platform sees a server only as available or not, and an unavailable one returns after an
 M/M/1 busy period. That period is a continuous mixture of exponentials, which a few quadrature
 nodes reproduce far better than a cut-off queue would. So two things are truncated, the number of
-nodes and the orbit, and both grow until the answer rests.
+nodes and the orbit, and both grow until the answer converges.
 """
 
 from collections import Counter

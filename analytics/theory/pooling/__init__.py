@@ -1,7 +1,7 @@
-"""What a given capacity and priority rule deliver in a pooling market.
+"""Steady state of a single-server queue that several firms share.
 
 After Yu, Benjaafar and Gerchak, "Capacity Sharing and Cost Allocation among Independent Firms
-with Congestion". See docs/markets/pooling.md for the formulas and their reach.
+with Congestion". See docs/markets/pooling.md for the formulas and their limits.
 """
 
 import math
@@ -79,7 +79,7 @@ def evaluate(market: PoolingMarket, capacity: float, orders: Mixture = ()) -> Po
     exponential with the right mean. That is exact in the M/M/1 queue alone.
 
     Args:
-        market: The world in which the policy acts.
+        market: The firms and their parameters.
         capacity: Work done per unit of time.
         orders: Priority orders of firm indices with their probabilities. Unused by ``fcfs``.
 

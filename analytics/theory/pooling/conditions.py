@@ -1,4 +1,4 @@
-"""The pooling paper's sufficient conditions for sharing to pay, and for a stable cost split."""
+"""Yu, Benjaafar and Gerchak's sufficient conditions for sharing to pay and to be stable."""
 
 from dataclasses import dataclass
 

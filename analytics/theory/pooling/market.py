@@ -1,4 +1,4 @@
-"""The pooling market: firms that may share one server whose speed they buy."""
+"""Yu, Benjaafar and Gerchak's pooling model: firms that may share one server's capacity."""
 
 from collections import Counter
 from collections.abc import Iterable

@@ -1,4 +1,4 @@
-"""One server shared by primary and secondary customers under delay-dependent priority.
+"""Two-class M/G/1 queue under delay-dependent priority, whose spare capacity is sold.
 
 A waiting customer's priority is the time waited, times ``priority_ratio`` for a secondary customer.
 Service is never interrupted, and both classes bring the same distribution of work.
@@ -24,7 +24,7 @@ _SAME_WAIT = 1e-12
 
 @dataclass(frozen=True)
 class SurplusMarket:
-    """The world of the surplus market; the fields are the scenario's ``[market]`` keys."""
+    """The parameters of the surplus market: the scenario's ``[market]`` keys."""
 
     primary_rate: float
     service_rate: float

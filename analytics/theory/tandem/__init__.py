@@ -20,7 +20,7 @@ MAX_BATCH = 500
 
 @dataclass(frozen=True)
 class TandemMarket:
-    """The world in which the owner sets a price and a switching rule.
+    """The parameters of the tandem market: the scenario's ``[market]`` keys.
 
     Attributes:
         first_rate: Service rate of the first stage.
@@ -67,7 +67,7 @@ class TandemMarket:
 
 @dataclass(frozen=True)
 class Flow:
-    """How the queue behaves at one join rate, money aside.
+    """The queue's steady state at one join rate.
 
     Attributes:
         join_rate: Customers who join per unit of time.

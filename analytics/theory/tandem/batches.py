@@ -1,4 +1,4 @@
-"""How batches form in the tandem queue with exponential stages.
+"""Batch sizes in Dvir, Hassin and Yechiali's tandem queue, by characteristic roots.
 
 While at least N customers wait for the first stage, a cycle removes N of them and adds the
 arrivals during N whole services. With K(z) the generating function of the arrivals during one

@@ -44,7 +44,7 @@ def sequential_optimum(
     waiting_cost E[B] and D = waiting_cost E[B^2] / (2 E[B]). It is positive exactly when S is.
 
     Args:
-        market: The world.
+        market: The market's parameters.
         cost_per_customer: The owner's cost of each customer; by default one switch.
     """
     cost = market.switching_cost if cost_per_customer is None else cost_per_customer

@@ -1,4 +1,4 @@
-"""The admission paper: Figures 1 to 5, and the slips of its Section 6."""
+"""The admission paper: Figures 1 to 5, and the errors in its Section 6."""
 
 from __future__ import annotations
 

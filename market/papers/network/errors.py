@@ -1,4 +1,4 @@
-"""Where the network paper is wrong, with simulation as the witness."""
+"""Errors in the network paper, confirmed by simulation."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from analytics.theory.network.retrial import paper_access, retry_access
 from market.papers.charts import family, over, simulated
 from market.papers.checks import Correction
 from market.papers.network.servers import members
-from market.papers.network.sizes import PAYOUT, world
+from market.papers.network.sizes import PAYOUT, paper_market
 from market.papers.study import Study
 from policies.solvers.network import profit_curve, solve_network
 
@@ -19,7 +19,7 @@ _RETRY_RATES = (0.2, 1, 10, 100)
 def retries(study: Study) -> None:
     """(10) to (13) against the exact chain and the simulation."""
     grid = sorted({*_RETRY_RATES, 0.5, 2, 5, 20, 50})
-    markets = {rate: world(online_rate=5, retry_rate=rate) for rate in grid}
+    markets = {rate: paper_market(online_rate=5, retry_rate=rate) for rate in grid}
     paper = {rate: paper_access(market, 2) for rate, market in markets.items()}
     chain = {rate: retry_access(market, 2) for rate, market in markets.items()}
     metrics = ["service_level", "orbit_size"]
@@ -60,7 +60,7 @@ def retries(study: Study) -> None:
 
 
 def _wrong_size(study: Study) -> None:
-    market, sizes = world(0.7, retry_rate=10, rejection_cost=4), range(6, 13)
+    market, sizes = paper_market(0.7, retry_rate=10, rejection_cost=4), range(6, 13)
     curve = profit_curve(market, sizes, payout=PAYOUT)
     seen = {
         size: study.simulate(
@@ -106,7 +106,7 @@ def _printed_queue(own: float, offers: float, speed: float, threshold: int) -> f
 def appendix(study: Study) -> None:
     """(B.4) and (C.1)."""
     own, speed, servers, thresholds = 5, 10, 3, range(1, 6)
-    market = replace(world(own / speed), retry_rate=speed)
+    market = replace(paper_market(own / speed), retry_rate=speed)
     offers = float(members(market, servers).offer_rate[0])
     printed = {each: _printed_queue(own, offers, speed, each) for each in thresholds}
     ours = {each: float(members(market, servers, each).own_queue[0]) for each in thresholds}

@@ -11,7 +11,7 @@ from analytics.theory.network import NetworkMarket
 from analytics.theory.network.members import Members, evaluate_members, payout_bounds
 from analytics.theory.network.retrial import paper_access
 from market.papers.charts import family, over, simulated
-from market.papers.network.sizes import DIGITS, PAYOUT, world
+from market.papers.network.sizes import DIGITS, PAYOUT, paper_market
 from market.papers.study import Estimate, Study, grows, rises, shrinks, steps
 from policies.solvers.network.server import STATES, solve_server_decision
 
@@ -27,7 +27,7 @@ def members(market: NetworkMarket, servers: int, threshold: int = 1) -> Members:
 def availability(study: Study) -> None:
     """Figures 3 and 12."""
     study.assume("3 to 15 servers in Figure 3, and networks of 4, 6 and 10 in Figure 12.")
-    market, sizes = world(), list(range(3, 16))
+    market, sizes = paper_market(), list(range(3, 16))
     free = [float(members(market, size).availability[0]) for size in sizes]
     offers = [float(members(market, size).offer_rate[0]) for size in sizes]
     metrics = ["server_availability"]
@@ -54,8 +54,8 @@ def availability(study: Study) -> None:
         Axis("Offers per time", zero=True),
     )
     study.claim("Figure 3", "More servers are each more available", grows(free) and shrinks(offers))
-    full = members(world(online_rate=5 - 1e-9), 1).own_wait[0]
-    added = float(full - members(world(online_rate=1e-9), 1).own_wait[0])
+    full = members(paper_market(online_rate=5 - 1e-9), 1).own_wait[0]
+    added = float(full - members(paper_market(online_rate=1e-9), 1).own_wait[0])
     study.check(
         "Section 4.1", "The most that online customers add to the own wait", 0.1, added, 1e-8
     )
@@ -66,14 +66,17 @@ def _service_levels(study: Study) -> None:
     rates = steps(1, 15, 0.5)
     levels = {
         f"{size} servers": [
-            paper_access(world(0.6, online_rate=rate), size).service_level for rate in rates
+            paper_access(paper_market(0.6, online_rate=rate), size).service_level for rate in rates
         ]
         for size in (4, 6, 10)
     }
     seen = []
     for size in (4, 6, 10):
         for rate in (5, 12):
-            case, market = f"{size} servers, online rate {rate}", world(0.6, online_rate=rate)
+            case, market = (
+                f"{size} servers, online rate {rate}",
+                paper_market(0.6, online_rate=rate),
+            )
             seen.append(
                 study.simulate(case, market, ["service_level"], 500, servers=size)[0].at(rate)
             )
@@ -90,12 +93,14 @@ def _service_levels(study: Study) -> None:
 
 
 def _bound(load: float, speed: float) -> float:
-    return float(payout_bounds(world(load, service_rate=speed), np.ones(1))[0])
+    return float(payout_bounds(paper_market(load, service_rate=speed), np.ones(1))[0])
 
 
 def _simulated_bound(study: Study, load: float, speed: float) -> Estimate:
     """Return the waiting cost that each online customer adds, from a run with and one without."""
-    market = world(load, service_rate=speed, online_rate=0.8 * speed * (1 - load), retry_rate=speed)
+    market = paper_market(
+        load, service_rate=speed, online_rate=0.8 * speed * (1 - load), retry_rate=speed
+    )
     case, horizon = f"Own load {load:g}, service rate {speed:g}", 150_000 / speed
     (member,) = study.simulate(case, market, ["own_wait"], horizon, servers=1)
     (alone,) = study.simulate(f"{case}, alone", market, ["own_wait"], horizon, servers=0)
@@ -125,7 +130,7 @@ def payouts(study: Study) -> None:
 def decision(study: Study) -> None:
     """Theorem 4.1 and Proposition 4.2, by value iteration."""
     study.assume("The paper has no example. This one has own rate 7, offer rate 20 and payout 20.")
-    market = world(0.7)
+    market = paper_market(0.7)
     found = {
         rate: solve_server_decision(market, offer_rate=20, payout=PAYOUT, discount_rate=rate)
         for rate in (0, 0.5, 1, 2)

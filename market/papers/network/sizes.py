@@ -36,7 +36,7 @@ _RINGS = "A ring is the best size by simulation, in the colour of its curve."
 _SIZE = Axis("Best number of servers", zero=True, whole=True)
 
 
-def world(load: float = 0.5, **changes: float) -> NetworkMarket:
+def paper_market(load: float = 0.5, **changes: float) -> NetworkMarket:
     """Return the paper's network with that own load."""
     speed = changes.get("service_rate", 10)
     return replace(BASE, own_rate=round(load * speed, 9), **changes)  # type: ignore[arg-type]
@@ -56,7 +56,7 @@ def _sizes(market: NetworkMarket) -> tuple[int, int]:
 
 
 class _Simulator:
-    """Finds best sizes by simulation. Costs only weigh what happens, so one run serves them all."""
+    """Finds best sizes by simulation. Costs do not affect the queue, so runs are reused."""
 
     def __init__(self, study: Study, horizon: float) -> None:
         self._study, self._horizon = study, horizon
@@ -98,7 +98,7 @@ def accuracy(study: Study) -> None:
     )
     simulator = _Simulator(study, horizon=2000)
     cases = {
-        (load, ratio): world(load, online_rate=20, rejection_cost=10 * ratio)
+        (load, ratio): paper_market(load, online_rate=20, rejection_cost=10 * ratio)
         for load, ratio in product(_LOADS, _COST_RATIOS)
     }
     theory = {key: _sizes(market) for key, market in cases.items()}
@@ -153,7 +153,7 @@ def accuracy(study: Study) -> None:
     )
     study.table(
         "The tally at other retry rates, by the retry-aware theory",
-        [_tally(list(cases.values()), rate) for rate in (0.01, 0.2, 1, 10)],
+        [_count_gaps(list(cases.values()), rate) for rate in (0.01, 0.2, 1, 10)],
     )
 
 
@@ -167,7 +167,7 @@ def _break_tie(market: NetworkMarket, simulated: int, predicted: int) -> int:
     return predicted if abs(cost(simulated) / cost(predicted) - 1) <= _TIE else simulated
 
 
-def _tally(markets: list[NetworkMarket], retry_rate: float) -> dict[str, float]:
+def _count_gaps(markets: list[NetworkMarket], retry_rate: float) -> dict[str, float]:
     sizes = [_sizes(replace(market, retry_rate=retry_rate)) for market in markets]
     gaps = Counter(min(abs(retry - paper), 3) for paper, retry in sizes)
     names = ("Same size", "1 apart", "2 apart", "More")
@@ -204,15 +204,15 @@ def best_sizes(study: Study) -> None:
 
     def by_load(at: Callable[..., dict[str, float]]) -> dict[str, Callable[..., NetworkMarket]]:
         return {
-            f"Own load {load}": lambda x, load=load: world(load, **at(x))
+            f"Own load {load}": lambda x, load=load: paper_market(load, **at(x))
             for load in (0.3, 0.5, 0.7)
         }
 
     loads, speeds = steps(0.1, 0.9, 0.1), steps(10, 20, 1)
-    by_own_load = draw(5, "Own load", loads, (0.3, 0.5, 0.7), by_cost(world, 1, 2, 4))
-    faster = by_cost(lambda x: world(service_rate=x), 1, 2, 4)
+    by_own_load = draw(5, "Own load", loads, (0.3, 0.5, 0.7), by_cost(paper_market, 1, 2, 4))
+    faster = by_cost(lambda x: paper_market(service_rate=x), 1, 2, 4)
     by_speed = draw(7, "Service rate", speeds, (10, 20), faster)
-    dearer = by_cost(lambda x: world(server_cost=100 * x, online_price=100), 6, 12, 18)
+    dearer = by_cost(lambda x: paper_market(server_cost=100 * x, online_price=100), 6, 12, 18)
     by_server = draw(
         9, "Server cost over price", steps(0.02, 0.3, 0.02), (0.08, 0.16, 0.24), dearer
     )
@@ -247,7 +247,7 @@ def _check_sizes(study: Study, by_speed: Mapping[float, Sequence[int]]) -> None:
         quantity = f"Best size at service rate {speed:g}, rejection cost 1"
         study.check("Section 6.3", quantity, 3 if speed <= 18 else 2, sizes[0])
     fast = [
-        world(service_rate=speed, rejection_cost=cost)
+        paper_market(service_rate=speed, rejection_cost=cost)
         for speed, cost in product((18, 19, 20), (2, 4))
     ]
     study.disputed_claim(
@@ -257,7 +257,10 @@ def _check_sizes(study: Study, by_speed: Mapping[float, Sequence[int]]) -> None:
         "At service rate 20 and rejection cost 4, (13) charges 46.84 for 3 and 47.20 for 4.",
         _sizes_by_enumeration(fast),
     )
-    pairs = [[world(load, rejection_cost=cost) for cost in (2, 4)] for load in steps(0.1, 0.5, 0.1)]
+    pairs = [
+        [paper_market(load, rejection_cost=cost) for cost in (2, 4)]
+        for load in steps(0.1, 0.5, 0.1)
+    ]
     study.disputed_claim(
         "Section 6.2",
         "Rejection costs 2 and 4 give the same size below own load 0.6",
@@ -282,7 +285,9 @@ def _sizes_by_enumeration(markets: Iterable[NetworkMarket]) -> list[Check]:
 def _check_service_levels(study: Study) -> None:
     for source, cases in SERVICE_LEVELS.items():
         for (own_rate, server_cost, rejection_cost), published in cases.items():
-            market = world(own_rate / 10, server_cost=server_cost, rejection_cost=rejection_cost)
+            market = paper_market(
+                own_rate / 10, server_cost=server_cost, rejection_cost=rejection_cost
+            )
             level = paper_access(market, _by_formula(market)).service_level
             quantity = f"Service level at own rate {own_rate}, rejection cost {rejection_cost}"
             study.check_printed(source, quantity, published, level, DIGITS)

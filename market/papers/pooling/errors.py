@@ -1,4 +1,4 @@
-"""Where the pooling paper is wrong, each time with a market that shows it."""
+"""Errors in the pooling paper, each with a counterexample."""
 
 from __future__ import annotations
 

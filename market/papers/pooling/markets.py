@@ -1,4 +1,4 @@
-"""The numerical studies in Appendix B of the pooling paper, one point at a time."""
+"""The example markets of the pooling paper's Appendix B, and the saving from sharing."""
 
 from collections.abc import Sequence
 

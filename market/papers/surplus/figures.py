@@ -1,4 +1,4 @@
-"""The surplus paper's two sketches with numbers put to them, its step 5(a) and its conjecture."""
+"""The surplus paper's Figures 2 and 3, its step 5(a) and its conjecture."""
 
 from __future__ import annotations
 
@@ -85,10 +85,8 @@ def _both_problems(study: Study) -> None:
         market, case = _at(_QUICK, limit), f"Limit {limit:g}"
         metrics = ["revenue", "primary_wait", "secondary_wait"]
         revenue, *waits = study.simulate(case, market, metrics, _HORIZON)
-        (rival,) = study.simulate(
-            f"{case}, P2", market, ["revenue"], _HORIZON / 4, priority_ratio=inf
-        )
-        earned += [revenue.at(limit), rival.at(limit)]
+        (p2,) = study.simulate(f"{case}, P2", market, ["revenue"], _HORIZON / 4, priority_ratio=inf)
+        earned += [revenue.at(limit), p2.at(limit)]
         waited += [wait.at(limit) for wait in waits]
     note = "Demand with a = 100, c = 10."
     series = [*family(over(limits, revenues)), *simulated(earned)]
@@ -103,7 +101,7 @@ def _both_problems(study: Study) -> None:
     study.figure(
         "waits", "The two promised waits", series, _LIMIT, Axis("Mean wait", zero=True), note
     )
-    ahead = all(rises((rival, each.revenue)) for rival, each in zip(static, best, strict=True))
+    ahead = all(rises((p2, each.revenue)) for p2, each in zip(static, best, strict=True))
     study.claim("Figure 2", "P1 earns at least as much as P2", ahead)
 
 

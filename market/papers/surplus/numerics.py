@@ -29,7 +29,7 @@ class SearchResult:
 
 @dataclass(frozen=True)
 class ConjectureCase:
-    """The algorithm beside its rivals at one primary limit.
+    """The algorithm's revenue and that of two alternatives, at one primary limit.
 
     Attributes:
         primary_wait_limit: The limit.
@@ -45,9 +45,9 @@ class ConjectureCase:
 
     @property
     def holds(self) -> bool:
-        """Whether neither rival beats the algorithm."""
-        rival = max(self.search.revenue, self.secondary_first_revenue)
-        return rival <= self.revenue * (1 + _AGREEMENT)
+        """Whether neither alternative beats the algorithm."""
+        alternative = max(self.search.revenue, self.secondary_first_revenue)
+        return alternative <= self.revenue * (1 + _AGREEMENT)
 
 
 @dataclass(frozen=True)
@@ -91,8 +91,10 @@ def check_conjecture(market: SurplusMarket, points: int = 9) -> tuple[Conjecture
         if interval.name == "I-":
             for limit in _limits_inside(interval, points):
                 case = replace(market, primary_wait_limit=limit)
-                rival = solve(case, priority_ratio=math.inf).revenue
-                cases.append(ConjectureCase(limit, solve(case).revenue, rival, direct_search(case)))
+                alternative = solve(case, priority_ratio=math.inf).revenue
+                cases.append(
+                    ConjectureCase(limit, solve(case).revenue, alternative, direct_search(case))
+                )
     return tuple(cases)
 
 

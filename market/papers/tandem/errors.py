@@ -12,7 +12,7 @@ from analytics.theory.tandem import flow
 from market.papers.checks import Correction
 from market.papers.study import Study
 from market.papers.tandem.chain import matrix_geometric_flow, second_queue, stationary_law
-from market.papers.tandem.rules import BASE, NAMES, simulate, world
+from market.papers.tandem.rules import BASE, NAMES, paper_market, simulate
 from policies.solvers.tandem import solve
 
 _UNEQUAL = replace(BASE, second_rate=2)
@@ -63,7 +63,7 @@ def _batch_one(study: Study) -> None:
     )
 
     best = {
-        (regime, cost): solve(world(30, cost), regime=regime).batch
+        (regime, cost): solve(paper_market(30, cost), regime=regime).batch
         for regime in NAMES
         for cost in (0.99, 1.01)
     }

@@ -14,7 +14,7 @@ from market.papers.checks import PRECISION, Correction, Digits, matches
 from market.papers.study import Study, grows, rises, shrinks, steps
 from market.papers.tandem.comparison import regime_map
 from market.papers.tandem.reference import LimitedChain
-from market.papers.tandem.rules import BASE, NAMES, simulate, world
+from market.papers.tandem.rules import BASE, NAMES, paper_market, simulate
 from policies.solvers.tandem import TandemPlan, solve
 
 VALUES = (15, 30, 100)
@@ -60,7 +60,7 @@ def batches(study: Study) -> None:
         simulate(
             study,
             f"value {value}, switching cost 10",
-            world(value, 10),
+            paper_market(value, 10),
             ["mean_batch"],
             regime="limited",
         )[0]
@@ -121,7 +121,7 @@ def _off_the_optimum(chain: LimitedChain, published: float | None) -> Correction
 
 
 def _profit_by_batch(study: Study, number: str, cost: float) -> None:
-    market, sizes = world(50, cost), range(1, 26)
+    market, sizes = paper_market(50, cost), range(1, 26)
     profits = {
         name: [solve(market, regime=regime, batch=size).performance.profit for size in sizes]
         for regime, name in NAMES.items()
@@ -159,7 +159,7 @@ def prices(study: Study) -> None:
     values = sorted({*steps(5, 60, 1), 33.5})
     for number, regime in enumerate(NAMES, 17):
         plans = {
-            cost: {value: solve(world(value, cost), regime=regime) for value in values}
+            cost: {value: solve(paper_market(value, cost), regime=regime) for value in values}
             for cost in _COSTS
         }
         _draw(study, number, regime, plans)
@@ -177,7 +177,7 @@ def prices(study: Study) -> None:
             f"At value 50 the join rate {word} with the switching cost",
             moves,
         )
-    before, after = (solve(world(value, 50), regime="exact") for value in (33, 33.5))
+    before, after = (solve(paper_market(value, 50), regime="exact") for value in (33, 33.5))
     study.check("Figure 17", "Best batch at value 33, switching cost 50", 5, before.batch)
     study.check("Figure 17", "Best batch at value 33.5, switching cost 50", 6, after.batch)
     study.claim("Figure 17", "The price drops between the two", after.price < before.price)
@@ -189,7 +189,7 @@ def _draw(
     fair, joined = [], []
     for cost, value in ((1, 15), (10, 30), (30, 45), (50, 55)):
         case, metrics = f"value {value}, switching cost {cost}", ["customer_utility", "join_rate"]
-        utility, rate = simulate(study, case, world(value, cost), metrics, regime=regime)
+        utility, rate = simulate(study, case, paper_market(value, cost), metrics, regime=regime)
         fair.append(utility.scaled(1, plans[cost][value].price).at(value))
         joined.append(rate.at(value))
     notes = {

@@ -12,7 +12,7 @@ from analytics.charts.theme import BLUE, GREEN, GREY, INK, PURPLE, RED, YELLOW
 from market.papers.charts import family, over, simulated
 from market.papers.study import Study, grows, steps
 from market.papers.tandem.comparison import RegimeComparison, compare_regimes, regime_map
-from market.papers.tandem.rules import BASE, NAMES, ZERO, simulate, world
+from market.papers.tandem.rules import BASE, NAMES, ZERO, paper_market, simulate
 from policies.solvers.tandem import solve
 
 _SEGMENTS = {
@@ -51,7 +51,7 @@ def advantage(study: Study) -> None:
     for value, cost in ((30, 6), (30, 30), (30, 48), (20, 21)):
         case = f"value {value}, switching cost {cost}"
         exact, limited = (
-            simulate(study, case, world(value, cost), ["profit"], regime=regime)[0]
+            simulate(study, case, paper_market(value, cost), ["profit"], regime=regime)[0]
             for regime in NAMES
         )
         seen.append((exact - limited).at(cost))
@@ -90,13 +90,13 @@ def regions(study: Study) -> None:
     study.claim("Proposition 3", "Nothing pays above the bound (43)", below)
     for value in (20, 50, 100, 150):
         cost = brentq(
-            lambda x, v=value: compare_regimes(world(v, x)).advantage, 4, value, xtol=0.01
+            lambda x, v=value: compare_regimes(paper_market(v, x)).advantage, 4, value, xtol=0.01
         )
         quantity = f"Switching cost from which Exact-N wins at value {value}"
         study.check("(44)", quantity, _line(value), round(cost, 1), _FIT * _line(value))
     for value in (10, 20, 30):
         cost = bisect(
-            lambda x, v=value: 1 if solve(world(v, x)).reason else -1, 0, value**2, xtol=0.05
+            lambda x, v=value: 1 if solve(paper_market(v, x)).reason else -1, 0, value**2, xtol=0.05
         )
         quantity = f"Switching cost from which nothing pays at value {value}"
         study.check("(45)", quantity, _parabola(value), round(cost, 1), _FIT * _parabola(value))

@@ -23,7 +23,7 @@ ZERO = Series("", "level", y=[0.0], colour=GREY)
 
 _HORIZON = 100_000
 _RATE = Axis("Join rate", (0, 0.5))
-_BENDS = (
+_NOT_CONVEX = (
     "With batch 2 it is slightly concave in light traffic, by the paper's own method too. The "
     "whole sojourn, on which the equilibria rest, is convex."
 )
@@ -31,7 +31,7 @@ _BENDS = (
 Demands = dict[int, tuple[list[float], list[float]]]
 
 
-def world(value: float, switching_cost: float) -> TandemMarket:
+def paper_market(value: float, switching_cost: float) -> TandemMarket:
     """Return the paper's market, in its units."""
     return replace(BASE, value=value, switching_cost=switching_cost)
 
@@ -44,7 +44,7 @@ def simulate(
     regime: Regime,
     **held: float,
 ) -> list[Estimate]:
-    """Simulate the best policy that keeps what is held."""
+    """Simulate the best policy with the given decisions fixed."""
     case = f"{NAMES[regime]}, {case}"
     return study.simulate(case, market, metrics, _HORIZON, REPLICATIONS, regime=regime, **held)
 
@@ -91,18 +91,18 @@ def sojourns(study: Study) -> None:
         batched = list(second.values())[1:]  # with batch 1 it is one service, at any join rate
         study.claim(source, f"Time at the second stage {word}", all(map(trend, batched)))
         statement = "Time at the second stage is convex"
-        bent = [name for name, each in second.items() if not _convex(each)]
+        exceptions = [name for name, each in second.items() if not _convex(each)]
         if regime == "exact":
-            study.claim(source, statement, not bent)
+            study.claim(source, statement, not exceptions)
         else:
             by_chain = [
                 matrix_geometric_flow(BASE, regime, 2, rate).second_sojourn for rate in rates
             ]
             evidence = [
-                matches("The curves that are not convex", "Batch 2", ", ".join(bent)),
+                matches("The curves that are not convex", "Batch 2", ", ".join(exceptions)),
                 matches("Whether batch 2 is convex by the chain", False, _convex(by_chain)),
             ]
-            study.disputed_claim(source, statement, not bent, _BENDS, evidence)
+            study.disputed_claim(source, statement, not exceptions, _NOT_CONVEX, evidence)
         study.claim(source, "The whole sojourn is convex", all(map(_convex, total.values())))
 
 
@@ -188,17 +188,21 @@ def prices(study: Study) -> None:
     panels = {"exact": (12, 30, range(3, 7)), "limited": (13, 25, range(3, 11))}
     for regime in NAMES:
         number, dear, peaked = panels[regime]
-        demands = {batch: _demand(world(20, 1), regime, batch) for batch in range(1, 11)}
+        demands = {batch: _demand(paper_market(20, 1), regime, batch) for batch in range(1, 11)}
         _demand_figure(study, number, regime, demands)
         _profit_figure(study, f"{number}b", regime, 1, demands)
         found = _profit_figure(study, f"{number}c", regime, dear, demands)
         published, ours = (", ".join(map(str, each)) for each in (peaked, found))
         quantity = "Batches whose profit has a peak in price"
-        correction = _ripple(world(20, dear), demands[2][1]) if regime == "limited" else None
+        correction = (
+            _small_peak_correction(paper_market(20, dear), demands[2][1])
+            if regime == "limited"
+            else None
+        )
         study.check(f"Figure {number}c", quantity, published, ours, correction=correction)
 
 
-def _ripple(market: TandemMarket, rates: Sequence[float]) -> Correction:
+def _small_peak_correction(market: TandemMarket, rates: Sequence[float]) -> Correction:
     """Add batch 2 to Figure 13c's list, if the chain too shows a small peak along these rates."""
     profits = [LimitedChain(market, 2).profit(rate) for rate in rates]
     height = float(np.max(np.maximum.accumulate(profits) - profits))
@@ -221,7 +225,7 @@ def _demand_figure(study: Study, number: int, regime: Regime, demands: Demands) 
         simulate(
             study,
             f"batch 3, price {price}",
-            world(20, 1),
+            paper_market(20, 1),
             ["join_rate"],
             regime=regime,
             batch=3,
@@ -245,7 +249,7 @@ def _profit_figure(
     study: Study, number: str, regime: Regime, cost: float, demands: Demands
 ) -> list[int]:
     """Draw profit by price, and return the batches for which it turns down before the end."""
-    market = world(20, cost)
+    market = paper_market(20, cost)
     profits = {
         batch: [
             evaluate(market, regime, batch, *point).profit for point in zip(*demand, strict=True)

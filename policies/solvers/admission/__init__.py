@@ -88,7 +88,7 @@ def _free_limit(market: AdmissionMarket, held: NDArray[np.intp] | None) -> Admis
         return _when_waiting_is_cheap(market, held)
     plan = SpeedPlan(0, np.zeros(1, dtype=np.intp) if held is None else held)
     if market.reward == 0:
-        return _closed(market, plan)
+        return _reachable_policy(market, plan)
     for size in _sizes(plan.size + 1, MAX_LIMIT + 1):
         if held is None:
             plan = improve(market, plan.grown(size), free_limit=True)
@@ -97,8 +97,10 @@ def _free_limit(market: AdmissionMarket, held: NDArray[np.intp] | None) -> Admis
         if plan.limit < size and (held is None or _only_worse_beyond(market, plan)):
             break
     if plan.limit <= MAX_LIMIT:
-        return _closed(market, plan)
-    return _beyond_reach(market, held, AdmissionPolicy(MAX_LIMIT, _rates(market, plan.levels[:-1])))
+        return _reachable_policy(market, plan)
+    return _drop_unreached_limit(
+        market, held, AdmissionPolicy(MAX_LIMIT, _rates(market, plan.levels[:-1]))
+    )
 
 
 def _only_worse_beyond(market: AdmissionMarket, plan: SpeedPlan) -> bool:
@@ -115,13 +117,13 @@ def _when_waiting_is_cheap(
     if held is None:
         return replace(_free_speeds(market, math.inf), note=note)
     # A dear held speed can still make it better to stop before the queue reaches it.
-    limited = _closed(market, with_best_limit(market, SpeedPlan(0, held)))
+    limited = _reachable_policy(market, with_best_limit(market, SpeedPlan(0, held)))
     unlimited = AdmissionPolicy(math.inf, _rates(market, held), note)
     with_limit, without = (evaluate(market, each).objective for each in (limited, unlimited))
     return limited if with_limit > without + TIE * abs(with_limit) else unlimited
 
 
-def _beyond_reach(
+def _drop_unreached_limit(
     market: AdmissionMarket, held: NDArray[np.intp] | None, longest: AdmissionPolicy
 ) -> AdmissionPolicy:
     """Drop a limit above ``MAX_LIMIT`` if the queue never gets near it."""
@@ -198,7 +200,7 @@ def _diverges(market: AdmissionMarket, speed: float) -> bool:
     return math.isinf(market.holding.tail_mean(1, stop_chance))
 
 
-def _closed(market: AdmissionMarket, plan: SpeedPlan) -> AdmissionPolicy:
+def _reachable_policy(market: AdmissionMarket, plan: SpeedPlan) -> AdmissionPolicy:
     """Keep the part of a plan that an empty system can reach."""
     note = None
     if plan.limit == 0:

@@ -1,4 +1,4 @@
-"""What the faster speeds of the admission market are worth, and from which reward on.
+"""The value of service rate flexibility, and the rewards from which it is positive.
 
 Reference:
     Y. Dimitrakopoulos and A. Burnetas, "The Value of Service Rate Flexibility in an M/M/1 Queue
@@ -118,8 +118,8 @@ def critical_rewards(market: AdmissionMarket) -> CriticalRewards:
     at_floor = replace(market, reward=floor)
     if market.holding.final_step <= interest_earned(at_floor) * (1 + TIE):
         backlog = market.discount_rate > 0 or market.arrival_rate > market.service_rates[0]
-        hurries = market.pay_at == "departure" and backlog
-        return CriticalRewards(floor, floor if hurries else math.inf, math.inf)
+        speeds_up = market.pay_at == "departure" and backlog
+        return CriticalRewards(floor, floor if speeds_up else math.inf, math.inf)
     best = solve(at_floor)
     if math.isinf(best.admit_below):
         raise InputError(
@@ -132,7 +132,7 @@ def critical_rewards(market: AdmissionMarket) -> CriticalRewards:
         priced = replace(market, reward=reward)
         return -last_excess(priced, _plan(priced, best, limit + 1).levels)
 
-    def gain_from_hurrying(reward: float) -> float:
+    def gain_from_speed(reward: float) -> float:
         priced = replace(market, reward=reward)
         return float(burdens(priced, _plan(priced, best, limit))[-1]) - floor
 
@@ -141,7 +141,7 @@ def critical_rewards(market: AdmissionMarket) -> CriticalRewards:
     while gain_from_one_more(ceiling) < 0:
         ceiling *= 2
     admission = _first_gain(gain_from_one_more, floor, ceiling)
-    speed = _first_gain(gain_from_hurrying, floor, admission) if limit else admission
+    speed = _first_gain(gain_from_speed, floor, admission) if limit else admission
     return CriticalRewards(floor, speed, admission)
 
 

@@ -1,4 +1,4 @@
-"""Policy iteration for the admission market on a fixed number of states.
+"""Policy iteration for Dimitrakopoulos and Burnetas's model, on a fixed number of states.
 
 The unknown is the burden ``D(x) = v(x - 1) - v(x)`` of the x-th customer. Subtracting neighbouring
 optimality equations removes the average profit and the large common part of the values, and leaves
@@ -139,7 +139,7 @@ def last_excess(market: AdmissionMarket, levels: NDArray[np.intp]) -> float:
 def _eliminate(market: AdmissionMarket, levels: NDArray[np.intp]) -> list[tuple[float, float]]:
     """Write each ``D(x) - reward`` as a constant plus a multiple of the next, if all are admitted.
 
-    In an overloaded market the burden stays within a hair of the reward over many states, so their
+    In an overloaded market the burden stays very close to the reward over many states, so their
     difference is solved for directly, with pivots that involve no subtraction.
     """
     speeds = np.asarray(market.service_rates, dtype=float)[levels]

@@ -1,4 +1,4 @@
-"""The platform's problem (13): how many servers to recruit, and what to pay them."""
+"""The optimal size and payout of a cooperative service network: Hosseini and Tan's (13)."""
 
 import heapq
 from bisect import bisect_left

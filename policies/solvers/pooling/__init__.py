@@ -1,4 +1,4 @@
-"""Solve a pooling market: the shared plan, who pays what, and whether everyone stays."""
+"""Capacity sharing and cost allocation among firms, after Yu, Benjaafar and Gerchak."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -82,7 +82,7 @@ def solve(
     """Plan the shared facility and split its cost.
 
     Args:
-        market: The world as the planner believes it.
+        market: The parameters that the planner assumes.
         capacity: Held if given. It binds only the facility that all the firms share: a coalition
             that leaves buys its own best capacity. If it cannot carry the load there is no game
             to judge, so the shares are proportional and the core verdicts are None.
@@ -97,37 +97,37 @@ def solve(
             f"policy.allocation: the nucleolus is limited to {EXACT_PLAYERS} firms, and there are "
             f'{len(market.firms)}. Use "paper", "shapley" or "proportional".'
         )
-    venture = _Venture(market, capacity)
+    grand = _GrandCoalition(market, capacity)
     rejected = None
-    if venture.overloaded:
-        shares = tuple(proportional_shares(market, venture.plan).tolist())
+    if grand.overloaded:
+        shares = tuple(proportional_shares(market, grand.plan).tolist())
         chosen = Allocation("proportional", shares, CoreCheck(None))
     elif allocation is not None and allocation != "auto":
-        chosen = venture.allocate(allocation)
+        chosen = grand.allocate(allocation)
     else:
-        chosen = venture.allocate("paper")
-        if chosen.core.in_core is False and venture.game.listed:
-            rejected, chosen = chosen, venture.allocate("nucleolus")
-    core_empty, least, partition = venture.stability(chosen)
-    sampled = venture.is_sampled(chosen)
+        chosen = grand.allocate("paper")
+        if chosen.core.in_core is False and grand.game.listed:
+            rejected, chosen = chosen, grand.allocate("nucleolus")
+    core_empty, least, partition = grand.stability(chosen)
+    sampled = grand.is_sampled(chosen)
     return PoolingSolution(
-        plan=venture.plan,
+        plan=grand.plan,
         allocation=chosen,
         rejected=rejected,
-        payments=tuple(venture.payments(chosen).tolist()),
-        alone_costs=tuple(venture.alone_costs.tolist()),
+        payments=tuple(grand.payments(chosen).tolist()),
+        alone_costs=tuple(grand.alone_costs.tolist()),
         core_empty=core_empty,
         least_core=least,
-        partition=tuple(venture.game.named(group) for group in partition.groups),
+        partition=tuple(grand.game.named(group) for group in partition.groups),
         partition_costs=partition.costs,
-        conditions=venture.conditions,
+        conditions=grand.conditions,
         exact=not approximations(market),
         sampled=sampled,
-        notes=venture.notes(sampled),
+        notes=grand.notes(sampled),
     )
 
 
-class _Venture:
+class _GrandCoalition:
     """A plan for all the firms, with the game that is played over its cost."""
 
     def __init__(self, market: PoolingMarket, capacity: float | None) -> None:

@@ -1,4 +1,4 @@
-"""What the capacity searches of the pooling market have in common.
+"""Root finding that the capacity searches of the pooling market share.
 
 They solve for the buffer, the capacity beyond the arriving work, which keeps its precision when
 the load is close to 1. Each works on many coalitions at once.

@@ -1,4 +1,4 @@
-"""The best capacity of coalitions that serve their customers in order of arrival."""
+"""Optimal pooled capacity under FCFS: Yu, Benjaafar and Gerchak's square-root rule, extended."""
 
 import numpy as np
 

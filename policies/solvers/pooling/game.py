@@ -81,7 +81,7 @@ def check_shares(market: PoolingMarket, shares: Sequence[float]) -> CoreCheck:
     regret, which no split of the cost can cure.
 
     Args:
-        market: The world in which coalitions would leave.
+        market: The market in which coalitions would leave.
         shares: Whole costs, in the order of the market's firms.
 
     Raises:

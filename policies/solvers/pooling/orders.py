@@ -1,4 +1,4 @@
-"""The mixture of priority orders that keeps the firms' limits at the least delay cost."""
+"""The cheapest mixture of priority orders that meets the delay limits, by column generation."""
 
 from dataclasses import dataclass
 from itertools import permutations
@@ -28,7 +28,7 @@ def has_index_rule(market: PoolingMarket) -> bool:
 
 
 @dataclass(frozen=True)
-class _Blend:
+class _OrderMix:
     """A probability for each order found so far, and the value of the objective."""
 
     chances: Floats
@@ -46,11 +46,11 @@ class OrderSearch:
     def __init__(self, market: PoolingMarket) -> None:
         self._market = market
         self._limited = np.isfinite(market.delay_limits)
-        self._minding = ~market.indifferent
+        self._delay_sensitive = ~market.indifferent
         self._stretch, self._scv = market.variability(np.ones(len(market.firms), dtype=bool))
         self._orders = [self._ranked(market.delay_weights)]
         if not has_index_rule(market) and len(market.firms) <= ALL_ORDERS_FIRMS:
-            count = self._minding.sum()
+            count = self._delay_sensitive.sum()
             first, last = self._orders[0][:count], self._orders[0][count:]
             self._orders = [order + last for order in permutations(first)]
 
@@ -68,7 +68,7 @@ class OrderSearch:
         load, price = float(self._market.loads.sum()), self._market.capacity_cost
 
         def overshoot(log_buffer: float) -> float:
-            return float(np.log(self._fairest(load + np.exp(log_buffer)).value))
+            return float(np.log(self._minimax(load + np.exp(log_buffer)).value))
 
         def cost(log_buffer: float) -> float:
             return price * np.exp(log_buffer) + self._cheapest(load + np.exp(log_buffer)).value
@@ -97,17 +97,17 @@ class OrderSearch:
         return tuple(np.lexsort(keys).tolist())
 
     def _delays(self, capacity: float, orders: list[Order]) -> Floats:
-        """Return a row of mean delays for each order, with 0 for firms that do not mind."""
+        """Return a row of mean delays for each order, with 0 for firms indifferent to delay."""
         market = self._market
         times = market.works / capacity
         delays = class_times(market.rates, times, self._scv, market.discipline, orders).delays
-        delays = np.where(self._minding, delays, 0)
+        delays = np.where(self._delay_sensitive, delays, 0)
         return delays * self._stretch if np.isfinite(delays).all() else delays
 
     def _ratios(self, delays: Floats) -> Floats:
         return delays[:, self._limited] / self._market.delay_limits[self._limited]
 
-    def _fairest(self, capacity: float) -> _Blend:
+    def _minimax(self, capacity: float) -> _OrderMix:
         """Minimise the largest ratio of a mean delay to its limit."""
         tightest = self._ranked(self._market.loads / self._market.delay_limits)
         if tightest not in self._orders:
@@ -117,31 +117,31 @@ class OrderSearch:
             ratios = self._ratios(delays)
             scale = ratios.max(axis=1).min()
             if scale == 0:
-                return _Blend(np.eye(len(delays))[0], np.finfo(float).tiny)
-            best = _blend_program(np.zeros(len(delays)), ratios / scale, None)
+                return _OrderMix(np.eye(len(delays))[0], np.finfo(float).tiny)
+            best = _mixture_program(np.zeros(len(delays)), ratios / scale, None)
             if not self._add_order(capacity, delays, best, np.zeros(len(self._limited))):
                 break
         chances = best.x[:-1].clip(0)
-        return _Blend(chances, float((chances @ ratios).max() / chances.sum()))
+        return _OrderMix(chances, float((chances @ ratios).max() / chances.sum()))
 
-    def _cheapest(self, capacity: float) -> _Blend:
+    def _cheapest(self, capacity: float) -> _OrderMix:
         """Minimise the delay cost within the limits, loosened if they must be."""
         weights = self._market.delay_weights
         delays = self._delays(capacity, self._orders)
         if not np.isfinite(delays).all():
-            return _Blend(np.ones(1), np.inf)
+            return _OrderMix(np.ones(1), np.inf)
         first = int((delays @ weights).argmin())
         if np.all(self._ratios(delays)[first] <= 1):
-            return _Blend(np.eye(first + 1)[first], float(delays[first] @ weights))
-        blend = self._fairest(capacity)
+            return _OrderMix(np.eye(first + 1)[first], float(delays[first] @ weights))
+        blend = self._minimax(capacity)
         allowed = max(1.0, blend.value)
         for _ in range(_MAX_ROUNDS):
             delays = self._delays(capacity, self._orders)
             costs = delays @ weights
             scale = blend.chances @ costs[: len(blend.chances)] or 1.0
-            best = _blend_program(costs / scale, self._ratios(delays) / allowed, 1.0)
+            best = _mixture_program(costs / scale, self._ratios(delays) / allowed, 1.0)
             chances = best.x[:-1].clip(0)
-            blend = _Blend(chances, float(chances @ costs))
+            blend = _OrderMix(chances, float(chances @ costs))
             coarse = 0 < blend.value < scale / 100  # Solve again, on the scale of the answer.
             if not self._add_order(capacity, delays, best, weights / scale, allowed) and not coarse:
                 break
@@ -167,7 +167,7 @@ class OrderSearch:
         return bool(gains)
 
 
-def _blend_program(costs: Floats, ratios: Floats, ceiling: float | None) -> OptimizeResult:
+def _mixture_program(costs: Floats, ratios: Floats, ceiling: float | None) -> OptimizeResult:
     """Choose probabilities whose mean ratios stay under a ceiling, which is the last variable.
 
     With no ceiling given, the ceiling is minimised. Otherwise the cost is, and the ceiling

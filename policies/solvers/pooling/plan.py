@@ -1,4 +1,4 @@
-"""The best plan of one coalition of firms, and the best costs of many."""
+"""The optimal capacity and priorities of coalitions in Yu, Benjaafar and Gerchak's model."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""Closed-form rules that split a shared facility's whole cost among its firms."""
+"""Closed-form cost allocations: proportional, and Yu, Benjaafar and Gerchak's."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""The most profitable regime, batch and price of a tandem market, with any of them held."""
+"""The optimal regime, batch and price of Dvir, Hassin and Yechiali's tandem queue."""
 
 from dataclasses import dataclass
 from math import isclose
@@ -164,7 +164,7 @@ def _plan(
     warnings = []
     if not stable and not performance.overload:
         warnings.append(f"The join rate {join_rate:g} is not a stable equilibrium at this price.")
-    if stable and _on_the_edge(found, join_rate):
+    if stable and _near_collapse(found, join_rate):
         warnings.append("The price is at the cliff: a slightly higher one loses every customer.")
     if batch == MAX_BATCH and not batch_held:
         warnings.append(f"The batch is at the limit of {MAX_BATCH}; a larger one may earn more.")
@@ -174,7 +174,7 @@ def _plan(
     )
 
 
-def _on_the_edge(found: tuple[Equilibrium, ...], join_rate: float) -> bool:
+def _near_collapse(found: tuple[Equilibrium, ...], join_rate: float) -> bool:
     """Whether losing a hundredth of the customers would start a collapse."""
     return any(not each.stable and 0.99 * join_rate < each.join_rate <= join_rate for each in found)
 

@@ -1,4 +1,4 @@
-"""Searches over the join rate and the batch of one tandem regime.
+"""Searches over the join rate and the batch in Dvir, Hassin and Yechiali's tandem queue.
 
 The owner takes all the surplus, so the search runs over the join rate and the price is read off
 it. Profit is continuous in the join rate, whereas in the price it jumps.
@@ -59,14 +59,14 @@ def best_join_rate(market: TandemMarket, regime: Regime, batch: int) -> float:
         return top if position == 1 else -expm1(position * depth) * market.capacity
 
     def merit(position: float) -> float:
-        return _merit(market, regime, batch, rate(position))
+        return _objective(market, regime, batch, rate(position))
 
     # If lone customers only just pay for their own switch, one hump is close to 0.
     lone = log1p(-min(sequential_optimum(market).join_rate, top) / market.capacity) / depth
     scan = sorted([*_SCAN, lone, 4 * lone]) if 0 < 4 * lone < _SCAN[1] else _SCAN
     heights = [-inf, *map(merit, scan[1:]), -inf]
     summits = [
-        _summit(merit, scan[index - 1], scan[min(index + 1, len(scan) - 1)])
+        _maximize(merit, scan[index - 1], scan[min(index + 1, len(scan) - 1)])
         for index in range(1, len(scan))
         if heights[index - 1] < heights[index] >= heights[index + 1]
     ]
@@ -78,7 +78,7 @@ def best_batch(market: TandemMarket, regime: Regime) -> int:
     rate = cache(partial(best_join_rate, market, regime))
 
     def merit(batch: int) -> float:
-        return _merit(market, regime, batch, rate(batch))
+        return _objective(market, regime, batch, rate(batch))
 
     if regime == "exact":
         return _branch_and_bound(merit, partial(_exact_ceiling, market), 0.0) or 1
@@ -133,7 +133,7 @@ def best_batch_at_price(market: TandemMarket, regime: Regime, price: float) -> i
     )
 
 
-def _merit(market: TandemMarket, regime: Regime, batch: int, join_rate: float) -> float:
+def _objective(market: TandemMarket, regime: Regime, batch: int, join_rate: float) -> float:
     """Profit per service time where it is positive, and otherwise the margin.
 
     A loss is least where nobody joins; the margin instead leads a search toward what pays.
@@ -142,8 +142,8 @@ def _merit(market: TandemMarket, regime: Regime, batch: int, join_rate: float) -
     return each * join_rate / market.capacity if each > 0 else each
 
 
-def _summit(merit: Callable[[float], float], low: float, high: float) -> float:
-    """The top of one hump on 0..1, or 0 if it only leads down from an empty, losing market."""
+def _maximize(merit: Callable[[float], float], low: float, high: float) -> float:
+    """The maximum of a unimodal function on 0..1, or 0 if it only falls from a loss at 0."""
     if high == 1 and merit(1) >= merit(1 - _EDGE):
         return 1
     found = minimize_scalar(

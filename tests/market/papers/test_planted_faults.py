@@ -98,7 +98,7 @@ def test_figure_4_gains_no_allowance_from_wrong_sizes(monkeypatch, wrong, expect
         return sizes.get(market) or sizes.setdefault(market, solve(market))
 
     monkeypatch.setattr(network_sizes, "_sizes", remembered)
-    monkeypatch.setattr(network_sizes, "_tally", lambda markets, rate: {"Retry rate": rate})
+    monkeypatch.setattr(network_sizes, "_count_gaps", lambda markets, rate: {"Retry rate": rate})
     monkeypatch.setattr(network_sizes._Simulator, "best", best)
     assert verdicts(network_sizes.accuracy, "Cases in which") == expected
 
