@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import os
 from collections import Counter
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -19,6 +19,8 @@ from market.papers.catalogue import PAPERS
 from market.papers.study import Study
 from market.results.folder import check_free
 from market.results.reproduction import Reproduction
+
+Rows = Sequence[Mapping[str, object]]
 
 _SIMULATED = ["paper", "study", "case", "metric", "mean", "ci_low", "ci_high", "predicted"]
 
@@ -55,7 +57,7 @@ def reproduce(
         return True
 
     warm_up(progress.note)  # so that the workers find the kernel compiled
-    in_order(_work_out, tasks, take, LocalWorkers(workers or cores()))
+    in_order(_run_study, tasks, take, LocalWorkers(workers or cores()))
     result = _gather(papers, studies)
     if out is not None:
         result.save(out)
@@ -71,7 +73,7 @@ def _chosen(paper: str | None) -> list[str]:
     return [name]
 
 
-def _work_out(task: tuple[str, str]) -> Study:
+def _run_study(task: tuple[str, str]) -> Study:
     paper, title = task
     study = Study(paper, title)
     with reporting_to(Progress()):  # the bar counts studies, not each one's replications
@@ -86,11 +88,11 @@ def _gather(papers: list[str], studies: list[Study]) -> Reproduction:
     checks = [place(study) | check.row() for study in studies for check in study.checks]
     runs = [place(study) | row for study in studies for row in study.simulations]
     points = pd.DataFrame([row for study in studies for row in study.points], columns=POINT_COLUMNS)
-    tallies = {name: _tally(name, studies, checks, runs) for name in papers}
+    counts_by_paper = {name: _count_verdicts(name, studies, checks, runs) for name in papers}
     summary = {
-        "summary": _sentence(tallies),
+        "summary": _sentence(checks),
         "warnings": _warnings(checks, runs),
-        "papers": tallies,
+        "papers": counts_by_paper,
         "outline": [
             place(study) | {"assumed": study.assumed, "blocks": study.blocks} for study in studies
         ],
@@ -103,9 +105,9 @@ def _gather(papers: list[str], studies: list[Study]) -> Reproduction:
     return Reproduction(None, summary, tables)
 
 
-def _tally(
-    paper: str, studies: list[Study], checks: list[dict[str, Any]], runs: list[dict[str, Any]]
-) -> dict[str, Any]:
+def _count_verdicts(
+    paper: str, studies: list[Study], checks: Rows, runs: Rows
+) -> dict[str, object]:
     own = [study for study in studies if study.paper == paper]
     published = Counter(row["verdict"] for row in checks if row["paper"] == paper)
     exact = Counter(
@@ -122,8 +124,8 @@ def _tally(
     }
 
 
-def _sentence(tallies: dict[str, dict[str, Any]]) -> str:
-    counts = sum((Counter(each["checks"]) for each in tallies.values()), Counter())
+def _sentence(checks: Rows) -> str:
+    counts = Counter(row["verdict"] for row in checks)
     missed = counts["differs"]
     return (
         f"Of {counts.total()} published figures and statements, {counts['agrees']} are reproduced, "
@@ -132,7 +134,7 @@ def _sentence(tallies: dict[str, dict[str, Any]]) -> str:
     )
 
 
-def _warnings(checks: list[dict[str, Any]], runs: list[dict[str, Any]]) -> list[str]:
+def _warnings(checks: Rows, runs: Rows) -> list[str]:
     missed = [
         f"Missed in the {row['paper']} paper, {row['source']}: {row['quantity']}. It has "
         f"{row['published']}, and we find {row['ours']}."
