@@ -28,7 +28,7 @@ class Shape:
     """The cells that differ only in their digits.
 
     Attributes:
-        text: Any of them in lower case, with 9 for every digit.
+        text: Their common text in lower case, with 9 for every digit.
         rows: Their places in the column.
     """
 

@@ -101,7 +101,7 @@ class Network:
     def coupled(self) -> dict[str, None]:
         """The open stations whose size changes the others' inflows, upstream first.
 
-        Any other open station can be sized alone, once its inflows are known.
+        Every other open station can be sized alone, once its inflows are known.
         """
         routing = self.routing
         return dict.fromkeys(

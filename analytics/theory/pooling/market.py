@@ -134,7 +134,7 @@ class PoolingMarket:
     def variability(self, coalitions: NDArray[np.bool_]) -> tuple[Floats, Floats]:
         """Say how each coalition's queue is modelled.
 
-        Poisson firms form an M/G/1 queue. Any other coalition gets the times of the exponential
+        Poisson firms form an M/G/1 queue. Other coalitions get the times of the exponential
         queue, stretched by ``(arrival_scv + service_scv) / 2`` as in Section 6.2 of the paper.
         Firms enter that mean with weight ``arrival_rate * work**2``, their part in the variance
         of the arriving work, which for equal work is the paper's weight.

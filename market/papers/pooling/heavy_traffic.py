@@ -13,13 +13,11 @@ class HeavyTraffic:
     """The closed forms of Section 6.2, which are approximations outside the M/M/1 queue.
 
     Attributes:
-        capacity: The best shared capacity.
-        total_cost: Its cost, equation (28).
+        total_cost: The least cost of sharing, equation (28).
         alone_costs: Each firm's cost alone, equation (27).
         shares: Equation (30), corrected so that the shares sum to the total.
     """
 
-    capacity: float
     total_cost: float
     alone_costs: tuple[float, ...]
     shares: tuple[float, ...]
@@ -42,7 +40,6 @@ def heavy_traffic(market: PoolingMarket) -> HeavyTraffic:
     load = float(market.loads.sum())
     parts = weights / weights.sum() if weights.any() else weights
     return HeavyTraffic(
-        capacity=load + buffer,
         total_cost=price * (load + 2 * buffer),
         alone_costs=tuple((price * market.loads + 2 * np.sqrt(price * spreads * weights)).tolist()),
         shares=tuple((price * (market.loads + 2 * buffer * parts)).tolist()),
