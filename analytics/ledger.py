@@ -10,45 +10,74 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields
 
 import numpy as np
 
 from analytics.distributions import Floats
 
-STREAM_COUNTERS = (
-    "arrived",
-    "balked",
-    "rejected",
-    "abandoned",
-    "served",
-    "present",
-    "admitted",  # attempts that got into a facility
-    "refused",  # attempts that did not
-    "first_try",  # customers admitted at their first attempt
-    "started",  # customers whose service has begun
-    "on_time",  # those who met the stream's deadline, counted as soon as that is known
-    "work",  # brought by all who arrived
-    "wait",  # summed over those who started: arrival to first start of service
-    "sojourn",  # summed over served customers: arrival to departure
-    "system_time",  # time integrals of the number present, in orbit and in the queue
-    "orbit_time",
-    "queue_time",
-    "discounted_admitted",  # less those who gave up afterwards, when they did
-    "discounted_served",
-)
-FACILITY_COUNTERS = (
-    "completed",
-    "dispatched",
-    "switches",
-    "busy_time",  # time integrals of the servers at work and on duty
-    "staffed_time",
-    "available_time",  # time spent open to dispatch
-    "holding_cost",
-    "speed_cost",
-    "discounted_cost",
-)
+
+def _time_integral(level: str) -> float:
+    """Declare a counter that is the integral over time of the engine's attribute ``level``.
+
+    An engine subtracts the clock from it when the level rises by one, and adds the clock when it
+    falls. Its value at any time is then what is stored, plus the level times the clock.
+    """
+    return field(default=0.0, metadata={"level": level})
+
+
+@dataclass(slots=True, eq=False, repr=False)
+class StreamCounters:
+    """A stream's counters. Both engines take their storage and their readings from this list."""
+
+    arrived: int = 0
+    balked: int = 0
+    rejected: int = 0
+    abandoned: int = 0
+    served: int = 0
+    present: int = 0
+    admitted: int = 0  # attempts that got into a facility
+    refused: int = 0  # attempts that did not
+    first_try: int = 0  # customers admitted at their first attempt
+    started: int = 0  # customers whose service has begun
+    on_time: int = 0  # those who met the stream's deadline, counted as soon as that is known
+    work: float = 0.0  # brought by all who arrived
+    wait: float = 0.0  # summed over those who started: arrival to first start of service
+    sojourn: float = 0.0  # summed over served customers: arrival to departure
+    system_time: float = _time_integral("present")
+    orbit_time: float = _time_integral("in_orbit")
+    queue_time: float = _time_integral("in_queue")
+    discounted_admitted: float = 0.0  # less those who gave up afterwards, when they did
+    discounted_served: float = 0.0
+
+
+@dataclass(slots=True, eq=False, repr=False)
+class FacilityCounters:
+    """A facility's counters. Both engines take their storage and their readings from this list."""
+
+    completed: int = 0
+    dispatched: int = 0
+    switches: int = 0
+    busy_time: float = _time_integral("busy")
+    staffed_time: float = _time_integral("staffed")
+    available_time: float = _time_integral("available")  # time spent open to dispatch
+    holding_cost: float = 0.0
+    speed_cost: float = 0.0
+    discounted_cost: float = 0.0
+
+
+Counters = type[StreamCounters] | type[FacilityCounters]
+
+
+def counter_levels(counters: Counters) -> dict[str, str | None]:
+    """Return the counters' names in order, each with the level that it integrates, if any."""
+    return {each.name: each.metadata.get("level") for each in fields(counters)}
+
+
+STREAM_COUNTERS = tuple(counter_levels(StreamCounters))
+FACILITY_COUNTERS = tuple(counter_levels(FacilityCounters))
 OUTCOMES = ("present", "served", "balked", "rejected", "abandoned")
+PRESENT, SERVED, BALKED, REJECTED, ABANDONED = range(len(OUTCOMES))
 # Known only by looking at those who are present when a run ends. A reading has none.
 CENSUS_COUNTERS = (
     "waiting",  # their service has not begun

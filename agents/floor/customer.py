@@ -8,14 +8,12 @@ from typing import TYPE_CHECKING
 from mesa import Agent, Model
 
 from agents.floor.state import ALARM_RANK, OverloadError
-from analytics.ledger import OUTCOMES
+from analytics.ledger import ABANDONED, BALKED, PRESENT, REJECTED, SERVED
 
 if TYPE_CHECKING:
     from agents.floor.entrance import Entrance
     from agents.floor.server import Server
     from agents.floor.station import Station
-
-PRESENT, SERVED, BALKED, REJECTED, ABANDONED = range(len(OUTCOMES))
 
 
 class Customer(Agent):
@@ -58,7 +56,11 @@ class Customer(Agent):
         work = self.work + self.second_work
         entrance.work += work
         if number < floor.recorded:
-            floor.records[number] = (entrance.index, now, math.nan, math.nan, PRESENT, -1, work, 0)
+            records = floor.records
+            records["stream"][number], records["arrival"][number] = entrance.index, now
+            records["start"][number] = records["end"][number] = math.nan
+            records["outcome"][number], records["facility"][number] = PRESENT, -1
+            records["work"][number], records["attempts"][number] = work, 0
 
     @property
     def stream(self) -> str:
@@ -86,7 +88,7 @@ class Customer(Agent):
             self._attempt(now)
         else:
             entrance.balked += 1
-            self.cohort.balked += 1.0
+            self.cohort.balked += 1
             self._leave(BALKED, now)
 
     def _attempt(self, now: float) -> None:
@@ -95,13 +97,13 @@ class Customer(Agent):
         self.attempts += 1
         station = self.find_station(now)
         if self.number < floor.recorded:
-            floor.records[self.number, 5] = -1 if station is None else station.index
-            floor.records[self.number, 7] = self.attempts
+            floor.records["facility"][self.number] = -1 if station is None else station.index
+            floor.records["attempts"][self.number] = self.attempts
         if station is None:
             self._be_refused(now)
             return
         entrance.admitted += 1
-        self.cohort.admitted += 1.0
+        self.cohort.admitted += 1
         if self.orbiting:
             entrance.retried += 1
             self._leave_orbit(now)
@@ -112,7 +114,7 @@ class Customer(Agent):
     def _be_refused(self, now: float) -> None:
         entrance = self.entrance
         entrance.refused += 1
-        self.cohort.refused += 1.0
+        self.cohort.refused += 1
         if entrance.plan.retry_rate:
             if not self.orbiting:
                 self.orbiting = True
@@ -123,7 +125,7 @@ class Customer(Agent):
         if self.orbiting:
             self._leave_orbit(now)
         entrance.rejected += 1
-        self.cohort.rejected += 1.0
+        self.cohort.rejected += 1
         entrance.floor.refer(entrance.plan.overflow, now)
         self._leave(REJECTED, now)
 
@@ -153,7 +155,7 @@ class Customer(Agent):
             if self.entrance.floor.discount_rate:
                 self.entrance.discounted_admitted -= self.entrance.floor.discount(now)
         self.entrance.abandoned += 1
-        self.cohort.abandoned += 1.0
+        self.cohort.abandoned += 1
         self.entrance.floor.refer(self.entrance.plan.overflow, now)
         self._leave(ABANDONED, now)
 
@@ -169,28 +171,28 @@ class Customer(Agent):
         entrance, cohort, wait = self.entrance, self.cohort, now - self.arrival
         floor, plan = entrance.floor, entrance.plan
         entrance.started += 1
-        cohort.started += 1.0
+        cohort.started += 1
         entrance.wait += wait
         cohort.wait += wait
         if plan.deadline_on == "wait" and wait <= plan.deadline:
             entrance.on_time += 1
-            cohort.on_time += 1.0
+            cohort.on_time += 1
         if plan.histogram is not None and plan.histogram_of == "wait":
             floor.durations[plan.histogram].append(wait)
         if self.number < floor.recorded:
-            floor.records[self.number, 2] = now
+            floor.records["start"][self.number] = now
 
     def depart(self, now: float) -> None:
         """Leave, served."""
         entrance, cohort, sojourn = self.entrance, self.cohort, now - self.arrival
         plan = entrance.plan
         entrance.served += 1
-        cohort.served += 1.0
+        cohort.served += 1
         entrance.sojourn += sojourn
         cohort.sojourn += sojourn
         if plan.deadline_on == "sojourn" and sojourn <= plan.deadline:
             entrance.on_time += 1
-            cohort.on_time += 1.0
+            cohort.on_time += 1
         if plan.histogram_of == "sojourn" and plan.histogram is not None:
             entrance.floor.durations[plan.histogram].append(sojourn)
         if entrance.floor.discount_rate:
@@ -205,5 +207,6 @@ class Customer(Agent):
         self.entrance.system_time += now
         self.cohort.system_time += now - self.arrival
         if self.number < floor.recorded:
-            floor.records[self.number, 3:5] = now, outcome
+            floor.records["end"][self.number] = now
+            floor.records["outcome"][self.number] = outcome
         self.remove()

@@ -7,7 +7,8 @@ from collections.abc import Callable
 from heapq import heappush
 from typing import TYPE_CHECKING
 
-from agents.floor.state import ARRIVAL_RANK, Floor, OverloadError
+from agents.floor.state import ARRIVAL_RANK, Floor, OverloadError, counter_reader
+from analytics.ledger import StreamCounters
 from policies.layout import Stream
 
 if TYPE_CHECKING:
@@ -17,23 +18,17 @@ if TYPE_CHECKING:
 
 Draw = Callable[[], float]
 _BIN_EVERY = 4096
+_read_counters = counter_reader(StreamCounters)
 
 
-class Entrance:
-    """A stream in motion. The engine supplies its destination and its random numbers.
-
-    A time integral is kept by subtracting the clock when a customer comes and adding it when one
-    goes, so reading it only needs the number who are still there.
-    """
+class Entrance(StreamCounters):
+    """A stream's state during a run. The engine supplies its destination and random numbers."""
 
     # Slots keep attribute access fast, which an instance dictionary this large does not.
     __slots__ = (  # noqa: RUF023
         "floor", "index", "rank", "plan", "due", "customer_class", "station", "group", "cohort",
         "next_arrival", "draw_work", "draw_second_work", "draw_joining", "draw_patience",
-        "draw_retry", "draw_dispatch", "draw_onward",
-        "arrived", "balked", "rejected", "abandoned", "served", "admitted", "refused", "retried",
-        "on_time", "work", "wait", "sojourn", "system_time", "orbit_time", "queue_time", "in_orbit",
-        "in_queue", "started", "discounted_admitted", "discounted_served",
+        "draw_retry", "draw_dispatch", "draw_onward", "retried", "in_orbit", "in_queue",
     )  # fmt: skip
 
     customer_class: type[Customer]
@@ -49,17 +44,14 @@ class Entrance:
     draw_onward: Draw
 
     def __init__(self, floor: Floor, index: int, plan: Stream) -> None:
+        super().__init__()
         self.floor = floor
         self.index = index
         self.rank = ARRIVAL_RANK + index
         self.plan = plan
         self.due = math.inf
         self.cohort = 0  # which of a period's cohorts its customers join
-        self.arrived = self.balked = self.rejected = self.abandoned = self.served = 0
-        self.admitted = self.refused = self.retried = self.started = self.on_time = 0
-        self.in_orbit = self.in_queue = 0
-        self.wait = self.sojourn = self.system_time = self.orbit_time = self.queue_time = 0.0
-        self.work = self.discounted_admitted = self.discounted_served = 0.0
+        self.retried = self.in_orbit = self.in_queue = 0
 
     def expect(self) -> None:
         """Put the next arrival on the calendar."""
@@ -80,27 +72,8 @@ class Entrance:
         if not floor.customers % _BIN_EVERY:
             floor.bin_durations()
 
-    def read(self, now: float) -> tuple[float, ...]:
-        """Return the counters, in the ledger's order."""
-        present = self.arrived - self.balked - self.rejected - self.abandoned - self.served
-        return (
-            self.arrived,
-            self.balked,
-            self.rejected,
-            self.abandoned,
-            self.served,
-            present,
-            self.admitted,
-            self.refused,
-            self.admitted - self.retried,
-            self.started,
-            self.on_time,
-            self.work,
-            self.wait,
-            self.sojourn,
-            self.system_time + present * now,
-            self.orbit_time + self.in_orbit * now,
-            self.queue_time + self.in_queue * now,
-            self.discounted_admitted,
-            self.discounted_served,
-        )
+    def read(self, now: float) -> list[float]:
+        """Bring the derived counters up to date, and return all in the ledger's order."""
+        self.present = self.arrived - self.balked - self.rejected - self.abandoned - self.served
+        self.first_try = self.admitted - self.retried
+        return _read_counters(self, now)

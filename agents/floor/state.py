@@ -5,13 +5,20 @@ from __future__ import annotations
 import heapq
 import math
 from collections.abc import Callable
+from operator import attrgetter
 from typing import TYPE_CHECKING
 
 from mesa import Model
 
 from analytics.distributions import Floats
 from analytics.histogram import bin_counts
-from analytics.ledger import COHORT_COUNTERS
+from analytics.ledger import (
+    CENSUS_COUNTERS,
+    RECORD_FIELDS,
+    Counters,
+    StreamCounters,
+    counter_levels,
+)
 
 if TYPE_CHECKING:
     from agents.floor.entrance import Entrance
@@ -28,26 +35,30 @@ class OverloadError(Exception):
     """Too many customers are present, or they have retried too often, for the run to go on."""
 
 
-class Cohort:
+def counter_reader(counters: Counters) -> Callable[[object, float], list[float]]:
+    """Return a function that reads an object's ``counters`` at a time, in the ledger's order."""
+    levels = counter_levels(counters)
+    stored = attrgetter(*levels)
+    integrals = [(column, level) for column, level in enumerate(levels.values()) if level]
+
+    def read(owner: object, now: float) -> list[float]:
+        values = list(stored(owner))
+        for column, level in integrals:
+            values[column] += getattr(owner, level) * now
+        return values
+
+    return read
+
+
+class Cohort(StreamCounters):
     """The counters of the customers who arrived in one period."""
 
-    __slots__ = ("row", *COHORT_COUNTERS)
-
-    admitted: float
-    refused: float
-    started: float
-    on_time: float
-    wait: float
-    served: float
-    sojourn: float
-    system_time: float
-    balked: float
-    rejected: float
-    abandoned: float
+    __slots__ = ("row", *CENSUS_COUNTERS)
 
     def __init__(self, row: int) -> None:
+        super().__init__()
         self.row = row
-        for name in COHORT_COUNTERS:
+        for name in CENSUS_COUNTERS:
             setattr(self, name, 0.0)
 
 
@@ -72,7 +83,7 @@ class Floor:
         self.discount_rate = discount_rate
         self.crowd_limit = crowd_limit
         self.retry_limit = retry_limit
-        self.records = records
+        self.records = dict(zip(RECORD_FIELDS, records.T, strict=True))  # views of the columns
         self.recorded = len(records)
         self.histograms = histograms
         self.durations: list[list[float]] = [[] for _ in histograms]

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 
 from agents.floor.entrance import Draw
 from agents.floor.group import Group
-from agents.floor.state import Floor
+from agents.floor.state import Floor, counter_reader
+from analytics.ledger import FacilityCounters
 from policies.disciplines import Priority
 from policies.layout import Facility
 
@@ -16,8 +17,10 @@ if TYPE_CHECKING:
     from agents.floor.customer import Customer
     from agents.floor.server import Server
 
+_read_counters = counter_reader(FacilityCounters)
 
-class Station:
+
+class Station(FacilityCounters):
     """The place where customers wait and servers work. The servers make the decisions.
 
     Attributes:
@@ -29,14 +32,13 @@ class Station:
     __slots__ = (  # noqa: RUF023
         "floor", "index", "plan", "group", "lanes", "serving", "servers", "idle", "draw_order",
         "order", "mixed", "varies", "speed", "present", "waiting", "busy", "staffed", "available",
-        "place", "completed", "dispatched", "switches", "busy_time", "staffed_time",
-        "available_time", "holding_cost", "speed_cost", "discounted_cost", "holding_rate",
-        "speed_cost_rate", "costed_until", "locked_out",
+        "place", "holding_rate", "speed_cost_rate", "past_costs", "costed_until", "locked_out",
     )  # fmt: skip
 
     draw_order: Draw
 
     def __init__(self, floor: Floor, index: int, plan: Facility) -> None:
+        super().__init__()
         self.floor = floor
         self.index = index
         self.plan = plan
@@ -49,10 +51,8 @@ class Station:
         self.idle: list[Server] = []
         self.mixed = self.varies = self.available = False
         self.order = self.place = self.present = self.waiting = self.busy = self.staffed = 0
-        self.completed = self.dispatched = self.switches = 0
-        self.speed = self.busy_time = self.staffed_time = self.available_time = 0.0
-        self.holding_cost = self.speed_cost = self.discounted_cost = 0.0
-        self.holding_rate = self.speed_cost_rate = self.costed_until = 0.0
+        self.speed = self.holding_rate = self.speed_cost_rate = self.costed_until = 0.0
+        self.past_costs = (0.0, 0.0, 0.0)  # what `_costs` gave at ``costed_until``
 
     def adopt(self, plan: Facility, group: Group | None, now: float) -> None:
         """Run under ``plan`` from now on, and let every free server think again."""
@@ -155,7 +155,7 @@ class Station:
     def adjust(self, now: float) -> None:
         """Set the speed and the running costs for the number now present."""
         plan = self.plan
-        self.holding_cost, self.speed_cost, self.discounted_cost = self._costs(now)
+        self.past_costs = self._costs(now)
         self.costed_until = now
         self.holding_rate = 0.0 if plan.holding is None else plan.holding.rate(self.present)
         self.speed_cost_rate = plan.speeds.cost(self.present)
@@ -166,25 +166,15 @@ class Station:
             self.speed = speed
 
     def _costs(self, now: float) -> tuple[float, float, float]:
+        """Return the holding, speed and discounted costs up to ``now``."""
         floor, span = self.floor, now - self.costed_until
-        discounted = self.discounted_cost
+        holding, speed, discounted = self.past_costs
         if floor.discount_rate:
             worth = (floor.discount(self.costed_until) - floor.discount(now)) / floor.discount_rate
             discounted += (self.holding_rate + self.speed_cost_rate) * worth
-        return (
-            self.holding_cost + self.holding_rate * span,
-            self.speed_cost + self.speed_cost_rate * span,
-            discounted,
-        )
+        return holding + self.holding_rate * span, speed + self.speed_cost_rate * span, discounted
 
-    def read(self, now: float) -> tuple[float, ...]:
-        """Return the counters, in the ledger's order."""
-        return (
-            self.completed,
-            self.dispatched,
-            self.switches,
-            self.busy_time + self.busy * now,
-            self.staffed_time + self.staffed * now,
-            self.available_time + self.available * now,
-            *self._costs(now),
-        )
+    def read(self, now: float) -> list[float]:
+        """Bring the costs up to date, and return the counters in the ledger's order."""
+        self.holding_cost, self.speed_cost, self.discounted_cost = self._costs(now)
+        return _read_counters(self, now)

@@ -110,7 +110,7 @@ class AgentEngine(Engine):
 
     def _read_cohorts(self) -> Floats:
         rows = list(map(attrgetter(*COHORT_COUNTERS), self.floor.cohorts))
-        return np.array(rows).reshape(-1, len(COHORT_COUNTERS))
+        return np.array(rows, np.float64).reshape(-1, len(COHORT_COUNTERS))
 
     def _present(self) -> Present:
         customers = [each for each in self.floor.model.agents if isinstance(each, Customer)]

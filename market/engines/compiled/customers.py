@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 
-from market.engines.compiled.exits import ABANDONED, BALKED, PRESENT, REJECTED, leave, refer
+from analytics.ledger import ABANDONED, BALKED, PRESENT, REJECTED
+from market.engines.compiled.exits import leave, refer
 from market.engines.compiled.lookahead import WORTH_IT, fetch_dispatched
 from market.engines.compiled.servers import choose, interrupt, serve, take_idle
 from market.engines.compiled.state import (
@@ -52,18 +53,19 @@ def create(floor: KernelState, origin: int, now: float) -> int:
     customer.cohort, customer.present = clock.first_cohort + stream.cohort, True
     customer.locked_out = False
     clock.customers += 1
-    customer.work = draw(floor, origin, WORK) * stream.work
+    customer.work = draw(floor, origin, WORK) * stream.mean_work
     customer.second_work = 0.0
     if stream.two_stages:
         customer.second_work = draw(floor, origin, SECOND_WORK) * stream.second_work
     if stream.impatient:
         customer.gives_up = now + draw(floor, origin, PATIENCE) * stream.patience
     work = customer.work + customer.second_work
-    stream.work_brought += work
+    stream.work += work
     if customer.number < clock.recorded:
-        row = (float(origin), now, math.nan, math.nan, float(PRESENT), -1.0, work, 0.0)
-        for column in range(len(row)):
-            floor.records[customer.number, column] = row[column]
+        record = floor.records[customer.number]
+        record.stream, record.arrival, record.work = origin, now, work
+        record.start = record.end = math.nan
+        record.outcome, record.facility, record.attempts = PRESENT, -1, 0
     return who
 
 
@@ -184,8 +186,8 @@ def attempt(floor: KernelState, who: int, now: float) -> None:
     customer.attempts += 1
     where = find_station(floor, customer.stream)
     if customer.number < clock.recorded:
-        floor.records[customer.number, 5] = -1 if where == NONE else where
-        floor.records[customer.number, 7] = customer.attempts
+        floor.records[customer.number].facility = -1 if where == NONE else where
+        floor.records[customer.number].attempts = customer.attempts
     if where == NONE:
         be_refused(floor, who, now)
         return

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 from numba.core import event
@@ -102,7 +101,7 @@ class CompiledEngine(Engine):
         fields = ("cohort", "stream", "arrival", "started")
         return Present(*(self._customers[name][here] for name in fields))
 
-    def _arrays(self, first_cohorts: np.ndarray) -> tuple[Any, ...]:
+    def _arrays(self, first_cohorts: np.ndarray) -> tuple[np.ndarray, ...]:
         floor = KernelState(
             clock=self._clock,
             streams=self._streams,
@@ -119,7 +118,7 @@ class CompiledEngine(Engine):
             available=self._available,
             group_sizes=self._group_sizes,
             histograms=self.histograms,
-            records=self.records,
+            records=self.records.reshape(-1).view(state.CUSTOMER_RECORD),
             cohorts=self._cohorts,
             first_cohorts=first_cohorts,
         )
@@ -209,7 +208,7 @@ class CompiledEngine(Engine):
         onward = stream.onward or _NOWHERE
         _write(
             self._streams[index],
-            work=stream.work,
+            mean_work=stream.work,
             second_work=stream.second_work,
             two_stages=stream.second_work > 0,
             patience=stream.patience,
@@ -265,7 +264,7 @@ class CompiledEngine(Engine):
             varies=facility.holding is not None or not facility.speeds.constant,
             holding=holding.cost,
             exponent=holding.exponent,
-            base=holding.base,
+            growth=holding.base,
         )
 
 
@@ -273,12 +272,12 @@ class _Announcer(event.Listener):
     def __init__(self, say: Callable[[str], None]) -> None:
         self._say, self._said = say, False
 
-    def on_start(self, _: Any) -> None:
+    def on_start(self, _: event.Event) -> None:
         if not self._said:
             self._said = True
             self._say("Compiling the simulation kernel. This happens once, and takes some seconds.")
 
-    def on_end(self, _: Any) -> None:
+    def on_end(self, _: event.Event) -> None:
         pass
 
 

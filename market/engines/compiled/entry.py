@@ -6,9 +6,9 @@ import hashlib
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 import numba
+import numpy as np
 
 from analytics import histogram, ledger
 from analytics.distributions import Floats
@@ -28,10 +28,10 @@ _FINGERPRINT = _fingerprint()  # taken on import, as an upgrade may change the f
 
 
 @cache
-def entry() -> Callable[..., Any]:
+def entry() -> Callable[[tuple[np.ndarray, ...], Floats, Floats], None]:
     """Return the kernel, which takes the floor's arrays as a plain tuple."""
 
-    def run(arrays: tuple[Any, ...], marks: Floats, readings: Floats) -> None:
+    def run(arrays: tuple[np.ndarray, ...], marks: Floats, readings: Floats) -> None:
         advance(KernelState(*arrays), marks, readings)
 
     kernel = numba.njit(run, _nrt=False, nogil=True, no_cfunc_wrapper=True, error_model="numpy")

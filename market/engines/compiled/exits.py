@@ -5,12 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from analytics.histogram import BINS, OFFSET, SHIFT
-from analytics.ledger import OUTCOMES
+from analytics.ledger import SERVED
 from market.engines.compiled.state import NONE, ONWARD, KernelState, kernel, link
 from market.engines.compiled.stations import discount
 from market.engines.compiled.structures import draw
-
-PRESENT, SERVED, BALKED, REJECTED, ABANDONED = range(len(OUTCOMES))
 
 
 @kernel
@@ -22,8 +20,8 @@ def leave(floor: KernelState, who: int, outcome: int, now: float) -> None:
     floor.streams[customer.stream].system_time += now
     floor.cohorts[customer.cohort].system_time += now - customer.arrival
     if customer.number < clock.recorded:
-        floor.records[customer.number, 3] = now
-        floor.records[customer.number, 4] = outcome
+        floor.records[customer.number].end = now
+        floor.records[customer.number].outcome = outcome
     customer.after = clock.free
     clock.free = who
 
@@ -55,7 +53,7 @@ def note_duration(floor: KernelState, who: int, duration: float, is_wait: bool) 
         stream.on_time += on_time
         floor.cohorts[customer.cohort].on_time += on_time
     if stream.histogram_of_wait == is_wait and stream.histogram != NONE:
-        bits = np.float64(duration).view(np.int64)
+        bits = int(np.float64(duration).view(np.int64))
         floor.histograms[stream.histogram, min(max((bits >> SHIFT) - OFFSET, 0), BINS - 1)] += 1
 
 

@@ -55,7 +55,7 @@ def begin(floor: KernelState, who: int, now: float) -> None:
     if customer.gives_up != math.inf:
         set_alarm(floor, who, math.inf)
     if customer.number < floor.clock[0].recorded:
-        floor.records[customer.number, 2] = now
+        floor.records[customer.number].start = now
 
 
 @kernel

@@ -3,20 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar
+from dataclasses import fields
+from typing import NamedTuple, TypeVar, cast
 
 import numba
 import numpy as np
 
-from analytics.ledger import COHORT_COUNTERS
+from analytics.distributions import Floats
+from analytics.ledger import (
+    COHORT_COUNTERS,
+    RECORD_FIELDS,
+    Counters,
+    FacilityCounters,
+    StreamCounters,
+)
 
-Function = TypeVar("Function", bound=Callable[..., Any])
-Record = Any  # one element of a structured array, which Numba passes by reference
+Function = TypeVar("Function", bound=Callable[..., object])
+Record = np.record  # one element of a structured array, which Numba passes by reference
 
 LINE = 64  # bytes in a cache line
 _HUGE_PAGE = 2**21
 NONE = 0xFFFFFFFF
-link: Any = np.uint32  # the type of every index, which spares Numba a check for negative ones
+# The type of every index. Being unsigned, it spares Numba a check for negative ones.
+link = cast("Callable[[float], int]", np.uint32)
 
 # A stream's sources. The last place serves the facility of the same number.
 PURPOSES = 9
@@ -43,13 +52,17 @@ def _fields(floats: str = "", integers: str = "", links: str = "", flags: str = 
     return [(name, kind) for names, kind in kinds for name in names.split()]
 
 
-def _record(often: Fields, seldom: Fields | None = None) -> np.dtype:
+def _counters(counters: Counters) -> Fields:
+    return [(each.name, "i8" if each.type == "int" else "f8") for each in fields(counters)]
+
+
+def _record(often: Fields, seldom: Fields | None = None, rare_counters: str = "") -> np.dtype:
     """Return a row's type. What most events touch comes first, in as few cache lines as can be."""
-    fields = often + (seldom or [])
-    size = np.dtype(fields, align=True).itemsize
+    row = sorted(often, key=lambda field: field[0] in rare_counters.split()) + (seldom or [])
+    size = np.dtype(row, align=True).itemsize
     spare = -size % LINE if size > LINE // 2 else 0
     padding = [(f"padding{at}", "f8") for at in range(spare // 8)]
-    return np.dtype(fields + padding, align=True)
+    return np.dtype(row + padding, align=True)
 
 
 def blank(size: int, dtype: np.dtype) -> np.ndarray:
@@ -74,34 +87,35 @@ CLOCK = _record(
     )
 )
 STREAM = _record(
-    _fields(
-        floats="work deadline work_brought wait sojourn system_time queue_time",
-        integers="arrived served admitted started on_time",
+    _counters(StreamCounters)
+    + _fields(
+        floats="mean_work deadline",
         links="in_queue facility group lane histogram onward_count cohort",
         flags="strategic two_stages impatient deadline_on_wait histogram_of_wait changed",
     ),
     _fields(
-        floats="second_work patience join_probability retry_rate orbit_time "
-        "discounted_admitted discounted_served",
-        integers="balked rejected abandoned refused retried in_orbit",
+        floats="second_work patience join_probability retry_rate",
+        integers="retried in_orbit",
         links="overflow onward",
     ),
+    rare_counters="balked rejected abandoned refused present first_try orbit_time "
+    "discounted_admitted discounted_served",
 )
 FACILITY = _record(
-    _fields(
-        floats="limit speed busy_time available_time",
-        integers="completed dispatched",
+    _counters(FacilityCounters)
+    + _fields(
+        floats="limit speed",
         links="present waiting busy staffed wanted reserve batch idle lanes first_chain group "
         "place orders",
         flags="varies preemptive exact available changed",
     ),
     _fields(
-        floats="staffed_time holding_cost speed_cost discounted_cost holding_rate "
-        "speed_cost_rate costed_until holding exponent base",
-        integers="switches",
+        floats="past_holding_cost past_speed_cost past_discounted_cost holding_rate "
+        "speed_cost_rate costed_until holding exponent growth",
         links="first_server next_group order ranks lane_rates thresholds speeds speed_count "
         "costs cost_count",
     ),
+    rare_counters="switches staffed_time holding_cost speed_cost discounted_cost",
 )
 SERVER = _record(
     _fields(
@@ -119,6 +133,7 @@ CUSTOMER = _record(
     )
 )
 COHORT = _record(_fields(floats=" ".join(COHORT_COUNTERS)))
+CUSTOMER_RECORD = np.dtype(_fields(floats=" ".join(RECORD_FIELDS)))
 CHAIN = _record(_fields(links="head tail"))
 SOURCE = _record(_fields(links="at end"))
 NODE = _record(_fields(integers="time key"))
@@ -139,21 +154,21 @@ class KernelState(NamedTuple):
         available: For each group, its available facilities, and in ``group_sizes`` how many.
     """
 
-    clock: Any
-    streams: Any
-    facilities: Any
-    servers: Any
-    customers: Any
-    chains: Any
-    sources: Any
-    draws: Any
-    dry: Any
-    tables: Any
-    calendar: Any
-    alarms: Any
-    available: Any
-    group_sizes: Any
-    histograms: Any
-    records: Any
-    cohorts: Any
-    first_cohorts: Any
+    clock: np.ndarray
+    streams: np.ndarray
+    facilities: np.ndarray
+    servers: np.ndarray
+    customers: np.ndarray
+    chains: np.ndarray
+    sources: np.ndarray
+    draws: Floats
+    dry: np.ndarray
+    tables: Floats
+    calendar: np.ndarray
+    alarms: np.ndarray
+    available: np.ndarray
+    group_sizes: np.ndarray
+    histograms: Floats
+    records: np.ndarray
+    cohorts: np.ndarray
+    first_cohorts: np.ndarray

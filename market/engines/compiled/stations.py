@@ -142,14 +142,14 @@ def refresh(floor: KernelState, where: int, now: float) -> None:
 @kernel
 def costs(floor: KernelState, station: Record, now: float) -> tuple[float, float, float]:
     """Return the holding, speed and discounted costs up to ``now``."""
-    span, discounted = now - station.costed_until, station.discounted_cost
+    span, discounted = now - station.costed_until, station.past_discounted_cost
     discount_rate = floor.clock[0].discount_rate
     if discount_rate:
         worth = (discount(floor, station.costed_until) - discount(floor, now)) / discount_rate
         discounted += (station.holding_rate + station.speed_cost_rate) * worth
     return (
-        station.holding_cost + station.holding_rate * span,
-        station.speed_cost + station.speed_cost_rate * span,
+        station.past_holding_cost + station.holding_rate * span,
+        station.past_speed_cost + station.speed_cost_rate * span,
         discounted,
     )
 
@@ -157,13 +157,14 @@ def costs(floor: KernelState, station: Record, now: float) -> tuple[float, float
 @kernel
 def adjust(floor: KernelState, station: Record, now: float) -> None:
     """Set the speed and the running costs for the number now present."""
-    station.holding_cost, station.speed_cost, station.discounted_cost = costs(floor, station, now)
+    so_far = costs(floor, station, now)
+    station.past_holding_cost, station.past_speed_cost, station.past_discounted_cost = so_far
     station.costed_until = now
     present = station.present + 0
     station.holding_rate = 0.0
     if station.holding:
         level = float(present)
-        station.holding_rate = station.holding * level**station.exponent * station.base**level
+        station.holding_rate = station.holding * level**station.exponent * station.growth**level
     station.speed_cost_rate = floor.tables[station.costs + min(present, station.cost_count - 1)]
     speed = floor.tables[station.speeds + min(max(present - 1, 0), station.speed_count - 1)]
     if speed != station.speed:

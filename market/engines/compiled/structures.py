@@ -37,7 +37,7 @@ def leaves(tree: np.ndarray) -> tuple[Floats, np.ndarray]:
 
 
 @kernel
-def replay(tree: Record, slot: int, time: float, key: int) -> None:
+def replay(tree: np.ndarray, slot: int, time: float, key: int) -> None:
     """Set a slot's time and replay its matches. The loop has no branch to mispredict."""
     one = np.uint64(1)
     node = np.uint64(len(tree) // 2 + slot)
@@ -65,13 +65,13 @@ def set_alarm(floor: KernelState, who: int, time: float) -> None:
 
 
 @kernel
-def first_slot(tree: Record) -> int:
+def first_slot(tree: np.ndarray) -> int:
     """Return the slot that wins a tournament."""
     return np.uint32(tree[1].key & ((1 << _SLOT_BITS) - 1))  # type: ignore[return-value]
 
 
 @kernel
-def earliest(tree: Record) -> float:
+def earliest(tree: np.ndarray) -> float:
     """Return the first time in a tournament."""
     return np.int64(tree[1].time).view(np.float64)
 
