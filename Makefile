@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo app test slow lint docs lowest bench reference baselines
+.PHONY: demo app test slow bounds lint docs lowest bench reference baselines
 
 demo: $(VENV)/.installed
 	@$(BIN)/market demo
@@ -17,6 +17,11 @@ test: $(VENV)/.installed-all
 
 slow: $(VENV)/.installed-all
 	$(BIN)/python -m pytest -m slow -n auto --maxprocesses 4 --dist worksteal -q
+
+# Numba's cache does not tell checked code from unchecked, so this has a cache folder of its own.
+bounds: $(VENV)/.installed-all
+	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=$(VENV)/numba-bounds $(BIN)/python -m pytest -q \
+		tests/market/engines/test_properties.py tests/market/engines/test_timelines.py
 
 lint: $(VENV)/.installed-all
 	$(BIN)/ruff check .

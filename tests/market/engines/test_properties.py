@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+import numba
 import numpy as np
 import pytest
 from floor_support import counters, records, start
@@ -12,6 +13,7 @@ from hypothesis import strategies as st
 from agents.floor.customer import Customer
 from analytics.distributions import Distribution
 from analytics.profile import Profile
+from market.engines.compiled.lookahead import WORTH_IT
 from policies.disciplines import FirstComeFirstServed, Priority
 from policies.layout import Facility, HoldingCost, Layout, Stream
 from policies.rules import Admission, Joining, Referral, Reserve, Speeds, Switching
@@ -167,6 +169,26 @@ def test_two_policies_meet_the_same_customers(engine):
         return table[table.stream <= 3][["stream", "arrival", "work"]].to_numpy()
 
     np.testing.assert_array_equal(customers(3), customers(5))
+
+
+def test_both_engines_agree_on_a_layout_large_enough_for_prefetching():
+    size = WORTH_IT // 4 + 1  # the calendar has two nodes for each server and each stream
+    own = [Stream(f"own {index}", 0.7, facility=index, patience=2.0) for index in range(size)]
+    online = Stream("online", 0.2 * size, group=0, retry_rate=1.0)
+    shops = tuple(Facility(f"shop {index}", Speeds((1.0,)), group=0) for index in range(size))
+    layout = Layout((online, *own), shops, groups=1)
+    agents, compiled = start("agents", layout), start("compiled", layout)
+    assert len(compiled._calendar) > WORTH_IT
+    assert records(compiled, 5).equals(records(agents, 5))
+
+
+@pytest.mark.skipif(not numba.config.BOUNDSCHECK, reason="only under make bounds")
+def test_the_bounds_checks_catch_an_index_out_of_range():
+    layout = Layout((Stream("calls", 1.0, facility=0),), (Facility("desk", Speeds((1.0,))),))
+    floor = start("compiled", layout)
+    floor._streams["facility"] = 1
+    with pytest.raises(IndexError):
+        counters(floor, 100)
 
 
 def test_events_that_were_called_off_do_not_pile_up():
