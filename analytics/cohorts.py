@@ -52,7 +52,7 @@ _SUMS = len(CohortSums._fields)
 
 
 class CohortGauge:
-    """Sorts streams into cohorts, and reads the metrics off one period's rows.
+    """Sorts streams into cohorts, and computes the metrics from one period's rows.
 
     Attributes:
         rows: For each stream, which of a period's rows takes its customers.
@@ -64,16 +64,16 @@ class CohortGauge:
         self._source = [each for each in metrics if each.by_arrival], streams
         self._columns = [at for at, each in enumerate(metrics) if each.by_arrival]
         self.metrics = len(metrics)
-        tallies = [tally for each in self._source[0] for tally in _tallies(each)]
+        sums = [linear_sum for each in self._source[0] for linear_sum in _linear_sums(each)]
         uses: list[list[tuple[int, str, float]]] = [[] for _ in range(streams)]
-        for at, tally in enumerate(tallies):
-            for counter, rows, weight in tally.terms:
+        for at, linear_sum in enumerate(sums):
+            for counter, rows, weight in linear_sum.terms:
                 for row in rows:
                     uses[row].append((at, counter, weight))
         self._alike: dict[tuple[tuple[int, str, float], ...], int] = {}
         self.rows = [self._alike.setdefault(tuple(each), len(self._alike)) for each in uses]
         self.size = max(len(self._alike), 1)
-        terms: list[list[tuple[str, Sequence[int], float]]] = [[] for _ in tallies]
+        terms: list[list[tuple[str, Sequence[int], float]]] = [[] for _ in sums]
         for shared, row in self._alike.items():
             for at, counter, weight in shared:
                 terms[at].append((counter, (row,), weight))
@@ -81,7 +81,7 @@ class CohortGauge:
         self._gauge = Gauge([LinearSum(tuple(each)) for each in terms], places)
 
     def serves(self, metrics: Sequence[Metric], streams: int) -> bool:
-        """Return whether it would be built just the same from these."""
+        """Return whether these metrics and streams would give the same gauge."""
         return self._source == ([each for each in metrics if each.by_arrival], streams)
 
     def reads_like(self, other: CohortGauge) -> bool:
@@ -98,7 +98,7 @@ class CohortGauge:
         return sums
 
 
-def _tallies(metric: Metric) -> tuple[LinearSum, ...]:
+def _linear_sums(metric: Metric) -> tuple[LinearSum, ...]:
     streams = sorted({row for _, rows, _ in metric.top.terms for row in rows})
     came = joined(streams)
     gone, nothing = came - count("present", streams), LinearSum()
@@ -106,7 +106,7 @@ def _tallies(metric: Metric) -> tuple[LinearSum, ...]:
 
 
 @dataclass
-class _Stretch:
+class _Segment:
     """Consecutive periods whose rows lie side by side, and are read by one gauge."""
 
     gauge: CohortGauge
@@ -124,25 +124,25 @@ class Cohorts:
 
     def __init__(self, gauge: CohortGauge) -> None:
         self.gauge = gauge
-        self._stretches: list[_Stretch] = []
+        self._segments: list[_Segment] = []
 
     @property
     def rows(self) -> int:
         """How many rows are in use."""
-        return self._stretches[-1].end_row if self._stretches else 0
+        return self._segments[-1].end_row if self._segments else 0
 
     def first_rows(self, periods: np.ndarray) -> np.ndarray:
         """Return the first row for the arrivals of each of ``periods``, which never decrease."""
-        if not (self._stretches and self._stretches[-1].gauge.reads_like(self.gauge)):
-            self._stretches.append(_Stretch(self.gauge, self.rows, int(periods[0])))
-        stretch = self._stretches[-1]
-        stretch.periods = int(periods[-1]) + 1 - stretch.first_period
-        return stretch.first_row + (periods - stretch.first_period) * self.gauge.size
+        if not (self._segments and self._segments[-1].gauge.reads_like(self.gauge)):
+            self._segments.append(_Segment(self.gauge, self.rows, int(periods[0])))
+        segment = self._segments[-1]
+        segment.periods = int(periods[-1]) + 1 - segment.first_period
+        return segment.first_row + (periods - segment.first_period) * self.gauge.size
 
     def sums(self, table: Floats, periods: int) -> CohortSums:
-        """Return what `CohortGauge` reads off an engine's table, for the first ``periods``."""
+        """Return what `CohortGauge` computes from an engine's table, for the first ``periods``."""
         sums = np.zeros((periods, _SUMS, self.gauge.metrics))
-        for stretch in self._stretches:
-            part = sums[stretch.first_period :][: stretch.periods]
-            part += stretch.gauge(table[stretch.first_row : stretch.end_row])[: len(part)]
+        for segment in self._segments:
+            part = sums[segment.first_period :][: segment.periods]
+            part += segment.gauge(table[segment.first_row : segment.end_row])[: len(part)]
         return CohortSums(*sums.transpose(1, 0, 2))

@@ -1,9 +1,9 @@
-"""What the floor counts, and how metrics and payments are read off those counts.
+"""The counters that an engine keeps, and the metrics and payments computed from them.
 
 An engine reports a *reading*: one flat vector holding the clock, then every stream's counters,
-then every facility's, all cumulative. A *tally* is a weighted sum of counters. A payment is a
-tally with a payer and a payee, and a metric is a ratio of two tallies, so neither engine needs to
-know about money or about any kind of market.
+then every facility's, all cumulative. A payment is a `LinearSum` of counters with a payer and a
+payee, and a metric is a ratio of two such sums, so neither engine needs to know about money or
+about any kind of market.
 """
 
 from __future__ import annotations
@@ -78,7 +78,7 @@ STREAM_COUNTERS = tuple(counter_levels(StreamCounters))
 FACILITY_COUNTERS = tuple(counter_levels(FacilityCounters))
 OUTCOMES = ("present", "served", "balked", "rejected", "abandoned")
 PRESENT, SERVED, BALKED, REJECTED, ABANDONED = range(len(OUTCOMES))
-# Known only by looking at those who are present when a run ends. A reading has none.
+# Counted from the customers who are present when a run ends. They are not in a reading.
 CENSUS_COUNTERS = (
     "waiting",  # their service has not begun
     "waiting_so_far",  # the sum of their waits until now
@@ -109,7 +109,7 @@ class LinearSum:
         return LinearSum(tuple((name, rows, weight * factor) for name, rows, weight in self.terms))
 
     def shifted(self, streams: int, facilities: int) -> LinearSum:
-        """Return the tally for a floor that has so many other rows in front of its own."""
+        """Return the same sum with its stream and facility numbers raised by these offsets."""
         offsets = dict.fromkeys(STREAM_COUNTERS + CENSUS_COUNTERS, streams)
         offsets |= dict.fromkeys(FACILITY_COUNTERS, facilities)
         return LinearSum(
@@ -126,7 +126,7 @@ def count(counter: str, rows: int | Sequence[int]) -> LinearSum:
 
 
 def total(sums: Iterable[LinearSum]) -> LinearSum:
-    """Return the sum of many tallies."""
+    """Return the sum of many linear sums."""
     return LinearSum(tuple(term for linear_sum in sums for term in linear_sum.terms))
 
 
@@ -170,7 +170,7 @@ def income(payments: Iterable[Payment], parties: str | Iterable[str]) -> LinearS
 
 @dataclass(frozen=True)
 class Metric:
-    """A figure to estimate: the long-run ratio of two tallies.
+    """A figure to estimate: the long-run ratio of two linear sums.
 
     Attributes:
         name: Its name in every result.
@@ -181,7 +181,7 @@ class Metric:
         fraction: Whether it lies between 0 and 1.
         signed: Whether it can be negative, as a profit can.
         by_arrival: Whether it is what customers went through, and so belongs to the period in
-            which they arrived. Its tallies then use only ``COHORT_COUNTERS``.
+            which they arrived. Its sums then use only ``COHORT_COUNTERS``.
         so_far: What those who are present at the end add to the numerator and the denominator,
             for a lower bound on a mean time.
         shown: False for one that says nothing in this market, and is left out of tables.
@@ -268,7 +268,7 @@ def reading_places(streams: int) -> dict[str, tuple[int, int]]:
 
 
 class Gauge:
-    """Many tallies, evaluated together on vectors that hold the counters at ``places``."""
+    """Many linear sums, evaluated together on vectors that hold the counters at ``places``."""
 
     def __init__(self, sums: Sequence[LinearSum], places: Mapping[str, tuple[int, int]]) -> None:
         columns: list[int] = []
@@ -289,7 +289,7 @@ class Gauge:
         self._starts = np.array(starts, dtype=np.intp)
 
     def __call__(self, readings: Floats) -> Floats:
-        """Return a column for each tally and a row for each row of ``readings``."""
+        """Return a column for each sum and a row for each row of ``readings``."""
         if not len(self._starts):
             return np.empty((len(readings), 0))
         return np.add.reduceat(readings[:, self._columns] * self._weights, self._starts, axis=1)

@@ -7,11 +7,11 @@ picks among the customers at their heads.
 from __future__ import annotations
 
 from bisect import bisect_right
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate
-from typing import Any, Protocol
+from typing import Protocol, TypeVar
 
 
 class Waiting(Protocol):
@@ -20,7 +20,8 @@ class Waiting(Protocol):
     entered: float
 
 
-Lanes = Sequence[Collection[Any]]
+Customer = TypeVar("Customer", bound=Waiting)
+Lanes = Sequence[dict[Customer, None]]  # a dictionary serves as an ordered set
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ class FirstComeFirstServed:
     lanes = 1
     preemptive = False
 
-    def pick(self, lanes: Lanes, now: float, order: int) -> Any:
+    def pick(self, lanes: Lanes[Customer], now: float, order: int) -> Customer:
         return next(iter(lanes[0]))
 
 
@@ -87,8 +88,8 @@ class Priority:
     def draw_order(self, uniform: float) -> int:
         return bisect_right(self.thresholds, uniform)
 
-    def pick(self, lanes: Lanes, now: float, order: int) -> Any:
-        best: Waiting | None = None
+    def pick(self, lanes: Lanes[Customer], now: float, order: int) -> Customer:
+        best: Customer | None = None
         best_key = (float("inf"), 0.0, 0.0)
         for lane, rank, rate in zip(lanes, self.orders[order], self.rates, strict=True):
             if lane:
@@ -96,28 +97,29 @@ class Priority:
                 key = (rank, (head.entered - now) * rate, head.entered)
                 if key < best_key:
                     best, best_key = head, key
+        assert best is not None
         return best
 
-    def victim(self, serving: Lanes, lane: int, order: int) -> Any:
+    def victim(self, serving: Lanes[Customer], lane: int, order: int) -> Customer | None:
         """Return whom an arrival to ``lane`` interrupts: the latest starter of the worst rank."""
         ranks = self.orders[order]
         worst = lane
         for other, customers in enumerate(serving):
             if customers and ranks[other] > ranks[worst]:
                 worst = other
-        return None if worst == lane else next(reversed(serving[worst]))  # type: ignore[call-overload]
+        return None if worst == lane else next(reversed(serving[worst]))
 
 
 @dataclass(frozen=True)
 class CustomDiscipline:
     """A user's function of the waiting customers, oldest first, and the time."""
 
-    choose: Callable[[list[Any], float], Any]
+    choose: Callable[[list[Customer], float], Customer]
 
     lanes = 1
     preemptive = False
 
-    def pick(self, lanes: Lanes, now: float, order: int) -> Any:
+    def pick(self, lanes: Lanes[Customer], now: float, order: int) -> Customer:
         return self.choose(list(lanes[0]), now)
 
 

@@ -13,10 +13,10 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 
@@ -29,6 +29,7 @@ Links = tuple[tuple[int, int, float], ...]  # from a stream, to a stream, this s
 
 _MOST_PASSES = 50
 _ENDLESS = 1e30
+LinkSet = TypeVar("LinkSet")
 
 
 def is_patient(stream: Stream, layout: Layout) -> bool:
@@ -38,14 +39,14 @@ def is_patient(stream: Stream, layout: Layout) -> bool:
 
 
 def _limit(facility: Facility) -> float:
-    """Return how many it holds; NaN under a user's own rule."""
+    """Return how many customers a facility holds; NaN under a user's own rule."""
     if facility.admission is None:
         return math.inf
     return facility.admission.limit if isinstance(facility.admission, Admission) else math.nan
 
 
 def _capacity(facility: Facility) -> float:
-    """Return the work that it does per unit of time when it is full."""
+    """Return the work that a facility does per unit of time when it is full."""
     limit, rates = _limit(facility), facility.speeds.rates
     if math.isnan(limit) or facility.group is not None:
         speed = max(rates)
@@ -55,7 +56,7 @@ def _capacity(facility: Facility) -> float:
 
 
 def _can_waste_capacity(facility: Facility) -> bool:
-    """Return whether it may do less than `_capacity` although customers wait."""
+    """Return whether a facility may do less than `_capacity` although customers wait."""
     limit = _limit(facility)
     may_stall = limit < math.inf and bool(facility.reserve or facility.switching)
     shifts_speed = facility.group is not None and len(facility.speeds.rates) > 1
@@ -212,8 +213,8 @@ class _Steps:
     def follow(self, outside: Floats, served: Mapping[int, Floats]) -> Fluid:
         """Return what becomes of the arrivals from ``outside``, by step and stream."""
         joining, patient = self.table("joining"), self.table("patient")
-        sure_links = self._steps_by("sure_links")
-        lossy_links = self._steps_by("lossy_links") if served else {}
+        sure_links = self._steps_by(lambda load: load.sure_links)
+        lossy_links = self._steps_by(lambda load: load.lossy_links) if served else {}
 
         def entering(arrivals: Floats) -> Floats:
             entries = outside.copy()
@@ -229,21 +230,19 @@ class _Steps:
             before, arrivals = arrivals, _with_links(entering(arrivals), sure_links)
             if np.allclose(arrivals, before, rtol=1e-9, atol=0):
                 break
-        for _ in range(_MOST_PASSES):  # a place that is behind holds back what it sends on
+        for _ in range(_MOST_PASSES):  # a place with a backlog sends fewer customers on
             joiners = arrivals * joining * patient
             work = self._by_place(joiners * self._work)
-            capacity, backlog = self._work_off(work)
+            capacity, backlog = self._capacity_and_backlog(work)
             if not (backlog.any() and any(sure_links)):
                 break
-            before, arrivals = (
-                arrivals,
-                self._fed(entering(arrivals), arrivals, work, backlog, sure_links),
-            )
+            before = arrivals
+            arrivals = self._forwarded(entering(before), before, work, backlog, sure_links)
             if np.allclose(arrivals, before, rtol=1e-9, atol=0):
                 break
-        everyone = joining * (
-            arrivals if served else _with_links(outside, self._steps_by("all_links"))
-        )
+        if not served:
+            arrivals = _with_links(outside, self._steps_by(lambda load: load.all_links))
+        everyone = joining * arrivals
         most_work = self._by_place(everyone * self._work)
         least_capacity = self._with_groups(np.maximum(self._capacity - most_work, 0))
         apart = (most_work > work * (1 + 1e-9)) | (least_capacity < capacity * (1 - 1e-9))
@@ -252,10 +251,10 @@ class _Steps:
         in_doubt |= self.table("irregular") & (self._by_place(patient * 1.0) > 0)
         return Fluid(work, self._by_place(joiners), capacity, backlog, in_doubt)
 
-    def _steps_by(self, name: str) -> dict[Any, np.ndarray]:
+    def _steps_by(self, links_of: Callable[[Load], LinkSet]) -> dict[LinkSet, np.ndarray]:
         """Return the steps in which each set of links is in force."""
-        numbers: dict[Links, int] = {}
-        kinds = [numbers.setdefault(getattr(load, name), len(numbers)) for load in self._loads]
+        numbers: dict[LinkSet, int] = {}
+        kinds = [numbers.setdefault(links_of(load), len(numbers)) for load in self._loads]
         by_step = np.array(kinds)[self._in_force]
         return {links: np.flatnonzero(by_step == number) for links, number in numbers.items()}
 
@@ -268,7 +267,7 @@ class _Steps:
         capacity[:, : self._groups] = _summed(spare, self._group_of + 1, self._groups + 1)[:, 1:]
         return capacity
 
-    def _work_off(self, work: Floats) -> tuple[Floats, Floats]:
+    def _capacity_and_backlog(self, work: Floats) -> tuple[Floats, Floats]:
         backlog = lindley(work - self._capacity)
         if not self._groups:
             return self._capacity, backlog
@@ -277,7 +276,7 @@ class _Steps:
         capacity = self._with_groups(np.where(spare > 1e-9 * self._capacity, spare, 0))
         return capacity, lindley(work - capacity)
 
-    def _fed(
+    def _forwarded(
         self,
         outside: Floats,
         arrivals: Floats,

@@ -7,7 +7,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate
-from typing import Any
+from typing import TypeVar
+
+Station = TypeVar("Station")  # the engine's object for a facility
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,7 @@ class Admission:
 class RandomDispatch:
     """Send a request to any available facility with equal chance."""
 
-    def choose(self, available: Sequence[Any], uniform: float) -> Any:
+    def choose(self, available: Sequence[Station], uniform: float) -> Station:
         return available[int(uniform * len(available))]
 
 
@@ -112,4 +114,4 @@ class CustomAdmission:
 class CustomDispatch:
     """A user's function of the available facilities and a uniform random number."""
 
-    choose: Callable[[Sequence[Any], float], Any]
+    choose: Callable[[Sequence[Station], float], Station]

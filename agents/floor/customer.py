@@ -73,7 +73,7 @@ class Customer(Agent):
         return joining is None or joining.joins(self.entrance.draw_joining())
 
     def find_station(self, now: float) -> Station | None:
-        """Return the facility that will have it now, if one will."""
+        """Return the facility that admits it now, if any."""
         raise NotImplementedError
 
     def enter(self, station: Station, now: float) -> None:

@@ -1,4 +1,4 @@
-"""Where one stream's customers come from, and the counts that they leave behind."""
+"""A stream's arrivals and counters."""
 
 from __future__ import annotations
 
@@ -53,17 +53,17 @@ class Entrance(StreamCounters):
         self.cohort = 0  # which of a period's cohorts its customers join
         self.retried = self.in_orbit = self.in_queue = 0
 
-    def expect(self) -> None:
+    def schedule_arrival(self) -> None:
         """Put the next arrival on the calendar."""
         self.due = due = self.next_arrival()
         heappush(self.floor.calendar, (due, self.rank, self.arrive))
 
     def arrive(self, now: float) -> None:
-        self.expect()
+        self.schedule_arrival()
         self.bring(now)
 
     def bring(self, now: float) -> None:
-        """Bring in one potential customer."""
+        """Create one potential customer."""
         floor = self.floor
         self.arrived += 1
         self.customer_class(floor.model, self, now).arrive(now)

@@ -1,4 +1,4 @@
-"""A server: chooses whom to serve, when to switch stage, when to wait and when to go home."""
+"""A server: chooses whom to serve, when to switch stage, when to wait and when to go off duty."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from agents.floor.station import Station
 
 
 class Server(Agent):
-    """One pair of hands at a facility.
+    """One server at a facility.
 
     Attributes:
         customer: Whom it is serving, or None.
@@ -86,7 +86,7 @@ class Server(Agent):
         self.due = due = now + work / station.speed
         heappush(station.floor.calendar, (due, self.rank, self._finish))
 
-    def _put_down(self, now: float) -> Customer:
+    def _stop_work(self, now: float) -> Customer:
         station, customer = self.station, self.customer
         assert customer is not None
         self.customer = None
@@ -101,7 +101,7 @@ class Server(Agent):
         if now != self.due:
             return
         station = self.station
-        customer = self._put_down(now)
+        customer = self._stop_work(now)
         if station.plan.switching is None or self.second_stage:
             station.completed += 1
             station.present -= 1
@@ -118,14 +118,14 @@ class Server(Agent):
         """Put the customer in service back at the head of its lane, and serve a better one."""
         station = self.station
         remaining = (self.due - now) * station.speed
-        customer = self._put_down(now)
+        customer = self._stop_work(now)
         customer.work = remaining
         station.enqueue(customer, now)
         station.lanes[customer.lane].move_to_end(customer, last=False)
         self._serve_next(now)
 
     def change_speed(self, old: float, new: float, now: float) -> None:
-        """Do what is left of the work in hand at another speed."""
+        """Reschedule the current service for a new speed."""
         if self.customer is not None:
             self.due = now + (self.due - now) * old / new
             self.station.floor.set_alarm((self.due, self.rank, self._finish))

@@ -1,4 +1,4 @@
-"""What the agents on the floor share: the calendar, the head count and the customer records."""
+"""What the agents on the floor share: the calendar, the number present and the customer records."""
 
 from __future__ import annotations
 
@@ -10,15 +10,9 @@ from typing import TYPE_CHECKING
 
 from mesa import Model
 
+from analytics import ledger
 from analytics.distributions import Floats
 from analytics.histogram import bin_counts
-from analytics.ledger import (
-    CENSUS_COUNTERS,
-    RECORD_FIELDS,
-    Counters,
-    StreamCounters,
-    counter_levels,
-)
 
 if TYPE_CHECKING:
     from agents.floor.entrance import Entrance
@@ -35,9 +29,9 @@ class OverloadError(Exception):
     """Too many customers are present, or they have retried too often, for the run to go on."""
 
 
-def counter_reader(counters: Counters) -> Callable[[object, float], list[float]]:
+def counter_reader(counters: ledger.Counters) -> Callable[[object, float], list[float]]:
     """Return a function that reads an object's ``counters`` at a time, in the ledger's order."""
-    levels = counter_levels(counters)
+    levels = ledger.counter_levels(counters)
     stored = attrgetter(*levels)
     integrals = [(column, level) for column, level in enumerate(levels.values()) if level]
 
@@ -50,22 +44,22 @@ def counter_reader(counters: Counters) -> Callable[[object, float], list[float]]
     return read
 
 
-class Cohort(StreamCounters):
+class Cohort(ledger.StreamCounters):
     """The counters of the customers who arrived in one period."""
 
-    __slots__ = ("row", *CENSUS_COUNTERS)
+    __slots__ = ("row", *ledger.CENSUS_COUNTERS)
 
     def __init__(self, row: int) -> None:
         super().__init__()
         self.row = row
-        for name in CENSUS_COUNTERS:
+        for name in ledger.CENSUS_COUNTERS:
             setattr(self, name, 0.0)
 
 
 class Floor:
-    """The common ground of servers and customers.
+    """The state shared by servers and customers.
 
-    An event is a (time, rank, method) tuple. It is called off by changing the ``due`` of the
+    An event is a (time, rank, method) tuple. It is cancelled by changing the ``due`` of the
     method's owner, which then ignores it.
     """
 
@@ -83,7 +77,9 @@ class Floor:
         self.discount_rate = discount_rate
         self.crowd_limit = crowd_limit
         self.retry_limit = retry_limit
-        self.records = dict(zip(RECORD_FIELDS, records.T, strict=True))  # views of the columns
+        self.records = dict(
+            zip(ledger.RECORD_FIELDS, records.T, strict=True)
+        )  # views of the columns
         self.recorded = len(records)
         self.histograms = histograms
         self.durations: list[list[float]] = [[] for _ in histograms]
@@ -95,10 +91,10 @@ class Floor:
         self.present = 0
         self.retries = 0
         self.now = 0.0
-        self._tidy_above = 1024
+        self._purge_above = 1024
 
     def run(self, until: float) -> None:
-        """Let every event before ``until`` happen."""
+        """Run every event before ``until``."""
         calendar, pop = self.calendar, heapq.heappop
         now = self.now
         try:
@@ -125,18 +121,18 @@ class Floor:
             heapq.heappush(self.calendar, (now, REFERRAL_RANK, self.entrances[stream].bring))
 
     def set_alarm(self, event: Event) -> None:
-        """Add an event that will often be called off, and keep those from piling up."""
+        """Add an event that will often be cancelled, and keep those from piling up."""
         heapq.heappush(self.calendar, event)
-        if len(self.calendar) > self._tidy_above:
-            self.tidy()
+        if len(self.calendar) > self._purge_above:
+            self._purge()
 
-    def tidy(self) -> None:
-        """Drop the events that were called off."""
-        self.calendar[:] = filter(_stands, self.calendar)
+    def _purge(self) -> None:
+        """Drop the events that were cancelled."""
+        self.calendar[:] = filter(_is_pending, self.calendar)
         heapq.heapify(self.calendar)
-        self._tidy_above = 2 * len(self.calendar) + 1024
+        self._purge_above = 2 * len(self.calendar) + 1024
 
 
-def _stands(event: Event) -> bool:
+def _is_pending(event: Event) -> bool:
     time, rank, act = event
     return rank == REFERRAL_RANK or act.__self__.due == time  # type: ignore[attr-defined]

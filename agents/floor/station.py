@@ -1,4 +1,4 @@
-"""A facility in motion: its lanes, its servers and its running costs."""
+"""A facility's state during a run: its lanes, its servers and its running costs."""
 
 from __future__ import annotations
 
@@ -55,7 +55,7 @@ class Station(FacilityCounters):
         self.past_costs = (0.0, 0.0, 0.0)  # what `_costs` gave at ``costed_until``
 
     def adopt(self, plan: Facility, group: Group | None, now: float) -> None:
-        """Run under ``plan`` from now on, and let every free server think again."""
+        """Run under ``plan`` from now on, and let every free server choose again."""
         if group is not self.group:
             self._set_available(False, now)
         self.plan, self.group = plan, group

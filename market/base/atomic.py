@@ -1,4 +1,4 @@
-"""Writing so that a failure leaves either everything or nothing, and harms no earlier file."""
+"""Atomic writes: a failure leaves no partial file, and harms no earlier one."""
 
 from __future__ import annotations
 

@@ -6,7 +6,7 @@ import difflib
 import typing
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any, Protocol, TypeVar
+from typing import Protocol, TypeVar
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
@@ -46,14 +46,14 @@ def suggest(word: str, known: Iterable[str]) -> str:
     return f"Choose from: {', '.join(choices[:25])}{more}." if choices else "Remove it."
 
 
-def nested_model(annotation: Any) -> type[BaseModel] | None:
+def nested_model(annotation: object) -> type[BaseModel] | None:
     """Return the section that a key's type holds, alone or in a list."""
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         return annotation
     return next(filter(None, map(nested_model, typing.get_args(annotation))), None)
 
 
-def validate(model: type[Model], values: Any, section: str) -> Model:
+def validate(model: type[Model], values: object, section: str) -> Model:
     """Return ``values`` as a ``model``, or raise `InputError` naming the key under ``section``."""
     try:
         return model.model_validate(values)
@@ -63,7 +63,7 @@ def validate(model: type[Model], values: Any, section: str) -> Model:
         raise InputError(_explain(model, values, section, error)) from None
 
 
-def _urgency(error: ErrorDetails, values: Any) -> int:
+def _urgency(error: ErrorDetails, values: object) -> int:
     if error["type"] == "extra_forbidden":
         return 0
     # Where one number or a list will do, complain about the form that was given.
@@ -73,7 +73,7 @@ def _urgency(error: ErrorDetails, values: Any) -> int:
     return 2 if wrong_form else 1
 
 
-def _explain(model: type[BaseModel], values: Any, section: str, error: ErrorDetails) -> str:
+def _explain(model: type[BaseModel], values: object, section: str, error: ErrorDetails) -> str:
     path, owner = _locate(model, values, section, error["loc"])
     context = error.get("ctx", {})
     if isinstance(context.get("error"), InputError):
@@ -91,7 +91,7 @@ def _explain(model: type[BaseModel], values: Any, section: str, error: ErrorDeta
     return f"{path}: {wanted}, not {shown}.{_hint(given, error['type'])}"
 
 
-def _hint(given: Any, problem: str) -> str:
+def _hint(given: object, problem: str) -> str:
     if not (isinstance(given, str) and problem in ("float_type", "int_type")):
         return ""
     try:
@@ -102,7 +102,7 @@ def _hint(given: Any, problem: str) -> str:
 
 
 def _locate(
-    model: type[BaseModel], values: Any, path: str, steps: tuple[int | str, ...]
+    model: type[BaseModel], values: object, path: str, steps: tuple[int | str, ...]
 ) -> tuple[str, type[BaseModel]]:
     """Return the dotted key of an error, with rows called by name, and the section it is in."""
     owner: type[BaseModel] = model

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 
-def strict(value: Any) -> Any:
+def strict(value: object) -> Any:
     """Return plain data that strict JSON can hold: infinity as text, and NaN as None."""
     if isinstance(value, Mapping):
         return {str(key): strict(item) for key, item in value.items()}

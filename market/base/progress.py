@@ -1,4 +1,4 @@
-"""How long work tells of itself."""
+"""Progress reporting."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ class Progress:
         """Count steps as done."""
 
     def note(self, message: str) -> None:
-        """Say something that explains a wait."""
+        """Show a message, such as the reason for a wait."""
         logging.getLogger("market").warning(message)
 
 
@@ -26,13 +26,13 @@ _CURRENT: ContextVar[Progress | None] = ContextVar("progress", default=None)
 
 
 def current_progress() -> Progress:
-    """Return whom to tell."""
+    """Return the `Progress` that is in use."""
     return _CURRENT.get() or Progress()
 
 
 @contextmanager
 def reporting_to(progress: Progress) -> Iterator[None]:
-    """Have the work inside the block tell ``progress``."""
+    """Report to ``progress`` inside the block."""
     token = _CURRENT.set(progress)
     try:
         yield

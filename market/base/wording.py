@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
 
 _PERCENTILE = re.compile(r"_p(\d\d)$")
 
@@ -41,14 +40,14 @@ def interval(low: float | None, high: float | None) -> str:
     return f"{number(low, digits)} to {number(high, digits)}"
 
 
-def text(value: Any, most: int = 12) -> str:
+def text(value: object, most: int = 12) -> str:
     """Return any plain value as one line, cut short after ``most`` entries."""
     if isinstance(value, bool):
         return "yes" if value else "no"
     if value is None or isinstance(value, int | float):
         return number(value, 6 if isinstance(value, float) else 4)
-    if isinstance(value, str):
-        return value
+    if isinstance(value, str) or not isinstance(value, Iterable):
+        return str(value)
     if isinstance(value, Mapping):
         return listed([f"{key} {text(item)}" for key, item in value.items()], most)
     nested = any(isinstance(item, list | dict) for item in value)

@@ -59,7 +59,7 @@ class _Reader:
 
 
 class AgentEngine(Engine):
-    """Builds the agents of a layout and calls on each when its next event is due."""
+    """Builds the agents of a layout and runs their events in order of time."""
 
     def __init__(
         self,
@@ -130,9 +130,8 @@ class AgentEngine(Engine):
                 self.stations.append(Station(self.floor, index, facility))
             station = self.stations[index]
             while len(station.servers) < facility.servers:
-                station.servers.append(
-                    self._classes.server(self.floor.model, station, self._servers)
-                )
+                server = self._classes.server(self.floor.model, station, self._servers)
+                station.servers.append(server)
                 self._servers += 1
 
     def _set_stream(self, index: int, stream: Stream) -> None:
@@ -155,7 +154,7 @@ class AgentEngine(Engine):
             heapq.heapify(calendar)
         self._arrival_readers[index] = reader = _Reader(source)
         entrance.next_arrival = reader.draw
-        entrance.expect()
+        entrance.schedule_arrival()
 
     def _unused_arrivals(self, index: int) -> int:
         return self._arrival_readers[index].unread + 1

@@ -1,4 +1,4 @@
-"""What the two engines have in common: their contract, and how a layout takes over."""
+"""What the two engines have in common: their interface, and how a new layout is applied."""
 
 from __future__ import annotations
 
@@ -33,7 +33,7 @@ class Bounds:
         crowd: It stops as overloaded when more customers than this are present.
         retries: It also stops when they have retried more often than this.
         records: How many customers, from the first on, get a record.
-        cancelled: Set by another thread to make it give up.
+        cancelled: Set by another thread to cancel it.
     """
 
     crowd: int = 100_000
@@ -115,7 +115,7 @@ class Engine(ABC):
         return table
 
     def apply(self, layout: Layout) -> None:
-        """Go on under ``layout``. Rows that did not change are left exactly as they were."""
+        """Continue under ``layout``. Rows that did not change are left exactly as they were."""
         if self.overloaded:
             return
         old, self.layout = self.layout, layout
@@ -126,14 +126,14 @@ class Engine(ABC):
                 self._set_stream(index, stream)
                 for purpose, source in new_sources(stream, before, self.seed, self.now).items():
                     self._set_source(index, purpose, source)
-                self._retime(index, stream, before)
+                self._update_arrivals(index, stream, before)
         for index, facility in enumerate(layout.facilities):
             if index >= len(old.facilities):
                 self._set_facility(index, facility, order_source(facility, self.seed, self.now))
             elif facility != old.facilities[index]:
                 self._set_facility(index, facility, None)
 
-    def _retime(self, index: int, stream: Stream, before: Stream | None) -> None:
+    def _update_arrivals(self, index: int, stream: Stream, before: Stream | None) -> None:
         if before is None or (stream.gaps, stream.profile) != (before.gaps, before.profile):
             self._arrivals[index] = arrival_source(stream, self.seed, self.now)
         elif stream.rate != before.rate and isinstance(source := self._arrivals[index], Arrivals):

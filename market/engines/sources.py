@@ -10,16 +10,15 @@ from __future__ import annotations
 import hashlib
 import math
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 from numpy.random.bit_generator import ISeedSequence
+from numpy.typing import DTypeLike
 
 from analytics.distributions import EXPONENTIAL, UNIFORM, Distribution, Floats
 from policies.disciplines import Priority
 from policies.layout import Facility, Stream
-
-STREAM_PURPOSES = ("work", "second_work", "joining", "patience", "retry", "dispatch", "onward")
 
 
 class Source(Protocol):
@@ -35,7 +34,7 @@ class _Digest(ISeedSequence):
     def __init__(self, key: str) -> None:
         self._key = key.encode()
 
-    def generate_state(self, n_words: int, dtype: Any = np.uint32) -> Any:
+    def generate_state(self, n_words: int, dtype: DTypeLike = np.uint32) -> np.ndarray:
         words = np.dtype(dtype).newbyteorder("<")
         digest = hashlib.shake_128(self._key).digest(n_words * words.itemsize)
         return np.frombuffer(digest, words).astype(dtype)
@@ -78,7 +77,7 @@ class Recorded:
 
 
 class Arrivals:
-    """Arrival times, made by carrying a stream of unit rate through the cumulative demand."""
+    """Arrival times: a process of unit rate, mapped through the inverse cumulative demand."""
 
     def __init__(self, stream: Stream, seed: Seed, now: float) -> None:
         self._gaps = Draws(stream.gaps, seed, stream.name, "arrivals", now)
@@ -129,20 +128,16 @@ def arrival_source(stream: Stream, seed: Seed, now: float) -> Source:
 def _needs(stream: Stream | None) -> dict[str, Distribution]:
     if stream is None:
         return {}
-    wanted = (
-        stream.work_shape,
-        stream.work_shape if stream.second_work else None,
-        UNIFORM if stream.joining is not None else None,
-        stream.patience_shape if stream.patience != math.inf else None,
-        EXPONENTIAL if stream.retry_rate else None,
-        UNIFORM if stream.group is not None else None,
-        UNIFORM if stream.onward is not None else None,
-    )
-    return {
-        purpose: distribution
-        for purpose, distribution in zip(STREAM_PURPOSES, wanted, strict=True)
-        if distribution is not None
+    wanted = {
+        "work": stream.work_shape,
+        "second_work": stream.work_shape if stream.second_work else None,
+        "joining": UNIFORM if stream.joining is not None else None,
+        "patience": stream.patience_shape if stream.patience != math.inf else None,
+        "retry": EXPONENTIAL if stream.retry_rate else None,
+        "dispatch": UNIFORM if stream.group is not None else None,
+        "onward": UNIFORM if stream.onward is not None else None,
     }
+    return {purpose: shape for purpose, shape in wanted.items() if shape is not None}
 
 
 def new_sources(stream: Stream, old: Stream | None, seed: Seed, now: float) -> dict[str, Source]:

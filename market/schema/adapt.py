@@ -1,4 +1,4 @@
-"""The ``[adapt]`` section: which agents change their minds, and how readily."""
+"""The ``[adapt]`` section: which agents adapt their decisions, and how fast."""
 
 from __future__ import annotations
 

@@ -32,7 +32,7 @@ _STEEPNESS = 10.0
 
 
 class Change(Section):
-    """One movement of one parameter. Several on one key apply in turn, one upon another."""
+    """One change of one parameter over time. Several on one key apply in order."""
 
     key: str = fields.key("The key that moves: one of [market], or policy.KEY.")
     shape: Annotated[Shape, Lower] = fields.key("How it moves.")
@@ -79,7 +79,7 @@ class Change(Section):
 
     @property
     def last_time(self) -> float:
-        """When it has nothing new to show."""
+        """When it ends; or else when its table, or its first cycle, does."""
         return self.end or self.start + max(self.cycle or 0.0, (self.times or [0.0])[-1])
 
     @property
@@ -125,7 +125,7 @@ class Change(Section):
         return np.where(begun, entry if self.values else value * entry, value)
 
     def knots(self, horizon: float, pieces: int) -> Floats:
-        """Return its corners up to ``horizon``, and times that cut each smooth part in pieces."""
+        """Return its breakpoints up to ``horizon``, and times that subdivide each smooth part."""
         end = min(self.end or horizon, horizon)
         cycles = max(math.ceil((end - self.start) / self.cycle), 1) if self.cycle else 1
         if self.times is not None:

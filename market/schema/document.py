@@ -1,4 +1,4 @@
-"""A scenario as plain nested data: parsing it, tidying it, and reaching into it by dotted key."""
+"""A scenario as plain nested data: parsing, normalising, and access by dotted key."""
 
 from __future__ import annotations
 
@@ -70,7 +70,7 @@ def parse_value(text: str) -> Any:
     return parsed["value"] if len(parsed) == 1 else text
 
 
-def tidy(value: Any, under: str = "", depth: int = 0) -> Any:
+def tidy(value: object, under: str = "", depth: int = 0) -> Any:
     """Return a copy of plain Python values, with keys in lower case and named rows as lists."""
     if depth > limits.NESTING:
         raise InputError(_TOO_DEEP)
@@ -95,7 +95,7 @@ def _normal(name: object) -> str:
     return unicodedata.normalize("NFC", str(name).strip())
 
 
-def _find_row(rows: list[Any], rest: str) -> tuple[int, str] | None:
+def _find_row(rows: list[object], rest: str) -> tuple[int, str] | None:
     """Return the row that ``rest`` begins with, by name or by number from 0, and what follows."""
     names = [_normal(row.get("name", "")) if isinstance(row, dict) else "" for row in rows]
     for index in sorted(range(len(rows)), key=lambda each: -len(names[each])):
@@ -142,12 +142,12 @@ def get_key(document: Document, key: str) -> Any:
     return holder[place] if isinstance(holder, list) else holder.get(place)
 
 
-def set_key(document: Document, key: str, value: Any) -> None:
+def set_key(document: Document, key: str, value: object) -> None:
     """Put ``value`` at a dotted key. None removes the key."""
     section, _, rest = key.partition(".")
     table = rest.partition(".")[0].lower()
     if section.lower() == "actual" and "." in rest:
-        _copy_frame(document, table)
+        _copy_market_list(document, table)
     holder, place = _walk(document, key, create=True)
     if value is None and isinstance(holder, dict):
         holder.pop(place, None)
@@ -155,8 +155,8 @@ def set_key(document: Document, key: str, value: Any) -> None:
         holder[place] = tidy(value, str(place))
 
 
-def _copy_frame(document: Document, table: str) -> None:
-    """Let a key reach into a list that ``[actual]`` has so far left to ``[market]``."""
+def _copy_market_list(document: Document, table: str) -> None:
+    """Copy a list from ``[market]`` to ``[actual]``, so that a key can set one of its entries."""
     market, actual = document.get("market"), document.setdefault("actual", {})
     if not (isinstance(market, dict) and isinstance(actual, dict)):
         return
@@ -184,14 +184,13 @@ def overlay(market: Document, actual: Document) -> Document:
             if name not in places:
                 raise InputError(
                     f'actual.{table}: "{name}" is not among market.{table}. Each row needs the '
-                    "name "
-                    f"of one. {suggest(name, places)}"
+                    f"name of one. {suggest(name, places)}"
                 )
             rows[places[name]] = overlay(rows[places[name]], row)
     return world
 
 
-def flatten(value: Any, key: str = "") -> Iterator[tuple[str, Any]]:
+def flatten(value: object, key: str = "") -> Iterator[tuple[str, Any]]:
     """Yield every dotted key with its value. A list of plain values is one value."""
     if isinstance(value, dict):
         for name, item in value.items():

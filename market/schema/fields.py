@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Iterable, Iterator
 from dataclasses import fields
 from functools import cached_property
-from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar
+from typing import Annotated, Any, ClassVar, Literal, Protocol, Self, TypedDict, TypeVar
 
 from pydantic import (
     AfterValidator,
@@ -26,11 +26,11 @@ from market.schema.usage import Unused, Usage
 Theory = TypeVar("Theory")
 
 
-def _whole(value: Any) -> Any:
+def _whole(value: object) -> object:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
-def _infinity(value: Any) -> Any:
+def _infinity(value: object) -> object:
     named = isinstance(value, str) and value.strip().lower() in ("inf", "infinity")
     return math.inf if named else value
 
@@ -49,7 +49,7 @@ def _in_range(value: float) -> float:
     return value
 
 
-def _some_demand(value: Any) -> Any:
+def _some_demand(value: object) -> object:
     if type(value) in (int, float) and value == 0:
         raise ValueError(
             "must be above 0 (for demand that starts from nothing, state the rate to plan for, "
@@ -80,7 +80,7 @@ Whole = Annotated[int, Field(strict=True), BeforeValidator(_whole)]
 Name = Annotated[str, Field(max_length=limits.NAME_LENGTH), AfterValidator(_printable)]
 
 
-def key(description: str, default: Any = ..., **constraints: Any) -> Any:
+def key(description: str, default: object = ..., **constraints: Any) -> Any:
     """Declare a key. Its description appears in new scenarios, the reference and the form."""
     return Field(default, description=description, **constraints)
 
@@ -91,7 +91,21 @@ class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, defer_build=True)
 
 
-def unique_names(table: str, rows: list[Any]) -> None:
+class Named(Protocol):
+    """A row of a table."""
+
+    name: str
+
+
+class StreamShapes(TypedDict):
+    """The fields of a stream that a `Variability` section sets."""
+
+    gaps: Distribution
+    work_shape: Distribution
+    patience: float
+
+
+def unique_names(table: str, rows: Iterable[Named]) -> None:
     """Refuse two rows of the same name."""
     seen = set()
     for row in rows:
@@ -140,8 +154,7 @@ class Variability(Section):
         if self.service_samples is not None and not empirical:
             raise InputError(
                 "service_samples: only the empirical shape uses them. Set service_shape = "
-                '"empirical"'
-                " or remove them."
+                '"empirical" or remove them.'
             )
         if (
             empirical
@@ -189,7 +202,7 @@ class Variability(Section):
     def check_demand(self, raised: Iterable[str]) -> None:
         """Refuse a market that nobody comes to. Changes take the ``raised`` keys above 0."""
 
-    def as_theory(self, market: type[Theory], **values: Any) -> Theory:
+    def as_theory(self, market: type[Theory], **values: object) -> Theory:
         """Return the section as the dataclass that its theory takes."""
         for field in fields(market):  # type: ignore[arg-type]
             value = (
@@ -217,8 +230,8 @@ class Variability(Section):
         return Distribution(self.service_shape, self.service_scv)
 
     @property
-    def habits(self) -> dict[str, Any]:
-        """The fields of a stream that this section settles."""
+    def habits(self) -> StreamShapes:
+        """The fields of a stream that this section sets."""
         patience = self.patience or math.inf
         return {"gaps": self.gaps, "work_shape": self.work_shape, "patience": patience}
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, Self
+from typing import Self
 
 from pydantic import model_validator
 
@@ -27,7 +27,7 @@ class Promise(Section):
     def limit(self) -> float:
         return self.at_most if self.at_most is not None else self.at_least or 0.0
 
-    def excess(self, value: Any) -> Any:
+    def excess(self, value: float) -> float:
         """Return how far ``value`` is on the wrong side; negative if the promise is kept."""
         return value - self.limit if self.at_most is not None else self.limit - value
 

@@ -13,7 +13,7 @@ Range = Annotated[list[NonNegative], Field(min_length=2, max_length=2)]
 
 
 class StressSettings(Section):
-    """How far ``market stress`` and ``market optimize --robust`` bend the world."""
+    """How far ``market stress`` and ``market optimize --robust`` vary the inputs."""
 
     ranges: dict[str, Range] = key(
         'The lowest and highest value of keys of [market], as in "online_rate" = [8, 13]. Keys '

@@ -30,7 +30,7 @@ _GROWTH_FROM_ZERO = (
 
 @dataclass(frozen=True)
 class KeyChanges:
-    """All the changes of one key, evaluated once between each two of their corners.
+    """All the changes of one key, evaluated once between each two of their breakpoints.
 
     Attributes:
         entries: The changes, by their number in the scenario.

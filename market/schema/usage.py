@@ -1,4 +1,4 @@
-"""What a schema is told, and what it answers, when asked which of its keys have no effect."""
+"""The input and the output of a schema's check for keys that have no effect."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ class Unused:
             metric that never changes, so that a promise on it tests nothing.
         reason: Why, and the cure. It names no row, so that rows with one fault share a warning.
         planned: Whether the planner still uses it, so that only ``[actual]`` and ``[[changes]]``
-            set it in vain.
+            set it to no effect.
         only_if_set: Whether a file may well mean it so, as when another key takes its place. It is
             then a fault only in a key that was set or varied.
     """

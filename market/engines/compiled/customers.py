@@ -5,100 +5,82 @@ from __future__ import annotations
 import math
 
 from analytics.ledger import ABANDONED, BALKED, PRESENT, REJECTED
+from market.engines.compiled import stations
 from market.engines.compiled.exits import leave, refer
-from market.engines.compiled.lookahead import WORTH_IT, fetch_dispatched
+from market.engines.compiled.lookahead import PREFETCH_ABOVE, fetch_dispatched
 from market.engines.compiled.servers import choose, interrupt, serve, take_idle
-from market.engines.compiled.state import (
-    ARRIVAL,
-    DISPATCH,
-    JOINING,
-    NONE,
-    PATIENCE,
-    RETRY,
-    SECOND_WORK,
-    WORK,
-    KernelState,
-    Record,
-    kernel,
-)
-from market.engines.compiled.stations import (
-    adjust,
-    dequeue,
-    discount,
-    draw_order,
-    enqueue,
-    refresh,
-    victim,
-)
+from market.engines.compiled.state import NONE, KernelState, Purpose, Record, kernel
 from market.engines.compiled.structures import draw, schedule, set_alarm
 
 
 @kernel
-def expect(floor: KernelState, origin: int) -> None:
+def schedule_arrival(state: KernelState, stream_id: int) -> None:
     """Put a stream's next arrival on the calendar."""
-    schedule(floor, floor.clock[0].servers + origin, draw(floor, origin, ARRIVAL))
+    schedule(state, state.clock[0].servers + stream_id, draw(state, stream_id, Purpose.ARRIVAL))
 
 
 @kernel
-def create(floor: KernelState, origin: int, now: float) -> int:
+def create(state: KernelState, stream_id: int, now: float) -> int:
     """Take a place from the pool, and draw everything about a new customer."""
-    clock, stream = floor.clock[0], floor.streams[origin]
-    who = clock.free
-    customer = floor.customers[who]
+    clock, stream = state.clock[0], state.streams[stream_id]
+    customer_id = clock.free
+    customer = state.customers[customer_id]
     clock.free = customer.after
     if clock.free == NONE:
         clock.pause = True
-    customer.stream, customer.number, customer.attempts = origin, clock.customers, 0
+    customer.stream, customer.number, customer.attempts = stream_id, clock.customers, 0
     customer.arrival, customer.started, customer.gives_up = now, math.nan, math.inf
     customer.cohort, customer.present = clock.first_cohort + stream.cohort, True
     customer.locked_out = False
     clock.customers += 1
-    customer.work = draw(floor, origin, WORK) * stream.mean_work
+    customer.work = draw(state, stream_id, Purpose.WORK) * stream.mean_work
     customer.second_work = 0.0
     if stream.two_stages:
-        customer.second_work = draw(floor, origin, SECOND_WORK) * stream.second_work
+        customer.second_work = draw(state, stream_id, Purpose.SECOND_WORK) * stream.second_work
     if stream.impatient:
-        customer.gives_up = now + draw(floor, origin, PATIENCE) * stream.patience
+        customer.gives_up = now + draw(state, stream_id, Purpose.PATIENCE) * stream.patience
     work = customer.work + customer.second_work
     stream.work += work
     if customer.number < clock.recorded:
-        record = floor.records[customer.number]
-        record.stream, record.arrival, record.work = origin, now, work
+        record = state.records[customer.number]
+        record.stream, record.arrival, record.work = stream_id, now, work
         record.start = record.end = math.nan
         record.outcome, record.facility, record.attempts = PRESENT, -1, 0
-    return who
+    return customer_id
 
 
 @kernel
-def bring(floor: KernelState, origin: int, now: float) -> int:
-    """Bring in a potential customer. Return it, or NONE if it balks."""
-    stream = floor.streams[origin]
+def bring(state: KernelState, stream_id: int, now: float) -> int:
+    """Create a potential customer. Return it, or NONE if it balks."""
+    stream = state.streams[stream_id]
     stream.arrived += 1
-    who = create(floor, origin, now)
-    floor.clock[0].present += 1
+    customer_id = create(state, stream_id, now)
+    state.clock[0].present += 1
     stream.system_time -= now
-    if stream.strategic and not draw(floor, origin, JOINING) < stream.join_probability:
+    if stream.strategic and not draw(state, stream_id, Purpose.JOINING) < stream.join_probability:
         stream.balked += 1
-        floor.cohorts[floor.customers[who].cohort].balked += 1
-        leave(floor, who, BALKED, now)
+        state.cohorts[state.customers[customer_id].cohort].balked += 1
+        leave(state, customer_id, BALKED, now)
         return NONE
-    return who
+    return customer_id
 
 
 @kernel
-def find_station(floor: KernelState, origin: int) -> int:
-    """Return the facility that will have one of a stream's customers now, or NONE."""
-    stream = floor.streams[origin]
+def find_station(state: KernelState, stream_id: int) -> int:
+    """Return the facility that admits one of a stream's customers now, or NONE."""
+    stream = state.streams[stream_id]
     if stream.group == NONE:
-        station = floor.facilities[stream.facility]
+        station = state.facilities[stream.facility]
         return stream.facility if station.present < station.limit else NONE
-    available = floor.group_sizes[stream.group]
+    available = state.group_sizes[stream.group]
     if not available:
         return NONE
-    where = floor.available[stream.group, int(draw(floor, origin, DISPATCH) * available)]
-    if len(floor.calendar) > WORTH_IT:
-        fetch_dispatched(floor, where)
-    return where
+    facility_id = state.available[
+        stream.group, int(draw(state, stream_id, Purpose.DISPATCH) * available)
+    ]
+    if len(state.calendar) > PREFETCH_ABOVE:
+        fetch_dispatched(state, facility_id)
+    return facility_id
 
 
 @kernel
@@ -110,120 +92,120 @@ def leave_orbit(stream: Record, customer: Record, now: float) -> None:
 
 
 @kernel
-def be_refused(floor: KernelState, who: int, now: float) -> None:
+def be_refused(state: KernelState, customer_id: int, now: float) -> None:
     """Go into orbit, or leave."""
-    customer = floor.customers[who]
-    stream = floor.streams[customer.stream]
+    customer = state.customers[customer_id]
+    stream = state.streams[customer.stream]
     stream.refused += 1
-    floor.cohorts[customer.cohort].refused += 1
+    state.cohorts[customer.cohort].refused += 1
     if stream.retry_rate:
         if not customer.orbiting:
             customer.orbiting = True
             stream.in_orbit += 1
             stream.orbit_time -= now
-        retry = now + draw(floor, customer.stream, RETRY) / stream.retry_rate
-        set_alarm(floor, who, min(retry, customer.gives_up))
+        retry = now + draw(state, customer.stream, Purpose.RETRY) / stream.retry_rate
+        set_alarm(state, customer_id, min(retry, customer.gives_up))
         return
     if customer.orbiting:
         leave_orbit(stream, customer, now)
-        set_alarm(floor, who, math.inf)
+        set_alarm(state, customer_id, math.inf)
     stream.rejected += 1
-    floor.cohorts[customer.cohort].rejected += 1
-    refer(floor, stream.overflow, now)
-    leave(floor, who, REJECTED, now)
+    state.cohorts[customer.cohort].rejected += 1
+    refer(state, stream.overflow, now)
+    leave(state, customer_id, REJECTED, now)
 
 
 @kernel
-def wait_or_displace(floor: KernelState, station: Record, who: int, now: float) -> int:
+def wait_or_displace(state: KernelState, station: Record, customer_id: int, now: float) -> int:
     """Join the queue. Return the server whose work that changes, or NONE."""
-    customer = floor.customers[who]
+    customer = state.customers[customer_id]
     customer.locked_out = not station.wanted
-    enqueue(floor, station, who, now, False)
+    stations.enqueue(state, station, customer_id, now, False)
     if customer.gives_up != math.inf:
-        set_alarm(floor, who, customer.gives_up)
+        set_alarm(state, customer_id, customer.gives_up)
     if station.idle != NONE:
-        slot = take_idle(floor, station)
-        choose(floor, station, slot, now)
+        slot = take_idle(state, station)
+        choose(state, station, slot, now)
         return slot
     if station.preemptive and station.wanted:
-        displaced = victim(floor, station, customer.lane)
+        displaced = stations.victim(state, station, customer.lane)
         if displaced != NONE:
-            slot = floor.customers[displaced].server
-            interrupt(floor, station, slot, now)
+            slot = state.customers[displaced].server
+            interrupt(state, station, slot, now)
             return slot
     return NONE
 
 
 @kernel
-def receive(floor: KernelState, where: int, who: int, now: float) -> None:
+def receive(state: KernelState, facility_id: int, customer_id: int, now: float) -> None:
     """Take in a customer who has been admitted."""
-    station, customer = floor.facilities[where], floor.customers[who]
-    stream = floor.streams[customer.stream]
+    station, customer = state.facilities[facility_id], state.customers[customer_id]
+    stream = state.streams[customer.stream]
     if station.orders > 1 and not station.present:
-        draw_order(floor, station, where)
+        stations.draw_order(state, station, facility_id)
     station.present += 1
     if station.varies:
-        adjust(floor, station, now)
-    customer.facility, customer.entered = where, now
+        stations.adjust(state, station, now)
+    customer.facility, customer.entered = facility_id, now
     customer.lane = stream.lane if station.lanes > 1 else 0
     dispatched = stream.group != NONE
     station.dispatched += dispatched
     if station.idle != NONE and (dispatched or station.reserve == 1):
-        slot = take_idle(floor, station)
-        serve(floor, station, slot, who, now)
+        slot = take_idle(state, station)
+        serve(state, station, slot, customer_id, now)
     else:
-        slot = wait_or_displace(floor, station, who, now)
+        slot = wait_or_displace(state, station, customer_id, now)
     if slot != NONE:
-        schedule(floor, slot, floor.servers[slot].due)
-    refresh(floor, where, now)
+        schedule(state, slot, state.servers[slot].due)
+    stations.refresh(state, facility_id, now)
 
 
 @kernel
-def attempt(floor: KernelState, who: int, now: float) -> None:
+def attempt(state: KernelState, customer_id: int, now: float) -> None:
     """Try for a place."""
-    clock, customer = floor.clock[0], floor.customers[who]
-    stream = floor.streams[customer.stream]
+    clock, customer = state.clock[0], state.customers[customer_id]
+    stream = state.streams[customer.stream]
     customer.attempts += 1
-    where = find_station(floor, customer.stream)
+    facility_id = find_station(state, customer.stream)
     if customer.number < clock.recorded:
-        floor.records[customer.number].facility = -1 if where == NONE else where
-        floor.records[customer.number].attempts = customer.attempts
-    if where == NONE:
-        be_refused(floor, who, now)
+        state.records[customer.number].facility = -1 if facility_id == NONE else facility_id
+        state.records[customer.number].attempts = customer.attempts
+    if facility_id == NONE:
+        be_refused(state, customer_id, now)
         return
     stream.admitted += 1
-    floor.cohorts[customer.cohort].admitted += 1
+    state.cohorts[customer.cohort].admitted += 1
     if customer.orbiting:
         stream.retried += 1
         leave_orbit(stream, customer, now)
-        set_alarm(floor, who, math.inf)
+        set_alarm(state, customer_id, math.inf)
     if clock.discount_rate:
-        stream.discounted_admitted += discount(floor, now)
-    receive(floor, where, who, now)
+        stream.discounted_admitted += stations.discount(state, now)
+    receive(state, facility_id, customer_id, now)
 
 
 @kernel
-def wake(floor: KernelState, who: int, now: float) -> int:
-    """Answer an alarm. Return the customer if it tries again, or NONE if it gives up."""
-    customer = floor.customers[who]
+def wake(state: KernelState, customer_id: int, now: float) -> int:
+    """Handle an alarm. Return the customer if it tries again, or NONE if it gives up."""
+    customer = state.customers[customer_id]
     if now < customer.gives_up:
-        floor.clock[0].retries += 1
-        return who
-    set_alarm(floor, who, math.inf)
-    stream = floor.streams[customer.stream]
+        state.clock[0].retries += 1
+        return customer_id
+    set_alarm(state, customer_id, math.inf)
+    stream = state.streams[customer.stream]
     if customer.orbiting:
         leave_orbit(stream, customer, now)
     else:
-        station = floor.facilities[customer.facility]
-        dequeue(floor, station, who, now)
+        station = state.facilities[customer.facility]
+        stations.dequeue(state, station, customer_id, now)
         station.present -= 1
         if station.varies:
-            adjust(floor, station, now)
-        refresh(floor, customer.facility, now)
-        if floor.clock[0].discount_rate:
-            stream.discounted_admitted -= discount(floor, now)
+            stations.adjust(state, station, now)
+        stations.refresh(state, customer.facility, now)
+        if state.clock[0].discount_rate:
+            stream.discounted_admitted -= stations.discount(state, now)
     stream.abandoned += 1
-    floor.cohorts[customer.cohort].abandoned += 1
-    refer(floor, stream.overflow, now)
-    leave(floor, who, ABANDONED, now)
+    state.cohorts[customer.cohort].abandoned += 1
+    refer(state, stream.overflow, now)
+    leave(state, customer_id, ABANDONED, now)
     return NONE

@@ -10,16 +10,17 @@ from __future__ import annotations
 import hashlib
 import pickle
 from collections.abc import Callable
-from typing import Any
 
 import numba
-from numba.core.caching import FunctionCache
+from numba.core.base import BaseContext
+from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.dispatcher import Dispatcher
 from numba.core.serialize import dumps
 
 from market.base.progress import current_progress
 
 
-def enable_cache(dispatcher: Any, fingerprint: str) -> None:
+def enable_cache(dispatcher: Dispatcher, fingerprint: str) -> None:
     """Cache a Numba function beside its source or, if that is read-only, in the user's folder.
 
     Args:
@@ -27,7 +28,7 @@ def enable_cache(dispatcher: Any, fingerprint: str) -> None:
         fingerprint: A digest of all the source that goes into it.
     """
     try:
-        dispatcher._cache = _CheckedCache(dispatcher.py_func, fingerprint)
+        dispatcher._cache = _CheckedCache(dispatcher.py_func, fingerprint)  # type: ignore[attr-defined]
     except RuntimeError:
         _report_unsaved("no cache folder can be written")
 
@@ -42,17 +43,17 @@ def _report_unsaved(reason: str) -> None:
 class _CheckedCache(FunctionCache):
     """A cache whose failures cost a compilation and never the run."""
 
-    def __init__(self, function: Callable[..., Any], fingerprint: str) -> None:
+    def __init__(self, function: Callable[..., object], fingerprint: str) -> None:
         super().__init__(function)
-        self._cache_file: Any = _CheckedFiles(self._cache_file, fingerprint)
+        self._cache_file: IndexDataCacheFile = _CheckedFiles(self._cache_file, fingerprint)
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
+    def load_overload(self, sig: object, target_context: BaseContext) -> object:
         try:
             return super().load_overload(sig, target_context)
         except Exception:  # reading a damaged file can raise anything
             return None
 
-    def save_overload(self, sig: Any, data: Any) -> None:
+    def save_overload(self, sig: object, data: object) -> None:
         try:
             try:
                 super().save_overload(sig, data)
@@ -66,21 +67,21 @@ class _CheckedCache(FunctionCache):
 class _CheckedFiles:
     """Numba's index and data files, with a checksum beside each entry."""
 
-    def __init__(self, files: Any, fingerprint: str) -> None:
+    def __init__(self, files: IndexDataCacheFile, fingerprint: str) -> None:
         self._files, self._fingerprint = files, fingerprint
 
-    def _checksum(self, key: Any, code: bytes) -> str:
+    def _checksum(self, key: object, code: bytes) -> str:
         """Return a digest of the code and of all it depends on. ``key`` has its types and CPU."""
         origin = repr((self._fingerprint, numba.__version__, key))
         return hashlib.sha256(origin.encode() + code).hexdigest()
 
-    def load(self, key: Any) -> Any:
+    def load(self, key: object) -> object:
         match self._files.load(key):
             case (checksum, bytes(code)) if checksum == self._checksum(key, code):
                 return pickle.loads(code)
         return None
 
-    def save(self, key: Any, data: Any) -> None:
+    def save(self, key: object, data: object) -> None:
         code = dumps(data)
         self._files.save(key, (self._checksum(key, code), code))
 

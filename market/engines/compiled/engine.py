@@ -1,4 +1,4 @@
-"""Writes a layout into the kernel's arrays, and feeds the kernel as it runs."""
+"""Writes a layout into the kernel's arrays, and refills its random numbers as it runs."""
 
 from __future__ import annotations
 
@@ -13,16 +13,16 @@ from analytics.ledger import COHORT_COUNTERS, reading_width
 from market.engines.base import Bounds, Engine, Present
 from market.engines.compiled import state
 from market.engines.compiled.entry import entry
-from market.engines.compiled.state import ARRIVAL, NONE, ORDER, PURPOSES, WORK, KernelState
+from market.engines.compiled.state import NONE, PURPOSES, KernelState, Purpose
 from market.engines.compiled.structures import leaves, tournament
 from market.engines.compiled.supply import Supply, extended
-from market.engines.sources import STREAM_PURPOSES, Seed, Source
+from market.engines.sources import Seed, Source
 from policies.disciplines import Priority
 from policies.layout import Facility, HoldingCost, Layout, Stream
 from policies.rules import Referral
 
 _ONE_LANE = Priority.static([0])
-_NOWHERE = Referral((), ())
+_NO_REFERRAL = Referral((), ())
 _NO_MARKS = np.empty(0)
 _EMPTY_TREE = tournament(np.empty(0))
 _FIRST_POOL = 128
@@ -56,7 +56,7 @@ class CompiledEngine(Engine):
         self._calendar = self._alarms = _EMPTY_TREE
         self._available = np.zeros((0, 0), np.uint32)
         self._group_sizes = np.zeros(0, np.uint32)
-        self._crews: list[list[int]] = []
+        self._servers_at: list[list[int]] = []
         self._grow_pool()
         self.apply(layout)
 
@@ -76,8 +76,8 @@ class CompiledEngine(Engine):
         clock["mark"] = 0
         run(arrays, marks, readings)
         while clock["pause"]:
-            self._supply.refill(clock["dry"])
-            clock["dry"] = clock["pause"] = 0
+            self._supply.refill(clock["exhausted"])
+            clock["exhausted"] = clock["pause"] = 0
             if clock["free"] == NONE:
                 self._grow_pool()
                 arrays = self._arrays(first_cohorts)
@@ -102,7 +102,7 @@ class CompiledEngine(Engine):
         return Present(*(self._customers[name][here] for name in fields))
 
     def _arrays(self, first_cohorts: np.ndarray) -> tuple[np.ndarray, ...]:
-        floor = KernelState(
+        arrays = KernelState(
             clock=self._clock,
             streams=self._streams,
             facilities=self._facilities,
@@ -111,7 +111,7 @@ class CompiledEngine(Engine):
             chains=self._chains,
             sources=self._supply.cursors,
             draws=self._supply.draws,
-            dry=self._supply.dry,
+            exhausted=self._supply.exhausted,
             tables=self._tables,
             calendar=self._calendar,
             alarms=self._alarms,
@@ -122,7 +122,7 @@ class CompiledEngine(Engine):
             cohorts=self._cohorts,
             first_cohorts=first_cohorts,
         )
-        return tuple(floor)  # Numba works out a plain tuple's type far faster
+        return tuple(arrays)  # Numba works out a plain tuple's type far faster
 
     def _grow_pool(self) -> None:
         had = len(self._customers)
@@ -172,31 +172,28 @@ class CompiledEngine(Engine):
             first_server=NONE,
             group=NONE,
         )
-        self._crews += [[] for _ in lanes]
+        self._servers_at += [[] for _ in lanes]
 
     def _add_servers(self, facilities: Sequence[Facility]) -> None:
         had = len(self._servers)
-        homes = [
-            index
-            for index, (facility, crew) in enumerate(zip(facilities, self._crews, strict=True))
-            for _ in range(len(crew), facility.servers)
-        ]
+        missing = [each.servers - len(self._servers_at[at]) for at, each in enumerate(facilities)]
+        owners = [index for index, count in enumerate(missing) for _ in range(count)]
         self._servers = extended(
             self._servers,
-            had + len(homes),
-            facility=homes,
-            batch=self._new_chains(len(homes)) + np.arange(len(homes)),
+            had + len(owners),
+            facility=owners,
+            batch=self._new_chains(len(owners)) + np.arange(len(owners)),
             due=math.inf,
             customer=NONE,
             sibling=NONE,
         )
-        for slot, home in enumerate(homes, had):
-            crew = self._crews[home]
-            if crew:
-                self._servers["sibling"][crew[-1]] = slot
+        for slot, owner in enumerate(owners, had):
+            slots = self._servers_at[owner]
+            if slots:
+                self._servers["sibling"][slots[-1]] = slot
             else:
-                self._facilities["first_server"][home] = slot
-            crew.append(slot)
+                self._facilities["first_server"][owner] = slot
+            slots.append(slot)
 
     def _offset(self, values: tuple[float, ...]) -> int:
         if values not in self._offsets:
@@ -205,7 +202,7 @@ class CompiledEngine(Engine):
         return self._offsets[values]
 
     def _set_stream(self, index: int, stream: Stream) -> None:
-        onward = stream.onward or _NOWHERE
+        onward = stream.onward or _NO_REFERRAL
         _write(
             self._streams[index],
             mean_work=stream.work,
@@ -229,18 +226,18 @@ class CompiledEngine(Engine):
         )
 
     def _set_source(self, index: int, purpose: str, source: Source) -> None:
-        self._supply.connect(index * PURPOSES + WORK + STREAM_PURPOSES.index(purpose), source)
+        self._supply.connect(index * PURPOSES + Purpose[purpose.upper()], source)
 
     def _set_arrivals(self, index: int, source: Source) -> None:
-        self._supply.connect(index * PURPOSES + ARRIVAL, source)
+        self._supply.connect(index * PURPOSES + Purpose.ARRIVAL, source)
         self._streams["changed"][index] = True
 
     def _unused_arrivals(self, index: int) -> int:
-        return self._supply.unread(index * PURPOSES + ARRIVAL) + 1
+        return self._supply.unread(index * PURPOSES + Purpose.ARRIVAL) + 1
 
     def _set_facility(self, index: int, facility: Facility, orders: Source | None) -> None:
         if orders is not None:
-            self._supply.connect(index * PURPOSES + ORDER, orders)
+            self._supply.connect(index * PURPOSES + Purpose.ORDER, orders)
         rule = facility.discipline if isinstance(facility.discipline, Priority) else _ONE_LANE
         holding = facility.holding or HoldingCost(0.0)
         _write(
@@ -268,7 +265,7 @@ class CompiledEngine(Engine):
         )
 
 
-class _Announcer(event.Listener):
+class _CompileNotice(event.Listener):
     def __init__(self, say: Callable[[str], None]) -> None:
         self._say, self._said = say, False
 
@@ -284,7 +281,7 @@ class _Announcer(event.Listener):
 def warm_up(say: Callable[[str], None]) -> None:
     """Load the kernel, or compile it and ``say`` so."""
     if not entry().signatures:  # type: ignore[attr-defined]
-        with event.install_listener("numba:compile", _Announcer(say)):
+        with event.install_listener("numba:compile", _CompileNotice(say)):
             CompiledEngine(Layout((), ()), Seed(0), Bounds())
 
 

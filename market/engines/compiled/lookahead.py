@@ -1,42 +1,35 @@
-"""Fetching the rows of coming events into the processor's cache. It changes no result.
+"""Prefetching the rows of coming events into the processor's cache. It changes no result.
 
 With thousands of servers nearly every row that an event touches is out of the cache, and each
 leads to the next. The calendar's upper nodes hold the events that are due soon, so their rows can
-be asked for in stages: first those that the slot names, and later those that these point to.
+be prefetched in stages: first those that the slot names, and later those that these point to.
 """
 
 from __future__ import annotations
 
-from typing import Any
-
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.base import BaseContext
 from numba.extending import intrinsic
 
-from market.engines.compiled.state import (
-    ARRIVAL,
-    LINE,
-    NONE,
-    PURPOSES,
-    WORK,
-    KernelState,
-    kernel,
-)
+from market.engines.compiled.state import LINE, NONE, PURPOSES, KernelState, Purpose, kernel
 
-WORTH_IT = 4096  # nodes in the calendar
+PREFETCH_ABOVE = 4096  # the size of the calendar, in nodes, above which prefetching pays
 Coming = tuple[int, int, int, int, int, int]  # slots, the latest to be found first
 _DEPTH = 8  # a winner at this depth has some hundred events before it
 _COLD_LEVELS = 7  # of the calendar, from its leaves up
 
 
 @intrinsic
-def prefetch(_: Any, array: Any, row: Any) -> Any:
-    """Ask for the start of ``array[row]``, and go on. A row out of bounds does no harm."""
+def prefetch(_: object, array: types.Array, row: types.Integer) -> object:
+    """Prefetch the start of ``array[row]``. A row out of bounds does no harm."""
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        data = context.make_array(array)(context, builder, arguments[0]).data
-        index = context.cast(builder, arguments[1], row, types.intp)
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, _: object, args: list[ir.Value]
+    ) -> None:
+        data = context.make_array(array)(context, builder, args[0]).data
+        index = context.cast(builder, args[1], row, types.intp)
         start = builder.bitcast(builder.gep(data, [index]), cgutils.voidptr_t)
         word = ir.IntType(32)
         hint = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
@@ -50,92 +43,92 @@ def prefetch(_: Any, array: Any, row: Any) -> Any:
 
 
 @kernel
-def fetch_path(floor: KernelState, slot: int) -> None:
-    """Ask for the nodes that rescheduling a slot will replay."""
+def fetch_path(state: KernelState, slot: int) -> None:
+    """Prefetch the nodes that rescheduling a slot will replay."""
     for level in range(_COLD_LEVELS):
-        prefetch(floor.calendar, (len(floor.calendar) // 2 + slot) >> level)
+        prefetch(state.calendar, (len(state.calendar) // 2 + slot) >> level)
 
 
 @kernel
-def fetch_owner(floor: KernelState, slot: int) -> None:
+def fetch_owner(state: KernelState, slot: int) -> None:
     """First stage: the server or the stream."""
-    origin = slot - floor.clock[0].servers
-    fetch_path(floor, slot)
-    if origin < 0:
-        prefetch(floor.servers, slot)
+    stream_id = slot - state.clock[0].servers
+    fetch_path(state, slot)
+    if stream_id < 0:
+        prefetch(state.servers, slot)
     else:
-        prefetch(floor.streams, origin)
-        prefetch(floor.sources, origin * PURPOSES)
+        prefetch(state.streams, stream_id)
+        prefetch(state.sources, stream_id * PURPOSES)
 
 
 @kernel
-def facility_of(floor: KernelState, slot: int) -> int:
+def facility_of(state: KernelState, slot: int) -> int:
     """Return where a slot's event will happen, or NONE if that is not known yet."""
-    origin = slot - floor.clock[0].servers
-    if origin < 0:
-        return floor.servers[slot].facility
-    return floor.streams[origin].facility if origin < len(floor.streams) else NONE
+    stream_id = slot - state.clock[0].servers
+    if stream_id < 0:
+        return state.servers[slot].facility
+    return state.streams[stream_id].facility if stream_id < len(state.streams) else NONE
 
 
 @kernel
-def fetch_facility(floor: KernelState, slot: int) -> None:
+def fetch_facility(state: KernelState, slot: int) -> None:
     """Second stage: the facility, and the customer in service or the next one's numbers."""
-    origin = slot - floor.clock[0].servers
-    where = facility_of(floor, slot)
-    if where != NONE:
-        prefetch(floor.facilities, where)
-    if origin < 0:
-        prefetch(floor.customers, floor.servers[slot].customer)
-    elif origin < len(floor.streams):
-        prefetch(floor.draws, floor.sources[origin * PURPOSES + ARRIVAL].at)
-        prefetch(floor.draws, floor.sources[origin * PURPOSES + WORK].at)
+    stream_id = slot - state.clock[0].servers
+    facility_id = facility_of(state, slot)
+    if facility_id != NONE:
+        prefetch(state.facilities, facility_id)
+    if stream_id < 0:
+        prefetch(state.customers, state.servers[slot].customer)
+    elif stream_id < len(state.streams):
+        prefetch(state.draws, state.sources[stream_id * PURPOSES + Purpose.ARRIVAL].at)
+        prefetch(state.draws, state.sources[stream_id * PURPOSES + Purpose.WORK].at)
 
 
 @kernel
-def fetch_queue(floor: KernelState, slot: int) -> None:
+def fetch_queue(state: KernelState, slot: int) -> None:
     """Third stage: the queue, and the leaver's stream or the server that may start."""
-    where = facility_of(floor, slot)
-    if where == NONE:
+    facility_id = facility_of(state, slot)
+    if facility_id == NONE:
         return
-    station = floor.facilities[where]
-    prefetch(floor.chains, station.first_chain)
-    if slot < floor.clock[0].servers:
-        if floor.servers[slot].customer != NONE:
-            prefetch(floor.streams, floor.customers[floor.servers[slot].customer].stream)
+    station = state.facilities[facility_id]
+    prefetch(state.chains, station.first_chain)
+    if slot < state.clock[0].servers:
+        if state.servers[slot].customer != NONE:
+            prefetch(state.streams, state.customers[state.servers[slot].customer].stream)
     elif station.idle != NONE:
-        prefetch(floor.servers, station.idle)
-        fetch_path(floor, station.idle)
+        prefetch(state.servers, station.idle)
+        fetch_path(state, station.idle)
 
 
 @kernel
-def fetch_neighbour(floor: KernelState, slot: int) -> None:
+def fetch_neighbour(state: KernelState, slot: int) -> None:
     """Last stage: the customer at the end of the queue that the event touches."""
-    where = facility_of(floor, slot)
-    if where != NONE:
-        lane = floor.chains[floor.facilities[where].first_chain]
-        who = lane.head if slot < floor.clock[0].servers else lane.tail
-        if who != NONE:
-            prefetch(floor.customers, who)
+    facility_id = facility_of(state, slot)
+    if facility_id != NONE:
+        lane = state.chains[state.facilities[facility_id].first_chain]
+        customer_id = lane.head if slot < state.clock[0].servers else lane.tail
+        if customer_id != NONE:
+            prefetch(state.customers, customer_id)
 
 
 @kernel
-def fetch_dispatched(floor: KernelState, where: int) -> None:
-    """Ask at once for the rows of a facility just chosen, guessing that each has one server."""
-    prefetch(floor.facilities, where)
-    prefetch(floor.servers, where)
-    fetch_path(floor, where)
+def fetch_dispatched(state: KernelState, facility_id: int) -> None:
+    """Prefetch the rows of a facility just chosen, guessing that each has one server."""
+    prefetch(state.facilities, facility_id)
+    prefetch(state.servers, facility_id)
+    fetch_path(state, facility_id)
 
 
 @kernel
-def look_ahead(floor: KernelState, slot: int, coming: Coming) -> Coming:
-    """Find the event that has moved up since ``slot`` won, and take each that is coming a stage on.
+def look_ahead(state: KernelState, slot: int, coming: Coming) -> Coming:
+    """Add the event that moved up when ``slot`` won, and prefetch each coming event's next stage.
 
-    A stage reads what the last one asked for two events ago, so it does not have to wait.
+    A stage reads what the last one prefetched two events ago, so it does not have to wait.
     """
-    leaves = len(floor.calendar) // 2
-    latest = floor.calendar[int((leaves + slot) / leaves * 2**_DEPTH)].key
-    fetch_owner(floor, latest)
-    fetch_facility(floor, coming[1])
-    fetch_queue(floor, coming[3])
-    fetch_neighbour(floor, coming[5])
+    leaves = len(state.calendar) // 2
+    latest = state.calendar[int((leaves + slot) / leaves * 2**_DEPTH)].key
+    fetch_owner(state, latest)
+    fetch_facility(state, coming[1])
+    fetch_queue(state, coming[3])
+    fetch_neighbour(state, coming[5])
     return latest, coming[0], coming[1], coming[2], coming[3], coming[4]

@@ -3,75 +3,75 @@
 from __future__ import annotations
 
 from analytics.distributions import Floats
-from market.engines.compiled.customers import attempt, bring, expect, wake
-from market.engines.compiled.lookahead import WORTH_IT, look_ahead
+from market.engines.compiled.customers import attempt, bring, schedule_arrival, wake
+from market.engines.compiled.lookahead import PREFETCH_ABOVE, look_ahead
 from market.engines.compiled.readings import read
 from market.engines.compiled.servers import adopt, finish
-from market.engines.compiled.state import NONE, KernelState, kernel, link
+from market.engines.compiled.state import NONE, KernelState, as_index, kernel
 from market.engines.compiled.structures import earliest, first_slot
 
 
 @kernel
-def take_up_changes(floor: KernelState) -> None:
-    """Act on the rows that Python has rewritten."""
-    for origin in range(len(floor.streams)):
-        if floor.streams[origin].changed:
-            floor.streams[origin].changed = False
-            expect(floor, origin)
-    for where in range(len(floor.facilities)):
-        if floor.facilities[where].changed:
-            floor.facilities[where].changed = False
-            adopt(floor, where, floor.clock[0].now)
+def apply_changes(state: KernelState) -> None:
+    """Apply the rows that Python has rewritten."""
+    for stream_id in range(len(state.streams)):
+        if state.streams[stream_id].changed:
+            state.streams[stream_id].changed = False
+            schedule_arrival(state, stream_id)
+    for facility_id in range(len(state.facilities)):
+        if state.facilities[facility_id].changed:
+            state.facilities[facility_id].changed = False
+            adopt(state, facility_id, state.clock[0].now)
 
 
 @kernel
-def run_until(floor: KernelState, until: float) -> None:
-    """Let the events before ``until`` happen, unless one of them asks for a pause."""
-    clock = floor.clock[0]
-    slot, large = 0, len(floor.calendar) > WORTH_IT
+def run_until(state: KernelState, until: float) -> None:
+    """Run the events before ``until``, unless one of them asks for a pause."""
+    clock = state.clock[0]
+    slot, large = 0, len(state.calendar) > PREFETCH_ABOVE
     coming = (0, 0, 0, 0, 0, 0)
     while not clock.pause:
         if large:
-            coming = look_ahead(floor, slot, coming)
-        origin, now, who = clock.referred, clock.referred_at, NONE
-        if origin != NONE:
+            coming = look_ahead(state, slot, coming)
+        stream_id, now, customer_id = clock.referred, clock.referred_at, NONE
+        if stream_id != NONE:
             clock.referred = NONE
         else:
-            booked, alarm = earliest(floor.calendar), earliest(floor.alarms)
-            now = min(booked, alarm)
+            scheduled, alarm = earliest(state.calendar), earliest(state.alarms)
+            now = min(scheduled, alarm)
             if now >= until:
                 clock.now = until
                 return
-            slot = first_slot(floor.calendar)
-            if alarm < booked:
-                who = wake(floor, first_slot(floor.alarms), now)
+            slot = first_slot(state.calendar)
+            if alarm < scheduled:
+                customer_id = wake(state, first_slot(state.alarms), now)
             elif slot < clock.servers:
-                finish(floor, slot, now)
+                finish(state, slot, now)
                 continue
             else:
-                origin = link(slot - clock.servers)
-                expect(floor, origin)
-        if origin != NONE:
-            who = bring(floor, origin, now)
-        if who != NONE:
-            attempt(floor, link(who), now)
+                stream_id = as_index(slot - clock.servers)
+                schedule_arrival(state, stream_id)
+        if stream_id != NONE:
+            customer_id = bring(state, stream_id, now)
+        if customer_id != NONE:
+            attempt(state, as_index(customer_id), now)
         if clock.present > clock.crowd_limit or clock.retries > clock.retry_limit:
             clock.overloaded = clock.pause = True
             clock.now = now
 
 
 @kernel
-def advance(floor: KernelState, marks: Floats, readings: Floats) -> None:
-    """Go on through ``marks``, taking a reading at each, until the last or a pause."""
-    clock = floor.clock[0]
+def advance(state: KernelState, marks: Floats, readings: Floats) -> None:
+    """Run through ``marks``, taking a reading at each, until the last or a pause."""
+    clock = state.clock[0]
     if clock.changed:
         clock.changed = False
-        take_up_changes(floor)
+        apply_changes(state)
     while clock.mark < len(marks):
         if not clock.overloaded:
-            clock.first_cohort = floor.first_cohorts[clock.mark]
-            run_until(floor, marks[clock.mark])
+            clock.first_cohort = state.first_cohorts[clock.mark]
+            run_until(state, marks[clock.mark])
             if clock.pause:
                 return
-        read(floor, readings, clock.mark)
+        read(state, readings, clock.mark)
         clock.mark += 1

@@ -50,21 +50,21 @@ _facility_counters = _counter_reader(FacilityCounters)
 
 
 @kernel
-def read(floor: KernelState, readings: Floats, row: int) -> None:
+def read(state: KernelState, readings: Floats, row: int) -> None:
     """Bring the derived counters and the costs up to date, and write one reading."""
-    now = floor.clock[0].now
+    now = state.clock[0].now
     readings[row, 0] = now
     column = 1
-    for origin in range(len(floor.streams)):
-        stream = floor.streams[origin]
+    for stream_id in range(len(state.streams)):
+        stream = state.streams[stream_id]
         gone = stream.balked + stream.rejected + stream.abandoned + stream.served
         stream.present, stream.first_try = stream.arrived - gone, stream.admitted - stream.retried
         for value in _stream_counters(stream, now):
             readings[row, column] = value
             column += 1
-    for where in range(len(floor.facilities)):
-        station = floor.facilities[where]
-        so_far = costs(floor, station, now)
+    for facility_id in range(len(state.facilities)):
+        station = state.facilities[facility_id]
+        so_far = costs(state, station, now)
         station.holding_cost, station.speed_cost, station.discounted_cost = so_far
         for value in _facility_counters(station, now):
             readings[row, column] = value

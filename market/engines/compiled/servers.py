@@ -1,81 +1,74 @@
-"""A server in the kernel. Whoever lets one decide then puts its ``due`` on the calendar."""
+"""A server in the kernel. The caller of `choose` or `serve` then schedules the server's ``due``."""
 
 from __future__ import annotations
 
 import math
 
+from market.engines.compiled import stations
 from market.engines.compiled.exits import depart, note_duration
 from market.engines.compiled.state import NONE, KernelState, Record, kernel
-from market.engines.compiled.stations import (
-    adjust,
-    dequeue,
-    enqueue,
-    open_doors,
-    pick,
-    refresh,
-    serving,
-    set_available,
-)
 from market.engines.compiled.structures import append, schedule, set_alarm, unlink
 
 
 @kernel
-def work_on(station: Record, server: Record, who: int, work: float, now: float) -> None:
-    """Take up a piece of work."""
-    server.customer = who
+def work_on(station: Record, server: Record, customer_id: int, work: float, now: float) -> None:
+    """Start a piece of work."""
+    server.customer = customer_id
     station.busy += 1
     station.busy_time -= now
     server.due = now + work / station.speed
 
 
 @kernel
-def put_down(floor: KernelState, station: Record, server: Record, now: float) -> int:
-    """Stop working, and return on whom."""
-    who = server.customer
+def stop_work(state: KernelState, station: Record, server: Record, now: float) -> int:
+    """Stop working, and return the customer who was in service."""
+    customer_id = server.customer
     server.customer = NONE
     server.due = math.inf
     station.busy -= 1
     station.busy_time += now
     if station.preemptive and not server.second_stage:
-        unlink(floor, serving(floor, station, floor.customers[who].lane), who)
-    return who
+        unlink(
+            state, stations.serving(state, station, state.customers[customer_id].lane), customer_id
+        )
+    return customer_id
 
 
 @kernel
-def begin(floor: KernelState, who: int, now: float) -> None:
+def begin(state: KernelState, customer_id: int, now: float) -> None:
     """Start a customer's service for the first time, after which it no longer gives up."""
-    customer = floor.customers[who]
-    stream, cohort = floor.streams[customer.stream], floor.cohorts[customer.cohort]
+    customer = state.customers[customer_id]
+    stream, cohort = state.streams[customer.stream], state.cohorts[customer.cohort]
     customer.started, wait = now, now - customer.arrival
     stream.started += 1
     cohort.started += 1
     stream.wait += wait
     cohort.wait += wait
-    note_duration(floor, who, wait, True)
+    note_duration(state, customer_id, wait, True)
     if customer.gives_up != math.inf:
-        set_alarm(floor, who, math.inf)
-    if customer.number < floor.clock[0].recorded:
-        floor.records[customer.number].start = now
+        set_alarm(state, customer_id, math.inf)
+    if customer.number < state.clock[0].recorded:
+        state.records[customer.number].start = now
 
 
 @kernel
-def serve(floor: KernelState, station: Record, slot: int, who: int, now: float) -> None:
+def serve(state: KernelState, station: Record, slot: int, customer_id: int, now: float) -> None:
     """Start or resume a customer's first, or only, stage."""
-    customer = floor.customers[who]
+    customer = state.customers[customer_id]
     if math.isnan(customer.started):
-        begin(floor, who, now)
+        begin(state, customer_id, now)
     if station.preemptive:
-        append(floor, serving(floor, station, customer.lane), who)
+        append(state, stations.serving(state, station, customer.lane), customer_id)
         customer.server = slot
-    work_on(station, floor.servers[slot], who, customer.work, now)
+    work_on(station, state.servers[slot], customer_id, customer.work, now)
 
 
 @kernel
-def serve_next(floor: KernelState, station: Record, slot: int, now: float) -> None:
+def serve_next(state: KernelState, station: Record, slot: int, now: float) -> None:
     """Serve whom the discipline picks."""
-    who = pick(floor, station, now)
-    dequeue(floor, station, who, now)
-    serve(floor, station, slot, who, now)
+    customer_id = stations.pick(state, station, now)
+    stations.dequeue(state, station, customer_id, now)
+    serve(state, station, slot, customer_id, now)
 
 
 @kernel
@@ -98,85 +91,85 @@ def turns_to_batch(station: Record, server: Record, spare: bool, has_work: bool)
 
 
 @kernel
-def choose(floor: KernelState, station: Record, slot: int, now: float) -> None:
+def choose(state: KernelState, station: Record, slot: int, now: float) -> None:
     """Decide what to do with nobody in service."""
-    server = floor.servers[slot]
+    server = state.servers[slot]
     spare = station.staffed > station.wanted
     has_work = station.waiting >= (1 if spare else station.reserve)
     if server.in_hand and turns_to_batch(station, server, spare, has_work):
-        who = floor.chains[server.batch].head
-        unlink(floor, floor.chains[server.batch], who)
+        customer_id = state.chains[server.batch].head
+        unlink(state, state.chains[server.batch], customer_id)
         server.in_hand -= 1
-        work_on(station, server, who, floor.customers[who].second_work, now)
+        work_on(station, server, customer_id, state.customers[customer_id].second_work, now)
         return
     server.second_stage = False
     if spare and (station.staffed > 1 or not has_work):
         set_duty(station, server, False, now)
     elif has_work:
-        serve_next(floor, station, slot, now)
+        serve_next(state, station, slot, now)
     else:
         server.next_idle = station.idle
         station.idle = slot
 
 
 @kernel
-def take_idle(floor: KernelState, station: Record) -> int:
-    """Return the server that fell idle last, which is idle no more."""
+def take_idle(state: KernelState, station: Record) -> int:
+    """Remove and return the server that became idle last."""
     slot = station.idle
-    station.idle = floor.servers[slot].next_idle
+    station.idle = state.servers[slot].next_idle
     return slot
 
 
 @kernel
-def finish(floor: KernelState, slot: int, now: float) -> None:
+def finish(state: KernelState, slot: int, now: float) -> None:
     """Complete a stage of service."""
-    server = floor.servers[slot]
-    station = floor.facilities[server.facility]
-    who = put_down(floor, station, server, now)
+    server = state.servers[slot]
+    station = state.facilities[server.facility]
+    customer_id = stop_work(state, station, server, now)
     if not station.batch or server.second_stage:
         station.completed += 1
         station.present -= 1
-        depart(floor, who, now)
+        depart(state, customer_id, now)
         if station.varies:
-            adjust(floor, station, now)
+            stations.adjust(state, station, now)
     else:
-        append(floor, floor.chains[server.batch], who)
+        append(state, state.chains[server.batch], customer_id)
         server.in_hand += 1
-    choose(floor, station, slot, now)
-    schedule(floor, slot, server.due)
-    refresh(floor, server.facility, now)
+    choose(state, station, slot, now)
+    schedule(state, slot, server.due)
+    stations.refresh(state, server.facility, now)
 
 
 @kernel
-def interrupt(floor: KernelState, station: Record, slot: int, now: float) -> None:
+def interrupt(state: KernelState, station: Record, slot: int, now: float) -> None:
     """Put the customer in service back at the head of its lane, and serve a better one."""
-    server = floor.servers[slot]
+    server = state.servers[slot]
     remaining = (server.due - now) * station.speed
-    who = put_down(floor, station, server, now)
-    floor.customers[who].work = remaining
-    enqueue(floor, station, who, now, True)
-    serve_next(floor, station, slot, now)
+    customer_id = stop_work(state, station, server, now)
+    state.customers[customer_id].work = remaining
+    stations.enqueue(state, station, customer_id, now, True)
+    serve_next(state, station, slot, now)
 
 
 @kernel
-def adopt(floor: KernelState, where: int, now: float) -> None:
-    """Run under a facility's new settings, and let every free server think again."""
-    station = floor.facilities[where]
+def adopt(state: KernelState, facility_id: int, now: float) -> None:
+    """Run under a facility's new settings, and let every free server choose again."""
+    station = state.facilities[facility_id]
     if station.next_group != station.group:
-        set_available(floor, where, False, now)
+        stations.set_available(state, facility_id, False, now)
         station.group = station.next_group
     station.order = min(station.order + 0, station.orders - 1)
-    adjust(floor, station, now)
+    stations.adjust(state, station, now)
     if station.wanted:
-        open_doors(floor, station)
+        stations.unlock_queue(state, station)
     station.idle = NONE
     slot = station.first_server
     while slot != NONE:
-        server = floor.servers[slot]
+        server = state.servers[slot]
         if not server.on_duty and station.staffed < station.wanted:
             set_duty(station, server, True, now)
         if server.on_duty and server.customer == NONE:
-            choose(floor, station, slot, now)
-            schedule(floor, slot, server.due)
+            choose(state, station, slot, now)
+            schedule(state, slot, server.due)
         slot = server.sibling
-    refresh(floor, where, now)
+    stations.refresh(state, facility_id, now)

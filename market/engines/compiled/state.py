@@ -4,19 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import fields
+from enum import IntEnum
 from typing import NamedTuple, TypeVar, cast
 
 import numba
 import numpy as np
 
+from analytics import ledger
 from analytics.distributions import Floats
-from analytics.ledger import (
-    COHORT_COUNTERS,
-    RECORD_FIELDS,
-    Counters,
-    FacilityCounters,
-    StreamCounters,
-)
 
 Function = TypeVar("Function", bound=Callable[..., object])
 Record = np.record  # one element of a structured array, which Numba passes by reference
@@ -25,11 +20,13 @@ LINE = 64  # bytes in a cache line
 _HUGE_PAGE = 2**21
 NONE = 0xFFFFFFFF
 # The type of every index. Being unsigned, it spares Numba a check for negative ones.
-link = cast("Callable[[float], int]", np.uint32)
+as_index = cast("Callable[[float], int]", np.uint32)
 
-# A stream's sources. The last place serves the facility of the same number.
-PURPOSES = 9
-ARRIVAL, WORK, SECOND_WORK, JOINING, PATIENCE, RETRY, DISPATCH, ONWARD, ORDER = range(PURPOSES)
+# What a stream draws random numbers for. ORDER is for the facility of the same number.
+Purpose = IntEnum(
+    "Purpose", "ARRIVAL WORK SECOND_WORK JOINING PATIENCE RETRY DISPATCH ONWARD ORDER", start=0
+)
+PURPOSES = len(Purpose)
 
 
 def kernel(function: Function) -> Function:
@@ -52,7 +49,7 @@ def _fields(floats: str = "", integers: str = "", links: str = "", flags: str = 
     return [(name, kind) for names, kind in kinds for name in names.split()]
 
 
-def _counters(counters: Counters) -> Fields:
+def _counters(counters: ledger.Counters) -> Fields:
     return [(each.name, "i8" if each.type == "int" else "f8") for each in fields(counters)]
 
 
@@ -65,7 +62,7 @@ def _record(often: Fields, seldom: Fields | None = None, rare_counters: str = ""
     return np.dtype(row + padding, align=True)
 
 
-def blank(size: int, dtype: np.dtype) -> np.ndarray:
+def zeroed(size: int, dtype: np.dtype) -> np.ndarray:
     """Return rows of zeros that begin on a cache line; if they are many, on a huge page.
 
     NumPy asks the system for huge pages only for an array that is at least two of them long.
@@ -82,12 +79,12 @@ CLOCK = _record(
     _fields(
         floats="now discount_rate referred_at",
         integers="customers present retries crowd_limit retry_limit recorded mark",
-        links="free dry servers referred first_cohort",
+        links="free exhausted servers referred first_cohort",
         flags="overloaded pause changed",
     )
 )
 STREAM = _record(
-    _counters(StreamCounters)
+    _counters(ledger.StreamCounters)
     + _fields(
         floats="mean_work deadline",
         links="in_queue facility group lane histogram onward_count cohort",
@@ -102,7 +99,7 @@ STREAM = _record(
     "discounted_admitted discounted_served",
 )
 FACILITY = _record(
-    _counters(FacilityCounters)
+    _counters(ledger.FacilityCounters)
     + _fields(
         floats="limit speed",
         links="present waiting busy staffed wanted reserve batch idle lanes first_chain group "
@@ -132,8 +129,8 @@ CUSTOMER = _record(
         flags="present orbiting locked_out",
     )
 )
-COHORT = _record(_fields(floats=" ".join(COHORT_COUNTERS)))
-CUSTOMER_RECORD = np.dtype(_fields(floats=" ".join(RECORD_FIELDS)))
+COHORT = _record(_fields(floats=" ".join(ledger.COHORT_COUNTERS)))
+CUSTOMER_RECORD = np.dtype(_fields(floats=" ".join(ledger.RECORD_FIELDS)))
 CHAIN = _record(_fields(links="head tail"))
 SOURCE = _record(_fields(links="at end"))
 NODE = _record(_fields(integers="time key"))
@@ -146,8 +143,8 @@ class KernelState(NamedTuple):
         chains: Linked lists of customers: a facility's lanes, those in service from each lane,
             those who came while it was closed, and a server's batch.
         first_cohorts: For each mark, the first row of ``cohorts`` for those who arrive before it.
-        sources: Where each source stands in ``draws``.
-        dry: The sources that have run out.
+        sources: Each source's position in ``draws``.
+        exhausted: The sources that have run out.
         tables: Speeds, costs, ranks and rates, to which facilities hold offsets.
         calendar: A tournament over the servers' completions and the streams' arrivals.
         alarms: A tournament over the customers' retries and deadlines.
@@ -162,7 +159,7 @@ class KernelState(NamedTuple):
     chains: np.ndarray
     sources: np.ndarray
     draws: Floats
-    dry: np.ndarray
+    exhausted: np.ndarray
     tables: Floats
     calendar: np.ndarray
     alarms: np.ndarray

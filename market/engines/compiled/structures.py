@@ -1,11 +1,11 @@
-"""The kernel's data structures: tournaments, linked lists and blocks of random numbers."""
+"""The kernel's data structures: tournament trees, linked lists and blocks of random numbers."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from analytics.distributions import Floats
-from market.engines.compiled.state import NODE, NONE, PURPOSES, KernelState, Record, blank, kernel
+from market.engines.compiled.state import NODE, NONE, PURPOSES, KernelState, Record, kernel, zeroed
 
 _SLOT_BITS = 26
 
@@ -17,7 +17,7 @@ def tournament(times: Floats, keys: np.ndarray | None = None) -> np.ndarray:
     equal times the lower key wins. A key ends in its slot, and is just that unless it is given.
     """
     size = 1 << max(len(times) - 1, 1).bit_length()
-    tree = blank(2 * size, NODE)
+    tree = zeroed(2 * size, NODE)
     tree["time"][size:] = np.append(times, np.full(size - len(times), np.inf)).view(np.int64)
     tree["key"][size:] = np.arange(size)
     if keys is not None:
@@ -37,31 +37,33 @@ def leaves(tree: np.ndarray) -> tuple[Floats, np.ndarray]:
 
 
 @kernel
-def replay(tree: np.ndarray, slot: int, time: float, key: int) -> None:
-    """Set a slot's time and replay its matches. The loop has no branch to mispredict."""
+def update_leaf(tree: np.ndarray, slot: int, time: float, key: int) -> None:
+    """Set a slot's time and update its ancestors. The loop has no branch to mispredict."""
     one = np.uint64(1)
     node = np.uint64(len(tree) // 2 + slot)
     best, winner = np.float64(time).view(np.int64), np.int64(key)
     tree[node].time, tree[node].key = best, winner
     while node > one:
-        rival = tree[node ^ one]
-        loses = (rival.time - best - (rival.key < winner)) >> 63  # all ones if the rival is first
-        best ^= (best ^ rival.time) & loses
-        winner ^= (winner ^ rival.key) & loses
+        sibling = tree[node ^ one]
+        # All ones if the sibling is first.
+        loses = (sibling.time - best - (sibling.key < winner)) >> 63
+        best ^= (best ^ sibling.time) & loses
+        winner ^= (winner ^ sibling.key) & loses
         node >>= one
         tree[node].time, tree[node].key = best, winner
 
 
 @kernel
-def schedule(floor: KernelState, slot: int, time: float) -> None:
+def schedule(state: KernelState, slot: int, time: float) -> None:
     """Set the time of a server's completion or a stream's arrival."""
-    replay(floor.calendar, slot, time, slot)
+    update_leaf(state.calendar, slot, time, slot)
 
 
 @kernel
-def set_alarm(floor: KernelState, who: int, time: float) -> None:
+def set_alarm(state: KernelState, customer_id: int, time: float) -> None:
     """Set when a customer wakes. Of several at once, the one who came first wakes first."""
-    replay(floor.alarms, who, time, (floor.customers[who].number << _SLOT_BITS) + who)
+    key = (state.customers[customer_id].number << _SLOT_BITS) + customer_id
+    update_leaf(state.alarms, customer_id, time, key)
 
 
 @kernel
@@ -77,56 +79,56 @@ def earliest(tree: np.ndarray) -> float:
 
 
 @kernel
-def append(floor: KernelState, chain: Record, who: int) -> None:
+def append(state: KernelState, chain: Record, customer_id: int) -> None:
     """Put a customer at the tail of a list."""
-    customer = floor.customers[who]
+    customer = state.customers[customer_id]
     customer.before, customer.after = chain.tail, NONE
     if chain.tail == NONE:
-        chain.head = who
+        chain.head = customer_id
     else:
-        floor.customers[chain.tail].after = who
-    chain.tail = who
+        state.customers[chain.tail].after = customer_id
+    chain.tail = customer_id
 
 
 @kernel
-def prepend(floor: KernelState, chain: Record, who: int) -> None:
+def prepend(state: KernelState, chain: Record, customer_id: int) -> None:
     """Put a customer at the head of a list."""
-    customer = floor.customers[who]
+    customer = state.customers[customer_id]
     customer.before, customer.after = NONE, chain.head
     if chain.head == NONE:
-        chain.tail = who
+        chain.tail = customer_id
     else:
-        floor.customers[chain.head].before = who
-    chain.head = who
+        state.customers[chain.head].before = customer_id
+    chain.head = customer_id
 
 
 @kernel
-def unlink(floor: KernelState, chain: Record, who: int) -> None:
+def unlink(state: KernelState, chain: Record, customer_id: int) -> None:
     """Take a customer out of a list, wherever it stands."""
-    before, after = floor.customers[who].before, floor.customers[who].after
+    before, after = state.customers[customer_id].before, state.customers[customer_id].after
     if before == NONE:
         chain.head = after
     else:
-        floor.customers[before].after = after
+        state.customers[before].after = after
     if after == NONE:
         chain.tail = before
     else:
-        floor.customers[after].before = before
+        state.customers[after].before = before
 
 
 @kernel
-def draw(floor: KernelState, owner: int, purpose: int) -> float:
+def draw(state: KernelState, owner: int, purpose: int) -> float:
     """Return a source's next number, and ask for a pause if that was its last.
 
     No event draws twice from one source, so the pause comes in time.
     """
     index = owner * PURPOSES + purpose
-    source = floor.sources[index]
-    value = floor.draws[source.at]
+    source = state.sources[index]
+    value = state.draws[source.at]
     source.at += 1
     if source.at == source.end:
-        clock = floor.clock[0]
-        floor.dry[clock.dry] = index
-        clock.dry += 1
+        clock = state.clock[0]
+        state.exhausted[clock.exhausted] = index
+        clock.exhausted += 1
         clock.pause = True
     return value

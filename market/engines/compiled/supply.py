@@ -1,25 +1,25 @@
-"""Keeps the kernel supplied with random numbers, a block for each source."""
+"""The kernel's buffers of random numbers, a block for each source."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from market.engines.compiled.state import PURPOSES, SOURCE, blank
+from market.engines.compiled.state import PURPOSES, SOURCE, zeroed
 from market.engines.sources import Source
 
 _FIRST_BLOCK = 1024
 _LEAST_ROOM, _MOST_ROOM, _ALL_ROOM = 512, 16_384, 10_000_000
 
 
-def extended(array: np.ndarray, size: int, **fields: Any) -> np.ndarray:
+def extended(array: np.ndarray, size: int, **fields: ArrayLike) -> np.ndarray:
     """Return ``array`` with ``size`` rows, the new ones zero but for ``fields``."""
     had = len(array)
     if size <= had:
         return array
-    longer = blank(size, array.dtype)
+    longer = zeroed(size, array.dtype)
     longer[:had] = array
     for name, value in fields.items():
         longer[name][had:] = value
@@ -42,13 +42,13 @@ class Supply:
         )
         self._used = 0
         self.cursors = np.zeros(0, SOURCE)
-        self.dry = np.zeros(0, np.uint32)
+        self.exhausted = np.zeros(0, np.uint32)
         self.draws = np.empty(2 * sum(self._rooms) + 6 * _MOST_ROOM)
         self._blocks: dict[int, tuple[Source, int, int]] = {}
 
     def make_room(self, owners: int) -> None:
         self.cursors = extended(self.cursors, owners * PURPOSES)
-        self.dry = extended(self.dry, owners * PURPOSES)
+        self.exhausted = extended(self.exhausted, owners * PURPOSES)
 
     def connect(self, index: int, source: Source) -> None:
         """Read source number ``index`` from ``source``, dropping what was read before."""
@@ -60,9 +60,9 @@ class Supply:
                 self.draws = extended(self.draws, self._used + len(self.draws) // 2)
         self._fill(index, source, start, min(_FIRST_BLOCK, self._room(index)))
 
-    def refill(self, dry: int) -> None:
-        """Fill again the first ``dry`` sources on the kernel's list."""
-        for index in self.dry[:dry].tolist():
+    def refill(self, exhausted: int) -> None:
+        """Fill again the first ``exhausted`` sources on the kernel's list."""
+        for index in self.exhausted[:exhausted].tolist():
             source, start, size = self._blocks[index]
             self._fill(index, source, start, min(2 * size, self._room(index)))
 

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from agents.floor.customer import Customer
 from analytics.distributions import Distribution
 from analytics.profile import Profile
-from market.engines.compiled.lookahead import WORTH_IT
+from market.engines.compiled.lookahead import PREFETCH_ABOVE
 from policies.disciplines import FirstComeFirstServed, Priority
 from policies.layout import Facility, HoldingCost, Layout, Stream
 from policies.rules import Admission, Joining, Referral, Reserve, Speeds, Switching
@@ -172,13 +172,13 @@ def test_two_policies_meet_the_same_customers(engine):
 
 
 def test_both_engines_agree_on_a_layout_large_enough_for_prefetching():
-    size = WORTH_IT // 4 + 1  # the calendar has two nodes for each server and each stream
+    size = PREFETCH_ABOVE // 4 + 1  # the calendar has two nodes for each server and each stream
     own = [Stream(f"own {index}", 0.7, facility=index, patience=2.0) for index in range(size)]
     online = Stream("online", 0.2 * size, group=0, retry_rate=1.0)
     shops = tuple(Facility(f"shop {index}", Speeds((1.0,)), group=0) for index in range(size))
     layout = Layout((online, *own), shops, groups=1)
     agents, compiled = start("agents", layout), start("compiled", layout)
-    assert len(compiled._calendar) > WORTH_IT
+    assert len(compiled._calendar) > PREFETCH_ABOVE
     assert records(compiled, 5).equals(records(agents, 5))
 
 
