@@ -51,7 +51,7 @@ _facility_counters = _counter_reader(FacilityCounters)
 
 @kernel
 def read(state: KernelState, readings: Floats, row: int) -> None:
-    """Bring the derived counters and the costs up to date, and write one reading."""
+    """Write one reading. Costs are brought up to date for it, and then put back as stored."""
     now = state.clock[0].now
     readings[row, 0] = now
     column = 1
@@ -64,8 +64,10 @@ def read(state: KernelState, readings: Floats, row: int) -> None:
             column += 1
     for facility_id in range(len(state.facilities)):
         station = state.facilities[facility_id]
+        stored = station.holding_cost, station.speed_cost, station.discounted_cost
         so_far = costs(state, station, now)
         station.holding_cost, station.speed_cost, station.discounted_cost = so_far
         for value in _facility_counters(station, now):
             readings[row, column] = value
             column += 1
+        station.holding_cost, station.speed_cost, station.discounted_cost = stored

@@ -87,12 +87,12 @@ STREAM = _record(
     _counters(ledger.StreamCounters)
     + _fields(
         floats="mean_work deadline",
-        links="in_queue facility group lane histogram onward_count cohort",
+        links="in_queue in_orbit facility group lane histogram onward_count cohort",
         flags="strategic two_stages impatient deadline_on_wait histogram_of_wait changed",
     ),
     _fields(
         floats="second_work patience join_probability retry_rate",
-        integers="retried in_orbit",
+        integers="retried",
         links="overflow onward",
     ),
     rare_counters="balked rejected abandoned refused present first_try orbit_time "
@@ -107,8 +107,7 @@ FACILITY = _record(
         flags="varies preemptive exact available changed",
     ),
     _fields(
-        floats="past_holding_cost past_speed_cost past_discounted_cost holding_rate "
-        "speed_cost_rate costed_until holding exponent growth",
+        floats="holding_rate speed_cost_rate costed_until holding exponent growth",
         links="first_server next_group order ranks lane_rates thresholds speeds speed_count "
         "costs cost_count",
     ),

@@ -145,20 +145,19 @@ def refresh(state: KernelState, facility_id: int, now: float) -> None:
 @kernel
 def costs(state: KernelState, station: Record, now: float) -> tuple[float, float, float]:
     """Return the holding, speed and discounted costs up to ``now``."""
-    span, discounted = now - station.costed_until, station.past_discounted_cost
+    span, discounted = now - station.costed_until, station.discounted_cost
     discount_rate = state.clock[0].discount_rate
     if discount_rate:
         worth = (discount(state, station.costed_until) - discount(state, now)) / discount_rate
         discounted += (station.holding_rate + station.speed_cost_rate) * worth
-    holding = station.past_holding_cost + station.holding_rate * span
-    return holding, station.past_speed_cost + station.speed_cost_rate * span, discounted
+    holding = station.holding_cost + station.holding_rate * span
+    return holding, station.speed_cost + station.speed_cost_rate * span, discounted
 
 
 @kernel
 def adjust(state: KernelState, station: Record, now: float) -> None:
     """Set the speed and the running costs for the number now present."""
-    so_far = costs(state, station, now)
-    station.past_holding_cost, station.past_speed_cost, station.past_discounted_cost = so_far
+    station.holding_cost, station.speed_cost, station.discounted_cost = costs(state, station, now)
     station.costed_until = now
     present = station.present + 0
     station.holding_rate = 0.0
