@@ -50,6 +50,7 @@ class Stream:
         deadline: The limit on ``deadline_on`` within which a customer counts as on time.
         histogram: Which of the layout's histograms takes each customer's ``histogram_of``.
         demand_key: The scenario key to which the rate is proportional.
+        label: A name that it shares with similar streams in the dashboard.
     """
 
     name: str
@@ -75,6 +76,7 @@ class Stream:
     histogram: int | None = None
     histogram_of: Span = "wait"
     demand_key: str | None = None
+    label: str | None = None
 
 
 @dataclass(frozen=True)
@@ -101,6 +103,7 @@ class Facility:
             one stays for those who were already waiting. With none wanted the facility is closed,
             and whoever comes then waits for it to open.
         group: The dispatch group that it belongs to, if any.
+        provider: Whether it is an independent provider, who is a member only while in a group.
     """
 
     name: str
@@ -112,6 +115,7 @@ class Facility:
     switching: Switching | None = None
     group: int | None = None
     holding: HoldingCost | None = None
+    provider: bool = False
 
 
 @dataclass(frozen=True)

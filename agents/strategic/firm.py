@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from mesa import Model
 
 from agents.strategic.strategist import Strategist
-from policies.adaptive.coalitions import Negotiation, Partition
+from policies.adaptive.coalitions import Negotiation, Partition, PoolingState
 from policies.adaptive.tracker import Tracker
 
 
@@ -41,7 +42,7 @@ class Firm(Strategist):
 
     @property
     def partition(self) -> Partition:
-        return tuple(pool.members for pool in self.current("_pools"))
+        return tuple(pool.members for pool in self.shared_state(PoolingState).pools)
 
     def step(self) -> None:
         """Observe and announce. It negotiates in `advance`, once all have announced."""
@@ -73,4 +74,4 @@ class Firm(Strategist):
         capacity, shares, pools = self.negotiation.settle(partition)
         self.decide("capacity", capacity, why)
         self.decide("shares", shares, why)
-        self.decide("_pools", pools, "")
+        self.set_shared_state(replace(self.shared_state(PoolingState), pools=pools))

@@ -1,13 +1,18 @@
-"""An operator's posts. A new one opens after the hiring delay, and an old one closes at once."""
+"""Hiring. A new post opens after the hiring delay, and an old one closes at once."""
 
 from __future__ import annotations
 
 from collections import deque
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TYPE_CHECKING
+
+from policies.adaptive.state import NetworkState
 
 if TYPE_CHECKING:
     from agents.strategic.platform_operator import PlatformOperator
+
+_RAISE = 1.05  # the factor on the payout for each period with unfilled posts
 
 
 class Staffer:
@@ -21,7 +26,7 @@ class Staffer:
     def __init__(self, key: str, wanted: int, delay: int, room: int) -> None:
         self.wanted = wanted
         self._key, self._room, self._why = key, room, ""
-        self._wishes = deque([wanted] * (delay + 1), maxlen=delay + 1)
+        self._recent_targets = deque([wanted] * (delay + 1), maxlen=delay + 1)
 
     def reachable(self, servers: int) -> int:
         return min(servers, self._room)
@@ -31,8 +36,8 @@ class Staffer:
 
     def _openings(self) -> int:
         """Let a period pass, and return the posts that have been wanted for the whole delay."""
-        self._wishes.append(self.wanted)
-        return min(self._wishes)
+        self._recent_targets.append(self.wanted)
+        return min(self._recent_targets)
 
     def fill_posts(self, operator: PlatformOperator) -> None:
         operator.decide(self._key, self._openings(), self._why)
@@ -63,23 +68,21 @@ class Recruiter(Staffer):
         self._persuades, self._bids = persuades, bids
 
     def fill_posts(self, operator: PlatformOperator) -> None:
-        unfilled = operator.current("_openings") - len(operator.current("_members"))
-        openings = self._openings()
-        places, members = operator.current("_places"), operator.current("_members")[:openings]
+        state = operator.shared_state(NetworkState)
+        unfilled, openings = state.openings - len(state.members), self._openings()
+        places, members, premium = state.places, state.members[:openings], state.premium
         if not self._persuades:
             members = tuple(range(openings))
         elif unfilled > 0 and len(members) < openings:
             places = max(places, min(places + unfilled, 2 * openings, self._room))
-            self._bid(operator, unfilled)
-        for number in range(operator.current("_places"), max(places, openings)):
+            payout = _RAISE * operator.current("payout")
+            if self._bids and payout < operator.terms().online_price:
+                premium *= _RAISE
+                operator.decide("payout", payout, f"posts left unfilled: {unfilled}")
+        places = max(places, openings)
+        for number in range(state.places, places):
             self._add_provider(number)
-        operator.decide("_openings", openings, "")
-        operator.decide("_places", max(places, openings), "")
-        operator.decide("_members", members, "")
+        operator.set_shared_state(
+            replace(state, openings=openings, places=places, members=members, premium=premium)
+        )
         operator.decide("servers", len(members), self._why)
-
-    def _bid(self, operator: PlatformOperator, unfilled: int) -> None:
-        payout = 1.05 * operator.current("payout")
-        if self._bids and payout < operator.terms().online_price:
-            operator.decide("_premium", 1.05 * operator.current("_premium"), "")
-            operator.decide("payout", payout, f"posts left unfilled: {unfilled}")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from mesa import Model
@@ -11,6 +12,7 @@ from agents.strategic.hiring import Staffer
 from agents.strategic.strategist import Strategist
 from analytics.errors import InputError
 from policies.adaptive.replanning import Planner, Proposal
+from policies.adaptive.state import AgentState
 
 PAYBACK_PERIODS = 10
 
@@ -25,7 +27,7 @@ class PlatformOperator(Strategist):
         recruiter: Its posts, if it decides on a number of servers.
     """
 
-    spending_key = "_spending"
+    facility = ""  # the one that it runs, if it does not run the whole market
 
     def __init__(
         self,
@@ -45,12 +47,15 @@ class PlatformOperator(Strategist):
     def step(self) -> None:
         if self.planner is None:
             return
+        state = self.shared_state(AgentState)
         try:
-            proposal = self.planner.review(self.period, self.current, self.terms())
+            proposal = self.planner.review(self.period, self.current, state, self.terms())
         except InputError:  # its estimates describe a market that has no best policy
             proposal = None
         spent = 0.0 if proposal is None else self._consider(proposal)
-        self.decide(self.spending_key, spent / self.period.length, "")  # paid over the next period
+        state = self.shared_state(AgentState)
+        rate = spent / self.period.length  # it is paid over the next period
+        self.set_shared_state(replace(state, spending={**state.spending, self.facility: rate}))
         if self.recruiter is not None:
             self.recruiter.fill_posts(self)
 

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from mesa import Model
 
 from agents.strategic.strategist import Strategist
 from policies.adaptive.membership import MembershipRule
+from policies.adaptive.state import NetworkState
 
 
 class Provider(Strategist):
@@ -36,26 +38,27 @@ class Provider(Strategist):
 
     @property
     def member(self) -> bool:
-        return self.number in self.current("_members")
+        return self.number in self.shared_state(NetworkState).members_at(self.current("servers"))
 
     def step(self) -> None:
         if self.rule is None:
             return
         member = self.member
         self._observe(self.rule, member)
-        payout, members = self.current("payout"), self.current("_members")
+        state = self.shared_state(NetworkState)
+        payout, members = self.current("payout"), state.members
         least = self.rule.least_payout(
             self.waiting_cost(), self.current("threshold"), lenient=member
         )
         if member and payout < least:
             members = tuple(each for each in members if each != self.number)
             why = f"leaves: it needs a payout of at least {least:.3g}, and gets {payout:.3g}"
-        elif not member and payout >= least and len(members) < self.current("_openings"):
+        elif not member and payout >= least and len(members) < state.openings:
             members = (*members, self.number)
             why = f"joins: it needs a payout of {least:.3g}, and gets {payout:.3g}"
         else:
             return
-        self.decide("_members", members, "")
+        self.set_shared_state(replace(state, members=members))
         self.decide("servers", len(members), why)
 
     def _observe(self, rule: MembershipRule, member: bool) -> None:

@@ -8,15 +8,21 @@ from typing import Any
 from mesa import Agent, Model
 
 from analytics.ledger import Period
+from policies.adaptive.state import AgentState, State
 
 
 @dataclass(frozen=True)
 class PartView:
-    """The part of a market that an agent looks after: where its decisions and its rows begin."""
+    """The part of a marketplace that an agent acts in: its name ("" for none), and first rows."""
 
-    prefix: str = ""
+    part: str = ""
     first_stream: int = 0
     first_facility: int = 0
+
+    @property
+    def prefix(self) -> str:
+        """What the names of its decisions and agents begin with."""
+        return self.part and f"{self.part}."
 
 
 class Strategist(Agent):
@@ -35,7 +41,7 @@ class Strategist(Agent):
     def period(self) -> Period:
         """What happened in the period that has just ended."""
         period: Period = self.model.last_period
-        if not self.view.prefix:
+        if not self.view.part:
             return period
         return replace(
             period,
@@ -47,6 +53,14 @@ class Strategist(Agent):
         """Return a decision that is in force."""
         return self.model.decision(self.view.prefix + key)
 
-    def decide(self, key: str, value: Any, why: str) -> None:
+    def decide(self, key: str, value: object, why: str) -> None:
         """Change one decision from the next period on, and say why in the log."""
         self.model.record_decision(self.name, self.view.prefix + key, value, why)
+
+    def shared_state(self, schema: type[State]) -> State:
+        """Return the state that the agents of its market share."""
+        return self.model.state_of(self.view.part).expect(schema)
+
+    def set_shared_state(self, state: AgentState) -> None:
+        """Replace that state. Unlike a decision, this is not logged."""
+        self.model.set_state(self.view.part, state)

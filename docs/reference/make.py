@@ -5,14 +5,13 @@ from __future__ import annotations
 import inspect
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import typer
 from pydantic import BaseModel
 
 from market.base.messages import nested_model
 from market.cli.main import app
-from market.kinds import KINDS, find_kind
+from market.kinds import KINDS, PAPER_KINDS, find_kind
 from market.kinds.marketplace.parts import Part
 from market.scenario.template import assignment, choices
 from market.schema.adapt import Adapt
@@ -123,12 +122,12 @@ def scenario() -> Iterator[str]:
 def metrics() -> Iterator[str]:
     """Yield the page of metrics."""
     yield from ("# Metrics\n", _MADE, _METRICS)
-    seen: list[Any] = []
+    seen: list[tuple[str, tuple[str, str]]] = []
     for kind in map(find_kind, KINDS):
         yield f"## {kind.name}"
         yield from _table("Metric", "Unit", "Meaning")
         for name, entry in kind.glossary.items():
-            if kind.name != KINDS[-1] or (name, entry) not in seen:
+            if kind.name in PAPER_KINDS or (name, entry) not in seen:
                 yield _row(f"`{name}`", *entry)
         seen += kind.glossary.items()
         yield ""

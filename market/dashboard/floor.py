@@ -6,7 +6,6 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import islice
-from typing import Any
 
 from agents.floor.customer import Customer
 from agents.floor.entrance import Entrance
@@ -14,6 +13,7 @@ from agents.floor.server import Server
 from agents.floor.station import Station
 from analytics.charts.theme import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY
 from market.base.wording import listed, number
+from market.engines.agent_engine import AgentEngine
 from market.model.market_model import MarketModel
 
 MOST_STREAMS, MOST_FACILITIES, MOST_SERVERS, MOST_DOTS = 12, 36, 60, 40
@@ -26,7 +26,6 @@ _ENDINGS = {
     "abandoned": "gave up",
 }
 _PLURAL = re.compile(r"(?<![^.])customers$")
-_OWN, _PROVIDER = re.compile(r"(?<![^.])own \d+$"), re.compile(r"(?<![^.])provider \d+$")
 
 
 @dataclass(frozen=True)
@@ -88,11 +87,12 @@ class FloorView:
 
     def __init__(self, model: MarketModel) -> None:
         self._model = model
-        engine: Any = model.engine
+        engine = model.engine
+        assert isinstance(engine, AgentEngine)
         self._groups: dict[str, list[Entrance]] = {}
         self._users: dict[int | None, list[Entrance]] = {}
         for entrance in engine.entrances:
-            self._groups.setdefault(self._called(entrance), []).append(entrance)
+            self._groups.setdefault(_label(entrance), []).append(entrance)
             self._users.setdefault(entrance.plan.facility, []).append(entrance)
         self._colours = {name: _COLOURS[at % len(_COLOURS)] for at, name in enumerate(self._groups)}
         stations = [each for each in engine.stations if each.staffed or each.present]
@@ -104,13 +104,8 @@ class FloorView:
         self.staffed = sum(station.staffed for station in stations)
         self.waiting = sum(each.waiting + len(each.locked_out) for each in stations)
 
-    def _called(self, entrance: Entrance) -> str:
-        plan = entrance.plan
-        home = "" if plan.facility is None else self._model.layout.facilities[plan.facility].name
-        return _OWN.sub("own", plan.name) if _PROVIDER.search(home) else plan.name
-
     def _dot(self, customer: Customer) -> Dot:
-        name = self._called(customer.entrance)
+        name = _label(customer.entrance)
         return Dot(self._colours[name], f"{_PLURAL.sub('customer', name)} #{customer.number + 1}")
 
     def _line(self, name: str, customers: Iterable[Customer], count: int, free: int = 0) -> Line:
@@ -136,8 +131,8 @@ class FloorView:
 
     def _place(self, station: Station) -> Place:
         servers = [each for each in station.servers if each.on_duty]
-        users = [self._called(each) for each in self._users.get(station.index, ())]
-        provider = bool(_PROVIDER.search(station.plan.name))
+        users = [_label(each) for each in self._users.get(station.index, ())]
+        provider = station.plan.provider
         apart = provider and station.group is None
         shared = not provider and len(self._groups) > 1
         return Place(
@@ -181,6 +176,10 @@ class FloorView:
             batch = [customer for server in servers for customer in server.batch]
             lines.append(self._line("stage 2", batch, len(batch)))
         return lines
+
+
+def _label(entrance: Entrance) -> str:
+    return entrance.plan.label or entrance.plan.name
 
 
 def _tag(station: Station) -> str:

@@ -17,7 +17,6 @@ from market.dashboard.markup import pieces
 from market.dashboard.pairing import BATCHES, differences, settled
 from market.dashboard.session import Session
 from market.dashboard.watch import Watch
-from market.kinds.base import shown
 from market.results.figures.naming import axis_title, plain_key
 
 POLICIES = ("Policy A", "Policy B")
@@ -47,7 +46,7 @@ def _both(session: Session, metrics: Sequence[str]) -> None:
         st.columns(2, gap="medium"), POLICIES, session.watches, strict=True
     ):
         with column:
-            _floor(watch, f"{name}: {watch.model.spec.kind.describe(shown(watch.model.policy))}")
+            _floor(watch, f"{name}: {watch.model.spec.kind.describe(watch.model.policy)}")
             _log(watch)
 
 

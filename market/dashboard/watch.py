@@ -15,7 +15,7 @@ from analytics.errors import InputError
 from analytics.estimation import divide
 from analytics.ledger import joined, past_waiting
 from market.base import limits
-from market.kinds.base import Forecast, is_shown
+from market.kinds.base import Forecast
 from market.model.market_model import MarketModel
 from market.results.figures.naming import leading_metrics
 from market.scenario.scenario import Scenario, load, promises_of
@@ -150,8 +150,8 @@ class Watch:
         with contextlib.suppress(InputError):  # there is none, and they carry on as they were
             settled = model.spec.kind.respond(self._world(), model.policy, self.scenario.policy)
             for key, value in settled.items():
-                why = "they settle at a new equilibrium" if is_shown(key) else ""
-                model.record_decision("customers", key, value, why)
+                model.record_decision("customers", key, value, "they settle at a new equilibrium")
+            model.set_state("", settled.state)
             model.revise()
 
     def period_sums(self) -> CohortSums:

@@ -13,6 +13,7 @@ import numpy as np
 from analytics.distributions import Floats
 from analytics.errors import InputError
 from analytics.fitting.intervals import Estimate
+from market.base.messages import suggest
 from market.fitting.draft import MARK, Draft, Subject
 from market.fitting.estimates import Figures
 from market.scenario.scenario import FORMAT
@@ -25,10 +26,19 @@ _CYCLES = {
     "hour": (1, "midnight"),
     "weekday": (24, "Monday"),
 }  # the hours in a step, and its origin
+_Writer = Callable[[Draft, Subject], None]
+_WRITERS: dict[str, _Writer] = {}
+
+
+def _writes(kind: str) -> Callable[[_Writer], _Writer]:
+    """Mark the function that writes a kind's tables. A kind need not have one."""
+    return lambda writer: _WRITERS.setdefault(kind, writer)
 
 
 def scenario_text(kind: str, subject: Subject, source: str, unit: str) -> str:
     """Return a commented scenario that runs as it is."""
+    if kind not in _WRITERS:
+        raise InputError(f"--kind {kind}: it cannot be fitted. {suggest(kind, _WRITERS)}")
     draft = Draft()
     draft.say(
         f"Fitted to {source}. Times are in {unit}, and rates and running costs are per "
@@ -37,13 +47,14 @@ def scenario_text(kind: str, subject: Subject, source: str, unit: str) -> str:
     )
     draft.put("format", FORMAT)
     draft.put("kind", kind)
-    KINDS[kind](draft, subject)
+    _WRITERS[kind](draft, subject)
     if _RUN not in draft.lines:
         draft.table(_RUN)
         draft.put("max_customers", 5 * _CUSTOMERS, "a quick first run; raise it for more precision")
     return draft.finish()
 
 
+@_writes("marketplace")
 def _marketplace(draft: Draft, subject: Subject) -> None:
     typical = subject.work(subject.whole).value
     for facility, parts in subject.facilities.items():
@@ -57,7 +68,7 @@ def _marketplace(draft: Draft, subject: Subject) -> None:
         draft.put("servers", servers, f"{MARK}: {origin}" if origin else 'or "best", to solve it')
         draft.ask("server_cost", 4 / typical, "a server's cost per unit of time")
     _offer_a_promise(draft, max(subject.parts, key=lambda each: each.rate.value))
-    _follow_the_clock(draft, subject)
+    _time_of_day_changes(draft, subject)
 
 
 def _offer_a_promise(draft: Draft, figures: Figures) -> None:
@@ -91,7 +102,7 @@ def _stream(draft: Draft, subject: Subject, figures: Figures, facility: str) -> 
         draft.ask("abandonment_cost", 5, "your cost for each who gives up")
 
 
-def _follow_the_clock(draft: Draft, subject: Subject) -> None:
+def _time_of_day_changes(draft: Draft, subject: Subject) -> None:
     """Write each class's profile and the opening hours as changes, and a run of whole days."""
     profile = subject.whole.profile
     if profile.hour is None and profile.weekday is None:
@@ -124,7 +135,7 @@ def _repeating(draft: Draft, subject: Subject, cycle: str, factors: Floats) -> N
     draft.put("factors", factors[changing].tolist())
 
 
-def _habits(draft: Draft, figures: Figures) -> None:
+def _variability(draft: Draft, figures: Figures) -> None:
     draft.burstiness(figures)
     draft.service_shape(figures)
     draft.patience(figures)
@@ -147,12 +158,13 @@ def _one_server(draft: Draft, subject: Subject) -> Estimate:
     return _speed(subject, subject.head_count)
 
 
+@_writes("network")
 def _network(draft: Draft, subject: Subject) -> None:
     speed = _speed(subject, 1)
     draft.table("[market]  # the log's customers are the online ones")
     draft.rate("online_rate", subject.whole)
     draft.service("service_rate", speed, subject.whole, "services per unit of time")
-    _habits(draft, subject.whole)
+    _variability(draft, subject.whole)
     draft.ask("own_rate", speed.value / 2, "each server's own customers per unit of time")
     draft.ask("retry_rate", speed.value / 10, "how often one who is turned away tries again")
     draft.ask("online_price", 80, "what an online customer pays the platform")
@@ -162,6 +174,7 @@ def _network(draft: Draft, subject: Subject) -> None:
     draft.ask("rejection_cost", 4, "its cost for each failed attempt")
 
 
+@_writes("pooling")
 def _pooling(draft: Draft, subject: Subject) -> None:
     speed = _speed(subject, 1).value
     draft.table("[market]  # each class is a firm, and a capacity of 1 is one of the log's servers")
@@ -177,28 +190,31 @@ def _pooling(draft: Draft, subject: Subject) -> None:
         draft.ask("delay_cost", speed, "its cost per customer present and unit of time")
 
 
+@_writes("tandem")
 def _tandem(draft: Draft, subject: Subject) -> None:
     speed = _one_server(draft, subject).value
     draft.rate("potential_rate", subject.whole)
     draft.ask("first_rate", 2 * speed, "the first stage's speed; here half of the service")
     draft.ask("second_rate", 2 * speed, "the second's; here the other half")
-    _habits(draft, subject.whole)
+    _variability(draft, subject.whole)
     draft.ask("value", 30, "what the service is worth to a customer")
     draft.ask("waiting_cost", speed, "a customer's cost per unit of time in the system")
     draft.ask("switching_cost", 5, "the cost of going to the second stage and back")
 
 
+@_writes("admission")
 def _admission(draft: Draft, subject: Subject) -> None:
     speed = _one_server(draft, subject).value
     draft.rate("arrival_rate", subject.whole)
     speeds = [speed / 2, speed, 1.5 * speed]
     draft.ask("service_rates", speeds, "the speeds on offer; the middle one is the log's")
     draft.ask("service_costs", [0, speed, 3 * speed], "the cost per unit of time of each")
-    _habits(draft, subject.whole)
+    _variability(draft, subject.whole)
     draft.ask("reward", 10, "what each admitted customer pays")
     draft.ask("holding_cost", speed / 4, "the cost per customer present and unit of time")
 
 
+@_writes("surplus")
 def _surplus(draft: Draft, subject: Subject) -> None:
     speed, whole = _one_server(draft, subject), subject.whole
     spare = speed.value - whole.open_rate.value
@@ -210,18 +226,8 @@ def _surplus(draft: Draft, subject: Subject) -> None:
     variability = 1 + whole.arrival_scv + float(np.nan_to_num(whole.service.scv.value, nan=1))
     draft.rate("primary_rate", whole)
     draft.service("service_rate", speed, whole, "services per unit of time")
-    _habits(draft, whole)
+    _variability(draft, whole)
     draft.ask("primary_wait_limit", variability / spare, "the mean wait promised to them")
     draft.ask("demand_potential", 10 * speed.value, "secondary demand at no price and no wait")
     draft.ask("price_sensitivity", speed.value / 10, "the demand lost to each unit of price")
     draft.ask("wait_sensitivity", speed.value * spare / variability, "and to each of promised wait")
-
-
-KINDS: dict[str, Callable[[Draft, Subject], None]] = {
-    "marketplace": _marketplace,
-    "network": _network,
-    "pooling": _pooling,
-    "tandem": _tandem,
-    "admission": _admission,
-    "surplus": _surplus,
-}

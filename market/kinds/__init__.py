@@ -1,20 +1,48 @@
-"""The kinds of market, one module each. A module offers its kind as ``KIND``."""
+"""The registry of kinds. A built-in kind is imported only when it is used."""
 
 from __future__ import annotations
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass
+from functools import cache
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING, TypeVar
 
 from analytics.errors import InputError
 
 if TYPE_CHECKING:
     from market.kinds.base import Kind
 
-PAPER_KINDS = ("network", "pooling", "tandem", "admission", "surplus")
-KINDS = (*PAPER_KINDS, "marketplace")
+KindClass = TypeVar("KindClass", bound="type[Kind]")
 
 
-def find_kind(name: object) -> Kind[Any, Any]:
+@dataclass(frozen=True)
+class _Entry:
+    """A kind's class or its import path. A paper's kind can be a part of a marketplace."""
+
+    source: type[Kind] | str
+    paper: bool = False
+
+
+KINDS = {
+    "network": _Entry("market.kinds.network:Network", paper=True),
+    "pooling": _Entry("market.kinds.pooling:Pooling", paper=True),
+    "tandem": _Entry("market.kinds.tandem:Tandem", paper=True),
+    "admission": _Entry("market.kinds.admission:AdmissionKind", paper=True),
+    "surplus": _Entry("market.kinds.surplus:Surplus", paper=True),
+    "marketplace": _Entry("market.kinds.marketplace:Marketplace"),
+}
+PAPER_KINDS = tuple(name for name, entry in KINDS.items() if entry.paper)
+
+
+def register_kind(kind: KindClass) -> KindClass:
+    """Add a subclass of `Kind` under its ``name``, in this process. It can be a decorator."""
+    if kind.name in KINDS or kind.name != kind.name.strip().lower():
+        raise InputError(f'kind: "{kind.name}" cannot be registered. Use a new, lower-case name.')
+    KINDS[kind.name] = _Entry(kind)
+    return kind
+
+
+def find_kind(name: object) -> Kind:
     """Return the kind of that name, importing only it."""
     from market.base.messages import suggest
 
@@ -23,4 +51,9 @@ def find_kind(name: object) -> Kind[Any, Any]:
     plain = str(name).strip().lower()
     if plain not in KINDS:
         raise InputError(f'kind: there is no kind "{name}". {suggest(plain, KINDS)}')
-    return import_module(f"market.kinds.{plain}").KIND
+    return _instance(KINDS[plain])
+
+
+@cache
+def _instance(entry: _Entry) -> Kind:
+    return (resolve_name(entry.source) if isinstance(entry.source, str) else entry.source)()

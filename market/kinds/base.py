@@ -15,17 +15,19 @@ from market.schema.adapt import Adapt
 from market.schema.document import tidy
 from market.schema.fields import Section, Variability
 from market.schema.promises import Promise
+from policies.adaptive.state import Policy
 from policies.layout import Layout
 
 if TYPE_CHECKING:
     from market.kinds.context import AgentContext
+    from market.kinds.figures import Subject
+    from market.render.page import Figure
 
 Market = TypeVar("Market", bound=Variability)
+Value = TypeVar("Value")
 Held = TypeVar("Held", bound=Section)
 
-# Every decision in force, by name. A key with a part that begins with "_" is working state.
-Policy = dict[str, Any]
-Row = dict[str, Any]
+Row = dict[str, object]
 Figures = Mapping[str, float | None]
 
 
@@ -83,14 +85,9 @@ class Forecast:
         )
 
 
-def is_shown(key: str) -> bool:
-    """Return whether a key of a policy is a decision, and not working state."""
-    return not (key.startswith("_") or "._" in key)
-
-
-def shown(policy: Policy) -> Policy:
-    """Return a policy without its working state."""
-    return {key: value for key, value in policy.items() if is_shown(key)}
+def shown(policy: Mapping[str, Value]) -> dict[str, Value]:
+    """Return the decisions as a plain dictionary."""
+    return dict(policy)
 
 
 def given(held: Section, *but: str) -> dict[str, Any]:
@@ -98,9 +95,9 @@ def given(held: Section, *but: str) -> dict[str, Any]:
     return held.model_dump(exclude_none=True, exclude=set(but))
 
 
-def change_costs(policy: Policy, payer: str, key: str = "_spending") -> tuple[Payment, ...]:
+def change_costs(policy: Policy, payer: str, facility: str = "") -> tuple[Payment, ...]:
     """Return what an operator is paying for its latest changes, if anything."""
-    spending = policy.get(key, 0.0)
+    spending = policy.state.spending.get(facility, 0.0)
     return (Payment(payer, "outside", "changes", TIME * spending),) if spending else ()
 
 
@@ -120,63 +117,40 @@ def predictions(values: Mapping[str, float | None], exact: Iterable[str]) -> dic
     }
 
 
-class Kind(ABC, Generic[Market, Held]):
-    """A corner of the marketplace: its keys, its solver, its predictions and its layout.
+class Planning(ABC, Generic[Market, Held]):
+    """What loading and solving a scenario ask of a kind.
 
     Attributes:
         market: The schema of ``[market]`` and ``[actual]``.
         held: The schema of ``[policy]``.
-        demand_keys: Keys that are the rate of a stream, and so can move continuously.
         roles: The roles of ``[adapt]`` that it has.
-        glossary: The unit and the meaning of each metric, by the part of its name before a dot.
         knows_patience: Whether its theory allows for customers who give up.
     """
 
-    name: ClassVar[str]
     market: type[Market]
     held: type[Held]
-    demand_keys: ClassVar[tuple[str, ...]]
-    roles: ClassVar[tuple[str, ...]]
-    glossary: ClassVar[dict[str, tuple[str, str]]]
+    roles: ClassVar[tuple[str, ...]] = ()
     knows_patience: ClassVar[bool] = False
 
     def active_roles(self, market: Market) -> tuple[str, ...]:
         """Return the roles of ``[adapt]`` that have someone to play them in ``market``."""
         return self.roles
 
-    def minimises(self, world: Market) -> bool:
-        """Return whether less of the objective is better."""
-        return False
+    def check(self, market: Market, actual: Market, held: Held, moving: set[str]) -> None:
+        """Refuse sections that conflict. ``moving`` are the keys of ``[[changes]]``."""
+        return
 
     @abstractmethod
     def solve(self, market: Market, held: Held) -> Plan:
         """Return the best policy that keeps what is held."""
 
-    def study(self, world: Market, policy: Policy) -> dict[str, Any]:
-        """Return further details of a plan, which are too slow for every case of an experiment."""
-        return {}
+    def begin(self, market: Market, held: Held, policy: Policy, adapt: Adapt) -> Policy:
+        """Return the policy with which a market that moves starts."""
+        return policy
 
     def respond(self, world: Market, policy: Policy, held: Held) -> Policy:
-        """Return ``policy`` with the customers' part of it settled for ``world``."""
+        """Return ``policy`` with the customers' equilibrium response to ``world``."""
         return policy
-
-    def begin(self, market: Market, held: Held, policy: Policy, adapt: Adapt) -> Policy:
-        """Return the policy with which a market that moves sets out."""
-        return policy
-
-    def check(self, market: Market, actual: Market, held: Held, moving: set[str]) -> None:
-        """Refuse sections that are at odds. ``moving`` are the keys of ``[[changes]]``."""
-        return
-
-    def checked(self, market: Market, key: str, value: Any) -> Any:
-        """Return a user's value for a decision, if ``[policy]`` could hold it."""
-        if key not in self.held.model_fields:
-            return value
-        return getattr(validate(self.held, tidy({key: value}), "policy"), key)
-
-    def amend(self, market: Market, policy: Policy, key: str, value: Any) -> Policy:
-        """Return ``policy`` with one decision changed, and its working state to match."""
-        return policy | {key: value}
 
     def predict(self, world: Market, policy: Policy, *, quick: bool = False) -> Forecast:
         """Return the steady state of ``policy`` in ``world``; if ``quick``, without slow extras."""
@@ -191,24 +165,69 @@ class Kind(ABC, Generic[Market, Held]):
         """Return what the kind's own theory says."""
 
     @abstractmethod
-    def lay_out(self, world: Market, policy: Policy) -> Layout:
-        """Return the streams, facilities, payments and metrics of ``policy`` in ``world``."""
-
-    @abstractmethod
-    def create_agents(self, context: AgentContext) -> None:
-        """Hire the strategic agents. Import them inside, so that solving does not load Mesa."""
-
-    @abstractmethod
-    def describe(self, policy: Policy) -> str:
-        """Return the policy as an instruction, without a full stop."""
-
-    @abstractmethod
     def objective(self, world: Market) -> str:
         """Return the metric that the policy is chosen for."""
+
+    def minimises(self, world: Market) -> bool:
+        """Return whether less of the objective is better."""
+        return False
 
     def promises(self, world: Market, policy: Policy) -> list[Promise]:
         """Return the service that the market has promised."""
         return []
+
+
+class Simulating(Planning[Market, Held]):
+    """What the model asks of a kind.
+
+    Attributes:
+        demand_keys: Keys that are the rate of a stream, and so can move continuously.
+        part_keys: Schemas that it has besides ``market`` when it is a part of a marketplace.
+    """
+
+    demand_keys: ClassVar[tuple[str, ...]] = ()
+    part_keys: ClassVar[tuple[type[Variability], ...]] = ()
+
+    @abstractmethod
+    def lay_out(self, world: Market, policy: Policy) -> Layout:
+        """Return the streams, facilities, payments and metrics of ``policy`` in ``world``."""
+
+    def create_agents(self, context: AgentContext[Market, Held]) -> None:
+        """Add the strategic agents. Import them inside, so that solving does not load Mesa."""
+        return
+
+    def checked(self, market: Market, key: str, value: object) -> object:
+        """Return a user's value for a decision, if ``[policy]`` could hold it."""
+        if key not in self.held.model_fields:
+            return value
+        return getattr(validate(self.held, tidy({key: value}), "policy"), key)
+
+    def amend(self, market: Market, policy: Policy, key: str, value: object) -> Policy:
+        """Return ``policy`` with one decision changed, and its state to match."""
+        return policy | {key: value}
+
+    def entrances(self, market: Market, part: str) -> dict[str, str]:
+        """Return the demand key of each stream that a marketplace can link to, by its name."""
+        return {part: self.demand_keys[0]}
+
+
+class Experimenting(Planning[Market, Held]):
+    """What ``stress`` and ``optimize`` ask of a kind."""
+
+    def decision_variables(self, world: Market, policy: Policy) -> list[DecisionVariable]:
+        """Return the decisions that a search may move."""
+        return []
+
+    def hindsight_plan(self, world: Market, held: Held) -> Plan:
+        """Return the best plan that theory can offer to one who knows ``world``."""
+        return self.solve(world, held)
+
+    def correct(self, world: Market, policy: Policy, figures: Figures, held: Held | None) -> Policy:
+        """Return ``policy`` with the customers' response corrected by simulated ``figures``.
+
+        If ``held`` is given, the planner sees those figures too, and may move what is not held.
+        """
+        return policy
 
     def service_metrics(self, world: Market) -> dict[str, bool]:
         """Return the metrics by which customers judge it, and whether more of each is better."""
@@ -218,21 +237,50 @@ class Kind(ABC, Generic[Market, Held]):
         """Return whether its members would still stay, given each metric's figure."""
         return {}
 
+
+class Reporting(Planning[Market, Held]):
+    """What a result and its report ask of a kind.
+
+    Attributes:
+        glossary: The unit and the meaning of each metric, by the part of its name before a dot.
+    """
+
+    glossary: ClassVar[dict[str, tuple[str, str]]] = {}
+
     @abstractmethod
-    def decision_variables(self, world: Market, policy: Policy) -> list[DecisionVariable]:
-        """Return the decisions that a search may move."""
+    def describe(self, policy: Policy) -> str:
+        """Return the policy as an instruction, without a full stop."""
 
-    def hindsight_plan(self, world: Market, held: Held) -> Plan:
-        """Return the best plan that theory can offer to one who knows ``world``."""
-        return self.solve(world, held)
-
-    def correct(self, world: Market, policy: Policy, figures: Figures, held: Held | None) -> Policy:
-        """Return ``policy`` with the customers' part settled anew by simulated ``figures``.
-
-        If ``held`` is given, the planner sees those figures too, and may move what is not held.
-        """
-        return policy
+    def study(self, world: Market, policy: Policy) -> dict[str, object]:
+        """Return further details of a plan, which are too slow for every case of an experiment."""
+        return {}
 
     def tables(self, plan: Plan, figures: Figures) -> dict[str, list[Row]]:
         """Return small tables by title, given each metric's predicted or simulated figure."""
         return {}
+
+    def pictures(self, subject: Subject) -> Iterable[Figure]:
+        """Return its own figures for a report. Import the drawing code inside."""
+        return ()
+
+
+class Kind(Simulating[Market, Held], Experimenting[Market, Held], Reporting[Market, Held]):
+    """A kind of market.
+
+    A subclass sets ``name``, ``market`` and ``held``, and writes `solve`, `steady_state`,
+    `lay_out`, `objective` and `describe`. All else has a default.
+
+    The methods are called in this order:
+
+    1. Loading: `active_roles`, `check`.
+    2. Solving: `solve`; `begin` if the market moves; `respond` if there is an ``[actual]``;
+       `predict`, which calls `steady_state`.
+    3. Simulating: `lay_out`, `create_agents`; then for each new decision `checked` (if it is a
+       user's) and `amend`, and `lay_out` again before the next period.
+    4. Judging and reporting: `objective`, `minimises`, `promises`, `study`, `describe`, `tables`,
+       `pictures`.
+
+    An experiment repeats 2 and 3 for each case, and also calls the methods of `Experimenting`.
+    """
+
+    name: ClassVar[str]

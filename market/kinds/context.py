@@ -1,22 +1,25 @@
-"""What a kind may use when it hires its strategic agents."""
+"""What a kind may use when it creates its strategic agents."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, Protocol, TypeVar
+from typing import Any, Generic, Protocol, TypeVar
 
 from agents.strategic.strategist import PartView, Strategist
 from market.schema.adapt import Adapt
+from policies.adaptive.state import AgentState, Policy, State
 from policies.layout import Layout
 
+Market = TypeVar("Market")
+Held = TypeVar("Held")
 Role = TypeVar("Role", bound=Strategist)
 
 
 class Host(Protocol):
     """What a kind needs of the model in which its agents live."""
 
-    policy: dict[str, Any]
+    policy: Policy
     layout: Layout
     strategists: list[Strategist]
 
@@ -25,9 +28,11 @@ class Host(Protocol):
 
     def class_for(self, role: type[Role]) -> type[Role]: ...
 
+    def state_of(self, part: str) -> AgentState: ...
+
 
 @dataclass(frozen=True)
-class AgentContext:
+class AgentContext(Generic[Market, Held]):
     """A whole model, or one part of a marketplace.
 
     Attributes:
@@ -38,9 +43,9 @@ class AgentContext:
     """
 
     model: Host
-    belief: Any
-    held: Any
-    terms: Callable[[], Any]
+    belief: Market
+    held: Held
+    terms: Callable[[], Market]
     view: PartView = field(default_factory=PartView)
 
     @property
@@ -51,10 +56,15 @@ class AgentContext:
         """Return a decision that is in force."""
         return self.model.policy[self.view.prefix + key]
 
-    def hire(self, role: type[Role], name: str, *args: Any, **kwargs: Any) -> Role:
+    def state(self, schema: type[State]) -> State:
+        """Return the agents' state, which is of the class ``schema``."""
+        return self.model.state_of(self.view.part).expect(schema)
+
+    def add_agent(self, role: type[Role], name: str, *args: object, **kwargs: object) -> Role:
         """Add a strategic agent, of the user's subclass of ``role`` if there is one."""
         model = self.model
-        agent = model.class_for(role)(model, self.view.prefix + name, *args, **kwargs)
+        create: Callable[..., Role] = model.class_for(role)
+        agent = create(model, self.view.prefix + name, *args, **kwargs)
         agent.view = self.view
         model.strategists.append(agent)
         return agent

@@ -1,11 +1,10 @@
-"""What a kind's pictures are of, and how they are found."""
+"""The input to a kind's pictures."""
 
 from __future__ import annotations
 
 import contextlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from importlib import import_module, util
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ import numpy as np
 from analytics.charts.plot import Series
 from analytics.charts.theme import INK
 from analytics.errors import InputError
+from market.kinds import find_kind
 from market.render.page import Figure
 
 
@@ -53,10 +53,8 @@ class Subject:
 
 
 def pictures_of(kind: str, subject: Subject) -> list[Figure]:
-    """Return a kind's pictures, short of any for which theory cannot reach this market."""
-    module = f"{__package__}.{kind}.figures"
+    """Return a kind's pictures, up to the first that theory cannot draw for this market."""
     figures: list[Figure] = []
-    if util.find_spec(f"{__package__}.{kind}") and util.find_spec(module):
-        with contextlib.suppress(InputError, ArithmeticError), np.errstate(all="ignore"):
-            figures.extend(import_module(module).pictures(subject))
+    with contextlib.suppress(InputError, ArithmeticError), np.errstate(all="ignore"):
+        figures.extend(find_kind(kind).pictures(subject))
     return figures

@@ -3,29 +3,30 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 
 @dataclass(frozen=True)
 class DecisionVariable:
-    """One decision of the planner's own. What follows from it, such as a payout, is no lever.
+    """A decision that the planner makes directly; not one that follows, such as a payout.
 
     Attributes:
         decision: Its key in a policy.
         key: The scenario key that holds it.
-        value: Where it stands.
+        value: Its current value.
         options: The values next to it, if it is not a number.
     """
 
     decision: str
     key: str
     value: Any
-    options: tuple[Any, ...] = ()
+    options: tuple[object, ...] = ()
 
     @classmethod
     def of(
-        cls, policy: dict[str, Any], decision: str, options: tuple[Any, ...] = ()
+        cls, policy: Mapping[str, object], decision: str, options: tuple[object, ...] = ()
     ) -> DecisionVariable:
         return cls(decision, f"policy.{decision}", policy[decision], options)
 

@@ -25,7 +25,6 @@ from market.base.messages import blame, suggest, validate
 from market.engines.agent_engine import AgentEngine, FloorClasses
 from market.engines.base import Engine
 from market.engines.sources import Seed
-from market.kinds.base import is_shown, shown
 from market.kinds.context import AgentContext, Role
 from market.model.custom import Custom
 from market.model.mesa_ids import number_agents_weakly
@@ -34,6 +33,7 @@ from market.model.sizing import first_size
 from market.scenario.scenario import Source, keys_without_effect, load
 from market.schema.adapt import Adapt
 from market.schema.document import get_key, set_key
+from policies.adaptive.state import AgentState, MarketplaceState, Policy
 from policies.layout import Layout, check_revision
 
 _READ_AT_ONCE = 500_000  # counters
@@ -91,13 +91,13 @@ class MarketModel(mesa.Model):
         super().__init__(rng=int(seed.generator("model").integers(2**63)))
         number_agents_weakly(self)
         self.spec = spec
-        self.policy = dict(spec.first_policy)
+        self.policy = spec.first_policy
         self.layout = spec.first_layout
         self.engine = self._start_engine(seed)
         self._cohorts = Cohorts(self.layout.cohort_gauge)
         self.engine.assign_cohorts(self._cohorts.gauge.rows)
         self.log: list[Decision] = []
-        self.policy_history: list[dict[str, Any]] = []
+        self.policy_history: list[Policy] = []
         self.last_period: Period | None = None
         self.strategists: list[Strategist] = []
         self._names = [metric.name for metric in self.layout.reported]
@@ -201,21 +201,32 @@ class MarketModel(mesa.Model):
     def decision(self, key: str) -> Any:
         """Return a decision that is in force."""
         if key not in self.policy:
-            hint = suggest(key, shown(self.policy))
+            hint = suggest(key, self.policy)
             raise InputError(f"policy.{key}: there is no such decision. {hint}")
         return self.policy[key]
 
     def record_decision(self, agent: str, key: str, value: Any, why: str) -> None:
-        """Change a decision, and log it unless it is working state."""
-        before = self.decision(key) if is_shown(key) else self.policy.get(key)
+        """Change a decision, and log it."""
+        before = self.decision(key)
         if value == before:
             return
         if self.spec.custom or agent == "user":
             value = self.spec.kind.checked(self.spec.scenario.market, key, value)
         self.policy = self.spec.kind.amend(self.spec.scenario.market, self.policy, key, value)
         self._decided = True
-        if is_shown(key):
-            self.log.append(Decision(self.now, agent, key, before, value, why))
+        self.log.append(Decision(self.now, agent, key, before, value, why))
+
+    def state_of(self, part: str) -> AgentState:
+        """Return the agents' state in a part of a marketplace, or for "" in the whole market."""
+        state = self.policy.state
+        return state.expect(MarketplaceState).parts[part] if part else state
+
+    def set_state(self, part: str, state: AgentState) -> None:
+        """Replace what `state_of` returns."""
+        if state != self.state_of(part):
+            if part:
+                state = self.policy.state.expect(MarketplaceState).with_part(part, state)
+            self.policy, self._decided = self.policy.with_state(state), True
 
     @property
     def world(self) -> Any:

@@ -51,7 +51,7 @@ class RunSpec:
     bounds: Bounds = field(default_factory=Bounds)
 
     @cached_property
-    def kind(self) -> Kind[Any, Any]:
+    def kind(self) -> Kind:
         return kind_of(self.scenario)
 
     @property

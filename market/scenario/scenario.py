@@ -102,7 +102,7 @@ class Scenario:
 Source = Scenario | str | os.PathLike[str] | Mapping[str, Any]
 
 
-def kind_of(scenario: Scenario) -> Kind[Any, Any]:
+def kind_of(scenario: Scenario) -> Kind:
     """Return the solver, predictions and layout of a scenario's kind."""
     return find_kind(scenario.kind)
 

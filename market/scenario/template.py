@@ -13,6 +13,7 @@ from typing import Any
 import tomli_w
 from pydantic import BaseModel
 
+from analytics.errors import InputError
 from market.base.atomic import create_file
 from market.base.messages import nested_model
 from market.kinds import find_kind
@@ -108,6 +109,8 @@ def new(kind: str, *, out: str | os.PathLike[str] | None = None) -> str:
         out: A new file to write it to.
     """
     found = find_kind(kind)
+    if found.name not in examples():
+        raise InputError(f'kind: "{found.name}" has no example to start from. Write the file anew.')
     example = tomllib.loads(examples()[found.name].read_text(encoding="utf-8"))
     absent = tuple(role for role in ROLES if role not in found.roles)
     lines = [

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 from analytics.theory.pooling.market import PoolingMarket
 from analytics.theory.priority import Mixture
+from policies.adaptive.state import AgentState
 from policies.solvers.pooling import PoolingSolution, solve
 
 Coalition = tuple[int, ...]
@@ -122,3 +123,11 @@ class Negotiation:
 
 def _tidy(coalitions: list[Coalition]) -> Partition:
     return tuple(sorted(tuple(sorted(members)) for members in coalitions if members))
+
+
+@dataclass(frozen=True, kw_only=True)
+class PoolingState(AgentState):
+    """The coalitions' pools, and whether firms may regroup, so that each needs a facility."""
+
+    pools: tuple[Pool, ...]
+    regrouping: bool = False

@@ -18,6 +18,7 @@ from analytics.theory import admission, tandem
 from analytics.theory.network import NetworkMarket
 from analytics.theory.queues import Demand
 from analytics.theory.tandem.equilibria import settled_join_rate
+from policies.adaptive.state import AgentState, NetworkState
 from policies.adaptive.tracker import Tracker
 from policies.solvers import admission as admission_solver
 from policies.solvers import tandem as tandem_solver
@@ -46,7 +47,9 @@ class Proposal:
 class Planner(Protocol):
     """What an operator consults."""
 
-    def review(self, period: Period, current: Current, terms: Any) -> Proposal | None:
+    def review(
+        self, period: Period, current: Current, state: AgentState, terms: Any
+    ) -> Proposal | None:
         """Take in a period, and return a proposal if the estimates have moved."""
 
 
@@ -69,8 +72,11 @@ class NetworkPlanner:
         # Members' load and speed are tracked as multiples of what was believed.
         self._load, self._speed = Tracker(1.0, self.smoothing), Tracker(1.0, self.smoothing)
 
-    def review(self, period: Period, current: Current, terms: Any) -> Proposal | None:
-        self._observe(period, current("_members"))
+    def review(
+        self, period: Period, current: Current, state: AgentState, terms: Any
+    ) -> Proposal | None:
+        network = state.expect(NetworkState)
+        self._observe(period, network.members)
         own, speed = self._load.announced, self._speed.announced
         market = replace(
             _with_terms(self.belief, terms, "online_price", "server_cost", "rejection_cost"),
@@ -85,13 +91,11 @@ class NetworkPlanner:
         if plan.profit is None and market.candidates is None:
             return None  # no size is stable: the members are swamped by their own customers
         sizing = self.held.get("sizing", "paper")
-        now = profit_curve(
-            market, [current("_openings")], payout=plan.payout, threshold=plan.threshold
-        )
+        now = profit_curve(market, [network.openings], payout=plan.payout, threshold=plan.threshold)
         gain = np.inf
         if now and plan.profit is not None:
             gain = plan.profit - getattr(now[0], sizing).platform_profit
-        payout = plan.payout if "payout" in self.held else plan.payout * current("_premium")
+        payout = plan.payout if "payout" in self.held else plan.payout * network.premium
         changes = {}
         if abs(payout - current("payout")) > 0.05 * payout:
             changes["payout"] = payout
@@ -136,7 +140,9 @@ class StaffingPlanner:
         self._lightness = Tracker(1.0, self.smoothing)  # believed work over the work that came
         self._planned_for = tuple(each.rate for each in self.belief), 1.0
 
-    def review(self, period: Period, current: Current, terms: Any) -> Proposal | None:
+    def review(
+        self, period: Period, current: Current, state: AgentState, terms: Any
+    ) -> Proposal | None:
         arrived = [period.count("arrived", stream) for stream in self.streams]
         for stream, tracker, came in zip(self.streams, self._rates, arrived, strict=True):
             tracker.observe(came - period.count("balked", stream), period.length)
@@ -182,7 +188,9 @@ class TandemPlanner:
         self._potential = Tracker(self.belief.potential_rate or 0.0, self.smoothing)
         self._speed = Tracker(1.0, self.smoothing)
 
-    def review(self, period: Period, current: Current, terms: Any) -> Proposal | None:
+    def review(
+        self, period: Period, current: Current, state: AgentState, terms: Any
+    ) -> Proposal | None:
         belief = self.belief
         self._potential.observe(period.count("arrived", 0), period.length)
         self._speed.observe(
@@ -229,7 +237,9 @@ class AdmissionPlanner:
         self._planned_for = self.belief
         self._demand = Tracker(self.belief.arrival_rate, self.smoothing)
 
-    def review(self, period: Period, current: Current, terms: Any) -> Proposal | None:
+    def review(
+        self, period: Period, current: Current, state: AgentState, terms: Any
+    ) -> Proposal | None:
         self._demand.observe(period.count("arrived", 0), period.length)
         market = replace(
             _with_terms(self.belief, terms, "reward", "holding_cost"),

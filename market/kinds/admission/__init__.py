@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from functools import cached_property
+from collections.abc import Iterable
+from dataclasses import dataclass
 from itertools import groupby
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
-
-from pydantic import model_validator
+from typing import TYPE_CHECKING, ClassVar
 
 from analytics.errors import InputError
 from analytics.ledger import Metric, Payment, count, income, kept, mean_wait
-from analytics.theory.admission import AdmissionMarket, AdmissionPolicy, evaluate
+from analytics.theory.admission import AdmissionPolicy, evaluate
+from market.kinds.admission.schema import Held, Market, PartKeys
 from market.kinds.base import (
     Forecast,
     Kind,
@@ -24,18 +23,8 @@ from market.kinds.base import (
     predictions,
 )
 from market.kinds.variables import DecisionVariable
-from market.schema.fields import (
-    DemandRate,
-    Limit,
-    Lower,
-    NonNegative,
-    Positive,
-    Section,
-    Variability,
-    key,
-)
-from market.schema.usage import NO_HIRING, Unused, Usage, unused
 from policies.adaptive.replanning import AdmissionPlanner
+from policies.adaptive.state import AgentState
 from policies.layout import Facility, HoldingCost, Layout, Stream
 from policies.rules import Admission, Speeds
 from policies.solvers.admission import flexibility as admission_flexibility
@@ -43,76 +32,21 @@ from policies.solvers.admission import solve
 
 if TYPE_CHECKING:
     from market.kinds.context import AgentContext
+    from market.kinds.figures import Subject
+    from market.render.page import Figure
 
 
-class Market(Variability):
-    """A server with several speeds, paid for each customer that it takes."""
+@dataclass(frozen=True, kw_only=True)
+class AdmissionState(AgentState):
+    """The speeds that were on offer when the plan was made."""
 
-    turns_away: ClassVar[bool] = True
-
-    arrival_rate: DemandRate = key("Customers per unit of time.")
-    service_rates: list[Positive] = key(
-        "The speeds on offer, slowest first.", min_length=1, max_length=100
-    )
-    service_costs: list[NonNegative] = key(
-        "The cost per unit of time of each speed; convex. The first is also paid while empty."
-    )
-    reward: NonNegative = key("What each admitted customer pays.")
-    holding_cost: NonNegative = key(
-        "With x present, holding costs holding_cost * x^holding_exponent per unit of time."
-    )
-    holding_exponent: NonNegative = key("That exponent; at least 1.", 1.0, le=20)
-    holding_base: Positive | None = key(
-        "If given, holding costs holding_cost * holding_base^x instead.", None
-    )
-    pay_at: Annotated[Literal["admission", "departure"], Lower] = key(
-        "When the reward is paid.", "admission"
-    )
-    discount_rate: NonNegative = key(
-        "Above 0, the policy maximises discounted profit from an empty system.", 0.0
-    )
-
-    @cached_property
-    def theory(self) -> AdmissionMarket:
-        return self.as_theory(AdmissionMarket)
-
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        return self.checked()
-
-    def fully_held(self, usage: Usage) -> bool:
-        return usage.holds("admit_below", "speeds")
-
-    def plans_from(self, key: str, usage: Usage) -> bool:
-        """Held speeds are read as places among ``service_rates``. Times count as exponential."""
-        if key in Variability.model_fields:
-            return False
-        return key.startswith("service_rates") or super().plans_from(key, usage)
-
-    def unused_keys(self, usage: Usage) -> Iterator[Unused]:
-        yield from super().unused_keys(usage)
-        if not (self.holding_cost or usage.varies("holding_cost")):
-            yield from unused(
-                "holding_exponent holding_base", "the holding_cost is 0. Raise it, or remove this."
-            )
-        yield from usage.idle_operator("admit_below", "speeds")
-        yield NO_HIRING
-
-
-class Held(Section):
-    """The admission market's decisions."""
-
-    admit_below: Limit | None = key("Admit while fewer than this are present; may be inf.", None)
-    speeds: list[Positive] | None = key(
-        "The service rate with 1, 2, ... present. The last one holds from there on.",
-        None,
-        max_length=100_000,
-    )
+    planned_rates: tuple[float, ...]
 
 
 def _levels(world: Market, policy: Policy) -> list[int]:
     """Return which speed on offer each of the policy's is, which carries over to another world."""
-    menu = {speed: level for level, speed in enumerate(policy["_menu"])}
+    planned = policy.state.expect(AdmissionState).planned_rates
+    menu = {speed: level for level, speed in enumerate(planned)}
     if len(menu) != len(world.service_rates):
         raise InputError(
             f"actual.service_rates: the plan was made for {len(menu)} speeds. Give one for each."
@@ -131,6 +65,7 @@ class AdmissionKind(Kind[Market, Held]):
     name = "admission"
     market, held = Market, Held
     demand_keys = ("arrival_rate",)
+    part_keys = (PartKeys,)
     roles = ("operator",)
     glossary: ClassVar = {
         "profit": ("money per time", "Rewards less holding and speed costs."),
@@ -144,16 +79,15 @@ class AdmissionKind(Kind[Market, Held]):
 
     def solve(self, market: Market, held: Held) -> Plan:
         best = solve(market.theory, **given(held))
-        policy = {
-            "admit_below": best.admit_below,
-            "speeds": list(best.speeds),
-            "_menu": market.theory.service_rates,
-        }
+        policy = Policy(
+            {"admit_below": best.admit_below, "speeds": list(best.speeds)},
+            AdmissionState(planned_rates=market.theory.service_rates),
+        )
         if best.admit_below == 0 and held.admit_below is None:
             return Plan(policy, reason=best.note)
         return Plan(policy, warnings=(best.note,) if best.note else ())
 
-    def study(self, world: Market, policy: Policy) -> dict[str, Any]:
+    def study(self, world: Market, policy: Policy) -> dict[str, object]:
         """Find what having several speeds is worth, with nothing held."""
         market = world.theory
         try:
@@ -237,13 +171,13 @@ class AdmissionKind(Kind[Market, Held]):
             discount_rate=world.discount_rate,
         )
 
-    def create_agents(self, context: AgentContext) -> None:
+    def create_agents(self, context: AgentContext[Market, Held]) -> None:
         from agents.strategic.platform_operator import PlatformOperator
 
         adapt, planner = context.adapt, None
         if adapt.operator == "replan":
             planner = AdmissionPlanner(context.belief.theory, given(context.held), adapt.smoothing)
-        context.hire(PlatformOperator, "operator", planner, context.terms, adapt.change_cost)
+        context.add_agent(PlatformOperator, "operator", planner, context.terms, adapt.change_cost)
 
     def describe(self, policy: Policy) -> str:
         limit = policy["admit_below"]
@@ -260,6 +194,11 @@ class AdmissionKind(Kind[Market, Held]):
         )
         return f"{admit}, and work at speed {', then '.join(steps[:6])}{', ...' * (len(steps) > 6)}"
 
+    def pictures(self, subject: Subject) -> Iterable[Figure]:
+        from market.kinds.admission.figures import pictures
+
+        return pictures(subject)
+
     def objective(self, world: Market) -> str:
         return "discounted_profit" if world.discount_rate else "profit"
 
@@ -268,17 +207,14 @@ class AdmissionKind(Kind[Market, Held]):
 
     def decision_variables(self, world: Market, policy: Policy) -> list[DecisionVariable]:
         levels, rates = _levels(world, policy), world.service_rates
-        # The staircase moves by one step at a time: at either side of a riser, or at an end.
+        # One speed changes by one level at a time: next to a change of speed, or at an end.
         edges = [at for at, level in enumerate(levels) if [level] * 3 != levels[at - 1 : at + 2]]
-        staircases = (
+        schedules = (
             [*levels[:at], levels[at] + change, *levels[at + 1 :]]
             for at in edges[:20]
             for change in (1, -1)
             if 0 <= levels[at] + change < len(rates)
         )
-        options = tuple([rates[at] for at in each] for each in staircases if each == sorted(each))
+        options = tuple([rates[at] for at in each] for each in schedules if each == sorted(each))
         speeds = DecisionVariable("speeds", "policy.speeds", [rates[at] for at in levels], options)
         return [DecisionVariable.of(policy, "admit_below"), speeds]
-
-
-KIND = AdmissionKind()

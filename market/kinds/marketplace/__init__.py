@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import lru_cache, partial
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 from analytics.errors import InputError
-from market.base.messages import blame, suggest
+from market.base.messages import blame, suggest, validate
 from market.kinds import PAPER_KINDS, find_kind
 from market.kinds.base import Forecast, Kind, Plan, Policy
 from market.kinds.marketplace import forecast, layout
@@ -19,11 +20,15 @@ from market.kinds.marketplace.staff import create_own_agents, staff
 from market.kinds.marketplace.stations import PartStation, stations_of
 from market.kinds.variables import DecisionVariable
 from market.schema.adapt import ROLES, Adapt
+from market.schema.document import tidy
 from market.schema.promises import Promise
+from policies.adaptive.state import MarketplaceState
 from policies.layout import Layout
 
 if TYPE_CHECKING:
     from market.kinds.context import AgentContext
+    from market.kinds.figures import Subject
+    from market.render.page import Figure
 
 _KINDS = [find_kind(name) for name in PAPER_KINDS]
 
@@ -45,8 +50,8 @@ class Marketplace(Kind[Market, Held]):
         ),
         "utilization": ("share of time", "How much of their time the servers work."),
         "throughput": ("customers per time", "Customers who are served."),
-        "wait": ("time", "From arrival to the start of service, of those whose service began."),
-        "sojourn": ("time", "From a served customer's arrival to its departure."),
+        "wait": ("time", "From arhindsight to the start of service, of those whose service began."),
+        "sojourn": ("time", "From a served customer's arhindsight to its departure."),
         "mean_in_system": ("customers", "Customers present: in orbit, waiting or in service."),
         "acceptance": ("share of attempts", "Attempts that are admitted."),
         "abandonment": ("share of customers", "Joiners who give up."),
@@ -81,7 +86,7 @@ class Marketplace(Kind[Market, Held]):
         routing = routing_of(world, policy, stations)
         for at, part in enumerate(world.parts):
             rates = routing.rates(part.name, forecast.inflows_of(stations, routing))
-            met = PartStation(part, {}, world.fed).as_fed(rates)
+            met = PartStation(part, Policy(), world.fed).as_fed(rates)
             plans[at] = _part_plan(met or part, True)
             stations[part.name] = PartStation(part, plans[at].policy, world.fed)
         return self._plan(world, held, plans)
@@ -89,10 +94,10 @@ class Marketplace(Kind[Market, Held]):
     def _plan(
         self, market: Market, held: Held, plans: list[Plan], count_parts: bool = True
     ) -> Plan:
-        policy: Policy = {}
+        policy = Policy(state=MarketplaceState())
         details, warnings = {}, []
         for part, plan in zip(market.parts, plans, strict=True):
-            policy |= part.prefixed(plan.policy)
+            policy = part.merged(policy, plan.policy)
             details[part.name] = plan.details
             warnings += [f"{part.name}: {each}" for each in (plan.reason, *plan.warnings) if each]
         names = [row.name for row in market.facilities]
@@ -101,7 +106,7 @@ class Marketplace(Kind[Market, Held]):
                 raise InputError(
                     f'policy.servers: there is no facility "{name}". {suggest(name, names)}'
                 )
-            policy[f"servers.{name}"] = servers
+            policy |= {f"servers.{name}": servers}
         staffed = staff(market, policy, count_parts)
         return replace(
             staffed,
@@ -112,9 +117,7 @@ class Marketplace(Kind[Market, Held]):
     def begin(self, market: Market, held: Held, policy: Policy, adapt: Adapt) -> Policy:
         for part in market.parts:
             own = part.rules.begin(part, part.policy, part.own(policy), adapt)
-            if hasattr(part, "max_servers") and adapt.operator == "replan":
-                own["_room"] = min(part.max_servers, part.theory.candidates or part.max_servers)  # type: ignore[attr-defined]
-            policy = policy | part.prefixed(own)
+            policy = part.merged(policy, own)
         learners = [
             row for row in market.streams if row.value is not None and adapt.joiners == "learn"
         ]
@@ -122,7 +125,7 @@ class Marketplace(Kind[Market, Held]):
 
     def respond(self, world: Market, policy: Policy, held: Held) -> Policy:
         for part in world.parts:
-            policy = policy | part.prefixed(part.rules.respond(part, part.own(policy), part.policy))
+            policy = part.merged(policy, part.rules.respond(part, part.own(policy), part.policy))
         return policy
 
     def check(self, market: Market, actual: Market, held: Held, moving: set[str]) -> None:
@@ -135,27 +138,22 @@ class Marketplace(Kind[Market, Held]):
                     f"Use policy.servers.{row.name}, or give a number in [market] alone."
                 )
 
-    def checked(self, market: Market, key: str, value: Any) -> Any:
+    def checked(self, market: Market, key: str, value: object) -> object:
         name, _, decision = key.partition(".")
         for part in market.parts:
             if part.name == name:
                 return part.rules.checked(part, decision, value)
         if name == "servers":
-            return super().checked(market, name, {decision: value})[decision]
+            held = validate(Held, tidy({name: {decision: value}}), "policy")
+            return (held.servers or {})[decision]
         return value
 
-    def amend(self, market: Market, policy: Policy, key: str, value: Any) -> Policy:
+    def amend(self, market: Market, policy: Policy, key: str, value: object) -> Policy:
         name, _, decision = key.partition(".")
         part = next((each for each in market.parts if each.name == name), None)
-        if part is None or decision != "servers":
+        if part is None:
             return policy | {key: value}
-        own = part.own(policy)
-        if value > (room := max(own.get("_room", 0), own.get("_places", 1), own["servers"])):
-            raise InputError(
-                f"policy.{key}: the part has room for {room} servers. It can grow to max_servers "
-                'only under adapt.operator = "replan".'
-            )
-        return policy | part.prefixed(part.rules.amend(part, own, decision, value))
+        return part.merged(policy, part.rules.amend(part, part.own(policy), decision, value))
 
     def steady_state(self, world: Market, policy: Policy, quick: bool) -> Forecast:
         return forecast.predict(world, policy, quick)
@@ -163,23 +161,19 @@ class Marketplace(Kind[Market, Held]):
     def lay_out(self, world: Market, policy: Policy) -> Layout:
         return layout.lay_out(world, policy)
 
-    def create_agents(self, context: AgentContext) -> None:
+    def create_agents(self, context: AgentContext[Market, Held]) -> None:
         from agents.strategic.strategist import PartView
+        from market.kinds.context import AgentContext
 
         create_own_agents(context)
-        streams = [stream.name for stream in context.model.layout.streams]
         first_stream, first_facility = len(context.belief.streams), len(context.belief.facilities)
         for at, part in enumerate(context.belief.parts):
-            view = PartView(f"{part.name}.", first_stream, first_facility)
+            view = PartView(part.name, first_stream, first_facility)
             terms = partial(_part_terms, context, at)
-            part.rules.create_agents(
-                replace(context, belief=part, held=part.policy, terms=terms, view=view)
-            )
-            first_stream += _rows_of(view.prefix, streams[first_stream:])
-            first_facility += _rows_of(
-                view.prefix,
-                [each.name for each in context.model.layout.facilities[first_facility:]],
-            )
+            part.rules.create_agents(AgentContext(context.model, part, part.policy, terms, view))
+            rows = part.rules.lay_out(terms(), part.own(context.model.policy))
+            first_stream += len(rows.streams)
+            first_facility += len(rows.facilities)
 
     def describe(self, policy: Policy) -> str:
         staffed = [
@@ -190,6 +184,11 @@ class Marketplace(Kind[Market, Held]):
         return "Run the marketplace " + (
             f"with servers numbering {', '.join(staffed[:6])}" if staffed else "as it is laid out"
         )
+
+    def pictures(self, subject: Subject) -> Iterable[Figure]:
+        from market.kinds.marketplace.figures import pictures
+
+        return pictures(subject)
 
     def objective(self, world: Market) -> str:
         streams = any(
@@ -237,24 +236,17 @@ class Marketplace(Kind[Market, Held]):
         ]
 
 
-def _part_plan(part: Part, rival: bool) -> Plan:
-    return _remembered_plan(json.dumps(part.model_dump(exclude_none=True)), rival)
+def _part_plan(part: Part, hindsight: bool) -> Plan:
+    return _cached_plan(json.dumps(part.model_dump(exclude_none=True)), hindsight)
 
 
 @lru_cache(maxsize=256)
-def _remembered_plan(keys: str, rival: bool) -> Plan:
+def _cached_plan(keys: str, hindsight: bool) -> Plan:
     """An experiment changes one part at a time, and the others need no solving again."""
     part = read_part(json.loads(keys))
     with blame(f"market.parts.{part.name}"):
-        return (part.rules.hindsight_plan if rival else part.rules.solve)(part, part.policy)
+        return (part.rules.hindsight_plan if hindsight else part.rules.solve)(part, part.policy)
 
 
-def _rows_of(prefix: str, names: list[str]) -> int:
-    return sum(name.startswith(prefix) for name in names)
-
-
-def _part_terms(context: AgentContext, at: int) -> Part:
+def _part_terms(context: AgentContext[Market, Held], at: int) -> Part:
     return context.terms().parts[at]
-
-
-KIND: Kind[Any, Any] = Marketplace()

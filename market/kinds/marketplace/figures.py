@@ -22,7 +22,7 @@ def pictures(subject: Subject) -> Iterator[Figure]:
         yield Figure("flows", "Where customers go", plot.draw, note if world.fed else "")
     for part in subject.planned.parts[:_MOST_PARTS]:
         details = subject.details["parts"][part.name]
-        plan = Subject(part, part, part.policy, part.own(dict(subject.policy)), details)
+        plan = Subject(part, part, part.policy, part.own_decisions(subject.policy), details)
         for each in pictures_of(part.kind, plan):
             yield replace(
                 each, name=f"{each.name}.{part.name}", title=f"{each.title} ({part.name})"

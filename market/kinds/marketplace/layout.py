@@ -134,6 +134,7 @@ def _placed(key: _Key) -> Layout:
             replace(
                 each,
                 name=named(each.name),
+                label=each.label and named(each.label),
                 facility=moved(each.facility, facilities),
                 group=moved(each.group, groups),
                 histogram=moved(each.histogram, histograms),
@@ -278,7 +279,7 @@ def _payments(world: Market, policy: Policy) -> tuple[Payment, ...]:
         *(
             payment
             for row in world.facilities
-            for payment in change_costs(policy, "operator", f"_spending {row.name}")
+            for payment in change_costs(policy, "operator", row.name)
         ),
     )
 

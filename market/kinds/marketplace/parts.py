@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
-from pydantic import model_validator
+from pydantic import create_model, model_validator
 
 from analytics.errors import InputError
 from market.base.messages import suggest, validate
-from market.kinds import PAPER_KINDS, admission, find_kind, network, pooling, surplus, tandem
+from market.kinds import PAPER_KINDS, find_kind
 from market.kinds.base import Kind, Policy
-from market.schema.fields import Lower, Name, Probability, Section, Variability, Whole, key
-from market.schema.usage import Unused, Usage
+from market.schema.fields import Lower, Name, Probability, Section, Variability, key
+from policies.adaptive.state import MarketplaceState
 
 
 class Links(Section):
@@ -51,35 +51,45 @@ class Part(Links, Variability):
     def _fits(self) -> Self:
         if "." in self.name:
             raise InputError("name: a part's name cannot have a dot. Remove it.")
-        if getattr(self, "discount_rate", 0):
-            raise InputError("discount_rate: a part is planned for the long run. Remove it.")
         return self
 
     @property
-    def rules(self) -> Kind[Any, Any]:
+    def rules(self) -> Kind:
         return find_kind(self.kind)
 
     @property
     def doors(self) -> list[str]:
         """What links call its first streams: those that others can feed, and that lead onward."""
-        return [self.name]
+        return list(self.rules.entrances(self, self.name))
 
     @property
     def door_keys(self) -> list[str]:
         """The key that holds the demand at each door."""
-        return [self.rules.demand_keys[0]]
+        return list(self.rules.entrances(self, self.name).values())
 
-    def own(self, policy: Policy) -> Policy:
+    def own_decisions(self, decisions: Mapping[str, object]) -> dict[str, object]:
         """Return its decisions out of the marketplace's."""
         prefix = f"{self.name}."
         return {
             key.removeprefix(prefix): value
-            for key, value in policy.items()
+            for key, value in decisions.items()
             if key.startswith(prefix)
         }
 
-    def prefixed(self, values: dict[str, Any]) -> dict[str, Any]:
-        return {f"{self.name}.{key}": value for key, value in values.items()}
+    def own(self, policy: Policy) -> Policy:
+        """Return its policy out of the marketplace's."""
+        state = policy.state.expect(MarketplaceState).parts[self.name]
+        return Policy(self.own_decisions(policy.decisions), state)
+
+    def merged(self, policy: Policy, own: Policy) -> Policy:
+        """Return the marketplace's ``policy`` with ``own`` as this part's."""
+        state = policy.state.expect(MarketplaceState).with_part(self.name, own.state)
+        policy |= {f"{self.name}.{key}": value for key, value in own.items()}
+        return policy.with_state(state)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        """Tell a worker process how to rebuild it, since its class has no importable name."""
+        return _blank_part, (self.kind,), self.__getstate__()
 
     def metric(self, name: str) -> str:
         """Return ``delay.depot.Acme`` for the metric ``delay.Acme`` of the part ``depot``."""
@@ -87,49 +97,19 @@ class Part(Links, Variability):
         return f"{stem}.{self.name}{dot}{party}"
 
 
-class _Network(Part, network.Market):
-    policy: network.Held = network.Held()
-    max_servers: Whole = key("The most servers that it can grow to.", 50, ge=1, le=2000)
-
-    def unused_keys(self, usage: Usage) -> Iterator[Unused]:
-        yield from super().unused_keys(usage)
-        yield Unused(
-            "max_servers",
-            "it limits an operator who replans. Give it in [market], and set adapt.operator.",
-            planned="operator" in usage.roles,
-        )
+def _part_schema(kind: Kind) -> type[Part]:
+    bases: tuple[type, ...] = (*kind.part_keys, Part, kind.market)
+    return create_model(f"{kind.name.title()}Part", __base__=bases, policy=(kind.held, kind.held()))
 
 
-class _Pooling(Part, pooling.Market):
-    policy: pooling.Held = pooling.Held()
-
-    @property
-    def doors(self) -> list[str]:
-        return [f"{self.name}.{firm.name}" for firm in self.firms]
-
-    @property
-    def door_keys(self) -> list[str]:
-        return [f"firms.{firm.name}.arrival_rate" for firm in self.firms]
+PARTS = {name: _part_schema(find_kind(name)) for name in PAPER_KINDS}
 
 
-class _Tandem(Part, tandem.Market):
-    policy: tandem.Held = tandem.Held()
+def _blank_part(kind: str) -> Part:
+    return object.__new__(PARTS[kind])
 
 
-class _Admission(Part, admission.Market):
-    policy: admission.Held = admission.Held()
-
-
-class _Surplus(Part, surplus.Market):
-    policy: surplus.Held = surplus.Held()
-
-
-PARTS: dict[str, type[Part]] = dict(
-    zip(PAPER_KINDS, (_Network, _Pooling, _Tandem, _Admission, _Surplus), strict=True)
-)
-
-
-def read_part(row: Any) -> Part:
+def read_part(row: object) -> Part:
     """Return a row of ``parts``, checked against the keys of its kind."""
     if not isinstance(row, dict):
         raise InputError("parts: each must be a table. Write it as [[market.parts]].")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -14,7 +15,7 @@ from market.base.wording import listed
 from market.kinds.base import Plan, Policy
 from market.kinds.marketplace import forecast
 from market.kinds.marketplace.links import closed_loop, routing_of
-from market.kinds.marketplace.schema import Market
+from market.kinds.marketplace.schema import Held, Market
 from market.kinds.marketplace.stations import (
     FacilityStation,
     PartStation,
@@ -34,7 +35,7 @@ _FACILITY_MONEY = ("server_cost", "speed_costs", "switching_cost", "payout")
 _GIVE_A_NUMBER = "Give a number, and let market optimize improve it."
 
 
-def open_facilities(market: Market, policy: Policy) -> list[str]:
+def open_facilities(market: Market, policy: Mapping[str, object]) -> list[str]:
     """Return the facilities whose number of servers is still to be chosen."""
     return [
         row.name
@@ -109,7 +110,7 @@ def _check_solvable(market: Market, policy: Policy, names: set[str]) -> None:
 
 
 def _check_sizes(network: Network, best: Staffing) -> list[str]:
-    """Refuse a size that is overloaded or was not judged, and warn of one whose rivals were not."""
+    """Refuse a size that is overloaded or has no prediction; warn if a neighbour has none."""
     warnings = []
     for name in (name for name, each in network.stations.items() if each.servers is None):
         if not best.inflows:
@@ -138,12 +139,11 @@ class _Outlooks:
     among the demand that its operator sees, so the links to it are cut.
     """
 
-    def __init__(self, context: AgentContext, names: list[str]) -> None:
+    def __init__(self, context: AgentContext[Market, Held], names: list[str]) -> None:
         self._context = context
         decided = {f"servers.{name}" for name in names}
-        self._policy = {
-            key: each for key, each in context.model.policy.items() if key not in decided
-        }
+        policy = context.model.policy
+        self._policy = Policy({k: v for k, v in policy.items() if k not in decided}, policy.state)
         self._terms, self._money = context.belief, _money(context.belief)
         self._believed = self._outlooks = self._build(context.belief)
 
@@ -179,7 +179,7 @@ class _Outlooks:
         return outlooks
 
 
-def _money(market: Market) -> dict[str, list[dict[str, Any]]]:
+def _money(market: Market) -> dict[str, list[dict[str, object]]]:
     """Return the prices and costs of each stream and each facility."""
     return {
         table: [{key: getattr(row, key) for key in keys} for row in getattr(market, table)]
@@ -187,8 +187,8 @@ def _money(market: Market) -> dict[str, list[dict[str, Any]]]:
     }
 
 
-def create_own_agents(context: AgentContext) -> None:
-    """Hire joiners for each stream that has a value, and an operator for each open facility."""
+def create_own_agents(context: AgentContext[Market, Held]) -> None:
+    """Add joiners for each stream that has a value, and an operator for each open facility."""
     from agents.strategic.hiring import Staffer
     from agents.strategic.joiners import Joiners, Tastes
     from agents.strategic.platform_operator import PlatformOperator
@@ -197,13 +197,15 @@ def create_own_agents(context: AgentContext) -> None:
 
     def tastes(at: int) -> Tastes:
         row = context.terms().streams[at]
-        return Tastes(row.value, row.waiting_cost, row.price)
+        return Tastes(row.value or 0.0, row.waiting_cost, row.price)
 
     for at, row in enumerate(market.streams):
         if row.value is not None:
             learner = JoiningLearner(adapt.learning_rate) if adapt.joiners == "learn" else None
             key = f"join_probability.{row.name}"
-            context.hire(Joiners, f"{row.name} customers", learner, partial(tastes, at), at, key)
+            context.add_agent(
+                Joiners, f"{row.name} customers", learner, partial(tastes, at), at, key
+            )
     names = open_facilities(market, {f"servers.{name}": 0 for name in context.held.servers or ()})
     if names and adapt.operator == "replan":
         numbers = {row.name: at for at, row in enumerate(market.streams)}
@@ -224,7 +226,7 @@ def create_own_agents(context: AgentContext) -> None:
                 outlooks.believed(name),
             )
             staffer = Staffer(key, context.current(key), adapt.hiring_delay, limits.SERVERS)
-            operator = context.hire(
+            operator = context.add_agent(
                 PlatformOperator,
                 f"operator of {name}",
                 planner,
@@ -232,6 +234,6 @@ def create_own_agents(context: AgentContext) -> None:
                 adapt.change_cost,
                 staffer,
             )
-            operator.spending_key = f"_spending {name}"
+            operator.facility = name
     if market.streams and not context.model.strategists:
-        context.hire(PlatformOperator, "operator")
+        context.add_agent(PlatformOperator, "operator")

@@ -3,15 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable
 from dataclasses import replace
-from functools import cached_property
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
-
-from pydantic import model_validator
+from typing import TYPE_CHECKING, ClassVar
 
 from analytics.errors import InputError
-from analytics.theory.network import NetworkMarket, Overload
+from analytics.theory.network import Overload
 from analytics.theory.network.prediction import NetworkPrediction, evaluate_network
 from analytics.theory.priority import class_times
 from market.base import limits
@@ -26,21 +23,12 @@ from market.kinds.base import (
     predictions,
 )
 from market.kinds.network.accounts import network_metrics, network_payments
+from market.kinds.network.schema import Held, Market, PartKeys
 from market.kinds.variables import DecisionVariable
 from market.schema.adapt import Adapt
-from market.schema.fields import (
-    DemandRate,
-    Lower,
-    NonNegative,
-    Positive,
-    Section,
-    Variability,
-    Whole,
-    key,
-)
-from market.schema.usage import Unused, Usage, unused
 from policies.adaptive.membership import MembershipRule, cost_factor
 from policies.adaptive.replanning import NetworkPlanner
+from policies.adaptive.state import NetworkState
 from policies.adaptive.tracker import Tracker
 from policies.layout import Facility, Layout, Stream
 from policies.rules import Reserve, Speeds
@@ -49,88 +37,20 @@ from policies.solvers.network.server import solve_server_decision
 
 if TYPE_CHECKING:
     from market.kinds.context import AgentContext
+    from market.kinds.figures import Subject
+    from market.render.page import Figure
 
 _PLATFORM_METRICS = ("service_level", "first_try_service_level", "orbit_size", "platform_profit")
 _DISAGREEMENT = 0.05
 
 
-class Market(Variability):
-    """A platform that dispatches online customers to providers who have their own."""
-
-    has_second_demand: ClassVar[bool] = True
-
-    online_rate: DemandRate = key("Online customers per unit of time, to the whole network.")
-    own_rate: NonNegative | list[NonNegative] = key(
-        "Each server's own customers per unit of time; or a list, one for each candidate server."
-    )
-    service_rate: Positive | list[Positive] = key(
-        "Customers that a busy server finishes per unit of time; or a list, likewise."
-    )
-    retry_rate: Positive = key("Attempts per unit of time by a customer who was turned away.")
-    online_price: NonNegative = key("What an online customer pays the platform.")
-    own_price: NonNegative = key("What an own customer pays the server.")
-    waiting_cost: NonNegative = key("A server's cost per waiting own customer and unit of time.")
-    server_cost: NonNegative = key("The platform's cost per server and unit of time.")
-    rejection_cost: NonNegative = key("The platform's cost for each failed attempt.")
-    server_discount_rate: NonNegative = key(
-        "Above 0, a server's own decision, in the details, is solved for discounted profit.", 0.0
-    )
-
-    @cached_property
-    def theory(self) -> NetworkMarket:
-        return self.as_theory(NetworkMarket)
-
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        return self.checked()
-
-    def fully_held(self, usage: Usage) -> bool:
-        return usage.holds("servers", "payout")
-
-    def plans_from(self, key: str, usage: Usage) -> bool:
-        return key == "server_discount_rate" or super().plans_from(key, usage)
-
-    def unused_keys(self, usage: Usage) -> Iterator[Unused]:
-        yield from super().unused_keys(usage)
-        rates = self.own_rate if isinstance(self.own_rate, list) else [self.own_rate]
-        if not (any(rates) or usage.varies("own_rate")):
-            yield from unused(
-                "own_price waiting_cost policy.threshold adapt.provider_spread",
-                "the servers have no customers of their own. Give an own_rate above 0.",
-            )
-        yield Unused(
-            "server_discount_rate",
-            "it changes only the server's own decision among a plan's details. Set it in [market] "
-            "and read those with market solve.",
-            planned=not usage.varies("server_discount_rate"),
-        )
-        if "providers" not in usage.roles:
-            yield from usage.idle_operator("servers", "payout")
-
-
-class Held(Section):
-    """The network's decisions."""
-
-    servers: Whole | None = key("How many servers are members.", None, ge=0, le=limits.SERVERS)
-    payout: NonNegative | None = key(
-        "What a server gets for an online customer. If solved, the least that makes joining pay.",
-        None,
-    )
-    threshold: Whole | None = key(
-        "A server stays free for online customers until this many of its own wait.",
-        None,
-        ge=1,
-        le=10_000,
-    )
-    sizing: Annotated[Literal["paper", "retry"], Lower] | None = key(
-        "Size and predict by the paper's formula, the default, or by one that knows of retries.",
-        None,
-    )
-
-
 def _members(policy: Policy) -> tuple[int, ...]:
-    chosen: tuple[int, ...] = policy.get("_members", ())
-    return chosen if len(chosen) == policy["servers"] else tuple(range(policy["servers"]))
+    return policy.state.expect(NetworkState).members_at(policy["servers"])
+
+
+def _most_servers(market: Market) -> int:
+    limit = market.max_servers if isinstance(market, PartKeys) else limits.SERVERS
+    return min(market.theory.candidates or limit, limit)
 
 
 class Network(Kind[Market, Held]):
@@ -139,6 +59,7 @@ class Network(Kind[Market, Held]):
     name = "network"
     market, held = Market, Held
     demand_keys = ("online_rate", "own_rate")
+    part_keys = (PartKeys,)
     roles = ("operator", "providers")
     glossary: ClassVar = {
         "utilization": ("share of time", "How much of their time the members spend serving."),
@@ -161,13 +82,13 @@ class Network(Kind[Market, Held]):
             )
         loses = best.profit is not None and (best.profit <= 0 or not best.feasible)
         closed = held.servers == 0 or (loses and held.servers is None)
-        policy = {
+        decisions = {
             "servers": 0 if closed else best.servers,
             "payout": best.payout,
             "threshold": best.threshold,
-            "_sizing": held.sizing or "paper",
-            "_opening_size": best.servers if held.servers is None else held.servers,
         }
+        opening_size = best.servers if held.servers is None else held.servers
+        state = NetworkState(sizing=held.sizing or "paper", opening_size=opening_size)
         details = {
             "payout_bound": best.payout_bound,
             "feasible": best.feasible,
@@ -181,9 +102,11 @@ class Network(Kind[Market, Held]):
                 f"{best.paper_servers} servers, and the retry-aware one at {best.retry_servers}. "
                 'policy.sizing = "paper" or "retry" chooses.'
             )
-        return Plan(policy, details, tuple(warnings), best.reason if loses else None)
+        return Plan(
+            Policy(decisions, state), details, tuple(warnings), best.reason if loses else None
+        )
 
-    def study(self, world: Market, policy: Policy) -> dict[str, Any]:
+    def study(self, world: Market, policy: Policy) -> dict[str, object]:
         """Find one server's best threshold by value iteration, without assuming that it is 1."""
         if not policy["servers"] or isinstance(
             found := self._evaluate(world, policy, True), Overload
@@ -202,32 +125,44 @@ class Network(Kind[Market, Held]):
         return {"server_threshold": decision.threshold or math.inf, "server_value": decision.profit}
 
     def begin(self, market: Market, held: Held, policy: Policy, adapt: Adapt) -> Policy:
-        servers = policy["_opening_size"]  # it opens even at a loss, since things may change
-        return policy | {
-            "servers": servers,
-            "_members": tuple(range(servers)),
-            "_openings": servers,
-            "_places": servers,
-            "_premium": 1.0,
-            "_spread": adapt.provider_spread if adapt.providers == "choose" else 0.0,
-        }
+        state = policy.state.expect(NetworkState)
+        servers = state.opening_size  # it opens even at a loss, since things may change
+        grows_in_place = isinstance(market, PartKeys) and adapt.operator == "replan"
+        state = replace(
+            state,
+            moving=True,
+            members=tuple(range(servers)),
+            openings=servers,
+            places=servers,
+            room=_most_servers(market) if grows_in_place else state.room,
+            premium=1.0,
+            spread=adapt.provider_spread if adapt.providers == "choose" else 0.0,
+        )
+        return (policy | {"servers": servers}).with_state(state)
 
-    def amend(self, market: Market, policy: Policy, key: str, value: Any) -> Policy:
+    def amend(self, market: Market, policy: Policy, key: str, value: object) -> Policy:
         """When the size is simply set, release the last to join, or take the first outsiders."""
-        members = policy.get("_members")
-        if key != "servers" or (members is not None and len(members) == value):
-            return policy | {key: value}
-        if market.theory.candidates and value > market.theory.candidates:
+        amended, state = policy | {key: value}, policy.state.expect(NetworkState)
+        if key != "servers":
+            return amended
+        servers, room = amended["servers"], max(state.room, state.places, policy["servers"])
+        if isinstance(market, PartKeys) and servers > room:
+            raise InputError(
+                f"policy.{market.name}.servers: the part has room for {room} servers. It can grow "
+                'to max_servers only under adapt.operator = "replan".'
+            )
+        if state.moving and len(state.members) == servers:
+            return amended
+        if market.theory.candidates and servers > market.theory.candidates:
             raise InputError(
                 f"policy.servers: there are only {market.theory.candidates} candidates."
             )
         # One who is released keeps its place on the floor, and its own customers.
-        places = max(policy.get("_places", 1), policy["servers"], value)
-        policy = policy | {"servers": value, "_places": places}
-        if members is None:
-            return policy
-        willing = (*members, *sorted(set(range(places)) - set(members)))
-        return policy | {"_members": willing[:value], "_openings": value}
+        state = replace(state, places=max(state.places, policy["servers"], servers))
+        if state.moving:
+            willing = (*state.members, *sorted(set(range(state.places)) - set(state.members)))
+            state = replace(state, members=willing[:servers], openings=servers)
+        return amended.with_state(state)
 
     def _evaluate(self, world: Market, policy: Policy, fast: bool) -> NetworkPrediction | Overload:
         market = world.theory
@@ -257,7 +192,7 @@ class Network(Kind[Market, Held]):
                 f"The paper's service level, {found.paper.service_level:.4g}, ignores the retry "
                 f"rate. With it, the {figure} is {found.retry.service_level:.4g}."
             )
-        by_retry = policy["_sizing"] == "retry"
+        by_retry = policy.state.expect(NetworkState).sizing == "retry"
         return Forecast(
             members | (retry if by_retry else paper),
             warnings=tuple(warnings),
@@ -267,14 +202,12 @@ class Network(Kind[Market, Held]):
         )
 
     def lay_out(self, world: Market, policy: Policy) -> Layout:
-        members = _members(policy)
-        places = max(policy.get("_places", 1), policy["servers"], 1)
-        own_rates, speeds = (
-            each.tolist() for each in world.theory.rates(max(places, policy.get("_room", 0)))
-        )
+        members, state = _members(policy), policy.state.expect(NetworkState)
+        places = max(state.places, policy["servers"], 1)
+        own_rates, speeds = (each.tolist() for each in world.theory.rates(max(places, state.room)))
         reserve = Reserve(policy["threshold"]) if policy["threshold"] > 1 else None
         shapes = world.habits
-        opened = bool(members) or "_members" in policy
+        opened = bool(members) or state.moving
         streams = [
             Stream("online", world.online_rate * opened, group=0, retry_rate=world.retry_rate,
                    demand_key="online_rate" if opened else None, **shapes)
@@ -288,6 +221,7 @@ class Network(Kind[Market, Held]):
                     f"own {number + 1}",
                     own_rate * exists,
                     facility=number,
+                    label="own",
                     histogram=0 if member or not members else None,
                     demand_key="own_rate" if exists else None,
                     **shapes,
@@ -300,6 +234,7 @@ class Network(Kind[Market, Held]):
                     servers=int(exists),
                     reserve=reserve if member and own_rate else None,
                     group=0 if member else None,
+                    provider=True,
                 )
             )
         payments = network_payments(world, policy, places)
@@ -307,7 +242,7 @@ class Network(Kind[Market, Held]):
         metrics += abandonment(world, len(streams))
         return Layout(tuple(streams), tuple(facilities), payments, metrics, ("own_wait",), groups=1)
 
-    def create_agents(self, context: AgentContext) -> None:
+    def create_agents(self, context: AgentContext[Market, Held]) -> None:
         from agents.strategic.hiring import Recruiter
         from agents.strategic.platform_operator import PlatformOperator
         from agents.strategic.provider import Provider
@@ -319,10 +254,10 @@ class Network(Kind[Market, Held]):
             rule, factor = None, cost_factor(number, adapt.provider_spread)
             if choose:
                 own, speed = (float(rates[number]) for rates in belief.rates(number + 1))
-                share = belief.online_rate / max(context.current("_openings"), 1)
+                share = belief.online_rate / max(context.state(NetworkState).openings, 1)
                 trackers = (Tracker(rate, adapt.smoothing) for rate in (own, speed, share))
                 rule = MembershipRule(*trackers, belief.service_scv)  # type: ignore[call-arg, arg-type]
-            return context.hire(
+            return context.add_agent(
                 Provider,
                 f"provider {number + 1}",
                 number,
@@ -333,16 +268,15 @@ class Network(Kind[Market, Held]):
         planner = recruiter = None
         if adapt.operator == "replan":
             planner = NetworkPlanner(belief, given(context.held), adapt.smoothing)
-            room = getattr(context.belief, "max_servers", limits.SERVERS)
             recruiter = Recruiter(
                 context.current("servers"),
                 adapt.hiring_delay,
-                min(belief.candidates or room, room),
+                _most_servers(context.belief),
                 add_provider,
                 bids=context.held.payout is None,
                 persuades=choose,
             )
-        context.hire(
+        context.add_agent(
             PlatformOperator, "platform", planner, context.terms, adapt.change_cost, recruiter
         )
         for number in range(context.current("servers")):
@@ -357,6 +291,11 @@ class Network(Kind[Market, Held]):
             f"Run {servers} server{'s' * (servers > 1)}{reserve} and pay {policy['payout']:.4g} "
             "for each online customer"
         )
+
+    def pictures(self, subject: Subject) -> Iterable[Figure]:
+        from market.kinds.network.figures import pictures
+
+        return pictures(subject)
 
     def objective(self, world: Market) -> str:
         return "platform_profit"
@@ -380,7 +319,7 @@ class Network(Kind[Market, Held]):
 
 def _without_platform(world: Market, policy: Policy) -> Forecast:
     """Predict one provider on its own."""
-    if "_members" in policy:
+    if policy.state.expect(NetworkState).moving:
         return Forecast(unstable="no server is a member, and online customers keep coming")
     own, speed = (float(rates[0]) for rates in world.theory.rates(1))
     if own >= speed:
@@ -395,6 +334,3 @@ def _without_platform(world: Market, policy: Policy) -> Forecast:
     return Forecast(
         predictions(values, values if world.poisson else ("utilization", "platform_profit"))
     )
-
-
-KIND = Network()

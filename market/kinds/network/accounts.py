@@ -2,17 +2,11 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 from analytics.ledger import TIME, Metric, Payment, count, customer_share, income, kept, mean_wait
-from market.kinds.base import (
-    Policy,
-    change_costs,
-)
+from market.kinds.base import Policy, change_costs
+from market.kinds.network.schema import Market
 from policies.adaptive.membership import cost_factor
-
-if TYPE_CHECKING:
-    from market.kinds.network import Market
+from policies.adaptive.state import NetworkState
 
 
 def network_payments(world: Market, policy: Policy, places: int) -> tuple[Payment, ...]:
@@ -23,9 +17,10 @@ def network_payments(world: Market, policy: Policy, places: int) -> tuple[Paymen
         Payment("platform", "outside", "servers", TIME * (world.server_cost * policy["servers"])),
         *change_costs(policy, "platform"),
     ]
+    spread = policy.state.expect(NetworkState).spread
     for number in range(places):
         name, own = f"provider {number + 1}", number + 1
-        waiting_cost = world.waiting_cost * cost_factor(number, policy.get("_spread", 0.0))
+        waiting_cost = world.waiting_cost * cost_factor(number, spread)
         payments += [
             Payment("platform", name, "payouts", count("dispatched", number) * policy["payout"]),
             Payment("own customers", name, "fares", kept(own) * world.own_price),

@@ -3,18 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from functools import cached_property
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
-
-from pydantic import model_validator
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import TYPE_CHECKING, ClassVar
 
 from analytics.distributions import Distribution
 from analytics.errors import InputError
 from analytics.ledger import LinearSum, Metric, Payment, count, customer_share, mean_sojourn, total
 from analytics.theory.pooling import evaluate
-from analytics.theory.pooling import market as pooling_market
-from market.base import limits
 from market.kinds.base import (
     Figures,
     Forecast,
@@ -27,23 +23,11 @@ from market.kinds.base import (
     predictions,
 )
 from market.kinds.pooling.details import allocation_details, objections, plan_details
+from market.kinds.pooling.schema import Held, Market
 from market.kinds.variables import DecisionVariable
 from market.schema.adapt import Adapt
-from market.schema.fields import (
-    DemandRate,
-    Lower,
-    Name,
-    NonNegative,
-    Positive,
-    Probability,
-    Scv,
-    Section,
-    Variability,
-    key,
-)
 from market.schema.promises import Promise
-from market.schema.usage import Unused, Usage, unused
-from policies.adaptive.coalitions import MAX_CHOOSING_FIRMS, Negotiation, Pool
+from policies.adaptive.coalitions import MAX_CHOOSING_FIRMS, Negotiation, Pool, PoolingState
 from policies.disciplines import Discipline, FirstComeFirstServed, Priority
 from policies.layout import Facility, Layout, Stream
 from policies.rules import Speeds
@@ -52,85 +36,11 @@ from policies.solvers.pooling.game import check_shares
 
 if TYPE_CHECKING:
     from market.kinds.context import AgentContext
+    from market.kinds.figures import Subject
+    from market.render.page import Figure
 
 _FIRMS_WITH_PERCENTILES = 24
 _FIRMS_WITH_ALL_RULES = 8
-
-
-class Firm(Section):
-    """One firm and its customers."""
-
-    name: Name = key("What results call it.")
-    arrival_rate: DemandRate = key("Its customers per unit of time.")
-    delay_cost: NonNegative = key("Its cost per customer and unit of time in the system.")
-    target: Probability | None = key("The least share of customers within the deadline.", None)
-    max_mean_delay: Positive | None = key("The longest mean delay that it accepts.", None)
-    work: Positive = key("The mean work of a customer; service takes work / capacity.", 1.0)
-    arrival_scv: Scv | None = key("Its own arrival variability, if not the market's.", None)
-
-
-class Market(Variability):
-    """Firms that could share one facility."""
-
-    capacity_cost: Positive = key("The cost of one unit of capacity per unit of time.")
-    discipline: Annotated[Literal["fcfs", "preemptive", "nonpreemptive"], Lower] = key(
-        "First come first served, or the best priority order with or without interruptions.", "fcfs"
-    )
-    service_level: Annotated[Literal["none", "delay", "wait", "mean_delay"], Lower] = key(
-        "What firms demand: a target on the time in the system or on the wait, or a mean delay.",
-        "none",
-    )
-    deadline: NonNegative | None = key("The time to which the firms' targets refer.", None)
-    firms: list[Firm] = key("One table for each firm.", min_length=1, max_length=limits.FIRMS)
-
-    @cached_property
-    def theory(self) -> pooling_market.PoolingMarket:
-        firms = tuple(pooling_market.Firm(**firm.model_dump()) for firm in self.firms)
-        return self.as_theory(pooling_market.PoolingMarket, firms=firms)
-
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        return self.checked()
-
-    def unused_keys(self, usage: Usage) -> Iterator[Unused]:
-        yield from super().unused_keys(usage)
-
-        def firms_vary(*keys: str) -> bool:
-            return usage.varies(
-                *(f"firms.{each.name}.{key}" for each in self.firms for key in keys)
-            )
-
-        if len(self.firms) == 1 and not usage.varies("firms"):
-            yield from unused(
-                "discipline policy.allocation",
-                "there is only one firm. Add another, or remove this.",
-            )
-        if all(firm.arrival_scv is not None for firm in self.firms) and not usage.varies("firms"):
-            yield Unused(
-                "arrival_scv",
-                "every firm has its own. Set it there, or remove theirs.",
-                only_if_set=True,
-            )
-        limited = any(firm.max_mean_delay for firm in self.firms) or firms_vary("max_mean_delay")
-        if self.service_level == "mean_delay" and not (limited or usage.varies("service_level")):
-            yield Unused("service_level", "no firm has a max_mean_delay. Give one, or remove this.")
-        if not (self.deadline is not None or self.patience or usage.varies("deadline", "patience")):
-            for firm in self.firms:
-                yield Unused(
-                    f"metric.service_level.{firm.name}",
-                    "the firms have no deadline, so the service level is always 1. Give one.",
-                )
-
-
-class Held(Section):
-    """The firms' decisions."""
-
-    capacity: Positive | None = key(
-        "The work that the shared facility does per unit of time.", None
-    )
-    allocation: (
-        Annotated[Literal["auto", "paper", "shapley", "nucleolus", "proportional"], Lower] | None
-    ) = key("How the cost is split. auto is the paper's rule, or else the nucleolus.", None)
 
 
 class Pooling(Kind[Market, Held]):
@@ -151,20 +61,21 @@ class Pooling(Kind[Market, Held]):
 
     def solve(self, market: Market, held: Held) -> Plan:
         best, names = solve(market.theory, **given(held)), market.theory.names
-        policy: Policy = {
+        decisions: dict[str, object] = {
             "capacity": best.plan.capacity,
             "allocation": best.allocation.rule,
             "shares": dict(zip(names, best.allocation.shares, strict=True)),
-            "_pools": (Pool.of(tuple(range(len(names))), best, best.plan.capacity),),
         }
         if best.plan.orders:
-            policy["priority"] = [
+            decisions["priority"] = [
                 {"order": [names[firm] for firm in order], "probability": chance}
                 for order, chance in best.plan.orders
             ]
+        pool = Pool.of(tuple(range(len(names))), best, best.plan.capacity)
+        policy = Policy(decisions, PoolingState(pools=(pool,)))
         return Plan(policy, plan_details(best, names), best.notes + objections(best))
 
-    def study(self, world: Market, policy: Policy) -> dict[str, Any]:
+    def study(self, world: Market, policy: Policy) -> dict[str, object]:
         """Split the cost by every rule, and check each against the core."""
         market = world.theory
         if len(market.firms) > _FIRMS_WITH_ALL_RULES or policy["capacity"] <= market.loads.sum():
@@ -187,9 +98,10 @@ class Pooling(Kind[Market, Held]):
                 f"adapt.firms: at most {MAX_CHOOSING_FIRMS} firms can choose, and there are "
                 f"{len(market.firms)}. Merge similar firms."
             )
-        return policy | {"partition": [list(market.theory.names)], "coalitions": 1}
+        policy |= {"partition": [list(market.theory.names)], "coalitions": 1}
+        return policy.with_state(replace(policy.state.expect(PoolingState), regrouping=True))
 
-    def checked(self, market: Market, key: str, value: Any) -> Any:
+    def checked(self, market: Market, key: str, value: object) -> object:
         if key == "allocation":
             raise InputError("policy.allocation: it cannot change during a run. Start another.")
         return super().checked(market, key, value)
@@ -197,7 +109,7 @@ class Pooling(Kind[Market, Held]):
     def steady_state(self, world: Market, policy: Policy, quick: bool) -> Forecast:
         values: dict[str, float | None] = {}
         exact, cost, broken = {"utilization"}, 0.0, []
-        for pool in policy["_pools"]:
+        for pool in policy.state.expect(PoolingState).pools:
             capacity = pool.capacity * policy["capacity"]
             found = evaluate(world.theory.among(pool.members), capacity, pool.orders)
             if found.instability:
@@ -223,7 +135,8 @@ class Pooling(Kind[Market, Held]):
         )
 
     def lay_out(self, world: Market, policy: Policy) -> Layout:
-        firms, pools = world.firms, {pool.members[0]: pool for pool in policy["_pools"]}
+        state = policy.state.expect(PoolingState)
+        firms, pools = world.firms, {pool.members[0]: pool for pool in state.pools}
         homes = {firm: host for host, pool in pools.items() for firm in pool.members}
         separately = len(firms) <= _FIRMS_WITH_PERCENTILES
         streams = tuple(
@@ -244,7 +157,7 @@ class Pooling(Kind[Market, Held]):
             )
             for number, firm in enumerate(firms)
         )
-        hosts = range(len(firms) if "partition" in policy else 1)
+        hosts = range(len(firms) if state.regrouping else 1)
         facilities = tuple(_facility(world, policy, host, pools.get(host)) for host in hosts)
         costs = _costs(world, facilities, pools)
         payments = tuple(
@@ -255,7 +168,7 @@ class Pooling(Kind[Market, Held]):
         histograms = tuple(f"delay.{firm.name}" for firm in firms) if separately else ("delay",)
         return Layout(streams, facilities, payments, _metrics(world, facilities, costs), histograms)
 
-    def create_agents(self, context: AgentContext) -> None:
+    def create_agents(self, context: AgentContext[Market, Held]) -> None:
         from agents.strategic.firm import Firm as FirmAgent
 
         held, negotiation = context.held, None
@@ -264,9 +177,12 @@ class Pooling(Kind[Market, Held]):
                 context.belief.theory, held.allocation or "auto", held.capacity
             )
         for number, firm in enumerate(context.belief.firms):
-            context.hire(
+            context.add_agent(
                 FirmAgent, firm.name, number, negotiation, context.terms, context.adapt.smoothing
             )
+
+    def entrances(self, market: Market, part: str) -> dict[str, str]:
+        return {f"{part}.{firm.name}": f"firms.{firm.name}.arrival_rate" for firm in market.firms}
 
     def describe(self, policy: Policy) -> str:
         rules = {
@@ -276,6 +192,11 @@ class Pooling(Kind[Market, Held]):
         }
         rule = rules.get(policy["allocation"], "the work that each brings")
         return f"Share a capacity of {policy['capacity']:.4g} and split the cost by {rule}"
+
+    def pictures(self, subject: Subject) -> Iterable[Figure]:
+        from market.kinds.pooling.figures import pictures
+
+        return pictures(subject)
 
     def objective(self, world: Market) -> str:
         return "total_cost"
@@ -307,7 +228,7 @@ class Pooling(Kind[Market, Held]):
         return {"in_core": len(known) == len(costs) and check_shares(world.theory, known).in_core}
 
     def tables(self, plan: Plan, figures: Figures) -> dict[str, list[Row]]:
-        firms = [
+        firms: list[Row] = [
             {
                 "firm": name,
                 "planned share": share,
@@ -316,7 +237,7 @@ class Pooling(Kind[Market, Held]):
             }
             for name, share in plan.policy["shares"].items()
         ]
-        rules = [
+        rules: list[Row] = [
             {
                 "rule": rule,
                 "in the core": each["in_core"],
@@ -347,7 +268,8 @@ def _discipline(world: Market, pool: Pool | None) -> Discipline:
 
 def _facility(world: Market, policy: Policy, host: int, pool: Pool | None) -> Facility:
     """Return a pool's facility; or a closed one, which clears its queue at the host's expense."""
-    name = f"facility of {world.firms[host].name}" if "partition" in policy else "shared facility"
+    regrouping = policy.state.expect(PoolingState).regrouping
+    name = f"facility of {world.firms[host].name}" if regrouping else "shared facility"
     speed = policy["capacity"] * (pool.capacity if pool else 1.0)
     return Facility(name, Speeds((speed,)), int(pool is not None), _discipline(world, pool))
 
@@ -390,6 +312,3 @@ def _metrics(
             ),
         ]
     return (*metrics, *abandonment(world, len(world.firms)))
-
-
-KIND = Pooling()

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import asdict
-from typing import Any
 
 from policies.solvers.pooling import Allocation, PoolingSolution
 
 
-def allocation_details(allocation: Allocation, names: tuple[str, ...]) -> dict[str, Any]:
+def allocation_details(allocation: Allocation, names: tuple[str, ...]) -> dict[str, object]:
     """Return one rule's shares, and who would leave under them."""
     core = allocation.core
     return {
@@ -19,7 +18,7 @@ def allocation_details(allocation: Allocation, names: tuple[str, ...]) -> dict[s
     }
 
 
-def plan_details(best: PoolingSolution, names: tuple[str, ...]) -> dict[str, Any]:
+def plan_details(best: PoolingSolution, names: tuple[str, ...]) -> dict[str, object]:
     """Return the core, the best partition and the costs of standing alone."""
 
     def by_firm(values: tuple[float, ...] | None) -> dict[str, float] | None:

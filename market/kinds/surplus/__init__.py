@@ -2,27 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable
 from dataclasses import asdict, fields
-from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 from analytics.ledger import Metric, Payment, count, income, kept, mean_wait
-from analytics.theory.surplus import SurplusMarket, SurplusPolicy, admitted_rate, demand, evaluate
+from analytics.theory.surplus import SurplusPolicy, admitted_rate, demand, evaluate
 from market.kinds.base import Forecast, Kind, Plan, Policy, abandonment, given, predictions
+from market.kinds.surplus.schema import Held, Market
 from market.kinds.variables import DecisionVariable
 from market.schema.adapt import Adapt
-from market.schema.fields import (
-    DemandRate,
-    NonNegative,
-    Positive,
-    Section,
-    Unbounded,
-    Variability,
-    key,
-)
 from market.schema.promises import Promise
-from market.schema.usage import Unused, Usage, unused
 from policies.adaptive.quoting import Quoter
 from policies.disciplines import Priority
 from policies.layout import Facility, Layout, Stream
@@ -31,50 +21,8 @@ from policies.solvers.surplus import breaches, solve
 
 if TYPE_CHECKING:
     from market.kinds.context import AgentContext
-
-
-class Market(Variability):
-    """A server with a promise to its primary customers, and spare capacity to sell."""
-
-    has_second_demand: ClassVar[bool] = True
-
-    primary_rate: DemandRate = key("Primary customers per unit of time.")
-    service_rate: Positive = key("Customers that the busy server finishes per unit of time.")
-    primary_wait_limit: NonNegative = key("The mean wait that primary customers were promised.")
-    demand_potential: NonNegative = key("Secondary demand at no price and no wait.")
-    price_sensitivity: NonNegative = key("The demand that each unit of price loses.")
-    wait_sensitivity: NonNegative = key("The demand that each unit of promised wait loses.")
-
-    @cached_property
-    def theory(self) -> SurplusMarket:
-        return self.as_theory(SurplusMarket)
-
-    def fully_held(self, usage: Usage) -> bool:
-        return usage.holds(*Held.model_fields)
-
-    def unused_keys(self, usage: Usage) -> Iterator[Unused]:
-        yield from super().unused_keys(usage)
-        if usage.held.secondary_rate == 0 and not usage.varies("policy.secondary_rate"):
-            yield from unused(
-                "demand_potential price_sensitivity wait_sensitivity policy.priority_ratio "
-                "policy.price policy.promised_wait",
-                "policy.secondary_rate is 0, so nothing is sold. Raise it, or leave it out.",
-            )
-
-
-class Held(Section):
-    """The owner's decisions."""
-
-    secondary_rate: NonNegative | None = key(
-        "The most secondary customers taken per unit of time.", None
-    )
-    priority_ratio: Unbounded | None = key(
-        "How much faster a waiting secondary customer gains priority than a primary one: 0 puts "
-        "primaries first, 1 is first come first served, inf puts secondaries first.",
-        None,
-    )
-    price: NonNegative | None = key("What a secondary customer pays.", None)
-    promised_wait: NonNegative | None = key("The mean wait quoted to secondary customers.", None)
+    from market.kinds.figures import Subject
+    from market.render.page import Figure
 
 
 def _contract(policy: Policy) -> SurplusPolicy:
@@ -102,7 +50,7 @@ class Surplus(Kind[Market, Held]):
     def solve(self, market: Market, held: Held) -> Plan:
         best = solve(market.theory, **given(held))
         details = {"interval": asdict(best.interval) if best.interval else None}
-        return Plan(asdict(best.policy), details, reason=best.reason)
+        return Plan(Policy(asdict(best.policy)), details, reason=best.reason)
 
     def begin(self, market: Market, held: Held, policy: Policy, adapt: Adapt) -> Policy:
         return policy | {"wait_surprise": 0.0} if adapt.owner == "replan" else policy
@@ -126,10 +74,17 @@ class Surplus(Kind[Market, Held]):
             # An owner who replans sees the enquiries that it turns down, up to ten for each taken.
             enquiries = min(demand(world.theory, contract.price, contract.promised_wait), 10 * rate)
             rate, joining = max(enquiries, rate), Joining(rate / max(enquiries, rate))
-        shared: dict[str, Any] = {"facility": 0, **world.habits}
+        shared = world.habits
         streams = (
-            Stream("primary", world.primary_rate, histogram=0, demand_key="primary_rate", **shared),
-            Stream("secondary", rate, lane=1, histogram=1, joining=joining, **shared),
+            Stream(
+                "primary",
+                world.primary_rate,
+                histogram=0,
+                demand_key="primary_rate",
+                facility=0,
+                **shared,
+            ),
+            Stream("secondary", rate, lane=1, histogram=1, joining=joining, facility=0, **shared),
         )
         rule = Priority.delay_dependent([1.0, policy["priority_ratio"]])
         fares = kept(1) * policy["price"]
@@ -145,20 +100,22 @@ class Surplus(Kind[Market, Held]):
         facility = Facility("server", Speeds((world.service_rate,)), discipline=rule)
         return Layout(streams, (facility,), payments, metrics, ("primary_wait", "secondary_wait"))
 
-    def create_agents(self, context: AgentContext) -> None:
+    def create_agents(self, context: AgentContext[Market, Held]) -> None:
         from agents.strategic.resource_owner import ResourceOwner
         from agents.strategic.secondary_buyers import SecondaryBuyers
 
         adapt, quoter = context.adapt, None
         if adapt.owner == "replan":
             quoter = Quoter(context.belief.theory, given(context.held), adapt.smoothing)
-            context.hire(
+            context.add_agent(
                 SecondaryBuyers,
                 "secondary customers",
                 adapt.learning_rate,
                 lambda: context.terms().wait_sensitivity,
             )
-        context.hire(ResourceOwner, "owner", quoter, lambda: context.terms().primary_wait_limit)
+        context.add_agent(
+            ResourceOwner, "owner", quoter, lambda: context.terms().primary_wait_limit
+        )
 
     def describe(self, policy: Policy) -> str:
         if not policy["secondary_rate"]:
@@ -168,6 +125,11 @@ class Surplus(Kind[Market, Held]):
             f"of {policy['price']:.4g}, promise them a wait of {policy['promised_wait']:.4g}, and "
             f"set their priority ratio to {policy['priority_ratio']:.4g}"
         )
+
+    def pictures(self, subject: Subject) -> Iterable[Figure]:
+        from market.kinds.surplus.figures import pictures
+
+        return pictures(subject)
 
     def objective(self, world: Market) -> str:
         return "revenue"
@@ -181,6 +143,3 @@ class Surplus(Kind[Market, Held]):
         if policy["secondary_rate"]:
             promises.append(Promise(metric="secondary_wait", at_most=policy["promised_wait"]))
         return promises
-
-
-KIND = Surplus()

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from dataclasses import asdict, replace
-from functools import cached_property
-from typing import TYPE_CHECKING, Annotated, ClassVar, Literal
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, replace
+from typing import TYPE_CHECKING, ClassVar
 
 from analytics.ledger import Metric, Payment, count, income, kept, mean_sojourn
-from analytics.theory.tandem import MAX_BATCH, TandemMarket, evaluate
+from analytics.theory.tandem import evaluate
 from analytics.theory.tandem.equilibria import settled_join_rate
 from market.kinds.base import (
     Figures,
@@ -23,92 +22,39 @@ from market.kinds.base import (
     given,
     predictions,
 )
+from market.kinds.tandem.schema import Held, Market
 from market.kinds.variables import DecisionVariable
 from market.schema.adapt import Adapt
-from market.schema.fields import (
-    DemandRate,
-    Lower,
-    NonNegative,
-    Positive,
-    Section,
-    Variability,
-    Whole,
-    key,
-)
-from market.schema.usage import NO_HIRING, Unused, Usage
 from policies.adaptive.learning import JoiningLearner
 from policies.adaptive.replanning import TandemPlanner
+from policies.adaptive.state import AgentState
 from policies.layout import Facility, Layout, Stream
 from policies.rules import Joining, Speeds, Switching
 from policies.solvers.tandem import solve
 
 if TYPE_CHECKING:
     from market.kinds.context import AgentContext
+    from market.kinds.figures import Subject
+    from market.render.page import Figure
 
 
-class Market(Variability):
-    """A two-stage service with one server, whose customers cannot see the queue."""
+@dataclass(frozen=True, kw_only=True)
+class TandemState(AgentState):
+    """The rate of potential customers, of which the policy's ``join_rate`` is a share."""
 
-    first_rate: Positive = key("Customers finished per unit of time at the first stage.")
-    second_rate: Positive = key("The same at the second stage.")
-    value: NonNegative = key("What the service is worth to a customer.")
-    waiting_cost: NonNegative = key("A customer's cost per unit of time in the system.")
-    switching_cost: NonNegative = key("The owner's cost for going to the second stage and back.")
-    potential_rate: DemandRate | None = key(
-        "Customers per unit of time who consider joining. If left out it is ample: twice what the "
-        "server can finish.",
-        None,
-    )
-
-    @cached_property
-    def theory(self) -> TandemMarket:
-        return self.as_theory(TandemMarket)
-
-    def fully_held(self, usage: Usage) -> bool:
-        return usage.holds("regime", "batch", "price")
-
-    def plans_from(self, key: str, usage: Usage) -> bool:
-        return key.startswith("policy.") or super().plans_from(key, usage)
-
-    def responds_to(self, key: str) -> bool:
-        if key.startswith("policy."):
-            return key == "policy.join_rate"
-        return key not in ("patience", "switching_cost")
-
-    def unused_keys(self, usage: Usage) -> Iterator[Unused]:
-        yield from super().unused_keys(usage)
-        if usage.held.batch == 1 and not usage.varies("policy.batch"):
-            yield Unused(
-                "policy.regime", "both regimes are the same with a batch of 1. Raise the batch."
-            )
-        yield from usage.idle_operator("regime", "batch", "price")
-        yield NO_HIRING
-
-
-class Held(Section):
-    """The tandem's decisions."""
-
-    regime: Annotated[Literal["exact", "limited"], Lower] | None = key(
-        "exact waits for a full batch; limited also switches when the first queue is empty.", None
-    )
-    batch: Whole | None = key("The customers served between switches.", None, ge=1, le=MAX_BATCH)
-    price: NonNegative | None = key("What a customer pays on joining.", None)
-    join_rate: NonNegative | None = key(
-        "Customers who join per unit of time. If solved, the largest stable equilibrium. Joiners "
-        "who learn start from it.",
-        None,
-    )
+    potential: float
 
 
 def _with_joining(world: Market, policy: Policy, join_rate: float) -> Policy:
     """Fix the potential rate of which ``join_rate`` is a share, so that it can grow with it."""
     potential = world.potential_rate or max(2 * world.theory.capacity, join_rate)
-    return policy | {"join_rate": min(join_rate, potential), "_potential": potential}
+    state = TandemState(potential=potential, spending=policy.state.spending)
+    return (policy | {"join_rate": min(join_rate, potential)}).with_state(state)
 
 
 def _arrivals(world: Market, policy: Policy) -> tuple[float, float]:
     """Return the potential rate and the joining probability."""
-    potential = policy["_potential"]
+    potential = policy.state.expect(TandemState).potential
     return world.potential_rate or potential, min(policy["join_rate"] / potential, 1.0)
 
 
@@ -131,7 +77,7 @@ class Tandem(Kind[Market, Held]):
 
     def solve(self, market: Market, held: Held) -> Plan:
         best = solve(market.theory, **given(held))
-        policy = {"regime": best.regime, "batch": best.batch, "price": best.price}
+        policy = Policy({"regime": best.regime, "batch": best.batch, "price": best.price})
         details = {"equilibria": [asdict(each) for each in best.equilibria], "stable": best.stable}
         reason = None if best.performance.overload else best.reason
         return Plan(_with_joining(market, policy, best.join_rate), details, best.warnings, reason)
@@ -216,7 +162,7 @@ class Tandem(Kind[Market, Held]):
         facility = Facility("server", Speeds((1.0,)), switching=switching)
         return Layout((stream,), (facility,), payments, metrics, ("sojourn",))
 
-    def create_agents(self, context: AgentContext) -> None:
+    def create_agents(self, context: AgentContext[Market, Held]) -> None:
         from agents.strategic.joiners import Joiners, Tastes
         from agents.strategic.platform_operator import PlatformOperator
 
@@ -226,16 +172,23 @@ class Tandem(Kind[Market, Held]):
 
         adapt = context.adapt
         learner = JoiningLearner(adapt.learning_rate) if adapt.joiners == "learn" else None
-        context.hire(Joiners, "customers", learner, tastes, scale=context.current("_potential"))
+        context.add_agent(
+            Joiners, "customers", learner, tastes, scale=context.state(TandemState).potential
+        )
         planner = None
         if adapt.operator == "replan":
             held = given(context.held, "join_rate")
             planner = TandemPlanner(context.belief.theory, held, adapt.smoothing)
-        context.hire(PlatformOperator, "operator", planner, context.terms, adapt.change_cost)
+        context.add_agent(PlatformOperator, "operator", planner, context.terms, adapt.change_cost)
 
     def describe(self, policy: Policy) -> str:
         batch = "exactly" if policy["regime"] == "exact" else "up to"
         return f"Charge {policy['price']:.4g} and serve batches of {batch} {policy['batch']}"
+
+    def pictures(self, subject: Subject) -> Iterable[Figure]:
+        from market.kinds.tandem.figures import pictures
+
+        return pictures(subject)
 
     def objective(self, world: Market) -> str:
         return "profit"
@@ -248,9 +201,9 @@ class Tandem(Kind[Market, Held]):
         return [regime, DecisionVariable.of(policy, "batch"), DecisionVariable.of(policy, "price")]
 
     def correct(self, world: Market, policy: Policy, figures: Figures, held: Held | None) -> Policy:
-        """Price the utility away; or find the equilibrium again, with delays as they were felt."""
+        """Add the utility to the price; or find the equilibrium for the simulated delays."""
         utility = figures.get("customer_utility")
-        everyone = policy["join_rate"] >= policy["_potential"]
+        everyone = policy["join_rate"] >= policy.state.expect(TandemState).potential
         if (world.markovian and not world.patience) or utility is None or math.isnan(utility):
             return policy
         if held is not None and held.price is None:
@@ -260,11 +213,8 @@ class Tandem(Kind[Market, Held]):
         burden = world.value - policy["price"] - utility
         if not (burden > 0 and sojourn) or (everyone and utility > 0):
             return policy
-        felt = replace(world.theory, waiting_cost=burden / sojourn)
-        return _with_joining(world, policy, settled_join_rate(felt, *rule))
+        observed = replace(world.theory, waiting_cost=burden / sojourn)
+        return _with_joining(world, policy, settled_join_rate(observed, *rule))
 
     def tables(self, plan: Plan, figures: Figures) -> dict[str, list[Row]]:
         return {"Equilibria at this price": plan.details["equilibria"]}
-
-
-KIND = Tandem()

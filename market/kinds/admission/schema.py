@@ -1,0 +1,101 @@
+"""The keys of ``[market]`` and ``[policy]`` for the kind ``admission``."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self
+
+from pydantic import model_validator
+
+from analytics.errors import InputError
+from analytics.theory.admission import AdmissionMarket
+from market.schema.fields import (
+    DemandRate,
+    Limit,
+    Lower,
+    NonNegative,
+    Positive,
+    Section,
+    Variability,
+    key,
+)
+from market.schema.usage import NO_HIRING, Unused, Usage, unused
+
+
+class Market(Variability):
+    """A server with several speeds, paid for each customer that it takes."""
+
+    turns_away: ClassVar[bool] = True
+
+    arrival_rate: DemandRate = key("Customers per unit of time.")
+    service_rates: list[Positive] = key(
+        "The speeds on offer, slowest first.", min_length=1, max_length=100
+    )
+    service_costs: list[NonNegative] = key(
+        "The cost per unit of time of each speed; convex. The first is also paid while empty."
+    )
+    reward: NonNegative = key("What each admitted customer pays.")
+    holding_cost: NonNegative = key(
+        "With x present, holding costs holding_cost * x^holding_exponent per unit of time."
+    )
+    holding_exponent: NonNegative = key("That exponent; at least 1.", 1.0, le=20)
+    holding_base: Positive | None = key(
+        "If given, holding costs holding_cost * holding_base^x instead.", None
+    )
+    pay_at: Annotated[Literal["admission", "departure"], Lower] = key(
+        "When the reward is paid.", "admission"
+    )
+    discount_rate: NonNegative = key(
+        "Above 0, the policy maximises discounted profit from an empty system.", 0.0
+    )
+
+    @cached_property
+    def theory(self) -> AdmissionMarket:
+        return self.as_theory(AdmissionMarket)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        return self.checked()
+
+    def fully_held(self, usage: Usage) -> bool:
+        return usage.holds("admit_below", "speeds")
+
+    def plans_from(self, key: str, usage: Usage) -> bool:
+        """Held speeds are read as places among ``service_rates``. Times count as exponential."""
+        if key in Variability.model_fields:
+            return False
+        return key.startswith("service_rates") or super().plans_from(key, usage)
+
+    def unused_keys(self, usage: Usage) -> Iterator[Unused]:
+        yield from super().unused_keys(usage)
+        if not (self.holding_cost or usage.varies("holding_cost")):
+            yield from unused(
+                "holding_exponent holding_base", "the holding_cost is 0. Raise it, or remove this."
+            )
+        yield from usage.idle_operator("admit_below", "speeds")
+        yield NO_HIRING
+
+
+class PartKeys(Variability):
+    """What differs when it is a part of a marketplace."""
+
+    if TYPE_CHECKING:
+        discount_rate: float
+
+    @model_validator(mode="after")
+    def _undiscounted(self) -> Self:
+        if self.discount_rate:
+            raise InputError("discount_rate: a part is planned for the long run. Remove it.")
+        return self
+
+
+class Held(Section):
+    """The admission market's decisions."""
+
+    admit_below: Limit | None = key("Admit while fewer than this are present; may be inf.", None)
+    speeds: list[Positive] | None = key(
+        "The service rate with 1, 2, ... present. The last one holds from there on.",
+        None,
+        max_length=100_000,
+    )

@@ -1,0 +1,114 @@
+"""The keys of ``[market]`` and ``[policy]`` for the kind ``network``."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self
+
+from pydantic import model_validator
+
+from analytics.theory.network import NetworkMarket
+from market.base import limits
+from market.schema.fields import (
+    DemandRate,
+    Lower,
+    NonNegative,
+    Positive,
+    Section,
+    Variability,
+    Whole,
+    key,
+)
+from market.schema.usage import Unused, Usage, unused
+
+
+class Market(Variability):
+    """A platform that dispatches online customers to providers who have their own."""
+
+    has_second_demand: ClassVar[bool] = True
+
+    online_rate: DemandRate = key("Online customers per unit of time, to the whole network.")
+    own_rate: NonNegative | list[NonNegative] = key(
+        "Each server's own customers per unit of time; or a list, one for each candidate server."
+    )
+    service_rate: Positive | list[Positive] = key(
+        "Customers that a busy server finishes per unit of time; or a list, likewise."
+    )
+    retry_rate: Positive = key("Attempts per unit of time by a customer who was turned away.")
+    online_price: NonNegative = key("What an online customer pays the platform.")
+    own_price: NonNegative = key("What an own customer pays the server.")
+    waiting_cost: NonNegative = key("A server's cost per waiting own customer and unit of time.")
+    server_cost: NonNegative = key("The platform's cost per server and unit of time.")
+    rejection_cost: NonNegative = key("The platform's cost for each failed attempt.")
+    server_discount_rate: NonNegative = key(
+        "Above 0, a server's own decision, in the details, is solved for discounted profit.", 0.0
+    )
+
+    @cached_property
+    def theory(self) -> NetworkMarket:
+        return self.as_theory(NetworkMarket)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        return self.checked()
+
+    def fully_held(self, usage: Usage) -> bool:
+        return usage.holds("servers", "payout")
+
+    def plans_from(self, key: str, usage: Usage) -> bool:
+        return key == "server_discount_rate" or super().plans_from(key, usage)
+
+    def unused_keys(self, usage: Usage) -> Iterator[Unused]:
+        yield from super().unused_keys(usage)
+        rates = self.own_rate if isinstance(self.own_rate, list) else [self.own_rate]
+        if not (any(rates) or usage.varies("own_rate")):
+            yield from unused(
+                "own_price waiting_cost policy.threshold adapt.provider_spread",
+                "the servers have no customers of their own. Give an own_rate above 0.",
+            )
+        yield Unused(
+            "server_discount_rate",
+            "it changes only the server's own decision among a plan's details. Set it in [market] "
+            "and read those with market solve.",
+            planned=not usage.varies("server_discount_rate"),
+        )
+        if "providers" not in usage.roles:
+            yield from usage.idle_operator("servers", "payout")
+
+
+class PartKeys(Variability):
+    """What it also has when it is a part of a marketplace."""
+
+    if TYPE_CHECKING:
+        name: str
+
+    max_servers: Whole = key("The most servers that it can grow to.", 50, ge=1, le=2000)
+
+    def unused_keys(self, usage: Usage) -> Iterator[Unused]:
+        yield from super().unused_keys(usage)
+        yield Unused(
+            "max_servers",
+            "it limits an operator who replans. Give it in [market], and set adapt.operator.",
+            planned="operator" in usage.roles,
+        )
+
+
+class Held(Section):
+    """The network's decisions."""
+
+    servers: Whole | None = key("How many servers are members.", None, ge=0, le=limits.SERVERS)
+    payout: NonNegative | None = key(
+        "What a server gets for an online customer. If solved, the least that makes joining pay.",
+        None,
+    )
+    threshold: Whole | None = key(
+        "A server stays free for online customers until this many of its own wait.",
+        None,
+        ge=1,
+        le=10_000,
+    )
+    sizing: Annotated[Literal["paper", "retry"], Lower] | None = key(
+        "Size and predict by the paper's formula, the default, or by one that knows of retries.",
+        None,
+    )

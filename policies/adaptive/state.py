@@ -1,0 +1,96 @@
+"""A policy: the decisions in force, and apart from them the state that its agents work with."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
+
+State = TypeVar("State", bound="AgentState")
+
+
+@dataclass(frozen=True, kw_only=True)
+class AgentState:
+    """What a kind and its agents remember. It is never logged, shown or stored.
+
+    Attributes:
+        spending: What operators pay per unit of time for their latest changes, by the name of
+            the facility; under "" for the operator of a whole market.
+    """
+
+    spending: Mapping[str, float] = field(default_factory=dict)
+
+    def expect(self, schema: type[State]) -> State:
+        """Return this state, which must be of the class ``schema``."""
+        if not isinstance(self, schema):
+            raise TypeError(f"expected {schema.__name__}, but found {type(self).__name__}")
+        return self
+
+
+@dataclass(frozen=True, kw_only=True)
+class NetworkState(AgentState):
+    """Who is in a network, and on what terms.
+
+    Attributes:
+        sizing: The theory by which it is sized and predicted.
+        opening_size: The servers with which it opens if the market moves.
+        moving: Whether the market moves. Online customers then come even if there is no member.
+        members: The providers who are members of a market that moves, in order of joining.
+        openings: How many members the operator wants now.
+        places: How many providers there are, members or not.
+        room: How many providers a marketplace reserves rows for.
+        premium: The factor by which the operator has raised the payout to fill its openings.
+        spread: How much the providers' waiting costs differ.
+    """
+
+    sizing: str
+    opening_size: int
+    moving: bool = False
+    members: tuple[int, ...] = ()
+    openings: int = 0
+    places: int = 1
+    room: int = 0
+    premium: float = 1.0
+    spread: float = 0.0
+
+    def members_at(self, servers: int) -> tuple[int, ...]:
+        """Return the members if there are ``servers``: the recorded ones, or else the first."""
+        return self.members if len(self.members) == servers else tuple(range(servers))
+
+
+@dataclass(frozen=True, kw_only=True)
+class MarketplaceState(AgentState):
+    """The state of each part, by its name."""
+
+    parts: Mapping[str, AgentState] = field(default_factory=dict)
+
+    def with_part(self, name: str, state: AgentState) -> MarketplaceState:
+        return replace(self, parts={**self.parts, name: state})
+
+
+@dataclass(frozen=True, eq=False)
+class Policy(Mapping[str, Any]):
+    """A read-only mapping of the decisions by name. ``policy | changes`` keeps the state."""
+
+    decisions: Mapping[str, object] = field(default_factory=dict)
+    state: AgentState = field(default_factory=AgentState)
+
+    def __getitem__(self, key: str) -> Any:
+        return self.decisions[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.decisions)
+
+    def __len__(self) -> int:
+        return len(self.decisions)
+
+    def __or__(self, changes: Mapping[str, object]) -> Policy:
+        return Policy({**self.decisions, **changes}, self.state)
+
+    def __eq__(self, other: object) -> bool:
+        if isinstance(other, Policy):
+            return (self.decisions, self.state) == (other.decisions, other.state)
+        return self.decisions == other
+
+    def with_state(self, state: AgentState) -> Policy:
+        return Policy(self.decisions, state)
