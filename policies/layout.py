@@ -1,13 +1,19 @@
 """A market and its policy as plain data: all that an engine needs to know.
 
-Streams and facilities are known by their place in the layout. During a run a layout may be
-replaced by another that changes or adds rows, within what `check_revision` allows.
+Streams and facilities are known by their place in the layout. A layout has three parts, which
+differ in how they can change during a run:
+
+- Its structure is fixed: what is measured, which streams are dispatched or replayed, and each
+  facility's discipline and stages. `check_revision` refuses a change to it.
+- The other values of its streams and facilities can change, and rows can be added. An engine
+  patches only the rows that differ.
+- Its `Accounts`, which no engine reads, can be replaced alone with `Layout.with_accounts`.
 """
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
 
@@ -119,6 +125,14 @@ class Facility:
 
 
 @dataclass(frozen=True)
+class Accounts:
+    """The payments and metrics that are read off a layout's counters."""
+
+    payments: tuple[Payment, ...]
+    metrics: tuple[Metric, ...]
+
+
+@dataclass(frozen=True)
 class Layout:
     """Streams and facilities, with the payments and metrics that are read off their counters.
 
@@ -134,6 +148,11 @@ class Layout:
     histograms: tuple[str, ...] = ()
     groups: int = 0
     discount_rate: float = 0.0
+
+    def with_accounts(self, accounts: Accounts) -> Layout:
+        """Return the same streams, facilities and internal metrics with other accounts."""
+        internal = (metric for metric in self.metrics if metric.internal)
+        return replace(self, payments=accounts.payments, metrics=(*accounts.metrics, *internal))
 
     @property
     def arrival_rate(self) -> float:

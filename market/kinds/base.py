@@ -16,7 +16,7 @@ from market.schema.document import tidy
 from market.schema.fields import Section, Variability
 from market.schema.promises import Promise
 from policies.adaptive.state import Policy
-from policies.layout import Layout
+from policies.layout import Accounts, Layout
 
 if TYPE_CHECKING:
     from market.kinds.context import AgentContext
@@ -192,6 +192,13 @@ class Simulating(Planning[Market, Held]):
     def lay_out(self, world: Market, policy: Policy) -> Layout:
         """Return the streams, facilities, payments and metrics of ``policy`` in ``world``."""
 
+    def reprice(self, world: Market, old: Policy, new: Policy) -> Accounts | None:
+        """Return the accounts of ``new`` if nothing else differs from the layout of ``old``.
+
+        This only saves time. With None, the whole layout is built again.
+        """
+        return None
+
     def create_agents(self, context: AgentContext[Market, Held]) -> None:
         """Add the strategic agents. Import them inside, so that solving does not load Mesa."""
         return
@@ -276,7 +283,7 @@ class Kind(Simulating[Market, Held], Experimenting[Market, Held], Reporting[Mark
     2. Solving: `solve`; `begin` if the market moves; `respond` if there is an ``[actual]``;
        `predict`, which calls `steady_state`.
     3. Simulating: `lay_out`, `create_agents`; then for each new decision `checked` (if it is a
-       user's) and `amend`, and `lay_out` again before the next period.
+       user's) and `amend`; and before the next period `reprice`, or else `lay_out` again.
     4. Judging and reporting: `objective`, `minimises`, `promises`, `study`, `describe`, `tables`,
        `pictures`.
 

@@ -105,6 +105,7 @@ class MarketModel(mesa.Model):
         self._periods = self._epochs = 0
         self._settings: dict[str, Any] = {}
         self._decided = False
+        self._layout_inputs = self.world, frozenset(self._settings), self.policy
         # The reading now, when the layout last changed, and when the period began.
         width = reading_width(len(self.layout.streams), len(self.layout.facilities))
         self.reading = self._settled = self._opening = np.zeros(width)
@@ -313,18 +314,27 @@ class MarketModel(mesa.Model):
             self.record_decision("schedule", key, value, "set by [[changes]]")
 
     def revise(self) -> None:
-        """Lay the floor out again, after settling what is owed under the old layout."""
+        """Bring the layout up to date, after recording the payments made under the old one."""
         self._decided = False
         if self.engine.overloaded:
             return
         self.payments()
+        world, steady = self.world, frozenset(self._settings)
+        old_world, old_steady, old_policy = self._layout_inputs
+        same = (world, steady) == (old_world, old_steady)
+        if same and (accounts := self.spec.kind.reprice(world, old_policy, self.policy)):
+            self.layout = self.layout.with_accounts(accounts)
+        else:
+            self._patch_engine(self.spec.lay_out(world, self.policy, steady))
+        self._sort_cohorts(self.layout)
+        self._layout_inputs = world, steady, self.policy
+
+    def _patch_engine(self, layout: Layout) -> None:
         had = len(self.layout.streams)
-        layout = self.spec.lay_out(self.world, self.policy, frozenset(self._settings))
         with blame("changes"):
             check_revision(self.layout, layout)
         self.layout = layout
         self.engine.apply(layout)
-        self._sort_cohorts(layout)
         shape = len(self.layout.streams), len(self.layout.facilities)
         self.reading = self._settled = widen_reading(self.reading, had, *shape)
         self._opening = widen_reading(self._opening, had, *shape)
@@ -335,7 +345,7 @@ class MarketModel(mesa.Model):
             self.engine.assign_cohorts(layout.cohort_gauge.rows)
 
     def payments(self) -> Counter[tuple[str, str, str]]:
-        """Settle up, and return all that has been paid, by payer, payee and reason."""
+        """Record the payments until now, and return their totals, by payer, payee and reason."""
         amounts = self.layout.payment_gauge((self.reading - self._settled)[None])[0]
         for payment, amount in zip(self.layout.payments, amounts.tolist(), strict=True):
             self._paid[payment.payer, payment.payee, payment.reason] += amount

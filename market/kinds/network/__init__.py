@@ -18,11 +18,10 @@ from market.kinds.base import (
     Kind,
     Plan,
     Policy,
-    abandonment,
     given,
     predictions,
 )
-from market.kinds.network.accounts import network_metrics, network_payments
+from market.kinds.network.accounts import network_accounts
 from market.kinds.network.schema import Held, Market, PartKeys
 from market.kinds.variables import DecisionVariable
 from market.schema.adapt import Adapt
@@ -30,7 +29,7 @@ from policies.adaptive.membership import MembershipRule, cost_factor
 from policies.adaptive.replanning import NetworkPlanner
 from policies.adaptive.state import NetworkState
 from policies.adaptive.tracker import Tracker
-from policies.layout import Facility, Layout, Stream
+from policies.layout import Accounts, Facility, Layout, Stream
 from policies.rules import Reserve, Speeds
 from policies.solvers.network import solve_network
 from policies.solvers.network.server import solve_server_decision
@@ -237,10 +236,15 @@ class Network(Kind[Market, Held]):
                     provider=True,
                 )
             )
-        payments = network_payments(world, policy, places)
-        metrics = network_metrics(world, members or tuple(range(places)), payments)
-        metrics += abandonment(world, len(streams))
-        return Layout(tuple(streams), tuple(facilities), payments, metrics, ("own_wait",), groups=1)
+        accounts = network_accounts(world, policy)
+        rows = tuple(streams), tuple(facilities)
+        return Layout(*rows, accounts.payments, accounts.metrics, ("own_wait",), groups=1)
+
+    def reprice(self, world: Market, old: Policy, new: Policy) -> Accounts | None:
+        before, now = old.state.expect(NetworkState), new.state.expect(NetworkState)
+        state = replace(before, spending=now.spending, premium=now.premium, openings=now.openings)
+        only_money = (old | {"payout": new["payout"]}).with_state(state) == new
+        return network_accounts(world, new) if only_money else None
 
     def create_agents(self, context: AgentContext[Market, Held]) -> None:
         from agents.strategic.hiring import Recruiter

@@ -2,34 +2,55 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
+
 from analytics.ledger import TIME, Metric, Payment, count, customer_share, income, kept, mean_wait
-from market.kinds.base import Policy, change_costs
+from market.kinds.base import Policy, abandonment, change_costs
 from market.kinds.network.schema import Market
 from policies.adaptive.membership import cost_factor
 from policies.adaptive.state import NetworkState
+from policies.layout import Accounts
 
 
-def network_payments(world: Market, policy: Policy, places: int) -> tuple[Payment, ...]:
-    """Return the platform's payments, and those of each provider that has a place."""
+def network_accounts(world: Market, policy: Policy) -> Accounts:
+    """Return the payments of the platform and of every provider, and the metrics."""
+    state, servers = policy.state.expect(NetworkState), policy["servers"]
+    places = max(state.places, servers, 1)
+    payments = _payments(world, policy, places, state.spread)
+    metrics = _metrics(world, state.members_at(servers) or tuple(range(places)), payments)
+    return Accounts(payments, metrics + abandonment(world, 1 + max(places, state.room)))
+
+
+def _payments(world: Market, policy: Policy, places: int, spread: float) -> tuple[Payment, ...]:
     payments = [
         Payment("online customers", "platform", "fares", count("admitted", 0) * world.online_price),
         Payment("platform", "outside", "rejections", count("refused", 0) * world.rejection_cost),
         Payment("platform", "outside", "servers", TIME * (world.server_cost * policy["servers"])),
         *change_costs(policy, "platform"),
     ]
-    spread = policy.state.expect(NetworkState).spread
-    for number in range(places):
-        name, own = f"provider {number + 1}", number + 1
-        waiting_cost = world.waiting_cost * cost_factor(number, spread)
-        payments += [
-            Payment("platform", name, "payouts", count("dispatched", number) * policy["payout"]),
-            Payment("own customers", name, "fares", kept(own) * world.own_price),
-            Payment(name, "outside", "waiting", count("queue_time", own) * waiting_cost),
-        ]
+    payout = policy["payout"]
+    own = _own_business(places, world.own_price, world.waiting_cost, spread)
+    for number, (fares, waiting) in enumerate(own):
+        paid = Payment("platform", fares.payee, "payouts", count("dispatched", number) * payout)
+        payments += [paid, fares, waiting]
     return tuple(payments)
 
 
-def network_metrics(
+@lru_cache(maxsize=4)
+def _own_business(
+    places: int, price: float, waiting_cost: float, spread: float
+) -> list[tuple[Payment, Payment]]:
+    """Return each provider's fares and waiting cost, which do not depend on the payout."""
+    payments = []
+    for number in range(places):
+        name, own = f"provider {number + 1}", number + 1
+        waiting = count("queue_time", own) * (waiting_cost * cost_factor(number, spread))
+        fares = Payment("own customers", name, "fares", kept(own) * price)
+        payments.append((fares, Payment(name, "outside", "waiting", waiting)))
+    return payments
+
+
+def _metrics(
     world: Market, members: tuple[int, ...], payments: tuple[Payment, ...]
 ) -> tuple[Metric, ...]:
     """Return the metrics, which count only the members among the providers."""
