@@ -1,4 +1,4 @@
-"""What a new payout costs a network of 5,000 providers, against a full new layout."""
+"""What a new payout costs a network of 5,000 providers, against a new number of providers."""
 
 import time
 

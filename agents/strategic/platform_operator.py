@@ -53,7 +53,6 @@ class PlatformOperator(Strategist):
         except InputError:  # its estimates describe a market that has no best policy
             proposal = None
         spent = 0.0 if proposal is None else self._consider(proposal)
-        state = self.shared_state(AgentState)
         rate = spent / self.period.length  # it is paid over the next period
         self.set_shared_state(replace(state, spending={**state.spending, self.facility: rate}))
         if self.recruiter is not None:

@@ -1,4 +1,4 @@
-"""What can be turned while a market runs: its demand, its prices and its decisions."""
+"""What can be adjusted while a market runs: its demand, its prices and its decisions."""
 
 from __future__ import annotations
 
@@ -68,10 +68,11 @@ def _policy_dials(watch: Watch) -> Iterator[Dial]:
     spec = watch.model.spec
     policy = spec.first_policy
     prices = [key for key in policy if key.rpartition(".")[2] in ("price", "payout")]
-    levers = [
-        lever.decision for lever in spec.kind.decision_variables(watch.scenario.actual, policy)
+    variables = [
+        variable.decision
+        for variable in spec.kind.decision_variables(watch.scenario.actual, policy)
     ]
-    for key in (*prices, *levers):
+    for key in (*prices, *variables):
         # A replanning operator would overrule the size at once, and a part has no spare room.
         replans = watch.scenario.adapt.operator == "replan"
         taken = key.endswith(".servers") or (key == "servers" and replans)

@@ -1,4 +1,4 @@
-"""A scenario that is being edited, and may for the moment be unsound."""
+"""A scenario that is being edited, and may for the moment be invalid."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ def value_at(document: Any, path: Path) -> Any:
     return document
 
 
-def _put(document: Any, path: Path, value: Any) -> None:
+def _put(document: Any, path: Path, value: object) -> None:
     for step in path[:-1]:
         document = document[step] if isinstance(step, int) else document.setdefault(step, {})
     if value is None:
@@ -33,14 +33,14 @@ def _put(document: Any, path: Path, value: Any) -> None:
         document[path[-1]] = value
 
 
-def as_typed(value: Any) -> str:
+def as_typed(value: object) -> str:
     """Return a value as one would type it in the form."""
     if value is None or isinstance(value, str):
         return value or ""
     return assignment("key", value).removeprefix("key = ")
 
 
-def from_typed(text: str, key: str) -> Any:
+def from_typed(text: str, key: str) -> object:
     """Return what was typed for a key: a value as TOML reads it, or None for nothing."""
     if not text.strip():
         return None
@@ -61,11 +61,11 @@ class Draft:
 
     def __init__(self, document: Document) -> None:
         self.document = copy.deepcopy(document)
-        self.edits: dict[Path, Any] = {}
+        self.edits: dict[Path, object] = {}
         self.messages: dict[Path, str] = {}
-        self._before: dict[Path, Any] = {}  # what each field held when the draft was last sound
+        self._before: dict[Path, object] = {}  # what each field held when the draft was last valid
 
-    def set(self, path: Path, value: Any) -> None:
+    def set(self, path: Path, value: object) -> None:
         """Set a field, or with None clear it."""
         if isinstance(value, list) and value and isinstance(value[0], dict):  # the rows shift
             self._before = {at: old for at, old in self._before.items() if at[: len(path)] != path}

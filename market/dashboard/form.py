@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import typing
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from typing import Any
 
 import streamlit as st
@@ -21,6 +21,7 @@ from market.scenario.scenario import kind_of, load, numeric_keys, written
 from market.scenario.template import choices
 from market.schema.adapt import ROLES, Adapt
 from market.schema.changes import Change
+from market.schema.document import Document
 from market.schema.fields import Variability
 from market.schema.promises import Promise
 from market.schema.run_settings import RunSettings
@@ -33,7 +34,7 @@ class Form:
     """Widgets that mirror a draft, each with its message under it."""
 
     def __init__(self, session: Session, draft: Draft) -> None:
-        self._desk, self._draft = session, draft
+        self._session, self._draft = session, draft
         self._kind = kind_of(session.scenario)
         self._prefix = "scenario" if draft is session.draft else "rival"
 
@@ -60,17 +61,17 @@ class Form:
     def policy(self) -> None:
         """Show only what is decided, and who adapts."""
         self._table(("policy",), self._kind.held, blank="solved")
-        for at, part in enumerate(getattr(self._desk.scenario.market, "parts", ())):
+        for at, part in enumerate(getattr(self._session.scenario.market, "parts", ())):
             st.caption(literal(part.name))
             self._table(("market", "parts", at, "policy"), part.rules.held, blank="solved")
         for role in self._roles():
             self._field(("adapt", role), Adapt.model_fields[role], None)
 
     def _roles(self) -> tuple[str, ...]:
-        return self._kind.active_roles(self._desk.scenario.market)
+        return self._kind.active_roles(self._session.scenario.market)
 
     def _table(
-        self, path: Path, schema: Schema, *, blank: str | None = None, skip: Any = ()
+        self, path: Path, schema: Schema, *, blank: str | None = None, skip: Container[str] = ()
     ) -> None:
         for name, field in _own_fields_first(schema):
             if name in skip:
@@ -115,15 +116,15 @@ class Form:
             st.text_input(title, help=meaning, placeholder=hint, **self._bound(path, typed, read))
         self._message(path)
 
-    def _bound(self, path: Path, shown: Any, read: Callable[[Any], Any]) -> dict[str, Any]:
+    def _bound(self, path: Path, shown: object, read: Callable[[Any], object]) -> dict[str, Any]:
         """Return the arguments that make a widget show a field, and set it."""
         key = "-".join(map(str, (self._prefix, *path)))
         if key not in st.session_state or st.session_state[key] != shown:
             st.session_state[key] = shown
         return {"key": key, "on_change": lambda: self._set(path, read(st.session_state[key]))}
 
-    def _set(self, path: Path, value: Any) -> None:
-        self._desk.edit(self._draft, {path: value})
+    def _set(self, path: Path, value: object) -> None:
+        self._session.edit(self._draft, {path: value})
 
     def _message(self, path: Path) -> None:
         if message := self._draft.messages.get(path):
@@ -136,7 +137,7 @@ class Form:
         names = [f"{at + 1}. {_called(row)}" for at, row in enumerate(rows)]
         at = min(st.session_state.get(f"{key}-at", 0), len(rows) - 1)
 
-        def replace(changed: list[Any], chosen: int) -> None:
+        def replace(changed: list[object], chosen: int) -> None:
             st.session_state[f"{key}-at"] = chosen
             self._set(path, changed or None)
 
@@ -169,13 +170,13 @@ class Form:
         else:
             self._table(path, schema)
 
-    def _new_row(self, path: Path, chosen: Any, rows: list[Any]) -> dict[str, Any]:
+    def _new_row(self, path: Path, chosen: Document | None, rows: list[Document]) -> Document:
         """Return a copy of the chosen row under a new name, or else a first row to start from."""
-        scenario, watches = self._desk.scenario, self._desk.watches
+        scenario, watches = self._session.scenario, self._session.watches
         row = copy.deepcopy(chosen) or {}
         if path == ("changes",) and not row:
             key = next(
-                iter([*(dial.key for dial in self._desk.dials), *numeric_keys(scenario.actual)])
+                iter([*(dial.key for dial in self._session.dials), *numeric_keys(scenario.actual)])
             )
             start = 20 * watches[0].model.spec.period if watches else 0.0
             return {"key": key, "shape": "step", "start": start, "factor": 1.2}
@@ -190,11 +191,11 @@ class Form:
         return row
 
 
-def _called(row: dict[str, Any]) -> str:
+def _called(row: Document) -> str:
     return str(row.get("name") or row.get("key") or row.get("metric") or "")
 
 
-def _holds(annotation: Any, sort: type) -> bool:
+def _holds(annotation: object, sort: type) -> bool:
     """Return whether a key may be a single value of that type."""
     if typing.get_origin(annotation) in (list, dict):
         return False

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 import streamlit as st
 
@@ -111,7 +110,7 @@ def _charts(session: Session, metrics: Sequence[str], across: int) -> None:
             column.vega_lite_chart(spec, theme=None, width="stretch")
 
 
-def _steadied(plot: Plot) -> dict[str, Any]:
+def _steadied(plot: Plot) -> dict[str, object]:
     """Return a chart whose data keep their names, so that the browser redraws only the lines."""
     spec = specification(plot.draw)
     datasets, spec["datasets"] = spec.get("datasets", {}), {}

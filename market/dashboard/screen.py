@@ -75,8 +75,8 @@ def _sources(session: Session) -> None:
     st.selectbox("Example", list(shipped), None, key="example", on_change=pick)
     st.file_uploader("Or a scenario file", key="upload", on_change=upload)
     stem = re.sub(r"[^\w-]+", "-", session.scenario.name).strip("-") or "scenario"
-    unsound = bool(session.draft.messages)
-    shared: dict[str, Any] = {"on_click": "ignore", "disabled": unsound, "width": "stretch"}
+    invalid = bool(session.draft.messages)
+    shared: dict[str, Any] = {"on_click": "ignore", "disabled": invalid, "width": "stretch"}
     st.download_button("Download scenario", session.scenario_file(), f"{stem}.toml", **shared)
     why = "Runs the form's scenario in full, which may take a minute. The sliders play no part."
     st.download_button(

@@ -1,4 +1,4 @@
-"""All that one visitor has open: a scenario, its running model, and perhaps a rival policy."""
+"""All that one visitor has open: a scenario, its running model, and perhaps a second policy."""
 
 from __future__ import annotations
 
@@ -26,12 +26,12 @@ _FAST_PERIODS = 10
 
 
 class Session:
-    """Every edit that leaves the scenario sound starts its model afresh.
+    """Every edit that leaves the scenario valid starts its model afresh.
 
     Attributes:
-        scenario: The last sound state of the draft.
+        scenario: The last valid state of the draft.
         rival: The second policy's draft, while two are compared.
-        watches: The model, and the rival's. There is none if the scenario cannot be run.
+        watches: The model, and the second policy's. There is none if the scenario cannot be run.
         take: How often the models have been started.
         notice: Why the last file or turn of a dial was refused.
     """
@@ -61,8 +61,8 @@ class Session:
         else:
             self.open(renamed(scenario, PurePath(name).stem))
 
-    def edit(self, draft: Draft, values: dict[Path, Any]) -> None:
-        """Set fields of the scenario's draft, or of the rival's."""
+    def edit(self, draft: Draft, values: dict[Path, object]) -> None:
+        """Set fields of the scenario's draft, or of the second policy's."""
         for path, value in values.items():
             draft.set(path, value)
         if draft is self.draft:
@@ -71,7 +71,7 @@ class Session:
             self._begin([Watch(self.scenario), rival])
 
     def compare(self, wanted: bool) -> None:
-        """Begin or end a comparison. The rival sets out as a copy."""
+        """Begin or end a comparison. The second policy starts as a copy."""
         self.rival = Draft(written(self.scenario)) if wanted else None
         self.reset()
 
@@ -103,7 +103,7 @@ class Session:
         self.take += 1
 
     def _rival_watch(self, document: Document) -> Watch:
-        """Return the rival's model, on the first one's clock."""
+        """Return the second policy's model, on the first one's clock."""
         first = self.watches[0]
         clock = {"run.period": first.model.spec.period}
         if first.end == first.model.spec.horizon:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import math
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,11 +14,12 @@ from analytics.errors import InputError
 from analytics.estimation import divide
 from analytics.ledger import joined, past_waiting
 from market.base import limits
-from market.kinds.base import Forecast
+from market.kinds.base import Forecast, Policy
 from market.model.market_model import MarketModel
 from market.results.figures.naming import leading_metrics
 from market.scenario.scenario import Scenario, load, promises_of
 from market.schema.document import get_key
+from market.schema.fields import Variability
 from market.schema.promises import Promise
 from policies.load import Load, excess_work, steady_fluid
 
@@ -71,7 +71,7 @@ class Watch:
         self.promised: list[list[Promise]] = []
         self.backlog: list[tuple[float, float]] = []
         self._patient: list[int] = []
-        self._moment: tuple[Any, Any] = (None, None)
+        self._moment: tuple[Variability, Policy] | None = None
         self.forecast = Forecast()
         self._predict()
 
@@ -116,7 +116,7 @@ class Watch:
     def scheduled(self) -> dict[str, float]:
         """Where the keys of the market that ``[[changes]]`` move now stand."""
         keys = [each.key for each in self.scenario.changes if not each.key.startswith("policy.")]
-        world = self._moment[0].model_dump() if keys and self._moment[0] else {}
+        world = self._moment[0].model_dump() if keys and self._moment else {}
         return {key: get_key(world, key) for key in keys}
 
     def next_stop(self, until: float) -> float:
@@ -174,7 +174,7 @@ class Watch:
             frame["period"] = divide(*self.period_sums().ratios[..., at].T)
         return frame if self.steady else frame.drop(columns="average")
 
-    def _world(self) -> Any:
+    def _world(self) -> Variability:
         model = self.model
         middle = min((model.now + self.period_end) / 2, model.spec.horizon)
         return model.world_at(middle)
@@ -184,13 +184,13 @@ class Watch:
             if (moment := (self._world(), self.model.policy)) != self._moment:
                 self._moment, self.forecast = moment, Forecast()
                 self.promises = promises_of(self.scenario, *moment)
-                self._weigh_load()
+                self._check_load(*moment)
                 self.forecast = self.model.spec.kind.predict(*moment, quick=True)
                 if self.overload or self.in_doubt:
                     self.overload = self.forecast.unstable or self.overload
 
-    def _weigh_load(self) -> None:
-        load = Load(self.model.spec.kind.lay_out(*self._moment))
+    def _check_load(self, world: Variability, policy: Policy) -> None:
+        load = Load(self.model.spec.kind.lay_out(world, policy))
         load.rates[load.rates <= limits.SMALLEST] = 0  # which stands for demand that has stopped
         doubtful = np.flatnonzero(steady_fluid(load).in_doubt[0])
         self.overload = excess_work(load)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
 from analytics.ledger import TIME, Metric, Payment, abandonment_share
@@ -250,9 +251,11 @@ class Reporting(Planning[Market, Held]):
 
     Attributes:
         glossary: The unit and the meaning of each metric, by the part of its name before a dot.
+        draw: The import path of the function behind `pictures`, which loads only for a report.
     """
 
     glossary: ClassVar[dict[str, tuple[str, str]]] = {}
+    draw: ClassVar[str] = ""
 
     @abstractmethod
     def describe(self, policy: Policy) -> str:
@@ -266,9 +269,9 @@ class Reporting(Planning[Market, Held]):
         """Return small tables by title, given each metric's predicted or simulated figure."""
         return {}
 
-    def pictures(self, subject: Subject) -> Iterable[Figure]:
-        """Return its own figures for a report. Import the drawing code inside."""
-        return ()
+    def pictures(self, subject: Subject[Market, Held]) -> Iterable[Figure]:
+        """Return its own figures for a report."""
+        return resolve_name(self.draw)(subject) if self.draw else ()
 
 
 class Kind(Simulating[Market, Held], Experimenting[Market, Held], Reporting[Market, Held]):

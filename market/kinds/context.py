@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, Generic, Protocol, TypeVar
+from typing import Generic, Protocol, TypeVar
 
 from agents.strategic.strategist import PartView, Strategist
 from market.schema.adapt import Adapt
-from policies.adaptive.state import AgentState, Policy, State
+from policies.adaptive.state import Policy
 from policies.layout import Layout
 
 Market = TypeVar("Market")
@@ -27,8 +27,6 @@ class Host(Protocol):
     def adapt(self) -> Adapt: ...
 
     def class_for(self, role: type[Role]) -> type[Role]: ...
-
-    def state_of(self, part: str) -> AgentState: ...
 
 
 @dataclass(frozen=True)
@@ -52,13 +50,10 @@ class AgentContext(Generic[Market, Held]):
     def adapt(self) -> Adapt:
         return self.model.adapt
 
-    def current(self, key: str) -> Any:
-        """Return a decision that is in force."""
-        return self.model.policy[self.view.prefix + key]
-
-    def state(self, schema: type[State]) -> State:
-        """Return the agents' state, which is of the class ``schema``."""
-        return self.model.state_of(self.view.part).expect(schema)
+    @property
+    def policy(self) -> Policy:
+        """The policy that is in force in this market or part."""
+        return self.model.policy.part(self.view.part)
 
     def add_agent(self, role: type[Role], name: str, *args: object, **kwargs: object) -> Role:
         """Add a strategic agent, of the user's subclass of ``role`` if there is one."""

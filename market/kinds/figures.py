@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any, Generic
 
 import numpy as np
 
@@ -13,11 +13,15 @@ from analytics.charts.plot import Series
 from analytics.charts.theme import INK
 from analytics.errors import InputError
 from market.kinds import find_kind
+from market.kinds.base import Held, Market
 from market.render.page import Figure
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True)
-class Subject:
+class Subject(Generic[Market, Held]):
     """A policy in a world, and what is known of how it fared.
 
     Attributes:
@@ -28,14 +32,14 @@ class Subject:
         final_policy: The decisions at the end of such a run.
     """
 
-    world: Any
-    planned: Any
-    held: Any
+    world: Market
+    planned: Market
+    held: Held
     policy: Mapping[str, Any]
     details: Mapping[str, Any]
     metrics: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
-    timeline: Any = None
-    final_policy: Mapping[str, Any] = field(default_factory=dict)
+    timeline: pd.DataFrame | None = None
+    final_policy: Mapping[str, object] = field(default_factory=dict)
 
     def figure(self, metric: str) -> float | None:
         """Return a metric's simulated figure, if there is one."""

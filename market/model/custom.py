@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from agents.floor.online_customer import OnlineCustomer
 from agents.floor.own_customer import OwnCustomer
@@ -31,7 +31,7 @@ class Custom:
     """What replaces built-in behaviour in a run."""
 
     agents: Sequence[type] = ()
-    policies: Mapping[str, Callable[..., Any]] = field(default_factory=dict)
+    policies: Mapping[str, Callable[..., object]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for each in self.agents:

@@ -7,7 +7,6 @@ import warnings
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import mesa
 import numpy as np
@@ -33,7 +32,8 @@ from market.model.sizing import first_size
 from market.scenario.scenario import Source, keys_without_effect, load
 from market.schema.adapt import Adapt
 from market.schema.document import get_key, set_key
-from policies.adaptive.state import AgentState, MarketplaceState, Policy
+from market.schema.fields import Variability
+from policies.adaptive.state import AgentState, Policy
 from policies.layout import Layout, check_revision
 
 _READ_AT_ONCE = 500_000  # counters
@@ -46,8 +46,8 @@ class Decision:
     time: float
     agent: str
     decision: str
-    before: Any
-    after: Any
+    before: object
+    after: object
     why: str
 
 
@@ -74,7 +74,7 @@ class MarketModel(mesa.Model):
         *,
         replication: int = 0,
         agents: Sequence[type] = (),
-        policies: Mapping[str, Callable[..., Any]] | None = None,
+        policies: Mapping[str, Callable[..., object]] | None = None,
         rng: int | None = None,
     ) -> None:
         scenario = load(scenario, None if rng is None else {"run.seed": rng})
@@ -103,7 +103,7 @@ class MarketModel(mesa.Model):
         self._names = [metric.name for metric in self.layout.reported]
         self._stepwise = watched or spec.moves
         self._periods = self._epochs = 0
-        self._settings: dict[str, Any] = {}
+        self._settings: dict[str, object] = {}
         self._decided = False
         self._layout_inputs = self.world, frozenset(self._settings), self.policy
         # The reading now, when the layout last changed, and when the period began.
@@ -162,7 +162,7 @@ class MarketModel(mesa.Model):
         self.datacollector.collect(self)
         self.running = not self.engine.overloaded and self.now < self.spec.horizon
 
-    def change(self, key: str, value: Any) -> None:
+    def change(self, key: str, value: object) -> None:
         """From now on, set a key of ``[market]``, or a decision as ``policy.KEY``.
 
         The agents are not told of a changed market. They find out by what they observe. A key
@@ -175,7 +175,7 @@ class MarketModel(mesa.Model):
         if why := self.apply_change(key, value):
             warnings.warn(why, stacklevel=2)
 
-    def apply_change(self, key: str, value: Any) -> str | None:
+    def apply_change(self, key: str, value: object) -> str | None:
         """Do what `change` does, but return its warning, if there is one."""
         policy, settings, logged = self.policy, dict(self._settings), len(self.log)
         try:
@@ -193,20 +193,20 @@ class MarketModel(mesa.Model):
         idle = keys_without_effect(scenario, [f"actual.{each}" for each in self._settings])
         return idle.get(f"actual.{key}")
 
-    def _set(self, key: str, value: Any) -> None:
+    def _set(self, key: str, value: object) -> None:
         before, self._settings[key] = get_key(self.world.model_dump(), key), value
         scenario = self.spec.scenario
         self.spec.kind.check(scenario.market, self.world, scenario.policy, {key})
         self.log.append(Decision(self.now, "user", key, before, value, "changed by hand"))
 
-    def decision(self, key: str) -> Any:
+    def decision(self, key: str) -> object:
         """Return a decision that is in force."""
         if key not in self.policy:
             hint = suggest(key, self.policy)
             raise InputError(f"policy.{key}: there is no such decision. {hint}")
         return self.policy[key]
 
-    def record_decision(self, agent: str, key: str, value: Any, why: str) -> None:
+    def record_decision(self, agent: str, key: str, value: object, why: str) -> None:
         """Change a decision, and log it."""
         before = self.decision(key)
         if value == before:
@@ -217,29 +217,22 @@ class MarketModel(mesa.Model):
         self._decided = True
         self.log.append(Decision(self.now, agent, key, before, value, why))
 
-    def state_of(self, part: str) -> AgentState:
-        """Return the agents' state in a part of a marketplace, or for "" in the whole market."""
-        state = self.policy.state
-        return state.expect(MarketplaceState).parts[part] if part else state
-
     def set_state(self, part: str, state: AgentState) -> None:
-        """Replace what `state_of` returns."""
-        if state != self.state_of(part):
-            if part:
-                state = self.policy.state.expect(MarketplaceState).with_part(part, state)
-            self.policy, self._decided = self.policy.with_state(state), True
+        """Replace the agents' state in a part of a marketplace, or for "" in the whole market."""
+        if state != self.policy.state_of(part):
+            self.policy, self._decided = self.policy.with_part(part, Policy(state=state)), True
 
     @property
-    def world(self) -> Any:
-        """The true parameters that the floor is running on."""
+    def world(self) -> Variability:
+        """The true parameters that are being simulated."""
         return self.world_at(self.spec.schedule.midway(self.now))
 
-    def world_at(self, time: float) -> Any:
+    def world_at(self, time: float) -> Variability:
         """Return the true parameters at a time, with whatever was changed by hand."""
         return self._with_settings(self.spec.schedule.world(time), self._settings)
 
     @staticmethod
-    def _with_settings(world: Any, settings: dict[str, Any]) -> Any:
+    def _with_settings(world: Variability, settings: dict[str, object]) -> Variability:
         if not settings:
             return world
         document = world.model_dump(exclude_none=True)

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import itertools
 import weakref
-from typing import Any
 
 import mesa
 
@@ -16,7 +15,7 @@ import mesa
 class _WeakKey:
     """Stands for a model in a dictionary, and leaves the dictionary when the model is freed."""
 
-    def __init__(self, model: mesa.Model, table: dict[Any, Any]) -> None:
+    def __init__(self, model: mesa.Model, table: dict[object, object]) -> None:
         self._hash = hash(model)
         self._model = weakref.ref(model, lambda _: table.pop(self, None))
 

@@ -6,7 +6,6 @@ import copy
 import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -19,6 +18,7 @@ from market.model.custom import Custom
 from market.model.schedule import ParameterSchedule
 from market.scenario.policy import policy_in_force
 from market.scenario.scenario import Scenario, kind_of, moves
+from market.schema.fields import Variability
 from policies.layout import Layout
 
 # The internal metrics of every layout.
@@ -33,7 +33,7 @@ class RunSpec:
     """A scenario with its policy solved, its engine chosen and its horizon set.
 
     Attributes:
-        policy: The plan's policy, with the customers' answer to it in the actual world.
+        policy: The plan's policy, with the customers' response to it in the actual world.
         still: Whether every agent keeps to that policy, whatever ``[adapt]`` says.
         short: Whether it has no steady state, and so gets only a short run from empty.
         queues: Sets of streams whose waiting customers are to be counted.
@@ -107,7 +107,9 @@ class RunSpec:
     def first_layout(self) -> Layout:
         return self.lay_out(self.schedule.world(self.schedule.midway(0.0)), self.first_policy)
 
-    def lay_out(self, world: Any, policy: Policy, steady: frozenset[str] = frozenset()) -> Layout:
+    def lay_out(
+        self, world: Variability, policy: Policy, steady: frozenset[str] = frozenset()
+    ) -> Layout:
         """Return the kind's layout, with moving demand, but for ``steady``, and custom policies."""
         layout = self.custom.amend(self.kind.lay_out(world, policy))
         profiles = self.schedule.profiles

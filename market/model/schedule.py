@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 
@@ -14,6 +14,9 @@ from market.base import limits
 from market.base.messages import validate
 from market.scenario.scenario import Scenario, kind_of, numeric_keys
 from market.schema.document import set_key
+from market.schema.fields import Section, Variability
+
+Table = TypeVar("Table", bound=Section)
 
 _PIECES = 200
 
@@ -29,7 +32,7 @@ class ParameterSchedule:
         self._scenario = scenario
         self._kind = kind_of(scenario)
         self._horizon = horizon
-        self._worlds: dict[float, Any] = {}
+        self._worlds: dict[float, Variability] = {}
         self._base = {}
         if scenario.changes:
             held = numeric_keys(scenario.policy)
@@ -97,7 +100,7 @@ class ParameterSchedule:
         start = self.epochs[at - 1] if at else 0.0
         return float(start + (self.epochs[at] if at < len(self.epochs) else self._horizon)) / 2
 
-    def world(self, time: float) -> Any:
+    def world(self, time: float) -> Variability:
         """Return the market's parameters at ``time``."""
         if not self._keys:
             return self._scenario.actual
@@ -111,7 +114,7 @@ class ParameterSchedule:
         held = numeric_keys(self._moved(self._scenario.policy, "policy.", time)) if keys else {}
         return {key: held[key] for key in keys}
 
-    def _moved(self, section: Any, prefix: str, time: float) -> Any:
+    def _moved(self, section: Table, prefix: str, time: float) -> Table:
         document = section.model_dump(exclude_none=True)
         for key, value in self.values(time).items():
             if key.startswith("policy.") == bool(prefix):

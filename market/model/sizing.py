@@ -23,7 +23,7 @@ _BUDGETS = {"compiled": (10**8, 4 * 10**9), "agents": (2 * 10**6, 10**7)}
 
 @dataclass(frozen=True)
 class Size:
-    """One round of a run: a stage with its horizon, and a number of replications."""
+    """One round of a run: a run spec with its horizon, and a number of replications."""
 
     spec: RunSpec
     replications: int

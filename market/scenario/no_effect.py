@@ -12,14 +12,14 @@ from collections.abc import Collection, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from analytics.errors import InputError
 from market.base.wording import listed
 from market.schema.adapt import ROLES
 from market.schema.changes import Change
 from market.schema.document import Document, flatten, set_key
-from market.schema.fields import Section
+from market.schema.fields import Section, Variability
 from market.schema.unused_changes import KeyChanges
 from market.schema.usage import Unused, Usage
 
@@ -102,7 +102,7 @@ class Audit:
         same = scenario.market is scenario.actual
         self._unused_in_plan = self._unused if same else self._ask(scenario.market)
 
-    def _ask(self, world: Any) -> dict[str, Unused]:
+    def _ask(self, world: Variability) -> dict[str, Unused]:
         if self._varied & {"kind", "market", "actual", "changes"}:
             return {}
         return {each.key: each for each in reversed([*world.unused_keys(self._usage)])}

@@ -9,7 +9,7 @@ from market.scenario.scenario import Scenario, kind_of, moves
 
 
 def policy_in_force(scenario: Scenario, plan: Plan) -> Policy:
-    """Return the plan's policy as it is lived: with the customers' answer in the actual world."""
+    """Return the plan's policy with the customers' response to it in the actual world."""
     kind, policy = kind_of(scenario), plan.policy
     if moves(scenario):
         policy = kind.begin(scenario.market, scenario.policy, policy, scenario.adapt)

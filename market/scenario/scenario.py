@@ -1,4 +1,4 @@
-"""A scenario that has been read and found sound."""
+"""A scenario that has been read and validated."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ from market.scenario.no_effect import Audit
 from market.schema.adapt import Adapt
 from market.schema.changes import Change
 from market.schema.document import Document, flatten, overlay, parse, set_key, tidy
-from market.schema.fields import Section, Whole
+from market.schema.fields import Section, Variability, Whole
 from market.schema.promises import Promise
 from market.schema.run_settings import RunSettings
 from market.schema.stress_settings import StressSettings
@@ -37,9 +37,9 @@ EXAMPLES = Path(__file__).parents[2] / "runs"
 class _Outline(Section):
     format: Whole = Field(FORMAT, ge=1)
     kind: str
-    market: dict[str, Any] = Field(description="It is the [market] table, with the parameters.")
-    policy: dict[str, Any] = Field(default_factory=dict)
-    actual: dict[str, Any] = Field(default_factory=dict)
+    market: Document = Field(description="It is the [market] table, with the parameters.")
+    policy: Document = Field(default_factory=dict)
+    actual: Document = Field(default_factory=dict)
     run: RunSettings = Field(default_factory=RunSettings)
     changes: list[Change] = Field(default_factory=list, max_length=1000)
     adapt: Adapt = Field(default_factory=Adapt)
@@ -79,7 +79,7 @@ class Scenario:
         """The kind of market."""
         return self._kind
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Document:
         """Return the scenario with its defaults written out, as `load` takes it."""
         sections = {
             "market": self.market.model_dump(exclude_none=True),
@@ -99,7 +99,7 @@ class Scenario:
         return f"<Scenario {self.name!r}, a {self.kind} market>"
 
 
-Source = Scenario | str | os.PathLike[str] | Mapping[str, Any]
+Source = Scenario | str | os.PathLike[str] | Mapping[str, object]
 
 
 def kind_of(scenario: Scenario) -> Kind:
@@ -107,7 +107,7 @@ def kind_of(scenario: Scenario) -> Kind:
     return find_kind(scenario.kind)
 
 
-def promises_of(scenario: Scenario, world: Any, policy: Policy) -> list[Promise]:
+def promises_of(scenario: Scenario, world: Variability, policy: Policy) -> list[Promise]:
     """Return the kind's promises and the scenario's own."""
     return [*kind_of(scenario).promises(world, policy), *scenario.promises]
 
@@ -154,7 +154,7 @@ def examples() -> dict[str, Path]:
     return {path.stem: path for path in sorted(EXAMPLES.glob("*.toml"))}
 
 
-def load(scenario: Source, settings: Mapping[str, Any] | None = None) -> Scenario:
+def load(scenario: Source, settings: Mapping[str, object] | None = None) -> Scenario:
     """Read and check a scenario.
 
     Args:
@@ -227,7 +227,7 @@ def _build(
             )
     held = validate(kind.held, outline.policy, "policy")
     movable = _movable_keys(actual, held) if outline.changes else {}
-    changes = tuple(_anchored(change, movable) for change in outline.changes)
+    changes = tuple(_with_schema_key(change, movable) for change in outline.changes)
     try:
         actual.check_demand(change.key for change in changes if change.raises_zero)
     except InputError as error:
@@ -241,7 +241,7 @@ def _build(
 
 def numeric_keys(section: Section) -> dict[str, float]:
     """Return every dotted key of a section that holds one number."""
-    numbers: dict[str, Any] = {}
+    numbers: Document = {}
     for key, value in flatten(section.model_dump()):
         if isinstance(value, list) and len(value) <= 50:
             numbers |= {f"{key}.{at}": entry for at, entry in enumerate(value)}
@@ -257,7 +257,7 @@ def _movable_keys(actual: Section, held: Section) -> dict[str, float]:
     return {key: value for key, value in numbers.items() if not PART_SETTING.match(key)}
 
 
-def _anchored(change: Change, known: dict[str, float]) -> Change:
+def _with_schema_key(change: Change, known: dict[str, float]) -> Change:
     """Return ``change`` with its key spelt as the schema spells it."""
     key = change.key.strip().removeprefix("market.").removeprefix("actual.")
     matches = [key] if key in known else [each for each in known if each.lower() == key.lower()]

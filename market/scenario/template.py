@@ -8,7 +8,6 @@ import tomllib
 import typing
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
 
 import tomli_w
 from pydantic import BaseModel
@@ -19,6 +18,7 @@ from market.base.messages import nested_model
 from market.kinds import find_kind
 from market.scenario.scenario import FORMAT, examples
 from market.schema.adapt import ROLES, Adapt
+from market.schema.document import Document
 from market.schema.promises import Promise
 from market.schema.run_settings import RunSettings
 
@@ -28,7 +28,7 @@ ON_TIME = (
 )
 
 
-def choices(annotation: Any) -> tuple[str, ...]:
+def choices(annotation: object) -> tuple[str, ...]:
     """Return the words that a key may take, if it takes words from a list."""
     if typing.get_origin(annotation) is typing.Literal:
         return typing.get_args(annotation)
@@ -40,12 +40,12 @@ def comment(text: str) -> Iterator[str]:
     yield from textwrap.wrap(text, 100, initial_indent="# ", subsequent_indent="# ")
 
 
-def assignment(key: str, value: Any) -> str:
+def assignment(key: str, value: object) -> str:
     """Return ``key = value`` in TOML, on one line."""
     return f"{tomli_w.dumps({key: 0}).removesuffix(' = 0' + chr(10))} = {_inline(value)}"
 
 
-def _inline(value: Any) -> str:
+def _inline(value: object) -> str:
     if isinstance(value, Mapping):
         return "{ " + ", ".join(assignment(key, item) for key, item in value.items()) + " }"
     if isinstance(value, list):
@@ -56,7 +56,7 @@ def _inline(value: Any) -> str:
 def section(
     path: str,
     schema: type[BaseModel],
-    values: Mapping[str, Any],
+    values: Document,
     *,
     skip: tuple[str, ...] = (),
     explain: bool = True,
@@ -89,11 +89,11 @@ def section(
             yield from section(f"{path}.{name}", row_schema, row, explain=explain and not at)
 
 
-def _is_rows(value: Any) -> bool:
+def _is_rows(value: object) -> bool:
     return isinstance(value, list) and bool(value) and isinstance(value[0], dict)
 
 
-def _promises(promises: list[dict[str, Any]]) -> Iterator[str]:
+def _promises(promises: list[Document]) -> Iterator[str]:
     for promise in promises:
         yield "\n[[promises]]  # a metric, and the at_least or at_most that it must keep"
         if promise["metric"].startswith("on_time."):

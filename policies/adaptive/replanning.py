@@ -1,15 +1,15 @@
 """How an operator replans each kind of facility from its own estimates.
 
 A planner starts from the market as it was believed to be. It replaces the rates by what it has
-observed, and takes the prices and costs that it pays or charges from ``terms``, since those are
-no secret. It keeps to whatever is held.
+observed, and takes the prices and costs that it pays or charges from ``terms``, since it
+knows those. It keeps to whatever is held.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
@@ -26,6 +26,7 @@ from policies.solvers.network import profit_curve, solve_network
 from policies.solvers.staffing import Network
 from policies.solvers.staffing_search import best_staffing
 
+Belief = TypeVar("Belief", NetworkMarket, tandem.TandemMarket, admission.AdmissionMarket)
 Current = Callable[[str], Any]
 
 
@@ -38,7 +39,7 @@ class Proposal:
         servers: The size of network that is wanted, if that is one of the decisions.
     """
 
-    changes: dict[str, Any]
+    changes: Mapping[str, object]
     gain: float
     why: str
     servers: int | None = None
@@ -53,7 +54,13 @@ class Planner(Protocol):
         """Take in a period, and return a proposal if the estimates have moved."""
 
 
-def _with_terms(belief: Any, terms: Any, *keys: str) -> Any:
+class AdmissionTerms(Protocol):
+    """The prices in force in an admission market, as far as they are read by name."""
+
+    service_costs: list[float]
+
+
+def _with_terms(belief: Belief, terms: object, *keys: str) -> Belief:
     return replace(belief, **{key: getattr(terms, key) for key in keys})
 
 
@@ -73,7 +80,7 @@ class NetworkPlanner:
         self._load, self._speed = Tracker(1.0, self.smoothing), Tracker(1.0, self.smoothing)
 
     def review(
-        self, period: Period, current: Current, state: AgentState, terms: Any
+        self, period: Period, current: Current, state: AgentState, terms: object
     ) -> Proposal | None:
         network = state.expect(NetworkState)
         self._observe(period, network.members)
@@ -189,7 +196,7 @@ class TandemPlanner:
         self._speed = Tracker(1.0, self.smoothing)
 
     def review(
-        self, period: Period, current: Current, state: AgentState, terms: Any
+        self, period: Period, current: Current, state: AgentState, terms: object
     ) -> Proposal | None:
         belief = self.belief
         self._potential.observe(period.count("arrived", 0), period.length)
@@ -238,7 +245,7 @@ class AdmissionPlanner:
         self._demand = Tracker(self.belief.arrival_rate, self.smoothing)
 
     def review(
-        self, period: Period, current: Current, state: AgentState, terms: Any
+        self, period: Period, current: Current, state: AgentState, terms: AdmissionTerms
     ) -> Proposal | None:
         self._demand.observe(period.count("arrived", 0), period.length)
         market = replace(

@@ -64,9 +64,6 @@ class MarketplaceState(AgentState):
 
     parts: Mapping[str, AgentState] = field(default_factory=dict)
 
-    def with_part(self, name: str, state: AgentState) -> MarketplaceState:
-        return replace(self, parts={**self.parts, name: state})
-
 
 @dataclass(frozen=True, eq=False)
 class Policy(Mapping[str, Any]):
@@ -94,3 +91,26 @@ class Policy(Mapping[str, Any]):
 
     def with_state(self, state: AgentState) -> Policy:
         return Policy(self.decisions, state)
+
+    def state_of(self, part: str) -> AgentState:
+        """Return the state of a part of a marketplace, or for "" of the whole market."""
+        return self.state.expect(MarketplaceState).parts[part] if part else self.state
+
+    def part(self, name: str) -> Policy:
+        """Return the policy of a part of a marketplace, or for "" the whole policy."""
+        return Policy(part_decisions(self.decisions, name), self.state_of(name)) if name else self
+
+    def with_part(self, name: str, own: Policy) -> Policy:
+        """Return the policy with the decisions and the state of ``own`` as that part's."""
+        if not name:
+            return (self | own).with_state(own.state)
+        state = self.state.expect(MarketplaceState)
+        state = replace(state, parts={**state.parts, name: own.state})
+        return (self | {f"{name}.{key}": value for key, value in own.items()}).with_state(state)
+
+
+def part_decisions(decisions: Mapping[str, object], part: str) -> dict[str, object]:
+    """Return a part's decisions out of a marketplace's, without the prefix ``PART.``."""
+    prefix = f"{part}."
+    own = (key for key in decisions if key.startswith(prefix))
+    return {key.removeprefix(prefix): decisions[key] for key in own}

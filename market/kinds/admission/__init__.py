@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import groupby
 from typing import TYPE_CHECKING, ClassVar
@@ -32,8 +31,6 @@ from policies.solvers.admission import solve
 
 if TYPE_CHECKING:
     from market.kinds.context import AgentContext
-    from market.kinds.figures import Subject
-    from market.render.page import Figure
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,6 +61,7 @@ class AdmissionKind(Kind[Market, Held]):
 
     name = "admission"
     market, held = Market, Held
+    draw = "market.kinds.admission.figures:pictures"
     demand_keys = ("arrival_rate",)
     part_keys = (PartKeys,)
     roles = ("operator",)
@@ -193,11 +191,6 @@ class AdmissionKind(Kind[Market, Held]):
             else f"Admit while fewer than {limit:g} are present"
         )
         return f"{admit}, and work at speed {', then '.join(steps[:6])}{', ...' * (len(steps) > 6)}"
-
-    def pictures(self, subject: Subject) -> Iterable[Figure]:
-        from market.kinds.admission.figures import pictures
-
-        return pictures(subject)
 
     def objective(self, world: Market) -> str:
         return "discounted_profit" if world.discount_rate else "profit"

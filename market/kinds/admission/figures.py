@@ -1,20 +1,21 @@
-"""The admission market's picture: the staircase of speeds, up to the closed door."""
+"""The admission market's picture: the speed for each number present, up to the limit."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator
 
 from analytics.charts.plot import Axis, Plot, Series
 from analytics.charts.theme import BLUE, GREY, PURPLE, RED
+from market.kinds.admission.schema import Held, Market
+from market.kinds.base import Policy
 from market.kinds.figures import Subject
 from market.render.page import Figure
 
 
-def pictures(subject: Subject) -> Iterator[Figure]:
+def pictures(subject: Subject[Market, Held]) -> Iterator[Figure]:
     """Yield the speed for each number present, unless nobody is admitted."""
-    policy, final = subject.policy, subject.final_policy or subject.policy
+    policy, final = Policy(subject.policy), Policy(subject.final_policy or subject.policy)
     if not (policy["admit_below"] and policy["speeds"]):
         return
     limit = policy["admit_below"]
@@ -41,7 +42,7 @@ def pictures(subject: Subject) -> Iterator[Figure]:
     yield Figure("staircase", "When to speed up, and when to turn away", plot.draw, note)
 
 
-def _stairs(policy: Mapping[str, Any], right: float) -> tuple[list[float], list[float]]:
+def _stairs(policy: Policy, right: float) -> tuple[list[float], list[float]]:
     """Return where each step begins and its speed, with the end of the last."""
     speeds = policy["speeds"][: int(min(max(policy["admit_below"], 1), len(policy["speeds"])))]
     risers = [at for at, speed in enumerate(speeds) if not at or speed != speeds[at - 1]][:200]

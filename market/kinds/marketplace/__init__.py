@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterable
 from dataclasses import replace
 from functools import lru_cache, partial
 from typing import TYPE_CHECKING, ClassVar
@@ -27,8 +26,6 @@ from policies.layout import Layout
 
 if TYPE_CHECKING:
     from market.kinds.context import AgentContext
-    from market.kinds.figures import Subject
-    from market.render.page import Figure
 
 _KINDS = [find_kind(name) for name in PAPER_KINDS]
 
@@ -38,6 +35,7 @@ class Marketplace(Kind[Market, Held]):
 
     name = "marketplace"
     market, held = Market, Held
+    draw = "market.kinds.marketplace.figures:pictures"
     demand_keys = tuple(key for kind in _KINDS for key in kind.demand_keys)
     roles = ROLES
     knows_patience = True
@@ -97,7 +95,7 @@ class Marketplace(Kind[Market, Held]):
         policy = Policy(state=MarketplaceState())
         details, warnings = {}, []
         for part, plan in zip(market.parts, plans, strict=True):
-            policy = part.merged(policy, plan.policy)
+            policy = policy.with_part(part.name, plan.policy)
             details[part.name] = plan.details
             warnings += [f"{part.name}: {each}" for each in (plan.reason, *plan.warnings) if each]
         names = [row.name for row in market.facilities]
@@ -116,8 +114,8 @@ class Marketplace(Kind[Market, Held]):
 
     def begin(self, market: Market, held: Held, policy: Policy, adapt: Adapt) -> Policy:
         for part in market.parts:
-            own = part.rules.begin(part, part.policy, part.own(policy), adapt)
-            policy = part.merged(policy, own)
+            own = part.rules.begin(part, part.policy, policy.part(part.name), adapt)
+            policy = policy.with_part(part.name, own)
         learners = [
             row for row in market.streams if row.value is not None and adapt.joiners == "learn"
         ]
@@ -125,7 +123,9 @@ class Marketplace(Kind[Market, Held]):
 
     def respond(self, world: Market, policy: Policy, held: Held) -> Policy:
         for part in world.parts:
-            policy = part.merged(policy, part.rules.respond(part, part.own(policy), part.policy))
+            policy = policy.with_part(
+                part.name, part.rules.respond(part, policy.part(part.name), part.policy)
+            )
         return policy
 
     def check(self, market: Market, actual: Market, held: Held, moving: set[str]) -> None:
@@ -153,7 +153,9 @@ class Marketplace(Kind[Market, Held]):
         part = next((each for each in market.parts if each.name == name), None)
         if part is None:
             return policy | {key: value}
-        return part.merged(policy, part.rules.amend(part, part.own(policy), decision, value))
+        return policy.with_part(
+            part.name, part.rules.amend(part, policy.part(part.name), decision, value)
+        )
 
     def steady_state(self, world: Market, policy: Policy, quick: bool) -> Forecast:
         return forecast.predict(world, policy, quick)
@@ -171,7 +173,7 @@ class Marketplace(Kind[Market, Held]):
             view = PartView(part.name, first_stream, first_facility)
             terms = partial(_part_terms, context, at)
             part.rules.create_agents(AgentContext(context.model, part, part.policy, terms, view))
-            rows = part.rules.lay_out(terms(), part.own(context.model.policy))
+            rows = part.rules.lay_out(terms(), context.model.policy.part(part.name))
             first_stream += len(rows.streams)
             first_facility += len(rows.facilities)
 
@@ -184,11 +186,6 @@ class Marketplace(Kind[Market, Held]):
         return "Run the marketplace " + (
             f"with servers numbering {', '.join(staffed[:6])}" if staffed else "as it is laid out"
         )
-
-    def pictures(self, subject: Subject) -> Iterable[Figure]:
-        from market.kinds.marketplace.figures import pictures
-
-        return pictures(subject)
 
     def objective(self, world: Market) -> str:
         streams = any(
@@ -208,7 +205,7 @@ class Marketplace(Kind[Market, Held]):
         return [
             promise.model_copy(update={"metric": part.metric(promise.metric)})
             for part in world.parts
-            for promise in part.rules.promises(part, part.own(policy))
+            for promise in part.rules.promises(part, policy.part(part.name))
         ]
 
     def service_metrics(self, world: Market) -> dict[str, bool]:
@@ -232,7 +229,7 @@ class Marketplace(Kind[Market, Held]):
                 key=f"market.parts.{part.name}.{variable.key}",
             )
             for part in world.parts
-            for variable in part.rules.decision_variables(part, part.own(policy))
+            for variable in part.rules.decision_variables(part, policy.part(part.name))
         ]
 
 

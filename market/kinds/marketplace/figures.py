@@ -8,13 +8,14 @@ from dataclasses import replace
 from analytics.charts.flows import Link, Node, flow_plot
 from market.kinds.figures import Subject, pictures_of
 from market.kinds.marketplace.parts import Part
-from market.kinds.marketplace.schema import Market, StreamRow
+from market.kinds.marketplace.schema import Held, Market, StreamRow
 from market.render.page import Figure
+from policies.adaptive.state import part_decisions
 
 _MOST_PARTS = 6
 
 
-def pictures(subject: Subject) -> Iterator[Figure]:
+def pictures(subject: Subject[Market, Held]) -> Iterator[Figure]:
     """Yield the flow of customers, if it is small enough to read, and the first parts' plans."""
     world = subject.world
     if plot := flow_plot(_nodes(subject), list(_links(world))):
@@ -22,14 +23,14 @@ def pictures(subject: Subject) -> Iterator[Figure]:
         yield Figure("flows", "Where customers go", plot.draw, note if world.fed else "")
     for part in subject.planned.parts[:_MOST_PARTS]:
         details = subject.details["parts"][part.name]
-        plan = Subject(part, part, part.policy, part.own_decisions(subject.policy), details)
+        plan = Subject(part, part, part.policy, part_decisions(subject.policy, part.name), details)
         for each in pictures_of(part.kind, plan):
             yield replace(
                 each, name=f"{each.name}.{part.name}", title=f"{each.title} ({part.name})"
             )
 
 
-def _nodes(subject: Subject) -> dict[tuple[str, str], Node]:
+def _nodes(subject: Subject[Market, Held]) -> dict[tuple[str, str], Node]:
     world = subject.world
     nodes = {("door", row.name): Node("Stream", row.name) for row in world.streams}
     nodes |= {

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -51,8 +51,8 @@ def lay_out(world: Market, policy: Policy) -> Layout:
     profit = income(own.payments, "operator")
     for part in world.parts:
         before = offsets(layouts)
-        layouts.append(placed := _placed(_Key(part, part.own(policy), before)))
-        for at, door in enumerate(part.doors, before[0]):
+        layouts.append(placed := _placed(_Key(part, policy.part(part.name), before)))
+        for at, door in enumerate(part.doors, before.streams):
             doors[door], links[at] = at, part
         objective = part.metric(part.rules.objective(part))
         earned = next(metric.top for metric in placed.metrics if metric.name == objective)
@@ -72,20 +72,29 @@ def lay_out(world: Market, policy: Policy) -> Layout:
     turnover = sum(row.arrival_rate * row.price for row in world.streams)
     return Layout(
         tuple(streams),
-        _joined(layouts, "facilities"),
-        _joined(layouts, "payments"),
+        tuple(row for each in layouts for row in each.facilities),
+        tuple(row for each in layouts for row in each.payments),
         (
             Metric("profit", profit, scale=0.1 * turnover, signed=True, shown=bool(profit.terms)),
-            *_joined(layouts, "metrics"),
+            *(row for each in layouts for row in each.metrics),
         ),
-        _joined(layouts, "histograms"),
-        offsets(layouts)[2],
+        tuple(row for each in layouts for row in each.histograms),
+        offsets(layouts).groups,
     )
 
 
-def offsets(layouts: list[Layout]) -> tuple[int, int, int, int]:
+class Offsets(NamedTuple):
+    """How many rows of each sort come before a part."""
+
+    streams: int
+    facilities: int
+    groups: int
+    histograms: int
+
+
+def offsets(layouts: list[Layout]) -> Offsets:
     """Return how many streams, facilities, groups and histograms these layouts have."""
-    return (
+    return Offsets(
         sum(len(each.streams) for each in layouts),
         sum(len(each.facilities) for each in layouts),
         sum(each.groups for each in layouts),
@@ -93,15 +102,13 @@ def offsets(layouts: list[Layout]) -> tuple[int, int, int, int]:
     )
 
 
-def _joined(layouts: list[Layout], field: str) -> tuple[Any, ...]:
-    return tuple(row for layout in layouts for row in getattr(layout, field))
-
-
+@dataclass(frozen=True)
 class _Key:
-    """A part with its policy and place, by which its layout is remembered from period to period."""
+    """The key under which a part's layout is cached from period to period."""
 
-    def __init__(self, part: Part, policy: Policy, before: tuple[int, int, int, int]) -> None:
-        self.part, self.policy, self.before = part, policy, before
+    part: Part
+    policy: Policy
+    before: Offsets
 
     def __hash__(self) -> int:
         return hash((self.part.name, self.before))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
 from pydantic import create_model, model_validator
@@ -10,9 +9,8 @@ from pydantic import create_model, model_validator
 from analytics.errors import InputError
 from market.base.messages import suggest, validate
 from market.kinds import PAPER_KINDS, find_kind
-from market.kinds.base import Kind, Policy
+from market.kinds.base import Kind
 from market.schema.fields import Lower, Name, Probability, Section, Variability, key
-from policies.adaptive.state import MarketplaceState
 
 
 class Links(Section):
@@ -59,33 +57,13 @@ class Part(Links, Variability):
 
     @property
     def doors(self) -> list[str]:
-        """What links call its first streams: those that others can feed, and that lead onward."""
+        """The names of its entry streams, which others can feed and which lead onward."""
         return list(self.rules.entrances(self, self.name))
 
     @property
     def door_keys(self) -> list[str]:
         """The key that holds the demand at each door."""
         return list(self.rules.entrances(self, self.name).values())
-
-    def own_decisions(self, decisions: Mapping[str, object]) -> dict[str, object]:
-        """Return its decisions out of the marketplace's."""
-        prefix = f"{self.name}."
-        return {
-            key.removeprefix(prefix): value
-            for key, value in decisions.items()
-            if key.startswith(prefix)
-        }
-
-    def own(self, policy: Policy) -> Policy:
-        """Return its policy out of the marketplace's."""
-        state = policy.state.expect(MarketplaceState).parts[self.name]
-        return Policy(self.own_decisions(policy.decisions), state)
-
-    def merged(self, policy: Policy, own: Policy) -> Policy:
-        """Return the marketplace's ``policy`` with ``own`` as this part's."""
-        state = policy.state.expect(MarketplaceState).with_part(self.name, own.state)
-        policy |= {f"{self.name}.{key}": value for key, value in own.items()}
-        return policy.with_state(state)
 
     def __reduce__(self) -> tuple[object, ...]:
         """Tell a worker process how to rebuild it, since its class has no importable name."""

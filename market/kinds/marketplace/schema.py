@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
 from itertools import pairwise
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, PrivateAttr, SerializeAsAny, model_serializer, model_validator
 
@@ -15,6 +15,7 @@ from market.base import limits
 from market.base.messages import suggest
 from market.kinds.marketplace import unused
 from market.kinds.marketplace.parts import Links, Part, read_part
+from market.schema.document import Document
 from market.schema.fields import (
     Limit,
     Lower,
@@ -163,7 +164,7 @@ class FacilityRow(Section):
         return tuple(rates) if isinstance(rates, list) else (rates,)
 
 
-def _read_parts(rows: Any) -> Any:
+def _read_parts(rows: object) -> object:
     return [read_part(row) for row in rows] if isinstance(rows, list) else rows
 
 
@@ -182,7 +183,7 @@ class Market(Variability):
 
     @model_validator(mode="wrap")
     @classmethod
-    def _prepare(cls, values: Any, validate: Callable[[Any], Self]) -> Self:
+    def _prepare(cls, values: object, validate: Callable[[object], Self]) -> Self:
         """Hand the market's variability down to its rows, and read each part by its kind."""
         if not isinstance(values, dict):
             return validate(values)
@@ -199,7 +200,7 @@ class Market(Variability):
         return market
 
     @model_serializer(mode="wrap")
-    def _as_written(self, dump: Callable[[Self], dict[str, Any]]) -> dict[str, Any]:
+    def _as_written(self, dump: Callable[[Self], Document]) -> Document:
         """Leave out what rows inherit, so that they go on following the market's keys."""
         document = dump(self)
         for table, rows in self._inherited.items():
@@ -336,7 +337,7 @@ class Market(Variability):
         return frozenset(target for row in (*self.streams, *self.parts) for target in row.targets)
 
 
-def _left_to_market(row: Any) -> set[str]:
+def _left_to_market(row: object) -> set[str]:
     """Return the keys that a row inherits. Those of service go together, or not at all."""
     if not isinstance(row, dict):
         return set()

@@ -6,7 +6,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from analytics.errors import InputError
 from analytics.theory.flows import reachable
@@ -132,7 +132,7 @@ def _check_sizes(network: Network, best: Staffing) -> list[str]:
     return warnings
 
 
-class _Outlooks:
+class _PlanningNetworks:
     """What each operator plans on: its facility and those just downstream, at today's prices.
 
     The rest of the marketplace is taken to be as planned. Those who come back to the facility are
@@ -145,7 +145,7 @@ class _Outlooks:
         policy = context.model.policy
         self._policy = Policy({k: v for k, v in policy.items() if k not in decided}, policy.state)
         self._terms, self._money = context.belief, _money(context.belief)
-        self._believed = self._outlooks = self._build(context.belief)
+        self._believed = self._networks = self._build(context.belief)
 
     def believed(self, name: str) -> Network:
         """Return an operator's network at the prices of the plan."""
@@ -156,27 +156,27 @@ class _Outlooks:
         terms, belief = self._context.terms(), self._context.belief
         if terms is not self._terms and (money := _money(terms)) != self._money:
             self._money = money
-            rows: dict[str, Any] = {
+            rows = {
                 table: [
                     row.model_copy(update=update)
                     for row, update in zip(getattr(belief, table), updates, strict=True)
                 ]
                 for table, updates in money.items()
             }
-            self._outlooks = self._build(Market.model_construct(**rows, parts=belief.parts))
+            self._networks = self._build(Market.model_construct(None, **rows, parts=belief.parts))
         self._terms = terms
-        return self._outlooks[name]
+        return self._networks[name]
 
     def _build(self, market: Market) -> dict[str, Network]:
-        outlooks = {}
+        networks = {}
         for group in linked_groups(network_of(market, self._policy)):
             best = best_staffing(group) if group.coupled else None
             around = best if best and best.inflows else None
             values = group.values(around, restaffed=True) if around else None
             for name in (name for name, each in group.stations.items() if each.servers is None):
                 nearby = downstream(group, name) if name in group.coupled else [name]
-                outlooks[name] = group.part(nearby, around, values, group.routing.doors[name])
-        return outlooks
+                networks[name] = group.part(nearby, around, values, group.routing.doors[name])
+        return networks
 
 
 def _money(market: Market) -> dict[str, list[dict[str, object]]]:
@@ -210,7 +210,7 @@ def create_own_agents(context: AgentContext[Market, Held]) -> None:
     if names and adapt.operator == "replan":
         numbers = {row.name: at for at, row in enumerate(market.streams)}
         policy = context.model.policy
-        outlooks = _Outlooks(context, names)
+        networks = _PlanningNetworks(context, names)
         stations = stations_of(market, policy)
         routing = routing_of(market, policy, stations)
         inflows = forecast.inflows_of(stations, routing)
@@ -223,14 +223,14 @@ def create_own_agents(context: AgentContext[Market, Held]) -> None:
                 [numbers[row.name] for row in station.rows],
                 key,
                 adapt.smoothing,
-                outlooks.believed(name),
+                networks.believed(name),
             )
-            staffer = Staffer(key, context.current(key), adapt.hiring_delay, limits.SERVERS)
+            staffer = Staffer(key, context.policy[key], adapt.hiring_delay, limits.SERVERS)
             operator = context.add_agent(
                 PlatformOperator,
                 f"operator of {name}",
                 planner,
-                partial(outlooks.now, name),
+                partial(networks.now, name),
                 adapt.change_cost,
                 staffer,
             )

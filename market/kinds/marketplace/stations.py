@@ -350,5 +350,5 @@ def stations_of(world: Market, policy: Policy, quick: bool = True) -> dict[str, 
                 row, join_probability(row, policy), payout
             )
     for part in world.parts:
-        found[part.name] = PartStation(part, part.own(policy), world.fed, quick)
+        found[part.name] = PartStation(part, policy.part(part.name), world.fed, quick)
     return found

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
 from dataclasses import replace
 from typing import TYPE_CHECKING, ClassVar
 
@@ -36,8 +35,6 @@ from policies.solvers.network.server import solve_server_decision
 
 if TYPE_CHECKING:
     from market.kinds.context import AgentContext
-    from market.kinds.figures import Subject
-    from market.render.page import Figure
 
 _PLATFORM_METRICS = ("service_level", "first_try_service_level", "orbit_size", "platform_profit")
 _DISAGREEMENT = 0.05
@@ -57,6 +54,7 @@ class Network(Kind[Market, Held]):
 
     name = "network"
     market, held = Market, Held
+    draw = "market.kinds.network.figures:pictures"
     demand_keys = ("online_rate", "own_rate")
     part_keys = (PartKeys,)
     roles = ("operator", "providers")
@@ -258,7 +256,9 @@ class Network(Kind[Market, Held]):
             rule, factor = None, cost_factor(number, adapt.provider_spread)
             if choose:
                 own, speed = (float(rates[number]) for rates in belief.rates(number + 1))
-                share = belief.online_rate / max(context.state(NetworkState).openings, 1)
+                share = belief.online_rate / max(
+                    context.policy.state.expect(NetworkState).openings, 1
+                )
                 trackers = (Tracker(rate, adapt.smoothing) for rate in (own, speed, share))
                 rule = MembershipRule(*trackers, belief.service_scv)  # type: ignore[call-arg, arg-type]
             return context.add_agent(
@@ -273,7 +273,7 @@ class Network(Kind[Market, Held]):
         if adapt.operator == "replan":
             planner = NetworkPlanner(belief, given(context.held), adapt.smoothing)
             recruiter = Recruiter(
-                context.current("servers"),
+                context.policy["servers"],
                 adapt.hiring_delay,
                 _most_servers(context.belief),
                 add_provider,
@@ -283,7 +283,7 @@ class Network(Kind[Market, Held]):
         context.add_agent(
             PlatformOperator, "platform", planner, context.terms, adapt.change_cost, recruiter
         )
-        for number in range(context.current("servers")):
+        for number in range(context.policy["servers"]):
             add_provider(number)
 
     def describe(self, policy: Policy) -> str:
@@ -295,11 +295,6 @@ class Network(Kind[Market, Held]):
             f"Run {servers} server{'s' * (servers > 1)}{reserve} and pay {policy['payout']:.4g} "
             "for each online customer"
         )
-
-    def pictures(self, subject: Subject) -> Iterable[Figure]:
-        from market.kinds.network.figures import pictures
-
-        return pictures(subject)
 
     def objective(self, world: Market) -> str:
         return "platform_profit"

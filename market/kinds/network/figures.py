@@ -10,13 +10,14 @@ from analytics.charts.plot import Axis, Plot, Series
 from analytics.charts.theme import BLUE, GREEN, ORANGE, RED
 from analytics.theory.network import stable_sizes
 from market.kinds.figures import Subject
+from market.kinds.network.schema import Held, Market
 from market.render.page import Figure
 from policies.solvers.network import profit_curve
 
 _POINTS, _SLOW_POINTS = 24, 8
 
 
-def pictures(subject: Subject) -> Iterator[Figure]:
+def pictures(subject: Subject[Market, Held]) -> Iterator[Figure]:
     """Yield the profit curve by both theories, if the network is stable at several sizes."""
     market, policy = subject.world.theory, subject.policy
     chosen, stable = policy["servers"], stable_sizes(market)
@@ -42,7 +43,7 @@ def pictures(subject: Subject) -> Iterator[Figure]:
     yield Figure("profit-by-size", "Profit against the size of the network", plot.draw, note)
 
 
-def _sizes(subject: Subject, stable: range) -> list[int]:
+def _sizes(subject: Subject[Market, Held], stable: range) -> list[int]:
     """Return stable sizes from the least to well past the best, those that were chosen included."""
     named = [subject.details.get(f"{sizing}_servers") for sizing in ("paper", "retry")]
     marked = [size for size in (subject.policy["servers"], *named) if size and size in stable]
@@ -53,7 +54,9 @@ def _sizes(subject: Subject, stable: range) -> list[int]:
     return sorted({*map(int, spread), *marked})
 
 
-def _limits(subject: Subject, sizes: list[int], *curves: list[float]) -> tuple[float, float] | None:
+def _limits(
+    subject: Subject[Market, Held], sizes: list[int], *curves: list[float]
+) -> tuple[float, float] | None:
     """Leave out the plunge next to overload, which would flatten the peak."""
     shown = [subject.figure("platform_profit")]
     for profits in curves:

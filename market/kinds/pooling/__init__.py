@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
 from dataclasses import replace
 from typing import TYPE_CHECKING, ClassVar
 
@@ -36,8 +35,6 @@ from policies.solvers.pooling.game import check_shares
 
 if TYPE_CHECKING:
     from market.kinds.context import AgentContext
-    from market.kinds.figures import Subject
-    from market.render.page import Figure
 
 _FIRMS_WITH_PERCENTILES = 24
 _FIRMS_WITH_ALL_RULES = 8
@@ -48,6 +45,7 @@ class Pooling(Kind[Market, Held]):
 
     name = "pooling"
     market, held = Market, Held
+    draw = "market.kinds.pooling.figures:pictures"
     demand_keys = ("arrival_rate",)
     roles = ("firms",)
     glossary: ClassVar = {
@@ -192,11 +190,6 @@ class Pooling(Kind[Market, Held]):
         }
         rule = rules.get(policy["allocation"], "the work that each brings")
         return f"Share a capacity of {policy['capacity']:.4g} and split the cost by {rule}"
-
-    def pictures(self, subject: Subject) -> Iterable[Figure]:
-        from market.kinds.pooling.figures import pictures
-
-        return pictures(subject)
 
     def objective(self, world: Market) -> str:
         return "total_cost"

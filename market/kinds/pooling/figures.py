@@ -12,6 +12,7 @@ from analytics.charts.theme import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED
 from analytics.distributions import Floats
 from market.base.wording import number
 from market.kinds.figures import Subject
+from market.kinds.pooling.schema import Held, Market
 from market.render.page import Figure
 from policies.solvers.pooling.plan import coalition_costs
 
@@ -25,7 +26,7 @@ _RULES: dict[str, tuple[str, Look, str]] = {
 }
 
 
-def pictures(subject: Subject) -> Iterator[Figure]:
+def pictures(subject: Subject[Market, Held]) -> Iterator[Figure]:
     """Yield what sharing saves each firm; and for three firms, which splits would hold."""
     shares, alone = subject.policy["shares"], subject.details["alone_costs"]
     if not alone or not all(map(math.isfinite, [*shares.values(), *alone.values()])):
@@ -36,7 +37,7 @@ def pictures(subject: Subject) -> Iterator[Figure]:
 
 
 def _against_alone(
-    subject: Subject, shares: Mapping[str, float], alone: Mapping[str, float]
+    subject: Subject[Market, Held], shares: Mapping[str, float], alone: Mapping[str, float]
 ) -> Figure:
     firms, note = list(shares), "A firm gains by sharing if its bar ends short of its cost alone."
     if len(firms) > _MOST_FIRMS:
@@ -79,7 +80,9 @@ def _outlined(name: str, look: Look, corners: Floats, colour: str) -> Series:
     return Series(name, look, x, y, colour)
 
 
-def _triangle(subject: Subject, shares: Mapping[str, float], alone: Mapping[str, float]) -> Figure:
+def _triangle(
+    subject: Subject[Market, Held], shares: Mapping[str, float], alone: Mapping[str, float]
+) -> Figure:
     """Draw the splits of the joint saving. A firm can keep at most what it adds to the others."""
     firms, total = list(shares), sum(shares.values())
     singles = np.array([alone[firm] for firm in firms])

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from dataclasses import asdict, fields
 from typing import TYPE_CHECKING, ClassVar
 
@@ -21,8 +20,6 @@ from policies.solvers.surplus import breaches, solve
 
 if TYPE_CHECKING:
     from market.kinds.context import AgentContext
-    from market.kinds.figures import Subject
-    from market.render.page import Figure
 
 
 def _contract(policy: Policy) -> SurplusPolicy:
@@ -37,6 +34,7 @@ class Surplus(Kind[Market, Held]):
 
     name = "surplus"
     market, held = Market, Held
+    draw = "market.kinds.surplus.figures:pictures"
     demand_keys = ("primary_rate",)
     roles = ("owner",)
     glossary: ClassVar = {
@@ -125,11 +123,6 @@ class Surplus(Kind[Market, Held]):
             f"of {policy['price']:.4g}, promise them a wait of {policy['promised_wait']:.4g}, and "
             f"set their priority ratio to {policy['priority_ratio']:.4g}"
         )
-
-    def pictures(self, subject: Subject) -> Iterable[Figure]:
-        from market.kinds.surplus.figures import pictures
-
-        return pictures(subject)
 
     def objective(self, world: Market) -> str:
         return "revenue"

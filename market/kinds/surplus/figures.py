@@ -10,10 +10,11 @@ from analytics.charts.theme import GREEN, GREY, ORANGE, RED
 from analytics.theory.surplus import SurplusPolicy, admitted_rate, mean_waits, wait_frontier
 from market.base.wording import number
 from market.kinds.figures import Subject
+from market.kinds.surplus.schema import Held, Market
 from market.render.page import Figure
 
 
-def pictures(subject: Subject) -> Iterator[Figure]:
+def pictures(subject: Subject[Market, Held]) -> Iterator[Figure]:
     """Yield the frontier, if capacity is sold and the server can bear it."""
     market, policy = subject.world.theory, subject.policy
     terms = ("secondary_rate", "priority_ratio", "price", "promised_wait")

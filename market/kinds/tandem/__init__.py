@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
 from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, ClassVar
 
@@ -34,8 +33,6 @@ from policies.solvers.tandem import solve
 
 if TYPE_CHECKING:
     from market.kinds.context import AgentContext
-    from market.kinds.figures import Subject
-    from market.render.page import Figure
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,6 +60,7 @@ class Tandem(Kind[Market, Held]):
 
     name = "tandem"
     market, held = Market, Held
+    draw = "market.kinds.tandem.figures:pictures"
     demand_keys = ("potential_rate",)
     roles = ("joiners", "operator")
     glossary: ClassVar = {
@@ -168,12 +166,16 @@ class Tandem(Kind[Market, Held]):
 
         def tastes() -> Tastes:
             terms = context.terms()
-            return Tastes(terms.value, terms.waiting_cost, context.current("price"))
+            return Tastes(terms.value, terms.waiting_cost, context.policy["price"])
 
         adapt = context.adapt
         learner = JoiningLearner(adapt.learning_rate) if adapt.joiners == "learn" else None
         context.add_agent(
-            Joiners, "customers", learner, tastes, scale=context.state(TandemState).potential
+            Joiners,
+            "customers",
+            learner,
+            tastes,
+            scale=context.policy.state.expect(TandemState).potential,
         )
         planner = None
         if adapt.operator == "replan":
@@ -184,11 +186,6 @@ class Tandem(Kind[Market, Held]):
     def describe(self, policy: Policy) -> str:
         batch = "exactly" if policy["regime"] == "exact" else "up to"
         return f"Charge {policy['price']:.4g} and serve batches of {batch} {policy['batch']}"
-
-    def pictures(self, subject: Subject) -> Iterable[Figure]:
-        from market.kinds.tandem.figures import pictures
-
-        return pictures(subject)
 
     def objective(self, world: Market) -> str:
         return "profit"

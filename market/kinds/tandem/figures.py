@@ -10,12 +10,13 @@ from analytics.charts.plot import Axis, Plot, Series
 from analytics.charts.theme import BLUE, GREEN, GREY, INK, ORANGE, RED
 from analytics.theory.tandem.equilibria import equilibria, response_curve
 from market.kinds.figures import Subject
+from market.kinds.tandem.schema import Held, Market
 from market.render.page import Figure
 
 _POINTS, _SLOW_POINTS, _LARGE_BATCH = 60, 16, 100
 
 
-def pictures(subject: Subject) -> Iterator[Figure]:
+def pictures(subject: Subject[Market, Held]) -> Iterator[Figure]:
     """Yield a joiner's utility against the rate at which the others join."""
     market, policy = subject.world.theory, subject.policy
     rule = policy["regime"], policy["batch"], policy["price"]
@@ -52,7 +53,7 @@ def pictures(subject: Subject) -> Iterator[Figure]:
     yield Figure("utility", "What joining is worth, and where it settles", plot.draw, note)
 
 
-def _path(subject: Subject, low: float, high: float) -> list[Series]:
+def _path(subject: Subject[Market, Held], low: float, high: float) -> list[Series]:
     """Return the periods of a market that moves. One that is off the scale lies on its edge."""
     if subject.timeline is None:
         return []

@@ -24,10 +24,10 @@ class Kiosk(Kind):
     name = "kiosk"
     demand_keys = ("arrival_rate",)
 
-    class market(Variability):  # noqa: N801
+    class market(Variability):
         arrival_rate: DemandRate = key("Customers per unit of time.")
 
-    class held(Section):  # noqa: N801
+    class held(Section):
         speed: Positive | None = key("Services per unit of time.", None)
 
     def solve(self, market, held):
@@ -74,13 +74,12 @@ def kiosk():
 
 
 def test_a_new_kind_runs_and_reports(kiosk, tmp_path):
-    result = market.run(kiosk, workers=1)
+    result = market.run(kiosk, out=tmp_path / "out", workers=1)
     metrics = result.to_dict()["metrics"]
     assert result.policy == {"speed": 6}
     assert metrics["profit"]["mean"] == pytest.approx(20 - 6 - 2, rel=0.05)
     assert metrics["wait"]["mean"] == pytest.approx(4 / (6 * 2), rel=0.15)
-    result.report(tmp_path / "report.html")
-    assert "Work at speed 6" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "Work at speed 6" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
 
 
 def test_a_new_kind_is_swept(kiosk):
@@ -89,7 +88,7 @@ def test_a_new_kind_is_swept(kiosk):
 
 
 def test_a_new_kind_is_stressed(kiosk):
-    found = market.stress(kiosk, samples=16, workers=1).to_dict()
+    found = market.stress(kiosk, workers=1).to_dict()
     assert found["instruction"] == "Work at speed 6"
     assert "arrival_rate" in [each["factor"] for each in found["ranges"]]
 
