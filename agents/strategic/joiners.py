@@ -52,7 +52,7 @@ class Joiners(Strategist):
             period.count(counter, self.stream)
             for counter in ("arrived", "balked", "rejected", "abandoned", "system_time")
         )
-        # Time counts as it passes, so that those who are stuck are felt before they leave.
+        # Time counts as it passes, so that long waits have an effect before they end.
         utility = (tastes.value - tastes.price) * (potential - balked - rejected - abandoned)
         utility -= tastes.waiting_cost * time_spent
         probability = self.learner.next_probability(

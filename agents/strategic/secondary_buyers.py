@@ -1,4 +1,4 @@
-"""The buyers of surplus capacity, whose demand answers the waits that they really get."""
+"""The buyers of surplus capacity, whose demand responds to the waits that they really get."""
 
 from __future__ import annotations
 

@@ -33,7 +33,7 @@ def alerts(watch: Watch) -> list[str]:
 
 
 def _growing_queue(watch: Watch) -> str | None:
-    """Look at the trend, where work and capacity cannot tell."""
+    """Test the queue's trend, where comparing work with capacity is inconclusive."""
     since = watch.periods_before_change
     if watch.in_doubt is None or watch.periods <= since:
         return None

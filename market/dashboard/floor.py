@@ -83,7 +83,7 @@ class Place:
 
 
 class FloorView:
-    """A look at a model that runs on the agents engine."""
+    """A snapshot of a model that runs on the agents engine."""
 
     def __init__(self, model: MarketModel) -> None:
         self._model = model

@@ -129,7 +129,7 @@ def _controls(session: Session) -> str:
 
 
 def _adapting(session: Session) -> None:
-    """Show the switch that lets every role in the market answer what it observes."""
+    """Show the switch that lets every role in the market adapt to what it observes."""
     roles = kind_of(session.scenario).active_roles(session.scenario.market)
 
     def switch() -> None:

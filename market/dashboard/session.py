@@ -41,7 +41,7 @@ class Session:
         self.open(renamed(load(document), name))
 
     def open(self, scenario: Scenario) -> None:
-        """Put another scenario on the desk."""
+        """Replace the open scenario."""
         self.scenario = scenario
         self.draft = Draft(written(scenario))
         self.rival: Draft | None = None

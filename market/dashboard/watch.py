@@ -81,7 +81,7 @@ class Watch:
 
     @property
     def steady(self) -> bool:
-        """Whether only the user changes anything, so that an average has a value to close in on."""
+        """Whether only the user changes anything, so that an average has a limit to converge to."""
         return not self.model.spec.moves
 
     @property

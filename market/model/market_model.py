@@ -113,7 +113,7 @@ class MarketModel(mesa.Model):
         self.sums = self._settled_sums = self._opening_sums = np.zeros(2 * len(self.layout.metrics))
         self._paid: Counter[tuple[str, str, str]] = Counter()
         scenario = spec.scenario
-        if self._stepwise or spec.engine == "agents":  # or else nobody would ever meet them
+        if self._stepwise or spec.engine == "agents":  # otherwise they would never be used
             spec.kind.create_agents(
                 AgentContext(self, scenario.market, scenario.policy, lambda: self.world)
             )
@@ -157,7 +157,7 @@ class MarketModel(mesa.Model):
         return self._cohorts.sums(self.engine.cohort_table(), periods)
 
     def step(self) -> None:
-        """Let one period pass, and the strategic agents answer it."""
+        """Let one period pass, and the strategic agents respond to it."""
         self.advance(np.array([self.period_end]))
         self.datacollector.collect(self)
         self.running = not self.engine.overloaded and self.now < self.spec.horizon

@@ -61,7 +61,7 @@ class Negotiation:
         self._solutions: dict[Coalition, PoolingSolution] = {}
 
     def announce(self, firm: int, capacity_cost: float, **figures: float | None) -> None:
-        """Record a firm's latest figures, and the going price of capacity."""
+        """Record a firm's latest figures, and the current price of capacity."""
         firms = list(self.market.firms)
         firms[firm] = replace(firms[firm], **figures)  # type: ignore[arg-type]
         if (firms[firm], capacity_cost) != (self.market.firms[firm], self.market.capacity_cost):

@@ -46,7 +46,7 @@ class Proposal:
 
 
 class Planner(Protocol):
-    """What an operator consults."""
+    """The source of an operator's proposals."""
 
     def review(
         self, period: Period, current: Current, state: AgentState, terms: Any
@@ -144,7 +144,7 @@ class StaffingPlanner:
 
     def __post_init__(self) -> None:
         self._rates = [Tracker(each.rate, self.smoothing) for each in self.belief]
-        self._lightness = Tracker(1.0, self.smoothing)  # believed work over the work that came
+        self._work_ratio = Tracker(1.0, self.smoothing)  # believed work over the work that came
         self._planned_for = tuple(each.rate for each in self.belief), 1.0
 
     def review(
@@ -156,12 +156,15 @@ class StaffingPlanner:
         works = [each.work for each in self.belief]
         if sum(arrived):
             excess = period.count("work", self.streams) / float(np.dot(arrived, works))
-            self._lightness.observe(sum(arrived), sum(arrived) * excess)
-        rates, lightness = tuple(each.announced for each in self._rates), self._lightness.announced
-        if terms is self.terms and (rates, lightness) == self._planned_for:
+            self._work_ratio.observe(sum(arrived), sum(arrived) * excess)
+        rates, work_ratio = (
+            tuple(each.announced for each in self._rates),
+            self._work_ratio.announced,
+        )
+        if terms is self.terms and (rates, work_ratio) == self._planned_for:
             return None
-        self.terms, self._planned_for = terms, (rates, lightness)
-        station = terms.stations[self.name].observed(1 / lightness)
+        self.terms, self._planned_for = terms, (rates, work_ratio)
+        station = terms.stations[self.name].observed(1 / work_ratio)
         outside = dict(zip(terms.routing.doors[self.name], rates, strict=True))
         network = replace(
             terms,

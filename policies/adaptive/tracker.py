@@ -1,4 +1,4 @@
-"""Estimating a rate that usually stands still and sometimes moves."""
+"""Estimating a rate that is usually constant and sometimes changes."""
 
 from __future__ import annotations
 

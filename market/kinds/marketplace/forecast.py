@@ -101,7 +101,7 @@ def balance(world: Market, policy: Policy, quick: bool = True) -> Balance:
     if closed := closed_loop(world, policy):
         found.unstable = nobody_leaves(closed)
         return found
-    # Arrivals are Poisson only if they have one source, and that is.
+    # Arrivals are Poisson only if they have one source, which is itself Poisson.
     sources = Counter(link.target for link in routing.links)
     sources.update(door for door, rate in routing.outside.items() if rate)
     found.poisson = {

@@ -59,7 +59,7 @@ def can_lose(row: StreamRow, facility: FacilityRow | None) -> bool:
 
 
 class FacilityStation:
-    """A facility, with a door for each stream that queues at it.
+    """A facility, with an entry point (a door) for each stream that queues at it.
 
     ``known_flows`` gives NaN for what theory does not know. ``sends`` and ``outcome`` are for
     planning, and assume in its place that the facility serves all that it has the capacity for.
@@ -312,7 +312,7 @@ class PartStation:
         sent = self.sends(rates, servers, False)
         if not (self.counted and self.fed):
             return Outcome(sent, Score())
-        # Its costs do not vanish with its demand, so a trickle stands for none.
+        # Its costs do not vanish with its demand, so a tiny rate stands for 0.
         found = self.forecast(tuple(max(rate, 1e-9 * sum(rates), 1e-9) for rate in rates))
         kind = self.part.rules
         result = found.predictions.get(kind.objective(self.part))

@@ -57,7 +57,7 @@ def _sizes(subject: Subject[Market, Held], stable: range) -> list[int]:
 def _limits(
     subject: Subject[Market, Held], sizes: list[int], *curves: list[float]
 ) -> tuple[float, float] | None:
-    """Leave out the plunge next to overload, which would flatten the peak."""
+    """Leave out the steep losses near overload, which would flatten the peak."""
     shown = [subject.figure("platform_profit")]
     for profits in curves:
         peak = int(np.argmax(profits))

@@ -15,7 +15,7 @@ from market.render.page import Figure
 
 
 def pictures(subject: Subject[Market, Held]) -> Iterator[Figure]:
-    """Yield the frontier, if capacity is sold and the server can bear it."""
+    """Yield the frontier, if capacity is sold and the server is stable."""
     market, policy = subject.world.theory, subject.policy
     terms = ("secondary_rate", "priority_ratio", "price", "promised_wait")
     rate = admitted_rate(market, SurplusPolicy(*(policy[each] for each in terms)))

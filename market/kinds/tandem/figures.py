@@ -1,4 +1,4 @@
-"""The tandem's picture: what joining is worth, where that settles, and how learners moved."""
+"""The tandem's picture: the utility of joining, its equilibria, and how learners moved."""
 
 from __future__ import annotations
 
