@@ -10,6 +10,7 @@ from policies.adaptive.learning import JoiningLearner, revised_expectation
 from policies.adaptive.membership import MembershipRule, cost_factor
 from policies.adaptive.quoting import Quoter
 from policies.adaptive.replanning import TandemPlanner
+from policies.adaptive.state import AgentState
 from policies.adaptive.tracker import Tracker
 from policies.solvers import tandem
 from policies.solvers.surplus import solve
@@ -70,7 +71,7 @@ def test_a_tandem_planner_prices_for_the_speed_that_it_saw():
         facilities[0, FACILITY_COUNTERS.index(counter)] = total
     current = {"regime": "limited", "batch": 5, "price": 21.7}
     proposal = TandemPlanner(belief, {}, 1.0).review(
-        Period(0, 2e6, streams, facilities, {}), current.get, belief
+        Period(0, 2e6, streams, facilities, {}), current.get, AgentState(), belief
     )
     slower = TandemMarket(0.8, 0.8, value=30, waiting_cost=1, switching_cost=10)
     assert proposal.changes["price"] == pytest.approx(tandem.solve(slower).price)
