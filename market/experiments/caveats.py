@@ -8,6 +8,7 @@ from typing import Any
 
 from analytics.errors import InputError
 from market.base.wording import listed, number, text
+from market.kinds.base import Policy
 from market.scenario.policy import policy_in_force
 from market.scenario.scenario import Scenario, keys_without_effect, kind_of, load, promises_of
 from policies.load import is_patient
@@ -67,7 +68,7 @@ def range_ends(varied: Mapping[str, Sequence[Any]], chosen: Mapping[str, Any]) -
     ]
 
 
-def free_waits(world: Scenario, policy: dict[str, Any], figures: Mapping[str, float]) -> list[str]:
+def free_waits(world: Scenario, policy: Policy, figures: Mapping[str, float]) -> list[str]:
     """Warn where customers wait longer than their service takes, and nothing counts against it."""
     kind = kind_of(world)
     layout = kind.lay_out(world.actual, policy)

@@ -26,7 +26,7 @@ from market.experiments.runner import CaseRunner, conduct
 from market.experiments.search import MOST_CANDIDATES, Candidate, Search, regrets
 from market.experiments.study import measure, unpinned
 from market.experiments.trial import answered, as_it_is
-from market.kinds.base import Plan, shown
+from market.kinds.base import Plan
 from market.results.optimization import THEORY, Optimization, in_words
 from market.scenario.policy import policy_in_force
 from market.scenario.scenario import Scenario, Source, kind_of, load, reading_warnings, written
@@ -208,7 +208,8 @@ def _verdict(found: Confirmation) -> dict[str, Any]:
         margins = outcome.get("margins", {})
         return {
             name: {"mean": mean, "ci_low": mean - margins[name], "ci_high": mean + margins[name]}
-            for name, mean in shown(outcome.get("figures", {})).items()
+            for name, mean in outcome.get("figures", {}).items()
+            if not name.startswith("_")  # the internal metrics
         }
 
     rejected = [
