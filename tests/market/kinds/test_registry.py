@@ -68,7 +68,7 @@ def kiosk():
         "kind": "kiosk",
         "market": {"arrival_rate": 4},
         "run": {"horizon": 500, "replications": 8},
-        "stress": {"customers": 2000},
+        "stress": {"customers": 2000, "samples": 8, "behaviour": False},
     }
     del KINDS["kiosk"]
 
