@@ -6,7 +6,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from importlib import import_module
-from typing import Any
+from pathlib import Path
 
 import rich.progress
 import typer
@@ -43,7 +43,7 @@ def pairs(flag: str, texts: list[str] | None, *, once: bool = False) -> dict[str
     return found
 
 
-def scenario_from(source: str, settings: list[str] | None, **more: Any) -> Scenario:
+def scenario_from(source: str, settings: list[str] | None, **more: object) -> Scenario:
     """Return a scenario with its ``--set`` options, and then the ``[run]`` keys in ``more``."""
     values = {key: parse_value(value) for key, value in pairs("--set", settings).items()}
     return load(source, values | {f"run.{key}": value for key, value in more.items() if value})
@@ -117,7 +117,7 @@ def ready_to_store() -> None:
         import_module("market.render.html")
 
 
-def store(result: Result, out: Any, as_json: bool) -> None:
+def store(result: Result, out: Path | None, as_json: bool) -> None:
     """Save a result. If that fails, print it first, so that the work is not lost."""
     try:
         result.save(out)

@@ -3,11 +3,15 @@
 import contextlib
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from market.cli.options import Check, Json, ScenarioArgument, Scheduler, Settings, Workers
+
+if TYPE_CHECKING:
+    from market.results.result import Result
+    from market.scenario.scenario import Scenario
 
 Resume = Annotated[
     Path | None,
@@ -23,9 +27,9 @@ Ranges = Annotated[
 ]
 
 
-def _conduct(
-    experiment: Callable[..., Any], scenario: Any, out: Path | None, **options: Any
-) -> Any:
+def _run_experiment(
+    experiment: "Callable[..., Result]", scenario: "Scenario", out: Path | None, **options: object
+) -> "Result":
     """Run an experiment under a progress bar, in ``out`` or else in a new folder."""
     from market.cli import console
     from market.results.folder import fresh_folder
@@ -40,7 +44,7 @@ def _conduct(
                 folder.rmdir()  # which succeeds only if the input was refused
 
 
-def _with_ranges(scenario: str, settings: list[str] | None, ranges: list[str] | None) -> Any:
+def _with_ranges(scenario: str, settings: list[str] | None, ranges: list[str] | None) -> "Scenario":
     from analytics.errors import InputError
     from market.cli import console
 
@@ -83,7 +87,7 @@ def sweep(
     from market.cli import console
     from market.experiments.sweeping import sweep
 
-    result = _conduct(
+    result = _run_experiment(
         sweep,
         console.scenario_from(scenario, settings),
         out,
@@ -111,7 +115,9 @@ def stress(
     from market.experiments.stressing import stress
 
     loaded = _with_ranges(scenario, settings, ranges)
-    console.present(_conduct(stress, loaded, out, workers=workers, scheduler=scheduler), as_json)
+    console.present(
+        _run_experiment(stress, loaded, out, workers=workers, scheduler=scheduler), as_json
+    )
 
 
 def optimize(
@@ -138,7 +144,7 @@ def optimize(
     from market.cli import console
     from market.experiments.optimizing import optimize
 
-    result = _conduct(
+    result = _run_experiment(
         optimize,
         _with_ranges(scenario, settings, ranges),
         out,

@@ -1,14 +1,14 @@
 """The command that turns a log into a scenario."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from market.cli.options import Json
 
 
-def _option(flag: str, metavar: str, meaning: str) -> Any:
+def _option(flag: str, metavar: str, meaning: str) -> object:
     return typer.Option(*flag.split(), metavar=metavar, help=meaning)
 
 

@@ -11,13 +11,14 @@ from market.commands.run import run
 from market.kinds import PAPER_KINDS
 from market.results.demo import Demo
 from market.results.folder import check_free
+from market.results.summaries import DemoSummary, EngineComparison
 from market.scenario.scenario import load
 from market.simulation.comparison import with_verdict
 
 _TRIAL_CUSTOMERS = 20_000
 
 
-def _trial(kind: str, horizon: float) -> dict[str, object]:
+def _compare_engines(kind: str, horizon: float) -> EngineComparison:
     """Run a short stretch on both engines from one seed, and measure how far they differ."""
     agents, compiled = (
         run(load(kind, {"run.engine": engine, "run.horizon": horizon, "run.replications": 1}))
@@ -48,7 +49,7 @@ def demo(*, out: str | os.PathLike[str] | None = None, workers: int | None = Non
         if result._summary["interrupted"]:
             raise KeyboardInterrupt
         rate = result.customers / facts["replications"] / facts["horizon"]
-        trials.append(_trial(kind, round(_TRIAL_CUSTOMERS / rate)))
+        trials.append(_compare_engines(kind, round(_TRIAL_CUSTOMERS / rate)))
     entries = {
         f"{kind}: {name}": entry
         for kind, each in runs.items()
@@ -57,7 +58,7 @@ def demo(*, out: str | os.PathLike[str] | None = None, workers: int | None = Non
     agree, differ = (
         len(with_verdict(entries, verdict, "exact")) for verdict in ("agrees", "differs")
     )
-    summary = {
+    summary: DemoSummary = {
         "summary": (
             f"In five markets and {sum(each.customers for each in runs.values()):,} simulated "
             f"customers, {agree} exact predictions agree and {differ or 'none'} differ."
@@ -65,7 +66,7 @@ def demo(*, out: str | os.PathLike[str] | None = None, workers: int | None = Non
         "warnings": [],
         "engines": trials,
         "runs": {
-            kind: each._summary | {"scenario": each.scenario.to_dict()}
+            kind: {**each._summary, "scenario": each.scenario.to_dict()}
             for kind, each in runs.items()
         },
     }

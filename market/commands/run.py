@@ -1,4 +1,4 @@
-"""Running a scenario, and saying what came of it."""
+"""Running a scenario, and summarising the result."""
 
 from __future__ import annotations
 
@@ -7,7 +7,6 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 from analytics.histogram import PERCENTILES
 from analytics.ledger import qualified
@@ -23,6 +22,7 @@ from market.model.custom import Custom
 from market.model.run_spec import RunSpec, prepare
 from market.results.folder import check_free
 from market.results.run import Run
+from market.results.summaries import RunFacts, RunFields
 from market.scenario.scenario import Source, load
 from market.simulation import story, tables
 from market.simulation.assessment import Assessment, assess
@@ -38,7 +38,7 @@ def run(
     out: str | os.PathLike[str] | None = None,
     workers: int | None = None,
     agents: Sequence[type] = (),
-    policies: Mapping[str, Callable[..., Any]] | None = None,
+    policies: Mapping[str, Callable[..., object]] | None = None,
 ) -> Run:
     """Solve a scenario, simulate its policy, and set the two side by side.
 
@@ -87,7 +87,7 @@ class Judged:
 def simulate_and_judge(
     spec: RunSpec, workers: int | None, progress: Progress, quick: bool = False
 ) -> Judged:
-    """Predict, simulate and judge a stage; if ``quick``, without theory's slow extras."""
+    """Predict, simulate and judge a run; if ``quick``, without theory's slow extras."""
     theory = spec.kind.predict(spec.scenario.actual, spec.policy, quick=quick)
     load_kernel(spec, progress)
     at_rest = stability(spec, theory)
@@ -111,13 +111,15 @@ def _conclude(judged: Judged, workers: int | None, progress: Progress) -> Run:
     sample, spec = outcome.sample, outcome.sample.spec
     scenario, layout = spec.scenario, spec.first_layout
     streams, payments = tables.stream_table(sample), tables.payment_table(sample)
-    summary = plan_summary(scenario, spec.plan, spec.policy, judged.forecast, bool(spec.custom))
+    fields = plan_summary(scenario, spec.plan, spec.policy, judged.forecast, bool(spec.custom))
     figures = {name: entry["mean"] for name, entry in entries.items()}
-    summary |= {
+    counts = streams.set_index("stream").select_dtypes("integer").sum()
+    summary: RunFields = {
+        **fields,
         "engine": spec.engine,
         "customers": sample.customers,
         "metrics": entries,
-        "counts": {name: int(total) for name, total in streams.iloc[:, 1:7].sum().items()},
+        "counts": {name: int(total) for name, total in counts.items()},
         "promises": [each.to_dict() for each in assessment.promises],
         "run": _run_facts(outcome),
         "interrupted": outcome.interrupted,
@@ -129,7 +131,7 @@ def _conclude(judged: Judged, workers: int | None, progress: Progress) -> Run:
             }
             for name in layout.histograms
         },
-        "tables": spec.kind.tables(Plan(spec.policy, summary["details"]), figures),
+        "tables": spec.kind.tables(Plan(spec.policy, fields["details"]), figures),
     }
     frames = {
         "agents": tables.agent_table(sample, payments),
@@ -146,7 +148,9 @@ def _conclude(judged: Judged, workers: int | None, progress: Progress) -> Run:
                 still = story.stand_still(sample, workers, progress)
             except KeyboardInterrupt:
                 summary["interrupted"] = True
-        summary |= story.tell(sample, assessment, still, summary["objective"])
+        told = story.tell(sample, assessment, still, summary["objective"])
+        summary["milestones"], summary["overloads"] = told["milestones"], told["overloads"]
+        summary["adaptation_gain"], summary["story"] = told["adaptation_gain"], told["story"]
         last = max(sample.periods_reached - 1, 0)
         summary["final_policy"] = shown(
             sample.typical_policies[last] if spec.adapts else sample.histories[0][last]
@@ -155,11 +159,12 @@ def _conclude(judged: Judged, workers: int | None, progress: Progress) -> Run:
     if scenario.run.records and not summary["interrupted"]:
         frames["customers"] = tables.customer_table(sample)
     summary["warnings"] += [*assessment.warnings, *run_warnings(outcome, summary), *notes]
-    summary["summary"] = run_sentence(sample, assessment, summary)
-    return Run(scenario, summary, {"timeline": timeline_table(sample, forecasts), **frames})
+    sentence = run_sentence(sample, assessment, summary)
+    frames = {"timeline": timeline_table(sample, forecasts), **frames}
+    return Run(scenario, {**summary, "summary": sentence}, frames)
 
 
-def _run_facts(outcome: Outcome) -> dict[str, Any]:
+def _run_facts(outcome: Outcome) -> RunFacts:
     spec = outcome.sample.spec
     return {
         "seed": spec.scenario.run.seed,

@@ -2,22 +2,21 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from market.base import limits
 from market.base.wording import as_clause, as_sentence, interval, label, listed, number
 from market.commands.solve import opening, without_steady_state
 from market.model.sizing import budget, target_precision
+from market.results.summaries import RunFields
 from market.simulation import story
 from market.simulation.assessment import Assessment, trouble_in_words
-from market.simulation.comparison import with_verdict
+from market.simulation.comparison import Entry, with_verdict
 from market.simulation.rounds import Outcome
 from market.simulation.sample import Sample
 
 _MANY_PRESENT = 0.02
 
 
-def run_warnings(outcome: Outcome, summary: dict[str, Any]) -> list[str]:
+def run_warnings(outcome: Outcome, summary: RunFields) -> list[str]:
     """Return what to beware of in the way that the run went."""
     sample, spec, findings = outcome.sample, outcome.sample.spec, outcome.findings
     run, counts, warnings = spec.scenario.run, summary["counts"], []
@@ -73,10 +72,10 @@ def run_warnings(outcome: Outcome, summary: dict[str, Any]) -> list[str]:
     return warnings
 
 
-def run_sentence(sample: Sample, assessment: Assessment, summary: dict[str, Any]) -> str:
+def run_sentence(sample: Sample, assessment: Assessment, summary: RunFields) -> str:
     """Return the answer in words. Its first sentence holds the worst that was found."""
     if summary["unstable"]:
-        return without_steady_state(summary)
+        return without_steady_state(summary["unstable"])
     spec, objective, entries = sample.spec, summary["objective"], summary["metrics"]
     entry, trouble, losses = entries[objective], trouble_in_words(assessment), assessment.losses
     if assessment.promises and all(each.status == "kept" for each in assessment.promises):
@@ -100,7 +99,7 @@ def run_sentence(sample: Sample, assessment: Assessment, summary: dict[str, Any]
             f"{label(objective).lower()} for the whole of it."
         )
     else:
-        clauses = story.in_words(summary, objective, spec.horizon, spec.minimises)
+        clauses = story.in_words(dict(summary), objective, spec.horizon, spec.minimises)
         told = (
             f"Over {number(spec.horizon)} units of time the simulated market averages "
             f"{'; '.join([figure, *kept, *clauses])}."
@@ -108,7 +107,7 @@ def run_sentence(sample: Sample, assessment: Assessment, summary: dict[str, Any]
     return f"In this market, {'; '.join(trouble + losses)}. {told}" if trouble or losses else told
 
 
-def _theory_clause(entries: dict[str, dict[str, Any]]) -> str:
+def _theory_clause(entries: dict[str, Entry]) -> str:
     def names(verdict: str, basis: str) -> str:
         found = with_verdict(entries, verdict, basis)
         return listed([label(name)[0].lower() + label(name)[1:] for name in found], 3)

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from analytics.threads import one_thread
 from market.base.messages import blame
 from market.base.wording import as_clause, label, listed, number
 from market.kinds.base import Forecast, Plan, Policy, shown
 from market.results.solution import Solution
+from market.results.summaries import PlanFields, SolveSummary
 from market.scenario.policy import policy_in_force
 from market.scenario.scenario import (
     Scenario,
@@ -25,7 +24,7 @@ from policies.load import Load, excess_work
 
 def plan_summary(
     scenario: Scenario, plan: Plan, policy: Policy, forecast: Forecast, custom: bool = False
-) -> dict[str, Any]:
+) -> PlanFields:
     """Return what the results of solving and of running, ``custom`` agents or not, share."""
     read = reading_warnings(scenario, custom=custom)
     kind = kind_of(scenario)
@@ -41,15 +40,15 @@ def plan_summary(
     }
 
 
-def without_steady_state(summary: dict[str, Any]) -> str:
+def without_steady_state(reason: str) -> str:
     """Return the sentence for a market that is unstable."""
-    return f"The market is overloaded and has no steady state: {as_clause(summary['unstable'])}."
+    return f"The market is overloaded and has no steady state: {as_clause(reason)}."
 
 
-def opening(summary: dict[str, Any]) -> str:
+def opening(summary: PlanFields) -> str:
     """Return the first part of a result's sentence: what to do, or why nothing pays."""
     reason = summary["details"]["reason"]
-    because = f" ({as_clause(reason)})" if reason else ""
+    because = f" ({as_clause(str(reason))})" if reason else ""
     return f"{summary['instruction']}{because}"
 
 
@@ -86,13 +85,18 @@ def solve(scenario: Source) -> Solution:
             Load(kind.lay_out(scenario.actual, policy))
         ):
             forecast = Forecast(unstable=why)
-        summary = plan_summary(scenario, plan, policy, forecast)
+        fields = plan_summary(scenario, plan, policy, forecast)
     found = forecast.predictions
-    summary["predictions"] = figures = {name: each.value for name, each in found.items()}
-    summary["basis"] = {name: each.basis for name, each in found.items()}
-    summary["alternative"] = forecast.alternative or None
-    summary["alternatives"] = {name: each.value for name, each in forecast.alternatives.items()}
-    summary["tables"] = kind.tables(Plan(policy, summary["details"]), figures)
+    figures = {name: each.value for name, each in found.items()}
+    summary: SolveSummary = {
+        **fields,
+        "predictions": figures,
+        "basis": {name: each.basis for name, each in found.items()},
+        "alternative": forecast.alternative or None,
+        "alternatives": {name: each.value for name, each in forecast.alternatives.items()},
+        "tables": kind.tables(Plan(policy, fields["details"]), figures),
+        "summary": "",
+    }
     promises = [] if forecast.unstable else promises_of(scenario, scenario.actual, policy)
     broken = [
         str(each)
@@ -106,7 +110,7 @@ def solve(scenario: Source) -> Solution:
         expected = f"{label(objective).lower()} of {number(figures[objective])}"
         summary["summary"] = f"{opening(summary)}: theory expects a {expected}{but}."
     elif forecast.unstable:
-        summary["summary"] = without_steady_state(summary)
+        summary["summary"] = without_steady_state(forecast.unstable)
     else:
         summary["summary"] = f"{opening(summary)}: theory has no figure for the whole of it."
     return Solution(scenario, summary)

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from itertools import islice, pairwise
-from typing import Any
 
 from analytics.errors import InputError
-from market.experiments.batches import Outcome, failure
 from market.experiments.factors import Factor
 from market.experiments.judging import breaches, judge_world
+from market.experiments.outcomes import ScanCase, ScanOutcome, WorldOutcome
 from market.experiments.study import Study, situation
 from market.experiments.trial import by_theory
 from market.scenario.scenario import kind_of
@@ -50,16 +49,16 @@ class _Walk:
 
     def __init__(self, study: Study, factor: Factor) -> None:
         self.study, self.factor = study, factor
-        self.curve: dict[float, Outcome] = {}
-        self._seen: dict[float, Outcome] = {}
+        self.curve: dict[float, WorldOutcome] = {}
+        self._seen: dict[float, WorldOutcome] = {}
 
-    def at(self, value: float, *, regret: bool) -> Outcome:
+    def at(self, value: float, *, regret: bool) -> WorldOutcome:
         """Return the outcome at a value. Finding a rival is slow, so say if it is needed."""
         if value not in (self.curve if regret else self._seen):
             try:
                 outcome = judge_world(self.study, {self.factor.name: value}, regret=regret)
             except InputError as error:
-                outcome = failure(str(error))
+                outcome = {"status": "failed", "reason": str(error)}
             self._seen[value] = outcome
             if regret:
                 self.curve[value] = outcome
@@ -135,12 +134,10 @@ class _Walk:
         return None
 
 
-def walk(study: Study, case: dict[str, Any]) -> Outcome:
+def walk(study: Study, case: ScanCase) -> ScanOutcome:
     """Move a factor away from its planned value, and return the curve and its breaking points.
 
-    The case gives the ``factor``, whether to go ``upward``, the breaches that are ``sought``, and
-    whether to be ``thorough``. If not, they are sought within the factor's range alone. Overload
-    is always sought, and farther.
+    Overload is always sought, and farther than any other breach.
     """
     factor = next(each for each in study.factors if each.name == case["factor"])
     path, values = _Walk(study, factor), ladder(factor, case["upward"])
@@ -164,7 +161,9 @@ def walk(study: Study, case: dict[str, Any]) -> Outcome:
     edge = points.get("promise")
     return {
         "status": "ok",
-        "curve": [{"value": value} | path.curve[value] for value in sorted(path.curve) if thorough],
+        "curve": [
+            {"value": value, **path.curve[value]} for value in sorted(path.curve) if thorough
+        ],
         "points": {name: value for name, value in points.items() if value is not None},
         "broken": [] if edge is None else path.at(edge, regret=False)["broken"],
     }

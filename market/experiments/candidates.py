@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import asdict, dataclass, replace
-from typing import Any
 
-from market.experiments.batches import Outcome
 from market.experiments.caveats import free_waits
 from market.experiments.factors import Factor, bend
+from market.experiments.outcomes import CandidateCase, CandidateOutcome, Proposal
 from market.experiments.study import rival_policy
 from market.experiments.trial import Effort, Trial, answered, by_simulation, by_theory
 from market.kinds.base import Plan, Policy, shown
@@ -15,9 +14,8 @@ from market.scenario.scenario import Scenario, kind_of, load, moves, promises_of
 from market.simulation.assessment import overload_in_words
 from market.simulation.promises import PromiseVerdict, judge_figure, loss_warnings, relative_miss
 
-# A candidate is the settings that hold its decisions, the rest being solved; or one of these.
+# The named proposals: theory's policy as planned, and its best policy for each world.
 PLAN, RIVAL = "plan", "rival"
-Proposal = str | dict[str, Any]
 
 _NO_FIGURE, _IN_DOUBT = 1e6, 1e7  # shortfalls that rank behind any that is measured
 
@@ -45,7 +43,7 @@ def policy_of(contest: Contest, proposal: Proposal) -> tuple[Scenario, Policy]:
     return world, kind_of(world).solve(world.actual, world.policy).policy
 
 
-def compete(contest: Contest, case: dict[str, Any]) -> Outcome:
+def compete(contest: Contest, case: CandidateCase) -> CandidateOutcome:
     """Simulate the ``proposal`` in the ``world`` with so many ``customers``, from the ``seed``."""
     proposal = case["proposal"]
     world, policy = policy_of(contest, proposal)
@@ -74,7 +72,7 @@ def compete(contest: Contest, case: dict[str, Any]) -> Outcome:
         "score": trial.score,
         "exact_score": exact.score if kind.objective(world.actual) in exact.figures else None,
         "units": trial.units,
-        "figures": trial.figures,
+        "figures": {name: trial.figures[name] for name in trial.reported},
         "margins": trial.margins,
         "doubt": exact.doubt,
         "broken": broken,

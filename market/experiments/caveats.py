@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 from analytics.errors import InputError
 from market.base.wording import listed, number, text
@@ -17,12 +16,14 @@ _PRICE = re.compile(r"(^|[._])(price|reward)$")
 _PAY = re.compile(r"(^|[._])payout$")
 
 
-def numbers_among(values: Sequence[Any]) -> list[float]:
+def numbers_among(values: Sequence[object]) -> list[float]:
     """Return the different numbers among a key's values, in order."""
-    return sorted({each for each in values if type(each) in (int, float)})
+    return sorted(
+        {each for each in values if isinstance(each, int | float) and type(each) is not bool}
+    )
 
 
-def held_fixed(scenario: Scenario, varied: Mapping[str, Sequence[Any]]) -> list[str]:
+def held_fixed(scenario: Scenario, varied: Mapping[str, Sequence[object]]) -> list[str]:
     """Return a clause for each varied price that demand ignores, and each pay that supply does."""
     clauses, idle = [], keys_without_effect(scenario, varied)
     for key, values in varied.items():
@@ -56,7 +57,7 @@ def _demand_ignores(scenario: Scenario, key: str, low: float, high: float) -> bo
     return all(demands[1].get(name, demand) == demand for name, demand in demands[0].items())
 
 
-def range_ends(varied: Mapping[str, Sequence[Any]], chosen: Mapping[str, Any]) -> list[str]:
+def range_ends(varied: Mapping[str, Sequence[object]], chosen: Mapping[str, object]) -> list[str]:
     """Return a warning for each key whose best value is the last of its range."""
     return [
         f"The best {key}, {text(chosen[key])}, is the {side} that was tried. A better one may lie "

@@ -3,28 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import NamedTuple, get_args
 
 import numpy as np
 from scipy.special import ndtri
 
 from analytics.estimation import CONFIDENCE
-from market.experiments.batches import Outcome
 from market.experiments.judging import breaches, loss_of
+from market.experiments.outcomes import WorldOutcome
 from market.experiments.study import Study
+from market.results.summaries import Chance, Regret, Share, WorldSet, WorseFigures
 
 AS_PLANNED, BEHAVIOUR_OFF = "as_planned", "behaviour_off"
-_CHANCES = (
-    "chance_of_failure",
-    "chance_of_overload",
-    "chance_of_broken_promise",
-    "chance_of_high_regret",
-    "chance_of_collapse",
-)
-_REGRETS = ("mean", "median", "p90", "worst")
 
 
-def share(flags: Iterable[bool]) -> dict[str, Any]:
+class _Worse(NamedTuple):
+    set: str | None
+    figure: float | None
+
+
+def share(flags: Iterable[bool]) -> Share:
     """Return the share of true flags, with its counts and Wilson's 95% interval."""
     found = list(flags)
     count, worlds = sum(found), len(found)
@@ -43,8 +41,8 @@ def share(flags: Iterable[bool]) -> dict[str, Any]:
 
 
 def summarise_set(
-    study: Study, outcomes: Sequence[Outcome], promises: Sequence[str], base: Outcome
-) -> dict[str, Any]:
+    study: Study, outcomes: Sequence[WorldOutcome], promises: Sequence[str], base: WorldOutcome
+) -> WorldSet:
     """Return the chances and the regret in one set of worlds. ``base`` is the unbent outcome.
 
     An overloaded world breaks every promise, fails every audit, and has a high regret.
@@ -52,10 +50,11 @@ def summarise_set(
     judged = [each for each in outcomes if each["status"] != "failed"]
     overloaded = [each["status"] == "unstable" for each in judged]
     faults = [breaches(study, each) for each in judged]
+    broken = [{at for at, _ in each["broken"]} for each in judged]
     regrets = [each["regret"] for each in judged if "regret" in each]
     losses = [loss_of(each) for each in judged] if regrets or "regret" in base else []
 
-    def or_overloaded(flags: Iterable[bool]) -> dict[str, Any]:
+    def or_overloaded(flags: Iterable[bool]) -> Share:
         return share(flag or full for flag, full in zip(flags, overloaded, strict=True))
 
     return {
@@ -71,8 +70,7 @@ def summarise_set(
         "chance_of_collapse": share("collapse" in each for each in faults if study.earns),
         "regret": _distribution(regrets),
         "promises": [
-            {"promise": promise}
-            | or_overloaded(any(at == number for number, _ in each["broken"]) for each in judged)
+            {"promise": promise, **or_overloaded(at in each for each in broken)}
             for at, promise in enumerate(promises)
         ],
         "audits": {
@@ -84,41 +82,50 @@ def summarise_set(
     }
 
 
-def _distribution(regrets: list[float]) -> dict[str, Any]:
-    figures: list[Any] = [None] * len(_REGRETS)
-    if regrets:
-        figures = [float(np.mean(regrets)), *np.quantile(regrets, [0.5, 0.9, 1]).tolist()]
-    return dict(zip(_REGRETS, figures, strict=True)) | {"worlds": len(regrets)}
+def _distribution(regrets: list[float]) -> Regret:
+    if not regrets:
+        return {"mean": None, "median": None, "p90": None, "worst": None, "worlds": 0}
+    mean, (median, p90, worst) = np.mean(regrets), np.quantile(regrets, [0.5, 0.9, 1]).tolist()
+    return Regret(mean=float(mean), median=median, p90=p90, worst=worst, worlds=len(regrets))
 
 
-def worse_figures(sets: Mapping[str, Mapping[str, Any]], base: Outcome) -> dict[str, Any]:
+def worse_figures(sets: Mapping[str, WorldSet], base: WorldOutcome) -> WorseFigures:
     """Return each figure from the set in which it is worse, and the name of that set."""
 
-    def worse(*path: Any, pick: Any = max) -> tuple[str | None, float | None]:
-        found: dict[str, Any] = dict(sets)
-        for key in path:
-            found = {name: each[key] for name, each in found.items()}
-        known = {name: each for name, each in found.items() if each is not None}
-        name = pick(known, key=known.get, default=None)
-        return name, known.get(name)
+    def worse(figures: Iterable[float | None], sign: int = 1) -> _Worse:
+        """Return the highest of one figure from each set; with a ``sign`` of -1, the lowest."""
+        known = [_Worse(*each) for each in zip(sets, figures, strict=True)]
+        known = [each for each in known if each.figure is not None]
+        return max(known, key=lambda each: sign * (each.figure or 0), default=_Worse(None, None))
 
-    chances = {key: worse(key, "chance") for key in _CHANCES}
-    regret_set, first = worse("regret", "mean")[0], next(iter(sets))
+    found, first = sets.values(), next(iter(sets))
+    keys: tuple[Chance, ...] = get_args(Chance)
+    chances = {key: worse(each[key]["chance"] for each in found) for key in keys}
+    regret_set = worse(each["regret"]["mean"] for each in found).set
+    regret = sets[regret_set or first]["regret"].copy()
+    del regret["worlds"]
     promises = [
-        (each["promise"], *worse("promises", at, "chance"))
-        for at, each in enumerate(sets[first]["promises"])
+        (promise["promise"], worse(each["promises"][at]["chance"] for each in found))
+        for at, promise in enumerate(sets[first]["promises"])
     ]
-    audits = {name: worse("audits", name, "chance", pick=min) for name in base["audit"]}
+    audits = {
+        name: worse((each["audits"][name]["chance"] for each in found), -1)
+        for name in base["audit"]
+    }
     return {
-        **{key: chance for key, (_, chance) in chances.items()},
-        "regret": {key: sets[regret_set or first]["regret"][key] for key in _REGRETS},
-        "worse_set": {key: name for key, (name, _) in chances.items()} | {"regret": regret_set},
+        "chance_of_failure": chances["chance_of_failure"].figure,
+        "chance_of_overload": chances["chance_of_overload"].figure,
+        "chance_of_broken_promise": chances["chance_of_broken_promise"].figure,
+        "chance_of_high_regret": chances["chance_of_high_regret"].figure,
+        "chance_of_collapse": chances["chance_of_collapse"].figure,
+        "regret": regret,
+        "worse_set": {str(key): each.set for key, each in chances.items()} | {"regret": regret_set},
         "promises": [
-            {"promise": promise, "chance_broken": chance, "set": name}
-            for promise, name, chance in promises
+            {"promise": promise, "chance_broken": each.figure, "set": each.set}
+            for promise, each in promises
         ],
         "audits": {
-            audit: {"as_planned": base["audit"][audit], "chance": chance, "set": name}
-            for audit, (name, chance) in audits.items()
+            name: {"as_planned": base["audit"][name], "chance": each.figure, "set": each.set}
+            for name, each in audits.items()
         },
     }

@@ -10,9 +10,11 @@ import numpy as np
 from analytics.errors import InputError
 from analytics.estimation import paired_difference
 from market.base.wording import as_clause, text
-from market.experiments.batches import Outcome
 from market.experiments.candidates import PLAN, RIVAL
+from market.experiments.outcomes import CandidateOutcome
 from market.experiments.search import Candidate, Search, merit, standing, tops
+from market.results.optimization import NO_GAIN
+from market.results.summaries import Estimate, Ground
 
 _MOST_SAFE, _MOST_DOUBTFUL = 5, 4  # finalists that kept the promises in the search, and that may
 _EXACTLY_BETTER = 1e-4
@@ -30,12 +32,12 @@ class Confirmation:
 
     plan: Candidate
     winner: Candidate
-    ground: str
+    ground: Ground
     best: list[float]
     rejected: list[tuple[Candidate, str]] = field(default_factory=list)
 
 
-def fault(outcome: Outcome) -> str | None:
+def fault(outcome: CandidateOutcome) -> str | None:
     """Return why a policy cannot be advised, if it is shown that it cannot."""
     if outcome["status"] != "ok":
         overloaded = "it is overloaded: " * (outcome["status"] == "unstable")
@@ -45,14 +47,14 @@ def fault(outcome: Outcome) -> str | None:
     return f"it breaks the promise of {text(outcome['broken'], 3)}" if outcome["broken"] else None
 
 
-def gain(plan: Candidate, challenger: Candidate) -> dict[str, float]:
+def gain(plan: Candidate, challenger: Candidate) -> Estimate:
     """Return the paired difference in the unbent world; infinite over a plan that is overloaded."""
     old, new = plan.outcomes[0], challenger.outcomes[0]
     if old["status"] != "ok" or new["status"] != "ok":
-        return dict.fromkeys(
-            ("mean", "ci_low", "ci_high"), math.inf if "units" in new else math.nan
-        )
-    return paired_difference(np.array(new["units"]), np.array(old["units"]))
+        value = math.inf if new["status"] == "ok" else math.nan
+        return Estimate(mean=value, ci_low=value, ci_high=value)
+    found = paired_difference(np.array(new["units"]), np.array(old["units"]))
+    return Estimate(mean=found["mean"], ci_low=found["ci_low"], ci_high=found["ci_high"])
 
 
 def exact_gain(plan: Candidate, challenger: Candidate) -> float | None:
@@ -74,7 +76,7 @@ def confirm(search: Search, seed: int, customers: float) -> Confirmation:
         best = tops([plan, challenger, *marks])
         why = _objection(plan, challenger, best, plan_holds=not flaw)
         if why is None:
-            ground = _mends(plan) if flaw else "regret" if robust else "gain"
+            ground: Ground = _mends(plan) if flaw else "regret" if robust else "gain"
             return Confirmation(plan, challenger, ground, best, rejected)
         rejected.append((challenger, why))
     everyone = [plan, *(each for each, _ in rejected)]
@@ -88,7 +90,7 @@ def confirm(search: Search, seed: int, customers: float) -> Confirmation:
     return Confirmation(plan, winner, _mends(plan), best, others)
 
 
-def _mends(plan: Candidate) -> str:
+def _mends(plan: Candidate) -> Ground:
     outcome = plan.outcomes[0]
     return "overload" if outcome["status"] != "ok" or outcome["doubt"] else "promises"
 
@@ -149,7 +151,7 @@ def _objection(
         return (
             None if merit(challenger, best) < merit(plan, best) else "its worst regret is no less"
         )
-    return None if _is_gain(plan, challenger) else "it shows no gain"
+    return None if _is_gain(plan, challenger) else NO_GAIN
 
 
 def _least_bad(candidates: list[Candidate]) -> Candidate:

@@ -7,7 +7,7 @@ import math
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -18,8 +18,8 @@ from market.base.messages import blame, suggest
 from market.scenario.scenario import Scenario, load
 from market.schema.document import parse_value, tidy
 
-Case = dict[str, Any]
-Cases: TypeAlias = str | os.PathLike[str] | pd.DataFrame | Sequence[Mapping[str, Any]]
+Case = dict[str, object]
+Cases: TypeAlias = str | os.PathLike[str] | pd.DataFrame | Sequence[Mapping[str, object]]
 
 DESIGNS = ("grid", "lhs", "sobol")
 _SAMPLES = 64
@@ -33,7 +33,7 @@ class Span:
     high: float
 
 
-def read_axis(key: str, given: Any) -> list[Any] | Span:
+def read_axis(key: str, given: object) -> list[object] | Span:
     """Return the values of ``6,7,8`` or ``5:20:16``, or the span ``5:20``."""
     if not isinstance(given, str):
         values = tidy(list(given)) if isinstance(given, Iterable) else [tidy(given)]
@@ -46,7 +46,7 @@ def read_axis(key: str, given: Any) -> list[Any] | Span:
     return values
 
 
-def _read_range(key: str, given: str) -> list[Any] | Span:
+def _read_range(key: str, given: str) -> list[object] | Span:
     low, high, *points = parts = [parse_value(each) for each in given.split(":")]
     numbers = all(type(each) in (int, float) and math.isfinite(each) for each in parts)
     if not numbers or points[1:] or (points and (type(points[0]) is not int or points[0] < 1)):
@@ -59,7 +59,7 @@ def _read_range(key: str, given: str) -> list[Any] | Span:
     check_size(points[0])
     values = [float(f"{each:.12g}") for each in np.linspace(low, high, points[0])]
     whole = type(low) is type(high) is int and all(each.is_integer() for each in values)
-    return [int(each) for each in values] if whole else values
+    return [int(each) for each in values] if whole else list(values)
 
 
 def check_size(cases: int) -> None:
@@ -73,7 +73,7 @@ def check_size(cases: int) -> None:
 
 def design_cases(
     scenario: Scenario,
-    vary: Mapping[str, Any],
+    vary: Mapping[str, object],
     table: Cases | None,
     design: str,
     samples: int | None,
@@ -94,21 +94,27 @@ def design_cases(
     return [row | point for row in rows for point in points]
 
 
-def _grid(axes: dict[str, Any], samples: int | None, rows: int) -> list[Case]:
+def _grid(axes: Mapping[str, list[object] | Span], samples: int | None, rows: int) -> list[Case]:
     if samples is not None:
         raise InputError("--samples: a grid takes every point. Add --design lhs or --design sobol.")
+    values = []
     for key, axis in axes.items():
         if isinstance(axis, Span):
             raise InputError(
                 f"--vary {key}: a grid needs a number of points, as in "
                 f"{axis.low}:{axis.high}:10. Add it, or use --design lhs."
             )
-    check_size(rows * math.prod(map(len, axes.values())))
-    return [dict(zip(axes, point, strict=True)) for point in itertools.product(*axes.values())]
+        values.append(axis)
+    check_size(rows * math.prod(map(len, values)))
+    return [dict(zip(axes, point, strict=True)) for point in itertools.product(*values)]
 
 
 def _drawn(
-    scenario: Scenario, axes: dict[str, Any], design: str, samples: int, rows: int
+    scenario: Scenario,
+    axes: Mapping[str, list[object] | Span],
+    design: str,
+    samples: int,
+    rows: int,
 ) -> list[Case]:
     from scipy.stats import qmc
 

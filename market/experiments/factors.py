@@ -12,6 +12,7 @@ import numpy as np
 from analytics.errors import InputError
 from market.base.messages import suggest
 from market.kinds.base import Policy
+from market.results.stress_summary import HEAVY_TAILS
 from market.scenario.scenario import PART_SETTING, Scenario, kind_of, load, numeric_keys
 from market.schema.document import flatten
 
@@ -47,13 +48,14 @@ class Factor:
         """Whether it changes how customers behave, and not only a rate or a cost."""
         return self.effect in ("invert", "switch") or self.name.endswith("_scv")
 
-    def settings(self, value: float) -> dict[str, Any]:
+    def settings(self, value: float) -> dict[str, object]:
         """Return what `load` takes to bend a scenario that far."""
         if value == self.planned:
             return {}
-        return {f"market.{key}": self._bent(base, value) for key, base in self.targets.items()}
+        return {f"market.{key}": self._bent(key, value) for key in self.targets}
 
-    def _bent(self, base: Any, value: float) -> Any:
+    def _bent(self, key: str, value: float) -> object:
+        base = self.targets[key]
         if self.effect == "switch":
             return "lognormal" if value >= 0.5 else base
         if self.effect == "invert":
@@ -66,7 +68,7 @@ class Factor:
 
 def bend(world: Scenario, factors: list[Factor], values: Mapping[str, float]) -> Scenario:
     """Return ``world`` with some factors at other values."""
-    settings: dict[str, Any] = {}
+    settings: dict[str, object] = {}
     for factor in factors:
         if factor.name in values:
             settings |= factor.settings(values[factor.name])
@@ -101,7 +103,7 @@ def find_factors(world: Scenario, policy: Policy, stay: float) -> list[Factor]:
     return factors
 
 
-def _stated(world: Scenario, keys: dict[str, Any], name: str, low: float, high: float) -> Factor:
+def _stated(world: Scenario, keys: dict[str, object], name: str, low: float, high: float) -> Factor:
     key = name.removeprefix("market.").removeprefix("actual.")
     numbers = numeric_keys(world.market)
     unset = [each for each, value in keys.items() if value is None and each.endswith("patience")]
@@ -117,7 +119,7 @@ def _stated(world: Scenario, keys: dict[str, Any], name: str, low: float, high: 
     return Factor(key, planned, low, high, {key: planned}, "scale" if scales else "shift")
 
 
-def _misjudged(world: Scenario, policy: Policy, keys: dict[str, Any]) -> list[Factor]:
+def _misjudged(world: Scenario, policy: Policy, keys: Mapping[str, Any]) -> list[Factor]:
     kind, spread = kind_of(world), world.stress.spread
     from_outside = {stream.demand_key for stream in kind.lay_out(world.market, policy).streams}
     chosen = {
@@ -130,7 +132,7 @@ def _misjudged(world: Scenario, policy: Policy, keys: dict[str, Any]) -> list[Fa
             key.startswith("parts.") and key.endswith(kind.demand_keys) and key not in from_outside
         )
     }
-    groups: dict[str, dict[str, Any]] = {}
+    groups: dict[str, dict[str, float]] = {}
     for key, value in chosen.items():
         name = key
         if len(chosen) > _MOST_FACTORS and "." in key:
@@ -145,14 +147,14 @@ def _misjudged(world: Scenario, policy: Policy, keys: dict[str, Any]) -> list[Fa
     return factors
 
 
-def _behaviour(keys: dict[str, Any], stay: float) -> list[Factor]:
-    def among(ending: str, wanted: Callable[[str, Any], bool]) -> dict[str, Any]:
+def _behaviour(keys: dict[str, object], stay: float) -> list[Factor]:
+    def among(ending: str, wanted: Callable[[str, object], bool]) -> dict[str, Any]:
         found = {key: value for key, value in keys.items() if key.rpartition(".")[2] == ending}
         return {
             key: value for key, value in found.items() if wanted(key.removesuffix(ending), value)
         }
 
-    def shaped(row: str, _: Any) -> bool:
+    def shaped(row: str, _: object) -> bool:
         return bool(keys.get(f"{row}service_shape") != "empirical")
 
     factors = []
@@ -166,7 +168,7 @@ def _behaviour(keys: dict[str, Any], stay: float) -> list[Factor]:
     patient = among("patience", lambda _, value: value is None and stay > 0)
     impatience = 1 / (_PATIENCE * stay) if stay > 0 else 0.0
     factors += [
-        Factor("heavy tails", 0.0, 0.0, 1.0, light, "switch"),
+        Factor(HEAVY_TAILS, 0.0, 0.0, 1.0, light, "switch"),
         Factor("impatience (1 / patience)", 0.0, 0.0, impatience, patient, "invert"),
     ]
     return [each for each in factors if each.targets]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -226,7 +227,7 @@ class _Step:
         self.falling = True
         self._first, self._bracketed = self.share, False
 
-    def neighbours(self, variable: DecisionVariable) -> list[Any]:
+    def neighbours(self, variable: DecisionVariable) -> Sequence[object]:
         """Return the values to try, beginning on the side that last won."""
         values = variable.neighbours(self.share)
         if not isinstance(variable.value, int | float):

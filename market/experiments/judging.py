@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 from analytics.errors import InputError
-from market.experiments.batches import Outcome
 from market.experiments.evaluation import Evaluation, Evaluator
 from market.experiments.hindsight import find_rival
+from market.experiments.outcomes import WorldOutcome
 from market.experiments.study import Study, free_variables, situation
 from market.experiments.trial import Effort
 from market.scenario.scenario import kind_of
@@ -20,7 +20,7 @@ _NO_DECISION = (
 )
 
 
-def judge_world(study: Study, values: Mapping[str, float], *, regret: bool = True) -> Outcome:
+def judge_world(study: Study, values: Mapping[str, float], *, regret: bool = True) -> WorldOutcome:
     """Return how the plan fares with some factors at other values; without ``regret``, sooner."""
     world, policy = situation(study, values)
     kind = kind_of(world)
@@ -30,11 +30,11 @@ def judge_world(study: Study, values: Mapping[str, float], *, regret: bool = Tru
     if trial.unstable:
         return {"status": "unstable", "reason": trial.unstable, "broken": [], "audit": {}}
     promises = plan.promises or study.stand_ins
-    outcome = {
+    outcome: WorldOutcome = {
         "status": "ok",
         "result": trial.figures[kind.objective(world.actual)],
         "broken": [
-            [at, each.metric] for at, each in enumerate(promises) if trial.miss(each, 1) > 0
+            (at, each.metric) for at, each in enumerate(promises) if trial.miss(each, 1) > 0
         ],
         # Theory's figures, where it has them, keep noise out of a verdict that hangs on small sums.
         "audit": kind.audit(world.actual, policy, trial.figures | trial.expected),
@@ -42,34 +42,37 @@ def judge_world(study: Study, values: Mapping[str, float], *, regret: bool = Tru
         "doubt": trial.doubt,
         "losses": loss_warnings(plan.promises, trial.figures),
     }
-    return outcome | _regret(study, evaluator, plan) if regret else outcome
+    return _with_regret(outcome, study, evaluator, plan) if regret else outcome
 
 
-def _regret(study: Study, evaluator: Evaluator, plan: Evaluation) -> Outcome:
-    """Return the regret and its rival, or the reason why there is none."""
+def _with_regret(
+    outcome: WorldOutcome, study: Study, evaluator: Evaluator, plan: Evaluation
+) -> WorldOutcome:
+    """Return ``outcome`` with its regret, or with the reason why there is none."""
     if not free_variables(evaluator.world, plan.trial.policy):
-        return {"reason": _NO_DECISION}
+        return {**outcome, "reason": _NO_DECISION}
     try:
         rival = find_rival(evaluator, plan, study.stay)
     except InputError as error:
-        return {"reason": str(error)}
+        return {**outcome, "reason": str(error)}
     regret, score = max(evaluator.gain(rival.evaluation, plan), 0.0), plan.trial.score
     size = max(study.size, score + regret if score >= 0 else -score)
-    found = {
+    return {
+        **outcome,
+        "basis": "simulated" if evaluator.simulations else outcome["basis"],
         "regret": regret,
         "loss": min(regret / size, 1.0),
         "rival": rival.source,
         "rival_breaks_promises": rival.breaks_promises,
     }
-    return found | ({"basis": "simulated"} if evaluator.simulations else {})
 
 
-def loss_of(outcome: Outcome) -> float | None:
+def loss_of(outcome: WorldOutcome) -> float | None:
     """Return the regret as a share of the result. An overloaded world loses all of it."""
     return 1.0 if outcome["status"] == "unstable" else outcome.get("loss")
 
 
-def breaches(study: Study, outcome: Outcome) -> set[str]:
+def breaches(study: Study, outcome: WorldOutcome) -> set[str]:
     """Return the ways in which the plan fails in a world in which it is stable."""
     if outcome["status"] != "ok":
         return set()

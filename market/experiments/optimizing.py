@@ -8,7 +8,6 @@ import os
 import re
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -22,12 +21,14 @@ from market.experiments.caveats import held_fixed, range_ends
 from market.experiments.confirmation import Confirmation, confirm, exact_gain, fault, gain
 from market.experiments.designs import Span, read_axis
 from market.experiments.factors import Factor, find_factors
+from market.experiments.outcomes import CandidateOutcome
 from market.experiments.runner import CaseRunner, conduct
 from market.experiments.search import MOST_CANDIDATES, Candidate, Search, regrets
 from market.experiments.study import measure, unpinned
 from market.experiments.trial import answered, as_it_is
 from market.kinds.base import Plan
 from market.results.optimization import THEORY, Optimization, in_words
+from market.results.summaries import Advice, Estimate, OptimizeSummary, Rejected, WorstRegret
 from market.scenario.policy import policy_in_force
 from market.scenario.scenario import Scenario, Source, kind_of, load, reading_warnings, written
 from market.schema.document import get_key
@@ -37,7 +38,6 @@ _SEARCH, _ROBUST_SEARCH, _CONFIRMATION = 20, 1, 8
 _CORNERS = 5  # a robust search takes two to this power of the corners of the ranges
 _FRESH = 0x5EED_0000_0001
 _REQUIREMENT = re.compile(r"\s*(.+?)\s*(<=|>=)\s*([-+]?[\d.]+(?:e[-+]?\d+)?)\s*", re.IGNORECASE)
-_NO_GAIN = {"mean": 0.0, "ci_low": 0.0, "ci_high": 0.0}
 
 
 def optimize(
@@ -45,7 +45,7 @@ def optimize(
     *,
     robust: bool = False,
     require: Sequence[str] = (),
-    vary: Mapping[str, Any] | None = None,
+    vary: Mapping[str, object] | None = None,
     out: str | os.PathLike[str] | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -100,7 +100,7 @@ def _with_requirements(scenario: Scenario, texts: Sequence[str]) -> Scenario:
     return load(scenario, {"promises": promises} if texts else None)
 
 
-def _values(world: Scenario, key: str, given: Any) -> list[Any]:
+def _values(world: Scenario, key: str, given: object) -> list[object]:
     values = read_axis(key, given)
     if isinstance(values, Span) or len(values) > MOST_CANDIDATES // 3:
         raise InputError(
@@ -132,7 +132,7 @@ def _corners(factors: list[Factor], seed: int) -> list[dict[str, float]]:
 def _optimize(
     scenario: Scenario,
     contest: Contest,
-    choices: dict[str, list[Any]],
+    choices: dict[str, list[object]],
     robust: bool,
     runner: CaseRunner,
 ) -> Optimization:
@@ -149,7 +149,7 @@ def _optimize(
         worlds += _corners(contest.factors, world.run.seed)
     customers = world.stress.customers * (_ROBUST_SEARCH if robust else _SEARCH)
     search = Search(runner, contest, worlds, choices, customers)
-    if not (choices or search.free({})):
+    if not (choices or search.free()):
         cure = "Give a facility a server_cost, or name a key with --vary."
         if search.fixed:
             cure = f"[[changes]] move {listed(list(search.fixed))}. Name another key with --vary."
@@ -160,7 +160,8 @@ def _optimize(
     with blame(scenario):
         found = confirm(search, fresh, customers * _CONFIRMATION / (2 if robust else 1))
     kind, chosen = kind_of(world), found.winner.outcomes[0]
-    summary = _verdict(found) | {
+    summary: OptimizeSummary = {
+        **_advice(found),
         "kind": scenario.kind,
         "objective": kind.objective(world.actual),
         "minimises": kind.minimises(world.actual),
@@ -174,12 +175,14 @@ def _optimize(
             for each in kind.lay_out(world.actual, contest.plan.policy).metrics
             if each.shown
         ],
+        "caveats": [
+            *filter(None, [chosen["peaks"]]),
+            *held_fixed(world, choices),
+            *(f"{each}, and demand is held fixed however they fare" for each in chosen["losses"]),
+        ],
+        "warnings": [],
+        "summary": "",
     }
-    summary["caveats"] = [
-        *filter(None, [chosen["peaks"]]),
-        *held_fixed(world, choices),
-        *(f"{each}, and demand is held fixed however they fare" for each in chosen["losses"]),
-    ]
     summary["warnings"] = _warnings(scenario, search, summary) + chosen["warnings"]
     summary["summary"] = in_words(summary)
     return Optimization(scenario, summary, {"candidates": _table(search, found, summary)})
@@ -199,31 +202,30 @@ def _baseline(scenario: Scenario, plan: Plan) -> str:
     return THEORY if any(solved) else "the policy as given"
 
 
-def _verdict(found: Confirmation) -> dict[str, Any]:
+def _advice(found: Confirmation) -> Advice:
     """Return the advice, and what the fresh seeds showed of it and of the plan."""
     plan, winner = found.plan, found.winner
     old, chosen, adopted = plan.outcomes[0], winner.outcomes[0], winner is not plan
 
-    def figures(outcome: dict[str, Any]) -> dict[str, Any]:
+    def figures(outcome: CandidateOutcome) -> dict[str, Estimate]:
         margins = outcome.get("margins", {})
         return {
             name: {"mean": mean, "ci_low": mean - margins[name], "ci_high": mean + margins[name]}
             for name, mean in outcome.get("figures", {}).items()
-            if not name.startswith("_")  # the internal metrics
         }
 
-    rejected = [
+    rejected: list[Rejected] = [
         {"policy": each.outcomes[0].get("policy", {}), "gain": gain(plan, each), "reason": why}
         for each, why in found.rejected
     ]
     return {
         "policy": chosen["policy"],
         "paper_policy": old.get("policy", {}),
-        "gain": gain(plan, winner) if adopted else _NO_GAIN,
+        "gain": gain(plan, winner) if adopted else Estimate(mean=0.0, ci_low=0.0, ci_high=0.0),
         "exact_gain": exact_gain(plan, winner),
         "ground": found.ground,
         "instruction": chosen["instruction"],
-        "settings": winner.proposal if adopted else {},
+        "settings": {} if isinstance(winner.proposal, str) else winner.proposal,
         "challenger": rejected[0] if found.ground == "not confirmed" else None,
         "rejected": rejected,
         "metrics": figures(chosen),
@@ -238,7 +240,7 @@ def _verdict(found: Confirmation) -> dict[str, Any]:
     }
 
 
-def _worst(candidate: Candidate, best: list[float]) -> dict[str, float] | None:
+def _worst(candidate: Candidate, best: list[float]) -> WorstRegret | None:
     if len(best) == 1:
         return None
     found = regrets(candidate, best)
@@ -249,7 +251,7 @@ def _worst(candidate: Candidate, best: list[float]) -> dict[str, float] | None:
     }
 
 
-def _warnings(scenario: Scenario, search: Search, summary: dict[str, Any]) -> list[str]:
+def _warnings(scenario: Scenario, search: Search, summary: OptimizeSummary) -> list[str]:
     # A key of [market] is varied in the actual world, which is the one that is searched.
     varied = [re.sub(r"^market\.", "actual.", key) for key in search.choices]
     warnings = list(reading_warnings(scenario, varied))
@@ -280,7 +282,7 @@ def _warnings(scenario: Scenario, search: Search, summary: dict[str, Any]) -> li
     return warnings + range_ends(search.choices, summary["settings"])
 
 
-def _table(search: Search, found: Confirmation, summary: dict[str, Any]) -> pd.DataFrame:
+def _table(search: Search, found: Confirmation, summary: OptimizeSummary) -> pd.DataFrame:
     """Return a row for each policy of the search, in the order in which they were tried."""
     candidates = [each for each in search.candidates if each.proposal != RIVAL]
     objective, rows = summary["objective"], []
@@ -292,9 +294,8 @@ def _table(search: Search, found: Confirmation, summary: dict[str, Any]) -> pd.D
             else {}
         )
         settings |= {} if isinstance(each.proposal, str) else each.proposal
-        mean, margin = (
-            base.get(name, {}).get(objective, math.nan) for name in ("figures", "margins")
-        )
+        mean = base.get("figures", {}).get(objective, math.nan)
+        margin = base.get("margins", {}).get(objective, math.nan)
         role = "best" if each.proposal == found.winner.proposal else "tried"
         failed = [why for one, why in found.rejected if one.proposal == each.proposal]
         worst = max(regrets(each, search.best_scores), default=math.inf)

@@ -6,11 +6,10 @@ import json
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 from analytics.errors import InputError
-from market.experiments.batches import Outcome
-from market.experiments.candidates import PLAN, RIVAL, Contest, Proposal, compete
+from market.experiments.candidates import PLAN, RIVAL, Contest, compete
+from market.experiments.outcomes import CandidateCase, CandidateOutcome, Proposal
 from market.experiments.runner import CaseRunner
 from market.kinds.variables import DecisionVariable
 from market.scenario.scenario import kind_of, load, moves, written
@@ -30,7 +29,7 @@ class Candidate:
     """A candidate with its outcome in each world, the unbent one first."""
 
     proposal: Proposal
-    outcomes: list[Outcome]
+    outcomes: list[CandidateOutcome]
 
     @property
     def identity(self) -> str:
@@ -57,7 +56,7 @@ class Search:
         runner: CaseRunner,
         contest: Contest,
         worlds: list[dict[str, float]],
-        choices: Mapping[str, list[Any]],
+        choices: Mapping[str, list[object]],
         customers: float,
     ) -> None:
         self.runner, self.contest, self.worlds, self.choices = runner, contest, worlds, choices
@@ -67,13 +66,13 @@ class Search:
         self._held = written(contest.world)
         self.best_scores = [-math.inf] * len(worlds)
         self.fixed: dict[str, str] = {}
-        for variable in self.free({}):
+        for variable in self.free():
             try:
                 load(contest.world, {variable.key: variable.value})
             except InputError as error:
                 self.fixed[variable.key] = str(error)
         each = 0 if moves(contest.world) or len(worlds) > 1 else _CANDIDATES_EACH
-        self.limit = MOST_CANDIDATES + each * min(len(self.free({})), 40)
+        self.limit = MOST_CANDIDATES + each * min(len(self.free()), 40)
 
     def enter(
         self,
@@ -84,7 +83,7 @@ class Search:
     ) -> list[Candidate]:
         """Return how the candidates fare in every world, or in those numbered ``among``."""
         worlds = self.worlds if among is None else [self.worlds[at] for at in among]
-        cases = [
+        cases: list[CandidateCase] = [
             {"proposal": proposal, "world": world, "customers": customers, "seed": seed}
             for proposal in proposals
             for world in worlds
@@ -148,14 +147,15 @@ class Search:
                     break
         return self.leader
 
-    def free(self, outcome: Outcome) -> list[DecisionVariable]:
+    def free(self, outcome: CandidateOutcome | None = None) -> list[DecisionVariable]:
         """Return the levers that the scenario does not hold, as they stand in an outcome."""
-        if "variables" in outcome:
+        if outcome and "variables" in outcome:
             variables = [DecisionVariable(**each) for each in outcome["variables"]]
-        else:  # it is overloaded
+        else:  # the plan, or an overloaded policy
             world = self.contest.world
+            decisions = dict(outcome.get("policy", {})) if outcome else {}
             variables = kind_of(world).decision_variables(
-                world.actual, self.contest.plan.policy | outcome.get("policy", {})
+                world.actual, self.contest.plan.policy | decisions
             )
         return [
             each
@@ -165,7 +165,7 @@ class Search:
             and each.key not in self.fixed
         ]
 
-    def _pinned(self, outcome: Outcome) -> dict[str, Any]:
+    def _pinned(self, outcome: CandidateOutcome) -> dict[str, object]:
         return {each.key: each.value for each in self.free(outcome)}
 
     def _around(self, leader: Candidate, step: float, solved: bool = True) -> list[Proposal]:

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import warnings
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from analytics.distributions import Floats
 from market.experiments.factors import Factor
+from market.results.summaries import SobolIndex
 
 MOST_SEPARATE = 6
 REST = "all the others together"
@@ -32,7 +32,7 @@ class SobolDesign:
         return [each.name if at < separate else REST for at, each in enumerate(self.factors)]
 
     @property
-    def _problem(self) -> dict[str, Any]:
+    def _problem(self) -> dict[str, object]:
         names = [each.name for each in self.factors]
         problem = {"num_vars": len(names), "names": names, "bounds": [[0.0, 1.0]] * len(names)}
         return problem | ({"groups": self.groups} if REST in self.groups else {})
@@ -48,7 +48,7 @@ class SobolDesign:
         stride = len(set(self.groups)) + 2
         return [at for at in range(self.samples * stride) if at % stride in (0, stride - 1)]
 
-    def indices(self, outcomes: Floats) -> list[dict[str, Any]]:
+    def indices(self, outcomes: Floats) -> list[SobolIndex]:
         """Return each group's first-order and total index, with their 95% margins."""
         from SALib.analyze.sobol import analyze
 
@@ -57,15 +57,17 @@ class SobolDesign:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # a resample can have no variance
             found = analyze(self._problem, outcomes, calc_second_order=False, seed=self.seed + 1)
-        columns = {
-            "total": "ST",
-            "total_margin": "ST_conf",
-            "first": "S1",
-            "first_margin": "S1_conf",
+        indices = {
+            key: np.nan_to_num(found[key]).tolist() for key in ("ST", "ST_conf", "S1", "S1_conf")
         }
         rows = [
-            {"factor": name}
-            | {column: float(np.nan_to_num(found[key][at])) for column, key in columns.items()}
+            SobolIndex(
+                factor=name,
+                total=indices["ST"][at],
+                total_margin=indices["ST_conf"][at],
+                first=indices["S1"][at],
+                first_margin=indices["S1_conf"][at],
+            )
             for at, name in enumerate(dict.fromkeys(self.groups))
         ]
         return sorted(rows, key=lambda row: -row["total"])

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from market.experiments.batches import Outcome
+from market.experiments.outcomes import WorldOutcome
 from market.experiments.study import Study
 from market.experiments.trial import Effort
 from market.kinds.base import Policy
@@ -30,7 +30,9 @@ def scenario_warnings(scenario: Scenario, study: Study, policy: Policy) -> list[
     return warnings
 
 
-def world_warnings(study: Study, sampled: list[Outcome], design: list[Outcome]) -> list[str]:
+def world_warnings(
+    study: Study, sampled: list[WorldOutcome], design: list[WorldOutcome]
+) -> list[str]:
     """Return what the chances over the ``sampled`` worlds and the Sobol indices leave out."""
     warnings = []
     if failed := [each["reason"] for each in sampled if each["status"] == "failed"]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -13,11 +13,11 @@ import pandas as pd
 from analytics.errors import InputError
 from analytics.threads import one_thread
 from market.base.messages import blame
-from market.experiments.batches import Outcome
 from market.experiments.breaking import walk
 from market.experiments.chances import AS_PLANNED, BEHAVIOUR_OFF, summarise_set, worse_figures
 from market.experiments.factors import Factor
 from market.experiments.judging import breaches, judge_world, loss_of
+from market.experiments.outcomes import ScanCase, WorldOutcome
 from market.experiments.runner import CaseRunner, conduct
 from market.experiments.sensitivity import SobolDesign, draw_worlds
 from market.experiments.stress_warnings import scenario_warnings, world_warnings
@@ -25,12 +25,12 @@ from market.experiments.study import Study, prepare_study
 from market.kinds.base import Plan, shown
 from market.results.stress import Stress
 from market.results.stress_summary import in_words
+from market.results.summaries import BreakingPoint, Cliff, SobolIndex, StressSummary
 from market.scenario.policy import policy_in_force
 from market.scenario.scenario import Scenario, Source, kind_of, load
 
 _SMALL_ERROR = 0.2
 _THOROUGH = 12  # factors whose every breaking point is looked for
-_POINT_COLUMNS = ["factor", "planned", "value", "change", "breach", "within_range", "promise"]
 
 
 def stress(
@@ -91,14 +91,21 @@ def _stress(scenario: Scenario, plan: Plan, study: Study, runner: CaseRunner) ->
         each["within_range"] and not each["factor"].startswith("policy.") for each in points
     )
     figures = worse_figures(sets, base)
-    summary = {
+    summary: StressSummary = {
         "kind": scenario.kind,
         "policy": shown(policy),
         "instruction": kind.describe(policy),
         "objective": kind.objective(study.world.actual),
         "robust": not (already or fails_alone or figures["chance_of_failure"]),
-        "planned": {name: base.get(name) for name in ("result", "regret", "basis", "loss", "rival")}
-        | {"breaches": already, "broken_promises": [promises[at] for at, _ in base["broken"]]},
+        "planned": {
+            "result": base["result"],
+            "regret": base.get("regret"),
+            "basis": base["basis"],
+            "loss": base.get("loss"),
+            "rival": base.get("rival"),
+            "breaches": already,
+            "broken_promises": [promises[at] for at, _ in base["broken"]],
+        },
         "tolerance": study.world.stress.tolerance,
         "worlds": sum(each["worlds"] for each in sets.values()),
         "not_judged": sum(each["not_judged"] for each in sets.values()),
@@ -116,6 +123,7 @@ def _stress(scenario: Scenario, plan: Plan, study: Study, runner: CaseRunner) ->
         "warnings": scenario_warnings(scenario, study, policy)
         + world_warnings(study, sampled, outcomes)
         + troubles,
+        "summary": "",
     }
     summary["summary"] = in_words(summary)
     planned = {each.name: each.planned for each in inputs}
@@ -124,7 +132,7 @@ def _stress(scenario: Scenario, plan: Plan, study: Study, runner: CaseRunner) ->
         for name in drawn
         for world, outcome in zip(drawn[name], judged[name], strict=True)
     ]
-    breaks = pd.DataFrame(points, columns=_POINT_COLUMNS)
+    breaks = pd.DataFrame(points, columns=list(BreakingPoint.__annotations__))
     tables = {"worlds": pd.DataFrame(rows), "curves": curves, "breaking_points": breaks}
     return Stress(scenario, summary, tables)
 
@@ -144,7 +152,7 @@ def _world_sets(
     return as_planned | {BEHAVIOUR_OFF: fair}
 
 
-def _regret_reason(mean: float | None, base: Outcome) -> str | None:
+def _regret_reason(mean: float | None, base: WorldOutcome) -> str | None:
     """Return why there is no regret to report, if there is none."""
     if mean is not None:
         return None
@@ -152,8 +160,8 @@ def _regret_reason(mean: float | None, base: Outcome) -> str | None:
 
 
 def _by_influence(
-    study: Study, base: Outcome, runner: CaseRunner
-) -> tuple[list[Factor], dict[tuple[str, bool], Outcome]]:
+    study: Study, base: WorldOutcome, runner: CaseRunner
+) -> tuple[list[Factor], dict[tuple[str, bool], WorldOutcome]]:
     """Return the inputs in order of what the ends of their ranges do, and the outcomes there."""
     inputs = [each for each in study.factors if each.effect != "decision"]
     ends = {
@@ -165,7 +173,7 @@ def _by_influence(
     effects = [
         abs((loss_of(each) or 0) - base.get("loss", 0))
         + min(abs(each.get("result", base["result"]) - base["result"]) / study.size, 1) / 2
-        + 0.05 * (each.get("broken", []) != base["broken"])
+        + 0.05 * (dict(each.get("broken", ())) != dict(base["broken"]))
         for each in outcomes
     ]
     order = np.argsort(-np.reshape(effects, (-1, 2)).sum(axis=1), kind="stable")
@@ -175,18 +183,18 @@ def _by_influence(
 def _walks(
     study: Study,
     inputs: list[Factor],
-    at_ends: dict[tuple[str, bool], Outcome],
-    base: Outcome,
+    at_ends: dict[tuple[str, bool], WorldOutcome],
+    base: WorldOutcome,
     promises: list[str],
     runner: CaseRunner,
-) -> tuple[list[dict[str, Any]], pd.DataFrame, list[str]]:
+) -> tuple[list[BreakingPoint], pd.DataFrame, list[str]]:
     """Return the breaking points, nearest first, the curves that led there, and any warnings."""
     decisions = [each for each in study.factors if each.effect == "decision"]
     thorough = [*decisions[: _THOROUGH // 3], *inputs[:_THOROUGH]]
     possible = {"promise", *base["audit"]} | ({"collapse"} if study.earns else set())
     possible = (possible | ({"regret"} & base.keys())) - breaches(study, base)
 
-    def case(factor: Factor, upward: bool) -> dict[str, Any]:
+    def case(factor: Factor, upward: bool) -> ScanCase:
         end = at_ends.get((factor.name, upward), base)
         everything = factor in thorough or end["status"] == "unstable"
         return {
@@ -198,7 +206,8 @@ def _walks(
 
     sides = [(factor, upward) for factor in (*inputs, *decisions) for upward in (False, True)]
     walked = runner.map("Finding breaking points", walk, study, [case(*each) for each in sides])
-    points, troubles = [], []
+    points: list[BreakingPoint] = []
+    troubles = []
     curves = [{"factor": each.name, "value": each.planned} | _row(base) for each in study.factors]
     for (factor, _), found in zip(sides, walked, strict=True):
         if found["status"] != "ok":
@@ -207,6 +216,7 @@ def _walks(
         curves += [
             {"factor": factor.name, "value": each["value"]} | _row(each) for each in found["curve"]
         ]
+        broken = [promises[at] for at, _ in found["broken"]]
         points += [
             {
                 "factor": factor.name,
@@ -215,7 +225,7 @@ def _walks(
                 "change": value / factor.planned - 1 if factor.planned else None,
                 "breach": breach,
                 "within_range": factor.low <= value <= factor.high,
-                "promise": promises[found["broken"][0][0]] if breach == "promise" else None,
+                "promise": broken[0] if breach == "promise" else None,
             }
             for breach, value in found["points"].items()
         ]
@@ -227,11 +237,15 @@ def _walks(
     return points, table.sort_values(["factor", "value"], ignore_index=True), troubles
 
 
-def _cliffs(points: list[dict[str, Any]], curves: pd.DataFrame) -> list[dict[str, Any]]:
+def _cliffs(points: list[BreakingPoint], curves: pd.DataFrame) -> list[Cliff]:
     """Return the small errors that lose everything, and what the opposite error loses."""
-    cliffs = []
+    cliffs: list[Cliff] = []
     for point in points:
-        if point["breach"] == "collapse" and abs(point["change"] or 1) <= _SMALL_ERROR:
+        if (
+            point["breach"] == "collapse"
+            and point["change"]
+            and abs(point["change"]) <= _SMALL_ERROR
+        ):
             curve = curves[curves["factor"] == point["factor"]].dropna(subset="loss")
             opposite = 2 * point["planned"] - point["value"]
             loss = None
@@ -243,7 +257,7 @@ def _cliffs(points: list[dict[str, Any]], curves: pd.DataFrame) -> list[dict[str
     return sorted(cliffs, key=lambda each: not each["factor"].startswith("policy."))
 
 
-def _row(outcome: Outcome) -> dict[str, Any]:
+def _row(outcome: WorldOutcome) -> dict[str, object]:
     loss = loss_of(outcome)
     return {
         "status": outcome["status"],
@@ -255,10 +269,14 @@ def _row(outcome: Outcome) -> dict[str, Any]:
     }
 
 
-def _sensitivity(study: Study, design: SobolDesign, outcomes: list[Outcome]) -> dict[str, Any]:
+def _sensitivity(
+    study: Study, design: SobolDesign, outcomes: list[WorldOutcome]
+) -> dict[str, list[SobolIndex]]:
     """Return the Sobol indices of the regret and of the result; none for a figure never known."""
 
-    def indices(name: str, overloaded: Callable[[list[float]], float]) -> list[dict[str, Any]]:
+    def indices(
+        name: Literal["loss", "result"], overloaded: Callable[[list[float]], float]
+    ) -> list[SobolIndex]:
         known = [each[name] for each in outcomes if name in each]
         if not known:
             return []

@@ -130,7 +130,11 @@ def _stand_ins(metrics: dict[str, bool], figures: dict[str, float], stay: float)
 def situation(study: Study, values: Mapping[str, float]) -> tuple[Scenario, Policy]:
     """Return the world with some factors at other values, and the plan as it is lived there."""
     world = bend(study.world, study.factors, values)
-    slips = {name[7:]: value for name, value in values.items() if name.startswith("policy.")}
+    slips = {
+        name.removeprefix("policy."): value
+        for name, value in values.items()
+        if name.startswith("policy.")
+    }
     return world, answered(world, study.plan.policy | slips)
 
 

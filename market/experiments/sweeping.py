@@ -8,7 +8,6 @@ import os
 from collections import Counter
 from collections.abc import Mapping
 from functools import partial
-from typing import Any
 
 from analytics.errors import InputError
 from market.base import limits
@@ -16,14 +15,15 @@ from market.base.messages import blame
 from market.base.progress import Progress
 from market.base.wording import label, listed, number, text
 from market.commands.run import simulate_and_judge
-from market.experiments.batches import Outcome
 from market.experiments.caveats import held_fixed
 from market.experiments.designs import Case, Cases, design_cases
+from market.experiments.outcomes import SweepOutcome
 from market.experiments.runner import CaseRunner, conduct
 from market.kinds.base import Plan, shown
 from market.model.custom import Custom
 from market.model.run_spec import RunSpec, prepare
 from market.model.sizing import first_size
+from market.results.summaries import SweepSummary
 from market.results.sweep import Sweep, case_table
 from market.scenario.scenario import (
     Scenario,
@@ -43,7 +43,7 @@ _PROBES = 20
 
 def sweep(
     scenario: Source,
-    vary: Mapping[str, Any] | None = None,
+    vary: Mapping[str, object] | None = None,
     *,
     cases: Cases | None = None,
     design: str = "grid",
@@ -96,7 +96,7 @@ def _spec(scenario: Scenario, case: Case, plan: Plan | None = None) -> RunSpec:
 
 
 def _probe(scenario: Scenario, settings: list[Case]) -> RunSpec:
-    """Return the stage of some case, so that a misspelt key is refused and not run 1,000 times."""
+    """Return the spec of some case, so that a misspelt key is refused and not run 1,000 times."""
     stride, errors = -(-len(settings) // _PROBES), []
     probes = [*settings[::stride], settings[-1]]
     for case in probes:
@@ -123,7 +123,7 @@ def _probe(scenario: Scenario, settings: list[Case]) -> RunSpec:
     raise errors[0]
 
 
-def run_case(shared: tuple[Scenario, Plan | None], case: Case) -> Outcome:
+def run_case(shared: tuple[Scenario, Plan | None], case: Case) -> SweepOutcome:
     """Solve and simulate one case. The scenario's own plan serves if only the world differs."""
     spec = _spec(shared[0], case, shared[1])
     judged = simulate_and_judge(spec, 1, Progress(), quick=True)
@@ -154,10 +154,10 @@ def _sweep(scenario: Scenario, settings: list[Case], spec: RunSpec, runner: Case
     try:
         outcomes = runner.map(f"Running {len(settings):,} cases", run_case, shared, settings)
     except KeyboardInterrupt:
-        unfinished = {"status": "not run", "reason": "the sweep was interrupted"}
+        unfinished: SweepOutcome = {"status": "not run", "reason": "the sweep was interrupted"}
         outcomes = [runner.recall(run_case, case) or unfinished for case in settings]
         warnings.append(f"The sweep was interrupted. {runner.resume_hint}".strip())
-    counts = Counter(each["status"] for each in outcomes)
+    counts = Counter[str](each["status"] for each in outcomes)
     if counts["failed"]:
         first = next(at for at, each in enumerate(outcomes) if each["status"] == "failed")
         warnings.append(
@@ -182,12 +182,12 @@ def _sweep(scenario: Scenario, settings: list[Case], spec: RunSpec, runner: Case
         if unexplained := [key for key in varied if key not in idle]:
             warnings.append(f"Over these values, {listed(unexplained)} has no effect.")
     varied = {key: values for key, values in varied.items() if key not in idle}
-    telling = [{key: case[key] for key in case if key in varied} for case in settings]
-    summary = {
+    effective = [{key: case[key] for key in case if key in varied} for case in settings]
+    summary: SweepSummary = {
         "best_case": None if best is None else best + 1,
         "differing": differing,
         "kind": scenario.kind,
-        "summary": _sentence(telling, outcomes, objective, best, held_fixed(scenario, varied)),
+        "summary": _sentence(effective, outcomes, objective, best, held_fixed(scenario, varied)),
         "warnings": warnings,
         "objective": objective,
         "keys": _keys(settings),
@@ -199,21 +199,24 @@ def _sweep(scenario: Scenario, settings: list[Case], spec: RunSpec, runner: Case
         ),
         "settings": settings,
     }
-    return Sweep(scenario, summary, {"cases": case_table(summary, outcomes)})
+    policies = [each.get("policy", {}) for each in outcomes]
+    metrics = [each.get("metrics", {}) for each in outcomes]
+    return Sweep(scenario, summary, {"cases": case_table(summary, outcomes, policies, metrics)})
 
 
-def _best(outcomes: list[Outcome], objective: str, least: bool) -> int | None:
+def _best(outcomes: list[SweepOutcome], objective: str, least: bool) -> int | None:
     """Return the stable case with the best objective, among those that keep the promises if any."""
     ranks = {
         at: (not each["advisable"], value if least else -value)
         for at, each in enumerate(outcomes)
         if each["status"] == "ok"
-        if (value := each["metrics"].get(objective, {}).get("mean")) is not None and value == value
+        if objective in each["metrics"]
+        if (value := each["metrics"][objective]["mean"]) is not None and value == value
     }
     return min(ranks, key=ranks.__getitem__, default=None)
 
 
-def _all_alike(outcomes: list[Outcome]) -> bool:
+def _all_alike(outcomes: list[SweepOutcome]) -> bool:
     means = {
         json.dumps([entry["mean"] for entry in each["metrics"].values()])
         if "metrics" in each
@@ -225,15 +228,15 @@ def _all_alike(outcomes: list[Outcome]) -> bool:
 
 def _sentence(
     settings: list[Case],
-    outcomes: list[Outcome],
+    outcomes: list[SweepOutcome],
     objective: str,
     best: int | None,
     caveats: list[str],
 ) -> str:
-    counts = Counter(each["status"] for each in outcomes)
+    counts = Counter[str](each["status"] for each in outcomes)
     sound = counts.pop("ok", 0)
-    tally = "".join(f", {count:,} {status}" for status, count in counts.items())
-    opening = f"Of {len(settings):,} case{'s' * (len(settings) > 1)}, {sound:,} ran soundly{tally}"
+    others = "".join(f", {count:,} {status}" for status, count in counts.items())
+    opening = f"Of {len(settings):,} case{'s' * (len(settings) > 1)}, {sound:,} ran soundly{others}"
     breaking = sum(each["status"] == "ok" and bool(each["broken_promises"]) for each in outcomes)
     if breaking:
         some = "all" if breaking == sound else f"{breaking:,}"

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
@@ -70,6 +69,7 @@ class Trial:
         expected: All of theory's figures, the approximate ones too.
         doubt: Why it could not be told whether it is overloaded.
         assessment: The judgement of its simulation.
+        reported: The simulated metrics that a result shows.
     """
 
     policy: Policy
@@ -81,6 +81,7 @@ class Trial:
     expected: dict[str, float] = field(default_factory=dict)
     doubt: str | None = None
     assessment: Assessment = field(default_factory=Assessment)
+    reported: tuple[str, ...] = ()
 
     def miss(self, promise: Promise, doubt: float) -> float:
         """Return by what share of its limit a promise is missed; at most zero if it is kept.
@@ -144,8 +145,12 @@ def by_simulation(world: Scenario, policy: Policy, effort: Effort, informed: boo
     return trial
 
 
-def _close(new: Any, old: Any) -> bool:
-    return new == old or (isinstance(new, float) and math.isclose(new, old, rel_tol=0.005))
+def _close(new: object, old: object) -> bool:
+    return new == old or (
+        isinstance(new, float)
+        and isinstance(old, int | float)
+        and math.isclose(new, old, rel_tol=0.005)
+    )
 
 
 def _simulate(world: Scenario, policy: Policy, effort: Effort) -> Trial:
@@ -174,4 +179,5 @@ def _simulate(world: Scenario, policy: Policy, effort: Effort) -> Trial:
         dict(zip(names, found.half_width.tolist(), strict=True)),
         (units[:, :, at] * [sign, 1]).tolist(),
         assessment=assessment,
+        reported=tuple(metric.name for metric in spec.first_layout.reported),
     )

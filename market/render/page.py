@@ -31,7 +31,7 @@ class Table:
     def of(
         cls,
         title: str,
-        records: Sequence[Mapping[str, Any]],
+        records: Sequence[Mapping[str, object]],
         *,
         figures: Sequence[str] = (),
         note: str = "",
@@ -52,7 +52,7 @@ class Table:
         )
 
     @classmethod
-    def of_pairs(cls, title: str, pairs: Mapping[str, Any], *, brief: bool = True) -> Table:
+    def of_pairs(cls, title: str, pairs: Mapping[str, object], *, brief: bool = True) -> Table:
         """Return a table of names and values."""
         records = [{"name": name, "value": text(value)} for name, value in pairs.items()]
         return cls.of(title, records, brief=brief)

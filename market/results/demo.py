@@ -7,10 +7,11 @@ from dataclasses import replace
 from market.render.page import Block, Chapter, Figure, Page, Table
 from market.results.result import Result
 from market.results.run import Run
+from market.results.summaries import DemoSummary
 from market.scenario.scenario import load
 
 
-class Demo(Result):
+class Demo(Result[DemoSummary]):
     """The five example markets, and how the two engines compared on each."""
 
     _command = "demo"

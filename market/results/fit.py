@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, Literal, cast
 
 import pandas as pd
 
@@ -14,8 +14,21 @@ from market.readers.table import rows_in_words
 from market.readers.units import SECONDS_IN, WEEKDAYS
 from market.render.page import Block, Figure, Heading, Page, Table
 from market.results.result import Result
+from market.results.summaries import FitSummary, LogFigures
+from market.scenario.scenario import Scenario
 
-_ESTIMATES = {
+_Estimated = Literal[
+    "arrival_rate",
+    "open_arrival_rate",
+    "arrival_scv",
+    "service_mean",
+    "service_scv",
+    "observed_wait",
+    "patience_mean",
+]
+_Wait = Literal["observed_wait", "replay_wait", "theory_wait", "adjusted_theory_wait"]
+_MAIN: list[_Estimated] = ["open_arrival_rate", "service_mean", "observed_wait", "patience_mean"]
+_ESTIMATES: dict[_Estimated, str] = {
     "arrival_rate": "Arrival rate",
     "open_arrival_rate": "Arrival rate while open",
     "arrival_scv": "Burstiness (SCV of the gaps)",
@@ -24,7 +37,7 @@ _ESTIMATES = {
     "observed_wait": "Mean wait of the served",
     "patience_mean": "Mean patience",
 }
-_WAITS = {
+_WAITS: dict[_Wait, tuple[str, str]] = {
     "observed_wait": ("Observed", "the log's own"),
     "replay_wait": ("Replayed", "the logged arrivals and services, first come first served"),
     "theory_wait": ("Theory", "steady Poisson arrivals and exponential times (Erlang C or A)"),
@@ -36,9 +49,10 @@ def _known(value: float | None) -> bool:
     return value is not None and not math.isnan(value)
 
 
-def in_words(summary: Mapping[str, Any]) -> str:
+def in_words(fields: Mapping[str, object]) -> str:
     """Return what a fit found, in a few sentences."""
-    unit, told = summary["time_unit"], {key: number(summary[key]) for key in (*_ESTIMATES, *_WAITS)}
+    summary = cast(FitSummary, fields)
+    unit, told = summary["time_unit"], {key: number(summary[key]) for key in _ESTIMATES}
     opening = " while open" * (summary["open_arrival_rate"] != summary["arrival_rate"])
     rate = f"{told['open_arrival_rate']} per {unit[:-1]}{opening}"
     words = f"{summary['rows_used']:,} customers came at {rate}"
@@ -46,9 +60,11 @@ def in_words(summary: Mapping[str, Any]) -> str:
         words += f", and service took {told['service_mean']} {unit} on average"
     if _known(summary["observed_wait"]):
         words += f". The served waited {told['observed_wait']} {unit}"
-    if _known(summary["replay_wait"]):
+    if summary["servers"] and _known(summary["replay_wait"]):
         servers = f"{summary['servers']:,} server{'s' * (summary['servers'] > 1)}"
-        words += f". A replay with {servers} gives a wait of {told['replay_wait']} {unit}"
+        words += (
+            f". A replay with {servers} gives a wait of {number(summary['replay_wait'])} {unit}"
+        )
     if _known(summary["patience_mean"]):
         words += f". The mean patience is {told['patience_mean']} {unit}"
     verdicts = [each["verdict"] for each in summary["assumptions"] if each["verdict"] != "unknown"]
@@ -58,10 +74,18 @@ def in_words(summary: Mapping[str, Any]) -> str:
     return f"{words}. The log breaks {broken} of the {len(verdicts)} assumptions that it can test."
 
 
-class Fit(Result):
+class Fit(Result[FitSummary]):
     """What a log says of its market. Its ``scenario`` is the fitted one, and runs as it is."""
 
     _command = "fit"
+
+    def __init__(
+        self,
+        scenario: Scenario | None,
+        summary: Mapping[str, object],
+        tables: Mapping[str, pd.DataFrame],
+    ) -> None:
+        super().__init__(scenario, cast(FitSummary, summary), tables)
 
     @property
     def estimates(self) -> pd.DataFrame:
@@ -76,7 +100,7 @@ class Fit(Result):
 
     def to_dict(self) -> dict[str, Any]:
         """Return what ``--json`` prints."""
-        profiles: dict[str, Any] = {
+        profiles: dict[str, object] = {
             name: self.tables[name].to_dict("records") if name in self.tables else []
             for name in ("hours", "weekdays")
         }
@@ -100,11 +124,10 @@ class Fit(Result):
             Heading("How the log was read"),
             *self._reading_tables(),
         ]
-        shown = ("open_arrival_rate", "service_mean", "observed_wait", "patience_mean")
-        names = {key: f"{_ESTIMATES[key]} ({self._unit})" for key in shown}
+        names = {key: f"{_ESTIMATES[key]} ({self._unit})" for key in _MAIN}
         names["open_arrival_rate"] = f"Arrivals per {self._unit[:-1]}"
         headlines = {"Rows used": f"{summary['rows_used']:,}"} | {
-            names[key]: number(summary[key]) for key in shown if _known(summary[key])
+            names[key]: number(summary[key]) for key in _MAIN if _known(summary[key])
         }
         return Page(
             f"{summary['log']}: a fitted log", self.summary, self.warnings, blocks, headlines
@@ -121,7 +144,7 @@ class Fit(Result):
         fitting = [each for each in lengths.items() if 3 * each[1] <= self._summary["span"]]
         return max([(self._unit, 1.0), *fitting], key=lambda each: each[1])
 
-    def _shown(self) -> list[str]:
+    def _shown(self) -> list[_Estimated]:
         summary = self._summary
         always_open = summary["open_arrival_rate"] == summary["arrival_rate"]
         keys = [key for key in _ESTIMATES if _known(summary[key])]
@@ -145,8 +168,7 @@ class Fit(Result):
 
     def _class_tables(self) -> list[Table]:
         classes = self._summary["classes"]
-        short = ("open_arrival_rate", "service_mean", "observed_wait", "patience_mean")
-        keys = [key for key in short if _known(self._summary[key])]
+        keys = [key for key in _MAIN if _known(self._summary[key])]
         rows = [
             {"class": name, "rows": figures["rows_used"]}
             | {key.removeprefix("open_"): _with_interval(figures, key) for key in keys}
@@ -227,7 +249,7 @@ class Fit(Result):
         ]
 
 
-def _with_interval(figures: Mapping[str, Any], key: str) -> str:
+def _with_interval(figures: LogFigures, key: _Estimated) -> str:
     low, high = figures["intervals"][key]
     ends = f" ({number(low, 3)} to {number(high, 3)})" if _known(low) else ""
     return number(figures[key], 3) + ends

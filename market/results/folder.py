@@ -60,7 +60,7 @@ def versions() -> dict[str, str | None]:
     return {"python": platform.python_version()} | {each: version(each) for each in _PACKAGES}
 
 
-def to_json(value: Any) -> str:
+def to_json(value: object) -> str:
     """Return strict JSON."""
     return json.dumps(strict(value), indent=2, allow_nan=False) + "\n"
 
@@ -182,13 +182,14 @@ def read_json(path: Path) -> Any:
             raise InputError(f"it is damaged ({error}). Restore it, or run again.") from None
 
 
-def _revived(value: Any, key: str = "") -> Any:
+def _with_infinities(value: object, key: str = "") -> object:
     """Undo `strict` for infinity, except where a user's name could be meant."""
     if isinstance(value, dict):
-        return {name: _revived(item, name) for name, item in value.items()}
+        return {name: _with_infinities(item, name) for name, item in value.items()}
     if isinstance(value, list):
-        return [item if isinstance(item, str) else _revived(item) for item in value]
-    return float(value) if value in ("inf", "-inf") and key not in ("firm", "name") else value
+        return [item if isinstance(item, str) else _with_infinities(item) for item in value]
+    infinite = value in ("inf", "-inf") and key not in ("firm", "name")
+    return float(str(value)) if infinite else value
 
 
 def read(folder: str | os.PathLike[str]) -> Result:
@@ -217,7 +218,7 @@ def read(folder: str | os.PathLike[str]) -> Result:
             table: pd.read_parquet(folder / f"{Path(table).name}.parquet")
             for table in manifest["tables"]
         }
-        summary = _revived(read_json(folder / SUMMARY))
+        summary = _with_infinities(read_json(folder / SUMMARY))
         result: Result = getattr(import_module(f"market.results.{module}"), name)(
             scenario, summary, tables
         )

@@ -2,43 +2,52 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
 from market.base.wording import interval, label, listed, number, text, unit
 from market.render.page import Block, Figure, Page, Table
 from market.results.result import Result
+from market.results.summaries import Estimate, OptimizeSummary, WorstRegret
 from market.scenario.scenario import Scenario, kind_of
 from market.schema.document import flatten
 
 THEORY = "theory's policy"
+NO_GAIN = "it shows no gain"
 _MOST_CHARTS = 4
 
 
-def _figure(entry: Mapping[str, float]) -> str:
+def _figure(entry: Estimate) -> str:
     return f"{number(entry['mean'])} ({interval(entry['ci_low'], entry['ci_high'])})"
 
 
-def _regret(worst: Mapping[str, float], worlds: int) -> str:
+def _regret(worst: WorstRegret, worlds: int) -> str:
     failed = worst["overloaded_worlds"]
     overload = f", and overload in {failed} of {worlds} worlds" if failed else ""
     return f"{number(worst['where_it_copes'])}{overload}"
 
 
-def _change(gain: Mapping[str, float], objective: str, baseline: str) -> str:
+def _change(gain: Estimate, objective: str, baseline: str) -> str:
     if gain["ci_high"] < 0:
-        cost = {"mean": -gain["mean"], "ci_low": -gain["ci_high"], "ci_high": -gain["ci_low"]}
+        cost: Estimate = {
+            "mean": -gain["mean"],
+            "ci_low": -gain["ci_high"],
+            "ci_high": -gain["ci_low"],
+        }
         return f"it gives up {_figure(cost)} in {objective} against {baseline}"
     doubt = ", which cannot be told from zero" if gain["ci_low"] <= 0 else ""
     return f"it gains {_figure(gain)} in {objective} over {baseline}{doubt}"
 
 
-def in_words(summary: Mapping[str, Any]) -> str:
+def _other_keys(summary: OptimizeSummary) -> dict[str, object]:
+    """Return the advised settings that are no part of a policy."""
+    return {key: value for key, value in summary["settings"].items() if "policy." not in key}
+
+
+def in_words(summary: OptimizeSummary) -> str:
     """Return what to do, on what ground, and what to beware of."""
     advice, baseline = summary["instruction"], summary["baseline"]
-    others = {key: value for key, value in summary["settings"].items() if "policy." not in key}
-    if others:
+    if others := _other_keys(summary):
         advice += ", with " + listed([f"{key} = {text(value)}" for key, value in others.items()])
     elif not summary["settings"] and baseline == THEORY:
         advice += ", as theory says"
@@ -50,12 +59,12 @@ def in_words(summary: Mapping[str, Any]) -> str:
     return "; but ".join([told, *filter(None, ["; ".join(summary["caveats"])])]) + "."
 
 
-def _result(summary: Mapping[str, Any]) -> str:
+def _result(summary: OptimizeSummary) -> str:
     objective = summary["objective"]
     return f"it gives a {label(objective).lower()} of {_figure(summary['metrics'][objective])}"
 
 
-def _ground(summary: Mapping[str, Any]) -> str:
+def _ground(summary: OptimizeSummary) -> str:
     objective, baseline = label(summary["objective"]).lower(), summary["baseline"]
     change = f"on fresh seeds {_change(summary['gain'], objective, baseline)}"
     match summary["ground"]:
@@ -65,11 +74,11 @@ def _ground(summary: Mapping[str, Any]) -> str:
                 "the promises does better, so the gain is zero"
             )
         case "not confirmed":
-            first, more = summary["challenger"], len(summary["rejected"]) - 1
+            first, *rest = summary["rejected"]
             why = first["reason"]
-            if why == "it shows no gain":
+            if why == NO_GAIN:
                 why = _change(first["gain"], objective, baseline)
-            others = f", and the {more} next best failed too" if more else ""
+            others = f", and the {len(rest)} next best failed too" if rest else ""
             return f"the search's best was not confirmed on fresh seeds, where {why}{others}"
         case "overload":
             doubt = "may be" if summary["paper_metrics"] else "is"
@@ -77,7 +86,7 @@ def _ground(summary: Mapping[str, Any]) -> str:
         case "promises":
             broken = text(summary["paper_broken_promises"], 3)
             return f"{baseline} breaks the promise of {broken}; {change}"
-        case "regret":
+        case "regret" if summary["worst_regret"] and summary["paper_worst_regret"]:
             new = _regret(summary["worst_regret"], summary["worlds"])
             old = _regret(summary["paper_worst_regret"], summary["worlds"])
             worst = f"its worst regret is {new}, against {old} for {baseline}"
@@ -86,7 +95,7 @@ def _ground(summary: Mapping[str, Any]) -> str:
     return change + (f", and exact theory puts the gain at {number(exact)}" if exact else "")
 
 
-class Optimization(Result):
+class Optimization(Result[OptimizeSummary]):
     """The best policy that simulation found, beside theory's."""
 
     _command = "optimize"
@@ -103,9 +112,9 @@ class Optimization(Result):
         return dict(self._summary["paper_policy"])
 
     @property
-    def gain(self) -> dict[str, float]:
+    def gain(self) -> Estimate:
         """By how much the first beats the second on fresh seeds: mean, ci_low and ci_high."""
-        return dict(self._summary["gain"])
+        return self._summary["gain"].copy()
 
     @property
     def _baseline(self) -> str:
@@ -119,7 +128,7 @@ class Optimization(Result):
                 self._baseline: text(self.paper_policy.get(key)),
                 "by simulation": text(value),
             }
-            for key, value in (summary["policy"] | self._other_keys()).items()
+            for key, value in {**summary["policy"], **_other_keys(summary)}.items()
         ]
         blocks: list[Block] = [
             Table.of("Policy", decisions),
@@ -134,8 +143,8 @@ class Optimization(Result):
             f"Gain over {self._baseline}": number(summary["gain"]["mean"]),
             "Policies tried": str(summary["candidates"]),
         }
-        if summary["robust"]:
-            headlines["Worst regret"] = number(summary["worst_regret"]["where_it_copes"])
+        if worst := summary["worst_regret"]:
+            headlines["Worst regret"] = number(worst["where_it_copes"])
         return Page(
             f"{self.scenario.name}: the search for a better policy",
             self.summary,
@@ -156,11 +165,6 @@ class Optimization(Result):
             for row in self.tables["candidates"].to_dict("records")
         ]
         return Table.of("Policies tried", rows, figures=(objective, "95% interval"), brief=False)
-
-    def _other_keys(self) -> dict[str, Any]:
-        return {
-            key: value for key, value in self._summary["settings"].items() if "policy." not in key
-        }
 
     def _confirmation(self) -> Table:
         summary = self._summary

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Mapping
+from typing import Any, cast
 
 import pandas as pd
 
@@ -12,6 +12,13 @@ from analytics.charts.plot import Axis, Plot
 from market.base.wording import interval, label, number
 from market.render.page import Block, Chapter, Figure, Heading, Page, Table
 from market.results.result import Result
+from market.results.summaries import (
+    PaperCounts,
+    PaperSection,
+    ReproduceSummary,
+    StoredFigure,
+    StoredTable,
+)
 
 _VERDICTS = (
     "A figure agrees if it is within the tolerance shown beside it. It is explained if we find in "
@@ -21,11 +28,16 @@ _VERDICTS = (
 )
 
 
-class Reproduction(Result):
+class Reproduction(Result[ReproduceSummary]):
     """Published figures beside ours, with the papers' charts redrawn and simulated."""
 
     _command = "reproduce"
     _json_tables = ("checks", "simulations")
+
+    def __init__(
+        self, scenario: None, summary: Mapping[str, object], tables: Mapping[str, pd.DataFrame]
+    ) -> None:
+        super().__init__(scenario, cast(ReproduceSummary, summary), tables)
 
     @property
     def checks(self) -> pd.DataFrame:
@@ -44,10 +56,10 @@ class Reproduction(Result):
     def _page(self) -> Page:
         papers = self._summary["papers"]
         blocks: list[Block] = [self._overview()]
-        for paper, tally in papers.items():
+        for paper, counts in papers.items():
             blocks += [
-                Chapter(paper.capitalize(), _in_words(tally)),
-                Heading("Where we depart from the paper", note=f"{tally['citation']}."),
+                Chapter(paper.capitalize(), _in_words(counts)),
+                Heading("Where we depart from the paper", note=f"{counts['citation']}."),
                 self._departures(paper),
             ]
             for study in self._summary["outline"]:
@@ -66,13 +78,13 @@ class Reproduction(Result):
         rows = [
             {
                 "paper": paper,
-                "reproduced": tally["checks"]["agrees"],
-                "explained": tally["checks"]["explained"],
-                "missed": tally["checks"]["differs"],
-                "charts": tally["charts"],
-                "simulated customers": tally["customers"],
+                "reproduced": counts["checks"]["agrees"],
+                "explained": counts["checks"]["explained"],
+                "missed": counts["checks"]["differs"],
+                "charts": counts["charts"],
+                "simulated customers": counts["customers"],
             }
-            for paper, tally in self._summary["papers"].items()
+            for paper, counts in self._summary["papers"].items()
         ]
         return Table.of("The tally", rows, note=_VERDICTS, brief=False)
 
@@ -83,7 +95,7 @@ class Reproduction(Result):
         columns = found[["source", "quantity", "published", "ours"]].assign(why=reasons)
         return _table("Errors and differences", columns.to_dict("records"))
 
-    def _section(self, study: dict[str, Any]) -> Iterator[Block]:
+    def _section(self, study: PaperSection) -> Iterator[Block]:
         assumed = " ".join(study["assumed"])
         yield Heading(study["study"], note=assumed and f"Our assumptions. {assumed}")
         for block in study["blocks"]:
@@ -92,49 +104,49 @@ class Reproduction(Result):
             table[(table["paper"] == study["paper"]) & (table["study"] == study["study"])]
             for table in (self.checks, self.tables["simulations"])
         )
-        yield _table("Published beside ours", [_check(row) for row in checks.itertuples()])
-        yield _table("Simulation beside theory", [_run(row) for row in runs.itertuples()])
+        yield _table("Published beside ours", [_check(row) for _, row in checks.iterrows()])
+        yield _table("Simulation beside theory", [_run(row) for _, row in runs.iterrows()])
 
-    def _figure(self, block: dict[str, Any]) -> Figure:
+    def _figure(self, block: StoredFigure) -> Figure:
         points, x, y = self.tables["points"], Axis(**block["x"]), Axis(**block["y"])
 
-        def draw() -> Any:
+        def draw() -> object:
             series = from_rows(points[points["figure"] == block["figure"]])
             return Plot(series, x, y, block["height"]).draw()
 
         return Figure(block["figure"], block["title"], draw, block["note"])
 
 
-def _in_words(tally: dict[str, Any]) -> str:
-    checks, exact = tally["checks"], tally["exact_predictions"]
+def _in_words(counts: PaperCounts) -> str:
+    checks, exact = counts["checks"], counts["exact_predictions"]
     return (
         f"{checks['agrees']} reproduced, {checks['explained']} explained, {checks['differs']} "
-        f"missed. Exact predictions against {tally['customers']:,} simulated customers: "
+        f"missed. Exact predictions against {counts['customers']:,} simulated customers: "
         f"{exact['agrees']} agree, {exact['inconclusive']} inconclusive, {exact['differs']} differ."
     )
 
 
-def _check(row: Any) -> dict[str, str]:
+def _check(row: pd.Series) -> dict[str, str]:
     return {
-        "source": row.source,
-        "quantity": row.quantity,
-        "published": row.published,
-        "ours": row.ours,
-        "corrected": getattr(row, "corrected", ""),  # earlier releases stored none
-        "within": number(row.within, 2) if row.within else "",
-        "verdict": row.verdict,
+        "source": row["source"],
+        "quantity": row["quantity"],
+        "published": row["published"],
+        "ours": row["ours"],
+        "corrected": row.get("corrected", ""),  # earlier releases stored none
+        "within": number(row["within"], 2) if row["within"] else "",
+        "verdict": row["verdict"],
     }
 
 
-def _run(row: Any) -> dict[str, str]:
+def _run(row: pd.Series) -> dict[str, str]:
     return {
-        "case": row.case,
-        "metric": label(row.metric),
-        "simulated": number(row.mean),
-        "95% interval": interval(row.ci_low, row.ci_high),
-        "predicted": number(row.predicted),
-        "basis": row.basis,
-        "verdict": row.verdict if isinstance(row.verdict, str) else "",
+        "case": row["case"],
+        "metric": label(row["metric"]),
+        "simulated": number(row["mean"]),
+        "95% interval": interval(row["ci_low"], row["ci_high"]),
+        "predicted": number(row["predicted"]),
+        "basis": row["basis"],
+        "verdict": row["verdict"] if isinstance(row["verdict"], str) else "",
     }
 
 
@@ -145,6 +157,6 @@ def _table(title: str, rows: list[dict[str, str]]) -> Table:
     return _stored_table({"title": title, "columns": columns, "rows": cells, "note": ""})
 
 
-def _stored_table(block: dict[str, Any]) -> Table:
+def _stored_table(block: StoredTable) -> Table:
     rows = tuple(map(tuple, block["rows"]))
     return Table(block["title"], tuple(block["columns"]), rows, note=block["note"], brief=False)

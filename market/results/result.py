@@ -7,17 +7,21 @@ import os
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
 from market.base.plain_data import strict
 from market.render.page import Figure, Page
+from market.results.summaries import Summary
 from market.scenario.scenario import Scenario
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-class Result(ABC):
+Stored = TypeVar("Stored", bound=Summary, covariant=True)
+
+
+class Result(ABC, Generic[Stored]):
     """The outcome of a command. It shows itself in a notebook.
 
     Attributes:
@@ -32,7 +36,7 @@ class Result(ABC):
     def __init__(
         self,
         scenario: Scenario | None,
-        summary: dict[str, Any],
+        summary: Stored,
         tables: Mapping[str, pd.DataFrame] | None = None,
     ) -> None:
         self.scenario = scenario
@@ -59,7 +63,7 @@ class Result(ABC):
         """Return what ``--json`` prints."""
         tables = {name: self.tables[name].to_dict("records") for name in self._json_tables}
         folder = {"folder": str(self.folder)} if self.folder else {}
-        return dict(strict(self._summary | tables | folder))
+        return dict(strict({**self._summary, **tables, **folder}))
 
     def to_html(self) -> str:
         """Return the report: one page that needs no network."""

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections import Counter
 from dataclasses import replace
-from typing import Any
 
 import pandas as pd
 
@@ -15,12 +14,14 @@ from market.results.figures.earnings import earnings_blocks
 from market.results.figures.evidence import gap_figures, wait_figures
 from market.results.figures.timelines import Timelines
 from market.results.solution import Planned
+from market.results.summaries import RunSummary
 from market.scenario.scenario import kind_of
+from market.simulation.comparison import Entry
 
 _COLUMNS = ["mean", "ci_low", "ci_high", "predicted", "basis", "verdict"]
 
 
-class Run(Planned):
+class Run(Planned[RunSummary]):
     """Simulated figures beside their predictions."""
 
     _command = "run"
@@ -95,12 +96,12 @@ class Run(Planned):
             found["Gain from adapting"] = number(gain["mean"])
         if not self._moves:
             found |= self._policy_headlines()
-        tally = Counter((each["basis"], each["verdict"]) for each in summary["metrics"].values())
+        verdicts = Counter((each["basis"], each["verdict"]) for each in summary["metrics"].values())
         for basis, called in (("exact", "Exact predictions"), ("approximate", "Approximations")):
-            agree = tally[basis, "agrees"]
-            if decided := agree + tally[basis, "differs"]:
+            agree = verdicts[basis, "agrees"]
+            if decided := agree + verdicts[basis, "differs"]:
                 found[f"{called} that agree"] = f"{agree:,} of {decided:,}"
-        if unclear := tally["exact", "inconclusive"] + tally["approximate", "inconclusive"]:
+        if unclear := verdicts["exact", "inconclusive"] + verdicts["approximate", "inconclusive"]:
             found["Predictions left open"] = f"{unclear:,}"
         return found | {"Simulated customers": f"{self.customers:,}"}
 
@@ -173,7 +174,7 @@ class Run(Planned):
                 blank = dict.fromkeys(simulated, "") | {"metric": f"  by {other['theory']}"}
                 rows.append(blank | _beside(other))
         if not any(row["basis"] != "none" or row["verdict"] for row in rows):
-            rows = [{key: row[key] for key in list(row)[:3]} for row in rows]
+            rows = [{key: row[key] for key in simulated} for row in rows]
         length = run.get("reached", run["horizon"])
         warm_up = (
             f"a warm-up of {number(run['warm_up'])} (MSER-5)" if run["warm_up"] else "no warm-up"
@@ -204,7 +205,7 @@ def _worst_period(miss: dict[str, float] | None) -> str:
     return f"{number(miss['figure'])} from time {number(miss['time'])}" if miss else "–"
 
 
-def _beside(entry: dict[str, Any]) -> dict[str, str]:
+def _beside(entry: Entry) -> dict[str, str]:
     return {
         "predicted": number(entry["predicted"]),
         "basis": entry["basis"],

@@ -3,18 +3,24 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from market.base.wording import label, listed, number, unit
 from market.kinds.figures import Subject, pictures_of
 from market.render.page import Block, Figure, Heading, Page, Table
 from market.results.figures.naming import plain_key
 from market.results.result import Result
+from market.results.summaries import PlanSummary, SolveSummary
 from market.scenario.scenario import Scenario, kind_of
 from market.schema.document import flatten
 
+if TYPE_CHECKING:
+    import pandas as pd
 
-class Planned(Result):
+Stored = TypeVar("Stored", bound=PlanSummary, covariant=True)
+
+
+class Planned(Result[Stored]):
     """A result that has a policy."""
 
     scenario: Scenario
@@ -72,11 +78,11 @@ class Planned(Result):
         return [Table.of_pairs("Details", simple, brief=brief)] if simple else []
 
 
-def _is_nested(value: Any) -> bool:
+def _is_nested(value: object) -> bool:
     return isinstance(value, dict) or (isinstance(value, list) and isinstance(value[0], dict))
 
 
-class Solution(Planned):
+class Solution(Planned[SolveSummary]):
     """The best policy, and what theory expects of it."""
 
     _command = "solve"
@@ -87,7 +93,7 @@ class Solution(Planned):
         return dict(self._summary["predictions"])
 
     @property
-    def metrics(self) -> Any:
+    def metrics(self) -> pd.DataFrame:
         """The predictions as a data frame, with the basis of each."""
         import pandas as pd
 

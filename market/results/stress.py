@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from functools import partial
-from typing import Any
 
 import pandas as pd
 
@@ -12,6 +10,7 @@ from market.base.wording import label, number, unit
 from market.render.page import Block, Figure, Page, Table
 from market.results import stress_summary as words
 from market.results.result import Result
+from market.results.summaries import Chance, Share, StressSummary
 from market.scenario.scenario import Scenario, kind_of
 from market.schema.document import flatten
 
@@ -25,26 +24,17 @@ def _percent(chance: float | None) -> str:
     return "–" if chance is None else f"{chance:.0%}"
 
 
-def _cell(share: Mapping[str, Any]) -> str:
-    if share["chance"] is None or "count" not in share:
-        return _percent(share["chance"])
+def _cell(share: Share) -> str:
+    if share["chance"] is None:
+        return "–"
     return f"{words.chance(share)}; {share['count']} of {share['worlds']}"
-
-
-def _sets(summary: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the figures of each set of worlds."""
-    if "sets" in summary:
-        return dict(summary["sets"])
-    only = {key: {"chance": summary[key]} for key in summary if key.startswith("chance_of_")}
-    promises = [each | {"chance": each["chance_broken"]} for each in summary["promises"]]
-    return {_ONE_SET: {**summary, **only, "promises": promises}}
 
 
 def _set_title(name: str) -> str:
     return words.SET_TITLES.get(name, "All worlds")
 
 
-class Stress(Result):
+class Stress(Result[StressSummary]):
     """How far a plan can be trusted."""
 
     _command = "stress"
@@ -60,7 +50,7 @@ class Stress(Result):
     def sensitivity(self) -> pd.DataFrame:
         """Each input's Sobol indices, for the regret and for the result itself."""
         rows = [
-            {"of": of} | row for of, rows in self._summary["sensitivity"].items() for row in rows
+            {"of": of, **row} for of, rows in self._summary["sensitivity"].items() for row in rows
         ]
         columns = ["of", "factor", "total", "total_margin", "first", "first_margin"]
         return pd.DataFrame(rows, columns=columns)
@@ -88,60 +78,73 @@ class Stress(Result):
             f"Planned {label(summary['objective']).lower()}": number(summary["planned"]["result"]),
             f"Mean regret{worse.get('regret', '')}": number(summary["regret"]["mean"]),
         }
-        for key, name in (
-            ("chance_of_broken_promise", f"a {limit}"),
-            ("chance_of_overload", "overload"),
-        ):
+        risks: dict[Chance, str] = {
+            "chance_of_broken_promise": f"a {limit}",
+            "chance_of_overload": "overload",
+        }
+        for key, name in risks.items():
             headlines[f"Chance of {name}{worse.get(key, '')}"] = _percent(summary[key])
         return Page(
             f"{self.scenario.name}: a stress test", self.summary, self.warnings, blocks, headlines
         )
 
     def _risks(self) -> Table:
-        summary, sets = self._summary, _sets(self._summary)
+        summary, sets = self._summary, self._summary.get("sets", {})
         assumed = summary["promises_assumed"]
-        names = {
+        titles = [_set_title(name) for name in sets or [_ONE_SET]]
+
+        def row(outcome: str, overall: float | None, shares: list[Share]) -> dict[str, str]:
+            cells = [_cell(each) for each in shares] or [_percent(overall)]
+            return {"outcome": outcome} | dict(zip(titles, cells, strict=True))
+
+        names: dict[Chance, str] = {
             "chance_of_failure": "Fails in any way below",
             "chance_of_overload": "Overloaded",
             "chance_of_collapse": "Stable, but earns nothing",
             "chance_of_high_regret": f"Regret above {summary['tolerance']:.0%} of the result",
         }
-        rows = [
-            {"outcome": name} | {_set_title(of): _cell(each[key]) for of, each in sets.items()}
-            for key, name in names.items()
-            if summary.get(key) is not None
-        ]
-        rows += [
-            {"outcome": f"{'Misses the assumed' if assumed else 'Breaks'} {promise['promise']}"}
-            | {_set_title(of): _cell(each["promises"][at]) for of, each in sets.items()}
-            for at, promise in enumerate(summary["promises"][:_MOST_PROMISES])
-        ]
-        rows += [
-            {"outcome": words.AUDITS[name].capitalize()}
-            | {_set_title(of): _cell(each["audits"][name]) for of, each in sets.items()}
-            for name in summary["audits"]
-        ]
+        rows = []
+        for key, name in names.items():
+            if summary.get(key) is not None:
+                rows.append(row(name, summary[key], [each[key] for each in sets.values()]))
+        for at, promise in enumerate(summary["promises"][:_MOST_PROMISES]):
+            name = f"{'Misses the assumed' if assumed else 'Breaks'} {promise['promise']}"
+            rows.append(
+                row(
+                    name, promise["chance_broken"], [each["promises"][at] for each in sets.values()]
+                )
+            )
+        for name, audit in summary["audits"].items():
+            title = words.AUDITS[name].capitalize()
+            rows.append(
+                row(title, audit["chance"], [each["audits"][name] for each in sets.values()])
+            )
         if summary.get("not_judged"):
             counts = {_set_title(of): str(each["not_judged"]) for of, each in sets.items()}
             rows.append({"outcome": "Worlds that could not be judged"} | counts)
         note = "Shares of worlds in which the inputs are drawn evenly from their ranges"
-        note += "." if _ONE_SET in sets else ", with Wilson's 95% intervals and the counts."
+        note += ", with Wilson's 95% intervals and the counts." if sets else "."
         note += " An overloaded world counts as a high regret and as missing every limit."
         if assumed:
             note += (
                 " The scenario has no [[promises]], so a limit is assumed: service at most a "
                 "quarter worse than planned."
             )
-        titles = [_set_title(name) for name in sets]
         return Table.of("With everything off at once", rows, figures=titles, note=note)
 
     def _regrets(self) -> Table:
         summary = self._summary
-        columns = {"mean": "mean", "median": "median", "p90": "90th percentile", "worst": "worst"}
+        regrets = {name: each["regret"] for name, each in summary.get("sets", {}).items()}
         rows = [
-            {"set": _set_title(name), "worlds": number(each["regret"].get("worlds"))}
-            | {column: number(each["regret"][key]) for key, column in columns.items()}
-            for name, each in _sets(summary).items()
+            {
+                "set": _set_title(name),
+                "worlds": number(each.get("worlds")),
+                "mean": number(each["mean"]),
+                "median": number(each["median"]),
+                "90th percentile": number(each["p90"]),
+                "worst": number(each["worst"]),
+            }
+            for name, each in (regrets or {_ONE_SET: summary["regret"]}).items()
         ]
         note = (
             "What the best policy found for a world would have gained over the plan, in the worlds "
@@ -149,7 +152,7 @@ class Stress(Result):
         )
         if reason := summary.get("regret_reason"):
             note = f"Regret is not known: {reason}."
-        return Table.of("Regret", rows, figures=("worlds", *columns.values()), note=note)
+        return Table.of("Regret", rows, figures=[key for key in rows[0] if key != "set"], note=note)
 
     def _indices(self) -> Table:
         rows = [
@@ -169,7 +172,7 @@ class Stress(Result):
     def _points(self) -> Table:
         points = self._summary["breaking_points"]
         # Show the nearest, and never leave out a point at which everything is lost.
-        grave = [each for each in points if each["breach"] in ("overload", "collapse")][
+        severe = [each for each in points if each["breach"] in ("overload", "collapse")][
             :_MOST_POINTS
         ]
         rows = [
@@ -178,10 +181,10 @@ class Stress(Result):
                 "planned": number(each["planned"]),
                 "breaks at": number(each["value"]),
                 "change": words.change(each),
-                "how": words.breach(self._summary, each),
+                "how": words.breach(self._summary, each["breach"], each.get("promise")),
             }
             for at, each in enumerate(points)
-            if at < _MOST_POINTS or each in grave
+            if at < _MOST_POINTS or each in severe
         ]
         note = "One factor at a time, nearest first for the width of its range. "
         note += f"breaking_points.csv has all {len(points)}."

@@ -2,13 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any
-
 from market.base.wording import as_clause, label, number
+from market.results.summaries import BreakingPoint, Chance, Cliff, Share, SobolIndex, StressSummary
 
-Summary = Mapping[str, Any]
-
+HEAVY_TAILS = "heavy tails"  # the name of the factor that has no numeric value
 SET_TITLES = {"as_planned": "Behaviour as planned", "behaviour_off": "Behaviour also off"}
 AUDITS = {"in_core": "the shares stay in the core", "providers_stay": "the payout keeps providers"}
 _SET_CLAUSES = {
@@ -23,7 +20,7 @@ _BREACHES = {
     "providers_stay": "the payout no longer keeps providers",
     "regret": "regret passes the tolerance",
 }  # from the worst to the mildest; an assumed limit is milder than all
-_CHANCES = {
+_CHANCES: dict[str, Chance] = {
     "overload": "chance_of_overload",
     "collapse": "chance_of_collapse",
     "promise": "chance_of_broken_promise",
@@ -31,27 +28,29 @@ _CHANCES = {
 }
 
 
-def change(point: Summary) -> str:
+def change(point: BreakingPoint) -> str:
     """Return how far a breaking point is from the planned value, as a percentage."""
     return "" if point["change"] is None else f"{point['change']:+.1%}"
 
 
-def chance(share: Summary) -> str:
+def chance(share: Share) -> str:
     """Return a share of worlds with its interval."""
     low, high = _percent(share["ci_low"]), _percent(share["ci_high"])
     return f"{_percent(share['chance'])} ({low} to {high})"
 
 
-def _percent(share: float) -> str:
+def _percent(share: float | None) -> str:
     """Return a percentage that is 0% or 100% only if the share is exactly that."""
+    if share is None:
+        return "–"
     return f"{share:.2%}" if 0 < min(share, 1 - share) <= 0.005 else f"{share:.0%}"
 
 
-def breach(summary: Summary, point: Summary) -> str:
-    """Return what goes wrong at a breaking point, as a clause."""
-    if point["breach"] != "promise":
-        return _BREACHES[point["breach"]]
-    promise, assumed = point.get("promise"), summary["promises_assumed"]
+def breach(summary: StressSummary, kind: str, promise: str | None = None) -> str:
+    """Return a kind of breach as a clause, naming the ``promise`` if it is known."""
+    if kind != "promise":
+        return _BREACHES[kind]
+    assumed = summary["promises_assumed"]
     if not promise:
         return "an assumed limit on service is missed" if assumed else _BREACHES["promise"]
     return (
@@ -59,12 +58,12 @@ def breach(summary: Summary, point: Summary) -> str:
     )
 
 
-def leading_indices(summary: Summary) -> list[dict[str, Any]]:
+def leading_indices(summary: StressSummary) -> list[SobolIndex]:
     """Return the Sobol indices of the regret, or of the result if the regret has none."""
     return list(summary["sensitivity"]["regret"] or summary["sensitivity"]["result"])
 
 
-def in_words(summary: Summary) -> str:
+def in_words(summary: StressSummary) -> str:
     """Return what a stress test found. The first sentence is the verdict."""
     objective = label(summary["objective"]).lower()
     sentences = [
@@ -83,15 +82,13 @@ def in_words(summary: Summary) -> str:
     return ". ".join(sentences) + "."
 
 
-def _verdict(summary: Summary) -> str:
+def _verdict(summary: StressSummary) -> str:
     """Return whether the plan is robust, what breaks it first, and the worst that was found."""
     planned, points = summary["planned"], summary["breaking_points"]
     clauses = []
     if planned["breaches"]:
         promise = next(iter(planned["broken_promises"]), None)
-        faults = [
-            breach(summary, {"breach": each, "promise": promise}) for each in planned["breaches"]
-        ]
+        faults = [breach(summary, each, promise) for each in planned["breaches"]]
         clauses.append(f"it falls short even with nothing off, as {' and '.join(faults)}")
     if points:
         lead = "it next breaks" if clauses else "it breaks first"
@@ -111,46 +108,45 @@ def _verdict(summary: Summary) -> str:
     return f"The plan is {verdict}: {'; '.join(clauses)}"
 
 
-def _of_inputs(points: list[Summary]) -> list[Summary]:
+def _of_inputs(points: list[BreakingPoint]) -> list[BreakingPoint]:
     return [each for each in points if not each["factor"].startswith("policy.")]
 
 
-def _at(summary: Summary, point: Summary) -> str:
+def _at(summary: StressSummary, point: BreakingPoint) -> str:
     where = f"at {point['factor']} = {number(point['value'])}"
-    if point["factor"] == "heavy tails":
+    if point["factor"] == HEAVY_TAILS:
         where = "with heavy tails"
     if point["change"]:
         where += f" ({change(point)})"
-    return f"{where}, where {breach(summary, point)}"
+    return f"{where}, where {breach(summary, point['breach'], point.get('promise'))}"
 
 
-def _worst(summary: Summary) -> str | None:
+def _worst(summary: StressSummary) -> str | None:
     """Return the worst failure within the ranges: in the drawn worlds, or else of one input."""
     within = [each for each in _of_inputs(summary["breaking_points"]) if each["within_range"]]
     assumed = summary["promises_assumed"]
     for kind in sorted(_BREACHES, key=lambda each: assumed and each == "promise"):
-        name, share = _failures(summary, kind)
-        if share and share["count"]:
-            return (
-                f"{breach(summary, {'breach': kind})} in {share['count']:,} of the "
-                f"{share['worlds']:,} worlds {_SET_CLAUSES[name]}"
-            )
+        if failures := _failures(summary, kind):
+            return f"{breach(summary, kind)} in {failures}"
         for point in (each for each in within if each["breach"] == kind):
             return None if point is within[0] else f"it breaks {_at(summary, point)}"
     return None
 
 
-def _failures(summary: Summary, kind: str) -> tuple[str, Summary | None]:
-    """Return the set in which a kind of breach is most common, and its counts there."""
-    if kind in summary["audits"]:
-        name = summary["audits"][kind]["set"]
-        holds = summary["sets"][name]["audits"][kind]
-        return name, {"count": holds["worlds"] - holds["count"], "worlds": holds["worlds"]}
-    name = summary["worse_set"].get(_CHANCES.get(kind))
-    return name, summary["sets"][name][_CHANCES[kind]] if name else None
+def _failures(summary: StressSummary, kind: str) -> str | None:
+    """Return in how many worlds a kind of breach occurs, in the set in which it is most common."""
+    if kind in summary["audits"] and (name := summary["audits"][kind]["set"]):
+        share = summary["sets"][name]["audits"][kind]
+        count = share["worlds"] - share["count"]
+    elif kind in _CHANCES and (name := summary["worse_set"][_CHANCES[kind]]):
+        share = summary["sets"][name][_CHANCES[kind]]
+        count = share["count"]
+    else:
+        return None
+    return f"{count:,} of the {share['worlds']:,} worlds {_SET_CLAUSES[name]}" if count else None
 
 
-def _in_set(summary: Summary, name: str) -> str:
+def _in_set(summary: StressSummary, name: str) -> str:
     found = summary["sets"][name]
     if not found["worlds"]:
         return f"None of the {found['not_judged']:,} worlds {_SET_CLAUSES[name]} could be judged"
@@ -178,7 +174,7 @@ def _in_set(summary: Summary, name: str) -> str:
     return f"Of {found['worlds']:,} worlds {_SET_CLAUSES[name]}, it {'; '.join(told)}"
 
 
-def _cliff(cliff: Summary) -> str:
+def _cliff(cliff: Cliff) -> str:
     side, opposite = ("high", "low") if cliff["change"] > 0 else ("low", "high")
     told = (
         f"There is a cliff: with {cliff['factor']} {abs(cliff['change']):.1%} too {side} nothing "

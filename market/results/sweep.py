@@ -13,6 +13,7 @@ from market.base.plain_data import strict
 from market.base.wording import interval, label, number, text, unit
 from market.render.page import Block, Figure, Page, Table
 from market.results.result import Result
+from market.results.summaries import SweepSummary
 from market.scenario.scenario import Scenario, kind_of
 from market.schema.document import flatten
 
@@ -32,7 +33,7 @@ def _columns(metric: str) -> dict[str, str]:
     return {"mean": metric} | {field: qualified(metric, end) for field, end in _SUFFIXES.items()}
 
 
-def _column(values: list[Any]) -> pd.Series:
+def _column(values: Sequence[object]) -> pd.Series:
     """Return numbers as numbers, and anything else as text."""
     known = [each for each in values if each is not None]
     if all(type(each) in (int, float) for each in known):
@@ -43,23 +44,29 @@ def _column(values: list[Any]) -> pd.Series:
     return pd.Series([None if each is None else text(each, 10**6) for each in values], dtype="str")
 
 
-def case_table(summary: Mapping[str, Any], outcomes: Sequence[Mapping[str, Any]]) -> pd.DataFrame:
+def case_table(
+    summary: SweepSummary,
+    outcomes: Sequence[Mapping[str, object]],
+    policies: Sequence[Mapping[str, object]],
+    metrics: Sequence[Mapping[str, Mapping[str, object]]],
+) -> pd.DataFrame:
     """Return a row for each case: its settings, how it ended, its policy and its metrics."""
-    columns: dict[str, list[Any]] = {"case": list(range(1, len(outcomes) + 1))}
+    columns: dict[str, Sequence[object]] = {"case": range(1, len(outcomes) + 1)}
     columns |= {key: [case.get(key) for case in summary["settings"]] for key in summary["keys"]}
     for name in ("status", "reason", "broken_promises", "customers"):
         columns[name] = [each.get(name) for each in outcomes]
-    for key in dict.fromkeys(key for each in outcomes for key in each.get("policy", ())):
-        columns.setdefault(f"policy.{key}", [each.get("policy", {}).get(key) for each in outcomes])
+    for key in dict.fromkeys(key for each in policies for key in each):
+        columns.setdefault(f"policy.{key}", [each.get(key) for each in policies])
     for metric in summary["metric_names"]:
-        entries = [each.get("metrics", {}).get(metric, {}) for each in outcomes]
+        entries = [each.get(metric, {}) for each in metrics]
         predicted = any(each.get("predicted") is not None for each in entries)
-        for field, column in list(_columns(metric).items())[: None if predicted else 3]:
-            columns[column] = [each.get(field) for each in entries]
-    return pd.DataFrame({name: _column(values) for name, values in columns.items()})
+        for field, column in _columns(metric).items():
+            if predicted or field in ("mean", "ci_low", "ci_high"):
+                columns[column] = [each.get(field) for each in entries]
+    return pd.DataFrame({name: _column(list(values)) for name, values in columns.items()})
 
 
-class Sweep(Result):
+class Sweep(Result[SweepSummary]):
     """One row for each case."""
 
     _command = "sweep"
@@ -78,7 +85,11 @@ class Sweep(Result):
                 "settings": settings,
                 **{name: row[name] for name in ("status", "reason", "customers")},
                 **{name: row[name] for name in ("broken_promises",) if name in row},
-                "policy": {key[7:]: row[key] for key in row if key.startswith("policy.")},
+                "policy": {
+                    key.removeprefix("policy."): row[key]
+                    for key in row
+                    if key.startswith("policy.")
+                },
                 "metrics": {} if pd.isna(row["customers"]) else _entries(row, columns),
             }
             for settings, row in zip(
@@ -109,19 +120,17 @@ class Sweep(Result):
         objective, keys = self._summary["objective"], self._summary["keys"]
         columns, rows = _columns(objective), []
         for row in self.table.astype(object).where(self.table.notna(), None).to_dict("records"):
-            mean, low, high, predicted, basis, verdict = (
-                row.get(each) for each in columns.values()
-            )
+            entry = {field: row.get(column) for field, column in columns.items()}
             sound = row["status"] == "ok"
             rows.append(
                 {"case": row["case"]}
                 | {key: row[key] for key in keys}
                 | {
-                    label(objective): number(mean if sound else None),
-                    "95% interval": interval(low, high) if sound else "–",
-                    "predicted": number(predicted),
-                    "basis": basis or "none",
-                    "verdict": (verdict or "") if sound else row["status"],
+                    label(objective): number(entry["mean"] if sound else None),
+                    "95% interval": interval(entry["ci_low"], entry["ci_high"]) if sound else "–",
+                    "predicted": number(entry["predicted"]),
+                    "basis": entry["basis"] or "none",
+                    "verdict": (entry["verdict"] or "") if sound else row["status"],
                     "note": row["reason"] or "",
                 }
             )
@@ -152,7 +161,7 @@ class Sweep(Result):
             for metric, axes, joined in views[:_MOST_CHARTS]
         ]
 
-    def _draw(self, sound: pd.DataFrame, metric: str, keys: list[str], joined: bool) -> Any:
+    def _draw(self, sound: pd.DataFrame, metric: str, keys: list[str], joined: bool) -> object:
         from analytics.charts.sweep import response_chart
 
         columns = _columns(metric)
@@ -173,7 +182,9 @@ class Sweep(Result):
         return response_chart(points, keys[0], f"{label(metric)} ({units})", joined=joined)
 
 
-def _entries(row: Mapping[str, Any], columns: Mapping[str, Mapping[str, str]]) -> dict[str, Any]:
+def _entries(
+    row: Mapping[str, object], columns: Mapping[str, Mapping[str, str]]
+) -> dict[str, object]:
     blank = {"basis": "none", "verdict": "unstable" if row["status"] == "unstable" else None}
     return {
         metric: {field: row.get(column, blank.get(field)) for field, column in fields.items()}

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
 
 import pandas as pd
 
@@ -11,11 +10,12 @@ from analytics.charts.comparison import gap_plot, gaps
 from analytics.charts.waits import MOST_WAITS, wait_plot
 from market.base.wording import label, number
 from market.render.page import Figure
+from market.simulation.comparison import Entry
 
 _MOST_METRICS = 16
 
 
-def gap_figures(entries: Mapping[str, Mapping[str, Any]]) -> list[Figure]:
+def gap_figures(entries: Mapping[str, Entry]) -> list[Figure]:
     """Return how far each metric is from its prediction, if any has one."""
     rows, theory = [], ""
     for name, entry in entries.items():

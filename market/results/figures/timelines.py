@@ -1,9 +1,8 @@
-"""A run's course: what moved, what the agents decided, and what came of it."""
+"""A run's charts over time: parameters, the agents' decisions, and metrics."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -23,6 +22,7 @@ from market.base.wording import label
 from market.model.schedule import ParameterSchedule
 from market.render.page import Block, Figure, Heading, Table
 from market.results.figures.naming import axis_title, leading_metrics, plain_key
+from market.results.summaries import RunSummary
 from market.scenario.scenario import Scenario, kind_of
 from market.schema.promises import Promise
 from market.simulation.timeline import decision_column
@@ -35,7 +35,7 @@ class Timelines:
     """The part of a run's page that is about time."""
 
     def __init__(
-        self, scenario: Scenario, summary: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]
+        self, scenario: Scenario, summary: RunSummary, tables: Mapping[str, pd.DataFrame]
     ) -> None:
         self._scenario, self._summary, self._kind = scenario, summary, kind_of(scenario)
         self._timeline = tables["timeline"]

@@ -1,0 +1,104 @@
+"""The cases of each experiment, and their outcomes. All are plain data, stored as JSON to resume.
+
+Only ``status`` is in every outcome. One that is not ``ok`` has a ``reason`` in place of figures.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, Literal, Required, TypedDict
+
+from market.simulation.comparison import Entry
+
+# A candidate policy: the settings that hold its decisions, the rest being solved; or a name.
+Proposal = str | dict[str, object]
+
+
+class Outcome(TypedDict, total=False):
+    """How a case ended."""
+
+    status: Required[Literal["ok", "unstable", "failed", "not run"]]
+    reason: str
+
+
+class SweepOutcome(TypedDict, total=False):
+    """One case of a sweep. An unstable one has figures too."""
+
+    status: Required[Literal["ok", "unstable", "failed", "not run"]]
+    reason: str | None
+    broken_promises: str
+    advisable: bool
+    trouble: list[str]
+    warnings: list[str]
+    customers: int
+    policy: Mapping[str, object]
+    metrics: dict[str, Entry]
+
+
+class WorldOutcome(Outcome, total=False):
+    """The plan in one world of a stress test. If it is ``ok``, ``reason`` says why no regret."""
+
+    result: float
+    broken: list[tuple[int, str]]  # the position and the metric of each broken promise
+    audit: Mapping[str, bool | None]
+    basis: str
+    doubt: str | None  # why it may be overloaded
+    losses: list[str]  # warnings of lost customers
+    regret: float
+    loss: float  # the regret as a share of the result
+    rival: str  # where the best policy in hindsight came from
+    rival_breaks_promises: bool
+
+
+class CurvePoint(WorldOutcome):
+    """The outcome at one value of a factor."""
+
+    value: float
+
+
+class ScanCase(TypedDict):
+    """One factor, moved to one side of its planned value."""
+
+    factor: str
+    upward: bool
+    sought: list[str]  # the breaches to look for, besides overload
+    thorough: bool  # whether to look for them beyond the factor's range
+
+
+class ScanOutcome(Outcome, total=False):
+    """What a scan found."""
+
+    curve: list[CurvePoint]
+    points: dict[str, float]  # where each breach begins
+    broken: list[tuple[int, str]]  # the promises that break first
+
+
+class CandidateCase(TypedDict):
+    """A candidate policy, and where and for how long to simulate it."""
+
+    proposal: Proposal
+    world: dict[str, float]  # the value of each perturbed factor
+    customers: float
+    seed: int
+
+
+class CandidateOutcome(Outcome, total=False):
+    """A candidate policy in one world. An unstable one has its ``policy`` too."""
+
+    policy: Mapping[str, object]
+    instruction: str
+    variables: list[dict[str, Any]]  # the fields of each DecisionVariable
+    score: float
+    exact_score: float | None
+    units: list[list[float]]
+    figures: dict[str, float]
+    margins: dict[str, float]
+    doubt: str | None
+    broken: list[str]
+    unclear: list[str]
+    narrow: list[str]
+    moves: bool
+    shortfall: float
+    peaks: str | None
+    losses: list[str]
+    warnings: list[str]

@@ -1,0 +1,110 @@
+"""Real results, and folders from earlier releases, have the stored form that is declared."""
+
+import json
+import operator
+import typing
+from functools import cache, reduce
+from pathlib import Path
+from types import UnionType
+
+import pytest
+import typing_extensions
+from pydantic import ConfigDict, TypeAdapter, ValidationError, with_config
+
+import market
+from market.results import summaries
+from market.results.folder import SUMMARY, contents
+from market.simulation import comparison, promises, story
+
+FORMAT_1 = Path(__file__).parents[2] / "fixtures" / "format-1"
+DECLARED = {
+    "solve": summaries.SolveSummary,
+    "run": summaries.RunSummary,
+    "demo": summaries.DemoSummary,
+    "sweep": summaries.SweepSummary,
+    "stress": summaries.StressSummary,
+    "optimize": summaries.OptimizeSummary,
+    "fit": summaries.FitSummary,
+    "reproduce": summaries.ReproduceSummary,
+}
+# The declarations import these modules' types only for the type checker.
+IMPORTED = vars(comparison) | vars(promises) | vars(story) | vars(summaries)
+SMALL = {"stress.samples": 8, "stress.customers": 1000, "run.replications": 2, "run.horizon": 60}
+
+
+@cache
+def as_stored(hint):
+    """Return a type as JSON holds it, with no undeclared key allowed.
+
+    Before Python 3.12, pydantic takes only the TypedDict of typing_extensions.
+    """
+    if hint is float:
+        return float | typing.Literal["inf", "-inf"] | None
+    if typing.is_typeddict(hint):
+        names = IMPORTED if hint.__module__ == summaries.__name__ else None
+        hints = typing.get_type_hints(hint, localns=names, include_extras=True)
+        fields = {key: as_stored(each) for key, each in hints.items()}
+        rebuilt = typing_extensions.TypedDict(hint.__name__, fields, total=hint.__total__)
+        return with_config(ConfigDict(extra="forbid", strict=True))(rebuilt)
+    origin, arguments = typing.get_origin(hint), typing.get_args(hint)
+    if origin in (None, typing.Literal):
+        return hint
+    inner = tuple(map(as_stored, arguments))
+    if origin in (UnionType, typing.Union):
+        return reduce(operator.or_, inner)
+    return origin[inner if len(inner) > 1 else inner[0]]
+
+
+def validate(command, text):
+    """Raise unless the text has the declared form. Return whether validation lost nothing."""
+    return TypeAdapter(as_stored(DECLARED[command])).validate_json(text) == json.loads(text)
+
+
+def small(name, **settings):
+    return market.load(name, SMALL | {"run.precision": None} | settings)
+
+
+QUICK = {
+    "solve": lambda: market.solve("network"),
+    "run at rest": lambda: market.run(small("marketplace"), workers=1),
+    "run that moves": lambda: market.run(small("demand-shock"), workers=1),
+    "overloaded run": lambda: market.run(small("network", **{"policy.servers": 1}), workers=1),
+    "sweep": lambda: market.sweep(small("surplus"), {"run.seed": [1, 2]}, workers=1),
+    "stress": lambda: market.stress(small("surplus", **{"stress.behaviour": False}), workers=1),
+    "optimize": lambda: market.optimize(small("surplus"), workers=1),
+}
+SLOW = {
+    "stress with audits": lambda: market.stress(small("pooling"), workers=1),
+    "robust optimize": lambda: market.optimize(small("surplus"), robust=True, workers=1),
+    "fit": lambda: market.fit("sample-log", servers=4),
+    "demo": lambda: market.demo(workers=1),
+    "reproduce": lambda: market.reproduce("admission", workers=1),
+}
+
+
+@pytest.mark.parametrize(
+    "name", [*QUICK, *(pytest.param(name, marks=pytest.mark.slow) for name in SLOW)]
+)
+def test_a_result_is_stored_as_declared(name):
+    result = (QUICK | SLOW)[name]()
+    assert validate(result._command, contents(result)[SUMMARY])
+
+
+@pytest.mark.parametrize("command", ["solve", "run", "sweep", "stress", "optimize", "fit"])
+def test_a_format_1_folder_has_the_declared_form(command):
+    assert validate(command, (FORMAT_1 / command / SUMMARY).read_bytes())
+
+
+@pytest.mark.parametrize(
+    ("change", "problem"),
+    [
+        (lambda summary: summary["run"].update(colour="red"), "extra_forbidden"),
+        (lambda summary: summary.pop("engine"), "missing"),
+        (lambda summary: summary.update(customers="12"), "int_type"),
+    ],
+)
+def test_another_form_is_refused(change, problem):
+    summary = json.loads((FORMAT_1 / "run" / SUMMARY).read_bytes())
+    change(summary)
+    with pytest.raises(ValidationError, match=problem):
+        validate("run", json.dumps(summary))
