@@ -9,12 +9,12 @@ from analytics.errors import InputError
 from market.experiments.factors import Factor
 from market.experiments.judging import breaches, judge_world
 from market.experiments.outcomes import ScanCase, ScanOutcome, WorldOutcome
-from market.experiments.study import Study, situation
+from market.experiments.stress_setup import StressSetup, perturbed_case
 from market.experiments.trial import by_theory
 from market.scenario.scenario import kind_of
 from policies.load import Load, excess_work
 
-_LADDER = (1.02, 1.05, 1.1, 1.35, 1.6, 2.0, 3.0, 5.0)  # multiples of the planned value
+_MULTIPLES = (1.02, 1.05, 1.1, 1.35, 1.6, 2.0, 3.0, 5.0)  # multiples of the planned value
 _STRIDES = (0.25, 0.5, 2.0, 4.0)  # multiples of the range, for a factor that starts at its end
 _FARTHEST_OVERLOAD = 100.0
 _CLOSE = 0.01
@@ -22,13 +22,13 @@ _VERY_CLOSE = 2e-4
 _JUST_BEFORE = 0.03
 
 
-def ladder(factor: Factor, upward: bool) -> list[float]:
+def scan_values(factor: Factor, upward: bool) -> list[float]:
     """Return the values to try on one side, nearest first."""
     planned, end = factor.planned, factor.high if upward else factor.low
     if factor.effect == "switch":
         return [1.0] * upward
     if factor.effect in ("scale", "decision"):
-        values = [planned * (step if upward else 1 / step) for step in _LADDER]
+        values = [planned * (step if upward else 1 / step) for step in _MULTIPLES]
     else:
         values = [planned + (end - planned) * stride for stride in _STRIDES]
     values.append(end)
@@ -40,23 +40,23 @@ def ladder(factor: Factor, upward: bool) -> list[float]:
     return sorted(beyond, reverse=not upward)
 
 
-class _Walk:
-    """One factor on one side.
+class _Scan:
+    """The outcomes as one factor moves to one side of its planned value.
 
     Attributes:
         curve: The outcomes with their regret, by the factor's value.
     """
 
-    def __init__(self, study: Study, factor: Factor) -> None:
-        self.study, self.factor = study, factor
+    def __init__(self, setup: StressSetup, factor: Factor) -> None:
+        self.setup, self.factor = setup, factor
         self.curve: dict[float, WorldOutcome] = {}
         self._seen: dict[float, WorldOutcome] = {}
 
     def at(self, value: float, *, regret: bool) -> WorldOutcome:
-        """Return the outcome at a value. Finding a rival is slow, so say if it is needed."""
+        """Return the outcome at a value. Its ``regret`` is slow to find, so it is optional."""
         if value not in (self.curve if regret else self._seen):
             try:
-                outcome = judge_world(self.study, {self.factor.name: value}, regret=regret)
+                outcome = judge_world(self.setup, {self.factor.name: value}, regret=regret)
             except InputError as error:
                 outcome = {"status": "failed", "reason": str(error)}
             self._seen[value] = outcome
@@ -69,7 +69,9 @@ class _Walk:
         if value in self._seen and self._seen[value]["status"] != "failed":
             return bool(self._seen[value]["status"] == "unstable")
         try:
-            return bool(by_theory(*situation(self.study, {self.factor.name: value}))[0].unstable)
+            return bool(
+                by_theory(*perturbed_case(self.setup, {self.factor.name: value}))[0].unstable
+            )
         except InputError:
             return None
 
@@ -101,7 +103,7 @@ class _Walk:
         return self.edge(lambda each: bool(self.overloaded(each)), good, bad, _CLOSE)
 
     def _past_capacity(self, value: float) -> bool:
-        world, policy = situation(self.study, {self.factor.name: value})
+        world, policy = perturbed_case(self.setup, {self.factor.name: value})
         kind = kind_of(world)
         unstable = kind.predict(world.actual, policy, quick=True).unstable
         return bool(unstable or excess_work(Load(kind.lay_out(world.actual, policy))))
@@ -124,7 +126,7 @@ class _Walk:
 
         def fails(value: float) -> bool:
             outcome = self.at(value, regret=regret)
-            return breach in breaches(self.study, outcome) or outcome["status"] == "unstable"
+            return breach in breaches(self.setup, outcome) or outcome["status"] == "unstable"
 
         for good, bad in pairwise([self.factor.planned, *values]):
             if fails(bad):
@@ -134,36 +136,36 @@ class _Walk:
         return None
 
 
-def walk(study: Study, case: ScanCase) -> ScanOutcome:
+def scan_factor(setup: StressSetup, case: ScanCase) -> ScanOutcome:
     """Move a factor away from its planned value, and return the curve and its breaking points.
 
     Overload is always sought, and farther than any other breach.
     """
-    factor = next(each for each in study.factors if each.name == case["factor"])
-    path, values = _Walk(study, factor), ladder(factor, case["upward"])
+    factor = next(each for each in setup.factors if each.name == case["factor"])
+    scan, values = _Scan(setup, factor), scan_values(factor, case["upward"])
     sought, thorough = set(case["sought"]), case["thorough"]
     within = [each for each in values if factor.low <= each <= factor.high and sought]
     taken: list[float] = []
     found: set[str] = set()
     for value in values if thorough else within:
         taken.append(value)
-        outcome = path.at(value, regret=thorough or "regret" in sought)
-        found |= sought if outcome["status"] == "unstable" else breaches(study, outcome)
+        outcome = scan.at(value, regret=thorough or "regret" in sought)
+        found |= sought if outcome["status"] == "unstable" else breaches(setup, outcome)
         past = not factor.low < value < factor.high and factor.effect != "decision"
         if outcome["status"] != "ok" or (past and "regret" in found & sought):
             break
         if not thorough and sought <= found:
             break
-    points = {each: path.first(each, taken) for each in sorted(found & sought)}
+    points = {each: scan.first(each, taken) for each in sorted(found & sought)}
     if factor.effect == "scale":
         values.append(factor.planned * _FARTHEST_OVERLOAD ** (1 if case["upward"] else -1))
-    points["overload"] = path.first_overload(values)
+    points["overload"] = scan.first_overload(values)
     edge = points.get("promise")
     return {
         "status": "ok",
         "curve": [
-            {"value": value, **path.curve[value]} for value in sorted(path.curve) if thorough
+            {"value": value, **scan.curve[value]} for value in sorted(scan.curve) if thorough
         ],
         "points": {name: value for name, value in points.items() if value is not None},
-        "broken": [] if edge is None else path.at(edge, regret=False)["broken"],
+        "broken": [] if edge is None else scan.at(edge, regret=False)["broken"],
     }

@@ -1,33 +1,33 @@
-"""A policy that a search tries, and how it fares in one world."""
+"""A policy that a search tries, and its outcome in one world."""
 
 from __future__ import annotations
 
 from dataclasses import asdict, dataclass, replace
 
-from market.experiments.caveats import free_waits
-from market.experiments.factors import Factor, bend
+from market.experiments.caveats import unpriced_wait_warnings
+from market.experiments.factors import Factor, perturb
 from market.experiments.outcomes import CandidateCase, CandidateOutcome, Proposal
-from market.experiments.study import rival_policy
-from market.experiments.trial import Effort, Trial, answered, by_simulation, by_theory
+from market.experiments.stress_setup import hindsight_policy
+from market.experiments.trial import RunLength, Trial, by_simulation, by_theory, with_response
 from market.kinds.base import Plan, Policy, shown
 from market.scenario.scenario import Scenario, kind_of, load, moves, promises_of
 from market.simulation.assessment import overload_in_words
 from market.simulation.promises import PromiseVerdict, judge_figure, loss_warnings, relative_miss
 
 # The named proposals: theory's policy as planned, and its best policy for each world.
-PLAN, RIVAL = "plan", "rival"
+PLAN, HINDSIGHT = "plan", "rival"
 
 _NO_FIGURE, _IN_DOUBT = 1e6, 1e7  # shortfalls that rank behind any that is measured
 
 
 @dataclass(frozen=True)
-class Contest:
+class SearchProblem:
     """What all the cases of a search share.
 
     Attributes:
         world: The actual world, with the promises to keep.
         plan: Theory's policy for the world as it was believed to be.
-        factors: How the world can be bent, in a robust search.
+        factors: The inputs that are perturbed, in a robust search.
     """
 
     world: Scenario
@@ -35,33 +35,35 @@ class Contest:
     factors: list[Factor]
 
 
-def policy_of(contest: Contest, proposal: Proposal) -> tuple[Scenario, Policy]:
+def policy_of(problem: SearchProblem, proposal: Proposal) -> tuple[Scenario, Policy]:
     """Return a candidate's scenario and its whole policy."""
     if isinstance(proposal, str):
-        return contest.world, contest.plan.policy
-    world = load(contest.world, proposal)
+        return problem.world, problem.plan.policy
+    world = load(problem.world, proposal)
     return world, kind_of(world).solve(world.actual, world.policy).policy
 
 
-def compete(contest: Contest, case: CandidateCase) -> CandidateOutcome:
-    """Simulate the ``proposal`` in the ``world`` with so many ``customers``, from the ``seed``."""
+def evaluate_candidate(problem: SearchProblem, case: CandidateCase) -> CandidateOutcome:
+    """Simulate a candidate in one world, and judge its promises."""
     proposal = case["proposal"]
-    world, policy = policy_of(contest, proposal)
-    world = bend(world, contest.factors, case["world"])
-    plain = bend(contest.world, contest.factors, case["world"])
-    effort = Effort.of(plain, answered(plain, contest.plan.policy), case["customers"])
-    if proposal == RIVAL:
-        policy = rival_policy(world) or policy
-    policy = answered(world, policy)
+    world, policy = policy_of(problem, proposal)
+    world = perturb(world, problem.factors, case["world"])
+    plain = perturb(problem.world, problem.factors, case["world"])
+    length = RunLength.of(plain, with_response(plain, problem.plan.policy), case["customers"])
+    if proposal == HINDSIGHT:
+        policy = hindsight_policy(world) or policy
+    policy = with_response(world, policy)
     trial = exact = by_theory(world, policy)[0]
     if not exact.unstable:
-        trial = by_simulation(world, policy, replace(effort, seed=case["seed"]), proposal == RIVAL)
+        trial = by_simulation(
+            world, policy, replace(length, seed=case["seed"]), proposal == HINDSIGHT
+        )
     if trial.unstable:
         return {"status": "unstable", "reason": trial.unstable, "policy": shown(policy)}
     kind = kind_of(world)
     verdicts, shortfall = _promises(world, trial, exact.figures)
     broken = [str(each.promise) for each in verdicts if each.status in ("broken", "unknown")]
-    if proposal == PLAN and not broken:  # only a plan that is not proved wrong is given the doubt
+    if proposal == PLAN and not broken:  # the plan alone has the benefit of the doubt
         shortfall = 0.0
     spells = trial.assessment.spells
     return {
@@ -86,7 +88,7 @@ def compete(contest: Contest, case: CandidateCase) -> CandidateOutcome:
         "losses": trial.assessment.losses,
         "warnings": [
             *loss_warnings([each.promise for each in verdicts], trial.figures),
-            *free_waits(world, trial.policy, trial.figures),
+            *unpriced_wait_warnings(world, trial.policy, trial.figures),
         ],
     }
 

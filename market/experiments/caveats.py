@@ -69,7 +69,9 @@ def range_ends(varied: Mapping[str, Sequence[object]], chosen: Mapping[str, obje
     ]
 
 
-def free_waits(world: Scenario, policy: Policy, figures: Mapping[str, float]) -> list[str]:
+def unpriced_wait_warnings(
+    world: Scenario, policy: Policy, figures: Mapping[str, float]
+) -> list[str]:
     """Warn where customers wait longer than their service takes, and nothing counts against it."""
     kind = kind_of(world)
     layout = kind.lay_out(world.actual, policy)

@@ -11,7 +11,7 @@ from scipy.special import ndtri
 from analytics.estimation import CONFIDENCE
 from market.experiments.judging import breaches, loss_of
 from market.experiments.outcomes import WorldOutcome
-from market.experiments.study import Study
+from market.experiments.stress_setup import StressSetup
 from market.results.summaries import Chance, Regret, Share, WorldSet, WorseFigures
 
 AS_PLANNED, BEHAVIOUR_OFF = "as_planned", "behaviour_off"
@@ -41,15 +41,18 @@ def share(flags: Iterable[bool]) -> Share:
 
 
 def summarise_set(
-    study: Study, outcomes: Sequence[WorldOutcome], promises: Sequence[str], base: WorldOutcome
+    setup: StressSetup,
+    outcomes: Sequence[WorldOutcome],
+    promises: Sequence[str],
+    base: WorldOutcome,
 ) -> WorldSet:
-    """Return the chances and the regret in one set of worlds. ``base`` is the unbent outcome.
+    """Return the chances and the regret in one set of worlds. ``base`` is the planned world.
 
     An overloaded world breaks every promise, fails every audit, and has a high regret.
     """
     judged = [each for each in outcomes if each["status"] != "failed"]
     overloaded = [each["status"] == "unstable" for each in judged]
-    faults = [breaches(study, each) for each in judged]
+    faults = [breaches(setup, each) for each in judged]
     broken = [{at for at, _ in each["broken"]} for each in judged]
     regrets = [each["regret"] for each in judged if "regret" in each]
     losses = [loss_of(each) for each in judged] if regrets or "regret" in base else []
@@ -65,9 +68,9 @@ def summarise_set(
         "chance_of_overload": share(overloaded),
         "chance_of_broken_promise": or_overloaded("promise" in each for each in faults),
         "chance_of_high_regret": share(
-            each > study.world.stress.tolerance for each in losses if each is not None
+            each > setup.world.stress.tolerance for each in losses if each is not None
         ),
-        "chance_of_collapse": share("collapse" in each for each in faults if study.earns),
+        "chance_of_collapse": share("collapse" in each for each in faults if setup.earns),
         "regret": _distribution(regrets),
         "promises": [
             {"promise": promise, **or_overloaded(at in each for each in broken)}

@@ -10,9 +10,9 @@ import numpy as np
 from analytics.errors import InputError
 from analytics.estimation import paired_difference
 from market.base.wording import as_clause, text
-from market.experiments.candidates import PLAN, RIVAL
+from market.experiments.candidates import HINDSIGHT, PLAN
 from market.experiments.outcomes import CandidateOutcome
-from market.experiments.search import Candidate, Search, merit, standing, tops
+from market.experiments.search import Candidate, Search, best_by_world, performance_key, sort_key
 from market.results.optimization import NO_GAIN
 from market.results.summaries import Estimate, Ground
 
@@ -48,7 +48,7 @@ def fault(outcome: CandidateOutcome) -> str | None:
 
 
 def gain(plan: Candidate, challenger: Candidate) -> Estimate:
-    """Return the paired difference in the unbent world; infinite over a plan that is overloaded."""
+    """Return the paired difference in the unperturbed world; infinite if the plan is overloaded."""
     old, new = plan.outcomes[0], challenger.outcomes[0]
     if old["status"] != "ok" or new["status"] != "ok":
         value = math.inf if new["status"] == "ok" else math.nan
@@ -68,29 +68,29 @@ def exact_gain(plan: Candidate, challenger: Candidate) -> float | None:
 def confirm(search: Search, seed: int, customers: float) -> Confirmation:
     """Return the best finalist that holds on fresh seeds, or else the plan."""
     robust = len(search.worlds) > 1
-    plan, *marks = search.enter([PLAN, *[RIVAL] * robust], seed, customers)
+    plan, *references = search.evaluate([PLAN, *[HINDSIGHT] * robust], seed, customers)
     flaw = fault(plan.outcomes[0])
     rejected: list[tuple[Candidate, str]] = []
     for finalist in _finalists(search, plan_holds=not flaw):
-        (challenger,) = search.enter([finalist.proposal], seed, customers)
-        best = tops([plan, challenger, *marks])
+        (challenger,) = search.evaluate([finalist.proposal], seed, customers)
+        best = best_by_world([plan, challenger, *references])
         why = _objection(plan, challenger, best, plan_holds=not flaw)
         if why is None:
-            ground: Ground = _mends(plan) if flaw else "regret" if robust else "gain"
+            ground: Ground = _remedy(plan) if flaw else "regret" if robust else "gain"
             return Confirmation(plan, challenger, ground, best, rejected)
         rejected.append((challenger, why))
     everyone = [plan, *(each for each, _ in rejected)]
-    best = tops([*everyone, *marks])
+    best = best_by_world([*everyone, *references])
     winner = _least_bad(everyone) if flaw else plan
     if winner is plan:
         return Confirmation(
             plan, plan, "not confirmed" if rejected else "none found", best, rejected
         )
     others = [each for each in rejected if each[0] is not winner]
-    return Confirmation(plan, winner, _mends(plan), best, others)
+    return Confirmation(plan, winner, _remedy(plan), best, others)
 
 
-def _mends(plan: Candidate) -> Ground:
+def _remedy(plan: Candidate) -> Ground:
     outcome = plan.outcomes[0]
     return "overload" if outcome["status"] != "ok" or outcome["doubt"] else "promises"
 
@@ -104,16 +104,18 @@ def _finalists(search: Search, plan_holds: bool) -> list[Candidate]:
     plan = search.candidates[0]
     different: dict[str, Candidate] = {}
     for each in sorted(search.candidates, key=search.rank):
-        if each.proposal != RIVAL and each.outcomes[0]["status"] == "ok":
+        if each.proposal != HINDSIGHT and each.outcomes[0]["status"] == "ok":
             different.setdefault(each.identity, each)
     ranked = [each for each in different.values() if each.identity != plan.identity]
 
-    def worth(each: Candidate) -> tuple[float, ...]:
-        return merit(each, search.best_scores)
+    def performance(each: Candidate) -> tuple[float, ...]:
+        return performance_key(each, search.best_scores)
 
     if plan_holds and plan.outcomes[0]["status"] == "ok":
         ranked = [
-            each for each in ranked if worth(each) < worth(plan) and not fault(each.outcomes[0])
+            each
+            for each in ranked
+            if performance(each) < performance(plan) and not fault(each.outcomes[0])
         ]
         # Many tries would find a gain by chance, so a runner-up must have shown one already.
         single = len(search.worlds) == 1
@@ -123,9 +125,9 @@ def _finalists(search: Search, plan_holds: bool) -> list[Candidate]:
         (
             each
             for each in ranked[1:]
-            if worth(each) < worth(safe[0]) and not fault(each.outcomes[0])
+            if performance(each) < performance(safe[0]) and not fault(each.outcomes[0])
         ),
-        key=worth,
+        key=performance,
     )
     picks = np.unique(np.linspace(0, len(doubtful) - 1, min(len(doubtful), _MOST_DOUBTFUL)).round())
     first = [doubtful[int(at)] for at in picks]
@@ -149,7 +151,9 @@ def _objection(
         return None
     if len(best) > 1:
         return (
-            None if merit(challenger, best) < merit(plan, best) else "its worst regret is no less"
+            None
+            if performance_key(challenger, best) < performance_key(plan, best)
+            else "its worst regret is no less"
         )
     return None if _is_gain(plan, challenger) else NO_GAIN
 
@@ -168,4 +172,4 @@ def _least_bad(candidates: list[Candidate]) -> Candidate:
     possible = [each for each in stable if not fault(each.outcomes[0])]
     if possible:
         return min(possible, key=lambda each: bool(each.outcomes[0]["unclear"]))
-    return min(stable, key=lambda each: standing(each, tops(stable)))
+    return min(stable, key=lambda each: sort_key(each, best_by_world(stable)))

@@ -6,7 +6,7 @@ import json
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from market.experiments.trial import Effort, Trial, by_simulation, by_theory
+from market.experiments.trial import RunLength, Trial, by_simulation, by_theory
 from market.kinds.base import Policy, shown
 from market.scenario.scenario import Scenario, kind_of, promises_of
 from market.schema.promises import Promise
@@ -35,8 +35,8 @@ class Evaluation:
 class Evaluator:
     """Evaluates policies in one world. All that are simulated meet the same customers."""
 
-    def __init__(self, world: Scenario, effort: Effort) -> None:
-        self.world, self.effort = world, effort
+    def __init__(self, world: Scenario, length: RunLength) -> None:
+        self.world, self.length = world, length
         self.simulations = 0
         self._simulated: dict[str, Trial] = {}
 
@@ -83,5 +83,5 @@ class Evaluator:
         key = json.dumps(shown(policy), sort_keys=True)
         if key not in self._simulated:
             self.simulations += 1
-            self._simulated[key] = by_simulation(self.world, policy, self.effort, informed)
+            self._simulated[key] = by_simulation(self.world, policy, self.length, informed)
         return self._simulated[key]

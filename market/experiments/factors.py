@@ -1,4 +1,4 @@
-"""The ways in which a world can differ from the one that was planned for."""
+"""The factors of a stress test: the inputs that may differ from their planned values."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from market.results.stress_summary import HEAVY_TAILS
 from market.scenario.scenario import PART_SETTING, Scenario, kind_of, load, numeric_keys
 from market.schema.document import flatten
 
-_MISJUDGED = re.compile(
+_RATE_OR_COST = re.compile(
     r"(?<!discount)(?<!priority)_rates?$|(costs?|price|value|reward|work|potential|sensitivity|patience)$"
 )
 _NO_FACTOR = re.compile(rf"{PART_SETTING.pattern}|\w+\..+\.onward\.")
@@ -33,7 +33,7 @@ class Factor:
         targets: Each key's planned value.
         effect: What a value of the factor does to each of them: ``scale`` in proportion, ``shift``
             by as much, ``invert`` (a rate of giving up sets a patience), or ``switch`` on the
-            lognormal shape from a half on. A ``decision`` is no key, but a lever of the policy.
+            lognormal shape from a half on. A ``decision`` changes the policy, and no key.
     """
 
     name: str
@@ -49,12 +49,12 @@ class Factor:
         return self.effect in ("invert", "switch") or self.name.endswith("_scv")
 
     def settings(self, value: float) -> dict[str, object]:
-        """Return what `load` takes to bend a scenario that far."""
+        """Return what `load` takes to set the factor to ``value``."""
         if value == self.planned:
             return {}
-        return {f"market.{key}": self._bent(key, value) for key in self.targets}
+        return {f"market.{key}": self._key_value(key, value) for key in self.targets}
 
-    def _bent(self, key: str, value: float) -> object:
+    def _key_value(self, key: str, value: float) -> object:
         base = self.targets[key]
         if self.effect == "switch":
             return "lognormal" if value >= 0.5 else base
@@ -66,7 +66,7 @@ class Factor:
         return np.multiply(base, value / self.planned).tolist()
 
 
-def bend(world: Scenario, factors: list[Factor], values: Mapping[str, float]) -> Scenario:
+def perturb(world: Scenario, factors: list[Factor], values: Mapping[str, float]) -> Scenario:
     """Return ``world`` with some factors at other values."""
     settings: dict[str, object] = {}
     for factor in factors:
@@ -88,7 +88,7 @@ def find_factors(world: Scenario, policy: Policy, stay: float) -> list[Factor]:
     stated = [_stated(world, keys, key, *ends) for key, ends in settings.ranges.items()]
     for key in (key for factor in stated for key in factor.targets):
         keys.pop(key if key in keys else key.rpartition(".")[0], None)
-    found = _misjudged(world, policy, keys) if settings.spread else []
+    found = _rates_and_costs(world, policy, keys) if settings.spread else []
     found += _behaviour(keys, stay) if settings.behaviour else []
     found = [each for each in found if each.name not in {one.name for one in stated}]
     factors = [each for each in stated + found if not each.low == each.high == each.planned]
@@ -119,13 +119,13 @@ def _stated(world: Scenario, keys: dict[str, object], name: str, low: float, hig
     return Factor(key, planned, low, high, {key: planned}, "scale" if scales else "shift")
 
 
-def _misjudged(world: Scenario, policy: Policy, keys: Mapping[str, Any]) -> list[Factor]:
+def _rates_and_costs(world: Scenario, policy: Policy, keys: Mapping[str, Any]) -> list[Factor]:
     kind, spread = kind_of(world), world.stress.spread
     from_outside = {stream.demand_key for stream in kind.lay_out(world.market, policy).streams}
     chosen = {
         key: value
         for key, value in keys.items()
-        if _MISJUDGED.search(key)
+        if _RATE_OR_COST.search(key)
         and np.any(value)
         # A part that others feed has a rate of demand only to plan by.
         and not (

@@ -1,4 +1,4 @@
-"""The rival of a plan, against which regret is measured: the best policy in hindsight."""
+"""The benchmark against which a plan's regret is measured: the best policy in hindsight."""
 
 from __future__ import annotations
 
@@ -11,8 +11,8 @@ from typing import Any, Literal
 from analytics.errors import InputError
 from market.base import limits
 from market.experiments.evaluation import Evaluation, Evaluator
-from market.experiments.study import free_variables, rival_policy, staffed_facility
-from market.experiments.trial import answered
+from market.experiments.stress_setup import free_variables, hindsight_policy, staffed_facility
+from market.experiments.trial import with_response
 from market.kinds.base import Policy
 from market.kinds.variables import DecisionVariable
 from market.scenario.scenario import kind_of, load
@@ -20,10 +20,10 @@ from market.scenario.scenario import kind_of, load
 _SEARCH_SEED = 0x5EED_0000_0002  # added to the seed, so that the search has customers of its own
 _SEARCH_SHARE = 0.25  # of the horizon over which the plan is judged
 _LEAST_STAYS = 60  # the shortest horizon of the search, in mean stays
-_SIMULATIONS = 6, 2, 18  # at most: so many, so many more for each lever, and never over so many
+_SIMULATIONS = 6, 2, 18  # the budget: a base, an addition for each variable, and a cap
 _MOST_CANDIDATES = 200
 _SATURATED = 0.8  # the utilization from which the work done may understate the load
-_FIRST_STEP, _LONGEST_STEP = 0.08, 0.5  # shares of a lever's value
+_FIRST_STEP, _LONGEST_STEP = 0.08, 0.5  # shares of a variable's value
 _HALVINGS = {"simulated": 2, "exact": 6}
 _FINALISTS = 3
 
@@ -31,7 +31,7 @@ Settings = dict[str, Any]
 
 
 @dataclass(frozen=True)
-class Rival:
+class Benchmark:
     """The best policy that was found, evaluated on the customers that the plan met.
 
     Attributes:
@@ -55,10 +55,10 @@ def _acceptable(evaluation: Evaluation) -> bool:
     return _stable(evaluation) and not evaluation.shortfall(1)
 
 
-def find_rival(judge: Evaluator, plan: Evaluation, stay: float) -> Rival:
+def find_benchmark(judge: Evaluator, plan: Evaluation, stay: float) -> Benchmark:
     """Return theory's best policy if it is stable and keeps the promises, and else a search's.
 
-    If no policy that is tried keeps the promises, the rival is the best stable one.
+    If no policy that is tried keeps the promises, the benchmark is the best stable one.
 
     Args:
         judge: What evaluated the plan.
@@ -69,44 +69,46 @@ def find_rival(judge: Evaluator, plan: Evaluation, stay: float) -> Rival:
         InputError: If no other policy can be evaluated.
     """
     starts = [plan.trial.policy]
-    if (policy := rival_policy(judge.world)) is not None:
+    if (policy := hindsight_policy(judge.world)) is not None:
         theory = judge.evaluate(policy, informed=True)
         if _acceptable(theory):
-            return Rival(theory, "theory")
+            return Benchmark(theory, "theory")
         if _stable(theory) and judge.gain(theory, plan) <= 0:
-            return Rival(plan, "plan")  # keeping the promises too can only cost theory's best more
+            return Benchmark(
+                plan, "plan"
+            )  # keeping the promises too can only cost theory's best more
         starts.insert(0, theory.trial.policy)
     search = _LocalSearch(judge, stay)
     for_load = search.staffed_for_load(plan)
     search.run(starts, for_load)
     for each in search.finalists():
         if _acceptable(found := judge.evaluate(each.trial.policy)):
-            return Rival(found, "search")
+            return Benchmark(found, "search")
     if _acceptable(plan):
-        return Rival(plan, "plan")
+        return Benchmark(plan, "plan")
     if policy is not None and _stable(theory):
-        return Rival(theory, "theory")
+        return Benchmark(theory, "theory")
     search.ignore_promises()
     search.run(starts, for_load)
     for each in search.finalists():
         if _stable(found := judge.evaluate(each.trial.policy)):
-            return Rival(found, "search")
+            return Benchmark(found, "search")
     raise InputError("the search found no other stable policy to compare the plan with")
 
 
 class _LocalSearch:
-    """Moves one lever at a time, on other customers than those on which the winner is judged."""
+    """Moves one variable at a time, on other customers than those on which the winner is judged."""
 
     def __init__(self, judge: Evaluator, stay: float) -> None:
-        effort = judge.effort
-        horizon = max(_SEARCH_SHARE * effort.horizon, min(_LEAST_STAYS * stay, effort.horizon))
-        if effort.replications > 1:  # the result depends on the start, so the horizon is fixed
-            horizon = effort.horizon
+        length = judge.length
+        horizon = max(_SEARCH_SHARE * length.horizon, min(_LEAST_STAYS * stay, length.horizon))
+        if length.replications > 1:  # the result depends on the start, so the horizon is fixed
+            horizon = length.horizon
         shorter = replace(
-            effort,
+            length,
             horizon=horizon,
-            replications=math.ceil(_SEARCH_SHARE * effort.replications),
-            seed=(effort.seed + _SEARCH_SEED) % 2**63,
+            replications=math.ceil(_SEARCH_SHARE * length.replications),
+            seed=(length.seed + _SEARCH_SEED) % 2**63,
         )
         self._world, self._evaluator = judge.world, Evaluator(judge.world, shorter)
         self._tried: dict[str, Evaluation] = {}
@@ -124,7 +126,7 @@ class _LocalSearch:
             self._try(start)
         if not self._tried:
             raise InputError(f"no other policy can be tried: {self._refusals[0]}")
-        variables = self._relevant_levers(self._tried.get(_name(first), self._best))
+        variables = self._relevant_variables(self._tried.get(_name(first), self._best))
         base, each, most = _SIMULATIONS
         budget = self._evaluator.simulations + min(base + each * len(variables), most)
         steps = {variable.key: _Step(variable) for variable in variables}
@@ -146,7 +148,7 @@ class _LocalSearch:
         return likely + [each for each in ranked if not each.shortfall(-1)][:1]
 
     def staffed_for_load(self, plan: Evaluation) -> Settings:
-        """Return the plan's levers, with each facility staffed a little above this world's load.
+        """Return the plan's settings, with each facility staffed a little above this world's load.
 
         The load is the number of busy servers once there are plenty, so it needs no theory.
         """
@@ -179,8 +181,8 @@ class _LocalSearch:
     def _settings(self, policy: Policy) -> Settings:
         return {variable.key: variable.value for variable in free_variables(self._world, policy)}
 
-    def _relevant_levers(self, start: Evaluation) -> list[DecisionVariable]:
-        """Return the levers of the parts whose promises are missed, or else all levers."""
+    def _relevant_variables(self, start: Evaluation) -> list[DecisionVariable]:
+        """Return the variables of the parts whose promises are missed, or else all."""
         missed = [each.metric for each in start.promises if start.trial.miss(each, 0) > 0]
         owners = {name for metric in missed for name in metric.split(".")[1:]}
         variables = free_variables(self._world, start.trial.policy)
@@ -189,7 +191,7 @@ class _LocalSearch:
         ] or variables
 
     def _move(self, key: str, step: _Step) -> bool:
-        """Try the neighbours of the best policy along one lever, and return whether one won."""
+        """Try the best policy's neighbours along one variable, and return whether one won."""
         best = self._best
         variables = {each.key: each for each in free_variables(self._world, best.trial.policy)}
         settings = {name: each.value for name, each in variables.items()}
@@ -201,13 +203,13 @@ class _LocalSearch:
         return False
 
     def _try(self, settings: Settings) -> Evaluation | None:
-        """Evaluate the policy that holds these levers; None if the scenario allows no such one."""
+        """Evaluate the policy that holds these settings; None if the scenario allows no such one."""
         name = _name(settings)
         if name not in self._tried:
             try:
                 held = load(self._world, settings)
                 policy = kind_of(held).solve(held.actual, held.policy).policy
-                self._tried[name] = self._evaluator.evaluate(answered(self._world, policy))
+                self._tried[name] = self._evaluator.evaluate(with_response(self._world, policy))
             except InputError as error:
                 self._refusals.append(str(error))
         return self._tried.get(name)
@@ -218,7 +220,7 @@ def _name(settings: Settings) -> str:
 
 
 class _Step:
-    """How far a lever moves next. It doubles until the best value is bracketed, and then halves."""
+    """A variable's step size. It doubles until the best value is bracketed, and then halves."""
 
     def __init__(self, variable: DecisionVariable) -> None:
         whole = isinstance(variable.value, int) and variable.value > 0

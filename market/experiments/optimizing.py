@@ -16,7 +16,7 @@ from analytics.errors import InputError
 from analytics.threads import one_thread
 from market.base.messages import blame
 from market.base.wording import listed, text
-from market.experiments.candidates import PLAN, RIVAL, Contest
+from market.experiments.candidates import HINDSIGHT, PLAN, SearchProblem
 from market.experiments.caveats import held_fixed, range_ends
 from market.experiments.confirmation import Confirmation, confirm, exact_gain, fault, gain
 from market.experiments.designs import Span, read_axis
@@ -24,8 +24,8 @@ from market.experiments.factors import Factor, find_factors
 from market.experiments.outcomes import CandidateOutcome
 from market.experiments.runner import CaseRunner, conduct
 from market.experiments.search import MOST_CANDIDATES, Candidate, Search, regrets
-from market.experiments.study import measure, unpinned
-from market.experiments.trial import answered, as_it_is
+from market.experiments.stress_setup import measure, with_free_decisions
+from market.experiments.trial import actual_world, with_response
 from market.kinds.base import Plan
 from market.results.optimization import THEORY, Optimization, in_words
 from market.results.summaries import Advice, Estimate, OptimizeSummary, Rejected, WorstRegret
@@ -70,8 +70,8 @@ def optimize(
     with blame(scenario), one_thread():
         plan = kind_of(scenario).solve(scenario.market, scenario.policy)
         policy_in_force(scenario, plan)
-        world = as_it_is(scenario, steady=False)
-        world = world if vary else unpinned(world, plan.policy)
+        world = actual_world(scenario, steady=False)
+        world = world if vary else with_free_decisions(world, plan.policy)
         choices = {key: _values(world, key, given) for key, given in (vary or {}).items()}
     request = {
         "command": "optimize",
@@ -79,7 +79,7 @@ def optimize(
         "robust": robust,
         "vary": choices,
     }
-    experiment = partial(_optimize, scenario, Contest(world, plan, []), choices, robust)
+    experiment = partial(_optimize, scenario, SearchProblem(world, plan, []), choices, robust)
     return conduct(experiment, request, out, workers, scheduler)
 
 
@@ -131,24 +131,24 @@ def _corners(factors: list[Factor], seed: int) -> list[dict[str, float]]:
 
 def _optimize(
     scenario: Scenario,
-    contest: Contest,
+    problem: SearchProblem,
     choices: dict[str, list[object]],
     robust: bool,
     runner: CaseRunner,
 ) -> Optimization:
-    world, worlds = contest.world, [dict[str, float]()]
+    world, worlds = problem.world, [dict[str, float]()]
     if robust:
         with blame(scenario):
-            steady = as_it_is(scenario, steady=True)
-            policy = answered(
+            steady = actual_world(scenario, steady=True)
+            policy = with_response(
                 steady, kind_of(steady).hindsight_plan(steady.actual, steady.policy).policy
             )
-            contest = Contest(
-                world, contest.plan, find_factors(steady, policy, measure(steady, policy)[1])
+            problem = SearchProblem(
+                world, problem.plan, find_factors(steady, policy, measure(steady, policy)[1])
             )
-        worlds += _corners(contest.factors, world.run.seed)
+        worlds += _corners(problem.factors, world.run.seed)
     customers = world.stress.customers * (_ROBUST_SEARCH if robust else _SEARCH)
-    search = Search(runner, contest, worlds, choices, customers)
+    search = Search(runner, problem, worlds, choices, customers)
     if not (choices or search.free()):
         cure = "Give a facility a server_cost, or name a key with --vary."
         if search.fixed:
@@ -165,14 +165,14 @@ def _optimize(
         "kind": scenario.kind,
         "objective": kind.objective(world.actual),
         "minimises": kind.minimises(world.actual),
-        "baseline": _baseline(scenario, contest.plan),
+        "baseline": _baseline(scenario, problem.plan),
         "robust": robust,
         "worlds": len(worlds),
         "candidates": len(search.tried) - 1,
         "seeds": {"search": world.run.seed, "confirmation": fresh},
         "shown": [
             each.name
-            for each in kind.lay_out(world.actual, contest.plan.policy).metrics
+            for each in kind.lay_out(world.actual, problem.plan.policy).metrics
             if each.shown
         ],
         "caveats": [
@@ -284,7 +284,7 @@ def _warnings(scenario: Scenario, search: Search, summary: OptimizeSummary) -> l
 
 def _table(search: Search, found: Confirmation, summary: OptimizeSummary) -> pd.DataFrame:
     """Return a row for each policy of the search, in the order in which they were tried."""
-    candidates = [each for each in search.candidates if each.proposal != RIVAL]
+    candidates = [each for each in search.candidates if each.proposal != HINDSIGHT]
     objective, rows = summary["objective"], []
     for each in candidates:
         base = each.outcomes[0]

@@ -1,4 +1,4 @@
-"""Pattern search over a kind's levers, on common random numbers."""
+"""Pattern search over a kind's decision variables, on common random numbers."""
 
 from __future__ import annotations
 
@@ -8,25 +8,25 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from analytics.errors import InputError
-from market.experiments.candidates import PLAN, RIVAL, Contest, compete
+from market.experiments.candidates import HINDSIGHT, PLAN, SearchProblem, evaluate_candidate
 from market.experiments.outcomes import CandidateCase, CandidateOutcome, Proposal
 from market.experiments.runner import CaseRunner
 from market.kinds.variables import DecisionVariable
 from market.scenario.scenario import kind_of, load, moves, written
 from market.schema.document import get_key
 
-# Shares of a lever's value. The last step moves only whole numbers, by one.
+# Shares of a variable's value. The last step moves only whole numbers, by one.
 STEPS = (0.4, 0.2, 0.1, 0.05, 0.02, 0.01, 0.0)
-BRACKETS, WAYS_OUT = (1.0, 3.0), (7.0, 31.0, 127.0)
+BRACKET_STEPS, ESCAPE_STEPS = (1.0, 3.0), (7.0, 31.0, 127.0)
 MOST_CANDIDATES = 150
-_CANDIDATES_EACH = 25  # more for each lever of a market at rest, whose cases are quick
+_CANDIDATES_EACH = 25  # more for each variable of a market at rest, whose cases are quick
 _HARDEST = 4
-_CLEARLY = 1e-9
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
 class Candidate:
-    """A candidate with its outcome in each world, the unbent one first."""
+    """A candidate with its outcome in each world, the unperturbed one first."""
 
     proposal: Proposal
     outcomes: list[CandidateOutcome]
@@ -42,46 +42,46 @@ class Search:
     """Looks far to both sides of the plan, then moves while that helps, in ever shorter steps.
 
     Args:
-        worlds: Only the unbent one; or more, and then the least worst regret is sought.
+        worlds: The unperturbed world first. With more, the least worst regret is sought.
         choices: Further keys, each with the values to try.
 
     Attributes:
         best_scores: The best so far in each world.
-        fixed: The levers that the scenario does not let it move, each with the reason.
+        fixed: The variables that the scenario does not let it move, each with the reason.
         limit: The most candidates that it tries.
     """
 
     def __init__(
         self,
         runner: CaseRunner,
-        contest: Contest,
+        problem: SearchProblem,
         worlds: list[dict[str, float]],
         choices: Mapping[str, list[object]],
         customers: float,
     ) -> None:
-        self.runner, self.contest, self.worlds, self.choices = runner, contest, worlds, choices
+        self.runner, self.problem, self.worlds, self.choices = runner, problem, worlds, choices
         self.customers = customers
         self.candidates: list[Candidate] = []
         self.tried: set[str] = set()
-        self._held = written(contest.world)
+        self._held = written(problem.world)
         self.best_scores = [-math.inf] * len(worlds)
         self.fixed: dict[str, str] = {}
         for variable in self.free():
             try:
-                load(contest.world, {variable.key: variable.value})
+                load(problem.world, {variable.key: variable.value})
             except InputError as error:
                 self.fixed[variable.key] = str(error)
-        each = 0 if moves(contest.world) or len(worlds) > 1 else _CANDIDATES_EACH
+        each = 0 if moves(problem.world) or len(worlds) > 1 else _CANDIDATES_EACH
         self.limit = MOST_CANDIDATES + each * min(len(self.free()), 40)
 
-    def enter(
+    def evaluate(
         self,
         proposals: list[Proposal],
         seed: int,
         customers: float,
         among: list[int] | None = None,
     ) -> list[Candidate]:
-        """Return how the candidates fare in every world, or in those numbered ``among``."""
+        """Return the candidates' outcomes in every world, or in those numbered ``among``."""
         worlds = self.worlds if among is None else [self.worlds[at] for at in among]
         cases: list[CandidateCase] = [
             {"proposal": proposal, "world": world, "customers": customers, "seed": seed}
@@ -89,7 +89,10 @@ class Search:
             for world in worlds
         ]
         title = f"Trying policies ({len(self.tried)} so far)"
-        outcomes, size = self.runner.map(title, compete, self.contest, cases), len(worlds)
+        outcomes, size = (
+            self.runner.map(title, evaluate_candidate, self.problem, cases),
+            len(worlds),
+        )
         return [
             Candidate(proposal, outcomes[at * size : (at + 1) * size])
             for at, proposal in enumerate(proposals)
@@ -100,62 +103,64 @@ class Search:
         chosen = list(fresh.values())[: self.limit - len(self.tried)]
         self.tried.update(map(_name, chosen))
         if self.candidates and len(self.worlds) > 2 * _HARDEST:
-            chosen = self._past_the_heat(chosen)
-        self.candidates += self.enter(chosen, self.contest.world.run.seed, self.customers)
-        self.best_scores = tops(self.candidates)
+            chosen = self._screen(chosen)
+        self.candidates += self.evaluate(chosen, self.problem.world.run.seed, self.customers)
+        self.best_scores = best_by_world(self.candidates)
 
-    def _past_the_heat(self, proposals: list[Proposal]) -> list[Proposal]:
+    def _screen(self, proposals: list[Proposal]) -> list[Proposal]:
         """Drop those that already trail the leader in the worlds that are hardest for it."""
         leader = self.leader
         scores = [each.get("score", -math.inf) for each in leader.outcomes]
         served = [at for at, top in enumerate(self.best_scores) if at and top > -math.inf]
         among = [0, *sorted(served, key=lambda at: scores[at] - self.best_scores[at])[:_HARDEST]]
-        heat = self.enter(proposals, self.contest.world.run.seed, self.customers, among)
-        marks = [self.best_scores[at] for at in among]
-        return [each.proposal for each in heat if standing(each, marks) < self.rank(leader)]
+        screened = self.evaluate(proposals, self.problem.world.run.seed, self.customers, among)
+        references = [self.best_scores[at] for at in among]
+        return [
+            each.proposal for each in screened if sort_key(each, references) < self.rank(leader)
+        ]
 
     def rank(self, candidate: Candidate) -> tuple[float, ...]:
         """Return what is minimised: failed worlds, then missed promises, then the worst regret."""
-        return standing(candidate, self.best_scores)
+        return sort_key(candidate, self.best_scores)
 
     @property
     def leader(self) -> Candidate:
-        """The best so far. The rival changes from world to world, so it only sets the mark."""
-        return min((each for each in self.candidates if each.proposal != RIVAL), key=self.rank)
+        """The best so far. The hindsight policy differs by world, so it is only a reference."""
+        return min((each for each in self.candidates if each.proposal != HINDSIGHT), key=self.rank)
 
     def run(self) -> Candidate:
-        self._try([PLAN, RIVAL])
-        plan, rival = self.candidates
+        self._try([PLAN, HINDSIGHT])
+        plan, benchmark = self.candidates
         starts = [
-            self._pinned(each)
-            for each in (plan.outcomes[0], *rival.outcomes)
+            self._settings(each)
+            for each in (plan.outcomes[0], *benchmark.outcomes)
             if "variables" in each
         ]
         self._try([*starts[:2], *starts[2:][:: max(len(starts) // 6, 1)]])
         start = self.leader
-        for step in BRACKETS:
-            self._try(self._around(start, step, solved=False))
-        for step in WAYS_OUT:
+        for step in BRACKET_STEPS:
+            self._try(self._neighbours(start, step, solved=False))
+        for step in ESCAPE_STEPS:
             base = self.leader.outcomes[0]
             if base["status"] != "ok" or base["shortfall"]:
-                self._try(self._around(start, step, solved=False))
+                self._try(self._neighbours(start, step, solved=False))
         for step in STEPS:
             while len(self.tried) < self.limit:
                 leader = self.leader
-                self._try(self._around(leader, step))
+                self._try(self._neighbours(leader, step))
                 if self.leader is leader:
                     break
         return self.leader
 
     def free(self, outcome: CandidateOutcome | None = None) -> list[DecisionVariable]:
-        """Return the levers that the scenario does not hold, as they stand in an outcome."""
+        """Return the variables that the scenario does not hold, at their values in an outcome."""
         if outcome and "variables" in outcome:
             variables = [DecisionVariable(**each) for each in outcome["variables"]]
         else:  # the plan, or an overloaded policy
-            world = self.contest.world
+            world = self.problem.world
             decisions = dict(outcome.get("policy", {})) if outcome else {}
             variables = kind_of(world).decision_variables(
-                world.actual, self.contest.plan.policy | decisions
+                world.actual, self.problem.plan.policy | decisions
             )
         return [
             each
@@ -165,18 +170,18 @@ class Search:
             and each.key not in self.fixed
         ]
 
-    def _pinned(self, outcome: CandidateOutcome) -> dict[str, object]:
+    def _settings(self, outcome: CandidateOutcome) -> dict[str, object]:
         return {each.key: each.value for each in self.free(outcome)}
 
-    def _around(self, leader: Candidate, step: float, solved: bool = True) -> list[Proposal]:
-        """Return its neighbours: with the other levers where they stand, and with them ``solved``.
+    def _neighbours(self, leader: Candidate, step: float, solved: bool = True) -> list[Proposal]:
+        """Return its neighbours: with the other variables unchanged, and with them ``solved``.
 
         The whole numbers also move together, since linked facilities may only pay as a whole.
         """
         base = leader.outcomes[0]
         chosen = {} if isinstance(leader.proposal, str) else leader.proposal
         kept = {key: chosen[key] for key in self.choices if key in chosen}
-        here, variables = self._pinned(base) | kept, self.free(base)
+        here, variables = self._settings(base) | kept, self.free(base)
         whole = [each for each in variables if type(each.value) is int]
         found: list[Proposal] = [
             here | {each.key: each.neighbours(step)[side] for each in whole}
@@ -201,7 +206,7 @@ def _name(proposal: Proposal) -> str:
     return json.dumps(proposal, sort_keys=True)
 
 
-def tops(candidates: list[Candidate]) -> list[float]:
+def best_by_world(candidates: list[Candidate]) -> list[float]:
     """Return the best score in each world."""
     return [
         max((each["score"] for each in outcomes if each["status"] == "ok"), default=-math.inf)
@@ -210,7 +215,7 @@ def tops(candidates: list[Candidate]) -> list[float]:
 
 
 def regrets(candidate: Candidate, best: list[float]) -> list[float]:
-    """Return its regret in each world in which anything copes; infinity where it does not."""
+    """Return its regret in each world that has a stable candidate; infinity if it is not one."""
     return [
         top - each["score"] if each["status"] == "ok" else math.inf
         for each, top in zip(candidate.outcomes, best, strict=True)
@@ -218,21 +223,21 @@ def regrets(candidate: Candidate, best: list[float]) -> list[float]:
     ]
 
 
-def standing(candidate: Candidate, best: list[float]) -> tuple[float, ...]:
-    """Return the key by which entrants are sorted. Promises count in the unbent world."""
+def sort_key(candidate: Candidate, best: list[float]) -> tuple[float, ...]:
+    """Return the key by which candidates are sorted. Promises count in the unperturbed world."""
     base = candidate.outcomes[0]
     if base["status"] != "ok":
         return (math.inf,)
     # Where no policy keeps a promise, coming slightly nearer is not worth any price.
-    return float(f"{base['shortfall']:.2g}"), *merit(candidate, best)
+    return float(f"{base['shortfall']:.2g}"), *performance_key(candidate, best)
 
 
-def merit(candidate: Candidate, best: list[float]) -> tuple[float, ...]:
-    """Return the rest of `standing`, promises aside: the worlds failed, then the worst regret."""
+def performance_key(candidate: Candidate, best: list[float]) -> tuple[float, ...]:
+    """Return the rest of `sort_key`, promises aside: the worlds failed, then the worst regret."""
     base, found = candidate.outcomes[0], regrets(candidate, best)
     worst = max((each for each in found if each < math.inf), default=0.0)
     if len(candidate.outcomes) == 1:
         worst = -(base["score"] if base["exact_score"] is None else base["exact_score"])
-    # The standing plan yields only to what is better by more than rounding.
-    margin = _CLEARLY * abs(base["score"]) * (candidate.proposal == PLAN)
+    # A candidate must beat the plan by more than rounding error.
+    margin = _ROUNDING * abs(base["score"]) * (candidate.proposal == PLAN)
     return found.count(math.inf), worst - margin

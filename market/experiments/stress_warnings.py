@@ -3,35 +3,35 @@
 from __future__ import annotations
 
 from market.experiments.outcomes import WorldOutcome
-from market.experiments.study import Study
-from market.experiments.trial import Effort
+from market.experiments.stress_setup import StressSetup
+from market.experiments.trial import RunLength
 from market.kinds.base import Policy
 from market.scenario.scenario import Scenario, moves, reading_warnings
 
 _FEWEST_STAYS = 40  # a simulation shorter than so many mean stays is biased by its empty start
 
 
-def scenario_warnings(scenario: Scenario, study: Study, policy: Policy) -> list[str]:
+def scenario_warnings(scenario: Scenario, setup: StressSetup, policy: Policy) -> list[str]:
     """Return what to beware of in the scenario."""
-    warnings = [*reading_warnings(scenario), *study.losses]
+    warnings = [*reading_warnings(scenario), *setup.losses]
     if moves(scenario):
         warnings.append(
             "[[changes]] and [adapt] are set aside: this tests the opening plan in a market at "
             "rest. To test the moving market, sweep it."
         )
     customers = scenario.stress.customers
-    effort = Effort.of(study.world, policy, customers)
-    if effort.replications == 1 and effort.horizon < _FEWEST_STAYS * study.stay:
-        needed = float(f"{1.1 * customers * _FEWEST_STAYS * study.stay / effort.horizon:.2g}")
+    length = RunLength.of(setup.world, policy, customers)
+    if length.replications == 1 and length.horizon < _FEWEST_STAYS * setup.stay:
+        needed = float(f"{1.1 * customers * _FEWEST_STAYS * setup.stay / length.horizon:.2g}")
         warnings.append(
-            f"A simulated world lasts only {effort.horizon / study.stay:.0f} mean stays, so its "
+            f"A simulated world lasts only {length.horizon / setup.stay:.0f} mean stays, so its "
             f"queues may not have built up. Set stress.customers to {needed:.0f} or more."
         )
     return warnings
 
 
 def world_warnings(
-    study: Study, sampled: list[WorldOutcome], design: list[WorldOutcome]
+    setup: StressSetup, sampled: list[WorldOutcome], design: list[WorldOutcome]
 ) -> list[str]:
     """Return what the chances over the ``sampled`` worlds and the Sobol indices leave out."""
     warnings = []
@@ -51,7 +51,7 @@ def world_warnings(
             f"{len(doubts):,} of the drawn worlds count as stable, but may be overloaded. In the "
             f"first, {doubts[0]}."
         )
-    if not study.losses and (losses := [each["losses"] for each in stable if each["losses"]]):
+    if not setup.losses and (losses := [each["losses"] for each in stable if each["losses"]]):
         warnings.append(
             f"Customers are lost in {len(losses):,} of the drawn worlds. "
             f"In the first: {losses[0][0]}"

@@ -13,15 +13,15 @@ import pandas as pd
 from analytics.errors import InputError
 from analytics.threads import one_thread
 from market.base.messages import blame
-from market.experiments.breaking import walk
+from market.experiments.breaking import scan_factor
 from market.experiments.chances import AS_PLANNED, BEHAVIOUR_OFF, summarise_set, worse_figures
 from market.experiments.factors import Factor
 from market.experiments.judging import breaches, judge_world, loss_of
 from market.experiments.outcomes import ScanCase, WorldOutcome
 from market.experiments.runner import CaseRunner, conduct
 from market.experiments.sensitivity import SobolDesign, draw_worlds
+from market.experiments.stress_setup import StressSetup, prepare_stress
 from market.experiments.stress_warnings import scenario_warnings, world_warnings
-from market.experiments.study import Study, prepare_study
 from market.kinds.base import Plan, shown
 from market.results.stress import Stress
 from market.results.stress_summary import in_words
@@ -40,7 +40,7 @@ def stress(
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> Stress:
-    """Hold the planned policy, bend the world as ``[stress]`` says, and find what breaks it.
+    """Evaluate the planned policy over the ranges of ``[stress]``, and find what breaks it.
 
     Args:
         scenario: Anything that `load` takes.
@@ -59,34 +59,34 @@ def stress(
         plan = kind_of(scenario).solve(scenario.market, scenario.policy)
         policy_in_force(scenario, plan)
         warm_up(current_progress().note)
-        study = prepare_study(scenario, plan)
+        setup = prepare_stress(scenario, plan)
     request = {"command": "stress", "scenario": scenario.to_dict()}
-    return conduct(partial(_stress, scenario, plan, study), request, out, workers, scheduler)
+    return conduct(partial(_stress, scenario, plan, setup), request, out, workers, scheduler)
 
 
-def _stress(scenario: Scenario, plan: Plan, study: Study, runner: CaseRunner) -> Stress:
+def _stress(scenario: Scenario, plan: Plan, setup: StressSetup, runner: CaseRunner) -> Stress:
     kind = kind_of(scenario)
-    base = runner.map("Judging the plan", judge_world, study, [{}])[0]
+    base = runner.map("Judging the plan", judge_world, setup, [{}])[0]
     if base["status"] != "ok":
         raise InputError(f"the plan cannot be judged as it stands: {base['reason']}")
-    policy = kind.respond(study.world.actual, plan.policy, kind.held())
-    promises = [str(each) for each in study.promised(study.world, policy)]
-    inputs, at_ends = _by_influence(study, base, runner)
-    decisions = [each for each in study.factors if each.effect == "decision"]
-    points, curves, troubles = _walks(study, inputs, at_ends, base, promises, runner)
-    design = SobolDesign(inputs, study.world.stress.samples, scenario.run.seed)
+    policy = kind.respond(setup.world.actual, plan.policy, kind.held())
+    promises = [str(each) for each in setup.promised(setup.world, policy)]
+    inputs, at_ends = _by_influence(setup, base, runner)
+    decisions = [each for each in setup.factors if each.effect == "decision"]
+    points, curves, warnings = _breaking_points(setup, inputs, at_ends, base, promises, runner)
+    design = SobolDesign(inputs, setup.world.stress.samples, scenario.run.seed)
     worlds = design.worlds()
-    outcomes = runner.map(f"Trying {len(worlds):,} worlds", judge_world, study, worlds)
+    outcomes = runner.map(f"Trying {len(worlds):,} worlds", judge_world, setup, worlds)
     drawn = _world_sets(design, worlds)
     judged = {
-        name: runner.map("Trying worlds with behaviour as planned", judge_world, study, each)
+        name: runner.map("Trying worlds with behaviour as planned", judge_world, setup, each)
         for name, each in drawn.items()
     }
-    sets = {name: summarise_set(study, each, promises, base) for name, each in judged.items()}
+    sets = {name: summarise_set(setup, each, promises, base) for name, each in judged.items()}
     sampled = [outcome for each in judged.values() for outcome in each]
     if not any(each["worlds"] for each in sets.values()):
         raise InputError(f"stress: no bent world can be used: {sampled[0]['reason']}")
-    already = sorted(breaches(study, base))
+    already = sorted(breaches(setup, base))
     fails_alone = any(
         each["within_range"] and not each["factor"].startswith("policy.") for each in points
     )
@@ -95,7 +95,7 @@ def _stress(scenario: Scenario, plan: Plan, study: Study, runner: CaseRunner) ->
         "kind": scenario.kind,
         "policy": shown(policy),
         "instruction": kind.describe(policy),
-        "objective": kind.objective(study.world.actual),
+        "objective": kind.objective(setup.world.actual),
         "robust": not (already or fails_alone or figures["chance_of_failure"]),
         "planned": {
             "result": base["result"],
@@ -106,23 +106,23 @@ def _stress(scenario: Scenario, plan: Plan, study: Study, runner: CaseRunner) ->
             "breaches": already,
             "broken_promises": [promises[at] for at, _ in base["broken"]],
         },
-        "tolerance": study.world.stress.tolerance,
+        "tolerance": setup.world.stress.tolerance,
         "worlds": sum(each["worlds"] for each in sets.values()),
         "not_judged": sum(each["not_judged"] for each in sets.values()),
         **figures,
         "regret_reason": _regret_reason(figures["regret"]["mean"], base),
         "sets": sets,
-        "promises_assumed": bool(study.stand_ins),
+        "promises_assumed": bool(setup.assumed_limits),
         "ranges": [
             {"factor": each.name, "planned": each.planned, "low": each.low, "high": each.high}
             for each in (*inputs, *decisions)
         ],
         "breaking_points": points,
         "cliffs": _cliffs(points, curves),
-        "sensitivity": _sensitivity(study, design, outcomes),
-        "warnings": scenario_warnings(scenario, study, policy)
-        + world_warnings(study, sampled, outcomes)
-        + troubles,
+        "sensitivity": _sensitivity(setup, design, outcomes),
+        "warnings": scenario_warnings(scenario, setup, policy)
+        + world_warnings(setup, sampled, outcomes)
+        + warnings,
         "summary": "",
     }
     summary["summary"] = in_words(summary)
@@ -144,12 +144,12 @@ def _world_sets(
 
     A set is left out if it has no factor of its own.
     """
-    fair = [worlds[at] for at in design.independent()]
+    independent = [worlds[at] for at in design.independent()]
     rates = [each for each in design.factors if not each.behavioural]
     if len(rates) == len(design.factors):
-        return {AS_PLANNED: fair}
-    as_planned = {AS_PLANNED: draw_worlds(rates, len(fair), design.seed)} if rates else {}
-    return as_planned | {BEHAVIOUR_OFF: fair}
+        return {AS_PLANNED: independent}
+    as_planned = {AS_PLANNED: draw_worlds(rates, len(independent), design.seed)} if rates else {}
+    return as_planned | {BEHAVIOUR_OFF: independent}
 
 
 def _regret_reason(mean: float | None, base: WorldOutcome) -> str | None:
@@ -160,19 +160,19 @@ def _regret_reason(mean: float | None, base: WorldOutcome) -> str | None:
 
 
 def _by_influence(
-    study: Study, base: WorldOutcome, runner: CaseRunner
+    setup: StressSetup, base: WorldOutcome, runner: CaseRunner
 ) -> tuple[list[Factor], dict[tuple[str, bool], WorldOutcome]]:
     """Return the inputs in order of what the ends of their ranges do, and the outcomes there."""
-    inputs = [each for each in study.factors if each.effect != "decision"]
+    inputs = [each for each in setup.factors if each.effect != "decision"]
     ends = {
         (each.name, upward): {each.name: each.high if upward else each.low}
         for each in inputs
         for upward in (False, True)
     }
-    outcomes = runner.map("Bending one input at a time", judge_world, study, list(ends.values()))
+    outcomes = runner.map("Bending one input at a time", judge_world, setup, list(ends.values()))
     effects = [
         abs((loss_of(each) or 0) - base.get("loss", 0))
-        + min(abs(each.get("result", base["result"]) - base["result"]) / study.size, 1) / 2
+        + min(abs(each.get("result", base["result"]) - base["result"]) / setup.size, 1) / 2
         + 0.05 * (dict(each.get("broken", ())) != dict(base["broken"]))
         for each in outcomes
     ]
@@ -180,8 +180,8 @@ def _by_influence(
     return [inputs[at] for at in order], dict(zip(ends, outcomes, strict=True))
 
 
-def _walks(
-    study: Study,
+def _breaking_points(
+    setup: StressSetup,
     inputs: list[Factor],
     at_ends: dict[tuple[str, bool], WorldOutcome],
     base: WorldOutcome,
@@ -189,10 +189,10 @@ def _walks(
     runner: CaseRunner,
 ) -> tuple[list[BreakingPoint], pd.DataFrame, list[str]]:
     """Return the breaking points, nearest first, the curves that led there, and any warnings."""
-    decisions = [each for each in study.factors if each.effect == "decision"]
+    decisions = [each for each in setup.factors if each.effect == "decision"]
     thorough = [*decisions[: _THOROUGH // 3], *inputs[:_THOROUGH]]
-    possible = {"promise", *base["audit"]} | ({"collapse"} if study.earns else set())
-    possible = (possible | ({"regret"} & base.keys())) - breaches(study, base)
+    possible = {"promise", *base["audit"]} | ({"collapse"} if setup.earns else set())
+    possible = (possible | ({"regret"} & base.keys())) - breaches(setup, base)
 
     def case(factor: Factor, upward: bool) -> ScanCase:
         end = at_ends.get((factor.name, upward), base)
@@ -200,18 +200,20 @@ def _walks(
         return {
             "factor": factor.name,
             "upward": upward,
-            "sought": sorted(possible if everything else possible & breaches(study, end)),
+            "sought": sorted(possible if everything else possible & breaches(setup, end)),
             "thorough": factor in thorough,
         }
 
     sides = [(factor, upward) for factor in (*inputs, *decisions) for upward in (False, True)]
-    walked = runner.map("Finding breaking points", walk, study, [case(*each) for each in sides])
+    scans = runner.map(
+        "Finding breaking points", scan_factor, setup, [case(*each) for each in sides]
+    )
     points: list[BreakingPoint] = []
-    troubles = []
-    curves = [{"factor": each.name, "value": each.planned} | _row(base) for each in study.factors]
-    for (factor, _), found in zip(sides, walked, strict=True):
+    warnings = []
+    curves = [{"factor": each.name, "value": each.planned} | _row(base) for each in setup.factors]
+    for (factor, _), found in zip(sides, scans, strict=True):
         if found["status"] != "ok":
-            troubles.append(f"Where {factor.name} breaks the plan is not known: {found['reason']}")
+            warnings.append(f"Where {factor.name} breaks the plan is not known: {found['reason']}")
             continue
         curves += [
             {"factor": factor.name, "value": each["value"]} | _row(each) for each in found["curve"]
@@ -230,11 +232,11 @@ def _walks(
             for breach, value in found["points"].items()
         ]
     reach = {
-        each.name: max(each.high - each.planned, each.planned - each.low) for each in study.factors
+        each.name: max(each.high - each.planned, each.planned - each.low) for each in setup.factors
     }
     points.sort(key=lambda each: abs(each["value"] - each["planned"]) / reach[each["factor"]])
     table = pd.DataFrame(curves).astype({"value": float})
-    return points, table.sort_values(["factor", "value"], ignore_index=True), troubles
+    return points, table.sort_values(["factor", "value"], ignore_index=True), warnings
 
 
 def _cliffs(points: list[BreakingPoint], curves: pd.DataFrame) -> list[Cliff]:
@@ -270,7 +272,7 @@ def _row(outcome: WorldOutcome) -> dict[str, object]:
 
 
 def _sensitivity(
-    study: Study, design: SobolDesign, outcomes: list[WorldOutcome]
+    setup: StressSetup, design: SobolDesign, outcomes: list[WorldOutcome]
 ) -> dict[str, list[SobolIndex]]:
     """Return the Sobol indices of the regret and of the result; none for a figure never known."""
 
@@ -282,11 +284,11 @@ def _sensitivity(
             return []
         # The design needs a figure in every world. The median adds least variance of its own.
         worst, median = overloaded(known), float(np.median(known))
-        spares = [worst if each["status"] == "unstable" else median for each in outcomes]
-        filled = [each.get(name, spare) for each, spare in zip(outcomes, spares, strict=True)]
+        defaults = [worst if each["status"] == "unstable" else median for each in outcomes]
+        filled = [each.get(name, default) for each, default in zip(outcomes, defaults, strict=True)]
         return design.indices(np.array(filled))
 
-    minimises = kind_of(study.world).minimises(study.world.actual)
+    minimises = kind_of(setup.world).minimises(setup.world.actual)
     return {
         "regret": indices("loss", lambda _: 1.0),
         "result": indices("result", max if minimises else min),

@@ -27,7 +27,7 @@ _WORST = 1e300  # the cost of an objective that has no figure, such as the wait 
 _TRANSIENT_REPLICATIONS = 8, 400
 
 
-def as_it_is(scenario: Scenario, *, steady: bool) -> Scenario:
+def actual_world(scenario: Scenario, *, steady: bool) -> Scenario:
     """Return the scenario with its actual world as its only one; if ``steady``, also at rest."""
     document = scenario.to_dict() | {"market": scenario.actual.model_dump(exclude_none=True)}
     dropped = ["actual", *(("changes", "adapt") if steady else ())]
@@ -37,16 +37,16 @@ def as_it_is(scenario: Scenario, *, steady: bool) -> Scenario:
 
 
 @dataclass(frozen=True)
-class Effort:
-    """How much every policy is simulated in one world, so that all meet the same customers."""
+class RunLength:
+    """The horizon, replications and seed that all policies share in one world."""
 
     horizon: float
     replications: int
     seed: int
 
     @classmethod
-    def of(cls, world: Scenario, policy: Policy, customers: float) -> Effort:
-        """Return about so many customers: in one long run, or in many if the start counts."""
+    def of(cls, world: Scenario, policy: Policy, customers: float) -> RunLength:
+        """Return a length for about ``customers``: one long run, or many if it is transient."""
         spec, seed = _spec(world, policy), world.run.seed
         if not spec.transient:
             return cls(customers / (spec.first_layout.arrival_rate or 1.0), 1, seed)
@@ -62,7 +62,7 @@ class Trial:
     """The figures of one policy in one world.
 
     Attributes:
-        policy: As it was lived, with the customers' answer to it.
+        policy: The policy, with the customers' response to it.
         score: The objective, with the sign that makes more better.
         margins: The half-width of each simulated figure's 95% interval.
         units: The score's numerator and denominator in each batch or replication, for pairing.
@@ -99,8 +99,8 @@ def _spec(world: Scenario, policy: Policy) -> RunSpec:
     return RunSpec(world, Plan(policy), policy, "compiled")
 
 
-def answered(world: Scenario, policy: Policy) -> Policy:
-    """Return ``policy`` with the customers' answer to it in ``world``, even if that was held."""
+def with_response(world: Scenario, policy: Policy) -> Policy:
+    """Return ``policy`` with the customers' response to it in ``world``, even if that was held."""
     kind = kind_of(world)
     if moves(world):
         policy = kind.begin(world.market, world.policy, policy, world.adapt)
@@ -131,17 +131,19 @@ def by_theory(world: Scenario, policy: Policy) -> tuple[Trial, bool]:
     return Trial(policy, score, exact, expected=expected), enough
 
 
-def by_simulation(world: Scenario, policy: Policy, effort: Effort, informed: bool = False) -> Trial:
+def by_simulation(
+    world: Scenario, policy: Policy, length: RunLength, informed: bool = False
+) -> Trial:
     """Simulate a policy, and again if customers or an ``informed`` planner would then move."""
     kind = kind_of(world)
-    trial = _simulate(world, policy, effort)
+    trial = _simulate(world, policy, length)
     for _ in range(0 if moves(world) else _CORRECTIONS):
         corrected = kind.correct(
             world.actual, trial.policy, trial.figures, world.policy if informed else None
         )
         if all(_close(value, trial.policy[key]) for key, value in corrected.items()):
             break
-        trial = _simulate(world, corrected, effort)
+        trial = _simulate(world, corrected, length)
     return trial
 
 
@@ -153,14 +155,14 @@ def _close(new: object, old: object) -> bool:
     )
 
 
-def _simulate(world: Scenario, policy: Policy, effort: Effort) -> Trial:
-    period = world.run.period if moves(world) else effort.horizon
-    run = world.run.model_copy(update={"seed": effort.seed, "period": period})
-    spec = with_horizon(_spec(replace(world, run=run), policy), effort.horizon)
+def _simulate(world: Scenario, policy: Policy, length: RunLength) -> Trial:
+    period = world.run.period if moves(world) else length.horizon
+    run = world.run.model_copy(update={"seed": length.seed, "period": period})
+    spec = with_horizon(_spec(replace(world, run=run), policy), length.horizon)
     retries = int(1e6 + _RETRIES_EACH * spec.customers)
     spec = bounded(spec, replace(spec.bounds, retries=retries))
     sample = Sample(spec)
-    for number in range(effort.replications):
+    for number in range(length.replications):
         sample.add(replicate(spec, number))
         if sample.overloads:
             break

@@ -217,7 +217,7 @@ class AsPlanned(TypedDict):
     regret: float | None
     basis: str
     loss: NotRequired[float | None]
-    rival: NotRequired[str | None]
+    rival: NotRequired[str | None]  # where the best policy in hindsight came from
     breaches: NotRequired[list[str]]
     broken_promises: NotRequired[list[str]]
 

@@ -137,12 +137,12 @@ def test_the_runner_up_is_tried_when_the_winner_fails(monkeypatch):
     # and 5 servers 10.57, 11.18 and 11.22.
     scenario = desk(4, {"holding_cost": 1}, {"servers": 20, "server_cost": 1}, stress=QUICK)
 
-    def unlucky(contest, case):
+    def unlucky(problem, case):
         if case["seed"] != 1 and case["proposal"] == {"policy.servers.desk": 6}:
             return {"status": "unstable", "reason": "it was unlucky", "policy": {}}
-        return candidates.compete(contest, case)
+        return candidates.evaluate_candidate(problem, case)
 
-    monkeypatch.setattr(search, "compete", unlucky)
+    monkeypatch.setattr(search, "evaluate_candidate", unlucky)
     result = market.optimize(scenario, workers=1)
     assert result.policy == {"servers.desk": 7}
     table = result.tables["candidates"].drop_duplicates("policy.servers.desk")

@@ -9,7 +9,7 @@ from scipy.stats import binomtest
 import market
 from market.experiments.chances import share
 from market.experiments.judging import breaches, judge_world
-from market.experiments.study import prepare_study
+from market.experiments.stress_setup import prepare_stress
 from market.scenario.scenario import kind_of
 
 RATE = "streams.calls.arrival_rate"
@@ -21,13 +21,13 @@ def stress(scenario, ranges, **settings):
     return market.stress(example(scenario, stress=only | settings), workers=1)
 
 
-def study_of(scenario):
+def setup_of(scenario):
     loaded = market.load(scenario)
-    return prepare_study(loaded, kind_of(loaded).solve(loaded.market, loaded.policy))
+    return prepare_stress(loaded, kind_of(loaded).solve(loaded.market, loaded.policy))
 
 
 def unbent(scenario):
-    return judge_world(study_of(scenario), {})
+    return judge_world(setup_of(scenario), {})
 
 
 def queue_length(rate, servers, patience=math.inf):
@@ -134,8 +134,8 @@ def test_a_market_with_costs_alone_is_not_said_to_earn_nothing():
 
 def test_a_plan_that_loses_money_on_its_income_earns_nothing():
     # At most 12 comes in, and 20 servers cost 20.
-    study = study_of(desk(3, COSTS, {"servers": 20, "server_cost": 1}))
-    assert breaches(study, judge_world(study, {})) == {"collapse", "regret"}
+    setup = setup_of(desk(3, COSTS, {"servers": 20, "server_cost": 1}))
+    assert breaches(setup, judge_world(setup, {})) == {"collapse", "regret"}
 
 
 def test_overload_is_found_where_there_is_no_theory():
@@ -148,12 +148,12 @@ def test_overload_is_found_where_there_is_no_theory():
 def test_worlds_that_cannot_be_judged_are_counted(monkeypatch):
     from market.experiments import judging
 
-    def situation(study, values, real=judging.situation):
+    def perturbed_case(setup, values, real=judging.perturbed_case):
         if values.get(RATE, 0) > 0.45:
             raise market.InputError("no such world")
-        return real(study, values)
+        return real(setup, values)
 
-    monkeypatch.setattr(judging, "situation", situation)
+    monkeypatch.setattr(judging, "perturbed_case", perturbed_case)
     result = stress(desk(0.4, promises=[{"metric": "wait", "at_most": 9}]), {RATE: [0.3, 0.5]})
     assert (result.to_dict()["worlds"], result.to_dict()["not_judged"]) == (12, 4)
     assert "but 4 could not" in result.summary

@@ -7,8 +7,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from analytics.errors import InputError
-from market.experiments.factors import Factor, bend, find_factors
-from market.experiments.trial import Effort, Trial, answered, as_it_is, by_simulation, by_theory
+from market.experiments.factors import Factor, find_factors, perturb
+from market.experiments.trial import (
+    RunLength,
+    Trial,
+    actual_world,
+    by_simulation,
+    by_theory,
+    with_response,
+)
 from market.kinds.base import Plan, Policy
 from market.kinds.variables import DecisionVariable
 from market.model.run_spec import CROWD
@@ -18,16 +25,16 @@ from market.schema.promises import Promise
 from market.simulation.promises import loss_warnings
 
 _WORSE_SERVICE = 1.25
-_UNNOTICED = 0.01  # of the mean stay: no assumed limit on a wait is shorter
+_SHORTEST_LIMIT = 0.01  # of the mean stay: no assumed limit on a wait is shorter
 
 
 @dataclass(frozen=True)
-class Study:
+class StressSetup:
     """What all the cases of a stress test share.
 
     Attributes:
-        world: The actual world at rest, holding whatever the best policy must keep.
-        stand_ins: The limits on service that are assumed for a market that promises none.
+        world: The actual market without changes or adaptation, and with its held decisions.
+        assumed_limits: The limits on service that are assumed for a market that promises none.
         size: The planned result, or a floor under it, against which regret is measured.
         stay: The mean time that a customer spends in the market, as planned.
         earns: Whether the plan is meant to earn something, and not only to keep a cost down.
@@ -37,7 +44,7 @@ class Study:
     world: Scenario
     plan: Plan
     factors: list[Factor]
-    stand_ins: list[Promise]
+    assumed_limits: list[Promise]
     size: float
     stay: float
     earns: bool
@@ -45,11 +52,11 @@ class Study:
 
     def promised(self, world: Scenario, policy: Policy) -> list[Promise]:
         """Return the promises that hold in a world."""
-        return promises_of(world, world.actual, policy) or self.stand_ins
+        return promises_of(world, world.actual, policy) or self.assumed_limits
 
 
-def unpinned(world: Scenario, policy: Policy) -> Scenario:
-    """Return ``world``; but if it holds every lever, without them, or nothing could do better."""
+def with_free_decisions(world: Scenario, policy: Policy) -> Scenario:
+    """Return ``world``, with its decisions freed if it holds them all and so leaves no choice."""
     keys = [variable.key for variable in kind_of(world).decision_variables(world.actual, policy)]
     document = written(world)
     if any(get_key(document, key) is None for key in keys):
@@ -64,17 +71,17 @@ def free_variables(world: Scenario, policy: Policy) -> list[DecisionVariable]:
 
 
 def staffed_facility(variable: DecisionVariable) -> str | None:
-    """Return the name of the marketplace facility whose servers a lever sets, if it does."""
+    """Return the name of the marketplace facility whose servers a variable sets, if it does."""
     name = variable.key.removeprefix("policy.servers.")
     return None if name == variable.key else name
 
 
 def measure(world: Scenario, policy: Policy) -> tuple[Trial, float]:
     """Return a simulation of the plan, and the mean time that a customer stays."""
-    effort = Effort.of(world, policy, 4 * world.stress.customers)
+    length = RunLength.of(world, policy, 4 * world.stress.customers)
     trial = by_theory(world, policy)[0]
     if not trial.unstable:
-        simulated = by_simulation(world, policy, effort)
+        simulated = by_simulation(world, policy, length)
         trial = replace(simulated, figures=simulated.figures | trial.figures)
     if trial.unstable:
         raise InputError(
@@ -86,11 +93,11 @@ def measure(world: Scenario, policy: Policy) -> tuple[Trial, float]:
     return trial, trial.figures[CROWD] / rate if rate else 0.0
 
 
-def prepare_study(scenario: Scenario, plan: Plan) -> Study:
-    """Return the study of a scenario's plan."""
+def prepare_stress(scenario: Scenario, plan: Plan) -> StressSetup:
+    """Return the setup for a stress test of a scenario's plan."""
     kind = kind_of(scenario)
-    world = unpinned(as_it_is(scenario, steady=True), plan.policy)
-    base, stay = measure(world, answered(world, plan.policy))
+    world = with_free_decisions(actual_world(scenario, steady=True), plan.policy)
+    base, stay = measure(world, with_response(world, plan.policy))
     factors, spread = find_factors(world, base.policy, stay), world.stress.spread or 0.2
     factors += [
         Factor(
@@ -106,51 +113,53 @@ def prepare_study(scenario: Scenario, plan: Plan) -> Study:
     ]
     promises = []
     if not promises_of(world, world.actual, base.policy):
-        promises = _stand_ins(kind.service_metrics(world.actual), base.figures, stay)
+        promises = _assumed_limits(kind.service_metrics(world.actual), base.figures, stay)
     objective = kind.objective(world.actual)
     metrics = {each.name: each for each in kind.lay_out(world.actual, base.policy).metrics}
     size = abs(base.figures[objective]) or metrics[objective].scale or 1.0
     income = any(weight > 0 for _, _, weight in metrics[objective].top.terms)
     earns = not kind.minimises(world.actual) and (income or bool(plan.reason))
     losses = loss_warnings(promises_of(world, world.actual, base.policy), base.figures)
-    return Study(world, plan, factors, promises, size, stay, earns, losses)
+    return StressSetup(world, plan, factors, promises, size, stay, earns, losses)
 
 
-def _stand_ins(metrics: dict[str, bool], figures: dict[str, float], stay: float) -> list[Promise]:
+def _assumed_limits(
+    metrics: dict[str, bool], figures: dict[str, float], stay: float
+) -> list[Promise]:
     """Return limits by which service is at most a quarter worse than planned."""
     return [
         Promise(metric=name, at_least=figure / _WORSE_SERVICE)
         if more_is_better
-        else Promise(metric=name, at_most=max(figure * _WORSE_SERVICE, _UNNOTICED * stay))
+        else Promise(metric=name, at_most=max(figure * _WORSE_SERVICE, _SHORTEST_LIMIT * stay))
         for name, more_is_better in metrics.items()
         if (figure := figures[name]) > 0 or (figure == 0 and not more_is_better)
     ]
 
 
-def situation(study: Study, values: Mapping[str, float]) -> tuple[Scenario, Policy]:
-    """Return the world with some factors at other values, and the plan as it is lived there."""
-    world = bend(study.world, study.factors, values)
-    slips = {
+def perturbed_case(setup: StressSetup, values: Mapping[str, float]) -> tuple[Scenario, Policy]:
+    """Return the world with some factors at other values, and the plan with customers' response."""
+    world = perturb(setup.world, setup.factors, values)
+    errors = {
         name.removeprefix("policy."): value
         for name, value in values.items()
         if name.startswith("policy.")
     }
-    return world, answered(world, study.plan.policy | slips)
+    return world, with_response(world, setup.plan.policy | errors)
 
 
-def rival_policy(world: Scenario) -> Policy | None:
+def hindsight_policy(world: Scenario) -> Policy | None:
     """Return the best policy that theory has for ``world``, or None if its solver has none.
 
     A number of servers that ``[market]`` gives is chosen anew, if those servers cost something.
     """
     kind = kind_of(world)
-    typed = {
+    staffing = {
         f"market.facilities.{row.name}.servers": "best"
         for row in getattr(world.actual, "facilities", ())
         if row.server_cost and row.servers != "best"
     }
     try:
-        opened = load(world, typed)
-        return answered(world, kind.hindsight_plan(opened.actual, opened.policy).policy)
+        opened = load(world, staffing)
+        return with_response(world, kind.hindsight_plan(opened.actual, opened.policy).policy)
     except InputError:
         return None
