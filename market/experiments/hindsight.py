@@ -6,7 +6,7 @@ import json
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Literal
 
 from analytics.errors import InputError
 from market.base import limits
@@ -27,7 +27,7 @@ _FIRST_STEP, _LONGEST_STEP = 0.08, 0.5  # shares of a variable's value
 _HALVINGS = {"simulated": 2, "exact": 6}
 _FINALISTS = 3
 
-Settings = dict[str, Any]
+Settings = dict[str, object]
 
 
 @dataclass(frozen=True)
@@ -159,16 +159,18 @@ class _LocalSearch:
             for variable in variables
             if (name := staffed_facility(variable))
         }
+        servers = {each.key: each.value for each in variables if each.key in metrics}
         while saturated := [key for key in metrics if figures.get(metrics[key], 0) > _SATURATED]:
-            more = settings | {key: 3 * settings[key] for key in saturated}
-            ample = self._try(more) if sum(more[key] for key in metrics) <= limits.SERVERS else None
+            more = servers | {key: 3 * servers[key] for key in saturated}
+            ample = self._try(settings | more) if sum(more.values()) <= limits.SERVERS else None
             if ample is None or ample.trial.unstable:
                 break
-            settings, figures = more, ample.trial.figures
-        loads = {key: figures.get(name, math.nan) * settings[key] for key, name in metrics.items()}
-        return settings | {
+            servers, figures = more, ample.trial.figures
+        loads = {key: figures.get(name, math.nan) * servers[key] for key, name in metrics.items()}
+        servers |= {
             key: math.ceil(busy + math.sqrt(busy) / 2) for key, busy in loads.items() if busy > 0
         }
+        return settings | servers
 
     @property
     def _best(self) -> Evaluation:
@@ -203,7 +205,7 @@ class _LocalSearch:
         return False
 
     def _try(self, settings: Settings) -> Evaluation | None:
-        """Evaluate the policy that holds these settings; None if the scenario allows no such one."""
+        """Evaluate the policy that holds these settings; None if the scenario refuses them."""
         name = _name(settings)
         if name not in self._tried:
             try:

@@ -46,7 +46,7 @@ class WorldOutcome(Outcome, total=False):
     losses: list[str]  # warnings of lost customers
     regret: float
     loss: float  # the regret as a share of the result
-    benchmark: str  # where the best policy in hindsight came from
+    rival: str  # where the best policy in hindsight came from
     rival_breaks_promises: bool
 
 

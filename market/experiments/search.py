@@ -134,7 +134,7 @@ class Search:
         starts = [
             self._settings(each)
             for each in (plan.outcomes[0], *benchmark.outcomes)
-            if "variables" in each
+            if each["status"] == "ok"
         ]
         self._try([*starts[:2], *starts[2:][:: max(len(starts) // 6, 1)]])
         start = self.leader
@@ -154,7 +154,7 @@ class Search:
 
     def free(self, outcome: CandidateOutcome | None = None) -> list[DecisionVariable]:
         """Return the variables that the scenario does not hold, at their values in an outcome."""
-        if outcome and "variables" in outcome:
+        if outcome and outcome["status"] == "ok":
             variables = [DecisionVariable(**each) for each in outcome["variables"]]
         else:  # the plan, or an overloaded policy
             world = self.problem.world

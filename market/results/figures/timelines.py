@@ -104,9 +104,10 @@ class Timelines:
     def _promises(self) -> list[Promise]:
         """Return the promises that are the same at both ends of the run."""
         summary = self._summary
-        first = self._kind.promises(self._scenario.actual, summary["policy"])
+        first = self._kind.promises(self._scenario.actual, dict(summary["policy"]))
         world = self._schedule.world(self._schedule.midway(summary["run"]["horizon"]))
-        last = set(self._kind.promises(world, summary.get("final_policy", summary["policy"])))
+        final = dict(summary.get("final_policy", summary["policy"]))
+        last = set(self._kind.promises(world, final))
         return [*self._scenario.promises, *(each for each in first if each in last)]
 
     def _metrics(self) -> Iterator[Figure]:
