@@ -18,6 +18,7 @@ Model = TypeVar("Model", bound=BaseModel)
 _WANTED = {
     "float_type": "must be a number",
     "int_type": "must be a whole number",
+    "whole_or_infinite": "must be a whole number, or inf",
     "string_type": "must be text in quotes",
     "bool_type": "must be true or false",
     "list_type": "must be a list in square brackets",
@@ -33,6 +34,21 @@ _WANTED = {
     "too_long": "must have at most {max_length} entries",
     "string_too_long": "must have at most {max_length} characters",
     "value_error": "{error}",
+}
+
+
+class UnknownKeyError(InputError):
+    """A key is not in the schema."""
+
+
+class NotWholeError(InputError):
+    """A key takes only whole numbers, and was given something else."""
+
+
+_ERRORS = {
+    "extra_forbidden": UnknownKeyError,
+    "int_type": NotWholeError,
+    "whole_or_infinite": NotWholeError,
 }
 
 
@@ -60,7 +76,9 @@ def validate(model: type[Model], values: object, section: str) -> Model:
     except ValidationError as failure:
         # A misspelt key is also a missing one, and the misspelling is the better thing to say.
         error = min(failure.errors(), key=lambda each: _urgency(each, values))
-        raise InputError(_explain(model, values, section, error)) from None
+        inner = error.get("ctx", {}).get("error")
+        raised = type(inner) if isinstance(inner, InputError) else _ERRORS.get(error["type"])
+        raise (raised or InputError)(_explain(model, values, section, error)) from None
 
 
 def _urgency(error: ErrorDetails, values: object) -> int:
@@ -136,4 +154,4 @@ def blame(source: FromFile | str) -> Iterator[None]:
     except InputError as error:
         if not name or str(error).startswith(f"{name}: "):
             raise
-        raise InputError(f"{name}: {error}") from None
+        raise type(error)(f"{name}: {error}") from None

@@ -14,7 +14,7 @@ import pandas as pd
 
 from analytics.errors import InputError
 from market.base import limits
-from market.base.messages import blame, suggest
+from market.base.messages import NotWholeError, blame, suggest
 from market.scenario.scenario import Scenario, load
 from market.schema.document import parse_value, tidy
 
@@ -141,7 +141,7 @@ def _is_whole(scenario: Scenario, key: str, span: Span) -> bool:
     try:
         load(scenario, {key: math.floor(span.high) - 0.5})
     except InputError as error:
-        return "whole number" in str(error)
+        return isinstance(error, NotWholeError)
     return False
 
 

@@ -11,7 +11,7 @@ from functools import partial
 
 from analytics.errors import InputError
 from market.base import limits
-from market.base.messages import blame
+from market.base.messages import UnknownKeyError, blame
 from market.base.progress import Progress
 from market.base.wording import label, listed, number, text
 from market.commands.run import simulate_and_judge
@@ -103,9 +103,9 @@ def _probe(scenario: Scenario, settings: list[Case]) -> RunSpec:
         try:
             with blame(scenario):
                 size = first_size(_spec(scenario, case), unstable=False)
+        except UnknownKeyError:
+            raise
         except InputError as error:
-            if "unknown key" in str(error):
-                raise
             errors.append(error)
             continue
         metrics = len(size.spec.first_layout.metrics)

@@ -15,7 +15,7 @@ from pydantic import Field
 
 from analytics.errors import InputError
 from market.base import limits
-from market.base.messages import blame, suggest, validate
+from market.base.messages import UnknownKeyError, blame, suggest, validate
 from market.base.text import decode, read_bytes
 from market.kinds import find_kind
 from market.kinds.base import Kind, Policy
@@ -211,7 +211,9 @@ def _build(
     if "kind" in document or set(document) <= set(_Outline.model_fields):
         kind = find_kind(document.get("kind"))
         for key in (key for key in document if key in kind.market.model_fields):
-            raise InputError(f"{key}: unknown key here. It belongs in [market], as market.{key}.")
+            raise UnknownKeyError(
+                f"{key}: unknown key here. It belongs in [market], as market.{key}."
+            )
     outline = validate(_Outline, document, "")
     market = validate(kind.market, outline.market, "market")
     actual = market

@@ -17,6 +17,7 @@ from pydantic import (
     Field,
     model_validator,
 )
+from pydantic_core import PydanticCustomError
 
 from analytics.distributions import Distribution
 from analytics.errors import InputError
@@ -37,7 +38,7 @@ def _infinity(value: object) -> object:
 
 def _whole_or_infinite(value: float) -> float:
     if value != math.inf and not value.is_integer():
-        raise ValueError("must be a whole number, or inf")
+        raise PydanticCustomError("whole_or_infinite", "must be a whole number, or inf")
     return value if value == math.inf else int(value)
 
 
