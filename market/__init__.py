@@ -5,7 +5,7 @@ The names in ``__all__`` are the public interface. Each is imported when it is f
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from analytics.errors import InputError
@@ -62,7 +62,7 @@ __all__ = [
 ]
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
     if name not in _HOMES:
         raise AttributeError(f"module 'market' has no attribute {name!r}")
     return getattr(import_module(_HOMES[name]), name)

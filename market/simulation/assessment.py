@@ -1,4 +1,4 @@
-"""The one judgement of a simulated market's overload and promises, which every command uses."""
+"""The assessment of a simulated market's overload and promises, which every command uses."""
 
 from __future__ import annotations
 

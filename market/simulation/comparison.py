@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from analytics.estimation import band
 from analytics.verdicts import Evidence, Prediction, judge
 from market.kinds.base import Forecast
 from market.model.run_spec import RunSpec
+from market.simulation.entries import Comparison, Entry
 from market.simulation.evidence import Findings
 
-Entry = dict[str, Any]
 _LONG_ENOUGH = 9.0  # discount rate times horizon, past which the tail is lost in the noise
 
 
 def applicable(spec: RunSpec, forecast: Forecast) -> Forecast:
-    """Return what of a steady-state forecast this run can be held to."""
+    """Return the part of a steady-state forecast that applies to this run."""
     if spec.moves:
         return Forecast()
     if discount_rate := spec.first_layout.discount_rate:
@@ -40,20 +38,25 @@ def compare(findings: Findings, forecast: Forecast, unstable: bool) -> dict[str,
     """Return, for every metric and percentile, its estimate, prediction and verdict."""
     compared = len(forecast.predictions) + len(forecast.alternatives)
 
-    def against(evidence: Evidence, prediction: Prediction | None) -> Entry:
+    def against(evidence: Evidence, prediction: Prediction | None) -> Comparison:
         if unstable or prediction is None:
             return {"predicted": None, "basis": "none", "verdict": "unstable" if unstable else None}
         verdict = judge(evidence, prediction.value, compared)
         return {"predicted": prediction.value, "basis": prediction.basis, "verdict": verdict}
 
-    entries = {}
+    entries: dict[str, Entry] = {}
     for name, evidence in (findings.metrics | findings.percentiles).items():
         low, high = band(evidence.mean, evidence.half_width, evidence.bounds)
-        entry = {"mean": float(evidence.mean), "ci_low": float(low), "ci_high": float(high)}
-        entries[name] = entry | against(evidence, forecast.predictions.get(name))
+        first = against(evidence, forecast.predictions.get(name))
+        entries[name] = {
+            "mean": float(evidence.mean),
+            "ci_low": float(low),
+            "ci_high": float(high),
+            **first,
+        }
         if name in forecast.alternatives and not unstable:
             other = against(evidence, forecast.alternatives[name])
-            entries[name]["alternative"] = {"theory": forecast.alternative} | other
+            entries[name]["alternative"] = {"theory": forecast.alternative, **other}
     return entries
 
 
@@ -63,7 +66,7 @@ def with_verdict(entries: dict[str, Entry], verdict: str, basis: str) -> list[st
         name
         for name, entry in entries.items()
         if any(
-            (each.get("verdict"), each.get("basis")) == (verdict, basis)
-            for each in (entry, entry.get("alternative", {}))
+            (each["verdict"], each["basis"]) == (verdict, basis)
+            for each in (entry, entry.get("alternative", entry))
         )
     ]

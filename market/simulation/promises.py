@@ -6,7 +6,7 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from analytics.distributions import Floats
 from analytics.estimation import Estimates, t_quantile
 from market.base.wording import number
 from market.schema.promises import Promise
+from market.simulation.entries import MissEntry, PromiseEntry
 from policies.layout import Layout
 
 Status = Literal["kept", "unclear", "broken", "unknown"]
@@ -32,6 +33,9 @@ class Miss:
     time: float
     figure: float
     promise: Promise
+
+    def to_dict(self) -> MissEntry:
+        return {"time": self.time, "figure": self.figure, "limit": self.promise.limit}
 
     def __str__(self) -> str:
         return f"{number(self.figure)} in the period from time {number(self.time)}"
@@ -81,18 +85,19 @@ class PromiseVerdict:
         on_average = not self.limit_moves and relative_miss(self.promise, self.figure) > 0
         return on_average or 2 * self.missed > self.periods
 
-    def to_dict(self) -> dict[str, Any]:
-        misses = {
-            name: miss and {"time": miss.time, "figure": miss.figure, "limit": miss.promise.limit}
-            for name, miss in (("first_break", self.first), ("worst_period", self.worst))
-        }
-        return {
+    def to_dict(self) -> PromiseEntry:
+        entry: PromiseEntry = {
             "promise": str(self.promise),
             "metric": self.promise.metric,
             "status": self.status,
             "figure": self.figure,
             "reason": self.reason,
-        } | (misses | {"periods_missed": self.missed} if self.periods else {})
+        }
+        if self.periods:
+            entry["first_break"] = self.first.to_dict() if self.first else None
+            entry["worst_period"] = self.worst.to_dict() if self.worst else None
+            entry["periods_missed"] = self.missed
+        return entry
 
     def clause(self) -> str:
         """Return what became of it, in few words."""

@@ -20,7 +20,7 @@ _ARRIVED = STREAM_COUNTERS.index("arrived")
 
 @dataclass(frozen=True)
 class Replication:
-    """What one replication leaves behind.
+    """The sums, counters and decisions of one replication.
 
     Attributes:
         batches: By batch, each metric's numerator and denominator: shape (batch, 2, metric).

@@ -69,7 +69,7 @@ class Sample:
 
     @property
     def by_period(self) -> Estimates:
-        """Each metric in each period. There is none past a stop, which only the lucky got by."""
+        """Each metric in each period. There is none after any replication was stopped."""
         estimates = self.timeline.estimates()
         estimates.mean[:] = self.spec.first_layout.within_bounds(estimates.mean)
         estimates.mean[self.periods_reached :] = estimates.error[self.periods_reached :] = np.nan

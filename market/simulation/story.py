@@ -1,9 +1,8 @@
-"""What happened when in a market that moves, and what adapting was worth."""
+"""The milestones of a market that moves, and the gain from adapting."""
 
 from __future__ import annotations
 
 from dataclasses import asdict, replace
-from typing import Any
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from market.base.progress import Progress
 from market.base.wording import interval, label, number
 from market.model.sizing import Size
 from market.simulation.assessment import Assessment, assess, overload_in_words
+from market.simulation.entries import AdaptationGain, Event, Story
 from market.simulation.evidence import weigh
 from market.simulation.promises import PromiseVerdict
 from market.simulation.replication import BATCHES
@@ -19,8 +19,6 @@ from market.simulation.rounds import fill
 from market.simulation.sample import Sample
 from market.simulation.spells import Spell, worst_spell
 from market.simulation.stability import Stability
-
-Event = dict[str, Any]
 
 _MOST_SPELLS, _MOST_BREAKS = 1000, 8
 
@@ -86,20 +84,19 @@ def stand_still(sample: Sample, workers: int | None, progress: Progress) -> Samp
     return still
 
 
-def gain(sample: Sample, still: Sample, objective: str) -> dict[str, Any] | None:
-    """Return the paired difference in the objective, up to when a crowd stopped either run."""
+def gain(sample: Sample, still: Sample, objective: str) -> AdaptationGain | None:
+    """Return the paired difference in the objective, over the time that both runs reached."""
     spec, at = sample.spec, sample.spec.first_layout.columns[objective]
     batches = int(min(sample.reached, still.reached) / spec.horizon * BATCHES + 1e-9)
     if not batches:
         return None
     adapting, fixed = (each.batches[:, :batches, :, at].sum(axis=1) for each in (sample, still))
     found = paired_difference(*((fixed, adapting) if spec.minimises else (adapting, fixed)))
-    return found | {"until": spec.horizon * batches / BATCHES}
+    mean, low, high = found["mean"], found["ci_low"], found["ci_high"]
+    return {"mean": mean, "ci_low": low, "ci_high": high, "until": spec.horizon * batches / BATCHES}
 
 
-def tell(
-    sample: Sample, assessment: Assessment, still: Sample | None, objective: str
-) -> dict[str, Any]:
+def tell(sample: Sample, assessment: Assessment, still: Sample | None, objective: str) -> Story:
     """Return the spells of overload, and the milestones by name and in order as the ``story``."""
     milestones, events = _troubles(assessment)
     milestones["break_even"] = break_even(sample, objective)
@@ -123,7 +120,7 @@ def tell(
     }
 
 
-def in_words(told: dict[str, Any], objective: str, horizon: float, minimises: bool) -> list[str]:
+def in_words(told: Story, objective: str, horizon: float, minimises: bool) -> list[str]:
     """Return the clauses on what a moving run earned, and on what adapting did."""
     milestones, clauses = told["milestones"], []
     if (event := milestones["break_even"]) and event["time"]:

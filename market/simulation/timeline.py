@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Container
 
 import numpy as np
 import pandas as pd
@@ -68,8 +68,8 @@ def timeline_table(sample: Sample, forecasts: list[Forecast]) -> pd.DataFrame:
     """Return a row for each period, given one forecast for each or one for all."""
     spec, estimates = sample.spec, sample.by_period
     periods, half_width = len(spec.period_ends), estimates.half_width
-    columns: dict[str, Any] = {"time": spec.period_ends}
-    extras: dict[str, Any] = {}
+    columns: dict[str, Floats] = {"time": spec.period_ends}
+    extras: dict[str, Floats] = {}
     everyone = spec.first_layout.columns[STILL_WAITING]
     for at, metric in enumerate(spec.first_layout.reported):
         mean = columns[metric.name] = estimates.mean[:, at]
@@ -108,6 +108,6 @@ def _band(
     return low, high
 
 
-def decision_column(key: str, metrics: Any) -> str:
+def decision_column(key: str, metrics: Container[str]) -> str:
     """Return the timeline's name for a decision: its own, unless a metric has that."""
     return qualified(key, "decision") if key in metrics else key
