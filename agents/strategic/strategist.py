@@ -59,7 +59,7 @@ class Strategist(Agent):
 
     def shared_state(self, schema: type[State]) -> State:
         """Return the state that the agents of its market share."""
-        return self.model.policy.state_of(self.view.part).expect(schema)
+        return self.model.current_policy.state_of(self.view.part).expect(schema)
 
     def set_shared_state(self, state: AgentState) -> None:
         """Replace that state. Unlike a decision, this is not logged."""

@@ -26,7 +26,8 @@ from market.results.summaries import RunFacts, RunFields
 from market.scenario.scenario import Source, load
 from market.simulation import story, tables
 from market.simulation.assessment import Assessment, assess
-from market.simulation.comparison import Entry, applicable, compare
+from market.simulation.comparison import applicable, compare
+from market.simulation.entries import Entry
 from market.simulation.rounds import Outcome, load_kernel, simulate
 from market.simulation.stability import stability
 from market.simulation.timeline import period_forecasts, timeline_table
@@ -101,8 +102,9 @@ def simulate_and_judge(
     entries = compare(outcome.findings, forecast, forecast.unstable is not None)
     if spec.moves and sample.overloads:
         reason = f"the run was cut short at time {number(sample.reached)}"
-        blank = dict.fromkeys(("mean", "ci_low", "ci_high"), math.nan) | {"reason": reason}
-        entries = {name: entry | blank for name, entry in entries.items()}
+        for entry in entries.values():
+            entry["mean"] = entry["ci_low"] = entry["ci_high"] = math.nan
+            entry["reason"] = reason
     return Judged(outcome, theory, forecast, entries, assessment)
 
 

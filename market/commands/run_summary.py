@@ -9,7 +9,8 @@ from market.model.sizing import budget, target_precision
 from market.results.summaries import RunFields
 from market.simulation import story
 from market.simulation.assessment import Assessment, trouble_in_words
-from market.simulation.comparison import Entry, with_verdict
+from market.simulation.comparison import with_verdict
+from market.simulation.entries import Entry
 from market.simulation.rounds import Outcome
 from market.simulation.sample import Sample
 
@@ -99,7 +100,7 @@ def run_sentence(sample: Sample, assessment: Assessment, summary: RunFields) -> 
             f"{label(objective).lower()} for the whole of it."
         )
     else:
-        clauses = story.in_words(dict(summary), objective, spec.horizon, spec.minimises)
+        clauses = story.in_words(summary, objective, spec.horizon, spec.minimises)
         told = (
             f"Over {number(spec.horizon)} units of time the simulated market averages "
             f"{'; '.join([figure, *kept, *clauses])}."

@@ -45,7 +45,7 @@ def _both(session: Session, metrics: Sequence[str]) -> None:
         st.columns(2, gap="medium"), POLICIES, session.watches, strict=True
     ):
         with column:
-            _floor(watch, f"{name}: {watch.model.spec.kind.describe(watch.model.policy)}")
+            _floor(watch, f"{name}: {watch.model.spec.kind.describe(watch.model.current_policy)}")
             _log(watch)
 
 

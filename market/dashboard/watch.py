@@ -148,7 +148,9 @@ class Watch:
         """Move customers who do not learn straight to their new equilibrium."""
         model = self.model
         with contextlib.suppress(InputError):  # there is none, and they carry on as they were
-            settled = model.spec.kind.respond(self._world(), model.policy, self.scenario.policy)
+            settled = model.spec.kind.respond(
+                self._world(), model.current_policy, self.scenario.policy
+            )
             for key, value in settled.items():
                 model.record_decision("customers", key, value, "they settle at a new equilibrium")
             model.set_state("", settled.state)
@@ -181,7 +183,7 @@ class Watch:
 
     def _predict(self) -> None:
         with contextlib.suppress(InputError):  # theory does not reach this moment
-            if (moment := (self._world(), self.model.policy)) != self._moment:
+            if (moment := (self._world(), self.model.current_policy)) != self._moment:
                 self._moment, self.forecast = moment, Forecast()
                 self.promises = promises_of(self.scenario, *moment)
                 self._check_load(*moment)

@@ -8,7 +8,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any, Literal, Required, TypedDict
 
-from market.simulation.comparison import Entry
+from market.simulation.entries import Entry
 
 # A candidate policy: the settings that hold its decisions, the rest being solved; or a name.
 Proposal = str | dict[str, object]

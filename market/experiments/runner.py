@@ -14,7 +14,6 @@ from analytics.errors import InputError
 from market.base.progress import current_progress
 from market.base.scheduler import Backlog, LocalWorkers
 from market.base.workers import check_workers
-from market.experiments.batches import failure
 from market.experiments.cluster import Cluster
 from market.experiments.journal import Journal
 from market.results.result import Result
@@ -70,6 +69,11 @@ class CaseRunner:
     def recall(self, task: Callable[[Shared, Case], Ending], case: Case) -> Ending | None:
         """Return a case's outcome, if it has ended."""
         return self._journal.finished.get(_key(task, case))
+
+
+def failure(reason: str, *, mishap: bool = False) -> dict[str, object]:
+    """Return the outcome of a case that gave no figures. Resuming tries a ``mishap`` again."""
+    return {"status": "failed", "reason": reason, "mishap": mishap}
 
 
 def _attempt(task: Callable[[Shared, Case], object], shared: Shared, case: Case) -> object:

@@ -19,7 +19,7 @@ Role = TypeVar("Role", bound=Strategist)
 class Host(Protocol):
     """What a kind needs of the model in which its agents live."""
 
-    policy: Policy
+    current_policy: Policy
     layout: Layout
     strategists: list[Strategist]
 
@@ -53,7 +53,7 @@ class AgentContext(Generic[Market, Held]):
     @property
     def policy(self) -> Policy:
         """The policy that is in force in this market or part."""
-        return self.model.policy.part(self.view.part)
+        return self.model.current_policy.part(self.view.part)
 
     def add_agent(self, role: type[Role], name: str, *args: object, **kwargs: object) -> Role:
         """Add a strategic agent, of the user's subclass of ``role`` if there is one."""

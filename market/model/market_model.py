@@ -63,7 +63,7 @@ class MarketModel(mesa.Model):
         rng: A whole number to use in place of ``run.seed``, as ``mesa.batch_run`` passes it.
 
     Attributes:
-        policy: The decisions in force.
+        current_policy: The decisions in force, with the agents' state.
         last_period: What was observed in the period that ended last.
         datacollector: The time and every metric, a row for each step, as in ``last_period``.
     """
@@ -91,7 +91,7 @@ class MarketModel(mesa.Model):
         super().__init__(rng=int(seed.generator("model").integers(2**63)))
         number_agents_weakly(self)
         self.spec = spec
-        self.policy = spec.first_policy
+        self.current_policy = spec.first_policy
         self.layout = spec.first_layout
         self.engine = self._start_engine(seed)
         self._cohorts = Cohorts(self.layout.cohort_gauge)
@@ -105,7 +105,7 @@ class MarketModel(mesa.Model):
         self._periods = self._epochs = 0
         self._settings: dict[str, object] = {}
         self._decided = False
-        self._layout_inputs = self.world, frozenset(self._settings), self.policy
+        self._layout_inputs = self.world, frozenset(self._settings), self.current_policy
         # The reading now, when the layout last changed, and when the period began.
         width = reading_width(len(self.layout.streams), len(self.layout.facilities))
         self.reading = self._settled = self._opening = np.zeros(width)
@@ -129,6 +129,11 @@ class MarketModel(mesa.Model):
             return CompiledEngine(self.layout, seed, spec.bounds)
         classes = FloorClasses(*map(spec.custom.class_for, (Server, OwnCustomer, OnlineCustomer)))
         return AgentEngine(self, self.layout, seed, spec.bounds, classes)
+
+    @property
+    def policy(self) -> dict[str, object]:
+        """The decisions in force."""
+        return dict(self.current_policy)
 
     @property
     def adapt(self) -> Adapt:
@@ -177,7 +182,7 @@ class MarketModel(mesa.Model):
 
     def apply_change(self, key: str, value: object) -> str | None:
         """Do what `change` does, but return its warning, if there is one."""
-        policy, settings, logged = self.policy, dict(self._settings), len(self.log)
+        policy, settings, logged = self.current_policy, dict(self._settings), len(self.log)
         try:
             if key.startswith("policy."):
                 self.record_decision("user", key.removeprefix("policy."), value, "changed by hand")
@@ -185,7 +190,7 @@ class MarketModel(mesa.Model):
                 self._set(key.removeprefix("market.").removeprefix("actual."), value)
             self.revise()
         except InputError:
-            self.policy, self._settings, self.log[logged:] = policy, settings, []
+            self.current_policy, self._settings, self.log[logged:] = policy, settings, []
             raise
         scenario, key = self.spec.scenario, key.removeprefix("market.").removeprefix("actual.")
         if self.spec.custom or any(each.key == key for each in scenario.changes):
@@ -201,10 +206,10 @@ class MarketModel(mesa.Model):
 
     def decision(self, key: str) -> object:
         """Return a decision that is in force."""
-        if key not in self.policy:
-            hint = suggest(key, self.policy)
+        if key not in self.current_policy:
+            hint = suggest(key, self.current_policy)
             raise InputError(f"policy.{key}: there is no such decision. {hint}")
-        return self.policy[key]
+        return self.current_policy[key]
 
     def record_decision(self, agent: str, key: str, value: object, why: str) -> None:
         """Change a decision, and log it."""
@@ -213,14 +218,19 @@ class MarketModel(mesa.Model):
             return
         if self.spec.custom or agent == "user":
             value = self.spec.kind.checked(self.spec.scenario.market, key, value)
-        self.policy = self.spec.kind.amend(self.spec.scenario.market, self.policy, key, value)
+        self.current_policy = self.spec.kind.amend(
+            self.spec.scenario.market, self.current_policy, key, value
+        )
         self._decided = True
         self.log.append(Decision(self.now, agent, key, before, value, why))
 
     def set_state(self, part: str, state: AgentState) -> None:
         """Replace the agents' state in a part of a marketplace, or for "" in the whole market."""
-        if state != self.policy.state_of(part):
-            self.policy, self._decided = self.policy.with_part(part, Policy(state=state)), True
+        if state != self.current_policy.state_of(part):
+            self.current_policy, self._decided = (
+                self.current_policy.with_part(part, Policy(state=state)),
+                True,
+            )
 
     @property
     def world(self) -> Variability:
@@ -290,7 +300,7 @@ class MarketModel(mesa.Model):
         self.last_period = Period(float(self._opening[0]), self.now, streams, facilities, metrics)
         self._opening, self._opening_sums = self.reading, self.sums
         self._periods += 1
-        self.policy_history.append(self.policy)
+        self.policy_history.append(self.current_policy)
         if not (self.engine.overloaded or self.spec.still) and self._goes_on():
             for agent in list(self.strategists):
                 agent.step()
@@ -315,12 +325,12 @@ class MarketModel(mesa.Model):
         world, steady = self.world, frozenset(self._settings)
         old_world, old_steady, old_policy = self._layout_inputs
         same = (world, steady) == (old_world, old_steady)
-        if same and (accounts := self.spec.kind.reprice(world, old_policy, self.policy)):
+        if same and (accounts := self.spec.kind.reprice(world, old_policy, self.current_policy)):
             self.layout = self.layout.with_accounts(accounts)
         else:
-            self._patch_engine(self.spec.lay_out(world, self.policy, steady))
+            self._patch_engine(self.spec.lay_out(world, self.current_policy, steady))
         self._sort_cohorts(self.layout)
-        self._layout_inputs = world, steady, self.policy
+        self._layout_inputs = world, steady, self.current_policy
 
     def _patch_engine(self, layout: Layout) -> None:
         had = len(self.layout.streams)

@@ -188,9 +188,11 @@ class Study:
         self.customers += result.customers
         entries = [result._summary["metrics"][name] for name in metrics]
         for name, entry in zip(metrics, entries, strict=True):
-            for theory in filter(None, (entry, entry.get("alternative"))):
-                label = f"{case}, by {theory['theory']}" if "theory" in theory else case
-                figures = {key: (entry | theory)[key] for key in _STORED}
+            rows = {case: {**entry}}
+            if other := entry.get("alternative"):
+                rows[f"{case}, by {other['theory']}"] = {**entry, **other}
+            for label, row in rows.items():
+                figures = {key: row[key] for key in _STORED}
                 self.simulations.append({"case": label, "metric": name} | figures)
         return [Estimate(each["mean"], (each["ci_high"] - each["ci_low"]) / 2) for each in entries]
 

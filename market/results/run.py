@@ -16,7 +16,7 @@ from market.results.figures.timelines import Timelines
 from market.results.solution import Planned
 from market.results.summaries import RunSummary
 from market.scenario.scenario import kind_of
-from market.simulation.comparison import Entry
+from market.simulation.entries import Comparison, MissEntry
 
 _COLUMNS = ["mean", "ci_low", "ci_high", "predicted", "basis", "verdict"]
 
@@ -96,7 +96,9 @@ class Run(Planned[RunSummary]):
             found["Gain from adapting"] = number(gain["mean"])
         if not self._moves:
             found |= self._policy_headlines()
-        verdicts = Counter((each["basis"], each["verdict"]) for each in summary["metrics"].values())
+        verdicts = Counter[tuple[str, str | None]](
+            (each["basis"], each["verdict"]) for each in summary["metrics"].values()
+        )
         for basis, called in (("exact", "Exact predictions"), ("approximate", "Approximations")):
             agree = verdicts[basis, "agrees"]
             if decided := agree + verdicts[basis, "differs"]:
@@ -201,11 +203,11 @@ class Run(Planned[RunSummary]):
         return [Table.of("Percentiles", rows, figures=list(rows[0])[1:])] if rows else []
 
 
-def _worst_period(miss: dict[str, float] | None) -> str:
+def _worst_period(miss: MissEntry | None) -> str:
     return f"{number(miss['figure'])} from time {number(miss['time'])}" if miss else "–"
 
 
-def _beside(entry: Entry) -> dict[str, str]:
+def _beside(entry: Comparison) -> dict[str, str]:
     return {
         "predicted": number(entry["predicted"]),
         "basis": entry["basis"],

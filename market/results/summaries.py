@@ -7,10 +7,9 @@ lack it, so a page must check for it. A float that is NaN is stored, and read ba
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Literal, NotRequired, TypedDict, final
+from typing import Any, Literal, NotRequired, TypedDict, final
 
-if TYPE_CHECKING:
-    from market.simulation.comparison import Entry
+from market.simulation.entries import Entry, PromiseEntry, Story
 
 
 class Summary(TypedDict):
@@ -69,25 +68,20 @@ class RunFacts(TypedDict):
     method: str
 
 
-class RunFields(PlanFields):
+class RunFields(PlanFields, Story):
     """A run's summary, before its sentence is written."""
 
     engine: str
     customers: int
     metrics: dict[str, Entry]
     counts: dict[str, int]
-    promises: NotRequired[list[dict[str, Any]]]
+    promises: NotRequired[list[PromiseEntry]]
     run: RunFacts
     interrupted: bool
     shown: list[str]
     percentiles: dict[str, dict[str, str]]  # for each time, its percentiles' metrics by heading
     tables: Mapping[str, Sequence[Mapping[str, object]]]
-    # Only in a market that moves:
-    milestones: NotRequired[dict[str, Any]]
-    overloads: NotRequired[dict[str, Any]]
-    adaptation_gain: NotRequired[dict[str, Any] | None]
-    story: NotRequired[list[dict[str, Any]]]
-    final_policy: NotRequired[Mapping[str, object]]
+    final_policy: NotRequired[Mapping[str, object]]  # only in a market that moves
 
 
 class RunSummary(RunFields):

@@ -1,1 +1,1 @@
-"""From a scenario to estimates: replications, their length, their workers and their sums."""
+"""From a scenario to estimates: replications, verdicts, timelines, overload and promises."""

@@ -21,7 +21,7 @@ from market.kinds.variables import DecisionVariable
 from market.schema.adapt import ROLES, Adapt
 from market.schema.document import tidy
 from market.schema.promises import Promise
-from policies.adaptive.state import MarketplaceState
+from policies.adaptive.state import MarketplaceState, part_decisions
 from policies.layout import Layout
 
 if TYPE_CHECKING:
@@ -173,7 +173,7 @@ class Marketplace(Kind[Market, Held]):
             view = PartView(part.name, first_stream, first_facility)
             terms = partial(_part_terms, context, at)
             part.rules.create_agents(AgentContext(context.model, part, part.policy, terms, view))
-            rows = part.rules.lay_out(terms(), context.model.policy.part(part.name))
+            rows = part.rules.lay_out(terms(), context.model.current_policy.part(part.name))
             first_stream += len(rows.streams)
             first_facility += len(rows.facilities)
 
@@ -205,7 +205,7 @@ class Marketplace(Kind[Market, Held]):
         return [
             promise.model_copy(update={"metric": part.metric(promise.metric)})
             for part in world.parts
-            for promise in part.rules.promises(part, policy.part(part.name))
+            for promise in part.rules.promises(part, Policy(part_decisions(policy, part.name)))
         ]
 
     def service_metrics(self, world: Market) -> dict[str, bool]:

@@ -142,7 +142,7 @@ class _PlanningNetworks:
     def __init__(self, context: AgentContext[Market, Held], names: list[str]) -> None:
         self._context = context
         decided = {f"servers.{name}" for name in names}
-        policy = context.model.policy
+        policy = context.model.current_policy
         self._policy = Policy({k: v for k, v in policy.items() if k not in decided}, policy.state)
         self._terms, self._money = context.belief, _money(context.belief)
         self._believed = self._networks = self._build(context.belief)
@@ -209,7 +209,7 @@ def create_own_agents(context: AgentContext[Market, Held]) -> None:
     names = open_facilities(market, {f"servers.{name}": 0 for name in context.held.servers or ()})
     if names and adapt.operator == "replan":
         numbers = {row.name: at for at, row in enumerate(market.streams)}
-        policy = context.model.policy
+        policy = context.model.current_policy
         networks = _PlanningNetworks(context, names)
         stations = stations_of(market, policy)
         routing = routing_of(market, policy, stations)

@@ -10,7 +10,7 @@ from analytics.charts.comparison import gap_plot, gaps
 from analytics.charts.waits import MOST_WAITS, wait_plot
 from market.base.wording import label, number
 from market.render.page import Figure
-from market.simulation.comparison import Entry
+from market.simulation.entries import Entry
 
 _MOST_METRICS = 16
 

@@ -19,6 +19,7 @@ from analytics.charts.timeline import (
 )
 from analytics.ledger import qualified
 from market.base.wording import label
+from market.kinds.base import Policy
 from market.model.schedule import ParameterSchedule
 from market.render.page import Block, Figure, Heading, Table
 from market.results.figures.naming import axis_title, leading_metrics, plain_key
@@ -104,9 +105,9 @@ class Timelines:
     def _promises(self) -> list[Promise]:
         """Return the promises that are the same at both ends of the run."""
         summary = self._summary
-        first = self._kind.promises(self._scenario.actual, dict(summary["policy"]))
+        first = self._kind.promises(self._scenario.actual, Policy(summary["policy"]))
         world = self._schedule.world(self._schedule.midway(summary["run"]["horizon"]))
-        final = dict(summary.get("final_policy", summary["policy"]))
+        final = Policy(summary.get("final_policy", summary["policy"]))
         last = set(self._kind.promises(world, final))
         return [*self._scenario.promises, *(each for each in first if each in last)]
 

@@ -1,4 +1,5 @@
 import gc
+import json
 import weakref
 
 import mesa
@@ -58,6 +59,11 @@ def test_finished_replications_are_let_go(monkeypatch, engine):
     run("network", run={"horizon": 5, "replications": 4, "engine": engine})
     gc.collect()
     assert [model() for model in models] == [None] * 4
+
+
+def test_its_policy_is_plain_data():
+    model = market.MarketModel(example("network", policy={"servers": 8}))
+    assert json.loads(json.dumps(model.policy)) == {"servers": 8, "payout": 20, "threshold": 1}
 
 
 def test_a_model_that_is_dropped_is_freed():
