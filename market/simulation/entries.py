@@ -78,10 +78,10 @@ class AdaptationGain(TypedDict):
     standing_still_overloaded: NotRequired[bool]
 
 
-class Story(TypedDict, total=False):
+class Story(TypedDict):
     """What only a run that moves adds to its summary."""
 
-    milestones: dict[str, Event | None]
-    overloads: Overloads
-    adaptation_gain: AdaptationGain | None
-    story: list[Event]
+    milestones: NotRequired[dict[str, Event | None]]
+    overloads: NotRequired[Overloads]
+    adaptation_gain: NotRequired[AdaptationGain | None]
+    story: NotRequired[list[Event]]
