@@ -79,7 +79,8 @@ def run_sentence(sample: Sample, assessment: Assessment, summary: RunFields) -> 
         return without_steady_state(summary["unstable"])
     spec, objective, entries = sample.spec, summary["objective"], summary["metrics"]
     entry, trouble, losses = entries[objective], trouble_in_words(assessment), assessment.losses
-    if assessment.promises and all(each.status == "kept" for each in assessment.promises):
+    # A promise that is not kept has a warning, and so has one that is kept by losing customers.
+    if assessment.promises and not assessment.warnings:
         kept = ["every promise is kept" + " in every period" * spec.moves]
     else:
         kept = []

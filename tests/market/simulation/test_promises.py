@@ -40,6 +40,7 @@ def test_a_promise_on_the_served_alone_warns_with_both_figures():
     exact = erlang_support.steady(6, 7, 0.5, 0.2, 0.25)
     (warning,) = (each for each in result.warnings if "Promise on_time.calls" in each)
     assert statuses(result) == ["kept"]
+    assert "is kept" not in result.summary
     assert f"is {exact['service_level']:.3f}"[:-1] in warning
     assert f"only {exact['on_time']:.3f}"[:-2] in warning
     assert f"about {exact['abandonment']:.0%} of calls give up" in result.summary
