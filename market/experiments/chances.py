@@ -8,7 +8,7 @@ from typing import NamedTuple, get_args
 import numpy as np
 from scipy.special import ndtri
 
-from analytics.estimation import CONFIDENCE
+from analytics.estimation import CONFIDENCE, wilson
 from market.experiments.judging import breaches, loss_of
 from market.experiments.outcomes import WorldOutcome
 from market.experiments.stress_setup import StressSetup
@@ -29,12 +29,11 @@ def share(flags: Iterable[bool]) -> Share:
     if not worlds:
         return {"chance": None, "ci_low": None, "ci_high": None, "count": 0, "worlds": 0}
     z = float(ndtri((1 + CONFIDENCE) / 2))
-    centre = (count + z**2 / 2) / (worlds + z**2)
-    margin = z * (count * (worlds - count) / worlds + z**2 / 4) ** 0.5 / (worlds + z**2)
+    low, high = wilson(np.array(count / worlds), np.array(z**2 / worlds))
     return {
         "chance": count / worlds,
-        "ci_low": centre - margin if count else 0.0,
-        "ci_high": centre + margin if count < worlds else 1.0,
+        "ci_low": float(low) if count else 0.0,
+        "ci_high": float(high) if count < worlds else 1.0,
         "count": count,
         "worlds": worlds,
     }
