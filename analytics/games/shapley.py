@@ -1,7 +1,8 @@
 """The Shapley value: each player's added cost, averaged over all orders of joining."""
 
+from math import comb
+
 import numpy as np
-from scipy.special import comb
 
 from analytics.distributions import Floats
 from analytics.games.game import CostFunction, CostGame
@@ -13,7 +14,9 @@ def shapley_value(game: CostGame) -> Floats:
     A player joins a given coalition of ``k`` of the other ``n - 1`` with probability
     ``1 / (n * comb(n - 1, k))``.
     """
-    chances = 1 / (game.players * comb(game.players - 1, np.arange(game.players)))
+    chances = np.array(
+        [1 / (game.players * comb(game.players - 1, k)) for k in range(game.players)]
+    )
     sizes = game.coalitions.sum(axis=1)
     shares = np.empty(game.players)
     for player in range(game.players):

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from analytics.roots import find_root
 from analytics.theory.queues import FEWEST_JOINERS, ClassFigures, Demand, QueueFigures
 
 # A station's theory. It gives None if it has none, or if the station is overloaded.
@@ -124,8 +125,6 @@ class _Equilibrium:
 
     def _settle(self, group: list[int], classes: Sequence[ClassFigures]) -> None:
         """Set a group's times together, keeping the gaps between them."""
-        from scipy.optimize import brentq
-
         sojourns = {at: self._damped(at, classes[at].sojourn or 0.0) for at in group}
         quickest = min(group, key=sojourns.__getitem__)
 
@@ -138,4 +137,4 @@ class _Equilibrium:
         while excess(high) < 0 and high < 1e100:
             high *= 4
         if high < 1e100:
-            excess(brentq(excess, 0.0, high, xtol=1e-300, rtol=1e-15, maxiter=300, disp=False))
+            excess(find_root(excess, 0.0, high, xtol=1e-300, rtol=1e-15))

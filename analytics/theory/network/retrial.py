@@ -2,13 +2,13 @@
 
 import math
 from dataclasses import dataclass
+from functools import cache
 from typing import Literal
 
 import numpy as np
-from scipy.optimize import brentq
-from scipy.special import roots_sh_legendre
 
 from analytics.distributions import Floats
+from analytics.roots import find_root
 from analytics.theory.network import NetworkMarket
 from analytics.theory.network.retrial_approximation import OrbitEstimate, approximate_orbit
 from analytics.theory.network.retrial_chain import EXACT_ERROR, solve_chain
@@ -20,7 +20,6 @@ _RAREST_EVENT = 1e-9  # joining the orbit, against the fastest rate; rarer defea
 _LARGEST_ORBIT = 4000  # the chain would spend its budget before it got there
 _MANY_SERVERS = 200  # among more servers than this, one's own state hardly changes its offers
 _SHARE_ROUNDS = 4
-_POINTS, _WEIGHTS = roots_sh_legendre(32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,7 +149,7 @@ def _shares(
         return float(spare @ share / (spare @ (share * scale)) * np.exp(log_offers) / odds - 1)
 
     ends = np.log([odds * scale.min() / 2, odds * scale.max() * 2])
-    return spare * (load * queued + (1 - load * queued) * taken(brentq(excess, *ends)))
+    return spare * (load * queued + (1 - load * queued) * taken(find_root(excess, *ends)))
 
 
 def _refined_shares(market: NetworkMarket, servers: int, queued: float) -> Floats:
@@ -165,8 +164,18 @@ def _refined_shares(market: NetworkMarket, servers: int, queued: float) -> Float
     if servers > _MANY_SERVERS or market.identical(servers):
         return online_rates
     own, speed = market.rates(servers)
+    points, weights = _quadrature()
     for _ in range(_SHARE_ROUNDS):
-        busy = 1 - np.outer(_POINTS, (speed - own - online_rates) / speed)
-        appeal = (_WEIGHTS * busy.prod(axis=1)) @ (1 / busy)
+        busy = 1 - np.outer(points, (speed - own - online_rates) / speed)
+        appeal = (weights * busy.prod(axis=1)) @ (1 / busy)
         online_rates = _shares(market, servers, appeal, queued)
     return online_rates
+
+
+@cache
+def _quadrature() -> tuple[Floats, Floats]:
+    """Return Gauss and Legendre's points and weights on [0, 1]."""
+    from scipy.special import roots_sh_legendre
+
+    points, weights = roots_sh_legendre(32)
+    return points, weights

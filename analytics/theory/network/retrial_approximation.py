@@ -11,7 +11,8 @@ from functools import lru_cache
 from math import exp, log, sqrt
 
 import numpy as np
-from scipy.optimize import brentq
+
+from analytics.roots import find_root
 
 # Fitted to simulated networks of 2 to 50 servers; docs/markets/network.md gives the accuracy.
 _SPELL_SCALE = 0.8
@@ -100,7 +101,7 @@ def _slow_attempt_rate(servers: int, own_load: float, online_load: float) -> flo
         return _available(servers, own_load, exp(log_rate))[1] / target - 1
 
     low, high = log(online_rate), log(2 * capacity * (1 + 1 / target))
-    return online_rate if excess(low) <= 0 else exp(brentq(excess, low, high))
+    return online_rate if excess(low) <= 0 else exp(find_root(excess, low, high))
 
 
 def _stretch(servers: int, own_load: float, wait: float, retry_rate: float) -> float:
@@ -118,4 +119,4 @@ def _stretch(servers: int, own_load: float, wait: float, retry_rate: float) -> f
         root = sqrt((spare + frequency) ** 2 + 4 * own_load * frequency)
         return 1 + 2 * own_load / (root + spare + frequency) - stretch  # the same, reduced
 
-    return float(brentq(gap, 1, 2 / spare))
+    return find_root(gap, 1, 2 / spare)

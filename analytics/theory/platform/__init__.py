@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from analytics.distributions import Floats, RandomAmount
+from analytics.roots import find_root
 
 _MOST_WAITING = 200_000
 _FEWEST = 1e-12  # of the most jobs: it stands for nobody, so that the wait is still defined
@@ -122,13 +123,11 @@ def flow(market: PlatformMarket, providers: int, reserve: int, shares: Floats) -
 
 def _least_root(excess: Callable[[float], float], low: float, most: float) -> float:
     """Step up from ``low``, by ever larger multiples of the excess, until that turns negative."""
-    from scipy.optimize import brentq
-
     stride = 1.2
     while excess(low) > 1e-9 * most:
         high = min(low + stride * excess(low), most)
         if excess(high) < 0:
-            return float(brentq(excess, low, high, xtol=1e-10 * most))
+            return find_root(excess, low, high, xtol=1e-10 * most)
         low, stride = high, 1.5 * stride
     return low
 

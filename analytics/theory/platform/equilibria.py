@@ -13,6 +13,7 @@ from itertools import pairwise
 import numpy as np
 
 from analytics.distributions import Floats
+from analytics.roots import find_root
 from analytics.theory.platform import Flow, PlatformMarket, flow
 
 _SLACK = 1 + 1e-6  # by which earnings may round below a reservation
@@ -65,8 +66,6 @@ def flow_at(market: PlatformMarket, terms: Terms, providers: int, wait: float) -
 @lru_cache(maxsize=4096)
 def settled_wait(market: PlatformMarket, terms: Terms, providers: int, guess: float = 0.0) -> float:
     """Return the expected wait that is the mean wait of those it draws, trying ``guess``."""
-    from scipy.optimize import brentq
-
     if providers <= terms.reserve:
         return math.inf if market.queue else market.pickup
 
@@ -84,15 +83,7 @@ def settled_wait(market: PlatformMarket, terms: Terms, providers: int, guess: fl
         high *= 4
     steep = market.value.atoms.size or market.request_rate > 1000 * market.most_jobs
     tolerance = 1e-15 if steep else 1e-10
-    wait = brentq(
-        lambda w: w / (real(w) or 1e-300) - 1,
-        0.0,
-        high,
-        xtol=1e-300,
-        rtol=tolerance,
-        maxiter=300,
-        disp=False,
-    )
+    wait = find_root(lambda w: w / (real(w) or 1e-300) - 1, 0.0, high, xtol=1e-300, rtol=tolerance)
     return float(wait if real(wait) < math.inf else wait * (1 + 1e-9))
 
 

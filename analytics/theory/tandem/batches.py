@@ -11,14 +11,13 @@ Both functions take the load of each stage: the join rate over that stage's serv
 
 from dataclasses import dataclass
 from functools import lru_cache
-from math import sqrt
+from math import lgamma, sqrt
 
 import numpy as np
+from numpy.fft import irfft
 from numpy.polynomial.chebyshev import cheb2poly, chebinterpolate
 from numpy.typing import NDArray
-from scipy.fft import irfft, next_fast_len
 from scipy.linalg.lapack import dtbtrs
-from scipy.special import gammaln
 
 _CUBE_ROOTS = np.exp(2j * np.pi * np.arange(3) / 3)[:, np.newaxis]
 _STRETCHES, _DEGREE, _LEAST_SHARE = 16, 12, 1e-3
@@ -117,17 +116,25 @@ class _Grid:
 @lru_cache(maxsize=32)
 def _grid(batch: int) -> _Grid:
     # By Chernoff's bound, a cycle brings more arrivals than this with a chance below 1e-17.
-    length = next_fast_len(batch + int(13 * sqrt(batch)) + 50, real=True)
+    length = _fast_length(batch + int(13 * sqrt(batch)) + 50)
     circle = np.exp(-2j * np.pi * np.arange(length // 2 + 1) / length)
     sizes = np.arange(1.0, batch)
     start = sizes[:, np.newaxis]
     arrivals = np.maximum(sizes - start, 0)
-    ballot = np.log(start) + gammaln(sizes + arrivals) - gammaln(sizes + 1) - gammaln(arrivals + 1)
+    log_factorials = np.array([lgamma(count + 1) for count in range(2 * batch)])
+    served, added = sizes.astype(int), arrivals.astype(int)
+    ballot = np.log(start) + log_factorials[served + added - 1]
+    ballot = ballot - log_factorials[served] - log_factorials[added]
     log_paths = np.where(sizes >= start, ballot, -np.inf)
     lags = np.arange(length)[:, np.newaxis] + np.arange(batch - 1)
     return _Grid(
         batch, length, circle, _powers(circle, batch - 1), sizes, arrivals, log_paths, lags
     )
+
+
+def _fast_length(least: int) -> int:
+    """The first length from there up with no prime factor above 5, which is quick to transform."""
+    return next(length for length in range(least, 2 * least) if 30**20 % length == 0)
 
 
 def _powers(values: NDArray, count: int) -> NDArray:

@@ -9,9 +9,8 @@ from dataclasses import dataclass
 from functools import partial
 from math import exp, log
 
-from scipy.optimize import brentq, minimize_scalar
-
 from analytics.errors import InputError
+from analytics.roots import find_minimum, find_root
 from analytics.theory.tandem import Regime, TandemMarket, check_rule, willingness_to_pay
 from analytics.theory.tandem.sequential import sequential_join_rate
 
@@ -86,13 +85,8 @@ def check_congestion(market: TandemMarket, join_rate: float) -> None:
 
 def _peak(utility: Callable[[float], float], bottom: float, top: float) -> float:
     """Where a single-peaked utility is highest."""
-    found = minimize_scalar(
-        lambda depth: -utility(top * exp(-depth)),
-        bounds=(0, log(top / bottom)),
-        method="bounded",
-        options={"xatol": 1e-8},
-    )
-    return max(top, top * exp(-found.x), key=utility)
+    found = find_minimum(lambda depth: -utility(top * exp(-depth)), 0, log(top / bottom), xtol=1e-8)
+    return max(top, top * exp(-found.point), key=utility)
 
 
 def _crossing(utility: Callable[[float], float], start: float, end: float) -> float:
@@ -101,4 +95,4 @@ def _crossing(utility: Callable[[float], float], start: float, end: float) -> fl
         return end
     if utility(start) <= 0:
         return start
-    return brentq(utility, start, end, xtol=1e-300, rtol=1e-15, maxiter=500)
+    return find_root(utility, start, end, xtol=1e-300, rtol=1e-15)

@@ -13,6 +13,7 @@ from functools import cache, lru_cache, partial
 
 import numpy as np
 
+from analytics.roots import find_minimum
 from analytics.theory.platform import PlatformMarket, flow
 from analytics.theory.platform.equilibria import (
     Terms,
@@ -163,7 +164,6 @@ def _judged(
 
 def _static_price(market: PlatformMarket, providers: int, reserve: int, cost: float) -> Offer:
     """Return the one price that earns most over a ``cost`` for each job, by the share who ask."""
-    from scipy.optimize import minimize_scalar
 
     def offer(share: float) -> tuple[float, Offer]:
         found = flow(market, providers, reserve, np.array([share]))
@@ -182,8 +182,6 @@ def _static_price(market: PlatformMarket, providers: int, reserve: int, cost: fl
         shares.append(best_whole_number(lambda edge: offer(edge / atoms)[0], 1, edges) / atoms)
     if top > 0 and (market.waiting_cost or not atoms):
         ends = math.log(top * 1e-7), math.log(top)
-        best = minimize_scalar(
-            lambda x: -offer(math.exp(x))[0], bounds=ends, options={"xatol": 1e-6}
-        )
-        shares += [math.exp(best.x), top]
+        best = find_minimum(lambda x: -offer(math.exp(x))[0], *ends, xtol=1e-6)
+        shares += [math.exp(best.point), top]
     return max(map(offer, shares))[1] if shares else ((float(market.value.covered_by(1e-6)),), 0.0)

@@ -5,14 +5,14 @@ the load is close to 1. Each works on many coalitions at once.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.optimize import brentq
-from scipy.optimize.elementwise import find_root
 
 from analytics.distributions import Floats
+from analytics.roots import find_root, rising_root
 
 Rows = NDArray[np.intp]
 Real = TypeVar("Real", float, Floats)
@@ -50,13 +50,16 @@ def crossing(rising: Callable[[Floats, Rows], Floats], low: Floats, high: Floats
     def along(fractions: Floats, which: Rows) -> Floats:
         return rising(between(fractions, which), which)
 
-    def along_one(fraction: float, row: int) -> float:
+    def along_one(row: int, fraction: float) -> float:
         return along(np.array([fraction]), np.array([row]))[0]
 
     if len(rows) <= _FEW_ROWS:  # The array solver takes milliseconds to start.
-        found = [brentq(along_one, 0, 1, (row,), xtol=_PRECISION, maxiter=500) for row in rows]
+        found = [find_root(partial(along_one, row), 0, 1, xtol=_PRECISION) for row in rows]
     else:
-        found = find_root(along, (0.0, 1.0), args=(rows,), tolerances={"xatol": _PRECISION}).x
+        from scipy.optimize import elementwise
+
+        tolerances = {"xatol": _PRECISION}
+        found = elementwise.find_root(along, (0.0, 1.0), args=(rows,), tolerances=tolerances).x
     points[rows] = between(np.asarray(found), rows)
     return points
 
@@ -73,11 +76,7 @@ def formula_crossing(
         )
 
     def root(least: float, most: float, *own: float) -> float:
-        if most <= least or rising(least, *own) >= 0:
-            return least
-        if rising(most, *own) <= 0:
-            return most
-        return float(brentq(rising, least, most, own, _PRECISION * least, maxiter=2000))
+        return rising_root(lambda point: rising(point, *own), least, most, xtol=_PRECISION * least)
 
     return np.array([root(*row) for row in np.array([low, high, *parameters]).T.tolist()])
 

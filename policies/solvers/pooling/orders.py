@@ -1,17 +1,23 @@
 """The cheapest mixture of priority orders that meets the delay limits, by column generation."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from itertools import permutations
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.optimize import OptimizeResult, brentq, linprog, minimize_scalar
 
 from analytics.distributions import Floats
 from analytics.errors import InputError
 from analytics.games.nucleolus import HIGHS_OPTIONS
+from analytics.roots import find_minimum, find_root
 from analytics.theory.pooling.market import PoolingMarket
 from analytics.theory.priority import Mixture, Order, class_times
 from policies.solvers.pooling.buffers import MIN_BUFFER
+
+if TYPE_CHECKING:
+    from scipy.optimize import OptimizeResult
 
 ALL_ORDERS_FIRMS = 5
 """Where no index rule gives the best order, every order is tried for up to this many firms."""
@@ -82,14 +88,14 @@ class OrderSearch:
             while low > floor and overshoot(low) <= 0:
                 low = max(floor, 2 * low - start - 1)
             if overshoot(low) > 0:
-                low = brentq(overshoot, low, start, xtol=1e-10)
+                low = find_root(overshoot, low, start, xtol=1e-10)
         if low > floor and cost(low) <= cost(low + 1e-4):
             return float(np.exp(low))
         high = max(low, np.log(cost(start) / price))
-        best = minimize_scalar(cost, bounds=(low, high), options={"xatol": 1e-7})
-        if low == floor and cost(floor) <= best.fun:
+        best = find_minimum(cost, low, high, xtol=1e-7)
+        if low == floor and cost(floor) <= best.value:
             return 0.0 if self._market.indifferent.any() else float(np.exp(floor))
-        return float(np.exp(best.x))
+        return float(np.exp(best.point))
 
     def _ranked(self, weights: Floats) -> Order:
         market = self._market
@@ -174,6 +180,8 @@ def _mixture_program(costs: Floats, ratios: Floats, ceiling: float | None) -> Op
     gives way only as far as rounding makes it. An order with a huge ratio or cost is priced at
     a capped one, and the negligible probability that it may then get is dropped.
     """
+    from scipy.optimize import linprog
+
     orders, limits = ratios.shape
     for slack in (0, _SLACK, 100 * _SLACK):
         last = (0, None) if ceiling is None else (ceiling + slack, ceiling + slack)
