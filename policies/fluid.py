@@ -4,9 +4,10 @@ Work is bounded from both sides. Counting the patient alone proves a place overl
 everyone proves it stable. Between the two, only simulation can tell.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import TypeVar
 
 import numpy as np
@@ -42,7 +43,7 @@ class Fluid:
     in_doubt: np.ndarray
     offered: Floats
 
-    @property
+    @cached_property
     def overloaded(self) -> np.ndarray:
         """Where their work reaches the capacity."""
         return _reaches(self.work, self.capacity)
@@ -54,7 +55,7 @@ def _reaches(work: Floats, capacity: Floats) -> np.ndarray:
 
 def steady_fluid(load: Load) -> Fluid:
     """Return one unit of time under a load that does not change."""
-    return _Steps([load], np.zeros(1, np.intp), np.ones(1)).follow(load.rates[None], {})
+    return _Steps([load], np.zeros(1, np.intp), np.ones(1)).follow(load.rates[:, None].copy(), {})
 
 
 def excess_work(load: Load) -> str | None:
@@ -79,152 +80,196 @@ def moving_fluid(
     """
     lengths = np.diff(edges)
     steps = _Steps(loads, in_force, lengths)
-    arrivals = steps.table("rates") * lengths[:, None]
-    means = {
-        profile: np.maximum(np.diff(profile.integrals(edges)), 0) / lengths
-        for profile in {profile for load in loads for profile in load.profiles if profile}
-    }
-    for profile, mean in means.items():
-        follows = _padded([np.array([each is profile for each in load.profiles]) for load in loads])
-        arrivals = np.where(follows[in_force], arrivals * mean[:, None], arrivals)
+    arrivals = steps.table(load.rates for load in loads)
+    arrivals *= lengths
+    for profile in {profile for load in loads for profile in load.profiles if profile}:
+        mean = np.maximum(np.diff(profile.integrals(edges)), 0) / lengths
+        follows = _padded(np.array([each is profile for each in load.profiles]) for load in loads)
+        streams = np.flatnonzero(follows.any(axis=1))
+        arrivals[streams] *= np.where(follows[streams].take(in_force, axis=1), mean, 1.0)
     return steps.follow(arrivals, shares)
 
 
-def _padded(rows: Sequence[np.ndarray], blank: float = 0) -> np.ndarray:
-    table = np.full((len(rows), max(map(len, rows))), blank, rows[0].dtype)
-    for padded, row in zip(table, rows, strict=True):
-        padded[: len(row)] = row
-    return table
+def _padded(by_load: Iterable[np.ndarray], blank: float = 0) -> np.ndarray:
+    """Return a table with a column for each load."""
+    columns = list(by_load)
+    table = np.full((len(columns), max(map(len, columns))), blank, columns[0].dtype)
+    for padded, column in zip(table, columns, strict=True):
+        padded[: len(column)] = column
+    return table.T
 
 
 class _Steps:
-    """The loads of all steps, as tables with a row for each."""
+    """The loads of all steps, as tables with a row for a stream or a place and a column for a step.
+
+    The tables are large, so they are changed in place. Most places never have a backlog and most
+    streams have no links, and only the rows of the others are worked on again.
+    """
 
     def __init__(self, loads: Sequence[Load], in_force: np.ndarray, lengths: Floats) -> None:
-        self._loads, self._in_force, self._groups = loads, in_force, loads[0].groups
-        self._place, self._work = self.table("place"), self.table("work")
-        self._capacity = self.table("capacity") * lengths[:, None]
-        self._group_of = self.table("group_of", -1)
+        self._loads, self._in_force = loads, in_force
+        self._groups, self._pools = loads[0].groups, loads[0].pools
+        self._capacity = self.table(load.capacity for load in loads)
+        self._capacity *= lengths
+        place = _padded(load.place for load in loads)
+        self._first_place = place[:, in_force[0]]
+        self._places = _Sums(place, in_force, len(self._capacity))
+        group_of = _padded((load.group_of for load in loads), -1)
+        self._members = np.flatnonzero((group_of >= 0).any(axis=1))
+        self._in_groups = _Sums(group_of[self._members] + 1, in_force, self._groups + 1)
 
-    def table(self, name: str, blank: float = 0) -> np.ndarray:
-        return _padded([getattr(load, name) for load in self._loads], blank)[self._in_force]
+    def table(self, by_load: Iterable[np.ndarray]) -> np.ndarray:
+        return _padded(by_load).take(self._in_force, axis=1)
 
-    def follow(self, outside: Floats, shares: Shares) -> Fluid:
-        """Return what becomes of the arrivals from ``outside``, by step and stream."""
-        joining, patient = self.table("joining"), self.table("patient")
-        sure_links = self._steps_by(lambda load: load.sure_links)
-        lossy_links = self._steps_by(lambda load: load.lossy_links) if shares else {}
+    def follow(self, arrivals: Floats, shares: Shares) -> Fluid:
+        """Return what becomes of the ``arrivals`` from outside, to which the links then add."""
+        loads = self._loads
+        sure_links = self._steps_by(load.sure_links for load in loads)
+        lossy_links = self._steps_by(load.lossy_links for load in loads) if shares else {}
+        linked = sorted({at for load in loads for link in load.all_links for at in link[:2]})
+        senders = list({link[0] for links in sure_links for link in links})
+        outside = arrivals[linked]
 
-        def entering(arrivals: Floats) -> Floats:
-            entries = outside.copy()
-            for links, steps in lossy_links.items():
-                for source, target, share, when_served in links:
-                    if (source, when_served) in shares:
-                        part = shares[source, when_served][steps]
-                        entries[steps, target] += arrivals[steps, source] * share * part
-            return entries
+        def enter() -> None:
+            """Begin the linked streams anew, with those from outside and from the lossy links."""
+            sent = [
+                (target, steps, arrivals[source, steps] * share * shares[source, served][steps])
+                for links, steps in lossy_links.items()
+                for source, target, share, served in links
+                if (source, served) in shares
+            ]
+            arrivals[linked] = outside
+            for target, steps, customers in sent:
+                arrivals[target, steps] += customers
 
-        arrivals = _with_links(outside, sure_links)
+        _add_visits(arrivals, sure_links)
         for _ in range(_MOST_PASSES if any(lossy_links) else 0):
-            before, arrivals = arrivals, _with_links(entering(arrivals), sure_links)
-            if np.allclose(arrivals, before, rtol=1e-9, atol=0):
+            before = arrivals[linked]
+            enter()
+            _add_visits(arrivals, sure_links)
+            if _settled(arrivals[linked], before):
                 break
+        joining = [load.joining * load.patient for load in loads]
+        bringing = [share * load.work for share, load in zip(joining, loads, strict=True)]
         for _ in range(_MOST_PASSES):  # a place with a backlog sends fewer customers on
-            joiners = arrivals * joining * patient
-            work = self._by_place(joiners * self._work)
-            capacity, backlog = self._capacity_and_backlog(work)
-            if not (backlog.any() and any(sure_links)):
+            work, before = self._by_place(arrivals, bringing), arrivals[linked]
+            backlog = self._backlog(work)
+            if not backlog[self._first_place[senders]].any():
                 break
-            before = arrivals
-            arrivals = self._forwarded(entering(before), before, work, backlog, sure_links)
-            if np.allclose(arrivals, before, rtol=1e-9, atol=0):
+            passed = {at: self._passed(at, arrivals[at], work, backlog) for at in senders}
+            enter()
+            for links, steps in sure_links.items():
+                for source, target, share in links:
+                    arrivals[target, steps] += passed[source][steps] * share
+            if _settled(arrivals[linked], before):
                 break
+        arrivals[linked] = before
+        customers = self._by_place(arrivals, joining)
         if not shares:
-            arrivals = _with_links(outside, self._steps_by(lambda load: load.all_links))
-        everyone = self.table("most_joining") * arrivals
-        most_work = self._by_place(everyone * self._work)
-        least_capacity = self._with_groups(np.maximum(self._capacity - most_work, 0))
-        apart = (most_work > work * (1 + 1e-9)) | (least_capacity < capacity * (1 - 1e-9))
-        in_doubt = apart & _reaches(most_work, least_capacity)
-        in_doubt &= self._by_place(everyone * patient) > 0
-        in_doubt |= self.table("irregular") & (self._by_place(patient * 1.0) > 0)
-        return Fluid(work, self._by_place(joiners), capacity, backlog, in_doubt, most_work)
+            arrivals[linked] = outside
+            _add_visits(arrivals, self._steps_by(load.all_links for load in loads))
+        offered = self._by_place(arrivals, (load.most_joining * load.work for load in loads))
+        in_doubt = self._bounds_disagree(work, offered)
+        if in_doubt.any():
+            patient = (load.most_joining * load.patient for load in loads)
+            in_doubt &= self._by_place(arrivals, patient) > 0
+        in_doubt |= self.table(load.irregular & load.has_patient for load in loads)
+        return Fluid(work.T, customers.T, self._capacity.T, backlog.T, in_doubt.T, offered.T)
 
-    def _steps_by(self, links_of: Callable[[Load], LinkSet]) -> dict[LinkSet, np.ndarray]:
+    def _steps_by(self, by_load: Iterable[LinkSet]) -> dict[LinkSet, np.ndarray]:
         """Return the steps in which each set of links is in force."""
         numbers: dict[LinkSet, int] = {}
-        kinds = [numbers.setdefault(links_of(load), len(numbers)) for load in self._loads]
+        kinds = [numbers.setdefault(links, len(numbers)) for links in by_load]
         by_step = np.array(kinds)[self._in_force]
         return {links: np.flatnonzero(by_step == number) for links, number in numbers.items()}
 
-    def _by_place(self, amounts: Floats) -> Floats:
-        sums = _summed(amounts, self._place, self._capacity.shape[1])
-        for place, pool in self._loads[0].pools.items():
-            sums[:, place] = amounts[:, pool.streams].sum(axis=1)
+    def _by_place(self, arrivals: Floats, weights: Iterable[Floats]) -> Floats:
+        """Return the weighted sums of the arrivals at each place, given each load's weights."""
+        amounts = self.table(weights)
+        amounts *= arrivals
+        sums = self._places.of(amounts)
+        for place, pool in self._pools.items():
+            sums[place] = amounts[pool.streams].sum(axis=0)
         return sums
 
-    def _with_groups(self, spare: Floats) -> Floats:
-        """Return the capacities, each group's being what its facilities have to ``spare``."""
-        capacity = self._capacity.copy()
-        capacity[:, : self._groups] = _summed(spare, self._group_of + 1, self._groups + 1)[:, 1:]
-        for place, pool in self._loads[0].pools.items():
-            capacity[:, place] = spare[:, np.add(pool.facilities, self._groups)].sum(axis=1)
+    def _of_groups(self, spare: Callable[[np.ndarray], Floats]) -> Floats:
+        """Return each group's capacity, which is what its facilities have to ``spare``."""
+        capacity = self._in_groups.of(spare(self._members))[1:]
+        for place, pool in self._pools.items():
+            capacity[place] = spare(np.add(pool.facilities, self._groups)).sum(axis=0)
         return capacity
 
-    def _capacity_and_backlog(self, work: Floats) -> tuple[Floats, Floats]:
-        backlog = lindley(work - self._capacity)
-        if not self._groups:
-            return self._capacity, backlog
-        done = work - np.diff(backlog, axis=0, prepend=0)
-        spare = self._capacity - done
-        capacity = self._with_groups(np.where(spare > 1e-9 * self._capacity, spare, 0))
-        return capacity, lindley(work - capacity)
+    def _backlog(self, work: Floats) -> Floats:
+        """Return the backlog, and set the groups' capacity to what their facilities leave over."""
+        groups, capacity, backlog = self._groups, self._capacity, np.zeros(work.shape)
+        behind = (work > capacity).any(axis=1)
+        behind[:groups] = False
+        backlog[behind] = lindley(work[behind] - capacity[behind])
 
-    def _forwarded(
-        self,
-        outside: Floats,
-        arrivals: Floats,
-        work: Floats,
-        backlog: Floats,
-        links: dict[Links, np.ndarray],
-    ) -> Floats:
-        """Return the arrivals, if each place sends on its customers in the order that they came."""
-        passed, fed = arrivals.copy(), outside.copy()
-        for stream in {link[0] for each in links for link in each}:
-            place = self._place[0, stream]
-            if backlog[:, place].any():
-                came, brought = (
-                    np.append(0, each.cumsum()) for each in (arrivals[:, stream], work[:, place])
-                )
-                gone = np.interp(brought[1:] - backlog[:, place], brought, came)
-                passed[:, stream] = np.maximum(np.diff(gone, prepend=0), 0)
-        for each, steps in links.items():
-            for source, target, share in each:
-                fed[steps, target] += passed[steps, source] * share
-        return fed
+        def spare(places: np.ndarray) -> Floats:
+            own, done = capacity[places], work[places]
+            done[behind[places]] -= np.diff(backlog[places[behind[places]]], prepend=0)
+            left = np.subtract(own, done, out=done)
+            left[left <= np.multiply(own, 1e-9, out=own)] = 0
+            return left
+
+        if groups:
+            capacity[:groups] = self._of_groups(spare)
+            backlog[:groups] = lindley(work[:groups] - capacity[:groups])
+        return backlog
+
+    def _bounds_disagree(self, work: Floats, offered: Floats) -> np.ndarray:
+        """Return where everyone's work reaches the least capacity, and the bounds are apart."""
+        groups, capacity = self._groups, self._capacity
+        least = self._of_groups(lambda places: np.maximum(capacity[places] - offered[places], 0))
+        found = _reaches(offered, capacity)
+        found[:groups] = _reaches(offered[:groups], least)
+        reached = found.any(axis=1)
+        apart = np.zeros_like(found)
+        apart[reached] = offered[reached] > work[reached] * (1 + 1e-9)
+        apart[:groups] |= least < capacity[:groups] * (1 - 1e-9)
+        return found & apart
+
+    def _passed(self, stream: int, arrivals: Floats, work: Floats, backlog: Floats) -> Floats:
+        """Return how many of a stream leave its place, in the order in which they came."""
+        place = self._first_place[stream]
+        if not backlog[place].any():
+            return arrivals.copy()
+        came, brought = (np.append(0, each.cumsum()) for each in (arrivals, work[place]))
+        gone = np.interp(brought[1:] - backlog[place], brought, came)
+        return np.maximum(np.diff(gone, prepend=0), 0)
 
 
-def _summed(amounts: Floats, columns: np.ndarray, width: int) -> Floats:
-    """Add up each row's amounts by the columns to which they belong."""
-    cells = columns + width * np.arange(len(amounts))[:, None]
-    sums = np.bincount(cells.ravel(), amounts.ravel(), len(amounts) * width)
-    return sums.astype(np.float64, copy=False).reshape(-1, width)
+class _Sums:
+    """Adds up a table's rows into ``count`` rows, given where each belongs under each load."""
+
+    def __init__(self, rows: np.ndarray, in_force: np.ndarray, count: int) -> None:
+        self._shape = count, len(in_force)
+        self._cells = (rows * len(in_force)).take(in_force, axis=1)
+        self._cells += np.arange(len(in_force))
+
+    def of(self, amounts: Floats) -> Floats:
+        sums = np.bincount(self._cells.ravel(), amounts.ravel(), math.prod(self._shape))
+        return sums.astype(np.float64, copy=False).reshape(self._shape)
+
+
+def _settled(arrivals: Floats, before: Floats) -> bool:
+    return bool((np.abs(arrivals - before) <= 1e-9 * before).all())
 
 
 def lindley(excess: Floats) -> Floats:
-    """Return the backlog after each step, by Lindley's recursion from zero."""
-    total = excess.cumsum(axis=0)
-    return total - np.minimum(np.minimum.accumulate(total, axis=0), 0)
+    """Return the backlog after each step, by Lindley's recursion from zero along each row."""
+    total = excess.cumsum(axis=-1)
+    return total - np.minimum(np.minimum.accumulate(total, axis=-1), 0)
 
 
-def _with_links(outside: Floats, links: dict[Links, np.ndarray]) -> Floats:
-    """Return the arrivals that solve the flow equations, if nobody is held up."""
-    arrivals = outside.copy()
+def _add_visits(arrivals: Floats, links: dict[Links, np.ndarray]) -> None:
+    """Turn those who enter into the solution of the flow equations, if nobody is held up."""
     for each, steps in links.items():
         if each:
             linked, visits = _visits(each)
-            arrivals[steps[:, None], linked] = outside[steps[:, None], linked] @ visits
-    return arrivals
+            cells = np.ix_(linked, steps)
+            arrivals[cells] = visits.T @ arrivals[cells]
 
 
 @lru_cache(maxsize=8)

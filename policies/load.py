@@ -99,7 +99,7 @@ def _capacity(facility: Facility, in_group: bool) -> float:
         speed = max(rates)
     else:
         speed = rates[-1] if limit == math.inf else facility.speeds.rate(math.ceil(limit))
-    return float(np.fmin(facility.servers, np.ceil(limit))) * speed
+    return float(math.ceil(limit) if limit < facility.servers else facility.servers) * speed
 
 
 def _can_waste_capacity(facility: Facility, in_group: bool) -> bool:
@@ -194,6 +194,15 @@ class Load:
         self.lossy_links += tuple((*link, False) for link in overflow)
         self.all_links: Links = (*onward, *overflow)
         self.irregular = self._irregular(layout)
+
+    @property
+    def has_patient(self) -> np.ndarray:
+        """Whether each place has patient customers."""
+        found = np.zeros(len(self.capacity), bool)
+        found[self.place[self.patient]] = True
+        for place, pool in self.pools.items():
+            found[place] = self.patient[pool.streams].any()
+        return found
 
     def patient_at(self, place: int) -> list[int]:
         """Return the patient streams whose work counts at a place."""

@@ -1,0 +1,34 @@
+"""The fluid's backlogs, against figures worked out by hand."""
+
+import numpy as np
+from scenario_support import marketplace
+
+import market
+from market.model.custom import Custom
+from market.model.run_spec import prepare
+from policies.fluid import moving_fluid
+from policies.load import Load
+
+
+def load(first_rate):
+    """A desk that does 2 sends half on to a clerk who does 2. A group has the clerk's idle time."""
+    streams = [
+        {"name": "first", "arrival_rate": first_rate, "facility": "desk", "onward": {"next": 0.5}},
+        {"name": "next", "facility": "clerk"},
+        {"name": "online", "arrival_rate": 1.25, "group": "all", "retry_rate": 1},
+    ]
+    facilities = [{"name": "desk", "servers": 2}, {"name": "clerk", "servers": 2, "group": "all"}]
+    scenario = market.load(marketplace(streams, facilities))
+    return Load(prepare(scenario, Custom((), {})).first_layout)
+
+
+def test_a_backlog_holds_back_the_next_place_and_what_that_leaves_to_its_group():
+    rush, calm = load(4), load(1)
+    fluid = moving_fluid([calm, rush], np.array([0, 1, 0, 0, 0]), np.arange(6.0), {})
+    group, desk, clerk = range(3)
+    np.testing.assert_allclose(fluid.backlog[:, desk], [0, 2, 1, 0, 0], atol=1e-9)
+    np.testing.assert_allclose(fluid.work[:, clerk], [0.5, 1, 1, 1, 0.5])
+    np.testing.assert_allclose(fluid.offered[:, clerk], [0.5, 2, 0.5, 0.5, 0.5])
+    np.testing.assert_allclose(fluid.capacity[:, group], [1.5, 1, 1, 1, 1.5])
+    np.testing.assert_allclose(fluid.backlog[:, group], [0, 0.25, 0.5, 0.75, 0.5], atol=1e-9)
+    assert not fluid.backlog[:, clerk].any()
