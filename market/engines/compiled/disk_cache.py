@@ -9,7 +9,9 @@ import hashlib
 import pickle
 from collections.abc import Callable
 
+import llvmlite.binding as llvm
 import numba
+from llvmlite import ir
 from numba.core.base import BaseContext
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.dispatcher import Dispatcher
@@ -23,7 +25,7 @@ def enable_cache(dispatcher: Dispatcher, fingerprint: str) -> None:
     """Cache a Numba function beside its source or, if that is read-only, in the user's folder.
 
     Args:
-        dispatcher: What ``numba.njit`` returned, without ``cache=True``.
+        dispatcher: What ``numba.njit`` returned, without ``cache=True``. Only Python may call it.
         fingerprint: A digest of all the source that goes into it.
     """
     try:
@@ -83,8 +85,26 @@ class _CheckedFiles:
         return None
 
     def save(self, key: object, data: object) -> None:
-        code = dumps(data)
+        code = dumps(_without_bitcode(data))
         self._files.save(key, (self._checksum(key, code), code))
 
     def flush(self) -> None:
         self._files.flush()
+
+
+def _without_bitcode(data: object) -> object:
+    """Return a cache entry that keeps its machine code, and of its bitcode only the names.
+
+    Numba stores bitcode so that other compiled functions can inline this one. Parsing it takes
+    half the time of loading.
+    """
+    match data:
+        case ((name, "object", (machine_code, bitcode)), *rest):
+            names, signature = ir.Module(), ir.FunctionType(ir.VoidType(), ())
+            for function in llvm.parse_bitcode(bitcode).functions:
+                if not function.is_declaration:
+                    body = ir.Function(names, signature, function.name).append_basic_block()
+                    ir.IRBuilder(body).unreachable()
+            bitcode = llvm.parse_assembly(str(names)).as_bitcode()
+            return (name, "object", (machine_code, bitcode)), *rest
+    return data
