@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
-from mesa import Agent, Model
+from mesa.agent import Agent
+from mesa.model import Model
 
 from agents.floor.journey import Journey
 from agents.floor.state import ALARM_RANK, OverloadError

@@ -4,7 +4,8 @@ import math
 from collections import deque
 from heapq import heappush
 
-from mesa import Agent, Model
+from mesa.agent import Agent
+from mesa.model import Model
 
 from agents.floor.customer import Customer
 from agents.floor.station import Station

@@ -9,7 +9,7 @@ from functools import partial
 from operator import attrgetter
 from typing import TYPE_CHECKING
 
-from mesa import Model
+from mesa.model import Model
 
 from agents.floor.observer import Observer
 from analytics import ledger

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from mesa import Agent, Model
+from mesa.agent import Agent
+from mesa.model import Model
 
 if TYPE_CHECKING:
     from agents.floor.customer import Customer

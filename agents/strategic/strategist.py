@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from mesa import Agent, Model
+from mesa.agent import Agent
+from mesa.model import Model
 
 from analytics.ledger import Period
 from policies.adaptive.state import AgentState, State

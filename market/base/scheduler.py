@@ -4,9 +4,11 @@ import pickle
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import lru_cache, partial
 from typing import Generic, TypeVar
 
 from loky.backend.reduction import dumps
@@ -101,7 +103,13 @@ class _Snapshot(Generic[Item, Output]):
         return self._task(item)
 
     def __reduce__(self) -> tuple[object, ...]:
-        return pickle.loads, (bytes(self._bytes),)
+        return _restored, (bytes(self._bytes),)
+
+
+@lru_cache(maxsize=1)
+def _restored(task: bytes) -> object:
+    """Return a worker's copy of a task, which keeps its caches from one batch to the next."""
+    return pickle.loads(task)
 
 
 class LocalWorkers:
@@ -120,39 +128,70 @@ class LocalWorkers:
         self._stopped = threads or threading.Event()
 
     def work_off(self, backlog: Backlog[Item, Output]) -> None:
+        """Do all the items."""
+        with self.begin(backlog) as finish:
+            finish()
+
+    @contextmanager
+    def begin(self, backlog: Backlog[Item, Output]) -> Iterator[Callable[[], None]]:
+        """Have the other workers begin, if they are wanted already, while this thread does more.
+
+        Yields:
+            What this thread must then call, to join in until all the items are done.
+        """
         if len(backlog) == 1:
-            before = ITEM_CORES.set(self._count)
-            try:
-                return backlog.run_here(backlog.take(1))
-            finally:
-                ITEM_CORES.reset(before)
+            yield partial(self._run_alone, backlog)
+            return
         others = self._count - 1
         feeders = others if self._threads else 2 * others  # a process has its next batch waiting
         feeding: list[Future[None]] = []
-        start = time.perf_counter()
-        with ThreadPoolExecutor(max(feeders, 1)) as pool:
-            try:
+
+        def hand_out() -> None:
+            if self._wanted and others and not feeding:
+                task = None if self._threads else _Snapshot(backlog.task)
+                for at in range(feeders):
+                    leave = self._count * (at >= others)
+                    feeding.append(pool.submit(self._feed, backlog, task, leave))
+
+        def finish() -> None:
+            start = time.perf_counter()
+            with self._stopping_on_error(backlog, feeding):
                 while batch := backlog.take(self._count):
                     slow = time.perf_counter() > start + _SECONDS
                     self._wanted |= slow and backlog.seconds_left > _WORTH_PROCESSES
-                    if self._wanted and others and not feeding:
-                        task = None if self._threads else _Snapshot(backlog.task)
-                        feeding = [
-                            pool.submit(self._feed, backlog, task, self._count * (at >= others))
-                            for at in range(feeders)
-                        ]
+                    hand_out()
                     backlog.run_here(batch)
                 for feeder in feeding:
                     # On Windows, an endless wait ignores Ctrl-C.
                     while not wait([feeder], 0.2).done:
                         pass
                     feeder.result()
-            except BaseException:
-                self._stopped.set()
-                backlog.drop()
-                if feeding and not self._threads:
-                    kill(processes(others))
-                raise
+
+        with ThreadPoolExecutor(max(feeders, 1)) as pool, self._stopping_on_error(backlog, feeding):
+            if len(backlog):
+                hand_out()
+            yield finish
+
+    def _run_alone(self, backlog: Backlog[Item, Output]) -> None:
+        before = ITEM_CORES.set(self._count)
+        try:
+            backlog.run_here(backlog.take(1))
+        finally:
+            ITEM_CORES.reset(before)
+
+    @contextmanager
+    def _stopping_on_error(
+        self, backlog: Backlog[Item, Output], feeding: list[Future[None]]
+    ) -> Iterator[None]:
+        try:
+            yield
+        except BaseException:
+            running = feeding and not (self._threads or self._stopped.is_set())
+            backlog.drop()
+            self._stopped.set()
+            if running:
+                kill(processes(self._count - 1))
+            raise
 
     def _feed(
         self, backlog: Backlog[Item, Output], task: Callable[[Item], Output] | None, leave: int
@@ -194,13 +233,10 @@ class LocalWorkers:
         """Do nothing: the processes stay ready for the next call, and end by themselves."""
 
 
-def in_order(
-    task: Callable[[Item], Output],
-    items: Sequence[Item],
-    take: Callable[[Output], bool],
-    workers: LocalWorkers,
-) -> None:
-    """Pass the outputs to ``take`` in the order of their items, until it returns False."""
+def ordered(
+    task: Callable[[Item], Output], items: Sequence[Item], take: Callable[[Output], bool]
+) -> Backlog[Item, Output]:
+    """Return a backlog that passes its outputs to ``take`` in order, until that returns False."""
     early: dict[int, Output] = {}
     due = 0
 
@@ -213,4 +249,4 @@ def in_order(
             backlog.drop()
 
     backlog = Backlog(task, items, keep)
-    workers.work_off(backlog)
+    return backlog

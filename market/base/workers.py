@@ -1,6 +1,5 @@
 """Worker processes: how many, and how they are started and stopped."""
 
-import gc
 import signal
 import threading
 from collections.abc import Callable, Iterator
@@ -13,6 +12,7 @@ import loky
 
 from analytics.errors import InputError
 from market.base import limits
+from market.base.imports import collect_garbage_seldom, importing
 
 Output = TypeVar("Output")
 
@@ -36,22 +36,6 @@ def check_workers(workers: int | None) -> None:
         raise InputError(
             f"workers: {workers} cannot be used. Give a whole number from 1 to {limits.WORKERS}."
         )
-
-
-def collect_garbage_seldom() -> None:
-    """In a process of our own, spend less time on that than Python's default would."""
-    gc.set_threshold(10_000)
-
-
-@contextmanager
-def importing() -> Iterator[None]:
-    """In a process of our own, never search for garbage among what the block loads."""
-    gc.disable()
-    try:
-        yield
-    finally:
-        gc.freeze()
-        gc.enable()
 
 
 def _prepare_worker() -> None:
@@ -99,7 +83,6 @@ def processes_started() -> bool:
 
 def _load(module: str) -> None:
     with importing():
-        import_module("mesa")  # why first: see market.cli.console
         import_module(module)
         import_module("market.kinds.marketplace")  # and with it every kind
         import_module("market.engines.compiled.engine").load_if_compiled()

@@ -10,7 +10,8 @@ import typer
 
 import runs
 from market.base import limits
-from market.base.workers import importing, start_early
+from market.base.imports import importing
+from market.base.workers import start_early
 from market.cli.options import (
     Check,
     Json,
@@ -28,10 +29,11 @@ def demo(
     out: Out = None, as_json: Json = False, check: Check = False, workers: Workers = None
 ) -> None:
     """Run the five example markets and a launch, and write one report."""
-    from market.cli import console
-    from market.commands.demo import demo
-    from market.results.folder import check_free
-    from market.simulation.comparison import with_verdict
+    with importing():
+        from market.cli import console
+        from market.commands.demo import demo
+        from market.results.folder import check_free
+        from market.simulation.comparison import with_verdict
 
     check_free(out)
     with console.working():
@@ -67,8 +69,9 @@ def solve(
     as_json: Json = False,
 ) -> None:
     """Find the best policy and predict what it does, without simulating."""
-    from market.cli import console
-    from market.commands.solve import solve
+    with importing():
+        from market.cli import console
+        from market.commands.solve import solve
 
     result = solve(console.scenario_from(scenario, settings))
     if out is not None:
@@ -107,8 +110,6 @@ def run(
     if _has_adapting_agents(scenario):
         start_early(workers, "market.simulation.replication")
     with importing():
-        import mesa  # noqa: F401  # why first: see market.cli.console
-
         from market.cli import console
         from market.results.folder import check_free
         from market.schema.document import parse_value
@@ -119,13 +120,13 @@ def run(
     with console.working():
         with importing():
             from market.commands.run import run
-            from market.commands.run_summary import exact_differences
 
-            console.ready_to_store()
             if loaded.run.engine != "agents":
                 import market.engines.compiled.engine  # noqa: F401
         result = run(loaded, workers=workers)
         console.store(result, out, as_json)
+    from market.commands.run_summary import exact_differences
+
     console.present(result, as_json, failed=check and bool(exact_differences(result._summary)))
 
 
@@ -155,8 +156,9 @@ def reproduce(
 
     The status is 1 if a published figure is missed without a documented reason.
     """
-    from market.cli import console
-    from market.results.folder import check_free
+    with importing():
+        from market.cli import console
+        from market.results.folder import check_free
 
     check_free(out)
     with console.working():

@@ -1,12 +1,13 @@
 """What every command does around its work: read settings, show progress, print, and exit."""
 
+from __future__ import annotations
+
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from importlib import import_module
+from contextlib import contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-import mesa  # noqa: F401  # first, as its import searches every loaded module for each open frame
 import rich.progress
 import typer
 from rich.console import Console
@@ -16,9 +17,11 @@ from market.base.progress import Progress, reporting_to
 from market.render.page import Page
 from market.render.terminal import plain, show
 from market.results.folder import REPORT, report_command, to_json
-from market.results.result import Result
 from market.scenario.scenario import Scenario, load
 from market.schema.document import parse_value
+
+if TYPE_CHECKING:
+    from market.results.result import Result
 
 INTERRUPTED = 130
 
@@ -107,13 +110,6 @@ def present(result: Result, as_json: bool, *, failed: bool = False) -> None:
         raise typer.Exit(INTERRUPTED)
     if failed:
         raise typer.Exit(1)
-
-
-def ready_to_store() -> None:
-    """Load what writing a report takes, so that it is not left until after a Ctrl-C."""
-    import_module("pyarrow.parquet")
-    with suppress(Exception):  # it fails again when the report is drawn, and is told then
-        import_module("market.render.html")
 
 
 def store(result: Result, out: Path | None, as_json: bool) -> None:

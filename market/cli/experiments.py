@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, TypeVar
 import typer
 
 from analytics.errors import InputError
+from market.base.imports import importing
 from market.base.workers import start_early
 from market.cli.options import Check, Json, ScenarioArgument, Scheduler, Settings, Workers, option
 
@@ -87,8 +88,9 @@ def sweep(
 ) -> None:
     """Run a scenario under many settings, and give a row for each."""
     _start_workers(workers, scheduler, "sweeping")
-    from market.cli import console
-    from market.experiments.sweeping import sweep
+    with importing():
+        from market.cli import console
+        from market.experiments.sweeping import sweep
 
     result = _run_experiment(
         sweep,
@@ -115,8 +117,9 @@ def stress(
 ) -> None:
     """Hold the planned policy, vary the market's parameters, and find what breaks it."""
     _start_workers(workers, scheduler, "stressing")
-    from market.cli import console
-    from market.experiments.stressing import stress
+    with importing():
+        from market.cli import console
+        from market.experiments.stressing import stress
 
     loaded = _with_ranges(scenario, settings, ranges)
     result = _run_experiment(stress, loaded, out, workers=workers, scheduler=scheduler)
@@ -142,8 +145,9 @@ def optimize(
 ) -> None:
     """Search by simulation for a better policy than theory's."""
     _start_workers(workers, scheduler, "optimizing")
-    from market.cli import console
-    from market.experiments.optimizing import optimize
+    with importing():
+        from market.cli import console
+        from market.experiments.optimizing import optimize
 
     result = _run_experiment(
         optimize,
@@ -177,9 +181,10 @@ def plan(
 ) -> None:
     """Plan servers, capacity and prices over time, keeping every promise in every period."""
     _start_workers(workers, scheduler, "planning.planner")
-    from market.cli import console
-    from market.experiments.planning.planner import plan
-    from market.results.plan import check_new_file
+    with importing():
+        from market.cli import console
+        from market.experiments.planning.planner import plan
+        from market.results.plan import check_new_file
 
     loaded = console.scenario_from(scenario, settings)
     if output:

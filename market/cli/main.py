@@ -11,7 +11,8 @@ from typing import Annotated
 import typer
 
 from analytics.errors import InputError
-from market.base.workers import collect_garbage_seldom, stop_early_workers
+from market.base.imports import collect_garbage_seldom
+from market.base.workers import stop_early_workers
 from market.cli import basics, experiments, fit
 
 app = typer.Typer(

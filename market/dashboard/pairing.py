@@ -9,7 +9,6 @@ from analytics.estimation import Estimate, divide, paired_difference, t_quantile
 from market.base.progress import current_progress
 from market.base.units import estimate_in_words, objective_in_words, using
 from market.base.wording import as_clause
-from market.commands.run import simulate_and_judge
 from market.dashboard.alerts import alerts
 from market.dashboard.watch import Watch
 from market.model.custom import Custom
@@ -17,6 +16,7 @@ from market.model.run_spec import prepare
 from market.model.sizing import first_size
 from market.scenario.scenario import Scenario, load, units_of
 from market.simulation.assessment import trouble_in_words
+from market.simulation.judgement import judge, predict_and_simulate
 
 POLICIES = ("Policy A", "Policy B")
 BATCHES = 10
@@ -110,7 +110,7 @@ def compare_in_full(first: Scenario, second: Scenario) -> str:
     with using(units_of(first, page=True)):
         for scenario in (first, second):
             spec = prepare(load(scenario, same), Custom())
-            judged = simulate_and_judge(spec, None, current_progress(), quick=True)
+            judged = judge(predict_and_simulate(spec, None, current_progress(), quick=True))
             at = spec.first_layout.columns[spec.kind.objective(scenario.actual)]
             sums.append(judged.outcome.sample.batches[..., at].sum(axis=1))
             troubles.append(next(iter(trouble_in_words(judged.assessment)), ""))

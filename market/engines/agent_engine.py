@@ -10,7 +10,8 @@ from itertools import chain
 from operator import attrgetter
 
 import numpy as np
-from mesa import Agent, Model
+from mesa.agent import Agent
+from mesa.model import Model
 
 from agents.floor.customer import Customer
 from agents.floor.entrance import Entrance

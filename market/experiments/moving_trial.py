@@ -7,7 +7,7 @@ from threading import Event
 import numpy as np
 
 from analytics.estimation import Estimate, estimate_ratios
-from market.base.scheduler import ITEM_CORES, LocalWorkers, in_order
+from market.base.scheduler import ITEM_CORES, LocalWorkers, ordered
 from market.experiments.outcomes import Outcome
 from market.model.custom import Custom
 from market.model.run_spec import RunSpec, bounded, prepare
@@ -62,7 +62,7 @@ def simulate_moving(
     in_kernel = spec.engine == "compiled" and spec.customers * _KERNEL > 2 * python_seconds(spec)
     threads = LocalWorkers(ITEM_CORES.get() if in_kernel else 1, cancelled := Event())
     task = partial(replicate, bounded(spec, replace(spec.bounds, cancelled=cancelled)))
-    in_order(task, range(replications), take, threads)
+    threads.work_off(ordered(task, range(replications), take))
     assessment = assess(sample, weigh(sample, with_percentiles=False).overall, Stability(), {})
     troubles = [each.start for each in assessment.spells]
     troubles += [each.first.time for each in assessment.failed if each.first]

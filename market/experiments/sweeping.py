@@ -15,7 +15,6 @@ from market.base.units import (
     quantity,
 )
 from market.base.wording import label, listed, text
-from market.commands.run import simulate_and_judge
 from market.experiments.caveats import held_fixed
 from market.experiments.designs import Case, Cases, design_cases, table_name
 from market.experiments.outcomes import SweepOutcome
@@ -37,6 +36,7 @@ from market.scenario.scenario import (
 from market.simulation.assessment import trouble_in_words
 from market.simulation.comparison import with_verdict
 from market.simulation.growth_story import launch_in_words
+from market.simulation.judgement import judge, predict_and_simulate
 from market.simulation.promises import loss_warnings
 
 CASE_BUDGET = 2_000_000  # customers, unless the scenario says how long to run
@@ -135,7 +135,7 @@ def _probe(scenario: Scenario, settings: list[Case]) -> RunSpec:
 def run_case(shared: tuple[Scenario, Plan | None], case: Case) -> SweepOutcome:
     """Solve and simulate one case. The scenario's own plan serves if only the world differs."""
     spec = _spec(shared[0], case, shared[1])
-    judged = simulate_and_judge(spec, 1, Progress(), quick=True)
+    judged = judge(predict_and_simulate(spec, 1, Progress(), quick=True))
     if judged.outcome.interrupted:
         raise KeyboardInterrupt
     assessment = judged.assessment

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import mesa
 import numpy as np
+from mesa.model import Model
 
 from agents.floor.online_customer import OnlineCustomer
 from agents.floor.own_customer import OwnCustomer
@@ -55,7 +56,7 @@ class Decision:
     why: str
 
 
-class MarketModel(mesa.Model):
+class MarketModel(Model):
     """One replication of a scenario. Each `step` is one period.
 
     Args:

@@ -7,13 +7,14 @@ so no model is ever freed. An entry that is made first, under a weak key, takes 
 import itertools
 import weakref
 
-import mesa
+from mesa.agent import Agent
+from mesa.model import Model
 
 
 class _WeakKey:
     """Stands for a model in a dictionary, and leaves the dictionary when the model is freed."""
 
-    def __init__(self, model: mesa.Model, table: dict[object, object]) -> None:
+    def __init__(self, model: Model, table: dict[object, object]) -> None:
         self._hash = hash(model)
         self._model = weakref.ref(model, lambda _: table.pop(self, None))
 
@@ -24,7 +25,7 @@ class _WeakKey:
         return self._model() is other
 
 
-def number_agents_weakly(model: mesa.Model) -> None:
+def number_agents_weakly(model: Model) -> None:
     """Give a model that has no agents yet a counter which does not keep it alive."""
-    if (table := getattr(mesa.Agent, "_ids", None)) is not None:
+    if (table := getattr(Agent, "_ids", None)) is not None:
         table[_WeakKey(model, table)] = itertools.count(1)

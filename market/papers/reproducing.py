@@ -11,7 +11,7 @@ from analytics.charts.papers import POINT_COLUMNS
 from analytics.errors import InputError
 from market.base.messages import suggest
 from market.base.progress import Progress, current_progress, reporting_to
-from market.base.scheduler import LocalWorkers, in_order
+from market.base.scheduler import LocalWorkers, ordered
 from market.base.workers import check_workers, cores
 from market.papers.catalogue import PAPERS
 from market.papers.study import Study
@@ -55,7 +55,7 @@ def reproduce(
         return True
 
     warm_up(progress.note)  # so that the workers find the kernel compiled
-    in_order(_run_study, tasks, take, LocalWorkers(workers or cores()))
+    LocalWorkers(workers or cores()).work_off(ordered(_run_study, tasks, take))
     result = _gather(papers, studies)
     if out is not None:
         result.save(out)

@@ -1,12 +1,14 @@
 """Running replications, round after round, until the estimates are precise enough."""
 
 import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from threading import Event
 
 from market.base.progress import Progress
-from market.base.scheduler import LocalWorkers, in_order
+from market.base.scheduler import LocalWorkers, ordered
 from market.base.workers import cores, processes_started, uninterrupted
 from market.model.run_spec import RunSpec, bounded
 from market.model.sizing import Size, first_size, next_size, target_precision
@@ -29,11 +31,18 @@ class Outcome:
     out_of_budget: bool = False
 
 
-def simulate(spec: RunSpec, unstable: bool, workers: int | None, progress: Progress) -> Outcome:
+def simulate(
+    spec: RunSpec,
+    unstable: bool,
+    workers: int | None,
+    progress: Progress,
+    meanwhile: Callable[[], None] | None = None,
+) -> Outcome:
     """Run ``spec`` to its size or its precision.
 
     A round with a longer horizon starts afresh from the same seeds, so the answer is exactly that
-    of a run which was given the final horizon and replications.
+    of a run which was given the final horizon and replications. This thread calls ``meanwhile``
+    before it takes its share of each round.
 
     Raises:
         KeyboardInterrupt: If it came before any replication had finished.
@@ -45,7 +54,10 @@ def simulate(spec: RunSpec, unstable: bool, workers: int | None, progress: Progr
     try:
         while True:
             before = sample.customers
-            fill(sample, size, workers, progress)
+            with filling(sample, size, workers, progress) as finish:
+                if meanwhile:
+                    meanwhile()
+                finish()
             best, spent = sample, spent + sample.customers - before
             findings = weigh(sample)
             wanted = _growth(findings, target, size)
@@ -84,27 +96,43 @@ def _growth(findings: Findings, target: float | None, size: Size) -> float:
     return wanted if wanted <= 40 else min(wanted / 12, 100.0)
 
 
-def fill(sample: Sample, size: Size, workers: int | None, progress: Progress) -> None:
-    """Add to ``sample`` the replications of ``size`` that it lacks, in order of their numbers.
+@contextmanager
+def filling(
+    sample: Sample, size: Size, workers: int | None, progress: Progress
+) -> Iterator[Callable[[], None]]:
+    """Yield what adds to ``sample`` the replications of ``size`` that it lacks, in their order.
 
-    The kernel and NumPy's generators release the interpreter lock. Threads share the work if that
-    is most of it: surely in a long run that is laid out once, or else as the first replication
-    shows. Otherwise processes do, if they are running already or prove worth starting.
+    If agents adapt, workers that were started early begin on them at once.
     """
-    numbers = range(sample.replications, size.replications)
-    progress.begin(f"Simulating {size.customers:,.0f} customers", len(numbers))
-    spec = size.spec
+    spec, numbers = size.spec, range(sample.replications, size.replications)
 
     def take(result: Replication) -> bool:
         sample.add(result)
         progress.advance()
         return result.overloaded_at is None or spec.moves
 
+    progress.begin(f"Simulating {size.customers:,.0f} customers", len(numbers))
+    if processes_started() and (spec.adapts or spec.still) and not spec.custom:
+        backlog = ordered(partial(replicate, spec), numbers, take)
+        with LocalWorkers(workers or cores()).begin(backlog) as finish:
+            yield finish
+    else:
+        yield partial(_share_out, spec, numbers, take, workers)
+
+
+def _share_out(
+    spec: RunSpec, numbers: range, take: Callable[[Replication], bool], workers: int | None
+) -> None:
+    """Run replications on threads, on processes or here, whichever pays.
+
+    The kernel and NumPy's generators release the interpreter lock. Threads share the work if that
+    is most of it: surely in a long run that is laid out once, or else as the first replication
+    shows. Otherwise processes do, if they prove worth starting.
+    """
     rows = len(spec.first_layout.streams)
     threads = spec.engine == "compiled" and not spec.adapts and not len(spec.schedule.epochs)
     threads &= spec.customers >= max(_LONG, _LONG_FOR_A_ROW * rows)
-    ready = processes_started() and (spec.adapts or spec.still) and not spec.custom
-    if not (threads or ready) and spec.engine == "compiled" and len(numbers) > 3:
+    if not threads and spec.engine == "compiled" and len(numbers) > 3:
         start = time.perf_counter()
         first, numbers = replicate(spec, numbers[0]), numbers[1:]
         threads = first.unlocked_seconds > max(0.7 * (time.perf_counter() - start), _WORTH_THREADS)
@@ -114,11 +142,9 @@ def fill(sample: Sample, size: Size, workers: int | None, progress: Progress) ->
     cancelled = Event() if threads else None
     task = partial(replicate, bounded(spec, replace(spec.bounds, cancelled=cancelled)))
     count = workers and min(workers, len(numbers))
-    if ready:
-        count = workers or cores()
-    elif spec.custom and not workers and python_seconds(spec) * len(numbers) <= _SHORT:
+    if spec.custom and not workers and python_seconds(spec) * len(numbers) <= _SHORT:
         count = 1  # a short run keeps the user's own code in the user's process
-    in_order(task, numbers, take, LocalWorkers(count, cancelled))
+    LocalWorkers(count, cancelled).work_off(ordered(task, numbers, take))
 
 
 def python_seconds(spec: RunSpec) -> float:

@@ -2,9 +2,12 @@
 
 import subprocess
 import sys
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
-from market.base.scheduler import ITEM_CORES, LocalWorkers, in_order
+import pytest
+
+from market.base.scheduler import ITEM_CORES, LocalWorkers, ordered
 from market.base.workers import processes
 
 
@@ -15,9 +18,37 @@ def test_every_thread_gets_the_same_pool():
 
 def test_an_item_that_is_alone_may_use_every_core():
     seen = []
-    in_order(lambda _: ITEM_CORES.get(), [0], seen.append, LocalWorkers(3))
+    LocalWorkers(3).work_off(ordered(lambda _: ITEM_CORES.get(), [0], seen.append))
     assert seen == [3]
     assert ITEM_CORES.get() == 1
+
+
+def test_others_begin_while_this_thread_is_busy_and_outputs_keep_their_order():
+    seen, begun = [], threading.Event()
+
+    def take(output):
+        seen.append(output)
+        begun.set()
+        return True
+
+    with LocalWorkers(2, threading.Event()).begin(ordered(abs, range(0, -50, -1), take)) as finish:
+        assert begun.wait(30)
+        finish()
+    assert seen == list(range(50))
+
+
+def test_an_error_before_this_thread_joins_in_stops_the_others():
+    stopped, done = threading.Event(), []
+
+    def slow(item):
+        stopped.wait(30)
+        done.append(item)
+
+    backlog = ordered(slow, range(50), lambda _: True)
+    with pytest.raises(KeyError), LocalWorkers(2, stopped).begin(backlog):
+        raise KeyError
+    assert stopped.is_set()
+    assert len(done) <= 1
 
 
 def test_early_workers_leave_no_thread_that_the_exit_could_cut_short():

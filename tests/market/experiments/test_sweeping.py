@@ -142,7 +142,7 @@ def test_ctrl_c_keeps_the_finished_cases_and_they_are_not_run_again(tmp_path, mo
         desk(0.5, run=SHORT),
         {"run.seed": [1, 2, 3]},
         [],
-        sweeping.simulate_and_judge,
+        sweeping.predict_and_simulate,
     )
 
     def counted(spec, *rest, **options):
@@ -151,7 +151,7 @@ def test_ctrl_c_keeps_the_finished_cases_and_they_are_not_run_again(tmp_path, mo
             raise KeyboardInterrupt
         return simulate(spec, *rest, **options)
 
-    monkeypatch.setattr(sweeping, "simulate_and_judge", counted)
+    monkeypatch.setattr(sweeping, "predict_and_simulate", counted)
     assert market.sweep(scenario, vary, out=tmp_path, workers=1).table["status"].tolist() == [
         "ok",
         "ok",
