@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from analytics.records import altered
 
@@ -67,6 +68,18 @@ class NetworkState(AgentState):
         if len(self.members) != servers:
             return provider < servers
         return provider < len(self._flags) and bool(self._flags[provider])
+
+    def are_members(self, providers: NDArray[np.intp]) -> NDArray[np.bool_]:
+        """Return which of some providers, in rising order, are among the ``members``."""
+        return np.frombuffer(self._flags.ljust(providers[-1] + 1, b"\0"), bool)[providers]
+
+    def with_moves(self, providers: Sequence[int]) -> NetworkState:
+        """Return the state after each of these providers has left if a member, or else joined."""
+        movers, before = set(providers), set(self.members)
+        staying = (each for each in self.members if each not in movers)
+        return replace(
+            self, members=(*staying, *(each for each in providers if each not in before))
+        )
 
     def with_member(self, provider: int, joins: bool) -> NetworkState:
         """Return the state after a provider has joined, or left."""

@@ -2,9 +2,14 @@
 
 import math
 
+import numpy as np
+
+from analytics.distributions import Floats
+
 _PRIOR_EVENTS = 100.0
 _SURPRISE = 3.0  # standard errors
 _WORTH_SAYING = 0.01
+_NO_TIME = 1e-300  # in place of 0, so that no events in it are a rate of 0
 
 
 class Tracker:
@@ -57,3 +62,47 @@ class Tracker:
         if (events - expected) ** 2 > _SURPRISE**2 * (expected + 1):
             self._events = self._recent_events = events
             self._time = self._recent_time = time
+
+
+class Trackers:
+    """Rows of ``width`` rates, each estimated exactly as by a `Tracker`, but on arrays."""
+
+    def __init__(self, width: int, smoothing: float) -> None:
+        self._keep = 1 - smoothing
+        # The long events and time, the recent events and time, and what is announced.
+        self._state = np.empty((5, 0, width))
+
+    def extend(self, beliefs: Floats) -> None:
+        """Add a row for each row of ``beliefs``."""
+        added = np.zeros((5, *beliefs.shape))
+        added[0], added[1], added[4] = _PRIOR_EVENTS * (beliefs > 0), _NO_TIME, beliefs
+        np.divide(_PRIOR_EVENTS, beliefs, out=added[1], where=beliefs > 0)
+        self._state = np.concatenate([self._state, added], axis=1)
+
+    def observe(self, rows: slice, events: Floats, time: Floats) -> tuple[Floats, Floats, Floats]:
+        """Take in ``events`` where ``time`` is above 0.
+
+        Returns:
+            The rates of those rows, their errors, and what is announced.
+        """
+        long_events, long_time, recent_events, recent_time, announced = self._state[:, rows]
+        seen = time > 0
+        events, time = events * seen, time * seen
+        np.copyto(recent_events, self._keep * recent_events + events, where=seen)
+        np.copyto(recent_time, self._keep * recent_time + time, where=seen)
+        expected = long_events / long_time * recent_time
+        long_events += events
+        long_time += time
+        allowed = _SURPRISE**2 * (expected + 1) / (1 + self._keep)
+        changed = seen & ((recent_events - expected) ** 2 > allowed)
+        if np.count_nonzero(changed):
+            expected = recent_events / np.maximum(recent_time, _NO_TIME) * time
+            sudden = changed & ((events - expected) ** 2 > _SURPRISE**2 * (expected + 1))
+            np.copyto(recent_events, events, where=sudden)
+            np.copyto(recent_time, time, where=sudden)
+            np.copyto(long_events, recent_events, where=changed)
+            np.copyto(long_time, recent_time, where=changed)
+        rates, errors = long_events / long_time, 1 / np.sqrt(np.maximum(long_events, 1.0))
+        moved = np.abs(rates - announced) > np.maximum(errors / 2, _WORTH_SAYING) * announced
+        np.copyto(announced, np.maximum(rates, 1e-3 * announced), where=seen & moved)
+        return rates, errors, announced

@@ -18,7 +18,7 @@ from market.kinds.network.providers import provider_rows
 from market.kinds.network.schema import Held, Market, PartKeys
 from market.kinds.variables import DecisionVariable
 from market.schema.adapt import Adapt
-from policies.adaptive.membership import MembershipRule, cost_factor
+from policies.adaptive.membership import MembershipRule, MembershipRules, cost_factor
 from policies.adaptive.replanning import NetworkPlanner
 from policies.adaptive.state import NetworkState
 from policies.adaptive.tracker import Tracker
@@ -221,26 +221,32 @@ class Network(Kind[Market, Held]):
     def create_agents(self, context: AgentContext[Market, Held]) -> None:
         from agents.strategic.hiring import Recruiter
         from agents.strategic.platform_operator import PlatformOperator
-        from agents.strategic.provider import Provider
+        from agents.strategic.provider import Provider, ProviderGroup
 
         belief, adapt = context.belief.theory, context.adapt
         choose = adapt.providers == "choose"
+        group = None
+        if choose and context.model.class_for(Provider) is Provider:
+            rules = MembershipRules(belief.service_scv, adapt.smoothing)
+            group = ProviderGroup(rules, lambda: context.terms().waiting_cost)
 
         def add_provider(number: int) -> Provider:
-            rule, factor = None, cost_factor(number, adapt.provider_spread)
-            if choose:
-                own, speed = (float(rates[number]) for rates in belief.rates(number + 1))
-                openings = context.policy.state.expect(NetworkState).openings
-                share = belief.online_rate / max(openings, 1)
-                trackers = (Tracker(rate, adapt.smoothing) for rate in (own, speed, share))
-                rule = MembershipRule(*trackers, belief.service_scv)  # type: ignore[call-arg, arg-type]
-            return context.add_agent(
+            factor = cost_factor(number, adapt.provider_spread)
+            provider = context.add_agent(
                 Provider,
                 f"provider {number + 1}",
                 number,
-                rule,
-                lambda: factor * context.terms().waiting_cost,
+                waiting_cost=lambda: factor * context.terms().waiting_cost,
             )
+            if choose:
+                own, speed = (float(rates[number]) for rates in belief.rates(number + 1))
+                share = belief.online_rate / max(provider.shared_state(NetworkState).openings, 1)
+                if group:
+                    group.add(provider, factor, own, speed, share)
+                else:
+                    trackers = (Tracker(rate, adapt.smoothing) for rate in (own, speed, share))
+                    provider.rule = MembershipRule(*trackers, belief.service_scv)  # type: ignore[call-arg, arg-type]
+            return provider
 
         planner = recruiter = None
         if adapt.operator != "fixed":

@@ -6,7 +6,7 @@ the load is close to 1. Each works on many coalitions at once.
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -54,7 +54,7 @@ def crossing(rising: Callable[[Floats, Rows], Floats], low: Floats, high: Floats
         return along(np.array([fraction]), np.array([row]))[0]
 
     if len(rows) <= _FEW_ROWS:  # The array solver takes milliseconds to start.
-        found = [find_root(partial(along_one, row), 0, 1, xtol=_PRECISION) for row in rows]
+        found = [find_root(partial(along_one, row), 0, 1, xtol=_PRECISION) for row in rows.tolist()]
     else:
         from scipy.optimize import elementwise
 
@@ -65,7 +65,7 @@ def crossing(rising: Callable[[Floats, Rows], Floats], low: Floats, high: Floats
 
 
 def formula_crossing(
-    rising: Callable[..., Floats | float], low: Floats, high: Floats, *parameters: Floats
+    rising: Callable[..., Any], low: Floats, high: Floats, *parameters: Floats
 ) -> Floats:
     """Return the `crossing` of a formula in a point and its parameters, as floats or as arrays."""
     if len(low) > _FEW_FORMULAS:
