@@ -31,13 +31,13 @@ def test_a_deferred_package_runs_once_when_one_of_its_own_names_is_used(
     assert capsys.readouterr().out == "whole\n"
 
 
-def test_simulating_needs_neither_pandas_nor_the_rest_of_mesa_which_comes_when_asked(tmp_path):
+def test_simulating_needs_neither_results_nor_the_rest_of_mesa_which_comes_when_asked(tmp_path):
     code = """
 import sys
 from market.base.imports import importing
 with importing():
     import market.cli.console, market.commands.run, market.kinds.marketplace
-print(*[each in sys.modules for each in ("pandas", "networkx", "scipy.optimize")])
+print(*[each in sys.modules for each in ("market.results.run", "networkx", "scipy.optimize")])
 import mesa
 print(mesa.Model is sys.modules["mesa.model"].Model, mesa.DataCollector.__name__)
 """
