@@ -112,6 +112,10 @@ class NetworkMarket:
         size = self.candidates or MAX_SERVERS
         return _spread(self.own_rate, size), _spread(self.service_rate, size)
 
+    def __getstate__(self) -> dict[str, object]:
+        """Send a worker no ``_all_rates``, in which one number would swell to 100,000."""
+        return {name: value for name, value in vars(self).items() if name != "_all_rates"}
+
 
 def _spread(rates: float | Sequence[float], size: int) -> Floats:
     """Return what ``np.broadcast_to`` would, several times as fast."""
