@@ -4,7 +4,6 @@ Work is bounded from both sides. Counting the patient alone proves a place overl
 everyone proves it stable. Between the two, only simulation can tell.
 """
 
-import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -13,6 +12,7 @@ from typing import TypeVar
 import numpy as np
 
 from analytics.distributions import Floats
+from analytics.profile import Profile
 from analytics.theory.priority import SATURATION
 from policies.load import Links, Load
 
@@ -55,7 +55,7 @@ def _reaches(work: Floats, capacity: Floats) -> np.ndarray:
 
 def steady_fluid(load: Load) -> Fluid:
     """Return one unit of time under a load that does not change."""
-    return _Steps([load], np.zeros(1, np.intp), np.ones(1)).follow(load.rates[:, None].copy(), {})
+    return _Steps([load], np.zeros(1, np.intp), np.ones(1), {}).follow({})
 
 
 def excess_work(load: Load) -> str | None:
@@ -79,15 +79,11 @@ def moving_fluid(
     lost. What impatient customers bring to the next place is then known, and not only bounded.
     """
     lengths = np.diff(edges)
-    steps = _Steps(loads, in_force, lengths)
-    arrivals = steps.table(load.rates for load in loads)
-    arrivals *= lengths
-    for profile in {profile for load in loads for profile in load.profiles if profile}:
-        mean = np.maximum(np.diff(profile.integrals(edges)), 0) / lengths
-        follows = _padded(np.array([each is profile for each in load.profiles]) for load in loads)
-        streams = np.flatnonzero(follows.any(axis=1))
-        arrivals[streams] *= np.where(follows[streams].take(in_force, axis=1), mean, 1.0)
-    return steps.follow(arrivals, shares)
+    means = {
+        profile: np.maximum(np.diff(profile.integrals(edges)), 0) / lengths
+        for profile in {profile for load in loads for profile in load.profiles if profile}
+    }
+    return _Steps(loads, in_force, lengths, means).follow(shares)
 
 
 def _padded(by_load: Iterable[np.ndarray], blank: float = 0) -> np.ndarray:
@@ -102,31 +98,56 @@ def _padded(by_load: Iterable[np.ndarray], blank: float = 0) -> np.ndarray:
 class _Steps:
     """The loads of all steps, as tables with a row for a stream or a place and a column for a step.
 
-    The tables are large, so they are changed in place. Most places never have a backlog and most
-    streams have no links, and only the rows of the others are worked on again.
+    The tables are large, so only the streams with a profile, a link or a pool are followed step by
+    step. What the others bring is added up once for each load.
+
+    Args:
+        means: Each profile's mean in each step.
     """
 
-    def __init__(self, loads: Sequence[Load], in_force: np.ndarray, lengths: Floats) -> None:
-        self._loads, self._in_force = loads, in_force
+    def __init__(
+        self,
+        loads: Sequence[Load],
+        in_force: np.ndarray,
+        lengths: Floats,
+        means: Mapping[Profile, Floats],
+    ) -> None:
+        self._loads, self._in_force, self._lengths = loads, in_force, lengths
         self._groups, self._pools = loads[0].groups, loads[0].pools
-        self._capacity = self.table(load.capacity for load in loads)
-        self._capacity *= lengths
+        self._capacity = self._over_steps(_padded(load.capacity for load in loads))
+        self._linked = sorted({at for x in loads for link in x.all_links for at in link[:2]})
+        followed = {at for x in loads for at, profile in enumerate(x.profiles) if profile}
+        followed.update(self._linked, *(pool.streams for pool in self._pools.values()))
+        self._followed = streams = np.array(sorted(followed), np.intp)
+
+        self._other_rates = _padded(load.rates for load in loads)
+        self._arrivals = np.zeros((len(self._other_rates), len(lengths)))
+        self._arrivals[streams] = self._over_steps(self._other_rates[streams])
+        self._other_rates[streams] = 0
+        for profile, mean in means.items():
+            follows = _padded(np.array([each is profile for each in x.profiles]) for x in loads)
+            own = np.flatnonzero(follows.any(axis=1))
+            self._arrivals[own] *= np.where(follows[own].take(in_force, axis=1), mean, 1.0)
+
         place = _padded(load.place for load in loads)
         self._first_place = place[:, in_force[0]]
-        self._places = _Sums(place, in_force, len(self._capacity))
+        self._sums_by_load = _Sums(place, np.arange(len(loads)))
+        self._sums_by_step = _Sums(place[streams], in_force)
         group_of = _padded((load.group_of for load in loads), -1)
         self._members = np.flatnonzero((group_of >= 0).any(axis=1))
-        self._in_groups = _Sums(group_of[self._members] + 1, in_force, self._groups + 1)
+        self._sums_by_group = _Sums(group_of[self._members], in_force)
 
-    def table(self, by_load: Iterable[np.ndarray]) -> np.ndarray:
-        return _padded(by_load).take(self._in_force, axis=1)
+    def _over_steps(self, rates: Floats) -> Floats:
+        """Return the amounts in each step, given their rates under each load."""
+        amounts = rates.take(self._in_force, axis=1)
+        amounts *= self._lengths
+        return amounts
 
-    def follow(self, arrivals: Floats, shares: Shares) -> Fluid:
-        """Return what becomes of the ``arrivals`` from outside, to which the links then add."""
-        loads = self._loads
+    def follow(self, shares: Shares) -> Fluid:
+        """Return what becomes of the arrivals. The links add to those, so call it only once."""
+        loads, arrivals, linked = self._loads, self._arrivals, self._linked
         sure_links = self._steps_by(load.sure_links for load in loads)
         lossy_links = self._steps_by(load.lossy_links for load in loads) if shares else {}
-        linked = sorted({at for load in loads for link in load.all_links for at in link[:2]})
         senders = list({link[0] for links in sure_links for link in links})
         outside = arrivals[linked]
 
@@ -152,7 +173,7 @@ class _Steps:
         joining = [load.joining * load.patient for load in loads]
         bringing = [share * load.work for share, load in zip(joining, loads, strict=True)]
         for _ in range(_MOST_PASSES):  # a place with a backlog sends fewer customers on
-            work, before = self._by_place(arrivals, bringing), arrivals[linked]
+            work, before = self._by_place(bringing), arrivals[linked]
             backlog = self._backlog(work)
             if not backlog[self._first_place[senders]].any():
                 break
@@ -164,16 +185,17 @@ class _Steps:
             if _settled(arrivals[linked], before):
                 break
         arrivals[linked] = before
-        customers = self._by_place(arrivals, joining)
+        customers = self._by_place(joining)
         if not shares:
             arrivals[linked] = outside
             _add_visits(arrivals, self._steps_by(load.all_links for load in loads))
-        offered = self._by_place(arrivals, (load.most_joining * load.work for load in loads))
+        offered = self._by_place(load.most_joining * load.work for load in loads)
         in_doubt = self._bounds_disagree(work, offered)
         if in_doubt.any():
             patient = (load.most_joining * load.patient for load in loads)
-            in_doubt &= self._by_place(arrivals, patient) > 0
-        in_doubt |= self.table(load.irregular & load.has_patient for load in loads)
+            in_doubt &= self._by_place(patient) > 0
+        irregular = _padded(load.irregular & load.has_patient for load in loads)
+        in_doubt |= irregular.take(self._in_force, axis=1)
         return Fluid(work.T, customers.T, self._capacity.T, backlog.T, in_doubt.T, offered.T)
 
     def _steps_by(self, by_load: Iterable[LinkSet]) -> dict[LinkSet, np.ndarray]:
@@ -183,26 +205,31 @@ class _Steps:
         by_step = np.array(kinds)[self._in_force]
         return {links: np.flatnonzero(by_step == number) for links, number in numbers.items()}
 
-    def _by_place(self, arrivals: Floats, weights: Iterable[Floats]) -> Floats:
+    def _by_place(self, by_load: Iterable[Floats]) -> Floats:
         """Return the weighted sums of the arrivals at each place, given each load's weights."""
-        amounts = self.table(weights)
-        amounts *= arrivals
-        sums = self._places.of(amounts)
+        weights, followed = _padded(by_load), self._followed
+        rates = np.zeros((len(self._capacity), len(self._loads)))
+        self._sums_by_load.add(self._other_rates * weights, rates)
+        sums = self._over_steps(rates)
+        amounts = weights[followed].take(self._in_force, axis=1)
+        amounts *= self._arrivals[followed]
+        self._sums_by_step.add(amounts, sums)
         for place, pool in self._pools.items():
-            sums[place] = amounts[pool.streams].sum(axis=0)
+            sums[place] = amounts[followed.searchsorted(pool.streams)].sum(axis=0)
         return sums
 
     def _of_groups(self, spare: Callable[[np.ndarray], Floats]) -> Floats:
         """Return each group's capacity, which is what its facilities have to ``spare``."""
-        capacity = self._in_groups.of(spare(self._members))[1:]
+        capacity = np.zeros((self._groups + 1, len(self._lengths)))  # the last is for no group
+        self._sums_by_group.add(spare(self._members), capacity)
         for place, pool in self._pools.items():
             capacity[place] = spare(np.add(pool.facilities, self._groups)).sum(axis=0)
-        return capacity
+        return capacity[:-1]
 
     def _backlog(self, work: Floats) -> Floats:
         """Return the backlog, and set the groups' capacity to what their facilities leave over."""
         groups, capacity, backlog = self._groups, self._capacity, np.zeros(work.shape)
-        behind = (work > capacity).any(axis=1)
+        behind = np.asarray((work > capacity).any(axis=1))
         behind[:groups] = False
         backlog[behind] = lindley(work[behind] - capacity[behind])
 
@@ -241,16 +268,17 @@ class _Steps:
 
 
 class _Sums:
-    """Adds up a table's rows into ``count`` rows, given where each belongs under each load."""
+    """Adds a table's rows to those of another, given the target of each under each load."""
 
-    def __init__(self, rows: np.ndarray, in_force: np.ndarray, count: int) -> None:
-        self._shape = count, len(in_force)
-        self._cells = (rows * len(in_force)).take(in_force, axis=1)
+    def __init__(self, targets: np.ndarray, in_force: np.ndarray) -> None:
+        self._rows = np.unique(targets)
+        self._cells = (self._rows.searchsorted(targets) * len(in_force)).take(in_force, axis=1)
         self._cells += np.arange(len(in_force))
 
-    def of(self, amounts: Floats) -> Floats:
-        sums = np.bincount(self._cells.ravel(), amounts.ravel(), math.prod(self._shape))
-        return sums.astype(np.float64, copy=False).reshape(self._shape)
+    def add(self, amounts: Floats, totals: Floats) -> None:
+        steps = totals.shape[1]
+        sums = np.bincount(self._cells.ravel(), amounts.ravel(), len(self._rows) * steps)
+        totals[self._rows] += sums.reshape(-1, steps)
 
 
 def _settled(arrivals: Floats, before: Floats) -> bool:
@@ -268,7 +296,7 @@ def _add_visits(arrivals: Floats, links: dict[Links, np.ndarray]) -> None:
     for each, steps in links.items():
         if each:
             linked, visits = _visits(each)
-            cells = np.ix_(linked, steps)
+            cells = np.ix_(np.array(linked), steps)
             arrivals[cells] = visits.T @ arrivals[cells]
 
 
