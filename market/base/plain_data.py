@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from datetime import date, time
 from typing import Any
 
+import pydantic_core
+
 
 def strict(value: object) -> Any:
     """Return plain data that strict JSON can hold: infinity as text, and NaN as None."""
@@ -21,3 +23,8 @@ def strict(value: object) -> Any:
     if hasattr(value, "tolist"):
         return strict(value.tolist())
     return value
+
+
+def compact_json(value: object) -> bytes:
+    """Return a chart's or a film's many numbers as JSON, with null for any that is not finite."""
+    return pydantic_core.to_json(value, inf_nan_mode="null", fallback=strict)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import itertools
 import json
 import os
@@ -20,12 +21,14 @@ import tomli_w
 from analytics.errors import InputError
 from market.base.atomic import draft, replace_file, sync_folder, write_synced, writing_to
 from market.base.messages import blame
-from market.base.plain_data import strict
+from market.base.plain_data import compact_json, strict
 from market.base.progress import current_progress
 from market.base.text import decode, read_bytes
 from market.scenario.scenario import load, renamed
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from market.results.result import Result
 
 FORMAT = 1
@@ -92,6 +95,16 @@ def fresh_folder(name: str) -> Path:
     raise AssertionError
 
 
+def _to_parquet(table: pd.DataFrame) -> bytes:
+    """Return what ``table.to_parquet`` does, without threads, which cost more than they save."""
+    import pyarrow as pa
+    import pyarrow.parquet
+
+    file = io.BytesIO()
+    pyarrow.parquet.write_table(pa.Table.from_pandas(table, preserve_index=False, nthreads=1), file)
+    return file.getvalue()
+
+
 def contents(result: Result) -> dict[str, bytes]:
     """Return every file of a result's folder by name, but for the report. The manifest is last."""
     from market.base.spreadsheet import to_csv
@@ -101,10 +114,10 @@ def contents(result: Result) -> dict[str, bytes]:
     if scenario is not None:
         files[SCENARIO] = tomli_w.dumps(scenario.to_dict()).encode()
     for name, table in result.tables.items():
-        files[f"{name}.parquet"] = table.to_parquet(index=False)
+        files[f"{name}.parquet"] = _to_parquet(table)
         files[f"{name}.csv"] = to_csv(table)
     if film := result._film:
-        files[FILM] = json.dumps(film, separators=(",", ":")).encode()
+        files[FILM] = compact_json(film)
     manifest = {
         "format": FORMAT,
         "command": result._command,

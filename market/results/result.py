@@ -104,7 +104,7 @@ class Result(ABC, Generic[Stored]):
     def _film(self) -> Mapping[str, object] | None:
         """The data of the moving map. It takes a replication, so it is made only when wanted."""
         try:
-            return strict(self._filming()) if self._filming else None
+            return self._filming() if self._filming else None
         except Exception as error:  # the result itself must still be stored
             current_progress().note(f"The report has no replay ({type(error).__name__}: {error}).")
             return None
