@@ -1,6 +1,7 @@
 """Output analysis: warm-up truncation, ratio estimators and batch autocorrelation."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import TypedDict
 
 import numpy as np
@@ -11,6 +12,7 @@ from analytics.distributions import Floats
 CONFIDENCE = 0.95
 
 
+@lru_cache(maxsize=256)
 def t_quantile(units: int, tail: float = 1 - CONFIDENCE) -> float:
     """Return Student's two-sided critical value for ``units`` independent observations."""
     return float(-stdtrit(units - 1, tail / 2)) if units > 1 else float("nan")

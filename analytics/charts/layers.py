@@ -97,6 +97,11 @@ def _plain(value: Any) -> float | str | None:
     return float(f"{value:.7g}") if finite else None
 
 
+def _listed(values: Collection[object]) -> Collection[object]:
+    """Return an array as Python's own numbers, which are quicker to write."""
+    return values.tolist() if hasattr(values, "tolist") else values
+
+
 def _rows(series: Series) -> list[Row]:
     """Return a series' points, or none if no point is complete. An incomplete one is a gap."""
     places: dict[str, Collection[object]] = {"x": series.x, "y": series.y}
@@ -107,7 +112,7 @@ def _rows(series: Series) -> list[Row]:
     columns = places | {"note": series.notes, "label": series.labels}
     if series.look in ("path", "shape"):
         columns["order"] = range(len(series.x))
-    given = {name: map(_plain, values) for name, values in columns.items() if len(values)}
+    given = {name: map(_plain, _listed(values)) for name, values in columns.items() if len(values)}
     rows = [dict(zip(given, row, strict=True)) for row in zip(*given.values(), strict=True)]
     complete = [row for row in rows if None not in row.values()]
     return rows if complete and _MARKS[series.look]["type"] in ("line", "area") else complete

@@ -1,6 +1,8 @@
 """Charts of each party's income and costs."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from itertools import accumulate, pairwise
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -24,23 +26,29 @@ def earnings_plot(parties: pd.DataFrame) -> Plot:
     return Plot(series, Axis(_TITLE, zero=True), names)
 
 
-def waterfall_plot(amounts: pd.Series, written: Callable[[float], str]) -> Plot:
+class _Step(NamedTuple):
+    reason: str
+    amount: float
+    start: float
+    end: float
+
+
+def waterfall_plot(amounts: Mapping[str, float], written: Callable[[float], str]) -> Plot:
     """Return one party's income and costs by reason, each starting where the last one ended."""
-    ordered = pd.concat(
-        [amounts[amounts > 0].sort_values()[::-1], amounts[amounts < 0].sort_values()]
-    )
-    ends = ordered.cumsum()
-    steps = pd.DataFrame({"amount": ordered, "start": ends - ordered, "end": ends})
-    net = pd.DataFrame({"amount": ordered.sum(), "start": 0.0, "end": ordered.sum()}, ["Net"])
+    rising = sorted(amounts.items(), key=lambda each: each[1])
+    ordered = [each for each in rising[::-1] if each[1] > 0] + [x for x in rising if x[1] < 0]
+    ends = [0.0, *accumulate(amount for _, amount in ordered)]
+    steps = [_Step(*each, *span) for each, span in zip(ordered, pairwise(ends), strict=True)]
     series = []
     for name, rows, colour in (
-        ("Income", steps[ordered > 0], BLUE),
-        ("Cost", steps[ordered < 0], ORANGE),
-        ("Net", net, GREEN),
+        ("Income", [each for each in steps if each.amount > 0], BLUE),
+        ("Cost", [each for each in steps if each.amount < 0], ORANGE),
+        ("Net", [_Step("Net", ends[-1], 0.0, ends[-1])], GREEN),
     ):
-        left, right = rows[["start", "end"]].min(axis=1), rows[["start", "end"]].max(axis=1)
-        labels = [written(amount) for amount in rows["amount"]]
-        names = list(rows.index)
+        left, right = ([side(each.start, each.end) for each in rows] for side in (min, max))
+        labels = [written(each.amount) for each in rows]
+        names = [each.reason for each in rows]
         series.append(Series(name, "bar", left, names, colour, right, labels=labels, side="right"))
-    low, high = min(ends.min(), 0.0), max(ends.max(), 0.0)
-    return Plot(series, Axis(_TITLE, (low, high + 0.2 * (high - low))), [*ordered.index, "Net"])
+    low, high = min(ends), max(ends)
+    reasons = [each.reason for each in steps]
+    return Plot(series, Axis(_TITLE, (low, high + 0.2 * (high - low))), [*reasons, "Net"])

@@ -22,8 +22,9 @@ def stride(periods: int) -> int:
 
 def thinned(frame: pd.DataFrame) -> pd.DataFrame:
     """Return a timeline with neighbouring periods averaged, if it has too many to draw."""
-    finite = frame.astype(float).replace([np.inf, -np.inf], np.nan)
-    return finite.groupby(np.arange(len(frame)) // stride(len(frame))).mean()
+    values, step = frame.to_numpy(float, na_value=np.nan), stride(len(frame))
+    finite = pd.DataFrame(np.where(np.isfinite(values), values, np.nan), columns=frame.columns)
+    return finite.groupby(np.arange(len(frame)) // step).mean() if step > 1 else finite
 
 
 def decision_marks(decisions: Sequence[tuple[float, str]]) -> Series:
@@ -55,17 +56,18 @@ def metric_timeline(
         promised: Limits that it is meant to keep.
         decisions: When something was decided, and what.
     """
-    frame = thinned(frame)
-    time, predicted = frame["time"], frame.get("predicted", ())
+    columns = dict(zip(frame.columns, thinned(frame).to_numpy().T, strict=True))
+    time, mean, low, high = (columns[each] for each in ("time", "mean", "low", "high"))
+    predicted = columns.get("predicted", np.empty(0))
     series = [
-        Series("Simulated", "line" if frame["mean"].count() > 1 else "dot", time, frame["mean"]),
-        Series("95% band", "band", time, frame["low"], SIMULATED, frame["high"]),
+        Series("Simulated", "line" if np.isfinite(mean).sum() > 1 else "dot", time, mean),
+        Series("95% band", "band", time, low, SIMULATED, high),
         Series("Predicted", "dashed", time if len(predicted) else (), predicted, PREDICTED),
         Series("Promised", "level", y=promised, colour=RED),
         decision_marks(decisions),
     ]
-    seen = np.append(frame[["mean", "low", "high"]].to_numpy(), promised)
-    return Plot(series, TIME_AXIS, Axis(title, _limits(seen, np.array(predicted))), HEIGHT)
+    seen = np.concatenate([mean, low, high, promised])
+    return Plot(series, TIME_AXIS, Axis(title, _limits(seen, predicted)), HEIGHT)
 
 
 def _limits(seen: np.ndarray, predicted: np.ndarray) -> tuple[float, float] | None:

@@ -40,10 +40,12 @@ def interval(low: float | None, high: float | None) -> str:
 
 def text(value: object, most: int = 12) -> str:
     """Return any plain value as one line, cut short after ``most`` entries."""
+    if isinstance(value, float):
+        return number(value, 6)
     if isinstance(value, bool):
         return "yes" if value else "no"
-    if value is None or isinstance(value, int | float):
-        return number(value, 6 if isinstance(value, float) else 4)
+    if value is None or isinstance(value, int):
+        return number(value)
     if isinstance(value, str) or not isinstance(value, Iterable):
         return str(value)
     if isinstance(value, Mapping):

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Mapping
 
+import numpy as np
 import pandas as pd
 
 from market.base.units import (
@@ -153,9 +154,9 @@ def _largest_move(
     for key, first in summary["policy"].items() if "final_policy" in summary else ():
         column = decision_column(key, summary["metrics"])
         if isinstance(first, int | float) and math.isfinite(first) and column in timeline:
-            path = timeline[column].astype(float).round(0 if isinstance(first, int) else 12)
-            gaps = (path - first).abs().replace(math.inf, 0).fillna(0)
-            if number(far := path[at := gaps.idxmax()], 3) != number(first, 3) and gaps[at]:
+            path = timeline[column].to_numpy(float).round(0 if isinstance(first, int) else 12)
+            gaps = np.nan_to_num(np.abs(path - first), posinf=0)
+            if number(far := path[at := gaps.argmax()], 3) != number(first, 3) and gaps[at]:
                 share = gaps[at] / max(abs(far), abs(first))
                 moves.append((isinstance(first, int), share, key, first, far, timeline["time"][at]))
     if not moves:

@@ -110,11 +110,11 @@ class Film(TypedDict):
 
 
 @cache
-def _colours() -> list[str]:
+def _colours(count: int) -> list[str]:
     """Return the palette's colours, and then each time the one that is furthest from all before."""
     chosen = [list(bytes.fromhex(each[1:])) for each in PALETTE[:-1]]  # the last is too pale
     options = np.array([x for x in product(range(0, 256, 32), repeat=3) if sum(x) < 520])
-    while len(chosen) < MOST_NODES:
+    while len(chosen) < count:
         gaps = np.linalg.norm(options[:, None] - chosen, axis=2).min(axis=1)
         chosen.append(options[gaps.argmax()].tolist())
     return ["#" + bytes(each).hex() for each in chosen]
@@ -193,13 +193,16 @@ class Camera:
         """Keep the means since the last frame."""
         self._look()
         model, streams, facilities = self._model, len(self._of_stream), len(self._of_facility)
-        before = widen_reading(self._reading, self._width, streams, facilities)
+        before = self._reading
+        if len(before) < len(model.reading):
+            before = widen_reading(before, self._width, streams, facilities)
         grown = Period(before[0], model.now, *split_reading(model.reading - before, streams), {})
         self._reading, self._width = model.reading, streams
 
         def means(groups: list[int], *columns: Floats) -> list[list[float]]:
-            sums = np.transpose([np.bincount(groups, each) for each in columns]).clip(0)
-            rates = (sums / (grown.length or math.inf)).tolist()
+            numbers = np.array(groups)
+            sums = np.maximum([np.bincount(numbers, each) for each in columns], 0)
+            rates = (sums.T / (grown.length or math.inf)).tolist()
             return [[float(f"{each:.3g}") for each in own] for own in rates]
 
         of = grown.column
@@ -255,7 +258,11 @@ class Camera:
             "steady": not model.spec.moves,
             "events": EVENTS,
             "sources": [
-                {"name": name, "colour": _colours()[at], "retries": at in retrying}
+                {
+                    "name": name,
+                    "colour": _colours(len(self._sources))[at],
+                    "retries": at in retrying,
+                }
                 for at, name in enumerate(self._sources)
             ],
             "places": [

@@ -150,56 +150,58 @@ def verdict_table(sample: Sample, predicted: PeriodPredictions) -> pd.DataFrame:
     judged &= [each.shown for each in metrics]
     other = "mean field" if spec.scenario.growth else "offered load"
     rows, compared = [], int(judged.sum())
-    for at, period in np.argwhere(judged.T).tolist():
-        mean, error = float(estimates.mean[period, at]), float(estimates.error[period, at])
-        value, fit = float(predicted.values[period, at]), predicted.fits[period, at]
-        verdict = _verdict(metrics[at], Evidence(mean, error, estimates.units), value, compared)
+    ats, periods = np.nonzero(judged.T)
+    figures = estimates.mean, estimates.error, predicted.values, predicted.fits
+    cells = ats, spec.period_ends[periods], *(each[periods, ats] for each in figures)
+    for at, time, mean, error, value, fit in zip(*(each.tolist() for each in cells), strict=True):
+        verdict = _verdict(metrics[at], mean, error, estimates.units, value, compared)
         basis = "exact" if fit == Fit.EXACT else "approximate"
         method = "forward equations" if fit else other
-        rows.append(
-            (spec.period_ends[period], metrics[at].name, mean, value, basis, method, verdict)
-        )
+        rows.append((time, metrics[at].name, mean, value, basis, method, verdict))
     columns = ["time", "metric", "mean", "predicted", "basis", "method", "verdict"]
     return pd.DataFrame(rows, columns=columns)
 
 
-def _verdict(metric: Metric, evidence: Evidence, predicted: float, compared: int) -> Verdict:
+def _verdict(
+    metric: Metric, mean: float, error: float, units: int, predicted: float, compared: int
+) -> Verdict:
     """Judge a period. Replications that saw few rare events also look steadier than they are.
 
     So the error is widened by as much as the figure is nearer to a bound than its prediction is.
     """
-    mean, size = evidence.mean, max(abs(predicted), metric.scale, 0.05 * metric.fraction)
-    if abs(mean - predicted) <= _NUMERICAL_ERROR * size and not evidence.error:
+    size = max(abs(predicted), metric.scale, 0.05 * metric.fraction)
+    if abs(mean - predicted) <= _NUMERICAL_ERROR * size and not error:
         return "agrees"
-    if not evidence.error:
+    if not error:
         return "inconclusive"
     pairs = [(predicted, mean)] * (not metric.signed)
     pairs += [(1 - predicted, 1 - mean)] * metric.fraction
     widening = max([1.0, *(expected / max(seen, 1e-12) for expected, seen in pairs)])
-    evidence = replace(
-        evidence,
-        error=evidence.error * widening,
-        scale=size,
-        events=2 / _NUMERICAL_ERROR,
-        firm=evidence.units > 2,
+    evidence = Evidence(
+        mean, error * widening, units, scale=size, events=2 / _NUMERICAL_ERROR, firm=units > 2
     )
     return judge(evidence, predicted, compared)
 
 
 def verdict_counts(table: pd.DataFrame) -> list[PeriodCounts]:
     """Return how many periods have each verdict, by metric and basis."""
+    groups: dict[tuple[str, str], list[tuple[float, str, str]]] = {}
+    columns = (table[each].tolist() for each in ("metric", "basis", "time", "method", "verdict"))
+    for metric, basis, time, method, verdict in zip(*columns, strict=True):
+        groups.setdefault((metric, basis), []).append((time, method, verdict))
     counts: list[PeriodCounts] = []
-    for (metric, basis), rows in table.groupby(["metric", "basis"], sort=False):
-        found, off = Counter(rows["verdict"]), rows["time"][rows["verdict"] == "differs"]
+    for (metric, basis), rows in groups.items():
+        found = Counter(verdict for _, _, verdict in rows)
+        off = [time for time, _, verdict in rows if verdict == "differs"]
         counts.append(
             {
                 "metric": metric,
                 "basis": basis,
-                "method": ", ".join(rows["method"].unique()),
+                "method": ", ".join(dict.fromkeys(method for _, method, _ in rows)),
                 "agrees": found["agrees"],
                 "differs": found["differs"],
                 "inconclusive": found["inconclusive"],
-                "first_difference": float(off.min()) if len(off) else None,
+                "first_difference": min(off, default=None),
             }
         )
     return counts

@@ -80,7 +80,15 @@ def wait_table(sample: Sample) -> pd.DataFrame:
 def decision_table(sample: Sample) -> pd.DataFrame:
     """Return the log of the first replications: who decided what, when and why."""
     rows = [
-        vars(each) | {"replication": at + 1, "before": text(each.before), "after": text(each.after)}
+        (
+            at + 1,
+            each.time,
+            each.agent,
+            each.decision,
+            text(each.before),
+            text(each.after),
+            each.why,
+        )
         for at, each in sample.log
     ]
     return pd.DataFrame(rows, columns=["replication", *(each.name for each in fields(Decision))])

@@ -1,6 +1,7 @@
 """Who earns what in a run."""
 
 import re
+from collections import defaultdict
 
 import numpy as np
 import pandas as pd
@@ -54,10 +55,12 @@ def earnings_blocks(payments: pd.DataFrame) -> list[Block]:
 
 def _waterfall(payments: pd.DataFrame) -> list[Figure]:
     """Return the accounts of the party that runs the market, if they have several lines."""
+    rows = payments[["payer", "payee", "reason", "rate"]].to_numpy().tolist()
     for party in ("platform", "operator"):
-        signs = (payments["payee"] == party).astype(int) - (payments["payer"] == party)
-        amounts = (payments["rate"] * signs).groupby(payments["reason"].str.capitalize()).sum()
-        if len(amounts := amounts[amounts != 0]) > 1:
+        sums = defaultdict[str, float](float)
+        for payer, payee, reason, rate in rows:
+            sums[reason.capitalize()] += rate * ((payee == party) - (payer == party))
+        if len(amounts := {reason: sums[reason] for reason in sorted(sums) if sums[reason]}) > 1:
             plot = waterfall_plot(amounts, money)
             return [Figure("accounts", f"How the {party}'s money adds up", plot.draw)]
     return []

@@ -1,6 +1,10 @@
 """A run's charts over time: parameters, the agents' decisions, and metrics."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping
+from functools import cached_property
+from itertools import compress, cycle
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,6 +19,7 @@ from analytics.charts.timeline import (
     metric_timeline,
     stride,
 )
+from analytics.distributions import Floats
 from analytics.ledger import qualified
 from market.base.units import (
     when,
@@ -30,6 +35,8 @@ from market.schema.growth import GLOSSARY
 from market.schema.promises import Promise
 from market.simulation.timeline import decision_column
 
+Row = dict[str, Any]  # a line of the log
+
 _STEADY_METRICS, _MOVING_METRICS, _MOST_CHANGES, _MOST_DECISIONS = 4, 8, 2, 6
 _LOG_ROWS = 60
 
@@ -44,7 +51,11 @@ class Timelines:
         self._timeline = tables["timeline"]
         self._moves = "decisions" in tables
         log = tables.get("decisions", pd.DataFrame(columns=["replication", "decision"]))
-        self._log = log[log["replication"] == 1]
+        first = log[log["replication"] == 1].drop(columns="replication")
+        columns = {name: column.tolist() for name, column in first.items()}
+        rows = zip(*columns.values(), strict=True)
+        self._log: list[Row] = [dict(zip(columns, row, strict=True)) for row in rows]
+        self._counts = Counter(row["decision"] for row in self._log)
         self._schedule = ParameterSchedule(scenario, summary["run"]["horizon"])
 
     def leading(self) -> list[Figure]:
@@ -76,7 +87,7 @@ class Timelines:
             words.append(f"Predictions are by {' or by '.join(f'the {each}' for each in named)}.")
         elif self._moves:
             words.append("A prediction is the steady state of that moment's market and policy.")
-        if len(self._log):
+        if self._log:
             words.append("Triangles mark decisions in the first replication.")
         return " ".join(words).strip()
 
@@ -92,16 +103,19 @@ class Timelines:
     def _decisions(self) -> Iterator[Figure]:
         table, metrics = self._timeline, self._summary["metrics"]
         columns = {key: decision_column(key, metrics) for key in self._summary["policy"]}
-        swings = {key: _swing(table[name]) for key, name in columns.items() if name in table}
+        paths = {key: table[name].to_numpy() for key, name in columns.items() if name in table}
+        swings = {key: _swing(path) for key, path in paths.items()}
         moved = sorted((key for key in swings if swings[key] > 1e-9), key=lambda key: -swings[key])
         for key in moved[:_MOST_DECISIONS]:
-            values = table[columns[key]].tolist()
-            frame = pd.DataFrame({"time": [0.0, *table["time"]], "value": [*values, values[-1]]})
+            values = np.append(paths[key], paths[key][-1])
+            frame = pd.DataFrame({"time": np.append(0.0, table["time"]), "value": values})
             owner, stem = split_key(key)
             title = label(stem if stem.isidentifier() else split_key(owner)[1])
-            plot = decision_timeline(frame, title, _marks(self._log[self._log["decision"] == key]))
+            marks = _marks([row for row in self._log if row["decision"] == key])
+            plot = decision_timeline(frame, title, marks)
             yield Figure(f"decision-{key}", f"What is decided: {plain_key(key)}", plot.draw)
 
+    @cached_property
     def _promises(self) -> list[Promise]:
         """Return the promises that are the same at both ends of the run."""
         summary = self._summary
@@ -112,16 +126,15 @@ class Timelines:
         return [*self._scenario.promises, *(each for each in first if each in last)]
 
     def _metrics(self, *, leading: bool) -> Iterator[Figure]:
-        table, promises = self._timeline, self._promises()
-        seen = [name for name in self._summary["shown"] if np.isfinite(table[name]).any()]
+        table, promises, shown = self._timeline, self._promises, self._summary["shown"]
+        seen = list(compress(shown, np.isfinite(table[shown].to_numpy()).any(axis=0)))
         names = leading_metrics(self._scenario, seen)
         if self._scenario.growth:  # its metrics have charts of their own
             promised = {each.metric for each in promises}
             names = [n for n in names if n.partition(".")[0] not in GLOSSARY or n in promised]
         # Decisions that are made nearly every period would hide the few that stand out.
-        counts = self._log.groupby("decision")["decision"].transform("size")
-        rare = self._log[counts < len(table) / 4]
-        marks = _marks(rare if len(rare) else self._log)
+        rare = [row for row in self._log if self._counts[row["decision"]] < len(table) / 4]
+        marks = _marks(rare or self._log)
         names = names[: _MOVING_METRICS if self._moves else _STEADY_METRICS]
         broken = [x["metric"] for x in self._summary.get("promises", ()) if x["status"] == "broken"]
         names += [each for each in dict.fromkeys(broken[:2]) if each in seen and each not in names]
@@ -130,7 +143,7 @@ class Timelines:
             columns = {qualified(name, part): part for part in ("low", "high", "predicted")}
             columns |= {"time": "time", name: "mean"}
             plot = metric_timeline(
-                table[[each for each in columns if each in table]].rename(columns=columns),
+                pd.DataFrame({columns[x]: table[x].to_numpy() for x in columns if x in table}),
                 axis_title(name, glossary_of(self._scenario)),
                 promised=[each.limit for each in promises if each.metric == name],
                 decisions=marks,
@@ -141,23 +154,20 @@ class Timelines:
         """Return the first replication's log; of a long one, each decision's at even steps."""
         log, note = self._log, "From the first replication."
         if len(log) > _LOG_ROWS:
-            groups = log.groupby("decision")
-            room = max(_LOG_ROWS // groups.ngroups, 1)
-            step = -(-groups["time"].transform("size") // room)
-            log = log[groups.cumcount() % step == 0].head(_LOG_ROWS)
+            room = max(_LOG_ROWS // len(self._counts), 1)
+            turns = {key: cycle(range(-(-count // room))) for key, count in self._counts.items()}
+            log = [row for row in log if next(turns[row["decision"]]) == 0][:_LOG_ROWS]
             note += f" These are {len(log)} of its {len(self._log):,}; decisions.csv has them all."
-        rows = log.drop(columns="replication").to_dict("records")
-        return [Table.of("Who decided what, and why", rows, note=note, brief=False)] if rows else []
+        return [Table.of("Who decided what, and why", log, note=note, brief=False)] if log else []
 
 
-def _swing(values: pd.Series) -> float:
+def _swing(values: Floats) -> float:
     """Return how far a decision ranges, against its size."""
     finite = values[np.isfinite(values)]
-    return float((finite.max() - finite.min()) / finite.abs().max()) if finite.any() else 0.0
+    return float(np.ptp(finite) / np.abs(finite).max()) if finite.any() else 0.0
 
 
-def _marks(log: pd.DataFrame) -> list[tuple[float, str]]:
+def _marks(log: list[Row]) -> list[tuple[float, str]]:
     return [
-        (row.time, f"{row.agent} sets {row.decision} to {row.after}: {row.why}")
-        for row in log.itertuples()
+        (row["time"], "{agent} sets {decision} to {after}: {why}".format_map(row)) for row in log
     ]
