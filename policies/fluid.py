@@ -28,6 +28,7 @@ class Fluid:
     """Patient customers as a fluid, with a row for each step of time and a column for each place.
 
     Attributes:
+        places: The number of each column's place.
         work: Their work that arrives in the step, and ``customers`` how many bring it.
         capacity: The work that can be done in the step.
         backlog: Their work that is left undone at its end.
@@ -36,6 +37,7 @@ class Fluid:
             prove nothing.
     """
 
+    places: np.ndarray
     work: Floats
     customers: Floats
     capacity: Floats
@@ -55,7 +57,7 @@ def _reaches(work: Floats, capacity: Floats) -> np.ndarray:
 
 def steady_fluid(load: Load) -> Fluid:
     """Return one unit of time under a load that does not change."""
-    return _Steps([load], np.zeros(1, np.intp), np.ones(1), {}).follow({})
+    return _Steps([load], np.zeros(1, np.intp), np.ones(1), {}, every=True).follow({})
 
 
 def excess_work(load: Load) -> str | None:
@@ -71,19 +73,20 @@ def excess_work(load: Load) -> str | None:
 
 
 def moving_fluid(
-    loads: Sequence[Load], in_force: np.ndarray, edges: Floats, shares: Shares
+    loads: Sequence[Load], in_force: np.ndarray, edges: Floats, shares: Shares, every: bool = False
 ) -> Fluid:
     """Return the steps between the times ``edges``, each under the load numbered ``in_force``.
 
     For each stream that sends customers on, ``shares`` are those of its joiners who are served and
     lost. What impatient customers bring to the next place is then known, and not only bounded.
+    Unless ``every`` place is wanted, those that can never be overloaded or in doubt are left out.
     """
     lengths = np.diff(edges)
     means = {
         profile: np.maximum(np.diff(profile.integrals(edges)), 0) / lengths
         for profile in {profile for load in loads for profile in load.profiles if profile}
     }
-    return _Steps(loads, in_force, lengths, means).follow(shares)
+    return _Steps(loads, in_force, lengths, means, every).follow(shares)
 
 
 def _padded(by_load: Iterable[np.ndarray], blank: float = 0) -> np.ndarray:
@@ -99,10 +102,13 @@ class _Steps:
     """The loads of all steps, as tables with a row for a stream or a place and a column for a step.
 
     The tables are large, so only the streams with a profile, a link or a pool are followed step by
-    step. What the others bring is added up once for each load.
+    step. What the others bring is added up once for each load. A facility that has only those
+    others, and room for them under every load, is *quiet*. All that matters of it is what it leaves
+    to its group, so the quiet facilities of each group share a row, after those of other places.
 
     Args:
         means: Each profile's mean in each step.
+        every: Whether quiet facilities too have rows of their own.
     """
 
     def __init__(
@@ -111,10 +117,10 @@ class _Steps:
         in_force: np.ndarray,
         lengths: Floats,
         means: Mapping[Profile, Floats],
+        every: bool,
     ) -> None:
         self._loads, self._in_force, self._lengths = loads, in_force, lengths
         self._groups, self._pools = loads[0].groups, loads[0].pools
-        self._capacity = self._over_steps(_padded(load.capacity for load in loads))
         self._linked = sorted({at for x in loads for link in x.all_links for at in link[:2]})
         followed = {at for x in loads for at, profile in enumerate(x.profiles) if profile}
         followed.update(self._linked, *(pool.streams for pool in self._pools.values()))
@@ -129,13 +135,29 @@ class _Steps:
             own = np.flatnonzero(follows.any(axis=1))
             self._arrivals[own] *= np.where(follows[own].take(in_force, axis=1), mean, 1.0)
 
-        place = _padded(load.place for load in loads)
-        self._first_place = place[:, in_force[0]]
-        self._sums_by_load = _Sums(place, np.arange(len(loads)))
-        self._sums_by_step = _Sums(place[streams], in_force)
+        place, capacity = _padded(x.place for x in loads), _padded(x.capacity for x in loads)
         group_of = _padded((load.group_of for load in loads), -1)
+        self._irregular = _padded(load.irregular & load.has_patient for load in loads)
+        self._places = np.arange(len(capacity))
+        if not every:
+            self._places = np.flatnonzero(~self._quiet(place, capacity))
+            row_of, group_of = _sharing_rows(self._places, group_of, self._groups)
+            place = np.take_along_axis(row_of, place, axis=0)
+            capacity = _summed(capacity, row_of, len(group_of))
+        self._place, self._capacity = place, self._over_steps(capacity)
+        self._sums_by_place = _Sums(place[streams], in_force)
         self._members = np.flatnonzero((group_of >= 0).any(axis=1))
         self._sums_by_group = _Sums(group_of[self._members], in_force)
+
+    def _quiet(self, place: np.ndarray, capacity: Floats) -> np.ndarray:
+        """Return whether each place is quiet, given the streams' places and the capacities."""
+        most_work = self._other_rates * _padded(x.most_joining * x.work for x in self._loads)
+        reached = _reaches(_summed(most_work, place, len(capacity)), capacity)
+        quiet: np.ndarray = ~(reached | self._irregular).any(axis=1)
+        quiet[: self._groups] = quiet[place[self._followed]] = False
+        for pool in self._pools.values():
+            quiet[np.add(pool.facilities, self._groups)] = False
+        return quiet
 
     def _over_steps(self, rates: Floats) -> Floats:
         """Return the amounts in each step, given their rates under each load."""
@@ -175,7 +197,7 @@ class _Steps:
         for _ in range(_MOST_PASSES):  # a place with a backlog sends fewer customers on
             work, before = self._by_place(bringing), arrivals[linked]
             backlog = self._backlog(work)
-            if not backlog[self._first_place[senders]].any():
+            if not backlog[self._place[senders, self._in_force[0]]].any():
                 break
             passed = {at: self._passed(at, arrivals[at], work, backlog) for at in senders}
             enter()
@@ -194,9 +216,10 @@ class _Steps:
         if in_doubt.any():
             patient = (load.most_joining * load.patient for load in loads)
             in_doubt &= self._by_place(patient) > 0
-        irregular = _padded(load.irregular & load.has_patient for load in loads)
-        in_doubt |= irregular.take(self._in_force, axis=1)
-        return Fluid(work.T, customers.T, self._capacity.T, backlog.T, in_doubt.T, offered.T)
+        places = self._places
+        in_doubt[: len(places)] |= self._irregular[places].take(self._in_force, axis=1)
+        tables = work, customers, self._capacity, backlog, in_doubt, offered
+        return Fluid(places, *(each[: len(places)].T for each in tables))
 
     def _steps_by(self, by_load: Iterable[LinkSet]) -> dict[LinkSet, np.ndarray]:
         """Return the steps in which each set of links is in force."""
@@ -208,12 +231,11 @@ class _Steps:
     def _by_place(self, by_load: Iterable[Floats]) -> Floats:
         """Return the weighted sums of the arrivals at each place, given each load's weights."""
         weights, followed = _padded(by_load), self._followed
-        rates = np.zeros((len(self._capacity), len(self._loads)))
-        self._sums_by_load.add(self._other_rates * weights, rates)
+        rates = _summed(self._other_rates * weights, self._place, len(self._capacity))
         sums = self._over_steps(rates)
         amounts = weights[followed].take(self._in_force, axis=1)
         amounts *= self._arrivals[followed]
-        self._sums_by_step.add(amounts, sums)
+        self._sums_by_place.add(amounts, sums)
         for place, pool in self._pools.items():
             sums[place] = amounts[followed.searchsorted(pool.streams)].sum(axis=0)
         return sums
@@ -223,7 +245,8 @@ class _Steps:
         capacity = np.zeros((self._groups + 1, len(self._lengths)))  # the last is for no group
         self._sums_by_group.add(spare(self._members), capacity)
         for place, pool in self._pools.items():
-            capacity[place] = spare(np.add(pool.facilities, self._groups)).sum(axis=0)
+            rows = self._places.searchsorted(np.add(pool.facilities, self._groups))
+            capacity[place] = spare(rows).sum(axis=0)
         return capacity[:-1]
 
     def _backlog(self, work: Floats) -> Floats:
@@ -259,7 +282,7 @@ class _Steps:
 
     def _passed(self, stream: int, arrivals: Floats, work: Floats, backlog: Floats) -> Floats:
         """Return how many of a stream leave its place, in the order in which they came."""
-        place = self._first_place[stream]
+        place = self._place[stream, self._in_force[0]]
         if not backlog[place].any():
             return arrivals.copy()
         came, brought = (np.append(0, each.cumsum()) for each in (arrivals, work[place]))
@@ -267,8 +290,25 @@ class _Steps:
         return np.maximum(np.diff(gone, prepend=0), 0)
 
 
+def _sharing_rows(
+    apart: np.ndarray, group_of: np.ndarray, groups: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return each place's row and each row's group, by load.
+
+    The places ``apart`` have a row each. Then comes one for the rest in no group, and one for the
+    rest of each group.
+    """
+    row_of = len(apart) + 1 + group_of
+    row_of[apart] = np.arange(len(apart))[:, None]
+    shared = np.arange(-1, groups)[:, None].repeat(group_of.shape[1], axis=1)
+    return row_of, np.vstack([group_of[apart], shared])
+
+
 class _Sums:
-    """Adds a table's rows to those of another, given the target of each under each load."""
+    """Adds a table's rows to those of another, given the target of each under each load.
+
+    It is `_summed` for tables of steps, and touches only the rows that are targets.
+    """
 
     def __init__(self, targets: np.ndarray, in_force: np.ndarray) -> None:
         self._rows = np.unique(targets)
@@ -279,6 +319,13 @@ class _Sums:
         steps = totals.shape[1]
         sums = np.bincount(self._cells.ravel(), amounts.ravel(), len(self._rows) * steps)
         totals[self._rows] += sums.reshape(-1, steps)
+
+
+def _summed(amounts: Floats, targets: np.ndarray, count: int) -> Floats:
+    """Return ``count`` rows, with each amount added to its target in its own column."""
+    width = amounts.shape[1]
+    cells = targets * width + np.arange(width)
+    return np.bincount(cells.ravel(), amounts.ravel(), count * width).reshape(count, width)
 
 
 def _settled(arrivals: Floats, before: Floats) -> bool:

@@ -14,11 +14,13 @@ from policies.load import Load
 _MOST_STEPS, _MOST_CELLS, _FINEST = 200_000, 2_000_000, 64
 
 
-def follow(sample: Sample, spec: RunSpec, cycle: float) -> tuple[Floats, list[Load], Fluid]:
+def follow(
+    sample: Sample, spec: RunSpec, cycle: float, every: bool = False
+) -> tuple[Floats, list[Load], Fluid]:
     """Return the times between the steps, the loads and the fluid, up to the horizon of ``spec``.
 
     That may lie past the sample's. The last policy then holds, and impatient customers fare as
-    they did a whole number of cycles before.
+    they did a whole number of cycles before. The fluid has ``every`` place, or those at risk.
     """
     if growth := spec.scenario.growth:
         spec = replace(spec, demand=demand_curve(growth, *_visits(sample)))
@@ -47,13 +49,13 @@ def follow(sample: Sample, spec: RunSpec, cycle: float) -> tuple[Floats, list[Lo
     times = (edges[1:] + edges[:-1]) / 2
     times -= np.ceil(np.maximum(times - ends[-1], 0) / cycle) * cycle
     shares = _shares(sample, np.minimum(np.searchsorted(ends, times), len(ends) - 1))
-    return edges, loads, moving_fluid(loads, np.repeat(in_force, pieces), edges, shares)
+    return edges, loads, moving_fluid(loads, np.repeat(in_force, pieces), edges, shares, every)
 
 
 def offered_and_capacity(sample: Sample, most: int = 4) -> list[dict[str, object]]:
     """Return the work offered and the capacity in each period, at places whose capacity moves."""
     spec = sample.spec
-    edges, loads, fluid = follow(sample, spec, spec.horizon)
+    edges, loads, fluid = follow(sample, spec, spec.horizon, every=True)
     names = max((each.names for each in loads), key=len)
     periods = np.searchsorted(spec.period_ends, (edges[1:] + edges[:-1]) / 2)
     sums = np.zeros((len(spec.period_ends), 2, len(names)))

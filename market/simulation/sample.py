@@ -93,12 +93,12 @@ class Sample:
         return policies
 
     def _typical_policy(self, period: int) -> Policy:
-        means = {key: sums[period] / self.replications for key, sums in self.decisions.items()}
+        means = {key: sums.item(period) / self.replications for key, sums in self.decisions.items()}
         sizable = {key: mean for key, mean in means.items() if 0 < abs(mean) < np.inf}
 
         def distance(policy: Policy) -> float:
             """It is rounded, so that the first of two that are as near wins on every machine."""
-            return round(sum(abs(policy[key] / mean - 1) for key, mean in sizable.items()), 9)
+            return round(sum([abs(policy[key] / mean - 1) for key, mean in sizable.items()]), 9)
 
         return min((history[period] for history in self.histories), key=distance)
 

@@ -112,10 +112,11 @@ def find_spells(sample: Sample) -> list[Spell]:
 
         spells = _looking_ahead(sample, by_work, _FARTHEST[0])
     settled = [load.names.index(each.place) for each in spells if each.lasting]
-    if places := [at for at in np.flatnonzero(doubt.any(axis=0)).tolist() if at not in settled]:
+    by_place = zip(fluid.places.tolist(), doubt.T, doubt.any(axis=0), strict=True)
+    if doubted := [(at, steps) for at, steps, ever in by_place if ever and at not in settled]:
 
         def by_trend(longer: RunSpec, cycle: float) -> list[Spell]:
-            return _by_trend(sample, longer, cycle, load, places[:_MOST_PLACES], edges, doubt)
+            return _by_trend(sample, longer, cycle, load, dict(doubted[:_MOST_PLACES]), edges)
 
         seen = _looking_ahead(sample, by_trend, 0 if spec.adapts else _FARTHEST[1])
         spells += [each for each in seen if each.lasting or not _is_explained(each, spells)]
@@ -156,23 +157,24 @@ def _is_explained(seen: Spell, known: list[Spell]) -> bool:
 
 def _by_work(fluid: Fluid, load: Load, window: _Window) -> list[Spell]:
     """Return the spells of the places that are furthest behind."""
-    places = np.flatnonzero(fluid.overloaded[: window.within].any(axis=0))
-    behind = fluid.backlog[: window.within, places]
+    columns = np.flatnonzero(fluid.overloaded[: window.within].any(axis=0))
+    behind = fluid.backlog[: window.within, columns]
     order = np.lexsort((-behind.max(axis=0), -behind[-1]))[:_MOST_PLACES]
-    return [each for at in places[order] for each in _at_place(fluid, at, load.names[at], window)]
+    names = {at: load.names[fluid.places[at]] for at in columns[order]}
+    return [each for at, name in names.items() for each in _at_place(fluid, at, name, window)]
 
 
-def _at_place(fluid: Fluid, place: int, name: str, window: _Window) -> list[Spell]:
+def _at_place(fluid: Fluid, column: int, name: str, window: _Window) -> list[Spell]:
     work, capacity, backlog = (
-        each[:, place] for each in (fluid.work, fluid.capacity, fluid.backlog)
+        each[:, column] for each in (fluid.work, fluid.capacity, fluid.backlog)
     )
     lengths = np.diff(window.edges)
     # A backlog that only touches zero has not cleared: some capacity must go unused.
     unused = capacity - work + np.diff(backlog, prepend=0)
     idle = unused > 1e-6 * capacity.mean()
     idle_steps, spells = np.append(np.flatnonzero(idle), len(idle)), []
-    for first, after in runs(fluid.overloaded[: window.within, place]):
-        customers = fluid.customers[first:after, place].sum()
+    for first, after in runs(fluid.overloaded[: window.within, column]):
+        customers = fluid.customers[first:after, column].sum()
         behind = float(backlog[first:after].max() * customers / work[first:after].sum())
         if behind < 1 and customers < _LONG_AT_CAPACITY:
             continue
@@ -196,20 +198,19 @@ def _by_trend(
     spec: RunSpec,
     cycle: float,
     load: Load,
-    places: list[int],
+    doubt: dict[int, np.ndarray],
     edges: Floats,
-    doubt: np.ndarray,
 ) -> list[Spell]:
-    """Return the rises of the simulated queues at ``places``, while they are in ``doubt``."""
-    queues = [tuple(load.patient_at(at)) for at in places]
+    """Return the rises of the simulated queues, given the steps of ``doubt`` at each place."""
+    queues = [tuple(load.patient_at(at)) for at in doubt]
     end = sample.reached if sample.overloads else spec.horizon
     times, growths, arrivals, replications = probe_queues(spec, queues, end, sample.reached)
     window, spells = _Window.of(sample, times, cycle), []
     firsts = np.searchsorted(edges, times[:-1], "right") - 1
     lasts = np.searchsorted(edges, times[1:])
-    for growth, came, place in zip(growths.T, arrivals.T, places, strict=True):
-        doubted = np.append(0, doubt[:, place].cumsum())
-        counts = (lasts > len(doubt)) | (
+    for growth, came, place in zip(growths.T, arrivals.T, doubt, strict=True):
+        doubted = np.append(0, doubt[place].cumsum())
+        counts = (lasts > len(doubt[place])) | (
             doubted.take(lasts, mode="clip") > doubted.take(firsts, mode="clip")
         )
         growth = np.where(counts, growth, np.minimum(growth, 0))
