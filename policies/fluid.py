@@ -325,7 +325,8 @@ def _summed(amounts: Floats, targets: np.ndarray, count: int) -> Floats:
     """Return ``count`` rows, with each amount added to its target in its own column."""
     width = amounts.shape[1]
     cells = targets * width + np.arange(width)
-    return np.bincount(cells.ravel(), amounts.ravel(), count * width).reshape(count, width)
+    sums = np.bincount(cells.ravel(), amounts.ravel(), count * width)
+    return sums.astype(np.float64, copy=False).reshape(count, width)
 
 
 def _settled(arrivals: Floats, before: Floats) -> bool:

@@ -112,8 +112,8 @@ def find_spells(sample: Sample) -> list[Spell]:
 
         spells = _looking_ahead(sample, by_work, _FARTHEST[0])
     settled = [load.names.index(each.place) for each in spells if each.lasting]
-    by_place = zip(fluid.places.tolist(), doubt.T, doubt.any(axis=0), strict=True)
-    if doubted := [(at, steps) for at, steps, ever in by_place if ever and at not in settled]:
+    ever = {int(fluid.places[at]): doubt[:, at] for at in np.flatnonzero(doubt.any(axis=0))}
+    if doubted := [(at, steps) for at, steps in ever.items() if at not in settled]:
 
         def by_trend(longer: RunSpec, cycle: float) -> list[Spell]:
             return _by_trend(sample, longer, cycle, load, dict(doubted[:_MOST_PLACES]), edges)
