@@ -1,10 +1,11 @@
 """A firm: brings its customers to a shared facility, or takes them elsewhere."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from agents.strategic.strategist import Strategist
+from analytics.records import altered
 from policies.adaptive.coalitions import Negotiation, Partition, PoolingState
 from policies.adaptive.tracker import Tracker
 
@@ -40,8 +41,9 @@ class Firm(Strategist):
         if self.negotiation is None:
             return
         period, number, terms = self.period, self.number, self.terms()
-        self._demand.observe(period.count("arrived", number), period.length)
-        self._jobs_per_work.observe(period.count("arrived", number), period.count("work", number))
+        arrived = period.count("arrived", number)
+        self._demand.observe(arrived, period.length)
+        self._jobs_per_work.observe(arrived, period.count("work", number))
         own = terms.firms[number]
         self.negotiation.announce(
             number,
@@ -65,4 +67,5 @@ class Firm(Strategist):
         capacity, shares, pools = self.negotiation.settle(partition)
         self.decide("capacity", capacity, why)
         self.decide("shares", shares, why)
-        self.set_shared_state(replace(self.shared_state(PoolingState), pools=pools))
+        if pools is not (state := self.shared_state(PoolingState)).pools:
+            self.set_shared_state(altered(state, pools=pools))

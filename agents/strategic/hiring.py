@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from analytics.records import replaced
 from policies.adaptive.state import NetworkState
 
 if TYPE_CHECKING:
@@ -78,7 +79,9 @@ class Recruiter(Staffer):
         places = max(places, openings)
         for number in range(state.places, places):
             self.add_provider(number)
-        operator.set_shared_state(
-            replace(state, openings=openings, places=places, members=members, premium=premium)
-        )
+        before = state.openings, state.places, state.members, state.premium
+        if (openings, places, members, premium) != before:
+            operator.set_shared_state(
+                replaced(state, openings=openings, places=places, members=members, premium=premium)
+            )
         operator.decide("servers", len(members), self._why)

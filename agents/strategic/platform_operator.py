@@ -1,12 +1,13 @@
 """The operator: sets a platform's size, payout, price or thresholds."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from agents.strategic.hiring import Staffer
 from agents.strategic.strategist import Strategist
 from analytics.errors import InputError
+from analytics.records import replaced
 from policies.adaptive.replanning import Planner, Proposal
 from policies.adaptive.state import AgentState
 
@@ -34,19 +35,19 @@ class PlatformOperator(Strategist):
     def step(self) -> None:
         if self.planner is None:
             return
-        state = self.shared_state(AgentState)
+        period, state = self.period, self.shared_state(AgentState)
         try:
-            proposal = self.planner.review(self.period, self.current, state, self.terms())
+            proposal = self.planner.review(period, self.current, state, self.terms())
         except InputError:  # its estimates describe a market that has no best policy
             proposal = None
-        spent = 0.0 if proposal is None else self._consider(proposal)
-        rate = spent / self.period.length  # it is paid over the next period
+        spent = 0.0 if proposal is None else self._consider(proposal, period.length)
+        rate = spent / period.length  # it is paid over the next period
         if rate != state.spending.get(self.facility):
-            self.set_shared_state(replace(state, spending={**state.spending, self.facility: rate}))
+            self.set_shared_state(replaced(state, spending={**state.spending, self.facility: rate}))
         if self.recruiter is not None:
             self.recruiter.fill_posts(self)
 
-    def _consider(self, proposal: Proposal) -> float:
+    def _consider(self, proposal: Proposal, period_length: float) -> float:
         """Adopt a proposal if it pays, and return what that costs."""
         changes = {key: new for key, new in proposal.changes.items() if new != self.current(key)}
         moves = float(bool(changes))
@@ -54,7 +55,7 @@ class PlatformOperator(Strategist):
             moves += abs(self.recruiter.reachable(proposal.servers) - self.recruiter.wanted)
         cost = moves * self.change_cost
         needed = self.recruiter is not None and proposal.needed > self.recruiter.wanted
-        pays = not cost or proposal.gain * PAYBACK_PERIODS * self.period.length > cost
+        pays = not cost or proposal.gain * PAYBACK_PERIODS * period_length > cost
         if not (moves and (pays or needed)):
             return 0.0
         for key, value in changes.items():

@@ -2,14 +2,20 @@
 
 from array import array
 from bisect import bisect_left
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from agents.strategic.strategist import Strategist
+from analytics.ledger import Period
 from policies.adaptive.membership import MembershipRule, MembershipRules
 from policies.adaptive.state import NetworkState
+
+MANY_PROVIDERS = 48
+"""From so many on, arrays are faster than a loop."""
+
+_Wish = tuple[int, bool, float]  # a provider's place, whether it is a member, and its least payout
 
 
 @dataclass(eq=False, repr=False)
@@ -51,21 +57,24 @@ class Provider(Strategist):
 class ProviderGroup:
     """The providers of one network, who step together and decide as they would one by one.
 
+    It holds each one's rule. Once they are many, the estimates move to the arrays of ``rules``.
+
     Args:
-        rules: Takes the place of each one's own ``rule``.
+        rules: Empty at first.
         waiting_cost: Returns the stated waiting cost that is now in force.
     """
 
     def __init__(self, rules: MembershipRules, waiting_cost: Callable[[], float]) -> None:
         self._rules, self._waiting_cost = rules, waiting_cost
         self._numbers, self._cost_factors = array("q"), array("d")
+        self._own_rules: list[MembershipRule] = []  # of those who are not on the arrays
 
-    def add(self, provider: Provider, cost_factor: float, *beliefs: float) -> None:
-        """Take in a provider with a higher number than the others, and the rates it believes in."""
+    def add(self, provider: Provider, rule: MembershipRule, cost_factor: float) -> None:
+        """Take in a provider with a higher number than the others."""
         provider.step_group = self
         self._numbers.append(provider.number)
         self._cost_factors.append(cost_factor)
-        self._rules.add(*beliefs)
+        self._own_rules.append(rule)
 
     def step(self, agents: Sequence[Provider]) -> None:
         """Step providers who were added one after another."""
@@ -73,22 +82,48 @@ class ProviderGroup:
         start = bisect_left(self._numbers, first.number)
         rows = slice(start, start + len(agents))
         state, payout = first.shared_state(NetworkState), first.current("payout")
-        numbers = np.array(self._numbers[rows])
-        members = state.are_members(numbers)
-        waiting = self._rules.review(
-            rows, first.period, numbers, members, first.current("threshold")
-        )
-        least = np.array(self._cost_factors[rows]) * self._waiting_cost()
-        least = np.multiply(least, waiting, out=waiting, where=waiting < np.inf)
+        review = self._review_each if len(self._numbers) < MANY_PROVIDERS else self._review_all
         size, changes, movers = len(state.members), [], []
-        for at in np.flatnonzero((payout < least) == members).tolist():
-            if (leaves := bool(members[at])) or size < state.openings:
-                size += -1 if leaves else 1
-                changes.append((agents[at].name, size, _why(leaves, least[at], payout)))
+        for at, member, least in review(
+            rows, first.period, state, payout, first.current("threshold")
+        ):
+            if member or size < state.openings:
+                size += -1 if member else 1
+                changes.append((agents[at].name, size, _why(member, least, payout)))
                 movers.append(agents[at].number)
         if changes:
             first.set_shared_state(state.with_moves(movers))
             first.model.record_decisions(first.view.prefix + "servers", changes)
+
+    def _review_each(
+        self, rows: slice, period: Period, state: NetworkState, payout: float, threshold: int
+    ) -> Iterable[_Wish]:
+        """Take in a period, and yield those who would leave or join."""
+        cost, size = self._waiting_cost(), len(state.members)
+        each = zip(
+            self._numbers[rows], self._cost_factors[rows], self._own_rules[rows], strict=True
+        )
+        for at, (number, factor, rule) in enumerate(each):
+            member = state.is_member(number, size)
+            rule.observe(period, number, member)
+            least = rule.least_payout(factor * cost, threshold, lenient=member)
+            if (payout < least) == member:
+                yield at, member, least
+
+    def _review_all(
+        self, rows: slice, period: Period, state: NetworkState, payout: float, threshold: int
+    ) -> Iterable[_Wish]:
+        """Do the same on arrays."""
+        if self._own_rules:
+            self._rules.extend(self._own_rules)
+            self._own_rules = []
+        numbers = np.array(self._numbers[rows])
+        members = state.are_members(numbers)
+        waiting = self._rules.review(rows, period, numbers, members, threshold)
+        costs = np.array(self._cost_factors[rows]) * self._waiting_cost()
+        least = np.multiply(costs, waiting, out=waiting, where=waiting < np.inf)
+        found = np.flatnonzero((payout < least) == members)
+        return zip(found.tolist(), members[found].tolist(), least[found].tolist(), strict=True)
 
 
 def _why(leaves: bool, least: float, payout: float) -> str:

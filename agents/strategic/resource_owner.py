@@ -1,12 +1,14 @@
 """The resource owner: sells what its primary customers leave of its capacity."""
 
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, fields
+from dataclasses import dataclass, fields
 
 from agents.strategic.strategist import Strategist
 from analytics.errors import InputError
 from analytics.theory.surplus import SurplusPolicy
 from policies.adaptive.quoting import Quoter
+
+_DECISIONS = [each.name for each in fields(SurplusPolicy)]
 
 
 @dataclass(eq=False, repr=False)
@@ -24,7 +26,7 @@ class ResourceOwner(Strategist):
     def step(self) -> None:
         if self.quoter is None:
             return
-        standing = SurplusPolicy(*(self.current(each.name) for each in fields(SurplusPolicy)))
+        standing = SurplusPolicy(*map(self.current, _DECISIONS))
         try:
             quote = self.quoter.review(self.period, standing, self.wait_limit())
         except InputError:  # what is held does not fit its estimates
@@ -36,5 +38,5 @@ class ResourceOwner(Strategist):
             f"the primary rate is estimated at {market.primary_rate:.3g}, the service rate at "
             f"{market.service_rate:.3g} and the demand potential at {market.demand_potential:.4g}"
         )
-        for key, value in asdict(quote).items():
+        for key, value in vars(quote).items():
             self.decide(key, value, why)

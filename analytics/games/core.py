@@ -1,5 +1,6 @@
 """The core of a cost game: finding a coalition that would pay less on its own."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -47,10 +48,15 @@ def sampled_objection(
 
 
 def _strongest(coalitions: Coalitions, costs: Floats, shares: Floats) -> Objection | None:
-    finite = np.isfinite(shares)
-    pays = np.where(coalitions @ ~finite, np.inf, coalitions @ np.where(finite, shares, 0))
-    savings = pays - costs
-    if not savings.size or savings.max() <= TOLERANCE * np.abs(shares[finite]).sum():
+    if not costs.size:
         return None
-    best = int(savings.argmax())
+    if math.isfinite(at_stake := sum(map(abs, shares.tolist()))):
+        pays = coalitions @ shares
+    else:
+        finite = np.isfinite(shares)
+        pays = np.where(coalitions @ ~finite, np.inf, coalitions @ np.where(finite, shares, 0))
+        at_stake = np.abs(shares[finite]).sum()
+    savings = pays - costs
+    if savings[best := savings.argmax()] <= TOLERANCE * at_stake:
+        return None
     return Objection(tuple(np.flatnonzero(coalitions[best]).tolist()), float(savings[best]))

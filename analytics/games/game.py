@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,9 +20,12 @@ TOLERANCE = 1e-8
 """A saving below this fraction of the costs at stake counts as none."""
 
 
+@lru_cache(maxsize=EXACT_PLAYERS)
 def all_coalitions(players: int) -> Coalitions:
     """List every coalition, so that row ``k`` holds the players whose bits are set in ``k``."""
-    return (np.arange(2**players)[:, None] >> np.arange(players)) & 1 == 1
+    coalitions = (np.arange(2**players)[:, None] >> np.arange(players)) & 1 == 1
+    coalitions.flags.writeable = False
+    return coalitions
 
 
 @dataclass(frozen=True)
@@ -49,7 +52,7 @@ class CostGame:
     def total(self) -> float:
         return float(self.costs[-1])
 
-    @cached_property
+    @property
     def coalitions(self) -> Coalitions:
         return all_coalitions(self.players)
 

@@ -60,11 +60,12 @@ def class_times(
             with an order in each row gives a row of times for each. Unused by ``fcfs``.
     """
     rates = np.asarray(arrival_rates, dtype=float)
-    times = np.broadcast_to(np.asarray(service_times, dtype=float), rates.shape)
+    times = np.full(rates.shape, service_times, dtype=float)
     loads = rates * times
     residual_times = times * (1 + np.asarray(service_scv, dtype=float)) / 2
     if discipline == "fcfs":
-        waits = _over_idle(np.full(rates.shape, loads @ residual_times), loads.sum())
+        idle = 1 - loads.sum()
+        waits = np.full(rates.shape, loads @ residual_times / idle if idle > SATURATION else np.inf)
         return ClassTimes(waits, waits + times)
 
     ranked = np.arange(rates.size) if orders is None else np.asarray(orders, dtype=int)

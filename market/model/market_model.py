@@ -275,10 +275,8 @@ class MarketModel(Model):
     def set_state(self, part: str, state: AgentState) -> None:
         """Replace the agents' state in a part of a marketplace, or for "" in the whole market."""
         if state != self.current_policy.state_of(part):
-            self.current_policy, self._decided = (
-                self.current_policy.with_part(part, Policy(state=state)),
-                True,
-            )
+            self.current_policy = self.current_policy.with_state_of(part, state)
+            self._decided = True
 
     @property
     def world(self) -> Variability:

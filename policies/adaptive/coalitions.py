@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
+from analytics.records import altered, replaced
 from analytics.theory.pooling.market import PoolingMarket
 from analytics.theory.priority import Mixture
 from policies.adaptive.state import AgentState
@@ -48,6 +49,9 @@ class Pool:
         return cls(members, solution.plan.capacity / all_capacity, solution.plan.orders, bills)
 
 
+Settlement = tuple[float, dict[str, float], tuple[Pool, ...]]
+
+
 @dataclass(frozen=True)
 class Move:
     """A regrouping that some firms gain by."""
@@ -65,18 +69,28 @@ class Negotiation:
     """
 
     def __init__(self, belief: PoolingMarket, allocation: str, capacity: float | None) -> None:
-        self.market = belief
+        self._market, self._firms = belief, list(belief.firms)
+        self._capacity_cost, self._announced = belief.capacity_cost, False
         self._allocation = allocation
         self._capacity = capacity
         self._solutions: dict[Coalition, Terms] = {}
+        self._settlements: dict[Partition, Settlement] = {}
 
     def announce(self, firm: int, capacity_cost: float, **figures: float | None) -> None:
         """Record a firm's latest figures, and the current price of capacity."""
-        firms = list(self.market.firms)
-        firms[firm] = replace(firms[firm], **figures)  # type: ignore[arg-type]
-        if (firms[firm], capacity_cost) != (self.market.firms[firm], self.market.capacity_cost):
-            self.market = replace(self.market, firms=tuple(firms), capacity_cost=capacity_cost)
-            self._solutions = {}
+        latest = altered(self._firms[firm], **figures)
+        if capacity_cost != self._capacity_cost or latest != self._firms[firm]:
+            self._firms[firm], self._capacity_cost, self._announced = latest, capacity_cost, True
+            self._solutions, self._settlements = {}, {}
+
+    @property
+    def market(self) -> PoolingMarket:
+        """The market as it has been announced."""
+        if self._announced:
+            firms, cost = tuple(self._firms), self._capacity_cost
+            self._market = replaced(self._market, firms=firms, capacity_cost=cost)
+            self._announced = False
+        return self._market
 
     def terms(self, members: Coalition) -> Terms:
         """Return a coalition's capacity and shares. A held capacity binds only all together."""
@@ -93,6 +107,8 @@ class Negotiation:
         own = next(members for members in partition if firm in members)
         others = [members for members in partition if members != own]
         check = self.terms(own).allocation.core
+        if not (others or check.leavers):
+            return None
         leavers = tuple(each for each in own if self.market.names[each] in check.leavers)
         if firm in leavers and check.saving > _WORTH_MOVING * self._cost(own):
             staying = tuple(each for each in own if each not in leavers)
@@ -118,19 +134,22 @@ class Negotiation:
     def _cost(self, members: Coalition) -> float:
         return self.terms(members).plan.total_cost
 
-    def settle(self, partition: Partition) -> tuple[float, dict[str, float], tuple[Pool, ...]]:
+    def settle(self, partition: Partition) -> Settlement:
         """Return the capacity of all the coalitions, each firm's share, and the pools."""
-        capacity = sum(self.terms(members).plan.capacity for members in partition)
-        shares = {
-            firm: share
-            for members in partition
-            for firm, share in zip(members, self.terms(members).allocation.shares, strict=True)
-        }
-        return (
-            capacity,
-            {name: shares[firm] for firm, name in enumerate(self.market.names)},
-            tuple(Pool.of(members, self.terms(members), capacity) for members in partition),
-        )
+        if partition not in self._settlements:
+            agreed = {members: self.terms(members) for members in partition}
+            capacity = sum(terms.plan.capacity for terms in agreed.values())
+            shares = {
+                firm: share
+                for members, terms in agreed.items()
+                for firm, share in zip(members, terms.allocation.shares, strict=True)
+            }
+            self._settlements[partition] = (
+                capacity,
+                {name: shares[firm] for firm, name in enumerate(self.market.names)},
+                tuple(Pool.of(members, terms, capacity) for members, terms in agreed.items()),
+            )
+        return self._settlements[partition]
 
 
 def _tidy(coalitions: list[Coalition]) -> Partition:

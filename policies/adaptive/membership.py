@@ -1,6 +1,7 @@
 """When it pays a provider to belong to the network."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,36 +39,36 @@ class MembershipRule:
         """Take in a period at the facility of that ``number``."""
         if number >= len(period.facilities) or not period.count("staffed_time", number):
             return  # it has only just been approached
-        self.arrivals.observe(period.count("arrived", number + 1), period.length)
+        length = period.length
+        self.arrivals.observe(period.count("arrived", number + 1), length)
         self.speed.observe(period.count("completed", number), period.count("busy_time", number))
         if member:
-            self.online.observe(period.count("dispatched", number), period.length)
+            self.online.observe(period.count("dispatched", number), length)
 
     def least_payout(self, waiting_cost: float, threshold: int, *, lenient: bool) -> float:
         """Return the bound; if ``lenient``, for the lightest load that the estimates allow."""
-        if not self.speed.rate:
+        if not (speed := self.speed.rate):
             return math.inf
-        load = self.arrivals.rate / self.speed.rate
+        load = self.arrivals.rate / speed
         if lenient:
             load *= math.exp(-_DOUBT * math.hypot(self.arrivals.error, self.speed.error))
         if load >= 1:
             return math.inf
-        added_waiting = load * (1 + self.service_scv) / (2 * self.speed.rate * (1 - load))
+        added_waiting = load * (1 + self.service_scv) / (2 * speed * (1 - load))
         reserve = (threshold - 1) / self.online.announced if load else 0.0
         return waiting_cost * (added_waiting + reserve)
 
 
 class MembershipRules:
-    """The `MembershipRule` of many providers, on arrays. Each has a row, in the order of `add`."""
+    """The `MembershipRule` of many providers, on arrays. Each has a row."""
 
     def __init__(self, service_scv: float, smoothing: float) -> None:
         self._service_scv = service_scv
         self._trackers = Trackers(3, smoothing)
-        self._new_beliefs: list[tuple[float, float, float]] = []
 
-    def add(self, arrivals: float, speed: float, online: float) -> None:
-        """Add a provider who believes in these rates."""
-        self._new_beliefs.append((arrivals, speed, online))
+    def extend(self, rules: Sequence[MembershipRule]) -> None:
+        """Add providers, whose estimates go on from those of their own rules."""
+        self._trackers.extend([(each.arrivals, each.speed, each.online) for each in rules])
 
     def review(
         self,
@@ -88,9 +89,6 @@ class MembershipRules:
             members: Which of them are members, and so lenient.
             threshold: The one in force.
         """
-        if self._new_beliefs:
-            self._trackers.extend(np.array(self._new_beliefs))
-            self._new_beliefs = []
         rates, errors, announced = self._trackers.observe(rows, *_counts(period, numbers, members))
         speed = rates[:, 1]
         with np.errstate(divide="ignore", invalid="ignore"):

@@ -1,10 +1,11 @@
 """How the owner of surplus capacity quotes anew."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from analytics.ledger import Period
+from analytics.records import altered
 from analytics.theory.surplus import SurplusMarket, SurplusPolicy
 from policies.adaptive.tracker import Tracker
 from policies.solvers.surplus import solve
@@ -35,7 +36,7 @@ class Quoter:
         self._speed.observe(period.count("completed", 0), period.count("busy_time", 0))
         self._observe_demand(period.count("arrived", 1), period.length, quote)
         moved = abs(self._potential - self.market.demand_potential) > 0.05 * quote.secondary_rate
-        market = replace(
+        market = altered(
             self.market,
             primary_rate=self._primary.announced,
             service_rate=self._speed.announced,

@@ -7,7 +7,7 @@ and one who sets servers then also has a ``keeper`` of the promises.
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 from typing import Any, Protocol, TypeVar
@@ -15,6 +15,7 @@ from typing import Any, Protocol, TypeVar
 import numpy as np
 
 from analytics.ledger import Period
+from analytics.records import replaced
 from analytics.theory import admission, tandem
 from analytics.theory.flows import Rates
 from analytics.theory.network import MAX_SERVERS, NetworkMarket, Overload
@@ -74,7 +75,13 @@ def _why(what: str, rate: float, foresight: Foresight | None) -> str:
 
 def _revised(belief: Belief, terms: object, *keys: str, **estimates: Any) -> Belief:
     """Return a market with some keys as in ``terms``, and others as they are estimated."""
-    return replace(belief, **{key: getattr(terms, key) for key in keys}, **estimates)
+    for key in keys:
+        estimates[key] = getattr(terms, key)
+    return replaced(belief, **estimates)
+
+
+def _scaled(rates: float | Sequence[float], factor: float) -> float | list[float]:
+    return rates * factor if isinstance(rates, float) else np.multiply(rates, factor).tolist()
 
 
 @dataclass
@@ -91,6 +98,7 @@ class NetworkPlanner:
         self._planned_for = self.belief
         self._demand = demand_estimate(self.belief.online_rate, self.smoothing, self.foresight)
         self._usual_orbit, self._best_size = math.inf, 1
+        self._members: tuple[int, ...] = ()
         # Members' load and speed are tracked as multiples of what was believed.
         self._load, self._speed = Tracker(1.0, self.smoothing), Tracker(1.0, self.smoothing)
 
@@ -110,8 +118,8 @@ class NetworkPlanner:
             terms,
             *("online_price", "server_cost", "rejection_cost"),
             online_rate=self._demand.announced * (1 + cushion) + backlog,
-            own_rate=np.multiply(self.belief.own_rate, own).tolist(),
-            service_rate=np.multiply(self.belief.service_rate, speed).tolist(),
+            own_rate=_scaled(self.belief.own_rate, own),
+            service_rate=_scaled(self.belief.service_rate, speed),
         )
         if market == self._planned_for:
             return None
@@ -143,7 +151,7 @@ class NetworkPlanner:
         margin = self._demand.high - self._demand.announced
 
         def figures(rate: float, servers: int) -> Figures | None:
-            high = replace(market, online_rate=rate)
+            high = replaced(market, online_rate=rate)
             found = evaluate_network(high, servers, plan.payout, plan.threshold, fast=True)
             return None if isinstance(found, Overload) else vars(found) | vars(found.retry)
 
@@ -157,12 +165,15 @@ class NetworkPlanner:
         self._demand.observe(period.count("arrived", 0), period.length)
         if not members:
             return
-        rows = np.array(members)
-        own, speed = (rates[rows] for rates in self.belief.rates(max(members) + 1))
-        arrived = period.column("arrived")[rows + 1]
-        completed, busy = period.column("completed")[rows], period.column("busy_time")[rows]
-        self._load.observe(float(arrived.sum()), float(own.sum()) * period.length)
-        self._speed.observe(float(completed.sum()), float(speed @ busy))
+        if members != self._members:
+            self._members, self._rows = members, np.array(members)
+            own, speeds = self.belief.rates(max(members) + 1)
+            self._own_rate, self._speeds = float(own[self._rows].sum()), speeds[self._rows]
+        rows = self._rows
+        arrived, completed = period.column("arrived")[1:][rows], period.column("completed")[rows]
+        self._load.observe(sum(arrived.tolist()), self._own_rate * period.length)
+        busy = float(self._speeds @ period.column("busy_time")[rows])
+        self._speed.observe(sum(completed.tolist()), busy)
 
 
 @dataclass
@@ -319,7 +330,7 @@ class TandemPlanner:
         """Whether only the potential demand differs, and is ample either way."""
         old = self._planned_for
         ample = min(each.potential_rate or np.inf for each in (old, market)) >= market.capacity
-        return market == (replace(old, potential_rate=market.potential_rate) if ample else old)
+        return market == (replaced(old, potential_rate=market.potential_rate) if ample else old)
 
 
 @dataclass

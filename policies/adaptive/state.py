@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from analytics.records import altered
+from analytics.records import altered, replaced
 
 State = TypeVar("State", bound="AgentState")
 
@@ -77,7 +77,7 @@ class NetworkState(AgentState):
         """Return the state after each of these providers has left if a member, or else joined."""
         movers, before = set(providers), set(self.members)
         staying = (each for each in self.members if each not in movers)
-        return replace(
+        return replaced(
             self, members=(*staying, *(each for each in providers if each not in before))
         )
 
@@ -142,15 +142,19 @@ class Policy(Mapping[str, Any]):
         """Return the policy of a part of a marketplace, or for "" the whole policy."""
         return Policy(part_decisions(self.decisions, name), self.state_of(name)) if name else self
 
+    def with_state_of(self, part: str, state: AgentState) -> Policy:
+        """Return the policy with ``state`` as that of a part, or for "" of the whole market."""
+        if part:
+            whole = self.state.expect(MarketplaceState)
+            same = state is whole.parts.get(part)
+            state = whole if same else altered(whole, parts={**whole.parts, part: state})
+        return Policy(self.decisions, state)
+
     def with_part(self, name: str, own: Policy) -> Policy:
         """Return the policy with the decisions and the state of ``own`` as that part's."""
-        if not name:
-            return (self | own).with_state(own.state)
-        state = self.state.expect(MarketplaceState)
-        if own.state is not state.parts.get(name):
-            state = altered(state, parts={**state.parts, name: own.state})
-        changes = {f"{name}.{key}": value for key, value in own.decisions.items()}
-        return Policy({**self.decisions, **changes}, state)
+        prefix = name and f"{name}."
+        changed = self | {prefix + key: value for key, value in own.decisions.items()}
+        return changed.with_state_of(name, own.state)
 
 
 def part_decisions(decisions: Mapping[str, object], part: str) -> dict[str, object]:

@@ -1,13 +1,14 @@
 """Estimating a rate that is usually constant and sometimes changes."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from analytics.distributions import Floats
 
 _PRIOR_EVENTS = 100.0
-_SURPRISE = 3.0  # standard errors
+_SURPRISE_SQUARED = 3.0**2  # standard errors
 _WORTH_SAYING = 0.01
 _NO_TIME = 1e-300  # in place of 0, so that no events in it are a rate of 0
 
@@ -25,27 +26,36 @@ class Tracker:
 
     def __init__(self, belief: float, smoothing: float) -> None:
         self._keep = 1 - smoothing
-        self._events, self._time = (_PRIOR_EVENTS, _PRIOR_EVENTS / belief) if belief else (0.0, 0.0)
+        self._events, self._time = 0.0, _NO_TIME
+        if belief:
+            self._events, self._time = _PRIOR_EVENTS, _PRIOR_EVENTS / belief
         self._recent_events = self._recent_time = 0.0
         self.announced = belief
 
     @property
     def rate(self) -> float:
-        return self._events / self._time if self._time else 0.0
+        return self._events / self._time
 
     @property
     def error(self) -> float:
         """The standard error as a share of the rate, were the events Poisson."""
-        return 1 / math.sqrt(max(self._events, 1.0))
+        return 1 / math.sqrt(self._events) if self._events > 1 else 1.0
+
+    @property
+    def state(self) -> tuple[float, ...]:
+        """The long events and time, the recent events and time, and what is announced."""
+        return self._events, self._time, self._recent_events, self._recent_time, self.announced
 
     def observe(self, events: float, time: float) -> None:
         """Take in ``events`` that were counted during ``time``."""
         if time <= 0:
             return
-        self._recent_events = self._keep * self._recent_events + events
-        self._recent_time = self._keep * self._recent_time + time
-        expected = self.rate * self._recent_time
-        if (self._recent_events - expected) ** 2 > _SURPRISE**2 * (expected + 1) / (1 + self._keep):
+        keep = self._keep
+        self._recent_events = keep * self._recent_events + events
+        self._recent_time = keep * self._recent_time + time
+        expected = self._events / self._time * self._recent_time
+        surprise = self._recent_events - expected
+        if surprise * surprise > _SURPRISE_SQUARED * (expected + 1) / (1 + keep):
             self._events, self._time = self._recent_events, self._recent_time
             self._weigh_latest(events, time)
         else:
@@ -59,7 +69,7 @@ class Tracker:
     def _weigh_latest(self, events: float, time: float) -> None:
         """After a sudden change even the recent average is stale, so keep only the last period."""
         expected = self.rate * time
-        if (events - expected) ** 2 > _SURPRISE**2 * (expected + 1):
+        if (events - expected) ** 2 > _SURPRISE_SQUARED * (expected + 1):
             self._events = self._recent_events = events
             self._time = self._recent_time = time
 
@@ -69,15 +79,12 @@ class Trackers:
 
     def __init__(self, width: int, smoothing: float) -> None:
         self._keep = 1 - smoothing
-        # The long events and time, the recent events and time, and what is announced.
         self._state = np.empty((5, 0, width))
 
-    def extend(self, beliefs: Floats) -> None:
-        """Add a row for each row of ``beliefs``."""
-        added = np.zeros((5, *beliefs.shape))
-        added[0], added[1], added[4] = _PRIOR_EVENTS * (beliefs > 0), _NO_TIME, beliefs
-        np.divide(_PRIOR_EVENTS, beliefs, out=added[1], where=beliefs > 0)
-        self._state = np.concatenate([self._state, added], axis=1)
+    def extend(self, rows: Sequence[Sequence[Tracker]]) -> None:
+        """Add rows that go on from where those trackers are."""
+        added = np.array([[each.state for each in row] for row in rows], float)
+        self._state = np.concatenate([self._state, added.transpose(2, 0, 1)], axis=1)
 
     def observe(self, rows: slice, events: Floats, time: Floats) -> tuple[Floats, Floats, Floats]:
         """Take in ``events`` where ``time`` is above 0.
@@ -93,11 +100,11 @@ class Trackers:
         expected = long_events / long_time * recent_time
         long_events += events
         long_time += time
-        allowed = _SURPRISE**2 * (expected + 1) / (1 + self._keep)
+        allowed = _SURPRISE_SQUARED * (expected + 1) / (1 + self._keep)
         changed = seen & ((recent_events - expected) ** 2 > allowed)
         if np.count_nonzero(changed):
             expected = recent_events / np.maximum(recent_time, _NO_TIME) * time
-            sudden = changed & ((events - expected) ** 2 > _SURPRISE**2 * (expected + 1))
+            sudden = changed & ((events - expected) ** 2 > _SURPRISE_SQUARED * (expected + 1))
             np.copyto(recent_events, events, where=sudden)
             np.copyto(recent_time, time, where=sudden)
             np.copyto(long_events, recent_events, where=changed)

@@ -10,9 +10,9 @@ Reference:
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from typing import Literal
 
 import numpy as np
@@ -20,6 +20,7 @@ from numpy.typing import NDArray
 
 from analytics.distributions import Floats
 from analytics.errors import InputError
+from analytics.records import altered
 from analytics.theory.admission.holding import COST_CEILING, HoldingCost
 
 MAX_LIMIT = 100_000
@@ -54,7 +55,9 @@ class AdmissionMarket:
     @cached_property
     def marginal_costs(self) -> Floats:
         """The cost of an extra service when stepping up to the second, third, ... speed."""
-        return np.maximum.accumulate(np.diff(self.service_costs) / np.diff(self.service_rates))
+        menu = pairwise(zip(self.service_rates, self.service_costs, strict=True))
+        each = ((cost - less) / (rate - slower) for (slower, less), (rate, cost) in menu)
+        return np.array(list(accumulate(each, max)))
 
 
 @dataclass(frozen=True)
@@ -119,7 +122,7 @@ def evaluate(market: AdmissionMarket, policy: AdmissionPolicy) -> AdmissionPerfo
         discounted = _averages(market, policy.admit_below, levels, rate).profit / rate
     if math.isinf(policy.admit_below) and market.arrival_rate >= market.service_rates[levels[-1]]:
         return _overloaded(market, levels[-1], discounted)
-    return replace(_averages(market, policy.admit_below, levels, 0.0), discounted_profit=discounted)
+    return altered(_averages(market, policy.admit_below, levels, 0.0), discounted_profit=discounted)
 
 
 def check_limit(admit_below: float) -> None:
@@ -138,15 +141,18 @@ def speed_levels(market: AdmissionMarket, speeds: Sequence[float]) -> NDArray[np
             f"policy.speeds: {len(speeds):,} entries cannot be used. Give 1 to {MAX_LIMIT:,}; "
             "the last one repeats."
         )
-    rates, wanted = np.asarray(market.service_rates), np.asarray(speeds)
-    levels = np.searchsorted((rates[:-1] + rates[1:]) / 2, wanted)
-    unknown = wanted[np.abs(rates[levels] - wanted) > _ROUNDING * rates[levels]]
-    if unknown.size:
-        raise InputError(
-            f"policy.speeds: {unknown[0]:.12g} is not one of market.service_rates. Use only "
-            f"{', '.join(f'{rate:.12g}' for rate in rates)}."
-        )
-    return levels
+    rates = market.service_rates
+    level_of = {rate: level for level, rate in enumerate(rates)}
+    for speed in dict.fromkeys(speeds):
+        if speed not in level_of:
+            nearest = rates[np.abs(np.subtract(rates, speed)).argmin()]
+            if not abs(nearest - speed) <= _ROUNDING * nearest:
+                raise InputError(
+                    f"policy.speeds: {speed:.12g} is not one of market.service_rates. Use only "
+                    f"{', '.join(f'{rate:.12g}' for rate in rates)}."
+                )
+            level_of[speed] = level_of[nearest]
+    return np.array([level_of[speed] for speed in speeds], np.intp)
 
 
 def extend_levels(levels: NDArray[np.intp], size: int) -> NDArray[np.intp]:

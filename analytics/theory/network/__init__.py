@@ -5,7 +5,7 @@ Industrial Engineering 161 (2021), 107620.
 """
 
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -58,7 +58,8 @@ class NetworkMarket:
 
     def __post_init__(self) -> None:
         for key in ("online_rate", "service_rate", "retry_rate"):
-            if min(np.asarray(getattr(self, key)).flat, default=1) <= 0:
+            rate = getattr(self, key)
+            if (rate if isinstance(rate, float) else np.min(rate, initial=1)) <= 0:
                 raise InputError(f"market.{key}: must be above 0. Give a positive rate.")
         lengths = []
         for key in ("own_rate", "service_rate"):
@@ -76,11 +77,17 @@ class NetworkMarket:
                 f"{lengths[0]}. Give both one entry per candidate server."
             )
 
-    @cached_property
+    @property
     def candidates(self) -> int | None:
         """How many servers are listed, or None if any number of identical ones can join."""
-        listed = [r for r in (self.own_rate, self.service_rate) if isinstance(r, tuple)]
-        return len(listed[0]) if listed else None
+        if isinstance(self.own_rate, tuple):
+            return len(self.own_rate)
+        return len(self.service_rate) if isinstance(self.service_rate, tuple) else None
+
+    @property
+    def first_rates(self) -> tuple[float, float]:
+        """The own rate and the service rate of the first candidate."""
+        return _first(self.own_rate), _first(self.service_rate)
 
     @property
     def markovian(self) -> bool:
@@ -117,6 +124,10 @@ class NetworkMarket:
         return {name: value for name, value in vars(self).items() if name != "_all_rates"}
 
 
+def _first(rates: float | Sequence[float]) -> float:
+    return float(rates[0] if isinstance(rates, tuple) else rates)  # type: ignore[arg-type]
+
+
 def _spread(rates: float | Sequence[float], size: int) -> Floats:
     """Return what ``np.broadcast_to`` would, several times as fast."""
     given = np.asarray(rates, float)
@@ -139,8 +150,8 @@ def find_overload(market: NetworkMarket, servers: int) -> Overload | None:
     own, speed = market.rates(servers)
     copies = 1 if market.candidates else servers  # of identical servers, look at one
     own, speed = own[::copies], speed[::copies]
-    if (overloaded := np.flatnonzero(own >= FULL_LOAD * speed)).size:
-        first = overloaded[0]
+    overloaded = own >= FULL_LOAD * speed
+    if overloaded[first := overloaded.argmax()]:
         which = f" at server {first + 1}" if market.candidates else ""
         return Overload(
             f"own_rate < service_rate fails{which}: {own[first]:g} is not below {speed[first]:g}"
@@ -156,13 +167,20 @@ def find_overload(market: NetworkMarket, servers: int) -> Overload | None:
 
 def stable_sizes(market: NetworkMarket) -> range:
     """Return the sizes at which the network is stable; the range may be empty."""
-    own, speed = market.rates(market.candidates or 1)
+    if not market.candidates:
+        load, rate = market.first_rates
+        if load >= FULL_LOAD * rate:
+            return range(1, 1)
+        return _keeping_up(market, MAX_SERVERS, lambda size: (rate - load) * size)
+    own, speed = market.rates(market.candidates)
     usable = [*(own >= FULL_LOAD * speed).tolist(), True].index(True)
-    sizes, listed = range(1, usable * (1 if market.candidates else MAX_SERVERS) + 1), speed - own
-    first = float(listed[0])
+    spares = speed - own
+    return _keeping_up(market, usable, lambda size: float(spares[:size].sum()))
 
-    def keeps_up(size: int) -> bool:
-        spare = float(listed[:size].sum()) if market.candidates else first * size
-        return market.online_rate < FULL_LOAD * spare
 
-    return sizes[bisect_left(sizes, True, key=keeps_up) :]
+def _keeping_up(market: NetworkMarket, most: int, spare: Callable[[int], float]) -> range:
+    """Return the sizes up to ``most`` whose ``spare`` capacity exceeds the online rate."""
+    sizes = range(1, most + 1)
+    return sizes[
+        bisect_left(sizes, True, key=lambda n: market.online_rate < FULL_LOAD * spare(n)) :
+    ]

@@ -46,7 +46,9 @@ def payout_bounds(market: NetworkMarket, online_rates: Floats, threshold: int = 
     and exponential work this is (14), and does not depend on the network.
     """
     own, _ = market.rates(online_rates.size)
-    added_queue = own * _delay_per_rate(market, own.size) + _reserve(own, threshold) / online_rates
+    added_queue = own * _delay_per_rate(market, own.size)
+    if threshold != 1:
+        added_queue += _reserve(own, threshold) / online_rates
     return market.waiting_cost * added_queue
 
 

@@ -72,14 +72,21 @@ def evaluate_network(
 
 
 def platform_figures(market: NetworkMarket, access: Access, payout: float) -> PlatformFigures:
-    """Return the platform's figures: every online customer is served and pays in the end."""
-    margin = market.online_price - payout - market.rejection_cost * access.rejections
+    """Return the platform's figures under that access."""
     return PlatformFigures(
         service_level=access.service_level,
         first_try_service_level=access.first_try_service_level,
         orbit_size=access.orbit_size,
-        platform_profit=market.online_rate * margin - market.server_cost * access.online_rates.size,
+        platform_profit=platform_profit(
+            market, access.online_rates.size, payout, access.rejections
+        ),
     )
+
+
+def platform_profit(market: NetworkMarket, servers: int, payout: float, rejections: float) -> float:
+    """Return (13): every online customer is served and pays in the end."""
+    margin = market.online_price - payout - market.rejection_cost * rejections
+    return market.online_rate * margin - market.server_cost * servers
 
 
 def _exact_names(market: NetworkMarket, access: Access) -> frozenset[str]:

@@ -50,13 +50,27 @@ class Access:
 
 def paper_access(market: NetworkMarket, servers: int) -> Access:
     """Return (10) to (12): every attempt finds each server busy independently of the rest."""
-    own, speed = market.rates(servers)
-    online_rates = _shares(market, servers)
-    log_blocking = _log_blocking(own, speed, online_rates, market.identical(servers))
-    service_level = -math.expm1(log_blocking)
-    rejections = math.exp(log_blocking) / service_level
+    rejections = paper_rejections(market, servers)
+    service_level = 1 / (1 + rejections)
     orbit_size = rejections * market.online_rate / market.retry_rate
-    return Access(orbit_size, rejections, service_level, online_rates, "paper")
+    return Access(orbit_size, rejections, service_level, _shares(market, servers), "paper")
+
+
+def paper_rejections(market: NetworkMarket, servers: int) -> float:
+    """Return the failed attempts per online customer of `paper_access`."""
+    if market.identical(servers):
+        (own, speed), online_rate = market.first_rates, market.online_rate / servers
+        idle = max((speed - own - online_rate) / speed, 1e-18)
+        each = math.log((own + online_rate) / speed) if idle > 0.5 else math.log1p(-idle)
+        log_blocking = servers * each
+    else:
+        log_blocking = _log_blocking(*market.rates(servers), _shares(market, servers))
+    return math.exp(log_blocking) / -math.expm1(log_blocking)
+
+
+def retry_rejections(market: NetworkMarket, servers: int) -> float:
+    """Return the failed attempts per online customer of a fast `retry_access`."""
+    return _estimate(market, servers).orbit_size * (market.retry_rate / market.online_rate)
 
 
 def retry_access(market: NetworkMarket, servers: int, *, fast: bool = False) -> Access:
@@ -99,13 +113,15 @@ def _estimate(market: NetworkMarket, servers: int) -> OrbitEstimate:
     They have the same spare capacity, and the same geometric mean of utilization, so that all
     are busy about as often.
     """
-    own, speed = market.rates(servers)
-    spare = float((speed - own).sum()) / servers
-    online_load = market.online_rate / (servers * spare)
     if market.identical(servers):
-        own_load = float(own[0] / speed[0])
+        load, rate = market.first_rates
+        spare, own_load = rate - load, load / rate
+        online_load = market.online_rate / (servers * spare)
     else:
-        logs = _log_blocking(own, speed, _refined_shares(market, servers, 0.0), False)
+        own, speed = market.rates(servers)
+        spare = float((speed - own).sum()) / servers
+        online_load = market.online_rate / (servers * spare)
+        logs = _log_blocking(own, speed, _refined_shares(market, servers, 0.0))
         own_load = max(1 + math.expm1(logs / servers) / (1 - online_load), 0.0)
     return approximate_orbit(
         servers,
@@ -116,12 +132,8 @@ def _estimate(market: NetworkMarket, servers: int) -> OrbitEstimate:
     )
 
 
-def _log_blocking(own: Floats, speed: Floats, online_rates: Floats, identical: bool) -> float:
+def _log_blocking(own: Floats, speed: Floats, online_rates: Floats) -> float:
     """Return the sum of the utilizations' logarithms, with full precision near both 0 and 1."""
-    if identical:
-        work, rate = own.item(0) + online_rates.item(0), speed.item(0)
-        spare = max((rate - own.item(0) - online_rates.item(0)) / rate, 1e-18)
-        return own.size * (math.log(work / rate) if spare > 0.5 else math.log1p(-spare))
     busy, idle = (own + online_rates) / speed, (speed - own - online_rates) / speed
     return float(np.where(busy < 0.5, np.log(busy), np.log1p(-idle.clip(1e-18, 0.5))).sum())
 

@@ -6,18 +6,20 @@ its mean. With instant retries the orbit is a queue; this part is solved for exp
 periods and then stretched for their true variability. For one server the sum is exact.
 """
 
+import sys
 from dataclasses import dataclass
 from functools import lru_cache
-from math import exp, log, sqrt
+from math import sqrt
 
 import numpy as np
 
-from analytics.roots import find_root
+from analytics.roots import find_root, rising_root
 
 # Fitted to simulated networks of 2 to 50 servers; docs/markets/network.md gives the accuracy.
 _SPELL_SCALE = 0.8
 _SPELL_PER_LOAD = 2.2
 _SPELL_PER_RETRY = 2.9
+_NEVER = sqrt(sys.float_info.min)  # odds whose square would underflow
 _FEW_SERVERS = 80  # for which a loop is faster than arrays
 
 
@@ -54,7 +56,7 @@ def approximate_orbit(
     attempts = _slow_attempt_rate(servers, own_load, online_load)
     slow_odds = _available(servers, own_load, attempts)[0]
     fast_odds = _available(servers, own_load, online_rate)[0] / (1 - online_load)
-    if min(slow_odds, fast_odds) < np.finfo(float).tiny ** 0.5:
+    if min(slow_odds, fast_odds) < _NEVER:
         return OrbitEstimate(0.0, 0.0, 0.0)
     slow_blocking, fast_blocking = slow_odds / (1 + slow_odds), fast_odds / (1 + fast_odds)
 
@@ -97,11 +99,12 @@ def _slow_attempt_rate(servers: int, own_load: float, online_load: float) -> flo
     capacity = servers * (1 - own_load)
     online_rate, target = online_load * capacity, capacity * (1 - online_load)
 
-    def excess(log_rate: float) -> float:
-        return _available(servers, own_load, exp(log_rate))[1] / target - 1
+    def shortfall(attempt_rate: float) -> float:
+        return target / _available(servers, own_load, attempt_rate)[1] - 1
 
-    low, high = log(online_rate), log(2 * capacity * (1 + 1 / target))
-    return online_rate if excess(low) <= 0 else exp(find_root(excess, low, high))
+    # The number available has a log-concave law, so the odds of none are at most 1 / target.
+    most = online_rate * (1 + 1 / target)
+    return rising_root(shortfall, online_rate, most, xtol=0.0, rtol=2e-12)
 
 
 def _stretch(servers: int, own_load: float, wait: float, retry_rate: float) -> float:

@@ -11,7 +11,7 @@ import numpy as np
 
 from analytics.distributions import Floats
 from analytics.errors import InputError
-from analytics.theory.pooling.market import PoolingMarket
+from analytics.theory.pooling.market import Firm, PoolingMarket
 from analytics.theory.priority import SATURATION, Mixture, mixture_times
 
 PROMISE_TOLERANCE = 1e-6
@@ -83,25 +83,28 @@ def evaluate(market: PoolingMarket, capacity: float, orders: Mixture = ()) -> Po
         InputError: If the capacity is not positive, or the orders do not fit the market.
     """
     _check_policy(market, capacity, orders)
-    stretch, scv = market.variability(np.ones(len(market.firms), dtype=bool))
+    stretch, scv = map(float, market.variability(np.ones(len(market.firms), dtype=bool)))
     times = mixture_times(market.rates, market.works / capacity, scv, market.discipline, orders)
-    waits, delays = _stretched(times.waits, stretch), _stretched(times.delays, stretch)
-    costs = market.delay_weights * np.where(market.delay_weights > 0, delays, 0)
     load = float(market.loads.sum())
     utilization = float(load / capacity)
     firms = []
-    for index, name in enumerate(market.names):
-        wait, delay = float(waits[index]), float(delays[index])
+    rows = zip(market.firms, times.waits.tolist(), times.delays.tolist(), strict=True)
+    for firm, wait, delay in rows:
+        wait, delay = _stretched(wait, stretch), _stretched(delay, stretch)
+        cost = firm.arrival_rate * firm.delay_cost * delay if firm.delay_cost else 0.0
         late = _chance_late(market, utilization, wait, delay)
         level = None if late is None else 1 - late
-        kept = _promise_kept(market, index, delay, late)
-        firms.append(FirmOutcome(name, delay, wait, float(costs[index]), level, kept))
-    overload = f"the capacity, {capacity:.6g}, must exceed the arriving work, {load:.6g}"
+        firms.append(
+            FirmOutcome(firm.name, delay, wait, cost, level, _promise_kept(firm, delay, late))
+        )
+    overload = None
+    if not 1 - utilization > SATURATION:
+        overload = f"the capacity, {capacity:.6g}, must exceed the arriving work, {load:.6g}"
     return PoolingOutcome(
         utilization=utilization,
-        total_cost=float(market.capacity_cost * capacity + costs.sum()),
+        total_cost=float(market.capacity_cost * capacity + sum(firm.delay_cost for firm in firms)),
         firms=tuple(firms),
-        instability=None if 1 - utilization > SATURATION else overload,
+        instability=overload,
     )
 
 
@@ -125,8 +128,8 @@ def _check_policy(market: PoolingMarket, capacity: float, orders: Mixture) -> No
         )
 
 
-def _stretched(times: Floats, stretch: Floats) -> Floats:
-    return np.multiply(times, stretch, out=times.copy(), where=np.isfinite(times))
+def _stretched(time: float, stretch: float) -> float:
+    return time * stretch if time < math.inf else time
 
 
 def _chance_late(
@@ -138,10 +141,7 @@ def _chance_late(
     return chance * math.exp(-chance * market.deadline / mean) if mean > 0 else 0.0
 
 
-def _promise_kept(
-    market: PoolingMarket, index: int, delay: float, late: float | None
-) -> bool | None:
-    firm = market.firms[index]
+def _promise_kept(firm: Firm, delay: float, late: float | None) -> bool | None:
     if firm.max_mean_delay is not None:
         return bool(delay <= firm.max_mean_delay * (1 + PROMISE_TOLERANCE))
     if not firm.target or late is None:

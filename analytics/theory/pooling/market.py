@@ -59,8 +59,8 @@ class PoolingMarket:
     def __post_init__(self) -> None:
         if not self.firms:
             raise InputError("market.firms: there is no firm. Add a [[market.firms]] table.")
-        name, count = Counter(self.names).most_common(1)[0]
-        if count > 1:
+        if len(set(self.names)) < len(self.firms):
+            name, count = Counter(self.names).most_common(1)[0]
             raise InputError(f"market.firms: {count} firms are named {name!r}. Rename all but one.")
         if self.service_level in ("delay", "wait") and self.deadline is None:
             raise InputError(
@@ -95,7 +95,7 @@ class PoolingMarket:
     @cached_property
     def delay_weights(self) -> Floats:
         """Each firm's cost per unit of time for each unit of mean delay."""
-        return self.rates * np.array([firm.delay_cost for firm in self.firms], dtype=float)
+        return np.array([firm.arrival_rate * firm.delay_cost for firm in self.firms], dtype=float)
 
     @cached_property
     def targets(self) -> Floats:
@@ -125,7 +125,7 @@ class PoolingMarket:
 
     @cached_property
     def poisson(self) -> bool:
-        return bool(np.all(self.arrival_scvs == 1))
+        return set(self.arrival_scvs.tolist()) == {1}
 
     @property
     def equal_work(self) -> bool:

@@ -57,7 +57,7 @@ class SurplusPolicy:
     promised_wait: float
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Waits:
     """The mean time before service of each class; infinite where its queue grows for ever."""
 

@@ -162,14 +162,9 @@ def flow(market: TandemMarket, regime: Regime, batch: int, join_rate: float) -> 
         mean_batch, companions = market.batches(batch, join_rate)
 
     wait = join_rate * market.half_second_moment / (1 - load)
-    return Flow(
-        join_rate=join_rate,
-        first_sojourn=first + max(wait + second * (stranded - companions / 2), 0.0),
-        second_sojourn=second + market.service_time * companions / 2 + idle_wait,
-        utilization=load,
-        mean_batch=mean_batch,
-        switch_rate=join_rate / mean_batch,
-    )
+    first_sojourn = first + max(wait + second * (stranded - companions / 2), 0.0)
+    second_sojourn = second + market.service_time * companions / 2 + idle_wait
+    return Flow(join_rate, first_sojourn, second_sojourn, load, mean_batch, join_rate / mean_batch)
 
 
 def willingness_to_pay(market: TandemMarket, regime: Regime, batch: int, join_rate: float) -> float:

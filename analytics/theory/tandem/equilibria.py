@@ -6,7 +6,7 @@ rises from minus infinity, because a lone customer waits for the batch to fill, 
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from math import exp, log
 
 from analytics.errors import InputError
@@ -32,6 +32,7 @@ def joining_utility(
     return willingness_to_pay(market, regime, batch, join_rate) - price
 
 
+@lru_cache(maxsize=16)  # a solver asks about its price several times
 def equilibria(
     market: TandemMarket, regime: Regime, batch: int, price: float
 ) -> tuple[Equilibrium, ...]:

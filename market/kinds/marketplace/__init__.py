@@ -220,12 +220,11 @@ class Marketplace(Kind[Market, Held]):
 
     def amend(self, market: Market, policy: Policy, key: str, value: object) -> Policy:
         name, _, decision = key.partition(".")
-        part = next((each for each in market.parts if each.name == name), None)
-        if part is None:
-            return policy | {key: value}
-        return policy.with_part(
-            part.name, part.rules.amend(part, policy.part(part.name), decision, value)
-        )
+        for part in market.parts:
+            if part.name == name and decision in part.rules.state_decisions:
+                own = part.rules.amend(part, policy.part(name), decision, value)
+                return policy.with_part(name, own)
+        return policy | {key: value}
 
     def steady_state(self, world: Market, policy: Policy, quick: bool) -> Forecast:
         return forecast.predict(world, policy, quick)

@@ -59,6 +59,7 @@ class Network(Kind[Market, Held]):
     part_keys = (PartKeys,)
     better_theory = "the retry-aware theory"
     roles = ("operator", "providers")
+    state_decisions = ("servers",)
     glossary: ClassVar = {
         "utilization": ("share of time", "How much of their time the members spend serving."),
         "server_availability": ("share of time", "How much they spend open to online customers."),
@@ -241,11 +242,12 @@ class Network(Kind[Market, Held]):
             if choose:
                 own, speed = (float(rates[number]) for rates in belief.rates(number + 1))
                 share = belief.online_rate / max(provider.shared_state(NetworkState).openings, 1)
+                trackers = (Tracker(rate, adapt.smoothing) for rate in (own, speed, share))
+                rule = MembershipRule(*trackers, belief.service_scv)  # type: ignore[call-arg, arg-type]
                 if group:
-                    group.add(provider, factor, own, speed, share)
+                    group.add(provider, rule, factor)
                 else:
-                    trackers = (Tracker(rate, adapt.smoothing) for rate in (own, speed, share))
-                    provider.rule = MembershipRule(*trackers, belief.service_scv)  # type: ignore[call-arg, arg-type]
+                    provider.rule = rule
             return provider
 
         planner = recruiter = None

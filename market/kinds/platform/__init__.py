@@ -43,6 +43,7 @@ class Platform(Kind[Market, Held]):
     demand_keys = ("request_rate",)
     operator = "platform"
     roles = ("joiners", "operator", "providers")
+    state_decisions = ("providers",)
     knows_patience = True
     glossary: ClassVar = {
         "profit": ("money per time", "Fares less all that providers are paid."),

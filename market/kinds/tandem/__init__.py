@@ -168,7 +168,8 @@ class Tandem(Kind[Market, Held]):
 
         def tastes() -> Tastes:
             terms = context.terms()
-            return Tastes(terms.value, terms.waiting_cost, context.policy["price"])
+            price = context.model.current_policy[context.view.prefix + "price"]
+            return Tastes(terms.value, terms.waiting_cost, price)
 
         adapt = context.adapt
         learner = JoiningLearner(adapt.learning_rate) if adapt.joiners == "learn" else None

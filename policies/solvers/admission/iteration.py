@@ -12,7 +12,7 @@ interest on the reward while the customer stays, which adds ``discount * reward`
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -20,6 +20,7 @@ from scipy.linalg.lapack import dgtsv
 
 from analytics.distributions import Floats
 from analytics.errors import InputError
+from analytics.records import altered
 from analytics.theory.admission import AdmissionMarket, extend_levels, open_tail
 
 MAX_ITERATIONS = 200
@@ -61,7 +62,7 @@ class SpeedPlan:
 
     def grown(self, size: int) -> "SpeedPlan":
         """Return the same decisions on more states."""
-        return replace(self, levels=extend_levels(self.levels, size))
+        return altered(self, levels=extend_levels(self.levels, size))
 
 
 def with_best_limit(market: AdmissionMarket, plan: SpeedPlan) -> SpeedPlan:
@@ -71,7 +72,7 @@ def with_best_limit(market: AdmissionMarket, plan: SpeedPlan) -> SpeedPlan:
         excess = alone + carried * excess
         if excess > 0:
             limit, excess = state, 0.0
-    return replace(plan, limit=limit)
+    return altered(plan, limit=limit)
 
 
 def improve(market: AdmissionMarket, plan: SpeedPlan, *, free_limit: bool = False) -> SpeedPlan:
@@ -81,11 +82,11 @@ def improve(market: AdmissionMarket, plan: SpeedPlan, *, free_limit: bool = Fals
         if free_limit:
             plan = with_best_limit(market, plan)
         seen.add(plan.key)
-        better = replace(plan, levels=best_levels(market, burdens(market, plan)))
+        better = altered(plan, levels=best_levels(market, burdens(market, plan)))
         if better.key in seen:
             return better
         if step % _STEPS_TO_A_BISECTION == 0:
-            better = replace(plan, levels=_halfway(plan.levels, better.levels))
+            better = altered(plan, levels=_halfway(plan.levels, better.levels))
             seen.clear()
         plan = better
     raise InputError(
@@ -116,7 +117,7 @@ def burdens(market: AdmissionMarket, plan: SpeedPlan) -> Floats:
     admitted = market.arrival_rate * (np.arange(plan.size + 1) < plan.limit)
     diagonal = (market.discount_rate + admitted[:-1] + speeds) * (1 + _DIAGONAL_MARGIN)
     sources = market.holding.steps(plan.size) + interest_lost(market)
-    sources += _rises(market.service_costs[0], costs)
+    sources += costs - np.concatenate((market.service_costs[:1], costs[:-1]))
     sources -= market.reward * (admitted[1:] - admitted[:-1])
     if math.isinf(plan.limit):
         # Beyond the plan, D(x + 1) is speed / (speed + leak) times D(x), plus the costs to come.
@@ -144,24 +145,20 @@ def _eliminate(market: AdmissionMarket, levels: NDArray[np.intp]) -> list[tuple[
     In an overloaded market the burden stays very close to the reward over many states, so their
     difference is solved for directly, with pivots that involve no subtraction.
     """
-    speeds = np.asarray(market.service_rates, dtype=float)[levels]
-    costs = _rises(market.service_costs[0], np.asarray(market.service_costs, dtype=float)[levels])
-    gains = market.reward * _rises(0.0, speeds)
-    steps, earned = market.holding.steps(len(levels)), interest_earned(market)
-    sources = (steps - earned) + (costs - gains)
-    sources -= TIE * (steps + earned + np.abs(costs) + np.abs(gains))
-    rows = []
-    below, leak = 0.0, market.discount_rate + market.arrival_rate
-    for speed, source in zip(speeds.tolist(), sources.tolist(), strict=True):
-        alone, carried = (source + below) / (speed + leak), market.arrival_rate / (speed + leak)
+    arrival_rate, discount_rate = market.arrival_rate, market.discount_rate
+    rows, earned = [], interest_earned(market)
+    speed, cost, below, leak = 0.0, market.service_costs[0], 0.0, discount_rate + arrival_rate
+    for level, step in zip(
+        levels.tolist(), market.holding.steps(len(levels)).tolist(), strict=True
+    ):
+        dearer = market.service_costs[level] - cost
+        gain = market.reward * (market.service_rates[level] - speed)
+        speed, cost = market.service_rates[level], market.service_costs[level]
+        source = (step - earned) + (dearer - gain) - TIE * (step + earned + abs(dearer) + abs(gain))
+        alone, carried = (source + below) / (speed + leak), arrival_rate / (speed + leak)
         rows.append((alone, carried))
-        below, leak = speed * alone, market.discount_rate + carried * leak
+        below, leak = speed * alone, discount_rate + carried * leak
     return rows
-
-
-def _rises(start: float, values: Floats) -> Floats:
-    """Return each value less the one before it, or for the first less ``start``."""
-    return values - np.concatenate(([start], values[:-1]))
 
 
 def _halfway(old: NDArray[np.intp], new: NDArray[np.intp]) -> NDArray[np.intp]:

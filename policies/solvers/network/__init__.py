@@ -3,18 +3,18 @@
 import heapq
 from bisect import bisect_left
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
-from functools import cache
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import Literal
 
 import numpy as np
 
 from analytics.errors import InputError
+from analytics.records import altered
 from analytics.theory.network import MAX_SERVERS, NetworkMarket, find_overload, stable_sizes
 from analytics.theory.network.members import payout_bounds
-from analytics.theory.network.prediction import platform_figures
-from analytics.theory.network.retrial import Access, paper_access, retry_access
+from analytics.theory.network.prediction import platform_profit
+from analytics.theory.network.retrial import paper_rejections, retry_access, retry_rejections
 
 Sizing = Literal["paper", "retry"]
 
@@ -79,13 +79,13 @@ def solve_network(
         if market.candidates is None and np.less(market.own_rate, market.service_rate):
             raise _too_large()
         return problem.plan(market.candidates or 1, sizing)
-    sizes = problem.accepted(sizes) or sizes
+    sizes = problem.accepted(sizes)
     wanted: tuple[Sizing, ...] = ("paper", "retry") if near is None else (sizing,)
     best = {each: problem.best(sizes, each, near or 0) for each in wanted}
     if best[sizing] == MAX_SERVERS and market.candidates is None:
         raise _too_large()
     plan = problem.plan(best[sizing], sizing)
-    return replace(plan, paper_servers=best.get("paper"), retry_servers=best.get("retry"))
+    return altered(plan, paper_servers=best.get("paper"), retry_servers=best.get("retry"))
 
 
 def profit_curve(
@@ -108,16 +108,23 @@ class _Problem:
 
     def __init__(self, market: NetworkMarket, payout: float | None, threshold: int) -> None:
         self.market, self.held_payout, self.threshold = market, payout, threshold
-        self.bound, self.access = cache(self._bound), cache(self._access)
+        self._bounds: dict[int, float] = {}
+        self._rejections: dict[tuple[int, str], float] = {}
+        self._one_bound = threshold == 1 and not market.candidates
 
-    def _access(self, servers: int, sizing: str) -> Access:
-        if sizing == "paper":
-            return paper_access(self.market, servers)
-        return retry_access(self.market, servers, fast=True)
+    def rejections(self, servers: int, sizing: str) -> float:
+        if (servers, sizing) not in self._rejections:
+            predict = paper_rejections if sizing == "paper" else retry_rejections
+            self._rejections[servers, sizing] = predict(self.market, servers)
+        return self._rejections[servers, sizing]
+
+    def bound(self, servers: int) -> float:
+        servers = 1 if self._one_bound else servers
+        if servers not in self._bounds:
+            self._bounds[servers] = self._bound(servers)
+        return self._bounds[servers]
 
     def _bound(self, servers: int) -> float:
-        if servers > 1 and self.threshold == 1 and not self.market.candidates:
-            return self.bound(1)
         if self.threshold > 1 and not self.market.identical(servers):
             online_rates = retry_access(self.market, servers).online_rates
         else:  # the shares are equal, or play no part
@@ -129,30 +136,28 @@ class _Problem:
         return self.bound(servers) if self.held_payout is None else self.held_payout
 
     def profit(self, servers: int, sizing: str) -> float:
-        access = self.access(servers, sizing)
-        return platform_figures(self.market, access, self.payout(servers)).platform_profit
+        rejections = self.rejections(servers, sizing)
+        return platform_profit(self.market, servers, self.payout(servers), rejections)
 
     def refused(self, servers: int) -> bool:
         """Whether some member would lose by joining."""
         return self.payout(servers) < self.bound(servers) * (1 - _TIE)
 
     def accepted(self, sizes: range) -> range:
-        """Return the sizes at which all would join; the bound never falls as the size grows."""
-        if self.held_payout is None:
+        """Return the sizes at which all would join, or all if none. The bound never falls."""
+        if self.held_payout is None or self._one_bound:
             return sizes
-        return sizes[: bisect_left(sizes, True, key=self.refused)]
+        return sizes[: bisect_left(sizes, True, key=self.refused)] or sizes
 
     def best(self, sizes: range, sizing: Sizing, near: int) -> int:
         market = self.market
 
-        @cache
         def rising(servers: int) -> float:
             raised = self.payout(servers) - least_payout
             return market.server_cost * servers + market.online_rate * raised
 
-        @cache
         def falling(servers: int) -> float:
-            rejections = max(self.access(servers, sizing).rejections - NEGLIGIBLE_REJECTIONS, 0)
+            rejections = max(self.rejections(servers, sizing) - NEGLIGIBLE_REJECTIONS, 0)
             return market.rejection_cost * market.online_rate * rejections
 
         least_payout = self.payout(sizes[0])

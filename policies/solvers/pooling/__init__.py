@@ -15,10 +15,18 @@ from analytics.games.shapley import shapley_value
 from analytics.theory.pooling.conditions import Condition, sufficient_conditions
 from analytics.theory.pooling.market import PoolingMarket
 from policies.solvers.pooling.game import CoreCheck, PoolingGame
-from policies.solvers.pooling.plan import CapacityPlan, alone_costs, approximations, best_plan
+from policies.solvers.pooling.plan import (
+    CapacityPlan,
+    alone_costs,
+    approximations,
+    best_plan,
+    plan_and_table,
+)
 from policies.solvers.pooling.rules import paper_shares, proportional_shares
 
 Rule = Literal["paper", "shapley", "nucleolus", "proportional"]
+
+_FEW_FIRMS = 6  # all of whose coalitions take hardly longer to solve than one
 
 
 @dataclass(frozen=True)
@@ -121,8 +129,12 @@ class GrandCoalition:
 
     def __init__(self, market: PoolingMarket, capacity: float | None) -> None:
         self.market, self.held = market, capacity is not None
-        self.plan = best_plan(market, capacity)
-        self.game = PoolingGame(market, self.plan.total_cost)
+        table = None
+        if market.discipline == "fcfs" and not self.held and len(market.firms) <= _FEW_FIRMS:
+            self.plan, table = plan_and_table(market)
+        else:
+            self.plan = best_plan(market, capacity)
+        self.game = PoolingGame(market, self.plan.total_cost, table)
         self.overloaded = self.held and not self.plan.outcome.stable
 
     @cached_property

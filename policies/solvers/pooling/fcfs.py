@@ -39,10 +39,12 @@ class FcfsPools:
 
         A coalition in which nobody minds delay gets no buffer, and the limit of its cost.
         """
-        buffers = np.maximum(self.economic_buffers(), self.required_buffers())
-        buffers = np.maximum(buffers, MIN_BUFFER * self._load)
+        buffers = np.maximum(self.economic_buffers(), MIN_BUFFER * self._load)
+        if self._market.service_level != "none":
+            buffers = np.maximum(buffers, self.required_buffers())
         delay_costs = (self._service_cost + self._queueing_cost / buffers) / (self._load + buffers)
-        buffers = buffers * (self._coalitions @ ~self._market.indifferent)
+        if not all(firm.delay_cost for firm in self._market.firms):
+            buffers = buffers * (self._coalitions @ ~self._market.indifferent)
         return Buffers(buffers, self._market.capacity_cost * (self._load + buffers) + delay_costs)
 
     def economic_buffers(self) -> Floats:

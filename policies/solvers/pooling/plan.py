@@ -6,7 +6,7 @@ import numpy as np
 
 from analytics.distributions import Floats
 from analytics.errors import InputError
-from analytics.games.game import Coalitions
+from analytics.games.game import Coalitions, CostGame, all_coalitions
 from analytics.theory.pooling import PoolingOutcome, evaluate, is_mm1
 from analytics.theory.pooling.market import PoolingMarket
 from analytics.theory.priority import Mixture
@@ -62,6 +62,15 @@ def best_plan(market: PoolingMarket, capacity: float | None = None) -> CapacityP
         capacity = float(market.loads.sum()) + buffer
     orders = search.mixture(capacity) if search and capacity > 0 else ()
     return CapacityPlan(capacity, orders, evaluate(market, capacity, orders))
+
+
+def plan_and_table(market: PoolingMarket) -> tuple[CapacityPlan, CostGame]:
+    """Return the `best_plan` and every coalition's cost in one pass, for a few firms in FCFS."""
+    check_solvable(market)
+    buffers, costs = FcfsPools(market, all_coalitions(len(market.firms))[1:]).best()
+    capacity = float(market.loads.sum() + buffers[-1])
+    plan = CapacityPlan(capacity, (), evaluate(market, capacity))
+    return plan, CostGame(np.array([0.0, *costs[:-1].tolist(), plan.total_cost]))
 
 
 def coalition_costs(market: PoolingMarket, coalitions: Coalitions) -> Floats:

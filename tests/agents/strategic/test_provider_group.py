@@ -40,9 +40,10 @@ class Meddler(Strategist):
             self.decide("servers", 3, "as a test")
 
 
-@pytest.mark.parametrize("others", [[], [Meddler]])
+@pytest.mark.parametrize(("many", "others"), [(1, []), (1, [Meddler]), (8, []), (999, [Meddler])])
 @pytest.mark.parametrize("case", CASES)
-def test_providers_decide_together_as_one_by_one(case, others):
+def test_providers_decide_together_as_one_by_one(case, many, others, monkeypatch):
+    monkeypatch.setattr("agents.strategic.provider.MANY_PROVIDERS", many)
     settings = {"run.horizon": 60, "run.period": 3, "run.engine": "compiled"}
     scenario = market.load("network", CASES[case] | settings)
     together = market.MarketModel(scenario, agents=others)
@@ -62,7 +63,7 @@ def test_rates_are_tracked_on_arrays_as_one_by_one(smoothing):
     rng = np.random.default_rng(0)
     beliefs = np.array([[0.0, 0.01, 3.0], [50.0, 1e4, 7.0]])
     each, together = [Tracker(rate, smoothing) for rate in beliefs.flat], Trackers(3, smoothing)
-    together.extend(beliefs)
+    together.extend([each[:3], each[3:]])
     for level in np.repeat([1.0, 1.1, 4.0, 0.0, 1.0], 20):
         time = rng.uniform(0.5, 3, beliefs.shape) * (rng.random(beliefs.shape) < 0.8)
         events = rng.poisson(level * (beliefs + 0.2) * (time + 0.1)).astype(float)
