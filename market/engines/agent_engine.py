@@ -192,11 +192,12 @@ class AgentEngine(Engine):
             first_arrival=np.array([each.arrival for each in firsts]),
         )
 
-    def _make_room(self, layout: Layout) -> None:
+    def _make_room(self, layout: Layout, changed: Sequence[int]) -> None:
         self._groups += [Group() for _ in range(len(self._groups), layout.groups)]
         for index in range(len(self.entrances), len(layout.streams)):
             self.entrances.append(Entrance(self.floor, index, layout.streams[index]))
-        for index, facility in enumerate(layout.facilities):
+        for index in changed:
+            facility = layout.facilities[index]
             if index == len(self.stations):
                 self.stations.append(Station(self.floor, index, facility))
             station = self.stations[index]

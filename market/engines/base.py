@@ -3,8 +3,9 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import zip_longest
 from threading import Event
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -21,7 +22,9 @@ from market.engines.sources import (
     new_sources,
     order_source,
 )
-from policies.layout import Facility, Layout, Roster, Stream
+from policies.layout import Facility, Layout, Stream
+
+Row = TypeVar("Row", Stream, Facility)
 
 SHIFT = np.dtype([("time", "f8"), ("facility", "u4"), ("servers", "u4")])
 
@@ -100,7 +103,7 @@ class Engine(ABC):
         """
         if first_cohorts is None:
             first_cohorts = np.zeros(len(marks), np.int64)
-        self._add_cohorts(int(first_cohorts.max(initial=0)) + self._cohorts_per_period)
+        self._add_cohorts(max(first_cohorts.tolist(), default=0) + self._cohorts_per_period)
         return self._advance(marks, first_cohorts)
 
     def assign_cohorts(self, rows: Sequence[int]) -> None:
@@ -163,27 +166,23 @@ class Engine(ABC):
         if self.overloaded:
             return
         old, self.layout = self.layout, layout
-        self._make_room(layout)
-        for index, stream in enumerate(layout.streams):
-            before = old.streams[index] if index < len(old.streams) else None
-            if stream is not before and stream != before:
-                measured = (stream.journey_histogram or 0) < len(self.histograms)
-                self._set_stream(
-                    index, stream if measured else replace(stream, journey_histogram=None)
-                )
-                for purpose, source in new_sources(stream, before, self.seed, self.now).items():
-                    self._set_source(index, purpose, source)
-                if stream.growth is None:
-                    self._update_arrivals(index, stream, before)
-                elif before is None or stream.growth != before.growth:
-                    self._set_growth(index, stream.growth)
-        for index, facility in enumerate(layout.facilities):
-            new = index >= len(old.facilities)
-            if new or (facility is not old.facilities[index] and facility != old.facilities[index]):
-                servers = facility.roster.at(self.now) if facility.roster else facility.servers
-                orders = order_source(facility, self.seed, self.now) if new else None
-                self._set_facility(index, facility, servers, orders)
-        if _rosters(layout) != _rosters(old):
+        streams = _changed(old.streams, layout.streams)
+        facilities = _changed(old.facilities, layout.facilities)
+        self._make_room(layout, [index for index, _, _ in facilities])
+        for index, before, stream in streams:
+            measured = (stream.journey_histogram or 0) < len(self.histograms)
+            self._set_stream(index, stream if measured else replace(stream, journey_histogram=None))
+            for purpose, source in new_sources(stream, before, self.seed, self.now).items():
+                self._set_source(index, purpose, source)
+            if stream.growth is None:
+                self._update_arrivals(index, stream, before)
+            elif before is None or stream.growth != before.growth:
+                self._set_growth(index, stream.growth)
+        for index, was, facility in facilities:
+            servers = facility.roster.at(self.now) if facility.roster else facility.servers
+            orders = None if was else order_source(facility, self.seed, self.now)
+            self._set_facility(index, facility, servers, orders)
+        if any(facility.roster is not (was and was.roster) for _, was, facility in facilities):
             self._set_shifts(_shifts_after(self.now, layout))
 
     def _update_arrivals(self, index: int, stream: Stream, before: Stream | None) -> None:
@@ -237,8 +236,8 @@ class Engine(ABC):
         """Replace the shifts to come. Each goes before any other event at its time."""
 
     @abstractmethod
-    def _make_room(self, layout: Layout) -> None:
-        """Add the streams, facilities, servers, groups and routes that do not exist yet."""
+    def _make_room(self, layout: Layout, changed: Sequence[int]) -> None:
+        """Add the new streams, facilities and groups, and the servers that ``changed`` lack."""
 
     @abstractmethod
     def _set_stream(self, index: int, stream: Stream) -> None: ...
@@ -260,13 +259,18 @@ class Engine(ABC):
     ) -> None: ...
 
 
-def _rosters(layout: Layout) -> dict[int, Roster]:
-    return {at: each.roster for at, each in enumerate(layout.facilities) if each.roster}
+def _changed(old: Sequence[Row], new: Sequence[Row]) -> list[tuple[int, Row | None, Row]]:
+    """Return the number of each row that differs, what it was, if anything, and what it is."""
+    return [
+        (index, was, row)
+        for index, (was, row) in enumerate(zip_longest(old, new))
+        if row is not was and row is not None and row != was
+    ]
 
 
 def _shifts_after(now: float, layout: Layout) -> np.ndarray:
     """Return all rosters' later shifts, by time and then by facility."""
-    rosters = _rosters(layout)
+    rosters = {at: each.roster for at, each in enumerate(layout.facilities) if each.roster}
     shifts = np.zeros(sum(len(each.times) for each in rosters.values()), SHIFT)
     if rosters:
         shifts["time"] = np.concatenate([each.times for each in rosters.values()])

@@ -156,7 +156,7 @@ def new_sources(stream: Stream, old: Stream | None, seed: Seed, now: float) -> d
     sources: dict[str, Source] = {
         purpose: seed.draws(distribution, stream.name, purpose, now)
         for purpose, distribution in _needs(stream).items()
-        if had.get(purpose) != distribution
+        if (was := had.get(purpose)) is not distribution and was != distribution
     }
     if stream.replay is not None and "work" in sources:
         sources["work"] = Recorded(stream.replay.work)

@@ -19,9 +19,10 @@ from market.engines.compiled.entry import entry
 from market.engines.compiled.exponentials import CompiledSeed, matches_numpy
 from market.engines.compiled.lookahead import PREFETCH_ABOVE
 from market.engines.compiled.route_tables import RouteTables
+from market.engines.compiled.rows import extended, write
 from market.engines.compiled.state import NONE, PURPOSES, KernelState, Purpose
 from market.engines.compiled.structures import leaves, tournament
-from market.engines.compiled.supply import Supply, extended
+from market.engines.compiled.supply import Supply
 from market.engines.sources import Seed, Source
 from policies.disciplines import Priority
 from policies.layout import Facility, HoldingCost, Layout, Stream
@@ -30,6 +31,7 @@ from policies.rules import Joining, Referral
 _ONE_LANE = Priority.static([0])
 _NO_REFERRAL = Referral((), ())
 _ALL_JOIN = Joining(1.0)
+_NO_HOLDING = HoldingCost(0.0)
 _NO_MORE_SHIFTS = np.array([(math.inf, 0, 0)], SHIFT)
 _NO_MARKS = np.empty(0)
 _EMPTY_TREE = tournament(np.empty(0))
@@ -44,8 +46,9 @@ class CompiledEngine(Engine):
         super().__init__(layout, CompiledSeed(seed.seed, seed.replication), bounds)
         self._cancelled = bounds.cancelled
         self._clock = np.zeros(1, state.CLOCK)
-        _write(
-            self._clock[0],
+        write(
+            self._clock,
+            0,
             discount_rate=layout.discount_rate,
             crowd_limit=bounds.crowd,
             retry_limit=bounds.retries,
@@ -72,31 +75,22 @@ class CompiledEngine(Engine):
         self._shifts = _NO_MORE_SHIFTS
         self._providers = np.zeros(0, state.PROVIDER)
         self._population = np.zeros(1, state.POPULATION)
-        _write(self._population[0], free=None, take_off=math.inf)
+        write(self._population, 0, free=None, take_off=math.inf)
         self._users, self._members = np.zeros(0, state.USER), np.zeros(0, state.MEMBER)
+        # Which of the kernel's mechanisms have been in use, and at which facilities it tracks work.
+        self._extras, self._options = False, bool(layout.discount_rate)
+        self._tracked: set[int] = set()
         self._grow_pool()
         self.apply(layout)
 
     def apply(self, layout: Layout) -> None:
         super().apply(layout)
         self._routes.write(self._facilities)
-        streams, facilities, clock = self._streams, self._facilities, self._clock[0]
-        facilities["varies"] = facilities["adjusts"] | facilities["tracked"]
-        clock["extras"] = (
-            clock["extras"]
-            or any(streams[name].any() for name in ("looks", "counts_journeys", "two_stages"))
-            or any(facilities[name].any() for name in ("tracked", "fleet", "batch"))
-        )
-        clock["options"] = (
-            clock["options"]
-            or bool(layout.discount_rate)
-            or streams["strategic"].any()
-            or (facilities["varies"] | facilities["preemptive"] | (facilities["orders"] > 1)).any()
-        )
         if len(self._table) > len(self._tables):
             self._tables = np.array(self._table, dtype=np.float64)
-        self._clock["changed"] = True
-        self.advance(_NO_MARKS)
+        clock = self._clock[0]
+        clock["extras"], clock["options"], clock["changed"] = self._extras, self._options, True
+        self._advance(_NO_MARKS, _NO_MARKS)
 
     def _advance(self, marks: Floats, first_cohorts: np.ndarray) -> Floats:
         width = reading_width(len(self._streams), len(self._facilities))
@@ -161,7 +155,7 @@ class CompiledEngine(Engine):
         return self._servers["facility"][slots].tolist(), self._server_numbers[slots].tolist()
 
     def _continue_trace(self, row: int) -> None:
-        _write(self._clock[0], traced=row, observed=bool(len(self.records) or len(self._trace)))
+        write(self._clock, 0, traced=row, observed=bool(len(self.records) or len(self._trace)))
 
     def _traced(self) -> int:
         return int(self._clock[0]["traced"])
@@ -172,7 +166,7 @@ class CompiledEngine(Engine):
 
     def _set_growth(self, index: int, growth: Growth) -> None:
         rates = asdict(growth)
-        _write(self._population[0], stream=index, to_create=rates.pop("users"), **rates)
+        write(self._population, 0, stream=index, to_create=rates.pop("users"), **rates)
         if (had := len(self._users)) < growth.population:  # rows that stay unused take no memory
             users, members = self._users, self._members
             self._users = np.zeros(growth.population, state.USER)
@@ -229,11 +223,17 @@ class CompiledEngine(Engine):
         times, keys = leaves(self._alarms)
         self._alarms = tournament(np.append(times, [math.inf] * (size - len(times))), keys)
 
-    def _make_room(self, layout: Layout) -> None:
+    def _make_room(self, layout: Layout, changed: Sequence[int]) -> None:
         servers, streams = len(self._servers), len(self._streams)
         if len(layout.facilities) > len(self._facilities):
             self._add_facilities(layout.facilities)
-        self._add_servers(layout.facilities)
+        self._add_servers(
+            [
+                index
+                for index in changed
+                for _ in range(len(self._servers_at[index]), layout.facilities[index].most_servers)
+            ]
+        )
         self._streams = extended(self._streams, len(layout.streams), route=NONE)
         self._supply.make_room(max(len(layout.streams), len(layout.facilities)))
         if (servers, streams) != (len(self._servers), len(self._streams)):
@@ -270,14 +270,11 @@ class CompiledEngine(Engine):
         )
         self._servers_at += [[] for _ in lanes]
 
-    def _add_servers(self, facilities: Sequence[Facility]) -> None:
-        had = len(self._servers)
-        missing = [
-            each.most_servers - len(self._servers_at[at]) for at, each in enumerate(facilities)
-        ]
-        if max(missing, default=0) <= 0:
+    def _add_servers(self, owners: list[int]) -> None:
+        """Add a server to each of the facilities ``owners``."""
+        if not owners:
             return
-        owners = [index for index, count in enumerate(missing) for _ in range(count)]
+        had = len(self._servers)
         self._servers = extended(
             self._servers,
             had + len(owners),
@@ -309,11 +306,16 @@ class CompiledEngine(Engine):
         if stream.route and self._streams["route"][index] == NONE:
             rules = (self.layout.facilities[at].discipline for at in stream.facilities)
             route = self._routes.add(stream.route, index, any(each.preemptive for each in rules))
-            _write(self._streams[index], route=route, queue=self._new_chains(1))
+            write(self._streams, index, route=route, queue=self._new_chains(1))
         if stream.route or stream.sees_queue:
-            self._facilities["tracked"][list(stream.facilities)] = True
-        _write(
-            self._streams[index],
+            self._tracked.update(tracked := list(stream.facilities))
+            self._facilities["tracked"][tracked] = self._facilities["varies"][tracked] = True
+        looks, counts_journeys = stream.looks, stream.counts_journeys
+        self._extras |= looks or counts_journeys or stream.second_work > 0
+        self._options |= stream.joining is not None
+        write(
+            self._streams,
+            index,
             mean_work=stream.work,
             second_work=stream.second_work,
             two_stages=stream.second_work > 0,
@@ -322,10 +324,10 @@ class CompiledEngine(Engine):
             strategic=stream.joining is not None,
             join_probability=joining.probability,
             price=stream.price.amounts[0],
-            looks=stream.looks,
+            looks=looks,
             has_users=stream.growth is not None,
             at_once=stream.route.rule == "shared" if stream.route else stream.group is not None,
-            counts_journeys=stream.counts_journeys,
+            counts_journeys=counts_journeys,
             journey_histogram=stream.journey_histogram,
             prices=self._offset(stream.price.amounts),
             price_count=len(stream.price.amounts),
@@ -366,22 +368,26 @@ class CompiledEngine(Engine):
         if orders is not None:
             self._supply.connect(index * PURPOSES + Purpose.ORDER, orders)
         rule = facility.discipline if isinstance(facility.discipline, Priority) else _ONE_LANE
-        holding = facility.holding or HoldingCost(0.0)
+        holding = facility.holding or _NO_HOLDING
+        adjusts = facility.holding is not None or not facility.speeds.constant
+        self._extras |= facility.fleet is not None or facility.switching is not None
+        self._options |= adjusts or rule.preemptive or len(rule.orders) > 1
         if (fleet := facility.fleet) is not None:
             slots = self._servers_at[index]
             self._servers["member"][slots] = np.frombuffer(
                 fleet.members.ljust(len(slots), b"\0"), bool
             )
-            row = self._facilities[index]
-            _write(
-                row,
+            write(
+                self._facilities,
+                index,
                 fleet=True,
                 pickup=fleet.pickup,
                 fleet_reserve=fleet.reserve,
                 fleet_queue=fleet.queue,
             )
-        _write(
-            self._facilities[index],
+        write(
+            self._facilities,
+            index,
             changed=True,
             wanted=servers,
             finishes_queue=facility.finishes_queue,
@@ -399,7 +405,8 @@ class CompiledEngine(Engine):
             speed_count=len(facility.speeds.rates),
             costs=self._offset(facility.speeds.costs),
             cost_count=len(facility.speeds.costs),
-            adjusts=facility.holding is not None or not facility.speeds.constant,
+            adjusts=adjusts,
+            varies=adjusts or index in self._tracked,
             holding=holding.cost,
             exponent=holding.exponent,
             growth=holding.base,
@@ -435,8 +442,3 @@ def load_if_compiled() -> None:
 
     with suppress(CancelledError):
         warm_up(give_up)
-
-
-def _write(record: np.void, **fields: float | None) -> None:
-    for name, value in fields.items():
-        record[name] = NONE if value is None else value

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from market.engines.compiled import state
-from market.engines.compiled.supply import extended
+from market.engines.compiled.rows import extended
 from policies.rules import Route
 
 

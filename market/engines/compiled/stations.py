@@ -197,7 +197,9 @@ def adjust(state: KernelState, station: Record, now: float) -> None:
     station.holding_rate = 0.0
     if station.holding:
         level = float(present)
-        station.holding_rate = station.holding * level**station.exponent * station.growth**level
+        station.holding_rate = station.holding * level**station.exponent
+        if station.growth != 1:
+            station.holding_rate *= station.growth**level
     station.speed_cost_rate = state.tables[station.costs + min(present, station.cost_count - 1)]
     speed = state.tables[station.speeds + min(max(present - 1, 0), station.speed_count - 1)]
     if speed != station.speed:

@@ -25,14 +25,17 @@ def tournament(times: Floats, keys: np.ndarray | None = None) -> np.ndarray:
     """
     size = 1 << max(len(times) - 1, 1).bit_length()
     tree = zeroed(2 * size, NODE)
-    tree["time"][size:] = np.append(times, np.full(size - len(times), np.inf)).view(np.int64)
-    tree["key"][size:] = np.arange(size)
+    nodes = tree.view(np.int64).reshape(-1, 2)
+    bits, all_keys = nodes.T
+    bits[size:] = np.float64(np.inf).view(np.int64)
+    bits[size : size + len(times)] = times.view(np.int64)
+    all_keys[size:] = np.arange(size)
     if keys is not None:
-        tree["key"][size : size + len(keys)] = keys
+        all_keys[size : size + len(keys)] = keys
     while size > 1:
-        left, right = tree[size : 2 * size : 2], tree[size + 1 : 2 * size : 2]
-        left_wins = left["time"] - (left["key"] < right["key"]) < right["time"]
-        tree[size // 2 : size] = np.where(left_wins, left, right)
+        left, right = slice(size, 2 * size, 2), slice(size + 1, 2 * size, 2)
+        left_wins = bits[left] - (all_keys[left] < all_keys[right]) < bits[right]
+        nodes[size // 2 : size] = np.where(left_wins[:, None], nodes[left], nodes[right])
         size //= 2
     return tree
 

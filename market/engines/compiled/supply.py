@@ -3,25 +3,13 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from market.engines.compiled.state import PURPOSES, SOURCE, zeroed
+from market.engines.compiled.rows import extended
+from market.engines.compiled.state import PURPOSES, SOURCE
 from market.engines.sources import Source
 
 _FIRST_BLOCK, _GROWTH, _LONGEST = 512, 4, 32_768
 _ALL_BLOCKS = 10_000_000  # numbers, for one purpose
-
-
-def extended(array: np.ndarray, size: int, **fields: ArrayLike) -> np.ndarray:
-    """Return ``array`` with ``size`` rows, the new ones zero but for ``fields``."""
-    had = len(array)
-    if size <= had:
-        return array
-    longer = zeroed(size, array.dtype)
-    longer[:had] = array
-    for name, value in fields.items():
-        longer[name][had:] = value
-    return longer
 
 
 class Supply:
@@ -82,5 +70,5 @@ class Supply:
         self.cursors[index] = start, start + size
 
     def unread(self, index: int) -> int:
-        cursor = self.cursors[index]
-        return int(cursor["end"]) - int(cursor["at"])
+        at, end = self.cursors.item(index)
+        return int(end - at)

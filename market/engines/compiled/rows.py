@@ -1,0 +1,31 @@
+"""Lengthens the kernel's arrays of records, and writes their rows."""
+
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from market.engines.compiled.state import NONE, zeroed
+
+
+def extended(array: np.ndarray, size: int, **fields: ArrayLike) -> np.ndarray:
+    """Return ``array`` with ``size`` rows, the new ones zero but for ``fields``."""
+    had = len(array)
+    if size <= had:
+        return array
+    longer = zeroed(size, array.dtype)
+    longer.view(np.uint8)[: array.nbytes] = array.view(np.uint8)  # records copy field by field
+    for name, value in fields.items():
+        longer[name][had:] = value
+    return longer
+
+
+def write(array: np.ndarray, row: int, /, **fields: float | None) -> None:
+    """Set some fields of one row. None stands for `NONE`."""
+    values = [NONE if value is None else value for value in fields.values()]
+    array.view(_only(array.dtype, tuple(fields)))[row] = tuple(values)
+
+
+@lru_cache
+def _only(dtype: np.dtype, names: tuple[str, ...]) -> np.dtype:
+    return dtype[list(names)]
