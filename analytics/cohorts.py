@@ -7,9 +7,11 @@ grows with the periods and the metrics, and not with the customers.
 
 from __future__ import annotations
 
+from array import array
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +21,6 @@ from analytics.estimation import divide
 from analytics.ledger import (
     COHORT_COUNTERS,
     JOURNEY_COUNTERS,
-    Gauge,
     LinearSum,
     Metric,
     Rows,
@@ -60,8 +61,41 @@ class CohortSums(NamedTuple):
 
 
 _SUMS = len(CohortSums._fields)
-# All that a gauge takes from a metric: its top, its bottom, and what is added so far.
-Ratio = tuple[LinearSum, LinearSum | None, tuple[LinearSum, LinearSum] | None]
+# The field, the counter and the streams of each term in one metric's `CohortSums`.
+Shape = tuple[tuple[int, str, Rows], ...]
+
+
+class _Sorting:
+    """The cohorts of some metrics, whatever their weights: streams that are in the same terms.
+
+    Attributes:
+        rows: For each stream, which of a period's rows takes its customers.
+        size: How many rows a period has.
+        entries: For each counter that is read, the number of its term, its column in a period's
+            rows, and the place in the flattened sums to which it is added.
+    """
+
+    def __init__(self, shapes: tuple[Shape, ...], streams: int) -> None:
+        terms = [
+            (field * len(shapes) + metric, COHORT_COUNTERS.index(counter), rows)
+            for metric, shape in enumerate(shapes)
+            for field, counter, rows in shape
+        ]
+        uses: list[list[int]] = [[] for _ in range(streams)]
+        for number, (_, _, rows) in enumerate(terms):
+            for row in rows:
+                uses[row].append(number)
+        alike: dict[tuple[int, ...], int] = {}
+        self.rows = [alike.setdefault(tuple(each), len(alike)) for each in uses]
+        self.size = max(len(alike), 1)
+        self.entries = array("q")
+        for numbers, row in alike.items():
+            for number in numbers:
+                place, counter, _ = terms[number]
+                self.entries.extend((number, row * len(COHORT_COUNTERS) + counter, place))
+
+
+_sorting = lru_cache(maxsize=64)(_Sorting)
 
 
 class CohortGauge:
@@ -73,63 +107,48 @@ class CohortGauge:
         metrics: How many metrics there are. One that does not go by arrival reads as zero.
     """
 
-    def __init__(self, ratios: tuple[Ratio | None, ...], streams: int) -> None:
-        self._columns = [at for at, each in enumerate(ratios) if each]
-        self.metrics = len(ratios)
-        sums = [linear_sum for each in ratios if each for linear_sum in _linear_sums(*each)]
-        uses: list[list[tuple[int, str, float]]] = [[] for _ in range(streams)]
-        for at, linear_sum in enumerate(sums):
-            for counter, rows, weight in linear_sum.terms:
-                use = at, counter, weight
-                for row in rows:
-                    uses[row].append(use)
-        self._alike: dict[tuple[tuple[int, str, float], ...], int] = {}
-        self.rows = [self._alike.setdefault(tuple(each), len(self._alike)) for each in uses]
-        self.size = max(len(self._alike), 1)
-        self._sums = len(sums)
-
-    @cached_property
-    def _gauge(self) -> Gauge:
-        terms: list[list[tuple[str, Rows, float]]] = [[] for _ in range(self._sums)]
-        for shared, row in self._alike.items():
-            for at, counter, weight in shared:
-                terms[at].append((counter, (row,), weight))
-        return Gauge([LinearSum(tuple(each)) for each in terms], None)
+    def __init__(self, metrics: Sequence[Metric], streams: int) -> None:
+        terms = [
+            _terms(each.top, each.bottom, each.so_far) if each.by_arrival else ((), ())
+            for each in metrics
+        ]
+        sorting = _sorting(tuple([shape for shape, _ in terms]), streams)
+        self.rows, self.size, self.metrics = sorting.rows, sorting.size, len(metrics)
+        self._entries, self._weights = sorting.entries, [weights for _, weights in terms]
 
     def reads_like(self, other: CohortGauge) -> bool:
         """Return whether a row means the same to both."""
-        return self is other or self._alike == other._alike
+        return self is other or (
+            self.size == other.size
+            and self._weights == other._weights
+            and self._entries == other._entries
+        )
 
     def __call__(self, rows: Floats) -> Floats:
         """Return the fields of `CohortSums`, in an array of shape (period, field, metric)."""
-        values = self._gauge(rows.reshape(-1, self.size * len(COHORT_COUNTERS)))
-        sums = np.zeros((len(values), _SUMS, self.metrics))
-        sums[:, :, self._columns] = values.reshape(
-            len(values), len(self._columns), _SUMS
-        ).transpose(0, 2, 1)
-        return sums
-
-
-_kept_gauge = lru_cache(maxsize=32)(CohortGauge)
-
-
-def cohort_gauge(metrics: Sequence[Metric], streams: int) -> CohortGauge:
-    """Return the gauge of some metrics. Layouts that read their cohorts alike share one."""
-    ratios = [(each.top, each.bottom, each.so_far) if each.by_arrival else None for each in metrics]
-    return _kept_gauge(tuple(ratios), streams)
+        terms, columns, places = np.frombuffer(self._entries, np.int64).reshape(-1, 3).T
+        weights = np.fromiter(chain.from_iterable(self._weights), float).take(terms)
+        values = rows.reshape(-1, self.size * len(COHORT_COUNTERS)).take(columns, 1) * weights
+        periods, width = len(values), _SUMS * self.metrics
+        places = places + width * np.arange(periods)[:, None]
+        sums = np.bincount(places.ravel(), values.ravel(), periods * width)
+        return np.asarray(sums, float).reshape(periods, _SUMS, self.metrics)
 
 
 @lru_cache(maxsize=256)
-def _linear_sums(
+def _terms(
     top: LinearSum, bottom: LinearSum | None, so_far: tuple[LinearSum, LinearSum] | None
-) -> tuple[LinearSum, ...]:
+) -> tuple[Shape, tuple[float, ...]]:
+    """Return the terms of a metric's `CohortSums`, and apart from them their weights."""
     streams = sorted({row for _, rows, _ in top.terms for row in rows})
     came = joined(streams)
-    gone, nothing = came - count("present", streams), LinearSum()
+    gone = came - count("present", streams)
     if any(counter in JOURNEY_COUNTERS for counter, _, _ in top.terms):
         gone = journeys_ended(streams)
         came = gone + count("travelling", streams)
-    return top, bottom or nothing, came, gone, *(so_far or (nothing, nothing))
+    sums = top, bottom or LinearSum(), came, gone, *(so_far or ())
+    shape = [(at, counter, rows) for at, each in enumerate(sums) for counter, rows, _ in each.terms]
+    return tuple(shape), tuple([weight for each in sums for _, _, weight in each.terms])
 
 
 @dataclass

@@ -12,7 +12,6 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from functools import lru_cache
-from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -131,7 +130,6 @@ NUMBER = "#"  # ends the name of a party of which there are many
 
 
 Rows = tuple[int, ...]
-Places = Mapping[str, tuple[int, int]]  # a counter's first column, and the step between rows
 
 
 class LinearSum(NamedTuple):
@@ -146,22 +144,23 @@ class LinearSum(NamedTuple):
         return LinearSum(self.terms + other.terms)
 
     def __sub__(self, other: LinearSum) -> LinearSum:
-        return self + other * -1.0
+        return LinearSum((*self.terms, *[(name, rows, -each) for name, rows, each in other.terms]))
 
     def __mul__(self, factor: float) -> LinearSum:  # type: ignore[override]
         return LinearSum(tuple([(name, rows, each * factor) for name, rows, each in self.terms]))
 
     def shifted(self, streams: int, facilities: int) -> LinearSum:
         """Return the same sum with its stream and facility numbers raised by these offsets."""
-        terms = []
-        for name, rows, weight in self.terms:
-            by = streams if name in _OF_STREAMS else facilities * (name in _OF_FACILITIES)
-            terms.append((name, _raised(rows, by), weight))
+        terms = [
+            (name, _raised(name, rows, streams, facilities), weight)
+            for name, rows, weight in self.terms
+        ]
         return LinearSum(tuple(terms))
 
 
-@lru_cache(maxsize=256)
-def _raised(rows: Rows, by: int) -> Rows:
+@lru_cache(maxsize=512)
+def _raised(counter: str, rows: Rows, streams: int, facilities: int) -> Rows:
+    by = streams if counter in _OF_STREAMS else facilities * (counter in _OF_FACILITIES)
     return tuple([row + by for row in rows])
 
 
@@ -221,11 +220,13 @@ def numbered_party(name: str, row: int) -> str:
 def income(payments: Iterable[Payment], parties: str | Iterable[str]) -> LinearSum:
     """Return what ``parties`` receive less what they pay."""
     names = {parties} if isinstance(parties, str) else set(parties)
-    return total(
-        payment.amount * sign
+    terms = [
+        (counter, rows, weight * sign)
         for payment in payments
         if (sign := (payment.payee in names) - (payment.payer in names))
-    )
+        for counter, rows, weight in payment.amount.terms
+    ]
+    return LinearSum(tuple(terms))
 
 
 @dataclass(frozen=True)
@@ -359,62 +360,6 @@ def widen_reading(reading: Floats, had: int, streams: int, facilities: int) -> F
     for old, new in zip(split_reading(reading, had), split_reading(wider, streams), strict=True):
         new[: len(old)] = old
     return wider
-
-
-def _reading_places(streams: int) -> Places:
-    places = {name: (at, 0) for at, name in enumerate(("time", *USER_COUNTERS))}
-    for rows, names in ((0, STREAM_COUNTERS), (streams, FACILITY_COUNTERS)):
-        first = reading_width(rows, 0)
-        places |= {name: (first + at, len(names)) for at, name in enumerate(names)}
-    return places
-
-
-_NOTHING = ("", (0,), 0.0)
-_COHORT_PLACES = {name: (at, len(COHORT_COUNTERS)) for at, name in enumerate(COHORT_COUNTERS)}
-
-
-@lru_cache(maxsize=32)
-def _columns(
-    names: tuple[str, ...], rows: tuple[Rows, ...], streams: int | None
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the terms' columns, where each sum starts among them, and how many each term has.
-
-    From period to period it is mostly the weights that change, so these are kept.
-    """
-    places = {"": (0, 0), **(_COHORT_PLACES if streams is None else _reading_places(streams))}
-    read = [at for at, name in enumerate(names) if name in places or name not in CENSUS_COUNTERS]
-    sizes = np.zeros(len(names), np.intp)
-    sizes[read] = [len(rows[at]) for at in read]
-    where = np.array([places[names[at]] for at in read], np.intp).reshape(-1, 2)
-    first, stride = where.T.repeat(sizes[read], axis=1)
-    columns = first + stride * np.fromiter(chain(*(rows[at] for at in read)), np.intp, len(first))
-    starts = (sizes.cumsum() - sizes)[[at for at, name in enumerate(names) if not name]]
-    return columns, starts, sizes
-
-
-class Gauge:
-    """Many linear sums, evaluated together on readings of so many ``streams``.
-
-    With None for those, it reads rows of `COHORT_COUNTERS` that lie side by side.
-    """
-
-    def __init__(self, sums: Sequence[LinearSum], streams: int | None) -> None:
-        # Each sum begins with a term of weight zero, so that none is empty.
-        terms = [term for each in sums for term in (_NOTHING, *each.terms)]
-        names, rows, weights = zip(*terms, strict=True) if terms else ((), (), ())
-        self._columns, self._starts, sizes = _columns(names, rows, streams)
-        self._weights = np.array(weights).repeat(sizes)
-
-    def entries(self, at: int, reading: Floats) -> Floats:
-        """Return what each row of each term adds to the sum numbered ``at``."""
-        own = slice(self._starts[at] + 1, *(self._starts[at + 1 : at + 2].tolist() or [None]))
-        return reading[self._columns[own]] * self._weights[own]
-
-    def __call__(self, readings: Floats) -> Floats:
-        """Return a column for each sum and a row for each row of ``readings``."""
-        if not len(self._starts):
-            return np.empty((len(readings), 0))
-        return np.add.reduceat(readings[:, self._columns] * self._weights, self._starts, axis=1)
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,11 @@
-"""Copies of frozen dataclasses, for code that runs every period."""
+"""Copies of frozen records and caches by them, for code that runs every period."""
 
+from collections.abc import Callable
+from functools import lru_cache, wraps
 from typing import Any, TypeVar, cast
 
 Record = TypeVar("Record")
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def altered(record: Record, **changes: object) -> Record:
@@ -28,3 +31,25 @@ def replaced(record: Record, **changes: object) -> Record:
     if hasattr(other, "__post_init__"):
         other.__post_init__()
     return cast(Record, other)
+
+
+def cached_by_identity(maxsize: int) -> Callable[[Function], Function]:
+    """Return an ``lru_cache`` that knows the first argument by its identity, not by its hash.
+
+    It is for a pure function of a frozen record that has no hash. Arguments go by position.
+    """
+
+    def decorate(function: Function) -> Function:
+        @lru_cache(maxsize)
+        def slot(*_key: object) -> list[tuple[object, object]]:
+            return []
+
+        @wraps(function)
+        def cached(record: object, *args: object) -> object:
+            if not (kept := slot(id(record), *args)):
+                kept.append((record, function(record, *args)))  # held, so its id is not reused
+            return kept[0][1]
+
+        return cast("Function", cached)
+
+    return decorate

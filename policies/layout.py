@@ -19,10 +19,11 @@ from typing import Literal
 
 import numpy as np
 
-from analytics.cohorts import CohortGauge, cohort_gauge
+from analytics.cohorts import CohortGauge
 from analytics.distributions import EXPONENTIAL, Distribution, Floats, RandomAmount
 from analytics.errors import InputError
-from analytics.ledger import Gauge, LinearSum, Metric, Payment
+from analytics.gauge import Gauge
+from analytics.ledger import LinearSum, Metric, Payment
 from analytics.profile import Profile
 from analytics.theory.growth import Growth
 from policies.disciplines import Discipline, FirstComeFirstServed
@@ -42,6 +43,7 @@ from policies.rules import (
 Span = Literal["wait", "sojourn"]
 
 _NO_VALUE, _FREE, _AT_RANDOM = RandomAmount(), Prices(), RandomDispatch()
+_NOTHING = LinearSum()
 
 
 @dataclass(frozen=True, eq=False)
@@ -269,20 +271,28 @@ class Layout:
     @cached_property
     def cohort_gauge(self) -> CohortGauge:
         """Reads the metrics that go by period of arrival."""
-        return cohort_gauge(self.metrics, len(self.streams))
+        return CohortGauge(self.metrics, len(self.streams))
 
     @cached_property
     def gauge(self) -> Gauge:
         """Reads every metric's numerator, then every denominator."""
-        tops = [metric.top for metric in self.metrics]
-        bottoms = [metric.bottom or LinearSum() for metric in self.metrics]
-        return Gauge(tops + bottoms, len(self.streams))
+        return self._gauge(None)
 
-    @cached_property
-    def payment_gauge(self) -> Gauge:
-        """Reads every payment."""
-        amounts = [payment.amount for payment in self.payments]
-        return Gauge(amounts, len(self.streams))
+    def _gauge(self, like: Gauge | None) -> Gauge:
+        tops = [metric.top for metric in self.metrics]
+        bottoms = [metric.bottom or _NOTHING for metric in self.metrics]
+        return Gauge(tops + bottoms, len(self.streams), like)
+
+    def follow(self, earlier: Layout) -> None:
+        """Build the gauges from those of a layout with the same metrics, but for some sums."""
+        if "gauge" not in (cached := vars(self)):
+            cached["gauge"] = self._gauge(earlier.gauge)
+            if len(self.streams) == len(earlier.streams) and not any(
+                new != old
+                for new, old in zip(self.metrics, earlier.metrics, strict=True)
+                if new is not old and (new.by_arrival or old.by_arrival)
+            ):
+                cached["cohort_gauge"] = earlier.cohort_gauge
 
 
 def check_revision(old: Layout, new: Layout) -> None:
@@ -295,7 +305,8 @@ def check_revision(old: Layout, new: Layout) -> None:
 
 
 def _obstacle(old: Layout, new: Layout) -> str | None:
-    if (list(old.columns), old.discount_rate) != (list(new.columns), new.discount_rate):
+    names = [[metric.name for metric in each.metrics] for each in (old, new)]
+    if names[0] != names[1] or old.discount_rate != new.discount_rate:
         return "what is measured, as a new discount_rate or a first patience or value does"
     if len(new.streams) < len(old.streams) or len(new.facilities) < len(old.facilities):
         return "the number of streams or facilities"
@@ -319,8 +330,8 @@ def _stream_obstacle(before: Stream, stream: Stream) -> str | None:
 
 
 def _facility_obstacle(was: Facility, facility: Facility) -> str | None:
-    rules = [(type(each.discipline), each.discipline.preemptive) for each in (was, facility)]
-    if rules[0] != rules[1] or was.discipline.lanes != facility.discipline.lanes:
+    old, new = was.discipline, facility.discipline
+    if (type(old), old.preemptive, old.lanes) != (type(new), new.preemptive, new.lanes):
         return f"the discipline at {facility.name}, or the classes that it ranks"
     if (was.switching is None) != (facility.switching is None):
         return f"whether {facility.name} has two stages"

@@ -125,6 +125,7 @@ class MarketModel(Model):
         # Every metric's numerator and denominator at the same three moments.
         self.sums = self._settled_sums = self._opening_sums = np.zeros(2 * len(self.layout.metrics))
         self._book = PaymentBook()
+        self._book.revise(self.layout, self.reading)
         scenario = spec.scenario
         if self._stepwise or spec.engine == "agents":  # otherwise they would never be used
             spec.kind.create_agents(
@@ -400,12 +401,12 @@ class MarketModel(Model):
             self.record_decision("schedule", key, value, _SCHEDULED)
 
     def revise(self) -> None:
-        """Bring the layout up to date, after recording the payments made under the old one."""
+        """Bring the layout up to date. What has happened so far counts by the old one."""
         self._decided = False
         if self.engine.overloaded:
             return
-        self._settle()
-        spec, values, policy = self.spec, self._values(), self.current_policy
+        self._settled, self._settled_sums = self.reading, self.sums
+        spec, values, policy, old = self.spec, self._values(), self.current_policy, self.layout
         old_values, old_settings, old_policy = self._layout_inputs
         same = (values, self._settings) == (old_values, old_settings) and not spec.scenario.growth
         if same and (accounts := spec.kind.reprice(self._world(values), old_policy, policy)):
@@ -415,6 +416,9 @@ class MarketModel(Model):
             self._patch_engine(spec.lay_out(self._world(values), policy, self.growth, steady))
         elif (layout := spec.layout_at(values, policy)) is not self.layout:
             self._patch_engine(layout)
+        if self.layout is not old:
+            self.layout.follow(old)
+            self._book.revise(self.layout, self.reading)
         if self._cohorts.gauge is not self.layout.cohort_gauge:
             self._cohorts.gauge = self.layout.cohort_gauge
             self.engine.assign_cohorts(self._cohorts.gauge.rows)
@@ -431,15 +435,9 @@ class MarketModel(Model):
             self.reading = self._settled = widen_reading(self.reading, had, *shape)
             self._opening = widen_reading(self._opening, had, *shape)
 
-    def _settle(self) -> None:
-        """Record the payments until now."""
-        self._book.add(self.layout, self.reading - self._settled)
-        self._settled, self._settled_sums = self.reading, self.sums
-
     def payments(self) -> Counter[tuple[str, str, str]]:
         """Return the payments until now, by payer, payee and reason."""
-        self._settle()
-        paid = self._book.totals()
+        paid = self._book.totals(self.reading, len(self.layout.streams))
         if spent := self.spec.spent_on_changes(self.reading[:1])[0]:
             paid[self.spec.kind.operator, "outside", "changes"] = spent
         return paid

@@ -11,7 +11,7 @@ import numpy as np
 from analytics.distributions import Floats
 from analytics.errors import InputError
 from analytics.ledger import TIME, Metric, count, joined, past_waiting
-from analytics.records import altered
+from analytics.records import altered, cached_by_identity
 from analytics.theory.growth import most_visits
 from market.engines.base import Bounds
 from market.engines.sources import Seed
@@ -163,23 +163,27 @@ class RunSpec:
         layout = self.custom.amend(self.kind.lay_out(world, policy))
         if growth:
             layout = with_user_accounts(layout, growth, self.kind, world)
-        streams = tuple(self._moving(stream, growth, steady) for stream in layout.streams)
+        demands = {*self.schedule.profiles, *([growth.key] if growth else [])}
+        streams = [
+            self._moving(each, growth, steady) if each.demand_key in demands else each
+            for each in layout.streams
+        ]
         if moving := self.schedule.rosters.keys() - steady:
             rosters = {self._rostered[key]: self.schedule.rosters[key] for key in moving}
             facilities = (
                 replace(each, roster=rosters.get(each.name)) for each in layout.facilities
             )
             layout = replace(layout, facilities=tuple(facilities))
-        by_state = tuple(streams[at].joins_by_state for at in self.senders)
+        by_state = tuple([streams[at].joins_by_state for at in self.senders])
         internal = _internal_metrics(len(streams), self.queues, self.senders, by_state)
-        return replace(layout, streams=streams, metrics=(*layout.metrics, *internal))
+        return replace(layout, streams=tuple(streams), metrics=(*layout.metrics, *internal))
 
     def _moving(
         self, stream: Stream, growth: GrowthSettings | None, steady: frozenset[str]
     ) -> Stream:
         key, profiles = stream.demand_key, self.schedule.profiles
         if growth and key == growth.key and not self.demand:
-            return altered(stream, growth=growth.rates(self.horizon))
+            return altered(stream, growth=_rates(growth, self.horizon))
         if key in profiles and key not in steady:
             return altered(stream, rate=1.0, profile=profiles[key])
         return stream
@@ -259,6 +263,9 @@ class RunSpec:
         return stream.rate * (
             stream.profile.integral(self.horizon) if stream.profile else self.horizon
         )
+
+
+_rates = cached_by_identity(maxsize=4)(GrowthSettings.rates)
 
 
 @lru_cache(maxsize=64)

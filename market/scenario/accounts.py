@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from analytics.errors import InputError
-from analytics.ledger import TIME, Metric, Payment, count
+from analytics.ledger import TIME, Metric, Payment, count, total
 from market.kinds.base import Kind, Policy
 from market.scenario.scenario import Scenario, kind_of
 from market.schema.fields import Variability
@@ -12,6 +12,20 @@ from policies.layout import Layout
 
 WON = {"marketing": "won_by_marketing", "word_of_mouth": "won_by_word_of_mouth"}
 LOST = {"churn": "lost_to_churn", "bad_visits": "lost_to_bad_visits"}
+
+_WON, _LOST = (total(map(count, causes.values())) for causes in (WON, LOST))
+_SIZE_METRICS = (
+    Metric("users", count("users"), None, level=True),
+    Metric("take_off", count("taken_off"), None, fraction=True, level=True, at_end=True),
+)
+_FLOW_METRICS = (
+    Metric(
+        "bad_visits", count("bad_visits"), count("good_visits") + count("bad_visits"), fraction=True
+    ),
+    *(Metric(f"new_users.{cause}", count(counter)) for cause, counter in WON.items()),
+    *(Metric(f"lost_users.{cause}", count(counter)) for cause, counter in LOST.items()),
+    Metric("user_lifetime", count("user_time"), _LOST),
+)
 
 
 def layout_of(scenario: Scenario, policy: Policy) -> Layout:
@@ -30,13 +44,9 @@ def with_user_accounts(
             "growth.acquisition_cost: it cannot be discounted. Remove it, or the discount_rate."
         )
     spent = count("won_by_marketing") * growth.acquisition_cost
-    won, lost = (count(first) + count(second) for first, second in (WON.values(), LOST.values()))
     metrics, at = list(layout.metrics), layout.columns[kind.objective(world)]
     objective, cost = metrics[at], kind.minimises(world)
-    own = [
-        Metric("users", count("users"), None, level=True),
-        Metric("take_off", count("taken_off"), None, fraction=True, level=True, at_end=True),
-    ]
+    own = [*_SIZE_METRICS]
     if objective.bottom == TIME:  # which is money per unit of time
         metrics[at] = objective._replace(top=objective.top + spent * (1 if cost else -1))
     earns = objective.bottom == TIME and not cost
@@ -44,14 +54,10 @@ def with_user_accounts(
         own.append(
             Metric("cumulative_profit", metrics[at].top, None, signed=True, level=True, at_end=True)
         )
-    visits = count("good_visits") + count("bad_visits")
     own += [
-        Metric("bad_visits", count("bad_visits"), visits, fraction=True),
-        *(Metric(f"new_users.{cause}", count(counter)) for cause, counter in WON.items()),
-        *(Metric(f"lost_users.{cause}", count(counter)) for cause, counter in LOST.items()),
-        Metric("user_lifetime", count("user_time"), lost),
-        *([Metric("lifetime_value", objective.top, lost, signed=True)] if earns else []),
-        Metric("cost_per_new_user", spent, won, shown=growth.acquisition_cost > 0),
+        *_FLOW_METRICS,
+        *([Metric("lifetime_value", objective.top, _LOST, signed=True)] if earns else []),
+        Metric("cost_per_new_user", spent, _WON, shown=growth.acquisition_cost > 0),
     ]
     paid = Payment(kind.operator, "outside", "acquisition", spent)
     return replace(layout, payments=(*layout.payments, paid), metrics=(*own, *metrics))

@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from analytics.distributions import Floats
-from analytics.ledger import Gauge, joined, past_waiting
+from analytics.gauge import Gauge
+from analytics.ledger import joined, past_waiting
 from market.kinds.base import Forecast
 from market.model.market_model import Replica
 from market.model.run_spec import RunSpec, bounded

@@ -15,11 +15,11 @@ import numpy as np
 
 from analytics.distributions import Floats
 from analytics.estimation import divide
+from analytics.gauge import Gauge
 from analytics.ledger import (
     COHORT_COUNTERS,
     FACILITY_COUNTERS,
     STREAM_COUNTERS,
-    Gauge,
     LinearSum,
     reading_width,
 )

@@ -1,197 +1,58 @@
 """A marketplace's layout: its own rows first, then each part's."""
 
 import math
-from collections.abc import Callable
-from functools import lru_cache, partial
-from typing import NamedTuple, TypeVar
+from functools import lru_cache
 
 import numpy as np
 
 from analytics.distributions import Distribution
 from analytics.ledger import (
-    LinearSum,
     Metric,
-    Payment,
     income,
 )
 from analytics.records import altered
 from market.kinds.base import Policy
 from market.kinds.marketplace import accounts
 from market.kinds.marketplace.decisions import join_probability, prices_of, servers_of
+from market.kinds.marketplace.doors import STREAMS_WITH_PERCENTILES, doors_of
 from market.kinds.marketplace.forecast import expected_times, parts_as_fed
-from market.kinds.marketplace.parts import Links, Part
+from market.kinds.marketplace.placement import Offsets, placement
 from market.kinds.marketplace.rows import FacilityRow, StreamRow
 from market.kinds.marketplace.schema import Market
 from market.schema.amounts import random_amount
 from policies.disciplines import Discipline, FirstComeFirstServed, Priority
 from policies.layout import Facility, Layout, Replay, Stream
-from policies.rules import Admission, Joining, Prices, Referral, Reserve, Route, Speeds, Switching
-
-Row = TypeVar("Row")
-
-_STREAMS_WITH_PERCENTILES = 24
-_EMPTY = Layout((), ())
+from policies.rules import Admission, Joining, Prices, Reserve, Route, Speeds, Switching
 
 
 def lay_out(world: Market, policy: Policy) -> Layout:
     """Return the whole marketplace."""
-    own = _own_layout(world, policy)
-    layouts, doors = [own], {row.name: at for at, row in enumerate(world.streams)}
-    links: dict[int, Links] = dict(enumerate(world.streams))
-    profit = income(own.payments, "operator")
-    before = Offsets().after(own)
+    own = _own_layout(world, policy) if world.streams or world.facilities else Layout((), ())
+    streams, facilities, histograms = [*own.streams], own.facilities, own.histograms
+    payments, metrics = own.payments, [*own.metrics]
+    profit, before, starts = income(own.payments, "operator"), Offsets().after(own), []
     for part in parts_as_fed(world, policy):
-        placed = _placement(part.name, before).lay_out(part, policy.part(part.name))
-        layouts.append(placed)
-        for at, door in enumerate(part.doors, before.streams):
-            doors[door], links[at] = at, part
+        placed, earned = placement(part.name, before).lay_out(part, policy.part(part.name))
+        starts.append(before.streams)
         before = before.after(placed)
-        objective = part.metric(part.rules.objective(part))
-        earned = next(metric.top for metric in placed.metrics if metric.name == objective)
-        profit += earned * (-1 if part.rules.minimises(part) else 1)
-    streams = [stream for layout in layouts for stream in layout.streams]
-    for at, row in links.items():
-        if row.targets:
-            onward = Referral(tuple(doors[door] for door in row.onward), tuple(row.onward.values()))
-            streams[at] = altered(
-                streams[at],
-                onward=onward if row.onward else None,
-                overflow=doors.get(row.overflow or ""),
-            )
-    for door in world.fed:
-        if doors[door] >= len(world.streams):
-            streams[doors[door]] = altered(streams[doors[door]], rate=0.0, demand_key=None)
-    histograms = [row for each in layouts for row in each.histograms]
-    journeys: list[Metric] = []
-    for door, at in doors.items():
-        own_row, linked = at < len(world.streams), bool(links[at].targets) or door in world.fed
-        if own_row or (linked and door not in world.fed):
-            entered = bool(streams[at].rate or streams[at].replay)
-            journeys += accounts.journey_metrics(door, at, linked, entered)
-            streams[at] = altered(streams[at], journeys=linked)
-            if links[at].targets and len(doors) <= _STREAMS_WITH_PERCENTILES:
-                streams[at] = altered(streams[at], journey_histogram=len(histograms))
-                histograms.append(f"journey_time.{door}")
+        streams += placed.streams
+        facilities += placed.facilities
+        payments += placed.payments
+        metrics += placed.metrics
+        histograms += placed.histograms
+        profit += earned
+    for door in doors_of(world, tuple(starts), before.histograms):
+        streams[door.stream], journeys = door.link(streams[door.stream])
+        metrics += journeys
+        histograms += door.histograms
     turnover = sum(row.arrival_rate * max(prices_of(row, policy)) for row in world.streams)
     shown = accounts.has_money(world) or any(any(each.price.amounts) for each in own.streams)
-    return Layout(
-        tuple(streams),
-        sum((each.facilities for each in layouts), ()),
-        sum((each.payments for each in layouts), ()),
-        (
-            Metric("profit", profit, scale=0.1 * turnover, signed=True, shown=shown),
-            *sum((each.metrics for each in layouts), ()),
-            *journeys,
-        ),
-        tuple(histograms),
-        before.groups,
-    )
-
-
-class Offsets(NamedTuple):
-    """How many rows of each sort come before a part."""
-
-    streams: int = 0
-    facilities: int = 0
-    groups: int = 0
-    histograms: int = 0
-
-    def after(self, layout: Layout) -> "Offsets":
-        """Return the offsets of what follows a layout that begins at these."""
-        return Offsets(
-            self.streams + len(layout.streams),
-            self.facilities + len(layout.facilities),
-            self.groups + layout.groups,
-            self.histograms + len(layout.histograms),
-        )
-
-
-class _Placement:
-    """Renames and renumbers a part's rows, so that they follow the rows before it.
-
-    From period to period most rows stay, so it keeps the last ones. An engine then finds the very
-    same objects, and passes over them.
-    """
-
-    def __init__(self, name: str, before: Offsets) -> None:
-        self._name, self._before = name, before
-        self._last: tuple[Part, Policy, Layout, Layout] | None = None
-
-    def lay_out(self, part: Part, policy: Policy) -> Layout:
-        """Return the part's layout in its place."""
-        last_part, last_policy, old, placed = self._last or (None, None, _EMPTY, _EMPTY)
-        if last_part is part and last_policy == policy:
-            return placed
-        new = part.rules.lay_out(part, policy)
-        placed = Layout(
-            _placed(new.streams, old.streams, placed.streams, self._stream),
-            _placed(new.facilities, old.facilities, placed.facilities, self._facility),
-            _placed(new.payments, old.payments, placed.payments, self._payment),
-            _placed(new.metrics, old.metrics, placed.metrics, partial(self._metric, part)),
-            tuple(map(part.metric, new.histograms)),
-            new.groups,
-        )
-        self._last = part, policy, new, placed
-        return placed
-
-    def _named(self, name: str) -> str:
-        return name if name == "outside" else f"{self._name}.{name}"
-
-    def _shifted(self, linear_sum: LinearSum) -> LinearSum:
-        return linear_sum.shifted(self._before.streams, self._before.facilities)
-
-    def _stream(self, row: Stream) -> Stream:
-        return altered(
-            row,
-            name=self._named(row.name),
-            label=row.label and self._named(row.label),
-            facility=_moved(row.facility, self._before.facilities),
-            group=_moved(row.group, self._before.groups),
-            histogram=_moved(row.histogram, self._before.histograms),
-            demand_key=row.demand_key and f"parts.{self._name}.{row.demand_key}",
-        )
-
-    def _facility(self, row: Facility) -> Facility:
-        return altered(
-            row, name=self._named(row.name), group=_moved(row.group, self._before.groups)
-        )
-
-    def _payment(self, row: Payment) -> Payment:
-        payer, payee = self._named(row.payer), self._named(row.payee)
-        return row._replace(payer=payer, payee=payee, amount=self._shifted(row.amount))
-
-    def _metric(self, part: Part, row: Metric) -> Metric:
-        return row._replace(
-            name=part.metric(row.name),
-            top=self._shifted(row.top),
-            so_far=row.so_far and (self._shifted(row.so_far[0]), self._shifted(row.so_far[1])),
-            bottom=self._shifted(row.bottom or LinearSum()),
-        )
-
-
-_placement = lru_cache(maxsize=64)(_Placement)
-
-
-def _moved(row: int | None, by: int) -> int | None:
-    return None if row is None else row + by
-
-
-def _placed(
-    rows: tuple[Row, ...],
-    old: tuple[Row, ...],
-    placed: tuple[Row, ...],
-    place: Callable[[Row], Row],
-) -> tuple[Row, ...]:
-    """Return ``rows`` in their place. One that is as in ``old`` is taken from ``placed``."""
-    kept = [
-        done if row is was or row == was else place(row)
-        for row, was, done in zip(rows, old, placed, strict=False)
-    ]
-    return (*kept, *map(place, rows[len(kept) :]))
+    metrics.insert(0, Metric("profit", profit, scale=0.1 * turnover, signed=True, shown=shown))
+    return Layout(tuple(streams), facilities, payments, tuple(metrics), histograms, before.groups)
 
 
 def _own_layout(world: Market, policy: Policy) -> Layout:
-    separately = len(world.streams) <= _STREAMS_WITH_PERCENTILES
+    separately = len(world.streams) <= STREAMS_WITH_PERCENTILES
     places = {row.name: at for at, row in enumerate(world.facilities)}
     lanes, two_stages, times = _lanes(world), set(), expected_times(world, policy)
     for row in world.facilities:

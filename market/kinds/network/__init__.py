@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, ClassVar
 
 from analytics.errors import InputError
+from analytics.records import cached_by_identity
 from analytics.theory.network import Overload
 from analytics.theory.network.prediction import NetworkPrediction, evaluate_network
 from analytics.theory.priority import class_times
@@ -43,6 +44,19 @@ def _members(policy: Policy) -> tuple[int, ...]:
 def _most_servers(market: Market) -> int:
     limit = market.max_servers if isinstance(market, PartKeys) else limits.SERVERS
     return min(market.theory.candidates or limit, limit)
+
+
+@cached_by_identity(maxsize=8)
+def _online_stream(world: Market, opened: bool) -> Stream:
+    return Stream(
+        "online",
+        world.online_rate * opened,
+        group=0,
+        retry_rate=world.retry_rate,
+        price=Prices((world.online_price,)),
+        demand_key="online_rate" if opened else None,
+        **world.habits,
+    )
 
 
 class Network(Kind[Market, Held]):
@@ -204,10 +218,7 @@ class Network(Kind[Market, Held]):
     def lay_out(self, world: Market, policy: Policy) -> Layout:
         members, state = _members(policy), policy.state.expect(NetworkState)
         places = max(state.places, policy["servers"], 1)
-        opened = bool(members) or state.moving
-        online = Stream("online", world.online_rate * opened, group=0, retry_rate=world.retry_rate,
-                        price=Prices((world.online_price,)),
-                        demand_key="online_rate" if opened else None, **world.habits)  # fmt: skip
+        online = _online_stream(world, bool(members) or state.moving)
         own, providers = provider_rows(world, policy["threshold"], members, places, state.room)
         accounts = network_accounts(world, policy)
         rows = (online, *own), providers

@@ -15,6 +15,7 @@ from analytics.ledger import (
     mean_wait,
     weighted,
 )
+from analytics.records import cached_by_identity
 from market.kinds.base import Policy, abandonment, change_costs
 from market.kinds.network.schema import Market
 from policies.adaptive.membership import cost_factor
@@ -30,37 +31,42 @@ def network_accounts(world: Market, policy: Policy) -> Accounts:
     places = max(state.places, servers, 1)
     everyone = tuple(range(places))
     members = tuple(sorted(state.members_at(servers))) or everyone
-    paid, fares, waiting = _business(world, policy, everyone)
+    payouts = count("dispatched", everyone) * policy["payout"]
+    fares, waiting = _own_business(everyone, world.own_price, world.waiting_cost, state.spread)
     platform = (
-        Payment("online customers", "platform", "fares", count("admitted", 0) * world.online_price),
-        Payment("platform", "outside", "rejections", count("refused", 0) * world.rejection_cost),
+        *_online_payments(world),
         Payment("platform", "outside", "servers", TIME * (world.server_cost * servers)),
         *change_costs(policy, "platform"),
-        Payment("platform", _PROVIDER, "payouts", paid, places),
+        Payment("platform", _PROVIDER, "payouts", payouts, places),
     )
     payments = (
         *platform,
         Payment("own customers", _PROVIDER, "fares", fares, places),
         Payment(_PROVIDER, "outside", "waiting", waiting, places),
     )
-    paid, fares, waiting = _business(world, policy, members)
-    metrics = _metrics(world, members, paid + fares - waiting, income(platform, "platform"))
-    return Accounts(payments, metrics + abandonment(world, 1 + max(places, state.room)))
+    scale = 0.1 * world.online_rate * world.online_price
+    metrics = (
+        *_service_metrics(world, members),
+        _server_profit(world, members, policy["payout"], state.spread),
+        Metric("platform_profit", income(platform, "platform"), scale=scale, signed=True),
+        *abandonment(world, 1 + max(places, state.room)),
+    )
+    return Accounts(payments, metrics)
 
 
-def _business(
-    world: Market, policy: Policy, providers: tuple[int, ...]
-) -> tuple[LinearSum, LinearSum, LinearSum]:
-    """Return some providers' payouts, their own customers' fares, and their cost of waiting."""
-    spread = policy.state.expect(NetworkState).spread
-    own = _own_business(providers, world.own_price, world.waiting_cost, spread)
-    return count("dispatched", providers) * policy["payout"], *own
+@cached_by_identity(maxsize=8)
+def _online_payments(world: Market) -> tuple[Payment, Payment]:
+    return (
+        Payment("online customers", "platform", "fares", count("admitted", 0) * world.online_price),
+        Payment("platform", "outside", "rejections", count("refused", 0) * world.rejection_cost),
+    )
 
 
 @lru_cache(maxsize=8)
 def _own_business(
     providers: tuple[int, ...], price: float, waiting_cost: float, spread: float
 ) -> tuple[LinearSum, LinearSum]:
+    """Return the fares of some providers' own customers, and the cost of their waiting."""
     own = _own_streams(providers)
     waiting = count("queue_time", own) * waiting_cost
     if spread:
@@ -74,13 +80,11 @@ def _own_streams(providers: tuple[int, ...]) -> tuple[int, ...]:
     return tuple(number + 1 for number in providers)
 
 
-def _metrics(
-    world: Market, members: tuple[int, ...], earned: LinearSum, profit: LinearSum
-) -> tuple[Metric, ...]:
-    """Return the metrics, which count only the members among the providers."""
-    own = _own_streams(members)
+@cached_by_identity(maxsize=8)
+def _service_metrics(world: Market, members: tuple[int, ...]) -> tuple[Metric, ...]:
+    """Return the metrics without money, which count only the members among the providers."""
+    own, speed = _own_streams(members), world.theory.rates(1)[1].item()
     staffed, admitted = count("staffed_time", members), count("admitted", 0)
-    own_rate, speed = (float(rates[0]) for rates in world.theory.rates(1))
     return (
         Metric("utilization", count("busy_time", members), staffed, fraction=True),
         Metric("server_availability", count("available_time", members), staffed, fraction=True),
@@ -90,13 +94,12 @@ def _metrics(
         ),
         mean_wait("own_wait", own, scale=0.05 / speed),
         Metric("orbit_size", count("orbit_time", 0), scale=0.5),
-        Metric(
-            "server_profit", earned, staffed, scale=0.1 * own_rate * world.own_price, signed=True
-        ),
-        Metric(
-            "platform_profit",
-            profit,
-            scale=0.1 * world.online_rate * world.online_price,
-            signed=True,
-        ),
     )
+
+
+@cached_by_identity(maxsize=8)
+def _server_profit(world: Market, members: tuple[int, ...], payout: float, spread: float) -> Metric:
+    fares, waiting = _own_business(members, world.own_price, world.waiting_cost, spread)
+    earned = count("dispatched", members) * payout + fares - waiting
+    scale = 0.1 * world.theory.rates(1)[0].item() * world.own_price
+    return Metric("server_profit", earned, count("staffed_time", members), scale, signed=True)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import cache, lru_cache
 
-from analytics.records import altered
+from analytics.records import altered, cached_by_identity
 from market.kinds.network.schema import Market
 from policies.layout import Facility, Stream
 from policies.rules import Prices, Reserve, Speeds
@@ -11,6 +11,7 @@ from policies.rules import Prices, Reserve, Speeds
 Rows = tuple[Stream, Facility]
 
 
+@cached_by_identity(maxsize=2)
 def provider_rows(
     world: Market, threshold: int, members: tuple[int, ...], places: int, room: int
 ) -> tuple[tuple[Stream, ...], tuple[Facility, ...]]:

@@ -2,32 +2,27 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
 from typing import TYPE_CHECKING, ClassVar
 
-from analytics.distributions import Distribution
 from analytics.errors import InputError
-from analytics.ledger import LinearSum, Metric, Payment, count, customer_share, mean_sojourn, total
 from analytics.theory.pooling import evaluate, is_mm1
-from market.kinds.base import Figures, Forecast, Kind, Plan, Row, abandonment, given, predictions
+from market.kinds.base import Figures, Forecast, Kind, Plan, Row, given, predictions
 from market.kinds.pooling.details import allocation_details, objections, plan_details
+from market.kinds.pooling.layout import FIRMS_WITH_PERCENTILES, lay_out
 from market.kinds.pooling.schema import Held, Market
 from market.kinds.variables import DecisionVariable
 from market.schema.adapt import Adapt
 from market.schema.promises import Promise
 from policies.adaptive.coalitions import MAX_CHOOSING_FIRMS, Negotiation, Pool, PoolingState
 from policies.adaptive.state import Policy
-from policies.disciplines import Discipline, FirstComeFirstServed, Priority
-from policies.layout import Facility, Layout, Stream
-from policies.rules import Speeds
+from policies.layout import Layout
 from policies.solvers.pooling import solve
 from policies.solvers.pooling.game import check_shares
 
 if TYPE_CHECKING:
     from market.kinds.context import AgentContext
 
-_FIRMS_WITH_PERCENTILES = 24
 _FIRMS_WITH_ALL_RULES = 8
 
 
@@ -132,38 +127,7 @@ class Pooling(Kind[Market, Held]):
         )
 
     def lay_out(self, world: Market, policy: Policy) -> Layout:
-        state = policy.state.expect(PoolingState)
-        firms, pools = world.firms, {pool.members[0]: pool for pool in state.pools}
-        homes = {firm: host for host, pool in pools.items() for firm in pool.members}
-        separately = len(firms) <= _FIRMS_WITH_PERCENTILES
-        streams = tuple(
-            Stream(
-                firm.name,
-                firm.arrival_rate,
-                facility=homes[number],
-                lane=number,
-                gaps=world.gaps if firm.arrival_scv is None else Distribution(scv=firm.arrival_scv),
-                work=firm.work,
-                work_shape=world.work_shape,
-                patience=world.patience or math.inf,
-                deadline=math.inf if world.deadline is None else world.deadline,
-                deadline_on="wait" if world.service_level == "wait" else "sojourn",
-                histogram=number if separately else 0,
-                histogram_of="sojourn",
-                demand_key=f"firms.{firm.name}.arrival_rate",
-            )
-            for number, firm in enumerate(firms)
-        )
-        hosts = range(len(firms) if state.regrouping else 1)
-        facilities = tuple(_facility(world, policy, host, pools.get(host)) for host in hosts)
-        costs = _costs(world, facilities, pools)
-        payments = tuple(
-            Payment(firm.name + " (firm)" * (firm.name == "outside"), "outside", reason, amount)
-            for firm, parts in zip(firms, costs, strict=True)
-            for reason, amount in parts.items()
-        )
-        histograms = tuple(f"delay.{firm.name}" for firm in firms) if separately else ("delay",)
-        return Layout(streams, facilities, payments, _metrics(world, facilities, costs), histograms)
+        return lay_out(world, policy)
 
     def create_agents(self, context: AgentContext[Market, Held]) -> None:
         from agents.strategic.firm import Firm as FirmAgent
@@ -208,7 +172,7 @@ class Pooling(Kind[Market, Held]):
         ]
 
     def service_metrics(self, world: Market) -> dict[str, bool]:
-        return {f"delay.{firm.name}": False for firm in world.firms[:_FIRMS_WITH_PERCENTILES]}
+        return {f"delay.{firm.name}": False for firm in world.firms[:FIRMS_WITH_PERCENTILES]}
 
     def decision_variables(self, world: Market, policy: Policy) -> list[DecisionVariable]:
         chosen = "partition" in policy  # by each coalition, as firms come and go
@@ -239,68 +203,3 @@ class Pooling(Kind[Market, Held]):
             for rule, each in plan.details.get("allocations", {}).items()
         ]
         return {"What each firm pays": firms, "Each rule against the core": rules}
-
-
-def _discipline(world: Market, pool: Pool | None) -> Discipline:
-    if world.discipline == "fcfs":
-        return FirstComeFirstServed()
-    if pool and not pool.orders:
-        raise InputError(
-            "actual.discipline: the plan is for first come first served, and has no priority "
-            "order. Set market.discipline instead."
-        )
-    mixture = []
-    for order, chance in pool.orders if pool else [((), 1.0)]:
-        ranks = [0] * len(world.firms)  # those who have left are cleared first
-        for rank, place in enumerate(order):
-            ranks[pool.members[place]] = rank  # type: ignore[union-attr]
-        mixture.append((ranks, chance))
-    return Priority.mixed(mixture, preemptive=world.discipline == "preemptive")
-
-
-def _facility(world: Market, policy: Policy, host: int, pool: Pool | None) -> Facility:
-    """Return a pool's facility; or a closed one, which clears its queue at the host's expense."""
-    regrouping = policy.state.expect(PoolingState).regrouping
-    name = f"facility of {world.firms[host].name}" if regrouping else "shared facility"
-    speed = policy["capacity"] * (pool.capacity if pool else 1.0)
-    return Facility(name, Speeds((speed,)), int(pool is not None), _discipline(world, pool))
-
-
-def _costs(
-    world: Market, facilities: tuple[Facility, ...], pools: dict[int, Pool]
-) -> list[dict[str, LinearSum]]:
-    costs = [
-        {"capacity": LinearSum(), "delay": count("system_time", number) * firm.delay_cost}
-        for number, firm in enumerate(world.firms)
-    ]
-    for host, facility in enumerate(facilities):
-        bill = count("staffed_time", host) * (world.capacity_cost * facility.speeds.rates[0])
-        pool = pools.get(host)
-        for firm, share in zip(pool.members, pool.bills, strict=True) if pool else [(host, 1.0)]:
-            costs[firm]["capacity"] += bill * share
-    return costs
-
-
-def _metrics(
-    world: Market, facilities: tuple[Facility, ...], costs: list[dict[str, LinearSum]]
-) -> tuple[Metric, ...]:
-    busy, staffed = (
-        total(count(counter, host) * each.speeds.rates[0] for host, each in enumerate(facilities))
-        for counter in ("busy_time", "staffed_time")
-    )
-    metrics = [
-        Metric("utilization", busy, staffed, fraction=True),
-        Metric("total_cost", total(amount for parts in costs for amount in parts.values())),
-    ]
-    has_deadline = world.deadline is not None
-    judged = "started" if world.service_level == "wait" else "served"
-    for number, (firm, parts) in enumerate(zip(world.firms, costs, strict=True)):
-        known = total(count(counter, number) for counter in (judged, "abandoned", "overdue"))
-        metrics += [
-            mean_sojourn(f"delay.{firm.name}", number),
-            Metric(f"cost.{firm.name}", total(parts.values()), signed=True),
-            customer_share(
-                f"service_level.{firm.name}", count("on_time", number), known, has_deadline
-            ),
-        ]
-    return (*metrics, *abandonment(world, len(world.firms)))

@@ -5,7 +5,8 @@ from __future__ import annotations
 from dataclasses import asdict, fields
 from typing import TYPE_CHECKING, ClassVar
 
-from analytics.ledger import Metric, Payment, count, income, kept, mean_wait
+from analytics.ledger import Metric, Payment, count, kept, mean_wait
+from analytics.records import altered, cached_by_identity
 from analytics.theory.surplus import SurplusPolicy, admitted_rate, demand, evaluate
 from market.base import units
 from market.kinds.base import Forecast, Kind, Plan, Policy, abandonment, given, predictions
@@ -28,6 +29,25 @@ def _contract(policy: Policy) -> SurplusPolicy:
     terms = {each.name: policy[each.name] for each in fields(SurplusPolicy)}
     terms["promised_wait"] = max(terms["promised_wait"] + policy.get("wait_surprise", 0.0), 0.0)
     return SurplusPolicy(**terms)
+
+
+@cached_by_identity(maxsize=8)
+def _fixed_rows(world: Market) -> tuple[tuple[Stream, Stream], Facility, tuple[Metric, ...]]:
+    """Return the streams, the facility and the metrics, but for what the contract sets."""
+    shared = Stream("", 0.0, facility=0, **world.habits)
+    streams = (
+        altered(
+            shared, name="primary", rate=world.primary_rate, histogram=0, demand_key="primary_rate"
+        ),
+        altered(shared, name="secondary", lane=1, histogram=1),
+    )
+    short = 0.05 / world.service_rate
+    metrics = (
+        mean_wait("primary_wait", 0, short),
+        mean_wait("secondary_wait", 1, short),
+        Metric("utilization", count("busy_time", 0), fraction=True),
+    )
+    return streams, Facility("server", Speeds((world.service_rate,))), metrics
 
 
 class Surplus(Kind[Market, Held]):
@@ -75,40 +95,17 @@ class Surplus(Kind[Market, Held]):
             # An owner who replans sees the enquiries that it turns down, up to ten for each taken.
             enquiries = min(demand(world.theory, contract.price, contract.promised_wait), 10 * rate)
             rate, joining = max(enquiries, rate), Joining(rate / max(enquiries, rate))
-        shared = world.habits
-        streams = (
-            Stream(
-                "primary",
-                world.primary_rate,
-                histogram=0,
-                demand_key="primary_rate",
-                facility=0,
-                **shared,
-            ),
-            Stream(
-                "secondary",
-                rate,
-                lane=1,
-                histogram=1,
-                joining=joining,
-                price=Prices((policy["price"],)),
-                facility=0,
-                **shared,
-            ),
+        (primary, secondary), facility, metrics = _fixed_rows(world)
+        secondary = altered(secondary, rate=rate, joining=joining, price=Prices((contract.price,)))
+        rule = Priority.delay_dependent([1.0, contract.priority_ratio])
+        fares = kept(1) * contract.price
+        return Layout(
+            (primary, secondary),
+            (altered(facility, discipline=rule),),
+            (Payment("secondary customers", "owner", "fares", fares),),
+            (*metrics, Metric("revenue", fares, signed=True), *abandonment(world, 2)),
+            ("primary_wait", "secondary_wait"),
         )
-        rule = Priority.delay_dependent([1.0, policy["priority_ratio"]])
-        fares = kept(1) * policy["price"]
-        payments = (Payment("secondary customers", "owner", "fares", fares),)
-        short = 0.05 / world.service_rate
-        metrics = (
-            mean_wait("primary_wait", 0, short),
-            mean_wait("secondary_wait", 1, short),
-            Metric("utilization", count("busy_time", 0), fraction=True),
-            Metric("revenue", income(payments, "owner"), signed=True),
-            *abandonment(world, 2),
-        )
-        facility = Facility("server", Speeds((world.service_rate,)), discipline=rule)
-        return Layout(streams, (facility,), payments, metrics, ("primary_wait", "secondary_wait"))
 
     def create_agents(self, context: AgentContext[Market, Held]) -> None:
         from agents.strategic.resource_owner import ResourceOwner

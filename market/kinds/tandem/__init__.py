@@ -6,29 +6,18 @@ import math
 from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, ClassVar
 
-from analytics.ledger import Metric, Payment, count, income, kept, mean_sojourn
 from analytics.theory.tandem import evaluate
 from analytics.theory.tandem.equilibria import settled_join_rate
 from market.base import units
-from market.kinds.base import (
-    Figures,
-    Forecast,
-    Kind,
-    Plan,
-    Row,
-    abandonment,
-    change_costs,
-    given,
-    predictions,
-)
+from market.kinds.base import Figures, Forecast, Kind, Plan, Row, given, predictions
+from market.kinds.tandem.layout import lay_out
 from market.kinds.tandem.schema import Held, Market
 from market.kinds.variables import DecisionVariable
 from market.schema.adapt import Adapt
 from policies.adaptive.learning import JoiningLearner
 from policies.adaptive.replanning import TandemPlanner
 from policies.adaptive.state import AgentState, Policy
-from policies.layout import Facility, Layout, Stream
-from policies.rules import Joining, Prices, Speeds, Switching
+from policies.layout import Layout
 from policies.solvers.tandem import solve
 
 if TYPE_CHECKING:
@@ -113,54 +102,7 @@ class Tandem(Kind[Market, Held]):
         return Forecast(predictions(values, exact), flows=[(found.join_rate, 0.0)])
 
     def lay_out(self, world: Market, policy: Policy) -> Layout:
-        potential, probability = _arrivals(world, policy)
-        stream = Stream(
-            "customers",
-            potential,
-            facility=0,
-            work=1 / world.first_rate,
-            second_work=1 / world.second_rate,
-            price=Prices((policy["price"],)),
-            joining=Joining(probability),
-            histogram=0,
-            histogram_of="sojourn",
-            demand_key="potential_rate",
-            **world.habits,
-        )
-        switching = Switching(policy["batch"], policy["regime"] == "exact")
-        joined, served, switches = count("admitted", 0), count("served", 0), count("switches", 0)
-        waiting = count("system_time", 0) * world.waiting_cost
-        payments = (
-            Payment("customers", "operator", "fares", kept(0) * policy["price"]),
-            Payment("operator", "outside", "switching", switches * world.switching_cost),
-            Payment("customers", "outside", "waiting", waiting),
-            Payment("outside", "customers", "value of service", served * world.value),
-            *change_costs(policy, "operator"),
-        )
-        capacity, stake = world.theory.capacity, world.value - policy["price"]
-        metrics = (
-            Metric("join_rate", joined, scale=0.02 * capacity),
-            mean_sojourn("sojourn", 0),
-            Metric("utilization", count("busy_time", 0), fraction=True),
-            Metric("mean_batch", served, switches),
-            Metric(
-                "customer_utility",
-                kept(0) * stake - waiting,
-                joined,
-                scale=max(abs(stake), 0.05 * world.value),
-                signed=True,
-                by_arrival=True,
-            ),
-            Metric(
-                "profit",
-                income(payments, "operator"),
-                scale=0.02 * capacity * world.value,
-                signed=True,
-            ),
-            *abandonment(world, 1),
-        )
-        facility = Facility("server", Speeds((1.0,)), switching=switching)
-        return Layout((stream,), (facility,), payments, metrics, ("sojourn",))
+        return lay_out(world, policy, *_arrivals(world, policy))
 
     def create_agents(self, context: AgentContext[Market, Held]) -> None:
         from agents.strategic.joiners import Joiners, Tastes
