@@ -101,14 +101,18 @@ class NetworkMarket:
         Raises:
             InputError: If there are not that many.
         """
+        self.check_size(servers)
         own, speed = self._all_rates
-        if not 1 <= servers <= own.size:
+        return own[:servers], speed[:servers]
+
+    def check_size(self, servers: int) -> None:
+        """Raise InputError unless there are that many candidates."""
+        if not 1 <= servers <= (most := self.candidates or MAX_SERVERS):
             limit = "the candidates listed" if self.candidates else "the limit"
             raise InputError(
-                f"policy.servers: {servers} is outside 1 to {own.size}, {limit}. "
+                f"policy.servers: {servers} is outside 1 to {most}, {limit}. "
                 "Use a size in that range."
             )
-        return own[:servers], speed[:servers]
 
     def identical(self, servers: int) -> bool:
         """Whether the first `servers` candidates all have the same load and speed."""
@@ -147,16 +151,18 @@ def find_overload(market: NetworkMarket, servers: int) -> Overload | None:
     Each server must keep up with its own customers, and the online rate must be below the
     capacity that they leave. The threshold, the retry rate and variability play no part.
     """
-    own, speed = market.rates(servers)
-    copies = 1 if market.candidates else servers  # of identical servers, look at one
-    own, speed = own[::copies], speed[::copies]
-    overloaded = own >= FULL_LOAD * speed
-    if overloaded[first := overloaded.argmax()]:
+    market.check_size(servers)
+    if market.candidates:
+        owns, speeds = market.rates(servers)
+        first = int((owns >= FULL_LOAD * speeds).argmax())
+        own, speed, spare = owns[first], speeds[first], (speeds - owns).sum()
+    else:
+        own, speed = market.first_rates
+        spare = (speed - own) * servers
+    if own >= FULL_LOAD * speed:
         which = f" at server {first + 1}" if market.candidates else ""
-        return Overload(
-            f"own_rate < service_rate fails{which}: {own[first]:g} is not below {speed[first]:g}"
-        )
-    if market.online_rate < FULL_LOAD * (spare := (speed - own).sum() * copies):
+        return Overload(f"own_rate < service_rate fails{which}: {own:g} is not below {speed:g}")
+    if market.online_rate < FULL_LOAD * spare:
         return None
     total = "servers × " if market.identical(servers) else "the sum of "
     return Overload(

@@ -5,12 +5,15 @@ wait at all times, and above that reserve the server behaves exactly as under th
 """
 
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
 from analytics.distributions import Floats
 from analytics.errors import InputError
 from analytics.theory.network import NetworkMarket
+
+Real = TypeVar("Real", float, Floats)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,11 +48,17 @@ def payout_bounds(market: NetworkMarket, online_rates: Floats, threshold: int = 
     D = E[S^2] / (2 (1 - own load)) is the wait that a unit of online rate adds. With threshold 1
     and exponential work this is (14), and does not depend on the network.
     """
-    own, _ = market.rates(online_rates.size)
-    added_queue = own * _delay_per_rate(market, own.size)
+    own, speed = market.rates(online_rates.size)
+    added_queue = own * _delay_per_rate(market, own, speed)
     if threshold != 1:
         added_queue += _reserve(own, threshold) / online_rates
     return market.waiting_cost * added_queue
+
+
+def first_payout_bound(market: NetworkMarket) -> float:
+    """Return the first of the `payout_bounds` under threshold 1."""
+    own, speed = market.first_rates
+    return market.waiting_cost * (own * _delay_per_rate(market, own, speed))
 
 
 def evaluate_members(
@@ -64,7 +73,7 @@ def evaluate_members(
     """
     own, speed = market.rates(online_rates.size)
     wait_alone = own / speed * (market.arrival_scv + market.service_scv) / (2 * (speed - own))
-    queue = own * (wait_alone + online_rates * _delay_per_rate(market, own.size))
+    queue = own * (wait_alone + online_rates * _delay_per_rate(market, own, speed))
     queue += _reserve(own, threshold)
     availability = np.maximum((speed - own - online_rates) / speed, np.finfo(float).eps ** 2)
     return Members(
@@ -79,8 +88,7 @@ def evaluate_members(
     )
 
 
-def _delay_per_rate(market: NetworkMarket, servers: int) -> Floats:
-    own, speed = market.rates(servers)
+def _delay_per_rate(market: NetworkMarket, own: Real, speed: Real) -> Real:
     return (1 + market.service_scv) / (2 * speed * (speed - own))
 
 

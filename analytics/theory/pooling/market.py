@@ -1,5 +1,6 @@
 """Yu, Benjaafar and Gerchak's pooling model: firms that may share one server's capacity."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -92,6 +93,11 @@ class PoolingMarket:
         """Work that each firm brings per unit of time."""
         return self.rates * self.works
 
+    @property
+    def load(self) -> float:
+        """Work that all the firms bring per unit of time."""
+        return math.fsum([firm.arrival_rate * firm.work for firm in self.firms])
+
     @cached_property
     def delay_weights(self) -> Floats:
         """Each firm's cost per unit of time for each unit of mean delay."""
@@ -125,7 +131,8 @@ class PoolingMarket:
 
     @cached_property
     def poisson(self) -> bool:
-        return set(self.arrival_scvs.tolist()) == {1}
+        own = {firm.arrival_scv for firm in self.firms}
+        return {self.arrival_scv if scv is None else scv for scv in own} == {1}
 
     @property
     def equal_work(self) -> bool:

@@ -12,7 +12,7 @@ import numpy as np
 from analytics.errors import InputError
 from analytics.records import altered
 from analytics.theory.network import MAX_SERVERS, NetworkMarket, find_overload, stable_sizes
-from analytics.theory.network.members import payout_bounds
+from analytics.theory.network.members import first_payout_bound, payout_bounds
 from analytics.theory.network.prediction import platform_profit
 from analytics.theory.network.retrial import paper_rejections, retry_access, retry_rejections
 
@@ -119,7 +119,8 @@ class _Problem:
         return self._rejections[servers, sizing]
 
     def bound(self, servers: int) -> float:
-        servers = 1 if self._one_bound else servers
+        if self._one_bound:
+            return first_payout_bound(self.market)
         if servers not in self._bounds:
             self._bounds[servers] = self._bound(servers)
         return self._bounds[servers]

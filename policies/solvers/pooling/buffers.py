@@ -74,11 +74,13 @@ def formula_crossing(
             low,
             high,
         )
+    rows = np.array([low, high, *parameters]).T.tolist()
+    return np.array([one_crossing(rising, *row) for row in rows])
 
-    def root(least: float, most: float, *own: float) -> float:
-        return rising_root(lambda point: rising(point, *own), least, most, xtol=_PRECISION * least)
 
-    return np.array([root(*row) for row in np.array([low, high, *parameters]).T.tolist()])
+def one_crossing(rising: Callable[..., Any], low: float, high: float, *parameters: float) -> float:
+    """Return the `formula_crossing` for one coalition."""
+    return rising_root(lambda point: rising(point, *parameters), low, high, xtol=_PRECISION * low)
 
 
 def buffer_for_limit(load: Floats, service: Floats, queueing: Floats) -> Floats:

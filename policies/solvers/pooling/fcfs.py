@@ -1,9 +1,11 @@
 """Optimal pooled capacity under FCFS: Yu, Benjaafar and Gerchak's square-root rule, extended."""
 
+from math import sqrt
+
 import numpy as np
 
 from analytics.distributions import Floats
-from analytics.games.game import Coalitions
+from analytics.games.game import Coalitions, all_coalitions
 from analytics.theory.pooling.market import PoolingMarket
 from policies.solvers.pooling.buffers import (
     MIN_BUFFER,
@@ -13,6 +15,7 @@ from policies.solvers.pooling.buffers import (
     buffer_for_limit,
     crossing,
     formula_crossing,
+    one_crossing,
 )
 
 
@@ -57,12 +60,8 @@ class FcfsPools:
         price = self._market.capacity_cost
         near, far = self._queueing_cost / self._load / price, self._service_cost / price
 
-        def slope(buffer: Real, load: Real, near: Real, far: Real) -> Real:
-            capacity = load + buffer
-            return 1 - (near * load * (capacity + buffer) / buffer**2 + far) / capacity**2
-
         low, high = np.sqrt(np.minimum(near, far)), np.sqrt(np.maximum(near, far))
-        return formula_crossing(slope, low, high, self._load, near, far)
+        return formula_crossing(_slope, low, high, self._load, near, far)
 
     def required_buffers(self) -> Floats:
         """Return the least buffers that keep every member's service level."""
@@ -93,3 +92,37 @@ class FcfsPools:
         buffers = np.zeros_like(self._load)
         buffers[waits] = load * crossing(surplus, needs / (1 + decay), np.expm1(needs))
         return buffers
+
+
+def listed_buffers(market: PoolingMarket) -> list[tuple[float, float]]:
+    """Return the best buffer and the cost of each of `all_coalitions` but the empty one.
+
+    Poisson firms that have delay costs and no service levels are solved on floats, which for a
+    few is much faster.
+    """
+    firms, price = market.firms, market.capacity_cost
+    if market.service_level != "none" or not (market.poisson and all(x.delay_cost for x in firms)):
+        buffers, costs = FcfsPools(market, all_coalitions(len(firms))[1:]).best()
+        return list(zip(buffers.tolist(), costs.tolist(), strict=True))
+    sums = [(0.0, 0.0, 0.0, 0.0)]
+    for firm in firms:
+        load, weight = firm.arrival_rate * firm.work, firm.arrival_rate * firm.delay_cost
+        sums += [
+            (a + load, b + load * firm.work, c + weight, d + weight * firm.work)
+            for a, b, c, d in sums
+        ]
+    found = []
+    for load, squares, weight, service_cost in sums[1:]:
+        queueing_cost = (1 + market.service_scv) / 2 * squares * weight
+        near, far = queueing_cost / load / price, service_cost / price
+        ends = sqrt(min(near, far)), sqrt(max(near, far))
+        buffer = max(one_crossing(_slope, *ends, load, near, far), MIN_BUFFER * load)
+        delay_cost = (service_cost + queueing_cost / buffer) / (load + buffer)
+        found.append((buffer, price * (load + buffer) + delay_cost))
+    return found
+
+
+def _slope(buffer: Real, load: Real, near: Real, far: Real) -> Real:
+    """Return the slope of a coalition's cost in its buffer, over the price of capacity."""
+    capacity = load + buffer
+    return 1 - (near * load * (capacity + buffer) / buffer**2 + far) / capacity**2
