@@ -13,6 +13,7 @@ differ in how they can change during a run:
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
@@ -39,6 +40,8 @@ from policies.rules import (
     Speeds,
     Switching,
 )
+
+_ROUNDING = 1e-6  # a figure may pass its bounds by so much
 
 Span = Literal["wait", "sojourn"]
 
@@ -259,10 +262,21 @@ class Layout:
         """For each metric, whether it is a total and no ratio."""
         return np.array([each.bottom is None for each in self.metrics])
 
+    def figures(self, tops: Sequence[float], bottoms: Sequence[float]) -> dict[str, float]:
+        """Return each reported metric from its two sums, `within_bounds`; NaN if none was seen."""
+        figures = {}
+        for metric, top, bottom in zip(self.reported, tops, bottoms, strict=False):
+            figure = top if metric.bottom is None else top / bottom if bottom > 0 else math.nan
+            if -_ROUNDING < figure < 0 or 1 < figure < 1 + _ROUNDING:
+                low, high = metric.bounds
+                figure = min(max(figure, low), high)
+            figures[metric.name] = figure
+        return figures
+
     def within_bounds(self, figures: Floats) -> Floats:
         """Return figures, a column for each metric, less the rounding that passes their bounds."""
         clipped = figures.clip(*self._bounds)
-        return np.where(np.abs(figures - clipped) < 1e-6, clipped, figures)
+        return np.where(np.abs(figures - clipped) < _ROUNDING, clipped, figures)
 
     @cached_property
     def _bounds(self) -> Floats:

@@ -18,7 +18,6 @@ from agents.strategic.strategist import Strategist, step_in_turn
 from analytics.cohorts import Cohorts, CohortSums
 from analytics.distributions import Floats
 from analytics.errors import InputError
-from analytics.estimation import divide
 from analytics.ledger import USER_COUNTERS, Period, reading_width, split_reading, widen_reading
 from market.base.messages import blame, suggest, validate
 from market.engines.agent_engine import AgentEngine, FloorClasses
@@ -86,8 +85,9 @@ class MarketModel(Model):
         with blame(scenario):
             spec = prepare(scenario, Custom(agents, policies or {}), engine="agents")
             self._open(first_size(replace(spec, watched=True), unstable=False).spec, replication)
+        names = (metric.name for metric in self.layout.reported)
         reporters = {
-            name: lambda model, name=name: model.last_period.metrics[name] for name in self._names
+            name: lambda model, name=name: model.last_period.metrics[name] for name in names
         }
         self.datacollector = mesa.DataCollector({"time": "now", **reporters})
 
@@ -105,7 +105,6 @@ class MarketModel(Model):
         self.policy_history: list[Policy] = []
         self.last_period: Period | None = None
         self.strategists: list[Strategist] = []
-        self._names = [metric.name for metric in self.layout.reported]
         # An equilibrium that is in the layout must follow the users, period by period.
         self._follows_users = bool(spec.scenario.growth) and spec.scenario.actual.in_equilibrium
         by_period = spec.adapts or self._follows_users or (spec.moves and bool(spec.custom))
@@ -360,10 +359,7 @@ class MarketModel(Model):
 
     def ratios(self, sums: Floats) -> dict[str, float]:
         """Return every metric from a difference of ``sums``."""
-        top, bottom = sums.reshape(2, -1)
-        layout = self.spec.first_layout
-        figures = layout.within_bounds(np.where(layout.totals, top, divide(top, bottom)))
-        return dict(zip(self._names, figures.tolist(), strict=False))
+        return self.spec.first_layout.figures(*sums.reshape(2, -1).tolist())
 
     def _close_period(self) -> None:
         streams, facilities = split_reading(self.reading - self._opening, len(self.layout.streams))

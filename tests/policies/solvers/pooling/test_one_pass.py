@@ -11,6 +11,7 @@ from policies.solvers.pooling.plan import best_plan, plan_and_table
     ("keys", "promise"),
     [
         ({"service_scv": 3.0}, {}),
+        ({"service_scv": 0.0}, {}),
         ({"arrival_scv": 0.4}, {}),
         ({"service_level": "mean_delay"}, {"max_mean_delay": 0.05}),
         ({"service_level": "wait", "deadline": 0.1}, {"target": 0.95}),
