@@ -49,7 +49,7 @@ def stability(spec: RunSpec, forecast: Forecast) -> Stability:
     doubtful = fluid.in_doubt[0]
     if spec.custom.on_floor:  # their rules may keep customers away, so no load proves anything
         doubtful = doubtful | fluid.overloaded[0]
-    elif why := forecast.unstable or excess_work(load):
+    elif why := forecast.unstable or (excess_work(load) if fluid.overloaded.any() else None):
         return Stability(why)
     if spec.transient or not doubtful.any():
         return Stability()
