@@ -8,7 +8,7 @@ from pathlib import Path
 from analytics.errors import InputError
 from market.base.atomic import replace_file
 
-CACHE = Path(__file__).with_name("__pycache__")
+_CACHE = Path(__file__).with_name("__pycache__")
 _END = "\n// end of bundle\n"
 
 
@@ -16,7 +16,7 @@ _END = "\n// end of bundle\n"
 def vega_bundle() -> str:
     """Return the script. Bundling takes two seconds, so it is kept where Python keeps bytecode."""
     versions = "-".join(map(metadata.version, ("altair", "vl-convert-python")))
-    path = CACHE / f"vega-{versions}.js"
+    path = _CACHE / f"vega-{versions}.js"
     with contextlib.suppress(OSError, UnicodeError):
         if (kept := path.read_text(encoding="utf-8")).endswith(_END):
             return kept

@@ -1,7 +1,6 @@
 """A page as one HTML file that needs no network."""
 
 import base64
-import contextlib
 import functools
 import hashlib
 from collections.abc import Callable
@@ -10,14 +9,11 @@ from importlib import resources
 from typing import Any
 
 import jinja2
-from jinja2.bccache import Bucket
 
 from analytics.charts.layers import layered
 from analytics.charts.plot import plot_of
-from analytics.errors import InputError
-from market.base.atomic import replace_file
 from market.base.plain_data import compact_json
-from market.render.bundle import CACHE, vega_bundle
+from market.render.bundle import vega_bundle
 from market.render.page import Chapter, Figure, Heading, Page, Replay, Table
 
 _VERDICTS = {
@@ -102,31 +98,10 @@ def _asset(name: str) -> str:
     return resources.files(__package__).joinpath(name).read_text(encoding="utf-8")
 
 
-class _KeptTemplates(jinja2.BytecodeCache):
-    """Keeps a compiled template beside Python's bytecode, as compiling takes longer than a page."""
-
-    def get_source_checksum(self, source: str) -> str:
-        """This module counts too, since it holds the settings."""
-        return super().get_source_checksum(source + jinja2.__version__ + _asset("html.py"))
-
-    def load_bytecode(self, bucket: Bucket) -> None:
-        with contextlib.suppress(Exception):  # one that is missing or damaged is compiled again
-            bucket.bytecode_from_string((CACHE / bucket.key).read_bytes())
-
-    def dump_bytecode(self, bucket: Bucket) -> None:
-        with contextlib.suppress(InputError):  # a read-only installation compiles each time
-            replace_file(CACHE / bucket.key, bucket.bytecode_to_string())
-
-
 @functools.cache
 def _template() -> jinja2.Template:
     environment = jinja2.Environment(
-        loader=jinja2.FunctionLoader(_asset),
-        bytecode_cache=_KeptTemplates(),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     environment.filters |= {"embedded": _embedded, "size": _size}
     environment.tests |= {
@@ -134,7 +109,7 @@ def _template() -> jinja2.Template:
         "folded": lambda table: not table.brief and len(table.rows) > _OPEN_ROWS,
     }
     names = {"Chapter": Chapter, "Figure": Figure, "Replay": Replay, "verdicts": _VERDICTS}
-    return environment.get_template("report.html", globals=names)
+    return environment.from_string(_asset("report.html"), names)
 
 
 def specification(draw: Callable[[], Any]) -> dict[str, Any]:

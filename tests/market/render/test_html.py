@@ -6,7 +6,7 @@ from page_support import AWKWARD, NAMES, figure_names, series, short_run
 from rich.console import Console
 
 import market
-from market.render import bundle, html
+from market.render import bundle
 from market.render.html import render
 from market.render.page import Page, Table
 from market.render.terminal import show
@@ -101,7 +101,7 @@ def test_ten_thousand_periods_or_a_thousand_servers_fit_in_5_mb(example, horizon
 
 
 def test_a_cut_off_copy_of_the_script_is_not_used(monkeypatch, tmp_path):
-    monkeypatch.setattr(bundle, "CACHE", tmp_path)
+    monkeypatch.setattr(bundle, "_CACHE", tmp_path)
     monkeypatch.setattr("vl_convert.javascript_bundle", lambda **_: "whole();")
     first = bundle.vega_bundle.__wrapped__()
     (kept,) = tmp_path.iterdir()
@@ -109,15 +109,3 @@ def test_a_cut_off_copy_of_the_script_is_not_used(monkeypatch, tmp_path):
 
     assert bundle.vega_bundle.__wrapped__() == first == kept.read_text()
     assert first.startswith("whole();")
-
-
-def test_a_page_is_the_same_from_a_new_a_kept_or_a_damaged_template(monkeypatch, tmp_path):
-    page = Page("<b>", "An answer.", blocks=[Table.of_pairs("Pairs", {"a & b": 1})])
-    expected = render(page)
-    monkeypatch.setattr(html, "CACHE", tmp_path)
-    monkeypatch.setattr(html, "_template", html._template.__wrapped__)
-
-    assert render(page) == render(page) == expected
-    (kept,) = tmp_path.iterdir()
-    kept.write_bytes(kept.read_bytes()[:20])
-    assert render(page) == expected
