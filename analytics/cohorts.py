@@ -101,32 +101,41 @@ _sorting = lru_cache(maxsize=64)(_Sorting)
 class CohortGauge:
     """Sorts streams into cohorts, and computes the metrics from one period's rows.
 
+    It takes over what it can from ``like``, an earlier gauge of as many metrics.
+
     Attributes:
         rows: For each stream, which of a period's rows takes its customers.
         size: How many rows a period has.
         metrics: How many metrics there are. One that does not go by arrival reads as zero.
     """
 
-    def __init__(self, metrics: Sequence[Metric], streams: int) -> None:
-        terms = [
-            _terms(each.top, each.bottom, each.so_far) if each.by_arrival else ((), ())
-            for each in metrics
-        ]
-        sorting = _sorting(tuple([shape for shape, _ in terms]), streams)
-        self.rows, self.size, self.metrics = sorting.rows, sorting.size, len(metrics)
-        self._entries, self._weights = sorting.entries, [weights for _, weights in terms]
+    def __init__(
+        self, metrics: Sequence[Metric], streams: int, like: CohortGauge | None = None
+    ) -> None:
+        self._read: list[Metric | None] = [each if each.by_arrival else None for each in metrics]
+        self._shapes: list[Shape] = [*like._shapes] if like else [()] * len(metrics)
+        self._weights: list[tuple[float, ...]] = [*like._weights] if like else [()] * len(metrics)
+        for at, metric in enumerate(self._read):
+            if metric is not (like._read[at] if like else None):
+                self._shapes[at], self._weights[at] = _terms(metric) if metric else ((), ())
+        if like and len(like.rows) == streams and like._shapes == self._shapes:
+            self._sorting: _Sorting = like._sorting
+        else:
+            self._sorting = _sorting(tuple(self._shapes), streams)
+        self.rows: list[int] = self._sorting.rows
+        self.size, self.metrics = self._sorting.size, len(metrics)
 
     def reads_like(self, other: CohortGauge) -> bool:
         """Return whether a row means the same to both."""
         return self is other or (
             self.size == other.size
             and self._weights == other._weights
-            and self._entries == other._entries
+            and self._sorting.entries == other._sorting.entries
         )
 
     def __call__(self, rows: Floats) -> Floats:
         """Return the fields of `CohortSums`, in an array of shape (period, field, metric)."""
-        terms, columns, places = np.frombuffer(self._entries, np.int64).reshape(-1, 3).T
+        terms, columns, places = np.frombuffer(self._sorting.entries, np.int64).reshape(-1, 3).T
         weights = np.fromiter(chain.from_iterable(self._weights), float).take(terms)
         values = rows.reshape(-1, self.size * len(COHORT_COUNTERS)).take(columns, 1) * weights
         periods, width = len(values), _SUMS * self.metrics
@@ -136,17 +145,16 @@ class CohortGauge:
 
 
 @lru_cache(maxsize=256)
-def _terms(
-    top: LinearSum, bottom: LinearSum | None, so_far: tuple[LinearSum, LinearSum] | None
-) -> tuple[Shape, tuple[float, ...]]:
+def _terms(metric: Metric) -> tuple[Shape, tuple[float, ...]]:
     """Return the terms of a metric's `CohortSums`, and apart from them their weights."""
+    top, bottom = metric.top, metric.bottom or LinearSum()
     streams = sorted({row for _, rows, _ in top.terms for row in rows})
     came = joined(streams)
     gone = came - count("present", streams)
     if any(counter in JOURNEY_COUNTERS for counter, _, _ in top.terms):
         gone = journeys_ended(streams)
         came = gone + count("travelling", streams)
-    sums = top, bottom or LinearSum(), came, gone, *(so_far or ())
+    sums = top, bottom, came, gone, *(metric.so_far or ())
     shape = [(at, counter, rows) for at, each in enumerate(sums) for counter, rows, _ in each.terms]
     return tuple(shape), tuple([weight for each in sums for _, _, weight in each.terms])
 

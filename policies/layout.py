@@ -14,7 +14,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
 
@@ -26,6 +26,7 @@ from analytics.errors import InputError
 from analytics.gauge import Gauge
 from analytics.ledger import LinearSum, Metric, Payment
 from analytics.profile import Profile
+from analytics.records import replaced
 from analytics.theory.growth import Growth
 from policies.disciplines import Discipline, FirstComeFirstServed
 from policies.rules import (
@@ -236,7 +237,7 @@ class Layout:
     def with_accounts(self, accounts: Accounts) -> Layout:
         """Return the same streams, facilities and internal metrics with other accounts."""
         internal = (metric for metric in self.metrics if metric.internal)
-        return replace(self, payments=accounts.payments, metrics=(*accounts.metrics, *internal))
+        return replaced(self, payments=accounts.payments, metrics=(*accounts.metrics, *internal))
 
     @property
     def arrival_rate(self) -> float:
@@ -301,12 +302,8 @@ class Layout:
         """Build the gauges from those of a layout with the same metrics, but for some sums."""
         if "gauge" not in (cached := vars(self)):
             cached["gauge"] = self._gauge(earlier.gauge)
-            if len(self.streams) == len(earlier.streams) and not any(
-                new != old
-                for new, old in zip(self.metrics, earlier.metrics, strict=True)
-                if new is not old and (new.by_arrival or old.by_arrival)
-            ):
-                cached["cohort_gauge"] = earlier.cohort_gauge
+            cohorts = CohortGauge(self.metrics, len(self.streams), earlier.cohort_gauge)
+            cached["cohort_gauge"] = cohorts
 
 
 def check_revision(old: Layout, new: Layout) -> None:

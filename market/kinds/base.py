@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
@@ -101,7 +102,12 @@ def change_costs(policy: Policy, payer: str, facility: str = "") -> tuple[Paymen
 
 def abandonment(world: Variability, streams: int) -> tuple[Metric, ...]:
     """Return the share of all joiners who give up, if any can."""
-    return (abandonment_share("abandonment", range(streams)),) if world.patience else ()
+    return (_abandonment(streams),) if world.patience else ()
+
+
+@lru_cache(maxsize=8)
+def _abandonment(streams: int) -> Metric:
+    return abandonment_share("abandonment", range(streams))
 
 
 def predictions(values: Mapping[str, float | None], exact: Iterable[str]) -> dict[str, Prediction]:

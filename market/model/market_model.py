@@ -324,18 +324,18 @@ class MarketModel(Model):
             epoch = epochs[self._epochs] if self._epochs < len(epochs) else math.inf
             period_end = self.period_end if self._stepwise else math.inf
             stop = min(epoch, period_end)
-            due = int(np.searchsorted(marks, stop, "right"))
+            due = int(marks.searchsorted(stop, "right"))
             taken = min(due, _READ_AT_ONCE // len(self.reading) + 1)
             times = marks[:taken] if taken else np.array([stop])
             rows.append(self._run_floor(times)[:taken])
-            marks = marks[taken:]
+            marks, reached = marks[taken:], float(times[-1])
             if self.spec.moves:
-                self._keep_history(float(times[-1]))
-            if times[-1] == period_end:
+                self._keep_history(reached)
+            if reached == period_end:
                 self._close_period()
-            if times[-1] == epoch:
+            if reached == epoch:
                 self._enter_epoch()
-            if times[-1] == epoch or self._decided or (self._follows_users and times[-1] == stop):
+            if reached == epoch or self._decided or (self._follows_users and reached == stop):
                 self.revise()
         return np.concatenate(rows)
 
@@ -347,9 +347,10 @@ class MarketModel(Model):
         return float(ends[self._periods] if beyond <= 0 else ends[-1] + beyond * self.spec.period)
 
     def _run_floor(self, times: Floats) -> Floats:
-        periods = np.full(len(times), self._periods)
-        if not self._stepwise:
-            periods = np.searchsorted(self.spec.period_ends, times)
+        if self._stepwise:
+            periods = np.array([self._periods] * len(times))
+        else:
+            periods = self.spec.period_ends.searchsorted(times)
         readings = self.engine.advance(times, self._cohorts.first_rows(periods))
         sums = self._settled_sums + self.layout.gauge(readings - self._settled)
         if self.spec.change_costs:
@@ -375,7 +376,7 @@ class MarketModel(Model):
     def _keep_history(self, until: float) -> None:
         """Note the policy of each period that has ended, and log the shifts on the way."""
         ends = self.spec.period_ends
-        for end in ends[len(self.policy_history) : np.searchsorted(ends, until, "right")].tolist():
+        for end in ends[len(self.policy_history) : ends.searchsorted(until, "right")].tolist():
             self._log_shifts(end)
             self.policy_history.append(self.current_policy)
         self._log_shifts(until)
@@ -415,9 +416,9 @@ class MarketModel(Model):
         if self.layout is not old:
             self.layout.follow(old)
             self._book.revise(self.layout, self.reading)
-        if self._cohorts.gauge is not self.layout.cohort_gauge:
-            self._cohorts.gauge = self.layout.cohort_gauge
-            self.engine.assign_cohorts(self._cohorts.gauge.rows)
+            rows, self._cohorts.gauge = self._cohorts.gauge.rows, self.layout.cohort_gauge
+            if self._cohorts.gauge.rows != rows:
+                self.engine.assign_cohorts(self._cohorts.gauge.rows)
         self._layout_inputs = values, dict(self._settings), policy
 
     def _patch_engine(self, layout: Layout) -> None:

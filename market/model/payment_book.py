@@ -23,24 +23,36 @@ class PaymentBook:
 
     def __init__(self) -> None:
         self._totals: dict[Key, Amount] = {}
-        # Each payment in force and how often it is listed, with what it read at the start.
-        self._opening: dict[tuple[Payment, int], Amount] = {}
+        # The payments in force under each key, and what they read at their start.
+        self._open: dict[Key, tuple[list[Payment], Amount]] = {}
 
     def revise(self, layout: Layout, reading: Floats) -> None:
         """From this reading of a layout on, let its payments replace those in force."""
-        ended, streams = self._opening, len(layout.streams)
-        self._opening = {}
-        for listed in Counter(layout.payments).items():
-            if (opening := ended.pop(listed, None)) is None:
-                opening = _amount(listed[0], reading, streams)
-                self._totals.setdefault(listed[0][:3], 0.0)
-            self._opening[listed] = opening
-        _add(self._totals, ended, reading, streams)
+        streams, listed = len(layout.streams), dict[Key, list[Payment]]()
+        for payment in layout.payments:
+            listed.setdefault(payment[:3], []).append(payment)
+        for key in [key for key, (old, _) in self._open.items() if listed.get(key) != old]:
+            self._totals[key] = self._total(key, reading, streams)
+            del self._open[key]
+        for key, payments in listed.items():
+            if key not in self._open:
+                self._open[key] = payments, _amount(payments, reading, streams)
+                self._totals.setdefault(key, 0.0)
+
+    def _total(self, key: Key, reading: Floats, streams: int) -> Amount:
+        if key not in self._open:
+            return self._totals[key]
+        payments, opening = self._open[key]
+        amount = _amount(payments, reading, streams) - opening
+        if isinstance(amount, np.ndarray):
+            earlier = np.atleast_1d(self._totals[key])  # there were no more parties then
+            amount[: len(earlier)] += earlier
+            return amount
+        return self._totals[key] + amount
 
     def totals(self, reading: Floats, streams: int) -> Counter[Key]:
         """Return the totals up to a reading, with each numbered party under its own name."""
-        totals = dict(self._totals)
-        _add(totals, self._opening, reading, streams)
+        totals = {key: self._total(key, reading, streams) for key in self._totals}
         paid: dict[Key, float] = {}
         for shape, neighbours in groupby(totals, lambda key: np.shape(totals[key])):
             keys = list(neighbours)
@@ -53,25 +65,13 @@ class PaymentBook:
         return Counter(paid)
 
 
-def _amount(payment: Payment, reading: Floats, streams: int) -> Amount:
-    """Return what a payment would come to, had it been in force from the start."""
-    if not payment.parties:
-        return value_of(payment.amount, reading, streams)
-    return values_by_row(payment.amount, reading, streams).reshape(-1, payment.parties).sum(axis=0)
-
-
-def _add(
-    totals: dict[Key, Amount],
-    openings: dict[tuple[Payment, int], Amount],
-    reading: Floats,
-    streams: int,
-) -> None:
-    """Add to ``totals`` what some payments have come to since their openings."""
-    for (payment, times), opening in openings.items():
-        key, amount = payment[:3], (_amount(payment, reading, streams) - opening) * times
-        if isinstance(amount, np.ndarray):
-            earlier = np.atleast_1d(totals[key])  # there were no more parties then
-            amount[: len(earlier)] += earlier
-            totals[key] = amount
+def _amount(payments: list[Payment], reading: Floats, streams: int) -> Amount:
+    """Return what payments would come to, had they been in force from the start."""
+    amount: Amount = 0.0
+    for payment in payments:
+        if payment.parties:
+            by_row = values_by_row(payment.amount, reading, streams)
+            amount += by_row.reshape(-1, payment.parties).sum(axis=0)
         else:
-            totals[key] += amount
+            amount += value_of(payment.amount, reading, streams)
+    return amount

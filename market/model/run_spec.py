@@ -11,7 +11,7 @@ import numpy as np
 from analytics.distributions import Floats
 from analytics.errors import InputError
 from analytics.ledger import TIME, Metric, count, joined, past_waiting
-from analytics.records import altered, cached_by_identity
+from analytics.records import altered, cached_by_identity, replaced
 from analytics.theory.growth import most_visits
 from market.engines.base import Bounds
 from market.engines.sources import Seed
@@ -78,12 +78,12 @@ class RunSpec:
     def minimises(self) -> bool:
         return self.kind.minimises(self.scenario.actual)
 
-    @property
+    @cached_property
     def moves(self) -> bool:
         """Whether anything is decided or changed after the start."""
         return moves(self.scenario) or bool(self.custom.strategists)
 
-    @property
+    @cached_property
     def adapts(self) -> bool:
         """Whether agents decide anything, so that replications can differ in their policy."""
         return not self.still and bool(self.scenario.adapt.active or self.custom.strategists)
@@ -176,7 +176,7 @@ class RunSpec:
             layout = replace(layout, facilities=tuple(facilities))
         by_state = tuple([streams[at].joins_by_state for at in self.senders])
         internal = _internal_metrics(len(streams), self.queues, self.senders, by_state)
-        return replace(layout, streams=tuple(streams), metrics=(*layout.metrics, *internal))
+        return replaced(layout, streams=tuple(streams), metrics=(*layout.metrics, *internal))
 
     def _moving(
         self, stream: Stream, growth: GrowthSettings | None, steady: frozenset[str]

@@ -55,11 +55,14 @@ def test_a_gauge_built_from_an_earlier_one_reads_its_own_sums():
 
 
 def test_cohort_gauges_that_differ_only_in_a_weight_share_rows_but_not_figures():
-    def gauge_at(price):
-        fares = Metric("fares", count("served", 3) * price, count("arrived", 3), by_arrival=True)
-        return CohortGauge([Metric("other", TIME), mean_wait("wait", (0, 2), 1.0), fares], 5)
+    waits = mean_wait("wait", (0, 2), 1.0)
 
-    cheap, dear = gauge_at(2.0), gauge_at(5.0)
+    def gauge_at(price, like=None):
+        fares = Metric("fares", count("served", 3) * price, count("arrived", 3), by_arrival=True)
+        return CohortGauge([Metric("other", TIME), waits, fares], 5, like)
+
+    cheap = gauge_at(2.0)
+    dear = gauge_at(5.0, cheap)
     assert cheap.rows == dear.rows == [0, 1, 0, 2, 1]
     assert cheap.reads_like(gauge_at(2.0))
     assert not cheap.reads_like(dear)

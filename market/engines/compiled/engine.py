@@ -195,7 +195,7 @@ class CompiledEngine(Engine):
             available=self._available,
             group_sizes=self._group_sizes,
             histograms=self.histograms,
-            records=self.records.reshape(-1).view(state.CUSTOMER_RECORD),
+            records=np.ndarray(len(self.records), state.CUSTOMER_RECORD, self.records),
             cohorts=self._cohorts,
             first_cohorts=first_cohorts,
             routes=self._routes.rows,
@@ -207,7 +207,7 @@ class CompiledEngine(Engine):
             users=self._users,
             members=self._members,
             user_cohorts=self.user_cohorts,
-            trace=self._trace.reshape(-1).view(state.EVENT),
+            trace=np.ndarray(len(self._trace), state.EVENT, self._trace),
         )
         return arrays[:-2]  # Numba works out a plain tuple's type far faster
 

@@ -14,7 +14,8 @@ def extended(array: np.ndarray, size: int, **fields: ArrayLike) -> np.ndarray:
     if size <= had:
         return array
     longer = zeroed(size, array.dtype)
-    longer.view(np.uint8)[: array.nbytes] = array.view(np.uint8)  # records copy field by field
+    # As bytes, since NumPy copies records field by field.
+    np.ndarray(array.nbytes, np.uint8, longer)[:] = np.ndarray(array.nbytes, np.uint8, array)
     for name, value in fields.items():
         longer[name][had:] = value
     return longer
@@ -23,7 +24,7 @@ def extended(array: np.ndarray, size: int, **fields: ArrayLike) -> np.ndarray:
 def write(array: np.ndarray, row: int, /, **fields: float | None) -> None:
     """Set some fields of one row. None stands for `NONE`."""
     values = [NONE if value is None else value for value in fields.values()]
-    array.view(_only(array.dtype, tuple(fields)))[row] = tuple(values)
+    np.ndarray(len(array), _only(array.dtype, tuple(fields)), array)[row] = tuple(values)
 
 
 @lru_cache

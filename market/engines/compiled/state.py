@@ -90,7 +90,7 @@ def zeroed(size: int, dtype: np.dtype) -> np.ndarray:
     space = np.empty(length + 2 * edge, np.uint8)
     start = -space.ctypes.data % edge
     space[start : start + length] = 0
-    return space[start : start + length].view(dtype)
+    return np.ndarray(size, dtype, space, start)
 
 
 CLOCK = _record(

@@ -1,5 +1,7 @@
 """A platform's layout: one stream of requests, and one fleet."""
 
+from functools import cache, lru_cache
+
 from analytics.ledger import (
     TIME,
     Metric,
@@ -15,6 +17,9 @@ from market.kinds.platform.schema import Market
 from market.kinds.platform.sides import expected_wait, forgone, members_of, terms_of
 from policies.layout import Facility, Layout, Stream
 from policies.rules import Fleet, Joining, Prices, Speeds
+
+_PAID, _JOBS, _AT_WORK = count("paid"), count("served"), count("staffed_time")
+_WAITING = count("queue_time") + count("pickup_time")
 
 
 def lay_out(world: Market, policy: Policy) -> Layout:
@@ -36,15 +41,13 @@ def lay_out(world: Market, policy: Policy) -> Layout:
     )
     fleet = Fleet(members, market.pickup, terms.reserve, market.queue)
     facility = Facility("providers", Speeds((market.service_rate,)), providers, fleet=fleet)
-    fares, jobs = count("paid"), count("served")
-    pay = jobs * terms.payout if terms.commission is None else fares * (1 - terms.commission)
-    waiting = (count("queue_time") + count("pickup_time")) * market.waiting_cost
+    pay = _JOBS * terms.payout if terms.commission is None else _PAID * (1 - terms.commission)
     payments = (
-        Payment("customers", "platform", "fares", fares),
+        Payment("customers", "platform", "fares", _PAID),
         Payment("platform", "providers", "payouts", pay),
-        Payment("platform", "providers", "bonuses", count("staffed_time") * terms.bonus),
+        Payment("platform", "providers", "bonuses", _AT_WORK * terms.bonus),
         Payment("outside", "customers", "value of service", count("value")),
-        Payment("customers", "outside", "waiting", waiting),
+        Payment("customers", "outside", "waiting", _WAITING * market.waiting_cost),
         Payment("providers", "outside", "other work forgone", TIME * forgone(market, members)),
         *change_costs(policy, "platform"),
     )
@@ -52,28 +55,38 @@ def lay_out(world: Market, policy: Policy) -> Layout:
 
 
 def _metrics(world: Market, payments: tuple[Payment, ...]) -> tuple[Metric, ...]:
-    market, at_work, started = world.theory, count("staffed_time"), count("started")
+    market = world.theory
     money, short = 0.02 * market.most_jobs * market.value.mean, 0.05 / market.service_rate
-    earned = income((each for each in payments if each.payer == "platform"), "providers")
+    earned = income([each for each in payments if each.payer == "platform"], "providers")
     return (
         Metric("profit", income(payments, "platform"), scale=money, signed=True),
-        Metric("throughput", count("served")),
-        customer_share("fill_rate", started, past_waiting(0)),
-        mean_wait("wait", 0, short, shown=market.queue or market.pickup > 0),
-        Metric("pickup_time", count("pickup_time"), started, short, shown=market.pickup > 0),
-        Metric("utilization", count("busy_time"), at_work, fraction=True),
-        Metric("active_providers", at_work),
-        Metric("gross_bookings", count("paid"), scale=money),
-        Metric("take_rate", count("paid") - earned, count("paid"), scale=0.05, signed=True),
-        Metric("provider_earnings", earned, at_work),
+        *_service_metrics(short, market.queue, market.pickup > 0),
+        Metric("gross_bookings", _PAID, scale=money),
+        Metric("take_rate", _PAID - earned, _PAID, scale=0.05, signed=True),
+        Metric("provider_earnings", earned, _AT_WORK),
         Metric("customer_surplus", income(payments, "customers"), scale=5 * money, signed=True),
         Metric("provider_surplus", income(payments, "providers"), scale=5 * money, signed=True),
-        customer_share("balking", count("balked"), count("arrived")),
-        customer_share(
-            "on_time",
-            count("on_time"),
-            past_waiting(0) + count("overdue"),
-            world.deadline is not None,
-        ),
+        *_customer_shares(world.deadline is not None),
         *abandonment(world, 1),
+    )
+
+
+@lru_cache(maxsize=8)
+def _service_metrics(short: float, queue: bool, pickup: bool) -> tuple[Metric, ...]:
+    started = count("started")
+    return (
+        Metric("throughput", _JOBS),
+        customer_share("fill_rate", started, past_waiting(0)),
+        mean_wait("wait", 0, short, shown=queue or pickup),
+        Metric("pickup_time", count("pickup_time"), started, short, shown=pickup),
+        Metric("utilization", count("busy_time"), _AT_WORK, fraction=True),
+        Metric("active_providers", _AT_WORK),
+    )
+
+
+@cache
+def _customer_shares(timed: bool) -> tuple[Metric, ...]:
+    return (
+        customer_share("balking", count("balked"), count("arrived")),
+        customer_share("on_time", count("on_time"), past_waiting(0) + count("overdue"), timed),
     )
