@@ -56,10 +56,10 @@ def test_nucleolus_gives_the_talmud_division(estate, awards):
     assert -nucleolus(game) == approx(awards)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(40))
 def test_nucleolus_meets_kohlbergs_criterion(seed):
     # At every level, the coalitions that save at least so much form a balanced collection.
-    game = random_game(seed, 4 + seed % 2)
+    game = random_game(seed, 4 + seed % 2 if seed < 8 else 3)
     shares = nucleolus(game)
     members = game.coalitions[1:-1]
     savings = (members @ shares - game.costs[1:-1]).round(7)
