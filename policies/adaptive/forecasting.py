@@ -2,13 +2,14 @@
 
 import math
 from dataclasses import dataclass
+from statistics import median
 
 import numpy as np
 
 from analytics.distributions import Floats
 
 _HISTORY = 2000  # periods
-_WINDOWS = np.unique(np.round(3 * 1.3 ** np.arange(26))).astype(int)
+_WINDOWS = [round(3 * 1.3**power) for power in range(26)]
 _FIRST_ERROR, _MOST_ERROR = 0.04, 0.15
 _WORTH_SAYING = 0.003
 
@@ -67,7 +68,7 @@ class Forecaster:
         if len(self._rates) == 1 and abs(events - self._belief * time) < 2 * math.sqrt(events):
             path[:] = (path + self._belief) / 2
         self._forecasts = [*self._forecasts[-ahead:], float(path[ahead - 1])]
-        missed = math.sqrt(max(np.median(self._misses), 0.0)) if self._misses else _FIRST_ERROR
+        missed = math.sqrt(max(median(self._misses), 0.0)) if self._misses else _FIRST_ERROR
         self.error = min(max(spread, missed), _MOST_ERROR)
         path = self._offered(path, time) * (1 + self.error / 2)
         peak = max(path[:ahead].max(), min(path.max(), self.announced), self._floor)
@@ -101,28 +102,29 @@ def forecast(rates: Floats, length: float, ahead: int) -> tuple[Floats, float]:
 def _trend(times: Floats, values: Floats, variances: Floats) -> tuple[float, float, float]:
     """Return the level at time 0, the slope, and the standard error of the level."""
     if len(values) > 10:  # counts may vary by more than Poisson's
-        bends = np.diff(values, 2) ** 2 / (6 * variances[1:-1])
-        variances = variances * max(float(np.median(bends[-200:])) / 0.455 / 1.5, 1.0)
+        steps = values[1:] - values[:-1]
+        bends = (steps[1:] - steps[:-1]) ** 2 / (6 * variances[1:-1])
+        variances = variances * max(median(bends[-200:].tolist()) / 0.455 / 1.5, 1.0)
     x, y, w = times[::-1], values[::-1] - values[-1], 1 / variances[::-1]
-    sizes = np.union1d(_WINDOWS[len(x) > _WINDOWS], [len(x)])
     if len(x) > 1:
-        sw, sx, sy, sxx, sxy, syy = (
-            np.cumsum(w * each)[sizes - 1] for each in (1, x, y, x * x, x * y, y * y)
-        )
-        spread = sxx - sx**2 / sw
-        slopes = (sxy - sx * sy / sw) / spread
-        misfit, free = syy - sy**2 / sw - slopes**2 * spread, sizes - 2
-        levels, errors = (sy - slopes * sx) / sw, np.sqrt(1 / sw + (sx / sw) ** 2 / spread)
-        # A longer line must fit, and give a level that each shorter one allows.
-        low, high = (
-            np.maximum.accumulate(levels - 2 * errors),
-            np.minimum.accumulate(levels + 2 * errors),
-        )
-        fits = (misfit <= free + 3 * np.sqrt(2 * free) + 3) & (low <= levels) & (levels <= high)
-        if fits[0]:
-            at = int(np.logical_and.accumulate(fits).sum()) - 1
-            slope = slopes[at] * max(1 - 1 / max(slopes[at] ** 2 * spread[at], 1e-9), 0.0)
-            return values[-1] + (sy[at] - slope * sx[at]) / sw[at], slope, errors[at]
+        sizes = [*(each for each in _WINDOWS if each < len(x)), len(x)]
+        sums = (w * np.array([np.ones(len(x)), x, y, x * x, x * y, y * y])).cumsum(axis=1).T
+        low, high, line = -math.inf, math.inf, None
+        for size in sizes:  # A longer line must fit, and give a level that each shorter one allows.
+            sw, sx, sy, sxx, sxy, syy = sums[size - 1].tolist()
+            spread, free = sxx - sx**2 / sw, size - 2
+            if spread <= 0:  # the weights differ by so much that one point has them all
+                break
+            slope = (sxy - sx * sy / sw) / spread
+            level, error = (sy - slope * sx) / sw, math.sqrt(1 / sw + (sx / sw) ** 2 / spread)
+            low, high = max(low, level - 2 * error), min(high, level + 2 * error)
+            misfit = syy - sy**2 / sw - slope**2 * spread
+            if not (misfit <= free + 3 * math.sqrt(2 * free) + 3 and low <= level <= high):
+                break
+            slope *= max(1 - 1 / max(slope**2 * spread, 1e-9), 0.0)
+            line = values[-1] + (sy - slope * sx) / sw, slope, error
+        if line:
+            return line
     steps = np.diff(values[-3:]) / np.diff(times[-3:])  # after a jump, only two like steps count
     slope = min(steps, key=abs) if len(steps) == 2 and steps[0] * steps[1] > 0 else 0.0
     return values[-1], slope, math.sqrt(variances[-1])
@@ -138,23 +140,35 @@ def seasonal_factors(rates: Floats, length: float) -> Floats:
     if count < 8 or not rates.any():
         return none
     times = np.arange(count)
-    trend = np.polyval(np.polyfit(times, rates, 1), times)
-    power = np.abs(np.fft.rfft(rates - trend, 2 * count)) ** 2
-    alike = np.fft.irfft(power)[: count // 2 + 2] / (count - times[: count // 2 + 2])
-    peaks = 1 + np.flatnonzero((alike[1:-1] > alike[:-2]) & (alike[1:-1] >= alike[2:]))
-    peaks = peaks[alike[peaks] > 0.3 * alike[0]]
-    peaks = np.union1d(peaks[:2], peaks[np.argsort(-alike[peaks])[:3]])
-    cycles = np.unique(np.add.outer(peaks, [-1, 0, 1]))
-    best, least = none, 0.8 * min(np.mean(np.diff(rates) ** 2), np.var(rates - trend))
-    for cycle in cycles[(cycles > 1) & (2 * cycles <= count)].tolist():
-        means = np.convolve(rates, np.ones(cycle) / cycle, "valid")
+    centred = times - (count - 1) / 2
+    rest = rates - rates.sum() / count - centred * (centred @ rates / (centred @ centred))
+    if not (cycles := _likely_cycles(rest)):
+        return none
+    steps = rates[1:] - rates[:-1]
+    best, least = none, 0.8 * min(steps @ steps / (count - 1), rest @ rest / count)
+    for cycle in cycles:
+        means = np.correlate(rates, np.full(cycle, 1 / cycle))
         slope = (means[-1] - means[0]) / (len(means) - 1)
-        middles = np.arange(len(means)) + (cycle - 1) / 2
-        level = np.interp(times, middles, means)
-        level = np.maximum(level + slope * (times - times.clip(middles[0], middles[-1])), 1e-9)
+        middles = times[: len(means)] + (cycle - 1) / 2
+        beyond = times - np.minimum(np.maximum(times, middles[0]), middles[-1])
+        level = np.maximum(np.interp(times, middles, means) + slope * beyond, 1e-9)
         phases = times % cycle
         seen, usual = np.bincount(phases, rates), np.bincount(phases, level)
-        others = (seen[phases] - rates) / (usual[phases] - level)
-        if (miss := np.mean((rates - others * level) ** 2)) < 0.95 * least:
+        misses = rates - (seen[phases] - rates) / (usual[phases] - level) * level
+        if (miss := misses @ misses / count) < 0.95 * least:
             best, least = seen / usual, miss
     return best
+
+
+def _likely_cycles(rest: Floats) -> list[int]:
+    """Return the lengths at and beside the first and the highest peaks of the autocorrelation."""
+    count = len(rest)
+    lags = count // 2 + 2
+    alike = np.correlate(np.append(rest, np.zeros(lags - 1)), rest) / (count - np.arange(lags))
+    inner = alike[1:-1]
+    peaks = 1 + np.flatnonzero(
+        (inner > alike[:-2]) & (inner >= alike[2:]) & (inner > 0.3 * alike[0])
+    )
+    chosen = [*peaks[:2].tolist(), *peaks[np.argsort(-alike[peaks])[:3]].tolist()]
+    near = {peak + step for peak in chosen for step in (-1, 0, 1)}
+    return sorted(cycle for cycle in near if 1 < cycle <= count / 2)

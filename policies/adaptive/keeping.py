@@ -1,9 +1,8 @@
 """How an operator who forecasts keeps its promises, and works off a backlog."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-
-import numpy as np
 
 from analytics.ledger import Period
 
@@ -41,8 +40,8 @@ class PromiseKeeper:
     def observe(self, period: Period) -> None:
         misses = [each.miss(period.metrics[each.observed]) for each in self.limits]
         if seen := [each for each in misses if each == each]:
-            miss = np.clip(max(seen), -_LARGEST_MISS, _LARGEST_MISS)
-            self.cushion = float(np.clip(self.cushion + _GAIN * (miss + 0.02), 0, _MOST_CUSHION))
+            miss = min(max(*seen, -_LARGEST_MISS), _LARGEST_MISS)
+            self.cushion = min(max(self.cushion + _GAIN * (miss + 0.02), 0.0), _MOST_CUSHION)
 
     def least(self, figures: Callable[[int], Figures | None], start: int, most: int) -> int:
         """Return the fewest servers from ``start`` up that keep the promises, or come as near.
@@ -52,7 +51,7 @@ class PromiseKeeper:
 
         def missed(servers: int) -> float:
             if (found := figures(servers)) is None:
-                return np.inf
+                return math.inf
             known = (each for each in self.limits if each.predicted in found)
             return sum(max(each.miss(found[each.predicted]), 0.0) for each in known)
 
