@@ -9,7 +9,7 @@ worst being the wild goose chase of Castillo, Knoepfle and Weyl (2017). The leas
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, cached_property, partial
+from functools import cache, cached_property, lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -94,6 +94,8 @@ class Flow(NamedTuple):
 
 def padded(by_state: Floats, size: int) -> Floats:
     """Return a list by state at that length, with its last entry repeated."""
+    if len(by_state) == size:
+        return by_state
     return by_state[np.minimum(np.arange(size), len(by_state) - 1)]
 
 
@@ -114,6 +116,7 @@ def flow(market: PlatformMarket, providers: int, reserve: int, shares: Floats) -
         return chain(0.0)
     most = market.pickup / math.sqrt(reserve + 1)
 
+    @cache
     def excess(pickup: float) -> float:
         found = chain(pickup)
         return (most if found is None else found.mean(found.pickups)) - pickup
@@ -146,20 +149,34 @@ def _chain(
         if tail > _MOST_WAITING:
             return None
         size = max(size, len(rates)) + int(tail) + 1
-    present, rates = np.arange(size), padded(rates, size)
-    place = np.maximum(present + 1 - servers, 0)  # in the line, of one who comes
-    leaving = np.minimum(present + 1, servers) / job + place / patience
-    logs = np.append(0.0, np.log(rates[:-1] / leaving[:-1]).cumsum())
+    busy, place, waiting, in_line, pickups = _states(size, providers, servers, market.pickup)
+    rates = padded(rates, size)
+    leaving = busy / job + place / patience if patience < math.inf else busy / job
+    logs = np.zeros(size)
+    np.log(rates[:-1] / leaving[:-1]).cumsum(out=logs[1:])
     chances = np.exp(logs - logs.max())
     chances /= chances.sum()
-    asking, waiting = chances * rates, place > 0
-    served = asking * np.where(waiting, market.queue * finishing / leaving, 1.0)
+    asking = chances * rates
+    served = asking * (np.where(waiting, finishing / leaving, 1.0) if market.queue else ~waiting)
     # Allen and Cunneen's factor. The pickup is taken to be constant.
     spread = (market.arrival_scv + market.service_scv / (market.service_rate * job) ** 2) / 2
     spread = spread if market.can_overload else 1.0
     waits = (waiting / leaving).cumsum() * spread
-    pickups = market.pickup / np.sqrt(providers - np.minimum(present, servers - 1))
-    return Flow(asking, served, waits, pickups, spread * float(chances @ np.maximum(place - 1, 0)))
+    return Flow(asking, served, waits, pickups, spread * float(chances @ in_line))
+
+
+@lru_cache(maxsize=4)  # the search for the pickup asks for the same ones again and again
+def _states(size: int, providers: int, servers: int, pickup: float) -> tuple[np.ndarray, ...]:
+    """Return what one more customer meets, by the number present.
+
+    That is how many are then busy, its place in the line, whether it waits, how many waited before
+    it came, and its pickup.
+    """
+    present = np.arange(size, dtype=float)
+    place = np.maximum(present + 1 - servers, 0)
+    pickups = pickup / np.sqrt(providers - np.minimum(present, servers - 1))
+    pickups.flags.writeable = False
+    return np.minimum(present + 1, servers), place, place > 0, np.maximum(place - 1, 0), pickups
 
 
 def late_share(market: PlatformMarket, found: Flow) -> float:
