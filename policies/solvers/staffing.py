@@ -182,7 +182,7 @@ class Network:
         """
         routing, inflows = self.routing, dict(self.routing.outside)
         sizes, sent = {name: sizes[name] for name in self.coupled}, {}
-        starts, guess = (near.sizes, near.inflows) if near else ({}, None)
+        guess = near.inflows if near else None
         profit = overload = 0.0
 
         def respond(name: str, rates: Rates, capped: bool) -> Sent:
@@ -205,7 +205,9 @@ class Network:
                 return Staffing(sizes, {}, {}, Score(-math.inf, math.inf))
             for name, rates in [(name, routing.rates(name, found)) for name in block]:
                 if self.stations[name].servers is None and name not in sizes:
-                    sizes[name] = self.best_size(name, rates, self.exits, starts.get(name))
+                    sizes[name] = self.best_size(
+                        name, rates, self.exits, self._start(name, rates, near)
+                    )
                 size = self._size(name, sizes)
                 score = self.worth(name, rates, size, self.exits)
                 profit, overload = profit + score.profit, overload + score.overload
@@ -214,6 +216,15 @@ class Network:
                     inflows[door] = inflows.get(door, 0.0) + flow
             inflows |= found if loop else {}
         return Staffing(sizes, inflows, sent, Score(profit, overload))
+
+    def _start(self, name: str, rates: Rates, near: Staffing | None) -> int | None:
+        """Return a station's size in ``near``, moved with the load that it was able to serve."""
+        size = near.sizes.get(name) if near else None
+        if not (size and near and near.inflows):
+            return size
+        station = self.stations[name]
+        before, now = station.load(self.routing.rates(name, near.inflows)), station.load(rates)
+        return min(max(round(size + (now - before) * size / max(size, before)), 1), self.most)
 
     def _size(self, name: str, sizes: Sizes) -> int:
         fixed = self.stations[name].servers
