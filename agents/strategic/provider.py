@@ -1,9 +1,12 @@
 """A provider: owns one facility of a network, and decides whether to be a member."""
 
+from __future__ import annotations
+
 from array import array
 from bisect import bisect_left
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any, cast
 
 import numpy as np
 
@@ -18,6 +21,28 @@ MANY_PROVIDERS = 48
 _Wish = tuple[int, bool, float]  # a provider's place, whether it is a member, and its least payout
 
 
+class _Ungrouping:
+    """A provider's attribute that its group stands in for, until other code reads or sets it."""
+
+    def __init__(self, default: object) -> None:
+        self._default = default
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, provider: Provider | None, owner: type) -> Any:
+        return self._default if provider is None else self._attributes(provider)[self._name]
+
+    def __set__(self, provider: Provider, value: object) -> None:
+        self._attributes(provider)[self._name] = value
+
+    @staticmethod
+    def _attributes(provider: Provider) -> dict[str, object]:
+        if provider.step_group is not None:
+            cast(ProviderGroup, provider.step_group).dissolve()
+        return provider.__dict__
+
+
 @dataclass(eq=False, repr=False)
 class Provider(Strategist):
     """Leaves when the payout is clearly too low, and takes an open post when it is high enough.
@@ -26,13 +51,13 @@ class Provider(Strategist):
 
     Args:
         number: Its facility. Its own customers are the stream after that number.
-        rule: None if it stays whatever it is paid, or if a `ProviderGroup` holds its estimates.
+        rule: None if it stays whatever it is paid.
         waiting_cost: Returns what a waiting customer of its own now costs it.
     """
 
     number: int = 0
-    rule: MembershipRule | None = None
-    waiting_cost: Callable[[], float] = float
+    rule: MembershipRule | None = _Ungrouping(None)  # type: ignore[assignment]
+    waiting_cost: Callable[[], float] = _Ungrouping(float)  # type: ignore[assignment]
 
     @property
     def member(self) -> bool:
@@ -41,8 +66,8 @@ class Provider(Strategist):
     def step(self) -> None:
         if self.step_group is not None:
             self.step_group.step([self])
-        elif self.rule is not None:
-            self._choose(self.rule)
+        elif (rule := self.rule) is not None:
+            self._choose(rule)
 
     def _choose(self, rule: MembershipRule) -> None:
         member, state = self.member, self.shared_state(NetworkState)
@@ -57,7 +82,8 @@ class Provider(Strategist):
 class ProviderGroup:
     """The providers of one network, who step together and decide as they would one by one.
 
-    It holds each one's rule. Once they are many, the estimates move to the arrays of ``rules``.
+    Once they are many, their estimates move to the arrays of ``rules``. If other code reads or sets
+    a provider's rule or waiting cost, each takes its estimates back and goes on alone.
 
     Args:
         rules: Empty at first.
@@ -67,14 +93,25 @@ class ProviderGroup:
     def __init__(self, rules: MembershipRules, waiting_cost: Callable[[], float]) -> None:
         self._rules, self._waiting_cost = rules, waiting_cost
         self._numbers, self._cost_factors = array("q"), array("d")
-        self._own_rules: list[MembershipRule] = []  # of those who are not on the arrays
+        self._providers: list[Provider] = []
+        self._own_rules: list[MembershipRule] = []
+        self._on_arrays, self._dissolved = 0, False
 
-    def add(self, provider: Provider, rule: MembershipRule, cost_factor: float) -> None:
-        """Take in a provider with a higher number than the others."""
-        provider.step_group = self
-        self._numbers.append(provider.number)
-        self._cost_factors.append(cost_factor)
-        self._own_rules.append(rule)
+    def add(self, provider: Provider, cost_factor: float) -> None:
+        """Take in a provider that has a rule, and a higher number than the others."""
+        if (rule := provider.rule) is not None and not self._dissolved:
+            provider.step_group = self
+            self._providers.append(provider)
+            self._numbers.append(provider.number)
+            self._cost_factors.append(cost_factor)
+            self._own_rules.append(rule)
+
+    def dissolve(self) -> None:
+        """Let the providers step one by one from now on."""
+        self._rules.hand_back(self._own_rules[: self._on_arrays])
+        for provider in self._providers:
+            provider.step_group = None
+        self._dissolved = True
 
     def step(self, agents: Sequence[Provider]) -> None:
         """Step providers who were added one after another."""
@@ -114,9 +151,9 @@ class ProviderGroup:
         self, rows: slice, period: Period, state: NetworkState, payout: float, threshold: int
     ) -> Iterable[_Wish]:
         """Do the same on arrays."""
-        if self._own_rules:
-            self._rules.extend(self._own_rules)
-            self._own_rules = []
+        if new := self._own_rules[self._on_arrays :]:
+            self._rules.extend(new)
+            self._on_arrays += len(new)
         numbers = np.array(self._numbers[rows])
         members = state.are_members(numbers)
         waiting = self._rules.review(rows, period, numbers, members, threshold)

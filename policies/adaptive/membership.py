@@ -70,6 +70,10 @@ class MembershipRules:
         """Add providers, whose estimates go on from those of their own rules."""
         self._trackers.extend([(each.arrivals, each.speed, each.online) for each in rules])
 
+    def hand_back(self, rules: Sequence[MembershipRule]) -> None:
+        """Bring the providers' own rules up to date."""
+        self._trackers.hand_back([(each.arrivals, each.speed, each.online) for each in rules])
+
     def review(
         self,
         rows: slice,

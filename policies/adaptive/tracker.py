@@ -46,6 +46,10 @@ class Tracker:
         """The long events and time, the recent events and time, and what is announced."""
         return self._events, self._time, self._recent_events, self._recent_time, self.announced
 
+    @state.setter
+    def state(self, state: tuple[float, ...]) -> None:
+        self._events, self._time, self._recent_events, self._recent_time, self.announced = state
+
     def observe(self, events: float, time: float) -> None:
         """Take in ``events`` that were counted during ``time``."""
         if time <= 0:
@@ -85,6 +89,12 @@ class Trackers:
         """Add rows that go on from where those trackers are."""
         added = np.array([[each.state for each in row] for row in rows], float)
         self._state = np.concatenate([self._state, added.transpose(2, 0, 1)], axis=1)
+
+    def hand_back(self, rows: Sequence[Sequence[Tracker]]) -> None:
+        """Let the trackers from which the rows began go on from where the rows are."""
+        for row, states in zip(rows, self._state.transpose(1, 2, 0).tolist(), strict=True):
+            for tracker, state in zip(row, states, strict=True):
+                tracker.state = tuple(state)
 
     def observe(self, rows: slice, events: Floats, time: Floats) -> tuple[Floats, Floats, Floats]:
         """Take in ``events`` where ``time`` is above 0.

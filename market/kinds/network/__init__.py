@@ -243,22 +243,22 @@ class Network(Kind[Market, Held]):
             group = ProviderGroup(rules, lambda: context.terms().waiting_cost)
 
         def add_provider(number: int) -> Provider:
-            factor = cost_factor(number, adapt.provider_spread)
+            rule, factor = None, cost_factor(number, adapt.provider_spread)
+            if choose:
+                own, speed = (float(rates[number]) for rates in belief.rates(number + 1))
+                openings = context.policy.state.expect(NetworkState).openings
+                share = belief.online_rate / max(openings, 1)
+                trackers = (Tracker(rate, adapt.smoothing) for rate in (own, speed, share))
+                rule = MembershipRule(*trackers, belief.service_scv)  # type: ignore[call-arg, arg-type]
             provider = context.add_agent(
                 Provider,
                 f"provider {number + 1}",
                 number,
-                waiting_cost=lambda: factor * context.terms().waiting_cost,
+                rule,
+                lambda: factor * context.terms().waiting_cost,
             )
-            if choose:
-                own, speed = (float(rates[number]) for rates in belief.rates(number + 1))
-                share = belief.online_rate / max(provider.shared_state(NetworkState).openings, 1)
-                trackers = (Tracker(rate, adapt.smoothing) for rate in (own, speed, share))
-                rule = MembershipRule(*trackers, belief.service_scv)  # type: ignore[call-arg, arg-type]
-                if group:
-                    group.add(provider, rule, factor)
-                else:
-                    provider.rule = rule
+            if group:
+                group.add(provider, factor)
             return provider
 
         planner = recruiter = None

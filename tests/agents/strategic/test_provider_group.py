@@ -58,6 +58,30 @@ def test_providers_decide_together_as_one_by_one(case, many, others, monkeypatch
     assert not any(each.step_group for each in apart.agents_by_type[OneByOne])
 
 
+class Inspector(Strategist):
+    """Reads one provider's estimates, frees another from its rule, and gives a third a new cost."""
+
+    def step(self):
+        first, second, third, *_ = (x for x in self.model.agents if isinstance(x, Provider))
+        if self.period.end == 21:
+            self.seen = first.rule.arrivals.rate, first.rule.speed.rate
+            second.rule, third.waiting_cost = None, lambda: 1e6
+
+
+@pytest.mark.parametrize("many", [1, 999])
+def test_a_program_can_read_and_replace_a_built_in_providers_rule(many, monkeypatch):
+    monkeypatch.setattr("agents.strategic.provider.MANY_PROVIDERS", many)
+    settings = {"run.horizon": 60, "run.period": 3, "run.engine": "compiled"}
+    scenario = market.load("network", CASES["recruiting"] | settings)
+    together = market.MarketModel(scenario, agents=[Inspector])
+    apart = market.MarketModel(scenario, agents=[OneByOne, Inspector])
+    for model in (together, apart):
+        model.run_model()
+    assert together.log == apart.log
+    assert together.agents_by_type[Inspector][0].seen == apart.agents_by_type[Inspector][0].seen
+    assert any(each.agent == "provider 3" and "leaves" in each.why for each in together.log)
+
+
 @pytest.mark.parametrize("smoothing", [0.05, 0.3, 1.0])
 def test_rates_are_tracked_on_arrays_as_one_by_one(smoothing):
     rng = np.random.default_rng(0)
