@@ -32,31 +32,40 @@ def _next_bits(words: Words) -> tuple[np.uint64, Words]:
 
 
 @kernel
-def _next_exponential(words: Words) -> tuple[float, Words]:
-    """Return the next draw, and the generator's new state."""
-    while True:
-        bits, words = _next_bits(words)
-        layer, across = (bits >> np.uint64(3)) & np.uint64(0xFF), bits >> np.uint64(11)
-        value = np.int64(across) * we_double[layer]
-        if across < ke_double[layer]:
-            return value, words
-        bits, words = _next_bits(words)
-        uniform = np.int64(bits >> np.uint64(11)) * 2.0**-53
-        if not layer:
-            return ziggurat_exp_r - math.log1p(-uniform), words
-        rise = fe_double[layer - np.uint64(1)] - fe_double[layer]
-        if rise * uniform + fe_double[layer] < math.exp(-value):
-            return value, words
+def _at_the_edge(layer: np.uint64, value: float, bits: np.uint64) -> float:
+    """Return a draw for a point that lies outside its layer's box, or NaN if it is rejected."""
+    uniform = np.int64(bits >> np.uint64(11)) * 2.0**-53
+    if not layer:
+        return ziggurat_exp_r - math.log1p(-uniform)
+    rise = fe_double[layer - np.uint64(1)] - fe_double[layer]
+    return value if rise * uniform + fe_double[layer] < math.exp(-value) else math.nan
 
 
 def _fill(state: np.ndarray, out: Floats, total: float, adds_up: bool) -> None:
-    """Overwrite ``out`` with draws, or with their running sum from ``total``."""
-    words = state[0], state[1], state[2], state[3]
-    for at in range(len(out)):
-        value, words = _next_exponential(words)
-        total += value
-        out[at] = total if adds_up else value
-    state[0], state[1], state[2], state[3] = words
+    """Overwrite ``out`` with draws, or with their running sum from ``total``.
+
+    The inner loop makes no call, so that all its numbers stay in registers.
+    """
+    at, one, size = np.uint64(0), np.uint64(1), np.uint64(len(out))
+    while at < size:
+        words = state[0], state[1], state[2], state[3]
+        while True:
+            bits, words = _next_bits(words)
+            layer, across = (bits >> np.uint64(3)) & np.uint64(0xFF), bits >> np.uint64(11)
+            value = np.int64(across) * we_double[layer]
+            if across >= ke_double[layer] or at + one == size:
+                break
+            total += value
+            out[at] = total if adds_up else value
+            at += one
+        if across >= ke_double[layer]:
+            bits, words = _next_bits(words)
+            value = _at_the_edge(layer, value, bits)
+        state[0], state[1], state[2], state[3] = words
+        if not math.isnan(value):
+            total += value
+            out[at] = total if adds_up else value
+            at += one
 
 
 @cache

@@ -1,6 +1,10 @@
 """The kernel's data structures: tournament trees, linked lists and blocks of random numbers."""
 
 import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core.base import BaseContext
+from numba.extending import intrinsic
 
 from analytics.distributions import Floats
 from market.engines.compiled.state import (
@@ -88,19 +92,31 @@ def earliest(tree: np.ndarray) -> float:
     return np.int64(tree[1].time).view(np.float64)
 
 
-@kernel
-def _either(first: bool, one: int, other: int) -> int:
-    """Choose between two indices by arithmetic, where a branch would often be mispredicted."""
-    return as_index(other ^ ((one ^ other) & -int(first)))
+@intrinsic
+def either(_: object, first: types.Boolean, one: types.Number, other: types.Number) -> object:
+    """Return ``one`` if ``first``, or else ``other``, where a branch would often be mispredicted.
+
+    LLVM turns arithmetic, or a plain selection, back into a branch unless it is told this.
+    """
+
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, _: object, args: list[ir.Value]
+    ) -> ir.Value:
+        chosen = builder.select(*args)
+        chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
+        return chosen
+
+    return one(types.boolean, one, one), generate
 
 
 @kernel
 def append(state: KernelState, chain: Record, customer_id: int) -> None:
     """Put a customer at the tail of a list, with no branch on whether that is empty."""
+    customer_id = as_index(customer_id)
     customer, tail = state.customers[customer_id], chain.tail
-    state.customers[_either(tail == NONE, customer_id, tail)].after = customer_id
+    state.customers[either(tail == NONE, customer_id, tail)].after = customer_id
     customer.before, customer.after = tail, NONE
-    chain.head, chain.tail = _either(tail == NONE, customer_id, chain.head), customer_id
+    chain.head, chain.tail = either(tail == NONE, customer_id, chain.head), customer_id
     chain.length += 1
 
 
@@ -120,13 +136,14 @@ def prepend(state: KernelState, chain: Record, customer_id: int) -> None:
 @kernel
 def unlink(state: KernelState, chain: Record, customer_id: int) -> None:
     """Take a customer out of a list, wherever it stands."""
+    customer_id = as_index(customer_id)
     before, after = state.customers[customer_id].before, state.customers[customer_id].after
     if before == NONE:
         chain.head = after
     else:
         state.customers[before].after = after
-    state.customers[_either(after == NONE, customer_id, after)].before = before
-    chain.tail = _either(after == NONE, before, chain.tail)
+    state.customers[either(after == NONE, customer_id, after)].before = before
+    chain.tail = either(after == NONE, before, chain.tail)
     chain.length -= 1
 
 
