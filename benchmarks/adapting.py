@@ -1,5 +1,6 @@
 """The cost of a period of a large network: with a new payout, and with agents who adapt."""
 
+import gc
 import json
 import statistics
 import time
@@ -35,6 +36,7 @@ def adapting_period(providers: int) -> float:
         "run.period": 1,
     }
     model, times = market.MarketModel(market.load("network", SHORT | settings)), []
+    gc.collect()  # what the last case left is no cost of this one
     while model.running:
         start = time.process_time()
         model.step()

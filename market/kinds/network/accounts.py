@@ -1,6 +1,7 @@
 """Who pays whom in a network, and what is measured."""
 
-from functools import lru_cache
+from collections.abc import Callable
+from functools import cache, lru_cache
 
 from analytics.ledger import (
     NUMBER,
@@ -13,7 +14,7 @@ from analytics.ledger import (
     income,
     kept,
     mean_wait,
-    weighted,
+    total,
 )
 from analytics.records import cached_by_identity
 from market.kinds.base import Policy, abandonment, change_costs
@@ -32,7 +33,8 @@ def network_accounts(world: Market, policy: Policy) -> Accounts:
     everyone = tuple(range(places))
     members = tuple(sorted(state.members_at(servers))) or everyone
     payouts = count("dispatched", everyone) * policy["payout"]
-    fares, waiting = _own_business(everyone, world.own_price, world.waiting_cost, state.spread)
+    fares = kept(_own_streams(everyone)) * world.own_price
+    waiting = _own_waiting(everyone, world.waiting_cost, state.spread)
     platform = (
         *_online_payments(world),
         Payment("platform", "outside", "servers", TIME * (world.server_cost * servers)),
@@ -63,16 +65,17 @@ def _online_payments(world: Market) -> tuple[Payment, Payment]:
 
 
 @lru_cache(maxsize=8)
-def _own_business(
-    providers: tuple[int, ...], price: float, waiting_cost: float, spread: float
-) -> tuple[LinearSum, LinearSum]:
-    """Return the fares of some providers' own customers, and the cost of their waiting."""
-    own = _own_streams(providers)
-    waiting = count("queue_time", own) * waiting_cost
-    if spread:
-        costs = (waiting_cost * cost_factor(number, spread) for number in providers)
-        waiting = weighted("queue_time", dict(zip(own, costs, strict=True)))
-    return kept(own) * price, waiting
+def _own_waiting(providers: tuple[int, ...], cost: float, spread: float) -> LinearSum:
+    """Return the cost of the waiting of some providers' own customers."""
+    if not spread:
+        return count("queue_time", _own_streams(providers)) * cost
+    return total(map(_waiting_of_one(cost, spread), providers))
+
+
+@lru_cache(maxsize=4)
+def _waiting_of_one(cost: float, spread: float) -> Callable[[int], LinearSum]:
+    """Return what gives one provider's term, and keeps it while others join and leave."""
+    return cache(lambda at: count("queue_time", at + 1) * (cost * cost_factor(at, spread)))
 
 
 @lru_cache(maxsize=8)
@@ -99,7 +102,8 @@ def _service_metrics(world: Market, members: tuple[int, ...]) -> tuple[Metric, .
 
 @cached_by_identity(maxsize=8)
 def _server_profit(world: Market, members: tuple[int, ...], payout: float, spread: float) -> Metric:
-    fares, waiting = _own_business(members, world.own_price, world.waiting_cost, spread)
-    earned = count("dispatched", members) * payout + fares - waiting
+    fares = kept(_own_streams(members)) * world.own_price
+    earned = count("dispatched", members) * payout + fares
+    earned += _own_waiting(members, -world.waiting_cost, spread)
     scale = 0.1 * world.theory.rates(1)[0].item() * world.own_price
     return Metric("server_profit", earned, count("staffed_time", members), scale, signed=True)

@@ -24,8 +24,7 @@ def provider_rows(
         rows_of(at, own_rate, speed, at < places, at in joined, at in joined or not members)
         for at, (own_rate, speed) in enumerate(zip(own_rates, speeds, strict=True))
     ]
-    streams, facilities = zip(*rows, strict=True)
-    return streams, facilities
+    return tuple([stream for stream, _ in rows]), tuple([facility for _, facility in rows])
 
 
 @lru_cache(maxsize=2)
