@@ -13,7 +13,7 @@ from analytics.threads import one_thread
 from market.base.messages import blame
 from market.base.progress import current_progress
 from market.base.units import using
-from market.base.workers import check_workers, uninterrupted
+from market.base.workers import check_workers, processes_started, uninterrupted
 from market.model.custom import Custom
 from market.model.run_spec import prepare
 from market.results.folder import check_free
@@ -69,4 +69,6 @@ def _load_reporting() -> None:
         import_module("market.commands.run_result")
         import_module("pyarrow.parquet")
         with suppress(Exception):  # it fails again when the report is drawn, and is told then
-            import_module("market.render.html")
+            html = import_module("market.render.html")
+            if processes_started():  # by the command line, which always draws one
+                html.report_template()

@@ -43,7 +43,7 @@ def render(page: Page) -> str:
     if any(isinstance(block, Replay) for each in sections for block in each.blocks):
         scripts.append(replay_script() + _asset("replay/in_report.js"))
         style += replay_style()
-    return _template().render(
+    return report_template().render(
         page=page,
         sections=sections,
         listed=Chapter if chaptered else Heading,
@@ -99,7 +99,8 @@ def _asset(name: str) -> str:
 
 
 @functools.cache
-def _template() -> jinja2.Template:
+def report_template() -> jinja2.Template:
+    """Return the compiled template of a report."""
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )

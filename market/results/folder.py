@@ -116,8 +116,6 @@ def contents(result: Result) -> dict[str, bytes]:
     for name, table in result.tables.items():
         files[f"{name}.parquet"] = _to_parquet(table)
         files[f"{name}.csv"] = to_csv(table)
-    if film := result._film:
-        files[FILM] = compact_json(film)
     manifest = {
         "format": FORMAT,
         "command": result._command,
@@ -127,6 +125,8 @@ def contents(result: Result) -> dict[str, bytes]:
         "versions": versions(),
         "tables": list(result.tables),
     }
+    if film := result._film:  # last, since a worker may still be making it
+        files[FILM] = compact_json(film)
     return files | {MANIFEST: to_json(manifest).encode()}
 
 
