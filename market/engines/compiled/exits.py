@@ -7,7 +7,7 @@ from analytics.ledger import ABANDONED, BALKED, REJECTED, SERVED
 from market.engines.compiled.observer import note_exit
 from market.engines.compiled.state import NONE, KernelState, Purpose, Record, as_index, kernel
 from market.engines.compiled.stations import discount
-from market.engines.compiled.structures import draw, either
+from market.engines.compiled.structures import draw
 from market.engines.compiled.users import tell_user
 
 
@@ -102,7 +102,7 @@ def note_duration(
     if stream.deadline_on_wait == is_wait:
         on_time = duration <= stream.deadline
         stream.on_time += on_time
-        cohort.on_time += either(on_time, 1.0, 0.0)
+        cohort.on_time += on_time
     if stream.histogram_of_wait == is_wait and stream.histogram != NONE:
         add_to_histogram(state, stream.histogram, duration)
 

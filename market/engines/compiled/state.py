@@ -161,7 +161,8 @@ CUSTOMER = _record(
         links="first_cohort",
     ),
 )
-COHORT = _record(_fields(floats=" ".join(ledger.COHORT_COUNTERS)))
+_STREAM_TYPES = dict(_counters(ledger.StreamCounters))
+COHORT = _record([(name, _STREAM_TYPES.get(name, "f8")) for name in ledger.COHORT_COUNTERS])
 CUSTOMER_RECORD = np.dtype(_fields(floats=" ".join(events.RECORD_FIELDS)))
 EVENT = np.dtype(_fields(floats=" ".join(events.TRACE_FIELDS)))
 CHAIN = _record(_fields(links="head tail length spare"))

@@ -50,6 +50,23 @@ def leaves(tree: np.ndarray) -> tuple[Floats, np.ndarray]:
     return bottom["time"].view(np.float64), bottom["key"]
 
 
+@intrinsic
+def either(_: object, first: types.Boolean, one: types.Number, other: types.Number) -> object:
+    """Return ``one`` if ``first``, or else ``other``, where a branch would often be mispredicted.
+
+    LLVM turns arithmetic, or a plain selection, back into a branch unless it is told this.
+    """
+
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, _: object, args: list[ir.Value]
+    ) -> ir.Value:
+        chosen = builder.select(*args)
+        chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
+        return chosen
+
+    return one(types.boolean, one, one), generate
+
+
 @kernel
 def update_leaf(tree: np.ndarray, slot: int, time: float, key: int) -> None:
     """Set a slot's time and update its ancestors. The loop has no branch to mispredict."""
@@ -59,10 +76,8 @@ def update_leaf(tree: np.ndarray, slot: int, time: float, key: int) -> None:
     tree[node].time, tree[node].key = best, winner
     while node > one:
         sibling = tree[node ^ one]
-        # All ones if the sibling is first.
-        loses = (sibling.time - best - (sibling.key < winner)) >> 63
-        best ^= (best ^ sibling.time) & loses
-        winner ^= (winner ^ sibling.key) & loses
+        loses = sibling.time - (np.uint64(sibling.key) < np.uint64(winner)) < best
+        best, winner = either(loses, sibling.time, best), either(loses, sibling.key, winner)
         node >>= one
         tree[node].time, tree[node].key = best, winner
 
@@ -90,23 +105,6 @@ def first_slot(tree: np.ndarray) -> int:
 def earliest(tree: np.ndarray) -> float:
     """Return the first time in a tournament."""
     return np.int64(tree[1].time).view(np.float64)
-
-
-@intrinsic
-def either(_: object, first: types.Boolean, one: types.Number, other: types.Number) -> object:
-    """Return ``one`` if ``first``, or else ``other``, where a branch would often be mispredicted.
-
-    LLVM turns arithmetic, or a plain selection, back into a branch unless it is told this.
-    """
-
-    def generate(
-        context: BaseContext, builder: ir.IRBuilder, _: object, args: list[ir.Value]
-    ) -> ir.Value:
-        chosen = builder.select(*args)
-        chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
-        return chosen
-
-    return one(types.boolean, one, one), generate
 
 
 @kernel
