@@ -86,11 +86,11 @@ class ProviderGroup:
     a provider's rule or waiting cost, each takes its estimates back and goes on alone.
 
     Args:
-        rules: Empty at first.
+        rules: Empty at first; None if they stay whatever they are paid.
         waiting_cost: Returns the stated waiting cost that is now in force.
     """
 
-    def __init__(self, rules: MembershipRules, waiting_cost: Callable[[], float]) -> None:
+    def __init__(self, rules: MembershipRules | None, waiting_cost: Callable[[], float]) -> None:
         self._rules, self._waiting_cost = rules, waiting_cost
         self._numbers, self._cost_factors = array("q"), array("d")
         self._providers: list[Provider] = []
@@ -98,23 +98,26 @@ class ProviderGroup:
         self._on_arrays, self._dissolved = 0, False
 
     def add(self, provider: Provider, cost_factor: float) -> None:
-        """Take in a provider that has a rule, and a higher number than the others."""
-        if (rule := provider.rule) is not None and not self._dissolved:
+        """Take in a provider with a higher number than the others."""
+        if not self._dissolved:
+            self._own_rules += [rule] if (rule := provider.rule) else []
             provider.step_group = self
             self._providers.append(provider)
             self._numbers.append(provider.number)
             self._cost_factors.append(cost_factor)
-            self._own_rules.append(rule)
 
     def dissolve(self) -> None:
         """Let the providers step one by one from now on."""
-        self._rules.hand_back(self._own_rules[: self._on_arrays])
+        if self._rules:
+            self._rules.hand_back(self._own_rules[: self._on_arrays])
         for provider in self._providers:
             provider.step_group = None
         self._dissolved = True
 
     def step(self, agents: Sequence[Provider]) -> None:
         """Step providers who were added one after another."""
+        if self._rules is None:
+            return
         first = agents[0]
         start = bisect_left(self._numbers, first.number)
         rows = slice(start, start + len(agents))
@@ -151,6 +154,7 @@ class ProviderGroup:
         self, rows: slice, period: Period, state: NetworkState, payout: float, threshold: int
     ) -> Iterable[_Wish]:
         """Do the same on arrays."""
+        assert self._rules is not None
         if new := self._own_rules[self._on_arrays :]:
             self._rules.extend(new)
             self._on_arrays += len(new)

@@ -238,8 +238,8 @@ class Network(Kind[Market, Held]):
         belief, adapt = context.belief.theory, context.adapt
         choose = adapt.providers == "choose"
         group = None
-        if choose and context.model.class_for(Provider) is Provider:
-            rules = MembershipRules(belief.service_scv, adapt.smoothing)
+        if context.model.class_for(Provider) is Provider:
+            rules = MembershipRules(belief.service_scv, adapt.smoothing) if choose else None
             group = ProviderGroup(rules, lambda: context.terms().waiting_cost)
 
         def add_provider(number: int) -> Provider:
