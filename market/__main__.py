@@ -1,6 +1,6 @@
 """``python -m market``."""
 
-from market.cli.main import main
+from market.cli.start import main
 
 if __name__ == "__main__":
     main()

@@ -126,6 +126,7 @@ class LocalWorkers:
         self._threads = threads is not None
         self._wanted = workers is not None or self._threads
         self._stopped = threads or threading.Event()
+        self._sent: set[int] = set()  # the batches that other processes have not yet answered
 
     def work_off(self, backlog: Backlog[Item, Output]) -> None:
         """Do all the items."""
@@ -133,8 +134,18 @@ class LocalWorkers:
             finish()
 
     @contextmanager
-    def begin(self, backlog: Backlog[Item, Output]) -> Iterator[Callable[[], None]]:
+    def begin(
+        self,
+        backlog: Backlog[Item, Output],
+        ready: threading.Event | None = None,
+        afterwards: Callable[[], object] | None = None,
+    ) -> Iterator[Callable[[], None]]:
         """Have the other workers begin, if they are wanted already, while this thread does more.
+
+        Args:
+            backlog: The work.
+            ready: They wait until it is set.
+            afterwards: Is called when one of them has nothing left to do.
 
         Yields:
             What this thread must then call, to join in until all the items are done.
@@ -146,12 +157,17 @@ class LocalWorkers:
         feeders = others if self._threads else 2 * others  # a process has its next batch waiting
         feeding: list[Future[None]] = []
 
+        def feed(task: Callable[[Item], Output] | None) -> None:
+            while ready and len(backlog) and not ready.wait(0.2):
+                pass
+            self._feed(backlog, task)
+            if afterwards and len(self._sent) < others and not self._stopped.is_set():
+                afterwards()
+
         def hand_out() -> None:
             if self._wanted and others and not feeding:
                 task = None if self._threads else _Snapshot(backlog.task)
-                for at in range(feeders):
-                    leave = self._count * (at >= others)
-                    feeding.append(pool.submit(self._feed, backlog, task, leave))
+                feeding.extend(pool.submit(feed, task) for _ in range(feeders))
 
         def finish() -> None:
             start = time.perf_counter()
@@ -187,22 +203,26 @@ class LocalWorkers:
             yield
         except BaseException:
             running = feeding and not (self._threads or self._stopped.is_set())
-            backlog.drop()
             self._stopped.set()
+            backlog.drop()
             if running:
                 kill(processes(self._count - 1))
             raise
 
-    def _feed(
-        self, backlog: Backlog[Item, Output], task: Callable[[Item], Output] | None, leave: int
-    ) -> None:
-        """Work until only ``leave`` items are left, so that the last wait behind no others."""
+    def _feed(self, backlog: Backlog[Item, Output], task: Callable[[Item], Output] | None) -> None:
+        """Work until no item is left; or only a few, which would wait behind a busy worker."""
         try:
-            while len(backlog) > leave and (batch := backlog.take(2 * self._count)):
+            while len(self._sent) < self._count - 1 or len(backlog) > self._count:
+                if not (batch := backlog.take(2 * self._count)):
+                    break
                 if task is None:
                     backlog.run_here(batch)
-                else:
+                    continue
+                self._sent.add(id(batch))
+                try:
                     self._send(backlog, task, batch, _TRIES)
+                finally:
+                    self._sent.remove(id(batch))
         except BaseException:
             backlog.drop()  # so that the error is raised soon
             raise

@@ -1,11 +1,13 @@
 """Worker processes: how many, and how they are started and stopped."""
 
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import BrokenExecutor, CancelledError, Executor, ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ThreadPoolExecutor
+from contextlib import contextmanager, nullcontext, suppress
 from importlib import import_module
+from types import ModuleType
 from typing import TypeVar
 
 import loky
@@ -23,6 +25,8 @@ _LARGE_CASES = {"LOKY_MAX_MEMORY_LEAK_SIZE": "4e9"}
 # Loky keeps a pool for each thread that asks for one. So one thread asks for all.
 _POOL_KEEPER = ThreadPoolExecutor(1)
 _early = 0  # how many workers were started early
+KERNEL_COMPILED = threading.Event()
+"""Set once this process or an early worker has the kernel. Before that, each would compile it."""
 
 
 def cores() -> int:
@@ -60,7 +64,12 @@ def start_early(workers: int | None, module: str) -> None:
     check_workers(workers)
     _early = (workers or cores()) - 1
     for _ in range(_early):
-        processes(_early).submit(_load, module)
+        processes(_early).submit(_load, module).add_done_callback(_note_loaded)
+
+
+def _note_loaded(load: Future[bool]) -> None:
+    if not load.cancelled() and not load.exception() and load.result():
+        KERNEL_COMPILED.set()
 
 
 def stop_early_workers() -> None:
@@ -81,11 +90,17 @@ def processes_started() -> bool:
     return _early > 0
 
 
-def _load(module: str) -> None:
+def load_module(name: str) -> ModuleType:
+    """Import a large module: under `importing` in the command line, and plainly in a program."""
+    with importing() if processes_started() and name not in sys.modules else nullcontext():
+        return import_module(name)
+
+
+def _load(module: str) -> bool:
     with importing():
         import_module(module)
         import_module("market.kinds.marketplace")  # and with it every kind
-        import_module("market.engines.compiled.engine").load_if_compiled()
+        return bool(import_module("market.engines.compiled.engine").load_if_compiled())
 
 
 def ahead(task: Callable[[], Output]) -> Callable[[], Output]:

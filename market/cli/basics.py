@@ -1,17 +1,13 @@
 """The commands other than the experiments and ``fit``."""
 
 import sys
-from contextlib import suppress
-from itertools import pairwise
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-import runs
-from market.base import limits
 from market.base.imports import importing
-from market.base.workers import start_early
+from market.base.workers import processes_started
 from market.cli.options import (
     Check,
     Json,
@@ -22,6 +18,7 @@ from market.cli.options import (
     argument,
     option,
 )
+from market.cli.start import start_workers_for
 from market.kinds import KINDS, PAPER_KINDS
 
 
@@ -80,18 +77,6 @@ def solve(
     console.present(result, as_json)
 
 
-def _has_adapting_agents(scenario: str) -> bool:
-    """Glance at a scenario before the slow imports. If it is faulty, loading it will say so."""
-    with suppress(OSError, ValueError):
-        own = Path(scenario)
-        path = own if own.is_file() else Path(runs.__file__).with_name(f"{scenario}.toml")
-        with path.open("rb") as file:
-            lines = file.read(limits.SCENARIO_BYTES).splitlines()
-        stated = filter(None, (line.partition(b"#")[0].strip() for line in lines))
-        return any(a == b"[adapt]" and not b.startswith(b"[") for a, b in pairwise(stated))
-    return False
-
-
 def run(
     scenario: ScenarioArgument,
     settings: Settings = None,
@@ -107,8 +92,7 @@ def run(
     workers: Workers = None,
 ) -> None:
     """Simulate the best policy, and set the figures beside the predictions."""
-    if _has_adapting_agents(scenario):
-        start_early(workers, "market.simulation.replication")
+    start_workers_for(scenario, workers)
     with importing():
         from market.cli import console
         from market.results.folder import check_free
@@ -121,7 +105,7 @@ def run(
         with importing():
             from market.commands.run import run
 
-            if loaded.run.engine != "agents":
+            if loaded.run.engine != "agents" and not processes_started():
                 import market.engines.compiled.engine  # noqa: F401
         result = run(loaded, workers=workers)
         console.store(result, out, as_json)

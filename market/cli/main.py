@@ -62,6 +62,7 @@ def main() -> None:
     """Run the command line. Bad input ends in one message and status 2."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # why: see analytics.threads
     collect_garbage_seldom()
+    sys.setswitchinterval(0.0005)  # a worker waits until a thread here has read its results
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a console that lacks some letters

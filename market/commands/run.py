@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,7 +12,7 @@ from analytics.threads import one_thread
 from market.base.messages import blame
 from market.base.progress import current_progress
 from market.base.units import using
-from market.base.workers import check_workers, processes_started, uninterrupted
+from market.base.workers import check_workers, load_module, processes_started, uninterrupted
 from market.model.custom import Custom
 from market.model.run_spec import prepare
 from market.results.folder import check_free
@@ -66,9 +65,9 @@ def run(
 def _load_reporting() -> None:
     """Load what follows the simulation while others begin on that, and before any Ctrl-C."""
     with uninterrupted():
-        import_module("market.commands.run_result")
-        import_module("pyarrow.parquet")
+        load_module("market.commands.run_result")
+        load_module("pyarrow.parquet")
         with suppress(Exception):  # it fails again when the report is drawn, and is told then
-            html = import_module("market.render.html")
+            html = load_module("market.render.html")
             if processes_started():  # by the command line, which always draws one
                 html.report_template()

@@ -1,14 +1,12 @@
 """The result of a run: its summary and its tables."""
 
 from collections.abc import Callable
-from functools import partial
 
 import pandas as pd
 
 from analytics.histogram import PERCENTILES
 from analytics.ledger import qualified
 from market.base.progress import Progress
-from market.base.workers import ahead
 from market.commands.run_summary import run_sentence, run_warnings
 from market.commands.solve import plan_summary
 from market.kinds.base import Forecast, Plan
@@ -17,7 +15,7 @@ from market.results.summaries import RunFacts, RunFields
 from market.simulation import growth_story, periods, story, tables
 from market.simulation.assessment import trouble_in_words
 from market.simulation.comparison import compare
-from market.simulation.film import film_of
+from market.simulation.film import filming
 from market.simulation.judgement import Judged, Simulated, judge
 from market.simulation.mean_field import Outlook, outlook
 from market.simulation.rounds import Outcome
@@ -90,8 +88,7 @@ def _result(
         still = stand_still() if stand_still else None
     except KeyboardInterrupt:
         still, summary["interrupted"] = None, True
-    filming = partial(film_of, spec)
-    film = filming if summary["interrupted"] or spec.custom else ahead(filming)
+    film = None if summary["interrupted"] else filming(spec)
     if spec.moves:
         summary = {**summary, **story.tell(sample, assessment, still, summary["objective"])}
         last = max(sample.periods_reached - 1, 0)

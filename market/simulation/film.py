@@ -1,8 +1,9 @@
 """One replication as the data of its moving map: flows by frame, and windows of the trace."""
 
 import math
+from collections.abc import Callable
 from contextlib import closing
-from functools import cache
+from functools import cache, partial
 from itertools import product
 from typing import TypedDict
 
@@ -12,9 +13,11 @@ from analytics.charts.theme import PALETTE
 from analytics.distributions import Floats
 from analytics.events import EVENTS
 from analytics.ledger import Period, split_reading, widen_reading
+from analytics.records import cached_by_identity
 from analytics.threads import one_thread
 from market.base.units import decision_in_words, using
 from market.base.wording import text
+from market.base.workers import ahead
 from market.model.market_model import Decision, MarketModel, Replica
 from market.model.run_spec import RunSpec
 from market.scenario.scenario import units_of
@@ -318,3 +321,10 @@ def film_of(spec: RunSpec) -> Film:
             camera.take_frame()
         camera.windows = [each for each in camera.windows if each["end"] > each["start"]]
         return camera.film(0.0)
+
+
+@cached_by_identity(maxsize=1)
+def filming(spec: RunSpec) -> Callable[[], Film]:
+    """Return what gives a run's film. A worker that was started early begins on it at once."""
+    task = partial(film_of, spec)
+    return task if spec.custom else ahead(task)

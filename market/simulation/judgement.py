@@ -49,7 +49,8 @@ def predict_and_simulate(
 ) -> Simulated:
     """Predict a run, without theory's slow extras if ``quick``, and `simulate` it."""
     theory = spec.kind.predict(spec.scenario.actual, spec.policy, quick=quick)
-    load_kernel(spec, progress)
+    if not spec.adapts:  # or else other workers begin first
+        load_kernel(spec, progress)
     at_rest = stability(spec, theory)
     outcome = simulate(spec, at_rest.overload is not None, workers, progress, meanwhile)
     return Simulated(outcome, theory, at_rest)

@@ -9,10 +9,17 @@ from threading import Event
 
 from market.base.progress import Progress
 from market.base.scheduler import LocalWorkers, ordered
-from market.base.workers import cores, processes_started, uninterrupted
+from market.base.workers import (
+    KERNEL_COMPILED,
+    cores,
+    load_module,
+    processes_started,
+    uninterrupted,
+)
 from market.model.run_spec import RunSpec, bounded
 from market.model.sizing import Size, first_size, next_size, target_precision
 from market.simulation.evidence import Findings, weigh
+from market.simulation.film import filming
 from market.simulation.replication import Replication, replicate
 from market.simulation.sample import Sample
 
@@ -76,11 +83,10 @@ def simulate(
 
 
 def load_kernel(spec: RunSpec, progress: Progress) -> None:
-    """Load the compiled engine if the stage uses it, and say so if it must first be compiled."""
+    """Load the compiled engine if the run uses it, and say so if it must first be compiled."""
     if spec.engine == "compiled":
-        from market.engines.compiled.engine import warm_up
-
-        warm_up(progress.note)
+        load_module("market.engines.compiled.engine").warm_up(progress.note)
+        KERNEL_COMPILED.set()
 
 
 def _growth(findings: Findings, target: float | None, size: Size) -> float:
@@ -102,7 +108,8 @@ def filling(
 ) -> Iterator[Callable[[], None]]:
     """Yield what adds to ``sample`` the replications of ``size`` that it lacks, in their order.
 
-    If agents adapt, workers that were started early begin on them at once.
+    If agents adapt, workers that were started early begin on them at once. The first of those to
+    run out of replications goes on to the run's film, and does not wait for the others.
     """
     spec, numbers = size.spec, range(sample.replications, size.replications)
 
@@ -112,11 +119,16 @@ def filling(
         return result.overloaded_at is None or spec.moves
 
     progress.begin(f"Simulating {size.customers:,.0f} customers", len(numbers))
-    if processes_started() and (spec.adapts or spec.still) and not spec.custom:
+    count = workers or cores()
+    if processes_started() and count > 1 and (spec.adapts or spec.still) and not spec.custom:
         backlog = ordered(partial(replicate, spec), numbers, take)
-        with LocalWorkers(workers or cores()).begin(backlog) as finish:
+        ready = KERNEL_COMPILED if spec.engine == "compiled" else None
+        afterwards = partial(filming, spec) if spec.adapts else None
+        with LocalWorkers(count).begin(backlog, ready, afterwards) as finish:
+            load_kernel(spec, progress)
             yield finish
     else:
+        load_kernel(spec, progress)
         yield partial(_share_out, spec, numbers, take, workers)
 
 

@@ -434,11 +434,13 @@ def warm_up(say: Callable[[str], None]) -> None:
             matches_numpy()
 
 
-def load_if_compiled() -> None:
-    """Load the kernel from the cache on disk, and do nothing if it is not there."""
+def load_if_compiled() -> bool:
+    """Load the kernel from the cache on disk, and return whether it was there."""
 
     def give_up(_: str) -> None:
         raise CancelledError
 
     with suppress(CancelledError):
         warm_up(give_up)
+        return True
+    return False

@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -61,3 +62,18 @@ print([each.name for each in threading.enumerate() if each.daemon])
 """
     ending = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert (ending.stdout, ending.stderr) == ("[]\n", "")
+
+
+def test_other_workers_wait_until_all_is_ready_and_end_if_it_never_is():
+    ready, done = threading.Event(), []
+    workers = LocalWorkers(2, threading.Event())
+    with workers.begin(ordered(abs, [-1, -2, -3], lambda x: not done.append(x)), ready) as finish:
+        time.sleep(0.1)
+        assert done == []
+        ready.set()
+        finish()
+    assert done == [1, 2, 3]
+    never = ordered(abs, [-4, -5], done.append)
+    with pytest.raises(KeyboardInterrupt), workers.begin(never, threading.Event()):
+        raise KeyboardInterrupt
+    assert done == [1, 2, 3]

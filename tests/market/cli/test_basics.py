@@ -6,7 +6,7 @@ import pytest
 from scenario_support import cli
 
 from analytics.verdicts import Prediction
-from market.cli.basics import _has_adapting_agents
+from market.cli.start import _has_adapting_agents
 from market.kinds.network import Network
 
 SHORT = ["--set", "run.horizon=200", "--set", "run.replications=5"]
