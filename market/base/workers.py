@@ -1,5 +1,6 @@
 """Worker processes: how many, and how they are started and stopped."""
 
+import pickle
 import signal
 import sys
 import threading
@@ -8,9 +9,10 @@ from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future,
 from contextlib import contextmanager, nullcontext, suppress
 from importlib import import_module
 from types import ModuleType
-from typing import TypeVar
+from typing import Any, Generic, TypeVar
 
 import loky
+from loky.backend.reduction import dumps
 
 from analytics.errors import InputError
 from market.base import limits
@@ -103,18 +105,34 @@ def _load(module: str) -> bool:
         return bool(import_module("market.engines.compiled.engine").load_if_compiled())
 
 
-def ahead(task: Callable[[], Output]) -> Callable[[], Output]:
-    """Return what gives a task's output. A worker that was started early begins on it at once."""
-    if not _early:
-        return task
-    begun = processes(_early).submit(task)
+class Ahead(Generic[Output]):
+    """A task that a worker who was started early can do before its output is asked for.
 
-    def output() -> Output:
-        with suppress(BrokenExecutor, CancelledError):
-            return begun.result()
-        return task()
+    It is pickled at once, since its caches may change while another thread sends it.
+    """
 
-    return output
+    _lock = threading.Lock()  # one for all, so that a result that holds one can be copied
+
+    def __init__(self, task: Callable[[], Output], here: bool = False) -> None:
+        self._task = task
+        self._pickled = bytes(dumps(task)) if _early and not here else None
+        self._begun: Future[Output] | None = None
+
+    def begin(self) -> None:
+        """Send it to a worker, if there is one and it has not been sent."""
+        with self._lock:
+            if self._pickled and _early and not self._begun:
+                self._begun = processes(_early).submit(_run_pickled, self._pickled)
+
+    def __call__(self) -> Output:
+        if self._begun:
+            with suppress(BrokenExecutor, CancelledError):
+                return self._begun.result()
+        return self._task()
+
+
+def _run_pickled(task: bytes) -> Any:
+    return pickle.loads(task)()
 
 
 def kill(pool: Executor, wait: bool = False) -> None:

@@ -88,7 +88,8 @@ def _result(
         still = stand_still() if stand_still else None
     except KeyboardInterrupt:
         still, summary["interrupted"] = None, True
-    film = None if summary["interrupted"] else filming(spec)
+    if not summary["interrupted"]:
+        filming(spec).begin()
     if spec.moves:
         summary = {**summary, **story.tell(sample, assessment, still, summary["objective"])}
         last = max(sample.periods_reached - 1, 0)
@@ -110,7 +111,7 @@ def _result(
     summary["risk"] = next(iter([*trouble_in_words(assessment), *assessment.losses]), "")
     result = Run(scenario, {**summary, "summary": sentence}, frames)
     if not summary["interrupted"]:
-        result._filming = film
+        result._filming = filming(spec)
     return result
 
 

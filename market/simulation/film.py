@@ -1,7 +1,6 @@
 """One replication as the data of its moving map: flows by frame, and windows of the trace."""
 
 import math
-from collections.abc import Callable
 from contextlib import closing
 from functools import cache, partial
 from itertools import product
@@ -17,7 +16,7 @@ from analytics.records import cached_by_identity
 from analytics.threads import one_thread
 from market.base.units import decision_in_words, using
 from market.base.wording import text
-from market.base.workers import ahead
+from market.base.workers import Ahead
 from market.model.market_model import Decision, MarketModel, Replica
 from market.model.run_spec import RunSpec
 from market.scenario.scenario import units_of
@@ -324,7 +323,6 @@ def film_of(spec: RunSpec) -> Film:
 
 
 @cached_by_identity(maxsize=1)
-def filming(spec: RunSpec) -> Callable[[], Film]:
-    """Return what gives a run's film. A worker that was started early begins on it at once."""
-    task = partial(film_of, spec)
-    return task if spec.custom else ahead(task)
+def filming(spec: RunSpec) -> Ahead[Film]:
+    """Return what gives a run's film. A user's own code stays in the user's process."""
+    return Ahead(partial(film_of, spec), here=bool(spec.custom))

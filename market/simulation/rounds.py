@@ -123,7 +123,7 @@ def filling(
     if processes_started() and count > 1 and (spec.adapts or spec.still) and not spec.custom:
         backlog = ordered(partial(replicate, spec), numbers, take)
         ready = KERNEL_COMPILED if spec.engine == "compiled" else None
-        afterwards = partial(filming, spec) if spec.adapts else None
+        afterwards = filming(spec).begin if spec.adapts else None
         with LocalWorkers(count).begin(backlog, ready, afterwards) as finish:
             load_kernel(spec, progress)
             yield finish

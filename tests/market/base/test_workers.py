@@ -1,15 +1,17 @@
 """Worker processes are shared by all who ask for them."""
 
+import copy
 import subprocess
 import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import pytest
 
 from market.base.scheduler import ITEM_CORES, LocalWorkers, ordered
-from market.base.workers import processes
+from market.base.workers import Ahead, processes
 
 
 def test_every_thread_gets_the_same_pool():
@@ -77,3 +79,23 @@ def test_other_workers_wait_until_all_is_ready_and_end_if_it_never_is():
     with pytest.raises(KeyboardInterrupt), workers.begin(never, threading.Event()):
         raise KeyboardInterrupt
     assert done == [1, 2, 3]
+
+
+def test_a_task_done_ahead_is_sent_as_it_was_made_whatever_changes_meanwhile():
+    code = """
+from functools import partial
+from market.base import workers
+workers.start_early(2, "json")
+cache = {"a": 1}
+ahead = workers.Ahead(partial(sorted, cache))
+cache["b"] = 2
+ahead.begin()
+print(ahead())
+workers.stop_early_workers()
+"""
+    ending = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert (ending.stdout, ending.stderr) == ("['a']\n", "")
+
+
+def test_a_task_that_was_never_sent_can_be_copied():
+    assert copy.deepcopy(Ahead(partial(abs, -3)))() == 3
