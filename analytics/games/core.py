@@ -10,6 +10,7 @@ from analytics.games.game import TOLERANCE, Coalitions, CostFunction, CostGame
 
 SAMPLED_COALITIONS = 1000
 """How many random coalitions a sampled check adds to those that it always tries."""
+_TIE = 1e-10  # at the nucleolus several coalitions save the same, and rounding must not choose
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,7 @@ class Objection:
 def strongest_objection(game: CostGame, shares: Floats) -> Objection | None:
     """Return the coalition that saves most by leaving, or None if the shares are in the core.
 
+    Of several that save as much, it is the first in the game's order.
     The shares are taken to cover the grand coalition's cost, which is not itself tried.
     """
     return _strongest(game.coalitions[1:-1], game.costs[1:-1], shares)
@@ -57,6 +59,7 @@ def _strongest(coalitions: Coalitions, costs: Floats, shares: Floats) -> Objecti
         pays = np.where(coalitions @ ~finite, np.inf, coalitions @ np.where(finite, shares, 0))
         at_stake = np.abs(shares[finite]).sum()
     savings = pays - costs
-    if savings[best := savings.argmax()] <= TOLERANCE * at_stake:
+    if (most := savings.max()) <= TOLERANCE * at_stake:
         return None
+    best = (savings >= most - _TIE * at_stake).argmax()
     return Objection(tuple(np.flatnonzero(coalitions[best]).tolist()), float(savings[best]))

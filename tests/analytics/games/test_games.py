@@ -71,6 +71,13 @@ def test_nucleolus_meets_kohlbergs_criterion(seed):
         assert linprog(np.zeros(cover.shape[1]), A_eq=cover, b_eq=zeros, bounds=(1, None)).success
 
 
+@pytest.mark.parametrize("rounding", [-1e-14, 0, 1e-14])
+def test_rounding_does_not_choose_among_equal_objections(rounding):
+    game = CostGame(np.array([0, 1, 1, 1, 1, 1, 1, 2.0]))  # every pair would save a third
+    shares = np.array([2 / 3 - rounding, 2 / 3, 2 / 3 + rounding])
+    assert strongest_objection(game, shares).members == (0, 1)
+
+
 def test_an_empty_core_by_hand():
     game = CostGame(np.array([0, 1, 1, 1, 1, 1, 1, 2.0]))
     least = least_core(game)
