@@ -36,5 +36,7 @@ def main() -> None:
             case ["run", scenario, *rest] if not any(x.startswith("--workers") for x in rest):
                 start_workers_for(scenario, None)
         import_module("market.cli.main").main()
+    except KeyboardInterrupt:  # before the command line could take it
+        sys.exit(130)
     finally:
         stop_early_workers()
