@@ -9,12 +9,12 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def altered(record: Record, **changes: object) -> Record:
-    """Return what ``dataclasses.replace`` would, ten times as fast.
+    """Return what ``dataclasses.replace`` would, over ten times as fast.
 
     It does not call ``__init__``, so the class must have no ``__post_init__`` and cache nothing.
     """
     other = object.__new__(type(record))
-    vars(other).update(vars(record), **changes)
+    object.__setattr__(other, "__dict__", vars(record) | changes)
     return other
 
 

@@ -9,7 +9,7 @@ from threadpoolctl import ThreadpoolController
 
 @cache
 def _libraries() -> ThreadpoolController:
-    import scipy.linalg  # noqa: F401  # so that its own copy of BLAS is found too
+    import scipy.linalg.lapack  # noqa: F401  # so that its own copy of BLAS is found too
 
     return ThreadpoolController()
 

@@ -5,33 +5,63 @@ A program that imports ``market`` keeps Python's usual imports and garbage colle
 
 import gc
 import sys
-from collections.abc import Iterator
+import threading
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib import import_module, util
-
-# Packages whose ``__init__`` loads much that a run never uses. Mesa's loads its spaces, and with
-# them NetworkX, pandas and much of SciPy. SciPy fetches NumPy's tools as it copies its names.
-_DEFERRED = ("mesa", "mesa.experimental", "numpy.f2py", "numpy.testing")
+from importlib.abc import Loader
+from types import ModuleType
 
 
-def defer(name: str) -> None:
-    """Put off running a package's ``__init__`` until one of the names that it sets is asked for.
+def defer(*packages: str, but: Sequence[str] = ()) -> None:
+    """Put off running the ``__init__`` of packages until anything else in them is asked for.
 
-    Its modules can be imported meanwhile. ``importlib.util.LazyLoader`` would run it for those too.
+    ``but`` names modules in them to import now, which ``importlib.util.LazyLoader`` cannot do. If
+    those fail without their package, nothing is put off.
     """
-    parent, _, child = name.rpartition(".")
-    if name in sys.modules or not (spec := util.find_spec(name)) or not (loader := spec.loader):
+    before, waiting = set(sys.modules), []
+    for name in packages:
+        if name not in sys.modules and (spec := util.find_spec(name)) and spec.loader:
+            sys.modules[name] = util.module_from_spec(spec)
+            waiting.append((sys.modules[name], spec.loader))
+    try:
+        for module in but:
+            import_module(module)
+    except (ImportError, AttributeError):
+        inside = tuple(f"{name}." for name in packages)
+        for name in set(sys.modules) - before:
+            if f"{name}.".startswith(inside):
+                del sys.modules[name]
         return
-    package = sys.modules[name] = util.module_from_spec(spec)
+    for package, loader in waiting:
+        parent, _, child = package.__name__.rpartition(".")
+        if parent:
+            setattr(sys.modules[parent], child, package)
+        _load_when_used(package, loader)
+
+
+def _load_when_used(package: ModuleType, loader: Loader) -> None:
+    names, lock = vars(package), threading.RLock()
+    hidden = {"__path__": names.pop("__path__")}  # importing any of its modules asks for this
+    loading = False
 
     def load_and_get(attribute: str) -> object:
-        del vars(package)["__getattr__"]
-        loader.exec_module(package)
+        nonlocal loading
+        with lock:  # another thread waits until the package is whole
+            if loading:
+                raise AttributeError(f"module {package.__name__!r} has no attribute {attribute!r}")
+            if names.get("__getattr__") is load_and_get:
+                loading = True
+                names.update(hidden)
+                try:
+                    loader.exec_module(package)
+                finally:
+                    loading = False
+                if names["__getattr__"] is load_and_get:
+                    del names["__getattr__"]
         return getattr(package, attribute)
 
-    vars(package)["__getattr__"] = load_and_get
-    if parent:
-        setattr(import_module(parent), child, package)
+    names["__getattr__"] = load_and_get
 
 
 def collect_garbage_seldom() -> None:
@@ -44,19 +74,13 @@ def importing() -> Iterator[None]:
     """Load in the block only what is used, and never search for garbage among it."""
     gc.disable()
     try:
-        for name in _DEFERRED:
-            defer(name)
-        _import_mesa()  # first, as it searches every loaded module for each open frame
+        # Mesa loads its spaces, and with them NetworkX, pandas and much of SciPy. It comes first,
+        # as it searches every loaded module for each open frame.
+        defer("mesa", "mesa.experimental", but=["mesa.model"])
+        defer("numpy.f2py", "numpy.testing")  # SciPy fetches them as it copies NumPy's names
+        defer("scipy.linalg", but=["scipy.linalg.lapack"])
+        defer("yaml")  # Numba imports it, in case it has a file of settings
         yield
     finally:
         gc.freeze()
         gc.enable()
-
-
-def _import_mesa() -> None:
-    try:
-        import_module("mesa.model")
-    except ImportError:  # a release whose modules need its ``__init__`` to have run
-        for name in [each for each in sys.modules if each.partition(".")[0] == "mesa"]:
-            del sys.modules[name]
-        import_module("mesa")

@@ -1,6 +1,5 @@
 """The one scheduler of parallel work: replications, the cases of experiments, and the papers."""
 
-import pickle
 import threading
 import time
 from collections import deque
@@ -8,13 +7,11 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import lru_cache, partial
+from functools import partial
 from typing import Generic, TypeVar
 
-from loky.backend.reduction import dumps
-
 from analytics.threads import one_thread
-from market.base.workers import cores, kill, processes, uninterrupted
+from market.base.workers import Snapshot, cores, kill, processes, uninterrupted
 
 Item = TypeVar("Item")
 Output = TypeVar("Output")
@@ -93,25 +90,6 @@ class Backlog(Generic[Item, Output]):
             self._waiting.clear()
 
 
-class _Snapshot(Generic[Item, Output]):
-    """A task as it stands now. This thread may fill the task's caches while another sends it."""
-
-    def __init__(self, task: Callable[[Item], Output]) -> None:
-        self._task, self._bytes = task, dumps(task)
-
-    def __call__(self, item: Item) -> Output:
-        return self._task(item)
-
-    def __reduce__(self) -> tuple[object, ...]:
-        return _restored, (bytes(self._bytes),)
-
-
-@lru_cache(maxsize=1)
-def _restored(task: bytes) -> object:
-    """Return a worker's copy of a task, which keeps its caches from one batch to the next."""
-    return pickle.loads(task)
-
-
 class LocalWorkers:
     """This machine's cores. The calling thread is the first worker, so it starts at once.
 
@@ -166,7 +144,7 @@ class LocalWorkers:
 
         def hand_out() -> None:
             if self._wanted and others and not feeding:
-                task = None if self._threads else _Snapshot(backlog.task)
+                task = None if self._threads else Snapshot(backlog.task)
                 feeding.extend(pool.submit(feed, task) for _ in range(feeders))
 
         def finish() -> None:

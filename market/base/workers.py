@@ -7,9 +7,10 @@ import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager, nullcontext, suppress
+from functools import lru_cache
 from importlib import import_module
 from types import ModuleType
-from typing import Any, Generic, TypeVar
+from typing import Generic, TypeVar
 
 import loky
 from loky.backend.reduction import dumps
@@ -105,34 +106,46 @@ def _load(module: str) -> bool:
         return bool(import_module("market.engines.compiled.engine").load_if_compiled())
 
 
-class Ahead(Generic[Output]):
-    """A task that a worker who was started early can do before its output is asked for.
+class Snapshot(Generic[Output]):
+    """A task as it stands now. This thread may fill the task's caches while another sends it."""
 
-    It is pickled at once, since its caches may change while another thread sends it.
-    """
+    def __init__(self, task: Callable[..., Output]) -> None:
+        self._task, self._bytes = task, bytes(dumps(task))
+
+    def __call__(self, *items: object) -> Output:
+        return self._task(*items)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return _restored, (self._bytes,)
+
+
+@lru_cache(maxsize=1)
+def _restored(task: bytes) -> object:
+    """Return a worker's copy of a task, which keeps its caches from one batch to the next."""
+    return pickle.loads(task)
+
+
+class Ahead(Generic[Output]):
+    """A task that a worker who was started early can do before its output is asked for."""
 
     _lock = threading.Lock()  # one for all, so that a result that holds one can be copied
 
     def __init__(self, task: Callable[[], Output], here: bool = False) -> None:
         self._task = task
-        self._pickled = bytes(dumps(task)) if _early and not here else None
+        self._to_send = Snapshot(task) if _early and not here else None
         self._begun: Future[Output] | None = None
 
     def begin(self) -> None:
         """Send it to a worker, if there is one and it has not been sent."""
         with self._lock:
-            if self._pickled and _early and not self._begun:
-                self._begun = processes(_early).submit(_run_pickled, self._pickled)
+            if self._to_send and _early and not self._begun:
+                self._begun = processes(_early).submit(self._to_send)
 
     def __call__(self) -> Output:
         if self._begun:
             with suppress(BrokenExecutor, CancelledError):
                 return self._begun.result()
         return self._task()
-
-
-def _run_pickled(task: bytes) -> Any:
-    return pickle.loads(task)()
 
 
 def kill(pool: Executor, wait: bool = False) -> None:

@@ -15,6 +15,7 @@ from llvmlite import ir
 from numba.core.base import BaseContext
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.dispatcher import Dispatcher
+from numba.core.registry import cpu_target
 from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
@@ -49,9 +50,11 @@ class _CheckedCache(FunctionCache):
         self._cache_file: IndexDataCacheFile = _CheckedFiles(self._cache_file, fingerprint)
 
     def load_overload(self, sig: object, target_context: BaseContext) -> object:
-        """Load as Numba does, but without its compiler's registries, which take long to import."""
+        """Load as Numba does, but without its compiler's registries and its memory manager.
+
+        Both take long to set up, and code that allocates nothing uses neither.
+        """
         try:
-            rtsys.initialize(target_context)
             return self._load_overload(sig, target_context)
         except Exception:  # reading a damaged file can raise anything
             return None
@@ -81,15 +84,28 @@ class _CheckedFiles:
     def load(self, key: object) -> object:
         match self._files.load(key):
             case (checksum, bytes(code)) if checksum == self._checksum(key, code):
+                if b"NRT_" in code:  # it calls the memory manager after all
+                    rtsys.initialize(cpu_target.target_context)
                 return pickle.loads(code)
         return None
 
     def save(self, key: object, data: object) -> None:
-        code = dumps(_without_bitcode(data))
+        code = dumps(_without_bitcode(_without_notes(data)))
         self._files.save(key, (self._checksum(key, code), code))
 
     def flush(self) -> None:
         self._files.flush()
+
+
+def _without_notes(data: object) -> object:
+    """Return a cache entry without its annotated source and the environments of what it calls.
+
+    They are half its size. The first is for people, and the second for code that calls Python.
+    """
+    match data:
+        case (*needed, str(), list() as initializers, tuple()):
+            return *needed, "", initializers, ()
+    return data
 
 
 def _without_bitcode(data: object) -> object:

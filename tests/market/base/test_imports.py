@@ -22,13 +22,41 @@ def test_a_deferred_package_runs_once_when_one_of_its_own_names_is_used(
     (package / "__init__.py").write_text("print('whole')\nfrom put_off.part import size\n")
     (package / "part.py").write_text("size = 3\n")
     monkeypatch.syspath_prepend(tmp_path)
-    defer("put_off")
+    defer("put_off", but=["put_off.part"])
     defer("no_such_package")
     import put_off.part
 
     assert (put_off.part.size, capsys.readouterr().out) == (3, "")
     assert (put_off.size, hasattr(put_off, "other")) == (3, False)
     assert capsys.readouterr().out == "whole\n"
+
+
+def test_another_module_of_a_deferred_package_finds_the_package_whole(tmp_path):
+    package = tmp_path / "circular"
+    package.mkdir()
+    (package / "__init__.py").write_text("LEVEL = 1\nfrom circular.part import *\n")
+    (package / "part.py").write_text("from circular import LEVEL\nsize = LEVEL + 2\n")
+    code = """
+from market.base.imports import defer
+defer("circular")
+import circular.part
+print(circular.size)
+"""
+    assert printed(code, tmp_path) == ["3"]
+
+
+def test_threads_that_use_a_deferred_package_at_once_all_find_it_whole(tmp_path):
+    package = tmp_path / "slow"
+    package.mkdir()
+    (package / "__init__.py").write_text("import time\nprint('once')\ntime.sleep(0.2)\nsize = 3\n")
+    code = """
+from concurrent.futures import ThreadPoolExecutor
+from market.base.imports import defer
+defer("slow")
+import slow
+print(*ThreadPoolExecutor(3).map(lambda _: slow.size, range(3)))
+"""
+    assert printed(code, tmp_path) == ["once", "3", "3", "3"]
 
 
 def test_simulating_needs_neither_results_nor_the_rest_of_mesa_which_comes_when_asked(tmp_path):
@@ -38,10 +66,13 @@ from market.base.imports import importing
 with importing():
     import market.cli.console, market.commands.run, market.kinds.marketplace
 print(*[each in sys.modules for each in ("market.results.run", "networkx", "scipy.optimize")])
-import mesa
+print("inv" in vars(sys.modules["scipy.linalg"]))
+import mesa, scipy.linalg
+print(scipy.linalg.inv([[4]])[0, 0], scipy.linalg.lapack.__name__)
 print(mesa.Model is sys.modules["mesa.model"].Model, mesa.DataCollector.__name__)
 """
-    assert printed(code, tmp_path) == ["False"] * 3 + ["True", "DataCollector"]
+    whole = ["0.25", "scipy.linalg.lapack", "True", "DataCollector"]
+    assert printed(code, tmp_path) == ["False"] * 4 + whole
 
 
 def test_a_mesa_that_cannot_be_deferred_is_imported_whole(tmp_path):
