@@ -9,6 +9,7 @@ from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future,
 from contextlib import contextmanager, nullcontext, suppress
 from functools import lru_cache
 from importlib import import_module
+from multiprocessing import resource_tracker
 from types import ModuleType
 from typing import Generic, TypeVar
 
@@ -66,8 +67,26 @@ def start_early(workers: int | None, module: str) -> None:
     global _early
     check_workers(workers)
     _early = (workers or cores()) - 1
-    for _ in range(_early):
-        processes(_early).submit(_load, module).add_done_callback(_note_loaded)
+    if _early:
+        with uninterrupted():
+            pool = processes(_early)
+            with _interrupts_blocked():
+                for _ in range(_early):
+                    pool.submit(_load, module).add_done_callback(_note_loaded)
+
+
+@contextmanager
+def _interrupts_blocked() -> Iterator[None]:
+    """Let workers that start in the block miss a Ctrl-C that comes before they can ignore it."""
+    if sys.platform == "win32":
+        yield
+        return
+    resource_tracker.ensure_running()  # first, since starting it unblocks them
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _note_loaded(load: Future[bool]) -> None:

@@ -8,7 +8,6 @@ from pathlib import Path
 
 import runs
 from market.base import limits
-from market.base.workers import processes_started, start_early, stop_early_workers
 
 
 def _has_adapting_agents(scenario: str) -> bool:
@@ -25,18 +24,27 @@ def _has_adapting_agents(scenario: str) -> bool:
 
 def start_workers_for(scenario: str, workers: int | None) -> None:
     """Start the workers of a run now, if it is sure to want them."""
+    from market.base.workers import processes_started, start_early
+
     if not processes_started() and _has_adapting_agents(scenario):
         start_early(workers, "market.simulation.replication")
 
 
-def main() -> None:
-    """Run the command line."""
+def _run() -> None:
+    from market.base.workers import stop_early_workers
+
     try:
         match sys.argv[1:]:
             case ["run", scenario, *rest] if not any(x.startswith("--workers") for x in rest):
                 start_workers_for(scenario, None)
         import_module("market.cli.main").main()
-    except KeyboardInterrupt:  # before the command line could take it
-        sys.exit(130)
     finally:
         stop_early_workers()
+
+
+def main() -> None:
+    """Run the command line. All slow imports come inside, where a Ctrl-C ends it quietly."""
+    try:
+        _run()
+    except KeyboardInterrupt:  # before the command line could take it
+        sys.exit(130)

@@ -66,6 +66,25 @@ print([each.name for each in threading.enumerate() if each.daemon])
     assert (ending.stdout, ending.stderr) == ("[]\n", "")
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="it has no process groups")
+def test_a_ctrl_c_while_an_early_worker_starts_does_not_reach_it():
+    code = """
+import os, signal, time
+from market.base import workers
+signal.signal(signal.SIGINT, lambda *_: None)
+workers.start_early(2, "json")
+for _ in range(30):
+    os.killpg(0, signal.SIGINT)
+    time.sleep(0.01)
+print(workers.processes(1).submit(abs, -3).result())
+workers.stop_early_workers()
+"""
+    ending = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, start_new_session=True
+    )
+    assert (ending.stdout, ending.stderr) == ("3\n", "")
+
+
 def test_other_workers_wait_until_all_is_ready_and_end_if_it_never_is():
     ready, done = threading.Event(), []
     workers = LocalWorkers(2, threading.Event())
