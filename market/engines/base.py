@@ -1,5 +1,6 @@
 """What the two engines have in common: their interface, and how a new layout is applied."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -38,12 +39,14 @@ class Bounds:
         retries: It also stops when they have retried more often than this.
         records: How many customers, from the first on, get a record.
         cancelled: Set by another thread to cancel it.
+        horizon: When it is expected to end, so that few random numbers are drawn in vain.
     """
 
     crowd: int = 100_000
     retries: int = 2**62
     records: int = 0
     cancelled: Event | None = None
+    horizon: float = math.inf
 
 
 class Present(NamedTuple):

@@ -58,7 +58,7 @@ def with_horizon(spec: RunSpec, horizon: float) -> RunSpec:
     # A market that moves may be overloaded for a while, and its orbit then retries in vain.
     retries = int(min(2e6 + (100 if spec.moves else 2000) * spec.customers, 2**62))
     crowd = _MOVING_CROWD if spec.moves and spec.engine == "compiled" else _CROWD
-    return bounded(spec, Bounds(min(crowd + 20 * held, 2_000_000), retries))
+    return bounded(spec, Bounds(min(crowd + 20 * held, 2_000_000), retries, horizon=horizon))
 
 
 def first_size(spec: RunSpec, unstable: bool) -> Size:

@@ -62,7 +62,7 @@ class CompiledEngine(Engine):
         self._customers = np.zeros(0, state.CUSTOMER)
         self._chains = np.zeros(0, state.CHAIN)
         self._cohorts = np.zeros(0, state.COHORT)
-        self._supply = Supply([stream.rate for stream in layout.streams])
+        self._supply = Supply([stream.rate for stream in layout.streams], bounds.horizon)
         self._table: list[float] = []
         self._offsets: dict[tuple[float, ...], int] = {}
         self._tables = np.empty(0)
@@ -103,7 +103,7 @@ class CompiledEngine(Engine):
         run(arrays, marks, readings)
         while clock["pause"]:
             draws = self._supply.draws
-            self._supply.refill(clock["exhausted"])
+            self._supply.refill(clock["exhausted"], float(clock["now"]))
             clock["exhausted"] = clock["pause"] = 0
             if clock["free"] == NONE:
                 self._grow_pool()
@@ -353,10 +353,10 @@ class CompiledEngine(Engine):
         )
 
     def _set_source(self, index: int, purpose: str, source: Source) -> None:
-        self._supply.connect(index * PURPOSES + Purpose[purpose.upper()], source)
+        self._supply.connect(index * PURPOSES + Purpose[purpose.upper()], source, self.now)
 
     def _set_arrivals(self, index: int, source: Source) -> None:
-        self._supply.connect(index * PURPOSES + Purpose.ARRIVAL, source)
+        self._supply.connect(index * PURPOSES + Purpose.ARRIVAL, source, self.now)
         self._streams["changed"][index] = True
 
     def _unused_arrivals(self, index: int) -> int:
@@ -366,7 +366,7 @@ class CompiledEngine(Engine):
         self, index: int, facility: Facility, servers: int, orders: Source | None
     ) -> None:
         if orders is not None:
-            self._supply.connect(index * PURPOSES + Purpose.ORDER, orders)
+            self._supply.connect(index * PURPOSES + Purpose.ORDER, orders, self.now)
         rule = facility.discipline if isinstance(facility.discipline, Priority) else _ONE_LANE
         holding = facility.holding or _NO_HOLDING
         adjusts = facility.holding is not None or not facility.speeds.constant

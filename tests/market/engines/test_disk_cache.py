@@ -56,6 +56,19 @@ def test_code_is_reused_until_its_source_changes():
     ]
 
 
+def test_code_that_allocates_memory_also_runs_from_disk_in_a_new_process(tmp_path):
+    (tmp_path / "allocating.py").write_text("""
+import numba, numpy
+from market.engines.compiled.disk_cache import enable_cache
+ones = numba.njit(lambda count: numpy.ones(count))
+enable_cache(ones, "source")
+print(ones(3).sum(), len(ones.stats.cache_hits))
+""")
+    command = [sys.executable, tmp_path / "allocating.py"]
+    twice = [subprocess.check_output(command, text=True) for _ in range(2)]
+    assert twice == ["3.0 0\n", "3.0 1\n"]
+
+
 @pytest.mark.parametrize(
     ("pattern", "damage"),
     [
