@@ -201,9 +201,9 @@ def _confirm(
             "replications": replications,
             "final": True,
         }
-        for each in schedules
+        for each in reversed(schedules)  # an operator who adapts is the slowest, so it goes first
     ]
-    return runner.map("Confirming on fresh seeds", try_schedule, problem, cases)
+    return runner.map("Confirming on fresh seeds", try_schedule, problem, cases)[::-1]
 
 
 def _yardstick(plan: ScheduleOutcome, other: ScheduleOutcome, minimises: bool) -> Yardstick:
