@@ -23,16 +23,21 @@ class Profile:
     """
 
     def __init__(self, curve: Callable[[Floats], Floats], knots: Floats) -> None:
-        self._knots = knots
+        self._knots = knots = np.array(knots, np.float64)
         self._widths = np.diff(knots)
         values = curve(knots[:-1] + _NODES[:, None] * self._widths)
         self._slope = _FIT @ values * self._widths
         self._area = self._slope / (_POWERS + 1)
         self._before = np.concatenate([[0.0], np.maximum(self._area.sum(axis=0), 0).cumsum()])
-        whole = np.diff(self._before)
+        self._whole = whole = np.diff(self._before)
         self._opening = np.clip(self._area[0], 0, 2 * whole)
         self._curved = np.abs(self._area[2:]).sum(axis=0) > 1e-10 * whole
         self._last = float(curve(knots[-1:])[0])
+
+    @property
+    def tables(self) -> tuple[Floats, Floats, Floats, np.ndarray, Floats, float]:
+        """All that `invert` reads, for the compiled engine's copy of it."""
+        return self._knots, self._before, self._opening, self._curved, self._area, self._last
 
     def values(self, times: Floats) -> Floats:
         """Return the function at each of ``times``, which lie before the last knot."""
@@ -67,7 +72,7 @@ class Profile:
 
     def _solve(self, piece: np.ndarray, rest: Floats) -> Floats:
         """Solve as if the function were straight, and go on by Newton's method where it is not."""
-        whole, opening = np.diff(self._before).take(piece), self._opening.take(piece)
+        whole, opening = self._whole.take(piece), self._opening.take(piece)
         root = np.sqrt(np.maximum(opening**2 + 4 * (whole - opening) * rest, 0))
         part = np.minimum(2 * rest / np.maximum(opening + root, 1e-300), 1.0)
         todo = np.flatnonzero(self._curved.take(piece))

@@ -14,9 +14,11 @@ from analytics.distributions import Floats
 from analytics.events import ADMITTED, ON_DUTY, RECORD_FIELDS, REFUSED, STARTED, TRACE_FIELDS
 from analytics.histogram import BINS
 from analytics.ledger import COHORT_COUNTERS, OUTCOMES
+from analytics.profile import Profile
 from analytics.theory.growth import USER_COHORTS, Growth
 from market.engines.sources import (
     Arrivals,
+    Inverse,
     Seed,
     Source,
     arrival_source,
@@ -85,7 +87,10 @@ class Engine(ABC):
             joined, and then how many of them left in the time of each later cohort.
     """
 
-    def __init__(self, layout: Layout, seed: Seed, bounds: Bounds) -> None:
+    def __init__(
+        self, layout: Layout, seed: Seed, bounds: Bounds, invert: Inverse = Profile.invert
+    ) -> None:
+        self._invert = invert
         self.layout = Layout((), ())
         self.seed = seed
         self.now = 0.0
@@ -190,7 +195,7 @@ class Engine(ABC):
 
     def _update_arrivals(self, index: int, stream: Stream, before: Stream | None) -> None:
         if before is None or (stream.gaps, stream.profile) != (before.gaps, before.profile):
-            self._arrivals[index] = arrival_source(stream, self.seed, self.now)
+            self._arrivals[index] = arrival_source(stream, self.seed, self.now, self._invert)
         elif stream.rate != before.rate and isinstance(source := self._arrivals[index], Arrivals):
             source.change_rate(stream.rate, self.now, self._unused_arrivals(index))
         else:

@@ -7,6 +7,7 @@ sample path, and why a stream brings the same customers under any policy.
 
 import hashlib
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -15,8 +16,11 @@ from numpy.random.bit_generator import ISeedSequence
 from numpy.typing import DTypeLike
 
 from analytics.distributions import EXPONENTIAL, UNIFORM, Distribution, Floats
+from analytics.profile import Profile
 from policies.disciplines import Priority
 from policies.layout import Facility, Stream
+
+Inverse = Callable[[Profile, Floats], Floats]
 
 
 class Source(Protocol):
@@ -86,7 +90,10 @@ class Recorded:
 class Arrivals:
     """Arrival times: a process of unit rate, mapped through the inverse cumulative demand."""
 
-    def __init__(self, stream: Stream, seed: Seed, now: float) -> None:
+    def __init__(
+        self, stream: Stream, seed: Seed, now: float, invert: Inverse = Profile.invert
+    ) -> None:
+        self._invert = invert
         self._gaps = seed.draws(stream.gaps, stream.name, "arrivals", now)
         self._rate, self._profile = stream.rate, stream.profile
         self._origin = self._demand(now)
@@ -115,7 +122,7 @@ class Arrivals:
         else:
             np.divide(points[1:], self._rate, out=out)
         if self._profile is not None:
-            out[:] = self._profile.invert(out)
+            out[:] = self._invert(self._profile, out)
 
     def change_rate(self, rate: float, now: float, unused: int) -> None:
         """Go on at ``rate``, taking back the last ``unused`` times, which have not happened."""
@@ -126,9 +133,11 @@ class Arrivals:
         self._origin, self._rate = demand, rate
 
 
-def arrival_source(stream: Stream, seed: Seed, now: float) -> Source:
+def arrival_source(
+    stream: Stream, seed: Seed, now: float, invert: Inverse = Profile.invert
+) -> Source:
     """Return the times at which a stream that starts ``now`` brings its customers."""
-    return Arrivals(stream, seed, now) if stream.replay is None else Recorded(stream.replay.times)
+    return Recorded(stream.replay.times) if stream.replay else Arrivals(stream, seed, now, invert)
 
 
 def _needs(stream: Stream | None) -> dict[str, Distribution]:

@@ -12,9 +12,11 @@ from numba.core import event
 
 from analytics.distributions import Floats
 from analytics.ledger import COHORT_COUNTERS, reading_width
+from analytics.profile import Profile
 from analytics.theory.growth import Growth
 from market.engines.base import SHIFT, Bounds, Engine, Present
 from market.engines.compiled import state
+from market.engines.compiled.arrival_times import invert
 from market.engines.compiled.entry import entry
 from market.engines.compiled.exponentials import CompiledSeed, matches_numpy
 from market.engines.compiled.lookahead import PREFETCH_ABOVE
@@ -43,7 +45,7 @@ class CompiledEngine(Engine):
     """Runs a layout of built-in policies on the kernel."""
 
     def __init__(self, layout: Layout, seed: Seed, bounds: Bounds) -> None:
-        super().__init__(layout, CompiledSeed(seed.seed, seed.replication), bounds)
+        super().__init__(layout, CompiledSeed(seed.seed, seed.replication), bounds, invert)
         self._cancelled = bounds.cancelled
         self._clock = np.zeros(1, state.CLOCK)
         write(
@@ -432,6 +434,7 @@ def warm_up(say: Callable[[str], None]) -> None:
         with event.install_listener("numba:compile", _CompileNotice(say)):
             CompiledEngine(Layout((), ()), Seed(0), Bounds())
             matches_numpy()
+            invert(Profile(np.ones_like, np.arange(2.0)), np.zeros(1))
 
 
 def load_if_compiled() -> bool:
