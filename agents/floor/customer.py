@@ -266,7 +266,7 @@ class Customer(Agent):
             floor.observer.note(outcome, self, now)
         if entrance.counts_journeys or self.journey is not None:
             self._go_on(outcome, now)
-        self.remove()
+        floor.remove(self)
 
     def _go_on(self, outcome: int, now: float) -> None:
         """Follow a link, or else end the journey. One who balks at once has begun none."""

@@ -6,9 +6,10 @@ import heapq
 import math
 from collections.abc import Callable
 from functools import partial
-from operator import attrgetter
+from operator import attrgetter, methodcaller
 from typing import TYPE_CHECKING
 
+from mesa.agent import Agent
 from mesa.model import Model
 
 from agents.floor.observer import Observer
@@ -68,6 +69,7 @@ class Floor:
 
     Attributes:
         observed: Whether the ``observer`` is to be told of events.
+        remove: Takes a customer who has left out of the model.
     """
 
     def __init__(
@@ -81,6 +83,7 @@ class Floor:
         histograms: Floats,
     ) -> None:
         self.model = model
+        self.remove: Callable[[Agent], object] = methodcaller("remove")
         self.discount_rate = discount_rate
         self.crowd_limit = crowd_limit
         self.retry_limit = retry_limit

@@ -64,13 +64,14 @@ class _Reader:
         return len(list(copy.copy(self._block)))
 
 
-def _keep_out_of_mesa(model: Model) -> dict[Agent, None]:
+def _keep_out_of_mesa(floor: Floor) -> dict[Agent, None]:
     """Return a dictionary that takes the model's new agents, in place of Mesa's own registers.
 
     Those take a quarter of a run's time, and only a user's code would look at them.
     """
     agents: dict[Agent, None] = {}
-    vars(model).update(register_agent=agents.setdefault, deregister_agent=agents.pop)
+    vars(floor.model).update(register_agent=agents.setdefault, deregister_agent=agents.pop)
+    floor.remove = agents.pop
     return agents
 
 
@@ -105,7 +106,7 @@ class AgentEngine(Engine):
         self._routers: dict[Route, Router] = {}
         self._shifts: deque[tuple[float, int, int]] = deque()
         self._classes = classes
-        self._unregistered = _keep_out_of_mesa(model) if unwatched else None
+        self._unregistered = _keep_out_of_mesa(self.floor) if unwatched else None
         self._servers = 0
         self._arrival_readers: dict[int, _Reader] = {}
         self.apply(layout)
@@ -122,7 +123,9 @@ class AgentEngine(Engine):
             self.now = now = self.floor.now
             rows = chain(self.entrances, self.stations)
             users = self.population.read(now) if self.population else [0] * len(USER_COUNTERS)
-            readings.append([now, *users, *chain.from_iterable(row.read(now) for row in rows)])  # type: ignore[attr-defined]
+            counters = chain.from_iterable(row.read(now) for row in rows)  # type: ignore[attr-defined]
+            # A list would keep the old numbers alive, and scatter the new ones over memory.
+            readings.append(np.fromiter(chain([now], users, counters), np.float64))
         self.floor.bin_durations()
         return np.array(readings, dtype=np.float64)
 
