@@ -54,8 +54,8 @@ class Strategist(Agent):
 
     @property
     def period(self) -> Period:
-        """What happened in the period that has just ended."""
-        period: Period = self.model.last_period
+        """What has happened since the agents last decided."""
+        period: Period = self.model.observed
         view = self.view
         if not view.part:
             return period
@@ -67,7 +67,7 @@ class Strategist(Agent):
         return self.model.decision(self.view.prefix + key)
 
     def decide(self, key: str, value: object, why: str) -> None:
-        """Change one decision from the next period on, and say why in the log."""
+        """Change one decision from now on, and say why in the log."""
         self.model.record_decision(self.name, self.view.prefix + key, value, why)
 
     def shared_state(self, schema: type[State]) -> State:

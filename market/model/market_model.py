@@ -40,6 +40,7 @@ from policies.adaptive.state import AgentState, Policy
 from policies.layout import Layout, check_revision
 
 _READ_AT_ONCE = 500_000  # counters
+_JUST_OVER = 1 + 1e-12  # so that times which differ only by rounding count as one
 _SCHEDULED = "set by [[changes]]"
 
 
@@ -69,6 +70,7 @@ class MarketModel(Model):
     Attributes:
         current_policy: The decisions in force, with the agents' state.
         last_period: What was observed in the period that ended last.
+        observed: What the agents observed between their last two decisions.
         datacollector: The time and every metric, a row for each step, as in ``last_period``.
     """
 
@@ -104,13 +106,14 @@ class MarketModel(Model):
         self.log: list[Decision] = []
         self.policy_history: list[Policy] = []
         self.last_period: Period | None = None
+        self.observed: Period | None = None
         self.strategists: list[Strategist] = []
         # An equilibrium that is in the layout must follow the users, period by period.
         self._follows_users = bool(spec.scenario.growth) and spec.scenario.actual.in_equilibrium
         by_period = spec.adapts or self._follows_users or (spec.moves and bool(spec.custom))
         self._stepwise = spec.watched or by_period
         self._last_decision = math.inf if spec.watched else spec.horizon  # is before this time
-        self._periods = self._epochs = self._shifts = 0
+        self._periods = self._decisions = self._epochs = self._shifts = 0
         self._settings: dict[str, object] = {}
         self._decided = False
         self._layout_inputs = (
@@ -123,6 +126,7 @@ class MarketModel(Model):
         self.reading = self._settled = self._opening = np.zeros(width)
         # Every metric's numerator and denominator at the same three moments.
         self.sums = self._settled_sums = self._opening_sums = np.zeros(2 * len(self.layout.metrics))
+        self._last_seen = self.reading, self.sums  # by the agents, at their last decision
         self._book = PaymentBook()
         self._book.revise(self.layout, self.reading)
         scenario = spec.scenario
@@ -322,8 +326,9 @@ class MarketModel(Model):
         while len(marks):
             epochs = self.spec.schedule.epochs
             epoch = epochs[self._epochs] if self._epochs < len(epochs) else math.inf
-            period_end = self.period_end if self._stepwise else math.inf
-            stop = min(epoch, period_end)
+            period_end = self.period_end if self.spec.watched else math.inf
+            decision = self._next_decision if self._stepwise else math.inf
+            stop = min(epoch, period_end, decision)
             due = int(marks.searchsorted(stop, "right"))
             taken = min(due, _READ_AT_ONCE // len(self.reading) + 1)
             times = marks[:taken] if taken else np.array([stop])
@@ -333,21 +338,25 @@ class MarketModel(Model):
                 self._keep_history(reached)
             if reached == period_end:
                 self._close_period()
+            if reached == decision:
+                self._let_agents_decide()
             if reached == epoch:
                 self._enter_epoch()
-            if reached == epoch or self._decided or (self._follows_users and reached == stop):
+            if reached == epoch or self._decided or (self._follows_users and reached == decision):
                 self.revise()
         return np.concatenate(rows)
 
     @property
     def period_end(self) -> float:
         """When the period that is under way ends."""
-        ends = self.spec.period_ends
-        beyond = self._periods + 1 - len(ends)
-        return float(ends[self._periods] if beyond <= 0 else ends[-1] + beyond * self.spec.period)
+        return _end_of(self._periods, self.spec.period_ends, self.spec.period)
+
+    @property
+    def _next_decision(self) -> float:
+        return _end_of(self._decisions, self.spec.decision_ends, self.spec.decision_interval)
 
     def _run_floor(self, times: Floats) -> Floats:
-        if self._stepwise:
+        if self.spec.watched:
             periods = np.array([self._periods] * len(times))
         else:
             periods = self.spec.period_ends.searchsorted(times)
@@ -362,12 +371,22 @@ class MarketModel(Model):
         """Return every metric from a difference of ``sums``."""
         return self.spec.first_layout.figures(*sums.reshape(2, -1).tolist())
 
+    def _since(self, reading: Floats, sums: Floats) -> Period:
+        streams, facilities = split_reading(self.reading - reading, len(self.layout.streams))
+        metrics = self.ratios(self.sums - sums * ~self.spec.first_layout.levels)
+        return Period(float(reading[0]), self.now, streams, facilities, metrics)
+
     def _close_period(self) -> None:
-        streams, facilities = split_reading(self.reading - self._opening, len(self.layout.streams))
-        metrics = self.ratios(self.sums - self._opening_sums * ~self.spec.first_layout.levels)
-        self.last_period = Period(float(self._opening[0]), self.now, streams, facilities, metrics)
+        self.last_period = self._since(self._opening, self._opening_sums)
         self._opening, self._opening_sums = self.reading, self.sums
         self._periods += 1
+
+    def _let_agents_decide(self) -> None:
+        self.observed = self._since(*self._last_seen)
+        self._last_seen = self.reading, self.sums
+        self._decisions += 1
+        if not self.spec.watched:
+            self.last_period = self.observed
         if not (self.engine.overloaded or self.spec.still) and self.now < self._last_decision:
             step_in_turn(self.strategists)
             for agent in self.strategists:
@@ -376,7 +395,7 @@ class MarketModel(Model):
     def _keep_history(self, until: float) -> None:
         """Note the policy of each period that has ended, and log the shifts on the way."""
         ends = self.spec.period_ends
-        for end in ends[len(self.policy_history) : ends.searchsorted(until, "right")].tolist():
+        for end in ends[len(self.policy_history) : ends.searchsorted(until * _JUST_OVER)].tolist():
             self._log_shifts(end)
             self.policy_history.append(self.current_policy)
         self._log_shifts(until)
@@ -431,6 +450,7 @@ class MarketModel(Model):
         if reading_width(*shape) > len(self.reading):
             self.reading = self._settled = widen_reading(self.reading, had, *shape)
             self._opening = widen_reading(self._opening, had, *shape)
+            self._last_seen = widen_reading(self._last_seen[0], had, *shape), self._last_seen[1]
 
     def payments(self) -> Counter[tuple[str, str, str]]:
         """Return the payments until now, by payer, payee and reason."""
@@ -438,6 +458,12 @@ class MarketModel(Model):
         if spent := self.spec.spent_on_changes(self.reading[:1])[0]:
             paid[self.spec.kind.operator, "outside", "changes"] = spent
         return paid
+
+
+def _end_of(number: int, ends: Floats, length: float) -> float:
+    """Return when an interval ends. Past the last of ``ends`` they go on at ``length``."""
+    beyond = number + 1 - len(ends)
+    return float(ends[number] if beyond <= 0 else ends[-1] + beyond * length)
 
 
 def _is_growth(key: str) -> bool:

@@ -13,6 +13,7 @@ from analytics.errors import InputError
 from analytics.ledger import TIME, Metric, count, joined, past_waiting
 from analytics.records import altered, cached_by_identity, replaced
 from analytics.theory.growth import most_visits
+from market.base import limits
 from market.engines.base import Bounds
 from market.engines.sources import Seed
 from market.kinds.base import Kind, Plan, Policy
@@ -97,13 +98,29 @@ class RunSpec:
 
     @property
     def period(self) -> float:
+        """The time between rows of the timeline."""
         return self.scenario.run.period or self.horizon / 100
+
+    @property
+    def decision_interval(self) -> float:
+        """The time between agents' decisions, which is also the unit of ``hiring_delay``."""
+        return self.scenario.adapt.every or self.period
+
+    @cached_property
+    def decision_ends(self) -> Floats:
+        """The time of each of the agents' decisions, and then the horizon."""
+        interval = self.decision_interval
+        if self.horizon / interval > limits.PERIODS + 0.5:
+            raise InputError(
+                f"adapt.every: that makes {self.horizon / interval:,.3g} decisions, and the limit "
+                f"is {limits.PERIODS:,}. Use a longer time."
+            )
+        return _ends(interval, self.horizon)
 
     @cached_property
     def period_ends(self) -> Floats:
         """The end of each period. The last is cut short at the horizon."""
-        periods = max(math.ceil(self.horizon / self.period - 1e-9), 1)
-        return np.append(np.arange(1, periods) * self.period, self.horizon)
+        return _ends(self.period, self.horizon)
 
     @cached_property
     def period_middles(self) -> Floats:
@@ -263,6 +280,11 @@ class RunSpec:
         return stream.rate * (
             stream.profile.integral(self.horizon) if stream.profile else self.horizon
         )
+
+
+def _ends(length: float, horizon: float) -> Floats:
+    """Return the ends of intervals of ``length``, of which the last is cut short at ``horizon``."""
+    return np.append(np.arange(1, math.ceil(horizon / length - 1e-9)) * length, horizon)
 
 
 _rates = cached_by_identity(maxsize=4)(GrowthSettings.rates)

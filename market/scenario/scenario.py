@@ -94,7 +94,9 @@ class Scenario:
             "run": self.run.model_dump(exclude_none=True),
             "changes": [change.model_dump(exclude_none=True) for change in self.changes],
             "growth": self.growth and self.growth.model_dump(exclude_none=True),
-            "adapt": self.adapt.model_dump(exclude_defaults=not self.adapt.active),
+            "adapt": self.adapt.model_dump(
+                exclude_defaults=not self.adapt.active, exclude_none=True
+            ),
             "promises": [promise.model_dump(exclude_none=True) for promise in self.promises],
             "stress": self.stress.model_dump(exclude_defaults=True),
         }

@@ -7,6 +7,7 @@ from market.schema.fields import Lower, NonNegative, Positive, Section, Whole, k
 
 ROLES = ("joiners", "operator", "providers", "owner", "firms")
 _USED_BY = {
+    "every": ROLES,
     "smoothing": ("operator", "providers", "owner", "firms"),
     "learning_rate": ("joiners", "owner"),
     "hiring_delay": ("operator",),
@@ -16,7 +17,7 @@ _USED_BY = {
 
 
 class Adapt(Section):
-    """What agents do at the end of each period, on what they have observed."""
+    """What agents decide, on what they have observed since their last decision."""
 
     joiners: Annotated[Literal["fixed", "learn"], Lower] = key(
         "learn: they move their joining probability by the utility that they experienced.", "fixed"
@@ -37,12 +38,20 @@ class Adapt(Section):
         "choose: they form and leave coalitions as their shares compare with other options.",
         "fixed",
     )
-    smoothing: Positive = key(
-        "The weight of the latest period in every estimate; 1 forgets all before it.", 0.3, le=1
+    every: Positive | None = key(
+        "The time between agents' decisions. It is run.period if left out.", None
     )
-    learning_rate: Positive = key("How far joiners move in one period.", 0.1, le=1)
+    smoothing: Positive = key(
+        "The weight of the latest observation in every estimate; 1 forgets all before it.",
+        0.3,
+        le=1,
+    )
+    learning_rate: Positive = key("How far joiners move at one decision.", 0.1, le=1)
     hiring_delay: Whole = key(
-        "The periods between recruiting a server and its first day.", 1, ge=0, le=100_000
+        "The time from recruiting a server to its first day, in multiples of adapt.every.",
+        1,
+        ge=0,
+        le=100_000,
     )
     change_cost: NonNegative = key(
         "What each server recruited or released costs, and each other change of a decision: by an "
