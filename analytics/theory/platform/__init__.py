@@ -68,6 +68,7 @@ class Flow(NamedTuple):
         waits: For each state, the mean time until dispatch of those who are served.
         pickups: And their pickup.
         queued: The mean number who wait for dispatch.
+        chances: The chance of each state.
     """
 
     asking: Floats
@@ -75,6 +76,7 @@ class Flow(NamedTuple):
     waits: Floats
     pickups: Floats
     queued: float
+    chances: Floats
 
     @property
     def throughput(self) -> float:
@@ -110,7 +112,7 @@ def flow(market: PlatformMarket, providers: int, reserve: int, shares: Floats) -
         if market.queue and shares[0] > 0:  # all who ask wait until they give up
             return _chain(market, providers, 0, rates, 0.0)
         nothing = np.zeros(1)
-        return Flow(rates[:1], nothing, nothing, nothing, 0.0)
+        return Flow(rates[:1], nothing, nothing, nothing, 0.0, np.ones(1))
     chain = cache(partial(_chain, market, providers, servers, rates))
     if not market.pickup:
         return chain(0.0)
@@ -162,7 +164,7 @@ def _chain(
     spread = (market.arrival_scv + market.service_scv / (market.service_rate * job) ** 2) / 2
     spread = spread if market.can_overload else 1.0
     waits = (waiting / leaving).cumsum() * spread
-    return Flow(asking, served, waits, pickups, spread * float(chances @ in_line))
+    return Flow(asking, served, waits, pickups, spread * float(chances @ in_line), chances)
 
 
 @lru_cache(maxsize=4)  # the search for the pickup asks for the same ones again and again

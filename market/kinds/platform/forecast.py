@@ -19,12 +19,14 @@ def predict(world: Market, policy: Policy) -> Forecast:
     expected = expected_wait(market, policy, providers)
     found, cost = flow_at(market, terms, providers, expected), costs(market, terms, expected)
     shares = market.value.share_above(cost)
+    willing = market.value.share_above(np.array(terms.prices))  # to pay, were there no wait
     if found is None:
+        in_time = shares[-1] if providers and world.deadline is None else 0.0
         return Forecast(
             unstable=f"the requests that are made, {market.request_rate * shares[-1]:.6g}, must be "
             f"below what {providers:,} providers can serve, "
             f"{market.capacity(providers, terms.reserve):.6g}",
-            bad_visits={"request_rate": float(shares[-1]) * (world.deadline is not None)},
+            bad_visits={"request_rate": float(willing[-1] - in_time)},
         )
     asked = float(found.asking.sum())
     anyone = asked > _NOBODY * market.most_jobs
@@ -65,8 +67,9 @@ def predict(world: Market, policy: Policy) -> Forecast:
         not market.pickup and market.can_overload and len(terms.prices) == 1
     ):  # all who ask are served
         exact += [name for name in values if name not in ("wait", "on_time", "customer_surplus")]
+    would_pay = float(found.chances @ padded(willing, len(found.chances)))
     return Forecast(
         predictions(values, exact),
         flows=[(jobs, asked * anyone - jobs)],
-        bad_visits={"request_rate": anyone * asked * (1 - on_time) / market.request_rate},
+        bad_visits={"request_rate": max(would_pay - asked * on_time / market.request_rate, 0.0)},
     )
