@@ -181,6 +181,8 @@ class Study:
             **held: The keys of ``[policy]``.
         """
         given = asdict(market, dict_factory=lambda pairs: {k: v for k, v in pairs if v is not None})
+        if self.paper == "network":
+            held["sizing"] = "paper"  # its formula first, and the retry-aware theory beside it
         size = {"horizon": horizon, "period": horizon, "replications": replications}
         result = run({"kind": self.paper, "market": given, "policy": held, "run": size}, workers=1)
         if result._summary["interrupted"]:

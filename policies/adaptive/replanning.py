@@ -134,7 +134,7 @@ class NetworkPlanner:
             if floor > plan.servers:
                 plan = solve_network(market, servers=floor, **self.held)
             floor *= bool(self.keeper.limits)
-        sizing = self.held.get("sizing", "paper")
+        sizing = self.held.get("sizing", "retry")
         now = profit_curve(market, [network.openings], sizing, plan.payout, plan.threshold)
         gain = plan.profit - now[0] if now and plan.profit is not None else np.inf
         payout = plan.payout if "payout" in self.held else plan.payout * network.premium

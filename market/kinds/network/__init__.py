@@ -101,7 +101,7 @@ class Network(Kind[Market, Held]):
             "threshold": best.threshold,
         }
         opening_size = best.servers if held.servers is None else held.servers
-        state = NetworkState(sizing=held.sizing or "paper", opening_size=opening_size)
+        state = NetworkState(sizing=held.sizing or "retry", opening_size=opening_size)
         details = {
             "payout_bound": best.payout_bound,
             "feasible": best.feasible,
@@ -110,10 +110,11 @@ class Network(Kind[Market, Held]):
         }
         warnings = [best.reason] if best.reason and best.profit is not None and not loses else []
         if not closed and best.paper_servers != best.retry_servers:
+            cure = " Remove policy.sizing to get that size." * (held.sizing == "paper")
             warnings.append(
                 f"The paper's formula, which ignores the retry rate, sizes the network at "
-                f"{best.paper_servers} servers, and the retry-aware one at {best.retry_servers}. "
-                'policy.sizing = "paper" or "retry" chooses.'
+                f"{best.paper_servers} servers, and the retry-aware one at {best.retry_servers}."
+                f"{cure}"
             )
         return Plan(
             Policy(decisions, state), details, tuple(warnings), best.reason if loses else None

@@ -110,6 +110,6 @@ class Held(Section):
         le=10_000,
     )
     sizing: Annotated[Literal["paper", "retry"], Lower] | None = key(
-        "Size and predict by the paper's formula, the default, or by one that knows of retries.",
+        "Size and predict by the theory that knows of retries, the default, or by the paper's.",
         None,
     )

@@ -73,7 +73,7 @@ def _wrong_size(study: Study) -> None:
         Axis("Platform profit"),
         "The network of Figure 5 at own load 0.7 and rejection cost 4, with retry rate 10.",
     )
-    plan = solve_network(market, payout=PAYOUT)
+    plan = solve_network(market, payout=PAYOUT, sizing="paper")
     reason = (
         "(13) counts too few failed attempts when retries are fast, so it hires too few servers."
     )

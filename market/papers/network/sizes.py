@@ -49,7 +49,7 @@ def _sizes(market: NetworkMarket) -> tuple[int, int]:
 
     A constant payout moves neither, so it is held at a level that every server accepts.
     """
-    plan = solve_network(market, payout=market.online_price)
+    plan = solve_network(market, payout=market.online_price, sizing="paper")
     return plan.servers, plan.retry_servers or plan.servers
 
 

@@ -57,7 +57,7 @@ def solve_network(
     servers: int | None = None,
     payout: float | None = None,
     threshold: int | None = None,
-    sizing: Sizing = "paper",
+    sizing: Sizing = "retry",
     near: int | None = None,
 ) -> NetworkPlan:
     """Find the most profitable policy, holding whatever is given.

@@ -13,25 +13,27 @@ SERVERS = {"utilization", "server_availability", "own_wait", "server_profit"}
     ("cost", "servers", "level"), [(1, 5, 0.410), (2, 6, 0.576), (4, 7, 0.698)]
 )
 def test_best_size_and_service_level(cost, servers, level):
-    found = NETWORK.solve({"rejection_cost": cost})
+    found = NETWORK.solve({"rejection_cost": cost}, sizing="paper")
     assert found["policy"]["servers"] == servers
     assert found["predictions"]["service_level"] == approx(level, abs=5e-4)
 
 
 @pytest.mark.parametrize(("cost", "level"), [(6, 0.68), (12, 0.83), (18, 0.91)])
 def test_service_level_with_dear_servers(cost, level):
-    found = NETWORK.solve({"own_rate": 5, "server_cost": 16, "rejection_cost": cost})
+    found = NETWORK.solve(
+        {"own_rate": 5, "server_cost": 16, "rejection_cost": cost}, sizing="paper"
+    )
     assert found["predictions"]["service_level"] == approx(level, abs=0.005)
 
 
 @pytest.mark.parametrize("speed", range(10, 21))
 def test_faster_servers_make_a_smaller_network(speed):
     found = NETWORK.solve({"service_rate": speed, "own_rate": speed / 2, "rejection_cost": 1})
-    assert found["policy"]["servers"] == (3 if speed <= 18 else 2)
+    assert found["details"]["paper_servers"] == (3 if speed <= 18 else 2)
 
 
 def test_the_exact_formulas_and_the_servers_own_decision():
-    found, offers = NETWORK.solve(servers=5), 10 / (5 * 0.1)
+    found, offers = NETWORK.solve(servers=5, sizing="paper"), 10 / (5 * 0.1)
     assert found["predictions"]["server_availability"] == approx(1 - 0.7 - 10 / 50)
     assert found["predictions"]["utilization"] == approx((7 + offers) / (10 + offers))
     assert found["predictions"]["own_wait"] == approx((7 + offers) / ((10 + offers) * 3))
@@ -58,18 +60,19 @@ def test_a_threshold_adds_its_reserve_to_the_queue():
 )
 def test_the_retry_rate_moves_what_the_paper_holds_fixed(retry_rate, level, orbit):
     found = NETWORK.solve(PAIR | {"retry_rate": retry_rate}, servers=2)
-    assert found["predictions"]["service_level"] == approx(0.4375)
-    assert found["alternatives"]["service_level"] == approx(level, abs=5e-5)
-    assert found["alternatives"]["orbit_size"] == approx(orbit, rel=5e-4)
+    assert found["alternatives"]["service_level"] == approx(0.4375)
+    assert found["predictions"]["service_level"] == approx(level, abs=5e-5)
+    assert found["predictions"]["orbit_size"] == approx(orbit, rel=5e-4)
     assert "ignores the retry rate" in found["warnings"][0]
 
 
 def test_fast_retries_call_for_a_larger_network():
-    default, aware = (
-        NETWORK.solve({"retry_rate": 10}, **held) for held in ({}, {"sizing": "retry"})
+    default, paper = (
+        NETWORK.solve({"retry_rate": 10}, **held) for held in ({}, {"sizing": "paper"})
     )
-    assert (default["policy"]["servers"], aware["policy"]["servers"]) == (7, 9)
-    assert "at 7 servers, and the retry-aware one at 9" in default["warnings"][0]
+    assert (default["policy"]["servers"], default["details"]["paper_servers"]) == (9, 7)
+    assert paper["policy"]["servers"] == 7
+    assert "at 7 servers, and the retry-aware one at 9. Remove" in paper["warnings"][0]
 
 
 @pytest.mark.parametrize(("servers", "profit"), [(7, 470), (8, 483.5), (9, 486.7), (10, 484.5)])
@@ -77,7 +80,8 @@ def test_simulated_profit_under_fast_retries(servers, profit):
     result = NETWORK.run({"retry_rate": 10}, longer=4, servers=servers, payout=20)
     found = result["metrics"]["platform_profit"]
     assert found["mean"] == approx(profit, abs=found["ci_high"] - found["ci_low"])
-    assert found["ci_high"] < found["predicted"]  # the paper's formula is too hopeful
+    assert found["predicted"] == approx(profit, rel=0.01)
+    assert found["ci_high"] < found["alternative"]["predicted"]  # the paper's is too hopeful
 
 
 def test_stability_needs_spare_capacity():

@@ -15,14 +15,14 @@ BASE = NetworkMarket(10, 7, 10, 1, 80, 50, 15, 10, 4)
 
 @pytest.mark.parametrize(("cost", "size", "level"), [(1, 5, 0.410), (2, 6, 0.576), (4, 7, 0.698)])
 def test_figure_5(cost, size, level):
-    best = solve_network(replace(BASE, rejection_cost=cost)).servers
+    best = solve_network(replace(BASE, rejection_cost=cost)).paper_servers
     assert (best, paper_access(BASE, best).service_level) == approx((size, level), abs=5e-4)
 
 
 @pytest.mark.parametrize(("cost", "level"), [(6, 0.68), (12, 0.83), (18, 0.91)])
 def test_figure_9(cost, level):
     market = replace(BASE, own_rate=5, server_cost=16, rejection_cost=cost)
-    best = solve_network(market).servers
+    best = solve_network(market).paper_servers
     assert paper_access(market, best).service_level == approx(level, abs=0.01)
 
 
@@ -30,7 +30,7 @@ def test_figure_7():
     markets = (
         replace(BASE, service_rate=r, own_rate=r / 2, rejection_cost=1) for r in range(10, 21)
     )
-    assert [solve_network(market).servers for market in markets] == [3] * 9 + [2] * 2
+    assert [solve_network(market).paper_servers for market in markets] == [3] * 9 + [2] * 2
 
 
 @pytest.mark.parametrize(
@@ -45,9 +45,9 @@ def test_figures_6_and_8(load, speed, feasible):
 
 def test_fast_retries_call_for_more_servers():
     market = replace(BASE, retry_rate=10)
-    plan = solve_network(market, payout=20, sizing="retry")
+    plan = solve_network(market, payout=20)
     assert (plan.servers, plan.paper_servers, plan.threshold, plan.reason) == (9, 7, 1, None)
-    assert solve_network(market, payout=20).servers == 7
+    assert solve_network(market, payout=20, sizing="paper").servers == 7
     profits = profit_curve(market, range(7, 11), "retry", payout=20)
     assert profits == approx([470, 483.5, 486.7, 484.5], rel=0.01)
 
@@ -88,7 +88,7 @@ def test_a_hopeless_market_is_an_answer(change, held, reason):
 def test_zero_costs_give_finite_sizes():
     assert solve_network(replace(BASE, rejection_cost=0, server_cost=0)).servers == 4
     fewest = next(size for size in range(4, 200) if (0.7 + 1 / size) ** size < 1e-9)
-    assert solve_network(replace(BASE, server_cost=0)).servers == fewest
+    assert solve_network(replace(BASE, server_cost=0)).paper_servers == fewest
 
 
 def test_bad_input_names_the_key():
