@@ -18,11 +18,12 @@ from market.kinds.marketplace import forecast, layout
 from market.kinds.marketplace.accounts import has_money
 from market.kinds.marketplace.decisions import price_of, servers_of
 from market.kinds.marketplace.links import routing_of
+from market.kinds.marketplace.operators import create_own_agents
 from market.kinds.marketplace.parts import Part, read_part
 from market.kinds.marketplace.pricing import priced, unpriced_waits
 from market.kinds.marketplace.rows import FacilityRow, StreamRow
 from market.kinds.marketplace.schema import Held, Market
-from market.kinds.marketplace.staff import create_own_agents, staff
+from market.kinds.marketplace.staff import staff
 from market.kinds.marketplace.stations import PartStation, stations_of
 from market.kinds.variables import DecisionVariable
 from market.schema.adapt import ROLES, Adapt
