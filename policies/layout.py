@@ -135,6 +135,17 @@ class Stream:
         return () if self.facility is None else (self.facility,)
 
     @property
+    def is_certain(self) -> bool:
+        """Whether it is known in advance when its customers come, what they need and do."""
+        timed = self.replay is not None or not (
+            self.work_shape.scv or (self.rate and self.gaps.scv)
+        )
+        chooses = self.joining or self.route or self.growth or self.group is not None
+        gives_up = self.patience < math.inf and self.patience_shape.scv
+        sent_on = self.onward and self.onward.chances != (1.0,)
+        return timed and not (chooses or gives_up or sent_on or self.retry_rate or self.value.shape)
+
+    @property
     def counts_journeys(self) -> bool:
         return bool(self.journeys or self.growth or self.onward or self.overflow is not None)
 
@@ -238,6 +249,11 @@ class Layout:
         """Return the same streams, facilities and internal metrics with other accounts."""
         internal = (metric for metric in self.metrics if metric.internal)
         return replaced(self, payments=accounts.payments, metrics=(*accounts.metrics, *internal))
+
+    @property
+    def is_certain(self) -> bool:
+        """Whether nothing is left to chance, so that every replication is the same."""
+        return all(each.is_certain for each in self.streams)
 
     @property
     def arrival_rate(self) -> float:

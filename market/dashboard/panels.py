@@ -23,7 +23,7 @@ from market.scenario.scenario import glossary_of
 from market.simulation.promises import promise_in_words
 
 _LOG_LINES, _COMPARED, _SCHEDULED, _PROMISES = 6, 12, 3, 6
-_STATUSES = {"kept": "kept", "broken": "broken", "unclear": "in doubt"}
+_STATUSES = {"kept": "kept", "broken": "broken", "unclear": "not settled"}
 
 
 def show(session: Session, metrics: Sequence[str]) -> None:

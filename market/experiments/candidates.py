@@ -76,10 +76,8 @@ def evaluate_candidate(problem: SearchProblem, case: CandidateCase) -> Candidate
         "margins": trial.margins,
         "doubt": exact.doubt,
         "broken": broken,
-        "unclear": [str(each.promise) for each in verdicts if each.status == "unclear"],
-        "narrow": [
-            str(each.promise) for each in verdicts if each.status == "kept" and each.narrowly
-        ],
+        "unclear": [str(x.promise) for x in verdicts if x.status == "unclear" and x.shortfall],
+        "narrow": [str(x.promise) for x in verdicts if x.status == "unclear" and not x.shortfall],
         "moves": moves(world),
         "shortfall": min(shortfall, _NO_FIGURE) + _IN_DOUBT * bool(exact.doubt),
         "peaks": overload_in_words(spells) if spells else None,

@@ -6,24 +6,28 @@ from threading import Event
 
 import numpy as np
 
-from analytics.estimation import Estimate, estimate_ratios
+from analytics.estimation import Estimate, Estimates, estimate_ratios
 from market.base.scheduler import ITEM_CORES, LocalWorkers, ordered
 from market.experiments.outcomes import Outcome
 from market.model.custom import Custom
 from market.model.run_spec import RunSpec, bounded, prepare
-from market.model.sizing import with_horizon
+from market.model.sizing import KERNEL_SECONDS, python_seconds, replications_to_settle, with_horizon
 from market.scenario.scenario import Scenario
-from market.simulation.assessment import Assessment, assess, trouble_in_words
+from market.simulation.assessment import (
+    Assessment,
+    assess,
+    exact_figures,
+    judge_promises,
+    trouble_in_words,
+)
 from market.simulation.entries import PromiseEntry
 from market.simulation.evidence import weigh
 from market.simulation.replication import Replication, replicate
-from market.simulation.rounds import python_seconds
 from market.simulation.sample import Sample
 from market.simulation.stability import Stability
 
 GROUPS = 8  # of replications, whose spread tells a gain from noise
 _MOST_REPLICATIONS, _MOST_SECONDS = 256, 1.0
-_KERNEL = 2e-7  # seconds for a customer, during which other threads can run
 
 
 class MovingOutcome(Outcome, total=False):
@@ -45,9 +49,14 @@ def replications_for(spec: RunSpec, customers: float) -> int:
 
 
 def simulate_moving(
-    scenario: Scenario, replications: int
+    scenario: Scenario, replications: int, settle: bool = False
 ) -> tuple[MovingOutcome, Sample, Assessment, np.ndarray]:
-    """Simulate a scenario that states its horizon. The array is what each group earned when."""
+    """Simulate a scenario that states its horizon. The array is what each group earned when.
+
+    With ``settle``, promises are judged as `run` judges them: by exact theory, or with further
+    replications while one is in doubt. The objective rests on the first ``replications`` alone, so
+    that it can be paired with another case's.
+    """
     assert scenario.run.horizon is not None
     spec = with_horizon(prepare(scenario, Custom()), scenario.run.horizon)
     sample, sign = Sample(spec), -1 if spec.minimises else 1
@@ -55,20 +64,34 @@ def simulate_moving(
     earned = np.zeros((GROUPS, len(spec.period_ends)))
 
     def take(one: Replication) -> bool:
-        earned[sample.replications % GROUPS] += sign * one.periods[:, 0, at] * GROUPS / replications
+        if sample.replications < replications:
+            group = sample.replications % GROUPS
+            earned[group] += sign * one.periods[:, 0, at] * GROUPS / replications
         sample.add(one)
         return True
 
-    in_kernel = spec.engine == "compiled" and spec.customers * _KERNEL > 2 * python_seconds(spec)
-    threads = LocalWorkers(ITEM_CORES.get() if in_kernel else 1, cancelled := Event())
-    task = partial(replicate, bounded(spec, replace(spec.bounds, cancelled=cancelled)))
-    threads.work_off(ordered(task, range(replications), take))
-    assessment = assess(sample, weigh(sample, with_percentiles=False).overall, Stability(), {})
+    def fill(count: int) -> Estimates:
+        in_kernel = spec.customers * KERNEL_SECONDS > 2 * python_seconds(spec)
+        cores = ITEM_CORES.get() if spec.engine == "compiled" and in_kernel else 1
+        threads = LocalWorkers(cores, cancelled := Event())
+        task = partial(replicate, bounded(spec, replace(spec.bounds, cancelled=cancelled)))
+        threads.work_off(ordered(task, range(sample.replications, count), take))
+        return weigh(sample, with_percentiles=False).overall
+
+    overall = fill(replications)
+    units = (sample.batches[..., at].sum(axis=1) * [sign, 1]).tolist()
+    exact = exact_figures(sample, {}) if settle else {}
+    while settle and any(each.close for each in judge_promises(sample, overall, exact)):
+        wanted = replications_to_settle(spec, sample.replications, sample.customers)
+        if wanted == sample.replications:
+            break
+        overall = fill(wanted)
+    assessment = assess(sample, overall, Stability(), exact)
     troubles = [each.start for each in assessment.spells]
     troubles += [each.first.time for each in assessment.failed if each.first]
     outcome: MovingOutcome = {
         "status": "ok",
-        "units": (sample.batches[..., at].sum(axis=1) * [sign, 1]).tolist(),
+        "units": units,
         "overload": assessment.overload,
         "first_trouble": min(troubles, default=None),
         "trouble": trouble_in_words(assessment),

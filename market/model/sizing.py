@@ -10,6 +10,8 @@ from market.model.run_spec import RunSpec, bounded
 
 REPLICATIONS = 20
 PRECISION = 0.01
+KERNEL_SECONDS = 2e-7  # for one customer
+_SETTLING_SECONDS = 4.0
 _FIRST_CUSTOMERS = 5_000  # in each replication of the first round
 _MOVING_CUSTOMERS = 200_000
 _UNSTABLE_CUSTOMERS = 5_000
@@ -85,12 +87,15 @@ def first_size(spec: RunSpec, unstable: bool) -> Size:
         horizon = 1.1 * max(replayed) or 1.0
     elif spec.moves:
         last = max((change.last_time for change in spec.scenario.changes), default=0.0)
-        horizon = max(1.25 * last, 100 * (run.period or 0.0)) or _MOVING_CUSTOMERS / rate
+        decisions = 100 * (spec.scenario.adapt.every or run.period or 0.0) * spec.adapts
+        horizon = max(1.25 * last, decisions) or _MOVING_CUSTOMERS / rate
     elif layout.discount_rate:
         horizon = -math.log(_DISCOUNT_TAIL) / layout.discount_rate
     else:
         horizon = min(customers, budget(spec) / replications) / rate
-    size = Size(with_horizon(spec, run.horizon or _rounded(horizon, run.period)), replications)
+    if not (run.horizon or spec.moves):  # a moving market's figures depend on its horizon
+        horizon = _rounded(horizon, run.period)
+    size = Size(with_horizon(spec, horizon), replications)
     _check_limits(size)
     return size
 
@@ -128,6 +133,30 @@ def _check_limits(size: Size) -> None:
             f"run.period: that makes {spec.horizon / spec.period:,.0f} periods, and the limit "
             f"for this market is {_most_periods(spec):,}. Use a longer period."
         )
+
+
+def python_seconds(spec: RunSpec) -> float:
+    """Return a guess of a replication's cost outside the kernel. A measure would not repeat."""
+    rows = len(spec.first_layout.streams)
+    floor = spec.customers * 8e-6 if spec.engine == "agents" else 0.0
+    steps = len(spec.decision_ends) if spec.adapts else len(spec.schedule.epochs)
+    strategy = steps * (5e-4 + 5e-5 * rows)
+    return 1.5e-3 + 2e-4 * rows + floor + strategy
+
+
+def replications_to_settle(spec: RunSpec, replications: int, customers: float) -> int:
+    """Return the size of the next round for a promise in doubt; the same if the budget is out.
+
+    The budget is ``run.max_customers``, or else a few seconds of work, as guessed from the market.
+    ``customers`` were in the ``replications`` so far.
+    """
+    each = max(customers / replications, 1.0)
+    affordable = budget(spec) / each
+    if spec.scenario.run.max_customers is None:
+        quick = _SETTLING_SECONDS / (python_seconds(spec) + KERNEL_SECONDS * each)
+        affordable = min(affordable, max(quick, 3 * REPLICATIONS))
+    wanted = math.floor(min(3 * replications, affordable, limits.REPLICATIONS))
+    return wanted if wanted >= 1.3 * replications else replications
 
 
 def next_size(size: Size, wanted: float, customers: float, spent: float) -> Size | None:

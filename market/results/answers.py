@@ -100,7 +100,7 @@ def of_run(scenario: Scenario, summary: RunSummary, timeline: pd.DataFrame) -> s
         return _two(advice, _risk(risk))
     unsure = [each for each in summary.get("promises", ()) if each["status"] != "kept"]
     if unsure:
-        return _two(advice, _risk(f"the promise on {unsure[0]['metric']} is not shown to be kept"))
+        return _two(advice, _risk(f"the promise on {unsure[0]['metric']} is not settled"))
     calm = "Every promise is kept" if summary.get("promises") else "Nothing is overloaded"
     if told and (cash := told["cash_needed"]):
         return _two(advice, f"{calm}, but it needs {money(cash)} in cash before it pays")

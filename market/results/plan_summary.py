@@ -74,14 +74,16 @@ def _unkept(entry: PromiseEntry) -> str:
             f"the promise of {promise_in_words(entry['promise'])} cannot be called kept, since "
             f"{entry['reason']}"
         )
+    if entry["status"] == "unclear" and not entry["periods_missed"]:
+        return f"the promise of {promise_in_words(entry['promise'])} is not settled"
     miss, count = entry.get("first_break") or entry.get("worst_period"), entry["periods_missed"]
     assert miss is not None
     missed = f"{count:,} period{'s' * (count > 1)}, "
     missed += f"{'from' if entry.get('first_break') else 'at worst at'} {when(miss['time'])}"
     if entry["status"] == "unclear":
         return (
-            f"the promise of {promise_in_words(entry['promise'])} is missed, within chance, in "
-            f"{missed}"
+            f"the promise of {promise_in_words(entry['promise'])} is not settled: it is missed, "
+            f"within chance, in {missed}"
         )
     return (
         f"no plan that was found keeps the promise of {promise_in_words(entry['promise'])}: it "

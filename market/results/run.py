@@ -251,15 +251,16 @@ def promise_table(promises: Sequence[PromiseEntry]) -> list[Table]:
     """Return what became of each promise, if there is any."""
     rows = []
     for each in promises:
-        row = {"promise": promise_in_words(each["promise"]), "outcome": each["status"]}
+        outcome = "not settled" if each["status"] == "unclear" else each["status"]
+        row = {"promise": promise_in_words(each["promise"]), "outcome": outcome}
         row["figure"] = figure_of(each["metric"], each["figure"])
         if "periods_missed" in each:
             row["periods missed"] = number(each["periods_missed"])
             row["worst period"] = _worst_period(each["metric"], each["worst_period"])
         rows.append(row)
     note = (
-        "A promise is broken if it is missed by more than chance explains, unclear if by less, "
-        "and unknown if there is no figure."
+        "A promise is kept or broken if exact theory or the whole 95% interval says so, not "
+        "settled if an interval reaches across its limit, and unknown if there is no figure."
     )
     figures = ("figure", "periods missed")
     return [Table.of("Promises", rows, figures=figures, note=note)] if rows else []

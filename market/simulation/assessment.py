@@ -1,7 +1,7 @@
 """The assessment of a simulated market's overload and promises, which every command uses."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from analytics.estimation import Estimates
 from analytics.ledger import STREAM_COUNTERS
@@ -9,9 +9,10 @@ from market.base.units import (
     when,
 )
 from market.base.wording import as_clause, listed
-from market.scenario.scenario import promises_of
+from market.scenario.scenario import promises_of, varies_at_random
 from market.schema.promises import Promise
 from market.simulation.promises import (
+    Exact,
     PeriodFigures,
     PromiseVerdict,
     judge_figure,
@@ -21,6 +22,7 @@ from market.simulation.promises import (
 from market.simulation.sample import Sample
 from market.simulation.spells import Spell, find_spells, worst_spell
 from market.simulation.stability import Stability
+from market.simulation.transient import exact_periods
 
 _MOST_WARNINGS = 8
 _MANY_LOST = 0.1
@@ -53,44 +55,86 @@ class Assessment:
         found = [each for each in self.promises if each.status in ("broken", "unknown")]
         return sorted(found, key=lambda each: (each.status, each.first.time if each.first else 0))
 
+    @property
+    def unsettled(self) -> list[PromiseVerdict]:
+        """The promises that are shown to be neither kept nor broken, the most missed first."""
+        found = [each for each in self.promises if each.status == "unclear"]
+        return sorted(found, key=lambda each: -each.shortfall)
+
 
 def assess(
-    sample: Sample, overall: Estimates, stability: Stability, exact: Mapping[str, float]
+    sample: Sample, overall: Estimates, stability: Stability, exact: Exact, mixed: bool = True
 ) -> Assessment:
     """Judge a sample.
 
     Args:
         sample: The replications.
         overall: Each of the layout's metrics over the whole run.
-        stability: The verdict on the market, if it is at rest.
+        stability: The verdict on the market, if it is steady.
         exact: Theory's exact figures. They settle a promise, so that noise does not.
+        mixed: Whether the run of a steady market was long enough to forget its empty start.
     """
     spec, spells, overload = sample.spec, [], stability.overload
-    layout = spec.first_layout
-    figures = dict(zip(layout.columns, overall.mean.tolist(), strict=True)) | dict(exact)
     promises = promises_of(spec.scenario, spec.scenario.actual, spec.policy)
     if spec.moves:
         spells = find_spells(sample)
         if spells and (worst := worst_spell(spells)).lasting:
             overload = f"{overload_in_words([worst])}: {worst.reason}"
-        ends, cut_short = spec.period_ends, bool(sample.overloads)
-        periods = PeriodFigures(layout, ends, sample.by_period, sample.cohorts, overall, cut_short)
-        verdicts = judge_periods(_promised(sample), periods)
-    elif overload or sample.overloads:
-        crowded = f"the crowd or its retries passed the limit by time {sample.reached:.4g}"
-        overload = overload or crowded
+    elif sample.overloads and not overload:
+        overload = f"the crowd or its retries passed the limit by time {sample.reached:.4g}"
+    warnings = [f"It may be overloaded: {stability.doubt}."] if stability.doubt else []
+    if overload and not spec.moves:
         reason = "the market has no steady state"
         verdicts = [PromiseVerdict(each, "unknown", reason=reason) for each in promises]
     else:
-        margins = dict(zip(layout.columns, overall.half_width.tolist(), strict=True))
-        margins |= dict.fromkeys(exact, 0.0)
-        verdicts = [
-            judge_figure(each, figures[each.metric], margins[each.metric]) for each in promises
-        ]
-    warnings = [f"It may be overloaded: {stability.doubt}."] if stability.doubt else []
-    if spec.moves or not overload:
-        warnings += _promise_warnings(verdicts) + loss_warnings(promises, figures, layout)
+        verdicts = judge_promises(sample, overall, exact, mixed)
+        figures = dict(zip(spec.first_layout.columns, overall.mean.tolist(), strict=True))
+        if not spec.moves:
+            figures |= {name: float(value) for name, value in exact.items()}
+        warnings += _promise_warnings(verdicts)
+        warnings += loss_warnings(promises, figures, spec.first_layout)
     return Assessment(overload, stability.doubt, spells, verdicts, _losses(sample), warnings)
+
+
+def exact_figures(sample: Sample, steady: Mapping[str, float]) -> Exact:
+    """Return what settles promises: the ``steady`` figures, or those of the forward equations."""
+    spec = sample.spec
+    if not spec.moves:
+        return steady
+    promised = promises_of(spec.scenario, spec.scenario.actual, spec.policy)
+    return exact_periods(spec) if promised and not sample.overloads else {}
+
+
+def judge_promises(
+    sample: Sample, overall: Estimates, exact: Exact, mixed: bool = True
+) -> list[PromiseVerdict]:
+    """Return the verdict on each promise. The arguments are those of `assess`."""
+    spec, layout = sample.spec, sample.spec.first_layout
+    certain = (
+        spec.transient and spec.first_layout.is_certain and not varies_at_random(spec.scenario)
+    )
+    if spec.moves:
+        by_period = sample.by_period
+        if certain:
+            exact = dict(zip(layout.columns, by_period.mean.T, strict=True))
+        cut_short = bool(sample.overloads)
+        figures = PeriodFigures(
+            layout, spec.period_ends, by_period, sample.cohorts, overall, cut_short, exact
+        )
+        return judge_periods(_promised(sample), figures)
+
+    def judged(promise: Promise) -> PromiseVerdict:
+        if promise.metric in exact:
+            return judge_figure(promise, float(exact[promise.metric]))
+        at = layout.columns[promise.metric]
+        margin = 0.0 if certain else float(overall.half_width[at])
+        verdict = judge_figure(promise, float(overall.mean[at]), margin)
+        if mixed or verdict.status in ("broken", "unknown"):
+            return verdict
+        reason = "the run has not reached a steady state"
+        return replace(verdict, status="unclear", reason=reason, close=False)
+
+    return [judged(each) for each in promises_of(spec.scenario, spec.scenario.actual, spec.policy)]
 
 
 def _losses(sample: Sample) -> list[str]:
@@ -157,14 +201,14 @@ def overload_in_words(spells: list[Spell]) -> str:
 
 
 def trouble_in_words(assessment: Assessment) -> list[str]:
-    """Return clauses on the overload and on the promises that fail, the gravest first."""
+    """Return clauses on overload and on the promises not shown to be kept, the gravest first."""
     clauses = [overload_in_words(assessment.spells)] if assessment.spells else []
     if assessment.doubt:
         clauses.append(f"it may be overloaded, since {assessment.doubt}")
     elif assessment.overload and not assessment.spells:
         return [f"it has no steady state, since {as_clause(assessment.overload)}"]
-    failed = assessment.failed or [each for each in assessment.promises if each.doubtful]
+    failed = assessment.failed + assessment.unsettled
     clauses += [each.clause() for each in failed[:3]]
     if failed[3:]:
-        clauses.append(f"{len(failed) - 3:,} more of its promises are not kept")
+        clauses.append(f"{len(failed) - 3:,} more of its promises are not shown to be kept")
     return clauses

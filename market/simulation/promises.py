@@ -1,4 +1,7 @@
-"""Whether promises are kept: by one figure in a market at rest, and in every period if it moves."""
+"""Whether promises are kept: by one figure in a steady market, and in every period if it moves.
+
+A promise is kept only if exact theory, or the whole 95% interval of its figure, says so.
+"""
 
 import math
 from collections import Counter
@@ -10,23 +13,28 @@ import numpy as np
 
 from analytics.cohorts import CohortSums
 from analytics.distributions import Floats
-from analytics.estimation import Estimates, t_quantile
+from analytics.estimation import Estimates, score_band, t_quantile, wilson
 from market.base.units import (
     figure_of,
     quantity,
     when,
 )
-from market.base.wording import number
+from market.base.wording import as_sentence, number
 from market.schema.promises import Promise
 from market.simulation.entries import MissEntry, PromiseEntry
 from policies.layout import Layout
 
 Status = Literal["kept", "unclear", "broken", "unknown"]
+# Theory's exact figures by metric. If the market moves, each is an array of one for each period.
+Exact = Mapping[str, float | Floats]
 
 ROUNDING = 1e-7  # of a limit, by which a figure may pass it
 _LONGEST_SPELL = 50  # periods that are tested together
 _FEW_CUSTOMERS = 30
 _NOTABLE_LOSS = 0.01
+# A run adds replications until a verdict would stand with an interval so many times as wide. If it
+# stopped at the first 95% interval that cleared the limit, each look would add a chance of error.
+_WIDER = 1.5
 
 
 def promise_in_words(promise: Promise | str) -> str:
@@ -57,13 +65,13 @@ class PromiseVerdict:
     """What became of one promise.
 
     Attributes:
-        status: ``broken`` if it is missed by more than chance explains, ``unclear`` if by less,
-            and ``unknown`` if there is no figure, which keeps no promise.
+        status: ``kept`` or ``broken`` if exact theory or the whole interval says so, ``unclear`` if
+            an interval reaches across the limit, and ``unknown`` if there is no figure.
         figure: The metric over the whole run, or theory's exact figure.
-        reason: Why there is no figure.
+        reason: Why there is no figure, or why more replications would not settle it.
         first: In a market that moves, where it first breaks.
         worst: And where it is missed by the most.
-        narrowly: Whether an interval reaches the limit, so that even if kept it may not be.
+        close: Whether a figure is so near its limit that more replications may change the status.
         limit_moves: Whether its limit differs between periods. ``promise`` is then as it stood
             when it first broke, or else when it was missed by the most.
         missed: How many of the ``periods`` in which it applies miss it.
@@ -80,24 +88,18 @@ class PromiseVerdict:
     missed: int = 0
     periods: int = 0
     limit_moves: bool = False
-    narrowly: bool = False
+    close: bool = False
     by_period: Mapping[int, tuple[float, float]] = field(default_factory=dict, compare=False)
 
     @property
     def shortfall(self) -> float:
-        """By what share of its limit it is missed, at the worst; infinite without a figure."""
-        if self.status in ("kept", "unknown"):
-            return 0.0 if self.status == "kept" else math.inf
+        """By what share of its limit a figure misses, at the worst; infinite without a figure."""
+        if self.status == "unknown":
+            return math.inf
+        if self.status == "kept" or (self.periods and not self.missed):
+            return 0.0
         worst = self.worst or Miss(0.0, self.figure, self.promise)
-        return relative_miss(worst.promise, worst.figure)
-
-    @property
-    def doubtful(self) -> bool:
-        """Whether it is unclear, and missed over the run as a whole or in most periods."""
-        if self.status != "unclear":
-            return False
-        on_average = not self.limit_moves and relative_miss(self.promise, self.figure) > 0
-        return on_average or 2 * self.missed > self.periods
+        return max(relative_miss(worst.promise, worst.figure), 0.0)
 
     def to_dict(self) -> PromiseEntry:
         entry: PromiseEntry = {
@@ -125,7 +127,7 @@ class PromiseVerdict:
         told = {
             "broken": f"is broken, with {self._figure}",
             "unknown": "cannot be called kept",
-            "unclear": "may be broken",
+            "unclear": "is not settled" + ", and may be broken" * (self.shortfall > 0),
             "kept": "is kept",
         }
         return f"the promise of {promise_in_words(self.promise)} {told[self.status]}"
@@ -135,9 +137,8 @@ class PromiseVerdict:
         if self.status == "unknown":
             return f"The promise of {self.promise} cannot be called kept: {self.reason}."
         broken = self.status == "broken"
-        told = (
-            f"The promise of {promise_in_words(self.promise)} {'is' if broken else 'may be'} broken"
-        )
+        outcome = "broken" if broken else "not settled"
+        told = f"The promise of {promise_in_words(self.promise)} is {outcome}"
         if self.worst is None:
             told += f", with {self._figure} over the run."
         else:
@@ -146,7 +147,12 @@ class PromiseVerdict:
                 told += f"{self.worst}, when its limit was {number(self.worst.promise.limit)}."
             else:
                 told += f"{self.worst}. Over the whole run the figure is {self._figure}."
-        return told if broken else f"{told} Chance could explain the miss: simulate more."
+        if broken:
+            return told
+        if self.reason:
+            return f"{told} {as_sentence(self.reason)}"
+        doubt = f"A 95% interval{' of some period' * bool(self.periods)} reaches across the limit"
+        return f"{told} {doubt}. Leave more room, or raise run.replications."
 
 
 def relative_miss(promise: Promise, figure: float, margin: float = 0.0) -> float:
@@ -161,14 +167,23 @@ def relative_miss(promise: Promise, figure: float, margin: float = 0.0) -> float
 
 
 def judge_figure(promise: Promise, figure: float, margin: float = 0.0) -> PromiseVerdict:
-    """Judge a promise in a market at rest, given the half-width of its figure's 95% interval."""
+    """Judge a promise in a steady market.
+
+    ``margin`` is the half-width of the figure's 95% interval: zero if the figure is exact, and NaN
+    if there is no interval. A miss is then taken as it is, and nothing is shown to be kept.
+    """
     if math.isnan(figure):
         return PromiseVerdict(promise, "unknown", reason="nobody was seen whom it is about")
-    if relative_miss(promise, figure) <= 0:
-        narrowly = relative_miss(promise, figure, -margin) > 0
-        return PromiseVerdict(promise, "kept", figure, narrowly=narrowly)
-    beyond_chance = relative_miss(promise, figure, margin) > 0
-    return PromiseVerdict(promise, "broken" if beyond_chance else "unclear", figure)
+
+    def status(reach: float) -> Status:
+        if relative_miss(promise, figure, reach) > 0:
+            return "broken"
+        within = not math.isnan(reach) and relative_miss(promise, figure, -reach) <= 0
+        return "kept" if within else "unclear"
+
+    return PromiseVerdict(
+        promise, status(margin), figure, close=status(_WIDER * margin) == "unclear"
+    )
 
 
 @dataclass(frozen=True)
@@ -181,6 +196,7 @@ class PeriodFigures:
         cohorts: What is known of each period's arrivals, in all replications together.
         overall: The same metrics over the whole run.
         cut_short: Whether the run stopped before its horizon.
+        exact: Theory's exact figure for each period, by metric; NaN where it has none.
     """
 
     layout: Layout
@@ -189,6 +205,7 @@ class PeriodFigures:
     cohorts: CohortSums
     overall: Estimates
     cut_short: bool = False
+    exact: Exact = field(default_factory=dict)
 
     def start(self, period: int) -> float:
         return float(self.ends[period - 1]) if period else 0.0
@@ -219,13 +236,16 @@ def _judge_history(
     periods = list(history)
     values, joiners = figures.by_period.mean[periods, at], figures.cohorts.joiners[periods, at]
     limits = np.array([each.limit for each in history.values()])
+    exact = np.broadcast_to(figures.exact.get(promise.metric, np.nan), len(figures.ends))[periods]
+    values = np.where(np.isnan(exact), values, exact)
     if promise.at_most is not None and figures.layout.metrics[at].so_far:
         least = figures.cohorts.so_far[periods, at]  # with those who still wait at the end
         values = np.where(least > limits, np.fmax(values, least), values)
     sizes = np.where(limits, np.abs(limits), 1.0)
     side = 1 if promise.at_least is None else -1
     excess = (values - limits) * side - ROUNDING * sizes
-    errors = _errors(figures, at, periods, limits)
+    simulated = (values != exact) & ~np.isnan(values)
+    errors = np.where(simulated, _errors(figures, at, periods, limits), 0.0)
     missed, overall = np.flatnonzero(excess > 0), float(figures.overall.mean[at])
 
     def miss(place: int) -> Miss:
@@ -238,7 +258,13 @@ def _judge_history(
         margin = figures.overall.error[at] * t_quantile(figures.overall.units, 0.05 / promises)
         first = int(missed[0]) if (overall - usual) * side > margin else None
     reason = _why_unknown(figures, values, at, periods)
-    status: Status = "unknown" if reason else "unclear" if missed.size else "kept"
+
+    def reaches_limit(widening: float) -> bool:
+        low, high = _interval(figures, at, periods, errors, widening)
+        inside = ((high if side > 0 else low) - limits) * side <= ROUNDING * sizes
+        return bool(missed.size or (simulated & ~inside).any())
+
+    status: Status = "unknown" if reason else "unclear" if reaches_limit(1.0) else "kept"
     broke = None if first is None else miss(first)
     worst = miss(int(missed[(excess / sizes)[missed].argmax()])) if missed.size else None
     blank = np.where((figures.cohorts.gone[periods, at] > 0) | figures.cut_short, 1.0, -1.0)
@@ -256,7 +282,7 @@ def _judge_history(
         missed=len(missed),
         periods=len(periods),
         limit_moves=bool(np.ptp(limits)),
-        narrowly=bool((excess + errors * t_quantile(figures.by_period.units) > 0).any()),
+        close=not (broke or reason) and reaches_limit(_WIDER),
         by_period=dict(
             zip(periods, zip(shares.tolist(), spreads.tolist(), strict=True), strict=True)
         ),
@@ -272,6 +298,27 @@ def _errors(figures: PeriodFigures, at: int, periods: list[int], limits: Floats)
     few = metric.by_arrival & (joiners < _FEW_CUSTOMERS)
     least = few * spread / np.sqrt(np.maximum(joiners, 1))
     return np.maximum(figures.by_period.error[periods, at], least)
+
+
+def _interval(
+    figures: PeriodFigures, at: int, periods: list[int], errors: Floats, widening: float
+) -> tuple[Floats, Floats]:
+    """Return each period's 95% interval, made so many times as wide. One replication gives NaN.
+
+    It holds both Student's interval and the score interval, which allows for skewed figures. A
+    share is also known no better than if each of its customers were an independent trial.
+    """
+    metric, mean = figures.layout.metrics[at], figures.by_period.mean[periods, at]
+    reach = widening * errors * t_quantile(figures.by_period.units)
+    bands = [(mean - reach, mean + reach)]
+    if not metric.signed:
+        half_width = widening * figures.by_period.half_width[periods, at]
+        bands.append(score_band(mean, half_width, metric.fraction))
+    if metric.fraction and metric.by_arrival:
+        trials = np.maximum(figures.cohorts.joiners[periods, at], 1)
+        bands.append(wilson(mean, (1.96 * widening) ** 2 / trials))
+    lows, highs = zip(*bands, strict=True)
+    return np.min(lows, axis=0), np.max(highs, axis=0)
 
 
 def _why_unknown(figures: PeriodFigures, values: Floats, at: int, periods: list[int]) -> str | None:

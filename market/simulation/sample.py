@@ -82,7 +82,7 @@ class Sample:
     def typical_policies(self) -> list[Policy]:
         """For each period, the policy of the first replications that is nearest to the mean.
 
-        Read it once all replications are in. A policy that lasts is one and the same object.
+        A policy that lasts is one and the same object.
         """
         if not self.spec.adapts:
             return [self.spec.policy] * len(self.spec.period_ends)
@@ -129,6 +129,7 @@ class Sample:
         self.duration += one.duration
         self.customers += one.customers
         self.replications += 1
+        vars(self).pop("typical_policies", None)
 
     def _add_decisions(self, number: int, one: Replication) -> None:
         if not one.policies:

@@ -23,6 +23,7 @@ from analytics.ledger import (
     LinearSum,
     reading_width,
 )
+from analytics.records import cached_by_identity
 from analytics.theory.transient.chain import (
     Arrivals,
     Budget,
@@ -83,6 +84,7 @@ class Transient:
     warnings: tuple[str, ...] = ()
 
 
+@cached_by_identity(maxsize=2)
 def predict_transient(spec: RunSpec) -> Transient:
     """Return what the forward equations say of a market whose every movement is given."""
     layout = spec.first_layout
@@ -96,6 +98,14 @@ def predict_transient(spec: RunSpec) -> Transient:
     except TooLargeError:
         why = "The forward equations are too large here, so periods are predicted by offered load."
         return Transient(warnings=(why,))
+
+
+def exact_periods(spec: RunSpec) -> dict[str, Floats]:
+    """Return each metric's exact figure in each period, as far as the equations give one."""
+    figures = predict_transient(spec).by_period.get(Fit.EXACT)
+    if figures is None:
+        return {}
+    return dict(zip(spec.first_layout.columns, figures.T, strict=True))
 
 
 def _users(layout: Layout, facility: int) -> list[int]:
