@@ -1,17 +1,22 @@
 """The one scheduler of parallel work: replications, the cases of experiments, and the papers."""
 
+import pickle
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from contextlib import ExitStack
 from contextvars import ContextVar
-from functools import partial
-from typing import Generic, TypeVar
+from functools import lru_cache, partial
+from typing import Any, Generic, TypeVar
 
+from loky.backend.reduction import dumps
+
+from analytics.errors import InputError
 from analytics.threads import one_thread
-from market.base.workers import Snapshot, cores, kill, processes, uninterrupted
+from market.base.interrupts import interruptible, uninterrupted
+from market.base.workers import Processes, cores, may_start_processes, processes
 
 Item = TypeVar("Item")
 Output = TypeVar("Output")
@@ -32,6 +37,16 @@ def run_batch(
     return {at: task(item) for at, item in batch.items()}, time.perf_counter() - start
 
 
+@lru_cache(maxsize=1)
+def _unpickled(task: bytes) -> Any:
+    """Return a worker's copy of a task, which keeps its caches from one batch to the next."""
+    return pickle.loads(task)
+
+
+def _run_pickled(task: bytes, batch: dict[int, Item]) -> tuple[dict[int, Any], float]:
+    return run_batch(_unpickled(task), batch)
+
+
 class Backlog(Generic[Item, Output]):
     """The items still to do, handed out in batches to whichever thread is free.
 
@@ -49,7 +64,7 @@ class Backlog(Generic[Item, Output]):
         keep: Callable[[dict[int, Output]], None],
         lost: Output | None = None,
     ) -> None:
-        self.task, self.lost, self._keep = task, lost, keep
+        self.task, self._lost, self._keep = task, lost, keep
         self._waiting = deque(enumerate(items))
         self._pace = _SECONDS  # seconds an item, lately
         self._taking, self._keeping = threading.Lock(), threading.Lock()
@@ -74,7 +89,9 @@ class Backlog(Generic[Item, Output]):
         outputs, start = {}, time.perf_counter()
         try:
             for at, item in batch.items():
-                outputs[at] = self.task(item)
+                with interruptible():  # an output that a Ctrl-C may have changed is not kept
+                    output = self.task(item)
+                outputs[at] = output
         finally:
             if outputs:
                 self.finish(outputs, time.perf_counter() - start)
@@ -83,6 +100,15 @@ class Backlog(Generic[Item, Output]):
         with uninterrupted(), self._keeping:
             self._keep(outputs)
         self._pace = max(seconds / len(outputs), self._pace / 2, 1e-6)
+
+    def lose(self, batch: dict[int, Item]) -> None:
+        """Give up on a batch that has ended every worker that took it."""
+        if self._lost is None:
+            raise InputError(
+                "worker processes died again and again, perhaps for lack of memory, so the work is "
+                "unfinished. Free some memory, or use fewer with --workers."
+            )
+        self.finish(dict.fromkeys(batch, self._lost), 1.0)
 
     def drop(self) -> None:
         """Hand out nothing more."""
@@ -100,71 +126,33 @@ class LocalWorkers:
     """
 
     def __init__(self, workers: int | None, threads: threading.Event | None = None) -> None:
-        self._count = workers or cores()
-        self._threads = threads is not None
-        self._wanted = workers is not None or self._threads
-        self._stopped = threads or threading.Event()
-        self._sent: set[int] = set()  # the batches that other processes have not yet answered
+        self._count, self._threads = workers or cores(), threads
+        self._others = self._count - 1 if threads or may_start_processes() else 0
+        self._wanted = workers is not None or threads is not None
 
     def work_off(self, backlog: Backlog[Item, Output]) -> None:
-        """Do all the items."""
-        with self.begin(backlog) as finish:
-            finish()
-
-    @contextmanager
-    def begin(
-        self,
-        backlog: Backlog[Item, Output],
-        ready: threading.Event | None = None,
-        afterwards: Callable[[], object] | None = None,
-    ) -> Iterator[Callable[[], None]]:
-        """Have the other workers begin, if they are wanted already, while this thread does more.
-
-        Args:
-            backlog: The work.
-            ready: They wait until it is set.
-            afterwards: Is called when one of them has nothing left to do.
-
-        Yields:
-            What this thread must then call, to join in until all the items are done.
-        """
+        """Do all the items. An error or a Ctrl-C stops every worker."""
         if len(backlog) == 1:
-            yield partial(self._run_alone, backlog)
+            self._run_alone(backlog)
             return
-        others = self._count - 1
-        feeders = others if self._threads else 2 * others  # a process has its next batch waiting
-        feeding: list[Future[None]] = []
-
-        def feed(task: Callable[[Item], Output] | None) -> None:
-            while ready and len(backlog) and not ready.wait(0.2):
-                pass
-            self._feed(backlog, task)
-            if afterwards and len(self._sent) < others and not self._stopped.is_set():
-                afterwards()
-
-        def hand_out() -> None:
-            if self._wanted and others and not feeding:
-                task = None if self._threads else Snapshot(backlog.task)
-                feeding.extend(pool.submit(feed, task) for _ in range(feeders))
-
-        def finish() -> None:
-            start = time.perf_counter()
-            with self._stopping_on_error(backlog, feeding):
+        start, others = time.perf_counter(), list[Future[None]]()
+        with interruptible(), ExitStack() as stack:
+            try:
                 while batch := backlog.take(self._count):
                     slow = time.perf_counter() > start + _SECONDS
                     self._wanted |= slow and backlog.seconds_left > _WORTH_PROCESSES
-                    hand_out()
+                    if self._wanted and self._others and not others:
+                        others = self._start_others(backlog, stack)
                     backlog.run_here(batch)
-                for feeder in feeding:
-                    # On Windows, an endless wait ignores Ctrl-C.
-                    while not wait([feeder], 0.2).done:
+                for other in others:
+                    while not wait([other], 0.2).done:  # on Windows, an endless wait ignores Ctrl-C
                         pass
-                    feeder.result()
-
-        with ThreadPoolExecutor(max(feeders, 1)) as pool, self._stopping_on_error(backlog, feeding):
-            if len(backlog):
-                hand_out()
-            yield finish
+                    other.result()
+            except BaseException:
+                backlog.drop()
+                if self._threads:
+                    self._threads.set()
+                raise
 
     def _run_alone(self, backlog: Backlog[Item, Output]) -> None:
         before = ITEM_CORES.set(self._count)
@@ -173,62 +161,46 @@ class LocalWorkers:
         finally:
             ITEM_CORES.reset(before)
 
-    @contextmanager
-    def _stopping_on_error(
-        self, backlog: Backlog[Item, Output], feeding: list[Future[None]]
-    ) -> Iterator[None]:
-        try:
-            yield
-        except BaseException:
-            running = feeding and not (self._threads or self._stopped.is_set())
-            self._stopped.set()
-            backlog.drop()
-            if running:
-                kill(processes(self._count - 1))
-            raise
+    def _start_others(self, backlog: Backlog[Item, Output], stack: ExitStack) -> list[Future[None]]:
+        """Start a thread for each other worker. It does batches, or sends them to a process."""
+        threads = stack.enter_context(ThreadPoolExecutor(self._others))
+        do: Callable[[dict[int, Item]], None] = backlog.run_here
+        if not self._threads:
+            pool = stack.enter_context(processes(self._others))
+            # The task is pickled now, since this thread goes on to fill its caches.
+            do = partial(_send, pool, bytes(dumps(backlog.task)), backlog)
+        return [threads.submit(self._feed, backlog, do) for _ in range(self._others)]
 
-    def _feed(self, backlog: Backlog[Item, Output], task: Callable[[Item], Output] | None) -> None:
-        """Work until no item is left; or only a few, which would wait behind a busy worker."""
+    def _feed(self, backlog: Backlog[Item, Output], do: Callable[[dict[int, Item]], None]) -> None:
         try:
-            while len(self._sent) < self._count - 1 or len(backlog) > self._count:
-                if not (batch := backlog.take(2 * self._count)):
-                    break
-                if task is None:
-                    backlog.run_here(batch)
-                    continue
-                self._sent.add(id(batch))
-                try:
-                    self._send(backlog, task, batch, _TRIES)
-                finally:
-                    self._sent.remove(id(batch))
+            while batch := backlog.take(self._count):
+                do(batch)
         except BaseException:
             backlog.drop()  # so that the error is raised soon
             raise
 
-    def _send(
-        self,
-        backlog: Backlog[Item, Output],
-        task: Callable[[Item], Output],
-        batch: dict[int, Item],
-        tries: int,
-    ) -> None:
-        """Have another process do a batch. If that dies, try the items one by one."""
-        if self._stopped.is_set():
-            return
-        try:
-            pool = processes(self._count - 1)
-            backlog.finish(*pool.submit(run_batch, task, batch).result())
-        except BrokenExecutor:
-            for at, item in batch.items():
-                if tries > 1:
-                    self._send(backlog, task, {at: item}, tries - 1)
-                elif backlog.lost is None:
-                    raise
-                elif not self._stopped.is_set():
-                    backlog.finish({at: backlog.lost}, 1.0)
-
     def close(self) -> None:
         """Do nothing: the processes stay ready for the next call, and end by themselves."""
+
+
+def _send(
+    pool: Processes,
+    task: bytes,
+    backlog: Backlog[Item, Output],
+    batch: dict[int, Item],
+    tries: int = _TRIES,
+) -> None:
+    """Have another process do a batch. If that dies, try the items one by one."""
+    if not tries:
+        backlog.lose(batch)
+        return
+    try:
+        outputs, seconds = pool.call(_run_pickled, task, batch)
+    except BrokenExecutor:
+        for at, item in batch.items():
+            _send(pool, task, backlog, {at: item}, tries - 1)
+    else:
+        backlog.finish(outputs, seconds)
 
 
 def ordered(

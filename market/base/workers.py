@@ -1,36 +1,37 @@
 """Worker processes: how many, and how they are started and stopped."""
 
-import pickle
+import gc
+import multiprocessing
+import os
 import signal
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ThreadPoolExecutor
-from contextlib import contextmanager, nullcontext, suppress
-from functools import lru_cache
-from importlib import import_module
+from concurrent.futures import BrokenExecutor, CancelledError
+from contextlib import contextmanager
 from multiprocessing import resource_tracker
-from types import ModuleType
-from typing import Generic, TypeVar
+from multiprocessing.util import Finalize
+from typing import TypeVar
 
 import loky
-from loky.backend.reduction import dumps
+from loky.backend import resource_tracker as loky_resource_tracker
 
 from analytics.errors import InputError
 from market.base import limits
-from market.base.imports import collect_garbage_seldom, importing
 
 Output = TypeVar("Output")
 
-# One thread in each worker: the cores are already shared out among the workers.
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-# Loky would take a worker that grows by 300 MB for leaking, restart it, and print a warning.
-_LARGE_CASES = {"LOKY_MAX_MEMORY_LEAK_SIZE": "4e9"}
-# Loky keeps a pool for each thread that asks for one. So one thread asks for all.
-_POOL_KEEPER = ThreadPoolExecutor(1)
-_early = 0  # how many workers were started early
-KERNEL_COMPILED = threading.Event()
-"""Set once this process or an early worker has the kernel. Before that, each would compile it."""
+_ENVIRONMENT = {
+    # One thread in each worker: the cores are already shared out among the workers.
+    **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
+    # Loky would take a worker that grows by 300 MB for leaking, restart it, and print a warning.
+    "LOKY_MAX_MEMORY_LEAK_SIZE": "4e9",
+    # A queue.py in the current folder must not replace Python's own while a worker starts.
+    # Once it has started, loky gives it the caller's sys.path.
+    "PYTHONSAFEPATH": "1",
+}
+_IDLE_SECONDS = 30  # after which a worker ends
 
 
 def cores() -> int:
@@ -46,143 +47,115 @@ def check_workers(workers: int | None) -> None:
         )
 
 
-def _prepare_worker() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # interrupts are left to the parent
-    collect_garbage_seldom()
+def may_start_processes() -> bool:
+    """Return False in a daemon, such as a worker of `multiprocessing.Pool`. Python forbids it."""
+    return not multiprocessing.current_process().daemon
 
 
-def processes(workers: int) -> Executor:
-    """Return a pool of fresh interpreters, which is kept warm between calls.
+class Processes:
+    """A pool of fresh interpreters. It starts with the first call, and again if a worker dies.
 
     Loky starts them without importing the caller's script again, so a script needs no
     ``__main__`` guard, and it can send them classes that were defined in a notebook.
     """
-    options = {"timeout": 30, "initializer": _prepare_worker, "env": _ONE_THREAD | _LARGE_CASES}
-    pool: Executor = _POOL_KEEPER.submit(loky.get_reusable_executor, workers, **options).result()
-    return pool
 
+    def __init__(self, count: int) -> None:
+        self._count, self._lock = count, threading.Lock()
+        self._executor: loky.ProcessPoolExecutor | None = None
+        self._killed = False
 
-def start_early(workers: int | None, module: str) -> None:
-    """Have all workers but this one import ``module`` now, while this one does the same."""
-    global _early
-    check_workers(workers)
-    _early = (workers or cores()) - 1
-    if _early:
-        with uninterrupted():
-            pool = processes(_early)
-            with _interrupts_blocked():
-                for _ in range(_early):
-                    pool.submit(_load, module).add_done_callback(_note_loaded)
+    def call(self, function: Callable[..., Output], *arguments: object) -> Output:
+        """Return what a function returns in a worker. Call it from a thread made for the purpose.
 
-
-@contextmanager
-def _interrupts_blocked() -> Iterator[None]:
-    """Let workers that start in the block miss a Ctrl-C that comes before they can ignore it."""
-    if sys.platform == "win32":
-        yield
-        return
-    resource_tracker.ensure_running()  # first, since starting it unblocks them
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
-
-
-def _note_loaded(load: Future[bool]) -> None:
-    if not load.cancelled() and not load.exception() and load.result():
-        KERNEL_COMPILED.set()
-
-
-def stop_early_workers() -> None:
-    """End the workers that were started early, rather than wait for them to end by themselves."""
-    global _early
-    if not _early:
-        return
-    pool, _early = processes(_early), 0
-    kill(pool, wait=True)
-    # Loky leaves this daemon to free a semaphore, and warns of a leak if the exit cuts that short.
-    for thread in threading.enumerate():
-        if thread.name == "QueueFeederThread":
-            thread.join(0.5)
-
-
-def processes_started() -> bool:
-    """Return whether the workers were started early, and so cost nothing more to use."""
-    return _early > 0
-
-
-def load_module(name: str) -> ModuleType:
-    """Import a large module: under `importing` in the command line, and plainly in a program."""
-    with importing() if processes_started() and name not in sys.modules else nullcontext():
-        return import_module(name)
-
-
-def _load(module: str) -> bool:
-    with importing():
-        import_module(module)
-        import_module("market.kinds.marketplace")  # and with it every kind
-        return bool(import_module("market.engines.compiled.engine").load_if_compiled())
-
-
-class Snapshot(Generic[Output]):
-    """A task as it stands now. This thread may fill the task's caches while another sends it."""
-
-    def __init__(self, task: Callable[..., Output]) -> None:
-        self._task, self._bytes = task, bytes(dumps(task))
-
-    def __call__(self, *items: object) -> Output:
-        return self._task(*items)
-
-    def __reduce__(self) -> tuple[object, ...]:
-        return _restored, (self._bytes,)
-
-
-@lru_cache(maxsize=1)
-def _restored(task: bytes) -> object:
-    """Return a worker's copy of a task, which keeps its caches from one batch to the next."""
-    return pickle.loads(task)
-
-
-class Ahead(Generic[Output]):
-    """A task that a worker who was started early can do before its output is asked for."""
-
-    _lock = threading.Lock()  # one for all, so that a result that holds one can be copied
-
-    def __init__(self, task: Callable[[], Output], here: bool = False) -> None:
-        self._task = task
-        self._to_send = Snapshot(task) if _early and not here else None
-        self._begun: Future[Output] | None = None
-
-    def begin(self) -> None:
-        """Send it to a worker, if there is one and it has not been sent."""
+        Raises:
+            BrokenExecutor: If any worker died meanwhile.
+        """
         with self._lock:
-            if self._to_send and _early and not self._begun:
-                self._begun = processes(_early).submit(self._to_send)
+            if self._killed:
+                raise CancelledError
+            executor = self._executor = self._executor or self._start()
+        _hide_ctrl_c_from_children()
+        try:
+            output: Output = executor.submit(function, *arguments).result()
+        except BrokenExecutor:
+            with self._lock:
+                if self._executor is executor:
+                    self._executor = None
+            raise
+        return output
 
-    def __call__(self) -> Output:
-        if self._begun:
-            with suppress(BrokenExecutor, CancelledError):
-                return self._begun.result()
-        return self._task()
+    def _start(self) -> loky.ProcessPoolExecutor:
+        _start_resource_trackers()
+        executor = loky.ProcessPoolExecutor(
+            self._count,
+            timeout=_IDLE_SECONDS,
+            initializer=_prepare_worker,
+            initargs=(os.getpid(),),
+            env=_ENVIRONMENT,
+        )
+        # Without this, a multiprocessing.Process that has ended would wait for its idle workers.
+        Finalize(self, executor.shutdown, exitpriority=20)
+        return executor
+
+    def kill(self) -> None:
+        """Stop the workers at once, and for good."""
+        with self._lock:
+            self._killed = True
+        if self._executor:
+            self._executor.shutdown(kill_workers=True)
 
 
-def kill(pool: Executor, wait: bool = False) -> None:
-    """Stop a pool of `processes` at once."""
-    pool.shutdown(wait=wait, kill_workers=True)  # type: ignore[call-arg]
+_idle: dict[object, Processes] = {}  # the pool that was used last, by what its workers inherited
 
 
 @contextmanager
-def uninterrupted() -> Iterator[None]:
-    """Hold a Ctrl-C back until the block is done, so that it cannot leave sums half added."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    caught: list[int] = []
-    before = signal.signal(signal.SIGINT, lambda number, _: caught.append(number))
+def processes(count: int) -> Iterator[Processes]:
+    """Lend a pool for the block. It is kept warm for the next, unless the block fails.
+
+    A forked child gets a pool of its own, and so does a caller who has moved to another folder
+    or changed where modules are found.
+    """
+    inherited = (count, os.getpid(), os.path.realpath("."), *sys.path)
+    pool = _idle.pop(inherited, None) or Processes(count)
     try:
-        yield
+        yield pool
+    except BaseException:
+        pool.kill()
+        raise
+    _idle.clear()
+    _idle[inherited] = pool
+
+
+def _start_resource_trackers() -> None:
+    """Start loky's two helper processes with a safe path. It has no option for their settings."""
+    before = os.environ.get("PYTHONSAFEPATH")
+    os.environ["PYTHONSAFEPATH"] = "1"
+    try:
+        loky_resource_tracker.ensure_running()
+        if os.name == "posix":
+            resource_tracker.ensure_running()
     finally:
-        signal.signal(signal.SIGINT, before)
-    if caught:
-        signal.raise_signal(signal.SIGINT)
+        if before is None:
+            os.environ.pop("PYTHONSAFEPATH", None)
+        else:
+            os.environ["PYTHONSAFEPATH"] = before
+
+
+def _hide_ctrl_c_from_children() -> None:
+    """Block it in this thread, whose workers then miss one that comes before they can ignore it."""
+    if sys.platform != "win32":
+        signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+
+
+def _prepare_worker(parent: int) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # interrupts are left to the parent
+    gc.set_threshold(10_000)
+    if os.name == "posix":
+        threading.Thread(target=_end_with, args=[parent], daemon=True).start()
+
+
+def _end_with(parent: int) -> None:
+    """End this worker when its parent has gone, even if that was killed."""
+    while os.getppid() == parent:
+        time.sleep(0.5)
+    os._exit(1)

@@ -6,8 +6,6 @@ from typing import Annotated
 
 import typer
 
-from market.base.imports import importing
-from market.base.workers import processes_started
 from market.cli.options import (
     Check,
     Json,
@@ -18,7 +16,6 @@ from market.cli.options import (
     argument,
     option,
 )
-from market.cli.start import start_workers_for
 from market.kinds import KINDS, PAPER_KINDS
 
 
@@ -26,11 +23,10 @@ def demo(
     out: Out = None, as_json: Json = False, check: Check = False, workers: Workers = None
 ) -> None:
     """Run the five example markets and a launch, and write one report."""
-    with importing():
-        from market.cli import console
-        from market.commands.demo import demo
-        from market.results.folder import check_free
-        from market.simulation.comparison import with_verdict
+    from market.cli import console
+    from market.commands.demo import demo
+    from market.results.folder import check_free
+    from market.simulation.comparison import with_verdict
 
     check_free(out)
     with console.working():
@@ -66,9 +62,8 @@ def solve(
     as_json: Json = False,
 ) -> None:
     """Find the best policy and predict what it does, without simulating."""
-    with importing():
-        from market.cli import console
-        from market.commands.solve import solve
+    from market.cli import console
+    from market.commands.solve import solve
 
     result = solve(console.scenario_from(scenario, settings))
     if out is not None:
@@ -92,25 +87,18 @@ def run(
     workers: Workers = None,
 ) -> None:
     """Simulate the best policy, and set the figures beside the predictions."""
-    start_workers_for(scenario, workers)
-    with importing():
-        from market.cli import console
-        from market.results.folder import check_free
-        from market.schema.document import parse_value
+    from market.cli import console
+    from market.commands.run import run
+    from market.commands.run_summary import exact_differences
+    from market.results.folder import check_free
+    from market.schema.document import parse_value
 
-        window = [parse_value(each) for each in trace.split(":")] if trace else None
-        loaded = console.scenario_from(scenario, settings, records=records, trace=window)
+    window = [parse_value(each) for each in trace.split(":")] if trace else None
+    loaded = console.scenario_from(scenario, settings, records=records, trace=window)
     check_free(out)
     with console.working():
-        with importing():
-            from market.commands.run import run
-
-            if loaded.run.engine != "agents" and not processes_started():
-                import market.engines.compiled.engine  # noqa: F401
         result = run(loaded, workers=workers)
         console.store(result, out, as_json)
-    from market.commands.run_summary import exact_differences
-
     console.present(result, as_json, failed=check and bool(exact_differences(result._summary)))
 
 
@@ -140,9 +128,8 @@ def reproduce(
 
     The status is 1 if a published figure is missed without a documented reason.
     """
-    with importing():
-        from market.cli import console
-        from market.results.folder import check_free
+    from market.cli import console
+    from market.results.folder import check_free
 
     check_free(out)
     with console.working():

@@ -14,6 +14,7 @@ from rich.console import Console
 
 from analytics.errors import InputError
 from market.base.progress import Progress, reporting_to
+from market.cli.start import INTERRUPTED
 from market.render.page import Page
 from market.render.terminal import plain, show
 from market.results.folder import REPORT, report_command, to_json
@@ -22,8 +23,6 @@ from market.schema.document import parse_value
 
 if TYPE_CHECKING:
     from market.results.result import Result
-
-INTERRUPTED = 130
 
 
 def console(stderr: bool = False) -> Console:

@@ -8,8 +8,6 @@ from typing import TYPE_CHECKING, Annotated, TypeVar
 import typer
 
 from analytics.errors import InputError
-from market.base.imports import importing
-from market.base.workers import start_early
 from market.cli.options import Check, Json, ScenarioArgument, Scheduler, Settings, Workers, option
 
 if TYPE_CHECKING:
@@ -28,11 +26,6 @@ Ranges = Annotated[
     list[str] | None,
     option("--range", "KEY=LOW:HIGH", "The range in which a key of [market] may lie. Repeatable."),
 ]
-
-
-def _start_workers(workers: int | None, scheduler: str | None, module: str) -> None:
-    if not scheduler:
-        start_early(workers, f"market.experiments.{module}")
 
 
 def _run_experiment(
@@ -87,10 +80,8 @@ def sweep(
     scheduler: Scheduler = None,
 ) -> None:
     """Run a scenario under many settings, and give a row for each."""
-    _start_workers(workers, scheduler, "sweeping")
-    with importing():
-        from market.cli import console
-        from market.experiments.sweeping import sweep
+    from market.cli import console
+    from market.experiments.sweeping import sweep
 
     result = _run_experiment(
         sweep,
@@ -116,10 +107,8 @@ def stress(
     scheduler: Scheduler = None,
 ) -> None:
     """Hold the planned policy, vary the market's parameters, and find what breaks it."""
-    _start_workers(workers, scheduler, "stressing")
-    with importing():
-        from market.cli import console
-        from market.experiments.stressing import stress
+    from market.cli import console
+    from market.experiments.stressing import stress
 
     loaded = _with_ranges(scenario, settings, ranges)
     result = _run_experiment(stress, loaded, out, workers=workers, scheduler=scheduler)
@@ -144,10 +133,8 @@ def optimize(
     scheduler: Scheduler = None,
 ) -> None:
     """Search by simulation for a better policy than theory's."""
-    _start_workers(workers, scheduler, "optimizing")
-    with importing():
-        from market.cli import console
-        from market.experiments.optimizing import optimize
+    from market.cli import console
+    from market.experiments.optimizing import optimize
 
     result = _run_experiment(
         optimize,
@@ -180,11 +167,9 @@ def plan(
     scheduler: Scheduler = None,
 ) -> None:
     """Plan servers, capacity and prices over time, keeping every promise in every period."""
-    _start_workers(workers, scheduler, "planning.planner")
-    with importing():
-        from market.cli import console
-        from market.experiments.planning.planner import plan
-        from market.results.plan import check_new_file
+    from market.cli import console
+    from market.experiments.planning.planner import plan
+    from market.results.plan import check_new_file
 
     loaded = console.scenario_from(scenario, settings)
     if output:

@@ -3,7 +3,6 @@
 from pathlib import Path
 from typing import Annotated
 
-from market.base.imports import importing
 from market.cli.options import Json, argument, option
 
 
@@ -70,10 +69,9 @@ def fit(
     as_json: Json = False,
 ) -> None:
     """Estimate a market from a log, check that the model reproduces it, and write its scenario."""
-    with importing():
-        from market.cli import console
-        from market.fitting.fitting import fit
-        from market.results.folder import check_free
+    from market.cli import console
+    from market.fitting.fitting import fit
+    from market.results.folder import check_free
 
     if out is not None and output is None and out.suffix.lower() == ".toml":
         output, out = out, None  # as in market new, where --out names the scenario

@@ -11,9 +11,9 @@ from typing import Annotated
 import typer
 
 from analytics.errors import InputError
-from market.base.imports import collect_garbage_seldom
-from market.base.workers import stop_early_workers
+from market.base.interrupts import interruptible
 from market.cli import basics, experiments, fit
+from market.cli.start import INTERRUPTED
 
 app = typer.Typer(
     help="Solve a service marketplace by queueing theory, simulate it, and compare the two.",
@@ -61,18 +61,20 @@ for command in (
 def main() -> None:
     """Run the command line. Bad input ends in one message and status 2."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # why: see analytics.threads
-    collect_garbage_seldom()
+    gc.set_threshold(10_000)  # look for garbage less often than Python would
     sys.setswitchinterval(0.0005)  # a worker waits until a thread here has read its results
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a console that lacks some letters
     try:
-        app(prog_name="market")
+        with interruptible():
+            app(prog_name="market")
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)
     except InputError as error:
         from market.render.terminal import plain
 
         print(f"Error: {plain(str(error))}", file=sys.stderr)
         sys.exit(2)
     finally:
-        stop_early_workers()
         atexit.register(gc.freeze)  # or else leaving spends half a second on collecting garbage

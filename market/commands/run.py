@@ -1,28 +1,25 @@
 """Running a scenario."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from analytics.threads import one_thread
+from market.base.interrupts import interruptible
 from market.base.messages import blame
 from market.base.progress import current_progress
 from market.base.units import using
-from market.base.workers import check_workers, load_module, processes_started, uninterrupted
+from market.base.workers import check_workers
+from market.commands.run_result import conclude
 from market.model.custom import Custom
 from market.model.run_spec import prepare
 from market.results.folder import check_free
+from market.results.run import Run
 from market.scenario.scenario import Source, load, units_of
 from market.simulation.judgement import predict_and_simulate
 
-if TYPE_CHECKING:
-    from market.results.run import Run
 
-
+@interruptible()
 def run(
     scenario: Source,
     *,
@@ -53,21 +50,7 @@ def run(
     with blame(scenario), one_thread(), using(units_of(scenario)):
         spec = prepare(scenario, Custom(agents, policies or {}))
         progress = current_progress()
-        simulated = predict_and_simulate(spec, workers, progress, meanwhile=_load_reporting)
-        from market.commands.run_result import conclude
-
-        result = conclude(simulated, workers, progress)
+        result = conclude(predict_and_simulate(spec, workers, progress), workers, progress)
     if out is not None:
         result.save(out)
     return result
-
-
-def _load_reporting() -> None:
-    """Load what follows the simulation while others begin on that, and before any Ctrl-C."""
-    with uninterrupted():
-        load_module("market.commands.run_result")
-        load_module("pyarrow.parquet")
-        with suppress(Exception):  # it fails again when the report is drawn, and is told then
-            html = load_module("market.render.html")
-            if processes_started():  # by the command line, which always draws one
-                html.report_template()

@@ -1,6 +1,6 @@
 """The result of a run: its summary and its tables."""
 
-from collections.abc import Callable
+from functools import partial
 
 import pandas as pd
 
@@ -15,8 +15,8 @@ from market.results.summaries import RunFacts, RunFields
 from market.simulation import growth_story, periods, story, tables
 from market.simulation.assessment import trouble_in_words
 from market.simulation.comparison import compare
-from market.simulation.film import filming
-from market.simulation.judgement import Judged, Simulated, judge
+from market.simulation.film import film_of
+from market.simulation.judgement import Simulated, judge
 from market.simulation.mean_field import Outlook, outlook
 from market.simulation.rounds import Outcome
 from market.simulation.sample import Sample
@@ -25,20 +25,8 @@ from market.simulation.transient import Transient, predict_transient
 
 
 def conclude(simulated: Simulated, workers: int | None, progress: Progress) -> Run:
-    """Judge a simulation and return its result. Other workers simulate standing still meanwhile."""
-    sample = simulated.outcome.sample
-    if simulated.outcome.interrupted or not (sample.spec.moves and sample.spec.adapts):
-        return _result(judge(simulated), None, workers, progress)
-    with story.standing_still(sample, workers, progress) as stand_still:
-        return _result(judge(simulated), stand_still, workers, progress)
-
-
-def _result(
-    judged: Judged,
-    stand_still: Callable[[], Sample] | None,
-    workers: int | None,
-    progress: Progress,
-) -> Run:
+    """Judge a simulation and return its result."""
+    judged = judge(simulated)
     outcome, entries, assessment = judged.outcome, judged.entries, judged.assessment
     sample, spec = outcome.sample, outcome.sample.spec
     scenario, layout = spec.scenario, spec.first_layout
@@ -84,12 +72,12 @@ def _result(
     predicted = periods.PeriodPredictions.of(spec, forecasts, transient)
     frames = {"timeline": timeline_table(sample, predicted.values), **frames}
     verdicts = periods.verdict_table(sample, predicted) if spec.moves else None
-    try:
-        still = stand_still() if stand_still else None
-    except KeyboardInterrupt:
-        still, summary["interrupted"] = None, True
-    if not summary["interrupted"]:
-        filming(spec).begin()
+    still = None
+    if spec.moves and spec.adapts and not outcome.interrupted:
+        try:
+            still = story.standing_still(sample, workers, progress)
+        except KeyboardInterrupt:
+            summary["interrupted"] = True
     if spec.moves:
         summary = {**summary, **story.tell(sample, assessment, still, summary["objective"])}
         last = max(sample.periods_reached - 1, 0)
@@ -111,7 +99,7 @@ def _result(
     summary["risk"] = next(iter([*trouble_in_words(assessment), *assessment.losses]), "")
     result = Run(scenario, {**summary, "summary": sentence}, frames)
     if not summary["interrupted"]:
-        result._filming = filming(spec)
+        result._filming = partial(film_of, spec)
     return result
 
 

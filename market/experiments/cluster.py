@@ -139,7 +139,8 @@ class Cluster:
                 except TimeoutError:  # its worker was lost just now, and another will redo it
                     continue
                 except self._dask.KilledWorker:
-                    ended, took = dict.fromkeys(pending[future], backlog.lost), 1.0
+                    backlog.lose(pending.pop(future))
+                    continue
                 outcomes.update(ended)
                 seconds += took
                 del pending[future]

@@ -11,21 +11,17 @@ from mesa.agent import Agent
 from mesa.model import Model
 
 
-class _WeakKey:
-    """Stands for a model in a dictionary, and leaves the dictionary when the model is freed."""
+class _WeakKey(weakref.ref[Model]):
+    """Stands for a model in a dictionary."""
 
-    def __init__(self, model: Model, table: dict[object, object]) -> None:
-        self._hash = hash(model)
-        self._model = weakref.ref(model, lambda _: table.pop(self, None))
-
-    def __hash__(self) -> int:
-        return self._hash
+    __hash__ = weakref.ref.__hash__  # the model's own, which outlasts it
 
     def __eq__(self, other: object) -> bool:
-        return self._model() is other
+        return self() is other
 
 
 def number_agents_weakly(model: Model) -> None:
     """Give a model that has no agents yet a counter which does not keep it alive."""
     if (table := getattr(Agent, "_ids", None)) is not None:
-        table[_WeakKey(model, table)] = itertools.count(1)
+        # The callback runs no Python code, in which a Ctrl-C would be lost.
+        table[_WeakKey(model, table.pop)] = itertools.count(1)

@@ -2,7 +2,7 @@
 
 import math
 from contextlib import closing
-from functools import cache, partial
+from functools import cache
 from itertools import product
 from typing import TypedDict
 
@@ -12,11 +12,9 @@ from analytics.charts.theme import PALETTE
 from analytics.distributions import Floats
 from analytics.events import EVENTS
 from analytics.ledger import Period, split_reading, widen_reading
-from analytics.records import cached_by_identity
 from analytics.threads import one_thread
 from market.base.units import decision_in_words, using
 from market.base.wording import text
-from market.base.workers import Ahead
 from market.model.market_model import Decision, MarketModel, Replica
 from market.model.run_spec import RunSpec
 from market.scenario.scenario import units_of
@@ -320,9 +318,3 @@ def film_of(spec: RunSpec) -> Film:
             camera.take_frame()
         camera.windows = [each for each in camera.windows if each["end"] > each["start"]]
         return camera.film(0.0)
-
-
-@cached_by_identity(maxsize=1)
-def filming(spec: RunSpec) -> Ahead[Film]:
-    """Return what gives a run's film. A user's own code stays in the user's process."""
-    return Ahead(partial(film_of, spec), here=bool(spec.custom))

@@ -20,7 +20,7 @@ from market.model.sizing import Size
 from market.schema.growth import GrowthSettings
 from market.simulation.entries import Event, GrowthEntry, Launch, Stall
 from market.simulation.mean_field import Outlook
-from market.simulation.rounds import filling
+from market.simulation.rounds import fill
 from market.simulation.sample import Sample
 
 # Shares of the fastest growth so far: it stalls below the first, and resumes above the second.
@@ -44,8 +44,7 @@ def without_measures(sample: Sample, workers: int | None, progress: Progress) ->
     scenario, dropped = sample.spec.scenario, measures(sample)
     changes = tuple(each for each in scenario.changes if each.key not in dropped)
     other = Sample(spec := replace(sample.spec, scenario=replace(scenario, changes=changes)))
-    with filling(other, Size(spec, sample.replications), workers, progress) as finish:
-        finish()
+    fill(other, Size(spec, sample.replications), workers, progress)
     return other
 
 

@@ -1,7 +1,6 @@
 """A run's simulation, set beside its theory and judged."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from market.base.progress import Progress
@@ -41,18 +40,13 @@ class Judged:
 
 
 def predict_and_simulate(
-    spec: RunSpec,
-    workers: int | None,
-    progress: Progress,
-    quick: bool = False,
-    meanwhile: Callable[[], None] | None = None,
+    spec: RunSpec, workers: int | None, progress: Progress, quick: bool = False
 ) -> Simulated:
     """Predict a run, without theory's slow extras if ``quick``, and `simulate` it."""
     theory = spec.kind.predict(spec.scenario.actual, spec.policy, quick=quick)
-    if not spec.adapts:  # or else other workers begin first
-        load_kernel(spec, progress)
+    load_kernel(spec, progress)
     at_rest = stability(spec, theory)
-    outcome = simulate(spec, at_rest.overload is not None, workers, progress, meanwhile)
+    outcome = simulate(spec, at_rest.overload is not None, workers, progress)
     return Simulated(outcome, theory, at_rest)
 
 

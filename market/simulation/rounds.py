@@ -1,25 +1,17 @@
 """Running replications, round after round, until the estimates are precise enough."""
 
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from threading import Event
 
+from market.base.interrupts import interruptible, uninterrupted
 from market.base.progress import Progress
 from market.base.scheduler import LocalWorkers, ordered
-from market.base.workers import (
-    KERNEL_COMPILED,
-    cores,
-    load_module,
-    processes_started,
-    uninterrupted,
-)
 from market.model.run_spec import RunSpec, bounded
 from market.model.sizing import Size, first_size, next_size, target_precision
 from market.simulation.evidence import Findings, weigh
-from market.simulation.film import filming
 from market.simulation.replication import Replication, replicate
 from market.simulation.sample import Sample
 
@@ -38,18 +30,11 @@ class Outcome:
     out_of_budget: bool = False
 
 
-def simulate(
-    spec: RunSpec,
-    unstable: bool,
-    workers: int | None,
-    progress: Progress,
-    meanwhile: Callable[[], None] | None = None,
-) -> Outcome:
+def simulate(spec: RunSpec, unstable: bool, workers: int | None, progress: Progress) -> Outcome:
     """Run ``spec`` to its size or its precision.
 
     A round with a longer horizon starts afresh from the same seeds, so the answer is exactly that
-    of a run which was given the final horizon and replications. This thread calls ``meanwhile``
-    before it takes its share of each round.
+    of a run which was given the final horizon and replications.
 
     Raises:
         KeyboardInterrupt: If it came before any replication had finished.
@@ -61,12 +46,10 @@ def simulate(
     try:
         while True:
             before = sample.customers
-            with filling(sample, size, workers, progress) as finish:
-                if meanwhile:
-                    meanwhile()
-                finish()
-            best, spent = sample, spent + sample.customers - before
-            findings = weigh(sample)
+            with interruptible():
+                fill(sample, size, workers, progress)
+                best, spent = sample, spent + sample.customers - before
+                findings = weigh(sample)
             wanted = _growth(findings, target, size)
             if sample.overloads or not wanted:
                 return Outcome(sample, findings)
@@ -85,8 +68,9 @@ def simulate(
 def load_kernel(spec: RunSpec, progress: Progress) -> None:
     """Load the compiled engine if the run uses it, and say so if it must first be compiled."""
     if spec.engine == "compiled":
-        load_module("market.engines.compiled.engine").warm_up(progress.note)
-        KERNEL_COMPILED.set()
+        from market.engines.compiled.engine import warm_up
+
+        warm_up(progress.note)
 
 
 def _growth(findings: Findings, target: float | None, size: Size) -> float:
@@ -102,15 +86,8 @@ def _growth(findings: Findings, target: float | None, size: Size) -> float:
     return wanted if wanted <= 40 else min(wanted / 12, 100.0)
 
 
-@contextmanager
-def filling(
-    sample: Sample, size: Size, workers: int | None, progress: Progress
-) -> Iterator[Callable[[], None]]:
-    """Yield what adds to ``sample`` the replications of ``size`` that it lacks, in their order.
-
-    If agents adapt, workers that were started early begin on them at once. The first of those to
-    run out of replications goes on to the run's film, and does not wait for the others.
-    """
+def fill(sample: Sample, size: Size, workers: int | None, progress: Progress) -> None:
+    """Add to ``sample`` the replications of ``size`` that it lacks, in their order."""
     spec, numbers = size.spec, range(sample.replications, size.replications)
 
     def take(result: Replication) -> bool:
@@ -119,17 +96,9 @@ def filling(
         return result.overloaded_at is None or spec.moves
 
     progress.begin(f"Simulating {size.customers:,.0f} customers", len(numbers))
-    count = workers or cores()
-    if processes_started() and count > 1 and (spec.adapts or spec.still) and not spec.custom:
-        backlog = ordered(partial(replicate, spec), numbers, take)
-        ready = KERNEL_COMPILED if spec.engine == "compiled" else None
-        afterwards = filming(spec).begin if spec.adapts else None
-        with LocalWorkers(count).begin(backlog, ready, afterwards) as finish:
-            load_kernel(spec, progress)
-            yield finish
-    else:
+    with interruptible():
         load_kernel(spec, progress)
-        yield partial(_share_out, spec, numbers, take, workers)
+        _share_out(spec, numbers, take, workers)
 
 
 def _share_out(
@@ -146,7 +115,8 @@ def _share_out(
     threads &= spec.customers >= max(_LONG, _LONG_FOR_A_ROW * rows)
     if not threads and spec.engine == "compiled" and len(numbers) > 3:
         start = time.perf_counter()
-        first, numbers = replicate(spec, numbers[0]), numbers[1:]
+        with interruptible():
+            first, numbers = replicate(spec, numbers[0]), numbers[1:]
         threads = first.unlocked_seconds > max(0.7 * (time.perf_counter() - start), _WORTH_THREADS)
         with uninterrupted():
             if not take(first):

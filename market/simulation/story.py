@@ -1,7 +1,5 @@
 """The milestones of a market that moves, and the gain from adapting."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from dataclasses import asdict, replace
 from itertools import dropwhile
 
@@ -24,7 +22,7 @@ from market.simulation.entries import AdaptationGain, Event, Story
 from market.simulation.evidence import weigh
 from market.simulation.promises import Miss
 from market.simulation.replication import BATCHES
-from market.simulation.rounds import filling
+from market.simulation.rounds import fill
 from market.simulation.sample import Sample
 from market.simulation.spells import Spell, worst_spell
 from market.simulation.stability import Stability
@@ -84,28 +82,16 @@ def break_even(sample: Sample, objective: str) -> Event | None:
     return {"time": float(time), "event": event}
 
 
-@contextmanager
-def standing_still(
-    sample: Sample, workers: int | None, progress: Progress
-) -> Iterator[Callable[[], Sample]]:
-    """Begin the same replications, on the same customers, with every agent keeping to the plan.
-
-    Yields:
-        What finishes them and returns them.
-    """
+def standing_still(sample: Sample, workers: int | None, progress: Progress) -> Sample:
+    """Return the same replications, on the same customers, with every agent keeping to the plan."""
     spec = replace(sample.spec, still=True)
     if _orbit_grows_for_good(spec):  # following its ever more retries would tell nothing new
         servers = sum(each.most_servers for each in spec.first_layout.facilities)
         crowd = int(_TELLING_CROWD + 20 * servers + spec.customers / 100)
         spec = bounded(spec, replace(spec.bounds, crowd=min(crowd, spec.bounds.crowd)))
     still = Sample(spec)
-    with filling(still, Size(spec, sample.replications), workers, progress) as finish:
-
-        def finished() -> Sample:
-            finish()
-            return still
-
-        yield finished
+    fill(still, Size(spec, sample.replications), workers, progress)
+    return still
 
 
 def _orbit_grows_for_good(spec: RunSpec) -> bool:

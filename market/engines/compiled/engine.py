@@ -4,7 +4,6 @@ import math
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError
-from contextlib import suppress
 from dataclasses import asdict
 
 import numpy as np
@@ -435,15 +434,3 @@ def warm_up(say: Callable[[str], None]) -> None:
             CompiledEngine(Layout((), ()), Seed(0), Bounds())
             matches_numpy()
             invert(Profile(np.ones_like, np.arange(2.0)), np.zeros(1))
-
-
-def load_if_compiled() -> bool:
-    """Load the kernel from the cache on disk, and return whether it was there."""
-
-    def give_up(_: str) -> None:
-        raise CancelledError
-
-    with suppress(CancelledError):
-        warm_up(give_up)
-        return True
-    return False

@@ -6,7 +6,6 @@ import pytest
 from scenario_support import cli
 
 from analytics.verdicts import Prediction
-from market.cli.start import _has_adapting_agents
 from market.kinds.network import Network
 
 SHORT = ["--set", "run.horizon=200", "--set", "run.replications=5"]
@@ -79,16 +78,6 @@ def test_names_are_printed_as_they_were_typed():
     assert (
         "[bold]=1+1" in cli("solve", "pooling", "--set", 'market.firms.North.name="[bold]=1+1"').out
     )
-
-
-def test_workers_start_early_only_if_the_adapt_table_has_a_key():
-    assert cli("new", "network", "-o", "mine.toml").status == 0  # with an empty one
-
-    assert list(map(_has_adapting_agents, ("mine.toml", "growth", "missing"))) == [
-        False,
-        True,
-        False,
-    ]
 
 
 def test_help_loads_nothing_heavy():
