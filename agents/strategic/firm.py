@@ -18,12 +18,14 @@ class Firm(Strategist):
         number: Its stream.
         negotiation: Shared by all the firms; None if they stay together whatever happens.
         terms: Returns the prices, costs and service levels now in force.
+        held: Returns the decisions that the firms may not take.
     """
 
     number: int = 0
     negotiation: Negotiation | None = None
     terms: Callable[[], Any] = lambda: None
     smoothing: float = 1.0
+    held: Callable[[], dict[str, Any]] = dict
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -44,6 +46,7 @@ class Firm(Strategist):
         arrived = period.count("arrived", number)
         self._demand.observe(arrived, period.length)
         self._jobs_per_work.observe(arrived, period.count("work", number))
+        self.negotiation.hold(**self.held())
         own = terms.firms[number]
         self.negotiation.announce(
             number,

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from analytics.records import replaced
+from policies.adaptive.replanning import HeldNow
 from policies.adaptive.state import NetworkState
 
 if TYPE_CHECKING:
@@ -58,11 +59,16 @@ class Recruiter(Staffer):
         persuades: Whether providers choose, so that a post may stay empty. It then approaches
             more of them, up to twice as many as it has posts.
         bids: Whether it may also raise the payout, by a twentieth each period.
+        held: Returns what the operator may not decide. A size among it applies at once.
     """
 
     add_provider: Callable[[int], object]
     persuades: bool
     bids: bool
+    held: HeldNow
+
+    def _openings(self) -> int:
+        return self.held().get(self.key, super()._openings())
 
     def fill_posts(self, operator: PlatformOperator) -> None:
         state = operator.shared_state(NetworkState)

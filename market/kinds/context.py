@@ -3,10 +3,13 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Generic, Protocol, TypeVar
+from typing import Any, Generic, Protocol, TypeVar
 
 from agents.strategic.strategist import PartView, Strategist
+from analytics.ledger import Period
+from market.kinds.base import given
 from market.schema.adapt import Adapt
+from market.schema.fields import Section
 from market.schema.promises import Promise
 from policies.adaptive.forecasting import Foresight
 from policies.adaptive.keeping import Limit, PromiseKeeper
@@ -14,7 +17,7 @@ from policies.adaptive.state import Policy
 from policies.layout import Layout
 
 Market = TypeVar("Market")
-Held = TypeVar("Held")
+Held = TypeVar("Held", bound=Section)
 Role = TypeVar("Role", bound=Strategist)
 
 
@@ -24,6 +27,10 @@ class Host(Protocol):
     current_policy: Policy
     layout: Layout
     strategists: list[Strategist]
+    observed: Period | None
+
+    @property
+    def dictated(self) -> dict[str, object]: ...
 
     @property
     def adapt(self) -> Adapt: ...
@@ -40,7 +47,7 @@ class AgentContext(Generic[Market, Held]):
 
     Attributes:
         belief: The market as it was planned for.
-        held: What is held of the policy.
+        held: What is held of the policy at the start.
         terms: Returns the parameters now in force. Agents take from it only their own prices,
             costs and tastes, never a rate.
     """
@@ -59,6 +66,11 @@ class AgentContext(Generic[Market, Held]):
     def policy(self) -> Policy:
         """The policy that is in force in this market or part."""
         return self.model.current_policy.part(self.view.part)
+
+    def held_now(self, *but: str) -> dict[str, Any]:
+        """Return what is held as a solver's arguments, as last scheduled or changed by hand."""
+        dictated, prefix = self.model.dictated, self.view.prefix
+        return {key: dictated.get(prefix + key, x) for key, x in given(self.held, *but).items()}
 
     def foresight(
         self, server_cost: float | None = None, service_time: float = 0.0

@@ -115,6 +115,7 @@ class MarketModel(Model):
         self._last_decision = math.inf if spec.watched else spec.horizon  # is before this time
         self._periods = self._decisions = self._epochs = self._shifts = 0
         self._settings: dict[str, object] = {}
+        self._by_hand: dict[str, object] = {}  # decisions
         self._decided = False
         self._layout_inputs = (
             spec.schedule.values_at(0.0),
@@ -225,6 +226,8 @@ class MarketModel(Model):
         except InputError:
             self.current_policy, self._settings, self.log[logged:] = policy, settings, []
             raise
+        if key.startswith("policy."):
+            self._by_hand[key.removeprefix("policy.")] = self.decision(key.removeprefix("policy."))
         scenario, key = self.spec.scenario, key.removeprefix("market.").removeprefix("actual.")
         if self.spec.custom or any(each.key == key for each in scenario.changes):
             return None
@@ -250,6 +253,12 @@ class MarketModel(Model):
             hint = suggest(key, self.current_policy)
             raise InputError(f"policy.{key}: there is no such decision. {hint}")
         return stated
+
+    @property
+    def dictated(self) -> dict[str, object]:
+        """The decisions that ``[[changes]]`` or the user have set, as they stand from now on."""
+        schedule = self.spec.schedule
+        return schedule.scheduled(schedule.values_at(self.now)) | self._by_hand
 
     def record_decision(self, agent: str, key: str, value: object, why: str) -> None:
         """Change a decision, and log it."""
@@ -414,6 +423,7 @@ class MarketModel(Model):
         self._epochs += 1
         schedule = self.spec.schedule
         for key, value in schedule.scheduled(schedule.values_at(self.now)).items():
+            self._by_hand.pop(key, None)
             self.record_decision("schedule", key, value, _SCHEDULED)
 
     def revise(self) -> None:

@@ -83,6 +83,12 @@ class Negotiation:
             self._firms[firm], self._capacity_cost, self._announced = latest, capacity_cost, True
             self._solutions, self._settlements = {}, {}
 
+    def hold(self, allocation: str = "auto", capacity: float | None = None) -> None:
+        """Record what the firms may not decide, as it now stands."""
+        if (allocation, capacity) != (self._allocation, self._capacity):
+            self._allocation, self._capacity = allocation, capacity
+            self._solutions, self._settlements = {}, {}
+
     @property
     def market(self) -> PoolingMarket:
         """The market as it has been announced."""

@@ -1,8 +1,9 @@
 """How an operator who forecasts keeps its promises, and works off a backlog."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from analytics.ledger import Period
 
@@ -32,40 +33,50 @@ class PromiseKeeper:
     Attributes:
         cushion: The share that is added to the forecast of demand. It grows while promises are
             seen to be missed, which makes up for a theory that is wrong or has no figure.
+        waived: The limits that, by theory, no number of servers keeps. Nothing is bought for them.
     """
 
     limits: Sequence[Limit]
     cushion: float = 0.0
+    waived: list[Limit] = field(default_factory=list)
 
     def observe(self, period: Period) -> None:
-        misses = [each.miss(period.metrics[each.observed]) for each in self.limits]
+        """Raise the cushion if a promise was missed in the period, and otherwise lower it."""
+        sought = [each for each in self.limits if each not in self.waived]
+        misses = [each.miss(period.metrics[each.observed]) for each in sought]
         if seen := [each for each in misses if each == each]:
             miss = min(max(*seen, -_LARGEST_MISS), _LARGEST_MISS)
             self.cushion = min(max(self.cushion + _GAIN * (miss + 0.02), 0.0), _MOST_CUSHION)
 
-    def least(self, figures: Callable[[int], Figures | None], start: int, most: int) -> int:
-        """Return the fewest servers from ``start`` up that keep the promises, or come as near.
+    def least(
+        self, figures: Callable[[int], Figures | None], start: int, load: float, most: int
+    ) -> int:
+        """Return the fewest servers from ``start`` up that keep the promises that can be kept.
 
-        ``figures`` gives theory's at a number of servers, or None if that is overloaded.
+        Args:
+            figures: Gives theory's at a number of servers, or None if that is overloaded.
+            start: The number that earns most.
+            load: How many servers the demand would keep busy.
+            most: How many there can be. If that is too few, it is the answer.
         """
 
-        def missed(servers: int) -> float:
+        def missed(servers: int) -> list[Limit]:
             if (found := figures(servers)) is None:
-                return math.inf
+                return list(self.limits)
             known = (each for each in self.limits if each.predicted in found)
-            return sum(max(each.miss(found[each.predicted]), 0.0) for each in known)
+            return [each for each in known if each.miss(found[each.predicted]) > 0]
 
-        low = high = start
-        step, worst = 1, missed(start)
-        while worst > 0 and high < most:
-            before, worst = worst, missed(larger := min(high + step, most))
-            if before < 0.9 and before - worst < 1e-3 and worst > 0:  # more servers do not help
-                return high
-            low, high, step = high, larger, 2 * step
-        while high - low > 1:
-            middle = (low + high) // 2
-            low, high = (low, middle) if missed(middle) <= worst else (middle, high)
-        return high
+        def enough(servers: int) -> bool:
+            return all(each in self.waived for each in missed(servers))
+
+        self.waived = []
+        if enough(start):
+            return start
+        ample = 2 * max(start, math.ceil(load)) + 20
+        if ample < most and figures(ample) is not None:
+            self.waived = missed(ample)
+            self.cushion *= len(self.waived) < len(self.limits)
+        return bisect_left(range(min(ample, most)), True, start, key=enough)
 
 
 def backlog_rate(present: float, usual: float | None, length: float) -> float:

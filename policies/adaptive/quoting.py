@@ -1,12 +1,11 @@
 """How the owner of surplus capacity quotes anew."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 from analytics.ledger import Period
 from analytics.records import altered
 from analytics.theory.surplus import SurplusMarket, SurplusPolicy
+from policies.adaptive.replanning import HeldNow
 from policies.adaptive.tracker import Tracker
 from policies.solvers.surplus import solve
 
@@ -20,11 +19,11 @@ class Quoter:
     """
 
     belief: SurplusMarket
-    held: Mapping[str, Any]
+    held: HeldNow
     smoothing: float
 
     def __post_init__(self) -> None:
-        self.market = self.belief
+        self.market, self._held_then = self.belief, self.held()
         self._primary = Tracker(self.belief.primary_rate, self.smoothing)
         self._speed = Tracker(self.belief.service_rate, self.smoothing)
         self._potential = self.belief.demand_potential
@@ -43,10 +42,11 @@ class Quoter:
             primary_wait_limit=limit,
             demand_potential=self._potential if moved else self.market.demand_potential,
         )
-        if market == self.market:
+        held = self.held()
+        if (market, held) == (self.market, self._held_then):
             return None
-        self.market = market
-        return solve(market, **self.held).policy
+        self.market, self._held_then = market, held
+        return solve(market, **held).policy
 
     def _observe_demand(self, enquiries: float, time: float, quote: SurplusPolicy) -> None:
         expected = quote.secondary_rate * time

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
-from analytics.theory.flows import Rates
+from analytics.ledger import Period
+from analytics.theory.flows import Rates, Routing
 from market.base import limits
 from market.kinds.base import Policy
 from market.kinds.marketplace import forecast
@@ -18,19 +20,21 @@ from market.kinds.marketplace.staff import network_of, open_facilities
 from market.kinds.marketplace.stations import stations_of
 from market.schema.amounts import random_amount
 from policies.adaptive.learning import JoiningLearner
-from policies.adaptive.replanning import StaffingPlanner
+from policies.adaptive.staffing import StaffingPlanner
+from policies.adaptive.upstream import DemandWatch, StreamLink
 from policies.solvers.staffing import Network, Station
 from policies.solvers.staffing_search import best_staffing, downstream, linked_groups
 
 if TYPE_CHECKING:
     from market.kinds.context import AgentContext
 
-_STREAM_MONEY = ("price", "holding_cost", "rejection_cost", "abandonment_cost")
-_FACILITY_MONEY = ("server_cost", "speed_costs", "switching_cost", "payout")
+_STREAM_TERMS = ("price", "holding_cost", "rejection_cost", "abandonment_cost")
+_FACILITY_TERMS = ("servers", "server_cost", "speed_costs", "switching_cost", "payout")
+_Terms = dict[str, list[dict[str, object]]]  # for each row of each table
 
 
 class _PlanningNetworks:
-    """What each operator plans on: its facility and those just downstream, at today's prices.
+    """What each operator plans on: its facility and those just downstream, on today's terms.
 
     The rest of the marketplace is taken to be as planned. Those who come back to the facility are
     among the demand that its operator sees, so the links to it are cut.
@@ -38,35 +42,43 @@ class _PlanningNetworks:
 
     def __init__(self, context: AgentContext[Market, Held], names: list[str]) -> None:
         self._context = context
-        decided = {f"servers.{name}" for name in names}
-        policy = context.model.current_policy
-        self._policy = Policy({k: v for k, v in policy.items() if k not in decided}, policy.state)
-        self._terms, self._money = context.belief, _money(context.belief)
-        self._believed = self._networks = self._build(context.belief)
+        self._decided = {f"servers.{name}" for name in names}
+        self._opening = context.model.current_policy
+        self._checked: Period | None = None
+        self._known = _known(context.belief), context.model.dictated
+        self._believed = self._networks = self._build(context.belief, self._opening)
 
     def believed(self, name: str) -> Network:
-        """Return an operator's network at the prices of the plan."""
+        """Return an operator's network on the terms of the plan."""
         return self._believed[name]
 
     def now(self, name: str) -> Network:
-        """Return an operator's network, which is the same object until a price changes."""
-        terms, belief = self._context.terms(), self._context.belief
-        if terms is not self._terms and (money := _money(terms)) != self._money:
-            self._money = money
-            rows = {
-                table: [
-                    row.model_copy(update=update)
-                    for row, update in zip(getattr(belief, table), updates, strict=True)
-                ]
-                for table, updates in money.items()
-            }
-            self._networks = self._build(Market.model_construct(None, **rows, parts=belief.parts))
-        self._terms = terms
+        """Return an operator's network, which is the same object until its terms change."""
+        context = self._context
+        if self._checked is not context.model.observed:  # once for all the operators
+            self._checked = context.model.observed
+            if (known := (_known(context.terms()), context.model.dictated)) != self._known:
+                self._known = known
+                self._networks = self._build(*self._revised(*known))
         return self._networks[name]
 
-    def _build(self, market: Market) -> dict[str, Network]:
+    def _revised(self, terms: _Terms, dictated: Mapping[str, object]) -> tuple[Market, Policy]:
+        """Return the believed market and its policy, with the terms and decisions in force."""
+        belief = self._context.belief
+        rows = {
+            table: [
+                row.model_copy(update=_while_open(update))
+                for row, update in zip(getattr(belief, table), updates, strict=True)
+            ]
+            for table, updates in terms.items()
+        }
+        market = Market.model_construct(None, **rows, parts=belief.parts)
+        return market, self._opening | _while_open(dictated)
+
+    def _build(self, market: Market, policy: Policy) -> dict[str, Network]:
         networks = {}
-        for group in linked_groups(network_of(market, self._policy)):
+        policy = Policy({k: v for k, v in policy.items() if k not in self._decided}, policy.state)
+        for group in linked_groups(network_of(market, policy)):
             best = best_staffing(group) if group.coupled else None
             around = best if best and best.inflows else None
             values = group.values(around, restaffed=True) if around else None
@@ -76,20 +88,27 @@ class _PlanningNetworks:
         return networks
 
 
-def _money(market: Market) -> dict[str, list[dict[str, object]]]:
-    """Return the prices and costs of each stream and each facility."""
+def _known(market: Market) -> _Terms:
+    """Return what operators need not estimate: prices, costs and the given numbers of servers."""
     return {
         table: [{key: getattr(row, key) for key in keys} for row in getattr(market, table)]
-        for table, keys in (("streams", _STREAM_MONEY), ("facilities", _FACILITY_MONEY))
+        for table, keys in (("streams", _STREAM_TERMS), ("facilities", _FACILITY_TERMS))
     }
 
 
-def _own_metric(station: FacilityStation, metric: str) -> str | None:
+def _while_open(values: Mapping[str, object]) -> dict[str, object]:
+    """Leave out a number of servers that is 0. A place that is closed will open again."""
+    return {key: x for key, x in values.items() if x or "servers" not in key.split(".")}
+
+
+def _own_metric(station: FacilityStation, hopeless: set[str], metric: str) -> str | None:
     """Return a promised metric's name among `_station_figures`, if the facility bears on it.
 
     Each facility keeps a promise on the whole market's wait or utilization by itself. One on a
-    journey has no figure there, and is kept by observation alone.
+    journey has no figure there, and is kept by observation alone, unless it is ``hopeless``.
     """
+    if metric in hopeless:
+        return None
     stem, _, party = metric.partition(".")
     own = {station.facility.name} if stem == "utilization" else {row.name for row in station.rows}
     about_service = stem not in ("profit", "throughput", "customer_surplus", "customer_utility")
@@ -121,7 +140,6 @@ def _station_figures(station: Station, rates: Rates, servers: int) -> dict[str, 
 
 def create_own_agents(context: AgentContext[Market, Held]) -> None:
     """Add joiners for each stream that has a value, and an operator for each open facility."""
-    from agents.strategic.hiring import Staffer
     from agents.strategic.joiners import Joiners, Tastes
     from agents.strategic.platform_operator import PlatformOperator
 
@@ -141,36 +159,71 @@ def create_own_agents(context: AgentContext[Market, Held]) -> None:
             )
     names = open_facilities(market, {f"servers.{name}": 0 for name in context.held.servers or ()})
     if names and adapt.operator != "fixed":
-        numbers = {row.name: at for at, row in enumerate(market.streams)}
-        policy = context.model.current_policy
-        networks = _PlanningNetworks(context, names)
-        stations = stations_of(market, policy)
-        routing = routing_of(market, policy, stations)
-        inflows = forecast.inflows_of(stations, routing)
-        for name in names:
-            key, station = f"servers.{name}", stations[name]
-            assert isinstance(station, FacilityStation)
-            work = max((row.work for row in station.rows), default=0.0)
-            planner = StaffingPlanner(
-                name,
-                station.demands(routing.rates(name, inflows)),
-                [numbers[row.name] for row in station.rows],
-                key,
-                adapt.smoothing,
-                networks.believed(name),
-                context.foresight(station.facility.server_cost, work / station.facility.speeds[-1]),
-                context.keeper(partial(_own_metric, station)),
-                _station_figures,
-            )
-            staffer = Staffer(key, context.policy[key], adapt.hiring_delay, limits.SERVERS)
-            operator = context.add_agent(
-                PlatformOperator,
-                f"operator of {name}",
-                planner,
-                partial(networks.now, name),
-                adapt.change_cost,
-                staffer,
-            )
-            operator.facility = name
+        _add_operators(context, names)
     if market.streams and not context.model.strategists:
         context.add_agent(PlatformOperator, "operator")
+
+
+def _add_operators(context: AgentContext[Market, Held], names: list[str]) -> None:
+    from agents.strategic.hiring import Staffer
+    from agents.strategic.platform_operator import PlatformOperator
+
+    market, adapt, policy = context.belief, context.adapt, context.model.current_policy
+    numbers = {row.name: at for at, row in enumerate(market.streams)}
+    networks = _PlanningNetworks(context, names)
+    stations = stations_of(market, policy)
+    routing = routing_of(market, policy, stations)
+    inflows = forecast.inflows_of(stations, routing)
+    watch = DemandWatch(len(numbers), _stream_links(routing, numbers), adapt.hiring_delay + 1)
+    hopeless = _hopeless_journeys(context, names)
+    for name in names:
+        key, station, rates = f"servers.{name}", stations[name], routing.rates(name, inflows)
+        assert isinstance(station, FacilityStation)
+        streams, speed = [numbers[row.name] for row in station.rows], station.facility.speeds[-1]
+        demands = station.demands(rates)
+        counted = tuple(each.rate for each in demands)
+        watch.register(streams, demands, speed)
+        watch.expect(streams, counted, station.outcome(rates, policy[key]).sent)
+        work = max((row.work for row in station.rows), default=0.0)
+        planner = StaffingPlanner(
+            name,
+            demands,
+            streams,
+            key,
+            adapt.smoothing,
+            networks.believed(name),
+            watch,
+            context.foresight(station.facility.server_cost, work / speed),
+            context.keeper(partial(_own_metric, station, hopeless)),
+            _station_figures,
+        )
+        operator = context.add_agent(
+            PlatformOperator,
+            f"operator of {name}",
+            planner,
+            partial(networks.now, name),
+            adapt.change_cost,
+            Staffer(key, policy[key], adapt.hiring_delay, limits.SERVERS),
+        )
+        operator.facility = name
+
+
+def _stream_links(routing: Routing, numbers: Mapping[str, int]) -> list[StreamLink]:
+    """Return the links between the marketplace's own streams, by their numbers."""
+    return [
+        StreamLink(numbers[link.source], numbers[link.target], link.share, link.lost)
+        for link in routing.links
+        if link.source in numbers and link.target in numbers
+    ]
+
+
+def _hopeless_journeys(context: AgentContext[Market, Held], names: list[str]) -> set[str]:
+    """Return the promised metrics of journeys that theory misses even with ample servers."""
+    promises = [each for each in context.model.promises if each.metric.startswith("journey_")]
+    if not promises:
+        return set()
+    market, policy = context.belief, context.model.current_policy
+    ample = {f"servers.{name}": 3 * policy[f"servers.{name}"] + 20 for name in names}
+    figures = forecast.predict(market, policy | ample, True).predictions
+    known = (each for each in promises if each.metric in figures)
+    return {each.metric for each in known if each.excess(figures[each.metric].value) > 0}

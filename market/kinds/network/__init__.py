@@ -267,9 +267,7 @@ class Network(Kind[Market, Held]):
             suffix = context.view.part and f".{context.view.part}"
             own = {name + suffix: name for name in _SERVICE_METRICS}
             foresight, keeper = context.foresight(belief.server_cost), context.keeper(own.get)
-            planner = NetworkPlanner(
-                belief, given(context.held), adapt.smoothing, foresight, keeper
-            )
+            planner = NetworkPlanner(belief, context.held_now, adapt.smoothing, foresight, keeper)
             recruiter = Recruiter(
                 "servers",
                 context.policy["servers"],
@@ -278,6 +276,7 @@ class Network(Kind[Market, Held]):
                 add_provider,
                 bids=context.held.payout is None,
                 persuades=choose,
+                held=context.held_now,
             )
         context.add_agent(
             PlatformOperator, "platform", planner, context.terms, adapt.change_cost, recruiter

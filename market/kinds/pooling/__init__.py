@@ -139,7 +139,13 @@ class Pooling(Kind[Market, Held]):
             )
         for number, firm in enumerate(context.belief.firms):
             context.add_agent(
-                FirmAgent, firm.name, number, negotiation, context.terms, context.adapt.smoothing
+                FirmAgent,
+                firm.name,
+                number,
+                negotiation,
+                context.terms,
+                context.adapt.smoothing,
+                context.held_now,
             )
 
     def entrances(self, market: Market, part: str) -> dict[str, str]:

@@ -113,7 +113,7 @@ class Surplus(Kind[Market, Held]):
 
         adapt, quoter = context.adapt, None
         if adapt.owner == "replan":
-            quoter = Quoter(context.belief.theory, given(context.held), adapt.smoothing)
+            quoter = Quoter(context.belief.theory, context.held_now, adapt.smoothing)
             context.add_agent(
                 SecondaryBuyers,
                 "secondary customers",

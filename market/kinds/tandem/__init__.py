@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import asdict, dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, ClassVar
 
 from analytics.theory.tandem import evaluate
@@ -124,7 +125,7 @@ class Tandem(Kind[Market, Held]):
         )
         planner = None
         if adapt.operator != "fixed":
-            held = given(context.held, "join_rate")
+            held = partial(context.held_now, "join_rate")
             planner = TandemPlanner(
                 context.belief.theory, held, adapt.smoothing, context.foresight()
             )

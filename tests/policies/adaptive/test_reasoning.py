@@ -50,7 +50,7 @@ def test_providers_differ_evenly_over_their_spread():
 
 def test_an_owner_infers_the_height_of_demand_from_enquiries():
     belief = SurplusMarket(8, 10, 0.7, 100, 0.2, 10)
-    quote, quoter = solve(belief).policy, Quoter(belief, {}, smoothing=1.0)
+    quote, quoter = solve(belief).policy, Quoter(belief, dict, smoothing=1.0)
     streams, facilities = np.zeros((2, len(STREAM_COUNTERS))), np.zeros((1, len(FACILITY_COUNTERS)))
     streams[:, STREAM_COUNTERS.index("arrived")] = 8000, 1000 * (quote.secondary_rate + 3)
     quoter.review(Period(0, 1000, streams, facilities, {}), quote, limit=0.7)
@@ -70,7 +70,7 @@ def test_a_tandem_planner_prices_for_the_speed_that_it_saw():
     for counter, total in (("completed", 4e5), ("busy_time", 1e6)):  # 2.5 for each, and not 2
         facilities[0, FACILITY_COUNTERS.index(counter)] = total
     current = {"regime": "limited", "batch": 5, "price": 21.7}
-    proposal = TandemPlanner(belief, {}, 1.0).review(
+    proposal = TandemPlanner(belief, dict, 1.0).review(
         Period(0, 2e6, streams, facilities, {}), current.get, AgentState(), belief
     )
     slower = TandemMarket(0.8, 0.8, value=30, waiting_cost=1, switching_cost=10)

@@ -1,0 +1,121 @@
+"""How the operator of a marketplace's facility replans its number of servers."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from analytics.ledger import Period
+from analytics.theory.flows import Rates
+from analytics.theory.queues import Demand
+from policies.adaptive.forecasting import Forecaster, Foresight
+from policies.adaptive.keeping import Figures, PromiseKeeper
+from policies.adaptive.replanning import Current, Proposal, demand_estimate, estimate_in_words
+from policies.adaptive.state import AgentState
+from policies.adaptive.tracker import Tracker
+from policies.adaptive.upstream import DemandWatch
+from policies.solvers.staffing import Network, Station
+from policies.solvers.staffing_search import best_staffing
+
+
+@dataclass
+class StaffingPlanner:
+    """Finds a facility's best number of servers for the demand and the work that it sees.
+
+    Its terms are the network of the facility and the stations downstream, at the prices in force.
+    It expects the open ones among those to be staffed for what it sends them.
+
+    Attributes:
+        name: The facility.
+        belief: What each of its streams was expected to ask of it.
+        streams: Those streams' numbers.
+        key: The decision that holds the number.
+        watch: Tells it the demand that is on its way from the facilities before it.
+        figures: Returns theory's metrics for a station, its inflows and its servers, with the mean
+            number present of each stream under its place among them; None if it is overloaded.
+    """
+
+    name: str
+    belief: list[Demand]
+    streams: list[int]
+    key: str
+    smoothing: float
+    terms: Network
+    watch: DemandWatch
+    foresight: Foresight | None = None
+    keeper: PromiseKeeper | None = None
+    figures: Callable[[Station, Rates, int], Figures | None] = lambda *_: {}
+
+    def __post_init__(self) -> None:
+        self._rates = [demand_estimate(x.rate, self.smoothing, self.foresight) for x in self.belief]
+        self._work_ratio = Tracker(1.0, self.smoothing)  # believed work over the work that came
+        self._planned_for = tuple(each.rate for each in self.belief), 1.0
+
+    def review(
+        self, period: Period, current: Current, state: AgentState, terms: Any
+    ) -> Proposal | None:
+        arrived = [period.count("arrived", stream) for stream in self.streams]
+        coming = self.watch.coming(period)
+        for tracker, count in zip(self._rates, coming.demand[self.streams].tolist(), strict=True):
+            tracker.observe(count, period.length)
+        works = [each.work for each in self.belief]
+        if sum(arrived):
+            excess = period.count("work", self.streams) / float(np.dot(arrived, works))
+            self._work_ratio.observe(sum(arrived), sum(arrived) * excess)
+        rates = estimated = tuple(each.announced for each in self._rates)
+        if self.keeper:  # add its cushion, and what would clear the backlog in one period
+            self.keeper.observe(period)
+            clearing = coming.backlog[self.streams] / period.length
+            rates = tuple((np.array(rates) * (1 + self.keeper.cushion) + clearing).tolist())
+        work_ratio = self._work_ratio.announced
+        if terms is self.terms and (rates, work_ratio) == self._planned_for:
+            return None
+        self.terms, self._planned_for = terms, (rates, work_ratio)
+        station = terms.stations[self.name].observed(1 / work_ratio)
+        outside = dict(zip(terms.routing.doors[self.name], rates, strict=True))
+        network = replace(
+            terms,
+            stations=terms.stations | {self.name: station},
+            routing=replace(terms.routing, outside=terms.routing.outside | outside),
+        )
+        best = best_staffing(network)
+        if not best.inflows:
+            return None
+        size = best.sizes[self.name]
+        own = station.outcome(rates, size).score
+        if own.overload or own.profit == -np.inf:
+            return None
+        floor = 0
+        if self.keeper:
+            floor = self._least_size(self.keeper, station, rates, size)
+            if floor > size:
+                size, held = floor, network.stations | {self.name: station.held_at(floor)}
+                best = best_staffing(replace(network, stations=held))
+            floor *= bool(self.keeper.limits)
+        if self.watch.links:
+            self.watch.expect(self.streams, estimated, station.outcome(estimated, size).sent)
+        held = network.stations | {self.name: station.held_at(current(self.key))}
+        now = best_staffing(replace(network, stations=held)) if size != current(self.key) else best
+        relieved = now.score.overload > best.score.overload
+        gain = np.inf if relieved else best.score.profit - now.score.profit
+        return Proposal(
+            {}, gain, estimate_in_words("demand", sum(rates), self.foresight), size, floor
+        )
+
+    def _least_size(self, keeper: PromiseKeeper, station: Station, rates: Rates, best: int) -> int:
+        """Return the size that keeps the promises at the high forecast; and note its crowd."""
+        forecasts = [each for each in self._rates if isinstance(each, Forecaster)]
+        high = tuple(
+            r + each.high - each.announced for r, each in zip(rates, forecasts, strict=True)
+        )
+        size = best
+        if keeper.limits:
+            figures = partial(self.figures, station, high)
+            size = keeper.least(figures, best, station.load(high), self.terms.most)
+        usual = self.figures(station, tuple(each.announced for each in forecasts), size) or {}
+        present = [usual.get(str(at), math.inf) for at in range(len(rates))]
+        self.watch.expect_present(self.streams, present)
+        return size
