@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo app test slow bounds lint docs lowest bench reference baselines
+.PHONY: demo app test slow audit bounds lint docs lowest bench reference baselines
 
 demo: $(VENV)/.installed
 	@$(BIN)/market demo
@@ -17,6 +17,11 @@ test: $(VENV)/.installed-all
 
 slow: $(VENV)/.installed-all
 	$(BIN)/python -m pytest -m slow -n auto --maxprocesses 4 --dist worksteal -q
+
+SEED ?= 1
+COUNT ?= 20
+audit: $(VENV)/.installed
+	@$(BIN)/python -m audit --seed $(SEED) --count $(COUNT)
 
 # Numba's cache does not tell checked code from unchecked, so this has a cache folder of its own.
 bounds: $(VENV)/.installed-all

@@ -1,0 +1,1 @@
+"""The audit: it draws ordinary businesses, and holds the commands' answers to each other."""

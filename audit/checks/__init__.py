@@ -1,0 +1,1 @@
+"""The checks. Each takes a `Subject`, and yields a sentence for each fault that it finds."""

@@ -1,0 +1,41 @@
+"""What ``solve`` advises must come true when it is simulated."""
+
+import math
+from collections.abc import Iterator
+
+from audit.checks.staying import leavers
+from audit.figures import EARNINGS, copes, half_width, magnitude
+from audit.subject import Subject
+
+
+def earns_what_it_predicts(subject: Subject) -> Iterator[str]:
+    """The run of the advised policy reaches the objective that ``solve`` predicted."""
+    name = subject.solved["objective"]
+    if subject.moves or (predicted := subject.solved["predictions"].get(name)) is None:
+        return
+    run = subject.run
+    if not copes(run):
+        yield f"solve predicts a {name} of {predicted:.4g}, and its run is overloaded"
+        return
+    entry = run["metrics"][name]
+    allowed = EARNINGS * magnitude(subject, name, predicted, run) + half_width(entry)
+    if abs(entry["mean"] - predicted) > allowed:
+        yield f"solve predicts a {name} of {predicted:.4g}, and its run gives {entry['mean']:.4g}"
+
+
+def everyone_stays(subject: Subject) -> Iterator[str]:
+    """The providers and customers of the advised policy get what brought them."""
+    if not subject.moves and copes(subject.run):
+        yield from leavers(subject.document, subject.run)
+
+
+def opens_for_its_users(subject: Subject) -> Iterator[str]:
+    """Under ``[growth]``, the advice is that for the demand of the first users."""
+    if not (growth := subject.document.get("growth")):
+        return
+    demand = {f"market.{growth['key']}": growth["users"] * growth["visit_rate"]}
+    steady = dict.fromkeys(("growth", "changes", "adapt"))
+    answers = subject.solved, subject.commands.solve(subject.scenario(steady | demand))
+    ours, theirs = (each["predictions"].get(each["objective"], 0.0) for each in answers)
+    if not math.isclose(ours, theirs, rel_tol=EARNINGS):
+        yield f"solve expects {ours:.4g}, and {theirs:.4g} for the demand of the first users"

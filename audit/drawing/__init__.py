@@ -1,0 +1,1 @@
+"""Random scenarios of ordinary businesses. A new feature of the product is added to them."""
