@@ -5,8 +5,8 @@ The names in ``__all__`` are the public interface. Each is imported when it is f
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING
 
+TYPE_CHECKING = False  # not from typing: under python -m, a typing.py in the folder would be run
 if TYPE_CHECKING:
     from analytics.errors import InputError as InputError
     from market.commands.demo import demo as demo

@@ -2,10 +2,11 @@
 
 import errno
 import os
+import re
 import secrets
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from analytics.errors import InputError
@@ -23,11 +24,36 @@ def writing_to(path: Path) -> Iterator[None]:
         ) from None
 
 
+def missing_folders(folder: Path) -> list[Path]:
+    """Return the folders that making ``folder`` would create, innermost first."""
+    return [each for each in (folder, *folder.parents) if not os.path.lexists(each)]
+
+
+def remove_if_empty(folders: list[Path]) -> None:
+    """Remove each folder in turn, unless it holds something."""
+    for folder in folders:
+        with suppress(OSError):
+            folder.rmdir()
+
+
+def _draft_name() -> str:
+    return f".draft-{secrets.token_hex(6)}"
+
+
+def is_draft(path: Path) -> bool:
+    """Return whether a file is one that `draft` named, and a crash left behind."""
+    return bool(re.fullmatch(r"\.draft-[0-9a-f]{12}", path.name)) and path.is_file()
+
+
 @contextmanager
 def draft(path: Path) -> Iterator[Path]:
-    """Yield an unused hidden path beside ``path``, and remove whatever is left there."""
-    beside = path.parent / f".draft-{secrets.token_hex(6)}"
+    """Yield an unused hidden path beside ``path``, and remove whatever is left there.
+
+    Folders that were made for it are removed too, if nothing has come to lie in them.
+    """
+    beside = path.parent / _draft_name()
     with writing_to(path):
+        made = missing_folders(path.parent)
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
             yield beside
@@ -36,6 +62,7 @@ def draft(path: Path) -> Iterator[Path]:
                 shutil.rmtree(beside, ignore_errors=True)
             else:
                 beside.unlink(missing_ok=True)
+            remove_if_empty(made)
 
 
 def _sync(descriptor: int) -> None:
@@ -74,8 +101,23 @@ def replace_file(path: Path, content: bytes) -> None:
         sync_folder(path.parent)
 
 
-def create_file(path: Path, content: bytes) -> None:
-    """Write a file that must not exist yet."""
+def check_new(path: Path) -> None:
+    """Refuse a file that exists or cannot be written, and leave no trace."""
     if os.path.lexists(path):
         raise InputError(f"{path}: it exists already. Choose another name, or remove it first.")
+    check_writable(path)
+
+
+def check_writable(path: Path) -> None:
+    """Refuse a place at which nothing can be created, and leave no trace."""
+    with writing_to(path):
+        outermost = [path, *missing_folders(path)][-1]
+        probe = outermost.parent / _draft_name()
+        probe.mkdir()
+        probe.rmdir()
+
+
+def create_file(path: Path, content: bytes) -> None:
+    """Write a file that must not exist yet."""
+    check_new(path)
     replace_file(path, content)

@@ -1,11 +1,13 @@
 """Conversion to the plain data that JSON can hold."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from datetime import date, time
 from typing import Any
 
 import pydantic_core
+
+Place = tuple[str | int, ...]  # the keys and positions that lead to a value in nested data
 
 
 def strict(value: object) -> Any:
@@ -23,6 +25,20 @@ def strict(value: object) -> Any:
     if hasattr(value, "tolist"):
         return strict(value.tolist())
     return value
+
+
+def infinities(value: object, place: Place = ()) -> Iterator[Place]:
+    """Yield where `strict` turns a number into text, to tell it later from a name such as "inf"."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, float) and math.isinf(value):
+        yield place
+    elif isinstance(value, Mapping):
+        for key, item in value.items():
+            yield from infinities(item, (*place, str(key)))
+    elif isinstance(value, list | tuple):
+        for at, item in enumerate(value):
+            yield from infinities(item, (*place, at))
 
 
 def compact_json(value: object) -> bytes:

@@ -54,7 +54,6 @@ class Backlog(Generic[Item, Output]):
         task: Turns an item into its output.
         items: They are numbered from 0.
         keep: Takes each batch's outputs by number, from one thread at a time.
-        lost: The output of an item that ends every worker that takes it. Without one, that raises.
     """
 
     def __init__(
@@ -62,9 +61,8 @@ class Backlog(Generic[Item, Output]):
         task: Callable[[Item], Output],
         items: Iterable[Item],
         keep: Callable[[dict[int, Output]], None],
-        lost: Output | None = None,
     ) -> None:
-        self.task, self._lost, self._keep = task, lost, keep
+        self.task, self._keep = task, keep
         self._waiting = deque(enumerate(items))
         self._pace = _SECONDS  # seconds an item, lately
         self._taking, self._keeping = threading.Lock(), threading.Lock()
@@ -100,15 +98,6 @@ class Backlog(Generic[Item, Output]):
         with uninterrupted(), self._keeping:
             self._keep(outputs)
         self._pace = max(seconds / len(outputs), self._pace / 2, 1e-6)
-
-    def lose(self, batch: dict[int, Item]) -> None:
-        """Give up on a batch that has ended every worker that took it."""
-        if self._lost is None:
-            raise InputError(
-                "worker processes died again and again, perhaps for lack of memory, so the work is "
-                "unfinished. Free some memory, or use fewer with --workers."
-            )
-        self.finish(dict.fromkeys(batch, self._lost), 1.0)
 
     def drop(self) -> None:
         """Hand out nothing more."""
@@ -191,12 +180,14 @@ def _send(
     tries: int = _TRIES,
 ) -> None:
     """Have another process do a batch. If that dies, try the items one by one."""
-    if not tries:
-        backlog.lose(batch)
-        return
     try:
         outputs, seconds = pool.call(_run_pickled, task, batch)
     except BrokenExecutor:
+        if tries == 1:
+            raise InputError(
+                f"worker processes died {_TRIES} times over the same work, perhaps for lack of "
+                "memory, so there is no answer. Free some memory, or use fewer with --workers."
+            ) from None
         for at, item in batch.items():
             _send(pool, task, backlog, {at: item}, tries - 1)
     else:

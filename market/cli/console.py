@@ -13,13 +13,15 @@ import typer
 from rich.console import Console
 
 from analytics.errors import InputError
+from market.base.interrupts import interruptible
 from market.base.progress import Progress, reporting_to
 from market.cli.start import INTERRUPTED
+from market.render.html import is_report
 from market.render.page import Page
 from market.render.terminal import plain, show
-from market.results.folder import REPORT, report_command, to_json
+from market.results.folder import REPORT, add_report, report_command, to_json, without_reports
 from market.scenario.scenario import Scenario, load
-from market.schema.document import parse_value
+from market.schema.document import parse_setting
 
 if TYPE_CHECKING:
     from market.results.result import Result
@@ -46,14 +48,14 @@ def pairs(flag: str, texts: list[str] | None, *, once: bool = False) -> dict[str
 
 def scenario_from(source: str, settings: list[str] | None, **more: object) -> Scenario:
     """Return a scenario with its ``--set`` options, and then the ``[run]`` keys in ``more``."""
-    values = {key: parse_value(value) for key, value in pairs("--set", settings).items()}
+    values = {key: parse_setting(key, value) for key, value in pairs("--set", settings).items()}
     return load(source, values | {f"run.{key}": value for key, value in more.items() if value})
 
 
 class _Bar(Progress):
-    def __init__(self, bar: rich.progress.Progress) -> None:
+    def __init__(self, bar: rich.progress.Progress, task: str) -> None:
         self._bar = bar
-        self._task = bar.add_task("Solving", total=None)
+        self._task = bar.add_task(task, total=None)
 
     def begin(self, task: str, total: int) -> None:
         self._bar.reset(self._task, description=task, total=total)
@@ -67,7 +69,13 @@ class _Bar(Progress):
 
 @contextmanager
 def working() -> Iterator[None]:
-    """Show a progress bar on standard error while the block runs."""
+    """Show progress while the block runs, and leave the reports of what it stores to `present`."""
+    with _progress_bar("Solving"), without_reports():
+        yield
+
+
+@contextmanager
+def _progress_bar(task: str) -> Iterator[None]:
     errors = console(stderr=True)
     columns = (
         rich.progress.TextColumn("{task.description}", markup=False),
@@ -82,7 +90,7 @@ def working() -> Iterator[None]:
         redirect_stdout=False,
         disable=not errors.is_terminal,
     )
-    with bar, reporting_to(_Bar(bar)):
+    with bar, reporting_to(_Bar(bar, task)):
         yield
 
 
@@ -92,22 +100,31 @@ def _print(result: Result, as_json: bool) -> None:
         sys.stdout.write(to_json(result.to_dict()))
         return
     try:
-        show(result._reported or result._shown(), console())
+        with interruptible():
+            show(result._shown(), console())
     except Exception as error:
         fault = f"The tables could not be shown ({type(error).__name__}: {error})."
         show(Page("", result.summary, [*result.warnings, fault]), console())
 
 
 def present(result: Result, as_json: bool, *, failed: bool = False) -> None:
-    """Print a result and its report's path, and leave with the status that it calls for."""
-    _print(result, as_json)
+    """Print a result, then draw its report, and leave with the status that it calls for."""
+    try:
+        _print(result, as_json)
+        sys.stdout.flush()  # so that it is out, whatever drawing does to this process
+    finally:  # even if whoever reads the output has gone
+        if result.folder is not None:
+            with _progress_bar("Drawing the report"):
+                add_report(result, result.folder)
     if result.folder is not None and not as_json:
         report = (result.folder / REPORT).resolve()
         missing = f"Stored without a report. To build it: {report_command(result.folder)}"
-        console().print(plain(f"Report: {report}" if report.exists() else missing), soft_wrap=True)
+        console().print(
+            plain(f"Report: {report}" if is_report(report) else missing), soft_wrap=True
+        )
     if result._summary.get("interrupted"):
         raise typer.Exit(INTERRUPTED)
-    if failed:
+    if failed or result._summary.get("crashed_cases"):
         raise typer.Exit(1)
 
 

@@ -1,6 +1,5 @@
 """The commands that run a scenario many times."""
 
-import contextlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, TypeVar
@@ -8,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, TypeVar
 import typer
 
 from analytics.errors import InputError
+from market.base.atomic import check_new, missing_folders, remove_if_empty
 from market.cli.options import Check, Json, ScenarioArgument, Scheduler, Settings, Workers, option
 
 if TYPE_CHECKING:
@@ -33,16 +33,16 @@ def _run_experiment(
 ) -> Finding:
     """Run an experiment under a progress bar, in ``out`` or else in a new folder."""
     from market.cli import console
-    from market.results.folder import fresh_folder
+    from market.results.folder import DEFAULT_PLACE, fresh_folder
 
+    made = missing_folders(DEFAULT_PLACE)
     folder = out or fresh_folder(f"{scenario.name}-{experiment.__name__}")
     try:
         with console.working():
             return experiment(scenario, out=folder, **options)
     finally:
         if out is None:
-            with contextlib.suppress(OSError):
-                folder.rmdir()  # which succeeds only if the input was refused
+            remove_if_empty([folder, *made])  # as they are if the input was refused
 
 
 def _with_ranges(scenario: str, settings: list[str] | None, ranges: list[str] | None) -> "Scenario":
@@ -169,11 +169,10 @@ def plan(
     """Plan servers, capacity and prices over time, keeping every promise in every period."""
     from market.cli import console
     from market.experiments.planning.planner import plan
-    from market.results.plan import check_new_file
 
     loaded = console.scenario_from(scenario, settings)
     if output:
-        check_new_file(output)
+        check_new(output)
     options = {"workers": workers, "scheduler": scheduler}
     result = _run_experiment(plan, loaded, out, step=step, require=require or (), **options)
     try:

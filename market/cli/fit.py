@@ -3,6 +3,8 @@
 from pathlib import Path
 from typing import Annotated
 
+from analytics.errors import InputError
+from market.base.atomic import check_new
 from market.cli.options import Json, argument, option
 
 
@@ -78,6 +80,10 @@ def fit(
     stored = out is not None or servers is not None
     if stored:
         check_free(out)
+    if output is not None:
+        check_new(output)
+        if out is not None and output.resolve().is_relative_to(out.resolve()):
+            raise InputError(f"{output}: --out {out} is for the result alone. Write it elsewhere.")
     with console.working():
         result = fit(
             log, arrival=arrival, start=start, end=end, duration=duration, wait=wait,

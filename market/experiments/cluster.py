@@ -11,6 +11,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from analytics.errors import InputError
+from market.base.interrupts import interruptible
 from market.base.scheduler import Backlog, Item, Output, run_batch
 from market.results.folder import versions
 
@@ -108,7 +109,7 @@ class Cluster:
 
     def work_off(self, backlog: Backlog[Item, Output]) -> None:
         pending: dict[Future, dict[int, Item]] = {}
-        with self._explaining_loss():
+        with interruptible(), self._explaining_loss():
             while self._top_up(backlog, pending):
                 self._collect(backlog, pending)
 
@@ -139,8 +140,10 @@ class Cluster:
                 except TimeoutError:  # its worker was lost just now, and another will redo it
                     continue
                 except self._dask.KilledWorker:
-                    backlog.lose(pending.pop(future))
-                    continue
+                    raise InputError(
+                        "--scheduler: the same cases ended every worker that took them, perhaps "
+                        "for lack of memory, so there is no answer. Give the workers more."
+                    ) from None
                 outcomes.update(ended)
                 seconds += took
                 del pending[future]

@@ -18,7 +18,7 @@ from market.base.progress import current_progress
 from market.base.wording import listed
 from market.readers.units import words
 from market.scenario.scenario import Scenario, load
-from market.schema.document import flatten, parse_value, tidy
+from market.schema.document import flatten, parse_setting, parse_value, takes_name, tidy
 
 Case = dict[str, object]
 Cases: TypeAlias = str | os.PathLike[str] | pd.DataFrame | Sequence[Mapping[str, object]]
@@ -44,6 +44,8 @@ def read_axis(key: str, given: object) -> list[object] | Span:
     """Return the values of ``6,7,8`` or ``5:20:16``, or the span ``5:20``."""
     if not isinstance(given, str):
         values = tidy(list(given)) if isinstance(given, Iterable) else [tidy(given)]
+    elif takes_name(key) and not given.lstrip().startswith(("[", '"', "'")):
+        values = [each.strip() for each in given.split(",")]
     elif ":" in given:
         return _read_range(key, given)
     elif not isinstance(values := parse_value(f"[{given}]"), list):
@@ -159,8 +161,8 @@ def _rows(scenario: Scenario, table: Cases) -> list[Case]:
             rows = _file_rows(table)
         elif isinstance(table, pd.DataFrame):
             rows = [
-                {str(key): tidy(cell) for key, cell in row.items() if not np.all(pd.isna(cell))}
-                for row in table.to_dict("records")
+                {str(key): _cell(str(key), x) for key, x in row.items() if not np.all(pd.isna(x))}
+                for row in table[_inputs(list(table.columns))].to_dict("records")
             ]
         else:
             rows = [{key: tidy(cell) for key, cell in row.items()} for row in table]
@@ -168,6 +170,18 @@ def _rows(scenario: Scenario, table: Cases) -> list[Case]:
             raise InputError("the table has no rows. Put a case under the header.")
         keys = _keys(scenario, list(dict.fromkeys(header for row in rows for header in row)))
     return [{keys[header]: row[header] for header in row if header in keys} for row in rows]
+
+
+def _inputs(headers: list[str]) -> list[str]:
+    """Return a table's columns; or, if a sweep wrote it, only those that the sweep was given."""
+    if {"status", "reason", "customers"} <= set(headers):
+        return [each for each in headers[: headers.index("status")] if each != "case"]
+    return headers
+
+
+def _cell(key: str, value: object) -> object:
+    """Return a data frame's cell. A sweep's own table has lists, and mixed columns, as text."""
+    return parse_setting(key, value) if isinstance(value, str) else tidy(value)
 
 
 def table_name(table: Cases | None) -> str:
@@ -203,10 +217,10 @@ def _file_rows(path: str | os.PathLike[str]) -> list[Case]:
     if table.units:
         current_progress().note("The values are used as they stand, in the scenario's own units.")
     rows: list[Case] = [{} for _ in range(len(table.frame))]
-    for key in table.frame.columns:
-        for row, cell, value in zip(rows, table.frame[key], table.numbers(key), strict=True):
-            if not math.isnan(value):
+    for key in _inputs(list(table.frame.columns)):
+        for row, cell, value in zip(rows, table.text(key), table.numbers(key), strict=True):
+            if not (math.isnan(value) or takes_name(key)):
                 row[key] = int(value) if float(value).is_integer() else float(value)
-            elif not pd.isna(cell) and str(cell).strip():
-                row[key] = parse_value(str(cell))
+            elif cell:
+                row[key] = parse_setting(key, cell)
     return rows

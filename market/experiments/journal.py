@@ -6,7 +6,15 @@ from pathlib import Path
 from typing import Any
 
 from analytics.errors import InputError
-from market.base.atomic import replace_file, sync_folder, write_synced, writing_to
+from market.base.atomic import (
+    is_draft,
+    missing_folders,
+    remove_if_empty,
+    replace_file,
+    sync_folder,
+    write_synced,
+    writing_to,
+)
 from market.base.plain_data import strict
 from market.base.wording import text
 from market.results import folder as folders
@@ -27,22 +35,24 @@ class Journal:
     def __init__(self, folder: Path | None, request: Mapping[str, object]) -> None:
         self.folder = folder
         self.finished: dict[str, Any] = {}
+        self._made: list[Path] | None = None  # the folders made for it; None if it is resumed
         if folder is None:
             return
         versions = {name: folders.versions()[name] for name in ("service-market", "numpy")}
         request = strict({"format": folders.FORMAT, **request, "versions": versions})
         with writing_to(folder):
-            for leftover in folder.glob(".draft-*"):
-                if leftover.is_file():
-                    leftover.unlink()
-        if (folder / REQUEST).is_file():
-            _check_same(folder, folders.read_json(folder / REQUEST), request)
-            self._recover(folder / CASES)
-        else:
-            folders.check_free(folder)
-            replace_file(folder / REQUEST, folders.to_json(request).encode())
-            with writing_to(folder):
+            found = list(folder.iterdir()) if folder.is_dir() else []
+            if (folder / REQUEST).is_file():
+                _check_same(folder, folders.read_json(folder / REQUEST), request)
+                self._recover(folder / CASES)
+            else:
+                if not (found and all(map(is_draft, found))):
+                    folders.check_free(folder)
+                self._made = missing_folders(folder)
+                replace_file(folder / REQUEST, folders.to_json(request).encode())
                 sync_folder(folder.resolve().parent)
+            for leftover in filter(is_draft, found):
+                leftover.unlink()
 
     def _recover(self, path: Path) -> None:
         """Read what is whole. A line that a crash cut short is simply run again."""
@@ -77,9 +87,16 @@ class Journal:
         if self.folder is None or not (self.folder / folders.MANIFEST).is_file():
             return None
         result = folders.read(self.folder)
-        if not (self.folder / folders.REPORT).exists():
-            folders.add_report(result, self.folder)
+        folders.add_report(result, self.folder)
         return result
+
+    def withdraw(self) -> None:
+        """Remove what this journal has written, unless it has resumed an earlier one."""
+        if self.folder is not None and self._made is not None:
+            with writing_to(self.folder):
+                for name in (CASES, REQUEST):
+                    (self.folder / name).unlink(missing_ok=True)
+            remove_if_empty(self._made)
 
     def close(self, result: Result) -> None:
         """Turn the folder into a finished run folder."""

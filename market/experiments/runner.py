@@ -6,9 +6,10 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from analytics.errors import InputError
+from market.base.interrupts import interruptible
 from market.base.progress import current_progress
 from market.base.scheduler import Backlog, LocalWorkers
 from market.base.units import (
@@ -28,15 +29,24 @@ Case = TypeVar("Case")
 Ending = TypeVar("Ending")
 
 
+class StoppedError(InputError):
+    """The workers, the cluster or the disk gave out. The experiment can be resumed."""
+
+
 class CaseRunner:
     """Runs each case once, wherever it was asked to.
 
     A case is plain data, and its outcome depends on nothing else but the request. So an
     experiment that is simply started again finds its finished cases in the journal.
+
+    No experiment can drop a case in silence. One that is lost with its workers stops the
+    experiment, and `conduct` puts those that fail into the result.
     """
 
     def __init__(self, journal: Journal, place: LocalWorkers | Cluster) -> None:
         self._journal, self._place = journal, place
+        self._failures: dict[str, Any] = {}
+        self._asked: set[str] = set()
 
     @property
     def resume_hint(self) -> str:
@@ -50,7 +60,11 @@ class CaseRunner:
         shared: Shared,
         cases: Sequence[Case],
     ) -> list[Ending]:
-        """Return ``task(shared, case)`` for each case in order, or its `failure` if it raises."""
+        """Return ``task(shared, case)`` for each case in order, or its `failure` if it raises.
+
+        Raises:
+            StoppedError: If any case could not be run at all, or kept.
+        """
         keys, finished = [_key(task, case) for case in cases], self._journal.finished
         left = {key: case for key, case in zip(keys, cases, strict=True) if key not in finished}
         if left:
@@ -62,19 +76,38 @@ class CaseRunner:
                 self._journal.add({names[at]: outcome for at, outcome in outcomes.items()})
                 bar.advance(len(outcomes))
 
-            lost: object = failure("it ended every worker that took it", mishap=True)
-            backlog = Backlog(
-                partial(_attempt, task, shared, current_units()), left.values(), keep, lost
-            )
+            attempt = partial(_attempt, task, shared, current_units())
             try:
-                self._place.work_off(backlog)
-            except InputError as error:  # a lost cluster or a full disk, never a case's own fault
-                raise InputError(f"{error} {self.resume_hint}".strip()) from error.__cause__
+                self._place.work_off(Backlog(attempt, left.values(), keep))
+            except InputError as error:  # never a case's own fault
+                raise StoppedError(f"{error} {self.resume_hint}".strip()) from error.__cause__
+        self._asked.update(keys)
+        self._failures |= {key: finished[key] for key in keys if _has_failed(finished[key])}
         return [finished[key] for key in keys]
+
+    def disclose_failures(self, summary: Any) -> None:
+        """Add the failed cases to a result's summary. Any that crashed come before its answer."""
+        crashed = [each["reason"] for each in self._failures.values() if each.get("mishap")]
+        refused = [each["reason"] for each in self._failures.values() if not each.get("mishap")]
+        of_all = f"of the {len(self._asked):,} cases"
+        if refused and not any(refused[0] in each for each in summary["warnings"]):
+            summary["warnings"].append(
+                f"{len(refused):,} {of_all} that were tried could not be run, and the answer "
+                f"leaves them out. The first: {refused[0]}"
+            )
+        if crashed:
+            doubt = f"{len(crashed):,} {of_all} crashed, so this answer may be wrong."
+            summary["summary"] = f"{doubt} {summary['summary']}"
+            summary["warnings"].insert(0, f"{doubt} The first: {crashed[0]}")
+            summary["crashed_cases"] = len(crashed)
 
     def recall(self, task: Callable[[Shared, Case], Ending], case: Case) -> Ending | None:
         """Return a case's outcome, if it has ended."""
         return self._journal.finished.get(_key(task, case))
+
+
+def _has_failed(outcome: object) -> bool:
+    return isinstance(outcome, dict) and outcome.get("status") == "failed"
 
 
 def failure(reason: str, *, mishap: bool = False) -> dict[str, object]:
@@ -120,14 +153,20 @@ def conduct(
             return stored
         runner = CaseRunner(journal, place)
         try:
-            warm_up(current_progress().note)
-            with using(units_of(scenario)):
+            with interruptible(), using(units_of(scenario)):
+                warm_up(current_progress().note)
                 result = experiment(runner)
         except KeyboardInterrupt:
             current_progress().note(f"Interrupted. {runner.resume_hint}")
             raise
+        except StoppedError:
+            raise
+        except InputError:
+            journal.withdraw()  # so that the corrected command can use the same folder
+            raise
     finally:
         place.close()
+    runner.disclose_failures(result._summary)
     if not result._summary.get("interrupted"):
         journal.close(result)
     return result

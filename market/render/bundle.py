@@ -2,6 +2,8 @@
 
 import contextlib
 import functools
+import subprocess
+import sys
 from importlib import metadata
 from pathlib import Path
 
@@ -20,14 +22,20 @@ def vega_bundle() -> str:
     with contextlib.suppress(OSError, UnicodeError):
         if (kept := path.read_text(encoding="utf-8")).endswith(_END):
             return kept
-    import altair as alt
-    import vl_convert
-
-    release = "_".join(alt.SCHEMA_VERSION.split(".")[:2])
-    # Altair may be ahead of vl-convert, whose newest Vega-Lite then draws the same charts.
-    known = release.removeprefix("v").replace("_", ".") in vl_convert.get_vegalite_versions()
-    version = release if known else None
-    script = vl_convert.javascript_bundle(vl_version=version) + _END  # type: ignore[call-arg]
+    script = _bundled() + _END
     with contextlib.suppress(OSError, InputError):  # a read-only installation bundles each time
         replace_file(path, script.encode())
     return script
+
+
+def _bundled() -> str:
+    """Have another process make the script. Under a limit on memory, vl-convert aborts its own."""
+    command = [sys.executable, "-P", str(Path(__file__).with_name("bundler.py"))]
+    ending = subprocess.run(command, capture_output=True, check=False)
+    if ending.returncode:
+        said = ending.stderr.decode(errors="replace").partition("==== C stack trace")[0]
+        lines = list(filter(None, (line.strip("# ") for line in said.splitlines())))
+        raise RuntimeError(
+            f"vl-convert ended with status {ending.returncode}: {''.join(lines[-1:])}"
+        )
+    return ending.stdout.decode()

@@ -3,9 +3,12 @@
 import base64
 import functools
 import hashlib
+import os
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from importlib import resources
+from pathlib import Path
 from typing import Any
 
 import jinja2
@@ -23,6 +26,12 @@ _VERDICTS = {
 }
 _THIRD_WIDTH, _HALF_WIDTH = 46, 64  # letters of a table that fit in so much of a row
 _OPEN_ROWS = 12  # a longer table that the terminal leaves out starts folded
+# How the template begins, in this and every earlier release.
+_OPENING = re.compile(
+    rb'\s*<!doctype html>\s*<html lang="en">\s*<head>\s*<meta charset="utf-8">\s*'
+    rb'<meta http-equiv="Content-Security-Policy" content="default-src \'none\'; script-src [^;]+; '
+    rb"style-src 'unsafe-inline'; img-src data: blob:;"
+)
 
 
 @dataclass
@@ -51,6 +60,14 @@ def render(page: Page) -> str:
         scripts=scripts,
         allowed=" ".join(map(_fingerprint, scripts)) or "'none'",
     )
+
+
+def is_report(path: Path) -> bool:
+    """Return whether a file is a page that `render` made."""
+    if not (path.is_file() and os.access(path, os.R_OK)):
+        return False
+    with path.open("rb") as file:
+        return bool(_OPENING.match(file.read(2000)))
 
 
 def _sections(page: Page) -> list[_Section]:

@@ -9,9 +9,14 @@ import os
 import platform
 import re
 import shlex
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from datetime import UTC, datetime
-from functools import partial
+from functools import partial, reduce
 from importlib import metadata
+from operator import getitem
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
@@ -19,12 +24,21 @@ from typing import TYPE_CHECKING, Any
 import tomli_w
 
 from analytics.errors import InputError
-from market.base.atomic import draft, replace_file, sync_folder, write_synced, writing_to
+from market.base.atomic import (
+    check_writable,
+    draft,
+    replace_file,
+    sync_folder,
+    write_synced,
+    writing_to,
+)
+from market.base.interrupts import interruptible
 from market.base.messages import blame
-from market.base.plain_data import compact_json, strict
+from market.base.plain_data import Place, compact_json, infinities, strict
 from market.base.progress import current_progress
 from market.base.text import decode, read_bytes
 from market.scenario.scenario import load, renamed
+from market.schema.document import NAME_KEYS
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -36,6 +50,7 @@ MANIFEST, SUMMARY = "manifest.json", "summary.json"
 SCENARIO, REPORT, FILM = "scenario.toml", "report.html", "replay.json"
 DEFAULT_PLACE = Path("runs", "out")
 
+_ADDS_REPORTS = ContextVar("adds_reports", default=True)
 _PACKAGES = ("service-market", "mesa", "numba", "numpy", "scipy", "pandas")
 _RESULTS = {
     "solve": "solution:Solution",
@@ -76,8 +91,7 @@ def check_free(folder: Path | None) -> None:
                 f"{folder}: it exists already, and results are never overwritten. "
                 "Name a new folder with --out."
             )
-    with draft(place.resolve()) as probe:
-        probe.mkdir()
+    check_writable(place.resolve())
 
 
 def fresh_folder(name: str) -> Path:
@@ -124,8 +138,9 @@ def contents(result: Result) -> dict[str, bytes]:
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
         "versions": versions(),
         "tables": list(result.tables),
+        "infinities": list(infinities(result._summary)),
     }
-    if film := result._film:  # last, since a worker may still be making it
+    if film := result._film:
         files[FILM] = compact_json(film)
     return files | {MANIFEST: to_json(manifest).encode()}
 
@@ -146,6 +161,7 @@ def write_folder(result: Result, folder: Path | None) -> Path:
             fill_folder(target, files)
             return folder
         if target.exists():
+            shutil.copymode(target, beside)
             target.rmdir()  # this and the renaming both fail if another run got there first
         beside.rename(target)
         sync_folder(target.parent)
@@ -153,7 +169,18 @@ def write_folder(result: Result, folder: Path | None) -> Path:
 
 
 def fill_folder(folder: Path, files: dict[str, bytes]) -> None:
-    """Write files into a folder that exists. It counts as a result once the manifest is there."""
+    """Add files to a folder that exists. It counts as a result once the manifest is there.
+
+    A file that is there already must be the very same, as after a crash in an earlier attempt.
+    """
+    for name, content in files.items():
+        path = folder / name
+        with writing_to(path):
+            if os.path.lexists(path) and not (path.is_file() and path.read_bytes() == content):
+                raise InputError(
+                    f"{path}: the result needs that name, and files are never overwritten. "
+                    "Move it elsewhere."
+                )
     for name, content in files.items():
         replace_file(folder / name, content)
 
@@ -164,8 +191,20 @@ def report_command(folder: Path) -> str:
     return f"market report {quoted}"
 
 
+@contextmanager
+def without_reports() -> Iterator[None]:
+    """Store results in the block with no report. The command line draws it after printing."""
+    token = _ADDS_REPORTS.set(False)
+    try:
+        yield
+    finally:
+        _ADDS_REPORTS.reset(token)
+
+
 def add_report(result: Result, folder: Path) -> None:
-    """Write the report of a result that is already stored. A failure is told, and not raised."""
+    """Give a stored result its report, if it has none. A failure is told, and not raised."""
+    if not _ADDS_REPORTS.get() or os.path.lexists(folder / REPORT):
+        return
     try:
         _write_report(result, folder / REPORT)
     except InputError as error:
@@ -176,10 +215,11 @@ def add_report(result: Result, folder: Path) -> None:
 
 def _write_report(result: Result, path: Path) -> None:
     try:
-        page = result.to_html().encode()
+        with interruptible():
+            page = result.to_html().encode()
     except (KeyboardInterrupt, SystemExit):
         raise
-    except BaseException as error:  # a panic in vl-convert's Rust code is not an Exception
+    except BaseException as error:  # a panic in a library's Rust code is not an Exception
         raise InputError(
             f"{path}: the report could not be drawn ({type(error).__name__}: {error}). "
             "If a library is at fault, try: pip install --upgrade altair vl-convert-python."
@@ -196,14 +236,23 @@ def read_json(path: Path) -> Any:
             raise InputError(f"it is damaged ({error}). Restore it, or run again.") from None
 
 
-def _with_infinities(value: object, key: str = "") -> object:
-    """Undo `strict` for infinity, except where a user's name could be meant."""
-    if isinstance(value, dict):
-        return {name: _with_infinities(item, name) for name, item in value.items()}
-    if isinstance(value, list):
-        return [item if isinstance(item, str) else _with_infinities(item) for item in value]
-    infinite = value in ("inf", "-inf") and key not in ("firm", "name")
-    return float(str(value)) if infinite else value
+def _read_summary(folder: Path, manifest: dict[str, Any]) -> Any:
+    """Return a folder's summary, in which JSON has each infinite number as text."""
+    summary = read_json(folder / SUMMARY)
+    places = manifest["infinities"] if "infinities" in manifest else list(_like_infinity(summary))
+    for *path, last in places:
+        holder = reduce(getitem, path, summary)
+        holder[last] = float(holder[last])
+    return summary
+
+
+def _like_infinity(value: object, path: Place = ()) -> Iterator[Place]:
+    """Guess where the infinities are, in a folder whose manifest does not list them."""
+    if isinstance(value, dict | list):
+        for step, item in value.items() if isinstance(value, dict) else enumerate(value):
+            yield from _like_infinity(item, (*path, step))
+    elif value in ("inf", "-inf") and isinstance(path[-1], str) and path[-1] not in NAME_KEYS:
+        yield path
 
 
 def read(folder: str | os.PathLike[str]) -> Result:
@@ -232,7 +281,7 @@ def read(folder: str | os.PathLike[str]) -> Result:
             table: pd.read_parquet(folder / f"{Path(table).name}.parquet")
             for table in manifest["tables"]
         }
-        summary = _with_infinities(read_json(folder / SUMMARY))
+        summary = _read_summary(folder, manifest)
         result: Result = result_class(scenario, summary, tables)
         if (folder / FILM).is_file():
             result._filming = partial(dict, read_json(folder / FILM))
@@ -255,10 +304,18 @@ def report(folder: str | os.PathLike[str], *, out: str | os.PathLike[str] | None
 
     Args:
         folder: The folder of any run, sweep, stress test, optimization or plan.
-        out: Where to write the page, if not over the folder's own ``report.html``.
+        out: Where to write the page, if not over the folder's own ``report.html``. It replaces
+            an earlier report, and no other file.
     """
+    from market.render.html import is_report
+
     path = Path(folder, REPORT) if out is None else Path(out)
     if path.suffix.lower() in (".pdf", ".png", ".svg", ".docx", ".pptx", ".xlsx"):
         raise InputError(f"{path}: the report is HTML. Name it .html, and print it from a browser.")
+    if os.path.lexists(path) and not is_report(path):
+        raise InputError(
+            f"{path}: it exists, and is not a report, so it is not overwritten. Name another file "
+            "with --out, or remove it first."
+        )
     _write_report(read(folder), path)
     return path

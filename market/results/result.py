@@ -10,6 +10,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
+from market.base.interrupts import interruptible
 from market.base.plain_data import strict
 from market.base.progress import current_progress
 from market.base.units import (
@@ -50,7 +51,6 @@ class Result(ABC, Generic[Stored]):
         self.tables = dict(tables or {})
         self.folder: Path | None = None
         self._summary = summary
-        self._reported: Page | None = None  # the page of its last report
         self._filming: Callable[[], Mapping[str, object]] | None = None
 
     @property
@@ -78,8 +78,7 @@ class Result(ABC, Generic[Stored]):
         """Return the report: one page that needs no network."""
         from market.render.html import render
 
-        self._reported = self._shown()
-        return render(self._reported)
+        return render(self._shown())
 
     def save(self, folder: str | os.PathLike[str] | None = None) -> Path:
         """Store it, with its report, in a new folder: by default one under ``runs/out``.
@@ -104,7 +103,8 @@ class Result(ABC, Generic[Stored]):
     def _film(self) -> Mapping[str, object] | None:
         """The data of the moving map. It takes a replication, so it is made only when wanted."""
         try:
-            return self._filming() if self._filming else None
+            with interruptible():
+                return self._filming() if self._filming else None
         except Exception as error:  # the result itself must still be stored
             current_progress().note(f"The report has no replay ({type(error).__name__}: {error}).")
             return None

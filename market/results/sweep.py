@@ -18,7 +18,7 @@ from market.render.page import Block, Figure, Page, Table
 from market.results.result import Result
 from market.results.summaries import SweepSummary
 from market.scenario.scenario import Scenario, glossary_of
-from market.schema.document import flatten
+from market.schema.document import as_typed, flatten
 
 # An entry's fields, and the suffixes of their columns.
 _SUFFIXES = {
@@ -45,6 +45,13 @@ def _column(values: Sequence[object]) -> pd.Series:
     return pd.Series([None if each is None else text(each, 10**6) for each in values], dtype="str")
 
 
+def _settings(values: list[object]) -> list[object]:
+    """Return a key's values so that the table can be given back as cases, with nothing rounded."""
+    if all(type(each) in (int, float) for each in values if each is not None):
+        return values
+    return [each if each is None or isinstance(each, str) else as_typed(each) for each in values]
+
+
 def case_table(
     summary: SweepSummary,
     outcomes: Sequence[Mapping[str, object]],
@@ -53,7 +60,8 @@ def case_table(
 ) -> pd.DataFrame:
     """Return a row for each case: its settings, how it ended, its policy and its metrics."""
     columns: dict[str, Sequence[object]] = {"case": range(1, len(outcomes) + 1)}
-    columns |= {key: [case.get(key) for case in summary["settings"]] for key in summary["keys"]}
+    for key in summary["keys"]:
+        columns[key] = _settings([case.get(key) for case in summary["settings"]])
     for name in ("status", "reason", "broken_promises", "customers"):
         columns[name] = [each.get(name) for each in outcomes]
     for key in dict.fromkeys(key for each in policies for key in each):

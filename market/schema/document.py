@@ -1,5 +1,6 @@
 """A scenario as plain nested data: parsing, normalising, and access by dotted key."""
 
+import json
 import re
 import tomllib
 import unicodedata
@@ -14,6 +15,8 @@ Document = dict[str, Any]
 
 # Lists whose rows have names. A key reaches a row by its name, as in firms.Acme.arrival_rate.
 NAMED_ROWS = ("firms", "streams", "facilities", "parts")
+# Keys whose values are users' own words, which stay text even if they look like numbers.
+NAME_KEYS = ("name", "title", "description", "firm", "stream", "facility", "group", "overflow")
 # Tables whose keys hold users' names, and so keep their letter case.
 _NAME_KEYED = ("servers", "price", "onward", "ranges")
 
@@ -62,6 +65,28 @@ def parse_value(text: str) -> Any:
         except ValueError:
             return text.strip()
     return parsed["value"] if len(parsed) == 1 else text
+
+
+def takes_name(key: str) -> bool:
+    """Return whether a dotted key's value is a name."""
+    *tables, last = key.lower().split(".")
+    return last in NAME_KEYS and not set(tables) & set(_NAME_KEYED)
+
+
+def parse_setting(key: str, text: str) -> Any:
+    """Return the value that was typed for a key. A name such as 007 or inf needs no quotes."""
+    value = parse_value(text)
+    return text.strip() if takes_name(key) and not isinstance(value, str | list) else value
+
+
+def as_typed(value: object) -> str:
+    """Return a value on one line, in the form that `parse_value` reads back."""
+    if isinstance(value, dict):
+        pairs = (f"{as_typed(str(key))} = {as_typed(item)}" for key, item in value.items())
+        return f"{{{', '.join(pairs)}}}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(as_typed, value))}]"
+    return json.dumps(value, ensure_ascii=False) if isinstance(value, str | bool) else str(value)
 
 
 def tidy(value: object, under: str = "", depth: int = 0) -> Any:

@@ -102,7 +102,7 @@ def test_ten_thousand_periods_or_a_thousand_servers_fit_in_5_mb(example, horizon
 
 def test_a_cut_off_copy_of_the_script_is_not_used(monkeypatch, tmp_path):
     monkeypatch.setattr(bundle, "_CACHE", tmp_path)
-    monkeypatch.setattr("vl_convert.javascript_bundle", lambda **_: "whole();")
+    monkeypatch.setattr(bundle, "_bundled", lambda: "whole();")
     first = bundle.vega_bundle.__wrapped__()
     (kept,) = tmp_path.iterdir()
     kept.write_text("who")

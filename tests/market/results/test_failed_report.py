@@ -5,7 +5,7 @@ import pytest
 from scenario_support import cli, example
 
 import market
-from market.render import html
+from market.render import bundle, html
 from market.results.run import Run
 
 SHORT = ["--set", "run.horizon=40", "--set", "run.replications=2", "--workers", "1"]
@@ -77,3 +77,14 @@ def test_a_run_that_cannot_be_stored_still_prints_its_json(monkeypatch):
     ending = cli(*RUN, "--json")
     assert ending.status == 2
     assert json.loads(ending.out)["customers"] > 0
+
+
+def test_a_bundler_that_dies_costs_only_the_report(tmp_path, monkeypatch):
+    (tmp_path / "altair.py").write_text("import os\nos.write(2, b'# Out of memory')\nos._exit(5)")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    monkeypatch.setattr(bundle, "_CACHE", tmp_path)
+    monkeypatch.setattr(html, "vega_bundle", bundle.vega_bundle.__wrapped__)
+    ending = cli(*RUN, "--out", "here")
+    assert ending.status == 0
+    assert market.read("here").summary in ending.out
+    assert "status 5: Out of memory" in ending.err
