@@ -1,6 +1,7 @@
 """What advice from a sweep or a search takes for granted."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
 
 from analytics.errors import InputError
 from market.base.wording import listed, number, text
@@ -9,7 +10,10 @@ from market.scenario.accounts import layout_of
 from market.scenario.policy import policy_in_force
 from market.scenario.scenario import Scenario, keys_without_effect, kind_of, load, promises_of
 from market.schema.fields import Mark, marked_keys
+from policies.layout import Layout
 from policies.load import is_patient
+
+_COUNTERS_OF_TIME = ("wait", "sojourn", "on_time", "system_time", "queue_time")
 
 
 def numbers_among(values: Sequence[object]) -> list[float]:
@@ -26,38 +30,63 @@ def _has_mark(scenario: Scenario, key: str, mark: Mark) -> bool:
 
 
 def held_fixed(scenario: Scenario, varied: Mapping[str, Sequence[object]]) -> list[str]:
-    """Return a clause for each varied price that demand ignores, and each pay that supply does."""
+    """Return a clause for each varied price that demand ignores, and each pay that supply does.
+
+    Each is checked against the markets that are simulated at the key's lowest and highest value.
+    """
     clauses, idle = [], keys_without_effect(scenario, varied)
     for key, values in varied.items():
         if len(ends := numbers_among(values)) < 2 or key in idle:
             continue
-        if _has_mark(scenario, key, Mark.PAYOUT) and scenario.adapt.providers != "choose":
+        if _has_mark(scenario, key, Mark.PAYOUT) and _same_at(scenario, key, ends, _fixed_supply):
             clauses.append(
                 f"no provider leaves or comes when {key} changes, so the model cannot say what to "
                 "pay"
             )
-        elif _has_mark(scenario, key, Mark.PRICE) and _demand_ignores(scenario, key, ends):
+        elif _has_mark(scenario, key, Mark.PRICE) and _same_at(scenario, key, ends, _fixed_demand):
             clauses.append(
                 f"demand is held fixed at every {key} tried, so the model cannot say what to charge"
             )
     return clauses
 
 
-def _demand_ignores(scenario: Scenario, key: str, values: list[float]) -> bool:
-    demands = []
+def _same_at(
+    scenario: Scenario, key: str, values: list[float], side: Callable[[Scenario, Layout], object]
+) -> bool:
+    """Return whether one ``side`` of the market is fixed, and the same at both ends of a range."""
+    found = []
     for value in (values[0], values[-1]):
         try:
             case = load(scenario, {key: value})
-            kind = kind_of(case)
-            policy = policy_in_force(case, kind.solve(case.market, case.policy))
+            policy = policy_in_force(case, kind_of(case).solve(case.market, case.policy))
         except InputError:  # that case is reported as failed
             return False
-        streams = kind.lay_out(case.actual, policy).streams
-        learn = case.adapt.joiners == "learn"
-        if any(each.joining and (learn or each.joining.weighs) for each in streams):
-            return False
-        demands.append({each.name: (each.rate, each.joining) for each in streams})
-    return all(demands[1].get(name, demand) == demand for name, demand in demands[0].items())
+        found.append(side(case, kind_of(case).lay_out(case.actual, policy)))
+    return found[0] is not None and found[0] == found[1]
+
+
+def _fixed_supply(case: Scenario, layout: Layout) -> list[int] | None:
+    """Return each facility's servers; None if providers choose, or an operator recruits them."""
+    in_equilibrium = any(each.fleet for each in layout.facilities)
+    if in_equilibrium and getattr(case.policy, "providers", None) is None:
+        return None
+    if case.adapt.providers == "choose" or (case.adapt.operator != "fixed" and not in_equilibrium):
+        return None
+    return [each.servers for each in layout.facilities]
+
+
+def _fixed_demand(case: Scenario, layout: Layout) -> tuple[object, ...] | None:
+    """Return each stream's rate and joining; None if customers weigh the price or learn.
+
+    Users answer the service that they get, so with growth the facilities must be the same too.
+    """
+    learn = case.adapt.joiners == "learn"
+    if any(each.joining and (learn or each.joining.weighs) for each in layout.streams):
+        return None
+    if case.growth and case.adapt.active:
+        return None
+    demands = [(each.rate, each.joining) for each in layout.streams if not each.label]
+    return demands, case.growth and layout.facilities
 
 
 def range_ends(varied: Mapping[str, Sequence[object]], chosen: Mapping[str, object]) -> list[str]:
@@ -83,9 +112,13 @@ def unpriced_wait_warnings(
         row
         for name in (kind.objective(world.actual), *promised)
         for counter, rows, _ in layout.metrics[layout.columns[name]].top.terms
-        if counter in ("wait", "sojourn", "on_time", "system_time", "queue_time")
+        if counter in _COUNTERS_OF_TIME
         for row in rows
     }
+    if any(name.startswith("journey_time") for name in promised):
+        return []  # a wait at any stage counts against it
+    if world.growth:  # users who are late may leave
+        counted |= {at for at, each in enumerate(layout.streams) if each.deadline < math.inf}
     counted |= {
         at for at, each in enumerate(layout.streams) if each.joining and each.joining.waiting_cost
     }

@@ -30,12 +30,12 @@ def judge_world(
     if trial.unstable:
         return {"status": "unstable", "reason": trial.unstable, "broken": [], "audit": {}}
     promises = plan.promises or setup.assumed_limits
+    broken = [(at, each.metric) for at, each in enumerate(promises) if trial.miss(each, 1) > 0]
     outcome: WorldOutcome = {
         "status": "ok",
         "result": trial.figures[kind.objective(world.actual)],
-        "broken": [
-            (at, each.metric) for at, each in enumerate(promises) if trial.miss(each, 1) > 0
-        ],
+        "broken": broken,
+        "unsettled": not broken and any(trial.miss(each, -1) > 0 for each in plan.promises),
         # Theory's figures, where it has them, keep noise out of a verdict that hangs on small sums.
         "audit": kind.audit(world.actual, policy, trial.figures | trial.expected),
         "basis": "exact" if plan.simulated_score is None else "simulated",

@@ -38,6 +38,7 @@ class WorldOutcome(Outcome, total=False):
 
     result: float
     broken: list[tuple[int, str]]  # the position and the metric of each broken promise
+    unsettled: bool  # whether none is broken, but one is not shown to be kept either
     audit: Mapping[str, bool | None]
     basis: str
     doubt: str | None  # why it may be overloaded

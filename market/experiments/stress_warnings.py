@@ -1,16 +1,31 @@
 """The warnings of a stress test."""
 
+from market.base.wording import listed
+from market.experiments.moving_stress.worlds import unscaled_streams
 from market.experiments.outcomes import WorldOutcome
 from market.experiments.stress_setup import StressSetup
 from market.experiments.trial import RunLength
 from market.kinds.base import Policy
+from market.model.run_spec import RunSpec
 from market.scenario.scenario import Scenario, moves, reading_warnings
 
 _FEWEST_STAYS = 40  # a simulation shorter than so many mean stays is biased by its empty start
 
 
-def scenario_warnings(scenario: Scenario, setup: StressSetup, policy: Policy) -> list[str]:
-    """Return what to beware of in the scenario."""
+def moving_warnings(spec: RunSpec) -> list[str]:
+    """Return what the worlds of a market that moves leave as it is."""
+    if not (names := unscaled_streams(spec)):
+        return []
+    return [
+        f"Demand of {listed(names)} is the same in every forecast tried, since the scenario has no "
+        "single rate for it. Give one, so that it can be higher or lower too."
+    ]
+
+
+def scenario_warnings(
+    scenario: Scenario, setup: StressSetup, policy: Policy, worlds: list[WorldOutcome]
+) -> list[str]:
+    """Return what to beware of in the scenario, given the ``worlds`` that were judged."""
     warnings = [*reading_warnings(scenario), *setup.losses]
     if moves(scenario):
         warnings.append(
@@ -19,7 +34,8 @@ def scenario_warnings(scenario: Scenario, setup: StressSetup, policy: Policy) ->
         )
     customers = scenario.stress.customers
     length = RunLength.of(setup.world, policy, customers)
-    if length.replications == 1 and length.horizon < _FEWEST_STAYS * setup.stay:
+    simulated = any(each.get("basis") == "simulated" for each in worlds)
+    if simulated and length.replications == 1 and length.horizon < _FEWEST_STAYS * setup.stay:
         needed = float(f"{1.1 * customers * _FEWEST_STAYS * setup.stay / length.horizon:.2g}")
         warnings.append(
             f"A simulated world lasts only {length.horizon / setup.stay:.0f} mean stays, so its "
@@ -48,6 +64,11 @@ def world_warnings(
         warnings.append(
             f"{len(doubts):,} of the drawn worlds count as stable, but may be overloaded. In the "
             f"first, {doubts[0]}."
+        )
+    if count := sum(each.get("unsettled", False) for each in stable):
+        warnings.append(
+            f"In {count:,} of the drawn worlds a promise is shown neither to be kept nor to be "
+            "broken, and no chance counts it as broken. Raise stress.customers to tell."
         )
     if not setup.losses and (losses := [each["losses"] for each in stable if each["losses"]]):
         warnings.append(

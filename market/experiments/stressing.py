@@ -22,7 +22,7 @@ from market.experiments.outcomes import ScanCase, WorldOutcome
 from market.experiments.runner import CaseRunner, conduct
 from market.experiments.sensitivity import SobolDesign, draw_worlds
 from market.experiments.stress_setup import StressSetup, prepare_stress
-from market.experiments.stress_warnings import scenario_warnings, world_warnings
+from market.experiments.stress_warnings import moving_warnings, scenario_warnings, world_warnings
 from market.results import moving_stress
 from market.results.stress import Stress, moving_only
 from market.results.stress_summary import in_words, is_input
@@ -49,7 +49,7 @@ def stress(
 ) -> Stress:
     """Evaluate the planned policy over the ranges of ``[stress]``, and find what breaks it.
 
-    If demand moves, it is also made to miss its forecast, and hiring is made late.
+    If the market moves, demand is also made to miss its forecast, and hiring is made late.
 
     Args:
         scenario: Anything that `load` takes.
@@ -92,8 +92,9 @@ def _stress_both(
         return at_rest
     found, objective = stress_moving(moving, runner), kind_of(scenario).objective(scenario.actual)
     told, robust = moving_stress.in_words(found, objective), moving_stress.holds(found)
+    notes = moving_warnings(moving.spec)
     if at_rest is None:
-        warnings = [*reading_warnings(scenario), *filter(None, [str(setup)])]
+        warnings = [*reading_warnings(scenario), *filter(None, [str(setup)]), *notes]
         alone: MovingOnlySummary = {
             "kind": scenario.kind,
             "objective": objective,
@@ -107,6 +108,7 @@ def _stress_both(
     if not found["scheduled"]:  # or else the opening plan was never meant for the stated demand
         told += f" At rest, with the opening plan held: {as_clause(summary['summary'])}."
         robust &= summary["robust"]
+    summary["warnings"] += notes
     return Stress(
         scenario, {**summary, "moving": found, "robust": robust, "summary": told}, at_rest.tables
     )
@@ -138,13 +140,14 @@ def _stress(scenario: Scenario, setup: StressSetup, runner: CaseRunner) -> Stres
     already = sorted(breaches(setup, base))
     fails_alone = any(each["within_range"] and is_input(each) for each in points)
     figures = worse_figures(sets, base)
+    unsettled = sum(each.get("unsettled", False) for each in (base, *sampled))
     no_regret = base.get("reason", "no drawn world has both a stable plan and a rival")
     summary: StressSummary = {
         "kind": scenario.kind,
         "policy": dict(policy),
         "instruction": kind.describe(policy),
         "objective": kind.objective(setup.world.actual),
-        "robust": not (already or fails_alone or figures["chance_of_failure"]),
+        "robust": not (already or fails_alone or figures["chance_of_failure"] or unsettled),
         "planned": {
             "result": base["result"],
             "regret": base.get("regret"),
@@ -157,6 +160,7 @@ def _stress(scenario: Scenario, setup: StressSetup, runner: CaseRunner) -> Stres
         "tolerance": setup.world.stress.tolerance,
         "worlds": sum(each["worlds"] for each in sets.values()),
         "not_judged": sum(each["not_judged"] for each in sets.values()),
+        "unsettled": unsettled,
         **figures,
         "regret_reason": no_regret if figures["regret"]["mean"] is None else None,
         "sets": sets,
@@ -168,7 +172,7 @@ def _stress(scenario: Scenario, setup: StressSetup, runner: CaseRunner) -> Stres
         "breaking_points": points,
         "cliffs": _cliffs(points, curves),
         "sensitivity": _sensitivity(setup, design, outcomes),
-        "warnings": scenario_warnings(scenario, setup, policy)
+        "warnings": scenario_warnings(scenario, setup, policy, [base, *sampled])
         + world_warnings(setup, sampled, outcomes)
         + warnings,
         "summary": "",

@@ -19,7 +19,7 @@ from market.experiments.caveats import held_fixed
 from market.experiments.designs import Case, Cases, design_cases, table_name
 from market.experiments.outcomes import SweepOutcome
 from market.experiments.runner import CaseRunner, conduct
-from market.kinds.base import Plan
+from market.kinds.base import Forecast, Plan
 from market.model.custom import Custom
 from market.model.run_spec import RunSpec, prepare
 from market.model.sizing import first_size
@@ -139,20 +139,33 @@ def run_case(shared: tuple[Scenario, Plan | None], case: Case) -> SweepOutcome:
     if judged.outcome.interrupted:
         raise KeyboardInterrupt
     assessment = judged.assessment
-    notes = [*filter(None, [spec.plan.reason]), *trouble_in_words(assessment)]
+    leaving = _leaving(spec, judged.forecast)
+    trouble = trouble_in_words(assessment) + leaving
+    notes = [*filter(None, [spec.plan.reason]), *trouble]
     promises = [each.promise for each in assessment.promises]
     figures = {name: entry["mean"] for name, entry in judged.entries.items()}
+    kept = all(each.status == "kept" for each in assessment.promises)
     return {
         "status": "unstable" if assessment.overload else "ok",
         "reason": assessment.overload or "; ".join(notes) or None,
         "broken_promises": ", ".join(str(each.promise) for each in assessment.failed),
-        "advisable": not (assessment.overload or assessment.doubt or assessment.failed),
-        "trouble": trouble_in_words(assessment) + assessment.losses,
+        "advisable": kept and not (assessment.overload or assessment.doubt or leaving),
+        "trouble": trouble + assessment.losses,
         "warnings": loss_warnings(promises, figures, spec.first_layout),
         "customers": judged.outcome.sample.customers,
         "policy": dict(spec.policy),
         "metrics": judged.entries,
     }
+
+
+def _leaving(spec: RunSpec, forecast: Forecast) -> list[str]:
+    """Return a clause for each kind of member who, by theory, would not stay in a steady case."""
+    kind, world = spec.kind, spec.scenario.actual
+    figures = {name: each.value for name, each in forecast.predictions.items()}
+    if forecast.unstable or kind.objective(world) not in figures:
+        return []
+    audits = kind.audit(world, spec.policy, figures)
+    return [kind.audits[name][1] for name, holds in audits.items() if holds is False]
 
 
 def _sweep(
@@ -190,15 +203,17 @@ def _sweep(
         warnings += outcomes[best]["warnings"]
     if _all_alike(outcomes):
         best = None
-        if unexplained := [key for key in varied if key not in idle]:
+        differ = (key for key, values in varied.items() if len(set(map(repr, values))) > 1)
+        if unexplained := [key for key in differ if key not in idle]:
             warnings.append(f"Over these values, {listed(unexplained)} has no effect.")
     varied = {key: values for key, values in varied.items() if key not in idle}
     effective = [{key: case[key] for key in case if key in varied} for case in settings]
+    caveats = [] if best is None else held_fixed(load(scenario, settings[best]), varied)
     summary: SweepSummary = {
         "best_case": None if best is None else best + 1,
         "differing": differing,
         "kind": scenario.kind,
-        "summary": _sentence(effective, outcomes, objective, best, held_fixed(scenario, varied)),
+        "summary": _sentence(effective, outcomes, objective, best, caveats),
         "warnings": warnings,
         "objective": objective,
         "keys": _keys(settings),
@@ -213,7 +228,7 @@ def _sweep(
 
 
 def _best(outcomes: list[SweepOutcome], objective: str, least: bool) -> int | None:
-    """Return the stable case with the best objective, among those that keep the promises if any."""
+    """Return the stable case with the best objective, among the advisable if there are any."""
     ranks = {
         at: (not each["advisable"], value if least else -value)
         for at, each in enumerate(outcomes)
@@ -229,6 +244,14 @@ def _all_alike(outcomes: list[SweepOutcome]) -> bool:
         return False
     means = ([entry["mean"] for entry in each.get("metrics", {}).values()] for each in outcomes)
     return len(set(map(json.dumps, means))) == 1
+
+
+def _among(outcomes: list[SweepOutcome]) -> str:
+    """Return the words that limit "the best", if some stable cases were passed over."""
+    passed = [each for each in outcomes if each["status"] == "ok" and not each["advisable"]]
+    if all(each["broken_promises"] for each in passed):
+        return " that keeps the promises" if passed else ""
+    return f", leaving out {len(passed):,} for a fault or a doubt that the table notes,"
 
 
 def _sentence(
@@ -251,7 +274,7 @@ def _sentence(
         return f"{opening}{alike}."
     chosen = outcomes[best]
     where = " and ".join(f"{key} = {text(item)}" for key, item in settings[best].items())
-    among = " that keeps the promises" if breaking and chosen["advisable"] else ""
+    among = _among(outcomes) if chosen["advisable"] else ""
     launch = launch_in_words({name: each["mean"] for name, each in chosen["metrics"].items()})
     but = "; ".join([*chosen["trouble"], *caveats])
     return (

@@ -207,7 +207,11 @@ def of_stress(scenario: Scenario, summary: StressSummary) -> str:
         base, *others = moving["worlds"]
         earns = _earns(scenario, base["result"]["mean"] if base["result"] else None)
         failing = sum(bool(each["failures"]) for each in moving["worlds"])
-        advice = "add capacity, or add it sooner" if failing else "keep the plan"
+        advice = "add capacity, or add it sooner"
+        if not failing:
+            advice = (
+                "keep the plan" if moving_stress.holds(moving) else "do not rely on the plan yet"
+            )
         fails = f"fails in {failing or 'none'} of the {1 + len(others)} forecasts tried"
         return _two(
             f"{advice}: it {earns} as forecast, and {fails}",

@@ -34,8 +34,11 @@ def world_in_words(world: MovingWorld) -> str:
 
 
 def holds(moving: MovingStress) -> bool:
-    """Return whether nothing fails in any world, and all could be simulated."""
-    return all(each["result"] and not each["failures"] for each in moving["worlds"])
+    """Return whether every world could be simulated, and is shown to cope and keep its promises."""
+    return all(
+        each["result"] and not (each["failures"] or each.get("unsettled"))
+        for each in moving["worlds"]
+    )
 
 
 def in_words(moving: MovingStress, objective: str) -> str:
@@ -63,11 +66,18 @@ def verdict(base: MovingWorld, others: list[MovingWorld]) -> str:
         )
         too = f"; it also fails if {', or if '.join(map(world_in_words, rest))}" if rest else ""
         told = f"if {world_in_words(worst)}, {worst['trouble'][0]}{too}"
+        if base.get("unsettled"):
+            return f"{told}; and if demand is as forecast, {base['trouble'][-1]}"
         return f"it holds if demand is as forecast, but {told}"
     if unknown := [each for each in others if not each["result"]]:
         return (
             f"what happens if {world_in_words(unknown[0])} is not known: {unknown[0]['trouble'][0]}"
         )
+    if unsettled := [each for each in (base, *others) if each.get("unsettled")]:
+        first = unsettled[0]
+        return f"nothing is shown to fail, but if {world_in_words(first)}, {first['trouble'][-1]}"
+    if not others:
+        return "no promise breaks and no queue grows without end if demand is as forecast"
     results = [each["result"]["mean"] for each in (base, *others) if each["result"]]
     return (
         f"no promise breaks and no queue grows without end in the {len(others)} worlds in which "

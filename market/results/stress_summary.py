@@ -112,7 +112,17 @@ def _verdict(summary: StressSummary) -> str:
         verdict = (
             f"robust in the worlds that could be judged, but {summary['not_judged']:,} could not"
         )
+    if only_unsettled(summary):
+        verdict = "not shown to be robust"
+        clauses.insert(0, f"a promise is not settled in {summary['unsettled']:,} of the worlds")
     return f"The plan is {verdict}: {'; '.join(clauses)}"
+
+
+def only_unsettled(summary: StressSummary) -> bool:
+    """Return whether nothing fails within the ranges, but some promise is not shown to be kept."""
+    alone = any(is_input(each) and each["within_range"] for each in summary["breaking_points"])
+    fails = alone or summary["planned"]["breaches"] or summary["chance_of_failure"]
+    return bool(summary.get("unsettled")) and not fails
 
 
 def first_risk(summary: StressSummary) -> str:
@@ -121,6 +131,8 @@ def first_risk(summary: StressSummary) -> str:
     if breaches := summary["planned"]["breaches"]:
         promise = next(iter(summary["planned"]["broken_promises"]), None)
         return f"Even with nothing off, {breach(summary, breaches[0], promise)}"
+    if only_unsettled(summary):
+        return f"A promise is not settled in {summary['unsettled']:,} of the worlds"
     first = f"breaks first {_at(summary, inputs[0])}" if inputs else "breaks on no single input"
     return f"It {first}; at worst, {worst}" if (worst := _worst(summary)) else f"It {first}"
 

@@ -255,6 +255,7 @@ class MovingWorld(TypedDict):
     by: float
     result: Estimate | None
     failures: list[str]  # overload, and the metrics of broken promises
+    unsettled: NotRequired[list[str]]  # the metrics of promises shown neither kept nor broken
     trouble: list[str]
     periods_missed: int  # summed over the promises
     first_trouble: float | None
@@ -272,7 +273,7 @@ class LateHiring(TypedDict):
 
 
 class MovingStress(TypedDict):
-    """The stress test of a market whose demand moves. The first world is as forecast."""
+    """The stress test of a market that moves. The first world is as forecast."""
 
     worlds: list[MovingWorld]
     late_hiring: LateHiring | None
@@ -303,6 +304,7 @@ class StressSummary(Summary, WorseFigures):
     tolerance: float
     worlds: int
     not_judged: NotRequired[int]
+    unsettled: NotRequired[int]  # worlds in which no promise breaks, but one is not shown kept
     regret_reason: NotRequired[str | None]
     sets: NotRequired[dict[str, WorldSet]]
     promises_assumed: bool

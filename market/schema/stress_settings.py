@@ -26,7 +26,7 @@ class StressSettings(Section):
     behaviour: bool = key(
         "Also try bursty arrivals, more variable service, heavy tails and impatience.", True
     )
-    at_rest: bool = key("Where demand moves, also test the opening plan in a market at rest.", True)
+    at_rest: bool = key("If the market moves, also test the opening plan in steady state.", True)
     tolerance: Positive = key(
         "The plan counts as broken when its regret passes this share of the planned result.", 0.1
     )

@@ -13,7 +13,6 @@ from market.experiments.moving_stress.worlds import (
     forecast_errors,
     hiring_keys,
     in_world,
-    moving_demands,
     with_forecasting_operator,
 )
 from market.experiments.moving_trial import (
@@ -30,7 +29,7 @@ from market.results.summaries import LateHiring, MovingStress, MovingWorld
 from market.scenario.scenario import Scenario, load
 
 _CUSTOMERS = 20  # in multiples of stress.customers, for one world
-_DELAYS = (0.25, 0.5, 1, 2, 4, 8)  # periods
+_DELAYS = (0.25, 0.5, 1, 2, 4, 8)  # in times between the agents' decisions
 
 
 @dataclass(frozen=True)
@@ -56,12 +55,10 @@ class MovingCase(TypedDict):
 
 
 def prepare_moving(scenario: Scenario) -> MovingSetup | None:
-    """Return what the cases share; None if demand does not move."""
+    """Return what the cases share; None if nothing in the market changes over time."""
     if not (scenario.changes or scenario.growth):
         return None
     spec = first_size(prepare(scenario, Custom()), unstable=False).spec
-    if not (scenario.growth or moving_demands(spec)):
-        return None
     fixed = {"run.horizon": spec.horizon, "run.period": spec.period, "run.engine": None}
     spec = replace(spec, scenario=load(scenario, fixed))
     replications = replications_for(spec, _CUSTOMERS * scenario.stress.customers)
@@ -79,7 +76,9 @@ def prepare_moving(scenario: Scenario) -> MovingSetup | None:
 def try_moving_world(setup: MovingSetup, case: MovingCase) -> MovingOutcome:
     """Simulate one world."""
     scenario = setup.other if case["other"] and setup.other else setup.spec.scenario
-    return simulate_moving(in_world(setup.spec, scenario, case["world"]), setup.replications)[0]
+    world = in_world(setup.spec, scenario, case["world"])
+    in_verdict = not case["other"] and case["world"]["error"] != "hiring"
+    return simulate_moving(world, setup.replications, settle=in_verdict)[0]
 
 
 def stress_moving(setup: MovingSetup, runner: CaseRunner) -> MovingStress:
@@ -108,7 +107,7 @@ def stress_moving(setup: MovingSetup, runner: CaseRunner) -> MovingStress:
     ]
     variables = spec.kind.decision_variables(spec.scenario.actual, spec.policy)
     hires = any(x.role == "servers" for x in variables) if adapts else _has_recruits(spec)
-    delays = [each * spec.period for each in _DELAYS if each >= adapts] * hires
+    delays = [each * spec.decision_interval for each in _DELAYS if each >= adapts] * hires
     late: list[World] = [
         {"error": "hiring", "by": each} for each in delays if each < spec.horizon / 2
     ]
@@ -145,6 +144,7 @@ def _row(
         "by": world["by"],
         "result": None,
         "failures": [],
+        "unsettled": [x["metric"] for x in outcome.get("promises", ()) if x["status"] == "unclear"],
         "trouble": [outcome.get("reason", "")],
         "periods_missed": sum(each["periods_missed"] for each in outcome.get("promises", ())),
         "first_trouble": None,

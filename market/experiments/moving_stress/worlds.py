@@ -7,7 +7,14 @@ import numpy as np
 from analytics.distributions import Floats
 from analytics.errors import InputError
 from market.model.run_spec import RunSpec
-from market.scenario.scenario import Scenario, changes_without, decision_of, load, movable_keys
+from market.scenario.scenario import (
+    Scenario,
+    changes_without,
+    decision_of,
+    load,
+    movable_keys,
+    numeric_keys,
+)
 from market.schema.changes import Change
 
 Error = Literal["none", "pace", "timing", "level", "hiring"]
@@ -28,6 +35,31 @@ def moving_demands(spec: RunSpec) -> list[Change]:
     return [each for each in changes if each.key in spec.schedule.profiles]
 
 
+def _demand_keys(spec: RunSpec) -> list[str]:
+    """Return the keys by which all demand is scaled: flat or moving, of parts and of users."""
+    scenario, growth = spec.scenario, spec.scenario.growth
+    rates = {each.demand_key for each in spec.first_layout.streams if each.replay is None}
+    changed = {each.key for each in scenario.changes}
+    keys = [
+        key
+        for key, value in numeric_keys(scenario.actual).items()
+        if key in rates or key.rpartition(".")[0] in rates  # a list has a key for each entry
+        if (value or key in changed) and not (growth and key == growth.key)
+    ]
+    return keys + ["growth.visit_rate"] * bool(growth)
+
+
+def unscaled_streams(spec: RunSpec) -> list[str]:
+    """Return the streams that bring the same demand in every world, such as replays of a log."""
+    keys = _demand_keys(spec)
+    scaled = {*keys, *(key.rpartition(".")[0] for key in keys)}
+    return [
+        each.name
+        for each in spec.first_layout.streams
+        if (each.rate or each.replay) and not each.growth and each.demand_key not in scaled
+    ]
+
+
 def _trends(spec: RunSpec) -> list[Change]:
     return [each for each in moving_demands(spec) if not each.cycle]
 
@@ -41,7 +73,8 @@ def forecast_errors(spec: RunSpec) -> list[World]:
     if changes := moving_demands(spec):
         span = spec.horizon if trends else min(each.cycle or 0.0 for each in changes) / 2
         sizes["timing"] = float(f"{spread / 2 * span:.3g}")
-    sizes["level"] = spread / 2
+    if _demand_keys(spec):
+        sizes["level"] = spread / 2
     return [
         {"error": name, "by": side * by} for name, by in sizes.items() if by for side in (1, -1)
     ]
@@ -61,7 +94,7 @@ def in_world(spec: RunSpec, scenario: Scenario, world: World) -> Scenario:
     error, by, growth = world["error"], world["by"], scenario.growth
     demands = list(dict.fromkeys(each.key for each in moving_demands(spec)))
     if error == "hiring" and scenario.adapt.operator != "fixed":
-        delay = scenario.adapt.hiring_delay + round(by / spec.period)
+        delay = scenario.adapt.hiring_delay + round(by / spec.decision_interval)
         return load(scenario, {"adapt.hiring_delay": delay})
     if error == "hiring":
         return _replacing(scenario, {key: _late(spec, key, by) for key in hiring_keys(spec)})
@@ -69,7 +102,7 @@ def in_world(spec: RunSpec, scenario: Scenario, world: World) -> Scenario:
         scenario = _replacing(scenario, {key: _retimed(spec, key, world) for key in demands})
     scaled = {
         "pace": ["growth.marketing", "growth.word_of_mouth"] if growth else [],
-        "level": demands + ["growth.visit_rate"] * bool(growth),
+        "level": _demand_keys(spec),
     }
     more = [{"key": key, "shape": "step", "factor": 1 + by} for key in scaled.get(error, ())]
     return load(scenario, {"changes": changes_without(scenario, ()) + more or None})

@@ -259,8 +259,8 @@ def test_the_log_reads_in_the_scenarios_units():
 
 
 def test_a_chart_has_the_better_theory_as_its_tile_does():
-    watch = play(session_of("network", {"run.period": 1}), 1)
-    solved = market.solve("network")
+    watch = play(session_of("network", {"run.period": 1, "policy.sizing": "paper"}), 1)
+    solved = market.solve(market.load("network", {"policy.sizing": "paper"}))
 
     drawn = watch.history("platform_profit")["predicted"].iloc[-1]
     assert f"by theory it earns ${drawn:.0f} per hour" in solved._shown().lead

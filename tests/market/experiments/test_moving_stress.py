@@ -2,13 +2,13 @@
 
 import numpy as np
 import pytest
-from scenario_support import desk
+from scenario_support import desk, marketplace
 
 import market
 from market.experiments.moving_stress.testing import prepare_moving
 from market.experiments.moving_stress.worlds import forecast_errors, in_world
 from market.model.schedule import ParameterSchedule
-from market.results.moving_stress import verdict
+from market.results.moving_stress import holds, verdict
 
 RATE, SERVERS = "streams.calls.arrival_rate", "facilities.desk.servers"
 RAMP = {"key": RATE, "shape": "ramp", "start": 20, "end": 120, "to": 60}
@@ -105,3 +105,43 @@ def test_the_verdict_omits_neither_an_overload_nor_one_side_of_an_error():
     told = verdict(world("none", 0.0), others)
     assert "if demand is 10% higher, overload" in told
     assert "earlier by 2" in told and "later by 2" in told
+
+
+def test_higher_demand_includes_a_flat_stream():
+    # 1.1 * (38 + 1 + 0.425 t) passes the capacity of 50 at t = 15.2; the ramp alone never would.
+    streams = [
+        {"name": name, "facility": "desk", "arrival_rate": rate}
+        for name, rate in (("old", 38), ("calls", 1))
+    ]
+    ramp = {"key": RATE, "shape": "ramp", "end": 20, "to": 9.5}
+    facilities = [{"name": "desk", "servers": 50}]
+    result = market.stress(marketplace(streams, facilities, changes=[ramp], **SETTINGS), workers=1)
+    worlds = {(x["error"], x["by"]): x for x in result.to_dict()["moving"]["worlds"]}
+    assert [key for key, each in worlds.items() if each["failures"]] == [("level", 0.1)]
+    assert worlds["level", 0.1]["first_trouble"] == pytest.approx(15.2, abs=0.3)
+
+
+def test_higher_demand_includes_parts_and_users_but_no_link_twice():
+    doctors = market.load("network").to_dict()["market"] | {"name": "doctors", "kind": "network"}
+    shop = market.load("admission").to_dict()["market"] | {"name": "shop", "kind": "admission"}
+    growth = {"key": RATE, "population": 500, "users": 100, "visit_rate": 0.02, "marketing": 0.001}
+    scenario = desk(2, {"onward": {"shop": 1}}, {"servers": 20}, growth=growth, **SETTINGS)
+    scenario["market"]["parts"] = [doctors, shop]
+    spec = prepare_moving(market.load(scenario)).spec
+    higher = in_world(spec, spec.scenario, {"error": "level", "by": 0.1})
+    assert {each.key: each.factor for each in higher.changes} == dict.fromkeys(
+        ["parts.doctors.online_rate", "parts.doctors.own_rate", "growth.visit_rate"], 1.1
+    )
+
+
+def test_a_change_of_capacity_is_not_set_aside():
+    slower = {"key": "facilities.desk.service_rate", "shape": "step", "start": 50, "factor": 0.5}
+    result = market.stress(desk(20, None, {"servers": 33}, changes=[slower], **SETTINGS), workers=1)
+    assert result.summary.startswith("Even if demand is as forecast, desk is overloaded from")
+
+
+def test_a_promise_that_is_not_settled_is_not_said_to_hold():
+    world = {"error": "none", "by": 0.0, "result": {"mean": 1.0}, "failures": [], "trouble": []}
+    doubtful = world | {"error": "level", "by": 0.1, "unsettled": ["wait"], "trouble": ["unsure"]}
+    assert holds({"worlds": [world]}) and not holds({"worlds": [world, doubtful]})
+    assert verdict(world, [doubtful]).endswith("but if demand is 10% higher, unsure")

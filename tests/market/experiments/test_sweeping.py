@@ -290,3 +290,26 @@ def test_a_price_is_called_fixed_only_where_demand_ignores_it():
     answered = market.sweep(tandem, {"policy.price": [15, 20]}, workers=1)
     assert "demand is held fixed" in fixed.summary
     assert "held fixed" not in answered.summary
+
+
+@pytest.mark.parametrize(("held", "fixed"), [({}, False), ({"providers": 10}, True)])
+def test_pay_is_said_to_move_no_provider_only_where_the_table_agrees(held, fixed):
+    spread = {"shape": "uniform", "low": 2, "high": 12}
+    platform = {"request_rate": 20, "value": 15, "providers": 40, "service_rate": 2}
+    scenario = {
+        "kind": "platform",
+        "market": platform | {"reservation": spread, "queue": False},
+        "policy": {"price": 10, "payout": 4} | held,
+        "run": {"horizon": 20, "replications": 2},
+    }
+    result = market.sweep(scenario, {"policy.payout": [4, 8]}, workers=1)
+    assert (result.table["active_providers"].round().nunique() == 1) == fixed
+    assert ("no provider leaves or comes" in result.summary) == fixed
+
+
+def test_the_best_case_is_not_one_that_members_would_leave():
+    # A member needs waiting_cost * load / (service_rate - own_rate) = 15 * 0.7 / 3 = 3.5.
+    network = market.load("network", {"run.horizon": 50, "run.replications": 2})
+    result = market.sweep(network, {"policy.payout": [1, 4, 20]}, workers=1)
+    assert result.table["platform_profit"].idxmax() == 0
+    assert "leaving out 1 " in result.summary and "at policy.payout = 4;" in result.summary
