@@ -15,7 +15,7 @@ from mesa.model import Model
 from agents.floor.observer import Observer
 from analytics import ledger
 from analytics.distributions import Floats
-from analytics.histogram import bin_counts
+from analytics.histogram import add_durations
 
 if TYPE_CHECKING:
     from agents.floor.entrance import Entrance
@@ -115,9 +115,9 @@ class Floor:
 
     def bin_durations(self) -> None:
         """Move the durations that have become known into their histograms."""
-        for counts, durations in zip(self.histograms, self.durations, strict=True):
+        for histogram, durations in zip(self.histograms, self.durations, strict=True):
             if durations:
-                counts += bin_counts(durations)
+                add_durations(histogram, durations)
                 durations.clear()
 
     def discount(self, now: float) -> float:

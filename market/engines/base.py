@@ -12,7 +12,7 @@ import numpy as np
 
 from analytics.distributions import Floats
 from analytics.events import ADMITTED, ON_DUTY, RECORD_FIELDS, REFUSED, STARTED, TRACE_FIELDS
-from analytics.histogram import BINS
+from analytics.histogram import empty_histograms
 from analytics.ledger import COHORT_COUNTERS, OUTCOMES
 from analytics.profile import Profile
 from analytics.theory.growth import USER_COHORTS, Growth
@@ -80,8 +80,7 @@ class Engine(ABC):
         now: The clock.
         overloaded: Whether it stopped at one of its bounds. The clock then stands still.
         unlocked_seconds: The time spent in code that releases the interpreter lock.
-        histograms: A row of bin counts for each of the layout's histograms. The reader may
-            empty it between calls.
+        histograms: The layout's histograms, of all durations so far.
         records: A row for each of the first customers, with the `RECORD_FIELDS`.
         user_cohorts: A row for the first users, and one for each later cohort. A row holds how many
             joined, and then how many of them left in the time of each later cohort.
@@ -96,7 +95,7 @@ class Engine(ABC):
         self.now = 0.0
         self.overloaded = False
         self.unlocked_seconds = 0.0
-        self.histograms = np.zeros((len(layout.histograms), BINS))
+        self.histograms = empty_histograms(len(layout.histograms))
         self.records = np.empty((bounds.records, len(RECORD_FIELDS)))
         self.user_cohorts = np.zeros((1 + USER_COHORTS, 1 + USER_COHORTS))
         self._trace = np.empty((0, len(TRACE_FIELDS)))

@@ -11,7 +11,7 @@ from market.model.run_spec import RunSpec, bounded
 REPLICATIONS = 20
 PRECISION = 0.01
 KERNEL_SECONDS = 2e-7  # for one customer
-_SETTLING_SECONDS = 4.0
+_SETTLING_SECONDS = 6.0
 _FIRST_CUSTOMERS = 5_000  # in each replication of the first round
 _MOVING_CUSTOMERS = 200_000
 _UNSTABLE_CUSTOMERS = 5_000
@@ -153,10 +153,19 @@ def replications_to_settle(spec: RunSpec, replications: int, customers: float) -
     each = max(customers / replications, 1.0)
     affordable = budget(spec) / each
     if spec.scenario.run.max_customers is None:
-        quick = _SETTLING_SECONDS / (python_seconds(spec) + KERNEL_SECONDS * each)
-        affordable = min(affordable, max(quick, 3 * REPLICATIONS))
+        seconds = python_seconds(spec) + KERNEL_SECONDS * each
+        affordable = min(affordable, _SETTLING_SECONDS / seconds)
     wanted = math.floor(min(3 * replications, affordable, limits.REPLICATIONS))
     return wanted if wanted >= 1.3 * replications else replications
+
+
+def settling_size(size: Size, customers: float, spent: float) -> Size | None:
+    """Return the next round for a promise in doubt; None if the size is fixed or the budget out."""
+    spec, run = size.spec, size.spec.scenario.run
+    factor = replications_to_settle(spec, size.replications, customers) / size.replications
+    if run.replications is None:
+        return Size(spec, round(factor * size.replications)) if factor > 1 else None
+    return next_size(size, factor, customers, spent)
 
 
 def next_size(size: Size, wanted: float, customers: float, spent: float) -> Size | None:

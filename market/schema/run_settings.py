@@ -26,8 +26,8 @@ class RunSettings(Section):
         None,
     )
     replications: Whole | None = key(
-        "The number of independent replications, taken exactly. It is 20 unless precision needs "
-        "more.",
+        "The number of independent replications, taken exactly. It is 20 unless precision, or a "
+        "promise in doubt, needs more.",
         None,
         ge=1,
         le=limits.REPLICATIONS,
@@ -39,7 +39,8 @@ class RunSettings(Section):
     )
     max_customers: Whole | None = key(
         "The budget of a run to precision. On the compiled engine it is 100 million, or 4 billion "
-        "if precision is stated; on agents, 2 or 10 million.",
+        "if precision is stated; on agents, 2 or 10 million. If stated, it is also the budget for "
+        "settling a promise, which otherwise gets a few seconds.",
         None,
         ge=1000,
         le=limits.CUSTOMERS,

@@ -1,6 +1,6 @@
 """The assessment of a simulated market's overload and promises, which every command uses."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass, field, replace
 
 from analytics.estimation import Estimates
@@ -63,7 +63,11 @@ class Assessment:
 
 
 def assess(
-    sample: Sample, overall: Estimates, stability: Stability, exact: Exact, mixed: bool = True
+    sample: Sample,
+    overall: Estimates,
+    stability: Stability,
+    exact: Exact,
+    unmixed: Container[str] = (),
 ) -> Assessment:
     """Judge a sample.
 
@@ -72,7 +76,7 @@ def assess(
         overall: Each of the layout's metrics over the whole run.
         stability: The verdict on the market, if it is steady.
         exact: Theory's exact figures. They settle a promise, so that noise does not.
-        mixed: Whether the run of a steady market was long enough to forget its empty start.
+        unmixed: The metrics of a steady market that have not forgotten its empty start.
     """
     spec, spells, overload = sample.spec, [], stability.overload
     promises = promises_of(spec.scenario, spec.scenario.actual, spec.policy)
@@ -87,7 +91,7 @@ def assess(
         reason = "the market has no steady state"
         verdicts = [PromiseVerdict(each, "unknown", reason=reason) for each in promises]
     else:
-        verdicts = judge_promises(sample, overall, exact, mixed)
+        verdicts = judge_promises(sample, overall, exact, unmixed)
         figures = dict(zip(spec.first_layout.columns, overall.mean.tolist(), strict=True))
         if not spec.moves:
             figures |= {name: float(value) for name, value in exact.items()}
@@ -106,7 +110,7 @@ def exact_figures(sample: Sample, steady: Mapping[str, float]) -> Exact:
 
 
 def judge_promises(
-    sample: Sample, overall: Estimates, exact: Exact, mixed: bool = True
+    sample: Sample, overall: Estimates, exact: Exact, unmixed: Container[str] = ()
 ) -> list[PromiseVerdict]:
     """Return the verdict on each promise. The arguments are those of `assess`."""
     spec, layout = sample.spec, sample.spec.first_layout
@@ -129,7 +133,7 @@ def judge_promises(
         at = layout.columns[promise.metric]
         margin = 0.0 if certain else float(overall.half_width[at])
         verdict = judge_figure(promise, float(overall.mean[at]), margin)
-        if mixed or verdict.status in ("broken", "unknown"):
+        if promise.metric not in unmixed or verdict.status in ("broken", "unknown"):
             return verdict
         reason = "the run has not reached a steady state"
         return replace(verdict, status="unclear", reason=reason, close=False)

@@ -15,7 +15,7 @@ from analytics.estimation import (
     t_quantile,
 )
 from analytics.histogram import PERCENTILES, percentiles
-from analytics.ledger import STREAM_COUNTERS, Metric, qualified
+from analytics.ledger import FACILITY_COUNTERS, STREAM_COUNTERS, Metric, qualified
 from analytics.verdicts import Evidence
 from market.model.run_spec import CROWD
 from market.simulation.replication import BATCHES
@@ -23,7 +23,8 @@ from market.simulation.sample import Sample
 
 _FEW_REPLICATIONS = 5
 _SOME_MEMORY, _LONG_MEMORY = 0.3, 0.5
-_HANDFUL = 30
+HANDFUL = 30  # of customers, who are too few to refute a prediction
+_SLIGHT = 0.002  # of a figure, a bias that no longer run is needed for
 
 
 @dataclass(frozen=True)
@@ -90,6 +91,9 @@ def weigh(sample: Sample, with_percentiles: bool = True) -> Findings:
     if len(units) > sample.replications:  # batch means, which are not quite independent
         alike = np.clip(lags, 0, _LONG_MEMORY)
         errors = errors * np.sqrt((1 + alike) / (1 - alike))
+    rhythm = 0.0 if spec.transient else _rhythm(sample, cut)
+    errors = np.hypot(errors, rhythm * np.abs(estimates.mean) / t_quantile(estimates.units))
+    mixed = not warming and rhythm < _SLIGHT and lags[crowd] < _LONG_MEMORY
     joined = _joined(sample)
     ratios = np.sort(divide(units[:, 0], units[:, 1]), axis=0)
     lumpy = (np.diff(ratios, axis=0) == 0).sum(axis=0) >= max(len(units) / 4, 1)
@@ -105,10 +109,8 @@ def weigh(sample: Sample, with_percentiles: bool = True) -> Findings:
             bounds=metric.bounds,
             trials=sample.replications * metric.of_replications,
             lumpy=bool(lumpy[at]),
-            settled=bool(max(lags[at], lags[crowd]) < _LONG_MEMORY),
-            firm=bool(
-                not warming and lags[at] < _SOME_MEMORY and _fewest(metric, joined) >= _HANDFUL
-            ),
+            settled=bool(mixed and lags[at] < _LONG_MEMORY),
+            firm=bool(lags[at] < _SOME_MEMORY and _fewest(metric, joined) >= HANDFUL),
         )
         for at, metric in enumerate(spec.first_layout.reported)
     }
@@ -127,7 +129,29 @@ def _still_warming(crowds: Floats) -> bool:
         return False
     early, late = (divide(*part.sum(axis=1).T) for part in (crowds[:, :3], crowds[:, 3:]))
     rise = late - early
-    return bool(rise.mean() > t_quantile(len(rise), 0.01) * rise.std(ddof=1) / len(rise) ** 0.5)
+    margin = t_quantile(len(rise), 0.01) * rise.std(ddof=1) / len(rise) ** 0.5
+    return bool(rise.mean() > margin + _SLIGHT * late.mean())
+
+
+def _rhythm(sample: Sample, cut: int) -> float:
+    """Return by what share the figures may be off because servers still work in step.
+
+    Servers who start together, are seldom idle and have work of nearly constant length go on
+    finishing together, in every replication alike. The time that is measured then cuts off up to
+    one round of jobs, and no interval shows it. As in any renewal process, the rhythm fades as
+    exp(-2 pi^2 scv n) over n jobs. Here scv is that of a job with the idle time that follows it.
+    """
+    spec, worst = sample.spec, 0.0
+    counters = dict(zip(FACILITY_COUNTERS, sample.facilities.T, strict=True))
+    busy, staffed, completed = (counters[x] for x in ("busy_time", "staffed_time", "completed"))
+    warm_up = spec.horizon * cut / BATCHES
+    for stream in spec.first_layout.streams:
+        for at in (each for each in stream.facilities if completed[each] and busy[each]):
+            job = busy[at] / completed[at]
+            scv = stream.work_shape.scv + (staffed[at] / busy[at] - 1) ** 2
+            left = np.exp(-2 * np.pi**2 * scv * warm_up / job)
+            worst = max(worst, float(left * job / (spec.horizon - warm_up)))
+    return worst
 
 
 def _joined(sample: Sample) -> Floats:
@@ -148,11 +172,11 @@ def _fewest(metric: Metric, joined: Floats) -> float:
 
 def _percentiles(sample: Sample, cut: int) -> dict[str, Evidence]:
     transient = sample.spec.transient
-    sections = sample.histograms[: sample.replications] if transient else sample.histograms[cut:]
+    sections = sample.bin_counts[: sample.replications] if transient else sample.bin_counts[cut:]
     found = {}
     for at, name in enumerate(sample.spec.first_layout.histograms):
-        parts = percentiles(sections[:, at])
-        whole = percentiles(sections[:, at].sum(axis=0))
+        parts = percentiles(sections[:, at], sample.histograms[at])
+        whole = percentiles(sections[:, at].sum(axis=0), sample.histograms[at])
         estimates = estimate_by_sections(whole, parts[~np.isnan(parts[:, 0])])
         for level, mean, error in zip(PERCENTILES, whole, estimates.error, strict=True):
             found[qualified(name, f"p{level}")] = Evidence(mean, error, estimates.units)

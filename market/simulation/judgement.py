@@ -7,10 +7,12 @@ from market.base.progress import Progress
 from market.base.units import when
 from market.kinds.base import Forecast
 from market.model.run_spec import RunSpec
-from market.simulation.assessment import Assessment, assess
+from market.simulation.assessment import Assessment, assess, exact_figures, judge_promises
 from market.simulation.comparison import applicable, compare
 from market.simulation.entries import Entry
+from market.simulation.evidence import Findings
 from market.simulation.rounds import Outcome, load_kernel, simulate
+from market.simulation.sample import Sample
 from market.simulation.stability import Stability, stability
 
 
@@ -46,7 +48,13 @@ def predict_and_simulate(
     theory = spec.kind.predict(spec.scenario.actual, spec.policy, quick=quick)
     load_kernel(spec, progress)
     at_rest = stability(spec, theory)
-    outcome = simulate(spec, at_rest.overload is not None, workers, progress)
+
+    def in_doubt(sample: Sample, findings: Findings) -> bool:
+        exact = exact_figures(sample, applicable(sample.spec, theory).exact)
+        verdicts = judge_promises(sample, findings.overall, exact, findings.unsettled)
+        return any(each.close for each in verdicts)
+
+    outcome = simulate(spec, at_rest.overload is not None, workers, progress, in_doubt)
     return Simulated(outcome, theory, at_rest)
 
 
@@ -55,11 +63,12 @@ def judge(simulated: Simulated) -> Judged:
     outcome, theory, at_rest = simulated.outcome, simulated.theory, simulated.at_rest
     sample, spec = outcome.sample, outcome.sample.spec
     forecast = applicable(spec, theory)
-    assessment = assess(sample, outcome.findings.overall, at_rest, forecast.exact)
+    findings, exact = outcome.findings, exact_figures(sample, forecast.exact)
+    assessment = assess(sample, findings.overall, at_rest, exact, findings.unsettled)
     # The figures of a market that moves, or of one that discounts, need no steady state.
     needs_rest = not (spec.moves or spec.first_layout.discount_rate)
     forecast = replace(forecast, unstable=assessment.overload if needs_rest else None)
-    entries = compare(outcome.findings, forecast, forecast.unstable is not None)
+    entries = compare(findings, forecast, forecast.unstable is not None)
     if spec.moves and sample.overloads:
         reason = f"the run was cut short at {when(sample.reached)}"
         for entry in entries.values():

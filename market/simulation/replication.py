@@ -7,6 +7,7 @@ import numpy as np
 
 from analytics.cohorts import CohortSums
 from analytics.distributions import Floats
+from analytics.histogram import COUNT
 from analytics.ledger import STREAM_COUNTERS, split_reading
 from market.kinds.base import Policy
 from market.model.market_model import Decision, Replica
@@ -25,7 +26,7 @@ class Replication:
         batches: By batch, each metric's numerator and denominator: shape (batch, 2, metric).
         periods: The same by period; for what customers went through, by period of arrival.
         cohorts: What is known of each period's arrivals.
-        histograms: Bin counts by batch; in a transient run, for the whole.
+        bin_counts: The counts of the ``histograms`` by batch; in a transient run, for the whole.
         streams: The counters of each stream at the end, and likewise ``facilities``.
         policies: The decisions in force in each period, if they can change.
         overloaded_at: When it was stopped as overloaded, if it was.
@@ -36,6 +37,7 @@ class Replication:
     periods: Floats
     cohorts: CohortSums
     histograms: Floats
+    bin_counts: Floats
     stream_names: tuple[str, ...]
     streams: Floats
     facility_names: tuple[str, ...]
@@ -65,12 +67,10 @@ def _observe(model: Replica, spec: RunSpec) -> Replication:
     marks = np.union1d(batch_ends, spec.period_ends)
     engine = model.engine
     parts = [marks] if spec.transient else np.split(marks, marks.searchsorted(batch_ends[:-1]) + 1)
-    histograms = np.empty((len(parts), *engine.histograms.shape))
-    rows = []
-    for counts, part in zip(histograms, parts, strict=True):
+    rows, counts = [], []
+    for part in parts:
         rows.append(model.advance(part))
-        counts[:] = engine.histograms
-        engine.histograms[:] = 0
+        counts.append(engine.histograms[..., COUNT].copy())
     sums = np.concatenate(rows).reshape(len(marks), 2, -1)
     layout = model.layout
     streams, facilities = split_reading(model.reading, len(layout.streams))
@@ -89,7 +89,8 @@ def _observe(model: Replica, spec: RunSpec) -> Replication:
         batches=batches,
         periods=periods,
         cohorts=cohorts,
-        histograms=histograms,
+        histograms=engine.histograms,
+        bin_counts=np.diff(counts, axis=0, prepend=0),
         stream_names=tuple(stream.name for stream in layout.streams),
         streams=streams,
         facility_names=tuple(facility.name for facility in layout.facilities),

@@ -1,4 +1,4 @@
-"""Running replications, round after round, until the estimates are precise enough."""
+"""Running replications, round after round, until estimates are precise and promises settled."""
 
 import time
 from collections.abc import Callable
@@ -10,7 +10,14 @@ from market.base.interrupts import interruptible, uninterrupted
 from market.base.progress import Progress
 from market.base.scheduler import LocalWorkers, ordered
 from market.model.run_spec import RunSpec, bounded
-from market.model.sizing import Size, first_size, next_size, target_precision
+from market.model.sizing import (
+    Size,
+    first_size,
+    next_size,
+    python_seconds,
+    settling_size,
+    target_precision,
+)
 from market.simulation.evidence import Findings, weigh
 from market.simulation.replication import Replication, replicate
 from market.simulation.sample import Sample
@@ -30,8 +37,14 @@ class Outcome:
     out_of_budget: bool = False
 
 
-def simulate(spec: RunSpec, unstable: bool, workers: int | None, progress: Progress) -> Outcome:
-    """Run ``spec`` to its size or its precision.
+def simulate(
+    spec: RunSpec,
+    unstable: bool,
+    workers: int | None,
+    progress: Progress,
+    in_doubt: Callable[[Sample, Findings], bool],
+) -> Outcome:
+    """Run ``spec`` to its size or its precision, and on while a promise is ``in_doubt``.
 
     A round with a longer horizon starts afresh from the same seeds, so the answer is exactly that
     of a run which was given the final horizon and replications.
@@ -50,12 +63,17 @@ def simulate(spec: RunSpec, unstable: bool, workers: int | None, progress: Progr
                 fill(sample, size, workers, progress)
                 best, spent = sample, spent + sample.customers - before
                 findings = weigh(sample)
-            wanted = _growth(findings, target, size)
-            if sample.overloads or not wanted:
-                return Outcome(sample, findings)
-            larger = next_size(size, wanted, sample.customers, spent)
+                wanted = _growth(findings, target, size)
+                if sample.overloads or size.spec.short:
+                    larger = None
+                elif wanted:
+                    larger = next_size(size, wanted, sample.customers, spent)
+                else:
+                    larger = settling_size(size, sample.customers, spent)
+                    larger = larger if larger and in_doubt(sample, findings) else None
             if larger is None:
-                return Outcome(sample, findings, out_of_budget=True)
+                out_of_budget = bool(wanted) and not sample.overloads
+                return Outcome(sample, findings, out_of_budget=out_of_budget)
             sample = sample if larger.spec is size.spec else Sample(larger.spec)
             size = larger
     except KeyboardInterrupt:
@@ -127,12 +145,3 @@ def _share_out(
     if spec.custom and not workers and python_seconds(spec) * len(numbers) <= _SHORT:
         count = 1  # a short run keeps the user's own code in the user's process
     LocalWorkers(count, cancelled).work_off(ordered(task, numbers, take))
-
-
-def python_seconds(spec: RunSpec) -> float:
-    """Return a guess of a replication's cost outside the kernel. A measure would not repeat."""
-    rows = len(spec.first_layout.streams)
-    floor = spec.customers * 8e-6 if spec.engine == "agents" else 0.0
-    steps = len(spec.period_ends) if spec.adapts else len(spec.schedule.epochs)
-    strategy = steps * (5e-4 + 5e-5 * rows)
-    return 1.5e-3 + 2e-4 * rows + floor + strategy

@@ -8,7 +8,7 @@ import numpy as np
 from analytics.cohorts import CohortSums
 from analytics.distributions import Floats
 from analytics.estimation import Estimates, RunningRatios
-from analytics.histogram import BINS
+from analytics.histogram import BINS, empty_histograms, merged
 from analytics.ledger import FACILITY_COUNTERS, STREAM_COUNTERS
 from analytics.theory.growth import USER_COHORTS
 from market.kinds.base import Policy
@@ -27,7 +27,8 @@ class Sample:
 
     Attributes:
         cohorts: What is known of each period's arrivals, in all replications together.
-        histograms: Bin counts by batch; in a transient run, by group of replications.
+        bin_counts: The counts of the ``histograms`` by batch; in a transient run, by group of
+            replications.
         histories: The decisions of the first replications, period by period, and ``log`` their log.
         decisions: For each numerical decision, its sum over replications in each period.
         user_cohorts: The engines' tables of those, added up.
@@ -41,7 +42,8 @@ class Sample:
         self.duration = 0.0
         self.timeline = RunningRatios((len(spec.period_ends), len(layout.metrics)))
         self.cohorts = CohortSums(*np.zeros(len(CohortSums._fields)))
-        self.histograms = np.zeros((BATCHES, len(layout.histograms), BINS))
+        self.histograms = empty_histograms(len(layout.histograms))
+        self.bin_counts = np.zeros((BATCHES, len(layout.histograms), BINS))
         self.stream_names: tuple[str, ...] = ()
         self.facility_names: tuple[str, ...] = ()
         self.streams = np.zeros((0, len(STREAM_COUNTERS)))
@@ -113,10 +115,11 @@ class Sample:
             self._groups[number % _GROUPS] += batches
         self.timeline.add(periods[:, 0], periods[:, 1])
         self.cohorts = self.cohorts.plus(one.cohorts)
+        self.histograms = merged(self.histograms, one.histograms)
         if self.spec.transient:
-            self.histograms[number % BATCHES] += one.histograms[0]
+            self.bin_counts[number % BATCHES] += one.bin_counts[0]
         else:
-            self.histograms += one.histograms
+            self.bin_counts += one.bin_counts
         self.stream_names = max(self.stream_names, one.stream_names, key=len)
         self.facility_names = max(self.facility_names, one.facility_names, key=len)
         self.streams = _padded_sum(self.streams, one.streams)

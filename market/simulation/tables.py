@@ -67,7 +67,9 @@ def agent_table(sample: Sample, payments: pd.DataFrame) -> pd.DataFrame:
 def wait_table(sample: Sample) -> pd.DataFrame:
     """Return each wait's distribution, as the time within which each percentage was served."""
     names = sample.spec.first_layout.histograms
-    times = percentiles(sample.histograms[warm_up_batches(sample) :].sum(axis=0), _LEVELS)
+    counts = sample.bin_counts[warm_up_batches(sample) :].sum(axis=0)
+    pairs = zip(counts, sample.histograms, strict=True)
+    times = np.array([percentiles(part, whole, _LEVELS) for part, whole in pairs])
     return pd.DataFrame(
         {
             "metric": pd.Series(np.repeat(names, len(_LEVELS)), dtype=str),

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from analytics.histogram import BINS, OFFSET, SHIFT
+from analytics.histogram import BINS, COUNT, LEAST, MOST, OFFSET, SHIFT, SQUARES, SUM
 from analytics.ledger import ABANDONED, BALKED, REJECTED, SERVED
 from market.engines.compiled.observer import note_exit
 from market.engines.compiled.state import NONE, KernelState, Purpose, Record, as_index, kernel
@@ -91,7 +91,12 @@ def choose_onward(state: KernelState, stream_id: int) -> int:
 def add_to_histogram(state: KernelState, histogram: int, duration: float) -> None:
     """Count a duration in its bin."""
     bits = int(np.float64(duration).view(np.int64))
-    state.histograms[histogram, min(max((bits >> SHIFT) - OFFSET, 0), BINS - 1)] += 1
+    bins, at = state.histograms, min(max((bits >> SHIFT) - OFFSET, 0), BINS - 1)
+    bins[histogram, at, COUNT] += 1
+    bins[histogram, at, SUM] += duration
+    bins[histogram, at, SQUARES] += duration * duration
+    bins[histogram, at, LEAST] = min(bins[histogram, at, LEAST], duration)
+    bins[histogram, at, MOST] = max(bins[histogram, at, MOST], duration)
 
 
 @kernel
