@@ -1,16 +1,23 @@
 """Limiting BLAS to one thread."""
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
+from typing import Any
 
-from threadpoolctl import ThreadpoolController
+_OPENMP_SETTING = "KMP_DUPLICATE_LIB_OK"
 
 
 @cache
-def _libraries() -> ThreadpoolController:
+def _libraries() -> Any:
     import scipy.linalg.lapack  # noqa: F401  # so that its own copy of BLAS is found too
 
+    was_set = _OPENMP_SETTING in os.environ
+    from threadpoolctl import ThreadpoolController
+
+    if not was_set:  # the import sets it for the whole program, and nothing here uses OpenMP
+        os.environ.pop(_OPENMP_SETTING, None)
     return ThreadpoolController()
 
 

@@ -93,7 +93,7 @@ class Processes:
             initargs=(os.getpid(),),
             env=_ENVIRONMENT,
         )
-        # Without this, a multiprocessing.Process that has ended would wait for its idle workers.
+        # It ends with this object, or before a multiprocessing.Process waits for its children.
         Finalize(self, executor.shutdown, exitpriority=20)
         return executor
 
@@ -106,16 +106,17 @@ class Processes:
 
 
 _idle: dict[object, Processes] = {}  # the pool that was used last, by what its workers inherited
+if sys.platform != "win32":
+    os.register_at_fork(before=_idle.clear)  # a child could neither use it nor end it
 
 
 @contextmanager
 def processes(count: int) -> Iterator[Processes]:
     """Lend a pool for the block. It is kept warm for the next, unless the block fails.
 
-    A forked child gets a pool of its own, and so does a caller who has moved to another folder
-    or changed where modules are found.
+    A caller who has moved to another folder, or changed where modules are found, gets a new one.
     """
-    inherited = (count, os.getpid(), os.path.realpath("."), *sys.path)
+    inherited = (count, os.path.realpath("."), *sys.path)
     pool = _idle.pop(inherited, None) or Processes(count)
     try:
         yield pool
