@@ -53,14 +53,22 @@ def run_warnings(outcome: Outcome, summary: RunFields) -> list[str]:
         ]
     worst, reached = findings.least_precise()
     target = target_precision(spec) or run.precision
-    if target and reached > target and not outcome.interrupted:
+    # A short run from empty flatters the figures, so it does not explain ones worse than expected.
+    collapses = any(summary["metrics"][x]["verdict"] == "differs" for x in findings.unsettled)
+    if collapses:
+        warnings.append(
+            "The market does far worse than theory expects, and has not levelled off when the run "
+            "ends. It is collapsing, and a longer run may well look worse. Add capacity, or let in "
+            "less demand."
+        )
+    elif target and reached > target and not outcome.interrupted:
         why = "The run ended"
         if outcome.out_of_budget:
             why = f"The budget of {budget(spec):,} customers (run.max_customers) ran out"
         warnings.append(
             f"{why} with {worst} known to {reached:.1%}, short of the {target:.1%} asked for."
         )
-    if findings.unsettled:
+    if findings.unsettled and not collapses:
         warnings.append(
             f"The run is short against the time that {listed(findings.unsettled)} take to settle, "
             "so those figures may still lean towards the empty start. Use a longer run.horizon."
@@ -90,7 +98,9 @@ def run_sentence(sample: Sample, assessment: Assessment, summary: RunFields) -> 
     elif entry["ci_low"] < entry["ci_high"]:
         figure += f" ({interval_of(objective, entry['ci_low'], entry['ci_high'])})"
     if not spec.moves:
-        told = f"the simulation gives {figure}, and {_theory_clause(entries)}"
+        told = f"the simulation gives {figure}"
+        if not assessment.contradiction or exact_differences(summary):
+            told += f", and {_theory_clause(entries)}"
         if trouble:
             found = "; ".join(trouble + losses)
             return f"If you {as_clause(opening(summary))}, {found}. {as_sentence(told)}"

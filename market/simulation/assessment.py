@@ -40,6 +40,8 @@ class Assessment:
         promises: The kind's and the parts' promises, then the scenario's.
         losses: Clauses on the streams that lose many customers.
         warnings: Sentences on all of that but the overload itself.
+        contradiction: A clause on the figures that are clearly worse than theory expected.
+        departures: Clauses on the providers, customers or firms who would not stay.
     """
 
     overload: str | None = None
@@ -48,6 +50,8 @@ class Assessment:
     promises: list[PromiseVerdict] = field(default_factory=list)
     losses: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    contradiction: str | None = None
+    departures: list[str] = field(default_factory=list)
 
     @property
     def failed(self) -> list[PromiseVerdict]:
@@ -205,12 +209,13 @@ def overload_in_words(spells: list[Spell]) -> str:
 
 
 def trouble_in_words(assessment: Assessment) -> list[str]:
-    """Return clauses on overload and on the promises not shown to be kept, the gravest first."""
+    """Return clauses on all that went wrong but the losses, the gravest first."""
     clauses = [overload_in_words(assessment.spells)] if assessment.spells else []
     if assessment.doubt:
         clauses.append(f"it may be overloaded, since {assessment.doubt}")
     elif assessment.overload and not assessment.spells:
         return [f"it has no steady state, since {as_clause(assessment.overload)}"]
+    clauses += [*filter(None, [assessment.contradiction]), *assessment.departures]
     failed = assessment.failed + assessment.unsettled
     clauses += [each.clause() for each in failed[:3]]
     if failed[3:]:

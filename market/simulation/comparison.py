@@ -54,12 +54,15 @@ def compare(findings: Findings, forecast: Forecast, unstable: bool) -> dict[str,
 
 
 def with_verdict(entries: dict[str, Entry], verdict: str, basis: str) -> list[str]:
-    """Return the metrics of which a prediction on that basis got that verdict."""
+    """Return the metrics of which a prediction on that basis got that verdict.
+
+    A second theory counts only where it is exact. Otherwise it is there for comparison.
+    """
     return [
         name
         for name, entry in entries.items()
         if any(
             (each["verdict"], each["basis"]) == (verdict, basis)
-            for each in (entry, entry.get("alternative", entry))
+            for each in (entry, entry.get("alternative", entry) if basis == "exact" else entry)
         )
     ]

@@ -7,6 +7,7 @@ from market.base.progress import Progress
 from market.base.units import when
 from market.kinds.base import Forecast
 from market.model.run_spec import RunSpec
+from market.simulation import survival
 from market.simulation.assessment import Assessment, assess, exact_figures, judge_promises
 from market.simulation.comparison import applicable, compare
 from market.simulation.entries import Entry
@@ -69,6 +70,17 @@ def judge(simulated: Simulated) -> Judged:
     needs_rest = not (spec.moves or spec.first_layout.discount_rate)
     forecast = replace(forecast, unstable=assessment.overload if needs_rest else None)
     entries = compare(findings, forecast, forecast.unstable is not None)
+    if not (forecast.unstable or sample.overloads):
+        wrong = survival.contradicted(spec, findings, forecast)
+        for name in wrong:
+            entries[name]["verdict"] = "differs"
+        assessment = replace(
+            assessment,
+            contradiction=survival.contradiction_in_words(wrong, findings, forecast)
+            if wrong
+            else None,
+            departures=survival.departures(spec, findings, forecast.exact),
+        )
     if spec.moves and sample.overloads:
         reason = f"the run was cut short at {when(sample.reached)}"
         for entry in entries.values():
