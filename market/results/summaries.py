@@ -16,6 +16,7 @@ class Summary(TypedDict):
 
     summary: str
     warnings: list[str]
+    crashed_cases: NotRequired[int]  # of an experiment, if any did
 
 
 class PlanFields(TypedDict):
