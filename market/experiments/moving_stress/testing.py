@@ -74,11 +74,14 @@ def prepare_moving(scenario: Scenario) -> MovingSetup | None:
 
 
 def try_moving_world(setup: MovingSetup, case: MovingCase) -> MovingOutcome:
-    """Simulate one world."""
+    """Simulate one world, and for longer if the verdict hangs on a promise that is in doubt."""
     scenario = setup.other if case["other"] and setup.other else setup.spec.scenario
     world = in_world(setup.spec, scenario, case["world"])
+    outcome = simulate_moving(world, setup.replications)[0]
     in_verdict = not case["other"] and case["world"]["error"] != "hiring"
-    return simulate_moving(world, setup.replications, settle=in_verdict)[0]
+    if in_verdict and _unsettled(outcome) and not _failures(outcome):
+        return simulate_moving(world, setup.replications, settle=True)[0]
+    return outcome
 
 
 def stress_moving(setup: MovingSetup, runner: CaseRunner) -> MovingStress:
@@ -136,6 +139,10 @@ def _failures(outcome: MovingOutcome) -> list[str]:
     return ["overload"] * bool(outcome["overload"]) + broken
 
 
+def _unsettled(outcome: MovingOutcome) -> list[str]:
+    return [x["metric"] for x in outcome.get("promises", ()) if x["status"] == "unclear"]
+
+
 def _row(
     spec: RunSpec, world: World, outcome: MovingOutcome, other: MovingOutcome | None, adapts: bool
 ) -> MovingWorld:
@@ -144,7 +151,7 @@ def _row(
         "by": world["by"],
         "result": None,
         "failures": [],
-        "unsettled": [x["metric"] for x in outcome.get("promises", ()) if x["status"] == "unclear"],
+        "unsettled": _unsettled(outcome),
         "trouble": [outcome.get("reason", "")],
         "periods_missed": sum(each["periods_missed"] for each in outcome.get("promises", ())),
         "first_trouble": None,
