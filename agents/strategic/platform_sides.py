@@ -45,6 +45,8 @@ class Providers(Strategist):
 
     def step(self) -> None:
         state, (market, terms) = self.shared_state(PlatformState), self.offer()
+        if state.closed:
+            return
         jobs, fares = self.model.engine.fleet_totals(self.view.first_facility)
         members = np.frombuffer((state.members or b"").ljust(len(jobs), b"\0"), bool)
         reservations = np.append(market.reservations, np.full(len(jobs), np.inf))[: len(jobs)]

@@ -13,7 +13,8 @@ from analytics.theory.platform.equilibria import Terms
 from policies.adaptive.forecasting import Foresight
 from policies.adaptive.replanning import Current, Proposal, demand_estimate
 from policies.adaptive.state import AgentState
-from policies.solvers.platform import Given, solve
+from policies.solvers.platform import closed_terms, should_close, solve
+from policies.solvers.platform.offers import Given
 
 _CURIOUS = 0.01  # the least share from which asking picks up again
 _STRONGEST, _MOST_TURNS, _STREAK = 1.5, 30, 4
@@ -28,10 +29,12 @@ class PlatformState(AgentState):
     Attributes:
         drawn: The providers whom the terms draw, by theory.
         members: If they choose for themselves, a byte for each, which is 1 if it works.
+        closed: Whether the plan is not to open.
     """
 
     drawn: int = 0
     members: bytes | None = None
+    closed: bool = False
 
 
 class WaitLearner:
@@ -121,23 +124,26 @@ class Earnings:
 
 @dataclass
 class PlatformPlanner:
-    """Resets the price and the pay for the requests that it sees.
+    """Resets the price, the pay and the reserve for the requests that it sees.
 
     Attributes:
+        given: Returns what is held, at the values that are in force.
         premium: Whether providers choose, so that it pays a little above the least that keeps them.
         decisions: Returns terms as the policy holds them.
+        may_close: Whether it closes while nothing makes a profit. That would drive users away.
     """
 
     belief: PlatformMarket
-    given: Given
+    given: Callable[[], Given]
     smoothing: float
     premium: bool
     decisions: Callable[[Terms], Mapping[str, object]]
     foresight: Foresight | None = None
+    may_close: bool = True
 
     def __post_init__(self) -> None:
         self._requests = demand_estimate(self.belief.request_rate, self.smoothing, self.foresight)
-        self._planned_for = math.nan if self.premium else self._rounded()
+        self._planned_for = None if self.premium else (self._rounded(), self.given(), math.inf)
 
     def _rounded(self) -> float:
         steps = math.log(self._requests.announced / self.belief.request_rate, _RATE_STEP)
@@ -147,19 +153,27 @@ class PlatformPlanner:
         self, period: Period, current: Current, state: AgentState, terms: object
     ) -> Proposal | None:
         self._requests.observe(period.count("arrived", 0), period.length)
-        if (rate := self._rounded()) == self._planned_for:
+        rate, given, most_idle = self._rounded(), self.given(), math.inf
+        if self.premium:  # those whom the plan counts on may not have come yet
+            most_idle = self.belief.fastest_reserve(current("providers"))
+        if (rate, given, most_idle) == self._planned_for:
             return None
-        self._planned_for = rate
+        self._planned_for = rate, given, most_idle
         market = replace(self.belief, request_rate=rate)
-        best = solve(market, self.given)
-        if best.profit == -math.inf:
+        best = solve(market, given)
+        new, profit = best.terms, best.profit
+        if self.may_close and should_close(given, best):
+            new, profit = closed_terms(market, given), 0.0
+        elif best.fault and not given.holds_terms:
             return None
-        new, held = best.terms, {"price": self.given.prices, "payout": self.given.payout}
         if self.premium:
-            new = replace(new, payout=new.payout * _PREMIUM)
+            come = most_idle >= market.fastest_reserve(best.providers)
+            reserve = new.reserve if come else min(new.reserve, int(most_idle))
+            new = replace(new, payout=new.payout * _PREMIUM, reserve=reserve)
+        held = {"price": given.prices, "payout": given.payout, "reserve": given.reserve}
         changes = {k: v for k, v in self.decisions(new).items() if k in held and held[k] is None}
         earned = (period.count("paid", 0) - _paid_out(period, current, new)) / period.length
-        return Proposal(changes, best.profit - earned, f"requests are estimated at {rate:.3g}")
+        return Proposal(changes, profit - earned, f"requests are estimated at {rate:.3g}")
 
 
 def _paid_out(period: Period, current: Current, terms: Terms) -> float:

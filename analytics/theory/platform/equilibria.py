@@ -73,11 +73,11 @@ def settled_wait(market: PlatformMarket, terms: Terms, providers: int, guess: fl
         found = flow_at(market, terms, providers, expected)
         return math.inf if found is None else found.wait
 
+    if guess and math.isclose(real(guess), guess, rel_tol=1e-7):
+        return guess
     longest = real(0.0)
     if not (market.waiting_cost and longest):
         return longest
-    if guess and math.isclose(real(guess), guess, rel_tol=1e-7):
-        return guess
     high = min(longest, 1 / market.service_rate)
     while real(high) > high and high < 1e100:
         high *= 4
@@ -97,6 +97,7 @@ def _jobs_and_pay(market: PlatformMarket, terms: Terms, providers: int) -> tuple
     return jobs, terms.pay(jobs, jobs and jobs * found.mean(np.array(terms.prices)))
 
 
+@lru_cache(maxsize=16)
 def needed_pay(market: PlatformMarket, bonus: float) -> Floats:
     """Return the pay for all jobs together that keeps 0, 1, 2, ... providers at work."""
     each = np.maximum(market.reservations - bonus, 0.0)
@@ -113,7 +114,7 @@ def settled_providers(market: PlatformMarket, terms: Terms) -> int:
     needed = needed_pay(market, terms.bonus)
     asking = market.request_rate * market.value.share_above(np.array(terms.prices)).max()
     most = terms.pay(asking, asking * max(terms.prices))  # were nobody to wait or be refused
-    providers, steps = int(np.searchsorted(needed, most * _SLACK**2 + _SLACK - 1, "right")) - 1, 0
+    providers, steps = int(np.searchsorted(needed, most * _SLACK**2, "right")) - 1, 0
     while providers:
         pay = _jobs_and_pay(market, terms, providers)[1]
         supported = int(np.searchsorted(needed, pay * _SLACK, "right")) - 1

@@ -3,35 +3,51 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import asdict, replace
 from functools import partial
 from typing import TYPE_CHECKING, ClassVar
 
 from analytics.errors import InputError
 from analytics.theory.platform import PlatformMarket
-from analytics.theory.platform.equilibria import Terms, equilibria, settled_wait
+from analytics.theory.platform.equilibria import Terms, costs, equilibria, settled_wait
 from market.base import units
-from market.base.wording import listed
 from market.kinds.base import Figures, Forecast, Kind, Plan, Row
 from market.kinds.platform import forecast, layout
+from market.kinds.platform.cautions import cautions, drawback
 from market.kinds.platform.schema import Held, Market
-from market.kinds.platform.sides import decisions_of, members_of, terms_of
+from market.kinds.platform.sides import (
+    decisions_of,
+    expected_wait,
+    given_now,
+    is_closed,
+    members_of,
+    targets_of,
+    terms_of,
+)
 from market.kinds.variables import DecisionVariable
 from market.schema.adapt import Adapt
+from market.schema.promises import Promise
 from policies.adaptive.platform import Earnings, PlatformPlanner, PlatformState, WaitLearner
 from policies.adaptive.state import Policy
 from policies.layout import Layout
-from policies.solvers.platform import solve
+from policies.solvers.platform import closed_terms, should_close, solve
 
 if TYPE_CHECKING:
     from market.kinds.context import AgentContext
 
-_SATURATED = 0.94
+_ENOUGH_PAY = 0.97  # of the last provider's reservation
+_LONGER_WAIT = 1.25  # times the expected one: a wait that noise does not explain
+_ENOUGH_ASKING = 0.95  # of those who asked, who still would at the wait that there was
 
 
 def _with_drawn(world: Market, policy: Policy) -> Policy:
     state = policy.state.expect(PlatformState)
     return policy.with_state(replace(state, drawn=sum(members_of(world.theory, policy))))
+
+
+def _without_providers(policy: Policy) -> Policy:
+    return Policy({key: x for key, x in policy.items() if key != "providers"}, policy.state)
 
 
 class Platform(Kind[Market, Held]):
@@ -45,6 +61,16 @@ class Platform(Kind[Market, Held]):
     roles = ("joiners", "operator", "providers")
     state_decisions = ("providers",)
     knows_patience = True
+    audits: ClassVar = {
+        "providers_stay": (
+            "providers earn their reservation",
+            "providers earn less than their reservation, and would leave",
+        ),
+        "customers_stay": (
+            "customers get the wait that they expect",
+            "customers wait longer than they expect, and fewer would ask",
+        ),
+    }
     glossary: ClassVar = {
         "profit": ("money per time", "Fares less all that providers are paid."),
         "throughput": ("customers per time", "Jobs that are done."),
@@ -70,34 +96,27 @@ class Platform(Kind[Market, Held]):
             raise InputError("policy.reserve: nobody would be dispatched. Keep it below providers.")
 
     def solve(self, market: Market, held: Held) -> Plan:
-        given = held.given
-        if given.prices and (given.payout is not None or given.commission is not None):
-            terms = Terms(
-                given.prices, given.payout or 0.0, given.commission, given.bonus, given.reserve
-            )
-            profit = math.inf  # there is nothing to choose
-        else:
-            best = solve(market.theory, given)
-            terms, profit = best.terms, best.profit
-        reason = None
-        if profit <= 0:
-            kept = [f"policy.{key}" for key in held.model_dump(exclude_none=True)]
-            reason = (
-                f"No price and pay make a profit{f' with {listed(kept)} as given' * bool(kept)}."
-            )
-            if given.payout is None and given.providers is None:
-                terms = replace(terms, payout=0.0)
-        also_held = held.model_dump(include={"bonus", "providers"}, exclude_none=True)
-        policy = _with_drawn(
-            market, Policy(decisions_of(terms, given.surge) | also_held, PlatformState())
-        )
-        return Plan(policy, warnings=_cautions(market, held, policy), reason=reason)
+        return self.solve_keeping(market, held, ())
+
+    def solve_keeping(self, market: Market, held: Held, promises: Sequence[Promise]) -> Plan:
+        given = replace(held.given, targets=targets_of(market, promises))
+        best = solve(market.theory, given)
+        terms, state = best.terms, PlatformState()
+        also = held.model_dump(include={"bonus", "providers"}, exclude_none=True)
+        if should_close(given, best):
+            terms, state = closed_terms(market.theory, given), PlatformState(closed=True)
+            also["providers"] = 0
+        policy = _with_drawn(market, Policy(decisions_of(terms, given.surge) | also, state))
+        warnings = cautions(market, held, policy)
+        return Plan(policy, warnings=warnings, reason=drawback(market, held, given))
 
     def study(self, world: Market, policy: Policy) -> dict[str, object]:
         return {"equilibria": [asdict(each) for each in equilibria(world.theory, terms_of(policy))]}
 
     def begin(self, market: Market, held: Held, policy: Policy, adapt: Adapt) -> Policy:
         members = members_of(market.theory, policy)
+        if is_closed(policy):  # should it open, as many work as its terms then draw
+            policy = _without_providers(policy)
         if adapt.joiners == "learn":
             wait = settled_wait(market.theory, terms_of(policy), sum(members))
             policy |= {"expected_wait": wait if wait < math.inf else 0.0}
@@ -107,16 +126,21 @@ class Platform(Kind[Market, Held]):
         return policy
 
     def respond(self, world: Market, policy: Policy, held: Held) -> Policy:
-        if held.providers is None and policy.state.expect(PlatformState).members is None:
-            policy = Policy({k: v for k, v in policy.items() if k != "providers"}, policy.state)
+        state = policy.state.expect(PlatformState)
+        if held.providers is None and state.members is None and not state.closed:
+            policy = _without_providers(policy)
         return _with_drawn(world, policy)
 
     def amend(self, market: Market, policy: Policy, key: str, value: object) -> Policy:
-        """When the number who choose is simply set, it is those with the lowest reservations."""
+        """New terms open a closed platform. A number of providers is those who need least."""
         amended, state = policy | {key: value}, policy.state.expect(PlatformState)
+        if state.closed and key != "expected_wait" and policy.get(key) != value:
+            state = replace(state, closed=False)
+            if state.members is None and key != "providers":
+                amended = _without_providers(amended)
         if key == "providers" and state.members is not None and sum(state.members) != value:
-            return amended.with_state(replace(state, members=b"\1" * amended[key]))
-        return amended
+            state = replace(state, members=b"\1" * amended[key])
+        return amended.with_state(state)
 
     def stated(self, world: Market, key: str) -> object:
         return 0.0 if key == "bonus" else None
@@ -135,12 +159,18 @@ class Platform(Kind[Market, Held]):
             return context.terms().theory, terms_of(context.policy)
 
         adapt, belief, planner = context.adapt, context.belief.theory, None
-        choose, given = adapt.providers == "choose", context.held.given
+        choose = adapt.providers == "choose"
         if adapt.operator != "fixed":
-            given = replace(given, providers=None) if choose else given
-            decisions = partial(decisions_of, surge=given.surge)
+            promises = () if context.view.part else context.model.promises
+            held = replace(context.held.given, targets=targets_of(context.belief, promises))
             planner = PlatformPlanner(
-                belief, given, adapt.smoothing, choose, decisions, context.foresight()
+                belief,
+                lambda: given_now(held, context.policy),
+                adapt.smoothing,
+                choose,
+                partial(decisions_of, surge=held.surge),
+                context.foresight(),
+                may_close=not any(each.growth for each in context.model.layout.streams),
             )
         context.add_agent(PlatformOperator, "platform", planner, context.terms, adapt.change_cost)
         if choose:
@@ -152,7 +182,7 @@ class Platform(Kind[Market, Held]):
 
     def describe(self, policy: Policy) -> str:
         terms, drawn = terms_of(policy), policy.state.expect(PlatformState).drawn
-        if not (drawn or terms.pay(1.0, 1.0) or terms.bonus):
+        if is_closed(policy) or not (drawn or terms.pay(1.0, 1.0) or terms.bonus):
             return "Do not open the platform"
         prices = terms.prices
         price = units.price(prices[0])
@@ -176,6 +206,26 @@ class Platform(Kind[Market, Held]):
         loses = not world.queue or world.patience is not None
         return {"fill_rate": True} if loses else {"wait": False}
 
+    def audit(self, world: Market, policy: Policy, figures: Figures) -> dict[str, bool | None]:
+        """Check each side that theory has put in equilibrium: not one that is held, or adapts."""
+        market, verdicts = world.theory, dict[str, bool | None]()
+        if not (providers := sum(members_of(market, policy))):
+            return verdicts
+        if "providers" not in policy and (earned := figures.get("provider_earnings")) is not None:
+            needed = float(market.reservations[providers - 1])
+            verdicts["providers_stay"] = not earned < _ENOUGH_PAY * needed
+        wait = figures.get("wait")
+        if market.waiting_cost and "expected_wait" not in policy and wait is not None:
+            expected, terms = expected_wait(market, policy, providers), terms_of(policy)
+            asked, would_ask = (
+                float(market.value.share_above(costs(market, terms, each)).mean())
+                for each in (expected, wait)
+            )
+            verdicts["customers_stay"] = not (
+                wait > _LONGER_WAIT * expected and would_ask < _ENOUGH_ASKING * asked
+            )
+        return verdicts
+
     def decision_variables(self, world: Market, policy: Policy) -> list[DecisionVariable]:
         price, options = policy["price"], []
         if isinstance(price, list):
@@ -190,16 +240,3 @@ class Platform(Kind[Market, Held]):
 
     def tables(self, plan: Plan, figures: Figures) -> dict[str, list[Row]]:
         return {"Equilibria at these terms, as planned": plan.details["equilibria"]}
-
-
-def _cautions(market: Market, held: Held, policy: Policy) -> tuple[str, ...]:
-    """Warn where the best price is only held back from saturation by the solver."""
-    if held.price is not None or market.waiting_cost or not market.theory.can_overload:
-        return ()
-    busy = forecast.predict(market, policy).predictions.get("utilization")
-    if busy is None or busy.value < _SATURATED:
-        return ()
-    return (
-        "Nothing counts against the wait, so the best price keeps providers as busy as the solver "
-        "allows. Give a waiting_cost.",
-    )

@@ -2,13 +2,17 @@
 
 import numpy as np
 
-from analytics.theory.platform import late_share, padded
-from analytics.theory.platform.equilibria import costs, flow_at
+from analytics.theory.platform import PlatformMarket, flow, padded
+from analytics.theory.platform.collapse import congestion
+from analytics.theory.platform.equilibria import Terms, costs
+from analytics.theory.platform.performance import performance
+from market.base.wording import number
 from market.kinds.base import Forecast, Policy, predictions
 from market.kinds.platform.schema import Market
-from market.kinds.platform.sides import expected_wait, forgone, members_of, terms_of
+from market.kinds.platform.sides import expected_wait, is_closed, members_of, terms_of
 
-_NOBODY = 1e-9  # a share of the most jobs
+_FOR_GOOD = 100  # a recovery of so many jobs' times, after which a backlog is as good as endless
+_NEED_THE_WAIT = ("wait", "on_time", "customer_surplus")
 
 
 def predict(world: Market, policy: Policy) -> Forecast:
@@ -17,59 +21,55 @@ def predict(world: Market, policy: Policy) -> Forecast:
     members = members_of(market, policy)
     providers = sum(members)
     expected = expected_wait(market, policy, providers)
-    found, cost = flow_at(market, terms, providers, expected), costs(market, terms, expected)
-    shares = market.value.share_above(cost)
+    shares = market.value.share_above(costs(market, terms, expected)) * (not is_closed(policy))
     willing = market.value.share_above(np.array(terms.prices))  # to pay, were there no wait
-    if found is None:
+    found = flow(market, providers, terms.reserve, shares)
+    congested = found and congestion(market, providers, terms.reserve, found)
+    if not (found and congested) or (market.can_overload and congested.recovery > _FOR_GOOD):
         in_time = shares[-1] if providers and world.deadline is None else 0.0
         return Forecast(
-            unstable=f"the requests that are made, {market.request_rate * shares[-1]:.6g}, must be "
-            f"below what {providers:,} providers can serve, "
-            f"{market.capacity(providers, terms.reserve):.6g}",
+            unstable=_overload(market, terms, providers, market.request_rate * shares[-1]),
             bad_visits={"request_rate": float(willing[-1] - in_time)},
         )
-    asked = float(found.asking.sum())
-    anyone = asked > _NOBODY * market.most_jobs
-    jobs = found.throughput * anyone
-    fares = jobs and jobs * found.mean(np.array(terms.prices))
-    pay = terms.pay(jobs, fares) + providers * terms.bonus
-    picking_up = jobs and jobs * found.mean(found.pickups)
-    worth = float(
-        found.served
-        @ padded(market.value.total_above(cost) / np.maximum(shares, 1e-300), len(found.served))
-    )
-    on_time = jobs / asked * (1 - late_share(market, found))
-    values = {
-        "profit": fares - pay,
-        "throughput": jobs,
-        "active_providers": providers,
-        "gross_bookings": fares,
-        "balking": 1 - asked * anyone / market.request_rate,
-        "customer_surplus": anyone
-        * (worth - fares - market.waiting_cost * (found.queued + picking_up)),
-        "provider_surplus": pay - forgone(market, members),
-    }
-    if providers:
-        busy = jobs / market.service_rate + picking_up
-        values |= {"utilization": busy / providers, "provider_earnings": pay / providers}
-    if anyone:
-        values |= {"fill_rate": jobs / asked, "on_time": on_time}
-        values |= {"abandonment": (1 - jobs / asked) * market.queue} if world.patience else {}
-    if jobs:
-        values |= {"wait": found.wait, "pickup_time": picking_up / jobs}
-        values |= {"take_rate": 1 - pay / fares} if fares else {}
-    exact = (
-        list(values)
-        if not market.pickup and (world.markovian or (world.poisson and not market.queue))
-        else ["active_providers"]
-    )
-    if (
-        not market.pickup and market.can_overload and len(terms.prices) == 1
-    ):  # all who ask are served
-        exact += [name for name in values if name not in ("wait", "on_time", "customer_surplus")]
+    values = performance(market, terms, members, expected, found)
+    asked, jobs = market.request_rate * (1 - values["balking"]), values["throughput"]
+    good = asked * values.get("on_time", 0.0) / market.request_rate
     would_pay = float(found.chances @ padded(willing, len(found.chances)))
+    warning = f"The platform collapses: {_collapse(market, terms, providers)}."
     return Forecast(
-        predictions(values, exact),
-        flows=[(jobs, asked * anyone - jobs)],
-        bad_visits={"request_rate": max(would_pay - asked * on_time / market.request_rate, 0.0)},
+        predictions(values, _exact(world, policy, list(values))),
+        warnings=(warning,) if congested.risk > 0 else (),
+        flows=[(jobs, max(asked - jobs, 0.0))],
+        bad_visits={"request_rate": max(would_pay - good, 0.0)},
+    )
+
+
+def _exact(world: Market, policy: Policy, names: list[str]) -> list[str]:
+    """Return the metrics that rest on no approximation, not even through an equilibrium."""
+    market = world.theory
+    if is_closed(policy) or world.has_exact_theory:
+        return names
+    all_are_served = market.can_overload and len(terms_of(policy).prices) == 1
+    theory_sets_the_wait = market.waiting_cost and "expected_wait" not in policy
+    if all_are_served and not (market.pickup or theory_sets_the_wait):
+        return [name for name in names if name not in _NEED_THE_WAIT]
+    return ["active_providers"] if "providers" in policy else []
+
+
+def _overload(market: PlatformMarket, terms: Terms, providers: int, asking: float) -> str:
+    capacity = market.capacity(providers, terms.reserve)
+    if market.wastes_capacity(providers, terms.reserve):
+        return f"it collapses at {number(asking)} requests: {_collapse(market, terms, providers)}"
+    return (
+        f"the requests that are made, {asking:.6g}, must be below what {providers:,} providers can "
+        f"serve, {capacity:.6g}"
+    )
+
+
+def _collapse(market: PlatformMarket, terms: Terms, providers: int) -> str:
+    fastest = market.fastest_reserve(providers)
+    now, best = (number(market.capacity(providers, each)) for each in (terms.reserve, fastest))
+    return (
+        f"after a busy spell, long pickups keep all {providers:,} providers busy. They can then "
+        f"serve {now} with this reserve of {terms.reserve:,}, and {best} with one of {fastest:,}"
     )

@@ -12,9 +12,10 @@ from analytics.ledger import (
     mean_wait,
     past_waiting,
 )
+from analytics.theory.platform.performance import forgone
 from market.kinds.base import Policy, abandonment, change_costs
 from market.kinds.platform.schema import Market
-from market.kinds.platform.sides import expected_wait, forgone, members_of, terms_of
+from market.kinds.platform.sides import expected_wait, is_closed, members_of, terms_of
 from policies.layout import Facility, Layout, Stream
 from policies.rules import Fleet, Joining, Prices, Speeds
 
@@ -27,13 +28,14 @@ def lay_out(world: Market, policy: Policy) -> Layout:
     market, terms = world.theory, terms_of(policy)
     members = members_of(market, policy)
     providers = sum(members)
+    waiting_cost = 1.0 if is_closed(policy) else market.waiting_cost  # nobody waits for ever
     stream = Stream(
         "requests",
         market.request_rate,
         facility=0,
         value=market.value,
         price=Prices(terms.prices),
-        joining=Joining(1.0, True, market.waiting_cost, expected_wait(market, policy, providers)),
+        joining=Joining(1.0, True, waiting_cost, expected_wait(market, policy, providers)),
         deadline=market.deadline,
         histogram=0,
         demand_key="request_rate",

@@ -27,7 +27,7 @@ from market.schema.fields import (
     key,
 )
 from market.schema.usage import NO_HIRING, Unused, Usage, unused
-from policies.solvers.platform import Given
+from policies.solvers.platform.offers import Given
 
 
 class Market(Variability):
@@ -66,6 +66,10 @@ class Market(Variability):
         )
 
     @property
+    def has_exact_theory(self) -> bool:
+        return not self.pickup and (self.markovian or (self.poisson and not self.queue))
+
+    @property
     def in_equilibrium(self) -> bool:
         return True
 
@@ -73,14 +77,19 @@ class Market(Variability):
         return key != "deadline" and (bool(usage.roles) or not self.fully_held(usage))
 
     def fully_held(self, usage: Usage) -> bool:
-        return usage.holds("price", "payout") or usage.holds("price", "commission")
+        return any(usage.holds(*each) for each in self._all_decisions(usage))
+
+    def _all_decisions(self, usage: Usage) -> list[tuple[str, ...]]:
+        """Return the two sets of decisions that leave the operator nothing to choose."""
+        reserve = ("reserve",) if self.pickup or usage.varies("pickup") else ()
+        return [("price", pay, *reserve) for pay in ("payout", "commission")]
 
     def unused_keys(self, usage: Usage) -> Iterator[Unused]:
         yield from super().unused_keys(usage)
         yield NO_HIRING
         yield Unused("adapt.provider_spread", "providers differ by their reservation. Remove it.")
-        yield from usage.idle_operator("price", "payout")
-        yield from usage.idle_operator("price", "commission")
+        for decisions in self._all_decisions(usage):
+            yield from usage.idle_operator(*decisions)
         if not (self.queue or usage.varies("queue")):
             reason = "nobody waits for dispatch, since queue is false. Remove this."
             yield from unused("patience metric.abandonment", reason)
@@ -114,7 +123,8 @@ class Held(Section):
         None,
     )
     reserve: Whole | None = key(
-        "Jobs are dispatched only while more providers than this are idle; 0 if left out.",
+        "Jobs are dispatched only while more providers than this are idle. It is solved where "
+        "there is a pickup, and otherwise 0.",
         None,
         ge=0,
         le=limits.SERVERS,
@@ -143,7 +153,7 @@ class Held(Section):
             self.payout,
             self.commission,
             self.bonus or 0.0,
-            self.reserve or 0,
+            self.reserve,
             self.providers,
         )
 

@@ -1,12 +1,28 @@
 """A platform's terms, and how its two sides stand under them."""
 
-import numpy as np
+import math
+from collections.abc import Sequence
+from dataclasses import replace
 
 from analytics.theory.platform import PlatformMarket
 from analytics.theory.platform.equilibria import Terms, settled_providers, settled_wait
-from market.kinds.platform.schema import as_prices
+from market.kinds.platform.schema import Market, as_prices
+from market.schema.promises import Promise
 from policies.adaptive.platform import PlatformState
 from policies.adaptive.state import Policy
+from policies.solvers.platform.offers import Given, Target
+
+# The usual error of the approximation: of a share's distance from 0 or 1, or of any other figure.
+_ERRORS = {
+    "fill_rate": 0.15,
+    "on_time": 0.2,
+    "abandonment": 0.15,
+    "wait": 0.05,
+    "pickup_time": 0.03,
+    "throughput": 0.01,
+    "utilization": 0.01,
+}
+_MOST_ERROR_OF_A_SHARE = 0.025
 
 
 def terms_of(policy: Policy) -> Terms:
@@ -27,24 +43,51 @@ def decisions_of(terms: Terms, surge: bool) -> dict[str, object]:
     }
 
 
+def targets_of(market: Market, promises: Sequence[Promise]) -> tuple[Target, ...]:
+    """Return promises as the solver's targets. Approximate theory leaves room for its error."""
+    targets = []
+    for each in promises:
+        upper, room = each.at_most is not None, 0.0
+        if not market.has_exact_theory and each.metric in _ERRORS:
+            share = each.metric in ("fill_rate", "on_time", "abandonment")
+            room = _ERRORS[each.metric] * (min(each.limit, 1 - each.limit) if share else each.limit)
+            room = min(room, _MOST_ERROR_OF_A_SHARE) if share else room
+        targets.append(Target(each.metric, each.limit - room * (1 if upper else -1), upper))
+    return tuple(targets)
+
+
+def given_now(held: Given, policy: Policy) -> Given:
+    """Return what is held, at the values that are in force."""
+    terms, choose = terms_of(policy), policy.state.expect(PlatformState).members is not None
+    return replace(
+        held,
+        prices=held.prices and terms.prices,
+        payout=None if held.payout is None else terms.payout,
+        commission=terms.commission,
+        bonus=terms.bonus,
+        reserve=None if held.reserve is None else terms.reserve,
+        providers=None if choose or held.providers is None else policy["providers"],
+    )
+
+
+def is_closed(policy: Policy) -> bool:
+    """Return whether the platform has not opened, so that nobody works and nobody asks."""
+    return policy.state.expect(PlatformState).closed
+
+
 def members_of(market: PlatformMarket, policy: Policy) -> bytes:
     """Return who works: those who have chosen to, so many as are held, or the equilibrium's."""
     members = policy.state.expect(PlatformState).members
     if members is None:
-        held = policy.get("providers")
+        held = 0 if is_closed(policy) else policy.get("providers")
         members = b"\1" * (settled_providers(market, terms_of(policy)) if held is None else held)
     return members[: market.providers].ljust(market.providers, b"\0")
 
 
 def expected_wait(market: PlatformMarket, policy: Policy, providers: int) -> float:
     """Return the wait that customers have learned, or else the equilibrium's."""
+    if is_closed(policy):
+        return math.inf
     if "expected_wait" in policy:
         return float(policy["expected_wait"])
     return settled_wait(market, terms_of(policy), providers) if market.waiting_cost else 0.0
-
-
-def forgone(market: PlatformMarket, members: bytes) -> float:
-    """Return the sum of the members' reservations. The last of all may have none that is finite."""
-    highest = market.reservation.quantile(1 - 0.5 / market.providers)
-    reservations = np.where(np.isfinite(market.reservations), market.reservations, highest)
-    return float(reservations @ np.frombuffer(members, bool))

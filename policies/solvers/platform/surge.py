@@ -22,8 +22,6 @@ def surge_prices(
 ) -> tuple[tuple[float, ...], float]:
     """Return the prices by state that earn most over a ``cost`` a job, and the mean wait."""
     top = float(market.value.covered_by(1e-12))
-    if providers <= reserve:
-        return (top,), 0.0
     shares = _best_shares(market, providers, reserve, cost)
     if market.queue:
         shares = np.append(shares, 0.0)

@@ -1,0 +1,282 @@
+"""A platform's best price and pay for one number of providers and one reserve.
+
+One price is chosen through the share of customers who ask: the price is the value of the last of
+them, less the cost of the wait that they make. Surge prices are chosen through the cost that the
+operator sets against a job. A payout that is free is the least that keeps the providers.
+
+The most profitable offer may break a condition: that the providers earn their reservation, that the
+platform does not collapse, or a promise. Each eases steadily with more customers or with fewer, so
+the best offer that meets it is where it just holds.
+"""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cache, cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from analytics.roots import find_minimum, find_root
+from analytics.theory.platform import Flow, PlatformMarket, flow
+from analytics.theory.platform.collapse import congestion
+from analytics.theory.platform.equilibria import (
+    Terms,
+    earnings,
+    flow_at,
+    needed_pay,
+    settled_wait,
+)
+from analytics.theory.platform.performance import NOBODY, performance
+from policies.search import Score, Whole, search
+from policies.solvers.platform.surge import surge_prices
+
+FULLEST = 0.95  # of the capacity, where nothing else keeps the queue from saturation
+_MOST_CROWDED = 100  # times as many as could be served: the most whom a price lets ask
+_THINNEST = math.log(1e7)  # the logarithm of that number over the fewest
+_ROOM = 1e-8  # by which a condition is met, so that rounding does not break it
+_TIE = 1e-6  # the weight of prompt service, which decides between offers that earn the same
+_VALUES_TRIED = 40  # as the price, where customers' values are few
+
+
+class Target(NamedTuple):
+    """A promise: a limit on a metric, which is an ``upper`` or a lower one."""
+
+    metric: str
+    limit: float
+    upper: bool
+
+    def miss(self, figure: float) -> float:
+        """Return by what share of the limit a figure misses it; below 0 if it keeps it."""
+        return (figure - self.limit) * (1 if self.upper else -1) / (abs(self.limit) or 1.0)
+
+
+@dataclass(frozen=True)
+class Given:
+    """What is held, and what is promised. A decision that is None is solved."""
+
+    surge: bool = False
+    prices: tuple[float, ...] | None = None
+    payout: float | None = None
+    commission: float | None = None
+    bonus: float = 0.0
+    reserve: int | None = None
+    providers: int | None = None
+    targets: tuple[Target, ...] = ()
+
+    @property
+    def holds_pay(self) -> bool:
+        return self.payout is not None or self.commission is not None
+
+    @property
+    def holds_terms(self) -> bool:
+        """Whether both the price and the pay are held."""
+        return self.holds_pay and self.prices is not None
+
+
+@dataclass(frozen=True)
+class Offer:
+    """Terms, and what comes of them with so many providers.
+
+    Attributes:
+        promptness: The value of the jobs that are done, less so the longer they wait.
+        faults: By name, measures that are above 0 if the offer cannot work.
+        misses: Each target's `Target.miss`.
+    """
+
+    terms: Terms
+    providers: int
+    profit: float = -math.inf
+    promptness: float = 0.0
+    faults: dict[str, float] = field(default_factory=lambda: {"no jobs": math.inf})
+    misses: dict[Target, float] = field(default_factory=dict)
+
+    @property
+    def fault(self) -> float:
+        """The sum of the faults; 0 if providers stay, with no overload and no collapse."""
+        return sum(max(each, 0.0) for each in self.faults.values())
+
+    @property
+    def pays(self) -> bool:
+        """Whether it is better than not opening."""
+        return self.profit > 0 and not self.fault
+
+    @property
+    def score(self) -> Score:
+        missed = {str(target): miss for target, miss in self.misses.items() if miss > 0}
+        return Score(self.profit + _TIE * self.promptness, self.fault, missed)
+
+
+def best_of(*offers: Offer) -> Offer:
+    """Return the best offer; of equals, the first."""
+    best = offers[0]
+    for each in offers[1:]:
+        best = each if each.score.beats(best.score) else best
+    return best
+
+
+@dataclass(frozen=True)
+class Fleet:
+    """So many providers, with a reserve, and the offers that the operator can make with them."""
+
+    market: PlatformMarket
+    given: Given
+    providers: int
+    reserve: int
+
+    def best_offer(self) -> Offer:
+        """Return the most profitable offer that meets the conditions, or else one that is near."""
+        if self.given.prices is not None:
+            return self.at_prices(self.given.prices)
+        if self.providers <= self.reserve:
+            return self.at_prices((prohibitive_price(self.market),))
+        offers = [self._best_surge()] if self.given.surge else []
+        offers += [self._best_value()] if self.market.value.atoms.size else []
+        if self.market.waiting_cost or not self.market.value.atoms.size:
+            offers.append(self._best_share())
+        best = best_of(*offers)
+        if min(best.terms.prices) < 0:  # so many would not ask even for nothing
+            return replace(best, terms=self._terms((0.0,)))
+        return best
+
+    def at_prices(self, prices: tuple[float, ...], wait: float = 0.0) -> Offer:
+        """Return the offer of these prices, with customers in equilibrium; perhaps at ``wait``."""
+        terms = self._terms(prices)
+        wait = settled_wait(self.market, terms, self.providers, wait)
+        return self._offer(terms, wait, flow_at(self.market, terms, self.providers, wait))
+
+    def _at_share(self, share: float) -> Offer:
+        market = self.market
+        found = flow(market, self.providers, self.reserve, np.array([share]))
+        wait = found.wait if found and found.throughput else 0.0
+        price = float(market.value.covered_by(share)) - market.waiting_cost * wait
+        return self._offer(self._terms((price,)), wait, found)
+
+    def _terms(self, prices: tuple[float, ...]) -> Terms:
+        given = self.given
+        return Terms(prices, given.payout or 0.0, given.commission, given.bonus, self.reserve)
+
+    @cached_property
+    def _needed(self) -> float:
+        """The pay for all jobs together that keeps the providers."""
+        return float(needed_pay(self.market, self.given.bonus)[self.providers])
+
+    def _offer(self, terms: Terms, wait: float, found: Flow | None) -> Offer:
+        market, given, providers = self.market, self.given, self.providers
+        if found is None:
+            asking = market.request_rate * float(market.value.share_above(terms.prices[-1]))
+            load = asking / (market.capacity(providers, self.reserve) or NOBODY * asking or 1.0)
+            return Offer(terms, providers, faults={"overload": 4.0 + load})
+        jobs = found.throughput
+        if jobs < NOBODY * market.most_jobs or (self._needed == math.inf and not given.holds_pay):
+            return Offer(terms, providers)
+        if not given.holds_pay:
+            terms = replace(terms, payout=self._needed / jobs)
+        fares = jobs * found.mean(np.array(terms.prices))
+        pay = terms.pay(jobs, fares)
+        faults = {"price below 0": math.tanh(-min(terms.prices) / (market.value.mean or 1.0))}
+        if given.holds_pay and given.providers is None and self._needed:
+            faults["too little pay"] = 1 - max(pay, 0.0) / self._needed
+        if market.pickup:
+            risk = congestion(market, providers, self.reserve, found).risk
+            faults["collapse"] = math.tanh(risk / 50)
+        misses = {}
+        if given.targets:
+            figures = performance(market, terms, b"\1" * providers, wait, found)
+            misses = {x: x.miss(figures[x.metric]) for x in given.targets if x.metric in figures}
+        promptness = jobs * market.value.mean / (1 + found.wait * market.service_rate)
+        profit = fares - pay - providers * given.bonus
+        return Offer(terms, providers, profit, promptness, faults, misses)
+
+    @cached_property
+    def _most_asking(self) -> float:
+        """The largest share of customers that one price may let ask."""
+        market = self.market
+        if not market.can_overload:
+            return 1.0
+        room = 0.9995 if market.waiting_cost else FULLEST
+        return min(room * market.capacity(self.providers, self.reserve) / market.request_rate, 1.0)
+
+    def _best_share(self) -> Offer:
+        crowded = _MOST_CROWDED * self.market.most_jobs / self.market.request_rate
+        most = min(self._most_asking, crowded)
+        at = cache(lambda thinning: self._at_share(most * math.exp(-thinning)))
+        best = find_minimum(lambda x: -max(at(x).profit, -1e300), 0.0, _THINNEST, xtol=1e-6).point
+        best = max(best, 0.0, key=lambda x: at(x).profit)
+        return self._meeting_conditions(at, best, 0.0, _THINNEST)
+
+    def _best_surge(self) -> Offer:
+        market = self.market
+        prices = lambda cost: surge_prices(market, self.providers, self.reserve, cost)  # noqa: E731
+        at = cache(lambda cost: self.at_prices(*prices(cost * market.value.mean)))
+        best = (self.given.payout or 0.0) / market.value.mean
+        most = float(market.value.covered_by(1e-4 * self._most_asking)) / market.value.mean
+        return self._meeting_conditions(at, best, -10.0, max(most, best))
+
+    def _best_value(self) -> Offer:
+        """Return the best offer at which the customers of one value just ask, and all of them."""
+        values = len(self.market.value.atoms)
+        if not (most := int(self._most_asking * values + 1e-9)):
+            return self.at_prices((prohibitive_price(self.market),))
+        at = cache(lambda asking: self._at_share(asking / values))
+        found = search(
+            {"asking": Whole(1, most, step=max(most // 16, 1))},
+            lambda points: [at(each["asking"]).score for each in points],
+            [{"asking": each} for each in spread(1, most)],
+            _VALUES_TRIED,
+            jumps=False,
+        )
+        return at(found.point["asking"])
+
+    def _meeting_conditions(
+        self, at: Callable[[float], Offer], best: float, low: float, high: float
+    ) -> Offer:
+        """Return the offer nearest to the ``best`` that meets the conditions, if one does.
+
+        ``at`` gives the offers by a number from ``low``, at which most customers ask, to ``high``.
+        """
+        place = _keeping(lambda x: at(x).faults, best, low, high)
+        if at(place).fault:
+            return at(place)
+        if self.given.bonus and self.given.holds_pay and self.given.providers is None:
+            place = _nearest(lambda x: self._draws_more(at(x).terms), place, high)
+        return best_of(at(place), at(_keeping(lambda x: at(x).misses, place, low, high)))
+
+    def _draws_more(self, terms: Terms) -> float:
+        """Return how far one more provider would earn above its reservation, and get a bonus."""
+        if self.providers == self.market.providers:
+            return -1.0
+        earned = earnings(self.market, terms, self.providers + 1)
+        return float(earned / self.market.reservations[self.providers]) - 1 + 1e-5
+
+
+def _keeping(misses: Callable[[float], Mapping[Any, float]], start: float, *ends: float) -> float:
+    """Return the point nearest to ``start`` that meets the conditions which are missed there."""
+    missed = [name for name, miss in misses(start).items() if miss > 0]
+    return _nearest(
+        lambda x: max((misses(x).get(name, 1.0) for name in missed), default=0.0), start, *ends
+    )
+
+
+def _nearest(excess: Callable[[float], float], start: float, *ends: float) -> float:
+    """Return the point nearest to ``start``, towards an end, at which ``excess`` is at most 0.
+
+    If it is above 0 at each end too, return where it is least.
+    """
+    if excess(start) <= 0:
+        return start
+    for end in ends:
+        if excess(end) < -_ROOM:
+            return find_root(lambda x: min(excess(x), 1e9) + _ROOM, start, end, xtol=_ROOM / 100)
+    return min(start, *ends, key=excess)
+
+
+def spread(low: int, high: int) -> list[int]:
+    """Return a few whole numbers over a range, closer together at its low end."""
+    spaced = np.linspace(low, high, 8), np.geomspace(low, high, 6)
+    return np.unique(np.concatenate(spaced).round().astype(int)).tolist()
+
+
+def prohibitive_price(market: PlatformMarket) -> float:
+    """Return a price at which nobody asks."""
+    return 1.001 * float(market.value.covered_by(1e-14))
