@@ -260,6 +260,16 @@ class Layout:
         return sum(stream.rate for stream in self.streams)
 
     @cached_property
+    def met_by_users(self) -> list[int]:
+        """The stream that users bring, and all to which their journeys can lead."""
+        met = [at for at, stream in enumerate(self.streams) if stream.growth]
+        for at in met:
+            onward, overflow = self.streams[at].onward, self.streams[at].overflow
+            after = {*(onward.streams if onward else ()), overflow}
+            met += [each for each in after if each is not None and each not in met]
+        return met
+
+    @cached_property
     def reported(self) -> tuple[Metric, ...]:
         """The metrics that results hold. They come before the internal ones."""
         return tuple(metric for metric in self.metrics if not metric.internal)

@@ -32,12 +32,15 @@ class Joining:
         probability: The chance that a potential customer considers it at all.
         weighs: Whether it then joins only if its value covers the price and the cost of its time.
         expected_time: The time that it expects in the system; None if it judges by the queue.
+        put_off: Whether those who do not consider it would pay the price, and stay away because
+            of the wait. For a user that is a bad visit, as it is when the wait tips its weighing.
     """
 
     probability: float
     weighs: bool = False
     waiting_cost: float = 0.0
     expected_time: float | None = None
+    put_off: bool = False
 
     @property
     def sees_queue(self) -> bool:

@@ -40,6 +40,7 @@ class Customer(Agent):
         journey: Its first visit, if this is a later one.
         user: The user whose visit it is, until that one has been told how it went.
         counted_work: What it adds to its facility's ``work_present``.
+        would_pay: Whether only the wait keeps it away, if it balks.
     """
 
     station: Station | SharedQueue
@@ -52,7 +53,7 @@ class Customer(Agent):
     second_work = value = counted_work = 0.0
     queue_seen = -1
     attempts = 0
-    orbiting = False
+    orbiting = would_pay = False
 
     def __init__(self, model: Model, entrance: Entrance, now: float) -> None:
         Agent.__init__(self, model)
@@ -87,8 +88,10 @@ class Customer(Agent):
             return True
         uniform = self.entrance.draw_joining()
         if not (uniform < joining.probability and joining.weighs):
+            self.would_pay = joining.put_off
             return uniform < joining.probability
         surplus = self.value - self.price
+        self.would_pay = surplus * joining.probability + plan.value.tie_width * uniform >= 0
         if joining.waiting_cost:
             time = self.expected_time() if joining.sees_queue else joining.expected_time
             surplus -= joining.waiting_cost * (time or 0.0)
@@ -125,6 +128,8 @@ class Customer(Agent):
         else:
             entrance.balked += 1
             self.cohort.balked += 1
+            if self.would_pay:
+                self._tell_user(True, now)
             self._leave(BALKED, now)
 
     def _get_quote(self, now: float) -> None:

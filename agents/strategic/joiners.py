@@ -35,6 +35,10 @@ class Joiners(Strategist):
     key: str = "join_rate"
     scale: float = 1.0
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._users = self.model.users  # at the last decision
+
     def step(self) -> None:
         if self.learner is None:
             return
@@ -55,6 +59,10 @@ class Joiners(Strategist):
             tastes.value - price,
             utility,
         )
+        before, self._users = self._users, self.model.users
+        stream = self.view.first_stream + self.stream
+        if before and self._users and stream in self.model.layout.met_by_users:
+            probability = self.learner.with_more_users(probability, self._users / before)
         joined = potential - balked
         why = f"{joined:.0f} joined, and their net utility came to {utility:.4g}"
         self.decide(self.key, probability * self.scale, why)

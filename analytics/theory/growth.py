@@ -13,7 +13,7 @@ With no churn and no bad visit this is the diffusion model of Bass (Management S
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +22,7 @@ from analytics.distributions import Floats
 
 BadShare = Callable[[float], float]  # of the visits, given their rate
 USER_COHORTS = 20  # stretches of a run, by which users are grouped
+_LONG_RUN = 60  # times the time in which users turn over
 
 
 @dataclass(frozen=True)
@@ -110,28 +111,47 @@ def net_growth(users: float, growth: Growth, bad_share: BadShare) -> float:
     return change(State(users - others, others), growth, lambda _: bad).users
 
 
-def critical_mass(levels: Floats, gains: Floats, gain: Callable[[float], float]) -> float | None:
-    """Return the number of users below which they dwindle and above which they grow, if any.
+def takes_off(users: float, growth: Growth, bad_share: BadShare) -> bool:
+    """Return whether a start with so many users doubles, or else keeps its size in the long run.
+
+    A rise at first does not show that, since those who leave are no longer prospects.
+    """
+    state, step = State(users), 1 / (growth.marketing + growth.word_of_mouth + growth.churn)
+    for _ in range(_LONG_RUN):
+        (state,) = follow(state, growth, bad_share, 0.0, np.array([step]))
+        if not users / 2 < state.users < 2 * users:
+            break
+    return state.users >= users
+
+
+def critical_mass(
+    levels: Floats, gains: Floats, growth: Growth, bad_share: BadShare
+) -> float | None:
+    """Return the start below which users dwindle and above which they take off, if there is one.
+
+    It lies at or above a level at which the net growth turns positive.
 
     Args:
         levels: Increasing numbers of users.
-        gains: The net growth at each.
-        gain: The net growth at any number.
+        gains: The `net_growth` at each.
+        growth: The rates.
+        bad_share: The share of bad visits.
     """
     rising = np.flatnonzero((gains[:-1] < 0) & (gains[1:] > 0))
     if not rising.size:
         return None
     at = rising[rising <= gains.argmax()][-1] if rising[0] <= gains.argmax() else rising[0]
-    low, high = float(levels[at]), float(levels[at + 1])
+    growing = [above for above in range(at + 1, len(levels)) if gains[above] > 0]
+    first = next((above for above in growing if takes_off(levels[above], growth, bad_share)), None)
+    if first is None:
+        return None
+    low, high = float(levels[first - 1]), float(levels[first])
     for _ in range(6):
         middle = math.sqrt(low * high)
-        low, high = (middle, high) if gain(middle) < 0 else (low, middle)
-    return math.sqrt(low * high)
+        low, high = (low, middle) if takes_off(middle, growth, bad_share) else (middle, high)
+    return high
 
 
-def most_visits(growth: Growth, horizon: float) -> float:
-    """Return the visits up to ``horizon`` if none is bad."""
-    plain = replace(growth, churn_after_bad=0.0)
-    return follow(State(growth.users), plain, lambda _: 0.0, 0.0, np.array([horizon]))[
-        0
-    ].good_visits
+def unhindered(growth: Growth, horizon: float) -> State:
+    """Return the state at ``horizon`` if no visit is bad."""
+    return follow(State(growth.users), growth, lambda _: 0.0, 0.0, np.array([horizon]))[0]

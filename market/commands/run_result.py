@@ -63,7 +63,7 @@ def conclude(simulated: Simulated, workers: int | None, progress: Progress) -> R
         "waits": tables.wait_table(sample),
     }
     forecasts, notes = [Forecast() if judged.forecast.unstable else judged.theory], list[str]()
-    users = outlook(sample, scenario.growth) if scenario.growth else None
+    users = outlook(sample.course, scenario.growth, assessment.spells) if scenario.growth else None
     if spec.moves:
         forecasts, notes = (
             (users.forecasts, users.warnings) if users else periods.period_forecasts(sample)

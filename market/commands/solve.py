@@ -10,7 +10,7 @@ from market.base.wording import as_clause, label, listed
 from market.kinds.base import Forecast, Plan, Policy
 from market.results.solution import Solution
 from market.results.summaries import PlanFields, SolveSummary
-from market.scenario.policy import policy_in_force
+from market.scenario.policy import opening_plan, policy_in_force
 from market.scenario.scenario import (
     Scenario,
     Source,
@@ -86,7 +86,7 @@ def solve(scenario: Source) -> Solution:
 
 def _solve(scenario: Scenario) -> Solution:
     kind = kind_of(scenario)
-    plan = kind.solve(scenario.market, scenario.policy)
+    plan = opening_plan(scenario)
     policy = policy_in_force(scenario, plan)
     forecast = kind.predict(scenario.actual, policy)
     layout = None if forecast.unstable else kind.lay_out(scenario.actual, policy)

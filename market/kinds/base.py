@@ -56,8 +56,8 @@ class Forecast:
         alternatives: A second theory's figure for some metrics, shown beside the first.
         alternative: What that theory is called.
         flows: How many are served and how many lost per unit of time, for each first stream.
-        bad_visits: The share of visits that are turned away, given up or late, by the key of their
-            demand. One that is left out is not known.
+        bad_visits: The share of visits that are turned away, given up, late or put off by the wait,
+            by the key of their demand. One that is left out is not known.
     """
 
     predictions: dict[str, Prediction] = field(default_factory=dict)
@@ -159,6 +159,13 @@ class Planning(ABC, Generic[Market, Held]):
 
     def respond(self, world: Market, policy: Policy, held: Held) -> Policy:
         """Return ``policy`` with the customers' equilibrium response to ``world``."""
+        return policy
+
+    def settle(self, market: Market, held: Held, policy: Policy) -> Policy:
+        """Return ``policy`` with customers whose equilibrium follows the demand, as users grow.
+
+        Only a kind whose policy fixes who joins has anything to do here.
+        """
         return policy
 
     def predict(self, world: Market, policy: Policy, *, quick: bool = False) -> Forecast:
@@ -337,8 +344,8 @@ class Kind(Simulating[Market, Held], Experimenting[Market, Held], Reporting[Mark
     The methods are called in this order:
 
     1. Loading: `active_roles`, `demands`, `check`.
-    2. Solving: `solve`; `begin` if the market moves; `respond` if there is an ``[actual]``;
-       `predict`, which calls `steady_state`.
+    2. Solving: `solve`; `begin` if the market moves; `settle` if it has users who do not learn;
+       `respond` if there is an ``[actual]``; `predict`, which calls `steady_state`.
     3. Simulating: `roster_keys`, `lay_out`, `create_agents`; then for each new decision `stated`
        and `checked` (if it is a user's) and `amend`; and before the next period `reprice`, or else
        `lay_out` again.

@@ -1,4 +1,4 @@
-"""The Mesa model: a floor that runs in continuous time, and agents who act between periods."""
+"""The Mesa model: a floor that runs in continuous time, and agents who decide at intervals."""
 
 import math
 import warnings
@@ -18,21 +18,22 @@ from agents.strategic.strategist import Strategist, step_in_turn
 from analytics.cohorts import Cohorts, CohortSums
 from analytics.distributions import Floats
 from analytics.errors import InputError
-from analytics.ledger import USER_COUNTERS, Period, reading_width, split_reading, widen_reading
-from market.base.messages import blame, suggest, validate
+from analytics.ledger import USER_COUNTERS, Period
+from market.base.messages import blame, suggest
 from market.engines.agent_engine import AgentEngine, FloorClasses
 from market.engines.base import Engine
 from market.engines.sources import Seed
 from market.kinds.context import AgentContext, Role
+from market.model.conditions import Conditions
 from market.model.custom import Custom
 from market.model.mesa_ids import number_agents_weakly
-from market.model.payment_book import PaymentBook
+from market.model.meter import Meter
 from market.model.run_spec import RunSpec, drawn, prepare
-from market.model.schedule import Values, rounded_rate
+from market.model.schedule import Values
 from market.model.sizing import first_size
+from market.model.steps import end_of
 from market.scenario.scenario import Source, keys_without_effect, load
 from market.schema.adapt import Adapt
-from market.schema.document import get_key, set_key
 from market.schema.fields import Variability
 from market.schema.growth import GrowthSettings
 from market.schema.promises import Promise
@@ -105,33 +106,25 @@ class MarketModel(Model):
         self.engine.assign_cohorts(self._cohorts.gauge.rows)
         self.log: list[Decision] = []
         self.policy_history: list[Policy] = []
+        self.decided: list[Policy] = []  # the policy up to each of the agents' decisions
         self.last_period: Period | None = None
         self.observed: Period | None = None
         self.strategists: list[Strategist] = []
-        # An equilibrium that is in the layout must follow the users, period by period.
-        self._follows_users = bool(spec.scenario.growth) and spec.scenario.actual.in_equilibrium
-        by_period = spec.adapts or self._follows_users or (spec.moves and bool(spec.custom))
-        self._stepwise = spec.watched or by_period
+        self._agents_act = spec.watched or spec.adapts or (spec.moves and bool(spec.custom))
         self._last_decision = math.inf if spec.watched else spec.horizon  # is before this time
-        self._periods = self._decisions = self._epochs = self._shifts = 0
-        self._settings: dict[str, object] = {}
+        self._periods = self._decisions = self._epochs = self._steps = self._shifts = 0
+        self._conditions = Conditions(spec)
         self._by_hand: dict[str, object] = {}  # decisions
-        self._decided = False
-        self._layout_inputs = (
-            spec.schedule.values_at(0.0),
-            dict(self._settings),
+        self._stale = False  # whether the layout may no longer match the policy or the market
+        self._laid_out = (
+            spec.schedule.in_force(0.0)[0],
+            self._conditions.settings,
             self.current_policy,
         )
-        # The reading now, when the layout last changed, and when the period began.
-        width = reading_width(len(self.layout.streams), len(self.layout.facilities))
-        self.reading = self._settled = self._opening = np.zeros(width)
-        # Every metric's numerator and denominator at the same three moments.
-        self.sums = self._settled_sums = self._opening_sums = np.zeros(2 * len(self.layout.metrics))
-        self._last_seen = self.reading, self.sums  # by the agents, at their last decision
-        self._book = PaymentBook()
-        self._book.revise(self.layout, self.reading)
+        self._meter = Meter(spec)
+        self._period_start = self._last_observed = self._meter.mark()
         scenario = spec.scenario
-        if self._stepwise or spec.engine == "agents":  # otherwise they would never be used
+        if self._agents_act or spec.engine == "agents":  # otherwise they would never be used
             spec.kind.create_agents(
                 AgentContext(self, scenario.market, scenario.policy, lambda: self.world)
             )
@@ -176,6 +169,16 @@ class MarketModel(Model):
         return self.engine.now
 
     @property
+    def reading(self) -> Floats:
+        """The engine's latest counters."""
+        return self._meter.reading
+
+    @property
+    def sums(self) -> Floats:
+        """Every metric's numerator so far, and then every metric's denominator."""
+        return self._meter.sums
+
+    @property
     def metrics(self) -> dict[str, float]:
         """Every metric over the run so far, with no warm-up removed."""
         cohorts = self.sums_by_arrival(self._periods + len(self.spec.period_ends))
@@ -216,7 +219,8 @@ class MarketModel(Model):
 
     def apply_change(self, key: str, value: object) -> str | None:
         """Do what `change` does, but return its warning, if there is one."""
-        policy, settings, logged = self.current_policy, dict(self._settings), len(self.log)
+        conditions, logged = self._conditions, len(self.log)
+        policy, settings = self.current_policy, conditions.settings
         try:
             if key.startswith("policy."):
                 self.record_decision("user", key.removeprefix("policy."), value, "changed by hand")
@@ -224,24 +228,18 @@ class MarketModel(Model):
                 self._set(key.removeprefix("market.").removeprefix("actual."), value)
             self.revise()
         except InputError:
-            self.current_policy, self._settings, self.log[logged:] = policy, settings, []
+            self.current_policy, conditions.settings, self.log[logged:] = policy, settings, []
             raise
         if key.startswith("policy."):
             self._by_hand[key.removeprefix("policy.")] = self.decision(key.removeprefix("policy."))
         scenario, key = self.spec.scenario, key.removeprefix("market.").removeprefix("actual.")
         if self.spec.custom or any(each.key == key for each in scenario.changes):
             return None
-        keys = {each: each if _is_growth(each) else f"actual.{each}" for each in self._settings}
+        keys = conditions.spelt_out()
         return keys_without_effect(scenario, keys.values()).get(keys.get(key, ""))
 
     def _set(self, key: str, value: object) -> None:
-        scenario, growth = self.spec.scenario, self.growth
-        if key in ("growth.key", "growth.users") or (_is_growth(key) and not growth):
-            raise InputError(f"{key}: that cannot be set during a run. Give it in the scenario.")
-        if growth and key == growth.key:
-            raise InputError(f"{key}: users bring this demand. Change growth.visit_rate.")
-        document = self.world_at(self.now).model_dump() | {"growth": growth and growth.model_dump()}
-        before, self._settings[key] = get_key(document, key), value
+        before, scenario = self._conditions.set(key, value, self.now), self.spec.scenario
         self.spec.kind.check(scenario.market, self.world, scenario.policy, {key})
         self.log.append(Decision(self.now, "user", key, before, value, "changed by hand"))
 
@@ -270,7 +268,7 @@ class MarketModel(Model):
         self.current_policy = self.spec.kind.amend(
             self.spec.scenario.market, self.current_policy, key, value
         )
-        self._decided = True
+        self._stale = True
         self.log.append(Decision(self.now, agent, key, before, value, why))
 
     def record_decisions(self, key: str, changes: Sequence[tuple[str, object, str]]) -> None:
@@ -283,67 +281,58 @@ class MarketModel(Model):
             self.log.append(Decision(now, agent, key, before, value, why))
             before = value
         self.current_policy |= {key: before}
-        self._decided = True
+        self._stale = True
 
     def set_state(self, part: str, state: AgentState) -> None:
         """Replace the agents' state in a part of a marketplace, or for "" in the whole market."""
         if state != self.current_policy.state_of(part):
             self.current_policy = self.current_policy.with_state_of(part, state)
-            self._decided = True
+            self._stale = True
 
     @property
     def world(self) -> Variability:
         """The true parameters that are being simulated."""
-        return self._world(self._values())
+        return self._conditions.world(self._values())
 
     @property
     def growth(self) -> GrowthSettings | None:
         """The keys of ``[growth]`` that are being simulated."""
-        growth = self.spec.schedule.growth(self.spec.schedule.values_at(self.now))
-        changed = {k.removeprefix("growth."): v for k, v in self._settings.items() if _is_growth(k)}
-        if not (growth and changed):
-            return growth
-        return validate(GrowthSettings, growth.model_dump() | changed, "growth")
+        return self._conditions.growth(self.now)
 
     def _values(self) -> Values:
         values = self.spec.schedule.values_at(self.now)
-        return self._with_visits(values) if self._follows_users else values
-
-    def _with_visits(self, values: Values) -> Values:
-        """Return ``values`` with the present users' demand, rounded so that it recurs."""
-        if (growth := self.growth) is None:
+        if not self.spec.follows_users:
             return values
-        return self.spec.schedule.with_demand(values, rounded_rate(self.users * growth.visit_rate))
+        return self._conditions.with_users(values, self.users, self.now)
 
     def world_at(self, time: float) -> Variability:
         """Return the true parameters at a time, with whatever was changed by hand."""
-        return self._world(self._with_visits(self.spec.schedule.at(time)[0]))
-
-    def _world(self, values: Values) -> Variability:
-        world = self.spec.schedule.world(values)
-        if not self._settings:
-            return world
-        document = world.model_dump(exclude_none=True)
-        for key, value in self._settings.items():
-            if not _is_growth(key):
-                set_key(document, key, value)
-        return validate(type(world), document, "market")
+        values = self._conditions.with_users(self.spec.schedule.at(time)[0], self.users, self.now)
+        return self._conditions.world(values)
 
     def advance(self, marks: Floats) -> Floats:
-        """Run through the increasing times ``marks``, and return the metrics' sums at each."""
-        rows = []
+        """Run through the increasing times ``marks``, and return the metrics' sums at each.
+
+        The floor stops only for what is due. At one time, a watched period ends first. Then the
+        agents decide, the schedule moves on, and the layout takes up those and the present users.
+        """
+        spec, rows = self.spec, []
         while len(marks):
-            epochs = self.spec.schedule.epochs
+            epochs, steps = spec.schedule.epochs, spec.step_ends
+            period_end = self.period_end if spec.watched else math.inf
+            decision = step = math.inf
+            if self._agents_act:
+                decision = end_of(self._decisions, spec.decision_ends, spec.decision_interval)
             epoch = epochs[self._epochs] if self._epochs < len(epochs) else math.inf
-            period_end = self.period_end if self.spec.watched else math.inf
-            decision = self._next_decision if self._stepwise else math.inf
-            stop = min(epoch, period_end, decision)
+            if spec.follows_users:
+                step = end_of(self._steps, steps, spec.horizon / len(steps))
+            stop = min(period_end, decision, epoch, step)
             due = int(marks.searchsorted(stop, "right"))
             taken = min(due, _READ_AT_ONCE // len(self.reading) + 1)
             times = marks[:taken] if taken else np.array([stop])
             rows.append(self._run_floor(times)[:taken])
             marks, reached = marks[taken:], float(times[-1])
-            if self.spec.moves:
+            if spec.moves:
                 self._keep_history(reached)
             if reached == period_end:
                 self._close_period()
@@ -351,55 +340,48 @@ class MarketModel(Model):
                 self._let_agents_decide()
             if reached == epoch:
                 self._enter_epoch()
-            if reached == epoch or self._decided or (self._follows_users and reached == decision):
+            if reached == step:
+                self._end_step()
+            if self._stale:
                 self.revise()
         return np.concatenate(rows)
 
     @property
     def period_end(self) -> float:
         """When the period that is under way ends."""
-        return _end_of(self._periods, self.spec.period_ends, self.spec.period)
-
-    @property
-    def _next_decision(self) -> float:
-        return _end_of(self._decisions, self.spec.decision_ends, self.spec.decision_interval)
+        return end_of(self._periods, self.spec.period_ends, self.spec.period)
 
     def _run_floor(self, times: Floats) -> Floats:
-        if self.spec.watched:
-            periods = np.array([self._periods] * len(times))
+        if self.spec.watched:  # which may go on past the horizon
+            periods = np.full(len(times), self._periods)
         else:
             periods = self.spec.period_ends.searchsorted(times)
-        readings = self.engine.advance(times, self._cohorts.first_rows(periods))
-        sums = self._settled_sums + self.layout.gauge(readings - self._settled)
-        if self.spec.change_costs:
-            sums += self.spec.charges(readings[:, 0]) - self.spec.charges(self._settled[:1])
-        self.reading, self.sums = readings[-1].copy(), sums[-1]
-        return sums
+        return self._meter.read(self.engine.advance(times, self._cohorts.first_rows(periods)))
 
     def ratios(self, sums: Floats) -> dict[str, float]:
         """Return every metric from a difference of ``sums``."""
-        return self.spec.first_layout.figures(*sums.reshape(2, -1).tolist())
-
-    def _since(self, reading: Floats, sums: Floats) -> Period:
-        streams, facilities = split_reading(self.reading - reading, len(self.layout.streams))
-        metrics = self.ratios(self.sums - sums * ~self.spec.first_layout.levels)
-        return Period(float(reading[0]), self.now, streams, facilities, metrics)
+        return self._meter.ratios(sums)
 
     def _close_period(self) -> None:
-        self.last_period = self._since(self._opening, self._opening_sums)
-        self._opening, self._opening_sums = self.reading, self.sums
+        self.last_period = self._meter.since(self._period_start)
+        self._period_start = self._meter.mark()
         self._periods += 1
 
     def _let_agents_decide(self) -> None:
-        self.observed = self._since(*self._last_seen)
-        self._last_seen = self.reading, self.sums
+        self.observed = self._meter.since(self._last_observed)
+        self._last_observed = self._meter.mark()
         self._decisions += 1
         if not self.spec.watched:
             self.last_period = self.observed
+            self.decided.append(self.current_policy)
         if not (self.engine.overloaded or self.spec.still) and self.now < self._last_decision:
             step_in_turn(self.strategists)
             for agent in self.strategists:
                 agent.advance()
+
+    def _end_step(self) -> None:
+        self._steps += 1
+        self._stale |= self._values() != self._laid_out[0]
 
     def _keep_history(self, until: float) -> None:
         """Note the policy of each period that has ended, and log the shifts on the way."""
@@ -421,6 +403,7 @@ class MarketModel(Model):
 
     def _enter_epoch(self) -> None:
         self._epochs += 1
+        self._stale = True
         schedule = self.spec.schedule
         for key, value in schedule.scheduled(schedule.values_at(self.now)).items():
             self._by_hand.pop(key, None)
@@ -428,56 +411,36 @@ class MarketModel(Model):
 
     def revise(self) -> None:
         """Bring the layout up to date. What has happened so far counts by the old one."""
-        self._decided = False
+        self._stale = False
         if self.engine.overloaded:
             return
-        self._settled, self._settled_sums = self.reading, self.sums
         spec, values, policy, old = self.spec, self._values(), self.current_policy, self.layout
-        old_values, old_settings, old_policy = self._layout_inputs
-        same = (values, self._settings) == (old_values, old_settings) and not spec.scenario.growth
-        if same and (accounts := spec.kind.reprice(self._world(values), old_policy, policy)):
+        settings = self._conditions.settings
+        old_values, old_settings, old_policy = self._laid_out
+        same = (values, settings) == (old_values, old_settings) and not spec.scenario.growth
+        if same and (accounts := spec.kind.reprice(self.world, old_policy, policy)):
             self.layout = self.layout.with_accounts(accounts)
-        elif self._settings:
-            steady = frozenset(self._settings)
-            self._patch_engine(spec.lay_out(self._world(values), policy, self.growth, steady))
+        elif settings:
+            self._patch_engine(spec.lay_out(self.world, policy, self.growth, frozenset(settings)))
         elif (layout := spec.layout_at(values, policy)) is not self.layout:
             self._patch_engine(layout)
         if self.layout is not old:
             self.layout.follow(old)
-            self._book.revise(self.layout, self.reading)
+            self._meter.follow(self.layout)
             rows, self._cohorts.gauge = self._cohorts.gauge.rows, self.layout.cohort_gauge
             if self._cohorts.gauge.rows != rows:
                 self.engine.assign_cohorts(self._cohorts.gauge.rows)
-        self._layout_inputs = values, dict(self._settings), policy
+        self._laid_out = values, settings, policy
 
     def _patch_engine(self, layout: Layout) -> None:
-        had = len(self.layout.streams)
         with blame("changes"):
             check_revision(self.layout, layout)
         self.layout = layout
         self.engine.apply(layout)
-        shape = len(self.layout.streams), len(self.layout.facilities)
-        if reading_width(*shape) > len(self.reading):
-            self.reading = self._settled = widen_reading(self.reading, had, *shape)
-            self._opening = widen_reading(self._opening, had, *shape)
-            self._last_seen = widen_reading(self._last_seen[0], had, *shape), self._last_seen[1]
 
     def payments(self) -> Counter[tuple[str, str, str]]:
         """Return the payments until now, by payer, payee and reason."""
-        paid = self._book.totals(self.reading, len(self.layout.streams))
-        if spent := self.spec.spent_on_changes(self.reading[:1])[0]:
-            paid[self.spec.kind.operator, "outside", "changes"] = spent
-        return paid
-
-
-def _end_of(number: int, ends: Floats, length: float) -> float:
-    """Return when an interval ends. Past the last of ``ends`` they go on at ``length``."""
-    beyond = number + 1 - len(ends)
-    return float(ends[number] if beyond <= 0 else ends[-1] + beyond * length)
-
-
-def _is_growth(key: str) -> bool:
-    return key.startswith("growth.")
+        return self._meter.payments()
 
 
 class Replica(MarketModel):

@@ -1,7 +1,6 @@
 """Everything about a run that is settled before its first replication."""
 
 import copy
-import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from itertools import islice
@@ -12,15 +11,16 @@ from analytics.distributions import Floats
 from analytics.errors import InputError
 from analytics.ledger import TIME, Metric, count, joined, past_waiting
 from analytics.records import altered, cached_by_identity, replaced
-from analytics.theory.growth import most_visits
+from analytics.theory.growth import unhindered
 from market.base import limits
 from market.engines.base import Bounds
 from market.engines.sources import Seed
 from market.kinds.base import Kind, Plan, Policy
 from market.model.custom import Custom
-from market.model.schedule import ParameterSchedule, Values
+from market.model.schedule import ParameterSchedule, Values, demand_curve
+from market.model.steps import ends_of, inner_steps, merged
 from market.scenario.accounts import with_user_accounts
-from market.scenario.policy import policy_in_force
+from market.scenario.policy import opening_plan, policy_in_force
 from market.scenario.scenario import Scenario, decision_of, kind_of, moves, varies_at_random
 from market.schema.changes import Change
 from market.schema.fields import Variability
@@ -35,6 +35,7 @@ SERVED_SHARE = "_served_share.{}"  # of a stream, by its number, that sends cust
 LOST_SHARE = "_lost_share.{}"
 
 
+_MOST_TURNOVER = 10**9  # users who leave in one replication
 _MOST_KEPT_ROWS = 20_000  # streams, in all the layouts that are kept
 
 
@@ -115,20 +116,57 @@ class RunSpec:
                 f"adapt.every: that makes {self.horizon / interval:,.3g} decisions, and the limit "
                 f"is {limits.PERIODS:,}. Use a longer time."
             )
-        return _ends(interval, self.horizon)
+        return ends_of(interval, self.horizon)
 
     @cached_property
     def period_ends(self) -> Floats:
         """The end of each period. The last is cut short at the horizon."""
-        return _ends(self.period, self.horizon)
+        return ends_of(self.period, self.horizon)
 
     @cached_property
     def period_middles(self) -> Floats:
         return (self.period_ends + np.append(0.0, self.period_ends[:-1])) / 2
 
     @cached_property
+    def step_ends(self) -> Floats:
+        """The end of each inner step, at which equilibria are renewed and cash is counted."""
+        return (
+            inner_steps(self.schedule, self.horizon) if self.transient else np.array([self.horizon])
+        )
+
+    @cached_property
+    def traced(self) -> list[str]:
+        """The metrics that are followed from one inner step to the next."""
+        if self.scenario.growth:
+            return [metric.name for metric in self.first_layout.reported]
+        return [self.kind.objective(self.scenario.actual)]
+
+    @cached_property
+    def follows_users(self) -> bool:
+        """Whether the layout holds an equilibrium that depends on how many users there are."""
+        return self._settles and self.scenario.growth is not None
+
+    @property
+    def _settles(self) -> bool:
+        return self.scenario.actual.in_equilibrium or self.policy.state.settles
+
+    def with_users(self, times: Floats, users: Floats) -> "RunSpec":
+        """Return the run with the visits of this path of users as its ``demand``."""
+        growth, knots = self.scenario.growth, self.schedule.knots
+        assert growth is not None
+        edges = merged(times, knots)
+        moments = self.schedule.in_force((edges[1:] + edges[:-1]) / 2)
+        rates = [(self.schedule.growth(values) or growth).visit_rate for values in moments]
+        # Each piece has both its ends in the table, so that a jump of visit_rate stays one.
+        corners = np.column_stack([edges[:-1], edges[1:] * (1 - 1e-13)]).ravel()
+        visits = np.interp(corners, times, users) * np.repeat(rates, 2)
+        return replace(self, demand=demand_curve(growth, corners, visits))
+
+    @cached_property
     def schedule(self) -> ParameterSchedule:
-        return ParameterSchedule(self.scenario, self.horizon, self._rostered, self.demand)
+        return ParameterSchedule(
+            self.scenario, self.horizon, self._rostered, self.demand, self._settles
+        )
 
     @cached_property
     def _rostered(self) -> dict[str, str]:
@@ -274,17 +312,21 @@ class RunSpec:
         if stream.growth is not None:
             moments = self.schedule.in_force(np.linspace(0, self.horizon, 21))
             settings = {self.schedule.growth(values) for values in moments}
-            return max(
-                most_visits(each.rates(self.horizon), self.horizon) for each in settings if each
-            )
+            return max(_most_visits(each, self.horizon) for each in settings if each)
         return stream.rate * (
             stream.profile.integral(self.horizon) if stream.profile else self.horizon
         )
 
 
-def _ends(length: float, horizon: float) -> Floats:
-    """Return the ends of intervals of ``length``, of which the last is cut short at ``horizon``."""
-    return np.append(np.arange(1, math.ceil(horizon / length - 1e-9)) * length, horizon)
+def _most_visits(growth: GrowthSettings, horizon: float) -> float:
+    """Return the visits of one replication if none is bad. Refuse a turnover that has no end."""
+    last = unhindered(growth.rates(horizon), horizon)
+    if last.lost_to_churn > _MOST_TURNOVER:
+        raise InputError(
+            f"growth.churn: users would leave and come back {last.lost_to_churn:.3g} times in one "
+            f"replication, and the limit is {_MOST_TURNOVER:.0e}. Lower it, or shorten run.horizon."
+        )
+    return last.good_visits
 
 
 _rates = cached_by_identity(maxsize=4)(GrowthSettings.rates)
@@ -358,5 +400,5 @@ def prepare(
         engine = asked
     elif custom:
         engine = "agents"
-    plan = plan or kind_of(scenario).solve(scenario.market, scenario.policy)
+    plan = plan or opening_plan(scenario)
     return RunSpec(scenario, plan, policy_in_force(scenario, plan), engine, custom)

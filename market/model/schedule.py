@@ -35,7 +35,8 @@ class ParameterSchedule:
     Demand moves continuously, through ``profiles``, and the ``rostered`` numbers of servers in
     shifts, through ``rosters``. An engine follows both by itself. Any other parameter is held at
     its midway value from one of the ``epochs`` to the next, at which the market is laid out again.
-    A smooth movement is cut into 200 steps.
+    A smooth movement is cut into 200 steps. If the layout ``settles`` at an equilibrium, demand and
+    shifts are epochs too.
 
     The demand that users bring is not known beforehand. It stands at its opening rate, unless a
     ``demand`` is given for it.
@@ -47,11 +48,13 @@ class ParameterSchedule:
         horizon: float,
         rostered: Collection[str] = (),
         demand: Change | None = None,
+        settles: bool = False,
     ) -> None:
         self._scenario = scenario
         self._kind = kind_of(scenario)
         self._horizon = horizon
         self._worlds: dict[Values, Variability] = {}
+        self._growths: dict[Values, GrowthSettings] = {}
         self._values: dict[float, Values] = {}
         self._changes = list(scenario.changes)
         if growth := scenario.growth:
@@ -65,7 +68,7 @@ class ParameterSchedule:
         self._keys = list(dict.fromkeys(change.key for change in self._changes))
         smooth = [key for key in self._keys if self._is_demand(key)]
         self.profiles = {key: self._profile(key) for key in smooth}
-        if scenario.actual.in_equilibrium:
+        if settles:
             smooth, rostered = [], ()
         self.rosters = {key: self._roster(key) for key in self._keys if key in rostered}
         self._stepwise = [key for key in self._keys if key not in smooth]
@@ -193,6 +196,11 @@ class ParameterSchedule:
         """Return ``values`` with the demand that users bring, which is the last, at ``rate``."""
         return *values[:-1], max(rate, limits.SMALLEST)
 
+    def apart_from_users(self, values: Values) -> Values:
+        """Return those of ``values`` on which a steady state depends, besides the users' demand."""
+        pairs = zip(self._keys[:-1], values[:-1], strict=True)
+        return tuple(float(f"{x:.10g}") for key, x in pairs if not key.startswith("growth."))
+
     def swings(self, edges: Floats) -> Floats:
         """Return the widest range of a parameter between each two times, as a share of its top."""
         times = edges[:-1] + np.linspace(0.02, 0.98, 13)[:, None] * np.diff(edges)
@@ -213,8 +221,14 @@ class ParameterSchedule:
     def growth(self, values: Values) -> GrowthSettings | None:
         """Return the keys of ``[growth]``, with the moving ones at ``values``."""
         growth = self._scenario.growth
-        moves = growth and any(key.startswith("growth.") for key in self._keys)
-        return self._moved(growth, "growth.", values) if growth and moves else growth
+        own = tuple(
+            x for key, x in zip(self._keys, values, strict=True) if key.startswith("growth.")
+        )
+        if not (growth and own):
+            return growth
+        if own not in self._growths:
+            self._growths[own] = self._moved(growth, "growth.", values)
+        return self._growths[own]
 
     def scheduled(self, values: Values) -> dict[str, float]:
         """Return the decisions that ``[[changes]]`` dictate, with the moving keys at ``values``."""
@@ -226,25 +240,12 @@ class ParameterSchedule:
             for key, value in pairs
         }
 
-    @cached_property
-    def _gaps_of_users(self) -> str | None:
-        """The ``arrival_scv`` that users replace: their visits are Poisson, whatever it says."""
-        growth, row = self._scenario.growth, self._scenario.actual
-        if not (growth and growth.key):
-            return None
-        path = growth.key.split(".")[:-1]
-        if path[:1] == ["parts"]:
-            row = next(each for each in row.parts if each.name == path[1])
-        return None if row.has_second_demand else ".".join([*path, "arrival_scv"])
-
     def _moved(self, section: Table, prefix: str, values: Values) -> Table:
         document = section.model_dump(exclude_none=True)
         for key, value in zip(self._keys, values, strict=True):
             if key.startswith(prefix) if prefix else not key.startswith(("policy.", "growth.")):
                 whole = isinstance(self._base[key], int) and math.isfinite(value)
                 set_key(document, key.removeprefix(prefix), round(value) if whole else value)
-        if not prefix and (gaps := self._gaps_of_users):
-            set_key(document, gaps, 1.0)
         try:
             return validate(type(section), document, prefix.rstrip("."))
         except InputError as error:
@@ -261,6 +262,6 @@ def demand_curve(growth: GrowthSettings, times: Floats, rates: Floats) -> Change
     )
 
 
-def rounded_rate(rate: float) -> float:
-    """Return the nearest whole power of `RATE_STEP`."""
-    return RATE_STEP ** round(math.log(rate, RATE_STEP)) if rate > 0 else 0.0
+def rounded_rate(rate: float, unit: float) -> float:
+    """Return the nearest rate that is ``unit`` times a whole power of `RATE_STEP`."""
+    return unit * RATE_STEP ** round(math.log(rate / unit, RATE_STEP)) if rate > 0 else 0.0

@@ -7,6 +7,7 @@ answers for ``[market]`` and ``[actual]`` with ``[[changes]]`` and the other sec
 from __future__ import annotations
 
 import copy
+import math
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -16,6 +17,7 @@ from typing import TYPE_CHECKING
 
 from analytics.errors import InputError
 from market.base.wording import listed
+from market.scenario.demand import replaced_by_users
 from market.schema.adapt import ROLES
 from market.schema.changes import Change
 from market.schema.document import Document, flatten, set_key
@@ -113,10 +115,23 @@ class Audit:
     def _replaced_by_users(self) -> Iterator[Unused]:
         if (growth := self._scenario.growth) and growth.key:
             reason = "users bring these customers, at random times. Change the keys of [growth]."
-            yield Unused(growth.key, reason, planned=True)
-            if not self._scenario.actual.has_second_demand:
-                row = growth.key.rpartition(".")[0]
-                yield Unused(f"{row}.arrival_scv".lstrip("."), reason, planned=True)
+            planned = not growth.users  # with none at the start, the plan takes the stated rate
+            yield Unused(growth.key, reason, planned, only_if_set=not planned)
+            for key in replaced_by_users(self._scenario.actual, growth, 0):
+                yield Unused(key, reason, only_if_set=True)
+
+    def _overruled_plans(self) -> Iterator[str]:
+        """Warn of each value in the file that the users replace in solving for a decision."""
+        scenario, growth = self._scenario, self._scenario.growth
+        if not growth:
+            return
+        written = dict(flatten(scenario._document["market"]))
+        for key, value in replaced_by_users(scenario.market, growth, growth.users).items():
+            differs = not math.isclose(written.get(key, value), value)
+            said = f"market.{key}" in (*self._varied, *scenario._set_keys)
+            if differs and not said and scenario.market.plans_from(key, self._usage):
+                reason = f"the plan is for the first users, who make it {value:g}. Remove it."
+                yield _message([f"market.{key}"], reason)
 
     def _varies(self, key: str) -> bool:
         return key in self._varied or key.partition(".")[0] in self._varied
@@ -156,7 +171,7 @@ class Audit:
         return [
             _message([key for key in keys if key.rpartition(".")[0] not in keys], reason)
             for reason, keys in faults.items()
-        ]
+        ] + list(self._overruled_plans())
 
     def _label(self, key: str) -> str:
         if not (row := _NUMBERED_ROW.match(key)):
@@ -167,7 +182,7 @@ class Audit:
 
     def _finding(self, key: str) -> _Finding | None:
         section, _, name = key.partition(".")
-        if self._scheduled and key in ("adapt.hiring_delay", "adapt.change_cost"):
+        if self._scheduled and key in ("adapt.every", "adapt.hiring_delay", "adapt.change_cost"):
             return None
         if section == "market":
             return self._of_market(name)

@@ -2,16 +2,38 @@
 
 import math
 from contextlib import suppress
+from dataclasses import replace
 
 from analytics.errors import InputError
 from market.base.messages import suggest
 from market.kinds.base import Plan, Policy
 from market.kinds.step_theory import StepTheory
 from market.scenario.accounts import layout_of
+from market.scenario.demand import replaced_by_users, with_values
 from market.scenario.scenario import Scenario, kind_of, load, moves, numeric_keys
 from market.schema.document import get_key
 
 _MARGIN = 1.1
+
+
+def opening_plan(scenario: Scenario) -> Plan:
+    """Return the best plan for ``[market]``.
+
+    If no plan pays with a growing market's first users, it is made for twice as many, and so on.
+    """
+    kind, growth = kind_of(scenario), scenario.growth
+    plan = kind.solve(scenario.market, scenario.policy)
+    if not (plan.reason and growth and growth.users):
+        return plan
+    users = growth.users
+    while users < growth.population:
+        users = min(2 * users, growth.population)
+        larger = with_values(scenario.market, replaced_by_users(scenario.market, growth, users))
+        if not (later := kind.solve(larger, scenario.policy)).reason:
+            why = f"No plan pays with the first {growth.users:,} users, so this is for {users:,}."
+            policy = kind.respond(scenario.market, later.policy, scenario.policy)
+            return replace(later, policy=policy, warnings=(why, *later.warnings))
+    return plan
 
 
 def _keeping_promises(scenario: Scenario, policy: Policy) -> Policy:
@@ -27,8 +49,8 @@ def _keeping_promises(scenario: Scenario, policy: Policy) -> Policy:
         if get_key(document, each.key) is None
     ]
     numbers = numeric_keys(market)
-    more = {f"market.{k}": _MARGIN * numbers[k] for k in kind.demands(market) if k in numbers}
-    busier = load(scenario, more).market
+    more = {key: _MARGIN * numbers[key] for key in kind.demands(market) if key in numbers}
+    busier = with_values(market, more)
     with suppress(InputError):
         sized = kind.hindsight_plan(market, scenario.policy).policy | policy
         theory = StepTheory(kind, [busier], sized, variables, scenario.promises)
@@ -50,6 +72,8 @@ def policy_in_force(scenario: Scenario, plan: Plan) -> Policy:
         if scenario.adapt.operator == "forecast" and scenario.promises:
             policy = _keeping_promises(scenario, policy)
         policy = kind.begin(scenario.market, scenario.policy, policy, scenario.adapt)
+    if scenario.growth and scenario.adapt.joiners != "learn":
+        policy = kind.settle(scenario.market, scenario.policy, policy)
     if scenario.actual is not scenario.market:
         policy = kind.respond(scenario.actual, policy, scenario.policy)
     if scenario.promises:

@@ -18,6 +18,12 @@ from market.base.text import decode, read_bytes
 from market.base.units import Units
 from market.kinds import find_kind
 from market.kinds.base import Kind, Policy
+from market.scenario.demand import (
+    replaced_by_users,
+    with_demand_key,
+    with_rate_filled_in,
+    with_values,
+)
 from market.scenario.no_effect import Audit
 from market.schema.about import About
 from market.schema.adapt import Adapt
@@ -55,7 +61,7 @@ class Scenario:
 
     Attributes:
         name: The file's or example's name.
-        market: The world as the planner believes it.
+        market: The world as the planner believes it. With growth, demand is the first users'.
         actual: The world that is simulated.
         policy: The decisions that are held; the others are None.
         run: The settings of ``[run]``.
@@ -252,12 +258,7 @@ def _build(
         raise InputError('start: a date needs the unit of time. Add one, as in time_unit = "days".')
     if outline.start:  # TOML has dates, but JSON has none
         document["start"] = outline.start
-    market = validate(kind.market, outline.market, "market")
-    actual = market
-    for key in (key for key, value in flatten(outline.actual) if value is None):
-        raise InputError(f"actual.{key}: it needs a value. Give one, or leave the key out.")
-    if outline.actual:
-        actual = validate(kind.market, overlay(outline.market, outline.actual), "actual")
+    market, actual, growth = _worlds(outline, kind)
     for role in outline.adapt.active:
         if role not in (roles := kind.active_roles(market)):
             cure = f" {kind.cures[role]}" if role in kind.cures else ""
@@ -266,12 +267,11 @@ def _build(
                 f"The roles here are: {', '.join(roles) or 'none'}.{cure}"
             )
     held = validate(kind.held, outline.policy, "policy")
-    growth = outline.growth and _with_demand_key(outline.growth, kind, actual)
     movable = movable_keys(actual, held, growth) if outline.changes else {}
     changes = tuple(_with_schema_key(change, movable) for change in outline.changes)
     driven = [growth.key] if growth and growth.key else []
     if growth:
-        _check_growth(growth, [change.key for change in changes])
+        _check_growth(growth, actual, [change.key for change in changes])
     try:
         actual.check_demand([*driven, *(change.key for change in changes if change.raises_zero)])
     except InputError as error:
@@ -282,6 +282,25 @@ def _build(
         tuple(outline.promises), outline.stress, kind.name, document, source, warnings, set_keys,
         growth, About(**{name: getattr(outline, name) for name in About.model_fields}),
     )  # fmt: skip
+
+
+def _worlds(outline: _Outline, kind: Kind) -> tuple[Any, Any, GrowthSettings | None]:
+    """Return the market as believed and as it is, and the growth that sets their demand."""
+    growth, stated = outline.growth, outline.market
+    if growth:
+        stated = with_rate_filled_in(stated, kind, growth)
+    market = validate(kind.market, stated, "market")
+    actual = market
+    for key in (key for key, value in flatten(outline.actual) if value is None):
+        raise InputError(f"actual.{key}: it needs a value. Give one, or leave the key out.")
+    if outline.actual:
+        actual = validate(kind.market, overlay(stated, outline.actual), "actual")
+    if growth:
+        growth = with_demand_key(growth, kind, actual)
+        opening = replaced_by_users(actual, growth, growth.users)
+        market = with_values(market, opening)
+        actual = with_values(actual, opening) if outline.actual else market
+    return market, actual, growth
 
 
 def numeric_keys(section: Section) -> dict[str, float]:
@@ -295,29 +314,14 @@ def numeric_keys(section: Section) -> dict[str, float]:
     return {key: value for key, value in numbers.items() if type(value) in (int, float)}
 
 
-def _with_demand_key(growth: GrowthSettings, kind: Kind, world: Variability) -> GrowthSettings:
-    """Return ``growth`` with the key of the demand that it drives, as the schema spells it."""
-    demands = kind.demands(world)
-    if growth.key is None:
-        found = [key for key in demands if demands[key]] if len(demands) > 1 else list(demands)
-        problem = "this market has no one main demand, so name the one that users bring"
-    else:
-        wanted = growth.key.strip().removeprefix("market.").removeprefix("actual.")
-        found = (
-            [wanted] if wanted in demands else [k for k in demands if k.lower() == wanted.lower()]
-        )
-        problem = f'users cannot bring "{growth.key}"'
-    if len(found) != 1:
-        raise InputError(f"growth.key: {problem}. {suggest(growth.key or '', demands)}")
-    if found[0] not in numeric_keys(world):
-        raise InputError(f"market.{found[0]}: [growth] needs the rate to plan for. Give it.")
-    return growth.model_copy(update={"key": found[0]})
-
-
-def _check_growth(growth: GrowthSettings, moving: list[str]) -> None:
+def _check_growth(growth: GrowthSettings, world: Variability, moving: list[str]) -> None:
     if not (growth.users or growth.marketing or "growth.marketing" in moving):
         raise InputError(
             "growth.users: nobody would ever be a user. Give some, or growth.marketing."
+        )
+    if growth.key not in numeric_keys(world):
+        raise InputError(
+            f"market.{growth.key}: there are no users at the start, so give the rate to plan for."
         )
     if growth.key in moving:
         raise InputError(

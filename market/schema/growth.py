@@ -11,6 +11,8 @@ from market.base import limits
 from market.schema import fields
 from market.schema.fields import NonNegative, Positive, Probability, Section, Whole
 
+_MOST_EVENTS_EACH = 1e7  # of one sort, for one person in one replication
+
 GLOSSARY = {
     "users": ("users", "Users at the end of the period, or of the run."),
     "take_off": ("share of replications", "The chance of having growth.take_off users by then."),
@@ -19,7 +21,7 @@ GLOSSARY = {
     "lost_users": ("users per time", "Users who leave, by cause."),
     "bad_visits": (
         "share of visits",
-        "Visits that are turned away, given up or past the deadline.",
+        "Visits that are turned away, given up, past the deadline, or put off by the wait.",
     ),
     "user_lifetime": ("time", "The time spent as users, for each user who left."),
     "lifetime_value": ("money", "Profit before the cost of acquisition, for each user who left."),
@@ -28,7 +30,7 @@ GLOSSARY = {
 
 
 class GrowthSettings(Section):
-    """Demand comes from users. The stated rate is then only what the opening plan assumes."""
+    """Demand comes from users, and the opening plan is made for the first of them."""
 
     key: str | None = fields.key(
         "The demand that it drives. It may be left out where there is one main demand.", None
@@ -76,6 +78,13 @@ class GrowthSettings(Section):
 
     def rates(self, horizon: float) -> Growth:
         """Return it as the engines and the mean-field equations take it."""
+        for name in ("visit_rate", "marketing", "word_of_mouth", "churn", "return_rate"):
+            if (rate := getattr(self, name)) * horizon > _MOST_EVENTS_EACH:
+                raise InputError(
+                    f"growth.{name}: at {rate:g}, that would happen to one person "
+                    f"{rate * horizon:.3g} times in a run. The rate is for each person and unit "
+                    "of time. Lower it, or shorten run.horizon."
+                )
         rates = self.model_dump(exclude={"key", "acquisition_cost", "take_off"})
         return Growth(**rates, take_off=self.take_off_users, cohort_length=horizon / USER_COHORTS)
 

@@ -1,12 +1,11 @@
 """A simulated market that moves, followed as a fluid."""
 
-from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from analytics.distributions import Floats
 from market.model.run_spec import LOST_SHARE, SERVED_SHARE, RunSpec
-from market.model.schedule import demand_curve
 from market.simulation.sample import Sample
 from policies.fluid import Fluid, Shares, moving_fluid
 from policies.load import Load
@@ -22,21 +21,22 @@ def follow(
     That may lie past the sample's. The last policy then holds, and impatient customers fare as
     they did a whole number of cycles before. The fluid has ``every`` place, or those at risk.
     """
-    if growth := spec.scenario.growth:
-        spec = replace(spec, demand=demand_curve(growth, *_visits(sample)))
-    schedule, ends, policies = spec.schedule, sample.spec.period_ends, sample.typical_policies
+    course = sample.course
+    if spec.scenario.growth:
+        spec = spec.with_users(course.times, course.total("users"))
+    schedule, ends = spec.schedule, sample.spec.period_ends
+    steps = sample.spec.decision_ends if spec.adapts else sample.spec.step_ends
     layout = sample.spec.first_layout
     width = len(layout.streams) + len(layout.facilities)
-    corners = np.unique(np.concatenate([schedule.knots, ends, [sample.reached]]))
+    corners = np.unique(np.concatenate([schedule.knots, steps, [sample.reached]]))
     corners = corners[np.diff(corners, prepend=-np.inf) > 1e-12 * spec.horizon]
     corners = np.union1d(corners[:: -(-len(corners) * width // (10 * _MOST_CELLS))], corners[-1:])
     numbers: dict[tuple[object, ...], int] = {}
     loads: list[Load] = []
     in_force = []
     middles = (corners[1:] + corners[:-1]) / 2
-    periods = np.minimum(np.searchsorted(ends, middles), len(ends) - 1)
-    for values, period in zip(schedule.in_force(middles), periods.tolist(), strict=True):
-        policy = policies[period]
+    policies = course.policies_before(middles)
+    for values, policy in zip(schedule.in_force(middles), policies, strict=True):
         key = (id(policy), *schedule.settings(values))
         if key not in numbers:
             numbers[key] = len(loads)
@@ -57,9 +57,10 @@ def offered_and_capacity(sample: Sample, most: int = 4) -> list[dict[str, object
     spec = sample.spec
     edges, loads, fluid = follow(sample, spec, spec.horizon, every=True)
     names = max((each.names for each in loads), key=len)
-    periods = np.searchsorted(spec.period_ends, (edges[1:] + edges[:-1]) / 2)
-    sums = np.zeros((len(spec.period_ends), 2, len(names)))
-    np.add.at(sums, periods, np.stack([fluid.offered, fluid.capacity], axis=1))
+    by_step = np.stack([fluid.offered, fluid.capacity], axis=1)
+    so_far = np.insert(by_step.cumsum(axis=0), 0, 0.0, axis=0)
+    ends = np.append(0.0, spec.period_ends)
+    sums = np.diff(np.apply_along_axis(partial(np.interp, ends, edges), 0, so_far), axis=0)
     rates = sums / np.diff(spec.period_ends, prepend=0)[:, None, None]
     shared = {loads[0].groups + at for each in loads for at in np.flatnonzero(each.is_provider)}
     places = [at for at in range(len(names)) if at not in shared and rates[:, 0, at].any()]
@@ -71,16 +72,6 @@ def offered_and_capacity(sample: Sample, most: int = 4) -> list[dict[str, object
             spec.period_middles.tolist(), rates[..., at].tolist(), strict=True
         )
     ]
-
-
-def _visits(sample: Sample) -> tuple[Floats, Floats]:
-    """Return the start and the ends of the periods, and the simulated users' rate of visits."""
-    spec, reached = sample.spec, sample.periods_reached
-    times = np.append(0.0, spec.period_ends[:reached])
-    settings = [spec.schedule.growth(values) for values in spec.schedule.at(times)]
-    rates = np.array([each.visit_rate for each in settings if each])
-    users = sample.by_period.mean[:reached, spec.first_layout.columns["users"]]
-    return times, rates * np.append(sample.user_cohorts[0, 0] / sample.replications, users)
 
 
 def _shares(sample: Sample, periods: np.ndarray) -> Shares:

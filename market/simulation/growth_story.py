@@ -18,6 +18,7 @@ from market.base.units import (
 from market.base.wording import listed
 from market.model.sizing import Size
 from market.schema.growth import GrowthSettings
+from market.simulation.course import Course
 from market.simulation.entries import Event, GrowthEntry, Launch, Stall
 from market.simulation.mean_field import Outlook
 from market.simulation.rounds import fill
@@ -25,7 +26,7 @@ from market.simulation.sample import Sample
 
 # Shares of the fastest growth so far: it stalls below the first, and resumes above the second.
 _STALLED, _RESUMED = 0.1, 0.35
-_WINDOW = 0.04  # of the run, over which the pace of growth is taken
+_STEPS, _WINDOW = 200, 8  # the pace of growth is taken over 8 of a run's 200 even steps
 _MOST_STALLS = 3
 _NEARLY_ALL = 0.95
 _LEAST_GROWTH = 1.1  # the factor by which users must have risen, for a stall to be one
@@ -73,18 +74,17 @@ def tell(
     value: float | None,
 ) -> GrowthEntry:
     """Return the story, given the run without its measures and the users' lifetime ``value``."""
-    times = np.append(0.0, sample.spec.period_ends[: sample.periods_reached])
-    users, earned = (
-        np.append(growth.users, series(sample, "users")),
-        series(sample, "cumulative_profit"),
-    )
-    stalls = _stalls(sample, growth, times, users)
+    course, cash = sample.course, None
+    times, users = course.times, course.total("users")
+    if "cumulative_profit" in sample.spec.traced:
+        cash = abs(float(course.total("cumulative_profit").min()))  # which starts at zero
+    stalls = _stalls(course, growth)
     if (
         theory.stall
         and theory.stall.users > 1.02 * users.max()
         and all(each["resumes"] for each in stalls)
     ):
-        stalls.append(_expected_stall(theory.stall, _settings(sample, growth, times[-1])))
+        stalls.append(_expected_stall(theory.stall, _settings(course, growth, times[-1])))
     return {
         **_launch(sample),
         "first_users": growth.users,
@@ -93,7 +93,7 @@ def tell(
         "peak_time": float(times[users.argmax()]),
         "stalls": stalls,
         "critical_mass": theory.critical_mass,
-        "cash_needed": None if np.isnan(earned).all() else float(max(0.0, -earned.min())),
+        "cash_needed": cash,
         "lifetime_value": value,
         "acquisition_cost": growth.acquisition_cost,
         "measures": measures(sample),
@@ -101,46 +101,51 @@ def tell(
     }
 
 
-def _settings(sample: Sample, growth: GrowthSettings, time: float) -> GrowthSettings:
-    return sample.spec.schedule.growth(sample.spec.schedule.in_force(time)[0]) or growth
+def _settings(course: Course, growth: GrowthSettings, time: float) -> GrowthSettings:
+    return course.spec.schedule.growth(course.spec.schedule.in_force(time)[0]) or growth
 
 
-def _stalls(sample: Sample, growth: GrowthSettings, times: Floats, users: Floats) -> list[Stall]:
+def _stalls(course: Course, growth: GrowthSettings) -> list[Stall]:
     """Find where the pace of growth falls to a tenth of its best, and where it picks up again."""
-    width = max(round(_WINDOW * len(times)), 1)
-    paces = (users[width:] - users[:-width]) / (times[width:] - times[:-width])
+    times = np.linspace(0, course.spec.horizon, _STEPS + 1)
+    times = times[times <= course.times[-1]]
+    users = np.interp(times, course.times, course.total("users"))
+    paces = (users[_WINDOW:] - users[:-_WINDOW]) / (times[_WINDOW:] - times[:-_WINDOW])
     stalls: list[Stall] = []
     best, lowest, since = 0.0, users[0], None
     for at, pace in enumerate([*paces.tolist(), math.inf]):
         if since is None:
             best, lowest = max(best, pace), min(lowest, users[at])
-            if pace < _STALLED * best and users[at] > _LEAST_GROWTH * lowest + 3 * math.sqrt(
-                lowest + 1
-            ):
+            has_grown = users[at] > _LEAST_GROWTH * lowest + 3 * math.sqrt(lowest + 1)
+            if pace < _STALLED * best and has_grown:
                 since = at
         elif pace > _RESUMED * best:
             last = at == len(paces)
-            stall = _stall(sample, _settings(sample, growth, times[since]), since, width, best)
+            stall = _stall(course, growth, times[since : since + _WINDOW + 1], best)
             stall["users"] = float(users[since : None if last else at + 1].max())
-            stall["resumes"] = None if last else float(times[at + width // 2])
+            stall["resumes"] = None if last else float(times[at + _WINDOW // 2])
             stalls.append(stall)
             best, lowest, since = pace, users[at], None
     return stalls[:_MOST_STALLS]
 
 
-def _stall(sample: Sample, growth: GrowthSettings, period: int, width: int, pace: float) -> Stall:
-    """Explain a stall by the simulated periods from ``period`` on. Growth had reached ``pace``."""
-    window, ends = slice(period, period + width), sample.spec.period_ends
-    users = float(series(sample, "users")[window].mean())
-    bad = float(np.nan_to_num(series(sample, "bad_visits")[window]).mean())
-    left = series(sample, "lost_users.churn") + series(sample, "lost_users.bad_visits")
-    lengths = np.diff(ends, prepend=0.0)[: period + 1]
-    staying_away = np.exp(-growth.return_rate * (ends[period] - ends[: period + 1] + lengths / 2))
-    former = float((left[: period + 1] * lengths) @ staying_away)
-    return {
-        **_explained(users, former, bad, growth, pace),
-        "time": float(ends[period - 1]) if period else 0.0,
-    }
+def _stall(course: Course, stated: GrowthSettings, window: Floats, pace: float) -> Stall:
+    """Explain a stall by the run at the times of ``window``. Growth had reached ``pace``."""
+
+    def gained(totals: Floats) -> float:
+        return float(np.ptp(np.interp(window, course.times, totals)))
+
+    start, times = float(window[0]), course.times
+    users = float(np.interp(window, times, course.total("users")).mean())
+    visits = gained(course.weight("bad_visits"))
+    bad = visits and gained(course.total("bad_visits")) / visits
+    growth = _settings(course, stated, start)
+    if user_time := gained(course.total("user_lifetime")):  # visits may come in cycles
+        growth = growth.model_copy(update={"visit_rate": visits / user_time})
+    left = np.diff(course.weight("user_lifetime"))
+    ago = start - (times[1:] + times[:-1]) / 2
+    former = float(left[ago > 0] @ np.exp(-growth.return_rate * ago[ago > 0]))
+    return {**_explained(users, former, bad, growth, pace), "time": start}
 
 
 def _expected_stall(state: State, growth: GrowthSettings) -> Stall:
@@ -174,12 +179,13 @@ def balking_warnings(sample: Sample) -> list[str]:
     """Warn where users stay, and recommend the service, though hardly any of them uses it."""
     rows = [at for at, each in enumerate(sample.spec.first_layout.streams) if each.growth]
     counts = dict(zip(STREAM_COUNTERS, sample.streams[rows].sum(axis=0).tolist(), strict=True))
-    if counts["balked"] <= _NEARLY_ALL * counts["arrived"]:
+    bad = sample.course.total("bad_visits")[-1] * sample.replications
+    share = (counts["balked"] - bad) / max(counts["arrived"], 1)
+    if share <= _NEARLY_ALL:
         return []
     return [
-        f"{counts['balked'] / counts['arrived']:.0%} of the users' visits end in a balk. A balk is "
-        "not a bad visit, so these users stay and recommend a service that they hardly use. To "
-        "count such visits as bad, let them ask and fail: give a patience, a deadline or no queue."
+        f"{share:.0%} of the users' visits end in a balk that is not due to the wait. That is no "
+        "bad visit, so they stay and recommend a service that they hardly use. Check the price."
     ]
 
 

@@ -1,116 +1,36 @@
-"""A growing market's predicted path: the mean-field equations, fed by the kind's own theory."""
+"""A growing market's predicted path: the mean-field equations, fed by the kind's own theory.
+
+Everything is worked out on the model's inner steps, and only then averaged over the periods.
+"""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from itertools import groupby
 
 import numpy as np
 
 from analytics.distributions import Floats
-from analytics.errors import InputError
+from analytics.estimation import divide
+from analytics.ledger import TIME
 from analytics.theory import growth as theory
-from analytics.theory.flows import reachable
 from analytics.theory.growth import State, follow
-from analytics.verdicts import Prediction
-from market.base.units import (
-    when,
-)
-from market.kinds.base import Forecast, Policy
+from market.base.units import when
+from market.kinds.base import Forecast, predictions
 from market.model.run_spec import RunSpec
-from market.model.schedule import RATE_STEP, Values, demand_curve
+from market.model.steps import merged
 from market.scenario.accounts import LOST, WON
 from market.schema.changes import Change
 from market.schema.growth import GrowthSettings
-from market.simulation.periods import period_forecasts
-from market.simulation.sample import Sample
-from policies.load import can_be_refused
+from market.simulation.course import Course
+from market.simulation.spells import Spell
+from market.simulation.steady_states import ByDemand, NoTheoryError, SteadyStates
 
-_MOST_FORECASTS, _MOST_PIECES = 6000, 10_000
+_MOST_PIECES = 10_000
 _CURVE_POINTS = 30
 _HORIZONS_AHEAD = 20
-
-
-class _NoTheoryError(Exception):
-    """The share of bad visits is not known."""
-
-
-class BadVisits:
-    """The share of visits that are bad, in the steady state for a moment's market and policy.
-
-    Theory is asked at whole powers of `RATE_STEP`, and the share is linear between those.
-
-    Attributes:
-        possible: Whether any visit can be bad, in the opening layout.
-        matters: Whether the users' path depends on the share.
-        unknown: Whether theory lacked the share, where the users' path does not depend on it.
-    """
-
-    def __init__(self, spec: RunSpec, growth: GrowthSettings) -> None:
-        self._spec, self._key = spec, growth.key or ""
-        self._asked, self.unknown = 0, False
-        moving = {change.key for change in spec.scenario.changes}
-        self.matters = any(
-            getattr(growth, k) or f"growth.{k}" in moving
-            for k in ("word_of_mouth", "churn_after_bad")
-        )
-        self._known: dict[tuple[Values, int], tuple[Policy, theory.BadShare]] = {}
-        layout = spec.first_layout
-        after = {
-            str(at): [
-                str(to)
-                for to in (*(each.onward.streams if each.onward else ()), each.overflow)
-                if to is not None
-            ]
-            for at, each in enumerate(layout.streams)
-        }
-        first = [str(at) for at, each in enumerate(layout.streams) if each.growth]
-        met = [layout.streams[int(at)] for at in reachable(first, after)]
-        self.possible = any(
-            can_be_refused(each, layout) or min(each.deadline, each.patience) < math.inf
-            for each in met
-        )
-
-    def under(self, values: Values, policy: Policy, responds: bool = False) -> theory.BadShare:
-        """Return the share by the rate of visits; if ``responds``, with all in equilibrium."""
-        key = (
-            self._spec.schedule.with_demand(tuple(float(f"{each:.10g}") for each in values), 0.0),
-            id(policy),
-        )
-        if key not in self._known:
-            at_power = cache(partial(self._share, values, policy, responds))
-
-            def share(rate: float) -> float:
-                power = math.log(max(rate, 1e-9), RATE_STEP)
-                below = math.floor(power)
-                return at_power(below) + (power - below) * (at_power(below + 1) - at_power(below))
-
-            self._known[key] = policy, share
-        return self._known[key][1]
-
-    def _share(self, values: Values, policy: Policy, responds: bool, power: int) -> float:
-        spec, scenario = self._spec, self._spec.scenario
-        if not (self.possible or scenario.changes or spec.adapts):
-            return 0.0
-        self._asked += 1
-        if self._asked > _MOST_FORECASTS:
-            raise _NoTheoryError("it would take too long to work out")
-        try:
-            world = spec.schedule.world(spec.schedule.with_demand(values, RATE_STEP**power))
-            policy = spec.scheduled(policy, values)
-            if responds:
-                held = spec.kind.held() if scenario.adapt.active else scenario.policy
-                policy = spec.kind.respond(world, policy, held)
-            forecast = spec.kind.predict(world, policy, quick=True)
-        except InputError:
-            forecast = Forecast()
-        if self._key in forecast.bad_visits:
-            return min(max(forecast.bad_visits[self._key], 0.0), 1.0)
-        if not self.possible:
-            return 0.0
-        if not self.matters:
-            self.unknown = True
-            return 0.0
-        raise _NoTheoryError("theory does not know how many visits are bad")
+_WIDEST_SPREAD = 0.25  # of the users over the replications, as a share of their mean
+_MOST_AT_STAKE = 0.1  # the share of the users that a backlog may win or lose
 
 
 @dataclass(frozen=True)
@@ -121,94 +41,212 @@ class Outlook:
         forecasts: For each period, the kind's predictions at the expected demand, and the users'.
         stall: The state in which growth would stall if all stayed as it is at the horizon.
         net_growth: Numbers of users, and the users that so many would gain per unit of time then.
-        critical_mass: The number below which they would dwindle then, and above which grow.
+        critical_mass: The start below which they would dwindle then, and above which grow.
     """
 
     forecasts: list[Forecast]
     warnings: list[str]
-    stall: theory.State | None = None
+    stall: State | None = None
     net_growth: tuple[Floats, Floats] | None = None
     critical_mass: float | None = None
 
 
-def outlook(sample: Sample, growth: GrowthSettings) -> Outlook:
-    """Return the mean field beside a run, under the policies of its typical replication."""
-    spec, bad = sample.spec, BadVisits(sample.spec, growth)
-    states, warnings = _path(sample, growth, bad)
-    times = np.append(0.0, spec.period_ends)[: len(states)]
-    settings = [spec.schedule.growth(values) or growth for values in spec.schedule.at(times)]
-    rates = np.array(
-        [each.visit_rate * state.users for each, state in zip(settings, states, strict=True)]
-    )
-    forecasts, notes = period_forecasts(sample, demand_curve(growth, times, rates))
-    earned = 0.0
-    for period in range(len(states) - 1):
-        length, forecast = times[period + 1] - times[period], forecasts[period]
-        figures = _user_figures(states[period], states[period + 1], length)
-        if bad.unknown:
-            figures.pop("bad_visits", None)
-        cost = (
-            spec.schedule.growth(spec.schedule.in_force(spec.period_middles[period])[0]) or growth
-        ).acquisition_cost
-        name = spec.kind.objective(spec.scenario.actual)
-        if (
-            objective := forecast.predictions.get(name)
-        ) and "cumulative_profit" in spec.first_layout.columns:
-            figures[name] = objective.value - cost * figures["new_users.marketing"]
-        earned += figures.get(name, math.nan) * length
-        figures["cumulative_profit"] = earned
-        own = {name: Prediction(value, "approximate") for name, value in figures.items()}
-        forecasts[period] = replace(forecast, predictions=forecast.predictions | own)
-    if growth.churn_after_bad and not (bad.possible or spec.scenario.changes):
+@dataclass(frozen=True)
+class _Path:
+    """The users' predicted path, from zero to as far as theory applies.
+
+    Attributes:
+        times: Between two of them, neither the market nor the policy changes.
+        states: The `State` at each time, as a row.
+        steady: For each piece between two times, the steady states of its market and policy.
+        ends_because: Why it ends before the run does, if it does.
+    """
+
+    times: Floats
+    states: Floats
+    steady: list[ByDemand]
+    ends_because: str = ""
+
+    def __getitem__(self, field: str) -> Floats:
+        return self.states[:, State._fields.index(field)]
+
+    @property
+    def users(self) -> Floats:
+        return self["content_users"] + self["other_users"]
+
+    def cut(self, pieces: int, why: str) -> "_Path":
+        return _Path(self.times[: pieces + 1], self.states[: pieces + 1], self.steady[:pieces], why)
+
+
+def outlook(course: Course, growth: GrowthSettings, spells: Sequence[Spell]) -> Outlook:
+    """Return the mean field beside a run and its ``spells`` of overload."""
+    spec, steady, warnings = course.spec, SteadyStates(course.spec, growth), []
+    path = _follow_run(course, growth, steady, spells)
+    last = State(*path.states[-1].tolist())
+    path, figures = _with_figures(path, spec, growth, spells)
+    if path.ends_because:
+        warnings.append(
+            f"There is no prediction from {when(path.times[-1])} on: {path.ends_because}."
+        )
+    if growth.churn_after_bad and not (steady.can_be_bad or spec.scenario.changes):
         warnings.append(
             "growth.churn_after_bad has no effect: no visit can be bad, since nobody is turned "
-            "away, gives up or has a deadline. Give a patience or a deadline."
+            "away, gives up, minds the wait or has a deadline. Give a patience or a deadline."
         )
-    if bad.possible and bad.matters and any(each.unstable for each in forecasts):
-        warnings.append(
-            "The users' prediction is rough from the first overload on: it takes each moment's "
-            "steady state, and so forgets the backlog that an overload leaves."
-        )
-    found = Outlook(forecasts, warnings + notes)
-    if len(states) <= len(spec.period_ends):
+    found = Outlook(_by_period(path, figures, course, growth), warnings)
+    if course.times[-1] < spec.horizon:
         return found
     try:
-        return _looking_ahead(found, sample, states[-1], bad)
-    except _NoTheoryError:
+        return _looking_ahead(found, spec, None if path.ends_because else last, steady)
+    except NoTheoryError:
         return found
 
 
-def _path(
-    sample: Sample, growth: GrowthSettings, bad: BadVisits
-) -> tuple[list[theory.State], list[str]]:
-    """Return the state at the start and at the end of each period, as far as theory goes."""
-    spec, schedule = sample.spec, sample.spec.schedule
-    ends = spec.period_ends[: sample.periods_reached]
-    knots = schedule.knots if len(schedule.knots) < _MOST_PIECES else np.zeros(1)
-    edges = np.union1d(ends, knots[knots < ends.max(initial=0.0)])
-    edges = edges[(np.diff(edges, append=np.inf) > 1e-9 * spec.horizon) | np.isin(edges, ends)]
-    middles = (edges[1:] + edges[:-1]) / 2
-    states = [state := theory.State(growth.users)]
-    for start, end, values in zip(edges[:-1], edges[1:], schedule.at(middles), strict=True):
-        rates = (schedule.growth(values) or growth).rates(spec.horizon)
-        share = bad.under(values, sample.typical_policies[len(states) - 1])
+def _follow_run(
+    course: Course, growth: GrowthSettings, steady: SteadyStates, spells: Sequence[Spell]
+) -> _Path:
+    """Solve the equations under the run's typical policies, for as long as they apply."""
+    spec, schedule = course.spec, course.spec.schedule
+    times, rows, pieces = np.zeros(1), [State(growth.users)], list[ByDemand]()
+    if len(schedule.knots) > _MOST_PIECES:
+        return _Path(times, np.array(rows), pieces, "the market changes too often to follow")
+    times = merged(course.times, spec.decision_ends if spec.adapts else times)
+    times, why = _as_far_as_it_applies(times[times <= course.times[-1]], course, steady, spells)
+    moments = zip(
+        schedule.at((times[1:] + times[:-1]) / 2), course.policies_before(times[1:]), strict=True
+    )
+    conditions = [(schedule.growth(v) or growth, steady.under(v, policy)) for v, policy in moments]
+    for (settings, by_demand), alike in groupby(conditions):
+        done, count = len(pieces), len(list(alike))
+        rates, ends = settings.rates(spec.horizon), times[done + 1 : done + 1 + count]
+        states, failure = _follow_while_known(rows[-1], rates, by_demand, times[done], ends)
+        rows += states
+        pieces += [by_demand] * len(states)
+        if failure:
+            why = failure
+            break
+    return _Path(times[: len(rows)], np.array(rows), pieces, why)
+
+
+def _follow_while_known(
+    state: State, rates: theory.Growth, steady: ByDemand, start: float, ends: Floats
+) -> tuple[list[State], str]:
+    """Return the state at each of ``ends`` that theory reaches, and why it goes no further."""
+    try:
+        return follow(state, rates, steady.bad_share, start, ends), ""
+    except NoTheoryError as error:
+        if len(ends) == 1:
+            return [], str(error)
+    early, late = np.array_split(ends, 2)
+    states, failure = _follow_while_known(state, rates, steady, start, early)
+    if failure:
+        return states, failure
+    later, failure = _follow_while_known(states[-1], rates, steady, early[-1], late)
+    return states + later, failure
+
+
+def _as_far_as_it_applies(
+    times: Floats, course: Course, steady: SteadyStates, spells: Sequence[Spell]
+) -> tuple[Floats, str]:
+    """Return ``times`` up to the first at which the equations' assumptions fail, and which does.
+
+    They take it that all replications have about as many users, and that there is no backlog.
+    """
+    users, spread = (
+        np.interp(times, course.times, each)
+        for each in (course.total("users"), course.spread_of_users)
+    )
+    growth = course.spec.scenario.growth
+    assert growth is not None
+    failures = {
+        "chance decides how many users there are, and theory follows only their mean": spread
+        > _WIDEST_SPREAD * users + 2 * np.sqrt(users)
+    }
+    if steady.can_be_bad and steady.bad_visits_matter:
+        pace = growth.visit_rate * growth.churn_after_bad + growth.word_of_mouth
+        behind = np.append(0.0, np.cumsum(np.diff(times) * _in_backlog(times, spells)))
+        failures["an overload leaves a backlog, which theory does not follow"] = (
+            pace * behind > _MOST_AT_STAKE
+        )
+    firsts = {why: int(fails.argmax()) for why, fails in failures.items() if fails.any()}
+    why = min(firsts, key=firsts.__getitem__, default="")
+    return times[: firsts.get(why)], why
+
+
+def _in_backlog(times: Floats, spells: Sequence[Spell]) -> np.ndarray:
+    """Return, for each piece between two times, whether it meets an overload or its backlog."""
+    behind = np.zeros(len(times) - 1, bool)
+    for spell in spells:
+        behind |= (times[1:] > spell.start) & (times[:-1] < (spell.cleared or math.inf))
+    return behind
+
+
+def _with_figures(
+    path: _Path, spec: RunSpec, growth: GrowthSettings, spells: Sequence[Spell]
+) -> tuple[_Path, Floats]:
+    """Return the path as far as theory goes, and a row of the reported metrics for each piece."""
+    figures = np.full((len(path.steady), len(spec.first_layout.reported)), np.nan)
+    if not path.steady:
+        return path, figures
+    middles = (path.times[1:] + path.times[:-1]) / 2
+    offered = spec.with_users(path.times, path.users).schedule.offered(middles, spec.lags)
+    for at in np.flatnonzero(~_in_backlog(path.times, spells)).tolist():
         try:
-            (state,) = theory.follow(state, rates, share, start, np.array([end]))
-        except _NoTheoryError as error:
-            return states, [f"Users have no prediction from {when(start)} on: {error}."]
-        if end == ends[len(states) - 1]:
-            states.append(state)
-    return states, []
+            figures[at] = path.steady[at].figures(offered[at][-1])
+        except NoTheoryError as error:
+            return path.cut(at, str(error)), figures[:at]
+    return path, figures
 
 
-def _user_figures(before: theory.State, after: theory.State, length: float) -> dict[str, float]:
-    grown = theory.State(*np.subtract(after, before).tolist())._asdict()
-    figures = {"users": after.users}
+def _by_period(
+    path: _Path, figures: Floats, course: Course, growth: GrowthSettings
+) -> list[Forecast]:
+    """Average the pieces over each period that the path covers.
+
+    A piece weighs as much as it adds to the metric's denominator in the run: its length for a rate,
+    its customers for a wait.
+    """
+    from scipy.interpolate import pchip_interpolate
+
+    spec, times = course.spec, path.times
+    if not path.steady:
+        return [Forecast()] * len(spec.period_ends)
+    edges = np.append(0.0, spec.period_ends[spec.period_ends <= times[-1] * (1 + 1e-9)])
+    columns = {"users": pchip_interpolate(times, path.users, edges[1:])}
+
+    def in_periods(by_piece: Floats) -> Floats:
+        return np.diff(np.interp(edges, times, np.append(0.0, np.cumsum(by_piece))))
+
+    def mean(values: Floats, weights: Floats) -> Floats:
+        unknown, whole = in_periods(weights * np.isnan(values)), in_periods(weights)
+        known = divide(in_periods(weights * np.nan_to_num(values)), whole)
+        return np.where(unknown > 1e-9 * whole, np.nan, known)
+
+    lengths, objective = np.diff(times), spec.kind.objective(spec.scenario.actual)
     for stem, causes in (("new_users", WON), ("lost_users", LOST)):
-        figures |= {f"{stem}.{cause}": grown[counter] / length for cause, counter in causes.items()}
-    if (visits := grown["good_visits"] + grown["bad_visits"]) > 1e-6:
-        figures["bad_visits"] = grown["bad_visits"] / visits
-    return figures
+        for cause, counter in causes.items():
+            columns[f"{stem}.{cause}"] = mean(np.diff(path[counter]) / lengths, lengths)
+    for metric, values in zip(spec.first_layout.reported, figures.T, strict=True):
+        if metric.name in columns or metric.bottom is None:
+            continue
+        if metric.name == objective and metric.bottom == TIME:
+            values = values + _acquisition(path, spec, growth) * (1 if spec.minimises else -1)
+        weights = np.diff(np.interp(times, course.times, course.weight(metric.name)))
+        columns[metric.name] = mean(values, np.maximum(weights, 0))
+    if "cumulative_profit" in spec.first_layout.columns:
+        columns["cumulative_profit"] = np.cumsum(columns[objective] * np.diff(edges))
+    forecasts = [
+        Forecast(predictions(dict(zip(columns, row, strict=True)), exact=()))
+        for row in np.column_stack(list(columns.values())).tolist()
+    ]
+    return forecasts + [Forecast()] * (len(spec.period_ends) - len(forecasts))
+
+
+def _acquisition(path: _Path, spec: RunSpec, growth: GrowthSettings) -> Floats:
+    """Return what is spent on new users per unit of time, in each piece of the path."""
+    moments = spec.schedule.in_force((path.times[1:] + path.times[:-1]) / 2)
+    costs = [(spec.schedule.growth(values) or growth).acquisition_cost for values in moments]
+    return np.diff(path["won_by_marketing"]) * costs / np.diff(path.times)
 
 
 def _still_repeats(change: Change, time: float) -> bool:
@@ -216,9 +254,10 @@ def _still_repeats(change: Change, time: float) -> bool:
     return cycles and change.start < time <= (change.end or math.inf)
 
 
-def _looking_ahead(found: Outlook, sample: Sample, last: theory.State, bad: BadVisits) -> Outlook:
-    """Add what follows from the market and the policy as they stand at the horizon."""
-    spec = sample.spec
+def _looking_ahead(
+    found: Outlook, spec: RunSpec, last: State | None, steady: SteadyStates
+) -> Outlook:
+    """Add what follows from the market and the policy, and the ``last`` state, at the horizon."""
     values = spec.schedule.in_force(spec.horizon)[0]
     settings = spec.schedule.growth(values)
     assert settings is not None
@@ -227,20 +266,18 @@ def _looking_ahead(found: Outlook, sample: Sample, last: theory.State, bad: BadV
         return found
     if any(_still_repeats(each, spec.horizon) for each in spec.scenario.changes):
         return found  # the horizon falls on one phase of the cycle, which says little of the rest
-    share = (
-        bad.under(values, spec.plan.policy, responds=True)
-        if spec.adapts
-        else bad.under(values, spec.policy)
-    )
+    policy = spec.plan.policy if spec.adapts else spec.policy
+    share = steady.under(values, policy, responds=spec.adapts).bad_share
     levels = np.unique(
         np.geomspace(max(rates.population / 3000, 1), 0.97 * rates.population + 1, _CURVE_POINTS)
     )
-    gain = partial(theory.net_growth, growth=rates, bad_share=share)
-    gains = np.array([gain(each) for each in levels.tolist()])
-    mass = theory.critical_mass(levels, gains, gain)
+    gains = np.array([theory.net_growth(each, rates, share) for each in levels.tolist()])
+    mass = theory.critical_mass(levels, gains, rates, share)
     found = replace(found, net_growth=(levels, gains), critical_mass=mass)
+    if last is None:
+        return found
     for _ in range(10 * _HORIZONS_AHEAD):
-        (later,) = theory.follow(last, rates, share, 0.0, np.array([spec.horizon / 10]))
+        (later,) = follow(last, rates, share, 0.0, np.array([spec.horizon / 10]))
         if later.users < 1.002 * last.users:
             return replace(found, stall=last)
         last = later
@@ -249,12 +286,13 @@ def _looking_ahead(found: Outlook, sample: Sample, last: theory.State, bad: BadV
 
 def unhindered_users(spec: RunSpec) -> Floats:
     """Return the users at the end of each period, if no visit were bad."""
-    growth, users = spec.scenario.growth, []
+    growth, times = spec.scenario.growth, np.append(0.0, spec.step_ends)
     assert growth is not None
-    state, start = State(growth.users), 0.0
-    for end, values in zip(spec.period_ends, spec.schedule.at(spec.period_middles), strict=True):
-        rates = (spec.schedule.growth(values) or growth).rates(spec.horizon)
-        (state,) = follow(state, rates, lambda _: 0.0, start, np.array([end]))
-        users.append(state.users)
-        start = end
-    return np.array(users)
+    states = [State(growth.users)]
+    moments = spec.schedule.in_force((times[1:] + times[:-1]) / 2)
+    for settings, alike in groupby(spec.schedule.growth(values) or growth for values in moments):
+        start, *ends = times[len(states) - 1 :][: 1 + len(list(alike))]
+        states += follow(
+            states[-1], settings.rates(spec.horizon), lambda _: 0.0, start, np.array(ends)
+        )
+    return np.interp(spec.period_ends, times, [state.users for state in states])

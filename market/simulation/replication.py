@@ -25,16 +25,19 @@ class Replication:
     Attributes:
         batches: By batch, each metric's numerator and denominator: shape (batch, 2, metric).
         periods: The same by period; for what customers went through, by period of arrival.
+        course: At the end of each inner step, those sums so far of the metrics that are traced.
         cohorts: What is known of each period's arrivals.
         bin_counts: The counts of the ``histograms`` by batch; in a transient run, for the whole.
         streams: The counters of each stream at the end, and likewise ``facilities``.
         policies: The decisions in force in each period, if they can change.
+        decided: Those in force up to each of the agents' decisions, and up to the horizon.
         overloaded_at: When it was stopped as overloaded, if it was.
         unlocked_seconds: How long it ran without the interpreter lock.
     """
 
     batches: Floats
     periods: Floats
+    course: Floats
     cohorts: CohortSums
     histograms: Floats
     bin_counts: Floats
@@ -44,6 +47,7 @@ class Replication:
     facilities: Floats
     payments: dict[tuple[str, str, str], float]
     policies: list[Policy]
+    decided: list[Policy]
     log: list[Decision]
     duration: float
     overloaded_at: float | None
@@ -64,7 +68,7 @@ def replicate(spec: RunSpec, number: int) -> Replication:
 
 def _observe(model: Replica, spec: RunSpec) -> Replication:
     batch_ends = np.append(np.arange(1, BATCHES) * (spec.horizon / BATCHES), spec.horizon)
-    marks = np.union1d(batch_ends, spec.period_ends)
+    marks = np.unique(np.concatenate([batch_ends, spec.period_ends, spec.step_ends]))
     engine = model.engine
     parts = [marks] if spec.transient else np.split(marks, marks.searchsorted(batch_ends[:-1]) + 1)
     rows, counts = [], []
@@ -85,9 +89,11 @@ def _observe(model: Replica, spec: RunSpec) -> Replication:
     periods = np.where(by_arrival, cohorts.ratios, periods)
     if spec.transient:  # count those who are left; in a steady run they offset the warm-up's
         batches[-1] += (periods.sum(axis=0) - batches.sum(axis=0)) * by_arrival
+    traced = [layout.columns[name] for name in spec.traced]
     return Replication(
         batches=batches,
         periods=periods,
+        course=sums[..., traced][marks.searchsorted(spec.step_ends)],
         cohorts=cohorts,
         histograms=engine.histograms,
         bin_counts=np.diff(counts, axis=0, prepend=0),
@@ -97,6 +103,7 @@ def _observe(model: Replica, spec: RunSpec) -> Replication:
         facilities=facilities,
         payments=dict(model.payments()),
         policies=model.policy_history,
+        decided=model.decided,
         log=model.log,
         duration=model.now,
         overloaded_at=model.now if engine.overloaded else None,

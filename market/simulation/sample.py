@@ -1,7 +1,6 @@
 """Replications added up as they come, in memory that does not grow with their number."""
 
 from collections import Counter
-from functools import cached_property
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from analytics.theory.growth import USER_COHORTS
 from market.kinds.base import Policy
 from market.model.market_model import Decision
 from market.model.run_spec import RunSpec
+from market.simulation.course import Course, numerical_decisions
 from market.simulation.replication import BATCHES, Replication
 
 _GROUPS = 100
@@ -44,6 +44,7 @@ class Sample:
         self.cohorts = CohortSums(*np.zeros(len(CohortSums._fields)))
         self.histograms = empty_histograms(len(layout.histograms))
         self.bin_counts = np.zeros((BATCHES, len(layout.histograms), BINS))
+        self.course = Course(spec)
         self.stream_names: tuple[str, ...] = ()
         self.facility_names: tuple[str, ...] = ()
         self.streams = np.zeros((0, len(STREAM_COUNTERS)))
@@ -80,29 +81,10 @@ class Sample:
         estimates.mean[self.periods_reached :] = estimates.error[self.periods_reached :] = np.nan
         return estimates
 
-    @cached_property
+    @property
     def typical_policies(self) -> list[Policy]:
-        """For each period, the policy of the first replications that is nearest to the mean.
-
-        A policy that lasts is one and the same object.
-        """
-        if not self.spec.adapts:
-            return [self.spec.policy] * len(self.spec.period_ends)
-        policies: list[Policy] = []
-        for period in range(len(self.spec.period_ends)):
-            policy = self._typical_policy(period)
-            policies.append(policies[-1] if policies and policies[-1] == policy else policy)
-        return policies
-
-    def _typical_policy(self, period: int) -> Policy:
-        means = {key: sums.item(period) / self.replications for key, sums in self.decisions.items()}
-        sizable = {key: mean for key, mean in means.items() if 0 < abs(mean) < np.inf}
-
-        def distance(policy: Policy) -> float:
-            """It is rounded, so that the first of two that are as near wins on every machine."""
-            return round(sum([abs(policy[key] / mean - 1) for key, mean in sizable.items()]), 9)
-
-        return min((history[period] for history in self.histories), key=distance)
+        """The typical policy at the end of each period. One that lasts is the same object."""
+        return self.course.policies_before(self.spec.period_ends)
 
     def add(self, one: Replication) -> None:
         number = self.replications
@@ -126,13 +108,13 @@ class Sample:
         self.facilities = _padded_sum(self.facilities, one.facilities)
         self.payments.update(one.payments)
         self._add_decisions(number, one)
+        self.course.add(one)
         if one.overloaded_at is not None:
             self.overloads.append(one.overloaded_at)
         self.user_cohorts += one.user_cohorts
         self.duration += one.duration
         self.customers += one.customers
         self.replications += 1
-        vars(self).pop("typical_policies", None)
 
     def _add_decisions(self, number: int, one: Replication) -> None:
         if not one.policies:
@@ -143,11 +125,6 @@ class Sample:
         for key in numerical_decisions(one.policies[0]):
             values = np.array([policy[key] for policy in one.policies], dtype=np.float64)
             self.decisions[key] = self.decisions.get(key, 0.0) + values
-
-
-def numerical_decisions(policy: Policy) -> list[str]:
-    """Return the decisions that are single numbers."""
-    return [key for key, value in policy.items() if isinstance(value, int | float)]
 
 
 def _padded_sum(first: Floats, second: Floats) -> Floats:

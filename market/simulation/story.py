@@ -28,6 +28,7 @@ from market.simulation.spells import Spell, worst_spell
 from market.simulation.stability import Stability
 
 _MOST_SPELLS, _MOST_BREAKS = 1000, 8
+_A_MOMENT = 0.005  # a share of the run
 _TELLING_CROWD = 1_000
 
 
@@ -63,21 +64,17 @@ def _troubles(assessment: Assessment) -> tuple[dict[str, Event | None], list[Eve
 
 def break_even(sample: Sample, objective: str) -> Event | None:
     """Return the time from which all that has been earned stays above zero."""
-    spec = sample.spec
-    if spec.minimises or sample.overloads:
+    if sample.spec.minimises or sample.overloads:
         return None
-    at, lengths = spec.first_layout.columns[objective], np.diff(spec.period_ends, prepend=0.0)
-    rates = sample.by_period.mean[:, at]
-    if spec.first_layout.metrics[at].bottom is None:  # a period's total, and not its rate
-        rates = rates / lengths
-    earned = np.cumsum(rates * lengths)
+    times, earned = sample.course.times, sample.course.total(objective)
     if earned[-1] <= 0:
         return None
-    behind = np.flatnonzero(earned < 0)
-    if not behind.size:
+    last = int(np.flatnonzero(earned <= 0)[-1])
+    # Wages run before the first customer pays, and that alone is no story.
+    brief = times[last] < _A_MOMENT * times[-1] and -earned.min() < _A_MOMENT * earned[-1]
+    if brief or earned.min() == 0:
         return {"time": 0.0, "event": "The market pays its way from the start."}
-    last = int(behind[-1])
-    time = spec.period_ends[last] - earned[last] / rates[last + 1]
+    time = np.interp(0.0, earned[last : last + 2], times[last : last + 2])
     event = f"The market breaks even, having been {money(-earned.min())} behind at worst."
     return {"time": float(time), "event": event}
 

@@ -2,11 +2,15 @@
 
 import math
 
+import numpy as np
+
 _CURIOUS = 1e-4  # the least joining probability: a few always try
 _FULL_LESSON = 200.0  # potential customers in a period whose experience is taken at full weight
 _STRONGEST = 1.5
 _STREAK = 8
 _MOST_TURNS = 150
+_MEMORY = 0.3  # the weight of the latest period in how customers have fared lately
+_AMPLE = 1 / 3  # the share of their stake that joiners must keep for all newcomers to join too
 
 
 class JoiningLearner:
@@ -23,6 +27,19 @@ class JoiningLearner:
         self._turns = 0.0
         self._streak = 0
         self._rising: bool | None = None
+        self._lately = np.zeros(2)  # the joiners' utility, and what they stood to gain
+
+    def with_more_users(self, probability: float, factor: float) -> float:
+        """Return the probability after the users have multiplied by ``factor``.
+
+        Users can multiply far faster than customers learn. What they have learned is how many the
+        service can take, so the number of joiners stays as it is while utility is zero. It moves
+        by up to the same factor as the users: up if joining has paid lately, and down if not.
+        """
+        utility, expected = self._lately.tolist()
+        room = max(-1.0, min(utility / expected / _AMPLE, 1.0)) if expected > 0 else 1.0
+        growth = math.log(factor)
+        return max(_CURIOUS, min(probability * math.exp(room * abs(growth) - growth), 1.0))
 
     def next_probability(
         self, probability: float, potential: float, stake: float, utility: float
@@ -39,6 +56,7 @@ class JoiningLearner:
         if not utility or not potential:
             return probability
         expected = stake * probability * potential
+        self._lately += _MEMORY * (np.array([utility, expected]) - self._lately)
         lesson = max(-_STRONGEST, min(utility / expected, _STRONGEST)) if expected > 0 else -1.0
         self._note_direction(lesson > 0)
         step = self._rate * min(potential / _FULL_LESSON, 1.0) / (1 + self._turns / 3)

@@ -22,9 +22,11 @@ class AgentState:
     Attributes:
         spending: What operators pay per unit of time for their latest changes, by the name of
             the facility; under "" for the operator of a whole market.
+        settles: Whether customers join as in the equilibrium of the moment, and not as planned.
     """
 
     spending: Mapping[str, float] = field(default_factory=dict)
+    settles: bool = False
 
     def expect(self, schema: type[State]) -> State:
         """Return this state, which must be of the class ``schema``."""

@@ -73,12 +73,17 @@ def bring(state: KernelState, stream_id: int, now: float) -> int:
         joining.get_quote(state, stream, customer)
         if clock.observed:
             note_arrival(state, customer, now)
-    if state.options and stream.strategic and not joining.joins(state, stream, customer):
-        stream.balked += 1
-        state.cohorts[customer.cohort].balked += 1
-        leave(state, customer_id, stream, state.cohorts[customer.cohort], BALKED, now)
-        return NONE
-    return customer_id
+    if not (state.options and stream.strategic):
+        return customer_id
+    joins, would_pay = joining.joins(state, stream, customer)
+    if joins:
+        return customer_id
+    stream.balked += 1
+    state.cohorts[customer.cohort].balked += 1
+    if would_pay:
+        tell_user(state, customer, True, now)
+    leave(state, customer_id, stream, state.cohorts[customer.cohort], BALKED, now)
+    return NONE
 
 
 @kernel

@@ -337,6 +337,7 @@ class CompiledEngine(Engine):
             draws_value=stream.value.shape is not None,
             tie_width=stream.value.tie_width,
             weighs=joining.weighs,
+            put_off=joining.put_off,
             sees_queue=joining.sees_queue,
             waiting_cost=joining.waiting_cost,
             expected_time=joining.expected_time or 0.0,

@@ -83,13 +83,14 @@ def expected_time(state: KernelState, stream: Record, customer: Record) -> float
 
 
 @kernel
-def joins(state: KernelState, stream: Record, customer: Record) -> bool:
-    """Decide whether a customer comes in."""
+def joins(state: KernelState, stream: Record, customer: Record) -> tuple[bool, bool]:
+    """Return whether a customer comes in; and whether, if not, only the wait keeps it away."""
     uniform = draw(state, customer.stream, Purpose.JOINING)
     if not (uniform < stream.join_probability and stream.weighs):
-        return uniform < stream.join_probability
+        return uniform < stream.join_probability, stream.put_off
     surplus = customer.value * customer.looked - customer.price
+    would_pay = surplus * stream.join_probability + stream.tie_width * uniform >= 0
     if stream.waiting_cost:
         time = expected_time(state, stream, customer) if stream.sees_queue else stream.expected_time
         surplus -= stream.waiting_cost * time
-    return surplus * stream.join_probability + stream.tie_width * uniform >= 0
+    return surplus * stream.join_probability + stream.tie_width * uniform >= 0, would_pay

@@ -119,7 +119,7 @@ STREAM = _record(
         "tie_width waiting_cost expected_time",
         integers="retried",
         links="overflow onward route queue prices price_count journey_histogram",
-        flags="draws_value weighs sees_queue",
+        flags="draws_value weighs sees_queue put_off",
     ),
     rare_counters="balked rejected abandoned refused present first_try orbit_time "
     "discounted_admitted discounted_served value journeys_completed journeys_lost journey_time",

@@ -168,6 +168,13 @@ class Marketplace(Kind[Market, Held]):
             )
         return policy
 
+    def settle(self, market: Market, held: Held, policy: Policy) -> Policy:
+        for part in market.parts:
+            own = part.rules.settle(part, part.policy, policy.part(part.name))
+            policy = policy.with_part(part.name, own)
+        settles = any(policy.state_of(part.name).settles for part in market.parts)
+        return policy.with_state(replace(policy.state, settles=settles))
+
     def check(self, market: Market, actual: Market, held: Held, moving: set[str]) -> None:
         for table, decision in (("facilities", "servers"), ("streams", "price")):
             for row, real in zip(getattr(market, table), getattr(actual, table), strict=True):

@@ -1,6 +1,7 @@
 """A marketplace's own decisions: the policy's where it has one, and else the stated value."""
 
 from market.kinds.marketplace.rows import FacilityRow, StreamRow
+from market.schema.amounts import random_amount
 from policies.adaptive.state import Policy
 
 
@@ -24,3 +25,9 @@ def prices_of(stream: StreamRow, policy: Policy) -> tuple[float, ...]:
     """Return a stream's prices for 0, 1, 2, ... present."""
     price = price_of(stream, policy)
     return tuple(price) if isinstance(price, list) else (price,)
+
+
+def put_off(stream: StreamRow, policy: Policy) -> bool:
+    """Return whether a stream has learners who would pay, so that only the wait keeps any away."""
+    learned = f"join_probability.{stream.name}" in policy
+    return learned and random_amount(stream.value).mean >= prices_of(stream, policy)[0]

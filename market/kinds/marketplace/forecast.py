@@ -11,7 +11,7 @@ from analytics.theory.queues import ClassFigures, Demand, QueueFigures
 from analytics.verdicts import Prediction
 from market.base.wording import as_clause, listed
 from market.kinds.base import Forecast, Policy, predictions
-from market.kinds.marketplace.decisions import servers_of
+from market.kinds.marketplace.decisions import join_probability, put_off, servers_of
 from market.kinds.marketplace.links import closed_loop, routing_of
 from market.kinds.marketplace.parts import Part
 from market.kinds.marketplace.queue_station import QueueStation, mean_price
@@ -47,7 +47,7 @@ class Balance:
 def predict(world: Market, policy: Policy, quick: bool) -> Forecast:
     """Return the predictions, with the flows between the parts in balance."""
     found = balance(world, policy, quick)
-    bad = _bad_visits(world, found)
+    bad = _bad_visits(world, policy, found)
     if found.unstable:
         return Forecast(unstable=found.unstable, bad_visits=bad)
     figures = found.predictions
@@ -80,13 +80,17 @@ def predict(world: Market, policy: Policy, quick: bool) -> Forecast:
     return Forecast(known | figures, warnings=tuple(found.warnings), bad_visits=bad)
 
 
-def _bad_visits(world: Market, found: Balance) -> dict[str, float]:
+def _bad_visits(world: Market, policy: Policy, found: Balance) -> dict[str, float]:
+    ratings = dict(found.ratings)
+    for row in (row for row in world.streams if row.name in ratings and put_off(row, policy)):
+        joins, (bad, served_well, onward) = join_probability(row, policy), ratings[row.name]
+        ratings[row.name] = Rating(min(bad + 1 - joins, 1.0), served_well, onward)
     keys = {row.name: f"streams.{row.name}.arrival_rate" for row in world.streams}
     for part in world.parts:
         keys |= {
             d: f"parts.{part.name}.{k}" for d, k in zip(part.doors, part.door_keys, strict=True)
         }
-    return {keys[door]: share for door, share in journeys.bad_shares(found.ratings).items()}
+    return {keys[door]: share for door, share in journeys.bad_shares(ratings).items()}
 
 
 def _combined(
@@ -189,7 +193,11 @@ def expected_times(world: Market, policy: Policy) -> dict[str, float]:
 def parts_as_fed(world: Market, policy: Policy, every: bool = False) -> list[Part]:
     """Return the parts; ``every`` one, or those in equilibrium, with what others will send it."""
     parts = {part.name: part for part in world.parts}
-    wanted = (each for each in world.parts if every or each.in_equilibrium)
+    wanted = (
+        each
+        for each in world.parts
+        if every or each.in_equilibrium or policy.state_of(each.name).settles
+    )
     if fed := [each for each in wanted if world.fed & set(each.doors)]:
         stations = stations_of(world, policy)
         routing = routing_of(world, policy, stations)
@@ -245,15 +253,24 @@ def _queues(
         if demand.rate:
             considering = demand.rate / found.inflows[row.name]
             found.visits[row.name] = _visit(row, considering, demand.rate, each, figures.exact)
-            if (in_time := 1.0 if row.deadline is None else each.on_time) is not None:
-                joined, good = considering * each.joined, each.served * in_time
-                found.ratings[row.name] = Rating(joined * (1 - good), joined * good, row.onward)
+            in_time = 1.0 if row.deadline is None else each.on_time
+            if in_time is not None and (would_pay := _would_pay(demand, each)) is not None:
+                good = considering * each.joined * each.served * in_time
+                found.ratings[row.name] = Rating(considering * would_pay - good, good, row.onward)
             if row.value is not None:
                 balking = 1 - considering * each.joined
                 found.predictions |= predictions(
                     {(name := f"balking.{row.name}"): balking}, [name] * (sure or figures.exact)
                 )
     return _combined([(each, 1.0) for each in terms], average=False)
+
+
+def _would_pay(demand: Demand, each: ClassFigures) -> float | None:
+    """Return the share who would join if there were no wait; None if theory does not know."""
+    choice = demand.choice
+    if not (choice.weighs and choice.waiting_cost):
+        return each.joined
+    return None if choice.prices[1:] else float(choice.value.share_above(choice.prices[0]))
 
 
 def _visit(
@@ -329,7 +346,7 @@ def _part(station: PartStation, rates: Rates, found: Balance) -> None:
     for door, key, (served, lost) in zip(part.doors, part.door_keys, forecast.flows, strict=False):
         came = rates[part.doors.index(door)] or get_key(part.model_dump(), key) or served or 1.0
         bad = forecast.bad_visits.get(key, lost / came)
-        found.ratings[door] = Rating(bad, max((served + lost) / came - bad, 0.0), part.onward)
+        found.ratings[door] = Rating(bad, min(served / came, 1 - bad), part.onward)
     if earned := own.get(part.rules.objective(part)):
         sign = -1 if part.rules.minimises(part) else 1
         found.profit[part.name] = Prediction(earned.value * sign, earned.basis)

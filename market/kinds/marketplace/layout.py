@@ -13,7 +13,7 @@ from analytics.ledger import (
 from analytics.records import altered
 from market.kinds.base import Policy
 from market.kinds.marketplace import accounts
-from market.kinds.marketplace.decisions import join_probability, prices_of, servers_of
+from market.kinds.marketplace.decisions import join_probability, prices_of, put_off, servers_of
 from market.kinds.marketplace.doors import STREAMS_WITH_PERCENTILES, doors_of
 from market.kinds.marketplace.forecast import expected_times, parts_as_fed
 from market.kinds.marketplace.placement import Offsets, placement
@@ -94,7 +94,7 @@ def _replay(times: tuple[float, ...], works: tuple[float, ...]) -> Replay:
 
 
 def _stream(row: StreamRow, policy: Policy, expected_time: float) -> Stream:
-    joining = Joining(join_probability(row, policy))
+    joining = Joining(join_probability(row, policy), put_off=put_off(row, policy))
     if row.weighs:
         time = None if row.joining == "sees_queue" else expected_time
         joining = Joining(joining.probability, True, row.waiting_cost, time)

@@ -35,13 +35,18 @@ class TandemState(AgentState):
 def _with_joining(world: Market, policy: Policy, join_rate: float) -> Policy:
     """Fix the potential rate of which ``join_rate`` is a share, so that it can grow with it."""
     potential = world.potential_rate or max(2 * world.theory.capacity, join_rate)
-    state = TandemState(potential=potential, spending=policy.state.spending)
+    state = TandemState(
+        potential=potential, spending=policy.state.spending, settles=policy.state.settles
+    )
     return (policy | {"join_rate": min(join_rate, potential)}).with_state(state)
 
 
 def _arrivals(world: Market, policy: Policy) -> tuple[float, float]:
     """Return the potential rate and the joining probability."""
     potential = policy.state.expect(TandemState).potential
+    if policy.state.settles and world.waiting_cost and world.potential_rate:
+        rule = policy["regime"], policy["batch"], policy["price"]
+        return world.potential_rate, settled_join_rate(world.theory, *rule) / world.potential_rate
     return world.potential_rate or potential, min(policy["join_rate"] / potential, 1.0)
 
 
@@ -85,12 +90,16 @@ class Tandem(Kind[Market, Held]):
             join_rate = settled_join_rate(world.theory, *rule)
         return _with_joining(world, policy, join_rate)
 
+    def settle(self, market: Market, held: Held, policy: Policy) -> Policy:
+        return policy.with_state(replace(policy.state, settles=held.join_rate is None))
+
     def steady_state(self, world: Market, policy: Policy, quick: bool) -> Forecast:
         potential, probability = _arrivals(world, policy)
         rule = policy["regime"], policy["batch"], policy["price"]
         found = evaluate(world.theory, *rule, potential * probability)
+        bad = {"potential_rate": (1 - probability) * (world.value >= policy["price"])}
         if found.overload:
-            return Forecast(unstable=found.overload)
+            return Forecast(unstable=found.overload, bad_visits=bad)
         names = ["join_rate", "sojourn", "utilization", "mean_batch", "customer_utility", "profit"]
         if not found.join_rate:
             names = ["join_rate", "utilization", "profit"]
@@ -100,7 +109,7 @@ class Tandem(Kind[Market, Held]):
         if world.markovian or (world.poisson and policy["batch"] == 1):
             exact = set(names)
         values = {name: getattr(found, name) for name in names}
-        return Forecast(predictions(values, exact), flows=[(found.join_rate, 0.0)])
+        return Forecast(predictions(values, exact), flows=[(found.join_rate, 0.0)], bad_visits=bad)
 
     def lay_out(self, world: Market, policy: Policy) -> Layout:
         return lay_out(world, policy, *_arrivals(world, policy))

@@ -21,9 +21,8 @@ _FLOW_METRICS = (
 def lay_out(world: Market, policy: Policy, potential: float, probability: float) -> Layout:
     """Return the floor, given the rate of potential customers and the chance that one joins."""
     price, capacity = policy["price"], world.theory.capacity
-    stream = altered(
-        _stream(world), rate=potential, price=Prices((price,)), joining=Joining(probability)
-    )
+    joining = Joining(probability, put_off=world.value >= price)
+    stream = altered(_stream(world), rate=potential, price=Prices((price,)), joining=joining)
     switching, waiting, value = _fixed_payments(world)
     fares = Payment("customers", "operator", "fares", _KEPT * price)
     payments = (fares, switching, waiting, value, *change_costs(policy, "operator"))

@@ -1,0 +1,68 @@
+"""The true parameters of one replication: those of the schedule, and those set by hand."""
+
+from analytics.errors import InputError
+from market.base.messages import validate
+from market.model.run_spec import RunSpec
+from market.model.schedule import Values, rounded_rate
+from market.schema.document import get_key, set_key
+from market.schema.fields import Variability
+from market.schema.growth import GrowthSettings
+
+
+class Conditions:
+    """The market and its growth at any time.
+
+    Attributes:
+        settings: What was set by hand, by its key of ``[market]`` or as ``growth.KEY``.
+    """
+
+    def __init__(self, spec: RunSpec) -> None:
+        self._spec, self._schedule = spec, spec.schedule
+        self.settings: dict[str, object] = {}
+
+    def growth(self, time: float) -> GrowthSettings | None:
+        """Return the keys of ``[growth]`` at a time."""
+        growth = self._schedule.growth(self._schedule.values_at(time))
+        changed = {k.removeprefix("growth."): v for k, v in self.settings.items() if _is_growth(k)}
+        if not (growth and changed):
+            return growth
+        return validate(GrowthSettings, growth.model_dump() | changed, "growth")
+
+    def with_users(self, values: Values, users: int, time: float) -> Values:
+        """Return ``values`` with the demand of so many users, rounded so that it recurs."""
+        stated, growth = self._spec.scenario.growth, self.growth(time)
+        if not (stated and growth):
+            return values
+        rate = rounded_rate(users * growth.visit_rate, stated.visit_rate)
+        return self._schedule.with_demand(values, rate)
+
+    def world(self, values: Values) -> Variability:
+        """Return the market with the moving keys at ``values``."""
+        world = self._schedule.world(values)
+        if not self.settings:
+            return world
+        document = world.model_dump(exclude_none=True)
+        for key, value in self.settings.items():
+            if not _is_growth(key):
+                set_key(document, key, value)
+        return validate(type(world), document, "market")
+
+    def set(self, key: str, value: object, time: float) -> object:
+        """Set a key by hand, and return the value that it had at that time."""
+        growth = self.growth(time)
+        if key in ("growth.key", "growth.users") or (_is_growth(key) and not growth):
+            raise InputError(f"{key}: that cannot be set during a run. Give it in the scenario.")
+        if growth and key == growth.key:
+            raise InputError(f"{key}: users bring this demand. Change growth.visit_rate.")
+        world = self.world(self._schedule.at(time)[0])
+        before = get_key(world.model_dump() | {"growth": growth and growth.model_dump()}, key)
+        self.settings = self.settings | {key: value}
+        return before
+
+    def spelt_out(self) -> dict[str, str]:
+        """Return each key that was set, as a scenario spells it."""
+        return {key: key if _is_growth(key) else f"actual.{key}" for key in self.settings}
+
+
+def _is_growth(key: str) -> bool:
+    return key.startswith("growth.")

@@ -1,0 +1,99 @@
+"""The course of a market that moves, on the model's own clock and not the report's."""
+
+from functools import cached_property
+
+import numpy as np
+
+from analytics.distributions import Floats
+from market.kinds.base import Policy
+from market.model.run_spec import RunSpec
+from market.simulation.replication import Replication
+
+_KEPT_HISTORIES = 20
+
+
+class Course:
+    """The mean path of the replications at the inner steps, and their typical policies.
+
+    Attributes:
+        times: Zero, and the end of each inner step that every replication reached.
+    """
+
+    def __init__(self, spec: RunSpec) -> None:
+        self.spec = spec
+        self.times = np.append(0.0, spec.step_ends)
+        self._replications = 0
+        self._sums = np.zeros((len(self.times), 2, len(spec.traced)))
+        self._squared_users = np.zeros(len(self.times))
+        self._histories: list[list[Policy]] = []
+
+    def add(self, one: Replication) -> None:
+        sums = np.concatenate([np.zeros((1, *one.course.shape[1:])), one.course])
+        if growth := self.spec.scenario.growth:
+            users = sums[:, 0, self.spec.traced.index("users")]
+            users[0] = growth.users
+            self._squared_users += users**2
+        self._sums += sums
+        self._replications += 1
+        if one.overloaded_at is not None:
+            self.times = self.times[self.times <= one.overloaded_at]
+        if self.spec.adapts and len(self._histories) < _KEPT_HISTORIES:
+            self._histories.append(one.decided)
+            vars(self).pop("policies", None)
+
+    def total(self, metric: str) -> Floats:
+        """Return a metric's numerator at each of ``times``: the users, or all earned so far."""
+        return self._mean(metric, 0)
+
+    def weight(self, metric: str) -> Floats:
+        """Return a metric's denominator at each of ``times``, such as all the visits so far."""
+        return self._mean(metric, 1)
+
+    def _mean(self, metric: str, side: int) -> Floats:
+        return (
+            self._sums[: len(self.times), side, self.spec.traced.index(metric)] / self._replications
+        )
+
+    @property
+    def spread_of_users(self) -> Floats:
+        """The standard deviation of the users over the replications, at each of ``times``."""
+        squares = self._squared_users[: len(self.times)] / self._replications
+        return np.sqrt(np.maximum(squares - self.total("users") ** 2, 0))
+
+    @cached_property
+    def policies(self) -> list[Policy]:
+        """Up to each of the agents' decisions, the policy of the replication nearest to the mean.
+
+        A policy that lasts is one and the same object.
+        """
+        found: list[Policy] = []
+        for alternatives in zip(*self._histories, strict=True):
+            policy = _nearest_to_mean(alternatives)
+            found.append(found[-1] if found and found[-1] == policy else policy)
+        return found
+
+    def policies_before(self, times: Floats) -> list[Policy]:
+        """Return the typical policy just before each time; past the horizon, the last one."""
+        if not self.spec.adapts:
+            return [self.spec.policy] * len(times)
+        numbers = self.spec.decision_ends[:-1].searchsorted(times * (1 - 1e-12))
+        return [self.policies[number] for number in numbers.tolist()]
+
+
+def numerical_decisions(policy: Policy) -> list[str]:
+    """Return the decisions that are single numbers."""
+    return [key for key, value in policy.items() if isinstance(value, int | float)]
+
+
+def _nearest_to_mean(policies: tuple[Policy, ...]) -> Policy:
+    means = {
+        key: sum(policy[key] for policy in policies) / len(policies)
+        for key in numerical_decisions(policies[0])
+    }
+    sizable = {key: mean for key, mean in means.items() if 0 < abs(mean) < np.inf}
+
+    def distance(policy: Policy) -> float:
+        """It is rounded, so that the first of two that are as near wins on every machine."""
+        return round(sum([abs(policy[key] / mean - 1) for key, mean in sizable.items()]), 9)
+
+    return min(policies, key=distance)
