@@ -7,7 +7,7 @@ from analytics.errors import InputError
 from market.base.wording import listed, number, text
 from market.kinds.base import Policy
 from market.scenario.accounts import layout_of
-from market.scenario.policy import policy_in_force
+from market.scenario.policy import opening_plan, policy_in_force
 from market.scenario.scenario import Scenario, keys_without_effect, kind_of, load, promises_of
 from market.schema.fields import Mark, marked_keys
 from policies.layout import Layout
@@ -58,7 +58,7 @@ def _same_at(
     for value in (values[0], values[-1]):
         try:
             case = load(scenario, {key: value})
-            policy = policy_in_force(case, kind_of(case).solve(case.market, case.policy))
+            policy = policy_in_force(case, opening_plan(case))
         except InputError:  # that case is reported as failed
             return False
         found.append(side(case, kind_of(case).lay_out(case.actual, policy)))

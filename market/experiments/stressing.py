@@ -33,7 +33,7 @@ from market.results.summaries import (
     SobolIndex,
     StressSummary,
 )
-from market.scenario.policy import policy_in_force
+from market.scenario.policy import opening_plan, policy_in_force
 from market.scenario.scenario import Scenario, Source, kind_of, load, promises_of, reading_warnings
 
 _SMALL_ERROR = 0.2
@@ -64,7 +64,7 @@ def stress(
 
     scenario = load(scenario)
     with blame(scenario), one_thread():
-        plan = kind_of(scenario).solve(scenario.market, scenario.policy)
+        plan = opening_plan(scenario)
         policy_in_force(scenario, plan)
         warm_up(current_progress().note)
         moving = prepare_moving(scenario)

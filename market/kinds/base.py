@@ -153,6 +153,10 @@ class Planning(ABC, Generic[Market, Held]):
     def solve(self, market: Market, held: Held) -> Plan:
         """Return the best policy that keeps what is held."""
 
+    def solve_keeping(self, market: Market, held: Held, promises: Sequence[Promise]) -> Plan:
+        """Return the best policy that also keeps those of a scenario's promises that it can."""
+        return self.solve(market, held)
+
     def begin(self, market: Market, held: Held, policy: Policy, adapt: Adapt) -> Policy:
         """Return the policy with which a market that moves starts."""
         return policy
@@ -209,6 +213,10 @@ class Simulating(Planning[Market, Held]):
     @abstractmethod
     def lay_out(self, world: Market, policy: Policy) -> Layout:
         """Return the streams, facilities, payments and metrics of ``policy`` in ``world``."""
+
+    def follows_demand(self, world: Market, policy: Policy) -> bool:
+        """Return whether the layout holds an equilibrium, to be renewed as users come and go."""
+        return world.in_equilibrium or policy.state.settles
 
     def reprice(self, world: Market, old: Policy, new: Policy) -> Accounts | None:
         """Return the accounts of ``new`` if nothing else differs from the layout of ``old``.
@@ -344,11 +352,12 @@ class Kind(Simulating[Market, Held], Experimenting[Market, Held], Reporting[Mark
     The methods are called in this order:
 
     1. Loading: `active_roles`, `demands`, `check`.
-    2. Solving: `solve`; `begin` if the market moves; `settle` if it has users who do not learn;
-       `respond` if there is an ``[actual]``; `predict`, which calls `steady_state`.
-    3. Simulating: `roster_keys`, `lay_out`, `create_agents`; then for each new decision `stated`
-       and `checked` (if it is a user's) and `amend`; and before the next period `reprice`, or else
-       `lay_out` again.
+    2. Solving: `solve_keeping`, which calls `solve`; `begin` if the market moves; `settle` if it
+       has users who do not learn; `respond` if there is an ``[actual]``; `predict`, which calls
+       `steady_state`.
+    3. Simulating: `roster_keys`, `follows_demand`, `lay_out`, `create_agents`; then for each new
+       decision `stated` and `checked` (if it is a user's) and `amend`; and after the decisions
+       `reprice`, or else `lay_out` again.
     4. Judging and reporting: `objective`, `minimises`, `promises`, `study`, `describe`, `tables`,
        `pictures`.
 

@@ -42,6 +42,7 @@ from policies.layout import Layout, check_revision
 
 _READ_AT_ONCE = 500_000  # counters
 _JUST_OVER = 1 + 1e-12  # so that times which differ only by rounding count as one
+_CALM, _FEWEST_STOPS = 0.015, 100  # a share of the users; in a run whose layout follows them
 _SCHEDULED = "set by [[changes]]"
 
 
@@ -113,6 +114,7 @@ class MarketModel(Model):
         self._agents_act = spec.watched or spec.adapts or (spec.moves and bool(spec.custom))
         self._last_decision = math.inf if spec.watched else spec.horizon  # is before this time
         self._periods = self._decisions = self._epochs = self._steps = self._shifts = 0
+        self._stride, self._users_before = 1, 0
         self._conditions = Conditions(spec)
         self._by_hand: dict[str, object] = {}  # decisions
         self._stale = False  # whether the layout may no longer match the policy or the market
@@ -380,7 +382,12 @@ class MarketModel(Model):
                 agent.advance()
 
     def _end_step(self) -> None:
-        self._steps += 1
+        """Take up the present users. While they hardly change, pass over ever more steps."""
+        calm = abs(self.users - self._users_before) <= _CALM * self.users
+        self._stride = (
+            min(2 * self._stride, len(self.spec.step_ends) // _FEWEST_STOPS) if calm else 1
+        )
+        self._steps, self._users_before = self._steps + self._stride, self.users
         self._stale |= self._values() != self._laid_out[0]
 
     def _keep_history(self, until: float) -> None:

@@ -144,11 +144,8 @@ class RunSpec:
     @cached_property
     def follows_users(self) -> bool:
         """Whether the layout holds an equilibrium that depends on how many users there are."""
-        return self._settles and self.scenario.growth is not None
-
-    @property
-    def _settles(self) -> bool:
-        return self.scenario.actual.in_equilibrium or self.policy.state.settles
+        scenario = self.scenario
+        return bool(scenario.growth) and self.kind.follows_demand(scenario.actual, self.policy)
 
     def with_users(self, times: Floats, users: Floats) -> "RunSpec":
         """Return the run with the visits of this path of users as its ``demand``."""
@@ -165,7 +162,7 @@ class RunSpec:
     @cached_property
     def schedule(self) -> ParameterSchedule:
         return ParameterSchedule(
-            self.scenario, self.horizon, self._rostered, self.demand, self._settles
+            self.scenario, self.horizon, self._rostered, self.demand, self.follows_users
         )
 
     @cached_property

@@ -22,14 +22,15 @@ def opening_plan(scenario: Scenario) -> Plan:
     If no plan pays with a growing market's first users, it is made for twice as many, and so on.
     """
     kind, growth = kind_of(scenario), scenario.growth
-    plan = kind.solve(scenario.market, scenario.policy)
+    plan = kind.solve_keeping(scenario.market, scenario.policy, scenario.promises)
     if not (plan.reason and growth and growth.users):
         return plan
     users = growth.users
     while users < growth.population:
         users = min(2 * users, growth.population)
         larger = with_values(scenario.market, replaced_by_users(scenario.market, growth, users))
-        if not (later := kind.solve(larger, scenario.policy)).reason:
+        later = kind.solve_keeping(larger, scenario.policy, scenario.promises)
+        if not later.reason:
             why = f"No plan pays with the first {growth.users:,} users, so this is for {users:,}."
             policy = kind.respond(scenario.market, later.policy, scenario.policy)
             return replace(later, policy=policy, warnings=(why, *later.warnings))

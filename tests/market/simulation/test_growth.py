@@ -124,11 +124,14 @@ def test_fast_early_growth_has_a_predicted_profit():
     assert timeline.cumulative_profit_predicted.iloc[-1] == pytest.approx(visits, rel=0.005)
 
 
-def test_an_overload_makes_the_users_prediction_rough():
+def test_the_users_prediction_ends_where_a_backlog_would_mislead_it():
     growth = BASS | {"visit_rate": 0.4, "population": 100, "churn_after_bad": 0.001}
     scenario = grown(growth, stream={"deadline": 1})
     scenario["market"]["facilities"][0]["servers"] = 2
-    assert any("rough from the first overload" in each for each in run(scenario).warnings)
+    result = run(scenario)
+    assert any("an overload leaves a backlog" in each for each in result.warnings)
+    # Half of the population fill both servers, which takes the Bass curve 22.6 units of time.
+    assert result.timeline.users_predicted.notna().tolist() == [True] * 2 + [False] * 8
 
 
 def test_a_whole_population_of_users_has_taken_off():
