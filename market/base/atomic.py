@@ -36,10 +36,6 @@ def remove_if_empty(folders: list[Path]) -> None:
             folder.rmdir()
 
 
-def _draft_name() -> str:
-    return f".draft-{secrets.token_hex(6)}"
-
-
 def is_draft(path: Path) -> bool:
     """Return whether a file is one that `draft` named, and a crash left behind."""
     return bool(re.fullmatch(r"\.draft-[0-9a-f]{12}", path.name)) and path.is_file()
@@ -51,7 +47,7 @@ def draft(path: Path) -> Iterator[Path]:
 
     Folders that were made for it are removed too, if nothing has come to lie in them.
     """
-    beside = path.parent / _draft_name()
+    beside = path.parent / f".draft-{secrets.token_hex(6)}"
     with writing_to(path):
         made = missing_folders(path.parent)
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -110,11 +106,9 @@ def check_new(path: Path) -> None:
 
 def check_writable(path: Path) -> None:
     """Refuse a place at which nothing can be created, and leave no trace."""
-    with writing_to(path):
-        outermost = [path, *missing_folders(path)][-1]
-        probe = outermost.parent / _draft_name()
-        probe.mkdir()
-        probe.rmdir()
+    made = missing_folders(path) or [path]
+    with draft(made[-1]) as probe:
+        probe.joinpath(*(each.name for each in reversed(made))).mkdir(parents=True, exist_ok=True)
 
 
 def create_file(path: Path, content: bytes) -> None:

@@ -57,11 +57,11 @@ def read_axis(key: str, given: object) -> list[object] | Span:
 
 def _read_range(key: str, given: str) -> list[object] | Span:
     low, high, *points = parts = [parse_value(each) for each in given.split(":")]
-    numbers = all(type(each) in (int, float) and math.isfinite(each) for each in parts)
+    numbers = all(type(each) in (int, float) and abs(each) < 2**63 for each in parts)
     if not numbers or points[1:] or (points and (type(points[0]) is not int or points[0] < 1)):
         raise InputError(
-            f"--vary {key}={given}: write LOW:HIGH:POINTS with a whole number of points, as in "
-            "5:20:16, or values with commas between them."
+            f"--vary {key}={given}: write LOW:HIGH:POINTS with numbers below 9e18 and a whole "
+            "number of points, as in 5:20:16; or values with commas between them."
         )
     if not points:
         return Span(min(low, high), max(low, high))
@@ -219,7 +219,7 @@ def _file_rows(path: str | os.PathLike[str]) -> list[Case]:
     rows: list[Case] = [{} for _ in range(len(table.frame))]
     for key in _inputs(list(table.frame.columns)):
         for row, cell, value in zip(rows, table.text(key), table.numbers(key), strict=True):
-            if not (math.isnan(value) or takes_name(key)):
+            if abs(value) < 2**53 and not takes_name(key):  # a larger seed would be rounded
                 row[key] = int(value) if float(value).is_integer() else float(value)
             elif cell:
                 row[key] = parse_setting(key, cell)

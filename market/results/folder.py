@@ -222,7 +222,7 @@ def _write_report(result: Result, path: Path) -> None:
     except BaseException as error:  # a panic in a library's Rust code is not an Exception
         raise InputError(
             f"{path}: the report could not be drawn ({type(error).__name__}: {error}). "
-            "If a library is at fault, try: pip install --upgrade altair vl-convert-python."
+            "Lift any limit on memory, or try: pip install --upgrade altair vl-convert-python."
         ) from error
     replace_file(path, page)
 
@@ -264,7 +264,7 @@ def read(folder: str | os.PathLike[str]) -> Result:
     import pandas as pd
 
     folder = Path(folder)
-    if not (folder / MANIFEST).is_file():
+    if not os.path.isfile(folder / MANIFEST):  # noqa: PTH113  # Path raises for too long a name
         raise InputError(
             f"{folder}: there is no {MANIFEST} in it, so it is not a finished run folder. Name one."
         )

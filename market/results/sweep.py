@@ -45,9 +45,13 @@ def _column(values: Sequence[object]) -> pd.Series:
     return pd.Series([None if each is None else text(each, 10**6) for each in values], dtype="str")
 
 
+def _is_exact_as_float(value: object) -> bool:
+    return type(value) is float or (type(value) is int and abs(value) <= 2**53)
+
+
 def _settings(values: list[object]) -> list[object]:
     """Return a key's values so that the table can be given back as cases, with nothing rounded."""
-    if all(type(each) in (int, float) for each in values if each is not None):
+    if all(_is_exact_as_float(each) for each in values if each is not None):
         return values
     return [each if each is None or isinstance(each, str) else as_typed(each) for each in values]
 

@@ -53,6 +53,7 @@ def test_a_report_replaces_only_a_report():
         ["plan", "growth", "-o", "mine/notes.txt/plan.toml"],
         ["run", "admission", "--workers", "0", "--out", "new/deep/run"],
         ["run", "admission", "--workers", "0"],
+        ["sweep", "admission", "--vary", f"run.seed=1:{10**30}:2"],
         ["sweep", "admission", "--vary", "run.sed=1,2"],
     ],
     ids=" ".join,

@@ -52,6 +52,7 @@ def test_a_sweeps_own_table_runs_the_same_cases():
     cases[2]["market.streams.0.patience"] = {"shape": "exponential", "mean": 1.23456789}
     cases[3]["market.streams.0.facility"] = ["desk"]
     cases[4]["run.records"] = False
+    cases[5]["run.seed"] = 2**60 + 1
     first = market.sweep(scenario, cases=cases, out="first", workers=1)
     for table in ("first/cases.csv", "first/cases.parquet", first.table):
         again = market.sweep(scenario, cases=table, workers=1)
