@@ -106,8 +106,15 @@ class Processes:
 
 
 _idle: dict[object, Processes] = {}  # the pool that was used last, by what its workers inherited
+
+
+def end_idle_workers() -> None:
+    """Have the next work start fresh processes."""
+    _idle.clear()
+
+
 if sys.platform != "win32":
-    os.register_at_fork(before=_idle.clear)  # a child could neither use it nor end it
+    os.register_at_fork(before=end_idle_workers)  # a child could neither use it nor end it
 
 
 @contextmanager

@@ -9,7 +9,7 @@ from market.base.interrupts import interruptible
 from market.base.messages import blame
 from market.base.progress import current_progress
 from market.base.units import using
-from market.base.workers import check_workers
+from market.base.workers import check_workers, end_idle_workers
 from market.commands.run_result import conclude
 from market.model.custom import Custom
 from market.model.run_spec import prepare
@@ -47,6 +47,8 @@ def run(
     check_workers(workers)
     if out is not None:
         check_free(Path(out))
+    if agents or policies:
+        end_idle_workers()  # they may hold the user's module as it was before a reload
     with blame(scenario), one_thread(), using(units_of(scenario)):
         spec = prepare(scenario, Custom(agents, policies or {}))
         progress = current_progress()

@@ -139,3 +139,21 @@ main()
     ending = python("-c", code, "solve", "admission", "--out", "here", cwd=tmp_path)
     assert ending.returncode == 9
     assert market.read(tmp_path / "here").summary in ending.stdout
+
+
+@pytest.mark.slow
+def test_workers_run_a_rule_as_it_is_after_a_reload(tmp_path):
+    code = """
+import importlib, pathlib, market
+
+pathlib.Path("mine.py").write_text("def admit(present): return True")
+import mine
+scenario = market.load("admission", {"run.horizon": 20, "run.replications": 3})
+market.run(scenario, workers=2, policies={"admission": mine.admit})
+pathlib.Path("mine.py").write_text("def admit(present): return present < 1")
+importlib.reload(mine)
+two, one = (market.run(scenario, workers=n, policies={"admission": mine.admit}) for n in (2, 1))
+assert two.metrics.equals(one.metrics)
+"""
+    ending = python("-c", code, cwd=tmp_path)
+    assert ending.returncode == 0, ending.stderr
