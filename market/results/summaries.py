@@ -16,7 +16,12 @@ class Summary(TypedDict):
 
     summary: str
     warnings: list[str]
-    crashed_cases: NotRequired[int]  # of an experiment, if any did
+
+
+class ExperimentSummary(Summary):
+    """What every experiment has."""
+
+    crashed_cases: NotRequired[int]  # if any did
 
 
 class PlanFields(TypedDict):
@@ -102,7 +107,7 @@ class DemoSummary(Summary):
     growth: NotRequired[DemoRun]
 
 
-class SweepSummary(Summary):
+class SweepSummary(ExperimentSummary):
     """The result of ``sweep``. The figures are in its table of cases."""
 
     best_case: NotRequired[int | None]  # counted from 1
@@ -284,7 +289,7 @@ class MovingStress(TypedDict):
     replications: int
 
 
-class MovingOnlySummary(Summary):
+class MovingOnlySummary(ExperimentSummary):
     """The result of ``stress``, if the opening plan cannot be tested at rest."""
 
     kind: str
@@ -293,7 +298,7 @@ class MovingOnlySummary(Summary):
     moving: MovingStress
 
 
-class StressSummary(Summary, WorseFigures):
+class StressSummary(ExperimentSummary, WorseFigures):
     """The result of ``stress``."""
 
     kind: str
@@ -357,7 +362,7 @@ class Advice(TypedDict):
     paper_worst_regret: WorstRegret | None
 
 
-class OptimizeSummary(Summary, Advice):
+class OptimizeSummary(ExperimentSummary, Advice):
     """The result of ``optimize``."""
 
     kind: str
@@ -382,7 +387,7 @@ class Yardstick(TypedDict):
     promises: list[PromiseEntry]
 
 
-class PlanOverTimeSummary(Summary):
+class PlanOverTimeSummary(ExperimentSummary):
     """The result of ``plan``. The schedule is in its table."""
 
     kind: str
