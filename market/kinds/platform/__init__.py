@@ -142,6 +142,9 @@ class Platform(Kind[Market, Held]):
             state = replace(state, members=b"\1" * amended[key])
         return amended.with_state(state)
 
+    def follows_demand(self, world: Market, policy: Policy) -> bool:
+        return "providers" not in policy or "expected_wait" not in policy
+
     def stated(self, world: Market, key: str) -> object:
         return 0.0 if key == "bonus" else None
 

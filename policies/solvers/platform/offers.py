@@ -34,7 +34,7 @@ from policies.solvers.platform.surge import surge_prices
 FULLEST = 0.95  # of the capacity, where nothing else keeps the queue from saturation
 _MOST_CROWDED = 100  # times as many as could be served: the most whom a price lets ask
 _THINNEST = math.log(1e7)  # the logarithm of that number over the fewest
-_ROOM = 1e-8  # by which a condition is met, so that rounding does not break it
+_ROOM = 1e-6  # the most by which a condition that binds is more than met
 _TIE = 1e-6  # the weight of prompt service, which decides between offers that earn the same
 _VALUES_TRIED = 40  # as the price, where customers' values are few
 
@@ -265,9 +265,19 @@ def _nearest(excess: Callable[[float], float], start: float, *ends: float) -> fl
     """
     if excess(start) <= 0:
         return start
+    met = []
+
+    def beyond_room(point: float) -> float:
+        found = min(excess(point), 1e9)
+        if found <= 0:
+            met.append(point)
+        return 0.0 if -_ROOM <= found <= 0 else found + _ROOM / 2
+
     for end in ends:
-        if excess(end) < -_ROOM:
-            return find_root(lambda x: min(excess(x), 1e9) + _ROOM, start, end, xtol=_ROOM / 100)
+        if excess(end) <= 0:
+            # The excess may move in steps, so the root itself can lie just on the wrong side.
+            find_root(beyond_room, start, end, xtol=_ROOM)
+            return min(met, key=lambda point: abs(point - start))
     return min(start, *ends, key=excess)
 
 

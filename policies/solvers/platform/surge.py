@@ -6,6 +6,7 @@ where V is the value of the last to ask and D(n) is what one more customer costs
 Operations Research 22, 1974; Banerjee, Johari and Riquelme, 2015).
 """
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -42,7 +43,10 @@ def _best_shares(market: PlatformMarket, providers: int, reserve: int, cost: flo
     servers, waiting_cost, line = providers - reserve, market.waiting_cost, 0
     if market.queue:
         worth = 3 * market.value.mean * market.capacity(providers, reserve)
-        line = int(min(10 + worth / waiting_cost, _LONGEST_LINE)) if waiting_cost else _FREE_LINE
+        longest = 10 + worth / waiting_cost if waiting_cost else math.inf
+        if market.patience < math.inf:  # beyond this, more give up than could ever be served
+            longest = min(longest, 10 + 3 * market.capacity(providers, reserve) * market.patience)
+        line = int(min(longest, _LONGEST_LINE)) if longest < math.inf else _FREE_LINE
     present = np.arange(servers + line)  # the states in which a customer can be admitted
     place = np.maximum(present + 1 - servers, 0)
     pickups = market.pickup / np.sqrt(providers - np.minimum(present, servers - 1))
