@@ -55,6 +55,14 @@ class Choice:
             cost = cost + self.waiting_cost * (times if self.sees_queue else self.expected_time)
         return self.value.share_above(cost), self.value.total_above(cost)
 
+    def turning_times(self) -> Floats:
+        """Return the times at which those of each value begin to stay away, and all of them do.
+
+        There are none if the values are spread continuously.
+        """
+        margins = np.subtract.outer(self.value.atoms, self.prices).ravel()
+        return np.concatenate([margins, margins + self.value.tie_width]) / self.waiting_cost
+
     def share_in_a_crowd(self) -> float:
         """Return the share who join however long the queue is."""
         if not self.weighs:

@@ -1,18 +1,22 @@
 """The steady state of a station at which customers weigh value against price and time."""
 
 import math
+from bisect import bisect
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
+from analytics.distributions import Floats
 from analytics.roots import find_root
-from analytics.theory.queues import FEWEST_JOINERS, ClassFigures, Demand, QueueFigures
+from analytics.theory.queues import FEWEST_JOINERS, Demand, QueueFigures
 
 # A station's theory. It gives None if it has none, or if the station is overloaded.
 Theory = Callable[[Sequence[Demand]], QueueFigures | None]
 
-_MOST_ROUNDS = 60
+_ROUNDS_EACH = 10  # for each group of classes beyond the second
+_MOST_NESTED = 4  # groups
 _EMPTY = np.zeros(1, np.intp), np.zeros(1)
 _CROWD = np.array([np.iinfo(np.intp).max]), np.array([math.inf])
 
@@ -50,7 +54,8 @@ def evaluate(
     groups: dict[object, list[int]] = {}
     for at, each in enumerate(demands):
         if each.choice.settles and each.rate:
-            groups.setdefault(queues[at], []).append(at)
+            # Those whose price depends on the queue join it at other lengths than the rest.
+            groups.setdefault(at if each.choice.by_state else (queues[at],), []).append(at)
     if not groups:
         return _with_balking(theory, demands)
     return _Equilibrium(theory, demands, list(groups.values())).solve()
@@ -75,66 +80,88 @@ def _with_balking(theory: Theory, demands: Sequence[Demand]) -> QueueFigures | N
 class _Equilibrium:
     """Finds expected times that equal the mean sojourns which they bring about.
 
-    A longer expected time means fewer joiners and so a shorter sojourn. Each group's is therefore
-    the one root of a monotone function, and the groups take turns until none moves.
-
-    Classes whose price depends on the queue join it at different lengths, so the gaps between a
-    group's times move too. A time goes a smaller part of the way each time that it overshoots.
+    A longer expected time means fewer joiners and so a shorter sojourn. Given the others' times, a
+    group's is therefore the root of a rising function. First the groups take turns, which is quick
+    if they affect each other little. If that does not settle, the roots are nested: for each time
+    that is tried for one group, the later groups find their own equilibrium.
     """
 
     def __init__(self, theory: Theory, demands: Sequence[Demand], groups: list[list[int]]) -> None:
         self._theory, self._demands, self._groups = theory, demands, groups
         self._times = {at: math.inf for group in groups for at in group}
-        self._errors, self._step = dict.fromkeys(self._times, 0.0), 1.0
+        self._sojourns: dict[int, float] = {}  # the latest that theory gave
+
+    def solve(self) -> QueueFigures | None:
+        if self._figures() is None:
+            return None
+        for _ in range(2 + _ROUNDS_EACH * max(len(self._groups) - 2, 0)):
+            for group in self._groups:
+                found = self._settle([group])
+            if self._is_settled(found):
+                break
+        else:
+            found = self._settle(self._groups) if len(self._groups) <= _MOST_NESTED else None
+        if found is None or not self._is_settled(found):
+            return None
+        classes = (
+            replace(each, expected_time=self._times.get(at))
+            for at, each in enumerate(found.classes)
+        )
+        return replace(found, classes=tuple(classes))
 
     def _figures(self) -> QueueFigures | None:
+        """Return the steady state at the times now expected, if it has all their sojourns."""
         demands = list(self._demands)
         for at, time in self._times.items():
             choice = replace(demands[at].choice, expected_time=time)
             demands[at] = replace(demands[at], choice=choice)
-        return _with_balking(self._theory, demands)
+        found = _with_balking(self._theory, demands)
+        if found is None or any(found.classes[at].sojourn is None for at in self._times):
+            return None
+        self._sojourns = {at: found.classes[at].sojourn or 0.0 for at in self._times}
+        return found
 
-    def solve(self) -> QueueFigures | None:
-        for _ in range(_MOST_ROUNDS):
-            for group in self._groups:
-                found = self._figures()
-                if found is None or None in (found.classes[at].sojourn for at in group):
-                    return None
-                self._settle(group, found.classes)
-            if (found := self._figures()) is None:
-                return None
-            classes = list(found.classes)
-            if all(
-                math.isclose(t, classes[at].sojourn or 0, rel_tol=1e-6)
-                for at, t in self._times.items()
-            ):
-                for at, time in self._times.items():
-                    classes[at] = replace(classes[at], expected_time=time)
-                return replace(found, classes=tuple(classes))
-        return None
+    def _is_settled(self, found: QueueFigures | None) -> bool:
+        return found is not None and all(
+            math.isclose(time, found.classes[at].sojourn or 0.0, rel_tol=1e-6)
+            for at, time in self._times.items()
+        )
 
-    def _damped(self, at: int, sojourn: float) -> float:
-        """Return the time to aim for, on the way from the one expected to the real ``sojourn``."""
-        if self._times[at] == math.inf or not self._demands[at].choice.by_state:
-            return sojourn
-        before, error = self._errors[at], sojourn - self._times[at]
-        if before * error < 0 and abs(error) > max(abs(before) / 2, 1e-6 * sojourn):
-            self._step /= 2
-        self._errors[at] = error
-        return self._times[at] + self._step * error
+    def _settle(self, groups: list[list[int]]) -> QueueFigures | None:
+        """Set the times of some groups, given the others'. Within a group they keep their gaps."""
+        if not groups:
+            return self._figures()
+        group, *later = groups
+        quickest = min(group, key=self._sojourns.__getitem__)
+        gaps = {at: self._sojourns[at] - self._sojourns[quickest] for at in group}
 
-    def _settle(self, group: list[int], classes: Sequence[ClassFigures]) -> None:
-        """Set a group's times together, keeping the gaps between them."""
-        sojourns = {at: self._damped(at, classes[at].sojourn or 0.0) for at in group}
-        quickest = min(group, key=sojourns.__getitem__)
+        @cache
+        def state_at(time: float) -> tuple[QueueFigures | None, dict[int, float]]:
+            self._times |= {at: time + gap for at, gap in gaps.items()}
+            return self._settle(later), dict(self._times)
 
         def excess(time: float) -> float:
-            self._times |= {at: time + (sojourns[at] - sojourns[quickest]) for at in group}
-            found = self._figures()
-            return time / ((found and found.classes[quickest].sojourn) or math.inf) - 1
+            found = state_at(time)[0] if time else None
+            share = time / ((found and found.classes[quickest].sojourn) or math.inf) - 1
+            # An outer root cannot be as precise as the inner ones on which it rests.
+            return 0.0 if abs(share) < (1e-7 if later else 1e-9) else share
 
-        high = sojourns[quickest]
-        while excess(high) < 0 and high < 1e100:
-            high *= 4
-        if high < 1e100:
-            excess(find_root(excess, 0.0, high, xtol=1e-300, rtol=1e-15))
+        steps = [self._demands[at].choice.turning_times() - gap for at, gap in gaps.items()]
+        root = _rising_root(excess, np.unique(np.concatenate(steps)), self._sojourns[quickest])
+        found, times = state_at(root)
+        self._times = dict(times)
+        return found
+
+
+def _rising_root(excess: Callable[[float], float], corners: Floats, guess: float) -> float:
+    """Return the positive root of a rising function that is smooth between its ``corners``."""
+    edges = [0.0, *corners[corners > 0].tolist(), math.inf]
+    above = bisect(edges, 0.0, 1, len(edges) - 1, key=excess)
+    low, high = edges[above - 1], edges[above]
+    if high == math.inf:
+        high = max(guess, 2 * low)
+        while excess(high) < 0:
+            if high > 1e100:
+                return high
+            low, high = high, 4 * high
+    return find_root(excess, low, high, xtol=1e-12 * (high - low))

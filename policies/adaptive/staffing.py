@@ -17,8 +17,8 @@ from policies.adaptive.replanning import Current, Proposal, demand_estimate, est
 from policies.adaptive.state import AgentState
 from policies.adaptive.tracker import Tracker
 from policies.adaptive.upstream import DemandWatch
-from policies.solvers.staffing import Network, Station
-from policies.solvers.staffing_search import best_staffing
+from policies.solvers.staffing import best_staffing
+from policies.solvers.staffing_network import Network, Station
 
 
 @dataclass
@@ -86,7 +86,7 @@ class StaffingPlanner:
             return None
         size = best.sizes[self.name]
         own = station.outcome(rates, size).score
-        if own.overload or own.profit == -np.inf:
+        if own.overload or own.objective == -np.inf:
             return None
         floor = 0
         if self.keeper:
@@ -100,7 +100,7 @@ class StaffingPlanner:
         held = network.stations | {self.name: station.held_at(current(self.key))}
         now = best_staffing(replace(network, stations=held)) if size != current(self.key) else best
         relieved = now.score.overload > best.score.overload
-        gain = np.inf if relieved else best.score.profit - now.score.profit
+        gain = np.inf if relieved else best.score.objective - now.score.objective
         return Proposal(
             {}, gain, estimate_in_words("demand", sum(rates), self.foresight), size, floor
         )

@@ -1,281 +1,230 @@
-"""Profit of a queueing network for given numbers of servers. ``staffing_search`` optimizes it."""
+"""The most profitable numbers of servers in a queueing network.
 
-from __future__ import annotations
+Stations that are not linked are solved apart, and a station whose size does not change what it
+sends on is sized alone. The others, the coupled ones, are left to `policies.search`. This module
+gives it good starts and moves: from ample servers, and from one each, every station takes its best
+size for the value of a customer downstream, and the values are worked out anew.
 
-import math
-from collections.abc import Callable, Collection, Iterable, Mapping
-from dataclasses import dataclass, field
-from functools import cached_property, partial
-from typing import NamedTuple, Protocol
+A large network is searched a few stations at a time, with values for those beyond them, so that the
+time grows in proportion to the stations.
+"""
 
-import numpy as np
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from functools import partial
+from heapq import nlargest
 
-from analytics.theory.flows import Rates, Routing, Sent
+from analytics.theory.flows import Rates, Sent, reachable
+from policies.search import Point, Whole, search
+from policies.solvers.staffing_network import Network, Staffing
 
-Sizes = dict[str, int]
-Values = Mapping[str, float]  # what one more customer at each door earns, there and downstream
-
-
-class Score(NamedTuple):
-    """The objective of a staffing: first the least overload, then the most profit.
-
-    Attributes:
-        overload: 0 if all is stable, and otherwise larger the further it is from that.
-    """
-
-    profit: float = 0.0
-    overload: float = 0.0
-
-    def beats(self, other: Score) -> bool:
-        if not math.isclose(self.overload, other.overload, rel_tol=1e-8):
-            return self.overload < other.overload
-        tied = math.isclose(self.profit, other.profit, rel_tol=1e-9)
-        return self.profit > other.profit and not tied
+_VALUE_ROUNDS = 4
+_HALVINGS = 8
+_BUDGET = 2000  # staffings, in one search
+_SWEEPS_OF_A_LARGE_NETWORK = 2
+_SMALL = 8  # coupled stations, up to which every move is judged on the whole network
+_NEARBY_COUPLED, _NEARBY_STATIONS = 3, 30
+_LOSSIEST = 12  # stations of a large network, which are searched together with their neighbours
 
 
-class Outcome(NamedTuple):
-    """A station's steady state. Its profit is minus infinity at a size that cannot be judged."""
-
-    sent: Sent
-    score: Score
-
-
-class Station(Protocol):
-    """A node of the network."""
-
-    @property
-    def servers(self) -> int | None:
-        """Its number of servers; None if that is to be chosen."""
-
-    def load(self, rates: Rates) -> float:
-        """Return how many servers these inflows would keep busy."""
-
-    def sends(self, rates: Rates, servers: int, capped: bool) -> Sent:
-        """Return the served and the lost; if ``capped``, no more served than it has room for."""
-
-    def outcome(self, rates: Rates, servers: int) -> Outcome:
-        """Return its steady state."""
+def linked_groups(network: Network) -> Iterator[Network]:
+    """Yield each set of linked stations in which some size is to be chosen."""
+    routing, seen = network.routing, set()
+    neighbours = {name: routing.after[name] + routing.before[name] for name in network.stations}
+    for name, station in network.stations.items():
+        if station.servers is None and name not in seen:
+            names = reachable([name], neighbours)
+            seen.update(names)
+            yield network if len(names) == len(neighbours) else network.part(names)
 
 
-@dataclass(frozen=True)
-class Staffing:
-    """Numbers of servers, with the flows that they lead to and what they earn.
+def best_staffing(network: Network) -> Staffing:
+    """Return the best staffing that the search finds."""
+    if not network.coupled:
+        return network.staffed({})
+    extremes = [network.staffed(dict.fromkeys(network.coupled, 1)), _ample(network)]
+    starts = [_follow_values(network, each) for each in extremes if each.inflows]
+    if not starts:
+        return extremes[0]
+    if len(network.coupled) <= _SMALL:
+        return _searched(network, starts, list(network.coupled))
+    promising = [_best(starts), *_with_lowered_values(network, extremes[-1])]
+    return _best(_searched_in_parts(network, each, starts) for each in promising)
 
-    It has no flows if they could not be balanced.
-    """
 
-    sizes: Sizes
-    inflows: dict[str, float]
-    sent: dict[str, Sent]
-    score: Score
+def downstream(network: Network, name: str, most_coupled: int = _NEARBY_COUPLED) -> list[str]:
+    """Return a station and the nearest ones that it sends customers to."""
+    names = reachable([name], network.routing.after, most=_NEARBY_STATIONS)
+    coupled = [at for at, each in enumerate(names) if each in network.coupled]
+    return names[: coupled[most_coupled]] if len(coupled) > most_coupled else names
 
 
-def climb(score: Callable[[int], Score], start: int, most: int) -> int:
-    """Return a locally optimal size from 1 to ``most``, by hill climbing with doubling steps."""
-    best, top, step = start, score(start), 1
-    while step:
-        for size in (min(best + step, most), max(best - step, 1)):
-            if size != best and (found := score(size)).beats(top):
-                best, top, step = size, found, 2 * step
-                break
-        else:
-            step //= 2
+def branches(network: Network) -> list[list[str]]:
+    """Return each entrance and each way out of a fork, with the stations that only it leads to."""
+    routing, found = network.routing, []
+    order = {name: at for at, name in enumerate(x for block in routing.blocks for x in block)}
+    entrances = {name for name in order if any(routing.rates(name, routing.outside))}
+    for head in order:
+        before = set(routing.before[head])
+        if head in entrances or len(before) != 1 or len(set(routing.after[before.pop()])) > 1:
+            branch = {head: None}
+            for name in sorted(reachable([head], routing.after), key=order.__getitem__):
+                senders = [each for each in routing.before[name] if order[each] < order[name]]
+                if senders and name not in entrances and all(each in branch for each in senders):
+                    branch[name] = None
+            found.append(list(branch))
+    return found
+
+
+def _best(staffings: Iterable[Staffing]) -> Staffing:
+    best, *others = staffings
+    for each in others:
+        best = each if each.score.beats(best.score) else best
     return best
 
 
-@dataclass(frozen=True)
-class Network:
-    """Stations and the links between them.
+def _ample(network: Network) -> Staffing:
+    """Return a staffing large enough that the coupled stations lose almost no customers."""
+    routing = network.routing
 
-    Attributes:
-        most: The most servers that a station can have.
-        exits: What a customer earns at each door beyond the network to which a link leads.
+    def respond(name: str, rates: Rates, capped: bool) -> Sent:
+        station = network.stations[name]
+        size = station.servers
+        return station.sends(
+            rates, _ample_size(network, name, rates) if size is None else size, capped
+        )
+
+    inflows = routing.solve(respond)
+    return network.staffed(
+        {name: _ample_size(network, name, routing.rates(name, inflows)) for name in network.coupled}
+    )
+
+
+def _ample_size(network: Network, name: str, rates: Rates) -> int:
+    load = network.stations[name].load(rates)
+    return int(min(network.most, load + 4 * load**0.5 + 3))
+
+
+def _follow_values(network: Network, staffing: Staffing) -> Staffing:
+    """Return the best staffing met while sizes and values are fitted to each other in turn."""
+    met = [staffing]
+    for _ in range(_VALUE_ROUNDS):
+        values = network.values(met[-1], restaffed=True)
+        found = network.staffed(met[-1].sizes, met[-1], values)
+        if not found.inflows or any(found.sizes == each.sizes for each in met):
+            break
+        met.append(found)
+    return _best(met)
+
+
+def _with_lowered_values(network: Network, ample: Staffing) -> Iterator[Staffing]:
+    """If the values overload a fixed station, lower them all until they only just do.
+
+    Stations that share a bottleneck then give up their least useful servers first.
     """
-
-    stations: Mapping[str, Station]
-    routing: Routing
-    most: int
-    exits: Values = field(default_factory=dict)
-
-    @cached_property
-    def coupled(self) -> dict[str, None]:
-        """The open stations whose size changes the others' inflows, upstream first.
-
-        Every other open station can be sized alone, once its inflows are known.
-        """
-        routing = self.routing
-        return dict.fromkeys(
-            name
-            for block in routing.blocks
-            for name in block
-            if self.stations[name].servers is None
-            and name not in routing.linear
-            and routing.after[name]
-        )
-
-    def part(
-        self,
-        names: Iterable[str],
-        around: Staffing | None = None,
-        values: Values | None = None,
-        cut: Collection[str] = (),
-    ) -> Network:
-        """Return some of the stations as a network.
-
-        The others send them what they do in ``around``, and those who go on to the others earn
-        ``values``. So do those who go to a door in ``cut``, though it is within the part.
-        """
-        routing, stations = self.routing, {name: self.stations[name] for name in names}
-        doors = {name: routing.doors[name] for name in stations}
-        outside = {door: routing.outside[door] for each in doors.values() for door in each}
-        if around:
-            senders = dict.fromkeys(each for name in stations for each in routing.before[name])
-            for name in (each for each in senders if each not in stations):
-                for door, flow in routing.carried(name, around.sent[name]):
-                    if door in outside:
-                        outside[door] += flow
-        links, exits = [], {}
-        for link in (link for name in stations for link in routing.leaving[name]):
-            if link.target in cut or link.target not in outside:
-                worth = (values or {}).get(link.target, 0.0)
-                # Under a name that no door has, the link leads out of the part.
-                link = link._replace(target=f"{link.target}\0")
-                exits[link.target] = worth
-            links.append(link)
-        linear = routing.linear.intersection(stations)
-        return Network(stations, Routing(doors, outside, tuple(links), linear), self.most, exits)
-
-    def worth(self, name: str, rates: Rates, servers: int, values: Values) -> Score:
-        """Return a station's profit, with ``values`` for those whom it sends on."""
-        sent, score = self.stations[name].outcome(rates, servers)
-        carried = self.routing.carried(name, sent)
-        later = sum(values[door] * flow for door, flow in carried if door in values)
-        return Score(score.profit + later, score.overload)
-
-    def best_size(self, name: str, rates: Rates, values: Values, start: int | None = None) -> int:
-        """Return the size at which a station is worth most, near ``start`` if that is given."""
-        score = partial(self.worth, name, rates, values=values)
-        if start is not None:
-            return climb(score, start, self.most)
-        enough = min(math.floor(self.stations[name].load(rates) * (1 + 1e-9)) + 1, self.most)
-        best = climb(score, enough, self.most)
-        if best == 1 or name in self.routing.linear:
-            return best
-        few = climb(score, 1, best)  # a station that loses customers may do best with few
-        return few if score(few).beats(score(best)) else best
-
-    def staffed(
-        self,
-        sizes: Sizes,
-        near: Staffing | None = None,
-        values: Values | None = None,
-        keep: str | None = None,
-    ) -> Staffing:
-        """Return the steady state with the coupled stations at ``sizes`` and the rest at best.
-
-        Args:
-            sizes: The coupled stations' sizes.
-            near: A similar staffing, from which the searches start.
-            values: If given, each coupled station takes its best size by these, as the flows
-                reach it.
-            keep: A station that keeps its size all the same.
-        """
-        routing, inflows = self.routing, dict(self.routing.outside)
-        sizes, sent = {name: sizes[name] for name in self.coupled}, {}
-        guess = near.inflows if near else None
-        profit = overload = 0.0
-
-        def respond(name: str, rates: Rates, capped: bool) -> Sent:
-            return self.stations[name].sends(rates, self._size(name, sizes), capped)
-
-        for block in routing.blocks:
-            found, loop = inflows, routing.is_loop(block)
-            if loop:
-                found = routing.solve_loop(block, inflows, respond, guess)
-            if values is not None and _all_known(routing, block, found):
-                resized = {
-                    name: self.best_size(name, routing.rates(name, found), values, sizes[name])
-                    for name in block
-                    if name in self.coupled and name != keep
-                }
-                sizes |= resized
-                if loop and resized:
-                    found = routing.solve_loop(block, inflows, respond, found)
-            if not _all_known(routing, block, found):
-                return Staffing(sizes, {}, {}, Score(-math.inf, math.inf))
-            for name, rates in [(name, routing.rates(name, found)) for name in block]:
-                if self.stations[name].servers is None and name not in sizes:
-                    sizes[name] = self.best_size(
-                        name, rates, self.exits, self._start(name, rates, near)
-                    )
-                size = self._size(name, sizes)
-                score = self.worth(name, rates, size, self.exits)
-                profit, overload = profit + score.profit, overload + score.overload
-                sent[name] = self.stations[name].outcome(rates, size).sent
-                for door, flow in routing.carried(name, sent[name]):
-                    inflows[door] = inflows.get(door, 0.0) + flow
-            inflows |= found if loop else {}
-        return Staffing(sizes, inflows, sent, Score(profit, overload))
-
-    def _start(self, name: str, rates: Rates, near: Staffing | None) -> int | None:
-        """Return a station's size in ``near``, moved with the load that it was able to serve."""
-        size = near.sizes.get(name) if near else None
-        if not (size and near and near.inflows):
-            return size
-        station = self.stations[name]
-        before, now = station.load(self.routing.rates(name, near.inflows)), station.load(rates)
-        return min(max(round(size + (now - before) * size / max(size, before)), 1), self.most)
-
-    def _size(self, name: str, sizes: Sizes) -> int:
-        fixed = self.stations[name].servers
-        return sizes.get(name, self.most) if fixed is None else fixed
-
-    def values(self, staffing: Staffing, restaffed: bool) -> dict[str, float]:
-        """Return what one more customer at each door earns, working from downstream up.
-
-        That is what it adds to the station's profit, and the value of what the station then sends
-        on. If ``restaffed``, an open station first takes its best size, and may add a server.
-        """
-        routing, values = self.routing, dict(self.exits)
-        for block in reversed(routing.blocks):
-            doors = [door for name in block for door in routing.doors[name]]
-            numbers = {door: at for at, door in enumerate(doors)}
-            gains, system = np.zeros(len(doors)), np.eye(len(doors)) * (1 + 1e-9)
-            for name in block:
-                rates = routing.rates(name, staffing.inflows)
-                size = self._size(name, staffing.sizes)
-                if restaffed and name in self.coupled and not routing.is_loop(block):
-                    size = self.best_size(name, rates, values, size)
-                for at, door in enumerate(routing.doors[name]):
-                    gains[numbers[door]], sent = self._margin(name, rates, size, at, restaffed)
-                    for target, flow in routing.carried(name, sent):
-                        if target in numbers:
-                            system[numbers[door], numbers[target]] -= flow
-                        else:
-                            gains[numbers[door]] += values[target] * flow
-            values |= zip(doors, np.linalg.solve(system, gains).tolist(), strict=True)
-        return values
-
-    def _margin(
-        self, name: str, rates: Rates, size: int, at: int, restaffed: bool
-    ) -> tuple[float, Sent]:
-        """Return the profit, and the served and lost, that one more customer at a door adds."""
-        station = self.stations[name]
-        before, step = station.outcome(rates, size), 1e-5 * (sum(rates) or 1e-3)
-        if restaffed and station.servers is None:
-            unit = tuple(float(each == at) for each in range(len(rates)))
-            step, size = 1 / (station.load(unit) or 1.0), size + 1
-        after = station.outcome((*rates[:at], rates[at] + step, *rates[at + 1 :]), size)
-        gain = (after.score.profit - before.score.profit) / step
-        served, lost = (
-            tuple((new - old) / step for new, old in zip(news, olds, strict=True))
-            for news, olds in zip(after.sent, before.sent, strict=True)
-        )
-        if sum(served) > 1:  # or a loop could multiply a customer without end
-            served = tuple(each / sum(served) for each in served)
-        comparable = bool(after.score.overload) == bool(before.score.overload)
-        return gain if comparable and math.isfinite(gain) else 0.0, (served, lost)
+    if not (ample.inflows and ample.score.overload):
+        return
+    values, low, high = network.values(ample, restaffed=True), 0.0, 1.0
+    overloaded = network.staffed(ample.sizes, ample, values)
+    if overloaded.score.overload:
+        for _ in range(_HALVINGS):
+            middle = (low + high) / 2
+            scaled = {door: middle * value for door, value in values.items()}
+            if (found := network.staffed(ample.sizes, ample, scaled)).score.overload:
+                high, overloaded = middle, found
+            else:
+                low = middle
+        yield overloaded
 
 
-def _all_known(routing: Routing, block: list[str], inflows: Mapping[str, float]) -> bool:
-    return all(flow >= 0 for name in block for flow in routing.rates(name, inflows))
+def _searched(network: Network, starts: list[Staffing], names: list[str]) -> Staffing:
+    """Return the best staffing that is found by moving the sizes of some coupled stations."""
+    near = _best(starts)
+    staffings = {tuple(each.sizes[name] for name in names): each for each in starts}
+
+    def staffing_at(point: Point) -> Staffing:
+        if (key := tuple(point[name] for name in names)) not in staffings:
+            staffings[key] = network.staffed(near.sizes | point, near)
+        return staffings[key]
+
+    def point_of(staffing: Staffing) -> Point:
+        return {name: staffing.sizes[name] for name in names}
+
+    def followed(point: Point, size: float) -> Iterator[Point]:
+        """Yield one station at its least or with ample servers, and the others sized for that."""
+        here = staffing_at(point)
+        for name in names if size == 1 and len(names) > 1 and here.inflows else ():
+            rates = network.routing.rates(name, here.inflows)
+            for servers in (1, _ample_size(network, name, rates)):
+                if (moved := staffing_at(point | {name: servers})).inflows:
+                    values = network.values(moved, restaffed=True)
+                    yield point_of(network.staffed(moved.sizes, moved, values, name))
+
+    found = search(
+        dict.fromkeys(names, Whole(1, network.most, step=1)),
+        lambda points: [staffing_at(each).score for each in points],
+        [point_of(each) for each in starts],
+        _BUDGET,
+        groups=[[x for x in each if x in names] for each in branches(network)] if names[1:] else (),
+        moves=followed,
+        jumps=len(network.coupled) == len(names),
+    )
+    return staffing_at(found.point)
+
+
+def _highest_loss(network: Network, staffing: Staffing) -> set[str]:
+    """Return the few coupled stations that lose most customers, if that is a tenth of theirs."""
+    lost = {
+        name: sum(lost)
+        for name, (served, lost) in staffing.sent.items()
+        if name in network.coupled and 9 * sum(lost) > sum(served)
+    }
+    return set(nlargest(_LOSSIEST, lost, key=lost.__getitem__))
+
+
+def _searched_in_parts(network: Network, staffing: Staffing, starts: list[Staffing]) -> Staffing:
+    """Return a large network's staffing after each branch, and then each station, is reviewed."""
+    for _ in range(_SWEEPS_OF_A_LARGE_NETWORK if staffing.inflows else 0):
+        before, lossiest = staffing, _highest_loss(network, staffing)
+        staffing = _swept(network, staffing, branches(network), partial(_open_or_closed, starts))
+        nearby = [downstream(network, name) for name in network.coupled]
+        together = [each for each in nearby if each[0] in lossiest]
+        staffing = _swept(network, staffing, together, _all_moved)
+        staffing = _swept(network, staffing, nearby, _first_moved)
+        if staffing is before:
+            break
+    return staffing
+
+
+def _swept(
+    network: Network,
+    staffing: Staffing,
+    parts: list[list[str]],
+    improve: Callable[[Network, Staffing], Staffing],
+) -> Staffing:
+    """Improve each part in turn, with values for those who leave it, if the whole gains."""
+    if not parts:
+        return staffing
+    values = network.values(staffing, restaffed=False)
+    moving = replace(staffing, sizes=dict(staffing.sizes), sent=dict(staffing.sent))
+    for names in parts:
+        part = network.part(names, moving, values)
+        if (found := part.staffed(moving.sizes, moving)).inflows:
+            found = improve(part, found)
+            moving.sizes.update(found.sizes)
+            moving.sent.update(found.sent)
+    return _best([staffing, network.staffed(moving.sizes, staffing)])
+
+
+def _open_or_closed(starts: list[Staffing], branch: Network, now: Staffing) -> Staffing:
+    """Return the best of a branch as it is, with one server at each station, and as in a start."""
+    others = [dict.fromkeys(branch.coupled, 1), *(each.sizes for each in starts)]
+    return _best([now, *(branch.staffed(sizes) for sizes in others)])
+
+
+def _all_moved(part: Network, now: Staffing) -> Staffing:
+    return _searched(part, [now], list(part.coupled))
+
+
+def _first_moved(part: Network, now: Staffing) -> Staffing:
+    return _searched(part, [now], [next(iter(part.stations))])

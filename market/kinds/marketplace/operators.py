@@ -22,8 +22,8 @@ from market.schema.amounts import random_amount
 from policies.adaptive.learning import JoiningLearner
 from policies.adaptive.staffing import StaffingPlanner
 from policies.adaptive.upstream import DemandWatch, StreamLink
-from policies.solvers.staffing import Network, Station
-from policies.solvers.staffing_search import best_staffing, downstream, linked_groups
+from policies.solvers.staffing import best_staffing, downstream, linked_groups
+from policies.solvers.staffing_network import Network, Station
 
 if TYPE_CHECKING:
     from market.kinds.context import AgentContext

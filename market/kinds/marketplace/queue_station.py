@@ -9,7 +9,8 @@ from analytics.theory import joining
 from analytics.theory.flows import Rates, Sent
 from analytics.theory.queues import ClassFigures, Demand, QueueFigures
 from market.kinds.marketplace.rows import FacilityRow, StreamRow
-from policies.solvers.staffing import Outcome, Score
+from policies.search import Score
+from policies.solvers.staffing_network import Outcome
 
 REMEMBERED = 2048  # outcomes of one station
 

@@ -18,8 +18,8 @@ from market.kinds.marketplace.facility_station import in_reach
 from market.kinds.marketplace.links import closed_loop, routing_of
 from market.kinds.marketplace.schema import Market
 from market.kinds.marketplace.stations import PartStation, stations_of
-from policies.solvers.staffing import Network, Staffing
-from policies.solvers.staffing_search import best_staffing, linked_groups
+from policies.solvers.staffing import best_staffing, linked_groups
+from policies.solvers.staffing_network import Network, Staffing
 
 _GIVE_A_NUMBER = "Give a number, and let market optimize improve it."
 
@@ -113,11 +113,11 @@ def _check_sizes(network: Network, best: Staffing) -> list[str]:
         if outcome(size).score.overload and size == network.most:
             why = f"it is overloaded even with {network.most:,} servers, which is the limit"
             raise _refusal(name, why, "Lower its demand, or raise its service_rate.")
-        if outcome(size).score.overload or outcome(size).score.profit == -math.inf:
+        if outcome(size).score.overload or outcome(size).score.objective == -math.inf:
             raise _refusal(name, "there is no theory for this facility")
         if size == network.most:
             warnings.append(f"{name}: {size:,} servers is the limit, and more may be better.")
-        if any(outcome(each).score.profit == -math.inf for each in (size - 1 or 1, size + 1)):
+        if any(outcome(each).score.objective == -math.inf for each in (size - 1 or 1, size + 1)):
             warnings.append(
                 f"{name}: theory cannot judge the sizes next to {size}, and one may be better. "
                 "market optimize tries them by simulation."

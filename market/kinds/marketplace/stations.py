@@ -13,7 +13,8 @@ from market.kinds.marketplace.queue_station import REMEMBERED, QueueStation
 from market.kinds.marketplace.rows import StreamRow
 from market.kinds.marketplace.schema import Market
 from market.schema.document import set_key
-from policies.solvers.staffing import Outcome, Score
+from policies.search import Score
+from policies.solvers.staffing_network import Outcome
 
 
 class DispatchStation:
