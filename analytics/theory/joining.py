@@ -2,9 +2,10 @@
 
 import math
 from bisect import bisect
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache
+from itertools import combinations
 
 import numpy as np
 
@@ -15,8 +16,7 @@ from analytics.theory.queues import FEWEST_JOINERS, Demand, QueueFigures
 # A station's theory. It gives None if it has none, or if the station is overloaded.
 Theory = Callable[[Sequence[Demand]], QueueFigures | None]
 
-_ROUNDS_EACH = 10  # for each group of classes beyond the second
-_MOST_NESTED = 4  # groups
+_MOST_ROUNDS = {1: 40, 2: 6, 3: 2}  # of turns, by how many groups of classes take one together
 _EMPTY = np.zeros(1, np.intp), np.zeros(1)
 _CROWD = np.array([np.iinfo(np.intp).max]), np.array([math.inf])
 
@@ -82,8 +82,8 @@ class _Equilibrium:
 
     A longer expected time means fewer joiners and so a shorter sojourn. Given the others' times, a
     group's is therefore the root of a rising function. First the groups take turns, which is quick
-    if they affect each other little. If that does not settle, the roots are nested: for each time
-    that is tried for one group, the later groups find their own equilibrium.
+    if they affect each other little. If that does not settle, they take turns in twos and then
+    threes, by nested roots: for each time that is tried for one, the others find their equilibrium.
     """
 
     def __init__(self, theory: Theory, demands: Sequence[Demand], groups: list[list[int]]) -> None:
@@ -94,20 +94,20 @@ class _Equilibrium:
     def solve(self) -> QueueFigures | None:
         if self._figures() is None:
             return None
-        for _ in range(2 + _ROUNDS_EACH * max(len(self._groups) - 2, 0)):
-            for group in self._groups:
-                found = self._settle([group])
-            if self._is_settled(found):
-                break
-        else:
-            found = self._settle(self._groups) if len(self._groups) <= _MOST_NESTED else None
-        if found is None or not self._is_settled(found):
+        found = next(filter(self._is_settled, map(self._settle, self._turns())), None)
+        if found is None:
             return None
         classes = (
             replace(each, expected_time=self._times.get(at))
             for at, each in enumerate(found.classes)
         )
         return replace(found, classes=tuple(classes))
+
+    def _turns(self) -> Iterator[Sequence[list[int]]]:
+        """Yield the groups that are to be settled together, turn by turn."""
+        for together, rounds in _MOST_ROUNDS.items():
+            for _ in range(min(rounds, 1 + len(self._groups) ** 2 // 2)):
+                yield from combinations(self._groups, together)
 
     def _figures(self) -> QueueFigures | None:
         """Return the steady state at the times now expected, if it has all their sojourns."""
@@ -127,7 +127,7 @@ class _Equilibrium:
             for at, time in self._times.items()
         )
 
-    def _settle(self, groups: list[list[int]]) -> QueueFigures | None:
+    def _settle(self, groups: Sequence[list[int]]) -> QueueFigures | None:
         """Set the times of some groups, given the others'. Within a group they keep their gaps."""
         if not groups:
             return self._figures()

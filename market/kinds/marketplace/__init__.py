@@ -16,14 +16,13 @@ from market.kinds import PART_KINDS, find_kind
 from market.kinds.base import Forecast, Kind, Plan, Policy
 from market.kinds.marketplace import forecast, layout
 from market.kinds.marketplace.accounts import has_money
+from market.kinds.marketplace.choosing import best_plan
 from market.kinds.marketplace.decisions import price_of, servers_of
 from market.kinds.marketplace.links import routing_of
 from market.kinds.marketplace.operators import create_own_agents
 from market.kinds.marketplace.parts import Part, read_part
-from market.kinds.marketplace.pricing import priced, unpriced_waits
 from market.kinds.marketplace.rows import FacilityRow, StreamRow
 from market.kinds.marketplace.schema import Held, Market
-from market.kinds.marketplace.staff import staff
 from market.kinds.marketplace.stations import PartStation, stations_of
 from market.kinds.variables import DecisionVariable
 from market.schema.adapt import ROLES, Adapt
@@ -93,7 +92,11 @@ class Marketplace(Kind[Market, Held]):
         return tuple(role for role in ROLES if role in roles)
 
     def solve(self, market: Market, held: Held) -> Plan:
-        return self._plan(market, held, [_part_plan(part, False) for part in market.parts])
+        return self.solve_keeping(market, held, ())
+
+    def solve_keeping(self, market: Market, held: Held, promises: Sequence[Promise]) -> Plan:
+        plans = [_part_plan(part, False) for part in market.parts]
+        return self._plan(market, held, plans, promises)
 
     def hindsight_plan(self, world: Market, held: Held) -> Plan:
         """Plan each part for what the others will really send it, and choose prices anew."""
@@ -116,6 +119,7 @@ class Marketplace(Kind[Market, Held]):
         market: Market,
         held: Held,
         plans: list[Plan],
+        promises: Sequence[Promise] = (),
         count_parts: bool = True,
         reprice: bool = False,
     ) -> Plan:
@@ -139,19 +143,11 @@ class Marketplace(Kind[Market, Held]):
             if (row.price == "best" or (reprice and row.weighs))
             and f"price.{row.name}" not in policy
         ]
-        policy = priced(market, policy, open_prices)
-        staffed = staff(market, policy, count_parts)
-        if open_prices and (
-            long := unpriced_waits(market, forecast.balance(market, staffed.policy), 10)
-        ):
-            warnings.append(
-                f"Nothing counts against the wait of {listed(long)}, so the best price fills the "
-                "servers until it is up to 20 services long. Give a waiting_cost."
-            )
+        best = best_plan(market, policy, open_prices, promises, count_parts)
         return replace(
-            staffed,
+            best,
             details={"parts": details} if details else {},
-            warnings=(*warnings, *staffed.warnings),
+            warnings=(*warnings, *best.warnings),
         )
 
     def begin(self, market: Market, held: Held, policy: Policy, adapt: Adapt) -> Policy:

@@ -1,7 +1,9 @@
 """The links between a marketplace's stations, as the flow equations take them."""
 
 import math
+from collections import defaultdict
 from dataclasses import replace
+from typing import Any
 
 from analytics.theory.flows import Link, Routing, reachable, reverse
 from market.kinds.base import Policy
@@ -10,6 +12,8 @@ from market.kinds.marketplace.parts import Links
 from market.kinds.marketplace.queue_station import QueueStation, can_lose
 from market.kinds.marketplace.schema import Market
 from market.kinds.marketplace.stations import AnyStation, PartStation
+
+_Node = tuple[str, str]  # a table of the market, and a name in it
 
 
 def routing_of(world: Market, policy: Policy, stations: dict[str, AnyStation]) -> Routing:
@@ -70,3 +74,27 @@ def closed_loop(world: Market, policy: Policy) -> list[str]:
         entrances += [door for door in part.doors if door not in world.fed]
     free = set(reachable(exits, reverse(after)))
     return [door for door in reachable(entrances, after) if door not in free]
+
+
+def separate_markets(market: Market) -> list[Market]:
+    """Return each set of rows that links, facilities and groups tie together."""
+    ties: list[tuple[_Node, _Node]] = []
+    for stream in market.streams:
+        ties += [(("streams", stream.name), ("streams", target)) for target in stream.targets]
+    for facility in market.facilities:
+        users = market.users(facility)
+        ties += [(("facilities", facility.name), ("streams", each.name)) for each in users]
+    for part in market.parts:
+        ties += [(("parts", part.name), ("streams", x)) for x in (*part.doors, *part.targets)]
+    neighbours: defaultdict[_Node, list[_Node]] = defaultdict(list)
+    for one, other in ties:
+        neighbours[one].append(other)
+        neighbours[other].append(one)
+    first_of: dict[_Node, _Node] = {}
+    tables: defaultdict[_Node, dict[str, Any]] = defaultdict(lambda: defaultdict(list))
+    for table in ("streams", "facilities", "parts"):
+        for row in getattr(market, table):
+            if (node := (table, row.name)) not in first_of:
+                first_of |= dict.fromkeys(reachable([node], neighbours), node)
+            tables[first_of[node]][table].append(row)
+    return [Market.model_construct(None, **each) for each in tables.values()]

@@ -10,15 +10,16 @@ from functools import partial
 from analytics.errors import InputError
 from analytics.theory.flows import reachable
 from market.base import limits
+from market.base.units import quantity
 from market.base.wording import listed
 from market.kinds.base import Plan, Policy
 from market.kinds.marketplace import forecast
 from market.kinds.marketplace.decisions import prices_of
-from market.kinds.marketplace.facility_station import in_reach
+from market.kinds.marketplace.facility_station import FacilityStation, in_reach
 from market.kinds.marketplace.links import closed_loop, routing_of
 from market.kinds.marketplace.schema import Market
 from market.kinds.marketplace.stations import PartStation, stations_of
-from policies.solvers.staffing import best_staffing, linked_groups
+from policies.solvers.staffing import best_staffing, branches, linked_groups
 from policies.solvers.staffing_network import Network, Staffing
 
 _GIVE_A_NUMBER = "Give a number, and let market optimize improve it."
@@ -74,13 +75,45 @@ def staff(market: Market, policy: Policy, count_parts: bool = True) -> Plan:
             "all who can be served there are, at no cost of waiting. market optimize checks them "
             "by simulation."
         )
+    return Plan(policy, warnings=tuple(warnings))
+
+
+def losses(market: Market, policy: Policy, closable: list[str]) -> tuple[str | None, list[str]]:
+    """Return why the best plan should not open at all, or else which of its branches should not.
+
+    A branch may be closed if all its facilities are ``closable``, and have one server each.
+    """
+    found = forecast.balance(market, policy)
     profits = [each.value if each else math.nan for each in found.profit.values()]
     earns = any(any(prices_of(row, policy)) for row in market.streams) or any(
         each > 0 for each in profits
     )
-    loses = earns and not found.unstable and sum(profits) < 0
-    reason = "Even the best staffing loses money." if loses else None
-    return Plan(policy, warnings=tuple(warnings), reason=reason)
+    if found.unstable or not earns:
+        return None, []
+    if sum(profits) < 0:
+        return "Even the best plan loses money, so it is better not to open.", []
+    network, closed, advice = network_of(market, policy), set[str](), []
+    least = {name for name in closable if policy[f"servers.{name}"] == 1}
+    for names in branches(network) if least else ():
+        at_least = least.issuperset(names) and closed.isdisjoint(names)
+        if at_least and (gain := _gain_of_closing(network, names)) > 0:
+            closed.update(names)
+            advice.append(
+                f"Close {listed(names)}: even one server there loses money, and with none the "
+                f"profit is about {quantity('profit', gain)} higher."
+            )
+    return None, advice
+
+
+def _gain_of_closing(network: Network, names: list[str]) -> float:
+    """Return what no servers at these facilities would add to the profit; 0 if that overloads."""
+    stations = dict(network.stations)
+    for name in names:
+        station = stations[name]
+        assert isinstance(station, FacilityStation)
+        stations[name] = station.held_at(0)
+    now, closed = network.staffed({}).score, replace(network, stations=stations).staffed({}).score
+    return closed.objective - now.objective if closed.beats(now) else 0.0
 
 
 def _refusal(name: str, why: str, cure: str = _GIVE_A_NUMBER) -> InputError:
