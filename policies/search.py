@@ -8,7 +8,7 @@ tries a costlier kind of move only when the cheaper kinds gain nothing:
 3. Jump: move one decision or group even at a loss, hold it there, and let the others climb. This
    follows a ridge or the edge of a promise, and crosses a valley to another peak.
 
-The best few starts get the first two stages, and the best result of those gets the third. Moves are
+It climbs from the best few starts, and the highest of those peaks gets the other stages. Moves are
 scored in batches and taken by their scores, and steps are shares of the values. So the result does
 not depend on the decisions' names, order or units. Only enumeration is sure of the optimum.
 """
@@ -26,7 +26,6 @@ Point = dict[str, Any]  # a value for each decision
 Group = tuple[str, ...]  # decisions that move together
 Label = TypeVar("Label")
 
-_CLIMBED_STARTS = 3
 _TRADED_MOVES = 12  # the most single moves that are paired with each other
 _TRIPLED_MOVES = 8  # up to this many single moves, they are also combined in threes
 _TRADE_SIZES = (1.0, 1 / 4, 1 / 16)  # of a first step
@@ -54,6 +53,11 @@ class Score(NamedTuple):
         if not (self.overload or self.misses):
             return 0.0, 0.0
         return float(f"{self.overload:.7g}"), float(f"{sum(self.misses.values()):.5g}")
+
+    @property
+    def rank(self) -> tuple[float, float, float]:
+        """What sorts scores, the best first."""
+        return *self.faults, -self.objective
 
     def beats(self, other: Score) -> bool:
         """Return whether it is better by more than rounding error."""
@@ -138,7 +142,7 @@ class Found:
         tried: Each point that was scored, the best first.
         waived: The promises that no point was found to keep, or not together with the others.
             Nothing is spent on coming nearer to them.
-        exhausted: Whether the budget ran out before the search had ended.
+        exhausted: Whether the budget ran out before the point's own neighbours were all tried.
     """
 
     point: Point
@@ -156,6 +160,7 @@ def search(
     *,
     groups: Iterable[Iterable[str]] = (),
     moves: Moves = lambda point, size: (),
+    climbs: int = 3,
     jumps: bool = True,
 ) -> Found:
     """Return the best point that is found. Of equally good ones, it is the first that was scored.
@@ -163,19 +168,20 @@ def search(
     Args:
         decisions: What may be chosen, by name.
         scorer: Gives the score of each point of a batch. It never gets a point twice.
-        starts: At least one point. All are scored, and the search sets out from the best few.
+        starts: At least one point. All are scored.
         budget: No batch is begun once so many points are scored. Waiving a promise renews it.
         groups: Numbers that may only pay when they rise, fall or go to their least together.
         moves: Gives further points to try from a point that no single move improves. It is
             asked for moves of size 1, and if they gain nothing, for 1/4 and then 1/16.
+        climbs: From how many of the best starts to climb.
         jumps: Whether to take the third stage, which costs most.
     """
     state = _Search(decisions, scorer, [tuple(each) for each in groups], moves)
     while True:
-        state.limit, exhausted = len(state.tried) + budget, True
+        state.limit, state.peak = len(state.tried) + budget, None
         with suppress(_BudgetSpent):
-            state.run(starts, budget, jumps)
-            exhausted = False
+            state.run(starts, budget, climbs, jumps)
+            state.peak = state.best(state.points)
         best = state.best(state.points)
         if not (hopeless := state.hopeless_promises(best)):
             break
@@ -183,6 +189,7 @@ def search(
         starts = [state.best(state.points), *starts]
     ranked = [best, *(each for each in state.ranked(state.points) if each is not best)]
     tried = [state.tried[state.key(each)] for each in ranked]
+    exhausted = state.peak is None or state.beats(best, state.peak)
     return Found(*tried[0], tried, state.waived, exhausted)
 
 
@@ -207,6 +214,7 @@ class _Search:
         self.tried: dict[tuple[object, ...], tuple[Point, Score]] = {}
         self.waived: frozenset[str] = frozenset()
         self.limit = 0
+        self.peak: Point | None = None  # the latest that no move or trade improves
 
     @property
     def points(self) -> list[Point]:
@@ -244,11 +252,7 @@ class _Search:
         return best
 
     def ranked(self, points: Iterable[Point]) -> list[Point]:
-        def rank(point: Point) -> tuple[float, float, float]:
-            score = self.score(point)
-            return *score.faults, -score.objective
-
-        return sorted(self.evaluate(points), key=rank)
+        return sorted(self.evaluate(points), key=lambda each: self.score(each).rank)
 
     def hopeless_promises(self, best: Point) -> frozenset[str]:
         """Return the promises that no point keeps; or, if they conflict, the fewest to give up."""
@@ -259,12 +263,12 @@ class _Search:
         fewest = min(stable, key=lambda each: (len(each.misses), -each.objective))
         return never_kept or frozenset(fewest.misses)
 
-    def run(self, starts: Sequence[Point], budget: int, jumps: bool) -> None:
+    def run(self, starts: Sequence[Point], budget: int, climbs: int, jumps: bool) -> None:
         starts = self.ranked(starts)
         if everything := _enumerated(self.decisions, budget):
             self.evaluate(everything)
             return
-        best = self.best([self.improve(each) for each in starts[:_CLIMBED_STARTS]])
+        best = self.improve(self.best([self.climb(each) for each in starts[:climbs]]))
         while jumps and (better := self.jump(best)):
             best = self.improve(self.extrapolate(best, better))
 
@@ -277,6 +281,7 @@ class _Search:
                 if self.beats(better := self.best([point, *others]), point):
                     break
             else:
+                self.peak = point
                 return point
             point = self.extrapolate(point, better)
 
@@ -287,16 +292,19 @@ class _Search:
                 point[name], size * self.numbers[name].first_step(origin[name])
             )
             for name in group
+            if _is_finite(point[name]) and _is_finite(origin[name])
         }
 
     def finest(self, group: Group, origin: Point, precision: float) -> float:
         """Return the least size of a group's move that is worth trying."""
-        return min(
+        sizes = (
             max(each.precision, precision)
             if isinstance(each := self.numbers[name], Real)
             else 1 / each.first_step(origin[name])
             for name in group
+            if _is_finite(origin[name])
         )
+        return min(sizes, default=1.0)
 
     def climb(
         self, origin: Point, held: Collection[str] = (), size: float = 1.0, precision: float = 0.0
@@ -370,6 +378,7 @@ class _Search:
             further = new | {
                 name: each.moved(new[name], new[name] - old[name])
                 for name, each in self.numbers.items()
+                if _is_finite(new[name]) and _is_finite(old[name])
             }
             if not self.beats(self.best([new, further]), new):
                 return new
@@ -437,6 +446,11 @@ class _Search:
             if at == 0 or self.beats(each, line[at - 1])
             if at == len(line) - 1 or not self.beats(line[at + 1], each)
         )
+
+
+def _is_finite(value: object) -> bool:
+    """Return whether a step can move a value. A start or an offered move may have no limit."""
+    return isinstance(value, int | float) and math.isfinite(value)
 
 
 def _enumerated(decisions: Mapping[str, Decision], most: int) -> list[Point]:

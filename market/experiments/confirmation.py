@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -9,8 +10,8 @@ from analytics.errors import InputError
 from analytics.estimation import Estimate, paired_difference
 from market.base.wording import as_clause, text
 from market.experiments.candidates import HINDSIGHT, PLAN
+from market.experiments.contest import Candidate, Contest, best_by_world, performance_key, sort_key
 from market.experiments.outcomes import CandidateOutcome
-from market.experiments.search import Candidate, Search, best_by_world, performance_key, sort_key
 from market.results.optimization import NO_GAIN
 from market.results.summaries import Ground
 
@@ -34,6 +35,11 @@ class Confirmation:
     best: list[float]
     rejected: list[tuple[Candidate, str]]
 
+    @property
+    def confirmed(self) -> list[Candidate]:
+        """All that were run on the fresh seeds."""
+        return [self.plan, self.winner, *(each for each, _ in self.rejected)]
+
 
 def fault(outcome: CandidateOutcome) -> str | None:
     """Return why a policy cannot be advised, if it is shown that it cannot."""
@@ -43,6 +49,12 @@ def fault(outcome: CandidateOutcome) -> str | None:
     if outcome["doubt"]:
         return f"it may be overloaded: {outcome['doubt']}"
     return f"it breaks the promise of {text(outcome['broken'], 3)}" if outcome["broken"] else None
+
+
+def _unsettled(outcome: CandidateOutcome) -> str | None:
+    """Return which promises a stable policy is shown neither to keep nor to break, if any."""
+    promises = outcome["unclear"] + outcome["narrow"]
+    return f"it may break the promise of {text(promises, 3)}" if promises else None
 
 
 def gain(plan: Candidate, challenger: Candidate) -> Estimate:
@@ -62,14 +74,15 @@ def exact_gain(plan: Candidate, challenger: Candidate) -> float | None:
     return float(new - old)
 
 
-def confirm(search: Search, seed: int, customers: float) -> Confirmation:
+def confirm(contest: Contest, seed: int, customers: float) -> Confirmation:
     """Return the best finalist that holds on fresh seeds, or else the plan."""
-    robust = len(search.worlds) > 1
-    plan, *references = search.evaluate([PLAN, *[HINDSIGHT] * robust], seed, customers)
-    flaw = fault(plan.outcomes[0])
+    robust = len(contest.worlds) > 1
+    evaluate = partial(contest.evaluate, seed=seed, customers=customers, final=True)
+    plan, *references = evaluate([PLAN, *[HINDSIGHT] * robust])
+    flaw = fault(plan.outcomes[0]) or _unsettled(plan.outcomes[0])
     rejected: list[tuple[Candidate, str]] = []
-    for finalist in _finalists(search, plan_holds=not flaw):
-        (challenger,) = search.evaluate([finalist.proposal], seed, customers)
+    for finalist in _finalists(contest, plan_holds=not flaw):
+        (challenger,) = evaluate([finalist.proposal])
         best = best_by_world([plan, challenger, *references])
         why = _objection(plan, challenger, best, plan_holds=not flaw)
         if why is None:
@@ -91,21 +104,21 @@ def _remedy(plan: Candidate) -> Ground:
     return "overload" if outcome["status"] != "ok" or outcome["doubt"] else "promises"
 
 
-def _finalists(search: Search, plan_holds: bool) -> list[Candidate]:
+def _finalists(contest: Contest, plan_holds: bool) -> list[Candidate]:
     """Return those worth confirming, the most promising first.
 
     The search ranks a policy that may just miss a promise behind all that clearly keep it. Some
     of those that would earn more go first, since the longer run can tell.
     """
-    plan = search.candidates[0]
+    plan = contest.candidates[0]
     different: dict[str, Candidate] = {}
-    for each in sorted(search.candidates, key=search.rank):
+    for each in sorted(contest.candidates, key=contest.rank):
         if each.proposal != HINDSIGHT and each.outcomes[0]["status"] == "ok":
             different.setdefault(each.identity, each)
     ranked = [each for each in different.values() if each.identity != plan.identity]
 
     def performance(each: Candidate) -> tuple[float, ...]:
-        return performance_key(each, search.best_scores)
+        return performance_key(each, contest.best_scores)
 
     def outperform(reference: Candidate, others: list[Candidate]) -> list[Candidate]:
         sound = (each for each in others if not fault(each.outcomes[0]))
@@ -114,7 +127,7 @@ def _finalists(search: Search, plan_holds: bool) -> list[Candidate]:
     if plan_holds and plan.outcomes[0]["status"] == "ok":
         ranked = outperform(plan, ranked)
         # Many tries would find a gain by chance, so a runner-up must have shown one already.
-        single = len(search.worlds) == 1
+        single = len(contest.worlds) == 1
         ranked[1:] = [each for each in ranked[1:] if not single or _is_gain(plan, each)]
     safe = ranked[:_MOST_SAFE]
     doubtful = sorted(outperform(safe[0], ranked[1:]), key=performance) if safe else []
@@ -124,18 +137,17 @@ def _finalists(search: Search, plan_holds: bool) -> list[Candidate]:
 
 
 def _is_gain(plan: Candidate, challenger: Candidate) -> bool:
-    return gain(plan, challenger)["ci_low"] > 0 or exact_gain(plan, challenger) is not None
+    simulated = all(each.outcomes[0].get("units", True) for each in (plan, challenger))
+    shown = simulated and gain(plan, challenger)["ci_low"] > 0
+    return shown or exact_gain(plan, challenger) is not None
 
 
 def _objection(
     plan: Candidate, challenger: Candidate, best: list[float], plan_holds: bool
 ) -> str | None:
     outcome = challenger.outcomes[0]
-    if why := fault(outcome):
+    if why := fault(outcome) or _unsettled(outcome):
         return why
-    # Of many periods, some interval nearly always reaches the limit, so there it is only a warning.
-    if doubtful := outcome["unclear"] or (not outcome["moves"] and outcome["narrow"]):
-        return f"it may break the promise of {text(doubtful, 3)}"
     if not plan_holds:
         return None
     if len(best) > 1:

@@ -3,30 +3,29 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Literal
 
 from analytics.errors import InputError
 from market.base import limits
 from market.experiments.evaluation import Evaluation, Evaluator, canonical
+from market.experiments.space import PolicySpace, solved
 from market.experiments.stress_setup import free_variables, hindsight_policy
 from market.experiments.trial import with_response
 from market.kinds.base import Policy
 from market.kinds.variables import DecisionVariable
+from market.scenario.policy import opening_plan
 from market.scenario.scenario import kind_of, load
+from policies.search import REFUSED, Point, Score, search
 
 _SEARCH_SEED = 0x5EED_0000_0002  # added to the seed, so that the search has customers of its own
 _SEARCH_SHARE = 0.25  # of the horizon over which the plan is judged
 _LEAST_STAYS = 60  # the shortest horizon of the search, in mean stays
-_SIMULATIONS = 6, 2, 18  # the budget: a base, an addition for each variable, and a cap
-_MOST_CANDIDATES = 200
+_SIMULATIONS = 6, 4, 24  # the budget: a base, an addition for each variable, and a cap
+_EXACT_BUDGET = 200
 _SATURATED = 0.8  # the utilization from which the work done may understate the load
-_FIRST_STEP, _LONGEST_STEP = 0.08, 0.5  # shares of a variable's value
-_HALVINGS = {"simulated": 2, "exact": 6}
 _FINALISTS = 3
-
-Settings = dict[str, object]
 
 
 @dataclass(frozen=True)
@@ -76,26 +75,23 @@ def find_benchmark(judge: Evaluator, plan: Evaluation, stay: float) -> Benchmark
             # Keeping the promises too can only cost theory's best more.
             return Benchmark(plan, "plan")
         starts.insert(0, theory.trial.policy)
-    search = _LocalSearch(judge, stay)
-    for_load = search.staffed_for_load(plan)
-    search.run(starts, for_load)
-    for each in search.finalists():
+    ranked = _Rehearsal(judge, stay).ranked(starts, plan)
+    likely = [each for each in ranked if not each.shortfall(1)][: _FINALISTS - 1]
+    for each in likely + [each for each in ranked if not each.shortfall(-1)][:1]:
         if _acceptable(found := judge.evaluate(each.trial.policy)):
             return Benchmark(found, "search")
     if _acceptable(plan):
         return Benchmark(plan, "plan")
     if policy is not None and _stable(theory):
         return Benchmark(theory, "theory")
-    search.promises_count = False
-    search.run(starts, for_load)
-    for each in search.finalists():
+    for each in ranked[:_FINALISTS]:
         if _stable(found := judge.evaluate(each.trial.policy)):
             return Benchmark(found, "search")
     raise InputError("the search found no other stable policy to compare the plan with")
 
 
-class _LocalSearch:
-    """Moves one variable at a time, on other customers than those on which the winner is judged."""
+class _Rehearsal:
+    """Scores policies for the search, on other customers than those who judge the winner."""
 
     def __init__(self, judge: Evaluator, stay: float) -> None:
         length = judge.length
@@ -109,50 +105,58 @@ class _LocalSearch:
             seed=(length.seed + _SEARCH_SEED) % 2**63,
         )
         self._world, self._evaluator = judge.world, Evaluator(judge.world, shorter)
-        self._tried: dict[str, Evaluation] = {}
+        self._tried: dict[str, Evaluation | None] = {}
         self._refusals: list[str] = []
-        self.promises_count = True  # if not, policies are ranked by their score alone
 
-    def run(self, policies: list[Policy], settings: Settings) -> None:
-        """Search from the best of some policies and of the settings of one more."""
-        first, *others = map(self._settings, policies)
-        for start in (first, *others, settings):
-            self._try(start)
-        if not self._tried:
+    def ranked(self, policies: list[Policy], plan: Evaluation) -> list[Evaluation]:
+        """Search from some policies, and return the stable ones that were tried, the best first.
+
+        Raises:
+            InputError: If the scenario refuses every start.
+        """
+        world, variables = self._world, free_variables(self._world, plan.trial.policy)
+        everything = PolicySpace(world, variables, {})
+        starts = [everything.point(each) for each in (*policies, *self._keeping_promises())]
+        starts.append(self._staffed_for_load(plan, variables))
+        if not (tried := list(filter(None, map(self._evaluate, starts)))):
             raise InputError(f"no other policy can be tried: {self._refusals[0]}")
-        variables = self._relevant_variables(self._tried.get(canonical(first), self._best))
-        base, each, most = _SIMULATIONS
-        budget = self._evaluator.simulations + min(base + each * len(variables), most)
-        steps = {variable.key: _Step(variable) for variable in variables}
-        while steps and len(self._tried) < _MOST_CANDIDATES:
-            for key, step in list(steps.items()):
-                while self._evaluator.simulations < budget and self._move(key, step):
-                    step.succeeded()
-                basis = "exact" if self._best.simulated_score is None else "simulated"
-                if self._evaluator.simulations >= budget or not step.shorten(_HALVINGS[basis]):
-                    del steps[key]
+        space = PolicySpace(world, _relevant(variables, tried[0]), {})
+        best = min(starts, key=lambda each: self._score(each).rank)
+        base, more, most = _SIMULATIONS
+        simulations = min(base + more * len(space.variables), most)
+        found = search(
+            space.decisions(starts),
+            lambda points: [self._score(best | each) for each in points],
+            [{each.key: best[each.key] for each in space.variables}],
+            simulations if self._evaluator.simulations else _EXACT_BUDGET,
+            groups=[space.whole],
+            moves=space.moves,
+            jumps=False,
+        )
+        points = [*(best | point for point, _ in found.tried), *starts]
+        evaluations = (self._tried[name] for name in dict.fromkeys(map(canonical, points)))
+        return [each for each in evaluations if each and _stable(each)]
 
-    def finalists(self) -> list[Evaluation]:
-        """Return the best few, and then the best that keeps the promises beyond doubt."""
-        ranked = sorted(self._tried.values(), key=self._rank)
-        ranked = [each for each in ranked if _stable(each)]
-        if not self.promises_count:
-            return ranked[:_FINALISTS]
-        likely = [each for each in ranked if not each.shortfall(1)][: _FINALISTS - 1]
-        return likely + [each for each in ranked if not each.shortfall(-1)][:1]
+    def _keeping_promises(self) -> list[Policy]:
+        """Return theory's best policy for the scenario's own promises, if there is one."""
+        world = self._world
+        with suppress(InputError):
+            if world.promises:
+                opened = load(world, kind_of(world).hindsight_settings(world.actual))
+                return [opening_plan(opened).policy]
+        return []
 
-    def staffed_for_load(self, plan: Evaluation) -> Settings:
-        """Return the plan's settings, with each facility staffed a little above this world's load.
+    def _staffed_for_load(self, plan: Evaluation, variables: list[DecisionVariable]) -> Point:
+        """Return the plan, with each facility staffed a little above this world's load.
 
         The load is the number of busy servers once there are plenty, so it needs no theory.
         """
-        settings, figures = self._settings(plan.trial.policy), plan.trial.figures
-        variables = free_variables(self._world, plan.trial.policy)
+        point, figures = {each.key: each.value for each in variables}, plan.trial.figures
         metrics = {each.key: each.utilization for each in variables if each.utilization}
-        servers = {each.key: each.value for each in variables if each.key in metrics}
+        servers = {key: point[key] for key in metrics}
         while saturated := [key for key in metrics if figures.get(metrics[key], 0) > _SATURATED]:
             more = servers | {key: 3 * servers[key] for key in saturated}
-            ample = self._try(settings | more) if sum(more.values()) <= limits.SERVERS else None
+            ample = self._evaluate(point | more) if sum(more.values()) <= limits.SERVERS else None
             if ample is None or ample.trial.unstable:
                 break
             servers, figures = more, ample.trial.figures
@@ -160,73 +164,29 @@ class _LocalSearch:
         servers |= {
             key: math.ceil(busy + math.sqrt(busy) / 2) for key, busy in loads.items() if busy > 0
         }
-        return settings | servers
+        return point | servers
 
-    @property
-    def _best(self) -> Evaluation:
-        return min(self._tried.values(), key=self._rank)
+    def _score(self, point: Point) -> Score:
+        if (found := self._evaluate(point)) is None or found.trial.unstable:
+            return REFUSED
+        misses = {str(each): min(found.trial.miss(each, 0), 1e3) for each in found.promises}
+        missed = {name: miss for name, miss in misses.items() if miss > 0}
+        return Score(found.trial.score, bool(found.trial.doubt), missed)
 
-    def _rank(self, evaluation: Evaluation) -> tuple[bool, float, float]:
-        shortfall = evaluation.shortfall(0) if self.promises_count else 0.0
-        return not _stable(evaluation), shortfall, -evaluation.trial.score
-
-    def _settings(self, policy: Policy) -> Settings:
-        return {variable.key: variable.value for variable in free_variables(self._world, policy)}
-
-    def _relevant_variables(self, start: Evaluation) -> list[DecisionVariable]:
-        """Return the variables of the parts whose promises are missed, or else all."""
-        missed = [each.metric for each in start.promises if start.trial.miss(each, 0) > 0]
-        owners = {name for metric in missed for name in metric.split(".")[1:]}
-        variables = free_variables(self._world, start.trial.policy)
-        return [each for each in variables if each.part in owners] or variables
-
-    def _move(self, key: str, step: _Step) -> bool:
-        """Try the best policy's neighbours along one variable, and return whether one won."""
-        best = self._best
-        variables = {each.key: each for each in free_variables(self._world, best.trial.policy)}
-        settings = {name: each.value for name, each in variables.items()}
-        for value in step.neighbours(variables[key]):
-            self._try(settings | {key: value})
-            if self._best is not best:
-                step.falling = isinstance(value, int | float) and value < variables[key].value
-                return len(self._tried) < _MOST_CANDIDATES
-        return False
-
-    def _try(self, settings: Settings) -> Evaluation | None:
-        """Evaluate the policy that holds these settings; None if the scenario refuses them."""
-        name = canonical(settings)
-        if name not in self._tried:
+    def _evaluate(self, point: Point) -> Evaluation | None:
+        """Evaluate the policy that holds a point; None if the scenario refuses it."""
+        if (name := canonical(point)) not in self._tried:
             try:
-                held = load(self._world, settings)
-                policy = kind_of(held).solve(held.actual, held.policy).policy
-                self._tried[name] = self._evaluator.evaluate(with_response(self._world, policy))
+                policy = with_response(self._world, solved(self._world, point)[1])
+                self._tried[name] = self._evaluator.evaluate(policy)
             except InputError as error:
+                self._tried[name] = None
                 self._refusals.append(str(error))
-        return self._tried.get(name)
+        return self._tried[name]
 
 
-class _Step:
-    """A variable's step size. It doubles until the best value is bracketed, and then halves."""
-
-    def __init__(self, variable: DecisionVariable) -> None:
-        whole = isinstance(variable.value, int) and variable.value > 0
-        # A good number of servers is known to within about its square root.
-        self.share = min(1 / math.sqrt(variable.value), 0.25) if whole else _FIRST_STEP
-        self.falling = True
-        self._first, self._bracketed = self.share, False
-
-    def neighbours(self, variable: DecisionVariable) -> Sequence[object]:
-        """Return the values to try, beginning on the side that last won."""
-        values = variable.neighbours(self.share)
-        if not isinstance(variable.value, int | float):
-            return values[:4]
-        return sorted((each for each in values if each > 0), reverse=not self.falling)
-
-    def succeeded(self) -> None:
-        if not self._bracketed:
-            self.share = min(2 * self.share, _LONGEST_STEP)
-
-    def shorten(self, halvings: int) -> bool:
-        """Halve the step, and return whether it is still worth taking."""
-        self.share, self._bracketed = self.share / 2, True
-        return self.share >= self._first / 2**halvings
+def _relevant(variables: list[DecisionVariable], start: Evaluation) -> list[DecisionVariable]:
+    """Return the variables of the parts whose promises are missed, or else all."""
+    missed = [each.metric for each in start.promises if start.trial.miss(each, 0) > 0]
+    owners = {name for metric in missed for name in metric.split(".")[1:]}
+    return [each for each in variables if each.part in owners] or variables

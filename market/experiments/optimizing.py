@@ -18,18 +18,19 @@ from market.base.wording import listed, text
 from market.experiments.candidates import HINDSIGHT, PLAN, SearchProblem
 from market.experiments.caveats import held_fixed, range_ends
 from market.experiments.confirmation import Confirmation, confirm, exact_gain, fault, gain
+from market.experiments.contest import MOST_CANDIDATES, Candidate, Contest, regrets
 from market.experiments.designs import Span, read_axis
 from market.experiments.factors import Factor, find_factors
 from market.experiments.outcomes import CandidateOutcome
 from market.experiments.runner import CaseRunner, conduct
-from market.experiments.search import MOST_CANDIDATES, Candidate, Search, regrets
+from market.experiments.space import settings_of
 from market.experiments.stress_setup import measure, with_free_decisions
 from market.experiments.trial import actual_world, with_response
 from market.kinds.base import Plan
 from market.results.optimization import THEORY, Optimization, in_words
 from market.results.summaries import Advice, OptimizeSummary, Rejected, WorstRegret
 from market.scenario.accounts import layout_of
-from market.scenario.policy import policy_in_force
+from market.scenario.policy import opening_plan, policy_in_force
 from market.scenario.scenario import Scenario, Source, kind_of, load, reading_warnings, written
 from market.schema.document import get_key
 from policies.layout import Layout
@@ -67,7 +68,7 @@ def optimize(
     """
     scenario = with_requirements(load(scenario), require)
     with blame(scenario), one_thread():
-        plan = kind_of(scenario).solve(scenario.market, scenario.policy)
+        plan = opening_plan(scenario)
         policy_in_force(scenario, plan)
         world = actual_world(scenario, steady=False)
         world = world if vary else with_free_decisions(world, plan.policy)
@@ -138,19 +139,22 @@ def _optimize(
         problem = SearchProblem(world, problem.plan, factors)
         worlds += _corners(problem.factors, world.run.seed)
     customers = world.stress.customers * (_ROBUST_SEARCH if robust else _SEARCH)
-    search = Search(runner, problem, worlds, choices, customers)
-    if not (choices or search.free()):
+    contest = Contest(runner, problem, worlds, choices, customers)
+    if not (choices or contest.space.variables):
         cure = "Give a facility a server_cost, or name a key with --vary."
-        if search.fixed:
-            cure = f"[[changes]] move {listed(list(search.fixed))}. Name another key with --vary."
+        if contest.fixed:
+            cure = f"[[changes]] move {listed(contest.fixed)}. Name another key with --vary."
         with blame(scenario):
             raise InputError(f"there is no decision to search. {cure}")
-    search.run()
+    contest.run()
     fresh = (world.run.seed + _FRESH) % 2**63
     with blame(scenario):
-        found = confirm(search, fresh, customers * _CONFIRMATION / (2 if robust else 1))
+        found = confirm(contest, fresh, customers * _CONFIRMATION / (2 if robust else 1))
     chosen, layout = found.winner.outcomes[0], layout_of(world, problem.plan.policy)
-    fixed_demand = "" if world.growth else ", and demand is held fixed however they fare"
+    responds = world.growth or world.adapt.joiners == "learn"
+    responds = responds or any(x.joining and x.joining.waiting_cost for x in layout.streams)
+    fixed_demand = "" if responds else ", and demand is held fixed however they fare"
+    unsettled = chosen["unclear"] + chosen["narrow"]
     summary: OptimizeSummary = {
         **_advice(found, layout),
         "kind": scenario.kind,
@@ -159,10 +163,11 @@ def _optimize(
         "baseline": _baseline(scenario, problem.plan),
         "robust": robust,
         "worlds": len(worlds),
-        "candidates": len(search.tried) - 1,
+        "candidates": contest.count,
         "seeds": {"search": world.run.seed, "confirmation": fresh},
         "shown": [each.name for each in layout.metrics if each.shown],
         "caveats": [
+            *(f"the promise of {each} is not settled" for each in unsettled),
             *filter(None, [chosen["peaks"]]),
             *held_fixed(world, choices),
             *(each + fixed_demand for each in chosen["losses"]),
@@ -176,9 +181,9 @@ def _optimize(
         "warnings": [],
         "summary": "",
     }
-    summary["warnings"] = _warnings(scenario, search, summary) + chosen["warnings"]
+    summary["warnings"] = _warnings(scenario, contest, summary) + chosen["warnings"]
     summary["summary"] = in_words(summary)
-    return Optimization(scenario, summary, {"candidates": _table(search, found, summary)})
+    return Optimization(scenario, summary, {"candidates": _table(contest, found, summary)})
 
 
 def _baseline(scenario: Scenario, plan: Plan) -> str:
@@ -224,7 +229,7 @@ def _advice(found: Confirmation, layout: Layout) -> Advice:
         "rejected": rejected,
         "metrics": figures(chosen),
         "paper_metrics": figures(old),
-        "broken_promises": chosen["broken"],
+        "broken_promises": chosen["waived"] + chosen["broken"],
         "unclear_promises": chosen["unclear"],
         "narrow_promises": chosen["narrow"],
         "paper_broken_promises": old.get("broken", []),
@@ -245,55 +250,58 @@ def _worst(candidate: Candidate, best: list[float]) -> WorstRegret | None:
     }
 
 
-def _warnings(scenario: Scenario, search: Search, summary: OptimizeSummary) -> list[str]:
+def _warnings(scenario: Scenario, contest: Contest, summary: OptimizeSummary) -> list[str]:
     # A key of [market] is varied in the actual world, which is the one that is searched.
-    varied = [re.sub(r"^market\.", "actual.", key) for key in search.choices]
+    varied = [re.sub(r"^market\.", "actual.", key) for key in contest.choices]
     warnings = list(reading_warnings(scenario, varied))
     if summary["broken_promises"]:
         warnings.append(
-            f"No policy that was tried keeps every promise. This one comes nearest, and still "
-            f"breaks {text(summary['broken_promises'], 4)}."
+            "No policy that was tried is confirmed to keep every promise. This one breaks "
+            f"{text(summary['broken_promises'], 4)}."
         )
     if at_limit := summary["unclear_promises"] + summary["narrow_promises"]:
         warnings.append(
             f"This policy is at the limit of {text(at_limit, 4)}: a 95% interval reaches across "
             "it. Raise stress.customers to tell."
         )
-    if len(search.tried) >= search.limit:
+    if contest.exhausted:
         warnings.append(
-            f"The search stopped at its limit of {search.limit} policies. Hold some decisions in "
+            f"The search stopped at its limit of {contest.limit} policies. Hold some decisions in "
             "[policy] to search the others more closely."
         )
-    if search.fixed:
-        warnings.append(
-            f"{listed(list(search.fixed))} was not searched, since [[changes]] move it."
-        )
-    held = [key for key in summary["settings"] if key not in search.choices]
+    if contest.fixed:
+        warnings.append(f"{listed(contest.fixed)} was not searched, since [[changes]] move it.")
+    held = [key for key in summary["settings"] if key not in contest.choices]
     if held and scenario.adapt.operator != "fixed":
         warnings.append(
             f"The advice holds {listed(held)} throughout, so the operator does not replan it."
         )
-    return warnings + range_ends(search.choices, summary["settings"])
+    return warnings + range_ends(contest.choices, summary["settings"])
 
 
-def _table(search: Search, found: Confirmation, summary: OptimizeSummary) -> pd.DataFrame:
+def _keeps_promises(outcome: CandidateOutcome) -> bool:
+    return outcome["status"] == "ok" and not (outcome["misses"] or outcome["waived"])
+
+
+def _table(contest: Contest, found: Confirmation, summary: OptimizeSummary) -> pd.DataFrame:
     """Return a row for each policy of the search, in the order in which they were tried."""
-    candidates = [each for each in search.candidates if each.proposal != HINDSIGHT]
+    candidates = [each for each in contest.candidates if each.proposal != HINDSIGHT]
     objective, rows = summary["objective"], []
     for each in candidates:
         base = each.outcomes[0]
         role = "best" if each.proposal == found.winner.proposal else "tried"
         row: dict[str, object] = {"role": "theory" if each.proposal == PLAN else role}
-        settings = search.free_values(base) if "policy" in base else {}
+        settings = settings_of(contest.point_of(base)) if "policy" in base else {}
         for key, value in (settings | each.settings).items():
             row[key] = value if isinstance(value, int | float) else text(value, 10**6)
         row["status"] = "unclear" if base.get("doubt") else base["status"]
         mean = base.get("figures", {}).get(objective, math.nan)
         margin = base.get("margins", {}).get(objective, math.nan)
         row |= {"mean": mean, "ci_low": mean - margin, "ci_high": mean + margin}
-        row["keeps_promises"] = base["status"] == "ok" and not (base["broken"] or base["unclear"])
+        confirmed = [x.outcomes[0] for x in found.confirmed if x.proposal == each.proposal]
+        row["keeps_promises"] = _keeps_promises(confirmed[0] if confirmed else base)
         if summary["robust"]:
-            row["worst_regret"] = max(regrets(each, search.best_scores), default=math.inf)
+            row["worst_regret"] = max(regrets(each, contest.best_scores), default=math.inf)
         failed = [why for one, why in found.rejected if one.proposal == each.proposal]
         reason = base.get("reason") or fault(base) or ""
         row["reason"] = f"on fresh seeds {failed[0]}" if failed else reason

@@ -4,7 +4,7 @@ Only ``status`` is in every outcome. One that is not ``ok`` has a ``reason`` in 
 """
 
 from collections.abc import Mapping
-from typing import Any, Literal, Required, TypedDict
+from typing import Literal, Required, TypedDict
 
 from market.simulation.entries import Entry
 
@@ -15,7 +15,7 @@ Proposal = str | dict[str, object]
 class Outcome(TypedDict, total=False):
     """How a case ended."""
 
-    status: Required[Literal["ok", "unstable", "failed", "not run"]]
+    status: Required[Literal["ok", "unstable", "refused", "failed", "not run"]]
     reason: str
 
 
@@ -79,6 +79,7 @@ class CandidateCase(TypedDict):
     world: dict[str, float]  # the value of each perturbed factor
     customers: float
     seed: int
+    final: bool  # whether it is to confirm, and so is simulated even where theory is exact
 
 
 class CandidateOutcome(Outcome, total=False):
@@ -86,10 +87,9 @@ class CandidateOutcome(Outcome, total=False):
 
     policy: Mapping[str, object]
     instruction: str
-    variables: list[dict[str, Any]]  # the fields of each DecisionVariable
     score: float
     exact_score: float | None
-    units: list[list[float]]
+    units: list[list[float]]  # none, if it was not simulated
     replications: int
     figures: dict[str, float]
     margins: dict[str, float]
@@ -97,8 +97,8 @@ class CandidateOutcome(Outcome, total=False):
     broken: list[str]
     unclear: list[str]
     narrow: list[str]
-    moves: bool
-    shortfall: float
+    waived: list[str]  # broken too, but no candidate keeps them
+    misses: dict[str, float]  # of each promise that is not shown to be kept, as a share of it
     peaks: str | None
     losses: list[str]
     warnings: list[str]

@@ -15,7 +15,7 @@ from market.model.sizing import first_size, with_horizon
 from market.scenario.scenario import Scenario, kind_of, load, moves
 from market.schema.growth import GLOSSARY
 from market.schema.promises import Promise
-from market.simulation.assessment import Assessment, assess
+from market.simulation.assessment import Assessment, assess, exact_figures
 from market.simulation.promises import relative_miss
 from market.simulation.replication import replicate
 from market.simulation.sample import Sample
@@ -44,11 +44,16 @@ def actual_world(scenario: Scenario, *, steady: bool) -> Scenario:
 
 @dataclass(frozen=True)
 class RunLength:
-    """The horizon, replications and seed that all policies share in one world."""
+    """The horizon, replications and seed that all policies share in one world.
+
+    Attributes:
+        settles: Whether the forward equations, where exact, judge a moving market's promises.
+    """
 
     horizon: float
     replications: int
     seed: int
+    settles: bool = False
 
     @classmethod
     def of(cls, world: Scenario, policy: Policy, customers: float) -> RunLength:
@@ -167,7 +172,8 @@ def _simulate(world: Scenario, policy: Policy, length: RunLength) -> Trial:
     batches = sample.batches
     units = batches.sum(axis=1) if spec.transient else batches[0, _WARM_UP:]
     found = estimate_ratios(units[:, 0], units[:, 1])
-    assessment = assess(sample, found, Stability(), {})
+    exact = exact_figures(sample, {}) if length.settles else {}
+    assessment = assess(sample, found, Stability(), exact)
     if assessment.overload:
         return Trial(policy, unstable=assessment.overload, assessment=assessment)
     names = [metric.name for metric in spec.first_layout.metrics]

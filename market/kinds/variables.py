@@ -1,4 +1,4 @@
-"""The decisions that a search may move, and where it may move them next."""
+"""The decisions that a search may move."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ class DecisionVariable:
         decision: Its key in a policy.
         key: The scenario key that holds it.
         value: Its current value.
-        options: The values next to it, if it is not a number.
+        options: Other values that are worth trying, such as those next to a list.
         utilization: If it is a facility's number of servers, the metric of their utilization.
         role: What it is to a plan over time, which moves only those that have one: ``servers`` who
             are hired, other ``capacity``, or a ``price`` or pay that the simulated market answers.
@@ -53,14 +53,3 @@ class DecisionVariable:
         role: Role | None = None,
     ) -> DecisionVariable:
         return cls(decision, f"policy.{decision}", policy[decision], options, role=role)
-
-    def neighbours(self, step: float) -> list[Any]:
-        """Return the values at about 1 + ``step`` times its own, and at its own over that."""
-        if not isinstance(self.value, int | float):
-            return [each for each in self.options if each != self.value]
-        if self.value in (0, math.inf):
-            return [max(round(step), 1)]
-        if isinstance(self.value, int):
-            up, down = round(self.value * (1 + step)), round(self.value / (1 + step))
-            return [max(up, self.value + 1), min(down, self.value - 1)]
-        return [self.value * (1 + step), self.value / (1 + step)]

@@ -64,8 +64,8 @@ def in_words(summary: OptimizeSummary) -> str:
     """Return what to do, on what ground, and what to beware of."""
     advice = _advice(summary)
     if broken := summary["broken_promises"]:
-        nearest = f"No policy that was tried keeps the promise of {text(broken, 3)}."
-        told = f"{nearest} This one comes nearest. {advice}: {_result(summary)}"
+        unkept = f"No policy that was tried keeps the promise of {text(broken, 3)}."
+        told = f"{unkept} {advice}: {_result(summary)}"
     else:
         told = f"{advice}: {_ground(summary)}"
     told += launch_in_words({name: each["mean"] for name, each in summary["metrics"].items()})
@@ -99,6 +99,8 @@ def _ground(summary: OptimizeSummary) -> str:
         case "overload":
             doubt = "may be" if summary["paper_metrics"] else "is"
             return f"{_result(summary)}, while {baseline} {doubt} overloaded"
+        case "promises" if not summary["paper_broken_promises"]:
+            return f"{baseline} is not shown to keep its promises; {change}"
         case "promises":
             broken = text(summary["paper_broken_promises"], 3)
             return f"{baseline} breaks the promise of {broken}; {change}"

@@ -5,7 +5,7 @@ import pytest
 from scenario_support import cli, desk, example, marketplace
 
 import market
-from market.experiments import candidates, search
+from market.experiments import candidates, contest
 
 QUICK = {"customers": 4000}
 
@@ -144,7 +144,7 @@ def test_the_runner_up_is_tried_when_the_winner_fails(monkeypatch):
             return {"status": "unstable", "reason": "it was unlucky", "policy": {}}
         return candidates.evaluate_candidate(problem, case)
 
-    monkeypatch.setattr(search, "evaluate_candidate", unlucky)
+    monkeypatch.setattr(contest, "evaluate_candidate", unlucky)
     result = market.optimize(scenario, workers=1)
     assert result.policy == {"servers.desk": 7}
     table = result.tables["candidates"].drop_duplicates("policy.servers.desk")

@@ -1,0 +1,116 @@
+"""A scenario's open decisions as the space of a search. A point holds each under its key."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+
+from analytics.errors import InputError
+from market.kinds.base import Policy
+from market.kinds.variables import DecisionVariable
+from market.scenario.policy import opening_plan
+from market.scenario.scenario import Scenario, kind_of, load
+from policies.search import Decision, Options, Point, Real, Whole
+
+_PRECISION = 1 / 16  # of a first step, which makes the last under 1% of the value
+
+
+def settings_of(point: Point) -> dict[str, object]:
+    """Return what a point holds. A value of None leaves its key as the scenario has it."""
+    return {key: value for key, value in point.items() if value is not None}
+
+
+def solved(world: Scenario, point: Point) -> tuple[Scenario, Policy]:
+    """Return the scenario that holds a point, and its policy with all else solved.
+
+    Raises:
+        InputError: If the scenario cannot hold these values.
+    """
+    held = load(world, settings_of(point))
+    return held, opening_plan(held).policy
+
+
+class PolicySpace:
+    """Decision variables of a world, and further keys that each take one of some ``choices``."""
+
+    def __init__(
+        self,
+        world: Scenario,
+        variables: Sequence[DecisionVariable],
+        choices: Mapping[str, list[object]],
+    ) -> None:
+        self.world, self.variables, self.choices = world, variables, choices
+        self.whole = [each.key for each in variables if each.whole]
+
+    def point(self, policy: Policy, world: Scenario | None = None) -> Point:
+        """Return a policy as a point, with no choice made."""
+        values = {each.key: each.value for each in self._variables(world or self.world, policy)}
+        return {each.key: values.get(each.key) for each in self.variables} | dict.fromkeys(
+            self.choices
+        )
+
+    def decisions(self, starts: list[Point]) -> dict[str, Decision]:
+        """Return the type of each decision. A limit that is infinite in every start is whole."""
+        found: dict[str, Decision] = {key: Options(each) for key, each in self.choices.items()}
+        for variable in self.variables:
+            values = [start[variable.key] for start in starts]
+            if not any(isinstance(each, int | float) for each in values):
+                found[variable.key] = Options()
+            elif any(isinstance(each, float) and each < math.inf for each in values):
+                found[variable.key] = Real(0.0, variable.most, precision=_PRECISION)
+            else:
+                found[variable.key] = Whole(0, variable.most)
+        return found
+
+    def scaled(self, point: Point, factors: Sequence[float]) -> Iterator[Point]:
+        """Yield the point with one number, or all the whole ones, multiplied by each factor."""
+        numbers = [[x.key] for x in self.variables if isinstance(point[x.key], int | float)]
+        for keys in (*numbers, self.whole):
+            for factor in factors:
+                yield point | {key: _times(point[key], factor) for key in keys}
+
+    def moves(self, point: Point, size: float) -> Iterator[Point]:
+        """Yield the kind's own options, and moves after which theory solves what follows.
+
+        A kind lists its decisions so that the later follow from the earlier, as a price does from
+        a batch size. One of those may only pay to move if the later ones move with it.
+        """
+        for key, values in self.choices.items() if size == 1 and self.variables else ():
+            made = {each: point[each] for each in self.choices}
+            for value in values:
+                yield from self._completed(made | {key: value})
+        variables = []
+        with suppress(InputError):
+            variables = self._variables(*solved(self.world, point))
+        for at, variable in enumerate(variables):
+            table = variable.key.rpartition(".")[0]
+            later = {x.key for x in variables[at + 1 :] if x.key.rpartition(".")[0] == table}
+            options = list(variable.options) if size == 1 else []
+            yield from (point | {variable.key: value} for value in options)
+            if later and table.endswith("policy"):
+                if isinstance(variable.value, int | float):
+                    options += [_times(variable.value, (1 + size / 4) ** way) for way in (1, -1)]
+                for value in options:
+                    yield from self._completed(point | dict.fromkeys(later) | {variable.key: value})
+
+    def _variables(self, world: Scenario, policy: Policy) -> list[DecisionVariable]:
+        keys = {each.key for each in self.variables}
+        found = kind_of(world).decision_variables(world.actual, policy)
+        return [each for each in found if each.key in keys]
+
+    def _completed(self, partial: Point) -> list[Point]:
+        """Return a point with the decisions that it leaves out solved; none if it is refused."""
+        try:
+            held, policy = solved(self.world, partial)
+        except InputError:
+            return []
+        return [self.point(policy, held) | settings_of(partial)]
+
+
+def _times(value: float, factor: float) -> float:
+    """Return a multiple of a value. A whole one moves by at least 1, and 0 and infinity count as 1."""
+    if value in (0, math.inf):
+        return max(round(factor), 1)
+    if not isinstance(value, int):
+        return value * factor
+    multiple = round(value * factor)
+    return max(multiple, value + 1) if factor > 1 else min(multiple, value - 1)
