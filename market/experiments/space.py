@@ -3,12 +3,15 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 from analytics.errors import InputError
+from market.experiments.stress_setup import hindsight_policy
 from market.kinds.base import Policy
 from market.kinds.variables import DecisionVariable
+from market.scenario.demand import with_values
 from market.scenario.policy import opening_plan
-from market.scenario.scenario import Scenario, kind_of, load
+from market.scenario.scenario import Scenario, kind_of, load, numeric_keys
 from policies.search import Decision, Options, Point, Real, Whole
 
 _PRECISION = 1 / 16  # of a first step, which makes the last under 1% of the value
@@ -68,6 +71,25 @@ class PolicySpace:
             for factor in factors:
                 yield point | {key: _times(point[key], factor) for key in keys}
 
+    def for_other_demands(self, factors: Sequence[float]) -> Iterator[Point]:
+        """Yield theory's policies for multiples of the demand, through which a market may move."""
+        world, kind, numbers = self.world, kind_of(self.world), numeric_keys(self.world.market)
+        demands = {key: numbers[key] for key in kind.demands(world.market) if numbers.get(key)}
+        for factor in factors:
+            market = with_values(world.market, {key: factor * x for key, x in demands.items()})
+            if (
+                policy := hindsight_policy(replace(world, market=market, actual=market))
+            ) is not None:
+                yield self.point(policy)
+
+    def prices_scanned(self, point: Point) -> Iterator[Point]:
+        """Yield the point with each price or pay from half to twice its value, in steps of 10%.
+
+        Whether a market takes off can hang on one of them, and then the way there is flat.
+        """
+        for key in (x.key for x in self.variables if x.role == "price" and point[x.key]):
+            yield from (point | {key: point[key] * 2 ** (at / 7)} for at in range(-7, 8))
+
     def moves(self, point: Point, size: float) -> Iterator[Point]:
         """Yield the kind's own options, and moves after which theory solves what follows.
 
@@ -107,7 +129,7 @@ class PolicySpace:
 
 
 def _times(value: float, factor: float) -> float:
-    """Return a multiple of a value. A whole one moves by at least 1, and 0 and infinity count as 1."""
+    """Return a multiple of a value. A whole one moves by at least 1; 0 and inf count as 1."""
     if value in (0, math.inf):
         return max(round(factor), 1)
     if not isinstance(value, int):
