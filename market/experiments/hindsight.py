@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -15,8 +14,6 @@ from market.experiments.stress_setup import free_variables, hindsight_policy
 from market.experiments.trial import with_response
 from market.kinds.base import Policy
 from market.kinds.variables import DecisionVariable
-from market.scenario.policy import opening_plan
-from market.scenario.scenario import kind_of, load
 from policies.search import REFUSED, Point, Score, search
 
 _SEARCH_SEED = 0x5EED_0000_0002  # added to the seed, so that the search has customers of its own
@@ -116,7 +113,8 @@ class _Rehearsal:
         """
         world, variables = self._world, free_variables(self._world, plan.trial.policy)
         everything = PolicySpace(world, variables, {})
-        starts = [everything.point(each) for each in (*policies, *self._keeping_promises())]
+        starts = [everything.point(each) for each in policies]
+        starts += everything.for_demands([1] if world.promises else [])
         starts.append(self._staffed_for_load(plan, variables))
         if not (tried := list(filter(None, map(self._evaluate, starts)))):
             raise InputError(f"no other policy can be tried: {self._refusals[0]}")
@@ -136,15 +134,6 @@ class _Rehearsal:
         points = [*(best | point for point, _ in found.tried), *starts]
         evaluations = (self._tried[name] for name in dict.fromkeys(map(canonical, points)))
         return [each for each in evaluations if each and _stable(each)]
-
-    def _keeping_promises(self) -> list[Policy]:
-        """Return theory's best policy for the scenario's own promises, if there is one."""
-        world = self._world
-        with suppress(InputError):
-            if world.promises:
-                opened = load(world, kind_of(world).hindsight_settings(world.actual))
-                return [opening_plan(opened).policy]
-        return []
 
     def _staffed_for_load(self, plan: Evaluation, variables: list[DecisionVariable]) -> Point:
         """Return the plan, with each facility staffed a little above this world's load.

@@ -3,10 +3,8 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
 
 from analytics.errors import InputError
-from market.experiments.stress_setup import hindsight_policy
 from market.kinds.base import Policy
 from market.kinds.variables import DecisionVariable
 from market.scenario.demand import with_values
@@ -71,16 +69,15 @@ class PolicySpace:
             for factor in factors:
                 yield point | {key: _times(point[key], factor) for key in keys}
 
-    def for_other_demands(self, factors: Sequence[float]) -> Iterator[Point]:
-        """Yield theory's policies for multiples of the demand, through which a market may move."""
-        world, kind, numbers = self.world, kind_of(self.world), numeric_keys(self.world.market)
-        demands = {key: numbers[key] for key in kind.demands(world.market) if numbers.get(key)}
+    def for_demands(self, factors: Sequence[float]) -> Iterator[Point]:
+        """Yield theory's best policies that keep the promises, for multiples of the demand."""
+        kind, numbers = kind_of(self.world), numeric_keys(self.world.market)
+        demands = {key: numbers[key] for key in kind.demands(self.world.market) if numbers.get(key)}
         for factor in factors:
-            market = with_values(world.market, {key: factor * x for key, x in demands.items()})
-            if (
-                policy := hindsight_policy(replace(world, market=market, actual=market))
-            ) is not None:
-                yield self.point(policy)
+            with suppress(InputError):  # theory has no best policy
+                world = load(self.world, kind.hindsight_settings(self.world.actual))
+                market = with_values(world.market, {key: factor * x for key, x in demands.items()})
+                yield self.point(kind.solve_keeping(market, world.policy, world.promises).policy)
 
     def prices_scanned(self, point: Point) -> Iterator[Point]:
         """Yield the point with each price or pay from half to twice its value, in steps of 10%.
