@@ -126,6 +126,12 @@ class RunningRatios:
         self._sums += (top, bottom, top * top, top * bottom, bottom * bottom)
         self._units += 1
 
+    @property
+    def effective_units(self) -> Floats:
+        """How many rows each ratio rests on, by Kish's rule: a small row counts for less."""
+        _, bottom, _, _, bottom_squared = self._sums
+        return np.nan_to_num(divide(bottom**2, bottom_squared))
+
     def estimates(self) -> Estimates:
         top, bottom, top_squared, cross, bottom_squared = self._sums
         units, ratio = self._units, divide(top, bottom)

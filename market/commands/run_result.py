@@ -18,6 +18,7 @@ from market.simulation.comparison import compare
 from market.simulation.film import film_of
 from market.simulation.judgement import Simulated, judge
 from market.simulation.mean_field import Outlook, outlook
+from market.simulation.offered_load import period_forecasts
 from market.simulation.rounds import Outcome
 from market.simulation.sample import Sample
 from market.simulation.timeline import timeline_table
@@ -33,7 +34,9 @@ def conclude(simulated: Simulated, workers: int | None, progress: Progress) -> R
     streams, payments = tables.stream_table(sample), tables.payment_table(sample)
     transient = predict_transient(spec) if spec.moves and not sample.overloads else Transient()
     if transient.overall:
-        entries = compare(outcome.findings, periods.whole_run(spec, transient), unstable=False)
+        entries = compare(
+            outcome.findings, periods.whole_run(spec, transient, outcome.findings), unstable=False
+        )
     fields = plan_summary(scenario, spec.plan, spec.policy, judged.forecast, bool(spec.custom))
     figures = {name: entry["mean"] for name, entry in entries.items()}
     counts = streams.set_index("stream").select_dtypes("integer").sum()
@@ -66,10 +69,12 @@ def conclude(simulated: Simulated, workers: int | None, progress: Progress) -> R
     users = outlook(sample.course, scenario.growth, assessment.spells) if scenario.growth else None
     if spec.moves:
         forecasts, notes = (
-            (users.forecasts, users.warnings) if users else periods.period_forecasts(sample)
+            (users.forecasts, users.warnings)
+            if users
+            else period_forecasts(sample, assessment.spells)
         )
         frames["decisions"] = tables.decision_table(sample)
-    predicted = periods.PeriodPredictions.of(spec, forecasts, transient)
+    predicted = periods.PeriodPredictions.of(sample, forecasts, transient)
     frames = {"timeline": timeline_table(sample, predicted.values), **frames}
     verdicts = periods.verdict_table(sample, predicted) if spec.moves else None
     still = None
@@ -93,7 +98,11 @@ def conclude(simulated: Simulated, workers: int | None, progress: Progress) -> R
     if verdicts is not None:
         frames["period_verdicts"] = verdicts
         summary["period_verdicts"] = periods.verdict_counts(verdicts)
-    notes += transient.warnings
+        summary["unpredicted"] = predicted.gaps(spec, forecasts)
+    if transient.too_large:
+        notes.append(
+            "The forward equations are too large here, so periods are predicted by offered load."
+        )
     summary["warnings"] += [*assessment.warnings, *run_warnings(outcome, summary), *notes]
     sentence = run_sentence(sample, assessment, summary)
     summary["risk"] = next(iter([*trouble_in_words(assessment), *assessment.losses]), "")

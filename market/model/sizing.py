@@ -140,6 +140,7 @@ def python_seconds(spec: RunSpec) -> float:
     rows = len(spec.first_layout.streams)
     floor = spec.customers * 8e-6 if spec.engine == "agents" else 0.0
     steps = len(spec.decision_ends) if spec.adapts else len(spec.schedule.epochs)
+    steps += len(spec.step_ends) // 3 if spec.follows_users else 0
     strategy = steps * (5e-4 + 5e-5 * rows)
     return 1.5e-3 + 2e-4 * rows + floor + strategy
 

@@ -17,7 +17,7 @@ from market.base.units import (
     using,
     when,
 )
-from market.base.wording import label, number
+from market.base.wording import as_sentence, label, number
 from market.kinds.figures import Subject
 from market.render.page import Block, Heading, Page, Replay, Table
 from market.results import answers
@@ -185,7 +185,18 @@ class Run(Planned[RunSummary]):
             "How many periods have each verdict, and the end of the first that differs. "
             "period_verdicts.csv has them all."
         )
-        return [Table.of("Period by period", rows, note=note, brief=False)] if rows else []
+        gaps = [
+            {
+                "why": as_sentence(x["reason"]),
+                "periods": x["periods"],
+                "the first ends": when(x["first"]),
+            }
+            for x in self._summary.get("unpredicted", ())
+        ]
+        tables = [Table.of("Period by period", rows, note=note, brief=False)] if rows else []
+        if gaps:
+            tables.append(Table.of("Periods that lack a prediction", gaps, brief=False))
+        return tables
 
     def _appendix(self) -> list[Table]:
         summary, glossary = self._summary, glossary_of(self.scenario)

@@ -265,7 +265,9 @@ class Audit:
         scenario = self._scenario
         reasons = dict(self._futile_changes())
         reasons |= scenario.adapt.unused_keys(self._usage.roles)
-        reasons |= scenario.run.unused_keys(lambda name: self._varies(f"run.{name}"))
+        reasons |= scenario.run.unused_keys(
+            lambda name: self._varies(f"run.{name}"), bool(scenario.promises)
+        )
         if scenario.growth:
             reasons |= scenario.growth.unused_keys(lambda key: key in self._usage.varying)
         for number, promise in enumerate(scenario.promises):

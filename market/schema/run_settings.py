@@ -73,8 +73,11 @@ class RunSettings(Section):
                 )
         return self
 
-    def unused_keys(self, varies: Callable[[str], bool]) -> dict[str, str]:
-        """Return why each setting that the others overrule has no effect, by dotted key."""
+    def unused_keys(self, varies: Callable[[str], bool], promises: bool) -> dict[str, str]:
+        """Return why each setting that the others overrule has no effect, by dotted key.
+
+        ``promises`` is whether the scenario makes any, which a run may go on to settle.
+        """
 
         def given(name: str) -> bool:
             return getattr(self, name) is not None or varies(name)
@@ -85,7 +88,7 @@ class RunSettings(Section):
                 "run.horizon and run.replications fix the size of the run. Remove one of those to "
                 "run to a precision.",
             )
-        if given("horizon") and not given("precision"):
+        if given("horizon") and not (given("precision") or promises):
             return {
                 "run.max_customers": "it limits a run to precision, and run.horizon fixes the size "
                 "of this one. Give run.precision too, or remove this."

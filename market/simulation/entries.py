@@ -117,6 +117,14 @@ class PeriodCounts(TypedDict):
     first_difference: float | None  # the end of that period
 
 
+class Unpredicted(TypedDict):
+    """Why some figures of so many periods have no prediction. ``first`` is the end of the first."""
+
+    reason: str
+    periods: int
+    first: float
+
+
 class Story(TypedDict):
     """What only a run that moves adds to its summary."""
 
@@ -126,3 +134,4 @@ class Story(TypedDict):
     story: NotRequired[list[Event]]
     growth: NotRequired[GrowthEntry]
     period_verdicts: NotRequired[list[PeriodCounts]]
+    unpredicted: NotRequired[list[Unpredicted]]

@@ -22,6 +22,7 @@ from market.model.steps import merged
 from market.scenario.accounts import LOST, WON
 from market.schema.changes import Change
 from market.schema.growth import GrowthSettings
+from market.simulation import relaxation
 from market.simulation.course import Course
 from market.simulation.spells import Spell
 from market.simulation.steady_states import ByDemand, NoTheoryError, SteadyStates
@@ -29,6 +30,7 @@ from market.simulation.steady_states import ByDemand, NoTheoryError, SteadyState
 _MOST_PIECES = 10_000
 _CURVE_POINTS = 30
 _HORIZONS_AHEAD = 20
+_NO_STEADY_STATE = "the market is overloaded, or theory has no steady state for it"
 _WIDEST_SPREAD = 0.25  # of the users over the replications, as a share of their mean
 _MOST_AT_STAKE = 0.1  # the share of the users that a backlog may win or lose
 
@@ -204,7 +206,7 @@ def _by_period(
     """Average the pieces over each period that the path covers.
 
     A piece weighs as much as it adds to the metric's denominator in the run: its length for a rate,
-    its customers for a wait.
+    its customers for a wait. A steady state that the period does not reach is left out.
     """
     from scipy.interpolate import pchip_interpolate
 
@@ -226,20 +228,32 @@ def _by_period(
     for stem, causes in (("new_users", WON), ("lost_users", LOST)):
         for cause, counter in causes.items():
             columns[f"{stem}.{cause}"] = mean(np.diff(path[counter]) / lengths, lengths)
-    for metric, values in zip(spec.first_layout.reported, figures.T, strict=True):
+    layout = spec.first_layout
+    lags = relaxation.lags(layout, lengths, figures)
+    steady, behind = np.full((2, len(edges) - 1, len(layout.reported)), np.nan)
+    for at, metric in enumerate(layout.reported):
         if metric.name in columns or metric.bottom is None:
             continue
+        values = figures[:, at]
         if metric.name == objective and metric.bottom == TIME:
             values = values + _acquisition(path, spec, growth) * (1 if spec.minimises else -1)
-        weights = np.diff(np.interp(times, course.times, course.weight(metric.name)))
-        columns[metric.name] = mean(values, np.maximum(weights, 0))
-    if "cumulative_profit" in spec.first_layout.columns:
-        columns["cumulative_profit"] = np.cumsum(columns[objective] * np.diff(edges))
+        weights = np.diff(np.interp(times, course.times, course.weight(metric.name))).clip(0)
+        steady[:, at], behind[:, at] = mean(values, weights), mean(lags[:, at], weights)
+    earned = layout.columns[objective]
+    if (total := layout.columns.get("cumulative_profit")) is not None:
+        for table in (steady, behind):
+            table[:, total] = np.cumsum(table[:, earned] * np.diff(edges))
+    names = [metric.name for metric in layout.reported]
+    columns = dict(zip(names, relaxation.reached(layout, steady, behind).T, strict=True)) | columns
+    reasons = np.where(np.isnan(steady[:, earned]), _NO_STEADY_STATE, relaxation.TOO_SHORT).tolist()
     forecasts = [
-        Forecast(predictions(dict(zip(columns, row, strict=True)), exact=()))
-        for row in np.column_stack(list(columns.values())).tolist()
+        Forecast(predictions(dict(zip(columns, row, strict=True)), exact=()), warnings=(reason,))
+        for row, reason in zip(
+            np.column_stack(list(columns.values())).tolist(), reasons, strict=True
+        )
     ]
-    return forecasts + [Forecast()] * (len(spec.period_ends) - len(forecasts))
+    beyond = Forecast(warnings=(path.ends_because or "the run was cut short",))
+    return forecasts + [beyond] * (len(spec.period_ends) - len(forecasts))
 
 
 def _acquisition(path: _Path, spec: RunSpec, growth: GrowthSettings) -> Floats:

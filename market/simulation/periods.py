@@ -8,88 +8,22 @@ import numpy as np
 import pandas as pd
 
 from analytics.distributions import Floats
-from analytics.errors import InputError
+from analytics.estimation import score_band
 from analytics.ledger import Metric
 from analytics.verdicts import Evidence, Prediction, Verdict, judge
-from market.kinds.base import Forecast, Policy
+from market.kinds.base import Forecast
 from market.model.run_spec import RunSpec
-from market.model.schedule import Values
-from market.schema.changes import Change
-from market.simulation.entries import PeriodCounts
+from market.simulation.entries import PeriodCounts, Unpredicted
+from market.simulation.evidence import HANDFUL, Findings
+from market.simulation.relaxation import magnitudes
 from market.simulation.sample import Sample
 from market.simulation.transient import Fit, Transient
 
-_FORECASTS = 400  # different ones; ten times as many for a market of a few plain queues
-_FEW_ROWS = 20
-_SWING, _MOMENTS = 0.25, 6  # a period in which a parameter swings by so much takes so many moments
 _NUMERICAL_ERROR = 5e-4  # of a figure of the forward equations, at the most
-
-
-def period_forecasts(
-    sample: Sample, demand: Change | None = None
-) -> tuple[list[Forecast], list[str]]:
-    """Return the steady state of each period's offered load and typical policy, and warnings.
-
-    No period is given another's prediction.
-
-    Args:
-        sample: The run.
-        demand: What its users are expected to bring, as far as that is known.
-    """
-    layout, reached = sample.spec.first_layout, sample.periods_reached
-    spec = replace(sample.spec, demand=demand) if demand else sample.spec
-    if demand:
-        reached = min(reached, len(demand.times or ()) - 1)
-    edges = np.append(0.0, spec.period_ends)[: reached + 1]
-    swings = sample.spec.schedule.swings(edges) > _SWING
-    plain = not layout.groups and len(layout.streams) <= _FEW_ROWS
-    alike: dict[tuple[object, ...], tuple[list[Values], list[int]]] = {}
-    counts = np.where(swings, _MOMENTS, 1)
-    for period, moments in enumerate(spec.moments(edges, counts)):
-        key = id(sample.typical_policies[period]), *(f"{x:.10g}" for m in moments for x in m)
-        alike.setdefault(key, (moments, []))[1].append(period)
-    forecasts = [Forecast()] * len(spec.period_ends)
-    wanted = sum(len(moments) for moments, _ in alike.values())
-    stride = max(-(-wanted // (_FORECASTS * (10 if plain else 1))), 1)
-    for moments, periods in list(alike.values())[::stride]:
-        forecast = _mean_forecast(spec, sample.typical_policies[periods[0]], moments, periods[0])
-        for period in periods:
-            forecasts[period] = forecast
-    warnings = []
-    if stride > 1:
-        warnings.append(f"To save time, only one period in {stride:,} has a steady-state figure.")
-    if swings.sum() > reached / 5:
-        warnings.append(
-            f"The market changes by over {_SWING:.0%} within {swings.sum():,} of the {reached:,} "
-            "periods. Their figures average over that. A shorter run.period shows the peaks, and "
-            "holds a promise to them."
-        )
-    return forecasts, warnings
-
-
-def _mean_forecast(spec: RunSpec, policy: Policy, moments: list[Values], period: int) -> Forecast:
-    """Return the mean of a period's steady states; of what customers meet, weighted by demand."""
-    start, end = np.append(0.0, spec.period_ends)[period : period + 2]
-    times = start + (end - start) * (np.arange(len(moments)) + 0.5) / len(moments)
-    try:
-        found = [
-            spec.kind.predict(spec.schedule.world(values), spec.scheduled(policy, held), quick=True)
-            for values, held in zip(moments, spec.schedule.in_force(times), strict=True)
-        ]
-    except InputError:  # theory does not reach this moment, though the simulation did
-        return Forecast()
-    if len(found) == 1 or any(each.unstable for each in found):
-        return max(found, key=lambda each: bool(each.unstable))
-    demand = [spec.schedule.demand(values) or 1.0 for values in moments]
-    means = {
-        metric.name: np.average(
-            [each.predictions[metric.name].value for each in found],
-            weights=demand if metric.by_arrival else None,
-        )
-        for metric in spec.first_layout.reported
-        if all(metric.name in each.predictions for each in found)
-    }
-    return Forecast({name: Prediction(float(mean), "approximate") for name, mean in means.items()})
+_NEAR = 0.1  # of a figure's magnitude, by which an approximation may be off beyond noise
+_NOISE = 1.4  # half-widths of a 95% interval, since a run has many periods
+_MOST_REFUTED = 0.2  # of a metric's periods, for the approximation to be trusted in the others
+_REFUTED = "the simulation shows that the approximation does not apply"
 
 
 @dataclass(frozen=True)
@@ -98,49 +32,95 @@ class PeriodPredictions:
 
     Attributes:
         fits: The `Fit` of the forward equations where a value is theirs, and otherwise 0.
+        refuted: Where an approximation is left out because the simulation is far from it.
     """
 
     values: Floats
     fits: np.ndarray
+    refuted: np.ndarray
 
     @classmethod
     def of(
-        cls, spec: RunSpec, forecasts: Sequence[Forecast], transient: Transient
+        cls, sample: Sample, forecasts: Sequence[Forecast], transient: Transient
     ) -> "PeriodPredictions":
         """Take the forward equations where they fit, then the steady state, then them again."""
+        spec = sample.spec
         metrics, none = spec.first_layout.reported, Prediction(np.nan)
-        rows = {
-            id(each): [
-                each.predictions.get(metric.name, none).value
-                if metric.bottom is not None or metric.level
-                else np.nan
-                for metric in metrics
-            ]
-            for each in {id(each): each for each in forecasts}.values()
-        }
-        values = np.array([rows[id(each)] for each in forecasts])
+        values = np.array(
+            [[each.predictions.get(x.name, none).value for x in metrics] for each in forecasts]
+        )
+        values[:, [each.bottom is None and not each.level for each in metrics]] = np.nan
         values = np.resize(values, (len(spec.period_ends), len(metrics)))
         charged = spec.charges(spec.period_ends)[:, : len(metrics)]
         rates = np.diff(charged, axis=0, prepend=0) / np.diff(spec.period_ends, prepend=0)[:, None]
         values += np.where([each.level for each in metrics], charged, rates)
-        fits = np.zeros(values.shape, int)
+        fits, refuted = np.zeros(values.shape, int), np.zeros(values.shape, bool)
+        if not spec.moves:
+            return cls(values, fits, refuted)
+        refuted = _refuted(sample, values)
+        values[refuted] = np.nan
         for fit, figures in transient.by_period.items():
             figures = spec.first_layout.within_bounds(figures)[:, : len(metrics)]
-            taken = ~np.isnan(figures) & (np.isnan(values) | (fit > Fit.ROUGH))
+            wrong = _refuted(sample, figures) & (fit < Fit.EXACT)
+            taken = ~np.isnan(figures) & ~wrong & (np.isnan(values) | (fit > Fit.ROUGH))
             values[taken], fits[taken] = figures[taken], fit
-        return cls(values, fits)
+            refuted |= wrong
+        return cls(values, fits, refuted & np.isnan(values))
+
+    def gaps(self, spec: RunSpec, forecasts: Sequence[Forecast]) -> list[Unpredicted]:
+        """Return why periods lack predictions that others have, or that theory offered."""
+        metrics = spec.first_layout.reported
+        missing = np.isnan(self.values) & ~self.refuted & [each.shown for each in metrics]
+        if not np.isnan(self.values).all():
+            missing &= ~np.isnan(self.values).all(axis=0)
+        periods: dict[str, list[int]] = {}
+        for period in np.flatnonzero(missing.any(axis=1)).tolist():
+            for reason in forecasts[period].warnings:
+                periods.setdefault(reason, []).append(period)
+        refuted = (self.refuted & [each.shown for each in metrics]).any(axis=1)
+        periods[_REFUTED] = np.flatnonzero(refuted).tolist()
+        return [
+            {"reason": reason, "periods": len(found), "first": float(spec.period_ends[found[0]])}
+            for reason, found in periods.items()
+            if found
+        ]
 
 
-def whole_run(spec: RunSpec, transient: Transient) -> Forecast:
+def _refuted(sample: Sample, predicted: Floats) -> np.ndarray:
+    """Return where approximations are far from the simulation, by period and reported metric.
+
+    One that fails in many periods passes in the others only for their noise, so it fails in all.
+    """
+    layout, estimates = sample.spec.first_layout, sample.by_period
+    means, reach = (x[:, : len(layout.reported)] for x in (estimates.mean, estimates.half_width))
+    allowed, far = _NEAR * magnitudes(layout, means), np.zeros(predicted.shape, bool)
+    for at, metric in enumerate(layout.reported):
+        mean, noise = means[:, at], _NOISE * reach[:, at]
+        band = (
+            (mean - noise, mean + noise)
+            if metric.signed
+            else score_band(mean, noise, metric.fraction)
+        )
+        far[:, at] = (
+            np.maximum(band[0] - predicted[:, at], predicted[:, at] - band[1]) > allowed[:, at]
+        )
+    offered = ~np.isnan(predicted)
+    return offered & (far | (far.sum(axis=0) > np.maximum(_MOST_REFUTED * offered.sum(axis=0), 1)))
+
+
+def whole_run(spec: RunSpec, transient: Transient, findings: Findings) -> Forecast:
     """Return the forward equations' figures for the whole run, where they fit."""
-    return Forecast(
-        {
-            metric.name: Prediction(value, "exact" if fit == Fit.EXACT else "approximate")
-            for fit, figures in transient.overall.items()
-            for metric, value in zip(spec.first_layout.reported, figures.tolist(), strict=False)
-            if fit > Fit.ROUGH and value == value
-        }
-    )
+    metrics, found = spec.first_layout.reported, {}
+    means, reach = (x[: len(metrics)] for x in (findings.overall.mean, findings.overall.half_width))
+    allowed = _NEAR * magnitudes(spec.first_layout, means[None])[0] + _NOISE * reach
+    for fit, figures in transient.overall.items():
+        for at, (metric, value) in enumerate(zip(metrics, figures.tolist(), strict=False)):
+            refuted = abs(value - means[at]) > allowed[at]
+            if value == value and (fit == Fit.EXACT or (fit == Fit.CLOSE and not refuted)):
+                found[metric.name] = Prediction(
+                    value, "exact" if fit == Fit.EXACT else "approximate"
+                )
+    return Forecast(found)
 
 
 def verdict_table(sample: Sample, predicted: PeriodPredictions) -> pd.DataFrame:
@@ -151,10 +131,16 @@ def verdict_table(sample: Sample, predicted: PeriodPredictions) -> pd.DataFrame:
     other = "mean field" if spec.scenario.growth else "offered load"
     rows, compared = [], int(judged.sum())
     ats, periods = np.nonzero(judged.T)
-    figures = estimates.mean, estimates.error, predicted.values, predicted.fits
+    # A period's figure may rest on a handful of customers, who came in a few of the replications.
+    units = np.minimum(sample.timeline.effective_units.round(), estimates.units).astype(int)
+    few = (sample.cohorts.bottom < HANDFUL) & [x.by_arrival for x in spec.first_layout.metrics]
+    figures = estimates.mean, estimates.error, units, few, predicted.values, predicted.fits
     cells = ats, spec.period_ends[periods], *(each[periods, ats] for each in figures)
-    for at, time, mean, error, value, fit in zip(*(each.tolist() for each in cells), strict=True):
-        verdict = _verdict(metrics[at], mean, error, estimates.units, value, compared)
+    for at, time, mean, error, count, is_few, value, fit in zip(
+        *(each.tolist() for each in cells), strict=True
+    ):
+        evidence = Evidence(mean, error, count, firm=count > 2 and not is_few)
+        verdict = _verdict(metrics[at], evidence, value, compared)
         basis = "exact" if fit == Fit.EXACT else "approximate"
         method = "forward equations" if fit else other
         rows.append((time, metrics[at].name, mean, value, basis, method, verdict))
@@ -162,24 +148,21 @@ def verdict_table(sample: Sample, predicted: PeriodPredictions) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=columns)
 
 
-def _verdict(
-    metric: Metric, mean: float, error: float, units: int, predicted: float, compared: int
-) -> Verdict:
+def _verdict(metric: Metric, seen: Evidence, predicted: float, compared: int) -> Verdict:
     """Judge a period. Replications that saw few rare events also look steadier than they are.
 
     So the error is widened by as much as the figure is nearer to a bound than its prediction is.
     """
+    mean, error = seen.mean, seen.error
     size = max(abs(predicted), metric.scale, 0.05 * metric.fraction)
     if abs(mean - predicted) <= _NUMERICAL_ERROR * size and not error:
         return "agrees"
-    if not error:
+    if not error or seen.units < 2:
         return "inconclusive"
     pairs = [(predicted, mean)] * (not metric.signed)
     pairs += [(1 - predicted, 1 - mean)] * metric.fraction
-    widening = max([1.0, *(expected / max(seen, 1e-12) for expected, seen in pairs)])
-    evidence = Evidence(
-        mean, error * widening, units, scale=size, events=2 / _NUMERICAL_ERROR, firm=units > 2
-    )
+    widening = max([1.0, *(expected / max(found, 1e-12) for expected, found in pairs)])
+    evidence = replace(seen, error=error * widening, scale=size, events=2 / _NUMERICAL_ERROR)
     return judge(evidence, predicted, compared)
 
 

@@ -24,6 +24,8 @@ def contradicted(spec: RunSpec, findings: Findings, forecast: Forecast) -> list[
     world, layout = spec.scenario.actual, spec.first_layout
     objective, service = spec.kind.objective(world), spec.kind.service_metrics(world)
     service |= {each.name: True for each in layout.reported if each.of_served and each.shown}
+    if layout.metrics[layout.columns[objective]].so_far:
+        service[objective] = False
 
     def is_worse(name: str, more_is_better: bool) -> bool:
         if name not in forecast.predictions or name not in findings.metrics:

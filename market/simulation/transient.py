@@ -6,7 +6,7 @@ those. A counter that they do not give is NaN, and so is every metric that needs
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from functools import partial
 from itertools import pairwise
@@ -24,6 +24,7 @@ from analytics.ledger import (
     reading_width,
 )
 from analytics.records import cached_by_identity
+from analytics.theory.transient import rough
 from analytics.theory.transient.chain import (
     Arrivals,
     Budget,
@@ -41,12 +42,13 @@ from policies.layout import Facility, Layout, Stream
 
 _MOST_STRETCHES, _MOST_ROWS = 2500, 40
 _PIECES = 16  # of a smooth change of demand
+_STEPS = 24  # of a run, in each of which one facility feeds another at a constant rate
 
 
 class Fit(IntEnum):
     """How well the chain stands for a facility."""
 
-    ROUGH = 1  # its times are not exponential, or its arrivals not Poisson
+    ROUGH = 1  # its work is not exponential, or its arrivals not Poisson
     CLOSE = 2  # all is exponential, but something is not quite as the chain has it
     EXACT = 3
 
@@ -77,11 +79,14 @@ class _Counters:
 
 @dataclass(frozen=True)
 class Transient:
-    """Each metric by period and over the whole run, from the counters of each `Fit` or better."""
+    """Each metric by period and over the whole run, from the counters of each `Fit` or better.
+
+    ``too_large`` is whether the equations for the periods would have taken too long.
+    """
 
     by_period: dict[Fit, Floats] = field(default_factory=dict)
     overall: dict[Fit, Floats] = field(default_factory=dict)
-    warnings: tuple[str, ...] = ()
+    too_large: bool = False
 
 
 @cached_by_identity(maxsize=2)
@@ -93,11 +98,22 @@ def predict_transient(spec: RunSpec) -> Transient:
     if varies_at_random(spec.scenario):
         return Transient()
     chains = [at for at in range(len(layout.facilities[:_MOST_ROWS])) if _is_chain(layout, at)]
+    if not chains:
+        return Transient()
+    found = _solved(spec, chains, spec.period_ends)
+    if found.too_large or not np.array_equal(
+        *(found.overall[x] for x in (Fit.CLOSE, Fit.EXACT)), True
+    ):
+        # An approximation depends on where the run is cut, and the periods must not change it.
+        found = replace(found, overall=_solved(spec, chains, np.array([spec.horizon])).overall)
+    return found
+
+
+def _solved(spec: RunSpec, chains: list[int], ends: Floats) -> Transient:
     try:
-        return _Solution(spec, chains).predictions() if chains else Transient()
+        return _Solution(spec, chains, ends).predictions()
     except TooLargeError:
-        why = "The forward equations are too large here, so periods are predicted by offered load."
-        return Transient(warnings=(why,))
+        return Transient(too_large=True)
 
 
 def exact_periods(spec: RunSpec) -> dict[str, Floats]:
@@ -120,6 +136,7 @@ def _is_chain(layout: Layout, at: int) -> bool:
         and not special
         and facility.group is None
         and len({(each.work, each.patience) for each in streams}) == 1
+        and all(s.patience == math.inf or s.patience_shape.exponential for s in streams)
         and not any(s.route or s.replay or (s.retry_rate and facility.admission) for s in streams)
     )
 
@@ -142,11 +159,11 @@ def _joining(stream: Stream, present: np.ndarray, times: Floats) -> Floats:
 
 
 class _Solution:
-    """The expected counters of all the chains, upstream first."""
+    """The expected counters of all the chains, upstream first, for periods with these ``ends``."""
 
-    def __init__(self, spec: RunSpec, chains: list[int]) -> None:
+    def __init__(self, spec: RunSpec, chains: list[int], ends: Floats) -> None:
         self._spec, self._budget, schedule = spec, Budget(), spec.schedule
-        self._edges = edges = _edges(spec, chains)
+        self._ends, self._edges = ends, (edges := _edges(spec, chains, ends))
         if len(edges) * len(chains) > _MOST_STRETCHES:
             raise TooLargeError
         self._middles = (edges[1:] + edges[:-1]) / 2
@@ -186,14 +203,19 @@ class _Solution:
         rates = tuple(speed / stream.work for speed in place.speeds.rates)
         limit = place.admission.limit if place.admission else math.inf
         servers = _servers(place, self._middles[at])
-        return Stretch(start, end, servers, rates, tuple(arrivals), stream.patience, limit)
+        streams = [layout.streams[number] for number in _users(layout, facility)]
+        variability = float(np.mean([(x.gaps.scv + x.work_shape.scv) / 2 for x in streams]))
+        return Stretch(
+            start, end, servers, rates, tuple(arrivals), stream.patience, limit, variability
+        )
 
     def _solve(self, facility: int) -> None:
         stretches = [self._stretch(facility, at) for at in range(len(self._middles))]
         paths, users = follow(stretches, self._budget), _users(self._spec.first_layout, facility)
         one_speed = all(len(each.service_rates) == 1 for each in stretches)
-        found = fates(paths, self._budget) if one_speed else None
         fit = self._fit(facility, stretches)
+        waits_known = one_speed and (fit > Fit.ROUGH or all(map(rough.knows_waits, stretches)))
+        found = fates(paths, self._budget) if waits_known else None
         streams = [[layout.streams[at] for at in users] for layout in self._distinct]
         # Those present are then a mix that the chain does not keep apart.
         in_proportion = len({(s.rate, s.profile, s.joining) for row in streams for s in row}) == 1
@@ -215,17 +237,20 @@ class _Solution:
                 self._put_arrivals(at, row, path, place, fit)
                 self._put_departures(at, row, path, shares[place], shared, one_price)
                 if found:
-                    self._put_fates(at, row, found[at], place, fit, stretches)
+                    self._put_fates(
+                        at, row, rough.with_residual(found[at], path), place, fit, stretches
+                    )
+        if fit == Fit.ROUGH:
+            fast = rough.moves_too_fast(paths, np.searchsorted(self._ends, self._middles))
+            self._work.fits[fast, facility] = 0
+            self._flows.fits[np.ix_(fast, users)] = self._cohorts.fits[np.ix_(fast, users)] = 0
+            # Which jobs end by the horizon depends on their distribution.
+            self._cohorts.fits[-1, users, COHORT_COUNTERS.index("sojourn")] = 0
 
     def _fit(self, facility: int, stretches: list[Stretch]) -> Fit:
         layouts = self._distinct
         streams = [each.streams[at] for each in layouts for at in _users(each, facility)]
-        if not all(
-            s.gaps.exponential
-            and s.work_shape.exponential
-            and (s.patience == math.inf or s.patience_shape.exponential)
-            for s in streams
-        ):
+        if not all(s.gaps.exponential and s.work_shape.exponential for s in streams):
             return Fit.ROUGH
         # Work, patience and deadlines are drawn on arrival, and a last server may outstay closing.
         redrawn = len({(s.name, s.work, s.patience, s.deadline) for s in streams}) > len(
@@ -234,7 +259,8 @@ class _Solution:
         stays = layouts[0].facilities[facility].finishes_queue and any(
             first.servers and not second.servers for first, second in pairwise(stretches)
         )
-        return Fit.CLOSE if redrawn or stays or self._senders(facility) else Fit.EXACT
+        fed_by = [self._flows.fits[:, at].max(initial=Fit.ROUGH) for at in self._senders(facility)]
+        return Fit(min([Fit.CLOSE, *fed_by])) if redrawn or stays or fed_by else Fit.EXACT
 
     def _put_facility(self, at: int, row: int, path: Path, fit: Fit) -> None:
         states, time_in, facility = path.states, path.time_in, self._layouts[at].facilities[row]
@@ -289,7 +315,7 @@ class _Solution:
 
     def predictions(self) -> Transient:
         spec, layout = self._spec, self._spec.first_layout
-        periods = np.searchsorted(spec.period_ends, self._middles)
+        periods = np.searchsorted(self._ends, self._middles)
         by_arrival = np.tile([each.by_arrival for each in layout.metrics], 2)
         cohort_sums = [
             part if each.by_arrival and part else LinearSum()
@@ -305,9 +331,9 @@ class _Solution:
                 each.gauge(row[None])[0] for each, row in zip(self._layouts, readings, strict=True)
             ]
             cohorts = Gauge(cohort_sums, None)(self._cohorts.at_least(fit))
-            sums = np.zeros((len(spec.period_ends), len(by_arrival)))
+            sums = np.zeros((len(self._ends), len(by_arrival)))
             np.add.at(sums, periods, np.where(by_arrival, cohorts, flows))
-            sums += np.diff(spec.charges(spec.period_ends), axis=0, prepend=0)
+            sums += np.diff(spec.charges(self._ends), axis=0, prepend=0)
             found.by_period[fit], found.overall[fit] = _ratios(sums), _ratios(sums.sum(axis=0))
         return found
 
@@ -326,10 +352,12 @@ def _links(layout: Layout, target: int) -> Iterator[tuple[int, str, float]]:
             yield from ((at, way, 1.0) for way in ("abandoned", "rejected"))
 
 
-def _edges(spec: RunSpec, chains: list[int]) -> Floats:
+def _edges(spec: RunSpec, chains: list[int], ends: Floats) -> Floats:
     """Return the times between stretches: where anything jumps or turns, or overtime is over."""
     layout = spec.first_layout
-    cuts = [spec.period_ends, spec.schedule.epochs, spec.schedule.corners(_PIECES)]
+    cuts = [ends, spec.schedule.epochs, spec.schedule.corners(_PIECES)]
+    if any(each.onward or each.overflow is not None for each in layout.streams):
+        cuts.append(np.linspace(0, spec.horizon, _STEPS + 1))
     for at in chains:
         if roster := (facility := layout.facilities[at]).roster:
             rate = min(facility.speeds.rates) / layout.streams[_users(layout, at)[0]].work

@@ -62,6 +62,10 @@ class Stretch:
     Attributes:
         service_rates: Each server's, with 1, 2, ... present. The last holds on.
         limit: The most who may be present.
+        variability: The mean of the squared coefficients of variation of gaps and work. Unless it
+            is 1 the chain is an approximation: while all servers are busy, the rates up and down
+            both change by one amount, so that the queue keeps its drift and gets the variance of
+            its heavy-traffic limit. For M/G/1 that gives the Pollaczek-Khinchine mean.
     """
 
     start: float
@@ -71,6 +75,7 @@ class Stretch:
     arrivals: tuple[Arrivals, ...]
     patience: float = math.inf
     limit: float = math.inf
+    variability: float = 1.0
 
 
 class States:
@@ -215,20 +220,30 @@ def _solve(states: States, opening: Floats, kinks: Floats, budget: Budget) -> tu
     joining = states.joining * (states.has_room & can_grow)
     by_power, leaving = polynomials.T @ joining, states.down + states.off_duty
 
+    excess = (stretch.variability - 1) * (states.busy == stretch.servers)
+
+    def rates(time: float) -> tuple[Floats, Floats]:
+        """Return the rates to the next state and to the one before."""
+        up = (time / length) ** powers @ by_power
+        if stretch.variability == 1:
+            return up, states.down
+        both = excess * np.minimum(up, states.finishing)
+        return up + both, states.down + both
+
     def change(chances: Floats, time: float) -> Floats:
         budget.spend(states.size, 1)
-        up = (time / length) ** powers @ by_power * chances
-        net = -(up + leaving * chances)
-        net[1:] += up[:-1]
-        net[:-1] += states.down[1:] * chances[1:]
+        up, down = rates(time)
+        net = -(up + down + states.off_duty) * chances
+        net[1:] += up[:-1] * chances[:-1]
+        net[:-1] += down[1:] * chances[1:]
         if states.overtime:
             net[:-row] += states.off_duty[row:] * chances[row:]
         return net
 
     def jacobian(_: Floats, time: float) -> Floats:
         """Its three diagonals are enough for the corrector, since overtime soon ends."""
-        up = (time / length) ** powers @ by_power
-        return np.array([states.down, -(up + leaving), up])
+        up, down = rates(time)
+        return np.array([down, -(up + down + states.off_duty), up])
 
     times, weights = _mesh(stretch, float(np.max(sampled) + leaving.max()), kinks)
     with warnings.catch_warnings():

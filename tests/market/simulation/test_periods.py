@@ -9,6 +9,7 @@ from scenario_support import cli, desk, marketplace
 from scipy import integrate, linalg
 
 import market
+from analytics.theory.transient import rough
 from analytics.theory.transient.chain import Arrivals, Budget, Stretch, TooLargeError, follow
 from analytics.theory.transient.waits import fates
 from market.simulation import transient
@@ -167,7 +168,7 @@ def test_the_offered_load_lags_behind_a_step_in_demand():
     step = {"key": RATE, "shape": "step", "start": 20, "to": 30}
     scenario = desk(10, {"service_shape": "lognormal"}, {"servers": 100}, changes=[step])
     found = run(scenario, 24, 2).timeline["utilization_predicted.desk"].tail(4) * 100
-    assert found.tolist() == pytest.approx(30 - 20 * np.exp(-0.5 - np.arange(4)), abs=0.2)
+    assert found.tolist() == pytest.approx(30 + 20 * np.diff(np.exp(-np.arange(5.0))), abs=0.2)
 
 
 def test_a_schedule_pays_for_its_changes_in_the_period_in_which_they_come():
@@ -179,3 +180,78 @@ def test_a_schedule_pays_for_its_changes_in_the_period_in_which_they_come():
     assert result.tables["payments"].set_index("reason").rate["changes"] == pytest.approx(15)
     assert not any("no effect" in each for each in result.warnings)
     assert market.load(result.scenario.to_dict()).adapt.change_cost == 10
+
+
+@pytest.mark.parametrize("scv", [0, 0.5, 3])
+def test_a_chain_for_general_work_settles_at_pollaczek_khinchine(scv):
+    budget, spans = Budget(), (0, 600, 1200)
+    paths = follow([stretch(a, a + 600, 1, 0.6, variability=(1 + scv) / 2) for a in spans], budget)
+    found = rough.with_residual(fates(paths, budget)[1], paths[1])
+    assert found.wait / found.started == pytest.approx(0.6 / 0.4 * (1 + scv) / 2, rel=1e-3)
+
+
+SATURATED = {"key": RATE, "shape": "step", "start": 100, "to": 0.997}
+
+
+def test_a_nearly_saturated_period_is_predicted_by_its_path_and_not_its_steady_state():
+    """Lindley's recursion gives the waits. The steady one would be over 200."""
+    rng, now, wait = np.random.default_rng(5), np.zeros(4000), np.zeros(4000)
+    waited, came = np.zeros(3), np.zeros(3)
+    for _ in range(300):
+        gap = rng.exponential(size=4000) / np.where(now < 100, 0.5, 0.997)
+        wait = np.maximum(wait + rng.gamma(4, 0.25, 4000) * (now > 0) - gap, 0)
+        now += gap
+        periods = np.minimum(now // 100, 2).astype(int)
+        waited, came = waited + np.bincount(periods, wait, 3), came + np.bincount(periods, None, 3)
+    scenario = desk(0.5, {"service_scv": 0.25}, changes=[SATURATED])
+    result = market.run(scenario | {"run": {"horizon": 300, "period": 100}}, workers=1)
+    predicted = result.timeline["wait_predicted.calls"][:2].tolist()
+    assert predicted == pytest.approx((waited / came)[:2], rel=0.1)
+
+
+def test_where_there_is_no_such_path_the_period_has_no_prediction_and_the_reason():
+    """With one replication, no interval can refute the steady state."""
+    calls = CALLS | {"arrival_rate": 0.5, "priority": 1}
+    streams = [calls, calls | {"name": "mail", "arrival_rate": 1e-3, "priority": 2}]
+    scenario = marketplace(
+        streams, [{"name": "desk", "discipline": "nonpreemptive"}], changes=[SATURATED]
+    )
+    settings = {"horizon": 200, "period": 100, "replications": 1}
+    result = market.run(scenario | {"run": settings}, workers=1)
+    first, second = result.timeline["wait_predicted.calls"]
+    assert (first, second) == pytest.approx((1, math.nan), rel=0.05, nan_ok=True)
+    assert "too short" in result.to_dict()["unpredicted"][0]["reason"]
+
+
+def test_an_approximation_that_the_simulation_refutes_is_withheld(monkeypatch):
+    true = transient.follow
+
+    def too_slow(stretches, budget):
+        return true([replace(each, service_rates=(0.6,)) for each in stretches], budget)
+
+    monkeypatch.setattr(transient, "follow", too_slow)
+    result = run(desk(20, facility={"servers": 50}, changes=[roster(50, 50, 0, 50)]), 4, 20)
+    assert result.metrics.basis["mean_in_system.calls"] == "none"
+    assert "mean_in_system_predicted.calls" not in result.timeline
+    assert any("does not apply" in each["reason"] for each in result.to_dict()["unpredicted"])
+
+
+def test_a_handful_of_customers_refute_no_exact_prediction():
+    """Few of those who come just before the horizon, behind a long queue, are served by then."""
+    scenario = desk(6, changes=[roster(12, 12, 12, 1, 1, 1)])
+    for seed in range(4):
+        settings = {"horizon": 6, "period": 1, "replications": 40, "seed": seed}
+        assert "differs" not in market.run(scenario | {"run": settings}, workers=1).summary
+
+
+def test_the_period_does_not_change_a_linked_markets_prediction_for_the_whole_run():
+    scenario = marketplace(
+        [CALLS | {"onward": {"lab": 0.5}}, {"name": "lab", "facility": "bench"}],
+        [{"name": "desk", "servers": 5}, {"name": "bench", "servers": 3}],
+        changes=[SEASON],
+    )
+    short, long = (
+        market.run(scenario | {"run": {"horizon": 6, "period": each}}, workers=1).metrics.predicted
+        for each in (0.4, 6)
+    )
+    assert short["wait.lab"] == long["wait.lab"] > 0
