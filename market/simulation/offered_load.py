@@ -27,6 +27,8 @@ def period_forecasts(sample: Sample, spells: Sequence[Spell]) -> tuple[list[Fore
     """
     spec, layout, reached = sample.spec, sample.spec.first_layout, sample.periods_reached
     forecasts, warnings = [Forecast()] * len(spec.period_ends), []
+    if spec.custom.on_floor:
+        return [Forecast(warnings=("theory knows only the built-in rules",))] * len(forecasts), []
     if not reached:
         return forecasts, warnings
     edges = np.append(0.0, spec.period_ends)[: reached + 1]
