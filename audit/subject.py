@@ -27,10 +27,16 @@ class Commands:
         return result.to_dict() | {"payments": result.tables["payments"].to_dict("records")}
 
     def optimize(self, scenario: market.Scenario) -> Answer:
-        return market.optimize(scenario, workers=1).to_dict()
+        return _whole(market.optimize(scenario, workers=1).to_dict())
 
     def plan(self, scenario: market.Scenario) -> Answer:
-        return market.plan(scenario, workers=1).to_dict()
+        return _whole(market.plan(scenario, workers=1).to_dict())
+
+
+def _whole(answer: Answer) -> Answer:
+    if answer.get("crashed_cases"):
+        raise RuntimeError(answer["summary"])
+    return answer
 
 
 @dataclass

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from analytics.ledger import qualified
 from audit.figures import APPROXIMATION, half_width, magnitude, promises_with
 from audit.subject import Answer, Subject
 
@@ -40,8 +41,9 @@ def predictions_are_near(subject: Subject) -> Iterator[str]:
 
 def _entry(row: Answer, metric: str) -> Answer:
     """Return a metric of the timeline's row, in the form of the run's own metrics."""
-    columns = {"mean": "", "ci_low": "_low", "ci_high": "_high", "predicted": "_predicted"}
-    return {key: row.get(metric + suffix) for key, suffix in columns.items()}
+    columns = {"ci_low": "low", "ci_high": "high", "predicted": "predicted"}
+    entry = {key: row.get(qualified(metric, column)) for key, column in columns.items()}
+    return entry | {"mean": row.get(metric)}
 
 
 def _far(subject: Subject, metric: str, entry: Answer, when: str) -> Iterator[str]:

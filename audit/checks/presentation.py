@@ -24,11 +24,11 @@ def period_changes_nothing(subject: Subject) -> Iterator[str]:
     ours, theirs = _figures(run), _figures(subject.commands.run(subject.scenario(settings)))
     for name, figure in ours.items():
         metric, predicted = name.removesuffix(" predicted"), name.endswith(" predicted")
-        if figure is None or theirs.get(name) is None:
+        if figure is None or (other := theirs.get(name)) is None:
             continue
         size = magnitude(subject, metric, figure, run)
-        if abs(figure - theirs[name]) > (BETTER if predicted else _ROUNDING) * size:
-            yield f"{name} is {figure:.6g}, and {theirs[name]:.6g} with three times the period"
+        if abs(figure - other) > (BETTER if predicted else _ROUNDING) * size:
+            yield f"{name} is {figure:.6g}, and {other:.6g} with three times the period"
             return
 
 

@@ -95,7 +95,8 @@ def _shop(dice: Dice, demand: float, value: float) -> Rows:
     rate = rounded(demand / servers * dice.uniform(0.6, 1.3))
     shop = {"name": "shop", "service_rate": rate, "servers": servers}
     shop |= dice.sometimes(0.3, servers="best", server_cost=rounded(value * rate * 0.2))
-    classes = [("business", 0.35, 1.6), ("private", 0.65, 0.7)]
+    two_classes = [("business", 0.35, 1.6), ("private", 0.65, 0.7)]
+    classes = two_classes if dice.chance(0.5) else [("buyers", 1.0, 1.0)]
     return [
         {
             "name": name,
@@ -106,5 +107,5 @@ def _shop(dice: Dice, demand: float, value: float) -> Rows:
             "waiting_cost": rounded(value * worth * rate * dice.between(0.02, 0.15)),
             "price": "best" if dice.chance(0.8) else rounded(value * worth * 0.6),
         }
-        for name, share, worth in dice.choice([classes, [("buyers", 1, 1)]])
+        for name, share, worth in classes
     ], [shop]

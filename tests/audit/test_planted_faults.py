@@ -95,7 +95,7 @@ def kept_unless_many_replications(answer):
 
 
 def wrong_in_one_period(answer):
-    answer["timeline"][1]["throughput.calls_predicted"] *= 1.5
+    answer["timeline"][1]["throughput_predicted.calls"] *= 1.5
 
 
 IMPOSSIBLE = {"promises": [{"metric": "sojourn.calls", "at_most": 0.1}]}
