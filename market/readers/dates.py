@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,6 +18,8 @@ _MONTH_STARTS = (
     np.arange(f"{_YEARS[0]}-01", f"{_YEARS[1]}-02", dtype="M8[M]").astype("M8[D]").astype(float)
 )
 _MONTH_APART, _RUN_OF_DAYS = 27, 7
+_LONGEST_MONTH, _NEARLY_A_YEAR = 31, 340
+_FEWEST_LATE_DATES = 3  # past the 12th; a table of months has none
 
 
 def stated_order(date_format: str) -> str:
@@ -75,7 +78,7 @@ def find_order(columns: Sequence[Stamps]) -> tuple[str, list[str]]:
     common = {order: np.where(shared, each, np.nan) for order, each in days.items()}
     for order, own in common.items():
         if all(_is_more_plausible(own, common[other], columns) for other in days if other != order):
-            return _assumed(order, "that way the days follow on, and otherwise months apart")
+            return _assumed(order, "that way they follow on, and otherwise they are months apart")
     if sum(valid[order].sum() == valid[best].sum() for order in days) == 1 and best in days:
         return _assumed(best, "a few of them can be read in no other way")
     if len(_distinct(days[first])) == 1:
@@ -85,6 +88,58 @@ def find_order(columns: Sequence[Stamps]) -> tuple[str, list[str]]:
     readings = "; ".join(f"{_ORDERS[order]}, {_date_range(each)}" for order, each in days.items())
     flags = " or ".join(f"--date-format {order}" for order in days)
     raise InputError(f"the dates are ambiguous: {readings}. Say which with {flags}.")
+
+
+def mend_swapped_dates(columns: Sequence[Stamps], order: str) -> list[str]:
+    """Swap day and month back, in place, where another program has swapped them; and say so.
+
+    A spreadsheet that expects the month first takes 02/03 for 3 February, and leaves 13/03 as
+    text. So only dates up to the 12th are wrong, and they reach us with the year first. The signs
+    are that the text dates are all later in the month; or, if there are none, that the rows lie
+    far closer together in time once the dates are swapped back.
+    """
+    days = np.array([day_numbers(each, order) for each in columns])
+    forms = np.array([each.form for each in columns])
+    typed = np.isfinite(days) & (forms == Form.YEAR_MONTH_DAY)
+    text = np.isfinite(days) & (forms > Form.YEAR_MONTH_DAY)
+    day_of_month = np.array([each.parts[2] for each in columns])
+    day_of_month[text] = np.array([each.parts[order.index("d")] for each in columns])[text]
+    late = (typed | text) & (day_of_month > 12)
+    suspect = typed & ~late
+    if text.any():
+        suspect[(typed & late).any(axis=1)] = False
+    if not suspect.any():
+        return []
+    swapped = [replace(each, parts=each.parts[[0, 2, 1]]) for each in columns]
+    mended = np.where(suspect, [day_numbers(each, order) for each in swapped], days)
+    as_read, as_mended = _leaps(days), _leaps(mended)
+    if text.any():
+        mixed = suspect.any(axis=1, keepdims=True) & text
+        plain = (
+            late[mixed if mixed.any() else text].mean() > 1 - _STRAYS and as_mended < 2 * as_read
+        )
+    else:
+        plain = 3 * as_mended < as_read and len(_distinct(days[late])) >= _FEWEST_LATE_DATES
+    if not plain or not (moved := suspect & (mended != days)).any():
+        return []
+    for each, rows, other in zip(columns, suspect, swapped, strict=True):
+        each.parts = np.where(rows, other.parts, each.parts)
+    wrong, right = (_as_date(each[moved][0]) for each in (days, mended))
+    return [
+        f"{moved.sum():,} dates had their day and month swapped, as a spreadsheet does to those up "
+        f"to the 12th when it expects the other order. They were swapped back: {wrong} was read as "
+        f"{right}. If that is wrong, write all dates year first, and add --date-format ymd."
+    ]
+
+
+def _leaps(days: Floats) -> float:
+    """Return the days from each row to the next and from each column to the next, added up."""
+    down = sum(np.abs(np.diff(column[np.isfinite(column)])).sum() for column in days)
+    return float(down + np.nansum(np.abs(np.diff(days, axis=0))))
+
+
+def _as_date(day: float) -> np.datetime64:
+    return np.datetime64(int(day), "D")
 
 
 def _assumed(order: str, why: str) -> tuple[str, list[str]]:
@@ -99,7 +154,7 @@ def _distinct(days: Floats) -> Floats:
 
 
 def _date_range(days: Floats) -> str:
-    first, last = _distinct(days)[[0, -1]].astype("int64").astype("datetime64[D]")
+    first, last = map(_as_date, _distinct(days)[[0, -1]])
     return f"they run from {first} to {last}"
 
 
@@ -122,8 +177,11 @@ def _fewest_years(days: dict[str, Floats]) -> dict[str, Floats]:
 
 
 def _is_more_plausible(days: Floats, alternative: Floats, columns: Sequence[Stamps]) -> bool:
-    """Return whether one date order gives consecutive days where the other gives monthly gaps."""
+    """Return whether dates follow on in one order, where the other leaps by months or years."""
     dates, leaps = _distinct(days), np.diff(_distinct(alternative))
+    longest = np.diff(dates).max(initial=0), leaps.max(initial=0)
+    if min(longest) <= _LONGEST_MONTH and max(longest) > _NEARLY_A_YEAR and len(dates) > 2:
+        return bool(longest[0] < longest[1])  # as the firsts of the months do, through a New Year
     if len(dates) < 2 or np.median(np.diff(dates)) > 1 or np.median(leaps) < _MONTH_APART:
         return False
     if len(dates) >= _RUN_OF_DAYS:

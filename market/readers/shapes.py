@@ -18,7 +18,7 @@ from market.readers.numbers import normalized
 Span = tuple[int, int]
 
 _TO_SHAPE = np.frombuffer(bytes.maketrans(b"012345678", b"9" * 9).lower(), np.uint8)
-_LONGEST = 80
+_LONGEST = 100
 
 
 @dataclass(frozen=True)

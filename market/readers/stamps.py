@@ -40,8 +40,17 @@ _MONTHS = (
     "aug aoû ago|sep set|oct okt out ott|nov|dec dez déc dic"
 )
 _MONTH = {stem: at for at, stems in enumerate(_MONTHS.split("|"), 1) for stem in stems.split()}
+_WEEKDAY = re.compile(  # in French, Spanish, Italian, Portuguese, German and Dutch
+    r"(lun|mar|mer|mi[eé]|jeu|jue|gio|ven|vie|s[aá][mb]|dim|dom|seg|ter|qu[ai]|sex|die|mit|don|fre|"
+    r"son|maa|din|woe|vri|zat|zon|(mo|di|mi|do|fr|sa|so|ma|wo|vr|za|zo)\b)"
+)
 _FILLER = re.compile(
-    r"(mon|tue|wed|thu|fri|sat|sun)[a-z]*|t|st|nd|rd|th|at|of|de|uhr|h|[年月日년월일]"
+    r"(mon|tue|wed|thu|fri|sat|sun)[a-z]*|t|st|nd|rd|th|at|of|de|à|um|uhr|h|[年月日년월일]"
+)
+# A zone's name after a time, as in (Central European Time), [Europe/Paris] or AWST. It adds
+# nothing to an offset, and without one the clock is read as it stands.
+_ZONE_NAME = re.compile(
+    r"(?:\((?![ap]\.?m)[^()]*\)|\[?[a-z]+(?:/[a-z_-]+)+\]?|\b[a-z]{2,4}t|\b[a-z ]+ time)$"
 )
 
 
@@ -110,7 +119,10 @@ def read_stamps(cells: pd.Series) -> Stamps:
     for shape in shapes(cells):
         clock = next(filter(None, (form.search(shape.text) for form in _CLOCKS)), None)
         first, last = clock.span() if clock else (0, 0)
-        form, parts = _date(shape, shape.text[:first].ljust(last) + shape.text[last:])
+        rest = shape.text[:first].ljust(last) + shape.text[last:]
+        if clock and "9" in rest[:first] and (zone := _ZONE_NAME.search(rest, last)):
+            rest = rest[: zone.start()]
+        form, parts = _date(shape, rest)
         if form == Form.UNREADABLE:
             continue
         stamps.form[shape.rows] = form
@@ -150,6 +162,8 @@ def _date(shape: Shape, text: str) -> tuple[Form, list[Floats | int]]:
     """Return the form and the parts of the date in what a shape has besides its clock."""
     spans = [found.span() for found in re.finditer("9+", text)]
     names = [word for word in re.findall(r"[^\W\d_]+", text) if not _FILLER.fullmatch(word)]
+    if names and len(spans) + len(names) == 4 and _WEEKDAY.match(text):
+        del names[0]
     if len(spans) == 1 and not names:
         spans = _unpacked(*spans[0])
     widths = [last - first for first, last in spans]

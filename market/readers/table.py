@@ -36,6 +36,11 @@ def tidy(cells: pd.Series) -> pd.Series:
     return cells.str.strip()
 
 
+def _spelling(names: pd.Index) -> pd.Index:
+    """Return names with A for each capital and a for each small letter."""
+    return names.str.replace("[A-Z]", "A", regex=True).str.replace("[a-z]", "a", regex=True)
+
+
 @dataclass
 class RawTable:
     """Cells under their headers.
@@ -75,6 +80,25 @@ class RawTable:
         """Return where a column is empty, or has a word for that, such as NULL."""
         cells = self.frame[column]
         return cells.str.lower().isin(NOTHING) if is_text(cells) else cells.isna()
+
+    def nameless(self, column: str) -> pd.Series:
+        """Return where a column of names is blank.
+
+        A word such as NA is a name if it is written like the others, as among MA and NB, and has
+        no more rows than they might.
+        """
+        cells, blank = self.frame[column], self.blank(column)
+        if not is_text(cells) or blank.all() or not (cells[blank] != "").any():
+            return blank
+        sizes = cells[~blank].value_counts()
+        spellings = set(_spelling(sizes.index))
+        doubted = cells[blank].value_counts()
+        names = doubted.index[
+            doubted.index.str.isalpha()
+            & _spelling(doubted.index).isin(spellings)
+            & (doubted <= 2 * sizes.max())
+        ]
+        return blank & ~cells.isin(names)
 
     def settle_mark(self, separator: str) -> None:
         """Find the file's decimal mark, and say so if it has to be assumed."""

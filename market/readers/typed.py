@@ -1,5 +1,6 @@
 """Parquet files and data frames, whose columns have types already."""
 
+from json import JSONDecodeError
 from typing import BinaryIO
 
 import pandas as pd
@@ -48,6 +49,6 @@ def read_parquet(file: BinaryIO, choose: Chooser | None) -> RawTable:
             chosen = choose(read_frame(head.to_pandas(ignore_metadata=True)))
             names = {name: names[name] for name in chosen}
         frame = source.read(list(names.values())).to_pandas(ignore_metadata=True)
-    except (pa.ArrowException, OSError) as error:
+    except (pa.ArrowException, OSError, UnicodeError, JSONDecodeError) as error:
         raise InputError(f"it cannot be read as Parquet ({error}). Export it again.") from None
     return read_frame(frame)

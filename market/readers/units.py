@@ -17,6 +17,7 @@ SECONDS_IN = {name: seconds for name, (seconds, _) in _UNITS.items()}
 UNIT_NAMES = {
     word: name for name, (_, short) in _UNITS.items() for word in (name, name[:-1], *short.split())
 }
+_CAMEL_CASE = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})")  # CaseID, AHTSec
 
 
 def weekday_of(day: int) -> int:
@@ -29,7 +30,7 @@ def words(header: str) -> list[str]:
     plain = "".join(
         c for c in unicodedata.normalize("NFKD", header) if not unicodedata.combining(c)
     )
-    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", plain).casefold())
+    return re.findall(r"[^\W_]+", _CAMEL_CASE.sub(" ", plain).casefold())
 
 
 def stated_unit(header: str) -> str | None:

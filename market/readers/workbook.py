@@ -1,8 +1,9 @@
 """The sheets of Excel and OpenDocument workbooks."""
 
-import re
 import zipfile
+import zlib
 from collections.abc import Iterator
+from contextlib import suppress
 from datetime import timedelta
 from itertools import islice
 from typing import BinaryIO
@@ -11,46 +12,47 @@ from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook
 
 from analytics.errors import InputError
 from market.base.messages import suggest
-from market.readers import sizes
 from market.readers.grid import assemble
 from market.readers.header import HEAD_ROWS, Row, value_columns
 from market.readers.table import Chooser, RawTable
+from market.readers.xlsx import check_archive, with_large_numbers_unformatted
 
-_EXTENT = re.compile(rb'<dimension ref="[A-Z]+\d+:([A-Z]+)(\d+)"')
+# What calamine and zipfile raise for a file that is damaged, encrypted or packed in another way.
+_UNREADABLE = (
+    CalamineError, zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, UnicodeError,
+)  # fmt: skip
 
 
 def read_workbook(file: BinaryIO, sheet: str | None, choose: Chooser | None) -> RawTable:
     """Return the table on the named sheet, or else on the fullest."""
     try:
-        _check_unpacked_size(file)
-        file.seek(0)
-        book = CalamineWorkbook.from_filelike(file)
-        found, notes = _fullest(book) if sheet is None else (_named(book, sheet), [])
-        table = assemble(_rows(found), "", choose)
-    except (CalamineError, zipfile.BadZipFile) as error:
+        if zipfile.is_zipfile(file):
+            check_archive(file)
+            with suppress(OverflowError):
+                return _read(file, sheet, choose)
+            file = with_large_numbers_unformatted(file)
+        return _read(file, sheet, choose)
+    except OverflowError:
+        raise InputError(
+            "a cell is formatted as a time, and its number is too large to be one. Format it as a "
+            "number, or save the workbook as xlsx or CSV."
+        ) from None
+    except _UNREADABLE as error:
         raise InputError(
             f"it cannot be read as a workbook ({error}). If it is an archive, unpack it; "
             "otherwise save it again as xlsx with no password, or as CSV."
         ) from None
+
+
+def _read(file: BinaryIO, sheet: str | None, choose: Chooser | None) -> RawTable:
+    file.seek(0)
+    book = CalamineWorkbook.from_filelike(file)
+    if not book.sheet_names:
+        raise CalamineError("it has no sheet")
+    found, notes = _fullest(book) if sheet is None else (_named(book, sheet), [])
+    table = assemble(_rows(found), "", choose)
     table.notes[:0] = notes
     return table
-
-
-def _check_unpacked_size(file: BinaryIO) -> None:
-    """Refuse a file that is too large when decompressed."""
-    if not zipfile.is_zipfile(file):
-        return
-    with zipfile.ZipFile(file) as archive:
-        members = archive.infolist()
-        unpacked = sum(member.file_size for member in members)
-        sizes.check_size(unpacked, sizes.UNPACKED_BYTES, "bytes when unpacked")
-        for member in members:
-            if member.filename.startswith("xl/worksheets/") and not member.flag_bits & 1:
-                with archive.open(member) as part:
-                    extent = _EXTENT.search(part.read(4096))
-                if extent:
-                    width = sum((code - 64) * 26**at for at, code in enumerate(extent[1][::-1]))
-                    sizes.check_size(width * int(extent[2]), sizes.SHEET_CELLS, "cells on a sheet")
 
 
 def _named(book: CalamineWorkbook, wanted: str) -> CalamineSheet:

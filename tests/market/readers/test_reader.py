@@ -1,5 +1,4 @@
 import gzip
-import zipfile
 from datetime import datetime, time, timedelta
 
 import numpy as np
@@ -156,11 +155,39 @@ def test_a_sheet_is_named_in_any_case(book):
         read_table(book, sheet="Dat")
 
 
-def test_a_sheet_with_a_cell_in_its_far_corner_is_refused(tmp_path):
-    with zipfile.ZipFile(tmp_path / "far.xlsx", "w") as archive:
-        archive.writestr("xl/worksheets/sheet1.xml", '<dimension ref="A1:XFD1048576"/>')
-    with pytest.raises(InputError, match="cells on a sheet"):
-        read_table(tmp_path / "far.xlsx")
+def small_book(path, **cells):
+    """Save two rows of a table, and other cells, each as its value and its format."""
+    book = openpyxl.Workbook()
+    for row in (["id", "talk", "phone"], [1, timedelta(minutes=2)], [2, timedelta(hours=25)]):
+        book.active.append(row)
+    for place, (value, form) in cells.items():
+        book.active[place], book.active[place].number_format = value, form
+    book.save(path)
+    return path
+
+
+def test_a_far_cell_counts_only_if_it_holds_something(tmp_path):
+    formatted = small_book(tmp_path / "empty.xlsx", XFD1048576=(None, "0.00"))
+    assert read_table(formatted).frame["id"].tolist() == ["1", "2"]
+    with pytest.raises(InputError, match=r"column XFD and row 1,048,576\. Delete any stray cell"):
+        read_table(small_book(tmp_path / "far.xlsx", XFD1048576=("x", "General")))
+
+
+@pytest.mark.parametrize("form", ["[h]:mm:ss", "[mm]:ss", "yyyy-mm-dd", "h:mm"])
+@pytest.mark.parametrize("phone", [4155550123, -4155550123, 4.4e17])
+def test_a_number_too_large_for_its_format_costs_no_other_cell(tmp_path, form, phone):
+    table = read_table(small_book(tmp_path / "book.xlsx", C2=(phone, form)))
+    assert table.frame["talk"].tolist() == ["0:02:00.000", "25:00:00.000"]
+
+
+def test_a_workbook_damaged_anywhere_is_read_or_refused_with_a_message(tmp_path):
+    sound, refused = small_book(tmp_path / "book.xlsx").read_bytes(), 0
+    for at in range(4, len(sound), 46):
+        try:
+            read_table(saved(tmp_path, sound[:at] + b"\xff" * 4 + sound[at + 4 :], "bad.xlsx"))
+        except InputError:
+            refused += 1
+    assert refused > 10
 
 
 def test_parquet_keeps_its_numbers(tmp_path):

@@ -49,6 +49,14 @@ def instant(cell):
         "20240131140500",
         "2024年1月31日 14:05",
         "14:05 31/01/2024",
+        "Wed Jan 31 2024 15:05:00 GMT+0100 (CET)",
+        "Wed Jan 31 2024 15:05:00 GMT+0100 (heure normale d’Europe centrale)",
+        "Wed Jan 31 2024 11:05:00 GMT-0300 (-03)",
+        "2024-01-31T15:05:00+01:00[Europe/Paris]",
+        "2024-01-31 09:05:00 -05:00 America/New_York",
+        "2024-01-31 14:05:00 AWST",
+        "Mittwoch, 31. Januar 2024 um 14:05",
+        "mer. 31 janv. 2024 à 14:05",
     ],
 )
 def test_one_instant_in_many_spellings(cell):
