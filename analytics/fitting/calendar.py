@@ -4,10 +4,11 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc, fdtrc, gammaincinv
+from scipy.special import fdtrc, gammaincinv
 
 from analytics.distributions import Floats
 from analytics.estimation import divide
+from analytics.fitting.days import LEAST_SWING, chance_of, day_to_day, pearson, trend
 from analytics.fitting.intervals import SIGNIFICANCE, scv_of
 from analytics.fitting.opening import Opening
 
@@ -15,7 +16,6 @@ Cycle = Literal["hour", "weekday", "week"]
 
 _SIZES = {"hour": 24, "weekday": 7, "week": 168}
 _FEWEST_HOURS = 4
-_LEAST_SWING = 0.05  # the standard deviation of a profile that is worth keeping
 
 
 class Factors(NamedTuple):
@@ -37,7 +37,8 @@ class Calendar:
         closed: For each hour of the day and each weekday, whether it was seen and never open.
         has_a_week: Whether the log reaches all seven weekdays.
         day_to_day: The standard deviation of a factor by which whole days differ beyond that.
-        trend: By what share the last day lies above the mean, if the days plainly rise or fall.
+        trend: By what share the last days lie above the mean, if the days plainly rise or fall.
+        days: On how many the place was open.
     """
 
     def __init__(self, times: Floats, shifts: Floats, first_weekday: int | None) -> None:
@@ -61,7 +62,8 @@ class Calendar:
         self._seen = np.diff(self._edges)
         self._open = self._seen * opening.is_open(middles)
         self.open_hours = float(self._open.sum())
-        counts = self._counts(times)
+        # The first and last arrivals mark the ends of the log, and show no rush there.
+        counts = self._counts(times[1:-1] if len(times) > 2 else times)
         gaps = np.diff(np.interp(times, self._edges, np.append(0, self._open.cumsum())))
         self._burstiness = float(np.fmax(scv_of(gaps[gaps < 1]).value, 1))
         self.closed = {
@@ -72,8 +74,13 @@ class Calendar:
         self.has_a_week = first_weekday is not None and self._sum("weekday", self._seen).all()
         self._model: list[Cycle]
         self._model = ["week"] if self.has_a_week and self._days_differ(counts) else self._varying
-        self.day_to_day = self._day_to_day(times, counts)
-        self.trend = self._trend(counts)
+        came = np.bincount(self._day, counts).astype(float)
+        due = np.bincount(self._day, self._expected(counts, self._model)).astype(float)
+        levels = int((self._sum("weekday", self._open) > 0).sum()) if self._by_weekday else 1
+        burstiness = float(np.fmax(scv_of(np.diff(self.evened(times, times))).value, 1))
+        self.days = int((due > 0).sum())
+        self.day_to_day = day_to_day(came, due, levels, burstiness)
+        self.trend = trend(came, due) if self.day_to_day else 0.0
 
     def _counts(self, times: Floats) -> Floats:
         places = np.searchsorted(self._edges[1:-1], times, "right")
@@ -106,7 +113,7 @@ class Calendar:
         freedom = int((due > 0).sum() - (self._sum(cycle, self._open) > 0).sum())
         if freedom < (24 if cycle == "week" else 5):
             return self._burstiness, 0
-        return max(float(np.nansum(divide((counts - due) ** 2, due))) / freedom, 1), freedom
+        return max(pearson(counts, due) / freedom, 1), freedom
 
     def _varies(self, cycle: Cycle, counts: Floats) -> bool:
         seen = (self._sum(cycle, self._seen) > 0).sum()
@@ -114,46 +121,25 @@ class Calendar:
         slots = int((due > 0).sum())
         if seen < (_FEWEST_HOURS if cycle == "hour" else 7) or slots < 2:
             return False
-        pearson = float(np.nansum(divide((self._sum(cycle, counts) - due) ** 2, due)))
+        statistic = pearson(self._sum(cycle, counts), due)
         dispersion, freedom = self._dispersion(cycle, counts)
-        excess = pearson / dispersion
+        excess = statistic / dispersion
         tested = slots - 1  # the degrees of freedom of the profile
-        chance = fdtrc(tested, freedom, excess / tested) if freedom else chdtrc(tested, excess)
-        return bool(chance < SIGNIFICANCE and pearson / counts.sum() > _LEAST_SWING**2)
+        chance = chance_of(excess, tested, due / dispersion)
+        if freedom:
+            chance = max(chance, fdtrc(tested, freedom, excess / tested))
+        return bool(chance < SIGNIFICANCE and statistic / counts.sum() > LEAST_SWING**2)
 
     def _days_differ(self, counts: Floats) -> bool:
         """Return whether the hours of the week depart from the product of hour and weekday."""
         due = self._sum("week", self._expected(counts, self._cycles))
-        pearson = float(np.nansum(divide((self._sum("week", counts) - due) ** 2, due)))
+        statistic = pearson(self._sum("week", counts), due)
         tested = int((due > 0).sum() - (due > 0).reshape(7, 24).any(axis=0).sum() - 6)
         dispersion = max(self._dispersion("week", counts)[0], self._burstiness)
-        swing = (pearson - tested * dispersion) / counts.sum()
-        beyond_chance = tested > 0 and chdtrc(tested, pearson / dispersion) < SIGNIFICANCE
-        return bool(beyond_chance and swing > (2 * _LEAST_SWING) ** 2)
-
-    def _day_to_day(self, times: Floats, counts: Floats) -> float:
-        due = np.bincount(self._day, self._expected(counts, self._model)).astype(float)
-        days = int((due > 0).sum())
-        fitted = (self._sum("weekday", self._open) > 0).sum() if self._by_weekday else 1
-        if (freedom := days - int(fitted)) < 3:
-            return 0.0
-        pearson = float(np.nansum(divide((np.bincount(self._day, counts) - due) ** 2, due)))
-        chance = float(np.fmax(scv_of(np.diff(self.evened(times, times))).value, 1))
-        variance = (pearson / freedom - chance) * days / counts.sum()
-        if chdtrc(freedom, pearson / chance) < SIGNIFICANCE and variance > _LEAST_SWING**2:
-            return min(variance**0.5, 1.0)
-        return 0.0
-
-    def _trend(self, counts: Floats) -> float:
-        due = np.bincount(self._day, self._expected(counts, self._model)).astype(float)
-        days = np.flatnonzero(due > 0.2 * due.max())
-        if len(days) < 7 or not self.day_to_day:
-            return 0.0
-        ratios, since = np.bincount(self._day, counts)[days] / due[days], days - days.mean()
-        slope = since @ ratios / (since @ since)
-        misfit = np.sum((ratios - ratios.mean() - slope * since) ** 2) / (len(days) - 2)
-        plain = fdtrc(1, len(days) - 2, slope**2 * (since @ since) / misfit) < SIGNIFICANCE
-        return float(slope * since[-1]) if plain else 0.0
+        swing = (statistic - tested * dispersion) / counts.sum()
+        if tested <= 0 or swing <= (2 * LEAST_SWING) ** 2:
+            return False
+        return chance_of(statistic / dispersion, tested, due / dispersion) < SIGNIFICANCE
 
     @property
     def _by_weekday(self) -> bool:

@@ -14,9 +14,12 @@ def most_at_once(starts: Floats, lengths: Floats) -> int:
     return int((np.arange(1, len(starts) + 1) - ended).max(initial=0))
 
 
-def overtaking(starts: Floats) -> float:
-    """Return the share, of customers in order of arrival, who began before an earlier one did."""
-    slack = 1e-12 * np.abs(starts).max()
+def overtaking(starts: Floats, rounding: float) -> float:
+    """Return the share, of customers in order of arrival, who began before an earlier one did.
+
+    A lead that the ``rounding`` of the times could give does not count.
+    """
+    slack = rounding + 1e-12 * np.abs(starts).max()
     return float(np.mean(starts < np.maximum.accumulate(starts) - slack))
 
 

@@ -28,10 +28,13 @@ def dominant(values: Floats, *, moments: int) -> Places:
     ordered = values[top]
     for count in range(most, 0, -1):
         tail = ordered[count : count + _TAIL]
-        if not tail[3]:
+        if not tail[3] or ordered[count - 1] - tail[0] <= 0.25 * tail[0]:
             continue
-        excess = (tail[tail > 0] - tail[-1]).mean()
-        far = ordered[count - 1] - tail[0] > max(_OUTLIER_GAP * excess, 0.25 * tail[0])
+        # Rounded values tie, and then their step is the least by which the tail can thin out.
+        steps = np.diff(np.unique(np.append(values[values <= tail[0]], 0)))
+        step = steps[steps > 1e-6 * tail[0]].min()
+        excess = max((tail[tail > 0] - tail[-1]).mean(), step)
+        far = ordered[count - 1] - tail[0] > _OUTLIER_GAP * excess * (1 + 1e-6)
         if far and _effect(values, top[:count], moments) > _EFFECT:
             return top[:count]
     return top[:0]

@@ -50,7 +50,7 @@ class Opening:
         self._close_every(day, local, counts, self._open.astype(float))
         if first_weekday is not None:
             self._close_every(week, local, counts, self._due(local, counts))
-        self._open &= ~self._closed(counts, self._due(local, counts), local)
+        self._open &= ~self._closed(counts, self._due(local, counts), ~self._open, local)
         self.edges = (self._first + 1 + np.flatnonzero(np.diff(self._open))) / per_hour
         self.daily = np.bincount(local % day, self._open, day) > 0
         self.never = (np.bincount(local % day, minlength=day) > 0) & ~self.daily
@@ -72,15 +72,19 @@ class Opening:
         """Close the slots that are empty in all cycles taken together."""
         slots = local % cycle
         came, due = (np.tile(np.bincount(slots, x, cycle), 3).astype(float) for x in (counts, due))
-        closed = self._closed(came, due * came.sum() / due.sum(), np.arange(3 * cycle))
+        shut = np.tile(np.bincount(slots, self._open, cycle) == 0, 3)
+        closed = self._closed(came, due * came.sum() / due.sum(), shut, np.arange(3 * cycle))
         self._open &= ~closed[cycle + slots]
 
-    def _closed(self, counts: Floats, due: Floats, local: Places) -> Flags:
-        """Return the empty runs that chance does not explain, from one round time to another."""
+    def _closed(self, counts: Floats, due: Floats, closed: Flags, local: Places) -> Flags:
+        """Return the empty runs that chance does not explain, from one round time to another.
+
+        One that reaches what is ``closed`` already needs less evidence.
+        """
         filled, minutes = np.flatnonzero(counts), 60 // self._per_hour
         runs = np.flatnonzero((np.diff(filled) - 1) * minutes >= _SHORTEST)
         first, last = filled[runs] + 1, filled[runs + 1]
-        came, owed, shut = (np.append(0, each.cumsum()) for each in (counts, due, due == 0))
+        came, owed, shut = (np.append(0, each.cumsum()) for each in (counts, due, closed))
         earlier = filled[(runs - _NEIGHBOURS).clip(0)]
         later = filled[(runs + 1 + _NEIGHBOURS).clip(max=len(filled) - 1)] + 1
         before, after = (

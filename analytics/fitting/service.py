@@ -60,10 +60,11 @@ def fit_service(times: Floats) -> ServiceFit:
         return ServiceFit(mean, scv, shape)
     values, counts = np.unique(times / mean.value, return_counts=True)
     middles = (counts.cumsum() - counts / 2) / len(times)  # so that rounded times are no misfit
-    step = max(len(values) // 5000, 1)
+    step, first = max(len(values) // 5000, 1), int(values[0] == 0)  # a zero is rounded down
     families = ["exponential", "gamma", "lognormal"] + ["hyperexponential"] * (scv.value > 1)
     distances = {
-        shape: _distance(shape, scv, values[::step], middles[::step]) for shape in families
+        shape: _distance(shape, scv, values[first::step], middles[first::step])
+        for shape in families
     }
     allowed = max(_KOLMOGOROV / math.sqrt(len(times)), _CLOSE)
     best = min((shape for shape in families if shape != "exponential"), key=distances.__getitem__)

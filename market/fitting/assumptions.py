@@ -38,7 +38,7 @@ def findings(log: Log, demand: Demand, whole: Figures, parts: list[Figures]) -> 
         "A constant arrival rate": _steadiness(demand, whole),
         "Exponential service": _by_class(whole, parts, _service),
         "Independent service times": _independence(log),
-        "First come, first served": _order(log),
+        "First come, first served": _order(log, demand.step),
         "Nobody gives up": _abandonment(whole),
     }
     if whole.counts["abandoned"]:
@@ -105,12 +105,7 @@ def _steadiness(demand: Demand, whole: Figures) -> Judgement:
         swings.append(f"{how}, up to {factors.max():.2f} times the mean{when}")
     if demand.calendar and demand.calendar.day_to_day:
         days = "day to day" if demand.on_a_clock else "one cycle to another"
-        swings.append(f"from {days}, with a standard deviation of {demand.calendar.day_to_day:.0%}")
-        if trend := demand.calendar.trend:
-            swings.append(
-                f"with a trend, so that the log ends {trend:+.0%} from the mean rate, which is the "
-                "scenario's"
-            )
+        swings.append(days_in_words(days, demand.calendar.day_to_day, demand.calendar.trend))
     elif whole.arrivals.drifts:
         swings.append(
             f"from one part of the log to another, with {number(whole.arrivals.dispersion, 3)} "
@@ -123,8 +118,20 @@ def _steadiness(demand: Demand, whole: Figures) -> Judgement:
     return False, "It varies no more than its bursts explain."
 
 
+def days_in_words(days: str, deviation: float, trend: float) -> str:
+    """Return how the rate varies from one day to the next, as the end of a sentence."""
+    words = f"from {days}, with a standard deviation of {deviation:.0%}"
+    if trend:
+        words += (
+            f"; and with a trend, so that the log ends {trend:+.0%} from the mean rate, which is "
+            "the scenario's"
+        )
+    return words
+
+
 def _independence(log: Log) -> Judgement:
-    times = services(log.frame)
+    # Rows with one arrival are sorted by their ends, which would make neighbours alike.
+    times = services(log.frame.sort_values(["replication", "arrival", "row"]))
     if len(times) < _FEWEST or not times.any():
         return _TOO_LITTLE
     relative = times / times.groupby(log.frame["group"]).transform("mean")
@@ -136,13 +143,15 @@ def _independence(log: Log) -> Judgement:
     return broken, evidence + ", so they are not independent" * broken + "."
 
 
-def _order(log: Log) -> Judgement:
+def _order(log: Log, rounding: float) -> Judgement:
     started = log.frame.loc[waits(log.frame).index]
     if len(started) < 2:
         return None, "The log does not show when service began."
     places = np.unique(log.facilities, return_inverse=True)[1][started["group"]]
     queues = (started["arrival"] + started["wait"]).groupby([started["replication"], places])
-    share = sum(overtaking(each.to_numpy()) * len(each) for _, each in queues) / len(started)
+    share = sum(overtaking(each.to_numpy(), rounding) * len(each) for _, each in queues) / len(
+        started
+    )
     evidence = f"{share:.1%} of customers began before someone who had come earlier"
     broken = share > _OVERTAKING
     return broken, evidence + ", so service is not in order" * broken + "."

@@ -19,6 +19,8 @@ _ALLOWED = {
     "on_time": (0.0, 0.10),
     "journey_time": (0.10, 0.0),
 }
+_RARE_RATIO = 2  # the factor by which the rarer side of a share may differ
+_FEW_CUSTOMERS, _LEAST_SHARE = 5, 0.002  # a difference of shares within either never matters
 _NO_WAIT = 0.02  # a difference of waits that is too small to matter, as a share of the mean service
 _FEWEST = 30  # customers, below which a log gets no verdict
 _WORTH_TUNING, _TUNED = 0.67, 0.15  # shares of the allowed miss
@@ -29,6 +31,8 @@ _PLAIN_RATIO = 3  # a miss by this factor is not put down to chance
 _LONGEST_STEP = 0.25
 _MOST_CUSTOMERS = 400_000  # in one simulation
 _IN_A_STEADY_RUN = (300, 50_000)
+_SHORTEST_FOLLOW_UP, _LONGEST_FOLLOW_UP = 0.05, 20  # as multiples of the time that counts
+_MOST_HOURS = 3_000  # of a simulation that is read hour by hour
 
 
 @dataclass(frozen=True)
@@ -38,25 +42,35 @@ class Comparison:
     Attributes:
         floor: A difference of waits that is too small to matter.
         doubt: The factor on chance for the error of a model that was fitted to other rows.
+        hourly: Whether the simulation tells the hours of the day apart.
     """
 
     observed: Sums
     simulated: Sums
     floor: float
     doubt: float = 1.0
+    hourly: bool = True
 
     def miss(self, measure: str, classes: Collection[str] | None = None) -> float:
         """Return the simulated less the observed, as a share of what is allowed; 0 if unknown."""
         share, difference = _ALLOWED[measure]
         seen, found = (each.mean(measure, classes) for each in (self.observed, self.simulated))
         allowed = max(share * seen, difference or self.floor)
+        if difference:  # a share near 0 or 1 is judged on its rarer side
+            rarer = min(seen, found, 1 - seen, 1 - found)
+            few = max(_FEW_CUSTOMERS / max(self.observed.count(measure, classes), 1), _LEAST_SHARE)
+            allowed = min(allowed, max((_RARE_RATIO - 1) * rarer, few))
         return float(np.nan_to_num((found - seen) / allowed))
 
     def beyond_chance(self, measure: str, classes: Collection[str] | None = None) -> bool:
         seen, found = (each.mean(measure, classes) for each in (self.observed, self.simulated))
         count = self.observed.count(measure, classes)
         chance = self.simulated.chance(measure, count, classes)
-        plain = max(seen, found) > _PLAIN_RATIO * min(seen, found) and count > 3 * _FEWEST
+        low, high = sorted((seen, found))
+        plain = high > _PLAIN_RATIO * low
+        if difference := _ALLOWED[measure][1]:
+            plain = (plain or 1 - low > _PLAIN_RATIO * (1 - high)) and high - low > difference
+        plain &= count > 3 * _FEWEST
         return plain or abs(found - seen) > self.doubt * chance
 
     def misses(self, subject: Subject) -> list[tuple[str, str, bool]]:
@@ -100,18 +114,28 @@ def against(subject: Subject, observed: Sums, found: Sums) -> Comparison:
 
 
 def compare(subject: Subject, observed: Sums, loader: Loader) -> Comparison:
-    """Simulate the draft. A steady one runs about as long as the log was open."""
-    scenario, whole = loader(subject), subject.whole
-    if not subject.horizon:
+    """Simulate the draft. A steady one runs about as long as the log was open.
+
+    Where waits or journeys are long, the run goes on until those who count have ended theirs.
+    """
+    whole, hour, counted = subject.whole, subject.timetable.hour, subject.horizon
+    if not counted:
         logged = subject.timetable.span * whole.rate.value
         fewest, most = _IN_A_STEADY_RUN
         settles = whole.counts["abandoned"] > 0  # an overloaded queue would grow with the run
-        horizon = np.clip(logged, fewest * settles, most) / whole.open_rate.value
-        scenario = load(scenario, {"run.horizon": float(horizon), "run.period": float(horizon)})
-    names, hour = observed.classes, subject.timetable.hour
+        counted = float(np.clip(logged, fewest * settles, most) / whole.open_rate.value)
+    follow_up = min(subject.follow_up, _LONGEST_FOLLOW_UP * counted)
+    horizon = counted + follow_up * (follow_up > _SHORTEST_FOLLOW_UP * counted)
+    hourly = (
+        bool(subject.horizon)
+        and horizon <= _MOST_HOURS * hour
+        and any(map(observed.count, MEASURES[:3]))
+    )
+    run = {"run.horizon": horizon, "run.period": hour if hourly else counted}
+    scenario, names = load(loader(subject), run), observed.classes
     streams = dict(zip(names, names, strict=True))
-    found = simulated(scenario, names, streams, hour, customers_to_simulate(observed))
-    return against(subject, observed, found)
+    found = simulated(scenario, names, streams, hour, customers_to_simulate(observed), counted)
+    return replace(against(subject, observed, found), hourly=hourly)
 
 
 def is_delayed(subject: Subject, observed: Sums, facility: str) -> bool:

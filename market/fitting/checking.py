@@ -8,6 +8,7 @@ import pandas as pd
 from market.base.wording import number
 from market.fitting.calibration import Comparison, Loader, calibrate, compare, is_delayed
 from market.fitting.measures import MEASURES, Sums
+from market.fitting.rows import Findings
 from market.fitting.subject import Subject
 from market.results.fit_summary import length_in_words
 from market.results.summaries import ModelCheck
@@ -17,21 +18,25 @@ _LOW_AVAILABILITY = 0.6
 
 
 def check(
-    subject: Subject, observed: Sums, loader: Loader, kind: str, unit: str
+    log: Findings, loader: Loader, kind: str, unit: str
 ) -> tuple[Subject, ModelCheck, pd.DataFrame | None]:
     """Return the subject, tuned if need be, with its check and the comparison by hour."""
-    if reason := _why_unchecked(subject, observed, kind):
+    subject, observed = log.subject, log.observed
+    if reason := log.unchecked or _why_unchecked(subject, observed, kind):
         return subject, ModelCheck(verdict="unchecked", reason=reason), None
     first = compare(subject, observed, loader)
     subject, best = calibrate(subject, first, partial(compare, observed=observed, loader=loader))
     found = judged(best, subject)
+    if found["verdict"] == "differs" and _only_a_stand_in_misses(subject, observed, found):
+        reason = "the log does not show the staff, and no stand-in for it gave the log's figures"
+        return log.subject, ModelCheck(verdict="unchecked", reason=reason), None
     found["tuned"] = _tuned(subject, unit)
     if subject.tuning:
         found["untuned_wait"] = first.simulated.mean("wait")
         found["untuned_abandonment"] = first.simulated.mean("abandonment")
     if found["verdict"] != "reproduces":
         found["reason"] = _why_it_misses(subject, observed, found, unit)
-    return subject, found, by_hour(best, subject, moving=bool(subject.horizon))
+    return subject, found, by_hour(best, subject)
 
 
 def judged(comparison: Comparison, subject: Subject) -> ModelCheck:
@@ -54,7 +59,7 @@ def judged(comparison: Comparison, subject: Subject) -> ModelCheck:
     return found
 
 
-def by_hour(comparison: Comparison, subject: Subject, *, moving: bool) -> pd.DataFrame | None:
+def by_hour(comparison: Comparison, subject: Subject) -> pd.DataFrame | None:
     """Return each measure by the hour of arrival, if the log has times of day."""
     seen, found = comparison.observed, comparison.simulated
     measures = [each for each in MEASURES[:3] if seen.count(each)]
@@ -64,7 +69,8 @@ def by_hour(comparison: Comparison, subject: Subject, *, moving: bool) -> pd.Dat
     table = pd.DataFrame({"hour": range(24), "customers": customers.round().astype(int)})
     for measure in measures:
         table[f"observed_{measure}"] = seen.by_hour(measure)
-        table[f"simulated_{measure}"] = found.by_hour(measure) if moving else found.mean(measure)
+        simulated = found.by_hour(measure) if comparison.hourly else found.mean(measure)
+        table[f"simulated_{measure}"] = simulated
     return table[customers > 0].reset_index(drop=True)
 
 
@@ -78,6 +84,15 @@ def _why_unchecked(subject: Subject, observed: Sums, kind: str) -> str:
     if subject.whole.rate.value * (subject.horizon or 0) > _MOST_CUSTOMERS:
         return f"one run would have over {_MOST_CUSTOMERS:,} customers"
     return ""
+
+
+def _only_a_stand_in_misses(subject: Subject, observed: Sums, found: ModelCheck) -> bool:
+    """Return whether all that differs is a queue whose staff was guessed, which tests no model."""
+    guessed = all(
+        staff.stand_in and not is_delayed(subject, observed, facility)
+        for facility, staff in subject.staff.items()
+    )
+    return guessed and all(each["measure"] != "journey_time" for each in found["misses"])
 
 
 def _tuned(subject: Subject, unit: str) -> list[str]:

@@ -9,20 +9,19 @@ import numpy as np
 from analytics.errors import InputError
 from market.base.messages import suggest
 from market.fitting import vocabulary as known
-from market.fitting.labels import meaning
-from market.fitting.outcomes import YES_OR_NO, read_word
 from market.fitting.request import Condition, Request
 from market.fitting.vocabulary import header_words
 from market.readers.durations import read_durations
 from market.readers.numbers import is_text
 from market.readers.stamps import Form, read_stamps
 from market.readers.table import RawTable
-from market.readers.units import DAY, HOUR, UNIT_NAMES, words
+from market.readers.units import DAY, HOUR, UNIT_NAMES, stated_unit, words
 
 MOMENTS = ("arrival", "start", "end")
 _TIMES = ("stamp", "clock", "number")
 _LENGTHS = ("number", "clock", "length")
 _SAMPLE = 500
+_YEAR_AND_CLOCK = r"[^:]{0,25}\b(19|20)\d\d\b[^:]{0,20}\d:\d\d.{0,40}"
 
 
 @dataclass
@@ -101,7 +100,9 @@ def _content(head: RawTable, name: str) -> str:
         "clock": stamps.form == Form.NO_DATE,
         "length": np.isfinite(read_durations(cells)),
     }
-    return next((kind for kind, fits in kinds.items() if fits.mean() >= 0.5), "other")
+    # Dates in an unknown form are still dates, so that the message is about their form.
+    otherwise = "stamp" if cells.str.fullmatch(_YEAR_AND_CLOCK).mean() > 0.9 else "other"
+    return next((kind for kind, fits in kinds.items() if fits.mean() >= 0.5), otherwise)
 
 
 def _may_be_a_moment(header: str) -> bool:
@@ -109,6 +110,11 @@ def _may_be_a_moment(header: str) -> bool:
     return not any(
         x.startswith((*known.WAIT, *known.DURATION, *known.MEAN)) for x in header_words(header)
     )
+
+
+def _event(header: str) -> set[str]:
+    """Return the words that say what happened, as Start in both Start date and Start hour."""
+    return set(words(header)).difference(known.ANY_MOMENT, known.CALENDAR, UNIT_NAMES)
 
 
 class Finder:
@@ -145,12 +151,63 @@ class Finder:
         """Return the free columns with one of these headers, however it is written."""
         return [name for name in self.free if " ".join(header_words(name)) in headers]
 
+    def labelled(self, nouns: tuple[str, ...]) -> list[str]:
+        """Return the free columns headed by a noun and at most a word such as ID or name.
+
+        The earlier nouns come first, and then text before numbers.
+        """
+        found = []
+        for at, noun in enumerate(nouns):
+            forms = {noun.replace(" ", "") + each for each in ("", *known.LABEL_WORDS)}
+            forms |= {each + noun for each in known.LABEL_WORDS}
+            own = [name for name in self.free if "".join(words(name)) in forms]
+            found += [(at, self.holds(name) == "number", name) for name in own]
+        return [name for *_, name in sorted(found)]
+
+    def _moments_called(
+        self,
+        stems: tuple[str, ...],
+        contents: tuple[str, ...] = _TIMES,
+        whole: tuple[str, ...] = (),
+    ) -> list[str]:
+        found = self.called(stems, contents, whole)
+        return [name for name in found if not self._is_no_time_by_itself(name)]
+
+    def _is_no_time_by_itself(self, name: str) -> bool:
+        """Return whether whole numbers count customers, or are a part of another column's times."""
+        if self.holds(name) != "number" or (self.head.numbers(name) % 1 > 0).any():
+            return False
+        others = [each for each in self.head.frame if each != name]
+        if set(words(name)) & set(known.COUNT):
+            calendar = {*known.CALENDAR, *known.INTERVAL}
+            return any(
+                self.holds(x) in ("stamp", "date") or calendar >= {*words(x)} for x in others
+            )
+        holds = {self.holds(each) for each in others}
+        of_time = {*known.CALENDAR, *known.INTERVAL, *known.ANY_MOMENT} & set(words(name))
+        if "count" in self.roles and "date" in holds and not of_time:
+            return True
+        if set(words(name)).isdisjoint(known.CALENDAR) or self.head.numbers(name).nunique() > 60:
+            return False
+        if "date" in holds and "stamp" not in holds:
+            return "minute" in words(name) and self.head.numbers(name).max() < 60
+        parts = [
+            x for x in others if set(words(x)) & set(known.CALENDAR) and _event(x) == _event(name)
+        ]
+        return "stamp" in holds or bool(parts)
+
     def find_arrival(self) -> None:
         if "arrival" in self.roles:
+            name, *joined = self.roles["arrival"]
+            if not joined and self._is_no_time_by_itself(name):
+                self._columns.notes.append(
+                    f"{name} was read as the time of arrival, but it seems to be a count, or only "
+                    "a part of the time. If another column has the dates, name that with --arrival."
+                )
             return
-        starts = self.called(known.START, _TIMES)
+        starts = self._moments_called(known.START)
         found = (
-            self.called(known.ARRIVAL, _TIMES)
+            self._moments_called(known.ARRIVAL)
             or (self._unlabelled_moments if starts and "case" not in self.roles else [])
             or starts
             or [name for name in self.free if self.holds(name) == "stamp"]
@@ -164,8 +221,8 @@ class Finder:
         if len(found) != 1:
             doubt = "several columns could be" if found else "no column is plainly"
             raise InputError(
-                f"{doubt} the time of arrival. Name it with --arrival. "
-                + suggest("", found or self.head.frame.columns)
+                f"{doubt} the time of arrival. Name it with --arrival, or two columns as "
+                "DATE+CLOCK. " + suggest("", found or self.head.frame.columns)
             )
         self.roles["arrival"] = (found[0],)
         self._refuse_dotted_clocks(found[0])
@@ -221,25 +278,53 @@ class Finder:
         numeric = self.holds(self.roles["arrival"][0]) == "number"
         alike = ("number",) if numeric and len(self.roles["arrival"]) == 1 else ("stamp", "clock")
         if not named & {"start", "wait"} and not {"end", "duration"} <= named:
-            starts = self.called(known.TAKEN_UP + known.START, alike)
+            starts = self._moments_called(known.TAKEN_UP + known.START, alike)
             self.take("wait", list(filter(self._is_a_length, starts)), quiet=True)
             self.take("start", [name for name in starts if not self._is_a_length(name)])
         if "duration" not in named or ("start" in self.roles and "wait" not in named):
-            ends = self.called(known.END, alike, known.END_WORDS)
+            ends = self._moments_called(known.END, alike, known.END_WORDS)
             ends = ends or self.called(known.STAY, ("stamp",))
             self.take("end", ends or self._unlabelled_moments * ("case" in self.roles))
         self.find_lengths(with_duration="end" not in named or "start" in self.roles)
 
     def find_lengths(self, *, with_duration: bool) -> None:
-        self.take("wait", self.called(known.WAIT, _LENGTHS), quiet="start" in self.roles)
+        waits = [x for x in self.called(known.WAIT, _LENGTHS) if words(x) != ["queue", "length"]]
+        self.take("wait", waits, quiet="start" in self.roles)
         if "start" not in self.roles:
             self.take("wait", self.called(("respon",), _LENGTHS), quiet=True)
+            if not waits:
+                self._take_qualified("wait", known.WAIT)
         if with_duration:
             moments = self.called(known.WAIT + known.START + known.END, _LENGTHS, known.END_WORDS)
             found = [name for name in self.called(known.DURATION, _LENGTHS) if name not in moments]
             if not found and "end" not in self.roles:
                 self.take("stay", self.called(known.STAY, _LENGTHS))
             self.take("duration", found, quiet={"start", "end"} <= set(self.roles))
+            if not found and {"end", "stay"}.isdisjoint(self.roles):
+                self._take_qualified("duration", known.DURATION, but=known.WAIT)
+
+    def _take_qualified(self, role: str, stems: tuple[str, ...], but: tuple[str, ...] = ()) -> None:
+        """Take numbers whose header has other words too, as Inbound AHT has, and say so."""
+        if role in self.roles:
+            return
+        found = []
+        for name in self.free:
+            parts, spelt = header_words(name), set(words(name))
+            if (
+                any(word.startswith(stems) for word in parts)
+                and not any(word.startswith(but) for word in parts)
+                and (spelt & {*known.OF_TIME, *known.MEAN} or stated_unit(name))
+                and {*known.NOT_A_ROLE, *known.OTHER_QUANTITY}.isdisjoint(parts)
+                and "%" not in name
+                and self.holds(name) == "number"
+            ):
+                found.append(name)
+        self.take(role, found)
+        if role in self.roles:
+            self._columns.notes.append(
+                f"{self.roles[role][0]} was taken for the {role}. If it is something else, name "
+                f'another column with --{role}, or none with --{role} "".'
+            )
 
     def beside_the_talk(self, *stems: str) -> list[str]:
         """Return the lengths with such a word, if the duration is the talk alone."""
@@ -267,11 +352,12 @@ class Finder:
         """Give a clock its date: the column that is named alike, or, for arrivals, the only one."""
         for role in MOMENTS:
             names = self.roles.get(role, ())
-            if len(names) != 1 or self.holds(names[0]) != "clock":
+            if len(names) != 1:
                 continue
             dates = [name for name in self.free if self._is_date(name)]
-            stem = set(words(names[0])).difference(known.ANY_MOMENT)
-            alike = [name for name in dates if set(words(name)) - set(known.ANY_MOMENT) == stem]
+            if self.holds(names[0]) != "clock":
+                dates = [x for x in dates if role == "arrival" and self._restarts(names[0], x)]
+            alike = [name for name in dates if _event(name) == _event(names[0])]
             plain = [name for name in dates if set(words(name)) <= {*known.FILLER, "day", "datum"}]
             found = alike or (plain if role == "arrival" else [])
             if len(found) == 1:
@@ -281,35 +367,15 @@ class Finder:
                     f'If {dates[0]} holds the dates, use --arrival "{dates[0]}+{names[0]}".'
                 )
 
+    def _restarts(self, name: str, date: str) -> bool:
+        """Return whether numbers begin again on each date, as hours or minutes of the day do."""
+        if self.holds(name) != "number":
+            return False
+        days = self.head.numbers(name).groupby(self.head.text(date)).agg(["min", "max"])
+        days = days.dropna().sort_values("min")
+        overlaps = days["min"].to_numpy()[1:] <= days["max"].cummax().to_numpy()[:-1]
+        return bool(2 * overlaps.sum() > len(overlaps) and days["max"].max() < 24_00_00)
+
     def _is_date(self, name: str) -> bool:
         packed = "date" in words(name) and self.holds(name) == "number"
         return packed or self.holds(name) == "date"
-
-    def find_labels(self) -> None:
-        """Find the class, the server and the outcome, and the columns of the product's records."""
-        if "activity" not in self.roles:
-            self.take("class", self.titled(known.CLASS), quiet=True)
-        self.take("served_by", self.titled(known.SERVED_BY), quiet=True)
-        self.take("replication", self.titled(("replication",)), quiet=True)
-        if "replication" in self.roles or self.roles.get("activity") == ("stream",):
-            self.take("facility", _matches("facility", self.free))
-        for role, (headers, *_) in YES_OR_NO.items():
-            named = (*headers, *(f"{word} {each}" for each in headers for word in ("is", "call")))
-            self.take(role, list(filter(self._is_yes_or_no, self.titled(named))), quiet=True)
-        understood = {name: share for name in self.free if (share := self._understood(name))}
-        flagged = [each.column for each in self._columns.outcomes.get("--served", ())]
-        found = sorted(understood, key=understood.__getitem__)[-1:] or flagged[:1]
-        self.take("outcome", [name for name in found if name in self.free])
-
-    def _is_yes_or_no(self, name: str) -> bool:
-        return {*map(meaning, self.head.text(name).unique()[:_SAMPLE])} <= {"yes", "no", ""}
-
-    def _understood(self, name: str) -> float:
-        """Return how surely a column holds outcomes, by its header and by its words; 0 if not."""
-        parts = set(words(name))
-        if parts.isdisjoint(known.OUTCOME) or self.holds(name) in ("stamp", "date", "clock"):
-            return 0.0
-        values = self.head.text(name).value_counts(normalize=True).head(_SAMPLE)
-        share = float(sum(each for value, each in values.items() if read_word(value) >= 0))
-        plain = parts <= {*known.OUTCOME, *known.OUTCOME_OF}
-        return share + 0.01 * plain if plain or share >= 0.5 else 0.0

@@ -24,13 +24,10 @@ from market.results.summaries import OutcomeReading
 
 ONE_CLASS, ONE_FACILITY = "customers", "service"
 NOT_WANTED = "--where rules them out"
+_MANY_INSTANT = 0.05  # the share of services of no length, beyond rounding, that gets a warning
 _WHOLE_STAY = (
     "The log has no start or wait, so the whole stay was taken for service. If customers waited, "
     "service is overstated: name --start or --wait."
-)
-_CUT_SHORT = (
-    " Long services are the likeliest to be cut off, so the mean service leans short. The scenario "
-    "allows for that."
 )
 
 
@@ -45,6 +42,8 @@ class Log:
         on_a_clock: Whether times are times of day, and not plain numbers.
         first_day: The date of time 0, in days since the start of 1970, if there are dates.
         left_out: Row numbers by reason.
+        blur: By how much two services may seem to overlap though they did not. That happens
+            where lengths are added to rounded times.
     """
 
     frame: pd.DataFrame
@@ -55,6 +54,7 @@ class Log:
     left_out: dict[str, np.ndarray]
     notes: list[str]
     outcomes: list[OutcomeReading]
+    blur: float = 0.0
 
     @property
     def linked(self) -> bool:
@@ -94,6 +94,8 @@ def read_log(table: RawTable, columns: Columns, request: Request) -> Log:
             steps = find_steps(kept, cases, values, activities, lifecycle, notes)
             kept, values = steps.rows, steps.times
     outcomes = read_outcomes(table, columns.roles, columns.outcomes, kept, notes)
+    if "outcome" in columns.roles and set(values) == {"arrival"}:
+        outcomes.doubt_blanks()
     if _includes_the_wait(values, outcomes.said == Fate.ABANDONED, times.tolerance):
         values["duration"] = values["duration"] - np.nan_to_num(values["wait"])
         notes.append(
@@ -104,6 +106,9 @@ def read_log(table: RawTable, columns: Columns, request: Request) -> Log:
     marks = outcomes.marks((spans[1] > 0) & tells_service(values))
     if steps:
         marks = replace(marks, gave_up=marks.gave_up | steps.gone)
+    if steps or not (outcomes.said == Fate.SERVED).any():
+        # Open is then said of the whole case, or of something else, and the times decide.
+        marks = replace(marks, present=marks.present & np.isnan(spans[1]))
     unreadable = {role: each[kept] for role, each in times.unreadable.items() if role != "arrival"}
     fates = find_fates(values, spans, unreadable, marks, runs[kept])
     left_out |= {reason: np.sort(rows[kept][each]) for reason, each in fates.faults.items()}
@@ -134,9 +139,13 @@ def read_log(table: RawTable, columns: Columns, request: Request) -> Log:
     left_out = {reason: numbers for reason, numbers in left_out.items() if len(numbers)}
     notes += outcomes.warnings(tells_service(values), marks, fates.fate) + fates.notes
     notes += [_WHOLE_STAY] * (set(values) == {"arrival", "end"} and not steps)
+    notes += [] if steps else _instant_services(frame, times.tolerance)
     notes += _row_warnings(frame, left_out, fates)
     on_a_clock, readings = times.shifts is not None, outcomes.readings(fates.fate)
-    return Log(frame, names, facilities, on_a_clock, times.first_day, left_out, notes, readings)
+    blur = times.rounding if {"wait", "duration"} & set(values) else 0.0
+    return Log(
+        frame, names, facilities, on_a_clock, times.first_day, left_out, notes, readings, blur
+    )
 
 
 def _includes_the_wait(times: dict[str, Floats], gave_up: Flags, tolerance: float) -> bool:
@@ -157,7 +166,7 @@ def usable_rows(
     wanted, unreadable = _wanted(table, columns.where), times.unreadable["arrival"]
     nameless = np.zeros(len(rows), bool)
     if "case" in columns.roles:
-        nameless = table.blank(columns.roles["case"][0]).to_numpy()
+        nameless = table.nameless(columns.roles["case"][0]).to_numpy()
         if set(times.values) == {"arrival", "end"}:  # a step with no start takes no time
             np.copyto(arrivals, times.values["end"], where=np.isnan(arrivals) & ~unreadable)
     arrived = np.isfinite(arrivals)
@@ -185,7 +194,7 @@ def _codes(table: RawTable, columns: Columns, role: str) -> np.ndarray:
     if is_text(cells):
         cells = cells.str.normalize("NFKC")
         cells = cells.str.casefold() if role == "served_by" else cells
-    return np.asarray(pd.factorize(cells.mask(table.blank(name)))[0])
+    return np.asarray(pd.factorize(cells.mask(table.nameless(name)))[0])
 
 
 def _wanted(table: RawTable, where: tuple[Condition, ...]) -> Flags:
@@ -221,6 +230,19 @@ def _classes(
     return groups, names, [ONE_FACILITY] * len(names)
 
 
+def _instant_services(frame: pd.DataFrame, tolerance: float) -> list[str]:
+    """Return a warning if more services take no time than rounding explains."""
+    served = frame[frame["fate"] == Fate.SERVED]
+    instant, mean = served["service"] == 0, served["service"].mean()
+    if not (mean > 0 and instant.mean() > _MANY_INSTANT + 3 * tolerance / mean):
+        return []
+    return [
+        f"{instant.sum():,} services take no time, and count in the mean: "
+        f"{rows_in_words(served['row'][instant].sort_values())}. If those customers left unserved, "
+        "say which they are with --abandoned."
+    ]
+
+
 def _row_warnings(frame: pd.DataFrame, left_out: dict[str, np.ndarray], fates: Fates) -> list[str]:
     """Return the warnings on rows that were not fully used, or refuse a log that runs backwards."""
     notes = []
@@ -235,10 +257,9 @@ def _row_warnings(frame: pd.DataFrame, left_out: dict[str, np.ndarray], fates: F
             notes.append(sentence + " Only the arrival counts." * (reason in fates.faults))
     unfinished = frame["row"][frame["fate"].isin([Fate.WAITING, Fate.IN_SERVICE])]
     if len(unfinished):
-        cut_short = bool((frame["fate"] == Fate.IN_SERVICE).mean() > 0.01)
         notes.append(
             f"{len(unfinished):,} were taken to be still waiting or in service when the log ends: "
-            f"{rows_in_words(unfinished.sort_values())}.{_CUT_SHORT * cut_short}"
+            f"{rows_in_words(unfinished.sort_values())}."
         )
     untimed = frame["row"][(frame["fate"] == Fate.ABANDONED) & frame["wait"].isna()]
     if len(untimed):

@@ -1,17 +1,19 @@
 """A log's arrivals: their rate, opening hours, profile and burstiness, for any part of them."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from analytics.distributions import Floats
 from analytics.errors import InputError
+from analytics.estimation import t_quantile
 from analytics.fitting.arrivals import ArrivalFit, end_to_end, fit_arrivals, rounding, spread
 from analytics.fitting.calendar import Calendar, Cycle, Factors
 from analytics.fitting.cycles import find_cycle
 from analytics.fitting.influence import strays
-from analytics.fitting.intervals import scv_of
+from analytics.fitting.intervals import Estimate, scv_of
 from analytics.fitting.pattern import Pattern
 from analytics.fitting.roster import Sightings
 from market.fitting.customers import Log
@@ -103,7 +105,12 @@ class Demand:
         own, like = self._own(rows)
         if self.calendar is None:
             return fit_arrivals(own, (self._all[0], self._all[-1]))
-        return fit_arrivals(self.calendar.evened(own, like), (0.0, 1.0))
+        fit = fit_arrivals(self.calendar.evened(own, like), (0.0, 1.0))
+        if deviation := self.calendar.day_to_day:  # then a few days show little, however busy
+            days = self.calendar.days
+            between_days = Estimate.around(1.0, t_quantile(days) * deviation / math.sqrt(days))
+            fit = replace(fit, factor=max(fit.factor, between_days, key=lambda each: each.high))
+        return fit
 
     def factors(self, rows: Flags) -> Factors:
         if self.calendar is None:

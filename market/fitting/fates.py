@@ -30,6 +30,7 @@ class Marks:
 
     Attributes:
         unknown: Those whose word is not understood.
+        likely_lost: Those of them whose word mostly goes with no length of service.
         by_a_blank: Whether a blank cell says who gave up. Those who still wait have one too.
     """
 
@@ -37,6 +38,7 @@ class Marks:
     turned_away: Flags
     present: Flags
     unknown: Flags
+    likely_lost: Flags
     by_a_blank: bool
 
 
@@ -93,14 +95,16 @@ def find_fates(
         unseen = ~(service > 0) if tells_service(times) else True
         fates.leave_out(marks.unknown & unseen, "the meaning of the outcome is not known")
     fates.leave_out(wait < 0, "service starts before the arrival", backwards=True)
+    service[marks.present & ~(service > 0)] = np.nan
     fates.leave_out(service < 0, "service ends before it starts", backwards=True)
     if "end" in times or "duration" in times:
         so_far = since - np.nan_to_num(wait)
         longest = np.nanmax(service, initial=0)
         recent = so_far <= _PATIENT * longest
-        rows = fates.settle(np.isnan(service) & (marks.present | recent), Fate.IN_SERVICE)
-        service[rows] = np.maximum(so_far[rows], 0)
+        rows = fates.settle(marks.present | (np.isnan(service) & recent), Fate.IN_SERVICE)
+        service[rows] = _first(service, np.maximum(so_far, 0))[rows]
         fates.leave_out(np.isnan(service), "the length of service is missing")
+    fates.settle(marks.present, Fate.IN_SERVICE if _tells_wait(times) else Fate.WAITING)
     wait[fates.fate >= Fate.TURNED_AWAY] = service[fates.fate >= Fate.WAITING] = np.nan
     return fates
 
@@ -148,6 +152,7 @@ def _settle_unserved(
     """Tell those who gave up from those who are waiting still, ``since`` before the log's end."""
     arrival, wait = times["arrival"], fates.wait
     unserved = marks.unknown & ("start" not in times) & ("end" in times or "duration" in times)
+    unserved |= marks.likely_lost & (fates.service == 0)  # the start is only when they left
     unstarted = (np.isnan(times.get("start", wait)) | unserved) & ~(fates.service > 0)
     until_end = times.get("end", np.nan) - arrival
     stay = _first(wait, until_end)

@@ -193,9 +193,7 @@ def _fit(
         if holdout:
             log, later = backtesting.split(log, holdout)
         found, left_out = study_rows(log, request, servers, drafter.kind), log.left_out
-    subject, check, hours = checking.check(
-        found.subject, found.observed, drafter.load, drafter.kind, drafter.unit
-    )
+    subject, check, hours = checking.check(found, drafter.load, drafter.kind, drafter.unit)
     summary = _summary(found, subject, drafter, columns, left_out, servers)
     summary["check"] = check
     tables = {"left_out": _left_out(left_out), "check_hours": hours, "roster": _roster(subject)}
@@ -206,7 +204,7 @@ def _fit(
             )
         tested = backtesting.backtest(subject, log, later, drafter.load)
         summary["backtest"] = cast(Backtest, checking.judged(tested, subject) | {"share": holdout})
-        tables["backtest_hours"] = checking.by_hour(tested, subject, moving=True)
+        tables["backtest_hours"] = checking.by_hour(tested, subject)
     summary["summary"] = in_words(summary)
     shown = {name: each for name, each in tables.items() if each is not None}
     return Fit(drafter.load(subject), summary, found.tables | shown)
@@ -253,6 +251,7 @@ def _staffing(subject: Subject, facility: str) -> LogStaff:
     return {
         "least": int(roster.values[roster.values > 0].min()),
         "most": int(roster.values.max()),
+        "mean": float(roster.values[roster.values > 0].mean()),
         "source": staff.source,
         "estimated": staff.estimated,
         "wrap_up": staff.wrap_up,

@@ -7,12 +7,13 @@ from analytics.errors import InputError
 from market.base.messages import suggest
 from market.fitting import vocabulary as known
 from market.fitting.columns import Columns, Finder, named_columns
-from market.fitting.report_rows import interval_width, with_interval_starts
+from market.fitting.label_columns import find_labels
+from market.fitting.periods import date_parts, even_grid, with_interval_starts
 from market.fitting.request import Request
 from market.fitting.times import read_times
 from market.fitting.vocabulary import header_words
 from market.readers.table import RawTable
-from market.readers.units import MINUTE, words
+from market.readers.units import DAY, MINUTE, words
 
 _MOST_ACTIVITIES = 50
 _FEWEST_CASES, _FEWEST_UNTITLED_CASES = 3, 10
@@ -26,16 +27,24 @@ def find_columns(head: RawTable, request: Request) -> Columns:
         return report
     finder = Finder(head, columns, request)
     _find_events(finder, columns)
+    if {"case", "arrival"}.isdisjoint(columns.roles) and "count" not in finder.absent:
+        _refuse_unnamed_history(Finder(with_interval_starts(head, {}), columns, request), request)
     finder.find_arrival()
     finder.find_times(set(columns.roles))
     finder.join_dates()
-    finder.find_labels()
+    find_labels(finder, columns)
     if "duration" not in request.named and (held := finder.beside_the_talk("hold")):
         talk = columns.roles["duration"][0]
         columns.notes.append(
             f"{held[0]} was not counted as service. If {talk} leaves it out, use --duration "
             f'"{talk}+{held[0]}".'
         )
+    if "case" not in columns.roles and "count" not in finder.absent:
+        columns.notes += [
+            f'Each row was read as one customer. If {name} counts them, add --count "{name}".'
+            for name in _counts(finder, known.COUNT)[:1]
+            if finder.holds(columns.roles["arrival"][-1]) == "date"
+        ]
     if "case" not in columns.roles and "case" not in finder.absent:
         _refuse_unnamed_events(finder)
         if "count" not in finder.absent:
@@ -48,8 +57,10 @@ def _find_events(finder: Finder, columns: Columns) -> None:
     roles = finder.roles
     named = [role for role in ("case", "activity", "lifecycle") if role in roles]
     own = len(finder.titled(known.OWN_RECORDS)) == len(known.OWN_RECORDS)
-    activities = finder.titled(("stream",) if own else known.ACTIVITY)
-    cases = finder.titled(("customer",) if own else known.CASE)
+    activities = finder.titled(("stream",)) if own else _activities(finder)
+    cases = finder.titled(("customer",)) if own else finder.labelled(known.CASE)
+    cases = [name for name in cases if not {"type", "label"} & set(words(name))]
+    cases = sorted(cases, key=lambda name: -finder.head.text(name).nunique())[:1]
     plain, cases = (
         bool(cases),
         cases or [x for x in _identifiers(finder) if _repeats(finder.head, x)],
@@ -85,6 +96,15 @@ def _find_events(finder: Finder, columns: Columns) -> None:
     finder.take("lifecycle", finder.titled(known.LIFECYCLE) or _starts_and_ends(finder), quiet=True)
 
 
+def _activities(finder: Finder) -> list[str]:
+    """Return the likeliest column of activities. An Event ID that numbers the rows is none."""
+    found = finder.labelled(known.ACTIVITY)
+    if len(found) > 1:
+        found = [name for name in found if name not in finder.titled(known.LIFECYCLE)]
+    repeating = [name for name in found if _repeats(finder.head, name)]
+    return (repeating or [name for name in found if finder.holds(name) != "number"])[:1]
+
+
 def _starts_and_ends(finder: Finder) -> list[str]:
     """Return the columns whose values are start and complete, whatever their headers."""
     texts = {name: finder.head.text(name).str.lower() for name in finder.free}
@@ -100,7 +120,7 @@ def _identifiers(finder: Finder) -> list[str]:
         name
         for name in finder.free
         if set(words(name)) & set(known.CASE_WORDS)
-        and name not in finder.titled(known.SERVED_BY)
+        and name not in finder.titled(known.SERVED_BY) + finder.labelled(known.ACTIVITY)
         and finder.holds(name) in ("number", "other")
     ]
 
@@ -121,7 +141,12 @@ def _follow_a_course(cases: pd.Series, labels: pd.Series) -> bool:
 def _refuse_unnamed_events(finder: Finder) -> None:
     """Refuse a table whose cases mostly begin or end with one label, and seldom repeat one."""
     head = finder.head
-    texts = {name: head.text(name) for name in head.frame if finder.holds(name) == "other"}
+    # Numbers may be the codes of activities, unless they number a customer's visits, or the hours.
+    counters = {*known.CASE_WORDS, *known.CALENDAR} - {"id"}
+    coded = [
+        x for x in finder.free if finder.holds(x) == "number" and counters.isdisjoint(words(x))
+    ]
+    texts = {x: head.text(x) for x in head.frame if finder.holds(x) == "other" or x in coded}
     labels = {name: each for name, each in texts.items() if 1 < each.nunique() <= _MOST_ACTIVITIES}
     titled = _identifiers(finder)
     others = [x for x in finder.free[:_FIRST_COLUMNS] if finder.holds(x) in ("number", "other")]
@@ -133,7 +158,7 @@ def _refuse_unnamed_events(finder: Finder) -> None:
         for name, cells in labels.items():
             once = (cells.groupby(ids).nunique().sum() / len(ids)) > 0.9
             paired = case in titled and _starts_and_ends(finder)
-            if _follow_a_course(ids, cells) and (once or paired):
+            if (once or paired) and _follow_a_course(ids, cells):
                 raise InputError(
                     f"it looks like an event log, with a row for each step. Read it with --case "
                     f'"{case}" --activity "{name}", or as a row for each customer with --case "".'
@@ -165,7 +190,12 @@ def _report_columns(head: RawTable, columns: Columns, request: Request) -> Colum
     if not named and (not counts or "count" in finder.absent or "case" in columns.roles):
         return None
     finder.roles.setdefault("count", ((offered or counts or [""])[0],))
-    finder = Finder(with_interval_starts(head), columns, request)
+    dated = any(finder.holds(name) in ("date", "stamp") for name in head.frame)
+    if not dated and "arrival" not in columns.roles:
+        columns.roles |= {part: (name,) for part, name in date_parts(head).items()}
+    finder = Finder(with_interval_starts(head, columns.roles), columns, request)
+    if "year" in columns.roles and not any(finder.holds(x) == "clock" for x in head.frame):
+        columns.roles["arrival"] = columns.roles["year"]
     try:
         finder.find_arrival()
         finder.join_dates()
@@ -206,7 +236,9 @@ def _join_hours(finder: Finder) -> None:
 def _width(head: RawTable, columns: Columns, request: Request) -> float:
     """Return the step of the arrivals, if they lie on a grid as a report's do; or else 0."""
     times = read_times(head, Columns({"arrival": columns.roles["arrival"]}), request)
-    width = interval_width(times.values["arrival"][np.isfinite(times.values["arrival"])])
+    came = times.values["arrival"] + (0 if times.shifts is None else times.shifts)
+    day = None if times.shifts is None else DAY / request.seconds
+    width = even_grid(came[np.isfinite(came)], day)[1]
     return width if times.shifts is None or width * request.seconds > MINUTE - 1e-6 else 0.0
 
 
@@ -222,8 +254,23 @@ def _refuse_unnamed_report(finder: Finder, columns: Columns, request: Request) -
         return
     cells = pd.concat([finder.head.text(name) for name in columns.roles["arrival"]], axis=1)
     if not cells.duplicated().any() and _width(finder.head, columns, request):
-        raise InputError(
-            "it looks like an interval report, with a row for each stretch of time. Name the "
-            f'number who came, as in --count "{numbers[0]}", or read a row for each customer with '
-            '--count "".'
-        )
+        raise _unnamed_report(numbers)
+
+
+def _refuse_unnamed_history(finder: Finder, request: Request) -> None:
+    """Refuse a table that has a row for each day, week or month, and no time besides."""
+    timed = [x for x in finder.free if finder.holds(x) in ("date", "stamp", "clock", "length")]
+    if len(timed) != 1 or finder.holds(timed[0]) != "date" or _repeats(finder.head, timed[0]):
+        return
+    lengths = finder.called(known.WAIT + known.DURATION, ("number",))
+    numbers = [x for x in finder.free if finder.holds(x) == "number"]
+    numbers = [x for x in numbers if x not in _identifiers(finder)]
+    if numbers and not lengths and _width(finder.head, Columns({"arrival": (timed[0],)}), request):
+        raise _unnamed_report(numbers)
+
+
+def _unnamed_report(numbers: list[str]) -> InputError:
+    return InputError(
+        "it looks like an interval report, with a row for each stretch of time. Name the number "
+        f'who came, as in --count "{numbers[0]}", or read a row for each customer with --count "".'
+    )

@@ -23,7 +23,7 @@ _FEWEST = 10  # customers from outside, on each side of the cut
 _MOST_SLOTS, _MOST_CELLS = 20_000, 20_000_000  # of a roster; and those times its servers
 _MOST_DRAWS = 12  # of the replayed customers' work
 _MOST_PERIODS = 5_000
-_LAST_STAYS = 20  # the run goes on for so many mean services after the last arrival
+_LAST_STAYS = 20  # the run goes on for at least so many mean services after the last arrival
 
 
 def split(log: Log, share: float) -> tuple[Log, pd.DataFrame]:
@@ -54,7 +54,8 @@ def backtest(subject: Subject, log: Log, later: pd.DataFrame, loader: Loader) ->
     hour = timetable.hour if timetable.on_a_clock else np.ptp(later["arrival"]) / 100
     came = (later["arrival"] + later["shift"]).to_numpy()
     origin = came.min() // (24 * hour) * (24 * hour) if timetable.on_a_clock else came.min()
-    ends = came.max() - origin + _LAST_STAYS * subject.work(subject.whole).value
+    follow_up = max(_LAST_STAYS * subject.work(subject.whole).value, subject.follow_up)
+    ends = came.max() - origin + follow_up
     hours = math.ceil(ends / hour)
     staff, held = dict(subject.staff), replace(log, frame=later)
     for facility, own in subject.staff.items():
@@ -76,7 +77,8 @@ def backtest(subject: Subject, log: Log, later: pd.DataFrame, loader: Loader) ->
         streams = _replay(document, log, later, came - origin, np.random.default_rng(seed))
         runs.append(simulated(load(document), log.classes, streams, hour, 0.0).values)
     comparison = against(subject, seen, Sums(np.concatenate(runs), log.classes))
-    return replace(comparison, doubt=math.sqrt(1 + len(later) / len(log.frame)))
+    doubt = math.sqrt(1 + len(later) / len(log.frame))
+    return replace(comparison, doubt=doubt, hourly=hours <= _MOST_PERIODS)
 
 
 def _replay(

@@ -30,7 +30,8 @@ def write_marketplace(draft: Draft, subject: Subject) -> None:
         draft.table(RUN)
         length = f"{days} {'day' if timetable.on_a_clock else 'cycle'}{'s' * (days > 1)}"
         draft.exact("horizon", horizon, length)
-        draft.exact("period", timetable.hour, "an hour" if timetable.on_a_clock else "")
+        period = "an hour" if subject.period == timetable.hour else "a day"
+        draft.exact("period", subject.period, period if timetable.on_a_clock else "")
         customers = subject.whole.rate.value * horizon * max(len(subject.links), 1)
         most = np.clip(_FEWEST_CUSTOMERS / customers, 40, 200)
         draft.put("replications", int(np.clip(_CUSTOMERS / customers, 4, most)))
@@ -81,7 +82,10 @@ def _patience(draft: Draft, subject: Subject, figures: Figures, factor: float) -
         draft.put("patience", factor * fit.mean.value, "the others', since too few of these waited")
     elif figures.counts["abandoned"]:
         guess = factor * (subject.patience_guess or subject.deadline)
-        draft.put("patience", guess, "not in the log; set so that as many give up")
+        if factor != 1:
+            draft.put("patience", guess, "not in the log; tuned to the share who give up")
+        else:
+            draft.ask("patience", guess, "the mean time before giving up, which the log lacks")
         return True
     if fit.scv >= 0 and fit.scv != 1:
         draft.put("patience_scv", fit.scv, "1 would be exponential")

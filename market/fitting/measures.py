@@ -103,7 +103,12 @@ def observed(frame: pd.DataFrame, names: list[str], hour: float, deadline: float
 
 
 def simulated(
-    scenario: Scenario, names: list[str], streams: Mapping[str, str], hour: float, customers: float
+    scenario: Scenario,
+    names: list[str],
+    streams: Mapping[str, str],
+    hour: float,
+    customers: float,
+    until: float = math.inf,
 ) -> Sums:
     """Return the sums of a scenario whose ``run.horizon`` is set, from an empty start.
 
@@ -113,17 +118,22 @@ def simulated(
         streams: The class of each stream.
         hour: Its length.
         customers: How many to simulate, in 4 to 200 replications.
+        until: The end of the last period whose arrivals count.
     """
     spec = with_horizon(prepare(scenario, Custom()), scenario.run.horizon or 1.0)
-    each = max(spec.customers, 1)
+    each = max(spec.customers * min(until / spec.horizon, 1), 1)
     replications = int(np.clip(customers / each, np.clip(_FEWEST / each, 4, 40), 200))
-    engine = "agents" if replications * each * len(streams) <= _FEW else "compiled"
+    engine = "agents" if replications * spec.customers * len(streams) <= _FEW else "compiled"
     spec = with_horizon(replace(spec, engine=engine, short=True), spec.horizon)
     load_kernel(spec, current_progress())
-    columns, hours = spec.first_layout.columns, slots_of(spec.period_middles, 24 * hour, 24)
+    counted = spec.period_middles < until
+    columns, hours = (
+        spec.first_layout.columns,
+        slots_of(spec.period_middles[counted], 24 * hour, 24),
+    )
     sums = np.zeros((replications, len(MEASURES), 2, len(names), 24))
     for number, own in enumerate(sums):
-        periods = replicate(spec, number).periods
+        periods = replicate(spec, number).periods[counted]
         by_hour = np.zeros((24, *periods.shape[1:]))
         np.add.at(by_hour, hours, periods)
         for stream, name in streams.items():

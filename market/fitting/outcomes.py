@@ -63,11 +63,17 @@ class Outcomes:
     cells: dict[str, pd.Series]
     by_a_blank: bool
 
+    def doubt_blanks(self) -> None:
+        """Take a blank for unknown, if the served have a word of their own."""
+        if ((self.said == Fate.SERVED) & ~self.flagged).any():
+            self.said[self.said == _SILENT] = _UNKNOWN
+
     def marks(self, shows_service: Flags) -> Marks:
         """Return the marks. An ambiguous word gives way if most of its rows show a service."""
-        said = self.said.copy()
+        said, seldom_served = self.said.copy(), np.zeros(len(self.said), bool)
         for cells in (x for x in self.cells.values() if not _is_yes_or_no(x)):
             usual = pd.Series(shows_service).groupby(cells.array).transform("mean").to_numpy() > 0.5
+            seldom_served |= ~usual
             usual &= ~cells.isin(list(filter(_is_never_served, cells.unique()))).to_numpy()
             said[usual & shows_service & (said >= Fate.ABANDONED) & ~self.flagged] = Fate.SERVED
         return Marks(
@@ -75,6 +81,7 @@ class Outcomes:
             said == Fate.TURNED_AWAY,
             said == Fate.WAITING,
             said == _UNKNOWN,
+            (said == _UNKNOWN) & seldom_served & shows_service.any(),
             self.by_a_blank,
         )
 
@@ -117,10 +124,11 @@ class Outcomes:
         values = [printable(each) for each in commonest]
         lost = np.mean(fates[(cells == commonest[0]).to_numpy()] == Fate.ABANDONED) > 0.5
         flag, other = ("--abandoned", "--served") if lost else ("--served", "--abandoned")
+        named = listed([each or BLANK for each in values], 8)
         result = "were judged by their times" if by_times else "count only as arrivals"
         return [
             *found,
-            f"The meaning of {listed(values, 8)} in {column} is not known, so {unknown.sum():,} "
+            f"The meaning of {named} in {column} is not known, so {unknown.sum():,} "
             f'rows {result}. Give it with {flag} "{column}={values[0]}", or likewise with '
             f"{other} or --turned-away.",
         ]

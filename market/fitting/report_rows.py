@@ -1,6 +1,6 @@
 """The rows of an interval report: a count, and perhaps some means, for each stretch of time."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -12,15 +12,13 @@ from market.fitting import vocabulary as known
 from market.fitting.columns import Columns
 from market.fitting.customers import NOT_WANTED, ONE_CLASS, usable_rows
 from market.fitting.labels import classes
+from market.fitting.periods import FEWEST, even_grid, with_interval_starts
 from market.fitting.request import Request
 from market.fitting.times import read_times
 from market.readers.numbers import is_text
 from market.readers.table import RawTable, left_out_in_words
-from market.readers.units import words
+from market.readers.units import DAY, words
 
-_CLOCK = r"\d\d?:\d\d(?::\d\d)?(?: ?[APap][Mm])?"
-_RANGE = rf"^(.*?{_CLOCK}) ?(?:-|–|—|to) ?({_CLOCK})$"
-_FEWEST = 4
 _MOST_CUSTOMERS = 1e12
 
 
@@ -43,27 +41,6 @@ class Report:
     notes: list[str]
 
 
-def with_interval_starts(table: RawTable) -> RawTable:
-    """Return the table with each range such as 9:00-9:30 cut to its start."""
-    starts = {}
-    for name in (name for name in table.frame if is_text(table.frame[name])):
-        ends = table.frame[name].head(200).str.extract(_RANGE)[1]
-        if ends.notna().mean() > 0.5 and ends.nunique() > 2:  # a time zone would stay the same
-            starts[name] = table.frame[name].str.replace(_RANGE, r"\1", regex=True)
-    return replace(table, frame=table.frame.assign(**starts))
-
-
-def interval_width(times: Floats) -> float:
-    """Return the step of times that mostly follow one another on a grid; 0 if they do not."""
-    gaps = np.diff(np.unique(times))
-    if len(gaps) < _FEWEST - 1:
-        return 0.0
-    width = float(f"{np.median(gaps):.9g}")
-    steps = gaps / width
-    regular = np.mean(np.abs(steps - 1) < 1e-3) >= 0.5
-    return width if regular and np.mean(np.abs(steps - steps.round()) < 1e-3) >= 0.9 else 0.0
-
-
 def read_report(table: RawTable, columns: Columns, request: Request) -> Report:
     """Return the intervals in a table."""
     if flags := [flag for flag, tests in columns.outcomes.items() if tests]:
@@ -71,7 +48,7 @@ def read_report(table: RawTable, columns: Columns, request: Request) -> Report:
             f"{flags[0]}: an interval report has no outcomes. Remove the flag; a column headed "
             "abandoned or answered is found by itself."
         )
-    table, roles = with_interval_starts(table), columns.roles
+    table, roles = with_interval_starts(table, columns.roles), columns.roles
     times, rows = read_times(table, columns, request), table.frame.index.to_numpy()
     kept, left_out = usable_rows(table, columns, times)
     counts, unknown = _numbers(table, roles["count"][0]), np.full(len(rows), np.nan)
@@ -97,21 +74,50 @@ def read_report(table: RawTable, columns: Columns, request: Request) -> Report:
             f"{roles['served_by'][0]} has none. Name another column, or remove the flag."
         )
     frame, names = frame.iloc[kept].assign(group=0), [ONE_CLASS]
+    totals = _totals(frame)
+    left_out["they hold the totals of other rows"] = frame["row"][totals].to_numpy()
+    frame = frame[~totals]
     if "class" in roles:
-        frame["group"], names, merged = classes(table.text(roles["class"][0]).iloc[kept])
+        frame["group"], names, merged = classes(table.text(roles["class"][0]).loc[frame["row"]])
         notes += merged
     left_out = {reason: numbers for reason, numbers in left_out.items() if len(numbers)}
     notes += [left_out_in_words(*each) for each in left_out.items() if each[0] != NOT_WANTED]
-    width = interval_width(frame["time"].to_numpy())
+    day = None if times.shifts is None else DAY / request.seconds
+    frame["time"], width = even_grid(frame["time"].to_numpy(), day)
     if not width:
         raise InputError(
-            f"--count: the times in {'+'.join(roles['arrival'])} are not those of {_FEWEST} or "
+            f"--count: the times in {'+'.join(roles['arrival'])} are not those of {FEWEST} or "
             "more equally long intervals. Name the start of each with --arrival."
         )
     if {"end", "ending", "ends"} & set(words(roles["arrival"][-1])):
         frame["time"] -= width
+    frame["servers"] = _on_duty(frame, roles, notes)
     notes += _doubts(frame, roles)
     return Report(frame, names, width, times.shifts is not None, times.first_day, left_out, notes)
+
+
+def _totals(frame: pd.DataFrame) -> pd.Series:
+    """Return the rows that add up the others of their time, if nearly every time has one."""
+    counts = frame["count"].groupby(frame["time"])
+    halves = 2 * frame["count"] == counts.transform("sum")
+    found = halves & (counts.transform("size") > 2) & (frame["count"] > 0)
+    found &= found.groupby(frame["time"]).cumsum() == 1
+    return found & (found.sum() > 0.9 * (counts.sum() > 0).sum())
+
+
+def _on_duty(frame: pd.DataFrame, roles: dict[str, tuple[str, ...]], notes: list[str]) -> pd.Series:
+    """Return for each row all the staff of its time. Rows that state the same number share it."""
+    servers = frame["servers"].groupby(frame["time"])
+    if not (several := servers.count() > 1).any():
+        return frame["servers"]
+    if (servers.nunique()[several] > 1).mean() > 0.5:
+        notes.append(f"Rows of one time differ in {roles['served_by'][0]}, so those were added.")
+        return servers.transform("sum", min_count=1)
+    notes.append(
+        f"Rows of one time were taken to share their {roles['served_by'][0]}. If each has staff of "
+        "its own, fit them one by one with --where."
+    )
+    return servers.transform("max")
 
 
 def _numbers(table: RawTable, name: str) -> Floats:
@@ -174,12 +180,6 @@ def _doubts(frame: pd.DataFrame, roles: dict[str, tuple[str, ...]]) -> list[str]
         notes.append(
             f"{again.sum():,} rows repeat the time of another, and their counts were added. If a "
             "column tells them apart, name it with --class or --where."
-        )
-    if "served_by" in roles and frame.duplicated("time").any():
-        notes.append(
-            f"Rows of one time were taken to share their {roles['served_by'][0]}. If each has "
-            "staff "
-            "of its own, fit them one by one with --where."
         )
     for role in (each for each in ("duration", "wait") if each in roles):
         if {*known.MEAN, "aht", "asa", "total"}.isdisjoint(words(roles[role][0])):

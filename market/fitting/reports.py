@@ -1,6 +1,7 @@
 """What is estimated from an interval report: a demand table, mean times, and perhaps a roster."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,24 +11,28 @@ from analytics.errors import InputError
 from analytics.estimation import divide
 from analytics.fitting.arrivals import ArrivalFit
 from analytics.fitting.calendar import Factors
-from analytics.fitting.intervals import UNKNOWN, Estimate
+from analytics.fitting.days import day_to_day, trend
+from analytics.fitting.intervals import UNKNOWN, Estimate, half_width
 from analytics.fitting.patience import PatienceFit
 from analytics.fitting.pattern import Pattern, slots_of
 from analytics.fitting.service import ServiceFit
 from market.base import limits
+from market.fitting.assumptions import days_in_words
 from market.fitting.customers import ONE_FACILITY
 from market.fitting.estimates import Figures
 from market.fitting.fates import Fate
-from market.fitting.measures import tally
+from market.fitting.labels import Flags
+from market.fitting.measures import MEASURES, tally
 from market.fitting.report_rows import Report
 from market.fitting.request import Request
 from market.fitting.roster import Staff, constant
 from market.fitting.rows import Findings
 from market.fitting.subject import Subject, Timetable
 from market.readers.units import HOUR, weekday_of
-from market.results.fit_summary import length_in_words
+from market.results.fit_summary import interval_in_words
 
 _MOST_SLOTS = 20_160  # a week of half minutes
+_LONGEST_HOURS = 4  # of an interval that still shows the peaks of a day
 _STRETCHES = 400  # in the chart of the report's course
 
 
@@ -64,7 +69,8 @@ class _Grid:
         # A day with no row was not recorded, unless that weekday never has one.
         whole = first - origin + self.width * np.arange(places.max() + 1)
         recorded = np.isin(whole // day, self.times // day) | (not self.on_a_clock)
-        self._exposure = self.fold(np.ones(recorded.sum()), whole[recorded])
+        self._recorded = whole[recorded]
+        self._exposure = self.fold(np.ones(len(self._recorded)), self._recorded)
 
     def fold(self, values: Floats, times: Floats) -> Floats:
         """Return the sum of the values in each slot that their intervals cover."""
@@ -76,6 +82,31 @@ class _Grid:
     def rates(self, counts: Floats) -> Floats:
         """Return the mean arrival rate in each slot, given a count for each row."""
         return np.nan_to_num(divide(self.fold(counts, self.times), self._exposure * self.width))
+
+    def by_day(self, values: Floats, times: Floats) -> Floats:
+        """Return the sums by day; or by interval, if the report does not fold into days."""
+        length = 24 * self.hour if self.on_a_clock else self.width
+        days = ((times + 1e-6 * self.width) // length).astype(int)
+        return np.bincount(days, values, int(self.times.max() // length) + 3).astype(float)
+
+    def days(self, counts: Floats) -> tuple[Floats, Floats, int]:
+        """Return each day's count, what the cycle expects of it, and the levels that it fitted.
+
+        A cycle that the report has too few days to test expects no more than the mean day.
+        """
+        cycle = self.cycle
+        came = self.by_day(counts, self.times)
+        weekdays = len(np.unique(np.flatnonzero(came) % 7))
+        by_weekday = self.on_a_clock and cycle > 24 * self.hour and (came > 0).sum() >= weekdays + 3
+        if not by_weekday:
+            cycle = 24 * self.hour if self.on_a_clock else self.width
+        slots = round(cycle / self.width)
+        own, recorded = (
+            slots_of(each + 1e-6 * self.width, cycle, slots)
+            for each in (self.times, self._recorded)
+        )
+        means = divide(np.bincount(own, counts, slots), np.bincount(recorded, minlength=slots))
+        return came, self.by_day(means[recorded], self._recorded), weekdays if by_weekday else 1
 
     def open_time(self, opened: np.ndarray) -> float:
         return float(self._exposure[opened].sum() * self.width / self.parts)
@@ -91,10 +122,14 @@ def study_report(report: Report, request: Request, servers: int | None) -> Findi
     names = report.classes
     own = [(frame["group"] == at).to_numpy() for at in range(len(names))]
     parts = [
-        _figures(name, frame[rows], grid.span, open_time)
-        for name, rows in zip(names, own, strict=True)
+        _figures(name, frame, rows, grid, open_time) for name, rows in zip(names, own, strict=True)
     ]
-    whole = parts[0] if len(parts) == 1 else _figures("all", frame, grid.span, open_time)
+    everyone = np.ones(len(frame), bool)
+    whole = parts[0] if len(parts) == 1 else _figures("all", frame, everyone, grid, open_time)
+    came, due, levels = grid.days(counts)
+    # Unless the cycle repeats, the demand table has each day's own count.
+    repeats = grid.on_a_clock and (levels > 1 or grid.cycle == 24 * hour)
+    deviation = day_to_day(came, due, levels) if repeats else 0.0
     demand = {
         figures.name: Pattern(
             (grid.rates(counts * rows) / figures.open_rate.value).round(4), grid.cycle
@@ -103,18 +138,28 @@ def study_report(report: Report, request: Request, servers: int | None) -> Findi
         if figures.from_outside
     }
     staff = Staff(constant(servers), "") if servers else _staff(frame, grid, rates, whole)
-    timetable = Timetable(grid.hour, grid.span, grid.on_a_clock, grid.first_day, demand)
+    timetable = Timetable(grid.hour, grid.span, grid.on_a_clock, grid.first_day, demand, deviation)
     subject = Subject(whole, {ONE_FACILITY: parts}, {ONE_FACILITY: staff}, timetable)
     terms = {"wait": (frame["wait"].to_numpy(), frame["answered"].to_numpy())}
     if whole.counts["abandoned"]:
         terms["abandonment"] = divide(frame["abandoned"].to_numpy(), counts), counts
     sums = tally(terms, frame["group"].to_numpy(), slots_of(grid.times, 24 * grid.hour, 24), names)
-    width = length_in_words(report.width, request.time_unit)
+    width = interval_in_words(report.width, request.time_unit)
     warnings = [
         *report.notes,
         f"It was read as an interval report, with a row for each {width}. It shows no single "
         "customer, so arrivals are taken to be Poisson, and service exponential.",
     ]
+    if deviation:
+        swing = days_in_words("day to day", deviation, trend(came, due))
+        warnings.append(f"The arrival rate is not constant: it varies {swing}.")
+    # Intervals of many hours hide the peaks at which queues form, unless a service is as long.
+    service = float(np.nan_to_num(whole.service.mean.value))
+    if coarse := report.on_a_clock and report.width > max(_LONGEST_HOURS * hour, 4 * service):
+        warnings.append(
+            "The report shows no opening hours or peaks, so the scenario spreads the arrivals of "
+            f"each {width} evenly. To plan the staffing, export hours or shorter intervals."
+        )
     if not whole.service.mean.value > 0:
         warnings.append(
             "The report shows no handling time, so the scenario has a stand-in. If a column has "
@@ -122,7 +167,12 @@ def study_report(report: Report, request: Request, servers: int | None) -> Findi
         )
     fields = {"form": "intervals", "span": grid.span, "interval": report.width}
     fields |= {"customers": round(counts.sum()), "rows_used": len(frame)}
-    return Findings(subject, parts, sums, warnings, fields, {"course": _course(frame, grid)})
+    fields |= {"interval_count": frame["time"].nunique()}
+    found = Findings(subject, parts, sums, warnings, fields, {"course": _course(frame, grid)})
+    if coarse and any(map(sums.count, MEASURES)):
+        lacks = "neither staff nor hours" if staff.stand_in else "no hours"
+        return replace(found, unchecked=f"the report shows {lacks}")
+    return found
 
 
 def _mean(rows: pd.DataFrame, column: str) -> float:
@@ -130,10 +180,28 @@ def _mean(rows: pd.DataFrame, column: str) -> float:
     return float(np.average(known[column], weights=known["answered"])) if len(known) else math.nan
 
 
-def _figures(name: str, rows: pd.DataFrame, span: float, open_time: float) -> Figures:
+def _factor(errors: Floats, total: float, levels: int, count: float) -> Estimate:
+    """Return the interval of a sum over days as a factor on it, given each day's error.
+
+    It is at least that of ``count`` Poisson arrivals, or of as many exponential times.
+    """
+    days, width = len(errors), 1.96 / math.sqrt(max(count, 1))
+    if days > levels and total > 0:
+        fitted = math.sqrt((days - 1) / (days - levels))
+        width = max(width, fitted * half_width(errors) * days / total)
+    return Estimate.around(1.0, width)
+
+
+def _figures(name: str, frame: pd.DataFrame, own: Flags, grid: _Grid, open_time: float) -> Figures:
+    rows, span = frame[own], grid.span
     total, lost = float(rows["count"].sum()), round(rows["abandoned"].sum())
-    factor = Estimate.around(1.0, 1.96 / math.sqrt(max(total, 1)))  # as for Poisson counts
+    came, due, levels = grid.days(frame["count"].to_numpy() * own)
+    factor = _factor((came - due)[due > 0], total, levels, total)
     service = _mean(rows, "duration")
+    timed = np.where(own & frame["duration"].notna(), frame["answered"], 0)
+    errors = grid.by_day(np.nan_to_num(timed * (frame["duration"] - service)), grid.times)
+    worked = grid.by_day(timed, grid.times) > 0
+    of_service = _factor(errors[worked], timed.sum() * service, 1, timed.sum())
     counts = dict.fromkeys((fate.name.lower() for fate in Fate), 0)
     return Figures(
         name,
@@ -142,7 +210,7 @@ def _figures(name: str, rows: pd.DataFrame, span: float, open_time: float) -> Fi
         math.nan,
         ArrivalFit(factor, UNKNOWN, math.nan),
         Factors(None, None),
-        ServiceFit(factor.scaled(service), UNKNOWN, "exponential" * (service > 0)),
+        ServiceFit(of_service.scaled(service), UNKNOWN, "exponential" * (service > 0)),
         Estimate(_mean(rows, "wait")),
         PatienceFit(),
         counts | {"served": round(total) - lost, "abandoned": lost},
@@ -158,7 +226,9 @@ def _staff(frame: pd.DataFrame, grid: _Grid, rates: Floats, whole: Figures) -> S
         servers = divide(
             grid.fold(staffed.to_numpy(), times), grid.fold(np.ones(len(times)), times)
         )
-        servers = np.where(np.isnan(servers), (rates > 0) * staffed.mean(), servers).round()
+        servers = np.where(np.isnan(servers), (rates > 0) * staffed.mean(), servers).clip(0)
+        # What rounding takes from one slot goes to the next, so that 12.5 is 13 and 12 in turn.
+        servers = np.diff(np.floor(servers.cumsum() + 0.5 + 1e-9), prepend=0)
         servers = np.maximum(servers, rates > 0)
     elif whole.service.mean.value > 0:
         load, source = rates * whole.service.mean.value, "enough for each interval's load"

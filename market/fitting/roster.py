@@ -16,6 +16,7 @@ from market.fitting.fates import Fate
 
 _FEWEST = 10  # observations, for a wrap-up or a fixed delay
 _LONGEST_WRAP_UP = 6  # times the median; a longer gap with customers waiting is time away
+_MOST_BLUR = 2  # times the mean service, above which overlaps show nothing
 _BEYOND_THE_DELAY = 3  # times a fixed delay, above which a wait is one for a server
 
 
@@ -92,7 +93,7 @@ def observe(log: Log, facility: str, hour: float, wrap_up: float | None = None) 
         frame = frame.assign(wait=frame["wait"].mask(unknown, 0.0))
     frame = frame[frame["wait"].notna()]
     begun = ((frame["fate"] <= Fate.IN_SERVICE) & (frame["service"] > 0)).to_numpy()
-    if not begun.any():
+    if not begun.any() or log.blur > _MOST_BLUR * service:
         return None
     arrivals, waits = _laid_apart(frame), frame["wait"].to_numpy()
     delay = _fixed_delay(arrivals, waits, begun)
@@ -106,7 +107,7 @@ def observe(log: Log, facility: str, hour: float, wrap_up: float | None = None) 
     pressed = (arrivals[begun][following] + delay <= ends) & (gaps < idle)
     if wrap_up is None:
         wrap_up = _wrap_up(gaps[pressed]) if named else _gap_before(starts, ends, queued[begun])
-        wrap_up *= not 2 * delay > waits[begun].mean()
+        wrap_up *= not 2 * delay > waits[begun].mean() and wrap_up > log.blur
     wrapping = pressed & (gaps <= _LONGEST_WRAP_UP * wrap_up)
     busy = present = ends + np.where(wrapping, gaps, np.minimum(gaps, wrap_up))
     if named:
@@ -128,6 +129,14 @@ def observe(log: Log, facility: str, hour: float, wrap_up: float | None = None) 
         found_busy[unserved],
         ~queued[begun],
     )
+    if log.blur:
+        # Only an overlap longer than the blur is sure. But all servers are busy in the middle of a
+        # long wait, and there the errors cancel out, so that count is taken for both bounds.
+        long = queued & (waits > log.blur / 2)
+        all_busy = under_way(starts, busy, arrivals + waits / 2)
+        sure = under_way(starts, np.maximum(present - log.blur, starts), starts).clip(1)
+        at_least = np.maximum(sure, (all_busy * long)[begun])
+        seen = seen._replace(at_least=at_least, delays=local[long], at_most=all_busy[long])
     return Duty(seen, bool(named), wrap_up, time_away, delay)
 
 

@@ -14,6 +14,7 @@ from market.fitting.customers import Log
 from market.fitting.demand import Demand
 from market.fitting.estimates import Figures, estimate, steadfast
 from market.fitting.events import find_links
+from market.fitting.fates import Fate
 from market.fitting.measures import Sums, observed
 from market.fitting.request import Request
 from market.fitting.roster import (
@@ -41,6 +42,7 @@ class Findings:
         parts: The classes, the largest first.
         fields: What the summary has of this form of log.
         replay_waits: By class, if the log was replayed.
+        unchecked: Why a simulation could not be compared with the log, if its form rules that out.
     """
 
     subject: Subject
@@ -50,6 +52,7 @@ class Findings:
     fields: dict[str, object]
     tables: dict[str, pd.DataFrame]
     replay_waits: dict[str, float] = field(default_factory=dict)
+    unchecked: str = ""
 
 
 def study_rows(log: Log, request: Request, servers: int | None, kind: str) -> Findings:
@@ -74,6 +77,13 @@ def study_rows(log: Log, request: Request, servers: int | None, kind: str) -> Fi
         "outcomes": log.outcomes,
     }
     replayed = pd.Series(dtype=float)
+    if whole.cut_off > 1.01:
+        completed = whole.service.mean.value
+        warnings.append(
+            f"The mean service of {number(completed)} is that of the completed ones. With those "
+            f"that the log's end cut off it is at least {number(completed * whole.cut_off)}, which "
+            "the scenario has."
+        )
     if not whole.service.mean.value > 0:
         warnings.append(
             "The log shows no length of service, so the scenario has a stand-in and nothing can be "
@@ -93,7 +103,7 @@ def study_rows(log: Log, request: Request, servers: int | None, kind: str) -> Fi
     warnings += [] if servers else _overloads(facilities, staff)
     links = find_links(frame, log.classes) if log.linked else {}
     timetable = _timetable(log, demand, parts, any(each.roster.varies for each in staff.values()))
-    subject = Subject(whole, facilities, staff, timetable, patient, links)
+    subject = Subject(whole, facilities, staff, timetable, patient, links, _follow_up(log))
     waits = {
         log.classes[at]: float(own.mean()) for at, own in replayed.groupby(groups[replayed.index])
     }
@@ -101,6 +111,14 @@ def study_rows(log: Log, request: Request, servers: int | None, kind: str) -> Fi
     fields |= {"customers": int(frame["entry"].sum()), "journey_time": sums.mean("journey_time")}
     tables = curves.tables(log, demand, parts, replayed)
     return Findings(subject, parts, sums, warnings, fields, tables, waits)
+
+
+def _follow_up(log: Log) -> float:
+    """Return how long a simulation must follow a customer to see as much as the log does."""
+    if log.linked:  # a simulated journey may be longer than any that was logged
+        return 2 * float(np.nan_to_num(log.frame["journey"].max()))
+    cut_off = (log.frame["fate"] == Fate.WAITING).mean() > 0.01
+    return 0.0 if cut_off else float(np.nan_to_num(log.frame["wait"].max()))
 
 
 def _overloads(facilities: dict[str, list[Figures]], staff: dict[str, Staff]) -> list[str]:

@@ -37,6 +37,7 @@ def seen_at_once(log: Log, facility: str) -> int:
     """Return the most services under way together at a facility; 0 if the log does not show it."""
     rows = log.at(facility)
     served = rows[rows["fate"] == Fate.SERVED].dropna(subset=["wait", "service"])
+    served = served.assign(service=served["service"] - log.blur).query("service >= 0")
     peaks = (
         most_at_once((own["arrival"] + own["wait"]).to_numpy(), own["service"].to_numpy())
         for _, own in served.groupby("replication")

@@ -20,7 +20,7 @@ _DEADLINE = 0.1  # the stand-in, as a share of the mean service
 _INSTANT = 1e-4  # the length of a step that takes no time, likewise
 # A run is so many mean stays long, so that its empty start matters little.
 _STAYS, _STAYS_IF_IT_CLOSES = 200, 20
-_MOST_DAYS = 84
+_MOST_DAYS = 84  # unless stays are so long that they need more
 
 
 @dataclass(frozen=True)
@@ -58,6 +58,7 @@ class Subject:
         facilities: The classes at each facility.
         steadfast: The classes that plainly never give up.
         links: Where each class goes next, in an event log.
+        follow_up: For how long after its arrival a simulation must follow a customer.
     """
 
     whole: Figures
@@ -66,6 +67,7 @@ class Subject:
     timetable: Timetable
     steadfast: list[str] = field(default_factory=list)
     links: dict[str, Links] = field(default_factory=dict)
+    follow_up: float = 0.0
     tuning: dict[str, Tuning] = field(default_factory=dict)
 
     @property
@@ -131,7 +133,14 @@ class Subject:
             math.ceil((_STAYS_IF_IT_CLOSES if closes else _STAYS) * stay / cycle), 3 // days, 1
         )
         logged = max(round(self.timetable.span / cycle), 1)
-        return min(wanted, logged, max(_MOST_DAYS // days, 1)) * cycle
+        most = max(_MOST_DAYS // days, math.ceil(_STAYS_IF_IT_CLOSES * stay / cycle), 1)
+        return min(wanted, logged, most) * cycle
+
+    @property
+    def period(self) -> float:
+        """The reporting period of a market that moves: an hour, or a day in a long run."""
+        hour = self.timetable.hour
+        return 24 * hour if (self.horizon or 0) > (_MOST_DAYS + 0.5) * 24 * hour else hour
 
     @property
     def start(self) -> str | None:

@@ -1,9 +1,11 @@
 """Warnings about outliers, duplicate rows and gaps in a log."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
+from scipy.special import gammainc
 
 from analytics.fitting.influence import dominant
 from analytics.fitting.intervals import scv_of
@@ -16,6 +18,7 @@ from market.readers.table import rows_in_words
 from market.readers.units import WEEKDAYS
 
 _ADVICE = "Check for a slip, and mend or remove it."
+_CHANCE = 0.01  # of so many repeated rows, below which they are flagged
 
 
 def suspects(log: Log, demand: Demand, unit: str) -> list[str]:
@@ -81,14 +84,28 @@ def _stray_arrivals(frame: pd.DataFrame, demand: Demand) -> Iterator[str]:
 
 
 def _repeats(frame: pd.DataFrame) -> Iterator[str]:
-    spans = frame[["replication", "arrival", "wait", "service"]].fillna(0)
-    same = ((spans == spans.shift()).all(axis=1) & (spans["service"] > 0)).to_numpy()
-    if same.any():
-        rows = np.maximum(frame["row"], frame["row"].shift(fill_value=0)).to_numpy()[same]
+    """Name the rows that repeat another, unless rounding would make as many alike by chance."""
+    keys = ["replication", "arrival", "wait", "service"]
+    spans = frame.loc[frame["service"] > 0, ["row", *keys]].fillna(0)
+    spans[keys[2:]] = (spans[keys[2:]] / spans["service"].mean()).round(6)
+    tied = spans[spans.duplicated(keys[:2], keep=False)].sort_values("row")
+    rows = tied["row"][tied.duplicated(keys)]
+    if rows.empty:
+        return
+    distinct = spans[~spans["row"].isin(rows)]
+    same_service = _pairs(distinct, ["service"]) / max(math.comb(len(distinct), 2), 1)
+    by_chance = _pairs(tied, keys[:3]) * same_service * distinct.duplicated(keys[:2]).any()
+    if gammainc(len(rows), by_chance) < _CHANCE:
         yield (
-            f"The times in {rows_in_words(np.sort(rows))} repeat those of another row. They were "
+            f"The times in {rows_in_words(rows)} repeat those of another row. They were "
             "kept; if the export holds customers twice, remove the repeats."
         )
+
+
+def _pairs(frame: pd.DataFrame, columns: list[str]) -> float:
+    """Return how many pairs of rows are the same in these columns."""
+    sizes = frame.value_counts(columns, sort=False)
+    return float((sizes * (sizes - 1)).sum() / 2)
 
 
 def _gaps(demand: Demand, unit: str) -> Iterator[str]:

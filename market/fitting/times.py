@@ -13,7 +13,7 @@ from market.fitting.clocks import days_of, first_morning_hour, following
 from market.fitting.columns import MOMENTS, Columns
 from market.fitting.labels import Flags
 from market.fitting.request import Request
-from market.readers.dates import day_numbers, find_order, stated_order
+from market.readers.dates import day_numbers, find_order, mend_swapped_dates, stated_order
 from market.readers.stamps import Form, Stamps
 from market.readers.table import RawTable
 from market.readers.units import DAY, HOUR, MINUTE
@@ -33,6 +33,7 @@ class Times:
         shifts: What to add to each arrival for its local time; None if times are plain numbers.
         first_day: The date of time 0, in days since the start of 1970; None if there are no dates.
         tolerance: How far rounding, or two clocks, may put two moments out.
+        rounding: What the moments are rounded to, if that is a minute or more.
     """
 
     values: dict[str, Floats] = field(default_factory=dict)
@@ -40,6 +41,7 @@ class Times:
     shifts: Floats | None = None
     first_day: int | None = None
     tolerance: float = 0.0
+    rounding: float = 0.0
     notes: list[str] = field(default_factory=list)
 
 
@@ -55,7 +57,12 @@ def read_times(table: RawTable, columns: Columns, request: Request) -> Times:
         _blank_false_arrivals(stamps, roles["arrival"], blank["arrival"], times)
         precision.blank_placeholders(stamps, blank)
         _place(stamps, times, request)
-        times.tolerance = precision.tolerance(stamps) / request.seconds
+        tolerance = precision.tolerance(stamps)
+        dates_only = not any((each.clock > 0).any() for each in stamps.values())
+        times.tolerance = tolerance / request.seconds
+        times.rounding = (
+            DAY if dates_only else tolerance * (tolerance >= MINUTE)
+        ) / request.seconds
     times.values |= {role: each for role, each in moments.items() if not isinstance(each, Stamps)}
     for role in (each for each in MOMENTS[1:] if each in moments):
         zero = stamps[role].clock == 0 if stamps else times.values[role] <= 0
@@ -215,6 +222,8 @@ def _days(stamps: dict[str, Stamps], times: Times, date_format: str | None) -> d
     else:
         order, notes = find_order(list(stamps.values()))
         times.notes += notes
+    if not (date_format and order == "ymd"):
+        times.notes += mend_swapped_dates(list(stamps.values()), order)
     days = {role: day_numbers(each, order) for role, each in stamps.items()}
     for role, each in stamps.items():
         if not (days[role] > _FIRST_REAL_DAY).any():

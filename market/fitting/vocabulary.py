@@ -28,7 +28,7 @@ _SYNONYMS = {
 
 def header_words(header: str) -> list[str]:
     """Return a header's words, with one word in the place of each of the usual phrases."""
-    text = " ".join(words(header))
+    text = re.sub(r"\B(?=duration\b)", " ", " ".join(words(header)))  # as in tripduration
     for word, phrases in _SYNONYMS.items():
         text = re.sub(rf"\b({phrases})\b", f" {word} ", text)
     return text.split()
@@ -56,12 +56,22 @@ MEAN = _words("average avg mean")
 FILLER = (
     *ANY_MOMENT, *SERVICE, *MEAN,
     *_words("at of in the t length call customer job trip zeit hora heure de hh mm ss epoch unix"),
-    "total",
+    "total", "actual",
 )  # fmt: skip
 NOT_A_ROLE = _words(
     "inter id sched scheduled planned expected estimated due birth max maximum longest shortest "
-    "minimum median target threshold"
+    "minimum median target threshold forecast forecasted predicted goal budget"
 )
+# A header with other words than those is still a length if it has one of the first of these, and
+# none of the second.
+OF_TIME = _words("time duration dauer duree aht asa")
+OTHER_QUANTITY = _words(
+    "level sla within rate ratio share percent pct percentile score rating satisfaction cost "
+    "charge fee price count number code type band group category bucket flag variance deviation "
+    "std sd diff difference error previous prior hold wrap ivr idle break login abandon abandoned "
+    "aband aban abn start end entry exit day zone"
+)
+CALENDAR = _words("year quarter month week weekday day date hour heure hora minute second")
 
 CLASS = _phrases("stream, class, customer class")
 SERVED_BY = _phrases(
@@ -70,21 +80,22 @@ SERVED_BY = _phrases(
 )
 
 # Event logs
-CASE = _phrases("case, case id, caseid, case number, case concept name, trace, trace id")
+CASE = _phrases("case, case concept, trace, process instance")
 CASE_WORDS = _words("id case number no nr ref key patient order ticket visit job customer")
-ACTIVITY = _phrases(
-    "activity, activity name, concept name, event, event name, step, task, stage, station, "
-    "operation"
-)
+ACTIVITY = _phrases("activity, concept, step, task, event, stage, station, operation, action")
+LABEL_WORDS = _words("name label id code key number no nr num type")  # as in Activity ID
 LIFECYCLE = _phrases("lifecycle, life cycle, lifecycle transition, transition, event type")
 OWN_RECORDS = ("customer", "stream", "outcome", "facility")
 
 # Interval reports
 COUNT = _words(
     "count volume offered arrivals demand calls contacts chats orders tickets requests customers "
-    "patients visits trips rides jobs anrufe"
+    "patients visits trips rides jobs bookings admissions attendances visitors deliveries anrufe"
 )
-COUNT_FILLER = _words("call contact total number no num n of inbound incoming received new actual")
+COUNT_FILLER = _words(
+    "call contact chat order ticket request customer patient visit trip ride job booking total "
+    "number no num n of inbound incoming received placed new actual hourly daily weekly monthly"
+)
 INTERVAL = _words("interval period hour slot bucket")
 ANSWERED_COUNT = _words("answered handled served completed acd")
 ABANDONED_COUNT = _words("abandoned abandon abandons abandonment abn aban aband missed lost")
@@ -95,26 +106,36 @@ STAFF_COUNT = _words("agents staff staffed servers fte headcount drivers")
 OUTCOME = _words("outcome status result disposition")
 OUTCOME_OF = _words("call ride trip booking order delivery ticket request visit final")
 SERVED_COLUMN = _words("answered served handled connected seen fulfilled completed")
-GAVE_UP_COLUMN = _words("abandoned abandon reneged hangup lwbs cancelled canceled missed")
+GAVE_UP_COLUMN = _phrases(
+    "abandoned, abandon, reneged, hangup, cancelled, canceled, missed, lwbs, dnw, did not wait, "
+    "left without being seen"
+)
 TURNED_AWAY_COLUMN = _words("balked rejected blocked")
 TURNED_AWAY = (
     r"balk|reject|block|refus|declin|denied|busy|turned ?away|unavailable|sold ?out|throttl|"
     r"(driver|car|courier) not found|"
     r"no ?(driver|car|cab|courier|rider|agent|capacity|slot|bed)|(queue )?full\b|429$|503$"
 )
+_DID_NOT_WAIT = (
+    r"(did ?n[o ]?t|not|would ?n[o ]?t|failed to) ?(wait|stay)|dnw\b|lwo?t\b|lbt\b|"
+    r"left ?(unseen|untreated|(the )?(queue|line)|(without|before) (treatment|triage|service))"
+)
 GAVE_UP = (
     r"aband|abn|hang|hung|reneg|lwbs|left ?(with|before)|gave ?up|cancel|miss|withdr|abort|"
+    r"elope|abscond|own risk|no ?show|did ?not ?attend|"
     r"walk(ed)? ?(out|away)|expir|timed? ?out|unanswered|no ?answer|not ?(answered|served|seen)|"
-    r"voice ?mail|dropped( call)?$|lost"
+    r"voice ?mail|dropped( call)?$|lost|" + _DID_NOT_WAIT
 )
 # Losses that are never the end of a service, as a hang-up or a cancellation may be.
 NEVER_SERVED = (
     r"aband|abn|reneg|lwbs|balk|busy|blocked|missed|unanswered|no ?answer|"
-    r"not ?(answered|served|seen)|without being seen"
+    r"not ?(answered|served|seen)|without being seen|" + _DID_NOT_WAIT
 )
 PRESENT = (
-    r"present|waiting|queued|in ?(queue|service|progress|transit)|open$|pending|new$|on ?hold|"
-    r"ongoing|active|unresolved"
+    r"present|waiting|queued|in ?(queue|service|progress|transit)|pending|new$|on ?hold|"
+    r"ongoing|active|^(re ?)?open|open$|unresolved|unsolved|awaiting|"
+    r"(in|under) ?(review|process|investigation)|"
+    r"^(un)?assigned$|^started$|to ?do$|backlog|outstanding"
 )
 DOUBTFUL = r"no\b|not\b|non\b|never|un(?!der)|fail|error|partial"
 SERVED = (

@@ -91,7 +91,9 @@ class Fit(Result[FitSummary]):
         ]
         headlines = {
             "Rows used": f"{summary['rows_used']:,}",
-            "Arrivals": rate_in_words(summary["open_arrival_rate"], self._unit),
+            "Arrivals": rate_in_words(
+                summary["open_arrival_rate"], self._unit, summary.get("interval", 0.0)
+            ),
         } | {
             _ESTIMATES[key]: length_in_words(summary[key], self._unit)
             for key in _MAIN[1:]

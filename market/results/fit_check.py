@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 import pandas as pd
 
 from analytics.charts import log as charts
-from market.base.wording import listed
+from market.base.wording import listed, number
 from market.readers.units import HOUR, SECONDS_IN
 from market.render.page import Block, Figure, Heading, Table
 from market.results.fit_summary import MEASURE_NAMES, known, length_in_words, measure_in_words, pair
@@ -59,6 +59,7 @@ def model_blocks(summary: FitSummary, tables: Mapping[str, pd.DataFrame]) -> Ite
                 "servers": " to ".join(
                     dict.fromkeys(f"{each[end]:,}" for end in ("least", "most"))
                 ),
+                "mean": number(each.get("mean"), 3),
                 "wrap-up": length_in_words(each["wrap_up"], unit) if each["wrap_up"] else "–",
                 "time away": f"{each['time_away']:.1%}" if known(each["time_away"]) else "–",
                 "source": each["source"],
@@ -68,7 +69,10 @@ def model_blocks(summary: FitSummary, tables: Mapping[str, pd.DataFrame]) -> Ite
         yield Heading("Staff")
         note = "The numbers are of those at work, so time away is already taken off."
         yield Table.of(
-            "Servers while open", rows, figures=("servers", "wrap-up", "time away"), note=note
+            "Servers while open",
+            rows,
+            figures=("servers", "mean", "wrap-up", "time away"),
+            note=note,
         )
         if "roster" in tables:
             hour = HOUR / SECONDS_IN[unit] if summary["start"] else None

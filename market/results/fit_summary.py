@@ -7,6 +7,8 @@ from market.readers.units import DAY, HOUR, MINUTE, SECONDS_IN
 from market.results.summaries import FitSummary, ModelCheck
 
 _RATES = {"a second": 1.0, "a minute": MINUTE, "an hour": HOUR, "a day": DAY}
+_DAYS_IN = {"day": 1, "week": 7, "month": 365.25 / 12, "quarter": 365.25 / 4, "year": 365.25}
+_MANY_OPEN = 0.05  # the share still waiting or in service, above which the summary says so
 _VERDICTS = {
     "reproduces": "The model reproduces the log",
     "differs": "The model does not reproduce the log",
@@ -41,10 +43,19 @@ def length_in_words(length: float, unit: str, like: float | None = None) -> str:
     return f"{figure} {shown[:-1] if figure == '1' else shown}"
 
 
-def rate_in_words(rate: float, unit: str) -> str:
-    """Return "34 an hour" for 0.0094 a second."""
+def interval_in_words(width: float, unit: str) -> str:
+    """Return the interval of a report as "day" or "month", or else as "30 minutes"."""
+    days = width * SECONDS_IN[unit] / DAY
+    named = (name for name, length in _DAYS_IN.items() if math.isclose(days, length, rel_tol=1e-6))
+    return next(named, length_in_words(width, unit))
+
+
+def rate_in_words(rate: float, unit: str, interval: float = 0.0) -> str:
+    """Return "34 an hour" for 0.0094 a second; or a day's, if an ``interval`` is that long."""
     rates = {name: rate * seconds / SECONDS_IN[unit] for name, seconds in _RATES.items()}
     name = next((each for each in rates if rates[each] >= 2), "a day")
+    if interval * SECONDS_IN[unit] > 0.999 * DAY:
+        name = "a day"
     return f"{number(rates[name], 2)} {name}"
 
 
@@ -127,10 +138,12 @@ def _demand(summary: FitSummary) -> str:
             f"{'activities' if steps > 1 else 'activity'},"
         )
     elif summary["form"] == "intervals":
-        width = length_in_words(summary["interval"], unit)
-        who += f" in {summary['rows_used']:,} intervals of {width}"
+        width = interval_in_words(summary["interval"], unit)
+        intervals = f"{width}s" if width in _DAYS_IN else f"intervals of {width}"
+        who += f" in {summary.get('interval_count', summary['rows_used']):,} {intervals}"
     opening = " while open" * (summary["open_arrival_rate"] != summary["arrival_rate"])
-    words = f"{who} came at {rate_in_words(summary['open_arrival_rate'], unit)}{opening}"
+    rate = rate_in_words(summary["open_arrival_rate"], unit, summary.get("interval", 0.0))
+    words = f"{who} came at {rate}{opening}"
     if known(summary["service_mean"]):
         took = "a step" if summary["form"] == "events" else "service"
         words += f", and {took} took {length_in_words(summary['service_mean'], unit)} on average"
@@ -140,6 +153,11 @@ def _demand(summary: FitSummary) -> str:
 def in_words(summary: FitSummary) -> str:
     """Return what a fit found. The first sentence says whether the model reproduces the log."""
     unit, sentences = summary["time_unit"], [*_verdict(summary), _demand(summary)]
+    counts = summary["counts"]
+    if (still := counts["waiting"] + counts["in_service"]) > _MANY_OPEN * sum(counts.values()):
+        sentences.append(
+            f"When the log ends, {counts['served']:,} have been served and {still:,} are still open"
+        )
     if known(summary["observed_wait"]) and summary["check"]["verdict"] == "unchecked":
         sentences.append(f"The served waited {length_in_words(summary['observed_wait'], unit)}")
     if summary["servers"] and known(summary["replay_wait"]):

@@ -6,6 +6,7 @@ from analytics.distributions import Distribution
 from analytics.fitting.arrivals import end_to_end, fit_arrivals
 from analytics.fitting.calendar import Calendar
 from analytics.fitting.conduct import most_at_once
+from analytics.fitting.days import chance_of, pearson
 from analytics.fitting.influence import dominant, strays
 from analytics.fitting.intervals import mean_of, scv_of
 from analytics.fitting.patience import fit_patience, still_waiting
@@ -146,3 +147,26 @@ def test_a_far_value_is_flagged_only_if_it_moves_the_mean(outlier, flagged):
     # Among a thousand values of mean 1, the first moves the mean by 3% and the second by 9%.
     values = np.append(np.linspace(0.5, 1.5, 1000), outlier)
     assert dominant(values, moments=1).tolist() == flagged
+
+
+@pytest.mark.parametrize(("far", "flagged"), [(3, False), (30, True)])
+def test_the_next_step_of_rounded_values_is_no_outlier(far, flagged):
+    waits = np.repeat([0.0, 1, 2, far], [220, 130, 42, 8])
+    assert bool(len(dominant(waits, moments=1))) == flagged
+
+
+@pytest.mark.parametrize(("count", "days"), [(40, 300), (150, 250), (150, 0.25)])
+def test_steady_arrivals_do_not_vary_though_the_log_begins_just_before_midnight(rng, count, days):
+    alarms = 0
+    for _ in range(12):
+        times = 23.999 + np.append(0, rng.exponential(24 * days / count, count)).cumsum()
+        calendar = Calendar(times, np.zeros(len(times)), 0)
+        alarms += bool(calendar.day_to_day or not calendar.steady)
+    assert not alarms
+
+
+def test_the_chance_of_sparse_counts_is_not_understated(rng):
+    due = np.full(600, 0.05)
+    days = rng.multinomial(30, due / 30, 5000)
+    chances = np.array([chance_of(pearson(each, due), 599, due) for each in days])
+    assert np.mean(chances < 0.001) <= 0.002

@@ -6,6 +6,8 @@ import pytest
 from log_support import dated, desk, fitted, path_of, poisson, warned
 
 import market
+from market.fitting.calibration import Comparison
+from market.fitting.measures import tally
 from market.render.html import specification
 
 CALLS = np.repeat([0, 40, 90, 60, 30, 0], [7, 2, 3, 4, 3, 5])
@@ -157,3 +159,36 @@ def test_a_draft_goes_straight_into_a_plan_with_dates(calls, servers):
     staff = day["servers.service"].to_numpy()
     assert not staff[:7].any() and not staff[20:].any()
     assert (staff[7:19] > CALLS[7:19] * 220 / 3600).all()
+
+
+@pytest.mark.parametrize(
+    ("measure", "observed", "simulated", "near_enough"),
+    [
+        ("on_time", 0.894, 0.992, False),
+        ("on_time", 0.992, 0.894, False),
+        ("on_time", 0.02, 0.10, False),
+        ("on_time", 0.55, 0.63, True),
+        ("on_time", 0.97, 0.98, True),
+        ("on_time", 1.0, 0.9995, True),
+        ("abandonment", 0.002, 0.02, False),
+        ("abandonment", 0.10, 0.115, True),
+    ],
+)
+def test_a_share_is_judged_on_its_rarer_side(measure, observed, simulated, near_enough):
+    def sums(share):
+        first = np.zeros(1, int)
+        return tally({measure: (np.array([share]), np.array([5000]))}, first, first, ["all"])
+
+    miss = Comparison(sums(observed), sums(simulated), floor=1.0).miss(measure)
+    assert (abs(miss) <= 1) == near_enough
+
+
+@pytest.mark.parametrize("office_hours", [False, True])
+def test_journeys_that_are_long_beside_the_log_are_simulated_to_their_end(office_hours):
+    rng, day = np.random.default_rng(1), 86400
+    came = poisson(rng, np.tile(CALLS / 400 if office_hours else [0.08] * 24, 100))
+    back = came + day * rng.uniform(50, 90, len(came))
+    log = pd.DataFrame({"Case": np.tile(range(len(came)), 2), "arrival": np.r_[came, back]})
+    check = fitted(dated(log).assign(Activity=np.repeat(["Treat", "Review"], len(came))))["check"]
+    assert check["verdict"] == "reproduces"
+    assert check["simulated_journey_time"] == pytest.approx((back - came).mean(), rel=0.03)

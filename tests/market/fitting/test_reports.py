@@ -123,3 +123,88 @@ def test_a_count_of_the_answered_alone_is_said_to_be_one():
 def test_names_in_the_place_of_a_number_on_duty_are_refused():
     with pytest.raises(market.InputError, match=r"--served-by.*Team has none"):
         fitted(pd.DataFrame(FORMS["plain"] | {"Team": "red"}), served_by="Team")
+
+
+MONTHS = pd.date_range("2023-11-01", periods=6, freq="MS")
+ORDERS = [250, 340, 460, 550, 680, 720]
+
+
+@pytest.mark.parametrize(
+    ("labels", "interval"),
+    [
+        ({"month": MONTHS}, "months"),
+        ({"date": MONTHS + pd.offsets.MonthEnd()}, "months"),
+        *(({"Month": MONTHS.strftime(x)}, "months") for x in ("%Y-%m", "%b-%y", "%B %Y", "%Y%m")),
+        ({"Month": pd.date_range("2024-01", periods=6, freq="MS").strftime("%d/%m/%Y")}, "months"),
+        ({"Date": MONTHS.strftime("%m/%d/%Y")}, "months"),
+        ({"Year": MONTHS.year, "Month": MONTHS.month}, "months"),
+        ({"Year": MONTHS.year, "Month": MONTHS.month_name()}, "months"),
+        ({"Quarter": pd.period_range("2023Q3", periods=6, freq="Q").astype(str)}, "quarters"),
+        ({"Week": ["2024-W51", "2024-W52", *(f"2025-W0{n}" for n in range(1, 5))]}, "weeks"),
+        ({"Year": range(2019, 2025)}, "years"),
+        ({"Year": 2024, "Month": 2, "Day": range(10, 16)}, "days"),
+    ],
+)
+def test_a_report_may_be_by_the_calendar(labels, interval):
+    found = fitted(pd.DataFrame(labels | {"orders": ORDERS, "registered": 70}), time_unit="days")
+    days = {"days": 6, "weeks": 42, "months": 182, "quarters": 550, "years": 2192}[interval]
+    assert f"3,000 customers in 6 {interval} came" in found["summary"]
+    assert found["arrival_rate"] == pytest.approx(3000 / days, rel=0.005)
+
+
+def test_a_count_is_never_taken_for_the_time_of_arrival():
+    uneven = MONDAY + pd.to_timedelta([0, 3, 10, 11, 30, 47], unit="D")
+    found = fitted(pd.DataFrame({"date": uneven, "orders": ORDERS}))
+    assert found["columns"] == {"arrival": "date"} and warned(found, '--count "orders"')
+    with pytest.raises(market.InputError, match=r'interval report.*--count "registrations"'):
+        fitted(pd.DataFrame({"month": MONTHS.strftime("%Y-%m"), "registrations": ORDERS}))
+    with pytest.raises(market.InputError, match="no column is plainly the time of arrival"):
+        fitted(pd.DataFrame({"month": range(1, 7), "orders": ORDERS}))
+
+
+def test_rows_of_one_time_are_one_interval_with_all_their_staff_and_no_totals():
+    teams = {"a": (30, 2), "b": (50, 3), "all": (80, 5)}
+    rows = [(at, team, *teams[team]) for at in STARTS for team in teams]
+    found = fitted(pd.DataFrame(rows, columns=["Interval", "Team", "Calls", "Agents"]))
+    assert "480 customers in 6 intervals of 30 minutes" in found["summary"]
+    assert found["staffing"]["service"]["most"] == 5
+
+
+@pytest.mark.parametrize("agents", [[12.5] * 6, [1.4] * 5 + [2], [3, 4.5, 7.25, 7.25, 2, 3]])
+def test_parts_of_agents_are_kept_on_average(agents):
+    result = market.fit(pd.DataFrame({"Interval": STARTS, "Calls": 9, "Agents": agents}))
+    staff = path_of(result.scenario, "facilities.service.servers", 1800 * np.arange(0.5, 48))
+    assert staff.sum() == pytest.approx(sum(agents))
+    assert np.abs(staff[17:23] - agents).max() < 1
+    assert result.to_dict()["staffing"]["service"]["mean"] == pytest.approx(np.mean(agents))
+
+
+@pytest.mark.parametrize("deviation", [0, 0.3])
+def test_the_interval_of_the_rate_allows_for_days_that_differ(deviation):
+    rng = np.random.default_rng(1)
+    levels = 1 + deviation * rng.uniform(-1.7, 1.7, 42)
+    calls = rng.poisson(100 * np.repeat(levels, 4))
+    hours = MONDAY + pd.to_timedelta(np.add.outer(24 * np.arange(42), range(9, 13)).ravel(), "h")
+    found = fitted(pd.DataFrame({"Interval": hours, "Calls": calls}))
+    daily = calls.reshape(42, 4).sum(axis=1)
+    students = 2.02 * daily.std(ddof=1) / np.sqrt(42) / daily.mean()
+    high = found["intervals"]["arrival_rate"][1] / found["arrival_rate"]
+    assert np.log(high) == pytest.approx(max(students, 1.96 / np.sqrt(calls.sum())), rel=0.15)
+    assert found["day_to_day"] == pytest.approx(levels.std(), abs=0.04)
+
+
+@pytest.mark.parametrize(
+    ("staff", "lacks"), [({}, "neither staff nor hours"), ({"Agents": 4}, "no")]
+)
+def test_a_daily_report_is_not_checked_and_nothing_is_tuned(staff, lacks):
+    report = {"Date": pd.date_range(MONDAY, periods=14), "Calls": 200, "Abandoned": 20, "AHT": 160}
+    found = fitted(pd.DataFrame(report | staff))
+    assert found["check"]["verdict"] == "unchecked" and f"shows {lacks}" in found["check"]["reason"]
+    assert "tuned" not in found["scenario"]
+
+
+def test_a_miss_by_a_stand_in_staff_is_no_verdict_on_the_model():
+    # Even one server, the fewest that tuning can try, would clear such short calls at once.
+    report = {"Interval": STARTS, "Calls": 60, "Abandoned": 30, "AHT": 1, "ASA": 600}
+    check = fitted(pd.DataFrame(report))["check"]
+    assert check["verdict"] == "unchecked" and "does not show the staff" in check["reason"]
