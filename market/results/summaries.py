@@ -451,6 +451,7 @@ class LogStaff(TypedDict):
 
     least: int
     most: int
+    mean: NotRequired[float]
     source: str
     estimated: bool
     wrap_up: float
@@ -512,6 +513,7 @@ class FitSummary(Summary, LogFigures):
     form: NotRequired[str]  # what a row is: customers, events or intervals
     customers: NotRequired[int]  # from outside
     interval: NotRequired[float]
+    interval_count: NotRequired[int]
     start: NotRequired[str | None]
     day_to_day: NotRequired[float]
     journey_time: NotRequired[float]
