@@ -26,7 +26,7 @@ def period_forecasts(sample: Sample, spells: Sequence[Spell]) -> tuple[list[Fore
     A moment has its offered load and the typical policy. What customers meet is weighted by demand.
     """
     spec, layout, reached = sample.spec, sample.spec.first_layout, sample.periods_reached
-    forecasts, warnings = [Forecast()] * len(spec.period_ends), []
+    forecasts, warnings = [Forecast()] * len(spec.period_ends), list[str]()
     if spec.custom.on_floor:
         return [Forecast(warnings=("theory knows only the built-in rules",))] * len(forecasts), []
     if not reached:

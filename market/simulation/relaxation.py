@@ -66,6 +66,7 @@ def _time_constants(layout: Layout, steady: Floats) -> Floats:
     waits = [each.so_far is not None and each.top.terms[0][0] == "wait" for each in metrics]
     room = 1 - largest([each.is_utilization for each in metrics])
     wait = largest(waits if any(waits) else times)
+    wait[np.isnan(steady).all(axis=1)] = wait.max()  # an overload leaves a queue at least so long
     wait[1:] = np.maximum(wait[1:], wait[:-1])  # a longer queue has first to drain
     queueing = wait / np.maximum(room, 1e-6)
     queueing = np.minimum(queueing, max(each.patience for each in streams))

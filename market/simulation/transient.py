@@ -101,9 +101,8 @@ def predict_transient(spec: RunSpec) -> Transient:
     if not chains:
         return Transient()
     found = _solved(spec, chains, spec.period_ends)
-    if found.too_large or not np.array_equal(
-        *(found.overall[x] for x in (Fit.CLOSE, Fit.EXACT)), True
-    ):
+    close, exact = (found.overall.get(fit, np.nan) for fit in (Fit.CLOSE, Fit.EXACT))
+    if found.too_large or (np.isnan(exact) & ~np.isnan(close)).any():
         # An approximation depends on where the run is cut, and the periods must not change it.
         found = replace(found, overall=_solved(spec, chains, np.array([spec.horizon])).overall)
     return found
@@ -243,7 +242,8 @@ class _Solution:
         if fit == Fit.ROUGH:
             fast = rough.moves_too_fast(paths, np.searchsorted(self._ends, self._middles))
             self._work.fits[fast, facility] = 0
-            self._flows.fits[np.ix_(fast, users)] = self._cohorts.fits[np.ix_(fast, users)] = 0
+            for row in users:
+                self._flows.fits[fast, row] = self._cohorts.fits[fast, row] = 0
             # Which jobs end by the horizon depends on their distribution.
             self._cohorts.fits[-1, users, COHORT_COUNTERS.index("sojourn")] = 0
 
