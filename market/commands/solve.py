@@ -33,10 +33,12 @@ def plan_summary(
     read = reading_warnings(scenario, custom=custom)
     kind = kind_of(scenario)
     details = plan.details | kind.study(scenario.market, plan.policy) | {"reason": plan.reason}
+    if forecast.outside:
+        details["outside_theory"] = forecast.outside
     return {
         "kind": scenario.kind,
         "policy": dict(policy),
-        "instruction": kind.describe(policy),
+        "instruction": plan.instruction or kind.describe(policy),
         "objective": kind.objective(scenario.actual),
         "unstable": forecast.unstable,
         "details": details,
@@ -51,9 +53,11 @@ def without_steady_state(reason: str) -> str:
 
 def opening(summary: PlanFields) -> str:
     """Return the first part of a result's sentence: what to do, or why nothing pays."""
-    reason = summary["details"]["reason"]
-    because = f" ({as_clause(str(reason))})" if reason else ""
-    return f"{summary['instruction']}{because}"
+    reason, outside = summary["details"]["reason"], summary["details"].get("outside_theory")
+    notes = [as_clause(str(reason))] if reason else []
+    if outside:
+        notes.append(f"not known to be best, since theory does not allow for {outside}")
+    return summary["instruction"] + (f" ({'; '.join(notes)})" if notes else "")
 
 
 def _promise_warnings(
@@ -120,6 +124,11 @@ def _solve(scenario: Scenario) -> Solution:
         summary["summary"] = f"{opening(summary)}: theory expects a {expected}{but}."
     elif forecast.unstable:
         summary["summary"] = without_steady_state(forecast.unstable)
+    elif forecast.outside:
+        summary["summary"] = (
+            f"{opening(summary)}: its {label(objective).lower()} is not known. market run "
+            "simulates it, and market optimize looks for a better policy."
+        )
     else:
         summary["summary"] = f"{opening(summary)}: theory has no figure for the whole of it."
     return Solution(scenario, summary)

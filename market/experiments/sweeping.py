@@ -19,7 +19,7 @@ from market.experiments.caveats import held_fixed
 from market.experiments.designs import Case, Cases, design_cases, table_name
 from market.experiments.outcomes import SweepOutcome
 from market.experiments.runner import CaseRunner, conduct
-from market.kinds.base import Forecast, Plan
+from market.kinds.base import Plan
 from market.model.custom import Custom
 from market.model.run_spec import RunSpec, prepare
 from market.model.sizing import first_size
@@ -139,8 +139,7 @@ def run_case(shared: tuple[Scenario, Plan | None], case: Case) -> SweepOutcome:
     if judged.outcome.interrupted:
         raise KeyboardInterrupt
     assessment = judged.assessment
-    leaving = _leaving(spec, judged.forecast)
-    trouble = trouble_in_words(assessment) + leaving
+    trouble = trouble_in_words(assessment)
     notes = [*filter(None, [spec.plan.reason]), *trouble]
     promises = [each.promise for each in assessment.promises]
     figures = {name: entry["mean"] for name, entry in judged.entries.items()}
@@ -149,23 +148,14 @@ def run_case(shared: tuple[Scenario, Plan | None], case: Case) -> SweepOutcome:
         "status": "unstable" if assessment.overload else "ok",
         "reason": assessment.overload or "; ".join(notes) or None,
         "broken_promises": ", ".join(str(each.promise) for each in assessment.failed),
-        "advisable": kept and not (assessment.overload or assessment.doubt or leaving),
+        "advisable": kept
+        and not (assessment.overload or assessment.doubt or assessment.departures),
         "trouble": trouble + assessment.losses,
         "warnings": loss_warnings(promises, figures, spec.first_layout),
         "customers": judged.outcome.sample.customers,
         "policy": dict(spec.policy),
         "metrics": judged.entries,
     }
-
-
-def _leaving(spec: RunSpec, forecast: Forecast) -> list[str]:
-    """Return a clause for each kind of member who, by theory, would not stay in a steady case."""
-    kind, world = spec.kind, spec.scenario.actual
-    figures = {name: each.value for name, each in forecast.predictions.items()}
-    if forecast.unstable or kind.objective(world) not in figures:
-        return []
-    audits = kind.audit(world, spec.policy, figures)
-    return [kind.audits[name][1] for name, holds in audits.items() if holds is False]
 
 
 def _sweep(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -31,6 +32,10 @@ Held = TypeVar("Held", bound=Section)
 Row = dict[str, object]
 Figures = Mapping[str, float | None]
 
+GIVING_UP = "customers who give up"
+_NEARLY_POISSON = 0.201  # how far arrival_scv may be from 1
+_RARELY = 0.02  # the length of a congested spell over the patience, at which few give up
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -39,12 +44,14 @@ class Plan:
     Attributes:
         details: What else the solver found, as plain data.
         reason: Why the market cannot be profitable, if it cannot.
+        instruction: What to do, if the policy's own description would not be true of a run.
     """
 
     policy: Policy
     details: dict[str, Any] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     reason: str | None = None
+    instruction: str | None = None
 
 
 @dataclass(frozen=True)
@@ -58,6 +65,8 @@ class Forecast:
         flows: How many are served and how many lost per unit of time, for each first stream.
         bad_visits: The share of visits that are turned away, given up, late or put off by the wait,
             by the key of their demand. One that is left out is not known.
+        outside: What theory does not allow for, if figures are `withheld` because of it.
+        guesses: Those figures. A planner may start from them, but they are never shown.
     """
 
     predictions: dict[str, Prediction] = field(default_factory=dict)
@@ -67,6 +76,13 @@ class Forecast:
     alternative: str = ""
     flows: Sequence[tuple[float, float]] = ()
     bad_visits: Mapping[str, float] = field(default_factory=dict)
+    outside: str | None = None
+    guesses: Mapping[str, float] = field(default_factory=dict)
+
+    @property
+    def figures(self) -> dict[str, float]:
+        """All that theory offers a planner: the predictions, and the guesses too."""
+        return {**self.guesses, **{name: each.value for name, each in self.predictions.items()}}
 
     @property
     def exact(self) -> dict[str, float]:
@@ -87,6 +103,40 @@ class Forecast:
             alternatives=lowered(self.alternatives),
             warnings=(*self.warnings, why),
         )
+
+    def withheld(self, outside: str | None, near: Iterable[str] = ()) -> Forecast:
+        """Return it without the figures that may be far off, if something is ``outside`` theory.
+
+        The exact figures stay, and the approximate ones that are known to be ``near``.
+        """
+        names = {*self.exact, *near}
+        kept = {name: each for name, each in self.predictions.items() if name in names}
+        if outside is None or len(kept) == len(self.predictions):
+            return self
+        flows = () if any(lost for _, lost in self.flows) else self.flows
+        return replace(self.set_aside(outside), predictions=kept, flows=flows)
+
+    def set_aside(self, outside: str) -> Forecast:
+        """Return it with no figure at all, since something ``outside`` theory changes them all."""
+        why = (
+            f"Theory does not allow for {outside}. Figures that it may get wrong are left out, and "
+            "a policy that it chose may not be the best."
+        )
+        return Forecast(warnings=(why,), outside=outside, guesses=self.figures)
+
+
+def too_irregular(
+    arrival_scv: float, service_scv: float = 1.0, services: tuple[float, float] = (0.8, 1.25)
+) -> str | None:
+    """Return what is too far from exponential times for a theory that assumes them, if anything.
+
+    ``services`` is the range of ``service_scv`` within which that theory stays near the simulation.
+    """
+    if abs(arrival_scv - 1) > _NEARLY_POISSON:
+        return f"arrivals this {'bursty' if arrival_scv > 1 else 'regular'}"
+    if not services[0] <= service_scv <= services[1]:
+        return f"service times this {'variable' if service_scv > 1 else 'regular'}"
+    return None
 
 
 def given(held: Section, *but: str) -> dict[str, Any]:
@@ -118,6 +168,13 @@ def predictions(values: Mapping[str, float | None], exact: Iterable[str]) -> dic
         for name, value in values.items()
         if value is not None and abs(value) < float("inf")
     }
+
+
+def _spell(forecast: Forecast) -> float:
+    """Return about how long congestion lasts: the longest mean wait over the idle share."""
+    figures, stems = forecast.figures, ("wait", "delay", "sojourn")
+    waits = [x for name, x in figures.items() if name.partition(".")[0].endswith(stems)]
+    return max(waits, default=math.inf) / max(1 - figures.get("utilization", 0.0), 1e-9)
 
 
 class Planning(ABC, Generic[Market, Held]):
@@ -177,8 +234,9 @@ class Planning(ABC, Generic[Market, Held]):
         forecast = self.steady_state(world, policy, quick)
         if world.patience is None or self.knows_patience:
             return forecast
-        why = "The theory of this market takes it that nobody gives up, so it is only a guide."
-        return Forecast(warnings=(why,)) if forecast.unstable else forecast.doubted(why)
+        if forecast.unstable or forecast.outside or _spell(forecast) > _RARELY * world.patience:
+            return forecast.set_aside(GIVING_UP)
+        return forecast.doubted("Theory takes it that nobody gives up, and few do.")
 
     @abstractmethod
     def steady_state(self, world: Market, policy: Policy, quick: bool) -> Forecast:

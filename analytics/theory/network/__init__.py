@@ -41,6 +41,7 @@ class NetworkMarket:
         arrival_scv: Squared coefficient of variation of the gaps in every arrival stream.
         service_scv: The same for the work that a customer brings.
         service_shape: The family of the distribution of work.
+        patience: The mean time after which a waiting customer gives up; None if nobody does.
     """
 
     online_rate: float
@@ -55,6 +56,7 @@ class NetworkMarket:
     arrival_scv: float = 1.0
     service_scv: float = 1.0
     service_shape: str = "gamma"
+    patience: float | None = None
 
     def __post_init__(self) -> None:
         for key in ("online_rate", "service_rate", "retry_rate"):
@@ -150,8 +152,11 @@ def find_overload(market: NetworkMarket, servers: int) -> Overload | None:
 
     Each server must keep up with its own customers, and the online rate must be below the
     capacity that they leave. The threshold, the retry rate and variability play no part.
+    Customers who give up make any network stable.
     """
     market.check_size(servers)
+    if market.patience:
+        return None
     if market.candidates:
         owns, speeds = market.rates(servers)
         first = int((owns >= FULL_LOAD * speeds).argmax())
@@ -173,6 +178,8 @@ def find_overload(market: NetworkMarket, servers: int) -> Overload | None:
 
 def stable_sizes(market: NetworkMarket) -> range:
     """Return the sizes at which the network is stable; the range may be empty."""
+    if market.patience:
+        return range(1, (market.candidates or MAX_SERVERS) + 1)
     if not market.candidates:
         load, rate = market.first_rates
         if load >= FULL_LOAD * rate:

@@ -12,6 +12,7 @@ import numpy as np
 from analytics.distributions import Floats
 from analytics.errors import InputError
 from analytics.theory.network import NetworkMarket
+from analytics.theory.network.impatience import busy_periods
 
 Real = TypeVar("Real", float, Floats)
 
@@ -47,8 +48,16 @@ def payout_bounds(market: NetworkMarket, online_rates: Floats, threshold: int = 
     The bound is waiting_cost * (own_rate * D + (threshold - 1) / online_rate), where
     D = E[S^2] / (2 (1 - own load)) is the wait that a unit of online rate adds. With threshold 1
     and exponential work this is (14), and does not depend on the network.
+
+    With a patience, each online customer begins a busy period in which own customers wait, and some
+    of them give up and pay nothing. That is exact for threshold 1 and exponential times.
     """
     own, speed = market.rates(online_rates.size)
+    if market.patience:
+        cost = market.waiting_cost + market.own_price / market.patience
+        periods = busy_periods(own, speed, market.patience)
+        added_queue = periods.waiting / (1 + own * periods.length)
+        return cost * (added_queue + _reserve(own, threshold) / online_rates)
     added_queue = own * _delay_per_rate(market, own, speed)
     if threshold != 1:
         added_queue += _reserve(own, threshold) / online_rates
@@ -57,6 +66,8 @@ def payout_bounds(market: NetworkMarket, online_rates: Floats, threshold: int = 
 
 def first_payout_bound(market: NetworkMarket) -> float:
     """Return the first of the `payout_bounds` under threshold 1."""
+    if market.patience:
+        return float(payout_bounds(market, np.ones(1))[0])
     own, speed = market.first_rates
     return market.waiting_cost * (own * _delay_per_rate(market, own, speed))
 
@@ -84,6 +95,29 @@ def evaluate_members(
         own_wait=np.divide(queue, own, out=np.zeros(own.size), where=own > 0),
         profit=own * market.own_price + online_rates * payout - market.waiting_cost * queue,
         profit_alone=own * (market.own_price - market.waiting_cost * wait_alone),
+        payout_bound=payout_bounds(market, online_rates, threshold),
+    )
+
+
+def impatient_members(
+    market: NetworkMarket, online_rates: Floats, payout: float, threshold: int = 1
+) -> Members:
+    """Return what `evaluate_members` does, for a network with a patience. The wait is NaN."""
+    assert market.patience is not None
+    own, speed = market.rates(online_rates.size)
+    periods = busy_periods(own, speed, market.patience)
+    idle_alone = 1 / (1 + own * periods.length)
+    idle = np.maximum(idle_alone * (1 - online_rates * periods.length), np.finfo(float).eps ** 2)
+    cost = market.waiting_cost + market.own_price / market.patience
+    queue = (own * idle + online_rates) * periods.waiting + _reserve(own, threshold)
+    return Members(
+        offer_rate=online_rates / idle,
+        availability=idle,
+        utilization=1 - idle,
+        own_queue=queue,
+        own_wait=np.full(own.size, np.nan),
+        profit=own * market.own_price + online_rates * payout - cost * queue,
+        profit_alone=own * (market.own_price - cost * idle_alone * periods.waiting),
         payout_bound=payout_bounds(market, online_rates, threshold),
     )
 

@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 from analytics.theory.network import NetworkMarket, Overload, find_overload
-from analytics.theory.network.members import Members, evaluate_members
+from analytics.theory.network.impatience import impatient_access
+from analytics.theory.network.members import Members, evaluate_members, impatient_members
 from analytics.theory.network.retrial import Access, paper_access, retry_access
 
 _RETRY_METRICS = {"service_level", "first_try_service_level", "orbit_size", "platform_profit"}
@@ -26,13 +27,16 @@ class NetworkPrediction:
     Attributes:
         utilization: Mean over the servers of the share of time serving.
         server_availability: The same for the share of time available for dispatch.
-        own_wait: Mean wait before service over all own customers; None if there are none.
+        own_wait: Mean wait before service over all own customers; None if there are none, or if
+            they give up.
         server_profit: Mean over the servers of profit per unit of time.
         payout_bound: The least payout at which joining pays for every member.
-        paper: The platform's figures by the paper's formula, which is an approximation.
+        paper: The platform's figures by the paper's formula, which is an approximation; None
+            if customers give up.
         retry: The same with the retry rate taken into account.
         members: The figures of each server.
         exact: Names of the metrics above, and of those in `retry`, that are exact.
+        abandonment: The share of all customers who give up; None if there is no patience.
     """
 
     utilization: float
@@ -40,10 +44,11 @@ class NetworkPrediction:
     own_wait: float | None
     server_profit: float
     payout_bound: float
-    paper: PlatformFigures
+    paper: PlatformFigures | None
     retry: PlatformFigures
     members: Members
     exact: frozenset[str]
+    abandonment: float | None = None
 
 
 def evaluate_network(
@@ -55,19 +60,29 @@ def evaluate_network(
     """
     if overload := find_overload(market, servers):
         return overload
-    access = retry_access(market, servers, fast=fast)
-    members = evaluate_members(market, access.online_rates, payout, threshold)
     own_rate = market.rates(servers)[0].sum()
+    paper = own_wait = abandonment = None
+    if market.patience:
+        access = impatient_access(market, servers)
+        members = impatient_members(market, access.online_rates, payout, threshold)
+        giving_up = (access.orbit_size + members.own_queue.sum()) / market.patience
+        abandonment = float(giving_up / (market.online_rate + own_rate))
+    else:
+        access = retry_access(market, servers, fast=fast)
+        members = evaluate_members(market, access.online_rates, payout, threshold)
+        paper = platform_figures(market, paper_access(market, servers), payout)
+        own_wait = float(members.own_queue.sum() / own_rate) if own_rate else None
     return NetworkPrediction(
         utilization=float(members.utilization.mean()),
         server_availability=float(members.availability.mean()),
-        own_wait=float(members.own_queue.sum() / own_rate) if own_rate else None,
+        own_wait=own_wait,
         server_profit=float(members.profit.mean()),
         payout_bound=float(members.payout_bound.max()),
-        paper=platform_figures(market, paper_access(market, servers), payout),
+        paper=paper,
         retry=platform_figures(market, access, payout),
         members=members,
         exact=_exact_names(market, access),
+        abandonment=abandonment,
     )
 
 
@@ -78,18 +93,22 @@ def platform_figures(market: NetworkMarket, access: Access, payout: float) -> Pl
         first_try_service_level=access.first_try_service_level,
         orbit_size=access.orbit_size,
         platform_profit=platform_profit(
-            market, access.online_rates.size, payout, access.rejections
+            market, access.online_rates.size, payout, access.rejections, access.served
         ),
     )
 
 
-def platform_profit(market: NetworkMarket, servers: int, payout: float, rejections: float) -> float:
-    """Return (13): every online customer is served and pays in the end."""
-    margin = market.online_price - payout - market.rejection_cost * rejections
+def platform_profit(
+    market: NetworkMarket, servers: int, payout: float, rejections: float, served: float = 1.0
+) -> float:
+    """Return (13), in which every online customer pays in the end, for the share ``served``."""
+    margin = served * (market.online_price - payout) - market.rejection_cost * rejections
     return market.online_rate * margin - market.server_cost * servers
 
 
 def _exact_names(market: NetworkMarket, access: Access) -> frozenset[str]:
+    if market.patience:
+        return frozenset()
     servers = access.online_rates.size
     speed = market.rates(servers)[1]
     shares_known = access.exact or market.identical(servers)

@@ -33,6 +33,7 @@ class Access:
         online_rates: Online customers that each server takes per unit of time.
         method: How the figures were obtained.
         exact: Whether they hold without approximation, truncation being negligible.
+        served: The share of online customers who do not give up.
     """
 
     orbit_size: float
@@ -41,11 +42,12 @@ class Access:
     online_rates: Floats
     method: Literal["paper", "approximation", "chain", "closed form"]
     exact: bool = False
+    served: float = 1.0
 
     @property
     def service_level(self) -> float:
         """Accepted attempts over all attempts."""
-        return 1 / (1 + self.rejections)
+        return self.served / (self.served + self.rejections)
 
 
 def paper_access(market: NetworkMarket, servers: int) -> Access:
@@ -70,7 +72,7 @@ def paper_rejections(market: NetworkMarket, servers: int) -> float:
 
 def retry_rejections(market: NetworkMarket, servers: int) -> float:
     """Return the failed attempts per online customer of a fast `retry_access`."""
-    return _estimate(market, servers).orbit_size * (market.retry_rate / market.online_rate)
+    return estimate_orbit(market, servers).orbit_size * (market.retry_rate / market.online_rate)
 
 
 def retry_access(market: NetworkMarket, servers: int, *, fast: bool = False) -> Access:
@@ -81,7 +83,7 @@ def retry_access(market: NetworkMarket, servers: int, *, fast: bool = False) -> 
     """
     own, speed = market.rates(servers)
     per_customer = market.retry_rate / market.online_rate
-    estimate = _estimate(market, servers)
+    estimate = estimate_orbit(market, servers)
     joining = market.online_rate * estimate.blocking
     solvable = joining > _RAREST_EVENT * max(speed.sum(), market.retry_rate)
     solvable &= estimate.orbit_size < _LARGEST_ORBIT
@@ -107,7 +109,7 @@ def retry_access(market: NetworkMarket, servers: int, *, fast: bool = False) -> 
     )
 
 
-def _estimate(market: NetworkMarket, servers: int) -> OrbitEstimate:
+def estimate_orbit(market: NetworkMarket, servers: int) -> OrbitEstimate:
     """Approximate the orbit by that of identical servers.
 
     They have the same spare capacity, and the same geometric mean of utilization, so that all

@@ -10,8 +10,10 @@ from typing import TYPE_CHECKING, ClassVar
 from analytics.errors import InputError
 from analytics.ledger import Metric, Payment, count, income, kept, mean_wait
 from analytics.theory.admission import AdmissionPolicy, evaluate
+from analytics.theory.admission.irregular import Habits, evaluate_irregular
 from market.kinds.admission.schema import Held, Market, PartKeys
 from market.kinds.base import (
+    GIVING_UP,
     Forecast,
     Kind,
     Plan,
@@ -20,6 +22,7 @@ from market.kinds.base import (
     change_costs,
     given,
     predictions,
+    too_irregular,
 )
 from market.kinds.variables import DecisionVariable
 from policies.adaptive.replanning import AdmissionPlanner
@@ -28,6 +31,7 @@ from policies.layout import Facility, HoldingCost, Layout, Stream
 from policies.rules import Admission, Prices, Speeds
 from policies.solvers.admission import flexibility as admission_flexibility
 from policies.solvers.admission import solve
+from policies.solvers.admission.irregular import adjust
 
 if TYPE_CHECKING:
     from market.kinds.context import AgentContext
@@ -56,6 +60,26 @@ def _levels(world: Market, policy: Policy) -> list[int]:
     return [menu[nearest[speed]] for speed in policy["speeds"]]
 
 
+def _as_in_paper(world: Market) -> bool:
+    return world.markovian and not world.patience
+
+
+def _by_paper(world: Market, rule: AdmissionPolicy) -> Forecast:
+    """Predict as if all times were exponential, and nobody gave up."""
+    found = evaluate(world.theory, rule)
+    values = {"discounted_profit": found.discounted_profit if world.discount_rate else None}
+    if not found.instability:
+        names = ("profit", "acceptance", "mean_in_system", "utilization")
+        values |= {name: getattr(found, name) for name in names} | {"wait": found.mean_wait}
+    admitted = world.arrival_rate * found.acceptance
+    return Forecast(
+        predictions(values, values if world.markovian or not rule.admit_below else ()),
+        unstable=found.instability,
+        flows=[(admitted, world.arrival_rate - admitted)],
+        bad_visits={"arrival_rate": 1 - found.acceptance},
+    )
+
+
 class AdmissionKind(Kind[Market, Held]):
     """One stream and one facility."""
 
@@ -65,6 +89,7 @@ class AdmissionKind(Kind[Market, Held]):
     demand_keys = ("arrival_rate",)
     part_keys = (PartKeys,)
     roles = ("operator",)
+    knows_patience = True
     glossary: ClassVar = {
         "profit": ("money per time", "Rewards less holding and speed costs."),
         "discounted_profit": ("money", "The same, discounted to the start, from an empty system."),
@@ -76,7 +101,15 @@ class AdmissionKind(Kind[Market, Held]):
     }
 
     def solve(self, market: Market, held: Held) -> Plan:
+        return self._plan(market, held, quick=False)
+
+    def hindsight_plan(self, world: Market, held: Held) -> Plan:
+        return self._plan(world, held, quick=True)  # an experiment asks for hundreds of them
+
+    def _plan(self, market: Market, held: Held, quick: bool) -> Plan:
         best = solve(market.theory, **given(held))
+        if not _as_in_paper(market) and not market.discount_rate:
+            best = adjust(market.theory, Habits(**market.habits), best, given(held), quick)
         policy = Policy(
             {"admit_below": best.admit_below, "speeds": list(best.speeds)},
             AdmissionState(planned_rates=market.theory.service_rates),
@@ -88,6 +121,8 @@ class AdmissionKind(Kind[Market, Held]):
     def study(self, world: Market, policy: Policy) -> dict[str, object]:
         """Find what having several speeds is worth, with nothing held."""
         market = world.theory
+        if not _as_in_paper(world):
+            return {"flexibility_value": None}
         try:
             found = admission_flexibility.flexibility(market)
             by_state = admission_flexibility.flexibility_by_state(market)
@@ -107,17 +142,26 @@ class AdmissionKind(Kind[Market, Held]):
 
     def steady_state(self, world: Market, policy: Policy, quick: bool) -> Forecast:
         speeds = tuple(world.service_rates[level] for level in _levels(world, policy))
-        found = evaluate(world.theory, AdmissionPolicy(policy["admit_below"], speeds))
-        values = {"discounted_profit": found.discounted_profit if world.discount_rate else None}
-        if not found.instability:
-            names = ("profit", "acceptance", "mean_in_system", "utilization")
-            values |= {name: getattr(found, name) for name in names} | {"wait": found.mean_wait}
-        admitted = world.arrival_rate * found.acceptance
+        rule = AdmissionPolicy(policy["admit_below"], speeds)
+        if _as_in_paper(world) or not rule.admit_below:
+            return _by_paper(world, rule)
+        habits = Habits(**world.habits)
+        if world.discount_rate or rule.admit_below > habits.longest_limit or not habits.fit_phases:
+            irregular = too_irregular(world.arrival_scv, world.work_shape.scv)
+            outside = irregular or (GIVING_UP if world.patience else None)
+            guide = _by_paper(world, rule)
+            return (
+                guide.set_aside(outside)
+                if outside and (world.patience or not guide.unstable)
+                else guide
+            )
+        values = vars(evaluate_irregular(world.theory, rule, habits))
+        served = values["acceptance"] * (1 - values["abandonment"])
+        values |= {} if world.patience else {"abandonment": None}
         return Forecast(
             predictions(values, values if world.markovian else ()),
-            unstable=found.instability,
-            flows=[(admitted, world.arrival_rate - admitted)],
-            bad_visits={"arrival_rate": 1 - found.acceptance},
+            flows=[(world.arrival_rate * served, world.arrival_rate * (1 - served))],
+            bad_visits={"arrival_rate": 1 - served},
         )
 
     def lay_out(self, world: Market, policy: Policy) -> Layout:

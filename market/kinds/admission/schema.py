@@ -62,9 +62,9 @@ class Market(CheckedByTheory):
         return usage.holds("admit_below", "speeds")
 
     def plans_from(self, key: str, usage: Usage) -> bool:
-        """Held speeds are read as places among ``service_rates``. Times count as exponential."""
-        if key in Variability.model_fields:
-            return False
+        """Held speeds are read as places among ``service_rates``."""
+        if key in Variability.model_fields:  # only the opening plan allows for them
+            return not (self.discount_rate or self.fully_held(usage))
         return key.startswith("service_rates") or super().plans_from(key, usage)
 
     def unused_keys(self, usage: Usage) -> Iterator[Unused]:

@@ -32,6 +32,7 @@ class Balance:
         poisson: The doors at which they fare as if they came as a Poisson process.
         profit: Each station's, or None if theory does not know.
         unstable: The first condition that fails.
+        outside: The first thing that a part's theory does not allow for.
     """
 
     inflows: dict[str, float]
@@ -42,6 +43,7 @@ class Balance:
     ratings: dict[str, Rating] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     unstable: str | None = None
+    outside: str | None = None
 
 
 def predict(world: Market, policy: Policy, quick: bool) -> Forecast:
@@ -77,7 +79,9 @@ def predict(world: Market, policy: Policy, quick: bool) -> Forecast:
     }
     figures |= _journeys(world, found.visits)
     known = {name: each for name, each in overall.items() if each}
-    return Forecast(known | figures, warnings=tuple(found.warnings), bad_visits=bad)
+    return Forecast(
+        known | figures, warnings=tuple(found.warnings), bad_visits=bad, outside=found.outside
+    )
 
 
 def _bad_visits(world: Market, policy: Policy, found: Balance) -> dict[str, float]:
@@ -332,6 +336,8 @@ def stream_predictions(
 def _part(station: PartStation, rates: Rates, found: Balance) -> None:
     part, forecast = station.part, station.forecast(rates)
     found.warnings += [f"{part.name}: {each}" for each in forecast.warnings]
+    if forecast.outside and not found.outside:
+        found.outside = f"{forecast.outside} in {part.name}"
     if forecast.unstable and not found.unstable:
         found.unstable = f"in {part.name}, {as_clause(forecast.unstable)}"
     exact = len(station.fed) <= 1 and all(part.doors[at] in found.poisson for at in station.fed)

@@ -13,7 +13,17 @@ from analytics.theory.network.prediction import NetworkPrediction, evaluate_netw
 from analytics.theory.priority import class_times
 from market.base import limits
 from market.base.units import price
-from market.kinds.base import Figures, Forecast, Kind, Plan, Policy, given, predictions
+from market.kinds.base import (
+    GIVING_UP,
+    Figures,
+    Forecast,
+    Kind,
+    Plan,
+    Policy,
+    given,
+    predictions,
+    too_irregular,
+)
 from market.kinds.network.accounts import network_accounts
 from market.kinds.network.providers import provider_rows
 from market.kinds.network.schema import Held, Market, PartKeys
@@ -31,8 +41,9 @@ from policies.solvers.network.server import solve_server_decision
 if TYPE_CHECKING:
     from market.kinds.context import AgentContext
 
-_PLATFORM_METRICS = ("service_level", "first_try_service_level", "orbit_size", "platform_profit")
-_SERVICE_METRICS = (*_PLATFORM_METRICS[:3], "own_wait", "utilization", "abandonment")
+_MEMBER_METRICS = ("utilization", "server_availability", "own_wait", "server_profit", "abandonment")
+_ONLINE_METRICS = ("service_level", "first_try_service_level", "orbit_size")
+_SERVICE_METRICS = (*_ONLINE_METRICS, "own_wait", "utilization", "abandonment")
 _DISAGREEMENT = 0.05
 _ALL_REFUSED = {"online_rate": 1.0}
 
@@ -72,6 +83,7 @@ class Network(Kind[Market, Held]):
     operator = "platform"
     part_keys = (PartKeys,)
     better_theory = "the retry-aware theory"
+    knows_patience = True
     roles = ("operator", "providers")
     state_decisions = ("servers",)
     glossary: ClassVar = {
@@ -109,7 +121,7 @@ class Network(Kind[Market, Held]):
             "retry_servers": best.retry_servers,
         }
         warnings = [best.reason] if best.reason and best.profit is not None and not loses else []
-        if not closed and best.paper_servers != best.retry_servers:
+        if not (closed or market.patience) and best.paper_servers != best.retry_servers:
             cure = " Remove policy.sizing to get that size." * (held.sizing == "paper")
             warnings.append(
                 f"The paper's formula, which ignores the retry rate, sizes the network at "
@@ -123,7 +135,7 @@ class Network(Kind[Market, Held]):
     def study(self, world: Market, policy: Policy) -> dict[str, object]:
         """Find one server's best threshold by value iteration, without assuming that it is 1."""
         found = self._evaluate(world, policy, True) if policy["servers"] else None
-        if not isinstance(found, NetworkPrediction):
+        if not isinstance(found, NetworkPrediction) or world.patience:
             return {}
         offers = float(found.members.offer_rate[0])
         try:
@@ -193,13 +205,19 @@ class Network(Kind[Market, Held]):
         found = self._evaluate(world, policy, quick)
         if isinstance(found, Overload):
             return Forecast(unstable=found.condition, bad_visits=_ALL_REFUSED)
-        names = ("utilization", "server_availability", "own_wait", "server_profit")
-        members = predictions({name: getattr(found, name) for name in names}, found.exact)
-        paper, retry = (
-            predictions({name: getattr(figures, name) for name in _PLATFORM_METRICS}, exact)
-            for figures, exact in ((found.paper, ()), (found.retry, found.exact))
+        members = predictions({name: getattr(found, name) for name in _MEMBER_METRICS}, found.exact)
+        retry = predictions(vars(found.retry), found.exact)
+        lost = found.retry.orbit_size / (world.patience or math.inf)
+        forecast = Forecast(
+            members | retry,
+            flows=[(world.online_rate - lost, lost)],
+            bad_visits={"online_rate": 1 - found.retry.first_try_service_level},
         )
-        warnings = []
+        if found.paper is None:
+            reserve = f"{GIVING_UP} under a threshold" if policy["threshold"] > 1 else None
+            irregular = too_irregular(world.arrival_scv, world.work_shape.scv)
+            return forecast.withheld(reserve or irregular)
+        paper, warnings = predictions(vars(found.paper), ()), []
         if abs(found.paper.service_level / found.retry.service_level - 1) > _DISAGREEMENT:
             figure = "exact figure" if "service_level" in found.exact else "estimate"
             warnings.append(
@@ -207,14 +225,13 @@ class Network(Kind[Market, Held]):
                 f"rate. With it, the {figure} is {found.retry.service_level:.1%}."
             )
         by_retry = policy.state.expect(NetworkState).sizing == "retry"
-        return Forecast(
-            members | (retry if by_retry else paper),
+        return replace(
+            forecast,
+            predictions=members | (retry if by_retry else paper),
             warnings=tuple(warnings),
             alternatives=paper if by_retry else retry,
             alternative="the paper's formula" if by_retry else self.better_theory,
-            flows=[(world.online_rate, 0.0)],
-            bad_visits={"online_rate": 1 - found.retry.first_try_service_level},
-        )
+        ).withheld(too_irregular(world.arrival_scv, world.work_shape.scv, (0.0, 2.5)))
 
     def lay_out(self, world: Market, policy: Policy) -> Layout:
         members, state = _members(policy), policy.state.expect(NetworkState)
@@ -330,6 +347,8 @@ def _without_platform(world: Market, policy: Policy) -> Forecast:
     if policy.state.expect(NetworkState).moving:
         why = "no server is a member, and online customers keep coming"
         return Forecast(unstable=why, bad_visits=_ALL_REFUSED)
+    if world.patience:
+        return Forecast(predictions({"platform_profit": 0.0}, ["platform_profit"]))
     own, speed = (float(rates[0]) for rates in world.theory.rates(1))
     if own >= speed:
         return Forecast(unstable=f"own_rate < service_rate fails: {own:g} is not below {speed:g}")
@@ -342,4 +361,4 @@ def _without_platform(world: Market, policy: Policy) -> Forecast:
     }
     return Forecast(
         predictions(values, values if world.poisson else ("utilization", "platform_profit"))
-    )
+    ).withheld(too_irregular(world.arrival_scv))

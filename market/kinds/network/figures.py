@@ -19,22 +19,21 @@ def pictures(subject: Subject[Market, Held]) -> Iterator[Figure]:
     """Yield the profit curve by both theories, if the network is stable at several sizes."""
     market, policy = subject.world.theory, subject.policy
     chosen, stable = policy["servers"], stable_sizes(market)
-    if len(stable) < 2:
+    if len(stable) < 2 or subject.details.get("outside_theory"):
         return
     sizes = _sizes(subject, stable)
-    paper = profit_curve(market, sizes, "paper", subject.held.payout, policy["threshold"])
-    retry = profit_curve(market, sizes, "retry", subject.held.payout, policy["threshold"])
-    series = [
-        Series("The paper's formula", "line", sizes, paper, ORANGE),
-        Series("Retry-aware theory", "dashed", sizes, retry, BLUE),
-    ]
+    curves = [profit_curve(market, sizes, "retry", subject.held.payout, policy["threshold"])]
+    series = [Series("Retry-aware theory", "dashed", sizes, curves[0], BLUE)]
+    if not market.patience:
+        curves += [profit_curve(market, sizes, "paper", subject.held.payout, policy["threshold"])]
+        series.insert(0, Series("The paper's formula", "line", sizes, curves[1], ORANGE))
     left = max(min(chosen or stable[0], stable[0] - 1) - 0.5, 0)
     if stable[0] > 1:
         series.append(Series("Overloaded", "zone", [left], colour=RED, end=[stable[0] - 0.5]))
     if chosen:
         series.append(Series("The plan", "marker", [chosen], colour=GREEN))
         series += subject.simulated(chosen, "platform_profit")
-    profits = Axis("Platform profit (money per time)", _limits(subject, sizes, paper, retry))
+    profits = Axis("Platform profit (money per time)", _limits(subject, sizes, *curves))
     plot = Plot(series, Axis("Servers", (left, max(sizes[-1], chosen) + 0.5), whole=True), profits)
     note = "Too few servers turn online customers away, and too many cost more than they save."
     yield Figure("profit-by-size", "Profit against the size of the network", plot.draw, note)

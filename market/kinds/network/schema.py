@@ -58,6 +58,8 @@ class Market(CheckedByTheory):
         return usage.holds("servers", "payout")
 
     def plans_from(self, key: str, usage: Usage) -> bool:
+        if key == "patience":
+            return bool(usage.roles) or not self.fully_held(usage)
         return key == "server_discount_rate" or super().plans_from(key, usage)
 
     def unused_keys(self, usage: Usage) -> Iterator[Unused]:

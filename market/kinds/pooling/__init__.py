@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, ClassVar
 
 from analytics.errors import InputError
 from analytics.theory.pooling import evaluate, is_mm1
-from market.kinds.base import Figures, Forecast, Kind, Plan, Row, given, predictions
+from market.kinds.base import Figures, Forecast, Kind, Plan, Row, given, predictions, too_irregular
 from market.kinds.pooling.details import allocation_details, objections, plan_details
 from market.kinds.pooling.layout import FIRMS_WITH_PERCENTILES, lay_out
 from market.kinds.pooling.schema import Held, Market
@@ -24,6 +24,25 @@ if TYPE_CHECKING:
     from market.kinds.context import AgentContext
 
 _FIRMS_WITH_ALL_RULES = 8
+_HEAVY_TRAFFIC = 0.4  # the idle share, under which an approximation's error falls in proportion
+_SMALL_ERROR = 0.1  # a bound on the total's error, at which the error itself is about 4%
+
+
+def _within_reach(forecast: Forecast, world: Market, capacity: float) -> Forecast:
+    """Withhold what the approximations may get wrong. In heavy traffic they get less wrong."""
+    market = world.theory
+    idle, in_order = 1 - market.load / capacity, market.discipline == "fcfs"
+    arrivals = float(max(market.arrival_scvs - 1, key=abs))
+    services = 0.0 if market.poisson else market.service_scv - 1
+    weight = min(idle / _HEAVY_TRAFFIC, 1) if in_order else 1
+    outside = too_irregular(1 + weight * arrivals, 1 + weight * services)
+    if in_order and market.deadline is not None:
+        # The share within a deadline takes times to be exponential, whichever firm a job is from.
+        mean_square = market.rates @ market.works**2 * market.rates.sum() / market.load**2
+        outside = outside or too_irregular(1, mean_square * (1 + market.service_scv) - 1, (0, 1.5))
+    delay_share = 1 - world.capacity_cost * capacity / forecast.figures["total_cost"]
+    near = delay_share * idle * (abs(arrivals) + abs(services)) < _SMALL_ERROR
+    return forecast.withheld(outside, ["total_cost"] if near else [])
 
 
 class Pooling(Kind[Market, Held]):
@@ -115,7 +134,7 @@ class Pooling(Kind[Market, Held]):
         exact |= {"total_cost"} if world.theory.poisson else set()
         overall = {"utilization": world.theory.loads.sum() / policy["capacity"], "total_cost": cost}
         missed = f"This capacity misses the service level of {', '.join(broken[:5])}."
-        return Forecast(
+        forecast = Forecast(
             predictions(overall | values, exact),
             warnings=(missed,) if broken else (),
             flows=[(firm.arrival_rate, 0.0) for firm in world.firms],
@@ -125,6 +144,7 @@ class Pooling(Kind[Market, Held]):
                 if (in_time := values[f"service_level.{firm.name}"]) is not None
             },
         )
+        return _within_reach(forecast, world, policy["capacity"])
 
     def lay_out(self, world: Market, policy: Policy) -> Layout:
         return lay_out(world, policy)

@@ -9,7 +9,16 @@ from analytics.ledger import Metric, Payment, count, kept, mean_wait
 from analytics.records import altered, cached_by_identity
 from analytics.theory.surplus import SurplusPolicy, admitted_rate, demand, evaluate
 from market.base import units
-from market.kinds.base import Forecast, Kind, Plan, Policy, abandonment, given, predictions
+from market.kinds.base import (
+    Forecast,
+    Kind,
+    Plan,
+    Policy,
+    abandonment,
+    given,
+    predictions,
+    too_irregular,
+)
 from market.kinds.surplus.schema import Held, Market
 from market.kinds.variables import DecisionVariable
 from market.schema.adapt import Adapt
@@ -86,7 +95,7 @@ class Surplus(Kind[Market, Held]):
             predictions(values, values if found.exact else ("utilization", "revenue")),
             warnings=tuple(breaches(world.theory, contract)),
             flows=[(world.primary_rate, 0.0)],
-        )
+        ).withheld(too_irregular(world.arrival_scv))
 
     def lay_out(self, world: Market, policy: Policy) -> Layout:
         contract = _contract(policy)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, ClassVar
 from analytics.theory.tandem import evaluate
 from analytics.theory.tandem.equilibria import settled_join_rate
 from market.base import units
-from market.kinds.base import Figures, Forecast, Kind, Plan, Row, given, predictions
+from market.kinds.base import Figures, Forecast, Kind, Plan, Row, given, predictions, too_irregular
 from market.kinds.tandem.layout import lay_out
 from market.kinds.tandem.schema import Held, Market
 from market.kinds.variables import DecisionVariable
@@ -44,10 +44,11 @@ def _with_joining(world: Market, policy: Policy, join_rate: float) -> Policy:
 def _arrivals(world: Market, policy: Policy) -> tuple[float, float]:
     """Return the potential rate and the joining probability."""
     potential = policy.state.expect(TandemState).potential
-    if policy.state.settles and world.waiting_cost and world.potential_rate:
+    now = world.potential_rate or potential
+    if policy.state.settles and (world.waiting_cost or policy["price"] > world.value):
         rule = policy["regime"], policy["batch"], policy["price"]
-        return world.potential_rate, settled_join_rate(world.theory, *rule) / world.potential_rate
-    return world.potential_rate or potential, min(policy["join_rate"] / potential, 1.0)
+        return now, settled_join_rate(world.theory, *rule) / now
+    return now, min(policy["join_rate"] / potential, 1.0)
 
 
 class Tandem(Kind[Market, Held]):
@@ -58,6 +59,7 @@ class Tandem(Kind[Market, Held]):
     draw = "market.kinds.tandem.figures:pictures"
     demand_keys = ("potential_rate",)
     roles = ("joiners", "operator")
+    state_decisions = ("join_rate",)
     nothing_to_plan = 'Set adapt.joiners = "learn", so that customers answer a new price.'
     glossary: ClassVar = {
         "join_rate": ("customers per time", "Customers who join."),
@@ -93,6 +95,12 @@ class Tandem(Kind[Market, Held]):
     def settle(self, market: Market, held: Held, policy: Policy) -> Policy:
         return policy.with_state(replace(policy.state, settles=held.join_rate is None))
 
+    def amend(self, market: Market, policy: Policy, key: str, value: object) -> Policy:
+        """A join rate that someone has decided no longer follows the equilibrium."""
+        if key == "join_rate" and policy.state.settles:
+            policy = policy.with_state(replace(policy.state, settles=False))
+        return policy | {key: value}
+
     def steady_state(self, world: Market, policy: Policy, quick: bool) -> Forecast:
         potential, probability = _arrivals(world, policy)
         rule = policy["regime"], policy["batch"], policy["price"]
@@ -109,7 +117,10 @@ class Tandem(Kind[Market, Held]):
         if world.markovian or (world.poisson and policy["batch"] == 1):
             exact = set(names)
         values = {name: getattr(found, name) for name in names}
-        return Forecast(predictions(values, exact), flows=[(found.join_rate, 0.0)], bad_visits=bad)
+        joiners_scv = 1 + probability * (world.arrival_scv - 1)  # a random share is nearer Poisson
+        return Forecast(
+            predictions(values, exact), flows=[(found.join_rate, 0.0)], bad_visits=bad
+        ).withheld(too_irregular(joiners_scv, world.work_shape.scv, (0.25, 3.0)))
 
     def lay_out(self, world: Market, policy: Policy) -> Layout:
         return lay_out(world, policy, *_arrivals(world, policy))

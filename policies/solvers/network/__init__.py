@@ -3,7 +3,7 @@
 import heapq
 from bisect import bisect_left
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Literal
 
@@ -12,6 +12,7 @@ import numpy as np
 from analytics.errors import InputError
 from analytics.records import altered
 from analytics.theory.network import MAX_SERVERS, NetworkMarket, find_overload, stable_sizes
+from analytics.theory.network.impatience import impatient_access
 from analytics.theory.network.members import first_payout_bound, payout_bounds
 from analytics.theory.network.prediction import platform_profit
 from analytics.theory.network.retrial import paper_rejections, retry_access, retry_rejections
@@ -36,7 +37,8 @@ class NetworkPlan:
         profit: The platform's profit by the prediction used for sizing; None if unstable.
         feasible: Whether the network is stable with a payout bound below the online price.
         reason: Why the policy is unstable, infeasible, refused or unprofitable; else None.
-        paper_servers: The best size by the paper's formula; None if the size was not solved.
+        paper_servers: The best size by the paper's formula; None if the size was not solved, or
+            if it was solved for customers who give up.
         retry_servers: The best size by the retry-aware approximation; None likewise.
     """
 
@@ -72,6 +74,7 @@ def solve_network(
     """
     if sizing not in ("paper", "retry"):
         raise InputError(f'policy.sizing: "{sizing}" is unknown. Use "paper" or "retry".')
+    market = _as_seen(market, sizing)
     problem = _Problem(market, payout, 1 if threshold is None else threshold)
     if servers is not None:
         return problem.plan(servers, sizing)
@@ -80,7 +83,8 @@ def solve_network(
             raise _too_large()
         return problem.plan(market.candidates or 1, sizing)
     sizes = problem.accepted(sizes)
-    wanted: tuple[Sizing, ...] = ("paper", "retry") if near is None else (sizing,)
+    both = near is None and not market.patience
+    wanted: tuple[Sizing, ...] = ("paper", "retry") if both else (sizing,)
     best = {each: problem.best(sizes, each, near or 0) for each in wanted}
     if best[sizing] == MAX_SERVERS and market.candidates is None:
         raise _too_large()
@@ -99,8 +103,14 @@ def profit_curve(
 
     Without a payout, each size pays its own bound.
     """
+    market = _as_seen(market, sizing)
     problem, stable = _Problem(market, payout, threshold), stable_sizes(market)
     return [problem.profit(size, sizing) for size in sizes if size in stable]
+
+
+def _as_seen(market: NetworkMarket, sizing: str) -> NetworkMarket:
+    """Return the market as a sizing takes it. In the paper nobody gives up."""
+    return replace(market, patience=None) if market.patience and sizing == "paper" else market
 
 
 class _Problem:
@@ -109,14 +119,19 @@ class _Problem:
     def __init__(self, market: NetworkMarket, payout: float | None, threshold: int) -> None:
         self.market, self.held_payout, self.threshold = market, payout, threshold
         self._bounds: dict[int, float] = {}
-        self._rejections: dict[tuple[int, str], float] = {}
+        self._access: dict[tuple[int, str], tuple[float, float]] = {}
         self._one_bound = threshold == 1 and not market.candidates
 
-    def rejections(self, servers: int, sizing: str) -> float:
-        if (servers, sizing) not in self._rejections:
-            predict = paper_rejections if sizing == "paper" else retry_rejections
-            self._rejections[servers, sizing] = predict(self.market, servers)
-        return self._rejections[servers, sizing]
+    def access(self, servers: int, sizing: str) -> tuple[float, float]:
+        """Return the failed attempts per online customer, and the share of them who are served."""
+        if (key := (servers, sizing)) not in self._access:
+            if self.market.patience:
+                found = impatient_access(self.market, servers)
+                self._access[key] = found.rejections, found.served
+            else:
+                predict = paper_rejections if sizing == "paper" else retry_rejections
+                self._access[key] = predict(self.market, servers), 1.0
+        return self._access[key]
 
     def bound(self, servers: int) -> float:
         if self._one_bound:
@@ -127,7 +142,8 @@ class _Problem:
 
     def _bound(self, servers: int) -> float:
         if self.threshold > 1 and not self.market.identical(servers):
-            online_rates = retry_access(self.market, servers).online_rates
+            predict = impatient_access if self.market.patience else retry_access
+            online_rates = predict(self.market, servers).online_rates
         else:  # the shares are equal, or play no part
             distinct = servers if self.market.candidates else 1
             online_rates = np.full(distinct, self.market.online_rate / servers)
@@ -137,8 +153,8 @@ class _Problem:
         return self.bound(servers) if self.held_payout is None else self.held_payout
 
     def profit(self, servers: int, sizing: str) -> float:
-        rejections = self.rejections(servers, sizing)
-        return platform_profit(self.market, servers, self.payout(servers), rejections)
+        access = self.access(servers, sizing)
+        return platform_profit(self.market, servers, self.payout(servers), *access)
 
     def refused(self, servers: int) -> bool:
         """Whether some member would lose by joining."""
@@ -158,10 +174,13 @@ class _Problem:
             return market.server_cost * servers + market.online_rate * raised
 
         def falling(servers: int) -> float:
-            rejections = max(self.rejections(servers, sizing) - NEGLIGIBLE_REJECTIONS, 0)
-            return market.rejection_cost * market.online_rate * rejections
+            rejections, served = self.access(servers, sizing)
+            refused = max(rejections - NEGLIGIBLE_REJECTIONS, 0) * market.rejection_cost
+            lost = max(1 - served - NEGLIGIBLE_REJECTIONS, 0) * max(margin, 0)
+            return market.online_rate * (refused + lost)
 
         least_payout = self.payout(sizes[0])
+        margin = market.online_price - least_payout
         if market.identical(sizes[-1]):
             return _turning_point(sizes, lambda size: rising(size) + falling(size), near)
         return _cheapest(sizes, rising, falling)
