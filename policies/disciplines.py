@@ -15,6 +15,8 @@ from itertools import accumulate, chain
 from operator import attrgetter
 from typing import Protocol, TypeVar
 
+from analytics.errors import InputError
+
 
 class Waiting(Protocol):
     """What a built-in discipline may know of a customer."""
@@ -127,7 +129,12 @@ class CustomDiscipline:
     preemptive = False
 
     def pick(self, lanes: Lanes[Customer], now: float, order: int) -> Customer:
-        return self.choose(sorted(chain.from_iterable(lanes), key=_ENTERED), now)
+        waiting = sorted(chain.from_iterable(lanes), key=_ENTERED)
+        if (chosen := self.choose(waiting.copy(), now)) not in waiting:
+            raise InputError(
+                f"policies: discipline returned {chosen!r}. Return one of the waiting customers."
+            )
+        return chosen
 
 
 Discipline = FirstComeFirstServed | Priority | CustomDiscipline

@@ -177,7 +177,12 @@ class Fleet:
 class CustomAdmission:
     """A user's function of the number present."""
 
-    admits: Callable[[int], bool]
+    function: Callable[[int], bool]
+
+    def admits(self, present: int) -> bool:
+        if (answer := self.function(present)) not in (True, False):
+            raise InputError(f"policies: admission returned {answer!r}. Return True or False.")
+        return answer
 
 
 @dataclass(frozen=True)
@@ -197,4 +202,11 @@ class CustomPrice:
 class CustomDispatch:
     """A user's function of the available facilities and a uniform random number."""
 
-    choose: Callable[[Sequence[Station], float], Station]
+    function: Callable[[Sequence[Station], float], Station]
+
+    def choose(self, available: Sequence[Station], uniform: float) -> Station:
+        if (chosen := self.function(list(available), uniform)) not in available:
+            raise InputError(
+                f"policies: dispatch returned {chosen!r}. Return one of the facilities given to it."
+            )
+        return chosen

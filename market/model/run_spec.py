@@ -17,6 +17,7 @@ from market.engines.base import Bounds
 from market.engines.sources import Seed
 from market.kinds.base import Kind, Plan, Policy
 from market.model.custom import Custom
+from market.model.custom_checks import with_custom
 from market.model.schedule import ParameterSchedule, Values, demand_curve
 from market.model.steps import ends_of, inner_steps, merged
 from market.scenario.accounts import with_user_accounts
@@ -398,4 +399,7 @@ def prepare(
     elif custom:
         engine = "agents"
     plan = plan or opening_plan(scenario)
-    return RunSpec(scenario, plan, policy_in_force(scenario, plan), engine, custom)
+    policy = policy_in_force(scenario, plan)
+    if custom:
+        plan, policy = with_custom(custom, scenario, plan, policy)
+    return RunSpec(scenario, plan, policy, engine, custom)

@@ -13,7 +13,7 @@ _LONG_ENOUGH = 9.0  # discount rate times horizon, past which the tail is lost i
 def applicable(spec: RunSpec, forecast: Forecast) -> Forecast:
     """Return the part of a steady-state forecast that applies to this run."""
     if spec.moves:
-        return Forecast()
+        return Forecast(outside=forecast.outside if spec.custom.on_floor else None)
     if discount_rate := spec.first_layout.discount_rate:
         totals = {metric.name for metric in spec.first_layout.metrics if metric.bottom is None}
         kept = {name: each for name, each in forecast.predictions.items() if name in totals}
@@ -21,14 +21,11 @@ def applicable(spec: RunSpec, forecast: Forecast) -> Forecast:
             "A discounted run starts empty and has no warm-up, so only its discounted figure has "
             "a prediction."
         )
-        forecast = Forecast(kept, warnings=(*forecast.warnings, note))
+        forecast = Forecast(kept, warnings=(*forecast.warnings, note), outside=forecast.outside)
         if discount_rate * spec.horizon < _LONG_ENOUGH:
             least = _LONG_ENOUGH / discount_rate
             why = f"The prediction counts profit past the horizon. Make it {least:.3g} or more."
             return forecast.doubted(why)
-    if spec.custom.on_floor:
-        why = "The predictions are those of the built-in policies and agents, not of your own."
-        return forecast.doubted(why)
     return forecast
 
 

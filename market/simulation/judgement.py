@@ -47,6 +47,8 @@ def predict_and_simulate(
 ) -> Simulated:
     """Predict a run, without theory's slow extras if ``quick``, and `simulate` it."""
     theory = spec.kind.predict(spec.scenario.actual, spec.policy, quick=quick)
+    if spec.custom.on_floor:
+        theory = theory.set_aside(spec.custom.in_words)
     load_kernel(spec, progress)
     at_rest = stability(spec, theory)
 

@@ -144,20 +144,17 @@ def test_a_server_picks_who_is_next():
     assert two_desks(agents=[Hasty]) == (SHORTEST_FIRST, SHORTEST_FIRST)
 
 
-@pytest.mark.parametrize(
-    ("role", "queued", "dispatched"),
-    [
-        (OwnCustomer, [(1, 6), "balked", (6, 7), (7, 9)], FASTEST),
-        (OnlineCustomer, IN_ORDER, [(1, 2.25), "balked", (3, 3.25), (4, 4.5)]),
-    ],
-)
-def test_a_customer_decides_whether_to_join_in_its_own_role_only(role, queued, dispatched):
+@pytest.mark.parametrize(("role", "balks"), [(OwnCustomer, "queued"), (OnlineCustomer, "sent")])
+def test_a_customer_decides_whether_to_join_in_its_own_role_only(role, balks):
     class NotAtTwo(role):
         def joins(self, now):
             return now != 2
 
-    assert two_desks(agents=[NotAtTwo]) == (queued, queued)
-    assert two_fleets(agents=[NotAtTwo], policies={"dispatch": fastest}) == (dispatched, dispatched)
+    streams = [{"name": "queued", "facility": "desk"}, {"name": "sent", "group": "cars"}]
+    facilities = [{"name": "desk"}, {"name": "car", "group": "cars", "service_rate": 8}]
+    table = customers([each | JOBS for each in streams], facilities, agents=[NotAtTwo])
+    balked = table[table.outcome == "balked"]
+    assert list(zip(balked.stream, balked.arrival, strict=True)) == [(balks, 2)]
 
 
 @pytest.mark.parametrize("engine", ["agents", "compiled"])

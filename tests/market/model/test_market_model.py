@@ -140,7 +140,7 @@ def test_a_users_discipline_runs_on_agents_and_says_so():
     assert result.engine == "agents"
     assert any("agents engine" in each for each in result.warnings)
     assert holds(result, "wait", 1.882)
-    assert result.metrics.loc["wait", "basis"] == "approximate"
+    assert result.metrics.loc["wait", "basis"] == "none"
 
 
 def test_a_users_customer_makes_its_own_decision():
