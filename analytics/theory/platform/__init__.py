@@ -52,6 +52,12 @@ class PlatformMarket:
         """What each provider must earn per unit of time to work, in increasing order."""
         return self.reservation.quantile(np.arange(1, self.providers + 1) / self.providers)
 
+    @cached_property
+    def finite_reservations(self) -> Floats:
+        """The same, with a high quantile for the last of all if the distribution has no end."""
+        highest = self.reservation.quantile(1 - 0.5 / self.providers)
+        return np.where(np.isfinite(self.reservations), self.reservations, highest)
+
     def capacity(self, providers: int, reserve: int) -> float:
         """Return the jobs that are done per unit of time while customers always wait."""
         return max(providers - reserve, 0) / (

@@ -9,10 +9,8 @@ NOBODY = 1e-9  # a share of the most jobs
 
 
 def forgone(market: PlatformMarket, members: bytes) -> float:
-    """Return the sum of the members' reservations. The last of all may have none that is finite."""
-    highest = market.reservation.quantile(1 - 0.5 / market.providers)
-    reservations = np.where(np.isfinite(market.reservations), market.reservations, highest)
-    return float(reservations[: len(members)] @ np.frombuffer(members, bool))
+    """Return the sum of the members' reservations."""
+    return float(market.finite_reservations[: len(members)] @ np.frombuffer(members, bool))
 
 
 def performance(

@@ -24,7 +24,6 @@ from analytics.theory.platform.equilibria import (
     Terms,
     earnings,
     flow_at,
-    needed_pay,
     settled_wait,
 )
 from analytics.theory.platform.performance import NOBODY, performance
@@ -159,7 +158,8 @@ class Fleet:
     @cached_property
     def _needed(self) -> float:
         """The pay for all jobs together that keeps the providers."""
-        return float(needed_pay(self.market, self.given.bonus)[self.providers])
+        last = self.market.finite_reservations[self.providers - 1]
+        return self.providers * max(float(last) - self.given.bonus, 0.0)
 
     def _offer(self, terms: Terms, wait: float, found: Flow | None) -> Offer:
         market, given, providers = self.market, self.given, self.providers
@@ -168,7 +168,7 @@ class Fleet:
             load = asking / (market.capacity(providers, self.reserve) or NOBODY * asking or 1.0)
             return Offer(terms, providers, faults={"overload": 4.0 + load})
         jobs = found.throughput
-        if jobs < NOBODY * market.most_jobs or (self._needed == math.inf and not given.holds_pay):
+        if jobs < NOBODY * market.most_jobs:
             return Offer(terms, providers)
         if not given.holds_pay:
             terms = replace(terms, payout=self._needed / jobs)
@@ -283,7 +283,7 @@ def _nearest(excess: Callable[[float], float], start: float, *ends: float) -> fl
 
 def spread(low: int, high: int) -> list[int]:
     """Return a few whole numbers over a range, closer together at its low end."""
-    spaced = np.linspace(low, high, 8), np.geomspace(low, high, 6)
+    spaced = np.linspace(low, high, 8), np.geomspace(low + 1, high + 1, 6) - 1
     return np.unique(np.concatenate(spaced).round().astype(int)).tolist()
 
 
