@@ -1,6 +1,7 @@
 """The best decisions for one step of time, by the steady states of its moments."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from functools import partial
 
@@ -12,17 +13,15 @@ from market.kinds.base import Kind, Policy
 from market.kinds.variables import DecisionVariable
 from market.schema.fields import Variability
 from market.schema.promises import Promise
-from policies.solvers.staffing import Score, climb
+from policies.search import REFUSED, Point, Real, Score, Whole, search
 
-Decisions = tuple[float, ...]  # a value for each variable
-
-_UNSTABLE = 1e6  # a shortfall that ranks behind any that is measured
-_RATIO, _MIDDLE = 1.002, 3000  # a real number moves by powers of this ratio, up to so many
+_BUDGET = 40  # points that are scored for each variable
+_PARTS = 500  # into which a real capacity is cut, in search of the least that is stable
 _OFFSETS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 64, 128, 256, 512)
 
 
 class StepTheory:
-    """Scores decisions: first by the promises missed at any moment, then by the mean objective.
+    """Scores decisions by each promise's worst miss at any moment, and by the mean objective.
 
     Args:
         worlds: The market at each of the step's moments.
@@ -41,20 +40,22 @@ class StepTheory:
         complete: Callable[[Variability, Policy], Policy] = lambda _, policy: policy,
     ) -> None:
         self._kind, self._worlds, self._policy = kind, worlds, policy
-        self._variables, self._promises, self._complete = variables, promises, complete
-        self._scores: dict[Decisions, Score] = {}
+        self._variables = {each.decision: each for each in variables}
+        self._promises, self._complete = promises, complete
+        self._scores: dict[tuple[float, ...], Score] = {}
 
-    def policy(self, decisions: Decisions) -> Policy:
-        pairs = zip(self._variables, decisions, strict=True)
-        return self._policy | {each.decision: each.cast(value) for each, value in pairs}
-
-    def score(self, decisions: Decisions) -> Score:
-        """Return the score, whose profit is minus infinity if theory has no objective."""
-        if decisions not in self._scores:
-            scores = [self._at(world, self.policy(decisions)) for world in self._worlds]
-            missed = math.ceil(1000 * max(each.overload for each in scores)) / 1000
-            self._scores[decisions] = Score(float(np.mean([x.profit for x in scores])), missed)
-        return self._scores[decisions]
+    def score(self, point: Point) -> Score:
+        """Return the score, whose objective is minus infinity if theory has none."""
+        key = tuple(point[name] for name in self._variables)
+        if key not in self._scores:
+            scores = [self._at(world, self._policy | point) for world in self._worlds]
+            missed = {name for each in scores for name in each.misses}
+            self._scores[key] = Score(
+                float(np.mean([each.objective for each in scores])),
+                max(each.overload for each in scores),
+                {name: max(each.misses.get(name, 0.0) for each in scores) for name in missed},
+            )
+        return self._scores[key]
 
     def _at(self, world: Variability, policy: Policy) -> Score:
         kind = self._kind
@@ -62,79 +63,68 @@ class StepTheory:
             policy = self._complete(world, policy)
             forecast = kind.predict(world, policy, quick=True)
         except InputError:
-            return Score(-math.inf, _UNSTABLE)
+            return REFUSED
         if forecast.unstable:
-            return Score(-math.inf, _UNSTABLE)
+            return REFUSED
         figures = {name: each.value for name, each in forecast.predictions.items()}
-        missed = sum(
-            max(each.relative_excess(figures[each.metric]) - 1e-7, 0.0)
-            for each in (*self._promises, *kind.promises(world, policy))
+        excess = {
+            str(at): each.relative_excess(figures[each.metric]) - 1e-7
+            for at, each in enumerate((*self._promises, *kind.promises(world, policy)))
             if each.metric in figures
-        )
+        }
+        # Rounded up, so that a search stops where more servers hardly bring a promise nearer.
+        misses = {name: math.ceil(1000 * x) / 1000 for name, x in excess.items() if x > 0}
         sign = -1 if kind.minimises(world) else 1
-        return Score(sign * figures.get(kind.objective(world), -sign * math.inf), min(missed, 1e5))
+        return Score(sign * figures.get(kind.objective(world), -sign * math.inf), 0.0, misses)
 
-    def best(self, start: Decisions) -> Decisions:
-        """Add capacity until the promises are kept, and then improve one decision at a time."""
-        best = self._ample(start)
-        for _ in range(8):
-            before = best
-            for at in range(len(best)):
-                best = self._along(best, at)
-            if best == before or len(best) == 1:
+    def best(self, start: Point) -> Point:
+        """Return the best decisions near ``start``, or near larger ones if it falls short."""
+        decisions = {
+            name: Whole(1, each.most) if each.whole else Real(0.0, each.most, precision=1 / 64)
+            for name, each in self._variables.items()
+        }
+        budget, scorer = _BUDGET * len(decisions), partial(map, self.score)
+        return search(decisions, scorer, [self._ample(start)], budget, jumps=False).point
+
+    def _ample(self, point: Point) -> Point:
+        """Return ever larger capacities, until they keep the promises or come no nearer to it."""
+        for _ in range(24):
+            score = self.score(point)
+            if not (score.overload or score.misses):
                 break
-        return best
-
-    def _along(self, base: Decisions, at: int) -> Decisions:
-        moved, here, most = self._axis(base, at)
-        return moved(climb(lambda place: self.score(moved(place)), here, most))
-
-    def _ample(self, start: Decisions) -> Decisions:
-        """Return the first of ever larger capacities that misses the promises by the least."""
-        tried = [start]
-        while len(tried) < 24 and (missed := self.score(tried[-1]).overload):
-            if len(tried) > 2 and missed == self.score(tried[-3]).overload < 0.9:
+            larger = {name: _larger(each, point[name]) for name, each in self._variables.items()}
+            # A miss of nearly the whole limit is flat until there are nearly enough servers.
+            far = score.overload or 0.9 < max(score.misses.values()) <= 1
+            if not (far or self.score(larger).faults < score.faults):
                 break
-            pairs = zip(self._variables, tried[-1], strict=True)
-            tried.append(tuple(_larger(each, value) for each, value in pairs))
-        return min(tried, key=lambda each: self.score(each).overload)
+            point = larger
+        return point
 
-    def _axis(self, base: Decisions, at: int) -> tuple[Callable[[int], Decisions], int, int]:
-        """Return the decisions by one variable's place on its axis, its place now, and the last."""
-        variable = self._variables[at]
-
-        def moved(place: int) -> Decisions:
-            value = place if variable.whole else base[at] * _RATIO ** (place - _MIDDLE)
-            return (*base[:at], value, *base[at + 1 :])
-
-        if variable.whole:
-            return moved, int(base[at]), int(min(variable.most, limits.SERVERS))
-        return moved, _MIDDLE, 2 * _MIDDLE
-
-    def least_stable(self, best: Decisions, at: int) -> float:
+    def least_stable(self, best: Point, name: str) -> float:
         """Return the least of one capacity that is not overloaded, with the others as they are."""
-        moved, high, _ = self._axis(best, at)
-        low, stable = 1, partial(self._is_stable, moved)
-        while low < high and not stable(low):
-            middle = (low + high) // 2
-            low, high = (low, middle) if stable(middle) else (middle + 1, high)
-        return moved(low)[at]
+        whole, top = self._variables[name].whole, best[name]
+        values = range(1, top + 1) if whole else np.linspace(top / _PARTS, top, _PARTS).tolist()
 
-    def _is_stable(self, moved: Callable[[int], Decisions], place: int) -> bool:
-        return self.score(moved(place)).overload < _UNSTABLE
+        def is_stable(value: float) -> bool:
+            return not self.score(best | {name: value}).overload
 
-    def curve(self, best: Decisions, at: int) -> list[tuple[float, float]]:
-        """Return values of one variable that keep the promises as well, with their objectives."""
-        (moved, here, most), top = self._axis(best, at), self.score(best)
-        stride = 1 if self._variables[at].whole else 5
-        found = {best[at]: top.profit}
+        if is_stable(values[0]):
+            return values[0]
+        return values[bisect_left(values, True, hi=len(values) - 1, key=is_stable)]
+
+    def curve(self, best: Point, name: str) -> list[tuple[float, float]]:
+        """Return values of one variable that keep the same promises, with their objectives."""
+        variable, top = self._variables[name], self.score(best)
+        found = {best[name]: top.objective}
         for side in (1, -1):
-            for offset in _OFFSETS:
-                other = moved(min(max(here + side * stride * offset, 1), most))
-                score = self.score(other)
-                if score.overload > top.overload or score.profit == -math.inf or other[at] in found:
+            for offset in (side * each for each in _OFFSETS):
+                value = max(best[name] + offset, 1) if variable.whole else best[name] * 1.01**offset
+                value = min(value, variable.most)
+                score = self.score(best | {name: value})
+                breaks = score.overload or score.misses.keys() - top.misses.keys()
+                if breaks or score.objective == -math.inf or value in found:
                     break
-                found[other[at]] = score.profit
+                found[value] = score.objective
         return sorted(found.items())
 
 

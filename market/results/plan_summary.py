@@ -6,6 +6,7 @@ import pandas as pd
 from market.base.units import (
     decision_in_words,
     estimate_in_words,
+    lasting,
     objective_in_words,
     when,
 )
@@ -63,8 +64,8 @@ def schedule_in_words(summary: PlanOverTimeSummary, schedule: pd.DataFrame) -> s
     if more := len(paths[_MOST_DECISIONS:]):
         told += f"; the schedule has {more:,} more decision{'s' * (more > 1)}"
     if "order_by" in schedule and schedule["order_by"].notna().any():
-        lead = summary["hiring_delay"]
-        told += f"; order each {lead:,} period{'s' * (lead > 1)} ahead"
+        lead = float((schedule["start"] - schedule["order_by"]).max())
+        told += f"; order each {lasting(lead)} ahead"
     return told
 
 

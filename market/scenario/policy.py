@@ -55,12 +55,13 @@ def _keeping_promises(scenario: Scenario, policy: Policy) -> Policy:
     with suppress(InputError):
         sized = kind.hindsight_plan(market, scenario.policy).policy | policy
         theory = StepTheory(kind, [busier], sized, variables, scenario.promises)
-        start = tuple(max(each.value, 1) for each in variables)
-        if (
-            theory.score(start).overload
-            and theory.score(best := theory.best(start)).profit > -math.inf
-        ):
-            held = {each.key: max(x, each.value) for each, x in zip(variables, best, strict=True)}
+        start = {each.decision: max(each.value, 1) for each in variables}
+        short = theory.score(start)
+        if not (short.overload or short.misses):
+            return policy
+        found = theory.score(best := theory.best(start))
+        if found.objective > -math.inf and len(found.misses) < len(scenario.promises):
+            held = {each.key: max(best[each.decision], each.value) for each in variables}
             opening = load(scenario, held)
             return kind.solve(opening.market, opening.policy).policy
     return policy

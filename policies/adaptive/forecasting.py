@@ -12,6 +12,7 @@ _HISTORY = 2000  # periods
 _WINDOWS = [round(3 * 1.3**power) for power in range(26)]
 _FIRST_ERROR, _MOST_ERROR = 0.04, 0.15
 _WORTH_SAYING = 0.003
+_DOUBT = 2.5  # standard errors
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,8 @@ class Forecaster:
     """A rate of events in the periods to come. It can stand in for a `Tracker`.
 
     The season is the cycle that best explains the past, once two have been seen. Level and trend
-    are a straight line through the longest recent past that one fits.
+    are a straight line through the longest recent past that one fits. A few counts that are low by
+    chance do not take it below the rate that was believed at the start.
 
     Attributes:
         announced: The peak of the offered load over its `Foresight`, plus half its ``error``.
@@ -43,6 +45,7 @@ class Forecaster:
     def __init__(self, belief: float, foresight: Foresight) -> None:
         self.announced, self.error, self._foresight = belief, 0.0, foresight
         self._belief, self._floor = belief, 1e-3 * belief
+        self._belief_stands = True  # until the counts show that demand is lower
         self._in_service = 0.0  # as a rate
         self._rates: list[float] = []
         self._forecasts: list[float] = []  # each for the last period that was looked ahead to
@@ -67,6 +70,8 @@ class Forecaster:
         path, spread = forecast(np.array(self._rates), time, ahead + further)
         if len(self._rates) == 1 and abs(events - self._belief * time) < 2 * math.sqrt(events):
             path[:] = (path + self._belief) / 2
+        self._belief_stands = self._belief_stands and not self._is_below_belief(time)
+        path = np.maximum(path, self._belief * self._belief_stands)
         self._forecasts = [*self._forecasts[-ahead:], float(path[ahead - 1])]
         missed = math.sqrt(max(median(self._misses), 0.0)) if self._misses else _FIRST_ERROR
         self.error = min(max(spread, missed), _MOST_ERROR)
@@ -74,6 +79,14 @@ class Forecaster:
         peak = max(path[:ahead].max(), min(path.max(), self.announced), self._floor)
         if abs(peak - self.announced) > max(_WORTH_SAYING, self.error / 4) * self.announced:
             self.announced = float(peak)
+
+    def _is_below_belief(self, length: float) -> bool:
+        """Return whether the last count, or all so far, is too low for the belief by chance."""
+        return any(
+            (self._belief - np.mean(rates)) ** 2 * len(rates) * length > _DOUBT**2 * self._belief
+            for rates in (self._rates[-1:], self._rates)
+            if np.mean(rates) < self._belief
+        )
 
     def _offered(self, path: Floats, length: float) -> Floats:
         """Return the steady rate that would keep as many in service as each forecast period has."""

@@ -1,6 +1,6 @@
-"""Decisions over time when changing them costs something: exactly, and by a linear model."""
+"""Decisions over time: by dynamic programming, by a linear model, and with backlogs."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +10,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from analytics.distributions import Floats
 
 _PENALTY = 1000.0  # for missing a promise by its whole limit, in multiples of a period's stake
+_PEAKS = 2  # that are tried at a time
 
 
 def best_path(values: Floats, earnings: Floats, cost: float, per_unit: bool) -> Floats:
@@ -103,3 +104,31 @@ def best_moves(
         options={"node_limit": 30, "mip_rel_gap": 0.0},
     )
     return [0] * count if found.x is None else np.round(found.x[:count]).astype(int).tolist()
+
+
+def with_peaks_cut(servers: Floats) -> Iterator[Floats]:
+    """Yield a schedule with one of its highest peaks cut, so that a backlog is carried through it.
+
+    The peak falls to the level beside it. Or it is spread evenly over itself and the level after.
+    """
+    starts = np.flatnonzero(np.diff(servers, prepend=-1))
+    levels, ends = servers[starts], np.append(starts[1:], len(servers))
+    beside = np.maximum(np.append(0, levels[:-1]), np.append(levels[1:], 0))
+    peaks = np.flatnonzero(levels[:-1] > beside[:-1])  # a backlog in the last would never clear
+    for at in peaks[np.argsort(beside[peaks] - levels[peaks], kind="stable")][:_PEAKS]:
+        cut, spread, both = servers.copy(), servers.copy(), slice(starts[at], ends[at + 1])
+        cut[starts[at] : ends[at]] = beside[at]
+        spread[both] = np.floor(servers[both].mean())
+        yield from (cut, spread)
+
+
+def caught_up(servers: Floats, needed: Floats, most: Floats, lengths: Floats) -> Floats:
+    """Return a schedule that works off, as soon as ``most`` allows, the backlog that it causes.
+
+    ``needed`` are the servers that each step's own work takes, and ``lengths`` the steps'.
+    """
+    servers, backlog = np.minimum(servers, most), 0.0
+    for at, length in enumerate(lengths):
+        servers[at] = min(servers[at] + round(backlog / length), most[at])
+        backlog = max(backlog + (needed[at] - servers[at]) * length, 0.0)
+    return servers

@@ -2,27 +2,24 @@
 
 import math
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TypedDict
 
 import numpy as np
 
 from analytics.distributions import Floats
 from analytics.errors import InputError
-from market.base import limits
 from market.experiments.outcomes import Outcome
-from market.experiments.planning.problem import PlanProblem, with_open_sizes
+from market.experiments.planning.problem import NO_DEMAND, PlanProblem, with_open_sizes
 from market.experiments.runner import CaseRunner
 from market.kinds.base import Policy
 from market.kinds.step_theory import StepTheory
 from market.model.run_spec import RunSpec
-from market.model.schedule import demand_curve
 from market.schema.fields import Variability
 from market.simulation.mean_field import unhindered_users
 from policies.solvers.schedule import best_path
 
 _MOST_MOMENTS, _MOST_VALUES = 8, 600
-_NO_DEMAND = 10 * limits.SMALLEST
 Moments = list[list[float]]  # the values of the moving keys, in order of demand
 
 
@@ -37,7 +34,7 @@ class StepOutcome(Outcome, total=False):
     """Theory's answer for one step. It has no ``best`` if theory has no objective."""
 
     best: list[float]
-    least: list[float]
+    stable: list[float]
     curves: list[list[tuple[float, float]]]
     followers: list[float]
 
@@ -59,37 +56,40 @@ def solve_step(shared: TheoryProblem, case: StepCase) -> StepOutcome:
         worlds = list(map(spec.schedule.world, moments))
     except InputError:  # servers that cost nothing while a place is closed have no best number
         worlds = list(map(problem.spec.schedule.world, moments))
-        idle = max(map(spec.schedule.demand, moments)) < _NO_DEMAND
+        idle = max(map(spec.schedule.demand, moments)) < NO_DEMAND
     with suppress(InputError):
         policy = kind.hindsight_plan(worlds[-1], scenario.policy).policy
     policy |= spec.schedule.scheduled(moments[-1])
     following = {each.decision for each in problem.followers}
 
     def complete(world: Variability, policy: Policy) -> Policy:
-        found = kind.followers(worlds[-1], policy, scenario.adapt) if following else []
+        found = kind.followers(worlds[-1], policy, problem.base.adapt) if following else []
         policy |= {each.decision: each.value for each in found if each.decision in following}
         return kind.respond(world, policy, kind.held())
 
-    theory = StepTheory(kind, worlds, policy, problem.variables, scenario.promises, complete)
+    variables = problem.variables
     if case["decisions"] is not None:
-        policy = complete(worlds[-1], theory.policy(tuple(case["decisions"])))
+        pairs = zip(variables, case["decisions"], strict=True)
+        policy = complete(worlds[-1], policy | {x.decision: x.cast(value) for x, value in pairs})
         return {"status": "ok", "followers": [policy[each.decision] for each in problem.followers]}
-    found = ((each, policy.get(each.decision) or each.value) for each in problem.variables)
-    best = theory.best(tuple(min(x if 0 < x < math.inf else 1, each.most) for each, x in found))
-    if theory.score(best).profit == -math.inf:
+    theory = StepTheory(kind, worlds, policy, variables, scenario.promises, complete)
+    found = ((each, policy.get(each.decision) or each.value) for each in variables)
+    best = theory.best(
+        {
+            each.decision: each.cast(min(x if 0 < x < math.inf else 1, each.most))
+            for each, x in found
+        }
+    )
+    if theory.score(best).objective == -math.inf:
         return {"status": "ok"}
-    places = range(len(best))
     return {
         "status": "ok",
-        "best": [
-            0.0 if idle and x.role == "servers" else at
-            for x, at in zip(problem.variables, best, strict=True)
+        "best": [0.0 if idle and x.role == "servers" else best[x.decision] for x in variables],
+        "stable": [
+            0 if each.role == "price" else theory.least_stable(best, each.decision)
+            for each in variables
         ],
-        "least": [
-            0 if problem.variables[at].role == "price" else theory.least_stable(best, at)
-            for at in places
-        ],
-        "curves": [theory.curve(best, at) for at in places if problem.change_cost],
+        "curves": [theory.curve(best, each.decision) for each in variables if problem.change_cost],
     }
 
 
@@ -107,11 +107,8 @@ class Theory:
         self._problem, self._runner, spec = problem, runner, problem.spec
         self._shared = TheoryProblem(problem, with_open_sizes(problem))
         if growth := spec.scenario.growth:
-            times = np.append(0.0, spec.period_ends)
-            settings = [spec.schedule.growth(each) or growth for each in spec.schedule.at(times)]
             path = np.append(growth.users, unhindered_users(spec) if users is None else users)
-            rates = path * [each.visit_rate for each in settings]
-            spec = replace(spec, demand=demand_curve(growth, times, rates))
+            spec = spec.with_users(np.append(0.0, spec.period_ends), path)
         lengths = np.diff(problem.edges)
         counts = np.ceil(lengths / spec.period - 1e-9).astype(int)
         counts *= 1 + 2 * (spec.schedule.swings(problem.edges) > 0.25 * counts)
@@ -139,23 +136,23 @@ class Theory:
         return outcomes
 
     def schedule(self) -> tuple[Floats, Floats]:
-        """Return the best schedule, NaN where theory has none, and the least that is stable."""
+        """Return the best schedule, NaN where theory has none, and the least that is stable.
+
+        A step that needs more than its limit is given what it needs.
+        """
         problem, outcomes = self._problem, self._solve(self._moments)
         variables = problem.variables
-        unknown, ones = [math.nan] * len(variables), [float(x.whole) for x in variables]
+        unknown, none = [math.nan] * len(variables), [0.0] * len(variables)
         best = np.transpose([each.get("best", unknown) for each in outcomes])
-        least = np.transpose([each.get("least", ones) for each in outcomes])
-        deserted = [max(map(self._demand, map(tuple, step))) < _NO_DEMAND for step in self._moments]
-        least = np.where((least == 1) & deserted, 0.0, least)
-        # Where even the limit is too few, noise in a hopeless period must not release anybody.
-        least = np.where(best > problem.most, np.maximum(least, problem.most), least)
+        stable = np.transpose([each.get("stable", none) for each in outcomes])
+        needed = best.copy()
         if problem.change_cost and not np.isnan(best).any():
             for at, variable in enumerate(variables):
                 curves = [np.array(each["curves"][at]) for each in outcomes]
                 best[at] = self._joined_up(
                     curves, best[at], problem.most[at], variable.role == "servers"
                 )
-        return best, least
+        return np.where(needed > problem.most, needed, best), stable
 
     def _joined_up(self, curves: list[Floats], best: Floats, most: Floats, hired: bool) -> Floats:
         """Return one variable's schedule when its changes cost something."""

@@ -1,7 +1,7 @@
 """``market plan``: the schedule, the best constant policy beside it, and their confirmation."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -13,29 +13,23 @@ from analytics.errors import InputError
 from analytics.estimation import paired_difference
 from analytics.threads import one_thread
 from market.base.messages import blame
-from market.experiments.moving_trial import objective_of, replications_for
+from market.experiments.moving_trial import objective_of
 from market.experiments.optimizing import with_requirements
-from market.experiments.planning.by_theory import Theory
-from market.experiments.planning.correction import CONFIRMATION, Corrector, Tried
 from market.experiments.planning.problem import PlanProblem, plan_problem
+from market.experiments.planning.scoring import CONFIRMATION, ScheduleScorer, Tried
+from market.experiments.planning.searching import PlanSearch
 from market.experiments.planning.simulated import (
     ScheduleCase,
     ScheduleOutcome,
     try_schedule,
 )
 from market.experiments.runner import CaseRunner, conduct
-from market.model.custom import Custom
-from market.model.run_spec import prepare
-from market.model.sizing import with_horizon
 from market.results.plan import PlanOverTime
 from market.results.plan_summary import in_words
 from market.results.summaries import PlanOverTimeSummary, Yardstick
 from market.scenario.scenario import Scenario, Source, load, reading_warnings, units_of, written
-from market.simulation.rounds import python_seconds
 
-_SEARCH = 60  # in multiples of stress.customers, for one schedule
-_GROWTH_BLOCKS, _CONFIRMATIONS = 4, 3
-_SLOW = 1.5  # seconds of Python for one schedule, past which the search is cut short
+_CONFIRMATIONS = 3
 _OTHER_SEED = 0x5EED_0000_0001
 
 
@@ -75,31 +69,28 @@ def _seed(problem: PlanProblem, number: int) -> int:
 
 def _plan(scenario: Scenario, problem: PlanProblem, runner: CaseRunner) -> PlanOverTime:
     with blame(scenario), one_thread():
-        corrector, best = _search(problem, runner)
-        constant = _best_constant(corrector, best)
+        search = PlanSearch(problem, runner, _seed(problem, -1))
+        constant, *_ = constants = search.constants()
+        best, scorer = search.best_schedule(constants), search.scorer
+        replications = CONFIRMATION * scorer.replications
+        rivals = [constant.schedule] + [None] * (problem.given.adapt.operator != "fixed")
         for attempt in range(_CONFIRMATIONS):
-            steady = replace(corrector, blocks=1, least=np.zeros_like(corrector.least))
-            best = min(steady.tried(constant.schedule), best, key=lambda each: each.rank)
             seed = _seed(problem, attempt)
-            replications = CONFIRMATION * corrector.replications
-            rivals = [constant.schedule] + [None] * (problem.given.adapt.operator != "fixed")
             found, *others = _confirm(problem, runner, [best.schedule, *rivals], seed, replications)
             if found["status"] != "ok":
                 raise InputError(f"the plan cannot be simulated: {found['reason']}")
-            # A period that the search kept and fresh customers miss needs a wider margin.
-            fresh, errors = np.ravel(found["excess"]), np.ravel(found["errors"])
-            missed = (fresh > 0) & (best.excess <= 0)
-            if not missed.any() or attempt == _CONFIRMATIONS - 1:
+            if attempt == _CONFIRMATIONS - 1 or not _widen_margins(scorer, best, found):
                 break
-            corrector.extra += missed * (fresh + 2 * errors - best.excess)
-            best = corrector.improve(corrector.tried(best.schedule), scale=0.1)
+            best = search.improve(scorer.tried([best.schedule])[0], scale=0.1)
+        if _does_better(others[0], found):
+            best, found = constant, others[0]
     settings: dict[str, object] = {"stress.at_rest": False} | (
         {"run.seed": seed} if attempt else {}
     )
     if found["promises"]:  # so that a run of the plan can tell whether they are kept
         settings["run.replications"] = max(replications, problem.given.run.replications or 0)
-    planned = problem.scenario(best.schedule.tolist(), settings)
-    spec, names = problem.spec, [each.decision for each in problem.decisions]
+    planned = problem.scheduled(problem.base, best.schedule.tolist(), settings)
+    spec = replace(problem.spec, scenario=problem.base)
     summary: PlanOverTimeSummary = {
         "kind": scenario.kind,
         "objective": spec.kind.objective(planned.actual),
@@ -115,20 +106,21 @@ def _plan(scenario: Scenario, problem: PlanProblem, runner: CaseRunner) -> PlanO
             for each, row in zip(problem.decisions, constant.schedule, strict=True)
         },
         "operator": _yardstick(found, others[1], spec.minimises) if others[1:] else None,
-        "hiring_delay": problem.lead,
+        "hiring_delay": round(problem.lead / spec.decision_interval),
         "period": spec.period,
         "steps": len(problem.edges) - 1,
-        "seeds": {"search": corrector.seed, "confirmation": seed},
+        "seeds": {"search": scorer.seed, "confirmation": seed},
         "replications": replications,
         "planned_scenario": written(planned),
         "warnings": [
             *reading_warnings(scenario, planning=True),
             *problem.warnings,
+            *_given_up(scorer, found),
             *found["warnings"],
         ],
         "summary": "",
     }
-    schedule = _schedule_table(problem, best.schedule, names)
+    schedule = _schedule_table(problem, best.schedule)
     summary["summary"] = in_words(summary, schedule)
     tables = {
         "schedule": schedule,
@@ -140,51 +132,41 @@ def _plan(scenario: Scenario, problem: PlanProblem, runner: CaseRunner) -> PlanO
     return PlanOverTime(scenario, summary, tables)
 
 
-def _search(problem: PlanProblem, runner: CaseRunner) -> tuple[Corrector, Tried]:
-    """Return the best schedule that the search finds, and what found it."""
-    spec, theory = problem.spec, Theory(problem, runner)
-    schedule, least = theory.schedule()
-    opening = np.array([each.value or 1 for each in problem.variables])[:, None]
-    first = theory.with_followers(problem.feasible(np.where(np.isnan(schedule), opening, schedule)))
-    shape = with_horizon(prepare(problem.scenario(first.tolist(), {}), Custom()), spec.horizon)
-    replications = replications_for(shape, _SEARCH * spec.scenario.stress.customers)
-    corrector = Corrector(problem, theory, runner, _seed(problem, -1), replications, least)
-    if replications * python_seconds(shape) > _SLOW:
-        corrector.rounds = 2
-    if growth := spec.scenario.growth:  # less capacity means fewer users, so there is no floor
-        whole = np.array([each.whole for each in problem.variables])[:, None]
-        corrector.least = np.minimum(least, whole)
-    best = corrector.tried(corrector.sized_by_load(schedule))
-    if growth and best.outcome["status"] == "ok":
-        users = np.nan_to_num(best.outcome["series"]["users"], nan=growth.users)
-        corrector.theory = Theory(problem, runner, users)
-        again = corrector.theory.schedule()[0]
-        other = corrector.tried(np.where(np.isnan(again), best.schedule[: len(again)], again))
-        best = min(best, other, key=lambda each: each.rank)
-        best = replace(corrector, blocks=_GROWTH_BLOCKS).improve(best, scale=0.8)
-    return corrector, corrector.improve(best)
+def _widen_margins(scorer: ScheduleScorer, best: Tried, found: ScheduleOutcome) -> bool:
+    """Widen the margin wherever fresh customers leave a promise in doubt. Return whether any do."""
+    if all(each["status"] == "kept" for each in found["promises"]):
+        return False
+    doubt = np.ravel(found["excess"]) + 2.5 * np.ravel(found["errors"])
+    if len(doubt) != len(best.excess):
+        return False
+    places = np.flatnonzero((doubt > 0) & (best.excess <= 0)).tolist()
+    places = [at for at in places if scorer.allowed.get(at, 0.0) <= 0]  # the others are excused
+    for at in places:
+        scorer.allowed[at] = scorer.allowed.get(at, 0.0) - doubt[at] + best.excess[at]
+    return bool(places)
 
 
-def _best_constant(corrector: Corrector, best: Tried) -> Tried:
-    """Return the best schedule that never changes, but for the hours at which it is closed.
-
-    As a yardstick it is given every advantage: no hiring delay, and no margin on its promises.
-    """
-    variables, schedule = corrector.problem.variables, best.schedule
-    least = np.array([[float(each.whole)] for each in variables]).reshape(-1, 1)
-    shape = len(variables), schedule.shape[1]
-    unlimited = replace(corrector.problem, lead=0, most=_without_hiring_limits(corrector.problem))
-    steady = replace(corrector, problem=unlimited, blocks=1, cautious=False)
-    steady.least = np.broadcast_to(least, shape)
-    rows = zip(variables, schedule, strict=False)
-    starts = [np.array([np.median(row) if x.role == "price" else row.max() for x, row in rows])]
-    starts += [] if (by_theory := corrector.theory.constant()) is None else [by_theory]
-    tried = (steady.tried(np.broadcast_to(each[:, None], shape)) for each in starts)
-    return steady.improve(min(tried, key=lambda each: each.rank))
+def _given_up(scorer: ScheduleScorer, found: ScheduleOutcome) -> Iterator[str]:
+    """Yield a warning for each promise that is missed where the search had waived it."""
+    excess = np.array(found["excess"])
+    allowed = [scorer.allowed.get(at, 0.0) for at in range(excess.size)]
+    waived = np.isinf(allowed).reshape(excess.shape) & (excess > 0)
+    for promise, periods in zip(found["sought"], waived, strict=True):
+        if count := periods.sum():
+            yield (
+                f"Nothing that was tried keeps the promise of {promise} in {count:,} of "
+                f"{len(periods):,} periods, so the plan buys nothing for it there."
+            )
 
 
-def _without_hiring_limits(problem: PlanProblem) -> Floats:
-    return np.where(problem.most, problem.most.max(axis=1, keepdims=True, initial=0), 0)
+def _does_better(constant: ScheduleOutcome, plan: ScheduleOutcome) -> bool:
+    """Return whether the constant policy earned more on fresh seeds, with no more trouble."""
+    if constant["status"] != "ok" or constant["backlog"] > plan["backlog"]:
+        return False
+    missed = [np.maximum(each["excess"], 0).sum() for each in (constant, plan)]
+    kept = [[x["status"] for x in each["promises"]].count("kept") for each in (constant, plan)]
+    as_sound = kept[0] == len(plan["promises"]) or (kept[0] >= kept[1] and missed[0] <= missed[1])
+    return as_sound and np.sum(constant["earned"]) > np.sum(plan["earned"])
 
 
 def _confirm(
@@ -199,7 +181,7 @@ def _confirm(
             "schedule": None if each is None else each.tolist(),
             "seed": seed,
             "replications": replications,
-            "final": True,
+            "method": "confirmation",
         }
         for each in reversed(schedules)  # an operator who adapts is the slowest, so it goes first
     ]
@@ -217,15 +199,15 @@ def _yardstick(plan: ScheduleOutcome, other: ScheduleOutcome, minimises: bool) -
     }
 
 
-def _schedule_table(problem: PlanProblem, schedule: Floats, names: list[str]) -> pd.DataFrame:
+def _schedule_table(problem: PlanProblem, schedule: Floats) -> pd.DataFrame:
     """Return a row for each step. ``order_by`` is there for a step in which servers start."""
     starts = problem.edges[:-1]
     table = pd.DataFrame({"start": starts, "end": problem.edges[1:]})
     if (clock := units_of(problem.given)).start:
         table["date"] = [f"{clock.moment(each) or ''}" for each in starts.tolist()]
-    for variable, name, row in zip(problem.decisions, names, schedule, strict=True):
-        table[name] = [variable.cast(each) for each in row]
+    for variable, row in zip(problem.decisions, schedule, strict=True):
+        table[variable.decision] = [variable.cast(each) for each in row]
     if problem.lead and (hired := [x.decision for x in problem.variables if x.role == "servers"]):
         rises = (table[hired].diff() > 0).any(axis=1)
-        table["order_by"] = np.where(rises, starts - problem.lead * problem.spec.period, np.nan)
+        table["order_by"] = np.where(rises, starts - problem.lead, np.nan)
     return table

@@ -3,6 +3,7 @@
 import math
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from market.scenario.scenario import (
     kind_of,
     load,
     movable_keys,
+    promises_of,
     written,
 )
 from market.schema.document import get_key
@@ -29,6 +31,7 @@ _NOTHING_MOVES = (
     "nothing in this market moves but what is decided. Say how demand moves in [[changes]] or "
     "[growth], or find the best constant policy with market optimize."
 )
+NO_DEMAND = 10 * limits.SMALLEST
 
 Table = list[list[float]]  # a schedule as plain data: a row for each decision, a column a step
 
@@ -39,20 +42,24 @@ class PlanProblem:
 
     Attributes:
         given: The scenario as it came, with its horizon and period stated.
-        spec: The same without its operator, and without any schedule for what is planned.
+        base: The same without its operator, and without any schedule for what is planned.
+        spec: That as the search runs it. It pays for no changes, since the search counts those
+            itself. If it has no promises its periods are the steps, whatever ``run.period`` is.
         variables: The decisions that are searched, and ``followers`` those that theory derives.
         edges: The times between the steps, from 0 to the horizon.
-        most: For each variable and step, the most that it can be.
-        lead: The periods by which servers must be ordered ahead.
+        least: For each variable and step, the least that it can be, and ``most`` the most.
+        lead: The time by which servers must be ordered ahead.
     """
 
     given: Scenario
+    base: Scenario
     spec: RunSpec
     variables: list[DecisionVariable]
     followers: list[DecisionVariable]
     edges: Floats
+    least: Floats
     most: Floats
-    lead: int
+    lead: float
     warnings: list[str]
 
     @property
@@ -62,27 +69,36 @@ class PlanProblem:
 
     @property
     def change_cost(self) -> float:
-        return self.spec.scenario.adapt.change_cost
+        return self.base.adapt.change_cost
+
+    @property
+    def has_promises(self) -> bool:
+        return _has_promises(self.spec)
+
+    @cached_property
+    def hired(self) -> np.ndarray:
+        """Which of the variables are numbers of servers."""
+        return np.array([each.role == "servers" for each in self.variables], bool)
 
     def feasible(self, schedule: Floats) -> Floats:
-        """Return a schedule within the limits. Nobody new starts before the first orders come."""
-        schedule, early = schedule.copy(), _early_steps(self.spec, self.edges, self.lead)
-        for row, variable in zip(schedule, self.variables, strict=False):
+        """Return the searched rows within the limits. Nobody new starts before orders can come."""
+        schedule = np.maximum(schedule[: len(self.variables)], self.least)
+        early = _early_steps(self.edges, self.lead)
+        for row, variable in zip(schedule, self.variables, strict=True):
             if variable.role == "servers":
                 row[:early] = np.maximum.accumulate(row[:early][::-1])[::-1]
             row[:] = [value if variable.whole else float(f"{value:.5g}") for value in row]
-        schedule[: len(self.most)] = np.minimum(schedule[: len(self.most)], self.most)
-        return schedule
+        return np.minimum(schedule, self.most)
 
     def cost_of_changes(self, schedule: Floats) -> float:
-        """Return what the changes of a schedule's searched decisions cost in all."""
-        jumps = np.abs(np.diff(schedule[: len(self.variables)], axis=1))
-        hired = np.array([each.role == "servers" for each in self.variables], bool)
+        """Return what the changes of a schedule cost in all."""
+        jumps = np.abs(np.diff(schedule, axis=1))
+        hired = np.array([each.role == "servers" for each in self.decisions], bool)
         return self.change_cost * float(jumps[hired].sum() + np.count_nonzero(jumps[~hired]))
 
-    def scenario(self, schedule: Table, settings: dict[str, object]) -> Scenario:
-        """Return the scenario with a schedule in it: the opening in its policy, then changes."""
-        base, held = self.spec.scenario, dict[str, object]()
+    def scheduled(self, base: Scenario, schedule: Table, settings: dict[str, object]) -> Scenario:
+        """Return a scenario with a schedule in it: the opening in its policy, then changes."""
+        held: dict[str, object] = {}
         changes = written(base).get("changes", [])
         for variable, row in zip(self.decisions, schedule, strict=True):
             values = [variable.cast(each) for each in row]
@@ -99,8 +115,13 @@ class PlanProblem:
         return load(base, held | {"changes": changes or None} | settings)
 
 
-def _early_steps(spec: RunSpec, edges: Floats, lead: int) -> int:
-    return int(np.searchsorted(edges[:-1], lead * spec.period * (1 - 1e-9)))
+def _early_steps(edges: Floats, lead: float) -> int:
+    """Return how many steps begin before the first recruits can come."""
+    return int(np.searchsorted(edges[:-1], lead * (1 - 1e-9)))
+
+
+def _has_promises(spec: RunSpec) -> bool:
+    return bool(promises_of(spec.scenario, spec.scenario.actual, spec.policy))
 
 
 def plan_problem(scenario: Scenario, step: float | None) -> PlanProblem:
@@ -111,6 +132,12 @@ def plan_problem(scenario: Scenario, step: float | None) -> PlanProblem:
     """
     if step is not None and not (isinstance(step, int | float) and 0 < step < math.inf):
         raise InputError(f"--step {step}: give a length of time above 0.")
+    if step is not None and not limits.SMALLEST <= step <= limits.LARGEST:
+        raise InputError(
+            f"--step {step}: give a length from {limits.SMALLEST} to {limits.LARGEST}."
+        )
+    if step and scenario.run.horizon:  # before it can become the period
+        _edges(scenario.run.horizon, step)
     if not (scenario.changes or scenario.growth):
         raise InputError(_NOTHING_MOVES)
     warnings = []
@@ -132,11 +159,17 @@ def plan_problem(scenario: Scenario, step: float | None) -> PlanProblem:
             "for a whole step, the facility stays closed."
         )
     base = _without_decisions(given, replaced)
-    spec, edges = with_horizon(prepare(base, Custom()), opening.horizon), _edges(opening, step)
-    lead = base.adapt.hiring_delay * ("hiring_delay" in base.adapt.model_fields_set)
+    edges, interval = _edges(opening.horizon, step or opening.period), opening.decision_interval
+    searched: dict[str, object] = {"adapt.change_cost": None, "adapt.every": interval}
+    searched |= {} if _has_promises(opening) else {"run.period": float(edges[1])}
+    spec = with_horizon(prepare(load(base, searched), Custom()), opening.horizon)
+    lead = interval * base.adapt.hiring_delay * ("hiring_delay" in base.adapt.model_fields_set)
     most = np.array([_most(opening, each, edges, lead) for each in variables])
     most = most.reshape(len(variables), len(edges) - 1)
-    return PlanProblem(given, spec, variables, followers, edges, most, lead, warnings)
+    least = np.minimum(
+        np.reshape([_least(spec, each, edges) for each in variables], most.shape), most
+    )
+    return PlanProblem(given, base, spec, variables, followers, edges, least, most, lead, warnings)
 
 
 def _without_decisions(scenario: Scenario, keys: list[str]) -> Scenario:
@@ -157,7 +190,20 @@ def _keys_of(spec: RunSpec, variable: DecisionVariable) -> list[str]:
     return [key for key in rosters if rosters[key] == rosters.get(own)] or [own]
 
 
-def _most(spec: RunSpec, variable: DecisionVariable, edges: Floats, lead: int) -> Floats:
+def _times_within(edges: Floats) -> Floats:
+    """Return a column of times for each step."""
+    return edges[:-1] + np.linspace(0.01, 0.99, 25)[:, None] * np.diff(edges)
+
+
+def _least(spec: RunSpec, variable: DecisionVariable, edges: Floats) -> Floats:
+    """Return 1 for a whole number in each step; but servers may all go while demand stops."""
+    times, schedule = _times_within(edges), spec.schedule
+    demand = np.reshape(list(map(schedule.demand, schedule.at(times.ravel()))), times.shape)
+    stops = (demand.max(axis=0) < NO_DEMAND) & (demand.max() >= NO_DEMAND)
+    return np.where(stops & (variable.role == "servers"), 0.0, variable.whole)
+
+
+def _most(spec: RunSpec, variable: DecisionVariable, edges: Floats, lead: float) -> Floats:
     """Return a decision's limit in each step: none while closed, and today's staff at first."""
     if variable.role != "servers":
         return np.full(len(edges) - 1, variable.most)
@@ -165,11 +211,11 @@ def _most(spec: RunSpec, variable: DecisionVariable, edges: Floats, lead: int) -
     keys, scenario = _keys_of(spec, variable), spec.scenario
     stated = movable_keys(scenario.actual, scenario.policy, None)
     if rostered := [each.key for each in scenario.changes if each.key in keys]:
-        times = edges[:-1] + np.linspace(0.01, 0.99, 25)[:, None] * np.diff(edges)
+        times = _times_within(edges)
         servers = spec.schedule.curve(rostered[-1], times.ravel()).reshape(times.shape)
         most[servers.max(axis=0) < 0.5] = 0
     elif any(key in stated for key in keys):
-        most[: _early_steps(spec, edges, lead)] = variable.value
+        most[: _early_steps(edges, lead)] = variable.value
     return most
 
 
@@ -199,14 +245,14 @@ def _decisions(
     return free or variables, followers
 
 
-def _edges(spec: RunSpec, step: float | None) -> Floats:
-    count = math.ceil(spec.horizon / (step or spec.period) - 1e-9)
+def _edges(horizon: float, step: float) -> Floats:
+    count = max(math.ceil(horizon / step - 1e-9), 1)
     if count > limits.PLAN_STEPS:
         raise InputError(
             f"--step: that makes {count:,} steps, and the limit is {limits.PLAN_STEPS:,}. Use a "
             "longer step or a shorter run.horizon."
         )
-    return np.append(np.arange(count) * (step or spec.period), spec.horizon)
+    return np.append(np.arange(count) * step, horizon)
 
 
 def with_open_sizes(problem: PlanProblem) -> RunSpec:

@@ -7,12 +7,13 @@ import numpy as np
 import pytest
 import tomli_w
 from scenario_support import cli, desk, example, marketplace
+from scipy.linalg import expm
 
 import market
 from market.experiments.planning import simulated
 
 RATE = "streams.calls.arrival_rate"
-QUICK = {"customers": 1000}
+QUICK = {"customers": 15_000}
 
 
 def table(*values, length, key=RATE):
@@ -38,6 +39,10 @@ def delay_chance(servers, load):
     return queued / (queued + sum(load**n / math.factorial(n) for n in range(servers)))
 
 
+def mean_present(servers, load):
+    return load + delay_chance(servers, load) * load / max(servers - load, 1e-9)
+
+
 def on_time(servers, load, deadline):
     return 1 - delay_chance(servers, load) * math.exp(-(servers - load) * deadline)
 
@@ -55,9 +60,7 @@ def test_it_matches_enumeration(change_cost):
     rates = (2, 5.3, 2, 3.6)
 
     def cost(sizes):
-        present = [
-            a + delay_chance(c, a) * a / max(c - a, 1e-9) for c, a in zip(sizes, rates, strict=True)
-        ]
+        present = map(mean_present, sizes, rates)
         return 200 * (sum(sizes) + 2 * sum(present)) + change_cost * np.abs(np.diff(sizes)).sum()
 
     best = min(itertools.product(range(3, 10), repeat=4), key=cost)
@@ -121,9 +124,7 @@ def test_todays_staff_limits_the_first_periods_and_it_says_what_that_breaks():
     schedule = result.schedule
     assert schedule["servers.desk"].tolist()[:2] == [4, 4]
     assert schedule.order_by.tolist()[2:] == [0, 200]
-    assert (
-        "order each 2 periods ahead; but no plan that was found keeps the promise" in result.summary
-    )
+    assert "order each 400 units of time ahead; but no plan that was found keeps" in result.summary
     assert "on_time.calls at least 0.8: it is missed in 1 period, from time 200" in result.summary
 
 
@@ -131,7 +132,7 @@ def test_todays_staff_limits_the_first_periods_and_it_says_what_that_breaks():
 def test_nobody_is_released_while_the_staff_waits_for_recruits():
     stream, facility = {"patience": 1, "deadline": 0.1}, {"servers": 12}
     scenario = steps(10, 30, 30, 30, 30, 30, length=10, stream=stream, facility=facility)
-    scenario = market.load(scenario, {"adapt.hiring_delay": 3, "stress.customers": 4000})
+    scenario = market.load(scenario, {"adapt.hiring_delay": 3, "stress.customers": 60_000})
     result = plan(scenario, require=["on_time.calls>=0.8"])
     assert result.schedule["servers.desk"].tolist()[:3] == [12, 12, 12]
 
@@ -147,6 +148,65 @@ def test_a_first_period_that_needs_far_more_than_its_mean_load_is_mended():
     loads = 380 * (1 - np.exp(-ends)) + 20 * ends  # of m' = 400 + 20 t - m
     assert (result.schedule["servers.desk"] <= loads + np.sqrt(loads)).all()
     assert result.to_dict()["promises"][0]["status"] == "kept"
+
+
+def forward_profit(rates, servers, length, price, holding, wage):
+    """The earnings of an M/M/c queue from empty, with unit service and no server in overtime."""
+    present, total = np.arange(200), 0.0
+    chances = 1.0 * (present == 0)
+    for rate, size in zip(rates, servers, strict=True):
+        busy = np.minimum(present, size)
+        generator = np.diag(np.full(199, rate), 1) + np.diag(busy[1:], -1)
+        move = expm((generator - np.diag(generator.sum(axis=1))) * length / 200)
+        for _ in range(200):
+            chances = chances @ move
+            total += (chances @ (price * busy - holding * present) - wage * size) * length / 200
+    return total
+
+
+def test_it_carries_a_backlog_through_a_peak_that_is_not_worth_hiring_for():
+    rates, money = (2, 2, 7, 2, 2, 2, 2, 4.5, 4.5, 4.5, 4.5, 4.5), (10, 0.05, 6)
+    stream = {"price": money[0], "holding_cost": money[1]}
+    scenario = steps(
+        *rates, length=6, stream=stream, facility={"server_cost": 6}, adapt={"change_cost": 60}
+    )
+    result = plan(scenario)
+    servers = result.schedule["servers.desk"].tolist()
+    best = max(
+        forward_profit(rates, [low] * 7 + [high] * 5, 6, *money) - 60 * (high - low)
+        for low, high in itertools.combinations_with_replacement((3, 4, 5, 6), 2)
+        if high > 4.5
+    )
+    assert servers[2] < 7
+    assert result.to_dict()["result"]["mean"] > 0.95 * best / 72
+
+
+def test_it_buys_nothing_for_a_promise_of_less_than_the_service_time():
+    scenario = steps(2, 5.3, stream={"holding_cost": 2})
+    result = plan(scenario, require=["sojourn.calls<=0.8"])
+    best = [
+        min(range(3, 12), key=lambda size: size + 2 * mean_present(size, load)) for load in (2, 5.3)
+    ]
+    assert result.schedule["servers.desk"].tolist() == best
+    assert "buys nothing" in " ".join(result.warnings)
+
+
+def test_the_constant_policy_obeys_the_hiring_delay_and_the_period_changes_nothing():
+    stream, facility = {"price": 5, "patience": 1e-6}, {"servers": 2}
+    adapt = {"hiring_delay": 2, "every": 50}
+    scenario = steps(6, 7, 7, length=100, stream=stream, facility=facility, adapt=adapt)
+    first, second = (
+        plan(market.load(scenario, {"run.period": period}), step=100) for period in (20, 300)
+    )
+    # Erlang B: two servers lose 18/25 of a load of 6, and 24.5/32.5 of a load of 7.
+    earned = 5 * (6 * 7 / 25 + 2 * 7 * 8 / 32.5) / 3 - 2
+    told = first.to_dict()
+    assert told["constant_policy"] == {"servers.desk": 2}
+    assert told["constant"]["result"]["mean"] == pytest.approx(earned, rel=0.02)
+    assert told["constant"]["gain"]["ci_low"] > 0
+    assert first.schedule.order_by[1] == 0
+    assert first.schedule.equals(second.schedule)
+    assert told["result"] == pytest.approx(second.to_dict()["result"])
 
 
 def test_closed_hours_stay_closed_and_servers_without_a_cost_are_kept_few():
@@ -166,7 +226,7 @@ def test_linked_facilities_are_each_sized_for_their_flow_and_a_step_may_span_per
     streams[0]["deadline"] = 0.2
     rows = [{"name": name, "servers": 20, "server_cost": 1} for name in ("desk", "bench")]
     sections = {"changes": [table(4.4, 7.2, length=200)], "run": {"horizon": 400, "period": 100}}
-    scenario = marketplace(streams, rows, stress={"customers": 2000}, **sections)
+    scenario = marketplace(streams, rows, stress={"customers": 30_000}, **sections)
     schedule = plan(scenario, step=200, require=["on_time.calls>=0.8", "on_time.lab>=0.8"]).schedule
     assert schedule["servers.desk"].tolist() == [least(4.4), least(7.2)]
     assert schedule["servers.bench"].tolist() == [least(2.64), least(4.32)]
@@ -186,6 +246,8 @@ def test_without_theory_it_starts_from_the_simulated_load():
     [
         ({"changes": None}, {}, "nothing in this market moves"),
         ({}, {"step": 0}, "give a length of time above 0"),
+        ({"run.period": None}, {"step": 1e-320}, "give a length from"),
+        ({"run.period": None}, {"step": 1e-9}, "steps, and the limit is 2,000"),
         ({}, {"step": 0.01}, "40,000 steps, and the limit is 2,000"),
         ({}, {"require": "wiat<=1"}, "there is no metric wiat"),
         (

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scenario_support import desk, example
+from scenario_support import desk, example, marketplace
 
 import market
 from policies.adaptive.forecasting import Forecaster, Foresight, forecast, seasonal_factors
@@ -46,10 +46,26 @@ def test_it_keeps_idle_servers_through_a_trough_if_changes_cost_more():
     assert (quick.announced, holding.announced) == pytest.approx((10, 30), rel=0.03)
 
 
-def test_the_keeper_finds_the_least_size_or_stops_where_more_do_not_help():
-    keeper = PromiseKeeper([Limit("wait", "wait", lambda wait: wait / 0.1 - 1)])
-    assert keeper.least(lambda n: {"wait": 1 / (n - 20)} if n > 20 else None, 3, 1000) == 30
-    assert keeper.least(lambda n: {"wait": 0.15 + 0.5**n}, 1, 1000) < 35
+def test_counts_that_are_low_by_chance_do_not_lower_the_forecast():
+    """Of 160 expected, 145 is 1.2 standard deviations short, and 110 is 4."""
+    forecaster = Forecaster(40, Foresight(3))
+    for count in (160, 150, 145):
+        forecaster.observe(count, 4)
+    assert forecaster.announced >= 40
+    forecaster.observe(110, 4)
+    assert forecaster.announced < 35
+
+
+def test_the_keeper_finds_the_least_size_and_buys_nothing_for_a_hopeless_promise():
+    wait, stay = (Limit(name, name, lambda time: time / 0.1 - 1) for name in ("wait", "stay"))
+
+    def figures(servers):
+        return {"wait": 1 / (servers - 20), "stay": 0.15 + 1 / servers} if servers > 20 else None
+
+    assert PromiseKeeper([wait]).least(figures, 3, 20, 1000) == 30
+    assert PromiseKeeper([wait]).least(figures, 3, 20, 25) == 25
+    assert PromiseKeeper([stay]).least(figures, 22, 20, 1000) == 22
+    assert PromiseKeeper([stay, wait]).least(figures, 22, 20, 1000) == 30
 
 
 def staffed(changes, horizon=200, replications=1, stream=None, adapt=None, **sections):
@@ -105,3 +121,70 @@ def test_every_kinds_operator_can_forecast(name):
     start = {"potential_rate": 0.1} if name == "tandem" else {}
     scenario = example(name, market=start, changes=ramp, adapt={"operator": "forecast"}, run=run)
     assert len(market.run(scenario, workers=1).tables["decisions"])
+
+
+@pytest.mark.parametrize("metric", ["sojourn.calls", "journey_time.calls"])
+def test_a_promise_of_less_than_the_service_time_changes_no_decision(metric):
+    ramp = [{"key": RATE, "shape": "ramp", "end": 100, "factor": 1.5}]
+    promised = staffed(ramp, 100, promises=[{"metric": metric, "at_most": 0.8}])
+    servers = promised.timeline["servers.desk"].tolist()
+    assert servers == staffed(ramp, 100).timeline["servers.desk"].tolist()
+
+
+@pytest.mark.parametrize("patience", [None, 0.5])
+def test_a_later_stage_recruits_with_the_first_for_its_share_of_a_jump(patience):
+    """The load goes from 40 to 80 at time 30, is seen at 40, and recruits come at 60."""
+    first = {"name": "in", "facility": "a", "arrival_rate": 40, "onward": {"on": 0.5}, "price": 5}
+    streams = [first | {"patience": patience}, {"name": "on", "facility": "b", "price": 5}]
+    scenario = marketplace(
+        [each | {"holding_cost": 0.2} for each in streams],
+        [{"name": name, "servers": "best", "server_cost": 1} for name in "ba"],
+        changes=[{"key": "streams.in.arrival_rate", "shape": "step", "start": 30, "factor": 2}],
+        adapt={"operator": "forecast", "hiring_delay": 2},
+        run={"horizon": 150, "period": 10, "replications": 2},
+    )
+    servers = market.run(scenario, workers=1).timeline["servers.b"]
+    assert servers[:6].min() > 20
+    assert servers[6:].min() > 38  # of 40 that are needed
+    assert servers[11:].max() < 52
+
+
+def held_then_changed(name, key, before, after, adapt, **sections):
+    """Return the decisions in the last period, after a held one was changed at a third."""
+    change = {"key": f"policy.{key}", "shape": "step", "start": 1000, "to": after}
+    run = {"horizon": 3000, "period": 500, "replications": 1, "precision": None}
+    scenario = example(
+        name, policy={key: before}, changes=[change], adapt=adapt, run=run, **sections
+    )
+    return market.run(scenario, workers=1).timeline.iloc[2:]
+
+
+@pytest.mark.parametrize(
+    ("name", "key", "before", "after", "adapt"),
+    [
+        ("tandem", "batch", 2, 8, {"operator": "replan"}),
+        ("admission", "admit_below", 3, 9, {"operator": "forecast"}),
+        ("network", "servers", 8, 12, {"operator": "replan", "hiring_delay": 2}),
+        ("pooling", "capacity", 200.0, 300.0, {"firms": "choose"}),
+    ],
+)
+def test_agents_who_replan_keep_to_a_schedule(name, key, before, after, adapt):
+    assert held_then_changed(name, key, before, after, adapt)[key].tolist() == [after] * 4
+
+
+def test_an_operator_staffs_for_a_price_that_was_changed_by_hand():
+    """By Erlang B at a load of 5, a 14th server earns 0.43 at a price of 100, and a 15th 0.16."""
+    stream, facility = {"patience": 1e-6}, {"servers": "best", "server_cost": 0.4}
+    scenario = desk(
+        5,
+        stream,
+        facility,
+        policy={"price": {"calls": 0.45}},
+        adapt={"operator": "replan", "hiring_delay": 0},
+        run={"horizon": 3000, "period": 1000},
+    )
+    model = market.MarketModel(scenario)
+    assert model.policy["servers.desk"] == 1
+    model.change("policy.price.calls", 100)
+    model.step()
+    assert model.policy["servers.desk"] == pytest.approx(14, abs=1)
