@@ -139,7 +139,8 @@ def python_seconds(spec: RunSpec) -> float:
     """Return a guess of a replication's cost outside the kernel. A measure would not repeat."""
     rows = len(spec.first_layout.streams)
     floor = spec.customers * 8e-6 if spec.engine == "agents" else 0.0
-    steps = len(spec.decision_ends) if spec.adapts else len(spec.schedule.epochs)
+    epochs = len(spec.schedule.epochs)  # where agents adapt, no layout is kept for the next run
+    steps = len(spec.decision_ends) + 2 * epochs if spec.adapts else epochs
     steps += len(spec.step_ends) // 3 if spec.follows_users else 0
     strategy = steps * (5e-4 + 5e-5 * rows)
     return 1.5e-3 + 2e-4 * rows + floor + strategy

@@ -14,10 +14,11 @@ from market.experiments.planning.by_theory import Theory
 from market.experiments.planning.correction import Corrector
 from market.experiments.planning.problem import PlanProblem
 from market.experiments.planning.scoring import ScheduleScorer, Tried, best_of
+from market.experiments.planning.simulated import exact_figures
 from market.experiments.runner import CaseRunner
 from market.model.custom import Custom
 from market.model.run_spec import prepare
-from market.model.sizing import python_seconds, with_horizon
+from market.model.sizing import KERNEL_SECONDS, python_seconds, with_horizon
 from policies.search import Options, Point, Real, Score, Whole, search
 from policies.solvers.schedule import caught_up, with_peaks_cut
 
@@ -25,7 +26,8 @@ from policies.solvers.schedule import caught_up, with_peaks_cut
 _LEAST_SEARCH, _MOST_SEARCH, _FOR_A_PERIOD = 4, 60, 0.5
 _MOST_REPLICATIONS = 64  # and twice as many with promises
 _EXACT_CELLS, _EXACT_SERVERS = 60, 60  # up to which the forward equations are as quick
-_SLOW = 1.5  # seconds of Python for one schedule, past which the search is cut short
+_CORRECTING, _FOR_CONSTANT = 30.0, 8.0  # guessed seconds of work, to which a slow search is cut
+_MOST_ROUNDS = 8
 _GROWTH_BLOCKS = 4
 _BUDGET = 60  # schedules that the search scores, besides those that measure moves
 
@@ -45,16 +47,17 @@ class PlanSearch:
         times = np.clip(_FOR_A_PERIOD * periods, _LEAST_SEARCH, _MOST_SEARCH)
         replications = replications_for(shape, times * spec.scenario.stress.customers)
         replications = min(replications, _MOST_REPLICATIONS * (2 if periods else 1))
-        self._rounds = 2 if replications * python_seconds(shape) > _SLOW else 8
+        self._seconds = python_seconds(shape) + KERNEL_SECONDS * shape.customers
+        a_round = 6 * len(first) * max(replications / 4, GROUPS) + 2 * replications
+        self._rounds = int(np.clip(_CORRECTING / (a_round * self._seconds), 1, _MOST_ROUNDS))
         cells = max(first.shape[1], len(spec.period_ends)) * len(shape.first_layout.facilities)
         small = cells <= _EXACT_CELLS and first.max(initial=0) <= _EXACT_SERVERS
         if problem.has_promises:  # where even the limit is too few, nobody is released
             problem = replace(
                 problem, least=np.where(schedule > problem.most, problem.most, problem.least)
             )
-        self.scorer = ScheduleScorer(problem, theory, runner, seed, replications, small)
-        if small:
-            self.scorer.exact = self.scorer.tried([first])[0].outcome.get("exact", False)
+        exact = small and exact_figures(shape) is not None
+        self.scorer = ScheduleScorer(problem, theory, runner, seed, replications, exact)
         self._ample: Floats | None = None
         self._start = self._first_schedule(self._sized_by_load(schedule, first))
 
@@ -138,7 +141,8 @@ class PlanSearch:
         ]
         best = best_of(judged := tried(starts))
         start = next(x for x, each in zip(starts, judged, strict=True) if each is best)
-        budget = (2 + self._rounds // 2) * len(decisions) + 4
+        affordable = _FOR_CONSTANT / (scorer.replications * self._seconds)
+        budget = int(np.clip(affordable, 2 * len(decisions) + 2, 6 * len(decisions) + 4))
         found = search(decisions, scores, [start], budget, jumps=False)
         return tried([point for point, _ in found.tried])
 

@@ -34,7 +34,6 @@ class ScheduleOutcome(MovingOutcome, total=False):
     earned: list[list[float]]  # for each of the GROUPS, in each period
     excess: list[list[float]]
     errors: list[list[float]]
-    exact: bool  # whether those three come from the forward equations
     sought: list[str]  # the promise of each row of excess, in words
     backlog: float  # the customers of the overloads that have not cleared when the run ends
     series: dict[str, list[float]]
@@ -53,7 +52,7 @@ def try_schedule(problem: PlanProblem, case: ScheduleCase) -> ScheduleOutcome:
     if case["method"] == "exact":  # a short simulation still has to find the overloads
         outcome, sample, assessment, _ = simulate_moving(scenario, GROUPS)
         backlog = _backlog(assessment)
-        if backlog < _LONG_QUEUE and (figures := _exact_figures(sample.spec)):
+        if backlog < _LONG_QUEUE and (figures := exact_figures(sample.spec)):
             return {**outcome, "backlog": backlog, "series": _series(problem, sample), **figures}
     outcome, sample, assessment, earned = simulate_moving(scenario, case["replications"], final)
     parts, own = {each.part for each in problem.variables}, len(assessment.promises)
@@ -76,7 +75,6 @@ def try_schedule(problem: PlanProblem, case: ScheduleCase) -> ScheduleOutcome:
         "earned": earned.tolist(),
         "excess": excess.tolist(),
         "errors": errors.tolist(),
-        "exact": False,
         "sought": [promise_in_words(each.promise) for each in sought],
         "backlog": _backlog(assessment),
         "series": _series(problem, sample, *shown * final),
@@ -88,7 +86,7 @@ def _backlog(assessment: Assessment) -> float:
     return sum(max(each.backlog, 1.0) for each in assessment.spells if each.cleared is None)
 
 
-def _exact_figures(spec: RunSpec) -> ScheduleOutcome | None:
+def exact_figures(spec: RunSpec) -> ScheduleOutcome | None:
     """Return the earnings and the misses, if the forward equations give them all exactly."""
     figures, layout, promises = exact_periods(spec), spec.first_layout, spec.scenario.promises
     objective = spec.kind.objective(spec.scenario.actual)
@@ -104,7 +102,6 @@ def _exact_figures(spec: RunSpec) -> ScheduleOutcome | None:
         "earned": [(-earned if spec.minimises else earned).tolist()] * GROUPS,
         "excess": np.nan_to_num(excess, nan=-1.0).tolist(),
         "errors": np.zeros_like(excess).tolist(),
-        "exact": True,
     }
 
 
