@@ -99,7 +99,9 @@ def _against(name: str, other: Yardstick, minimises: bool) -> str:
     fails = f", and there {other['trouble'][0]}" if other["trouble"] else ""
     if not gain["mean"]:
         return f"{name} does as well"
-    better = "less" if minimises else "more"
+    better = "less" if minimises == (gain["mean"] > 0) else "more"
+    if gain["mean"] < 0:
+        gain = {"mean": -gain["mean"], "ci_low": -gain["ci_high"], "ci_high": -gain["ci_low"]}
     return (
         f"that is {estimate_in_words(gain)} {better} than {name}, which has "
         f"{objective_in_words(result['mean'])}{fails}"

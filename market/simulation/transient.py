@@ -92,13 +92,7 @@ class Transient:
 @cached_by_identity(maxsize=2)
 def predict_transient(spec: RunSpec) -> Transient:
     """Return what the forward equations say of a market whose every movement is given."""
-    layout = spec.first_layout
-    if spec.adapts or spec.custom or spec.scenario.growth or layout.discount_rate:
-        return Transient()
-    if varies_at_random(spec.scenario):
-        return Transient()
-    chains = [at for at in range(len(layout.facilities[:_MOST_ROWS])) if _is_chain(layout, at)]
-    if not chains:
+    if not (chains := _chains(spec)):
         return Transient()
     found = _solved(spec, chains, spec.period_ends)
     close, exact = (found.overall.get(fit, np.nan) for fit in (Fit.CLOSE, Fit.EXACT))
@@ -108,16 +102,32 @@ def predict_transient(spec: RunSpec) -> Transient:
     return found
 
 
-def _solved(spec: RunSpec, chains: list[int], ends: Floats) -> Transient:
+def _chains(spec: RunSpec) -> list[int]:
+    """Return the facilities that the equations can follow: none unless every movement is given."""
+    layout, scenario = spec.first_layout, spec.scenario
+    if spec.adapts or spec.custom or scenario.growth or layout.discount_rate:
+        return []
+    rows = () if varies_at_random(scenario) else layout.facilities[:_MOST_ROWS]
+    return [at for at in range(len(rows)) if _is_chain(layout, at)]
+
+
+def _solved(spec: RunSpec, chains: list[int], ends: Floats, work: float = Budget.work) -> Transient:
     try:
-        return _Solution(spec, chains, ends).predictions()
+        return _Solution(spec, chains, ends, Budget(work)).predictions()
     except TooLargeError:
         return Transient(too_large=True)
 
 
-def exact_periods(spec: RunSpec) -> dict[str, Floats]:
-    """Return each metric's exact figure in each period, as far as the equations give one."""
-    figures = predict_transient(spec).by_period.get(Fit.EXACT)
+def exact_periods(spec: RunSpec, work: float | None = None) -> dict[str, Floats]:
+    """Return each metric's exact figure in each period, as far as the equations give one.
+
+    With ``work``, there are none if they take more than that `Budget`.
+    """
+    if work and (chains := _chains(spec)):
+        found = _solved(spec, chains, spec.period_ends, work)
+    else:
+        found = predict_transient(spec)
+    figures = found.by_period.get(Fit.EXACT)
     if figures is None:
         return {}
     return dict(zip(spec.first_layout.columns, figures.T, strict=True))
@@ -160,8 +170,8 @@ def _joining(stream: Stream, present: np.ndarray, times: Floats) -> Floats:
 class _Solution:
     """The expected counters of all the chains, upstream first, for periods with these ``ends``."""
 
-    def __init__(self, spec: RunSpec, chains: list[int], ends: Floats) -> None:
-        self._spec, self._budget, schedule = spec, Budget(), spec.schedule
+    def __init__(self, spec: RunSpec, chains: list[int], ends: Floats, budget: Budget) -> None:
+        self._spec, self._budget, schedule = spec, budget, spec.schedule
         self._ends, self._edges = ends, (edges := _edges(spec, chains, ends))
         if len(edges) * len(chains) > _MOST_STRETCHES:
             raise TooLargeError

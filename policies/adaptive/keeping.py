@@ -42,6 +42,8 @@ class PromiseKeeper:
 
     def observe(self, period: Period) -> None:
         """Raise the cushion if a promise was missed in the period, and otherwise lower it."""
+        if not period.start:  # it began empty, and `least` has not yet found what to waive
+            return
         sought = [each for each in self.limits if each not in self.waived]
         misses = [each.miss(period.metrics[each.observed]) for each in sought]
         if seen := [each for each in misses if each == each]:

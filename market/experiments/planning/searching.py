@@ -14,7 +14,7 @@ from market.experiments.planning.by_theory import Theory
 from market.experiments.planning.correction import Corrector
 from market.experiments.planning.problem import PlanProblem
 from market.experiments.planning.scoring import ScheduleScorer, Tried, best_of
-from market.experiments.planning.simulated import exact_figures
+from market.experiments.planning.simulated import QUICK, exact_figures
 from market.experiments.runner import CaseRunner
 from market.model.custom import Custom
 from market.model.run_spec import prepare
@@ -25,7 +25,6 @@ from policies.solvers.schedule import caught_up, with_peaks_cut
 # A schedule's customers, in multiples of stress.customers. Each period of a promise needs its own.
 _LEAST_SEARCH, _MOST_SEARCH, _FOR_A_PERIOD = 4, 60, 0.5
 _MOST_REPLICATIONS = 64  # and twice as many with promises
-_EXACT_CELLS, _EXACT_SERVERS = 60, 60  # up to which the forward equations are as quick
 _CORRECTING, _FOR_CONSTANT = 30.0, 8.0  # guessed seconds of work, to which a slow search is cut
 _MOST_ROUNDS = 8
 _GROWTH_BLOCKS = 4
@@ -50,13 +49,11 @@ class PlanSearch:
         self._seconds = python_seconds(shape) + KERNEL_SECONDS * shape.customers
         a_round = 6 * len(first) * max(replications / 4, GROUPS) + 2 * replications
         self._rounds = int(np.clip(_CORRECTING / (a_round * self._seconds), 1, _MOST_ROUNDS))
-        cells = max(first.shape[1], len(spec.period_ends)) * len(shape.first_layout.facilities)
-        small = cells <= _EXACT_CELLS and first.max(initial=0) <= _EXACT_SERVERS
         if problem.has_promises:  # where even the limit is too few, nobody is released
             problem = replace(
                 problem, least=np.where(schedule > problem.most, problem.most, problem.least)
             )
-        exact = small and exact_figures(shape) is not None
+        exact = exact_figures(shape, QUICK) is not None
         self.scorer = ScheduleScorer(problem, theory, runner, seed, replications, exact)
         self._ample: Floats | None = None
         self._start = self._first_schedule(self._sized_by_load(schedule, first))

@@ -16,7 +16,7 @@ from market.simulation.sample import Sample
 from market.simulation.timeline import timeline_table
 from market.simulation.transient import exact_periods
 
-_LONG_QUEUE = 200  # customers, from which the forward equations are slower than simulation
+QUICK = 1.5e7  # work of the forward equations that takes about as long as simulating a schedule
 
 
 class ScheduleCase(TypedDict):
@@ -51,9 +51,9 @@ def try_schedule(problem: PlanProblem, case: ScheduleCase) -> ScheduleOutcome:
         scenario = problem.scheduled(base, case["schedule"], settings)
     if case["method"] == "exact":  # a short simulation still has to find the overloads
         outcome, sample, assessment, _ = simulate_moving(scenario, GROUPS)
-        backlog = _backlog(assessment)
-        if backlog < _LONG_QUEUE and (figures := exact_figures(sample.spec)):
-            return {**outcome, "backlog": backlog, "series": _series(problem, sample), **figures}
+        if figures := exact_figures(sample.spec, 3 * QUICK):
+            series = _series(problem, sample)
+            return {**outcome, "backlog": _backlog(assessment), "series": series, **figures}
     outcome, sample, assessment, earned = simulate_moving(scenario, case["replications"], final)
     parts, own = {each.part for each in problem.variables}, len(assessment.promises)
     own -= len(scenario.promises)
@@ -86,14 +86,14 @@ def _backlog(assessment: Assessment) -> float:
     return sum(max(each.backlog, 1.0) for each in assessment.spells if each.cleared is None)
 
 
-def exact_figures(spec: RunSpec) -> ScheduleOutcome | None:
-    """Return the earnings and the misses, if the forward equations give them all exactly."""
-    figures, layout, promises = exact_periods(spec), spec.first_layout, spec.scenario.promises
+def exact_figures(spec: RunSpec, work: float) -> ScheduleOutcome | None:
+    """Return the earnings and the misses, if the forward equations give them within ``work``."""
+    figures, layout = exact_periods(spec, work), spec.first_layout
     objective = spec.kind.objective(spec.scenario.actual)
     if not figures or layout.metrics[layout.columns[objective]].bottom != TIME:
         return None
     earned = figures[objective] * np.diff(spec.period_ends, prepend=0)
-    excess = [each.relative_excess(figures[each.metric]) for each in promises]
+    excess = [each.relative_excess(figures[each.metric]) for each in spec.scenario.promises]
     own_promises = spec.kind.promises(spec.scenario.actual, spec.policy)
     if own_promises or np.isnan(earned).any() or any(np.isnan(row).all() for row in excess):
         return None

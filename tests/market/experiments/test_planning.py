@@ -120,7 +120,7 @@ def test_it_resumes_where_it_was_interrupted(tmp_path, monkeypatch):
 
 def test_todays_staff_limits_the_first_periods_and_it_says_what_that_breaks():
     adapt = {"hiring_delay": 2}
-    result = plan(steps(2.4, 3.6, 3.6, 6.4, facility={"servers": 4}, adapt=adapt, **PROMISED))
+    result = plan(steps(2.3, 3.6, 3.6, 6.4, facility={"servers": 4}, adapt=adapt, **PROMISED))
     schedule = result.schedule
     assert schedule["servers.desk"].tolist()[:2] == [4, 4]
     assert schedule.order_by.tolist()[2:] == [0, 200]
