@@ -66,7 +66,7 @@ class StepTheory:
             return REFUSED
         if forecast.unstable:
             return REFUSED
-        figures = {name: each.value for name, each in forecast.predictions.items()}
+        figures = forecast.figures
         excess = {
             str(at): each.relative_excess(figures[each.metric]) - 1e-7
             for at, each in enumerate((*self._promises, *kind.promises(world, policy)))

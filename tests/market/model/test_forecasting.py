@@ -165,7 +165,7 @@ def held_then_changed(name, key, before, after, adapt, **sections):
         ("tandem", "batch", 2, 8, {"operator": "replan"}),
         ("admission", "admit_below", 3, 9, {"operator": "forecast"}),
         ("network", "servers", 8, 12, {"operator": "replan", "hiring_delay": 2}),
-        ("pooling", "capacity", 200.0, 300.0, {"firms": "choose"}),
+        ("pooling", "capacity", 72.0, 73.0, {"firms": "choose"}),
     ],
 )
 def test_agents_who_replan_keep_to_a_schedule(name, key, before, after, adapt):
