@@ -112,14 +112,16 @@ def net_growth(users: float, growth: Growth, bad_share: BadShare) -> float:
 
 
 def takes_off(users: float, growth: Growth, bad_share: BadShare) -> bool:
-    """Return whether a start with so many users doubles, or else keeps its size in the long run.
+    """Return whether a start with so many users has at least as many in the long run.
 
-    A rise at first does not show that, since those who leave are no longer prospects.
+    A rise at first does not show that, since those who leave are no longer prospects. Where they
+    never return, every market ends some day, and it is enough that the users double.
     """
     state, step = State(users), 1 / (growth.marketing + growth.word_of_mouth + growth.churn)
+    enough = math.inf if growth.return_rate else 2 * users
     for _ in range(_LONG_RUN):
         (state,) = follow(state, growth, bad_share, 0.0, np.array([step]))
-        if not users / 2 < state.users < 2 * users:
+        if not users / 2 < state.users < enough:
             break
     return state.users >= users
 

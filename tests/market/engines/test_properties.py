@@ -105,7 +105,7 @@ def random_joining(rng, dispatched):
     chance, cost = one_of(rng, 1.0, rng.random()), one_of(rng, 0.0, 0.5, 1.0)
     at_rest = Joining(chance, True, cost, 2.0)
     by_sight = at_rest if dispatched else Joining(chance, True, cost)
-    return one_of(rng, None, None, Joining(rng.random()), at_rest, by_sight)
+    return one_of(rng, None, None, Joining(rng.random(), put_off=cost > 0), at_rest, by_sight)
 
 
 def random_route(rng, facilities):
