@@ -127,7 +127,7 @@ class Audit:
             return
         written = dict(flatten(scenario._document["market"]))
         for key, value in replaced_by_users(scenario.market, growth, growth.users).items():
-            differs = not math.isclose(written.get(key, value), value)
+            differs = not math.isclose(written.get(key, value), value, rel_tol=0.01)
             said = f"market.{key}" in (*self._varied, *scenario._set_keys)
             if differs and not said and scenario.market.plans_from(key, self._usage):
                 reason = f"the plan is for the first users, who make it {value:g}. Remove it."
@@ -264,6 +264,9 @@ class Audit:
     def _other_sections(self) -> dict[str, _Finding]:
         scenario = self._scenario
         reasons = dict(self._futile_changes())
+        every = 0 if self._varies("adapt.every") else scenario.adapt.every or 0
+        if every >= (self._horizon or math.inf):
+            reasons["adapt.every"] = "the run ends before the first decision. Shorten it."
         reasons |= scenario.adapt.unused_keys(self._usage.roles)
         reasons |= scenario.run.unused_keys(
             lambda name: self._varies(f"run.{name}"), bool(scenario.promises)

@@ -74,19 +74,22 @@ class GrowthSettings(Section):
     @property
     def usual_horizon(self) -> float:
         """A time in which most of the growth is over."""
+        self._refuse_absurd_rates(1 / self.visit_rate, "between two visits")
         return 12 / (max(self.marketing + self.word_of_mouth, self.churn) or self.visit_rate / 10)
 
     def rates(self, horizon: float) -> Growth:
         """Return it as the engines and the mean-field equations take it."""
-        for name in ("visit_rate", "marketing", "word_of_mouth", "churn", "return_rate"):
-            if (rate := getattr(self, name)) * horizon > _MOST_EVENTS_EACH:
-                raise InputError(
-                    f"growth.{name}: at {rate:g}, that would happen to one person "
-                    f"{rate * horizon:.3g} times in a run. The rate is for each person and unit "
-                    "of time. Lower it, or shorten run.horizon."
-                )
+        self._refuse_absurd_rates(horizon, "in a run")
         rates = self.model_dump(exclude={"key", "acquisition_cost", "take_off"})
         return Growth(**rates, take_off=self.take_off_users, cohort_length=horizon / USER_COHORTS)
+
+    def _refuse_absurd_rates(self, time: float, meaning: str) -> None:
+        for name in ("visit_rate", "marketing", "word_of_mouth", "churn", "return_rate"):
+            if (rate := getattr(self, name)) * time > _MOST_EVENTS_EACH:
+                raise InputError(
+                    f"growth.{name}: at {rate:g}, that could happen to one person "
+                    f"{rate * time:.3g} times {meaning}. It is a rate for each person. Lower it."
+                )
 
     def unused_keys(self, varies: Callable[[str], bool]) -> dict[str, str]:
         """Return why each key that the others leave without effect has none, by dotted key."""

@@ -33,8 +33,7 @@ class RunSettings(Section):
         le=limits.REPLICATIONS,
     )
     period: Positive | None = key(
-        "The time between rows of the timeline, and between agents' decisions. It is a hundredth "
-        "of the horizon if left out.",
+        "The time between rows of the timeline. It is a hundredth of the horizon if left out.",
         None,
     )
     max_customers: Whole | None = key(

@@ -121,6 +121,9 @@ def _stalls(course: Course, growth: GrowthSettings) -> list[Stall]:
                 since = at
         elif pace > _RESUMED * best:
             last = at == len(paces)
+            if not last and at - since < 2 * _WINDOW:  # so short a pause may well be noise
+                since = None
+                continue
             stall = _stall(course, growth, times[since : since + _WINDOW + 1], best)
             stall["users"] = float(users[since : None if last else at + 1].max())
             stall["resumes"] = None if last else float(times[at + _WINDOW // 2])

@@ -114,9 +114,9 @@ def _follow_run(
         return _Path(times, np.array(rows), pieces, "the market changes too often to follow")
     times = merged(course.times, spec.decision_ends if spec.adapts else times)
     times, why = _as_far_as_it_applies(times[times <= course.times[-1]], course, steady, spells)
-    moments = zip(
-        schedule.at((times[1:] + times[:-1]) / 2), course.policies_before(times[1:]), strict=True
-    )
+    knots = schedule.knots  # between two of which the market is taken as it is halfway
+    halfway = ((knots[1:] + knots[:-1]) / 2)[knots.searchsorted((times[1:] + times[:-1]) / 2) - 1]
+    moments = zip(schedule.at(halfway), course.policies_before(times[1:]), strict=True)
     conditions = [(schedule.growth(v) or growth, steady.under(v, policy)) for v, policy in moments]
     for (settings, by_demand), alike in groupby(conditions):
         done, count = len(pieces), len(list(alike))
@@ -191,7 +191,8 @@ def _with_figures(
     if not path.steady:
         return path, figures
     middles = (path.times[1:] + path.times[:-1]) / 2
-    offered = spec.with_users(path.times, path.users).schedule.offered(middles, spec.lags)
+    lags = {} if spec.follows_users else spec.lags  # an equilibrium answers the present demand
+    offered = spec.with_users(path.times, path.users).schedule.offered(middles, lags)
     for at in np.flatnonzero(~_in_backlog(path.times, spells)).tolist():
         try:
             figures[at] = path.steady[at].figures(offered[at][-1])

@@ -28,7 +28,7 @@ from market.simulation.spells import Spell, worst_spell
 from market.simulation.stability import Stability
 
 _MOST_SPELLS, _MOST_BREAKS = 1000, 8
-_A_MOMENT = 0.005  # a share of the run
+_A_MOMENT, _A_TRIFLE = 0.02, 0.002  # shares of the run, and of what it earns
 _TELLING_CROWD = 1_000
 
 
@@ -71,7 +71,7 @@ def break_even(sample: Sample, objective: str) -> Event | None:
         return None
     last = int(np.flatnonzero(earned <= 0)[-1])
     # Wages run before the first customer pays, and that alone is no story.
-    brief = times[last] < _A_MOMENT * times[-1] and -earned.min() < _A_MOMENT * earned[-1]
+    brief = times[last] < _A_MOMENT * times[-1] and -earned.min() < _A_TRIFLE * earned[-1]
     if brief or earned.min() == 0:
         return {"time": 0.0, "event": "The market pays its way from the start."}
     time = np.interp(0.0, earned[last : last + 2], times[last : last + 2])
