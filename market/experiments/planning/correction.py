@@ -20,7 +20,7 @@ from market.experiments.planning.scoring import ScheduleScorer, Tried
 from policies.solvers.schedule import Move, best_moves
 
 _REPAIRS = 6
-_SLIGHT = 2e-3  # of what is at stake: a gain after which moves of that size are not tried again
+_SLIGHT = 3e-3  # of the earnings: a gain after which moves of that size are not tried again
 _PERCENT = 1.01  # one unit of a decision that is no whole number
 
 Probe = tuple[int, list[range], int, list[int]]  # a variable, blocks of steps, a way, their units
@@ -66,7 +66,7 @@ class Corrector:
         gains = [each.gain for each in safe if each.gain > 0] or [0.0]
         surest = [each for each in safe if not 0 < each.gain < np.median(gains)]
         for chosen in (moves, safe, surest):
-            yield (found := self._repaired(moves, self._take(chosen, base)))
+            yield (found := self._repaired(moves, self._take(chosen, base), base))
             if found.score.beats(base.score):
                 return
 
@@ -83,28 +83,32 @@ class Corrector:
         place = move.variable, slice(move.steps.start, move.steps.stop)
         return move.direction < 0 and (base.schedule[place] - move.reach < self.stable[place]).any()
 
-    def _repaired(self, moves: list[Move], found: Tried) -> Tried:
-        """Mend a schedule's misses, with moves that go twice as far at each attempt."""
-        for attempt in range(_REPAIRS):
-            if found.score.overload or not found.score.misses:
+    def _repaired(self, moves: list[Move], found: Tried, base: Tried) -> Tried:
+        """Mend a schedule's misses, with moves that go twice as far at each attempt.
+
+        Where misses are left it goes back to ``base``, or if that misses too, to ample servers.
+        """
+        sound = not base.score.misses
+        for attempt in range(1 if sound else _REPAIRS):
+            if found.score.overload > base.score.overload or not found.score.misses:
                 return found
             repairs = [replace(x, gain=min(x.gain, 0.0), reach=x.reach << attempt) for x in moves]
             overstated = found.excess * np.where(found.excess > 0, 2**attempt, 1)
             mended = self._take(repairs, replace(found, excess=overstated))
             found = mended if mended.score.faults < found.score.faults else found
-        return self._with_ample(found) if found.score.misses else found
+        for beside in range(3):
+            if found.score.misses and (safe := base.schedule if sound else self.ample) is not None:
+                found = self._replaced_where_missed(found, safe, beside)
+        return found
 
-    def _with_ample(self, found: Tried) -> Tried:
-        """Return a schedule with ample servers in and beside the periods that miss a promise."""
-        if self.ample is None:
-            return found
+    def _replaced_where_missed(self, found: Tried, other: Floats, beside: int) -> Tried:
+        """Return a schedule that is ``other`` in the missed periods, and in so many beside them."""
+        problem, rows = self._problem, len(self._problem.variables)
         missed = (found.excess > 0).reshape(-1, self._periods).any(axis=0)
-        near = np.convolve(missed, np.ones(3))[1:-1] > 0
-        ends, edges = self._problem.spec.period_ends, self._problem.edges
-        steps = np.diff(np.interp(edges, np.append(0, ends), np.append(0, near.cumsum()))) > 1e-9
-        return self.scorer.tried([np.where(steps, self.ample, found.schedule[: len(self.ample)])])[
-            0
-        ]
+        near = np.convolve(missed, np.ones(2 * beside + 1))[beside:][: self._periods] > 0
+        ends, so_far = np.append(0, problem.spec.period_ends), np.append(0, near.cumsum())
+        steps = np.diff(np.interp(problem.edges, ends, so_far)) > 1e-9
+        return self.scorer.tried([np.where(steps, other[:rows], found.schedule[:rows])])[0]
 
     def _take(self, moves: list[Move], base: Tried) -> Tried:
         """Return the result of the best combination of moves."""
@@ -173,10 +177,7 @@ class Corrector:
             schedules.append(base.schedule.copy())
             for block, count in zip(blocks, units, strict=True):
                 self._shift(schedules[-1], variable, block, direction * count)
-        scorer = self.scorer
-        if not scorer.exact:
-            scorer = replace(scorer, replications=GROUPS * -(-scorer.replications // GROUPS // 4))
-        base, *others = scorer.as_they_are(schedules)
+        base, *others = self.scorer.quicker().as_they_are(schedules)
         moves: dict[tuple[int, range, int], Move] = {}
         for probe, found in zip(probes, others, strict=True):
             judged = found.outcome["status"] == base.outcome["status"] == "ok"

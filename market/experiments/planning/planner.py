@@ -70,8 +70,8 @@ def _seed(problem: PlanProblem, number: int) -> int:
 def _plan(scenario: Scenario, problem: PlanProblem, runner: CaseRunner) -> PlanOverTime:
     with blame(scenario), one_thread():
         search = PlanSearch(problem, runner, _seed(problem, -1))
-        constant, *_ = constants = search.constants()
-        best, scorer = search.best_schedule(constants), search.scorer
+        constant = search.best_constant()
+        best, scorer = search.best_schedule(constant), search.scorer
         replications = CONFIRMATION * scorer.replications
         rivals = [constant.schedule] + [None] * (problem.given.adapt.operator != "fixed")
         for attempt in range(_CONFIRMATIONS):

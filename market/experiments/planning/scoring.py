@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.special import ndtri
@@ -16,7 +16,7 @@ from market.experiments.runner import CaseRunner
 from policies.search import REFUSED, Score
 
 CONFIRMATION = 4  # times the replications of the search
-_MISS_CHANCE = 0.1  # that some period of the confirmation misses a promise that the search kept
+_MISS_CHANCE = 0.2  # that some period of the confirmation misses a promise that the search kept
 _NEAR = 0.02  # of a limit: how near to the least possible miss is near enough
 
 
@@ -69,6 +69,11 @@ class ScheduleScorer:
     exact: bool
     cautious: bool = True
     allowed: dict[int, float] = field(default_factory=dict)
+
+    def quicker(self) -> "ScheduleScorer":
+        """Return a scorer with a quarter of the replications, which is enough to compare with."""
+        fewer = GROUPS * math.ceil(self.replications / GROUPS / 4)
+        return self if self.exact else replace(self, replications=fewer)
 
     def tried(self, schedules: Iterable[Floats], constant: bool = False) -> list[Tried]:
         """Judge schedules within the limits, with the decisions that follow from them."""

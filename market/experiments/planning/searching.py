@@ -23,11 +23,13 @@ from policies.search import Options, Point, Real, Score, Whole, search
 from policies.solvers.schedule import caught_up, with_peaks_cut
 
 # A schedule's customers, in multiples of stress.customers. Each period of a promise needs its own.
-_LEAST_SEARCH, _MOST_SEARCH, _FOR_A_PERIOD = 4, 60, 0.5
+_LEAST_SEARCH, _MOST_SEARCH, _FOR_A_PERIOD = 4, 60, 0.75
 _MOST_REPLICATIONS = 64  # and twice as many with promises
-_CORRECTING, _FOR_CONSTANT = 30.0, 8.0  # guessed seconds of work, to which a slow search is cut
+# Guessed seconds of work to which a slow search is cut. A long schedule gets more.
+_FOR_CORRECTION, _FOR_A_STEP, _FOR_CONSTANT = 10.0, 0.1, 3.0
 _MOST_ROUNDS = 8
 _GROWTH_BLOCKS = 4
+_FINALISTS = 2  # constant policies that are scored again, with all the replications
 _BUDGET = 60  # schedules that the search scores, besides those that measure moves
 
 
@@ -48,7 +50,8 @@ class PlanSearch:
         replications = min(replications, _MOST_REPLICATIONS * (2 if periods else 1))
         self._seconds = python_seconds(shape) + KERNEL_SECONDS * shape.customers
         a_round = 6 * len(first) * max(replications / 4, GROUPS) + 2 * replications
-        self._rounds = int(np.clip(_CORRECTING / (a_round * self._seconds), 1, _MOST_ROUNDS))
+        seconds = max(_FOR_CORRECTION, _FOR_A_STEP * first.shape[1])
+        self._rounds = min(int(seconds / (a_round * self._seconds)), _MOST_ROUNDS)
         if problem.has_promises:  # where even the limit is too few, nobody is released
             problem = replace(
                 problem, least=np.where(schedule > problem.most, problem.most, problem.least)
@@ -111,20 +114,21 @@ class PlanSearch:
             scorer.excuse(start, scorer.tried([self._ample])[0], limited)
         return rows
 
-    def constants(self) -> list[Tried]:
-        """Return constant policies, the best first. They obey the same delays and promises.
+    def best_constant(self) -> Tried:
+        """Return the best constant policy that obeys the same delays and promises.
 
         A place that is closed in some steps stays closed in them. No margin is kept.
         """
         problem = self._problem
         scorer = replace(self.scorer, problem=problem, cautious=False)
+        quick = scorer.quicker()
         highest = np.where(problem.most, problem.most, np.inf).min(axis=1, initial=np.inf)
         decisions = {
             each.decision: Whole(1) if each.whole else Real(precision=1 / 8)
             for each in problem.variables
         }
 
-        def tried(points: list[Point]) -> list[Tried]:
+        def tried(points: list[Point], scorer: ScheduleScorer = quick) -> list[Tried]:
             levels = (np.minimum(list(each.values()), highest)[:, None] for each in points)
             return scorer.tried([each + np.zeros(self._start.shape) for each in levels], True)
 
@@ -138,10 +142,12 @@ class PlanSearch:
         ]
         best = best_of(judged := tried(starts))
         start = next(x for x, each in zip(starts, judged, strict=True) if each is best)
-        affordable = _FOR_CONSTANT / (scorer.replications * self._seconds)
-        budget = int(np.clip(affordable, 2 * len(decisions) + 2, 6 * len(decisions) + 4))
+        affordable = _FOR_CONSTANT / (quick.replications * self._seconds)
+        budget = int(np.clip(affordable, 2 * len(decisions) + 2, 5 * len(decisions) + 4))
         found = search(decisions, scores, [start], budget, jumps=False)
-        return tried([point for point, _ in found.tried])
+        finalists = tried([point for point, _ in found.tried[:_FINALISTS]], scorer)
+        # Where neither keeps every promise, the search has weighed which of them to give up.
+        return finalists[0] if all(x.score.misses for x in finalists) else best_of(finalists)
 
     def _levels(self) -> list[Floats]:
         """Return likely constants: the schedule's peak or usual price, and theory's best."""
@@ -149,16 +155,20 @@ class PlanSearch:
         own = np.where(prices, np.median(self._start, axis=1), self._start.max(axis=1))
         return [own] if (best := self.scorer.theory.constant()) is None else [own, best]
 
-    def best_schedule(self, constants: list[Tried]) -> Tried:
+    def best_schedule(self, constant: Tried) -> Tried:
         """Return the best schedule that is found from theory's, or from a constant one."""
-        starts = [self._start, *(each.schedule for each in constants)]
+        others = [constant.schedule]
         if self._problem.lead:  # today's staff, and one number once the first recruits can come
-            starts += [np.zeros(self._start.shape) + each[:, None] for each in self._levels()]
-        best = self._with_backlogs(self.scorer.tried([self._start])[0])
-        best = best_of([best, *self.scorer.tried(starts)])
+            others += [np.zeros(self._start.shape) + each[:, None] for each in self._levels()]
+        start = self._with_backlogs(self.scorer.tried([self._start])[0])
+        other = best_of(self.scorer.tried(others))
+        # A start that earns more, and only misses a promise, is worth mending.
+        worth_mending = start.earned > other.earned and start.score.overload <= other.score.overload
+        best = start if worth_mending else best_of([start, other])
         if self._problem.spec.scenario.growth:  # capacity then pays off much later
             best = self.improve(best, scale=0.8, blocks=_GROWTH_BLOCKS)
-        return self.improve(best)
+        best = self.improve(best)
+        return best_of([best, *self.scorer.tried([other.schedule])])
 
     def _with_backlogs(self, start: Tried) -> Tried:
         """Cut peaks while that pays. Steady states cannot tell, since they allow no backlog."""
@@ -180,7 +190,8 @@ class PlanSearch:
     def improve(self, start: Tried, scale: float = 0.4, blocks: int | None = None) -> Tried:
         """Return the best schedule that corrections lead to. The arguments are `Corrector`'s."""
         corrector = partial(Corrector, self.scorer, self._stable, self._ample)
-        rounds = min(self._rounds, blocks or self._rounds)
+        needed = blocks or any(start.score.faults)
+        rounds = min(max(self._rounds, 2 * bool(needed)), blocks or _MOST_ROUNDS)
         best, waived = self._search(start, corrector(rounds, scale, blocks).proposals, _BUDGET)
         if waived and not blocks:  # the moves were chosen for those promises too
             self.scorer.allowed |= dict.fromkeys(map(int, waived), math.inf)
