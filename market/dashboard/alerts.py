@@ -73,7 +73,9 @@ def _by_period(watch: Watch) -> list[PromiseVerdict]:
     sums = watch.period_sums()
     by_period = estimate_ratios(sums.top[None], sums.bottom[None])
     overall = estimate_ratios(sums.top.sum(axis=0)[None], sums.bottom.sum(axis=0)[None])
-    figures = PeriodFigures(watch.model.layout, watch.times, by_period, sums, overall)
+    figures = PeriodFigures(
+        watch.model.layout, watch.times, by_period, sums, overall, exact=watch.exact
+    )
     metrics, columns = figures.layout.metrics, figures.layout.columns
     promised = [
         [each for each in promises if watch.finished or not metrics[columns[each.metric]].at_end]

@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -21,6 +22,7 @@ from market.schema.document import get_key
 from market.schema.fields import Variability
 from market.schema.promises import Promise
 from market.simulation.film import Camera, Film
+from market.simulation.transient import exact_periods
 from policies.fluid import excess_work, steady_fluid
 from policies.load import Load
 
@@ -89,6 +91,16 @@ class Watch:
     def steady(self) -> bool:
         """Whether only the user changes anything, so that an average has a limit to converge to."""
         return not self.model.spec.moves
+
+    @property
+    def exact(self) -> dict[str, Floats]:
+        """Theory's exact figures for the periods so far, unless something was changed by hand."""
+        known = {} if self.changes else self._exact_periods
+        return {name: figures[: self.periods] for name, figures in known.items()}
+
+    @cached_property
+    def _exact_periods(self) -> dict[str, Floats]:
+        return exact_periods(self.model.spec)
 
     @property
     def times(self) -> Floats:

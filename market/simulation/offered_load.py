@@ -17,6 +17,7 @@ from market.simulation.spells import Spell
 _FORECASTS = 600  # different ones; ten times as many for a market of a few plain queues
 _FEW_ROWS = 20
 _SWING = 0.25  # of a parameter within a period, which is then taken at several moments
+_FILLING = 0.02  # of the first period: a longer service makes the filling up a swing too
 _MOMENTS = 11  # a prime, so that they fall on different hours of a period of 7 or 30 days
 
 
@@ -39,7 +40,7 @@ def period_forecasts(sample: Sample, spells: Sequence[Spell]) -> tuple[list[Fore
             "periods. Their figures average over that. A shorter run.period shows the peaks, and "
             "holds a promise to them."
         )
-    swings[0] = True  # the market fills up
+    swings[0] |= max(spec.lags.values(), default=0.0) > _FILLING * edges[1]
     if spec.adapts:
         swings |= np.diff(spec.decision_ends.searchsorted(edges * (1 + 1e-9))) > 1
     counts = np.where(swings, _MOMENTS, 1)
@@ -87,7 +88,7 @@ def _steady_states(sample: Sample, times: Floats, periods: np.ndarray) -> tuple[
     policies = sample.course.policies_before(times)
     offered, held = spec.schedule.offered(times, spec.lags), spec.schedule.in_force(times)
     keys = [
-        (id(policy), *(f"{each:.4g}" for each in values))
+        (id(policy), *(f"{each:.7g}" for each in values))
         for policy, values in zip(policies, offered, strict=True)
     ]
     plain = not layout.groups and len(layout.streams) <= _FEW_ROWS

@@ -117,8 +117,8 @@ def test_an_overflow_in_a_circle_is_refused():
 def test_rows_follow_the_markets_variability_when_it_is_stored_or_moves():
     stored = market.load(market.load(desk(0.5, actual={"service_scv": 4})).to_dict())
     assert stored.actual.streams[0].service_scv == 4
-    step = {"key": "service_scv", "shape": "step", "start": 50, "to": 4}
-    timeline = run(desk(0.5, changes=[step], run={"horizon": 100, "period": 50})).timeline
+    step = {"key": "service_scv", "shape": "step", "start": 500, "to": 4}
+    timeline = run(desk(0.5, changes=[step], run={"horizon": 1000, "period": 500})).timeline
     assert timeline["wait_predicted"].tolist() == pytest.approx([1, 2.5])
 
 
