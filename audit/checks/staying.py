@@ -19,7 +19,7 @@ def leavers(document: Document, run: Answer) -> Iterator[str]:
     if document["kind"] == "platform":
         yield from _platform_providers(market, policy, metrics)
         yield from _customers(market, policy["price"], metrics.get("wait"), metrics["balking"])
-    elif document["kind"] == "network":
+    elif document["kind"] == "network" and "patience" not in market:
         yield from _network_members(market, metrics["server_profit"])
     elif document["kind"] == "tandem":
         yield from _customers(market, policy["price"], metrics["sojourn"], None)

@@ -7,6 +7,8 @@ def paper_market(dice: Dice) -> Document:
     """Return one of the five markets in steady state, at times outside its paper's assumptions."""
     kind = dice.choice(["network", *_MARKETS])
     market = _MARKETS[kind](dice) | dice.sometimes(0.15, service_scv=dice.choice([0.5, 2]))
+    if kind in ("network", "admission"):  # whose theories allow for it
+        market |= dice.sometimes(0.25, patience=dice.between(0.2, 2))
     return {"kind": kind, "market": market}
 
 
