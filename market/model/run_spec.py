@@ -163,7 +163,7 @@ class RunSpec:
     @cached_property
     def schedule(self) -> ParameterSchedule:
         return ParameterSchedule(
-            self.scenario, self.horizon, self._rostered, self.demand, self.follows_users
+            self.scenario, self.horizon, self._rostered, self.demand, self.policy.state.settles
         )
 
     @cached_property

@@ -35,8 +35,8 @@ class ParameterSchedule:
     Demand moves continuously, through ``profiles``, and the ``rostered`` numbers of servers in
     shifts, through ``rosters``. An engine follows both by itself. Any other parameter is held at
     its midway value from one of the ``epochs`` to the next, at which the market is laid out again.
-    A smooth movement is cut into 200 steps. If the layout holds an equilibrium, as when it
-    ``follows_users``, the changes of demand and the shifts are epochs too.
+    A smooth movement is cut into 200 steps. If the layout holds an equilibrium, as when its
+    policy ``settles``, the changes of demand and the shifts are epochs too.
 
     The demand that users bring is not known beforehand. It stands at its opening rate, unless a
     ``demand`` is given for it.
@@ -48,7 +48,7 @@ class ParameterSchedule:
         horizon: float,
         rostered: Collection[str] = (),
         demand: Change | None = None,
-        follows_users: bool = False,
+        settles: bool = False,
     ) -> None:
         self._scenario = scenario
         self._kind = kind_of(scenario)
@@ -68,7 +68,7 @@ class ParameterSchedule:
         self._keys = list(dict.fromkeys(change.key for change in self._changes))
         smooth = [key for key in self._keys if self._is_demand(key)]
         self.profiles = {key: self._profile(key) for key in smooth}
-        if follows_users or scenario.actual.in_equilibrium:
+        if settles or scenario.actual.in_equilibrium:
             smooth, rostered = [], ()
         self.rosters = {key: self._roster(key) for key in self._keys if key in rostered}
         self._stepwise = [key for key in self._keys if key not in smooth]

@@ -10,7 +10,7 @@ from market.kinds.base import Plan, Policy
 from market.kinds.step_theory import StepTheory
 from market.scenario.accounts import layout_of
 from market.scenario.demand import replaced_by_users, with_values
-from market.scenario.scenario import Scenario, kind_of, load, moves, numeric_keys
+from market.scenario.scenario import Scenario, decision_of, kind_of, load, moves, numeric_keys
 from market.schema.document import get_key
 
 _MARGIN = 1.1
@@ -67,6 +67,13 @@ def _keeping_promises(scenario: Scenario, policy: Policy) -> Policy:
     return policy
 
 
+def _customers_settle(scenario: Scenario) -> bool:
+    """Return whether customers who do not learn must answer a moving price, or other users."""
+    repriced = any(decision_of(each.key).split(".")[-1] == "price" for each in scenario.changes)
+    moving = scenario.growth or repriced or scenario.adapt.operator != "fixed"
+    return bool(moving) and scenario.adapt.joiners != "learn"
+
+
 def policy_in_force(scenario: Scenario, plan: Plan) -> Policy:
     """Return the plan's policy with the customers' response to it in the actual world."""
     kind, policy = kind_of(scenario), plan.policy
@@ -74,7 +81,7 @@ def policy_in_force(scenario: Scenario, plan: Plan) -> Policy:
         if scenario.adapt.operator == "forecast" and scenario.promises:
             policy = _keeping_promises(scenario, policy)
         policy = kind.begin(scenario.market, scenario.policy, policy, scenario.adapt)
-    if scenario.growth and scenario.adapt.joiners != "learn":
+    if _customers_settle(scenario):
         policy = kind.settle(scenario.market, scenario.policy, policy)
     if scenario.actual is not scenario.market:
         policy = kind.respond(scenario.actual, policy, scenario.policy)

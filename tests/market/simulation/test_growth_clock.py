@@ -137,6 +137,12 @@ def test_a_tandems_joining_stays_at_its_equilibrium_as_users_grow(adapt, toleran
     )
 
 
+def test_a_tandems_customers_answer_a_scheduled_price():
+    dearer = [{"key": "policy.price", "shape": "step", "start": 100, "to": 11}]
+    result = run(TANDEM, {"growth": None, "market.potential_rate": 9, "changes": dearer})
+    assert result.timeline.join_rate.tolist() == pytest.approx([2, 2, 0, 0], abs=0.35)
+
+
 @pytest.mark.parametrize("engine", ["compiled", "agents"])
 def test_those_who_would_pay_leave_a_platform_with_no_providers(engine):
     settings = {
