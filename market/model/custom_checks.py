@@ -135,7 +135,7 @@ def _blind_customers(scenario: Scenario, stream: Stream) -> str | None:
             market, held, kind = part, part.policy, part.kind
     learn = scenario.adapt.joiners == "learn"
     if kind == "tandem":
-        solved = getattr(held, "join_rate", None) is None and getattr(market, "waiting_cost", 0)
+        solved = getattr(held, "join_rate", None) is None and dict(market)["waiting_cost"] > 0
         return f"{_LEARN}, or hold the policy's join_rate." if solved and not learn else None
     if not (stream.joining and stream.joining.waiting_cost) or stream.sees_queue:
         return None

@@ -33,9 +33,14 @@ class Habits:
         scvs = self.gaps.scv, self.work_shape.scv
         return sum(scvs) >= 0.3 and max(scvs) <= 3
 
-    @property
-    def longest_limit(self) -> int:
-        """The highest admission limit that can be evaluated."""
+    def longest_limit(self, market: AdmissionMarket) -> int:
+        """Return the highest admission limit that can be evaluated; 0 if the load is too extreme.
+
+        Under a heavy load regular service almost never empties a level, and rounding takes over.
+        """
+        heaviest = 10 if self.work_shape.scv < 1 else 1e4
+        if not all(1e-4 <= market.arrival_rate / each <= heaviest for each in market.service_rates):
+            return 0
         return MAX_STATES // (len(_phases(self.gaps)[0]) * len(_phases(self.work_shape)[0])) - 1
 
 

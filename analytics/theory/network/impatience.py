@@ -14,7 +14,8 @@ from analytics.roots import find_root
 from analytics.theory.network import NetworkMarket
 from analytics.theory.network.retrial import Access, estimate_orbit, retry_access
 
-_LONGEST = 1e12  # services in one busy period; a swamped server's would overflow
+_LONGEST = 1e6  # services in one busy period; a swamped server's would overflow
+_TERMS = 400
 _NEARLY_ALL = 1 - 1e-9
 
 
@@ -30,14 +31,16 @@ def busy_periods(own: Floats, speed: Floats, patience: float) -> BusyPeriods:
     """Return the busy periods of M/M/1+M queues.
 
     The time in one with n waiting is the product of own / (speed + k / patience) for k from 1 to n,
-    over the speed. The sums over n are Kummer's function and its derivative.
+    over the speed. Past the first few hundred, the terms are summed as a geometric series.
     """
-    from scipy.special import hyp1f1
-
-    b, z = speed * patience + 1, own * patience
-    services = np.minimum(hyp1f1(1, b, z), _LONGEST)
-    waiting = np.minimum(z / b * hyp1f1(2, b + 1, z), _LONGEST * z)
-    return BusyPeriods(services / speed, waiting / speed)
+    waiting = np.arange(1, _TERMS + 1)
+    ratios = own[:, None] / (speed[:, None] + waiting / patience)
+    with np.errstate(over="ignore"):
+        times = np.minimum(ratios.cumprod(axis=1), _LONGEST)
+    further = ratios[:, -1] / np.maximum(1 - ratios[:, -1], 1 / _LONGEST)
+    rest = np.minimum(times[:, -1] * further, _LONGEST)
+    queue = times @ waiting + rest * (_TERMS + 1 + np.minimum(further, own * patience))
+    return BusyPeriods((1 + times.sum(axis=1) + rest) / speed, queue / speed)
 
 
 def impatient_access(market: NetworkMarket, servers: int) -> Access:

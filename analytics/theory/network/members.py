@@ -57,7 +57,7 @@ def payout_bounds(market: NetworkMarket, online_rates: Floats, threshold: int = 
         cost = market.waiting_cost + market.own_price / market.patience
         periods = busy_periods(own, speed, market.patience)
         added_queue = periods.waiting / (1 + own * periods.length)
-        return cost * (added_queue + _reserve(own, threshold) / online_rates)
+        return cost * (added_queue + _reserve(own, threshold) / np.maximum(online_rates, 1e-30))
     added_queue = own * _delay_per_rate(market, own, speed)
     if threshold != 1:
         added_queue += _reserve(own, threshold) / online_rates

@@ -146,7 +146,8 @@ class AdmissionKind(Kind[Market, Held]):
         if _as_in_paper(world) or not rule.admit_below:
             return _by_paper(world, rule)
         habits = Habits(**world.habits)
-        if world.discount_rate or rule.admit_below > habits.longest_limit or not habits.fit_phases:
+        solvable = habits.fit_phases and rule.admit_below <= habits.longest_limit(world.theory)
+        if world.discount_rate or not solvable:
             irregular = too_irregular(world.arrival_scv, world.work_shape.scv)
             outside = irregular or (GIVING_UP if world.patience else None)
             guide = _by_paper(world, rule)

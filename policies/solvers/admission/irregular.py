@@ -25,18 +25,19 @@ def adjust(
     ``held`` names what must stay as it is in ``papers``, which is the answer if the chain is too
     large. If ``quick``, the search takes only its first steps.
     """
-    limit = papers.admit_below
+    limit, longest = papers.admit_below, habits.longest_limit(market)
     if habits.patience < np.inf and "admit_below" not in held:
-        limit = min(limit, _FIRST_LIMIT, habits.longest_limit)
-    if not 1 <= limit <= habits.longest_limit:
+        limit = min(limit, _FIRST_LIMIT, longest)
+    if not 1 <= limit <= longest:
         return papers
+    most = min(longest, 2 * int(limit) + 20)
     levels = extend_levels(speed_levels(market, papers.speeds), int(limit))
     faster = () if "speeds" in held else range(1, len(market.service_rates))
     steps = [f"level {at}" for at in faster]
     start = {name: 1 + int((levels < at).sum()) for at, name in enumerate(steps, 1)}
-    decisions = dict.fromkeys(steps, Whole(1, habits.longest_limit + 1))
+    decisions = dict.fromkeys(steps, Whole(1, most + 1))
     if "admit_below" not in held:
-        start["limit"], decisions["limit"] = int(limit), Whole(1, habits.longest_limit)
+        start["limit"], decisions["limit"] = int(limit), Whole(1, most)
 
     def policy(point: Point) -> AdmissionPolicy:
         size = point.get("limit", int(limit))
@@ -51,5 +52,5 @@ def adjust(
     if not decisions:
         return papers
     starts = [start, start | dict.fromkeys(steps, 1)]
-    budget = _QUICK_POLICIES if quick else _LEVELS_IN_ALL // max(int(limit), 40)
+    budget = _QUICK_POLICIES if quick else _LEVELS_IN_ALL // most
     return policy(search(decisions, scores, starts, budget, groups=[decisions], jumps=False).point)

@@ -12,7 +12,7 @@ import numpy as np
 from analytics.errors import InputError
 from analytics.records import altered
 from analytics.theory.network import MAX_SERVERS, NetworkMarket, find_overload, stable_sizes
-from analytics.theory.network.impatience import impatient_access
+from analytics.theory.network.impatience import busy_periods, impatient_access
 from analytics.theory.network.members import first_payout_bound, payout_bounds
 from analytics.theory.network.prediction import platform_profit
 from analytics.theory.network.retrial import paper_rejections, retry_access, retry_rejections
@@ -84,6 +84,10 @@ def solve_network(
         return problem.plan(market.candidates or 1, sizing)
     sizes = problem.accepted(sizes)
     both = near is None and not market.patience
+    if market.patience and not (near or market.candidates):  # start from the servers kept busy
+        near = int(market.online_rate * busy_periods(*market.rates(1), market.patience).length[0])
+        if near >= MAX_SERVERS:
+            raise _too_large()
     wanted: tuple[Sizing, ...] = ("paper", "retry") if both else (sizing,)
     best = {each: problem.best(sizes, each, near or 0) for each in wanted}
     if best[sizing] == MAX_SERVERS and market.candidates is None:
