@@ -9,7 +9,7 @@ from analytics.distributions import Floats
 from analytics.errors import InputError
 from market.fitting.request import Request
 from market.readers.durations import read_durations
-from market.readers.numbers import is_text
+from market.readers.numbers import is_text, to_numbers
 from market.readers.stamps import Form, Stamps, from_datetimes, from_seconds, read_stamps
 from market.readers.table import RawTable
 from market.readers.units import DAY, HOUR, MINUTE, SECONDS_IN, stated_unit, words
@@ -20,6 +20,12 @@ _SERIALS, _SERIAL_OF_1970 = (32874, 54789), 25569  # a spreadsheet's days, from 
 _EPOCH = (6e8, 2.6e9)  # Unix seconds, over about the same years
 _PACKED = r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d([0-2]\d[0-5]\d(\d\d)?)?"
 _TWO_PARTS = r"\d*:\d\d?([.,]\d+)?"
+
+
+def is_day_numbers(name: str, numbers: pd.Series) -> bool:
+    """Return whether a column is headed as dates, and has a spreadsheet's whole day numbers."""
+    headed = {"date", "datum", "month", "week"} & set(words(name))
+    return bool(headed and (numbers.between(*_SERIALS) & (numbers % 1 == 0)).mean() > 0.5)
 
 
 class Cells:
@@ -76,9 +82,24 @@ class Cells:
         if cells.dtype.kind == "m":
             return self.lengths(name)
         if not self._is_numeric(name) or self._is_packed(name):
-            return self._stamps(name)
+            return self._with_day_numbers(name, self._stamps(name))
+        if is_day_numbers(name, self._table.numbers(name).dropna()):
+            return self._dates(name)
         numbers = self._table.numbers(name).to_numpy()
-        return self._counted_dates(name, numbers) or self._scaled(name, numbers)
+        if (stamps := self._counted_dates(name, numbers)) is None:
+            return self._scaled(name, numbers)
+        if is_text(cells) and (rest := np.isnan(numbers)).any():
+            stamps.put(rest, read_stamps(cells[rest]))
+        return stamps
+
+    def _with_day_numbers(self, name: str, stamps: Stamps) -> Stamps:
+        """Read the cells of a column of dates that a spreadsheet shows as its day numbers."""
+        rows = stamps.form == Form.UNREADABLE
+        if (stamps.form > Form.NO_DATE).any() and rows.any():
+            numbers = to_numbers(self._table.frame[name][rows], self._table.mark)
+            rows[rows] = serial = (_SERIALS[0] < numbers) & (numbers < _SERIALS[1])
+            stamps.put(rows, from_seconds(((numbers[serial] - _SERIAL_OF_1970) * DAY).round(3)))
+        return stamps
 
     def _fill_dates_down(self, dates: Stamps, date: str, clock: str) -> None:
         """Fill in the dates of a sheet that has one only at the top of each day."""

@@ -9,6 +9,7 @@ import numpy as np
 from analytics.errors import InputError
 from market.base.messages import suggest
 from market.fitting import vocabulary as known
+from market.fitting.cells import is_day_numbers
 from market.fitting.request import Condition, Request
 from market.fitting.vocabulary import header_words
 from market.readers.durations import read_durations
@@ -88,6 +89,9 @@ def _content(head: RawTable, name: str) -> str:
     cells = head.frame[name][~head.blank(name)].head(_SAMPLE)
     if cells.empty:
         return "blank"
+    numbers = RawTable(cells.to_frame()).numbers(name)
+    if is_day_numbers(name, numbers):
+        return "date"
     if not is_text(cells):
         if cells.dtype.kind == "M":
             return "date" if (cells == cells.dt.normalize()).all() else "stamp"
@@ -95,7 +99,7 @@ def _content(head: RawTable, name: str) -> str:
     stamps = read_stamps(cells)
     dated = stamps.form > Form.NO_DATE
     kinds = {
-        "number": RawTable(cells.to_frame()).numbers(name).notna(),
+        "number": numbers.notna(),
         "stamp" if (stamps.clock > 0).any() else "date": dated,
         "clock": stamps.form == Form.NO_DATE,
         "length": np.isfinite(read_durations(cells)),

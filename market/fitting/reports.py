@@ -105,7 +105,8 @@ class _Grid:
             slots_of(each + 1e-6 * self.width, cycle, slots)
             for each in (self.times, self._recorded)
         )
-        means = divide(np.bincount(own, counts, slots), np.bincount(recorded, minlength=slots))
+        sums, times = np.bincount(own, counts, slots), np.bincount(recorded, minlength=slots)
+        means = sums / np.maximum(times, 1)
         return came, self.by_day(means[recorded], self._recorded), weekdays if by_weekday else 1
 
     def open_time(self, opened: np.ndarray) -> float:

@@ -222,8 +222,7 @@ def _days(stamps: dict[str, Stamps], times: Times, date_format: str | None) -> d
     else:
         order, notes = find_order(list(stamps.values()))
         times.notes += notes
-    if not (date_format and order == "ymd"):
-        times.notes += mend_swapped_dates(list(stamps.values()), order)
+    times.notes += mend_swapped_dates(list(stamps.values()), order, stated=bool(date_format))
     days = {role: day_numbers(each, order) for role, each in stamps.items()}
     for role, each in stamps.items():
         if not (days[role] > _FIRST_REAL_DAY).any():

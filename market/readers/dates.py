@@ -8,7 +8,7 @@ import numpy as np
 
 from analytics.distributions import Floats
 from analytics.errors import InputError
-from market.readers.stamps import Form, Stamps
+from market.readers.stamps import Form, Stamps, from_seconds
 from market.readers.units import DAY, HOUR
 
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
@@ -90,45 +90,41 @@ def find_order(columns: Sequence[Stamps]) -> tuple[str, list[str]]:
     raise InputError(f"the dates are ambiguous: {readings}. Say which with {flags}.")
 
 
-def mend_swapped_dates(columns: Sequence[Stamps], order: str) -> list[str]:
+def mend_swapped_dates(columns: Sequence[Stamps], order: str, *, stated: bool) -> list[str]:
     """Swap day and month back, in place, where another program has swapped them; and say so.
 
     A spreadsheet that expects the month first takes 02/03 for 3 February, and leaves 13/03 as
-    text. So only dates up to the 12th are wrong, and they reach us with the year first. The signs
-    are that the text dates are all later in the month; or, if there are none, that the rows lie
-    far closer together in time once the dates are swapped back.
+    text. So only dates up to the 12th are wrong. The sign is that those are typed as dates, and
+    the later ones are text. Once all are written alike, it is that the rows lie far closer
+    together in time when swapped back; but that does not overrule an order that is ``stated``.
     """
     days = np.array([day_numbers(each, order) for each in columns])
-    forms = np.array([each.form for each in columns])
-    typed = np.isfinite(days) & (forms == Form.YEAR_MONTH_DAY)
-    text = np.isfinite(days) & (forms > Form.YEAR_MONTH_DAY)
-    day_of_month = np.array([each.parts[2] for each in columns])
-    day_of_month[text] = np.array([each.parts[order.index("d")] for each in columns])[text]
-    late = (typed | text) & (day_of_month > 12)
-    suspect = typed & ~late
-    if text.any():
-        suspect[(typed & late).any(axis=1)] = False
-    if not suspect.any():
+    dates = [from_seconds(each * DAY) for each in days]
+    known = np.isfinite(days)
+    early = known & np.array([each.parts[2] <= 12 for each in dates])
+    typed = known & np.array([each.form == Form.YEAR_MONTH_DAY for each in columns])
+    if not early.any() or not (known & ~early).any():
         return []
-    swapped = [replace(each, parts=each.parts[[0, 2, 1]]) for each in columns]
-    mended = np.where(suspect, [day_numbers(each, order) for each in swapped], days)
-    as_read, as_mended = _leaps(days), _leaps(mended)
-    if text.any():
-        mixed = suspect.any(axis=1, keepdims=True) & text
-        plain = (
-            late[mixed if mixed.any() else text].mean() > 1 - _STRAYS and as_mended < 2 * as_read
-        )
+    swapped = [replace(each, parts=each.parts[[0, 2, 1]]) for each in dates]
+    affected = ((typed == early) | ~known).mean(axis=1, keepdims=True) > 1 - _STRAYS
+    half_text = bool((affected & typed).any() and (affected & known & ~typed).any())
+    suspect = early & typed & affected if half_text else early
+    mended = np.where(suspect, [day_numbers(each, "ymd") for each in swapped], days)
+    if half_text:
+        plain = _leaps(mended) < 2 * _leaps(days)
     else:
-        plain = 3 * as_mended < as_read and len(_distinct(days[late])) >= _FEWEST_LATE_DATES
+        enough = len(_distinct(days[~early])) >= _FEWEST_LATE_DATES
+        plain = enough and not stated and 3 * _leaps(mended) < _leaps(days)
     if not plain or not (moved := suspect & (mended != days)).any():
         return []
     for each, rows, other in zip(columns, suspect, swapped, strict=True):
-        each.parts = np.where(rows, other.parts, each.parts)
+        each.parts[:, rows], each.form[rows] = other.parts[:, rows], Form.YEAR_MONTH_DAY
     wrong, right = (_as_date(each[moved][0]) for each in (days, mended))
+    cure = "write all dates in one form, and add" if half_text else "add"
     return [
         f"{moved.sum():,} dates had their day and month swapped, as a spreadsheet does to those up "
         f"to the 12th when it expects the other order. They were swapped back: {wrong} was read as "
-        f"{right}. If that is wrong, write all dates year first, and add --date-format ymd."
+        f"{right}. If that is wrong, {cure} --date-format {order}."
     ]
 
 

@@ -36,7 +36,11 @@ def evident_mark(cells: pd.Series) -> str | None:
     """Return the decimal mark of most of the unambiguous cells, or None."""
     point, comma = (cells.str.fullmatch(_form(mark)) for mark in ".,")
     lead = int((point & ~comma).sum()) - int((comma & ~point).sum())
-    return None if not lead else "." if lead > 0 else ","
+    if lead:
+        return "." if lead > 0 else ","
+    if len(grouped := doubtful(cells)) >= 3 and cells.str.fullmatch(r"[1-9]\d\d").any():
+        return "," if "." in grouped.iloc[0] else "."  # beside 987, the point in 1.009 is none
+    return None
 
 
 def doubtful(cells: pd.Series) -> pd.Series:

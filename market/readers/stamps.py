@@ -89,6 +89,11 @@ class Stamps:
         clock, offset = np.full((2, size), np.nan)
         return cls(np.zeros(size, np.int8), np.zeros((3, size), np.int16), clock, offset)
 
+    def put(self, rows: NDArray[np.bool_], other: Stamps) -> None:
+        """Replace some cells with those of ``other``, which has one for each."""
+        self.form[rows], self.parts[:, rows] = other.form, other.parts
+        self.clock[rows], self.offset[rows] = other.clock, other.offset
+
 
 def from_seconds(seconds: Floats) -> Stamps:
     """Return the moments that lie so many seconds after the start of 1970."""

@@ -1,6 +1,6 @@
 """Logs as other systems export them: their headers, identifiers, outcomes, dates and rounding."""
 
-from datetime import timedelta
+from datetime import datetime, timedelta
 
 import numpy as np
 import openpyxl
@@ -145,6 +145,22 @@ def test_dates_that_a_spreadsheet_swapped_are_swapped_back(tmp_path, later, shuf
     assert found["service_mean"] == pytest.approx(truth(MARCH)["service_mean"])
     assert found["span"] == pytest.approx((MARCH[-1].start - MARCH[0].start).total_seconds())
     assert warned(found, "day and month swapped")
+
+
+@pytest.mark.parametrize(
+    "spell",
+    [
+        lambda moment: f"{moment:%d/%m/%Y %H:%M:%S}",
+        lambda moment: (moment - datetime(1899, 12, 30)) / timedelta(days=1),
+    ],
+)
+def test_swapped_dates_are_known_after_the_sheet_is_saved_as_text(tmp_path, spell):
+    rows = [
+        [spell(swapped(x.start)) if x.start.day <= 12 else f"{x.start:%d-%m-%Y %H:%M:%S}"]
+        for x in MARCH
+    ]
+    found = fitted(saved(tmp_path, [["Created"], *rows]))
+    assert found["span"] == pytest.approx((MARCH[-1].start - MARCH[0].start).total_seconds())
 
 
 def test_sound_dates_are_not_swapped_though_some_are_text(tmp_path):

@@ -136,6 +136,7 @@ ORDERS = [250, 340, 460, 550, 680, 720]
         ({"date": MONTHS + pd.offsets.MonthEnd()}, "months"),
         *(({"Month": MONTHS.strftime(x)}, "months") for x in ("%Y-%m", "%b-%y", "%B %Y", "%Y%m")),
         ({"Month": pd.date_range("2024-01", periods=6, freq="MS").strftime("%d/%m/%Y")}, "months"),
+        ({"month": (MONTHS - pd.Timestamp("1899-12-30")).days}, "months"),
         ({"Date": MONTHS.strftime("%m/%d/%Y")}, "months"),
         ({"Year": MONTHS.year, "Month": MONTHS.month}, "months"),
         ({"Year": MONTHS.year, "Month": MONTHS.month_name()}, "months"),
