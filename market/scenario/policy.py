@@ -49,6 +49,8 @@ def _keeping_promises(scenario: Scenario, policy: Policy) -> Policy:
         if each.role == "servers" and each.decision in policy
         if get_key(document, each.key) is None
     ]
+    if not variables:
+        return policy
     numbers = numeric_keys(market)
     more = {key: _MARGIN * numbers[key] for key in kind.demands(market) if key in numbers}
     busier = with_values(market, more)
