@@ -16,12 +16,14 @@ import numpy as np
 
 from analytics.distributions import Floats
 from analytics.theory.choice import Choice
+from analytics.theory.overflow import Bursts, bursts_of_the_lost, levels_in_bursts, merged
 from analytics.theory.priority import SATURATION, class_times
 
 Rule = Literal["fcfs", "preemptive", "nonpreemptive", "delay_dependent"]
 
 FEWEST_JOINERS = 1e-12  # a share that stands for none, so that their times are still defined
 _MOST_STATES = 4_000_000
+_MOST_STATES_IN_BURSTS = 50_000
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,7 @@ class Demand:
         rank: Its place under static priority, the lowest first.
         slope: How fast it gains delay-dependent priority.
         choice: What it pays, and whether some of ``rate`` balk.
+        bursts: How its rate varies, if it is the overflow of other queues.
     """
 
     rate: float
@@ -48,6 +51,7 @@ class Demand:
     slope: float = 1.0
     deadline: float | None = None
     choice: Choice = field(default_factory=Choice)
+    bursts: Bursts = field(default_factory=Bursts)
 
     def thinned(self, share: float) -> Demand:
         """Return the demand of a random share of these customers."""
@@ -202,6 +206,8 @@ def evaluate(queue: Queue, demands: Sequence[Demand]) -> QueueFigures | None:
     queue, memoryless = _as_served(queue, demands), _is_memoryless(demands)
     poisson = all(each.poisson for each in demands)
     smooth = all(each.arrival_scv == 1 for each in demands)
+    if any(each.bursts.variance for each in demands) and allows_for_bursts(queue, demands):
+        return _in_bursts(queue, demands)
     if queue.rule == "fcfs" and memoryless and smooth:
         return _birth_and_death(queue, demands, poisson)
     if len(queue.speeds) > 1:
@@ -229,8 +235,7 @@ def _levels(
     size = 2 * (queue.servers + len(queue.speeds)) + 256 + least
     while size <= _MOST_STATES:
         present = np.arange(1, int(min(size, queue.limit)) + 1)
-        busy = np.minimum(present, queue.servers)
-        leaving = busy * queue.speed(present) / work + (present - busy) / patience
+        leaving = np.add(*_departures(queue, present, work, patience))
         ratios = (rate(present - 1) if callable(rate) else rate) / leaving
         with np.errstate(divide="ignore"):
             logs = np.concatenate([[0.0], np.cumsum(np.log(ratios))])
@@ -239,6 +244,57 @@ def _levels(
             return weights / weights.sum()
         size *= 4
     return None
+
+
+def _departures(
+    queue: Queue, present: np.ndarray, work: float, patience: float
+) -> tuple[Floats, Floats]:
+    """Return the rates at which customers finish and give up, by the number present."""
+    busy = np.minimum(present, queue.servers)
+    return busy * queue.speed(present) / work, (present - busy) / patience
+
+
+def allows_for_bursts(queue: Queue, demands: Sequence[Demand]) -> bool:
+    """Return whether `evaluate` takes account of the demands' bursts, and does not ignore them."""
+    plain = all(each.arrival_scv == 1 and not each.choice.by_state for each in demands)
+    fcfs = _as_served(queue, demands).rule == "fcfs" and len(queue.speeds) == 1
+    return plain and fcfs and _is_memoryless(demands)
+
+
+def _in_bursts(queue: Queue, demands: Sequence[Demand]) -> QueueFigures | None:
+    bursty = [each for each in demands if each.bursts.variance]
+    rate = sum(each.rate for each in bursty)
+    steady = sum(each.rate for each in demands if not each.bursts.variance)
+    if not (bursts := merged((each.rate / rate, each.bursts) for each in bursty)).variance:
+        return _birth_and_death(queue, demands, False)
+    size = 2 * queue.servers + 64 + max(len(each.choice.prices) for each in demands)
+    while size <= _MOST_STATES_IN_BURSTS:
+        present = np.arange(1, int(min(size, queue.limit)) + 1)
+        leaving = np.add(*_departures(queue, present, demands[0].work, demands[0].patience))
+        levels, seen = levels_in_bursts(rate, bursts, steady, leaving)
+        if size >= queue.limit or seen[-1] < 1e-12:
+            classes = (
+                _class_in_chain(queue, seen if each.bursts.variance else levels, each, False)
+                for each in demands
+            )
+            busy = float(levels @ np.minimum(np.arange(len(levels)), queue.servers))
+            lossless = _is_lossless(queue, demands)
+            found = tuple(filter(None, classes))
+            return QueueFigures(busy / queue.servers, found, False, lossless, levels)
+        size *= 4
+    return _birth_and_death(queue, demands, False)
+
+
+def lost_in_bursts(queue: Queue, demands: Sequence[Demand], found: QueueFigures) -> Bursts | None:
+    """Return the bursts of those who give up or are turned away; None if they are not known."""
+    pairs = [(each, own) for each, own in zip(demands, found.classes, strict=True) if each.rate]
+    if found.levels is None or len({(each.work, each.patience) for each, _ in pairs}) != 1:
+        return None
+    present, (first, _) = np.arange(1, len(found.levels)), pairs[0]
+    finishing, giving_up = _departures(queue, present, first.work, first.patience)
+    rejected = sum(each.rate * own.joined * own.rejected for each, own in pairs)
+    refused = rejected / found.levels[-1] if rejected else 0.0
+    return bursts_of_the_lost(found.levels, finishing + giving_up, giving_up, refused)
 
 
 def _joiners(queue: Queue, demand: Demand, present: np.ndarray) -> tuple[Floats, Floats]:

@@ -7,7 +7,7 @@ from analytics.errors import InputError
 from analytics.verdicts import Prediction
 from market.base import limits
 from market.base.wording import listed
-from market.kinds.base import Plan, Policy
+from market.kinds.base import Plan, Policy, predictions
 from market.kinds.marketplace import forecast
 from market.kinds.marketplace.decisions import prices_of
 from market.kinds.marketplace.links import separate_markets
@@ -46,7 +46,8 @@ def best_plan(
         InputError: If theory has no profit at any price, or cannot size a facility.
     """
     names = {row.name for row in priced}
-    given, separate = policy, separate_markets(market) if priced or promises else []
+    given, overflows = policy, count_parts and _overflows(market)
+    separate = separate_markets(market) if priced or promises or overflows else []
     choices = [_Choice(each, given, names) for each in separate]
     for choice in choices:
         policy |= choice.best_prices()
@@ -54,8 +55,8 @@ def best_plan(
     if any("." not in each.metric for each in promises):  # one is about the whole market
         choices = [_Choice(market, given, names)]
     policy = plan.policy
-    for choice in choices if promises else ():
-        policy |= choice.keeping(policy, promises)
+    for choice in choices if promises or overflows else ():
+        policy |= choice.improved(policy, promises)
     if not (priced or open_facilities(market, given)):
         return plan
     closable = [] if promises else open_facilities(market, given)
@@ -99,11 +100,12 @@ class _Choice:
             )
         return self._prices(point)
 
-    def keeping(self, policy: Policy, promises: Sequence[Promise]) -> dict[str, object]:
-        """Return the changes to the most profitable ``policy`` that keep the promises best."""
+    def improved(self, policy: Policy, promises: Sequence[Promise]) -> dict[str, object]:
+        """Return the best decisions given what `staff` leaves out: promises, and bursts."""
         figures = _predicted(self.market, policy) if self.rows or self.open else {}
         self.promises = [each for each in promises if each.metric in figures]
-        if not (missed := [each for each in self.promises if _miss(each, figures) > 0]):
+        missed = [each for each in self.promises if _miss(each, figures) > 0]
+        if not (missed or (self.sized and _overflows(self.market) and "profit" in figures)):
             return {}
         self.profit_is_known = "profit" in figures
         if not self.sized:
@@ -158,9 +160,8 @@ class _Choice:
             policy = self._policy(point)
         except InputError:  # no number of servers is best at these prices
             return REFUSED
-        found = forecast.predict(self.market, policy, quick=True)
-        figures = found.predictions
-        if found.unstable or (self.rows and _unpriced_waits(self.market, figures, _LONGEST_WAIT)):
+        figures = _predicted(self.market, policy)
+        if not figures or (self.rows and _unpriced_waits(self.market, figures, _LONGEST_WAIT)):
             return REFUSED
         misses = {str(each): miss for each in self.promises if (miss := _miss(each, figures)) > 0}
         if not self.profit_is_known:  # so it is estimated, as it is for staffing
@@ -226,7 +227,13 @@ def _top(row: StreamRow) -> float:
 
 
 def _predicted(market: Market, policy: Policy) -> dict[str, Prediction]:
-    return forecast.predict(market, policy, quick=True).predictions
+    """Return theory's figures, those too rough to be shown included; none if it is overloaded."""
+    found = forecast.predict(market, policy, quick=True)
+    return predictions(found.guesses, exact=()) | found.predictions
+
+
+def _overflows(market: Market) -> bool:
+    return any(row.overflow for row in market.streams)
 
 
 def _miss(promise: Promise, figures: Mapping[str, Prediction]) -> float:

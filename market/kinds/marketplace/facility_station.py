@@ -11,6 +11,7 @@ import numpy as np
 from analytics.theory import queues, tandem
 from analytics.theory.choice import Choice
 from analytics.theory.flows import Rates
+from analytics.theory.overflow import Bursts, merged
 from analytics.theory.queues import ClassFigures, Demand, Queue, QueueFigures
 from market.kinds.marketplace.decisions import join_probability, prices_of
 from market.kinds.marketplace.queue_station import QueueStation, among_all
@@ -46,7 +47,11 @@ def in_reach(facility: FacilityRow, rows: list[StreamRow]) -> bool:
 
 
 class FacilityStation(QueueStation):
-    """A facility. Its ``users`` are the streams that queue at it, and those dispatched to it."""
+    """A facility. Its ``users`` are the streams that queue at it, and those dispatched to it.
+
+    Attributes:
+        overflows: By each stream whose lost customers come here: their door, rate and bursts.
+    """
 
     def __init__(
         self,
@@ -58,6 +63,26 @@ class FacilityStation(QueueStation):
         super().__init__([facility], [row for row in users if row.facility], demands, servers)
         self.facility, self.users = facility, users
         self.in_reach = in_reach(facility, users)
+        self.overflows: dict[str, tuple[int, float, Bursts]] = {}
+
+    def demands(self, rates: Rates) -> list[Demand]:
+        demands = super().demands(rates)
+        for door in {door for door, _, _ in self.overflows.values() if rates[door] > 0}:
+            own = (each for each in self.overflows.values() if each[0] == door)
+            bursts = merged((flow / rates[door], each) for _, flow, each in own)
+            demands[door] = replace(demands[door], bursts=bursts)
+        return demands
+
+    def lost_in_bursts(self, rates: Rates) -> Bursts | None:
+        """Return the bursts of those whom it loses at these inflows; None if they are not known."""
+        demands, servers = self.demands(rates), self.servers or 0
+        found = None if self.overload(demands, servers) else self.figures(demands, servers)
+        return found and queues.lost_in_bursts(self.queue(servers), demands, found)
+
+    def allows_for(self, stream: str) -> bool:
+        """Return whether its figures take account of the bursts in which a stream overflows."""
+        followed = queues.allows_for_bursts(self.queue(1), self.unit_demands)
+        return followed and stream in self.overflows
 
     def queue(self, servers: int) -> Queue:
         """Return it for the formulas. Drawn orders and two stages have no fixed ranks."""

@@ -5,13 +5,15 @@ from dataclasses import dataclass, field, replace
 
 from analytics.errors import InputError
 from analytics.theory import journeys
-from analytics.theory.flows import Rates, Routing, reachable
+from analytics.theory.flows import Rates, Routing, Sent, reachable
 from analytics.theory.journeys import Rating, Visit
 from analytics.theory.queues import ClassFigures, Demand, QueueFigures
 from analytics.verdicts import Prediction
 from market.base.wording import as_clause, listed
 from market.kinds.base import Forecast, Policy, predictions
 from market.kinds.marketplace.decisions import join_probability, put_off, servers_of
+from market.kinds.marketplace.doubts import doubtful_figures
+from market.kinds.marketplace.facility_station import FacilityStation
 from market.kinds.marketplace.links import closed_loop, routing_of
 from market.kinds.marketplace.parts import Part
 from market.kinds.marketplace.queue_station import QueueStation, mean_price
@@ -33,6 +35,7 @@ class Balance:
         profit: Each station's, or None if theory does not know.
         unstable: The first condition that fails.
         outside: The first thing that a part's theory does not allow for.
+        doubts: The figures that may be far off, each with what theory does not allow for.
     """
 
     inflows: dict[str, float]
@@ -44,6 +47,7 @@ class Balance:
     warnings: list[str] = field(default_factory=list)
     unstable: str | None = None
     outside: str | None = None
+    doubts: dict[str, str] = field(default_factory=dict)
 
 
 def predict(world: Market, policy: Policy, quick: bool) -> Forecast:
@@ -79,8 +83,15 @@ def predict(world: Market, policy: Policy, quick: bool) -> Forecast:
     }
     figures |= _journeys(world, found.visits)
     known = {name: each for name, each in overall.items() if each}
-    return Forecast(
+    whole = Forecast(
         known | figures, warnings=tuple(found.warnings), bad_visits=bad, outside=found.outside
+    )
+    if not found.doubts:
+        return whole
+    near = whole.predictions.keys() - found.doubts.keys()
+    shown = whole.withheld(next(iter(found.doubts.values())), near)
+    return replace(
+        shown, warnings=tuple(dict.fromkeys(whole.warnings + shown.warnings)), bad_visits=bad
     )
 
 
@@ -109,12 +120,27 @@ def _combined(
 
 
 def inflows_of(stations: dict[str, AnyStation], routing: Routing) -> dict[str, float]:
-    """Return the solution of the flow equations, for stations whose sizes are all chosen."""
-    return routing.solve(
-        lambda name, rates, capped: stations[name].known_flows(
-            rates, stations[name].servers or 0, capped
-        )
-    )
+    """Return the solution of the flow equations, for stations whose sizes are all chosen.
+
+    A facility that takes another's overflow is told of its bursts, unless that is in a loop.
+    """
+    looping = {name for block in routing.blocks if routing.is_loop(block) for name in block}
+
+    def respond(name: str, rates: Rates, capped: bool) -> Sent:
+        station = stations[name]
+        sent = station.known_flows(rates, station.servers or 0, capped)
+        overflows = [link for link in routing.leaving[name] if link.lost and name not in looping]
+        if not (overflows and isinstance(station, FacilityStation)):
+            return sent
+        if (bursts := station.lost_in_bursts(rates)) is not None:
+            for link in overflows:
+                place, door = routing.places[link.target]
+                if isinstance(target := stations[place], FacilityStation):
+                    lost = sent[1][routing.places[link.source][1]]
+                    target.overflows[link.source] = door, lost, bursts
+        return sent
+
+    return routing.solve(respond)
 
 
 def nobody_leaves(streams: list[str]) -> str:
@@ -141,6 +167,8 @@ def balance(world: Market, policy: Policy, quick: bool = True) -> Balance:
         elif isinstance(station, QueueStation):
             found.profit[name] = _queues(world, station, rates, found)
     found.predictions = {name: each for own in figures.values() for name, each in own.items()}
+    profit = sum(each.value for each in found.profit.values() if each)
+    found.doubts = doubtful_figures(stations, routing, found.inflows, figures, profit)
     return found
 
 

@@ -105,8 +105,8 @@ class PartStation:
         # Its costs do not vanish with its demand, so a tiny rate stands for 0.
         found = self.forecast(tuple(max(rate, 1e-9 * sum(rates), 1e-9) for rate in rates))
         kind = self.part.rules
-        result = found.predictions.get(kind.objective(self.part))
-        profit = result.value * (-1 if kind.minimises(self.part) else 1) if result else 0.0
+        result = found.figures.get(kind.objective(self.part), 0.0)
+        profit = -result if kind.minimises(self.part) else result
         return Outcome(sent, Score(profit, 1 + sum(rates) if found.unstable else 0.0))
 
 

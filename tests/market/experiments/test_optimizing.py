@@ -173,3 +173,21 @@ def test_servers_that_a_rota_sets_are_not_searched():
     )
     with pytest.raises(market.InputError, match=r"\[\[changes\]\] move"):
         market.optimize(scenario, workers=1)
+
+
+def test_given_servers_are_traded_and_nothing_is_bought_for_a_hopeless_promise():
+    # Two single servers in line, each of speed 1 at a load of 0.8, wait 4 each; two wait 0.19 and
+    # three 0.024. A journey of 2.25 needs 2 and 3, and the third goes where it costs least.
+    streams = [
+        {"name": "first", "arrival_rate": 0.8, "facility": "dear", "onward": {"second": 1}},
+        {"name": "second", "facility": "cheap"},
+    ]
+    facilities = [
+        {"name": "dear", "servers": 3, "server_cost": 5},
+        {"name": "cheap", "servers": 2, "server_cost": 1},
+    ]
+    require = ["journey_time.first<=2.25", "sojourn.second<=0.9"]
+    scenario = marketplace(streams, facilities, stress={"customers": 1000})
+    told = market.optimize(scenario, require=require, workers=1).to_dict()
+    assert told["policy"] == {"servers.dear": 2, "servers.cheap": 3}
+    assert told["broken_promises"] == ["sojourn.second at most 0.9"]
