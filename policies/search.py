@@ -55,10 +55,6 @@ class Score(NamedTuple):
         return float(f"{self.overload:.7g}"), float(f"{sum(self.misses.values()):.5g}")
 
     @property
-    def profit(self) -> float:
-        return self.objective
-
-    @property
     def rank(self) -> tuple[float, float, float]:
         """What sorts scores, the best first."""
         return *self.faults, -self.objective

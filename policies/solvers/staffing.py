@@ -15,9 +15,8 @@ from functools import partial
 from heapq import nlargest
 
 from analytics.theory.flows import Rates, Sent, reachable
-from policies.search import Point, Score, Whole, search  # noqa: F401
+from policies.search import Point, Whole, search
 from policies.solvers.staffing_network import Network, Staffing
-from policies.solvers.staffing_network import _peak as climb  # noqa: F401
 
 _VALUE_ROUNDS = 4
 _HALVINGS = 8

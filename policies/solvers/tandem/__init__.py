@@ -183,7 +183,10 @@ def _reason(performance: Performance, price: float, free: bool) -> str | None:
     if performance.overload or performance.profit > 0:
         return performance.overload
     if free:
-        return "No price that customers accept, after their cost of waiting, covers the switching."
+        return (
+            "No price that customers accept, after their cost of waiting, covers the switching, "
+            "so it is better not to open."
+        )
     if performance.join_rate == 0:
         return f"Nobody joins at the price {price:g} under this switching rule."
     cost = price - performance.profit / performance.join_rate

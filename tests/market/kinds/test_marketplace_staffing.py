@@ -121,15 +121,14 @@ def test_a_facility_sends_on_no_more_than_a_fixed_one_can_take():
 def test_overflow_to_cheaper_servers_counts():
     streams = [
         {"name": "near", "facility": "a", "arrival_rate": 6, "price": 4, "overflow": "far"},
-        {"name": "far", "facility": "b", "price": 3.5},
+        {"name": "far", "facility": "b", "price": 2.5},
     ]
-    rooms = {"admit_below": 1, "service_rate": 20, "server_cost": 0}
-    facilities = [{"name": "a", **OPEN}, {"name": "b", **rooms}]
+    facilities = [{"name": "a", **OPEN}, {"name": "b", "service_rate": 20}]
     streams[0]["patience"] = 0.1
 
     def profit(size):
         lost = 6 - erlang_a(6, size, 1, 0.1)
-        return 4 * (6 - lost) + 3.5 * lost * (1 - erlang_b(lost / 20, 1)) - size
+        return 4 * (6 - lost) + 2.5 * lost - size
 
     assert sizes(marketplace(streams, facilities)) == (max(range(1, 15), key=profit),)
 
