@@ -7,7 +7,7 @@ providers shorten the wait and so draw more customers, which is why several numb
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -69,6 +69,7 @@ def settled_wait(market: PlatformMarket, terms: Terms, providers: int, guess: fl
     if providers <= terms.reserve:
         return math.inf if market.queue else market.pickup
 
+    @cache
     def real(expected: float) -> float:
         found = flow_at(market, terms, providers, expected)
         return math.inf if found is None else found.wait
@@ -82,8 +83,10 @@ def settled_wait(market: PlatformMarket, terms: Terms, providers: int, guess: fl
     while real(high) > high and high < 1e100:
         high *= 4
     steep = market.value.atoms.size or market.request_rate > 1000 * market.most_jobs
-    tolerance = 1e-15 if steep else 1e-10
-    wait = find_root(lambda w: w / (real(w) or 1e-300) - 1, 0.0, high, xtol=1e-300, rtol=tolerance)
+    tolerance = 1e-15 if steep else 1e-8
+    # Fewer ask if they expect more, so the wait that the highest guess brings is a lower bound.
+    low = real(high) if real(real(high)) >= real(high) else 0.0
+    wait = find_root(lambda w: w / (real(w) or 1e-300) - 1, low, high, xtol=1e-300, rtol=tolerance)
     return float(wait if real(wait) < math.inf else wait * (1 + 1e-9))
 
 
