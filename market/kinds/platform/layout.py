@@ -4,6 +4,7 @@ from functools import cache, lru_cache
 
 from analytics.ledger import (
     TIME,
+    LinearSum,
     Metric,
     Payment,
     count,
@@ -12,6 +13,7 @@ from analytics.ledger import (
     mean_wait,
     past_waiting,
 )
+from analytics.theory.platform.equilibria import Terms
 from analytics.theory.platform.performance import forgone
 from market.kinds.base import Policy, abandonment, change_costs
 from market.kinds.platform.schema import Market
@@ -42,32 +44,51 @@ def lay_out(world: Market, policy: Policy) -> Layout:
         **world.habits,
     )
     fleet = Fleet(members, market.pickup, terms.reserve, market.queue)
-    facility = Facility("providers", Speeds((market.service_rate,)), providers, fleet=fleet)
+    facility = _facility(fleet, market.service_rate)
+    payments = _payments(terms, market.waiting_cost, forgone(market, members))
+    payments += change_costs(policy, "platform")
+    return Layout((stream,), (facility,), payments, _metrics(world, payments), ("wait",))
+
+
+# The rows are kept, since a moving demand needs many layouts that differ in little else.
+@lru_cache(maxsize=64)
+def _facility(fleet: Fleet, service_rate: float) -> Facility:
+    return Facility("providers", Speeds((service_rate,)), sum(fleet.members), fleet=fleet)
+
+
+@lru_cache(maxsize=256)
+def _payments(terms: Terms, waiting_cost: float, other_work: float) -> tuple[Payment, ...]:
     pay = _JOBS * terms.payout if terms.commission is None else _PAID * (1 - terms.commission)
-    payments = (
+    return (
         Payment("customers", "platform", "fares", _PAID),
         Payment("platform", "providers", "payouts", pay),
         Payment("platform", "providers", "bonuses", _AT_WORK * terms.bonus),
         Payment("outside", "customers", "value of service", count("value")),
-        Payment("customers", "outside", "waiting", _WAITING * market.waiting_cost),
-        Payment("providers", "outside", "other work forgone", TIME * forgone(market, members)),
-        *change_costs(policy, "platform"),
+        Payment("customers", "outside", "waiting", _WAITING * waiting_cost),
+        Payment("providers", "outside", "other work forgone", TIME * other_work),
     )
-    return Layout((stream,), (facility,), payments, _metrics(world, payments), ("wait",))
+
+
+@lru_cache(maxsize=256)
+def _incomes(payments: tuple[Payment, ...]) -> tuple[LinearSum, ...]:
+    """Return the three parties' incomes, what the platform pays providers, and what it keeps."""
+    earned = income([each for each in payments if each.payer == "platform"], "providers")
+    parties = (income(payments, each) for each in ("platform", "customers", "providers"))
+    return *parties, earned, _PAID - earned
 
 
 def _metrics(world: Market, payments: tuple[Payment, ...]) -> tuple[Metric, ...]:
     market = world.theory
     money, short = 0.02 * market.most_jobs * market.value.mean, 0.05 / market.service_rate
-    earned = income([each for each in payments if each.payer == "platform"], "providers")
+    profit, customers, providers, earned, kept = _incomes(payments)
     return (
-        Metric("profit", income(payments, "platform"), scale=money, signed=True),
+        Metric("profit", profit, scale=money, signed=True),
         *_service_metrics(short, market.queue, market.pickup > 0),
         Metric("gross_bookings", _PAID, scale=money),
-        Metric("take_rate", _PAID - earned, _PAID, scale=0.05, signed=True),
+        Metric("take_rate", kept, _PAID, scale=0.05, signed=True),
         Metric("provider_earnings", earned, _AT_WORK),
-        Metric("customer_surplus", income(payments, "customers"), scale=5 * money, signed=True),
-        Metric("provider_surplus", income(payments, "providers"), scale=5 * money, signed=True),
+        Metric("customer_surplus", customers, scale=5 * money, signed=True),
+        Metric("provider_surplus", providers, scale=5 * money, signed=True),
         *_customer_shares(world.deadline is not None),
         *abandonment(world, 1),
     )
