@@ -164,7 +164,12 @@ class Platform(Kind[Market, Held]):
         adapt, belief, planner = context.adapt, context.belief.theory, None
         choose = adapt.providers == "choose"
         if adapt.operator != "fixed":
-            promises = () if context.view.part else context.model.promises
+            suffix = context.view.part and f".{context.view.part}"
+            promises = [
+                each.model_copy(update={"metric": each.metric.removesuffix(suffix)})
+                for each in context.model.promises
+                if each.metric.endswith(suffix)
+            ]
             held = replace(context.held.given, targets=targets_of(context.belief, promises))
             planner = PlatformPlanner(
                 belief,
