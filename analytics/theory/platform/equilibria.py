@@ -116,14 +116,20 @@ def settled_providers(market: PlatformMarket, terms: Terms) -> int:
     """
     needed = needed_pay(market, terms.bonus)
     asking = market.request_rate * market.value.share_above(np.array(terms.prices)).max()
-    most = terms.pay(asking, asking * max(terms.prices))  # were nobody to wait or be refused
-    providers, steps = int(np.searchsorted(needed, most * _SLACK**2, "right")) - 1, 0
+    for_a_job = terms.pay(1.0, max(terms.prices))
+
+    def supported_by(pay: float) -> int:
+        return int(np.searchsorted(needed, pay * _SLACK, "right")) - 1
+
+    providers, steps = supported_by(for_a_job * asking * _SLACK), 0
     while providers:
-        pay = _jobs_and_pay(market, terms, providers)[1]
-        supported = int(np.searchsorted(needed, pay * _SLACK, "right")) - 1
+        reserve = max(terms.reserve, market.fastest_reserve(providers))
+        supported = supported_by(for_a_job * market.capacity(providers, reserve) * _SLACK)
+        if supported >= providers:  # that bound is quick, and rules out those who need too much
+            supported = supported_by(_jobs_and_pay(market, terms, providers)[1])
+            steps += 1
         if supported >= providers:
             break
-        steps += 1
         providers = supported if steps < _EXACT_STEPS else min(supported, int(0.98 * providers))
     return providers
 

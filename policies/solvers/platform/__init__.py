@@ -16,6 +16,7 @@ from policies.search import Point, Score, Whole, search
 from policies.solvers.platform.offers import Fleet, Given, Offer, best_of, prohibitive_price, spread
 
 _BUDGET = 150  # pairs of a number of providers and a reserve
+_RESERVES_TRIED = 20  # at a held price and pay
 _MOST_JUDGED_AGAIN = 12
 
 
@@ -63,6 +64,7 @@ def _best_fleet(market: PlatformMarket, given: Given) -> Offer:
         [{"providers": each, "more": 0} for each in spread(least, most)],
         _BUDGET,
         jumps=False,
+        climbs=2,
     )
     if not given.holds_pay or given.providers is not None or found.score.overload:
         return at(found.point)
@@ -105,12 +107,13 @@ def _best_reserve(market: PlatformMarket, given: Given) -> Offer:
         return replace(offer, profit=max(offer.profit, 0.0)).score
 
     most = market.providers if given.providers is None else given.providers
-    starts = {market.fastest_reserve(each) for each in spread(1, max(most, 1))}
+    starts = {market.fastest_reserve(most // each) for each in (1, 3, 9, 27, most + 1)}
     found = search(
         {"reserve": Whole(0, max(most - 1, 0))},
         lambda points: map(score, points),
         [{"reserve": each} for each in sorted(starts)],
-        _BUDGET // 5,
+        _RESERVES_TRIED,
         jumps=False,
+        climbs=1,
     )
     return at(found.point["reserve"])
