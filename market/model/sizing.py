@@ -155,7 +155,8 @@ def replications_to_settle(spec: RunSpec, replications: int, customers: float) -
     each = max(customers / replications, 1.0)
     affordable = budget(spec) / each
     if spec.scenario.run.max_customers is None:
-        seconds = python_seconds(spec) + KERNEL_SECONDS * each
+        runs = 2 if spec.adapts else 1  # each is repeated with everyone standing still
+        seconds = runs * (python_seconds(spec) + KERNEL_SECONDS * each)
         affordable = min(affordable, _SETTLING_SECONDS / seconds)
     wanted = math.floor(min(3 * replications, affordable, limits.REPLICATIONS))
     return wanted if wanted >= 1.3 * replications else replications

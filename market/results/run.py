@@ -17,7 +17,7 @@ from market.base.units import (
     using,
     when,
 )
-from market.base.wording import as_sentence, label, number
+from market.base.wording import as_sentence, label, listed, number
 from market.kinds.figures import Subject
 from market.render.page import Block, Heading, Page, Replay, Table
 from market.results import answers
@@ -188,6 +188,7 @@ class Run(Planned[RunSummary]):
         gaps = [
             {
                 "why": as_sentence(x["reason"]),
+                "metrics": listed([label(name) for name in x["metrics"]], 3),
                 "periods": x["periods"],
                 "the first ends": when(x["first"]),
             }

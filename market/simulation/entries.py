@@ -118,9 +118,10 @@ class PeriodCounts(TypedDict):
 
 
 class Unpredicted(TypedDict):
-    """Why some figures of so many periods have no prediction. ``first`` is the end of the first."""
+    """Why some metrics have no prediction in so many periods. ``first`` is the end of the first."""
 
     reason: str
+    metrics: list[str]
     periods: int
     first: float
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from analytics.distributions import Floats
 from analytics.estimation import score_band
-from analytics.ledger import Metric
+from analytics.ledger import TIME, Metric
 from analytics.verdicts import Evidence, Prediction, Verdict, judge
 from market.kinds.base import Forecast
 from market.model.run_spec import RunSpec
@@ -22,6 +22,7 @@ from market.simulation.transient import Fit, Transient
 _NUMERICAL_ERROR = 5e-4  # of a figure of the forward equations, at the most
 _NEAR = 0.1  # of a figure's magnitude, by which an approximation may be off beyond noise
 _NOISE = 1.4  # half-widths of a 95% interval, since a run has many periods
+_FEW_EVENTS = 6
 _MOST_REFUTED = 0.2  # of a metric's periods, for the approximation to be trusted in the others
 _REFUTED = "the simulation shows that the approximation does not apply"
 
@@ -69,20 +70,23 @@ class PeriodPredictions:
 
     def gaps(self, spec: RunSpec, forecasts: Sequence[Forecast]) -> list[Unpredicted]:
         """Return why periods lack predictions that others have, or that theory offered."""
-        metrics = spec.first_layout.reported
-        missing = np.isnan(self.values) & ~self.refuted & [each.shown for each in metrics]
+        shown = [each.shown for each in spec.first_layout.reported]
+        unknown = np.isnan(self.values) & ~self.refuted & shown
         if not np.isnan(self.values).all():
-            missing &= ~np.isnan(self.values).all(axis=0)
-        periods: dict[str, list[int]] = {}
-        for period in np.flatnonzero(missing.any(axis=1)).tolist():
-            for reason in forecasts[period].warnings:
-                periods.setdefault(reason, []).append(period)
-        refuted = (self.refuted & [each.shown for each in metrics]).any(axis=1)
-        periods[_REFUTED] = np.flatnonzero(refuted).tolist()
+            unknown &= ~np.isnan(self.values).all(axis=0)
+        reasons = np.array([next(iter(each.warnings), "") for each in forecasts])
+        cells = {x: unknown & (reasons == x)[:, None] for x in dict.fromkeys(reasons.tolist()) if x}
+        cells[_REFUTED] = self.refuted & shown
+        names = np.array([each.name for each in spec.first_layout.reported])
         return [
-            {"reason": reason, "periods": len(found), "first": float(spec.period_ends[found[0]])}
-            for reason, found in periods.items()
-            if found
+            {
+                "reason": reason,
+                "metrics": names[lacking.any(axis=0)].tolist(),
+                "periods": int(lacking.any(axis=1).sum()),
+                "first": float(spec.period_ends[lacking.any(axis=1).argmax()]),
+            }
+            for reason, lacking in cells.items()
+            if lacking.any()
         ]
 
 
@@ -104,6 +108,10 @@ def _refuted(sample: Sample, predicted: Floats) -> np.ndarray:
         far[:, at] = (
             np.maximum(band[0] - predicted[:, at], predicted[:, at] - band[1]) > allowed[:, at]
         )
+    # Events so rare that none was seen have no interval, and their absence shows nothing.
+    exposure = np.diff(sample.spec.period_ends, prepend=0)[:, None] * sample.replications
+    rates = [each.bottom == TIME and not each.fraction for each in layout.reported]
+    far &= ~((means == 0) & rates & (np.abs(predicted) * exposure < _FEW_EVENTS))
     offered = ~np.isnan(predicted)
     return offered & (far | (far.sum(axis=0) > np.maximum(_MOST_REFUTED * offered.sum(axis=0), 1)))
 
