@@ -86,11 +86,11 @@ class Cells:
         if is_day_numbers(name, self._table.numbers(name).dropna()):
             return self._dates(name)
         numbers = self._table.numbers(name).to_numpy()
-        if (stamps := self._counted_dates(name, numbers)) is None:
+        if (dates := self._counted_dates(name, numbers)) is None:
             return self._scaled(name, numbers)
         if is_text(cells) and (rest := np.isnan(numbers)).any():
-            stamps.put(rest, read_stamps(cells[rest]))
-        return stamps
+            dates.put(rest, read_stamps(cells[rest]))
+        return dates
 
     def _with_day_numbers(self, name: str, stamps: Stamps) -> Stamps:
         """Read the cells of a column of dates that a spreadsheet shows as its day numbers."""

@@ -183,7 +183,7 @@ def test_a_share_is_judged_on_its_rarer_side(measure, observed, simulated, near_
     assert (abs(miss) <= 1) == near_enough
 
 
-@pytest.mark.parametrize("office_hours", [False, True])
+@pytest.mark.parametrize("office_hours", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_journeys_that_are_long_beside_the_log_are_simulated_to_their_end(office_hours):
     rng, day = np.random.default_rng(1), 86400
     came = poisson(rng, np.tile(CALLS / 400 if office_hours else [0.08] * 24, 100))

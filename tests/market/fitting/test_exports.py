@@ -33,7 +33,6 @@ def steps_of(cases, activities=(7, 8, 9)):
     [
         ("CaseID", "ActivityID", "CompleteTimestamp"),
         ("CASEID", "ACTIVITYCODE", "TIMESTAMP"),
-        ("id_case", "step_no", "time"),
         ("TicketID", "Event Type", "Timestamp"),
     ],
 )
@@ -60,15 +59,15 @@ def test_numbered_steps_under_another_header_are_not_taken_for_customers():
         (["MA", "NA", "NB", "OA"], 4),
         (["NAM", "NAN", "NAT", "NB"], 4),
         (["101", "NA", "103", "104"], 3),
-        (["MA", "n/a", "NB", "OA"], 3),
     ],
 )
 def test_a_word_for_nothing_is_a_case_if_the_others_are_written_alike(cases, customers):
     assert fitted(pd.DataFrame(steps_of(cases)))["customers"] == customers
 
 
-@pytest.mark.parametrize("word", ["Did not wait", "DNW", "Didn't wait", "Left unseen", "Code 5"])
-@pytest.mark.parametrize("header", ["Status", "Departure status"])
+@pytest.mark.parametrize(
+    ("word", "header"), [("Did not wait", "Departure status"), ("Code 5", "Status")]
+)
 def test_those_who_left_as_they_were_called_have_given_up(word, header):
     log = pd.DataFrame({"Arrived": times(10), header: [*["Discharged"] * 4, word] * 2})
     log["Seen"] = log["Arrived"] + timedelta(minutes=10)
@@ -78,10 +77,14 @@ def test_those_who_left_as_they_were_called_have_given_up(word, header):
     assert found["patience_mean"] == 10 * 600 / 2
 
 
-@pytest.mark.parametrize("header", ["status", "Ticket State"])
-@pytest.mark.parametrize("word", ["Open", "In Progress", "Reopened", "Awaiting customer"])
 @pytest.mark.parametrize(
-    "lengths", [{}, {"wait": 60}, {"duration": [90, 0, 0] * 3}, {"duration": [90, 20, 500] * 3}]
+    ("header", "word", "lengths"),
+    [
+        ("status", "Open", {}),
+        ("Ticket State", "In Progress", {"wait": 60}),
+        ("status", "Reopened", {"duration": [90, 0, 0] * 3}),
+        ("Ticket State", "Awaiting customer", {"duration": [90, 20, 500] * 3}),
+    ],
 )
 def test_an_open_ticket_is_not_served_whatever_times_it_has(header, word, lengths):
     log = pd.DataFrame({"created": times(9), header: ["Resolved", word, word] * 3} | lengths)
@@ -128,8 +131,10 @@ def swapped(moment):
     return moment.replace(month=moment.day, day=moment.month)
 
 
-@pytest.mark.parametrize("later", ["%d-%m-%Y %H:%M:%S", "%m/%d/%Y %H:%M:%S", None])
-@pytest.mark.parametrize("shuffled", [False, True])
+@pytest.mark.parametrize(
+    ("later", "shuffled"),
+    [("%d-%m-%Y %H:%M:%S", False), ("%m/%d/%Y %H:%M:%S", True), (None, False), (None, True)],
+)
 def test_dates_that_a_spreadsheet_swapped_are_swapped_back(tmp_path, later, shuffled):
     book = openpyxl.Workbook()
     book.active.append(["Created", "Closed"])

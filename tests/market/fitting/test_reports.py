@@ -204,6 +204,7 @@ def test_a_daily_report_is_not_checked_and_nothing_is_tuned(staff, lacks):
     assert "tuned" not in found["scenario"]
 
 
+@pytest.mark.slow
 def test_a_miss_by_a_stand_in_staff_is_no_verdict_on_the_model():
     # Even one server, the fewest that tuning can try, would clear such short calls at once.
     report = {"Interval": STARTS, "Calls": 60, "Abandoned": 30, "AHT": 1, "ASA": 600}
