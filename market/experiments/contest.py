@@ -17,7 +17,7 @@ from policies.search import REFUSED, Point, Score, search
 MOST_CANDIDATES = 150
 _CANDIDATES_EACH = 25  # more for each variable of a market in steady state, whose cases are quick
 _FAR, _FARTHER = (1 / 4, 1 / 2, 2, 4), (1 / 32, 1 / 8, 8, 32, 128)  # times a decision's value
-_MOVED, _GROWN = (1 / 2, 1, 2), (2, 4, 8, 16, 32)  # times the demand at the start
+_MOVED, _GROWN = (1 / 2, 2), (2, 4, 8, 16, 32)  # times the demand at the start
 _HARDEST = 4  # worlds, in which a robust search tries a candidate first
 _FAILED_WORLD = 1e4  # times the size of the objective, so that no regret outweighs it
 _ROUNDING = 1e-9
@@ -122,8 +122,8 @@ class Contest:
         starts = [self.point_of(each) for each in (plan.outcomes[0], *hindsight.outcomes)]
         starts = [*starts[:2], *starts[2:][:: max(len(starts) // 6, 1)]]
         world = self.problem.world
-        demands = _GROWN if world.growth else _MOVED if moves(world) else [1]
-        starts += self.space.for_demands(demands)
+        demands = _GROWN if world.growth else _MOVED if moves(world) else ()
+        starts += self.space.for_demands([1, *demands] if world.promises else demands)
         self._try_points(starts)
         centre = self.point_of(self.leader.outcomes[0])
         starts += self.space.prices_scanned(centre) if world.growth else ()

@@ -114,3 +114,7 @@ def test_the_budget_ends_a_search_and_no_point_is_scored_twice():
     assert found.exhausted
     assert 20 <= len(scored) == len(set(scored)) <= 21
     assert found.point["x"] == max(scored)
+
+
+def test_with_nothing_to_choose_the_start_is_scored():
+    assert search({}, each(lambda: Score(3)), [{}], 0).score == Score(3)

@@ -95,7 +95,7 @@ class Marketplace(Kind[Market, Held]):
         return self.solve_keeping(market, held, ())
 
     def solve_keeping(self, market: Market, held: Held, promises: Sequence[Promise]) -> Plan:
-        plans = [_part_plan(part, False) for part in market.parts]
+        plans = [_part_plan(part, False, promises) for part in market.parts]
         return self._plan(market, held, plans, promises)
 
     def hindsight_plan(self, world: Market, held: Held) -> Plan:
@@ -380,13 +380,21 @@ def _price_variable(row: StreamRow, policy: Policy) -> DecisionVariable:
     )
 
 
-def _part_plan(part: Part, hindsight: bool) -> Plan:
-    return _cached_plan(json.dumps(part.model_dump(exclude_none=True)), hindsight)
+def _part_plan(part: Part, hindsight: bool, promises: Sequence[Promise] = ()) -> Plan:
+    """Return a part's plan, which is to keep the promises on its own metrics."""
+    own = tuple(
+        each.model_copy(update={"metric": name})
+        for each in promises
+        if part.metric(name := each.metric.replace(f".{part.name}", "", 1)) == each.metric
+    )
+    return _cached_plan(json.dumps(part.model_dump(exclude_none=True)), hindsight, own)
 
 
 @lru_cache(maxsize=256)
-def _cached_plan(keys: str, hindsight: bool) -> Plan:
+def _cached_plan(keys: str, hindsight: bool, promises: tuple[Promise, ...]) -> Plan:
     """An experiment changes one part at a time, and the others need no solving again."""
     part = read_part(json.loads(keys))
     with blame(f"market.parts.{part.name}"):
-        return (part.rules.hindsight_plan if hindsight else part.rules.solve)(part, part.policy)
+        if hindsight:
+            return part.rules.hindsight_plan(part, part.policy)
+        return part.rules.solve_keeping(part, part.policy, promises)

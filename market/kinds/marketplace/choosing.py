@@ -207,8 +207,8 @@ class _Choice:
         prices: dict[str, object] = {}
         for row in self.rows:
             own = [point[entry] for entry in self._entries(row)]
-            is_list = isinstance(row.price, list)
-            prices[f"price.{row.name}"] = [*own, *row.price[len(own) :]] if is_list else own[0]
+            price = [*own, *row.price[len(own) :]] if isinstance(row.price, list) else own[0]
+            prices[f"price.{row.name}"] = price
         return prices
 
     def _policy(self, point: Point) -> Policy:

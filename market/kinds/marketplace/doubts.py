@@ -34,16 +34,19 @@ def doubtful_figures(
 ) -> dict[str, str]:
     """Return the names of the figures that may be far off, each with the cause."""
     doubts: dict[str, str] = {}
-    waiting_costs, spaced = 0.0, dict.fromkeys(_irregularly_fed(stations, routing, figures))
-    for name in spaced:
+    waiting_costs, spaced = 0.0, []
+    for name in dict.fromkeys(_irregularly_fed(stations, routing, figures)):
         station, own = stations[name], figures[name]
         for row in station.rows if isinstance(station, QueueStation) else ():
             wait, sojourn = (own.get(f"{stem}.{row.name}") for stem in ("wait", "sojourn"))
             if wait and sojourn and wait.value > _NOTABLE_WAIT * sojourn.value:
-                stems = own if row.patience else [f"{stem}.{row.name}" for stem in _TIMES]
-                names = [*stems, "wait", "customer_surplus", *_journeys(routing, [name], "time")]
-                doubts |= dict.fromkeys(names, _SPACING)
+                times = [f"{stem}.{row.name}" for stem in _TIMES]
+                doubts |= dict.fromkeys(own if row.patience else times, _SPACING)
                 waiting_costs += row.holding_cost * wait.value * inflows[row.name]
+                spaced.append(name)
+    if spaced:
+        names = ["wait", "customer_surplus", *_journeys(routing, spaced, "time")]
+        doubts |= dict.fromkeys(names, _SPACING)
     if waiting_costs > _NOTABLE_COST * abs(profit):
         doubts["profit"] = _SPACING
     if overflowed := reachable(_fed_in_unknown_bursts(stations, routing, inflows), routing.after):

@@ -77,7 +77,7 @@ class FacilityStation(QueueStation):
         """Return the bursts of those whom it loses at these inflows; None if they are not known."""
         demands, servers = self.demands(rates), self.servers or 0
         found = None if self.overload(demands, servers) else self.figures(demands, servers)
-        return found and queues.lost_in_bursts(self.queue(servers), demands, found)
+        return queues.lost_in_bursts(self.queue(servers), demands, found) if found else None
 
     def allows_for(self, stream: str) -> bool:
         """Return whether its figures take account of the bursts in which a stream overflows."""

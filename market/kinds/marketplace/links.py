@@ -13,8 +13,6 @@ from market.kinds.marketplace.queue_station import QueueStation, can_lose
 from market.kinds.marketplace.schema import Market
 from market.kinds.marketplace.stations import AnyStation, PartStation
 
-_Node = tuple[str, str]  # a table of the market, and a name in it
-
 
 def routing_of(world: Market, policy: Policy, stations: dict[str, AnyStation]) -> Routing:
     """Return the links between the stations. A replay's rate is unknown."""
@@ -78,23 +76,23 @@ def closed_loop(world: Market, policy: Policy) -> list[str]:
 
 def separate_markets(market: Market) -> list[Market]:
     """Return each set of rows that links, facilities and groups tie together."""
-    ties: list[tuple[_Node, _Node]] = []
+    ties: list[tuple[str, str]] = []
     for stream in market.streams:
-        ties += [(("streams", stream.name), ("streams", target)) for target in stream.targets]
+        ties += [(f"streams.{stream.name}", f"streams.{target}") for target in stream.targets]
     for facility in market.facilities:
         users = market.users(facility)
-        ties += [(("facilities", facility.name), ("streams", each.name)) for each in users]
+        ties += [(f"facilities.{facility.name}", f"streams.{each.name}") for each in users]
     for part in market.parts:
-        ties += [(("parts", part.name), ("streams", x)) for x in (*part.doors, *part.targets)]
-    neighbours: defaultdict[_Node, list[_Node]] = defaultdict(list)
+        ties += [(f"parts.{part.name}", f"streams.{x}") for x in (*part.doors, *part.targets)]
+    neighbours: defaultdict[str, list[str]] = defaultdict(list)
     for one, other in ties:
         neighbours[one].append(other)
         neighbours[other].append(one)
-    first_of: dict[_Node, _Node] = {}
-    tables: defaultdict[_Node, dict[str, Any]] = defaultdict(lambda: defaultdict(list))
+    first_of: dict[str, str] = {}  # the first row of each row's set
+    tables: defaultdict[str, dict[str, Any]] = defaultdict(lambda: defaultdict(list))
     for table in ("streams", "facilities", "parts"):
         for row in getattr(market, table):
-            if (node := (table, row.name)) not in first_of:
-                first_of |= dict.fromkeys(reachable([node], neighbours), node)
-            tables[first_of[node]][table].append(row)
+            if (key := f"{table}.{row.name}") not in first_of:
+                first_of |= dict.fromkeys(reachable([key], neighbours), key)
+            tables[first_of[key]][table].append(row)
     return [Market.model_construct(None, **each) for each in tables.values()]

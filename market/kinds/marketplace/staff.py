@@ -92,28 +92,33 @@ def losses(market: Market, policy: Policy, closable: list[str]) -> tuple[str | N
         return None, []
     if sum(profits) < 0:
         return "Even the best plan loses money, so it is better not to open.", []
-    network, closed, advice = network_of(market, policy), set[str](), []
     least = {name for name in closable if policy[f"servers.{name}"] == 1}
-    for names in branches(network) if least else ():
-        at_least = least.issuperset(names) and closed.isdisjoint(names)
-        if at_least and (gain := _gain_of_closing(network, names)) > 0:
-            closed.update(names)
-            advice.append(
-                f"Close {listed(names)}: even one server there loses money, and with none the "
-                f"profit is about {quantity('profit', gain)} higher."
-            )
-    return None, advice
+    closed, gain = _worth_closing(network_of(market, policy), least) if least else ([], 0.0)
+    if not closed:
+        return None, []
+    return None, [
+        f"Close {listed(closed)}: even one server there loses money, and with none the profit is "
+        f"about {quantity('profit', gain)} higher."
+    ]
 
 
-def _gain_of_closing(network: Network, names: list[str]) -> float:
-    """Return what no servers at these facilities would add to the profit; 0 if that overloads."""
-    stations = dict(network.stations)
-    for name in names:
-        station = stations[name]
-        assert isinstance(station, FacilityStation)
-        stations[name] = station.held_at(0)
-    now, closed = network.staffed({}).score, replace(network, stations=stations).staffed({}).score
-    return closed.objective - now.objective if closed.beats(now) else 0.0
+def _worth_closing(network: Network, closable: set[str]) -> tuple[list[str], float]:
+    """Return the facilities of the branches that do better with no servers, and the gain."""
+    now, left, closed, gain = network.staffed({}), set(closable), [], 0.0
+    for names in branches(network):
+        if now.inflows and left.issuperset(names):
+            part = network.part(reachable(names, network.routing.after), now)
+            shut = {
+                name: each.held_at(0)
+                for name, each in part.stations.items()
+                if name in names and isinstance(each, FacilityStation)
+            }
+            before = part.staffed({}).score
+            after = replace(part, stations={**part.stations, **shut}).staffed({}).score
+            if after.beats(before):
+                left.difference_update(names)
+                closed, gain = closed + names, gain + after.objective - before.objective
+    return closed, gain
 
 
 def _refusal(name: str, why: str, cure: str = _GIVE_A_NUMBER) -> InputError:
