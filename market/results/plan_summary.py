@@ -124,7 +124,7 @@ def in_words(summary: PlanOverTimeSummary, schedule: pd.DataFrame) -> str:
     held = [
         amount(key, summary["decisions"][key], x) for key, x in summary["constant_policy"].items()
     ]
-    constant = f"the best constant policy ({listed(held, 2)})"
+    constant = f"the best constant policy ({listed(held, _MOST_DECISIONS)})"
     objective = label(summary["objective"]).lower()
     told = (
         f"{first}. On fresh seeds it averages a {objective} of "

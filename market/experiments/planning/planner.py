@@ -160,12 +160,18 @@ def _given_up(scorer: ScheduleScorer, found: ScheduleOutcome) -> Iterator[str]:
 
 
 def _does_better(constant: ScheduleOutcome, plan: ScheduleOutcome) -> bool:
-    """Return whether the constant policy earned more on fresh seeds, with no more trouble."""
-    if constant["status"] != "ok" or constant["backlog"] > plan["backlog"]:
+    """Return whether, on fresh seeds, the constant policy has less trouble or else earns more."""
+    if constant["status"] != "ok":
         return False
-    missed = [np.maximum(each["excess"], 0).sum() for each in (constant, plan)]
-    kept = [[x["status"] for x in each["promises"]].count("kept") for each in (constant, plan)]
-    as_sound = kept[0] == len(plan["promises"]) or (kept[0] >= kept[1] and missed[0] <= missed[1])
+
+    def rank(outcome: ScheduleOutcome) -> tuple[float, int, int]:
+        statuses = [each["status"] for each in outcome["promises"]]
+        return outcome["backlog"], statuses.count("broken"), -statuses.count("kept")
+
+    if rank(constant)[:2] != rank(plan)[:2]:
+        return rank(constant) < rank(plan)
+    misses = [np.maximum(each["excess"], 0).sum() for each in (constant, plan)]
+    as_sound = rank(constant) <= rank(plan) and misses[0] <= misses[1]
     return as_sound and np.sum(constant["earned"]) > np.sum(plan["earned"])
 
 
