@@ -32,6 +32,8 @@ Belief = TypeVar("Belief", NetworkMarket, tandem.TandemMarket, admission.Admissi
 Current = Callable[[str], Any]
 HeldNow = Callable[[], Mapping[str, Any]]  # the decisions that an agent may not take, as they stand
 
+_TANDEM_DECISIONS = ("regime", "batch", "price")
+
 
 @dataclass(frozen=True)
 class Proposal:
@@ -218,11 +220,10 @@ class TandemPlanner:
         plan = tandem_solver.solve(market, **held)
         if not plan.join_rate:
             return None
-        rule = [held.get(key, current(key)) for key in ("regime", "batch", "price")]
+        regime, batch, price = (held.get(key, current(key)) for key in _TANDEM_DECISIONS)
+        rule = regime, batch, price
         now = tandem.evaluate(market, *rule, settled_join_rate(market, *rule))
-        changes = {
-            key: getattr(plan, key) for key in ("regime", "batch", "price") if key not in held
-        }
+        changes = {key: getattr(plan, key) for key in _TANDEM_DECISIONS if key not in held}
         why = (
             f"capacity is estimated at {market.capacity:.3g} and potential demand at "
             f"{self._potential.announced:.3g}"

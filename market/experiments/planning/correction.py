@@ -81,7 +81,7 @@ class Corrector:
 
     def _builds_backlog(self, move: Move, base: Tried) -> bool:
         place = move.variable, slice(move.steps.start, move.steps.stop)
-        return move.direction < 0 and (base.schedule[place] - move.reach < self.stable[place]).any()
+        return move.direction < 0 and any(base.schedule[place] - move.reach < self.stable[place])
 
     def _repaired(self, moves: list[Move], found: Tried, base: Tried) -> Tried:
         """Mend a schedule's misses, with moves that go twice as far at each attempt.

@@ -160,18 +160,15 @@ def _given_up(scorer: ScheduleScorer, found: ScheduleOutcome) -> Iterator[str]:
 
 
 def _does_better(constant: ScheduleOutcome, plan: ScheduleOutcome) -> bool:
-    """Return whether, on fresh seeds, the constant policy has less trouble or else earns more."""
-    if constant["status"] != "ok":
+    """Return whether, on fresh seeds, the constant policy is sound and the plan is the worse."""
+    if constant["status"] != "ok" or constant["backlog"] > plan["backlog"]:
         return False
-
-    def rank(outcome: ScheduleOutcome) -> tuple[float, int, int]:
-        statuses = [each["status"] for each in outcome["promises"]]
-        return outcome["backlog"], statuses.count("broken"), -statuses.count("kept")
-
-    if rank(constant)[:2] != rank(plan)[:2]:
-        return rank(constant) < rank(plan)
+    theirs, ours = ([each["status"] for each in x["promises"]] for x in (constant, plan))
+    sound = not constant["overload"] and set(theirs) <= {"kept"}
+    if sound and (plan["overload"] or "broken" in ours):
+        return True
     misses = [np.maximum(each["excess"], 0).sum() for each in (constant, plan)]
-    as_sound = rank(constant) <= rank(plan) and misses[0] <= misses[1]
+    as_sound = theirs.count("kept") >= ours.count("kept") and misses[0] <= misses[1]
     return as_sound and np.sum(constant["earned"]) > np.sum(plan["earned"])
 
 

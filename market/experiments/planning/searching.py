@@ -109,7 +109,7 @@ class PlanSearch:
         rows = start.schedule[: len(schedule)]
         if start.score.misses and problem.hired.any():
             self._ample = np.where(problem.hired[:, None], 2 * np.fmax(rows, schedule) + 10, rows)
-            short = (self._ample > problem.most).any(axis=0)
+            short = np.count_nonzero(self._ample > problem.most, axis=0) > 0
             limited = short[np.searchsorted(problem.edges, problem.spec.period_middles) - 1]
             scorer.excuse(start, scorer.tried([self._ample])[0], limited)
         return rows

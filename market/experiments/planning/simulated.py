@@ -93,7 +93,7 @@ def exact_figures(spec: RunSpec, work: float) -> ScheduleOutcome | None:
     if not figures or layout.metrics[layout.columns[objective]].bottom != TIME:
         return None
     earned = figures[objective] * np.diff(spec.period_ends, prepend=0)
-    excess = [each.relative_excess(figures[each.metric]) for each in spec.scenario.promises]
+    excess = [list(map(x.relative_excess, figures[x.metric])) for x in spec.scenario.promises]
     own_promises = spec.kind.promises(spec.scenario.actual, spec.policy)
     if own_promises or np.isnan(earned).any() or any(np.isnan(row).all() for row in excess):
         return None
