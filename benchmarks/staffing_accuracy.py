@@ -1,7 +1,7 @@
 """How often `servers = "best"` misses the optimum that enumeration finds on small networks.
 
-Both use the same theory of a facility, so this measures the search alone. The arguments are the
-number of networks and the seed.
+Both plans are judged by the same theory. The enumeration, to be quick, picks its plan as if an
+overflow had no bursts. The arguments are the number of networks and the seed.
 """
 
 from __future__ import annotations
@@ -66,8 +66,7 @@ def random_network(rng: np.random.Generator) -> dict[str, object]:
 
 def profit(world: Market, policy: dict[str, object]) -> float:
     """Return theory's profit, which is minus infinity for an overloaded plan."""
-    found = forecast.predict(world, policy, quick=True).predictions.get("profit")
-    return found.value if found else -math.inf
+    return forecast.predict(world, policy, quick=True).figures.get("profit", -math.inf)
 
 
 def enumerated(world: Market) -> dict[str, int]:
@@ -78,9 +77,9 @@ def enumerated(world: Market) -> dict[str, int]:
         for name, size in zip(names, sizes, strict=True):
             network.stations[name].servers = size
         last = network.staffed({}, last if last and last.inflows else None)
-        if not best or (not last.score.overload and last.score.profit > top):
+        if not best or (not last.score.overload and last.score.objective > top):
             best = {f"servers.{name}": size for name, size in zip(names, sizes, strict=True)}
-            top = -math.inf if last.score.overload else last.score.profit
+            top = -math.inf if last.score.overload else last.score.objective
     return best
 
 

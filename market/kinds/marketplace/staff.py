@@ -104,7 +104,8 @@ def losses(market: Market, policy: Policy, closable: list[str]) -> tuple[str | N
 
 def _worth_closing(network: Network, closable: set[str]) -> tuple[list[str], float]:
     """Return the facilities of the branches that do better with no servers, and the gain."""
-    now, left, closed, gain = network.staffed({}), set(closable), [], 0.0
+    now, left, gain = network.staffed({}), set(closable), 0.0
+    closed: list[str] = []
     for names in branches(network):
         if now.inflows and left.issuperset(names):
             part = network.part(reachable(names, network.routing.after), now)
