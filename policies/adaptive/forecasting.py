@@ -73,7 +73,9 @@ class Forecaster:
         self._belief_stands = self._belief_stands and not self._is_below_belief(time)
         path = np.maximum(path, self._belief * self._belief_stands)
         self._forecasts = [*self._forecasts[-ahead:], float(path[ahead - 1])]
-        missed = math.sqrt(max(median(self._misses), 0.0)) if self._misses else _FIRST_ERROR
+        # One jump spoils all the forecasts that were made ahead of it. Zeros offset all but one.
+        misses = self._misses + [0.0] * min(ahead - 1, 3)
+        missed = math.sqrt(max(median(misses), 0.0)) if self._misses else _FIRST_ERROR
         self.error = min(max(spread, missed), _MOST_ERROR)
         path = self._offered(path, time) * (1 + self.error / 2)
         peak = max(path[:ahead].max(), min(path.max(), self.announced), self._floor)

@@ -122,7 +122,7 @@ class NetworkPlanner:
             service_rate=_scaled(self.belief.service_rate, speed),
         )
         held = self.held()
-        if (market, held) == self._planned_for:
+        if (market, held) == self._planned_for and (period.start or not self.keeper):
             return None
         self._planned_for = market, held
         plan = solve_network(market, near=self._best_size, **held)

@@ -71,7 +71,8 @@ class StaffingPlanner:
             clearing = coming.backlog[self.streams] / period.length
             rates = tuple((np.array(rates) * (1 + self.keeper.cushion) + clearing).tolist())
         work_ratio = self._work_ratio.announced
-        if terms is self.terms and (rates, work_ratio) == self._planned_for:
+        unchanged = terms is self.terms and (rates, work_ratio) == self._planned_for
+        if unchanged and (period.start or not self.keeper):  # a keeper must be asked at least once
             return None
         self.terms, self._planned_for = terms, (rates, work_ratio)
         station = terms.stations[self.name].observed(1 / work_ratio)
