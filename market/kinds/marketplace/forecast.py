@@ -11,6 +11,7 @@ from analytics.theory.queues import ClassFigures, Demand, QueueFigures
 from analytics.verdicts import Prediction
 from market.base.wording import as_clause, listed
 from market.kinds.base import Forecast, Policy, predictions
+from market.kinds.marketplace.accounts import has_money
 from market.kinds.marketplace.decisions import join_probability, put_off, servers_of
 from market.kinds.marketplace.doubts import doubtful_figures
 from market.kinds.marketplace.facility_station import FacilityStation
@@ -86,13 +87,21 @@ def predict(world: Market, policy: Policy, quick: bool) -> Forecast:
     whole = Forecast(
         known | figures, warnings=tuple(found.warnings), bad_visits=bad, outside=found.outside
     )
-    if not found.doubts:
+    return _without_doubts(whole, found.doubts, "profit" if has_money(world) else "wait")
+
+
+def _without_doubts(whole: Forecast, doubts: dict[str, str], objective: str) -> Forecast:
+    """Withhold the doubtful figures. The policy is in doubt too only if its objective is."""
+    if not doubts:
         return whole
-    near = whole.predictions.keys() - found.doubts.keys()
-    shown = whole.withheld(next(iter(found.doubts.values())), near)
-    return replace(
-        shown, warnings=tuple(dict.fromkeys(whole.warnings + shown.warnings)), bad_visits=bad
-    )
+    cause = doubts.get(objective) or next(iter(doubts.values()))
+    shown = whole.withheld(cause, whole.predictions.keys() - doubts.keys())
+    if shown is whole:
+        return whole
+    if objective in shown.predictions:
+        why = f"Theory does not allow for {cause}. Figures that it may get wrong are left out."
+        shown = replace(shown, warnings=(why,), outside=whole.outside)
+    return replace(shown, warnings=whole.warnings + shown.warnings, bad_visits=whole.bad_visits)
 
 
 def _bad_visits(world: Market, policy: Policy, found: Balance) -> dict[str, float]:

@@ -199,3 +199,16 @@ def test_no_figure_is_shown_where_arrivals_are_far_from_random():
     solved = market.solve(scenario)
     assert {"wait.s0", "throughput.s1", "profit"} <= solved.predictions.keys()
     assert "wait.s1" not in solved.predictions
+
+
+def test_no_profit_is_shown_behind_a_single_server_that_loses_half():
+    # Two single servers of speed 1 with no room, and a rate of 1. Their joint chain has the second
+    # busy 3/8 of the time, where Poisson arrivals at the rate 1/2 would keep it busy 1/3.
+    scenario = line([1, 1], [0, 0], [], rate=1)
+    first, second = scenario["market"]["streams"]
+    second["price"] = first.pop("price")
+    for each in scenario["market"]["facilities"]:
+        each |= {"servers": 1, "admit_below": 1}
+    shown = market.solve(scenario).predictions
+    assert shown["throughput.s0"] == pytest.approx(1 / 2)
+    assert not {"throughput.s1", "profit"} & shown.keys()
