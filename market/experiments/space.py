@@ -9,10 +9,11 @@ from market.kinds.base import Policy
 from market.kinds.variables import DecisionVariable
 from market.scenario.demand import with_values
 from market.scenario.policy import opening_plan
-from market.scenario.scenario import Scenario, kind_of, load, numeric_keys
+from market.scenario.scenario import Scenario, kind_of, load, moves, numeric_keys
 from policies.search import Decision, Options, Point, Real, Whole
 
 _PRECISION = 1 / 16  # of a first step, which makes the last under 1% of the value
+_MOVING_PRECISION = 1 / 4  # about 3%, since finer steps are lost in a moving market's noise
 
 
 def settings_of(point: Point) -> dict[str, object]:
@@ -52,12 +53,13 @@ class PolicySpace:
     def decisions(self, starts: list[Point]) -> dict[str, Decision]:
         """Return the type of each decision. A limit that is infinite in every start is whole."""
         found: dict[str, Decision] = {key: Options(each) for key, each in self.choices.items()}
+        precision = _MOVING_PRECISION if moves(self.world) else _PRECISION
         for variable in self.variables:
             values = [start[variable.key] for start in starts]
             if not any(isinstance(each, int | float) for each in values):
                 found[variable.key] = Options()
             elif any(isinstance(each, float) and each < math.inf for each in values):
-                found[variable.key] = Real(0.0, variable.most, precision=_PRECISION)
+                found[variable.key] = Real(0.0, variable.most, precision=precision)
             else:
                 found[variable.key] = Whole(0, variable.most)
         return found
