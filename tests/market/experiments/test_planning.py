@@ -164,6 +164,7 @@ def forward_profit(rates, servers, length, price, holding, wage):
     return total
 
 
+@pytest.mark.slow
 def test_it_carries_a_backlog_through_a_peak_that_is_not_worth_hiring_for():
     rates, money = (2, 2, 7, 2, 2, 2, 2, 4.5, 4.5, 4.5, 4.5, 4.5), (10, 0.05, 6)
     stream = {"price": money[0], "holding_cost": money[1]}
