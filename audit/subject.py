@@ -86,11 +86,20 @@ class Subject:
 
     @cached_property
     def brief(self) -> Document:
-        """The scenario with a stated horizon, which for a steady market is a short one."""
-        if self.moves:
-            return self.document
-        return self.document | {"run": {"horizon": self.sized(20_000)["run.horizon"]}}
+        """The scenario made quick, for the checks that repeat its run.
+
+        A steady market gets a short horizon. One with growth or adapting agents, whose replications
+        are slow, gets few of them.
+        """
+        document = self.document
+        if not self.moves:
+            return document | {"run": {"horizon": self.sized(20_000)["run.horizon"]}}
+        if document.keys() & {"growth", "adapt"}:
+            return document | {"run": document["run"] | {"replications": 5}}
+        return document
 
     @cached_property
     def brief_run(self) -> Answer:
-        return self.run if self.moves else self.commands.run(self.scenario(document=self.brief))
+        if self.brief is self.document:
+            return self.run
+        return self.commands.run(self.scenario(document=self.brief))

@@ -16,12 +16,13 @@ def period_changes_nothing(subject: Subject) -> Iterator[str]:
     """With three times the period, the same customers give the same figures."""
     if not subject.moves:
         return
-    run = subject.run
+    run = subject.brief_run
     settings = {
         "run.period": 3 * run["run"]["period"],
         "run.replications": run["run"]["replications"],
     }
-    ours, theirs = _figures(run), _figures(subject.commands.run(subject.scenario(settings)))
+    ours = _figures(run)
+    theirs = _figures(subject.commands.run(subject.scenario(settings, subject.brief)))
     for name, figure in ours.items():
         metric, predicted = name.removesuffix(" predicted"), name.endswith(" predicted")
         if figure is None or (other := theirs.get(name)) is None:
