@@ -73,7 +73,7 @@ object, in which infinity is `"inf"` and no value is `null`; progress goes to st
 | Exit status | Meaning |
 |---|---|
 | 0 | Done. A market that is unprofitable or unstable is an answer too. |
-| 1 | Under `--check` an exact prediction differs, or `reproduce` misses a figure. |
+| 1 | An exact prediction differs under `--check`, `reproduce` misses a figure, or a case crashed. |
 | 2 | Bad input. One message names the file, the key and the remedy. |
 | 130 | Interrupted. What had finished is kept. |
 """

@@ -177,7 +177,9 @@ def test_records_tell_the_same_story_as_the_counts():
 def test_customers_of_every_kind_can_give_up(kind):
     result = run(kind, actual={"patience": 0.5}, run=SHORT)
     assert result.metrics.loc["abandonment", "mean"] > 0.01
-    assert "exact" not in set(result.metrics["basis"])
+    exact = result.metrics[result.metrics["basis"] == "exact"]
+    assert exact.empty == (kind != "admission")  # whose chain allows for patience
+    assert "differs" not in set(exact["verdict"])
 
 
 @pytest.mark.parametrize("discount_rate", [0, 1])

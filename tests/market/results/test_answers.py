@@ -86,12 +86,15 @@ def test_a_launch_that_may_not_take_off_says_so():
 
 
 def test_the_cash_that_a_launch_needs_is_named():
-    # Nobody comes for 20 hours, which cost 2,000.
+    # Nobody comes for 20 hours, which cost 2,000. Then s hours on, fares come in at the rate
+    # 2,000 (1 - (exp(-0.1 s) - 0.1 exp(-s)) / 0.9), which covers the 100 an hour from s = 1.23. By
+    # then 78 more are lost. Each fare moves the mean of the 20 runs by 20, and about two have come.
     campaign = {"key": "growth.marketing", "shape": "step", "start": 20, "to": 0.1}
     words = launched(changes=[campaign], users=0)
 
     assert words.startswith("Keep the planned change of marketing to 0.1: ")
-    assert words.endswith("but it needs $2,000 in cash before it pays.")
+    cash = re.search(r"but it needs \$([\d,]+) in cash before it pays\.$", words)[1]
+    assert int(cash.replace(",", "")) == pytest.approx(2078, abs=60)
 
 
 def test_users_who_cost_more_than_they_pay_are_to_be_weighed():
