@@ -30,12 +30,14 @@ def everyone_stays(subject: Subject) -> Iterator[str]:
 
 
 def opens_for_its_users(subject: Subject) -> Iterator[str]:
-    """Under ``[growth]``, the advice is that for the demand of the first users."""
+    """Under ``[growth]``, the advice is that for the first users, unless that is to stay shut."""
     if not (growth := subject.document.get("growth")):
         return
     demand = {f"market.{growth['key']}": growth["users"] * growth["visit_rate"]}
     steady = dict.fromkeys(("growth", "changes", "adapt"))
     answers = subject.solved, subject.commands.solve(subject.scenario(steady | demand))
+    if answers[1]["details"]["reason"] and subject.document["kind"] != "marketplace":
+        return
     ours, theirs = (each["predictions"].get(each["objective"], 0.0) for each in answers)
     if not math.isclose(ours, theirs, rel_tol=EARNINGS):
         yield f"solve expects {ours:.4g}, and {theirs:.4g} for the demand of the first users"

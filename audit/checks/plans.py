@@ -40,8 +40,10 @@ def plan_beats_constants(subject: Subject) -> Iterator[str]:
 
 
 def _can_be_planned(document: Document) -> bool:
-    facilities = document["market"].get("facilities", [])
-    return document["kind"] == "platform" or any("server_cost" in each for each in facilities)
+    """A plan sets servers that cost something, or a platform's single price and its payout."""
+    if document["kind"] == "platform":
+        return not {"pricing", "commission"} <= document["policy"].keys()
+    return any("server_cost" in each for each in document["market"].get("facilities", []))
 
 
 def _run(subject: Subject, document: Document) -> Answer:

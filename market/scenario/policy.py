@@ -19,11 +19,12 @@ _MARGIN = 1.1
 def opening_plan(scenario: Scenario) -> Plan:
     """Return the best plan for ``[market]``.
 
-    If no plan pays with a growing market's first users, it is made for twice as many, and so on.
+    A growing market that stayed shut could never grow. So if the best plan for its first users
+    serves nobody, the plan is made for twice as many, and so on.
     """
     kind, growth = kind_of(scenario), scenario.growth
     plan = kind.solve_keeping(scenario.market, scenario.policy, scenario.promises)
-    if not (plan.reason and growth and growth.users):
+    if not (growth and growth.users and plan.reason and _serves_nobody(scenario, plan)):
         return plan
     users = growth.users
     while users < growth.population:
@@ -35,6 +36,11 @@ def opening_plan(scenario: Scenario) -> Plan:
             policy = kind.respond(scenario.market, later.policy, scenario.policy)
             return replace(later, policy=policy, warnings=(why, *later.warnings))
     return plan
+
+
+def _serves_nobody(scenario: Scenario, plan: Plan) -> bool:
+    flows = kind_of(scenario).predict(scenario.market, plan.policy, quick=True).flows
+    return bool(flows) and not any(served for served, _ in flows)
 
 
 def _keeping_promises(scenario: Scenario, policy: Policy) -> Policy:

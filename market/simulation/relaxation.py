@@ -25,7 +25,8 @@ def magnitudes(layout: Layout, figures: Floats) -> Floats:
     and a rate, such as a profit, also against its size at other times.
     """
     metrics, sizes = layout.reported, np.abs(figures)
-    usual = 0.1 * np.nan_to_num(sizes).max(axis=0) * [not each.by_arrival for each in metrics]
+    largest = np.nan_to_num(sizes).max(axis=0, initial=0.0)
+    usual = 0.1 * largest * [not each.by_arrival for each in metrics]
     least = np.maximum(usual, [each.scale * (2 if each.so_far else 1) for each in metrics])
     of_shares = np.maximum(np.minimum(figures, 1 - figures), 0.2)
     return np.where([each.fraction for each in metrics], of_shares, np.maximum(sizes, least))

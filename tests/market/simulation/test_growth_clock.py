@@ -118,6 +118,16 @@ def test_the_opening_plan_is_for_the_first_users_whatever_rate_is_stated():
     assert "first users, who make it 60" in grown.warnings[0]
 
 
+def test_a_desk_that_loses_money_at_first_is_still_staffed_for_its_first_users():
+    # Three visits an hour bring at most 3, so no server earns its 6, and the fewest are best.
+    sized = {"servers": "best", "service_rate": 12, "server_cost": 6}
+    growth = {"population": 9000, "users": 15, "visit_rate": 0.2}
+    plan = market.solve(desk(3, {"price": 1, "patience": 0.1}, sized, growth=growth))
+
+    assert plan.policy == {"servers.desk": 1}
+    assert not any("No plan pays" in each for each in plan.warnings)
+
+
 def test_too_few_users_for_any_profit_still_get_a_plan_that_opens():
     plan = market.solve(market.load(RIDES, {"policy": {}, "growth.users": 5}))
     assert plan.warnings[0].startswith("No plan pays with the first 5 users")
@@ -213,3 +223,14 @@ def test_no_prediction_is_shown_where_chance_decides_the_number_of_users():
 def test_absurd_rates_are_refused(rates):
     with pytest.raises(market.InputError, match=r"growth\.(churn|word_of_mouth): .* Lower it"):
         run(RIDES, {f"growth.{name}": rate for name, rate in rates.items()})
+
+
+def test_a_prediction_that_ends_within_the_first_period_leaves_the_run_whole():
+    # 100 (1 - exp(-0.1 t)) users pass the desk's capacity of 50 at time 6.9, and nobody leaves.
+    growth = {"population": 100, "visit_rate": 1, "marketing": 0.1, "churn_after_bad": 0.01}
+    size = {"horizon": 20, "period": 20, "replications": 3}
+    scenario = desk(1, {"deadline": 1}, {"service_rate": 50}, growth=growth, run=size)
+    result = market.run(scenario, workers=1)
+
+    assert "users_predicted" not in result.timeline
+    assert any("There is no prediction from" in each for each in result.warnings)
