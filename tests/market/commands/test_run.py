@@ -21,7 +21,7 @@ SHORT = {"horizon": 300, "replications": 4}
 
 @pytest.mark.slow
 def test_fast_retries_refute_the_papers_service_level():
-    result = run("network", **TWO_SERVERS)
+    result = run("network", **TWO_SERVERS | {"policy": {"servers": 2, "sizing": "paper"}})
     row = result.metrics.loc["service_level"]
     assert holds(result, "service_level", 0.2124)
     assert (row["predicted"], row["basis"], row["verdict"]) == (

@@ -12,9 +12,8 @@ QUICK = {"customers": 4000}
 
 @pytest.mark.slow
 def test_with_fast_retries_nine_servers_beat_the_papers_seven(tmp_path):
-    found = cli(
-        "optimize", "network", "--set", "market.retry_rate=10", "--json", "-o", tmp_path
-    ).json
+    settings = "--set", "market.retry_rate=10", "--set", "policy.sizing=paper"
+    found = cli("optimize", "network", *settings, "--json", "-o", tmp_path).json
     assert (found["policy"]["servers"], found["paper_policy"]["servers"]) == (9, 7)
     assert found["gain"]["mean"] == pytest.approx(486.7 - 470, abs=2)
     assert 0 < found["gain"]["ci_low"] < found["gain"]["mean"] < found["gain"]["ci_high"]
