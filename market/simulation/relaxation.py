@@ -22,12 +22,15 @@ def magnitudes(layout: Layout, figures: Floats) -> Floats:
     """Return the size against which an error counts, given a column for each reported metric.
 
     A share is measured from its nearer bound. A figure near zero is set against its metric's scale,
-    and a rate, such as a profit, also against its size at other times.
+    and a rate, such as a profit, also against its size at other times. The scale of a flow of money
+    is that of the potential market, so it counts only up to the most that the flow ever is.
     """
     metrics, sizes = layout.reported, np.abs(figures)
     largest = np.nan_to_num(sizes).max(axis=0, initial=0.0)
     usual = 0.1 * largest * [not each.by_arrival for each in metrics]
-    least = np.maximum(usual, [each.scale * (2 if each.so_far else 1) for each in metrics])
+    scales = np.array([each.scale * (2 if each.so_far else 1) for each in metrics])
+    flows = [each.signed and not each.by_arrival for each in metrics]
+    least = np.maximum(usual, np.where(flows, np.minimum(scales, largest), scales))
     of_shares = np.maximum(np.minimum(figures, 1 - figures), 0.2)
     return np.where([each.fraction for each in metrics], of_shares, np.maximum(sizes, least))
 

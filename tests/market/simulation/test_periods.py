@@ -255,3 +255,21 @@ def test_the_period_does_not_change_a_linked_markets_prediction_for_the_whole_ru
         for each in (0.4, 6)
     )
     assert short["wait.lab"] == long["wait.lab"] > 0
+
+
+def test_a_small_platform_in_a_large_market_is_held_to_its_own_sums():
+    # One in 100 asks, and gains 0.1 on average. The first period starts empty, and serves fewer.
+    value = {"shape": "uniform", "low": 0, "high": 20}
+    terms = {"request_rate": 100, "value": value, "providers": 500, "reservation": 1}
+    scenario = {
+        "kind": "platform",
+        "market": terms | {"service_rate": 1, "queue": False},
+        "policy": {"price": 19.8, "payout": 5, "providers": 2},
+        "changes": [{"key": "request_rate", "shape": "step", "start": 15, "factor": 2}],
+        "run": {"horizon": 20, "period": 1, "replications": 400},
+    }
+    timeline = market.run(scenario, workers=1).timeline.dropna(subset="customer_surplus_predicted")
+
+    assert timeline["time"].min() > 1
+    steady = timeline.set_index("time")["customer_surplus_predicted"][10]
+    assert steady == pytest.approx(0.1 * (1 - 0.2))  # Erlang B of two servers at load 1 is 0.2
