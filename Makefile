@@ -50,7 +50,6 @@ bench: $(VENV)/.installed-all
 	$(BIN)/python benchmarks/speed.py
 	$(INSTALL) -e ".[peers]"
 	$(BIN)/python benchmarks/against_cimba.py
-	$(BIN)/python benchmarks/against_release.py
 	$(BIN)/python benchmarks/mechanisms.py
 	$(BIN)/python benchmarks/growth.py
 	$(BIN)/python benchmarks/scaling.py

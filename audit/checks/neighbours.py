@@ -55,14 +55,15 @@ def _moved(name: str, value: object, direction: int) -> object:
     return value * _PRICE_STEP**direction if isinstance(value, float) else value
 
 
-def _neighbours(document: Document, here: Decisions) -> list[Decisions]:
+def _neighbours(document: Document, here: Decisions, fewest: list[int]) -> list[Decisions]:
+    """Return the policies near ``here``. A branch is cut to each size in ``fewest``."""
     up, down = ({name: _moved(name, here[name], side) for name in here} for side in (1, -1))
     found = [here | {name: side[name]} for name in here for side in (up, down)]
     found += [here | {one: up[one], other: down[other]} for one, other in permutations(here, 2)]
     found += [up, down]
     for stream in document["market"].get("streams", []):
         if (name := f"servers.{stream['facility']}") in here and "patience" in stream:
-            found.append(here | {name: 1})
+            found += [here | {name: servers} for servers in fewest]
     distinct = {repr(each): each for each in found if each != here}
     return list(distinct.values())
 
@@ -87,7 +88,8 @@ def _better_neighbours(subject: Subject, here: Decisions, advised: Answer) -> It
     name, broken = advised["objective"], promises_with(advised, "broken")
     promised = {each["metric"] for each in advised["promises"]}
     base, screened = _run(subject, here, _SCREENING)["metrics"][name]["mean"], []
-    for decisions in _neighbours(subject.document, here):
+    told_to_close = any(subject.solved["details"].get(key) for key in ("closure", "reason"))
+    for decisions in _neighbours(subject.document, here, [1] if told_to_close else [0, 1]):
         try:
             run = _run(subject, decisions, _SCREENING)
         except InputError:  # such as a reserve of all the providers
@@ -108,9 +110,10 @@ def _better_neighbours(subject: Subject, here: Decisions, advised: Answer) -> It
 
 
 def _losses(subject: Subject, decisions: Decisions, run: Answer) -> Iterator[str]:
-    """A platform or a tandem can always stay shut, and then loses nothing."""
+    """A business can always stay shut, and then loses nothing. The advice must say so."""
     entry = run["metrics"][name := run["objective"]]
-    if subject.document["kind"] in ("platform", "tandem") and not run["details"]["reason"]:
+    told = run["details"]["reason"] or subject.solved["details"]["reason"]
+    if name == "profit" and not told:
         allowed = BETTER * magnitude(subject, name, 0.0, run) + half_width(entry)
         if entry["mean"] < -allowed:
             yield f"not opening beats the advised {decisions}, which loses {-entry['mean']:.4g}"

@@ -53,9 +53,9 @@ def without_steady_state(reason: str) -> str:
 
 def opening(summary: PlanFields) -> str:
     """Return the first part of a result's sentence: what to do, or why nothing pays."""
-    reason, outside = summary["details"]["reason"], summary["details"].get("outside_theory")
-    notes = [as_clause(str(reason))] if reason else []
-    if outside:
+    details = summary["details"]
+    notes = [as_clause(str(details[key])) for key in ("reason", "closure") if details.get(key)]
+    if outside := details.get("outside_theory"):
         notes.append(f"not known to be best, since theory does not allow for {outside}")
     return summary["instruction"] + (f" ({'; '.join(notes)})" if notes else "")
 

@@ -77,7 +77,8 @@ def of_solution(scenario: Scenario, summary: SolveSummary, value: float | None) 
         return ""
     advice = f"{_short(summary['instruction'])}: by theory it"
     promises = [each for each in summary["warnings"] if each.startswith("Theory expects this")]
-    risk = next(iter([*promises, *filter(None, [summary["details"].get("reason")])]), "")
+    losses = (summary["details"].get(key) for key in ("reason", "closure"))
+    risk = next(iter([*promises, *filter(None, losses)]), "")
     if outside := summary["details"].get("outside_theory"):
         risk = risk or f"It is not known to be best, since theory does not allow for {outside}"
     calm = f"Theory finds no overload{_tightest(summary['predictions'])}"

@@ -146,7 +146,7 @@ class Marketplace(Kind[Market, Held]):
         best = best_plan(market, policy, open_prices, promises, count_parts)
         return replace(
             best,
-            details={"parts": details} if details else {},
+            details=best.details | ({"parts": details} if details else {}),
             warnings=(*warnings, *best.warnings),
         )
 

@@ -59,15 +59,28 @@ def best_plan(
         policy |= choice.improved(policy, promises)
     if not (priced or open_facilities(market, given)):
         return plan
-    closable = [] if promises else open_facilities(market, given)
-    reason, advice = losses(market, policy, closable)
-    warnings = [*plan.warnings, *advice]
+    reason, closure = losses(market, policy, _closable(market, given, promises))
+    warnings = list(plan.warnings)
     if priced and (long := _unpriced_waits(market, _predicted(market, policy), _LONGEST_WAIT / 2)):
         warnings.append(
             f"Nothing counts against the wait of {listed(long)}, so the best price fills the "
             f"servers until it is up to {_LONGEST_WAIT} services long. Give a waiting_cost."
         )
-    return Plan(policy, warnings=tuple(warnings), reason=reason)
+    return Plan(policy, {"closure": closure} if closure else {}, tuple(warnings), reason)
+
+
+def _closable(market: Market, given: Policy, promises: Sequence[Promise]) -> list[str]:
+    """Return the open facilities whose customers have been promised nothing."""
+    if any("." not in each.metric or each.metric.startswith("journey") for each in promises):
+        return []
+    promised = _facilities_of(market, promises)
+    return [name for name in open_facilities(market, given) if name not in promised]
+
+
+def _facilities_of(market: Market, promises: Sequence[Promise]) -> set[str]:
+    """Return the names that promises are about, with the facilities of those that are streams."""
+    parties = {each.metric.partition(".")[2] for each in promises}
+    return parties | {x for row in market.streams if row.name in parties for x in row.facilities}
 
 
 class _Choice:
@@ -109,16 +122,12 @@ class _Choice:
             return {}
         self.profit_is_known = "profit" in figures
         if not self.sized:
-            own = self._facilities_of({each.metric.partition(".")[2] for each in missed})
+            named = _facilities_of(self.market, missed)
+            own = [name for name in self.open if name in named]
             self.sized = own if len(own) <= _MOST_SIZED else []
         start = self._point(policy) | ({} if self.sized == self.open else {_SPARE: 0.0})
         best = self._policy(self._best([start]) or start)
         return {key: best[key] for key in best if key not in self.given}
-
-    def _facilities_of(self, parties: set[str]) -> list[str]:
-        """Return the open facilities that have one of these names, or serve a stream that has."""
-        serving = {x for row in self.market.streams if row.name in parties for x in row.facilities}
-        return [name for name in self.open if name in parties or name in serving]
 
     def _best(self, starts: list[Point]) -> Point | None:
         """Search, and return the best point with round prices; None if all are overloaded."""

@@ -78,8 +78,8 @@ def staff(market: Market, policy: Policy, count_parts: bool = True) -> Plan:
     return Plan(policy, warnings=tuple(warnings))
 
 
-def losses(market: Market, policy: Policy, closable: list[str]) -> tuple[str | None, list[str]]:
-    """Return why the best plan should not open at all, or else which of its branches should not.
+def losses(market: Market, policy: Policy, closable: list[str]) -> tuple[str | None, str | None]:
+    """Return why the best plan should not open at all, and else which of its branches should not.
 
     A branch may be closed if all its facilities are ``closable``, and have one server each.
     """
@@ -89,24 +89,24 @@ def losses(market: Market, policy: Policy, closable: list[str]) -> tuple[str | N
         each > 0 for each in profits
     )
     if found.unstable or not earns:
-        return None, []
+        return None, None
     if sum(profits) < 0:
-        return "Even the best plan loses money, so it is better not to open.", []
+        return "Even the best plan loses money, so it is better not to open.", None
     least = {name for name in closable if policy[f"servers.{name}"] == 1}
     closed, gain = _worth_closing(network_of(market, policy), least) if least else ([], 0.0)
     if not closed:
-        return None, []
-    return None, [
-        f"Close {listed(closed)}: even one server there loses money, and with none the profit is "
-        f"about {quantity('profit', gain)} higher."
-    ]
+        return None, None
+    return None, (
+        f"Better still, close {listed(closed)}, where even one server loses money, for about "
+        f"{quantity('profit', gain)} more."
+    )
 
 
 def _worth_closing(network: Network, closable: set[str]) -> tuple[list[str], float]:
-    """Return the facilities of the branches that do better with no servers, and the gain."""
+    """Return the branches and single facilities that do better with no servers, and the gain."""
     now, left, gain = network.staffed({}), set(closable), 0.0
     closed: list[str] = []
-    for names in branches(network):
+    for names in (*branches(network), *([name] for name in network.stations)):
         if now.inflows and left.issuperset(names):
             part = network.part(reachable(names, network.routing.after), now)
             shut = {

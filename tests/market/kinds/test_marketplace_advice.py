@@ -120,7 +120,26 @@ def test_a_losing_branch_of_a_large_network_is_cut_back_and_named():
     solved = market.solve(marketplace(streams, facilities))
     assert {solved.policy[f"servers.b{at}"] for at in range(6)} == {1}
     assert min(solved.policy[f"servers.a{at}"] for at in range(6)) > 12
-    assert any(each.startswith("Close b0, b1") for each in solved.warnings)
+    assert "(better still, close b0, b1" in solved.summary
+    for stream, closes in (("a5", True), ("b5", False)):
+        promise = {"metric": f"abandonment.{stream}", "at_most": 0.9}
+        promised = market.solve(marketplace(streams, facilities, promises=[promise]))
+        assert ("close b0" in promised.summary) == closes
+
+
+def test_an_overflow_that_cannot_pay_for_one_server_is_to_be_closed():
+    # Erlang A leaves the agency under 0.1 customers, worth 1, and its server costs 5.
+    assert 4 * erlang_support.steady(4, 9, 1, 1, 0)["abandonment"] < 0.1
+    streams = [
+        {"name": "calls", "facility": "team", "arrival_rate": 4, "overflow": "spill"},
+        {"name": "spill", "facility": "agency"},
+    ]
+    facilities = [
+        {"name": "team", "servers": 9},
+        {"name": "agency", "servers": "best", "server_cost": 5},
+    ]
+    priced = [each | {"price": 10, "patience": 1} for each in streams]
+    assert "close agency" in market.solve(marketplace(priced, facilities)).summary
 
 
 def test_a_shop_that_loses_at_any_price_is_told_not_to_open():
