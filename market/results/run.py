@@ -30,7 +30,7 @@ from market.results.figures.timelines import Timelines
 from market.results.solution import Planned
 from market.results.summaries import RunSummary
 from market.scenario.scenario import glossary_of, kind_of, units_of
-from market.simulation.entries import Comparison, Entry, MissEntry, PromiseEntry
+from market.simulation.entries import REFUTED, Comparison, Entry, MissEntry, PromiseEntry
 from market.simulation.film import Mark
 from market.simulation.promises import promise_in_words
 
@@ -150,6 +150,9 @@ class Run(Planned[RunSummary]):
         for each in summary.get("period_verdicts", ()):
             verdicts[each["basis"], "agrees"] += each["agrees"]
             verdicts[each["basis"], "differs"] += each["differs"]
+        verdicts["approximate", "differs"] += sum(
+            each["figures"] for each in summary.get("unpredicted", ()) if each["reason"] == REFUTED
+        )
         for basis, called in (("exact", "Exact predictions"), ("approximate", "Approximations")):
             agree = verdicts[basis, "agrees"]
             if decided := agree + verdicts[basis, "differs"]:

@@ -117,12 +117,16 @@ class PeriodCounts(TypedDict):
     first_difference: float | None  # the end of that period
 
 
+REFUTED = "the simulation shows that the approximation does not apply"
+
+
 class Unpredicted(TypedDict):
     """Why some metrics have no prediction in so many periods. ``first`` is the end of the first."""
 
     reason: str
     metrics: list[str]
     periods: int
+    figures: int  # over all its periods and metrics
     first: float
 
 

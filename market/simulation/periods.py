@@ -13,7 +13,7 @@ from analytics.ledger import TIME, Metric
 from analytics.verdicts import Evidence, Prediction, Verdict, judge
 from market.kinds.base import Forecast
 from market.model.run_spec import RunSpec
-from market.simulation.entries import PeriodCounts, Unpredicted
+from market.simulation.entries import REFUTED, PeriodCounts, Unpredicted
 from market.simulation.evidence import HANDFUL, Findings
 from market.simulation.relaxation import magnitudes
 from market.simulation.sample import Sample
@@ -24,7 +24,6 @@ _NEAR = 0.1  # of a figure's magnitude, by which an approximation may be off bey
 _NOISE = 1.4  # half-widths of a 95% interval, since a run has many periods
 _FEW_EVENTS = 6
 _MOST_REFUTED = 0.2  # of a metric's periods, for the approximation to be trusted in the others
-_REFUTED = "the simulation shows that the approximation does not apply"
 
 
 @dataclass(frozen=True)
@@ -76,13 +75,14 @@ class PeriodPredictions:
             unknown &= ~np.isnan(self.values).all(axis=0)
         reasons = np.array([next(iter(each.warnings), "") for each in forecasts])
         cells = {x: unknown & (reasons == x)[:, None] for x in dict.fromkeys(reasons.tolist()) if x}
-        cells[_REFUTED] = self.refuted & shown
+        cells[REFUTED] = self.refuted & shown
         names = np.array([each.name for each in spec.first_layout.reported])
         return [
             {
                 "reason": reason,
                 "metrics": names[lacking.any(axis=0)].tolist(),
                 "periods": int(lacking.any(axis=1).sum()),
+                "figures": int(lacking.sum()),
                 "first": float(spec.period_ends[lacking.any(axis=1).argmax()]),
             }
             for reason, lacking in cells.items()

@@ -233,7 +233,9 @@ def test_an_approximation_that_the_simulation_refutes_is_withheld(monkeypatch):
     result = run(desk(20, facility={"servers": 50}, changes=[roster(50, 50, 0, 50)]), 4, 20)
     assert result.metrics.basis["mean_in_system.calls"] == "none"
     assert "mean_in_system_predicted.calls" not in result.timeline
-    assert any("does not apply" in each["reason"] for each in result.to_dict()["unpredicted"])
+    (refuted,) = (x for x in result.to_dict()["unpredicted"] if "does not apply" in x["reason"])
+    agree, _, judged = result._headlines()["Approximations that agree"].split()
+    assert int(judged) - int(agree) >= refuted["figures"] > 0
 
 
 def test_a_handful_of_customers_refute_no_exact_prediction():
