@@ -128,6 +128,11 @@ class Stream:
     label: str | None = None
 
     @property
+    def latest(self) -> float:
+        """The deadline, with room for rounding, since a wait is a difference of two clock times."""
+        return self.deadline * (1 + 1e-9)
+
+    @property
     def facilities(self) -> tuple[int, ...]:
         """The facilities at which it can queue."""
         if self.route:

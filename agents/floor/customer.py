@@ -230,7 +230,7 @@ class Customer(Agent):
         cohort.started += 1
         entrance.wait += wait
         cohort.wait += wait
-        if plan.deadline_on == "wait" and wait <= plan.deadline:
+        if plan.deadline_on == "wait" and wait <= plan.latest:
             entrance.on_time += 1
             cohort.on_time += 1
         elif plan.deadline_on == "wait":
@@ -246,7 +246,7 @@ class Customer(Agent):
         cohort.served += 1
         entrance.sojourn += sojourn
         cohort.sojourn += sojourn
-        if plan.deadline_on == "sojourn" and sojourn <= plan.deadline:
+        if plan.deadline_on == "sojourn" and sojourn <= plan.latest:
             entrance.on_time += 1
             cohort.on_time += 1
         if plan.histogram_of == "sojourn" and plan.histogram is not None:
@@ -280,7 +280,7 @@ class Customer(Agent):
             stream = plan.overflow
         elif outcome == SERVED and plan.onward is not None:
             stream = plan.onward.choose(entrance.draw_onward())
-        late = plan.deadline_on == "sojourn" and now - self.arrival > plan.deadline
+        late = plan.deadline_on == "sojourn" and now - self.arrival > plan.latest
         if (bad := outcome == ABANDONED or late) or stream is None:
             self._tell_user(bad, now)
         if outcome == BALKED and self.journey is None:

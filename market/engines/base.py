@@ -122,7 +122,7 @@ class Engine(ABC):
         """Return the ledger's cohort counters, with those who are present counted as they stand."""
         table, present = self._read_cohorts(), self._present()
         streams, stay = self.layout.streams, self.now - present.arrival
-        deadline = np.array([each.deadline for each in streams])[present.stream]
+        deadline = np.array([each.latest for each in streams])[present.stream]
         on_sojourn = np.array([each.deadline_on == "sojourn" for each in streams], bool)
         waiting = np.isnan(present.start)
         census = {

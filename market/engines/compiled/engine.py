@@ -342,7 +342,7 @@ class CompiledEngine(Engine):
             waiting_cost=joining.waiting_cost,
             expected_time=joining.expected_time or 0.0,
             retry_rate=stream.retry_rate,
-            deadline=stream.deadline,
+            deadline=stream.latest,
             deadline_on_wait=stream.deadline_on == "wait",
             histogram=stream.histogram,
             histogram_of_wait=stream.histogram_of == "wait",

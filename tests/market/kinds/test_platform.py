@@ -240,3 +240,17 @@ def test_those_who_wait_for_nobody_raise_a_surge_price():
     solved = market.solve(platform(keys, {"price": [0.5, 1], "payout": 0}))
     # One asks at the rate 1 while nobody waits, and gives up at the rate 1: half of the time.
     assert solved.predictions["balking"] == pytest.approx(1 - 0.5 * 0.5)
+
+
+@pytest.mark.parametrize("engine", ["agents", "compiled"])
+def test_a_pickup_that_takes_just_the_deadline_is_on_time(engine):
+    # The one provider is the only one idle, so every pickup takes exactly 0.1.
+    terms = {"request_rate": 1, "value": 10, "providers": 1, "reservation": 0, "service_rate": 1}
+    scenario = {
+        "kind": "platform",
+        "market": terms | {"queue": False, "pickup": 0.1, "deadline": 0.1},
+        "policy": {"price": 5, "payout": 1, "providers": 1},
+        "run": {"horizon": 500, "replications": 2, "engine": engine},
+    }
+    means = market.run(scenario, workers=1).metrics["mean"]
+    assert means["on_time"] == pytest.approx(means["fill_rate"], abs=0.005)
