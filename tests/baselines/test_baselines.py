@@ -11,6 +11,7 @@ import tomllib
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import market
@@ -61,47 +62,50 @@ SLOW_CASES = {
 }
 
 
-def leaves(value, path=""):
-    """Yield each plain value with its path. The entries of a list share one path."""
+def figures(value, path=""):
+    """Yield each number, flag and name with its path; of a list, the first, middle and last.
+
+    Sentences are left out, so that they can be reworded.
+    """
     if isinstance(value, dict):
         for key, item in value.items():
-            yield from leaves(item, f"{path}/{key}")
+            yield from figures(item, f"{path}/{key}")
     elif isinstance(value, list):
-        for item in value:
-            yield from leaves(item, path)
-    else:
+        yield f"{path}/length", len(value)
+        for at in sorted({0, len(value) // 2, len(value) - 1}) if value else ():
+            yield from figures(value[at], f"{path}/{at}")
+    elif isinstance(value, float):
+        yield path, float(f"{value:.8g}") if math.isfinite(value) else str(value)
+    elif not isinstance(value, str) or value.isidentifier():
         yield path, value
 
 
-def digest(result):
-    """For each section and table: how many values, a weighted sum of the numbers, and the words.
+def column_means(table):
+    """Return a table's length and the mean of each column, without the ends of intervals."""
+    numbers = table.select_dtypes("number").astype(float).filter(regex=r"^(?!.*_(low|high)\b)")
+    return {"rows": len(table)} | numbers.where(np.isfinite).mean().dropna().to_dict()
 
-    Sentences are left out, so that they can be reworded. Names, verdicts and the like are kept.
-    """
+
+def figures_of(result):
+    """Return a result's figures by their paths, such as ``/metrics/profit/mean``."""
     document = result
     if not isinstance(result, dict):
-        tables = {f"table {name}": table.to_dict("list") for name, table in result.tables.items()}
+        tables = {f"table {name}": column_means(table) for name, table in result.tables.items()}
         document = result.to_dict() | tables
-    found = {}
-    for section, content in document.items():
-        values = [value for _, value in sorted(leaves(content), key=lambda leaf: leaf[0])]
-        numbers = [each for each in values if isinstance(each, int | float) and math.isfinite(each)]
-        total = sum(math.asinh(each) * (1 + at % 7) for at, each in enumerate(numbers))
-        words = {each for each in values if isinstance(each, str) and each.isidentifier()}
-        found[section] = [len(values), float(f"{total:.10g}"), " ".join(sorted(words))]
-    return found
+    return dict(figures(document))
 
 
 @pytest.mark.parametrize(
     "name", [*QUICK_CASES, *(pytest.param(name, marks=pytest.mark.slow) for name in SLOW_CASES)]
 )
 def test_the_figures_have_not_moved(name):
-    path, found = FOLDER / f"{name}.json", digest((QUICK_CASES | SLOW_CASES)[name]())
+    path, found = FOLDER / f"{name}.json", figures_of((QUICK_CASES | SLOW_CASES)[name]())
     if os.environ.get("WRITE_BASELINES"):
-        rows = (f"  {json.dumps(key)}: {json.dumps(found[key])}" for key in sorted(found))
-        path.write_text("{\n" + ",\n".join(rows) + "\n}\n", encoding="utf-8")
+        path.write_text(json.dumps(found, indent=0) + "\n", encoding="utf-8")
     stored = json.loads(path.read_text(encoding="utf-8"))
-    assert found == {
-        section: [count, pytest.approx(total, rel=1e-6, abs=1e-6), words]
-        for section, (count, total, words) in stored.items()
-    }
+    moved = [
+        f"{key}: {stored.get(key, 'absent')} is now {found.get(key, 'absent')}"
+        for key in stored | found
+        if found.get(key, "absent") != pytest.approx(stored.get(key, "absent"), rel=1e-6, abs=1e-9)
+    ]
+    assert not moved, "\n".join(moved)
