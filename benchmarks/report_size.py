@@ -11,7 +11,7 @@ from pathlib import Path
 from playwright.sync_api import Browser, sync_playwright
 
 import market
-from market.results.run import Run
+from market.commands.run.result import Run
 
 ROUNDS = 3
 FIRMS = [

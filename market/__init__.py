@@ -9,17 +9,17 @@ from importlib import import_module
 TYPE_CHECKING = False  # not from typing: under python -m, a typing.py in the folder would be run
 if TYPE_CHECKING:
     from analytics.errors import InputError as InputError
-    from market.commands.demo import demo as demo
-    from market.commands.run import run as run
-    from market.commands.solve import solve as solve
+    from market.commands.demo.command import demo as demo
+    from market.commands.fit.command import fit as fit
+    from market.commands.optimize.command import optimize as optimize
+    from market.commands.plan.command import plan as plan
+    from market.commands.reproduce.command import reproduce as reproduce
+    from market.commands.run.command import run as run
+    from market.commands.solve.command import solve as solve
+    from market.commands.stress.command import stress as stress
+    from market.commands.sweep.command import sweep as sweep
     from market.dashboard.launch import app as app
-    from market.experiments.optimizing import optimize as optimize
-    from market.experiments.planning.planner import plan as plan
-    from market.experiments.stressing import stress as stress
-    from market.experiments.sweeping import sweep as sweep
-    from market.fitting.fitting import fit as fit
     from market.model.market_model import MarketModel as MarketModel
-    from market.papers.reproducing import reproduce as reproduce
     from market.results.folder import read as read
     from market.results.folder import report as report
     from market.scenario.scenario import Scenario as Scenario
@@ -31,19 +31,19 @@ _HOMES = {
     "MarketModel": "market.model.market_model",
     "Scenario": "market.scenario.scenario",
     "app": "market.dashboard.launch",
-    "demo": "market.commands.demo",
-    "fit": "market.fitting.fitting",
-    "optimize": "market.experiments.optimizing",
-    "plan": "market.experiments.planning.planner",
-    "reproduce": "market.papers.reproducing",
-    "stress": "market.experiments.stressing",
-    "sweep": "market.experiments.sweeping",
+    "demo": "market.commands.demo.command",
+    "fit": "market.commands.fit.command",
+    "optimize": "market.commands.optimize.command",
+    "plan": "market.commands.plan.command",
+    "reproduce": "market.commands.reproduce.command",
+    "stress": "market.commands.stress.command",
+    "sweep": "market.commands.sweep.command",
     "load": "market.scenario.scenario",
     "new": "market.scenario.template",
     "read": "market.results.folder",
     "report": "market.results.folder",
-    "run": "market.commands.run",
-    "solve": "market.commands.solve",
+    "run": "market.commands.run.command",
+    "solve": "market.commands.solve.command",
 }
 __all__ = sorted(_HOMES)
 

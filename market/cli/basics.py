@@ -24,7 +24,7 @@ def demo(
 ) -> None:
     """Run the five example markets and a launch, and write one report."""
     from market.cli import console
-    from market.commands.demo import demo
+    from market.commands.demo.command import demo
     from market.results.folder import check_free
     from market.simulation.comparison import with_verdict
 
@@ -63,7 +63,7 @@ def solve(
 ) -> None:
     """Find the best policy and predict what it does, without simulating."""
     from market.cli import console
-    from market.commands.solve import solve
+    from market.commands.solve.command import solve
 
     result = solve(console.scenario_from(scenario, settings))
     if out is not None:
@@ -88,8 +88,8 @@ def run(
 ) -> None:
     """Simulate the best policy, and set the figures beside the predictions."""
     from market.cli import console
-    from market.commands.run import run
-    from market.commands.run_summary import exact_differences
+    from market.commands.run.command import run
+    from market.commands.run.sentences import exact_differences
     from market.results.folder import check_free
     from market.schema.document import parse_value
 
@@ -133,7 +133,7 @@ def reproduce(
 
     check_free(out)
     with console.working():
-        from market.papers.reproducing import reproduce
+        from market.commands.reproduce.command import reproduce
 
         result = reproduce(paper, workers=workers)
         console.store(result, out, as_json)

@@ -9,13 +9,13 @@ from typing import Any, TextIO
 
 from analytics.errors import InputError
 from market.base.progress import Progress, reporting_to
-from market.commands.run import run
+from market.commands.fit.command import fit
+from market.commands.optimize.command import optimize
+from market.commands.plan.command import plan
+from market.commands.run.command import run
+from market.commands.stress.command import stress
 from market.dashboard.jobs import end_with_workers
 from market.dashboard.pairing import compare_in_full
-from market.experiments.optimizing import optimize
-from market.experiments.planning.planner import plan
-from market.experiments.stressing import stress
-from market.fitting.fitting import fit
 from market.results.result import Result
 from market.scenario.scenario import Scenario, load, renamed
 

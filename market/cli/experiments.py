@@ -81,7 +81,7 @@ def sweep(
 ) -> None:
     """Run a scenario under many settings, and give a row for each."""
     from market.cli import console
-    from market.experiments.sweeping import sweep
+    from market.commands.sweep.command import sweep
 
     result = _run_experiment(
         sweep,
@@ -108,7 +108,7 @@ def stress(
 ) -> None:
     """Hold the planned policy, vary the market's parameters, and find what breaks it."""
     from market.cli import console
-    from market.experiments.stressing import stress
+    from market.commands.stress.command import stress
 
     loaded = _with_ranges(scenario, settings, ranges)
     result = _run_experiment(stress, loaded, out, workers=workers, scheduler=scheduler)
@@ -134,7 +134,7 @@ def optimize(
 ) -> None:
     """Search by simulation for a better policy than theory's."""
     from market.cli import console
-    from market.experiments.optimizing import optimize
+    from market.commands.optimize.command import optimize
 
     result = _run_experiment(
         optimize,
@@ -168,7 +168,7 @@ def plan(
 ) -> None:
     """Plan servers, capacity and prices over time, keeping every promise in every period."""
     from market.cli import console
-    from market.experiments.planning.planner import plan
+    from market.commands.plan.command import plan
 
     loaded = console.scenario_from(scenario, settings)
     if output:

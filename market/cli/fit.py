@@ -72,7 +72,7 @@ def fit(
 ) -> None:
     """Estimate a market from a log, check that the model reproduces it, and write its scenario."""
     from market.cli import console
-    from market.fitting.fitting import fit
+    from market.commands.fit.command import fit
     from market.results.folder import check_free
 
     if out is not None and output is None and out.suffix.lower() == ".toml":

@@ -1,1 +1,1 @@
-"""The commands ``solve``, ``run`` and ``demo``."""
+"""One folder for each command: its work, its typed result and its page."""

@@ -13,7 +13,10 @@ from analytics.errors import InputError
 from market.base import limits
 from market.base.messages import blame
 from market.base.text import decode
-from market.commands.run import run
+from market.commands.fit.result import Fit
+from market.commands.optimize.result import Optimization
+from market.commands.plan.result import PlanOverTime
+from market.commands.run.command import run
 from market.dashboard.dials import Dial, dials_of
 from market.dashboard.draft import Draft, Path, value_at
 from market.dashboard.jobs import Job
@@ -21,9 +24,6 @@ from market.dashboard.renames import carry_rename
 from market.dashboard.watch import Watch
 from market.render.html import render
 from market.render.page import Page
-from market.results.fit import Fit
-from market.results.optimization import Optimization
-from market.results.plan import PlanOverTime
 from market.scenario.scenario import Scenario, load, movable_keys, moves, renamed, written
 from market.scenario.template import comment
 from market.schema.document import Document, parse

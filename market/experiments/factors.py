@@ -8,8 +8,8 @@ import numpy as np
 
 from analytics.errors import InputError
 from market.base.messages import suggest
+from market.commands.stress.sentences import HEAVY_TAILS
 from market.kinds.base import Policy
-from market.results.stress_summary import HEAVY_TAILS
 from market.scenario.scenario import PART_SETTING, Scenario, kind_of, load, numeric_keys
 from market.schema.document import flatten
 from market.schema.fields import Mark, marked_keys

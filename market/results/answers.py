@@ -16,7 +16,9 @@ from market.base.units import (
     when,
 )
 from market.base.wording import as_clause, as_sentence, listed, number
-from market.results import moving_stress, plan_summary, stress_summary
+from market.commands.plan import sentences as plan_summary
+from market.commands.stress import moving_page as moving_stress
+from market.commands.stress import sentences as stress_summary
 from market.results.figures.naming import plain_key
 from market.results.summaries import (
     OptimizeSummary,

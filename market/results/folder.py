@@ -53,15 +53,15 @@ DEFAULT_PLACE = Path("runs", "out")
 _ADDS_REPORTS = ContextVar("adds_reports", default=True)
 _PACKAGES = ("service-market", "mesa", "numba", "numpy", "scipy", "pandas")
 _RESULTS = {
-    "solve": "solution:Solution",
-    "run": "run:Run",
-    "demo": "demo:Demo",
-    "sweep": "sweep:Sweep",
-    "stress": "stress:Stress",
-    "optimize": "optimization:Optimization",
-    "plan": "plan:PlanOverTime",
-    "reproduce": "reproduction:Reproduction",
-    "fit": "fit:Fit",
+    "solve": "Solution",
+    "run": "Run",
+    "demo": "Demo",
+    "sweep": "Sweep",
+    "stress": "Stress",
+    "optimize": "Optimization",
+    "plan": "PlanOverTime",
+    "reproduce": "Reproduction",
+    "fit": "Fit",
 }
 
 
@@ -275,7 +275,8 @@ def read(folder: str | os.PathLike[str]) -> Result:
                 f"{folder}: it is in format {manifest['format']}, and this release reads up to "
                 f"{FORMAT}. Upgrade the program."
             )
-        result_class = resolve_name(f"market.results.{_RESULTS[manifest['command']]}")
+        command = manifest["command"]
+        result_class = resolve_name(f"market.commands.{command}.result:{_RESULTS[command]}")
         scenario = manifest["name"] and renamed(load(folder / SCENARIO), manifest["name"])
         tables = {
             table: pd.read_parquet(folder / f"{Path(table).name}.parquet")

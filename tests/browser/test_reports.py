@@ -7,7 +7,7 @@ from browser_support import NARROW, WIDE, drawn_report, visit
 from page_support import AWKWARD, NAMES, figure_names, short_run
 
 import market
-from market.papers.catalogue import PAPERS
+from market.commands.reproduce.catalogue import PAPERS
 from market.render.html import render
 from market.render.page import Page, Table
 

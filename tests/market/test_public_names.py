@@ -10,15 +10,15 @@ import typer
 import agents
 import market
 from market.cli.main import app
-from market.results.demo import Demo
-from market.results.fit import Fit
-from market.results.optimization import Optimization
-from market.results.plan import PlanOverTime
-from market.results.reproduction import Reproduction
-from market.results.run import Run
-from market.results.solution import Solution
-from market.results.stress import Stress
-from market.results.sweep import Sweep
+from market.commands.demo.result import Demo
+from market.commands.fit.result import Fit
+from market.commands.optimize.result import Optimization
+from market.commands.plan.result import PlanOverTime
+from market.commands.reproduce.result import Reproduction
+from market.commands.run.result import Run
+from market.commands.solve.result import Solution
+from market.commands.stress.result import Stress
+from market.commands.sweep.result import Sweep
 
 KEPT = (Path(__file__).parents[1] / "fixtures" / "public-names.txt").read_text().splitlines()
 MEMBERS = {

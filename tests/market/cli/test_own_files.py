@@ -6,7 +6,7 @@ import pytest
 from scenario_support import cli, desk
 
 import market
-from market.experiments import sweeping
+from market.commands.sweep import command as sweeping
 from market.experiments.runner import conduct
 
 SHORT = ["--set", "run.horizon=20", "--set", "run.replications=2"]

@@ -13,7 +13,7 @@ from scenario_support import cli, desk
 
 import market
 from market.base.interrupts import interruptible
-from market.experiments import sweeping
+from market.commands.sweep import command as sweeping
 from market.experiments.runner import conduct
 from market.simulation import rounds
 

@@ -4,9 +4,9 @@ import pytest
 from page_support import figure_names, series, short_run
 
 import market
+from market.commands.run.figures.earnings import merged
 from market.kinds.figures import pictures_of
 from market.kinds.pooling.figures import core_corners
-from market.results.figures.earnings import merged
 from market.results.figures.naming import plain_key
 
 

@@ -4,7 +4,7 @@ import pytest
 from kind_support import Example, confirmed
 from pytest import approx
 
-from market.papers.surplus.tables import TABLE_1, TABLE_3
+from market.commands.reproduce.surplus.tables import TABLE_1, TABLE_3
 
 SURPLUS = Example("surplus", horizon=15_000)
 PAPER = {"wait_sensitivity": 0.1}

@@ -5,7 +5,7 @@ from kind_support import Example, confirmed
 from pytest import approx
 
 import market
-from market.papers.tandem.optima import TABLE_1, VALUES
+from market.commands.reproduce.tandem.optima import TABLE_1, VALUES
 
 TANDEM = Example("tandem", horizon=100_000)
 ALL = {"join_rate", "sojourn", "utilization", "mean_batch", "customer_utility", "profit"}

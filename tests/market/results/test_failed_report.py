@@ -5,8 +5,8 @@ import pytest
 from scenario_support import cli, example
 
 import market
+from market.commands.run.result import Run
 from market.render import bundle, html
-from market.results.run import Run
 
 SHORT = ["--set", "run.horizon=40", "--set", "run.replications=2", "--workers", "1"]
 RUN = ["run", "network", *SHORT]

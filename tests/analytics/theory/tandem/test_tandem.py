@@ -15,7 +15,7 @@ from analytics.theory.tandem import (
     evaluate,
     flow,
 )
-from market.papers.tandem.chain import matrix_geometric_flow
+from market.commands.reproduce.tandem.chain import matrix_geometric_flow
 
 MARKET = TandemMarket(first_rate=1, second_rate=1, value=30, waiting_cost=1, switching_cost=10)
 

@@ -6,7 +6,7 @@ import pytest
 from analytics.errors import InputError
 from analytics.theory.tandem import REGIMES, TandemMarket
 from analytics.theory.tandem.equilibria import equilibria, joining_utility, settled_join_rate
-from market.papers.tandem.rules import best_response
+from market.commands.reproduce.tandem.rules import best_response
 
 MARKET = TandemMarket(first_rate=1, second_rate=1, value=30, waiting_cost=1, switching_cost=10)
 

@@ -7,7 +7,7 @@ import pytest
 
 from analytics.errors import InputError
 from analytics.theory.admission import AdmissionMarket, AdmissionPolicy, evaluate
-from market.papers.admission.figures import service_thresholds
+from market.commands.reproduce.admission.figures import service_thresholds
 from policies.solvers.admission import solve
 from policies.solvers.admission.flexibility import (
     critical_rewards,

@@ -8,8 +8,8 @@ from pytest import approx
 from analytics.errors import InputError
 from analytics.games.game import EXACT_PLAYERS, all_coalitions
 from analytics.theory.pooling.market import Firm, PoolingMarket
-from market.papers.pooling.heavy_traffic import heavy_traffic
-from market.papers.pooling.markets import three_firm_market, unequal_work_market
+from market.commands.reproduce.pooling.heavy_traffic import heavy_traffic
+from market.commands.reproduce.pooling.markets import three_firm_market, unequal_work_market
 from policies.solvers.pooling import solve
 from policies.solvers.pooling.game import check_shares
 from policies.solvers.pooling.plan import coalition_costs

@@ -11,7 +11,7 @@ from analytics.games.game import all_coalitions
 from analytics.theory.pooling import evaluate
 from analytics.theory.pooling.market import Firm, PoolingMarket
 from analytics.theory.priority import class_times
-from market.papers.pooling.markets import three_firm_market
+from market.commands.reproduce.pooling.markets import three_firm_market
 from policies.solvers.pooling.plan import MAX_FIRMS, MAX_PRIORITY_FIRMS, best_plan, coalition_costs
 
 PRIORITIES = ["preemptive", "nonpreemptive"]

@@ -7,7 +7,7 @@ import pytest
 
 from analytics.errors import InputError
 from analytics.theory.surplus import SurplusMarket, demand, evaluate, mean_waits
-from market.papers.surplus.numerics import direct_search
+from market.commands.reproduce.surplus.numerics import direct_search
 from policies.solvers.surplus import breaches, solve
 from policies.solvers.surplus.intervals import landmarks
 

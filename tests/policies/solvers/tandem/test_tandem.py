@@ -7,8 +7,8 @@ import pytest
 from analytics.errors import InputError
 from analytics.theory.tandem import MAX_BATCH, REGIMES, TandemMarket, flow
 from analytics.theory.tandem.equilibria import settled_join_rate
-from market.papers.tandem.chain import matrix_geometric_flow
-from market.papers.tandem.comparison import regime_map
+from market.commands.reproduce.tandem.chain import matrix_geometric_flow
+from market.commands.reproduce.tandem.comparison import regime_map
 from policies.solvers.tandem import solve
 
 MARKET = TandemMarket(first_rate=1, second_rate=1, value=30, waiting_cost=1, switching_cost=10)

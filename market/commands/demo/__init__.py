@@ -1,0 +1,1 @@
+"""``market demo``: the five papers' markets and a launch, in one report."""

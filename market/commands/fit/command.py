@@ -1,0 +1,281 @@
+"""Fitting a log, from the file to the scenario."""
+
+import math
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import cast
+
+import numpy as np
+import pandas as pd
+
+from analytics.errors import InputError
+from analytics.fitting.pattern import Pattern
+from market.base import limits
+from market.base.atomic import create_file
+from market.base.messages import blame
+from market.commands.fit import checking
+from market.commands.fit import holdout as backtesting
+from market.commands.fit.columns import Columns
+from market.commands.fit.customers import read_log
+from market.commands.fit.forms import find_columns
+from market.commands.fit.labels import printable
+from market.commands.fit.report_rows import read_report
+from market.commands.fit.reports import study_report
+from market.commands.fit.request import Conditions, Request, conditions, unit_named
+from market.commands.fit.result import Fit
+from market.commands.fit.rows import Findings, study_rows
+from market.commands.fit.scenarios import draftable_kind, scenario_text
+from market.commands.fit.sentences import in_words
+from market.commands.fit.subject import Subject
+from market.readers.dates import stated_order
+from market.readers.reader import read_table
+from market.readers.table import RawTable
+from market.readers.typed import read_frame
+from market.results.summaries import Backtest, FitSummary, LogStaff
+from market.scenario.scenario import EXAMPLES, Scenario, load, renamed
+from market.schema.document import parse
+
+_SAMPLE = EXAMPLES / "sample-log.csv"
+_ROWS_LISTED = 100  # for each reason, in the summary; the table left_out has them all
+_COMPARISON = ("replay_wait", "theory_wait", "adjusted_theory_wait", "utilization")
+
+
+def fit(
+    log: str | os.PathLike[str] | pd.DataFrame,
+    *,
+    arrival: str | None = None,
+    start: str | None = None,
+    end: str | None = None,
+    duration: str | None = None,
+    wait: str | None = None,
+    abandoned: Conditions = None,
+    class_: str | None = None,
+    where: Conditions = None,
+    servers: int | None = None,
+    sheet: str | None = None,
+    date_format: str | None = None,
+    time_unit: str = "seconds",
+    log_unit: str | None = None,
+    kind: str = "marketplace",
+    output: str | os.PathLike[str] | None = None,
+    served: Conditions = None,
+    turned_away: Conditions = None,
+    served_by: str | None = None,
+    case: str | None = None,
+    activity: str | None = None,
+    lifecycle: str | None = None,
+    count: str | None = None,
+    holdout: float | None = None,
+) -> Fit:
+    """Estimate a market from a log, draft its scenario, and check that against the log.
+
+    The log has a row for each customer, for each step of a case, or for each interval of time.
+    Obvious columns need not be named. ``"DATE+CLOCK"`` joins two, and ``""`` does without one.
+
+    Args:
+        log: A CSV, TSV, workbook or Parquet file, a data frame, or ``"sample-log"``.
+        arrival: The column of arrival times.
+        start: The column of the times at which service began.
+        end: The column of the times at which customers left.
+        duration: The column of the lengths of service.
+        wait: The column of the lengths of the wait.
+        abandoned: Who gave up: ``"COL=VALUE"``, a list of such, or ``{"COL": value or values}``.
+        class_: The column that divides customers into classes.
+        where: The rows to keep, written likewise.
+        servers: Replay the log with so many servers.
+        sheet: The sheet of a workbook.
+        date_format: ``dmy``, ``mdy``, ``ymd``, or a pattern such as ``%d/%m/%Y``.
+        time_unit: The unit of the results and the scenario.
+        log_unit: The unit of bare numbers whose header states none; by default ``time_unit``.
+        kind: The kind of scenario.
+        output: A new file to write the commented scenario to.
+        served: Who was served, written as for ``abandoned``.
+        turned_away: Who was turned away, likewise.
+        served_by: The column that says who served; in an interval report, how many.
+        case: In an event log, the column that says whose step a row is.
+        activity: Likewise, which step it is. Each is a class.
+        lifecycle: Likewise, whether the row is a step's start or its end.
+        count: In an interval report, the column of the numbers who came.
+        holdout: The last share of the log's time, on which the fit to the rest is tested.
+
+    Raises:
+        InputError: With a message that names the file, the row or flag, and the cure.
+    """
+    given = {"arrival": arrival, "start": start, "end": end, "duration": duration, "wait": wait}
+    given |= {"class": class_, "served_by": served_by, "count": count}
+    given |= {"case": case, "activity": activity, "lifecycle": lifecycle}
+    outcomes = {"--abandoned": abandoned, "--served": served, "--turned-away": turned_away}
+    request = Request(
+        {role: str(name) for role, name in given.items() if name is not None},
+        {flag: conditions(flag, tests) for flag, tests in outcomes.items()},
+        conditions("--where", where),
+        date_format,
+        unit_named("--time-unit", time_unit),
+        log_unit and unit_named("--log-unit", log_unit),
+    )
+    kind = draftable_kind(kind)
+    if servers is not None:
+        if servers not in range(1, limits.SERVERS + 1):
+            raise InputError(f"--servers: it must be a whole number from 1 to {limits.SERVERS:,}.")
+        servers = int(servers)
+    if holdout is not None and not (isinstance(holdout, int | float) and 0 < holdout < 1):
+        raise InputError("--holdout: it must be a share between 0 and 1, such as 0.25.")
+    if date_format:
+        stated_order(date_format)
+    source = "a data frame" if isinstance(log, pd.DataFrame) else printable(Path(log).name)
+    if isinstance(log, str) and log in (_SAMPLE.stem, _SAMPLE.name) and not Path(log).exists():
+        log = _SAMPLE
+    with blame("" if isinstance(log, pd.DataFrame) else str(log)):
+        result = _fit(
+            log, sheet, request, _Drafter(kind, source, request.time_unit), servers, holdout
+        )
+    if output is not None:
+        create_file(Path(output), result.to_toml().encode())
+    return result
+
+
+def _read(
+    log: str | os.PathLike[str] | pd.DataFrame, sheet: str | None, request: Request
+) -> tuple[RawTable, Columns]:
+    columns = Columns()
+
+    def choose(head: RawTable) -> list[str]:
+        nonlocal columns
+        columns = find_columns(head, request)
+        return columns.needed
+
+    if isinstance(log, pd.DataFrame):
+        table = read_frame(log, choose)
+    else:
+        table = read_table(log, sheet=sheet, choose=choose)
+    return table, columns
+
+
+@dataclass(frozen=True)
+class _Drafter:
+    """Writes and loads the scenario of a subject."""
+
+    kind: str
+    source: str
+    unit: str
+
+    def text(self, subject: Subject) -> str:
+        return scenario_text(self.kind, subject, self.source, self.unit)
+
+    def load(self, subject: Subject) -> Scenario:
+        text = self.text(subject)
+        try:
+            return renamed(load(parse(text)), Path(self.source).stem)
+        except InputError as error:
+            raise InputError(
+                f"its figures make no scenario ({error}) Try another --time-unit."
+            ) from None
+
+
+def _fit(
+    source: str | os.PathLike[str] | pd.DataFrame,
+    sheet: str | None,
+    request: Request,
+    drafter: _Drafter,
+    servers: int | None,
+    holdout: float | None,
+) -> Fit:
+    table, columns = _read(source, sheet, request)
+    if "count" in columns.roles:
+        if holdout:
+            raise InputError("--holdout: an interval report has no arrivals to replay. Remove it.")
+        report = read_report(table, columns, request)
+        found, left_out = study_report(report, request, servers), report.left_out
+    else:
+        log = read_log(table, columns, request)
+        del table
+        if holdout:
+            log, later = backtesting.split(log, holdout)
+        found, left_out = study_rows(log, request, servers, drafter.kind), log.left_out
+    subject, check, hours = checking.check(found, drafter.load, drafter.kind, drafter.unit)
+    summary = _summary(found, subject, drafter, columns, left_out, servers)
+    summary["check"] = check
+    tables = {"left_out": _left_out(left_out), "check_hours": hours, "roster": _roster(subject)}
+    if holdout:
+        if check["verdict"] == "unchecked":
+            raise InputError(
+                f"--holdout: there is nothing to test, as {check['reason']}. Remove it."
+            )
+        tested = backtesting.backtest(subject, log, later, drafter.load)
+        summary["backtest"] = cast(Backtest, checking.judged(tested, subject) | {"share": holdout})
+        tables["backtest_hours"] = checking.by_hour(tested, subject)
+    summary["summary"] = in_words(summary)
+    shown = {name: each for name, each in tables.items() if each is not None}
+    return Fit(drafter.load(subject), summary, found.tables | shown)
+
+
+def _summary(
+    found: Findings,
+    subject: Subject,
+    drafter: _Drafter,
+    columns: Columns,
+    left_out: dict[str, np.ndarray],
+    servers: int | None,
+) -> FitSummary:
+    fields = {
+        "log": drafter.source,
+        "time_unit": drafter.unit,
+        "start": subject.start,
+        "columns": {role: "+".join(names) for role, names in columns.roles.items()},
+        **subject.whole.to_dict(),
+        "servers": servers,
+        **dict.fromkeys(_COMPARISON, math.nan),
+        "classes": {
+            each.name: each.to_dict() | {"replay_wait": found.replay_waits.get(each.name, math.nan)}
+            for each in found.parts
+        },
+        "staffing": {name: _staffing(subject, name) for name in subject.staff},
+        "routing": {name: each.onward for name, each in subject.links.items()},
+        "day_to_day": subject.timetable.day_to_day,
+        "assumptions": [],
+        **found.fields,
+        "left_out": [
+            {"reason": reason, "count": len(rows), "rows": rows[:_ROWS_LISTED].tolist()}
+            for reason, rows in left_out.items()
+        ],
+        "warnings": found.warnings,
+        "kind": drafter.kind,
+        "scenario": drafter.text(subject),
+    }
+    return cast(FitSummary, fields)
+
+
+def _staffing(subject: Subject, facility: str) -> LogStaff:
+    staff, (roster, available) = subject.staff[facility], subject.capacity(facility)
+    return {
+        "least": int(roster.values[roster.values > 0].min()),
+        "most": int(roster.values.max()),
+        "mean": float(roster.values[roster.values > 0].mean()),
+        "source": staff.source,
+        "estimated": staff.estimated,
+        "wrap_up": staff.wrap_up,
+        "time_away": staff.time_away,
+        "availability": available,
+    }
+
+
+def _roster(subject: Subject) -> pd.DataFrame | None:
+    """Return each facility's servers from each time on, through the longest cycle."""
+    rosters = {name: subject.capacity(name)[0] for name in subject.staff}
+    if not any(each.varies for each in rosters.values()):
+        return None
+    cycle, parts = max(each.cycle for each in rosters.values() if each.varies), []
+    for name, roster in rosters.items():
+        repeats = round(cycle / roster.cycle) if roster.varies else 1
+        times, servers = Pattern(np.tile(roster.values, repeats).astype(int), cycle).table()
+        columns = {"facility": name, "time": [*times, cycle], "servers": [*servers, servers[-1]]}
+        parts.append(pd.DataFrame(columns))
+    return pd.concat(parts, ignore_index=True)
+
+
+def _left_out(left_out: dict[str, np.ndarray]) -> pd.DataFrame:
+    sizes = [len(rows) for rows in left_out.values()]
+    reasons = pd.Categorical.from_codes(np.repeat(np.arange(len(sizes)), sizes), list(left_out))
+    rows = np.concatenate([np.arange(0), *left_out.values()])
+    return pd.DataFrame({"row": rows, "reason": reasons})

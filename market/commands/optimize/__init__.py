@@ -1,0 +1,1 @@
+"""``market optimize``: a search by simulation for a better policy."""

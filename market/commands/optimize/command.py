@@ -1,0 +1,309 @@
+"""Searching by simulation for a better policy, and confirming it on fresh seeds."""
+
+import itertools
+import math
+import os
+import re
+from collections.abc import Mapping, Sequence
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from analytics.errors import InputError
+from analytics.estimation import Estimate, wilson
+from analytics.threads import one_thread
+from market.base.messages import blame
+from market.base.wording import listed, text
+from market.commands.optimize.candidates import HINDSIGHT, PLAN, SearchProblem
+from market.commands.optimize.confirmation import Confirmation, confirm, exact_gain, fault, gain
+from market.commands.optimize.contest import MOST_CANDIDATES, Candidate, Contest, regrets
+from market.commands.optimize.result import THEORY, Optimization, in_words
+from market.experiments.caveats import held_fixed, range_ends
+from market.experiments.designs import Span, read_axis
+from market.experiments.factors import Factor, find_factors
+from market.experiments.outcomes import CandidateOutcome
+from market.experiments.runner import CaseRunner, conduct
+from market.experiments.space import settings_of
+from market.experiments.stress_setup import measure, with_free_decisions
+from market.experiments.trial import actual_world, with_response
+from market.kinds.base import Plan
+from market.results.summaries import Advice, OptimizeSummary, Rejected, WorstRegret
+from market.scenario.accounts import layout_of
+from market.scenario.policy import opening_plan, policy_in_force
+from market.scenario.scenario import Scenario, Source, kind_of, load, reading_warnings, written
+from market.schema.document import get_key
+from policies.layout import Layout
+
+# In multiples of stress.customers: for one candidate in one world, and for the confirmation.
+_SEARCH, _ROBUST_SEARCH, _CONFIRMATION = 20, 1, 8
+_CORNERS = 5  # a robust search takes two to this power of the corners of the ranges
+_FRESH = 0x5EED_0000_0001
+_REQUIREMENT = re.compile(r"\s*(.+?)\s*(<=|>=)\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*")
+
+
+def optimize(
+    scenario: Source,
+    *,
+    robust: bool = False,
+    require: Sequence[str] = (),
+    vary: Mapping[str, object] | None = None,
+    out: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> Optimization:
+    """Search by simulation for the best policy that keeps the promises and what is held.
+
+    Args:
+        scenario: Anything that `load` takes.
+        robust: Seek the least worst regret over the ranges of ``[stress]``.
+        require: Further promises, as in ``"own_wait<=0.3"``.
+        vary: Further keys to choose, each with its values, as for `sweep`.
+        out: The folder that takes each case as it ends. The same call resumes there.
+        workers: How many cores to use. It changes no figure.
+        scheduler: The address of a Dask scheduler to use instead.
+
+    Raises:
+        InputError: If the scenario cannot be used, or there is nothing to choose.
+    """
+    scenario = with_requirements(load(scenario), require)
+    with blame(scenario), one_thread():
+        plan = opening_plan(scenario)
+        policy_in_force(scenario, plan)
+        world = actual_world(scenario, steady=False)
+        world = world if vary else with_free_decisions(world, plan.policy)
+        choices = {key: _values(world, key, given) for key, given in (vary or {}).items()}
+    request = {
+        "command": "optimize",
+        "scenario": scenario.to_dict(),
+        "robust": robust,
+        "vary": choices,
+    }
+    experiment = partial(_optimize, scenario, SearchProblem(world, plan, []), choices, robust)
+    return conduct(experiment, scenario, request, out, workers, scheduler)
+
+
+def with_requirements(scenario: Scenario, texts: Sequence[str]) -> Scenario:
+    """Return the scenario with further promises, as ``--require`` takes them."""
+    promises = [each.model_dump(exclude_none=True) for each in scenario.promises]
+    for each in [texts] if isinstance(texts, str) else texts:
+        if not (found := _REQUIREMENT.fullmatch(each)):
+            raise InputError(
+                f"--require {each}: write a metric, then <= or >=, then a number, in quotes: "
+                '"own_wait<=0.3".'
+            )
+        side = "at_most" if found[2] == "<=" else "at_least"
+        promises.append({"metric": found[1], side: float(found[3])})
+    return load(scenario, {"promises": promises} if texts else None)
+
+
+def _values(world: Scenario, key: str, given: object) -> list[object]:
+    values = read_axis(key, given)
+    if isinstance(values, Span) or len(values) > MOST_CANDIDATES // 3:
+        raise InputError(
+            f"--vary {key}: give up to {MOST_CANDIDATES // 3} values, as in 5:20:16 or 6,7,8."
+        )
+    for value in values:
+        load(world, {key: value})
+    return values
+
+
+def _corners(factors: list[Factor], seed: int) -> list[dict[str, float]]:
+    """Return all the corners of the ranges, or an even sample of them with their opposites."""
+    from scipy.stats import qmc
+
+    if len(factors) <= _CORNERS:
+        highs = np.array(list(itertools.product((False, True), repeat=len(factors))))
+    else:
+        half = qmc.Sobol(len(factors), rng=seed).random_base2(_CORNERS - 1) >= 0.5
+        highs = np.concatenate([half, ~half])
+    return [
+        {each.name: each.end(high) for each, high in zip(factors, row, strict=True)}
+        for row in highs
+    ]
+
+
+def _optimize(
+    scenario: Scenario,
+    problem: SearchProblem,
+    choices: dict[str, list[object]],
+    robust: bool,
+    runner: CaseRunner,
+) -> Optimization:
+    world, worlds, kind = problem.world, [dict[str, float]()], kind_of(scenario)
+    if robust:
+        with blame(scenario):
+            steady = actual_world(scenario, steady=True)
+            policy = with_response(steady, kind.hindsight_plan(steady.actual, steady.policy).policy)
+            factors = find_factors(steady, policy, measure(steady, policy)[1])
+        problem = SearchProblem(world, problem.plan, factors)
+        worlds += _corners(problem.factors, world.run.seed)
+    customers = world.stress.customers * (_ROBUST_SEARCH if robust else _SEARCH)
+    contest = Contest(runner, problem, worlds, choices, customers)
+    if not (choices or contest.space.variables):
+        cure = "Give a facility a server_cost, or name a key with --vary."
+        if contest.fixed:
+            cure = f"[[changes]] move {listed(contest.fixed)}. Name another key with --vary."
+        with blame(scenario):
+            raise InputError(f"there is no decision to search. {cure}")
+    contest.run()
+    fresh = (world.run.seed + _FRESH) % 2**63
+    with blame(scenario):
+        found = confirm(contest, fresh, customers * _CONFIRMATION / (2 if robust else 1))
+    chosen, layout = found.winner.outcomes[0], layout_of(world, problem.plan.policy)
+    responds = world.growth or world.adapt.joiners == "learn"
+    responds = responds or any(x.joining and x.joining.waiting_cost for x in layout.streams)
+    fixed_demand = "" if responds else ", and demand is held fixed however they fare"
+    unsettled = chosen["unclear"] + chosen["narrow"]
+    summary: OptimizeSummary = {
+        **_advice(found, layout),
+        "kind": scenario.kind,
+        "objective": kind.objective(world.actual),
+        "minimises": kind.minimises(world.actual),
+        "baseline": _baseline(scenario, problem.plan),
+        "robust": robust,
+        "worlds": len(worlds),
+        "candidates": contest.count,
+        "seeds": {"search": world.run.seed, "confirmation": fresh},
+        "shown": [each.name for each in layout.metrics if each.shown],
+        "caveats": [
+            *(f"the promise of {each} is not settled" for each in unsettled),
+            *filter(None, [chosen["peaks"]]),
+            *held_fixed(world, choices),
+            *(each + fixed_demand for each in chosen["losses"]),
+        ],
+        "kept_settings": {
+            key: given
+            for key in choices
+            if key not in found.winner.settings
+            if (given := get_key(written(world), key)) is not None
+        },
+        "warnings": [],
+        "summary": "",
+    }
+    summary["warnings"] = _warnings(scenario, contest, summary) + chosen["warnings"]
+    summary["summary"] = in_words(summary)
+    return Optimization(scenario, summary, {"candidates": _table(contest, found, summary)})
+
+
+def _baseline(scenario: Scenario, plan: Plan) -> str:
+    """Return what to call the policy from which the search sets out."""
+    if scenario.adapt.operator != "fixed":
+        sort = "forecasting" if scenario.adapt.operator == "forecast" else "replanning"
+        return f"the {sort} operator's policy"
+    variables = kind_of(scenario).decision_variables(scenario.market, plan.policy)
+    held = written(scenario)
+    solved = [each.decision for each in variables if get_key(held, each.key) is None]
+    return THEORY if any(each in plan.policy for each in solved) else "the policy as given"
+
+
+def _advice(found: Confirmation, layout: Layout) -> Advice:
+    """Return the advice, and what the fresh seeds showed of it and of the plan."""
+    plan, winner = found.plan, found.winner
+    old, chosen, adopted = plan.outcomes[0], winner.outcomes[0], winner is not plan
+    shares = {each.name for each in layout.metrics if each.of_replications}
+
+    def figures(outcome: CandidateOutcome) -> dict[str, Estimate]:
+        estimates = {}
+        for name, mean in outcome.get("figures", {}).items():
+            low, high = mean - outcome["margins"][name], mean + outcome["margins"][name]
+            if name in shares:
+                weight = np.array(1.96**2 / outcome["replications"])
+                low, high = map(float, wilson(np.array(mean), weight))
+            estimates[name] = Estimate(mean=mean, ci_low=low, ci_high=high)
+        return estimates
+
+    rejected: list[Rejected] = [
+        {"policy": each.outcomes[0].get("policy", {}), "gain": gain(plan, each), "reason": why}
+        for each, why in found.rejected
+    ]
+    return {
+        "policy": chosen["policy"],
+        "paper_policy": old.get("policy", {}),
+        "gain": gain(plan, winner) if adopted else Estimate(mean=0.0, ci_low=0.0, ci_high=0.0),
+        "exact_gain": exact_gain(plan, winner),
+        "ground": found.ground,
+        "instruction": chosen["instruction"],
+        "settings": winner.settings,
+        "challenger": rejected[0] if found.ground == "not confirmed" else None,
+        "rejected": rejected,
+        "metrics": figures(chosen),
+        "paper_metrics": figures(old),
+        "broken_promises": chosen["waived"] + chosen["broken"],
+        "unclear_promises": chosen["unclear"],
+        "narrow_promises": chosen["narrow"],
+        "paper_broken_promises": old.get("broken", []),
+        "paper_fault": fault(old),
+        "worst_regret": _worst(winner, found.best),
+        "paper_worst_regret": _worst(plan, found.best),
+    }
+
+
+def _worst(candidate: Candidate, best: list[float]) -> WorstRegret | None:
+    if len(best) == 1:
+        return None
+    found = regrets(candidate, best)
+    finite = [each for each in found if each < math.inf]
+    return {
+        "where_it_copes": max(finite, default=math.nan),
+        "overloaded_worlds": len(found) - len(finite),
+    }
+
+
+def _warnings(scenario: Scenario, contest: Contest, summary: OptimizeSummary) -> list[str]:
+    # A key of [market] is varied in the actual world, which is the one that is searched.
+    varied = [re.sub(r"^market\.", "actual.", key) for key in contest.choices]
+    warnings = list(reading_warnings(scenario, varied))
+    if summary["broken_promises"]:
+        warnings.append(
+            "No policy that was tried is confirmed to keep every promise. This one breaks "
+            f"{text(summary['broken_promises'], 4)}."
+        )
+    if at_limit := summary["unclear_promises"] + summary["narrow_promises"]:
+        warnings.append(
+            f"This policy is at the limit of {text(at_limit, 4)}: a 95% interval reaches across "
+            "it. Raise stress.customers to tell."
+        )
+    if contest.exhausted:
+        warnings.append(
+            f"The search stopped at its limit of {contest.limit} policies. Hold some decisions in "
+            "[policy] to search the others more closely."
+        )
+    if contest.fixed:
+        warnings.append(f"{listed(contest.fixed)} was not searched, since [[changes]] move it.")
+    held = [key for key in summary["settings"] if key not in contest.choices]
+    if held and scenario.adapt.operator != "fixed":
+        warnings.append(
+            f"The advice holds {listed(held)} throughout, so the operator does not replan it."
+        )
+    return warnings + range_ends(contest.choices, summary["settings"])
+
+
+def _keeps_promises(outcome: CandidateOutcome) -> bool:
+    return outcome["status"] == "ok" and not (outcome["misses"] or outcome["waived"])
+
+
+def _table(contest: Contest, found: Confirmation, summary: OptimizeSummary) -> pd.DataFrame:
+    """Return a row for each policy of the search, in the order in which they were tried."""
+    candidates = [each for each in contest.candidates if each.proposal != HINDSIGHT]
+    objective, rows = summary["objective"], []
+    for each in candidates:
+        base = each.outcomes[0]
+        role = "best" if each.proposal == found.winner.proposal else "tried"
+        row: dict[str, object] = {"role": "theory" if each.proposal == PLAN else role}
+        settings = settings_of(contest.point_of(base)) if "policy" in base else {}
+        for key, value in (settings | each.settings).items():
+            row[key] = value if isinstance(value, int | float) else text(value, 10**6)
+        row["status"] = "unclear" if base.get("doubt") else base["status"]
+        mean = base.get("figures", {}).get(objective, math.nan)
+        margin = base.get("margins", {}).get(objective, math.nan)
+        row |= {"mean": mean, "ci_low": mean - margin, "ci_high": mean + margin}
+        confirmed = [x.outcomes[0] for x in found.confirmed if x.proposal == each.proposal]
+        row["keeps_promises"] = _keeps_promises(confirmed[0] if confirmed else base)
+        if summary["robust"]:
+            row["worst_regret"] = max(regrets(each, contest.best_scores), default=math.inf)
+        failed = [why for one, why in found.rejected if one.proposal == each.proposal]
+        reason = base.get("reason") or fault(base) or ""
+        row["reason"] = f"on fresh seeds {failed[0]}" if failed else reason
+        rows.append(row)
+    return pd.DataFrame(rows)

@@ -1,0 +1,259 @@
+"""The candidates of ``optimize``: scored for the search on common random numbers, and ranked."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from analytics.errors import InputError
+from market.commands.optimize.candidates import HINDSIGHT, PLAN, SearchProblem, evaluate_candidate
+from market.experiments.evaluation import canonical
+from market.experiments.outcomes import CandidateCase, CandidateOutcome, Proposal
+from market.experiments.runner import CaseRunner
+from market.experiments.space import PolicySpace, settings_of
+from market.experiments.stress_setup import free_variables
+from market.scenario.scenario import load, moves, promises_of
+from policies.search import REFUSED, Point, Score, search
+
+MOST_CANDIDATES = 150
+_CANDIDATES_EACH = 25  # more for each variable of a market in steady state, whose cases are quick
+_FAR, _FARTHER = (1 / 4, 1 / 2, 2, 4), (1 / 32, 1 / 8, 8, 32, 128)  # times a decision's value
+_MOVED, _GROWN = (1 / 2, 2), (2, 4, 8, 16, 32)  # times the demand at the start
+_HARDEST = 4  # worlds, in which a robust search tries a candidate first
+_FAILED_WORLD = 1e4  # times the size of the objective, so that no regret outweighs it
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A candidate with its outcome in each world, the unperturbed one first."""
+
+    proposal: Proposal
+    outcomes: list[CandidateOutcome]
+
+    @property
+    def settings(self) -> dict[str, object]:
+        """What it holds; nothing, if it is a named proposal."""
+        return {} if isinstance(self.proposal, str) else self.proposal
+
+    @property
+    def identity(self) -> str:
+        """What is equal for two candidates that come to the same policy."""
+        base = self.outcomes[0]
+        return canonical([base.get("policy"), base.get("score")])
+
+
+class Contest:
+    """Runs the search, and keeps every candidate that it tries.
+
+    Args:
+        worlds: The unperturbed world first. With more, the least worst regret is sought.
+        choices: Further keys, each with the values to try.
+
+    Attributes:
+        best_scores: The best so far in each world.
+        fixed: The keys of the variables that the scenario does not let it move.
+        limit: How many candidates it may try.
+        exhausted: Whether it reached that limit while it was still gaining.
+        waived: The promises that no candidate keeps, and on which nothing is therefore spent.
+    """
+
+    def __init__(
+        self,
+        runner: CaseRunner,
+        problem: SearchProblem,
+        worlds: list[dict[str, float]],
+        choices: Mapping[str, list[object]],
+        customers: float,
+    ) -> None:
+        self.runner, self.problem, self.worlds, self.choices = runner, problem, worlds, choices
+        self.customers = customers
+        self.candidates: list[Candidate] = []
+        self.best_scores = [-math.inf] * len(worlds)
+        self.exhausted, self.waived = False, frozenset[str]()
+        self._tried: dict[str, Candidate | None] = {}
+        world, variables = problem.world, []
+        self.fixed: list[str] = []
+        for variable in free_variables(world, problem.plan.policy):
+            try:
+                load(world, {variable.key: variable.value})
+            except InputError:
+                self.fixed.append(variable.key)
+            else:
+                variables += [variable] * (variable.key not in choices)
+        self.space = PolicySpace(world, variables, choices)
+        each = 0 if moves(world) or len(worlds) > 1 else _CANDIDATES_EACH
+        self.limit = MOST_CANDIDATES + each * min(len(variables), 40)
+
+    @property
+    def count(self) -> int:
+        """How many policies were tried. The best in hindsight is only a reference."""
+        return len(self._tried) - 1
+
+    def run(self) -> None:
+        self._try([PLAN, HINDSIGHT])
+        starts, reference = self._starts(), self.best_scores
+        world, plan = self.problem.world, self.problem.plan.policy
+        # Jumps cost many simulations, and are needed where a promise cuts across the way up.
+        promised = bool(promises_of(world, world.actual, plan))
+        exact = not self.candidates[0].outcomes[0].get("units", True)
+        found = search(
+            self.space.decisions(starts),
+            lambda points: [_score(each, reference) for each in self._try_points(points)],
+            starts,
+            self.limit,
+            groups=[self.space.whole],
+            moves=self.space.moves,
+            jumps=len(self.worlds) == 1 and (promised or exact),
+        )
+        ended = [x.outcomes[0] for x in self.candidates if x.outcomes[0]["status"] == "ok"]
+        # One that no candidate is shown to keep may still be kept on the longer run that confirms.
+        self.waived = frozenset(
+            name
+            for name in found.waived
+            if any(name not in each["misses"] for each in ended)
+            or all(name in each["broken"] for each in ended)
+        )
+        self.exhausted = found.exhausted
+        self.candidates = [self._excused(each) for each in self.candidates]
+
+    def _starts(self) -> list[Point]:
+        """Try theory's policies, and others far from the best of them, and return all as points."""
+        plan, hindsight = self.candidates
+        starts = [self.point_of(each) for each in (plan.outcomes[0], *hindsight.outcomes)]
+        starts = [*starts[:2], *starts[2:][:: max(len(starts) // 6, 1)]]
+        world = self.problem.world
+        demands = _GROWN if world.growth else _MOVED if moves(world) else ()
+        starts += self.space.for_demands([1, *demands] if world.promises else demands)
+        self._try_points(starts)
+        centre = self.point_of(self.leader.outcomes[0])
+        starts += self.space.prices_scanned(centre) if world.growth else ()
+        for factors in (_FAR, _FARTHER):
+            starts += self.space.scaled(centre, factors)
+            self._try_points(starts)
+            if (base := self.leader.outcomes[0])["status"] == "ok" and not base["misses"]:
+                break
+        return starts
+
+    def point_of(self, outcome: CandidateOutcome) -> Point:
+        """Return the policy of an outcome as a point; the plan, if it has none."""
+        return self.space.point(self.problem.plan.policy | dict(outcome.get("policy", {})))
+
+    def evaluate(
+        self,
+        proposals: list[Proposal],
+        seed: int,
+        customers: float,
+        among: list[int] | None = None,
+        final: bool = False,
+    ) -> list[Candidate]:
+        """Return the candidates' outcomes in every world, or in those numbered ``among``."""
+        worlds = self.worlds if among is None else [self.worlds[at] for at in among]
+        cases: list[CandidateCase] = [
+            {"proposal": each, "world": world, "customers": customers, "seed": seed, "final": final}
+            for each in proposals
+            for world in worlds
+        ]
+        title = f"Trying policies ({len(self._tried)} so far)"
+        outcomes = self.runner.map(title, evaluate_candidate, self.problem, cases)
+        size = len(worlds)
+        return [
+            self._excused(Candidate(proposal, outcomes[at * size : (at + 1) * size]))
+            for at, proposal in enumerate(proposals)
+        ]
+
+    def _excused(self, candidate: Candidate) -> Candidate:
+        """Return the candidate with the waived promises set apart from those that it must keep."""
+        base, *others = candidate.outcomes
+        if not self.waived or base["status"] != "ok":
+            return candidate
+        excused: CandidateOutcome = {
+            **base,
+            "waived": [each for each in base["broken"] if each in self.waived],
+            "broken": [each for each in base["broken"] if each not in self.waived],
+            "unclear": [each for each in base["unclear"] if each not in self.waived],
+            "narrow": [each for each in base["narrow"] if each not in self.waived],
+            "misses": {key: x for key, x in base["misses"].items() if key not in self.waived},
+        }
+        return Candidate(candidate.proposal, [excused, *others])
+
+    def _try_points(self, points: list[Point]) -> list[Candidate | None]:
+        return self._try([settings_of(each) or PLAN for each in points])
+
+    def _try(self, proposals: list[Proposal]) -> list[Candidate | None]:
+        """Return each proposal's candidate; None if it was dropped after the hardest worlds."""
+        fresh = {key: each for each in proposals if (key := canonical(each)) not in self._tried}
+        self._tried |= dict.fromkeys(fresh)
+        chosen = self._screened(list(fresh.values()))
+        for each in self.evaluate(chosen, self.problem.world.run.seed, self.customers):
+            self._tried[canonical(each.proposal)] = each
+            self.candidates.append(each)
+        self.best_scores = best_by_world(self.candidates)
+        return [self._tried[canonical(each)] for each in proposals]
+
+    def _screened(self, proposals: list[Proposal]) -> list[Proposal]:
+        """Drop those that already trail a sound leader in the worlds that are hardest for it."""
+        if not self.candidates or len(self.worlds) <= 2 * _HARDEST:
+            return proposals
+        if (leader := self.leader).outcomes[0].get("misses"):
+            return proposals
+        scores = [each.get("score", -math.inf) for each in leader.outcomes]
+        served = [at for at, top in enumerate(self.best_scores) if at and top > -math.inf]
+        among = [0, *sorted(served, key=lambda at: scores[at] - self.best_scores[at])[:_HARDEST]]
+        screened = self.evaluate(proposals, self.problem.world.run.seed, self.customers, among)
+        best = [self.best_scores[at] for at in among]
+        return [each.proposal for each in screened if sort_key(each, best) < self.rank(leader)]
+
+    def rank(self, candidate: Candidate) -> tuple[float, ...]:
+        """Return `sort_key` by the best scores so far."""
+        return sort_key(candidate, self.best_scores)
+
+    @property
+    def leader(self) -> Candidate:
+        """The best so far. The best in hindsight differs by world, so it is only a reference."""
+        return min((each for each in self.candidates if each.proposal != HINDSIGHT), key=self.rank)
+
+
+def _score(candidate: Candidate | None, reference: list[float]) -> Score:
+    """Return a candidate's score. Its regret in several worlds is measured from ``reference``."""
+    if candidate is None or (base := candidate.outcomes[0])["status"] != "ok":
+        return REFUSED
+    _, loss = performance_key(candidate, reference)
+    failed = sum(each["status"] != "ok" for each in candidate.outcomes)
+    size = max((abs(each) for each in reference if each > -math.inf), default=0.0) or 1.0
+    return Score(-loss - failed * _FAILED_WORLD * size, bool(base["doubt"]), base["misses"])
+
+
+def best_by_world(candidates: list[Candidate]) -> list[float]:
+    """Return the best score in each world."""
+    return [
+        max((each["score"] for each in outcomes if each["status"] == "ok"), default=-math.inf)
+        for outcomes in zip(*(each.outcomes for each in candidates), strict=True)
+    ]
+
+
+def regrets(candidate: Candidate, best: list[float]) -> list[float]:
+    """Return its regret in each world that has a stable candidate; infinity if it is not one."""
+    return [
+        top - each["score"] if each["status"] == "ok" else math.inf
+        for each, top in zip(candidate.outcomes, best, strict=True)
+        if top > -math.inf
+    ]
+
+
+def sort_key(candidate: Candidate, best: list[float]) -> tuple[float, ...]:
+    """Return what ranks it: overload, promises missed in the unperturbed world, and performance."""
+    base = candidate.outcomes[0]
+    if base["status"] != "ok":
+        return (math.inf,)
+    return bool(base["doubt"]), sum(base["misses"].values()), *performance_key(candidate, best)
+
+
+def performance_key(candidate: Candidate, best: list[float]) -> tuple[float, float]:
+    """Return the rest of `sort_key`, promises aside: the worlds failed, then the worst regret."""
+    base, found = candidate.outcomes[0], regrets(candidate, best)
+    worst = max((each for each in found if each < math.inf), default=0.0)
+    if len(candidate.outcomes) == 1:
+        worst = -(base["score"] if base["exact_score"] is None else base["exact_score"])
+    # A candidate must beat the plan by more than rounding error.
+    margin = _ROUNDING * abs(base["score"]) * (candidate.proposal == PLAN)
+    return found.count(math.inf), worst - margin

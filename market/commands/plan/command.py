@@ -1,0 +1,216 @@
+"""``market plan``: the schedule, the best constant policy beside it, and their confirmation."""
+
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from analytics.distributions import Floats
+from analytics.errors import InputError
+from analytics.estimation import paired_difference
+from analytics.threads import one_thread
+from market.base.messages import blame
+from market.commands.optimize.command import with_requirements
+from market.commands.plan.problem import PlanProblem, plan_problem
+from market.commands.plan.result import PlanOverTime
+from market.commands.plan.scoring import CONFIRMATION, ScheduleScorer, Tried
+from market.commands.plan.searching import PlanSearch
+from market.commands.plan.sentences import in_words
+from market.commands.plan.simulated import (
+    ScheduleCase,
+    ScheduleOutcome,
+    try_schedule,
+)
+from market.experiments.moving_trial import objective_of
+from market.experiments.runner import CaseRunner, conduct
+from market.results.summaries import PlanOverTimeSummary, Yardstick
+from market.scenario.scenario import Scenario, Source, load, reading_warnings, units_of, written
+
+_CONFIRMATIONS = 3
+_OTHER_SEED = 0x5EED_0000_0001
+
+
+def plan(
+    scenario: Source,
+    *,
+    step: float | None = None,
+    require: Sequence[str] = (),
+    out: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> PlanOverTime:
+    """Find the decisions for each step of time that do best and keep every promise throughout.
+
+    Args:
+        scenario: Anything that `load` takes. Its demand must move, by changes or by growth.
+        step: How long each decision holds; by default one period.
+        require: Further promises, as in ``"on_time.calls>=0.8"``.
+        out: The folder that takes each case as it ends. The same call resumes there.
+        workers: How many cores to use. It changes no figure.
+        scheduler: The address of a Dask scheduler to use instead.
+
+    Raises:
+        InputError: If the scenario cannot be used, or there is nothing to plan.
+    """
+    scenario = with_requirements(load(scenario), require)
+    with blame(scenario), one_thread():
+        problem = plan_problem(scenario, step)
+    request = {"command": "plan", "scenario": scenario.to_dict(), "step": step and float(step)}
+    return conduct(partial(_plan, scenario, problem), scenario, request, out, workers, scheduler)
+
+
+def _seed(problem: PlanProblem, number: int) -> int:
+    """Return the scenario's own seed for 0, and others for other numbers."""
+    return (problem.given.run.seed + number * _OTHER_SEED) % 2**63
+
+
+def _plan(scenario: Scenario, problem: PlanProblem, runner: CaseRunner) -> PlanOverTime:
+    with blame(scenario), one_thread():
+        search = PlanSearch(problem, runner, _seed(problem, -1))
+        constant = search.best_constant()
+        best, scorer = search.best_schedule(constant), search.scorer
+        replications = CONFIRMATION * scorer.replications
+        rivals = [constant.schedule] + [None] * (problem.given.adapt.operator != "fixed")
+        for attempt in range(_CONFIRMATIONS):
+            seed = _seed(problem, attempt)
+            found, *others = _confirm(problem, runner, [best.schedule, *rivals], seed, replications)
+            if found["status"] != "ok":
+                raise InputError(f"the plan cannot be simulated: {found['reason']}")
+            if attempt == _CONFIRMATIONS - 1 or not _widen_margins(scorer, best, found):
+                break
+            best = search.improve(scorer.tried([best.schedule])[0], scale=0.1)
+        if _does_better(others[0], found):
+            best, found = constant, others[0]
+    settings: dict[str, object] = {"stress.at_rest": False} | (
+        {"run.seed": seed} if attempt else {}
+    )
+    if found["promises"]:  # so that a run of the plan can tell whether they are kept
+        settings["run.replications"] = max(replications, problem.given.run.replications or 0)
+    planned = problem.scheduled(problem.base, best.schedule.tolist(), settings)
+    spec = replace(problem.spec, scenario=problem.base)
+    summary: PlanOverTimeSummary = {
+        "kind": scenario.kind,
+        "objective": spec.kind.objective(planned.actual),
+        "minimises": spec.minimises,
+        "result": objective_of(found, spec.minimises),
+        "promises": found["promises"],
+        "trouble": found["trouble"],
+        "losses": found["losses"],
+        "decisions": {each.decision: each.role or "price" for each in problem.decisions},
+        "constant": _yardstick(found, others[0], spec.minimises),
+        "constant_policy": {
+            each.decision: each.cast(row.max())
+            for each, row in zip(problem.decisions, constant.schedule, strict=True)
+        },
+        "operator": _yardstick(found, others[1], spec.minimises) if others[1:] else None,
+        "hiring_delay": round(problem.lead / spec.decision_interval),
+        "period": spec.period,
+        "steps": len(problem.edges) - 1,
+        "seeds": {"search": scorer.seed, "confirmation": seed},
+        "replications": replications,
+        "planned_scenario": written(planned),
+        "warnings": [
+            *reading_warnings(scenario, planning=True),
+            *problem.warnings,
+            *_given_up(scorer, found),
+            *found["warnings"],
+        ],
+        "summary": "",
+    }
+    schedule = _schedule_table(problem, best.schedule)
+    summary["summary"] = in_words(summary, schedule)
+    tables = {
+        "schedule": schedule,
+        "timeline": pd.DataFrame({"time": spec.period_ends, **found["series"]}),
+        "capacity": pd.DataFrame(found["places"], columns=["place", "time", "demand", "capacity"]),
+    }
+    if others[0]["status"] == "ok":
+        tables["constant"] = pd.DataFrame({"time": spec.period_ends, **others[0]["series"]})
+    return PlanOverTime(scenario, summary, tables)
+
+
+def _widen_margins(scorer: ScheduleScorer, best: Tried, found: ScheduleOutcome) -> bool:
+    """Widen the margin wherever fresh customers leave a promise in doubt. Return whether any do."""
+    if all(each["status"] == "kept" for each in found["promises"]):
+        return False
+    doubt = np.ravel(found["excess"]) + 2.5 * np.ravel(found["errors"])
+    if len(doubt) != len(best.excess):
+        return False
+    places = np.flatnonzero((doubt > 0) & (best.excess <= 0)).tolist()
+    places = [at for at in places if scorer.allowed.get(at, 0.0) <= 0]  # the others are excused
+    for at in places:
+        scorer.allowed[at] = scorer.allowed.get(at, 0.0) - doubt[at] + best.excess[at]
+    return bool(places)
+
+
+def _given_up(scorer: ScheduleScorer, found: ScheduleOutcome) -> Iterator[str]:
+    """Yield a warning for each promise that is missed where the search had waived it."""
+    excess = np.array(found["excess"])
+    allowed = [scorer.allowed.get(at, 0.0) for at in range(excess.size)]
+    waived = np.isinf(allowed).reshape(excess.shape) & (excess > 0)
+    for promise, periods in zip(found["sought"], waived, strict=True):
+        if count := periods.sum():
+            yield (
+                f"Nothing that was tried keeps the promise of {promise} in {count:,} of "
+                f"{len(periods):,} periods, so the plan buys nothing for it there."
+            )
+
+
+def _does_better(constant: ScheduleOutcome, plan: ScheduleOutcome) -> bool:
+    """Return whether, on fresh seeds, the constant policy is sound and the plan is the worse."""
+    if constant["status"] != "ok" or constant["backlog"] > plan["backlog"]:
+        return False
+    theirs, ours = ([each["status"] for each in x["promises"]] for x in (constant, plan))
+    sound = not constant["overload"] and set(theirs) <= {"kept"}
+    if sound and (plan["overload"] or "broken" in ours):
+        return True
+    misses = [np.maximum(each["excess"], 0).sum() for each in (constant, plan)]
+    as_sound = theirs.count("kept") >= ours.count("kept") and misses[0] <= misses[1]
+    return as_sound and np.sum(constant["earned"]) > np.sum(plan["earned"])
+
+
+def _confirm(
+    problem: PlanProblem,
+    runner: CaseRunner,
+    schedules: list[Floats | None],
+    seed: int,
+    replications: int,
+) -> list[ScheduleOutcome]:
+    cases: list[ScheduleCase] = [
+        {
+            "schedule": None if each is None else each.tolist(),
+            "seed": seed,
+            "replications": replications,
+            "method": "confirmation",
+        }
+        for each in reversed(schedules)  # an operator who adapts is the slowest, so it goes first
+    ]
+    return runner.map("Confirming on fresh seeds", try_schedule, problem, cases)[::-1]
+
+
+def _yardstick(plan: ScheduleOutcome, other: ScheduleOutcome, minimises: bool) -> Yardstick:
+    if other["status"] != "ok":
+        return {"result": None, "gain": None, "trouble": [other["reason"]], "promises": []}
+    return {
+        "result": objective_of(other, minimises),
+        "gain": paired_difference(np.array(plan["units"]), np.array(other["units"])),
+        "trouble": other["trouble"],
+        "promises": other["promises"],
+    }
+
+
+def _schedule_table(problem: PlanProblem, schedule: Floats) -> pd.DataFrame:
+    """Return a row for each step. ``order_by`` is there for a step in which servers start."""
+    starts = problem.edges[:-1]
+    table = pd.DataFrame({"start": starts, "end": problem.edges[1:]})
+    if (clock := units_of(problem.given)).start:
+        table["date"] = [f"{clock.moment(each) or ''}" for each in starts.tolist()]
+    for variable, row in zip(problem.decisions, schedule, strict=True):
+        table[variable.decision] = [variable.cast(each) for each in row]
+    if problem.lead and (hired := [x.decision for x in problem.variables if x.role == "servers"]):
+        rises = (table[hired].diff() > 0).any(axis=1)
+        table["order_by"] = np.where(rises, starts - problem.lead, np.nan)
+    return table

@@ -1,0 +1,178 @@
+"""The result of planning over time."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+import pandas as pd
+import tomli_w
+
+from analytics.charts.plot import Axis, Plot, Series
+from analytics.charts.theme import GREEN, PURPLE, SIMULATED
+from analytics.charts.timeline import HEIGHT, TIME_AXIS, decision_timeline, metric_timeline, thinned
+from analytics.errors import InputError
+from analytics.estimation import Estimate
+from analytics.ledger import qualified
+from market.base.atomic import replace_file
+from market.base.units import (
+    estimate_in_words,
+    objective_in_words,
+)
+from market.base.wording import label
+from market.commands.run.result import promise_table
+from market.render.page import Block, Figure, Heading, Page, Table
+from market.results import answers
+from market.results.figures.naming import axis_title, plain_key
+from market.results.result import Result
+from market.results.summaries import PlanOverTimeSummary
+from market.scenario.scenario import Scenario, glossary_of, load, renamed
+from market.schema.document import flatten
+
+_MOST_CHARTS = 6
+_HEADER = (
+    "# With a plan over time: its opening is in the policy, and the rest in the last changes.\n"
+)
+
+
+def check_new_file(path: Path) -> None:
+    """Refuse to write over a file."""
+    if os.path.lexists(path):
+        raise InputError(f"{path}: it exists already, and is never overwritten. Name a new file.")
+
+
+class PlanOverTime(Result[PlanOverTimeSummary]):
+    """Decisions for each step of time, and what they did on fresh seeds."""
+
+    _command = "plan"
+    _json_tables = ("schedule",)
+    scenario: Scenario
+
+    @property
+    def schedule(self) -> pd.DataFrame:
+        """A row for each step: its start and end, each decision, and when to order recruits."""
+        return self.tables["schedule"]
+
+    @property
+    def planned_scenario(self) -> Scenario:
+        """The scenario with the plan in it, which `run` and `stress` take as it is."""
+        return renamed(load(self._summary["planned_scenario"]), f"{self.scenario.name}-planned")
+
+    @property
+    def gain(self) -> Estimate | None:
+        """By how much it beats the best constant policy: mean, ci_low and ci_high."""
+        return self._summary["constant"]["gain"]
+
+    def write(self, path: str | os.PathLike[str]) -> None:
+        """Write the scenario with the plan in it to a new file."""
+        check_new_file(Path(path))
+        text = _HEADER + tomli_w.dumps(self._summary["planned_scenario"])
+        replace_file(Path(path), text.encode())
+
+    def _page(self) -> Page:
+        summary, schedule = self._summary, self.schedule
+        decisions = list(summary["decisions"])
+        changes = schedule[(schedule[decisions].diff() != 0).any(axis=1)].drop(columns="end")
+        note = "A row for each change. schedule.csv has every step."
+        rows = changes.rename(columns={"start": "from_time"}).to_dict("records")
+        method = (
+            f"Simulated: {summary['replications']:,} replications from seed "
+            f"{summary['seeds']['confirmation']}, which the search did not see, with 95% intervals."
+        )
+        blocks: list[Block] = [
+            Heading("The schedule"),
+            *self._decisions(),
+            *self._capacity(),
+            Table.of("When to change what", rows, note=note, brief=len(rows) <= 30),
+            Heading("On fresh seeds", note=method),
+            *promise_table(summary["promises"]),
+            *self._by_period(),
+            self._comparison(),
+            *self._against_constant(),
+            Table.of_pairs("Settings", dict(flatten(self.scenario.to_dict())), brief=False),
+        ]
+        headlines = {label(summary["objective"]): objective_in_words(summary["result"]["mean"])}
+        if self.gain:
+            headlines["Gain over the best constant policy"] = objective_in_words(self.gain["mean"])
+        if promises := summary["promises"]:
+            kept = sum(each["status"] == "kept" for each in promises)
+            headlines["Promises kept in every period"] = f"{kept} of {len(promises)}"
+        headlines["Changes"] = f"{len(changes) - 1:,}"
+        title = f"{self.scenario.name}: a plan over time"
+        return Page(
+            title,
+            self.summary,
+            self.warnings,
+            blocks,
+            headlines,
+            answers.of_plan(self.scenario, summary, schedule),
+        )
+
+    def _decisions(self) -> Iterator[Figure]:
+        schedule = self.schedule
+        for key, role in list(self._summary["decisions"].items())[:_MOST_CHARTS]:
+            times, values = [0.0, *schedule["end"]], schedule[key].tolist()
+            frame = pd.DataFrame({"time": times, "value": [*values, values[-1]]})
+            plot = decision_timeline(frame, "Servers" if role == "servers" else "Value")
+            yield Figure(f"decision-{key}", f"What is decided: {plain_key(key)}", plot.draw)
+
+    def _capacity(self) -> Iterator[Figure]:
+        for place, rows in self.tables["capacity"].groupby("place", sort=False):
+            frame = thinned(rows.drop(columns="place"))
+            series = [
+                Series("Demand", "line", frame["time"], frame["demand"], PURPLE),
+                Series("Capacity", "line", frame["time"], frame["capacity"], GREEN),
+            ]
+            plot = Plot(series, TIME_AXIS, Axis("Work per unit of time", zero=True), HEIGHT)
+            yield Figure(f"capacity-{place}", f"Demand against capacity: {place}", plot.draw)
+
+    def _by_period(self) -> Iterator[Figure]:
+        table, promised = self.tables["timeline"], self._summary["promises"]
+        names = dict.fromkeys(["users", *(each["metric"] for each in promised)])
+        for name in [each for each in names if each in table][:_MOST_CHARTS]:
+            columns = {qualified(name, part): part for part in ("low", "high")}
+            columns |= {"time": "time", name: "mean"}
+            plot = metric_timeline(
+                table[list(columns)].rename(columns=columns),
+                axis_title(name, glossary_of(self.scenario)),
+                promised=[each.limit for each in self.scenario.promises if each.metric == name],
+            )
+            yield Figure(f"timeline-{name}", f"{label(name)}, by period", plot.draw)
+
+    def _comparison(self) -> Table:
+        summary, objective = self._summary, label(self._summary["objective"])
+        rivals = {
+            "The best constant policy": summary["constant"],
+            "The operator": summary["operator"],
+        }
+        rows: list[tuple[str, Estimate | None, Estimate | None, list[str]]] = [
+            ("The plan", summary["result"], None, summary["trouble"])
+        ]
+        rows += [(name, x["result"], x["gain"], x["trouble"]) for name, x in rivals.items() if x]
+        records = [
+            {
+                "policy": name,
+                objective: estimate_in_words(result),
+                "the plan's gain": estimate_in_words(gain),
+                "what goes wrong": "; ".join(trouble) or "–",
+            }
+            for name, result, gain, trouble in rows
+        ]
+        figures = (objective, "the plan's gain")
+        return Table.of("The plan against others, on the same customers", records, figures=figures)
+
+    def _against_constant(self) -> Iterator[Figure]:
+        if "constant" not in self.tables:
+            return
+        name = self._summary["objective"]
+        series = [
+            Series(called, "line", frame["time"], frame[name], colour)
+            for called, table, colour in (
+                ("The plan", "timeline", SIMULATED),
+                ("Constant", "constant", PURPLE),
+            )
+            for frame in [thinned(self.tables[table])]
+        ]
+        plot = Plot(series, TIME_AXIS, Axis(axis_title(name, glossary_of(self.scenario))), HEIGHT)
+        yield Figure(
+            "against-constant", f"{label(name)}, against the best constant policy", plot.draw
+        )

@@ -1,0 +1,122 @@
+"""The scorer of a plan's searches. Every schedule meets the same customers."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from scipy.special import ndtri
+
+from analytics.distributions import Floats
+from market.commands.plan.by_theory import Theory
+from market.commands.plan.problem import PlanProblem
+from market.commands.plan.simulated import ScheduleCase, ScheduleOutcome, try_schedule
+from market.experiments.moving_trial import GROUPS
+from market.experiments.runner import CaseRunner
+from policies.search import REFUSED, Score
+
+CONFIRMATION = 4  # times the replications of the search
+_MISS_CHANCE = 0.2  # that some period of the confirmation misses a promise that the search kept
+_NEAR = 0.02  # of a limit: how near to the least possible miss is near enough
+
+
+@dataclass(frozen=True)
+class Tried:
+    """A judged schedule.
+
+    Attributes:
+        excess: By what share each promise is missed in each period, its margin included.
+        earned: In all, less the cost of changes.
+    """
+
+    schedule: Floats
+    outcome: ScheduleOutcome
+    excess: Floats
+    earned: float
+
+    @property
+    def score(self) -> Score:
+        """Its score, in which each period of each promise is a promise of its own."""
+        if self.outcome["status"] != "ok":
+            return REFUSED
+        misses = {str(at): self.excess.item(at) for at in np.flatnonzero(self.excess > 0)}
+        return Score(self.earned, self.outcome["backlog"], misses)
+
+
+def best_of(tried: Iterable[Tried]) -> Tried:
+    """Return the best of some schedules; of equals, the first."""
+    best, *others = tried
+    for each in others:
+        best = each if each.score.beats(best.score) else best
+    return best
+
+
+@dataclass
+class ScheduleScorer:
+    """Judges schedules on one seed.
+
+    Attributes:
+        exact: Whether to use the forward equations in place of simulation.
+        cautious: Whether promises are kept with a margin for the error of the simulation.
+        allowed: By how much a promise may be missed in a period, by its place in ``excess``.
+    """
+
+    problem: PlanProblem
+    theory: Theory
+    runner: CaseRunner
+    seed: int
+    replications: int
+    exact: bool
+    cautious: bool = True
+    allowed: dict[int, float] = field(default_factory=dict)
+
+    def quicker(self) -> "ScheduleScorer":
+        """Return a scorer with a quarter of the replications, which is enough to compare with."""
+        fewer = GROUPS * math.ceil(self.replications / GROUPS / 4)
+        return self if self.exact else replace(self, replications=fewer)
+
+    def tried(self, schedules: Iterable[Floats], constant: bool = False) -> list[Tried]:
+        """Judge schedules within the limits, with the decisions that follow from them."""
+        feasible = map(self.problem.feasible, schedules)
+        return self.as_they_are([self.theory.with_followers(each, constant) for each in feasible])
+
+    def as_they_are(self, schedules: list[Floats]) -> list[Tried]:
+        """Judge schedules that have all their rows."""
+        cases: list[ScheduleCase] = [
+            {
+                "schedule": each.tolist(),
+                "seed": self.seed,
+                "replications": self.replications,
+                "method": "exact" if self.exact else "simulation",
+            }
+            for each in schedules
+        ]
+        outcomes = self.runner.map("Trying schedules", try_schedule, self.problem, cases)
+        return [self._judged(*pair) for pair in zip(schedules, outcomes, strict=True)]
+
+    def _judged(self, schedule: Floats, outcome: ScheduleOutcome) -> Tried:
+        if outcome["status"] != "ok":
+            return Tried(schedule, outcome, np.zeros(0), -math.inf)
+        excess, errors = np.ravel(outcome["excess"]), np.ravel(outcome["errors"])
+        deviations = -ndtri(_MISS_CHANCE / max(len(excess), 1)) * math.sqrt(1 + 1 / CONFIRMATION)
+        excess += self.cautious * deviations * errors
+        excess -= [self.allowed.get(at, 0.0) for at in range(len(excess))]
+        earned = np.sum(outcome["earned"]) / GROUPS - self.problem.cost_of_changes(schedule)
+        return Tried(schedule, outcome, np.maximum(excess, -1.0), float(earned))
+
+    def excuse(self, start: Tried, ample: Tried, limited: np.ndarray) -> None:
+        """Allow the misses that even ``ample`` servers leave, so that nothing is bought for them.
+
+        Where the servers are ``limited``, such as until recruits can come, more would help. The
+        promise is then to be missed by as little as it can be. Elsewhere it is waived: in that
+        period, or altogether if that is so in most periods.
+        """
+        if len(ample.excess) != len(start.excess):
+            return
+        # A promise that ample servers make worse, such as one on utilization, is not judged so.
+        least = np.where(ample.excess <= start.excess + 5 * _NEAR, ample.excess, 0.0)
+        least = least.reshape(-1, len(limited))
+        hopeless = (least > 0) & (np.array(ample.outcome["excess"]) > 0) & ~limited
+        hopeless |= 2 * hopeless.sum(axis=1, keepdims=True) > np.count_nonzero(~limited)
+        allowed = np.where(hopeless, np.inf, (least + _NEAR) * (least > 0)).ravel()
+        self.allowed |= {at: allowed.item(at) for at in np.flatnonzero(allowed).tolist()}

@@ -1,0 +1,224 @@
+"""A plan's two searches: for the best constant policy, and for the best schedule."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from analytics.distributions import Floats
+from analytics.errors import InputError
+from market.commands.plan.by_theory import Theory
+from market.commands.plan.correction import Corrector
+from market.commands.plan.problem import PlanProblem
+from market.commands.plan.scoring import ScheduleScorer, Tried, best_of
+from market.commands.plan.simulated import QUICK, exact_figures
+from market.experiments.moving_trial import GROUPS, replications_for
+from market.experiments.runner import CaseRunner
+from market.model.custom import Custom
+from market.model.run_spec import prepare
+from market.model.sizing import KERNEL_SECONDS, python_seconds, with_horizon
+from policies.search import Options, Point, Real, Score, Whole, search
+from policies.solvers.schedule import caught_up, with_peaks_cut
+
+# A schedule's customers, in multiples of stress.customers. Each period of a promise needs its own.
+_LEAST_SEARCH, _MOST_SEARCH, _FOR_A_PERIOD = 4, 60, 0.75
+_MOST_REPLICATIONS = 64  # and twice as many with promises
+# Guessed seconds of work to which a slow search is cut. A long schedule gets more.
+_FOR_CORRECTION, _FOR_A_STEP, _FOR_CONSTANT = 10.0, 0.1, 3.0
+_MOST_ROUNDS = 8
+_GROWTH_BLOCKS = 4
+_FINALISTS = 2  # constant policies that are scored again, with all the replications
+_BUDGET = 60  # schedules that the search scores, besides those that measure moves
+
+
+class PlanSearch:
+    """Finds the best constant policy, and then a schedule that is at least as good."""
+
+    def __init__(self, problem: PlanProblem, runner: CaseRunner, seed: int) -> None:
+        self._problem, theory = problem, Theory(problem, runner)
+        schedule, self._stable = theory.schedule()
+        opening = np.array([each.value or 1 for each in problem.variables])[:, None]
+        first = problem.feasible(np.where(np.isnan(schedule), opening, schedule))
+        spec, table = problem.spec, theory.with_followers(first).tolist()
+        shape = prepare(problem.scheduled(spec.scenario, table, {}), Custom())
+        shape = with_horizon(shape, spec.horizon)
+        periods = len(spec.period_ends) * problem.has_promises
+        times = np.clip(_FOR_A_PERIOD * periods, _LEAST_SEARCH, _MOST_SEARCH)
+        replications = replications_for(shape, times * spec.scenario.stress.customers)
+        replications = min(replications, _MOST_REPLICATIONS * (2 if periods else 1))
+        self._seconds = python_seconds(shape) + KERNEL_SECONDS * shape.customers
+        a_round = 6 * len(first) * max(replications / 4, GROUPS) + 2 * replications
+        seconds = max(_FOR_CORRECTION, _FOR_A_STEP * first.shape[1])
+        self._rounds = min(int(seconds / (a_round * self._seconds)), _MOST_ROUNDS)
+        if problem.has_promises:  # where even the limit is too few, nobody is released
+            problem = replace(
+                problem, least=np.where(schedule > problem.most, problem.most, problem.least)
+            )
+        exact = exact_figures(shape, QUICK) is not None
+        self.scorer = ScheduleScorer(problem, theory, runner, seed, replications, exact)
+        self._ample: Floats | None = None
+        self._start = self._first_schedule(self._sized_by_load(schedule, first))
+
+    def _sized_by_load(self, schedule: Floats, first: Floats) -> Floats:
+        """Fill in the steps that theory has no answer for, by the square-root rule.
+
+        Their load is simulated, with ever more servers until few are busy.
+        """
+        problem, middles = self._problem, self._problem.spec.period_middles
+        sized = np.array([bool(each.utilization) for each in problem.variables], bool)
+        unknown, load = np.isnan(schedule) & sized[:, None], np.zeros(schedule.shape)
+        schedule = np.where(np.isnan(schedule), first, schedule)
+        quick = replace(self.scorer, replications=GROUPS, exact=False)
+        for _ in range(14 * unknown.any()):
+            found = _judged(quick.tried([schedule])[0])
+            for at, variable in enumerate(problem.variables):
+                if variable.utilization:
+                    busy = np.nan_to_num(found.outcome["series"][variable.utilization])
+                    load[at] = np.interp(
+                        (problem.edges[1:] + problem.edges[:-1]) / 2, middles, busy
+                    )
+                    np.maximum.at(load[at], np.searchsorted(problem.edges, middles) - 1, busy)
+            crowded = np.any(unknown & (load > 0.7) & (schedule < problem.most), 1, keepdims=True)
+            load *= found.schedule[: len(load)]
+            if not crowded.any():
+                break
+            schedule = np.where(unknown & crowded, 2 * schedule, schedule)
+        return np.where(unknown, np.ceil(load + np.sqrt(load)), schedule)
+
+    def _first_schedule(self, schedule: Floats) -> Floats:
+        """Return theory's schedule, fitted to the users and to the limits on hiring.
+
+        If it misses a promise, ample servers show which misses cannot be helped.
+        """
+        problem, scorer = self._problem, self.scorer
+        if growth := problem.spec.scenario.growth:
+            found = _judged(scorer.tried([schedule])[0])
+            users = np.nan_to_num(found.outcome["series"]["users"], nan=growth.users)
+            scorer.theory = Theory(problem, scorer.runner, users)
+            again, self._stable = scorer.theory.schedule()
+            starts = [schedule, np.where(np.isnan(again), schedule, again)]
+        else:
+            starts = [schedule]
+        later = schedule.copy()
+        for at in np.flatnonzero(problem.hired):
+            needed = self._stable[at] - 1
+            later[at] = caught_up(schedule[at], needed, problem.most[at], np.diff(problem.edges))
+        start = _judged(best_of(scorer.tried([*starts, later])))
+        rows = start.schedule[: len(schedule)]
+        if start.score.misses and problem.hired.any():
+            self._ample = np.where(problem.hired[:, None], 2 * np.fmax(rows, schedule) + 10, rows)
+            short = np.count_nonzero(self._ample > problem.most, axis=0) > 0
+            limited = short[np.searchsorted(problem.edges, problem.spec.period_middles) - 1]
+            scorer.excuse(start, scorer.tried([self._ample])[0], limited)
+        return rows
+
+    def best_constant(self) -> Tried:
+        """Return the best constant policy that obeys the same delays and promises.
+
+        A place that is closed in some steps stays closed in them. No margin is kept.
+        """
+        problem = self._problem
+        scorer = replace(self.scorer, problem=problem, cautious=False)
+        quick = scorer.quicker()
+        highest = np.where(problem.most, problem.most, np.inf).min(axis=1, initial=np.inf)
+        decisions = {
+            each.decision: Whole(1) if each.whole else Real(precision=1 / 8)
+            for each in problem.variables
+        }
+
+        def tried(points: list[Point], scorer: ScheduleScorer = quick) -> list[Tried]:
+            levels = (np.minimum(list(each.values()), highest)[:, None] for each in points)
+            return scorer.tried([each + np.zeros(self._start.shape) for each in levels], True)
+
+        def scores(points: list[Point]) -> list[Score]:
+            return [each.score for each in tried(points)]
+
+        starts = [
+            {x.decision: x.cast(max(level, x.whole)) for x, level in rows}
+            for levels in self._levels()
+            for rows in [zip(problem.variables, np.minimum(levels, highest), strict=True)]
+        ]
+        best = best_of(judged := tried(starts))
+        start = next(x for x, each in zip(starts, judged, strict=True) if each is best)
+        affordable = _FOR_CONSTANT / (quick.replications * self._seconds)
+        budget = int(np.clip(affordable, 2 * len(decisions) + 2, 5 * len(decisions) + 4))
+        found = search(decisions, scores, [start], budget, jumps=False)
+        finalists = tried([point for point, _ in found.tried[:_FINALISTS]], scorer)
+        # Where neither keeps every promise, the search has weighed which of them to give up.
+        return finalists[0] if all(x.score.misses for x in finalists) else best_of(finalists)
+
+    def _levels(self) -> list[Floats]:
+        """Return likely constants: the schedule's peak or usual price, and theory's best."""
+        prices = np.array([each.role == "price" for each in self._problem.variables], bool)
+        own = np.where(prices, np.median(self._start, axis=1), self._start.max(axis=1))
+        return [own] if (best := self.scorer.theory.constant()) is None else [own, best]
+
+    def best_schedule(self, constant: Tried) -> Tried:
+        """Return the best schedule that is found from theory's, or from a constant one."""
+        others = [constant.schedule]
+        if self._problem.lead:  # today's staff, and one number once the first recruits can come
+            others += [np.zeros(self._start.shape) + each[:, None] for each in self._levels()]
+        start = self._with_backlogs(self.scorer.tried([self._start])[0])
+        other = best_of(self.scorer.tried(others))
+        # A start that earns more, and only misses a promise, is worth mending.
+        worth_mending = start.earned > other.earned and start.score.overload <= other.score.overload
+        best = start if worth_mending else best_of([start, other])
+        if self._problem.spec.scenario.growth:  # capacity then pays off much later
+            best = self.improve(best, scale=0.8, blocks=_GROWTH_BLOCKS)
+        best = self.improve(best)
+        return best_of([best, *self.scorer.tried([other.schedule])])
+
+    def _with_backlogs(self, start: Tried) -> Tried:
+        """Cut peaks while that pays. Steady states cannot tell, since they allow no backlog."""
+        problem = self._problem
+        patient = np.flatnonzero(problem.hired & (self._stable > 1).any(axis=1))
+        if not (problem.change_cost and len(patient)):
+            return start
+
+        def cuts(base: Tried, size: float) -> list[Tried]:
+            places = np.arange(len(base.schedule))[:, None]
+            return self.scorer.tried(
+                np.where(places == at, row, base.schedule)
+                for at in patient
+                for row in with_peaks_cut(base.schedule[at])
+            )
+
+        return self._search(start, cuts, _BUDGET // 4)[0]
+
+    def improve(self, start: Tried, scale: float = 0.4, blocks: int | None = None) -> Tried:
+        """Return the best schedule that corrections lead to. The arguments are `Corrector`'s."""
+        corrector = partial(Corrector, self.scorer, self._stable, self._ample)
+        needed = blocks or any(start.score.faults)
+        rounds = min(max(self._rounds, 2 * bool(needed)), blocks or _MOST_ROUNDS)
+        best, waived = self._search(start, corrector(rounds, scale, blocks).proposals, _BUDGET)
+        if waived and not blocks:  # the moves were chosen for those promises too
+            self.scorer.allowed |= dict.fromkeys(map(int, waived), math.inf)
+            best = self.scorer.tried([best.schedule])[0]
+            best = self._search(best, corrector(rounds, scale).proposals, _BUDGET)[0]
+        return start if waived and blocks else best
+
+    def _search(
+        self, start: Tried, proposals: Callable[[Tried, float], Iterable[Tried]], budget: int
+    ) -> tuple[Tried, frozenset[str]]:
+        """Search among whole schedules, each a numbered point. Also return what was waived."""
+        known = [start]
+
+        def moves(point: Point, size: float) -> list[Point]:
+            first = len(known)
+            known.extend(proposals(known[point["schedule"]], size))
+            return [{"schedule": at} for at in range(first, len(known))]
+
+        def scores(points: list[Point]) -> list[Score]:
+            return [known[each["schedule"]].score for each in points]
+
+        only_offered = {"schedule": Options()}
+        found = search(only_offered, scores, [{"schedule": 0}], budget, moves=moves, jumps=False)
+        return known[found.point["schedule"]], found.waived
+
+
+def _judged(tried: Tried) -> Tried:
+    if tried.outcome["status"] != "ok":
+        raise InputError(f"no schedule can be simulated: {tried.outcome['reason']}")
+    return tried

@@ -1,0 +1,117 @@
+"""What a schedule does in each period: by the forward equations, or in simulation."""
+
+from typing import Literal, TypedDict
+
+import numpy as np
+
+from analytics.ledger import TIME, qualified
+from market.commands.plan.problem import PlanProblem, Table
+from market.experiments.moving_trial import GROUPS, MovingOutcome, simulate_moving
+from market.model.run_spec import RunSpec
+from market.scenario.scenario import load
+from market.simulation.assessment import Assessment
+from market.simulation.fluid import offered_and_capacity
+from market.simulation.promises import promise_in_words
+from market.simulation.sample import Sample
+from market.simulation.timeline import timeline_table
+from market.simulation.transient import exact_periods
+
+QUICK = 1.5e7  # work of the forward equations that takes about as long as simulating a schedule
+
+
+class ScheduleCase(TypedDict):
+    """A schedule, or None for the scenario as it was given; and how to judge it."""
+
+    schedule: Table | None
+    seed: int
+    replications: int
+    method: Literal["exact", "simulation", "confirmation"]  # "exact" simulates where it must
+
+
+class ScheduleOutcome(MovingOutcome, total=False):
+    """A judged schedule. The lists of ``excess`` have an entry for each promise and period."""
+
+    earned: list[list[float]]  # for each of the GROUPS, in each period
+    excess: list[list[float]]
+    errors: list[list[float]]
+    sought: list[str]  # the promise of each row of excess, in words
+    backlog: float  # the customers of the overloads that have not cleared when the run ends
+    series: dict[str, list[float]]
+    places: list[dict[str, object]]
+
+
+def try_schedule(problem: PlanProblem, case: ScheduleCase) -> ScheduleOutcome:
+    """Judge a schedule. Only a confirmation pays for its changes, and has all that a page needs."""
+    final = case["method"] == "confirmation"
+    settings: dict[str, object] = {"run.seed": case["seed"], "run.engine": None}
+    if case["schedule"] is None:
+        scenario = load(problem.given, settings)
+    else:
+        base = problem.base if final else problem.spec.scenario
+        scenario = problem.scheduled(base, case["schedule"], settings)
+    if case["method"] == "exact":  # a short simulation still has to find the overloads
+        outcome, sample, assessment, _ = simulate_moving(scenario, GROUPS)
+        if figures := exact_figures(sample.spec, 3 * QUICK):
+            series = _series(problem, sample)
+            return {**outcome, "backlog": _backlog(assessment), "series": series, **figures}
+    outcome, sample, assessment, earned = simulate_moving(scenario, case["replications"], final)
+    parts, own = {each.part for each in problem.variables}, len(assessment.promises)
+    own -= len(scenario.promises)
+    # A part that is not planned meets its own promises just at their limit, whatever the plan.
+    sought = [
+        each
+        for at, each in enumerate(assessment.promises)
+        if at >= own or None in parts or each.promise.metric.split(".")[1:2] in [[p] for p in parts]
+    ]
+    excess, errors = np.zeros((2, len(sought), len(sample.spec.period_ends)))
+    for row, verdict in enumerate(sought):
+        excess[row] = -1.0
+        for period, (miss, error) in verdict.by_period.items():
+            excess[row, period], errors[row, period] = miss, error
+    shown = [sample.spec.kind.objective(scenario.actual), "cumulative_profit"]
+    shown += [each.promise.metric for each in assessment.promises]
+    return {
+        **outcome,
+        "earned": earned.tolist(),
+        "excess": excess.tolist(),
+        "errors": errors.tolist(),
+        "sought": [promise_in_words(each.promise) for each in sought],
+        "backlog": _backlog(assessment),
+        "series": _series(problem, sample, *shown * final),
+        "places": offered_and_capacity(sample) if final else [],
+    }
+
+
+def _backlog(assessment: Assessment) -> float:
+    return sum(max(each.backlog, 1.0) for each in assessment.spells if each.cleared is None)
+
+
+def exact_figures(spec: RunSpec, work: float) -> ScheduleOutcome | None:
+    """Return the earnings and the misses, if the forward equations give them within ``work``."""
+    figures, layout = exact_periods(spec, work), spec.first_layout
+    objective = spec.kind.objective(spec.scenario.actual)
+    if not figures or layout.metrics[layout.columns[objective]].bottom != TIME:
+        return None
+    earned = figures[objective] * np.diff(spec.period_ends, prepend=0)
+    excess = [list(map(x.relative_excess, figures[x.metric])) for x in spec.scenario.promises]
+    own_promises = spec.kind.promises(spec.scenario.actual, spec.policy)
+    if own_promises or np.isnan(earned).any() or any(np.isnan(row).all() for row in excess):
+        return None
+    return {
+        "status": "ok",
+        "earned": [(-earned if spec.minimises else earned).tolist()] * GROUPS,
+        "excess": np.nan_to_num(excess, nan=-1.0).tolist(),
+        "errors": np.zeros_like(excess).tolist(),
+    }
+
+
+def _series(problem: PlanProblem, sample: Sample, *shown: str) -> dict[str, list[float]]:
+    """Return the users and the utilizations in each period, and ``shown``, with their intervals."""
+    names = ["users", *filter(None, (each.utilization for each in problem.variables)), *shown]
+    if shown:
+        names = [
+            x for name in names for x in (name, qualified(name, "low"), qualified(name, "high"))
+        ]
+    blank = np.full((len(sample.spec.period_ends), len(sample.spec.first_layout.reported)), np.nan)
+    timeline = timeline_table(sample, blank)
+    return {name: timeline[name].tolist() for name in names if name in timeline}

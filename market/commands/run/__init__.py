@@ -1,0 +1,1 @@
+"""``market run``: a simulation beside its theory."""

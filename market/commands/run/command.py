@@ -1,0 +1,58 @@
+"""Running a scenario."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+
+from analytics.threads import one_thread
+from market.base.interrupts import interruptible
+from market.base.messages import blame
+from market.base.progress import current_progress
+from market.base.units import using
+from market.base.workers import check_workers, end_idle_workers
+from market.commands.run.building import conclude
+from market.commands.run.result import Run
+from market.model.custom import Custom
+from market.model.run_spec import prepare
+from market.results.folder import check_free
+from market.scenario.scenario import Source, load, units_of
+from market.simulation.judgement import predict_and_simulate
+
+
+@interruptible()
+def run(
+    scenario: Source,
+    *,
+    out: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+    agents: Sequence[type] = (),
+    policies: Mapping[str, Callable[..., object]] | None = None,
+) -> Run:
+    """Solve a scenario, simulate its policy, and set the two side by side.
+
+    Ctrl-C ends the run early, and the result then holds the replications that had finished.
+
+    Args:
+        scenario: Anything that `load` takes.
+        out: A new folder in which to store the result.
+        workers: How many cores to use; by default all, where that pays. It changes no figure.
+        agents: Your own subclasses of the classes in the ``agents`` package.
+        policies: Your own functions for ``discipline``, ``admission``, ``dispatch`` or ``price``.
+            A key such as ``discipline.NAME`` applies one to a single facility or stream.
+
+    Raises:
+        InputError: If the scenario cannot be used, or the folder cannot be written.
+    """
+    scenario = load(scenario)
+    check_workers(workers)
+    if out is not None:
+        check_free(Path(out))
+    if agents or policies:
+        end_idle_workers()  # they may hold the user's module as it was before a reload
+    with blame(scenario), one_thread(), using(units_of(scenario)):
+        spec = prepare(scenario, Custom(agents, policies or {}))
+        progress = current_progress()
+        result = conclude(predict_and_simulate(spec, workers, progress), workers, progress)
+    if out is not None:
+        result.save(out)
+    return result

@@ -1,0 +1,297 @@
+"""The result of simulating a scenario."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import cast
+
+import pandas as pd
+
+from market.base.units import (
+    current_units,
+    figure_of,
+    in_units,
+    interval_of,
+    lasting,
+    objective_in_words,
+    using,
+    when,
+)
+from market.base.wording import as_sentence, label, listed, number
+from market.commands.run.figures.earnings import earnings_blocks
+from market.commands.run.figures.evidence import gap_figures, wait_figures
+from market.commands.run.figures.growth import growth_blocks, growth_headlines
+from market.commands.run.figures.timelines import Timelines
+from market.commands.solve.result import Planned
+from market.kinds.figures import Subject
+from market.render.page import Block, Heading, Page, Replay, Table
+from market.results import answers
+from market.results.figures.naming import label_with_unit
+from market.results.figures.replay import clock_of, trouble_marks
+from market.results.summaries import RunSummary
+from market.scenario.scenario import glossary_of, kind_of, units_of
+from market.simulation.entries import REFUTED, Comparison, Entry, MissEntry, PromiseEntry
+from market.simulation.film import Mark
+from market.simulation.promises import promise_in_words
+
+_COLUMNS = ["mean", "ci_low", "ci_high", "predicted", "basis", "verdict"]
+_REPLAY_NOTE = (
+    "One simulated replication. Under the slider, black marks are decisions, and red ones overload "
+    "or a missed promise. Click a customer or a server for its story."
+)
+
+
+class Run(Planned[RunSummary]):
+    """Simulated figures beside their predictions."""
+
+    _command = "run"
+    _json_tables = ("timeline",)
+
+    @property
+    def metrics(self) -> pd.DataFrame:
+        """A row for each metric: mean, ci_low, ci_high, predicted, basis and verdict."""
+        table = pd.DataFrame.from_dict(self._summary["metrics"], orient="index")[_COLUMNS]
+        return table.astype(dict.fromkeys(_COLUMNS[:4], float)).rename_axis("metric")
+
+    @property
+    def timeline(self) -> pd.DataFrame:
+        """A row for each period: metrics with their bands and predictions, and the decisions."""
+        return self.tables["timeline"]
+
+    @property
+    def engine(self) -> str:
+        """The engine that ran it."""
+        return str(self._summary["engine"])
+
+    @property
+    def customers(self) -> int:
+        """How many customers the figures rest on."""
+        return int(self._summary["customers"])
+
+    def _page(self) -> Page:
+        summary = self._summary
+        timelines = Timelines(self.scenario, summary, self.tables)
+        evidence = [self._evidence_heading(), *self._evidence()]
+        users, more_on_users = growth_blocks(summary, self.tables)
+        promises = promise_table(summary.get("promises", ()))
+        replay: list[Block] = [Heading("Watch it"), Replay(self._marked_film, _REPLAY_NOTE)]
+        plan = [
+            Heading("The opening plan" if self._moves else "The plan"),
+            self._policy_table(),
+            *self._plan_tables(),
+        ]
+        pictures: list[Block] = [Heading("Why this plan"), *self._pictures()]
+        if self._moves:
+            course = [Heading("How it goes"), *users, *timelines.leading(), *promises, *replay]
+            middle = [*course, *timelines.blocks(), *more_on_users, *plan, *evidence, *pictures]
+        else:
+            middle = [*promises, *replay, *plan, *evidence, *pictures, *timelines.blocks()]
+        blocks: list[Block] = [
+            *middle,
+            Heading("How long customers wait"),
+            *wait_figures(self.tables["waits"]),
+            *self._percentiles(),
+            *earnings_blocks(self.tables["payments"]),
+            Heading("Settings and method"),
+            *self._appendix(),
+        ]
+        subtitle = "a simulated market that moves" if self._moves else "simulation beside theory"
+        title = f"{self.scenario.name}: {subtitle}"
+        lead = answers.of_run(self.scenario, summary, self.timeline)
+        return Page(title, self.summary, self.warnings, blocks, self._headlines(), lead)
+
+    def _marked_film(self) -> Mapping[str, object] | None:
+        """Return the map's data, with the scenario's clock and the run's troubles."""
+        if not (film := self._film):
+            return None
+        with using(units_of(self.scenario, page=True)):
+            marks = [
+                *cast(list[Mark], film["marks"]),
+                *trouble_marks(self.scenario, self._summary, self.timeline),
+            ]
+            return {
+                **film,
+                "clock": clock_of(current_units()),
+                "marks": sorted(marks, key=lambda each: each["time"]),
+            }
+
+    @property
+    def _moves(self) -> bool:
+        return "final_policy" in self._summary
+
+    def _subject(self) -> Subject:
+        plan, summary = super()._subject(), self._summary
+        if self._moves:
+            return replace(plan, timeline=self.timeline, final_policy=summary["final_policy"])
+        return plan if summary["unstable"] else replace(plan, metrics=summary["metrics"])
+
+    def _headlines(self) -> dict[str, str]:
+        summary = self._summary
+        objective = summary["objective"]
+        found = self._objective_headline(summary["metrics"][objective]["mean"])
+        found |= growth_headlines(summary)
+        milestones = summary.get("milestones", {})
+        if event := milestones.get("worst_overload"):
+            found["Overloaded from"] = _moment(event["time"])
+        if event := milestones.get("promise_broken"):
+            found["A promise breaks at"] = _moment(event["time"])
+        earliest = milestones.get("overload_standing_still")
+        if event := milestones.get("worst_overload_standing_still") or earliest:
+            found["Standing still overloads at"] = _moment(event["time"])
+        elif gain := summary.get("adaptation_gain"):
+            found["Gain from adapting"] = objective_in_words(gain["mean"])
+        if not self._moves:
+            found |= self._policy_headlines()
+        verdicts = Counter[tuple[str, str | None]](
+            (better["basis"], better["verdict"])
+            for each in summary["metrics"].values()
+            for better in [self._better(each)]
+        )
+        for each in summary.get("period_verdicts", ()):
+            verdicts[each["basis"], "agrees"] += each["agrees"]
+            verdicts[each["basis"], "differs"] += each["differs"]
+        verdicts["approximate", "differs"] += sum(
+            each["figures"] for each in summary.get("unpredicted", ()) if each["reason"] == REFUTED
+        )
+        for basis, called in (("exact", "Exact predictions"), ("approximate", "Approximations")):
+            agree = verdicts[basis, "agrees"]
+            if decided := agree + verdicts[basis, "differs"]:
+                found[f"{called} that agree"] = f"{agree:,} of {decided:,}"
+        if unclear := verdicts["exact", "inconclusive"] + verdicts["approximate", "inconclusive"]:
+            found["Predictions left open"] = f"{unclear:,}"
+        return found | {"Simulated customers": f"{self.customers:,}"}
+
+    def _better(self, entry: Entry) -> Comparison:
+        """Return a metric's comparison with the better of its theories."""
+        other = entry.get("alternative")
+        return other if other and other["theory"] == kind_of(self.scenario).better_theory else entry
+
+    def _evidence_heading(self) -> Heading:
+        if all(each["predicted"] is None for each in self._summary["metrics"].values()):
+            return Heading("The figures")
+        note = (
+            "An exact prediction should agree with the simulation. An approximate one may differ, "
+            "and the simulated figure is then the one to rely on."
+        )
+        return Heading("Did theory hold?", note=note)
+
+    def _evidence(self) -> list[Block]:
+        shown = {name: self._summary["metrics"][name] for name in self._summary["shown"]}
+        return [*gap_figures(shown), self._comparison(), *self._period_verdicts()]
+
+    def _period_verdicts(self) -> list[Table]:
+        rows = [
+            {**each, "metric": label(each["metric"])}
+            for each in self._summary.get("period_verdicts", ())
+        ]
+        note = (
+            "How many periods have each verdict, and the end of the first that differs. "
+            "period_verdicts.csv has them all."
+        )
+        gaps = [
+            {
+                "why": as_sentence(x["reason"]),
+                "metrics": listed([label(name) for name in x["metrics"]], 3),
+                "periods": x["periods"],
+                "the first ends": when(x["first"]),
+            }
+            for x in self._summary.get("unpredicted", ())
+        ]
+        tables = [Table.of("Period by period", rows, note=note, brief=False)] if rows else []
+        if gaps:
+            tables.append(Table.of("Periods that lack a prediction", gaps, brief=False))
+        return tables
+
+    def _appendix(self) -> list[Table]:
+        summary, glossary = self._summary, glossary_of(self.scenario)
+        facts = {label(key): value for key, value in summary["run"].items()}
+        stems = dict.fromkeys(name.partition(".")[0] for name in summary["shown"])
+        meanings = [
+            {
+                "metric": label(stem),
+                "unit": in_units(glossary[stem][0]),
+                "meaning": glossary[stem][1],
+            }
+            for stem in stems
+            if stem in glossary
+        ]
+        counts = {label(outcome): total for outcome, total in summary["counts"].items()}
+        return [
+            Table.of_pairs("How it was run", facts | {"Engine": self.engine}, brief=False),
+            Table.of_pairs("Customers at the end", counts, brief=False),
+            *self._details_table(brief=False),
+            Table.of("What the metrics mean", meanings, brief=False),
+            self._settings_table(),
+        ]
+
+    def _comparison(self) -> Table:
+        summary, run, rows = self._summary, self._summary["run"], []
+        for name in summary["shown"]:
+            entry = summary["metrics"][name]
+            simulated = {
+                "metric": label_with_unit(name),
+                "simulated": figure_of(name, entry["mean"]),
+                "95% interval": interval_of(name, entry["ci_low"], entry["ci_high"]),
+            }
+            rows.append(simulated | _beside(name, entry))
+            if other := entry.get("alternative"):
+                blank = dict.fromkeys(simulated, "") | {"metric": f"  by {other['theory']}"}
+                rows.append(blank | _beside(name, other))
+        if not any(row["basis"] != "none" or row["verdict"] for row in rows):
+            rows = [{key: row[key] for key in simulated} for row in rows]
+        length = run.get("reached", run["horizon"])
+        dropped = run["warm_up"]
+        warm_up = f"a warm-up of {lasting(dropped, '')} (MSER-5)" if dropped else "no warm-up"
+        note = (
+            f"{self.customers:,} simulated customers on the {self.engine} engine, seed "
+            f"{run['seed']}: {run['replications']:,} × {lasting(length)}, "
+            f"with {warm_up}. "
+            f"{summary['counts']['present']:,} were still present at the end. "
+            f"Intervals: {run['method']}."
+        )
+        title = "Simulation beside theory" if "basis" in rows[0] else "Over the whole run"
+        return Table.of(title, rows, figures=("simulated", "95% interval", "predicted"), note=note)
+
+    def _percentiles(self) -> list[Table]:
+        metrics = self._summary["metrics"]
+        rows = [
+            {"metric": label_with_unit(name)}
+            | {column: number(metrics[key]["mean"]) for column, key in keys.items()}
+            for name, keys in self._summary["percentiles"].items()
+        ]
+        return [Table.of("Percentiles", rows, figures=list(rows[0])[1:])] if rows else []
+
+
+def promise_table(promises: Sequence[PromiseEntry]) -> list[Table]:
+    """Return what became of each promise, if there is any."""
+    rows = []
+    for each in promises:
+        outcome = "not settled" if each["status"] == "unclear" else each["status"]
+        row = {"promise": promise_in_words(each["promise"]), "outcome": outcome}
+        row["figure"] = figure_of(each["metric"], each["figure"])
+        if "periods_missed" in each:
+            row["periods missed"] = number(each["periods_missed"])
+            row["worst period"] = _worst_period(each["metric"], each["worst_period"])
+        rows.append(row)
+    note = (
+        "A promise is kept or broken if exact theory or the whole 95% interval says so, not "
+        "settled if an interval reaches across its limit, and unknown if there is no figure."
+    )
+    figures = ("figure", "periods missed")
+    return [Table.of("Promises", rows, figures=figures, note=note)] if rows else []
+
+
+def _moment(time: float) -> str:
+    return when(time, "").partition(" (")[0].capitalize()
+
+
+def _worst_period(metric: str, miss: MissEntry | None) -> str:
+    return f"{figure_of(metric, miss['figure'])} from {when(miss['time'])}" if miss else "–"
+
+
+def _beside(metric: str, entry: Comparison) -> dict[str, str]:
+    return {
+        "predicted": figure_of(metric, entry["predicted"]),
+        "basis": entry["basis"],
+        "verdict": entry["verdict"] or "",
+    }

@@ -1,0 +1,1 @@
+"""``market solve``: the best policy by theory, without simulating it."""

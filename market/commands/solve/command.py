@@ -1,0 +1,134 @@
+"""Solving a scenario, without simulating it."""
+
+from analytics.threads import one_thread
+from market.base.messages import blame
+from market.base.units import (
+    quantity,
+    using,
+)
+from market.base.wording import as_clause, label, listed
+from market.commands.solve.result import Solution
+from market.kinds.base import Forecast, Plan, Policy
+from market.results.summaries import PlanFields, SolveSummary
+from market.scenario.policy import opening_plan, policy_in_force
+from market.scenario.scenario import (
+    Scenario,
+    Source,
+    kind_of,
+    load,
+    promises_of,
+    reading_warnings,
+    units_of,
+)
+from market.schema.promises import Promise
+from market.simulation.promises import loss_warnings, relative_miss
+from policies.fluid import excess_work
+from policies.load import Load
+
+
+def plan_summary(
+    scenario: Scenario, plan: Plan, policy: Policy, forecast: Forecast, custom: bool = False
+) -> PlanFields:
+    """Return what the results of solving and of running, ``custom`` agents or not, share."""
+    read = reading_warnings(scenario, custom=custom)
+    kind = kind_of(scenario)
+    details = plan.details | kind.study(scenario.market, plan.policy) | {"reason": plan.reason}
+    if forecast.outside:
+        details["outside_theory"] = forecast.outside
+    return {
+        "kind": scenario.kind,
+        "policy": dict(policy),
+        "instruction": plan.instruction or kind.describe(policy),
+        "objective": kind.objective(scenario.actual),
+        "unstable": forecast.unstable,
+        "details": details,
+        "warnings": list(dict.fromkeys((*read, *plan.warnings, *forecast.warnings))),
+    }
+
+
+def without_steady_state(reason: str) -> str:
+    """Return the sentence for a market that is unstable."""
+    return f"The market is overloaded and has no steady state: {as_clause(reason)}."
+
+
+def opening(summary: PlanFields) -> str:
+    """Return the first part of a result's sentence: what to do, or why nothing pays."""
+    details = summary["details"]
+    notes = [as_clause(str(details[key])) for key in ("reason", "closure") if details.get(key)]
+    if outside := details.get("outside_theory"):
+        notes.append(f"not known to be best, since theory does not allow for {outside}")
+    return summary["instruction"] + (f" ({'; '.join(notes)})" if notes else "")
+
+
+def _promise_warnings(
+    promises: list[Promise], broken: list[str], figures: dict[str, float]
+) -> list[str]:
+    warnings = []
+    if broken:
+        warnings.append(
+            f"Theory expects this plan to break the promise of {listed(broken)}. market optimize "
+            "looks for one that keeps it."
+        )
+    if unknown := [str(each) for each in promises if each.metric not in figures]:
+        warnings.append(
+            f"Theory cannot say whether this plan keeps the promise of {listed(unknown)}. market "
+            "run finds out."
+        )
+    return warnings
+
+
+def solve(scenario: Source) -> Solution:
+    """Find the best policy for ``[market]``, and predict what it does in ``[actual]``.
+
+    Raises:
+        InputError: If the scenario cannot be used.
+    """
+    scenario = load(scenario)
+    with blame(scenario), one_thread(), using(units_of(scenario)):
+        return _solve(scenario)
+
+
+def _solve(scenario: Scenario) -> Solution:
+    kind = kind_of(scenario)
+    plan = opening_plan(scenario)
+    policy = policy_in_force(scenario, plan)
+    forecast = kind.predict(scenario.actual, policy)
+    layout = None if forecast.unstable else kind.lay_out(scenario.actual, policy)
+    if layout and (why := excess_work(Load(layout))):
+        forecast = Forecast(unstable=why)
+    fields = plan_summary(scenario, plan, policy, forecast)
+    found = forecast.predictions
+    figures = {name: each.value for name, each in found.items()}
+    summary: SolveSummary = {
+        **fields,
+        "predictions": figures,
+        "basis": {name: each.basis for name, each in found.items()},
+        "alternative": forecast.alternative or None,
+        "alternatives": {name: each.value for name, each in forecast.alternatives.items()},
+        "tables": kind.tables(Plan(policy, fields["details"]), figures),
+        "summary": "",
+    }
+    promises = [] if forecast.unstable else promises_of(scenario, scenario.actual, policy)
+    broken = [
+        str(each)
+        for each in promises
+        if each.metric in figures and relative_miss(each, figures[each.metric]) > 0
+    ]
+    if layout:
+        summary["warnings"] += loss_warnings(promises, figures, layout)
+    summary["warnings"] += _promise_warnings(promises, broken, figures)
+    but = f", and to break the promise of {listed(broken, 2)}" if broken else ""
+    objective = summary["objective"]
+    if objective in figures:
+        expected = f"{label(objective).lower()} of {quantity(objective, figures[objective])}"
+        summary["summary"] = f"{opening(summary)}: theory expects a {expected}{but}."
+    elif forecast.unstable:
+        summary["summary"] = without_steady_state(forecast.unstable)
+    elif forecast.outside:
+        summary["summary"] = (
+            f"{opening(summary)}: its {label(objective).lower()} is not known. market run "
+            "simulates it, and market optimize looks for a better policy."
+        )
+    else:
+        summary["summary"] = f"{opening(summary)}: theory has no figure for the whole of it."
+    return Solution(scenario, summary)

@@ -1,0 +1,1 @@
+"""``market stress``: what a fixed policy does when its inputs differ from the plan."""

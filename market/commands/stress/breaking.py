@@ -1,0 +1,165 @@
+"""How far one factor can move, all else as planned, before the plan breaks."""
+
+from collections.abc import Callable
+from itertools import islice, pairwise
+
+from analytics.errors import InputError
+from market.commands.stress.judging import breaches, judge_world
+from market.experiments.factors import Factor
+from market.experiments.outcomes import ScanCase, ScanOutcome, WorldOutcome
+from market.experiments.stress_setup import StressSetup, perturbed_case
+from market.experiments.trial import by_theory
+from market.scenario.scenario import kind_of
+from policies.fluid import excess_work
+from policies.load import Load
+
+_MULTIPLES = (1.02, 1.05, 1.1, 1.35, 1.6, 2.0, 3.0, 5.0)  # multiples of the planned value
+_STRIDES = (0.25, 0.5, 2.0, 4.0)  # multiples of the range, for a factor that starts at its end
+_FARTHEST_OVERLOAD = 100.0
+_CLOSE = 0.01
+_VERY_CLOSE = 2e-4
+_JUST_BEFORE = 0.03
+
+
+def scan_values(factor: Factor, upward: bool) -> list[float]:
+    """Return the values to try on one side, nearest first."""
+    planned, end = factor.planned, factor.end(upward)
+    if factor.effect == "switch":
+        return [1.0] * upward
+    if factor.effect in ("scale", "decision"):
+        values = [planned * (step if upward else 1 / step) for step in _MULTIPLES]
+    else:
+        values = [planned + (end - planned) * stride for stride in _STRIDES]
+    values.append(end)
+    if isinstance(planned, int):
+        values = [round(each) for each in (*values, planned + (1 if upward else -1))]
+    beyond = {each for each in values if (each > planned if upward else 0 <= each < planned)}
+    return sorted(beyond, reverse=not upward)
+
+
+class _Scan:
+    """The outcomes as one factor moves to one side of its planned value.
+
+    Attributes:
+        curve: The outcomes with their regret, by the factor's value.
+    """
+
+    def __init__(self, setup: StressSetup, factor: Factor) -> None:
+        self.setup, self.factor = setup, factor
+        self.curve: dict[float, WorldOutcome] = {}
+        self._seen: dict[float, WorldOutcome] = {}
+
+    def at(self, value: float, *, regret: bool) -> WorldOutcome:
+        """Return the outcome at a value. Its ``regret`` is slow to find, so it is optional."""
+        if value not in (self.curve if regret else self._seen):
+            try:
+                outcome = judge_world(self.setup, {self.factor.name: value}, regret=regret)
+            except InputError as error:
+                outcome = {"status": "failed", "reason": str(error)}
+            self._seen[value] = outcome
+            if regret:
+                self.curve[value] = outcome
+        return self._seen[value]
+
+    def overloaded(self, value: float) -> bool | None:
+        """Return whether the plan is overloaded at a value; None if no such world can exist."""
+        if value in self._seen and self._seen[value]["status"] != "failed":
+            return bool(self._seen[value]["status"] == "unstable")
+        try:
+            world, policy = perturbed_case(self.setup, {self.factor.name: value})
+            return bool(by_theory(world, policy).unstable)
+        except InputError:
+            return None
+
+    def first_overload(self, values: list[float]) -> float | None:
+        """Return where overload begins. It is looked for only if it is seen at some far value."""
+        seen = any(each["status"] == "unstable" for each in self._seen.values())
+        far = (found for each in reversed(values) if (found := self.overloaded(each)) is not None)
+        if not (seen or any(islice(far, 2))):
+            return None
+        for good, bad in pairwise([self.factor.planned, *values]):
+            if self.overloaded(bad):
+                return self._overload_edge(good, bad)
+        return None
+
+    def _overload_edge(self, good: float, bad: float) -> float:
+        """Return the first overloaded value between a stable one and an overloaded one.
+
+        A simulated probe is slowest just short of overload. So theory and capacity suggest the
+        edge, and probes look further only if the plan is already overloaded a little before it.
+        """
+        if self._past_capacity(bad):
+            edge = self.edge(self._past_capacity, good, bad, _VERY_CLOSE)
+            before = edge * (1 - _JUST_BEFORE if good < edge else 1 + _JUST_BEFORE)
+            before = round(before) if isinstance(self.factor.planned, int) else before
+            if min(good, edge) < before < max(good, edge) and self.overloaded(before):
+                bad = before
+            elif self.overloaded(edge):
+                return edge
+        return self.edge(lambda each: bool(self.overloaded(each)), good, bad, _CLOSE)
+
+    def _past_capacity(self, value: float) -> bool:
+        world, policy = perturbed_case(self.setup, {self.factor.name: value})
+        kind = kind_of(world)
+        unstable = kind.predict(world.actual, policy, quick=True).unstable
+        return bool(unstable or excess_work(Load(kind.lay_out(world.actual, policy))))
+
+    def edge(self, fails: Callable[[float], bool], good: float, bad: float, close: float) -> float:
+        """Return the first failing value, by bisection."""
+        whole = isinstance(self.factor.planned, int)
+        for _ in range(0 if self.factor.effect == "switch" else 20):
+            middle = (good + bad) // 2 if whole else (good + bad) / 2
+            tolerance = close * max(abs(bad), self.factor.high / 10)
+            if middle in (good, bad) or abs(bad - good) <= tolerance:
+                break
+            good, bad = (good, middle) if fails(middle) else (middle, bad)
+        return bad
+
+    def first(self, breach: str, values: list[float]) -> float | None:
+        """Return where a breach first shows among ``values``, if that is before any overload."""
+        regret = breach == "regret"
+
+        def fails(value: float) -> bool:
+            outcome = self.at(value, regret=regret)
+            return breach in breaches(self.setup, outcome) or outcome["status"] == "unstable"
+
+        for good, bad in pairwise([self.factor.planned, *values]):
+            if fails(bad):
+                exact = self.at(bad, regret=regret).get("basis") == "exact"
+                edge = self.edge(fails, good, bad, _CLOSE / 5 if exact else _CLOSE)
+                return edge if self.at(edge, regret=regret)["status"] == "ok" else None
+        return None
+
+
+def scan_factor(setup: StressSetup, case: ScanCase) -> ScanOutcome:
+    """Move a factor away from its planned value, and return the curve and its breaking points.
+
+    Overload is always sought, and farther than any other breach.
+    """
+    factor = next(each for each in setup.factors if each.name == case["factor"])
+    scan, values = _Scan(setup, factor), scan_values(factor, case["upward"])
+    sought, thorough = set(case["sought"]), case["thorough"]
+    within = [each for each in values if factor.low <= each <= factor.high and sought]
+    taken: list[float] = []
+    found: set[str] = set()
+    for value in values if thorough else within:
+        taken.append(value)
+        outcome = scan.at(value, regret=thorough or "regret" in sought)
+        found |= sought if outcome["status"] == "unstable" else breaches(setup, outcome)
+        past = not factor.low < value < factor.high and factor.effect != "decision"
+        if outcome["status"] != "ok" or (past and "regret" in found & sought):
+            break
+        if not thorough and sought <= found:
+            break
+    points = {each: scan.first(each, taken) for each in sorted(found & sought)}
+    if factor.effect == "scale":
+        values.append(factor.planned * _FARTHEST_OVERLOAD ** (1 if case["upward"] else -1))
+    points["overload"] = scan.first_overload(values)
+    edge = points.get("promise")
+    curve = sorted(scan.curve.items()) if thorough else []
+    return {
+        "status": "ok",
+        "curve": [{"value": value, **outcome} for value, outcome in curve],
+        "points": {name: value for name, value in points.items() if value is not None},
+        "broken": [] if edge is None else scan.at(edge, regret=False)["broken"],
+    }

@@ -1,0 +1,131 @@
+"""How often a plan fails in each set of drawn worlds, and in the worse of the sets."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple, get_args
+
+import numpy as np
+from scipy.special import ndtri
+
+from analytics.estimation import CONFIDENCE, wilson
+from market.commands.stress.judging import breaches, loss_of
+from market.experiments.outcomes import WorldOutcome
+from market.experiments.stress_setup import StressSetup
+from market.results.summaries import Chance, Regret, Share, WorldSet, WorseFigures
+
+AS_PLANNED, BEHAVIOUR_OFF = "as_planned", "behaviour_off"
+
+
+class _Worse(NamedTuple):
+    set: str | None
+    figure: float | None
+
+
+def share(flags: Iterable[bool]) -> Share:
+    """Return the share of true flags, with its counts and Wilson's 95% interval."""
+    found = list(flags)
+    count, worlds = sum(found), len(found)
+    if not worlds:
+        return {"chance": None, "ci_low": None, "ci_high": None, "count": 0, "worlds": 0}
+    z = float(ndtri((1 + CONFIDENCE) / 2))
+    low, high = wilson(np.array(count / worlds), np.array(z**2 / worlds))
+    return {
+        "chance": count / worlds,
+        "ci_low": float(low) if count else 0.0,
+        "ci_high": float(high) if count < worlds else 1.0,
+        "count": count,
+        "worlds": worlds,
+    }
+
+
+def summarise_set(
+    setup: StressSetup,
+    outcomes: Sequence[WorldOutcome],
+    promises: Sequence[str],
+    base: WorldOutcome,
+) -> WorldSet:
+    """Return the chances and the regret in one set of worlds. ``base`` is the planned world.
+
+    An overloaded world breaks every promise, fails every audit, and has a high regret.
+    """
+    judged = [each for each in outcomes if each["status"] != "failed"]
+    overloaded = [each["status"] == "unstable" for each in judged]
+    faults = [breaches(setup, each) for each in judged]
+    broken = [{at for at, _ in each["broken"]} for each in judged]
+    regrets = [each["regret"] for each in judged if "regret" in each]
+    losses = [loss_of(each) for each in judged] if regrets or "regret" in base else []
+
+    def or_overloaded(flags: Iterable[bool]) -> Share:
+        return share(flag or full for flag, full in zip(flags, overloaded, strict=True))
+
+    return {
+        "worlds": len(judged),
+        "not_judged": len(outcomes) - len(judged),
+        "overload_in_doubt": sum(bool(each.get("doubt")) for each in judged),
+        "chance_of_failure": or_overloaded(map(bool, faults)),
+        "chance_of_overload": share(overloaded),
+        "chance_of_broken_promise": or_overloaded("promise" in each for each in faults),
+        "chance_of_high_regret": share(
+            each > setup.world.stress.tolerance for each in losses if each is not None
+        ),
+        "chance_of_collapse": share("collapse" in each for each in faults if setup.earns),
+        "regret": _distribution(regrets),
+        "promises": [
+            {"promise": promise, **or_overloaded(at in each for each in broken)}
+            for at, promise in enumerate(promises)
+        ],
+        "audits": {
+            name: share(
+                each["status"] == "ok" and each["audit"].get(name) is not False for each in judged
+            )
+            for name in base["audit"]
+        },
+    }
+
+
+def _distribution(regrets: list[float]) -> Regret:
+    if not regrets:
+        return {"mean": None, "median": None, "p90": None, "worst": None, "worlds": 0}
+    mean, (median, p90, worst) = np.mean(regrets), np.quantile(regrets, [0.5, 0.9, 1]).tolist()
+    return Regret(mean=float(mean), median=median, p90=p90, worst=worst, worlds=len(regrets))
+
+
+def worse_figures(sets: Mapping[str, WorldSet], base: WorldOutcome) -> WorseFigures:
+    """Return each figure from the set in which it is worse, and the name of that set."""
+
+    def worse(figures: Iterable[float | None], sign: int = 1) -> _Worse:
+        """Return the highest of one figure from each set; with a ``sign`` of -1, the lowest."""
+        known = [_Worse(*each) for each in zip(sets, figures, strict=True)]
+        known = [each for each in known if each.figure is not None]
+        return max(known, key=lambda each: sign * (each.figure or 0), default=_Worse(None, None))
+
+    found, first = sets.values(), next(iter(sets))
+    keys: tuple[Chance, ...] = get_args(Chance)
+    chances = {key: worse(each[key]["chance"] for each in found) for key in keys}
+    regret_set = worse(each["regret"]["mean"] for each in found).set
+    regret = sets[regret_set or first]["regret"].copy()
+    del regret["worlds"]
+    promises = [
+        (promise["promise"], worse(each["promises"][at]["chance"] for each in found))
+        for at, promise in enumerate(sets[first]["promises"])
+    ]
+    audits = {
+        name: worse((each["audits"][name]["chance"] for each in found), -1)
+        for name in base["audit"]
+    }
+    return {
+        "chance_of_failure": chances["chance_of_failure"].figure,
+        "chance_of_overload": chances["chance_of_overload"].figure,
+        "chance_of_broken_promise": chances["chance_of_broken_promise"].figure,
+        "chance_of_high_regret": chances["chance_of_high_regret"].figure,
+        "chance_of_collapse": chances["chance_of_collapse"].figure,
+        "regret": regret,
+        "worse_set": {str(key): each.set for key, each in chances.items()} | {"regret": regret_set},
+        "promises": [
+            {"promise": promise, "chance_broken": each.figure, "set": each.set}
+            for promise, each in promises
+        ],
+        "audits": {
+            name: {"as_planned": base["audit"][name], "chance": each.figure, "set": each.set}
+            for name, each in audits.items()
+        },
+    }

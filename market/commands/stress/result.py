@@ -1,0 +1,258 @@
+"""The result of a stress test."""
+
+from functools import partial
+from typing import cast
+
+import pandas as pd
+
+from market.base.units import (
+    lasting,
+    money,
+    objective_in_words,
+)
+from market.base.wording import label, number, unit
+from market.commands.stress import moving_page as moving_stress
+from market.commands.stress import sentences as words
+from market.render.page import Block, Figure, Heading, Page, Table
+from market.results import answers
+from market.results.result import Result
+from market.results.summaries import BreakingPoint, Chance, MovingOnlySummary, Share, StressSummary
+from market.scenario.scenario import Scenario, kind_of
+from market.schema.document import flatten
+
+_MOST_CURVES = 8
+_MOST_POINTS = 16
+_MOST_PROMISES = 12
+_ONE_SET = "all"  # a summary stored by an earlier release has one set, without counts
+
+
+def _percent(chance: float | None) -> str:
+    return "–" if chance is None else f"{chance:.0%}"
+
+
+def _cell(share: Share) -> str:
+    if share["chance"] is None:
+        return "–"
+    return f"{words.chance(share)}; {share['count']} of {share['worlds']}"
+
+
+def _set_title(name: str) -> str:
+    return words.SET_TITLES.get(name, "All worlds")
+
+
+class Stress(Result[StressSummary]):
+    """How far a plan can be trusted."""
+
+    _command = "stress"
+    _json_tables = ("curves",)
+    scenario: Scenario
+
+    @property
+    def breaking_points(self) -> pd.DataFrame:
+        """Where each factor, on its own, first breaks the plan in each way."""
+        return self.tables["breaking_points"]
+
+    @property
+    def sensitivity(self) -> pd.DataFrame:
+        """Each input's Sobol indices, for the regret and for the result itself."""
+        rows = [
+            {"of": of, **row}
+            for of, rows in self._summary.get("sensitivity", {}).items()
+            for row in rows
+        ]
+        columns = ["of", "factor", "total", "total_margin", "first", "first_margin"]
+        return pd.DataFrame(rows, columns=columns)
+
+    def _page(self) -> Page:
+        summary, title = self._summary, f"{self.scenario.name}: a stress test"
+        blocks: list[Block] = []
+        lead = (
+            answers.of_stress(self.scenario, summary) if summary.keys() & {"moving", "sets"} else ""
+        )
+        if moving := summary.get("moving"):
+            blocks = moving_stress.blocks(moving, summary["objective"])
+            failing = sum(bool(each["failures"]) for each in moving["worlds"])
+            tiles = {"Moving worlds that fail": f"{failing} of {len(moving['worlds'])}"}
+            if late := moving["late_hiring"]:
+                tiles["Hiring can be late by"] = lasting(late["tolerated"], "")
+            if "planned" not in summary:
+                return Page(title, self.summary, self.warnings, blocks, tiles, lead)
+            blocks.append(Heading("At rest, with the opening plan held"))
+        blocks += [
+            Table.of_policy(summary["policy"]),
+            self._risks(),
+            self._regrets(),
+            *self._overview(),
+            self._indices(),
+            self._points(),
+            *self._curves(),
+            Table.of("Ranges", summary["ranges"], brief=False),
+            Table.of_pairs("Settings", dict(flatten(self.scenario.to_dict())), brief=False),
+        ]
+        limit = "missed assumed limit" if summary["promises_assumed"] else "broken promise"
+        worse = {
+            key: f" ({_set_title(name).lower()})"
+            for key, name in summary.get("worse_set", {}).items()
+            if name
+        }
+        headlines = {
+            f"Planned {label(summary['objective']).lower()}": objective_in_words(
+                summary["planned"]["result"]
+            ),
+            f"Mean regret{worse.get('regret', '')}": objective_in_words(summary["regret"]["mean"]),
+        }
+        risks: dict[Chance, str] = {
+            "chance_of_broken_promise": f"a {limit}",
+            "chance_of_overload": "overload",
+        }
+        for key, name in risks.items():
+            headlines[f"Chance of {name}{worse.get(key, '')}"] = _percent(summary[key])
+        return Page(
+            title, self.summary, self.warnings, blocks, (tiles if moving else {}) | headlines, lead
+        )
+
+    def _risks(self) -> Table:
+        summary, sets = self._summary, self._summary.get("sets", {})
+        assumed = summary["promises_assumed"]
+        titles = [_set_title(name) for name in sets or [_ONE_SET]]
+
+        def row(outcome: str, overall: float | None, shares: list[Share]) -> dict[str, str]:
+            cells = [_cell(each) for each in shares] or [_percent(overall)]
+            return {"outcome": outcome} | dict(zip(titles, cells, strict=True))
+
+        names: dict[Chance, str] = {
+            "chance_of_failure": "Fails in any way below",
+            "chance_of_overload": "Overloaded",
+            "chance_of_collapse": "Stable, but earns nothing",
+            "chance_of_high_regret": f"Regret above {summary['tolerance']:.0%} of the result",
+        }
+        rows = []
+        for key, name in names.items():
+            if summary.get(key) is not None:
+                rows.append(row(name, summary[key], [each[key] for each in sets.values()]))
+        for at, promise in enumerate(summary["promises"][:_MOST_PROMISES]):
+            name = f"{'Misses the assumed' if assumed else 'Breaks'} {promise['promise']}"
+            shares: list[Share] = [each["promises"][at] for each in sets.values()]
+            rows.append(row(name, promise["chance_broken"], shares))
+        for name, audit in summary["audits"].items():
+            title = kind_of(self.scenario).audits[name][0].capitalize()
+            shares = [each["audits"][name] for each in sets.values()]
+            rows.append(row(title, audit["chance"], shares))
+        if summary.get("not_judged"):
+            counts = {_set_title(of): str(each["not_judged"]) for of, each in sets.items()}
+            rows.append({"outcome": "Worlds that could not be judged"} | counts)
+        note = "Shares of worlds in which the inputs are drawn evenly from their ranges"
+        note += ", with Wilson's 95% intervals and the counts." if sets else "."
+        note += " An overloaded world counts as a high regret and as missing every limit."
+        if assumed:
+            note += (
+                " The scenario has no [[promises]], so a limit is assumed: service at most a "
+                "quarter worse than planned."
+            )
+        return Table.of("With everything off at once", rows, figures=titles, note=note)
+
+    def _regrets(self) -> Table:
+        summary = self._summary
+        regrets = {name: each["regret"] for name, each in summary.get("sets", {}).items()}
+        rows = [
+            {
+                "set": _set_title(name),
+                "worlds": number(each.get("worlds")),
+                "mean": money(each["mean"]),
+                "median": money(each["median"]),
+                "90th percentile": money(each["p90"]),
+                "worst": money(each["worst"]),
+            }
+            for name, each in (regrets or {_ONE_SET: summary["regret"]}).items()
+        ]
+        note = (
+            "What the best policy found for a world would have gained over the plan, in the worlds "
+            "in which the plan is stable."
+        )
+        if reason := summary.get("regret_reason"):
+            note = f"Regret is not known: {reason}."
+        return Table.of("Regret", rows, figures=[key for key in rows[0] if key != "set"], note=note)
+
+    def _indices(self) -> Table:
+        rows = [
+            {
+                "input": each["factor"],
+                "total index": f"{each['total']:.2f} ± {each['total_margin']:.2f}",
+                "on its own": f"{each['first']:.2f} ± {each['first_margin']:.2f}",
+            }
+            for each in words.leading_indices(self._summary)
+        ]
+        of = "regret" if self._summary["sensitivity"]["regret"] else "result"
+        note = f"Sobol indices: each input's share of the variance of the {of}, with 95% margins."
+        return Table.of(
+            "Which inputs matter most", rows, figures=("total index", "on its own"), note=note
+        )
+
+    def _points(self) -> Table:
+        points = self._summary["breaking_points"]
+        # Show the nearest, and never leave out a point at which everything is lost.
+        severe = [each for each in points if each["breach"] in ("overload", "collapse")]
+        rows = [
+            {
+                "factor": each["factor"],
+                "planned": number(each["planned"]),
+                "breaks at": number(each["value"]),
+                "change": words.change(each),
+                "how": words.breach(self._summary, each["breach"], each.get("promise")),
+            }
+            for at, each in enumerate(points)
+            if at < _MOST_POINTS or each in severe[:_MOST_POINTS]
+        ]
+        note = "One factor at a time, nearest first for the width of its range. "
+        note += f"breaking_points.csv has all {len(points)}."
+        return Table.of(
+            "Where the plan breaks", rows, figures=("planned", "breaks at", "change"), note=note
+        )
+
+    def _overview(self) -> list[Figure]:
+        from analytics.charts import stress as charts
+
+        worlds = self.tables["worlds"]
+        figures: list[Figure] = []
+        groups = worlds.groupby("set", sort=False) if "set" in worlds else [(_ONE_SET, worlds)]
+        for name, group in reversed(list(groups)):
+            if group["regret"].notna().any():
+                tolerance = self._summary["tolerance"]
+                figure = Figure(
+                    f"regret {name}" if figures else "regret",
+                    f"How much the plan gives away: {_set_title(str(name)).lower()}",
+                    partial(charts.loss_chart, group["loss"], group["status"], tolerance),
+                    "The dashed line is the tolerance.",
+                )
+                figures.insert(0, figure)
+        if leading := words.leading_indices(self._summary):
+            draw = partial(charts.index_chart, pd.DataFrame(leading))
+            figures.append(Figure("sensitivity", "What the risk comes from", draw))
+        return figures
+
+    def _curves(self) -> list[Figure]:
+        from analytics.charts.stress import curve_chart
+
+        summary, curves = self._summary, self.tables["curves"]
+        objective = summary["objective"]
+        title = f"{label(objective)} ({unit(objective, kind_of(self.scenario).glossary)})"
+        sign = -1 if kind_of(self.scenario).minimises(self.scenario.actual) else 1
+        ranges = sorted(summary["ranges"], key=words.is_input)
+        overloads = [each for each in summary["breaking_points"] if each["breach"] == "overload"]
+        figures, note = [], "The stated range is shaded."
+        for span in ranges:
+            name = span["factor"]
+            curve = curves[(curves["factor"] == name) & (curves["status"] == "ok")]
+            if len(curve) > 2:
+                curve = curve.assign(best=curve["result"] + sign * curve["regret"])
+                edges = [each["value"] for each in overloads if each["factor"] == name]
+                draw = partial(curve_chart, curve, span, edges, title)
+                figures.append(Figure(f"curve {name}", f"If {name} is off", draw, note))
+        return figures[:_MOST_CURVES]
+
+
+def moving_only(scenario: Scenario, summary: MovingOnlySummary) -> Stress:
+    """Return a result that has no test at rest, and so has empty tables."""
+    tables = {name: pd.DataFrame() for name in ("worlds", "curves")}
+    tables["breaking_points"] = pd.DataFrame(columns=list(BreakingPoint.__annotations__))
+    return Stress(scenario, cast("StressSummary", summary), tables)

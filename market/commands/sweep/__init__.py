@@ -1,0 +1,1 @@
+"""``market sweep``: a scenario under many settings."""

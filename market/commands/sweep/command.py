@@ -1,0 +1,275 @@
+"""Running a scenario under many settings."""
+
+import hashlib
+import json
+import os
+from collections import Counter
+from collections.abc import Mapping
+from functools import partial
+
+from analytics.errors import InputError
+from market.base import limits
+from market.base.messages import UnknownKeyError, blame
+from market.base.progress import Progress
+from market.base.units import (
+    quantity,
+)
+from market.base.wording import label, listed, text
+from market.commands.sweep.result import Sweep, case_table
+from market.experiments.caveats import held_fixed
+from market.experiments.designs import Case, Cases, design_cases, table_name
+from market.experiments.outcomes import SweepOutcome
+from market.experiments.runner import CaseRunner, conduct
+from market.kinds.base import Plan
+from market.model.custom import Custom
+from market.model.run_spec import RunSpec, prepare
+from market.model.sizing import first_size
+from market.results.summaries import SweepSummary
+from market.scenario.scenario import (
+    Scenario,
+    Source,
+    keys_without_effect,
+    load,
+    moves,
+    reading_warnings,
+)
+from market.simulation.assessment import trouble_in_words
+from market.simulation.comparison import with_verdict
+from market.simulation.growth_story import launch_in_words
+from market.simulation.judgement import judge, predict_and_simulate
+from market.simulation.promises import loss_warnings
+
+CASE_BUDGET = 2_000_000  # customers, unless the scenario says how long to run
+_PROBES = 20
+
+
+def sweep(
+    scenario: Source,
+    vary: Mapping[str, object] | None = None,
+    *,
+    cases: Cases | None = None,
+    design: str = "grid",
+    samples: int | None = None,
+    out: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> Sweep:
+    """Run a scenario once for each case, all from the same seed.
+
+    Args:
+        scenario: Anything that `load` takes.
+        vary: For each dotted key its values, or a range as text: ``"5:20:16"`` is 16 points from 5
+            to 20, and ``"5:20"`` is a span for a design to draw from.
+        cases: Your own cases: a file, a data frame or a list, with dotted keys as columns.
+        design: ``grid``, ``lhs`` (a Latin hypercube) or ``sobol``.
+        samples: How many cases the last two draw; 64 by default.
+        out: The folder that takes each case as it ends. The same call resumes there.
+        workers: How many cores to use. It changes no figure.
+        scheduler: The address of a Dask scheduler to use instead.
+
+    Raises:
+        InputError: If no case can be used, or the design is too large.
+    """
+    scenario = load(scenario)
+    settings = design_cases(scenario, vary or {}, cases, design.strip().lower(), samples)
+    with blame(table_name(cases)):
+        spec = _probe(scenario, settings)
+    digest = hashlib.sha256(json.dumps(settings, default=str).encode()).hexdigest()
+    request = {
+        "command": "sweep",
+        "scenario": scenario.to_dict(),
+        "keys": _keys(settings),
+        "cases": len(settings),
+        "the cases' digest": digest[:16],
+    }
+    return conduct(
+        partial(_sweep, scenario, settings, spec, table_name(cases)),
+        scenario,
+        request,
+        out,
+        workers,
+        scheduler,
+    )
+
+
+def _keys(settings: list[Case]) -> list[str]:
+    return list(dict.fromkeys(key for case in settings for key in case))
+
+
+def _spec(scenario: Scenario, case: Case, plan: Plan | None = None) -> RunSpec:
+    run = (loaded := load(scenario, case)).run
+    if not (run.horizon or run.precision or run.max_customers or moves(loaded)):
+        loaded = load(loaded, {"run.max_customers": CASE_BUDGET})
+    known = plan if plan and all(key.startswith(("actual.", "run.")) for key in case) else None
+    return prepare(loaded, Custom(), plan=known)
+
+
+def _probe(scenario: Scenario, settings: list[Case]) -> RunSpec:
+    """Return the spec of some case, so that a misspelt key is refused and not run 1,000 times."""
+    stride, errors = -(-len(settings) // _PROBES), []
+    probes = [*settings[::stride], settings[-1]]
+    for case in probes:
+        try:
+            with blame(scenario):
+                size = first_size(_spec(scenario, case), unstable=False)
+        except UnknownKeyError:
+            raise
+        except InputError as error:
+            errors.append(error)
+            continue
+        metrics = len(size.spec.first_layout.metrics)
+        if len(settings) * metrics > limits.SWEEP_CELLS:
+            raise InputError(
+                f"{len(settings):,} cases of {metrics:,} metrics pass the limit of "
+                f"{limits.SWEEP_CELLS:,} figures. Use fewer cases."
+            )
+        if len(settings) * size.customers > limits.SWEEP_CUSTOMERS:
+            raise InputError(
+                f"{len(settings):,} cases of {size.customers:.3g} customers pass the limit of "
+                f"{limits.SWEEP_CUSTOMERS:.0e} in all. Use fewer cases, or a shorter run.horizon."
+            )
+        return size.spec
+    raise errors[0]
+
+
+def run_case(shared: tuple[Scenario, Plan | None], case: Case) -> SweepOutcome:
+    """Solve and simulate one case. The scenario's own plan serves if only the world differs."""
+    spec = _spec(shared[0], case, shared[1])
+    judged = judge(predict_and_simulate(spec, 1, Progress(), quick=True))
+    if judged.outcome.interrupted:
+        raise KeyboardInterrupt
+    assessment = judged.assessment
+    trouble = trouble_in_words(assessment)
+    notes = [*filter(None, [spec.plan.reason]), *trouble]
+    promises = [each.promise for each in assessment.promises]
+    figures = {name: entry["mean"] for name, entry in judged.entries.items()}
+    kept = all(each.status == "kept" for each in assessment.promises)
+    return {
+        "status": "unstable" if assessment.overload else "ok",
+        "reason": assessment.overload or "; ".join(notes) or None,
+        "broken_promises": ", ".join(str(each.promise) for each in assessment.failed),
+        "advisable": kept
+        and not (assessment.overload or assessment.doubt or assessment.departures),
+        "trouble": trouble + assessment.losses,
+        "warnings": loss_warnings(promises, figures, spec.first_layout),
+        "customers": judged.outcome.sample.customers,
+        "policy": dict(spec.policy),
+        "metrics": judged.entries,
+    }
+
+
+def _sweep(
+    scenario: Scenario, settings: list[Case], spec: RunSpec, table: str, runner: CaseRunner
+) -> Sweep:
+    warnings = list(reading_warnings(scenario, _keys(settings)))
+    idle = keys_without_effect(scenario, _keys(settings))
+    same = (spec.scenario.market, spec.scenario.policy) == (scenario.market, scenario.policy)
+    shared = scenario, spec.plan if same else None
+    try:
+        outcomes = runner.map(f"Running {len(settings):,} cases", run_case, shared, settings)
+    except KeyboardInterrupt:
+        unfinished: SweepOutcome = {"status": "not run", "reason": "the sweep was interrupted"}
+        outcomes = [runner.recall(run_case, case) or unfinished for case in settings]
+        warnings.append(f"The sweep was interrupted. {runner.resume_hint}".strip())
+    counts = Counter[str](each["status"] for each in outcomes)
+    if counts["failed"]:
+        first = next(at for at, each in enumerate(outcomes) if each["status"] == "failed")
+        warnings.append(
+            f"{counts['failed']:,} of the cases{table and f' of {table}'} failed. "
+            f"Case {first + 1}: "
+            f"{outcomes[first]['reason']}"
+        )
+    objective = spec.kind.objective(spec.scenario.actual)
+    metrics = [each.get("metrics", {}) for each in outcomes]
+    differing = sum(bool(with_verdict(each, "differs", "exact")) for each in metrics)
+    if differing:
+        warnings.append(
+            f"An exact prediction differs in {differing:,} of the cases. Chance alone does that in "
+            "a few cases in 1,000."
+        )
+    varied = {key: [case[key] for case in settings if key in case] for key in _keys(settings)}
+    best = _best(outcomes, objective, spec.minimises)
+    if best is not None:
+        warnings += outcomes[best]["warnings"]
+    if _all_alike(outcomes):
+        best = None
+        differ = (key for key, values in varied.items() if len(set(map(repr, values))) > 1)
+        if unexplained := [key for key in differ if key not in idle]:
+            warnings.append(f"Over these values, {listed(unexplained)} has no effect.")
+    varied = {key: values for key, values in varied.items() if key not in idle}
+    effective = [{key: case[key] for key in case if key in varied} for case in settings]
+    caveats = [] if best is None else held_fixed(load(scenario, settings[best]), varied)
+    summary: SweepSummary = {
+        "best_case": None if best is None else best + 1,
+        "differing": differing,
+        "kind": scenario.kind,
+        "summary": _sentence(effective, outcomes, objective, best, caveats),
+        "warnings": warnings,
+        "objective": objective,
+        "keys": _keys(settings),
+        "counts": dict(counts),
+        "interrupted": "not run" in counts,
+        "shown": [each.name for each in spec.first_layout.reported if each.shown],
+        "metric_names": list(dict.fromkeys(name for each in metrics for name in each)),
+        "settings": settings,
+    }
+    policies = [each.get("policy", {}) for each in outcomes]
+    return Sweep(scenario, summary, {"cases": case_table(summary, outcomes, policies, metrics)})
+
+
+def _best(outcomes: list[SweepOutcome], objective: str, least: bool) -> int | None:
+    """Return the stable case with the best objective, among the advisable if there are any."""
+    ranks = {
+        at: (not each["advisable"], value if least else -value)
+        for at, each in enumerate(outcomes)
+        if each["status"] == "ok"
+        if objective in each["metrics"]
+        if (value := each["metrics"][objective]["mean"]) is not None and value == value
+    }
+    return min(ranks, key=ranks.__getitem__, default=None)
+
+
+def _all_alike(outcomes: list[SweepOutcome]) -> bool:
+    if len(outcomes) < 2 or outcomes[0]["status"] != "ok":
+        return False
+    means = ([entry["mean"] for entry in each.get("metrics", {}).values()] for each in outcomes)
+    return len(set(map(json.dumps, means))) == 1
+
+
+def _among(outcomes: list[SweepOutcome]) -> str:
+    """Return the words that limit "the best", if some stable cases were passed over."""
+    passed = [each for each in outcomes if each["status"] == "ok" and not each["advisable"]]
+    if all(each["broken_promises"] for each in passed):
+        return " that keeps the promises" if passed else ""
+    return f", leaving out {len(passed):,} for a fault or a doubt that the table notes,"
+
+
+def _sentence(
+    settings: list[Case],
+    outcomes: list[SweepOutcome],
+    objective: str,
+    best: int | None,
+    caveats: list[str],
+) -> str:
+    counts = Counter[str](each["status"] for each in outcomes)
+    sound = counts.pop("ok", 0)
+    others = "".join(f", {count:,} {status}" for status, count in counts.items())
+    opening = f"Of {len(settings):,} case{'s' * (len(settings) > 1)}, {sound:,} ran soundly{others}"
+    breaking = sum(each["status"] == "ok" and bool(each["broken_promises"]) for each in outcomes)
+    if breaking:
+        some = "all" if breaking == sound else f"{breaking:,}"
+        opening += f"; a promise fails in {some} of the sound ones"
+    if best is None:
+        alike = ", and all give the same figures" if _all_alike(outcomes) else ""
+        return f"{opening}{alike}."
+    chosen = outcomes[best]
+    where = " and ".join(f"{key} = {text(item)}" for key, item in settings[best].items())
+    among = _among(outcomes) if chosen["advisable"] else ""
+    launch = launch_in_words({name: each["mean"] for name, each in chosen["metrics"].items()})
+    but = "; ".join([*chosen["trouble"], *caveats])
+    return (
+        f"{opening}. The best simulated {label(objective).lower()}{among} is "
+        f"{quantity(objective, chosen['metrics'][objective]['mean'])}, "
+        f"at {where or 'the scenario as it is'}{launch}"
+        f"{f'; but {but}' if but else ''}."
+    )
