@@ -95,6 +95,12 @@ def figures_of(result):
     return dict(figures(document))
 
 
+def same(old, new):
+    if isinstance(old, float) and isinstance(new, float):
+        return math.isclose(old, new, rel_tol=1e-6, abs_tol=1e-9)
+    return old == new
+
+
 @pytest.mark.parametrize(
     "name", [*QUICK_CASES, *(pytest.param(name, marks=pytest.mark.slow) for name in SLOW_CASES)]
 )
@@ -106,6 +112,6 @@ def test_the_figures_have_not_moved(name):
     moved = [
         f"{key}: {stored.get(key, 'absent')} is now {found.get(key, 'absent')}"
         for key in stored | found
-        if found.get(key, "absent") != pytest.approx(stored.get(key, "absent"), rel=1e-6, abs=1e-9)
+        if not same(stored.get(key, "absent"), found.get(key, "absent"))
     ]
     assert not moved, "\n".join(moved)
