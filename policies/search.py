@@ -22,7 +22,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from policies.search_space import REFUSED, Decision, Options, Real, Score, Whole
+from policies.search_space import REFUSED, Decision, Options, Real, Score, Whole, best_of
 
 __all__ = ["REFUSED", "Decision", "Found", "Options", "Point", "Real", "Score", "Whole", "search"]
 
@@ -153,10 +153,7 @@ class _Search:
 
     def best(self, points: Iterable[Point]) -> Point:
         """Return the best of some points; of equals, the first."""
-        best, *others = self.evaluate(points)
-        for each in others:
-            best = each if self.beats(each, best) else best
-        return best
+        return best_of(self.evaluate(points), self.score)
 
     def ranked(self, points: Iterable[Point]) -> list[Point]:
         return sorted(self.evaluate(points), key=lambda each: self.score(each).rank)

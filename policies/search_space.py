@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
+
+Item = TypeVar("Item")
 
 
 class Score(NamedTuple):
@@ -42,6 +44,14 @@ class Score(NamedTuple):
 
 
 REFUSED = Score(-math.inf, math.inf)  # of a point that is not allowed, or cannot be judged
+
+
+def best_of(items: Iterable[Item], score: Callable[[Item], Score]) -> Item:
+    """Return the item with the best score; of equally good ones, the first."""
+    best, *others = items
+    for each in others:
+        best = each if score(each).beats(score(best)) else best
+    return best
 
 
 @dataclass(frozen=True)
