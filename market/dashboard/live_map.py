@@ -6,9 +6,9 @@ import streamlit as st
 
 from market.base.plain_data import strict
 from market.base.units import current_units
+from market.commands.run.figures.replay import clock_of
 from market.dashboard.watch import Watch
 from market.render.html import replay_script, replay_style
-from market.results.figures.replay import clock_of
 
 _MOUNT = """
 export default function ({ data, parentElement }) {

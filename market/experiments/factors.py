@@ -8,12 +8,12 @@ import numpy as np
 
 from analytics.errors import InputError
 from market.base.messages import suggest
-from market.commands.stress.sentences import HEAVY_TAILS
 from market.kinds.base import Policy
 from market.scenario.scenario import PART_SETTING, Scenario, kind_of, load, numeric_keys
 from market.schema.document import flatten
 from market.schema.fields import Mark, marked_keys
 
+HEAVY_TAILS = "heavy tails"  # the name of the factor that has no numeric value
 _MOST_FACTORS = 40
 _MORE_VARIABILITY = {"arrival_scv": 1.0, "service_scv": 2.0}
 _LIGHT_TAILS = ("gamma", "hyperexponential")

@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, NotRequired, TypedDict, TypeVar
 
 from market.base.interrupts import interruptible
 from market.base.plain_data import strict
@@ -19,11 +19,26 @@ from market.base.units import (
 )
 from market.render.page import Figure, Page
 from market.results.shown import as_shown
-from market.results.summaries import Summary
 from market.scenario.scenario import Scenario, units_of
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+class Summary(TypedDict):
+    """What every ``summary.json`` holds. Each command's ``summary.py`` adds its own keys.
+
+    A float that is NaN is stored, and read back, as null.
+    """
+
+    summary: str  # the result in words
+    warnings: list[str]
+
+
+class ExperimentSummary(Summary):
+    """The summary of a command that runs many cases."""
+
+    crashed_cases: NotRequired[int]  # only if any did
 
 
 Stored = TypeVar("Stored", bound=Summary, covariant=True)

@@ -4,10 +4,10 @@ import os
 from pathlib import Path
 
 from market.commands.demo.result import Demo
+from market.commands.demo.summary import DemoSummary, EngineComparison
 from market.commands.run.command import run
 from market.kinds import PAPER_KINDS
 from market.results.folder import check_free
-from market.results.summaries import DemoSummary, EngineComparison
 from market.scenario.scenario import load
 from market.simulation.comparison import with_verdict
 

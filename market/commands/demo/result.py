@@ -3,10 +3,10 @@
 from dataclasses import replace
 from functools import partial
 
+from market.commands.demo.summary import DemoRun, DemoSummary
 from market.commands.run.result import Run
 from market.render.page import Block, Chapter, Figure, Page, Replay, Table
 from market.results.result import Result
-from market.results.summaries import DemoRun, DemoSummary
 from market.scenario.scenario import load
 
 

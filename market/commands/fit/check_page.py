@@ -13,9 +13,9 @@ from market.commands.fit.sentences import (
     measure_in_words,
     pair,
 )
+from market.commands.fit.summary import FitSummary, ModelCheck
 from market.readers.units import HOUR, SECONDS_IN
 from market.render.page import Block, Figure, Heading, Table
-from market.results.summaries import FitSummary, ModelCheck
 
 _TESTS = {"check": "The model against the log", "backtest": "The model against the time held out"}
 

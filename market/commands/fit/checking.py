@@ -11,7 +11,7 @@ from market.commands.fit.measures import MEASURES, Sums
 from market.commands.fit.rows import Findings
 from market.commands.fit.sentences import length_in_words
 from market.commands.fit.subject import Subject
-from market.results.summaries import ModelCheck
+from market.commands.fit.summary import ModelCheck
 
 _MOST_CUSTOMERS = 5_000_000  # in one replication
 _LOW_AVAILABILITY = 0.6

@@ -28,11 +28,11 @@ from market.commands.fit.rows import Findings, study_rows
 from market.commands.fit.scenarios import draftable_kind, scenario_text
 from market.commands.fit.sentences import in_words
 from market.commands.fit.subject import Subject
+from market.commands.fit.summary import Backtest, FitSummary, LogStaff
 from market.readers.dates import stated_order
 from market.readers.reader import read_table
 from market.readers.table import RawTable
 from market.readers.typed import read_frame
-from market.results.summaries import Backtest, FitSummary, LogStaff
 from market.scenario.scenario import EXAMPLES, Scenario, load, renamed
 from market.schema.document import parse
 

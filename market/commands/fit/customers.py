@@ -16,11 +16,11 @@ from market.commands.fit.labels import Flags, classes, meets, unmet
 from market.commands.fit.outcomes import read_outcomes
 from market.commands.fit.precision import agree
 from market.commands.fit.request import Condition, Request
+from market.commands.fit.summary import OutcomeReading
 from market.commands.fit.times import Times, read_times
 from market.readers.numbers import is_text
 from market.readers.table import RawTable, left_out_in_words, rows_in_words
 from market.readers.units import words
-from market.results.summaries import OutcomeReading
 
 ONE_CLASS, ONE_FACILITY = "customers", "service"
 NOT_WANTED = "--where rules them out"

@@ -12,9 +12,9 @@ from market.commands.fit import vocabulary as known
 from market.commands.fit.fates import Fate, Marks
 from market.commands.fit.labels import BLANK, Flags, meaning, meets, printable, unmet
 from market.commands.fit.request import Condition
+from market.commands.fit.summary import OutcomeReading
 from market.readers.table import RawTable
 from market.readers.units import words
-from market.results.summaries import OutcomeReading
 
 Codes = NDArray[np.int8]
 

@@ -10,11 +10,11 @@ from analytics.charts import log as charts
 from market.base.wording import interval, label, number
 from market.commands.fit.check_page import check_blocks, model_blocks
 from market.commands.fit.sentences import known, lead, length_in_words, rate_in_words
+from market.commands.fit.summary import FitSummary, LogFigures
 from market.readers.table import rows_in_words
 from market.readers.units import SECONDS_IN, WEEKDAYS
 from market.render.page import Block, Figure, Heading, Page, Table
 from market.results.result import Result
-from market.results.summaries import FitSummary, LogFigures
 
 _Estimated = Literal[
     "arrival_rate",

@@ -3,8 +3,8 @@
 import math
 
 from market.base.wording import listed, number
+from market.commands.fit.summary import FitSummary, ModelCheck
 from market.readers.units import DAY, HOUR, MINUTE, SECONDS_IN
-from market.results.summaries import FitSummary, ModelCheck
 
 _RATES = {"a second": 1.0, "a minute": MINUTE, "an hour": HOUR, "a day": DAY}
 _DAYS_IN = {"day": 1, "week": 7, "month": 365.25 / 12, "quarter": 365.25 / 4, "year": 365.25}

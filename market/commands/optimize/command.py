@@ -18,17 +18,19 @@ from market.base.wording import listed, text
 from market.commands.optimize.candidates import HINDSIGHT, PLAN, SearchProblem
 from market.commands.optimize.confirmation import Confirmation, confirm, exact_gain, fault, gain
 from market.commands.optimize.contest import MOST_CANDIDATES, Candidate, Contest, regrets
-from market.commands.optimize.result import THEORY, Optimization, in_words
+from market.commands.optimize.result import Optimization
+from market.commands.optimize.sentences import THEORY, in_words
+from market.commands.optimize.summary import Advice, OptimizeSummary, Rejected, WorstRegret
 from market.experiments.caveats import held_fixed, range_ends
 from market.experiments.designs import Span, read_axis
 from market.experiments.factors import Factor, find_factors
 from market.experiments.outcomes import CandidateOutcome
+from market.experiments.requirements import with_requirements
 from market.experiments.runner import CaseRunner, conduct
 from market.experiments.space import settings_of
 from market.experiments.stress_setup import measure, with_free_decisions
 from market.experiments.trial import actual_world, with_response
 from market.kinds.base import Plan
-from market.results.summaries import Advice, OptimizeSummary, Rejected, WorstRegret
 from market.scenario.accounts import layout_of
 from market.scenario.policy import opening_plan, policy_in_force
 from market.scenario.scenario import Scenario, Source, kind_of, load, reading_warnings, written
@@ -39,7 +41,6 @@ from policies.layout import Layout
 _SEARCH, _ROBUST_SEARCH, _CONFIRMATION = 20, 1, 8
 _CORNERS = 5  # a robust search takes two to this power of the corners of the ranges
 _FRESH = 0x5EED_0000_0001
-_REQUIREMENT = re.compile(r"\s*(.+?)\s*(<=|>=)\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*")
 
 
 def optimize(
@@ -81,20 +82,6 @@ def optimize(
     }
     experiment = partial(_optimize, scenario, SearchProblem(world, plan, []), choices, robust)
     return conduct(experiment, scenario, request, out, workers, scheduler)
-
-
-def with_requirements(scenario: Scenario, texts: Sequence[str]) -> Scenario:
-    """Return the scenario with further promises, as ``--require`` takes them."""
-    promises = [each.model_dump(exclude_none=True) for each in scenario.promises]
-    for each in [texts] if isinstance(texts, str) else texts:
-        if not (found := _REQUIREMENT.fullmatch(each)):
-            raise InputError(
-                f"--require {each}: write a metric, then <= or >=, then a number, in quotes: "
-                '"own_wait<=0.3".'
-            )
-        side = "at_most" if found[2] == "<=" else "at_least"
-        promises.append({"metric": found[1], side: float(found[3])})
-    return load(scenario, {"promises": promises} if texts else None)
 
 
 def _values(world: Scenario, key: str, given: object) -> list[object]:

@@ -17,9 +17,9 @@ from market.commands.optimize.contest import (
     performance_key,
     sort_key,
 )
-from market.commands.optimize.result import NO_GAIN
+from market.commands.optimize.sentences import NO_GAIN
+from market.commands.optimize.summary import Ground
 from market.experiments.outcomes import CandidateOutcome
-from market.results.summaries import Ground
 
 _MOST_SAFE, _MOST_DOUBTFUL = 5, 4  # finalists that kept the promises in the search, and that may
 _EXACTLY_BETTER = 1e-4

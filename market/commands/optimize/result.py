@@ -13,106 +13,15 @@ from market.base.units import (
     interval_of,
     objective_in_words,
 )
-from market.base.wording import label, listed, text, unit
+from market.base.wording import label, unit
+from market.commands.optimize.sentences import THEORY, answer, other_settings
+from market.commands.optimize.summary import OptimizeSummary
 from market.render.page import Block, Figure, Page, Table
-from market.results import answers
 from market.results.result import Result
-from market.results.summaries import OptimizeSummary, WorstRegret
 from market.scenario.scenario import Scenario, kind_of
 from market.schema.document import flatten
-from market.simulation.growth_story import launch_in_words
 
-THEORY = "theory's policy"
-NO_GAIN = "it shows no gain"
 _MOST_CHARTS = 4
-
-
-def _regret(worst: WorstRegret, worlds: int) -> str:
-    failed = worst["overloaded_worlds"]
-    overload = f", and overload in {failed} of {worlds} worlds" if failed else ""
-    return f"{objective_in_words(worst['where_it_copes'])}{overload}"
-
-
-def _change(gain: Estimate, objective: str, baseline: str) -> str:
-    if gain["ci_high"] < 0:
-        cost = Estimate(mean=-gain["mean"], ci_low=-gain["ci_high"], ci_high=-gain["ci_low"])
-        return f"it gives up {estimate_in_words(cost)} in {objective} against {baseline}"
-    doubt = ", which cannot be told from zero" if gain["ci_low"] <= 0 else ""
-    return f"it gains {estimate_in_words(gain)} in {objective} over {baseline}{doubt}"
-
-
-def _other_keys(summary: OptimizeSummary) -> dict[str, object]:
-    """Return the advised settings that are no part of a policy."""
-    others = {key: value for key, value in summary["settings"].items() if "policy." not in key}
-    return others | {
-        key: value
-        for key, value in summary.get("kept_settings", {}).items()
-        if key.removeprefix("policy.") not in summary["policy"]
-    }
-
-
-def _advice(summary: OptimizeSummary) -> str:
-    advice, baseline = summary["instruction"], summary.get("baseline", THEORY)
-    if others := _other_keys(summary):
-        advice += ", with " + listed([f"{key} = {text(value)}" for key, value in others.items()])
-    elif not summary["settings"] and baseline == THEORY:
-        advice += ", as theory says"
-    return advice
-
-
-def in_words(summary: OptimizeSummary) -> str:
-    """Return what to do, on what ground, and what to beware of."""
-    advice = _advice(summary)
-    if broken := summary["broken_promises"]:
-        unkept = f"No policy that was tried keeps the promise of {text(broken, 3)}."
-        told = f"{unkept} {advice}: {_result(summary)}"
-    else:
-        told = f"{advice}: {_ground(summary)}"
-    told += launch_in_words({name: each["mean"] for name, each in summary["metrics"].items()})
-    return "; but ".join([told, *filter(None, ["; ".join(summary["caveats"])])]) + "."
-
-
-def _result(summary: OptimizeSummary) -> str:
-    objective = summary["objective"]
-    return (
-        f"it gives a {label(objective).lower()} of "
-        f"{estimate_in_words(summary['metrics'][objective])}"
-    )
-
-
-def _ground(summary: OptimizeSummary) -> str:
-    objective, baseline = label(summary["objective"]).lower(), summary["baseline"]
-    change = f"on fresh seeds {_change(summary['gain'], objective, baseline)}"
-    match summary["ground"]:
-        case "none found":
-            return (
-                f"of the {summary['candidates']} policies tried, none that is stable and keeps "
-                "the promises does better, so the gain is zero"
-            )
-        case "not confirmed":
-            first, *rest = summary["rejected"]
-            why = first["reason"]
-            if why == NO_GAIN:
-                why = _change(first["gain"], objective, baseline)
-            others = f", and the {len(rest)} next best failed too" if rest else ""
-            return f"the search's best was not confirmed on fresh seeds, where {why}{others}"
-        case "overload":
-            doubt = "may be" if summary["paper_metrics"] else "is"
-            return f"{_result(summary)}, while {baseline} {doubt} overloaded"
-        case "promises" if not summary["paper_broken_promises"]:
-            return f"{baseline} is not shown to keep its promises; {change}"
-        case "promises":
-            broken = text(summary["paper_broken_promises"], 3)
-            return f"{baseline} breaks the promise of {broken}; {change}"
-        case "regret" if summary["worst_regret"] and summary["paper_worst_regret"]:
-            new = _regret(summary["worst_regret"], summary["worlds"])
-            old = _regret(summary["paper_worst_regret"], summary["worlds"])
-            worst = f"its worst regret is {new}, against {old} for {baseline}"
-            return f"{worst}; if the world is as planned, {change}"
-    exact = summary["gain"]["ci_low"] <= 0 and summary["exact_gain"]
-    return change + (
-        f", and exact theory puts the gain at {objective_in_words(exact)}" if exact else ""
-    )
 
 
 class Optimization(Result[OptimizeSummary]):
@@ -148,7 +57,7 @@ class Optimization(Result[OptimizeSummary]):
                 self._baseline: decision_in_words(key, self.paper_policy.get(key), 6),
                 "by simulation": decision_in_words(key, value, 6),
             }
-            for key, value in {**summary["policy"], **_other_keys(summary)}.items()
+            for key, value in {**summary["policy"], **other_settings(summary)}.items()
         ]
         blocks: list[Block] = [
             Table.of("Policy", decisions),
@@ -172,7 +81,7 @@ class Optimization(Result[OptimizeSummary]):
             self.warnings,
             blocks,
             headlines,
-            answers.of_optimization(self.scenario, summary, _advice(summary)),
+            answer(self.scenario, summary),
         )
 
     def _tried(self) -> Table:

@@ -13,7 +13,6 @@ from analytics.errors import InputError
 from analytics.estimation import paired_difference
 from analytics.threads import one_thread
 from market.base.messages import blame
-from market.commands.optimize.command import with_requirements
 from market.commands.plan.problem import PlanProblem, plan_problem
 from market.commands.plan.result import PlanOverTime
 from market.commands.plan.scoring import CONFIRMATION, ScheduleScorer, Tried
@@ -24,9 +23,10 @@ from market.commands.plan.simulated import (
     ScheduleOutcome,
     try_schedule,
 )
+from market.commands.plan.summary import PlanOverTimeSummary, Yardstick
 from market.experiments.moving_trial import objective_of
+from market.experiments.requirements import with_requirements
 from market.experiments.runner import CaseRunner, conduct
-from market.results.summaries import PlanOverTimeSummary, Yardstick
 from market.scenario.scenario import Scenario, Source, load, reading_warnings, units_of, written
 
 _CONFIRMATIONS = 3

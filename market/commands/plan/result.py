@@ -19,12 +19,12 @@ from market.base.units import (
     objective_in_words,
 )
 from market.base.wording import label
+from market.commands.plan.sentences import answer
+from market.commands.plan.summary import PlanOverTimeSummary
 from market.commands.run.result import promise_table
 from market.render.page import Block, Figure, Heading, Page, Table
-from market.results import answers
 from market.results.figures.naming import axis_title, plain_key
 from market.results.result import Result
-from market.results.summaries import PlanOverTimeSummary
 from market.scenario.scenario import Scenario, glossary_of, load, renamed
 from market.schema.document import flatten
 
@@ -104,7 +104,7 @@ class PlanOverTime(Result[PlanOverTimeSummary]):
             self.warnings,
             blocks,
             headlines,
-            answers.of_plan(self.scenario, summary, schedule),
+            answer(self.scenario, summary, schedule),
         )
 
     def _decisions(self) -> Iterator[Figure]:

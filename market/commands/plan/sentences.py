@@ -11,7 +11,9 @@ from market.base.units import (
     when,
 )
 from market.base.wording import as_sentence, label, listed
-from market.results.summaries import PlanOverTimeSummary, Yardstick
+from market.commands.plan.summary import PlanOverTimeSummary, Yardstick
+from market.results.answers import advice_and_risk, earns, if_short, worst_risk
+from market.scenario.scenario import Scenario
 from market.simulation.entries import PromiseEntry
 from market.simulation.promises import promise_in_words
 
@@ -133,3 +135,13 @@ def in_words(summary: PlanOverTimeSummary, schedule: pd.DataFrame) -> str:
     rivals = [(constant, summary["constant"]), ("the adapting operator", summary["operator"])]
     clauses = [_against(name, other, summary["minimises"]) for name, other in rivals if other]
     return " ".join([told, *map(as_sentence, clauses)])
+
+
+def answer(scenario: Scenario, summary: PlanOverTimeSummary, schedule: pd.DataFrame) -> str:
+    """Return the two sentences that open the report."""
+    words = if_short(schedule_in_words(summary, schedule), "follow the schedule below")
+    advice = f"{words}: it {earns(scenario, summary['result']['mean'])}"
+    if worst := worst_found(summary):
+        return advice_and_risk(advice, worst_risk(worst[0]))
+    calm = "It keeps every promise in every period" if summary["promises"] else "Nothing overloads"
+    return advice_and_risk(advice, f"{calm}, if demand is as forecast")

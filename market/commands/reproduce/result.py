@@ -8,15 +8,15 @@ import pandas as pd
 from analytics.charts.papers import from_rows
 from analytics.charts.plot import Axis, Plot
 from market.base.wording import interval, label, number
-from market.render.page import Block, Chapter, Figure, Heading, Page, Table
-from market.results.result import Result
-from market.results.summaries import (
+from market.commands.reproduce.summary import (
     PaperCounts,
     PaperSection,
     ReproduceSummary,
     StoredFigure,
     StoredTable,
 )
+from market.render.page import Block, Chapter, Figure, Heading, Page, Table
+from market.results.result import Result
 
 _VERDICTS = (
     "A figure agrees if it is within the tolerance shown beside it. It is explained if we find in "

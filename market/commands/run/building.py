@@ -9,9 +9,9 @@ from analytics.ledger import qualified
 from market.base.progress import Progress
 from market.commands.run.result import Run
 from market.commands.run.sentences import run_sentence, run_warnings
+from market.commands.run.summary import RunFacts, RunFields
 from market.commands.solve.command import plan_summary
 from market.kinds.base import Forecast, Plan
-from market.results.summaries import RunFacts, RunFields
 from market.simulation import growth_story, periods, story, tables
 from market.simulation.assessment import trouble_in_words
 from market.simulation.comparison import compare

@@ -18,17 +18,17 @@ from market.base.units import (
     when,
 )
 from market.base.wording import as_sentence, label, listed, number
+from market.commands.run.answer import answer
 from market.commands.run.figures.earnings import earnings_blocks
 from market.commands.run.figures.evidence import gap_figures, wait_figures
 from market.commands.run.figures.growth import growth_blocks, growth_headlines
+from market.commands.run.figures.replay import clock_of, trouble_marks
 from market.commands.run.figures.timelines import Timelines
+from market.commands.run.summary import RunSummary
 from market.commands.solve.result import Planned
 from market.kinds.figures import Subject
 from market.render.page import Block, Heading, Page, Replay, Table
-from market.results import answers
 from market.results.figures.naming import label_with_unit
-from market.results.figures.replay import clock_of, trouble_marks
-from market.results.summaries import RunSummary
 from market.scenario.scenario import glossary_of, kind_of, units_of
 from market.simulation.entries import REFUTED, Comparison, Entry, MissEntry, PromiseEntry
 from market.simulation.film import Mark
@@ -97,7 +97,7 @@ class Run(Planned[RunSummary]):
         ]
         subtitle = "a simulated market that moves" if self._moves else "simulation beside theory"
         title = f"{self.scenario.name}: {subtitle}"
-        lead = answers.of_run(self.scenario, summary, self.timeline)
+        lead = answer(self.scenario, summary, self.timeline)
         return Page(title, self.summary, self.warnings, blocks, self._headlines(), lead)
 
     def _marked_film(self) -> Mapping[str, object] | None:

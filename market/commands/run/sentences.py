@@ -8,9 +8,9 @@ from market.base.units import (
     when,
 )
 from market.base.wording import as_clause, as_sentence, label, listed
-from market.commands.solve.command import opening, without_steady_state
+from market.commands.run.summary import RunFields
+from market.commands.solve.sentences import opening, without_steady_state
 from market.model.sizing import budget, target_precision
-from market.results.summaries import RunFields
 from market.simulation import growth_story, story
 from market.simulation.assessment import Assessment, trouble_in_words
 from market.simulation.comparison import with_verdict

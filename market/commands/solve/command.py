@@ -6,10 +6,11 @@ from market.base.units import (
     quantity,
     using,
 )
-from market.base.wording import as_clause, label, listed
+from market.base.wording import label, listed
 from market.commands.solve.result import Solution
+from market.commands.solve.sentences import opening, without_steady_state
+from market.commands.solve.summary import PlanFields, SolveSummary
 from market.kinds.base import Forecast, Plan, Policy
-from market.results.summaries import PlanFields, SolveSummary
 from market.scenario.policy import opening_plan, policy_in_force
 from market.scenario.scenario import (
     Scenario,
@@ -44,20 +45,6 @@ def plan_summary(
         "details": details,
         "warnings": list(dict.fromkeys((*read, *plan.warnings, *forecast.warnings))),
     }
-
-
-def without_steady_state(reason: str) -> str:
-    """Return the sentence for a market that is unstable."""
-    return f"The market is overloaded and has no steady state: {as_clause(reason)}."
-
-
-def opening(summary: PlanFields) -> str:
-    """Return the first part of a result's sentence: what to do, or why nothing pays."""
-    details = summary["details"]
-    notes = [as_clause(str(details[key])) for key in ("reason", "closure") if details.get(key)]
-    if outside := details.get("outside_theory"):
-        notes.append(f"not known to be best, since theory does not allow for {outside}")
-    return summary["instruction"] + (f" ({'; '.join(notes)})" if notes else "")
 
 
 def _promise_warnings(

@@ -12,12 +12,12 @@ from market.base.units import (
     suffix_of,
 )
 from market.base.wording import label, listed, unit
+from market.commands.solve.sentences import answer
+from market.commands.solve.summary import PlanSummary, SolveSummary
 from market.kinds.figures import Subject, pictures_of
 from market.render.page import Block, Figure, Heading, Page, Table
-from market.results import answers
 from market.results.figures.naming import plain_key
 from market.results.result import Result
-from market.results.summaries import PlanSummary, SolveSummary
 from market.scenario.scenario import Scenario, kind_of
 from market.schema.document import flatten
 
@@ -148,5 +148,5 @@ class Solution(Planned[SolveSummary]):
             self.warnings,
             blocks,
             headlines,
-            answers.of_solution(self.scenario, summary, value),
+            answer(self.scenario, summary, value),
         )

@@ -8,9 +8,9 @@ from scipy.special import ndtri
 
 from analytics.estimation import CONFIDENCE, wilson
 from market.commands.stress.judging import breaches, loss_of
+from market.commands.stress.summary import Chance, Regret, Share, WorldSet, WorseFigures
 from market.experiments.outcomes import WorldOutcome
 from market.experiments.stress_setup import StressSetup
-from market.results.summaries import Chance, Regret, Share, WorldSet, WorseFigures
 
 AS_PLANNED, BEHAVIOUR_OFF = "as_planned", "behaviour_off"
 

@@ -22,17 +22,17 @@ from market.commands.stress.moving import MovingSetup, prepare_moving, stress_mo
 from market.commands.stress.result import Stress, moving_only
 from market.commands.stress.sensitivity import SobolDesign, draw_worlds
 from market.commands.stress.sentences import in_words, is_input
-from market.experiments.factors import Factor
-from market.experiments.outcomes import ScanCase, WorldOutcome
-from market.experiments.runner import CaseRunner, conduct
-from market.experiments.stress_setup import StressSetup, prepare_stress
-from market.results.summaries import (
+from market.commands.stress.summary import (
     BreakingPoint,
     Cliff,
     MovingOnlySummary,
     SobolIndex,
     StressSummary,
 )
+from market.experiments.factors import Factor
+from market.experiments.outcomes import ScanCase, WorldOutcome
+from market.experiments.runner import CaseRunner, conduct
+from market.experiments.stress_setup import StressSetup, prepare_stress
 from market.scenario.policy import opening_plan, policy_in_force
 from market.scenario.scenario import Scenario, Source, kind_of, load, promises_of, reading_warnings
 

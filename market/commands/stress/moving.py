@@ -15,6 +15,7 @@ from market.commands.stress.moving_worlds import (
     in_world,
     with_forecasting_operator,
 )
+from market.commands.stress.summary import LateHiring, MovingStress, MovingWorld
 from market.experiments.moving_trial import (
     MovingOutcome,
     objective_of,
@@ -25,7 +26,6 @@ from market.experiments.runner import CaseRunner
 from market.model.custom import Custom
 from market.model.run_spec import RunSpec, prepare
 from market.model.sizing import first_size
-from market.results.summaries import LateHiring, MovingStress, MovingWorld
 from market.scenario.scenario import Scenario, load
 
 _CUSTOMERS = 20  # in multiples of stress.customers, for one world

@@ -10,8 +10,8 @@ from market.base.units import (
     when,
 )
 from market.base.wording import as_sentence, label
+from market.commands.stress.summary import MovingStress, MovingWorld
 from market.render.page import Block, Figure, Heading, Table
-from market.results.summaries import MovingStress, MovingWorld
 
 _WORDS = {
     "pace": ("faster", "slower"),

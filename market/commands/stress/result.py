@@ -13,10 +13,15 @@ from market.base.units import (
 from market.base.wording import label, number, unit
 from market.commands.stress import moving_page as moving_stress
 from market.commands.stress import sentences as words
+from market.commands.stress.summary import (
+    BreakingPoint,
+    Chance,
+    MovingOnlySummary,
+    Share,
+    StressSummary,
+)
 from market.render.page import Block, Figure, Heading, Page, Table
-from market.results import answers
 from market.results.result import Result
-from market.results.summaries import BreakingPoint, Chance, MovingOnlySummary, Share, StressSummary
 from market.scenario.scenario import Scenario, kind_of
 from market.schema.document import flatten
 
@@ -66,9 +71,7 @@ class Stress(Result[StressSummary]):
     def _page(self) -> Page:
         summary, title = self._summary, f"{self.scenario.name}: a stress test"
         blocks: list[Block] = []
-        lead = (
-            answers.of_stress(self.scenario, summary) if summary.keys() & {"moving", "sets"} else ""
-        )
+        lead = words.answer(self.scenario, summary) if summary.keys() & {"moving", "sets"} else ""
         if moving := summary.get("moving"):
             blocks = moving_stress.blocks(moving, summary["objective"])
             failing = sum(bool(each["failures"]) for each in moving["worlds"])

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from analytics.distributions import Floats
+from market.commands.stress.summary import SobolIndex
 from market.experiments.factors import Factor
-from market.results.summaries import SobolIndex
 
 MOST_SEPARATE = 6
 REST = "all the others together"

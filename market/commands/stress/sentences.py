@@ -3,9 +3,9 @@
 from market.base.units import (
     objective_in_words,
 )
-from market.base.wording import as_clause, label, number
-from market.kinds import find_kind
-from market.results.summaries import (
+from market.base.wording import as_clause, as_sentence, label, number
+from market.commands.stress import moving_page
+from market.commands.stress.summary import (
     BreakingPoint,
     Chance,
     Cliff,
@@ -14,8 +14,11 @@ from market.results.summaries import (
     SobolIndex,
     StressSummary,
 )
+from market.experiments.factors import HEAVY_TAILS
+from market.kinds import find_kind
+from market.results.answers import advice_and_risk, earns
+from market.scenario.scenario import Scenario
 
-HEAVY_TAILS = "heavy tails"  # the name of the factor that has no numeric value
 SET_TITLES = {"as_planned": "Behaviour as planned", "behaviour_off": "Behaviour also off"}
 _SET_CLAUSES = {
     "as_planned": "in which customers behave as planned",
@@ -217,3 +220,26 @@ def _cliff(cliff: Cliff) -> str:
     if cliff["opposite_loss"] is None:
         return told
     return f"{told}, while as much too {opposite} loses {cliff['opposite_loss']:.1%}"
+
+
+def answer(scenario: Scenario, summary: StressSummary) -> str:
+    """Return the two sentences that open the report."""
+    if moving := summary.get("moving"):
+        base, *others = moving["worlds"]
+        earned = earns(scenario, base["result"]["mean"] if base["result"] else None)
+        failing = sum(bool(each["failures"]) for each in moving["worlds"])
+        advice = "add capacity, or add it sooner"
+        if not failing:
+            advice = "keep the plan" if moving_page.holds(moving) else "do not rely on the plan yet"
+        fails = f"fails in {failing or 'none'} of the {1 + len(others)} forecasts tried"
+        return advice_and_risk(
+            f"{advice}: it {earned} as forecast, and {fails}",
+            as_sentence(moving_page.verdict(base, others)),
+        )
+    earned = earns(scenario, summary["planned"]["result"])
+    advice = (
+        "keep the plan, which is robust"
+        if summary["robust"]
+        else "leave more room than the plan does"
+    )
+    return advice_and_risk(f"{advice}: as planned it {earned}", first_risk(summary))

@@ -16,6 +16,7 @@ from market.base.units import (
 )
 from market.base.wording import label, listed, text
 from market.commands.sweep.result import Sweep, case_table
+from market.commands.sweep.summary import SweepSummary
 from market.experiments.caveats import held_fixed
 from market.experiments.designs import Case, Cases, design_cases, table_name
 from market.experiments.outcomes import SweepOutcome
@@ -24,7 +25,6 @@ from market.kinds.base import Plan
 from market.model.custom import Custom
 from market.model.run_spec import RunSpec, prepare
 from market.model.sizing import first_size
-from market.results.summaries import SweepSummary
 from market.scenario.scenario import (
     Scenario,
     Source,

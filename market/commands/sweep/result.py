@@ -14,9 +14,9 @@ from market.base.units import (
     quantity,
 )
 from market.base.wording import label, text, unit
+from market.commands.sweep.summary import SweepSummary
 from market.render.page import Block, Figure, Page, Table
 from market.results.result import Result
-from market.results.summaries import SweepSummary
 from market.scenario.scenario import Scenario, glossary_of
 from market.schema.document import as_typed, flatten
 

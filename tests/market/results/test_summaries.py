@@ -12,24 +12,29 @@ import typing_extensions
 from pydantic import ConfigDict, TypeAdapter, ValidationError, with_config
 
 import market
-from market.results import summaries
+from market.commands.demo.summary import DemoSummary
+from market.commands.fit.summary import FitSummary
+from market.commands.optimize.summary import OptimizeSummary
+from market.commands.plan.summary import PlanOverTimeSummary
+from market.commands.reproduce.summary import ReproduceSummary
+from market.commands.run.summary import RunSummary
+from market.commands.solve.summary import SolveSummary
+from market.commands.stress.summary import StressSummary
+from market.commands.sweep.summary import SweepSummary
 from market.results.folder import SUMMARY, contents
-from market.simulation import comparison, promises, story
 
 FORMAT_1 = Path(__file__).parents[2] / "fixtures" / "format-1"
 DECLARED = {
-    "solve": summaries.SolveSummary,
-    "run": summaries.RunSummary,
-    "demo": summaries.DemoSummary,
-    "sweep": summaries.SweepSummary,
-    "stress": summaries.StressSummary,
-    "optimize": summaries.OptimizeSummary,
-    "plan": summaries.PlanOverTimeSummary,
-    "fit": summaries.FitSummary,
-    "reproduce": summaries.ReproduceSummary,
+    "solve": SolveSummary,
+    "run": RunSummary,
+    "demo": DemoSummary,
+    "sweep": SweepSummary,
+    "stress": StressSummary,
+    "optimize": OptimizeSummary,
+    "plan": PlanOverTimeSummary,
+    "fit": FitSummary,
+    "reproduce": ReproduceSummary,
 }
-# The declarations import these modules' types only for the type checker.
-IMPORTED = vars(comparison) | vars(promises) | vars(story) | vars(summaries)
 SMALL = {"stress.samples": 8, "stress.customers": 1000, "run.replications": 2, "run.horizon": 60}
 
 
@@ -42,8 +47,7 @@ def as_stored(hint):
     if hint is float:
         return float | typing.Literal["inf", "-inf"] | None
     if typing.is_typeddict(hint):
-        names = IMPORTED if hint.__module__ == summaries.__name__ else None
-        hints = typing.get_type_hints(hint, localns=names, include_extras=True)
+        hints = typing.get_type_hints(hint, include_extras=True)
         fields = {key: as_stored(each) for key, each in hints.items()}
         rebuilt = typing_extensions.TypedDict(hint.__name__, fields, total=hint.__total__)
         return with_config(ConfigDict(extra="forbid", strict=True))(rebuilt)

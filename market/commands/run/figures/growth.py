@@ -17,8 +17,8 @@ from market.base.units import (
     when,
 )
 from market.base.wording import number
+from market.commands.run.summary import RunSummary
 from market.render.page import Block, Figure, Heading, Table
-from market.results.summaries import RunSummary
 from market.simulation.entries import GrowthEntry
 
 _CAUSES = {

@@ -25,11 +25,11 @@ from market.base.units import (
     when,
 )
 from market.base.wording import label
+from market.commands.run.summary import RunSummary
 from market.kinds.base import Policy
 from market.model.schedule import ParameterSchedule
 from market.render.page import Block, Figure, Heading, Table
 from market.results.figures.naming import axis_title, leading_metrics, plain_key, split_key
-from market.results.summaries import RunSummary
 from market.scenario.scenario import Scenario, glossary_of, kind_of
 from market.schema.growth import GLOSSARY
 from market.schema.promises import Promise

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from market.base.units import SECONDS, Units
-from market.results.summaries import RunSummary
+from market.commands.run.summary import RunSummary
 from market.scenario.scenario import Scenario
 from market.simulation.film import Mark
 from market.simulation.promises import promise_in_words

@@ -1,0 +1,121 @@
+"""What ``fit`` stores in ``summary.json``."""
+
+from collections.abc import Sequence
+from typing import NotRequired, TypedDict
+
+from market.results.result import Summary
+
+
+class LogFigures(TypedDict):
+    """The estimates for one class of customers, or for all."""
+
+    rows_used: int
+    arrival_rate: float
+    open_arrival_rate: float
+    arrival_scv: float
+    service_mean: float
+    service_scv: float
+    observed_wait: float
+    patience_mean: float
+    gap_scv: float
+    service_shape: str | None
+    patience_scv: float
+    intervals: dict[str, Sequence[float]]
+    counts: dict[str, int]
+    replay_wait: float
+
+
+class LeftOut(TypedDict):
+    """The rows of a log that were left out for one reason, and the first of their numbers."""
+
+    reason: str
+    count: int
+    rows: list[int]
+
+
+class OutcomeReading(TypedDict):
+    """What one value of a log's outcome was taken to mean, and on what ground."""
+
+    column: str
+    value: str
+    rows: int
+    read_as: str
+    by: str
+
+
+class LogStaff(TypedDict):
+    """A facility's servers while it is open, as fitted."""
+
+    least: int
+    most: int
+    mean: NotRequired[float]
+    source: str
+    estimated: bool
+    wrap_up: float
+    time_away: float
+    availability: float
+
+
+class Miss(TypedDict):
+    """A measure on which a model is too far from its log; at a facility, or else overall."""
+
+    measure: str
+    facility: str
+    observed: float
+    simulated: float
+
+
+class ModelCheck(TypedDict, total=False):
+    """A drafted scenario's simulation, against its log. If unchecked, it has only the reason."""
+
+    verdict: str  # reproduces, differs, unclear or unchecked
+    reason: str
+    deadline: float
+    observed_wait: float
+    simulated_wait: float
+    observed_abandonment: float
+    simulated_abandonment: float
+    observed_on_time: float
+    simulated_on_time: float
+    observed_journey_time: float
+    simulated_journey_time: float
+    misses: list[Miss]
+    tuned: list[str]
+    untuned_wait: float
+    untuned_abandonment: float
+
+
+class Backtest(ModelCheck):
+    """The same on the last share of the log's time, which the fit has not seen."""
+
+    share: float
+
+
+class FitSummary(Summary, LogFigures):
+    """The result of ``fit``. One that was stored by an earlier release lacks the optional keys."""
+
+    log: str
+    time_unit: str
+    columns: dict[str, str]
+    span: float
+    servers: int | None
+    theory_wait: float
+    adjusted_theory_wait: float
+    utilization: float
+    classes: dict[str, LogFigures]
+    assumptions: list[dict[str, str]]
+    left_out: list[LeftOut]
+    kind: str
+    scenario: str  # as TOML
+    form: NotRequired[str]  # what a row is: customers, events or intervals
+    customers: NotRequired[int]  # from outside
+    interval: NotRequired[float]
+    interval_count: NotRequired[int]
+    start: NotRequired[str | None]
+    day_to_day: NotRequired[float]
+    journey_time: NotRequired[float]
+    outcomes: NotRequired[list[OutcomeReading]]
+    staffing: NotRequired[dict[str, LogStaff]]
+    routing: NotRequired[dict[str, dict[str, float]]]
+    check: NotRequired[ModelCheck]
+    backtest: NotRequired[Backtest]

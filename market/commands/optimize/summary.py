@@ -1,0 +1,63 @@
+"""What ``optimize`` stores in ``summary.json``."""
+
+from collections.abc import Mapping
+from typing import Literal, NotRequired, TypedDict
+
+from analytics.estimation import Estimate
+from market.results.result import ExperimentSummary
+
+Ground = Literal["gain", "regret", "overload", "promises", "none found", "not confirmed"]
+
+
+class Rejected(TypedDict):
+    """A finalist that failed on fresh seeds."""
+
+    policy: Mapping[str, object]
+    gain: Estimate
+    reason: NotRequired[str]
+
+
+class WorstRegret(TypedDict):
+    """The worst regret over the stable worlds, and how many others there were."""
+
+    where_it_copes: float
+    overloaded_worlds: int
+
+
+class Advice(TypedDict):
+    """The advised policy. The ``paper_`` keys describe the one from which the search began."""
+
+    policy: Mapping[str, object]
+    paper_policy: Mapping[str, object]
+    gain: Estimate
+    exact_gain: NotRequired[float | None]
+    ground: Ground
+    instruction: str
+    settings: dict[str, object]
+    challenger: Rejected | None
+    rejected: NotRequired[list[Rejected]]
+    metrics: dict[str, Estimate]
+    paper_metrics: dict[str, Estimate]
+    broken_promises: list[str]
+    unclear_promises: NotRequired[list[str]]
+    narrow_promises: NotRequired[list[str]]
+    paper_broken_promises: list[str]
+    paper_fault: NotRequired[str | None]
+    worst_regret: WorstRegret | None  # only after a robust search
+    paper_worst_regret: WorstRegret | None
+
+
+class OptimizeSummary(ExperimentSummary, Advice):
+    """The result of ``optimize``."""
+
+    kind: str
+    objective: str
+    minimises: bool
+    baseline: NotRequired[str]
+    robust: bool
+    worlds: int
+    candidates: int
+    seeds: dict[str, int]
+    shown: list[str]
+    caveats: NotRequired[list[str]]
+    kept_settings: NotRequired[dict[str, object]]  # varied keys that are best as they were given

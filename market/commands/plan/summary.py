@@ -1,0 +1,38 @@
+"""What ``plan`` stores in ``summary.json``."""
+
+from typing import Any, TypedDict
+
+from analytics.estimation import Estimate
+from market.results.result import ExperimentSummary
+from market.simulation.entries import PromiseEntry
+
+
+class Yardstick(TypedDict):
+    """Another policy on the same customers as a plan. ``gain`` is the plan's, over it."""
+
+    result: Estimate | None
+    gain: Estimate | None
+    trouble: list[str]
+    promises: list[PromiseEntry]
+
+
+class PlanOverTimeSummary(ExperimentSummary):
+    """The result of ``plan``. The schedule is in its table."""
+
+    kind: str
+    objective: str
+    minimises: bool
+    result: Estimate
+    promises: list[PromiseEntry]
+    trouble: list[str]
+    losses: list[str]
+    decisions: dict[str, str]  # the role of each
+    constant: Yardstick
+    constant_policy: dict[str, float]
+    operator: Yardstick | None
+    hiring_delay: int
+    period: float
+    steps: int
+    seeds: dict[str, int]
+    replications: int
+    planned_scenario: dict[str, Any]

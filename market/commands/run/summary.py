@@ -1,0 +1,43 @@
+"""What ``run`` stores in ``summary.json``."""
+
+from collections.abc import Mapping, Sequence
+from typing import NotRequired, TypedDict
+
+from market.commands.solve.summary import PlanFields
+from market.simulation.entries import Entry, PromiseEntry, Story
+
+
+class RunFacts(TypedDict):
+    """How a simulation was run."""
+
+    seed: int
+    horizon: float
+    reached: NotRequired[float]
+    period: float
+    replications: int
+    warm_up: float
+    precision: float | None
+    method: str
+
+
+class RunFields(PlanFields, Story):
+    """A run's summary, before its sentence is written."""
+
+    engine: str
+    customers: int
+    metrics: dict[str, Entry]
+    counts: dict[str, int]
+    promises: NotRequired[list[PromiseEntry]]
+    run: RunFacts
+    interrupted: bool
+    shown: list[str]
+    percentiles: dict[str, dict[str, str]]  # for each time, its percentiles' metrics by heading
+    tables: Mapping[str, Sequence[Mapping[str, object]]]
+    final_policy: NotRequired[Mapping[str, object]]  # only in a market that moves
+    risk: NotRequired[str]  # the worst that was found, as a clause; empty if nothing was
+
+
+class RunSummary(RunFields):
+    """The result of ``run``."""
+
+    summary: str

@@ -1,0 +1,205 @@
+"""What ``stress`` stores in ``summary.json``."""
+
+from collections.abc import Mapping
+from typing import Literal, NotRequired, TypedDict
+
+from analytics.estimation import Estimate
+from market.results.result import ExperimentSummary
+
+Chance = Literal[
+    "chance_of_failure",
+    "chance_of_overload",
+    "chance_of_broken_promise",
+    "chance_of_high_regret",
+    "chance_of_collapse",
+]
+
+
+class Share(TypedDict):
+    """``count`` of ``worlds``, with Wilson's 95% interval. Of no worlds, the share is None."""
+
+    chance: float | None
+    ci_low: float | None
+    ci_high: float | None
+    count: int
+    worlds: int
+
+
+class PromiseShare(Share):
+    """The share of worlds in which a promise is broken."""
+
+    promise: str
+
+
+class Regret(TypedDict):
+    """The distribution of regret over the worlds in which the plan is stable."""
+
+    mean: float | None
+    median: float | None
+    p90: float | None
+    worst: float | None
+    worlds: NotRequired[int]  # only within a set
+
+
+class WorldSet(TypedDict):
+    """The figures of one set of drawn worlds."""
+
+    worlds: int
+    not_judged: int
+    overload_in_doubt: int
+    chance_of_failure: Share
+    chance_of_overload: Share
+    chance_of_broken_promise: Share
+    chance_of_high_regret: Share
+    chance_of_collapse: Share
+    regret: Regret
+    promises: list[PromiseShare]  # how often each is broken
+    audits: dict[str, Share]  # how often each holds
+
+
+class PromiseRisk(TypedDict):
+    """The chance of breaking a promise, in the set of worlds in which it is highest."""
+
+    promise: str
+    chance_broken: float | None
+    set: NotRequired[str | None]
+
+
+class AuditRisk(TypedDict):
+    """The chance that a kind's own condition holds, in the set in which it is lowest."""
+
+    as_planned: bool | None
+    chance: float | None
+    set: NotRequired[str | None]
+
+
+class WorseFigures(TypedDict):
+    """Each figure from the set of worlds in which it is worse."""
+
+    chance_of_failure: NotRequired[float | None]
+    chance_of_overload: float | None
+    chance_of_broken_promise: float | None
+    chance_of_high_regret: float | None
+    chance_of_collapse: NotRequired[float | None]
+    regret: Regret
+    worse_set: NotRequired[dict[str, str | None]]
+    promises: list[PromiseRisk]
+    audits: dict[str, AuditRisk]
+
+
+class AsPlanned(TypedDict):
+    """The plan's outcome with every factor at its planned value."""
+
+    result: float
+    regret: float | None
+    basis: str
+    loss: NotRequired[float | None]
+    rival: NotRequired[str | None]  # where the best policy in hindsight came from
+    breaches: NotRequired[list[str]]
+    broken_promises: NotRequired[list[str]]
+
+
+class FactorRange(TypedDict):
+    """The range over which a factor was varied."""
+
+    factor: str
+    planned: float
+    low: float
+    high: float
+
+
+class BreakingPoint(TypedDict):
+    """The value at which one factor, on its own, first causes a breach."""
+
+    factor: str
+    planned: float
+    value: float
+    change: float | None
+    breach: str
+    within_range: bool
+    promise: NotRequired[str | None]
+
+
+class Cliff(TypedDict):
+    """A small error that loses everything, and the share that the opposite error loses."""
+
+    factor: str
+    change: float
+    opposite_loss: float | None
+
+
+class SobolIndex(TypedDict):
+    """A factor's total and first-order shares of a variance, with their 95% margins."""
+
+    factor: str
+    total: float
+    total_margin: float
+    first: float
+    first_margin: float
+
+
+class MovingWorld(TypedDict):
+    """A market that moves, in one world. Without a ``result``, ``trouble`` says why."""
+
+    error: str  # none, pace, timing, level or hiring
+    by: float
+    result: Estimate | None
+    failures: list[str]  # overload, and the metrics of broken promises
+    unsettled: NotRequired[list[str]]  # the metrics of promises shown neither kept nor broken
+    trouble: list[str]
+    periods_missed: int  # summed over the promises
+    first_trouble: float | None
+    saving: Estimate | None  # what adapting gains over holding the policy
+    other_trouble: list[str]  # if the one of those two that is not the scenario's fails
+
+
+class LateHiring(TypedDict):
+    """The longest delay that was tried and did no harm, and the next with what it did."""
+
+    tolerated: float
+    fails_at: float | None
+    why: str | None
+    tried: list[MovingWorld]
+
+
+class MovingStress(TypedDict):
+    """The stress test of a market that moves. The first world is as forecast."""
+
+    worlds: list[MovingWorld]
+    late_hiring: LateHiring | None
+    adapts: bool
+    scheduled: bool  # whether [[changes]] set numbers of servers
+    no_comparison: str | None
+    replications: int
+
+
+class MovingOnlySummary(ExperimentSummary):
+    """The result of ``stress``, if the opening plan cannot be tested at rest."""
+
+    kind: str
+    objective: str
+    robust: bool
+    moving: MovingStress
+
+
+class StressSummary(ExperimentSummary, WorseFigures):
+    """The result of ``stress``."""
+
+    kind: str
+    policy: Mapping[str, object]
+    instruction: str
+    objective: str
+    robust: NotRequired[bool]
+    planned: AsPlanned
+    tolerance: float
+    worlds: int
+    not_judged: NotRequired[int]
+    unsettled: NotRequired[int]  # worlds in which no promise breaks, but one is not shown kept
+    regret_reason: NotRequired[str | None]
+    sets: NotRequired[dict[str, WorldSet]]
+    promises_assumed: bool
+    ranges: list[FactorRange]
+    breaking_points: list[BreakingPoint]
+    cliffs: list[Cliff]
+    sensitivity: dict[str, list[SobolIndex]]  # of the "regret" and of the "result"
+    moving: NotRequired[MovingStress]
