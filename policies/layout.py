@@ -14,7 +14,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
 
@@ -26,7 +26,6 @@ from analytics.errors import InputError
 from analytics.gauge import Gauge
 from analytics.ledger import LinearSum, Metric, Payment
 from analytics.profile import Profile
-from analytics.records import replaced
 from analytics.theory.growth import Growth
 from policies.disciplines import Discipline, FirstComeFirstServed
 from policies.rules import (
@@ -253,7 +252,7 @@ class Layout:
     def with_accounts(self, accounts: Accounts) -> Layout:
         """Return the same streams, facilities and internal metrics with other accounts."""
         internal = (metric for metric in self.metrics if metric.internal)
-        return replaced(self, payments=accounts.payments, metrics=(*accounts.metrics, *internal))
+        return replace(self, payments=accounts.payments, metrics=(*accounts.metrics, *internal))
 
     @property
     def is_certain(self) -> bool:

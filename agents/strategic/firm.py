@@ -1,11 +1,10 @@
 """A firm: brings its customers to a shared facility, or takes them elsewhere."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from agents.strategic.strategist import Strategist
-from analytics.records import altered
 from policies.adaptive.coalitions import Negotiation, Partition, PoolingState
 from policies.adaptive.tracker import Tracker
 
@@ -71,4 +70,4 @@ class Firm(Strategist):
         self.decide("capacity", capacity, why)
         self.decide("shares", shares, why)
         if pools is not (state := self.shared_state(PoolingState)).pools:
-            self.set_shared_state(altered(state, pools=pools))
+            self.set_shared_state(replace(state, pools=pools))

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
-from analytics.records import replaced
 from policies.adaptive.replanning import HeldNow
 from policies.adaptive.state import NetworkState
 
@@ -88,6 +87,6 @@ class Recruiter(Staffer):
         before = state.openings, state.places, state.members, state.premium
         if (openings, places, members, premium) != before:
             operator.set_shared_state(
-                replaced(state, openings=openings, places=places, members=members, premium=premium)
+                replace(state, openings=openings, places=places, members=members, premium=premium)
             )
         operator.decide("servers", len(members), self._why)

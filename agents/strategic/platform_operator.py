@@ -1,13 +1,12 @@
 """The operator: sets a platform's size, payout, price or thresholds."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from agents.strategic.hiring import Staffer
 from agents.strategic.strategist import Strategist
 from analytics.errors import InputError
-from analytics.records import replaced
 from policies.adaptive.replanning import Planner, Proposal
 from policies.adaptive.state import AgentState
 
@@ -43,7 +42,7 @@ class PlatformOperator(Strategist):
         spent = 0.0 if proposal is None else self._consider(proposal, period.length)
         rate = spent / period.length  # it is paid over the next period
         if rate != state.spending.get(self.facility):
-            self.set_shared_state(replaced(state, spending={**state.spending, self.facility: rate}))
+            self.set_shared_state(replace(state, spending={**state.spending, self.facility: rate}))
         if self.recruiter is not None:
             self.recruiter.fill_posts(self)
 

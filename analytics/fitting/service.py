@@ -4,11 +4,11 @@ import math
 from dataclasses import dataclass, field
 
 import numpy as np
+from scipy.optimize import brentq
 from scipy.special import gammainc, ndtr
 
 from analytics.distributions import Floats
 from analytics.fitting.intervals import Estimate, mean_of, scv_of
-from analytics.roots import find_root
 
 SAMPLES = 400
 _CLOSE = 0.02  # a distance that is too small to matter, however long the log
@@ -110,5 +110,5 @@ def _condensed(times: Floats, scv: float) -> tuple[float, ...]:
     def missing(power: float) -> float:
         return float(scv - (means**power).var() / (means**power).mean() ** 2)
 
-    power = find_root(missing, 1, 8) if missing(1) > 0 > missing(8) else 1.0
+    power = brentq(missing, 1, 8) if missing(1) > 0 > missing(8) else 1.0
     return tuple((means**power * times.mean() / (means**power).mean()).tolist())

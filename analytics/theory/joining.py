@@ -8,9 +8,9 @@ from functools import cache
 from itertools import combinations
 
 import numpy as np
+from scipy.optimize import brentq
 
 from analytics.distributions import Floats
-from analytics.roots import find_root
 from analytics.theory.queues import FEWEST_JOINERS, Demand, QueueFigures
 
 # A station's theory. It gives None if it has none, or if the station is overloaded.
@@ -164,4 +164,4 @@ def _rising_root(excess: Callable[[float], float], corners: Floats, guess: float
             if high > 1e100:
                 return high
             low, high = high, 4 * high
-    return find_root(excess, low, high, xtol=1e-12 * (high - low))
+    return float(brentq(excess, low, high, xtol=1e-12 * (high - low), maxiter=2000))

@@ -7,10 +7,10 @@ from itertools import islice
 
 import numpy as np
 
+from analytics.caching import cached_by_identity
 from analytics.distributions import Floats
 from analytics.errors import InputError
 from analytics.ledger import TIME, Metric, count, joined, past_waiting
-from analytics.records import altered, cached_by_identity, replaced
 from analytics.theory.growth import unhindered
 from market.base import limits
 from market.engines.base import Bounds
@@ -229,16 +229,16 @@ class RunSpec:
             layout = replace(layout, facilities=tuple(facilities))
         by_state = tuple([streams[at].joins_by_state for at in self.senders])
         internal = _internal_metrics(len(streams), self.queues, self.senders, by_state)
-        return replaced(layout, streams=tuple(streams), metrics=(*layout.metrics, *internal))
+        return replace(layout, streams=tuple(streams), metrics=(*layout.metrics, *internal))
 
     def _moving(
         self, stream: Stream, growth: GrowthSettings | None, steady: frozenset[str]
     ) -> Stream:
         key, profiles = stream.demand_key, self.schedule.profiles
         if growth and key == growth.key and not self.demand:
-            return altered(stream, growth=_rates(growth, self.horizon))
+            return replace(stream, growth=_rates(growth, self.horizon))
         if key in profiles and key not in steady:
-            return altered(stream, rate=1.0, profile=profiles[key])
+            return replace(stream, rate=1.0, profile=profiles[key])
         return stream
 
     def moments(self, edges: Floats, counts: np.ndarray) -> list[list[Values]]:

@@ -1,8 +1,9 @@
 """What ``[growth]`` adds to a kind's accounts: the cost of acquisition, and the users' metrics."""
 
+from dataclasses import replace
+
 from analytics.errors import InputError
 from analytics.ledger import TIME, Metric, Payment, count, total
-from analytics.records import replaced
 from market.kinds.base import Kind, Policy
 from market.scenario.scenario import Scenario, kind_of
 from market.schema.fields import Variability
@@ -59,4 +60,4 @@ def with_user_accounts(
         Metric("cost_per_new_user", spent, _WON, shown=growth.acquisition_cost > 0),
     ]
     paid = Payment(kind.operator, "outside", "acquisition", spent)
-    return replaced(layout, payments=(*layout.payments, paid), metrics=(*own, *metrics))
+    return replace(layout, payments=(*layout.payments, paid), metrics=(*own, *metrics))

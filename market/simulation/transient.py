@@ -13,6 +13,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from analytics.caching import cached_by_identity
 from analytics.distributions import Floats
 from analytics.estimation import divide
 from analytics.gauge import Gauge
@@ -23,7 +24,6 @@ from analytics.ledger import (
     LinearSum,
     reading_width,
 )
-from analytics.records import cached_by_identity
 from analytics.theory.transient import rough
 from analytics.theory.transient.chain import (
     Arrivals,

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from analytics.records import altered, replaced
 from analytics.theory.pooling.market import PoolingMarket
 from analytics.theory.priority import Mixture
 from policies.adaptive.state import AgentState
@@ -78,7 +77,7 @@ class Negotiation:
 
     def announce(self, firm: int, capacity_cost: float, **figures: float | None) -> None:
         """Record a firm's latest figures, and the current price of capacity."""
-        latest = altered(self._firms[firm], **figures)
+        latest = replace(self._firms[firm], **figures)
         if capacity_cost != self._capacity_cost or latest != self._firms[firm]:
             self._firms[firm], self._capacity_cost, self._announced = latest, capacity_cost, True
             self._solutions, self._settlements = {}, {}
@@ -94,7 +93,7 @@ class Negotiation:
         """The market as it has been announced."""
         if self._announced:
             firms, cost = tuple(self._firms), self._capacity_cost
-            self._market = replaced(self._market, firms=firms, capacity_cost=cost)
+            self._market = replace(self._market, firms=firms, capacity_cost=cost)
             self._announced = False
         return self._market
 

@@ -1,9 +1,8 @@
 """How the owner of surplus capacity quotes anew."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from analytics.ledger import Period
-from analytics.records import altered
 from analytics.theory.surplus import SurplusMarket, SurplusPolicy
 from policies.adaptive.replanning import HeldNow
 from policies.adaptive.tracker import Tracker
@@ -35,7 +34,7 @@ class Quoter:
         self._speed.observe(period.count("completed", 0), period.count("busy_time", 0))
         self._observe_demand(period.count("arrived", 1), period.length, quote)
         moved = abs(self._potential - self.market.demand_potential) > 0.05 * quote.secondary_rate
-        market = altered(
+        market = replace(
             self.market,
             primary_rate=self._primary.announced,
             service_rate=self._speed.announced,

@@ -8,14 +8,13 @@ for a forecast of demand, and one who sets servers then also has a ``keeper`` of
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
 from analytics.ledger import Period
-from analytics.records import replaced
 from analytics.theory import admission, tandem
 from analytics.theory.network import MAX_SERVERS, NetworkMarket, Overload
 from analytics.theory.network.prediction import evaluate_network
@@ -77,7 +76,7 @@ def _revised(belief: Belief, terms: object, *keys: str, **estimates: Any) -> Bel
     """Return a market with some keys as in ``terms``, and others as they are estimated."""
     for key in keys:
         estimates[key] = getattr(terms, key)
-    return replaced(belief, **estimates)
+    return replace(belief, **estimates)
 
 
 def _scaled(rates: float | Sequence[float], factor: float) -> float | list[float]:
@@ -153,7 +152,7 @@ class NetworkPlanner:
         margin = self._demand.high - self._demand.announced
 
         def figures(rate: float, servers: int) -> Figures | None:
-            high = replaced(market, online_rate=rate)
+            high = replace(market, online_rate=rate)
             found = evaluate_network(high, servers, plan.payout, plan.threshold, fast=True)
             return None if isinstance(found, Overload) else vars(found) | vars(found.retry)
 
@@ -234,7 +233,7 @@ class TandemPlanner:
         """Whether only the potential demand differs, and is ample either way."""
         old = self._planned_for
         ample = min(each.potential_rate or np.inf for each in (old, market)) >= market.capacity
-        return market == (replaced(old, potential_rate=market.potential_rate) if ample else old)
+        return market == (replace(old, potential_rate=market.potential_rate) if ample else old)
 
 
 @dataclass

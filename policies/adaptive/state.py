@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
-
-from analytics.records import altered, replaced
 
 State = TypeVar("State", bound="AgentState")
 
@@ -79,19 +77,18 @@ class NetworkState(AgentState):
         """Return the state after each of these providers has left if a member, or else joined."""
         movers, before = set(providers), set(self.members)
         staying = (each for each in self.members if each not in movers)
-        return replaced(
+        return replace(
             self, members=(*staying, *(each for each in providers if each not in before))
         )
 
     def with_member(self, provider: int, joins: bool) -> NetworkState:
         """Return the state after a provider has joined, or left."""
-        flags = bytearray(self._flags.ljust(provider + 1, b"\0"))
-        flags[provider], members = joins, list(self.members)
+        members = list(self.members)
         if joins:
             members.append(provider)
         else:
             members.remove(provider)
-        return altered(self, members=tuple(members), _flags=flags)
+        return replace(self, members=tuple(members))
 
     @cached_property
     def _flags(self) -> bytearray:
@@ -149,7 +146,7 @@ class Policy(Mapping[str, Any]):
         if part:
             whole = self.state.expect(MarketplaceState)
             same = state is whole.parts.get(part)
-            state = whole if same else altered(whole, parts={**whole.parts, part: state})
+            state = whole if same else replace(whole, parts={**whole.parts, part: state})
         return Policy(self.decisions, state)
 
     def with_part(self, name: str, own: Policy) -> Policy:

@@ -9,9 +9,10 @@ A large network is searched a few stations at a time, with values for those beyo
 time grows in proportion to the stations.
 """
 
+from bisect import bisect_left
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from heapq import nlargest
 
 from analytics.theory.flows import Rates, Sent, reachable
@@ -19,7 +20,7 @@ from policies.search import Point, Whole, search
 from policies.solvers.staffing_network import Network, Staffing
 
 _VALUE_ROUNDS = 4
-_HALVINGS = 8
+_SCALES = [step / 256 for step in range(257)]  # by which the values may be lowered
 _BUDGET = 2000  # staffings, in one search
 _SWEEPS_OF_A_LARGE_NETWORK = 2
 _SMALL = 8  # coupled stations, up to which every move is judged on the whole network
@@ -124,17 +125,18 @@ def _with_lowered_values(network: Network, ample: Staffing) -> Iterator[Staffing
     """
     if not (ample.inflows and ample.score.overload):
         return
-    values, low, high = network.values(ample, restaffed=True), 0.0, 1.0
-    overloaded = network.staffed(ample.sizes, ample, values)
-    if overloaded.score.overload:
-        for _ in range(_HALVINGS):
-            middle = (low + high) / 2
-            scaled = {door: middle * value for door, value in values.items()}
-            if (found := network.staffed(ample.sizes, ample, scaled)).score.overload:
-                high, overloaded = middle, found
-            else:
-                low = middle
-        yield overloaded
+    values = network.values(ample, restaffed=True)
+
+    @cache
+    def staffed(scale: float) -> Staffing:
+        scaled = {door: scale * value for door, value in values.items()}
+        return network.staffed(ample.sizes, ample, scaled)
+
+    def overloads(scale: float) -> bool:
+        return bool(staffed(scale).score.overload)
+
+    if overloads(1.0):
+        yield staffed(_SCALES[bisect_left(_SCALES, True, 1, len(_SCALES) - 1, key=overloads)])
 
 
 def _searched(network: Network, starts: list[Staffing], names: list[str]) -> Staffing:

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from analytics.caching import cached_by_identity
 from analytics.cohorts import CohortGauge
 from analytics.gauge import Gauge, value_of, values_by_row
 from analytics.ledger import (
@@ -17,7 +18,6 @@ from analytics.ledger import (
     reading_width,
     split_reading,
 )
-from analytics.records import cached_by_identity
 
 COUNTERS = ("served", "wait", "paid", "busy_time", "switches", "waiting")
 

@@ -10,7 +10,7 @@ Reference:
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate, pairwise
 from typing import Literal
@@ -18,9 +18,9 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from analytics.caching import cached_by_identity
 from analytics.distributions import Floats
 from analytics.errors import InputError
-from analytics.records import altered
 from analytics.theory.admission.holding import COST_CEILING, HoldingCost
 
 MAX_LIMIT = 100_000
@@ -122,7 +122,7 @@ def evaluate(market: AdmissionMarket, policy: AdmissionPolicy) -> AdmissionPerfo
         discounted = _averages(market, policy.admit_below, levels, rate).profit / rate
     if math.isinf(policy.admit_below) and market.arrival_rate >= market.service_rates[levels[-1]]:
         return _overloaded(market, levels[-1], discounted)
-    return altered(_averages(market, policy.admit_below, levels, 0.0), discounted_profit=discounted)
+    return replace(_averages(market, policy.admit_below, levels, 0.0), discounted_profit=discounted)
 
 
 def check_limit(admit_below: float) -> None:

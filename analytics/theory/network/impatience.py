@@ -8,9 +8,9 @@ the retrial queue of that network is solved for the online customers who are ser
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.optimize import brentq
 
 from analytics.distributions import Floats
-from analytics.roots import find_root
 from analytics.theory.network import NetworkMarket
 from analytics.theory.network.retrial import Access, estimate_orbit, retry_access
 
@@ -71,7 +71,7 @@ def impatient_access(market: NetworkMarket, servers: int) -> Access:
     served = min(demand, _NEARLY_ALL * float(spare.sum()))
     least = served * (1 - _NEARLY_ALL)
     if excess(served) > 0:
-        served = find_root(excess, least, served) if excess(least) < 0 else least
+        served = brentq(excess, least, served, maxiter=2000) if excess(least) < 0 else least
     orbit_size = orbit(served)
     return replace(
         retry_access(replace(patient, online_rate=served), servers, fast=True),

@@ -6,9 +6,9 @@ from functools import cache
 from typing import Literal
 
 import numpy as np
+from scipy.optimize import brentq
 
 from analytics.distributions import Floats
-from analytics.roots import find_root
 from analytics.theory.network import NetworkMarket
 from analytics.theory.network.retrial_approximation import OrbitEstimate, approximate_orbit
 from analytics.theory.network.retrial_chain import EXACT_ERROR, solve_chain
@@ -163,7 +163,7 @@ def _shares(
         return float(spare @ share / (spare @ (share * scale)) * np.exp(log_offers) / odds - 1)
 
     ends = np.log([odds * scale.min() / 2, odds * scale.max() * 2])
-    return spare * (load * queued + (1 - load * queued) * taken(find_root(excess, *ends)))
+    return spare * (load * queued + (1 - load * queued) * taken(brentq(excess, *ends)))
 
 
 def _refined_shares(market: NetworkMarket, servers: int, queued: float) -> Floats:

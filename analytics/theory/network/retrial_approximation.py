@@ -12,8 +12,7 @@ from functools import lru_cache
 from math import sqrt
 
 import numpy as np
-
-from analytics.roots import find_root, rising_root
+from scipy.optimize import brentq
 
 # Fitted to simulated networks of 2 to 50 servers; docs/markets/network.md gives the accuracy.
 _SPELL_SCALE = 0.8
@@ -104,7 +103,11 @@ def _slow_attempt_rate(servers: int, own_load: float, online_load: float) -> flo
 
     # The number available has a log-concave law, so the odds of none are at most 1 / target.
     most = online_rate * (1 + 1 / target)
-    return rising_root(shortfall, online_rate, most, xtol=0.0, rtol=2e-12)
+    if shortfall(online_rate) >= 0:
+        return online_rate
+    if shortfall(most) <= 0:
+        return most
+    return float(brentq(shortfall, online_rate, most, xtol=1e-300, rtol=2e-12, maxiter=2000))
 
 
 def _stretch(servers: int, own_load: float, wait: float, retry_rate: float) -> float:
@@ -122,4 +125,4 @@ def _stretch(servers: int, own_load: float, wait: float, retry_rate: float) -> f
         root = sqrt((spare + frequency) ** 2 + 4 * own_load * frequency)
         return 1 + 2 * own_load / (root + spare + frequency) - stretch  # the same, reduced
 
-    return find_root(gap, 1, 2 / spare)
+    return float(brentq(gap, 1, 2 / spare))

@@ -6,14 +6,15 @@ providers shorten the wait and so draw more customers, which is why several numb
 """
 
 import math
+from bisect import bisect_left
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from itertools import pairwise
 
 import numpy as np
+from scipy.optimize import brentq
 
 from analytics.distributions import Floats
-from analytics.roots import find_root
 from analytics.theory.platform import Flow, PlatformMarket, flow
 
 _SLACK = 1 + 1e-6  # by which earnings may round below a reservation
@@ -86,7 +87,9 @@ def settled_wait(market: PlatformMarket, terms: Terms, providers: int, guess: fl
     tolerance = 1e-15 if steep else 1e-8
     # Fewer ask if they expect more, so the wait that the highest guess brings is a lower bound.
     low = real(high) if real(real(high)) >= real(high) else 0.0
-    wait = find_root(lambda w: w / (real(w) or 1e-300) - 1, low, high, xtol=1e-300, rtol=tolerance)
+    wait = brentq(
+        lambda w: w / (real(w) or 1e-300) - 1, low, high, xtol=1e-300, rtol=tolerance, maxiter=2000
+    )
     return float(wait if real(wait) < math.inf else wait * (1 + 1e-9))
 
 
@@ -146,6 +149,9 @@ def equilibria(market: PlatformMarket, terms: Terms) -> list[Equilibrium]:
     def pays(providers: int) -> bool:
         return earnings(market, terms, providers) * _SLACK >= market.reservations[providers - 1]
 
+    def loses(providers: int) -> bool:
+        return not pays(providers)
+
     def at(providers: int, stable: bool) -> Equilibrium:
         if not providers:
             return Equilibrium(0, 0.0, 0.0, stable)
@@ -158,10 +164,7 @@ def equilibria(market: PlatformMarket, terms: Terms) -> list[Equilibrium]:
     )
     for low, high in pairwise(grid):
         if (below := pays(low)) != pays(high):
-            start, end = low, high
-            while end - start > 1:
-                middle = (start + end) // 2
-                start, end = (middle, end) if pays(middle) == below else (start, middle)
+            end = bisect_left(range(high), True, low + 1, key=loses if below else pays)
             if below or end < largest:
-                found.append(at(start, True) if below else at(end, False))
+                found.append(at(end - 1, True) if below else at(end, False))
     return [*found, at(largest, True)] if largest else found

@@ -9,8 +9,9 @@ from dataclasses import dataclass
 from functools import lru_cache, partial
 from math import exp, log
 
+from scipy.optimize import brentq, minimize_scalar
+
 from analytics.errors import InputError
-from analytics.roots import find_minimum, find_root
 from analytics.theory.tandem import Regime, TandemMarket, check_rule, willingness_to_pay
 from analytics.theory.tandem.sequential import sequential_join_rate
 
@@ -86,8 +87,12 @@ def check_congestion(market: TandemMarket, join_rate: float) -> None:
 
 def _peak(utility: Callable[[float], float], bottom: float, top: float) -> float:
     """Where a single-peaked utility is highest."""
-    found = find_minimum(lambda depth: -utility(top * exp(-depth)), 0, log(top / bottom), xtol=1e-8)
-    return max(top, top * exp(-found.point), key=utility)
+    found = minimize_scalar(
+        lambda depth: -utility(top * exp(-depth)),
+        bounds=(0, log(top / bottom)),
+        options={"xatol": 1e-8},
+    )
+    return max(top, top * exp(-found.x), key=utility)
 
 
 def _crossing(utility: Callable[[float], float], start: float, end: float) -> float:
@@ -96,4 +101,4 @@ def _crossing(utility: Callable[[float], float], start: float, end: float) -> fl
         return end
     if utility(start) <= 0:
         return start
-    return find_root(utility, start, end, xtol=1e-300, rtol=1e-15)
+    return float(brentq(utility, start, end, xtol=1e-300, rtol=1e-15, maxiter=2000))

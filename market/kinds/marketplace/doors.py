@@ -1,7 +1,9 @@
 """The streams by which customers enter a marketplace's rows and parts, and their links."""
 
+from dataclasses import replace
+
+from analytics.caching import cached_by_identity
 from analytics.ledger import Metric
-from analytics.records import altered, cached_by_identity
 from market.kinds.marketplace.accounts import journey_metrics
 from market.kinds.marketplace.parts import Links
 from market.kinds.marketplace.schema import Market
@@ -36,7 +38,7 @@ class Door:
                 metrics = journey_metrics(self._name, self.stream, self._linked, entered)
             else:
                 metrics = []
-            last = self._last = row, altered(row, **self.changes), metrics
+            last = self._last = row, replace(row, **self.changes), metrics
         return last[1], last[2]
 
 

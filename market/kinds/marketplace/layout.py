@@ -1,6 +1,7 @@
 """A marketplace's layout: its own rows first, then each part's."""
 
 import math
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -10,7 +11,6 @@ from analytics.ledger import (
     Metric,
     income,
 )
-from analytics.records import altered
 from market.kinds.base import Policy
 from market.kinds.marketplace import accounts
 from market.kinds.marketplace.decisions import join_probability, prices_of, put_off, servers_of
@@ -58,7 +58,7 @@ def _own_layout(world: Market, policy: Policy) -> Layout:
     for row in world.facilities:
         two_stages |= {stream.name for stream in world.users(row) if row.batch}
     streams = tuple(
-        altered(
+        replace(
             _stream(row, policy, times.get(row.name, 0.0)),
             facility=places[row.facilities[0]] if len(row.facilities) == 1 else None,
             route=Route(tuple(places[name] for name in row.facilities), row.routing)

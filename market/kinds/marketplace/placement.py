@@ -1,11 +1,11 @@
 """Renames and renumbers a part's rows, so that they follow the rows before it."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import lru_cache, partial
 from typing import NamedTuple, TypeVar
 
 from analytics.ledger import LinearSum, Metric, Payment
-from analytics.records import altered
 from market.kinds.base import Policy
 from market.kinds.marketplace.parts import Part
 from policies.layout import Facility, Layout, Stream
@@ -77,7 +77,7 @@ class Placement:
         return name if name == "outside" else f"{self._name}.{name}"
 
     def _stream(self, row: Stream) -> Stream:
-        return altered(
+        return replace(
             row,
             name=self._named(row.name),
             label=row.label and self._named(row.label),
@@ -88,7 +88,7 @@ class Placement:
         )
 
     def _facility(self, row: Facility) -> Facility:
-        return altered(
+        return replace(
             row, name=self._named(row.name), group=_moved(row.group, self._before.groups)
         )
 

@@ -6,8 +6,8 @@ import math
 from dataclasses import replace
 from typing import TYPE_CHECKING, ClassVar
 
+from analytics.caching import cached_by_identity
 from analytics.errors import InputError
-from analytics.records import cached_by_identity
 from analytics.theory.network import Overload
 from analytics.theory.network.prediction import NetworkPrediction, evaluate_network
 from analytics.theory.priority import class_times

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import cache, lru_cache
 
+from analytics.caching import cached_by_identity
 from analytics.ledger import (
     NUMBER,
     TIME,
@@ -16,7 +17,6 @@ from analytics.ledger import (
     mean_wait,
     total,
 )
-from analytics.records import cached_by_identity
 from market.kinds.base import Policy, abandonment, change_costs
 from market.kinds.network.schema import Market
 from policies.adaptive.membership import cost_factor

@@ -1,9 +1,10 @@
 """The providers' rows in a network's layout: a stream of own customers and a facility for each."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache, lru_cache
 
-from analytics.records import altered, cached_by_identity
+from analytics.caching import cached_by_identity
 from market.kinds.network.schema import Market
 from policies.layout import Facility, Stream
 from policies.rules import Prices, Reserve, Speeds
@@ -38,7 +39,7 @@ def _row_maker(own: Stream, threshold: int, *_rates: object) -> Callable[..., Ro
 
     @cache
     def rows(at: int, rate: float, speed: float, exists: bool, member: bool, timed: bool) -> Rows:
-        stream = altered(
+        stream = replace(
             own,
             name=f"own {at + 1}",
             rate=rate * exists,
@@ -46,7 +47,7 @@ def _row_maker(own: Stream, threshold: int, *_rates: object) -> Callable[..., Ro
             histogram=0 if timed else None,
             demand_key="own_rate" if exists else None,
         )
-        facility = altered(
+        facility = replace(
             provider,
             name=f"provider {at + 1}",
             speeds=speeds((speed,)),

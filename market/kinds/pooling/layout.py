@@ -1,7 +1,9 @@
 """A pool's layout: a stream for each firm, and a facility for each coalition."""
 
 import math
+from dataclasses import replace
 
+from analytics.caching import cached_by_identity
 from analytics.distributions import Distribution
 from analytics.errors import InputError
 from analytics.ledger import (
@@ -13,7 +15,6 @@ from analytics.ledger import (
     total,
     weighted,
 )
-from analytics.records import altered, cached_by_identity
 from market.kinds.base import abandonment
 from market.kinds.pooling.schema import Market
 from policies.adaptive.coalitions import Pool, PoolingState
@@ -37,7 +38,7 @@ def lay_out(world: Market, policy: Policy) -> Layout:
         # A facility with no pool is closed, and clears its queue at the host's expense.
         pool = pools.get(host)
         speeds[host] = speed = policy["capacity"] * (pool.capacity if pool else 1.0)
-        facility = altered(
+        facility = replace(
             _FACILITY,
             name=f"facility of {firms[host].name}" if state.regrouping else "shared facility",
             speeds=Speeds((speed,)),

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from typing import TYPE_CHECKING, ClassVar
 
+from analytics.caching import cached_by_identity
 from analytics.ledger import Metric, Payment, count, kept, mean_wait
-from analytics.records import altered, cached_by_identity
 from analytics.theory.surplus import SurplusPolicy, admitted_rate, demand, evaluate
 from market.base import units
 from market.kinds.base import (
@@ -45,10 +45,10 @@ def _fixed_rows(world: Market) -> tuple[tuple[Stream, Stream], Facility, tuple[M
     """Return the streams, the facility and the metrics, but for what the contract sets."""
     shared = Stream("", 0.0, facility=0, **world.habits)
     streams = (
-        altered(
+        replace(
             shared, name="primary", rate=world.primary_rate, histogram=0, demand_key="primary_rate"
         ),
-        altered(shared, name="secondary", lane=1, histogram=1),
+        replace(shared, name="secondary", lane=1, histogram=1),
     )
     short = 0.05 / world.service_rate
     metrics = (
@@ -105,12 +105,12 @@ class Surplus(Kind[Market, Held]):
             enquiries = min(demand(world.theory, contract.price, contract.promised_wait), 10 * rate)
             rate, joining = max(enquiries, rate), Joining(rate / max(enquiries, rate))
         (primary, secondary), facility, metrics = _fixed_rows(world)
-        secondary = altered(secondary, rate=rate, joining=joining, price=Prices((contract.price,)))
+        secondary = replace(secondary, rate=rate, joining=joining, price=Prices((contract.price,)))
         rule = Priority.delay_dependent([1.0, contract.priority_ratio])
         fares = kept(1) * contract.price
         return Layout(
             (primary, secondary),
-            (altered(facility, discipline=rule),),
+            (replace(facility, discipline=rule),),
             (Payment("secondary customers", "owner", "fares", fares),),
             (*metrics, Metric("revenue", fares, signed=True), *abandonment(world, 2)),
             ("primary_wait", "secondary_wait"),

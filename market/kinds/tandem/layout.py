@@ -1,9 +1,10 @@
 """A tandem's layout: one stream, and one server with two stages."""
 
+from dataclasses import replace
 from functools import lru_cache
 
+from analytics.caching import cached_by_identity
 from analytics.ledger import Metric, Payment, count, income, kept, mean_sojourn
-from analytics.records import altered, cached_by_identity
 from market.kinds.base import abandonment, change_costs
 from market.kinds.tandem.schema import Market
 from policies.adaptive.state import Policy
@@ -22,7 +23,7 @@ def lay_out(world: Market, policy: Policy, potential: float, probability: float)
     """Return the floor, given the rate of potential customers and the chance that one joins."""
     price, capacity = policy["price"], world.theory.capacity
     joining = Joining(probability, put_off=world.value >= price)
-    stream = altered(_stream(world), rate=potential, price=Prices((price,)), joining=joining)
+    stream = replace(_stream(world), rate=potential, price=Prices((price,)), joining=joining)
     switching, waiting, value = _fixed_payments(world)
     fares = Payment("customers", "operator", "fares", _KEPT * price)
     payments = (fares, switching, waiting, value, *change_costs(policy, "operator"))

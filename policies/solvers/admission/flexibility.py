@@ -10,10 +10,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.optimize import brentq
 
 from analytics.distributions import Floats
 from analytics.errors import InputError
-from analytics.roots import find_root
 from analytics.theory.admission import (
     MAX_LIMIT,
     AdmissionMarket,
@@ -151,7 +151,7 @@ def _first_gain(gain: Callable[[float], float], low: float, high: float) -> floa
         return low
     if gain(high) <= 0:
         return high
-    return find_root(gain, low, high, xtol=1e-14 * high)
+    return float(brentq(gain, low, high, xtol=1e-14 * high, maxiter=2000))
 
 
 def slowest_only(market: AdmissionMarket) -> AdmissionMarket:

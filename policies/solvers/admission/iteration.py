@@ -12,7 +12,7 @@ interest on the reward while the customer stays, which adds ``discount * reward`
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -20,7 +20,6 @@ from scipy.linalg.lapack import dgtsv
 
 from analytics.distributions import Floats
 from analytics.errors import InputError
-from analytics.records import altered
 from analytics.theory.admission import AdmissionMarket, extend_levels, open_tail
 
 MAX_ITERATIONS = 200
@@ -62,7 +61,7 @@ class SpeedPlan:
 
     def grown(self, size: int) -> "SpeedPlan":
         """Return the same decisions on more states."""
-        return altered(self, levels=extend_levels(self.levels, size))
+        return replace(self, levels=extend_levels(self.levels, size))
 
 
 def with_best_limit(market: AdmissionMarket, plan: SpeedPlan) -> SpeedPlan:
@@ -72,7 +71,7 @@ def with_best_limit(market: AdmissionMarket, plan: SpeedPlan) -> SpeedPlan:
         excess = alone + carried * excess
         if excess > 0:
             limit, excess = state, 0.0
-    return altered(plan, limit=limit)
+    return replace(plan, limit=limit)
 
 
 def improve(market: AdmissionMarket, plan: SpeedPlan, *, free_limit: bool = False) -> SpeedPlan:
@@ -82,11 +81,11 @@ def improve(market: AdmissionMarket, plan: SpeedPlan, *, free_limit: bool = Fals
         if free_limit:
             plan = with_best_limit(market, plan)
         seen.add(plan.key)
-        better = altered(plan, levels=best_levels(market, burdens(market, plan)))
+        better = replace(plan, levels=best_levels(market, burdens(market, plan)))
         if better.key in seen:
             return better
         if step % _STEPS_TO_A_BISECTION == 0:
-            better = altered(plan, levels=_halfway(plan.levels, better.levels))
+            better = replace(plan, levels=_halfway(plan.levels, better.levels))
             seen.clear()
         plan = better
     raise InputError(

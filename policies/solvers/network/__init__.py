@@ -9,8 +9,8 @@ from typing import Literal
 
 import numpy as np
 
+from analytics.caching import cached_by_identity
 from analytics.errors import InputError
-from analytics.records import altered
 from analytics.theory.network import MAX_SERVERS, NetworkMarket, find_overload, stable_sizes
 from analytics.theory.network.impatience import busy_periods, impatient_access
 from analytics.theory.network.members import first_payout_bound, payout_bounds
@@ -93,7 +93,7 @@ def solve_network(
     if best[sizing] == MAX_SERVERS and market.candidates is None:
         raise _too_large()
     plan = problem.plan(best[sizing], sizing)
-    return altered(plan, paper_servers=best.get("paper"), retry_servers=best.get("retry"))
+    return replace(plan, paper_servers=best.get("paper"), retry_servers=best.get("retry"))
 
 
 def profit_curve(

@@ -16,8 +16,8 @@ from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.optimize import brentq, minimize_scalar
 
-from analytics.roots import find_minimum, find_root
 from analytics.theory.platform import Flow, PlatformMarket, flow
 from analytics.theory.platform.collapse import congestion
 from analytics.theory.platform.equilibria import (
@@ -201,8 +201,10 @@ class Fleet:
         crowded = _MOST_CROWDED * self.market.most_jobs / self.market.request_rate
         most = min(self._most_asking, crowded)
         at = cache(lambda thinning: self._at_share(most * math.exp(-thinning)))
-        best = find_minimum(lambda x: -max(at(x).profit, -1e300), 0.0, _THINNEST, xtol=1e-6).point
-        best = max(best, 0.0, key=lambda x: at(x).profit)
+        found = minimize_scalar(
+            lambda x: -max(at(x).profit, -1e300), bounds=(0, _THINNEST), options={"xatol": 1e-6}
+        )
+        best = max(float(found.x), 0.0, key=lambda x: at(x).profit)
         return self._meeting_conditions(at, best, 0.0, _THINNEST)
 
     def _best_surge(self) -> Offer:
@@ -276,7 +278,7 @@ def _nearest(excess: Callable[[float], float], start: float, *ends: float) -> fl
     for end in ends:
         if excess(end) <= 0:
             # The excess may move in steps, so the root itself can lie just on the wrong side.
-            find_root(beyond_room, start, end, xtol=_ROOM)
+            brentq(beyond_room, start, end, xtol=_ROOM, maxiter=2000)
             return min(met, key=lambda point: abs(point - start))
     return min(start, *ends, key=excess)
 

@@ -5,14 +5,13 @@ the load is close to 1. Each works on many coalitions at once.
 """
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.optimize import brentq
 
 from analytics.distributions import Floats
-from analytics.roots import find_root, rising_root
 
 Rows = NDArray[np.intp]
 Real = TypeVar("Real", float, Floats)
@@ -50,11 +49,11 @@ def crossing(rising: Callable[[Floats, Rows], Floats], low: Floats, high: Floats
     def along(fractions: Floats, which: Rows) -> Floats:
         return rising(between(fractions, which), which)
 
-    def along_one(row: int, fraction: float) -> float:
+    def along_one(fraction: float, row: int) -> float:
         return along(np.array([fraction]), np.array([row]))[0]
 
     if len(rows) <= _FEW_ROWS:  # The array solver takes milliseconds to start.
-        found = [find_root(partial(along_one, row), 0, 1, xtol=_PRECISION) for row in rows.tolist()]
+        found = [brentq(along_one, 0, 1, (row,), xtol=_PRECISION, maxiter=2000) for row in rows]
     else:
         from scipy.optimize import elementwise
 
@@ -80,7 +79,11 @@ def formula_crossing(
 
 def one_crossing(rising: Callable[..., Any], low: float, high: float, *parameters: float) -> float:
     """Return the `formula_crossing` for one coalition."""
-    return rising_root(lambda point: rising(point, *parameters), low, high, xtol=_PRECISION * low)
+    if high <= low or rising(low, *parameters) >= 0:
+        return low
+    if rising(high, *parameters) <= 0:
+        return high
+    return float(brentq(rising, low, high, parameters, xtol=_PRECISION * low, maxiter=2000))
 
 
 def buffer_for_limit(load: Floats, service: Floats, queueing: Floats) -> Floats:

@@ -7,11 +7,11 @@ from itertools import permutations
 from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy.optimize import brentq, minimize_scalar
 
 from analytics.distributions import Floats
 from analytics.errors import InputError
 from analytics.games.nucleolus import HIGHS_OPTIONS
-from analytics.roots import find_minimum, find_root
 from analytics.theory.pooling.market import PoolingMarket
 from analytics.theory.priority import Mixture, Order, class_times
 from policies.solvers.pooling.buffers import MIN_BUFFER
@@ -88,14 +88,14 @@ class OrderSearch:
             while low > floor and overshoot(low) <= 0:
                 low = max(floor, 2 * low - start - 1)
             if overshoot(low) > 0:
-                low = find_root(overshoot, low, start, xtol=1e-10)
+                low = brentq(overshoot, low, start, xtol=1e-10, maxiter=2000)
         if low > floor and cost(low) <= cost(low + 1e-4):
             return float(np.exp(low))
         high = max(low, np.log(cost(start) / price))
-        best = find_minimum(cost, low, high, xtol=1e-7)
-        if low == floor and cost(floor) <= best.value:
+        best = minimize_scalar(cost, bounds=(low, high), options={"xatol": 1e-7})
+        if low == floor and cost(floor) <= best.fun:
             return 0.0 if self._market.indifferent.any() else float(np.exp(floor))
-        return float(np.exp(best.point))
+        return float(np.exp(best.x))
 
     def _ranked(self, weights: Floats) -> Order:
         market = self._market

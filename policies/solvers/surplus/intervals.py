@@ -10,8 +10,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
+from scipy.optimize import brentq
+
 from analytics.errors import InputError
-from analytics.roots import rising_root
 from analytics.theory.surplus import SurplusMarket, highest_ratio, marginal_waiting, mean_waits
 
 LEAST_IDLE_SHARE = 1e-14
@@ -132,9 +133,11 @@ def full_rate(market: SurplusMarket) -> float:
 
 def largest_rate(excess: Callable[[float], float], ceiling: float) -> float:
     """Return the highest rate up to a ceiling at which a rising excess is not positive, or 0."""
-    if ceiling <= 0:
+    if ceiling <= 0 or excess(0.0) >= 0:
         return 0.0
-    rate = rising_root(excess, 0.0, ceiling, xtol=1e-300, rtol=1e-15)
+    if excess(ceiling) <= 0:
+        return ceiling
+    rate = float(brentq(excess, 0.0, ceiling, xtol=1e-300, rtol=1e-15, maxiter=2000))
     # Near saturation the last digit of a rate moves the waits, so end on the safe side of the root.
     step = math.ulp(rate)
     while rate > 0 and excess(rate) > 0:

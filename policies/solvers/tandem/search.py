@@ -10,8 +10,8 @@ from functools import cache, partial
 from math import ceil, expm1, inf, log1p, sqrt
 
 import numpy as np
+from scipy.optimize import minimize_scalar
 
-from analytics.roots import find_minimum
 from analytics.theory.tandem import MAX_BATCH, Regime, TandemMarket, flow
 from analytics.theory.tandem.equilibria import MAX_LOAD, settled_join_rate
 from analytics.theory.tandem.sequential import (
@@ -152,8 +152,10 @@ def _maximize(merit: Callable[[float], float], low: float, high: float) -> float
     """The maximum of a unimodal function on 0..1, or 0 if it only falls from a loss at 0."""
     if high == 1 and merit(1) >= merit(1 - _EDGE):
         return 1
-    found = find_minimum(lambda position: -merit(position), low, high, xtol=1e-8)
-    return 0 if found.point < _EDGE and found.value >= 0 else found.point
+    found = minimize_scalar(
+        lambda position: -merit(float(position)), bounds=(low, high), options={"xatol": 1e-8}
+    )
+    return 0 if found.x < _EDGE and found.fun >= 0 else float(found.x)
 
 
 def _exact_ceiling(market: TandemMarket, batch: int) -> float:

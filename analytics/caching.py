@@ -1,0 +1,29 @@
+"""A cache for functions of a frozen record, which are called in every period of a run."""
+
+from collections.abc import Callable
+from functools import lru_cache, wraps
+from typing import Any, TypeVar, cast
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def cached_by_identity(maxsize: int) -> Callable[[Function], Function]:
+    """Return an ``lru_cache`` that knows the first argument by its identity, not by its hash.
+
+    It is for a pure function of a frozen record that has no hash. Arguments go by position.
+    """
+
+    def decorate(function: Function) -> Function:
+        @lru_cache(maxsize)
+        def slot(*_key: object) -> list[tuple[object, object]]:
+            return []
+
+        @wraps(function)
+        def cached(record: object, *args: object) -> object:
+            if not (kept := slot(id(record), *args)):
+                kept.append((record, function(record, *args)))  # held, so its id is not reused
+            return kept[0][1]
+
+        return cast("Function", cached)
+
+    return decorate
