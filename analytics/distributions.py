@@ -9,6 +9,7 @@ from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy.special import ndtr, ndtri
 
 Floats = NDArray[np.float64]
 Shape = Literal["gamma", "lognormal", "hyperexponential", "empirical", "uniform"]
@@ -117,8 +118,6 @@ class RandomAmount:
             share = np.exp(-draw)
             total = share * (draw + 1)
         else:
-            from scipy.special import ndtr
-
             spread = math.sqrt(math.log1p(self.shape.scv))
             share, total = (
                 ndtr(each - np.log(draw) / spread) for each in (-spread / 2, spread / 2)
@@ -152,8 +151,6 @@ class RandomAmount:
             return self.atoms[np.maximum(places - 1, 0)]
         if self.shape == UNIFORM:
             return self.least + self.scale * level
-        from scipy.special import ndtri
-
         spread = math.sqrt(math.log1p(self.shape.scv))
         with np.errstate(divide="ignore"):
             lognormal = np.exp(spread * ndtri(level) - spread**2 / 2)

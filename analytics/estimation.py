@@ -5,6 +5,7 @@ from functools import lru_cache
 from typing import TypedDict
 
 import numpy as np
+from scipy.special import stdtrit
 
 from analytics.distributions import Floats
 
@@ -14,8 +15,6 @@ CONFIDENCE = 0.95
 @lru_cache(maxsize=256)
 def t_quantile(units: int, tail: float = 1 - CONFIDENCE) -> float:
     """Return Student's two-sided critical value for ``units`` independent observations."""
-    from scipy.special import stdtrit
-
     return float(-stdtrit(units - 1, tail / 2)) if units > 1 else float("nan")
 
 

@@ -11,6 +11,7 @@ percentile lies outside what was observed, and a duration that many share is not
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.special import betaincinv
 
 from analytics.distributions import Floats
 
@@ -70,8 +71,6 @@ def percentiles(counts: Floats, histogram: Floats, levels: Sequence[float] = PER
 
 def _within_bins(bins: Floats, share: Floats) -> Floats:
     """Return the duration below which ``share`` of each bin lies, by the method of moments."""
-    from scipy.special import betaincinv
-
     count, total, squares, least, most = np.moveaxis(bins, -1, 0)
     width = np.where(most > least, most - least, 1.0)
     mean = np.clip((total / count - least) / width, 1e-9, 1 - 1e-9)

@@ -4,12 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from itertools import zip_longest
-from typing import TYPE_CHECKING
+
+import pandas as pd
 
 from analytics.charts.plot import Series
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 POINT_COLUMNS = ["figure", "series", "name", "look", "colour", "x", "y", "end", "note"]
 

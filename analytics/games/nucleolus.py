@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import null_space
+from scipy.optimize import linprog
 
 from analytics.distributions import Floats
 from analytics.games.game import TOLERANCE, CostGame
@@ -79,8 +81,6 @@ def _stages(game: CostGame) -> Iterator[Floats]:
     Later stages move only in directions that keep the settled payments, and each stage loses at
     least one direction.
     """
-    from scipy.linalg import null_space
-
     members, costs = game.coalitions[1:-1].astype(float), game.costs[1:-1]
     shares = game.alone_costs + (game.total - game.alone_costs.sum()) / game.players
     directions = null_space(np.ones((1, game.players)))
@@ -101,8 +101,6 @@ def _lower_largest(savings: Floats, effects: Floats) -> tuple[Floats, np.ndarray
     complements of each other, as are all rows equally far from the two ends; adding rows in
     such pairs keeps every program bounded.
     """
-    from scipy.optimize import linprog
-
     scale = np.abs(savings).max() or 1.0
     savings = savings / scale
     objective = np.append(np.zeros(effects.shape[1]), 1)

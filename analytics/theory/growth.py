@@ -17,6 +17,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.integrate import odeint
 
 from analytics.distributions import Floats
 
@@ -92,7 +93,6 @@ def follow(
     state: State, growth: Growth, bad_share: BadShare, start: float, times: Floats
 ) -> list[State]:
     """Return the state at each of the increasing ``times``, from ``state`` at ``start``."""
-    from scipy.integrate import odeint
 
     def slopes(values: Floats, _: float) -> State:
         return change(State(*values.tolist()), growth, bad_share)

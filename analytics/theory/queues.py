@@ -13,6 +13,7 @@ from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
+from scipy.special import betainc, gammainc
 
 from analytics.distributions import Floats
 from analytics.theory.choice import Choice
@@ -402,8 +403,6 @@ def _on_time(queue: Queue, seen: Floats, demand: Demand) -> float | None:
     """
     if demand.deadline is None or len(queue.speeds) > 1 or not seen.sum():
         return None
-    from scipy.special import betainc, gammainc
-
     at_once, queued = seen[: queue.servers].sum(), seen[queue.servers :]
     places = np.flatnonzero(queued > 1e-30 * seen.max()) + 1
     finishing = queue.servers * queue.speeds[0] / demand.work

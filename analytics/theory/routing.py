@@ -14,6 +14,8 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csc_array
+from scipy.sparse.linalg import spsolve
 
 from analytics.distributions import Floats
 from analytics.theory.queues import ClassFigures, Demand, Queue, QueueFigures
@@ -210,9 +212,6 @@ class _Chain:
 
     def stationary(self) -> Floats | None:
         """Return each state's chance; None if that takes too many states."""
-        from scipy.sparse import csc_array
-        from scipy.sparse.linalg import spsolve
-
         leaks = {self._empty: sum(self.rates)}
         for _ in range(_MOST_ROUNDS):
             self._extend(leaks)

@@ -10,12 +10,14 @@ from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
+from scipy.stats import qmc
 
 from analytics.errors import InputError
 from market.base import limits
 from market.base.messages import NotWholeError, blame, suggest
 from market.base.progress import current_progress
 from market.base.wording import listed
+from market.readers.reader import read_table
 from market.readers.units import words
 from market.scenario.scenario import Scenario, load
 from market.schema.document import flatten, parse_setting, parse_value, takes_name, tidy
@@ -125,8 +127,6 @@ def _drawn(
     samples: int,
     rows: int,
 ) -> list[Case]:
-    from scipy.stats import qmc
-
     if samples < 1:
         raise InputError("--samples: give at least 1.")
     check_size(rows * samples)
@@ -208,8 +208,6 @@ def _keys(scenario: Scenario, headers: list[str]) -> dict[str, str]:
 
 
 def _file_rows(path: str | os.PathLike[str]) -> list[Case]:
-    from market.readers.reader import read_table
-
     table = read_table(path)
     check_size(len(table.frame))
     for warning in table.warnings:

@@ -18,6 +18,7 @@ from market.base.units import (
     using,
 )
 from market.base.workers import check_workers
+from market.engines.compiled.engine import warm_up
 from market.experiments.cluster import Cluster
 from market.experiments.journal import Journal
 from market.results.result import Result
@@ -141,8 +142,6 @@ def conduct(
     scheduler: str | None,
 ) -> Finding:
     """Run an experiment, or what is left of it in ``out``, and store its result there."""
-    from market.engines.compiled.engine import warm_up
-
     check_workers(workers)
     if scheduler and workers:
         raise InputError("--workers: the cluster decides how many there are. Leave it out.")

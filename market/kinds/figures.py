@@ -5,9 +5,10 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Generic
+from typing import Any, Generic
 
 import numpy as np
+import pandas as pd
 
 from analytics.charts.plot import Series
 from analytics.charts.theme import INK
@@ -15,9 +16,6 @@ from analytics.errors import InputError
 from market.kinds import find_kind
 from market.kinds.base import Held, Market
 from market.render.page import Figure
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 @dataclass(frozen=True)

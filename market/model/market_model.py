@@ -22,6 +22,7 @@ from analytics.ledger import USER_COUNTERS, Period
 from market.base.messages import blame, suggest
 from market.engines.agent_engine import AgentEngine, FloorClasses
 from market.engines.base import Engine
+from market.engines.compiled.engine import CompiledEngine
 from market.engines.sources import Seed
 from market.kinds.context import AgentContext, Role
 from market.model.conditions import Conditions
@@ -137,8 +138,6 @@ class MarketModel(Model):
     def _start_engine(self, seed: Seed) -> Engine:
         spec = self.spec
         if spec.engine == "compiled":
-            from market.engines.compiled.engine import CompiledEngine
-
             return CompiledEngine(self.layout, seed, spec.bounds)
         classes = FloorClasses(
             *map(spec.custom.class_for, (Server, OwnCustomer, OnlineCustomer, User))

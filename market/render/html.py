@@ -11,7 +11,9 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
+import altair as alt
 import jinja2
+from altair.utils.schemapi import debug_mode
 
 from analytics.charts.layers import layered
 from analytics.charts.plot import plot_of
@@ -138,8 +140,5 @@ def specification(draw: Callable[[], Any]) -> dict[str, Any]:
     """
     if plot := plot_of(draw):
         return layered(plot)
-    import altair as alt
-    from altair.utils.schemapi import debug_mode
-
     with debug_mode(False), alt.data_transformers.enable("default", max_rows=None):
         return dict(draw().to_dict(validate=False))

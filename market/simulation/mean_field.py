@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from itertools import groupby
 
 import numpy as np
+from scipy.interpolate import pchip_interpolate
 
 from analytics.distributions import Floats
 from analytics.estimation import divide
@@ -209,8 +210,6 @@ def _by_period(
     A piece weighs as much as it adds to the metric's denominator in the run: its length for a rate,
     its customers for a wait. A steady state that the period does not reach is left out.
     """
-    from scipy.interpolate import pchip_interpolate
-
     spec, times = course.spec, path.times
     if not path.steady:
         return [Forecast()] * len(spec.period_ends)

@@ -9,6 +9,7 @@ from threading import Event
 from market.base.interrupts import interruptible, uninterrupted
 from market.base.progress import Progress
 from market.base.scheduler import LocalWorkers, ordered
+from market.engines.compiled.engine import warm_up
 from market.model.run_spec import RunSpec, bounded
 from market.model.sizing import (
     Size,
@@ -86,8 +87,6 @@ def simulate(
 def load_kernel(spec: RunSpec, progress: Progress) -> None:
     """Load the compiled engine if the run uses it, and say so if it must first be compiled."""
     if spec.engine == "compiled":
-        from market.engines.compiled.engine import warm_up
-
         warm_up(progress.note)
 
 

@@ -18,7 +18,6 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from analytics.caching import cached_by_identity
 from analytics.distributions import Floats
 from analytics.errors import InputError
 from analytics.theory.admission.holding import COST_CEILING, HoldingCost

@@ -6,6 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import gammaincc, gammaln
 
 from analytics.distributions import Floats
 from analytics.errors import InputError
@@ -104,8 +105,6 @@ def _power_series(exponent: float, start: int, decay: float) -> float:
     Near saturation the series has billions of terms that matter, so all but the first few thousand
     come from the Euler-Maclaurin formula, whose integral is an incomplete gamma function.
     """
-    from scipy.special import gammaincc, gammaln
-
     offsets = np.arange(_SUMMED_TERMS + 1)
     end = start + _SUMMED_TERMS
     with np.errstate(over="ignore"):

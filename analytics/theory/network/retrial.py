@@ -7,6 +7,7 @@ from typing import Literal
 
 import numpy as np
 from scipy.optimize import brentq
+from scipy.special import roots_sh_legendre
 
 from analytics.distributions import Floats
 from analytics.theory.network import NetworkMarket
@@ -189,7 +190,5 @@ def _refined_shares(market: NetworkMarket, servers: int, queued: float) -> Float
 @cache
 def _quadrature() -> tuple[Floats, Floats]:
     """Return Gauss and Legendre's points and weights on [0, 1]."""
-    from scipy.special import roots_sh_legendre
-
     points, weights = roots_sh_legendre(32)
     return points, weights

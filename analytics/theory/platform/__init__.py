@@ -17,6 +17,7 @@ from functools import cached_property, lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import betainc, gammainc
 
 from analytics.distributions import Floats, RandomAmount
 
@@ -238,8 +239,6 @@ def late_share(market: PlatformMarket, found: Flow) -> float:
     The time until dispatch from the j-th place in line is Erlang, or with patience such that
     1 - exp(-time / patience) has a beta distribution.
     """
-    from scipy.special import betainc
-
     if market.deadline == math.inf or not found.throughput:
         return 0.0
     in_time = (found.pickups <= market.deadline * (1 + 1e-9)).astype(float)
@@ -260,8 +259,6 @@ def _dispatched_within(steps: float, places: int, tail: float) -> Floats:
 
     The last place has a geometric number of further ones, which add up to one exponential time.
     """
-    from scipy.special import gammainc
-
     chances = gammainc(np.arange(1, places + 1), steps)
     before, reached = gammainc(places - 1, [steps, tail * steps]) if places > 1 else (1.0, 1.0)
     if reached:

@@ -9,6 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 from numpy.polynomial import legendre
+from scipy.integrate import ODEintWarning, odeint
 
 from analytics.distributions import Floats
 
@@ -210,8 +211,6 @@ def _mesh(stretch: Stretch, fastest: float, kinks: Floats) -> tuple[Floats, Floa
 
 def _solve(states: States, opening: Floats, kinks: Floats, budget: Budget) -> tuple[Path, Floats]:
     """Return a stretch's path, and the distribution at its end."""
-    from scipy.integrate import ODEintWarning, odeint
-
     stretch, row = states.stretch, states.longest + 1
     length = stretch.end - stretch.start
     sampled = [each.rate(stretch.start + length * _FIT_NODES) for each in stretch.arrivals]

@@ -10,6 +10,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
+from scipy.special import gammaln, xlogy
 
 from analytics.distributions import Floats
 from analytics.theory.transient.chain import NEGLIGIBLE, Budget, Path, States
@@ -42,8 +44,6 @@ class _Line:
     """A waiting customer's chain in one stretch. Its first state is that of having started."""
 
     def __init__(self, states: States) -> None:
-        from scipy import sparse
-
         self.states, self.first = states, states.stretch.servers
         down, off_duty = (np.append(0.0, x[self.first :]) for x in (states.down, states.off_duty))
         leaving = down + off_duty + 1 / states.stretch.patience
@@ -88,8 +88,6 @@ class _Line:
 
     def weights(self, times: Floats, count: int) -> Floats:
         """Return the chance of each number of steps in each time; the last is that of any more."""
-        from scipy.special import gammaln, xlogy
-
         means, steps = self.rate * np.maximum(times, 0)[:, None], np.arange(count)
         chances = np.exp(xlogy(steps, means) - means - gammaln(steps + 1))
         chances[:, -1] += 1 - chances.sum(axis=1)

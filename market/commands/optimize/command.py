@@ -9,6 +9,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+from scipy.stats import qmc
 
 from analytics.errors import InputError
 from analytics.estimation import Estimate, wilson
@@ -97,8 +98,6 @@ def _values(world: Scenario, key: str, given: object) -> list[object]:
 
 def _corners(factors: list[Factor], seed: int) -> list[dict[str, float]]:
     """Return all the corners of the ranges, or an even sample of them with their opposites."""
-    from scipy.stats import qmc
-
     if len(factors) <= _CORNERS:
         highs = np.array(list(itertools.product((False, True), repeat=len(factors))))
     else:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
+from analytics.charts.optimization import candidate_chart
 from analytics.estimation import Estimate
 from market.base.units import (
     decision_in_words,
@@ -118,8 +119,6 @@ class Optimization(Result[OptimizeSummary]):
         return Table.of("On fresh seeds", rows, figures=list(columns), note=note)
 
     def _figures(self) -> Iterator[Figure]:
-        from analytics.charts.optimization import candidate_chart
-
         tried, objective = self.tables["candidates"], self._summary["objective"]
         tried = tried[tried["status"] == "ok"]
         title = f"{label(objective)} ({in_units(unit(objective, kind_of(self.scenario).glossary))})"

@@ -16,6 +16,7 @@ from market.base.workers import check_workers, cores
 from market.commands.reproduce.catalogue import PAPERS
 from market.commands.reproduce.result import Reproduction
 from market.commands.reproduce.study import Study
+from market.engines.compiled.engine import warm_up
 from market.results.folder import check_free
 
 Rows = Sequence[Mapping[str, object]]
@@ -39,8 +40,6 @@ def reproduce(
     Raises:
         InputError: If there is no such paper, or the folder cannot be written.
     """
-    from market.engines.compiled.engine import warm_up
-
     papers = _chosen(paper)
     check_workers(workers)
     if out is not None:

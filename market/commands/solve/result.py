@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
+
+import pandas as pd
 
 from market.base.units import (
     decision_in_words,
@@ -20,9 +22,6 @@ from market.results.figures.naming import plain_key
 from market.results.result import Result
 from market.scenario.scenario import Scenario, kind_of
 from market.schema.document import flatten
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 Stored = TypeVar("Stored", bound=PlanSummary, covariant=True)
 
@@ -103,8 +102,6 @@ class Solution(Planned[SolveSummary]):
     @property
     def metrics(self) -> pd.DataFrame:
         """The predictions as a data frame, with the basis of each."""
-        import pandas as pd
-
         columns = {"predicted": self.predictions, "basis": self._summary["basis"]}
         return pd.DataFrame(columns).rename_axis("metric")
 

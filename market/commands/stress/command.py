@@ -29,6 +29,7 @@ from market.commands.stress.summary import (
     SobolIndex,
     StressSummary,
 )
+from market.engines.compiled.engine import warm_up
 from market.experiments.factors import Factor
 from market.experiments.outcomes import ScanCase, WorldOutcome
 from market.experiments.runner import CaseRunner, conduct
@@ -60,8 +61,6 @@ def stress(
     Raises:
         InputError: If the scenario cannot be used, or its plan is overloaded to begin with.
     """
-    from market.engines.compiled.engine import warm_up
-
     scenario = load(scenario)
     with blame(scenario), one_thread():
         plan = opening_plan(scenario)

@@ -5,6 +5,8 @@ from typing import cast
 
 import pandas as pd
 
+from analytics.charts import stress as charts
+from analytics.charts.stress import curve_chart
 from market.base.units import (
     lasting,
     money,
@@ -213,8 +215,6 @@ class Stress(Result[StressSummary]):
         )
 
     def _overview(self) -> list[Figure]:
-        from analytics.charts import stress as charts
-
         worlds = self.tables["worlds"]
         figures: list[Figure] = []
         groups = worlds.groupby("set", sort=False) if "set" in worlds else [(_ONE_SET, worlds)]
@@ -234,8 +234,6 @@ class Stress(Result[StressSummary]):
         return figures
 
     def _curves(self) -> list[Figure]:
-        from analytics.charts.stress import curve_chart
-
         summary, curves = self._summary, self.tables["curves"]
         objective = summary["objective"]
         title = f"{label(objective)} ({unit(objective, kind_of(self.scenario).glossary)})"

@@ -4,6 +4,9 @@ import warnings
 from dataclasses import dataclass
 
 import numpy as np
+from SALib.analyze.sobol import analyze
+from SALib.sample.sobol import sample
+from scipy.stats import qmc
 
 from analytics.distributions import Floats
 from market.commands.stress.summary import SobolIndex
@@ -36,8 +39,6 @@ class SobolDesign:
         return problem | ({"groups": self.groups} if REST in self.groups else {})
 
     def worlds(self) -> list[dict[str, float]]:
-        from SALib.sample.sobol import sample
-
         units = sample(self._problem, self.samples, calc_second_order=False, seed=self.seed + 1)
         return _worlds(self.factors, units)
 
@@ -48,8 +49,6 @@ class SobolDesign:
 
     def indices(self, outcomes: Floats) -> list[SobolIndex]:
         """Return each group's first-order and total index, with their 95% margins."""
-        from SALib.analyze.sobol import analyze
-
         if not np.ptp(outcomes) > 1e-9 * np.abs(outcomes).max():
             return []
         with warnings.catch_warnings():
@@ -66,8 +65,6 @@ class SobolDesign:
 
 def draw_worlds(factors: list[Factor], count: int, seed: int) -> list[dict[str, float]]:
     """Return worlds spread evenly over the factors' ranges, by a scrambled Sobol sequence."""
-    from scipy.stats import qmc
-
     return _worlds(factors, qmc.Sobol(len(factors), rng=seed).random(count))
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from analytics.charts.sweep import response_chart
 from analytics.ledger import qualified
 from market.base.plain_data import strict
 from market.base.units import (
@@ -172,8 +173,6 @@ class Sweep(Result[SweepSummary]):
             yield Figure(f"{metric} by {axes[0]}", f"{label(metric)} against {axes[0]}", draw, note)
 
     def _draw(self, sound: pd.DataFrame, metric: str, keys: list[str], joined: bool) -> object:
-        from analytics.charts.sweep import response_chart
-
         points = pd.DataFrame({"case": sound["case"], "x": sound[keys[0]], "series": ""})
         if keys[1:]:
             points["series"] = [f"{keys[1]} = {text(each)}" for each in sound[keys[1]].tolist()]

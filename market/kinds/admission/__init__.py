@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from itertools import groupby
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
+from agents.strategic.platform_operator import PlatformOperator
 from analytics.errors import InputError
 from analytics.ledger import Metric, Payment, count, income, kept, mean_wait
 from analytics.theory.admission import AdmissionPolicy, evaluate
@@ -24,6 +25,7 @@ from market.kinds.base import (
     predictions,
     too_irregular,
 )
+from market.kinds.context import AgentContext
 from market.kinds.variables import DecisionVariable
 from policies.adaptive.replanning import AdmissionPlanner
 from policies.adaptive.state import AgentState
@@ -32,9 +34,6 @@ from policies.rules import Admission, Prices, Speeds
 from policies.solvers.admission import flexibility as admission_flexibility
 from policies.solvers.admission import solve
 from policies.solvers.admission.irregular import adjust
-
-if TYPE_CHECKING:
-    from market.kinds.context import AgentContext
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -217,8 +216,6 @@ class AdmissionKind(Kind[Market, Held]):
         )
 
     def create_agents(self, context: AgentContext[Market, Held]) -> None:
-        from agents.strategic.platform_operator import PlatformOperator
-
         adapt, planner = context.adapt, None
         if adapt.operator != "fixed":
             planner = AdmissionPlanner(

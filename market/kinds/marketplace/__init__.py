@@ -6,14 +6,16 @@ import json
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache, partial
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
+from agents.strategic.strategist import PartView
 from analytics.errors import InputError
 from market.base.messages import blame, suggest, validate
 from market.base.units import decision_in_words
 from market.base.wording import as_sentence, listed, text
 from market.kinds import PART_KINDS, find_kind
 from market.kinds.base import Forecast, Kind, Plan, Policy
+from market.kinds.context import AgentContext
 from market.kinds.marketplace import forecast, layout
 from market.kinds.marketplace.accounts import has_money
 from market.kinds.marketplace.choosing import best_plan
@@ -30,9 +32,6 @@ from market.schema.document import flatten, tidy
 from market.schema.promises import Promise
 from policies.adaptive.state import MarketplaceState, part_decisions
 from policies.layout import Layout
-
-if TYPE_CHECKING:
-    from market.kinds.context import AgentContext
 
 _KINDS = [find_kind(name) for name in PART_KINDS]
 
@@ -237,9 +236,6 @@ class Marketplace(Kind[Market, Held]):
         return layout.lay_out(world, policy)
 
     def create_agents(self, context: AgentContext[Market, Held]) -> None:
-        from agents.strategic.strategist import PartView
-        from market.kinds.context import AgentContext
-
         def part_terms(at: int) -> Part:
             return context.terms().parts[at]
 

@@ -5,12 +5,15 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING
 
+from agents.strategic.hiring import Staffer
+from agents.strategic.joiners import Joiners, Tastes
+from agents.strategic.platform_operator import PlatformOperator
 from analytics.ledger import Period
 from analytics.theory.flows import Rates, Routing
 from market.base import limits
 from market.kinds.base import Policy
+from market.kinds.context import AgentContext
 from market.kinds.marketplace import forecast
 from market.kinds.marketplace.decisions import prices_of
 from market.kinds.marketplace.facility_station import FacilityStation
@@ -24,9 +27,6 @@ from policies.adaptive.staffing import StaffingPlanner
 from policies.adaptive.upstream import DemandWatch, StreamLink
 from policies.solvers.staffing import best_staffing, downstream, linked_groups
 from policies.solvers.staffing_network import Network, Station
-
-if TYPE_CHECKING:
-    from market.kinds.context import AgentContext
 
 _STREAM_TERMS = ("price", "holding_cost", "rejection_cost", "abandonment_cost")
 _FACILITY_TERMS = ("servers", "server_cost", "speed_costs", "switching_cost", "payout")
@@ -140,9 +140,6 @@ def _station_figures(station: Station, rates: Rates, servers: int) -> dict[str, 
 
 def create_own_agents(context: AgentContext[Market, Held]) -> None:
     """Add joiners for each stream that has a value, and an operator for each open facility."""
-    from agents.strategic.joiners import Joiners, Tastes
-    from agents.strategic.platform_operator import PlatformOperator
-
     market, adapt = context.belief, context.adapt
 
     def tastes(at: int) -> Tastes:
@@ -165,9 +162,6 @@ def create_own_agents(context: AgentContext[Market, Held]) -> None:
 
 
 def _add_operators(context: AgentContext[Market, Held], names: list[str]) -> None:
-    from agents.strategic.hiring import Staffer
-    from agents.strategic.platform_operator import PlatformOperator
-
     market, adapt, policy = context.belief, context.adapt, context.model.current_policy
     numbers = {row.name: at for at, row in enumerate(market.streams)}
     networks = _PlanningNetworks(context, names)

@@ -4,8 +4,11 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
+from agents.strategic.hiring import Recruiter
+from agents.strategic.platform_operator import PlatformOperator
+from agents.strategic.provider import Provider, ProviderGroup
 from analytics.caching import cached_by_identity
 from analytics.errors import InputError
 from analytics.theory.network import Overload
@@ -24,6 +27,7 @@ from market.kinds.base import (
     predictions,
     too_irregular,
 )
+from market.kinds.context import AgentContext
 from market.kinds.network.accounts import network_accounts
 from market.kinds.network.providers import provider_rows
 from market.kinds.network.schema import Held, Market, PartKeys
@@ -37,9 +41,6 @@ from policies.layout import Accounts, Layout, Stream
 from policies.rules import Prices
 from policies.solvers.network import solve_network
 from policies.solvers.network.server import solve_server_decision
-
-if TYPE_CHECKING:
-    from market.kinds.context import AgentContext
 
 _MEMBER_METRICS = ("utilization", "server_availability", "own_wait", "server_profit", "abandonment")
 _ONLINE_METRICS = ("service_level", "first_try_service_level", "orbit_size")
@@ -249,10 +250,6 @@ class Network(Kind[Market, Held]):
         return network_accounts(world, new) if only_money else None
 
     def create_agents(self, context: AgentContext[Market, Held]) -> None:
-        from agents.strategic.hiring import Recruiter
-        from agents.strategic.platform_operator import PlatformOperator
-        from agents.strategic.provider import Provider, ProviderGroup
-
         belief, adapt = context.belief.theory, context.adapt
         choose = adapt.providers == "choose"
         group = None

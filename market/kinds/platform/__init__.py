@@ -6,13 +6,16 @@ import math
 from collections.abc import Sequence
 from dataclasses import asdict, replace
 from functools import partial
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
+from agents.strategic.platform_operator import PlatformOperator
+from agents.strategic.platform_sides import Providers, Requesters
 from analytics.errors import InputError
 from analytics.theory.platform import PlatformMarket
 from analytics.theory.platform.equilibria import Terms, costs, equilibria, settled_wait
 from market.base import units
 from market.kinds.base import Figures, Forecast, Kind, Plan, Row
+from market.kinds.context import AgentContext
 from market.kinds.platform import forecast, layout
 from market.kinds.platform.cautions import cautions, drawback
 from market.kinds.platform.schema import Held, Market
@@ -32,9 +35,6 @@ from policies.adaptive.platform import Earnings, PlatformPlanner, PlatformState,
 from policies.adaptive.state import Policy
 from policies.layout import Layout
 from policies.solvers.platform import closed_terms, should_close, solve
-
-if TYPE_CHECKING:
-    from market.kinds.context import AgentContext
 
 _ENOUGH_PAY = 0.97  # of the last provider's reservation
 _LONGER_WAIT = 1.25  # times the expected one: a wait that noise does not explain
@@ -155,9 +155,6 @@ class Platform(Kind[Market, Held]):
         return layout.lay_out(world, policy)
 
     def create_agents(self, context: AgentContext[Market, Held]) -> None:
-        from agents.strategic.platform_operator import PlatformOperator
-        from agents.strategic.platform_sides import Providers, Requesters
-
         def offer() -> tuple[PlatformMarket, Terms]:
             return context.terms().theory, terms_of(context.policy)
 

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
+from agents.strategic.firm import Firm as FirmAgent
 from analytics.errors import InputError
 from analytics.theory.pooling import evaluate, is_mm1
 from market.kinds.base import Figures, Forecast, Kind, Plan, Row, given, predictions, too_irregular
+from market.kinds.context import AgentContext
 from market.kinds.pooling.details import allocation_details, objections, plan_details
 from market.kinds.pooling.layout import FIRMS_WITH_PERCENTILES, lay_out
 from market.kinds.pooling.schema import Held, Market
@@ -19,9 +21,6 @@ from policies.adaptive.state import Policy
 from policies.layout import Layout
 from policies.solvers.pooling import solve
 from policies.solvers.pooling.game import check_shares
-
-if TYPE_CHECKING:
-    from market.kinds.context import AgentContext
 
 _FIRMS_WITH_ALL_RULES = 8
 _HEAVY_TRAFFIC = 0.4  # the idle share, under which an approximation's error falls in proportion
@@ -150,8 +149,6 @@ class Pooling(Kind[Market, Held]):
         return lay_out(world, policy)
 
     def create_agents(self, context: AgentContext[Market, Held]) -> None:
-        from agents.strategic.firm import Firm as FirmAgent
-
         held, negotiation = context.held, None
         if context.adapt.firms == "choose":
             negotiation = Negotiation(

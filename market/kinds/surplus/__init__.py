@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import asdict, fields, replace
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
+from agents.strategic.resource_owner import ResourceOwner
+from agents.strategic.secondary_buyers import SecondaryBuyers
 from analytics.caching import cached_by_identity
 from analytics.ledger import Metric, Payment, count, kept, mean_wait
 from analytics.theory.surplus import SurplusPolicy, admitted_rate, demand, evaluate
@@ -19,6 +21,7 @@ from market.kinds.base import (
     predictions,
     too_irregular,
 )
+from market.kinds.context import AgentContext
 from market.kinds.surplus.schema import Held, Market
 from market.kinds.variables import DecisionVariable
 from market.schema.adapt import Adapt
@@ -28,9 +31,6 @@ from policies.disciplines import Priority
 from policies.layout import Facility, Layout, Stream
 from policies.rules import Joining, Prices, Speeds
 from policies.solvers.surplus import breaches, solve
-
-if TYPE_CHECKING:
-    from market.kinds.context import AgentContext
 
 
 def _contract(policy: Policy) -> SurplusPolicy:
@@ -117,9 +117,6 @@ class Surplus(Kind[Market, Held]):
         )
 
     def create_agents(self, context: AgentContext[Market, Held]) -> None:
-        from agents.strategic.resource_owner import ResourceOwner
-        from agents.strategic.secondary_buyers import SecondaryBuyers
-
         adapt, quoter = context.adapt, None
         if adapt.owner == "replan":
             quoter = Quoter(context.belief.theory, context.held_now, adapt.smoothing)

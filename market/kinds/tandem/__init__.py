@@ -5,12 +5,15 @@ from __future__ import annotations
 import math
 from dataclasses import asdict, dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
+from agents.strategic.joiners import Joiners, Tastes
+from agents.strategic.platform_operator import PlatformOperator
 from analytics.theory.tandem import evaluate
 from analytics.theory.tandem.equilibria import settled_join_rate
 from market.base import units
 from market.kinds.base import Figures, Forecast, Kind, Plan, Row, given, predictions, too_irregular
+from market.kinds.context import AgentContext
 from market.kinds.tandem.layout import lay_out
 from market.kinds.tandem.schema import Held, Market
 from market.kinds.variables import DecisionVariable
@@ -20,9 +23,6 @@ from policies.adaptive.replanning import TandemPlanner
 from policies.adaptive.state import AgentState, Policy
 from policies.layout import Layout
 from policies.solvers.tandem import solve
-
-if TYPE_CHECKING:
-    from market.kinds.context import AgentContext
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -126,9 +126,6 @@ class Tandem(Kind[Market, Held]):
         return lay_out(world, policy, *_arrivals(world, policy))
 
     def create_agents(self, context: AgentContext[Market, Held]) -> None:
-        from agents.strategic.joiners import Joiners, Tastes
-        from agents.strategic.platform_operator import PlatformOperator
-
         def tastes() -> Tastes:
             terms = context.terms()
             price = context.model.current_policy[context.view.prefix + "price"]

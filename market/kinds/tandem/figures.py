@@ -6,6 +6,7 @@ import numpy as np
 
 from analytics.charts.plot import Axis, Plot, Series
 from analytics.charts.theme import BLUE, GREEN, GREY, INK, ORANGE, RED
+from analytics.charts.timeline import thinned
 from analytics.theory.tandem.equilibria import equilibria, joining_utility
 from market.kinds.figures import Subject
 from market.kinds.tandem.schema import Held, Market
@@ -55,8 +56,6 @@ def _path(subject: Subject[Market, Held], low: float, high: float) -> list[Serie
     """Return the periods of a market that moves. One that is off the scale lies on its edge."""
     if subject.timeline is None:
         return []
-    from analytics.charts.timeline import thinned  # and with it pandas, which solving does without
-
     seen = thinned(subject.timeline[["time", "join_rate", "customer_utility"]]).dropna()
     rates = seen["join_rate"].clip(upper=subject.world.theory.capacity).tolist()
     utility = seen["customer_utility"].clip(low, high).tolist()

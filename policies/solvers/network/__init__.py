@@ -9,7 +9,6 @@ from typing import Literal
 
 import numpy as np
 
-from analytics.caching import cached_by_identity
 from analytics.errors import InputError
 from analytics.theory.network import MAX_SERVERS, NetworkMarket, find_overload, stable_sizes
 from analytics.theory.network.impatience import busy_periods, impatient_access

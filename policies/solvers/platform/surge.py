@@ -10,6 +10,8 @@ import math
 from functools import lru_cache
 
 import numpy as np
+from scipy.linalg import solve_banded
+from scipy.optimize import isotonic_regression
 
 from analytics.distributions import Floats, RandomAmount
 from analytics.theory.platform import PlatformMarket, flow
@@ -38,8 +40,6 @@ def surge_prices(
 
 
 def _best_shares(market: PlatformMarket, providers: int, reserve: int, cost: float) -> Floats:
-    from scipy.linalg import solve_banded
-
     servers, waiting_cost, line = providers - reserve, market.waiting_cost, 0
     if market.queue:
         worth = 3 * market.value.mean * market.capacity(providers, reserve)
@@ -72,8 +72,6 @@ def _best_shares(market: PlatformMarket, providers: int, reserve: int, cost: flo
 @lru_cache(maxsize=16)
 def _demand_curve(value: RandomAmount) -> tuple[Floats, Floats, Floats]:
     """Return shares from 0 on, what each would pay, and the falling marginal revenue."""
-    from scipy.optimize import isotonic_regression
-
     shares = np.union1d(np.linspace(0, 1, 50_001), np.geomspace(1e-8, 0.02, 20_000))
     if atoms := len(value.atoms):
         shares = np.arange(atoms + 1) / atoms

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.optimize import brentq
+from scipy.optimize import brentq, elementwise
 
 from analytics.distributions import Floats
 
@@ -55,8 +55,6 @@ def crossing(rising: Callable[[Floats, Rows], Floats], low: Floats, high: Floats
     if len(rows) <= _FEW_ROWS:  # The array solver takes milliseconds to start.
         found = [brentq(along_one, 0, 1, (row,), xtol=_PRECISION, maxiter=2000) for row in rows]
     else:
-        from scipy.optimize import elementwise
-
         tolerances = {"xatol": _PRECISION}
         found = elementwise.find_root(along, (0.0, 1.0), args=(rows,), tolerances=tolerances).x
     points[rows] = between(np.asarray(found), rows)

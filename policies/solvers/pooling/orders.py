@@ -4,10 +4,9 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from itertools import permutations
-from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.optimize import brentq, minimize_scalar
+from scipy.optimize import OptimizeResult, brentq, linprog, minimize_scalar
 
 from analytics.distributions import Floats
 from analytics.errors import InputError
@@ -15,9 +14,6 @@ from analytics.games.nucleolus import HIGHS_OPTIONS
 from analytics.theory.pooling.market import PoolingMarket
 from analytics.theory.priority import Mixture, Order, class_times
 from policies.solvers.pooling.buffers import MIN_BUFFER
-
-if TYPE_CHECKING:
-    from scipy.optimize import OptimizeResult
 
 ALL_ORDERS_FIRMS = 5
 """Where no index rule gives the best order, every order is tried for up to this many firms."""
@@ -180,8 +176,6 @@ def _mixture_program(costs: Floats, ratios: Floats, ceiling: float | None) -> Op
     gives way only as far as rounding makes it. An order with a huge ratio or cost is priced at
     a capped one, and the negligible probability that it may then get is dropped.
     """
-    from scipy.optimize import linprog
-
     orders, limits = ratios.shape
     for slack in (0, _SLACK, 100 * _SLACK):
         last = (0, None) if ceiling is None else (ceiling + slack, ceiling + slack)
