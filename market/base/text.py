@@ -1,16 +1,22 @@
 """Text files as editors and spreadsheets save them."""
 
 import codecs
+import io
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import TextIO
+
+import chardet
 
 from analytics.errors import InputError
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
+# chardet recognizes all but the last by their structure. With a single code page left there is
+# nothing for its statistics to choose between, and so to get wrong in a short file.
+_ENCODINGS = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
+_ASSUMED = (
+    "The file is not UTF-8, so it was read as Western European (Windows-1252). If a name looks "
+    "wrong, save the file as UTF-8."
 )
 
 
@@ -33,31 +39,34 @@ def read_bytes(path: Path, limit: int) -> bytes:
     )
 
 
-def _marked_encoding(content: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if content.startswith(mark):
-            return encoding
-    head = content[:400]
-    if head.count(0) > len(head) // 4:
-        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    return None
+@contextmanager
+def open_text(content: bytes) -> Iterator[tuple[TextIO, list[str]]]:
+    """Yield a stream of text with plain line ends, and a warning if its encoding was assumed.
+
+    Raises:
+        InputError: If the content is not text, or is damaged.
+    """
+    encoding = chardet.detect(
+        content,
+        include_encodings=_ENCODINGS,
+        max_bytes=len(content) + 1,
+        compat_names=False,
+        prefer_superset=False,
+    )["encoding"]
+    if encoding is None:
+        raise InputError("it is not text. Save it as plain text in UTF-8, or a table as CSV.")
+    damaged = InputError("some of its characters are damaged or cut off. Save it again as UTF-8.")
+    assumed = encoding == "cp1252" and not content.isascii()
+    if assumed and content.startswith(codecs.BOM_UTF8):
+        raise damaged
+    stream = io.TextIOWrapper(io.BytesIO(content), encoding, "replace" if assumed else "strict")
+    try:
+        yield stream, [_ASSUMED] if assumed else []
+    except UnicodeDecodeError:
+        raise damaged from None
 
 
 def decode(content: bytes) -> tuple[str, list[str]]:
-    """Return the text with plain line ends, and a warning if its encoding had to be assumed."""
-    encoding = _marked_encoding(content)
-    warnings = []
-    try:
-        text = content.decode(encoding or "utf-8")
-    except UnicodeDecodeError as error:
-        line = content.count(b"\n", 0, error.start) + 1
-        if encoding or b"\0" in content[:4096]:
-            raise InputError(
-                f"line {line} is not {encoding or 'UTF-8'} text. Save the file as UTF-8."
-            ) from None
-        text = content.decode("cp1252", errors="replace")
-        warnings.append(
-            f"Line {line} is not UTF-8, so the file was read as Western European (Windows-1252). "
-            "If a name looks wrong, save the file as UTF-8."
-        )
-    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n"), warnings
+    """Return the whole text and the warnings of `open_text`."""
+    with open_text(content) as (stream, warnings):
+        return stream.read().lstrip("\ufeff"), warnings

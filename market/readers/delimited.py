@@ -1,15 +1,13 @@
 """Reading delimited text, such as CSV and TSV."""
 
 import csv
-import io
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import chain, islice
-from typing import BinaryIO
 
 from analytics.errors import InputError
-from market.base.text import decode
+from market.base.text import open_text
 from market.readers.grid import assemble
 from market.readers.header import HEAD_ROWS, Row, filled, find_header
 from market.readers.table import Chooser, RawTable
@@ -19,41 +17,22 @@ _NO_SEPARATOR = "\x1f"
 _LONGEST_LINE = 2**20
 
 
-def read_delimited(file: BinaryIO, choose: Chooser | None) -> RawTable:
-    """Return the table in a text file. UTF-8 is streamed, and anything else is decoded first."""
-    start = file.read(400)
-    if start.count(0) <= len(start) // 4:
-        with suppress(UnicodeDecodeError):
-            return _read_utf8(file, choose)
-    file.seek(0)
-    text, warnings = decode(file.read())
-    recoded = io.BytesIO(text.encode(errors="replace"))
-    del text
-    table = _read_utf8(recoded, choose)
-    table.notes[:0] = warnings
-    return table
-
-
-def _read_utf8(file: BinaryIO, choose: Chooser | None) -> RawTable:
-    file.seek(0)
-    text = io.TextIOWrapper(file, encoding="utf-8-sig")
-    try:
+def read_delimited(content: bytes, choose: Chooser | None) -> RawTable:
+    """Return the table in a text file. It is decoded as it is read, to save memory."""
+    with open_text(content) as (text, warnings):
         head = list(islice(iter(lambda: text.readline(_LONGEST_LINE), ""), HEAD_ROWS))
-        _check_text(head)
+        _check_is_table(head)
         if head and (hint := re.fullmatch(r'"?sep=(.)"?\n', head[0], re.IGNORECASE)):
             separator, head[0] = hint[1], "\n"
         else:
             separator = _find_separator(head)
-        return assemble(_rows(chain(head, text), separator), separator, choose)
-    finally:
-        text.detach()
+        table = assemble(_rows(chain(head, text), separator), separator, choose)
+    table.notes[:0] = warnings
+    return table
 
 
-def _check_text(head: list[str]) -> None:
-    start = "".join(line[:2000] for line in head[:20]).lstrip()
-    if len(re.findall(r"[\x00-\x08\x0e-\x1a]", start)) > len(start) / 20:
-        raise InputError("it is not text, a workbook or Parquet. Export the table as CSV.")
-    if re.match(r'<[?!a-zA-Z]|\{\s*"|\[\s*[{\[]', start):
+def _check_is_table(head: list[str]) -> None:
+    if re.match(r'\s*(<[?!a-zA-Z]|\{\s*"|\[\s*[{\[])', "".join(head[:20])):
         raise InputError("it holds HTML, XML or JSON, and not a table. Export the table as CSV.")
     if any(len(line) == _LONGEST_LINE for line in head):
         raise InputError("a line is over a million characters long. Put each row on its own line.")

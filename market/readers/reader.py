@@ -2,9 +2,7 @@
 
 import io
 import os
-from contextlib import suppress
 from pathlib import Path
-from typing import BinaryIO
 
 from analytics.errors import InputError
 from market.base.messages import blame
@@ -32,21 +30,14 @@ def read_table(
     Raises:
         InputError: With a message that names the file, the row and the cure.
     """
-    with blame(str(path)), _open(Path(path)) as file:
-        start = file.read(4)
-        file.seek(0)
-        if start in _WORKBOOKS:
-            return read_workbook(file, sheet, choose)
+    with blame(str(path)):
+        content = read_bytes(Path(path), sizes.FILE_BYTES)
+        if content.startswith(_WORKBOOKS):
+            return read_workbook(io.BytesIO(content), sheet, choose)
         if sheet is not None:
             raise InputError("--sheet: this is no workbook, and has no sheets. Remove the flag.")
-        if start.startswith(_COMPRESSED):
+        if content.startswith(_COMPRESSED):
             raise InputError("it is compressed. Unpack it first.")
-        return read_parquet(file, choose) if start == b"PAR1" else read_delimited(file, choose)
-
-
-def _open(path: Path) -> BinaryIO:
-    """Open a file in place. A pipe is read whole, and whatever is wrong gets its message there."""
-    with suppress(OSError):
-        if path.is_file() and path.stat().st_size <= sizes.FILE_BYTES:
-            return path.open("rb")
-    return io.BytesIO(read_bytes(path, sizes.FILE_BYTES))
+        if content.startswith(b"PAR1"):
+            return read_parquet(io.BytesIO(content), choose)
+        return read_delimited(content, choose)

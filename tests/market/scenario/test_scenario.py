@@ -91,7 +91,7 @@ def test_a_file_means_the_same_however_it_was_saved(tmp_path, content):
         (NETWORK.replace('"', "“").encode(), "Use straight quotes"),
         (b"a = " + b"[" * 5000 + b"]" * 5000, "nests deeper"),
         (b"#" * (limits.SCENARIO_BYTES + 1), "larger than the limit"),
-        (b"PK\3\4\0\0\xff\xfe\x80" * 9, "not valid TOML|not UTF-8"),
+        (b"PK\3\4\0\0\xff\xfe\x80" * 9, "it is not text"),
     ],
     ids=["empty", "curly quotes", "deep", "huge", "binary"],
 )
