@@ -18,10 +18,12 @@ _RAISE = 1.05  # the factor on the payout for each period with unfilled posts
 
 @dataclass
 class Staffer:
-    """Posts that are filled as soon as they open.
+    """An operator's posts for servers, which are filled as soon as they open.
 
     Attributes:
         key: The decision that holds their number.
+        wanted: How many the operator wants.
+        delay: The periods that a new post takes to open.
         room: The most that there can be.
     """
 

@@ -15,13 +15,13 @@ PAYBACK_PERIODS = 10
 
 @dataclass(eq=False, repr=False)
 class PlatformOperator(Strategist):
-    """Follows proposals that earn back their cost within ten periods, or keep a promise.
+    """Adopts its planner's proposals that earn back their cost in ten periods, or keep a promise.
 
     Args:
         planner: None if it keeps to the plan.
         terms: Returns the prices and costs now in force.
         change_cost: What it pays for each server recruited or released, and each other change.
-        recruiter: Its posts, if it decides on a number of servers.
+        recruiter: Hires and releases servers, if the operator decides their number.
     """
 
     facility = ""  # the one that it runs, if it does not run the whole market

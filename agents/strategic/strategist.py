@@ -1,11 +1,8 @@
 """What all strategic agents share: they watch a period, and may then change a decision."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import groupby
-from operator import attrgetter
-from typing import Any, Protocol, cast
+from typing import Any
 
 from mesa.agent import Agent
 from mesa.model import Model
@@ -28,13 +25,6 @@ class PartView:
         return self.part and f"{self.part}."
 
 
-class StepGroup(Protocol):
-    """Steps many like agents at once, to the same effect as one by one."""
-
-    def step(self, agents: Sequence[Any]) -> None:
-        """Step those of its agents whose turns come one after another."""
-
-
 @dataclass(eq=False, repr=False)
 class Strategist(Agent):
     """An agent that acts between periods. Left as it is, it keeps to the plan.
@@ -43,7 +33,6 @@ class Strategist(Agent):
     """
 
     view = PartView()
-    step_group = cast(StepGroup | None, None)  # the model calls it in place of `step`
 
     model: Model
     name: str = ""
@@ -77,13 +66,3 @@ class Strategist(Agent):
     def set_shared_state(self, state: AgentState) -> None:
         """Replace that state. Unlike a decision, this is not logged."""
         self.model.set_state(self.view.part, state)
-
-
-def step_in_turn(agents: Sequence[Strategist]) -> None:
-    """Step agents in their order. Any that they add to the sequence wait for the next period."""
-    for group, alike in groupby(list(agents), attrgetter("step_group")):
-        if group is None:
-            for agent in alike:
-                agent.step()
-        else:
-            group.step(list(alike))

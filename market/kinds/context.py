@@ -11,6 +11,7 @@ from market.kinds.base import given
 from market.schema.adapt import Adapt
 from market.schema.fields import Section
 from market.schema.promises import Promise
+from policies.adaptive.estimation import Estimation
 from policies.adaptive.forecasting import Foresight
 from policies.adaptive.keeping import Limit, PromiseKeeper
 from policies.adaptive.state import Policy
@@ -72,27 +73,32 @@ class AgentContext(Generic[Market, Held]):
         dictated, prefix = self.model.dictated, self.view.prefix
         return {key: dictated.get(prefix + key, x) for key, x in given(self.held, *but).items()}
 
-    def foresight(
-        self, server_cost: float | None = None, service_time: float = 0.0
-    ) -> Foresight | None:
-        """Return how far the operator looks, if it forecasts; further if it recruits servers."""
-        adapt = self.adapt
-        if adapt.operator != "forecast" or server_cost is None:
-            return Foresight() if adapt.operator == "forecast" else None
-        idle_time = 2 * adapt.change_cost / (server_cost or math.inf)
-        return Foresight(adapt.hiring_delay + 1, idle_time, service_time)
+    def estimation(self, server_cost: float | None = None, service_time: float = 0.0) -> Estimation:
+        """Return how the operator estimates demand.
 
-    def keeper(self, own_name: Callable[[str], str | None]) -> PromiseKeeper | None:
-        """Return what keeps the scenario's promises, if the operator forecasts.
+        One who forecasts looks a period ahead, or further if it recruits at a ``server_cost``.
+        """
+        adapt = self.adapt
+        if adapt.operator != "forecast":
+            return Estimation(adapt.smoothing)
+        if server_cost is None:
+            return Estimation(adapt.smoothing, Foresight())
+        idle_time = 2 * adapt.change_cost / (server_cost or math.inf)
+        foresight = Foresight(adapt.hiring_delay + 1, idle_time, service_time)
+        return Estimation(adapt.smoothing, foresight)
+
+    def keeper(self, own_name: Callable[[str], str | None]) -> PromiseKeeper:
+        """Return the keeper of the operator's promises. Only one who forecasts staffs for any.
 
         ``own_name`` gives a metric's name in the operator's theory, or None if it is not its own.
         """
+        promises = self.model.promises if self.adapt.operator == "forecast" else ()
         limits = [
             Limit(each.metric, name, each.relative_excess)
-            for each in self.model.promises
+            for each in promises
             if (name := own_name(each.metric)) is not None
         ]
-        return PromiseKeeper(limits) if self.adapt.operator == "forecast" else None
+        return PromiseKeeper(limits)
 
     def add_agent(self, role: type[Role], name: str, *args: object, **kwargs: object) -> Role:
         """Add a strategic agent, of the user's subclass of ``role`` if there is one."""

@@ -14,7 +14,7 @@ from agents.floor.online_customer import OnlineCustomer
 from agents.floor.own_customer import OwnCustomer
 from agents.floor.server import Server
 from agents.floor.user import User
-from agents.strategic.strategist import Strategist, step_in_turn
+from agents.strategic.strategist import Strategist
 from analytics.cohorts import Cohorts, CohortSums
 from analytics.distributions import Floats
 from analytics.errors import InputError
@@ -272,18 +272,6 @@ class MarketModel(Model):
         self._stale = True
         self.log.append(Decision(self.now, agent, key, before, value, why))
 
-    def record_decisions(self, key: str, changes: Sequence[tuple[str, object, str]]) -> None:
-        """Log how agents changed a decision in turn, each as its name, the value and why.
-
-        Only the last value comes into force, so the agents' state must already match it.
-        """
-        before, now = self.decision(key), self.now
-        for agent, value, why in changes:
-            self.log.append(Decision(now, agent, key, before, value, why))
-            before = value
-        self.current_policy |= {key: before}
-        self._stale = True
-
     def set_state(self, part: str, state: AgentState) -> None:
         """Replace the agents' state in a part of a marketplace, or for "" in the whole market."""
         if state != self.current_policy.state_of(part):
@@ -376,7 +364,8 @@ class MarketModel(Model):
             self.last_period = self.observed
             self.decided.append(self.current_policy)
         if not (self.engine.overloaded or self.spec.still) and self.now < self._last_decision:
-            step_in_turn(self.strategists)
+            for agent in list(self.strategists):  # one who is added waits for the next period
+                agent.step()
             for agent in self.strategists:
                 agent.advance()
 

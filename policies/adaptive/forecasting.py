@@ -20,9 +20,10 @@ class Foresight:
     """How far an operator looks ahead.
 
     Attributes:
-        periods: Those for which it must decide now: the hiring delay, and one more.
-        idle_time: For how long an idle server costs less than releasing and recruiting one.
-        service_time: The mean. Work in service lags behind arrivals by so much.
+        periods: How many periods a decision must cover: the hiring delay, and one more.
+        idle_time: The longest lull through which keeping an idle server costs less than releasing
+            it and recruiting another.
+        service_time: The mean service time, by which the number in service lags behind arrivals.
     """
 
     periods: int = 1
@@ -31,15 +32,16 @@ class Foresight:
 
 
 class Forecaster:
-    """A rate of events in the periods to come. It can stand in for a `Tracker`.
+    """Forecasts a rate of events for the periods to come. It is used like a `Tracker`.
 
     The season is the cycle that best explains the past, once two have been seen. Level and trend
     are a straight line through the longest recent past that one fits. A few counts that are low by
     chance do not take it below the rate that was believed at the start.
 
     Attributes:
-        announced: The peak of the offered load over its `Foresight`, plus half its ``error``.
-        error: As a share: how far recent forecasts were off, beyond the noise in a count.
+        announced: The rate to plan for: the highest offered load within its `Foresight`, raised by
+            half its ``error``.
+        error: The relative error of recent forecasts, beyond the Poisson noise in a count.
     """
 
     def __init__(self, belief: float, foresight: Foresight) -> None:
@@ -103,8 +105,8 @@ class Forecaster:
 
 
 def forecast(rates: Floats, length: float, ahead: int) -> tuple[Floats, float]:
-    """Return the next rates of periods of that ``length``, and the share that is their error."""
-    season = seasonal_factors(rates, length)
+    """Return the rates of the next ``ahead`` periods, and their relative error."""
+    season = seasonal_factors(rates)
     factors = season[np.arange(len(rates) + ahead) % len(season)]
     seen = np.flatnonzero(factors[: len(rates)] > 0.02)  # a closed hour says nothing of the level
     variances = np.maximum(rates[seen], 1 / length) / length / factors[seen] ** 2
@@ -145,8 +147,8 @@ def _trend(times: Floats, values: Floats, variances: Floats) -> tuple[float, flo
     return values[-1], slope, math.sqrt(variances[-1])
 
 
-def seasonal_factors(rates: Floats, length: float) -> Floats:
-    """Return the factor of each period of the cycle, from the first period; one 1 if none shows.
+def seasonal_factors(rates: Floats) -> Floats:
+    """Return the seasonal factor of each period of the cycle; ``[1]`` if there is no season.
 
     Cycles are sought among the peaks of the autocorrelation. Each is scored by how well the other
     cycles predict one, against a forecast that repeats the latest rate or the trend.

@@ -1,10 +1,14 @@
-"""How an operator who forecasts keeps its promises, and works off a backlog."""
+"""How an operator staffs to keep its promises, and recognises a backlog."""
 
 import math
 from bisect import bisect_left
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+from analytics.distributions import Floats
 from analytics.ledger import Period
 
 Figures = Mapping[str, float]
@@ -14,11 +18,12 @@ _GAIN, _MOST_CUSHION, _LARGEST_MISS = 0.1, 0.5, 0.2
 
 @dataclass(frozen=True)
 class Limit:
-    """A promise as an operator holds it.
+    """A promise that an operator must keep.
 
     Attributes:
-        observed: The metric's name among a period's, and ``predicted`` among its own theory's.
-        miss: Returns by what share of the limit a figure misses it.
+        observed: The metric's name in a period's metrics.
+        predicted: Its name in the figures of the operator's theory.
+        miss: Returns by what share of the limit a figure misses it; below 0 if it keeps it.
     """
 
     observed: str
@@ -28,7 +33,7 @@ class Limit:
 
 @dataclass
 class PromiseKeeper:
-    """Sets a floor under a number of servers.
+    """Finds the fewest servers that keep the ``limits``. With none, it has no effect.
 
     Attributes:
         cushion: The share that is added to the forecast of demand. It grows while promises are
@@ -42,11 +47,11 @@ class PromiseKeeper:
 
     def observe(self, period: Period) -> None:
         """Raise the cushion if a promise was missed in the period, and otherwise lower it."""
-        if not period.start:  # it began empty, and `least` has not yet found what to waive
+        if not period.start:  # the first period starts empty, and nothing has been waived yet
             return
         sought = [each for each in self.limits if each not in self.waived]
         misses = [each.miss(period.metrics[each.observed]) for each in sought]
-        if seen := [each for each in misses if each == each]:
+        if seen := [each for each in misses if not math.isnan(each)]:
             miss = min(max(*seen, -_LARGEST_MISS), _LARGEST_MISS)
             self.cushion = min(max(self.cushion + _GAIN * (miss + 0.02), 0.0), _MOST_CUSHION)
 
@@ -81,6 +86,6 @@ class PromiseKeeper:
         return bisect_left(range(min(ample, most)), True, start, key=enough)
 
 
-def backlog_rate(present: float, usual: float | None, length: float) -> float:
-    """Return the demand that would clear in a period those present beyond the ``usual`` number."""
-    return max(present - (usual or 0.0) - 3 * (usual or 0.0) ** 0.5, 0.0) / length
+def backlog(present: ArrayLike, usual: ArrayLike) -> Floats:
+    """Return how many are present beyond the ``usual`` mean and three standard deviations."""
+    return np.maximum(np.subtract(present, usual) - 3 * np.sqrt(usual), 0.0)

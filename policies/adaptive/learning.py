@@ -32,9 +32,10 @@ class JoiningLearner:
     def with_more_users(self, probability: float, factor: float) -> float:
         """Return the probability after the users have multiplied by ``factor``.
 
-        Users can multiply far faster than customers learn. What they have learned is how many the
-        service can take, so the number of joiners stays as it is while utility is zero. It moves
-        by up to the same factor as the users: up if joining has paid lately, and down if not.
+        Users can multiply far faster than customers learn. What customers have learned is how many
+        joiners the service can take. So at zero utility the probability is divided by ``factor``,
+        which keeps that number. If joining has paid lately the number may rise, and otherwise it
+        falls, by at most that factor.
         """
         utility, expected = self._lately.tolist()
         room = max(-1.0, min(utility / expected / _AMPLE, 1.0)) if expected > 0 else 1.0

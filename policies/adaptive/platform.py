@@ -10,8 +10,8 @@ from analytics.distributions import Floats
 from analytics.ledger import Period
 from analytics.theory.platform import PlatformMarket
 from analytics.theory.platform.equilibria import Terms
-from policies.adaptive.forecasting import Foresight
-from policies.adaptive.replanning import Current, Proposal, demand_estimate
+from policies.adaptive.estimation import Estimation
+from policies.adaptive.replanning import Current, Proposal
 from policies.adaptive.state import AgentState
 from policies.solvers.platform import closed_terms, should_close, solve
 from policies.solvers.platform.offers import Given
@@ -24,10 +24,10 @@ _RATE_STEP = 1.04  # between the estimates of demand for which the operator solv
 
 @dataclass(frozen=True, kw_only=True)
 class PlatformState(AgentState):
-    """Who works.
+    """Which of a platform's providers work.
 
     Attributes:
-        drawn: The providers whom the terms draw, by theory.
+        drawn: How many providers the terms attract, by theory.
         members: If they choose for themselves, a byte for each, which is 1 if it works.
         closed: Whether the plan is not to open.
     """
@@ -40,8 +40,9 @@ class PlatformState(AgentState):
 class WaitLearner:
     """Moves the expected wait towards the experienced one, with no model of the queue.
 
-    The step is such that the share who ask changes by at most the learning rate, times its
-    logarithmic gap. It shrinks each time that the direction turns, as joiners' does.
+    The step is measured in the share of customers who ask: its logarithm moves part of the way to
+    that of the share who would ask at the experienced wait. The part is at most the learning rate,
+    and shrinks each time that the direction turns (Kesten's rule), as in `JoiningLearner`.
     """
 
     def __init__(self, learning_rate: float) -> None:
@@ -135,17 +136,17 @@ class PlatformPlanner:
 
     belief: PlatformMarket
     given: Callable[[], Given]
-    smoothing: float
+    estimation: Estimation
     premium: bool
     decisions: Callable[[Terms], Mapping[str, object]]
-    foresight: Foresight | None = None
     may_close: bool = True
 
     def __post_init__(self) -> None:
-        self._requests = demand_estimate(self.belief.request_rate, self.smoothing, self.foresight)
+        self._requests = self.estimation.of_demand(self.belief.request_rate)
         self._planned_for = None if self.premium else (self._rounded(), self.given(), math.inf)
 
     def _rounded(self) -> float:
+        """Return the estimated rate of requests on a coarse grid, so that few solves are needed."""
         steps = math.log(self._requests.announced / self.belief.request_rate, _RATE_STEP)
         return self.belief.request_rate * _RATE_STEP ** round(steps)
 

@@ -1,14 +1,14 @@
-"""How an operator replans each kind of facility from its own estimates.
+"""The planners with which an operator solves a network, tandem or admission market again.
 
-A planner starts from the market as it was believed to be. It replaces the rates by what it has
-observed, and takes the prices and costs that it pays or charges from ``terms``, since it
-knows those. It keeps to whatever is held, at the value in force. With a ``foresight`` it plans
-for a forecast of demand, and one who sets servers then also has a ``keeper`` of the promises.
+A planner starts from the market as it was believed to be. It replaces the rates by its estimates,
+and reads the prices and costs now in force from ``terms``, since an operator knows those. Decisions
+that the scenario holds keep their current values. It solves again only when one of these has
+changed.
 """
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Protocol, TypeVar
 
@@ -19,10 +19,9 @@ from analytics.theory import admission, tandem
 from analytics.theory.network import MAX_SERVERS, NetworkMarket, Overload
 from analytics.theory.network.prediction import evaluate_network
 from analytics.theory.tandem.equilibria import settled_join_rate
-from policies.adaptive.forecasting import Forecaster, Foresight
-from policies.adaptive.keeping import Figures, PromiseKeeper, backlog_rate
+from policies.adaptive.estimation import Estimation
+from policies.adaptive.keeping import Figures, PromiseKeeper, backlog
 from policies.adaptive.state import AgentState, NetworkState
-from policies.adaptive.tracker import Tracker
 from policies.solvers import admission as admission_solver
 from policies.solvers import tandem as tandem_solver
 from policies.solvers.network import NetworkPlan, profit_curve, solve_network
@@ -36,12 +35,13 @@ _TANDEM_DECISIONS = ("regime", "batch", "price")
 
 @dataclass(frozen=True)
 class Proposal:
-    """A better policy.
+    """A change of policy that a planner suggests, and that the operator adopts if it pays.
 
     Attributes:
+        changes: The new decisions, apart from the number of servers.
         gain: The profit per unit of time that it is expected to add.
-        servers: The size of network that is wanted, if that is one of the decisions.
-        needed: The size that promises call for, whatever a change costs.
+        servers: The best number of servers; None if the operator does not decide that.
+        needed: The fewest servers that keep the promises. These are hired whatever that costs.
     """
 
     changes: Mapping[str, object]
@@ -60,20 +60,8 @@ class Planner(Protocol):
         """Take in a period, and return a proposal if the estimates have moved."""
 
 
-def demand_estimate(
-    belief: float, smoothing: float, foresight: Foresight | None
-) -> Tracker | Forecaster:
-    """Return what an operator estimates a demand by."""
-    return Forecaster(belief, foresight) if foresight else Tracker(belief, smoothing)
-
-
-def estimate_in_words(what: str, rate: float, foresight: Foresight | None) -> str:
-    """Return the reason for a decision, as the log gives it."""
-    return f"{what} is {'forecast' if foresight else 'estimated'} at {rate:.3g}"
-
-
 def _revised(belief: Belief, terms: object, *keys: str, **estimates: Any) -> Belief:
-    """Return a market with some keys as in ``terms``, and others as they are estimated."""
+    """Return the believed market with ``keys`` copied from ``terms``, and with the estimates."""
     for key in keys:
         estimates[key] = getattr(terms, key)
     return replace(belief, **estimates)
@@ -89,39 +77,35 @@ class NetworkPlanner:
 
     belief: NetworkMarket
     held: HeldNow
-    smoothing: float
-    foresight: Foresight | None = None
-    keeper: PromiseKeeper | None = None
+    estimation: Estimation
+    keeper: PromiseKeeper
 
     def __post_init__(self) -> None:
-        self._planned_for = self.belief, self.held()
-        self._demand = demand_estimate(self.belief.online_rate, self.smoothing, self.foresight)
+        # One who forecasts always plans after the first period, to staff for its promises.
+        self._planned_for = None if self.estimation.forecasts else (self.belief, self.held())
+        self._demand = self.estimation.of_demand(self.belief.online_rate)
         self._usual_orbit, self._best_size = math.inf, 1
-        self._members: tuple[int, ...] = ()
-        # Members' load and speed are tracked as multiples of what was believed.
-        self._load, self._speed = Tracker(1.0, self.smoothing), Tracker(1.0, self.smoothing)
+        self._load, self._speed = self.estimation.of_factor(), self.estimation.of_factor()
 
     def review(
         self, period: Period, current: Current, state: AgentState, terms: object
     ) -> Proposal | None:
         network = state.expect(NetworkState)
         self._observe(period, network.members)
-        cushion = backlog = 0.0
-        if self.keeper:
-            self.keeper.observe(period)
-            cushion, orbit = self.keeper.cushion, period.count("orbit_time", 0) / period.length
-            backlog = backlog_rate(orbit, self._usual_orbit, period.length)
+        self.keeper.observe(period)
+        orbit = period.count("orbit_time", 0) / period.length
+        clearing = float(backlog(orbit, self._usual_orbit)) / period.length
         own, speed = self._load.announced, self._speed.announced
         market = _revised(
             self.belief,
             terms,
             *("online_price", "server_cost", "rejection_cost"),
-            online_rate=self._demand.announced * (1 + cushion) + backlog,
+            online_rate=self._demand.announced * (1 + self.keeper.cushion) + clearing,
             own_rate=_scaled(self.belief.own_rate, own),
             service_rate=_scaled(self.belief.service_rate, speed),
         )
         held = self.held()
-        if (market, held) == self._planned_for and (period.start or not self.keeper):
+        if (market, held) == self._planned_for:
             return None
         self._planned_for = market, held
         plan = solve_network(market, near=self._best_size, **held)
@@ -129,8 +113,8 @@ class NetworkPlanner:
         if plan.profit is None and market.candidates is None:
             return None  # no size is stable: the members are swamped by their own customers
         floor = 0
-        if self.keeper and "servers" not in held and plan.profit is not None:
-            floor = self._least_size(self.keeper, market, plan)
+        if self.estimation.forecasts and "servers" not in held and plan.profit is not None:
+            floor = self._least_size(market, plan)
             if floor > plan.servers:
                 plan = solve_network(market, servers=floor, **held)
             floor *= bool(self.keeper.limits)
@@ -141,14 +125,16 @@ class NetworkPlanner:
         if "payout" not in held and abs(payout - current("payout")) > 0.05 * payout:
             changes["payout"] = payout
             gain += abs(payout - current("payout")) * market.online_rate
-        why = estimate_in_words("online demand", market.online_rate, self.foresight)
+        why = self.estimation.reason("online demand", market.online_rate)
         return Proposal(
             changes, float(gain), why, None if "servers" in held else plan.servers, floor
         )
 
-    def _least_size(self, keeper: PromiseKeeper, market: NetworkMarket, plan: NetworkPlan) -> int:
-        """Return the size that keeps the promises at the high forecast; and note its orbit."""
-        assert isinstance(self._demand, Forecaster)
+    def _least_size(self, market: NetworkMarket, plan: NetworkPlan) -> int:
+        """Return the fewest servers that keep the promises if demand is at its high forecast.
+
+        It also records the mean orbit that theory predicts, above which the orbit is a backlog.
+        """
         margin = self._demand.high - self._demand.announced
 
         def figures(rate: float, servers: int) -> Figures | None:
@@ -158,7 +144,8 @@ class NetworkPlanner:
 
         most = market.candidates or MAX_SERVERS
         load = (market.online_rate + margin) / float(np.min(market.service_rate))
-        size = keeper.least(partial(figures, market.online_rate + margin), plan.servers, load, most)
+        at_high = partial(figures, market.online_rate + margin)
+        size = self.keeper.least(at_high, plan.servers, load, most)
         usual = figures(self._demand.announced, max(size, plan.servers))
         self._usual_orbit = usual["orbit_size"] if usual else 0.0
         return size
@@ -167,14 +154,11 @@ class NetworkPlanner:
         self._demand.observe(period.count("arrived", 0), period.length)
         if not members:
             return
-        if members != self._members:
-            self._members, self._rows = members, np.array(members)
-            own, speeds = self.belief.rates(max(members) + 1)
-            self._own_rate, self._speeds = float(own[self._rows].sum()), speeds[self._rows]
-        rows = self._rows
+        rows = np.array(members)
+        own, speeds = (rates[rows] for rates in self.belief.rates(max(members) + 1))
         arrived, completed = period.column("arrived")[1:][rows], period.column("completed")[rows]
-        self._load.observe(sum(arrived.tolist()), self._own_rate * period.length)
-        busy = float(self._speeds @ period.column("busy_time")[rows])
+        self._load.observe(sum(arrived.tolist()), float(own.sum()) * period.length)
+        busy = float(speeds @ period.column("busy_time")[rows])
         self._speed.observe(sum(completed.tolist()), busy)
 
 
@@ -184,16 +168,13 @@ class TandemPlanner:
 
     belief: tandem.TandemMarket
     held: HeldNow
-    smoothing: float
-    foresight: Foresight | None = None
+    estimation: Estimation
 
     def __post_init__(self) -> None:
-        self.belief = tandem.TabulatedMarket(**asdict(self.belief))
-        self._planned_for: tandem.TandemMarket = self.belief
-        self._held_then = self.held()
+        self._planned_for, self._held_then = self.belief, self.held()
         potential = self.belief.potential_rate or 0.0
-        self._potential = demand_estimate(potential, self.smoothing, self.foresight)
-        self._speed = Tracker(1.0, self.smoothing)
+        self._potential = self.estimation.of_demand(potential)
+        self._speed = self.estimation.of_factor()
 
     def review(
         self, period: Period, current: Current, state: AgentState, terms: object
@@ -230,7 +211,10 @@ class TandemPlanner:
         return Proposal(changes, plan.performance.profit - now.profit, why)
 
     def _same_problem(self, market: tandem.TandemMarket) -> bool:
-        """Whether only the potential demand differs, and is ample either way."""
+        """Return whether the last plan still fits this market.
+
+        It does if nothing has changed, or only a potential demand that exceeds the capacity anyway.
+        """
         old = self._planned_for
         ample = min(each.potential_rate or np.inf for each in (old, market)) >= market.capacity
         return market == (replace(old, potential_rate=market.potential_rate) if ample else old)
@@ -242,12 +226,11 @@ class AdmissionPlanner:
 
     belief: admission.AdmissionMarket
     held: HeldNow
-    smoothing: float
-    foresight: Foresight | None = None
+    estimation: Estimation
 
     def __post_init__(self) -> None:
         self._planned_for = self.belief, self.held()
-        self._demand = demand_estimate(self.belief.arrival_rate, self.smoothing, self.foresight)
+        self._demand = self.estimation.of_demand(self.belief.arrival_rate)
 
     def review(
         self, period: Period, current: Current, state: AgentState, terms: Any
@@ -276,5 +259,5 @@ class AdmissionPlanner:
         return Proposal(
             {key: value for key, value in changes.items() if key not in held},
             gain * (market.discount_rate or 1.0),
-            estimate_in_words("demand", market.arrival_rate, self.foresight),
+            self.estimation.reason("demand", market.arrival_rate),
         )

@@ -11,11 +11,10 @@ import numpy as np
 from analytics.ledger import Period
 from analytics.theory.flows import Rates
 from analytics.theory.queues import Demand
-from policies.adaptive.forecasting import Forecaster, Foresight
+from policies.adaptive.estimation import Estimation
 from policies.adaptive.keeping import Figures, PromiseKeeper
-from policies.adaptive.replanning import Current, Proposal, demand_estimate, estimate_in_words
+from policies.adaptive.replanning import Current, Proposal
 from policies.adaptive.state import AgentState
-from policies.adaptive.tracker import Tracker
 from policies.adaptive.upstream import DemandWatch
 from policies.solvers.staffing import best_staffing
 from policies.solvers.staffing_network import Network, Station
@@ -42,17 +41,18 @@ class StaffingPlanner:
     belief: list[Demand]
     streams: list[int]
     key: str
-    smoothing: float
     terms: Network
     watch: DemandWatch
-    foresight: Foresight | None = None
-    keeper: PromiseKeeper | None = None
-    figures: Callable[[Station, Rates, int], Figures | None] = lambda *_: {}
+    estimation: Estimation
+    keeper: PromiseKeeper
+    figures: Callable[[Station, Rates, int], Figures | None]
 
     def __post_init__(self) -> None:
-        self._rates = [demand_estimate(x.rate, self.smoothing, self.foresight) for x in self.belief]
-        self._work_ratio = Tracker(1.0, self.smoothing)  # believed work over the work that came
-        self._planned_for = tuple(each.rate for each in self.belief), 1.0
+        self._rates = [self.estimation.of_demand(each.rate) for each in self.belief]
+        self._work_ratio = self.estimation.of_factor()  # believed work over the work that came
+        # One who forecasts always plans after the first period, to staff for its promises.
+        opening = tuple(each.rate for each in self.belief), 1.0
+        self._planned_for = None if self.estimation.forecasts else opening
 
     def review(
         self, period: Period, current: Current, state: AgentState, terms: Any
@@ -65,14 +65,12 @@ class StaffingPlanner:
         if sum(arrived):
             excess = period.count("work", self.streams) / float(np.dot(arrived, works))
             self._work_ratio.observe(sum(arrived), sum(arrived) * excess)
-        rates = estimated = tuple(each.announced for each in self._rates)
-        if self.keeper:  # add its cushion, and what would clear the backlog in one period
-            self.keeper.observe(period)
-            clearing = coming.backlog[self.streams] / period.length
-            rates = tuple((np.array(rates) * (1 + self.keeper.cushion) + clearing).tolist())
+        estimated = tuple(each.announced for each in self._rates)
+        self.keeper.observe(period)
+        clearing = coming.backlog[self.streams] / period.length  # the backlog, within one period
+        rates = tuple((np.array(estimated) * (1 + self.keeper.cushion) + clearing).tolist())
         work_ratio = self._work_ratio.announced
-        unchanged = terms is self.terms and (rates, work_ratio) == self._planned_for
-        if unchanged and (period.start or not self.keeper):  # a keeper must be asked at least once
+        if terms is self.terms and (rates, work_ratio) == self._planned_for:
             return None
         self.terms, self._planned_for = terms, (rates, work_ratio)
         station = terms.stations[self.name].observed(1 / work_ratio)
@@ -90,8 +88,8 @@ class StaffingPlanner:
         if own.overload or own.objective == -np.inf:
             return None
         floor = 0
-        if self.keeper:
-            floor = self._least_size(self.keeper, station, rates, size)
+        if self.estimation.forecasts:
+            floor = self._least_size(station, rates, size)
             if floor > size:
                 size, held = floor, network.stations | {self.name: station.held_at(floor)}
                 best = best_staffing(replace(network, stations=held))
@@ -102,21 +100,21 @@ class StaffingPlanner:
         now = best_staffing(replace(network, stations=held)) if size != current(self.key) else best
         relieved = now.score.overload > best.score.overload
         gain = np.inf if relieved else best.score.objective - now.score.objective
-        return Proposal(
-            {}, gain, estimate_in_words("demand", sum(rates), self.foresight), size, floor
-        )
+        return Proposal({}, gain, self.estimation.reason("demand", sum(rates)), size, floor)
 
-    def _least_size(self, keeper: PromiseKeeper, station: Station, rates: Rates, best: int) -> int:
-        """Return the size that keeps the promises at the high forecast; and note its crowd."""
-        forecasts = [each for each in self._rates if isinstance(each, Forecaster)]
+    def _least_size(self, station: Station, rates: Rates, best: int) -> int:
+        """Return the fewest servers that keep the promises if demand is at its high forecast.
+
+        It also records the mean numbers present that theory predicts, above which is a backlog.
+        """
         high = tuple(
-            r + each.high - each.announced for r, each in zip(rates, forecasts, strict=True)
+            rate + each.high - each.announced for rate, each in zip(rates, self._rates, strict=True)
         )
         size = best
-        if keeper.limits:
+        if self.keeper.limits:
             figures = partial(self.figures, station, high)
-            size = keeper.least(figures, best, station.load(high), self.terms.most)
-        usual = self.figures(station, tuple(each.announced for each in forecasts), size) or {}
+            size = self.keeper.least(figures, best, station.load(high), self.terms.most)
+        usual = self.figures(station, tuple(each.announced for each in self._rates), size) or {}
         present = [usual.get(str(at), math.inf) for at in range(len(rates))]
         self.watch.expect_present(self.streams, present)
         return size

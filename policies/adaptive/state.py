@@ -2,13 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any, TypeVar
-
-import numpy as np
-from numpy.typing import NDArray
 
 State = TypeVar("State", bound="AgentState")
 
@@ -67,33 +64,16 @@ class NetworkState(AgentState):
         """Return whether a provider is among the `members_at` that size, without a search."""
         if len(self.members) != servers:
             return provider < servers
-        return provider < len(self._flags) and bool(self._flags[provider])
-
-    def are_members(self, providers: NDArray[np.intp]) -> NDArray[np.bool_]:
-        """Return which of some providers, in rising order, are among the ``members``."""
-        return np.frombuffer(self._flags.ljust(providers[-1] + 1, b"\0"), bool)[providers]
-
-    def with_moves(self, providers: Sequence[int]) -> NetworkState:
-        """Return the state after each of these providers has left if a member, or else joined."""
-        movers, before = set(providers), set(self.members)
-        staying = (each for each in self.members if each not in movers)
-        return replace(
-            self, members=(*staying, *(each for each in providers if each not in before))
-        )
+        return provider in self._member_set
 
     def with_member(self, provider: int, joins: bool) -> NetworkState:
         """Return the state after a provider has joined, or left."""
-        members = list(self.members)
-        if joins:
-            members.append(provider)
-        else:
-            members.remove(provider)
-        return replace(self, members=tuple(members))
+        others = tuple(each for each in self.members if each != provider)
+        return replace(self, members=(*others, provider) if joins else others)
 
     @cached_property
-    def _flags(self) -> bytearray:
-        """For each provider, 1 if it is a member."""
-        return bytearray(np.bincount(self.members).astype(bool).tobytes() if self.members else b"")
+    def _member_set(self) -> frozenset[int]:
+        return frozenset(self.members)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -158,10 +138,5 @@ class Policy(Mapping[str, Any]):
 
 def part_decisions(decisions: Mapping[str, object], part: str) -> dict[str, object]:
     """Return a part's decisions out of a marketplace's, without the prefix ``PART.``."""
-    return {own: decisions[key] for key, own in _part_keys(tuple(decisions), part)}
-
-
-@lru_cache(maxsize=256)
-def _part_keys(keys: tuple[str, ...], part: str) -> list[tuple[str, str]]:
     prefix = f"{part}."
-    return [(key, key.removeprefix(prefix)) for key in keys if key.startswith(prefix)]
+    return {key.removeprefix(prefix): x for key, x in decisions.items() if key.startswith(prefix)}

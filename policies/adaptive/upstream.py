@@ -22,6 +22,7 @@ from analytics.estimation import divide
 from analytics.ledger import Period
 from analytics.theory.flows import Rates, Sent
 from analytics.theory.queues import Demand
+from policies.adaptive.keeping import backlog
 
 
 class StreamLink(NamedTuple):
@@ -34,7 +35,12 @@ class StreamLink(NamedTuple):
 
 
 class Coming(NamedTuple):
-    """For each stream, the customers of the last period, and those in backlogs at or before it."""
+    """What each stream's operator should plan for.
+
+    Attributes:
+        demand: The last period's customers, with those who were held back upstream.
+        backlog: The customers in backlogs at the stream, or on their way from backlogs before it.
+    """
 
     demand: Floats
     backlog: Floats
@@ -77,7 +83,7 @@ class DemandWatch:
         self._usual[streams] = usual
 
     def coming(self, period: Period) -> Coming:
-        """Take in a period, if it is new. So every operator gets the same answer, in any order."""
+        """Return the demand and backlogs after a period. Each period is counted only once."""
         if period is not self._period:
             self._period, self._coming = period, self._observe(period)
         return self._coming
@@ -87,11 +93,11 @@ class DemandWatch:
             return period.column(counter)[: self.count]
 
         self._present += counted("present")
-        crowd = np.maximum(self._present - self._usual - 3 * np.sqrt(self._usual), 0.0)
-        backlog = crowd * np.exp(-period.length / self._patience)
+        crowd = backlog(self._present, self._usual)
+        waiting = crowd * np.exp(-period.length / self._patience)
         arrived = counted("arrived") - counted("balked") * ~self._weighs
         if not self.links:
-            return Coming(arrived, backlog)
+            return Coming(arrived, waiting)
         entered_service = counted("started") - counted("served")
         stay_long = np.exp(-self._service_rate * self.ahead * period.length)
         served = counted("served") + entered_service * stay_long
@@ -104,5 +110,5 @@ class DemandWatch:
         for source, target, share, lost in self.links:
             system[target, source] -= share * expected[int(lost), source]
             held_back[target] += share * shortfall[int(lost), source]
-        held_back, backlog = np.linalg.solve(system, np.column_stack([held_back, backlog])).T
-        return Coming(np.maximum(arrived + held_back, 0.0), backlog)
+        held_back, waiting = np.linalg.solve(system, np.column_stack([held_back, waiting])).T
+        return Coming(np.maximum(arrived + held_back, 0.0), waiting)

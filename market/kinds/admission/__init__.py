@@ -219,7 +219,7 @@ class AdmissionKind(Kind[Market, Held]):
         adapt, planner = context.adapt, None
         if adapt.operator != "fixed":
             planner = AdmissionPlanner(
-                context.belief.theory, context.held_now, adapt.smoothing, context.foresight()
+                context.belief.theory, context.held_now, context.estimation()
             )
         context.add_agent(PlatformOperator, "operator", planner, context.terms, adapt.change_cost)
 

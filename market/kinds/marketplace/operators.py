@@ -184,10 +184,9 @@ def _add_operators(context: AgentContext[Market, Held], names: list[str]) -> Non
             demands,
             streams,
             key,
-            adapt.smoothing,
             networks.believed(name),
             watch,
-            context.foresight(station.facility.server_cost, work / speed),
+            context.estimation(station.facility.server_cost, work / speed),
             context.keeper(partial(_own_metric, station, hopeless)),
             _station_figures,
         )

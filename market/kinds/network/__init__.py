@@ -8,7 +8,7 @@ from typing import ClassVar
 
 from agents.strategic.hiring import Recruiter
 from agents.strategic.platform_operator import PlatformOperator
-from agents.strategic.provider import Provider, ProviderGroup
+from agents.strategic.provider import Provider
 from analytics.caching import cached_by_identity
 from analytics.errors import InputError
 from analytics.theory.network import Overload
@@ -33,7 +33,7 @@ from market.kinds.network.providers import provider_rows
 from market.kinds.network.schema import Held, Market, PartKeys
 from market.kinds.variables import DecisionVariable
 from market.schema.adapt import Adapt
-from policies.adaptive.membership import MembershipRule, MembershipRules, cost_factor
+from policies.adaptive.membership import MembershipRule, cost_factor
 from policies.adaptive.replanning import NetworkPlanner
 from policies.adaptive.state import NetworkState
 from policies.adaptive.tracker import Tracker
@@ -252,10 +252,6 @@ class Network(Kind[Market, Held]):
     def create_agents(self, context: AgentContext[Market, Held]) -> None:
         belief, adapt = context.belief.theory, context.adapt
         choose = adapt.providers == "choose"
-        group = None
-        if context.model.class_for(Provider) is Provider:
-            rules = MembershipRules(belief.service_scv, adapt.smoothing) if choose else None
-            group = ProviderGroup(rules, lambda: context.terms().waiting_cost)
 
         def add_provider(number: int) -> Provider:
             rule, factor = None, cost_factor(number, adapt.provider_spread)
@@ -265,23 +261,20 @@ class Network(Kind[Market, Held]):
                 share = belief.online_rate / max(openings, 1)
                 trackers = (Tracker(rate, adapt.smoothing) for rate in (own, speed, share))
                 rule = MembershipRule(*trackers, belief.service_scv)  # type: ignore[call-arg, arg-type]
-            provider = context.add_agent(
+            return context.add_agent(
                 Provider,
                 f"provider {number + 1}",
                 number,
                 rule,
                 lambda: factor * context.terms().waiting_cost,
             )
-            if group:
-                group.add(provider, factor)
-            return provider
 
         planner = recruiter = None
         if adapt.operator != "fixed":
             suffix = context.view.part and f".{context.view.part}"
             own = {name + suffix: name for name in _SERVICE_METRICS}
-            foresight, keeper = context.foresight(belief.server_cost), context.keeper(own.get)
-            planner = NetworkPlanner(belief, context.held_now, adapt.smoothing, foresight, keeper)
+            estimation, keeper = context.estimation(belief.server_cost), context.keeper(own.get)
+            planner = NetworkPlanner(belief, context.held_now, estimation, keeper)
             recruiter = Recruiter(
                 "servers",
                 context.policy["servers"],

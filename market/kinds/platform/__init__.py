@@ -171,10 +171,9 @@ class Platform(Kind[Market, Held]):
             planner = PlatformPlanner(
                 belief,
                 lambda: given_now(held, context.policy),
-                adapt.smoothing,
+                context.estimation(),
                 choose,
                 partial(decisions_of, surge=held.surge),
-                context.foresight(),
                 may_close=not any(each.growth for each in context.model.layout.streams),
             )
         context.add_agent(PlatformOperator, "platform", planner, context.terms, adapt.change_cost)

@@ -143,9 +143,7 @@ class Tandem(Kind[Market, Held]):
         planner = None
         if adapt.operator != "fixed":
             held = partial(context.held_now, "join_rate")
-            planner = TandemPlanner(
-                context.belief.theory, held, adapt.smoothing, context.foresight()
-            )
+            planner = TandemPlanner(context.belief.theory, held, context.estimation())
         context.add_agent(PlatformOperator, "operator", planner, context.terms, adapt.change_cost)
 
     def describe(self, policy: Policy) -> str:

@@ -34,7 +34,7 @@ def test_the_forecast_follows_level_trend_and_season(rate):
 def test_noise_and_smooth_growth_show_no_season():
     for seed in range(30):
         for rates in (np.full(40, 5.0), 5 + 20 / (1 + np.exp(5 - np.arange(40) / 4))):
-            assert np.ptp(seasonal_factors(counted(rates, seed), 100)) < 0.15
+            assert np.ptp(seasonal_factors(counted(rates, seed))) < 0.15
 
 
 def test_it_keeps_idle_servers_through_a_trough_if_changes_cost_more():

@@ -6,6 +6,7 @@ from analytics.theory.pooling.market import Firm, PoolingMarket
 from analytics.theory.surplus import SurplusMarket
 from analytics.theory.tandem import TandemMarket
 from policies.adaptive.coalitions import Negotiation
+from policies.adaptive.estimation import Estimation
 from policies.adaptive.learning import JoiningLearner, revised_expectation
 from policies.adaptive.membership import MembershipRule, cost_factor
 from policies.adaptive.quoting import Quoter
@@ -70,7 +71,7 @@ def test_a_tandem_planner_prices_for_the_speed_that_it_saw():
     for counter, total in (("completed", 4e5), ("busy_time", 1e6)):  # 2.5 for each, and not 2
         facilities[0, FACILITY_COUNTERS.index(counter)] = total
     current = {"regime": "limited", "batch": 5, "price": 21.7}
-    proposal = TandemPlanner(belief, dict, 1.0).review(
+    proposal = TandemPlanner(belief, dict, Estimation(1.0)).review(
         Period(0, 2e6, streams, facilities, {}), current.get, AgentState(), belief
     )
     slower = TandemMarket(0.8, 0.8, value=30, waiting_cost=1, switching_cost=10)
