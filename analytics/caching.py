@@ -8,9 +8,10 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def cached_by_identity(maxsize: int) -> Callable[[Function], Function]:
-    """Return an ``lru_cache`` that knows the first argument by its identity, not by its hash.
+    """Return an ``lru_cache`` that looks up the first argument by its identity, not its hash.
 
-    It is for a pure function of a frozen record that has no hash. Arguments go by position.
+    Use it for a pure function of a frozen record that cannot be hashed, such as a section of a
+    scenario that holds lists. The function takes positional arguments only.
     """
 
     def decorate(function: Function) -> Function:

@@ -6,13 +6,14 @@ from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
+import scipy.linalg  # noqa: F401  # so that SciPy's own copy of BLAS is found too
+
 _OPENMP_SETTING = "KMP_DUPLICATE_LIB_OK"
 
 
 @cache
 def _libraries() -> Any:
-    import scipy.linalg.lapack  # noqa: F401  # so that its own copy of BLAS is found too
-
+    """Return a controller of the BLAS libraries, found once since the search takes milliseconds."""
     was_set = _OPENMP_SETTING in os.environ
     from threadpoolctl import ThreadpoolController
 

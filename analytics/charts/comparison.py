@@ -13,9 +13,9 @@ _VERDICTS: dict[str, tuple[Look, str]] = {
 
 
 def gaps(frame: pd.DataFrame) -> pd.DataFrame:
-    """Return each figure and its interval as a share above the prediction.
+    """Return each figure and its interval as a relative difference from the prediction.
 
-    A prediction that the run cannot tell from zero has no such share, and is left out.
+    A prediction that the run cannot tell from zero has no relative difference, and is left out.
     """
     numbers = frame[["mean", "ci_low", "ci_high", "predicted"]].astype(float)
     size = numbers.pop("predicted").abs()
@@ -28,9 +28,9 @@ def gap_plot(frame: pd.DataFrame, second_theory: str = "") -> Plot:
     """Return a row for each metric of a frame from `gaps`.
 
     Args:
-        frame: Also has the columns metric, verdict, note, and second: whether a row is set
-            against the second theory.
-        second_theory: What that is called.
+        frame: Also has the columns metric, verdict, note, and second: whether a row is
+            compared with the second theory.
+        second_theory: The name of that theory, for the legend.
     """
     first = frame[~frame["second"]]
     groups = [

@@ -1,11 +1,15 @@
 """A `Plot` as layers of Vega-Lite marks."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Collection, Mapping
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from analytics.charts.plot import Axis, Plot, Series
 from analytics.charts.theme import CONFIG, INK, ROOM, WIDTH
+
+if TYPE_CHECKING:
+    from analytics.charts.plot import Axis, Plot, Series
 
 Spec = dict[str, object]  # a part of a Vega-Lite specification
 Row = dict[str, Any]  # one data point; the look decides which fields are numbers
@@ -97,11 +101,6 @@ def _plain(value: Any) -> float | str | None:
     return float(f"{value:.7g}") if finite else None
 
 
-def _listed(values: Collection[object]) -> Collection[object]:
-    """Return an array as Python's own numbers, which are quicker to write."""
-    return values.tolist() if hasattr(values, "tolist") else values
-
-
 def _rows(series: Series) -> list[Row]:
     """Return a series' points, or none if no point is complete. An incomplete one is a gap."""
     places: dict[str, Collection[object]] = {"x": series.x, "y": series.y}
@@ -112,7 +111,7 @@ def _rows(series: Series) -> list[Row]:
     columns = places | {"note": series.notes, "label": series.labels}
     if series.look in ("path", "shape"):
         columns["order"] = range(len(series.x))
-    given = {name: map(_plain, _listed(values)) for name, values in columns.items() if len(values)}
+    given = {name: map(_plain, values) for name, values in columns.items() if len(values)}
     rows = [dict(zip(given, row, strict=True)) for row in zip(*given.values(), strict=True)]
     complete = [row for row in rows if None not in row.values()]
     return rows if complete and _MARKS[series.look]["type"] in ("line", "area") else complete
@@ -142,12 +141,14 @@ def _tooltip(row: Row, axes: dict[str, Axis | list[str]]) -> list[Spec]:
     lines: list[Spec] = []
     for field in ("x", "x2", "y", "y2"):
         axis = axes[field[0]]
-        if field in row and isinstance(axis, Axis) and axis.title:
+        if field not in row:
+            continue
+        if isinstance(axis, list):
+            lines.insert(0, {"field": field, "type": "nominal", "title": "For"})
+        elif axis.title:
             title = "Up to" if field in ("x2", "y2") else axis.title
             style = ".3~%" if axis.percent else ",.6~g"
             lines.append({"field": field, "type": "quantitative", "title": title, "format": style})
-        elif field in row and isinstance(axis, list):
-            lines.insert(0, {"field": field, "type": "nominal", "title": "For"})
     if "note" in row:
         lines.append({"field": "note", "type": "nominal", "title": "Note"})
     return lines
@@ -163,7 +164,7 @@ def _layers(series: Series, rows: list[Row], plot: Plot) -> list[_Layer]:
     if tooltip := _tooltip(first, axes):
         encoding["tooltip"] = tooltip
     mark = _MARKS[series.look] | {"color": series.colour}
-    if mark["type"] in ("line", "area") and isinstance(plot.y, Axis):
+    if mark["type"] in ("line", "area") and not isinstance(plot.y, list):
         mark["clip"] = bool(plot.x.limits or plot.y.limits)
     layers = [_Layer(rows, mark, encoding)]
     if series.look == "arrow":

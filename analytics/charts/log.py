@@ -99,6 +99,7 @@ def mean_wait_plot(means: dict[str, float], labels: list[str], unit: str) -> Plo
 
 
 def _compared(table: pd.DataFrame) -> list[tuple[str, pd.Series, str, bool]]:
+    """Return the observed and replayed columns: name, values, colour, and whether to dash it."""
     present = [
         (name, table[key], colour) for key, (name, colour) in _SOURCES.items() if key in table
     ]

@@ -16,7 +16,7 @@ def candidate_chart(tried: pd.DataFrame, key: str, title: str) -> alt.TopLevelMi
     Args:
         tried: role, keeps_promises, mean, ci_low, ci_high, and the column ``key``.
         key: The decision.
-        title: That of the vertical axis.
+        title: The title of the vertical axis.
     """
     breaks = ~tried["keeps_promises"] & (tried["role"] == "tried")
     role = tried["role"].map(_ROLES).mask(breaks, _BREAKS)

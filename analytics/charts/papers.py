@@ -1,7 +1,5 @@
 """The stored form of the papers' figures: one table row for each point."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from itertools import zip_longest
 

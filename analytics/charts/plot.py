@@ -1,15 +1,13 @@
-"""A chart as plain data: some series on two axes. Altair is imported only to draw it."""
-
-from __future__ import annotations
+"""A chart as plain data: some series on two axes."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
+import altair as alt
+
+from analytics.charts.layers import layered
 from analytics.charts.theme import BLUE, HEIGHT, styled
-
-if TYPE_CHECKING:
-    import altair as alt
 
 Look = Literal[
     "line", "thin", "dashed", "dotted", "steps", "dashed steps", "path",  # through the points
@@ -27,7 +25,7 @@ class Series:
     """Points that share a look and an entry in the legend.
 
     Attributes:
-        name: Its entry, if not empty. Series of one name share the first one's.
+        name: Its entry in the legend; none if empty. Series of one name share one entry.
         y: Numbers, or the names of the plot's rows.
         notes: What each point's tooltip adds.
         labels: What is written next to each point, on the ``side`` given.
@@ -76,10 +74,6 @@ class Plot:
 
     def draw(self) -> alt.TopLevelMixin:
         """Return the Altair chart."""
-        import altair as alt
-
-        from analytics.charts.layers import layered
-
         spec = layered(self)
         layers = [
             alt.Chart(

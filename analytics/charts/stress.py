@@ -62,7 +62,7 @@ def curve_chart(
         curve: value, result and best. The last is NaN where there is no hindsight plan.
         span: The factor's name under ``factor``, and its ``planned``, ``low`` and ``high`` values.
         overloads: The values past which the plan is overloaded.
-        title: That of the vertical axis.
+        title: The title of the vertical axis.
     """
     names = {"result": "The plan", "best": "The best policy"}
     names = {column: name for column, name in names.items() if curve[column].notna().any()}

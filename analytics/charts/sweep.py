@@ -17,7 +17,7 @@ def response_chart(
     Args:
         points: case, x, series, mean, ci_low, ci_high and predicted.
         setting: The title of the horizontal axis.
-        metric: That of the vertical one.
+        metric: The title of the vertical axis.
         joined: Whether the points of a series differ in x alone, and so lie on a line.
     """
     points = points.replace([np.inf, -np.inf], np.nan).dropna(subset=["x", "mean"])

@@ -5,8 +5,6 @@ fit it to any width. Its data are in long form under fixed column names: users' 
 and so stay text.
 """
 
-from __future__ import annotations
-
 import copy
 
 import altair as alt

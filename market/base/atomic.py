@@ -37,7 +37,7 @@ def remove_if_empty(folders: list[Path]) -> None:
 
 
 def is_draft(path: Path) -> bool:
-    """Return whether a file is one that `draft` named, and a crash left behind."""
+    """Return whether a file is a temporary one from `draft`, which only a crash leaves behind."""
     return bool(re.fullmatch(r"\.draft-[0-9a-f]{12}", path.name)) and path.is_file()
 
 
@@ -45,7 +45,7 @@ def is_draft(path: Path) -> bool:
 def draft(path: Path) -> Iterator[Path]:
     """Yield an unused hidden path beside ``path``, and remove whatever is left there.
 
-    Folders that were made for it are removed too, if nothing has come to lie in them.
+    Folders that were made for it are removed too, if they are still empty.
     """
     beside = path.parent / f".draft-{secrets.token_hex(6)}"
     with writing_to(path):

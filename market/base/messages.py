@@ -73,22 +73,20 @@ def validate(model: type[Model], values: object, section: str) -> Model:
         return model.model_validate(values)
     except ValidationError as failure:
         # A misspelt key is also a missing one, and the misspelling is the better thing to say.
-        error = min(failure.errors(), key=lambda each: _urgency(each, values))
+        error = min(failure.errors(), key=_urgency)
         inner = error.get("ctx", {}).get("error")
         raised = type(inner) if isinstance(inner, InputError) else _ERRORS.get(error["type"])
         raise (raised or InputError)(_explain(model, values, section, error)) from None
 
 
-def _urgency(error: ErrorDetails, values: object) -> int:
+def _urgency(error: ErrorDetails) -> int:
+    """Rank pydantic's errors. The one with the lowest rank is shown."""
     if error["type"] == "extra_forbidden":
         return 0
     # Where one value or a list will do, complain about the form that was given.
     single = ("float_type", "string_type", "literal_error", "model_type")
-    return (
-        2
-        if error["type"] in (single if isinstance(error["input"], list) else ("list_type",))
-        else 1
-    )
+    other_form = single if isinstance(error["input"], list) else ("list_type",)
+    return 2 if error["type"] in other_form else 1
 
 
 def _explain(model: type[BaseModel], values: object, section: str, error: ErrorDetails) -> str:
@@ -110,6 +108,7 @@ def _explain(model: type[BaseModel], values: object, section: str, error: ErrorD
 
 
 def _hint(given: object, problem: str) -> str:
+    """Return the cure for a number that was written in quotes; otherwise nothing."""
     if not (isinstance(given, str) and problem in ("float_type", "int_type")):
         return ""
     try:

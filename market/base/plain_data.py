@@ -12,8 +12,6 @@ Place = tuple[str | int, ...]  # the keys and positions that lead to a value in 
 
 def strict(value: object) -> Any:
     """Return plain data that strict JSON can hold: infinity as text, and NaN as None."""
-    if type(value) in (int, str):  # the usual case, and a quick test
-        return value
     if isinstance(value, float):
         return float(value) if math.isfinite(value) else None if math.isnan(value) else str(value)
     if isinstance(value, Mapping):
@@ -28,7 +26,10 @@ def strict(value: object) -> Any:
 
 
 def infinities(value: object, place: Place = ()) -> Iterator[Place]:
-    """Yield where `strict` turns a number into text, to tell it later from a name such as "inf"."""
+    """Yield the place of each infinite number.
+
+    `strict` writes it as the text "inf". Only its place tells it from a name with that spelling.
+    """
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, float) and math.isinf(value):

@@ -1,5 +1,11 @@
-"""The one scheduler of parallel work: replications, the cases of experiments, and the papers."""
+"""The one scheduler of parallel work: replications, the cases of experiments, and the papers.
 
+A `Backlog` holds the items, and hands them out in batches. `LocalWorkers` works it off on this
+machine, as `experiments.cluster.Cluster` does on Dask. The calling thread takes batches itself,
+so a short job ends before any process has to start.
+"""
+
+import math
 import pickle
 import threading
 import time
@@ -21,10 +27,11 @@ from market.base.workers import Processes, cores, may_start_processes, processes
 Item = TypeVar("Item")
 Output = TypeVar("Output")
 
-_SECONDS, _LARGEST_BATCH = 0.3, 20  # little is lost with such a batch, and sending it costs little
+# A batch is long enough to be worth sending, and short enough that a Ctrl-C loses little.
+_BATCH_SECONDS, _LARGEST_BATCH = 0.3, 20
 _WORTH_PROCESSES = 3.0  # seconds of work left, against about two to start them
 _TRIES = 3
-# How many cores the item in hand may use: one, unless it is the only item.
+# How many cores a task may use for its item: all the workers' if there is one item, or else one.
 ITEM_CORES = ContextVar("ITEM_CORES", default=1)
 
 
@@ -64,7 +71,7 @@ class Backlog(Generic[Item, Output]):
     ) -> None:
         self.task, self._keep = task, keep
         self._waiting = deque(enumerate(items))
-        self._pace = _SECONDS  # seconds an item, lately
+        self._pace = _BATCH_SECONDS  # the seconds that a recent item took
         self._taking, self._keeping = threading.Lock(), threading.Lock()
 
     @property
@@ -75,10 +82,13 @@ class Backlog(Generic[Item, Output]):
         return len(self._waiting)
 
     def take(self, takers: int) -> dict[int, Item]:
-        """Return the next batch, which is empty when none is left."""
+        """Return the next batch, which is empty when none is left.
+
+        Batches shrink towards the end, so that all the ``takers`` finish at about the same time.
+        """
         with self._taking:
-            fair = -(-len(self._waiting) // (2 * takers))
-            size = min(max(int(_SECONDS / self._pace), 1), fair, _LARGEST_BATCH)
+            fair = math.ceil(len(self._waiting) / (2 * takers))
+            size = min(max(int(_BATCH_SECONDS / self._pace), 1), fair, _LARGEST_BATCH)
             return dict(self._waiting.popleft() for _ in range(size))
 
     @one_thread()
@@ -95,6 +105,7 @@ class Backlog(Generic[Item, Output]):
                 self.finish(outputs, time.perf_counter() - start)
 
     def finish(self, outputs: dict[int, Output], seconds: float) -> None:
+        """Keep a batch's outputs, and size the next batches by the time that it took."""
         with uninterrupted(), self._keeping:
             self._keep(outputs)
         self._pace = max(seconds / len(outputs), self._pace / 2, 1e-6)
@@ -109,9 +120,10 @@ class LocalWorkers:
     """This machine's cores. The calling thread is the first worker, so it starts at once.
 
     Args:
-        workers: How many to use. By default all, once the work is seen to be worth starting them.
-        threads: If given, the others are threads, for work that releases the interpreter lock.
-            The event is set when they should give up.
+        workers: How many to use. By default one for each core, but processes are started only
+            once the work that is left would take longer than starting them.
+        threads: If given, the other workers are threads, not processes, which suits work that
+            releases the interpreter lock. The event is set when they should give up.
     """
 
     def __init__(self, workers: int | None, threads: threading.Event | None = None) -> None:
@@ -128,7 +140,7 @@ class LocalWorkers:
         with interruptible(), ExitStack() as stack:
             try:
                 while batch := backlog.take(self._count):
-                    slow = time.perf_counter() > start + _SECONDS
+                    slow = time.perf_counter() > start + _BATCH_SECONDS
                     self._wanted |= slow and backlog.seconds_left > _WORTH_PROCESSES
                     if self._wanted and self._others and not others:
                         others = self._start_others(backlog, stack)
@@ -179,7 +191,7 @@ def _send(
     batch: dict[int, Item],
     tries: int = _TRIES,
 ) -> None:
-    """Have another process do a batch. If that dies, try the items one by one."""
+    """Have another process do a batch. If a worker dies, try its items again one by one."""
     try:
         outputs, seconds = pool.call(_run_pickled, task, batch)
     except BrokenExecutor:
@@ -197,7 +209,10 @@ def _send(
 def ordered(
     task: Callable[[Item], Output], items: Sequence[Item], take: Callable[[Output], bool]
 ) -> Backlog[Item, Output]:
-    """Return a backlog that passes its outputs to ``take`` in order, until that returns False."""
+    """Return a backlog that passes its outputs to ``take`` in order, until that returns False.
+
+    The order is that of the items, whichever ends first, so no sum depends on the workers.
+    """
     early: dict[int, Output] = {}
     due = 0
 

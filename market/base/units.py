@@ -50,13 +50,13 @@ _CURRENT: ContextVar[Units] = ContextVar("units")
 
 
 def current_units() -> Units:
-    """Return the units in which words are now being written."""
+    """Return the units that `using` has set, or none at all outside its block."""
     return _CURRENT.get(Units())
 
 
 @contextmanager
 def using(units: Units) -> Iterator[None]:
-    """Write words in ``units`` inside the block."""
+    """Make the functions of this module write times and money in ``units`` inside the block."""
     token = _CURRENT.set(units)
     try:
         yield
@@ -85,7 +85,7 @@ def lasting(length: float, bare: str = " units of time") -> str:
 
 
 def in_units(words: str) -> str:
-    """Return the program's own words for a unit, such as "money per time", in the scenario's."""
+    """Return a label in the scenario's units: "money per time" becomes "$ per hour"."""
     units = current_units()
     if name := units.time_unit:
         words = re.sub(r"per (unit of )?time", f"per {name[:-1]}", words)
@@ -96,7 +96,7 @@ def in_units(words: str) -> str:
 
 
 def money(value: float | None) -> str:
-    """Return an amount in whole units from 100 on, and else in hundredths if those can show it."""
+    """Return an amount such as "$1,250" or "$12.50"; below 0.1, to three significant digits."""
     currency = current_units().currency
     if not currency or value is None or not math.isfinite(value):
         return number(value)
@@ -165,7 +165,7 @@ def quantity(metric: str, value: float | None) -> str:
 
 
 def interval_of(metric: str, low: float | None, high: float | None) -> str:
-    """Return a metric's interval, in plain numbers if its own form would not part the ends."""
+    """Return a metric's interval, as plain numbers if rounding would make its ends equal."""
     ends = figure_of(metric, low), figure_of(metric, high)
     plain = ends == (number(low), number(high)) or (ends[0] == ends[1] and low != high)
     return interval(low, high) if plain else " to ".join(ends)

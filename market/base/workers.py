@@ -1,6 +1,5 @@
 """Worker processes: how many, and how they are started and stopped."""
 
-import gc
 import multiprocessing
 import os
 import signal
@@ -65,7 +64,9 @@ class Processes:
         self._killed = False
 
     def call(self, function: Callable[..., Output], *arguments: object) -> Output:
-        """Return what a function returns in a worker. Call it from a thread made for the purpose.
+        """Return what a function returns in a worker.
+
+        Call it from a thread made for the purpose, since it blocks Ctrl-C in that thread.
 
         Raises:
             BrokenExecutor: If any worker died meanwhile.
@@ -105,7 +106,7 @@ class Processes:
             self._executor.shutdown(kill_workers=True)
 
 
-_idle: dict[object, Processes] = {}  # the pool that was used last, by what its workers inherited
+_idle: dict[object, Processes] = {}  # the last pool, by its size, working folder and sys.path
 
 
 def end_idle_workers() -> None:
@@ -135,7 +136,7 @@ def processes(count: int) -> Iterator[Processes]:
 
 
 def _start_resource_trackers() -> None:
-    """Start loky's two helper processes with a safe path. It has no option for their settings."""
+    """Start loky's two helper processes with PYTHONSAFEPATH. Its ``env`` does not reach them."""
     before = os.environ.get("PYTHONSAFEPATH")
     os.environ["PYTHONSAFEPATH"] = "1"
     try:
@@ -150,14 +151,17 @@ def _start_resource_trackers() -> None:
 
 
 def _hide_ctrl_c_from_children() -> None:
-    """Block it in this thread, whose workers then miss one that comes before they can ignore it."""
+    """Block Ctrl-C in this thread.
+
+    A worker that it starts inherits the block, and so prints no traceback if Ctrl-C comes before
+    `_prepare_worker` has run.
+    """
     if sys.platform != "win32":
         signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
 
 
 def _prepare_worker(parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # interrupts are left to the parent
-    gc.set_threshold(10_000)
     if os.name == "posix":
         threading.Thread(target=_end_with, args=[parent], daemon=True).start()
 

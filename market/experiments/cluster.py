@@ -79,6 +79,8 @@ class Cluster:
             ) from error
 
     def _check_workers(self) -> None:
+        """Refuse a cluster whose workers lack this release, since their figures could differ."""
+
         def version() -> str | None:  # sent whole, so it runs where the package is missing
             from importlib import metadata
 
@@ -116,6 +118,7 @@ class Cluster:
     def _top_up(
         self, backlog: Backlog[Item, Output], pending: dict[Future, dict[int, Item]]
     ) -> bool:
+        """Submit batches until each thread has three, and return whether any is pending."""
         threads = self._await_workers()
         while len(pending) < 3 * threads and (batch := backlog.take(3 * threads)):
             # One opaque call, so that Dask does not search the batch's dictionaries for tasks.

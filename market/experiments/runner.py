@@ -12,11 +12,7 @@ from analytics.errors import InputError
 from market.base.interrupts import interruptible
 from market.base.progress import current_progress
 from market.base.scheduler import Backlog, LocalWorkers
-from market.base.units import (
-    Units,
-    current_units,
-    using,
-)
+from market.base.units import Units, current_units, using
 from market.base.workers import check_workers
 from market.engines.compiled.engine import warm_up
 from market.experiments.cluster import Cluster
@@ -103,7 +99,7 @@ class CaseRunner:
             summary["crashed_cases"] = len(crashed)
 
     def recall(self, task: Callable[[Shared, Case], Ending], case: Case) -> Ending | None:
-        """Return a case's outcome, if it has ended."""
+        """Return the outcome of a case that has already been run, or None."""
         return self._journal.finished.get(_key(task, case))
 
 
@@ -112,7 +108,10 @@ def _has_failed(outcome: object) -> bool:
 
 
 def failure(reason: str, *, mishap: bool = False) -> dict[str, object]:
-    """Return the outcome of a case that gave no figures. Resuming tries a ``mishap`` again."""
+    """Return the outcome of a case that gave no figures.
+
+    A ``mishap`` is a crash, as opposed to input that was refused. Resuming tries it again.
+    """
     return {"status": "failed", "reason": reason, "mishap": mishap}
 
 

@@ -29,7 +29,7 @@ def vega_bundle() -> str:
 
 
 def _bundled() -> str:
-    """Have another process make the script. Under a limit on memory, vl-convert aborts its own."""
+    """Bundle in another process, since vl-convert aborts its process under a limit on memory."""
     command = [sys.executable, "-P", str(Path(__file__).with_name("bundler.py"))]
     ending = subprocess.run(command, capture_output=True, check=False)
     if ending.returncode:

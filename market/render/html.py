@@ -101,7 +101,7 @@ def _embedded(block: Figure | Replay) -> str:
 
 
 def _size(table: Table) -> str:
-    """Return how much of a row a table takes: a third, a half or all."""
+    """Return a table's CSS class: slim for a third of the page's width, half, or wide."""
     widths = [max(map(len, cells)) for cells in zip(table.columns, *table.rows, strict=False)]
     letters = sum(widths) + 3 * len(widths)
     if letters <= _THIRD_WIDTH:
@@ -110,6 +110,7 @@ def _size(table: Table) -> str:
 
 
 def _fingerprint(script: str) -> str:
+    """Return the hash by which the page's content security policy allows a script."""
     return f"'sha256-{base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()}'"
 
 
@@ -135,8 +136,8 @@ def report_template() -> jinja2.Template:
 def specification(draw: Callable[[], Any]) -> dict[str, Any]:
     """Return the chart that ``draw`` makes as Vega-Lite, with its data inline.
 
-    A `Plot` needs no Altair, which is slow to import. For any other chart, Altair's checks against
-    its schema are skipped, as they take far longer than the drawing.
+    A `Plot` writes its own Vega-Lite. For any other chart, Altair's checks against its schema are
+    skipped, as they take far longer than the drawing.
     """
     if plot := plot_of(draw):
         return layered(plot)

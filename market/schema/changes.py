@@ -83,7 +83,7 @@ class Change(Section):
 
     @property
     def last_time(self) -> float:
-        """When it ends; or else when its table, or its first cycle, does."""
+        """Its ``end``; without one, the time at which its table or its first cycle ends."""
         return self.end or self.start + max(self.cycle or 0.0, (self.times or [0.0])[-1])
 
     @property

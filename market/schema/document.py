@@ -125,7 +125,7 @@ def _find_row(rows: list[object], rest: str) -> tuple[int, str] | None:
 
 
 def _walk(node: Any, key: str, create: bool) -> tuple[Any, Any]:
-    """Return the table or list that holds ``key``, and its place there."""
+    """Return the table or list that holds a dotted key, and the name or index to look up in it."""
     rest, under = _normal(key), ""
     for _ in range(limits.NESTING):
         place: int | str

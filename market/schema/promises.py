@@ -30,7 +30,7 @@ class Promise(Section):
         return value - self.limit if self.at_most is not None else self.limit - value
 
     def relative_excess(self, value: float) -> float:
-        """Return the same as a share of the limit."""
+        """Return the `excess` as a share of the limit."""
         return self.excess(value) / (abs(self.limit) or 1.0)
 
     def __str__(self) -> str:
