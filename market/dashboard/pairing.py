@@ -16,7 +16,7 @@ from market.model.run_spec import prepare
 from market.model.sizing import first_size
 from market.scenario.scenario import Scenario, load, units_of
 from market.simulation.assessment import trouble_in_words
-from market.simulation.judgement import judge, predict_and_simulate
+from market.simulation.evaluation import evaluate
 
 POLICIES = ("Policy A", "Policy B")
 BATCHES = 10
@@ -109,11 +109,11 @@ def compare_in_full(first: Scenario, second: Scenario) -> str:
     same = {"run.horizon": size.spec.horizon, "run.replications": size.replications}
     with using(units_of(first, page=True)):
         for scenario in (first, second):
-            spec = prepare(load(scenario, same), Custom())
-            judged = judge(predict_and_simulate(spec, None, current_progress(), quick=True))
-            at = spec.first_layout.columns[spec.kind.objective(scenario.actual)]
-            sums.append(judged.outcome.sample.batches[..., at].sum(axis=1))
-            troubles.append(next(iter(trouble_in_words(judged.assessment)), ""))
+            outcome = evaluate(load(scenario, same), workers=None, progress=current_progress())
+            spec = outcome.spec
+            at = spec.first_layout.columns[spec.objective]
+            sums.append(outcome.sample.batches[..., at].sum(axis=1))
+            troubles.append(next(iter(trouble_in_words(outcome.full_assessment)), ""))
         count = min(map(len, sums))
         gain = paired_difference(*(each[:count] for each in sums[:: 1 if spec.minimises else -1]))
         return winner(gain, troubles)

@@ -1,5 +1,6 @@
 """A scenario's open decisions as the space of a search. A point holds each under its key."""
 
+import json
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -14,6 +15,11 @@ from policies.search import Decision, Options, Point, Real, Whole
 
 _PRECISION = 1 / 16  # of a first step, which makes the last under 1% of the value
 _MOVING_PRECISION = 1 / 4  # about 3%, since finer steps are lost in a moving market's noise
+
+
+def canonical(settings: object) -> str:
+    """Return text that is equal for equal settings, whatever their order."""
+    return json.dumps(settings, sort_keys=True)
 
 
 def settings_of(point: Point) -> dict[str, object]:

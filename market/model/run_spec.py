@@ -36,6 +36,7 @@ SERVED_SHARE = "_served_share.{}"  # of a stream, by its number, that sends cust
 LOST_SHARE = "_lost_share.{}"
 
 
+_PAIRED_WARM_UP = 2  # of the twenty batches
 _MOST_TURNOVER = 10**9  # users who leave in one replication
 _MOST_KEPT_ROWS = 20_000  # streams, in all the layouts that are kept
 
@@ -55,6 +56,7 @@ class RunSpec:
         policy: The plan's policy, with the customers' response to it in the actual world.
         still: Whether every agent keeps to that policy, whatever ``[adapt]`` says.
         short: Whether it has no steady state, and so gets only a short run from empty.
+        paired: Whether it has a fixed length, to be compared in pairs with other runs.
         watched: Whether a user steps it, and so may take any decision at any time.
         queues: Sets of streams whose waiting customers are to be counted.
         demand: A path that stands in for the visits of users, where theory follows a run.
@@ -67,6 +69,7 @@ class RunSpec:
     custom: Custom = field(default_factory=Custom)
     still: bool = False
     short: bool = False
+    paired: bool = False
     watched: bool = False
     queues: tuple[tuple[int, ...], ...] = ()
     demand: Change | None = None
@@ -81,6 +84,15 @@ class RunSpec:
     def minimises(self) -> bool:
         return self.kind.minimises(self.scenario.actual)
 
+    @property
+    def objective(self) -> str:
+        return self.kind.objective(self.scenario.actual)
+
+    @property
+    def sign(self) -> int:
+        """The factor that turns the objective into a score, of which more is better."""
+        return -1 if self.minimises else 1
+
     @cached_property
     def moves(self) -> bool:
         """Whether anything is decided or changed after the start."""
@@ -91,12 +103,25 @@ class RunSpec:
         """Whether agents decide anything, so that replications can differ in their policy."""
         return not self.still and bool(self.scenario.adapt.active or self.custom.strategists)
 
-    @property
+    @cached_property
     def transient(self) -> bool:
         """Whether the start belongs to the answer, so that there is no warm-up."""
         layout = self.first_layout
         replays = any(each.replay for each in layout.streams)
         return self.moves or self.short or layout.discount_rate > 0 or replays
+
+    @property
+    def needs_steady_state(self) -> bool:
+        """Whether its figures are long-run averages, which an overloaded market does not have."""
+        return not (self.moves or self.first_layout.discount_rate)
+
+    @cached_property
+    def fixed_warm_up(self) -> int | None:
+        """How many batches are dropped from the start; None if the data decide that.
+
+        Paired runs all drop the same, so that the remaining batches still match.
+        """
+        return 0 if self.transient else _PAIRED_WARM_UP if self.paired else None
 
     @property
     def period(self) -> float:
@@ -140,7 +165,7 @@ class RunSpec:
         """The metrics that are followed from one inner step to the next."""
         if self.scenario.growth:
             return [metric.name for metric in self.first_layout.reported]
-        return [self.kind.objective(self.scenario.actual)]
+        return [self.objective]
 
     @cached_property
     def follows_users(self) -> bool:
@@ -287,11 +312,11 @@ class RunSpec:
     @cached_property
     def _charged(self) -> Floats:
         layout = self.first_layout
-        objective = layout.metrics[layout.columns[self.kind.objective(self.scenario.actual)]]
+        objective = layout.metrics[layout.columns[self.objective]]
         charged = [
             objective.bottom == TIME and each.top == objective.top for each in layout.metrics
         ]
-        return np.append(charged, np.zeros(len(charged))) * (1 if self.minimises else -1)
+        return np.append(charged, np.zeros(len(charged))) * -self.sign
 
     @cached_property
     def senders(self) -> tuple[int, ...]:
@@ -385,9 +410,16 @@ def drawn(spec: RunSpec, seed: Seed) -> RunSpec:
 
 
 def prepare(
-    scenario: Scenario, custom: Custom, engine: str = "compiled", plan: Plan | None = None
+    scenario: Scenario, custom: Custom, engine: str = "compiled", plan: Plan | Policy | None = None
 ) -> RunSpec:
-    """Solve a scenario, unless its ``plan`` is given, and choose the ``engine`` that auto means."""
+    """Return the spec of a run, with its policy and its engine but no horizon yet.
+
+    Args:
+        scenario: The market.
+        custom: The user's own agents and rules.
+        engine: What ``run.engine = "auto"`` means, unless the user's own code needs the agents.
+        plan: None to solve the scenario. A bare policy must include the customers' response.
+    """
     asked = scenario.run.engine
     if asked == "compiled" and custom.on_floor:
         raise InputError(
@@ -398,8 +430,11 @@ def prepare(
         engine = asked
     elif custom:
         engine = "agents"
-    plan = plan or opening_plan(scenario)
-    policy = policy_in_force(scenario, plan)
+    if isinstance(plan, Policy):
+        policy, plan = plan, Plan(plan)
+    else:
+        plan = plan or opening_plan(scenario)
+        policy = policy_in_force(scenario, plan)
     if custom:
         plan, policy = with_custom(custom, scenario, plan, policy)
     return RunSpec(scenario, plan, policy, engine, custom)

@@ -42,7 +42,7 @@ def target_precision(spec: RunSpec) -> float | None:
     return run.precision or (None if run.horizon or spec.moves else PRECISION)
 
 
-def budget(spec: RunSpec) -> int:
+def most_customers(spec: RunSpec) -> int:
     """Return how many customers a run to precision may simulate, in all its rounds."""
     run = spec.scenario.run
     return run.max_customers or _BUDGETS[spec.engine][run.precision is not None]
@@ -92,12 +92,21 @@ def first_size(spec: RunSpec, unstable: bool) -> Size:
     elif layout.discount_rate:
         horizon = -math.log(_DISCOUNT_TAIL) / layout.discount_rate
     else:
-        horizon = min(customers, budget(spec) / replications) / rate
+        horizon = min(customers, most_customers(spec) / replications) / rate
     if not (run.horizon or spec.moves):  # a moving market's figures depend on its horizon
         horizon = _rounded(horizon, run.period)
     size = Size(with_horizon(spec, horizon), replications)
     _check_limits(size)
     return size
+
+
+def paired_size(spec: RunSpec, horizon: float, replications: int, seed: int) -> Size:
+    """Return a first round of a given length, which replaces what ``[run]`` asks for."""
+    settings = {"horizon": horizon, "seed": seed, "replications": None, "precision": None}
+    if not spec.moves:
+        settings["period"] = horizon  # nobody reads the timeline of a steady paired run
+    scenario = replace(spec.scenario, run=spec.scenario.run.model_copy(update=settings))
+    return Size(with_horizon(replace(spec, scenario=scenario, paired=True), horizon), replications)
 
 
 def _rounded(horizon: float, period: float | None) -> float:
@@ -113,7 +122,7 @@ def _most_periods(spec: RunSpec) -> int:
 
 def _check_limits(size: Size) -> None:
     spec = size.spec
-    limit = limits.CUSTOMERS if spec.scenario.run.horizon else max(10 * budget(spec), 10**7)
+    limit = limits.CUSTOMERS if spec.scenario.run.horizon else max(10 * most_customers(spec), 10**7)
     if spec.engine == "agents":
         limit = min(limit, limits.CUSTOMERS_ON_AGENTS)
     growth = spec.scenario.growth
@@ -146,14 +155,14 @@ def python_seconds(spec: RunSpec) -> float:
     return 1.5e-3 + 2e-4 * rows + floor + strategy
 
 
-def replications_to_settle(spec: RunSpec, replications: int, customers: float) -> int:
+def _replications_to_settle(spec: RunSpec, replications: int, customers: float) -> int:
     """Return the size of the next round for a promise in doubt; the same if the budget is out.
 
     The budget is ``run.max_customers``, or else a few seconds of work, as guessed from the market.
     ``customers`` were in the ``replications`` so far.
     """
     each = max(customers / replications, 1.0)
-    affordable = budget(spec) / each
+    affordable = most_customers(spec) / each
     if spec.scenario.run.max_customers is None:
         runs = 2 if spec.adapts else 1  # each is repeated with everyone standing still
         seconds = runs * (python_seconds(spec) + KERNEL_SECONDS * each)
@@ -165,7 +174,7 @@ def replications_to_settle(spec: RunSpec, replications: int, customers: float) -
 def settling_size(size: Size, customers: float, spent: float) -> Size | None:
     """Return the next round for a promise in doubt; None if the size is fixed or the budget out."""
     spec, run = size.spec, size.spec.scenario.run
-    factor = replications_to_settle(spec, size.replications, customers) / size.replications
+    factor = _replications_to_settle(spec, size.replications, customers) / size.replications
     if run.replications is None:
         return Size(spec, round(factor * size.replications)) if factor > 1 else None
     return next_size(size, factor, customers, spent)
@@ -178,7 +187,7 @@ def next_size(size: Size, wanted: float, customers: float, spent: float) -> Size
     whose horizon is given gets more replications. ``customers`` were in the last round.
     """
     spec, run = size.spec, size.spec.scenario.run
-    factor = min(wanted, (budget(spec) - spent) / max(customers, 1) / 1.1)
+    factor = min(wanted, (most_customers(spec) - spent) / max(customers, 1) / 1.1)
     if run.horizon is None and not spec.transient:
         longest = _most_periods(spec) * run.period if run.period else math.inf
         longer = min(factor, longest / spec.horizon)

@@ -1,9 +1,8 @@
 """The assessment of a simulated market's overload and promises, which every command uses."""
 
-from collections.abc import Container, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
-from analytics.estimation import Estimates
 from analytics.ledger import STREAM_COUNTERS
 from market.base.units import (
     when,
@@ -11,6 +10,7 @@ from market.base.units import (
 from market.base.wording import as_clause, listed
 from market.scenario.scenario import promises_of, varies_at_random
 from market.schema.promises import Promise
+from market.simulation.evidence import Findings
 from market.simulation.promises import (
     Exact,
     PeriodFigures,
@@ -66,42 +66,33 @@ class Assessment:
         return sorted(found, key=lambda each: -each.shortfall)
 
 
-def assess(
-    sample: Sample,
-    overall: Estimates,
-    stability: Stability,
-    exact: Exact,
-    unmixed: Container[str] = (),
-) -> Assessment:
-    """Judge a sample.
+def assess(findings: Findings, stability: Stability, exact: Exact) -> Assessment:
+    """Judge a simulation's overload, promises and losses.
 
     Args:
-        sample: The replications.
-        overall: Each of the layout's metrics over the whole run.
-        stability: The verdict on the market, if it is steady.
-        exact: Theory's exact figures. They settle a promise, so that noise does not.
-        unmixed: The metrics of a steady market that have not forgotten its empty start.
+        findings: Its estimates.
+        stability: The verdict on its steady state, which was reached before it was simulated.
+        exact: From `exact_figures`. They judge a promise in place of the noisy estimates.
     """
-    spec, spells, overload = sample.spec, [], stability.overload
+    sample, spec = findings.sample, findings.sample.spec
     promises = promises_of(spec.scenario, spec.scenario.actual, spec.policy)
+    figures = dict(zip(spec.first_layout.columns, findings.overall.mean.tolist(), strict=True))
+    spells, overload, doubt = [], stability.overload, stability.doubt
+    warnings = [f"It may be overloaded: {doubt}."] if doubt else []
     if spec.moves:
         spells = find_spells(sample)
         if spells and (worst := worst_spell(spells)).lasting:
             overload = f"{overload_in_words([worst])}: {worst.reason}"
-    elif sample.overloads and not overload:
-        overload = f"the crowd or its retries passed the limit by time {sample.reached:.4g}"
-    warnings = [f"It may be overloaded: {stability.doubt}."] if stability.doubt else []
-    if overload and not spec.moves:
+    elif overload or sample.overloads:
+        stopped = f"the crowd or its retries passed the limit by time {sample.reached:.4g}"
         reason = "the market has no steady state"
-        verdicts = [PromiseVerdict(each, "unknown", reason=reason) for each in promises]
+        unknown = [PromiseVerdict(each, "unknown", reason=reason) for each in promises]
+        return Assessment(overload or stopped, doubt, [], unknown, _losses(sample), warnings)
     else:
-        verdicts = judge_promises(sample, overall, exact, unmixed)
-        figures = dict(zip(spec.first_layout.columns, overall.mean.tolist(), strict=True))
-        if not spec.moves:
-            figures |= {name: float(value) for name, value in exact.items()}
-        warnings += _promise_warnings(verdicts)
-        warnings += loss_warnings(promises, figures, spec.first_layout)
-    return Assessment(overload, stability.doubt, spells, verdicts, _losses(sample), warnings)
+        figures |= {name: float(value) for name, value in exact.items()}
+    verdicts = judge_promises(findings, exact)
+    warnings += _promise_warnings(verdicts) + loss_warnings(promises, figures, spec.first_layout)
+    return Assessment(overload, doubt, spells, verdicts, _losses(sample), warnings)
 
 
 def exact_figures(sample: Sample, steady: Mapping[str, float]) -> Exact:
@@ -113,14 +104,12 @@ def exact_figures(sample: Sample, steady: Mapping[str, float]) -> Exact:
     return exact_periods(spec) if promised and not sample.overloads else {}
 
 
-def judge_promises(
-    sample: Sample, overall: Estimates, exact: Exact, unmixed: Container[str] = ()
-) -> list[PromiseVerdict]:
-    """Return the verdict on each promise. The arguments are those of `assess`."""
-    spec, layout = sample.spec, sample.spec.first_layout
-    certain = (
-        spec.transient and spec.first_layout.is_certain and not varies_at_random(spec.scenario)
-    )
+def judge_promises(findings: Findings, exact: Exact) -> list[PromiseVerdict]:
+    """Return the verdict on each promise: in every period if the market moves, else overall."""
+    sample, overall, spec = findings.sample, findings.overall, findings.sample.spec
+    layout = spec.first_layout
+    # With nothing random in it, a run that has no warm-up gives exact figures itself.
+    certain = spec.transient and layout.is_certain and not varies_at_random(spec.scenario)
     if spec.moves:
         by_period = sample.by_period
         if certain:
@@ -137,7 +126,7 @@ def judge_promises(
         at = layout.columns[promise.metric]
         margin = 0.0 if certain else float(overall.half_width[at])
         verdict = judge_figure(promise, float(overall.mean[at]), margin)
-        if promise.metric not in unmixed or verdict.status in ("broken", "unknown"):
+        if promise.metric not in findings.unsettled or verdict.status in ("broken", "unknown"):
             return verdict
         reason = "the run has not reached a steady state"
         return replace(verdict, status="unclear", reason=reason, close=False)

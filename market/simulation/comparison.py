@@ -5,16 +5,14 @@ from analytics.verdicts import Evidence, Prediction, judge
 from market.kinds.base import Forecast
 from market.model.run_spec import RunSpec
 from market.simulation.entries import Comparison, Entry
-from market.simulation.evidence import Findings
+from market.simulation.evidence import Findings, weigh_percentiles
 
 _LONG_ENOUGH = 9.0  # discount rate times horizon, past which the tail is lost in the noise
 
 
 def applicable(spec: RunSpec, forecast: Forecast) -> Forecast:
     """Return the part of a steady-state forecast that applies to this run."""
-    if spec.moves:
-        return Forecast(outside=forecast.outside if spec.custom.on_floor else None)
-    if discount_rate := spec.first_layout.discount_rate:
+    if (discount_rate := spec.first_layout.discount_rate) and not spec.moves:
         totals = {metric.name for metric in spec.first_layout.metrics if metric.bottom is None}
         kept = {name: each for name, each in forecast.predictions.items() if name in totals}
         note = (
@@ -29,8 +27,9 @@ def applicable(spec: RunSpec, forecast: Forecast) -> Forecast:
     return forecast
 
 
-def compare(findings: Findings, forecast: Forecast, unstable: bool) -> dict[str, Entry]:
+def compare(findings: Findings, forecast: Forecast) -> dict[str, Entry]:
     """Return, for every metric and percentile, its estimate, prediction and verdict."""
+    unstable = forecast.unstable is not None
     compared = len(forecast.predictions) + len(forecast.alternatives)
 
     def against(evidence: Evidence, prediction: Prediction | None) -> Comparison:
@@ -40,7 +39,7 @@ def compare(findings: Findings, forecast: Forecast, unstable: bool) -> dict[str,
         return {"predicted": prediction.value, "basis": prediction.basis, "verdict": verdict}
 
     entries: dict[str, Entry] = {}
-    for name, evidence in (findings.metrics | findings.percentiles).items():
+    for name, evidence in (findings.metrics | weigh_percentiles(findings.sample)).items():
         low, high = evidence.interval
         estimate = Estimate(mean=float(evidence.mean), ci_low=float(low), ci_high=float(high))
         entries[name] = {**estimate, **against(evidence, forecast.predictions.get(name))}

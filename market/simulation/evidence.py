@@ -18,6 +18,7 @@ from analytics.histogram import PERCENTILES, percentiles
 from analytics.ledger import FACILITY_COUNTERS, STREAM_COUNTERS, Metric, qualified
 from analytics.verdicts import Evidence
 from market.model.run_spec import CROWD
+from market.simulation.budget import GROUPS
 from market.simulation.replication import BATCHES
 from market.simulation.sample import Sample
 
@@ -32,14 +33,20 @@ class Findings:
     """The estimates of one round.
 
     Attributes:
-        overall: The same means and errors, for each of the layout's metrics in its order.
+        metrics: The estimate of each reported metric, with how far it can be trusted.
+        overall: The mean and the standard error of every metric, in the layout's order.
+        score_units: The score's numerator and denominator in each independent batch or
+            replication, as `paired_difference` takes them.
+        score_by_period: The score earned in each period, with a row for each of the `GROUPS`.
         warm_up: The time dropped from the start of each replication.
         method: How the intervals were made, in words.
     """
 
+    sample: Sample
     metrics: dict[str, Evidence]
-    percentiles: dict[str, Evidence]
     overall: Estimates
+    score_units: Floats
+    score_by_period: Floats
     warm_up: float
     method: str
 
@@ -62,8 +69,8 @@ def warm_up_batches(sample: Sample) -> int:
     intervals then cover a few points too seldom. So only as much is dropped as both halves of the
     replications call for.
     """
-    if sample.spec.transient:
-        return 0
+    if sample.spec.fixed_warm_up is not None:
+        return sample.spec.fixed_warm_up
     crowds = sample.batches[..., sample.spec.first_layout.columns[CROWD]]
     halves = (half.sum(axis=0).T for half in (crowds[::2], crowds[1::2]) if len(half))
     return max(min(mser(np.nan_to_num(divide(*half))) for half in halves), 1)
@@ -77,34 +84,35 @@ def observations(sample: Sample, cut: int) -> Floats:
     return kept.sum(axis=1)
 
 
-def weigh(sample: Sample, with_percentiles: bool = True) -> Findings:
+def weigh(sample: Sample) -> Findings:
     """Estimate everything from ``sample``."""
     spec, cut = sample.spec, warm_up_batches(sample)
     units, kept = observations(sample, cut), sample.batches[:, cut:]
     estimates = estimate_ratios(units[:, 0], units[:, 1])
     estimates.mean[:] = spec.first_layout.within_bounds(estimates.mean)
-    lags = memory(kept[:, :, 0], kept[:, :, 1]) * (not spec.transient)
-    # While the crowd has not settled, no figure has, however steady it looks.
     crowd = spec.first_layout.columns[CROWD]
-    warming = not spec.transient and _still_warming(kept[..., crowd])
+    lags, warming, rhythm = np.zeros(len(estimates.mean)), False, 0.0
+    if spec.fixed_warm_up is None:  # look for signs that the run is too short for a steady state
+        lags = memory(kept[:, :, 0], kept[:, :, 1])
+        warming, rhythm = _still_warming(kept[..., crowd]), _rhythm(sample, cut)
     errors = estimates.error
     if len(units) > sample.replications:  # batch means, which are not quite independent
         alike = np.clip(lags, 0, _LONG_MEMORY)
         errors = errors * np.sqrt((1 + alike) / (1 - alike))
-    rhythm = 0.0 if spec.transient else _rhythm(sample, cut)
     errors = np.hypot(errors, rhythm * np.abs(estimates.mean) / t_quantile(estimates.units))
+    # While the number present has not settled, no figure has, however steady it looks.
     mixed = not warming and rhythm < _SLIGHT and lags[crowd] < _LONG_MEMORY
     joined = _joined(sample)
     ratios = np.sort(divide(units[:, 0], units[:, 1]), axis=0)
     lumpy = (np.diff(ratios, axis=0) == 0).sum(axis=0) >= max(len(units) / 4, 1)
-    events = sample.customers * (1 - cut / BATCHES) / len(units)
+    events = sample.customers * (1 - cut / BATCHES) / len(units) if cut else np.inf
     metrics = {
         metric.name: Evidence(
             float(estimates.mean[at]),
             float(errors[at]),
             estimates.units,
             scale=max(metric.scale, 0.05 * metric.fraction),
-            events=np.inf if spec.transient else events,
+            events=events,
             fraction=metric.fraction,
             bounds=metric.bounds,
             trials=sample.replications * metric.of_replications,
@@ -115,9 +123,11 @@ def weigh(sample: Sample, with_percentiles: bool = True) -> Findings:
         for at, metric in enumerate(spec.first_layout.reported)
     }
     return Findings(
+        sample,
         metrics,
-        _percentiles(sample, cut) if with_percentiles else {},
         Estimates(estimates.mean, errors, estimates.units),
+        units[:, :, spec.first_layout.columns[spec.objective]] * [spec.sign, 1],
+        sample.scores_by_group * (GROUPS / sample.replications),
         spec.horizon * cut / BATCHES,
         _method(sample.replications, len(units)),
     )
@@ -170,9 +180,10 @@ def _fewest(metric: Metric, joined: Floats) -> float:
     return float(min([joined.sum(), *(joined[list(rows)].sum() for rows in terms)]))
 
 
-def _percentiles(sample: Sample, cut: int) -> dict[str, Evidence]:
-    transient = sample.spec.transient
-    sections = sample.bin_counts[: sample.replications] if transient else sample.bin_counts[cut:]
+def weigh_percentiles(sample: Sample) -> dict[str, Evidence]:
+    """Estimate the percentiles, with the batches or the groups of replications as sections."""
+    cut = warm_up_batches(sample)
+    sections = sample.bin_counts[cut:] if cut else sample.bin_counts[: sample.replications]
     found = {}
     for at, name in enumerate(sample.spec.first_layout.histograms):
         parts = percentiles(sections[:, at], sample.histograms[at])

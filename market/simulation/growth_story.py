@@ -16,7 +16,6 @@ from market.base.units import (
     when,
 )
 from market.base.wording import listed
-from market.model.sizing import Size
 from market.schema.growth import GrowthSettings
 from market.simulation.course import Course
 from market.simulation.entries import Event, GrowthEntry, Launch, Stall
@@ -44,9 +43,8 @@ def without_measures(sample: Sample, workers: int | None, progress: Progress) ->
     """Return the same replications without the changes of those keys."""
     scenario, dropped = sample.spec.scenario, measures(sample)
     changes = tuple(each for each in scenario.changes if each.key not in dropped)
-    other = Sample(spec := replace(sample.spec, scenario=replace(scenario, changes=changes)))
-    fill(other, Size(spec, sample.replications), workers, progress)
-    return other
+    spec = replace(sample.spec, scenario=replace(scenario, changes=changes))
+    return fill(Sample(spec), sample.replications, workers, progress)
 
 
 def series(sample: Sample, metric: str) -> Floats:

@@ -45,18 +45,8 @@ class PeriodPredictions:
     ) -> "PeriodPredictions":
         """Take the forward equations where they fit, then the steady state, then them again."""
         spec = sample.spec
-        metrics, none = spec.first_layout.reported, Prediction(np.nan)
-        values = np.array(
-            [[each.predictions.get(x.name, none).value for x in metrics] for each in forecasts]
-        )
-        values[:, [each.bottom is None and not each.level for each in metrics]] = np.nan
-        values = np.resize(values, (len(spec.period_ends), len(metrics)))
-        charged = spec.charges(spec.period_ends)[:, : len(metrics)]
-        rates = np.diff(charged, axis=0, prepend=0) / np.diff(spec.period_ends, prepend=0)[:, None]
-        values += np.where([each.level for each in metrics], charged, rates)
-        fits, refuted = np.zeros(values.shape, int), np.zeros(values.shape, bool)
-        if not spec.moves:
-            return cls(values, fits, refuted)
+        values, metrics = steady_values(spec, forecasts), spec.first_layout.reported
+        fits = np.zeros(values.shape, int)
         refuted = _refuted(sample, values)
         values[refuted] = np.nan
         for fit, figures in transient.by_period.items():
@@ -88,6 +78,23 @@ class PeriodPredictions:
             for reason, lacking in cells.items()
             if lacking.any()
         ]
+
+
+def steady_values(spec: RunSpec, forecasts: Sequence[Forecast]) -> Floats:
+    """Return the forecasts as a row for each period, with the cost of scheduled changes included.
+
+    A single forecast stands for every period. A metric that has no prediction is NaN.
+    """
+    metrics, none = spec.first_layout.reported, Prediction(np.nan)
+    values = np.array(
+        [[each.predictions.get(x.name, none).value for x in metrics] for each in forecasts]
+    )
+    values[:, [each.bottom is None and not each.level for each in metrics]] = np.nan
+    values = np.resize(values, (len(spec.period_ends), len(metrics)))
+    charged = spec.charges(spec.period_ends)[:, : len(metrics)]
+    rates = np.diff(charged, axis=0, prepend=0) / np.diff(spec.period_ends, prepend=0)[:, None]
+    values += np.where([each.level for each in metrics], charged, rates)
+    return values
 
 
 def _refuted(sample: Sample, predicted: Floats) -> np.ndarray:

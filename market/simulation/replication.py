@@ -32,7 +32,6 @@ class Replication:
         policies: The decisions in force in each period, if they can change.
         decided: Those in force up to each of the agents' decisions, and up to the horizon.
         overloaded_at: When it was stopped as overloaded, if it was.
-        unlocked_seconds: How long it ran without the interpreter lock.
     """
 
     batches: Floats
@@ -53,7 +52,6 @@ class Replication:
     overloaded_at: float | None
     records: Floats
     user_cohorts: Floats
-    unlocked_seconds: float
 
     @property
     def customers(self) -> int:
@@ -109,5 +107,4 @@ def _observe(model: Replica, spec: RunSpec) -> Replication:
         overloaded_at=model.now if engine.overloaded else None,
         records=engine.records[: int(streams[:, _ARRIVED].sum())],
         user_cohorts=engine.user_cohorts,
-        unlocked_seconds=engine.unlocked_seconds,
     )

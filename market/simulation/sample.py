@@ -13,10 +13,11 @@ from analytics.theory.growth import USER_COHORTS
 from market.kinds.base import Policy
 from market.model.market_model import Decision
 from market.model.run_spec import RunSpec
+from market.simulation.budget import GROUPS
 from market.simulation.course import Course, numerical_decisions
 from market.simulation.replication import BATCHES, Replication
 
-_GROUPS = 100
+_MOST_UNITS = 100
 _KEPT_HISTORIES = 20
 # Binary fractions add up exactly, so that a count of 300 is not reported as 299.99999999999994.
 _EVEN_SHARES = np.diff(np.round(np.linspace(0, 2**40, BATCHES + 1)))[:, np.newaxis] / 2**40
@@ -29,6 +30,7 @@ class Sample:
         cohorts: What is known of each period's arrivals, in all replications together.
         bin_counts: The counts of the ``histograms`` by batch; in a transient run, by group of
             replications.
+        scores_by_group: The score earned in each period, summed within each of the `GROUPS`.
         histories: The decisions of the first replications, period by period, and ``log`` their log.
         decisions: For each numerical decision, its sum over replications in each period.
         user_cohorts: The engines' tables of those, added up.
@@ -44,6 +46,7 @@ class Sample:
         self.cohorts = CohortSums(*np.zeros(len(CohortSums._fields)))
         self.histograms = empty_histograms(len(layout.histograms))
         self.bin_counts = np.zeros((BATCHES, len(layout.histograms), BINS))
+        self.scores_by_group = np.zeros((GROUPS, len(spec.period_ends)))
         self.course = Course(spec)
         self.stream_names: tuple[str, ...] = ()
         self.facility_names: tuple[str, ...] = ()
@@ -55,13 +58,13 @@ class Sample:
         self.decisions: dict[str, Floats] = {}
         self.user_cohorts = np.zeros((1 + USER_COHORTS, 1 + USER_COHORTS))
         self.overloads: list[float] = []
-        self._groups: list[Floats] = []
+        self._units: list[Floats] = []
         self._totals = layout.totals
 
     @property
     def batches(self) -> Floats:
-        """Sums of shape (group, batch, 2, metric). Past 100, replications share the groups."""
-        return np.array(self._groups)
+        """Sums of shape (replication, batch, 2, metric). Past 100, replications share rows."""
+        return np.array(self._units)
 
     @property
     def reached(self) -> float:
@@ -91,17 +94,16 @@ class Sample:
         batches, periods = one.batches, one.periods
         batches[:, 1, self._totals] = _EVEN_SHARES  # a total is a ratio over one replication
         periods[:, 1, self._totals] = 1
-        if number < _GROUPS:
-            self._groups.append(batches)
+        if number < _MOST_UNITS:
+            self._units.append(batches)
         else:
-            self._groups[number % _GROUPS] += batches
+            self._units[number % _MOST_UNITS] += batches
         self.timeline.add(periods[:, 0], periods[:, 1])
         self.cohorts = self.cohorts.plus(one.cohorts)
-        self.histograms = merged(self.histograms, one.histograms)
-        if self.spec.transient:
-            self.bin_counts[number % BATCHES] += one.bin_counts[0]
-        else:
-            self.bin_counts += one.bin_counts
+        objective = periods[:, 0, self.spec.first_layout.columns[self.spec.objective]]
+        self.scores_by_group[number % GROUPS] += self.spec.sign * objective
+        if not self.spec.paired:  # a search keeps many samples, and these tables are large
+            self._add_histograms(number, one)
         self.stream_names = max(self.stream_names, one.stream_names, key=len)
         self.facility_names = max(self.facility_names, one.facility_names, key=len)
         self.streams = _padded_sum(self.streams, one.streams)
@@ -115,6 +117,13 @@ class Sample:
         self.duration += one.duration
         self.customers += one.customers
         self.replications += 1
+
+    def _add_histograms(self, number: int, one: Replication) -> None:
+        self.histograms = merged(self.histograms, one.histograms)
+        if len(one.bin_counts) == BATCHES:
+            self.bin_counts += one.bin_counts
+        else:
+            self.bin_counts[number % BATCHES] += one.bin_counts[0]
 
     def _add_decisions(self, number: int, one: Replication) -> None:
         if not one.policies:

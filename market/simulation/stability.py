@@ -54,7 +54,7 @@ def stability(spec: RunSpec, forecast: Forecast) -> Stability:
     if spec.transient or not doubtful.any():
         return Stability()
     # Theory that predicts the objective knows every flow, though perhaps only approximately.
-    predicted = spec.kind.objective(spec.scenario.actual) in forecast.predictions
+    predicted = spec.objective in forecast.predictions
     trusted = predicted and not (spec.custom or load.irregular.any())
     names = {metric.name for metric in spec.first_layout.metrics if metric.is_utilization}
     loads = [each.value for name, each in forecast.predictions.items() if name in names]

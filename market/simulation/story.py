@@ -16,7 +16,6 @@ from market.base.units import (
 )
 from market.base.wording import label
 from market.model.run_spec import RunSpec, bounded
-from market.model.sizing import Size
 from market.simulation.assessment import Assessment, assess, overload_in_words
 from market.simulation.entries import AdaptationGain, Event, Story
 from market.simulation.evidence import weigh
@@ -86,9 +85,7 @@ def standing_still(sample: Sample, workers: int | None, progress: Progress) -> S
         servers = sum(each.most_servers for each in spec.first_layout.facilities)
         crowd = int(_TELLING_CROWD + 20 * servers + spec.customers / 100)
         spec = bounded(spec, replace(spec.bounds, crowd=min(crowd, spec.bounds.crowd)))
-    still = Sample(spec)
-    fill(still, Size(spec, sample.replications), workers, progress)
-    return still
+    return fill(Sample(spec), sample.replications, workers, progress)
 
 
 def _orbit_grows_for_good(spec: RunSpec) -> bool:
@@ -126,7 +123,7 @@ def tell(sample: Sample, assessment: Assessment, still: Sample | None, objective
     milestones["break_even"] = break_even(sample, objective)
     adaptation = None
     if still is not None:
-        fixed = assess(still, weigh(still, with_percentiles=False).overall, Stability(), {})
+        fixed = assess(weigh(still), Stability(), {})
         for name, event in _troubles(fixed)[0].items():
             if event:
                 event["event"] = f"Had everyone stood still. {event['event']}"

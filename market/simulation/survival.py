@@ -22,7 +22,7 @@ def contradicted(spec: RunSpec, findings: Findings, forecast: Forecast) -> list[
     worse. It may also lower the objective, which in such a run counts only together with service.
     """
     world, layout = spec.scenario.actual, spec.first_layout
-    objective, service = spec.kind.objective(world), spec.kind.service_metrics(world)
+    objective, service = spec.objective, spec.kind.service_metrics(world)
     service |= {each.name: True for each in layout.reported if each.of_served and each.shown}
     if layout.metrics[layout.columns[objective]].so_far:
         service[objective] = False
@@ -50,8 +50,10 @@ def _misses(seen: Evidence, expected: Prediction, more_is_better: bool, allowed:
     return bool(runs_away or miss > allowed * size + seen.half_width)
 
 
-def contradiction_in_words(names: list[str], findings: Findings, forecast: Forecast) -> str:
-    """Return a clause on the `contradicted` metrics."""
+def contradiction_in_words(names: list[str], findings: Findings, forecast: Forecast) -> str | None:
+    """Return a clause on the `contradicted` metrics, if there are any."""
+    if not names:
+        return None
     figures = [
         f"a {as_clause(label(name))} of {quantity(name, findings.metrics[name].mean)} in place of "
         f"{quantity(name, forecast.predictions[name].value)}"

@@ -1,18 +1,23 @@
 """A policy that a search tries, and its outcome in one world."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from analytics.errors import InputError
+from market.commands.optimize.cases import CandidateCase, CandidateOutcome
 from market.experiments.caveats import unpriced_wait_warnings
 from market.experiments.factors import Factor, perturb
-from market.experiments.outcomes import CandidateCase, CandidateOutcome
-from market.experiments.space import solved
-from market.experiments.stress_setup import hindsight_policy
-from market.experiments.trial import RunLength, Trial, by_simulation, by_theory, with_response
+from market.experiments.space import canonical, solved
+from market.experiments.worlds import (
+    hindsight_policy,
+    with_response,
+)
 from market.kinds.base import Plan
-from market.scenario.scenario import Scenario, kind_of, moves, promises_of
+from market.scenario.scenario import Scenario
 from market.simulation.assessment import overload_in_words
-from market.simulation.promises import PromiseVerdict, judge_figure, loss_warnings, relative_miss
+from market.simulation.budget import Budget, RunLength, deciding_metrics
+from market.simulation.evaluation import corrected, evaluate
+from market.simulation.outcome import Outcome
+from market.simulation.promises import PromiseVerdict, judge_figure, loss_warnings
 
 # The named proposals: theory's policy as planned, and its best policy for each world.
 PLAN, HINDSIGHT = "plan", "rival"
@@ -33,6 +38,15 @@ class SearchProblem:
     world: Scenario
     plan: Plan
     factors: list[Factor]
+    _lengths: dict[str, RunLength] = field(default_factory=dict)
+
+    def length(self, case: CandidateCase) -> RunLength:
+        """Return the length of a case. It is sized for the plan, so all candidates share it."""
+        if (key := canonical([case["world"], case["customers"]])) not in self._lengths:
+            world = perturb(self.world, self.factors, case["world"])
+            policy = with_response(world, self.plan.policy)
+            self._lengths[key] = RunLength.of(world, policy, case["customers"])
+        return replace(self._lengths[key], seed=case["seed"])
 
 
 def evaluate_candidate(problem: SearchProblem, case: CandidateCase) -> CandidateOutcome:
@@ -46,33 +60,39 @@ def evaluate_candidate(problem: SearchProblem, case: CandidateCase) -> Candidate
     world = perturb(world, problem.factors, case["world"])
     if proposal == HINDSIGHT:
         policy = hindsight_policy(world) or policy
-    kind, policy, replications = kind_of(world), with_response(world, policy), 0
-    trial = exact = by_theory(world, policy)
-    needed = {kind.objective(world.actual)}
-    needed |= {each.metric for each in promises_of(world, world.actual, policy)}
-    if not exact.unstable and (case["final"] or not needed <= exact.figures.keys()):
-        plain = perturb(problem.world, problem.factors, case["world"])
-        length = RunLength.of(plain, with_response(plain, problem.plan.policy), case["customers"])
-        length = replace(length, seed=case["seed"], settles=case["final"])
-        trial = by_simulation(world, policy, length, informed=proposal == HINDSIGHT)
-        replications = length.replications
-    if trial.unstable:
-        return {"status": "unstable", "reason": trial.unstable, "policy": dict(policy)}
-    verdicts = _verdicts(world, trial, exact.figures)
-    spells, layout = trial.assessment.spells, kind.lay_out(world.actual, trial.policy)
-    figures = {name: trial.figures[name] for name in trial.reported or needed}
+    policy = with_response(world, policy)
+    needed = deciding_metrics(world, policy)
+    budget = Budget.for_search(problem.length(case), needed)
+    if case["final"]:
+        budget = replace(budget, needed=None, exact_promises=True)
+    outcome = corrected(evaluate(world, policy, budget=budget), informed=proposal == HINDSIGHT)
+    if outcome.overload:
+        return {"status": "unstable", "reason": outcome.overload, "policy": dict(policy)}
+    verdicts, spells, layout = (
+        _verdicts(outcome),
+        outcome.assessment.spells,
+        outcome.spec.first_layout,
+    )
+    if outcome.simulated:  # and then even exact figures give way, so that candidates stay paired
+        every, shown, score = (
+            outcome.estimates,
+            list(outcome.findings.metrics),
+            outcome.simulated_score,
+        )
+    else:
+        every, shown, score = outcome.exact, sorted(needed), outcome.score
     unclear = [each for each, _ in verdicts if each.status == "unclear"]
     return {
         "status": "ok",
-        "policy": dict(trial.policy),
-        "instruction": kind.describe(trial.policy),
-        "score": trial.score,
-        "exact_score": exact.score if kind.objective(world.actual) in exact.figures else None,
-        "units": trial.units,
-        "replications": replications,
-        "figures": figures,
-        "margins": {name: trial.margins.get(name, 0.0) for name in figures},
-        "doubt": exact.doubt,
+        "policy": dict(outcome.policy),
+        "instruction": outcome.spec.kind.describe(outcome.policy),
+        "score": score,
+        "exact_score": outcome.exact_score,
+        "units": outcome.paired.score_units.tolist() if outcome.simulated else [],
+        "replications": outcome.sample.replications if outcome.simulated else 0,
+        "figures": {name: every[name] for name in shown},
+        "margins": {name: outcome.margins.get(name, 0.0) for name in shown},
+        "doubt": outcome.doubt,
         "broken": [str(x.promise) for x, _ in verdicts if x.status in ("broken", "unknown")],
         "unclear": [str(each.promise) for each in unclear if each.shortfall],
         "narrow": [str(each.promise) for each in unclear if not each.shortfall],
@@ -83,23 +103,19 @@ def evaluate_candidate(problem: SearchProblem, case: CandidateCase) -> Candidate
             if each.status != "kept"
         },
         "peaks": overload_in_words(spells) if spells else None,
-        "losses": trial.assessment.losses,
+        "losses": outcome.assessment.losses,
         "warnings": [
-            *loss_warnings([each.promise for each, _ in verdicts], trial.figures, layout),
-            *unpriced_wait_warnings(world, trial.policy, trial.figures),
+            *loss_warnings([each.promise for each, _ in verdicts], every, layout),
+            *unpriced_wait_warnings(world, outcome.policy, every),
         ],
     }
 
 
-def _verdicts(
-    world: Scenario, trial: Trial, exact: dict[str, float]
-) -> list[tuple[PromiseVerdict, float]]:
+def _verdicts(outcome: Outcome) -> list[tuple[PromiseVerdict, float]]:
     """Return each promise's verdict, and how far it is from being shown to be kept."""
-    if moves(world):
-        return [(each, each.shortfall) for each in trial.assessment.promises]
-    figures, margins = trial.figures | exact, trial.margins | dict.fromkeys(exact, 0.0)
-    found = []
-    for each in promises_of(world, world.actual, trial.policy):
-        figure, margin = figures[each.metric], margins[each.metric]
-        found.append((judge_figure(each, figure, margin), relative_miss(each, figure, -margin)))
-    return found
+    if outcome.spec.moves:
+        return [(each, each.shortfall) for each in outcome.assessment.promises]
+    return [
+        (judge_figure(x, outcome.figures[x.metric], outcome.margin(x.metric)), outcome.miss(x, -1))
+        for x in outcome.promises
+    ]

@@ -17,6 +17,7 @@ from analytics.threads import one_thread
 from market.base.messages import blame
 from market.base.wording import listed, text
 from market.commands.optimize.candidates import HINDSIGHT, PLAN, SearchProblem
+from market.commands.optimize.cases import CandidateOutcome
 from market.commands.optimize.confirmation import Confirmation, confirm, exact_gain, fault, gain
 from market.commands.optimize.contest import MOST_CANDIDATES, Candidate, Contest, regrets
 from market.commands.optimize.result import Optimization
@@ -25,12 +26,15 @@ from market.commands.optimize.summary import Advice, OptimizeSummary, Rejected, 
 from market.experiments.caveats import held_fixed, range_ends
 from market.experiments.designs import Span, read_axis
 from market.experiments.factors import Factor, find_factors
-from market.experiments.outcomes import CandidateOutcome
 from market.experiments.requirements import with_requirements
 from market.experiments.runner import CaseRunner, conduct
 from market.experiments.space import settings_of
-from market.experiments.stress_setup import measure, with_free_decisions
-from market.experiments.trial import actual_world, with_response
+from market.experiments.worlds import (
+    actual_world,
+    measure,
+    with_free_decisions,
+    with_response,
+)
 from market.kinds.base import Plan
 from market.scenario.accounts import layout_of
 from market.scenario.policy import opening_plan, policy_in_force

@@ -10,6 +10,7 @@ from analytics.errors import InputError
 from analytics.estimation import Estimate, paired_difference
 from market.base.wording import as_clause, text
 from market.commands.optimize.candidates import HINDSIGHT, PLAN
+from market.commands.optimize.cases import CandidateOutcome
 from market.commands.optimize.contest import (
     Candidate,
     Contest,
@@ -19,7 +20,6 @@ from market.commands.optimize.contest import (
 )
 from market.commands.optimize.sentences import NO_GAIN
 from market.commands.optimize.summary import Ground
-from market.experiments.outcomes import CandidateOutcome
 
 _MOST_SAFE, _MOST_DOUBTFUL = 5, 4  # finalists that kept the promises in the search, and that may
 _EXACTLY_BETTER = 1e-4

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 
 from analytics.errors import InputError
 from market.commands.optimize.candidates import HINDSIGHT, PLAN, SearchProblem, evaluate_candidate
-from market.experiments.evaluation import canonical
-from market.experiments.outcomes import CandidateCase, CandidateOutcome, Proposal
+from market.commands.optimize.cases import CandidateCase, CandidateOutcome, Proposal
 from market.experiments.runner import CaseRunner
-from market.experiments.space import PolicySpace, settings_of
-from market.experiments.stress_setup import free_variables
+from market.experiments.space import PolicySpace, canonical, settings_of
+from market.experiments.worlds import (
+    free_variables,
+)
 from market.scenario.scenario import load, moves, promises_of
 from policies.search import REFUSED, Point, Score, search
 

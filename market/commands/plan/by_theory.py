@@ -10,7 +10,7 @@ import numpy as np
 from analytics.distributions import Floats
 from analytics.errors import InputError
 from market.commands.plan.problem import NO_DEMAND, PlanProblem, with_open_sizes
-from market.experiments.outcomes import Outcome
+from market.experiments.cases import CaseOutcome
 from market.experiments.runner import CaseRunner
 from market.kinds.base import Policy
 from market.kinds.step_theory import StepTheory
@@ -30,7 +30,7 @@ class StepCase(TypedDict):
     decisions: list[float] | None
 
 
-class StepOutcome(Outcome, total=False):
+class StepOutcome(CaseOutcome, total=False):
     """Theory's answer for one step. It has no ``best`` if theory has no objective."""
 
     best: list[float]

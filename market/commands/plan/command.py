@@ -24,7 +24,7 @@ from market.commands.plan.simulated import (
     try_schedule,
 )
 from market.commands.plan.summary import PlanOverTimeSummary, Yardstick
-from market.experiments.moving_trial import objective_of
+from market.experiments.cases import objective_of
 from market.experiments.requirements import with_requirements
 from market.experiments.runner import CaseRunner, conduct
 from market.scenario.scenario import Scenario, Source, load, reading_warnings, units_of, written

@@ -16,7 +16,7 @@ from scipy import sparse
 from analytics.distributions import Floats
 from analytics.estimation import t_quantile
 from market.commands.plan.scoring import ScheduleScorer, Tried
-from market.experiments.moving_trial import GROUPS
+from market.simulation.budget import GROUPS
 from policies.solvers.schedule import Move, best_moves
 
 _REPAIRS = 6

@@ -11,8 +11,8 @@ from analytics.distributions import Floats
 from market.commands.plan.by_theory import Theory
 from market.commands.plan.problem import PlanProblem
 from market.commands.plan.simulated import ScheduleCase, ScheduleOutcome, try_schedule
-from market.experiments.moving_trial import GROUPS
 from market.experiments.runner import CaseRunner
+from market.simulation.budget import GROUPS
 from policies.search import REFUSED, Score
 
 CONFIRMATION = 4  # times the replications of the search

@@ -14,11 +14,11 @@ from market.commands.plan.correction import Corrector
 from market.commands.plan.problem import PlanProblem
 from market.commands.plan.scoring import ScheduleScorer, Tried, best_of
 from market.commands.plan.simulated import QUICK, exact_figures
-from market.experiments.moving_trial import GROUPS, replications_for
 from market.experiments.runner import CaseRunner
 from market.model.custom import Custom
 from market.model.run_spec import prepare
 from market.model.sizing import KERNEL_SECONDS, python_seconds, with_horizon
+from market.simulation.budget import GROUPS, replications_for
 from policies.search import Options, Point, Real, Score, Whole, search
 from policies.solvers.schedule import caught_up, with_peaks_cut
 

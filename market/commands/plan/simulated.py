@@ -6,11 +6,14 @@ import numpy as np
 
 from analytics.ledger import TIME, qualified
 from market.commands.plan.problem import PlanProblem, Table
-from market.experiments.moving_trial import GROUPS, MovingOutcome, simulate_moving
+from market.experiments.cases import SimulatedCase, simulated_case
 from market.model.run_spec import RunSpec
 from market.scenario.scenario import load
 from market.simulation.assessment import Assessment
+from market.simulation.budget import GROUPS, Budget, RunLength
+from market.simulation.evaluation import evaluate
 from market.simulation.fluid import offered_and_capacity
+from market.simulation.outcome import Outcome
 from market.simulation.promises import promise_in_words
 from market.simulation.sample import Sample
 from market.simulation.timeline import timeline_table
@@ -28,7 +31,7 @@ class ScheduleCase(TypedDict):
     method: Literal["exact", "simulation", "confirmation"]  # "exact" simulates where it must
 
 
-class ScheduleOutcome(MovingOutcome, total=False):
+class ScheduleOutcome(SimulatedCase, total=False):
     """A judged schedule. The lists of ``excess`` have an entry for each promise and period."""
 
     earned: list[list[float]]  # for each of the GROUPS, in each period
@@ -49,12 +52,18 @@ def try_schedule(problem: PlanProblem, case: ScheduleCase) -> ScheduleOutcome:
     else:
         base = problem.base if final else problem.spec.scenario
         scenario = problem.scheduled(base, case["schedule"], settings)
-    if case["method"] == "exact":  # a short simulation still has to find the overloads
-        outcome, sample, assessment, _ = simulate_moving(scenario, GROUPS)
-        if figures := exact_figures(sample.spec, 3 * QUICK):
-            series = _series(problem, sample)
-            return {**outcome, "backlog": _backlog(assessment), "series": series, **figures}
-    outcome, sample, assessment, earned = simulate_moving(scenario, case["replications"], final)
+
+    def simulate(replications: int) -> Outcome:
+        length = RunLength(problem.spec.horizon, replications, case["seed"])
+        return evaluate(scenario, budget=Budget(length, exact_promises=final, settle=final))
+
+    if case["method"] == "exact":
+        outcome = simulate(GROUPS)  # a short simulation still has to find the overloads
+        if figures := exact_figures(outcome.spec, 3 * QUICK):
+            backlog, series = _backlog(outcome.assessment), _series(problem, outcome.sample)
+            return {**simulated_case(outcome), "backlog": backlog, "series": series, **figures}
+    outcome = simulate(case["replications"])
+    sample, assessment = outcome.sample, outcome.assessment
     parts, own = {each.part for each in problem.variables}, len(assessment.promises)
     own -= len(scenario.promises)
     # A part that is not planned meets its own promises just at their limit, whatever the plan.
@@ -68,11 +77,11 @@ def try_schedule(problem: PlanProblem, case: ScheduleCase) -> ScheduleOutcome:
         excess[row] = -1.0
         for period, (miss, error) in verdict.by_period.items():
             excess[row, period], errors[row, period] = miss, error
-    shown = [sample.spec.kind.objective(scenario.actual), "cumulative_profit"]
+    shown = [sample.spec.objective, "cumulative_profit"]
     shown += [each.promise.metric for each in assessment.promises]
     return {
-        **outcome,
-        "earned": earned.tolist(),
+        **simulated_case(outcome),
+        "earned": outcome.paired.score_by_period.tolist(),
         "excess": excess.tolist(),
         "errors": errors.tolist(),
         "sought": [promise_in_words(each.promise) for each in sought],
@@ -89,7 +98,7 @@ def _backlog(assessment: Assessment) -> float:
 def exact_figures(spec: RunSpec, work: float) -> ScheduleOutcome | None:
     """Return the earnings and the misses, if the forward equations give them within ``work``."""
     figures, layout = exact_periods(spec, work), spec.first_layout
-    objective = spec.kind.objective(spec.scenario.actual)
+    objective = spec.objective
     if not figures or layout.metrics[layout.columns[objective]].bottom != TIME:
         return None
     earned = figures[objective] * np.diff(spec.period_ends, prepend=0)
@@ -99,7 +108,7 @@ def exact_figures(spec: RunSpec, work: float) -> ScheduleOutcome | None:
         return None
     return {
         "status": "ok",
-        "earned": [(-earned if spec.minimises else earned).tolist()] * GROUPS,
+        "earned": [(spec.sign * earned).tolist()] * GROUPS,
         "excess": np.nan_to_num(excess, nan=-1.0).tolist(),
         "errors": np.zeros_like(excess).tolist(),
     }

@@ -4,6 +4,7 @@ from functools import partial
 
 import pandas as pd
 
+from analytics.distributions import Floats
 from analytics.histogram import PERCENTILES
 from analytics.ledger import qualified
 from market.base.progress import Progress
@@ -16,28 +17,23 @@ from market.simulation import growth_story, periods, story, tables
 from market.simulation.assessment import trouble_in_words
 from market.simulation.comparison import compare
 from market.simulation.film import film_of
-from market.simulation.judgement import Simulated, judge
 from market.simulation.mean_field import Outlook, outlook
 from market.simulation.offered_load import period_forecasts
-from market.simulation.rounds import Outcome
+from market.simulation.outcome import Outcome
 from market.simulation.sample import Sample
 from market.simulation.timeline import timeline_table
 from market.simulation.transient import Transient, predict_transient
 
 
-def conclude(simulated: Simulated, workers: int | None, progress: Progress) -> Run:
-    """Judge a simulation and return its result."""
-    judged = judge(simulated)
-    outcome, entries, assessment = judged.outcome, judged.entries, judged.assessment
-    sample, spec = outcome.sample, outcome.sample.spec
-    scenario, layout = spec.scenario, spec.first_layout
+def conclude(outcome: Outcome, workers: int | None, progress: Progress) -> Run:
+    """Return the result of a run: its summary, its first sentence and its tables."""
+    sample, spec, assessment = outcome.sample, outcome.spec, outcome.full_assessment
+    scenario, layout, entries = spec.scenario, spec.first_layout, outcome.entries
     streams, payments = tables.stream_table(sample), tables.payment_table(sample)
     transient = predict_transient(spec) if spec.moves and not sample.overloads else Transient()
     if transient.overall:
-        entries = compare(
-            outcome.findings, periods.whole_run(spec, transient, outcome.findings), unstable=False
-        )
-    fields = plan_summary(scenario, spec.plan, spec.policy, judged.forecast, bool(spec.custom))
+        entries = compare(outcome.findings, periods.whole_run(spec, transient, outcome.findings))
+    fields = plan_summary(scenario, spec.plan, spec.policy, outcome.forecast, bool(spec.custom))
     figures = {name: entry["mean"] for name, entry in entries.items()}
     counts = streams.set_index("stream").select_dtypes("integer").sum()
     summary: RunFields = {
@@ -65,40 +61,17 @@ def conclude(simulated: Simulated, workers: int | None, progress: Progress) -> R
         "payments": payments,
         "waits": tables.wait_table(sample),
     }
-    forecasts, notes = [Forecast() if judged.forecast.unstable else judged.theory], list[str]()
-    users = outlook(sample.course, scenario.growth, assessment.spells) if scenario.growth else None
     if spec.moves:
-        forecasts, notes = (
-            (users.forecasts, users.warnings)
-            if users
-            else period_forecasts(sample, assessment.spells)
-        )
-        frames["decisions"] = tables.decision_table(sample)
-    predicted = periods.PeriodPredictions.of(sample, forecasts, transient)
-    frames = {"timeline": timeline_table(sample, predicted.values), **frames}
-    verdicts = periods.verdict_table(sample, predicted) if spec.moves else None
-    still = None
-    if spec.moves and spec.adapts and not outcome.interrupted:
-        try:
-            still = story.standing_still(sample, workers, progress)
-        except KeyboardInterrupt:
-            summary["interrupted"] = True
-    if spec.moves:
-        summary = {**summary, **story.tell(sample, assessment, still, summary["objective"])}
-        last = max(sample.periods_reached - 1, 0)
-        policies = sample.typical_policies if spec.adapts else sample.histories[0]
-        summary["final_policy"] = dict(policies[last])
-    if users:
-        frames |= _add_growth(summary, sample, users, workers, progress)
+        predicted, notes = _add_course(summary, frames, outcome, transient, workers, progress)
+    else:
+        steady = Forecast() if outcome.forecast.unstable else outcome.theory
+        predicted, notes = periods.steady_values(spec, [steady]), []
+    frames = {"timeline": timeline_table(sample, predicted), **frames}
     if scenario.run.records and not summary["interrupted"]:
         frames["customers"] = tables.customer_table(sample)
     if scenario.run.trace and not summary["interrupted"]:
         frames["trace"], cut = tables.trace_table(spec, *scenario.run.trace)
         notes += cut
-    if verdicts is not None:
-        frames["period_verdicts"] = verdicts
-        summary["period_verdicts"] = periods.verdict_counts(verdicts)
-        summary["unpredicted"] = predicted.gaps(spec, forecasts)
     if transient.too_large:
         notes.append(
             "The forward equations are too large here, so periods are predicted by offered load."
@@ -110,6 +83,44 @@ def conclude(simulated: Simulated, workers: int | None, progress: Progress) -> R
     if not summary["interrupted"]:
         result._filming = partial(film_of, spec)
     return result
+
+
+def _add_course(
+    summary: RunFields,
+    frames: dict[str, pd.DataFrame],
+    outcome: Outcome,
+    transient: Transient,
+    workers: int | None,
+    progress: Progress,
+) -> tuple[Floats, list[str]]:
+    """Add what only a market that moves has: its story, its decisions and each period's verdicts.
+
+    Returns:
+        The prediction for each period and metric, and warnings about those.
+    """
+    sample, spec, assessment = outcome.sample, outcome.spec, outcome.assessment
+    growth, spells = spec.scenario.growth, assessment.spells
+    users = outlook(sample.course, growth, spells) if growth else None
+    forecasts, notes = (
+        (users.forecasts, users.warnings) if users else period_forecasts(sample, spells)
+    )
+    frames["decisions"] = tables.decision_table(sample)
+    still = None
+    if spec.adapts and not outcome.interrupted:
+        try:
+            still = story.standing_still(sample, workers, progress)
+        except KeyboardInterrupt:
+            summary["interrupted"] = True
+    summary.update(story.tell(sample, assessment, still, spec.objective))
+    policies = sample.typical_policies if spec.adapts else sample.histories[0]
+    summary["final_policy"] = dict(policies[max(sample.periods_reached - 1, 0)])
+    if users:
+        frames |= _add_growth(summary, sample, users, workers, progress)
+    predicted = periods.PeriodPredictions.of(sample, forecasts, transient)
+    verdicts = frames["period_verdicts"] = periods.verdict_table(sample, predicted)
+    summary["period_verdicts"] = periods.verdict_counts(verdicts)
+    summary["unpredicted"] = predicted.gaps(spec, forecasts)
+    return predicted.values, notes
 
 
 def _add_growth(
@@ -146,7 +157,7 @@ def _add_growth(
 
 def _run_facts(outcome: Outcome) -> RunFacts:
     sample, spec, findings = outcome.sample, outcome.sample.spec, outcome.findings
-    has_interval = (sample.replications > 1 or not spec.transient) and not sample.overloads
+    has_interval = findings.overall.units > 1 and not sample.overloads
     return {
         "seed": spec.scenario.run.seed,
         "horizon": spec.horizon,

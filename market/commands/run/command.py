@@ -13,10 +13,10 @@ from market.base.workers import check_workers, end_idle_workers
 from market.commands.run.building import conclude
 from market.commands.run.result import Run
 from market.model.custom import Custom
-from market.model.run_spec import prepare
 from market.results.folder import check_free
 from market.scenario.scenario import Source, load, units_of
-from market.simulation.judgement import predict_and_simulate
+from market.simulation.budget import Budget
+from market.simulation.evaluation import evaluate
 
 
 @interruptible()
@@ -50,9 +50,10 @@ def run(
     if agents or policies:
         end_idle_workers()  # they may hold the user's module as it was before a reload
     with blame(scenario), one_thread(), using(units_of(scenario)):
-        spec = prepare(scenario, Custom(agents, policies or {}))
-        progress = current_progress()
-        result = conclude(predict_and_simulate(spec, workers, progress), workers, progress)
+        rules, progress = Custom(agents, policies or {}), current_progress()
+        budget = Budget(full_theory=True, keep_partial=True)
+        outcome = evaluate(scenario, None, rules, budget, workers=workers, progress=progress)
+        result = conclude(outcome, workers, progress)
     if out is not None:
         result.save(out)
     return result

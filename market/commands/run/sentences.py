@@ -10,12 +10,12 @@ from market.base.units import (
 from market.base.wording import as_clause, as_sentence, label, listed
 from market.commands.run.summary import RunFields
 from market.commands.solve.sentences import opening, without_steady_state
-from market.model.sizing import budget, target_precision
+from market.model.sizing import most_customers, target_precision
 from market.simulation import growth_story, story
 from market.simulation.assessment import Assessment, trouble_in_words
 from market.simulation.comparison import with_verdict
 from market.simulation.entries import Entry
-from market.simulation.rounds import Outcome
+from market.simulation.outcome import Outcome
 from market.simulation.sample import Sample
 
 _MANY_PRESENT = 0.02
@@ -64,7 +64,7 @@ def run_warnings(outcome: Outcome, summary: RunFields) -> list[str]:
     elif target and reached > target and not outcome.interrupted:
         why = "The run ended"
         if outcome.out_of_budget:
-            why = f"The budget of {budget(spec):,} customers (run.max_customers) ran out"
+            why = f"The budget of {most_customers(spec):,} customers (run.max_customers) ran out"
         warnings.append(
             f"{why} with {worst} known to {reached:.1%}, short of the {target:.1%} asked for."
         )

@@ -4,12 +4,13 @@ from collections.abc import Callable
 from itertools import islice, pairwise
 
 from analytics.errors import InputError
+from market.commands.stress.cases import ScanCase, ScanOutcome, WorldOutcome
 from market.commands.stress.judging import breaches, judge_world
+from market.commands.stress.setup import StressSetup, perturbed_case
 from market.experiments.factors import Factor
-from market.experiments.outcomes import ScanCase, ScanOutcome, WorldOutcome
-from market.experiments.stress_setup import StressSetup, perturbed_case
-from market.experiments.trial import by_theory
 from market.scenario.scenario import kind_of
+from market.simulation.budget import Budget
+from market.simulation.evaluation import evaluate
 from policies.fluid import excess_work
 from policies.load import Load
 
@@ -67,7 +68,7 @@ class _Scan:
             return bool(self._seen[value]["status"] == "unstable")
         try:
             world, policy = perturbed_case(self.setup, {self.factor.name: value})
-            return bool(by_theory(world, policy).unstable)
+            return bool(evaluate(world, policy, budget=Budget(needed=frozenset())).overload)
         except InputError:
             return None
 

@@ -1,13 +1,13 @@
 """The warnings of a stress test."""
 
 from market.base.wording import listed
+from market.commands.stress.cases import WorldOutcome
 from market.commands.stress.moving_worlds import unscaled_streams
-from market.experiments.outcomes import WorldOutcome
-from market.experiments.stress_setup import StressSetup
-from market.experiments.trial import RunLength
+from market.commands.stress.setup import StressSetup
 from market.kinds.base import Policy
 from market.model.run_spec import RunSpec
 from market.scenario.scenario import Scenario, moves, reading_warnings
+from market.simulation.budget import RunLength
 
 _FEWEST_STAYS = 40  # a simulation shorter than so many mean stays is biased by its empty start
 

@@ -7,10 +7,10 @@ import numpy as np
 from scipy.special import ndtri
 
 from analytics.estimation import CONFIDENCE, wilson
+from market.commands.stress.cases import WorldOutcome
 from market.commands.stress.judging import breaches, loss_of
+from market.commands.stress.setup import StressSetup
 from market.commands.stress.summary import Chance, Regret, Share, WorldSet, WorseFigures
-from market.experiments.outcomes import WorldOutcome
-from market.experiments.stress_setup import StressSetup
 
 AS_PLANNED, BEHAVIOUR_OFF = "as_planned", "behaviour_off"
 

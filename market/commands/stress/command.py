@@ -15,6 +15,7 @@ from market.base.progress import current_progress
 from market.base.wording import as_clause
 from market.commands.stress import moving_page as moving_stress
 from market.commands.stress.breaking import scan_factor
+from market.commands.stress.cases import ScanCase, WorldOutcome
 from market.commands.stress.cautions import moving_warnings, scenario_warnings, world_warnings
 from market.commands.stress.chances import AS_PLANNED, BEHAVIOUR_OFF, summarise_set, worse_figures
 from market.commands.stress.judging import breaches, judge_world, loss_of
@@ -22,6 +23,7 @@ from market.commands.stress.moving import MovingSetup, prepare_moving, stress_mo
 from market.commands.stress.result import Stress, moving_only
 from market.commands.stress.sensitivity import SobolDesign, draw_worlds
 from market.commands.stress.sentences import in_words, is_input
+from market.commands.stress.setup import StressSetup, prepare_stress
 from market.commands.stress.summary import (
     BreakingPoint,
     Cliff,
@@ -31,9 +33,7 @@ from market.commands.stress.summary import (
 )
 from market.engines.compiled.engine import warm_up
 from market.experiments.factors import Factor
-from market.experiments.outcomes import ScanCase, WorldOutcome
 from market.experiments.runner import CaseRunner, conduct
-from market.experiments.stress_setup import StressSetup, prepare_stress
 from market.scenario.policy import opening_plan, policy_in_force
 from market.scenario.scenario import Scenario, Source, kind_of, load, promises_of, reading_warnings
 

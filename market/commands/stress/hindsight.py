@@ -8,12 +8,16 @@ from typing import Literal
 
 from analytics.errors import InputError
 from market.base import limits
-from market.experiments.evaluation import Evaluation, Evaluator, canonical
-from market.experiments.space import PolicySpace, solved
-from market.experiments.stress_setup import free_variables, hindsight_policy
-from market.experiments.trial import with_response
+from market.commands.stress.evaluator import Evaluator
+from market.experiments.space import PolicySpace, canonical, solved
+from market.experiments.worlds import (
+    free_variables,
+    hindsight_policy,
+    with_response,
+)
 from market.kinds.base import Policy
 from market.kinds.variables import DecisionVariable
+from market.simulation.outcome import Outcome
 from policies.search import REFUSED, Point, Score, search
 
 _SEARCH_SEED = 0x5EED_0000_0002  # added to the seed, so that the search has customers of its own
@@ -33,24 +37,29 @@ class Benchmark:
         source: ``plan`` if no policy that keeps the promises was found to do better.
     """
 
-    evaluation: Evaluation
+    outcome: Outcome
     source: Literal["theory", "search", "plan"]
 
     @property
     def breaks_promises(self) -> bool:
         """Whether it was taken for want of any policy that keeps the promises."""
-        return self.source != "plan" and self.evaluation.shortfall(1) > 0
+        return self.source != "plan" and not _keeps_promises(self.outcome, 1)
 
 
-def _stable(evaluation: Evaluation) -> bool:
-    return not (evaluation.trial.unstable or evaluation.trial.doubt)
+def _stable(outcome: Outcome) -> bool:
+    return not (outcome.overload or outcome.doubt)
 
 
-def _acceptable(evaluation: Evaluation) -> bool:
-    return _stable(evaluation) and not evaluation.shortfall(1)
+def _keeps_promises(outcome: Outcome, benefit: float) -> bool:
+    """Return whether it misses no promise. ``benefit`` is as for `Outcome.miss`."""
+    return not any(outcome.miss(each, benefit) > 0 for each in outcome.promises)
 
 
-def find_benchmark(judge: Evaluator, plan: Evaluation, stay: float) -> Benchmark:
+def _acceptable(outcome: Outcome) -> bool:
+    return _stable(outcome) and _keeps_promises(outcome, 1)
+
+
+def find_benchmark(judge: Evaluator, plan: Outcome, stay: float) -> Benchmark:
     """Return theory's best policy if it is stable and keeps the promises, and else a search's.
 
     If no policy that is tried keeps the promises, the benchmark is the best stable one.
@@ -63,7 +72,7 @@ def find_benchmark(judge: Evaluator, plan: Evaluation, stay: float) -> Benchmark
     Raises:
         InputError: If no other policy can be evaluated.
     """
-    starts = [plan.trial.policy]
+    starts = [plan.policy]
     if (policy := hindsight_policy(judge.world)) is not None:
         theory = judge.evaluate(policy, informed=True)
         if _acceptable(theory):
@@ -71,18 +80,18 @@ def find_benchmark(judge: Evaluator, plan: Evaluation, stay: float) -> Benchmark
         if _stable(theory) and judge.gain(theory, plan) <= 0:
             # Keeping the promises too can only cost theory's best more.
             return Benchmark(plan, "plan")
-        starts.insert(0, theory.trial.policy)
+        starts.insert(0, theory.policy)
     ranked = _Rehearsal(judge, stay).ranked(starts, plan)
-    likely = [each for each in ranked if not each.shortfall(1)][: _FINALISTS - 1]
-    for each in likely + [each for each in ranked if not each.shortfall(-1)][:1]:
-        if _acceptable(found := judge.evaluate(each.trial.policy)):
+    likely = [each for each in ranked if _keeps_promises(each, 1)][: _FINALISTS - 1]
+    for each in likely + [each for each in ranked if _keeps_promises(each, -1)][:1]:
+        if _acceptable(found := judge.evaluate(each.policy)):
             return Benchmark(found, "search")
     if _acceptable(plan):
         return Benchmark(plan, "plan")
     if policy is not None and _stable(theory):
         return Benchmark(theory, "theory")
     for each in ranked[:_FINALISTS]:
-        if _stable(found := judge.evaluate(each.trial.policy)):
+        if _stable(found := judge.evaluate(each.policy)):
             return Benchmark(found, "search")
     raise InputError("the search found no other stable policy to compare the plan with")
 
@@ -102,16 +111,16 @@ class _Rehearsal:
             seed=(length.seed + _SEARCH_SEED) % 2**63,
         )
         self._world, self._evaluator = judge.world, Evaluator(judge.world, shorter)
-        self._tried: dict[str, Evaluation | None] = {}
+        self._tried: dict[str, Outcome | None] = {}
         self._refusals: list[str] = []
 
-    def ranked(self, policies: list[Policy], plan: Evaluation) -> list[Evaluation]:
+    def ranked(self, policies: list[Policy], plan: Outcome) -> list[Outcome]:
         """Search from some policies, and return the stable ones that were tried, the best first.
 
         Raises:
             InputError: If the scenario refuses every start.
         """
-        world, variables = self._world, free_variables(self._world, plan.trial.policy)
+        world, variables = self._world, free_variables(self._world, plan.policy)
         everything = PolicySpace(world, variables, {})
         starts = [everything.point(each) for each in policies]
         starts += everything.for_demands([1] if world.promises else [])
@@ -126,29 +135,29 @@ class _Rehearsal:
             space.decisions(starts),
             lambda points: [self._score(best | each) for each in points],
             [{each.key: best[each.key] for each in space.variables}],
-            simulations if self._evaluator.simulations else _EXACT_BUDGET,
+            simulations if self._evaluator.has_simulated else _EXACT_BUDGET,
             groups=[space.whole],
             moves=space.moves,
             jumps=False,
         )
         points = [*(best | point for point, _ in found.tried), *starts]
-        evaluations = (self._tried[name] for name in dict.fromkeys(map(canonical, points)))
-        return [each for each in evaluations if each and _stable(each)]
+        outcomes = (self._tried[name] for name in dict.fromkeys(map(canonical, points)))
+        return [each for each in outcomes if each and _stable(each)]
 
-    def _staffed_for_load(self, plan: Evaluation, variables: list[DecisionVariable]) -> Point:
+    def _staffed_for_load(self, plan: Outcome, variables: list[DecisionVariable]) -> Point:
         """Return the plan, with each facility staffed a little above this world's load.
 
         The load is the number of busy servers once there are plenty, so it needs no theory.
         """
-        point, figures = {each.key: each.value for each in variables}, plan.trial.figures
+        point, figures = {each.key: each.value for each in variables}, plan.figures
         metrics = {each.key: each.utilization for each in variables if each.utilization}
         servers = {key: point[key] for key in metrics}
         while saturated := [key for key in metrics if figures.get(metrics[key], 0) > _SATURATED]:
             more = servers | {key: 3 * servers[key] for key in saturated}
             ample = self._evaluate(point | more) if sum(more.values()) <= limits.SERVERS else None
-            if ample is None or ample.trial.unstable:
+            if ample is None or ample.overload:
                 break
-            servers, figures = more, ample.trial.figures
+            servers, figures = more, ample.figures
         loads = {key: figures.get(name, math.nan) * servers[key] for key, name in metrics.items()}
         servers |= {
             key: math.ceil(busy + math.sqrt(busy) / 2) for key, busy in loads.items() if busy > 0
@@ -156,13 +165,13 @@ class _Rehearsal:
         return point | servers
 
     def _score(self, point: Point) -> Score:
-        if (found := self._evaluate(point)) is None or found.trial.unstable:
+        if (found := self._evaluate(point)) is None or found.overload:
             return REFUSED
-        misses = {str(each): min(found.trial.miss(each, 0), 1e3) for each in found.promises}
+        misses = {str(each): min(found.miss(each, 0), 1e3) for each in found.promises}
         missed = {name: miss for name, miss in misses.items() if miss > 0}
-        return Score(found.trial.score, bool(found.trial.doubt), missed)
+        return Score(found.score, bool(found.doubt), missed)
 
-    def _evaluate(self, point: Point) -> Evaluation | None:
+    def _evaluate(self, point: Point) -> Outcome | None:
         """Evaluate the policy that holds a point; None if the scenario refuses it."""
         if (name := canonical(point)) not in self._tried:
             try:
@@ -174,8 +183,8 @@ class _Rehearsal:
         return self._tried[name]
 
 
-def _relevant(variables: list[DecisionVariable], start: Evaluation) -> list[DecisionVariable]:
+def _relevant(variables: list[DecisionVariable], start: Outcome) -> list[DecisionVariable]:
     """Return the variables of the parts whose promises are missed, or else all."""
-    missed = [each.metric for each in start.promises if start.trial.miss(each, 0) > 0]
+    missed = [each.metric for each in start.promises if start.miss(each, 0) > 0]
     owners = {name for metric in missed for name in metric.split(".")[1:]}
     return [each for each in variables if each.part in owners] or variables

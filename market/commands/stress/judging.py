@@ -3,12 +3,16 @@
 from collections.abc import Mapping
 
 from analytics.errors import InputError
+from market.commands.stress.cases import WorldOutcome
+from market.commands.stress.evaluator import Evaluator
 from market.commands.stress.hindsight import find_benchmark
-from market.experiments.evaluation import Evaluation, Evaluator
-from market.experiments.outcomes import WorldOutcome
-from market.experiments.stress_setup import StressSetup, free_variables, perturbed_case
-from market.experiments.trial import RunLength
+from market.commands.stress.setup import StressSetup, perturbed_case
+from market.experiments.worlds import (
+    free_variables,
+)
 from market.scenario.scenario import kind_of
+from market.simulation.budget import RunLength
+from market.simulation.outcome import Outcome
 from market.simulation.promises import loss_warnings
 
 _COLLAPSE_SHARE = 0.01  # the share of the planned result below which a plan has collapsed
@@ -26,40 +30,40 @@ def judge_world(
     kind = kind_of(world)
     evaluator = Evaluator(world, RunLength.of(world, policy, world.stress.customers))
     plan = evaluator.evaluate(policy, needed=[each.metric for each in setup.assumed_limits])
-    trial = plan.trial
-    if trial.unstable:
-        return {"status": "unstable", "reason": trial.unstable, "broken": [], "audit": {}}
+    if plan.overload:
+        return {"status": "unstable", "reason": plan.overload, "broken": [], "audit": {}}
     promises = plan.promises or setup.assumed_limits
-    broken = [(at, each.metric) for at, each in enumerate(promises) if trial.miss(each, 1) > 0]
+    broken = [(at, each.metric) for at, each in enumerate(promises) if plan.miss(each, 1) > 0]
+    predicted = {name: each.value for name, each in plan.theory.predictions.items()}
     outcome: WorldOutcome = {
         "status": "ok",
-        "result": trial.figures[kind.objective(world.actual)],
+        "result": plan.figures[plan.spec.objective],
         "broken": broken,
-        "unsettled": not broken and any(trial.miss(each, -1) > 0 for each in plan.promises),
+        "unsettled": not broken and any(plan.miss(each, -1) > 0 for each in plan.promises),
         # Theory's figures, where it has them, keep noise out of a verdict that hangs on small sums.
-        "audit": kind.audit(world.actual, policy, trial.figures | trial.expected),
-        "basis": "exact" if plan.simulated_score is None else "simulated",
-        "doubt": trial.doubt,
-        "losses": loss_warnings(plan.promises, trial.figures, kind.lay_out(world.actual, policy)),
+        "audit": kind.audit(world.actual, policy, plan.figures | predicted),
+        "basis": "simulated" if plan.simulated else "exact",
+        "doubt": plan.doubt,
+        "losses": loss_warnings(plan.promises, plan.figures, kind.lay_out(world.actual, policy)),
     }
     return _with_regret(outcome, setup, evaluator, plan) if regret else outcome
 
 
 def _with_regret(
-    outcome: WorldOutcome, setup: StressSetup, evaluator: Evaluator, plan: Evaluation
+    outcome: WorldOutcome, setup: StressSetup, evaluator: Evaluator, plan: Outcome
 ) -> WorldOutcome:
     """Return ``outcome`` with its regret, or with the reason why there is none."""
-    if not free_variables(evaluator.world, plan.trial.policy):
+    if not free_variables(evaluator.world, plan.policy):
         return {**outcome, "reason": _NO_DECISION}
     try:
         benchmark = find_benchmark(evaluator, plan, setup.stay)
     except InputError as error:
         return {**outcome, "reason": str(error)}
-    regret, score = max(evaluator.gain(benchmark.evaluation, plan), 0.0), plan.trial.score
+    regret, score = max(evaluator.gain(benchmark.outcome, plan), 0.0), plan.score
     size = max(setup.size, score + regret if score >= 0 else -score)
     return {
         **outcome,
-        "basis": "simulated" if evaluator.simulations else outcome["basis"],
+        "basis": "simulated" if evaluator.has_simulated else outcome["basis"],
         "regret": regret,
         "loss": min(regret / size, 1.0),
         "rival": benchmark.source,

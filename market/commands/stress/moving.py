@@ -16,17 +16,14 @@ from market.commands.stress.moving_worlds import (
     with_forecasting_operator,
 )
 from market.commands.stress.summary import LateHiring, MovingStress, MovingWorld
-from market.experiments.moving_trial import (
-    MovingOutcome,
-    objective_of,
-    replications_for,
-    simulate_moving,
-)
+from market.experiments.cases import SimulatedCase, objective_of, simulated_case
 from market.experiments.runner import CaseRunner
 from market.model.custom import Custom
 from market.model.run_spec import RunSpec, prepare
 from market.model.sizing import first_size
 from market.scenario.scenario import Scenario, load
+from market.simulation.budget import Budget, RunLength, replications_for
+from market.simulation.evaluation import evaluate
 
 _CUSTOMERS = 20  # in multiples of stress.customers, for one world
 _DELAYS = (0.25, 0.5, 1, 2, 4, 8)  # in times between the agents' decisions
@@ -73,14 +70,16 @@ def prepare_moving(scenario: Scenario) -> MovingSetup | None:
     return MovingSetup(spec, replications, other, None)
 
 
-def try_moving_world(setup: MovingSetup, case: MovingCase) -> MovingOutcome:
+def try_moving_world(setup: MovingSetup, case: MovingCase) -> SimulatedCase:
     """Simulate one world, and for longer if the verdict hangs on a promise that is in doubt."""
     scenario = setup.other if case["other"] and setup.other else setup.spec.scenario
     world = in_world(setup.spec, scenario, case["world"])
-    outcome = simulate_moving(world, setup.replications)[0]
+    length = RunLength(setup.spec.horizon, setup.replications, world.run.seed)
+    quick = Budget(length, exact_promises=False, settle=False)
+    outcome = simulated_case(evaluate(world, budget=quick))
     in_verdict = not case["other"] and case["world"]["error"] != "hiring"
     if in_verdict and _unsettled(outcome) and not _failures(outcome):
-        return simulate_moving(world, setup.replications, settle=True)[0]
+        return simulated_case(evaluate(world, budget=Budget(length)))
     return outcome
 
 
@@ -88,7 +87,7 @@ def stress_moving(setup: MovingSetup, runner: CaseRunner) -> MovingStress:
     """Return what the forecast's errors and late hiring do, and what adapting would save."""
     spec, adapts = setup.spec, setup.spec.scenario.adapt.operator != "fixed"
 
-    def simulate(worlds: list[World], other: bool = False) -> list[MovingOutcome]:
+    def simulate(worlds: list[World], other: bool = False) -> list[SimulatedCase]:
         cases: list[MovingCase] = [{"world": each, "other": other} for each in worlds]
         return runner.map("Moving demand off its forecast", try_moving_world, setup, cases)
 
@@ -133,18 +132,18 @@ def _has_recruits(spec: RunSpec) -> bool:
     )
 
 
-def _failures(outcome: MovingOutcome) -> list[str]:
+def _failures(outcome: SimulatedCase) -> list[str]:
     """Return what fails: a promise, or a queue that never clears. A peak that clears does not."""
     broken = [x["metric"] for x in outcome["promises"] if x["status"] in ("broken", "unknown")]
     return ["overload"] * bool(outcome["overload"]) + broken
 
 
-def _unsettled(outcome: MovingOutcome) -> list[str]:
+def _unsettled(outcome: SimulatedCase) -> list[str]:
     return [x["metric"] for x in outcome.get("promises", ()) if x["status"] == "unclear"]
 
 
 def _row(
-    spec: RunSpec, world: World, outcome: MovingOutcome, other: MovingOutcome | None, adapts: bool
+    spec: RunSpec, world: World, outcome: SimulatedCase, other: SimulatedCase | None, adapts: bool
 ) -> MovingWorld:
     row: MovingWorld = {
         "error": world["error"],

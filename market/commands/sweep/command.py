@@ -10,16 +10,15 @@ from functools import partial
 from analytics.errors import InputError
 from market.base import limits
 from market.base.messages import UnknownKeyError, blame
-from market.base.progress import Progress
 from market.base.units import (
     quantity,
 )
 from market.base.wording import label, listed, text
+from market.commands.sweep.cases import SweepOutcome
 from market.commands.sweep.result import Sweep, case_table
 from market.commands.sweep.summary import SweepSummary
 from market.experiments.caveats import held_fixed
 from market.experiments.designs import Case, Cases, design_cases, table_name
-from market.experiments.outcomes import SweepOutcome
 from market.experiments.runner import CaseRunner, conduct
 from market.kinds.base import Plan
 from market.model.custom import Custom
@@ -35,8 +34,8 @@ from market.scenario.scenario import (
 )
 from market.simulation.assessment import trouble_in_words
 from market.simulation.comparison import with_verdict
+from market.simulation.evaluation import evaluate
 from market.simulation.growth_story import launch_in_words
-from market.simulation.judgement import judge, predict_and_simulate
 from market.simulation.promises import loss_warnings
 
 CASE_BUDGET = 2_000_000  # customers, unless the scenario says how long to run
@@ -96,12 +95,12 @@ def _keys(settings: list[Case]) -> list[str]:
     return list(dict.fromkeys(key for case in settings for key in case))
 
 
-def _spec(scenario: Scenario, case: Case, plan: Plan | None = None) -> RunSpec:
+def _scenario_of(scenario: Scenario, case: Case) -> Scenario:
+    """Return the scenario with a case's settings, and with a budget if it would run to 1%."""
     run = (loaded := load(scenario, case)).run
-    if not (run.horizon or run.precision or run.max_customers or moves(loaded)):
-        loaded = load(loaded, {"run.max_customers": CASE_BUDGET})
-    known = plan if plan and all(key.startswith(("actual.", "run.")) for key in case) else None
-    return prepare(loaded, Custom(), plan=known)
+    if run.horizon or run.precision or run.max_customers or moves(loaded):
+        return loaded
+    return load(loaded, {"run.max_customers": CASE_BUDGET})
 
 
 def _probe(scenario: Scenario, settings: list[Case]) -> RunSpec:
@@ -111,7 +110,7 @@ def _probe(scenario: Scenario, settings: list[Case]) -> RunSpec:
     for case in probes:
         try:
             with blame(scenario):
-                size = first_size(_spec(scenario, case), unstable=False)
+                size = first_size(prepare(_scenario_of(scenario, case), Custom()), unstable=False)
         except UnknownKeyError:
             raise
         except InputError as error:
@@ -134,15 +133,14 @@ def _probe(scenario: Scenario, settings: list[Case]) -> RunSpec:
 
 def run_case(shared: tuple[Scenario, Plan | None], case: Case) -> SweepOutcome:
     """Solve and simulate one case. The scenario's own plan serves if only the world differs."""
-    spec = _spec(shared[0], case, shared[1])
-    judged = judge(predict_and_simulate(spec, 1, Progress(), quick=True))
-    if judged.outcome.interrupted:
-        raise KeyboardInterrupt
-    assessment = judged.assessment
+    scenario, plan = shared
+    same_plan = all(key.startswith(("actual.", "run.")) for key in case)
+    outcome = evaluate(_scenario_of(scenario, case), plan if same_plan else None)
+    spec, assessment = outcome.spec, outcome.full_assessment
     trouble = trouble_in_words(assessment)
     notes = [*filter(None, [spec.plan.reason]), *trouble]
     promises = [each.promise for each in assessment.promises]
-    figures = {name: entry["mean"] for name, entry in judged.entries.items()}
+    figures = {name: entry["mean"] for name, entry in outcome.entries.items()}
     kept = all(each.status == "kept" for each in assessment.promises)
     return {
         "status": "unstable" if assessment.overload else "ok",
@@ -152,9 +150,9 @@ def run_case(shared: tuple[Scenario, Plan | None], case: Case) -> SweepOutcome:
         and not (assessment.overload or assessment.doubt or assessment.departures),
         "trouble": trouble + assessment.losses,
         "warnings": loss_warnings(promises, figures, spec.first_layout),
-        "customers": judged.outcome.sample.customers,
+        "customers": outcome.sample.customers,
         "policy": dict(spec.policy),
-        "metrics": judged.entries,
+        "metrics": outcome.entries,
     }
 
 
@@ -179,7 +177,7 @@ def _sweep(
             f"Case {first + 1}: "
             f"{outcomes[first]['reason']}"
         )
-    objective = spec.kind.objective(spec.scenario.actual)
+    objective = spec.objective
     metrics = [each.get("metrics", {}) for each in outcomes]
     differing = sum(bool(with_verdict(each, "differs", "exact")) for each in metrics)
     if differing:

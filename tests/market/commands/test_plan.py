@@ -100,17 +100,17 @@ def test_the_command_keeps_a_promise_and_writes_a_scenario_that_runs(tmp_path):
 def test_it_resumes_where_it_was_interrupted(tmp_path, monkeypatch):
     scenario, real, calls = (
         steps(2, 4, length=2000, stream={"holding_cost": 2}),
-        simulated.simulate_moving,
+        simulated.evaluate,
         [],
     )
 
-    def counted(*arguments):
+    def counted(*arguments, **options):
         calls.append(1)
         if len(calls) == 3:
             raise KeyboardInterrupt
-        return real(*arguments)
+        return real(*arguments, **options)
 
-    monkeypatch.setattr(simulated, "simulate_moving", counted)
+    monkeypatch.setattr(simulated, "evaluate", counted)
     with pytest.raises(KeyboardInterrupt):
         plan(scenario, out=tmp_path)
     resumed, used = plan(scenario, out=tmp_path), len(calls)

@@ -9,7 +9,7 @@ from scipy.stats import binomtest
 import market
 from market.commands.stress.chances import share
 from market.commands.stress.judging import breaches, judge_world
-from market.experiments.stress_setup import prepare_stress
+from market.commands.stress.setup import prepare_stress
 from market.scenario.scenario import kind_of
 
 RATE = "streams.calls.arrival_rate"

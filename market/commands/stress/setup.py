@@ -2,23 +2,17 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
-from analytics.errors import InputError
 from market.experiments.factors import Factor, find_factors, perturb
-from market.experiments.trial import (
-    RunLength,
-    Trial,
+from market.experiments.worlds import (
     actual_world,
-    by_simulation,
-    by_theory,
+    measure,
+    with_free_decisions,
     with_response,
 )
 from market.kinds.base import Plan, Policy
-from market.kinds.variables import DecisionVariable
-from market.model.run_spec import CROWD
-from market.scenario.scenario import Scenario, kind_of, load, promises_of, written
-from market.schema.document import get_key
+from market.scenario.scenario import Scenario, kind_of, promises_of
 from market.schema.promises import Promise
 from market.simulation.promises import loss_warnings
 
@@ -47,37 +41,6 @@ class StressSetup:
     stay: float
     earns: bool
     losses: list[str]
-
-
-def with_free_decisions(world: Scenario, policy: Policy) -> Scenario:
-    """Return ``world``, with its decisions freed if it holds them all and so leaves no choice."""
-    if free_variables(world, policy):
-        return world
-    variables = kind_of(world).decision_variables(world.actual, policy)
-    return load(world, {each.key: None for each in variables})
-
-
-def free_variables(world: Scenario, policy: Policy) -> list[DecisionVariable]:
-    """Return the decisions that ``world`` does not hold, at their values in ``policy``."""
-    variables, document = kind_of(world).decision_variables(world.actual, policy), written(world)
-    return [each for each in variables if get_key(document, each.key) is None]
-
-
-def measure(world: Scenario, policy: Policy) -> tuple[Trial, float]:
-    """Return a simulation of the plan, and the mean time that a customer stays."""
-    length = RunLength.of(world, policy, 4 * world.stress.customers)
-    trial = by_theory(world, policy)
-    if not trial.unstable:
-        simulated = by_simulation(world, policy, length)
-        trial = replace(simulated, figures=simulated.figures | trial.figures)
-    if trial.unstable:
-        raise InputError(
-            f"the plan is overloaded before anything is bent: {trial.unstable.rstrip('.')}. "
-            "Make it stable first; market optimize can look for a policy that is."
-        )
-    streams = kind_of(world).lay_out(world.actual, policy).streams
-    rate = sum(each.rate * (each.joining.probability if each.joining else 1) for each in streams)
-    return trial, trial.figures[CROWD] / rate if rate else 0.0
 
 
 def prepare_stress(scenario: Scenario, plan: Plan) -> StressSetup:
@@ -128,13 +91,3 @@ def perturbed_case(setup: StressSetup, values: Mapping[str, float]) -> tuple[Sce
         if name.startswith("policy.")
     }
     return world, with_response(world, setup.plan.policy | errors)
-
-
-def hindsight_policy(world: Scenario) -> Policy | None:
-    """Return the best policy that theory has for ``world``, or None if its solver has none."""
-    kind = kind_of(world)
-    try:
-        opened = load(world, kind.hindsight_settings(world.actual))
-        return with_response(world, kind.hindsight_plan(opened.actual, opened.policy).policy)
-    except InputError:
-        return None
