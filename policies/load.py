@@ -9,54 +9,21 @@ over.
 
 import math
 from collections import Counter
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from policies.layout import Facility, Layout, Stream
-from policies.rules import Admission, Prices
+from policies.layout import Layout, Stream
+from policies.mechanisms import (
+    can_waste_capacity,
+    capacity,
+    is_patient,
+    room,
+    share_admitted,
+    shares_joining,
+)
 
 Links = tuple[tuple[int, int, float], ...]  # from a stream, to a stream, this share of its arrivals
-
-
-def is_patient(stream: Stream, layout: Layout) -> bool:
-    """Return whether a stream's joiners never leave unserved."""
-    put_off = stream.sees_queue and not _waits_unseen(stream, layout)
-    return stream.patience == math.inf and not put_off and _share_never_lost(stream, layout) > 0
-
-
-def can_be_refused(stream: Stream, layout: Layout) -> bool:
-    """Return whether a stream's customers can be turned away, if only to try again."""
-    return _share_never_lost(replace(stream, retry_rate=0.0), layout) < 1
-
-
-def _waits_unseen(stream: Stream, layout: Layout) -> bool:
-    """Return whether customers can pile up outside a full facility, where no newcomer sees them."""
-    limited = (_limit(layout.facilities[at]) != math.inf for at in stream.facilities)
-    return stream.retry_rate > 0 and any(limited)
-
-
-def _share_never_lost(stream: Stream, layout: Layout) -> float:
-    """Return the share of a stream that is always admitted, or tries again."""
-    if stream.retry_rate:
-        return 1.0
-    listed = [layout.facilities[at] for at in stream.facilities]
-    if not (stream.route and stream.route.rule == "random"):
-        return float(any(not _limit(each) < math.inf for each in listed))
-    listed = [each for each in listed if each.servers] or listed
-    return sum(not _limit(each) < math.inf for each in listed) / len(listed)
-
-
-def _joining(stream: Stream, layout: Layout) -> tuple[float, float]:
-    """Return the share who surely join when very many wait, and the most who ever do."""
-    if (joining := stream.joining) is None or not joining.weighs:
-        return (joining.probability,) * 2 if joining else (1.0, 1.0)
-    prices = stream.price.amounts if isinstance(stream.price, Prices) else (0.0,)
-    cost = joining.waiting_cost and joining.waiting_cost * (joining.expected_time or 0.0)
-    last = max(prices) if _waits_unseen(stream, layout) else prices[-1]
-    crowded, most = stream.value.share_above([last + cost, min(prices) + cost]).tolist()
-    return joining.probability * crowded * (not stream.sees_queue), joining.probability * most
 
 
 class Pool(NamedTuple):
@@ -80,34 +47,10 @@ def _pools(layout: Layout) -> dict[frozenset[int], Pool]:
     }
 
 
-def _limit(facility: Facility) -> float:
-    """Return how many customers a facility holds; NaN under a user's own rule."""
-    if facility.fleet is not None and not facility.fleet.queue:
-        return max(facility.servers - facility.fleet.reserve, 0)
-    if facility.admission is None:
-        return math.inf
-    return facility.admission.limit if isinstance(facility.admission, Admission) else math.nan
-
-
-def _capacity(facility: Facility, in_group: bool) -> float:
-    """Return the work that a facility does per unit of time when it is full."""
-    limit, rates = _limit(facility), facility.speeds.rates
-    if (fleet := facility.fleet) is not None:  # for jobs of unit work, with the longest pickup
-        job = 1 / rates[-1] + fleet.pickup / math.sqrt(fleet.reserve + 1)
-        return max(facility.servers - fleet.reserve, 0) / job
-    if math.isnan(limit) or in_group:
-        speed = max(rates)
-    else:
-        speed = rates[-1] if limit == math.inf else facility.speeds.rate(math.ceil(limit))
-    return float(math.ceil(limit) if limit < facility.servers else facility.servers) * speed
-
-
-def _can_waste_capacity(facility: Facility, in_group: bool) -> bool:
-    """Return whether a facility may do less than `_capacity` although customers wait."""
-    limit = _limit(facility)
-    may_stall = limit < math.inf and bool(facility.reserve or facility.switching)
-    shifts_speed = in_group and len(facility.speeds.rates) > 1
-    return math.isnan(limit) or may_stall or shifts_speed
+def _least_work(stream: Stream, layout: Layout) -> float:
+    """Return a customer's mean work; without the second stage, if a route can avoid that."""
+    avoids = stream.route and not all(layout.facilities[at].switching for at in stream.facilities)
+    return stream.work if avoids else stream.work + stream.second_work
 
 
 class Load:
@@ -115,11 +58,16 @@ class Load:
 
     Attributes:
         names: What to call each place.
-        pools: By place.
-        joining: The share of each stream that counts as patient work, and ``most_joining`` as any.
-        sure_links: Those that patient customers take, and ``all_links`` those that any may.
-        lossy_links: The others, each with whether it is taken by the served, and not the lost.
-        irregular: The places whose stability does not follow from their load.
+        groups: How many of the places are groups.
+        pools: The pools among them, by place.
+        place: Each stream's place.
+        group_of: Each place's dispatch group; -1 if it is in none.
+        joining: The share of each stream that is admitted however long the queue is.
+        most_joining: The largest share of each stream that ever joins.
+        all_links: Every link that customers may take.
+        sure_links: Those whose flow follows from the arrivals, since all of them are served.
+        lossy_links: The others, each with whether the served take it, rather than the lost.
+        irregular: Whether each place may be unstable although its load is below its capacity.
     """
 
     def __init__(self, layout: Layout) -> None:
@@ -143,26 +91,17 @@ class Load:
             np.intp,
         )
         crowded, self.most_joining = np.reshape(
-            [_joining(each, layout) for each in streams], (-1, 2)
+            [shares_joining(each, layout) for each in streams], (-1, 2)
         ).T
-        kept = np.array([_share_never_lost(each, layout) for each in streams])
+        kept = np.array([share_admitted(each, layout) for each in streams])
         self.joining = crowded * kept
-        one_stage = [
-            each.route and not all(facilities[at].switching for at in each.facilities)
-            for each in streams
-        ]
-        self.work = np.array(
-            [
-                each.work + each.second_work * (not short)
-                for each, short in zip(streams, one_stage, strict=True)
-            ]
-        )
+        self.work = np.array([_least_work(each, layout) for each in streams])
         self.patient = np.array([is_patient(each, layout) for each in streams], bool)
         routed = frozenset[int]().union(*pools)
         self._in_group = [
             each.group is not None or at in routed for at, each in enumerate(facilities)
         ]
-        self.capacity = np.array([0.0] * groups + list(map(_capacity, facilities, self._in_group)))
+        self.capacity = np.array([0.0] * groups + list(map(capacity, facilities, self._in_group)))
         self.group_of = np.array(
             [-1] * groups + [-1 if each.group is None else each.group for each in facilities]
         )
@@ -214,7 +153,7 @@ class Load:
         return [int(at) for at in here if self.patient[at]]
 
     def _irregular(self, layout: Layout) -> np.ndarray:
-        wasteful = map(_can_waste_capacity, layout.facilities, self._in_group)
+        wasteful = map(can_waste_capacity, layout.facilities, self._in_group)
         found = np.array([False] * self.groups + list(wasteful))
         uses = Counter(at for each in layout.streams for at in each.facilities)
         for place, pool in self.pools.items():
@@ -244,6 +183,6 @@ def _acts_as_one(layout: Layout, pool: Pool) -> bool:
     if rules == {"shared"}:
         return True
     # Those who have taken a facility stay there, although it closes or the others run empty.
-    capacities = {_capacity(each, True) for each in listed}
-    unlimited = all(_limit(each) == math.inf for each in listed)
+    capacities = {capacity(each, True) for each in listed}
+    unlimited = all(room(each) == math.inf for each in listed)
     return unlimited and 0 not in capacities and ("random" not in rules or len(capacities) == 1)

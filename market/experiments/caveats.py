@@ -11,7 +11,7 @@ from market.scenario.policy import opening_plan, policy_in_force
 from market.scenario.scenario import Scenario, keys_without_effect, kind_of, load, promises_of
 from market.schema.fields import Mark, marked_keys
 from policies.layout import Layout
-from policies.load import is_patient
+from policies.mechanisms import is_patient
 
 _COUNTERS_OF_TIME = ("wait", "sojourn", "on_time", "system_time", "queue_time")
 

@@ -1,7 +1,8 @@
 """The keys of a scenario that have no effect, because nothing uses them or something replaces them.
 
-Each kind's schema says which of its keys its layout leaves unused. This module combines those
-answers for ``[market]`` and ``[actual]`` with ``[[changes]]`` and the other sections.
+Each section says in ``unused_keys`` which of its own keys do nothing. This module settles what lies
+between sections: a key of ``[market]`` counts if either the plan or the simulated market uses it,
+and ``[actual]``, ``[[changes]]`` and ``[growth]`` can each take its place.
 """
 
 from __future__ import annotations
@@ -18,12 +19,11 @@ from typing import TYPE_CHECKING
 from analytics.errors import InputError
 from market.base.wording import listed
 from market.scenario.demand import replaced_by_users
+from market.scenario.unused_changes import changes_by_key
 from market.schema.adapt import ROLES
-from market.schema.changes import Change
 from market.schema.document import Document, flatten, set_key
 from market.schema.fields import Section, Variability
-from market.schema.unused_changes import KeyChanges
-from market.schema.usage import Unused, Usage
+from market.schema.usage import Unused, Usage, by_key
 
 if TYPE_CHECKING:
     from market.scenario.scenario import Scenario
@@ -33,15 +33,9 @@ _NUMBERED_ROW = re.compile(r"(changes|promises)\.\d+")
 
 
 @dataclass(frozen=True)
-class _Finding:
-    """Why a key has no effect. Unless ``in_file``, that is said only if it was set or varied."""
-
-    reason: str
-    in_file: bool = True
-
-
-@dataclass(frozen=True)
 class _Mark:
+    """A value that is put at a key, to see where in the document it lands."""
+
     key: str
 
 
@@ -80,7 +74,7 @@ def _defaults(section: Section, prefix: str) -> Iterator[tuple[str, bool]]:
             yield prefix + name, value == field.default
 
 
-class Audit:
+class EffectCheck:
     """The keys without effect in one scenario.
 
     Args:
@@ -93,24 +87,27 @@ class Audit:
         self._scenario, document = scenario, scenario._document
         self._spelt = _spellings(document, varied)
         self._varied = set(self._spelt.values())
+        self._horizon = None if self._varies("run.horizon") else scenario.run.horizon
+        self._changes = changes_by_key(scenario.changes, self._varied, self._horizon)
         self._in_actual = {key for key, _ in flatten(document.get("actual", {}))}
         ranges = _spellings(document, (f"market.{_plain(key)}" for key in scenario.stress.ranges))
         self._ranges = {_plain(key): _plain(spelt) for key, spelt in ranges.items()}
-        self._bent = {*map(_plain, self._varied), *self._ranges.values()}
-        varying = self._bent | {change.key for change in scenario.changes}
+        self._tried = {*map(_plain, self._varied), *self._ranges.values()}
+        varying = self._tried | {change.key for change in scenario.changes}
         varying |= {scenario.growth.key or ""} if scenario.growth else set()
         varying |= {_ENTRY.sub("", key) for key in varying}
         roles = {role for role in ROLES if self._varies(f"adapt.{role}")} | {*scenario.adapt.active}
-        self._usage = Usage(scenario.policy, frozenset(roles), frozenset(varying))
-        self._unused = self._ask(scenario.actual)
+        self._usage = Usage(
+            scenario.policy, frozenset(roles), frozenset(varying), bool(scenario.promises)
+        )
+        self._unused = self._unused_in(scenario.actual)
         same = scenario.market is scenario.actual
-        self._unused_in_plan = self._unused if same else self._ask(scenario.market)
+        self._unused_in_plan = self._unused if same else self._unused_in(scenario.market)
 
-    def _ask(self, world: Variability) -> dict[str, Unused]:
+    def _unused_in(self, world: Variability) -> dict[str, Unused]:
         if self._varied & {"kind", "market", "actual", "changes"}:
             return {}
-        unused = [*self._replaced_by_users(), *world.unused_keys(self._usage)]
-        return {each.key: each for each in reversed(unused)}
+        return by_key([*self._replaced_by_users(), *world.unused_keys(self._usage)])
 
     def _replaced_by_users(self) -> Iterator[Unused]:
         if (growth := self._scenario.growth) and growth.key:
@@ -121,7 +118,7 @@ class Audit:
                 yield Unused(key, reason, only_if_set=True)
 
     def _overruled_plans(self) -> Iterator[str]:
-        """Warn of each value in the file that the users replace in solving for a decision."""
+        """Warn of each stated value that the plan ignores, since it is for the first users."""
         scenario, growth = self._scenario, self._scenario.growth
         if not growth:
             return
@@ -165,7 +162,7 @@ class Audit:
             found = self._finding(key)
             if found and (
                 key in self._varied
-                or (not at_default.get(key) if found.in_file else key in set_keys)
+                or (key in set_keys if found.only_if_set else not at_default.get(key))
             ):
                 faults.setdefault(found.reason, {})[self._label(key)] = None
         return [
@@ -174,13 +171,15 @@ class Audit:
         ] + list(self._overruled_plans())
 
     def _label(self, key: str) -> str:
+        """Return a key for a warning; a change or a promise with what it is about."""
         if not (row := _NUMBERED_ROW.match(key)):
             return key
         entry = getattr(self._scenario, row[1])[int(row[0].rpartition(".")[2])]
         name = key if key in self._other_sections else row[0]
         return f"{name} (on {entry.key if row[1] == 'changes' else entry.metric})"
 
-    def _finding(self, key: str) -> _Finding | None:
+    def _finding(self, key: str) -> Unused | None:
+        """Return why a key of any section has no effect; None if it has one."""
         section, _, name = key.partition(".")
         if self._scheduled and key in ("adapt.every", "adapt.hiring_delay", "adapt.change_cost"):
             return None
@@ -189,134 +188,91 @@ class Audit:
         if section == "actual":
             return self._of_actual(name)
         if section in ("policy", "adapt") and (unused := _look_up(self._unused, key)):
-            return _Finding(unused.reason) if _look_up(self._unused_in_plan, key) else None
+            return unused if _look_up(self._unused_in_plan, key) else None
         if section == "growth" and (replaced := self._replaced_by_changes(key)):
             return replaced
         if section == "policy":
             planned = self._scenario.market.plans_from(key, self._usage)
             return None if planned else self._replaced_by_changes(key)
         if section == "stress" and key in self._varied:
-            return _Finding("it is no part of the market. Vary a key of [market] or [policy].")
+            return Unused(key, "it is no part of the market. Vary a key of [market] or [policy].")
         row = _NUMBERED_ROW.match(key)
         return self._other_sections.get(key) or self._other_sections.get(row[0] if row else "")
 
-    def _of_market(self, key: str) -> _Finding | None:
+    def _of_market(self, key: str) -> Unused | None:
         in_plan, unused = _look_up(self._unused_in_plan, key), _look_up(self._unused, key)
         replaced = _ENTRY.sub("", key) in self._in_actual or key in self._in_actual
         if in_plan and in_plan.planned:
             in_plan = None
         if in_plan and (unused or replaced):
-            return _Finding(in_plan.reason, in_file=unused is not None and not in_plan.only_if_set)
+            return in_plan if unused else replace(in_plan, only_if_set=True)
         if not in_plan and self._scenario.market.plans_from(key, self._usage):
             return None
         if replaced:
-            return _Finding(
+            return Unused(
+                key,
                 "[actual] replaces it in the simulated market, and no decision is solved from it. "
                 "Change it under [actual] instead, as actual.KEY.",
-                in_file=False,
+                only_if_set=True,
             )
         found = self._of_actual(key)
-        return found and replace(found, in_file=False)
+        return found and replace(found, only_if_set=True)
 
-    def _of_actual(self, key: str) -> _Finding | None:
+    def _of_actual(self, key: str) -> Unused | None:
         if unused := _look_up(self._unused, key):
-            return _Finding(unused.reason, in_file=not unused.only_if_set)
+            return unused
         if self._scenario.actual.responds_to(key):
             return None
         return self._replaced_by_changes(key)
 
-    def _replaced_by_changes(self, key: str) -> _Finding | None:
-        changes = self._changes.get(key)
-        if changes is None or not (numbers := changes.replacing):
-            return None
-        first = changes.entries[numbers[0]]
-        amount = "values" if first.values else "to" if first.to is not None else "factor"
-        return _Finding(
-            f"[[changes]] replaces it from time 0 to the end of a run. Change "
-            f"changes.{numbers[0]}.{amount} instead, or write that change with factors of the "
-            "stated value.",
-            in_file=False,
-        )
+    def _replaced_by_changes(self, key: str) -> Unused | None:
+        return self._changes[key].stated_value(key) if key in self._changes else None
 
     @cached_property
-    def _horizon(self) -> float | None:
-        return None if self._varies("run.horizon") else self._scenario.run.horizon
-
-    @cached_property
-    def _changes(self) -> dict[str, KeyChanges]:
-        """The changes of each key, up to the horizon, or past their last corner if it has none."""
-        changes = self._scenario.changes
-        varied: dict[int, set[str]] = {number: set() for number in range(len(changes))}
-        for key in self._varied:
-            if _NUMBERED_ROW.match(key) and key.startswith("changes."):
-                _, entry, name, *_ = f"{key}.key".split(".")  # a whole entry may have any key
-                varied[int(entry)].add(name)
-        if "changes" in self._varied or any("key" in names for names in varied.values()):
-            return {}
-        entries: dict[str, dict[int, Change]] = {}
-        for number, change in enumerate(changes):
-            entries.setdefault(change.key, {})[number] = change
-        horizon = self._horizon or 1.25 * max((each.last_time for each in changes), default=0) or 1
-        found = {key: KeyChanges.of(own, varied, horizon) for key, own in entries.items()}
-        return {key: each for key, each in found.items() if each}
-
-    @cached_property
-    def _other_sections(self) -> dict[str, _Finding]:
+    def _other_sections(self) -> dict[str, Unused]:
+        """The unused keys of all sections but ``[market]``, ``[actual]`` and ``[policy]``."""
         scenario = self._scenario
-        reasons = dict(self._futile_changes())
+        found = [*scenario.adapt.unused_keys(self._usage), *scenario.run.unused_keys(self._usage)]
+        if scenario.growth:
+            found += scenario.growth.unused_keys(self._usage)
         every = 0 if self._varies("adapt.every") else scenario.adapt.every or 0
         if every >= (self._horizon or math.inf):
-            reasons["adapt.every"] = "the run ends before the first decision. Shorten it."
-        reasons |= scenario.adapt.unused_keys(self._usage.roles)
-        reasons |= scenario.run.unused_keys(
-            lambda name: self._varies(f"run.{name}"), bool(scenario.promises)
-        )
-        if scenario.growth:
-            reasons |= scenario.growth.unused_keys(lambda key: key in self._usage.varying)
-        for number, promise in enumerate(scenario.promises):
+            found.append(
+                Unused("adapt.every", "the run ends before the first decision. Shorten it.")
+            )
+        return by_key([*self._of_changes(), *found, *self._of_promises(), *self._of_ranges()])
+
+    def _of_promises(self) -> Iterator[Unused]:
+        for number, promise in enumerate(self._scenario.promises):
             unused = self._unused.get(f"metric.{promise.metric}")
             if unused and not self._varies(f"promises.{number}.metric"):
-                reasons[f"promises.{number}"] = unused.reason
-        stressed = self._unused
-        if scenario.stress.behaviour and self._ranges:  # it then tries every kind of customer
-            habits = {"patience", "arrival_scv", "service_scv"} | self._usage.varying
-            found = scenario.actual.unused_keys(replace(self._usage, varying=frozenset(habits)))
-            stressed = {each.key: each for each in found}
+                yield Unused(f"promises.{number}", unused.reason)
+
+    def _of_ranges(self) -> Iterator[Unused]:
+        scenario, stressed = self._scenario, self._unused
+        if scenario.stress.behaviour and self._ranges:  # stress then varies these keys as well
+            varying = self._usage.varying | {"patience", "arrival_scv", "service_scv"}
+            stressed = by_key(scenario.actual.unused_keys(replace(self._usage, varying=varying)))
         for name, key in self._ranges.items():
             if (unused := _look_up(stressed, key)) and not unused.planned:
-                reasons[f"stress.ranges.{name}"] = unused.reason
-        return self._late_changes() | {key: _Finding(each) for key, each in reasons.items()}
+                yield Unused(f"stress.ranges.{name}", unused.reason)
 
-    def _futile_changes(self) -> Iterator[tuple[str, str]]:
+    def _of_changes(self) -> Iterator[Unused]:
         scenario = self._scenario
         document = {**scenario.actual.model_dump(), "policy": scenario.policy.model_dump()}
-        values = dict(
-            flatten(document | {"growth": scenario.growth and scenario.growth.model_dump()})
-        )
+        document["growth"] = scenario.growth and scenario.growth.model_dump()
+        values = dict(flatten(document))
         for key, changes in self._changes.items():
             if unused := _look_up(self._unused, key):
-                yield from ((f"changes.{number}", unused.reason) for number in changes.entries)
+                yield from (Unused(f"changes.{at}", unused.reason) for at in changes.entries)
                 continue
-            if not {key, _ENTRY.sub("", key)} & self._bent:
+            yield from changes.replaced()
+            if not {key, _ENTRY.sub("", key)} & self._tried:
                 name, _, entry = key.rpartition(".")
                 stated = values[key] if key in values else values[name][int(entry)]
                 endless = not self._horizon and any(each.rate for each in changes.entries.values())
                 yield from changes.futile(stated, whole=isinstance(stated, int) and not endless)
-            yield from changes.replaced()
-
-    def _late_changes(self) -> dict[str, _Finding]:
-        """Return the varied changes that start too late. A run itself warns of any other."""
-        return {
-            f"changes.{number}": _Finding(
-                "it starts after the run ends. Lengthen run.horizon.", in_file=False
-            )
-            for changes in self._changes.values()
-            for number, change in changes.entries.items()
-            if self._horizon
-            and change.start >= self._horizon
-            and changes.varied[number]
-            and "start" not in changes.varied[number]
-        }
+            yield from changes.late(self._horizon or math.inf)
 
 
 def _look_up(unused: dict[str, Unused], key: str) -> Unused | None:

@@ -24,7 +24,7 @@ from market.scenario.demand import (
     with_rate_filled_in,
     with_values,
 )
-from market.scenario.no_effect import Audit
+from market.scenario.no_effect import EffectCheck
 from market.schema.about import About
 from market.schema.adapt import Adapt
 from market.schema.changes import Change
@@ -180,12 +180,12 @@ def reading_warnings(
     """
     if custom:
         return scenario._warnings
-    return (*scenario._warnings, *Audit(scenario, varied, planning).warnings())
+    return (*scenario._warnings, *EffectCheck(scenario, varied, planning).warnings())
 
 
 def keys_without_effect(scenario: Scenario, keys: Iterable[str]) -> dict[str, str]:
     """Return a message for each dotted key that has no effect, however all of ``keys`` vary."""
-    return Audit(scenario, keys).varied_keys()
+    return EffectCheck(scenario, keys).varied_keys()
 
 
 def examples() -> dict[str, Path]:

@@ -1,9 +1,10 @@
 """The ``[adapt]`` section: which agents adapt their decisions, and how fast."""
 
-from collections.abc import Collection
+from collections.abc import Iterator
 from typing import Annotated, Literal
 
 from market.schema.fields import Lower, NonNegative, Positive, Section, Whole, key
+from market.schema.usage import Unused, Usage
 
 ROLES = ("joiners", "operator", "providers", "owner", "firms")
 _USED_BY = {
@@ -70,12 +71,12 @@ class Adapt(Section):
         """The roles that are not fixed."""
         return tuple(role for role in ROLES if getattr(self, role) != "fixed")
 
-    @staticmethod
-    def unused_keys(active: Collection[str]) -> dict[str, str]:
-        """Return why each setting that no ``active`` role uses has no effect, by dotted key."""
-        return {
-            f"adapt.{name}": f"it applies only while adapt.{' or adapt.'.join(roles)} is not "
-            '"fixed". Set such a role, or remove this.'
-            for name, roles in _USED_BY.items()
-            if not any(role in active for role in roles)
-        }
+    def unused_keys(self, usage: Usage) -> Iterator[Unused]:
+        """Yield the settings that no active role uses."""
+        for name, roles in _USED_BY.items():
+            if usage.roles.isdisjoint(roles):
+                yield Unused(
+                    f"adapt.{name}",
+                    f'it applies only while adapt.{" or adapt.".join(roles)} is not "fixed". Set '
+                    "such a role, or remove this.",
+                )

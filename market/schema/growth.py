@@ -1,6 +1,6 @@
 """The ``[growth]`` section: demand that comes from users."""
 
-from collections.abc import Callable
+from collections.abc import Iterator
 from typing import Self
 
 from pydantic import model_validator
@@ -10,6 +10,7 @@ from analytics.theory.growth import USER_COHORTS, Growth
 from market.base import limits
 from market.schema import fields
 from market.schema.fields import NonNegative, Positive, Probability, Section, Whole
+from market.schema.usage import Unused, Usage
 
 _MOST_EVENTS_EACH = 1e7  # of one sort, for one person in one replication
 
@@ -91,17 +92,15 @@ class GrowthSettings(Section):
                     f"{rate * time:.3g} times {meaning}. It is a rate for each person. Lower it."
                 )
 
-    def unused_keys(self, varies: Callable[[str], bool]) -> dict[str, str]:
-        """Return why each key that the others leave without effect has none, by dotted key."""
+    def unused_keys(self, usage: Usage) -> Iterator[Unused]:
+        """Yield the keys that the others leave without effect."""
 
         def is_zero(*names: str) -> bool:
-            return not any(getattr(self, name) or varies(f"growth.{name}") for name in names)
+            return not any(getattr(self, name) or usage.varies(f"growth.{name}") for name in names)
 
-        found = {}
         if is_zero("marketing"):
-            found["acquisition_cost"] = (
-                "marketing wins nobody. Give growth.marketing, or remove this."
-            )
+            reason = "marketing wins nobody. Give growth.marketing, or remove this."
+            yield Unused("growth.acquisition_cost", reason)
         if is_zero("churn", "churn_after_bad"):
-            found["return_rate"] = "no user ever leaves. Give growth.churn, or remove this."
-        return {f"growth.{name}": why for name, why in found.items()}
+            reason = "no user ever leaves. Give growth.churn, or remove this."
+            yield Unused("growth.return_rate", reason)

@@ -1,6 +1,6 @@
 """The ``[run]`` section."""
 
-from collections.abc import Callable
+from collections.abc import Iterator
 from typing import Annotated, Literal, Self
 
 from pydantic import model_validator
@@ -8,6 +8,7 @@ from pydantic import model_validator
 from analytics.errors import InputError
 from market.base import limits
 from market.schema.fields import Lower, NonNegative, Positive, Section, Whole, key
+from market.schema.usage import Unused, Usage, unused
 
 
 class RunSettings(Section):
@@ -72,24 +73,21 @@ class RunSettings(Section):
                 )
         return self
 
-    def unused_keys(self, varies: Callable[[str], bool], promises: bool) -> dict[str, str]:
-        """Return why each setting that the others overrule has no effect, by dotted key.
-
-        ``promises`` is whether the scenario makes any, which a run may go on to settle.
-        """
+    def unused_keys(self, usage: Usage) -> Iterator[Unused]:
+        """Yield the settings that the others overrule."""
 
         def given(name: str) -> bool:
-            return getattr(self, name) is not None or varies(name)
+            return getattr(self, name) is not None or usage.varies(f"run.{name}")
 
         if given("horizon") and given("replications"):
-            return dict.fromkeys(
-                ("run.precision", "run.max_customers"),
+            yield from unused(
+                "run.precision run.max_customers",
                 "run.horizon and run.replications fix the size of the run. Remove one of those to "
                 "run to a precision.",
             )
-        if given("horizon") and not (given("precision") or promises):
-            return {
-                "run.max_customers": "it limits a run to precision, and run.horizon fixes the size "
-                "of this one. Give run.precision too, or remove this."
-            }
-        return {}
+        elif given("horizon") and not (given("precision") or usage.promises):
+            yield Unused(
+                "run.max_customers",
+                "it limits a run to precision, and run.horizon fixes the size of this one. Give "
+                "run.precision too, or remove this.",
+            )

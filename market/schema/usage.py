@@ -1,8 +1,12 @@
-"""The input and the output of a schema's check for keys that have no effect."""
+"""The question and the answer of the check for keys that have no effect.
+
+Every section that can have such keys has a method ``unused_keys``, which is given a `Usage` and
+yields an `Unused` for each. `market.scenario.no_effect` turns those into warnings.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,13 +16,13 @@ class Unused:
     """A key that has no effect, whatever its value.
 
     Attributes:
-        key: A key or row of ``[market]``, or ``policy.KEY`` or ``adapt.KEY``. ``metric.NAME`` is a
-            metric that never changes, so that a promise on it tests nothing.
+        key: A key or row of ``[market]``, or ``SECTION.KEY`` for another section. ``metric.NAME``
+            is a metric that never changes, so that a promise on it tests nothing.
         reason: Why, and the cure. It names no row, so that rows with one fault share a warning.
-        planned: Whether the planner still uses it, so that only ``[actual]`` and ``[[changes]]``
-            set it to no effect.
-        only_if_set: Whether a file may well mean it so, as when another key takes its place. It is
-            then a fault only in a key that was set or varied.
+        planned: Whether the plan is still solved from it. It then counts in ``[market]``, and is
+            without effect only in ``[actual]`` and ``[[changes]]``.
+        only_if_set: Whether to warn only if it was set from outside the file, or is varied. A file
+            may well state it on purpose, as when another key takes its place.
     """
 
     key: str
@@ -27,7 +31,7 @@ class Unused:
     only_if_set: bool = False
 
     def under(self, row: str, metric: str) -> Unused:
-        """Return it as a key of ``row``; or if it is a metric, under the name ``metric``."""
+        """Return it with its full name: a key as one of ``row``, and a metric as ``metric``."""
         is_metric = self.key.startswith("metric.")
         return replace(self, key=metric if is_metric else f"{row}.{self.key}")
 
@@ -40,6 +44,14 @@ def unused(keys: str, reason: str, *, planned: bool = False) -> Iterator[Unused]
     return (Unused(key, reason, planned) for key in keys.split())
 
 
+def by_key(found: Iterable[Unused]) -> dict[str, Unused]:
+    """Return the first entry for each key, which has the best reason."""
+    first: dict[str, Unused] = {}
+    for each in found:
+        first.setdefault(each.key, each)
+    return first
+
+
 @dataclass(frozen=True)
 class Usage:
     """What the rest of a scenario does with ``[market]``, or with one of its rows.
@@ -48,6 +60,7 @@ class Usage:
         held: The decisions that are held.
         roles: The roles of ``[adapt]`` that are, or may be, active.
         varying: The keys that may take other values, by ``[[changes]]`` or in an experiment.
+        promises: Whether the scenario makes any.
         prefix: The row that is asked, with a final dot.
         inherited: The keys that this row takes from the market.
     """
@@ -55,6 +68,7 @@ class Usage:
     held: Any
     roles: frozenset[str]
     varying: frozenset[str]
+    promises: bool = False
     prefix: str = ""
     inherited: frozenset[str] = frozenset()
 

@@ -13,8 +13,7 @@ from market.kinds.base import Forecast, Policy
 from market.model.run_spec import RunSpec
 from market.model.schedule import RATE_STEP, Values
 from market.schema.growth import GrowthSettings
-from policies.layout import Layout, Stream
-from policies.load import can_be_refused
+from policies.mechanisms import can_disappoint
 
 _MOST_FORECASTS = 6000
 _FEWEST_USERS = 0.1  # below which the steady state is taken to be the same
@@ -80,7 +79,7 @@ class SteadyStates:
         self._known: dict[tuple[Values, int, bool], tuple[Policy, ByDemand]] = {}
         layout = spec.first_layout
         self.can_be_bad = any(
-            _can_disappoint(layout.streams[at], layout) for at in layout.met_by_users
+            can_disappoint(layout.streams[at], layout) for at in layout.met_by_users
         )
         moving = {change.key for change in spec.scenario.changes}
         self.bad_visits_matter = bool(self.can_be_bad or moving or spec.adapts) and any(
@@ -120,11 +119,3 @@ class SteadyStates:
         known["bad_visits"] = share = float(np.clip(share, 0, 1))
         figures = [known.get(metric.name, math.nan) for metric in spec.first_layout.reported]
         return SteadyState(share, np.array(figures))
-
-
-def _can_disappoint(stream: Stream, layout: Layout) -> bool:
-    put_off = stream.joining is not None and (
-        stream.joining.put_off or stream.joining.waiting_cost > 0
-    )
-    limited = min(stream.deadline, stream.patience) < math.inf
-    return put_off or limited or can_be_refused(stream, layout)

@@ -16,10 +16,11 @@ from analytics.ledger import (
     past_waiting,
 )
 from market.kinds.base import Policy, change_costs
-from market.kinds.marketplace.queue_station import can_be_refused
 from market.kinds.marketplace.rows import StreamRow
 from market.kinds.marketplace.schema import Market
 from market.schema.amounts import random_amount
+from policies.layout import Layout
+from policies.mechanisms import can_be_refused, is_impatient
 
 
 def has_money(world: Market) -> bool:
@@ -36,24 +37,20 @@ def has_money(world: Market) -> bool:
 
 
 def payments(world: Market, policy: Policy) -> tuple[Payment, ...]:
-    """Return the payments. Fares are there at a price of 0 too, for those quoted another before."""
+    """Return the payments of the marketplace's own rows.
+
+    Fares are listed even at a price of 0, since those quoted an earlier price still pay it.
+    """
     flows = []
     for at, stream in enumerate(world.streams):
-        customers = f"{stream.name} customers"
+        customers, valued = f"{stream.name} customers", float(stream.value is not None)
         flows += [
             (customers, "operator", "fares", "paid", at, 1.0),
             ("operator", "outside", "holding", "system_time", at, stream.holding_cost),
             ("operator", "outside", "rejections", "refused", at, stream.rejection_cost),
             ("operator", "outside", "abandonments", "abandoned", at, stream.abandonment_cost),
             (customers, "outside", "waiting", "system_time", at, stream.waiting_cost),
-            (
-                "outside",
-                customers,
-                "value of service",
-                "value",
-                at,
-                float(stream.value is not None),
-            ),
+            ("outside", customers, "value of service", "value", at, valued),
         ]
     for at, facility in enumerate(world.facilities):
         flows += [
@@ -76,7 +73,7 @@ def payments(world: Market, policy: Policy) -> tuple[Payment, ...]:
     )
 
 
-def metrics(world: Market, payments: tuple[Payment, ...]) -> tuple[Metric, ...]:
+def metrics(world: Market, floor: Layout, payments: tuple[Payment, ...]) -> tuple[Metric, ...]:
     """Return the metrics of the facilities, and of the visits to each stream."""
     if not world.streams:
         return ()
@@ -96,15 +93,11 @@ def metrics(world: Market, payments: tuple[Payment, ...]) -> tuple[Metric, ...]:
     for at, facility in enumerate(world.facilities):
         busy, staffed = count("busy_time", at), count("staffed_time", at)
         metrics.append(Metric(f"utilization.{facility.name}", busy, staffed, fraction=True))
-    named = {row.name: row for row in world.facilities}
-    for at, row in enumerate(world.streams):
-        name, refusable = row.name, can_be_refused(row, [named[each] for each in row.facilities])
+    for at, (row, stream) in enumerate(zip(world.streams, floor.streams, strict=True)):
+        name, refusable = row.name, can_be_refused(stream, floor)
         attempts = count("admitted", at) + count("refused", at)
-        on_time, overdue, timed = (
-            count("on_time", at),
-            count("overdue", at),
-            row.deadline is not None,
-        )
+        on_time, overdue = count("on_time", at), count("overdue", at)
+        timed = row.deadline is not None
         served = ServedMetrics(at, f"wait.{name}", f"sojourn.{name}", f"service_level.{name}")
         timely = customer_share(f"on_time.{name}", on_time, past_waiting(at) + overdue, timed)
         metrics += [
@@ -113,7 +106,7 @@ def metrics(world: Market, payments: tuple[Payment, ...]) -> tuple[Metric, ...]:
             mean_sojourn(served.sojourn, at),
             Metric(f"mean_in_system.{name}", count("system_time", at), scale=0.05),
             customer_share(f"acceptance.{name}", count("admitted", at), attempts, refusable),
-            abandonment_share(f"abandonment.{name}", at, shown=row.patience is not None),
+            abandonment_share(f"abandonment.{name}", at, shown=is_impatient(stream)),
             timely._replace(of_served=served),
             customer_share(served.service_level, on_time, count("started", at) + overdue, timed),
         ]

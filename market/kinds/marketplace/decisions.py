@@ -5,9 +5,10 @@ from market.schema.amounts import random_amount
 from policies.adaptive.state import Policy
 
 
-def servers_of(facility: FacilityRow, policy: Policy) -> int:
-    """Return a facility's number of servers."""
-    return int(policy.get(f"servers.{facility.name}", facility.servers))
+def servers_of(facility: FacilityRow, policy: Policy) -> int | None:
+    """Return a facility's number of servers; None if it is still to be chosen."""
+    servers = policy.get(f"servers.{facility.name}", facility.servers)
+    return None if servers == "best" else int(servers)
 
 
 def join_probability(stream: StreamRow, policy: Policy) -> float:

@@ -13,56 +13,63 @@ from analytics.theory.choice import Choice
 from analytics.theory.flows import Rates
 from analytics.theory.overflow import Bursts, merged
 from analytics.theory.queues import ClassFigures, Demand, Queue, QueueFigures
-from market.kinds.marketplace.decisions import join_probability, prices_of
+from market.kinds.marketplace.floor import Floor
 from market.kinds.marketplace.queue_station import QueueStation, among_all
 from market.kinds.marketplace.rows import FacilityRow, StreamRow
-from market.schema.amounts import random_amount
-from policies.adaptive.state import Policy
+from policies.layout import Stream
+from policies.mechanisms import has_exponential_patience, has_queueing_theory, is_impatient
+from policies.rules import Joining, Prices
 
 
-def demand_of(facility: FacilityRow, row: StreamRow, policy: Policy, poisson: bool) -> Demand:
+def demand_of(floor: Floor, facility: FacilityRow, row: StreamRow, poisson: bool) -> Demand:
     """Return what one customer per unit of time asks of a facility, less those who never join."""
-    shape, joining = row.work_shape, join_probability(row, policy)
-    value, prices = random_amount(row.value), prices_of(row, policy)
+    stream = floor.streams[row.name]
+    shape, joining = stream.work_shape, stream.joining or Joining(1.0)
+    assert isinstance(stream.price, Prices)
     return Demand(
-        joining,
-        row.work + ((row.second_work or row.work) if facility.batch else 0.0),
-        shape.scv,
-        shape.exponential and (row.patience is None or row.patience_scv == 1),
-        1 + joining * (row.arrival_scv - 1) if row.arrival_rate else 1.0,
-        poisson,
-        row.patience or math.inf,
-        row.priority if facility.discipline.endswith("preemptive") else 0,
-        row.priority_rate if facility.discipline == "delay_dependent" else 1.0,
-        choice=Choice(value, prices, row.weighs, row.waiting_cost, row.joining == "sees_queue"),
+        rate=joining.probability,
+        work=stream.work + (stream.second_work if facility.batch else 0.0),
+        work_scv=shape.scv,
+        exponential=shape.exponential and has_exponential_patience(stream),
+        arrival_scv=1 + joining.probability * (stream.gaps.scv - 1) if stream.rate else 1.0,
+        poisson=poisson,
+        patience=stream.patience,
+        rank=row.priority if facility.discipline.endswith("preemptive") else 0,
+        slope=row.priority_rate if facility.discipline == "delay_dependent" else 1.0,
+        choice=Choice(
+            stream.value,
+            stream.price.amounts,
+            joining.weighs,
+            row.waiting_cost,
+            row.joining == "sees_queue",
+        ),
     )
-
-
-def in_reach(facility: FacilityRow, rows: list[StreamRow]) -> bool:
-    """Return whether a facility and its streams use only mechanisms that theory covers."""
-    retrying = facility.admit_below < math.inf and any(row.retry_rate for row in rows)
-    odd_patience = any(row.patience and row.patience_scv != 1 for row in rows)
-    dispatched = any(row.group for row in rows)
-    return not (retrying or odd_patience or dispatched or facility.orders or facility.threshold > 1)
 
 
 class FacilityStation(QueueStation):
     """A facility. Its ``users`` are the streams that queue at it, and those dispatched to it.
 
     Attributes:
+        has_theory: Whether theory covers every mechanism that it and its users have.
+        is_plain_queue: Whether it has theory and only one stage.
         overflows: By each stream whose lost customers come here: their door, rate and bursts.
     """
 
     def __init__(
         self,
+        floor: Floor,
         facility: FacilityRow,
         users: list[StreamRow],
         demands: list[Demand],
         servers: int | None,
     ) -> None:
-        super().__init__([facility], [row for row in users if row.facility], demands, servers)
+        queueing = [row for row in users if row.facility]
+        super().__init__(floor, [facility], queueing, demands, servers)
         self.facility, self.users = facility, users
-        self.in_reach = in_reach(facility, users)
+        streams = [floor.streams[row.name] for row in users]
+        covered = has_queueing_theory(floor.facilities[facility.name], streams)
+        self.has_theory = covered and not facility.orders
+        self.is_plain_queue = self.has_theory and not facility.batch
         self.overflows: dict[str, tuple[int, float, Bursts]] = {}
 
     def demands(self, rates: Rates) -> list[Demand]:
@@ -85,7 +92,7 @@ class FacilityStation(QueueStation):
         return followed and stream in self.overflows
 
     def queue(self, servers: int) -> Queue:
-        """Return it for the formulas. Drawn orders and two stages have no fixed ranks."""
+        """Return the facility as formulas take it. Drawn orders and two stages count as fcfs."""
         facility = self.facility
         rule = "fcfs" if facility.orders or facility.batch else facility.discipline
         return Queue(servers, facility.speeds, rule, facility.admit_below)
@@ -94,9 +101,9 @@ class FacilityStation(QueueStation):
         return [servers]
 
     def observed(self, work_factor: float) -> FacilityStation:
-        """Return the station for the inflows that an operator counts, and work scaled by a factor.
+        """Return the station that takes inflows as an operator counts them, with its work scaled.
 
-        It counts the joiners; but of a stream whose joining depends on its service, all who come.
+        An operator counts those who join. Where that depends on the wait, it counts all who come.
         """
         demands = [
             replace(
@@ -104,11 +111,11 @@ class FacilityStation(QueueStation):
             )
             for each in self.unit_demands
         ]
-        return FacilityStation(self.facility, self.users, demands, self.servers)
+        return FacilityStation(self.floor, self.facility, self.users, demands, self.servers)
 
     def held_at(self, servers: int) -> FacilityStation:
         """Return the station with a given number of servers."""
-        return FacilityStation(self.facility, self.users, self.unit_demands, servers)
+        return FacilityStation(self.floor, self.facility, self.users, self.unit_demands, servers)
 
     def load(self, rates: Rates) -> float:
         pairs = zip(self.unit_demands, rates, strict=True)
@@ -120,17 +127,18 @@ class FacilityStation(QueueStation):
 
     def has_product_form(self, demands: Sequence[Demand]) -> bool:
         active = [each for each in demands if each.rate]
-        plain = self.in_reach and not self.facility.batch
-        return plain and (not active or queues.has_product_form(self.queue(1), active))
+        return self.is_plain_queue and (
+            not active or queues.has_product_form(self.queue(1), active)
+        )
 
     def steady_state(self, demands: Sequence[Demand], servers: int) -> QueueFigures | None:
-        if not self.in_reach:
+        if not self.has_theory:
             return None
         queue, active = self.queue(servers), [each for each in demands if each.rate]
         if not active:
             return among_all(QueueFigures(0.0, (), True, True, np.ones(1)), demands)
         if self.facility.batch:
-            return _two_stages(self.facility, queue, self.rows, demands)
+            return _two_stages(self.facility, queue, self.floor.streams[self.rows[0].name], demands)
         return among_all(queues.evaluate(queue, active), demands)
 
     def running_cost(self, servers: int, figures: QueueFigures | None) -> float | None:
@@ -147,15 +155,16 @@ class FacilityStation(QueueStation):
 
 
 def _two_stages(
-    facility: FacilityRow, queue: Queue, rows: list[StreamRow], demands: Sequence[Demand]
+    facility: FacilityRow, queue: Queue, stream: Stream, demands: Sequence[Demand]
 ) -> QueueFigures | None:
-    plain = queue.servers == len(queue.speeds) == len(rows) == 1 and queue.limit == math.inf
-    if not plain or rows[0].patience or (facility.batch or 0) > tandem.MAX_BATCH:
+    """Return the tandem paper's figures; None unless one server has one patient stream."""
+    plain = queue.servers == len(queue.speeds) == len(demands) == 1 and queue.limit == math.inf
+    demand, speed = demands[0], queue.speeds[0]
+    if not plain or is_impatient(stream) or demand.choice.by_state:
         return None
-    if demands[0].choice.by_state:
+    if (facility.batch or 0) > tandem.MAX_BATCH:
         return None
-    row, demand, speed = rows[0], demands[0], queue.speeds[0]
-    rates = speed / row.work, speed / (row.second_work or row.work)
+    rates = speed / stream.work, speed / stream.second_work
     market = tandem.TandemMarket(*rates, 0.0, 0.0, 0.0, service_scv=demand.work_scv)
     flow = tandem.flow(market, facility.regime, facility.batch or 1, demand.rate)
     each = ClassFigures(flow.first_sojourn - 1 / rates[0], flow.sojourn, demand.rate * flow.sojourn)

@@ -66,7 +66,7 @@ def predict(world: Market, policy: Policy, quick: bool) -> Forecast:
         "profit": _combined([(each, 1.0) for each in found.profit.values()], average=False),
         "utilization": _combined(
             [
-                (figures.get(f"utilization.{row.name}"), servers_of(row, policy))
+                (figures.get(f"utilization.{row.name}"), servers_of(row, policy) or 0)
                 for row in world.facilities
             ]
         ),
@@ -266,8 +266,8 @@ def _queues(
     ]
     figures = station.figures(demands, servers)
     if figures is None:
-        for row, keeps in zip(rows, station.keeps, strict=True):
-            if keeps and row.deadline is None:
+        for row, always_served in zip(rows, station.always_served, strict=True):
+            if always_served and row.deadline is None:
                 found.ratings[row.name] = Rating(0.0, row.join_probability, row.onward)
         return None
     sure = figures.lossless and all(

@@ -8,10 +8,14 @@ from typing import Any
 from analytics.theory.flows import Link, Routing, reachable, reverse
 from market.kinds.base import Policy
 from market.kinds.marketplace.decisions import join_probability
+from market.kinds.marketplace.floor import Floor
 from market.kinds.marketplace.parts import Links
-from market.kinds.marketplace.queue_station import QueueStation, can_lose
+from market.kinds.marketplace.queue_station import QueueStation
 from market.kinds.marketplace.schema import Market
 from market.kinds.marketplace.stations import AnyStation, PartStation
+from policies.mechanisms import can_be_lost
+
+_ALL = 1 - 1e-12  # chances that add up to this send every customer on
 
 
 def routing_of(world: Market, policy: Policy, stations: dict[str, AnyStation]) -> Routing:
@@ -40,7 +44,7 @@ def routing_of(world: Market, policy: Policy, stations: dict[str, AnyStation]) -
     linear = frozenset(
         name
         for name, each in stations.items()
-        if isinstance(each, QueueStation) and all(each.keeps)
+        if isinstance(each, QueueStation) and all(each.always_served)
     )
     routing = Routing(doors, outside, tuple(links), linear)
     closed = {routing.places[door][0] for door in closed_loop(world, policy)}
@@ -49,19 +53,19 @@ def routing_of(world: Market, policy: Policy, stations: dict[str, AnyStation]) -
 
 def closed_loop(world: Market, policy: Policy) -> list[str]:
     """Return the streams that customers reach, and from which there is no way out."""
-    if not world.fed:
+    if all(sum(row.onward.values()) < _ALL for row in world.streams):
         return []
-    facilities = {row.name: row for row in world.facilities}
+    floor = Floor(world, policy)
     after: dict[str, list[str]] = {}
     exits, entrances = [], []
     for row in world.streams:
         joining = join_probability(row, policy)
-        loses = can_lose(row, [facilities[name] for name in row.facilities])
+        loses = can_be_lost(floor.streams[row.name], floor.layout)
         targets = [target for target, share in row.onward.items() if share]
         if loses and row.overflow:
             targets.append(row.overflow)
         after[row.name] = targets if joining else []
-        leaves = sum(row.onward.values()) < 1 - 1e-12 or (loses and not row.overflow)
+        leaves = sum(row.onward.values()) < _ALL or (loses and not row.overflow)
         if joining < 1 or row.weighs or leaves:
             exits.append(row.name)
         if row.arrival_rate:

@@ -43,8 +43,8 @@ class Placed(NamedTuple):
 class Placement:
     """The place of one part.
 
-    From period to period most rows stay, so it keeps the last ones. An engine then finds the very
-    same objects, and passes over them.
+    A part may have thousands of rows, of which few change from one decision to the next. So it
+    keeps the rows that it placed last, and places only those that differ.
     """
 
     def __init__(self, name: str, before: Offsets) -> None:

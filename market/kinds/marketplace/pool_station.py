@@ -33,6 +33,7 @@ class PoolStation(QueueStation):
             for row, each in zip(member.rows, member.unit_demands, strict=True):
                 demands[row.name] = max(demands.get(row.name, each), each, key=lambda d: d.rank)
         super().__init__(
+            members[0].floor,
             [each.facility for each in members],
             list(rows.values()),
             list(demands.values()),
@@ -92,8 +93,9 @@ class PoolStation(QueueStation):
             if why := member.excess(own, member.servers or 0):
                 return why
         works: dict[frozenset[int], float] = {}
-        for row, way, each, keeps in zip(self.rows, self._ways, demands, self._stays, strict=True):
-            if keeps and each.rate > 0:
+        streams = zip(self.rows, self._ways, demands, self._never_lost, strict=True)
+        for row, way, each, never_lost in streams:
+            if never_lost and each.rate > 0:
                 key = frozenset(way.facilities)
                 works[key] = works.get(key, 0.0) + each.rate * row.work
         sizes = range(1, len(works) + 1) if len(works) <= _MOST_ROUTES_COMBINED else (1, len(works))
@@ -115,7 +117,7 @@ class PoolStation(QueueStation):
     def steady_state(self, demands: Sequence[Demand], servers: int) -> QueueFigures | None:
         if self._at_random:
             return self._apart(demands)
-        plain = all(each.in_reach and not each.facility.batch for each in self._members)
+        plain = all(each.is_plain_queue for each in self._members)
         active = [at for at, each in enumerate(demands) if each.rate]
         if self._quick or not (plain and active):
             return None
@@ -124,6 +126,7 @@ class PoolStation(QueueStation):
         return among_all(routing.evaluate(queues, ways, [demands[at] for at in active]), demands)
 
     def _apart(self, demands: Sequence[Demand]) -> QueueFigures | None:
+        """Return the figures under random routing, where each facility is a queue of its own."""
         found: list[QueueFigures] = []
         parts: list[list[tuple[float, ClassFigures]]] = [[] for _ in demands]
         for member, own in zip(self._members, self._split(demands), strict=True):

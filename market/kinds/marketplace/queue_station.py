@@ -1,4 +1,4 @@
-"""What theory does alike for one facility, and for several that serve the same customers."""
+"""The theory that a single facility and a pool of facilities have in common."""
 
 import math
 from abc import ABC, abstractmethod
@@ -8,22 +8,13 @@ from dataclasses import replace
 from analytics.theory import joining
 from analytics.theory.flows import Rates, Sent
 from analytics.theory.queues import ClassFigures, Demand, QueueFigures
+from market.kinds.marketplace.floor import Floor
 from market.kinds.marketplace.rows import FacilityRow, StreamRow
+from policies.mechanisms import can_be_lost, is_always_served
 from policies.search import Score
 from policies.solvers.staffing_network import Outcome
 
 REMEMBERED = 2048  # outcomes of one station
-
-
-def can_be_refused(row: StreamRow, facilities: Sequence[FacilityRow]) -> bool:
-    """Return whether a stream can be turned away by its facilities. A dispatched one has none."""
-    limited = [each.admit_below < math.inf for each in facilities]
-    return any(limited) if row.routing == "random" and row.routed else all(limited)
-
-
-def can_lose(row: StreamRow, facilities: Sequence[FacilityRow]) -> bool:
-    """Return whether a stream's joiners can leave unserved."""
-    return bool(row.patience) or (can_be_refused(row, facilities) and not row.retry_rate)
 
 
 class QueueStation(ABC):
@@ -34,30 +25,28 @@ class QueueStation(ABC):
 
     Attributes:
         unit_demands: What one customer per unit of time asks at each door.
-        keeps: For each door, whether all who come are served, whatever the queue.
+        servers: How many it has; None if that is still to be chosen.
+        always_served: For each door, whether all who come are served, whatever the queue.
     """
 
     def __init__(
         self,
+        floor: Floor,
         facilities: list[FacilityRow],
         rows: list[StreamRow],
         demands: list[Demand],
         servers: int | None,
     ) -> None:
-        self.facilities, self.rows = facilities, rows
+        self.floor, self.facilities, self.rows = floor, facilities, rows
         self.unit_demands, self.servers = demands, servers
-        named = {each.name: each for each in facilities}
-        places = [[named[name] for name in row.facilities if name in named] for row in rows]
-        self._stays = [not can_lose(*each) for each in zip(rows, places, strict=True)]
-        self.keeps = [
-            not (row.patience or row.weighs or can_be_refused(row, own))
-            for row, own in zip(rows, places, strict=True)
-        ]
+        streams = [floor.streams[row.name] for row in rows]
+        self._never_lost = [not can_be_lost(each, floor.layout) for each in streams]
+        self.always_served = [is_always_served(each, floor.layout) for each in streams]
+        # Streams with the same label wait equally long, which `joining.evaluate` makes use of.
+        ranking = {each.name for each in facilities if each.discipline != "fcfs"}
         self._wait_labels = [
-            (row.routing, *row.facilities)
-            if all(each.discipline == "fcfs" for each in own)
-            else row.name
-            for row, own in zip(rows, places, strict=True)
+            (row.routing, *row.facilities) if ranking.isdisjoint(row.facilities) else row.name
+            for row in rows
         ]
         self._outcomes: dict[tuple[Rates, int], Outcome] = {}
 
@@ -118,26 +107,29 @@ class QueueStation(ABC):
         return demand.rate * each.joined * (price * each.served - lost) - holding
 
     def known_flows(self, rates: Rates, servers: int, capped: bool) -> Sent:
-        """Return the served and the lost. Those who cannot be lost need no theory."""
+        """Return the rates of the served and of the lost at each door; NaN where not known.
+
+        If ``capped``, an overloaded station serves no more than its capacity.
+        """
         demands = self.demands(rates)
         figures = None
-        if not all(self.keeps) and not self.overload(demands, servers):
+        if not all(self.always_served) and not self.overload(demands, servers):
             figures = self.figures(demands, servers)
         if figures:
             return _sent(demands, figures.classes)
         share = 1.0
         if capped:
-            pairs = zip(rates, self.keeps, strict=True)
-            load = self.load(tuple(rate if keeps and rate > 0 else 0.0 for rate, keeps in pairs))
+            pairs = zip(rates, self.always_served, strict=True)
+            load = self.load(tuple(rate if served and rate > 0 else 0.0 for rate, served in pairs))
             share = servers / load if load > servers else 1.0
         flows = [
-            (each.rate * share, 0.0) if keeps or not each.rate else (math.nan, math.nan)
-            for each, keeps in zip(demands, self.keeps, strict=True)
+            (each.rate * share, 0.0) if served or not each.rate else (math.nan, math.nan)
+            for each, served in zip(demands, self.always_served, strict=True)
         ]
         return tuple(each[0] for each in flows), tuple(each[1] for each in flows)
 
     def sends(self, rates: Rates, servers: int, capped: bool) -> Sent:
-        if all(self.keeps):
+        if all(self.always_served):
             return self.known_flows(rates, servers, capped)
         return self.outcome(rates, servers).sent
 
@@ -170,8 +162,9 @@ class QueueStation(ABC):
         return Outcome(_sent(demands, classes), Score(profit, overload))
 
     def _fluid(self, rates: Rates, servers: int) -> list[ClassFigures]:
-        """Return the losses if those who can be lost share what capacity the others leave."""
-        stay = [each and not row.weighs for each, row in zip(self._stays, self.rows, strict=True)]
+        """Return rough figures, in which those who can be lost share what the others leave idle."""
+        pairs = zip(self._never_lost, self.rows, strict=True)
+        stay = [never_lost and not row.weighs for never_lost, row in pairs]
         needed = self.load(tuple(rate * each for rate, each in zip(rates, stay, strict=True)))
         wanted = self.load(rates) - needed
         lost = max(1 - max(servers - needed, 0.0) / wanted, 0.0) if wanted > 0 else 0.0

@@ -2,9 +2,11 @@
 
 import math
 from collections import Counter
+from functools import cached_property, lru_cache
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from analytics.errors import InputError
@@ -29,10 +31,17 @@ from market.schema.fields import (
     Whole,
     key,
 )
+from policies.layout import Replay
 
 Servers = Annotated[Whole, Field(ge=0, le=limits.SERVERS)]
 Prices = Price | Annotated[list[Price], Field(min_length=1, max_length=limits.SERVERS)]
 Best = Annotated[Literal["best"], Lower]
+
+
+@lru_cache(maxsize=64)
+def _replay(times: tuple[float, ...], works: tuple[float, ...]) -> Replay:
+    """Return the same object for the same log, since layouts compare replays by identity."""
+    return Replay(np.array(times), np.array(works))
 
 
 class StreamRow(Links, Variability):
@@ -141,6 +150,11 @@ class StreamRow(Links, Variability):
     def facilities(self) -> list[str]:
         """The facilities at which it can queue."""
         return [self.facility] if isinstance(self.facility, str) else self.facility or []
+
+    @cached_property
+    def replay(self) -> Replay | None:
+        times, works = tuple(self.arrival_times or ()), tuple(self.works or ())
+        return _replay(times, works) if times else None
 
     @property
     def routed(self) -> bool:

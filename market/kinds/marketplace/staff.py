@@ -15,7 +15,7 @@ from market.base.wording import listed
 from market.kinds.base import Plan, Policy
 from market.kinds.marketplace import forecast
 from market.kinds.marketplace.decisions import prices_of
-from market.kinds.marketplace.facility_station import FacilityStation, in_reach
+from market.kinds.marketplace.facility_station import FacilityStation
 from market.kinds.marketplace.links import closed_loop, routing_of
 from market.kinds.marketplace.schema import Market
 from market.kinds.marketplace.stations import PartStation, stations_of
@@ -54,8 +54,8 @@ def staff(market: Market, policy: Policy, count_parts: bool = True) -> Plan:
     names = open_facilities(market, policy)
     if not names:
         return Plan(policy)
-    _check_solvable(market, policy, set(names))
     network = network_of(market, policy, count_parts)
+    _check_solvable(market, policy, network, set(names))
     sizes: dict[str, int] = {}
     warnings = []
     groups = [(group, best_staffing(group)) for group in linked_groups(network)]
@@ -79,7 +79,7 @@ def staff(market: Market, policy: Policy, count_parts: bool = True) -> Plan:
 
 
 def losses(market: Market, policy: Policy, closable: list[str]) -> tuple[str | None, str | None]:
-    """Return why the best plan should not open at all, and else which of its branches should not.
+    """Return the advice not to open at all, and the advice to close branches. Each may be None.
 
     A branch may be closed if all its facilities are ``closable``, and have one server each.
     """
@@ -128,16 +128,16 @@ def _refusal(name: str, why: str, cure: str = _GIVE_A_NUMBER) -> InputError:
     )
 
 
-def _check_solvable(market: Market, policy: Policy, names: set[str]) -> None:
+def _check_solvable(market: Market, policy: Policy, network: Network, names: set[str]) -> None:
     closed = closed_loop(market, policy)
     for facility in (row for row in market.facilities if row.name in names):
         rows = market.users(facility)
         if any(row.name in closed for row in rows):
             why = f"it is overloaded at any size: {forecast.nobody_leaves(closed)}"
             raise _refusal(facility.name, why, "Lower a chance in onward.")
-        if any(row.routed for row in rows):
+        if not isinstance(station := network.stations.get(facility.name), FacilityStation):
             raise _refusal(facility.name, "theory cannot size facilities that share customers")
-        if facility.batch or not in_reach(facility, rows):
+        if not station.is_plain_queue:
             raise _refusal(facility.name, "there is no theory for this facility")
 
 

@@ -5,8 +5,9 @@ import math
 from analytics.theory.flows import Rates, Sent, reachable
 from market.base import limits
 from market.kinds.base import Forecast, Policy
-from market.kinds.marketplace.decisions import join_probability, prices_of
+from market.kinds.marketplace.decisions import join_probability, prices_of, servers_of
 from market.kinds.marketplace.facility_station import FacilityStation, demand_of
+from market.kinds.marketplace.floor import Floor
 from market.kinds.marketplace.parts import Part
 from market.kinds.marketplace.pool_station import PoolStation
 from market.kinds.marketplace.queue_station import REMEMBERED, QueueStation
@@ -18,7 +19,7 @@ from policies.solvers.staffing_network import Outcome
 
 
 class DispatchStation:
-    """A stream that is dispatched to a group. There is no theory, so a plan has all served."""
+    """A stream that is dispatched to a group. It has no theory, so a plan counts all as served."""
 
     servers = 0
 
@@ -44,6 +45,7 @@ class PartStation:
     """A part under its own policy.
 
     Attributes:
+        fed: The numbers of the doors to which others send customers.
         counted: Whether its result and its stability count in a plan.
     """
 
@@ -81,7 +83,7 @@ class PartStation:
         return 0.0
 
     def known_flows(self, rates: Rates, servers: int, capped: bool) -> Sent:
-        """Return the served and the lost. An overloaded part passes on all that it should serve."""
+        """Return the rates of the served and the lost. An overloaded part serves all it is sent."""
         found = self.forecast(rates)
         if found.flows:
             return tuple(each[0] for each in found.flows), tuple(each[1] for each in found.flows)
@@ -114,19 +116,19 @@ AnyStation = QueueStation | DispatchStation | PartStation
 
 
 def stations_of(world: Market, policy: Policy, quick: bool = True) -> dict[str, AnyStation]:
-    """Return the stations by name. A facility whose size is still to be chosen has none."""
+    """Return the stations by name. If ``quick``, they leave out theory that is slow."""
+    floor = Floor(world, policy)
     facilities: dict[str, FacilityStation] = {}
     payouts: dict[str | None, list[float]] = {}
     for facility in world.facilities:
         rows = world.users(facility)
         demands = [
-            demand_of(facility, row, policy, row.poisson and row.name not in world.fed)
+            demand_of(floor, facility, row, row.poisson and row.name not in world.fed)
             for row in rows
             if row.facility
         ]
-        size = policy.get(f"servers.{facility.name}", facility.servers)
-        servers = None if size == "best" else int(size)
-        facilities[facility.name] = FacilityStation(facility, rows, demands, servers)
+        servers = servers_of(facility, policy)
+        facilities[facility.name] = FacilityStation(floor, facility, rows, demands, servers)
         payouts.setdefault(facility.group, []).append(facility.payout)
     found: dict[str, AnyStation] = dict(facilities)
     for names in _pools(world):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -10,6 +11,7 @@ import numpy as np
 from analytics.distributions import Floats
 from analytics.errors import InputError
 from market.schema.changes import Change
+from market.schema.usage import Unused
 
 _PIECES = 200
 _AMOUNTS = {"to", "factor", "rate", "amplitude", "values", "factors"}
@@ -61,13 +63,31 @@ class KeyChanges:
                 last[change.apply(ones, times) == change.apply(2 * ones, times)] = number
         return cls(entries, varied, times, last)
 
-    @property
-    def replacing(self) -> Sequence[int]:
-        """The changes that between them replace the stated value at all times, if any do."""
-        return [] if self.last_replacing.min() < 0 else sorted({*map(int, self.last_replacing)})
+    def stated_value(self, key: str) -> Unused | None:
+        """Return why the key's stated value has no effect, if changes replace it at all times."""
+        if (number := int(self.last_replacing.min())) < 0:
+            return None
+        first = self.entries[number]
+        amount = "values" if first.values else "to" if first.to is not None else "factor"
+        reason = (
+            f"[[changes]] replaces it from time 0 to the end of a run. Change changes.{number}."
+            f"{amount} instead, or write that change with factors of the stated value."
+        )
+        return Unused(key, reason, only_if_set=True)
 
-    def replaced(self) -> Iterator[tuple[str, str]]:
-        """Yield each change that later ones replace whenever it acts, with the reason."""
+    def late(self, horizon: float) -> Iterator[Unused]:
+        """Yield each varied change that starts too late. A run itself warns of any other."""
+        for number, change in self.entries.items():
+            if (
+                change.start >= horizon
+                and self.varied[number]
+                and "start" not in self.varied[number]
+            ):
+                reason = "it starts after the run ends. Lengthen run.horizon."
+                yield Unused(f"changes.{number}", reason, only_if_set=True)
+
+    def replaced(self) -> Iterator[Unused]:
+        """Yield each change that later ones replace whenever it acts."""
         ones = np.ones_like(self.times)
         for number, change in self.entries.items():
             if not set(self.varied[number]) <= _AMOUNTS:
@@ -75,10 +95,10 @@ class KeyChanges:
             acts = np.any([change.apply(each, self.times) != each for each in (ones, 2 * ones)], 0)
             acts |= bool(self.varied[number]) & (self.times >= change.start)
             if acts.any() and (self.last_replacing[acts] > number).all():
-                yield f"changes.{number}", _REPLACED
+                yield Unused(f"changes.{number}", _REPLACED)
 
-    def futile(self, stated: float, whole: bool) -> Iterator[tuple[str, str]]:
-        """Yield each change that cannot move the ``stated`` value, with the reason."""
+    def futile(self, stated: float, whole: bool) -> Iterator[Unused]:
+        """Yield each change that cannot move the ``stated`` value, which may be ``whole``."""
         value = np.full_like(self.times, stated)
         for number, change in self.entries.items():
             begun = self.times >= change.start
@@ -86,13 +106,35 @@ class KeyChanges:
                 before, value = value, change.apply(value, self.times)
             at_zero = begun.any() and not before[begun].any()
             if at_zero and change.multiplies and not {"to", "values"} & {*self.varied[number]}:
-                yield f"changes.{number}", _TIMES_ZERO
+                yield Unused(f"changes.{number}", _TIMES_ZERO)
             elif self.varied[number]:
                 return  # what the later changes start from is not known
             elif at_zero and change.shape == "exponential" and change.to:
-                yield f"changes.{number}.shape", _GROWTH_FROM_ZERO
+                yield Unused(f"changes.{number}.shape", _GROWTH_FROM_ZERO)
             elif whole and len(self.entries) == 1 and _rounds_back(value, stated):
-                yield f"changes.{number}", _ROUNDED
+                yield Unused(f"changes.{number}", _ROUNDED)
+
+
+def changes_by_key(
+    changes: Sequence[Change], varied_keys: Collection[str], horizon: float | None
+) -> dict[str, KeyChanges]:
+    """Return the changes of each key; none if an experiment varies which keys they change.
+
+    With no ``horizon``, they are followed until a while after the last one ends.
+    """
+    varied: dict[int, set[str]] = {number: set() for number in range(len(changes))}
+    for key in varied_keys:
+        if re.match(r"changes\.\d+", key):
+            _, entry, name, *_ = f"{key}.key".split(".")  # a whole entry may have any key
+            varied[int(entry)].add(name)
+    if "changes" in varied_keys or any("key" in names for names in varied.values()):
+        return {}
+    entries: dict[str, dict[int, Change]] = {}
+    for number, change in enumerate(changes):
+        entries.setdefault(change.key, {})[number] = change
+    horizon = horizon or 1.25 * max((each.last_time for each in changes), default=0) or 1
+    found = {key: KeyChanges.of(own, varied, horizon) for key, own in entries.items()}
+    return {key: each for key, each in found.items() if each}
 
 
 def _rounds_back(values: Floats, stated: float) -> bool:
