@@ -31,20 +31,21 @@ class ArrivalFit:
 
     @property
     def bursty_or_regular(self) -> bool:
+        """Whether the gaps' SCV differs from Poisson's 1, significantly and by over 15%."""
         return self.scv.differs_from(1, 0.15)
 
     @property
     def drifts(self) -> bool:
-        """Whether the counts swing more than gaps of that variability can explain."""
+        """Whether the rate changes through the log by more than its burstiness explains."""
         excess = self.dispersion / max(self.scv.value, 1)
         return excess > 2 and chdtrc(BATCHES - 1, excess * (BATCHES - 1)) < SIGNIFICANCE
 
 
 def fit_arrivals(times: Floats, window: tuple[float, float]) -> ArrivalFit:
-    """Fit sorted arrival times, on a clock by which their expected rate is constant.
+    """Fit sorted arrival times, which are rescaled so that their expected rate is constant.
 
-    A count of n has the variance n × scv if the gaps are independent. The interval takes that or
-    the variance seen between stretches of the log, whichever is wider.
+    If gaps are independent, a count of n has the variance n × SCV. The rate's interval uses that or
+    the variance between 20 equal parts of the ``window``, whichever is larger.
     """
     count, scv = len(times), scv_of(np.diff(times))
     seen = scv.value if count >= 30 and math.isfinite(scv.value) else np.fmax(scv.value, 1)
@@ -57,7 +58,7 @@ def fit_arrivals(times: Floats, window: tuple[float, float]) -> ArrivalFit:
 
 
 def end_to_end(times: Floats, replications: NDArray[np.intp]) -> Floats:
-    """Return the arrivals of several replications, sorted within each, as one run from zero."""
+    """Join the arrivals of several replications, each sorted, into one run from time 0."""
     firsts = np.flatnonzero(np.diff(replications, prepend=-1))
     counts = np.diff(firsts, append=len(times))
     first, last = times[firsts], times[firsts + counts - 1]
@@ -70,7 +71,10 @@ def end_to_end(times: Floats, replications: NDArray[np.intp]) -> Floats:
 
 
 def rounding(times: Floats, steps: Floats) -> float:
-    """Return the largest of ``steps`` that sorted times are rounded to, if it hides their gaps."""
+    """Return the largest of ``steps`` that sorted times are rounded to.
+
+    It is 0 if the rounding is too fine to distort the gaps between them.
+    """
     gaps = np.diff(times)
     if np.mean(gaps == 0) < 0.05:
         return 0.0
@@ -81,5 +85,5 @@ def rounding(times: Floats, steps: Floats) -> float:
 
 
 def spread(times: Floats, step: float) -> Floats:
-    """Return rounded times scattered evenly at random over their step; the same each time."""
+    """Undo rounding by adding uniform noise of up to one ``step``, from a fixed seed."""
     return times + step * np.random.default_rng(0).random(len(times))

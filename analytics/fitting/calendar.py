@@ -8,8 +8,8 @@ from scipy.special import fdtrc, gammaincinv
 
 from analytics.distributions import Floats
 from analytics.estimation import divide
-from analytics.fitting.days import LEAST_SWING, chance_of, day_to_day, pearson, trend
-from analytics.fitting.intervals import SIGNIFICANCE, scv_of
+from analytics.fitting.days import LEAST_SWING, day_to_day, pearson, pearson_p_value, trend
+from analytics.fitting.intervals import SIGNIFICANCE, burstiness_of
 from analytics.fitting.opening import Opening
 
 Cycle = Literal["hour", "weekday", "week"]
@@ -26,13 +26,13 @@ class Factors(NamedTuple):
 
 
 class Calendar:
-    """The clock hours that a log covers, and the parts of them in which the place was open.
+    """A log's opening hours, and how its arrival rate varies by hour and weekday.
 
     The rate while open is a level, times a factor for the hour, times one for the weekday. If the
     weekdays differ in shape, each hour of the week has its own factor.
 
     Attributes:
-        open_hours: Their sum.
+        open_hours: The total time for which the place was open.
         varies: Whether the rate differs by hour, and by weekday, beyond chance.
         closed: For each hour of the day and each weekday, whether it was seen and never open.
         has_a_week: Whether the log reaches all seven weekdays.
@@ -65,7 +65,7 @@ class Calendar:
         # The first and last arrivals mark the ends of the log, and show no rush there.
         counts = self._counts(times[1:-1] if len(times) > 2 else times)
         gaps = np.diff(np.interp(times, self._edges, np.append(0, self._open.cumsum())))
-        self._burstiness = float(np.fmax(scv_of(gaps[gaps < 1]).value, 1))
+        self._burstiness = burstiness_of(gaps[gaps < 1])
         self.closed = {
             cycle: (self._sum(cycle, self._seen) > 0) & (self._sum(cycle, self._open) == 0)
             for cycle in self._cycles
@@ -75,71 +75,77 @@ class Calendar:
         self._model: list[Cycle]
         self._model = ["week"] if self.has_a_week and self._days_differ(counts) else self._varying
         came = np.bincount(self._day, counts).astype(float)
-        due = np.bincount(self._day, self._expected(counts, self._model)).astype(float)
+        expected = np.bincount(self._day, self._expected(counts, self._model)).astype(float)
         levels = int((self._sum("weekday", self._open) > 0).sum()) if self._by_weekday else 1
-        burstiness = float(np.fmax(scv_of(np.diff(self.evened(times, times))).value, 1))
-        self.days = int((due > 0).sum())
-        self.day_to_day = day_to_day(came, due, levels, burstiness)
-        self.trend = trend(came, due) if self.day_to_day else 0.0
+        burstiness = burstiness_of(np.diff(self.rescaled(times, times)))
+        self.days = int((expected > 0).sum())
+        self.day_to_day = day_to_day(came, expected, levels, burstiness)
+        self.trend = trend(came, expected) if self.day_to_day else 0.0
 
     def _counts(self, times: Floats) -> Floats:
+        """Return the arrivals in each cell: a clock hour, cut where the place opens or closes."""
         places = np.searchsorted(self._edges[1:-1], times, "right")
         return np.bincount(places, minlength=len(self._seen)).astype(float)
 
     def _sum(self, cycle: Cycle, values: Floats) -> Floats:
+        """Return the cells' values added up by hour, weekday or hour of the week."""
         return np.bincount(self._slots[cycle], values, _SIZES[cycle]).astype(float)
 
     def _fitted(self, counts: Floats, cycles: list[Cycle]) -> dict[Cycle, Floats]:
         """Return the maximum-likelihood factors, by iterative proportional fitting."""
         factors = {cycle: np.ones(_SIZES[cycle]) for cycle in cycles}
-        due = self._open * counts.sum() / self._open.sum()
+        expected = self._open * counts.sum() / self._open.sum()
         for cycle in cycles * (1 if len(cycles) < 2 else 10):
-            step = np.nan_to_num(divide(self._sum(cycle, counts), self._sum(cycle, due)), nan=1)
+            step = np.nan_to_num(
+                divide(self._sum(cycle, counts), self._sum(cycle, expected)), nan=1
+            )
             factors[cycle] *= step
-            due = due * step[self._slots[cycle]]
+            expected = expected * step[self._slots[cycle]]
         return factors
 
     def _expected(self, counts: Floats, cycles: list[Cycle]) -> Floats:
-        due = self._open * counts.sum() / self._open.sum()
+        """Return the arrivals expected in each cell, with factors fitted for the ``cycles``."""
+        expected = self._open * counts.sum() / self._open.sum()
         for cycle, factors in self._fitted(counts, cycles).items():
-            due = due * factors[self._slots[cycle]]
-        return due
+            expected = expected * factors[self._slots[cycle]]
+        return expected
 
     def _dispersion(self, cycle: Cycle, counts: Floats) -> tuple[float, int]:
         """Return the overdispersion left after fitting a profile, and its degrees of freedom."""
-        due = self._expected(counts, self._cycles if cycle == "weekday" else [cycle])
+        expected = self._expected(counts, self._cycles if cycle == "weekday" else [cycle])
         if cycle == "weekday":
-            counts, due = np.bincount(self._day, counts), np.bincount(self._day, due)  # type: ignore[assignment]
-        freedom = int((due > 0).sum() - (self._sum(cycle, self._open) > 0).sum())
+            counts, expected = np.bincount(self._day, counts), np.bincount(self._day, expected)  # type: ignore[assignment]
+        freedom = int((expected > 0).sum() - (self._sum(cycle, self._open) > 0).sum())
         if freedom < (24 if cycle == "week" else 5):
             return self._burstiness, 0
-        return max(pearson(counts, due) / freedom, 1), freedom
+        return max(pearson(counts, expected) / freedom, 1), freedom
 
     def _varies(self, cycle: Cycle, counts: Floats) -> bool:
+        """Return whether the rate differs by hour, or by weekday, significantly and by over 5%."""
         seen = (self._sum(cycle, self._seen) > 0).sum()
-        due = self._sum(cycle, self._expected(counts, [] if cycle == "hour" else ["hour"]))
-        slots = int((due > 0).sum())
+        expected = self._sum(cycle, self._expected(counts, [] if cycle == "hour" else ["hour"]))
+        slots = int((expected > 0).sum())
         if seen < (_FEWEST_HOURS if cycle == "hour" else 7) or slots < 2:
             return False
-        statistic = pearson(self._sum(cycle, counts), due)
+        statistic = pearson(self._sum(cycle, counts), expected)
         dispersion, freedom = self._dispersion(cycle, counts)
         excess = statistic / dispersion
         tested = slots - 1  # the degrees of freedom of the profile
-        chance = chance_of(excess, tested, due / dispersion)
+        chance = pearson_p_value(excess, tested, expected / dispersion)
         if freedom:
             chance = max(chance, fdtrc(tested, freedom, excess / tested))
         return bool(chance < SIGNIFICANCE and statistic / counts.sum() > LEAST_SWING**2)
 
     def _days_differ(self, counts: Floats) -> bool:
-        """Return whether the hours of the week depart from the product of hour and weekday."""
-        due = self._sum("week", self._expected(counts, self._cycles))
-        statistic = pearson(self._sum("week", counts), due)
-        tested = int((due > 0).sum() - (due > 0).reshape(7, 24).any(axis=0).sum() - 6)
+        """Return whether weekdays differ in the shape of their day, and not only in its level."""
+        expected = self._sum("week", self._expected(counts, self._cycles))
+        statistic = pearson(self._sum("week", counts), expected)
+        tested = int((expected > 0).sum() - (expected > 0).reshape(7, 24).any(axis=0).sum() - 6)
         dispersion = max(self._dispersion("week", counts)[0], self._burstiness)
         swing = (statistic - tested * dispersion) / counts.sum()
         if tested <= 0 or swing <= (2 * LEAST_SWING) ** 2:
             return False
-        return chance_of(statistic / dispersion, tested, due / dispersion) < SIGNIFICANCE
+        return pearson_p_value(statistic / dispersion, tested, expected / dispersion) < SIGNIFICANCE
 
     @property
     def _by_weekday(self) -> bool:
@@ -176,10 +182,10 @@ class Calendar:
                 found[cycle] = found.get(cycle, 1.0) * ~closed
         return Factors(found.get("hour"), found.get("weekday"))
 
-    def evened(self, times: Floats, like: Floats) -> Floats:
-        """Rescale times to 0..1, so that the fitted arrival rate of ``like`` becomes constant."""
-        due = np.append(0, self._expected(self._counts(like), self._model).cumsum())
-        return np.interp(times, self._edges, due / due[-1])
+    def rescaled(self, times: Floats, like: Floats) -> Floats:
+        """Return times on a scale from 0 to 1, on which the rate fitted to ``like`` is constant."""
+        expected = np.append(0, self._expected(self._counts(like), self._model).cumsum())
+        return np.interp(times, self._edges, expected / expected[-1])
 
     def rates(self, times: Floats, cycle: Cycle) -> pd.DataFrame:
         """Return the arrivals per open hour in each slot, with Poisson limits widened as needed."""

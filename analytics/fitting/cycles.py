@@ -1,4 +1,4 @@
-"""The cycle of a log whose times are plain numbers, and so have no days or weeks."""
+"""Finding a repeating cycle in a log whose times are plain numbers, with no days or weeks."""
 
 import math
 
@@ -7,23 +7,26 @@ from scipy.special import xlogy
 
 from analytics.distributions import Floats
 from analytics.fitting.pattern import slots_of
-from analytics.fitting.roster import Sightings, fit_roster
+from analytics.fitting.roster import ServerBounds, fit_roster
 
 _BINS, _PADDING = 2**14, 8
 _STANDS_OUT = 20  # times the mean power; noise reaches that once in 50,000 logs
 _MULTIPLES = range(1, 8)  # the strongest wave may be an overtone, as the day is of the week
 _FEWEST, _FEWEST_IN_A_CYCLE = 200, 10  # arrivals; the second in all replications together
 _ROSTER_SLOTS = 120
-_SIGHTING = 2.5  # the log-likelihood that one contradicted sighting loses
+_VIOLATION = (
+    2.5  # the log-likelihood that is lost for each bound on the servers that a roster violates
+)
 
 
 def find_cycle(
-    arrivals: Floats, staffing: list[Sightings], length: float, burstiness: float
+    arrivals: Floats, staffing: list[ServerBounds], length: float, burstiness: float
 ) -> float | None:
-    """Return the cycle that best explains arrivals and staffing; None if they are steady.
+    """Return the length of the cycle that best explains arrivals and staffing; None if steady.
 
-    The candidates are the periodograms' peaks, rounded, and the whole ``length`` of the log. Times
-    run from 0 to that in each replication.
+    The candidates are the log's whole ``length``, and rounded multiples of each periodogram's peak.
+    The one with the highest log-likelihood wins, after a penalty for each digit, so that 24 beats
+    23.97. Times run from 0 to ``length`` in each replication.
     """
     if len(arrivals) < _FEWEST:
         return None
@@ -46,7 +49,7 @@ def find_cycle(
         explained = steady - sum(fit_roster(seen, cycle, _ROSTER_SLOTS)[0] for seen in staffing)
         digits = len(f"{cycle:e}".partition("e")[0].rstrip("0")) - 1
         demand = max(_demand_gain(arrivals, cycle, length, burstiness), 0)
-        return _SIGHTING * explained + demand - digits * math.log(10)
+        return _VIOLATION * explained + demand - digits * math.log(10)
 
     best = max(sorted(candidates), key=gain)
     return best if gain(best) > 0 else None
@@ -64,9 +67,11 @@ def _strongest_period(signal: Floats) -> float:
 
 
 def _demand_gain(arrivals: Floats, cycle: float, length: float, burstiness: float) -> float:
-    """Return the log-likelihood that a rate for each 24th of a cycle gains, by Schwarz's rule."""
+    """Return the log-likelihood gained by a rate for each 24th of a cycle, less the BIC penalty."""
     counts = np.bincount(slots_of(arrivals, cycle, 24), minlength=24)
     whole, rest = divmod(24 * length / cycle, 24)
     exposure = whole + (rest - np.arange(24)).clip(1e-9, 1)
-    due = exposure * len(arrivals) / exposure.sum()
-    return float(xlogy(counts, counts / due).sum() / burstiness - 23 * math.log(len(arrivals)) / 2)
+    expected = exposure * len(arrivals) / exposure.sum()
+    return float(
+        xlogy(counts, counts / expected).sum() / burstiness - 23 * math.log(len(arrivals)) / 2
+    )

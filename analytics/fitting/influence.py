@@ -1,19 +1,17 @@
 """Outliers that have a large influence on an estimate."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from analytics.distributions import Floats
+from analytics.fitting.arrays import Indices
 
-Places = NDArray[np.intp]
-
-_MOST = 10
+_MOST = 10  # outliers
 _TAIL = 30  # the values below a suspect that show how the tail thins out
 _OUTLIER_GAP = 4  # times the mean excess of that tail
-_EFFECT = 0.05
+_EFFECT = 0.05  # the share by which they must move an estimate
 
 
-def dominant(values: Floats, *, moments: int) -> Places:
+def influential_outliers(values: Floats, *, moments: int) -> Indices:
     """Return the indices of the largest values, if they are outliers that move an estimate by 5%.
 
     Args:
@@ -40,14 +38,15 @@ def dominant(values: Floats, *, moments: int) -> Places:
     return top[:0]
 
 
-def _effect(values: Floats, places: Places, moments: int) -> float:
+def _effect(values: Floats, places: Indices, moments: int) -> float:
+    """Return the share by which the mean, or the SCV, falls without the values at ``places``."""
     rest = np.delete(values, places)
     on_mean = 1 - rest.mean() / values.mean()
     scvs = [each.var() / each.mean() ** 2 for each in (rest, values)]
     return float(on_mean if moments == 1 else max(on_mean, 1 - scvs[0] / scvs[1]))
 
 
-def strays(times: Floats) -> Places:
+def strays(times: Floats) -> Indices:
     """Return the indices of sorted arrivals that lie far before or after all the others."""
     most = min(_MOST, max(len(times) // 20, 1))
     if len(times) < 10 or times[most] == times[-most - 1]:

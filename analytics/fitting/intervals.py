@@ -6,6 +6,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.stats import sem
 
 from analytics.distributions import Floats
 from analytics.estimation import t_quantile
@@ -45,14 +46,14 @@ UNKNOWN = Estimate()
 
 
 def half_width(terms: Floats) -> float:
-    """Return the half width for a mean: the wider of Student's and that of 20 batch means."""
+    """Return the 95% half width of a mean: the wider of Student's and that of 20 batch means."""
     count = len(terms)
     if count < 2:
         return math.nan
-    width = t_quantile(count) * terms.std(ddof=1) / math.sqrt(count)
+    width = t_quantile(count) * sem(terms)
     if count >= FEWEST_FOR_BATCHES:
-        means = np.array([batch.mean() for batch in np.array_split(terms, BATCHES)])
-        width = max(width, t_quantile(BATCHES) * means.std(ddof=1) / math.sqrt(BATCHES))
+        means = [batch.mean() for batch in np.array_split(terms, BATCHES)]
+        width = max(width, t_quantile(BATCHES) * sem(means))
     return float(width)
 
 
@@ -72,3 +73,8 @@ def scv_of(values: Floats) -> Estimate:
     # A few values cannot show how heavy their tail is, so it is taken to be at least a gamma's.
     least = t_quantile(len(values)) * scv * math.sqrt(2 * (1 + min(scv, 1)) / len(values))
     return Estimate.around(scv, max(half_width(deviations**2 - 2 * scv * deviations), least))
+
+
+def burstiness_of(gaps: Floats) -> float:
+    """Return by what factor arrival counts vary more than Poisson's: the gaps' SCV, at least 1."""
+    return float(np.fmax(scv_of(gaps).value, 1))

@@ -4,19 +4,18 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
+from scipy import stats
 from scipy.optimize import minimize
 from scipy.special import chdtrc, gammaincc, gammaincinv, gammaln
 
 from analytics.distributions import Floats
+from analytics.fitting.arrays import Mask
 from analytics.fitting.intervals import SIGNIFICANCE, UNKNOWN, Estimate
 
-Flags = NDArray[np.bool_]
-
-_FEWEST_FOR_SHAPE = 30
-_POINTS = 2000  # that stand for the censored waits
+_FEWEST_FOR_SHAPE = 30  # customers who gave up
+_POINTS = 2000  # at most; the censored waits are grouped into so many, for speed
 _BINS = 10
-_NORMAL = 1.959964
+_NORMAL = 1.959964  # the half width of a 95% interval, in standard errors
 
 
 @dataclass(frozen=True)
@@ -34,7 +33,7 @@ class PatienceFit:
     memoryless: bool | None = None
 
 
-def fit_patience(waits: Floats, gave_up: Flags) -> PatienceFit:
+def fit_patience(waits: Floats, gave_up: Mask) -> PatienceFit:
     """Estimate patience by maximum likelihood, with all who did not give up as right-censored.
 
     The exponential mean is the total wait over the number who gave up. A gamma distribution takes
@@ -51,20 +50,23 @@ def fit_patience(waits: Floats, gave_up: Flags) -> PatienceFit:
     ended = np.maximum(waits[gave_up], waits[gave_up & (waits > 0)].min() / 2)
     if waits.max() - ended.min() < 1e-6 * ended.min():
         return PatienceFit(Estimate.around(ended.mean(), 0), 0.0, False)
-    sample = _Censored(ended / mean.value, waits[~gave_up & (waits > 0)] / mean.value)
-    if sample.agreement(np.zeros(2)) > SIGNIFICANCE and sample.gain < 10.83:  # chi-squared's 0.1%
+    sample = _CensoredGamma(ended / mean.value, waits[~gave_up & (waits > 0)] / mean.value)
+    if min(sample.p_value(np.zeros(2)), chdtrc(1, max(sample.gain, 0))) > SIGNIFICANCE:
         return PatienceFit(mean, 1.0, True)
-    if sample.agreement(sample.best) < SIGNIFICANCE or not sample.error < 1:
+    if sample.p_value(sample.best) < SIGNIFICANCE or not sample.error < 1:
         return PatienceFit(mean, 1.0, False)
     value, scv = np.exp(sample.best) * (mean.value, 1)
     return PatienceFit(Estimate.around(value, _NORMAL * sample.error * value), float(scv), False)
 
 
-class _Censored:
-    """A gamma distribution fitted to waits, by the logarithms of its mean and its variability.
+class _CensoredGamma:
+    """A maximum-likelihood gamma fit to censored waits, in the logarithms of its mean and SCV.
+
+    SciPy's own censored fit gives no standard error, and evaluates every wait at every step.
 
     Attributes:
-        gain: Twice the log-likelihood that it gains over the exponential of mean one.
+        best: The two logarithms at the maximum of the likelihood.
+        gain: The likelihood-ratio statistic against the exponential of mean one.
         error: The standard error of the logarithm of the mean.
     """
 
@@ -95,6 +97,7 @@ class _Censored:
         return float(self._weights @ self._hazard(logs, self._points) - density)
 
     def _curvature(self) -> list[list[float]]:
+        """Return the Hessian of the negative log-likelihood at `best`, by central differences."""
         steps, at, misfit = 1e-3 * np.eye(2), self.best, self._negative_log_likelihood
         return [
             [
@@ -105,7 +108,7 @@ class _Censored:
             for a in steps
         ]
 
-    def agreement(self, logs: Floats) -> float:
+    def p_value(self, logs: Floats) -> float:
         """Return the p-value of a chi-squared test of fit, on up to ten ranges of the wait."""
         bins = min(_BINS, len(self._ended) // 6)
         edges = np.unique(np.quantile(self._ended, np.linspace(0, 1, bins + 1)[1:]))
@@ -113,9 +116,9 @@ class _Censored:
         points, weights = _grouped(self._ended)
         points, weights = np.append(points, self._points), np.append(weights, self._weights)
         within = [weights @ self._hazard(logs, np.minimum(points, edge)) for edge in edges]
-        due = np.maximum(np.diff(within, prepend=0), 1e-9)
+        expected = np.maximum(np.diff(within, prepend=0), 1e-9)
         seen = np.bincount(np.searchsorted(edges, self._ended), minlength=len(edges))
-        return float(chdtrc(max(len(edges) - 1, 1), ((seen - due) ** 2 / due).sum()))
+        return float(chdtrc(max(len(edges) - 1, 1), ((seen - expected) ** 2 / expected).sum()))
 
 
 def _grouped(values: Floats) -> tuple[Floats, Floats]:
@@ -128,9 +131,7 @@ def _grouped(values: Floats) -> tuple[Floats, Floats]:
     return np.bincount(places, values)[sizes > 0] / sizes[sizes > 0], sizes[sizes > 0]
 
 
-def still_waiting(waits: Floats, gave_up: Flags, times: Floats) -> Floats:
-    """Return Kaplan and Meier's estimate of the share whose patience outlasts each time."""
-    moments, leaving = np.unique(waits[gave_up], return_counts=True)
-    at_risk = len(waits) - np.searchsorted(np.sort(waits), moments)
-    survival = np.append(1.0, np.cumprod(1 - leaving / at_risk))
-    return survival[np.searchsorted(moments, times, "right")]
+def still_waiting(waits: Floats, gave_up: Mask, times: Floats) -> Floats:
+    """Return the Kaplan–Meier estimate of the share who would still wait after each time."""
+    censored = stats.CensoredData.right_censored(waits, ~gave_up)
+    return np.asarray(stats.ecdf(censored).sf.evaluate(times))

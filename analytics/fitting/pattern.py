@@ -9,7 +9,7 @@ from analytics.distributions import Floats
 
 
 def slots_of(times: Floats, cycle: float, slots: int) -> NDArray[np.intp]:
-    """Return in which of a cycle's equal slots each time falls."""
+    """Return the slot of each time, where a repeating cycle is divided into equal slots."""
     return np.asarray(np.floor(times * (slots / cycle) + 1e-9).astype(np.intp) % slots)
 
 

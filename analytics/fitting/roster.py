@@ -12,8 +12,8 @@ from analytics.fitting.pattern import Pattern, slots_of
 Counts = NDArray[np.intp]
 
 
-class Sightings(NamedTuple):
-    """Bounds on the number of servers at single moments.
+class ServerBounds(NamedTuple):
+    """What a log proves about the number of servers, as bounds at single moments.
 
     Attributes:
         starts: When services began. There were then ``at_least`` so many servers.
@@ -27,19 +27,28 @@ class Sightings(NamedTuple):
     at_most: Counts
     prompt: NDArray[np.bool_]
 
+    def since(self, origin: float) -> "ServerBounds":
+        """Return the same bounds with time 0 at ``origin``."""
+        return self._replace(starts=self.starts - origin, delays=self.delays - origin)
+
 
 def under_way(starts: Floats, ends: Floats, times: Floats) -> Counts:
-    """Return how many of some stretches have begun and not ended at each time."""
+    """Return how many intervals have started and not yet ended at each of ``times``."""
     times = times + 1e-12 * np.abs(ends).max(initial=0)  # one may begin as another ends
     begun, ended = (np.sort(each).searchsorted(times, "right") for each in (starts, ends))
     return np.asarray(begun - ended)
 
 
-def fit_roster(seen: Sightings, cycle: float, slots: int) -> tuple[float, Pattern]:
-    """Return the roster that contradicts the fewest sightings, and that number.
+def most_at_once(starts: Floats, lengths: Floats) -> int:
+    """Return the greatest number of services that were under way together."""
+    return int(under_way(starts, starts + lengths, starts).max(initial=0))
 
-    Each change in the roster counts as a few more, as in minimum description length. The best is
-    found by Viterbi's method, and among equals it has the fewest servers.
+
+def fit_roster(seen: ServerBounds, cycle: float, slots: int) -> tuple[float, Pattern]:
+    """Return the least cost of a roster that repeats each ``cycle``, and that roster.
+
+    The cost is the number of bounds that it violates, plus a penalty for each change of level, as
+    in minimum description length. The Viterbi algorithm finds it. Ties go to fewer servers.
     """
     levels = int(seen.at_least.max(initial=1)) + 1
     starts, delays = (slots_of(each, cycle, slots) for each in (seen.starts, seen.delays))
@@ -64,8 +73,8 @@ def fit_roster(seen: Sightings, cycle: float, slots: int) -> tuple[float, Patter
     return float(costs[-1].min() + penalty * (servers[0] != servers[-1])), Pattern(servers, cycle)
 
 
-def best_roster(seen: Sightings, grids: list[tuple[float, int]]) -> Pattern:
-    """Return the best of a constant roster and those on some cycles, each with so many slots."""
+def best_roster(seen: ServerBounds, grids: list[tuple[float, int]]) -> Pattern:
+    """Return the best roster: a constant one, or one on a (cycle, number of slots) in ``grids``."""
     rosters = [fit_roster(seen, *each) for each in [(1.0, 1), *grids]]
     different = [rosters[0], *(each for each in rosters if each[1].varies)]
     return min(different, key=lambda each: each[0])[1]

@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass, field
 
 import numpy as np
+from scipy import stats
 from scipy.optimize import brentq
-from scipy.special import gammainc, ndtr
 
 from analytics.distributions import Floats
 from analytics.fitting.intervals import Estimate, mean_of, scv_of
@@ -35,24 +35,24 @@ class ServiceFit:
     samples: tuple[float, ...] = ()
 
 
-def share_within(shape: str, scv: float, times: Floats) -> Floats:
-    """Return the distribution function of a family of mean one, as the simulation draws it."""
+def service_cdf(shape: str, scv: float, times: Floats) -> Floats:
+    """Return the CDF at ``times`` of the named distribution with mean 1, as the engines draw it."""
     if shape == "exponential":
-        return -np.expm1(-times)
+        return np.asarray(stats.expon.cdf(times))
     if shape == "gamma":
-        return np.asarray(gammainc(1 / scv, times / scv))
+        return np.asarray(stats.gamma.cdf(times, 1 / scv, scale=scv))
     if shape == "lognormal":
-        variance = math.log1p(scv)
-        logs = np.log(np.maximum(times, 1e-300))
-        return np.asarray(ndtr((logs + variance / 2) / math.sqrt(variance)))
+        sigma, median = math.sqrt(math.log1p(scv)), 1 / math.sqrt(1 + scv)
+        return np.asarray(stats.lognorm.cdf(times, sigma, scale=median))
     long = (1 - math.sqrt((scv - 1) / (scv + 1))) / 2
     return 1 - long * np.exp(-2 * long * times) - (1 - long) * np.exp(-2 * (1 - long) * times)
 
 
 def fit_service(times: Floats) -> ServiceFit:
-    """Return the simplest family that fits times in order of arrival, or else their own shape.
+    """Return the simplest distribution that fits service times, or else their empirical one.
 
-    Each family is given the observed mean and variance, on which waits depend most.
+    The times are in order of arrival. Each family is given the observed mean and variance, on which
+    waits depend most, and is judged by its Kolmogorov–Smirnov distance.
     """
     mean, scv = mean_of(times), scv_of(times)
     if not scv.value > 0:
@@ -79,7 +79,7 @@ def fit_service(times: Floats) -> ServiceFit:
 
 
 def cut_off_factor(completed: Floats, so_far: Floats) -> float:
-    """Return by what factor the mean grows if the services that a log's end cut off are counted.
+    """Return the factor on the mean service that allows for services unfinished at the log's end.
 
     Each is given the mean of the completed ones that lasted longer, as Buckley and James do.
     """
@@ -92,14 +92,18 @@ def cut_off_factor(completed: Floats, so_far: Floats) -> float:
 
 
 def _distance(shape: str, scv: Estimate, values: Floats, shares: Floats) -> float:
-    """Return the greatest gap between two distributions, for the best SCV in the interval."""
+    """Return a family's Kolmogorov–Smirnov distance, at the best SCV within the SCV's interval."""
     least = 1.0 if shape == "hyperexponential" else 0.0
     tried = np.maximum(np.geomspace(scv.low, scv.high, 9), least)
-    return float(min(np.abs(share_within(shape, each, values) - shares).max() for each in tried))
+    return float(min(np.abs(service_cdf(shape, each, values) - shares).max() for each in tried))
 
 
 def _condensed(times: Floats, scv: float) -> tuple[float, ...]:
-    """Return the means of equal slices of the sorted times, stretched to keep their variability."""
+    """Return at most `SAMPLES` values with the mean and SCV of the times, for a scenario file.
+
+    They are the means of equal slices of the sorted times. Averaging loses variance, which raising
+    them to a power restores.
+    """
     ordered = np.sort(times)
     if len(times) <= SAMPLES:
         return tuple(ordered.tolist())

@@ -12,7 +12,7 @@ from market.readers.stamps import Form, Stamps, from_seconds
 from market.readers.units import DAY, HOUR
 
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
-_STRAYS = 0.02  # the share of dates that may be slips of the hand
+_STRAYS = 0.02  # the share of dates that may be typing errors
 _YEARS = (1899, 2201)
 _MONTH_STARTS = (
     np.arange(f"{_YEARS[0]}-01", f"{_YEARS[1]}-02", dtype="M8[M]").astype("M8[D]").astype(float)
@@ -111,10 +111,10 @@ def mend_swapped_dates(columns: Sequence[Stamps], order: str, *, stated: bool) -
     suspect = early & typed & affected if half_text else early
     mended = np.where(suspect, [day_numbers(each, "ymd") for each in swapped], days)
     if half_text:
-        plain = _leaps(mended) < 2 * _leaps(days)
+        plain = _total_jump(mended) < 2 * _total_jump(days)
     else:
         enough = len(_distinct(days[~early])) >= _FEWEST_LATE_DATES
-        plain = enough and not stated and 3 * _leaps(mended) < _leaps(days)
+        plain = enough and not stated and 3 * _total_jump(mended) < _total_jump(days)
     if not plain or not (moved := suspect & (mended != days)).any():
         return []
     for each, rows, other in zip(columns, suspect, swapped, strict=True):
@@ -128,8 +128,8 @@ def mend_swapped_dates(columns: Sequence[Stamps], order: str, *, stated: bool) -
     ]
 
 
-def _leaps(days: Floats) -> float:
-    """Return the days from each row to the next and from each column to the next, added up."""
+def _total_jump(days: Floats) -> float:
+    """Return the total jump in days between neighbouring cells. The right order makes it small."""
     down = sum(np.abs(np.diff(column[np.isfinite(column)])).sum() for column in days)
     return float(down + np.nansum(np.abs(np.diff(days, axis=0))))
 
@@ -139,6 +139,7 @@ def _as_date(day: float) -> np.datetime64:
 
 
 def _assumed(order: str, why: str) -> tuple[str, list[str]]:
+    """Return an order that was inferred, and the warning that says why."""
     return order, [
         f"The dates could be read in more than one order, and were read {_ORDERS[order]}: {why}. "
         "--date-format settles it."
@@ -155,6 +156,7 @@ def _date_range(days: Floats) -> str:
 
 
 def _check_one_order(best: str, valid: dict[str, np.ndarray]) -> None:
+    """Refuse a log in which some dates fit only one order, and many others only another."""
     for order, readable in valid.items():
         if (readable & ~valid[best]).sum() > max(1, _STRAYS * len(readable)):
             raise InputError(

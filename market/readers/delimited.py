@@ -39,7 +39,10 @@ def _check_is_table(head: list[str]) -> None:
 
 
 def _rows(lines: Iterable[str], separator: str) -> Iterator[Row]:
-    """Yield the rows that are not blank, each with the line on which it begins."""
+    """Yield the rows that are not blank, each with the line on which it begins.
+
+    Messages name those lines, which the readers of pandas and Arrow do not keep.
+    """
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=separator != " ")
     number = 1
     try:
@@ -65,7 +68,11 @@ def _has_unclosed_quote(cell: str, separator: str) -> bool:
 
 
 def _find_separator(lines: list[str]) -> str:
-    """Return the first separator that divides both the header and the rows under it."""
+    """Return the first separator that divides both the header and the rows under it.
+
+    `csv.Sniffer` will not do: it gives up on titles and ragged rows, and may take a decimal comma
+    for the separator.
+    """
     headless = []
     for separator in _SEPARATORS:
         head: list[Row] = []

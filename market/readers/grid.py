@@ -20,7 +20,10 @@ _BATCH_CELLS = 500_000
 
 
 def assemble(rows: Iterator[Row], separator: str, choose: Chooser | None) -> RawTable:
-    """Return the table in some rows, none of which is blank."""
+    """Return the table in the rows of a text file or a sheet, none of which is blank.
+
+    Rows are read in batches, and only the columns that ``choose`` names are kept in memory.
+    """
     head = list(islice(rows, HEAD_ROWS))
     if not head:
         raise InputError("it is empty. It needs a header, and rows under it.")
@@ -67,7 +70,10 @@ def _split(head: list[Row], table: RawTable) -> tuple[list[str], list[Row]]:
 def _records(
     rows: Iterator[Row], header: list[str], left_out: dict[str, list[int]]
 ) -> Iterator[Row]:
-    """Yield the rows that are data, as wide as the header. Each is held until the next has come."""
+    """Yield the data rows, padded to the header's width, and record the others in ``left_out``.
+
+    It runs one row behind its input, since the last row may hold totals.
+    """
     width, held = len(header), None
     for row in rows:
         number, cells = row
@@ -91,6 +97,7 @@ def _records(
 
 
 def _is_total(cells: list[str]) -> bool:
+    """Return whether a row is a label such as Total, followed by figures."""
     first, *others = (cell.strip(" :").lower() for cell in cells if cell.strip())
     return first in _TOTALS and bool(others) and not any(map(str.isalpha, others))
 
@@ -105,7 +112,10 @@ def _check_lengths(too_long: list[int], sound: int) -> None:
 
 
 def _frame(rows: Iterator[Row], places: dict[str, int]) -> pd.DataFrame:
-    """Return some columns of the rows. No row is kept as a list, which would slow the collector."""
+    """Return the columns at ``places`` as text, indexed by row number.
+
+    The cells go into one flat list, since a list for each row would slow the garbage collector.
+    """
     numbers: list[int] = []
     cells: list[str] = []
     width = 1

@@ -8,23 +8,11 @@ from collections.abc import Sequence
 Row = tuple[int, list[str]]  # its number in the file, and its cells
 
 HEAD_ROWS = 200
+# What exports write into a cell that has no value, in lower case.
 NOTHING = (
-    "",
-    "-",
-    "--",
-    "–",
-    "—",
-    ".",
-    "?",
-    "n/a",
-    "na",
-    "#n/a",
-    "nan",
-    "nat",
-    "null",
-    "none",
+    "", "-", "--", "–", "—", ".", "?", "n/a", "na", "#n/a", "nan", "nat", "null", "none",
     r"\n",
-)
+)  # fmt: skip
 _CLOCK = re.compile(r"\d:\d\d")
 _UNIT = re.compile(
     r"[(\[]?(-|%|[mµu]?s|secs?|seconds?|mins?|minutes?|h|hrs?|hours?|d|days?|[hms]+(:[hms]+)+)[)\]]?",
@@ -54,7 +42,10 @@ def filled(cells: Sequence[str]) -> int:
 
 
 def value_columns(head: Sequence[Row]) -> set[int]:
-    """Return the places at which the later rows mostly hold numbers, dates or times."""
+    """Return the indices of the columns that mostly hold numbers, dates or times.
+
+    Only the second half of the rows counts, which is clear of titles and the header.
+    """
     lead: Counter[int] = Counter()
     for _, cells in head[(len(head) + 1) // 2 :]:
         for place, cell in enumerate(cells):
@@ -63,10 +54,10 @@ def value_columns(head: Sequence[Row]) -> set[int]:
 
 
 def find_header(head: Sequence[Row]) -> int | None:
-    """Return the place of the header among rows that are not blank, or None if there is none.
+    """Return the index of the header among rows that are not blank; None if there is none.
 
-    It is the first row with the most words over the columns of values. Titles have fewer, or, over
-    a single column, are marked as comments or set off by a blank row.
+    The header is the first row with the most words above the columns of values. A title has fewer.
+    Above a single column, a title is told by a leading # or by a blank row after it.
     """
     values = value_columns(head)
 

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from analytics.distributions import Floats
 
 TEXT = pd.StringDtype("pyarrow", na_value=np.nan)
-_DOUBTFUL = r"[+-]?[1-9]\d{0,2}[.,]\d{3}"  # a thousand and some, or one and a bit
+_DOUBTFUL = r"[+-]?[1-9]\d{0,2}[.,]\d{3}"  # as in 1,234, where the mark may be either kind
 _SPACES = "[ '’]"
 
 
@@ -39,20 +39,20 @@ def evident_mark(cells: pd.Series) -> str | None:
     if lead:
         return "." if lead > 0 else ","
     if len(grouped := doubtful(cells)) >= 3 and cells.str.fullmatch(r"[1-9]\d\d").any():
-        return "," if "." in grouped.iloc[0] else "."  # beside 987, the point in 1.009 is none
+        return "," if "." in grouped.iloc[0] else "."  # beside 987, 1.009 is a thousand and nine
     return None
 
 
 def doubtful(cells: pd.Series) -> pd.Series:
-    """Return the cells, such as 1,234, that are a number under either mark."""
+    """Return the cells, such as 1,234, whose value depends on which mark is the decimal one."""
     return cells[cells.str.fullmatch(_DOUBTFUL)]
 
 
 def to_numbers(cells: pd.Series, mark: str) -> Floats:
-    """Return finite numbers, and NaN for anything else.
+    """Return the cells as floats, with NaN for anything that is not a finite number.
 
-    A cell that can be read only one way is read so. The others follow their column, and ``mark``
-    if the column does not tell.
+    An ambiguous cell such as 1,234 takes the decimal mark of the rest of its column, or ``mark`` if
+    the column shows none.
     """
     values = np.full(len(cells), np.nan)
     if is_text(cells):

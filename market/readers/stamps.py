@@ -74,18 +74,18 @@ class Stamps:
         parts: The three numbers of each date, in the order that its form says.
         clock: Seconds since midnight, or NaN if the cell has no time of day.
         offset: Seconds ahead of UTC, or NaN if it does not say.
-        casual: Whether some hour has a single digit, and no cell says AM or PM.
+        maybe_12_hour: Whether the clock may be a 12-hour one, though no cell says AM or PM.
     """
 
     form: NDArray[np.int8]
     parts: NDArray[np.int16]
     clock: Floats
     offset: Floats
-    casual: bool = False
+    maybe_12_hour: bool = False
 
     @classmethod
     def unread(cls, size: int) -> Stamps:
-        """Return that many cells, of which nothing is known yet."""
+        """Return ``size`` cells, all marked as unreadable."""
         clock, offset = np.full((2, size), np.nan)
         return cls(np.zeros(size, np.int8), np.zeros((3, size), np.int16), clock, offset)
 
@@ -96,7 +96,7 @@ class Stamps:
 
 
 def from_seconds(seconds: Floats) -> Stamps:
-    """Return the moments that lie so many seconds after the start of 1970."""
+    """Return the timestamps of Unix times."""
     known = np.abs(seconds) < 1e11
     days, clock = np.divmod(np.where(known, seconds, 0), DAY)
     dates = days.astype("int64").astype("datetime64[D]")
@@ -108,7 +108,7 @@ def from_seconds(seconds: Floats) -> Stamps:
 
 
 def from_datetimes(cells: pd.Series) -> Stamps:
-    """Return typed moments, with or without a time zone."""
+    """Return the timestamps in a column of pandas datetimes, with or without a time zone."""
     local, second = cells.dt.tz_localize(None), np.timedelta64(1, "s")
     midnight = local.dt.normalize().to_numpy()
     stamps = from_seconds((midnight - np.datetime64(0, "s")) / second)
@@ -139,11 +139,12 @@ def read_stamps(cells: pd.Series) -> Stamps:
             stamps.form[shape.rows[np.isnan(times)]] = Form.UNREADABLE
             halves |= bool(clock["half"])
             unpadded |= len(clock["hours"]) == 1 or form == Form.NO_DATE
-    stamps.casual = unpadded and not halves
+    stamps.maybe_12_hour = unpadded and not halves
     return stamps
 
 
 def _clock(shape: Shape, found: re.Match[str], latest: float) -> Floats:
+    """Return seconds since midnight; NaN for an impossible time or one after ``latest``."""
     hours, minutes, seconds = (
         shape.number(found.span(name)) for name in ("hours", "minutes", "seconds")
     )
@@ -157,6 +158,7 @@ def _clock(shape: Shape, found: re.Match[str], latest: float) -> Floats:
 
 
 def _offset(shape: Shape, found: re.Match[str]) -> Floats | float:
+    """Return the seconds ahead of UTC; NaN if the cells state no zone."""
     if not found["sign"]:
         return _ZONES.get(found["zone"], np.nan) * HOUR
     hours, minutes = (shape.number(found.span(name)) for name in ("zone_hours", "zone_minutes"))
@@ -164,7 +166,7 @@ def _offset(shape: Shape, found: re.Match[str]) -> Floats | float:
 
 
 def _date(shape: Shape, text: str) -> tuple[Form, list[Floats | int]]:
-    """Return the form and the parts of the date in what a shape has besides its clock."""
+    """Return the form and the three numbers of a date. ``text`` has the clock blanked out."""
     spans = [found.span() for found in re.finditer("9+", text)]
     names = [word for word in re.findall(r"[^\W\d_]+", text) if not _FILLER.fullmatch(word)]
     if names and len(spans) + len(names) == 4 and _WEEKDAY.match(text):

@@ -22,7 +22,7 @@ def rows_in_words(numbers: Collection[int], count: int | None = None) -> str:
 
 
 def left_out_in_words(reason: str, numbers: Collection[int]) -> str:
-    """Return the sentence that accounts for some rows."""
+    """Return the warning that some rows were left out, with their numbers and the reason."""
     count = "1 row was" if len(numbers) == 1 else f"{len(numbers):,} rows were"
     return f"{count} left out, as {reason}: {rows_in_words(numbers)}."
 
@@ -51,7 +51,7 @@ class RawTable:
         notes: What had to be assumed in reading.
         left_out: The numbers of the rows that are no part of the table, by reason.
         units: What a row of units under the header says of each column.
-        mark: The decimal mark of a number that neither it nor its column makes plain.
+        mark: The decimal mark to assume where neither a number nor its column shows it.
     """
 
     frame: pd.DataFrame
@@ -82,10 +82,10 @@ class RawTable:
         return cells.str.lower().isin(NOTHING) if is_text(cells) else cells.isna()
 
     def nameless(self, column: str) -> pd.Series:
-        """Return where a column of names is blank.
+        """Return where a column of names or IDs is blank.
 
-        A word such as NA is a name if it is written like the others, as among MA and NB, and has
-        no more rows than they might.
+        NA may be a real name. It is kept if other names have the same pattern of letters, as MA and
+        NB do, and it has at most twice the rows of the commonest.
         """
         cells, blank = self.frame[column], self.blank(column)
         if not is_text(cells) or blank.all() or not (cells[blank] != "").any():

@@ -1,4 +1,4 @@
-"""Preparing the archive of an xlsx file, where its reader would run out of memory or fail."""
+"""Guards for xlsx files on which calamine would run out of memory or overflow."""
 
 import io
 import re

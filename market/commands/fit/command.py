@@ -14,20 +14,20 @@ from analytics.fitting.pattern import Pattern
 from market.base import limits
 from market.base.atomic import create_file
 from market.base.messages import blame
-from market.commands.fit import checking
-from market.commands.fit import holdout as backtesting
-from market.commands.fit.columns import Columns
-from market.commands.fit.customers import read_log
-from market.commands.fit.forms import find_columns
-from market.commands.fit.labels import printable
-from market.commands.fit.report_rows import read_report
-from market.commands.fit.reports import study_report
+from market.commands.fit.checking.check import by_hour, check_model, judged
+from market.commands.fit.checking.holdout import backtest, split
+from market.commands.fit.drafting.scenarios import draftable_kind, scenario_text
+from market.commands.fit.estimating.model import FittedModel
+from market.commands.fit.estimating.reports import study_report
+from market.commands.fit.estimating.rows import Study, study_rows
+from market.commands.fit.reading.columns import Columns
+from market.commands.fit.reading.customers import read_log
+from market.commands.fit.reading.forms import find_columns
+from market.commands.fit.reading.labels import printable
+from market.commands.fit.reading.report_rows import read_report
 from market.commands.fit.request import Conditions, Request, conditions, unit_named
 from market.commands.fit.result import Fit
-from market.commands.fit.rows import Findings, study_rows
-from market.commands.fit.scenarios import draftable_kind, scenario_text
 from market.commands.fit.sentences import in_words
-from market.commands.fit.subject import Subject
 from market.commands.fit.summary import Backtest, FitSummary, LogStaff
 from market.readers.dates import stated_order
 from market.readers.reader import read_table
@@ -154,17 +154,17 @@ def _read(
 
 @dataclass(frozen=True)
 class _Drafter:
-    """Writes and loads the scenario of a subject."""
+    """Writes the scenario of a fitted model, and loads it."""
 
     kind: str
     source: str
     unit: str
 
-    def text(self, subject: Subject) -> str:
-        return scenario_text(self.kind, subject, self.source, self.unit)
+    def text(self, model: FittedModel) -> str:
+        return scenario_text(self.kind, model, self.source, self.unit)
 
-    def load(self, subject: Subject) -> Scenario:
-        text = self.text(subject)
+    def load(self, model: FittedModel) -> Scenario:
+        text = self.text(model)
         try:
             return renamed(load(parse(text)), Path(self.source).stem)
         except InputError as error:
@@ -191,28 +191,28 @@ def _fit(
         log = read_log(table, columns, request)
         del table
         if holdout:
-            log, later = backtesting.split(log, holdout)
+            log, later = split(log, holdout)
         found, left_out = study_rows(log, request, servers, drafter.kind), log.left_out
-    subject, check, hours = checking.check(found, drafter.load, drafter.kind, drafter.unit)
-    summary = _summary(found, subject, drafter, columns, left_out, servers)
+    model, check, hours = check_model(found, drafter.load, drafter.kind, drafter.unit)
+    summary = _summary(found, model, drafter, columns, left_out, servers)
     summary["check"] = check
-    tables = {"left_out": _left_out(left_out), "check_hours": hours, "roster": _roster(subject)}
+    tables = {"left_out": _left_out(left_out), "check_hours": hours, "roster": _roster(model)}
     if holdout:
         if check["verdict"] == "unchecked":
             raise InputError(
                 f"--holdout: there is nothing to test, as {check['reason']}. Remove it."
             )
-        tested = backtesting.backtest(subject, log, later, drafter.load)
-        summary["backtest"] = cast(Backtest, checking.judged(tested, subject) | {"share": holdout})
-        tables["backtest_hours"] = checking.by_hour(tested, subject)
+        tested = backtest(model, log, later, drafter.load)
+        summary["backtest"] = cast(Backtest, judged(tested, model) | {"share": holdout})
+        tables["backtest_hours"] = by_hour(tested, model)
     summary["summary"] = in_words(summary)
     shown = {name: each for name, each in tables.items() if each is not None}
-    return Fit(drafter.load(subject), summary, found.tables | shown)
+    return Fit(drafter.load(model), summary, found.tables | shown)
 
 
 def _summary(
-    found: Findings,
-    subject: Subject,
+    found: Study,
+    model: FittedModel,
     drafter: _Drafter,
     columns: Columns,
     left_out: dict[str, np.ndarray],
@@ -221,18 +221,18 @@ def _summary(
     fields = {
         "log": drafter.source,
         "time_unit": drafter.unit,
-        "start": subject.start,
+        "start": model.start,
         "columns": {role: "+".join(names) for role, names in columns.roles.items()},
-        **subject.whole.to_dict(),
+        **model.whole.to_dict(),
         "servers": servers,
         **dict.fromkeys(_COMPARISON, math.nan),
         "classes": {
             each.name: each.to_dict() | {"replay_wait": found.replay_waits.get(each.name, math.nan)}
             for each in found.parts
         },
-        "staffing": {name: _staffing(subject, name) for name in subject.staff},
-        "routing": {name: each.onward for name, each in subject.links.items()},
-        "day_to_day": subject.timetable.day_to_day,
+        "staffing": {name: _staffing(model, name) for name in model.staff},
+        "routing": {name: each.onward for name, each in model.links.items()},
+        "day_to_day": model.timetable.day_to_day,
         "assumptions": [],
         **found.fields,
         "left_out": [
@@ -241,13 +241,13 @@ def _summary(
         ],
         "warnings": found.warnings,
         "kind": drafter.kind,
-        "scenario": drafter.text(subject),
+        "scenario": drafter.text(model),
     }
     return cast(FitSummary, fields)
 
 
-def _staffing(subject: Subject, facility: str) -> LogStaff:
-    staff, (roster, available) = subject.staff[facility], subject.capacity(facility)
+def _staffing(model: FittedModel, facility: str) -> LogStaff:
+    staff, (roster, available) = model.staff[facility], model.capacity(facility)
     return {
         "least": int(roster.values[roster.values > 0].min()),
         "most": int(roster.values.max()),
@@ -260,9 +260,9 @@ def _staffing(subject: Subject, facility: str) -> LogStaff:
     }
 
 
-def _roster(subject: Subject) -> pd.DataFrame | None:
+def _roster(model: FittedModel) -> pd.DataFrame | None:
     """Return each facility's servers from each time on, through the longest cycle."""
-    rosters = {name: subject.capacity(name)[0] for name in subject.staff}
+    rosters = {name: model.capacity(name)[0] for name in model.staff}
     if not any(each.varies for each in rosters.values()):
         return None
     cycle, parts = max(each.cycle for each in rosters.values() if each.varies), []

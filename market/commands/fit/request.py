@@ -51,7 +51,7 @@ def unit_named(flag: str, text: str) -> str:
 
 
 def conditions(flag: str, given: Conditions) -> tuple[Condition, ...]:
-    """Return ``COL=VALUE`` texts, or a mapping, with the values of one column gathered."""
+    """Parse ``COL=VALUE`` texts, or a mapping, into one condition for each column."""
     found: dict[tuple[str, bool], list[str]] = {}
     if isinstance(given, Mapping):
         for column, values in given.items():

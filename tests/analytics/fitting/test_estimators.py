@@ -5,11 +5,11 @@ from scipy import stats
 from analytics.distributions import Distribution
 from analytics.fitting.arrivals import end_to_end, fit_arrivals
 from analytics.fitting.calendar import Calendar
-from analytics.fitting.conduct import most_at_once
-from analytics.fitting.days import chance_of, pearson
-from analytics.fitting.influence import dominant, strays
+from analytics.fitting.days import pearson, pearson_p_value
+from analytics.fitting.influence import influential_outliers, strays
 from analytics.fitting.intervals import mean_of, scv_of
 from analytics.fitting.patience import fit_patience, still_waiting
+from analytics.fitting.roster import most_at_once
 from analytics.fitting.service import fit_service
 
 
@@ -118,7 +118,7 @@ def test_a_profile_is_found_and_explains_the_bursts_that_it_makes(rng):
     assert calendar.open_hours == pytest.approx(4 * 5 * 8, abs=0.5)
     assert calendar.factors(times).hour == pytest.approx(day, rel=0.1)
     assert calendar.factors(times).weekday == pytest.approx(week, rel=0.1)
-    assert scv_of(np.diff(calendar.evened(times, times))).value == pytest.approx(1, abs=0.06)
+    assert scv_of(np.diff(calendar.rescaled(times, times))).value == pytest.approx(1, abs=0.06)
 
 
 def test_steady_arrivals_get_no_profile(rng):
@@ -128,14 +128,14 @@ def test_steady_arrivals_get_no_profile(rng):
 
 def test_sound_logs_seldom_have_a_suspect(rng):
     samples = rng.exponential(size=(300, 200))
-    assert np.mean([len(dominant(each, moments=2)) > 0 for each in samples]) < 0.05
+    assert np.mean([len(influential_outliers(each, moments=2)) > 0 for each in samples]) < 0.05
     assert np.mean([len(strays(each.cumsum())) > 0 for each in samples]) < 0.01
 
 
 def test_two_slips_do_not_hide_each_other(rng):
     times = rng.exponential(size=500)
     times[[10, 20]] += 30
-    assert sorted(dominant(times, moments=2)) == [10, 20]
+    assert sorted(influential_outliers(times, moments=2)) == [10, 20]
 
 
 def test_one_service_may_begin_as_another_ends():
@@ -146,13 +146,13 @@ def test_one_service_may_begin_as_another_ends():
 def test_a_far_value_is_flagged_only_if_it_moves_the_mean(outlier, flagged):
     # Among a thousand values of mean 1, the first moves the mean by 3% and the second by 9%.
     values = np.append(np.linspace(0.5, 1.5, 1000), outlier)
-    assert dominant(values, moments=1).tolist() == flagged
+    assert influential_outliers(values, moments=1).tolist() == flagged
 
 
 @pytest.mark.parametrize(("far", "flagged"), [(3, False), (30, True)])
 def test_the_next_step_of_rounded_values_is_no_outlier(far, flagged):
     waits = np.repeat([0.0, 1, 2, far], [220, 130, 42, 8])
-    assert bool(len(dominant(waits, moments=1))) == flagged
+    assert bool(len(influential_outliers(waits, moments=1))) == flagged
 
 
 @pytest.mark.parametrize(("count", "days"), [(40, 300), (150, 250), (150, 0.25)])
@@ -168,5 +168,5 @@ def test_steady_arrivals_do_not_vary_though_the_log_begins_just_before_midnight(
 def test_the_chance_of_sparse_counts_is_not_understated(rng):
     due = np.full(600, 0.05)
     days = rng.multinomial(30, due / 30, 5000)
-    chances = np.array([chance_of(pearson(each, due), 599, due) for each in days])
+    chances = np.array([pearson_p_value(pearson(each, due), 599, due) for each in days])
     assert np.mean(chances < 0.001) <= 0.002

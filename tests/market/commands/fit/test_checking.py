@@ -6,8 +6,8 @@ import pytest
 from log_support import dated, desk, fitted, path_of, poisson, warned
 
 import market
-from market.commands.fit.calibration import Comparison
-from market.commands.fit.measures import tally
+from market.commands.fit.checking.calibration import Comparison
+from market.commands.fit.estimating.measures import tally
 from market.render.html import specification
 
 CALLS = np.repeat([0, 40, 90, 60, 30, 0], [7, 2, 3, 4, 3, 5])

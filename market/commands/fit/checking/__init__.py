@@ -1,0 +1,1 @@
+"""Simulating a draft scenario, tuning it, and testing it against its log."""
