@@ -1,12 +1,12 @@
 """Solve a service marketplace by queueing theory, and simulate the policy with Mesa agents.
 
-The names in ``__all__`` are the public interface. Each is imported when it is first used, so that
-``market --help`` need not wait for NumPy, Mesa or Numba.
+The names in ``__all__`` are the public interface. `registry` imports each when it is first used;
+the imports below only tell editors and type checkers what they are.
 """
 
-from importlib import import_module
+from market import registry
 
-TYPE_CHECKING = False  # not from typing: under python -m, a typing.py in the folder would be run
+TYPE_CHECKING = False  # not from typing, for the reason that registry.py gives
 if TYPE_CHECKING:
     from analytics.errors import InputError as InputError
     from market.commands.demo.command import demo as demo
@@ -20,38 +20,19 @@ if TYPE_CHECKING:
     from market.commands.sweep.command import sweep as sweep
     from market.dashboard.launch import app as app
     from market.model.market_model import MarketModel as MarketModel
-    from market.results.folder import read as read
-    from market.results.folder import report as report
+    from market.results.reading import read as read
+    from market.results.reading import report as report
     from market.scenario.scenario import Scenario as Scenario
     from market.scenario.scenario import load as load
     from market.scenario.template import new as new
 
-_HOMES = {
-    "InputError": "analytics.errors",
-    "MarketModel": "market.model.market_model",
-    "Scenario": "market.scenario.scenario",
-    "app": "market.dashboard.launch",
-    "demo": "market.commands.demo.command",
-    "fit": "market.commands.fit.command",
-    "optimize": "market.commands.optimize.command",
-    "plan": "market.commands.plan.command",
-    "reproduce": "market.commands.reproduce.command",
-    "stress": "market.commands.stress.command",
-    "sweep": "market.commands.sweep.command",
-    "load": "market.scenario.scenario",
-    "new": "market.scenario.template",
-    "read": "market.results.folder",
-    "report": "market.results.folder",
-    "run": "market.commands.run.command",
-    "solve": "market.commands.solve.command",
-}
-__all__ = sorted(_HOMES)
+__all__ = sorted(registry.public_modules())
 
 
 def __getattr__(name: str) -> object:
-    if name not in _HOMES:
+    if name not in registry.public_modules():
         raise AttributeError(f"module 'market' has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name]), name)
+    return registry.public(name)
 
 
 def __dir__() -> list[str]:

@@ -14,6 +14,8 @@ from types import FrameType
 
 Handler = Callable[[int, FrameType | None], object]
 
+INTERRUPTED = 130  # the exit status after Ctrl-C
+
 _pending = False  # whether a Ctrl-C has come that has not yet ended an `interruptible` block
 
 

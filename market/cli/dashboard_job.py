@@ -1,30 +1,21 @@
-"""The process of one of the dashboard's jobs. It reads its order, and writes news as JSON."""
+"""The process that runs one command for the dashboard.
+
+It reads its order as a line of JSON, and prints its progress and its answer as lines of JSON.
+"""
 
 import json
 import os
 import sys
 import threading
-from collections.abc import Callable
 from typing import Any, TextIO
 
 from analytics.errors import InputError
+from market import registry
 from market.base.progress import Progress, reporting_to
-from market.commands.fit.command import fit
-from market.commands.optimize.command import optimize
-from market.commands.plan.command import plan
-from market.commands.run.command import run
-from market.commands.stress.command import stress
 from market.dashboard.jobs import end_with_workers
 from market.dashboard.pairing import compare_in_full
 from market.results.result import Result
-from market.scenario.scenario import Scenario, load, renamed
-
-_COMMANDS: dict[str, Callable[[Scenario], Result]] = {
-    "run": run,
-    "stress": stress,
-    "optimize": optimize,
-    "plan": plan,
-}
+from market.scenario.scenario import load, renamed
 
 
 class _News(Progress):
@@ -50,11 +41,11 @@ def _carry_out(order: dict[str, Any]) -> str:
     """Do the work, store its result, and return its answer in short."""
     if order["command"] == "compare":
         return compare_in_full(*map(load, order["documents"]))
-    if order["command"] == "fit":
-        result: Result = fit(f"./{order['log']}", **order["flags"])
+    command = registry.public(order["command"])
+    if "log" in order:
+        result: Result = command(f"./{order['log']}", **order["flags"])
     else:
-        scenario = renamed(load(order["document"]), order["name"])
-        result = _COMMANDS[order["command"]](scenario)
+        result = command(renamed(load(order["document"]), order["name"]))
     result.save(order["out"])
     return result._shown().lead or result.summary
 
@@ -65,7 +56,7 @@ def _end_with_the_dashboard() -> None:
 
 
 def work() -> None:
-    """Carry out the order. Whatever else is printed goes to the terminal."""
+    """Carry out the order. Anything else that is printed goes to standard error."""
     news = _News(os.fdopen(os.dup(1), "w"))
     os.dup2(2, 1)
     order = json.loads(sys.stdin.readline())

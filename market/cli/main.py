@@ -1,7 +1,5 @@
-"""The ``market`` command. Commands import what they need inside, so that help comes at once."""
+"""The ``market`` command: it gathers the subcommands, and turns bad input into a message."""
 
-import atexit
-import gc
 import io
 import os
 import sys
@@ -11,9 +9,9 @@ from typing import Annotated
 import typer
 
 from analytics.errors import InputError
+from market import registry
 from market.base.interrupts import interruptible
-from market.cli import basics, experiments, fit
-from market.cli.start import INTERRUPTED
+from market.cli import utilities
 
 app = typer.Typer(
     help="Solve a service marketplace by queueing theory, simulate it, and compare the two.",
@@ -41,40 +39,25 @@ def _options(
     pass
 
 
-for command in (
-    basics.demo,
-    basics.new,
-    basics.solve,
-    basics.run,
-    basics.reproduce,
-    experiments.sweep,
-    experiments.stress,
-    experiments.optimize,
-    experiments.plan,
-    fit.fit,
-    basics.report,
-    basics.app,
-):
-    app.command()(command)
+for name in registry.COMMANDS:
+    app.command(name)(registry.command_line(name))
+    if name == "demo":  # the help lists the commands in the order in which a new user needs them
+        app.command()(utilities.new)
+app.command()(utilities.report)
+app.command()(utilities.app)
 
 
 def main() -> None:
     """Run the command line. Bad input ends in one message and status 2."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # why: see analytics.threads
-    gc.set_threshold(10_000)  # look for garbage less often than Python would
-    sys.setswitchinterval(0.0005)  # a worker waits until a thread here has read its results
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a console that lacks some letters
     try:
         with interruptible():
             app(prog_name="market")
-    except KeyboardInterrupt:
-        sys.exit(INTERRUPTED)
     except InputError as error:
         from market.render.terminal import plain
 
         print(f"Error: {plain(str(error))}", file=sys.stderr)
         sys.exit(2)
-    finally:
-        atexit.register(gc.freeze)  # or else leaving spends half a second on collecting garbage

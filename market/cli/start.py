@@ -4,9 +4,7 @@ import os
 import signal
 import sys
 
-from market.base.interrupts import interruptible
-
-INTERRUPTED = 130
+from market.base.interrupts import INTERRUPTED, interruptible
 
 
 def main() -> None:

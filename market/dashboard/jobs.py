@@ -13,7 +13,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from market.dashboard.launch import python_command
-from market.results.folder import read
+from market.results.reading import read
 from market.results.result import Result
 
 

@@ -18,6 +18,8 @@ from market.base.atomic import (
 from market.base.plain_data import strict
 from market.base.wording import text
 from market.results import folder as folders
+from market.results.reading import read, read_json
+from market.results.report_file import add_report
 from market.results.result import Result
 from market.schema.document import flatten
 
@@ -43,7 +45,7 @@ class Journal:
         with writing_to(folder):
             found = list(folder.iterdir()) if folder.is_dir() else []
             if (folder / REQUEST).is_file():
-                _check_same(folder, folders.read_json(folder / REQUEST), request)
+                _check_same(folder, read_json(folder / REQUEST), request)
                 self._recover(folder / CASES)
             else:
                 if not (found and all(map(is_draft, found))):
@@ -86,8 +88,8 @@ class Journal:
         """Return the result, if the folder already holds it, and add its report if missing."""
         if self.folder is None or not (self.folder / folders.MANIFEST).is_file():
             return None
-        result = folders.read(self.folder)
-        folders.add_report(result, self.folder)
+        result = read(self.folder)
+        add_report(result, self.folder)
         return result
 
     def withdraw(self) -> None:
@@ -105,7 +107,7 @@ class Journal:
             with writing_to(self.folder):
                 (self.folder / CASES).unlink(missing_ok=True)
             result.folder = self.folder
-            folders.add_report(result, self.folder)
+            add_report(result, self.folder)
 
 
 def _check_same(folder: Path, stored: Mapping[str, object], request: Mapping[str, object]) -> None:

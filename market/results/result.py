@@ -1,14 +1,14 @@
-"""What every result can do."""
+"""The base class of every command's result."""
 
-from __future__ import annotations
-
-import html
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from functools import cached_property
+from html import escape
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, NotRequired, TypedDict, TypeVar
+from typing import Any, ClassVar, Generic, NotRequired, TypedDict, TypeVar
+
+import pandas as pd
 
 from market.base.interrupts import interruptible
 from market.base.plain_data import strict
@@ -17,12 +17,12 @@ from market.base.units import (
     Units,
     using,
 )
+from market.render import html
 from market.render.page import Figure, Page
+from market.results.folder import write_folder
+from market.results.report_file import add_report
 from market.results.shown import as_shown
 from market.scenario.scenario import Scenario, units_of
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 class Summary(TypedDict):
@@ -53,8 +53,8 @@ class Result(ABC, Generic[Stored]):
         folder: Where it is stored, if it is.
     """
 
-    _command: ClassVar[str]
-    _json_tables: ClassVar[tuple[str, ...]] = ()
+    _command: ClassVar[str]  # its name in the registry
+    _json_tables: ClassVar[tuple[str, ...]] = ()  # the tables that --json prints too
 
     def __init__(
         self,
@@ -91,23 +91,20 @@ class Result(ABC, Generic[Stored]):
 
     def to_html(self) -> str:
         """Return the report: one page that needs no network."""
-        from market.render.html import render
-
-        return render(self._shown())
+        return html.render(self._shown())
 
     def save(self, folder: str | os.PathLike[str] | None = None) -> Path:
         """Store it, with its report, in a new folder: by default one under ``runs/out``.
 
         If only the report fails, the folder is kept and the ``market`` logger gets a warning.
         """
-        from market.results.folder import add_report, write_folder
-
         self.folder = write_folder(self, None if folder is None else Path(folder))
         add_report(self, self.folder)
         return self.folder
 
     @abstractmethod
-    def _page(self) -> Page: ...
+    def _page(self) -> Page:
+        """Return the tables and charts from which the report and the terminal's text are made."""
 
     def _shown(self) -> Page:
         """Return the page in the scenario's units."""
@@ -116,7 +113,7 @@ class Result(ABC, Generic[Stored]):
 
     @cached_property
     def _film(self) -> Mapping[str, object] | None:
-        """The data of the moving map. It takes a replication, so it is made only when wanted."""
+        """The data of the report's replay. Making them takes a replication, so it is put off."""
         try:
             with interruptible():
                 return self._filming() if self._filming else None
@@ -125,7 +122,7 @@ class Result(ABC, Generic[Stored]):
             return None
 
     def _repr_html_(self) -> str:
-        page = html.escape(self.to_html())
+        page = escape(self.to_html())
         frame = 'sandbox="allow-scripts allow-downloads" width="100%" height="720" style="border:0"'
         return f'<iframe {frame} srcdoc="{page}"></iframe>'
 

@@ -27,7 +27,7 @@ class Demo(Result[DemoSummary]):
 
     def _growth_chapter(self) -> list[Block]:
         """Return the launch's answer, its charts over time and its replay."""
-        if "growth" not in self._summary:
+        if self._summary["growth"] is None:
             return []
         run = self._run("growth", self._summary["growth"])
         if film := self._film:

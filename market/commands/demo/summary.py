@@ -1,7 +1,7 @@
 """What ``demo`` stores in ``summary.json``."""
 
 from collections.abc import Mapping
-from typing import NotRequired, TypedDict
+from typing import TypedDict
 
 from market.commands.run.summary import RunSummary
 from market.results.result import Summary
@@ -23,4 +23,4 @@ class DemoSummary(Summary):
 
     engines: list[EngineComparison]
     runs: dict[str, DemoRun]
-    growth: NotRequired[DemoRun]
+    growth: DemoRun | None

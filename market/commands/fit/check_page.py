@@ -23,7 +23,7 @@ _TESTS = {"check": "The model against the log", "backtest": "The model against t
 def check_blocks(summary: FitSummary, tables: Mapping[str, pd.DataFrame]) -> Iterator[Block]:
     """Yield the comparisons, overall and by hour."""
     unit = summary["time_unit"]
-    for name, check in (("check", summary.get("check")), ("backtest", summary.get("backtest"))):
+    for name, check in (("check", summary["check"]), ("backtest", summary.get("backtest"))):
         if not check or check["verdict"] == "unchecked":
             continue
         yield Heading(_TESTS[name])
@@ -57,7 +57,7 @@ def _overall(check: ModelCheck, unit: str, title: str) -> Table:
 
 def model_blocks(summary: FitSummary, tables: Mapping[str, pd.DataFrame]) -> Iterator[Block]:
     """Yield the staff of each facility, and where customers go next."""
-    unit, staffing = summary["time_unit"], summary.get("staffing", {})
+    unit, staffing = summary["time_unit"], summary["staffing"]
     if any(each["estimated"] for each in staffing.values()):
         rows = [
             {
@@ -65,7 +65,7 @@ def model_blocks(summary: FitSummary, tables: Mapping[str, pd.DataFrame]) -> Ite
                 "servers": " to ".join(
                     dict.fromkeys(f"{each[end]:,}" for end in ("least", "most"))
                 ),
-                "mean": number(each.get("mean"), 3),
+                "mean": number(each["mean"], 3),
                 "wrap-up": length_in_words(each["wrap_up"], unit) if each["wrap_up"] else "–",
                 "time away": f"{each['time_away']:.1%}" if known(each["time_away"]) else "–",
                 "source": each["source"],
@@ -85,7 +85,7 @@ def model_blocks(summary: FitSummary, tables: Mapping[str, pd.DataFrame]) -> Ite
             yield Figure(
                 "roster", "The roster", charts.roster_plot(tables["roster"], unit, hour).draw
             )
-    if routing := summary.get("routing"):
+    if routing := summary["routing"]:
         steps = [
             {"after": name, "the served go to": listed(shares, 6) or "–"}
             for name, onward in routing.items()

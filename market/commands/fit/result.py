@@ -9,7 +9,7 @@ import pandas as pd
 from analytics.charts import log as charts
 from market.base.wording import interval, label, number
 from market.commands.fit.check_page import check_blocks, model_blocks
-from market.commands.fit.sentences import known, lead, length_in_words, rate_in_words
+from market.commands.fit.sentences import answer, known, length_in_words, rate_in_words
 from market.commands.fit.summary import FitSummary, LogFigures
 from market.readers.table import rows_in_words
 from market.readers.units import SECONDS_IN, WEEKDAYS
@@ -105,7 +105,7 @@ class Fit(Result[FitSummary]):
             self.warnings,
             blocks,
             headlines,
-            lead(summary) if "check" in summary else "",
+            answer(summary),
         )
 
     @property

@@ -94,8 +94,9 @@ def _comparison(check: ModelCheck, unit: str) -> str:
     return ", and ".join(filter(None, [listed(clauses[:-1], 4), clauses[-1]]))
 
 
-def _verdict(summary: FitSummary) -> list[str]:
-    check, unit = summary["check"], summary["time_unit"]
+def _verdict(summary: FitSummary, check: ModelCheck) -> list[str]:
+    """Return sentences on the check against the log, on any tuning, and on the holdout."""
+    unit = summary["time_unit"]
     if check["verdict"] == "unchecked":
         return [f"The model was not checked against the log, as {check['reason']}"]
     sentences = [f"{_VERDICTS[check['verdict']]}: in simulation {_comparison(check, unit)}"]
@@ -121,10 +122,16 @@ def _verdict(summary: FitSummary) -> list[str]:
     return sentences
 
 
-def lead(summary: FitSummary) -> str:
-    """Return whether the model reproduces the log; then the holdout, the cause or the demand."""
-    first, *rest = _verdict(summary)
-    more = summary.get("backtest") or summary["check"].get("reason")
+def answer(summary: FitSummary) -> str:
+    """Return the two sentences that open the report.
+
+    The first says whether the model reproduces the log. The second gives the holdout's result, or
+    else why the model misses, or else the demand.
+    """
+    if (check := summary["check"]) is None:
+        return ""
+    first, *rest = _verdict(summary, check)
+    more = summary.get("backtest") or check.get("reason")
     return f"{first}. {rest[-1] if rest and more else _demand(summary)}."
 
 
@@ -140,7 +147,7 @@ def _demand(summary: FitSummary) -> str:
     elif summary["form"] == "intervals":
         width = interval_in_words(summary["interval"], unit)
         intervals = f"{width}s" if width in _DAYS_IN else f"intervals of {width}"
-        who += f" in {summary.get('interval_count', summary['rows_used']):,} {intervals}"
+        who += f" in {summary['interval_count']:,} {intervals}"
     opening = " while open" * (summary["open_arrival_rate"] != summary["arrival_rate"])
     rate = rate_in_words(summary["open_arrival_rate"], unit, summary.get("interval", 0.0))
     words = f"{who} came at {rate}{opening}"
@@ -152,13 +159,14 @@ def _demand(summary: FitSummary) -> str:
 
 def in_words(summary: FitSummary) -> str:
     """Return what a fit found. The first sentence says whether the model reproduces the log."""
-    unit, sentences = summary["time_unit"], [*_verdict(summary), _demand(summary)]
-    counts = summary["counts"]
+    unit, check, counts = summary["time_unit"], summary["check"], summary["counts"]
+    assert check is not None
+    sentences = [*_verdict(summary, check), _demand(summary)]
     if (still := counts["waiting"] + counts["in_service"]) > _MANY_OPEN * sum(counts.values()):
         sentences.append(
             f"When the log ends, {counts['served']:,} have been served and {still:,} are still open"
         )
-    if known(summary["observed_wait"]) and summary["check"]["verdict"] == "unchecked":
+    if known(summary["observed_wait"]) and check["verdict"] == "unchecked":
         sentences.append(f"The served waited {length_in_words(summary['observed_wait'], unit)}")
     if summary["servers"] and known(summary["replay_wait"]):
         servers = f"{summary['servers']:,} server{'s' * (summary['servers'] > 1)}"

@@ -48,7 +48,7 @@ class LogStaff(TypedDict):
 
     least: int
     most: int
-    mean: NotRequired[float]
+    mean: float | None
     source: str
     estimated: bool
     wrap_up: float
@@ -92,7 +92,7 @@ class Backtest(ModelCheck):
 
 
 class FitSummary(Summary, LogFigures):
-    """The result of ``fit``. One that was stored by an earlier release lacks the optional keys."""
+    """The result of ``fit``."""
 
     log: str
     time_unit: str
@@ -107,15 +107,15 @@ class FitSummary(Summary, LogFigures):
     left_out: list[LeftOut]
     kind: str
     scenario: str  # as TOML
-    form: NotRequired[str]  # what a row is: customers, events or intervals
-    customers: NotRequired[int]  # from outside
-    interval: NotRequired[float]
+    form: str  # what a row is: customers, events or intervals
+    customers: int  # from outside
+    interval: NotRequired[float]  # this and the count, only for an interval report
     interval_count: NotRequired[int]
-    start: NotRequired[str | None]
-    day_to_day: NotRequired[float]
-    journey_time: NotRequired[float]
+    start: str | None
+    day_to_day: float
+    journey_time: NotRequired[float]  # this and the outcomes, only for the other forms
     outcomes: NotRequired[list[OutcomeReading]]
-    staffing: NotRequired[dict[str, LogStaff]]
-    routing: NotRequired[dict[str, dict[str, float]]]
-    check: NotRequired[ModelCheck]
-    backtest: NotRequired[Backtest]
+    staffing: dict[str, LogStaff]
+    routing: dict[str, dict[str, float]]
+    check: ModelCheck | None
+    backtest: NotRequired[Backtest]  # only with --holdout

@@ -15,7 +15,7 @@ from market.base.units import (
     objective_in_words,
 )
 from market.base.wording import label, unit
-from market.commands.optimize.sentences import THEORY, answer, other_settings
+from market.commands.optimize.sentences import answer, other_settings
 from market.commands.optimize.summary import OptimizeSummary
 from market.render.page import Block, Figure, Page, Table
 from market.results.result import Result
@@ -46,16 +46,12 @@ class Optimization(Result[OptimizeSummary]):
         """By how much the first beats the second on fresh seeds: mean, ci_low and ci_high."""
         return self._summary["gain"].copy()
 
-    @property
-    def _baseline(self) -> str:
-        return str(self._summary.get("baseline", THEORY))
-
     def _page(self) -> Page:
         summary = self._summary
         decisions = [
             {
                 "decision": key,
-                self._baseline: decision_in_words(key, self.paper_policy.get(key), 6),
+                summary["baseline"]: decision_in_words(key, self.paper_policy.get(key), 6),
                 "by simulation": decision_in_words(key, value, 6),
             }
             for key, value in {**summary["policy"], **other_settings(summary)}.items()
@@ -70,7 +66,7 @@ class Optimization(Result[OptimizeSummary]):
         objective = summary["objective"]
         headlines = {
             label(objective): objective_in_words(summary["metrics"][objective]["mean"]),
-            f"Gain over {self._baseline}": objective_in_words(summary["gain"]["mean"]),
+            f"Gain over {summary['baseline']}": objective_in_words(summary["gain"]["mean"]),
             "Policies tried": str(summary["candidates"]),
         }
         if worst := summary["worst_regret"]:
@@ -103,7 +99,7 @@ class Optimization(Result[OptimizeSummary]):
     def _confirmation(self) -> Table:
         summary = self._summary
         old, new = summary["paper_metrics"], summary["metrics"]
-        columns = {self._baseline: old, "the policy chosen": new}
+        columns = {summary["baseline"]: old, "the policy chosen": new}
         rows = [
             {"metric": label(name)}
             | {

@@ -34,13 +34,13 @@ def other_settings(summary: OptimizeSummary) -> dict[str, object]:
     others = {key: value for key, value in summary["settings"].items() if "policy." not in key}
     return others | {
         key: value
-        for key, value in summary.get("kept_settings", {}).items()
+        for key, value in summary["kept_settings"].items()
         if key.removeprefix("policy.") not in summary["policy"]
     }
 
 
 def _advice(summary: OptimizeSummary) -> str:
-    advice, baseline = summary["instruction"], summary.get("baseline", THEORY)
+    advice, baseline = summary["instruction"], summary["baseline"]
     if others := other_settings(summary):
         advice += ", with " + listed([f"{key} = {text(value)}" for key, value in others.items()])
     elif not summary["settings"] and baseline == THEORY:
@@ -110,7 +110,7 @@ def answer(scenario: Scenario, summary: OptimizeSummary) -> str:
     if (gain := summary["gain"])["ci_low"] is not None and gain["ci_low"] > 0:
         advice += f", a gain of {estimate_in_words(gain)}"
     broken = [f"no policy that was tried keeps {each}" for each in summary["broken_promises"]]
-    if risks := [*broken, *summary.get("caveats", ())]:
+    if risks := [*broken, *summary["caveats"]]:
         return advice_and_risk(advice, worst_risk(risks[0]))
     means = {name: each["mean"] for name, each in summary["metrics"].items()}
     return advice_and_risk(advice, f"Nothing is overloaded{busiest(means)}")

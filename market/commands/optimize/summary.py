@@ -1,7 +1,7 @@
 """What ``optimize`` stores in ``summary.json``."""
 
 from collections.abc import Mapping
-from typing import Literal, NotRequired, TypedDict
+from typing import Literal, TypedDict
 
 from analytics.estimation import Estimate
 from market.results.result import ExperimentSummary
@@ -14,7 +14,7 @@ class Rejected(TypedDict):
 
     policy: Mapping[str, object]
     gain: Estimate
-    reason: NotRequired[str]
+    reason: str | None
 
 
 class WorstRegret(TypedDict):
@@ -30,19 +30,19 @@ class Advice(TypedDict):
     policy: Mapping[str, object]
     paper_policy: Mapping[str, object]
     gain: Estimate
-    exact_gain: NotRequired[float | None]
+    exact_gain: float | None
     ground: Ground
     instruction: str
     settings: dict[str, object]
     challenger: Rejected | None
-    rejected: NotRequired[list[Rejected]]
+    rejected: list[Rejected]
     metrics: dict[str, Estimate]
     paper_metrics: dict[str, Estimate]
     broken_promises: list[str]
-    unclear_promises: NotRequired[list[str]]
-    narrow_promises: NotRequired[list[str]]
+    unclear_promises: list[str]
+    narrow_promises: list[str]
     paper_broken_promises: list[str]
-    paper_fault: NotRequired[str | None]
+    paper_fault: str | None
     worst_regret: WorstRegret | None  # only after a robust search
     paper_worst_regret: WorstRegret | None
 
@@ -53,11 +53,11 @@ class OptimizeSummary(ExperimentSummary, Advice):
     kind: str
     objective: str
     minimises: bool
-    baseline: NotRequired[str]
+    baseline: str
     robust: bool
     worlds: int
     candidates: int
     seeds: dict[str, int]
     shown: list[str]
-    caveats: NotRequired[list[str]]
-    kept_settings: NotRequired[dict[str, object]]  # varied keys that are best as they were given
+    caveats: list[str]
+    kept_settings: dict[str, object]  # varied keys that are best as they were given

@@ -4,6 +4,7 @@ import os
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import cast
 
 import pandas as pd
 
@@ -16,6 +17,7 @@ from market.base.workers import check_workers, cores
 from market.commands.reproduce.catalogue import PAPERS
 from market.commands.reproduce.result import Reproduction
 from market.commands.reproduce.study import Study
+from market.commands.reproduce.summary import ReproduceSummary
 from market.engines.compiled.engine import warm_up
 from market.results.folder import check_free
 
@@ -99,7 +101,7 @@ def _gather(papers: list[str], studies: list[Study]) -> Reproduction:
         "simulations": pd.DataFrame(runs, columns=[*_SIMULATED, "basis", "verdict"]),
         "points": points.astype(dict.fromkeys(("x", "y", "end"), float)),
     }
-    return Reproduction(None, summary, tables)
+    return Reproduction(None, cast(ReproduceSummary, summary), tables)
 
 
 def _count_verdicts(

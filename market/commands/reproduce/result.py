@@ -1,7 +1,7 @@
 """The result of reproducing the papers."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any, cast
+from collections.abc import Iterator
+from typing import Any
 
 import pandas as pd
 
@@ -31,11 +31,6 @@ class Reproduction(Result[ReproduceSummary]):
 
     _command = "reproduce"
     _json_tables = ("checks", "simulations")
-
-    def __init__(
-        self, scenario: None, summary: Mapping[str, object], tables: Mapping[str, pd.DataFrame]
-    ) -> None:
-        super().__init__(scenario, cast(ReproduceSummary, summary), tables)
 
     @property
     def checks(self) -> pd.DataFrame:
@@ -130,7 +125,7 @@ def _check(row: pd.Series) -> dict[str, str]:
         "quantity": row["quantity"],
         "published": row["published"],
         "ours": row["ours"],
-        "corrected": row.get("corrected", ""),  # earlier releases stored none
+        "corrected": row["corrected"],
         "within": number(row["within"], 2) if row["within"] else "",
         "verdict": row["verdict"],
     }

@@ -25,7 +25,8 @@ def answer(scenario: Scenario, summary: RunSummary, timeline: pd.DataFrame) -> s
     if summary["unstable"]:
         why = f"The market is overloaded: {as_clause(summary['unstable'])}"
         return advice_and_risk("add capacity, or let in less demand", why)
-    if "risk" not in summary or (value := means[summary["objective"]]) is None or math.isnan(value):
+    value = means[summary["objective"]]
+    if summary["risk"] is None or value is None or math.isnan(value):
         return ""
     told = summary.get("growth")
     risk = summary["risk"] or _failed_growth(told) or _decline(scenario, summary, timeline)
@@ -35,12 +36,12 @@ def answer(scenario: Scenario, summary: RunSummary, timeline: pd.DataFrame) -> s
     advice = f"{_advice(scenario, summary, move, bool(risk))} {earns(scenario, value)}"
     if risk:
         return advice_and_risk(advice, worst_risk(risk))
-    unsure = [each for each in summary.get("promises", ()) if each["status"] != "kept"]
+    unsure = [each for each in summary["promises"] if each["status"] != "kept"]
     if unsure:
         return advice_and_risk(
             advice, worst_risk(f"the promise on {unsure[0]['metric']} is not settled")
         )
-    calm = "Every promise is kept" if summary.get("promises") else "Nothing is overloaded"
+    calm = "Every promise is kept" if summary["promises"] else "Nothing is overloaded"
     if told and (cash := told["cash_needed"]):
         return advice_and_risk(advice, f"{calm}, but it needs {money(cash)} in cash before it pays")
     return advice_and_risk(advice, calm + busiest(means))

@@ -78,8 +78,8 @@ def conclude(outcome: Outcome, workers: int | None, progress: Progress) -> Run:
         )
     summary["warnings"] += [*assessment.warnings, *run_warnings(outcome, summary), *notes]
     sentence = run_sentence(sample, assessment, summary)
-    summary["risk"] = next(iter([*trouble_in_words(assessment), *assessment.losses]), "")
-    result = Run(scenario, {**summary, "summary": sentence}, frames)
+    risk = next(iter([*trouble_in_words(assessment), *assessment.losses]), "")
+    result = Run(scenario, {**summary, "risk": risk, "summary": sentence}, frames)
     if not summary["interrupted"]:
         result._filming = partial(film_of, spec)
     return result

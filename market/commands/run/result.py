@@ -73,7 +73,7 @@ class Run(Planned[RunSummary]):
         timelines = Timelines(self.scenario, summary, self.tables)
         evidence = [self._evidence_heading(), *self._evidence()]
         users, more_on_users = growth_blocks(summary, self.tables)
-        promises = promise_table(summary.get("promises", ()))
+        promises = promise_table(summary["promises"])
         replay: list[Block] = [Heading("Watch it"), Replay(self._marked_film, _REPLAY_NOTE)]
         plan = [
             Heading("The opening plan" if self._moves else "The plan"),
@@ -135,8 +135,7 @@ class Run(Planned[RunSummary]):
             found["Overloaded from"] = _moment(event["time"])
         if event := milestones.get("promise_broken"):
             found["A promise breaks at"] = _moment(event["time"])
-        earliest = milestones.get("overload_standing_still")
-        if event := milestones.get("worst_overload_standing_still") or earliest:
+        if event := milestones.get("worst_overload_standing_still"):
             found["Standing still overloads at"] = _moment(event["time"])
         elif gain := summary.get("adaptation_gain"):
             found["Gain from adapting"] = objective_in_words(gain["mean"])
@@ -205,6 +204,8 @@ class Run(Planned[RunSummary]):
     def _appendix(self) -> list[Table]:
         summary, glossary = self._summary, glossary_of(self.scenario)
         facts = {label(key): value for key, value in summary["run"].items()}
+        if summary["run"]["reached"] is None:
+            del facts[label("reached")]
         stems = dict.fromkeys(name.partition(".")[0] for name in summary["shown"])
         meanings = [
             {
@@ -239,7 +240,7 @@ class Run(Planned[RunSummary]):
                 rows.append(blank | _beside(name, other))
         if not any(row["basis"] != "none" or row["verdict"] for row in rows):
             rows = [{key: row[key] for key in simulated} for row in rows]
-        length = run.get("reached", run["horizon"])
+        length = run["reached"] or run["horizon"]
         dropped = run["warm_up"]
         warm_up = f"a warm-up of {lasting(dropped, '')} (MSER-5)" if dropped else "no warm-up"
         note = (

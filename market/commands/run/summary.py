@@ -12,7 +12,7 @@ class RunFacts(TypedDict):
 
     seed: int
     horizon: float
-    reached: NotRequired[float]
+    reached: float | None  # before the horizon, if an overload cut the run short
     period: float
     replications: int
     warm_up: float
@@ -21,23 +21,23 @@ class RunFacts(TypedDict):
 
 
 class RunFields(PlanFields, Story):
-    """A run's summary, before its sentence is written."""
+    """The figures of a run, from which its sentences are written."""
 
     engine: str
     customers: int
     metrics: dict[str, Entry]
     counts: dict[str, int]
-    promises: NotRequired[list[PromiseEntry]]
+    promises: list[PromiseEntry]
     run: RunFacts
     interrupted: bool
     shown: list[str]
     percentiles: dict[str, dict[str, str]]  # for each time, its percentiles' metrics by heading
     tables: Mapping[str, Sequence[Mapping[str, object]]]
     final_policy: NotRequired[Mapping[str, object]]  # only in a market that moves
-    risk: NotRequired[str]  # the worst that was found, as a clause; empty if nothing was
 
 
 class RunSummary(RunFields):
     """The result of ``run``."""
 
+    risk: str | None  # the worst that was found, as a clause: empty if nothing, None if unknown
     summary: str

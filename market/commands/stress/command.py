@@ -106,7 +106,7 @@ def _stress_both(
     summary = at_rest._summary
     if not found["scheduled"]:  # or else the opening plan was never meant for the stated demand
         told += f" At rest, with the opening plan held: {as_clause(summary['summary'])}."
-        robust &= summary["robust"]
+        robust &= bool(summary["robust"])
     summary["warnings"] += notes
     return Stress(
         scenario, {**summary, "moving": found, "robust": robust, "summary": told}, at_rest.tables
@@ -158,7 +158,7 @@ def _stress(scenario: Scenario, setup: StressSetup, runner: CaseRunner) -> Stres
         },
         "tolerance": setup.world.stress.tolerance,
         "worlds": sum(each["worlds"] for each in sets.values()),
-        "not_judged": sum(each["not_judged"] for each in sets.values()),
+        "not_judged": sum(each["status"] == "failed" for each in sampled),
         "unsettled": unsettled,
         **figures,
         "regret_reason": no_regret if figures["regret"]["mean"] is None else None,

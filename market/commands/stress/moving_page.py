@@ -36,8 +36,7 @@ def world_in_words(world: MovingWorld) -> str:
 def holds(moving: MovingStress) -> bool:
     """Return whether every world could be simulated, and is shown to cope and keep its promises."""
     return all(
-        each["result"] and not (each["failures"] or each.get("unsettled"))
-        for each in moving["worlds"]
+        each["result"] and not (each["failures"] or each["unsettled"]) for each in moving["worlds"]
     )
 
 
@@ -66,14 +65,14 @@ def verdict(base: MovingWorld, others: list[MovingWorld]) -> str:
         )
         too = f"; it also fails if {', or if '.join(map(world_in_words, rest))}" if rest else ""
         told = f"if {world_in_words(worst)}, {worst['trouble'][0]}{too}"
-        if base.get("unsettled"):
+        if base["unsettled"]:
             return f"{told}; and if demand is as forecast, {base['trouble'][-1]}"
         return f"it holds if demand is as forecast, but {told}"
     if unknown := [each for each in others if not each["result"]]:
         return (
             f"what happens if {world_in_words(unknown[0])} is not known: {unknown[0]['trouble'][0]}"
         )
-    if unsettled := [each for each in (base, *others) if each.get("unsettled")]:
+    if unsettled := [each for each in (base, *others) if each["unsettled"]]:
         first = unsettled[0]
         return f"nothing is shown to fail, but if {world_in_words(first)}, {first['trouble'][-1]}"
     if not others:

@@ -30,7 +30,11 @@ from market.schema.document import flatten
 _MOST_CURVES = 8
 _MOST_POINTS = 16
 _MOST_PROMISES = 12
-_ONE_SET = "all"  # a summary stored by an earlier release has one set, without counts
+_SET_TITLES = {
+    "as_planned": "Behaviour as planned",
+    "behaviour_off": "Behaviour also off",
+    "all": "All worlds",
+}
 
 
 def _percent(chance: float | None) -> str:
@@ -38,13 +42,9 @@ def _percent(chance: float | None) -> str:
 
 
 def _cell(share: Share) -> str:
-    if share["chance"] is None:
-        return "–"
+    if share["chance"] is None or share["count"] is None:
+        return _percent(share["chance"])
     return f"{words.chance(share)}; {share['count']} of {share['worlds']}"
-
-
-def _set_title(name: str) -> str:
-    return words.SET_TITLES.get(name, "All worlds")
 
 
 class Stress(Result[StressSummary]):
@@ -73,7 +73,7 @@ class Stress(Result[StressSummary]):
     def _page(self) -> Page:
         summary, title = self._summary, f"{self.scenario.name}: a stress test"
         blocks: list[Block] = []
-        lead = words.answer(self.scenario, summary) if summary.keys() & {"moving", "sets"} else ""
+        lead = words.answer(self.scenario, summary)
         if moving := summary.get("moving"):
             blocks = moving_stress.blocks(moving, summary["objective"])
             failing = sum(bool(each["failures"]) for each in moving["worlds"])
@@ -96,8 +96,8 @@ class Stress(Result[StressSummary]):
         ]
         limit = "missed assumed limit" if summary["promises_assumed"] else "broken promise"
         worse = {
-            key: f" ({_set_title(name).lower()})"
-            for key, name in summary.get("worse_set", {}).items()
+            key: f" ({_SET_TITLES[name].lower()})"
+            for key, name in summary["worse_set"].items()
             if name
         }
         headlines = {
@@ -117,13 +117,12 @@ class Stress(Result[StressSummary]):
         )
 
     def _risks(self) -> Table:
-        summary, sets = self._summary, self._summary.get("sets", {})
+        summary, sets = self._summary, self._summary["sets"]
         assumed = summary["promises_assumed"]
-        titles = [_set_title(name) for name in sets or [_ONE_SET]]
+        titles = [_SET_TITLES[name] for name in sets]
 
-        def row(outcome: str, overall: float | None, shares: list[Share]) -> dict[str, str]:
-            cells = [_cell(each) for each in shares] or [_percent(overall)]
-            return {"outcome": outcome} | dict(zip(titles, cells, strict=True))
+        def row(outcome: str, shares: list[Share]) -> dict[str, str]:
+            return {"outcome": outcome} | dict(zip(titles, map(_cell, shares), strict=True))
 
         names: dict[Chance, str] = {
             "chance_of_failure": "Fails in any way below",
@@ -133,21 +132,22 @@ class Stress(Result[StressSummary]):
         }
         rows = []
         for key, name in names.items():
-            if summary.get(key) is not None:
-                rows.append(row(name, summary[key], [each[key] for each in sets.values()]))
+            if summary[key] is not None:
+                rows.append(row(name, [each[key] for each in sets.values()]))
         for at, promise in enumerate(summary["promises"][:_MOST_PROMISES]):
             name = f"{'Misses the assumed' if assumed else 'Breaks'} {promise['promise']}"
             shares: list[Share] = [each["promises"][at] for each in sets.values()]
-            rows.append(row(name, promise["chance_broken"], shares))
-        for name, audit in summary["audits"].items():
+            rows.append(row(name, shares))
+        for name in summary["audits"]:
             title = kind_of(self.scenario).audits[name][0].capitalize()
             shares = [each["audits"][name] for each in sets.values()]
-            rows.append(row(title, audit["chance"], shares))
-        if summary.get("not_judged"):
-            counts = {_set_title(of): str(each["not_judged"]) for of, each in sets.items()}
+            rows.append(row(title, shares))
+        if summary["not_judged"]:
+            counts = {_SET_TITLES[of]: str(each["not_judged"]) for of, each in sets.items()}
             rows.append({"outcome": "Worlds that could not be judged"} | counts)
         note = "Shares of worlds in which the inputs are drawn evenly from their ranges"
-        note += ", with Wilson's 95% intervals and the counts." if sets else "."
+        counted = any(each["chance_of_overload"]["count"] is not None for each in sets.values())
+        note += ", with Wilson's 95% intervals and the counts." if counted else "."
         note += " An overloaded world counts as a high regret and as missing every limit."
         if assumed:
             note += (
@@ -158,23 +158,23 @@ class Stress(Result[StressSummary]):
 
     def _regrets(self) -> Table:
         summary = self._summary
-        regrets = {name: each["regret"] for name, each in summary.get("sets", {}).items()}
+        regrets = {name: each["regret"] for name, each in summary["sets"].items()}
         rows = [
             {
-                "set": _set_title(name),
-                "worlds": number(each.get("worlds")),
+                "set": _SET_TITLES[name],
+                "worlds": number(each["worlds"]),
                 "mean": money(each["mean"]),
                 "median": money(each["median"]),
                 "90th percentile": money(each["p90"]),
                 "worst": money(each["worst"]),
             }
-            for name, each in (regrets or {_ONE_SET: summary["regret"]}).items()
+            for name, each in regrets.items()
         ]
         note = (
             "What the best policy found for a world would have gained over the plan, in the worlds "
             "in which the plan is stable."
         )
-        if reason := summary.get("regret_reason"):
+        if reason := summary["regret_reason"]:
             note = f"Regret is not known: {reason}."
         return Table.of("Regret", rows, figures=[key for key in rows[0] if key != "set"], note=note)
 
@@ -203,7 +203,7 @@ class Stress(Result[StressSummary]):
                 "planned": number(each["planned"]),
                 "breaks at": number(each["value"]),
                 "change": words.change(each),
-                "how": words.breach(self._summary, each["breach"], each.get("promise")),
+                "how": words.breach(self._summary, each["breach"], each["promise"]),
             }
             for at, each in enumerate(points)
             if at < _MOST_POINTS or each in severe[:_MOST_POINTS]
@@ -215,15 +215,13 @@ class Stress(Result[StressSummary]):
         )
 
     def _overview(self) -> list[Figure]:
-        worlds = self.tables["worlds"]
         figures: list[Figure] = []
-        groups = worlds.groupby("set", sort=False) if "set" in worlds else [(_ONE_SET, worlds)]
-        for name, group in reversed(list(groups)):
+        for name, group in reversed(list(self.tables["worlds"].groupby("set", sort=False))):
             if group["regret"].notna().any():
                 tolerance = self._summary["tolerance"]
                 figure = Figure(
                     f"regret {name}" if figures else "regret",
-                    f"How much the plan gives away: {_set_title(str(name)).lower()}",
+                    f"How much the plan gives away: {_SET_TITLES[name].lower()}",
                     partial(charts.loss_chart, group["loss"], group["status"], tolerance),
                     "The dashed line is the tolerance.",
                 )

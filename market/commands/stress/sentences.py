@@ -19,7 +19,6 @@ from market.kinds import find_kind
 from market.results.answers import advice_and_risk, earns
 from market.scenario.scenario import Scenario
 
-SET_TITLES = {"as_planned": "Behaviour as planned", "behaviour_off": "Behaviour also off"}
 _SET_CLAUSES = {
     "as_planned": "in which customers behave as planned",
     "behaviour_off": "in which their behaviour is off",
@@ -125,7 +124,7 @@ def only_unsettled(summary: StressSummary) -> bool:
     """Return whether nothing fails within the ranges, but some promise is not shown to be kept."""
     alone = any(is_input(each) and each["within_range"] for each in summary["breaking_points"])
     fails = alone or summary["planned"]["breaches"] or summary["chance_of_failure"]
-    return bool(summary.get("unsettled")) and not fails
+    return bool(summary["unsettled"]) and not fails
 
 
 def first_risk(summary: StressSummary) -> str:
@@ -151,7 +150,7 @@ def _at(summary: StressSummary, point: BreakingPoint) -> str:
         where = "with heavy tails"
     if point["change"]:
         where += f" ({change(point)})"
-    return f"{where}, where {breach(summary, point['breach'], point.get('promise'))}"
+    return f"{where}, where {breach(summary, point['breach'], point['promise'])}"
 
 
 def _worst(summary: StressSummary) -> str | None:
@@ -173,7 +172,7 @@ def _failures(summary: StressSummary, kind: str) -> str | None:
     """Return in how many worlds a kind of breach occurs, in the set in which it is most common."""
     if kind in summary["audits"] and (name := summary["audits"][kind]["set"]):
         share = summary["sets"][name]["audits"][kind]
-        count = share["worlds"] - share["count"]
+        count = None if share["count"] is None else share["worlds"] - share["count"]
     elif kind in _CHANCES and (name := summary["worse_set"][_CHANCES[kind]]):
         share = summary["sets"][name][_CHANCES[kind]]
         count = share["count"]
@@ -224,6 +223,8 @@ def _cliff(cliff: Cliff) -> str:
 
 def answer(scenario: Scenario, summary: StressSummary) -> str:
     """Return the two sentences that open the report."""
+    if summary["robust"] is None:
+        return ""
     if moving := summary.get("moving"):
         base, *others = moving["worlds"]
         earned = earns(scenario, base["result"]["mean"] if base["result"] else None)

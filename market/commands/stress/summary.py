@@ -16,12 +16,12 @@ Chance = Literal[
 
 
 class Share(TypedDict):
-    """``count`` of ``worlds``, with Wilson's 95% interval. Of no worlds, the share is None."""
+    """``count`` out of ``worlds``, with Wilson's 95% interval. ``chance`` is None if no worlds."""
 
     chance: float | None
     ci_low: float | None
     ci_high: float | None
-    count: int
+    count: int | None
     worlds: int
 
 
@@ -38,15 +38,15 @@ class Regret(TypedDict):
     median: float | None
     p90: float | None
     worst: float | None
-    worlds: NotRequired[int]  # only within a set
+    worlds: NotRequired[int | None]  # only within a set
 
 
 class WorldSet(TypedDict):
     """The figures of one set of drawn worlds."""
 
     worlds: int
-    not_judged: int
-    overload_in_doubt: int
+    not_judged: int | None
+    overload_in_doubt: int | None
     chance_of_failure: Share
     chance_of_overload: Share
     chance_of_broken_promise: Share
@@ -62,7 +62,7 @@ class PromiseRisk(TypedDict):
 
     promise: str
     chance_broken: float | None
-    set: NotRequired[str | None]
+    set: str | None
 
 
 class AuditRisk(TypedDict):
@@ -70,19 +70,19 @@ class AuditRisk(TypedDict):
 
     as_planned: bool | None
     chance: float | None
-    set: NotRequired[str | None]
+    set: str | None
 
 
 class WorseFigures(TypedDict):
     """Each figure from the set of worlds in which it is worse."""
 
-    chance_of_failure: NotRequired[float | None]
+    chance_of_failure: float | None
     chance_of_overload: float | None
     chance_of_broken_promise: float | None
     chance_of_high_regret: float | None
-    chance_of_collapse: NotRequired[float | None]
+    chance_of_collapse: float | None
     regret: Regret
-    worse_set: NotRequired[dict[str, str | None]]
+    worse_set: dict[str, str | None]
     promises: list[PromiseRisk]
     audits: dict[str, AuditRisk]
 
@@ -93,10 +93,10 @@ class AsPlanned(TypedDict):
     result: float
     regret: float | None
     basis: str
-    loss: NotRequired[float | None]
-    rival: NotRequired[str | None]  # where the best policy in hindsight came from
-    breaches: NotRequired[list[str]]
-    broken_promises: NotRequired[list[str]]
+    loss: float | None
+    rival: str | None  # where the best policy in hindsight came from
+    breaches: list[str]
+    broken_promises: list[str]
 
 
 class FactorRange(TypedDict):
@@ -117,7 +117,7 @@ class BreakingPoint(TypedDict):
     change: float | None
     breach: str
     within_range: bool
-    promise: NotRequired[str | None]
+    promise: str | None
 
 
 class Cliff(TypedDict):
@@ -145,7 +145,7 @@ class MovingWorld(TypedDict):
     by: float
     result: Estimate | None
     failures: list[str]  # overload, and the metrics of broken promises
-    unsettled: NotRequired[list[str]]  # the metrics of promises shown neither kept nor broken
+    unsettled: list[str]  # the metrics of promises shown neither kept nor broken
     trouble: list[str]
     periods_missed: int  # summed over the promises
     first_trouble: float | None
@@ -189,14 +189,14 @@ class StressSummary(ExperimentSummary, WorseFigures):
     policy: Mapping[str, object]
     instruction: str
     objective: str
-    robust: NotRequired[bool]
+    robust: bool | None
     planned: AsPlanned
     tolerance: float
     worlds: int
-    not_judged: NotRequired[int]
-    unsettled: NotRequired[int]  # worlds in which no promise breaks, but one is not shown kept
-    regret_reason: NotRequired[str | None]
-    sets: NotRequired[dict[str, WorldSet]]
+    not_judged: int | None
+    unsettled: int | None  # worlds in which no promise breaks, but one is not shown kept
+    regret_reason: str | None
+    sets: dict[str, WorldSet]
     promises_assumed: bool
     ranges: list[FactorRange]
     breaking_points: list[BreakingPoint]

@@ -97,8 +97,9 @@ class Sweep(Result[SweepSummary]):
         rows = [
             {
                 "settings": settings,
-                **{name: row[name] for name in ("status", "reason", "customers")},
-                **{name: row[name] for name in ("broken_promises",) if name in row},
+                **{
+                    name: row[name] for name in ("status", "reason", "customers", "broken_promises")
+                },
                 "policy": {
                     key.removeprefix("policy."): row[key]
                     for key in row

@@ -1,14 +1,12 @@
 """What ``sweep`` stores in ``summary.json``."""
 
-from typing import NotRequired
-
 from market.results.result import ExperimentSummary
 
 
 class SweepSummary(ExperimentSummary):
     """The result of ``sweep``. The figures are in its table of cases."""
 
-    best_case: NotRequired[int | None]  # counted from 1
+    best_case: int | None  # counted from 1
     differing: int  # cases in which an exact prediction differs
     kind: str
     objective: str

@@ -21,7 +21,7 @@ from market.commands.run.summary import RunSummary
 from market.commands.solve.summary import SolveSummary
 from market.commands.stress.summary import StressSummary
 from market.commands.sweep.summary import SweepSummary
-from market.results.folder import SUMMARY, contents
+from market.results.folder import SUMMARY, contents, to_json
 
 FORMAT_1 = Path(__file__).parents[2] / "fixtures" / "format-1"
 DECLARED = {
@@ -65,6 +65,15 @@ def validate(command, text):
     return TypeAdapter(as_stored(DECLARED[command])).validate_json(text) == json.loads(text)
 
 
+def contains(new, old):
+    """Return whether the new data are the old, but for added keys."""
+    if isinstance(old, dict):
+        return all(contains(new[key], each) for key, each in old.items())
+    if isinstance(old, list):
+        return all(contains(*pair) for pair in zip(new, old, strict=True))
+    return new == old
+
+
 def small(name, **settings):
     return market.load(name, SMALL | {"run.precision": None} | settings)
 
@@ -100,8 +109,20 @@ def test_a_result_is_stored_as_declared(name):
 @pytest.mark.parametrize(
     "folder", sorted(path.parent.name for path in FORMAT_1.glob(f"*/{SUMMARY}"))
 )
-def test_a_format_1_folder_has_the_declared_form(folder):
-    assert validate(folder.partition("-")[0], (FORMAT_1 / folder / SUMMARY).read_bytes())
+def test_an_older_folder_is_brought_to_the_declared_form_and_keeps_what_it_had(folder):
+    result = market.read(FORMAT_1 / folder)
+    text = to_json(result._summary)
+    assert validate(result._command, text)
+    assert contains(json.loads(text), json.loads((FORMAT_1 / folder / SUMMARY).read_bytes()))
+
+
+def test_what_an_older_folder_did_not_record_is_null():
+    stress = market.read(FORMAT_1 / "stress").to_dict()
+    assert [stress[key] for key in ("robust", "not_judged", "chance_of_failure")] == [None] * 3
+    overload = stress["sets"]["all"]["chance_of_overload"]
+    assert overload == {"chance": 0, "ci_low": None, "ci_high": None, "count": None, "worlds": 16}
+    assert market.read(FORMAT_1 / "run").to_dict()["run"]["reached"] is None
+    assert market.read(FORMAT_1 / "fit").to_dict()["check"] is None
 
 
 @pytest.mark.parametrize(
@@ -113,7 +134,7 @@ def test_a_format_1_folder_has_the_declared_form(folder):
     ],
 )
 def test_another_form_is_refused(change, problem):
-    summary = json.loads((FORMAT_1 / "run" / SUMMARY).read_bytes())
+    summary = json.loads(to_json(market.read(FORMAT_1 / "run")._summary))
     change(summary)
     with pytest.raises(ValidationError, match=problem):
         validate("run", json.dumps(summary))

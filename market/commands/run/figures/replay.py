@@ -31,7 +31,7 @@ def trouble_marks(scenario: Scenario, summary: RunSummary, timeline: pd.DataFram
             {"time": event["time"], "until": until, "sort": "trouble", "words": event["event"]}
         )
     edges, stated = np.append(0.0, timeline["time"]), {str(x): x for x in scenario.promises}
-    for entry in (each for each in summary.get("promises", ()) if each["status"] == "broken"):
+    for entry in (each for each in summary["promises"] if each["status"] == "broken"):
         first = entry.get("first_break")
         spells = [(first["time"], first["time"] + summary["run"]["period"])] if first else []
         if (promise := stated.get(entry["promise"])) and promise.metric in timeline:

@@ -136,7 +136,7 @@ class Timelines:
         rare = [row for row in self._log if self._counts[row["decision"]] < len(table) / 4]
         marks = _marks(rare or self._log)
         names = names[: _MOVING_METRICS if self._moves else _STEADY_METRICS]
-        broken = [x["metric"] for x in self._summary.get("promises", ()) if x["status"] == "broken"]
+        broken = [x["metric"] for x in self._summary["promises"] if x["status"] == "broken"]
         names += [each for each in dict.fromkeys(broken[:2]) if each in seen and each not in names]
         first = {self._summary["objective"], *broken, *(x.metric for x in self._scenario.promises)}
         for name in (each for each in names if (self._moves and each in first) == leading):

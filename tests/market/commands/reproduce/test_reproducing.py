@@ -11,6 +11,7 @@ from market.cli.main import app
 from market.commands.reproduce.catalogue import PAPERS
 from market.commands.reproduce.surplus import tables as surplus_tables
 from market.kinds import PAPER_KINDS
+from market.results.report_file import without_reports
 
 # The whole reproduction takes minutes of processor time, so these stand for it.
 QUICK = {
@@ -77,8 +78,9 @@ def test_the_report_is_rebuilt_from_the_folder_alone(result, tmp_path):
 def test_a_result_stored_without_corrected_values_still_has_its_report(result, tmp_path):
     tables = result.tables | {"checks": result.checks.drop(columns="corrected")}
     older = type(result)(None, result._summary, tables)
-    older.save(tmp_path / "older")
-    assert "Published beside ours" in (tmp_path / "older" / "report.html").read_text("utf-8")
+    with without_reports():
+        older.save(tmp_path / "older")
+    assert "Published beside ours" in market.report(tmp_path / "older").read_text("utf-8")
 
 
 @pytest.mark.slow

@@ -1,14 +1,14 @@
-"""The command that turns a log into a scenario."""
+"""The flags of ``market fit``."""
 
 from pathlib import Path
 from typing import Annotated
 
 from analytics.errors import InputError
 from market.base.atomic import check_new
-from market.cli.options import Json, argument, option
+from market.console.options import Json, argument, option
 
 
-def fit(
+def main(
     log: Annotated[str, argument("LOG", "A CSV, TSV, xlsx or Parquet file; or sample-log.")],
     arrival: Annotated[
         str | None, option("--arrival", "COL", "When each came. DATE+CLOCK joins two columns.")
@@ -71,8 +71,8 @@ def fit(
     as_json: Json = False,
 ) -> None:
     """Estimate a market from a log, check that the model reproduces it, and write its scenario."""
-    from market.cli import console
     from market.commands.fit.command import fit
+    from market.console import steps
     from market.results.folder import check_free
 
     if out is not None and output is None and out.suffix.lower() == ".toml":
@@ -84,7 +84,7 @@ def fit(
         check_new(output)
         if out is not None and output.resolve().is_relative_to(out.resolve()):
             raise InputError(f"{output}: --out {out} is for the result alone. Write it elsewhere.")
-    with console.working():
+    with steps.working():
         result = fit(
             log, arrival=arrival, start=start, end=end, duration=duration, wait=wait,
             abandoned=abandoned, class_=class_, where=where, servers=servers, sheet=sheet,
@@ -93,11 +93,10 @@ def fit(
             activity=activity, lifecycle=lifecycle, count=count, holdout=holdout,
         )  # fmt: skip
         if stored:
-            console.store(result, out, as_json)
-    console.present(result, as_json)
+            steps.store(result, out, as_json)
+    steps.present(result, as_json)
     if not as_json:
         words = f"Wrote {output}. Fill in its marked lines, then: market run {output}"
         if result.scenario and result.scenario.changes:
             words += f", or for the staffing: market plan {output}"
-        hint = console.plain(words if output else "To write the scenario, add -o FILE.")
-        console.console().print(hint, soft_wrap=True)
+        steps.say(words if output else "To write the scenario, add -o FILE.")

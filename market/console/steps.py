@@ -1,40 +1,47 @@
-"""What every command does around its work: read settings, show progress, print, and exit."""
-
-from __future__ import annotations
+"""The steps around a command's work: read its flags, show progress, store, print and exit."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TypeVar
 
 import rich.progress
 import typer
 from rich.console import Console
 
 from analytics.errors import InputError
-from market.base.interrupts import interruptible
+from market.base.atomic import missing_folders, remove_if_empty
+from market.base.interrupts import INTERRUPTED, interruptible
 from market.base.progress import Progress, reporting_to
-from market.cli.start import INTERRUPTED
 from market.render.html import is_report
 from market.render.page import Page
 from market.render.terminal import plain, show
-from market.results.folder import REPORT, add_report, report_command, to_json, without_reports
+from market.results.folder import DEFAULT_PLACE, REPORT, check_free, fresh_folder, to_json
+from market.results.report_file import add_report, report_command, without_reports
+from market.results.result import Result
 from market.scenario.scenario import Scenario, load
 from market.schema.document import parse_setting
 
-if TYPE_CHECKING:
-    from market.results.result import Result
+AnyResult = TypeVar("AnyResult", bound=Result)
 
 
-def console(stderr: bool = False) -> Console:
+def _console(stderr: bool = False) -> Console:
     """Return a console, which is wide enough for any table when it is not a terminal."""
     terminal = (sys.stderr if stderr else sys.stdout).isatty()
     return Console(stderr=stderr, highlight=False, emoji=False, width=None if terminal else 160)
 
 
+def say(line: str) -> None:
+    """Print a line as it is: unwrapped, and with any markup in it left as text."""
+    _console().print(plain(line), soft_wrap=True)
+
+
 def pairs(flag: str, texts: list[str] | None, *, once: bool = False) -> dict[str, str]:
-    """Return repeated ``KEY=VALUE`` options. A key's last holds, unless it may come ``once``."""
+    """Return a repeated ``KEY=VALUE`` flag as a dictionary.
+
+    If a key comes twice, its last value counts; with ``once``, that is an error.
+    """
     found = {}
     for text in texts or ():
         key, equals, value = text.partition("=")
@@ -47,9 +54,19 @@ def pairs(flag: str, texts: list[str] | None, *, once: bool = False) -> dict[str
 
 
 def scenario_from(source: str, settings: list[str] | None, **more: object) -> Scenario:
-    """Return a scenario with its ``--set`` options, and then the ``[run]`` keys in ``more``."""
+    """Load a scenario with its ``--set`` flags, and with the keys of ``[run]`` in ``more``."""
     values = {key: parse_setting(key, value) for key, value in pairs("--set", settings).items()}
     return load(source, values | {f"run.{key}": value for key, value in more.items() if value})
+
+
+def range_settings(ranges: list[str] | None) -> list[str]:
+    """Return ``--range`` flags as the ``--set`` flags that mean the same."""
+    settings = []
+    for key, span in pairs("--range", ranges).items():
+        if span.count(":") != 1:
+            raise InputError(f"--range {key}={span}: write it as LOW:HIGH, as in 8:13.")
+        settings.append(f"stress.ranges.{key}=[{span.replace(':', ',')}]")
+    return settings
 
 
 class _Bar(Progress):
@@ -69,14 +86,14 @@ class _Bar(Progress):
 
 @contextmanager
 def working() -> Iterator[None]:
-    """Show progress while the block runs, and leave the reports of what it stores to `present`."""
+    """Show a progress bar in the block. What is stored there gets its report from `present`."""
     with _progress_bar("Solving"), without_reports():
         yield
 
 
 @contextmanager
 def _progress_bar(task: str) -> Iterator[None]:
-    errors = console(stderr=True)
+    errors = _console(stderr=True)
     columns = (
         rich.progress.TextColumn("{task.description}", markup=False),
         rich.progress.BarColumn(),
@@ -101,14 +118,14 @@ def _print(result: Result, as_json: bool) -> None:
         return
     try:
         with interruptible():
-            show(result._shown(), console())
+            show(result._shown(), _console())
     except Exception as error:
         fault = f"The tables could not be shown ({type(error).__name__}: {error})."
-        show(Page("", result.summary, [*result.warnings, fault]), console())
+        show(Page("", result.summary, [*result.warnings, fault]), _console())
 
 
 def present(result: Result, as_json: bool, *, failed: bool = False) -> None:
-    """Print a result, then draw its report, and leave with the status that it calls for."""
+    """Print a result and draw its report. Exit with 130 if it was cut short, or 1 if it failed."""
     try:
         _print(result, as_json)
         sys.stdout.flush()  # so that it is out, whatever drawing does to this process
@@ -119,9 +136,7 @@ def present(result: Result, as_json: bool, *, failed: bool = False) -> None:
     if result.folder is not None and not as_json:
         report = (result.folder / REPORT).resolve()
         missing = f"Stored without a report. To build it: {report_command(result.folder)}"
-        console().print(
-            plain(f"Report: {report}" if is_report(report) else missing), soft_wrap=True
-        )
+        say(f"Report: {report}" if is_report(report) else missing)
     if result._summary.get("interrupted"):
         raise typer.Exit(INTERRUPTED)
     if failed or result._summary.get("crashed_cases"):
@@ -135,3 +150,26 @@ def store(result: Result, out: Path | None, as_json: bool) -> None:
     except Exception:
         _print(result, as_json)
         raise
+
+
+def run_and_store(work: Callable[[], AnyResult], out: Path | None, as_json: bool) -> AnyResult:
+    """Do some work under a progress bar, and store its result in ``out`` or in a new folder."""
+    check_free(out)
+    with working():
+        result = work()
+        store(result, out, as_json)
+    return result
+
+
+def run_experiment(
+    experiment: Callable[..., AnyResult], scenario: Scenario, out: Path | None, **options: object
+) -> AnyResult:
+    """Run an experiment under a progress bar. It stores itself, in ``out`` or in a new folder."""
+    made = missing_folders(DEFAULT_PLACE)
+    folder = out or fresh_folder(f"{scenario.name}-{experiment.__name__}")
+    try:
+        with working():
+            return experiment(scenario, out=folder, **options)
+    finally:
+        if out is None:
+            remove_if_empty([folder, *made])  # they are empty if the input was refused

@@ -35,3 +35,14 @@ Scheduler = Annotated[
 Check = Annotated[
     bool, typer.Option("--check", help="End with status 1 if an exact prediction differs.")
 ]
+Resume = Annotated[
+    Path | None, option("--out -o", "DIR", "The run folder. The same command resumes there.")
+]
+Require = Annotated[
+    list[str] | None,
+    option("--require", "LIMIT", 'A promise to keep, as in "own_wait<=0.3". Repeatable.'),
+]
+Ranges = Annotated[
+    list[str] | None,
+    option("--range", "KEY=LOW:HIGH", "The range in which a key of [market] may lie. Repeatable."),
+]

@@ -1,0 +1,48 @@
+"""The flags of ``market plan``."""
+
+from pathlib import Path
+from typing import Annotated
+
+from market.base.atomic import check_new
+from market.console.options import (
+    Json,
+    Require,
+    ScenarioArgument,
+    Scheduler,
+    Settings,
+    Workers,
+    option,
+)
+
+
+def main(
+    scenario: ScenarioArgument,
+    output: Annotated[
+        Path | None, option("--output -o", "FILE", "Write the scenario with the plan in it.")
+    ] = None,
+    step: Annotated[
+        float | None, option("--step", "TIME", "How long each decision holds; by default a period.")
+    ] = None,
+    require: Require = None,
+    settings: Settings = None,
+    out: Annotated[
+        Path | None, option("--out", "DIR", "The run folder. The same command resumes there.")
+    ] = None,
+    as_json: Json = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Plan servers, capacity and prices over time, keeping every promise in every period."""
+    from market.commands.plan.command import plan
+    from market.console import steps
+
+    loaded = steps.scenario_from(scenario, settings)
+    if output:
+        check_new(output)
+    options = {"workers": workers, "scheduler": scheduler}
+    result = steps.run_experiment(plan, loaded, out, step=step, require=require or (), **options)
+    try:
+        if output:
+            result.write(output)
+    finally:
+        steps.present(result, as_json)
