@@ -21,6 +21,7 @@ from typing import Literal
 import numpy as np
 
 from analytics.cohorts import CohortGauge
+from analytics.deadlines import latest_on_time
 from analytics.distributions import EXPONENTIAL, Distribution, Floats, RandomAmount
 from analytics.errors import InputError
 from analytics.gauge import Gauge
@@ -128,8 +129,8 @@ class Stream:
 
     @property
     def latest(self) -> float:
-        """The deadline, with room for rounding, since a wait is a difference of two clock times."""
-        return self.deadline * (1 + 1e-9)
+        """The longest wait that counts as on time."""
+        return latest_on_time(self.deadline)
 
     @property
     def facilities(self) -> tuple[int, ...]:

@@ -49,29 +49,7 @@ def nucleolus(game: CostGame) -> Floats:
     so strictly this is the prenucleolus. It exists even if sharing costs more than standing
     alone, always lies in the least core, and is the nucleolus when the core is not empty.
     """
-    if game.players == 3:
-        return _nucleolus_of_three(game)
     return [game.alone_costs, *_stages(game)][-1]
-
-
-def _nucleolus_of_three(game: CostGame) -> Floats:
-    """Return the nucleolus without a linear program, since firms ask for it in every period.
-
-    Each coalition is one player or all but one, and so bounds one share from above or from below.
-    The largest saving is set by all the upper bounds, by all the lower ones, or by one player's
-    two. That player then pays their mean, and the others split the rest in the same way.
-    """
-    most, least = game.alone_costs, game.total - game.costs[[0b110, 0b101, 0b011]]
-    shares, rest = (most + least) / 2, game.total
-    players = np.argsort(most - least)  # those with the least room come first
-    while True:
-        above = (rest - most[players].sum()) / len(players)
-        below = (least[players].sum() - rest) / len(players)
-        first = players[0]
-        if len(players) == 1 or max(above, below) >= (least[first] - most[first]) / 2:
-            shares[players] = (most + above if above > below else least - below)[players]
-            return shares
-        rest, players = rest - shares[first], players[1:]
 
 
 def _stages(game: CostGame) -> Iterator[Floats]:

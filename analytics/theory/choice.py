@@ -35,7 +35,7 @@ class Choice:
 
     @property
     def settles(self) -> bool:
-        """Whether ``expected_time`` is to be the equilibrium's."""
+        """Whether customers act on an expected time, which must be solved as an equilibrium."""
         return self.weighs and not self.sees_queue and self.waiting_cost > 0
 
     def price(self, present: np.ndarray) -> Floats:
@@ -56,9 +56,10 @@ class Choice:
         return self.value.share_above(cost), self.value.total_above(cost)
 
     def turning_times(self) -> Floats:
-        """Return the times at which those of each value begin to stay away, and all of them do.
+        """Return the expected times at which the share who join has a corner.
 
-        There are none if the values are spread continuously.
+        For each value these are where its customers begin to balk, and where all of them do. A root
+        finder needs them. There are none if the values are spread continuously.
         """
         margins = np.subtract.outer(self.value.atoms, self.prices).ravel()
         return np.concatenate([margins, margins + self.value.tie_width]) / self.waiting_cost

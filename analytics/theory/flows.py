@@ -1,6 +1,6 @@
 """The traffic equations of an open queueing network with losses.
 
-A door is one class of customers at a node. Its inflow is the external arrival rate, plus
+A door is where one class of customers enters a node. Its inflow is the external arrival rate, plus
 a share of those who were served or lost at other doors:
 
     inflow[j] = outside[j] + sum over links from i to j of share * (served[i] or lost[i])
@@ -85,7 +85,10 @@ class Routing:
 
     @cached_property
     def blocks(self) -> list[list[str]]:
-        """The loops and the single nodes, upstream first (Kosaraju's algorithm)."""
+        """The strongly connected components, upstream first, by Kosaraju's algorithm.
+
+        Each is a loop of nodes, or a single node.
+        """
         finished: list[str] = []
         seen: set[str] = set()
         stack = [(node, False) for node in self.doors]
@@ -205,7 +208,10 @@ class _Loop:
         return found[:-1]
 
     def _first_flows(self) -> Floats:
-        """Pass the flows round until it is settled which are zero, positive or unknown."""
+        """Return a start for Newton's method, with the right flows at zero or unknown.
+
+        The flows are passed round the loop until no more of them change sign.
+        """
         flows = np.append(self.entering, 0.0)
         last = {node: np.zeros(len(rows)) for node, rows in self.rows.items()}
         for _ in range(2 * len(flows)):

@@ -32,7 +32,11 @@ def in_a_crowd(demands: Sequence[Demand]) -> list[Demand]:
 
 
 def at_the_last_price(demands: Sequence[Demand]) -> list[Demand]:
-    """Return what remains in a crowd of those who join by the state, at the time they expect."""
+    """Return the demands with a very long queue, for the classes whose joining depends on it.
+
+    They then pay the last price of their list. Those who do not see the queue still count the time
+    that they expect.
+    """
     return [
         replace(each, rate=each.rate * each.choice.joiners(*_CROWD)[0].item())
         if each.choice.by_state
@@ -62,7 +66,7 @@ def evaluate(
 
 
 def _with_balking(theory: Theory, demands: Sequence[Demand]) -> QueueFigures | None:
-    """Take out those who balk whatever the queue, and add each class's price and value."""
+    """Return the steady state after removing those who balk without looking at the queue."""
     if not any(each.choice.weighs or each.choice.value.mean for each in demands):
         return theory(demands)
     blind = [None if each.choice.by_state else each.choice.joiners(*_EMPTY) for each in demands]
@@ -122,6 +126,7 @@ class _Equilibrium:
         return found
 
     def _is_settled(self, found: QueueFigures | None) -> bool:
+        """Return whether every expected time equals the mean sojourn that it brings about."""
         return found is not None and all(
             math.isclose(time, found.classes[at].sojourn or 0.0, rel_tol=1e-6)
             for at, time in self._times.items()

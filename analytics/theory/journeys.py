@@ -50,7 +50,10 @@ class Visit:
 
 
 def predict(visits: Mapping[str, Visit]) -> dict[str, tuple[Prediction, Prediction | None]]:
-    """Return the completed share and the mean time, for each stream that leads only to these."""
+    """Return, by stream, the share of journeys that are completed and their mean time.
+
+    A stream is left out if its journeys can reach one that is not among ``visits``.
+    """
     after = {name: each.targets for name, each in visits.items()}
     unknown = {target for targets in after.values() for target in targets} - set(visits)
     before = reverse(after | {name: [] for name in unknown})
@@ -117,7 +120,10 @@ class Rating(NamedTuple):
 
 
 def bad_shares(ratings: Mapping[str, Rating]) -> dict[str, float]:
-    """Return the chance of a bad visit at any step, for each stream that leads only to these."""
+    """Return, by stream, the chance that some visit of a journey is bad.
+
+    A stream is left out if its journeys can reach one that is not among ``ratings``.
+    """
     after = {
         name: [to for to, share in each.onward.items() if share] for name, each in ratings.items()
     }

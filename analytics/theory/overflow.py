@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from analytics.distributions import Floats
+from analytics.theory.birth_death import stationary
 
 _NEGLIGIBLE = 1e-9
 
@@ -75,7 +76,10 @@ def bursts_of_the_lost(
 
 
 def _beyond(terms: Floats, levels: Floats) -> Floats:
-    """Return the sum of the terms after each. All add up to 0, so the smaller end is summed."""
+    """Return, for each state, the sum of the terms of the later states.
+
+    All the terms add up to 0. So the sum is taken from the less likely end, to avoid cancellation.
+    """
     before, after = terms.cumsum()[:-1], terms[::-1].cumsum()[::-1][1:]
     return np.where(levels.cumsum()[:-1] < 0.5, -before, after)
 
@@ -108,13 +112,12 @@ def levels_in_bursts(
         matrices.append((from_high, from_low))
         to_low, to_high = calms + from_high[1] * down, flares + from_low[0] * down
     in_high = [to_high / (to_low + to_high)]
-    ratios = [1.0]
+    ratios = []
     for from_high, from_low in reversed(matrices):
         share = in_high[-1]
         up = share * from_high[0] + (1 - share) * from_low[0]
         ratios.append(up + share * from_high[1] + (1 - share) * from_low[1])
         in_high.append(up / ratios[-1])
-    logs = np.log(ratios).cumsum()
-    levels = np.exp(logs - logs.max())
+    levels = stationary(np.array(ratios))
     found = levels * (factors[1] + np.array(in_high) * (factors[0] - factors[1]))
-    return levels / levels.sum(), found / found.sum()
+    return levels, found / found.sum()

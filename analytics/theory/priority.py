@@ -5,7 +5,6 @@ the first two moments matter. Within a class, service is first come first served
 are those of Pollaczek and Khinchine, of Cobham, and of the pre-emptive-resume queue.
 """
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -87,15 +86,6 @@ def class_times(
         np.take_along_axis(waits, places, axis=-1),
         np.take_along_axis(waits + times, places, axis=-1),
     )
-
-
-def fcfs_wait(arrival_rates: Sequence[float], service_times: Sequence[float], scv: float) -> float:
-    """Return the wait of `class_times` under first come first served, which all classes share."""
-    load = residual = 0.0
-    for rate, time in zip(arrival_rates, service_times, strict=True):
-        load += rate * time
-        residual += rate * time * (time * (1 + scv) / 2)
-    return residual / (1 - load) if 1 - load > SATURATION else math.inf
 
 
 def mixture_times(

@@ -36,7 +36,7 @@ class Way(NamedTuple):
 
 @dataclass(frozen=True)
 class _Class:
-    """Customers who are routed, ranked and patient alike."""
+    """Customers who have the same route, rank and patience."""
 
     way: Way
     rank: int
@@ -44,7 +44,12 @@ class _Class:
 
 
 class _Move(NamedTuple):
-    """A transition; if it starts or refuses a customer, of which class, and where it starts."""
+    """A transition to another state.
+
+    Attributes:
+        kind: The class of the customer who starts service or is refused; -1 if there is none.
+        facility: Where that service starts; -1 if the customer is refused.
+    """
 
     state: State
     rate: float
@@ -95,7 +100,10 @@ def evaluate(
 def _solve(
     queues: tuple[Queue, ...], rates: tuple[tuple[_Class, float], ...], work: float
 ) -> tuple[list[float], dict[_Class, tuple[float, float, float]]] | None:
-    """Return the utilizations, and per arrival of each class: queueing, service and refusal."""
+    """Return the utilizations, and each class's time queued, time served and share refused.
+
+    The times are means over all its arrivals. The result is None if the chain cannot be solved.
+    """
     chain = _Chain(queues, dict(rates), work)
     if not chain.is_markov or (chances := chain.stationary()) is None:
         return None
@@ -196,7 +204,7 @@ class _Chain:
                     yield _Move(_moved(state, self.lines[first][at], -1), rate, first, at)
 
     def _extend(self, inflows: dict[State, float]) -> None:
-        """Add these states, and those beyond them to which enough of their inflow would go on."""
+        """Add these states, and then those that they lead to, the busiest first."""
         due = [(-flow, state) for state, flow in inflows.items()]
         heapq.heapify(due)
         least, most = _NEGLIGIBLE * sum(self.rates), 3 * len(self.numbers) + 500

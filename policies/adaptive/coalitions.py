@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 from analytics.theory.pooling.market import PoolingMarket
 from analytics.theory.priority import Mixture
@@ -75,7 +76,7 @@ class Negotiation:
         self._solutions: dict[Coalition, Terms] = {}
         self._settlements: dict[Partition, Settlement] = {}
 
-    def announce(self, firm: int, capacity_cost: float, **figures: float | None) -> None:
+    def announce(self, firm: int, capacity_cost: float, **figures: Any) -> None:
         """Record a firm's latest figures, and the current price of capacity."""
         latest = replace(self._firms[firm], **figures)
         if capacity_cost != self._capacity_cost or latest != self._firms[firm]:

@@ -1,4 +1,4 @@
-"""Decisions over time: by dynamic programming, by a linear model, and with backlogs."""
+"""The methods behind a schedule: dynamic programming, an integer program, and backlog rules."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -16,13 +16,13 @@ _PEAKS = 2  # that are tried at a time
 def best_path(values: Floats, earnings: Floats, cost: float, per_unit: bool) -> Floats:
     """Return the value for each step that earns most, less the cost of its changes.
 
-    This is dynamic programming over the steps. The first value is free.
+    This is dynamic programming over the steps. The first value costs nothing to set.
 
     Args:
-        values: Those that the decision may take.
+        values: The values that the decision may take.
         earnings: A row for each step and a column for each value; minus infinity if not allowed.
-        cost: Of a change.
-        per_unit: Whether that is for each unit of it.
+        cost: The cost of a change.
+        per_unit: Whether that cost is for each unit of the change.
     """
     gaps = np.abs(np.subtract.outer(values, values))
     moving = cost * (gaps if per_unit else gaps > 0)
@@ -107,9 +107,10 @@ def best_moves(
 
 
 def with_peaks_cut(servers: Floats) -> Iterator[Floats]:
-    """Yield a schedule with one of its highest peaks cut, so that a backlog is carried through it.
+    """Yield schedules with one of the highest peaks lowered, which may pay despite a backlog.
 
-    The peak falls to the level beside it. Or it is spread evenly over itself and the level after.
+    Each peak is lowered in two ways: to the higher level beside it, and to its mean with the level
+    that follows.
     """
     starts = np.flatnonzero(np.diff(servers, prepend=-1))
     levels, ends = servers[starts], np.append(starts[1:], len(servers))
@@ -123,9 +124,9 @@ def with_peaks_cut(servers: Floats) -> Iterator[Floats]:
 
 
 def caught_up(servers: Floats, needed: Floats, most: Floats, lengths: Floats) -> Floats:
-    """Return a schedule that works off, as soon as ``most`` allows, the backlog that it causes.
+    """Return the schedule with servers added to work off its backlogs as soon as ``most`` allows.
 
-    ``needed`` are the servers that each step's own work takes, and ``lengths`` the steps'.
+    ``needed`` is how many servers each step's own work takes, and ``lengths`` how long each lasts.
     """
     servers, backlog = np.minimum(servers, most), 0.0
     for at, length in enumerate(lengths):

@@ -17,6 +17,7 @@ from heapq import nlargest
 
 from analytics.theory.flows import Rates, Sent, reachable
 from policies.search import Point, Whole, search
+from policies.search_space import best_of
 from policies.solvers.staffing_network import Network, Staffing
 
 _VALUE_ROUNDS = 4
@@ -53,11 +54,11 @@ def best_staffing(network: Network) -> Staffing:
     return _best(_searched_in_parts(network, each, starts) for each in promising)
 
 
-def downstream(network: Network, name: str, most_coupled: int = _NEARBY_COUPLED) -> list[str]:
+def downstream(network: Network, name: str) -> list[str]:
     """Return a station and the nearest ones that it sends customers to."""
     names = reachable([name], network.routing.after, most=_NEARBY_STATIONS)
     coupled = [at for at, each in enumerate(names) if each in network.coupled]
-    return names[: coupled[most_coupled]] if len(coupled) > most_coupled else names
+    return names[: coupled[_NEARBY_COUPLED]] if len(coupled) > _NEARBY_COUPLED else names
 
 
 def branches(network: Network) -> list[list[str]]:
@@ -78,10 +79,8 @@ def branches(network: Network) -> list[list[str]]:
 
 
 def _best(staffings: Iterable[Staffing]) -> Staffing:
-    best, *others = staffings
-    for each in others:
-        best = each if each.score.beats(best.score) else best
-    return best
+    """Return the staffing with the best score."""
+    return best_of(staffings, lambda each: each.score)
 
 
 def _ample(network: Network) -> Staffing:
@@ -107,7 +106,10 @@ def _ample_size(network: Network, name: str, rates: Rates) -> int:
 
 
 def _follow_values(network: Network, staffing: Staffing) -> Staffing:
-    """Return the best staffing met while sizes and values are fitted to each other in turn."""
+    """Return the best staffing found by alternating two steps, a few times.
+
+    One works out what a customer is worth at each station, and the other sizes each for that.
+    """
     met = [staffing]
     for _ in range(_VALUE_ROUNDS):
         values = network.values(met[-1], restaffed=True)
@@ -119,9 +121,11 @@ def _follow_values(network: Network, staffing: Staffing) -> Staffing:
 
 
 def _with_lowered_values(network: Network, ample: Staffing) -> Iterator[Staffing]:
-    """If the values overload a fixed station, lower them all until they only just do.
+    """Yield another start for the search, if ample servers overload a station of fixed size.
 
-    Stations that share a bottleneck then give up their least useful servers first.
+    All customers' values are scaled down, by bisection, until the sizes that they call for only
+    just overload it. Stations that share the bottleneck then give up their least useful servers
+    first.
     """
     if not (ample.inflows and ample.score.overload):
         return
@@ -153,7 +157,7 @@ def _searched(network: Network, starts: list[Staffing], names: list[str]) -> Sta
         return {name: staffing.sizes[name] for name in names}
 
     def followed(point: Point, size: float) -> Iterator[Point]:
-        """Yield one station at its least or with ample servers, and the others sized for that."""
+        """Yield jumps: one station at 1 server or at ample ones, and the others resized."""
         here = staffing_at(point)
         for name in names if size == 1 and len(names) > 1 and here.inflows else ():
             rates = network.routing.rates(name, here.inflows)
@@ -175,7 +179,7 @@ def _searched(network: Network, starts: list[Staffing], names: list[str]) -> Sta
 
 
 def _highest_loss(network: Network, staffing: Staffing) -> set[str]:
-    """Return the few coupled stations that lose most customers, if that is a tenth of theirs."""
+    """Return the coupled stations that lose most customers, among those that lose over 10%."""
     lost = {
         name: sum(lost)
         for name, (served, lost) in staffing.sent.items()
@@ -204,7 +208,10 @@ def _swept(
     parts: list[list[str]],
     improve: Callable[[Network, Staffing], Staffing],
 ) -> Staffing:
-    """Improve each part in turn, with values for those who leave it, if the whole gains."""
+    """Return the staffing after each part is improved in turn; the old one if that is better.
+
+    Customers who leave a part count at their marginal values.
+    """
     if not parts:
         return staffing
     values = network.values(staffing, restaffed=False)
@@ -219,14 +226,16 @@ def _swept(
 
 
 def _open_or_closed(starts: list[Staffing], branch: Network, now: Staffing) -> Staffing:
-    """Return the best of a branch as it is, with one server at each station, and as in a start."""
+    """Return a branch's best staffing among: the current one, one server each, and the starts."""
     others = [dict.fromkeys(branch.coupled, 1), *(each.sizes for each in starts)]
     return _best([now, *(branch.staffed(sizes) for sizes in others)])
 
 
 def _all_moved(part: Network, now: Staffing) -> Staffing:
+    """Search the sizes of all the coupled stations of a part."""
     return _searched(part, [now], list(part.coupled))
 
 
 def _first_moved(part: Network, now: Staffing) -> Staffing:
+    """Search the size of a part's first station alone."""
     return _searched(part, [now], [next(iter(part.stations))])

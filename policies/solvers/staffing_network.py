@@ -83,9 +83,9 @@ class Network:
 
     @cached_property
     def coupled(self) -> dict[str, None]:
-        """The open stations whose size changes the others' inflows, upstream first.
+        """The stations whose size is to be chosen and changes others' inflows, upstream first.
 
-        Every other open station can be sized alone, once its inflows are known.
+        Any other station can be sized alone, once its inflows are known.
         """
         routing = self.routing
         return dict.fromkeys(
@@ -202,7 +202,11 @@ class Network:
         return Staffing(sizes, inflows, sent, Score(profit, overload))
 
     def _start(self, name: str, rates: Rates, near: Staffing | None) -> int | None:
-        """Return a station's size in ``near``, moved with the load that it was able to serve."""
+        """Return where to start searching a station's size; None if ``near`` does not have it.
+
+        That is its size in ``near``, shifted by the change in its load, or in the part that it
+        served.
+        """
         size = near.sizes.get(name) if near else None
         if not (size and near and near.inflows):
             return size

@@ -21,6 +21,7 @@ from numpy.typing import NDArray
 from analytics.distributions import Floats
 from analytics.errors import InputError
 from analytics.theory.admission.holding import COST_CEILING, HoldingCost
+from analytics.theory.birth_death import stationary
 
 MAX_LIMIT = 100_000
 """The largest finite ``admit_below``, and the longest list of ``speeds``."""
@@ -195,10 +196,9 @@ def _averages(
             f"policy.admit_below: with {size} present the holding cost passes {COST_CEILING:g}. "
             "Use a lower limit or a holding cost that grows more slowly."
         )
-    weights = _log_weights(market.arrival_rate, speeds, discount_rate, leak)
-    weights[-1] -= math.log(stop_chance)
-    shares = np.exp(weights - weights.max())
-    shares /= shares.sum()
+    ratios = market.arrival_rate / _exit_rates(market.arrival_rate, speeds, discount_rate, leak)
+    ratios[-1:] /= stop_chance
+    shares = stationary(ratios)
     admitting = 1.0 if math.isinf(limit) else min(float(shares[:-1].sum()), 1.0)
     paying = market.arrival_rate * admitting
     if market.pay_at == "departure":
@@ -213,8 +213,8 @@ def _averages(
     )
 
 
-def _log_weights(arrival_rate: float, speeds: Floats, discount_rate: float, leak: float) -> Floats:
-    """Return the logarithm of the time in each state over that in the empty state.
+def _exit_rates(arrival_rate: float, speeds: Floats, discount_rate: float, leak: float) -> Floats:
+    """Return the rate down from each state, plus that at which discounting absorbs the chain.
 
     The recursion never subtracts, so it stays accurate however small the discount rate is.
     """
@@ -223,7 +223,7 @@ def _log_weights(arrival_rate: float, speeds: Floats, discount_rate: float, leak
         for state in reversed(range(len(exits))):
             exits[state] += leak
             leak = discount_rate + arrival_rate * leak / exits[state]
-    return np.append(0.0, np.cumsum(np.log(arrival_rate / np.array(exits))))
+    return np.array(exits)
 
 
 def _overloaded(

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -60,7 +59,14 @@ class HoldingCost:
 
     def steps(self, size: int) -> Floats:
         """Return ``h(x) - h(x - 1)`` for ``x = 1 .. size``, without subtracting close numbers."""
-        return _steps(self, size)
+        count = np.arange(1.0, size + 1)
+        if self.base is not None:
+            return self.at(count) * ((self.base - 1) / self.base)
+        if self.exponent == 1:
+            return np.full(size, float(self.cost))
+        steps = self.at(count)
+        steps[1:] *= -np.expm1(self.exponent * np.log1p(-1 / count[1:]))
+        return steps
 
     def tail_mean(self, start: int, stop_chance: float) -> float:
         """Return the mean of ``h(start + G)``, where ``G`` counts failures before a success.
@@ -83,20 +89,6 @@ class HoldingCost:
             decay = -math.log1p(-stop_chance)
             mean = self.cost * stop_chance * _power_series(self.exponent, start, decay)
         return mean if mean < COST_CEILING else math.inf
-
-
-@lru_cache(maxsize=8)  # every round of policy iteration asks for the same
-def _steps(holding: HoldingCost, size: int) -> Floats:
-    count = np.arange(1.0, size + 1)
-    if holding.base is not None:
-        steps = holding.at(count) * ((holding.base - 1) / holding.base)
-    elif holding.exponent == 1:
-        steps = np.full(size, float(holding.cost))
-    else:
-        steps = holding.at(count)
-        steps[1:] *= -np.expm1(holding.exponent * np.log1p(-1 / count[1:]))
-    steps.flags.writeable = False
-    return steps
 
 
 def _power_series(exponent: float, start: int, decay: float) -> float:

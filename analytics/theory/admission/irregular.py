@@ -12,6 +12,7 @@ import numpy as np
 
 from analytics.distributions import Distribution, Floats
 from analytics.theory.admission import AdmissionMarket, AdmissionPolicy, extend_levels, speed_levels
+from analytics.theory.birth_death import stationary
 
 MAX_STATES = 4000
 """The largest chain that is solved."""
@@ -98,13 +99,12 @@ def _stationary(
         above = ratios[-1] @ down
     balance = (ageing + above).T
     balance[-1] = 1.0
-    levels, logs = [np.linalg.solve(balance, same[-1])], [0.0]
+    levels, growth = [np.linalg.solve(balance, same[-1])], []
     for ratio in reversed(ratios):
         weights = levels[-1] @ ratio
         levels.append(weights / weights.sum())
-        logs.append(logs[-1] + math.log(weights.sum()))
-    shares = np.exp(np.array(logs) - max(logs))
-    shares /= shares.sum()
+        growth.append(weights.sum())
+    shares = stationary(np.array(growth))
     return shares, shares * (np.array(levels) @ up.sum(axis=1))
 
 

@@ -60,12 +60,11 @@ class NetworkMarket:
 
     def __post_init__(self) -> None:
         for key in ("online_rate", "service_rate", "retry_rate"):
-            rate = getattr(self, key)
-            if (rate if isinstance(rate, float) else np.min(rate, initial=1)) <= 0:
+            if np.min(getattr(self, key), initial=1) <= 0:
                 raise InputError(f"market.{key}: must be above 0. Give a positive rate.")
         lengths = []
         for key in ("own_rate", "service_rate"):
-            if not isinstance(rates := getattr(self, key), float) and np.ndim(rates):
+            if np.ndim(rates := getattr(self, key)):
                 if not 1 <= len(rates) <= MAX_CANDIDATES:
                     raise InputError(
                         f"market.{key}: lists {len(rates)} servers. List 1 to {MAX_CANDIDATES}, "
@@ -104,7 +103,7 @@ class NetworkMarket:
             InputError: If there are not that many.
         """
         self.check_size(servers)
-        own, speed = self._all_rates
+        own, speed = (np.broadcast_to(x, self.candidates or servers) for x in self._arrays)
         return own[:servers], speed[:servers]
 
     def check_size(self, servers: int) -> None:
@@ -121,23 +120,12 @@ class NetworkMarket:
         return not (self.candidates and any(map(np.ptp, self.rates(servers))))
 
     @cached_property
-    def _all_rates(self) -> tuple[Floats, Floats]:
-        size = self.candidates or MAX_SERVERS
-        return _spread(self.own_rate, size), _spread(self.service_rate, size)
-
-    def __getstate__(self) -> dict[str, object]:
-        """Send a worker no ``_all_rates``, in which one number would swell to 100,000."""
-        return {name: value for name, value in vars(self).items() if name != "_all_rates"}
+    def _arrays(self) -> tuple[Floats, Floats]:
+        return np.asarray(self.own_rate, float), np.asarray(self.service_rate, float)
 
 
 def _first(rates: float | Sequence[float]) -> float:
     return float(rates[0] if isinstance(rates, tuple) else rates)  # type: ignore[arg-type]
-
-
-def _spread(rates: float | Sequence[float], size: int) -> Floats:
-    """Return what ``np.broadcast_to`` would, several times as fast."""
-    given = np.asarray(rates, float)
-    return np.ndarray(size, float, given.tobytes(), strides=given.strides or (0,))
 
 
 @dataclass(frozen=True)

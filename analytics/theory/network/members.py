@@ -5,7 +5,6 @@ wait at all times, and above that reserve the server behaves exactly as under th
 """
 
 from dataclasses import dataclass
-from typing import TypeVar
 
 import numpy as np
 
@@ -13,8 +12,6 @@ from analytics.distributions import Floats
 from analytics.errors import InputError
 from analytics.theory.network import NetworkMarket
 from analytics.theory.network.impatience import busy_periods
-
-Real = TypeVar("Real", float, Floats)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,14 +59,6 @@ def payout_bounds(market: NetworkMarket, online_rates: Floats, threshold: int = 
     if threshold != 1:
         added_queue += _reserve(own, threshold) / online_rates
     return market.waiting_cost * added_queue
-
-
-def first_payout_bound(market: NetworkMarket) -> float:
-    """Return the first of the `payout_bounds` under threshold 1."""
-    if market.patience:
-        return float(payout_bounds(market, np.ones(1))[0])
-    own, speed = market.first_rates
-    return market.waiting_cost * (own * _delay_per_rate(market, own, speed))
 
 
 def evaluate_members(
@@ -122,7 +111,7 @@ def impatient_members(
     )
 
 
-def _delay_per_rate(market: NetworkMarket, own: Real, speed: Real) -> Real:
+def _delay_per_rate(market: NetworkMarket, own: Floats, speed: Floats) -> Floats:
     return (1 + market.service_scv) / (2 * speed * (speed - own))
 
 

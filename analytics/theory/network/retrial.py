@@ -72,7 +72,7 @@ def paper_rejections(market: NetworkMarket, servers: int) -> float:
 
 
 def retry_rejections(market: NetworkMarket, servers: int) -> float:
-    """Return the failed attempts per online customer of a fast `retry_access`."""
+    """Return the failed attempts per online customer, by the approximation alone."""
     return estimate_orbit(market, servers).orbit_size * (market.retry_rate / market.online_rate)
 
 

@@ -14,6 +14,8 @@ from math import sqrt
 import numpy as np
 from scipy.optimize import brentq
 
+from analytics.theory.birth_death import stationary
+
 # Fitted to simulated networks of 2 to 50 servers; docs/markets/network.md gives the accuracy.
 _SPELL_SCALE = 0.8
 _SPELL_PER_LOAD = 2.2
@@ -78,9 +80,8 @@ def _available(servers: int, own_load: float, attempt_rate: float) -> tuple[floa
     if servers > _FEW_SERVERS:
         counts = np.arange(servers + 1.0)
         ratios = (servers - counts[:-1]) * (1 - own_load) / (attempt_rate + counts[1:] * own_load)
-        logs = np.append(0.0, np.log(ratios).cumsum())
-        weights = np.exp(np.maximum(logs - logs.max(), -700))
-        return float(weights[0] / weights[1:].sum()), float(weights @ counts / weights.sum())
+        chances = stationary(ratios)
+        return float(chances[0] / chances[1:].sum()), float(chances @ counts)
     # From the top down: the chance of just so many, and the mean, given at least so many.
     chance, mean, odds = 1.0, float(servers), 0.0
     for count in range(servers, 0, -1):

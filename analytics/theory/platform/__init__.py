@@ -17,9 +17,11 @@ from functools import cached_property, lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import betainc, gammainc
+from scipy.special import gammainc
 
+from analytics.deadlines import latest_on_time, started_within
 from analytics.distributions import Floats, RandomAmount
+from analytics.theory.birth_death import stationary
 
 _MOST_WAITING = 200_000
 _MOST_ROUNDS = 30
@@ -96,10 +98,10 @@ class Flow(NamedTuple):
 
     Attributes:
         chances: The chance of each state.
-        asking: The rate at which customers ask in each state, and ``served`` the rate of those
-            among them who are served in the end. Both are weighted by the state's chance.
+        asking: The rate at which customers ask in each state, times the state's chance.
+        served: The same for those among them who are served in the end.
         waits: For each state, the mean time until dispatch of those who are served.
-        pickups: And their pickup.
+        pickups: For each state, their pickup time.
         queued: The mean number who wait for dispatch.
         tail: If nobody gives up, the last state stands for all from it on. Each of those is less
             likely than the one before by this factor.
@@ -172,6 +174,7 @@ def flow(market: PlatformMarket, providers: int, reserve: int, shares: Floats) -
 def _chain(
     market: PlatformMarket, providers: int, servers: int, rates: Floats, pickup: float | None = None
 ) -> Flow:
+    """Return the steady state with these rates of asking by state; see `_states` for ``pickup``."""
     size = len(rates)
     states = _states(market, providers, servers, pickup, 1 << size.bit_length())[:, :size]
     pickups, place, leaving, ending, variance = states
@@ -180,9 +183,7 @@ def _chain(
         variance = variance + _burstiness(market, place) * rates / market.request_rate
     noise = np.maximum(variance - 1, _LEAST_VARIANCE - 1) * np.minimum(arriving, ending)
     ups, downs = arriving + noise, ending + noise
-    logs = np.zeros(size)
-    np.log(ups[:-1] / downs[1:]).cumsum(out=logs[1:])
-    chances = np.exp(logs - logs.max())
+    chances = stationary(ups[:-1] / downs[1:])
     tail = float(ups[-1] / (leaving[-1] + noise[-1])) if market.can_overload else 0.0
     chances[-1] /= 1 - tail
     chances /= chances.sum()
@@ -204,11 +205,12 @@ def _chain(
 def _states(
     market: PlatformMarket, providers: int, servers: int, pickup: float | None, size: int
 ) -> Floats:
-    """Return five rows, by the number present. A ``pickup`` is one that every job takes.
+    """Return what the chain needs that does not depend on prices: five rows, by the number present.
 
-    Three are of one more customer: its pickup, its place in the line (0 if it need not wait), and
-    the rate at which customers leave once it has come. Then come that rate before it has come, and
-    the variance that the jobs give the chain, against that of exponential ones.
+    The rows are: the pickup time of the next customer; its place in the line (0 if it need not
+    wait); the rate at which customers leave after it has come; that rate before it has come; and
+    the variance that the jobs give the chain, relative to exponential jobs. If ``pickup`` is given,
+    every job is taken to have that pickup time.
     """
     present = np.arange(size, dtype=float)
     idle = providers - np.minimum(present, servers - 1)
@@ -234,14 +236,10 @@ def _burstiness(market: PlatformMarket, place: Floats) -> Floats:
 
 
 def late_share(market: PlatformMarket, found: Flow) -> float:
-    """Return the share of the served whose wait and pickup pass the deadline.
-
-    The time until dispatch from the j-th place in line is Erlang, or with patience such that
-    1 - exp(-time / patience) has a beta distribution.
-    """
+    """Return the share of the served whose wait and pickup together pass the deadline."""
     if market.deadline == math.inf or not found.throughput:
         return 0.0
-    in_time = (found.pickups <= market.deadline * (1 + 1e-9)).astype(float)
+    in_time = (found.pickups <= latest_on_time(market.deadline)).astype(float)
     waits, left = found.waits[found.waits > 0], market.deadline - found.pickups[-1]
     if waits.size and left <= 0:
         in_time[-waits.size :] = 0.0
@@ -249,8 +247,8 @@ def late_share(market: PlatformMarket, found: Flow) -> float:
         step = waits[-1] / (waits.size + found.tail / (1 - found.tail))
         in_time[-waits.size :] = _dispatched_within(left / step, waits.size, found.tail)
     elif waits.size:
-        places, gone = np.arange(1, waits.size + 1), -math.expm1(-left / market.patience)
-        in_time[-waits.size :] = betainc(places, market.patience / waits[0], gone)
+        places, finishing = np.arange(1, waits.size + 1), 1 / waits[0] - 1 / market.patience
+        in_time[-waits.size :] = started_within(left, places, finishing, market.patience)
     return max(1 - found.mean(in_time), 0.0)
 
 

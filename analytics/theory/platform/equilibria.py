@@ -2,7 +2,7 @@
 
 A customer asks if its value covers the price and the cost of the mean wait, and a provider works if
 the earnings of each cover its reservation (Bai, So, Tang, Chen and Wang, M&SOM 21, 2019). More
-providers shorten the wait and so draw more customers, which is why several numbers can be at rest.
+providers shorten the wait and so draw more customers, which is why there can be several equilibria.
 """
 
 import math
@@ -43,7 +43,10 @@ class Terms:
 
 @dataclass(frozen=True)
 class Equilibrium:
-    """A number of providers at rest. One that is not ``stable`` is the least that attracts more."""
+    """An equilibrium number of providers.
+
+    One that is not ``stable`` is a tipping point: the fewest whose earnings attract more.
+    """
 
     providers: int
     throughput: float
@@ -66,7 +69,10 @@ def flow_at(market: PlatformMarket, terms: Terms, providers: int, wait: float) -
 
 @lru_cache(maxsize=4096)
 def settled_wait(market: PlatformMarket, terms: Terms, providers: int, guess: float = 0.0) -> float:
-    """Return the expected wait that is the mean wait of those it draws, trying ``guess``."""
+    """Return the wait that is an equilibrium: if customers expect it, it is their mean wait.
+
+    A ``guess`` is tried first.
+    """
     if providers <= terms.reserve:
         return math.inf if market.queue else market.pickup
 

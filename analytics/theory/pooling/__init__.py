@@ -5,7 +5,6 @@ with Congestion". See docs/markets/pooling.md for the formulas and their limits.
 """
 
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +12,7 @@ import numpy as np
 from analytics.distributions import Floats
 from analytics.errors import InputError
 from analytics.theory.pooling.market import Firm, PoolingMarket
-from analytics.theory.priority import SATURATION, Mixture, fcfs_wait, mixture_times
+from analytics.theory.priority import SATURATION, Mixture, mixture_times
 
 PROMISE_TOLERANCE = 1e-6
 """A service level that is missed by less than this fraction counts as met."""
@@ -84,15 +83,13 @@ def evaluate(market: PoolingMarket, capacity: float, orders: Mixture = ()) -> Po
         InputError: If the capacity is not positive, or the orders do not fit the market.
     """
     _check_policy(market, capacity, orders)
-    stretch, scv = 1.0, market.service_scv
-    if not market.poisson:
-        stretch, scv = map(float, market.variability(np.ones(len(market.firms), dtype=bool)))
+    stretch, scv = map(float, market.variability(np.ones(len(market.firms), dtype=bool)))
     load = market.load
     utilization = float(load / capacity)
     firms = []
-    for firm, (wait, delay) in zip(
-        market.firms, _times(market, capacity, scv, orders), strict=True
-    ):
+    times = mixture_times(market.rates, market.works / capacity, scv, market.discipline, orders)
+    for at, firm in enumerate(market.firms):
+        wait, delay = float(times.waits[at]), float(times.delays[at])
         wait, delay = _stretched(wait, stretch), _stretched(delay, stretch)
         cost = firm.arrival_rate * firm.delay_cost * delay if firm.delay_cost else 0.0
         late = _chance_late(market, utilization, wait, delay)
@@ -129,18 +126,6 @@ def _check_policy(market: PoolingMarket, capacity: float, orders: Mixture) -> No
             f'market.discipline: "{market.discipline}" needs priority orders that rank every firm '
             "once, with probabilities that sum to 1. Plan for the same firms and discipline."
         )
-
-
-def _times(
-    market: PoolingMarket, capacity: float, scv: float, orders: Mixture
-) -> Iterable[tuple[float, float]]:
-    """Return each firm's mean wait and mean delay in the M/G/1 queue."""
-    if market.discipline != "fcfs":
-        times = mixture_times(market.rates, market.works / capacity, scv, market.discipline, orders)
-        return zip(times.waits.tolist(), times.delays.tolist(), strict=True)
-    services = [float(firm.work / capacity) for firm in market.firms]
-    wait = fcfs_wait([firm.arrival_rate for firm in market.firms], services, scv)
-    return [(wait, wait + service) for service in services]
 
 
 def _stretched(time: float, stretch: float) -> float:

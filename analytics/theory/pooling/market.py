@@ -96,7 +96,7 @@ class PoolingMarket:
     @property
     def load(self) -> float:
         """Work that all the firms bring per unit of time."""
-        return math.fsum([firm.arrival_rate * firm.work for firm in self.firms])
+        return math.fsum(self.loads)
 
     @cached_property
     def delay_weights(self) -> Floats:
@@ -131,8 +131,7 @@ class PoolingMarket:
 
     @cached_property
     def poisson(self) -> bool:
-        own = {firm.arrival_scv for firm in self.firms}
-        return {self.arrival_scv if scv is None else scv for scv in own} == {1}
+        return bool(np.all(self.arrival_scvs == 1))
 
     @property
     def equal_work(self) -> bool:
@@ -152,10 +151,6 @@ class PoolingMarket:
         Returns:
             The stretch, and the ``service_scv`` of the M/G/1 queue to which it applies.
         """
-        if self.poisson:
-            return np.ones(coalitions.shape[:-1]), np.full(
-                coalitions.shape[:-1], self.service_scv, float
-            )
         weights = self.loads * self.works
         arrival_scv = coalitions @ (weights * self.arrival_scvs) / (coalitions @ weights)
         renewal = coalitions @ (self.arrival_scvs != 1)

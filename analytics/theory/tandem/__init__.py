@@ -11,11 +11,7 @@ from math import inf
 from typing import Literal
 
 from analytics.errors import InputError
-from analytics.theory.tandem.batches import (
-    limited_batches,
-    stranded_while_idle,
-    tabulated_batches,
-)
+from analytics.theory.tandem.batches import limited_batches, stranded_while_idle
 
 Regime = Literal["exact", "limited"]
 
@@ -68,19 +64,6 @@ class TandemMarket:
     def delay_cost(self, sojourn: float) -> float:
         """What a sojourn costs a customer; free waiting is free even when it never ends."""
         return self.waiting_cost * sojourn if self.waiting_cost else 0.0
-
-    def batches(self, batch: int, join_rate: float) -> tuple[float, float]:
-        """The mean batch and a customer's mean companions under `limited`."""
-        first, second = 1 / self.first_rate, 1 / self.second_rate
-        return limited_batches(join_rate * first, join_rate * second, batch)
-
-
-class TabulatedMarket(TandemMarket):
-    """A market that is solved again and again, with its stages' rates in the same ratio."""
-
-    def batches(self, batch: int, join_rate: float) -> tuple[float, float]:
-        time = self.service_time
-        return tabulated_batches(1 / (self.first_rate * time), join_rate * time, batch)
 
 
 @dataclass
@@ -159,7 +142,7 @@ def flow(market: TandemMarket, regime: Regime, batch: int, join_rate: float) -> 
         stranded = stranded_while_idle(join_rate * first, join_rate * second, batch)
         idle_wait = stranded * (1 - load) / join_rate if join_rate else inf
     elif batch > 1 and join_rate * first > 0:
-        mean_batch, companions = market.batches(batch, join_rate)
+        mean_batch, companions = limited_batches(join_rate * first, join_rate * second, batch)
 
     wait = join_rate * market.half_second_moment / (1 - load)
     first_sojourn = first + max(wait + second * (stranded - companions / 2), 0.0)

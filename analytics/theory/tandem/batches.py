@@ -11,16 +11,16 @@ Both functions take the load of each stage: the join rate over that stage's serv
 
 from dataclasses import dataclass
 from functools import lru_cache
-from math import lgamma, sqrt
+from math import sqrt
 
 import numpy as np
 from numpy.fft import irfft
-from numpy.polynomial.chebyshev import cheb2poly, chebinterpolate
 from numpy.typing import NDArray
+from scipy.fft import next_fast_len
 from scipy.linalg.lapack import dtbtrs
+from scipy.special import gammaln
 
 _CUBE_ROOTS = np.exp(2j * np.pi * np.arange(3) / 3)[:, np.newaxis]
-_STRETCHES, _DEGREE, _LEAST_SHARE = 16, 12, 1e-3
 _LOG_NEGLIGIBLE = -70.0  # Smaller chances are dropped: subnormal numbers slow a matrix product.
 
 
@@ -68,37 +68,6 @@ def limited_batches(first_load: float, second_load: float, batch: int) -> tuple[
     return max(1 / switches, 1.0), max(companions, 0.0)
 
 
-def tabulated_batches(first_share: float, load: float, batch: int) -> tuple[float, float]:
-    """`limited_batches` at a load of which the first stage has that share, from a table.
-
-    The table holds a polynomial for each stretch of loads, good to about 1e-11. It pays where
-    the same two stages are solved again and again.
-    """
-    stretch, within = divmod(load * _STRETCHES, 1)
-    if not (terms := _polynomial(round(first_share, 13), batch, stretch)):
-        return limited_batches(first_share * load, (1 - first_share) * load, batch)
-    both, point = 0j, 2 * within - 1
-    for term in terms:
-        both = both * point + term
-    return max(both.real, 1.0), max(both.imag, 0.0)
-
-
-@lru_cache(maxsize=4096)
-def _polynomial(first_share: float, batch: int, stretch: float) -> list[complex]:
-    """Both figures as one complex polynomial, highest power first; empty if none fits."""
-
-    def both(points: NDArray) -> NDArray:
-        loads = ((stretch + (points + 1) / 2) / _STRETCHES).tolist()
-        found = (limited_batches(first_share * x, (1 - first_share) * x, batch) for x in loads)
-        return np.array([complex(*each) for each in found])
-
-    if not _LEAST_SHARE < first_share < 1 - _LEAST_SHARE:
-        return []
-    series: NDArray = chebinterpolate(both, _DEGREE)
-    fits = np.abs(series[-2:]).max() < 1e-11 * abs(series[0])
-    return cheb2poly(series)[::-1].tolist() if fits else []
-
-
 @dataclass(frozen=True)
 class _Grid:
     """The arrays that depend on the batch alone."""
@@ -116,12 +85,12 @@ class _Grid:
 @lru_cache(maxsize=32)
 def _grid(batch: int) -> _Grid:
     # By Chernoff's bound, a cycle brings more arrivals than this with a chance below 1e-17.
-    length = _fast_length(batch + int(13 * sqrt(batch)) + 50)
+    length = next_fast_len(batch + int(13 * sqrt(batch)) + 50, real=True)
     circle = np.exp(-2j * np.pi * np.arange(length // 2 + 1) / length)
     sizes = np.arange(1.0, batch)
     start = sizes[:, np.newaxis]
     arrivals = np.maximum(sizes - start, 0)
-    log_factorials = np.array([lgamma(count + 1) for count in range(2 * batch)])
+    log_factorials = gammaln(np.arange(2 * batch) + 1)
     served, added = sizes.astype(int), arrivals.astype(int)
     ballot = np.log(start) + log_factorials[served + added - 1]
     ballot = ballot - log_factorials[served] - log_factorials[added]
@@ -130,11 +99,6 @@ def _grid(batch: int) -> _Grid:
     return _Grid(
         batch, length, circle, _powers(circle, batch - 1), sizes, arrivals, log_paths, lags
     )
-
-
-def _fast_length(least: int) -> int:
-    """The first length from there up with no prime factor above 5, which is quick to transform."""
-    return next(length for length in range(least, 2 * least) if 30**20 % length == 0)
 
 
 def _powers(values: NDArray, count: int) -> NDArray:
@@ -164,7 +128,7 @@ def _division_matrix(first_load: float, second_load: float, grid: _Grid) -> NDAr
 
 @lru_cache(maxsize=512)
 def _roots_of_unity(batch: int) -> NDArray:
-    """All but 1 itself."""
+    """The N-th roots of unity, apart from 1."""
     return np.exp(2j * np.pi * np.arange(1, batch) / batch)
 
 

@@ -26,7 +26,7 @@ class TooLargeError(Exception):
 
 @dataclass
 class Budget:
-    """What may still be used: operations on one state, and numbers held in memory."""
+    """The work and memory that are left: operations on one state, and numbers that are held."""
 
     work: float = 3e9  # some seconds
     memory: float = 3e7
@@ -114,7 +114,7 @@ class States:
         return np.array([each.joining(self.present, times) for each in stretch.arrivals])
 
     def find(self, other: "States") -> np.ndarray:
-        """Return where each of another stretch's states leads, once new servers have taken work."""
+        """Return the index here of each state of ``other``, once new servers have taken work."""
         servers = self.stretch.servers
         started = np.clip(servers - other.busy, 0, other.waiting)
         busy, waiting = other.busy + started, np.minimum(other.waiting - started, self.longest)

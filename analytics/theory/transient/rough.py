@@ -1,4 +1,4 @@
-"""Where a chain can stand for a queue whose work is not exponential, and how its waits differ."""
+"""Using the Markov chain for work that is not exponential: corrections, and where it fails."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -14,7 +14,7 @@ _MOST_ERROR = 0.04  # of the number in service
 
 
 def knows_waits(stretch: Stretch) -> bool:
-    """Return whether customers are patient enough for `with_residual` to hold."""
+    """Return whether customers are patient enough for `with_residual` to predict their waits."""
     pace = stretch.servers * stretch.service_rates[0]
     return not pace or stretch.patience * pace >= _LONG_PATIENCE
 

@@ -58,7 +58,7 @@ class _Line:
         )
 
     def places(self, before: "_Line") -> np.ndarray:
-        """Return where each state of the stretch before leads."""
+        """Return, for each state of the previous stretch, the state that it becomes in this one."""
         found = self.states.find(before.states)[before.first :]
         return np.append(0, np.maximum(found - self.first + 1, 0))
 
@@ -70,9 +70,10 @@ class _Line:
         return np.hstack([at_once, admitted[:, self.first :]]) * path.arriving[stream][:, None]
 
     def iterates(self, values: Floats, time: float, budget: Budget) -> Floats:
-        """Return the values after 0, 1, 2, ... steps, as far as matters within ``time``.
+        """Return the values after 0, 1, 2, ... steps of the uniformized chain.
 
-        They are all four columns, or else only the chance to have started.
+        It stops at the most steps that are likely within ``time``, or when the values have
+        converged. ``values`` has all four columns, or else only the chance to have started.
         """
         found = [values]
         for count in range(1, _steps(self.rate * time)):

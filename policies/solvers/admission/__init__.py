@@ -110,7 +110,7 @@ def _free_limit(
 
 
 def _only_worse_beyond(market: AdmissionMarket, plan: SpeedPlan) -> bool:
-    """Tell whether each limit above a plan's size earns less than the last, at its final speed."""
+    """Return whether profit must fall with every further rise of the limit beyond a plan's size."""
     dear = market.holding.steps(plan.size)[-1] >= interest_earned(market)
     return bool(dear) and last_excess(market, plan.levels) > 0
 

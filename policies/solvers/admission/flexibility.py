@@ -33,6 +33,8 @@ from policies.solvers.admission.iteration import (
     last_excess,
 )
 
+_LONGEST = 20  # the longest starting queue in the paper's figures
+
 
 @dataclass(frozen=True)
 class Flexibility:
@@ -91,16 +93,16 @@ def flexibility(market: AdmissionMarket) -> Flexibility:
     )
 
 
-def flexibility_by_state(market: AdmissionMarket, up_to: int = 20) -> tuple[float, ...]:
-    """Return the value of flexibility when starting with 0, 1, ..., ``up_to`` present.
+def flexibility_by_state(market: AdmissionMarket) -> tuple[float, ...]:
+    """Return the value of flexibility when starting with 0, 1, ..., 20 present.
 
     It rises with the queue under discounting (Theorem 3). Long-run profit forgets its start, so
     without discounting every entry is the same.
     """
     from_empty = flexibility(market).value
     if market.discount_rate == 0:
-        return (from_empty,) * (up_to + 1)
-    relief = best_burdens(slowest_only(market), up_to) - best_burdens(market, up_to)
+        return (from_empty,) * (_LONGEST + 1)
+    relief = best_burdens(slowest_only(market), _LONGEST) - best_burdens(market, _LONGEST)
     return tuple(np.cumsum(np.append(from_empty, np.maximum(relief, 0.0))).tolist())
 
 

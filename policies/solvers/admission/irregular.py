@@ -22,8 +22,9 @@ def adjust(
 ) -> AdmissionPolicy:
     """Return the best limit, and the best number present from which to use each faster speed.
 
-    ``held`` names what must stay as it is in ``papers``, which is the answer if the chain is too
-    large. If ``quick``, the search takes only its first steps.
+    ``papers`` is the optimum of the paper's model. The search starts there, keeps the decisions
+    named in ``held``, and returns it unchanged if the chain is too large. If ``quick``, the search
+    takes only its first steps.
     """
     limit, longest = papers.admit_below, habits.longest_limit(market)
     if habits.patience < np.inf and "admit_below" not in held:

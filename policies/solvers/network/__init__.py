@@ -12,7 +12,7 @@ import numpy as np
 from analytics.errors import InputError
 from analytics.theory.network import MAX_SERVERS, NetworkMarket, find_overload, stable_sizes
 from analytics.theory.network.impatience import busy_periods, impatient_access
-from analytics.theory.network.members import first_payout_bound, payout_bounds
+from analytics.theory.network.members import payout_bounds
 from analytics.theory.network.prediction import platform_profit
 from analytics.theory.network.retrial import paper_rejections, retry_access, retry_rejections
 
@@ -64,9 +64,8 @@ def solve_network(
     """Find the most profitable policy, holding whatever is given.
 
     The threshold is 1 (Proposition 4.2) and the payout is the members' bound (Proposition 5.1).
-    Under a held payout, sizes at which every member gains by joining come first. One who solves
-    again and again gives the last answer as `near`: the search then starts there, and leaves out
-    the other sizing.
+    Under a held payout, sizes at which every member gains by joining come first. With `near`, such
+    as an operator's last answer, the search starts from that size and solves only the given sizing.
 
     Raises:
         InputError: If the size is, or would have to be, beyond the limit or the candidates.
@@ -137,8 +136,8 @@ class _Problem:
         return self._access[key]
 
     def bound(self, servers: int) -> float:
-        if self._one_bound:
-            return first_payout_bound(self.market)
+        if self._one_bound:  # it is the same at every size
+            servers = 1
         if servers not in self._bounds:
             self._bounds[servers] = self._bound(servers)
         return self._bounds[servers]
@@ -164,7 +163,10 @@ class _Problem:
         return self.payout(servers) < self.bound(servers) * (1 - _TIE)
 
     def accepted(self, sizes: range) -> range:
-        """Return the sizes at which all would join, or all if none. The bound never falls."""
+        """Return the sizes at which every member would join; all ``sizes`` if there are none.
+
+        The payout bound never falls with the size, so those are the first sizes.
+        """
         if self.held_payout is None or self._one_bound:
             return sizes
         return sizes[: bisect_left(sizes, True, key=self.refused)] or sizes

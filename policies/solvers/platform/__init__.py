@@ -13,7 +13,14 @@ import numpy as np
 from analytics.theory.platform import PlatformMarket
 from analytics.theory.platform.equilibria import Terms, needed_pay, settled_providers
 from policies.search import Point, Score, Whole, search
-from policies.solvers.platform.offers import Fleet, Given, Offer, best_of, prohibitive_price, spread
+from policies.solvers.platform.offers import (
+    Fleet,
+    Given,
+    Offer,
+    best_offer,
+    prohibitive_price,
+    spread,
+)
 
 _BUDGET = 150  # pairs of a number of providers and a reserve
 _RESERVES_TRIED = 20  # at a held price and pay
@@ -48,7 +55,7 @@ def closed_terms(market: PlatformMarket, given: Given) -> Terms:
 
 def _best_fleet(market: PlatformMarket, given: Given) -> Offer:
     least, most = _range_of_providers(market, given)
-    offer = cache(lambda *fleet: Fleet(market, given, *fleet).best_offer())
+    offer = cache(lambda *fleet: Fleet(market, given, *fleet).solve())
 
     def at(point: Point) -> Offer:
         providers, reserve = point["providers"], given.reserve
@@ -71,7 +78,7 @@ def _best_fleet(market: PlatformMarket, given: Given) -> Offer:
     best = _with_all_who_come(market, given, at(found.point).terms)
     for point, hoped in found.tried[1:_MOST_JUDGED_AGAIN]:
         if hoped.beats(best.score):
-            best = best_of(best, _with_all_who_come(market, given, at(point).terms))
+            best = best_offer(best, _with_all_who_come(market, given, at(point).terms))
     return best
 
 
@@ -90,13 +97,17 @@ def _range_of_providers(market: PlatformMarket, given: Given) -> tuple[int, int]
 
 
 def _with_all_who_come(market: PlatformMarket, given: Given, terms: Terms) -> Offer:
+    """Return the outcome of these terms with as many providers as they really attract."""
     providers = settled_providers(market, terms) if given.providers is None else given.providers
     fleet = Fleet(market, replace(given, providers=providers), providers, terms.reserve)
     return fleet.at_prices(terms.prices)
 
 
 def _best_reserve(market: PlatformMarket, given: Given) -> Offer:
-    """Return the best offer at a held price and pay. Of losses, the one that serves best."""
+    """Return the offer with the best reserve, at a held price and pay.
+
+    If every reserve makes a loss, it is the one that serves customers best.
+    """
     terms = closed_terms(market, given)
     at = cache(lambda reserve: _with_all_who_come(market, given, replace(terms, reserve=reserve)))
     if given.reserve is not None or not market.pickup:

@@ -28,6 +28,7 @@ from analytics.theory.platform.equilibria import (
 )
 from analytics.theory.platform.performance import NOBODY, performance
 from policies.search import Score, Whole, search
+from policies.search_space import best_of
 from policies.solvers.platform.surge import surge_prices
 
 FULLEST = 0.95  # of the capacity, where nothing else keeps the queue from saturation
@@ -75,11 +76,11 @@ class Given:
 
 @dataclass(frozen=True)
 class Offer:
-    """Terms, and what comes of them with so many providers.
+    """A platform's terms, and their outcome with a given number of providers.
 
     Attributes:
-        promptness: The value of the jobs that are done, less so the longer they wait.
-        faults: By name, measures that are above 0 if the offer cannot work.
+        promptness: Breaks ties in profit: the value of the jobs done, discounted for their wait.
+        faults: By name, how far each condition for a working platform fails; at most 0 if it holds.
         misses: Each target's `Target.miss`.
     """
 
@@ -106,24 +107,21 @@ class Offer:
         return Score(self.profit + _TIE * self.promptness, self.fault, missed)
 
 
-def best_of(*offers: Offer) -> Offer:
-    """Return the best offer; of equals, the first."""
-    best = offers[0]
-    for each in offers[1:]:
-        best = each if each.score.beats(best.score) else best
-    return best
+def best_offer(*offers: Offer) -> Offer:
+    """Return the offer with the best score; of equally good ones, the first."""
+    return best_of(offers, lambda each: each.score)
 
 
 @dataclass(frozen=True)
 class Fleet:
-    """So many providers, with a reserve, and the offers that the operator can make with them."""
+    """A given number of providers and reserve, for which the best offer is sought."""
 
     market: PlatformMarket
     given: Given
     providers: int
     reserve: int
 
-    def best_offer(self) -> Offer:
+    def solve(self) -> Offer:
         """Return the most profitable offer that meets the conditions, or else one that is near."""
         if self.given.prices is not None:
             return self.at_prices(self.given.prices)
@@ -133,7 +131,7 @@ class Fleet:
         offers += [self._best_value()] if self.market.value.atoms.size else []
         if self.market.waiting_cost or not self.market.value.atoms.size:
             offers.append(self._best_share())
-        best = best_of(*offers)
+        best = best_offer(*offers)
         if min(best.terms.prices) < 0:  # so many would not ask even for nothing
             return replace(best, terms=self._terms((0.0,)))
         return best
@@ -198,6 +196,7 @@ class Fleet:
         return min(room * market.capacity(self.providers, self.reserve) / market.request_rate, 1.0)
 
     def _best_share(self) -> Offer:
+        """Return the best offer with one price, searching over the share of customers who ask."""
         crowded = _MOST_CROWDED * self.market.most_jobs / self.market.request_rate
         most = min(self._most_asking, crowded)
         at = cache(lambda thinning: self._at_share(most * math.exp(-thinning)))
@@ -208,6 +207,7 @@ class Fleet:
         return self._meeting_conditions(at, best, 0.0, _THINNEST)
 
     def _best_surge(self) -> Offer:
+        """Return the best offer with surge prices, searching over the cost set against a job."""
         market = self.market
         prices = lambda cost: surge_prices(market, self.providers, self.reserve, cost)  # noqa: E731
         at = cache(lambda cost: self.at_prices(*prices(cost * market.value.mean)))
@@ -216,7 +216,10 @@ class Fleet:
         return self._meeting_conditions(at, best, -10.0, max(most, best))
 
     def _best_value(self) -> Offer:
-        """Return the best offer at which the customers of one value just ask, and all of them."""
+        """Return the best offer when customers have a few distinct values.
+
+        The price is one at which the customers of some value just ask.
+        """
         values = len(self.market.value.atoms)
         if not (most := int(self._most_asking * values + 1e-9)):
             return self.at_prices((prohibitive_price(self.market),))
@@ -235,17 +238,20 @@ class Fleet:
     ) -> Offer:
         """Return the offer nearest to the ``best`` that meets the conditions, if one does.
 
-        ``at`` gives the offers by a number from ``low``, at which most customers ask, to ``high``.
+        ``at`` maps a number to an offer. Most customers ask at ``low``, and fewest at ``high``.
         """
         place = _keeping(lambda x: at(x).faults, best, low, high)
         if at(place).fault:
             return at(place)
         if self.given.bonus and self.given.holds_pay and self.given.providers is None:
             place = _nearest(lambda x: self._draws_more(at(x).terms), place, high)
-        return best_of(at(place), at(_keeping(lambda x: at(x).misses, place, low, high)))
+        return best_offer(at(place), at(_keeping(lambda x: at(x).misses, place, low, high)))
 
     def _draws_more(self, terms: Terms) -> float:
-        """Return how far one more provider would earn above its reservation, and get a bonus."""
+        """Return a figure that is above 0 if these terms would attract one more provider.
+
+        The platform would then owe that provider the bonus too.
+        """
         if self.providers == self.market.providers:
             return -1.0
         earned = earnings(self.market, terms, self.providers + 1)

@@ -15,18 +15,10 @@ from analytics.games.shapley import shapley_value
 from analytics.theory.pooling.conditions import Condition, sufficient_conditions
 from analytics.theory.pooling.market import PoolingMarket
 from policies.solvers.pooling.game import CoreCheck, PoolingGame
-from policies.solvers.pooling.plan import (
-    CapacityPlan,
-    alone_costs,
-    approximations,
-    best_plan,
-    plan_and_table,
-)
+from policies.solvers.pooling.plan import CapacityPlan, alone_costs, approximations, best_plan
 from policies.solvers.pooling.rules import paper_shares, proportional_shares
 
 Rule = Literal["paper", "shapley", "nucleolus", "proportional"]
-
-_FEW_FIRMS = 6  # all of whose coalitions take hardly longer to solve than one
 
 
 @dataclass(frozen=True)
@@ -129,12 +121,8 @@ class GrandCoalition:
 
     def __init__(self, market: PoolingMarket, capacity: float | None) -> None:
         self.market, self.held = market, capacity is not None
-        table = None
-        if market.discipline == "fcfs" and not self.held and len(market.firms) <= _FEW_FIRMS:
-            self.plan, table = plan_and_table(market)
-        else:
-            self.plan = best_plan(market, capacity)
-        self.game = PoolingGame(market, self.plan.total_cost, table)
+        self.plan = best_plan(market, capacity)
+        self.game = PoolingGame(market, self.plan.total_cost)
         self.overloaded = self.held and not self.plan.outcome.stable
 
     @cached_property
@@ -232,7 +220,7 @@ class GrandCoalition:
         return rule == "paper" and not self.game.listed and self.proven
 
     def _splits(self, chosen: Allocation) -> list[Partition]:
-        """List what a sampled game tries: all alone, and the leavers apart from the rest."""
+        """List the partitions that a sampled game tries: all alone, and the leavers apart."""
         alone = tuple((index,) for index in range(self.game.players))
         splits = [Partition(alone, tuple(self.alone_costs.tolist()))]
         if chosen.core.leavers:

@@ -5,7 +5,7 @@ the load is close to 1. Each works on many coalitions at once.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,12 +14,11 @@ from scipy.optimize import brentq, elementwise
 from analytics.distributions import Floats
 
 Rows = NDArray[np.intp]
-Real = TypeVar("Real", float, Floats)
 
 MIN_BUFFER = 1e-9
 """The least buffer, as a fraction of the load, that is bought for a firm that minds delay."""
 _PRECISION = 1e-13
-_FEW_ROWS, _FEW_FORMULAS = 4, 64
+_FEW_ROWS = 4
 
 
 class Buffers(NamedTuple):
@@ -59,29 +58,6 @@ def crossing(rising: Callable[[Floats, Rows], Floats], low: Floats, high: Floats
         found = elementwise.find_root(along, (0.0, 1.0), args=(rows,), tolerances=tolerances).x
     points[rows] = between(np.asarray(found), rows)
     return points
-
-
-def formula_crossing(
-    rising: Callable[..., Any], low: Floats, high: Floats, *parameters: Floats
-) -> Floats:
-    """Return the `crossing` of a formula in a point and its parameters, as floats or as arrays."""
-    if len(low) > _FEW_FORMULAS:
-        return crossing(
-            lambda points, rows: np.asarray(rising(points, *(x[rows] for x in parameters))),
-            low,
-            high,
-        )
-    rows = np.array([low, high, *parameters]).T.tolist()
-    return np.array([one_crossing(rising, *row) for row in rows])
-
-
-def one_crossing(rising: Callable[..., Any], low: float, high: float, *parameters: float) -> float:
-    """Return the `formula_crossing` for one coalition."""
-    if high <= low or rising(low, *parameters) >= 0:
-        return low
-    if rising(high, *parameters) <= 0:
-        return high
-    return float(brentq(rising, low, high, parameters, xtol=_PRECISION * low, maxiter=2000))
 
 
 def buffer_for_limit(load: Floats, service: Floats, queueing: Floats) -> Floats:

@@ -1,22 +1,11 @@
 """Optimal pooled capacity under FCFS: Yu, Benjaafar and Gerchak's square-root rule, extended."""
 
-from math import sqrt
-
 import numpy as np
 
 from analytics.distributions import Floats
-from analytics.games.game import Coalitions, all_coalitions
+from analytics.games.game import Coalitions
 from analytics.theory.pooling.market import PoolingMarket
-from policies.solvers.pooling.buffers import (
-    MIN_BUFFER,
-    Buffers,
-    Real,
-    Rows,
-    buffer_for_limit,
-    crossing,
-    formula_crossing,
-    one_crossing,
-)
+from policies.solvers.pooling.buffers import MIN_BUFFER, Buffers, Rows, buffer_for_limit, crossing
 
 
 class FcfsPools:
@@ -46,8 +35,7 @@ class FcfsPools:
         if self._market.service_level != "none":
             buffers = np.maximum(buffers, self.required_buffers())
         delay_costs = (self._service_cost + self._queueing_cost / buffers) / (self._load + buffers)
-        if not all(firm.delay_cost for firm in self._market.firms):
-            buffers = buffers * (self._coalitions @ ~self._market.indifferent)
+        buffers = buffers * (self._coalitions @ ~self._market.indifferent)
         return Buffers(buffers, self._market.capacity_cost * (self._load + buffers) + delay_costs)
 
     def economic_buffers(self) -> Floats:
@@ -60,8 +48,14 @@ class FcfsPools:
         price = self._market.capacity_cost
         near, far = self._queueing_cost / self._load / price, self._service_cost / price
 
-        low, high = np.sqrt(np.minimum(near, far)), np.sqrt(np.maximum(near, far))
-        return formula_crossing(_slope, low, high, self._load, near, far)
+        def slope(buffers: Floats, rows: Rows) -> Floats:
+            """Return the slope of the cost in the buffer, over the price of capacity."""
+            load = self._load[rows]
+            capacity = load + buffers
+            queueing = near[rows] * load * (capacity + buffers) / buffers**2
+            return 1 - (queueing + far[rows]) / capacity**2
+
+        return crossing(slope, np.sqrt(np.minimum(near, far)), np.sqrt(np.maximum(near, far)))
 
     def required_buffers(self) -> Floats:
         """Return the least buffers that keep every member's service level."""
@@ -92,37 +86,3 @@ class FcfsPools:
         buffers = np.zeros_like(self._load)
         buffers[waits] = load * crossing(surplus, needs / (1 + decay), np.expm1(needs))
         return buffers
-
-
-def listed_buffers(market: PoolingMarket) -> list[tuple[float, float]]:
-    """Return the best buffer and the cost of each of `all_coalitions` but the empty one.
-
-    Poisson firms that have delay costs and no service levels are solved on floats, which for a
-    few is much faster.
-    """
-    firms, price = market.firms, market.capacity_cost
-    if market.service_level != "none" or not (market.poisson and all(x.delay_cost for x in firms)):
-        buffers, costs = FcfsPools(market, all_coalitions(len(firms))[1:]).best()
-        return list(zip(buffers.tolist(), costs.tolist(), strict=True))
-    sums = [(0.0, 0.0, 0.0, 0.0)]
-    for firm in firms:
-        load, weight = firm.arrival_rate * firm.work, firm.arrival_rate * firm.delay_cost
-        sums += [
-            (a + load, b + load * firm.work, c + weight, d + weight * firm.work)
-            for a, b, c, d in sums
-        ]
-    found = []
-    for load, squares, weight, service_cost in sums[1:]:
-        queueing_cost = (1 + market.service_scv) / 2 * squares * weight
-        near, far = queueing_cost / load / price, service_cost / price
-        ends = sqrt(min(near, far)), sqrt(max(near, far))
-        buffer = max(one_crossing(_slope, *ends, load, near, far), MIN_BUFFER * load)
-        delay_cost = (service_cost + queueing_cost / buffer) / (load + buffer)
-        found.append((buffer, price * (load + buffer) + delay_cost))
-    return found
-
-
-def _slope(buffer: Real, load: Real, near: Real, far: Real) -> Real:
-    """Return the slope of a coalition's cost in its buffer, over the price of capacity."""
-    capacity = load + buffer
-    return 1 - (near * load * (capacity + buffer) / buffer**2 + far) / capacity**2

@@ -38,13 +38,11 @@ class CoreCheck:
 class PoolingGame:
     """Every smaller coalition buys its best capacity, while all the firms together pay `total`."""
 
-    def __init__(self, market: PoolingMarket, total: float, table: CostGame | None = None) -> None:
+    def __init__(self, market: PoolingMarket, total: float) -> None:
         check_solvable(market)
         self.market, self.total = market, total
         self.players = len(market.firms)
         self.listed = self.players <= EXACT_PLAYERS
-        if table is not None:
-            self.table = table
 
     def costs(self, coalitions: Coalitions) -> Floats:
         costs = np.full(len(coalitions), self.total)

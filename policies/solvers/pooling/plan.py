@@ -6,12 +6,12 @@ import numpy as np
 
 from analytics.distributions import Floats
 from analytics.errors import InputError
-from analytics.games.game import Coalitions, CostGame
+from analytics.games.game import Coalitions
 from analytics.theory.pooling import PoolingOutcome, evaluate, is_mm1
 from analytics.theory.pooling.market import PoolingMarket
 from analytics.theory.priority import Mixture
 from policies.solvers.pooling.buffers import Buffers
-from policies.solvers.pooling.fcfs import FcfsPools, listed_buffers
+from policies.solvers.pooling.fcfs import FcfsPools
 from policies.solvers.pooling.orders import ALL_ORDERS_FIRMS, OrderSearch, has_index_rule
 from policies.solvers.pooling.region import region_buffers
 
@@ -62,15 +62,6 @@ def best_plan(market: PoolingMarket, capacity: float | None = None) -> CapacityP
         capacity = market.load + buffer
     orders = search.mixture(capacity) if search and capacity > 0 else ()
     return CapacityPlan(capacity, orders, evaluate(market, capacity, orders))
-
-
-def plan_and_table(market: PoolingMarket) -> tuple[CapacityPlan, CostGame]:
-    """Return the `best_plan` and every coalition's cost in one pass, for a few firms in FCFS."""
-    check_solvable(market)
-    buffers, costs = zip(*listed_buffers(market), strict=True)
-    capacity = market.load + buffers[-1]
-    plan = CapacityPlan(capacity, (), evaluate(market, capacity))
-    return plan, CostGame(np.array([0.0, *costs[:-1], plan.total_cost]))
 
 
 def coalition_costs(market: PoolingMarket, coalitions: Coalitions) -> Floats:

@@ -23,28 +23,20 @@ def paper_shares(market: PoolingMarket, plan: CapacityPlan) -> Floats:
     goes by load for targets on the wait (20). For other service levels the strictest firm pays
     for all of the buffer but what the others would buy without it (15).
     """
+    price, loads = market.capacity_cost, market.loads
+    weights = market.delay_weights * market.works
     if len(market.firms) == 1 or not _service_level_binds(market):
-        return _shares_by_delay_cost(market, plan.total_cost)
+        rest = plan.total_cost - price * market.load
+        return price * loads + rest * _fractions(weights if weights.any() else loads)
     if market.service_level == "wait":
         return proportional_shares(market, plan)
 
-    price, loads = market.capacity_cost, market.loads
-    weights = market.delay_weights * market.works
     delays = np.array([firm.mean_delay for firm in plan.outcome.firms])
     others = np.arange(len(loads)) != np.argmax(delays / market.delay_limits)
     buffer = plan.capacity - loads.sum()
     theirs = min(buffer, FcfsPools(market, others[None]).economic_buffers()[0])
     buffers = np.where(others, theirs * _fractions(weights * others), buffer - theirs)
     return plan.outcome.delay_costs + price * (loads + buffers)
-
-
-def _shares_by_delay_cost(market: PoolingMarket, total_cost: float) -> Floats:
-    price, loads = market.capacity_cost, [firm.arrival_rate * firm.work for firm in market.firms]
-    weights = [firm.arrival_rate * firm.delay_cost * firm.work for firm in market.firms]
-    weights = weights if any(weights) else loads
-    rest, whole = total_cost - price * market.load, sum(weights)
-    pairs = zip(loads, weights, strict=True)
-    return np.array([price * load + rest * (weight / whole) for load, weight in pairs])
 
 
 def _service_level_binds(market: PoolingMarket) -> bool:

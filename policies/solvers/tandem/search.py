@@ -159,7 +159,7 @@ def _maximize(merit: Callable[[float], float], low: float, high: float) -> float
 
 
 def _exact_ceiling(market: TandemMarket, batch: int) -> float:
-    """No `exact` merit is higher: filling batches keeps (batch - 1) / 2 more people waiting."""
+    """An upper bound on the merit under `exact`, from the (batch - 1) / 2 who wait for a batch."""
     gross = sequential_optimum(market, cost_per_customer=market.switching_cost / batch).profit
     return (gross - market.waiting_cost * (batch - 1) / 2) / market.capacity
 
@@ -217,5 +217,5 @@ def _climb(merit: Callable[[int], float], guess: int) -> int:
 
 
 def _first(holds: Callable[[int], bool], last: int) -> int:
-    """The first batch from which on a condition holds, or else the last."""
+    """The smallest batch from which on a condition holds; ``last`` if no smaller one does."""
     return 1 + bisect_left(range(1, last), True, key=holds)

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy.linalg import expm
 
-from analytics.theory.queues import Demand, Queue, erlang_b, evaluate, overload
+from analytics.theory.birth_death import erlang_b
+from analytics.theory.queues import Demand, Queue, evaluate, overload
 
 
 def waits(queue, *demands):

@@ -8,7 +8,7 @@ from scenario_support import holds
 from scipy import optimize
 
 import market
-from analytics.theory.queues import erlang_b
+from analytics.theory.birth_death import erlang_b
 from market.simulation.comparison import with_verdict
 
 UNIFORM = {"shape": "uniform", "low": 0, "high": 1}

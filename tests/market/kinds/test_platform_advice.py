@@ -8,8 +8,8 @@ from scipy import stats
 
 import market
 from analytics.distributions import RandomAmount
+from analytics.theory.birth_death import erlang_b
 from analytics.theory.platform import PlatformMarket, flow, late_share
-from analytics.theory.queues import erlang_b
 from market.kinds import find_kind
 
 

@@ -10,7 +10,6 @@ from analytics.errors import InputError
 from analytics.theory.tandem import (
     MAX_BATCH,
     REGIMES,
-    TabulatedMarket,
     TandemMarket,
     evaluate,
     flow,
@@ -57,18 +56,6 @@ def test_flow_matches_a_chain_built_from_the_rules(regime, batch):
     state = flow(market, regime, batch, join_rate)
     expected = truncated_chain(market, regime, batch, join_rate)
     assert (state.first_sojourn, state.second_sojourn, state.switch_rate) == pytest.approx(expected)
-
-
-@pytest.mark.parametrize("batch", [2, 4, 9, 40])
-@pytest.mark.parametrize("first_rate", [1e-4, 0.3, 1, 20])
-def test_the_table_of_batches_matches_the_matrix_geometric_method(batch, first_rate):
-    market = replace(TabulatedMarket(*astuple(MARKET)), first_rate=first_rate)
-    for load in (0.01, 0.5, 0.83, 0.99):
-        found, expected = (
-            astuple(method(market, "limited", batch, load * market.capacity))
-            for method in (flow, matrix_geometric_flow)
-        )
-        assert found == pytest.approx(expected, rel=1e-7)
 
 
 @pytest.mark.parametrize("regime", REGIMES)

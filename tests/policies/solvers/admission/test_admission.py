@@ -105,7 +105,7 @@ def test_profit_and_flexibility_match_value_iteration(seed):
     size = 90 if market.discount_rate else 40
     values, slow_values = value_iteration(market, size), value_iteration(slow, size)
     assert best_earnings(market) == pytest.approx(values[0], abs=1e-6)
-    assert flexibility_by_state(market, 12) == pytest.approx((values - slow_values)[:13], abs=1e-4)
+    assert flexibility_by_state(market)[:13] == pytest.approx((values - slow_values)[:13], abs=1e-4)
 
 
 @pytest.mark.parametrize("seed", range(12))

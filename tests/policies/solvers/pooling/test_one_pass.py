@@ -1,10 +1,11 @@
-"""The plan and the game from one pass, against solving each coalition as a market of its own."""
+"""The coalitions' costs from one pass, against solving each coalition as a market of its own."""
 
 import numpy as np
 import pytest
 
+from analytics.games.game import all_coalitions
 from analytics.theory.pooling.market import Firm, PoolingMarket
-from policies.solvers.pooling.plan import best_plan, plan_and_table
+from policies.solvers.pooling.plan import best_plan, coalition_costs
 
 
 @pytest.mark.parametrize(
@@ -20,7 +21,6 @@ from policies.solvers.pooling.plan import best_plan, plan_and_table
 def test_each_cost_is_that_of_the_coalitions_own_plan(keys, promise):
     firms = (Firm("a", 2, 9, work=0.3), Firm("b", 11, 0.5, **promise), Firm("c", 0.1, 70, work=4))
     market = PoolingMarket(2.5, firms, **keys)
-    plan, table = plan_and_table(market)
-    own = [best_plan(market.among(np.flatnonzero(row))) for row in table.coalitions[1:]]
-    assert table.costs == pytest.approx([0, *(each.total_cost for each in own)], rel=1e-12)
-    assert plan.capacity == pytest.approx(own[-1].capacity, rel=1e-12)
+    coalitions = all_coalitions(3)[1:]
+    own = [best_plan(market.among(np.flatnonzero(row))).total_cost for row in coalitions]
+    assert coalition_costs(market, coalitions) == pytest.approx(own, rel=1e-12)
