@@ -94,6 +94,13 @@ class Estimate(TypedDict):
     ci_high: float
 
 
+def negated(estimate: Estimate) -> Estimate:
+    """Return the estimate of minus the figure, so that a negative gain can be told as a loss."""
+    return Estimate(
+        mean=-estimate["mean"], ci_low=-estimate["ci_high"], ci_high=-estimate["ci_low"]
+    )
+
+
 def paired_difference(first: Floats, second: Floats) -> Estimate:
     """Estimate one ratio less another, from paired rows of numerator and denominator."""
     ratios, residuals = [], []

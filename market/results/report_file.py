@@ -11,9 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from analytics.errors import InputError
-from market.base.atomic import (
-    replace_file,
-)
+from market.base.atomic import replace_file
 from market.base.interrupts import interruptible
 from market.base.progress import current_progress
 from market.results.folder import REPORT

@@ -13,10 +13,7 @@ import pandas as pd
 from market.base.interrupts import interruptible
 from market.base.plain_data import strict
 from market.base.progress import current_progress
-from market.base.units import (
-    Units,
-    using,
-)
+from market.base.units import Units, using
 from market.render import html
 from market.render.page import Figure, Page
 from market.results.folder import write_folder

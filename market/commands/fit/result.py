@@ -114,7 +114,7 @@ class Fit(Result[FitSummary]):
 
     @property
     def _since(self) -> tuple[str, float]:
-        """The largest unit of which the log has a few, and its length."""
+        """The unit for a time axis, and its length: the largest of which the log spans three."""
         lengths = {name: seconds / SECONDS_IN[self._unit] for name, seconds in SECONDS_IN.items()}
         fitting = [each for each in lengths.items() if 3 * each[1] <= self._summary["span"]]
         return max([(self._unit, 1.0), *fitting], key=lambda each: each[1])

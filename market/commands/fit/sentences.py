@@ -28,7 +28,10 @@ def known(value: float | None) -> bool:
 
 
 def _unit_for(length: float, unit: str) -> str:
-    """Return the largest unit of which a length has two; none below the second, unless given."""
+    """Return the largest unit in which a length is at least 2.
+
+    A unit below the second is chosen only if ``unit`` itself is that small.
+    """
     seconds = length * SECONDS_IN[unit]
     least = min(SECONDS_IN[unit], 1.0)
     usable = {name: each for name, each in SECONDS_IN.items() if each >= least}
@@ -37,7 +40,7 @@ def _unit_for(length: float, unit: str) -> str:
 
 
 def length_in_words(length: float, unit: str, like: float | None = None) -> str:
-    """Return "2.78 minutes" for 167 seconds; or in the unit that suits the length ``like``."""
+    """Return "2.78 minutes" for 167 seconds. With ``like``, use the unit that suits that length."""
     shown = _unit_for(like or length, unit)
     figure = number(length * SECONDS_IN[unit] / SECONDS_IN[shown], 3)
     return f"{figure} {shown[:-1] if figure == '1' else shown}"
@@ -51,7 +54,7 @@ def interval_in_words(width: float, unit: str) -> str:
 
 
 def rate_in_words(rate: float, unit: str, interval: float = 0.0) -> str:
-    """Return "34 an hour" for 0.0094 a second; or a day's, if an ``interval`` is that long."""
+    """Return "34 an hour" for 0.0094 a second. If ``interval`` is a day or more, use days."""
     rates = {name: rate * seconds / SECONDS_IN[unit] for name, seconds in _RATES.items()}
     name = next((each for each in rates if rates[each] >= 2), "a day")
     if interval * SECONDS_IN[unit] > 0.999 * DAY:
@@ -78,7 +81,7 @@ def pair(check: ModelCheck, measure: str) -> tuple[float, float]:
 
 
 def _comparison(check: ModelCheck, unit: str) -> str:
-    """Return the main measures, and any other that misses."""
+    """Return simulated against observed figures: the main ones, and any other that misses."""
     rows = [(each, "", *pair(check, each)) for each in ("journey_time", "wait", "abandonment")]
     rows += [
         (each["measure"], each["facility"], each["observed"], each["simulated"])

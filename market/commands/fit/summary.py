@@ -26,7 +26,7 @@ class LogFigures(TypedDict):
 
 
 class LeftOut(TypedDict):
-    """The rows of a log that were left out for one reason, and the first of their numbers."""
+    """The rows of a log that were left out for one reason. ``rows`` lists only the first few."""
 
     reason: str
     count: int
@@ -34,7 +34,7 @@ class LeftOut(TypedDict):
 
 
 class OutcomeReading(TypedDict):
-    """What one value of a log's outcome was taken to mean, and on what ground."""
+    """How one value of a log's outcome column was read, and why."""
 
     column: str
     value: str
@@ -57,7 +57,7 @@ class LogStaff(TypedDict):
 
 
 class Miss(TypedDict):
-    """A measure on which a model is too far from its log; at a facility, or else overall."""
+    """A measure on which a model is too far from its log. ``facility`` is empty for the total."""
 
     measure: str
     facility: str
@@ -86,7 +86,7 @@ class ModelCheck(TypedDict, total=False):
 
 
 class Backtest(ModelCheck):
-    """The same on the last share of the log's time, which the fit has not seen."""
+    """The same check on the last ``share`` of the log's time, which the fit has not seen."""
 
     share: float
 
@@ -108,7 +108,7 @@ class FitSummary(Summary, LogFigures):
     kind: str
     scenario: str  # as TOML
     form: str  # what a row is: customers, events or intervals
-    customers: int  # from outside
+    customers: int  # arrivals from outside, not counting moves between steps
     interval: NotRequired[float]  # this and the count, only for an interval report
     interval_count: NotRequired[int]
     start: str | None

@@ -18,9 +18,9 @@ from market.base.wording import label, unit
 from market.commands.optimize.sentences import answer, other_settings
 from market.commands.optimize.summary import OptimizeSummary
 from market.render.page import Block, Figure, Page, Table
+from market.results.figures.blocks import settings_table
 from market.results.result import Result
 from market.scenario.scenario import Scenario, kind_of
-from market.schema.document import flatten
 
 _MOST_CHARTS = 4
 
@@ -61,7 +61,7 @@ class Optimization(Result[OptimizeSummary]):
             self._confirmation(),
             *self._figures(),
             self._tried(),
-            Table.of_pairs("Settings", dict(flatten(self.scenario.to_dict())), brief=False),
+            settings_table(self.scenario),
         ]
         objective = summary["objective"]
         headlines = {

@@ -1,10 +1,7 @@
 """The advice of a search, in words."""
 
-from analytics.estimation import Estimate
-from market.base.units import (
-    estimate_in_words,
-    objective_in_words,
-)
+from analytics.estimation import Estimate, negated
+from market.base.units import estimate_in_words, objective_in_words
 from market.base.wording import label, listed, text
 from market.commands.optimize.summary import OptimizeSummary, WorstRegret
 from market.results.answers import advice_and_risk, busiest, earns, if_short, worst_risk
@@ -23,14 +20,13 @@ def _regret(worst: WorstRegret, worlds: int) -> str:
 
 def _change(gain: Estimate, objective: str, baseline: str) -> str:
     if gain["ci_high"] < 0:
-        cost = Estimate(mean=-gain["mean"], ci_low=-gain["ci_high"], ci_high=-gain["ci_low"])
-        return f"it gives up {estimate_in_words(cost)} in {objective} against {baseline}"
+        return f"it gives up {estimate_in_words(negated(gain))} in {objective} against {baseline}"
     doubt = ", which cannot be told from zero" if gain["ci_low"] <= 0 else ""
     return f"it gains {estimate_in_words(gain)} in {objective} over {baseline}{doubt}"
 
 
 def other_settings(summary: OptimizeSummary) -> dict[str, object]:
-    """Return the advised settings that are no part of a policy."""
+    """Return the advised values of varied keys that are not decisions of the policy."""
     others = {key: value for key, value in summary["settings"].items() if "policy." not in key}
     return others | {
         key: value
@@ -49,7 +45,7 @@ def _advice(summary: OptimizeSummary) -> str:
 
 
 def in_words(summary: OptimizeSummary) -> str:
-    """Return what to do, on what ground, and what to beware of."""
+    """Return the summary: what to do, why it was chosen, and what to beware of."""
     advice = _advice(summary)
     if broken := summary["broken_promises"]:
         unkept = f"No policy that was tried keeps the promise of {text(broken, 3)}."
@@ -69,6 +65,7 @@ def _result(summary: OptimizeSummary) -> str:
 
 
 def _ground(summary: OptimizeSummary) -> str:
+    """Return a clause on why the advised policy was chosen."""
     objective, baseline = label(summary["objective"]).lower(), summary["baseline"]
     change = f"on fresh seeds {_change(summary['gain'], objective, baseline)}"
     match summary["ground"]:

@@ -6,11 +6,12 @@ from typing import Literal, TypedDict
 from analytics.estimation import Estimate
 from market.results.result import ExperimentSummary
 
+# Why the advised policy was chosen.
 Ground = Literal["gain", "regret", "overload", "promises", "none found", "not confirmed"]
 
 
 class Rejected(TypedDict):
-    """A finalist that failed on fresh seeds."""
+    """A policy that did well in the search, but not when simulated again from new seeds."""
 
     policy: Mapping[str, object]
     gain: Estimate
@@ -18,7 +19,7 @@ class Rejected(TypedDict):
 
 
 class WorstRegret(TypedDict):
-    """The worst regret over the stable worlds, and how many others there were."""
+    """The worst regret over the stable worlds, and the number of overloaded ones."""
 
     where_it_copes: float
     overloaded_worlds: int

@@ -10,23 +10,18 @@ import tomli_w
 from analytics.charts.plot import Axis, Plot, Series
 from analytics.charts.theme import GREEN, PURPLE, SIMULATED
 from analytics.charts.timeline import HEIGHT, TIME_AXIS, decision_timeline, metric_timeline, thinned
-from analytics.errors import InputError
 from analytics.estimation import Estimate
-from analytics.ledger import qualified
-from market.base.atomic import replace_file
-from market.base.units import (
-    estimate_in_words,
-    objective_in_words,
-)
+from market.base.atomic import create_file
+from market.base.units import estimate_in_words, objective_in_words
 from market.base.wording import label
 from market.commands.plan.sentences import answer
 from market.commands.plan.summary import PlanOverTimeSummary
 from market.commands.run.result import promise_table
 from market.render.page import Block, Figure, Heading, Page, Table
+from market.results.figures.blocks import one_metric, settings_table
 from market.results.figures.naming import axis_title, plain_key
 from market.results.result import Result
 from market.scenario.scenario import Scenario, glossary_of, load, renamed
-from market.schema.document import flatten
 
 _MOST_CHARTS = 6
 _HEADER = (
@@ -34,14 +29,8 @@ _HEADER = (
 )
 
 
-def check_new_file(path: Path) -> None:
-    """Refuse to write over a file."""
-    if os.path.lexists(path):
-        raise InputError(f"{path}: it exists already, and is never overwritten. Name a new file.")
-
-
 class PlanOverTime(Result[PlanOverTimeSummary]):
-    """Decisions for each step of time, and what they did on fresh seeds."""
+    """Decisions for each step of time, and their results on seeds that the search never saw."""
 
     _command = "plan"
     _json_tables = ("schedule",)
@@ -64,9 +53,8 @@ class PlanOverTime(Result[PlanOverTimeSummary]):
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Write the scenario with the plan in it to a new file."""
-        check_new_file(Path(path))
         text = _HEADER + tomli_w.dumps(self._summary["planned_scenario"])
-        replace_file(Path(path), text.encode())
+        create_file(Path(path), text.encode())
 
     def _page(self) -> Page:
         summary, schedule = self._summary, self.schedule
@@ -88,7 +76,7 @@ class PlanOverTime(Result[PlanOverTimeSummary]):
             *self._by_period(),
             self._comparison(),
             *self._against_constant(),
-            Table.of_pairs("Settings", dict(flatten(self.scenario.to_dict())), brief=False),
+            settings_table(self.scenario),
         ]
         headlines = {label(summary["objective"]): objective_in_words(summary["result"]["mean"])}
         if self.gain:
@@ -129,10 +117,8 @@ class PlanOverTime(Result[PlanOverTimeSummary]):
         table, promised = self.tables["timeline"], self._summary["promises"]
         names = dict.fromkeys(["users", *(each["metric"] for each in promised)])
         for name in [each for each in names if each in table][:_MOST_CHARTS]:
-            columns = {qualified(name, part): part for part in ("low", "high")}
-            columns |= {"time": "time", name: "mean"}
             plot = metric_timeline(
-                table[list(columns)].rename(columns=columns),
+                one_metric(table, name),
                 axis_title(name, glossary_of(self.scenario)),
                 promised=[each.limit for each in self.scenario.promises if each.metric == name],
             )
@@ -140,14 +126,14 @@ class PlanOverTime(Result[PlanOverTimeSummary]):
 
     def _comparison(self) -> Table:
         summary, objective = self._summary, label(self._summary["objective"])
-        rivals = {
+        others = {
             "The best constant policy": summary["constant"],
             "The operator": summary["operator"],
         }
         rows: list[tuple[str, Estimate | None, Estimate | None, list[str]]] = [
             ("The plan", summary["result"], None, summary["trouble"])
         ]
-        rows += [(name, x["result"], x["gain"], x["trouble"]) for name, x in rivals.items() if x]
+        rows += [(name, x["result"], x["gain"], x["trouble"]) for name, x in others.items() if x]
         records = [
             {
                 "policy": name,

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from analytics.estimation import negated
 from market.base.units import (
     decision_in_words,
     estimate_in_words,
@@ -72,6 +73,7 @@ def schedule_in_words(summary: PlanOverTimeSummary, schedule: pd.DataFrame) -> s
 
 
 def _unkept(entry: PromiseEntry) -> str:
+    """Return a clause on a promise that is broken, not settled or unknown."""
     if entry["status"] == "unknown":
         return (
             f"the promise of {promise_in_words(entry['promise'])} cannot be called kept, since "
@@ -95,6 +97,7 @@ def _unkept(entry: PromiseEntry) -> str:
 
 
 def _against(name: str, other: Yardstick, minimises: bool) -> str:
+    """Return a clause that compares the plan's result with another policy's."""
     gain, result = other["gain"], other["result"]
     if gain is None or result is None:
         return f"{name} could not be simulated"
@@ -103,7 +106,7 @@ def _against(name: str, other: Yardstick, minimises: bool) -> str:
         return f"{name} does as well"
     better = "less" if minimises == (gain["mean"] > 0) else "more"
     if gain["mean"] < 0:
-        gain = {"mean": -gain["mean"], "ci_low": -gain["ci_high"], "ci_high": -gain["ci_low"]}
+        gain = negated(gain)
     return (
         f"that is {estimate_in_words(gain)} {better} than {name}, which has "
         f"{objective_in_words(result['mean'])}{fails}"
@@ -118,7 +121,7 @@ def worst_found(summary: PlanOverTimeSummary) -> list[str]:
 
 
 def in_words(summary: PlanOverTimeSummary, schedule: pd.DataFrame) -> str:
-    """Return the schedule, with the worst that was found; then what it earns, and against what."""
+    """Return the summary: the schedule, its worst fault, its result, and how others compare."""
     unkept = any(each["status"] != "kept" for each in summary["promises"])
     worst = "; ".join(worst_found(summary))
     first = "; but ".join([schedule_in_words(summary, schedule), *filter(None, [worst])])
@@ -132,8 +135,8 @@ def in_words(summary: PlanOverTimeSummary, schedule: pd.DataFrame) -> str:
         f"{first}. On fresh seeds it averages a {objective} of "
         f"{estimate_in_words(summary['result'])}{kept}."
     )
-    rivals = [(constant, summary["constant"]), ("the adapting operator", summary["operator"])]
-    clauses = [_against(name, other, summary["minimises"]) for name, other in rivals if other]
+    others = [(constant, summary["constant"]), ("the adapting operator", summary["operator"])]
+    clauses = [_against(name, other, summary["minimises"]) for name, other in others if other]
     return " ".join([told, *map(as_sentence, clauses)])
 
 

@@ -8,7 +8,7 @@ from market.simulation.entries import PromiseEntry
 
 
 class Yardstick(TypedDict):
-    """Another policy on the same customers as a plan. ``gain`` is the plan's, over it."""
+    """Another policy, simulated on the plan's customers. ``gain`` is how far the plan beats it."""
 
     result: Estimate | None
     gain: Estimate | None
@@ -26,7 +26,7 @@ class PlanOverTimeSummary(ExperimentSummary):
     promises: list[PromiseEntry]
     trouble: list[str]
     losses: list[str]
-    decisions: dict[str, str]  # the role of each
+    decisions: dict[str, str]  # the role of each, such as "servers"
     constant: Yardstick
     constant_policy: dict[str, float]
     operator: Yardstick | None

@@ -144,7 +144,7 @@ def _run(row: pd.Series) -> dict[str, str]:
 
 
 def _table(title: str, rows: list[dict[str, str]]) -> Table:
-    """Return every row, however many."""
+    """Return a table of every row, where `Table.of` would cut a long one short."""
     columns = [key.capitalize() for key in rows[0]] if rows else []
     cells = [list(row.values()) for row in rows]
     return _stored_table({"title": title, "columns": columns, "rows": cells, "note": ""})

@@ -58,7 +58,7 @@ def _failed_growth(told: GrowthEntry | None) -> str:
 
 
 def _advice(scenario: Scenario, summary: RunSummary, move: str, risky: bool) -> str:
-    """Return what to do, up to the subject of "earns"."""
+    """Return the first sentence up to its last verb, as in "run 7 servers: it"."""
     told, advice = summary.get("growth"), move or if_short(summary["instruction"])
     if not summary["policy"]:  # the scenario states all, and nothing was solved
         command = "plan" if "final_policy" in summary else "optimize"
@@ -89,7 +89,10 @@ def _on_measures(scenario: Scenario, told: GrowthEntry, other: Launch) -> str:
 def _largest_move(
     scenario: Scenario, summary: RunSummary, timeline: pd.DataFrame, risky: bool
 ) -> str:
-    """Return advice on the decision that moves furthest, if any does. Counts come first."""
+    """Return advice on the decision that changes most during the run, or "" if none does.
+
+    A whole number, such as of servers, is preferred to a price.
+    """
     moves = []
     for key, first in summary["policy"].items() if "final_policy" in summary else ():
         column = decision_column(key, summary["metrics"])
@@ -119,7 +122,7 @@ def _before_change(scenario: Scenario, time: float) -> str:
 
 
 def _decline(scenario: Scenario, summary: RunSummary, timeline: pd.DataFrame) -> str:
-    """Return a clause if a market that moves has all but stopped earning when it ends."""
+    """Return a clause if a moving market's last quarter earns almost nothing beside its first."""
     if "final_policy" not in summary or kind_of(scenario).minimises(scenario.actual):
         return ""
     earned, share = timeline[summary["objective"]], max(len(timeline) // 4, 1)
@@ -131,4 +134,5 @@ def _decline(scenario: Scenario, summary: RunSummary, timeline: pd.DataFrame) ->
 
 
 def _about(users: float) -> str:
+    """Return a number of users to three significant digits."""
     return f"{float(f'{users:.3g}'):,.0f}"

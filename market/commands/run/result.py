@@ -28,6 +28,7 @@ from market.commands.run.summary import RunSummary
 from market.commands.solve.result import Planned
 from market.kinds.figures import Subject
 from market.render.page import Block, Heading, Page, Replay, Table
+from market.results.figures.blocks import settings_table
 from market.results.figures.naming import label_with_unit
 from market.scenario.scenario import glossary_of, kind_of, units_of
 from market.simulation.entries import REFUTED, Comparison, Entry, MissEntry, PromiseEntry
@@ -101,7 +102,7 @@ class Run(Planned[RunSummary]):
         return Page(title, self.summary, self.warnings, blocks, self._headlines(), lead)
 
     def _marked_film(self) -> Mapping[str, object] | None:
-        """Return the map's data, with the scenario's clock and the run's troubles."""
+        """Return the replay's data, with its clock and marks for overload and missed promises."""
         if not (film := self._film):
             return None
         with using(units_of(self.scenario, page=True)):
@@ -222,7 +223,7 @@ class Run(Planned[RunSummary]):
             Table.of_pairs("Customers at the end", counts, brief=False),
             *self._details_table(brief=False),
             Table.of("What the metrics mean", meanings, brief=False),
-            self._settings_table(),
+            settings_table(self.scenario, "The scenario"),
         ]
 
     def _comparison(self) -> Table:
@@ -264,7 +265,7 @@ class Run(Planned[RunSummary]):
 
 
 def promise_table(promises: Sequence[PromiseEntry]) -> list[Table]:
-    """Return what became of each promise, if there is any."""
+    """Return a table of each promise's outcome; or no table, if there are no promises."""
     rows = []
     for each in promises:
         outcome = "not settled" if each["status"] == "unclear" else each["status"]

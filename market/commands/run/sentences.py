@@ -1,12 +1,7 @@
 """A run's summary sentence and its warnings."""
 
 from market.base import limits
-from market.base.units import (
-    interval_of,
-    lasting,
-    quantity,
-    when,
-)
+from market.base.units import interval_of, lasting, quantity, when
 from market.base.wording import as_clause, as_sentence, label, listed
 from market.commands.run.summary import RunFields
 from market.commands.solve.sentences import opening, without_steady_state

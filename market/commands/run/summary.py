@@ -31,7 +31,7 @@ class RunFields(PlanFields, Story):
     run: RunFacts
     interrupted: bool
     shown: list[str]
-    percentiles: dict[str, dict[str, str]]  # for each time, its percentiles' metrics by heading
+    percentiles: dict[str, dict[str, str]]  # for each wait, as in {"90th": "wait_p90"}
     tables: Mapping[str, Sequence[Mapping[str, object]]]
     final_policy: NotRequired[Mapping[str, object]]  # only in a market that moves
 

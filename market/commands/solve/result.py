@@ -7,33 +7,28 @@ from typing import Any, TypeVar
 
 import pandas as pd
 
-from market.base.units import (
-    decision_in_words,
-    figure_of,
-    in_units,
-    suffix_of,
-)
+from market.base.units import decision_in_words, figure_of, in_units, suffix_of
 from market.base.wording import label, listed, unit
 from market.commands.solve.sentences import answer
 from market.commands.solve.summary import PlanSummary, SolveSummary
 from market.kinds.figures import Subject, pictures_of
 from market.render.page import Block, Figure, Heading, Page, Table
+from market.results.figures.blocks import settings_table
 from market.results.figures.naming import plain_key
 from market.results.result import Result
 from market.scenario.scenario import Scenario, kind_of
-from market.schema.document import flatten
 
 Stored = TypeVar("Stored", bound=PlanSummary, covariant=True)
 
 
 class Planned(Result[Stored]):
-    """A result that has a policy."""
+    """What the results of ``solve`` and ``run`` share: a policy, and the tables that show it."""
 
     scenario: Scenario
 
     @property
     def policy(self) -> dict[str, Any]:
-        """The decisions, held and solved."""
+        """The decisions: those that the scenario gives, and those that were solved."""
         return dict(self._summary["policy"])
 
     @property
@@ -57,7 +52,7 @@ class Planned(Result[Stored]):
         return {} if figure is None else {called: figure_of(name, figure)}
 
     def _policy_headlines(self) -> dict[str, str]:
-        """Return the first decisions that are numbers."""
+        """Return the first two decisions that are numbers, for the top of the page."""
         named = [
             (plain_key(key), decision_in_words(key, value))
             for key, value in self.policy.items()
@@ -69,9 +64,6 @@ class Planned(Result[Stored]):
         held = list(self.scenario.policy.model_dump(exclude_none=True))
         note = f"Held by the scenario: {listed(held)}. The rest is solved." if held else ""
         return replace(Table.of_policy(self.policy), note=note)
-
-    def _settings_table(self) -> Table:
-        return Table.of_pairs("The scenario", dict(flatten(self.scenario.to_dict())), brief=False)
 
     def _plan_tables(self) -> list[Table]:
         return [Table.of(title, rows) for title, rows in self._summary["tables"].items() if rows]
@@ -132,7 +124,7 @@ class Solution(Planned[SolveSummary]):
             *self._plan_tables(),
             Heading("Details and settings"),
             *self._details_table(brief=True),
-            self._settings_table(),
+            settings_table(self.scenario, "The scenario"),
         ]
         better = summary["alternatives"] if other == kind_of(self.scenario).better_theory else {}
         value = (self.predictions | dict(better)).get(summary["objective"])

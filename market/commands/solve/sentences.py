@@ -12,7 +12,7 @@ def without_steady_state(reason: str) -> str:
 
 
 def opening(summary: PlanFields) -> str:
-    """Return the first part of a result's sentence: what to do, or why nothing pays."""
+    """Return the policy as an instruction, with any reason why it loses money or is in doubt."""
     details = summary["details"]
     notes = [as_clause(str(details[key])) for key in ("reason", "closure") if details.get(key)]
     if outside := details.get("outside_theory"):

@@ -20,7 +20,7 @@ class PlanSummary(PlanFields):
     """What the pages of ``solve`` and ``run`` both read."""
 
     summary: str
-    tables: Mapping[str, Sequence[Mapping[str, object]]]  # the kind's own, by title
+    tables: Mapping[str, Sequence[Mapping[str, object]]]  # the kind's own tables, by title
 
 
 class SolveSummary(PlanSummary):

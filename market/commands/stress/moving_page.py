@@ -2,13 +2,8 @@
 
 from analytics.charts.plot import Axis, Plot, Series
 from analytics.charts.theme import RED, SIMULATED
-from analytics.estimation import Estimate
-from market.base.units import (
-    estimate_in_words,
-    lasting,
-    objective_in_words,
-    when,
-)
+from analytics.estimation import Estimate, negated
+from market.base.units import estimate_in_words, lasting, objective_in_words, when
 from market.base.wording import as_sentence, label
 from market.commands.stress.summary import MovingStress, MovingWorld
 from market.render.page import Block, Figure, Heading, Table
@@ -34,7 +29,7 @@ def world_in_words(world: MovingWorld) -> str:
 
 
 def holds(moving: MovingStress) -> bool:
-    """Return whether every world could be simulated, and is shown to cope and keep its promises."""
+    """Return whether every world was simulated, has no overload, and keeps its promises."""
     return all(
         each["result"] and not (each["failures"] or each["unsettled"]) for each in moving["worlds"]
     )
@@ -56,8 +51,8 @@ def verdict(base: MovingWorld, others: list[MovingWorld]) -> str:
     if base["failures"]:
         return f"even if demand is as forecast, {'; '.join(base['trouble'][:2])}"
     if failing := [each for each in others if each["failures"]]:
-        # Of each error and side, the least that overloads, or else that fails. The worst of those
-        # is an overload, or else the earliest failure.
+        # For each kind and direction of error, take the smallest that overloads, or else the
+        # smallest that fails. Of those, name an overload first, and then the earliest failure.
         failing.sort(key=lambda x: ("overload" in x["failures"], -abs(x["by"])))
         least = {(x["error"], x["by"] > 0): x for x in failing}
         worst, *rest = sorted(
@@ -111,11 +106,10 @@ def _adapting(moving: MovingStress, objective: str) -> str:
         who, verbs, failing = "a forecasting operator", ("would gain", "would lose"), failing[::-1]
 
     def change(gain: Estimate) -> str:
-        lost = Estimate(mean=-gain["mean"], ci_low=-gain["ci_high"], ci_high=-gain["ci_low"])
         return (
             f"{verbs[0]} {estimate_in_words(gain)}"
             if gain["mean"] >= 0
-            else f"{verbs[1]} {estimate_in_words(lost)}"
+            else f"{verbs[1]} {estimate_in_words(negated(gain))}"
         )
 
     told = f"{who} {change(planned)} in {objective} if {world_in_words(base)}"
@@ -124,6 +118,15 @@ def _adapting(moving: MovingStress, objective: str) -> str:
         own, held = failing
         told += f"; it fails in {own} of {len(compared)} worlds, against {held} without it"
     return told
+
+
+def headlines(moving: MovingStress) -> dict[str, str]:
+    """Return the figures of the moving market that go at the top of the page."""
+    failing = sum(bool(each["failures"]) for each in moving["worlds"])
+    found = {"Moving worlds that fail": f"{failing} of {len(moving['worlds'])}"}
+    if late := moving["late_hiring"]:
+        found["Hiring can be late by"] = lasting(late["tolerated"], "")
+    return found
 
 
 def blocks(moving: MovingStress, objective: str) -> list[Block]:

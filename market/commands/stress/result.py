@@ -7,13 +7,9 @@ import pandas as pd
 
 from analytics.charts import stress as charts
 from analytics.charts.stress import curve_chart
-from market.base.units import (
-    lasting,
-    money,
-    objective_in_words,
-)
+from market.base.units import money, objective_in_words
 from market.base.wording import label, number, unit
-from market.commands.stress import moving_page as moving_stress
+from market.commands.stress import moving_page
 from market.commands.stress import sentences as words
 from market.commands.stress.summary import (
     BreakingPoint,
@@ -23,9 +19,9 @@ from market.commands.stress.summary import (
     StressSummary,
 )
 from market.render.page import Block, Figure, Heading, Page, Table
+from market.results.figures.blocks import settings_table
 from market.results.result import Result
 from market.scenario.scenario import Scenario, kind_of
-from market.schema.document import flatten
 
 _MOST_CURVES = 8
 _MOST_POINTS = 16
@@ -71,50 +67,51 @@ class Stress(Result[StressSummary]):
         return pd.DataFrame(rows, columns=columns)
 
     def _page(self) -> Page:
-        summary, title = self._summary, f"{self.scenario.name}: a stress test"
+        summary, moving = self._summary, self._summary.get("moving")
         blocks: list[Block] = []
-        lead = words.answer(self.scenario, summary)
-        if moving := summary.get("moving"):
-            blocks = moving_stress.blocks(moving, summary["objective"])
-            failing = sum(bool(each["failures"]) for each in moving["worlds"])
-            tiles = {"Moving worlds that fail": f"{failing} of {len(moving['worlds'])}"}
-            if late := moving["late_hiring"]:
-                tiles["Hiring can be late by"] = lasting(late["tolerated"], "")
-            if "planned" not in summary:
-                return Page(title, self.summary, self.warnings, blocks, tiles, lead)
-            blocks.append(Heading("At rest, with the opening plan held"))
-        blocks += [
-            Table.of_policy(summary["policy"]),
-            self._risks(),
-            self._regrets(),
-            *self._overview(),
-            self._indices(),
-            self._points(),
-            *self._curves(),
-            Table.of("Ranges", summary["ranges"], brief=False),
-            Table.of_pairs("Settings", dict(flatten(self.scenario.to_dict())), brief=False),
-        ]
+        headlines: dict[str, str] = {}
+        if moving:
+            blocks += moving_page.blocks(moving, summary["objective"])
+            headlines |= moving_page.headlines(moving)
+        if "planned" in summary:  # it was tested in steady state
+            if moving:
+                blocks.append(Heading("At rest, with the opening plan held"))
+            blocks += [
+                Table.of_policy(summary["policy"]),
+                self._risks(),
+                self._regrets(),
+                *self._overview(),
+                self._indices(),
+                self._points(),
+                *self._curves(),
+                Table.of("Ranges", summary["ranges"], brief=False),
+                settings_table(self.scenario),
+            ]
+            headlines |= self._headlines()
+        title, lead = f"{self.scenario.name}: a stress test", words.answer(self.scenario, summary)
+        return Page(title, self.summary, self.warnings, blocks, headlines, lead)
+
+    def _headlines(self) -> dict[str, str]:
+        """Return the main figures in steady state. Each names the set in which it is worse."""
+        summary = self._summary
+        planned, regret = summary["planned"]["result"], summary["regret"]["mean"]
         limit = "missed assumed limit" if summary["promises_assumed"] else "broken promise"
-        worse = {
-            key: f" ({_SET_TITLES[name].lower()})"
-            for key, name in summary["worse_set"].items()
-            if name
-        }
+
+        def in_set(key: str) -> str:
+            name = summary["worse_set"].get(key)
+            return f" ({_SET_TITLES[name].lower()})" if name else ""
+
         headlines = {
-            f"Planned {label(summary['objective']).lower()}": objective_in_words(
-                summary["planned"]["result"]
-            ),
-            f"Mean regret{worse.get('regret', '')}": objective_in_words(summary["regret"]["mean"]),
+            f"Planned {label(summary['objective']).lower()}": objective_in_words(planned),
+            f"Mean regret{in_set('regret')}": objective_in_words(regret),
         }
         risks: dict[Chance, str] = {
             "chance_of_broken_promise": f"a {limit}",
             "chance_of_overload": "overload",
         }
         for key, name in risks.items():
-            headlines[f"Chance of {name}{worse.get(key, '')}"] = _percent(summary[key])
-        return Page(
-            title, self.summary, self.warnings, blocks, (tiles if moving else {}) | headlines, lead
-        )
+            headlines[f"Chance of {name}{in_set(key)}"] = _percent(summary[key])
+        return headlines
 
     def _risks(self) -> Table:
         summary, sets = self._summary, self._summary["sets"]
@@ -251,7 +248,7 @@ class Stress(Result[StressSummary]):
 
 
 def moving_only(scenario: Scenario, summary: MovingOnlySummary) -> Stress:
-    """Return a result that has no test at rest, and so has empty tables."""
+    """Return the result of a test with no part in steady state. Its tables are empty."""
     tables = {name: pd.DataFrame() for name in ("worlds", "curves")}
     tables["breaking_points"] = pd.DataFrame(columns=list(BreakingPoint.__annotations__))
     return Stress(scenario, cast("StressSummary", summary), tables)

@@ -1,8 +1,6 @@
 """The findings of a stress test, in sentences."""
 
-from market.base.units import (
-    objective_in_words,
-)
+from market.base.units import objective_in_words
 from market.base.wording import as_clause, as_sentence, label, number
 from market.commands.stress import moving_page
 from market.commands.stress.summary import (
@@ -140,7 +138,7 @@ def first_risk(summary: StressSummary) -> str:
 
 
 def is_input(entry: BreakingPoint | Cliff | FactorRange) -> bool:
-    """Return whether an entry's factor is an input, and not a decision that is set wrongly."""
+    """Return whether an entry is about an input of the market, and not a key of the policy."""
     return not entry["factor"].startswith("policy.")
 
 
@@ -154,7 +152,7 @@ def _at(summary: StressSummary, point: BreakingPoint) -> str:
 
 
 def _worst(summary: StressSummary) -> str | None:
-    """Return the worst failure within the ranges: in the drawn worlds, or else of one input."""
+    """Return a clause on the worst failure within the ranges, in a drawn world or of one input."""
     within = [
         each for each in summary["breaking_points"] if is_input(each) and each["within_range"]
     ]

@@ -42,7 +42,7 @@ class Regret(TypedDict):
 
 
 class WorldSet(TypedDict):
-    """The figures of one set of drawn worlds."""
+    """The figures of one set of worlds. A world is one draw of the uncertain inputs."""
 
     worlds: int
     not_judged: int | None
@@ -66,7 +66,7 @@ class PromiseRisk(TypedDict):
 
 
 class AuditRisk(TypedDict):
-    """The chance that a kind's own condition holds, in the set in which it is lowest."""
+    """The lowest chance among the sets that a kind's condition holds, as that providers stay."""
 
     as_planned: bool | None
     chance: float | None
@@ -121,7 +121,7 @@ class BreakingPoint(TypedDict):
 
 
 class Cliff(TypedDict):
-    """A small error that loses everything, and the share that the opposite error loses."""
+    """A small error in a factor with which nothing is earned, and the opposite error's loss."""
 
     factor: str
     change: float
@@ -150,11 +150,13 @@ class MovingWorld(TypedDict):
     periods_missed: int  # summed over the promises
     first_trouble: float | None
     saving: Estimate | None  # what adapting gains over holding the policy
-    other_trouble: list[str]  # if the one of those two that is not the scenario's fails
+    other_trouble: list[
+        str
+    ]  # what fails with a fixed policy if the scenario adapts, and vice versa
 
 
 class LateHiring(TypedDict):
-    """The longest delay that was tried and did no harm, and the next with what it did."""
+    """The longest hiring delay that did no harm, and the first that did, with why."""
 
     tolerated: float
     fails_at: float | None
@@ -174,7 +176,7 @@ class MovingStress(TypedDict):
 
 
 class MovingOnlySummary(ExperimentSummary):
-    """The result of ``stress``, if the opening plan cannot be tested at rest."""
+    """The result of ``stress``, if the opening plan was not tested in steady state."""
 
     kind: str
     objective: str
@@ -189,7 +191,7 @@ class StressSummary(ExperimentSummary, WorseFigures):
     policy: Mapping[str, object]
     instruction: str
     objective: str
-    robust: bool | None
+    robust: bool | None  # None if the verdict was not recorded
     planned: AsPlanned
     tolerance: float
     worlds: int

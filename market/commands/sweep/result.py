@@ -9,17 +9,14 @@ import pandas as pd
 from analytics.charts.sweep import response_chart
 from analytics.ledger import qualified
 from market.base.plain_data import strict
-from market.base.units import (
-    figure_of,
-    interval_of,
-    quantity,
-)
+from market.base.units import figure_of, interval_of, quantity
 from market.base.wording import label, text, unit
 from market.commands.sweep.summary import SweepSummary
 from market.render.page import Block, Figure, Page, Table
+from market.results.figures.blocks import settings_table
 from market.results.result import Result
 from market.scenario.scenario import Scenario, glossary_of
-from market.schema.document import as_typed, flatten
+from market.schema.document import as_typed
 
 # An entry's fields, and the suffixes of their columns.
 _SUFFIXES = {
@@ -51,7 +48,7 @@ def _is_exact_as_float(value: object) -> bool:
 
 
 def _settings(values: list[object]) -> list[object]:
-    """Return a key's values so that the table can be given back as cases, with nothing rounded."""
+    """Return a key's values in a form that ``--cases`` reads back exactly: numbers, or TOML."""
     if all(_is_exact_as_float(each) for each in values if each is not None):
         return values
     return [each if each is None or isinstance(each, str) else as_typed(each) for each in values]
@@ -118,7 +115,7 @@ class Sweep(Result[SweepSummary]):
         blocks: list[Block] = [
             *self._figures(),
             self._case_rows(),
-            Table.of_pairs("Settings", dict(flatten(self.scenario.to_dict())), brief=False),
+            settings_table(self.scenario),
         ]
         counts = {f"Cases {status}": f"{count:,}" for status, count in summary["counts"].items()}
         objective = summary["objective"]

@@ -10,17 +10,17 @@ from market.schema.document import NAMED_ROWS
 
 
 def axis_title(metric: str, glossary: Mapping[str, tuple[str, str]]) -> str:
-    """Return a metric's unit as a title, which leaves out any name of the user's."""
+    """Return a metric's unit as an axis title, without the name of any stream or facility."""
     return (unit(metric, glossary) or label(metric.partition(".")[0])).capitalize()
 
 
 def label_with_unit(metric: str) -> str:
-    """Return a metric's label, with what its figure leaves unsaid: "Wait, hours"."""
+    """Return a metric's label, with its unit if its figures show none: "Wait, hours"."""
     return label(metric) + (f",{suffix}" if (suffix := suffix_of(metric)) else "")
 
 
 def split_key(key: str) -> tuple[str, str]:
-    """Return whose a key is and its own name: ``Acme`` and ``work`` for ``firms.Acme.work``."""
+    """Return a key's owner and its own name: ``Acme`` and ``work`` for ``firms.Acme.work``."""
     head, _, rest = key.partition(".")
     if head in NAMED_ROWS and "." in rest:
         key = rest

@@ -7,10 +7,7 @@ import numpy as np
 import pandas as pd
 
 from analytics.charts.money import earnings_plot, waterfall_plot
-from market.base.units import (
-    in_units,
-    money,
-)
+from market.base.units import in_units, money
 from market.render.page import Block, Figure, Heading, Table
 from market.simulation.tables import money_by_party
 

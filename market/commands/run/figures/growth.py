@@ -10,15 +10,11 @@ import pandas as pd
 from analytics.charts.plot import Axis, Plot, Series
 from analytics.charts.theme import BLUE, GREEN, GREY, INK, ORANGE, PREDICTED, PURPLE, RED, SKY
 from analytics.charts.timeline import HEIGHT, TIME_AXIS, metric_timeline, thinned
-from analytics.ledger import qualified
-from market.base.units import (
-    lasting,
-    money,
-    when,
-)
+from market.base.units import lasting, money, when
 from market.base.wording import number
 from market.commands.run.summary import RunSummary
 from market.render.page import Block, Figure, Heading, Table
+from market.results.figures.blocks import one_metric
 from market.simulation.entries import GrowthEntry
 
 _CAUSES = {
@@ -51,7 +47,10 @@ def growth_headlines(summary: RunSummary) -> dict[str, str]:
 def growth_blocks(
     summary: RunSummary, tables: Mapping[str, pd.DataFrame]
 ) -> tuple[list[Figure], list[Block]]:
-    """Return the charts of users and of profit so far, and a section with the rest; or nothing."""
+    """Return the two opening charts (users, profit so far), and the section on users.
+
+    Both are empty if the scenario has no ``[growth]``.
+    """
     if (told := summary.get("growth")) is None:
         return [], []
     note = "The prediction is the mean-field equations, fed by the steady state of each moment."
@@ -70,10 +69,7 @@ def _timelines(timeline: pd.DataFrame, other: pd.DataFrame | None) -> Iterator[F
     for name, (title, unit) in _TIMELINES.items():
         if name not in timeline or not timeline[name].any():
             continue
-        columns = {qualified(name, part): part for part in ("low", "high", "predicted")}
-        columns |= {"time": "time", name: "mean"}
-        frame = timeline[[each for each in columns if each in timeline]].rename(columns=columns)
-        plot = metric_timeline(frame, unit)
+        plot = metric_timeline(one_metric(timeline, name), unit)
         if other is not None and name in other:
             rest = thinned(other[["time", name]])
             line = Series("Without the changes", "line", rest["time"], rest[name], GREY)

@@ -1,4 +1,4 @@
-"""What a page adds to the film of a run: its clock, and when something was going wrong."""
+"""What a page adds to a run's replay: its clock, and marks for overload and missed promises."""
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ _MOST_SPELLS = 200
 
 
 def clock_of(units: Units) -> dict[str, object]:
-    """Return what the map needs to tell the time."""
+    """Return the name of the time unit, its length in seconds, and any date of time 0."""
     start = units.moment(0)
     return {
         "unit": (units.time_unit or "times")[:-1].capitalize(),

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from functools import cached_property
-from itertools import compress, cycle
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -20,22 +20,20 @@ from analytics.charts.timeline import (
     stride,
 )
 from analytics.distributions import Floats
-from analytics.ledger import qualified
-from market.base.units import (
-    when,
-)
+from market.base.units import when
 from market.base.wording import label
 from market.commands.run.summary import RunSummary
 from market.kinds.base import Policy
 from market.model.schedule import ParameterSchedule
 from market.render.page import Block, Figure, Heading, Table
+from market.results.figures.blocks import one_metric
 from market.results.figures.naming import axis_title, leading_metrics, plain_key, split_key
 from market.scenario.scenario import Scenario, glossary_of, kind_of
 from market.schema.growth import GLOSSARY
 from market.schema.promises import Promise
 from market.simulation.timeline import decision_column
 
-Row = dict[str, Any]  # a line of the log
+Row = dict[str, Any]  # a row of the table of decisions
 
 _STEADY_METRICS, _MOVING_METRICS, _MOST_CHANGES, _MOST_DECISIONS = 4, 8, 2, 6
 _LOG_ROWS = 60
@@ -52,9 +50,7 @@ class Timelines:
         self._moves = "decisions" in tables
         log = tables.get("decisions", pd.DataFrame(columns=["replication", "decision"]))
         first = log[log["replication"] == 1].drop(columns="replication")
-        columns = {name: column.tolist() for name, column in first.items()}
-        rows = zip(*columns.values(), strict=True)
-        self._log: list[Row] = [dict(zip(columns, row, strict=True)) for row in rows]
+        self._log: list[Row] = first.to_dict("records")
         self._counts = Counter(row["decision"] for row in self._log)
         self._schedule = ParameterSchedule(scenario, summary["run"]["horizon"])
 
@@ -127,7 +123,7 @@ class Timelines:
 
     def _metrics(self, *, leading: bool) -> Iterator[Figure]:
         table, promises, shown = self._timeline, self._promises, self._summary["shown"]
-        seen = list(compress(shown, np.isfinite(table[shown].to_numpy()).any(axis=0)))
+        seen = [name for name in shown if np.isfinite(table[name]).any()]
         names = leading_metrics(self._scenario, seen)
         if self._scenario.growth:  # its metrics have charts of their own
             promised = {each.metric for each in promises}
@@ -140,10 +136,8 @@ class Timelines:
         names += [each for each in dict.fromkeys(broken[:2]) if each in seen and each not in names]
         first = {self._summary["objective"], *broken, *(x.metric for x in self._scenario.promises)}
         for name in (each for each in names if (self._moves and each in first) == leading):
-            columns = {qualified(name, part): part for part in ("low", "high", "predicted")}
-            columns |= {"time": "time", name: "mean"}
             plot = metric_timeline(
-                pd.DataFrame({columns[x]: table[x].to_numpy() for x in columns if x in table}),
+                one_metric(table, name),
                 axis_title(name, glossary_of(self._scenario)),
                 promised=[each.limit for each in promises if each.metric == name],
                 decisions=marks,
@@ -151,7 +145,7 @@ class Timelines:
             yield Figure(f"timeline-{name}", label(name), plot.draw)
 
     def _log_table(self) -> list[Table]:
-        """Return the first replication's log; of a long one, each decision's at even steps."""
+        """Return the first replication's decisions. A long log is thinned evenly for each key."""
         log, note = self._log, "From the first replication."
         if len(log) > _LOG_ROWS:
             room = max(_LOG_ROWS // len(self._counts), 1)
@@ -162,7 +156,7 @@ class Timelines:
 
 
 def _swing(values: Floats) -> float:
-    """Return how far a decision ranges, against its size."""
+    """Return a decision's range over the run, as a share of its largest absolute value."""
     finite = values[np.isfinite(values)]
     return float(np.ptp(finite) / np.abs(finite).max()) if finite.any() else 0.0
 
