@@ -20,6 +20,7 @@ Shares = Mapping[tuple[int, bool], Floats]  # by stream, and for the served or t
 
 _MOST_PASSES = 50
 _ENDLESS = 1e30
+_LEAK = 1e-12  # from every link, so that the flow equations of a closed loop have a solution
 LinkSet = TypeVar("LinkSet")
 
 
@@ -33,8 +34,8 @@ class Fluid:
         capacity: The work that can be done in the step.
         backlog: Their work that is left undone at its end.
         offered: The work of everyone who comes, patient or not.
-        in_doubt: Where there are patient customers, and the two bounds on the load disagree or
-            prove nothing.
+        in_doubt: Where there are patient customers, and the fluid cannot tell whether they pile
+            up: ``work`` is below the capacity but ``offered`` is not, or the place is irregular.
     """
 
     places: np.ndarray
@@ -174,7 +175,7 @@ class _Steps:
         outside = arrivals[linked]
 
         def enter() -> None:
-            """Begin the linked streams anew, with those from outside and from the lossy links."""
+            """Reset the linked streams to the arrivals from outside and by lossy links."""
             sent = [
                 (target, steps, arrivals[source, steps] * share * shares[source, served][steps])
                 for links, steps in lossy_links.items()
@@ -340,7 +341,7 @@ def lindley(excess: Floats) -> Floats:
 
 
 def _add_visits(arrivals: Floats, links: dict[Links, np.ndarray]) -> None:
-    """Turn those who enter into the solution of the flow equations, if nobody is held up."""
+    """Add to ``arrivals`` all who come by the links, as if no backlog held anybody up."""
     for each, steps in links.items():
         if each:
             linked, visits = _visits(each)
@@ -355,8 +356,6 @@ def _visits(links: Links) -> tuple[list[int], Floats]:
     at = {stream: number for number, stream in enumerate(linked)}
     shares = np.zeros((len(linked), len(linked)))
     for source, target, share in links:
-        shares[at[source], at[target]] += share * (
-            1 - 1e-12
-        )  # so that a closed loop has a solution
+        shares[at[source], at[target]] += share * (1 - _LEAK)
     visits = np.linalg.inv(np.eye(len(linked)) - shares)
     return linked, np.where(visits < -1e-6, _ENDLESS, np.maximum(visits, 0))

@@ -2,17 +2,13 @@
 
 from __future__ import annotations
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from functools import lru_cache
-from pkgutil import resolve_name
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
-from analytics.ledger import TIME, Metric, Payment, abandonment_share
-from analytics.verdicts import Prediction
 from market.base.messages import validate
+from market.kinds.forecast import Forecast
 from market.kinds.variables import DecisionVariable
 from market.schema.adapt import Adapt
 from market.schema.document import tidy
@@ -32,10 +28,6 @@ Held = TypeVar("Held", bound=Section)
 Row = dict[str, object]
 Figures = Mapping[str, float | None]
 
-GIVING_UP = "customers who give up"
-_NEARLY_POISSON = 0.201  # how far arrival_scv may be from 1
-_RARELY = 0.02  # the length of a congested spell over the patience, at which few give up
-
 
 @dataclass(frozen=True)
 class Plan:
@@ -54,127 +46,9 @@ class Plan:
     instruction: str | None = None
 
 
-@dataclass(frozen=True)
-class Forecast:
-    """What theory expects of a policy in a world.
-
-    Attributes:
-        unstable: The condition that fails, if there is no steady state.
-        alternatives: A second theory's figure for some metrics, shown beside the first.
-        alternative: What that theory is called.
-        flows: How many are served and how many lost per unit of time, for each first stream.
-        bad_visits: The share of visits that are turned away, given up, late or put off by the wait,
-            by the key of their demand. One that is left out is not known.
-        outside: What theory does not allow for, if figures are `withheld` because of it.
-        guesses: Those figures. A planner may start from them, but they are never shown.
-    """
-
-    predictions: dict[str, Prediction] = field(default_factory=dict)
-    unstable: str | None = None
-    warnings: tuple[str, ...] = ()
-    alternatives: dict[str, Prediction] = field(default_factory=dict)
-    alternative: str = ""
-    flows: Sequence[tuple[float, float]] = ()
-    bad_visits: Mapping[str, float] = field(default_factory=dict)
-    outside: str | None = None
-    guesses: Mapping[str, float] = field(default_factory=dict)
-
-    @property
-    def figures(self) -> dict[str, float]:
-        """All that theory offers a planner: the predictions, and the guesses too."""
-        return {**self.guesses, **{name: each.value for name, each in self.predictions.items()}}
-
-    @property
-    def exact(self) -> dict[str, float]:
-        """The figures whose basis is exact."""
-        return {
-            name: each.value for name, each in self.predictions.items() if each.basis == "exact"
-        }
-
-    def doubted(self, why: str) -> Forecast:
-        """Return the same figures as approximations."""
-
-        def lowered(figures: dict[str, Prediction]) -> dict[str, Prediction]:
-            return {name: Prediction(each.value, "approximate") for name, each in figures.items()}
-
-        return replace(
-            self,
-            predictions=lowered(self.predictions),
-            alternatives=lowered(self.alternatives),
-            warnings=(*self.warnings, why),
-        )
-
-    def withheld(self, outside: str | None, near: Iterable[str] = ()) -> Forecast:
-        """Return it without the figures that may be far off, if something is ``outside`` theory.
-
-        The exact figures stay, and the approximate ones that are known to be ``near``.
-        """
-        names = {*self.exact, *near}
-        kept = {name: each for name, each in self.predictions.items() if name in names}
-        if outside is None or len(kept) == len(self.predictions):
-            return self
-        flows = () if any(lost for _, lost in self.flows) else self.flows
-        return replace(self.set_aside(outside), predictions=kept, flows=flows)
-
-    def set_aside(self, outside: str) -> Forecast:
-        """Return it with no figure at all, since something ``outside`` theory changes them all."""
-        why = (
-            f"Theory does not allow for {outside}. Figures that it may get wrong are left out, and "
-            "a policy that it chose may not be the best."
-        )
-        return Forecast(warnings=(why,), outside=outside, guesses=self.figures)
-
-
-def too_irregular(
-    arrival_scv: float, service_scv: float = 1.0, services: tuple[float, float] = (0.8, 1.25)
-) -> str | None:
-    """Return what is too far from exponential times for a theory that assumes them, if anything.
-
-    ``services`` is the range of ``service_scv`` within which that theory stays near the simulation.
-    """
-    if abs(arrival_scv - 1) > _NEARLY_POISSON:
-        return f"arrivals this {'bursty' if arrival_scv > 1 else 'regular'}"
-    if not services[0] <= service_scv <= services[1]:
-        return f"service times this {'variable' if service_scv > 1 else 'regular'}"
-    return None
-
-
 def given(held: Section, *but: str) -> dict[str, Any]:
-    """Return the decisions that are held, as a solver's arguments."""
+    """Return the decisions that ``[policy]`` fixes, as a solver's keyword arguments."""
     return held.model_dump(exclude_none=True, exclude=set(but))
-
-
-def change_costs(policy: Policy, payer: str, facility: str = "") -> tuple[Payment, ...]:
-    """Return what an operator is paying for its latest changes, if anything."""
-    spending = policy.state.spending.get(facility, 0.0)
-    return (Payment(payer, "outside", "changes", TIME * spending),) if spending else ()
-
-
-def abandonment(world: Variability, streams: int) -> tuple[Metric, ...]:
-    """Return the share of all joiners who give up, if any can."""
-    return (_abandonment(streams),) if world.patience else ()
-
-
-@lru_cache(maxsize=8)
-def _abandonment(streams: int) -> Metric:
-    return abandonment_share("abandonment", range(streams))
-
-
-def predictions(values: Mapping[str, float | None], exact: Iterable[str]) -> dict[str, Prediction]:
-    """Return ``values`` as predictions, approximate but for ``exact``, without the unknown."""
-    names = set(exact)
-    return {
-        name: Prediction(float(value), "exact" if name in names else "approximate")
-        for name, value in values.items()
-        if value is not None and abs(value) < float("inf")
-    }
-
-
-def _spell(forecast: Forecast) -> float:
-    """Return about how long congestion lasts: the longest mean wait over the idle share."""
-    figures, stems = forecast.figures, ("wait", "delay", "sojourn")
-    waits = [x for name, x in figures.items() if name.partition(".")[0].endswith(stems)]
-    return max(waits, default=math.inf) / max(1 - figures.get("utilization", 0.0), 1e-9)
 
 
 class Planning(ABC, Generic[Market, Held]):
@@ -208,10 +82,10 @@ class Planning(ABC, Generic[Market, Held]):
 
     @abstractmethod
     def solve(self, market: Market, held: Held) -> Plan:
-        """Return the best policy that keeps what is held."""
+        """Return the best policy among those with the decisions that ``[policy]`` fixes."""
 
     def solve_keeping(self, market: Market, held: Held, promises: Sequence[Promise]) -> Plan:
-        """Return the best policy that also keeps those of a scenario's promises that it can."""
+        """Return the best policy that also keeps the promises, as far as theory can judge them."""
         return self.solve(market, held)
 
     def begin(self, market: Market, held: Held, policy: Policy, adapt: Adapt) -> Policy:
@@ -223,9 +97,9 @@ class Planning(ABC, Generic[Market, Held]):
         return policy
 
     def settle(self, market: Market, held: Held, policy: Policy) -> Policy:
-        """Return ``policy`` with customers whose equilibrium follows the demand, as users grow.
+        """Return ``policy`` with customers who find a new equilibrium whenever the market moves.
 
-        Only a kind whose policy fixes who joins has anything to do here.
+        Only a kind whose policy otherwise fixes who joins has anything to do here.
         """
         return policy
 
@@ -234,9 +108,7 @@ class Planning(ABC, Generic[Market, Held]):
         forecast = self.steady_state(world, policy, quick)
         if world.patience is None or self.knows_patience:
             return forecast
-        if forecast.unstable or forecast.outside or _spell(forecast) > _RARELY * world.patience:
-            return forecast.set_aside(GIVING_UP)
-        return forecast.doubted("Theory takes it that nobody gives up, and few do.")
+        return forecast.despite_patience(world.patience)
 
     @abstractmethod
     def steady_state(self, world: Market, policy: Policy, quick: bool) -> Forecast:
@@ -284,7 +156,7 @@ class Simulating(Planning[Market, Held]):
         return None
 
     def create_agents(self, context: AgentContext[Market, Held]) -> None:
-        """Add the strategic agents. Import them inside, so that solving does not load Mesa."""
+        """Add the strategic agents, by `AgentContext.add_agent`."""
         return
 
     def roster_keys(self, world: Market) -> dict[str, str]:
@@ -295,11 +167,11 @@ class Simulating(Planning[Market, Held]):
         return {}
 
     def stated(self, world: Market, key: str) -> object:
-        """Return the value of a decision that ``world`` gives until someone takes it; or None."""
+        """Return the value that a decision has while it is not in the policy; None if none."""
         return None
 
     def checked(self, market: Market, key: str, value: object) -> object:
-        """Return a user's value for a decision, if ``[policy]`` could hold it."""
+        """Return a user's value for a decision, after the checks that ``[policy]`` would make."""
         if key not in self.held.model_fields:
             return value
         return getattr(validate(self.held, tidy({key: value}), "policy"), key)
@@ -321,7 +193,7 @@ class Experimenting(Planning[Market, Held]):
     """What ``stress``, ``optimize`` and ``plan`` ask of a kind.
 
     Attributes:
-        audits: For each condition of `audit`, the clauses that say that it holds and that it fails.
+        audits: Conditions under which members stay, each with words for it holding and failing.
         nothing_to_plan: The cure, if a market of this kind has no decision for ``plan``.
     """
 
@@ -333,7 +205,7 @@ class Experimenting(Planning[Market, Held]):
         return set()
 
     def hindsight_settings(self, world: Market) -> dict[str, object]:
-        """Return the settings that leave to `hindsight_plan` what ``[market]`` has decided."""
+        """Return settings that reopen decisions which ``[market]`` fixes, for `hindsight_plan`."""
         return {}
 
     def decision_variables(self, world: Market, policy: Policy) -> list[DecisionVariable]:
@@ -341,9 +213,9 @@ class Experimenting(Planning[Market, Held]):
         return []
 
     def followers(self, world: Market, policy: Policy, adapt: Adapt) -> list[DecisionVariable]:
-        """Return what a plan over time takes from theory alone, for a policy solved for ``world``.
+        """Return the decisions that ``plan`` takes from theory for ``world``, and does not search.
 
-        These are decisions whose cost the simulated market would not show, such as too low a pay.
+        A simulation would not show the cost of getting them wrong, as with too low a pay.
         """
         return []
 
@@ -358,7 +230,7 @@ class Experimenting(Planning[Market, Held]):
     def correct(self, world: Market, policy: Policy, figures: Figures, held: Held | None) -> Policy:
         """Return ``policy`` with the customers' response corrected by simulated ``figures``.
 
-        If ``held`` is given, the planner sees those figures too, and may move what is not held.
+        If ``held`` is given, the planner sees those figures too, and may change the rest.
         """
         return policy
 
@@ -367,7 +239,7 @@ class Experimenting(Planning[Market, Held]):
         return {}
 
     def audit(self, world: Market, policy: Policy, figures: Figures) -> dict[str, bool | None]:
-        """Return whether its members would still stay, given each metric's figure."""
+        """Return whether each condition of ``audits`` holds, given each metric's figure."""
         return {}
 
 
@@ -376,13 +248,11 @@ class Reporting(Planning[Market, Held]):
 
     Attributes:
         glossary: The unit and the meaning of each metric, by the part of its name before a dot.
-        decision_tables: The decisions that have a value for each of the user's names, as KEY.NAME.
-        draw: The import path of the function behind `pictures`, which loads only for a report.
+        decision_tables: The decisions with a value for each row, such as ``servers.desk``.
     """
 
     glossary: ClassVar[dict[str, tuple[str, str]]] = {}
     decision_tables: ClassVar[tuple[str, ...]] = ()
-    draw: ClassVar[str] = ""
 
     @abstractmethod
     def describe(self, policy: Policy) -> str:
@@ -398,7 +268,7 @@ class Reporting(Planning[Market, Held]):
 
     def pictures(self, subject: Subject[Market, Held]) -> Iterable[Figure]:
         """Return its own figures for a report."""
-        return resolve_name(self.draw)(subject) if self.draw else ()
+        return ()
 
 
 class Kind(Simulating[Market, Held], Experimenting[Market, Held], Reporting[Market, Held]):

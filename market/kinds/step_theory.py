@@ -9,10 +9,11 @@ import numpy as np
 
 from analytics.errors import InputError
 from market.base import limits
-from market.kinds.base import Kind, Policy
+from market.kinds.base import Kind
 from market.kinds.variables import DecisionVariable
 from market.schema.fields import Variability
 from market.schema.promises import Promise
+from policies.adaptive.state import Policy
 from policies.search import REFUSED, Point, Real, Score, Whole, search
 
 _BUDGET = 40  # points that are scored for each variable
@@ -87,7 +88,7 @@ class StepTheory:
         return search(decisions, scorer, [self._ample(start)], budget, jumps=False).point
 
     def _ample(self, point: Point) -> Point:
-        """Return ever larger capacities, until they keep the promises or come no nearer to it."""
+        """Return capacities raised until they keep the promises, or more no longer helps."""
         for _ in range(24):
             score = self.score(point)
             if not (score.overload or score.misses):

@@ -4,10 +4,11 @@ from dataclasses import replace
 
 from analytics.errors import InputError
 from analytics.ledger import TIME, Metric, Payment, count, total
-from market.kinds.base import Kind, Policy
+from market.kinds.base import Kind
 from market.scenario.scenario import Scenario, kind_of
 from market.schema.fields import Variability
 from market.schema.growth import GrowthSettings
+from policies.adaptive.state import Policy
 from policies.layout import Layout
 
 WON = {"marketing": "won_by_marketing", "word_of_mouth": "won_by_word_of_mouth"}

@@ -6,12 +6,13 @@ from dataclasses import replace
 
 from analytics.errors import InputError
 from market.base.messages import suggest
-from market.kinds.base import Plan, Policy
+from market.kinds.base import Plan
 from market.kinds.step_theory import StepTheory
 from market.scenario.accounts import layout_of
 from market.scenario.demand import replaced_by_users, with_values
 from market.scenario.scenario import Scenario, decision_of, kind_of, load, moves, numeric_keys
 from market.schema.document import get_key
+from policies.adaptive.state import Policy
 
 _MARGIN = 1.1
 

@@ -17,7 +17,7 @@ from market.base.messages import UnknownKeyError, blame, suggest, validate
 from market.base.text import decode, read_bytes
 from market.base.units import Units
 from market.kinds import find_kind
-from market.kinds.base import Kind, Policy
+from market.kinds.base import Kind
 from market.scenario.demand import (
     replaced_by_users,
     with_demand_key,
@@ -34,6 +34,7 @@ from market.schema.growth import GLOSSARY, GrowthSettings
 from market.schema.promises import Promise
 from market.schema.run_settings import RunSettings
 from market.schema.stress_settings import StressSettings
+from policies.adaptive.state import Policy
 
 FORMAT = 1
 PART_SETTING = re.compile(r"parts\.[^.]+\.policy\.")  # a key under [market] that is a decision

@@ -17,7 +17,7 @@ from analytics.ledger import TIME
 from analytics.theory import growth as theory
 from analytics.theory.growth import State, follow
 from market.base.units import when
-from market.kinds.base import Forecast, predictions
+from market.kinds.forecast import Forecast, predictions
 from market.model.run_spec import RunSpec
 from market.model.steps import merged
 from market.scenario.accounts import LOST, WON

@@ -7,12 +7,13 @@ import numpy as np
 from analytics.distributions import Floats
 from analytics.errors import InputError
 from analytics.estimation import divide
-from market.kinds.base import Forecast, Policy, predictions
+from market.kinds.forecast import Forecast, predictions
 from market.model.run_spec import RunSpec
 from market.model.schedule import Values
 from market.simulation import relaxation
 from market.simulation.sample import Sample
 from market.simulation.spells import Spell
+from policies.adaptive.state import Policy
 
 _FORECASTS = 600  # different ones; ten times as many for a market of a few plain queues
 _FEW_ROWS = 20

@@ -12,23 +12,15 @@ from analytics.errors import InputError
 from analytics.ledger import Metric, Payment, count, income, kept, mean_wait
 from analytics.theory.admission import AdmissionPolicy, evaluate
 from analytics.theory.admission.irregular import Habits, evaluate_irregular
+from market.kinds.accounts import abandonment, change_costs
+from market.kinds.admission.figures import pictures
 from market.kinds.admission.schema import Held, Market, PartKeys
-from market.kinds.base import (
-    GIVING_UP,
-    Forecast,
-    Kind,
-    Plan,
-    Policy,
-    abandonment,
-    change_costs,
-    given,
-    predictions,
-    too_irregular,
-)
+from market.kinds.base import Kind, Plan, given
 from market.kinds.context import AgentContext
+from market.kinds.forecast import GIVING_UP, Forecast, predictions, too_irregular
 from market.kinds.variables import DecisionVariable
 from policies.adaptive.replanning import AdmissionPlanner
-from policies.adaptive.state import AgentState
+from policies.adaptive.state import AgentState, Policy
 from policies.layout import Facility, HoldingCost, Layout, Stream
 from policies.rules import Admission, Prices, Speeds
 from policies.solvers.admission import flexibility as admission_flexibility
@@ -84,7 +76,7 @@ class AdmissionKind(Kind[Market, Held]):
 
     name = "admission"
     market, held = Market, Held
-    draw = "market.kinds.admission.figures:pictures"
+    pictures = staticmethod(pictures)
     demand_keys = ("arrival_rate",)
     part_keys = (PartKeys,)
     roles = ("operator",)

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from analytics.charts.plot import Axis, Plot, Series
 from analytics.charts.theme import BLUE, GREY, PURPLE, RED
 from market.kinds.admission.schema import Held, Market
-from market.kinds.base import Policy
 from market.kinds.figures import Subject
 from market.render.page import Figure
+from policies.adaptive.state import Policy
 
 
 def pictures(subject: Subject[Market, Held]) -> Iterator[Figure]:

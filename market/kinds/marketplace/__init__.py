@@ -14,12 +14,15 @@ from market.base.messages import blame, suggest, validate
 from market.base.units import decision_in_words
 from market.base.wording import as_sentence, listed, text
 from market.kinds import PART_KINDS, find_kind
-from market.kinds.base import Forecast, Kind, Plan, Policy
+from market.kinds.base import Kind, Plan
 from market.kinds.context import AgentContext
+from market.kinds.forecast import Forecast
 from market.kinds.marketplace import forecast, layout
 from market.kinds.marketplace.accounts import has_money
 from market.kinds.marketplace.choosing import best_plan
 from market.kinds.marketplace.decisions import price_of, servers_of
+from market.kinds.marketplace.figures import pictures
+from market.kinds.marketplace.flows import inflows_of, parts_as_fed
 from market.kinds.marketplace.links import routing_of
 from market.kinds.marketplace.operators import create_own_agents
 from market.kinds.marketplace.parts import Part, read_part
@@ -30,7 +33,7 @@ from market.kinds.variables import DecisionVariable
 from market.schema.adapt import ROLES, Adapt
 from market.schema.document import flatten, tidy
 from market.schema.promises import Promise
-from policies.adaptive.state import MarketplaceState, part_decisions
+from policies.adaptive.state import MarketplaceState, Policy, part_decisions
 from policies.layout import Layout
 
 _KINDS = [find_kind(name) for name in PART_KINDS]
@@ -41,7 +44,7 @@ class Marketplace(Kind[Market, Held]):
 
     name = "marketplace"
     market, held = Market, Held
-    draw = "market.kinds.marketplace.figures:pictures"
+    pictures = staticmethod(pictures)
     demand_keys = tuple(key for kind in _KINDS for key in kind.demand_keys)
     decision_tables = ("servers", "price", "join_probability")
     roles = ROLES
@@ -107,7 +110,7 @@ class Marketplace(Kind[Market, Held]):
         stations = stations_of(world, policy)
         routing = routing_of(world, policy, stations)
         for at, part in enumerate(world.parts):
-            rates = routing.rates(part.name, forecast.inflows_of(stations, routing))
+            rates = routing.rates(part.name, inflows_of(stations, routing))
             met = PartStation(part, Policy(), world.fed).as_fed(rates)
             plans[at] = _part_plan(met or part, True)
             stations[part.name] = PartStation(part, plans[at].policy, world.fed)
@@ -199,7 +202,7 @@ class Marketplace(Kind[Market, Held]):
         } | {
             f"parts.{part.name}.{key}": True
             for part in market.parts
-            for door, key in zip(part.doors, part.door_keys, strict=True)
+            for door, key in part.entrances.items()
             if door not in market.fed
         }
 
@@ -335,7 +338,7 @@ class Marketplace(Kind[Market, Held]):
     def followers(self, world: Market, policy: Policy, adapt: Adapt) -> list[DecisionVariable]:
         return [
             _in_part(part, variable)
-            for part in forecast.parts_as_fed(world, policy, every=True)
+            for part in parts_as_fed(world, policy, every=True)
             for variable in part.rules.followers(part, policy.part(part.name), adapt)
         ]
 
@@ -361,7 +364,7 @@ def _price_in_words(price: float | list[float]) -> str:
 
 
 def _price_variable(row: StreamRow, policy: Policy) -> DecisionVariable:
-    """A list's neighbours are the whole of it scaled, and each of its first entries moved."""
+    """Return a price to search. For a list, the options scale it all, or move one entry."""
     price, options = price_of(row, policy), []
     if isinstance(price, list):
         options = [[each * factor for each in price] for factor in (1.05, 0.95, 1.25, 0.8)]
@@ -388,7 +391,7 @@ def _part_plan(part: Part, hindsight: bool, promises: Sequence[Promise] = ()) ->
 
 @lru_cache(maxsize=256)
 def _cached_plan(keys: str, hindsight: bool, promises: tuple[Promise, ...]) -> Plan:
-    """An experiment changes one part at a time, and the others need no solving again."""
+    """Return a part's plan from its keys as JSON. An experiment leaves most parts as they are."""
     part = read_part(json.loads(keys))
     with blame(f"market.parts.{part.name}"):
         if hindsight:

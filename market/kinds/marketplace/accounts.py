@@ -15,10 +15,11 @@ from analytics.ledger import (
     mean_wait,
     past_waiting,
 )
-from market.kinds.base import Policy, change_costs
+from market.kinds.accounts import change_costs
 from market.kinds.marketplace.rows import StreamRow
 from market.kinds.marketplace.schema import Market
 from market.schema.amounts import random_amount
+from policies.adaptive.state import Policy
 from policies.layout import Layout
 from policies.mechanisms import can_be_refused, is_impatient
 

@@ -7,7 +7,8 @@ from analytics.errors import InputError
 from analytics.verdicts import Prediction
 from market.base import limits
 from market.base.wording import listed
-from market.kinds.base import Plan, Policy, predictions
+from market.kinds.base import Plan
+from market.kinds.forecast import predictions
 from market.kinds.marketplace import forecast
 from market.kinds.marketplace.decisions import prices_of
 from market.kinds.marketplace.links import separate_markets
@@ -16,6 +17,7 @@ from market.kinds.marketplace.schema import Market
 from market.kinds.marketplace.staff import losses, network_of, open_facilities, staff
 from market.schema.amounts import random_amount
 from market.schema.promises import Promise
+from policies.adaptive.state import Policy
 from policies.search import REFUSED, Decision, Point, Real, Score, Whole, search
 
 _BUDGET = 4000  # stations that are predicted in one search
@@ -114,7 +116,7 @@ class _Choice:
         return self._prices(point)
 
     def improved(self, policy: Policy, promises: Sequence[Promise]) -> dict[str, object]:
-        """Return the best decisions given what `staff` leaves out: promises, and bursts."""
+        """Return better decisions where `staff` missed a promise, or ignored bursty overflow."""
         figures = _predicted(self.market, policy) if self.rows or self.open else {}
         self.promises = [each for each in promises if each.metric in figures]
         missed = [each for each in self.promises if _miss(each, figures) > 0]

@@ -1,27 +1,26 @@
-"""Theory for whatever parts of a marketplace it applies to."""
+"""A marketplace's predictions: each station's at the flows that reach it, and their totals."""
 
 import math
 from dataclasses import dataclass, field, replace
 
-from analytics.errors import InputError
 from analytics.theory import journeys
-from analytics.theory.flows import Rates, Routing, Sent, reachable
+from analytics.theory.flows import Rates, reachable
 from analytics.theory.journeys import Rating, Visit
 from analytics.theory.queues import ClassFigures, Demand, QueueFigures
 from analytics.verdicts import Prediction
 from market.base.wording import as_clause, listed
-from market.kinds.base import Forecast, Policy, predictions
+from market.kinds.forecast import Forecast, approximate, predictions
 from market.kinds.marketplace.accounts import has_money
 from market.kinds.marketplace.decisions import join_probability, put_off, servers_of
 from market.kinds.marketplace.doubts import doubtful_figures
-from market.kinds.marketplace.facility_station import FacilityStation
-from market.kinds.marketplace.links import closed_loop, routing_of
-from market.kinds.marketplace.parts import Part
+from market.kinds.marketplace.flows import Flows, flows_of
+from market.kinds.marketplace.links import closed_loop
 from market.kinds.marketplace.queue_station import QueueStation, mean_price
 from market.kinds.marketplace.rows import StreamRow
 from market.kinds.marketplace.schema import Market
-from market.kinds.marketplace.stations import AnyStation, PartStation, stations_of
+from market.kinds.marketplace.stations import PartStation
 from market.schema.document import get_key
+from policies.adaptive.state import Policy
 
 _NOBODY = 1e-9  # a share of joiners
 
@@ -32,9 +31,11 @@ class Balance:
 
     Attributes:
         inflows: Customers per unit of time at each door; NaN if theory does not know.
-        poisson: The doors at which they fare as if they came as a Poisson process.
+        poisson: The doors at which formulas for Poisson arrivals are exact.
         profit: Each station's, or None if theory does not know.
-        unstable: The first condition that fails.
+        visits: How a visit to each stream goes, from which journeys are predicted.
+        ratings: How good a visit to each door is, from which bad visits are predicted.
+        unstable: The first stability condition that fails.
         outside: The first thing that a part's theory does not allow for.
         doubts: The figures that may be far off, each with what theory does not allow for.
     """
@@ -91,7 +92,7 @@ def predict(world: Market, policy: Policy, quick: bool) -> Forecast:
 
 
 def _without_doubts(whole: Forecast, doubts: dict[str, str], objective: str) -> Forecast:
-    """Withhold the doubtful figures. The policy is in doubt too only if its objective is."""
+    """Withhold the doubtful figures, and warn of the policy only if its objective is one."""
     if not doubts:
         return whole
     cause = doubts.get(objective) or next(iter(doubts.values()))
@@ -105,51 +106,27 @@ def _without_doubts(whole: Forecast, doubts: dict[str, str], objective: str) -> 
 
 
 def _bad_visits(world: Market, policy: Policy, found: Balance) -> dict[str, float]:
+    """Return the share of journeys that are bad, by the key of the demand that begins them."""
     ratings = dict(found.ratings)
     for row in (row for row in world.streams if row.name in ratings and put_off(row, policy)):
         joins, (bad, served_well, onward) = join_probability(row, policy), ratings[row.name]
         ratings[row.name] = Rating(min(bad + 1 - joins, 1.0), served_well, onward)
     keys = {row.name: f"streams.{row.name}.arrival_rate" for row in world.streams}
     for part in world.parts:
-        keys |= {
-            d: f"parts.{part.name}.{k}" for d, k in zip(part.doors, part.door_keys, strict=True)
-        }
+        keys |= {door: f"parts.{part.name}.{key}" for door, key in part.entrances.items()}
     return {keys[door]: share for door, share in journeys.bad_shares(ratings).items()}
 
 
 def _combined(
     terms: list[tuple[Prediction | None, float]], average: bool = True
 ) -> Prediction | None:
+    """Return the weighted mean or sum of some predictions; None if any is unknown."""
     known = [(each, weight) for each, weight in terms if each is not None]
     weights = sum(weight for _, weight in known)
     if len(known) < len(terms) or not weights > 0:
         return None
     value = sum(each.value * weight for each, weight in known) / (weights if average else 1)
     return _prediction(value, all(each.basis == "exact" for each, _ in known))
-
-
-def inflows_of(stations: dict[str, AnyStation], routing: Routing) -> dict[str, float]:
-    """Return the solution of the flow equations, for stations whose sizes are all chosen.
-
-    A facility that takes another's overflow is told of its bursts, unless that is in a loop.
-    """
-    looping = {name for block in routing.blocks if routing.is_loop(block) for name in block}
-
-    def respond(name: str, rates: Rates, capped: bool) -> Sent:
-        station = stations[name]
-        sent = station.known_flows(rates, station.servers or 0, capped)
-        overflows = [link for link in routing.leaving[name] if link.lost and name not in looping]
-        if not (overflows and isinstance(station, FacilityStation)):
-            return sent
-        if (bursts := station.lost_in_bursts(rates)) is not None:
-            for link in overflows:
-                place, door = routing.places[link.target]
-                if isinstance(target := stations[place], FacilityStation):
-                    lost = sent[1][routing.places[link.source][1]]
-                    target.overflows[link.source] = door, lost, bursts
-        return sent
-
-    return routing.solve(respond)
 
 
 def nobody_leaves(streams: list[str]) -> str:
@@ -159,16 +136,15 @@ def nobody_leaves(streams: list[str]) -> str:
 
 def balance(world: Market, policy: Policy, quick: bool = True) -> Balance:
     """Solve the flow equations, and give each station the theory that fits it."""
-    stations = stations_of(world, policy, quick)
-    routing = routing_of(world, policy, stations)
-    found = Balance(inflows_of(stations, routing))
+    stations, routing, inflows = flows = flows_of(world, policy, quick)
+    found = Balance(inflows)
     if closed := closed_loop(world, policy):
         found.unstable = nobody_leaves(closed)
         return found
-    found.poisson = _poisson_doors(world, stations, routing, found.inflows)
+    found.poisson = _poisson_doors(world, flows)
     figures: dict[str, dict[str, Prediction]] = {name: {} for name in stations}
     for name in (name for block in routing.blocks for name in block):
-        station, rates = stations[name], routing.rates(name, found.inflows)
+        station, rates = stations[name], flows.rates(name)
         found.profit[name] = None
         found.predictions = figures[name]
         if isinstance(station, PartStation):
@@ -177,76 +153,28 @@ def balance(world: Market, policy: Policy, quick: bool = True) -> Balance:
             found.profit[name] = _queues(world, station, rates, found)
     found.predictions = {name: each for own in figures.values() for name, each in own.items()}
     profit = sum(each.value for each in found.profit.values() if each)
-    found.doubts = doubtful_figures(stations, routing, found.inflows, figures, profit)
+    found.doubts = doubtful_figures(stations, routing, inflows, figures, profit)
     return found
 
 
-def _poisson_doors(
-    world: Market, stations: dict[str, AnyStation], routing: Routing, inflows: dict[str, float]
-) -> set[str]:
+def _poisson_doors(world: Market, flows: Flows) -> set[str]:
     """Return the doors whose customers come from outside as Poisson or from a Jackson network."""
+    routing = flows.routing
     rough = {row.name for row in world.streams if row.arrival_rate and not row.poisson}
     rough |= {row.name for row in world.streams if row.arrival_times}
     outside_form = [
         name
-        for name, each in stations.items()
+        for name, each in flows.stations.items()
         if routing.leaving[name]
         and not (
             isinstance(each, QueueStation)
             and rough.isdisjoint(routing.doors[name])
-            and each.has_product_form(each.demands(routing.rates(name, inflows)))
+            and each.has_product_form(each.demands(flows.rates(name)))
         )
     ]
     for name in reachable(outside_form, routing.after):
         rough.update(link.target for link in routing.leaving[name])
     return set(routing.places) - rough
-
-
-def expected_times(world: Market, policy: Policy) -> dict[str, float]:
-    """Return the time in the system that each stream in equilibrium expects.
-
-    Raises:
-        InputError: If theory has no steady-state time for one of them.
-    """
-    rows = [row for row in world.streams if row.joining == "equilibrium" and row.waiting_cost]
-    if not rows:
-        return {}
-    stations = stations_of(world, policy)
-    routing = routing_of(world, policy, stations)
-    inflows, times = inflows_of(stations, routing), dict[str, float]()
-    for name in dict.fromkeys(routing.places[row.name][0] for row in rows):
-        if isinstance(station := stations[name], QueueStation):
-            demands, servers = station.demands(routing.rates(name, inflows)), station.servers or 0
-            if not servers or station.overload(demands, servers):
-                times |= dict.fromkeys(routing.doors[name], math.inf)
-            elif figures := station.figures(demands, servers):
-                pairs = zip(routing.doors[name], figures.classes, strict=True)
-                times |= {door: each.expected_time or 0.0 for door, each in pairs}
-    for row in (row for row in rows if row.name not in times):
-        raise InputError(
-            f"market.streams.{row.name}.joining: theory has no steady-state time for this stream, "
-            'so its equilibrium is not known. Use "sees_queue", or "fixed" with adapt.joiners = '
-            '"learn".'
-        )
-    return times
-
-
-def parts_as_fed(world: Market, policy: Policy, every: bool = False) -> list[Part]:
-    """Return the parts; ``every`` one, or those in equilibrium, with what others will send it."""
-    parts = {part.name: part for part in world.parts}
-    wanted = (
-        each
-        for each in world.parts
-        if every or each.in_equilibrium or policy.state_of(each.name).settles
-    )
-    if fed := [each for each in wanted if world.fed & set(each.doors)]:
-        stations = stations_of(world, policy)
-        routing = routing_of(world, policy, stations)
-        inflows = inflows_of(stations, routing)
-        for part in fed:
-            station = PartStation(part, Policy(), world.fed)
-            parts[part.name] = station.as_fed(routing.rates(part.name, inflows)) or part
-    return list(parts.values())
 
 
 def _queues(
@@ -270,26 +198,25 @@ def _queues(
             if always_served and row.deadline is None:
                 found.ratings[row.name] = Rating(0.0, row.join_probability, row.onward)
         return None
-    sure = figures.lossless and all(
-        (each.poisson or row.name not in world.fed) and not each.choice.settles
-        for row, each in zip(rows, demands, strict=True)
-    )
-    if not any(each.rate for each in demands) and not all(
-        each.poisson or row.name not in world.fed for row, each in zip(rows, demands, strict=True)
-    ):
+    exact_inflows = all(row.name in found.poisson or row.name not in world.fed for row in rows)
+    exact_counts = figures.lossless and exact_inflows and not any(x.choice.settles for x in demands)
+    if not (exact_inflows or any(each.rate for each in demands)):
         figures = replace(figures, exact=False)  # the flows that give it nothing may be approximate
     staffed = zip(station.facilities, station.sizes(servers), strict=True)
     for (facility, size), own in zip(staffed, figures.facilities or [figures], strict=True):
         name = f"utilization.{facility.name}"
         found.predictions |= predictions(
-            {name: own.utilization if size else None}, [name] if sure or figures.exact else []
+            {name: own.utilization if size else None},
+            [name] if exact_counts or figures.exact else [],
         )
     cost = station.running_cost(servers, figures)
     steady_cost = not any(facility.speed_costs for facility in station.facilities)
     terms = [_prediction(cost and -cost, figures.exact or steady_cost)]
     for row, demand, each in zip(rows, demands, figures.classes, strict=True):
-        found.predictions |= stream_predictions(row, demand, each, figures, sure)
-        exact = figures.exact or (sure and not (row.holding_cost or demand.choice.prices[1:]))
+        found.predictions |= stream_predictions(row, demand, each, figures, exact_counts)
+        exact = figures.exact or (
+            exact_counts and not (row.holding_cost or demand.choice.prices[1:])
+        )
         terms.append(_prediction(station.earned(row, demand, each), exact))
         if demand.rate:
             considering = demand.rate / found.inflows[row.name]
@@ -301,7 +228,8 @@ def _queues(
             if row.value is not None:
                 balking = 1 - considering * each.joined
                 found.predictions |= predictions(
-                    {(name := f"balking.{row.name}"): balking}, [name] * (sure or figures.exact)
+                    {(name := f"balking.{row.name}"): balking},
+                    [name] * (exact_counts or figures.exact),
                 )
     return _combined([(each, 1.0) for each in terms], average=False)
 
@@ -342,9 +270,9 @@ def _prediction(value: float | None, exact: bool) -> Prediction | None:
 
 
 def stream_predictions(
-    row: StreamRow, demand: Demand, each: ClassFigures, figures: QueueFigures, sure: bool
+    row: StreamRow, demand: Demand, each: ClassFigures, figures: QueueFigures, exact_counts: bool
 ) -> dict[str, Prediction]:
-    """Return one stream's metrics. If ``sure``, its counts are exact whatever its times are."""
+    """Return one stream's metrics. Its rates and shares can be exact though its times are not."""
     joiners = demand.rate * each.joined * (each.joined >= _NOBODY)
     served, price = joiners * each.served, mean_price(demand, each)
     values = {"throughput": served, "mean_in_system": each.present if joiners else 0.0}
@@ -366,11 +294,12 @@ def stream_predictions(
         values["customer_surplus"] = gained
         values["customer_utility"] = gained / joiners if joiners else None
     counts = ["throughput", "acceptance", "abandonment"] + ["on_time"] * (row.deadline is None)
-    exact = values if figures.exact else counts if sure else ()
+    exact = values if figures.exact else counts if exact_counts else ()
     return {f"{stem}.{row.name}": one for stem, one in predictions(values, exact).items()}
 
 
 def _part(station: PartStation, rates: Rates, found: Balance) -> None:
+    """Add a part's own forecast, which is exact only if others feed it one Poisson stream."""
     part, forecast = station.part, station.forecast(rates)
     found.warnings += [f"{part.name}: {each}" for each in forecast.warnings]
     if forecast.outside and not found.outside:
@@ -378,15 +307,12 @@ def _part(station: PartStation, rates: Rates, found: Balance) -> None:
     if forecast.unstable and not found.unstable:
         found.unstable = f"in {part.name}, {as_clause(forecast.unstable)}"
     exact = len(station.fed) <= 1 and all(part.doors[at] in found.poisson for at in station.fed)
-    own = {
-        name: each if exact else Prediction(each.value, "approximate")
-        for name, each in forecast.predictions.items()
-    }
+    own = forecast.predictions if exact else approximate(forecast.predictions)
     found.predictions |= {part.metric(name): each for name, each in own.items()}
-    for door, key in zip(part.doors, part.door_keys, strict=True) if forecast.unstable else ():
+    for door, key in part.entrances.items() if forecast.unstable else ():
         bad = forecast.bad_visits.get(key, 0.0)
         found.ratings[door] = Rating(bad, 1 - bad, part.onward)
-    for door, key, (served, lost) in zip(part.doors, part.door_keys, forecast.flows, strict=False):
+    for (door, key), (served, lost) in zip(part.entrances.items(), forecast.flows, strict=False):
         came = rates[part.doors.index(door)] or get_key(part.model_dump(), key) or served or 1.0
         bad = forecast.bad_visits.get(key, lost / came)
         found.ratings[door] = Rating(bad, min(served / came, 1 - bad), part.onward)

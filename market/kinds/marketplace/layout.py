@@ -6,7 +6,7 @@ from analytics.ledger import Metric, income
 from market.kinds.marketplace import accounts
 from market.kinds.marketplace.decisions import prices_of
 from market.kinds.marketplace.floor import STREAMS_WITH_PERCENTILES, Floor
-from market.kinds.marketplace.forecast import expected_times, parts_as_fed
+from market.kinds.marketplace.flows import expected_times, parts_as_fed
 from market.kinds.marketplace.parts import Links
 from market.kinds.marketplace.placement import Offsets, placement
 from market.kinds.marketplace.schema import Market

@@ -6,13 +6,13 @@ from dataclasses import replace
 from typing import Any
 
 from analytics.theory.flows import Link, Routing, reachable, reverse
-from market.kinds.base import Policy
 from market.kinds.marketplace.decisions import join_probability
 from market.kinds.marketplace.floor import Floor
 from market.kinds.marketplace.parts import Links
 from market.kinds.marketplace.queue_station import QueueStation
 from market.kinds.marketplace.schema import Market
 from market.kinds.marketplace.stations import AnyStation, PartStation
+from policies.adaptive.state import Policy
 from policies.mechanisms import can_be_lost
 
 _ALL = 1 - 1e-12  # chances that add up to this send every customer on

@@ -12,18 +12,17 @@ from agents.strategic.platform_operator import PlatformOperator
 from analytics.ledger import Period
 from analytics.theory.flows import Rates, Routing
 from market.base import limits
-from market.kinds.base import Policy
 from market.kinds.context import AgentContext
 from market.kinds.marketplace import forecast
 from market.kinds.marketplace.decisions import prices_of
 from market.kinds.marketplace.facility_station import FacilityStation
-from market.kinds.marketplace.links import routing_of
+from market.kinds.marketplace.flows import flows_of
 from market.kinds.marketplace.schema import Held, Market
 from market.kinds.marketplace.staff import network_of, open_facilities
-from market.kinds.marketplace.stations import stations_of
 from market.schema.amounts import random_amount
 from policies.adaptive.learning import JoiningLearner
 from policies.adaptive.staffing import StaffingPlanner
+from policies.adaptive.state import Policy
 from policies.adaptive.upstream import DemandWatch, StreamLink
 from policies.solvers.staffing import best_staffing, downstream, linked_groups
 from policies.solvers.staffing_network import Network, Station
@@ -131,7 +130,7 @@ def _station_figures(station: Station, rates: Rates, servers: int) -> dict[str, 
     for at, (row, demand, each) in enumerate(
         zip(station.rows, demands, found.classes, strict=True)
     ):
-        own = forecast.stream_predictions(row, demand, each, found, sure=False)
+        own = forecast.stream_predictions(row, demand, each, found, exact_counts=False)
         figures |= {name: prediction.value for name, prediction in own.items()}
         figures |= {} if each.present is None else {str(at): each.present}
         figures["wait"] = max(figures.get("wait", 0.0), each.wait or 0.0)
@@ -165,9 +164,7 @@ def _add_operators(context: AgentContext[Market, Held], names: list[str]) -> Non
     market, adapt, policy = context.belief, context.adapt, context.model.current_policy
     numbers = {row.name: at for at, row in enumerate(market.streams)}
     networks = _PlanningNetworks(context, names)
-    stations = stations_of(market, policy)
-    routing = routing_of(market, policy, stations)
-    inflows = forecast.inflows_of(stations, routing)
+    stations, routing, inflows = flows_of(market, policy)
     watch = DemandWatch(len(numbers), _stream_links(routing, numbers), adapt.hiring_delay + 1)
     hopeless = _hopeless_journeys(context, names)
     for name in names:

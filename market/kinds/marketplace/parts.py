@@ -54,14 +54,14 @@ class Part(Links, Variability):
         return _KINDS[self.kind]
 
     @property
-    def doors(self) -> list[str]:
-        """The names of its entry streams, which others can feed and which lead onward."""
-        return list(self.rules.entrances(self, self.name))
+    def entrances(self) -> dict[str, str]:
+        """The key that holds the demand at each of its `doors`."""
+        return self.rules.entrances(self, self.name)
 
     @property
-    def door_keys(self) -> list[str]:
-        """The key that holds the demand at each door."""
-        return list(self.rules.entrances(self, self.name).values())
+    def doors(self) -> list[str]:
+        """The names of its entry streams, which others can feed and which lead onward."""
+        return list(self.entrances)
 
     def __reduce__(self) -> tuple[object, ...]:
         """Tell a worker process how to rebuild it, since its class has no importable name."""

@@ -6,8 +6,8 @@ from functools import lru_cache, partial
 from typing import NamedTuple, TypeVar
 
 from analytics.ledger import LinearSum, Metric, Payment
-from market.kinds.base import Policy
 from market.kinds.marketplace.parts import Part
+from policies.adaptive.state import Policy
 from policies.layout import Facility, Layout, Stream
 
 Row = TypeVar("Row")

@@ -167,7 +167,7 @@ class Market(Variability):
 
     @cached_property
     def open_rows(self) -> dict[str, str]:
-        """The facility's name, by the key of each "best" facility and of each stream at one."""
+        """For each facility with servers = "best", its name by its key and those of its streams."""
         return {
             key: row.name
             for row in self.facilities

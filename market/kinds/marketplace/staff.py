@@ -12,13 +12,14 @@ from analytics.theory.flows import reachable
 from market.base import limits
 from market.base.units import quantity
 from market.base.wording import listed
-from market.kinds.base import Plan, Policy
+from market.kinds.base import Plan
 from market.kinds.marketplace import forecast
 from market.kinds.marketplace.decisions import prices_of
 from market.kinds.marketplace.facility_station import FacilityStation
 from market.kinds.marketplace.links import closed_loop, routing_of
 from market.kinds.marketplace.schema import Market
 from market.kinds.marketplace.stations import PartStation, stations_of
+from policies.adaptive.state import Policy
 from policies.solvers.staffing import best_staffing, branches, linked_groups
 from policies.solvers.staffing_network import Network, Staffing
 

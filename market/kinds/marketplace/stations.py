@@ -4,7 +4,7 @@ import math
 
 from analytics.theory.flows import Rates, Sent, reachable
 from market.base import limits
-from market.kinds.base import Forecast, Policy
+from market.kinds.forecast import Forecast
 from market.kinds.marketplace.decisions import join_probability, prices_of, servers_of
 from market.kinds.marketplace.facility_station import FacilityStation, demand_of
 from market.kinds.marketplace.floor import Floor
@@ -14,6 +14,7 @@ from market.kinds.marketplace.queue_station import REMEMBERED, QueueStation
 from market.kinds.marketplace.rows import StreamRow
 from market.kinds.marketplace.schema import Market
 from market.schema.document import set_key
+from policies.adaptive.state import Policy
 from policies.search import Score
 from policies.solvers.staffing_network import Outcome
 
@@ -63,7 +64,7 @@ class PartStation:
             return self.part
         if not all(rates[at] > 0 for at in self.fed):
             return None
-        document, keys = self.part.model_dump(exclude_none=True), self.part.door_keys
+        document, keys = self.part.model_dump(exclude_none=True), list(self.part.entrances.values())
         for at in self.fed:
             set_key(document, keys[at], min(max(rates[at], limits.SMALLEST), limits.LARGEST))
         return type(self.part).model_validate(document)

@@ -95,7 +95,7 @@ def _of_part(market: Market, part: Part, usage: Usage) -> Iterator[Unused]:
         return
     if market.fed.issuperset(part.doors) and not part.has_second_demand:
         yield Unused("arrival_scv", NO_OUTSIDE_ARRIVALS, planned=True)
-    for door, key in zip(part.doors, part.door_keys, strict=True):
+    for door, key in part.entrances.items():
         if door in market.fed and not part.responds_to(key):
             yield Unused(
                 key,

@@ -9,33 +9,24 @@ from typing import ClassVar
 from agents.strategic.hiring import Recruiter
 from agents.strategic.platform_operator import PlatformOperator
 from agents.strategic.provider import Provider
-from analytics.caching import cached_by_identity
 from analytics.errors import InputError
 from analytics.theory.network import Overload
 from analytics.theory.network.prediction import NetworkPrediction, evaluate_network
 from analytics.theory.priority import class_times
 from market.base import limits
 from market.base.units import price
-from market.kinds.base import (
-    GIVING_UP,
-    Figures,
-    Forecast,
-    Kind,
-    Plan,
-    Policy,
-    given,
-    predictions,
-    too_irregular,
-)
+from market.kinds.base import Figures, Kind, Plan, given
 from market.kinds.context import AgentContext
+from market.kinds.forecast import GIVING_UP, Forecast, predictions, too_irregular
 from market.kinds.network.accounts import network_accounts
+from market.kinds.network.figures import pictures
 from market.kinds.network.providers import provider_rows
 from market.kinds.network.schema import Held, Market, PartKeys
 from market.kinds.variables import DecisionVariable
 from market.schema.adapt import Adapt
 from policies.adaptive.membership import MembershipRule, cost_factor
 from policies.adaptive.replanning import NetworkPlanner
-from policies.adaptive.state import NetworkState
+from policies.adaptive.state import NetworkState, Policy
 from policies.adaptive.tracker import Tracker
 from policies.layout import Accounts, Layout, Stream
 from policies.rules import Prices
@@ -58,25 +49,12 @@ def _most_servers(market: Market) -> int:
     return min(market.theory.candidates or limit, limit)
 
 
-@cached_by_identity(maxsize=8)
-def _online_stream(world: Market, opened: bool) -> Stream:
-    return Stream(
-        "online",
-        world.online_rate * opened,
-        group=0,
-        retry_rate=world.retry_rate,
-        price=Prices((world.online_price,)),
-        demand_key="online_rate" if opened else None,
-        **world.habits,
-    )
-
-
 class Network(Kind[Market, Held]):
     """Stream 0 is online. Provider n has facility n and stream n + 1."""
 
     name = "network"
     market, held = Market, Held
-    draw = "market.kinds.network.figures:pictures"
+    pictures = staticmethod(pictures)
     demand_keys = ("online_rate", "own_rate")
     audits: ClassVar = {
         "providers_stay": ("the payout keeps providers", "the payout no longer keeps providers")
@@ -237,7 +215,16 @@ class Network(Kind[Market, Held]):
     def lay_out(self, world: Market, policy: Policy) -> Layout:
         members, state = _members(policy), policy.state.expect(NetworkState)
         places = max(state.places, policy["servers"], 1)
-        online = _online_stream(world, bool(members) or state.moving)
+        opened = bool(members) or state.moving
+        online = Stream(
+            "online",
+            world.online_rate * opened,
+            group=0,
+            retry_rate=world.retry_rate,
+            price=Prices((world.online_price,)),
+            demand_key="online_rate" if opened else None,
+            **world.habits,
+        )
         own, providers = provider_rows(world, policy["threshold"], members, places, state.room)
         accounts = network_accounts(world, policy)
         rows = (online, *own), providers
@@ -319,7 +306,7 @@ class Network(Kind[Market, Held]):
         return [replace(servers, most=_most_servers(world))]
 
     def followers(self, world: Market, policy: Policy, adapt: Adapt) -> list[DecisionVariable]:
-        """The least payout that keeps every member. If changes cost, it moves in steps of 5%."""
+        """Return the least payout that keeps every member; in steps of 5% if changes cost."""
         found = self._evaluate(world, policy, True) if policy["servers"] else None
         payout = found.payout_bound if isinstance(found, NetworkPrediction) else policy["payout"]
         payout *= 1 + adapt.provider_spread * (adapt.providers == "choose")

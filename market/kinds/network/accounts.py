@@ -1,4 +1,8 @@
-"""Who pays whom in a network, and what is measured."""
+"""Who pays whom in a network, and what is measured.
+
+These are asked for after every decision, and a sum may run over thousands of providers. So each sum
+is cached until its members or its price change.
+"""
 
 from collections.abc import Callable
 from functools import cache, lru_cache
@@ -17,10 +21,10 @@ from analytics.ledger import (
     mean_wait,
     total,
 )
-from market.kinds.base import Policy, abandonment, change_costs
+from market.kinds.accounts import abandonment, change_costs
 from market.kinds.network.schema import Market
 from policies.adaptive.membership import cost_factor
-from policies.adaptive.state import NetworkState
+from policies.adaptive.state import NetworkState, Policy
 from policies.layout import Accounts
 
 _PROVIDER = f"provider {NUMBER}"
@@ -36,7 +40,8 @@ def network_accounts(world: Market, policy: Policy) -> Accounts:
     fares = kept(_own_streams(everyone)) * world.own_price
     waiting = _own_waiting(everyone, world.waiting_cost, state.spread)
     platform = (
-        *_online_payments(world),
+        Payment("online customers", "platform", "fares", count("admitted", 0) * world.online_price),
+        Payment("platform", "outside", "rejections", count("refused", 0) * world.rejection_cost),
         Payment("platform", "outside", "servers", TIME * (world.server_cost * servers)),
         *change_costs(policy, "platform"),
         Payment("platform", _PROVIDER, "payouts", payouts, places),
@@ -56,14 +61,6 @@ def network_accounts(world: Market, policy: Policy) -> Accounts:
     return Accounts(payments, metrics)
 
 
-@cached_by_identity(maxsize=8)
-def _online_payments(world: Market) -> tuple[Payment, Payment]:
-    return (
-        Payment("online customers", "platform", "fares", count("admitted", 0) * world.online_price),
-        Payment("platform", "outside", "rejections", count("refused", 0) * world.rejection_cost),
-    )
-
-
 @lru_cache(maxsize=8)
 def _own_waiting(providers: tuple[int, ...], cost: float, spread: float) -> LinearSum:
     """Return the cost of the waiting of some providers' own customers."""
@@ -74,7 +71,7 @@ def _own_waiting(providers: tuple[int, ...], cost: float, spread: float) -> Line
 
 @lru_cache(maxsize=4)
 def _waiting_of_one(cost: float, spread: float) -> Callable[[int], LinearSum]:
-    """Return what gives one provider's term, and keeps it while others join and leave."""
+    """Return a cached function from a provider's number to the cost of its customers' waiting."""
     return cache(lambda at: count("queue_time", at + 1) * (cost * cost_factor(at, spread)))
 
 

@@ -16,7 +16,7 @@ Rows = tuple[Stream, Facility]
 def provider_rows(
     world: Market, threshold: int, members: tuple[int, ...], places: int, room: int
 ) -> tuple[tuple[Stream, ...], tuple[Facility, ...]]:
-    """Return the rows of so many providers, and empty ones to fill the ``room``."""
+    """Return the streams and facilities of ``places`` providers, and idle ones up to ``room``."""
     own_rates, speeds = (each.tolist() for each in world.theory.rates(max(places, room)))
     own = Stream("", 0.0, price=Prices((world.own_price,)), label="own", **world.habits)
     theory, joined = world.theory, set(members)
@@ -30,7 +30,7 @@ def provider_rows(
 
 @lru_cache(maxsize=2)
 def _row_maker(own: Stream, threshold: int, *_rates: object) -> Callable[..., Rows]:
-    """Return what makes one provider's rows, and keeps them for as long as the rates hold.
+    """Return a cached function that makes one provider's rows. New ``_rates`` start a new cache.
 
     When some join or leave, the others' rows stay the very same, and an engine passes over them.
     """

@@ -14,10 +14,12 @@ from analytics.errors import InputError
 from analytics.theory.platform import PlatformMarket
 from analytics.theory.platform.equilibria import Terms, costs, equilibria, settled_wait
 from market.base import units
-from market.kinds.base import Figures, Forecast, Kind, Plan, Row
+from market.kinds.base import Figures, Kind, Plan, Row
 from market.kinds.context import AgentContext
+from market.kinds.forecast import Forecast
 from market.kinds.platform import forecast, layout
 from market.kinds.platform.cautions import cautions, drawback
+from market.kinds.platform.figures import pictures
 from market.kinds.platform.schema import Held, Market
 from market.kinds.platform.sides import (
     decisions_of,
@@ -42,6 +44,7 @@ _ENOUGH_ASKING = 0.95  # of those who asked, who still would at the wait that th
 
 
 def _with_drawn(world: Market, policy: Policy) -> Policy:
+    """Return the policy with a note of how many providers its terms draw, for `describe`."""
     state = policy.state.expect(PlatformState)
     return policy.with_state(replace(state, drawn=sum(members_of(world.theory, policy))))
 
@@ -55,7 +58,7 @@ class Platform(Kind[Market, Held]):
 
     name = "platform"
     market, held = Market, Held
-    draw = "market.kinds.platform.figures:pictures"
+    pictures = staticmethod(pictures)
     demand_keys = ("request_rate",)
     operator = "platform"
     roles = ("joiners", "operator", "providers")
@@ -132,7 +135,7 @@ class Platform(Kind[Market, Held]):
         return _with_drawn(world, policy)
 
     def amend(self, market: Market, policy: Policy, key: str, value: object) -> Policy:
-        """New terms open a closed platform. A number of providers is those who need least."""
+        """New terms open a closed platform. A new number of providers takes the cheapest."""
         amended, state = policy | {key: value}, policy.state.expect(PlatformState)
         if state.closed and key != "expected_wait" and policy.get(key) != value:
             state = replace(state, closed=False)
@@ -211,7 +214,7 @@ class Platform(Kind[Market, Held]):
         return {"fill_rate": True} if loses else {"wait": False}
 
     def audit(self, world: Market, policy: Policy, figures: Figures) -> dict[str, bool | None]:
-        """Check each side that theory has put in equilibrium: not one that is held, or adapts."""
+        """Check each side that theory has put in equilibrium, not one that is fixed or adapts."""
         market, verdicts = world.theory, dict[str, bool | None]()
         if not (providers := sum(members_of(market, policy))):
             return verdicts

@@ -7,9 +7,10 @@ from analytics.theory.platform.collapse import congestion
 from analytics.theory.platform.equilibria import Terms, costs
 from analytics.theory.platform.performance import performance
 from market.base.wording import number
-from market.kinds.base import Forecast, Policy, predictions
+from market.kinds.forecast import Forecast, predictions
 from market.kinds.platform.schema import Market
 from market.kinds.platform.sides import expected_wait, is_closed, members_of, terms_of
+from policies.adaptive.state import Policy
 
 _FOR_GOOD = 100  # a recovery of so many jobs' times, after which a backlog is as good as endless
 _NEED_THE_WAIT = ("wait", "on_time", "customer_surplus")

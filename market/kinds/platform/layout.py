@@ -1,10 +1,7 @@
 """A platform's layout: one stream of requests, and one fleet."""
 
-from functools import cache, lru_cache
-
 from analytics.ledger import (
     TIME,
-    LinearSum,
     Metric,
     Payment,
     count,
@@ -13,11 +10,11 @@ from analytics.ledger import (
     mean_wait,
     past_waiting,
 )
-from analytics.theory.platform.equilibria import Terms
 from analytics.theory.platform.performance import forgone
-from market.kinds.base import Policy, abandonment, change_costs
+from market.kinds.accounts import abandonment, change_costs
 from market.kinds.platform.schema import Market
 from market.kinds.platform.sides import expected_wait, is_closed, members_of, terms_of
+from policies.adaptive.state import Policy
 from policies.layout import Facility, Layout, Stream
 from policies.rules import Fleet, Joining, Prices, Speeds
 
@@ -44,72 +41,39 @@ def lay_out(world: Market, policy: Policy) -> Layout:
         **world.habits,
     )
     fleet = Fleet(members, market.pickup, terms.reserve, market.queue)
-    facility = _facility(fleet, market.service_rate)
-    payments = _payments(terms, market.waiting_cost, forgone(market, members))
-    payments += change_costs(policy, "platform")
-    return Layout((stream,), (facility,), payments, _metrics(world, payments), ("wait",))
-
-
-# The rows are kept, since a moving demand needs many layouts that differ in little else.
-@lru_cache(maxsize=64)
-def _facility(fleet: Fleet, service_rate: float) -> Facility:
-    return Facility("providers", Speeds((service_rate,)), sum(fleet.members), fleet=fleet)
-
-
-@lru_cache(maxsize=256)
-def _payments(terms: Terms, waiting_cost: float, other_work: float) -> tuple[Payment, ...]:
+    facility = Facility("providers", Speeds((market.service_rate,)), providers, fleet=fleet)
     pay = _JOBS * terms.payout if terms.commission is None else _PAID * (1 - terms.commission)
-    return (
+    payments = (
         Payment("customers", "platform", "fares", _PAID),
         Payment("platform", "providers", "payouts", pay),
         Payment("platform", "providers", "bonuses", _AT_WORK * terms.bonus),
         Payment("outside", "customers", "value of service", count("value")),
-        Payment("customers", "outside", "waiting", _WAITING * waiting_cost),
-        Payment("providers", "outside", "other work forgone", TIME * other_work),
+        Payment("customers", "outside", "waiting", _WAITING * market.waiting_cost),
+        Payment("providers", "outside", "other work forgone", TIME * forgone(market, members)),
+        *change_costs(policy, "platform"),
     )
-
-
-@lru_cache(maxsize=256)
-def _incomes(payments: tuple[Payment, ...]) -> tuple[LinearSum, ...]:
-    """Return the three parties' incomes, what the platform pays providers, and what it keeps."""
-    earned = income([each for each in payments if each.payer == "platform"], "providers")
-    parties = (income(payments, each) for each in ("platform", "customers", "providers"))
-    return *parties, earned, _PAID - earned
+    return Layout((stream,), (facility,), payments, _metrics(world, payments), ("wait",))
 
 
 def _metrics(world: Market, payments: tuple[Payment, ...]) -> tuple[Metric, ...]:
-    market = world.theory
+    market, started = world.theory, count("started")
     money, short = 0.02 * market.most_jobs * market.value.mean, 0.05 / market.service_rate
-    profit, customers, providers, earned, kept = _incomes(payments)
+    earned = income([each for each in payments if each.payer == "platform"], "providers")
+    pickup, timed = market.pickup > 0, world.deadline is not None
     return (
-        Metric("profit", profit, scale=money, signed=True),
-        *_service_metrics(short, market.queue, market.pickup > 0),
-        Metric("gross_bookings", _PAID, scale=money),
-        Metric("take_rate", kept, _PAID, scale=0.05, signed=True),
-        Metric("provider_earnings", earned, _AT_WORK),
-        Metric("customer_surplus", customers, scale=5 * money, signed=True),
-        Metric("provider_surplus", providers, scale=5 * money, signed=True),
-        *_customer_shares(world.deadline is not None),
-        *abandonment(world, 1),
-    )
-
-
-@lru_cache(maxsize=8)
-def _service_metrics(short: float, queue: bool, pickup: bool) -> tuple[Metric, ...]:
-    started = count("started")
-    return (
+        Metric("profit", income(payments, "platform"), scale=money, signed=True),
         Metric("throughput", _JOBS),
         customer_share("fill_rate", started, past_waiting(0)),
-        mean_wait("wait", 0, short, shown=queue or pickup),
+        mean_wait("wait", 0, short, shown=market.queue or pickup),
         Metric("pickup_time", count("pickup_time"), started, short, shown=pickup),
         Metric("utilization", count("busy_time"), _AT_WORK, fraction=True),
         Metric("active_providers", _AT_WORK),
-    )
-
-
-@cache
-def _customer_shares(timed: bool) -> tuple[Metric, ...]:
-    return (
+        Metric("gross_bookings", _PAID, scale=money),
+        Metric("take_rate", _PAID - earned, _PAID, scale=0.05, signed=True),
+        Metric("provider_earnings", earned, _AT_WORK),
+        Metric("customer_surplus", income(payments, "customers"), scale=5 * money, signed=True),
+        Metric("provider_surplus", income(payments, "providers"), scale=5 * money, signed=True),
         customer_share("balking", count("balked"), count("arrived")),
         customer_share("on_time", count("on_time"), past_waiting(0) + count("overdue"), timed),
+        *abandonment(world, 1),
     )

@@ -57,7 +57,7 @@ def targets_of(market: Market, promises: Sequence[Promise]) -> tuple[Target, ...
 
 
 def given_now(held: Given, policy: Policy) -> Given:
-    """Return what is held, at the values that are in force."""
+    """Return the decisions that ``[policy]`` fixes, at the values now in force."""
     terms, choose = terms_of(policy), policy.state.expect(PlatformState).members is not None
     return replace(
         held,
@@ -76,7 +76,11 @@ def is_closed(policy: Policy) -> bool:
 
 
 def members_of(market: PlatformMarket, policy: Policy) -> bytes:
-    """Return who works: those who have chosen to, so many as are held, or the equilibrium's."""
+    """Return a byte for each provider, which is 1 if it works.
+
+    Those who choose have said so themselves. Otherwise those with the lowest reservations work: as
+    many as the policy fixes, or else as many as in equilibrium.
+    """
     members = policy.state.expect(PlatformState).members
     if members is None:
         held = 0 if is_closed(policy) else policy.get("providers")

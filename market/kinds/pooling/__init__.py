@@ -8,9 +8,11 @@ from typing import ClassVar
 from agents.strategic.firm import Firm as FirmAgent
 from analytics.errors import InputError
 from analytics.theory.pooling import evaluate, is_mm1
-from market.kinds.base import Figures, Forecast, Kind, Plan, Row, given, predictions, too_irregular
+from market.kinds.base import Figures, Kind, Plan, Row, given
 from market.kinds.context import AgentContext
+from market.kinds.forecast import Forecast, predictions, too_irregular
 from market.kinds.pooling.details import allocation_details, objections, plan_details
+from market.kinds.pooling.figures import pictures
 from market.kinds.pooling.layout import FIRMS_WITH_PERCENTILES, lay_out
 from market.kinds.pooling.schema import Held, Market
 from market.kinds.variables import DecisionVariable
@@ -50,7 +52,7 @@ class Pooling(Kind[Market, Held]):
     name = "pooling"
     nothing_to_plan = "Remove adapt.firms, under which each coalition sets its own capacity."
     market, held = Market, Held
-    draw = "market.kinds.pooling.figures:pictures"
+    pictures = staticmethod(pictures)
     demand_keys = ("arrival_rate",)
     audits: ClassVar = {"in_core": ("the shares stay in the core", "the shares leave the core")}
     roles = ("firms",)

@@ -1,21 +1,11 @@
 """A pool's layout: a stream for each firm, and a facility for each coalition."""
 
 import math
-from dataclasses import replace
 
-from analytics.caching import cached_by_identity
 from analytics.distributions import Distribution
 from analytics.errors import InputError
-from analytics.ledger import (
-    Metric,
-    Payment,
-    count,
-    customer_share,
-    mean_sojourn,
-    total,
-    weighted,
-)
-from market.kinds.base import abandonment
+from analytics.ledger import Metric, Payment, count, customer_share, mean_sojourn, total, weighted
+from market.kinds.accounts import abandonment
 from market.kinds.pooling.schema import Market
 from policies.adaptive.coalitions import Pool, PoolingState
 from policies.adaptive.state import Policy
@@ -24,7 +14,6 @@ from policies.layout import Facility, Layout, Stream
 from policies.rules import Speeds
 
 FIRMS_WITH_PERCENTILES = 24
-_FACILITY = Facility("", Speeds((1.0,)))
 
 
 def lay_out(world: Market, policy: Policy) -> Layout:
@@ -32,14 +21,13 @@ def lay_out(world: Market, policy: Policy) -> Layout:
     state, firms = policy.state.expect(PoolingState), world.firms
     pools = {pool.members[0]: pool for pool in state.pools}
     homes = {firm: host for host, pool in pools.items() for firm in pool.members}
-    streams, histograms = _streams(world, tuple([homes[firm] for firm in range(len(firms))]))
+    streams, histograms = _streams(world, homes)
     facilities, speeds, bills = [], {}, [dict[int, float]() for _ in firms]
     for host in range(len(firms) if state.regrouping else 1):
         # A facility with no pool is closed, and clears its queue at the host's expense.
         pool = pools.get(host)
         speeds[host] = speed = policy["capacity"] * (pool.capacity if pool else 1.0)
-        facility = replace(
-            _FACILITY,
+        facility = Facility(
             name=f"facility of {firms[host].name}" if state.regrouping else "shared facility",
             speeds=Speeds((speed,)),
             servers=int(pool is not None),
@@ -51,8 +39,7 @@ def lay_out(world: Market, policy: Policy) -> Layout:
     return Layout(streams, tuple(facilities), *_accounts(world, speeds, bills), histograms)
 
 
-@cached_by_identity(maxsize=8)
-def _streams(world: Market, homes: tuple[int, ...]) -> tuple[tuple[Stream, ...], tuple[str, ...]]:
+def _streams(world: Market, homes: dict[int, int]) -> tuple[tuple[Stream, ...], tuple[str, ...]]:
     """Return the firms' streams, given the facility of each, and the names of their histograms."""
     separately = len(world.firms) <= FIRMS_WITH_PERCENTILES
     streams = tuple(
@@ -99,13 +86,24 @@ def _accounts(
     """Return the payments and metrics, given what each firm pays for each facility's time."""
     payments: list[Payment] = []
     metrics: list[Metric] = []
-    for firm, bill, (waiting, delay, service_level) in zip(
-        world.firms, bills, _customer_accounts(world), strict=True
-    ):
+    judged = "started" if world.service_level == "wait" else "served"
+    for number, (firm, bill) in enumerate(zip(world.firms, bills, strict=True)):
+        payer = firm.name + " (firm)" * (firm.name == "outside")
         capacity = weighted("staffed_time", bill)
-        payments += Payment(waiting.payer, "outside", "capacity", capacity), waiting
-        cost = Metric(f"cost.{firm.name}", capacity + waiting.amount, signed=True)
-        metrics += delay, cost, service_level
+        delay = count("system_time", number) * firm.delay_cost
+        on_time = count("on_time", number)
+        known = total(count(counter, number) for counter in (judged, "abandoned", "overdue"))
+        payments += [
+            Payment(payer, "outside", "capacity", capacity),
+            Payment(payer, "outside", "delay", delay),
+        ]
+        metrics += [
+            mean_sojourn(f"delay.{firm.name}", number),
+            Metric(f"cost.{firm.name}", capacity + delay, signed=True),
+            customer_share(
+                f"service_level.{firm.name}", on_time, known, world.deadline is not None
+            ),
+        ]
     busy, staffed = weighted("busy_time", speeds), weighted("staffed_time", speeds)
     return tuple(payments), (
         Metric("utilization", busy, staffed, fraction=True),
@@ -113,22 +111,3 @@ def _accounts(
         *metrics,
         *abandonment(world, len(world.firms)),
     )
-
-
-@cached_by_identity(maxsize=8)
-def _customer_accounts(world: Market) -> list[tuple[Payment, Metric, Metric]]:
-    """Return each firm's cost of delay, its mean delay and its service level."""
-    accounts, has_deadline = [], world.deadline is not None
-    judged = "started" if world.service_level == "wait" else "served"
-    for number, firm in enumerate(world.firms):
-        payer = firm.name + " (firm)" * (firm.name == "outside")
-        cost, on_time = count("system_time", number) * firm.delay_cost, count("on_time", number)
-        known = total(count(counter, number) for counter in (judged, "abandoned", "overdue"))
-        accounts.append(
-            (
-                Payment(payer, "outside", "delay", cost),
-                mean_sojourn(f"delay.{firm.name}", number),
-                customer_share(f"service_level.{firm.name}", on_time, known, has_deadline),
-            )
-        )
-    return accounts

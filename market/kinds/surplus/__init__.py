@@ -7,26 +7,20 @@ from typing import ClassVar
 
 from agents.strategic.resource_owner import ResourceOwner
 from agents.strategic.secondary_buyers import SecondaryBuyers
-from analytics.caching import cached_by_identity
 from analytics.ledger import Metric, Payment, count, kept, mean_wait
 from analytics.theory.surplus import SurplusPolicy, admitted_rate, demand, evaluate
 from market.base import units
-from market.kinds.base import (
-    Forecast,
-    Kind,
-    Plan,
-    Policy,
-    abandonment,
-    given,
-    predictions,
-    too_irregular,
-)
+from market.kinds.accounts import abandonment
+from market.kinds.base import Kind, Plan, given
 from market.kinds.context import AgentContext
+from market.kinds.forecast import Forecast, predictions, too_irregular
+from market.kinds.surplus.figures import pictures
 from market.kinds.surplus.schema import Held, Market
 from market.kinds.variables import DecisionVariable
 from market.schema.adapt import Adapt
 from market.schema.promises import Promise
 from policies.adaptive.quoting import Quoter
+from policies.adaptive.state import Policy
 from policies.disciplines import Priority
 from policies.layout import Facility, Layout, Stream
 from policies.rules import Joining, Prices, Speeds
@@ -40,31 +34,12 @@ def _contract(policy: Policy) -> SurplusPolicy:
     return SurplusPolicy(**terms)
 
 
-@cached_by_identity(maxsize=8)
-def _fixed_rows(world: Market) -> tuple[tuple[Stream, Stream], Facility, tuple[Metric, ...]]:
-    """Return the streams, the facility and the metrics, but for what the contract sets."""
-    shared = Stream("", 0.0, facility=0, **world.habits)
-    streams = (
-        replace(
-            shared, name="primary", rate=world.primary_rate, histogram=0, demand_key="primary_rate"
-        ),
-        replace(shared, name="secondary", lane=1, histogram=1),
-    )
-    short = 0.05 / world.service_rate
-    metrics = (
-        mean_wait("primary_wait", 0, short),
-        mean_wait("secondary_wait", 1, short),
-        Metric("utilization", count("busy_time", 0), fraction=True),
-    )
-    return streams, Facility("server", Speeds((world.service_rate,))), metrics
-
-
 class Surplus(Kind[Market, Held]):
     """Stream 0 is primary and stream 1 secondary."""
 
     name = "surplus"
     market, held = Market, Held
-    draw = "market.kinds.surplus.figures:pictures"
+    pictures = staticmethod(pictures)
     demand_keys = ("primary_rate",)
     operator = "owner"
     roles = ("owner",)
@@ -104,17 +79,32 @@ class Surplus(Kind[Market, Held]):
             # An owner who replans sees the enquiries that it turns down, up to ten for each taken.
             enquiries = min(demand(world.theory, contract.price, contract.promised_wait), 10 * rate)
             rate, joining = max(enquiries, rate), Joining(rate / max(enquiries, rate))
-        (primary, secondary), facility, metrics = _fixed_rows(world)
-        secondary = replace(secondary, rate=rate, joining=joining, price=Prices((contract.price,)))
-        rule = Priority.delay_dependent([1.0, contract.priority_ratio])
-        fares = kept(1) * contract.price
-        return Layout(
-            (primary, secondary),
-            (replace(facility, discipline=rule),),
-            (Payment("secondary customers", "owner", "fares", fares),),
-            (*metrics, Metric("revenue", fares, signed=True), *abandonment(world, 2)),
-            ("primary_wait", "secondary_wait"),
+        shared = Stream("primary", world.primary_rate, facility=0, **world.habits)
+        price = Prices((contract.price,))
+        streams = (
+            replace(shared, histogram=0, demand_key="primary_rate"),
+            replace(
+                shared,
+                name="secondary",
+                rate=rate,
+                lane=1,
+                histogram=1,
+                joining=joining,
+                price=price,
+            ),
         )
+        rule = Priority.delay_dependent([1.0, contract.priority_ratio])
+        facility = Facility("server", Speeds((world.service_rate,)), discipline=rule)
+        fares, short = kept(1) * contract.price, 0.05 / world.service_rate
+        payments = (Payment("secondary customers", "owner", "fares", fares),)
+        metrics = (
+            mean_wait("primary_wait", 0, short),
+            mean_wait("secondary_wait", 1, short),
+            Metric("utilization", count("busy_time", 0), fraction=True),
+            Metric("revenue", fares, signed=True),
+            *abandonment(world, 2),
+        )
+        return Layout(streams, (facility,), payments, metrics, ("primary_wait", "secondary_wait"))
 
     def create_agents(self, context: AgentContext[Market, Held]) -> None:
         adapt, quoter = context.adapt, None
@@ -148,7 +138,7 @@ class Surplus(Kind[Market, Held]):
         return [DecisionVariable.of(policy, name) for name in names]
 
     def followers(self, world: Market, policy: Policy, adapt: Adapt) -> list[DecisionVariable]:
-        """The whole contract, unless an owner quotes it. A schedule holds no infinite ratio."""
+        """Return the whole contract, unless an owner quotes it. An infinite ratio is capped."""
         names = ("price", "secondary_rate", "promised_wait", "priority_ratio")
         contract = {name: float(min(policy[name] or 0.0, 1e9)) for name in names}
         return [DecisionVariable.of(contract, name) for name in names if adapt.owner == "fixed"]

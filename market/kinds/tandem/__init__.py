@@ -12,8 +12,10 @@ from agents.strategic.platform_operator import PlatformOperator
 from analytics.theory.tandem import evaluate
 from analytics.theory.tandem.equilibria import settled_join_rate
 from market.base import units
-from market.kinds.base import Figures, Forecast, Kind, Plan, Row, given, predictions, too_irregular
+from market.kinds.base import Figures, Kind, Plan, Row, given
 from market.kinds.context import AgentContext
+from market.kinds.forecast import Forecast, predictions, too_irregular
+from market.kinds.tandem.figures import pictures
 from market.kinds.tandem.layout import lay_out
 from market.kinds.tandem.schema import Held, Market
 from market.kinds.variables import DecisionVariable
@@ -56,7 +58,7 @@ class Tandem(Kind[Market, Held]):
 
     name = "tandem"
     market, held = Market, Held
-    draw = "market.kinds.tandem.figures:pictures"
+    pictures = staticmethod(pictures)
     demand_keys = ("potential_rate",)
     roles = ("joiners", "operator")
     state_decisions = ("join_rate",)

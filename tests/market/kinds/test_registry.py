@@ -10,7 +10,8 @@ import market
 from analytics.errors import InputError
 from analytics.ledger import Metric, Payment, count, income, mean_wait
 from market.kinds import KINDS, find_kind, register_kind
-from market.kinds.base import Forecast, Kind, Plan, Policy, predictions
+from market.kinds.base import Kind, Plan
+from market.kinds.forecast import Forecast, predictions
 from market.kinds.variables import DecisionVariable
 from market.schema.fields import (
     Cost,
@@ -23,7 +24,7 @@ from market.schema.fields import (
     key,
     marked_keys,
 )
-from policies.adaptive.state import AgentState, NetworkState
+from policies.adaptive.state import AgentState, NetworkState, Policy
 from policies.layout import Facility, Layout, Stream
 from policies.rules import Speeds
 
