@@ -80,7 +80,7 @@ def test_resuming_keeps_what_the_user_has_put_in_the_folder(monkeypatch):
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
-        patch.setattr(sweeping, "predict_and_simulate", interrupt)
+        patch.setattr(sweeping, "evaluate", interrupt)
         assert cli(*SWEEP, "--out", "here").status == 130
     for name in ("cases.csv", "report.html", ".draft-x", OWN_DRAFT):
         Path("here", name).write_text("mine")

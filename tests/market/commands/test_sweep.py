@@ -142,16 +142,16 @@ def test_ctrl_c_keeps_the_finished_cases_and_they_are_not_run_again(tmp_path, mo
         desk(0.5, run=SHORT),
         {"run.seed": [1, 2, 3]},
         [],
-        sweeping.predict_and_simulate,
+        sweeping.evaluate,
     )
 
-    def counted(spec, *rest, **options):
-        done.append(spec.scenario.run.seed)
+    def counted(case, *rest, **options):
+        done.append(case.run.seed)
         if len(done) == 3:
             raise KeyboardInterrupt
-        return simulate(spec, *rest, **options)
+        return simulate(case, *rest, **options)
 
-    monkeypatch.setattr(sweeping, "predict_and_simulate", counted)
+    monkeypatch.setattr(sweeping, "evaluate", counted)
     assert market.sweep(scenario, vary, out=tmp_path, workers=1).table["status"].tolist() == [
         "ok",
         "ok",

@@ -63,7 +63,7 @@ def at_second_call(monkeypatch, module, name, event):
 
 @pytest.mark.parametrize("landing", [in_a_serializer, in_a_callback, in_a_finalizer])
 def test_ctrl_c_in_a_case_interrupts_wherever_it_lands(monkeypatch, landing):
-    at_second_call(monkeypatch, sweeping, "predict_and_simulate", landing)
+    at_second_call(monkeypatch, sweeping, "evaluate", landing)
     ending = cli(*SWEEP)
     assert ending.status == 130
     assert [row["status"] for row in ending.json["rows"]] == ["ok", "not run", "not run"]
@@ -85,7 +85,7 @@ def test_a_programs_own_handler_decides_what_ctrl_c_does_and_stays_in_place():
 
 
 def test_a_case_that_crashes_leads_the_answer_and_gives_status_1(monkeypatch):
-    at_second_call(monkeypatch, sweeping, "predict_and_simulate", lambda: 1 / 0)
+    at_second_call(monkeypatch, sweeping, "evaluate", lambda: 1 / 0)
     for _ in ("fresh", "from the finished folder"):
         ending = cli(*SWEEP, "--out", "here")
         assert ending.status == 1
