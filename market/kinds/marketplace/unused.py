@@ -8,8 +8,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from analytics.theory.flows import reachable
-from market.kinds.marketplace.needs import FACILITY_NEEDS, NO_OUTSIDE_ARRIVALS, STREAM_NEEDS
-from market.kinds.marketplace.widest import Widest
+from market.kinds.marketplace.needs import FACILITY_NEEDS, NO_OUTSIDE_ARRIVALS, STREAM_NEEDS, Widest
 from market.schema.fields import Variability
 from market.schema.usage import Unused, Usage, by_key
 
