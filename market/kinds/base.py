@@ -58,7 +58,6 @@ class Planning(ABC, Generic[Market, Held]):
         market: The schema of ``[market]`` and ``[actual]``.
         held: The schema of ``[policy]``.
         roles: The roles of ``[adapt]`` that it has.
-        state_decisions: The decisions after which `amend` may have to change the agents' state.
         cures: For a role that nobody plays in some of its markets, a sentence on how to add one.
         better_theory: What the better of its two theories is called, if it has two.
         knows_patience: Whether its theory allows for customers who give up.
@@ -67,7 +66,6 @@ class Planning(ABC, Generic[Market, Held]):
     market: type[Market]
     held: type[Held]
     roles: ClassVar[tuple[str, ...]] = ()
-    state_decisions: ClassVar[tuple[str, ...]] = ()
     cures: ClassVar[dict[str, str]] = {}
     better_theory: ClassVar[str] = ""
     knows_patience: ClassVar[bool] = False

@@ -130,10 +130,12 @@ class Policy(Mapping[str, Any]):
         return Policy(self.decisions, state)
 
     def with_part(self, name: str, own: Policy) -> Policy:
-        """Return the policy with the decisions and the state of ``own`` as that part's."""
-        prefix = name and f"{name}."
-        changed = self | {prefix + key: value for key, value in own.decisions.items()}
-        return changed.with_state_of(name, own.state)
+        """Return the policy with the decisions and the state of ``own`` in place of a part's."""
+        prefix = f"{name}."
+        dropped = {prefix + key for key in part_decisions(self.decisions, name) if key not in own}
+        kept = {key: value for key, value in self.decisions.items() if key not in dropped}
+        kept |= {prefix + key: value for key, value in own.decisions.items()}
+        return Policy(kept, self.state).with_state_of(name, own.state)
 
 
 def part_decisions(decisions: Mapping[str, object], part: str) -> dict[str, object]:

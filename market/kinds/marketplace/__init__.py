@@ -227,7 +227,7 @@ class Marketplace(Kind[Market, Held]):
     def amend(self, market: Market, policy: Policy, key: str, value: object) -> Policy:
         name, _, decision = key.partition(".")
         for part in market.parts:
-            if part.name == name and decision in part.rules.state_decisions:
+            if part.name == name:
                 own = part.rules.amend(part, policy.part(name), decision, value)
                 return policy.with_part(name, own)
         return policy | {key: value}

@@ -64,7 +64,6 @@ class Network(Kind[Market, Held]):
     better_theory = "the retry-aware theory"
     knows_patience = True
     roles = ("operator", "providers")
-    state_decisions = ("servers",)
     glossary: ClassVar = {
         "utilization": ("share of time", "How much of their time the members spend serving."),
         "server_availability": ("share of time", "How much they spend open to online customers."),

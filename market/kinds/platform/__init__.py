@@ -62,7 +62,6 @@ class Platform(Kind[Market, Held]):
     demand_keys = ("request_rate",)
     operator = "platform"
     roles = ("joiners", "operator", "providers")
-    state_decisions = ("providers",)
     knows_patience = True
     audits: ClassVar = {
         "providers_stay": (

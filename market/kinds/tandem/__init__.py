@@ -61,7 +61,6 @@ class Tandem(Kind[Market, Held]):
     pictures = staticmethod(pictures)
     demand_keys = ("potential_rate",)
     roles = ("joiners", "operator")
-    state_decisions = ("join_rate",)
     nothing_to_plan = 'Set adapt.joiners = "learn", so that customers answer a new price.'
     glossary: ClassVar = {
         "join_rate": ("customers per time", "Customers who join."),

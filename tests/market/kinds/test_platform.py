@@ -180,6 +180,23 @@ def test_a_market_that_cannot_pay_is_not_opened():
     assert solved.summary.startswith("Do not open the platform (no price and pay make a profit)")
 
 
+@pytest.mark.parametrize("part", ["", "visits"])
+def test_new_terms_open_a_closed_platform_alone_or_as_a_part(part):
+    scenario = platform(TEN | {"value": 1, "reservation": 2})
+    if part:
+        parts = [scenario["market"] | {"name": part, "kind": "platform"}]
+        scenario = {"kind": "marketplace", "market": {"parts": parts}}
+    model = market.MarketModel(
+        scenario | {"run": {"horizon": 20, "period": 10, "engine": "agents"}}
+    )
+    assert model.layout.facilities[0].servers == 0
+    # All ask at this price. Each of ten providers then earns nearly 5, and needs only 2.
+    for key, value in (("price", 0.5), ("payout", 5)):
+        model.change(f"policy.{part}.{key}" if part else f"policy.{key}", value)
+    model.step()
+    assert model.layout.facilities[0].servers == 10
+
+
 def test_too_many_who_ask_whatever_the_wait_are_an_overload():
     solved = market.solve(platform(TEN | {"queue": True}, {"price": 0.25, "payout": 0}))
     assert "15, must be below what 10 providers can serve, 10" in solved.summary
