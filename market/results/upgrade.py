@@ -107,7 +107,7 @@ def _fit(summary: _Json) -> None:
     _fill(summary, form="customers", customers=summary["rows_used"])  # once the only form of log
     _fill(summary, check=None, start=None, day_to_day=None, staffing={}, routing={})
     if summary["form"] == "intervals":
-        _fill(summary, interval_count=summary["rows_used"])
+        _fill(summary, interval_count=None)
     for staff in summary["staffing"].values():
         _fill(staff, mean=None)
 

@@ -150,7 +150,7 @@ def _demand(summary: FitSummary) -> str:
     elif summary["form"] == "intervals":
         width = interval_in_words(summary["interval"], unit)
         intervals = f"{width}s" if width in _DAYS_IN else f"intervals of {width}"
-        who += f" in {summary['interval_count']:,} {intervals}"
+        who += f" in {summary['interval_count'] or summary['rows_used']:,} {intervals}"
     opening = " while open" * (summary["open_arrival_rate"] != summary["arrival_rate"])
     rate = rate_in_words(summary["open_arrival_rate"], unit, summary.get("interval", 0.0))
     words = f"{who} came at {rate}{opening}"

@@ -110,7 +110,7 @@ class FitSummary(Summary, LogFigures):
     form: str  # what a row is: customers, events or intervals
     customers: int  # arrivals from outside, not counting moves between steps
     interval: NotRequired[float]  # this and the count, only for an interval report
-    interval_count: NotRequired[int]
+    interval_count: NotRequired[int | None]
     start: str | None
     day_to_day: float
     journey_time: NotRequired[float]  # this and the outcomes, only for the other forms
