@@ -15,7 +15,7 @@ from market.dashboard.pairing import BATCHES, POLICIES, differences, leader, set
 from market.dashboard.preview import demand_plot
 from market.dashboard.session import FRAME, Session
 from market.dashboard.watch import Watch
-from market.model.market_model import Decision
+from market.model.core import Decision
 from market.render.html import specification
 from market.results.figures.naming import axis_title, label_with_unit, plain_key
 from market.results.shown import plot_in_units

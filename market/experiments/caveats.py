@@ -1,4 +1,4 @@
-"""What advice from a sweep or a search takes for granted."""
+"""Caveats on advice from a sweep or a search: what the model assumes that makes it look good."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -29,10 +29,11 @@ def _has_mark(scenario: Scenario, key: str, mark: Mark) -> bool:
     return key.rpartition(".")[2] in {each.rpartition(".")[2] for each in marked}
 
 
-def held_fixed(scenario: Scenario, varied: Mapping[str, Sequence[object]]) -> list[str]:
-    """Return a clause for each varied price that demand ignores, and each pay that supply does.
+def prices_without_effect(scenario: Scenario, varied: Mapping[str, Sequence[object]]) -> list[str]:
+    """Return a clause for each varied price that does not affect demand, or pay that supply.
 
-    Each is checked against the markets that are simulated at the key's lowest and highest value.
+    The best value of such a key is simply the end of its range. The check compares the markets at
+    the key's lowest and highest value.
     """
     clauses, idle = [], keys_without_effect(scenario, varied)
     for key, values in varied.items():
@@ -104,7 +105,7 @@ def range_ends(varied: Mapping[str, Sequence[object]], chosen: Mapping[str, obje
 def unpriced_wait_warnings(
     world: Scenario, policy: Policy, figures: Mapping[str, float]
 ) -> list[str]:
-    """Warn where customers wait longer than their service takes, and nothing counts against it."""
+    """Warn where customers wait longer than they are served, and no cost or promise counts that."""
     kind = kind_of(world)
     layout = layout_of(world, policy)
     promised = [each.metric for each in promises_of(world, world.actual, policy)]

@@ -1,4 +1,4 @@
-"""From what the user wants varied to a list of cases."""
+"""The cases of a sweep, from the values to vary, a table of cases, and a design."""
 
 import itertools
 import math
@@ -180,7 +180,7 @@ def _inputs(headers: list[str]) -> list[str]:
 
 
 def _cell(key: str, value: object) -> object:
-    """Return a data frame's cell. A sweep's own table has lists, and mixed columns, as text."""
+    """Return the value of a data frame's cell, parsing text: a sweep stores lists as text."""
     return parse_setting(key, value) if isinstance(value, str) else tidy(value)
 
 

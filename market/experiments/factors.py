@@ -22,7 +22,7 @@ _PATIENCE = 5.0  # the shortest that is tried, in mean stays
 
 @dataclass(frozen=True)
 class Factor:
-    """One input that may be off, and the keys of ``[market]`` that move with it.
+    """One uncertain input with its range, and the keys of ``[market]`` that it sets.
 
     Attributes:
         targets: Each key's planned value.
@@ -138,7 +138,10 @@ def _rates_and_costs(world: Scenario, policy: Policy, keys: Mapping[str, Any]) -
 
 
 def _behaviour(keys: dict[str, object], stay: float) -> list[Factor]:
-    """Return the factors of the keys of `Variability`, each moved in all the rows that have it."""
+    """Return the factors for irregular arrivals and service, heavy tails and impatience.
+
+    Each changes its key in every stream or facility that has it.
+    """
 
     def named(name: str) -> dict[str, Any]:
         return {key: value for key, value in keys.items() if key.rpartition(".")[2] == name}

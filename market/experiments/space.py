@@ -1,4 +1,4 @@
-"""A scenario's open decisions as the space of a search. A point holds each under its key."""
+"""A scenario's open decisions as the space of a search. A point maps their keys to values."""
 
 import json
 import math
@@ -23,18 +23,18 @@ def canonical(settings: object) -> str:
 
 
 def settings_of(point: Point) -> dict[str, object]:
-    """Return what a point holds. A value of None leaves its key as the scenario has it."""
+    """Return a point as settings for `load`. A value of None leaves its key as it is."""
     return {key: value for key, value in point.items() if value is not None}
 
 
 def solved(world: Scenario, point: Point) -> tuple[Scenario, Policy]:
-    """Return the scenario that holds a point, and its policy with all else solved.
+    """Return the scenario with a point's decisions fixed, and its policy with the others solved.
 
     Raises:
-        InputError: If the scenario cannot hold these values.
+        InputError: If the scenario refuses these values.
     """
-    held = load(world, settings_of(point))
-    return held, opening_plan(held).policy
+    fixed = load(world, settings_of(point))
+    return fixed, opening_plan(fixed).policy
 
 
 class PolicySpace:
@@ -50,14 +50,17 @@ class PolicySpace:
         self.whole = [each.key for each in variables if each.whole]
 
     def point(self, policy: Policy, world: Scenario | None = None) -> Point:
-        """Return a policy as a point, with no choice made."""
+        """Return a policy as a point, with None for each of the ``choices``."""
         values = {each.key: each.value for each in self._variables(world or self.world, policy)}
         return {each.key: values.get(each.key) for each in self.variables} | dict.fromkeys(
             self.choices
         )
 
     def decisions(self, starts: list[Point]) -> dict[str, Decision]:
-        """Return the type of each decision. A limit that is infinite in every start is whole."""
+        """Return the range and type of each decision, as its values in ``starts`` suggest.
+
+        A limit that is infinite in every start is taken to be a whole number.
+        """
         found: dict[str, Decision] = {key: Options(each) for key, each in self.choices.items()}
         precision = _MOVING_PRECISION if moves(self.world) else _PRECISION
         for variable in self.variables:
@@ -90,16 +93,18 @@ class PolicySpace:
     def prices_scanned(self, point: Point) -> Iterator[Point]:
         """Yield the point with each price or pay from half to twice its value, in steps of 10%.
 
-        Whether a market takes off can hang on one of them, and then the way there is flat.
+        Whether a market takes off can depend on one price. The score is flat until it does, so a
+        local search would not find that price.
         """
         for key in (x.key for x in self.variables if x.role == "price" and point[x.key]):
             yield from (point | {key: point[key] * 2 ** (at / 7)} for at in range(-7, 8))
 
     def moves(self, point: Point, size: float) -> Iterator[Point]:
-        """Yield the kind's own options, and moves after which theory solves what follows.
+        """Yield the search's extra candidates: the kind's own options, and linked changes.
 
-        A kind lists its decisions so that the later follow from the earlier, as a price does from
-        a batch size. One of those may only pay to move if the later ones move with it.
+        A kind lists its decisions so that the later follow from the earlier, as a price does from a
+        batch size. Changing an early one may pay only if the later ones change too, so theory
+        solves those again.
         """
         for key, values in self.choices.items() if size == 1 and self.variables else ():
             made = {each: point[each] for each in self.choices}
@@ -127,14 +132,14 @@ class PolicySpace:
     def _completed(self, partial: Point) -> list[Point]:
         """Return a point with the decisions that it leaves out solved; none if it is refused."""
         try:
-            held, policy = solved(self.world, partial)
+            fixed, policy = solved(self.world, partial)
         except InputError:
             return []
-        return [self.point(policy, held) | settings_of(partial)]
+        return [self.point(policy, fixed) | settings_of(partial)]
 
 
 def _times(value: float, factor: float) -> float:
-    """Return a multiple of a value. A whole one moves by at least 1; 0 and inf count as 1."""
+    """Return a multiple of a value. A whole number changes by at least 1; 0 and inf count as 1."""
     if value in (0, math.inf):
         return max(round(factor), 1)
     if not isinstance(value, int):

@@ -4,7 +4,7 @@ from analytics.errors import InputError
 from market.base.messages import blame
 from market.kinds.base import Policy
 from market.kinds.variables import DecisionVariable
-from market.model.run_spec import CROWD
+from market.model.internal_metrics import CROWD
 from market.scenario.scenario import Scenario, kind_of, load, moves, written
 from market.schema.document import get_key
 from market.schema.growth import GLOSSARY
@@ -14,7 +14,10 @@ from market.simulation.outcome import Outcome
 
 
 def actual_world(scenario: Scenario, *, steady: bool) -> Scenario:
-    """Return the scenario with its actual world as its only one; if ``steady``, also at rest."""
+    """Return the scenario with ``[actual]`` as its market, to be run on the compiled engine.
+
+    If ``steady``, its changes, adapting agents and growth are removed too.
+    """
     document = scenario.to_dict() | {"market": scenario.actual.model_dump(exclude_none=True)}
     dropped = ["actual", *(("changes", "adapt", "growth") if steady else ())]
     if steady and scenario.growth:
@@ -28,7 +31,10 @@ def actual_world(scenario: Scenario, *, steady: bool) -> Scenario:
 
 
 def with_response(world: Scenario, policy: Policy) -> Policy:
-    """Return ``policy`` with the customers' response to it in ``world``, even if that was held."""
+    """Return ``policy`` with the customers' response to it in ``world``.
+
+    In a steady market the response is worked out again even if the scenario fixes it.
+    """
     kind = kind_of(world)
     if not moves(world):
         return kind.respond(world.actual, policy, kind.held())
@@ -37,7 +43,7 @@ def with_response(world: Scenario, policy: Policy) -> Policy:
 
 
 def with_free_decisions(world: Scenario, policy: Policy) -> Scenario:
-    """Return ``world``, with its decisions freed if it holds them all and so leaves no choice."""
+    """Return ``world``; or, if it fixes every decision, the same with all of them left open."""
     if free_variables(world, policy):
         return world
     variables = kind_of(world).decision_variables(world.actual, policy)
@@ -45,7 +51,7 @@ def with_free_decisions(world: Scenario, policy: Policy) -> Scenario:
 
 
 def free_variables(world: Scenario, policy: Policy) -> list[DecisionVariable]:
-    """Return the decisions that ``world`` does not hold, at their values in ``policy``."""
+    """Return the decisions that ``world`` leaves open, at their values in ``policy``."""
     variables, document = kind_of(world).decision_variables(world.actual, policy), written(world)
     return [each for each in variables if get_key(document, each.key) is None]
 
@@ -61,7 +67,11 @@ def hindsight_policy(world: Scenario) -> Policy | None:
 
 
 def measure(world: Scenario, policy: Policy) -> tuple[Outcome, float]:
-    """Return a simulation of the plan, and the mean time that a customer stays."""
+    """Return the simulated outcome of a plan, and the mean time that a customer stays.
+
+    Raises:
+        InputError: If the plan is overloaded.
+    """
     length = RunLength.of(world, policy, 4 * world.stress.customers)
     outcome = corrected(evaluate(world, policy, budget=Budget.for_search(length)))
     if outcome.overload:

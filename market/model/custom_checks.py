@@ -28,10 +28,10 @@ _DECISIONS = {
 def with_custom(
     custom: Custom, scenario: Scenario, plan: Plan, policy: Policy
 ) -> tuple[Plan, Policy]:
-    """Return the plan as it is told, and the policy as it is run, beside a user's own code.
+    """Return the plan to report and the policy to run, adjusted for the user's own code.
 
     Raises:
-        InputError: If that code has no role, or customers or providers could not answer it.
+        InputError: If that code would never be called, or an equilibrium could not allow for it.
     """
     kind = kind_of(scenario)
     built_in = kind.lay_out(scenario.actual, policy)
@@ -129,13 +129,13 @@ def _reached(stream: Stream, layout: Layout) -> Iterator[int]:
 
 def _blind_customers(scenario: Scenario, stream: Stream) -> str | None:
     """Return the cure, if a stream joins by the wait that theory gives for the built-in rules."""
-    market, held, kind = scenario.actual, scenario.policy, scenario.kind
+    market, fixed, kind = scenario.actual, scenario.policy, scenario.kind
     for part in getattr(market, "parts", ()):
         if stream.name.partition(".")[0] == part.name:
-            market, held, kind = part, part.policy, part.kind
+            market, fixed, kind = part, part.policy, part.kind
     learn = scenario.adapt.joiners == "learn"
     if kind == "tandem":
-        solved = getattr(held, "join_rate", None) is None and dict(market)["waiting_cost"] > 0
+        solved = getattr(fixed, "join_rate", None) is None and dict(market)["waiting_cost"] > 0
         return f"{_LEARN}, or hold the policy's join_rate." if solved and not learn else None
     if not (stream.joining and stream.joining.waiting_cost) or stream.sees_queue:
         return None

@@ -7,6 +7,7 @@ import numpy as np
 
 from analytics.distributions import Floats
 from analytics.ledger import Period, reading_width, split_reading, widen_reading
+from market.model.change_costs import ChangeCosts
 from market.model.payment_book import PaymentBook
 from market.model.run_spec import RunSpec
 from policies.layout import Layout
@@ -36,6 +37,7 @@ class Meter:
         self.reading = np.zeros(reading_width(len(layout.streams), len(layout.facilities)))
         self.sums = np.zeros(2 * len(layout.metrics))
         self._settled = self.mark()  # when the layout came into force
+        self._change_costs = ChangeCosts(spec)
         self._book = PaymentBook()
         self._book.revise(layout, self.reading)
 
@@ -45,10 +47,10 @@ class Meter:
 
     def read(self, readings: Floats) -> Floats:
         """Take the engine's next readings, and return the sums at each."""
-        spec, settled = self._spec, self._settled
+        costs, settled = self._change_costs, self._settled
         sums = settled.sums + self._layout.gauge(readings - settled.reading)
-        if spec.change_costs:
-            sums += spec.charges(readings[:, 0]) - spec.charges(settled.reading[:1])
+        if costs:
+            sums += costs.charges(readings[:, 0]) - costs.charges(settled.reading[:1])
         self.reading, self.sums = readings[-1].copy(), sums[-1]
         return sums
 
@@ -80,6 +82,6 @@ class Meter:
     def payments(self) -> Counter[tuple[str, str, str]]:
         """Return the payments until now, by payer, payee and reason."""
         paid = self._book.totals(self.reading, len(self._layout.streams))
-        if spent := self._spec.spent_on_changes(self.reading[:1])[0]:
+        if spent := self._change_costs.spent(self.reading[:1])[0]:
             paid[self._spec.kind.operator, "outside", "changes"] = spent
         return paid

@@ -2,7 +2,7 @@
 
 import copy
 from dataclasses import dataclass, field, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 from itertools import islice
 
 import numpy as np
@@ -10,7 +10,6 @@ import numpy as np
 from analytics.caching import cached_by_identity
 from analytics.distributions import Floats
 from analytics.errors import InputError
-from analytics.ledger import TIME, Metric, count, joined, past_waiting
 from analytics.theory.growth import unhindered
 from market.base import limits
 from market.engines.base import Bounds
@@ -18,23 +17,16 @@ from market.engines.sources import Seed
 from market.kinds.base import Kind, Plan, Policy
 from market.model.custom import Custom
 from market.model.custom_checks import with_custom
+from market.model.internal_metrics import internal_metrics
 from market.model.schedule import ParameterSchedule, Values, demand_curve
 from market.model.steps import ends_of, inner_steps, merged
 from market.scenario.accounts import with_user_accounts
 from market.scenario.policy import opening_plan, policy_in_force
-from market.scenario.scenario import Scenario, decision_of, kind_of, moves, varies_at_random
+from market.scenario.scenario import Scenario, kind_of, moves, varies_at_random
 from market.schema.changes import Change
 from market.schema.fields import Variability
 from market.schema.growth import GrowthSettings
 from policies.layout import Layout, Stream
-
-# The internal metrics of every layout.
-CROWD = "_crowd"  # the number present, which shows the warm-up
-BACKLOG = "_backlog.{}"  # of one of the queues: those who wait, over all who came
-STILL_WAITING = "_still_waiting"  # of a period's arrivals, those who wait when the run ends
-SERVED_SHARE = "_served_share.{}"  # of a stream, by its number, that sends customers on
-LOST_SHARE = "_lost_share.{}"
-
 
 _PAIRED_WARM_UP = 2  # of the twenty batches
 _MOST_TURNOVER = 10**9  # users who leave in one replication
@@ -54,7 +46,7 @@ class RunSpec:
 
     Attributes:
         policy: The plan's policy, with the customers' response to it in the actual world.
-        still: Whether every agent keeps to that policy, whatever ``[adapt]`` says.
+        fixed_policy: Whether every agent keeps to that policy, whatever ``[adapt]`` says.
         short: Whether it has no steady state, and so gets only a short run from empty.
         paired: Whether it has a fixed length, to be compared in pairs with other runs.
         watched: Whether a user steps it, and so may take any decision at any time.
@@ -67,7 +59,7 @@ class RunSpec:
     policy: Policy
     engine: str
     custom: Custom = field(default_factory=Custom)
-    still: bool = False
+    fixed_policy: bool = False
     short: bool = False
     paired: bool = False
     watched: bool = False
@@ -101,11 +93,11 @@ class RunSpec:
     @cached_property
     def adapts(self) -> bool:
         """Whether agents decide anything, so that replications can differ in their policy."""
-        return not self.still and bool(self.scenario.adapt.active or self.custom.strategists)
+        return not self.fixed_policy and bool(self.scenario.adapt.active or self.custom.strategists)
 
     @cached_property
     def transient(self) -> bool:
-        """Whether the start belongs to the answer, so that there is no warm-up."""
+        """Whether the figures include the start from empty, so that there is no warm-up."""
         layout = self.first_layout
         replays = any(each.replay for each in layout.streams)
         return self.moves or self.short or layout.discount_rate > 0 or replays
@@ -193,7 +185,10 @@ class RunSpec:
 
     @cached_property
     def _rostered(self) -> dict[str, str]:
-        """The facility of each key that can be a roster. A decision can if no user may take it."""
+        """The facility of each key whose changes the engine can follow by itself, as a roster.
+
+        Keys of ``[policy]`` are left out if a user or the user's strategist could overrule them.
+        """
         keys = self.kind.roster_keys(self.scenario.actual) if self.scenario.changes else {}
         overruled = self.watched or bool(self.custom.strategists)
         return {key: keys[key] for key in keys if not (overruled and key.startswith("policy."))}
@@ -237,7 +232,10 @@ class RunSpec:
         growth: GrowthSettings | None,
         steady: frozenset[str] = frozenset(),
     ) -> Layout:
-        """Return the kind's layout, with custom policies and what moves, but for ``steady``."""
+        """Return the kind's layout with the user's rules, moving demand, rosters and users added.
+
+        The keys in ``steady`` were set by hand, and no longer follow ``[[changes]]``.
+        """
         layout = self.custom.amend(self.kind.lay_out(world, policy))
         if growth:
             layout = with_user_accounts(layout, growth, self.kind, world)
@@ -253,7 +251,7 @@ class RunSpec:
             )
             layout = replace(layout, facilities=tuple(facilities))
         by_state = tuple([streams[at].joins_by_state for at in self.senders])
-        internal = _internal_metrics(len(streams), self.queues, self.senders, by_state)
+        internal = internal_metrics(len(streams), self.queues, self.senders, by_state)
         return replace(layout, streams=tuple(streams), metrics=(*layout.metrics, *internal))
 
     def _moving(
@@ -267,7 +265,7 @@ class RunSpec:
         return stream
 
     def moments(self, edges: Floats, counts: np.ndarray) -> list[list[Values]]:
-        """Return the market at so many even times between each two ``edges``, by offered load."""
+        """Return the offered values at ``counts`` even times in each interval of ``edges``."""
         places = np.concatenate(
             [[], *(at + (np.arange(n) + 0.5) / n for at, n in enumerate(counts))]
         )
@@ -286,39 +284,6 @@ class RunSpec:
         }
 
     @cached_property
-    def change_costs(self) -> list[tuple[Floats, Floats]]:
-        """For each scheduled decision, when it changes, and what has been paid before each time."""
-        adapt, world = self.scenario.adapt, self.scenario.actual
-        if adapt.operator != "fixed" or not adapt.change_cost:
-            return []
-        variables = self.kind.decision_variables(world, self.policy)
-        hired = {each.decision for each in variables if each.role == "servers"}
-        hired.update(map(decision_of, self.kind.roster_keys(world)))
-        return [
-            (times, adapt.change_cost * np.append(0, np.cumsum(abs(steps) ** (name in hired))))
-            for name, times, steps in self.schedule.decision_changes()
-        ]
-
-    def spent_on_changes(self, times: Floats) -> Floats:
-        """Return what scheduled decisions have cost before each time, at ``adapt.change_cost``."""
-        before = times - 1e-9 * self.horizon
-        paid = (total[np.searchsorted(when, before)] for when, total in self.change_costs)
-        return sum(paid, np.zeros(len(times)))
-
-    def charges(self, times: Floats) -> Floats:
-        """Return what that adds to the sums of the layout's gauge, with a row for each time."""
-        return self.spent_on_changes(times)[:, None] * self._charged
-
-    @cached_property
-    def _charged(self) -> Floats:
-        layout = self.first_layout
-        objective = layout.metrics[layout.columns[self.objective]]
-        charged = [
-            objective.bottom == TIME and each.top == objective.top for each in layout.metrics
-        ]
-        return np.append(charged, np.zeros(len(charged))) * -self.sign
-
-    @cached_property
     def senders(self) -> tuple[int, ...]:
         """In a market that moves, the streams that send customers on."""
         streams = self.kind.lay_out(self.scenario.actual, self.policy).streams if self.moves else ()
@@ -326,7 +291,7 @@ class RunSpec:
 
     @cached_property
     def customers(self) -> float:
-        """How many customers one replication expects from outside; from users, at the most."""
+        """The expected arrivals in one replication; an upper bound if users bring them."""
         return sum(map(self._customers_of, self.first_layout.streams))
 
     def _customers_of(self, stream: Stream) -> float:
@@ -342,7 +307,11 @@ class RunSpec:
 
 
 def _most_visits(growth: GrowthSettings, horizon: float) -> float:
-    """Return the visits of one replication if none is bad. Refuse a turnover that has no end."""
+    """Return the visits of one replication if none is bad.
+
+    Raises:
+        InputError: If users would leave and come back too often to simulate.
+    """
     last = unhindered(growth.rates(horizon), horizon)
     if last.lost_to_churn > _MOST_TURNOVER:
         raise InputError(
@@ -355,49 +324,18 @@ def _most_visits(growth: GrowthSettings, horizon: float) -> float:
 _rates = cached_by_identity(maxsize=4)(GrowthSettings.rates)
 
 
-@lru_cache(maxsize=64)
-def _internal_metrics(
-    streams: int,
-    queues: tuple[tuple[int, ...], ...],
-    senders: tuple[int, ...],
-    join_by_state: tuple[bool, ...],
-) -> tuple[Metric, ...]:
-    everyone = range(streams)
-    return (
-        *(
-            Metric(
-                BACKLOG.format(at), joined(rows) - past_waiting(rows), joined(rows), internal=True
-            )
-            for at, rows in enumerate(queues)
-        ),
-        Metric(CROWD, count("system_time", everyone), internal=True),
-        Metric(STILL_WAITING, count("waiting", everyone), None, by_arrival=True, internal=True),
-        *(
-            Metric(
-                name.format(at),
-                share,
-                past_waiting(at) + count("balked", at) * by_state,
-                by_arrival=True,
-                internal=True,
-            )
-            for at, by_state in zip(senders, join_by_state, strict=True)
-            for name, share in (
-                (SERVED_SHARE, count("started", at)),
-                (LOST_SHARE, count("abandoned", at) + count("rejected", at)),
-            )
-        ),
-    )
-
-
 def bounded(spec: RunSpec, bounds: Bounds) -> RunSpec:
-    """Return ``spec`` with other bounds, and with what it has worked out so far."""
+    """Return a copy of ``spec`` with other bounds. Unlike `replace`, it keeps the caches."""
     other = copy.copy(spec)
     vars(other)["bounds"] = bounds
     return other
 
 
 def drawn(spec: RunSpec, seed: Seed) -> RunSpec:
-    """Return one replication's ``spec``. Random changes with one start and cycle move together."""
+    """Return one replication's ``spec``, with a path drawn for each random change.
+
+    Random changes with the same start and cycle share their random numbers, and so move together.
+    """
     if not varies_at_random(spec.scenario):
         return spec
     changes = tuple(

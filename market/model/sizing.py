@@ -1,4 +1,4 @@
-"""How long a run is: its first size, and the next if that was not precise enough."""
+"""How long a run is: its first round, and larger ones for precision or for a promise in doubt."""
 
 import math
 from dataclasses import dataclass, replace
@@ -49,10 +49,13 @@ def most_customers(spec: RunSpec) -> int:
 
 
 def with_horizon(spec: RunSpec, horizon: float) -> RunSpec:
-    """Return ``spec`` with that horizon, and bounds far above what a stable market reaches."""
+    """Return ``spec`` with that horizon, and with the limits at which a replication is stopped.
+
+    The limits on customers present and on retries lie far above what a stable market reaches.
+    """
     spec = replace(spec, horizon=horizon)
     layout = spec.first_layout
-    held = sum(
+    room = sum(
         each.most_servers * (1 + (each.switching.batch if each.switching else 0))
         + (each.reserve.threshold if each.reserve else 0)
         for each in layout.facilities
@@ -60,11 +63,11 @@ def with_horizon(spec: RunSpec, horizon: float) -> RunSpec:
     # A market that moves may be overloaded for a while, and its orbit then retries in vain.
     retries = int(min(2e6 + (100 if spec.moves else 2000) * spec.customers, 2**62))
     crowd = _MOVING_CROWD if spec.moves and spec.engine == "compiled" else _CROWD
-    return bounded(spec, Bounds(min(crowd + 20 * held, 2_000_000), retries, horizon=horizon))
+    return bounded(spec, Bounds(min(crowd + 20 * room, 2_000_000), retries, horizon=horizon))
 
 
 def first_size(spec: RunSpec, unstable: bool) -> Size:
-    """Return the first round."""
+    """Return the first round that ``[run]`` asks for; only a short one if it is ``unstable``."""
     run = spec.scenario.run
     layout = spec.kind.lay_out(spec.scenario.actual, spec.policy)
     rate, replications = layout.arrival_rate or 1.0, run.replications or REPLICATIONS
@@ -145,7 +148,10 @@ def _check_limits(size: Size) -> None:
 
 
 def python_seconds(spec: RunSpec) -> float:
-    """Return a guess of a replication's cost outside the kernel. A measure would not repeat."""
+    """Return a rough cost of one replication outside the kernel, in seconds.
+
+    It is a formula and not a timing, since budgets depend on it and results must be reproducible.
+    """
     rows = len(spec.first_layout.streams)
     floor = spec.customers * 8e-6 if spec.engine == "agents" else 0.0
     epochs = len(spec.schedule.epochs)  # where agents adapt, no layout is kept for the next run
@@ -156,15 +162,15 @@ def python_seconds(spec: RunSpec) -> float:
 
 
 def _replications_to_settle(spec: RunSpec, replications: int, customers: float) -> int:
-    """Return the size of the next round for a promise in doubt; the same if the budget is out.
+    """Return the replications of the next round for a promise in doubt, or as many as before.
 
-    The budget is ``run.max_customers``, or else a few seconds of work, as guessed from the market.
-    ``customers`` were in the ``replications`` so far.
+    The budget is ``run.max_customers``, or else an estimated few seconds of work. The
+    ``replications`` so far had ``customers`` in all.
     """
     each = max(customers / replications, 1.0)
     affordable = most_customers(spec) / each
     if spec.scenario.run.max_customers is None:
-        runs = 2 if spec.adapts else 1  # each is repeated with everyone standing still
+        runs = 2 if spec.adapts else 1  # each is repeated with no change of policy
         seconds = runs * (python_seconds(spec) + KERNEL_SECONDS * each)
         affordable = min(affordable, _SETTLING_SECONDS / seconds)
     wanted = math.floor(min(3 * replications, affordable, limits.REPLICATIONS))

@@ -1,4 +1,4 @@
-"""The assessment of a simulated market's overload and promises, which every command uses."""
+"""The verdicts on a simulated market's overload and promises. Every command uses these."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -34,14 +34,14 @@ class Assessment:
     """What went wrong in a simulated market, if anything.
 
     Attributes:
-        overload: Why it cannot go on: it has no steady state, or a queue that never clears.
-        doubt: Why it could not be told whether it is overloaded.
-        spells: If it moves, every spell of overload, the peaks that clear included.
-        promises: The kind's and the parts' promises, then the scenario's.
+        overload: Why it is overloaded: it has no steady state, or a queue that never clears.
+        doubt: Why the check for overload was inconclusive.
+        spells: In a market that moves, every spell of overload, including peaks that clear.
+        promises: The verdicts on the promises of the kind and its parts, then on the scenario's.
         losses: Clauses on the streams that lose many customers.
-        warnings: Sentences on all of that but the overload itself.
+        warnings: Sentences on the doubt, and on the promises that are not shown to be kept.
         contradiction: A clause on the figures that are clearly worse than theory expected.
-        departures: Clauses on the providers, customers or firms who would not stay.
+        departures: Clauses on the providers, customers or firms who would leave the market.
     """
 
     overload: str | None = None
@@ -96,7 +96,11 @@ def assess(findings: Findings, stability: Stability, exact: Exact) -> Assessment
 
 
 def exact_figures(sample: Sample, steady: Mapping[str, float]) -> Exact:
-    """Return what settles promises: the ``steady`` figures, or those of the forward equations."""
+    """Return the exact figures by which promises can be judged without noise.
+
+    In a steady market those are the ``steady`` ones. In one that moves they come from the forward
+    equations, with a figure for each period.
+    """
     spec = sample.spec
     if not spec.moves:
         return steady
@@ -165,7 +169,7 @@ def _promised(sample: Sample) -> list[list[Promise]]:
 
 
 def _promise_warnings(verdicts: list[PromiseVerdict]) -> list[str]:
-    """Warn of what is not kept. A promise that theory meets just at its limit is often unclear."""
+    """Return a warning for each promise that is not shown to be kept, the gravest first."""
     unkept = [each for status in _GRAVITY for each in verdicts if each.status == status]
     warnings = [each.warning() for each in unkept[:_MOST_WARNINGS]]
     if more := [str(each.promise) for each in unkept[_MOST_WARNINGS:]]:
@@ -198,7 +202,7 @@ def overload_in_words(spells: list[Spell]) -> str:
 
 
 def trouble_in_words(assessment: Assessment) -> list[str]:
-    """Return clauses on all that went wrong but the losses, the gravest first."""
+    """Return a clause on each thing that went wrong, the gravest first. Losses are left out."""
     clauses = [overload_in_words(assessment.spells)] if assessment.spells else []
     if assessment.doubt:
         clauses.append(f"it may be overloaded, since {assessment.doubt}")

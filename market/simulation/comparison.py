@@ -50,9 +50,9 @@ def compare(findings: Findings, forecast: Forecast) -> dict[str, Entry]:
 
 
 def with_verdict(entries: dict[str, Entry], verdict: str, basis: str) -> list[str]:
-    """Return the metrics of which a prediction on that basis got that verdict.
+    """Return the metrics that have this verdict on a prediction of this basis.
 
-    A second theory counts only where it is exact. Otherwise it is there for comparison.
+    A second theory's prediction counts only where it is exact. Otherwise it is merely shown.
     """
     return [
         name

@@ -1,4 +1,4 @@
-"""The course of a market that moves, on the model's own clock and not the report's."""
+"""The mean path of a market that moves, at the model's inner steps, whatever ``run.period`` is."""
 
 from functools import cached_property
 
@@ -62,9 +62,9 @@ class Course:
 
     @cached_property
     def policies(self) -> list[Policy]:
-        """Up to each of the agents' decisions, the policy of the replication nearest to the mean.
+        """The typical policy up to each decision: that of the replication nearest to the mean.
 
-        A policy that lasts is one and the same object.
+        While it stays the same it is the same object, so callers can cache by its identity.
         """
         found: list[Policy] = []
         for alternatives in zip(*self._histories, strict=True):

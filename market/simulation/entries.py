@@ -65,7 +65,7 @@ class Overloads(TypedDict):
 
 
 class AdaptationGain(Estimate):
-    """The paired difference from standing still, up to the time ``until``."""
+    """The paired difference from a run with no change of policy, up to the time ``until``."""
 
     until: float
     standing_still_overloaded: NotRequired[bool]

@@ -1,4 +1,4 @@
-"""A sample's estimate of every metric and percentile."""
+"""Estimating every metric and percentile from a sample, with a 95% interval for each."""
 
 from dataclasses import dataclass
 
@@ -17,7 +17,7 @@ from analytics.estimation import (
 from analytics.histogram import PERCENTILES, percentiles
 from analytics.ledger import FACILITY_COUNTERS, STREAM_COUNTERS, Metric, qualified
 from analytics.verdicts import Evidence
-from market.model.run_spec import CROWD
+from market.model.internal_metrics import CROWD
 from market.simulation.budget import GROUPS
 from market.simulation.replication import BATCHES
 from market.simulation.sample import Sample
@@ -51,23 +51,23 @@ class Findings:
     method: str
 
     def least_precise(self) -> tuple[str, float]:
-        """Return the metric with the widest interval for its size, and that share."""
+        """Return the metric whose interval is widest relative to its size, and that half-width."""
         shares = {name: each.precision for name, each in self.metrics.items()}
         known = {name: share for name, share in shares.items() if not np.isnan(share)}
         return max(known.items(), key=lambda item: item[1], default=("", 0.0))
 
     @property
     def unsettled(self) -> list[str]:
-        """The metrics for which the run was too short."""
+        """The metrics that the run was too short to bring to their steady state."""
         return [name for name, each in self.metrics.items() if not each.settled]
 
 
 def warm_up_batches(sample: Sample) -> int:
-    """Return how many batches to drop, by MSER-5 on the number present; at least one.
+    """Return how many batches to drop as warm-up: at least one, unless the spec fixes it.
 
-    A cut that is fitted to the very data that it trims also takes away chance congestion, and the
-    intervals then cover a few points too seldom. So only as much is dropped as both halves of the
-    replications call for.
+    The rule is MSER-5 on the number present. A cut that is fitted to the data that it trims also
+    removes chance congestion, and the intervals then cover a few points too seldom. So the rule is
+    applied to each half of the replications, and the smaller cut is taken.
     """
     if sample.spec.fixed_warm_up is not None:
         return sample.spec.fixed_warm_up
@@ -77,7 +77,11 @@ def warm_up_batches(sample: Sample) -> int:
 
 
 def observations(sample: Sample, cut: int) -> Floats:
-    """Return the independent sums, of shape (unit, 2, metric), that follow ``cut`` batches."""
+    """Return the independent observations after the warm-up, of shape (unit, 2, metric).
+
+    Each holds every metric's numerator and denominator. A unit is a replication, or a batch if a
+    steady run has too few replications.
+    """
     kept = sample.batches[:, cut:]
     if sample.replications < _FEW_REPLICATIONS and not sample.spec.transient:
         return kept.reshape(-1, *kept.shape[2:])
@@ -85,7 +89,7 @@ def observations(sample: Sample, cut: int) -> Floats:
 
 
 def weigh(sample: Sample) -> Findings:
-    """Estimate everything from ``sample``."""
+    """Estimate every metric, and check whether the run was long enough for each."""
     spec, cut = sample.spec, warm_up_batches(sample)
     units, kept = observations(sample, cut), sample.batches[:, cut:]
     estimates = estimate_ratios(units[:, 0], units[:, 1])
@@ -134,7 +138,7 @@ def weigh(sample: Sample) -> Findings:
 
 
 def _still_warming(crowds: Floats) -> bool:
-    """Return whether, after the warm-up, the first batches still hold fewer than the others."""
+    """Return whether the number present is still rising significantly after the warm-up."""
     if len(crowds) < _FEW_REPLICATIONS:
         return False
     early, late = (divide(*part.sum(axis=1).T) for part in (crowds[:, :3], crowds[:, 3:]))
@@ -144,12 +148,12 @@ def _still_warming(crowds: Floats) -> bool:
 
 
 def _rhythm(sample: Sample, cut: int) -> float:
-    """Return by what share the figures may be off because servers still work in step.
+    """Return the relative bias that remains because servers still finish their jobs in step.
 
     Servers who start together, are seldom idle and have work of nearly constant length go on
-    finishing together, in every replication alike. The time that is measured then cuts off up to
-    one round of jobs, and no interval shows it. As in any renewal process, the rhythm fades as
-    exp(-2 pi^2 scv n) over n jobs. Here scv is that of a job with the idle time that follows it.
+    finishing together, in every replication alike. The measured time then cuts off up to one round
+    of jobs, and no interval shows that. As in any renewal process, the effect fades as exp(-2 pi^2
+    scv n) over n jobs, where scv is that of a job plus the idle time after it.
     """
     spec, worst = sample.spec, 0.0
     counters = dict(zip(FACILITY_COUNTERS, sample.facilities.T, strict=True))
@@ -165,7 +169,10 @@ def _rhythm(sample: Sample, cut: int) -> float:
 
 
 def _joined(sample: Sample) -> Floats:
-    """Return how many of each stream joined; infinity for one that is meant to bring nobody."""
+    """Return how many customers of each stream joined.
+
+    It is infinite for a stream with no demand, so that its zero does not count as too little data.
+    """
     counters = dict(zip(STREAM_COUNTERS, sample.streams.T, strict=True))
     joined = counters["arrived"] - counters["balked"]
     for at, stream in enumerate(sample.spec.first_layout.streams):
@@ -175,7 +182,7 @@ def _joined(sample: Sample) -> Floats:
 
 
 def _fewest(metric: Metric, joined: Floats) -> float:
-    """Return the fewest customers on whom any term of a metric rests."""
+    """Return the number of customers behind the term of a metric that has the fewest."""
     terms = [rows for name, rows, weight in metric.top.terms if weight and name in STREAM_COUNTERS]
     return float(min([joined.sum(), *(joined[list(rows)].sum() for rows in terms)]))
 

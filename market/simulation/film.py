@@ -1,4 +1,4 @@
-"""One replication as the data of its moving map: flows by frame, and windows of the trace."""
+"""The data for the animated map of one replication: mean flows by frame, and traced events."""
 
 import math
 from contextlib import closing
@@ -15,7 +15,8 @@ from analytics.ledger import Period, split_reading, widen_reading
 from analytics.threads import one_thread
 from market.base.units import decision_in_words, using
 from market.base.wording import text
-from market.model.market_model import Decision, MarketModel, Replica
+from market.model.core import Decision
+from market.model.market_model import MarketModel, Replica
 from market.model.run_spec import RunSpec
 from market.scenario.scenario import units_of
 from policies.layout import Facility, Layout, Stream
@@ -144,7 +145,10 @@ def _grouped(names: list[str], rest: str) -> tuple[list[str], list[int]]:
 
 
 class Camera:
-    """Takes frames and windows of a model as it runs. Rows that are added keep earlier places."""
+    """Records frames and windows of events from a model as it runs.
+
+    Streams and facilities that are added during the run do not move the earlier ones on the map.
+    """
 
     def __init__(self, model: MarketModel) -> None:
         self._model, self._reading, self._width = model, model.reading, len(model.layout.streams)
@@ -157,7 +161,7 @@ class Camera:
         self._look()
 
     def _look(self) -> None:
-        """Note the links, if they have changed."""
+        """Record how sources and places are linked, if the layout has changed that."""
         if (layout := self._model.layout) is self._layout:
             return
         self._layout, streams, facilities = layout, layout.streams, layout.facilities
@@ -190,7 +194,7 @@ class Camera:
             self.links.append(links)
 
     def take_frame(self) -> None:
-        """Keep the means since the last frame."""
+        """Record the mean flows since the last frame."""
         self._look()
         model, streams, facilities = self._model, len(self._of_stream), len(self._of_facility)
         before = self._reading
@@ -213,7 +217,7 @@ class Camera:
         self.frames.append({"time": model.now, "sources": sources, "places": places})
 
     def open_window(self, events: int) -> None:
-        """Begin to trace: the state of the floor, and then about so many events."""
+        """Start to trace the present state and about so many events, unless the state is huge."""
         self.close_window()
         model = self._model
         counters = Period(0, 0, *split_reading(model.reading, len(model.layout.streams)), {})
@@ -224,7 +228,7 @@ class Camera:
             model.engine.start_trace(int(self._most))
 
     def close_window(self) -> bool:
-        """Keep the trace, if one is open, and return whether it reaches the present."""
+        """Store the open trace, if any, and return whether it is complete up to the present."""
         if not self._most:
             return False
         events: Floats = self._model.engine.end_trace()
@@ -240,7 +244,7 @@ class Camera:
         return not full
 
     def film(self, start: float) -> Film:
-        """Return what has been taken, from ``start`` until now."""
+        """Return all that has been recorded, from ``start`` until now."""
         self._look()
         model, layout = self._model, self._model.layout
         retrying = {

@@ -1,11 +1,12 @@
-"""A simulated market that moves, followed as a fluid."""
+"""The work and capacity over time of a simulated market, by a fluid approximation."""
 
 from functools import partial
 
 import numpy as np
 
 from analytics.distributions import Floats
-from market.model.run_spec import LOST_SHARE, SERVED_SHARE, RunSpec
+from market.model.internal_metrics import LOST_SHARE, SERVED_SHARE
+from market.model.run_spec import RunSpec
 from market.simulation.sample import Sample
 from policies.fluid import Fluid, Shares, moving_fluid
 from policies.load import Load
@@ -16,10 +17,11 @@ _MOST_STEPS, _MOST_CELLS, _FINEST = 200_000, 2_000_000, 64
 def follow(
     sample: Sample, spec: RunSpec, cycle: float, every: bool = False
 ) -> tuple[Floats, list[Load], Fluid]:
-    """Return the times between the steps, the loads and the fluid, up to the horizon of ``spec``.
+    """Return the times between the steps, the distinct loads, and the fluid over those steps.
 
-    That may lie past the sample's. The last policy then holds, and impatient customers fare as
-    they did a whole number of cycles before. The fluid has ``every`` place, or those at risk.
+    They reach to the horizon of ``spec``, which may lie past the sample's. The last policy then
+    stays in force, and impatient customers fare as they did a whole number of cycles before. The
+    fluid covers only the places that may be overloaded, unless ``every`` is set.
     """
     course = sample.course
     if spec.scenario.growth:

@@ -32,7 +32,7 @@ _LEAST_GROWTH = 1.1  # the factor by which users must have risen, for a stall to
 
 
 def measures(sample: Sample) -> list[str]:
-    """Return the keys that the operator moves by plan: subsidies, campaigns, recruiting."""
+    """Return the keys that ``[[changes]]`` set to help growth: prices, staff and marketing."""
     keys = (change.key for change in sample.spec.scenario.changes)
     return list(
         dict.fromkeys(k for k in keys if k.startswith("policy.") or k == "growth.marketing")
@@ -40,7 +40,7 @@ def measures(sample: Sample) -> list[str]:
 
 
 def without_measures(sample: Sample, workers: int | None, progress: Progress) -> Sample:
-    """Return the same replications without the changes of those keys."""
+    """Return the same replications without the changes of `measures`, to show what they did."""
     scenario, dropped = sample.spec.scenario, measures(sample)
     changes = tuple(each for each in scenario.changes if each.key not in dropped)
     spec = replace(sample.spec, scenario=replace(scenario, changes=changes))
@@ -71,7 +71,10 @@ def tell(
     other: Sample | None,
     value: float | None,
 ) -> GrowthEntry:
-    """Return the story, given the run without its measures and the users' lifetime ``value``."""
+    """Return the summary of a launch.
+
+    ``other`` is the same run without its measures, and ``value`` the lifetime value of a user.
+    """
     course, cash = sample.course, None
     times, users = course.times, course.total("users")
     if "cumulative_profit" in sample.spec.traced:
@@ -131,7 +134,10 @@ def _stalls(course: Course, growth: GrowthSettings) -> list[Stall]:
 
 
 def _stall(course: Course, stated: GrowthSettings, window: Floats, pace: float) -> Stall:
-    """Explain a stall by the run at the times of ``window``. Growth had reached ``pace``."""
+    """Return a stall with its cause, judged from the run at the times of ``window``.
+
+    ``pace`` is the fastest growth before it.
+    """
 
     def gained(totals: Floats) -> float:
         return float(np.ptp(np.interp(window, course.times, totals)))
@@ -158,9 +164,10 @@ def _expected_stall(state: State, growth: GrowthSettings) -> Stall:
 def _explained(
     users: float, former: float, bad: float, growth: GrowthSettings, pace: float
 ) -> Stall:
-    """Blame bad visits if it would grow well without them; else the few prospects, or churn.
+    """Return a stall with its cause: bad visits, too few prospects, or churn.
 
-    Few prospects are named in either case, since better service would then win few more users.
+    Bad visits are the cause if the market would grow well without them. The reason then also says
+    if few prospects are left, since better service would win few more users.
     """
     prospects = max(1 - (users + former) / growth.population, 0.0)
     told = prospects * growth.word_of_mouth * users

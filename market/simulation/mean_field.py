@@ -38,13 +38,13 @@ _MOST_AT_STAKE = 0.1  # the share of the users that a backlog may win or lose
 
 @dataclass(frozen=True)
 class Outlook:
-    """What theory expects of the users.
+    """What the mean-field equations predict for the users.
 
     Attributes:
-        forecasts: For each period, the kind's predictions at the expected demand, and the users'.
-        stall: The state in which growth would stall if all stayed as it is at the horizon.
-        net_growth: Numbers of users, and the users that so many would gain per unit of time then.
-        critical_mass: The start below which they would dwindle then, and above which grow.
+        forecasts: For each period, the predicted users and the kind's predictions at their demand.
+        stall: The state in which growth would stop, if the market stayed as it is at the horizon.
+        net_growth: Numbers of users, and the net growth rate at each, in that same market.
+        critical_mass: The number of users below which that market shrinks.
     """
 
     forecasts: list[Forecast]
@@ -82,7 +82,7 @@ class _Path:
 
 
 def outlook(course: Course, growth: GrowthSettings, spells: Sequence[Spell]) -> Outlook:
-    """Return the mean field beside a run and its ``spells`` of overload."""
+    """Return the mean-field prediction for a run, up to where its assumptions fail."""
     spec, steady, warnings = course.spec, SteadyStates(course.spec, growth), []
     path = _follow_run(course, growth, steady, spells)
     last = State(*path.states[-1].tolist())
@@ -151,9 +151,9 @@ def _follow_while_known(
 def _as_far_as_it_applies(
     times: Floats, course: Course, steady: SteadyStates, spells: Sequence[Spell]
 ) -> tuple[Floats, str]:
-    """Return ``times`` up to the first at which the equations' assumptions fail, and which does.
+    """Return ``times`` up to the first at which an assumption of the equations fails, and why.
 
-    They take it that all replications have about as many users, and that there is no backlog.
+    They assume that all replications have about as many users, and that there is no backlog.
     """
     users, spread = (
         np.interp(times, course.times, each)
@@ -187,7 +187,7 @@ def _in_backlog(times: Floats, spells: Sequence[Spell]) -> np.ndarray:
 def _with_figures(
     path: _Path, spec: RunSpec, growth: GrowthSettings, spells: Sequence[Spell]
 ) -> tuple[_Path, Floats]:
-    """Return the path as far as theory goes, and a row of the reported metrics for each piece."""
+    """Return the path as far as theory reaches, and the reported metrics in each of its pieces."""
     figures = np.full((len(path.steady), len(spec.first_layout.reported)), np.nan)
     if not path.steady:
         return path, figures
@@ -271,12 +271,15 @@ def _still_repeats(change: Change, time: float) -> bool:
 def _looking_ahead(
     found: Outlook, spec: RunSpec, last: State | None, steady: SteadyStates
 ) -> Outlook:
-    """Add what follows from the market and the policy, and the ``last`` state, at the horizon."""
+    """Add the net growth, the critical mass and the stall that the market at the horizon implies.
+
+    ``last`` is the predicted state at the horizon, or None if the prediction ended before it.
+    """
     values = spec.schedule.in_force(spec.horizon)[0]
     settings = spec.schedule.growth(values)
     assert settings is not None
     rates = settings.rates(spec.horizon)
-    if spec.scenario.adapt.operator != "fixed" or spec.custom:  # the policy will not stand still
+    if spec.scenario.adapt.operator != "fixed" or spec.custom:  # the policy will go on changing
         return found
     if any(_still_repeats(each, spec.horizon) for each in spec.scenario.changes):
         return found  # the horizon falls on one phase of the cycle, which says little of the rest

@@ -23,9 +23,10 @@ _MOMENTS = 11  # a prime, so that they fall on different hours of a period of 7 
 
 
 def period_forecasts(sample: Sample, spells: Sequence[Spell]) -> tuple[list[Forecast], list[str]]:
-    """Return each period's mean of its moments' steady states, and warnings.
+    """Return a prediction for each period, and warnings.
 
-    A moment has its offered load and the typical policy. What customers meet is weighted by demand.
+    It is the mean of the steady states at some moments of the period, each at its offered load and
+    under the typical policy. Figures of customers, such as waits, are weighted by demand.
     """
     spec, layout, reached = sample.spec, sample.spec.first_layout, sample.periods_reached
     forecasts, warnings = [Forecast()] * len(spec.period_ends), list[str]()
@@ -87,7 +88,7 @@ def _steady_states(sample: Sample, times: Floats, periods: np.ndarray) -> tuple[
     """
     spec, layout = sample.spec, sample.spec.first_layout
     policies = sample.course.policies_before(times)
-    offered, held = spec.schedule.offered(times, spec.lags), spec.schedule.in_force(times)
+    offered, in_force = spec.schedule.offered(times, spec.lags), spec.schedule.in_force(times)
     keys = [
         (id(policy), *(f"{each:.7g}" for each in values))
         for policy, values in zip(policies, offered, strict=True)
@@ -98,7 +99,9 @@ def _steady_states(sample: Sample, times: Floats, periods: np.ndarray) -> tuple[
     rows, skipped = list[list[float]](), periods % stride > 0
     for at, key in enumerate(keys):
         if not (skipped[at] or key in known):
-            known[key] = _steady_state(spec, offered[at], spec.scheduled(policies[at], held[at]))
+            known[key] = _steady_state(
+                spec, offered[at], spec.scheduled(policies[at], in_force[at])
+            )
         rows.append(rows[-1] if skipped[at] else known[key])
     return np.array(rows), skipped
 

@@ -1,4 +1,4 @@
-"""Each period's prediction in a market that moves, and what the simulation says of it."""
+"""The prediction for each period of a run, and the simulation's verdict on it."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -12,6 +12,7 @@ from analytics.estimation import score_band
 from analytics.ledger import TIME, Metric
 from analytics.verdicts import Evidence, Prediction, Verdict, judge
 from market.kinds.base import Forecast
+from market.model.change_costs import ChangeCosts
 from market.model.run_spec import RunSpec
 from market.simulation.entries import REFUTED, PeriodCounts, Unpredicted
 from market.simulation.evidence import HANDFUL, Findings
@@ -43,7 +44,11 @@ class PeriodPredictions:
     def of(
         cls, sample: Sample, forecasts: Sequence[Forecast], transient: Transient
     ) -> "PeriodPredictions":
-        """Take the forward equations where they fit, then the steady state, then them again."""
+        """Choose the best prediction for each period and metric, leaving out refuted ones.
+
+        The order of preference is: the forward equations where they are exact or close, then the
+        steady states in ``forecasts``, then the forward equations where they are only rough.
+        """
         spec = sample.spec
         values, metrics = steady_values(spec, forecasts), spec.first_layout.reported
         fits = np.zeros(values.shape, int)
@@ -58,7 +63,7 @@ class PeriodPredictions:
         return cls(values, fits, refuted & np.isnan(values))
 
     def gaps(self, spec: RunSpec, forecasts: Sequence[Forecast]) -> list[Unpredicted]:
-        """Return why periods lack predictions that others have, or that theory offered."""
+        """Return the reasons why some periods have no prediction, each with what it affects."""
         shown = [each.shown for each in spec.first_layout.reported]
         unknown = np.isnan(self.values) & ~self.refuted & shown
         if not np.isnan(self.values).all():
@@ -91,7 +96,7 @@ def steady_values(spec: RunSpec, forecasts: Sequence[Forecast]) -> Floats:
     )
     values[:, [each.bottom is None and not each.level for each in metrics]] = np.nan
     values = np.resize(values, (len(spec.period_ends), len(metrics)))
-    charged = spec.charges(spec.period_ends)[:, : len(metrics)]
+    charged = ChangeCosts(spec).charges(spec.period_ends)[:, : len(metrics)]
     rates = np.diff(charged, axis=0, prepend=0) / np.diff(spec.period_ends, prepend=0)[:, None]
     values += np.where([each.level for each in metrics], charged, rates)
     return values
@@ -100,7 +105,8 @@ def steady_values(spec: RunSpec, forecasts: Sequence[Forecast]) -> Floats:
 def _refuted(sample: Sample, predicted: Floats) -> np.ndarray:
     """Return where approximations are far from the simulation, by period and reported metric.
 
-    One that fails in many periods passes in the others only for their noise, so it fails in all.
+    If a metric's approximation fails in many periods, it is refuted in all: it passes in the others
+    only because they are noisy.
     """
     layout, estimates = sample.spec.first_layout, sample.by_period
     means, reach = (x[:, : len(layout.reported)] for x in (estimates.mean, estimates.half_width))
@@ -164,9 +170,10 @@ def verdict_table(sample: Sample, predicted: PeriodPredictions) -> pd.DataFrame:
 
 
 def _verdict(metric: Metric, seen: Evidence, predicted: float, compared: int) -> Verdict:
-    """Judge a period. Replications that saw few rare events also look steadier than they are.
+    """Return whether a period's figure agrees with its prediction.
 
-    So the error is widened by as much as the figure is nearer to a bound than its prediction is.
+    Replications that saw few rare events understate their own variance. So the standard error is
+    multiplied by how many times nearer to its bound the figure is than the prediction.
     """
     mean, error = seen.mean, seen.error
     size = max(abs(predicted), metric.scale, 0.05 * metric.fraction)

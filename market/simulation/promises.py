@@ -62,21 +62,21 @@ class Miss:
 
 @dataclass(frozen=True)
 class PromiseVerdict:
-    """What became of one promise.
+    """Whether one promise was kept, with the evidence.
 
     Attributes:
         status: ``kept`` or ``broken`` if exact theory or the whole interval says so, ``unclear`` if
-            an interval reaches across the limit, and ``unknown`` if there is no figure.
+            an interval contains the limit, and ``unknown`` if there is no figure.
         figure: The metric over the whole run, or theory's exact figure.
         reason: Why there is no figure, or why more replications would not settle it.
-        first: In a market that moves, where it first breaks.
-        worst: And where it is missed by the most.
-        close: Whether a figure is so near its limit that more replications may change the status.
+        first: In a market that moves, the period in which it first breaks.
+        worst: The period in which it is missed by the most.
+        missed: In how many periods it is missed, of the ``periods`` in which it applies.
         limit_moves: Whether its limit differs between periods. ``promise`` is then as it stood
             when it first broke, or else when it was missed by the most.
-        missed: How many of the ``periods`` in which it applies miss it.
-        by_period: In each of those, the share of its limit by which it is missed, with the standard
-            error. It is 1 if those who came have left and there is no figure.
+        close: Whether a figure is so near its limit that more replications may change the status.
+        by_period: For each period in which it applies, the miss as a share of the limit, and the
+            standard error of that. The miss is 1 if all who came left unserved.
     """
 
     promise: Promise
@@ -93,7 +93,7 @@ class PromiseVerdict:
 
     @property
     def shortfall(self) -> float:
-        """By what share of its limit a figure misses, at the worst; infinite without a figure."""
+        """The worst miss, as a share of the limit: 0 if it is kept, infinite with no figure."""
         if self.status == "unknown":
             return math.inf
         if self.status == "kept" or (self.periods and not self.missed):
@@ -120,7 +120,7 @@ class PromiseVerdict:
         return figure_of(self.promise.metric, self.figure)
 
     def clause(self) -> str:
-        """Return what became of it, in few words."""
+        """Return the verdict as a short clause, for a first sentence."""
         if self.first:
             promise = promise_in_words(self.first.promise)
             return f"the promise of {promise} first breaks at {when(self.first.time)}"
@@ -133,7 +133,7 @@ class PromiseVerdict:
         return f"the promise of {promise_in_words(self.promise)} {told[self.status]}"
 
     def warning(self) -> str:
-        """Return what became of a promise that is not kept, with the evidence."""
+        """Return the warning for a promise that is not shown to be kept, with its figures."""
         if self.status == "unknown":
             return f"The promise of {self.promise} cannot be called kept: {self.reason}."
         broken = self.status == "broken"
@@ -156,7 +156,7 @@ class PromiseVerdict:
 
 
 def relative_miss(promise: Promise, figure: float, margin: float = 0.0) -> float:
-    """Return by what share of its limit a figure misses, if it is given ``margin``.
+    """Return by what share of its limit a figure misses a promise, after allowing it ``margin``.
 
     It is at most zero if the promise is kept, and infinite if there is no figure.
     """
@@ -214,7 +214,10 @@ class PeriodFigures:
 def judge_periods(
     promised: Sequence[Sequence[Promise]], figures: PeriodFigures
 ) -> list[PromiseVerdict]:
-    """Judge each promise, given those in force in each period. The 5% of false alarms is shared."""
+    """Judge each promise over all periods, given the promises in force in each.
+
+    The 5% chance of a false alarm is divided among all promises and periods (Bonferroni).
+    """
     histories: dict[tuple[str, bool, int], dict[int, Promise]] = {}
     for period, promises in enumerate(promised):
         seen: Counter[tuple[str, bool]] = Counter()
@@ -229,6 +232,10 @@ def judge_periods(
 def _judge_history(
     history: dict[int, Promise], figures: PeriodFigures, tail: float, promises: int
 ) -> PromiseVerdict:
+    """Judge one promise, given its form in each period in which it applies.
+
+    ``tail`` is the chance of a false alarm in one period, and ``promises`` how many the run has.
+    """
     promise = next(iter(history.values()))
     at = figures.layout.columns[promise.metric]
     if figures.layout.metrics[at].at_end:
@@ -290,7 +297,10 @@ def _judge_history(
 
 
 def _errors(figures: PeriodFigures, at: int, periods: list[int], limits: Floats) -> Floats:
-    """Return the standard errors. A few customers who fared alike do not make one small."""
+    """Return each period's standard error, with a floor where the period has few customers.
+
+    A few customers who happened to fare alike would otherwise give an error near zero.
+    """
     metric, joiners = figures.layout.metrics[at], figures.cohorts.joiners[periods, at]
     spread = np.sqrt(np.clip(limits * (1 - limits), 0, 1)) if metric.fraction else np.abs(limits)
     if metric.of_replications:
@@ -322,7 +332,10 @@ def _interval(
 
 
 def _why_unknown(figures: PeriodFigures, values: Floats, at: int, periods: list[int]) -> str | None:
-    """Return why a promise lacks a figure. Those who may yet be served in time need none."""
+    """Return why a promise cannot be judged, or None if it can.
+
+    A period with no figure is harmless if its customers are still waiting when the run ends.
+    """
     if figures.cut_short:
         return "the run was cut short"
     undefined = np.isnan(values)

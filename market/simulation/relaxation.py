@@ -19,11 +19,11 @@ _AFTER_OVERLOAD = 3.0  # how far from its steady state a figure is then, by its 
 
 
 def magnitudes(layout: Layout, figures: Floats) -> Floats:
-    """Return the size against which an error counts, given a column for each reported metric.
+    """Return the size against which each figure's error is measured, a column for each metric.
 
-    A share is measured from its nearer bound. A figure near zero is set against its metric's scale,
-    and a rate, such as a profit, also against its size at other times. The scale of a flow of money
-    is that of the potential market, so it counts only up to the most that the flow ever is.
+    For a share it is the distance to its nearer bound. For a figure near zero it is the metric's
+    scale, and for a rate such as profit also a tenth of its largest value. The scale of a flow of
+    money is that of the whole potential market, so it is capped at the flow's largest value.
     """
     metrics, sizes = layout.reported, np.abs(figures)
     largest = np.nan_to_num(sizes).max(axis=0, initial=0.0)

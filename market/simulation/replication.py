@@ -1,4 +1,4 @@
-"""One replication, reduced to sums."""
+"""Running one replication, and reducing it to the sums from which everything is estimated."""
 
 from contextlib import closing
 from dataclasses import dataclass
@@ -10,7 +10,8 @@ from analytics.distributions import Floats
 from analytics.histogram import COUNT
 from analytics.ledger import STREAM_COUNTERS, split_reading
 from market.kinds.base import Policy
-from market.model.market_model import Decision, Replica
+from market.model.core import Decision
+from market.model.market_model import Replica
 from market.model.run_spec import RunSpec
 
 # A run is cut into 100 equal slices, and MSER-5 takes them five at a time.

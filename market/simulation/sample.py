@@ -11,7 +11,7 @@ from analytics.histogram import BINS, empty_histograms, merged
 from analytics.ledger import FACILITY_COUNTERS, STREAM_COUNTERS
 from analytics.theory.growth import USER_COHORTS
 from market.kinds.base import Policy
-from market.model.market_model import Decision
+from market.model.core import Decision
 from market.model.run_spec import RunSpec
 from market.simulation.budget import GROUPS
 from market.simulation.course import Course, numerical_decisions
@@ -78,7 +78,7 @@ class Sample:
 
     @property
     def by_period(self) -> Estimates:
-        """Each metric in each period. There is none after any replication was stopped."""
+        """Each metric's estimate in each period; NaN once any replication has been stopped."""
         estimates = self.timeline.estimates()
         estimates.mean[:] = self.spec.first_layout.within_bounds(estimates.mean)
         estimates.mean[self.periods_reached :] = estimates.error[self.periods_reached :] = np.nan
@@ -86,7 +86,7 @@ class Sample:
 
     @property
     def typical_policies(self) -> list[Policy]:
-        """The typical policy at the end of each period. One that lasts is the same object."""
+        """The typical policy at the end of each period. See `Course.policies`."""
         return self.course.policies_before(self.spec.period_ends)
 
     def add(self, one: Replication) -> None:

@@ -44,16 +44,18 @@ class Spell:
 
 
 def worst_spell(spells: list[Spell]) -> Spell:
-    """Return the one that lasts, or else the first of those that fall furthest behind."""
+    """Return the spell that never clears, or else the first of those with the largest backlog."""
     return max(spells, key=lambda each: (each.lasting, float(f"{each.backlog:.3g}")))
 
 
 @dataclass(frozen=True)
 class _Window:
-    """The times between steps, of which the first ``within`` lie in the run.
+    """A grid of time steps, which may go on past the end of the run.
 
     Attributes:
-        cycle: The time over which a backlog at the last step is compared with an earlier one.
+        edges: The times between the steps.
+        within: How many of the steps lie in the run.
+        cycle: How far back from the last step to look, to tell whether a backlog is growing.
     """
 
     spec: RunSpec
@@ -71,7 +73,7 @@ class _Window:
         return float(self.edges[edge]) if edge < self.within else None
 
     def with_lasting(self, spells: list[Spell], backlog: Floats, idle: np.ndarray) -> list[Spell]:
-        """Return one place's spells, with those at the end made one that lasts, if they do."""
+        """Return one place's spells, with the last ones merged if their backlog never clears."""
         uncleared = [each for each in spells if each.cleared is None]
         if not uncleared:
             return spells
@@ -129,9 +131,10 @@ def find_spells(sample: Sample) -> list[Spell]:
 def _looking_ahead(
     sample: Sample, find: Callable[[RunSpec, float], list[Spell]], farthest: float
 ) -> list[Spell]:
-    """Find spells; and again past the horizon, if one is open and the changes say what follows.
+    """Return the spells that ``find`` gives, looking past the horizon if one has not cleared.
 
-    That is until every shock and table that has begun is over, and then for one more cycle.
+    That tells a peak which the horizon cuts off from lasting overload. It looks until every shock
+    and table that has begun is over, and one cycle more, but at most ``farthest`` horizons.
     """
     spec, horizon = sample.spec, sample.spec.horizon
     spells = find(spec, horizon)
@@ -156,7 +159,7 @@ def _is_explained(seen: Spell, known: list[Spell]) -> bool:
 
 
 def _by_work(fluid: Fluid, load: Load, window: _Window) -> list[Spell]:
-    """Return the spells of the places that are furthest behind."""
+    """Return the spells in which work exceeds capacity, at the places with the largest backlogs."""
     columns = np.flatnonzero(fluid.overloaded[: window.within].any(axis=0))
     behind = fluid.backlog[: window.within, columns]
     order = np.lexsort((-behind.max(axis=0), -behind[-1]))[:_MOST_PLACES]
@@ -201,7 +204,10 @@ def _by_trend(
     doubt: dict[int, np.ndarray],
     edges: Floats,
 ) -> list[Spell]:
-    """Return the rises of the simulated queues, given the steps of ``doubt`` at each place."""
+    """Return the spells in which simulated queues grow, where work and capacity cannot tell.
+
+    ``doubt`` flags, for each such place, the steps between ``edges`` in which they cannot.
+    """
     queues = [tuple(load.patient_at(at)) for at in doubt]
     end = sample.reached if sample.overloads else spec.horizon
     times, growths, arrivals, replications = probe_queues(spec, queues, end, sample.reached)

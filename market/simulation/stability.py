@@ -1,4 +1,4 @@
-"""Whether a market at rest is overloaded: by theory, by work and capacity, or by its trend."""
+"""Whether a market has a steady state: by theory, by work against capacity, or by simulation."""
 
 from contextlib import closing
 from dataclasses import dataclass, replace
@@ -25,11 +25,11 @@ _SURELY_STABLE = 0.95  # a predicted utilization that leaves room for an approxi
 
 @dataclass(frozen=True)
 class Stability:
-    """The verdict on a market at rest. With neither field, it is stable.
+    """The verdict on a market's steady state. If both fields are None, it is stable.
 
     Attributes:
         overload: Why it has no steady state.
-        doubt: Why that could not be settled.
+        doubt: Why the check was inconclusive.
     """
 
     overload: str | None = None
@@ -37,10 +37,11 @@ class Stability:
 
 
 def stability(spec: RunSpec, forecast: Forecast) -> Stability:
-    """Judge a stage, given theory's forecast for it.
+    """Return whether a market has a steady state, given theory's forecast for it.
 
-    The verdict does not depend on how long a command goes on to simulate, so all commands reach
-    the same one. A market that moves has spells of overload instead.
+    Where neither theory nor capacity decides, one long replication does. That is separate from the
+    run itself, so every command reaches the same verdict however long it simulates. A market that
+    moves is not judged here: `find_spells` finds its overloads afterwards.
     """
     if spec.moves:
         return Stability()
@@ -100,10 +101,10 @@ def _growing(place: str, waiting: float, time: float) -> Stability:
 
 
 def _grows(levels: Floats, last: bool) -> np.ndarray:
-    """Test each queue's 20 increments, by Student's t.
+    """Return which queues grow significantly, by Student's t on 20 increments of each.
 
-    Before the last round the test is stricter, and the growth must not be slowing as a warm-up's
-    does.
+    Before the ``last`` round the test is stricter, and the growth must not be slowing down, as it
+    would in a warm-up.
     """
     steps = np.diff(levels[::5], axis=0)
     error = steps.std(axis=0, ddof=1) / np.sqrt(len(steps))
@@ -114,6 +115,6 @@ def _grows(levels: Floats, last: bool) -> np.ndarray:
 
 
 def _memory(levels: Floats) -> Floats:
-    """Return each queue's correlation from one reading to the next. Near 1, it wanders freely."""
+    """Return each queue's lag-1 autocorrelation. Near 1, the queue has not settled."""
     apart = levels - levels.mean(axis=0)
     return (apart[1:] * apart[:-1]).sum(axis=0) / np.maximum((apart**2).sum(axis=0), 1e-12)

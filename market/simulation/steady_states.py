@@ -88,7 +88,10 @@ class SteadyStates:
         )
 
     def under(self, values: Values, policy: Policy, responds: bool = False) -> ByDemand:
-        """Return those of a moment's market; if ``responds``, with everybody in equilibrium."""
+        """Return the steady states, by demand, of the market at ``values`` under a policy.
+
+        If ``responds``, customers and providers are in equilibrium at each demand.
+        """
         key = self._spec.schedule.apart_from_users(values), id(policy), responds
         if key not in self._known:
             at_rate = partial(self._steady_state, values, policy, responds)
@@ -109,8 +112,8 @@ class SteadyStates:
             world = spec.schedule.world(spec.schedule.with_demand(values, rate))
             policy = spec.scheduled(policy, values)
             if responds:
-                held = spec.kind.held() if scenario.adapt.active else scenario.policy
-                policy = spec.kind.respond(world, policy, held)
+                fixed = spec.kind.held() if scenario.adapt.active else scenario.policy
+                policy = spec.kind.respond(world, policy, fixed)
             forecast = spec.kind.predict(world, policy, quick=True)
         except InputError:  # theory does not reach this moment, though the simulation may
             forecast = Forecast()

@@ -62,7 +62,7 @@ def _troubles(assessment: Assessment) -> tuple[dict[str, Event | None], list[Eve
 
 
 def break_even(sample: Sample, objective: str) -> Event | None:
-    """Return the time from which all that has been earned stays above zero."""
+    """Return the time from which the earnings so far stay above zero, if they end above it."""
     if sample.spec.minimises or sample.overloads:
         return None
     times, earned = sample.course.times, sample.course.total(objective)
@@ -78,9 +78,9 @@ def break_even(sample: Sample, objective: str) -> Event | None:
     return {"time": float(time), "event": event}
 
 
-def standing_still(sample: Sample, workers: int | None, progress: Progress) -> Sample:
-    """Return the same replications, on the same customers, with every agent keeping to the plan."""
-    spec = replace(sample.spec, still=True)
+def without_adapting(sample: Sample, workers: int | None, progress: Progress) -> Sample:
+    """Return the same replications, on the same customers, with no change of policy."""
+    spec = replace(sample.spec, fixed_policy=True)
     if _orbit_grows_for_good(spec):  # following its ever more retries would tell nothing new
         servers = sum(each.most_servers for each in spec.first_layout.facilities)
         crowd = int(_TELLING_CROWD + 20 * servers + spec.customers / 100)
@@ -89,7 +89,7 @@ def standing_still(sample: Sample, workers: int | None, progress: Progress) -> S
 
 
 def _orbit_grows_for_good(spec: RunSpec) -> bool:
-    """Return whether customers retry, and theory has one overload, which lasts to the end."""
+    """Return whether customers retry, and the market is overloaded from some time to the end."""
     schedule, streams = spec.schedule, spec.first_layout.streams
     if not any(each.retry_rate and each.patience == np.inf for each in streams):
         return False
@@ -106,29 +106,33 @@ def _orbit_grows_for_good(spec: RunSpec) -> bool:
     return next(unstable) and not any(dropwhile(bool, unstable))
 
 
-def gain(sample: Sample, still: Sample, objective: str) -> AdaptationGain | None:
-    """Return the paired difference in the objective, over the time that both runs reached."""
+def gain(sample: Sample, unadapted: Sample, objective: str) -> AdaptationGain | None:
+    """Return what adapting gains over no change of policy, in the time that both runs reached."""
     spec, at = sample.spec, sample.spec.first_layout.columns[objective]
-    batches = int(min(sample.reached, still.reached) / spec.horizon * BATCHES + 1e-9)
+    batches = int(min(sample.reached, unadapted.reached) / spec.horizon * BATCHES + 1e-9)
     if not batches:
         return None
-    adapting, fixed = (each.batches[:, :batches, :, at].sum(axis=1) for each in (sample, still))
+    adapting, fixed = (each.batches[:, :batches, :, at].sum(axis=1) for each in (sample, unadapted))
     found = paired_difference(*((fixed, adapting) if spec.minimises else (adapting, fixed)))
     return {**found, "until": spec.horizon * batches / BATCHES}
 
 
-def tell(sample: Sample, assessment: Assessment, still: Sample | None, objective: str) -> Story:
-    """Return the spells of overload, and the milestones by name and in order as the ``story``."""
+def tell(sample: Sample, assessment: Assessment, unadapted: Sample | None, objective: str) -> Story:
+    """Return the spells of overload, the milestones, and the gain from adapting.
+
+    ``unadapted`` is the same run with no change of policy. The ``story`` has the milestones in
+    order.
+    """
     milestones, events = _troubles(assessment)
     milestones["break_even"] = break_even(sample, objective)
     adaptation = None
-    if still is not None:
-        fixed = assess(weigh(still), Stability(), {})
+    if unadapted is not None:
+        fixed = assess(weigh(unadapted), Stability(), {})
         for name, event in _troubles(fixed)[0].items():
             if event:
                 event["event"] = f"Had everyone stood still. {event['event']}"
             milestones[f"{name}_standing_still"] = event
-        if adaptation := gain(sample, still, objective):
+        if adaptation := gain(sample, unadapted, objective):
             adaptation["standing_still_overloaded"] = bool(fixed.spells)
     different = {each["event"]: each for each in (*milestones.values(), *events) if each}
     spells = assessment.spells

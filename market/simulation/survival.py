@@ -1,4 +1,4 @@
-"""Whether a policy survives its own simulation: does its theory hold, and would everyone stay?"""
+"""Checks of advice against its own simulation: does its theory hold, and would everyone stay?"""
 
 from collections.abc import Mapping
 
@@ -63,9 +63,10 @@ def contradiction_in_words(names: list[str], findings: Findings, forecast: Forec
 
 
 def departures(spec: RunSpec, findings: Findings, exact: Mapping[str, float]) -> list[str]:
-    """Return a clause on each condition for staying that fails, at both ends of the intervals too.
+    """Return a clause on each party that would leave the market, by the kind's audit.
 
-    Where agents adapt, or the terms change, the opening policy is not what the figures came from.
+    A condition counts as failed only if it fails at the means and at both ends of the intervals.
+    Nothing is checked if the policy or the terms change, since the audit is of the opening policy.
     """
     if spec.adapts or len(spec.schedule.epochs) or spec.schedule.rosters:
         return []

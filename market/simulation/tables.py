@@ -13,7 +13,8 @@ from analytics.histogram import percentiles
 from analytics.ledger import FACILITY_COUNTERS, OUTCOMES, STREAM_COUNTERS
 from market.base import limits
 from market.base.wording import number, text
-from market.model.market_model import Decision, Replica
+from market.model.core import Decision
+from market.model.market_model import Replica
 from market.model.run_spec import RunSpec, bounded
 from market.simulation.evidence import warm_up_batches
 from market.simulation.replication import replicate

@@ -8,7 +8,7 @@ import pandas as pd
 from analytics.distributions import Floats
 from analytics.estimation import score_band, wilson
 from analytics.ledger import Metric, qualified
-from market.model.run_spec import CROWD, STILL_WAITING
+from market.model.internal_metrics import CROWD, STILL_WAITING
 from market.simulation.sample import Sample, numerical_decisions
 
 _Z_SQUARED, _FEW_EVENTS = 1.96**2, 5

@@ -35,6 +35,7 @@ from analytics.theory.transient.chain import (
     overtime_ends,
 )
 from analytics.theory.transient.waits import Fates, fates
+from market.model.change_costs import ChangeCosts
 from market.model.run_spec import RunSpec
 from market.scenario.scenario import varies_at_random
 from policies.disciplines import FirstComeFirstServed
@@ -46,7 +47,7 @@ _STEPS = 24  # of a run, in each of which one facility feeds another at a consta
 
 
 class Fit(IntEnum):
-    """How well the chain stands for a facility."""
+    """How closely the Markov chain describes a facility."""
 
     ROUGH = 1  # its work is not exponential, or its arrivals not Poisson
     CLOSE = 2  # all is exponential, but something is not quite as the chain has it
@@ -79,9 +80,12 @@ class _Counters:
 
 @dataclass(frozen=True)
 class Transient:
-    """Each metric by period and over the whole run, from the counters of each `Fit` or better.
+    """The predictions of the forward equations.
 
-    ``too_large`` is whether the equations for the periods would have taken too long.
+    Attributes:
+        by_period: For each `Fit`, the metrics of each period, from the counters that fit so well
+            or better. ``overall`` has the same for the whole run.
+        too_large: Whether the equations for the periods would have taken too long.
     """
 
     by_period: dict[Fit, Floats] = field(default_factory=dict)
@@ -91,7 +95,7 @@ class Transient:
 
 @cached_by_identity(maxsize=2)
 def predict_transient(spec: RunSpec) -> Transient:
-    """Return what the forward equations say of a market whose every movement is given."""
+    """Return the predictions. There are none if agents adapt, or demand is random or grows."""
     if not (chains := _chains(spec)):
         return Transient()
     found = _solved(spec, chains, spec.period_ends)
@@ -103,7 +107,7 @@ def predict_transient(spec: RunSpec) -> Transient:
 
 
 def _chains(spec: RunSpec) -> list[int]:
-    """Return the facilities that the equations can follow: none unless every movement is given."""
+    """Return the facilities that are Markov chains; none unless all changes are known ahead."""
     layout, scenario = spec.first_layout, spec.scenario
     if spec.adapts or spec.custom or scenario.growth or layout.discount_rate:
         return []
@@ -121,7 +125,7 @@ def _solved(spec: RunSpec, chains: list[int], ends: Floats, work: float = Budget
 def exact_periods(spec: RunSpec, work: float | None = None) -> dict[str, Floats]:
     """Return each metric's exact figure in each period, as far as the equations give one.
 
-    With ``work``, there are none if they take more than that `Budget`.
+    With ``work``, the result is empty if solving them takes more than that.
     """
     if work and (chains := _chains(spec)):
         found = _solved(spec, chains, spec.period_ends, work)
@@ -343,7 +347,7 @@ class _Solution:
             cohorts = Gauge(cohort_sums, None)(self._cohorts.at_least(fit))
             sums = np.zeros((len(self._ends), len(by_arrival)))
             np.add.at(sums, periods, np.where(by_arrival, cohorts, flows))
-            sums += np.diff(spec.charges(self._ends), axis=0, prepend=0)
+            sums += np.diff(ChangeCosts(spec).charges(self._ends), axis=0, prepend=0)
             found.by_period[fit], found.overall[fit] = _ratios(sums), _ratios(sums.sum(axis=0))
         return found
 

@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from analytics.distributions import Floats
+from market.model.internal_metrics import BACKLOG
 from market.model.market_model import Replica
-from market.model.run_spec import BACKLOG, RunSpec
+from market.model.run_spec import RunSpec
 from policies.fluid import lindley
 
 _SLACK = 0.005  # of the arrivals, by which a simulated queue may grow without being behind
@@ -18,9 +19,11 @@ _READINGS, _READINGS_A_CYCLE, _MOST_READINGS = 400, 48, 20_000
 
 @dataclass(frozen=True)
 class Rise:
-    """Steps in which a queue grows by ``size``: from ``first`` up to ``peak``, gone by ``after``.
+    """A significant growth of a queue, in numbers of steps.
 
     Attributes:
+        first: The step in which it begins. It grows until ``peak``, and is gone by ``after``.
+        size: By how many customers it grows.
         going_on: Whether the queue is still near its peak at the last step.
     """
 
@@ -38,10 +41,10 @@ def runs(flags: np.ndarray) -> Iterator[tuple[int, int]]:
 
 
 def rises_in(growth: Floats, arrivals: Floats, replications: int) -> tuple[Floats, list[Rise]]:
-    """Return how far a queue is behind after each step, and where it grows beyond chance.
+    """Return a queue's backlog after each step, and the rises that chance does not explain.
 
-    At full load a queue wanders by about the square root of twice the arrivals. A rise is 1.5
-    times that, and three standard errors more.
+    At full load a queue wanders by about the square root of twice the arrivals. A rise must exceed
+    1.5 times that, plus three standard errors.
     """
     behind, rises = lindley(growth - _SLACK * arrivals), []
     for first, after in runs(behind > 0):

@@ -20,7 +20,7 @@ from market.simulation.outcome import Outcome
 from market.simulation.promises import PromiseVerdict, judge_figure, loss_warnings
 
 # The named proposals: theory's policy as planned, and its best policy for each world.
-PLAN, HINDSIGHT = "plan", "rival"
+PLAN, HINDSIGHT = "plan", "hindsight"
 
 _UNSETTLED, _NO_FIGURE = 1e-9, 1e3  # the least and the most that a promise counts as missed by
 

@@ -23,7 +23,7 @@ from market.commands.optimize.contest import MOST_CANDIDATES, Candidate, Contest
 from market.commands.optimize.result import Optimization
 from market.commands.optimize.sentences import THEORY, in_words
 from market.commands.optimize.summary import Advice, OptimizeSummary, Rejected, WorstRegret
-from market.experiments.caveats import held_fixed, range_ends
+from market.experiments.caveats import prices_without_effect, range_ends
 from market.experiments.designs import Span, read_axis
 from market.experiments.factors import Factor, find_factors
 from market.experiments.requirements import with_requirements
@@ -159,7 +159,7 @@ def _optimize(
         "caveats": [
             *(f"the promise of {each} is not settled" for each in unsettled),
             *filter(None, [chosen["peaks"]]),
-            *held_fixed(world, choices),
+            *prices_without_effect(world, choices),
             *(each + fixed_demand for each in chosen["losses"]),
         ],
         "kept_settings": {
@@ -177,13 +177,13 @@ def _optimize(
 
 
 def _baseline(scenario: Scenario, plan: Plan) -> str:
-    """Return what to call the policy from which the search sets out."""
+    """Return the name, for sentences, of the policy with which the search starts."""
     if scenario.adapt.operator != "fixed":
         sort = "forecasting" if scenario.adapt.operator == "forecast" else "replanning"
         return f"the {sort} operator's policy"
     variables = kind_of(scenario).decision_variables(scenario.market, plan.policy)
-    held = written(scenario)
-    solved = [each.decision for each in variables if get_key(held, each.key) is None]
+    stated = written(scenario)
+    solved = [each.decision for each in variables if get_key(stated, each.key) is None]
     return THEORY if any(each in plan.policy for each in solved) else "the policy as given"
 
 
@@ -261,10 +261,10 @@ def _warnings(scenario: Scenario, contest: Contest, summary: OptimizeSummary) ->
         )
     if contest.fixed:
         warnings.append(f"{listed(contest.fixed)} was not searched, since [[changes]] move it.")
-    held = [key for key in summary["settings"] if key not in contest.choices]
-    if held and scenario.adapt.operator != "fixed":
+    fixed = [key for key in summary["settings"] if key not in contest.choices]
+    if fixed and scenario.adapt.operator != "fixed":
         warnings.append(
-            f"The advice holds {listed(held)} throughout, so the operator does not replan it."
+            f"The advice holds {listed(fixed)} throughout, so the operator does not replan it."
         )
     return warnings + range_ends(contest.choices, summary["settings"])
 

@@ -1,4 +1,4 @@
-"""Confirming a search's best policies on fresh seeds, one after another until one holds."""
+"""Confirming a search's best policies on fresh seeds, one after another until one passes."""
 
 import math
 from dataclasses import dataclass
@@ -48,7 +48,7 @@ class Confirmation:
 
 
 def fault(outcome: CandidateOutcome) -> str | None:
-    """Return why a policy cannot be advised, if it is shown that it cannot."""
+    """Return why a policy cannot be advised, if it is overloaded or breaks a promise."""
     if outcome["status"] != "ok":
         overloaded = "it is overloaded: " * (outcome["status"] == "unstable")
         return f"{overloaded}{as_clause(outcome['reason'])}"
@@ -81,7 +81,7 @@ def exact_gain(plan: Candidate, challenger: Candidate) -> float | None:
 
 
 def confirm(contest: Contest, seed: int, customers: float) -> Confirmation:
-    """Return the best finalist that holds on fresh seeds, or else the plan."""
+    """Return the best finalist that passes on fresh seeds, or else the plan."""
     robust = len(contest.worlds) > 1
     evaluate = partial(contest.evaluate, seed=seed, customers=customers, final=True)
     plan, *references = evaluate([PLAN, *[HINDSIGHT] * robust])
@@ -111,10 +111,10 @@ def _remedy(plan: Candidate) -> Ground:
 
 
 def _finalists(contest: Contest, plan_holds: bool) -> list[Candidate]:
-    """Return those worth confirming, the most promising first.
+    """Return the candidates that are worth confirming, the most promising first.
 
-    The search ranks a policy that may just miss a promise behind all that clearly keep it. Some
-    of those that would earn more go first, since the longer run can tell.
+    The search ranks a policy that may just miss a promise behind all that clearly keep it. Some of
+    those that would earn more are tried first here, since the longer run can settle their promises.
     """
     plan = contest.candidates[0]
     different: dict[str, Candidate] = {}
@@ -163,7 +163,10 @@ def _objection(
 
 
 def _least_bad(candidates: list[Candidate]) -> Candidate:
-    """Return, where none clearly keeps the promises, the first that may, or else the nearest."""
+    """Return the candidate to advise when none is shown to keep every promise.
+
+    That is the first that may keep them, or else the one that misses them by least.
+    """
     ended = [each for each in candidates if each.outcomes[0]["status"] == "ok"]
     stable = [each for each in ended if not each.outcomes[0]["doubt"]]
     if not stable:

@@ -33,12 +33,12 @@ class Candidate:
 
     @property
     def settings(self) -> dict[str, object]:
-        """What it holds; nothing, if it is a named proposal."""
+        """The settings that it fixes; none if it is a named proposal."""
         return {} if isinstance(self.proposal, str) else self.proposal
 
     @property
     def identity(self) -> str:
-        """What is equal for two candidates that come to the same policy."""
+        """A key that is equal for two candidates whose settings lead to the same policy."""
         base = self.outcomes[0]
         return canonical([base.get("policy"), base.get("score")])
 
@@ -118,7 +118,7 @@ class Contest:
         self.candidates = [self._excused(each) for each in self.candidates]
 
     def _starts(self) -> list[Point]:
-        """Try theory's policies, and others far from the best of them, and return all as points."""
+        """Try and return the starting points: theory's policies, and multiples of the best."""
         plan, hindsight = self.candidates
         starts = [self.point_of(each) for each in (plan.outcomes[0], *hindsight.outcomes)]
         starts = [*starts[:2], *starts[2:][:: max(len(starts) // 6, 1)]]
@@ -192,7 +192,10 @@ class Contest:
         return [self._tried[canonical(each)] for each in proposals]
 
     def _screened(self, proposals: list[Proposal]) -> list[Proposal]:
-        """Drop those that already trail a sound leader in the worlds that are hardest for it."""
+        """Return the proposals that beat the leader in its worst worlds, and so merit all worlds.
+
+        Nothing is screened if there are few worlds, or if the leader misses a promise.
+        """
         if not self.candidates or len(self.worlds) <= 2 * _HARDEST:
             return proposals
         if (leader := self.leader).outcomes[0].get("misses"):
@@ -210,7 +213,7 @@ class Contest:
 
     @property
     def leader(self) -> Candidate:
-        """The best so far. The best in hindsight differs by world, so it is only a reference."""
+        """The best candidate so far. The best in hindsight is none, since it differs by world."""
         return min((each for each in self.candidates if each.proposal != HINDSIGHT), key=self.rank)
 
 
@@ -233,7 +236,7 @@ def best_by_world(candidates: list[Candidate]) -> list[float]:
 
 
 def regrets(candidate: Candidate, best: list[float]) -> list[float]:
-    """Return its regret in each world that has a stable candidate; infinity if it is not one."""
+    """Return its regret in each world where any candidate is stable; infinite where it is not."""
     return [
         top - each["score"] if each["status"] == "ok" else math.inf
         for each, top in zip(candidate.outcomes, best, strict=True)
@@ -242,7 +245,10 @@ def regrets(candidate: Candidate, best: list[float]) -> list[float]:
 
 
 def sort_key(candidate: Candidate, best: list[float]) -> tuple[float, ...]:
-    """Return what ranks it: overload, promises missed in the unperturbed world, and performance."""
+    """Return a key that sorts the best candidate first.
+
+    It compares overload, then the promises missed in the unperturbed world, then `performance_key`.
+    """
     base = candidate.outcomes[0]
     if base["status"] != "ok":
         return (math.inf,)
@@ -250,7 +256,10 @@ def sort_key(candidate: Candidate, best: list[float]) -> tuple[float, ...]:
 
 
 def performance_key(candidate: Candidate, best: list[float]) -> tuple[float, float]:
-    """Return the rest of `sort_key`, promises aside: the worlds failed, then the worst regret."""
+    """Return the number of worlds in which it is overloaded, and its worst regret in the others.
+
+    With a single world, the second is minus its score. Less is better.
+    """
     base, found = candidate.outcomes[0], regrets(candidate, best)
     worst = max((each for each in found if each < math.inf), default=0.0)
     if len(candidate.outcomes) == 1:

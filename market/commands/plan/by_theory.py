@@ -24,7 +24,7 @@ Moments = list[list[float]]  # the values of the moving keys, in order of demand
 
 
 class StepCase(TypedDict):
-    """One step; with the searched ``decisions`` if only what follows from them is wanted."""
+    """A step to solve. If ``decisions`` are given, only those that follow from them are wanted."""
 
     moments: Moments
     decisions: list[float] | None
@@ -136,9 +136,9 @@ class Theory:
         return outcomes
 
     def schedule(self) -> tuple[Floats, Floats]:
-        """Return the best schedule, NaN where theory has none, and the least that is stable.
+        """Return the best schedule, with NaN where theory has none, and the smallest stable one.
 
-        A step that needs more than its limit is given what it needs.
+        Where a step needs more than its upper bound, the schedule holds what it needs.
         """
         problem, outcomes = self._problem, self._solve(self._moments)
         variables = problem.variables
@@ -155,7 +155,7 @@ class Theory:
         return np.where(needed > problem.most, needed, best), stable
 
     def _joined_up(self, curves: list[Floats], best: Floats, most: Floats, hired: bool) -> Floats:
-        """Return one variable's schedule when its changes cost something."""
+        """Return one variable's best schedule when changes cost, by dynamic programming."""
         best = np.minimum(best, most)
         values = np.arange(best.min(), best.max() + 1) if hired else np.unique(best)
         values = np.union1d(values[:: -(-len(values) // _MOST_VALUES)], values[-1:])
@@ -178,7 +178,7 @@ class Theory:
         return None if best is None else np.array(best)
 
     def with_followers(self, schedule: Floats, constant: bool = False) -> Floats:
-        """Return the searched rows of a schedule, and under them those that follow."""
+        """Return a schedule's searched rows, and below them those that theory derives."""
         searched, steps = schedule[: len(self._problem.variables)], self._moments
         if not self._problem.followers:
             return searched

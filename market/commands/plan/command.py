@@ -73,10 +73,12 @@ def _plan(scenario: Scenario, problem: PlanProblem, runner: CaseRunner) -> PlanO
         constant = search.best_constant()
         best, scorer = search.best_schedule(constant), search.scorer
         replications = CONFIRMATION * scorer.replications
-        rivals = [constant.schedule] + [None] * (problem.given.adapt.operator != "fixed")
+        yardsticks = [constant.schedule] + [None] * (problem.given.adapt.operator != "fixed")
         for attempt in range(_CONFIRMATIONS):
             seed = _seed(problem, attempt)
-            found, *others = _confirm(problem, runner, [best.schedule, *rivals], seed, replications)
+            found, *others = _confirm(
+                problem, runner, [best.schedule, *yardsticks], seed, replications
+            )
             if found["status"] != "ok":
                 raise InputError(f"the plan cannot be simulated: {found['reason']}")
             if attempt == _CONFIRMATIONS - 1 or not _widen_margins(scorer, best, found):

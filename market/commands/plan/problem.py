@@ -41,14 +41,15 @@ class PlanProblem:
     """What all the cases of a plan share.
 
     Attributes:
-        given: The scenario as it came, with its horizon and period stated.
-        base: The same without its operator, and without any schedule for what is planned.
-        spec: That as the search runs it. It pays for no changes, since the search counts those
-            itself. If it has no promises its periods are the steps, whatever ``run.period`` is.
-        variables: The decisions that are searched, and ``followers`` those that theory derives.
+        given: The user's scenario, with its horizon and period made explicit.
+        base: The same without its operator, and without the changes that the plan replaces.
+        spec: ``base`` as the search runs it. Changes are free, since the search adds their cost
+            itself. If there are no promises, its periods are the steps, whatever ``run.period`` is.
+        variables: The decisions that are searched.
+        followers: The decisions that theory derives from those.
         edges: The times between the steps, from 0 to the horizon.
-        least: For each variable and step, the least that it can be, and ``most`` the most.
-        lead: The time by which servers must be ordered ahead.
+        least: The lower bound of each variable in each step, and ``most`` the upper bound.
+        lead: How long before they start servers must be ordered.
     """
 
     given: Scenario
@@ -81,7 +82,10 @@ class PlanProblem:
         return np.array([each.role == "servers" for each in self.variables], bool)
 
     def feasible(self, schedule: Floats) -> Floats:
-        """Return the searched rows within the limits. Nobody new starts before orders can come."""
+        """Return the searched rows of a schedule, rounded and within their bounds.
+
+        The number of servers cannot rise until the first that are ordered can start.
+        """
         schedule = np.maximum(schedule[: len(self.variables)], self.least)
         early = _early_steps(self.edges, self.lead)
         for row, variable in zip(schedule, self.variables, strict=True):
@@ -98,11 +102,11 @@ class PlanProblem:
 
     def scheduled(self, base: Scenario, schedule: Table, settings: dict[str, object]) -> Scenario:
         """Return a scenario with a schedule in it: the opening in its policy, then changes."""
-        held: dict[str, object] = {}
+        fixed: dict[str, object] = {}
         changes = written(base).get("changes", [])
         for variable, row in zip(self.decisions, schedule, strict=True):
             values = [variable.cast(each) for each in row]
-            held[variable.key] = values[0]
+            fixed[variable.key] = values[0]
             if moments := (np.flatnonzero(np.diff(values)) + 1).tolist():
                 changes.append(
                     {
@@ -112,7 +116,7 @@ class PlanProblem:
                         "values": [values[at] for at in moments],
                     }
                 )
-        return load(base, held | {"changes": changes or None} | settings)
+        return load(base, fixed | {"changes": changes or None} | settings)
 
 
 def _early_steps(edges: Floats, lead: float) -> int:
@@ -196,7 +200,10 @@ def _times_within(edges: Floats) -> Floats:
 
 
 def _least(spec: RunSpec, variable: DecisionVariable, edges: Floats) -> Floats:
-    """Return 1 for a whole number in each step; but servers may all go while demand stops."""
+    """Return a decision's lower bound in each step.
+
+    It is 1 for a whole number, except that there may be no servers while there is no demand.
+    """
     times, schedule = _times_within(edges), spec.schedule
     demand = np.reshape(list(map(schedule.demand, schedule.at(times.ravel()))), times.shape)
     stops = (demand.max(axis=0) < NO_DEMAND) & (demand.max() >= NO_DEMAND)
@@ -204,7 +211,11 @@ def _least(spec: RunSpec, variable: DecisionVariable, edges: Floats) -> Floats:
 
 
 def _most(spec: RunSpec, variable: DecisionVariable, edges: Floats, lead: float) -> Floats:
-    """Return a decision's limit in each step: none while closed, and today's staff at first."""
+    """Return a decision's upper bound in each step.
+
+    There are no servers while a roster has the facility closed, and no more than today's until
+    recruits can start.
+    """
     if variable.role != "servers":
         return np.full(len(edges) - 1, variable.most)
     most = np.full(len(edges) - 1, min(variable.most, float(limits.SERVERS)))
@@ -222,7 +233,10 @@ def _most(spec: RunSpec, variable: DecisionVariable, edges: Floats, lead: float)
 def _decisions(
     scenario: Scenario, spec: RunSpec
 ) -> tuple[list[DecisionVariable], list[DecisionVariable]]:
-    """Return what to search and what follows from it. What is held stays, unless all is held."""
+    """Return the decisions to search, and those that theory derives from them.
+
+    Decisions that the scenario fixes are left alone, unless it fixes them all.
+    """
     document, world = written(scenario), scenario.actual
     scheduled = {decision_of(each.key) for each in scenario.changes}
     variables = [
@@ -256,7 +270,7 @@ def _edges(horizon: float, step: float) -> Floats:
 
 
 def with_open_sizes(problem: PlanProblem) -> RunSpec:
-    """Return the problem's market with what is planned left to the kind's solver, if it can be."""
+    """Return the problem's spec with the planned decisions left open, if the kind allows that."""
     spec = problem.spec
     settings = spec.kind.hindsight_settings(spec.scenario.actual)
     with suppress(InputError):

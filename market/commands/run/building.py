@@ -105,13 +105,13 @@ def _add_course(
         (users.forecasts, users.warnings) if users else period_forecasts(sample, spells)
     )
     frames["decisions"] = tables.decision_table(sample)
-    still = None
+    unadapted = None
     if spec.adapts and not outcome.interrupted:
         try:
-            still = story.standing_still(sample, workers, progress)
+            unadapted = story.without_adapting(sample, workers, progress)
         except KeyboardInterrupt:
             summary["interrupted"] = True
-    summary.update(story.tell(sample, assessment, still, spec.objective))
+    summary.update(story.tell(sample, assessment, unadapted, spec.objective))
     policies = sample.typical_policies if spec.adapts else sample.histories[0]
     summary["final_policy"] = dict(policies[max(sample.periods_reached - 1, 0)])
     if users:

@@ -73,7 +73,11 @@ class _Scan:
             return None
 
     def first_overload(self, values: list[float]) -> float | None:
-        """Return where overload begins. It is looked for only if it is seen at some far value."""
+        """Return the value at which overload begins, if there is one.
+
+        To save simulations, it is sought only if a value tried so far, or one of the two farthest,
+        is overloaded.
+        """
         seen = any(each["status"] == "unstable" for each in self._seen.values())
         far = (found for each in reversed(values) if (found := self.overloaded(each)) is not None)
         if not (seen or any(islice(far, 2))):
@@ -86,8 +90,8 @@ class _Scan:
     def _overload_edge(self, good: float, bad: float) -> float:
         """Return the first overloaded value between a stable one and an overloaded one.
 
-        A simulated probe is slowest just short of overload. So theory and capacity suggest the
-        edge, and probes look further only if the plan is already overloaded a little before it.
+        Simulation is slowest to decide just short of overload. So the edge is first found by theory
+        and capacity, and by simulation only if the plan is already overloaded a little before that.
         """
         if self._past_capacity(bad):
             edge = self.edge(self._past_capacity, good, bad, _VERY_CLOSE)

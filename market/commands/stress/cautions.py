@@ -13,7 +13,7 @@ _FEWEST_STAYS = 40  # a simulation shorter than so many mean stays is biased by 
 
 
 def moving_warnings(spec: RunSpec) -> list[str]:
-    """Return what the worlds of a market that moves leave as it is."""
+    """Return a warning if some streams' demand is the same in every world that was tried."""
     if not (names := unscaled_streams(spec)):
         return []
     return [
@@ -47,7 +47,10 @@ def scenario_warnings(
 def world_warnings(
     setup: StressSetup, sampled: list[WorldOutcome], design: list[WorldOutcome]
 ) -> list[str]:
-    """Return what the chances over the ``sampled`` worlds and the Sobol indices leave out."""
+    """Return warnings on the worlds that could not be judged, or whose verdict is in doubt.
+
+    The chances rest on the ``sampled`` worlds, and the Sobol indices on those of the ``design``.
+    """
     warnings = []
     if failed := [each["reason"] for each in sampled if each["status"] == "failed"]:
         warnings.append(

@@ -12,7 +12,7 @@ from market.commands.stress.judging import breaches, loss_of
 from market.commands.stress.setup import StressSetup
 from market.commands.stress.summary import Chance, Regret, Share, WorldSet, WorseFigures
 
-AS_PLANNED, BEHAVIOUR_OFF = "as_planned", "behaviour_off"
+AS_PLANNED, IRREGULAR = "as_planned", "behaviour_off"
 
 
 class _Worse(NamedTuple):

@@ -17,7 +17,7 @@ from market.commands.stress import moving_page as moving_stress
 from market.commands.stress.breaking import scan_factor
 from market.commands.stress.cases import ScanCase, WorldOutcome
 from market.commands.stress.cautions import moving_warnings, scenario_warnings, world_warnings
-from market.commands.stress.chances import AS_PLANNED, BEHAVIOUR_OFF, summarise_set, worse_figures
+from market.commands.stress.chances import AS_PLANNED, IRREGULAR, summarise_set, worse_figures
 from market.commands.stress.judging import breaches, judge_world, loss_of
 from market.commands.stress.moving import MovingSetup, prepare_moving, stress_moving
 from market.commands.stress.result import Stress, moving_only
@@ -84,15 +84,18 @@ def stress(
 def _stress_both(
     scenario: Scenario, setup: StressSetup | str, moving: MovingSetup | None, runner: CaseRunner
 ) -> Stress:
-    """Test the market as it moves, and at rest unless ``setup`` is only a warning or blank."""
-    at_rest = None if isinstance(setup, str) else _stress(scenario, setup, runner)
+    """Test the market as it moves, and in steady state.
+
+    If ``setup`` is text, the steady test is skipped, and the text is the warning that says why.
+    """
+    steady = None if isinstance(setup, str) else _stress(scenario, setup, runner)
     if moving is None:
-        assert at_rest is not None
-        return at_rest
+        assert steady is not None
+        return steady
     found, objective = stress_moving(moving, runner), kind_of(scenario).objective(scenario.actual)
     told, robust = moving_stress.in_words(found, objective), moving_stress.holds(found)
     notes = moving_warnings(moving.spec)
-    if at_rest is None:
+    if steady is None:
         warnings = [*reading_warnings(scenario), *filter(None, [str(setup)]), *notes]
         alone: MovingOnlySummary = {
             "kind": scenario.kind,
@@ -103,13 +106,13 @@ def _stress_both(
             "summary": told,
         }
         return moving_only(scenario, alone)
-    summary = at_rest._summary
+    summary = steady._summary
     if not found["scheduled"]:  # or else the opening plan was never meant for the stated demand
         told += f" At rest, with the opening plan held: {as_clause(summary['summary'])}."
         robust &= bool(summary["robust"])
     summary["warnings"] += notes
     return Stress(
-        scenario, {**summary, "moving": found, "robust": robust, "summary": told}, at_rest.tables
+        scenario, {**summary, "moving": found, "robust": robust, "summary": told}, steady.tables
     )
 
 
@@ -191,22 +194,23 @@ def _stress(scenario: Scenario, setup: StressSetup, runner: CaseRunner) -> Stres
 def _world_sets(
     design: SobolDesign, worlds: list[dict[str, float]]
 ) -> dict[str, list[dict[str, float]]]:
-    """Return the sets of worlds of which chances are shares, given the design's worlds.
+    """Return the sets of worlds over which chances are counted, by name.
 
-    A set is left out if it has no factor of its own.
+    In one only rates and costs vary. In the other, arrivals, service and patience vary too. A set
+    that would add nothing is left out.
     """
     independent = [worlds[at] for at in design.independent()]
     rates = [each for each in design.factors if not each.behavioural]
     if len(rates) == len(design.factors):
         return {AS_PLANNED: independent}
     as_planned = {AS_PLANNED: draw_worlds(rates, len(independent), design.seed)} if rates else {}
-    return as_planned | {BEHAVIOUR_OFF: independent}
+    return as_planned | {IRREGULAR: independent}
 
 
 def _by_influence(
     setup: StressSetup, base: WorldOutcome, runner: CaseRunner
 ) -> tuple[list[Factor], dict[tuple[str, bool], WorldOutcome]]:
-    """Return the inputs in order of what the ends of their ranges do, and the outcomes there."""
+    """Return the inputs, the most influential first, and the outcome at each end of each range."""
     inputs = [each for each in setup.factors if each.effect != "decision"]
     ends = {(each.name, up): {each.name: each.end(up)} for each in inputs for up in (False, True)}
     outcomes = runner.map("Bending one input at a time", judge_world, setup, list(ends.values()))
@@ -279,7 +283,7 @@ def _breaking_points(
 
 
 def _cliffs(points: list[BreakingPoint], curves: pd.DataFrame) -> list[Cliff]:
-    """Return the small errors that lose everything, and what the opposite error loses."""
+    """Return the small errors that make the result collapse, with the opposite error's loss."""
     cliffs: list[Cliff] = []
     for point in points:
         change = point["change"]

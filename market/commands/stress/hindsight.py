@@ -42,7 +42,7 @@ class Benchmark:
 
     @property
     def breaks_promises(self) -> bool:
-        """Whether it was taken for want of any policy that keeps the promises."""
+        """Whether it breaks a promise itself, since no policy that was tried keeps them all."""
         return self.source != "plan" and not _keeps_promises(self.outcome, 1)
 
 
@@ -81,7 +81,7 @@ def find_benchmark(judge: Evaluator, plan: Outcome, stay: float) -> Benchmark:
             # Keeping the promises too can only cost theory's best more.
             return Benchmark(plan, "plan")
         starts.insert(0, theory.policy)
-    ranked = _Rehearsal(judge, stay).ranked(starts, plan)
+    ranked = _Search(judge, stay).ranked(starts, plan)
     likely = [each for each in ranked if _keeps_promises(each, 1)][: _FINALISTS - 1]
     for each in likely + [each for each in ranked if _keeps_promises(each, -1)][:1]:
         if _acceptable(found := judge.evaluate(each.policy)):
@@ -96,8 +96,12 @@ def find_benchmark(judge: Evaluator, plan: Outcome, stay: float) -> Benchmark:
     raise InputError("the search found no other stable policy to compare the plan with")
 
 
-class _Rehearsal:
-    """Scores policies for the search, on other customers than those who judge the winner."""
+class _Search:
+    """The search for the best policy in hindsight.
+
+    It uses a shorter run and another seed than those that judge the winner, so that the winner's
+    luck in the search does not count as regret.
+    """
 
     def __init__(self, judge: Evaluator, stay: float) -> None:
         length = judge.length
@@ -172,7 +176,7 @@ class _Rehearsal:
         return Score(found.score, bool(found.doubt), missed)
 
     def _evaluate(self, point: Point) -> Outcome | None:
-        """Evaluate the policy that holds a point; None if the scenario refuses it."""
+        """Return the outcome of a point's policy; None if the scenario refuses it."""
         if (name := canonical(point)) not in self._tried:
             try:
                 policy = with_response(self._world, solved(self._world, point)[1])

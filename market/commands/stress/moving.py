@@ -34,7 +34,7 @@ class MovingSetup:
     """What the cases share.
 
     Attributes:
-        other: The scenario with its operator standing still; or if it has none, with one.
+        other: The scenario without its adapting operator; or if it has none, with one.
         why_no_other: Why there is none.
     """
 

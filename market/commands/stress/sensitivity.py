@@ -43,7 +43,10 @@ class SobolDesign:
         return _worlds(self.factors, units)
 
     def independent(self) -> list[int]:
-        """Return the worlds that are no mixture of two others: a fair sample of the ranges."""
+        """Return the numbers of the worlds in Saltelli's matrices A and B.
+
+        They are a fair sample of the ranges. Every other world mixes one of A with one of B.
+        """
         stride = len(set(self.groups)) + 2
         return [at for at in range(self.samples * stride) if at % stride in (0, stride - 1)]
 

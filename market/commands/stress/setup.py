@@ -25,12 +25,12 @@ class StressSetup:
     """What all the cases of a stress test share.
 
     Attributes:
-        world: The actual market without changes or adaptation, and with its held decisions.
+        world: The actual market in steady state, with the decisions that the scenario fixes.
         assumed_limits: The limits on service that are assumed for a market that promises none.
-        size: The planned result, or a floor under it, against which regret is measured.
+        size: The size of the planned objective, never zero. Regret is measured as a share of it.
         stay: The mean time that a customer spends in the market, as planned.
         earns: Whether the plan is meant to earn something, and not only to keep a cost down.
-        losses: Warnings of promises that leave out customers who are lost as planned.
+        losses: Warnings of promises that ignore the customers whom the plan already loses.
     """
 
     world: Scenario

@@ -17,7 +17,7 @@ from market.base.wording import label, listed, text
 from market.commands.sweep.cases import SweepOutcome
 from market.commands.sweep.result import Sweep, case_table
 from market.commands.sweep.summary import SweepSummary
-from market.experiments.caveats import held_fixed
+from market.experiments.caveats import prices_without_effect
 from market.experiments.designs import Case, Cases, design_cases, table_name
 from market.experiments.runner import CaseRunner, conduct
 from market.kinds.base import Plan
@@ -104,7 +104,10 @@ def _scenario_of(scenario: Scenario, case: Case) -> Scenario:
 
 
 def _probe(scenario: Scenario, settings: list[Case]) -> RunSpec:
-    """Return the spec of some case, so that a misspelt key is refused and not run 1,000 times."""
+    """Return the spec of one usable case, having checked the size of the whole sweep.
+
+    This refuses a misspelt key at once, and not in each of 1,000 cases.
+    """
     stride, errors = -(-len(settings) // _PROBES), []
     probes = [*settings[::stride], settings[-1]]
     for case in probes:
@@ -132,7 +135,7 @@ def _probe(scenario: Scenario, settings: list[Case]) -> RunSpec:
 
 
 def run_case(shared: tuple[Scenario, Plan | None], case: Case) -> SweepOutcome:
-    """Solve and simulate one case. The scenario's own plan serves if only the world differs."""
+    """Solve and simulate a case. It reuses the plan if only ``[actual]`` or ``[run]`` vary."""
     scenario, plan = shared
     same_plan = all(key.startswith(("actual.", "run.")) for key in case)
     outcome = evaluate(_scenario_of(scenario, case), plan if same_plan else None)
@@ -196,7 +199,7 @@ def _sweep(
             warnings.append(f"Over these values, {listed(unexplained)} has no effect.")
     varied = {key: values for key, values in varied.items() if key not in idle}
     effective = [{key: case[key] for key in case if key in varied} for case in settings]
-    caveats = [] if best is None else held_fixed(load(scenario, settings[best]), varied)
+    caveats = [] if best is None else prices_without_effect(load(scenario, settings[best]), varied)
     summary: SweepSummary = {
         "best_case": None if best is None else best + 1,
         "differing": differing,
@@ -235,7 +238,7 @@ def _all_alike(outcomes: list[SweepOutcome]) -> bool:
 
 
 def _among(outcomes: list[SweepOutcome]) -> str:
-    """Return the words that limit "the best", if some stable cases were passed over."""
+    """Return the words that qualify "the best", if some stable cases were not advisable."""
     passed = [each for each in outcomes if each["status"] == "ok" and not each["advisable"]]
     if all(each["broken_promises"] for each in passed):
         return " that keeps the promises" if passed else ""
