@@ -2,7 +2,7 @@
 
 from analytics.estimation import Estimate
 from analytics.verdicts import Evidence, Prediction, judge
-from market.kinds.base import Forecast
+from market.kinds.forecast import Forecast
 from market.model.run_spec import RunSpec
 from market.simulation.entries import Comparison, Entry
 from market.simulation.evidence import Findings, weigh_percentiles

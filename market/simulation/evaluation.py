@@ -4,7 +4,8 @@ import math
 from dataclasses import replace
 
 from market.base.progress import Progress
-from market.kinds.base import Forecast, Plan, Policy
+from market.kinds.base import Plan, Policy
+from market.kinds.forecast import Forecast
 from market.model.custom import Custom
 from market.model.run_spec import RunSpec, prepare
 from market.scenario.scenario import Scenario

@@ -12,6 +12,7 @@ from policies.fluid import Fluid, Shares, moving_fluid
 from policies.load import Load
 
 _MOST_STEPS, _MOST_CELLS, _FINEST = 200_000, 2_000_000, 64
+_MOST_PLACES = 4  # in the table of capacity
 
 
 def follow(
@@ -54,7 +55,7 @@ def follow(
     return edges, loads, moving_fluid(loads, np.repeat(in_force, pieces), edges, shares, every)
 
 
-def offered_and_capacity(sample: Sample, most: int = 4) -> list[dict[str, object]]:
+def offered_and_capacity(sample: Sample) -> list[dict[str, object]]:
     """Return the work offered and the capacity in each period, at places whose capacity moves."""
     spec = sample.spec
     edges, loads, fluid = follow(sample, spec, spec.horizon, every=True)
@@ -69,7 +70,7 @@ def offered_and_capacity(sample: Sample, most: int = 4) -> list[dict[str, object
     places.sort(key=lambda at: -np.ptp(rates[:, 1, at]) / (rates[:, 1, at].max() or 1))
     return [
         {"place": names[at], "time": time, "demand": demand, "capacity": capacity}
-        for at in places[:most]
+        for at in places[:_MOST_PLACES]
         for time, (demand, capacity) in zip(
             spec.period_middles.tolist(), rates[..., at].tolist(), strict=True
         )

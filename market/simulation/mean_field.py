@@ -86,7 +86,7 @@ def outlook(course: Course, growth: GrowthSettings, spells: Sequence[Spell]) -> 
     spec, steady, warnings = course.spec, SteadyStates(course.spec, growth), []
     path = _follow_run(course, growth, steady, spells)
     last = State(*path.states[-1].tolist())
-    path, figures = _with_figures(path, spec, growth, spells)
+    path, figures = _with_figures(path, spec, spells)
     if path.ends_because:
         warnings.append(
             f"There is no prediction from {when(path.times[-1])} on: {path.ends_because}."
@@ -184,9 +184,7 @@ def _in_backlog(times: Floats, spells: Sequence[Spell]) -> np.ndarray:
     return behind
 
 
-def _with_figures(
-    path: _Path, spec: RunSpec, growth: GrowthSettings, spells: Sequence[Spell]
-) -> tuple[_Path, Floats]:
+def _with_figures(path: _Path, spec: RunSpec, spells: Sequence[Spell]) -> tuple[_Path, Floats]:
     """Return the path as far as theory reaches, and the reported metrics in each of its pieces."""
     figures = np.full((len(path.steady), len(spec.first_layout.reported)), np.nan)
     if not path.steady:

@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from market.base.units import when
-from market.kinds.base import Forecast, Policy
+from market.kinds.base import Policy
+from market.kinds.forecast import Forecast
 from market.model.run_spec import RunSpec
 from market.scenario.scenario import promises_of
 from market.schema.promises import Promise

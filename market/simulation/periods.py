@@ -11,7 +11,7 @@ from analytics.distributions import Floats
 from analytics.estimation import score_band
 from analytics.ledger import TIME, Metric
 from analytics.verdicts import Evidence, Prediction, Verdict, judge
-from market.kinds.base import Forecast
+from market.kinds.forecast import Forecast
 from market.model.change_costs import ChangeCosts
 from market.model.run_spec import RunSpec
 from market.simulation.entries import REFUTED, PeriodCounts, Unpredicted

@@ -8,7 +8,7 @@ import numpy as np
 from analytics.distributions import Floats
 from analytics.gauge import Gauge
 from analytics.ledger import joined, past_waiting
-from market.kinds.base import Forecast
+from market.kinds.forecast import Forecast
 from market.model.market_model import Replica
 from market.model.run_spec import RunSpec, bounded
 from market.model.sizing import with_horizon

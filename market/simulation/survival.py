@@ -6,7 +6,7 @@ from analytics.estimation import t_quantile
 from analytics.verdicts import FALSE_ALARM, Evidence, Prediction
 from market.base.units import quantity
 from market.base.wording import as_clause, label
-from market.kinds.base import Forecast
+from market.kinds.forecast import Forecast
 from market.model.run_spec import RunSpec
 from market.simulation.evidence import Findings
 
