@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo app test slow audit bounds lint docs lowest bench reference baselines
+.PHONY: kernel demo app test slow audit bounds lint docs lowest bench reference baselines
 
 demo: $(VENV)/.installed
 	@$(BIN)/market demo
@@ -12,10 +12,13 @@ demo: $(VENV)/.installed
 app: $(VENV)/.installed-all
 	@$(BIN)/market app
 
-test: $(VENV)/.installed-all
+kernel: $(VENV)/.installed-all
+	@$(BIN)/python tests/support/compile_kernel.py
+
+test: kernel
 	@$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal -q
 
-slow: $(VENV)/.installed-all
+slow: kernel
 	$(BIN)/python -m pytest -m slow -n auto --maxprocesses 4 --dist worksteal -q
 
 SEED ?= 1
@@ -34,7 +37,7 @@ lint: $(VENV)/.installed-all
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-docs: $(VENV)/.installed-all
+docs: kernel
 	$(BIN)/python -m pytest -m docs -n auto --maxprocesses 4 -q tests/docs
 
 lowest:

@@ -1,6 +1,6 @@
 """The Mesa agents, one role a file. Subclass one and pass it to `market.run` as ``agents=``."""
 
-import agents.mesa_import  # noqa: F401  # before any other import of Mesa
+import agents.mesa_internals  # noqa: F401  # before any other import of Mesa
 from agents.floor.online_customer import OnlineCustomer
 from agents.floor.own_customer import OwnCustomer
 from agents.floor.server import Server

@@ -16,6 +16,7 @@ from operator import attrgetter
 from typing import Protocol, TypeVar
 
 from analytics.errors import InputError
+from policies.rules import priority_key
 
 
 class Waiting(Protocol):
@@ -103,7 +104,7 @@ class Priority:
         for lane in lanes:
             if lane:
                 head = next(iter(lane))
-                key = (ranks[head.lane], (head.entered - now) * rates[head.lane], head.entered)
+                key = priority_key(ranks[head.lane], rates[head.lane], head.entered, now)
                 if key < best_key:
                     best, best_key = head, key
         assert best is not None

@@ -1,4 +1,8 @@
-"""The floor's other decisions: prices, joining, routing, admission, referral, speed and so on."""
+"""The floor's decision rules: prices, joining, routing, admission, referral, speed and so on.
+
+The classes hold a rule's settings. The plain functions of numbers are called by both engines, so
+they may use only what Numba can compile.
+"""
 
 import math
 from bisect import bisect_right
@@ -26,7 +30,7 @@ class Prices:
 
 @dataclass(frozen=True)
 class Joining:
-    """Who comes in.
+    """Which potential customers join, and which balk.
 
     Attributes:
         probability: The chance that a potential customer considers it at all.
@@ -48,31 +52,70 @@ class Joining:
         return self.expected_time is None and self.waiting_cost > 0
 
 
+def is_worth_joining(surplus: float, probability: float, tie_width: float, uniform: float) -> bool:
+    """Return whether a customer joins, whose value exceeds its costs by ``surplus``.
+
+    It joins if the surplus is 0 or more. One who falls short by less than ``tie_width`` joins with
+    a chance that rises to 1 as the shortfall vanishes, so that those who are indifferent can split.
+    ``uniform`` is the number, below ``probability``, by which it came to consider joining.
+    """
+    return surplus * probability + tie_width * uniform >= 0
+
+
+def expected_wait(
+    ahead: int, present: int, work_present: float, own_work: float, capacity: float
+) -> float:
+    """Return the wait that a customer expects who finds every server busy.
+
+    A server must become free once for each of those ``ahead``, and then once more. Each time takes
+    the mean work of those present, over the ``capacity``: the speed of all servers together.
+    """
+    usual_work = work_present / present if present else own_work
+    return (ahead + 1) * usual_work / capacity
+
+
+def priority_key(
+    rank: float, rate: float, entered: float, now: float
+) -> tuple[float, float, float]:
+    """Return a key that sorts first the best rank, then the most accrued priority, then age."""
+    return rank, (entered - now) * rate, entered
+
+
+def goes_off_duty(staffed: int, has_work: bool, finishes_queue: bool) -> bool:
+    """Return whether a server who is not wanted leaves. The last may stay to finish the queue."""
+    return staffed > 1 or not (has_work and finishes_queue)
+
+
 Routing = Literal["random", "shortest", "shared"]
+RANDOM, SHORTEST, SHARED = range(3)  # as numbers, for the kernel
+ROUTINGS: dict[Routing, int] = {"random": RANDOM, "shortest": SHORTEST, "shared": SHARED}
 CLOSED_RANK, FULL_RANK = 2.0**40, 2.0**41
 ENDLESS_ROOM = 2**40  # stands for no admission limit in a sum of them
 
 
 @dataclass(frozen=True)
 class Route:
-    """Several facilities, of which a customer takes one of the lowest `rank`, with equal chance.
+    """Several facilities, of which a customer takes one of the lowest `route_rank`.
 
-    Under ``shared`` a facility with no free server has no rank, and if none has one the customer
-    waits for whichever is free first.
+    Ties have equal chances. Under ``shared`` a facility with no free server has no rank, and if
+    none has one the customer waits for whichever is free first.
     """
 
     facilities: tuple[int, ...]
     rule: Routing
 
-    def rank(self, place: int, present: int, servers: int, free: bool, has_room: bool) -> float:
-        """Return the rank of the facility at ``place`` in the list."""
-        if self.rule == "shared":
-            return place if free and has_room else math.inf
-        if self.rule == "random":
-            return 0.0 if servers else CLOSED_RANK
-        if not has_room:
-            return FULL_RANK
-        return present / servers if servers else CLOSED_RANK + present
+
+def route_rank(
+    rule: int, place: int, present: int, servers: int, free: bool, has_room: bool
+) -> float:
+    """Return the rank of the facility at ``place`` in a route; infinity if it has none."""
+    if rule == SHARED:
+        return place if free and has_room else math.inf
+    if rule == RANDOM:
+        return 0.0 if servers else CLOSED_RANK
+    if not has_room:
+        return FULL_RANK
+    return present / servers if servers else CLOSED_RANK + present
 
 
 @dataclass(frozen=True)
@@ -152,8 +195,10 @@ class Switching:
     batch: int
     exact: bool
 
-    def switches(self, in_hand: int, has_work: bool) -> bool:
-        return in_hand >= self.batch or not (self.exact or has_work)
+
+def switches_stage(in_hand: int, batch: int, exact: bool, has_work: bool) -> bool:
+    """Return whether a server turns to the second stage, by the settings of a `Switching`."""
+    return in_hand >= batch or not (exact or has_work)
 
 
 @dataclass(frozen=True)
@@ -162,7 +207,7 @@ class Fleet:
 
     Attributes:
         members: A byte for each provider, which is 1 if it works. One who stops finishes its job.
-        pickup: A job first takes this over the root of the providers idle, its own included.
+        pickup: The `pickup_time` when only one provider is idle.
         reserve: A job is dispatched only while more than this are idle.
         queue: If not, a customer who cannot be dispatched at once is turned away.
     """
@@ -171,6 +216,14 @@ class Fleet:
     pickup: float = 0.0
     reserve: int = 0
     queue: bool = True
+
+
+def pickup_time(pickup: float, idle: int) -> float:
+    """Return the time to reach a customer, with ``idle`` providers free, the one who goes included.
+
+    The distance to the nearest of n points in a plane falls as the square root of n.
+    """
+    return pickup / math.sqrt(idle)
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from agents.floor.journey import Journey
 from agents.floor.state import ALARM_RANK, OverloadError
 from analytics.events import ADMITTED, ARRIVED, MOVED, REFUSED
 from analytics.ledger import ABANDONED, BALKED, REJECTED, SERVED
+from policies.rules import is_worth_joining
 
 if TYPE_CHECKING:
     from agents.floor.entrance import Entrance
@@ -90,12 +91,12 @@ class Customer(Agent):
         if not (uniform < joining.probability and joining.weighs):
             self.would_pay = joining.put_off
             return uniform < joining.probability
-        surplus = self.value - self.price
-        self.would_pay = surplus * joining.probability + plan.value.tie_width * uniform >= 0
+        surplus, tie_width = self.value - self.price, plan.value.tie_width
+        self.would_pay = is_worth_joining(surplus, joining.probability, tie_width, uniform)
         if joining.waiting_cost:
             time = self.expected_time() if joining.sees_queue else joining.expected_time
             surplus -= joining.waiting_cost * (time or 0.0)
-        return surplus * joining.probability + plan.value.tie_width * uniform >= 0
+        return is_worth_joining(surplus, joining.probability, tie_width, uniform)
 
     def expected_time(self) -> float:
         """Return the time in the system that it expects on arrival, from those who are present."""
@@ -119,8 +120,7 @@ class Customer(Agent):
         floor = entrance.floor
         floor.present += 1
         entrance.system_time -= now
-        if journey is not user:  # which it is if there is neither
-            self.journey, self.user = journey, user
+        self.journey, self.user = journey, user
         if entrance.looks or floor.observed:
             self._get_quote(now)
         if self.joins(now):

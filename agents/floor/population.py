@@ -9,7 +9,9 @@ from agents.floor.state import counter_reader
 from agents.floor.user import User
 from analytics.distributions import Floats
 from analytics.ledger import UserCounters
-from analytics.theory.growth import USER_COHORTS, Growth
+from analytics.theory.growth import Growth
+from policies import user_rules
+from policies.user_rules import choose_event, cohort_at, event_rates
 
 if TYPE_CHECKING:
     from agents.floor.customer import Customer
@@ -21,8 +23,7 @@ _read_counters = counter_reader(UserCounters)
 class Population(UserCounters):
     """Runs everybody's adopting, visiting, recommending, leaving and returning as one process.
 
-    Each of those happens at a constant rate to each person, so the next event comes after an
-    exponential time, and one uniform number says which it is and whose (Gillespie's method).
+    `policies.user_rules` says which event comes next.
     Prospects are all alike, and so are former users, so those are only counted.
 
     Attributes:
@@ -41,18 +42,9 @@ class Population(UserCounters):
         for _ in range(growth.users):
             self._adopt(0, now)
 
-    def _rates(self) -> tuple[float, float, float]:
-        """Return the rate of each user's events, and those of marketing's wins and of returns."""
-        growth = self.growth
-        prospects = max(growth.population - self.users - self.former_users, 0)
-        each = (
-            growth.visit_rate + growth.churn + growth.word_of_mouth * prospects / growth.population
-        )
-        return each, prospects * growth.marketing, self.former_users * growth.return_rate
-
     def schedule(self, now: float) -> None:
         """Put the next event on the calendar, at the rates that hold now."""
-        each, marketing, returns = self._rates()
+        each, marketing, returns = event_rates(self.growth, self)
         self.hazard = max(self.hazard - self.rate * (now - self.since), 0.0)
         self.since, self.rate = now, self.users * each + marketing + returns
         self.due = now + self.hazard / self.rate if self.rate else math.inf
@@ -62,32 +54,25 @@ class Population(UserCounters):
         if now != self.due:
             return
         entrance, growth, visitor = self.entrance, self.growth, None
-        each, marketing, _ = self._rates()
-        point, of_users = entrance.draw_user_event() * self.rate, self.users * each
-        if point < of_users:
-            place = min(int(point / each), self.users - 1)
-            user, point = self.members[place], point - place * each
-            if point < growth.visit_rate:
-                visitor = user
-            elif point < growth.visit_rate + growth.churn:
-                self.lost_to_churn += 1
-                self._leave(user, now)
-            elif user.content and self.users + self.former_users < growth.population:
-                self.won_by_word_of_mouth += 1
-                self._adopt(self._cohort(now), now)
-        elif point < of_users + marketing:
+        event, place = choose_event(growth, self, entrance.draw_user_event() * self.rate)
+        if event == user_rules.VISIT:
+            visitor = self.members[place]
+        elif event == user_rules.CHURN:
+            self.lost_to_churn += 1
+            self._leave(self.members[place], now)
+        elif event == user_rules.RECOMMENDATION and self.members[place].content:
+            self.won_by_word_of_mouth += 1
+            self._adopt(cohort_at(growth, now), now)
+        elif event == user_rules.MARKETING:
             self.won_by_marketing += 1
-            self._adopt(self._cohort(now), now)
-        elif self.former_users:
+            self._adopt(cohort_at(growth, now), now)
+        elif event == user_rules.RETURN:
             self.former_users -= 1
             self.returned += 1
         self.hazard, self.since = entrance.draw_user_gap(), now
         self.schedule(now)
         if visitor is not None and visitor.visits(now):
             entrance.bring(now, user=(visitor, entrance.draw_user_leaving()))
-
-    def _cohort(self, now: float) -> int:
-        return 1 + min(int(now / self.growth.cohort_length), USER_COHORTS - 1)
 
     def _adopt(self, cohort: int, now: float) -> None:
         self.members.append(user := self._role(self.entrance.floor.model, self, cohort, now))
@@ -105,7 +90,7 @@ class Population(UserCounters):
         self.content_users -= user.content
         self.former_users += 1
         self.user_time += now
-        self._cohorts[user.cohort, self._cohort(now)] += 1
+        self._cohorts[user.cohort, cohort_at(self.growth, now)] += 1
         user.remove()
 
     def tell(self, user: User, uniform: float, customer: Customer, bad: bool, now: float) -> None:

@@ -7,7 +7,7 @@ from collections import OrderedDict
 from typing import TYPE_CHECKING
 
 from policies.layout import Stream
-from policies.rules import ENDLESS_ROOM, Admission, Route
+from policies.rules import ENDLESS_ROOM, ROUTINGS, Admission, Route, route_rank
 
 if TYPE_CHECKING:
     from agents.floor.customer import Customer
@@ -26,7 +26,7 @@ class Router:
     """
 
     def __init__(self, route: Route, stations: list[Station]) -> None:
-        self.route, self.stations = route, stations
+        self._rule, self.stations = ROUTINGS[route.rule], stations
         self.shared = route.rule == "shared"
         self.present = self.limit = 0
         self._counted = [(0, 0)] * len(stations)  # what each adds to those two
@@ -48,7 +48,10 @@ class Router:
         self.present += present - self._counted[place][0]
         self.limit += limit - self._counted[place][1]
         self._counted[place] = present, limit
-        best = self.route.rank(place, present, station.wanted, bool(station.idle), has_room), 1
+        best = (
+            route_rank(self._rule, place, present, station.wanted, bool(station.idle), has_room),
+            1,
+        )
         while node and nodes[node] != best:
             nodes[node], other = best, nodes[node ^ 1]
             best = (best[0], best[1] + other[1]) if best[0] == other[0] else min(best, other)
@@ -72,7 +75,7 @@ class Router:
         return self.stations[node - self._leaves]
 
     def taker(self, lane: int) -> Station | None:
-        """Return the first facility with a free server, or else with one that ``lane`` takes."""
+        """Return the first facility with a free server, or else one that ``lane`` can pre-empt."""
         return self.choose(0.0) or next(
             (each for each in self._interrupting if each.has_room and each.victim(lane)), None
         )

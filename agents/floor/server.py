@@ -10,6 +10,7 @@ from mesa.model import Model
 from agents.floor.customer import Customer
 from agents.floor.station import Station
 from analytics.events import HELD, INTERRUPTED, STARTED
+from policies.rules import goes_off_duty, switches_stage
 
 
 class Server(Agent):
@@ -56,7 +57,7 @@ class Server(Agent):
             self._work_on(customer, customer.second_work, now)
             return
         self.second_stage = False
-        if spare and (station.staffed > 1 or not (has_work and plan.finishes_queue)):
+        if spare and goes_off_duty(station.staffed, has_work, plan.finishes_queue):
             self.set_duty(False, now)
         elif has_work:
             self._serve_next(now)
@@ -66,7 +67,8 @@ class Server(Agent):
     def _turns_to_batch(self, spare: bool, has_work: bool) -> bool:
         switching = self.station.plan.switching
         assert switching is not None
-        if not self.second_stage and (spare or switching.switches(len(self.batch), has_work)):
+        switches = switches_stage(len(self.batch), switching.batch, switching.exact, has_work)
+        if not self.second_stage and (spare or switches):
             self.second_stage = True
             self.station.switches += 1
         return self.second_stage

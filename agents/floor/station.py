@@ -12,7 +12,7 @@ from agents.floor.state import Floor, counter_reader
 from analytics.ledger import FacilityCounters
 from policies.disciplines import Priority
 from policies.layout import Facility, Stream
-from policies.rules import Admission
+from policies.rules import Admission, expected_wait, pickup_time
 
 if TYPE_CHECKING:
     from agents.floor.customer import Customer
@@ -33,7 +33,10 @@ class Station(FacilityCounters):
         wanted: How many servers should be on duty now.
         closed_at: When none were wanted any more; infinity while it is open.
         routers: The routes that list it, each with its place in the list.
-        adjusts: Whether its speed or its costs depend on those present, and ``varies`` anything.
+        adjusts: Whether its speed or its costs depend on the number present.
+        varies: Whether it ``adjusts`` or is ``tracked``, and so must note each entry and exit.
+        ranked: Whether it has several lanes of its own.
+        mixed: Whether it draws a priority order for each busy period.
         listed: Whether a group or a route must be told of its state.
         work_present: The sum of the mean work of those present, if it is ``tracked``.
         locked_out: Those who came while it was closed. They join the lanes when it opens, and
@@ -80,7 +83,7 @@ class Station(FacilityCounters):
         return self.admission is None or self.admission.admits(self.present)
 
     def track(self) -> None:
-        """From now on, keep what customers need who choose or judge by its queue."""
+        """From now on, keep ``work_present`` and the routes up to date, for arrivals to see."""
         self.tracked = self.varies = self.listed = True
 
     def adopt(self, plan: Facility, group: Group | None, servers: int, now: float) -> None:
@@ -117,7 +120,7 @@ class Station(FacilityCounters):
                 server.choose(now)
 
     def _muster(self, members: bytes, now: float) -> None:
-        """Let the idle who have stopped go, and the new members line up behind the others."""
+        """Send idle providers who left the fleet off duty, and line up new members last."""
         for _ in range(len(self.idle)):
             self.come_back(self.idle.popleft(), now)
         for server, member in zip(self.servers, members, strict=False):
@@ -141,7 +144,7 @@ class Station(FacilityCounters):
         while len(idle) > fleet.reserve and (
             self.waiting or (self.shared and any(self.open_lanes()))
         ):
-            pickup = fleet.pickup / math.sqrt(len(idle))
+            pickup = pickup_time(fleet.pickup, len(idle))
             idle.popleft().be_dispatched(pickup, now)
         if not fleet.queue:
             self.admission = None if len(idle) > fleet.reserve else _NO_ROOM
@@ -207,17 +210,13 @@ class Station(FacilityCounters):
             self.adjust(now)
 
     def count_out(self, customer: Customer, now: float) -> None:
-        """Bring what depends on those present up to date, after one has left."""
+        """Update the work present, the speed and the costs, after a customer has left."""
         self.work_present = self.work_present - customer.counted_work if self.present else 0.0
         if self.adjusts:
             self.adjust(now)
 
     def expected_times(self, stream: Stream) -> tuple[float, float]:
-        """Return the wait and the service that one of a stream would expect, were it to come now.
-
-        A server becomes free once for each who would go before it, and then once more. Each of
-        those takes the mean work of those present, over all servers' speed.
-        """
+        """Return the wait and the service time that a customer of ``stream`` would expect now."""
         work, speed = self._mean_work(stream), self.plan.speeds.rate(self.present + 1)
         if not self.wanted:
             return math.inf, work / speed
@@ -233,8 +232,8 @@ class Station(FacilityCounters):
             ahead += sum(len(each.customers) for each in self.shared if not behind[each.lane])
         else:
             ahead += sum(len(each.customers) for each in self.shared)
-        usual = self.work_present / self.present if self.present else work
-        return (ahead + 1) * usual / (self.wanted * speed), work / speed
+        wait = expected_wait(ahead, self.present, self.work_present, work, self.wanted * speed)
+        return wait, work / speed
 
     def enqueue(self, customer: Customer, now: float, locked_out: bool = False) -> None:
         if locked_out:
@@ -265,7 +264,7 @@ class Station(FacilityCounters):
         self.refresh(now)
 
     def refresh(self, now: float) -> None:
-        """Tell the routes its state, and the group whether a dispatched customer could start."""
+        """Update its rank in each route, and whether its group can dispatch a customer to it."""
         for router, place in self.routers:
             router.update(place)
         if self.group is not None:

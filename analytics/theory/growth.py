@@ -12,6 +12,7 @@ With no churn and no bad visit this is the diffusion model of Bass (Management S
 """
 
 import math
+from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -147,11 +148,8 @@ def critical_mass(
     first = next((above for above in growing if takes_off(levels[above], growth, bad_share)), None)
     if first is None:
         return None
-    low, high = float(levels[first - 1]), float(levels[first])
-    for _ in range(6):
-        middle = math.sqrt(low * high)
-        low, high = (low, middle) if takes_off(middle, growth, bad_share) else (middle, high)
-    return high
+    grid: list[float] = np.geomspace(levels[first - 1], levels[first], 65).tolist()
+    return grid[bisect_left(grid, True, 1, 64, key=lambda at: takes_off(at, growth, bad_share))]
 
 
 def unhindered(growth: Growth, horizon: float) -> State:

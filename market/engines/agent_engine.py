@@ -24,6 +24,7 @@ from agents.floor.server import Server
 from agents.floor.state import Cohort, Floor, OverloadError
 from agents.floor.station import Station
 from agents.floor.user import User
+from agents.mesa_internals import bypass_registers
 from analytics.distributions import Floats
 from analytics.ledger import COHORT_COUNTERS, USER_COUNTERS
 from analytics.theory.growth import Growth
@@ -64,17 +65,6 @@ class _Reader:
         return len(list(copy.copy(self._block)))
 
 
-def _keep_out_of_mesa(floor: Floor) -> dict[Agent, None]:
-    """Return a dictionary that takes the model's new agents, in place of Mesa's own registers.
-
-    Those take a quarter of a run's time, and only a user's code would look at them.
-    """
-    agents: dict[Agent, None] = {}
-    vars(floor.model).update(register_agent=agents.setdefault, deregister_agent=agents.pop)
-    floor.remove = agents.pop
-    return agents
-
-
 class AgentEngine(Engine):
     """Builds the agents of a layout and runs their events in order of time.
 
@@ -106,7 +96,10 @@ class AgentEngine(Engine):
         self._routers: dict[Route, Router] = {}
         self._shifts: deque[tuple[float, int, int]] = deque()
         self._classes = classes
-        self._unregistered = _keep_out_of_mesa(self.floor) if unwatched else None
+        self._unregistered: dict[Agent, None] = {}
+        if unwatched:
+            self._unregistered = bypass_registers(model)
+            self.floor.remove = self._unregistered.pop
         self._servers = 0
         self._arrival_readers: dict[int, _Reader] = {}
         self.apply(layout)

@@ -79,7 +79,6 @@ class Engine(ABC):
     Attributes:
         now: The clock.
         overloaded: Whether it stopped at one of its bounds. The clock then stands still.
-        unlocked_seconds: The time spent in code that releases the interpreter lock.
         histograms: The layout's histograms, of all durations so far.
         records: A row for each of the first customers, with the `RECORD_FIELDS`.
         user_cohorts: A row for the first users, and one for each later cohort. A row holds how many
@@ -94,7 +93,6 @@ class Engine(ABC):
         self.seed = seed
         self.now = 0.0
         self.overloaded = False
-        self.unlocked_seconds = 0.0
         self.histograms = empty_histograms(len(layout.histograms))
         self.records = np.empty((bounds.records, len(RECORD_FIELDS)))
         self.user_cohorts = np.zeros((1 + USER_COHORTS, 1 + USER_COHORTS))

@@ -68,12 +68,6 @@ class Draws:
     def fill(self, out: Floats) -> None:
         self._distribution.fill(self._rng, out)
 
-    def add_up(self, out: Floats, start: float) -> None:
-        """Overwrite ``out`` with the running sum of the next draws, from ``start``."""
-        self.fill(out)
-        out[0] += start
-        np.cumsum(out, out=out)
-
 
 class Recorded:
     """Given values in order, and infinity after them."""
@@ -112,7 +106,9 @@ class Arrivals:
         points[1 : kept + 1], self._returned = self._returned[:kept], self._returned[kept:]
         fresh = points[kept + 1 :]
         if len(fresh):
-            self._gaps.add_up(fresh, self._last)
+            self._gaps.fill(fresh)
+            fresh[0] += self._last
+            np.cumsum(fresh, out=fresh)
             self._last = float(fresh[-1])
         self._handed = points
         if not self._rate:

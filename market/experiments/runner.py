@@ -14,7 +14,6 @@ from market.base.progress import current_progress
 from market.base.scheduler import Backlog, LocalWorkers
 from market.base.units import Units, current_units, using
 from market.base.workers import check_workers
-from market.engines.compiled.engine import warm_up
 from market.experiments.cluster import Cluster
 from market.experiments.journal import Journal
 from market.results.result import Result
@@ -152,7 +151,6 @@ def conduct(
         runner = CaseRunner(journal, place)
         try:
             with interruptible(), using(units_of(scenario)):
-                warm_up(current_progress().note)
                 result = experiment(runner)
         except KeyboardInterrupt:
             current_progress().note(f"Interrupted. {runner.resume_hint}")

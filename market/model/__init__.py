@@ -1,3 +1,3 @@
 """The Mesa model, and the specification of a run."""
 
-import agents.mesa_import  # noqa: F401  # before any other import of Mesa
+import agents.mesa_internals  # noqa: F401  # before any other import of Mesa

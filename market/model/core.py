@@ -11,6 +11,7 @@ from agents.floor.online_customer import OnlineCustomer
 from agents.floor.own_customer import OwnCustomer
 from agents.floor.server import Server
 from agents.floor.user import User
+from agents.mesa_internals import number_agents_weakly
 from agents.strategic.strategist import Strategist
 from analytics.cohorts import Cohorts, CohortSums
 from analytics.distributions import Floats
@@ -23,7 +24,6 @@ from market.engines.compiled.engine import CompiledEngine
 from market.engines.sources import Seed
 from market.kinds.context import AgentContext, Role
 from market.model.conditions import Conditions
-from market.model.mesa_ids import number_agents_weakly
 from market.model.meter import Meter
 from market.model.run_spec import RunSpec, drawn
 from market.model.schedule import Values

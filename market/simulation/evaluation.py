@@ -45,7 +45,7 @@ def evaluate(
     spec = prepare(scenario, rules or Custom(), plan=policy)
     theory = _steady_state(spec, budget.full_theory)
     if budget.needed is None:
-        load_kernel(spec, progress)  # the check for overload may be the first to simulate
+        load_kernel(spec)  # the check for overload may be the first to simulate
     verdict = stability(spec, theory)
     by_theory = Outcome(spec, budget, theory, Assessment(verdict.overload, verdict.doubt))
     if verdict.overload and budget.drop_overloaded:

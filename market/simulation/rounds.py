@@ -115,10 +115,10 @@ def _exact(start: Outcome, sample: Sample) -> Exact:
     return exact_figures(sample, applicable(sample.spec, start.theory).exact)
 
 
-def load_kernel(spec: RunSpec, progress: Progress) -> None:
+def load_kernel(spec: RunSpec) -> None:
     """Load the compiled engine if the run uses it, and say so if it must first be compiled."""
     if spec.engine == "compiled":
-        warm_up(progress.note)
+        warm_up(spec.first_layout)
 
 
 def fill(
@@ -142,7 +142,7 @@ def fill(
 
     progress.begin(f"Simulating {spec.customers * replications:,.0f} customers", len(numbers))
     with interruptible():
-        load_kernel(spec, progress)
+        load_kernel(spec)
         count, cancelled = _workers_for(spec, len(numbers), workers)
         task = partial(replicate, bounded(spec, replace(spec.bounds, cancelled=cancelled)))
         LocalWorkers(count, cancelled).work_off(ordered(task, numbers, take))

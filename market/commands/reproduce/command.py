@@ -18,7 +18,6 @@ from market.commands.reproduce.catalogue import PAPERS
 from market.commands.reproduce.result import Reproduction
 from market.commands.reproduce.study import Study
 from market.commands.reproduce.summary import ReproduceSummary
-from market.engines.compiled.engine import warm_up
 from market.results.folder import check_free
 
 Rows = Sequence[Mapping[str, object]]
@@ -55,7 +54,6 @@ def reproduce(
         progress.advance()
         return True
 
-    warm_up(progress.note)  # so that the workers find the kernel compiled
     LocalWorkers(workers or cores()).work_off(ordered(_run_study, tasks, take))
     result = _gather(papers, studies)
     if out is not None:

@@ -11,7 +11,6 @@ import pandas as pd
 from analytics.errors import InputError
 from analytics.threads import one_thread
 from market.base.messages import blame
-from market.base.progress import current_progress
 from market.base.wording import as_clause
 from market.commands.stress import moving_page as moving_stress
 from market.commands.stress.breaking import scan_factor
@@ -31,7 +30,6 @@ from market.commands.stress.summary import (
     SobolIndex,
     StressSummary,
 )
-from market.engines.compiled.engine import warm_up
 from market.experiments.factors import Factor
 from market.experiments.runner import CaseRunner, conduct
 from market.scenario.policy import opening_plan, policy_in_force
@@ -65,7 +63,6 @@ def stress(
     with blame(scenario), one_thread():
         plan = opening_plan(scenario)
         policy_in_force(scenario, plan)
-        warm_up(current_progress().note)
         moving = prepare_moving(scenario)
         setup: StressSetup | str = ""
         try:

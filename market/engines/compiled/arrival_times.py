@@ -1,20 +1,19 @@
 """`Profile.invert` as one compiled loop, with the same arithmetic in the same order.
 
-In NumPy it takes longer than all else that happens to the customers of a demand that moves.
+It gives the arrival times of a demand that varies in time. In NumPy, that would take longer than
+all the rest of the simulation.
 """
 
 import math
-from collections.abc import Callable
-from functools import cache
 
 import numpy as np
 
 from analytics.distributions import Floats
 from analytics.profile import Profile
-from market.engines.compiled.entry import cached_entry
+from market.engines.compiled.cache import CachedFunction
 
 
-def _invert(
+def arrival_times(
     values: Floats,
     knots: Floats,
     before: Floats,
@@ -49,13 +48,11 @@ def _invert(
         values[at] = knots[piece] + part * (knots[piece + 1] - knots[piece])
 
 
-@cache
-def _entry() -> Callable[..., None]:
-    return cached_entry(_invert)
+_compiled = CachedFunction(arrival_times)
 
 
 def invert(profile: Profile, areas: Floats) -> Floats:
     """Return what ``profile.invert(areas)`` does."""
     times = areas.copy()
-    _entry()(times, *profile.tables)
+    _compiled(times, *profile.tables)
     return times

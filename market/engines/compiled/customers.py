@@ -6,19 +6,21 @@ from analytics.ledger import ABANDONED, BALKED, REJECTED
 from market.engines.compiled import joining, routes, stations
 from market.engines.compiled.exits import leave
 from market.engines.compiled.lookahead import fetch_dispatched
+from market.engines.compiled.numba_internals import kernel
 from market.engines.compiled.observer import note_arrival, note_attempt
 from market.engines.compiled.servers import choose, dispatch, interrupt, serve, take_idle
 from market.engines.compiled.state import (
+    EXTRAS,
     NONE,
+    OPTIONS,
     SHARED_QUEUE,
     KernelState,
     Purpose,
     Record,
-    Rule,
-    kernel,
 )
 from market.engines.compiled.structures import draw, schedule, set_alarm
 from market.engines.compiled.users import tell_user
+from policies.rules import SHARED
 
 
 @kernel
@@ -44,7 +46,7 @@ def create(state: KernelState, stream_id: int, now: float) -> int:
     clock.customers += 1
     customer.work = draw(state, stream_id, Purpose.WORK) * stream.mean_work
     customer.second_work = 0.0
-    if state.extras and stream.two_stages:
+    if EXTRAS and stream.two_stages:
         customer.second_work = draw(state, stream_id, Purpose.SECOND_WORK) * stream.second_work
     if stream.impatient:
         customer.gives_up = now + draw(state, stream_id, Purpose.PATIENCE) * stream.patience
@@ -61,19 +63,19 @@ def bring(state: KernelState, stream_id: int, now: float) -> int:
     customer = state.customers[customer_id]
     clock.present += 1
     stream.system_time -= now
-    if state.extras and (stream.has_users or clock.referred != NONE):
+    if EXTRAS and (stream.has_users or clock.referred != NONE):
         customer.user, customer.user_serial = clock.visitor, clock.visitor_serial
         customer.user_uniform = clock.visitor_uniform
-    if state.extras and clock.referred != NONE:
+    if EXTRAS and clock.referred != NONE:
         clock.referred = NONE
         customer.identity, customer.origin = clock.referred_identity, clock.referred_origin
         customer.first_cohort = clock.referred_first_cohort
         customer.first_arrival = clock.referred_first_arrival
-    if state.extras and (stream.looks or clock.observed):
+    if (EXTRAS and stream.looks) or clock.observed:
         joining.get_quote(state, stream, customer)
         if clock.observed:
             note_arrival(state, customer, now)
-    if not (state.options and stream.strategic):
+    if not (OPTIONS and stream.strategic):
         return customer_id
     joins, would_pay = joining.joins(state, stream, customer)
     if joins:
@@ -90,7 +92,7 @@ def bring(state: KernelState, stream_id: int, now: float) -> int:
 def follow_route(state: KernelState, stream: Record, customer: Record) -> int:
     """Return where a customer with a route is admitted: a facility, SHARED_QUEUE or NONE."""
     route = state.routes[stream.route]
-    if route.rule == Rule.SHARED:
+    if route.rule == SHARED:
         facility_id = joining.taker(state, route, stream.lane)
         has_room = route.present < route.limit
         return SHARED_QUEUE if facility_id == NONE and has_room else facility_id
@@ -108,7 +110,7 @@ def find_station(state: KernelState, customer: Record, stream_id: int) -> int:
     if stream.facility != NONE:
         station = state.facilities[stream.facility]
         return stream.facility if station.present < station.limit else NONE
-    if state.extras and stream.group == NONE:
+    if EXTRAS and stream.group == NONE:
         return follow_route(state, stream, customer)
     available = state.group_sizes[stream.group]
     if not available:
@@ -116,7 +118,7 @@ def find_station(state: KernelState, customer: Record, stream_id: int) -> int:
     facility_id = state.available[
         stream.group, int(draw(state, stream_id, Purpose.DISPATCH) * available)
     ]
-    if state.options and state.clock[0].prefetches:
+    if OPTIONS and state.clock[0].prefetches:
         fetch_dispatched(state, facility_id)
     return facility_id
 
@@ -155,7 +157,7 @@ def be_refused(state: KernelState, customer_id: int, now: float) -> None:
 
 @kernel
 def wait_or_displace(state: KernelState, station: Record, customer_id: int, now: float) -> int:
-    """Join the queue. Return the server whose work that changes, or NONE."""
+    """Join the queue. Return the server who starts or is interrupted because of it, or NONE."""
     customer = state.customers[customer_id]
     customer.locked_out = not station.wanted
     stations.enqueue(state, station, customer_id, now, False)
@@ -179,15 +181,15 @@ def receive(
 ) -> None:
     """Take in a customer who has been admitted."""
     station, customer = state.facilities[facility_id], state.customers[customer_id]
-    if state.options and station.orders > 1 and not station.present:
+    if OPTIONS and station.orders > 1 and not station.present:
         stations.draw_order(state, station, facility_id)
     station.present += 1
-    if state.options and station.varies:
+    if OPTIONS and station.varies:
         stations.count_in(state, station, customer, now)
     customer.facility, customer.entered = facility_id, now
     customer.lane = stream.lane if station.lanes > 1 else 0
     station.dispatched += stream.group != NONE
-    if state.extras and station.fleet:
+    if EXTRAS and station.fleet:
         stations.enqueue(state, station, customer_id, now, False)
         dispatch(state, station, now)
         if customer.gives_up != math.inf and math.isnan(customer.started):
@@ -209,7 +211,7 @@ def attempt(state: KernelState, customer_id: int, stream_id: int, now: float) ->
     stream, cohort = state.streams[stream_id], state.cohorts[customer.cohort]
     customer.attempts += 1
     facility_id = find_station(state, customer, stream_id)
-    if state.extras and clock.observed:
+    if clock.observed:
         note_attempt(state, customer, facility_id, now)
     if facility_id == NONE:
         be_refused(state, customer_id, now)
@@ -220,9 +222,9 @@ def attempt(state: KernelState, customer_id: int, stream_id: int, now: float) ->
         stream.retried += 1
         leave_orbit(stream, customer, now)
         set_alarm(state, customer_id, math.inf)
-    if state.options and clock.discount_rate:
+    if OPTIONS and clock.discount_rate:
         stream.discounted_admitted += stations.discount(state, now)
-    if state.extras and facility_id == SHARED_QUEUE:
+    if EXTRAS and facility_id == SHARED_QUEUE:
         routes.join_shared_queue(state, customer_id, now)
     else:
         receive(state, facility_id, customer_id, stream, now)
@@ -232,13 +234,13 @@ def attempt(state: KernelState, customer_id: int, stream_id: int, now: float) ->
 def withdraw(state: KernelState, customer_id: int, now: float) -> None:
     """Let a waiting customer give up."""
     customer = state.customers[customer_id]
-    if state.extras and customer.facility == NONE:
+    if EXTRAS and customer.facility == NONE:
         routes.leave_shared_queue(state, customer_id, now)
         return
     station = state.facilities[customer.facility]
     stations.dequeue(state, station, customer_id, now)
     station.present -= 1
-    if state.options and station.varies:
+    if OPTIONS and station.varies:
         stations.count_out(state, station, customer, now)
     stations.refresh(state, customer.facility, now)
 
@@ -256,7 +258,7 @@ def wake(state: KernelState, customer_id: int, now: float) -> int:
         leave_orbit(stream, customer, now)
     else:
         withdraw(state, customer_id, now)
-        if state.options and state.clock[0].discount_rate:
+        if OPTIONS and state.clock[0].discount_rate:
             stream.discounted_admitted -= stations.discount(state, now)
     stream.abandoned += 1
     state.cohorts[customer.cohort].abandoned += 1

@@ -4,8 +4,17 @@ import numpy as np
 
 from analytics.histogram import BINS, COUNT, LEAST, MOST, OFFSET, SHIFT, SQUARES, SUM
 from analytics.ledger import ABANDONED, BALKED, REJECTED, SERVED
+from market.engines.compiled.numba_internals import kernel
 from market.engines.compiled.observer import note_exit
-from market.engines.compiled.state import NONE, KernelState, Purpose, Record, as_index, kernel
+from market.engines.compiled.state import (
+    EXTRAS,
+    NONE,
+    OPTIONS,
+    KernelState,
+    Purpose,
+    Record,
+    as_index,
+)
 from market.engines.compiled.stations import discount
 from market.engines.compiled.structures import draw
 from market.engines.compiled.users import tell_user
@@ -21,9 +30,9 @@ def leave(
     customer.present = False
     stream.system_time += now
     cohort.system_time += now - customer.arrival
-    if state.extras and clock.observed:
+    if clock.observed:
         note_exit(state, customer, outcome, now)
-    if state.extras and (stream.counts_journeys or customer.origin != NONE):
+    if EXTRAS and (stream.counts_journeys or customer.origin != NONE):
         go_on(state, customer, outcome, now)
     customer.after = clock.free
     clock.free = customer_id
@@ -103,7 +112,7 @@ def add_to_histogram(state: KernelState, histogram: int, duration: float) -> Non
 def note_duration(
     state: KernelState, stream: Record, cohort: Record, duration: float, is_wait: bool
 ) -> None:
-    """Count a wait or a sojourn against the deadline and in the histogram, if they are about it."""
+    """Count a wait or a sojourn in the deadline and the histogram, if they measure that one."""
     if stream.deadline_on_wait == is_wait:
         on_time = duration <= stream.deadline
         stream.on_time += on_time
@@ -123,12 +132,12 @@ def depart(state: KernelState, customer_id: int, now: float) -> None:
     stream.sojourn += sojourn
     cohort.sojourn += sojourn
     note_duration(state, stream, cohort, sojourn, False)
-    if state.options and state.clock[0].discount_rate:
+    if OPTIONS and state.clock[0].discount_rate:
         stream.discounted_served += discount(state, now)
     if customer.price:
         stream.paid += customer.price
         cohort.paid += customer.price
-    if state.extras and customer.looked:
+    if EXTRAS and customer.looked:
         stream.value += customer.value
         cohort.value += customer.value
     leave(state, customer_id, stream, cohort, SERVED, now)

@@ -3,8 +3,18 @@
 import math
 
 from market.engines.compiled import routes, stations
-from market.engines.compiled.state import NONE, KernelState, Purpose, Record, Rule, as_index, kernel
+from market.engines.compiled.numba_internals import kernel
+from market.engines.compiled.shared_rules import expected_wait, is_worth_joining
+from market.engines.compiled.state import (
+    EXTRAS,
+    NONE,
+    KernelState,
+    Purpose,
+    Record,
+    as_index,
+)
 from market.engines.compiled.structures import draw
+from policies.rules import SHARED
 
 
 @kernel
@@ -14,9 +24,9 @@ def get_quote(state: KernelState, stream: Record, customer: Record) -> None:
     if stream.draws_value:
         customer.value += stream.value_scale * draw(state, customer.stream, Purpose.VALUE)
     customer.facility, customer.queue_seen = stream.facility, -1
-    if stream.route != NONE:
+    if EXTRAS and stream.route != NONE:
         route = state.routes[stream.route]
-        if route.rule == Rule.SHARED:
+        if route.rule == SHARED:
             customer.queue_seen = route.present
         else:
             uniform = draw(state, customer.stream, Purpose.DISPATCH)
@@ -29,7 +39,7 @@ def get_quote(state: KernelState, stream: Record, customer: Record) -> None:
 
 @kernel
 def taker(state: KernelState, route: Record, lane: int) -> int:
-    """Return the first facility with a free server, or else with one that ``lane`` takes."""
+    """Return the first facility with a free server, or else one that ``lane`` can pre-empt."""
     facility_id = routes.choose_facility(state, route, 0.0)
     if facility_id != NONE or not route.interrupts:
         return facility_id
@@ -43,7 +53,7 @@ def taker(state: KernelState, route: Record, lane: int) -> int:
 
 @kernel
 def expected_times(state: KernelState, station: Record, stream: Record) -> tuple[float, float]:
-    """Return the wait and the service that one of a stream would expect, were it to come now."""
+    """Return the wait and the service time that a customer of ``stream`` would expect now."""
     work = stations.mean_work(station, stream)
     speed = state.tables[station.speeds + min(station.present + 0, station.speed_count - 1)]
     if not station.wanted:
@@ -59,8 +69,8 @@ def expected_times(state: KernelState, station: Record, stream: Record) -> tuple
         other = routes.shared_stream(state, station, at)
         if stations.rank(state, station, other.lane * ranked) <= own:
             ahead += state.chains[other.queue].length
-    usual = station.work_present / station.present if station.present else work
-    return (ahead + 1) * usual / (station.wanted * speed), work / speed
+    capacity = station.wanted * speed
+    return expected_wait(ahead, station.present, station.work_present, work, capacity), work / speed
 
 
 @kernel
@@ -84,13 +94,14 @@ def expected_time(state: KernelState, stream: Record, customer: Record) -> float
 
 @kernel
 def joins(state: KernelState, stream: Record, customer: Record) -> tuple[bool, bool]:
-    """Return whether a customer comes in; and whether, if not, only the wait keeps it away."""
+    """Return whether a customer joins, and whether it would at this price if it had no wait."""
     uniform = draw(state, customer.stream, Purpose.JOINING)
     if not (uniform < stream.join_probability and stream.weighs):
         return uniform < stream.join_probability, stream.put_off
     surplus = customer.value * customer.looked - customer.price
-    would_pay = surplus * stream.join_probability + stream.tie_width * uniform >= 0
-    if stream.waiting_cost:
-        time = expected_time(state, stream, customer) if stream.sees_queue else stream.expected_time
-        surplus -= stream.waiting_cost * time
-    return surplus * stream.join_probability + stream.tie_width * uniform >= 0, would_pay
+    would_pay = is_worth_joining(surplus, stream.join_probability, stream.tie_width, uniform)
+    if EXTRAS and stream.sees_queue:
+        surplus -= stream.waiting_cost * expected_time(state, stream, customer)
+    elif stream.waiting_cost:
+        surplus -= stream.waiting_cost * stream.expected_time
+    return is_worth_joining(surplus, stream.join_probability, stream.tie_width, uniform), would_pay

@@ -5,50 +5,23 @@ leads to the next. The calendar's upper nodes hold the events that are due soon,
 be prefetched in stages: first those that the slot names, and later those that these point to.
 """
 
-from llvmlite import ir
-from numba import from_dtype, types
-from numba.core import cgutils
-from numba.core.base import BaseContext
-from numba.extending import intrinsic
-
+from market.engines.compiled.numba_internals import kernel, prefetcher
 from market.engines.compiled.state import (
-    LINE,
     NONE,
     PURPOSES,
-    STREAM,
     KernelState,
     Purpose,
     Record,
-    kernel,
 )
 
-PREFETCH_ABOVE = 4096  # the size of the calendar, in nodes, above which prefetching pays
+PREFETCH_ABOVE = 2048  # prefetching pays with more servers and streams than this
 Coming = tuple[int, int, int, int, int, int]  # slots, the latest to be found first
 _DEPTH = 8  # a winner at this depth has some hundred events before it
 _EVENTS_AHEAD = 2
 _COLD_LEVELS = 7  # of the calendar, from its leaves up
 
-
-@intrinsic
-def prefetch(_: object, array: types.Array, row: types.Integer) -> object:
-    """Prefetch the start of ``array[row]``. A row out of bounds does no harm."""
-
-    def generate(
-        context: BaseContext, builder: ir.IRBuilder, _: object, args: list[ir.Value]
-    ) -> None:
-        data = context.make_array(array)(context, builder, args[0]).data
-        index = context.cast(builder, args[1], row, types.intp)
-        start = builder.bitcast(builder.gep(data, [index]), cgutils.voidptr_t)
-        word = ir.IntType(32)
-        hint = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
-        function = cgutils.get_or_insert_function(builder.module, hint, "llvm.prefetch.p0")
-        size = context.get_abi_sizeof(context.get_data_type(array.dtype))
-        lines = 3 if array.dtype == from_dtype(STREAM) else 2  # which hold what most events touch
-        for offset in range(0, min(size, lines * LINE), LINE):
-            address = builder.gep(start, [word(offset)])
-            builder.call(function, [address, word(0), word(3), word(1)])
-
-    return types.void(array, row), generate
+# The cache lines of a row that most events touch.
+prefetch, prefetch_stream = prefetcher(lines=2), prefetcher(lines=3)
 
 
 @kernel
@@ -66,7 +39,7 @@ def fetch_owner(state: KernelState, slot: int) -> None:
     if stream_id < 0:
         prefetch(state.servers, slot)
     else:
-        prefetch(state.streams, stream_id)
+        prefetch_stream(state.streams, stream_id)
         prefetch(state.sources, stream_id * PURPOSES)
 
 
@@ -106,7 +79,7 @@ def fetch_queue(state: KernelState, slot: int) -> None:
     if slot < state.clock[0].servers:
         if state.servers[slot].customer != NONE:
             customer = state.customers[state.servers[slot].customer]
-            prefetch(state.streams, customer.stream)
+            prefetch_stream(state.streams, customer.stream)
             if customer.user != NONE:
                 prefetch(state.users, customer.user)
     elif station.idle != NONE:

@@ -1,14 +1,13 @@
 """The kernel's event loop."""
 
-import numpy as np
-
 from analytics.distributions import Floats
 from market.engines.compiled.customers import attempt, bring, schedule_arrival, wake
 from market.engines.compiled.lookahead import look_ahead
+from market.engines.compiled.numba_internals import kernel
 from market.engines.compiled.readings import read
 from market.engines.compiled.routes import update_routes
 from market.engines.compiled.servers import adopt, finish
-from market.engines.compiled.state import NONE, KernelState, as_index, kernel
+from market.engines.compiled.state import EXTRAS, NONE, OPTIONS, KernelState, as_index
 from market.engines.compiled.structures import earliest, first_slot
 from market.engines.compiled.users import apply_growth, user_event
 
@@ -19,20 +18,21 @@ def apply_changes(state: KernelState) -> None:
     for stream_id in range(len(state.streams)):
         if state.streams[stream_id].changed:
             state.streams[stream_id].changed = False
-            if state.streams[stream_id].has_users:
+            if EXTRAS and state.streams[stream_id].has_users:
                 apply_growth(state, state.clock[0].now)
             else:
-                schedule_arrival(state, stream_id)
+                schedule_arrival(state, as_index(stream_id))
     for facility_id in range(len(state.facilities)):
         if state.facilities[facility_id].changed:
             state.facilities[facility_id].changed = False
-            adopt(state, facility_id, state.clock[0].now)
-        update_routes(state, state.facilities[facility_id])
+            adopt(state, as_index(facility_id), state.clock[0].now)
+        if EXTRAS:
+            update_routes(state, state.facilities[facility_id])
 
 
 @kernel
 def admit(state: KernelState, stream_id: int, customer_id: int, now: float) -> None:
-    """Let a stream's new customer try for a place, or else one who retries. Either may be NONE."""
+    """Let a customer try for a place: a new one of ``stream_id``, or if that is NONE, a retry."""
     clock = state.clock[0]
     if stream_id != NONE:
         customer_id = as_index(bring(state, stream_id, now))
@@ -49,12 +49,12 @@ def admit(state: KernelState, stream_id: int, customer_id: int, now: float) -> N
 def run_until(state: KernelState, until: float) -> None:
     """Run the events before ``until``, unless one of them asks for a pause."""
     clock = state.clock[0]
-    slot, large = 0, state.options and clock.prefetches
+    slot, large = 0, clock.prefetches
     coming, users_slot = (0, 0, 0, 0, 0, 0), False
     while not clock.pause:
-        if large and not users_slot:
+        if OPTIONS and large and not users_slot:  # that slot's rows are in the cache already
             coming = look_ahead(state, slot, coming)
-        stream_id, customer_id = clock.referred if state.extras else NONE, NONE
+        stream_id, customer_id = clock.referred if EXTRAS else NONE, NONE
         if stream_id != NONE:
             now = clock.referred_at
         else:
@@ -71,24 +71,18 @@ def run_until(state: KernelState, until: float) -> None:
                 continue
             else:
                 stream_id = as_index(slot - clock.servers)
-                # The users' slot wins again and again.
-                users_slot = state.extras and state.streams[stream_id].has_users
-                if not users_slot:
+                if EXTRAS and state.streams[stream_id].has_users:
+                    users_slot = True
+                    if not user_event(state, now):
+                        continue
+                else:
                     schedule_arrival(state, stream_id)
-                elif not user_event(state, now):
-                    continue
         admit(state, as_index(stream_id), as_index(customer_id), now)
 
 
-def advance(arrays: tuple[np.ndarray, ...], marks: Floats, readings: Floats) -> None:
-    """Run through ``marks`` and the shifts, taking a reading at each mark, or until a pause.
-
-    This is the kernel's entry. It takes the `KernelState`'s arrays as a plain tuple.
-    """
-    yes, no = np.bool_(True), np.bool_(False)
-    state = KernelState(*arrays, yes, yes)  # type: ignore[call-arg, arg-type]
-    usual = KernelState(*arrays, yes, no)  # type: ignore[call-arg, arg-type]
-    plain = KernelState(*arrays, no, no)  # type: ignore[call-arg, arg-type]
+@kernel
+def advance(state: KernelState, marks: Floats, readings: Floats) -> None:
+    """Run through ``marks`` and the shifts, taking a reading at each mark, or until a pause."""
     clock = state.clock[0]
     if clock.changed:
         clock.changed = False
@@ -97,13 +91,7 @@ def advance(arrays: tuple[np.ndarray, ...], marks: Floats, readings: Floats) -> 
         if not clock.overloaded:
             clock.first_cohort = state.first_cohorts[clock.mark]
             shift = state.shifts[clock.shift]
-            until = min(shift.time, marks[clock.mark])
-            if clock.extras or clock.observed:
-                run_until(state, until)
-            elif clock.options or clock.prefetches:
-                run_until(usual, until)
-            else:
-                run_until(plain, until)
+            run_until(state, min(shift.time, marks[clock.mark]))
             if clock.pause:
                 return
             if shift.time < marks[clock.mark]:

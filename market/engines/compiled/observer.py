@@ -4,7 +4,8 @@ import math
 
 from analytics.events import ADMITTED, ARRIVED, MOVED, OFF_DUTY, ON_DUTY, REFUSED, STARTED
 from analytics.ledger import PRESENT
-from market.engines.compiled.state import NONE, SHARED_QUEUE, KernelState, Record, kernel
+from market.engines.compiled.numba_internals import kernel
+from market.engines.compiled.state import NONE, SHARED_QUEUE, KernelState, Record
 
 
 @kernel
@@ -55,7 +56,7 @@ def note_attempt(state: KernelState, customer: Record, facility_id: int, now: fl
 @kernel
 def note_service(state: KernelState, event: int, slot: int, customer_id: int, now: float) -> None:
     """Note that a server starts or stops work on a customer."""
-    if not (state.extras and state.clock[0].observed):
+    if not state.clock[0].observed:
         return
     customer = state.customers[customer_id]
     where = state.servers[slot].facility, state.server_numbers[slot]

@@ -1,57 +1,19 @@
 """Readings in the kernel, generated from the ledger's lists of counters."""
 
-from collections.abc import Callable
-
-from llvmlite import ir
-from numba import types
-from numba.core.base import BaseContext
-from numba.extending import intrinsic
-
 from analytics.distributions import Floats
 from analytics.ledger import (
-    Counters,
     FacilityCounters,
     StreamCounters,
     UserCounters,
     counter_levels,
 )
-from market.engines.compiled.state import KernelState, Record, kernel
+from market.engines.compiled.numba_internals import counter_reader, kernel
+from market.engines.compiled.state import KernelState
 from market.engines.compiled.stations import costs
 
-
-def _counter_reader(counters: Counters) -> Callable[[Record, float], tuple[float, ...]]:
-    """Return a kernel function that reads a row's ``counters`` at a time, in the ledger's order.
-
-    Numba cannot loop over field names cheaply, so the loop runs while the code is generated.
-    """
-    levels = counter_levels(counters)
-    result = types.UniTuple(types.float64, len(levels))
-
-    @intrinsic
-    def read_counters(_: object, row_type: types.Record, time_type: types.Float) -> object:
-        def generate(
-            context: BaseContext, builder: ir.IRBuilder, _: object, args: list[ir.Value]
-        ) -> ir.Value:
-            row, now = args
-
-            def load(name: str) -> ir.Value:
-                value = context.get_getattr(row_type, name)(context, builder, row_type, row, name)
-                return context.cast(builder, value, row_type.typeof(name), types.float64)
-
-            values = [
-                builder.fadd(load(name), builder.fmul(load(level), now)) if level else load(name)
-                for name, level in levels.items()
-            ]
-            return context.make_tuple(builder, result, values)
-
-        return result(row_type, time_type), generate
-
-    return read_counters
-
-
-_stream_counters = _counter_reader(StreamCounters)
-_user_counters = _counter_reader(UserCounters)
-_facility_counters = _counter_reader(FacilityCounters)
+_stream_counters = counter_reader(counter_levels(StreamCounters))
+_user_counters = counter_reader(counter_levels(UserCounters))
+_facility_counters = counter_reader(counter_levels(FacilityCounters))
 
 
 @kernel

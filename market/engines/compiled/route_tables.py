@@ -6,7 +6,7 @@ import numpy as np
 
 from market.engines.compiled import state
 from market.engines.compiled.rows import extended
-from policies.rules import Route
+from policies.rules import ROUTINGS, Route
 
 
 class RouteTables:
@@ -33,7 +33,7 @@ class RouteTables:
             self.rows = extended(
                 self.rows,
                 number + 1,
-                rule=state.Rule[route.rule.upper()],
+                rule=ROUTINGS[route.rule],
                 facilities=self._offset(route.facilities),
                 count=len(route.facilities),
                 first_node=len(self.nodes),

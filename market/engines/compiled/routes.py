@@ -4,22 +4,17 @@ import math
 
 import numpy as np
 
-from market.engines.compiled.state import NO_RANK, NONE, KernelState, Record, Rule, as_index, kernel
+from market.engines.compiled.numba_internals import kernel
+from market.engines.compiled.shared_rules import route_rank
+from market.engines.compiled.state import (
+    NO_RANK,
+    NONE,
+    KernelState,
+    Record,
+    as_index,
+)
 from market.engines.compiled.structures import append, set_alarm, unlink
-from policies.rules import CLOSED_RANK, ENDLESS_ROOM, FULL_RANK
-
-
-@kernel
-def rank_in(route: Record, place: int, station: Record) -> float:
-    """Return the rank of the facility at ``place`` in a route."""
-    has_room = station.present < station.limit
-    if route.rule == Rule.SHARED:
-        return place if station.idle != NONE and has_room else math.inf
-    if route.rule == Rule.RANDOM:
-        return 0.0 if station.wanted else CLOSED_RANK
-    if not has_room:
-        return FULL_RANK
-    return station.present / station.wanted if station.wanted else CLOSED_RANK + station.present
+from policies.rules import ENDLESS_ROOM
 
 
 @kernel
@@ -34,7 +29,9 @@ def update_routes(state: KernelState, station: Record) -> None:
         route.present += station.present - leaf.present
         route.limit += limit - leaf.limit
         leaf.present, leaf.limit = station.present, limit
-        set_rank(state, route, node, rank_in(route, place, station))
+        free, has_room = station.idle != NONE, station.present < station.limit
+        rank = route_rank(route.rule, place, station.present, station.wanted, free, has_room)
+        set_rank(state, route, node, rank)
 
 
 @kernel

@@ -1,7 +1,5 @@
 """Lengthens the kernel's arrays of records, and writes their rows."""
 
-from functools import lru_cache
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -23,10 +21,6 @@ def extended(array: np.ndarray, size: int, **fields: ArrayLike) -> np.ndarray:
 
 def write(array: np.ndarray, row: int, /, **fields: float | None) -> None:
     """Set some fields of one row. None stands for `NONE`."""
-    values = [NONE if value is None else value for value in fields.values()]
-    np.ndarray(len(array), _only(array.dtype, tuple(fields)), array)[row] = tuple(values)
-
-
-@lru_cache
-def _only(dtype: np.dtype, names: tuple[str, ...]) -> np.dtype:
-    return dtype[list(names)]
+    record = array[row]
+    for name, value in fields.items():
+        record[name] = NONE if value is None else value

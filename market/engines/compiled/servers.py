@@ -1,4 +1,7 @@
-"""A server in the kernel. What starts work returns when it is due, for the caller to schedule."""
+"""A server in the kernel.
+
+A function that starts work returns the time at which it will end, for the caller to schedule.
+"""
 
 import math
 
@@ -6,8 +9,10 @@ from analytics.events import HELD, INTERRUPTED, STARTED
 from market.engines.compiled import routes, stations
 from market.engines.compiled.exits import depart, note_duration
 from market.engines.compiled.lookahead import fetch_owner
+from market.engines.compiled.numba_internals import kernel
 from market.engines.compiled.observer import note_duty, note_service
-from market.engines.compiled.state import NONE, KernelState, Record, kernel
+from market.engines.compiled.shared_rules import goes_off_duty, pickup_time, switches_stage
+from market.engines.compiled.state import EXTRAS, NONE, OPTIONS, KernelState, Record
 from market.engines.compiled.structures import append, schedule, set_alarm, unlink
 from market.engines.compiled.users import tell_user
 
@@ -34,7 +39,7 @@ def stop_work(state: KernelState, station: Record, server: Record, now: float) -
     server.due = math.inf
     station.busy -= 1
     station.busy_time += now
-    if state.options and station.preemptive and not server.second_stage:
+    if OPTIONS and station.preemptive and not server.second_stage:
         unlink(
             state, stations.serving(state, station, state.customers[customer_id].lane), customer_id
         )
@@ -53,7 +58,7 @@ def begin(state: KernelState, customer_id: int, now: float, pickup: float) -> No
     stream.wait += wait
     cohort.wait += wait
     note_duration(state, stream, cohort, wait, True)
-    if state.extras and stream.deadline_on_wait and wait > stream.deadline:
+    if EXTRAS and stream.deadline_on_wait and wait > stream.deadline:
         tell_user(state, customer, True, now)
     if customer.gives_up != math.inf:
         set_alarm(state, customer_id, math.inf)
@@ -65,10 +70,10 @@ def serve(
 ) -> float:
     """Start or resume a customer's first, or only, stage."""
     customer = state.customers[customer_id]
-    work = customer.work + pickup * station.speed if state.extras else customer.work
+    work = customer.work + pickup * station.speed if EXTRAS else customer.work
     if math.isnan(customer.started):
         begin(state, customer_id, now, pickup)
-    if state.options and station.preemptive:
+    if OPTIONS and station.preemptive:
         append(state, stations.serving(state, station, customer.lane), customer_id)
         customer.server = slot
     return work_on(state, station, slot, customer_id, work, now)
@@ -79,7 +84,7 @@ def serve_next(state: KernelState, station: Record, slot: int, now: float, picku
     """Serve whom the discipline picks."""
     customer_id = stations.pick(state, station, now)
     customer = state.customers[customer_id]
-    if state.extras and station.shared_count and customer.facility == NONE:
+    if EXTRAS and station.shared_count and customer.facility == NONE:
         routes.leave_shared_queue(state, customer_id, now)
         customer.facility = state.servers[slot].facility
         customer.lane *= station.lanes > 1
@@ -103,7 +108,7 @@ def set_duty(state: KernelState, station: Record, slot: int, on_duty: bool, now:
 @kernel
 def turns_to_batch(station: Record, server: Record, spare: bool, has_work: bool) -> bool:
     """Decide whether to work at the second stage."""
-    switches = server.in_hand >= station.batch or not (station.exact or has_work)
+    switches = switches_stage(server.in_hand, station.batch, station.exact, has_work)
     if not server.second_stage and (spare or switches):
         server.second_stage = True
         station.switches += 1
@@ -116,16 +121,16 @@ def choose(state: KernelState, station: Record, slot: int, now: float) -> float:
     server = state.servers[slot]
     spare = station.staffed > station.wanted
     has_work = station.waiting >= (1 if spare else station.reserve)
-    if state.extras and station.shared_count and not has_work:
+    if EXTRAS and station.shared_count and not has_work:
         has_work = routes.has_shared_work(state, station)
-    if state.extras and server.in_hand and turns_to_batch(station, server, spare, has_work):
+    if EXTRAS and server.in_hand and turns_to_batch(station, server, spare, has_work):
         customer_id = state.chains[server.batch].head
         unlink(state, state.chains[server.batch], customer_id)
         server.in_hand -= 1
         work = state.customers[customer_id].second_work
         return work_on(state, station, slot, customer_id, work, now)
     server.second_stage = False
-    if spare and (station.staffed > 1 or not (has_work and station.finishes_queue)):
+    if spare and goes_off_duty(station.staffed, has_work, station.finishes_queue):
         set_duty(state, station, slot, False, now)
     elif has_work:
         return serve_next(state, station, slot, now, 0.0)
@@ -163,7 +168,7 @@ def dispatch(state: KernelState, station: Record, now: float) -> None:
     while station.idle_count > station.fleet_reserve and (
         station.waiting or routes.has_shared_work(state, station)
     ):
-        pickup = station.pickup / math.sqrt(station.idle_count)
+        pickup = pickup_time(station.pickup, station.idle_count)
         slot = take_idle(state, station)
         if station.idle != NONE and state.clock[0].prefetches:
             fetch_owner(state, station.idle)
@@ -176,7 +181,7 @@ def dispatch(state: KernelState, station: Record, now: float) -> None:
 
 @kernel
 def muster(state: KernelState, station: Record, now: float) -> None:
-    """Let the idle who have stopped go, and the new members line up behind the others."""
+    """Send idle providers who left the fleet off duty, and line up new members behind the rest."""
     slot, station.idle, station.idle_count = station.idle, NONE, 0
     while slot != NONE:
         following = state.servers[slot].next_idle
@@ -198,17 +203,17 @@ def finish(state: KernelState, slot: int, now: float) -> None:
     facility_id = server.facility
     station = state.facilities[facility_id]
     customer_id = stop_work(state, station, server, now)
-    if not (state.extras and station.batch) or server.second_stage:
+    if not (EXTRAS and station.batch) or server.second_stage:
         station.completed += 1
         station.present -= 1
         depart(state, customer_id, now)
-        if state.options and station.varies:
+        if OPTIONS and station.varies:
             stations.count_out(state, station, state.customers[customer_id], now)
     else:
         append(state, state.chains[server.batch], customer_id)
         server.in_hand += 1
         note_service(state, HELD, slot, customer_id, now)
-    if state.extras and station.fleet:
+    if EXTRAS and station.fleet:
         state.providers[slot].jobs += 1
         state.providers[slot].fares += state.customers[customer_id].price
         come_back(state, station, slot, now)
@@ -244,7 +249,7 @@ def adopt(state: KernelState, facility_id: int, now: float) -> None:
     stations.adjust(state, station, now)
     if station.wanted:
         stations.unlock_queue(state, station)
-    if station.fleet:
+    if EXTRAS and station.fleet:
         muster(state, station, now)
     else:
         staff(state, station, now)

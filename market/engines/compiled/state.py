@@ -1,21 +1,21 @@
-"""The kernel's arrays, and how its functions are compiled."""
+"""The types of the kernel's arrays."""
 
 from collections.abc import Callable
 from dataclasses import fields
 from enum import IntEnum
-from typing import NamedTuple, TypeVar, cast
+from typing import NamedTuple, cast
 
-import numba
 import numpy as np
-from numba import types
 
 from analytics import events, ledger
 from analytics.distributions import Floats
+from market.engines.compiled.numba_internals import CACHE_LINE
 
-Function = TypeVar("Function", bound=Callable[..., object])
 Record = np.record  # one element of a structured array, which Numba passes by reference
 
-LINE = 64  # bytes in a cache line
+# Whether the code of the optional mechanisms is compiled. The lighter `versions` switch them off.
+OPTIONS = EXTRAS = True
+
 _HUGE_PAGE = 2**21
 NONE = 0xFFFFFFFF
 NO_RANK = int(np.float64(np.inf).view(np.int64))  # infinity, as the tree of a route holds it
@@ -31,33 +31,6 @@ Purpose = IntEnum(
     start=0,
 )
 PURPOSES = len(Purpose)
-Rule = IntEnum("Rule", "RANDOM SHORTEST SHARED", start=0)
-
-
-def kernel(function: Function) -> Function:
-    """Compile ``function`` into its callers, with no reference counting and no Python entry.
-
-    Numba would compile it again for each constant that it is called with, which doubles the time
-    to compile. Once it is inlined the constants are folded anyway, so it is asked for plain types.
-    """
-    dispatcher = numba.njit(
-        function,
-        _nrt=False,
-        forceinline=True,
-        no_cpython_wrapper=True,
-        no_cfunc_wrapper=True,
-        error_model="numpy",
-    )
-    template = dispatcher.get_call_template
-    dispatcher.get_call_template = lambda args, kws: template(tuple(map(_plain, args)), kws)
-    return dispatcher
-
-
-def _plain(argument: types.Type) -> types.Type:
-    if type(argument) in (types.Tuple, types.UniTuple):
-        return types.BaseTuple.from_types([_plain(each) for each in argument])
-    return types.unliteral(argument)
-
 
 Fields = list[tuple[str, str]]
 
@@ -72,10 +45,14 @@ def _counters(counters: ledger.Counters) -> Fields:
 
 
 def _record(often: Fields, seldom: Fields | None = None, rare_counters: str = "") -> np.dtype:
-    """Return a row's type. What most events touch comes first, in as few cache lines as can be."""
+    """Return the type of a row, laid out so that an event touches few cache lines.
+
+    The fields used ``often`` come first, except for the ``rare_counters`` among them. A long row is
+    padded to whole cache lines.
+    """
     row = sorted(often, key=lambda field: field[0] in rare_counters.split()) + (seldom or [])
     size = np.dtype(row, align=True).itemsize
-    spare = -size % LINE if size > LINE // 2 else 0
+    spare = -size % CACHE_LINE if size > CACHE_LINE // 2 else 0
     padding = [(f"padding{at}", "f8") for at in range(spare // 8)]
     return np.dtype(row + padding, align=True)
 
@@ -86,7 +63,7 @@ def zeroed(size: int, dtype: np.dtype) -> np.ndarray:
     NumPy asks the system for huge pages only for an array that is at least two of them long.
     """
     length = size * dtype.itemsize
-    edge = _HUGE_PAGE if length > _HUGE_PAGE // 8 else LINE
+    edge = _HUGE_PAGE if length > _HUGE_PAGE // 8 else CACHE_LINE
     space = np.empty(length + 2 * edge, np.uint8)
     start = -space.ctypes.data % edge
     space[start : start + length] = 0
@@ -98,7 +75,7 @@ CLOCK = _record(
         floats="now discount_rate",
         integers="customers present retries crowd_limit retry_limit",
         links="free exhausted servers referred first_cohort",
-        flags="overloaded pause changed observed prefetches options extras",
+        flags="overloaded pause changed observed prefetches",
     ),
     _fields(
         floats="referred_at referred_first_arrival visitor_uniform",
@@ -195,6 +172,7 @@ class KernelState(NamedTuple):
     """Everything that the kernel reads and writes.
 
     Attributes:
+        clock: One row, with the time and all else that belongs to the run as a whole.
         chains: Linked lists of customers: a facility's lanes, those in service from each lane,
             those who came while it was closed, a server's batch, and a stream's shared queue.
         first_cohorts: For each mark, the first row of ``cohorts`` for those who arrive before it.
@@ -210,12 +188,6 @@ class KernelState(NamedTuple):
         users: A row for each user. A free row's ``place`` is the next free one, and its serial 0.
         members: The users in a list with no gaps, each with the serial that tells it from earlier
             users of its row.
-        options: Whether anything may be in use but queues with priorities, patience, retries and
-            dispatch: joining, speeds, costs, discounting, pre-emption, drawn orders, prefetching,
-            or any of the ``extras``.
-        extras: Whether links, values, routes, two stages, fleets, users, records or a trace may be
-            in use. Both flags are constants, so the event loop is compiled three times, and a
-            market runs the copy with the least code that it needs.
     """
 
     clock: np.ndarray
@@ -246,5 +218,3 @@ class KernelState(NamedTuple):
     users: np.ndarray
     members: np.ndarray
     user_cohorts: Floats
-    options: bool = True
-    extras: bool = True

@@ -3,7 +3,17 @@
 import math
 
 from market.engines.compiled import routes
-from market.engines.compiled.state import NONE, KernelState, Purpose, Record, as_index, kernel
+from market.engines.compiled.numba_internals import kernel
+from market.engines.compiled.shared_rules import priority_key
+from market.engines.compiled.state import (
+    EXTRAS,
+    NONE,
+    OPTIONS,
+    KernelState,
+    Purpose,
+    Record,
+    as_index,
+)
 from market.engines.compiled.structures import append, draw, prepend, schedule, unlink
 
 
@@ -85,20 +95,20 @@ def draw_order(state: KernelState, station: Record, facility_id: int) -> None:
 def pick(state: KernelState, station: Record, now: float) -> int:
     """Return who is next: by rank, then accrued priority, then time of entry."""
     best = state.chains[station.first_chain].head
-    queues = station.lanes + station.shared_count * state.extras
+    queues = station.lanes + (station.shared_count if EXTRAS else 0)
     if queues == 1:
         return best
     best_key = (math.inf, 0.0, 0.0)
     for at in range(queues):
-        if at < station.lanes or not state.extras:
-            head = state.chains[station.first_chain + at].head
-        else:
+        if EXTRAS and at >= station.lanes:
             head = as_index(routes.shared_head(state, station, at - station.lanes))
+        else:
+            head = state.chains[station.first_chain + at].head
         if head != NONE:
             entered = state.customers[head].entered
             lane = state.customers[head].lane * (station.lanes > 1)
-            accrued = (entered - now) * state.tables[station.lane_rates + lane]
-            key = (rank(state, station, lane), accrued, entered)
+            rate = state.tables[station.lane_rates + lane]
+            key = priority_key(rank(state, station, lane), rate, entered, now)
             if key < best_key:
                 best, best_key = head, key
     return best
@@ -107,7 +117,7 @@ def pick(state: KernelState, station: Record, now: float) -> int:
 @kernel
 def victim(state: KernelState, station: Record, lane: int) -> int:
     """Return whom an arrival to ``lane`` interrupts, or NONE."""
-    if not (state.options and station.preemptive and station.wanted):
+    if not (OPTIONS and station.preemptive and station.wanted):
         return NONE
     customer_id, worst = NONE, rank(state, station, lane * (station.lanes > 1))
     for other in range(station.lanes):
@@ -140,9 +150,9 @@ def set_available(state: KernelState, facility_id: int, available: bool, now: fl
 
 @kernel
 def refresh(state: KernelState, facility_id: int, now: float) -> None:
-    """Tell the routes its state, and the group whether a dispatched customer could start."""
+    """Update a facility's rank in each route, and whether its group can dispatch to it."""
     station = state.facilities[facility_id]
-    if state.extras and station.tracked:
+    if EXTRAS and station.tracked:
         routes.update_routes(state, station)
     if station.group != NONE:
         available = station.idle != NONE and station.present < station.limit
@@ -169,8 +179,8 @@ def mean_work(station: Record, stream: Record) -> float:
 
 @kernel
 def count_in(state: KernelState, station: Record, customer: Record, now: float) -> None:
-    """Bring what depends on those present up to date, after one has come."""
-    if state.extras and station.tracked:
+    """Update the work present, the speed and the costs, after a customer has entered."""
+    if EXTRAS and station.tracked:
         customer.counted = True
         customer.counted_work = mean_work(station, state.streams[customer.stream])
         station.work_present += customer.counted_work
@@ -180,8 +190,8 @@ def count_in(state: KernelState, station: Record, customer: Record, now: float) 
 
 @kernel
 def count_out(state: KernelState, station: Record, customer: Record, now: float) -> None:
-    """Bring what depends on those present up to date, after one has left."""
-    if state.extras and station.tracked:
+    """Update the work present, the speed and the costs, after a customer has left."""
+    if EXTRAS and station.tracked:
         rest = station.work_present - customer.counted_work * customer.counted
         station.work_present = rest if station.present else 0.0
     if station.adjusts:

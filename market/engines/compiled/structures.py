@@ -1,12 +1,9 @@
 """The kernel's data structures: tournament trees, linked lists and blocks of random numbers."""
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.core.base import BaseContext
-from numba.extending import intrinsic
 
 from analytics.distributions import Floats
+from market.engines.compiled.numba_internals import either, kernel
 from market.engines.compiled.state import (
     NODE,
     NONE,
@@ -14,7 +11,6 @@ from market.engines.compiled.state import (
     KernelState,
     Record,
     as_index,
-    kernel,
     zeroed,
 )
 
@@ -48,23 +44,6 @@ def leaves(tree: np.ndarray) -> tuple[Floats, np.ndarray]:
     """Return the time and the key of every slot."""
     bottom = tree[len(tree) // 2 :]
     return bottom["time"].view(np.float64), bottom["key"]
-
-
-@intrinsic
-def either(_: object, first: types.Boolean, one: types.Number, other: types.Number) -> object:
-    """Return ``one`` if ``first``, or else ``other``, where a branch would often be mispredicted.
-
-    LLVM turns arithmetic, or a plain selection, back into a branch unless it is told this.
-    """
-
-    def generate(
-        context: BaseContext, builder: ir.IRBuilder, _: object, args: list[ir.Value]
-    ) -> ir.Value:
-        chosen = builder.select(*args)
-        chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
-        return chosen
-
-    return one(types.boolean, one, one), generate
 
 
 @kernel

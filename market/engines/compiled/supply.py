@@ -15,7 +15,7 @@ _SPARE = 1.1  # times what a source is expected to need until the horizon
 
 
 class _Block(NamedTuple):
-    """A source's place in the array, and how much of it was filled when."""
+    """A source's place in the array: ``size`` of its ``room`` numbers were drawn at ``time``."""
 
     source: Source
     start: int
@@ -45,6 +45,7 @@ class Supply:
         self._blocks: dict[int, _Block] = {}
 
     def make_room(self, owners: int) -> None:
+        """Make room for the sources of so many streams or facilities."""
         self.cursors = extended(self.cursors, owners * PURPOSES)
         self.exhausted = extended(self.exhausted, owners * PURPOSES)
 
@@ -85,5 +86,6 @@ class Supply:
         self.cursors[index] = start, end
 
     def unread(self, index: int) -> int:
+        """Return how many numbers are left in a source's block."""
         at, end = self.cursors.item(index)
         return int(end - at)

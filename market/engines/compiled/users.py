@@ -2,35 +2,30 @@
 
 import math
 
-from analytics.theory.growth import USER_COHORTS
 from market.engines.compiled.lookahead import fetch_users
-from market.engines.compiled.state import NONE, KernelState, Purpose, Record, as_index, kernel
+from market.engines.compiled.numba_internals import kernel
+from market.engines.compiled.shared_rules import choose_event, cohort_at, event_rates
+from market.engines.compiled.state import (
+    EXTRAS,
+    NONE,
+    KernelState,
+    Purpose,
+    Record,
+    as_index,
+)
 from market.engines.compiled.structures import draw, schedule
-
-
-@kernel
-def rates(crowd: Record) -> tuple[float, float, float]:
-    """Return the rate of each user's events, and those of marketing's wins and of returns."""
-    prospects = max(crowd.population - crowd.users - crowd.former_users, 0)
-    each = crowd.visit_rate + crowd.churn + crowd.word_of_mouth * prospects / crowd.population
-    return each, prospects * crowd.marketing, crowd.former_users * crowd.return_rate
+from policies.user_rules import CHURN, MARKETING, RECOMMENDATION, RETURN, VISIT
 
 
 @kernel
 def schedule_users(state: KernelState, now: float) -> None:
     """Put the next event on the calendar, at the rates that hold now."""
     crowd = state.population[0]
-    each, marketing, returns = rates(crowd)
+    each, marketing, returns = event_rates(crowd, crowd)
     crowd.hazard = max(crowd.hazard - crowd.rate * (now - crowd.since), 0.0)
     crowd.since, crowd.rate = now, crowd.users * each + marketing + returns
     due = now + crowd.hazard / crowd.rate if crowd.rate else math.inf
     schedule(state, as_index(state.clock[0].servers + crowd.stream), due)
-
-
-@kernel
-def cohort_at(crowd: Record, now: float) -> int:
-    """Return the cohort of those who adopt now."""
-    return 1 + min(int(now / crowd.cohort_length), USER_COHORTS - 1)
 
 
 @kernel
@@ -82,40 +77,41 @@ def apply_growth(state: KernelState, now: float) -> None:
 
 @kernel
 def user_event(state: KernelState, now: float) -> bool:
-    """Run the population's next event, and return whether it is a visit, by the clock's visitor."""
-    clock, crowd, visits, adopts = state.clock[0], state.population[0], False, False
-    each, marketing, _ = rates(crowd)
-    point, of_users = draw(state, crowd.stream, Purpose.USER_EVENT) * crowd.rate, crowd.users * each
-    if point < of_users:
-        fetch_users(state, crowd, crowd.rate / each)
-        place = min(int(point / each), crowd.users - 1)
-        member, point = state.members[place], point - place * each
-        if point < crowd.visit_rate:
-            clock.visitor, clock.visitor_serial, visits = member.user, member.serial, True
-            clock.visitor_uniform = draw(state, crowd.stream, Purpose.USER_LEAVING)
-        elif point < crowd.visit_rate + crowd.churn:
-            crowd.lost_to_churn += 1
-            lose_user(state, member.user, now)
-        elif crowd.users + crowd.former_users < crowd.population:
-            adopts = state.users[member.user].content
-            crowd.won_by_word_of_mouth += adopts
-    elif point < of_users + marketing:
+    """Run the population's next event, and return whether it is a visit.
+
+    The visitor is left in the clock, for the customer who is created next.
+    """
+    clock, crowd, adopts = state.clock[0], state.population[0], False
+    point = draw(state, crowd.stream, Purpose.USER_EVENT) * crowd.rate
+    event, place = choose_event(crowd, crowd, point)
+    member = state.members[place]
+    if event == VISIT:
+        fetch_users(state, crowd, crowd.rate / event_rates(crowd, crowd)[0])
+        clock.visitor, clock.visitor_serial = member.user, member.serial
+        clock.visitor_uniform = draw(state, crowd.stream, Purpose.USER_LEAVING)
+    elif event == CHURN:
+        crowd.lost_to_churn += 1
+        lose_user(state, member.user, now)
+    elif event == RECOMMENDATION:
+        adopts = state.users[member.user].content
+        crowd.won_by_word_of_mouth += adopts
+    elif event == MARKETING:
         crowd.won_by_marketing += 1
         adopts = True
-    elif crowd.former_users:
+    elif event == RETURN:
         crowd.former_users -= 1
         crowd.returned += 1
     if adopts:
         adopt_user(state, cohort_at(crowd, now), now)
     crowd.hazard, crowd.since = draw(state, crowd.stream, Purpose.USER_GAP), now
     schedule_users(state, now)
-    return visits
+    return event == VISIT
 
 
 @kernel
 def tell_user(state: KernelState, customer: Record, bad: bool, now: float) -> None:
     """Let a customer's user, if it has one who is a user still, know how the visit went."""
-    if not state.extras or customer.user == NONE:
+    if not EXTRAS or customer.user == NONE:
         return
     crowd, row = state.population[0], customer.user
     user, customer.user = state.users[row], NONE

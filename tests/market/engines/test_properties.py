@@ -17,6 +17,7 @@ from analytics.ledger import USER_COUNTERS
 from analytics.profile import Profile
 from analytics.theory.growth import Growth
 from market.engines.compiled.lookahead import PREFETCH_ABOVE
+from market.engines.compiled.versions import Version
 from policies.disciplines import FirstComeFirstServed, Priority
 from policies.layout import Facility, HoldingCost, Layout, Roster, Stream
 from policies.rules import (
@@ -247,8 +248,7 @@ def test_the_kernels_lighter_loops_follow_the_same_path(option, seed):
         if layout:
             agents.apply(layout)
             compiled.apply(layout)
-    assert not compiled._clock["extras"]
-    assert option or not compiled._clock["options"]
+    assert compiled.version <= (Version.WITH_OPTIONS if option else Version.PLAIN)
     np.testing.assert_array_equal(compiled.histograms, agents.histograms)
     np.testing.assert_allclose(compiled.cohort_table(), agents.cohort_table(), atol=1e-9)
     assert trace(compiled, 200, 600).equals(trace(agents, 200, 600))
@@ -316,13 +316,13 @@ def test_two_policies_meet_the_same_customers(engine):
 
 
 def test_both_engines_agree_on_a_layout_large_enough_for_prefetching():
-    size = PREFETCH_ABOVE // 4 + 1  # the calendar has two nodes for each server and each stream
+    size = PREFETCH_ABOVE // 2 + 1  # servers, and as many streams
     own = [Stream(f"own {index}", 0.7, facility=index, patience=2.0) for index in range(size)]
     online = Stream("online", 0.2 * size, group=0, retry_rate=1.0)
     shops = tuple(Facility(f"shop {index}", Speeds((1.0,)), group=0) for index in range(size))
     layout = Layout((online, *own), shops, groups=1)
     agents, compiled = start("agents", layout), start("compiled", layout)
-    assert len(compiled._calendar) > PREFETCH_ABOVE
+    assert compiled._arrays.clock["prefetches"]
     assert records(compiled, 5).equals(records(agents, 5))
 
 
@@ -330,7 +330,7 @@ def test_both_engines_agree_on_a_layout_large_enough_for_prefetching():
 def test_the_bounds_checks_catch_an_index_out_of_range():
     layout = Layout((Stream("calls", 1.0, facility=0),), (Facility("desk", Speeds((1.0,))),))
     floor = start("compiled", layout)
-    floor._streams["facility"] = 1
+    floor._arrays.streams["facility"] = 1
     with pytest.raises(IndexError):
         counters(floor, 100)
 

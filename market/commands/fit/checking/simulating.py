@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 
 from analytics.fitting.pattern import slots_of
-from market.base.progress import current_progress
 from market.commands.fit.estimating.measures import MEASURES, Sums
 from market.model.custom import Custom
 from market.model.run_spec import prepare
@@ -43,7 +42,7 @@ def simulated(
     replications = int(np.clip(customers / each, np.clip(_FEWEST / each, 4, 40), 200))
     engine = "agents" if replications * spec.customers * len(streams) <= _FEW else "compiled"
     spec = with_horizon(replace(spec, engine=engine, short=True), spec.horizon)
-    load_kernel(spec, current_progress())
+    load_kernel(spec)
     counted = spec.period_middles < until
     columns, hours = (
         spec.first_layout.columns,
