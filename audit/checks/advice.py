@@ -35,7 +35,8 @@ def opens_for_its_users(subject: Subject) -> Iterator[str]:
         return
     demand = {f"market.{growth['key']}": growth["users"] * growth["visit_rate"]}
     steady = dict.fromkeys(("growth", "changes", "adapt"))
-    answers = subject.solved, subject.commands.solve(subject.scenario(steady | demand))
+    fixed: dict[str, object] = {"adapt": None}  # a forecasting operator opens with a margin
+    answers = [subject.commands.solve(subject.scenario(each)) for each in (fixed, steady | demand)]
     if answers[1]["details"]["reason"] and subject.document["kind"] != "marketplace":
         return
     ours, theirs = (each["predictions"].get(each["objective"], 0.0) for each in answers)

@@ -29,10 +29,14 @@ def plan_beats_constants(subject: Subject) -> Iterator[str]:
     kept = promises_with(plan, "kept")
     for metric in kept & promises_with(run, "broken"):
         yield f"the plan claims to keep its promise on {metric}, and its run breaks it"
-    promised = {each["metric"] for each in plan["promises"]} - promises_with(plan, "broken")
+    given_up = promises_with(plan, "broken")
+    promised = {each["metric"] for each in plan["promises"]} - given_up
     for constant in _constants(plan):
         other = _run(subject, _holding(planned, plan, constant))
         sound = copes(other) and promised <= promises_with(other, "kept")
+        if sound and (needless := given_up & promises_with(other, "kept")):
+            yield f"the plan gives up its promise on {min(needless)}, which {constant} keeps"
+            return
         if sound and gain(subject, run, other) > BETTER:
             earned = other["metrics"][name]["mean"]
             yield f"a constant {constant} earns {earned:.4g}, and the plan {entry['mean']:.4g}"

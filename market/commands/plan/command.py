@@ -15,7 +15,7 @@ from analytics.threads import one_thread
 from market.base.messages import blame
 from market.commands.plan.problem import PlanProblem, plan_problem
 from market.commands.plan.result import PlanOverTime
-from market.commands.plan.scoring import CONFIRMATION, ScheduleScorer, Tried
+from market.commands.plan.scoring import CONFIRMATION, ScheduleScorer
 from market.commands.plan.searching import PlanSearch
 from market.commands.plan.sentences import in_words
 from market.commands.plan.simulated import (
@@ -81,9 +81,9 @@ def _plan(scenario: Scenario, problem: PlanProblem, runner: CaseRunner) -> PlanO
             )
             if found["status"] != "ok":
                 raise InputError(f"the plan cannot be simulated: {found['reason']}")
-            if attempt == _CONFIRMATIONS - 1 or not _widen_margins(scorer, best, found):
+            if attempt == _CONFIRMATIONS - 1 or not (safer := search.safer(best, found, attempt)):
                 break
-            best = search.improve(scorer.tried([best.schedule])[0], scale=0.1)
+            best = safer
         if _does_better(others[0], found):
             best, found = constant, others[0]
     settings: dict[str, object] = {"stress.at_rest": False} | (
@@ -132,20 +132,6 @@ def _plan(scenario: Scenario, problem: PlanProblem, runner: CaseRunner) -> PlanO
     if others[0]["status"] == "ok":
         tables["constant"] = pd.DataFrame({"time": spec.period_ends, **others[0]["series"]})
     return PlanOverTime(scenario, summary, tables)
-
-
-def _widen_margins(scorer: ScheduleScorer, best: Tried, found: ScheduleOutcome) -> bool:
-    """Widen the margin wherever fresh customers leave a promise in doubt. Return whether any do."""
-    if all(each["status"] == "kept" for each in found["promises"]):
-        return False
-    doubt = np.ravel(found["excess"]) + 2.5 * np.ravel(found["errors"])
-    if len(doubt) != len(best.excess):
-        return False
-    places = np.flatnonzero((doubt > 0) & (best.excess <= 0)).tolist()
-    places = [at for at in places if scorer.allowed.get(at, 0.0) <= 0]  # the others are excused
-    for at in places:
-        scorer.allowed[at] = scorer.allowed.get(at, 0.0) - doubt[at] + best.excess[at]
-    return bool(places)
 
 
 def _given_up(scorer: ScheduleScorer, found: ScheduleOutcome) -> Iterator[str]:

@@ -20,6 +20,7 @@ from market.simulation.budget import GROUPS
 from policies.solvers.schedule import Move, best_moves
 
 _REPAIRS = 6
+_TOWARDS_AMPLE = (1 / 16, 1 / 8, 1 / 4, 1 / 2)
 _SLIGHT = 3e-3  # of the earnings: a gain after which moves of that size are not tried again
 _PERCENT = 1.01  # one unit of a decision that is no whole number
 
@@ -86,7 +87,8 @@ class Corrector:
     def _repaired(self, moves: list[Move], found: Tried, base: Tried) -> Tried:
         """Mend a schedule's misses, with moves that go twice as far at each attempt.
 
-        Where misses are left it goes back to ``base``, or if that misses too, to ample servers.
+        Where misses are left it goes back to ``base``. If that misses too, it goes towards ample
+        servers, and only as far as it must.
         """
         sound = not base.score.misses
         for attempt in range(1 if sound else _REPAIRS):
@@ -96,19 +98,20 @@ class Corrector:
             overstated = found.excess * np.where(found.excess > 0, 2**attempt, 1)
             mended = self._take(repairs, replace(found, excess=overstated))
             found = mended if mended.score.faults < found.score.faults else found
-        for beside in range(3):
-            if found.score.misses and (safe := base.schedule if sound else self.ample) is not None:
-                found = self._replaced_where_missed(found, safe, beside)
+        if (safe := base.schedule if sound else self.ample) is None:
+            return found
+        shares = [] if sound else [(share, 0) for share in _TOWARDS_AMPLE]
+        found = found if sound or found.score.faults < base.score.faults else base
+        for share, beside in [*shares, (1.0, 0), (1.0, 1), (1.0, 2)]:
+            if found.score.misses:
+                found = self._moved_where_missed(found, safe, share, beside)
         return found
 
-    def _replaced_where_missed(self, found: Tried, other: Floats, beside: int) -> Tried:
-        """Return a schedule that is ``other`` in the missed periods, and in so many beside them."""
-        problem, rows = self._problem, len(self._problem.variables)
+    def _moved_where_missed(self, found: Tried, other: Floats, share: float, beside: int) -> Tried:
+        """Go a ``share`` of the way to ``other``, in the missed periods and so many beside them."""
         missed = (found.excess > 0).reshape(-1, self._periods).any(axis=0)
         near = np.convolve(missed, np.ones(2 * beside + 1))[beside:][: self._periods] > 0
-        ends, so_far = np.append(0, problem.spec.period_ends), np.append(0, near.cumsum())
-        steps = np.diff(np.interp(problem.edges, ends, so_far)) > 1e-9
-        return self.scorer.tried([np.where(steps, other[:rows], found.schedule[:rows])])[0]
+        return self.scorer.tried([self._problem.towards(found.schedule, other, share, near)])[0]
 
     def _take(self, moves: list[Move], base: Tried) -> Tried:
         """Return the result of the best combination of moves."""

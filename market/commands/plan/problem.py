@@ -94,6 +94,14 @@ class PlanProblem:
             row[:] = [value if variable.whole else float(f"{value:.5g}") for value in row]
         return np.minimum(schedule, self.most)
 
+    def towards(self, schedule: Floats, other: Floats, share: float, periods: np.ndarray) -> Floats:
+        """Return the searched rows, moved a ``share`` of the way to ``other`` in some periods."""
+        ends, so_far = np.append(0, self.spec.period_ends), np.append(0, periods.cumsum())
+        steps = np.diff(np.interp(self.edges, ends, so_far)) > 1e-9
+        rows = schedule[: len(self.variables)]
+        move = share * steps * (other[: len(rows)] - rows)
+        return rows + np.where([[each.whole] for each in self.variables], np.ceil(move), move)
+
     def cost_of_changes(self, schedule: Floats) -> float:
         """Return what the changes of a schedule cost in all."""
         jumps = np.abs(np.diff(schedule, axis=1))

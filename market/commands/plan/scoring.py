@@ -13,10 +13,13 @@ from market.commands.plan.problem import PlanProblem
 from market.commands.plan.simulated import ScheduleCase, ScheduleOutcome, try_schedule
 from market.experiments.runner import CaseRunner
 from market.simulation.budget import GROUPS
-from policies.search import REFUSED, Score
+from policies.search_space import REFUSED, Score, best_of
 
 CONFIRMATION = 4  # times the replications of the search
 _MISS_CHANCE = 0.2  # that some period of the confirmation misses a promise that the search kept
+# Of the way from a limit to perfect service. A period with few customers has a large error, and
+# with a wider margin it would count as missed whatever the plan.
+_WIDEST = 0.8
 _NEAR = 0.02  # of a limit: how near to the least possible miss is near enough
 
 
@@ -43,12 +46,9 @@ class Tried:
         return Score(self.earned, self.outcome["backlog"], misses)
 
 
-def best_of(tried: Iterable[Tried]) -> Tried:
+def best_tried(tried: Iterable[Tried]) -> Tried:
     """Return the best of some schedules; of equals, the first."""
-    best, *others = tried
-    for each in others:
-        best = each if each.score.beats(best.score) else best
-    return best
+    return best_of(tried, lambda each: each.score)
 
 
 @dataclass
@@ -59,6 +59,7 @@ class ScheduleScorer:
         exact: Whether to use the forward equations in place of simulation.
         cautious: Whether promises are kept with a margin for the error of the simulation.
         allowed: By how much a promise may be missed in a period, by its place in ``excess``.
+        widened: What is added to the margin at such a place, after fresh customers cast doubt.
     """
 
     problem: PlanProblem
@@ -69,6 +70,7 @@ class ScheduleScorer:
     exact: bool
     cautious: bool = True
     allowed: dict[int, float] = field(default_factory=dict)
+    widened: dict[int, float] = field(default_factory=dict)
 
     def quicker(self) -> "ScheduleScorer":
         """Return a scorer with a quarter of the replications, which is enough to compare with."""
@@ -92,14 +94,17 @@ class ScheduleScorer:
             for each in schedules
         ]
         outcomes = self.runner.map("Trying schedules", try_schedule, self.problem, cases)
-        return [self._judged(*pair) for pair in zip(schedules, outcomes, strict=True)]
+        return [self.judged(*pair) for pair in zip(schedules, outcomes, strict=True)]
 
-    def _judged(self, schedule: Floats, outcome: ScheduleOutcome) -> Tried:
+    def judged(self, schedule: Floats, outcome: ScheduleOutcome) -> Tried:
+        """Judge a schedule whose outcome is known."""
         if outcome["status"] != "ok":
             return Tried(schedule, outcome, np.zeros(0), -math.inf)
         excess, errors = np.ravel(outcome["excess"]), np.ravel(outcome["errors"])
         deviations = -ndtri(_MISS_CHANCE / max(len(excess), 1)) * math.sqrt(1 + 1 / CONFIRMATION)
-        excess += self.cautious * deviations * errors
+        margin = deviations * errors + [self.widened.get(at, 0.0) for at in range(len(excess))]
+        room = np.repeat(outcome["room"], len(self.problem.spec.period_ends))
+        excess += self.cautious * np.minimum(margin, _WIDEST * room)
         excess -= [self.allowed.get(at, 0.0) for at in range(len(excess))]
         earned = np.sum(outcome["earned"]) / GROUPS - self.problem.cost_of_changes(schedule)
         return Tried(schedule, outcome, np.maximum(excess, -1.0), float(earned))
@@ -120,3 +125,18 @@ class ScheduleScorer:
         hopeless |= 2 * hopeless.sum(axis=1, keepdims=True) > np.count_nonzero(~limited)
         allowed = np.where(hopeless, np.inf, (least + _NEAR) * (least > 0)).ravel()
         self.allowed |= {at: allowed.item(at) for at in np.flatnonzero(allowed).tolist()}
+
+    def relax(self, places: Iterable[int], tried: Iterable[Tried]) -> None:
+        """Ask less at the ``places`` in ``excess`` where a search found no way to keep a promise.
+
+        If only the margin was out of reach, the margin shrinks. Otherwise the promise is waived:
+        in that period, or altogether if that is so in most periods.
+        """
+        stable = [each for each in tried if not each.score.overload]
+        for at in places:
+            near = [x.excess[at] for x in stable if np.ravel(x.outcome["excess"])[at] <= 0]
+            least = min(near, default=math.inf)
+            self.allowed[at] = self.allowed.get(at, 0.0) + (least if least > 0 else math.inf)
+        for row in np.arange(len(stable[0].excess)).reshape(-1, len(self.problem.spec.period_ends)):
+            if 2 * sum(self.allowed.get(at) == math.inf for at in row) > len(row):
+                self.allowed |= dict.fromkeys(row.tolist(), math.inf)

@@ -1,6 +1,5 @@
 """A plan's two searches: for the best constant policy, and for the best schedule."""
 
-import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
@@ -12,8 +11,8 @@ from analytics.errors import InputError
 from market.commands.plan.by_theory import Theory
 from market.commands.plan.correction import Corrector
 from market.commands.plan.problem import PlanProblem
-from market.commands.plan.scoring import ScheduleScorer, Tried, best_of
-from market.commands.plan.simulated import QUICK, exact_figures
+from market.commands.plan.scoring import ScheduleScorer, Tried, best_tried
+from market.commands.plan.simulated import QUICK, ScheduleOutcome, exact_figures
 from market.experiments.runner import CaseRunner
 from market.model.custom import Custom
 from market.model.run_spec import prepare
@@ -105,10 +104,11 @@ class PlanSearch:
         for at in np.flatnonzero(problem.hired):
             needed = self._stable[at] - 1
             later[at] = caught_up(schedule[at], needed, problem.most[at], np.diff(problem.edges))
-        start = _judged(best_of(scorer.tried([*starts, later])))
+        start = _judged(best_tried(scorer.tried([*starts, later])))
         rows = start.schedule[: len(schedule)]
-        if start.score.misses and problem.hired.any():
+        if problem.hired.any():
             self._ample = np.where(problem.hired[:, None], 2 * np.fmax(rows, schedule) + 10, rows)
+        if start.score.misses and self._ample is not None:
             short = np.count_nonzero(self._ample > problem.most, axis=0) > 0
             limited = short[np.searchsorted(problem.edges, problem.spec.period_middles) - 1]
             scorer.excuse(start, scorer.tried([self._ample])[0], limited)
@@ -140,14 +140,14 @@ class PlanSearch:
             for levels in self._levels()
             for rows in [zip(problem.variables, np.minimum(levels, highest), strict=True)]
         ]
-        best = best_of(judged := tried(starts))
+        best = best_tried(judged := tried(starts))
         start = next(x for x, each in zip(starts, judged, strict=True) if each is best)
         affordable = _FOR_CONSTANT / (quick.replications * self._seconds)
         budget = int(np.clip(affordable, 2 * len(decisions) + 2, 5 * len(decisions) + 4))
         found = search(decisions, scores, [start], budget, jumps=False)
         finalists = tried([point for point, _ in found.tried[:_FINALISTS]], scorer)
         # Where neither keeps every promise, the search has weighed which of them to give up.
-        return finalists[0] if all(x.score.misses for x in finalists) else best_of(finalists)
+        return finalists[0] if all(x.score.misses for x in finalists) else best_tried(finalists)
 
     def _levels(self) -> list[Floats]:
         """Return likely constants: the schedule's peak or usual price, and theory's best."""
@@ -161,14 +161,14 @@ class PlanSearch:
         if self._problem.lead:  # today's staff, and one number once the first recruits can come
             others += [np.zeros(self._start.shape) + each[:, None] for each in self._levels()]
         start = self._with_backlogs(self.scorer.tried([self._start])[0])
-        other = best_of(self.scorer.tried(others))
+        other = best_tried(self.scorer.tried(others))
         # A start that earns more, and only misses a promise, is worth mending.
         worth_mending = start.earned > other.earned and start.score.overload <= other.score.overload
-        best = start if worth_mending else best_of([start, other])
+        best = start if worth_mending else best_tried([start, other])
         if self._problem.spec.scenario.growth:  # capacity then pays off much later
             best = self.improve(best, scale=0.8, blocks=_GROWTH_BLOCKS)
         best = self.improve(best)
-        return best_of([best, *self.scorer.tried([other.schedule])])
+        return best_tried([best, *self.scorer.tried([other.schedule])])
 
     def _with_backlogs(self, start: Tried) -> Tried:
         """Cut peaks while that pays. Steady states cannot tell, since they allow no backlog."""
@@ -185,24 +185,54 @@ class PlanSearch:
                 for row in with_peaks_cut(base.schedule[at])
             )
 
-        return self._search(start, cuts, _BUDGET // 4)[0]
+        return self._search(start, cuts, _BUDGET // 4)[0][0]
 
     def improve(self, start: Tried, scale: float = 0.4, blocks: int | None = None) -> Tried:
         """Return the best schedule that corrections lead to. The arguments are `Corrector`'s."""
         corrector = partial(Corrector, self.scorer, self._stable, self._ample)
         needed = blocks or any(start.score.faults)
         rounds = min(max(self._rounds, 2 * bool(needed)), blocks or _MOST_ROUNDS)
-        best, waived = self._search(start, corrector(rounds, scale, blocks).proposals, _BUDGET)
-        if waived and not blocks:  # the moves were chosen for those promises too
-            self.scorer.allowed |= dict.fromkeys(map(int, waived), math.inf)
-            best = self.scorer.tried([best.schedule])[0]
-            best = self._search(best, corrector(rounds, scale).proposals, _BUDGET)[0]
-        return start if waived and blocks else best
+        tried, waived = self._search(start, corrector(rounds, scale, blocks).proposals, _BUDGET)
+        if waived and blocks:
+            return start
+        if waived:  # the moves were chosen for those promises too
+            self.scorer.relax(map(int, waived), tried)
+            best = best_tried(self.scorer.judged(x.schedule, x.outcome) for x in tried)
+            tried, _ = self._search(best, corrector(rounds, scale).proposals, _BUDGET)
+        return tried[0]
+
+    def safer(self, best: Tried, fresh: ScheduleOutcome, attempt: int) -> Tried | None:
+        """Return a schedule with more room where ``fresh`` customers leave a promise in doubt.
+
+        The margin is widened there. Where the search's own customers are too few to show the miss
+        even then, servers are added and may not be taken away again. None means nothing to do.
+        """
+        scorer, excess = self.scorer, np.ravel(fresh["excess"])
+        kept = all(each["status"] == "kept" for each in fresh["promises"])
+        if kept or len(excess) != len(best.excess):
+            return None
+        doubt = excess + 2.5 * np.ravel(fresh["errors"])
+        doubted = (doubt > 0) & (best.excess <= 0)
+        doubted[list(scorer.allowed)] = False
+        for at in np.flatnonzero(doubted).tolist():
+            scorer.widened[at] = scorer.widened.get(at, 0.0) + doubt[at] - best.excess[at]
+        start = scorer.judged(best.schedule, best.outcome)
+        unseen = doubted & (excess > 0) & (start.excess <= 0)
+        if unseen.any() and self._ample is not None:
+            problem, share = scorer.problem, 2**attempt / 16
+            periods = unseen.reshape(-1, len(problem.spec.period_ends)).any(axis=0)
+            more = problem.feasible(problem.towards(best.schedule, self._ample, share, periods))
+            least = np.where(more > best.schedule[: len(more)], more, problem.least)
+            scorer.problem = replace(problem, least=least)
+            start = scorer.tried([more])[0]
+        if len(start.score.misses) > len(best.score.misses):
+            return self.improve(start, scale=0.1)
+        return None if np.array_equal(start.schedule, best.schedule) else start
 
     def _search(
         self, start: Tried, proposals: Callable[[Tried, float], Iterable[Tried]], budget: int
-    ) -> tuple[Tried, frozenset[str]]:
-        """Search among whole schedules, each a numbered point. Also return what was waived."""
+    ) -> tuple[list[Tried], frozenset[str]]:
+        """Search among whole schedules. Return those tried, the best first, and what was waived."""
         known = [start]
 
         def moves(point: Point, size: float) -> list[Point]:
@@ -215,7 +245,7 @@ class PlanSearch:
 
         only_offered = {"schedule": Options()}
         found = search(only_offered, scores, [{"schedule": 0}], budget, moves=moves, jumps=False)
-        return known[found.point["schedule"]], found.waived
+        return [known[point["schedule"]] for point, _ in found.tried], found.waived
 
 
 def _judged(tried: Tried) -> Tried:

@@ -9,6 +9,7 @@ from market.commands.plan.problem import PlanProblem, Table
 from market.experiments.cases import SimulatedCase, simulated_case
 from market.model.run_spec import RunSpec
 from market.scenario.scenario import load
+from market.schema.promises import Promise
 from market.simulation.assessment import Assessment
 from market.simulation.budget import GROUPS, Budget, RunLength
 from market.simulation.evaluation import evaluate
@@ -37,6 +38,7 @@ class ScheduleOutcome(SimulatedCase, total=False):
     earned: list[list[float]]  # for each of the GROUPS, in each period
     excess: list[list[float]]
     errors: list[list[float]]
+    room: list[float]  # for each promise, the share of its limit by which perfect service beats it
     sought: list[str]  # the promise of each row of excess, in words
     backlog: float  # the customers of the overloads that have not cleared when the run ends
     series: dict[str, list[float]]
@@ -84,11 +86,17 @@ def try_schedule(problem: PlanProblem, case: ScheduleCase) -> ScheduleOutcome:
         "earned": outcome.paired.score_by_period.tolist(),
         "excess": excess.tolist(),
         "errors": errors.tolist(),
+        "room": [_room(each.promise, sample.spec) for each in sought],
         "sought": [promise_in_words(each.promise) for each in sought],
         "backlog": _backlog(assessment),
         "series": _series(problem, sample, *shown * final),
         "places": offered_and_capacity(sample) if final else [],
     }
+
+
+def _room(promise: Promise, spec: RunSpec) -> float:
+    metric = spec.first_layout.metrics[spec.first_layout.columns[promise.metric]]
+    return -promise.relative_excess(1.0) if metric.fraction and promise.at_least else 1.0
 
 
 def _backlog(assessment: Assessment) -> float:
@@ -111,6 +119,7 @@ def exact_figures(spec: RunSpec, work: float) -> ScheduleOutcome | None:
         "earned": [(spec.sign * earned).tolist()] * GROUPS,
         "excess": np.nan_to_num(excess, nan=-1.0).tolist(),
         "errors": np.zeros_like(excess).tolist(),
+        "room": [_room(each, spec) for each in spec.scenario.promises],
     }
 
 

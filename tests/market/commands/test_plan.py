@@ -328,3 +328,29 @@ def test_a_growing_desk_keeps_its_promise_for_less_than_a_constant_21():
     assert result.to_dict()["result"]["mean"] > -21 * 30
     exact = market.run(result.planned_scenario).timeline["service_level_predicted.calls"]
     assert exact.min() >= 0.8
+
+
+@pytest.mark.slow
+def test_a_promise_to_a_few_customers_is_not_given_up():
+    """So few calls overflow that a period's error is wider than the promise."""
+    streams = [
+        {"name": "calls", "facility": "team", "arrival_rate": 3, "patience": 1, "price": 12},
+        {"name": "spill", "facility": "agency", "patience": 1, "deadline": 0.5, "price": 12},
+    ]
+    streams[0]["overflow"] = "spill"
+    facilities = [
+        {"name": "team", "service_rate": 0.25, "servers": "best", "server_cost": 0.5},
+        {"name": "agency", "service_rate": 0.5, "servers": "best", "server_cost": 3},
+    ]
+    scenario = {
+        "kind": "marketplace",
+        "market": {"streams": streams, "facilities": facilities},
+        "changes": [
+            {"key": "streams.calls.arrival_rate", "shape": "step", "start": 200, "factor": 1.5}
+        ],
+        "promises": [{"metric": "on_time.spill", "at_least": 0.95}],
+        "run": {"horizon": 400, "period": 100},
+    }
+    found = market.plan(scenario, workers=1).to_dict()
+    assert found["promises"][0]["status"] != "broken"
+    assert not any("buys nothing" in each for each in found["warnings"])
