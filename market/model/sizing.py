@@ -7,6 +7,7 @@ from analytics.errors import InputError
 from market.base import limits
 from market.engines.base import Bounds
 from market.model.run_spec import RunSpec, bounded
+from policies.layout import Layout
 
 REPLICATIONS = 20
 PRECISION = 0.01
@@ -33,11 +34,15 @@ class Size:
         return self.spec.customers * self.replications
 
 
+def _may_lengthen(spec: RunSpec) -> bool:
+    """Return whether the horizon is free: it is not given, and the figures do not depend on it."""
+    return spec.scenario.run.horizon is None and not spec.transient
+
+
 def target_precision(spec: RunSpec) -> float | None:
     """Return the precision to run to, or None if the size is fixed."""
     run = spec.scenario.run
-    fixed_horizon = run.horizon is not None or spec.transient
-    if fixed_horizon and run.replications is not None:
+    if run.replications is not None and not _may_lengthen(spec):
         return None
     return run.precision or (None if run.horizon or spec.moves else PRECISION)
 
@@ -60,9 +65,10 @@ def with_horizon(spec: RunSpec, horizon: float) -> RunSpec:
         + (each.reserve.threshold if each.reserve else 0)
         for each in layout.facilities
     )
-    # A market that moves may be overloaded for a while, and its orbit then retries in vain.
-    retries = int(min(2e6 + (100 if spec.moves else 2000) * spec.customers, 2**62))
-    crowd = _MOVING_CROWD if spec.moves and spec.engine == "compiled" else _CROWD
+    crowd, retries_each = _CROWD, 2000
+    if spec.moves:  # it may be overloaded for a while, and its orbit then retries in vain
+        crowd, retries_each = _MOVING_CROWD if spec.engine == "compiled" else _CROWD, 100
+    retries = int(min(2e6 + retries_each * spec.customers, 2**62))
     return bounded(spec, Bounds(min(crowd + 20 * room, 2_000_000), retries, horizon=horizon))
 
 
@@ -71,9 +77,7 @@ def first_size(spec: RunSpec, unstable: bool) -> Size:
     run = spec.scenario.run
     layout = spec.kind.lay_out(spec.scenario.actual, spec.policy)
     rate, replications = layout.arrival_rate or 1.0, run.replications or REPLICATIONS
-    customers = max(_FIRST_CUSTOMERS, 100 * len(layout.streams))
-    replayed = [stream.replay.times[-1] for stream in layout.streams if stream.replay is not None]
-    if unstable and not (spec.moves or layout.discount_rate):
+    if unstable and not layout.discount_rate:
         customers = max(_UNSTABLE_CUSTOMERS * (10 if run.horizon else 1), 20 * len(layout.streams))
         spec = with_horizon(
             replace(spec, short=True), min(run.horizon or math.inf, customers / rate)
@@ -81,26 +85,29 @@ def first_size(spec: RunSpec, unstable: bool) -> Size:
         size = Size(bounded(spec, replace(spec.bounds, retries=200_000)), min(replications, 5))
         _check_limits(size)
         return size
-    if run.horizon:
-        horizon = run.horizon
-    elif growth := spec.scenario.growth:
-        last = max((change.last_time for change in spec.scenario.changes), default=0.0)
-        horizon = max(1.25 * last, growth.usual_horizon)
-    elif replayed:
-        horizon = 1.1 * max(replayed) or 1.0
-    elif spec.moves:
-        last = max((change.last_time for change in spec.scenario.changes), default=0.0)
-        decisions = 100 * (spec.scenario.adapt.every or run.period or 0.0) * spec.adapts
-        horizon = max(1.25 * last, decisions) or _MOVING_CUSTOMERS / rate
-    elif layout.discount_rate:
-        horizon = -math.log(_DISCOUNT_TAIL) / layout.discount_rate
-    else:
-        horizon = min(customers, most_customers(spec) / replications) / rate
-    if not (run.horizon or spec.moves):  # a moving market's figures depend on its horizon
-        horizon = _rounded(horizon, run.period)
-    size = Size(with_horizon(spec, horizon), replications)
+    size = Size(with_horizon(spec, run.horizon or _usual_horizon(spec, layout)), replications)
     _check_limits(size)
     return size
+
+
+def _usual_horizon(spec: RunSpec, layout: Layout) -> float:
+    """Return the horizon of a first round whose scenario gives none."""
+    scenario, run, rate = spec.scenario, spec.scenario.run, layout.arrival_rate or 1.0
+    logs = [stream.replay.times[-1] for stream in layout.streams if stream.replay is not None]
+    after_logs = 1.1 * max(logs, default=0.0) or 1.0
+    after_changes = 1.25 * max((change.last_time for change in scenario.changes), default=0.0)
+    if scenario.growth:
+        return max(after_changes, scenario.growth.usual_horizon)
+    if spec.moves:  # its figures depend on its horizon, which is therefore not rounded
+        decisions = 100 * (scenario.adapt.every or run.period or 0.0) * spec.adapts
+        return after_logs if logs else max(after_changes, decisions) or _MOVING_CUSTOMERS / rate
+    if logs:
+        return _rounded(after_logs, run.period)
+    if layout.discount_rate:
+        return _rounded(-math.log(_DISCOUNT_TAIL) / layout.discount_rate, run.period)
+    wanted = max(_FIRST_CUSTOMERS, 100 * len(layout.streams))
+    allowed = most_customers(spec) / (run.replications or REPLICATIONS)
+    return _rounded(min(wanted, allowed) / rate, run.period)
 
 
 def paired_size(spec: RunSpec, horizon: float, replications: int, seed: int) -> Size:
@@ -194,7 +201,7 @@ def next_size(size: Size, wanted: float, customers: float, spent: float) -> Size
     """
     spec, run = size.spec, size.spec.scenario.run
     factor = min(wanted, (most_customers(spec) - spent) / max(customers, 1) / 1.1)
-    if run.horizon is None and not spec.transient:
+    if _may_lengthen(spec):
         longest = _most_periods(spec) * run.period if run.period else math.inf
         longer = min(factor, longest / spec.horizon)
         if longer >= 1.3:
