@@ -12,7 +12,7 @@ from market.scenario.scenario import Scenario
 from market.simulation.assessment import Assessment
 from market.simulation.budget import Budget
 from market.simulation.outcome import Outcome
-from market.simulation.rounds import load_kernel, simulate
+from market.simulation.rounds import simulate
 from market.simulation.stability import stability
 
 _CORRECTIONS = 3
@@ -44,8 +44,6 @@ def evaluate(
     budget, progress = budget or Budget(), progress or Progress()
     spec = prepare(scenario, rules or Custom(), plan=policy)
     theory = _steady_state(spec, budget.full_theory)
-    if budget.needed is None:
-        load_kernel(spec)  # the check for overload may be the first to simulate
     verdict = stability(spec, theory)
     by_theory = Outcome(spec, budget, theory, Assessment(verdict.overload, verdict.doubt))
     if verdict.overload and budget.drop_overloaded:
