@@ -14,7 +14,7 @@ from analytics.estimation import divide
 from analytics.ledger import joined, past_waiting
 from analytics.verdicts import Prediction
 from market.base import limits
-from market.kinds.base import Forecast, Policy
+from market.kinds.forecast import Forecast
 from market.model.market_model import MarketModel
 from market.results.figures.naming import leading_metrics
 from market.scenario.scenario import Scenario, load, promises_of
@@ -23,6 +23,7 @@ from market.schema.fields import Variability
 from market.schema.promises import Promise
 from market.simulation.film import Camera, Film
 from market.simulation.transient import exact_periods
+from policies.adaptive.state import Policy
 from policies.fluid import excess_work, steady_fluid
 from policies.load import Load
 

@@ -5,11 +5,11 @@ from collections.abc import Callable, Mapping, Sequence
 
 from analytics.errors import InputError
 from market.base.wording import listed, number, text
-from market.kinds.base import Policy
 from market.scenario.accounts import layout_of
 from market.scenario.policy import opening_plan, policy_in_force
 from market.scenario.scenario import Scenario, keys_without_effect, kind_of, load, promises_of
 from market.schema.fields import Mark, marked_keys
+from policies.adaptive.state import Policy
 from policies.layout import Layout
 from policies.mechanisms import is_patient
 

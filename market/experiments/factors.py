@@ -8,10 +8,10 @@ import numpy as np
 
 from analytics.errors import InputError
 from market.base.messages import suggest
-from market.kinds.base import Policy
 from market.scenario.scenario import PART_SETTING, Scenario, kind_of, load, numeric_keys
 from market.schema.document import flatten
 from market.schema.fields import Mark, marked_keys
+from policies.adaptive.state import Policy
 
 HEAVY_TAILS = "heavy tails"  # the name of the factor that has no numeric value
 _MOST_FACTORS = 40

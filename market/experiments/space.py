@@ -6,11 +6,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 
 from analytics.errors import InputError
-from market.kinds.base import Policy
 from market.kinds.variables import DecisionVariable
 from market.scenario.demand import with_values
 from market.scenario.policy import opening_plan
 from market.scenario.scenario import Scenario, kind_of, load, moves, numeric_keys
+from policies.adaptive.state import Policy
 from policies.search import Decision, Options, Point, Real, Whole
 
 _PRECISION = 1 / 16  # of a first step, which makes the last under 1% of the value

@@ -2,7 +2,6 @@
 
 from analytics.errors import InputError
 from market.base.messages import blame
-from market.kinds.base import Policy
 from market.kinds.variables import DecisionVariable
 from market.model.internal_metrics import CROWD
 from market.scenario.scenario import Scenario, kind_of, load, moves, written
@@ -11,6 +10,7 @@ from market.schema.growth import GLOSSARY
 from market.simulation.budget import Budget, RunLength
 from market.simulation.evaluation import corrected, evaluate
 from market.simulation.outcome import Outcome
+from policies.adaptive.state import Policy
 
 
 def actual_world(scenario: Scenario, *, steady: bool) -> Scenario:

@@ -12,9 +12,10 @@ from agents.strategic.joiners import Joiners
 from agents.strategic.provider import Provider
 from agents.strategic.resource_owner import ResourceOwner
 from analytics.errors import InputError
-from market.kinds.base import Plan, Policy
+from market.kinds.base import Plan
 from market.model.custom import Custom
 from market.scenario.scenario import Scenario, kind_of
+from policies.adaptive.state import Policy
 from policies.layout import Layout, Stream
 
 _LEARN = 'Set adapt.joiners = "learn"'

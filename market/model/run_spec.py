@@ -14,7 +14,7 @@ from analytics.theory.growth import unhindered
 from market.base import limits
 from market.engines.base import Bounds
 from market.engines.sources import Seed
-from market.kinds.base import Kind, Plan, Policy
+from market.kinds.base import Kind, Plan
 from market.model.custom import Custom
 from market.model.custom_checks import with_custom
 from market.model.internal_metrics import internal_metrics
@@ -26,6 +26,7 @@ from market.scenario.scenario import Scenario, kind_of, moves, varies_at_random
 from market.schema.changes import Change
 from market.schema.fields import Variability
 from market.schema.growth import GrowthSettings
+from policies.adaptive.state import Policy
 from policies.layout import Layout, Stream
 
 _PAIRED_WARM_UP = 2  # of the twenty batches

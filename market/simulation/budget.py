@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from market.kinds.base import Policy
 from market.model.custom import Custom
 from market.model.run_spec import RunSpec, prepare
 from market.model.sizing import first_size, python_seconds
 from market.scenario.scenario import Scenario, kind_of, promises_of
+from policies.adaptive.state import Policy
 
 GROUPS = 8  # of replications. The spread between groups tells a gain in one period from noise.
 _MOST_REPLICATIONS = 400

@@ -5,9 +5,9 @@ from functools import cached_property
 import numpy as np
 
 from analytics.distributions import Floats
-from market.kinds.base import Policy
 from market.model.run_spec import RunSpec
 from market.simulation.replication import Replication
+from policies.adaptive.state import Policy
 
 _KEPT_HISTORIES = 20
 

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from market.base.progress import Progress
-from market.kinds.base import Plan, Policy
+from market.kinds.base import Plan
 from market.kinds.forecast import Forecast
 from market.model.custom import Custom
 from market.model.run_spec import RunSpec, prepare
@@ -14,6 +14,7 @@ from market.simulation.budget import Budget
 from market.simulation.outcome import Outcome
 from market.simulation.rounds import simulate
 from market.simulation.stability import stability
+from policies.adaptive.state import Policy
 
 _CORRECTIONS = 3
 

@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 
 from market.base.units import when
-from market.kinds.base import Policy
 from market.kinds.forecast import Forecast
 from market.model.run_spec import RunSpec
 from market.scenario.scenario import promises_of
@@ -20,6 +19,7 @@ from market.simulation.entries import Entry
 from market.simulation.evidence import Findings
 from market.simulation.promises import relative_miss
 from market.simulation.sample import Sample
+from policies.adaptive.state import Policy
 
 _WORST = 1e300  # the cost of an objective that has no figure, such as the wait where none is served
 

@@ -9,10 +9,10 @@ from analytics.cohorts import CohortSums
 from analytics.distributions import Floats
 from analytics.histogram import COUNT
 from analytics.ledger import STREAM_COUNTERS, split_reading
-from market.kinds.base import Policy
 from market.model.core import Decision
 from market.model.market_model import Replica
 from market.model.run_spec import RunSpec
+from policies.adaptive.state import Policy
 
 # A run is cut into 100 equal slices, and MSER-5 takes them five at a time.
 BATCHES = 20

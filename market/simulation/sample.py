@@ -10,12 +10,12 @@ from analytics.estimation import Estimates, RunningRatios
 from analytics.histogram import BINS, empty_histograms, merged
 from analytics.ledger import FACILITY_COUNTERS, STREAM_COUNTERS
 from analytics.theory.growth import USER_COHORTS
-from market.kinds.base import Policy
 from market.model.core import Decision
 from market.model.run_spec import RunSpec
 from market.simulation.budget import GROUPS
 from market.simulation.course import Course, numerical_decisions
 from market.simulation.replication import BATCHES, Replication
+from policies.adaptive.state import Policy
 
 _MOST_UNITS = 100
 _KEPT_HISTORIES = 20

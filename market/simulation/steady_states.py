@@ -9,11 +9,11 @@ import numpy as np
 
 from analytics.distributions import Floats
 from analytics.errors import InputError
-from market.kinds.base import Policy
 from market.kinds.forecast import Forecast
 from market.model.run_spec import RunSpec
 from market.model.schedule import RATE_STEP, Values
 from market.schema.growth import GrowthSettings
+from policies.adaptive.state import Policy
 from policies.mechanisms import can_disappoint
 
 _MOST_FORECASTS = 6000

@@ -12,11 +12,11 @@ from analytics.errors import InputError
 from market.commands.plan.problem import NO_DEMAND, PlanProblem, with_open_sizes
 from market.experiments.cases import CaseOutcome
 from market.experiments.runner import CaseRunner
-from market.kinds.base import Policy
 from market.kinds.step_theory import StepTheory
 from market.model.run_spec import RunSpec
 from market.schema.fields import Variability
 from market.simulation.mean_field import unhindered_users
+from policies.adaptive.state import Policy
 from policies.solvers.schedule import best_path
 
 _MOST_MOMENTS, _MOST_VALUES = 8, 600

@@ -12,7 +12,8 @@ from market.commands.run.result import Run
 from market.commands.run.sentences import run_sentence, run_warnings
 from market.commands.run.summary import RunFacts, RunFields
 from market.commands.solve.command import plan_summary
-from market.kinds.base import Forecast, Plan
+from market.kinds.base import Plan
+from market.kinds.forecast import Forecast
 from market.simulation import growth_story, periods, story, tables
 from market.simulation.assessment import trouble_in_words
 from market.simulation.comparison import compare

@@ -10,7 +10,8 @@ from market.base.wording import label, listed
 from market.commands.solve.result import Solution
 from market.commands.solve.sentences import opening, without_steady_state
 from market.commands.solve.summary import PlanFields, SolveSummary
-from market.kinds.base import Forecast, Plan, Policy
+from market.kinds.base import Plan
+from market.kinds.forecast import Forecast
 from market.scenario.policy import opening_plan, policy_in_force
 from market.scenario.scenario import (
     Scenario,
@@ -23,6 +24,7 @@ from market.scenario.scenario import (
 )
 from market.schema.promises import Promise
 from market.simulation.promises import loss_warnings, relative_miss
+from policies.adaptive.state import Policy
 from policies.fluid import excess_work
 from policies.load import Load
 

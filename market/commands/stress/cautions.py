@@ -4,10 +4,10 @@ from market.base.wording import listed
 from market.commands.stress.cases import WorldOutcome
 from market.commands.stress.moving_worlds import unscaled_streams
 from market.commands.stress.setup import StressSetup
-from market.kinds.base import Policy
 from market.model.run_spec import RunSpec
 from market.scenario.scenario import Scenario, moves, reading_warnings
 from market.simulation.budget import RunLength
+from policies.adaptive.state import Policy
 
 _FEWEST_STAYS = 40  # a simulation shorter than so many mean stays is biased by its empty start
 

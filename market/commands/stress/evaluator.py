@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 
 from market.experiments.space import canonical
-from market.kinds.base import Policy
 from market.scenario.scenario import Scenario
 from market.simulation.budget import Budget, RunLength, deciding_metrics
 from market.simulation.evaluation import corrected, evaluate
 from market.simulation.outcome import Outcome
+from policies.adaptive.state import Policy
 
 
 class Evaluator:

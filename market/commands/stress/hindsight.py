@@ -15,9 +15,9 @@ from market.experiments.worlds import (
     hindsight_policy,
     with_response,
 )
-from market.kinds.base import Policy
 from market.kinds.variables import DecisionVariable
 from market.simulation.outcome import Outcome
+from policies.adaptive.state import Policy
 from policies.search import REFUSED, Point, Score, search
 
 _SEARCH_SEED = 0x5EED_0000_0002  # added to the seed, so that the search has customers of its own

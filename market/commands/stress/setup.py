@@ -11,10 +11,11 @@ from market.experiments.worlds import (
     with_free_decisions,
     with_response,
 )
-from market.kinds.base import Plan, Policy
+from market.kinds.base import Plan
 from market.scenario.scenario import Scenario, kind_of, promises_of
 from market.schema.promises import Promise
 from market.simulation.promises import loss_warnings
+from policies.adaptive.state import Policy
 
 _WORSE_SERVICE = 1.25
 _SHORTEST_LIMIT = 0.01  # of the mean stay: no assumed limit on a wait is shorter

@@ -23,7 +23,6 @@ from analytics.distributions import Floats
 from market.base.units import when
 from market.base.wording import label
 from market.commands.run.summary import RunSummary
-from market.kinds.base import Policy
 from market.model.schedule import ParameterSchedule
 from market.render.page import Block, Figure, Heading, Table
 from market.results.figures.blocks import one_metric
@@ -32,6 +31,7 @@ from market.scenario.scenario import Scenario, glossary_of, kind_of
 from market.schema.growth import GLOSSARY
 from market.schema.promises import Promise
 from market.simulation.timeline import decision_column
+from policies.adaptive.state import Policy
 
 Row = dict[str, Any]  # a row of the table of decisions
 
