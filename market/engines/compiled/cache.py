@@ -21,6 +21,7 @@ from market.engines.compiled.numba_internals import (
     Dispatcher,
     cache_home,
     entry_point,
+    set_up_compiler,
     when_compiling,
 )
 from policies import rules, user_rules
@@ -65,6 +66,7 @@ class CachedFunction:
         """Return the compiled function. Of several processes, one compiles and the others wait."""
         home = cache_home() / "service-market" / FINGERPRINT
         folder, compiled = home / self._function.__name__, None
+        set_up_compiler()  # before the lock, so that worker processes do it side by side
         try:
             _make_current(home)
             with lock_file(f"{folder}.lock"):

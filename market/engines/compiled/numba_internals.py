@@ -15,6 +15,8 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils, event
 from numba.core.base import BaseContext
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import cpu_target
 from numba.extending import intrinsic, overload
 from numba.misc.appdirs import user_cache_dir
 
@@ -65,6 +67,12 @@ def entry_point(function: Callable[..., None], cache: Path | None = None) -> Dis
     if not Path(dispatcher.stats.cache_path).is_relative_to(cache):
         raise OSError(f"{cache} cannot be written")
     return dispatcher
+
+
+def set_up_compiler() -> None:
+    """Let Numba register its built-in functions, which takes a second at the first load."""
+    with global_compiler_lock:
+        cpu_target.target_context.refresh()
 
 
 def cache_home() -> Path:
