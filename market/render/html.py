@@ -86,12 +86,20 @@ def _sections(page: Page) -> list[_Section]:
 
 def replay_script() -> str:
     """Return the code of the moving map, which a report and the dashboard share."""
-    return "".join(_asset(f"replay/{each}.js") for each in ("floor", "layout", "map", "player"))
+    return _replay_files(".js")
 
 
 def replay_style() -> str:
     """Return the styles of the moving map."""
-    return _asset("replay/replay.css")
+    return _replay_files(".css")
+
+
+def _replay_files(suffix: str) -> str:
+    """Return the player's file of a sort, which the others build on, and then all of those."""
+    files = resources.files(__package__).joinpath("replay").iterdir()
+    first, last = f"player{suffix}", f"in_report{suffix}"
+    others = sorted({each.name for each in files if each.name.endswith(suffix)} - {first, last})
+    return "".join(_asset(f"replay/{name}") for name in (first, *others))
 
 
 def _embedded(block: Figure | Replay) -> str:

@@ -2,6 +2,10 @@
 // Users' names reach the page only as text content, or on the canvas.
 
 const OVERVIEW_SECONDS = 30, SERVICE_SECONDS = 1.6, LEAST_EVENTS_A_SECOND = 3, STORY_LINES = 14;
+// Other views of a film, to which a reader can switch from the map. Each is a class with a static
+// `title` and `suits(film)`, a constructor that takes its element and the player, `show(film)`,
+// and `draw(time, seconds, height)`.
+const VIEWS = [];
 const calm = matchMedia("(prefers-reduced-motion: reduce)");
 
 function element(tag, properties = {}, ...children) {
@@ -38,10 +42,12 @@ class Replay {
     const signs = Object.entries(EXITS).map(([ending, [sign, colour]]) =>
       element("span", {}, element("b", { style: `color: ${colour}` }, sign), ` ${ENDINGS[ending]}`));
     const legend = element("p", { className: "legend" }, element("span", {}, "● customer"), element("span", {}, "▢ server"), ...signs, this.follow);
-    root.replaceChildren(...(live ? [] : this.controls()), this.status, element("div", {}, this.canvas), legend, this.storyBox);
+    this.mapPane = element("div", {}, this.status, element("div", {}, this.canvas), legend, this.storyBox);
+    this.tabs = element("span", { className: "tabs" });
+    root.replaceChildren(...(live ? [this.tabs] : this.controls()), this.mapPane);
     this.canvas.onclick = ({ offsetX, offsetY }) => (this.stretch ? this.choose(this.map.agentAt(offsetX, offsetY)) : this.zoom(true));
     this.canvas.onkeydown = (event) => this.key(event);
-    new ResizeObserver(() => this.film && requestAnimationFrame(() => this.draw(0))).observe(this.canvas.parentNode);
+    new ResizeObserver(() => this.film && requestAnimationFrame(() => this.draw(0))).observe(root);
     root.replay = this;
   }
 
@@ -52,21 +58,46 @@ class Replay {
     this.speed = element("select", { ariaLabel: "Speed" }, ...speeds);
     this.slider = element("input", { type: "range", ariaLabel: "Time", step: "any", oninput: () => this.seek(+this.slider.value) });
     this.slider.onkeydown = (event) => this.key(event);
-    [this.clock, this.marks, this.caption] = [element("output"), element("div", { className: "marks" }), element("p", { className: "caption" })];
-    const row = element("div", { className: "controls" }, this.button, this.speed, this.zoomer, this.clock);
-    return [row, this.slider, this.marks, this.caption];
+    [this.clock, this.marks] = [element("output"), new Marks((time) => this.seek(time))];
+    const row = element("div", { className: "controls" }, this.button, this.speed, this.tabs, this.zoomer, this.clock);
+    return [row, this.slider, this.marks.bar, this.marks.caption];
   }
 
   load(film) {
     this.film = film;
+    if (!this.others) this.addViews();
+    for (const { view } of this.others) view.show(film);
     const [first] = film.windows;
     this.whole = first && first.start <= film.start && first.end >= film.end;
-    this.view(this.whole || this.live || film.steady ? first : null);
+    this.view(this.live || (!this.other && (this.whole || film.steady)) ? first : null);
     if (!this.live) return this.seek(this.stretch ? this.opening() : film.frames[0].time);
     this.told = [...this.told.filter((each) => each.time < this.range[0]), ...(this.chosen && this.map.floor ? this.map.floor.story(this.chosen) : [])];
     [this.time, this.pace] = [film.seconds ? this.range[0] : this.range[1], (this.range[1] - this.range[0]) / (film.seconds || 1)];
     this.until = performance.now() + 1200; // it goes on gliding a little, lest the next frame be late
     this.play(true);
+  }
+
+  // The first of the other views that suits the film is the one that opens.
+  addViews() {
+    this.others = VIEWS.filter((View) => View.suits(this.film)).map((View) => {
+      const pane = this.root.appendChild(element("div"));
+      return { title: View.title, pane, view: new View(pane, this) };
+    });
+    this.panes = [...this.others, { title: "Map", pane: this.mapPane }];
+    for (const each of this.panes) each.tab = element("button", { type: "button", onclick: () => this.switchTo(each) }, each.title);
+    if (this.others.length) this.tabs.append(...this.panes.map((each) => each.tab));
+    this.reveal(this.panes[0]);
+  }
+
+  reveal(shown) {
+    this.other = shown.view;
+    for (const each of this.panes) [each.pane.hidden, each.tab.ariaPressed] = [each !== shown, each === shown];
+  }
+
+  switchTo(shown) {
+    this.reveal(shown);
+    if (!this.live) this.view(this.whole && !this.other ? this.film.windows[0] : null);
+    this.draw(0);
   }
 
   // An empty floor says nothing, so a window opens when its first few customers are in.
@@ -83,16 +114,13 @@ class Replay {
     this.map.show(film, floor);
     this.follow.hidden = !stretch;
     if (this.live) return;
-    const [start, end] = this.range, span = end - start, share = (time) => `${(100 * (Math.min(Math.max(time, start), end) - start)) / span}%`;
+    const [start, end] = this.range, span = end - start;
     const lively = stretch && (span * LEAST_EVENTS_A_SECOND * FIELDS) / stretch.events.length;
     this.pace = stretch ? Math.min(Math.max(floor.meanService() / SERVICE_SECONDS, lively), span / 5) : span / OVERVIEW_SECONDS;
     Object.assign(this.slider, { min: start, max: end });
     this.zoomer.textContent = stretch ? "Show flows" : "Show customers";
-    this.zoomer.hidden = !film.windows.length;
-    const windows = stretch || this.whole ? [] : film.windows.map((each) => ({ time: each.start, until: each.end, sort: "window", words: "Single customers can be shown here" }));
-    this.marks.replaceChildren(
-      ...[...windows, ...film.marks].filter(({ time, until }) => (until ?? time) >= start && time <= end).map(({ time, until, sort, words }) =>
-        element("i", { className: sort, title: words, style: `left: ${share(time)}; width: calc(${share(until ?? time)} - ${share(time)})`, onclick: () => this.seek(time) })));
+    this.zoomer.hidden = !film.windows.length || Boolean(this.other);
+    this.marks.show(film, this.range, stretch || this.whole || this.other ? [] : film.windows);
     this.choose(null);
   }
 
@@ -172,7 +200,17 @@ class Replay {
   }
 
   draw(seconds) {
-    if (!this.canvas.parentNode.clientWidth) return;
+    if (!this.root.clientWidth) return;
+    if (this.other) this.other.draw(this.time, seconds, this.live ? 440 : 560);
+    else this.drawMap(seconds);
+    if (this.live) return;
+    this.slider.value = this.time;
+    this.clock.textContent = this.slider.ariaValueText = this.words(this.time);
+    this.marks.draw(this.time);
+    this.root.dispatchEvent(new CustomEvent("replaytime", { detail: this.time, bubbles: true }));
+  }
+
+  drawMap(seconds) {
     const { time, film } = this, { places, retrying } = this.map.draw(time, seconds, !this.stretch || film.flowing, this.chosen);
     const total = (name) => count(places.reduce((sum, each) => sum + each[name], 0));
     const again = film.sources.some((each) => each.retries) ? `, ${count(retrying.reduce((a, b) => a + b))} retrying` : "";
@@ -183,14 +221,6 @@ class Replay {
       this.canvas.ariaLabel = `Map of ${film.sources.map(({ name }) => name).join(", ")}. ${each.join(". ")}`;
     }
     this.tell();
-    if (this.live) return;
-    this.slider.value = time;
-    this.clock.textContent = this.slider.ariaValueText = this.words(time);
-    const passed = film.marks.filter((each) => each.time <= time);
-    const mark = passed.findLast((each) => each.sort === "trouble" && time <= each.until) ?? passed.findLast((each) => each.sort !== "trouble");
-    Object.assign(this.caption, { className: `caption ${mark?.sort ?? ""}`, hidden: !film.marks.length });
-    rewrite(this.caption, mark?.words ?? "");
-    this.root.dispatchEvent(new CustomEvent("replaytime", { detail: time, bubbles: true }));
   }
 
   tell() {
