@@ -104,6 +104,9 @@ class Planning(ABC, Generic[Market, Held]):
     def predict(self, world: Market, policy: Policy, *, quick: bool = False) -> Forecast:
         """Return the steady state of ``policy`` in ``world``; if ``quick``, without slow extras."""
         forecast = self.steady_state(world, policy, quick)
+        if world.fixed_cost:
+            metric, sign = self.bottom_line(world)
+            forecast = forecast.shifted(metric, sign * world.fixed_cost)
         if world.patience is None or self.knows_patience:
             return forecast
         return forecast.despite_patience(world.patience)
@@ -119,6 +122,10 @@ class Planning(ABC, Generic[Market, Held]):
     def minimises(self, world: Market) -> bool:
         """Return whether less of the objective is better."""
         return False
+
+    def bottom_line(self, world: Market) -> tuple[str, int]:
+        """Return the metric that takes the operator's costs, and the sign with which it does."""
+        return self.objective(world), 1 if self.minimises(world) else -1
 
     def promises(self, world: Market, policy: Policy) -> list[Promise]:
         """Return the service that the market has promised."""

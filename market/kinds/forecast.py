@@ -50,6 +50,22 @@ class Forecast:
             name: each.value for name, each in self.predictions.items() if each.basis == "exact"
         }
 
+    def shifted(self, metric: str, amount: float) -> Forecast:
+        """Return it with ``amount`` added to every figure that it has for one metric."""
+
+        def moved(figures: dict[str, Prediction]) -> dict[str, Prediction]:
+            return {
+                name: Prediction(each.value + amount, each.basis) if name == metric else each
+                for name, each in figures.items()
+            }
+
+        return replace(
+            self,
+            predictions=moved(self.predictions),
+            alternatives=moved(self.alternatives),
+            guesses={name: x + amount * (name == metric) for name, x in self.guesses.items()},
+        )
+
     def doubted(self, why: str) -> Forecast:
         """Return the same figures as approximations, with a warning that says ``why``."""
         return replace(

@@ -8,6 +8,8 @@ from market.schema.document import get_key, set_key
 from market.schema.fields import Variability
 from market.schema.growth import GrowthSettings
 
+_OF_THE_START = ("growth.key", "growth.users", "growth.cash")
+
 
 class Conditions:
     """The market and its growth at any time.
@@ -50,7 +52,7 @@ class Conditions:
     def set(self, key: str, value: object, time: float) -> object:
         """Set a key by hand, and return the value that it had at that time."""
         growth = self.growth(time)
-        if key in ("growth.key", "growth.users") or (_is_growth(key) and not growth):
+        if key in _OF_THE_START or (_is_growth(key) and not growth):
             raise InputError(f"{key}: that cannot be set during a run. Give it in the scenario.")
         if growth and key == growth.key:
             raise InputError(f"{key}: users bring this demand. Change growth.visit_rate.")

@@ -325,8 +325,9 @@ class ModelCore(Model):
         spec, values, policy, old = self.spec, self._values(), self.current_policy, self.layout
         settings = self._conditions.settings
         old_values, old_settings, old_policy = self._laid_out
-        same = (values, settings) == (old_values, old_settings) and not spec.scenario.growth
-        if same and (accounts := spec.kind.reprice(self.world, old_policy, policy)):
+        same = (values, settings) == (old_values, old_settings)
+        only_the_kinds = same and not (spec.scenario.growth or self.world.fixed_cost)  # accounts
+        if only_the_kinds and (accounts := spec.kind.reprice(self.world, old_policy, policy)):
             self.layout = self.layout.with_accounts(accounts)
         elif settings:
             self._patch_engine(spec.lay_out(self.world, policy, self.growth, frozenset(settings)))

@@ -20,7 +20,7 @@ from market.model.custom_checks import with_custom
 from market.model.internal_metrics import internal_metrics
 from market.model.schedule import ParameterSchedule, Values, demand_curve
 from market.model.steps import ends_of, inner_steps, merged
-from market.scenario.accounts import with_user_accounts
+from market.scenario.accounts import with_shared_accounts
 from market.scenario.policy import opening_plan, policy_in_force
 from market.scenario.scenario import Scenario, kind_of, moves, varies_at_random
 from market.schema.changes import Change
@@ -238,8 +238,7 @@ class RunSpec:
         The keys in ``steady`` were set by hand, and no longer follow ``[[changes]]``.
         """
         layout = self.custom.amend(self.kind.lay_out(world, policy))
-        if growth:
-            layout = with_user_accounts(layout, growth, self.kind, world)
+        layout = with_shared_accounts(layout, growth, self.kind, world)
         demands = {*self.schedule.profiles, *([growth.key] if growth else [])}
         streams = [
             self._moving(each, growth, steady) if each.demand_key in demands else each

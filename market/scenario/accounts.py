@@ -1,4 +1,4 @@
-"""What ``[growth]`` adds to a kind's accounts: the cost of acquisition, and the users' metrics."""
+"""What any kind's accounts gain: the fixed cost, the cost of acquisition, the users' metrics."""
 
 from dataclasses import replace
 
@@ -32,11 +32,35 @@ _FLOW_METRICS = (
 def layout_of(scenario: Scenario, policy: Policy) -> Layout:
     """Return the layout of the actual world at the start, with all the scenario's metrics."""
     kind, world = kind_of(scenario), scenario.actual
-    layout = kind.lay_out(world, policy)
-    return with_user_accounts(layout, scenario.growth, kind, world) if scenario.growth else layout
+    return with_shared_accounts(kind.lay_out(world, policy), scenario.growth, kind, world)
 
 
-def with_user_accounts(
+def with_shared_accounts(
+    layout: Layout, growth: GrowthSettings | None, kind: Kind, world: Variability
+) -> Layout:
+    """Return a kind's layout with the payments and metrics that are the same for every kind.
+
+    The fixed cost comes last, so that it is no part of what one more user is worth.
+    """
+    if growth:
+        layout = _with_user_accounts(layout, growth, kind, world)
+    return _with_fixed_cost(layout, kind, world) if world.fixed_cost else layout
+
+
+def _with_fixed_cost(layout: Layout, kind: Kind, world: Variability) -> Layout:
+    spent, (name, sign) = TIME * world.fixed_cost, kind.bottom_line(world)
+    metrics = list(layout.metrics)
+    # A profit that the cost brings near zero is no harder to estimate, so its scale stays.
+    line = metrics[at := layout.columns[name]]
+    scale = max(line.scale, world.fixed_cost)
+    metrics[at] = line._replace(top=line.top + spent * sign, scale=scale, shown=True)
+    if (total_at := layout.columns.get("cumulative_profit")) is not None:
+        metrics[total_at] = metrics[total_at]._replace(top=metrics[at].top)
+    paid = Payment(kind.operator, "outside", "fixed cost", spent)
+    return replace(layout, payments=(*layout.payments, paid), metrics=tuple(metrics))
+
+
+def _with_user_accounts(
     layout: Layout, growth: GrowthSettings, kind: Kind, world: Variability
 ) -> Layout:
     """Return ``layout`` with acquisition paid for out of its objective, and the users' metrics."""
@@ -51,6 +75,11 @@ def with_user_accounts(
     if objective.bottom == TIME:  # which is money per unit of time
         metrics[at] = objective._replace(top=objective.top + spent * (1 if cost else -1))
     earns = objective.bottom == TIME and not cost
+    if growth.cash is not None and not earns:
+        raise InputError(
+            "growth.cash: this market is not run for a profit per unit of time, so there is no "
+            "loss to set against it. Remove it, or give the market a price."
+        )
     if earns:
         own.append(
             Metric("cumulative_profit", metrics[at].top, None, signed=True, level=True, at_end=True)

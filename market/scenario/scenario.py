@@ -330,6 +330,8 @@ def _check_growth(growth: GrowthSettings, world: Variability, moving: list[str])
         )
     if "growth.users" in moving:
         raise InputError("changes: growth.users is only the start. Move growth.marketing instead.")
+    if "growth.cash" in moving:
+        raise InputError("changes: growth.cash is only the money at the start. Remove the change.")
 
 
 def movable_keys(actual: Section, held: Section, growth: Section | None) -> dict[str, float]:

@@ -136,7 +136,7 @@ def unique_names(table: str, names: Iterable[str]) -> None:
 
 
 class Variability(Section):
-    """How irregular arrivals and service are, and how patient customers."""
+    """What every market has: irregular arrivals and service, patience, and a fixed cost."""
 
     turns_away: ClassVar[bool] = False  # whether a customer can be refused for good
     has_second_demand: ClassVar[bool] = False  # whether it has customers that no link can send
@@ -162,6 +162,11 @@ class Variability(Section):
         "The mean time after which a customer who has not started gives up, and pays nothing. If "
         "left out, nobody does.",
         None,
+    )
+    fixed_cost: Cost = key(
+        "What the operator pays for each unit of time, whatever it does. It comes out of the "
+        "profit, or is added to the total cost, and changes no decision.",
+        0.0,
     )
 
     @model_validator(mode="after")
@@ -210,7 +215,8 @@ class Variability(Section):
 
     def plans_from(self, key: str, usage: Usage) -> bool:
         """Return whether some decision is worked out from a key of ``[market]`` or ``[policy]``."""
-        return key != "patience" and (bool(usage.roles) or not self.fully_held(usage))
+        unplanned = key in ("patience", "fixed_cost")
+        return not unplanned and (bool(usage.roles) or not self.fully_held(usage))
 
     def fully_held(self, usage: Usage) -> bool:
         """Return whether ``[policy]`` leaves nothing to solve."""
@@ -260,6 +266,10 @@ class Variability(Section):
     @property
     def markovian(self) -> bool:
         return self.poisson and self.work_shape.exponential
+
+
+# The keys that describe customers, which a marketplace hands down to its streams and parts.
+CUSTOMER_KEYS = tuple(name for name in Variability.model_fields if name != "fixed_cost")
 
 
 class CheckedByTheory(Variability):

@@ -25,7 +25,7 @@ GLOSSARY = {
         "Visits that are turned away, given up, past the deadline, or put off by the wait.",
     ),
     "user_lifetime": ("time", "The time spent as users, for each user who left."),
-    "lifetime_value": ("money", "Profit before the cost of acquisition, for each user who left."),
+    "lifetime_value": ("money", "Profit before acquisition and fixed costs, for each user lost."),
     "cost_per_new_user": ("money", "The cost of acquisition over all new users, however won."),
 }
 
@@ -50,6 +50,9 @@ class GrowthSettings(Section):
         "The rate at which a former user becomes a prospect again.", 0.0
     )
     acquisition_cost: NonNegative = fields.key("Paid for each user whom marketing wins.", 0.0)
+    cash: NonNegative | None = fields.key(
+        "The money at the start. A replication runs out when its cumulative loss passes it.", None
+    )
     take_off: Whole | None = fields.key(
         "The users with which it counts as having taken off. If left out, a tenth of the "
         "population or twice the first users, but at most halfway from those to the population, "
@@ -81,7 +84,7 @@ class GrowthSettings(Section):
     def rates(self, horizon: float) -> Growth:
         """Return it as the engines and the mean-field equations take it."""
         self._refuse_absurd_rates(horizon, "in a run")
-        rates = self.model_dump(exclude={"key", "acquisition_cost", "take_off"})
+        rates = self.model_dump(exclude={"key", "acquisition_cost", "cash", "take_off"})
         return Growth(**rates, take_off=self.take_off_users, cohort_length=horizon / USER_COHORTS)
 
     def _refuse_absurd_rates(self, time: float, meaning: str) -> None:

@@ -2,14 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from statistics import median
 
 from analytics.ledger import STREAM_COUNTERS
-from market.base.units import (
-    when,
-)
+from market.base.units import money, percentage, when
 from market.base.wording import as_clause, listed
 from market.scenario.scenario import promises_of, varies_at_random
 from market.schema.promises import Promise
+from market.simulation.entries import CashEntry
 from market.simulation.evidence import Findings
 from market.simulation.promises import (
     Exact,
@@ -42,6 +42,7 @@ class Assessment:
         warnings: Sentences on the doubt, and on the promises that are not shown to be kept.
         contradiction: A clause on the figures that are clearly worse than theory expected.
         departures: Clauses on the providers, customers or firms who would leave the market.
+        cash: How often and when ``growth.cash`` runs out; None if the scenario gives none.
     """
 
     overload: str | None = None
@@ -52,6 +53,12 @@ class Assessment:
     warnings: list[str] = field(default_factory=list)
     contradiction: str | None = None
     departures: list[str] = field(default_factory=list)
+    cash: CashEntry | None = None
+
+    @property
+    def chance_of_running_out(self) -> float:
+        """The share of the replications that run out of cash."""
+        return self.cash["chance_of_running_out"] if self.cash else 0.0
 
     @property
     def failed(self) -> list[PromiseVerdict]:
@@ -92,7 +99,32 @@ def assess(findings: Findings, stability: Stability, exact: Exact) -> Assessment
         figures |= {name: float(value) for name, value in exact.items()}
     verdicts = judge_promises(findings, exact)
     warnings += _promise_warnings(verdicts) + loss_warnings(promises, figures, spec.first_layout)
-    return Assessment(overload, doubt, spells, verdicts, _losses(sample), warnings)
+    losses = _losses(sample)
+    return Assessment(overload, doubt, spells, verdicts, losses, warnings, cash=_cash(sample))
+
+
+def _cash(sample: Sample) -> CashEntry | None:
+    growth, times = sample.spec.scenario.growth, sample.course.ran_out
+    if growth is None or growth.cash is None:
+        return None
+    return {
+        "at_start": growth.cash,
+        "chance_of_running_out": len(times) / sample.replications,
+        "first_time": min(times, default=None),
+        "median_time": median(times) if times else None,
+    }
+
+
+def running_out_in_words(cash: CashEntry | None) -> str:
+    """Return a clause on how often and when the cash runs out; "" if it never does."""
+    if cash is None or cash["median_time"] is None:
+        return ""
+    share = cash["chance_of_running_out"]
+    often = "every replication" if share == 1 else f"{percentage(share)} of the replications"
+    return (
+        f"its {money(cash['at_start'])} of cash runs out in {often}, typically at "
+        f"{when(cash['median_time'])}"
+    )
 
 
 def exact_figures(sample: Sample, steady: Mapping[str, float]) -> Exact:
@@ -203,7 +235,8 @@ def overload_in_words(spells: list[Spell]) -> str:
 
 def trouble_in_words(assessment: Assessment) -> list[str]:
     """Return a clause on each thing that went wrong, the gravest first. Losses are left out."""
-    clauses = [overload_in_words(assessment.spells)] if assessment.spells else []
+    clauses = list(filter(None, [running_out_in_words(assessment.cash)]))
+    clauses += [overload_in_words(assessment.spells)] if assessment.spells else []
     if assessment.doubt:
         clauses.append(f"it may be overloaded, since {assessment.doubt}")
     elif assessment.overload and not assessment.spells:

@@ -17,11 +17,13 @@ class Course:
 
     Attributes:
         times: Zero, and the end of each inner step that every replication reached.
+        ran_out: When each replication whose cumulative loss passed ``growth.cash`` did so.
     """
 
     def __init__(self, spec: RunSpec) -> None:
         self.spec = spec
         self.times = np.append(0.0, spec.step_ends)
+        self.ran_out: list[float] = []
         self._replications = 0
         self._sums = np.zeros((len(self.times), 2, len(spec.traced)))
         self._squared_users = np.zeros(len(self.times))
@@ -33,6 +35,9 @@ class Course:
             users = sums[:, 0, self.spec.traced.index("users")]
             users[0] = growth.users
             self._squared_users += users**2
+            if growth.cash is not None:
+                earned = sums[:, 0, self.spec.traced.index("cumulative_profit")]
+                self._note_running_out(growth.cash + earned)
         self._sums += sums
         self._replications += 1
         if one.overloaded_at is not None:
@@ -40,6 +45,12 @@ class Course:
         if self.spec.adapts and len(self._histories) < _KEPT_HISTORIES:
             self._histories.append(one.decided)
             vars(self).pop("policies", None)
+
+    def _note_running_out(self, balance: Floats) -> None:
+        """Note when a replication's cash first falls below zero, if it does."""
+        if len(short := np.flatnonzero(balance < 0)):
+            step, times = slice(short[0] - 1, short[0] + 1), np.append(0.0, self.spec.step_ends)
+            self.ran_out.append(float(np.interp(0.0, -balance[step], times[step])))
 
     def total(self, metric: str) -> Floats:
         """Return a metric's numerator at each of ``times``: the users, or all earned so far."""

@@ -105,6 +105,15 @@ class GrowthEntry(Launch):
     without_measures: Launch | None
 
 
+class CashEntry(TypedDict):
+    """How ``growth.cash`` lasts. The times are of the replications that run out, if any do."""
+
+    at_start: float
+    chance_of_running_out: float  # the share of the replications
+    first_time: float | None
+    median_time: float | None
+
+
 class PeriodCounts(TypedDict):
     """The verdicts on a metric's predictions of one basis, in numbers of periods."""
 
@@ -138,5 +147,6 @@ class Story(TypedDict):
     adaptation_gain: NotRequired[AdaptationGain | None]
     story: NotRequired[list[Event]]
     growth: NotRequired[GrowthEntry]
+    cash: NotRequired[CashEntry]  # only if growth.cash is given
     period_verdicts: NotRequired[list[PeriodCounts]]
     unpredicted: NotRequired[list[Unpredicted]]

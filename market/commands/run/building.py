@@ -8,6 +8,7 @@ from analytics.distributions import Floats
 from analytics.histogram import PERCENTILES
 from analytics.ledger import qualified
 from market.base.progress import Progress
+from market.base.wording import as_sentence
 from market.commands.run.result import Run
 from market.commands.run.sentences import run_sentence, run_warnings
 from market.commands.run.summary import RunFacts, RunFields
@@ -15,7 +16,7 @@ from market.commands.solve.command import plan_summary
 from market.kinds.base import Plan
 from market.kinds.forecast import Forecast
 from market.simulation import growth_story, periods, story, tables
-from market.simulation.assessment import trouble_in_words
+from market.simulation.assessment import running_out_in_words, trouble_in_words
 from market.simulation.comparison import compare
 from market.simulation.film import film_of
 from market.simulation.mean_field import Outlook, outlook
@@ -113,6 +114,12 @@ def _add_course(
         except KeyboardInterrupt:
             summary["interrupted"] = True
     summary.update(story.tell(sample, assessment, unadapted, spec.objective))
+    if cash := assessment.cash:
+        summary["cash"] = cash
+        if (time := cash["median_time"]) is not None:
+            summary["story"].append(
+                {"time": time, "event": as_sentence(running_out_in_words(cash))}
+            )
     policies = sample.typical_policies if spec.adapts else sample.histories[0]
     summary["final_policy"] = dict(policies[max(sample.periods_reached - 1, 0)])
     if users:

@@ -11,6 +11,7 @@ from pydantic import model_validator
 from analytics.errors import InputError
 from analytics.theory.admission import AdmissionMarket
 from market.schema.fields import (
+    CUSTOMER_KEYS,
     CheckedByTheory,
     Cost,
     DemandRate,
@@ -54,6 +55,12 @@ class Market(CheckedByTheory):
         "Above 0, the policy maximises discounted profit from an empty system.", 0.0
     )
 
+    @model_validator(mode="after")
+    def _fixed_cost_is_undiscounted(self) -> Self:
+        if self.fixed_cost and self.discount_rate:
+            raise InputError("fixed_cost: it cannot be discounted. Remove it, or discount_rate.")
+        return self
+
     @cached_property
     def theory(self) -> AdmissionMarket:
         return self.as_theory(AdmissionMarket)
@@ -63,7 +70,7 @@ class Market(CheckedByTheory):
 
     def plans_from(self, key: str, usage: Usage) -> bool:
         """Held speeds are read as places among ``service_rates``."""
-        if key in Variability.model_fields:  # only the opening plan allows for them
+        if key in CUSTOMER_KEYS:  # only the opening plan allows for them
             return not (self.discount_rate or self.fully_held(usage))
         return key.startswith("service_rates") or super().plans_from(key, usage)
 

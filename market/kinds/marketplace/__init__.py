@@ -274,6 +274,9 @@ class Marketplace(Kind[Market, Held]):
     def objective(self, world: Market) -> str:
         return "profit" if has_money(world) else "wait"
 
+    def bottom_line(self, world: Market) -> tuple[str, int]:
+        return "profit", -1
+
     def minimises(self, world: Market) -> bool:
         return self.objective(world) == "wait"
 

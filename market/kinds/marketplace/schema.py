@@ -14,6 +14,7 @@ from market.kinds.marketplace.parts import Part, read_part
 from market.kinds.marketplace.rows import FacilityRow, Prices, Servers, StreamRow
 from market.schema.document import Document
 from market.schema.fields import (
+    CUSTOMER_KEYS,
     Name,
     Section,
     Variability,
@@ -21,8 +22,6 @@ from market.schema.fields import (
     unique_names,
 )
 from market.schema.usage import Unused, Usage
-
-_VARIABILITY = tuple(Variability.model_fields)
 
 
 def _read_parts(rows: object) -> object:
@@ -144,7 +143,7 @@ class Market(Variability):
         return any(
             part.responds_to(own)
             for part in self.parts
-            if (own := key.removeprefix(f"parts.{part.name}.")) != key or key in _VARIABILITY
+            if (own := key.removeprefix(f"parts.{part.name}.")) != key or key in CUSTOMER_KEYS
         )
 
     def inherited(self, table: str) -> list[frozenset[str]]:
@@ -209,8 +208,8 @@ def _left_to_market(row: object) -> set[str]:
     """Return the keys that a row inherits. Those of service go together, or not at all."""
     if not isinstance(row, dict):
         return set()
-    service = {name for name in _VARIABILITY if name.startswith("service")}
-    return set(_VARIABILITY) - set(row) - (service if service & set(row) else set())
+    service = {name for name in CUSTOMER_KEYS if name.startswith("service")}
+    return set(CUSTOMER_KEYS) - set(row) - (service if service & set(row) else set())
 
 
 class Held(Section):

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from analytics.theory.flows import reachable
 from market.kinds.marketplace.needs import FACILITY_NEEDS, NO_OUTSIDE_ARRIVALS, STREAM_NEEDS, Widest
-from market.schema.fields import Variability
+from market.schema.fields import CUSTOMER_KEYS
 from market.schema.usage import Unused, Usage, by_key
 
 if TYPE_CHECKING:
@@ -111,7 +111,7 @@ def _of_inherited_keys(market: Market, found: dict[str, Unused]) -> Iterator[Unu
         for table in ("streams", "parts")
         for row, inherited in zip(getattr(market, table), market.inherited(table), strict=True)
     }
-    for name in Variability.model_fields:
+    for name in CUSTOMER_KEYS:
         heirs = [found.get(f"{row}.{name}") for row, inherited in rows.items() if name in inherited]
         if not heirs:
             reason = "every stream and part has its own. Set it there, or remove theirs."
@@ -156,7 +156,7 @@ def plans_from(market: Market, key: str, usage: Usage) -> bool:
         return True
     held, open_rows = usage.held.servers or (), market.open_rows
     any_solved = _solves_servers(market, usage)
-    if key in Variability.model_fields:
+    if key in CUSTOMER_KEYS:
         parts = (part.plans_from(key, _part_usage(part, usage)) for part in market.parts)
         return any_solved or any(parts)
     rows = (key[:at] for at, letter in enumerate(key) if letter == ".")

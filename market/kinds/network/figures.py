@@ -10,7 +10,7 @@ from analytics.theory.network import stable_sizes
 from market.kinds.figures import Subject
 from market.kinds.network.schema import Held, Market
 from market.render.page import Figure
-from policies.solvers.network import profit_curve
+from policies.solvers.network import Sizing, profit_curve
 
 _POINTS, _SLOW_POINTS = 24, 8
 
@@ -22,10 +22,10 @@ def pictures(subject: Subject[Market, Held]) -> Iterator[Figure]:
     if len(stable) < 2 or subject.details.get("outside_theory"):
         return
     sizes = _sizes(subject, stable)
-    curves = [profit_curve(market, sizes, "retry", subject.held.payout, policy["threshold"])]
+    curves = [_profits(subject, sizes, "retry")]
     series = [Series("Retry-aware theory", "dashed", sizes, curves[0], BLUE)]
     if not market.patience:
-        curves += [profit_curve(market, sizes, "paper", subject.held.payout, policy["threshold"])]
+        curves += [_profits(subject, sizes, "paper")]
         series.insert(0, Series("The paper's formula", "line", sizes, curves[1], ORANGE))
     left = max(min(chosen or stable[0], stable[0] - 1) - 0.5, 0)
     if stable[0] > 1:
@@ -37,6 +37,12 @@ def pictures(subject: Subject[Market, Held]) -> Iterator[Figure]:
     plot = Plot(series, Axis("Servers", (left, max(sizes[-1], chosen) + 0.5), whole=True), profits)
     note = "Too few servers turn online customers away, and too many cost more than they save."
     yield Figure("profit-by-size", "Profit against the size of the network", plot.draw, note)
+
+
+def _profits(subject: Subject[Market, Held], sizes: list[int], theory: Sizing) -> list[float]:
+    world, threshold = subject.world, subject.policy["threshold"]
+    curve = profit_curve(world.theory, sizes, theory, subject.held.payout, threshold)
+    return [profit - world.fixed_cost for profit in curve]
 
 
 def _sizes(subject: Subject[Market, Held], stable: range) -> list[int]:

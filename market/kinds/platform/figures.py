@@ -99,8 +99,9 @@ def _against_one_price(subject: Subject[Market, Held], surge: Terms) -> Figure:
     ).terms
     ends = sorted((planned, market.request_rate))
     rates = np.union1d(np.linspace(ends[0] / 2, 1.5 * ends[1], 12), ends).tolist()
+    fixed_cost = subject.world.fixed_cost
     curves = [
-        [_profit(replace(market, request_rate=rate), terms) for rate in rates]
+        [_profit(replace(market, request_rate=rate), terms) - fixed_cost for rate in rates]
         for terms in (surge, static)
     ]
     series = [
