@@ -79,9 +79,13 @@ class Meter:
         metrics = self.ratios(self.sums - mark.sums * ~self._spec.first_layout.levels)
         return Period(mark.reading.item(0), self.reading.item(0), streams, facilities, metrics)
 
-    def payments(self) -> Counter[tuple[str, str, str]]:
-        """Return the payments until now, by payer, payee and reason."""
-        paid = self._book.totals(self.reading, len(self._layout.streams))
+    def payments(self, by_party: bool = True) -> Counter[tuple[str, str, str]]:
+        """Return the payments until now, by payer, payee and reason.
+
+        Unless ``by_party``, numbered parties such as a network's providers count as one.
+        """
+        read = self._book.totals if by_party else self._book.sums
+        paid = Counter(read(self.reading, len(self._layout.streams)))
         if spent := self._change_costs.spent(self.reading[:1])[0]:
             paid[self._spec.kind.operator, "outside", "changes"] = spent
         return paid

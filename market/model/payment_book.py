@@ -50,6 +50,10 @@ class PaymentBook:
             return amount
         return self._totals[key] + amount
 
+    def sums(self, reading: Floats, streams: int) -> dict[Key, float]:
+        """Return the totals up to a reading, with numbered parties taken together."""
+        return {key: float(np.sum(self._total(key, reading, streams))) for key in self._totals}
+
     def totals(self, reading: Floats, streams: int) -> Counter[Key]:
         """Return the totals up to a reading, with each numbered party under its own name."""
         totals = {key: self._total(key, reading, streams) for key in self._totals}

@@ -36,6 +36,12 @@ class SteadyState(NamedTuple):
     figures: Floats
 
 
+def bad_share_of(forecast: Forecast, growth: GrowthSettings, can_be_bad: bool) -> float:
+    """Return the share of the users' visits that are bad; NaN if theory does not know it."""
+    share = forecast.bad_visits.get(growth.key or "", math.nan if can_be_bad else 0)
+    return float(np.clip(share, 0, 1))
+
+
 class ByDemand:
     """The steady states of one market and policy, by the rate of visits.
 
@@ -118,8 +124,7 @@ class SteadyStates:
             forecast = spec.kind.predict(world, policy, quick=True)
         except InputError:  # theory does not reach this moment, though the simulation may
             forecast = Forecast()
-        share = forecast.bad_visits.get(self._growth.key or "", math.nan if self.can_be_bad else 0)
         known = {name: each.value for name, each in forecast.predictions.items()}
-        known["bad_visits"] = share = float(np.clip(share, 0, 1))
+        known["bad_visits"] = share = bad_share_of(forecast, self._growth, self.can_be_bad)
         figures = [known.get(metric.name, math.nan) for metric in spec.first_layout.reported]
         return SteadyState(share, np.array(figures))
