@@ -1,9 +1,11 @@
 """Headless Chromium, cut off from everything but the page under test."""
 
+import os
 import shutil
 import socket
 import subprocess
 import sys
+import tempfile
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -28,7 +30,7 @@ def chromium():
 
 
 @contextmanager
-def visit(browser, address, width=WIDE, height=900):
+def visit(browser, address, width=WIDE, height=900, path=""):
     """Yield the page at an address. Any error, dialog or request elsewhere fails the test."""
     faults = []
 
@@ -46,7 +48,7 @@ def visit(browser, address, width=WIDE, height=900):
         page.on("console", lambda line: line.type == "error" and faults.append(line.text))
         page.on("pageerror", lambda error: faults.append(str(error)))
         page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
-        page.goto(address)
+        page.goto(address + path)
         yield page
     assert faults == []
 
@@ -67,6 +69,17 @@ def drawn_report(browser, path, width=WIDE):
         yield page
 
 
+def press(page, name):
+    page.get_by_role("button", name=name, exact=True).click()
+
+
+def downloaded(page, button):
+    """Return the text of the file that a button of the dashboard gives."""
+    with page.expect_download() as download:
+        press(page, button)
+    return download.value.path().read_text(encoding="utf-8")
+
+
 def free_port():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
@@ -74,11 +87,19 @@ def free_port():
 
 
 @contextmanager
-def dashboard(scenario):
-    """Yield the address of ``market app``, which is stopped afterwards."""
+def dashboard(scenario, home=None):
+    """Yield the address of ``market app``, which stores its work under ``home`` or nowhere."""
     port = free_port()
     command = [sys.executable, "-m", "market", "app", str(scenario), "--port", str(port)]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+    with tempfile.TemporaryDirectory() as spare:
+        folders = dict.fromkeys(("XDG_CONFIG_HOME", "APPDATA"), str(home or spare))
+        with _started(command, os.environ | folders, port) as address:
+            yield address
+
+
+@contextmanager
+def _started(command, environment, port):
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=environment) as process:
         try:
             address = f"http://127.0.0.1:{port}"
             assert address in process.stdout.readline()
