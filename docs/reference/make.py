@@ -10,15 +10,16 @@ import typer
 from pydantic import BaseModel
 
 from market.base.messages import nested_model
+from market.base.units import in_units
 from market.cli.main import app
-from market.kinds import KINDS, PART_KINDS, find_kind
+from market.kinds import KINDS, find_kind
 from market.kinds.marketplace.parts import Part
 from market.scenario.template import assignment, choices
 from market.schema.about import About
 from market.schema.adapt import Adapt
 from market.schema.amounts import AmountTable
 from market.schema.changes import Change
-from market.schema.fields import Variability
+from market.schema.fields import Variability, term_of
 from market.schema.growth import GLOSSARY, GrowthSettings
 from market.schema.promises import Promise
 from market.schema.run_settings import RunSettings
@@ -90,7 +91,7 @@ def _table(*headings: str) -> Iterator[str]:
 def _keys(title: str, schema: type[BaseModel], inherited: bool = False) -> Iterator[str]:
     """Yield a section's table, and then those of its rows."""
     yield from (f"### `{title}`", "", inspect.cleandoc(schema.__doc__ or "").replace("``", "`"))
-    yield from _table("Key", "Default", "Meaning")
+    yield from _table("Key", "Pages call it", "Default", "Meaning")
     for name, field in schema.model_fields.items():
         common = Variability.model_fields.get(name)
         if inherited or not common or common.description != field.description:
@@ -98,7 +99,8 @@ def _keys(title: str, schema: type[BaseModel], inherited: bool = False) -> Itera
             if not field.is_required() and field.default not in (None, [], {}):
                 default = f"`{assignment('key', field.default).removeprefix('key = ')}`"
             words = ", ".join(f"`{each}`" for each in choices(field.annotation))
-            yield _row(f"`{name}`", default, f"{field.description} {words and f'Words: {words}.'}")
+            meaning = f"{field.description} {words and f'Words: {words}.'}"
+            yield _row(f"`{name}`", term_of(schema, name).label, default, meaning)
     yield ""
     for name, field in schema.model_fields.items():
         rows = nested_model(field.annotation)
@@ -131,18 +133,13 @@ def scenario() -> Iterator[str]:
 def metrics() -> Iterator[str]:
     """Yield the page of metrics."""
     yield from ("# Metrics\n", _MADE, _METRICS)
-    seen: list[tuple[str, tuple[str, str]]] = []
-    for kind in map(find_kind, KINDS):
-        yield f"## {kind.name}"
-        yield from _table("Metric", "Unit", "Meaning")
-        for name, entry in kind.glossary.items():
-            if kind.name in PART_KINDS or (name, entry) not in seen:
-                yield _row(f"`{name}`", *entry)
-        seen += kind.glossary.items()
+    glossaries = {name: find_kind(name).glossary for name in KINDS} | {"With `[growth]`": GLOSSARY}
+    for title, glossary in glossaries.items():
+        yield f"## {title}"
+        yield from _table("Metric", "Pages call it", "Unit", "Meaning")
+        for name, term in glossary.items():
+            yield _row(f"`{name}`", term.label, in_units(term.unit), term.meaning)
         yield ""
-    yield "## With `[growth]`"
-    yield from _table("Metric", "Unit", "Meaning")
-    yield from (_row(f"`{name}`", *entry) for name, entry in GLOSSARY.items())
 
 
 def commands() -> Iterator[str]:

@@ -2,40 +2,43 @@
 
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
+from decimal import Decimal
 
 from analytics.estimation import Estimate
-from market.base.wording import interval, number, text, unit
+from market.base.glossary import Glossary, Term
+from market.base.wording import interval, listed, number, text
 
-_PRICES = {"price", "payout", "bonus"}  # the decisions that are money
 _HOUR, _DAY = 3600.0, 86_400.0
 SECONDS = {
     **{"microseconds": 1e-6, "milliseconds": 1e-3, "seconds": 1.0, "minutes": 60.0},
     **{"hours": _HOUR, "days": _DAY, "weeks": 7 * _DAY},
     **{"months": 365.25 / 12 * _DAY, "years": 365.25 * _DAY},
 }
+_LADDER = ("days", "hours", "minutes", "seconds", "milliseconds", "microseconds")
 
 
 @dataclass(frozen=True)
 class Units:
-    """What a scenario says of its units, and what its kind says of its metrics.
+    """What a scenario says of its units, and what its keys and metrics are called.
 
     Attributes:
         start: The date, or date and time, of time 0, in the ISO form.
-        glossary: Each metric's unit and meaning.
         percent: Whether shares are written as percentages.
+        own_backticks: Whether some text in the scenario has a backtick, which must stay text.
     """
 
     time_unit: str | None = None
     start: str | None = None
     currency: str | None = None
-    glossary: Mapping[str, tuple[str, str]] = field(default_factory=dict)
+    glossary: Glossary = field(default_factory=Glossary)
     objective: str = ""
     percent: bool = False
+    own_backticks: bool = False
 
     def moment(self, time: float) -> datetime | None:
         """Return the date and time of a simulated time, to the second, if the scenario says."""
@@ -78,17 +81,41 @@ def when(time: float, bare: str = "time ") -> str:
     return f"{counted} ({shown})" if length == _HOUR or length < 1 else shown
 
 
-def lasting(length: float, bare: str = " units of time") -> str:
-    """Return "10 days", or with no units the number and ``bare``."""
-    name, figure = current_units().time_unit, number(length)
-    return f"{figure} {name[:-1] if figure == '1' else name}" if name else f"{figure}{bare}"
+def _best_unit(length: float, stated: str) -> str:
+    """Return the unit in which a length of time reads best: the largest of which it has one.
+
+    The ``stated`` unit is kept where it will do, since the axes and the scenario are in it.
+    """
+    size = abs(length)
+    too_many = 120 if SECONDS[stated] < _HOUR else math.inf
+    if 1 <= size < too_many or not 0 < size < math.inf:
+        return stated
+    seconds = size * SECONDS[stated] * 1.0005  # so that 59.98 seconds are a minute
+    return next((name for name in _LADDER if seconds >= SECONDS[name]), _LADDER[-1])
+
+
+def lasting(length: float, bare: str = " units of time", digits: int = 4) -> str:
+    """Return "10 days" or "3.5 minutes", or with no units the number and ``bare``."""
+    if not (stated := current_units().time_unit):
+        return f"{number(length, digits)}{bare}"
+    name = _best_unit(length, stated)
+    figure = number(length * (SECONDS[stated] / SECONDS[name]), digits - (name != stated))
+    return f"{figure} {name[:-1] if figure == '1' else name}"
+
+
+def _span(low: float, high: float, stated: str) -> str:
+    """Return an interval of time, with both ends in the one unit that reads best."""
+    name = _best_unit(max(abs(low), abs(high)), stated)
+    scale = SECONDS[stated] / SECONDS[name]
+    return f"{interval(low * scale, high * scale, digits=4 - (name != stated))} {name}"
 
 
 def in_units(words: str) -> str:
     """Return a label in the scenario's units: "money per time" becomes "$ per hour"."""
     units = current_units()
-    if name := units.time_unit:
-        words = re.sub(r"per (unit of )?time", f"per {name[:-1]}", words)
+    name = units.time_unit
+    words = re.sub(r"per (unit of )?time", f"per {name[:-1] if name else 'unit of time'}", words)
+    if name:
         words = re.sub(r"^time$|(?<=\()time(?=\))", name, words)
         words = re.sub(r"^(Time|Time since \w+)$", rf"\1 ({name})", words)
         words = re.sub(r"^Time \((?=logarithmic)", f"Time ({name}, ", words)
@@ -120,15 +147,38 @@ def price(value: float, digits: int = 4) -> str:
     )
 
 
-def decision_in_words(key: str, value: object, digits: int = 4) -> str:
-    """Return a decision's value, with its unit if it is money or a time."""
+def with_unit(term: Term, value: object, digits: int = 4) -> str:
+    """Return any value of a key or a metric, with its unit: "$80 per day", "25%", "3 minutes"."""
+    if isinstance(value, str):
+        return term.choices.get(value, value)
+    if isinstance(value, list | tuple) and value and type(value[0]) in (int, float):
+        if term.unit == "time":
+            return listed([lasting(each, "", digits) for each in value], 12)
+        return listed([_stated(term, each, digits) for each in value], 12) + _per_time(term)
     if isinstance(value, bool) or not isinstance(value, int | float):
         return text(value)
-    words = key.split(".")
-    if "servers" not in words and _PRICES.intersection(words):
+    if math.isinf(value):
+        return "unlimited" if value > 0 else number(value)
+    return _stated(term, value, digits) + _per_time(term) * (not math.isnan(value))
+
+
+def _stated(term: Term, value: float, digits: int) -> str:
+    """Return a number that was stated or decided, and so keeps its digits even as money."""
+    if term.unit.startswith("money"):
         return price(value, digits)
-    timed = words[-1] == "promised_wait" and current_units().time_unit
-    return lasting(value) if timed else number(value, digits)
+    if 1e-9 < abs(value) < 1e-4 and term.unit.endswith("per time"):
+        return f"{Decimal(number(value, digits)):f}"
+    return _figure(term, value, digits)
+
+
+def key_in_words(key: str, value: object, digits: int = 4) -> str:
+    """Return the value of a scenario's dotted key, with its unit."""
+    return with_unit(current_units().glossary.key(key), value, digits)
+
+
+def decision_in_words(name: str, value: object, digits: int = 4) -> str:
+    """Return a decision's value, with its unit."""
+    return with_unit(current_units().glossary.decision(name), value, digits)
 
 
 def percentage(share: float) -> str:
@@ -138,24 +188,31 @@ def percentage(share: float) -> str:
     return f"{share:.{decimals}%}".replace(".0%", "%")
 
 
-def figure_of(metric: str, value: float | None, digits: int = 4) -> str:
-    """Return a metric's value: money as money, a share as a percentage, and else a number."""
+def _figure(term: Term, value: float | None, digits: int) -> str:
     units = current_units()
-    kind = unit(metric, units.glossary)
-    if value is not None and math.isfinite(value) and units.percent and kind.startswith("share"):
+    if value is None or not math.isfinite(value):
+        return number(value)
+    if term.unit == "time":
+        return lasting(value, "", digits)
+    if term.unit.startswith("share") and units.percent:
         return percentage(value)
-    return money(value) if kind.startswith("money") and units.currency else number(value, digits)
+    priced = term.unit.startswith("money") and units.currency
+    return money(value) if priced else number(value, digits)
+
+
+def _per_time(term: Term) -> str:
+    name = current_units().time_unit
+    return f" per {name[:-1]}" if name and term.unit.endswith("per time") else ""
+
+
+def figure_of(metric: str, value: float | None, digits: int = 4) -> str:
+    """Return a metric's value as money, a percentage, a time with its unit, or else a number."""
+    return _figure(current_units().glossary.metric(metric), value, digits)
 
 
 def suffix_of(metric: str) -> str:
-    """Return what follows a metric's figure, such as " per day" or " days"; often nothing."""
-    units = current_units()
-    kind = unit(metric, units.glossary)
-    if not units.time_unit:
-        return ""
-    if kind == "time":
-        return f" {units.time_unit}"
-    return f" per {units.time_unit[:-1]}" * kind.endswith("per time")
+    """Return what follows the figure of a metric that is a rate, such as " per day"."""
+    return _per_time(current_units().glossary.metric(metric))
 
 
 def quantity(metric: str, value: float | None) -> str:
@@ -166,6 +223,10 @@ def quantity(metric: str, value: float | None) -> str:
 
 def interval_of(metric: str, low: float | None, high: float | None) -> str:
     """Return a metric's interval, as plain numbers if rounding would make its ends equal."""
+    units = current_units()
+    if units.time_unit and units.glossary.metric(metric).unit == "time":
+        known = low is not None and high is not None and not math.isnan(low)
+        return _span(low or 0.0, high or 0.0, units.time_unit) if known else "–"
     ends = figure_of(metric, low), figure_of(metric, high)
     plain = ends == (number(low), number(high)) or (ends[0] == ends[1] and low != high)
     return interval(low, high) if plain else " to ".join(ends)

@@ -4,6 +4,8 @@ import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 
+from market.base.glossary import Glossary, Term
+
 _PERCENTILE = re.compile(r"_p(\d\d)$")
 
 
@@ -16,9 +18,9 @@ def label(name: str) -> str:
     return stem.replace("_", " ").capitalize() + (f" ({party})" if party else "")
 
 
-def unit(name: str, glossary: Mapping[str, tuple[str, str]]) -> str:
+def unit(name: str, glossary: Mapping[str, Term]) -> str:
     """Return a metric's unit."""
-    return glossary.get(_PERCENTILE.sub("", name.partition(".")[0]), ("", ""))[0]
+    return Glossary(glossary).metric(name).unit
 
 
 def number(value: float | None, digits: int = 4) -> str:
@@ -30,11 +32,12 @@ def number(value: float | None, digits: int = 4) -> str:
     return f"{value + 0.0:.{digits}g}"
 
 
-def interval(low: float | None, high: float | None) -> str:
+def interval(low: float | None, high: float | None, *, digits: int = 4) -> str:
     """Return an interval, with enough digits to tell its ends apart."""
     if low is None or high is None or math.isnan(low):
         return "–"
-    digits = next((each for each in (4, 5, 6) if number(low, each) != number(high, each)), 4)
+    enough = (each for each in range(digits, 7) if number(low, each) != number(high, each))
+    digits = next(enough, digits)
     return f"{number(low, digits)} to {number(high, digits)}"
 
 
@@ -59,9 +62,14 @@ def as_clause(sentence: str) -> str:
     return sentence[:1].lower() + sentence[1:].rstrip(".")
 
 
+def capital(words: str) -> str:
+    """Return a label as a heading."""
+    return words[:1].upper() + words[1:]
+
+
 def as_sentence(clause: str) -> str:
     """Return a clause that begins with a plain word as a sentence."""
-    return f"{clause[:1].upper()}{clause[1:]}."
+    return f"{capital(clause)}."
 
 
 def listed(names: Sequence[str], most: int = 4, separator: str = ", ") -> str:

@@ -7,12 +7,13 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
+from market.base.glossary import Glossary, Term
 from market.base.messages import validate
 from market.kinds.forecast import Forecast
 from market.kinds.variables import DecisionVariable
 from market.schema.adapt import Adapt
 from market.schema.document import tidy
-from market.schema.fields import Section, Variability
+from market.schema.fields import Section, Variability, terms_of
 from market.schema.promises import Promise
 from policies.adaptive.state import Policy
 from policies.layout import Accounts, Layout
@@ -252,12 +253,21 @@ class Reporting(Planning[Market, Held]):
     """What a result and its report ask of a kind.
 
     Attributes:
-        glossary: The unit and the meaning of each metric, by the part of its name before a dot.
+        glossary: The term of each metric, by the part of its name before a dot.
+        decisions: The term of each decision that ``[policy]`` has no key for.
+        places: Words for those of its streams and facilities whose names do not read well.
         decision_tables: The decisions with a value for each row, such as ``servers.desk``.
     """
 
-    glossary: ClassVar[dict[str, tuple[str, str]]] = {}
+    glossary: ClassVar[dict[str, Term]] = {}
+    decisions: ClassVar[dict[str, Term]] = {}
+    places: ClassVar[dict[str, str]] = {}
     decision_tables: ClassVar[tuple[str, ...]] = ()
+
+    def terms(self, market: Market) -> Glossary:
+        """Return what pages call the keys, decisions, metrics and places of ``market``."""
+        decisions = terms_of(self.held) | self.decisions
+        return Glossary(self.glossary, terms_of(type(market)), decisions, self.places)
 
     @abstractmethod
     def describe(self, policy: Policy) -> str:

@@ -88,7 +88,8 @@ class Result(ABC, Generic[Stored]):
 
     def to_html(self) -> str:
         """Return the report: one page that needs no network."""
-        return html.render(self._shown())
+        with using(self._units()):
+            return html.render(self._shown())
 
     def save(self, folder: str | os.PathLike[str] | None = None) -> Path:
         """Store it, with its report, in a new folder: by default one under ``runs/out``.
@@ -103,9 +104,12 @@ class Result(ABC, Generic[Stored]):
     def _page(self) -> Page:
         """Return the tables and charts from which the report and the terminal's text are made."""
 
+    def _units(self) -> Units:
+        return units_of(self.scenario, page=True) if self.scenario else Units()
+
     def _shown(self) -> Page:
         """Return the page in the scenario's units."""
-        with using(units_of(self.scenario, page=True) if self.scenario else Units()):
+        with using(self._units()):
             return as_shown(self._page(), self.scenario)
 
     @cached_property

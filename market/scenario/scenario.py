@@ -13,6 +13,7 @@ from pydantic import Field
 
 from analytics.errors import InputError
 from market.base import limits
+from market.base.glossary import Glossary
 from market.base.messages import UnknownKeyError, blame, suggest, validate
 from market.base.text import decode, read_bytes
 from market.base.units import Units
@@ -28,8 +29,8 @@ from market.scenario.no_effect import EffectCheck
 from market.schema.about import About
 from market.schema.adapt import Adapt
 from market.schema.changes import Change
-from market.schema.document import Document, flatten, overlay, parse, set_key, tidy
-from market.schema.fields import Section, Variability, Whole
+from market.schema.document import Document, flatten, has_text, overlay, parse, set_key, tidy
+from market.schema.fields import Section, Variability, Whole, terms_of
 from market.schema.growth import GLOSSARY, GrowthSettings
 from market.schema.promises import Promise
 from market.schema.run_settings import RunSettings
@@ -128,17 +129,29 @@ def promises_of(scenario: Scenario, world: Variability, policy: Policy) -> list[
     return [*kind_of(scenario).promises(world, policy), *scenario.promises]
 
 
-def glossary_of(scenario: Scenario) -> dict[str, tuple[str, str]]:
-    """Return the unit and the meaning of each of a scenario's metrics, by its stem."""
-    return kind_of(scenario).glossary | (GLOSSARY if scenario.growth else {})
+def glossary_of(scenario: Scenario) -> Glossary:
+    """Return what pages call a scenario's keys, decisions, metrics, streams and facilities."""
+    own = kind_of(scenario).terms(scenario.actual)
+    return replace(
+        own,
+        metrics={**own.metrics, **GLOSSARY},
+        keys={**terms_of(_Outline), **own.keys},
+        moved=tuple(change.key for change in scenario.changes),
+    )
 
 
 def units_of(scenario: Scenario, *, page: bool = False) -> Units:
     """Return how a scenario's figures read. One with no units has percentages only on a page."""
-    about, objective = scenario.about, kind_of(scenario).objective(scenario.actual)
-    percent = page or bool(about.time_unit or about.currency)
-    glossary = glossary_of(scenario)
-    return Units(about.time_unit, about.start, about.currency, glossary, objective, percent)
+    about = scenario.about
+    return Units(
+        about.time_unit,
+        about.start,
+        about.currency,
+        glossary_of(scenario),
+        kind_of(scenario).objective(scenario.actual),
+        percent=page or bool(about.time_unit or about.currency),
+        own_backticks="`" in scenario.name or has_text(scenario._document, "`"),
+    )
 
 
 def moves(scenario: Scenario) -> bool:

@@ -42,10 +42,16 @@ TimeUnit = Annotated[
 class About(Section):
     """What a scenario is called, and its units."""
 
-    title: Name | None = key("What reports and the dashboard call it.", None)
-    description: Annotated[str, Field(max_length=2000)] | None = key("What it is about.", None)
-    time_unit: TimeUnit | None = key("The unit of all its times, and of its rates.", None)
-    currency: Annotated[str, AfterValidator(_currency)] | None = key(
-        "The unit of its money: a symbol or a short code.", None
+    title: Name | None = key("What reports and the dashboard call it.", None, label="title")
+    description: Annotated[str, Field(max_length=2000)] | None = key(
+        "What it is about.", None, label="description"
     )
-    start: Start | None = key("The date, or the date and time, of time 0.", None)
+    time_unit: TimeUnit | None = key(
+        "The unit of all its times, and of its rates.", None, label="unit of time"
+    )
+    currency: Annotated[str, AfterValidator(_currency)] | None = key(
+        "The unit of its money: a symbol or a short code.", None, label="currency"
+    )
+    start: Start | None = key(
+        "The date, or the date and time, of time 0.", None, label="start date"
+    )

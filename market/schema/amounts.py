@@ -23,15 +23,21 @@ class AmountTable(Section):
     """A distribution, as in { shape = "uniform", low = 0, high = 10 }."""
 
     shape: Annotated[Literal["uniform", "exponential", "lognormal", "empirical"], Lower] = key(
-        "The family."
+        "The family.", label="distribution"
     )
-    low: Cost | None = key("The least of a uniform.", None)
-    high: Cost | None = key("Its most.", None)
-    mean: Cost | None = key("The mean of an exponential or a lognormal.", None)
-    scv: NonNegative | None = key("A lognormal's squared coefficient of variation.", None, le=1000)
+    low: Cost | None = key("The least of a uniform.", None, label="lowest", unit="money")
+    high: Cost | None = key("Its most.", None, label="highest", unit="money")
+    mean: Cost | None = key(
+        "The mean of an exponential or a lognormal.", None, label="mean", unit="money"
+    )
+    scv: NonNegative | None = key(
+        "A lognormal's squared coefficient of variation.", None, label="variability", le=1000
+    )
     samples: list[Cost] | None = key(
         "The values that an empirical one draws from.",
         None,
+        label="observed",
+        unit="money",
         min_length=1,
         max_length=limits.SAMPLES,
     )

@@ -33,24 +33,51 @@ _STEEPNESS = 10.0
 class Change(Section):
     """One change of one parameter over time. Several on one key apply in order."""
 
-    key: str = fields.key("The key that moves: one of [market], policy.KEY or growth.KEY.")
-    shape: Annotated[Shape, Lower] = fields.key("How it moves.")
-    start: NonNegative = fields.key("When the movement begins.", 0.0)
-    end: Positive | None = fields.key("When it is complete; for a shock or season, over.", None)
-    to: NonNegative | None = fields.key("The value that it moves to.", None)
-    factor: NonNegative | None = fields.key("The same, as a multiple of its value.", None)
-    rate: Number | None = fields.key("Exponential growth per unit of time; may be negative.", None)
-    amplitude: Probability | None = fields.key("A season's swing, as a share of the value.", None)
+    key: str = fields.key(
+        "The key that moves: one of [market], policy.KEY or growth.KEY.", label="what changes"
+    )
+    shape: Annotated[Shape, Lower] = fields.key("How it moves.", label="shape")
+    start: NonNegative = fields.key("When the movement begins.", 0.0, label="start", unit="time")
+    end: Positive | None = fields.key(
+        "When it is complete; for a shock or season, over.", None, label="end", unit="time"
+    )
+    to: NonNegative | None = fields.key("The value that it moves to.", None, label="new value")
+    factor: NonNegative | None = fields.key(
+        "The same, as a multiple of its value.", None, label="factor"
+    )
+    rate: Number | None = fields.key(
+        "Exponential growth per unit of time; may be negative.",
+        None,
+        label="growth rate",
+        unit="per time",
+    )
+    amplitude: Probability | None = fields.key(
+        "A season's swing, as a share of the value.", None, label="seasonal swing", unit="share"
+    )
     deviation: Probability | None = fields.key(
-        "The standard deviation of a random factor, whose mean is 1.", None
+        "The standard deviation of a random factor, whose mean is 1.",
+        None,
+        label="standard deviation",
+        unit="share",
     )
     cycle: Positive | None = fields.key(
-        "The time after which a season or table repeats, or a random factor is drawn anew.", None
+        "The time after which a season or table repeats, or a random factor is drawn anew.",
+        None,
+        label="cycle",
+        unit="time",
     )
-    times: list[NonNegative] | None = fields.key("A table's times, from start on.", None)
-    values: list[NonNegative] | None = fields.key("Its value from each time on.", None)
-    factors: list[NonNegative] | None = fields.key("The same, as multiples of the value.", None)
-    interpolate: bool | None = fields.key("Join a table's points by straight lines.", None)
+    times: list[NonNegative] | None = fields.key(
+        "A table's times, from start on.", None, label="times", unit="time"
+    )
+    values: list[NonNegative] | None = fields.key(
+        "Its value from each time on.", None, label="values"
+    )
+    factors: list[NonNegative] | None = fields.key(
+        "The same, as multiples of the value.", None, label="factors"
+    )
+    interpolate: bool | None = fields.key(
+        "Join a table's points by straight lines.", None, label="interpolation"
+    )
 
     @model_validator(mode="after")
     def _keys_fit_shape(self) -> Self:

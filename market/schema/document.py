@@ -229,3 +229,12 @@ def flatten(value: object, key: str = "") -> Iterator[tuple[str, Any]]:
             yield from flatten(rest, f"{key}.{row.get('name', index)}")
     else:
         yield key, value
+
+
+def has_text(value: object, part: str) -> bool:
+    """Return whether some text in a document has ``part`` in it. Lists of numbers are skipped."""
+    if isinstance(value, dict):
+        return any(has_text(item, part) for item in value.values())
+    if isinstance(value, list) and value and isinstance(value[0], dict):
+        return any(has_text(row, part) for row in value)
+    return isinstance(value, str) and part in value

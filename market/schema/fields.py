@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import fields
 from enum import Enum, auto
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Annotated, Any, ClassVar, Literal, Self, TypedDict, TypeVar, get_args
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
@@ -15,6 +15,8 @@ from pydantic_core import PydanticCustomError
 from analytics.distributions import Distribution
 from analytics.errors import InputError
 from market.base import limits
+from market.base.glossary import Term, undeclared
+from market.base.messages import nested_model
 from market.schema.usage import Unused, Usage
 
 Theory = TypeVar("Theory")
@@ -92,9 +94,45 @@ Price = Annotated[NonNegative, Mark.UNCERTAIN, Mark.PRICE]
 Payout = Annotated[NonNegative, Mark.PAYOUT]
 
 
-def key(description: str, default: object = ..., **constraints: Any) -> Any:
-    """Declare a key. Its description appears in new scenarios, the reference and the form."""
-    return Field(default, description=description, **constraints)
+def key(
+    description: str,
+    default: object = ...,
+    *,
+    label: str | None = None,
+    unit: str = "",
+    choices: dict[str, str] | None = None,
+    link: str = "",
+    **constraints: Any,
+) -> Any:
+    """Declare a key. Its description appears in new scenarios, the reference and the form.
+
+    ``label``, ``unit``, ``choices`` and ``link`` are those of its `Term`, by which pages name it.
+    """
+    term: dict[str, Any] = {"unit": unit, "choices": choices or {}, "link": link}
+    return Field(
+        default, title=label, description=description, json_schema_extra=term, **constraints
+    )
+
+
+def term_of(schema: type[BaseModel], name: str) -> Term:
+    """Return the label and the unit of one of a section's keys."""
+    return terms_of(schema)[name]
+
+
+@cache
+def terms_of(schema: type[BaseModel]) -> dict[str, Term]:
+    """Return the term of each of a section's keys, with those of the tables inside it."""
+    terms = {}
+    for name, field in schema.model_fields.items():
+        declared: Any = field.json_schema_extra or {}
+        table = nested_model(field.annotation)
+        terms[name] = Term(
+            field.title or undeclared(name).label,
+            meaning=field.description or "",
+            inside=terms_of(table) if table else {},
+            **declared,
+        )
+    return terms
 
 
 class Section(BaseModel):
@@ -145,23 +183,29 @@ class Variability(Section):
         "Squared coefficient of variation of the gaps between arrivals: 1 is Poisson, 0 is "
         "clockwork, more is bursty.",
         1.0,
+        label="variability of arrivals",
     )
     service_scv: Scv = key(
         "Squared coefficient of variation of a service: 1 as for exponential times, 0 is constant.",
         1.0,
+        label="variability of service",
     )
     service_shape: Annotated[
         Literal["gamma", "lognormal", "hyperexponential", "empirical"], Lower, Mark.BEHAVIOUR
-    ] = key("The family of service times.", "gamma")
+    ] = key("The family of service times.", "gamma", label="distribution of service times")
     service_samples: list[NonNegative] | None = key(
         "For the empirical shape: observed service times. They give the shape and the "
         "variability, and are rescaled to the mean that the scenario states.",
         None,
+        label="sample of service times",
+        unit="time",
     )
     patience: Uncertain[Positive] | None = key(
         "The mean time after which a customer who has not started gives up, and pays nothing. If "
         "left out, nobody does.",
         None,
+        label="patience",
+        unit="time",
     )
     fixed_cost: Cost = key(
         "What the operator pays for each unit of time, whatever it does. It comes out of the "

@@ -11,9 +11,11 @@ from market.schema.fields import Section, key
 class Promise(Section):
     """A limit that a metric is meant to keep."""
 
-    metric: str = key("The name of a metric.")
-    at_most: float | None = key("Its upper limit.", None, allow_inf_nan=False)
-    at_least: float | None = key("Or its lower limit.", None, allow_inf_nan=False)
+    metric: str = key("The name of a metric.", label="metric")
+    at_most: float | None = key("Its upper limit.", None, label="upper limit", allow_inf_nan=False)
+    at_least: float | None = key(
+        "Or its lower limit.", None, label="lower limit", allow_inf_nan=False
+    )
 
     @model_validator(mode="after")
     def _one_limit(self) -> Self:

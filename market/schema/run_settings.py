@@ -14,43 +14,55 @@ from market.schema.usage import Unused, Usage, unused
 class RunSettings(Section):
     """How long to simulate, and on what."""
 
-    seed: Whole = key("The same seed gives the same result.", 1, ge=0, lt=2**63)
+    seed: Whole = key("The same seed gives the same result.", 1, label="seed", ge=0, lt=2**63)
     precision: Positive | None = key(
         "Go on until every 95% interval is within this share of its figure. It is 0.01 unless a "
         "horizon is given.",
         None,
+        label="precision",
+        unit="share",
         lt=1,
     )
     horizon: Positive | None = key(
         "The length of each replication, taken exactly; but an unstable market gets only a few "
         "short ones.",
         None,
+        label="length of the run",
+        unit="time",
     )
     replications: Whole | None = key(
         "The number of independent replications, taken exactly. It is 20 unless precision, or a "
         "promise in doubt, needs more.",
         None,
+        label="number of replications",
         ge=1,
         le=limits.REPLICATIONS,
     )
     period: Positive | None = key(
         "The time between rows of the timeline. It is a hundredth of the horizon if left out.",
         None,
+        label="reporting period",
+        unit="time",
     )
     max_customers: Whole | None = key(
         "The budget of a run to precision. On the compiled engine it is 100 million, or 4 billion "
         "if precision is stated; on agents, 2 or 10 million. If stated, it is also the budget for "
         "settling a promise, which otherwise gets a few seconds.",
         None,
+        label="budget of customers",
+        unit="customers",
         ge=1000,
         le=limits.CUSTOMERS,
     )
     engine: Annotated[Literal["auto", "agents", "compiled"], Lower] = key(
-        "auto is compiled, unless a policy or agent of your own is in play.", "auto"
+        "auto is compiled, unless a policy or agent of your own is in play.", "auto", label="engine"
     )
-    records: bool = key("Keep a row for each customer.", False)
+    records: bool = key("Keep a row for each customer.", False, label="record of each customer")
     trace: list[NonNegative] | None = key(
-        "Keep every event of the first replication between two times, as in [100, 110].", None
+        "Keep every event of the first replication between two times, as in [100, 110].",
+        None,
+        label="window of traced events",
+        unit="time",
     )
 
     @model_validator(mode="after")

@@ -17,23 +17,40 @@ class StressSettings(Section):
         'The lowest and highest value of keys of [market], as in "online_rate" = [8, 13]. Keys '
         "left out get the spread.",
         {},
+        label="range",
+        link="of",
     )
     spread: NonNegative = key(
         "How far every other rate and cost may be misjudged, as a share of it. 0 keeps them fixed.",
         0.2,
+        label="spread of the other inputs",
+        unit="share",
         lt=1,
     )
     behaviour: bool = key(
-        "Also try bursty arrivals, more variable service, heavy tails and impatience.", True
+        "Also try bursty arrivals, more variable service, heavy tails and impatience.",
+        True,
+        label="test of irregular arrivals and service",
     )
-    at_rest: bool = key("If the market moves, also test the opening plan in steady state.", True)
+    at_rest: bool = key(
+        "If the market moves, also test the opening plan in steady state.",
+        True,
+        label="test in steady state",
+    )
     tolerance: Positive = key(
-        "The plan counts as broken when its regret passes this share of the planned result.", 0.1
+        "The plan counts as broken when its regret passes this share of the planned result.",
+        0.1,
+        label="tolerated regret",
+        unit="share",
     )
-    samples: Whole = key("The base size of the Sobol sample; a power of two.", 64, ge=8, le=8192)
+    samples: Whole = key(
+        "The base size of the Sobol sample; a power of two.", 64, label="sample size", ge=8, le=8192
+    )
     customers: Whole = key(
         "How many customers are simulated for each policy, in each world that needs it.",
         50_000,
+        label="number of customers in each world",
+        unit="customers",
         ge=1000,
         le=10**8,
     )

@@ -14,9 +14,9 @@ import numpy as np
 from analytics.cohorts import CohortSums
 from analytics.distributions import Floats
 from analytics.estimation import Estimates, score_band, t_quantile, wilson
+from market.base.labels import promise_in_words
 from market.base.units import (
     figure_of,
-    quantity,
     when,
 )
 from market.base.wording import as_sentence, number
@@ -35,14 +35,6 @@ _NOTABLE_LOSS = 0.01
 # A run adds replications until a verdict would stand with an interval so many times as wide. If it
 # stopped at the first 95% interval that cleared the limit, each look would add a chance of error.
 _WIDER = 1.5
-
-
-def promise_in_words(promise: Promise | str) -> str:
-    """Return a promise with its limit as its metric is written, such as a percentage."""
-    words, _, limit = str(promise).rpartition(" ")
-    metric = words.removesuffix(" at least").removesuffix(" at most")
-    shown = quantity(metric, float(limit.replace(",", "")))
-    return str(promise) if shown == number(float(limit.replace(",", ""))) else f"{words} {shown}"
 
 
 @dataclass(frozen=True)

@@ -203,7 +203,7 @@ class Run(Planned[RunSummary]):
         return tables
 
     def _appendix(self) -> list[Table]:
-        summary, glossary = self._summary, glossary_of(self.scenario)
+        summary, glossary = self._summary, glossary_of(self.scenario).metrics
         facts = {label(key): value for key, value in summary["run"].items()}
         if summary["run"]["reached"] is None:
             del facts[label("reached")]
@@ -211,8 +211,8 @@ class Run(Planned[RunSummary]):
         meanings = [
             {
                 "metric": label(stem),
-                "unit": in_units(glossary[stem][0]),
-                "meaning": glossary[stem][1],
+                "unit": in_units(glossary[stem].unit),
+                "meaning": glossary[stem].meaning,
             }
             for stem in stems
             if stem in glossary

@@ -16,7 +16,7 @@ from market.render.page import Block, Figure, Heading, Page, Table
 from market.results.figures.blocks import settings_table
 from market.results.figures.naming import plain_key
 from market.results.result import Result
-from market.scenario.scenario import Scenario, kind_of
+from market.scenario.scenario import Scenario, glossary_of, kind_of
 
 Stored = TypeVar("Stored", bound=PlanSummary, covariant=True)
 
@@ -98,7 +98,7 @@ class Solution(Planned[SolveSummary]):
         return pd.DataFrame(columns).rename_axis("metric")
 
     def _page(self) -> Page:
-        summary, glossary = self._summary, kind_of(self.scenario).glossary
+        summary, glossary = self._summary, glossary_of(self.scenario)
         other = summary["alternative"]
         rows = [
             {
@@ -111,7 +111,7 @@ class Solution(Planned[SolveSummary]):
                 if other
                 else {}
             )
-            | {"unit": in_units(unit(name, glossary))}
+            | {"unit": in_units(glossary.metric(name).unit)}
             for name, value in self.predictions.items()
         ]
         predicted = Table.of("Predictions", rows, figures=("predicted", f"by {other}"))

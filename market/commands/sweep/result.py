@@ -10,7 +10,7 @@ from analytics.charts.sweep import response_chart
 from analytics.ledger import qualified
 from market.base.plain_data import strict
 from market.base.units import figure_of, interval_of, quantity
-from market.base.wording import label, text, unit
+from market.base.wording import label, text
 from market.commands.sweep.summary import SweepSummary
 from market.render.page import Block, Figure, Page, Table
 from market.results.figures.blocks import settings_table
@@ -176,7 +176,7 @@ class Sweep(Result[SweepSummary]):
             points["series"] = [f"{keys[1]} = {text(each)}" for each in sound[keys[1]].tolist()]
         for field in ("mean", "ci_low", "ci_high", "predicted"):
             points[field] = sound.get(_columns(metric)[field])
-        units = unit(metric, glossary_of(self.scenario))
+        units = glossary_of(self.scenario).metric(metric).unit
         return response_chart(points, keys[0], f"{label(metric)} ({units})", joined=joined)
 
 

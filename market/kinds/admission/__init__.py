@@ -12,6 +12,7 @@ from analytics.errors import InputError
 from analytics.ledger import Metric, Payment, count, income, kept, mean_wait
 from analytics.theory.admission import AdmissionPolicy, evaluate
 from analytics.theory.admission.irregular import Habits, evaluate_irregular
+from market.base.glossary import Term
 from market.kinds.accounts import abandonment, change_costs
 from market.kinds.admission.figures import pictures
 from market.kinds.admission.schema import Held, Market, PartKeys
@@ -82,13 +83,27 @@ class AdmissionKind(Kind[Market, Held]):
     roles = ("operator",)
     knows_patience = True
     glossary: ClassVar = {
-        "profit": ("money per time", "Rewards less holding and speed costs."),
-        "discounted_profit": ("money", "The same, discounted to the start, from an empty system."),
-        "acceptance": ("share of customers", "Customers who are admitted."),
-        "mean_in_system": ("customers", "Customers present, the one in service included."),
-        "utilization": ("share of time", "How much of its time the server works."),
-        "wait": ("time", "An admitted customer's wait before service."),
-        "abandonment": ("share of customers", "Joiners who give up; only with patience."),
+        "profit": Term("profit", "money per time", "Rewards less holding and speed costs."),
+        "discounted_profit": Term(
+            "discounted profit", "money", "The same, discounted to the start, from an empty system."
+        ),
+        "acceptance": Term(
+            "share of customers admitted", "share of customers", "Customers who are admitted."
+        ),
+        "mean_in_system": Term(
+            "number of customers present",
+            "customers",
+            "Customers present, the one in service included.",
+        ),
+        "utilization": Term(
+            "utilization", "share of time", "How much of its time the server works."
+        ),
+        "wait": Term("wait", "time", "An admitted customer's wait before service."),
+        "abandonment": Term(
+            "share of customers giving up",
+            "share of customers",
+            "Joiners who give up; only with patience.",
+        ),
     }
 
     def solve(self, market: Market, held: Held) -> Plan:

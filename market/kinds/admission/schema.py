@@ -33,26 +33,43 @@ class Market(CheckedByTheory):
 
     turns_away: ClassVar[bool] = True
 
-    arrival_rate: DemandRate = key("Customers per unit of time.")
+    arrival_rate: DemandRate = key(
+        "Customers per unit of time.", label="arrival rate", unit="customers per time"
+    )
     service_rates: Uncertain[list[Positive]] = key(
-        "The speeds on offer, slowest first.", min_length=1, max_length=100
+        "The speeds on offer, slowest first.",
+        label="speed on offer",
+        unit="customers per time",
+        min_length=1,
+        max_length=100,
     )
     service_costs: list[Cost] = key(
-        "The cost per unit of time of each speed; convex. The first is also paid while empty."
+        "The cost per unit of time of each speed; convex. The first is also paid while empty.",
+        label="cost of speed",
+        unit="money per time",
     )
-    reward: Price = key("What each admitted customer pays.")
+    reward: Price = key("What each admitted customer pays.", label="reward", unit="money")
     holding_cost: Cost = key(
-        "With x present, holding costs holding_cost * x^holding_exponent per unit of time."
+        "With x present, holding costs holding_cost * x^holding_exponent per unit of time.",
+        label="holding cost",
+        unit="money per time",
     )
-    holding_exponent: NonNegative = key("That exponent; at least 1.", 1.0, le=20)
+    holding_exponent: NonNegative = key(
+        "That exponent; at least 1.", 1.0, label="exponent of the holding cost", le=20
+    )
     holding_base: Positive | None = key(
-        "If given, holding costs holding_cost * holding_base^x instead.", None
+        "If given, holding costs holding_cost * holding_base^x instead.",
+        None,
+        label="base of the holding cost",
     )
     pay_at: Annotated[Literal["admission", "departure"], Lower] = key(
-        "When the reward is paid.", "admission"
+        "When the reward is paid.", "admission", label="moment of payment"
     )
     discount_rate: NonNegative = key(
-        "Above 0, the policy maximises discounted profit from an empty system.", 0.0
+        "Above 0, the policy maximises discounted profit from an empty system.",
+        0.0,
+        label="discount rate",
+        unit="per time",
     )
 
     @model_validator(mode="after")
@@ -100,9 +117,16 @@ class PartKeys(Variability):
 class Held(Section):
     """The admission market's decisions."""
 
-    admit_below: Limit | None = key("Admit while fewer than this are present; may be inf.", None)
+    admit_below: Limit | None = key(
+        "Admit while fewer than this are present; may be inf.",
+        None,
+        label="admission limit",
+        unit="customers",
+    )
     speeds: list[Positive] | None = key(
         "The service rate with 1, 2, ... present. The last one holds from there on.",
         None,
+        label="speed by number present",
+        unit="customers per time",
         max_length=100_000,
     )

@@ -10,6 +10,7 @@ from typing import ClassVar
 
 from agents.strategic.strategist import PartView
 from analytics.errors import InputError
+from market.base.glossary import Glossary, Term
 from market.base.messages import blame, suggest, validate
 from market.base.units import decision_in_words
 from market.base.wording import as_sentence, listed, text
@@ -51,41 +52,69 @@ class Marketplace(Kind[Market, Held]):
     cures: ClassVar = {"operator": 'A facility with servers = "best" has an operator.'}
     nothing_to_plan = "Give a facility a server_cost."
     knows_patience = True
+    decisions: ClassVar = {"join_probability": Term("chance of joining", "share", link="of")}
     glossary: ClassVar = {
-        stem: entry for kind in _KINDS for stem, entry in kind.glossary.items()
-    } | {
-        "profit": (
+        "profit": Term(
+            "profit",
             "money per time",
             "The operator's income less its costs, with each part's result.",
         ),
-        "utilization": ("share of time", "How much of their time the servers work."),
-        "throughput": ("customers per time", "Customers who are served."),
-        "wait": ("time", "From arrival to the start of service, of those whose service began."),
-        "sojourn": ("time", "From a served customer's arrival to its departure."),
-        "mean_in_system": ("customers", "Customers present: in orbit, waiting or in service."),
-        "acceptance": ("share of attempts", "Attempts that are admitted."),
-        "abandonment": ("share of customers", "Joiners who give up."),
-        "on_time": (
+        "utilization": Term(
+            "utilization", "share of time", "How much of their time the servers work."
+        ),
+        "throughput": Term("throughput", "customers per time", "Customers who are served."),
+        "wait": Term(
+            "wait", "time", "From arrival to the start of service, of those whose service began."
+        ),
+        "sojourn": Term(
+            "time in the system", "time", "From a served customer's arrival to its departure."
+        ),
+        "mean_in_system": Term(
+            "number of customers present",
+            "customers",
+            "Customers present: in orbit, waiting or in service.",
+        ),
+        "acceptance": Term("acceptance rate", "share of attempts", "Attempts that are admitted."),
+        "abandonment": Term(
+            "share of customers giving up", "share of customers", "Joiners who give up."
+        ),
+        "on_time": Term(
+            "share of customers served on time",
             "share of customers",
             "Of all who came and did not balk, those served with the deadline met.",
         ),
-        "service_level": (
+        "service_level": Term(
+            "service level",
             "share",
             "Of the served alone, those whose wait met the deadline; 1 if there is none.",
         ),
-        "customer_utility": ("money", "A joiner's value less price and waiting cost."),
-        "customer_surplus": ("money per time", "The same, summed over all customers."),
-        "balking": ("share of customers", "Potential customers who do not join."),
-        "journey_time": (
+        "customer_utility": Term(
+            "net benefit per customer", "money", "A joiner's value less price and waiting cost."
+        ),
+        "customer_surplus": Term(
+            "customer surplus", "money per time", "The same, summed over all customers."
+        ),
+        "balking": Term(
+            "share of customers staying away",
+            "share of customers",
+            "Potential customers who do not join.",
+        ),
+        "journey_time": Term(
+            "journey time",
             "time",
             "From first arrival to last departure, of those who entered here and were served to "
             "the end.",
         ),
-        "journey_completion": (
+        "journey_completion": Term(
+            "share of customers served to the end",
             "share of customers",
             "Of those who entered here and have left the market, the ones served to the end.",
         ),
     }
+
+    def terms(self, market: Market) -> Glossary:
+        parts = {part.name: part.rules.terms(part) for part in market.parts}
+        return replace(super().terms(market), parts=parts)
 
     def active_roles(self, market: Market) -> tuple[str, ...]:
         roles = {role for part in market.parts for role in part.rules.roles}

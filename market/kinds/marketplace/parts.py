@@ -20,8 +20,13 @@ class Links(Section):
         "The chance that a served customer goes on to each other stream or part, as in { lab = "
         "0.3 }.",
         {},
+        label="share of customers sent on",
+        unit="share",
+        link="to",
     )
-    overflow: Name | None = key("Where those who are rejected or give up go.", None)
+    overflow: Name | None = key(
+        "Where those who are rejected or give up go.", None, label="overflow"
+    )
 
     @model_validator(mode="after")
     def _at_most_all(self) -> Self:
@@ -41,9 +46,11 @@ class Part(Links, Variability):
     only what it plans for.
     """
 
-    name: Name = key("What results call it. It has no dot.")
-    kind: Annotated[str, Lower] = key(f"One of: {', '.join(PART_KINDS)}.")
-    policy: Any = key("What is held of its policy, as in { payout = 20 }.", None)
+    name: Name = key("What results call it. It has no dot.", label="name")
+    kind: Annotated[str, Lower] = key(f"One of: {', '.join(PART_KINDS)}.", label="kind")
+    policy: Any = key(
+        "What is held of its policy, as in { payout = 20 }.", None, label="fixed decisions"
+    )
 
     @model_validator(mode="after")
     def _fits(self) -> Self:

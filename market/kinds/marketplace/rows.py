@@ -47,65 +47,127 @@ def _replay(times: tuple[float, ...], works: tuple[float, ...]) -> Replay:
 class StreamRow(Links, Variability):
     """The customers of one class. Variability that it does not state is the market's."""
 
-    name: Name = key("What results call it.")
+    name: Name = key("What results call it.", label="name")
     arrival_rate: Uncertain[NonNegative] = key(
-        "Customers per unit of time from outside, besides those sent on to it.", 0.0
+        "Customers per unit of time from outside, besides those sent on to it.",
+        0.0,
+        label="arrival rate",
+        unit="customers per time",
     )
     facility: Name | list[Name] | None = key(
-        "The facility at which they queue; or a list, with a routing.", None
+        "The facility at which they queue; or a list, with a routing.", None, label="facility"
     )
     routing: Annotated[Literal["random", "shortest", "shared"], Lower] | None = key(
         "How they take one of several facilities: at random; that with the fewest present for each "
         "server; or the first with a free server, and else whichever is free first.",
         None,
+        label="routing",
+        choices={"shortest": "shortest queue", "shared": "shared queue"},
     )
     group: Name | None = key(
-        "Or the group among whose available facilities they are dispatched.", None
+        "Or the group among whose available facilities they are dispatched.",
+        None,
+        label="dispatch group",
     )
-    work: Uncertain[Positive] = key("Their mean work. Service takes work / service_rate.", 1.0)
+    work: Uncertain[Positive] = key(
+        "Their mean work. Service takes work / service_rate.", 1.0, label="mean work"
+    )
     second_work: Uncertain[Positive] | None = key(
-        "At a facility with two stages, the second's; by default the same.", None
+        "At a facility with two stages, the second's; by default the same.",
+        None,
+        label="second-stage work",
     )
     arrival_times: list[NonNegative] | None = key(
-        "Replay these arrivals, in place of a rate.", None
+        "Replay these arrivals, in place of a rate.",
+        None,
+        label="replayed arrival times",
+        unit="time",
     )
-    works: list[NonNegative] | None = key("The work of each replayed customer.", None)
+    works: list[NonNegative] | None = key(
+        "The work of each replayed customer.", None, label="replayed work"
+    )
     patience: Uncertain[Positive] | None = key(
-        "The mean time after which one who has not started gives up.", None
+        "The mean time after which one who has not started gives up.",
+        None,
+        label="patience",
+        unit="time",
     )
-    patience_scv: Scv = key("The variability of that patience; 1 is exponential.", 1.0)
+    patience_scv: Scv = key(
+        "The variability of that patience; 1 is exponential.", 1.0, label="variability of patience"
+    )
     retry_rate: Uncertain[NonNegative] = key(
-        "How often one who is turned away tries again; at 0 it leaves.", 0.0
+        "How often one who is turned away tries again; at 0 it leaves.",
+        0.0,
+        label="retry rate",
+        unit="per time",
     )
     priority: Whole = key(
-        "Its rank under static priority. The lowest goes first.", 1, ge=0, le=10**6
+        "Its rank under static priority. The lowest goes first.",
+        1,
+        label="priority",
+        ge=0,
+        le=10**6,
     )
     priority_rate: Unbounded = key(
-        "How fast it gains delay-dependent priority while it waits.", 1.0
+        "How fast it gains delay-dependent priority while it waits.",
+        1.0,
+        label="rate of gaining priority",
     )
-    join_probability: Probability = key("The chance that a potential customer joins.", 1.0)
+    join_probability: Probability = key(
+        "The chance that a potential customer joins.", 1.0, label="chance of joining", unit="share"
+    )
     joining: Annotated[Literal["fixed", "sees_queue", "equilibrium"], Lower] = key(
         "Unless fixed, one joins if value less price covers waiting_cost times the time that it "
         "expects: from those present, or in the steady state.",
         "fixed",
+        label="joining rule",
+        choices={
+            "fixed": "a fixed chance",
+            "sees_queue": "by the queue that they see",
+            "equilibrium": "by the usual wait",
+        },
     )
     value: Amount | None = key(
         "What service is worth to a customer: a number, or a distribution of which each draws its "
         "own. Customers who decide or learn need it.",
         None,
+        label="value of service",
+        unit="money",
     )
-    waiting_cost: Cost = key("A customer's own cost per unit of time in the system.", 0.0)
+    waiting_cost: Cost = key(
+        "A customer's own cost per unit of time in the system.",
+        0.0,
+        label="waiting cost",
+        unit="money per time",
+    )
     price: Prices | Best = key(
         "What a served customer pays, as quoted on arrival; or a list, for 0, 1, 2, ... present. "
         "best is the one price at which the marketplace earns most.",
         0.0,
+        label="price",
+        unit="money",
     )
     holding_cost: Cost = key(
-        "The operator's cost per customer and unit of time in the system.", 0.0
+        "The operator's cost per customer and unit of time in the system.",
+        0.0,
+        label="holding cost",
+        unit="money per time",
     )
-    rejection_cost: Cost = key("The operator's cost for each attempt that is turned away.", 0.0)
-    abandonment_cost: Cost = key("The operator's cost for each customer who gives up.", 0.0)
-    deadline: NonNegative | None = key("The wait within which a customer counts as on time.", None)
+    rejection_cost: Cost = key(
+        "The operator's cost for each attempt that is turned away.",
+        0.0,
+        label="cost of a rejection",
+        unit="money",
+    )
+    abandonment_cost: Cost = key(
+        "The operator's cost for each customer who gives up.",
+        0.0,
+        label="cost of an abandonment",
+        unit="money",
+    )
+    deadline: NonNegative | None = key(
+        "The wait within which a customer counts as on time.", None, label="deadline", unit="time"
+    )
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -174,41 +236,101 @@ class StreamRow(Links, Variability):
 class FacilityRow(Section):
     """A queue and its servers."""
 
-    name: Name = key("What results call it.")
+    name: Name = key("What results call it.", label="name")
     service_rate: Uncertain[Positive | list[Positive]] = key(
-        "The work that a server does per unit of time; or a list, for 1, 2, ... present.", 1.0
+        "The work that a server does per unit of time; or a list, for 1, 2, ... present.",
+        1.0,
+        label="service rate",
+        unit="per time",
     )
     servers: Servers | Best = key(
-        "How many servers it has. best is the number at which the marketplace earns most.", 1
+        "How many servers it has. best is the number at which the marketplace earns most.",
+        1,
+        label="number of servers",
+        unit="servers",
     )
     closing: Annotated[Literal["finish_queue", "leave_queue"], Lower] = key(
         "When no servers are left, the last one serves those who were already waiting; or they are "
         "kept for the next opening.",
         "finish_queue",
+        label="closing rule",
+        choices={
+            "finish_queue": "finish the queue",
+            "leave_queue": "keep the queue for the next opening",
+        },
     )
     discipline: Annotated[
         Literal["fcfs", "preemptive", "nonpreemptive", "delay_dependent"], Lower
-    ] = key("Who is served next.", "fcfs")
-    orders: list[list[Name]] | None = key(
-        "Priority orders of its streams, of which one is drawn for each busy period.", None
+    ] = key(
+        "Who is served next.",
+        "fcfs",
+        label="order of service",
+        choices={
+            "fcfs": "first come first served",
+            "preemptive": "priority with interruptions",
+            "nonpreemptive": "priority without interruptions",
+            "delay_dependent": "priority that grows with the wait",
+        },
     )
-    order_probabilities: list[Probability] | None = key("The chance of each order.", None)
-    admit_below: Limit = key("Admit while fewer than this are present.", math.inf)
+    orders: list[list[Name]] | None = key(
+        "Priority orders of its streams, of which one is drawn for each busy period.",
+        None,
+        label="priority orders",
+    )
+    order_probabilities: list[Probability] | None = key(
+        "The chance of each order.", None, label="chance of each priority order", unit="share"
+    )
+    admit_below: Limit = key(
+        "Admit while fewer than this are present.",
+        math.inf,
+        label="admission limit",
+        unit="customers",
+    )
     batch: Whole | None = key(
-        "If given, it has two stages, and switches after this many.", None, ge=1, le=10_000
+        "If given, it has two stages, and switches after this many.",
+        None,
+        label="batch size",
+        unit="customers",
+        ge=1,
+        le=10_000,
     )
     regime: Annotated[Literal["exact", "limited"], Lower] = key(
         "exact waits for a full batch; limited also switches when the first queue is empty.",
         "limited",
+        label="switching rule",
+        choices={"exact": "full batches only", "limited": "switch early when idle"},
     )
-    group: Name | None = key("The dispatch group that it belongs to.", None)
-    threshold: Whole = key("It stays free for dispatch until this many wait.", 1, ge=1, le=10_000)
-    server_cost: Cost = key("The operator's cost per server and unit of time.", 0.0)
+    group: Name | None = key("The dispatch group that it belongs to.", None, label="dispatch group")
+    threshold: Whole = key(
+        "It stays free for dispatch until this many wait.",
+        1,
+        label="dispatch threshold",
+        unit="customers",
+        ge=1,
+        le=10_000,
+    )
+    server_cost: Cost = key(
+        "The operator's cost per server and unit of time.",
+        0.0,
+        label="cost of a server",
+        unit="money per time",
+    )
     speed_costs: list[Cost] | None = key(
-        "Its cost per unit of time with 0, 1, 2, ... present.", None, min_length=1
+        "Its cost per unit of time with 0, 1, 2, ... present.",
+        None,
+        label="cost of speed",
+        unit="money per time",
+        min_length=1,
     )
-    switching_cost: Cost = key("Its cost for going to the second stage and back.", 0.0)
-    payout: Payout = key("What it pays the facility for each dispatched customer.", 0.0)
+    switching_cost: Cost = key(
+        "Its cost for going to the second stage and back.",
+        0.0,
+        label="switching cost",
+        unit="money",
+    )
+    payout: Payout = key(
+        "What it pays the facility for each dispatched customer.", 0.0, label="payout", unit="money"
+    )
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -32,11 +32,21 @@ class Market(Variability):
     """Your own streams and facilities, and any of the other kinds as parts, freely linked."""
 
     streams: list[StreamRow] = key(
-        "One table for each class of customers.", [], max_length=limits.ROWS
+        "One table for each class of customers.",
+        [],
+        label="streams",
+        link="of",
+        max_length=limits.ROWS,
     )
-    facilities: list[FacilityRow] = key("One table for each facility.", [], max_length=limits.ROWS)
+    facilities: list[FacilityRow] = key(
+        "One table for each facility.", [], label="facilities", link="at", max_length=limits.ROWS
+    )
     parts: list[SerializeAsAny[Part]] = key(
-        "One table for each market that is solved as its kind is.", [], max_length=50
+        "One table for each market that is solved as its kind is.",
+        [],
+        label="parts",
+        link="at",
+        max_length=50,
     )
 
     _inherited: dict[str, list[set[str]]] = PrivateAttr(default_factory=dict)
@@ -216,6 +226,12 @@ class Held(Section):
     """A marketplace's decisions. Each part has a policy table of its own."""
 
     servers: dict[Name, Servers] | None = key(
-        "Servers by facility, in place of what [market] says.", None
+        "Servers by facility, in place of what [market] says.",
+        None,
+        label="number of servers",
+        unit="servers",
+        link="at",
     )
-    price: dict[Name, Prices] | None = key("Prices by stream, likewise.", None)
+    price: dict[Name, Prices] | None = key(
+        "Prices by stream, likewise.", None, label="price", unit="money", link="of"
+    )

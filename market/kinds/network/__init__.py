@@ -14,6 +14,7 @@ from analytics.theory.network import Overload
 from analytics.theory.network.prediction import NetworkPrediction, evaluate_network
 from analytics.theory.priority import class_times
 from market.base import limits
+from market.base.glossary import Term
 from market.base.units import price
 from market.kinds.base import Figures, Kind, Plan, given
 from market.kinds.context import AgentContext
@@ -64,16 +65,48 @@ class Network(Kind[Market, Held]):
     better_theory = "the retry-aware theory"
     knows_patience = True
     roles = ("operator", "providers")
+    places: ClassVar = {
+        "online": "online customers",
+        "own": "own customers",
+        "own customers": "own customers",
+        "own {}": "own customers of provider {}",
+    }
     glossary: ClassVar = {
-        "utilization": ("share of time", "How much of their time the members spend serving."),
-        "server_availability": ("share of time", "How much they spend open to online customers."),
-        "service_level": ("share of attempts", "Accepted attempts over all attempts."),
-        "first_try_service_level": ("share of customers", "Online customers accepted at once."),
-        "own_wait": ("time", "An own customer's wait before service."),
-        "orbit_size": ("customers", "Online customers waiting to try again."),
-        "server_profit": ("money per time", "One member's income less its waiting cost."),
-        "platform_profit": ("money per time", "Fares less payouts, server and rejection costs."),
-        "abandonment": ("share of customers", "Joiners who give up; only with patience."),
+        "utilization": Term(
+            "utilization", "share of time", "How much of their time the members spend serving."
+        ),
+        "server_availability": Term(
+            "provider availability",
+            "share of time",
+            "How much they spend open to online customers.",
+        ),
+        "service_level": Term(
+            "share of attempts accepted",
+            "share of attempts",
+            "Accepted attempts over all attempts.",
+        ),
+        "first_try_service_level": Term(
+            "share of customers accepted at the first try",
+            "share of customers",
+            "Online customers accepted at once.",
+        ),
+        "own_wait": Term("wait of own customers", "time", "An own customer's wait before service."),
+        "orbit_size": Term(
+            "number of customers waiting to retry",
+            "customers",
+            "Online customers waiting to try again.",
+        ),
+        "server_profit": Term(
+            "profit per provider", "money per time", "One member's income less its waiting cost."
+        ),
+        "platform_profit": Term(
+            "platform profit", "money per time", "Fares less payouts, server and rejection costs."
+        ),
+        "abandonment": Term(
+            "share of customers giving up",
+            "share of customers",
+            "Joiners who give up; only with patience.",
+        ),
     }
 
     def solve(self, market: Market, held: Held) -> Plan:

@@ -14,6 +14,7 @@ from analytics.errors import InputError
 from analytics.theory.platform import PlatformMarket
 from analytics.theory.platform.equilibria import Terms, costs, equilibria, settled_wait
 from market.base import units
+from market.base.glossary import Term
 from market.kinds.base import Figures, Kind, Plan, Row
 from market.kinds.context import AgentContext
 from market.kinds.forecast import Forecast
@@ -73,22 +74,47 @@ class Platform(Kind[Market, Held]):
             "customers wait longer than they expect, and fewer would ask",
         ),
     }
+    decisions: ClassVar = {"expected_wait": Term("expected wait", "time")}
     glossary: ClassVar = {
-        "profit": ("money per time", "Fares less all that providers are paid."),
-        "throughput": ("customers per time", "Jobs that are done."),
-        "fill_rate": ("share of customers", "Of those who ask, the ones who get a provider."),
-        "wait": ("time", "From asking to the start of service, pickup included."),
-        "pickup_time": ("time", "The part of that wait that is pickup."),
-        "utilization": ("share of time", "How much of their time providers serve or pick up."),
-        "active_providers": ("providers", "Providers at work."),
-        "gross_bookings": ("money per time", "What customers pay."),
-        "take_rate": ("share", "The share of that which providers do not get."),
-        "provider_earnings": ("money per time", "What one provider at work is paid."),
-        "customer_surplus": ("money per time", "The value of service, less fares and waiting."),
-        "provider_surplus": ("money per time", "Providers' pay, less their reservations."),
-        "balking": ("share of customers", "Potential customers who do not ask."),
-        "on_time": ("share of customers", "Of those who ask, the ones served within the deadline."),
-        "abandonment": ("share of customers", "Those who ask and give up; only with patience."),
+        "profit": Term("profit", "money per time", "Fares less all that providers are paid."),
+        "throughput": Term("throughput", "customers per time", "Jobs that are done."),
+        "fill_rate": Term(
+            "share of requests filled",
+            "share of customers",
+            "Of those who ask, the ones who get a provider.",
+        ),
+        "wait": Term("wait", "time", "From asking to the start of service, pickup included."),
+        "pickup_time": Term("pickup time", "time", "The part of that wait that is pickup."),
+        "utilization": Term(
+            "utilization", "share of time", "How much of their time providers serve or pick up."
+        ),
+        "active_providers": Term("number of providers at work", "providers", "Providers at work."),
+        "gross_bookings": Term("gross booking value", "money per time", "What customers pay."),
+        "take_rate": Term("take rate", "share", "The share of that which providers do not get."),
+        "provider_earnings": Term(
+            "provider's income", "money per time", "What one provider at work is paid."
+        ),
+        "customer_surplus": Term(
+            "customer surplus", "money per time", "The value of service, less fares and waiting."
+        ),
+        "provider_surplus": Term(
+            "provider surplus", "money per time", "Providers' pay, less their reservations."
+        ),
+        "balking": Term(
+            "share of customers staying away",
+            "share of customers",
+            "Potential customers who do not ask.",
+        ),
+        "on_time": Term(
+            "share of customers served on time",
+            "share of customers",
+            "Of those who ask, the ones served within the deadline.",
+        ),
+        "abandonment": Term(
+            "share of customers giving up",
+            "share of customers",
+            "Those who ask and give up; only with patience.",
+        ),
     }
 
     def check(self, market: Market, actual: Market, held: Held, moving: set[str]) -> None:

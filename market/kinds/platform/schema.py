@@ -35,24 +35,51 @@ class Market(Variability):
 
     turns_away: ClassVar[bool] = True
 
-    request_rate: DemandRate = key("Potential customers per unit of time.")
+    request_rate: DemandRate = key(
+        "Potential customers per unit of time.", label="request rate", unit="customers per time"
+    )
     value: Amount = key(
         "What service is worth to one of them: a number or a distribution. It asks if that covers "
-        "the price and the cost of the expected wait."
+        "the price and the cost of the expected wait.",
+        label="value of service",
+        unit="money",
     )
-    waiting_cost: Cost = key("A customer's cost per unit of waiting, pickup included.", 0.0)
-    providers: Whole = key("Potential providers.", ge=1, le=limits.SERVERS)
+    waiting_cost: Cost = key(
+        "A customer's cost per unit of waiting, pickup included.",
+        0.0,
+        label="waiting cost",
+        unit="money per time",
+    )
+    providers: Whole = key(
+        "Potential providers.",
+        label="number of potential providers",
+        unit="providers",
+        ge=1,
+        le=limits.SERVERS,
+    )
     reservation: Amount = key(
         "What a provider must earn per unit of time to work: a number or a distribution, of which "
-        "the i-th has the quantile i / providers."
+        "the i-th has the quantile i / providers.",
+        label="reservation wage",
+        unit="money per time",
     )
-    service_rate: Uncertain[Positive] = key("Jobs that a busy provider finishes per unit of time.")
-    queue: bool = key("If false, a customer who finds nobody free is lost.", True)
+    service_rate: Uncertain[Positive] = key(
+        "Jobs that a busy provider finishes per unit of time.",
+        label="service rate",
+        unit="jobs per time",
+    )
+    queue: bool = key("If false, a customer who finds nobody free is lost.", True, label="queue")
     pickup: Cost = key(
-        "Each job first takes this over the root of the providers who are idle.", 0.0
+        "Each job first takes this over the root of the providers who are idle.",
+        0.0,
+        label="pickup time with one idle provider",
+        unit="time",
     )
     deadline: NonNegative | None = key(
-        "The wait, pickup included, within which a customer counts as on time.", None
+        "The wait, pickup included, within which a customer counts as on time.",
+        None,
+        label="deadline",
+        unit="time",
     )
 
     @cached_property
@@ -107,31 +134,50 @@ class Held(Section):
     """The platform's decisions."""
 
     pricing: Annotated[Literal["static", "surge"], Lower] | None = key(
-        "One price, the default; or one for each number of customers present.", None
+        "One price, the default; or one for each number of customers present.",
+        None,
+        label="pricing",
     )
     price: (
         Price | Annotated[list[Price], Field(min_length=1, max_length=2 * limits.SERVERS)] | None
-    ) = key("What a served customer pays; under surge a list, for 0, 1, 2, ... present.", None)
+    ) = key(
+        "What a served customer pays; under surge a list, for 0, 1, 2, ... present.",
+        None,
+        label="price",
+        unit="money",
+    )
     payout: Payout | None = key(
-        "What a provider gets for a job. If solved, the least that draws the best number.", None
+        "What a provider gets for a job. If solved, the least that draws the best number.",
+        None,
+        label="payout",
+        unit="money",
     )
     commission: Probability | None = key(
-        "In place of a payout: the share of each fare that the platform keeps.", None
+        "In place of a payout: the share of each fare that the platform keeps.",
+        None,
+        label="commission",
+        unit="share",
     )
     bonus: Payout | None = key(
         "What each provider at work gets per unit of time besides, as a subsidy; 0 if left out.",
         None,
+        label="bonus",
+        unit="money per time",
     )
     reserve: Whole | None = key(
         "Jobs are dispatched only while more providers than this are idle. It is solved where "
         "there is a pickup, and otherwise 0.",
         None,
+        label="reserve of idle providers",
+        unit="providers",
         ge=0,
         le=limits.SERVERS,
     )
     providers: Whole | None = key(
         "So many work, whatever they earn. For providers who choose, it is only the start.",
         None,
+        label="number of providers at work",
+        unit="providers",
         ge=0,
         le=limits.SERVERS,
     )

@@ -8,6 +8,7 @@ from typing import ClassVar
 from agents.strategic.firm import Firm as FirmAgent
 from analytics.errors import InputError
 from analytics.theory.pooling import evaluate, is_mm1
+from market.base.glossary import Term
 from market.kinds.base import Figures, Kind, Plan, Row, given
 from market.kinds.context import AgentContext
 from market.kinds.forecast import Forecast, predictions, too_irregular
@@ -56,13 +57,31 @@ class Pooling(Kind[Market, Held]):
     demand_keys = ("arrival_rate",)
     audits: ClassVar = {"in_core": ("the shares stay in the core", "the shares leave the core")}
     roles = ("firms",)
+    places: ClassVar = {"facility of {}": "{}'s facility"}
+    decisions: ClassVar = {
+        "shares": Term("share of the cost", "money per time", link="of"),
+        "partition": Term("grouping of the firms"),
+        "coalitions": Term("number of coalitions", "coalitions"),
+    }
     glossary: ClassVar = {
-        "utilization": ("share of capacity", "How much of the capacity is at work."),
-        "total_cost": ("money per time", "Capacity and delay costs of all the firms."),
-        "delay": ("time", "A customer's time in the system."),
-        "cost": ("money per time", "A firm's part of the capacity bill, and its own delay cost."),
-        "service_level": ("share of customers", "Served within the deadline; 1 if there is none."),
-        "abandonment": ("share of customers", "Joiners who give up; only with patience."),
+        "utilization": Term(
+            "utilization", "share of capacity", "How much of the capacity is at work."
+        ),
+        "total_cost": Term(
+            "total cost", "money per time", "Capacity and delay costs of all the firms."
+        ),
+        "delay": Term("delay", "time", "A customer's time in the system."),
+        "cost": Term(
+            "cost", "money per time", "A firm's part of the capacity bill, and its own delay cost."
+        ),
+        "service_level": Term(
+            "service level", "share of customers", "Served within the deadline; 1 if there is none."
+        ),
+        "abandonment": Term(
+            "share of customers giving up",
+            "share of customers",
+            "Joiners who give up; only with patience.",
+        ),
     }
 
     def solve(self, market: Market, held: Held) -> Plan:

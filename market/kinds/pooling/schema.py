@@ -27,30 +27,69 @@ from market.schema.usage import Unused, Usage, unused
 class Firm(Section):
     """One firm and its customers."""
 
-    name: Name = key("What results call it.")
-    arrival_rate: DemandRate = key("Its customers per unit of time.")
-    delay_cost: Cost = key("Its cost per customer and unit of time in the system.")
-    target: Probability | None = key("The least share of customers within the deadline.", None)
-    max_mean_delay: Positive | None = key("The longest mean delay that it accepts.", None)
-    work: Uncertain[Positive] = key(
-        "The mean work of a customer; service takes work / capacity.", 1.0
+    name: Name = key("What results call it.", label="name")
+    arrival_rate: DemandRate = key(
+        "Its customers per unit of time.", label="arrival rate", unit="customers per time"
     )
-    arrival_scv: Scv | None = key("Its own arrival variability, if not the market's.", None)
+    delay_cost: Cost = key(
+        "Its cost per customer and unit of time in the system.",
+        label="delay cost",
+        unit="money per time",
+    )
+    target: Probability | None = key(
+        "The least share of customers within the deadline.",
+        None,
+        label="service target",
+        unit="share",
+    )
+    max_mean_delay: Positive | None = key(
+        "The longest mean delay that it accepts.",
+        None,
+        label="limit on the mean delay",
+        unit="time",
+    )
+    work: Uncertain[Positive] = key(
+        "The mean work of a customer; service takes work / capacity.", 1.0, label="mean work"
+    )
+    arrival_scv: Scv | None = key(
+        "Its own arrival variability, if not the market's.", None, label="variability of arrivals"
+    )
 
 
 class Market(CheckedByTheory):
     """Firms that could share one facility."""
 
-    capacity_cost: Adjustable[Positive] = key("The cost of one unit of capacity per unit of time.")
+    capacity_cost: Adjustable[Positive] = key(
+        "The cost of one unit of capacity per unit of time.",
+        label="cost of capacity",
+        unit="money per time",
+    )
     discipline: Annotated[Literal["fcfs", "preemptive", "nonpreemptive"], Lower] = key(
-        "First come first served, or the best priority order with or without interruptions.", "fcfs"
+        "First come first served, or the best priority order with or without interruptions.",
+        "fcfs",
+        label="order of service",
+        choices={
+            "fcfs": "first come first served",
+            "preemptive": "priority with interruptions",
+            "nonpreemptive": "priority without interruptions",
+        },
     )
     service_level: Annotated[Literal["none", "delay", "wait", "mean_delay"], Lower] = key(
         "What firms demand: a target on the time in the system or on the wait, or a mean delay.",
         "none",
+        label="service requirement",
+        choices={
+            "delay": "a target on the delay",
+            "wait": "a target on the wait",
+            "mean_delay": "a limit on the mean delay",
+        },
     )
-    deadline: NonNegative | None = key("The time to which the firms' targets refer.", None)
-    firms: list[Firm] = key("One table for each firm.", min_length=1, max_length=limits.FIRMS)
+    deadline: NonNegative | None = key(
+        "The time to which the firms' targets refer.", None, label="deadline", unit="time"
+    )
+    firms: list[Firm] = key(
+        "One table for each firm.", label="firms", link="of", min_length=1, max_length=limits.FIRMS
+    )
 
     @cached_property
     def theory(self) -> pooling_market.PoolingMarket:
@@ -91,8 +130,16 @@ class Held(Section):
     """The firms' decisions."""
 
     capacity: Positive | None = key(
-        "The work that the shared facility does per unit of time.", None
+        "The work that the shared facility does per unit of time.",
+        None,
+        label="capacity",
+        unit="work per time",
     )
     allocation: (
         Annotated[Literal["auto", "paper", "shapley", "nucleolus", "proportional"], Lower] | None
-    ) = key("How the cost is split. auto is the paper's rule, or else the nucleolus.", None)
+    ) = key(
+        "How the cost is split. auto is the paper's rule, or else the nucleolus.",
+        None,
+        label="rule for sharing the cost",
+        choices={"auto": "automatic", "paper": "the paper's rule", "shapley": "Shapley value"},
+    )

@@ -10,6 +10,7 @@ from agents.strategic.secondary_buyers import SecondaryBuyers
 from analytics.ledger import Metric, Payment, count, kept, mean_wait
 from analytics.theory.surplus import SurplusPolicy, admitted_rate, demand, evaluate
 from market.base import units
+from market.base.glossary import Term
 from market.kinds.accounts import abandonment
 from market.kinds.base import Kind, Plan, given
 from market.kinds.context import AgentContext
@@ -44,12 +45,22 @@ class Surplus(Kind[Market, Held]):
     operator = "owner"
     roles = ("owner",)
     nothing_to_plan = "Remove adapt.owner, and what [policy] holds."
+    places: ClassVar = {"primary": "primary customers", "secondary": "secondary customers"}
+    decisions: ClassVar = {"wait_surprise": Term("expected wait beyond the promise", "time")}
     glossary: ClassVar = {
-        "primary_wait": ("time", "A primary customer's wait before service."),
-        "secondary_wait": ("time", "A secondary customer's wait before service."),
-        "utilization": ("share of time", "How much of its time the server works."),
-        "revenue": ("money per time", "What secondary customers pay."),
-        "abandonment": ("share of customers", "Joiners who give up; only with patience."),
+        "primary_wait": Term("primary wait", "time", "A primary customer's wait before service."),
+        "secondary_wait": Term(
+            "secondary wait", "time", "A secondary customer's wait before service."
+        ),
+        "utilization": Term(
+            "utilization", "share of time", "How much of its time the server works."
+        ),
+        "revenue": Term("revenue", "money per time", "What secondary customers pay."),
+        "abandonment": Term(
+            "share of customers giving up",
+            "share of customers",
+            "Joiners who give up; only with patience.",
+        ),
     }
 
     def solve(self, market: Market, held: Held) -> Plan:

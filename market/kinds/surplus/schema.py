@@ -25,15 +25,29 @@ class Market(Variability):
 
     has_second_demand: ClassVar[bool] = True
 
-    primary_rate: DemandRate = key("Primary customers per unit of time.")
-    service_rate: Uncertain[Positive] = key(
-        "Customers that the busy server finishes per unit of time."
+    primary_rate: DemandRate = key(
+        "Primary customers per unit of time.", label="primary demand", unit="customers per time"
     )
-    primary_wait_limit: NonNegative = key("The mean wait that primary customers were promised.")
-    demand_potential: Adjustable[NonNegative] = key("Secondary demand at no price and no wait.")
-    price_sensitivity: Uncertain[NonNegative] = key("The demand that each unit of price loses.")
+    service_rate: Uncertain[Positive] = key(
+        "Customers that the busy server finishes per unit of time.",
+        label="service rate",
+        unit="customers per time",
+    )
+    primary_wait_limit: NonNegative = key(
+        "The mean wait that primary customers were promised.",
+        label="limit on the primary wait",
+        unit="time",
+    )
+    demand_potential: Adjustable[NonNegative] = key(
+        "Secondary demand at no price and no wait.",
+        label="potential secondary demand",
+        unit="customers per time",
+    )
+    price_sensitivity: Uncertain[NonNegative] = key(
+        "The demand that each unit of price loses.", label="sensitivity to price"
+    )
     wait_sensitivity: Uncertain[NonNegative] = key(
-        "The demand that each unit of promised wait loses."
+        "The demand that each unit of promised wait loses.", label="sensitivity to the wait"
     )
 
     @cached_property
@@ -57,12 +71,18 @@ class Held(Section):
     """The owner's decisions."""
 
     secondary_rate: NonNegative | None = key(
-        "The most secondary customers taken per unit of time.", None
+        "The most secondary customers taken per unit of time.",
+        None,
+        label="secondary intake",
+        unit="customers per time",
     )
     priority_ratio: Unbounded | None = key(
         "How much faster a waiting secondary customer gains priority than a primary one: 0 puts "
         "primaries first, 1 is first come first served, inf puts secondaries first.",
         None,
+        label="priority ratio",
     )
-    price: Price | None = key("What a secondary customer pays.", None)
-    promised_wait: NonNegative | None = key("The mean wait quoted to secondary customers.", None)
+    price: Price | None = key("What a secondary customer pays.", None, label="price", unit="money")
+    promised_wait: NonNegative | None = key(
+        "The mean wait quoted to secondary customers.", None, label="promised wait", unit="time"
+    )

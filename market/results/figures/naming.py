@@ -1,22 +1,24 @@
 """Which metrics to draw first, and what to call them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
+from market.base.glossary import Glossary
+from market.base.labels import metric_label
 from market.base.units import suffix_of
-from market.base.wording import label, unit
+from market.base.wording import capital
 from market.kinds import KINDS, find_kind
 from market.scenario.scenario import Scenario, kind_of
 from market.schema.document import NAMED_ROWS
 
 
-def axis_title(metric: str, glossary: Mapping[str, tuple[str, str]]) -> str:
+def axis_title(metric: str, glossary: Glossary) -> str:
     """Return a metric's unit as an axis title, without the name of any stream or facility."""
-    return (unit(metric, glossary) or label(metric.partition(".")[0])).capitalize()
+    return capital(glossary.metric(metric).unit or glossary.metric(metric).label)
 
 
 def label_with_unit(metric: str) -> str:
-    """Return a metric's label, with its unit if its figures show none: "Wait, hours"."""
-    return label(metric) + (f",{suffix}" if (suffix := suffix_of(metric)) else "")
+    """Return a metric's label, with the unit that its figures leave out: "Profit, per hour"."""
+    return capital(metric_label(metric)) + (f",{suffix}" if (suffix := suffix_of(metric)) else "")
 
 
 def split_key(key: str) -> tuple[str, str]:
