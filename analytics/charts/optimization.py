@@ -10,23 +10,23 @@ _ROLES = {"theory": "Theory's", "best": "The search's best", "tried": "Tried"}
 _BREAKS = "Misses a promise"
 
 
-def candidate_chart(tried: pd.DataFrame, key: str, title: str) -> alt.TopLevelMixin:
+def candidate_chart(tried: pd.DataFrame, decision: str, title: str) -> alt.TopLevelMixin:
     """Draw each policy's figure against one of its decisions.
 
     Args:
-        tried: role, keeps_promises, mean, ci_low, ci_high, and the column ``key``.
-        key: The decision.
+        tried: role, keeps_promises, mean, ci_low, ci_high, and the decision's value, x.
+        decision: The title of the horizontal axis.
         title: The title of the vertical axis.
     """
     breaks = ~tried["keeps_promises"] & (tried["role"] == "tried")
     role = tried["role"].map(_ROLES).mask(breaks, _BREAKS)
-    points = tried[["mean", "ci_low", "ci_high"]].assign(x=tried[key], role=role)
+    points = tried[["x", "mean", "ci_low", "ci_high"]].assign(role=role)
     points = points.replace([np.inf, -np.inf], np.nan).dropna(subset=["x", "mean"]).iloc[::-1]
     loose = alt.Scale(zero=False, padding=12)
-    x = alt.X("x:N", title=key, axis=alt.Axis(labelAngle=0))
+    x = alt.X("x:N", title=decision, axis=alt.Axis(labelAngle=0))
     if points["x"].dtype.kind in "if":
         whole = bool((points["x"] % 1 == 0).all())
-        x = alt.X("x:Q", title=key, scale=loose, axis=alt.Axis(tickMinStep=1 if whole else 0))
+        x = alt.X("x:Q", title=decision, scale=loose, axis=alt.Axis(tickMinStep=1 if whole else 0))
     colours = dict(zip([*_ROLES.values(), _BREAKS], (ORANGE, BLUE, GREY, RED), strict=True))
     colours = {name: colour for name, colour in colours.items() if name in set(role)}
     scale = alt.Scale(domain=list(colours), range=list(colours.values()))
@@ -38,9 +38,9 @@ def candidate_chart(tried: pd.DataFrame, key: str, title: str) -> alt.TopLevelMi
         y=alt.Y("mean:Q", title=title, scale=loose),
         size=alt.condition(marked, alt.value(130), alt.value(40)),
         tooltip=[
-            "role:N",
-            alt.Tooltip("x:N", title="setting"),
-            alt.Tooltip("mean:Q", format=".5~g"),
+            alt.Tooltip("role:N", title="Policy"),
+            alt.Tooltip("x:N", title=decision),
+            alt.Tooltip("mean:Q", title=title, format=".5~g"),
         ],
     )
     return styled(base.mark_rule().encode(y="ci_low:Q", y2="ci_high:Q") + dots)

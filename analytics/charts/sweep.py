@@ -35,9 +35,9 @@ def response_chart(
     theory = base.mark_point(shape="cross", size=25)
     if joined and numeric:
         theory = base.mark_line(strokeDash=[5, 3])
-    figures = ("mean", "ci_low", "ci_high", "predicted")
-    tips = ["case:Q", alt.Tooltip("x:N", title="setting")]
-    tips += [alt.Tooltip(f"{name}:Q", format=".5~g") for name in figures]
+    figures = {"mean": metric, "ci_low": "95% from", "ci_high": "Up to", "predicted": "Predicted"}
+    tips = [alt.Tooltip("case:Q", title="Case"), alt.Tooltip("x:N", title=setting)]
+    tips += [alt.Tooltip(f"{x}:Q", title=title, format=".5~g") for x, title in figures.items()]
     layers = (
         theory.encode(y="predicted:Q", color=series if several else alt.value(PREDICTED)),
         base.mark_rule().encode(y="ci_low:Q", y2="ci_high:Q"),

@@ -66,6 +66,7 @@ class Glossary:
             ends in "{}" stands for all that begin as it does.
         parts: The glossary of each part.
         moved: The key that each entry of ``[[changes]]`` moves.
+        promised: The metric of each entry of ``[[promises]]``.
     """
 
     metrics: Mapping[str, Term] = field(default_factory=dict)
@@ -74,6 +75,7 @@ class Glossary:
     places: Mapping[str, str] = field(default_factory=dict)
     parts: Mapping[str, Glossary] = field(default_factory=dict)
     moved: tuple[str, ...] = ()
+    promised: tuple[str, ...] = ()
 
     def metric(self, name: str) -> Term:
         """Return the term of a metric such as ``delay_p90.depot.North``."""
@@ -95,6 +97,8 @@ class Glossary:
     def key(self, key: str) -> Term:
         """Return the term of a dotted key, as ``--set`` or ``[[changes]]`` writes it."""
         key = key.removeprefix("market.").removeprefix("actual.")
+        row, link, target = key.partition(".onward.")
+        key = row + link + (target and self.place(target).name)
         section, _, rest = key.partition(".")
         row, _, inner = rest.partition(".")
         if section == "policy" and rest:
@@ -105,6 +109,12 @@ class Glossary:
             moved, term = self.key(self.moved[int(row)]), self.key(f"changes.{inner}")
             unit = moved.unit if inner.startswith(("to", "values")) else term.unit
             return replace(term, unit=unit).of(f"the change in {moved.name}")
+        if section == "promises" and row.isdecimal() and int(row) < len(self.promised):
+            metric, term = self.metric(self.promised[int(row)]), self.key(f"promises.{inner}")
+            return replace(term, unit=metric.unit).of(f"the {metric.name}", "on")
+        if key.startswith("stress.ranges."):
+            varied = self.key(inner)
+            return replace(varied, label=f"range of the {varied.name}", row="", part="")
         return _find(self.keys, key) or _find(self.decisions, key) or undeclared(key)
 
     def decision(self, name: str) -> Term:

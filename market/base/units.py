@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -81,7 +81,7 @@ def when(time: float, bare: str = "time ") -> str:
     return f"{counted} ({shown})" if length == _HOUR or length < 1 else shown
 
 
-def _best_unit(length: float, stated: str) -> str:
+def best_unit(length: float, stated: str) -> str:
     """Return the unit in which a length of time reads best: the largest of which it has one.
 
     The ``stated`` unit is kept where it will do, since the axes and the scenario are in it.
@@ -98,14 +98,14 @@ def lasting(length: float, bare: str = " units of time", digits: int = 4) -> str
     """Return "10 days" or "3.5 minutes", or with no units the number and ``bare``."""
     if not (stated := current_units().time_unit):
         return f"{number(length, digits)}{bare}"
-    name = _best_unit(length, stated)
+    name = best_unit(length, stated)
     figure = number(length * (SECONDS[stated] / SECONDS[name]), digits - (name != stated))
     return f"{figure} {name[:-1] if figure == '1' else name}"
 
 
 def _span(low: float, high: float, stated: str) -> str:
     """Return an interval of time, with both ends in the one unit that reads best."""
-    name = _best_unit(max(abs(low), abs(high)), stated)
+    name = best_unit(max(abs(low), abs(high)), stated)
     scale = SECONDS[stated] / SECONDS[name]
     return f"{interval(low * scale, high * scale, digits=4 - (name != stated))} {name}"
 
@@ -151,6 +151,8 @@ def with_unit(term: Term, value: object, digits: int = 4) -> str:
     """Return any value of a key or a metric, with its unit: "$80 per day", "25%", "3 minutes"."""
     if isinstance(value, str):
         return term.choices.get(value, value)
+    if isinstance(value, Mapping):
+        return listed([f"{name} {with_unit(term, x, digits)}" for name, x in value.items()], 12)
     if isinstance(value, list | tuple) and value and type(value[0]) in (int, float):
         if term.unit == "time":
             return listed([lasting(each, "", digits) for each in value], 12)

@@ -6,8 +6,9 @@ import streamlit as st
 
 from analytics.charts.plot import Plot
 from analytics.charts.timeline import live_timeline
-from market.base.units import decision_in_words, figure_of, interval_of, when
-from market.base.wording import label, text
+from market.base.labels import decision_label, key_label, place_label, promise_in_words
+from market.base.units import decision_in_words, figure_of, interval_of, key_in_words, when
+from market.base.wording import capital, text
 from market.dashboard import live_map
 from market.dashboard.alerts import alerts, verdicts
 from market.dashboard.markup import pieces
@@ -17,10 +18,8 @@ from market.dashboard.session import FRAME, Session
 from market.dashboard.watch import Watch
 from market.model.core import Decision
 from market.render.html import specification
-from market.results.figures.naming import axis_title, label_with_unit, plain_key
+from market.results.figures.naming import label_with_unit, metric_axis, metric_heading
 from market.results.shown import plot_in_units
-from market.scenario.scenario import glossary_of
-from market.simulation.promises import promise_in_words
 
 _LOG_LINES, _COMPARED, _SCHEDULED, _PROMISES = 6, 12, 3, 6
 _STATUSES = {"kept": "kept", "broken": "broken", "unclear": "not settled"}
@@ -62,8 +61,10 @@ def _status(session: Session) -> None:
     model = watch.model
     end = watch.end if watch.end == model.spec.horizon else None
     customers = sum(entrance.arrived for entrance in model.engine.entrances)  # type: ignore[attr-defined]
-    moving = [(plain_key(key), value) for key, value in watch.scheduled.items()][:_SCHEDULED]
-    now = when(model.now)[0].upper() + when(model.now)[1:]
+    moving = [(key_label(key), key_in_words(key, value)) for key, value in watch.scheduled.items()][
+        :_SCHEDULED
+    ]
+    now = capital(when(model.now))
     until = when(end, "").partition(" (")[0] if end else ""
     html = pieces().clock(now, until, model.now / watch.end, watch.periods, customers, moving)
     for name, each in zip(POLICIES, session.watches, strict=False):
@@ -99,7 +100,7 @@ def _promises(watch: Watch) -> None:
     figures = watch.figures
     rows = [
         (
-            promise_in_words(each),
+            capital(promise_in_words(each)),
             figure_of(each.metric, figures.get(each.metric)),
             _STATUSES.get(statuses.get(each.metric, ""), "too early to tell"),
         )
@@ -123,8 +124,8 @@ def _log_line(made: Decision) -> tuple[str, ...]:
         decision_in_words(made.decision, each) if isinstance(each, int | float) else ""
         for each in (made.before, made.after)
     )
-    time, what = when(made.time, "").partition(" (")[0], plain_key(made.decision)
-    return time, made.agent, what, before, after or text(made.after, 4), made.why
+    time, what = when(made.time, "").partition(" (")[0], decision_label(made.decision)
+    return time, place_label(made.agent), what, before, after or text(made.after, 4), made.why
 
 
 def _charts(session: Session, metrics: Sequence[str], across: int) -> None:
@@ -143,9 +144,8 @@ def _charts(session: Session, metrics: Sequence[str], across: int) -> None:
                 for policy, watch in zip(POLICIES, session.watches, strict=False)
                 if name in watch.names
             }
-            title = axis_title(name, glossary_of(first.scenario))
-            column.html(pieces().heading(label(name)))
-            spec = _steadied(live_timeline(frames, title, first.changes))
+            column.html(pieces().heading(metric_heading(name)))
+            spec = _steadied(live_timeline(frames, metric_axis(name), first.changes))
             column.vega_lite_chart(spec, theme=None, width="stretch")
 
 

@@ -6,8 +6,10 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from market.base.glossary import undeclared
+from market.base.labels import decision_label
 from market.base.units import decision_in_words
-from market.base.wording import text
+from market.base.wording import capital, text
 
 _MOST_ROWS = 60
 
@@ -61,7 +63,8 @@ class Table:
     @classmethod
     def of_policy(cls, policy: Mapping[str, object]) -> Table:
         """Return a table of decisions, in the current units."""
-        return cls.of_pairs("Policy", {k: decision_in_words(k, x, 6) for k, x in policy.items()})
+        rows = {capital(decision_label(k)): decision_in_words(k, x, 6) for k, x in policy.items()}
+        return cls.of_pairs("Policy", rows)
 
 
 @dataclass(frozen=True)
@@ -73,8 +76,8 @@ class Heading(Table):
 
 
 def _heading(key: str) -> str:
-    """Return a column's name in words, unless it is a dotted key that users type."""
-    return key if "." in key else key[:1].upper() + key[1:].replace("_", " ")
+    """Return a column's name as a heading. A record's field is put in words."""
+    return capital(undeclared(key).label if key.isidentifier() else key)
 
 
 @dataclass(frozen=True)

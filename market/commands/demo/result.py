@@ -3,10 +3,12 @@
 from dataclasses import replace
 from functools import partial
 
+from market.base.units import using
 from market.commands.demo.summary import DemoRun, DemoSummary
 from market.commands.run.result import Run
 from market.render.page import Block, Chapter, Figure, Page, Replay, Table
 from market.results.result import Result
+from market.results.shown import block_in_units
 from market.scenario.scenario import load
 
 
@@ -48,10 +50,12 @@ class Demo(Result[DemoSummary]):
         runs = self.runs
         for kind, run in runs.items():
             blocks.append(Chapter(kind.capitalize(), run.summary, run.warnings))
-            blocks += [
-                replace(block, name=f"{kind}-{block.name}") if isinstance(block, Figure) else block
-                for block in (*run._pictures(), *run._plan_tables(), *run._evidence())
-            ]
+            with using(run._units()):
+                own: list[Block] = [*run._pictures(), *run._plan_tables(), *run._evidence()]
+                blocks += [
+                    replace(each, name=f"{kind}-{each.name}") if isinstance(each, Figure) else each
+                    for each in map(block_in_units, own)
+                ]
         blocks += self._growth_chapter()
         entries = [each for run in runs.values() for each in run._summary["metrics"].values()]
         exact = [each["verdict"] for each in entries if each["basis"] == "exact"]

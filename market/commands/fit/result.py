@@ -2,12 +2,15 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, Literal
 
 import pandas as pd
 
 from analytics.charts import log as charts
-from market.base.wording import interval, label, number
+from market.base.glossary import undeclared
+from market.base.units import Units
+from market.base.wording import capital, interval, number
 from market.commands.fit.check_page import check_blocks, model_blocks
 from market.commands.fit.sentences import answer, known, length_in_words, rate_in_words
 from market.commands.fit.summary import FitSummary, LogFigures
@@ -108,6 +111,11 @@ class Fit(Result[FitSummary]):
             answer(summary),
         )
 
+    def _units(self) -> Units:
+        """Return the scenario's units. Backticks in the log's own names stay text too."""
+        units, names = super()._units(), [self._summary["log"], *self._summary["columns"].values()]
+        return replace(units, own_backticks=units.own_backticks or "`" in str(names))
+
     @property
     def _unit(self) -> str:
         return str(self._summary["time_unit"])
@@ -142,12 +150,13 @@ class Fit(Result[FitSummary]):
         keys = [key for key in _MAIN if known(self._summary[key])]
         rows = [
             {"class": name, "rows": figures["rows_used"]}
-            | {key.removeprefix("open_"): _with_interval(figures, key) for key in keys}
-            | {"service_shape": figures["service_shape"] or "–"}
+            | {_ESTIMATES[key]: _with_interval(figures, key) for key in keys}
+            | {"distribution of service": figures["service_shape"] or "–"}
             for name, figures in classes.items()
         ]
-        figures = [key.removeprefix("open_") for key in keys]
-        return [Table.of("By class", rows, figures=figures)] if len(classes) > 1 else []
+        figures = [_ESTIMATES[key] for key in keys]
+        note = f"Times are in {self._unit}, and rates per {self._unit[:-1]}."
+        return [Table.of("By class", rows, figures=figures, note=note)] if len(classes) > 1 else []
 
     def _wait_blocks(self) -> Iterator[Block]:
         summary, tables, unit = self._summary, self.tables, self._unit
@@ -159,7 +168,7 @@ class Fit(Result[FitSummary]):
             rows = [
                 {
                     "wait": name,
-                    "mean": "unbounded" if math.isinf(mean) else number(mean),
+                    "mean": "unbounded" if math.isinf(mean) else length_in_words(mean, unit),
                     "from": how,
                 }
                 for (name, how), mean in waits.items()
@@ -202,14 +211,20 @@ class Fit(Result[FitSummary]):
 
     def _reading_tables(self) -> list[Table]:
         summary = self._summary
-        counts = {label(fate): count for fate, count in summary["counts"].items() if count}
+        counts = {
+            capital(undeclared(fate).label): count
+            for fate, count in summary["counts"].items()
+            if count
+        }
         counts.pop("Left out", None)
         left_out = [
             {"left out, as": each["reason"], "count": each["count"]}
             | {"which": rows_in_words(each["rows"], each["count"])}
             for each in summary["left_out"]
         ]
-        columns = {label(role): name for role, name in summary["columns"].items()}
+        columns = {
+            capital(undeclared(role).label): name for role, name in summary["columns"].items()
+        }
         return [
             Table.of_pairs("Columns", columns),
             *([Table.of("Outcomes", summary["outcomes"])] if summary.get("outcomes") else []),

@@ -6,21 +6,24 @@ from typing import Any
 
 from analytics.charts.optimization import candidate_chart
 from analytics.estimation import Estimate
+from market.base.glossary import Term
+from market.base.labels import key_label
 from market.base.units import (
-    decision_in_words,
+    current_units,
     estimate_in_words,
     figure_of,
-    in_units,
     interval_of,
+    key_in_words,
     objective_in_words,
 )
-from market.base.wording import label, unit
+from market.base.wording import capital
 from market.commands.optimize.sentences import answer, other_settings
 from market.commands.optimize.summary import OptimizeSummary
 from market.render.page import Block, Figure, Page, Table
 from market.results.figures.blocks import settings_table
+from market.results.figures.naming import key_headings, label_with_unit, metric_heading, scaled_axis
 from market.results.result import Result
-from market.scenario.scenario import Scenario, kind_of
+from market.scenario.scenario import Scenario
 
 _MOST_CHARTS = 4
 
@@ -48,13 +51,15 @@ class Optimization(Result[OptimizeSummary]):
 
     def _page(self) -> Page:
         summary = self._summary
+        chosen = {f"policy.{name}": value for name, value in self.policy.items()}
+        before = {f"policy.{name}": value for name, value in self.paper_policy.items()}
         decisions = [
             {
-                "decision": key,
-                summary["baseline"]: decision_in_words(key, self.paper_policy.get(key), 6),
-                "by simulation": decision_in_words(key, value, 6),
+                "decision": capital(key_label(key)),
+                summary["baseline"]: key_in_words(key, before.get(key), 6),
+                "by simulation": key_in_words(key, value, 6),
             }
-            for key, value in {**summary["policy"], **other_settings(summary)}.items()
+            for key, value in (chosen | other_settings(summary)).items()
         ]
         blocks: list[Block] = [
             Table.of("Policy", decisions),
@@ -65,7 +70,7 @@ class Optimization(Result[OptimizeSummary]):
         ]
         objective = summary["objective"]
         headlines = {
-            label(objective): objective_in_words(summary["metrics"][objective]["mean"]),
+            metric_heading(objective): objective_in_words(summary["metrics"][objective]["mean"]),
             f"Gain over {summary['baseline']}": objective_in_words(summary["gain"]["mean"]),
             "Policies tried": str(summary["candidates"]),
         }
@@ -82,26 +87,26 @@ class Optimization(Result[OptimizeSummary]):
         )
 
     def _tried(self) -> Table:
-        objective = label(self._summary["objective"])
-        rows = [
-            {key: value for key, value in row.items() if key == "role" or "." in key}
-            | {
-                objective: figure_of(self._summary["objective"], row["mean"]),
-                "95% interval": interval_of(
-                    self._summary["objective"], row["ci_low"], row["ci_high"]
-                ),
-            }
-            | {key: row[key] for key in ("worst_regret", "keeps_promises", "reason") if key in row}
-            for row in self.tables["candidates"].to_dict("records")
-        ]
-        return Table.of("Policies tried", rows, figures=(objective, "95% interval"), brief=False)
+        name, tried, rows = self._summary["objective"], self.tables["candidates"], []
+        headings = key_headings(key for key in tried if "." in key)
+        for each in tried.to_dict("records"):
+            row = {"role": each["role"]}
+            row |= {heading: key_in_words(key, each[key], 6) for key, heading in headings.items()}
+            row[label_with_unit(name)] = figure_of(name, each["mean"])
+            row["95% interval"] = interval_of(name, each["ci_low"], each["ci_high"])
+            if "worst_regret" in each:
+                row["worst regret"] = figure_of(name, each["worst_regret"])
+            rows.append(row | {"keeps promises": each["keeps_promises"], "reason": each["reason"]})
+        figures = [heading for key, heading in headings.items() if tried[key].dtype.kind in "if"]
+        figures += [label_with_unit(name), "95% interval", "worst regret"]
+        return Table.of("Policies tried", rows, figures=figures, brief=False)
 
     def _confirmation(self) -> Table:
         summary = self._summary
         old, new = summary["paper_metrics"], summary["metrics"]
         columns = {summary["baseline"]: old, "the policy chosen": new}
         rows = [
-            {"metric": label(name)}
+            {"metric": metric_heading(name)}
             | {
                 column: estimate_in_words(found.get(name), name)
                 for column, found in columns.items()
@@ -117,10 +122,13 @@ class Optimization(Result[OptimizeSummary]):
     def _figures(self) -> Iterator[Figure]:
         tried, objective = self.tables["candidates"], self._summary["objective"]
         tried = tried[tried["status"] == "ok"]
-        title = f"{label(objective)} ({in_units(unit(objective, kind_of(self.scenario).glossary))})"
+        glossary = current_units().glossary
+        term = glossary.metric(objective)
         if self._summary["robust"]:
-            title, worst = "Worst regret, where none is overloaded", tried["worst_regret"]
+            term, worst = Term("worst regret, if not overloaded", term.unit), tried["worst_regret"]
             tried = tried.assign(mean=worst, ci_low=worst, ci_high=worst)
+        title, scale = scaled_axis(term, tried["mean"])
+        tried = tried.assign(**{x: scale * tried[x] for x in ("mean", "ci_low", "ci_high")})
         # A list of speeds is too long to label an axis, so the table alone has it.
         keys = [
             key for key in tried if "." in key and not any("," in str(each) for each in tried[key])
@@ -128,5 +136,8 @@ class Optimization(Result[OptimizeSummary]):
         keys = sorted(keys, key=lambda key: -tried[key].nunique())[:_MOST_CHARTS]
         for key in keys:
             if tried[key].nunique() > 1 or key == keys[0]:
-                draw = partial(candidate_chart, tried, key, title)
-                yield Figure(f"tried by {key}", f"The policies tried, by {key}", draw)
+                across, scale = scaled_axis(glossary.key(key), tried[key])
+                worded = tried[key].map(partial(key_in_words, key))
+                x = scale * tried[key] if tried[key].dtype.kind in "if" else worded
+                draw = partial(candidate_chart, tried.assign(x=x), across, title)
+                yield Figure(f"tried by {key}", f"The policies tried, by {key_label(key)}", draw)

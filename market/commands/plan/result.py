@@ -1,8 +1,9 @@
 """The result of planning over time."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import tomli_w
@@ -12,16 +13,17 @@ from analytics.charts.theme import GREEN, PURPLE, SIMULATED
 from analytics.charts.timeline import HEIGHT, TIME_AXIS, decision_timeline, metric_timeline, thinned
 from analytics.estimation import Estimate
 from market.base.atomic import create_file
-from market.base.units import estimate_in_words, objective_in_words
-from market.base.wording import label
+from market.base.labels import code, decision_label, place_label
+from market.base.units import decision_in_words, estimate_in_words, objective_in_words, when
+from market.base.wording import capital
 from market.commands.plan.sentences import answer
 from market.commands.plan.summary import PlanOverTimeSummary
 from market.commands.run.result import promise_table
 from market.render.page import Block, Figure, Heading, Page, Table
 from market.results.figures.blocks import one_metric, settings_table
-from market.results.figures.naming import axis_title, plain_key
+from market.results.figures.naming import key_axis, metric_axis, metric_heading
 from market.results.result import Result
-from market.scenario.scenario import Scenario, glossary_of, load, renamed
+from market.scenario.scenario import Scenario, load, renamed
 
 _MOST_CHARTS = 6
 _HEADER = (
@@ -60,8 +62,8 @@ class PlanOverTime(Result[PlanOverTimeSummary]):
         summary, schedule = self._summary, self.schedule
         decisions = list(summary["decisions"])
         changes = schedule[(schedule[decisions].diff() != 0).any(axis=1)].drop(columns="end")
-        note = "A row for each change. schedule.csv has every step."
-        rows = changes.rename(columns={"start": "from_time"}).to_dict("records")
+        note = f"A row for each change. {code('schedule.csv')} has every step."
+        rows = [_step(row, decisions) for row in changes.to_dict("records")]
         method = (
             f"Simulated: {summary['replications']:,} replications from seed "
             f"{summary['seeds']['confirmation']}, which the search did not see, with 95% intervals."
@@ -78,7 +80,9 @@ class PlanOverTime(Result[PlanOverTimeSummary]):
             *self._against_constant(),
             settings_table(self.scenario),
         ]
-        headlines = {label(summary["objective"]): objective_in_words(summary["result"]["mean"])}
+        headlines = {
+            metric_heading(summary["objective"]): objective_in_words(summary["result"]["mean"])
+        }
         if self.gain:
             headlines["Gain over the best constant policy"] = objective_in_words(self.gain["mean"])
         if promises := summary["promises"]:
@@ -97,11 +101,11 @@ class PlanOverTime(Result[PlanOverTimeSummary]):
 
     def _decisions(self) -> Iterator[Figure]:
         schedule = self.schedule
-        for key, role in list(self._summary["decisions"].items())[:_MOST_CHARTS]:
+        for key in list(self._summary["decisions"])[:_MOST_CHARTS]:
             times, values = [0.0, *schedule["end"]], schedule[key].tolist()
             frame = pd.DataFrame({"time": times, "value": [*values, values[-1]]})
-            plot = decision_timeline(frame, "Servers" if role == "servers" else "Value")
-            yield Figure(f"decision-{key}", f"What is decided: {plain_key(key)}", plot.draw)
+            plot = decision_timeline(frame, key_axis(f"policy.{key}"))
+            yield Figure(f"decision-{key}", f"What is decided: {decision_label(key)}", plot.draw)
 
     def _capacity(self) -> Iterator[Figure]:
         for place, rows in self.tables["capacity"].groupby("place", sort=False):
@@ -111,7 +115,8 @@ class PlanOverTime(Result[PlanOverTimeSummary]):
                 Series("Capacity", "line", frame["time"], frame["capacity"], GREEN),
             ]
             plot = Plot(series, TIME_AXIS, Axis("Work per unit of time", zero=True), HEIGHT)
-            yield Figure(f"capacity-{place}", f"Demand against capacity: {place}", plot.draw)
+            title = f"Demand against capacity: {place_label(place)}"
+            yield Figure(f"capacity-{place}", title, plot.draw)
 
     def _by_period(self) -> Iterator[Figure]:
         table, promised = self.tables["timeline"], self._summary["promises"]
@@ -119,13 +124,13 @@ class PlanOverTime(Result[PlanOverTimeSummary]):
         for name in [each for each in names if each in table][:_MOST_CHARTS]:
             plot = metric_timeline(
                 one_metric(table, name),
-                axis_title(name, glossary_of(self.scenario)),
+                metric_axis(name),
                 promised=[each.limit for each in self.scenario.promises if each.metric == name],
             )
-            yield Figure(f"timeline-{name}", f"{label(name)}, by period", plot.draw)
+            yield Figure(f"timeline-{name}", f"{metric_heading(name)}, by period", plot.draw)
 
     def _comparison(self) -> Table:
-        summary, objective = self._summary, label(self._summary["objective"])
+        summary, objective = self._summary, metric_heading(self._summary["objective"])
         others = {
             "The best constant policy": summary["constant"],
             "The operator": summary["operator"],
@@ -158,7 +163,18 @@ class PlanOverTime(Result[PlanOverTimeSummary]):
             )
             for frame in [thinned(self.tables[table])]
         ]
-        plot = Plot(series, TIME_AXIS, Axis(axis_title(name, glossary_of(self.scenario))), HEIGHT)
+        plot = Plot(series, TIME_AXIS, Axis(metric_axis(name)), HEIGHT)
         yield Figure(
-            "against-constant", f"{label(name)}, against the best constant policy", plot.draw
+            "against-constant",
+            f"{metric_heading(name)}, against the best constant policy",
+            plot.draw,
         )
+
+
+def _step(row: Mapping[str, Any], decisions: Sequence[str]) -> dict[str, str]:
+    """Return a row of the schedule in words."""
+    step = {"from": when(row["start"], "")}
+    step |= {capital(decision_label(key)): decision_in_words(key, row[key], 6) for key in decisions}
+    if "order_by" in row:
+        step["order by"] = when(row["order_by"], "") if pd.notna(row["order_by"]) else "–"
+    return step

@@ -7,7 +7,8 @@ import pandas as pd
 
 from analytics.charts.papers import from_rows
 from analytics.charts.plot import Axis, Plot
-from market.base.wording import interval, label, number
+from market.base.glossary import Glossary
+from market.base.wording import capital, interval, number
 from market.commands.reproduce.summary import (
     PaperCounts,
     PaperSection,
@@ -15,6 +16,7 @@ from market.commands.reproduce.summary import (
     StoredFigure,
     StoredTable,
 )
+from market.kinds import find_kind
 from market.render.page import Block, Chapter, Figure, Heading, Page, Table
 from market.results.result import Result
 
@@ -134,7 +136,7 @@ def _check(row: pd.Series) -> dict[str, str]:
 def _run(row: pd.Series) -> dict[str, str]:
     return {
         "case": row["case"],
-        "metric": label(row["metric"]),
+        "metric": capital(Glossary(find_kind(row["paper"]).glossary).metric(row["metric"]).name),
         "simulated": number(row["mean"]),
         "95% interval": interval(row["ci_low"], row["ci_high"]),
         "predicted": number(row["predicted"]),

@@ -1,5 +1,6 @@
 """The result of simulating a scenario."""
 
+import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -7,17 +8,19 @@ from typing import cast
 
 import pandas as pd
 
+from market.base.labels import code, metric_label, metric_unit, promise_in_words
 from market.base.units import (
     current_units,
     figure_of,
-    in_units,
     interval_of,
+    key_in_words,
     lasting,
     objective_in_words,
+    percentage,
     using,
     when,
 )
-from market.base.wording import as_sentence, label, listed, number
+from market.base.wording import as_sentence, capital, listed, number
 from market.commands.run.answer import answer
 from market.commands.run.figures.earnings import earnings_blocks
 from market.commands.run.figures.evidence import gap_figures, wait_figures
@@ -29,13 +32,20 @@ from market.commands.solve.result import Planned
 from market.kinds.figures import Subject
 from market.render.page import Block, Heading, Page, Replay, Table
 from market.results.figures.blocks import settings_table
-from market.results.figures.naming import label_with_unit
-from market.scenario.scenario import glossary_of, kind_of, units_of
+from market.results.figures.naming import label_with_unit, metric_heading
+from market.scenario.scenario import kind_of, units_of
 from market.simulation.entries import REFUTED, Comparison, Entry, MissEntry, PromiseEntry
 from market.simulation.film import Mark
-from market.simulation.promises import promise_in_words
 
 _COLUMNS = ["mean", "ci_low", "ci_high", "predicted", "basis", "verdict"]
+_OUTCOMES = {
+    "arrived": "Arrived",
+    "served": "Served",
+    "balked": "Chose not to join",
+    "rejected": "Turned away",
+    "abandoned": "Gave up",
+    "present": "Still present",
+}
 _REPLAY_NOTE = (
     "One simulated replication. Under the slider, black marks are decisions, and red ones overload "
     "or a missed promise. Click a customer or a server for its story."
@@ -137,7 +147,7 @@ class Run(Planned[RunSummary]):
         if event := milestones.get("promise_broken"):
             found["A promise breaks at"] = _moment(event["time"])
         if event := milestones.get("worst_overload_standing_still"):
-            found["Standing still overloads at"] = _moment(event["time"])
+            found["With no change of policy, overloaded from"] = _moment(event["time"])
         elif gain := summary.get("adaptation_gain"):
             found["Gain from adapting"] = objective_in_words(gain["mean"])
         if not self._moves:
@@ -181,17 +191,19 @@ class Run(Planned[RunSummary]):
 
     def _period_verdicts(self) -> list[Table]:
         rows = [
-            {**each, "metric": label(each["metric"])}
+            {key: value for key, value in each.items() if key != "first_difference"}
+            | {"metric": metric_heading(each["metric"])}
+            | {"first difference": when(first) if (first := each["first_difference"]) else "–"}
             for each in self._summary.get("period_verdicts", ())
         ]
         note = (
             "How many periods have each verdict, and the end of the first that differs. "
-            "period_verdicts.csv has them all."
+            f"{code('period_verdicts.csv')} has them all."
         )
         gaps = [
             {
                 "why": as_sentence(x["reason"]),
-                "metrics": listed([label(name) for name in x["metrics"]], 3),
+                "metrics": listed([metric_label(name) for name in x["metrics"]], 3),
                 "periods": x["periods"],
                 "the first ends": when(x["first"]),
             }
@@ -203,21 +215,33 @@ class Run(Planned[RunSummary]):
         return tables
 
     def _appendix(self) -> list[Table]:
-        summary, glossary = self._summary, glossary_of(self.scenario).metrics
-        facts = {label(key): value for key, value in summary["run"].items()}
-        if summary["run"]["reached"] is None:
-            del facts[label("reached")]
-        stems = dict.fromkeys(name.partition(".")[0] for name in summary["shown"])
+        summary, run, glossary = self._summary, self._summary["run"], current_units().glossary
+        facts = {
+            capital(glossary.key(f"run.{key}").label): key_in_words(f"run.{key}", value)
+            for key, value in run.items()
+            if key in ("seed", "horizon", "period", "replications")
+        }
+        if run["reached"] is not None:
+            facts["Length reached"] = lasting(run["reached"], "")
+        precision = run["precision"]
+        facts |= {
+            "Warm-up": lasting(run["warm_up"], ""),
+            "Precision reached": percentage(precision)
+            if 0 <= (precision or -1) < math.inf
+            else "–",
+            "Intervals": run["method"],
+        }
+        # Metrics that differ only in their stream or facility share a row.
+        terms = {
+            (term.label, term.meaning): name
+            for name in summary["shown"]
+            if (term := glossary.metric(name)).meaning
+        }
         meanings = [
-            {
-                "metric": label(stem),
-                "unit": in_units(glossary[stem].unit),
-                "meaning": glossary[stem].meaning,
-            }
-            for stem in stems
-            if stem in glossary
+            {"metric": capital(label), "unit": metric_unit(name), "meaning": meaning}
+            for (label, meaning), name in terms.items()
         ]
-        counts = {label(outcome): total for outcome, total in summary["counts"].items()}
+        counts = {_OUTCOMES[outcome]: total for outcome, total in summary["counts"].items()}
         return [
             Table.of_pairs("How it was run", facts | {"Engine": self.engine}, brief=False),
             Table.of_pairs("Customers at the end", counts, brief=False),
@@ -258,7 +282,7 @@ class Run(Planned[RunSummary]):
         metrics = self._summary["metrics"]
         rows = [
             {"metric": label_with_unit(name)}
-            | {column: number(metrics[key]["mean"]) for column, key in keys.items()}
+            | {column: figure_of(name, metrics[key]["mean"]) for column, key in keys.items()}
             for name, keys in self._summary["percentiles"].items()
         ]
         return [Table.of("Percentiles", rows, figures=list(rows[0])[1:])] if rows else []
@@ -269,7 +293,7 @@ def promise_table(promises: Sequence[PromiseEntry]) -> list[Table]:
     rows = []
     for each in promises:
         outcome = "not settled" if each["status"] == "unclear" else each["status"]
-        row = {"promise": promise_in_words(each["promise"]), "outcome": outcome}
+        row = {"promise": capital(promise_in_words(each["promise"])), "outcome": outcome}
         row["figure"] = figure_of(each["metric"], each["figure"])
         if "periods_missed" in each:
             row["periods missed"] = number(each["periods_missed"])

@@ -2,23 +2,28 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, TypeVar
 
 import pandas as pd
 
-from market.base.units import decision_in_words, figure_of, in_units, suffix_of
-from market.base.wording import label, listed, unit
+from market.base.glossary import Term, undeclared
+from market.base.labels import decision_label
+from market.base.units import decision_in_words, figure_of, quantity, with_unit
+from market.base.wording import capital, listed
 from market.commands.solve.sentences import answer
 from market.commands.solve.summary import PlanSummary, SolveSummary
 from market.kinds.figures import Subject, pictures_of
 from market.render.page import Block, Figure, Heading, Page, Table
 from market.results.figures.blocks import settings_table
-from market.results.figures.naming import plain_key
+from market.results.figures.naming import label_with_unit, metric_heading
 from market.results.result import Result
-from market.scenario.scenario import Scenario, glossary_of, kind_of
+from market.scenario.scenario import Scenario, kind_of
+from market.schema.document import flatten
 
 Stored = TypeVar("Stored", bound=PlanSummary, covariant=True)
+_NUMBERS = (int, float)
 
 
 class Planned(Result[Stored]):
@@ -47,34 +52,51 @@ class Planned(Result[Stored]):
         if self._summary["unstable"]:
             return {"Steady state": "None"}
         name = self._summary["objective"]
-        units = unit(name, kind_of(self.scenario).glossary)
-        called = f"{label(name)}{suffix_of(name) or f' ({in_units(units)})'}"
-        return {} if figure is None else {called: figure_of(name, figure)}
+        return {} if figure is None else {metric_heading(name): quantity(name, figure)}
 
     def _policy_headlines(self) -> dict[str, str]:
         """Return the first two decisions that are numbers, for the top of the page."""
         named = [
-            (plain_key(key), decision_in_words(key, value))
+            (capital(decision_label(key)), decision_in_words(key, value))
             for key, value in self.policy.items()
             if type(value) in (int, float)
         ]
-        return {name[0].upper() + name[1:]: value for name, value in named[:2]}
+        return dict(named[:2])
 
     def _policy_table(self) -> Table:
-        held = list(self.scenario.policy.model_dump(exclude_none=True))
-        note = f"Held by the scenario: {listed(held)}. The rest is solved." if held else ""
+        given = flatten(self.scenario.policy.model_dump(exclude_none=True))
+        fixed = [decision_label(key) for key, _ in given]
+        note = f"Fixed by the scenario: {listed(fixed)}. The rest is solved." if fixed else ""
         return replace(Table.of_policy(self.policy), note=note)
 
     def _plan_tables(self) -> list[Table]:
-        return [Table.of(title, rows) for title, rows in self._summary["tables"].items() if rows]
+        return [
+            Table.of(
+                title,
+                [self._in_words(row) for row in rows],
+                figures=[
+                    self._term(key).label for key, x in rows[0].items() if type(x) in _NUMBERS
+                ],
+            )
+            for title, rows in self._summary["tables"].items()
+            if rows
+        ]
+
+    def _term(self, detail: str) -> Term:
+        return kind_of(self.scenario).details.get(detail) or undeclared(detail)
+
+    def _in_words(self, details: Mapping[str, object]) -> dict[str, str]:
+        """Return the details of a plan, or a row of one of its tables, with labels and units."""
+        terms = {key: self._term(key) for key in details}
+        return {capital(term.label): with_unit(term, details[key]) for key, term in terms.items()}
 
     def _details_table(self, brief: bool) -> list[Table]:
         simple = {
-            label(key): value
+            key: value
             for key, value in self.details.items()
             if value not in (None, []) and key != "reason" and not _is_nested(value)
         }
-        return [Table.of_pairs("Details", simple, brief=brief)] if simple else []
+        return [Table.of_pairs("Details", self._in_words(simple), brief=brief)] if simple else []
 
 
 def _is_nested(value: object) -> bool:
@@ -98,11 +120,11 @@ class Solution(Planned[SolveSummary]):
         return pd.DataFrame(columns).rename_axis("metric")
 
     def _page(self) -> Page:
-        summary, glossary = self._summary, glossary_of(self.scenario)
+        summary = self._summary
         other = summary["alternative"]
         rows = [
             {
-                "metric": label(name),
+                "metric": label_with_unit(name),
                 "predicted": figure_of(name, value, 6),
                 "basis": summary["basis"][name],
             }
@@ -111,7 +133,6 @@ class Solution(Planned[SolveSummary]):
                 if other
                 else {}
             )
-            | {"unit": in_units(glossary.metric(name).unit)}
             for name, value in self.predictions.items()
         ]
         predicted = Table.of("Predictions", rows, figures=("predicted", f"by {other}"))

@@ -1,6 +1,7 @@
 """The result of a sweep."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -8,14 +9,16 @@ import pandas as pd
 
 from analytics.charts.sweep import response_chart
 from analytics.ledger import qualified
+from market.base.labels import key_label, metric_label
 from market.base.plain_data import strict
-from market.base.units import figure_of, interval_of, quantity
-from market.base.wording import label, text
+from market.base.units import current_units, figure_of, interval_of, key_in_words, quantity
+from market.base.wording import capital, text
 from market.commands.sweep.summary import SweepSummary
 from market.render.page import Block, Figure, Page, Table
 from market.results.figures.blocks import settings_table
+from market.results.figures.naming import key_headings, label_with_unit, metric_heading, scaled_axis
 from market.results.result import Result
-from market.scenario.scenario import Scenario, glossary_of
+from market.scenario.scenario import Scenario
 from market.schema.document import as_typed
 
 # An entry's fields, and the suffixes of their columns.
@@ -122,34 +125,36 @@ class Sweep(Result[SweepSummary]):
         if objective in self.table:
             figures = self.table.loc[self.table["status"] == "ok", objective].astype(float)
             for end, figure in (("Lowest", figures.min()), ("Highest", figures.max())):
-                counts[f"{end} {label(objective).lower()}"] = quantity(objective, float(figure))
+                counts[f"{end} {metric_label(objective)}"] = quantity(objective, float(figure))
         return Page(f"{self.scenario.name}: a sweep", self.summary, self.warnings, blocks, counts)
 
     def _case_rows(self) -> Table:
         objective, keys = self._summary["objective"], self._summary["keys"]
-        columns, rows = _columns(objective), []
+        columns, headings, rows = _columns(objective), key_headings(keys), []
         launch = [name for name in ("cumulative_profit", "take_off") if name in self.table]
         for row in self.table.astype(object).where(self.table.notna(), None).to_dict("records"):
             entry = {field: row.get(column) for field, column in columns.items()}
             sound = row["status"] == "ok"
             rows.append(
                 {"case": row["case"]}
-                | {key: row[key] for key in keys}
+                | {headings[key]: key_in_words(key, row[key], 6) for key in keys}
                 | {
-                    label(objective): figure_of(objective, entry["mean"] if sound else None),
+                    label_with_unit(objective): figure_of(
+                        objective, entry["mean"] if sound else None
+                    ),
                     "95% interval": interval_of(objective, entry["ci_low"], entry["ci_high"])
                     if sound
                     else "–",
-                    **{label(name): figure_of(name, row[name]) for name in launch},
+                    **{label_with_unit(name): figure_of(name, row[name]) for name in launch},
                     "predicted": figure_of(objective, entry["predicted"]),
                     "basis": entry["basis"] or "none",
                     "verdict": (entry["verdict"] or "") if sound else row["status"],
                     "note": row["reason"] or "",
                 }
             )
-        return Table.of(
-            "Cases", rows, figures=(*map(label, (objective, *launch)), "95% interval", "predicted")
-        )
+        figures = [headings[key] for key in keys if self.table[key].dtype.kind in "if"]
+        figures += [*map(label_with_unit, (objective, *launch)), "95% interval", "predicted"]
+        return Table.of("Cases", rows, figures=figures)
 
     def _figures(self) -> Iterator[Figure]:
         """Draw lines for a grid of one or two keys, and otherwise dots against each key."""
@@ -167,17 +172,28 @@ class Sweep(Result[SweepSummary]):
             views = [(metric, [key], False) for metric in metrics for key in keys]
         note = "Dots are simulated, with 95% intervals; theory is dashed, or a cross."
         for metric, axes, joined in views[:_MOST_CHARTS]:
-            draw = partial(self._draw, sound, metric, axes, joined)
-            yield Figure(f"{metric} by {axes[0]}", f"{label(metric)} against {axes[0]}", draw, note)
+            title = f"{metric_heading(metric)} against {key_label(axes[0])}"
+            yield Figure(f"{metric} by {axes[0]}", title, _chart(sound, metric, axes, joined), note)
 
-    def _draw(self, sound: pd.DataFrame, metric: str, keys: list[str], joined: bool) -> object:
-        points = pd.DataFrame({"case": sound["case"], "x": sound[keys[0]], "series": ""})
-        if keys[1:]:
-            points["series"] = [f"{keys[1]} = {text(each)}" for each in sound[keys[1]].tolist()]
-        for field in ("mean", "ci_low", "ci_high", "predicted"):
-            points[field] = sound.get(_columns(metric)[field])
-        units = glossary_of(self.scenario).metric(metric).unit
-        return response_chart(points, keys[0], f"{label(metric)} ({units})", joined=joined)
+
+def _chart(sound: pd.DataFrame, metric: str, keys: list[str], joined: bool) -> Callable[[], object]:
+    """Return what draws a metric against the first key, with a series for each of the second's."""
+    glossary, values = current_units().glossary, sound[keys[0]]
+    across, x_scale = scaled_axis(glossary.key(keys[0]), values)
+    up, y_scale = scaled_axis(glossary.metric(metric), sound[metric])
+    if values.dtype.kind not in "if":
+        values = values.map(partial(key_in_words, keys[0]), na_action="ignore")
+    elif x_scale != 1:
+        values = values * x_scale
+    points = pd.DataFrame({"case": sound["case"], "x": values, "series": ""})
+    if keys[1:]:
+        name = capital(key_label(keys[1]))
+        points["series"] = [
+            f"{name}: {key_in_words(keys[1], each, 6)}" for each in sound[keys[1]].tolist()
+        ]
+    for field in ("mean", "ci_low", "ci_high", "predicted"):
+        points[field] = y_scale * sound.get(_columns(metric)[field], math.nan)
+    return partial(response_chart, points, across, up, joined=joined)
 
 
 def _entries(

@@ -82,6 +82,16 @@ class AdmissionKind(Kind[Market, Held]):
     part_keys = (PartKeys,)
     roles = ("operator",)
     knows_patience = True
+    details: ClassVar = {
+        "flexibility_value": Term("gain from having several speeds", "money per time"),
+        "flexibility_by_state": Term("that gain with 0, 1, 2, ... present", "money per time"),
+        "slow_admit_below": Term("best admission limit at the slowest speed", "customers"),
+        "slow_profit": Term("profit at the slowest speed", "money per time"),
+        "useless_speeds": Term("speeds that never pay", "customers per time"),
+        "unused_speeds": Term("speeds that the plan does not use", "customers per time"),
+        "critical_reward_for_speed": Term("least reward at which a faster speed is used", "money"),
+        "critical_reward_for_admission": Term("least reward at which more are admitted", "money"),
+    }
     glossary: ClassVar = {
         "profit": Term("profit", "money per time", "Rewards less holding and speed costs."),
         "discounted_profit": Term(

@@ -71,6 +71,14 @@ class Network(Kind[Market, Held]):
         "own customers": "own customers",
         "own {}": "own customers of provider {}",
     }
+    details: ClassVar = {
+        "payout_bound": Term("least payout that keeps providers", "money"),
+        "feasible": Term("stable at a payout below the price"),
+        "paper_servers": Term("servers by the paper's formula", "servers"),
+        "retry_servers": Term("servers by the retry-aware theory", "servers"),
+        "server_threshold": Term("a provider's own best threshold", "customers"),
+        "server_value": Term("a provider's profit at that threshold", "money per time"),
+    }
     glossary: ClassVar = {
         "utilization": Term(
             "utilization", "share of time", "How much of their time the members spend serving."

@@ -75,6 +75,10 @@ class Platform(Kind[Market, Held]):
         ),
     }
     decisions: ClassVar = {"expected_wait": Term("expected wait", "time")}
+    details: ClassVar = {
+        "throughput": Term("throughput", "customers per time"),
+        "earnings": Term("provider's income", "money per time"),
+    }
     glossary: ClassVar = {
         "profit": Term("profit", "money per time", "Fares less all that providers are paid."),
         "throughput": Term("throughput", "customers per time", "Jobs that are done."),

@@ -18,6 +18,7 @@ from market.kinds.pooling.layout import FIRMS_WITH_PERCENTILES, lay_out
 from market.kinds.pooling.schema import Held, Market
 from market.kinds.variables import DecisionVariable
 from market.schema.adapt import Adapt
+from market.schema.fields import term_of
 from market.schema.promises import Promise
 from policies.adaptive.coalitions import MAX_CHOOSING_FIRMS, Negotiation, Pool, PoolingState
 from policies.adaptive.state import Policy
@@ -62,6 +63,20 @@ class Pooling(Kind[Market, Held]):
         "shares": Term("share of the cost", "money per time", link="of"),
         "partition": Term("grouping of the firms"),
         "coalitions": Term("number of coalitions", "coalitions"),
+    }
+    details: ClassVar = {
+        "in_core": Term("the shares are in the core"),
+        "core_empty": Term("the core is empty"),
+        "partition": Term("best grouping of the firms"),
+        "partition_costs": Term("cost of each group", "money per time"),
+        "leavers": Term("firms that would leave"),
+        "leavers_saving": Term("what leaving would save", "money per time"),
+        "sampled": Term("the shares are estimated by sampling"),
+        "rule": replace(term_of(Held, "allocation"), label="rule"),
+        **{
+            column: Term(column, "money per time")
+            for column in ("planned share", "cost", "cost alone", "and save")
+        },
     }
     glossary: ClassVar = {
         "utilization": Term(

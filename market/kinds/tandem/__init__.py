@@ -63,6 +63,9 @@ class Tandem(Kind[Market, Held]):
     demand_keys = ("potential_rate",)
     roles = ("joiners", "operator")
     nothing_to_plan = 'Set adapt.joiners = "learn", so that customers answer a new price.'
+    details: ClassVar = {
+        "join_rate": Term("joining rate", "customers per time"),
+    }
     glossary: ClassVar = {
         "join_rate": Term("joining rate", "customers per time", "Customers who join."),
         "sojourn": Term("time in the system", "time", "From joining to leaving the second stage."),

@@ -1,10 +1,14 @@
 """Which metrics to draw first, and what to call them."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterable, Sequence
 
-from market.base.glossary import Glossary
-from market.base.labels import metric_label
-from market.base.units import suffix_of
+import numpy as np
+import pandas as pd
+
+from market.base.glossary import Glossary, Term
+from market.base.labels import code, key_label, metric_label
+from market.base.units import SECONDS, best_unit, current_units, in_units, suffix_of
 from market.base.wording import capital
 from market.kinds import KINDS, find_kind
 from market.scenario.scenario import Scenario, kind_of
@@ -16,9 +20,53 @@ def axis_title(metric: str, glossary: Glossary) -> str:
     return capital(glossary.metric(metric).unit or glossary.metric(metric).label)
 
 
+def metric_heading(name: str) -> str:
+    """Return a metric's label as a heading."""
+    return capital(metric_label(name))
+
+
+def key_headings(keys: Iterable[str]) -> dict[str, str]:
+    """Return a heading for each dotted key. Keys that would share one are told apart as code."""
+    headings = {
+        key: capital(key_label(key)) + ", actual" * key.startswith("actual.") for key in keys
+    }
+    uses = Counter(headings.values())
+    return {
+        key: heading if uses[heading] == 1 else f"{heading} ({code(key)})"
+        for key, heading in headings.items()
+    }
+
+
+def metric_axis(name: str) -> str:
+    """Return the title of a metric's axis, in a chart whose own title names the metric."""
+    return _unit_or_label(current_units().glossary.metric(name))
+
+
+def key_axis(key: str) -> str:
+    """Return the same for a dotted key. A decision's key is ``policy.`` and its name."""
+    return _unit_or_label(current_units().glossary.key(key))
+
+
+def _unit_or_label(term: Term) -> str:
+    return capital(term.unit or term.label)
+
+
+def scaled_axis(term: Term, values: pd.Series) -> tuple[str, float]:
+    """Return an axis title with a term's name and unit, and what to multiply ``values`` by."""
+    unit, scale, stated = in_units(term.unit), 1.0, current_units().time_unit
+    if values.dtype.kind not in "if" or term.label.startswith("number of"):
+        unit = ""
+    elif term.unit.startswith("share"):
+        unit, scale = "%", 100.0
+    elif term.unit == "time" and stated:
+        unit = best_unit(values[np.isfinite(values)].abs().max(), stated)
+        scale = SECONDS[stated] / SECONDS[unit]
+    return capital(term.name) + f" ({unit})" * bool(unit), scale
+
+
 def label_with_unit(metric: str) -> str:
     """Return a metric's label, with the unit that its figures leave out: "Profit, per hour"."""
-    return capital(metric_label(metric)) + (f",{suffix}" if (suffix := suffix_of(metric)) else "")
+    return metric_heading(metric) + (f",{suffix}" if (suffix := suffix_of(metric)) else "")
 
 
 def split_key(key: str) -> tuple[str, str]:

@@ -13,6 +13,8 @@ from market.commands.reproduce.study import Study, grows, rises, shrinks, steps
 from market.commands.reproduce.tandem.comparison import regime_map
 from market.commands.reproduce.tandem.reference import LimitedChain
 from market.commands.reproduce.tandem.rules import BASE, NAMES, estimate, paper_market, simulate
+from market.kinds.tandem.schema import Held
+from market.schema.fields import term_of
 from policies.solvers.tandem import TandemPlan, solve
 
 VALUES = (15, 30, 100)
@@ -183,7 +185,7 @@ def _draw(
             )
             for cost, row in plans.items()
         }
-        what = key.replace("_", " ")
+        what = term_of(Held, key).label
         title = f"Figure {number + shift}: the best {what}, {NAMES[regime]}"
         series = [*family(curves), *simulated(seen)]
         study.figure(

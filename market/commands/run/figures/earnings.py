@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from analytics.charts.money import earnings_plot, waterfall_plot
+from market.base.labels import place_label
 from market.base.units import in_units, money
 from market.render.page import Block, Figure, Heading, Table
 from market.simulation.tables import money_by_party
@@ -41,11 +42,13 @@ def earnings_blocks(payments: pd.DataFrame) -> list[Block]:
     parties = parties.loc[(parties["paid"] - parties["received"]).sort_values(kind="stable").index]
     column = in_units("amount per time")
     rows = payments.assign(**{column: payments["rate"].map(money)}).drop(columns="rate")
+    rows[["payer", "payee"]] = rows[["payer", "payee"]].map(place_label)
+    plot = earnings_plot(parties.rename(index=place_label))
     lead = 'Averages over the whole run, warm-up included. Costs that nobody collects go "outside".'
     return [
         Heading("Who earns what", note=lead),
         *_waterfall(payments),
-        Figure("earnings", "What each party receives and pays", earnings_plot(parties).draw, note),
+        Figure("earnings", "What each party receives and pays", plot.draw, note),
         Table.of("Who pays whom", rows.to_dict("records"), figures=[column], brief=False),
     ]
 

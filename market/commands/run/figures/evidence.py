@@ -6,8 +6,9 @@ import pandas as pd
 
 from analytics.charts.comparison import gap_plot, gaps
 from analytics.charts.waits import MOST_WAITS, wait_plot
-from market.base.wording import label, number
+from market.base.units import quantity
 from market.render.page import Figure
+from market.results.figures.naming import metric_heading
 from market.simulation.entries import Entry
 
 _MOST_METRICS = 16
@@ -21,8 +22,10 @@ def gap_figures(entries: Mapping[str, Entry]) -> list[Figure]:
         theory = other.get("theory", theory)
         for second, each in enumerate((entry, other)):
             if each.get("verdict") and each["predicted"] is not None:
-                note = f"{number(entry['mean'])} against {number(each['predicted'])}"
-                row = {**entry, **each, "metric": label(name), "second": bool(second)}
+                note = (
+                    f"{quantity(name, entry['mean'])} against {quantity(name, each['predicted'])}"
+                )
+                row = {**entry, **each, "metric": metric_heading(name), "second": bool(second)}
                 rows.append(row | {"note": f"{note} ({each['basis']})"})
     if not rows or (frame := gaps(pd.DataFrame(rows))).empty:
         return []
@@ -46,5 +49,5 @@ def wait_figures(waits: pd.DataFrame) -> list[Figure]:
     if not len(names):
         return []
     note = f"The first {MOST_WAITS} of {len(names):,}." if len(names) > MOST_WAITS else ""
-    plot = wait_plot(waits.assign(metric=waits["metric"].map(label)))
+    plot = wait_plot(waits.assign(metric=waits["metric"].map(metric_heading)))
     return [Figure("waits", "The share of customers within each time", plot.draw, note)]

@@ -20,14 +20,14 @@ from analytics.charts.timeline import (
     stride,
 )
 from analytics.distributions import Floats
-from market.base.units import when
-from market.base.wording import label
+from market.base.labels import code, decision_label, key_label, place_label
+from market.base.units import decision_in_words, when
 from market.commands.run.summary import RunSummary
 from market.model.schedule import ParameterSchedule
 from market.render.page import Block, Figure, Heading, Table
 from market.results.figures.blocks import one_metric
-from market.results.figures.naming import axis_title, leading_metrics, plain_key, split_key
-from market.scenario.scenario import Scenario, glossary_of, kind_of
+from market.results.figures.naming import key_axis, leading_metrics, metric_axis, metric_heading
+from market.scenario.scenario import Scenario, kind_of
 from market.schema.growth import GLOSSARY
 from market.schema.promises import Promise
 from market.simulation.timeline import decision_column
@@ -93,8 +93,8 @@ class Timelines:
         for key in [each for each in keys if not each.startswith("policy.")][:_MOST_CHANGES]:
             values = self._schedule.curve(key, times)
             curve = Series("Set by the scenario", "line", times, values, PURPLE)
-            plot = Plot([curve], TIME_AXIS, Axis(label(key.rpartition(".")[2]), zero=True), HEIGHT)
-            yield Figure(f"change-{key}", f"What moves: {plain_key(key)}", plot.draw)
+            plot = Plot([curve], TIME_AXIS, Axis(key_axis(key), zero=True), HEIGHT)
+            yield Figure(f"change-{key}", f"What moves: {key_label(key)}", plot.draw)
 
     def _decisions(self) -> Iterator[Figure]:
         table, metrics = self._timeline, self._summary["metrics"]
@@ -105,11 +105,9 @@ class Timelines:
         for key in moved[:_MOST_DECISIONS]:
             values = np.append(paths[key], paths[key][-1])
             frame = pd.DataFrame({"time": np.append(0.0, table["time"]), "value": values})
-            owner, stem = split_key(key)
-            title = label(stem if stem.isidentifier() else split_key(owner)[1])
             marks = _marks([row for row in self._log if row["decision"] == key])
-            plot = decision_timeline(frame, title, marks)
-            yield Figure(f"decision-{key}", f"What is decided: {plain_key(key)}", plot.draw)
+            plot = decision_timeline(frame, key_axis(f"policy.{key}"), marks)
+            yield Figure(f"decision-{key}", f"What is decided: {decision_label(key)}", plot.draw)
 
     @cached_property
     def _promises(self) -> list[Promise]:
@@ -127,7 +125,7 @@ class Timelines:
         names = leading_metrics(self._scenario, seen)
         if self._scenario.growth:  # its metrics have charts of their own
             promised = {each.metric for each in promises}
-            names = [n for n in names if n.partition(".")[0] not in GLOSSARY or n in promised]
+            names = [n for n in names if n not in GLOSSARY or n in promised]
         # Decisions that are made nearly every period would hide the few that stand out.
         rare = [row for row in self._log if self._counts[row["decision"]] < len(table) / 4]
         marks = _marks(rare or self._log)
@@ -138,11 +136,11 @@ class Timelines:
         for name in (each for each in names if (self._moves and each in first) == leading):
             plot = metric_timeline(
                 one_metric(table, name),
-                axis_title(name, glossary_of(self._scenario)),
+                metric_axis(name),
                 promised=[each.limit for each in promises if each.metric == name],
                 decisions=marks,
             )
-            yield Figure(f"timeline-{name}", label(name), plot.draw)
+            yield Figure(f"timeline-{name}", metric_heading(name), plot.draw)
 
     def _log_table(self) -> list[Table]:
         """Return the first replication's decisions. A long log is thinned evenly for each key."""
@@ -151,8 +149,10 @@ class Timelines:
             room = max(_LOG_ROWS // len(self._counts), 1)
             turns = {key: cycle(range(-(-count // room))) for key, count in self._counts.items()}
             log = [row for row in log if next(turns[row["decision"]]) == 0][:_LOG_ROWS]
-            note += f" These are {len(log)} of its {len(self._log):,}; decisions.csv has them all."
-        return [Table.of("Who decided what, and why", log, note=note, brief=False)] if log else []
+            note += f" These are {len(log)} of its {len(self._log):,}; "
+            note += f"{code('decisions.csv')} has them all."
+        rows = list(map(_in_words, log))
+        return [Table.of("Who decided what, and why", rows, note=note, brief=False)] if log else []
 
 
 def _swing(values: Floats) -> float:
@@ -161,7 +161,28 @@ def _swing(values: Floats) -> float:
     return float(np.ptp(finite) / np.abs(finite).max()) if finite.any() else 0.0
 
 
+def _in_words(row: Row) -> dict[str, str]:
+    """Return an entry of the log as it is read."""
+    name = row["decision"]
+    return {
+        "time": when(row["time"], ""),
+        "who": place_label(row["agent"]),
+        "decision": decision_label(name),
+        "before": decision_in_words(name, _logged(row["before"])),
+        "after": decision_in_words(name, _logged(row["after"])),
+        "why": row["why"],
+    }
+
+
+def _logged(value: str) -> object:
+    """Return the number or numbers that the log holds as text; any other value as it is."""
+    try:
+        numbers = [float(each.replace(",", "")) for each in str(value).split(", ")]
+    except ValueError:
+        return value
+    return numbers if numbers[1:] else numbers[0]
+
+
 def _marks(log: list[Row]) -> list[tuple[float, str]]:
-    return [
-        (row["time"], "{agent} sets {decision} to {after}: {why}".format_map(row)) for row in log
-    ]
+    note = "{who}: {decision} set to {after} ({why})"
+    return [(row["time"], note.format_map(_in_words(row))) for row in log]
