@@ -127,6 +127,14 @@ class Glossary:
             return self.key(name)
         return _find(self.decisions, name) or _find(self.keys, name) or undeclared(name)
 
+    def declares(self, word: str) -> bool:
+        """Return whether a word is the name of a key or a metric, here or in any table or part."""
+        tables = [self.metrics, self.keys, self.decisions]
+        for table in tables:
+            tables += [term.inside for term in table.values() if term.inside]
+        own = any(word in table for table in tables)
+        return own or any(part.declares(word) for part in self.parts.values())
+
     def place(self, name: str) -> Term:
         """Return the term of a stream, a facility or a party to a payment."""
         part, _, rest = name.partition(".")

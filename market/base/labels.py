@@ -11,6 +11,16 @@ from market.base.units import current_units, in_units, quantity, with_unit
 
 # Not beside a letter or inside quotes, where a backtick belongs to a name that was read from a log.
 _CODE = re.compile(r'(?<![\w"`])`([^`]+)`(?![\w"`])')
+_SECTIONS = "market|actual|policy|growth|adapt|run|stress|changes|promises"
+_TYPED = re.compile(
+    rf"""`[^`]*`|"[^"]*"  # code already, or a name in quotes
+    |(?<![\w.-])(?:
+        (?P<certain>\[\[?(?:{_SECTIONS})[\w.]*\]\]?|(?:{_SECTIONS})(?:\.\w+)+|--[a-z][a-z-]+
+            |market\ (?:solve|run|sweep|stress|optimize|plan|compare|fit|report)\b)
+        |(?P<word>[a-z]+(?:_[a-z]+)+)(?:\.\w+)*\b
+    )""",
+    re.VERBOSE,
+)
 
 
 def metric_label(name: str, *, owner: bool = True) -> str:
@@ -86,6 +96,21 @@ def _phrase(term: Term, value: object, bound: str = "") -> str:
 def code(typed: str) -> str:
     """Mark what the reader must type, such as a key or a command, inside a sentence."""
     return f"`{typed}`"
+
+
+def with_code(advice: str) -> str:
+    """Return a warning with the keys, tables, options and commands that it names marked as code.
+
+    Warnings say what to type, and come from every layer and from stored results. A word that
+    merely looks like a key, such as a facility called front_desk, is left as it is.
+    """
+    units = current_units()
+
+    def marked(found: re.Match[str]) -> str:
+        typed = found["certain"] or (found["word"] and units.glossary.declares(found["word"]))
+        return code(found[0]) if typed else found[0]
+
+    return advice if units.own_backticks else _TYPED.sub(marked, advice)
 
 
 def as_html(sentence: str) -> str:

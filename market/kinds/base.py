@@ -255,12 +255,14 @@ class Reporting(Planning[Market, Held]):
     Attributes:
         glossary: The term of each metric, by the part of its name before a dot.
         decisions: The term of each decision that ``[policy]`` has no key for.
+        details: The terms of a plan's details, and of the columns of its `tables`.
         places: Words for those of its streams and facilities whose names do not read well.
         decision_tables: The decisions with a value for each row, such as ``servers.desk``.
     """
 
     glossary: ClassVar[dict[str, Term]] = {}
     decisions: ClassVar[dict[str, Term]] = {}
+    details: ClassVar[dict[str, Term]] = {}
     places: ClassVar[dict[str, str]] = {}
     decision_tables: ClassVar[tuple[str, ...]] = ()
 

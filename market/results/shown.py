@@ -9,8 +9,9 @@ import numpy as np
 
 from analytics.charts.plot import Plot, Series, plot_of
 from analytics.charts.timeline import TIME_AXIS
+from market.base.labels import with_code
 from market.base.units import SECONDS, best_unit, current_units, in_units, using
-from market.render.page import Block, Figure, Page
+from market.render.page import Block, Chapter, Figure, Page
 from market.scenario.scenario import Scenario
 
 _DURATION = re.compile(r"^Time$|^Time \(logarithmic\)$|\(time\)$")
@@ -61,7 +62,9 @@ def _scaled(plot: Plot, side: str, scale: float) -> Plot:
 
 
 def block_in_units(block: Block) -> Block:
-    """Return a block, with its chart in the current units if it has one."""
+    """Return a block, with its chart in the current units and the keys in its warnings as code."""
+    if isinstance(block, Chapter):
+        return replace(block, warnings=list(map(with_code, block.warnings)))
     if isinstance(block, Figure) and (plot := plot_of(block.draw)):
         return replace(block, draw=plot_in_units(plot).draw, over_time=plot.x is TIME_AXIS)
     return block
@@ -69,7 +72,8 @@ def block_in_units(block: Block) -> Block:
 
 def as_shown(page: Page, scenario: Scenario | None) -> Page:
     """Return a page with the scenario's title and description, and its charts in units."""
-    page = replace(page, blocks=list(map(block_in_units, page.blocks)))
+    blocks, warnings = list(map(block_in_units, page.blocks)), list(map(with_code, page.warnings))
+    page = replace(page, blocks=blocks, warnings=warnings)
     if scenario is None:
         return page
     about = scenario.about

@@ -211,6 +211,8 @@ class Variability(Section):
         "What the operator pays for each unit of time, whatever it does. It comes out of the "
         "profit, or is added to the total cost, and changes no decision.",
         0.0,
+        label="fixed cost",
+        unit="money per time",
     )
 
     @model_validator(mode="after")

@@ -20,7 +20,7 @@ GLOSSARY = {
     "take_off": Term(
         "chance of take-off",
         "share of replications",
-        "The chance of having growth.take_off users by then.",
+        "The chance of having reached the take-off target by then.",
     ),
     "cumulative_profit": Term(
         "cumulative profit",
@@ -108,7 +108,10 @@ class GrowthSettings(Section):
         "Paid for each user whom marketing wins.", 0.0, label="acquisition cost", unit="money"
     )
     cash: NonNegative | None = fields.key(
-        "The money at the start. A replication runs out when its cumulative loss passes it.", None, label="cash at the start", unit="money"
+        "The money at the start. A replication runs out when its cumulative loss passes it.",
+        None,
+        label="cash at the start",
+        unit="money",
     )
     take_off: Whole | None = fields.key(
         "The users with which it counts as having taken off. If left out, a tenth of the "
