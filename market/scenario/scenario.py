@@ -137,6 +137,7 @@ def glossary_of(scenario: Scenario) -> Glossary:
         metrics={**own.metrics, **GLOSSARY},
         keys={**terms_of(_Outline), **own.keys},
         moved=tuple(change.key for change in scenario.changes),
+        promised=tuple(promise.metric for promise in scenario.promises),
     )
 
 

@@ -1,6 +1,5 @@
 """The result of simulating a scenario."""
 
-import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -16,7 +15,6 @@ from market.base.units import (
     key_in_words,
     lasting,
     objective_in_words,
-    percentage,
     using,
     when,
 )
@@ -223,12 +221,9 @@ class Run(Planned[RunSummary]):
         }
         if run["reached"] is not None:
             facts["Length reached"] = lasting(run["reached"], "")
-        precision = run["precision"]
         facts |= {
             "Warm-up": lasting(run["warm_up"], ""),
-            "Precision reached": percentage(precision)
-            if 0 <= (precision or -1) < math.inf
-            else "–",
+            "Precision reached": key_in_words("run.precision", run["precision"]),
             "Intervals": run["method"],
         }
         # Metrics that differ only in their stream or facility share a row.

@@ -7,7 +7,6 @@ import market
 from market.commands.run.figures.earnings import merged
 from market.kinds.figures import pictures_of
 from market.kinds.pooling.figures import core_corners
-from market.results.figures.naming import plain_key
 
 
 def test_the_profit_curve_starts_where_the_network_is_stable_and_peaks_at_the_plan():
@@ -120,16 +119,3 @@ def test_a_networks_providers_are_one_party():
         ["platform", "all providers", "payouts", 5.0],
         ["all providers", "outside", "waiting", 1.0],
     ]
-
-
-@pytest.mark.parametrize(
-    ("key", "words"),
-    [
-        ("online_rate", "online rate"),
-        ("firms.Acme Inc..arrival_rate", "arrival rate (Acme Inc.)"),
-        ("servers.front_desk", "servers (front_desk)"),
-        ("service_rates.0", "service rates, entry 1"),
-    ],
-)
-def test_a_key_is_put_in_words_with_the_users_name_untouched(key, words):
-    assert plain_key(key) == words

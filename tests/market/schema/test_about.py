@@ -36,7 +36,7 @@ def test_a_date_in_toml_is_stored_as_text_and_read_back(tmp_path):
         ("€", "profit", -7.125001, "-€7.13 per day"),
         ("VND", "profit", 2.5e12, "2,500,000,000,000 VND per day"),
         ("CHF", "profit", 0.00123456, "0.00123 CHF per day"),
-        ("$", "wait.calls", 0.123456, "0.1235 days"),
+        ("$", "wait.calls", 0.123456, "2.96 hours"),
         ("$", "on_time.calls", 0.8, "80%"),
         ("$", "abandonment.calls", 0.00012, "0.012%"),
         ("$", "on_time.calls", 0.99996, "99.9960%"),
