@@ -16,7 +16,7 @@ from market.base import limits
 from market.base.glossary import Glossary
 from market.base.messages import UnknownKeyError, blame, suggest, validate
 from market.base.text import decode, read_bytes
-from market.base.units import Units
+from market.base.units import Units, using
 from market.kinds import find_kind
 from market.kinds.base import Kind
 from market.scenario.demand import (
@@ -26,6 +26,7 @@ from market.scenario.demand import (
     with_values,
 )
 from market.scenario.no_effect import EffectCheck
+from market.scenario.stand_ins import stand_in_warnings
 from market.schema.about import About
 from market.schema.adapt import Adapt
 from market.schema.changes import Change
@@ -55,6 +56,7 @@ class _Outline(About):
     adapt: Adapt = Field(default_factory=Adapt)
     promises: list[Promise] = Field(default_factory=list, max_length=1000)
     stress: StressSettings = Field(default_factory=StressSettings)
+    stand_ins: dict[str, float | list[float]] = Field(default_factory=dict, max_length=10_000)
 
 
 @dataclass(frozen=True, repr=False)
@@ -107,6 +109,7 @@ class Scenario:
             ),
             "promises": [promise.model_dump(exclude_none=True) for promise in self.promises],
             "stress": self.stress.model_dump(exclude_defaults=True),
+            "stand_ins": copy.deepcopy(self._document.get("stand_ins")),
         }
         return {"format": FORMAT, "kind": self.kind} | {
             name: section for name, section in sections.items() if section
@@ -184,7 +187,7 @@ def renamed(scenario: Scenario, name: str) -> Scenario:
 def reading_warnings(
     scenario: Scenario, varied: Iterable[str] = (), *, custom: bool = False, planning: bool = False
 ) -> tuple[str, ...]:
-    """Return what had to be assumed in reading the file, and which of its keys have no effect.
+    """Return what was assumed in reading the file, its stand-ins, and its keys with no effect.
 
     Args:
         scenario: The scenario, with whatever `load` has set in it.
@@ -193,9 +196,11 @@ def reading_warnings(
         custom: Whether the user's own policies or agents are in play. They may use any key.
         planning: Whether a plan over time is made, which uses the operator's delay and cost.
     """
+    with using(units_of(scenario)):
+        read = (*scenario._warnings, *stand_in_warnings(scenario._document))
     if custom:
-        return scenario._warnings
-    return (*scenario._warnings, *EffectCheck(scenario, varied, planning).warnings())
+        return read
+    return (*read, *EffectCheck(scenario, varied, planning).warnings())
 
 
 def keys_without_effect(scenario: Scenario, keys: Iterable[str]) -> dict[str, str]:

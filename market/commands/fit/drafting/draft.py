@@ -28,11 +28,13 @@ class Draft:
     Attributes:
         ranges: The intervals of what was estimated.
         certain: The speeds that stress must not vary, since the uncertainty is in the work.
+        stand_ins: The values that were made up, by their dotted keys.
     """
 
     lines: list[str] = field(default_factory=list)
     ranges: dict[str, list[float]] = field(default_factory=dict)
     certain: dict[str, float] = field(default_factory=dict)
+    stand_ins: dict[str, Value] = field(default_factory=dict)
     _prefix: str = ""
 
     def say(self, text: str) -> None:
@@ -64,7 +66,13 @@ class Draft:
     def ask(self, key: str, value: float | list[float], meaning: str) -> None:
         """Write a placeholder for a value that a log cannot give."""
         short = [float(f"{each:.3g}") for each in (value if isinstance(value, list) else [value])]
-        self.put(key, short if isinstance(value, list) else short[0], f"{MARK}: {meaning}")
+        self.stand_in(key, short if isinstance(value, list) else short[0], meaning)
+
+    def stand_in(self, key: str, value: float | list[float], note: str) -> None:
+        """Write a value that is made up, and keep it for ``[stand_ins]``."""
+        kept = list(map(_rounded, value)) if isinstance(value, list) else _rounded(value)
+        self.stand_ins[f"market.{self._prefix}{key}"] = kept
+        self.exact(key, kept, f"{MARK}: {note}")
 
     def fitted(self, key: str, estimate: Estimate, note: str = "") -> None:
         """Write an estimate, and keep its interval as a range."""
@@ -106,6 +114,9 @@ class Draft:
 
     def finish(self) -> str:
         """Return the text, ending with the stress ranges. With too many, the first are kept."""
+        self.table("[stand_ins]  # reports call each a stand-in, for as long as it has this value")
+        for key, value in self.stand_ins.items():
+            self.exact(key, value)
         self.table("[stress.ranges]  # the 95% intervals, over which market stress bends the plan")
         for key in list(self.ranges)[:_MOST_RANGES]:
             self.put(key, self.ranges[key])

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from analytics.fitting.pattern import Pattern
-from market.commands.fit.drafting.draft import MARK, RUN, Draft
+from market.commands.fit.drafting.draft import RUN, Draft
 from market.commands.fit.estimating.estimates import Figures
 from market.commands.fit.estimating.model import FittedModel, Tuning
 from market.scenario.template import ON_TIME, assignment
@@ -95,15 +95,14 @@ def _patience(draft: Draft, model: FittedModel, figures: Figures, factor: float)
 def _facility(draft: Draft, model: FittedModel, facility: str) -> None:
     staff, parts = model.staff[facility], model.facilities[facility]
     roster, available = model.capacity(facility)
-    draft.table("[[market.facilities]]")
+    draft.table("[[market.facilities]]", f"facilities.{facility}.")
     draft.put("name", facility)
-    note = f"{MARK}: " * staff.stand_in + staff.source
+    note = staff.source
     if not np.array_equal(roster.values, staff.roster.values):
         note += ", and tuned"
     note += "; the roster is below" * roster.varies
-    draft.put(
-        "servers", int(roster.values.max()), note if staff.source else 'or "best", to solve it'
-    )
+    write = draft.stand_in if staff.stand_in else draft.put
+    write("servers", int(roster.values.max()), note if staff.source else 'or "best", to solve it')
     rates = [each.rate.value for each in parts]
     work = float(np.average([model.work(each).value for each in parts], weights=rates))
     speed = float(f"{available * work / (work + staff.wrap_up):.4g}")

@@ -15,6 +15,8 @@ import market
 from market.cli.main import app
 from market.kinds import KINDS
 from market.render.html import specification
+from market.scenario.scenario import written
+from market.scenario.stand_ins import stand_ins
 from policies.layout import Facility, Layout
 from policies.rules import Speeds
 from runs import sample_log
@@ -172,10 +174,24 @@ def test_service_out_of_order_is_noticed():
 @pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "platform"])
 def test_every_kind_gets_a_scenario_that_runs(tmp_path, kind):
     market.fit(frame(), kind=kind, output=tmp_path / "fitted.toml")
-    assert "# SET THIS" in (tmp_path / "fitted.toml").read_text(encoding="utf-8")
+    assert "# SET THIS" in (text := (tmp_path / "fitted.toml").read_text(encoding="utf-8"))
     scenario = market.load(tmp_path / "fitted.toml", QUICK | {"run.horizon": 50_000})
     assert scenario.kind == kind
     assert market.run(scenario, workers=1).customers > 100
+    assert len(stand_ins(written(scenario))) == text.count("# SET THIS")
+
+
+def test_a_stand_in_is_called_one_until_it_is_replaced():
+    scenario = market.fit(frame()).scenario
+
+    def told(settings):
+        warnings = market.solve(market.load(scenario, settings)).warnings
+        return "".join(each for each in warnings if each.startswith("Stand-ins"))
+
+    assert "price" in told({}) and "deadline" in told({})
+    priced = told({"market.streams.customers.price": 12})
+    assert "price" not in priced and "deadline" in priced
+    assert told(dict.fromkeys(stand_ins(written(scenario)), 3)) == ""
 
 
 def test_names_stay_text_in_the_scenario_and_the_report():
