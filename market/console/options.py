@@ -44,5 +44,5 @@ Require = Annotated[
 ]
 Ranges = Annotated[
     list[str] | None,
-    option("--range", "KEY=LOW:HIGH", "The range in which a key of [market] may lie. Repeatable."),
+    option("--range", "KEY=LOW:HIGH", "The range in which any numeric key may lie. Repeatable."),
 ]

@@ -1,6 +1,7 @@
 """The factors of a stress test: the inputs that may differ from their planned values."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -8,28 +9,51 @@ import numpy as np
 
 from analytics.errors import InputError
 from market.base.messages import suggest
-from market.scenario.scenario import PART_SETTING, Scenario, kind_of, load, numeric_keys
-from market.schema.document import flatten
+from market.scenario.scenario import (
+    PART_SETTING,
+    Scenario,
+    decision_of,
+    kind_of,
+    load,
+    moves,
+    numeric_keys,
+)
+from market.schema.document import NAMED_ROWS, Document, flatten, set_key
 from market.schema.fields import Mark, marked_keys
+from market.schema.growth import GrowthSettings
+from market.schema.ranges import Range, RangeTable
 from policies.adaptive.state import Policy
 
 HEAVY_TAILS = "heavy tails"  # the name of the factor that has no numeric value
+IMPATIENCE = "impatience (1 / patience)"
+SCALED = " (factor)"  # ends the name of a factor that multiplies several numbers
+_OTHER_SECTIONS = ("policy.", "growth.", "changes.", "adapt.", "promises.")
 _MOST_FACTORS = 40
 _MORE_VARIABILITY = {"arrival_scv": 1.0, "service_scv": 2.0}
 _LIGHT_TAILS = ("gamma", "hyperexponential")
 _PATIENCE = 5.0  # the shortest that is tried, in mean stays
+_GROWTH_RATES = (
+    "visit_rate",
+    "marketing",
+    "word_of_mouth",
+    "churn",
+    "churn_after_bad",
+    "return_rate",
+    "acquisition_cost",
+)
 
 
 @dataclass(frozen=True)
 class Factor:
-    """One uncertain input with its range, and the keys of ``[market]`` that it sets.
+    """One uncertain input with its range, and the keys of the scenario that it sets.
 
     Attributes:
-        targets: Each key's planned value.
+        targets: Each key's planned value. A key of ``[market]`` has no section in front.
         effect: What a value of the factor does to each of them: ``scale`` in proportion, ``shift``
             by as much, ``invert`` (a rate of giving up sets a patience), or ``switch`` on the
             lognormal shape from a half on. A ``decision`` changes the policy, and no key.
         behavioural: Whether it changes how customers behave, and not only a rate or a cost.
+        distribution: How its values are drawn; evenly from ``low`` to ``high`` if None.
     """
 
     name: str
@@ -39,15 +63,33 @@ class Factor:
     targets: Mapping[str, Any]
     effect: Literal["scale", "shift", "invert", "switch", "decision"] = "scale"
     behavioural: bool = False
+    distribution: RangeTable | None = None
+
+    @property
+    def whole(self) -> bool:
+        """Whether it takes whole numbers only."""
+        return self.effect == "switch" or isinstance(self.planned, int)
 
     def end(self, upward: bool) -> float:
         return self.high if upward else self.low
 
+    def quantile(self, share: float) -> float:
+        """Return the value below which that share of the draws lies."""
+        if self.distribution and self.effect == "invert":
+            return 1 / self.distribution.quantile(1 - share)
+        if self.distribution:
+            value = self.distribution.quantile(share)
+            return round(value) if self.whole else value
+        if self.whole:  # each number, the two ends too, is as likely as any other
+            low, high = round(self.low), round(self.high)
+            return min(math.floor(low + share * (high - low + 1)), high)
+        return self.low + share * (self.high - self.low)
+
     def settings(self, value: float) -> dict[str, object]:
-        """Return what `load` takes to set the factor to ``value``."""
+        """Return the value of each of ``targets`` when the factor is at ``value``."""
         if value == self.planned:
             return {}
-        return {f"market.{key}": self._key_value(key, value) for key in self.targets}
+        return {key: self._key_value(key, value) for key in self.targets}
 
     def _key_value(self, key: str, value: float) -> object:
         base = self.targets[key]
@@ -55,43 +97,77 @@ class Factor:
             return "lognormal" if value >= 0.5 else base
         if self.effect == "invert":
             return 1 / value if value else None
+        if key == self.name:
+            return round(value) if self.whole else value
         if self.effect == "shift":
-            moved = base + (value - self.planned)
-            return round(moved) if isinstance(base, int) else max(moved, 0.0)
+            return max(base + (value - self.planned), 0.0)
         return np.multiply(base, value / self.planned).tolist()
 
 
 def perturb(world: Scenario, factors: list[Factor], values: Mapping[str, float]) -> Scenario:
-    """Return ``world`` with some factors at other values."""
+    """Return ``world`` with some factors at other values.
+
+    In a market that moves they go into ``[actual]``, so that adapting agents are not told of them.
+    """
     settings: dict[str, object] = {}
-    for factor in factors:
-        if factor.name in values:
-            settings |= factor.settings(values[factor.name])
+    actual = world.actual.model_dump(exclude_none=True) if moves(world) else None
+    for factor in (each for each in factors if each.name in values):
+        for key, value in factor.settings(values[factor.name]).items():
+            if key.startswith(_OTHER_SECTIONS):
+                settings[key] = value
+            elif actual is None or PART_SETTING.match(key):
+                settings[f"market.{key}"] = value
+            else:
+                set_key(actual, key, value)
+    if actual is not None and values:
+        stated = world.market.model_dump(exclude_none=True)
+        settings["actual"] = _differences(actual, stated) or None
     return load(world, settings)
 
 
-def find_factors(world: Scenario, policy: Policy, stay: float) -> list[Factor]:
-    """Return the user's ranges, then every other rate and cost, then the customers' behaviour.
+def _differences(actual: Document, market: Document) -> Document:
+    """Return what ``[actual]`` must say to turn one market, or one row of it, into the other."""
+    found = {key: value for key, value in actual.items() if value != market.get(key)}
+    for table in found.keys() & set(NAMED_ROWS):
+        rows = zip(actual[table], market[table], strict=True)
+        found[table] = [{"name": row["name"]} | _differences(row, stated) for row, stated in rows]
+    return found
+
+
+def find_factors(world: Scenario, policy: Policy, stay: float | None) -> list[Factor]:
+    """Return the user's ranges, then every other uncertain number, then the customers' behaviour.
 
     Args:
-        world: A scenario with one world.
+        world: A scenario with no ``[actual]``. If it moves, it has a ``run.horizon``.
         policy: The plan.
         stay: The mean time that a customer spends in the market, which sets the scale of patience.
+            With 0 nobody is made impatient, and with None all behaviour stays as stated.
+
+    Raises:
+        InputError: If a range cannot be used, or nothing varies.
     """
     settings, keys = world.stress, dict(flatten(world.market.model_dump()))
     marked = marked_keys(world.market, Mark.UNCERTAIN) | marked_keys(world.market, Mark.BEHAVIOUR)
+    marked -= {world.growth.key} if world.growth else set()
     keys = {key: keys[key] for key in keys if key in marked and not PART_SETTING.match(key)}
-    stated = [_stated(world, keys, key, *ends) for key, ends in settings.ranges.items()]
-    for key in (key for factor in stated for key in factor.targets):
-        keys.pop(key if key in keys else key.rpartition(".")[0], None)
-    found = _rates_and_costs(world, policy, keys) if settings.spread else []
-    found += _behaviour(keys, stay) if settings.behaviour else []
-    found = [each for each in found if each.name not in {one.name for one in stated}]
+    stated = [_stated(world, policy, keys, name, each) for name, each in settings.ranges.items()]
+    taken = {key for factor in stated for key in factor.targets}
+    taken |= {key.rpartition(".")[0] for key in taken - keys.keys()}  # the list of an entry
+    keys = {key: value for key, value in keys.items() if key not in taken}
+    found = []
+    if settings.spread:
+        found += _rates_and_costs(world, policy, keys)
+        found += _growth(world.growth, settings.spread) if world.growth else []
+        found = [each for each in found if not _is_overwritten(world, each)]
+        found += _changes(world)
+    found += _behaviour(keys, stay) if stay is not None and settings.behaviour is not False else []
+    names = {each.name for each in stated}
+    found = [x for x in found if x.name not in names and taken.isdisjoint(x.targets)]
     factors = [each for each in stated + found if not each.low == each.high == each.planned]
     for factor in stated:
         for end in (factor.low, factor.high):
             try:
-                load(world, factor.settings(end))
+                perturb(world, [factor], {factor.name: end})
             except InputError as error:
                 raise InputError(f"stress.ranges.{factor.name}: at {end:g}, {error}") from None
     if not factors:
@@ -99,23 +175,63 @@ def find_factors(world: Scenario, policy: Policy, stay: float) -> list[Factor]:
     return factors
 
 
-def _stated(world: Scenario, keys: dict[str, object], name: str, low: float, high: float) -> Factor:
-    key = name.removeprefix("market.").removeprefix("actual.")
-    numbers = numeric_keys(world.market)
+def _numbers(world: Scenario) -> dict[str, float]:
+    """Return every number of a scenario that can have a range, by its key."""
+    sections = {"policy": world.policy, "growth": world.growth, "adapt": world.adapt}
+    sections |= {f"changes.{at}": each for at, each in enumerate(world.changes)}
+    sections |= {f"promises.{at}": each for at, each in enumerate(world.promises)}
+    return numeric_keys(world.market) | {
+        f"{name}.{key}": value
+        for name, section in sections.items()
+        if section is not None
+        for key, value in numeric_keys(section).items()
+    }
+
+
+def _stated(
+    world: Scenario, policy: Policy, keys: dict[str, object], name: str, given: Range
+) -> Factor:
+    """Return the factor of one entry of ``[stress.ranges]``."""
+    distribution = given if isinstance(given, RangeTable) else None
+    low, high = given.ends if isinstance(given, RangeTable) else given
+    written = _numbers(world)
+    solved = {f"policy.{key}": x for key, x in policy.items() if type(x) in (int, float)}
+    numbers = solved | written
     unset = [each for each, value in keys.items() if value is None and each.endswith("patience")]
+    key = name.removeprefix("market.").removeprefix("actual.")
     key = next((each for each in (*numbers, *unset) if each.lower() == key.lower()), key)
     if key in unset and low > 0:
-        return Factor(f"1 / {key}", 0.0, 1 / high, 1 / low, {key: None}, "invert", behavioural=True)
+        ends = 1 / high, 1 / low
+        return Factor(f"1 / {key}", 0.0, *ends, {key: None}, "invert", True, distribution)
     if key not in numbers:
         raise InputError(
-            f'stress.ranges: "{name}" is not a number that [market] gives. {suggest(key, numbers)}'
+            f'stress.ranges: "{name}" is not a number that this scenario gives, in [market], or as '
+            f"growth.KEY, changes.N.KEY or policy.KEY. {suggest(key, numbers)}"
         )
-    planned = numbers[key]
+    if world.growth and key == world.growth.key:
+        raise InputError(
+            f"stress.ranges: users bring {key}, so it has no range of its own. Give one for "
+            "growth.visit_rate."
+        )
+    if math.isinf(planned := numbers[key]):
+        raise InputError(f"stress.ranges: {key} is inf. Set it to a number, for the range to vary.")
     scales = isinstance(planned, float) and planned > 0
-    behavioural = key in marked_keys(world.market, Mark.BEHAVIOUR)
     return Factor(
-        key, planned, low, high, {key: planned}, "scale" if scales else "shift", behavioural
+        key,
+        planned,
+        low,
+        high,
+        {key: planned} if key in written else {},
+        "scale" if scales else "shift",
+        key in marked_keys(world.market, Mark.BEHAVIOUR),
+        distribution,
     )
+
+
+def _around(key: str, planned: float, reach: float, most: float = math.inf) -> Factor:
+    """Return a key's factor that reaches so far to each side, but not below 0 or above ``most``."""
+    low, high = max(planned - reach, 0.0), min(planned + reach, most)
+    return Factor(key, planned, low, high, {key: planned}, "scale" if planned else "shift")
 
 
 def _rates_and_costs(world: Scenario, policy: Policy, keys: Mapping[str, Any]) -> list[Factor]:
@@ -133,8 +249,62 @@ def _rates_and_costs(world: Scenario, policy: Policy, keys: Mapping[str, Any]) -
         single = isinstance(targets.get(name), float)
         planned = targets[name] if single else 1.0
         ends = planned * (1 - spread), planned * (1 + spread)
-        factors.append(Factor(name if single else f"{name} (factor)", planned, *ends, targets))
+        factors.append(Factor(name if single else name + SCALED, planned, *ends, targets))
     return factors
+
+
+def _growth(growth: GrowthSettings, spread: float) -> list[Factor]:
+    """Return the factors for the rates of ``[growth]`` that are not zero, and the population."""
+    rates = {name: getattr(growth, name) for name in _GROWTH_RATES}
+    factors = [
+        _around(f"growth.{name}", rate, spread * rate, 1 if name == "churn_after_bad" else math.inf)
+        for name, rate in rates.items()
+        if rate
+    ]
+    people = growth.population
+    fewest = max(round((1 - spread) * people), growth.users, growth.take_off or 1)
+    most, key = round((1 + spread) * people), "growth.population"
+    return [*factors, Factor(key, people, fewest, most, {key: people})]
+
+
+def _is_overwritten(world: Scenario, factor: Factor) -> bool:
+    """Return whether a table of ``[[changes]]`` replaces a factor's value for the whole run."""
+    return any(
+        each.key == factor.name and not each.start and (each.cycle or not each.times[0])
+        for each in world.changes
+        if each.times and each.values
+    )
+
+
+def _changes(world: Scenario) -> Iterator[Factor]:
+    """Yield the factors for the size and the timing of each change that is no decision."""
+    spread, horizon = world.stress.spread, world.run.horizon or 0.0
+    uncertain = marked_keys(world.market, Mark.UNCERTAIN) | {f"growth.{x}" for x in _GROWTH_RATES}
+    for at, change in enumerate(world.changes):
+        lists = change.key.rpartition(".")[0]
+        if decision_of(change.key) or uncertain.isdisjoint((change.key, lists)):
+            continue
+        row, most = f"changes.{at}", 1 if change.key == "growth.churn_after_bad" else math.inf
+        if change.to:
+            yield _around(f"{row}.to", change.to, spread * change.to, most)
+        if change.factor:
+            yield _around(f"{row}.factor", change.factor, spread * abs(change.factor - 1))
+        if change.amplitude:
+            yield _around(f"{row}.amplitude", change.amplitude, spread * change.amplitude, 1)
+        if rate := change.rate:
+            low, high = sorted((rate * (1 - spread), rate * (1 + spread)))
+            yield Factor(f"{row}.rate", rate, low, high, {f"{row}.rate": rate})
+        if change.values and most == math.inf:
+            values = {f"{row}.values": change.values}
+            yield Factor(f"{row}.values{SCALED}", 1.0, 1 - spread, 1 + spread, values)
+        if change.cycle or change.start >= horizon:
+            continue
+        if start := change.start:  # the whole change comes earlier or later
+            times = {f"{row}.start": start} | ({f"{row}.end": change.end} if change.end else {})
+            reach = min(spread / 2 * horizon, start)
+            yield Factor(f"{row}.start", start, start - reach, start + reach, times, "shift")
+        elif change.end:
+            yield _around(f"{row}.end", change.end, spread * change.end)
 
 
 def _behaviour(keys: dict[str, object], stay: float) -> list[Factor]:
@@ -160,6 +330,5 @@ def _behaviour(keys: dict[str, object], stay: float) -> list[Factor]:
     factors.append(Factor(HEAVY_TAILS, 0.0, 0.0, 1.0, light, "switch"))
     if stay > 0:
         patient = {key: None for key, value in named("patience").items() if value is None}
-        most = 1 / (_PATIENCE * stay)
-        factors.append(Factor("impatience (1 / patience)", 0.0, 0.0, most, patient, "invert"))
+        factors.append(Factor(IMPATIENCE, 0.0, 0.0, 1 / (_PATIENCE * stay), patient, "invert"))
     return [replace(each, behavioural=True) for each in factors if each.targets]

@@ -250,7 +250,7 @@ class EffectCheck:
 
     def _of_ranges(self) -> Iterator[Unused]:
         scenario, stressed = self._scenario, self._unused
-        if scenario.stress.behaviour and self._ranges:  # stress then varies these keys as well
+        if scenario.stress.behaviour is not False and self._ranges:  # stress varies these too
             varying = self._usage.varying | {"patience", "arrival_scv", "service_scv"}
             stressed = by_key(scenario.actual.unused_keys(replace(self._usage, varying=varying)))
         for name, key in self._ranges.items():

@@ -19,6 +19,14 @@ _KEYS = {
 }
 
 
+def check_shape_keys(table: Section, shape: str, needed: tuple[str, ...]) -> None:
+    """Refuse a distribution that lacks a key which its shape needs, or has another."""
+    for name in (name for name in type(table).model_fields if name != "shape"):
+        if (name in needed) == (getattr(table, name) is None):
+            cure = "needs it. Add it" if name in needed else "does not use it. Remove it"
+            raise InputError(f'{name}: the shape "{shape}" {cure}.')
+
+
 class AmountTable(Section):
     """A distribution, as in { shape = "uniform", low = 0, high = 10 }."""
 
@@ -44,11 +52,7 @@ class AmountTable(Section):
 
     @model_validator(mode="after")
     def _keys_fit_shape(self) -> Self:
-        for name in (name for name in type(self).model_fields if name != "shape"):
-            needed = name in _KEYS[self.shape]
-            if needed == (getattr(self, name) is None):
-                cure = "needs it. Add it" if needed else "does not use it. Remove it"
-                raise InputError(f'{name}: the shape "{self.shape}" {cure}.')
+        check_shape_keys(self, self.shape, _KEYS[self.shape])
         if (self.low or 0) > (self.high or 0):
             raise InputError(f"low: it is above high, which is {self.high:g}. Swap the two.")
         return self

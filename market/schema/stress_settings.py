@@ -2,34 +2,35 @@
 
 from typing import Annotated, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, model_validator
 
 from analytics.errors import InputError
 from market.schema.fields import NonNegative, Positive, Section, Whole, key
-
-Range = Annotated[list[NonNegative], Field(min_length=2, max_length=2)]
+from market.schema.ranges import Range, by_dotted_key
 
 
 class StressSettings(Section):
     """How far ``market stress`` and ``market optimize --robust`` vary the inputs."""
 
-    ranges: dict[str, Range] = key(
-        'The lowest and highest value of keys of [market], as in "online_rate" = [8, 13]. Keys '
-        "left out get the spread.",
+    ranges: Annotated[dict[str, Range], BeforeValidator(by_dotted_key)] = key(
+        'The lowest and highest value of any numeric key, as in "growth.churn" = [0.01, 0.03], or '
+        "its distribution. Keys left out get the spread.",
         {},
         label="range",
         link="of",
     )
     spread: NonNegative = key(
-        "How far every other rate and cost may be misjudged, as a share of it. 0 keeps them fixed.",
+        "How far every other rate, cost and change may be misjudged, as a share of it. 0 keeps "
+        "them fixed.",
         0.2,
         label="spread of the other inputs",
         unit="share",
         lt=1,
     )
-    behaviour: bool = key(
-        "Also try bursty arrivals, more variable service, heavy tails and impatience.",
-        True,
+    behaviour: bool | None = key(
+        "Also try bursty arrivals, more variable service, heavy tails and impatience. If left out, "
+        "only a steady market is tested so.",
+        None,
         label="test of irregular arrivals and service",
     )
     at_rest: bool = key(
@@ -57,7 +58,8 @@ class StressSettings(Section):
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
-        for name, (low, high) in self.ranges.items():
+        for name, given in self.ranges.items():
+            low, high = given if isinstance(given, list) else given.ends
             if low > high:
                 raise InputError(f"ranges.{name}: {low:g} is above {high:g}. Put the lowest first.")
         if self.samples & (self.samples - 1):

@@ -10,14 +10,17 @@ import numpy as np
 
 from analytics.distributions import Floats
 from analytics.errors import InputError
+from analytics.ledger import STREAM_COUNTERS
 from market.model.run_spec import RunSpec
 from market.simulation.fluid import follow
 from market.simulation.sample import Sample
 from market.simulation.trend import probe_queues, rises_in, runs
 from policies.fluid import Fluid
 from policies.load import Load
+from policies.mechanisms import is_patient
 
 _MOST_PLACES = 20
+_ROUNDING = 1e-14  # of the clock, which each customer may leave in a counter of time
 _LONG_AT_CAPACITY = 1000  # customers, from which a load of just 1 is a spell too
 _FARTHEST = 50, 4  # horizons for which the fluid, and the simulation, may be followed
 
@@ -98,6 +101,8 @@ def find_spells(sample: Sample) -> list[Spell]:
     settled_layout = not (spec.adapts or spec.custom or len(spec.schedule.epochs))
     if settled_layout and not sample.overloads and all(x.patience < np.inf for x in layout.streams):
         return []
+    if _nobody_piles_up(sample):
+        return []
     edges, loads, fluid = follow(sample, spec, spec.horizon)
     within = _Window.of(sample, edges, spec.horizon).within
     load = max(loads, key=lambda each: len(each.names))
@@ -126,6 +131,15 @@ def find_spells(sample: Sample) -> list[Spell]:
         reason = "its crowd, or their retries, passed the limit of the simulation"
         spells.append(Spell("the market", sample.reached, None, None, 0.0, True, reason))
     return sorted(spells, key=lambda each: each.start)
+
+
+def _nobody_piles_up(sample: Sample) -> bool:
+    """Return whether customers who find no room are lost, and none ever queued or tried again."""
+    layout, counters = sample.spec.first_layout, sample.streams.T
+    if sample.overloads or any(is_patient(each, layout) for each in layout.streams):
+        return False
+    waited = sum(counters[STREAM_COUNTERS.index(x)].sum() for x in ("queue_time", "orbit_time"))
+    return bool(waited <= _ROUNDING * sample.duration * sample.customers)
 
 
 def _looking_ahead(

@@ -99,7 +99,7 @@ def test_sobol_indices_of_a_sum_are_its_shares_of_variance():
         (
             {"online_rate": [8, 12]},
             {"actual": {"online_rate": 30}},
-            "overloaded before anything is bent",
+            "overloaded before any input is varied",
         ),
     ],
 )
