@@ -33,7 +33,7 @@ class Staffer:
     room: int
 
     def __post_init__(self) -> None:
-        self._why = ""
+        self._why = "it keeps to its plan"
         self._recent_targets = deque([self.wanted] * (self.delay + 1), maxlen=self.delay + 1)
 
     def reachable(self, servers: int) -> int:
@@ -42,13 +42,25 @@ class Staffer:
     def want(self, servers: int, why: str) -> None:
         self.wanted, self._why = self.reachable(servers), why
 
+    def lacking(self, operator: PlatformOperator) -> int:
+        """Return how many more servers it wants than it has."""
+        return max(self.wanted - int(operator.current(self.key)), 0)
+
+    def _reason(self, before: int, after: int) -> str:
+        return (
+            f"{'recruits' if after > before else 'releases'} {abs(after - before):,}: {self._why}"
+        )
+
     def _openings(self) -> int:
         """Let a period pass, and return the posts that have been wanted for the whole delay."""
         self._recent_targets.append(self.wanted)
         return min(self._recent_targets)
 
     def fill_posts(self, operator: PlatformOperator) -> None:
-        operator.decide(self.key, self._openings(), self._why)
+        self._staff(operator, self._openings())
+
+    def _staff(self, operator: PlatformOperator, servers: int) -> None:
+        operator.decide(self.key, servers, self._reason(operator.current(self.key), servers))
 
 
 @dataclass
@@ -68,6 +80,9 @@ class Recruiter(Staffer):
     bids: bool
     held: HeldNow
 
+    def lacking(self, operator: PlatformOperator) -> int:
+        return 0 if self.key in self.held() else super().lacking(operator)
+
     def _openings(self) -> int:
         return self.held().get(self.key, super()._openings())
 
@@ -75,6 +90,11 @@ class Recruiter(Staffer):
         state = operator.shared_state(NetworkState)
         unfilled, openings = state.openings - len(state.members), self._openings()
         places, members, premium = state.places, state.members[:openings], state.premium
+        if self.persuades and openings != state.openings and self.key not in self.held():
+            # Providers log their own joining, which would leave the operator's part untold.
+            step = "opens" if openings > state.openings else "closes"
+            why = f"{step} {abs(openings - state.openings):,}: {self._why}"
+            operator.announce("posts", state.openings, openings, why)
         if not self.persuades:
             members = tuple(range(openings))
         elif unfilled > 0 and len(members) < openings:
@@ -91,4 +111,4 @@ class Recruiter(Staffer):
             operator.set_shared_state(
                 replace(state, openings=openings, places=places, members=members, premium=premium)
             )
-        operator.decide("servers", len(members), self._why)
+        self._staff(operator, len(members))

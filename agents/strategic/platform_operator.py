@@ -60,5 +60,15 @@ class PlatformOperator(Strategist):
         for key, value in changes.items():
             self.decide(key, value, proposal.why)
         if self.recruiter is not None and proposal.servers is not None:
-            self.recruiter.want(proposal.servers, proposal.why)
+            self.recruiter.want(proposal.servers, f"{proposal.why}, {_why_so_many(proposal)}")
         return cost
+
+    def announce(self, key: str, before: int, after: int, why: str) -> None:
+        """Log a step that is no decision of the policy."""
+        self.model.write_log(self.name, self.view.prefix + key, before, after, why)
+
+
+def _why_so_many(proposal: Proposal) -> str:
+    if proposal.needed and proposal.needed == proposal.servers:
+        return f"so it takes {proposal.needed:,} to keep the promises"
+    return f"so the number that pays best is {proposal.servers:,}"

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -60,7 +61,9 @@ class ModelCore(Model):
     Attributes:
         layout: The layout in force.
         log: Every decision so far.
+        before_running: What is called whenever the floor is about to run on, with all settled.
         policy_history: In a market that moves, the policy at the end of each period.
+        unscheduled: The decisions that no longer follow ``[[changes]]``.
     """
 
     def _open(self, spec: RunSpec, replication: int) -> None:
@@ -74,6 +77,7 @@ class ModelCore(Model):
         self._cohorts = Cohorts(self.layout.cohort_gauge)
         self.engine.assign_cohorts(self._cohorts.gauge.rows)
         self.log: list[Decision] = []
+        self.before_running: list[Callable[[], None]] = []
         self.policy_history: list[Policy] = []
         self.decided: list[Policy] = []  # the policy up to each of the agents' decisions
         self.last_period: Period | None = None
@@ -84,6 +88,7 @@ class ModelCore(Model):
         self._periods = self._decisions = self._epochs = self._steps = self._shifts = 0
         self._stride, self._users_before = 1, 0
         self._conditions = Conditions(spec)
+        self.unscheduled: set[str] = set()
         self._by_hand: dict[str, object] = {}  # decisions
         self._stale = False  # whether the layout may no longer match the policy or the market
         self._laid_out = (
@@ -179,7 +184,11 @@ class ModelCore(Model):
             self.spec.scenario.market, self.current_policy, key, value
         )
         self._stale = True
-        self.log.append(Decision(self.now, agent, key, before, value, why))
+        self.write_log(agent, key, before, value, why)
+
+    def write_log(self, agent: str, key: str, before: object, after: object, why: str) -> None:
+        """Add a line to the log."""
+        self.log.append(Decision(self.now, agent, key, before, after, why))
 
     def set_state(self, part: str, state: AgentState) -> None:
         """Replace the agents' state in a part of a marketplace, or for "" in the whole market."""
@@ -195,7 +204,11 @@ class ModelCore(Model):
     @property
     def growth(self) -> GrowthSettings | None:
         """The keys of ``[growth]`` that are being simulated."""
-        return self._conditions.growth(self.now)
+        return self.growth_at(self.now)
+
+    def growth_at(self, time: float) -> GrowthSettings | None:
+        """Return the keys of ``[growth]`` at a time, with whatever was changed by hand."""
+        return self._conditions.growth(time)
 
     def _values(self) -> Values:
         values = self.spec.schedule.values_at(self.now)
@@ -251,6 +264,8 @@ class ModelCore(Model):
         return end_of(self._periods, self.spec.period_ends, self.spec.period)
 
     def _run_floor(self, times: Floats) -> Floats:
+        for call in self.before_running:
+            call()
         if self.spec.watched:  # which may go on past the horizon
             periods = np.full(len(times), self._periods)
         else:
@@ -314,8 +329,9 @@ class ModelCore(Model):
         self._stale = True
         schedule = self.spec.schedule
         for key, value in schedule.scheduled(schedule.values_at(self.now)).items():
-            self._by_hand.pop(key, None)
-            self.record_decision("schedule", key, value, _SCHEDULED)
+            if key not in self.unscheduled:
+                self._by_hand.pop(key, None)
+                self.record_decision("schedule", key, value, _SCHEDULED)
 
     def revise(self) -> None:
         """Bring the layout up to date. What has happened so far counts by the old one."""
@@ -347,6 +363,9 @@ class ModelCore(Model):
         self.layout = layout
         self.engine.apply(layout)
 
-    def payments(self) -> Counter[tuple[str, str, str]]:
-        """Return the payments until now, by payer, payee and reason."""
-        return self._meter.payments()
+    def payments(self, by_party: bool = True) -> Counter[tuple[str, str, str]]:
+        """Return the payments until now, by payer, payee and reason.
+
+        Unless ``by_party``, numbered parties such as a network's providers count as one.
+        """
+        return self._meter.payments(by_party)

@@ -36,6 +36,11 @@ class Estimation:
         """Return the estimator of a speed or a load, as a multiple of the believed one."""
         return Tracker(1.0, self.smoothing)
 
-    def reason(self, what: str, rate: float) -> str:
-        """Return the reason for a decision, as the log gives it."""
-        return f"{what} is {'forecast' if self.forecasts else 'estimated'} at {rate:.3g}"
+    def reason(self, what: str, rate: float, backlog: float = 0.0) -> str:
+        """Return the reason for a decision, as the log gives it. ``backlog`` counts customers."""
+        demand = f"{what} is {'forecast' if self.forecasts else 'estimated'} at {_figure(rate)}"
+        return f"{demand}, with a backlog of {backlog:,.0f} to clear" if backlog >= 1 else demand
+
+
+def _figure(rate: float) -> str:
+    return f"{rate:,.0f}" if rate >= 100 else f"{rate:.3g}"

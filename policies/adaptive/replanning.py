@@ -125,7 +125,9 @@ class NetworkPlanner:
         if "payout" not in held and abs(payout - current("payout")) > 0.05 * payout:
             changes["payout"] = payout
             gain += abs(payout - current("payout")) * market.online_rate
-        why = self.estimation.reason("online demand", market.online_rate)
+        why = self.estimation.reason(
+            "online demand", self._demand.announced, clearing * period.length
+        )
         return Proposal(
             changes, float(gain), why, None if "servers" in held else plan.servers, floor
         )

@@ -100,7 +100,8 @@ class StaffingPlanner:
         now = best_staffing(replace(network, stations=held)) if size != current(self.key) else best
         relieved = now.score.overload > best.score.overload
         gain = np.inf if relieved else best.score.objective - now.score.objective
-        return Proposal({}, gain, self.estimation.reason("demand", sum(rates)), size, floor)
+        why = self.estimation.reason("demand", sum(estimated), clearing.sum() * period.length)
+        return Proposal({}, gain, why, size, floor)
 
     def _least_size(self, station: Station, rates: Rates, best: int) -> int:
         """Return the fewest servers that keep the promises if demand is at its high forecast.
