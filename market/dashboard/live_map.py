@@ -25,12 +25,16 @@ def _parts() -> tuple[str, str]:
     return replay_style(), replay_script() + _MOUNT
 
 
-def show(watch: Watch, key: str, take: int, seconds: float) -> None:
-    """Show a model's last frame. Its single customers move through it in so many ``seconds``."""
+def show(watch: Watch, key: str, take: int, seconds: float, height: int = 430) -> None:
+    """Show a model's last frame. Its single customers move through it in so many ``seconds``.
+
+    With its legend and story it takes up to ``height`` pixels, and more where it is narrow.
+    """
     style, script = _parts()
     mount = st.components.v2.component(
         "market_map", html='<div class="replay"></div>', css=style, js=script
     )
     live = {"clock": clock_of(current_units()), "take": take, "stamp": watch.shots}
+    live |= {"live": True, "height": height}
     live |= {"flowing": not watch.traced and watch.model.now > 0, "seconds": seconds * watch.traced}
     mount(key=key, data=strict({**watch.film, **live}))

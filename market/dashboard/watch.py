@@ -30,7 +30,6 @@ from policies.load import Load
 MOST_METRICS = 40
 OPEN_ENDED_PERIODS = 10_000
 _PERIOD_CUSTOMERS = 300  # in a period that the scenario leaves open; fewer make a jumpy chart
-_FRAME_EVENTS = 120  # in a frame with more, single customers cannot be followed
 _SLICE_CUSTOMERS = 2_000  # between two looks at the clock
 
 
@@ -148,20 +147,12 @@ class Watch:
         return get_key(model.world_at(model.now).model_dump(), key)
 
     def begin_frame(self) -> None:
-        self._camera.open_window(_FRAME_EVENTS)
+        self._camera.catch_up()
 
     def end_frame(self) -> Film:
-        """Keep the film of what has happened since `begin_frame`, and return it."""
-        camera = self._camera
-        began, camera.windows = self.film["end"] if self.shots else 0.0, []
-        self.traced = camera.close_window()
-        if not self.traced:
-            camera.windows = []
-            camera.open_window(1)
-            camera.close_window()
-        camera.take_frame()
-        del camera.frames[:-1], camera.links[:-1]
-        self.film, self.shots = camera.film(began) | {"marks": []}, self.shots + 1
+        """Keep the film of what has happened since the last frame, and return it."""
+        film, self.traced = self._camera.take_shot()
+        self.film, self.shots = film | {"marks": []}, self.shots + 1
         return self.film
 
     def next_stop(self, until: float) -> float:

@@ -143,8 +143,8 @@ class Engine(ABC):
         table[:, column("arrived")] = table[:, list(map(column, OUTCOMES))].sum(axis=1)
         return table
 
-    def start_trace(self, most: int) -> None:
-        """Note every event from now on, until there are ``most``.
+    def start_trace(self, most: int) -> Floats:
+        """Note every event from now on, until there are ``most``, and return the opening ones.
 
         The trace opens with the state of the floor: an event for each server who is on duty, and
         one for each customer who is present, which says where it is.
@@ -159,6 +159,7 @@ class Engine(ABC):
         self._trace = np.empty((most, len(TRACE_FIELDS)))
         self._trace[: len(opening)] = opening
         self._continue_trace(len(opening))
+        return opening
 
     def end_trace(self) -> Floats:
         """Stop noting events, and return a row for each, with the `TRACE_FIELDS`."""

@@ -18,7 +18,8 @@ from market.results.folder import FILM, FORMAT, MANIFEST, REPORT, SCENARIO, SUMM
 from market.results.report_file import write_report
 from market.results.result import Result
 from market.results.upgrade import upgrade
-from market.scenario.scenario import load, renamed
+from market.results.upgrade_replay import upgraded_replay
+from market.scenario.scenario import load, renamed, units_of
 
 
 def read_json(path: Path) -> Any:
@@ -97,6 +98,6 @@ def _load(folder: Path, manifest: dict[str, Any]) -> Result:
         holder[last] = float(holder[last])
     result: Result = result_class(scenario, summary, tables)
     if (folder / FILM).is_file():
-        result._filming = partial(dict, read_json(folder / FILM))
+        result._filming = partial(upgraded_replay, read_json(folder / FILM), units_of(scenario))
     result.folder = folder
     return result

@@ -1,6 +1,7 @@
 """The data for the animated map of one replication: mean flows by frame, and traced events."""
 
 import math
+from collections import Counter
 from contextlib import closing
 from functools import cache
 from itertools import product
@@ -9,30 +10,37 @@ from typing import TypedDict
 import numpy as np
 
 from analytics.charts.theme import PALETTE
-from analytics.distributions import Floats
 from analytics.events import EVENTS
-from analytics.ledger import Period, split_reading, widen_reading
+from analytics.ledger import Period, split_reading
 from analytics.threads import one_thread
+from market.base.labels import place_label
 from market.base.units import decision_in_words, using
 from market.base.wording import text
 from market.model.core import Decision
 from market.model.market_model import MarketModel, Replica
 from market.model.run_spec import RunSpec
 from market.scenario.scenario import units_of
-from policies.layout import Facility, Layout, Stream
+from market.simulation.recorder import MOST_EVENTS, Clip, Recorder, flattened
+from market.simulation.scene import MOST_NODES, Links, Scene
 
-MOST_NODES = 24  # of each sort; the rest are drawn as one
-MOST_EVENTS = 30_000  # in all windows together
 _WINDOWS, _FRAMES, _MOST_MARKS = 6, 168, 200
 _EVENTS_PER_VISIT = 5
 _STEADY_CUSTOMERS = (1_200, 5_000)  # six for each server, within these
 _MEMBERSHIP_LETTERS = 300_000  # facilities times frames
+_LEAD_CUSTOMERS = 20_000  # who are traced before a window, for the stories of those who stay
+_LAST_STORIES = 6  # times that the clock runs on after a film, each twice as far, for them to end
+_SHOT_EVENTS = 120  # in a live frame with more, single customers cannot be followed
+_SHOTS_REMEMBERED = 4  # a browser that misses a few live frames still gets the end of a story
+
+Left = dict[str, list[int]]  # for each reason, how many of each source have left since time 0
+Staff = tuple[float, list[int], list[int]]  # from a time on, each place's servers and recruits
 
 
 class Source(TypedDict):
-    """A stream, or several that share a label."""
+    """A stream, or several that share a label. Its ``short`` name leaves out its part."""
 
     name: str
+    short: str
     colour: str
     retries: bool
 
@@ -45,42 +53,35 @@ class Place(TypedDict):
     servers: int
 
 
-class Links(TypedDict):
-    """How sources and places are joined from a time on.
-
-    Attributes:
-        uses: The places of each source.
-        onward: A source, the one to which it sends its served, and their share.
-        apart: For each facility, 1 if it is a provider who is no member.
-    """
-
-    time: float
-    uses: list[list[int]]
-    onward: list[tuple[int, int, float]]
-    overflow: list[tuple[int, int]]
-    apart: str
-
-
 class Frame(TypedDict):
     """Means over the stretch that ends at ``time``.
 
     Attributes:
         sources: The rates of those who joined, were served and were lost; and the numbers who
             waited and who were about to retry.
-        places: The servers who were busy, and who were on duty.
+        places: The servers who were busy, and who were on duty; the providers outside the
+            network, who are not among those; and the servers who were being recruited.
+        left: As it stands at ``time``.
     """
 
     time: float
     sources: list[list[float]]
     places: list[list[float]]
+    left: Left
 
 
 class Window(TypedDict):
-    """A stretch of the trace: its rows one after another, with times since the ``start``."""
+    """A stretch of the trace: its rows one after another, with times since the ``start``.
+
+    Attributes:
+        left: As it stands at the start.
+    """
 
     start: float
     end: float
     events: list[float]
+    left: Left
+    staff: list[Staff]
 
 
 class Mark(TypedDict):
@@ -93,7 +94,12 @@ class Mark(TypedDict):
 
 
 class Film(TypedDict):
-    """All that the map draws. ``streams`` and ``facilities`` give the source or place of each."""
+    """All that the map draws. ``streams`` and ``facilities`` give the source or place of each.
+
+    Attributes:
+        stories: Like a window's events, but since the film's start: all those of each customer
+            who was present when a window opened or closed.
+    """
 
     start: float
     end: float
@@ -107,6 +113,7 @@ class Film(TypedDict):
     frames: list[Frame]
     busiest: float
     windows: list[Window]
+    stories: list[float]
     marks: list[Mark]
 
 
@@ -121,140 +128,152 @@ def _colours(count: int) -> list[str]:
     return ["#" + bytes(each).hex() for each in chosen]
 
 
-def _source_name(stream: Stream) -> str:
-    return stream.label or stream.name
-
-
-def _place_name(facility: Facility) -> str:
-    return facility.name.rstrip("0123456789 ") + "s" if facility.provider else facility.name
-
-
 def _in_words(decision: Decision) -> str:
     key, after = decision.decision, decision.after
     value = decision_in_words(key, after) if isinstance(after, int | float) else text(after, 4)
     return f"{decision.agent} set {key.replace('_', ' ')} to {value}: {decision.why}"
 
 
-def _grouped(names: list[str], rest: str) -> tuple[list[str], list[int]]:
-    """Return the distinct names, with one for all beyond the limit, and the place of each name."""
-    ranks = {name: min(at, MOST_NODES - 1) for at, name in enumerate(dict.fromkeys(names))}
-    shown = list(ranks)[:MOST_NODES]
-    if (more := len(ranks) - MOST_NODES) > 0:
-        shown[-1] = f"{more + 1:,} more {rest}"
-    return shown, [ranks[name] for name in names]
+def _rounded(means: np.ndarray) -> list[list[float]]:
+    return [[float(f"{each:.3g}") for each in own] for own in np.maximum(means, 0).tolist()]
 
 
 class Camera:
-    """Records frames and windows of events from a model as it runs.
-
-    Streams and facilities that are added during the run do not move the earlier ones on the map.
-    """
+    """Records frames, and windows of events, from a model as it runs."""
 
     def __init__(self, model: MarketModel) -> None:
-        self._model, self._reading, self._width = model, model.reading, len(model.layout.streams)
-        self._layout: Layout | None = None
-        self._opened = self._most = 0.0
+        self._model, self._scene = model, Scene(model.layout)
+        self.recorder, self._units = Recorder(model), units_of(model.spec.scenario)
+        self._links = [self._scene.links(model.now, None)]
+        self._frames: list[Frame] = []
+        self._openings: dict[Clip, tuple[Left, list[Staff]]] = {}
+        self._left = Counter[tuple[str, int]]()
+        self._source_sums, self._place_sums = np.zeros((MOST_NODES, 5)), np.zeros((MOST_NODES, 4))
+        self._counters = split_reading(model.reading, len(model.layout.streams))
+        self._recruits = self._scene.recruits(model)
+        self._looked = self._framed = model.now
         self._busiest = 0.0
-        self.links: list[Links] = []
-        self.frames: list[Frame] = []
-        self.windows: list[Window] = []
-        self._look()
+        model.before_running.append(self._look)
 
     def _look(self) -> None:
-        """Record how sources and places are linked, if the layout has changed that."""
-        if (layout := self._model.layout) is self._layout:
-            return
-        self._layout, streams, facilities = layout, layout.streams, layout.facilities
-        self._sources, self._of_stream = _grouped(list(map(_source_name, streams)), "streams")
-        self._places, self._of_facility = _grouped(list(map(_place_name, facilities)), "facilities")
-        uses: list[dict[int, None]] = [{} for _ in self._sources]
-        onward: dict[tuple[int, int], float] = {}
-        overflow: dict[tuple[int, int], None] = {}
-        for source, stream in zip(self._of_stream, streams, strict=True):
-            own = stream.facilities or [
-                at for at, each in enumerate(facilities) if each.group == stream.group
-            ]
-            if not own and (before := self.links[-1]["uses"][source:] if self.links else []):
-                uses[source] |= dict.fromkeys(before[0])  # its group has no member just now
-            uses[source] |= dict.fromkeys(self._of_facility[at] for at in own)
-            if stream.onward:
-                for to, chance in zip(stream.onward.streams, stream.onward.chances, strict=True):
-                    onward[source, self._of_stream[to]] = chance
-            if stream.overflow is not None:
-                overflow[source, self._of_stream[stream.overflow]] = None
-        apart = "".join("01"[each.provider and each.group is None] for each in facilities)
-        links: Links = {
-            "time": self._model.now,
-            "uses": list(map(list, uses)),
-            "onward": [(*pair, chance) for pair, chance in onward.items() if chance],
-            "overflow": list(overflow),
-            "apart": apart.rstrip("0"),
-        }
-        if not self.links or links != self.links[-1] | {"time": links["time"]}:
-            self.links.append(links)
+        """Count what has happened under the last layout, and take up the one now in force."""
+        model, scene = self._model, self._scene
+        counters = split_reading(model.reading, len(model.layout.streams))
+        streams, facilities = (
+            now[: len(before)] - before
+            for now, before in zip(counters, self._counters, strict=True)
+        )
+        self._count(Period(self._looked, model.now, streams, facilities, {}))
+        if self.recorder.open:
+            for time in scene.shifts(self._looked, model.now):
+                self._note_staff(self.recorder.open, time)
+        if not scene.shows(model.layout):
+            self._scene = Scene(model.layout)
+        self._counters, self._looked = counters, model.now
+        self._recruits = self._scene.recruits(model)
+        if self.recorder.open:
+            self._note_staff(self.recorder.open, model.now)
+            if self._scene is not scene:
+                self._note_links()
+
+    def _count(self, period: Period) -> None:
+        scene, of = self._scene, period.column
+        lost = of("abandoned") + of("rejected")
+        flows = of("admitted"), of("served"), lost, of("queue_time"), of("orbit_time")
+        np.add.at(self._source_sums, scene.source_of, np.column_stack(flows))
+        staffed, member = of("staffed_time"), ~scene.apart
+        work = of("busy_time") * member, staffed * member, staffed * scene.apart
+        np.add.at(self._place_sums[:, :3], scene.place_of, np.column_stack(work))
+        self._place_sums[: len(scene.places), 3] += self._recruits * period.length
+        self._left += scene.exits.count(period)
+
+    def _note_links(self) -> None:
+        links = self._scene.links(self._model.now, self._links[-1])
+        if links != self._links[-1] | {"time": links["time"]}:
+            self._links.append(links)
+
+    def _note_staff(self, clip: Clip, time: float) -> None:
+        _, staff = self._openings[clip]
+        now = time, self._scene.servers(time), self._recruits.astype(int).tolist()
+        if not staff or staff[-1][1:] != now[1:]:
+            staff.append(now)
+
+    def _left_so_far(self) -> Left:
+        sources = range(len(self._scene.sources))
+        return {why: [self._left[why, at] for at in sources] for why, _ in sorted(self._left)}
+
+    def catch_up(self) -> None:
+        """Take in the counters and the events up to the present."""
+        self._look()
+        self._note_links()
+        self.recorder.collect()
 
     def take_frame(self) -> None:
-        """Record the mean flows since the last frame."""
-        self._look()
-        model, streams, facilities = self._model, len(self._of_stream), len(self._of_facility)
-        before = self._reading
-        if len(before) < len(model.reading):
-            before = widen_reading(before, self._width, streams, facilities)
-        grown = Period(before[0], model.now, *split_reading(model.reading - before, streams), {})
-        self._reading, self._width = model.reading, streams
-
-        def means(groups: list[int], *columns: Floats) -> list[list[float]]:
-            numbers = np.array(groups)
-            sums = np.maximum([np.bincount(numbers, each) for each in columns], 0)
-            rates = (sums.T / (grown.length or math.inf)).tolist()
-            return [[float(f"{each:.3g}") for each in own] for own in rates]
-
-        of = grown.column
-        lost, waiting = of("abandoned") + of("rejected"), (of("queue_time"), of("orbit_time"))
-        sources = means(self._of_stream, of("admitted"), of("served"), lost, *waiting)
-        places = means(self._of_facility, of("busy_time"), of("staffed_time"))
+        """Straight after `catch_up`, record the mean flows since the last frame."""
+        now, scene = self._model.now, self._scene
+        length = (now - self._framed) or math.inf
+        sources = _rounded(self._source_sums[: len(scene.sources)] / length)
+        places = _rounded(self._place_sums[: len(scene.places)] / length)
+        self._source_sums[:], self._place_sums[:], self._framed = 0, 0, now
         self._busiest = max(self._busiest, *(max(each[:3]) for each in sources))
-        self.frames.append({"time": model.now, "sources": sources, "places": places})
+        left = self._left_so_far()
+        self._frames.append({"time": now, "sources": sources, "places": places, "left": left})
 
-    def open_window(self, events: int) -> None:
-        """Start to trace the present state and about so many events, unless the state is huge."""
-        self.close_window()
-        model = self._model
-        counters = Period(0, 0, *split_reading(model.reading, len(model.layout.streams)), {})
-        present = counters.count("present", range(len(model.layout.streams)))
-        opening = present + sum(each.most_servers for each in model.layout.facilities)
-        if opening < MOST_EVENTS / 2:
-            self._opened, self._most = model.now, min(opening + events, MOST_EVENTS)
-            model.engine.start_trace(int(self._most))
+    def open_window(self, events: int) -> Clip | None:
+        """Straight after `catch_up`, begin a window of the present and about so many events."""
+        if clip := self.recorder.open_clip(events):
+            self._openings[clip] = self._left_so_far(), []
+            self._note_staff(clip, clip.start)
+        return clip
 
-    def close_window(self) -> bool:
-        """Store the open trace, if any, and return whether it is complete up to the present."""
-        if not self._most:
-            return False
-        events: Floats = self._model.engine.end_trace()
-        end, full, self._most = self._model.now, len(events) >= self._most, 0
-        if full:  # the events of its last moment may be incomplete
-            events = events[events[:, 0] < events[-1, 0]]
-            end = float(events[:, 0].max(initial=self._opened))
-        flat = events.astype(int).ravel().tolist()
-        digits = 7 - math.floor(math.log10(end - self._opened or 1.0))
-        flat[:: events.shape[1]] = (events[:, 0] - self._opened).round(digits).tolist()
-        if len(events) or not full:
-            self.windows.append({"start": self._opened, "end": end, "events": flat})
-        return not full
+    def take_shot(self) -> tuple[Film, bool]:
+        """Return the film since the last shot, for a live map, and whether it has every event.
 
-    def film(self, start: float) -> Film:
-        """Return all that has been recorded, from ``start`` until now."""
-        self._look()
-        model, layout = self._model, self._model.layout
+        If there are too many, its window shows only who is present at the end.
+        """
+        began, recorder = self._framed, self.recorder
+        clip = recorder.open
+        self.catch_up()
+        self.take_frame()
+        recorder.close_clip()
+        traced = bool(clip and clip.complete)
+        if not traced:
+            recorder.clips = [each for each in recorder.clips if each is not clip]
+            clip = self.open_window(0)
+        with using(self._units):
+            film = self.film(began, [clip] if clip else [])
+        self._frames, self._links = [], self._links[-1:]
+        recorder.clips = recorder.clips[-_SHOTS_REMEMBERED:]
+        self._openings = {each: self._openings[each] for each in recorder.clips}
+        self.open_window(_SHOT_EVENTS)
+        return film, traced
+
+    def _window(self, clip: Clip) -> Window:
+        left, staff = self._openings[clip]
+        return {
+            "start": clip.start,
+            "end": clip.end,
+            "events": flattened(clip.events, clip.start, clip.end - clip.start),
+            "left": left,
+            "staff": [each for each in staff if each[0] <= clip.end],
+        }
+
+    def stories(self, start: float) -> list[float]:
+        """Return the film's ``stories``, with times as exact as those of its shortest window."""
+        spans = [each.end - each.start for each in self.recorder.clips]
+        return flattened(self.recorder.stories(), start, min(filter(None, spans), default=0.0))
+
+    def film(self, start: float, clips: list[Clip]) -> Film:
+        """Return what has been recorded since ``start``, with a window for each clip."""
+        model, scene, layout = self._model, self._scene, self._model.layout
         retrying = {
-            at for at, x in zip(self._of_stream, layout.streams, strict=True) if x.retry_rate
+            at for at, x in zip(scene.source_of, layout.streams, strict=True) if x.retry_rate
         }
-        sizes = np.bincount(self._of_facility)
+        sizes = np.bincount(scene.place_of)
         providers = {
-            at for at, x in zip(self._of_facility, layout.facilities, strict=True) if x.provider
+            at for at, x in zip(scene.place_of, layout.facilities, strict=True) if x.provider
         }
-        staff = [[own[1] for own in each["places"]] for each in self.frames]
+        staff = [[own[1] + own[2] for own in each["places"]] for each in self._frames]
         log = model.log[:: max(-(-len(model.log) // _MOST_MARKS), 1)]
         return {
             "start": start,
@@ -263,26 +282,28 @@ class Camera:
             "events": EVENTS,
             "sources": [
                 {
-                    "name": name,
-                    "colour": _colours(len(self._sources))[at],
+                    "name": place_label(name),
+                    "short": place_label(name, owner=False),
+                    "colour": _colours(len(scene.sources))[at],
                     "retries": at in retrying,
                 }
-                for at, name in enumerate(self._sources)
+                for at, name in enumerate(scene.sources)
             ],
             "places": [
                 {
-                    "name": name,
+                    "name": place_label(name),
                     "several": bool(sizes[at] > 1 or at in providers),
                     "servers": math.ceil(max((x[at] for x in staff if at < len(x)), default=1)),
                 }
-                for at, name in enumerate(self._places)
+                for at, name in enumerate(scene.places)
             ],
-            "streams": self._of_stream,
-            "facilities": self._of_facility,
-            "links": self.links,
-            "frames": self.frames,
+            "streams": scene.source_of,
+            "facilities": scene.place_of,
+            "links": self._links,
+            "frames": self._frames,
             "busiest": self._busiest or 1.0,
-            "windows": self.windows,
+            "windows": list(map(self._window, clips)),
+            "stories": self.stories(start),
             "marks": [
                 {"time": each.time, "until": None, "sort": "decision", "words": _in_words(each)}
                 for each in log
@@ -303,22 +324,29 @@ def film_of(spec: RunSpec) -> Film:
     times = np.linspace(0, end, count + 1)
     few = _EVENTS_PER_VISIT * spec.customers * end / spec.horizon <= MOST_EVENTS
     starts = {0.0, *asked, *([] if few else times[: -1 : -(-count // _WINDOWS)].tolist())}
+    lead = _LEAD_CUSTOMERS * spec.horizon / max(spec.customers, 1)
+    leads = {start: max(start - lead, 0.0) for start in starts}
     with closing(Replica(spec, 0)) as model, using(units_of(spec.scenario)):
         camera, frames = Camera(model), set(times[1:].tolist())
-        for time in sorted(starts | frames):
+        recorder = camera.recorder
+        for time in sorted({*starts, *frames, *leads.values()}):
             if time:
                 model.advance(np.array([time]))
-            if time in frames:
+            camera.catch_up()
+            if time in frames or model.engine.overloaded:
                 camera.take_frame()
             if model.engine.overloaded:
                 break
             if time in starts:
-                camera.close_window()
-                kept = sum(len(each["events"]) for each in camera.windows) // 6
-                if kept < MOST_EVENTS:
+                recorder.close_clip()
+                if sum(len(each.events) for each in recorder.clips) < MOST_EVENTS:
                     camera.open_window(MOST_EVENTS // len(starts))
-        camera.close_window()
-        if not camera.frames:
-            camera.take_frame()
-        camera.windows = [each for each in camera.windows if each["end"] > each["start"]]
-        return camera.film(0.0)
+            if not any(early <= time < start for start, early in leads.items()):
+                recorder.rest()
+        recorder.close_clip()
+        film = camera.film(0.0, [each for each in recorder.clips if each.end > each.start])
+        for further in (times[1] * 2.0 ** np.arange(1, _LAST_STORIES + 1)).tolist():
+            if recorder.is_following and model.now < spec.horizon and not model.engine.overloaded:
+                model.advance(np.array([min(end + further, spec.horizon)]))
+                camera.catch_up()
+        return film | {"stories": camera.stories(0.0)}

@@ -1,14 +1,20 @@
 // Draws the market on a canvas: single customers from the trace, or flows and queue sizes.
 
 const [INK, SOFT, LINE, IDLE, BUSY] = ["#1f2937", "#566070", "#c9cfd8", "#e8ebf0", "#9cc7e3"];
-// How each way of leaving looks: its sign, its colour, and where it drifts.
-const EXITS = {
-  served: ["✓", "#00795a", 26, 0], abandoned: ["✕", "#b34700", 0, 34],
-  rejected: ["▲", "#8a2f66", -8, -16], balked: ["○", SOFT, -18, 12],
-};
-const [DOT, FADE, GLIDE, MOST_EXITS, MOST_ORBITING, MOST_QUEUED] = [4.5, 0.9, 9, 200, 36, 1000];
+const [DOT, FADE, GLIDE, MOST_EXITS, MOST_IN_LANE, MOST_QUEUED] = [4, 0.9, 9, 200, 120, 1000];
+const FLOWS = ["joined", "served", "lost"]; // in a frame
 
 const count = (value) => (value < 10 && value % 1 ? value.toFixed(1) : Math.round(value).toLocaleString("en"));
+
+// Returns what a box says of the servers that its figures leave out.
+function notesOn({ leaving, recruits, apart }) {
+  const notes = [[leaving, "more leaving"], [recruits, "being recruited"], [apart, "not in the network"]];
+  return notes.filter(([number]) => number >= 0.5).map(([number, words]) => `${count(Math.round(number))} ${words}`);
+}
+
+function staffInWords({ busy, staffed }) {
+  return staffed ? `${count(busy)} of ${count(staffed)} busy` : "Closed";
+}
 
 class MarketMap {
   constructor(canvas) {
@@ -16,232 +22,226 @@ class MarketMap {
     this.context = canvas.getContext("2d");
     this.exits = [];
     this.spots = new Map(); // where each customer is drawn
+    this.slots = []; // for each facility, the servers that it has room for
+    this.needs = []; // for each place, what `layOut` asks. Its room only grows, so that the map stays still.
     this.phase = 0;
   }
 
   // `floor` has the single customers, if they are shown.
   show(film, floor) {
-    [this.film, this.floor, this.links] = [film, floor, null];
-    const before = this.slots?.length === film.facilities.length ? this.slots : [];
-    this.slots = film.facilities.map((at, facility) =>
-      Math.max(before[facility] ?? 1, film.places[at].several ? 1 : film.places[at].servers));
-    for (const { facility, server } of floor?.allEvents() ?? []) {
-      if (server >= this.slots[facility]) this.slots[facility] = server + 1;
+    [this.film, this.floor] = [film, floor];
+    const served = floor?.events.filter((each) => each.server >= 0) ?? [], cells = film.places.map(() => 0);
+    this.slots = film.facilities.map((at, facility) => Math.max(this.slots[facility] ?? 1, film.places[at].several ? 1 : film.places[at].servers));
+    for (const { facility, server } of served) this.slots[facility] = Math.max(this.slots[facility], server + 1);
+    this.firstCell = film.facilities.map((at, facility) => (cells[at] += this.slots[facility]) - this.slots[facility]);
+    this.needs = film.places.map(({ servers }, at) => {
+      const notes = film.frames.map(({ places }) => notesOn({ apart: places[at]?.[2], recruits: places[at]?.[3] }).length);
+      return { cells: Math.max(this.needs[at]?.cells ?? 1, servers), notes: Math.max(this.needs[at]?.notes ?? 0, ...notes) };
+    });
+    for (const { facility, server } of served) {
+      const need = this.needs[film.facilities[facility]];
+      need.cells = Math.max(need.cells, this.firstCell[facility] + server + 1);
     }
   }
 
-  fit(time) {
-    const links = latest(this.film.links, time), width = this.canvas.parentNode.clientWidth;
-    if (links === this.links && width === this.layout.width) return;
-    this.links = links;
-    this.layout = layOut(this.film, links, this.slots, width, this.context);
-    // Its height never shrinks at one width, so that the page does not jump while it plays.
-    this.height = Math.max(this.layout.height, width === this.width ? this.height : 0);
-    this.width = width;
+  // Lays the map out again if its boxes, their links or its room have changed.
+  fit({ places }, room) {
+    const { uses, onward, overflow } = this.links, width = this.canvas.parentNode.clientWidth;
+    this.needs.forEach((need, at) => {
+      need.shown = Boolean(places[at].occupied) || uses.some((each) => each.includes(at));
+      need.notes = Math.max(need.notes, notesOn(places[at]).length);
+    });
+    const wanted = JSON.stringify([uses, onward, overflow, this.needs, this.film.sources, width, room]);
+    if (wanted === this.laidOut) return;
+    this.laidOut = wanted;
+    this.layout = layOut(this.film, this.links, this.needs, width, room, this.context);
+    // In the same space its height never shrinks, so that the page does not jump while it plays.
+    this.height = Math.max(this.layout.height, width === this.width && room >= this.room ? this.height : 0);
+    [this.width, this.room] = [width, room];
     const size = [width, this.height].map((each) => Math.round(each * devicePixelRatio));
     if (size[0] !== this.canvas.width || size[1] !== this.canvas.height) [this.canvas.width, this.canvas.height] = size;
     this.canvas.style.height = `${this.height}px`;
   }
 
-  // `seconds` have passed since the last frame; with none, everyone jumps to its place.
-  draw(time, seconds, flowing, chosen) {
-    this.fit(time);
-    const { context, film, layout } = this, frame = film.frames.find((each) => each.time >= time) ?? film.frames.at(-1);
-    const gone = this.floor?.goTo(time) ?? [];
-    const tally = this.floor ? this.place(seconds) : this.averages(frame);
+  // `seconds` have passed since the last frame; with none, everyone jumps to its place. Returns the figures drawn.
+  draw(time, seconds, room, chosen) {
+    const { context, film, floor } = this, frame = film.frames.find((each) => each.time >= time) ?? film.frames.at(-1);
+    this.links = latest(film.links, time);
+    const gone = floor?.goTo(time) ?? [], tally = floor ? floor.tally(this.links) : meanTally(film, frame, this.links, time);
+    this.fit(tally, room);
+    this.dots = floor ? this.moveCustomers(seconds) : this.meanDots(frame, tally);
     this.phase += seconds;
     context.setTransform(devicePixelRatio, 0, 0, devicePixelRatio, 0, 0);
     context.clearRect(0, 0, this.width, this.height);
-    Object.assign(context, { font: FONT, textBaseline: "middle", textAlign: "left" });
-    this.drawLinks(flowing && frame);
-    layout.cards.forEach((card, at) => this.drawCard(card, at, tally.places[at]));
+    context.textBaseline = "middle";
+    for (const route of this.layout.routes) this.drawLink(route, (!floor || film.flowing) && frame);
+    for (const box of this.layout.boxes) this.drawBox(box, tally);
     this.drawServers(tally);
-    layout.pills.forEach((pill, at) => this.drawPill(pill, film.sources[at], tally.retrying[at]));
-    this.drawDots(tally.dots);
+    this.drawDots();
     this.drawExits(gone, seconds);
     this.drawChosen(chosen);
     return tally;
   }
 
-  emptyTally() {
-    const places = this.film.places.map(() => ({ busy: 0, staffed: 0, waiting: 0 }));
-    return { places, retrying: this.film.sources.map(() => 0), dots: this.film.sources.map(() => []) };
+  chipSpot(source) {
+    const box = this.layout.ofSource[source], chip = box.chips.find((each) => each.source === source);
+    return { x: box.x + chip.x + 4, y: box.y + chip.y, radius: DOT, box };
   }
 
-  laneSpot(card, rank) {
-    const room = Math.floor((card.w - 28) / 11);
-    return [card.x + 16 + 11 * Math.min(rank, room), card.y + TITLE + LANE / 2];
+  // Returns a function that gives the next spot in a lane of a box, or above a single provider's cell.
+  queueing() {
+    const lengths = new Map();
+    return (box, lane, cell) => {
+      const queue = `${box.column} ${box.y} ${lane} ${cell}`, rank = lengths.get(queue) ?? 0;
+      lengths.set(queue, rank + 1);
+      if (cell === undefined) {
+        const last = Math.floor((box.w - 2 * PAD - 88) / 10);
+        return { x: box.x + PAD + DOT + 10 * Math.min(rank, last), y: box.y + box.lanes[lane], radius: lane === "waiting" ? DOT : 3, box };
+      }
+      const [x, y] = cellAt(box, cell), row = Math.min(Math.floor(rank / 3), 1);
+      return { x: x + box.size * 0.26 * ((rank % 3) - 1), y: y - box.size * (0.62 + 0.25 * row), radius: box.size * 0.11, box };
+    };
   }
 
-  // Returns the place and the radius of one who waits above a single provider.
-  ownQueueSpot(card, cell, rank) {
-    const [x, y] = cellAt(card, cell), row = Math.min(Math.floor(rank / 3), 1);
-    return [[x + card.size * 0.26 * ((rank % 3) - 1), y - card.size * (0.62 + 0.25 * row)], card.size * 0.11];
-  }
-
-  orbitSpot(pill, rank) {
-    const angle = (rank % MOST_ORBITING) * 2.39996 + this.phase;
-    return [pill.x + pill.w + 20 + 13 * Math.cos(angle), pill.y + PILL / 2 + 13 * Math.sin(angle)];
-  }
-
-  // Moves each customer towards its place, and counts them.
-  place(seconds) {
-    const { film, layout } = this, tally = this.emptyTally(), ranks = new Map(), spots = new Map();
+  // Moves each customer towards its place, and returns their dots by source.
+  moveCustomers(seconds) {
+    const { film, layout } = this, dots = film.sources.map(() => []), spots = new Map(), queue = this.queueing();
     const step = seconds ? 1 - Math.exp(-GLIDE * seconds) : 1;
-    for (const [facility, servers] of this.floor.duty) tally.places[film.facilities[facility]].staffed += servers.size;
     for (const person of this.floor.people.values()) {
-      const source = film.streams[person.stream], pill = layout.pills[source];
-      const at = person.facility < 0 ? pill.home : film.facilities[person.facility], card = layout.cards[at];
-      const cell = layout.firstCell[person.facility] ?? 0;
-      let [x, y] = [pill.x + 13, pill.y + PILL / 2], radius = DOT;
-      if (person.state === "in service") {
-        tally.places[at].busy++;
-        [[x, y], radius] = [cellAt(card, cell + person.server), Math.min(card.size * 0.27, 7)];
-      } else if (person.state === "retrying") {
-        [[x, y], radius] = [this.orbitSpot(pill, tally.retrying[source]++), 3];
-      } else if (person.state === "waiting" && film.places[at].several) {
-        const rank = ranks.get(cell) ?? 0;
-        ranks.set(cell, rank + 1);
-        tally.places[at].waiting++;
-        [[x, y], radius] = this.ownQueueSpot(card, cell, rank);
-      } else if (person.state === "waiting") [x, y] = this.laneSpot(card, tally.places[at].waiting++);
-      const spot = this.spots.get(person.id) ?? { x: pill.x + 13, y: pill.y + PILL / 2 };
-      Object.assign(spot, { x: spot.x + (x - spot.x) * step, y: spot.y + (y - spot.y) * step, radius, at, person });
-      spots.set(person.id, spot);
-      tally.dots[source].push(spot);
+      const { id, state, facility } = person, source = film.streams[person.stream];
+      const box = facility < 0 ? layout.ofSource[source] : layout.ofPlace[film.facilities[facility]];
+      let goal;
+      if (state === "in service") {
+        const [x, y] = cellAt(box, this.firstCell[facility] + person.server);
+        goal = { x, y, radius: Math.min(box.size * 0.27, 8), box };
+      } else if (state === "arriving") goal = this.chipSpot(source);
+      else goal = queue(box, state === "retrying" && box.lanes.retrying ? state : "waiting", box.tall > 1 ? this.firstCell[facility] : undefined);
+      const { x, y } = this.spots.get(id) ?? this.chipSpot(source);
+      spots.set(id, Object.assign(goal, { x: x + (goal.x - x) * step, y: y + (goal.y - y) * step, person }));
+      dots[source].push(goal);
     }
     [this.former, this.spots] = [this.spots, spots];
-    return tally;
+    return dots;
   }
 
-  // Counts from the means of a frame, with a dot for each who waits or retries, as far as they fit.
-  averages(frame) {
-    const tally = this.emptyTally(), { pills, cards } = this.layout;
+  // Returns a dot for each who waits or retries in a frame's mean, as far as they fit.
+  meanDots(frame, { places }) {
+    const queue = this.queueing(), waitingAt = new Map();
     this.spots = new Map();
-    tally.places.forEach((place, at) => ([place.busy, place.staffed] = frame.places[at] ?? [0, 0]));
-    frame.sources.forEach(([, , , waiting, retrying], source) => {
-      const add = ([x, y], radius) => tally.dots[source].push({ x, y, radius }), places = this.links.uses[source] ?? [];
-      tally.retrying[source] = retrying;
-      for (let rank = 0; rank < Math.min(Math.round(retrying), MOST_ORBITING); rank++) add(this.orbitSpot(pills[source], rank), 3);
-      for (const at of places) {
-        const ahead = Math.round(tally.places[at].waiting), all = Math.round((tally.places[at].waiting += waiting / places.length));
-        const { several } = this.film.places[at], queues = Math.max(Math.round(tally.places[at].staffed), 1);
-        for (let rank = ahead; rank < Math.min(all, several ? Math.min(6 * queues, MOST_QUEUED) : 120); rank++) {
-          if (several) add(...this.ownQueueSpot(cards[at], rank % queues, Math.floor(rank / queues)));
-          else add(this.laneSpot(cards[at], rank), DOT);
-        }
+    return frame.sources.map(([, , , waiting, retrying], source) => {
+      const box = this.layout.ofSource[source], before = waitingAt.get(box) ?? 0, ahead = Math.round(before), dots = [];
+      const queues = box.tall > 1 ? Math.max(Math.round(places[box.place].staffed + places[box.place].apart), 1) : 0;
+      waitingAt.set(box, before + waiting);
+      for (let rank = ahead; rank < Math.min(Math.round(before + waiting), queues ? Math.min(6 * queues, MOST_QUEUED) : MOST_IN_LANE); rank++) {
+        dots.push(queue(box, "waiting", queues ? rank % queues : undefined));
       }
+      for (let rank = 0; box.lanes.retrying && rank < Math.min(Math.round(retrying), MOST_IN_LANE); rank++) dots.push(queue(box, "retrying"));
+      return dots;
     });
-    return tally;
   }
 
-  drawLinks(frame) {
-    const { context } = this;
-    for (const { source, count, share, points } of this.layout.curves) {
-      const flow = frame && (share * (frame.sources[source]?.[["joined", "served", "lost"].indexOf(count)] ?? 0)) / this.film.busiest;
-      Object.assign(context, { strokeStyle: LINE, fillStyle: LINE, lineWidth: frame ? 1 + 7 * Math.sqrt(flow) : 1.5 });
-      context.setLineDash(count === "lost" ? [5, 4] : []);
-      context.beginPath();
-      context.moveTo(...points.slice(0, 2));
-      context.bezierCurveTo(...points.slice(2));
-      context.stroke();
-      const [[x, y], [fromX, fromY]] = [pointOn(points, 1), pointOn(points, 0.96)], angle = Math.atan2(y - fromY, x - fromX);
-      context.beginPath();
-      context.moveTo(x, y);
-      for (const turn of [-0.5, 0.5]) context.lineTo(x - 9 * Math.cos(angle + turn), y - 9 * Math.sin(angle + turn));
-      context.fill();
-      const length = Math.hypot(points[6] - points[0], points[7] - points[1]), moving = frame ? Math.ceil((Math.sqrt(flow) * length) / 14) : 0;
-      context.fillStyle = this.film.sources[source].colour;
-      for (let at = 0; at < moving; at++) {
-        context.beginPath();
-        context.arc(...pointOn(points, (at / moving + (this.phase * 45) / length) % 1), 2.6, 0, 7);
-        context.fill();
-      }
-    }
+  // A link has the colour of the source to which it leads. With a frame, its width and its dots show the rate.
+  drawLink({ source, target, flow, share, points }, frame) {
+    const { context, film } = this, { colour } = film.sources[target], lengths = legs(points), length = sum(lengths);
+    const weight = frame ? Math.sqrt((share * (frame.sources[source]?.[FLOWS.indexOf(flow)] ?? 0)) / film.busiest) : 0;
+    Object.assign(context, { strokeStyle: colour, fillStyle: colour, lineWidth: 1.5 + 4 * weight, globalAlpha: 0.5 });
+    context.setLineDash(flow === "lost" ? [4, 3] : []);
+    context.beginPath();
+    context.moveTo(...points[0]);
+    for (let at = 1; at < points.length - 1; at++) context.arcTo(...points[at], ...points[at + 1], Math.min(5, lengths[at - 1] / 2, lengths[at] / 2));
+    const [[x, y], [backX, backY]] = [points.at(-1), pointAlong(points, length - 7)];
+    context.lineTo(backX, backY);
+    context.stroke();
     context.setLineDash([]);
+    context.globalAlpha = 1;
+    context.beginPath();
+    context.moveTo(x, y);
+    for (const side of [-0.65, 0.65]) context.lineTo(backX + side * (y - backY), backY - side * (x - backX));
+    context.fill();
+    const moving = Math.ceil((weight * length) / 24);
+    for (let at = 0; at < moving; at++) {
+      context.beginPath();
+      context.arc(...pointAlong(points, ((at * length) / moving + this.phase * 45) % (length - 5)), 2.4, 0, 7);
+      context.fill();
+    }
   }
 
-  box({ x, y, w, h }, radius, fill) {
-    Object.assign(this.context, { fillStyle: fill, strokeStyle: LINE, lineWidth: 1 });
-    this.context.beginPath();
-    this.context.roundRect(x, y, w, h, radius);
-    this.context.fill();
-    this.context.stroke();
+  write(words, x, y, colour, weight = "", textAlign = "left", most = undefined) {
+    Object.assign(this.context, { fillStyle: colour, font: weight + FONT, textAlign });
+    this.context.fillText(words, x, y, most);
   }
 
-  write(words, x, y, colour, weight = "") {
-    Object.assign(this.context, { fillStyle: colour, font: weight + FONT });
-    this.context.fillText(words, x, y);
+  drawBox(box, tally) {
+    const { context, film } = this, { x, y, w, h } = box, place = tally.places[box.place], inner = w - 2 * PAD;
+    Object.assign(context, { fillStyle: place?.staffed ? "#fff" : "#f6f7f9", strokeStyle: LINE, lineWidth: 1 });
+    context.beginPath();
+    context.roundRect(x, y, w, h, 10);
+    context.fill();
+    context.stroke();
+    box.title.forEach((line, at) => this.write(line, x + PAD, y + PAD - 2 + ROW * (at + 0.5), INK, BOLD));
+    for (const chip of box.chips) {
+      context.fillStyle = film.sources[chip.source].colour;
+      context.fillRect(x + chip.x, y + chip.y - 4, 8, 8);
+      this.write(chip.label, x + chip.x + 12, y + chip.y, INK);
+    }
+    for (const [lane, at] of Object.entries(box.lanes)) {
+      const number = (place?.[lane] ?? 0) + sum(box.sources.map((each) => tally.sources[each][lane]));
+      if (at && (number || box.chips.length)) this.write(`${count(number)} ${lane}`, x + w - PAD, y + at, SOFT, "", "right");
+    }
+    if (!place) return;
+    const lines = [staffInWords(place), ...notesOn(place)];
+    (inner < ONE_LINE ? lines : [lines.join("; ")]).forEach((line, at) => this.write(line, x + PAD, y + box.foot + ROW * at, at ? SOFT : INK, "", "left", inner));
   }
 
-  drawCard(card, at, { busy, staffed, waiting }) {
-    const used = this.links.uses.some((places) => places.includes(at)) || busy + waiting > 0;
-    this.box(card, 10, used && staffed ? "#fff" : "#f3f4f6");
-    this.write(card.label, card.x + 10, card.y + 14, used ? INK : SOFT, BOLD);
-    const doing = staffed ? `${count(busy)} of ${count(staffed)} busy` : used ? "closed" : "not in use";
-    this.write(used ? `${doing}, ${count(waiting)} waiting` : doing, card.x + 10, card.y + card.h - 12, SOFT);
-    if (!card.lane) return;
-    this.context.fillStyle = IDLE;
-    this.context.fillRect(card.x + 10, card.y + TITLE + LANE - 3, card.w - 20, 1.5);
-  }
-
-  // A square for each server at work. That of a provider who is not a member is only an outline.
+  // A square for each server at work. That of a provider who is not in the network is only an outline.
   drawServers(tally) {
-    const { context, film, layout } = this, [idle, busy, apart] = [new Path2D(), new Path2D(), new Path2D()];
-    const square = (path, card, cell) => {
-      const [x, y] = cellAt(card, cell), half = card.size * 0.43;
+    const { context, film, layout, floor } = this, [idle, busy, outside] = [new Path2D(), new Path2D(), new Path2D()];
+    const square = (path, box, cell) => {
+      const [x, y] = cellAt(box, cell), half = box.size * 0.43;
       if (half > 5) path.roundRect(x - half, y - half, 2 * half, 2 * half, half / 2.5);
       else path.rect(x - half, y - half, 2 * half, 2 * half);
     };
-    film.facilities.forEach((at, facility) => {
-      const card = layout.cards[at], first = layout.firstCell[facility], { busy: working, staffed } = tally.places[at];
-      const path = this.links.apart[facility] === "1" ? apart : idle;
-      if (this.floor) for (const server of this.floor.duty.get(facility) ?? []) square(path, card, first + server);
-      for (let cell = first; !this.floor && cell < Math.min(first + layout.slots[facility], Math.round(staffed)); cell++) {
-        square(path === idle && cell < Math.round(working) ? busy : path, card, cell);
-      }
-    });
+    for (const [facility, servers] of floor?.duty ?? []) {
+      const box = layout.ofPlace[film.facilities[facility]], path = this.links.apart[facility] === "1" ? outside : idle;
+      for (const server of box ? servers : []) square(path, box, this.firstCell[facility] + server);
+    }
+    for (const box of floor ? [] : layout.ofPlace.filter(Boolean)) {
+      const { busy: working, staffed, apart } = tally.places[box.place];
+      for (let cell = 0; cell < Math.round(staffed + apart); cell++) square(cell < Math.round(working) ? busy : cell < Math.round(staffed) ? idle : outside, box, cell);
+    }
     for (const [path, colour] of [[idle, IDLE], [busy, BUSY]]) {
       context.fillStyle = colour;
       context.fill(path);
     }
     Object.assign(context, { strokeStyle: LINE, lineWidth: 1 });
-    context.stroke(apart);
+    context.stroke(outside);
   }
 
-  drawPill(pill, source, retrying) {
-    this.box(pill, PILL / 2, "#f6f7f9");
-    this.context.fillStyle = source.colour;
-    this.context.fillRect(pill.x + 9, pill.y + 8, 8, 8);
-    this.write(pill.label, pill.x + 23, pill.y + PILL / 2 + 0.5, INK);
-    if (source.retries) this.write(`${count(retrying)} retrying`, pill.x + pill.w + 40, pill.y + PILL / 2 + 0.5, SOFT);
-  }
-
-  drawDots(dots) {
-    dots.forEach((own, source) => {
-      this.context.fillStyle = this.film.sources[source].colour;
-      this.context.beginPath();
+  drawDots() {
+    const { context } = this;
+    this.dots.forEach((own, source) => {
+      context.fillStyle = this.film.sources[source].colour;
+      context.beginPath();
       for (const { x, y, radius } of own) {
-        if (radius < 2.5) this.context.rect(x - radius, y - radius, 2 * radius, 2 * radius);
+        if (radius < 2.5) context.rect(x - radius, y - radius, 2 * radius, 2 * radius);
         else {
-          this.context.moveTo(x + radius, y);
-          this.context.arc(x, y, radius, 0, 7);
+          context.moveTo(x + radius, y);
+          context.arc(x, y, radius, 0, 7);
         }
       }
-      this.context.fill();
+      context.fill();
     });
   }
 
   drawExits(gone, seconds) {
-    const fresh = gone.slice(-MOST_EXITS).map(({ id, stream, ending }) => {
-      const pill = this.layout.pills[this.film.streams[stream]];
-      const { x, y, radius } = this.former.get(id) ?? { x: pill.x + 13, y: pill.y + PILL / 2, radius: DOT };
-      return { x, y, ending, age: 0, small: radius < 2.9 };
+    const fresh = gone.slice(-MOST_EXITS).map(({ id, source, reason }) => {
+      const { x, y, radius } = this.former.get(id) ?? this.chipSpot(source);
+      return { x, y, way: REASONS[reason][0], age: 0, small: radius < 2.9 };
     });
     this.exits = seconds ? [...this.exits, ...fresh].filter((each) => (each.age += seconds) < FADE).slice(-MOST_EXITS) : [];
-    for (const { x, y, ending, age, small } of this.exits) {
-      const [sign, colour, across, down] = EXITS[ending], along = age / FADE;
-      if (small && ending === "served") continue; // among very many, only the losses stand out
+    for (const { x, y, way, age, small } of this.exits) {
+      const [sign, colour, across, down] = EXITS[way], along = age / FADE;
+      if (small && way === "served") continue; // among very many, only the losses stand out
       this.context.globalAlpha = 1 - along ** 2;
       this.write(sign, x - 5 + across * along, y + down * along, colour, "700 ");
     }
@@ -250,9 +250,10 @@ class MarketMap {
 
   spotOf(chosen) {
     if ("id" in chosen) return this.spots.get(chosen.id);
-    const card = this.layout.cards[this.film.facilities[chosen.facility]];
-    const [x, y] = cellAt(card, this.layout.firstCell[chosen.facility] + chosen.server);
-    return { x, y, radius: card.size * 0.45 };
+    const box = this.layout.ofPlace[this.film.facilities[chosen.facility]];
+    if (!box) return undefined;
+    const [x, y] = cellAt(box, this.firstCell[chosen.facility] + chosen.server);
+    return { x, y, radius: box.size * 0.45 };
   }
 
   drawChosen(chosen) {
@@ -268,7 +269,7 @@ class MarketMap {
   agentAt(x, y) {
     const distance = (agent) => {
       const spot = this.spotOf(agent);
-      return Math.hypot(spot.x - x, spot.y - y) - spot.radius;
+      return spot ? Math.hypot(spot.x - x, spot.y - y) - spot.radius : Infinity;
     };
     const nearest = (agents, reach) =>
       agents.map((each) => [distance(each), each]).filter(([far]) => far < reach).sort((a, b) => a[0] - b[0])[0]?.[1];

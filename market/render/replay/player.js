@@ -1,7 +1,9 @@
 // The controls around the map. A report's player has the clock; a live one follows its model.
 // Users' names reach the page only as text content, or on the canvas.
 
-const OVERVIEW_SECONDS = 30, SERVICE_SECONDS = 1.6, LEAST_EVENTS_A_SECOND = 3, STORY_LINES = 14;
+const OVERVIEW_SECONDS = 30, SERVICE_SECONDS = 1.6, LEAST_EVENTS_A_SECOND = 3;
+const BESIDE = 720; // the width from which the counts and the story stand beside the map
+const STACKED_HEIGHT = 480; // what a narrower view aims at
 // Other views of a film, to which a reader can switch from the map. Each is a class with a static
 // `title` and `suits(film)`, a constructor that takes its element and the player, `show(film)`,
 // and `draw(time, seconds, height)`.
@@ -33,16 +35,15 @@ function timeInWords({ unit, seconds, start }, time, span) {
 
 class Replay {
   constructor(root, live) {
-    Object.assign(this, { root, live, time: 0, playing: false, chosen: null, told: [] });
+    Object.assign(this, { root, live, time: 0, playing: false });
     this.canvas = element("canvas", { tabIndex: 0, role: "img" });
     this.map = new MarketMap(this.canvas);
     this.status = element("p", { className: "status" });
-    this.storyBox = element("div", { className: "story", ariaLive: "polite" });
-    this.follow = element("button", { type: "button", onclick: () => this.followNext() }, "Follow a customer");
-    const signs = Object.entries(EXITS).map(([ending, [sign, colour]]) =>
-      element("span", {}, element("b", { style: `color: ${colour}` }, sign), ` ${ENDINGS[ending]}`));
-    const legend = element("p", { className: "legend" }, element("span", {}, "● customer"), element("span", {}, "▢ server"), ...signs, this.follow);
-    this.mapPane = element("div", {}, this.status, element("div", {}, this.canvas), legend, this.storyBox);
+    this.exits = new ExitCount();
+    this.story = new Story((time) => this.words(time), () => this.followNext());
+    this.legend = element("p", { className: "legend" });
+    this.drawing = element("div", { className: "drawing" }, this.status, element("div", {}, this.canvas), this.legend);
+    this.mapPane = element("div", { className: "stage" }, this.drawing, element("aside", {}, this.exits.table, this.story.box));
     this.tabs = element("span", { className: "tabs" });
     root.replaceChildren(...(live ? [this.tabs] : this.controls()), this.mapPane);
     this.canvas.onclick = ({ offsetX, offsetY }) => (this.stretch ? this.choose(this.map.agentAt(offsetX, offsetY)) : this.zoom(true));
@@ -67,14 +68,37 @@ class Replay {
     this.film = film;
     if (!this.others) this.addViews();
     for (const { view } of this.others) view.show(film);
+    this.exits.show(film);
+    this.showLegend();
     const [first] = film.windows;
     this.whole = first && first.start <= film.start && first.end >= film.end;
     this.view(this.live || (!this.other && (this.whole || film.steady)) ? first : null);
     if (!this.live) return this.seek(this.stretch ? this.opening() : film.frames[0].time);
-    this.told = [...this.told.filter((each) => each.time < this.range[0]), ...(this.chosen && this.map.floor ? this.map.floor.story(this.chosen) : [])];
     [this.time, this.pace] = [film.seconds ? this.range[0] : this.range[1], (this.range[1] - this.range[0]) / (film.seconds || 1)];
+    this.story.extend(film, this.map.floor);
+    this.measure();
     this.until = performance.now() + 1200; // it goes on gliding a little, lest the next frame be late
     this.play(true);
+  }
+
+  showLegend() {
+    const some = (has) => this.film.links.some(has);
+    const signs = [
+      ["dot", "customer", true], ["square", "server", true], ["outline", "not in the network", some((each) => each.apart)],
+      ["solid", "next step", some((each) => each.onward.length || each.uses.some((own) => own.length > 1))],
+      ["dashed", "overflow", some((each) => each.overflow.length)],
+    ];
+    this.legend.replaceChildren(...signs.filter((each) => each[2]).map(([className, words]) => element("span", {}, element("i", { className }), words)));
+  }
+
+  // Finds the height that is left for the view in front, so that all of the player fits the screen.
+  measure() {
+    const { root, drawing, canvas } = this, beside = root.clientWidth >= BESIDE, pane = this.panes.find((each) => !each.pane.hidden).pane;
+    root.classList.toggle("beside", beside);
+    const whole = this.film.height ?? Math.min(Math.max(innerHeight - 130, 440), 720);
+    this.room = beside || this.other ? whole - (root.offsetHeight - pane.offsetHeight) : STACKED_HEIGHT;
+    this.mapRoom = this.room - (drawing.offsetHeight - canvas.offsetHeight);
+    root.style.setProperty("--room", `${this.room}px`);
   }
 
   // The first of the other views that suits the film is the one that opens.
@@ -102,7 +126,7 @@ class Replay {
 
   // An empty floor says nothing, so a window opens when its first few customers are in.
   opening() {
-    const starts = [...this.map.floor.allEvents()].filter((each) => each.name === "started");
+    const starts = this.map.floor.events.filter((each) => each.name === "started");
     return starts[Math.min(Math.floor(starts.length / 4), 3 * this.map.slots.reduce((a, b) => a + b))]?.time ?? this.range[0];
   }
 
@@ -112,7 +136,7 @@ class Replay {
     this.stretch = stretch;
     this.range = stretch ? [stretch.start, stretch.end] : [film.start, film.end];
     this.map.show(film, floor);
-    this.follow.hidden = !stretch;
+    this.story.button.disabled = !film.windows.length;
     if (this.live) return;
     const [start, end] = this.range, span = end - start;
     const lively = stretch && (span * LEAST_EVENTS_A_SECOND * FIELDS) / stretch.events.length;
@@ -121,7 +145,7 @@ class Replay {
     this.zoomer.textContent = stretch ? "Show flows" : "Show customers";
     this.zoomer.hidden = !film.windows.length || Boolean(this.other);
     this.marks.show(film, this.range, stretch || this.whole || this.other ? [] : film.windows);
-    this.choose(null);
+    this.story.choose(null);
   }
 
   zoom(closer) {
@@ -129,7 +153,7 @@ class Replay {
     const [nearest] = this.film.windows.toSorted((a, b) => distance(a) - distance(b));
     if (this.live || (closer && !nearest)) return;
     this.view(closer ? nearest : null);
-    this.seek(closer && distance(nearest) ? nearest.start : this.time);
+    this.seek(closer && distance(nearest) ? this.opening() : this.time);
   }
 
   // Goes to any time of the whole, as a click on a chart asks.
@@ -166,7 +190,7 @@ class Replay {
 
   key(event) {
     const step = { ArrowRight: 1, ArrowUp: 1, ArrowLeft: -1, ArrowDown: -1, PageUp: 10, PageDown: -10 }[event.key];
-    if (event.key === "Enter" && this.stretch) this.followNext();
+    if (event.key === "Enter") this.followNext();
     else if (event.key === "Escape") this.choose(null);
     else if (this.live) return;
     else if (event.key === " ") this.play(!this.playing);
@@ -175,15 +199,17 @@ class Replay {
     event.preventDefault();
   }
 
+  // Follows the latest customer to come, and at each further call the one before.
   followNext() {
-    const present = [...this.map.spots.keys()].sort((a, b) => b - a);
-    const id = present.find((each) => each < this.chosen?.id) ?? present[0];
+    if (!this.stretch) this.zoom(true);
+    const present = [...this.map.spots.keys()].sort((a, b) => b - a), { events = [] } = this.map.floor ?? {};
+    const passing = events.find((each) => each.customer >= 0 && each.time >= this.time) ?? events.findLast((each) => each.customer >= 0);
+    const id = present.find((each) => each < this.story.chosen?.id) ?? present[0] ?? passing?.customer;
     this.choose(id === undefined ? null : { id });
   }
 
   choose(agent) {
-    this.chosen = agent;
-    this.told = agent ? this.map.floor.story(agent) : [];
+    this.story.choose(agent, this.map.floor);
     this.draw(0);
   }
 
@@ -192,7 +218,7 @@ class Replay {
     const spot = this.map.spots.get(number - 1), { film } = this;
     if (!spot) return null;
     const { stream, state, server } = spot.person;
-    return { x: spot.x, y: spot.y, state, server: server + 1, place: film.places[spot.at].name, stream: film.sources[film.streams[stream]].name };
+    return { x: spot.x, y: spot.y, state, server: server + 1, place: film.places[spot.box.place]?.name, stream: film.sources[film.streams[stream]].name };
   }
 
   words(time) {
@@ -200,39 +226,28 @@ class Replay {
   }
 
   draw(seconds) {
-    if (!this.root.clientWidth) return;
-    if (this.other) this.other.draw(this.time, seconds, this.live ? 440 : 560);
+    const { root, time } = this;
+    if (!root.clientWidth || root.replay !== this) return;
+    if (!this.live) {
+      this.slider.value = time;
+      this.clock.textContent = this.slider.ariaValueText = this.words(time);
+      this.marks.draw(time);
+      root.dispatchEvent(new CustomEvent("replaytime", { detail: time, bubbles: true }));
+    }
+    if (!seconds) this.measure();
+    if (this.other) this.other.draw(time, seconds, this.room);
     else this.drawMap(seconds);
-    if (this.live) return;
-    this.slider.value = this.time;
-    this.clock.textContent = this.slider.ariaValueText = this.words(this.time);
-    this.marks.draw(this.time);
-    this.root.dispatchEvent(new CustomEvent("replaytime", { detail: this.time, bubbles: true }));
   }
 
   drawMap(seconds) {
-    const { time, film } = this, { places, retrying } = this.map.draw(time, seconds, !this.stretch || film.flowing, this.chosen);
-    const total = (name) => count(places.reduce((sum, each) => sum + each[name], 0));
-    const again = film.sources.some((each) => each.retries) ? `, ${count(retrying.reduce((a, b) => a + b))} retrying` : "";
-    const status = `${this.stretch ? "" : "On average, "}${total("busy")} of ${total("staffed")} busy, ${total("waiting")} waiting${again}`;
-    if (status !== this.status.textContent) {
-      rewrite(this.status, status);
-      const each = film.places.map(({ name }, at) => `${name}: ${count(places[at].busy)} busy, ${count(places[at].waiting)} waiting`);
-      this.canvas.ariaLabel = `Map of ${film.sources.map(({ name }) => name).join(", ")}. ${each.join(". ")}`;
-    }
-    this.tell();
-  }
-
-  tell() {
-    const { chosen, told } = this, passed = told.filter((each) => each.time <= this.time).length;
-    const state = JSON.stringify([chosen, passed, told.length]);
-    if (state === this.tellingOf) return;
-    this.tellingOf = state;
-    if (!chosen) return this.storyBox.replaceChildren();
-    const who = "id" in chosen ? `Customer ${chosen.id + 1}` : `Server ${chosen.server + 1} at ${facilityName(this.film, chosen.facility)}`;
-    const first = Math.max(Math.min(passed - STORY_LINES / 2, told.length - STORY_LINES), 0);
-    const lines = told.slice(first, first + STORY_LINES).map(({ time, words }, at) =>
-      element("li", { className: first + at < passed ? "" : "later" }, element("span", {}, this.words(time)), ` ${words}`));
-    this.storyBox.replaceChildren(element("b", {}, who), element("ol", {}, ...lines));
+    const { time, film, story } = this, { places, sources, left } = this.map.draw(time, seconds, this.mapRoom, story.chosen);
+    const total = (name) => count(sum([...places, ...sources].map((each) => each[name] ?? 0)));
+    const again = film.sources.some((each) => each.retries) ? `, ${total("retrying")} retrying` : "";
+    rewrite(this.status, `${this.stretch ? "" : "On average, "}${total("busy")} of ${total("staffed")} busy, ${total("waiting")} waiting${again}`);
+    const boxes = places.flatMap((each, at) =>
+      this.map.layout.ofPlace[at] ? [`${film.places[at].name}: ${[staffInWords(each), ...notesOn(each), `${count(each.waiting)} waiting`].join(", ")}`] : []);
+    this.canvas.ariaLabel = `Map of ${film.sources.map(({ name }) => name).join(", ")}. ${boxes.join(". ")}`;
+    this.exits.draw(left);
+    story.draw(this.live || time < this.range[1] ? time : Infinity);
   }
 }

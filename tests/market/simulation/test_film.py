@@ -5,7 +5,8 @@ import pytest
 from scenario_support import desk, marketplace
 
 import market
-from market.simulation.film import MOST_EVENTS, MOST_NODES
+from market.simulation.recorder import MOST_EVENTS
+from market.simulation.scene import MOST_NODES
 
 
 def film(scenario):
@@ -14,7 +15,7 @@ def film(scenario):
 
 def test_frames_show_the_offered_load_of_a_large_desk():
     found = film(desk(300, facility={"servers": 400}, run={"horizon": 30, "replications": 2}))
-    busy, on_duty = np.mean([each["places"][0] for each in found["frames"][-40:]], axis=0)
+    busy, on_duty = np.mean([each["places"][0][:2] for each in found["frames"][-40:]], axis=0)
 
     assert on_duty == 400
     assert busy == pytest.approx(300, abs=4 * 300**0.5)
@@ -27,7 +28,7 @@ def test_frames_show_a_closed_facility_without_servers():
     frames = film(desk(1, {"patience": 1}, {"servers": 3}, **settings))["frames"]
 
     assert {each["places"][0][1] for each in frames if each["time"] < 50} == {3}
-    assert frames[-1]["places"][0] == [0, 0]
+    assert frames[-1]["places"][0] == [0, 0, 0, 0]
 
 
 def test_facilities_beyond_the_limit_are_drawn_as_one():
