@@ -37,6 +37,7 @@ _RATES = [
     "holding_cost",
     "delay_cost",
     "server_cost",
+    "fixed_cost",
     "demand_potential",
     "price_sensitivity",
     "visit_rate",

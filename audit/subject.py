@@ -8,7 +8,7 @@ from typing import Any
 import market
 from audit.drawing.dice import Document
 from audit.facts import demands, moves, service_time
-from market.base.wording import unit
+from market.base.glossary import Glossary
 from market.scenario.scenario import glossary_of
 
 Answer = dict[str, Any]  # what a command prints with --json
@@ -64,10 +64,10 @@ class Subject:
 
     def unit(self, metric: str) -> str:
         """Return the unit of a metric, such as "money per time"."""
-        return unit(metric, self._glossary)
+        return self._glossary.metric(metric).unit
 
     @cached_property
-    def _glossary(self) -> dict[str, tuple[str, str]]:
+    def _glossary(self) -> Glossary:
         return glossary_of(self.scenario())
 
     def sized(self, customers: float) -> dict[str, object]:

@@ -14,7 +14,12 @@ def draw(seed: int, number: int) -> Document:
     document |= {"title": f"Audit {seed}, scenario {number}", "time_unit": "hours"}
     if dice.chance(0.5) and (promises := _promises(dice, document)):
         document["promises"] = [dice.choice(promises)]
-    return set_moving(dice, document) if dice.chance(0.45) else document
+    document = set_moving(dice, document) if dice.chance(0.45) else document
+    if not document["market"].get("discount_rate"):
+        document["market"] |= dice.sometimes(0.15, fixed_cost=dice.between(1, 100))
+    if "growth" in document:
+        document["growth"] |= dice.sometimes(0.3, cash=dice.between(100, 10_000))
+    return document
 
 
 def _promises(dice: Dice, document: Document) -> list[Document]:
