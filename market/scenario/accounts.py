@@ -5,6 +5,7 @@ from dataclasses import replace
 from analytics.errors import InputError
 from analytics.ledger import TIME, Metric, Payment, count, total
 from market.kinds.base import Kind
+from market.kinds.fixed_cost import with_fixed_cost
 from market.scenario.scenario import Scenario, kind_of
 from market.schema.fields import Variability
 from market.schema.growth import GrowthSettings
@@ -44,20 +45,7 @@ def with_shared_accounts(
     """
     if growth:
         layout = _with_user_accounts(layout, growth, kind, world)
-    return _with_fixed_cost(layout, kind, world) if world.fixed_cost else layout
-
-
-def _with_fixed_cost(layout: Layout, kind: Kind, world: Variability) -> Layout:
-    spent, (name, sign) = TIME * world.fixed_cost, kind.bottom_line(world)
-    metrics = list(layout.metrics)
-    # A profit that the cost brings near zero is no harder to estimate, so its scale stays.
-    line = metrics[at := layout.columns[name]]
-    scale = max(line.scale, world.fixed_cost)
-    metrics[at] = line._replace(top=line.top + spent * sign, scale=scale, shown=True)
-    if (total_at := layout.columns.get("cumulative_profit")) is not None:
-        metrics[total_at] = metrics[total_at]._replace(top=metrics[at].top)
-    paid = Payment(kind.operator, "outside", "fixed cost", spent)
-    return replace(layout, payments=(*layout.payments, paid), metrics=tuple(metrics))
+    return with_fixed_cost(layout, kind, world)
 
 
 def _with_user_accounts(

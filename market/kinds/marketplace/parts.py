@@ -1,6 +1,6 @@
 """A market of another kind as a part of a marketplace."""
 
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, Self
 
 from pydantic import create_model, model_validator
 
@@ -13,8 +13,6 @@ from market.schema.fields import Lower, Name, Probability, Section, Variability,
 
 class Links(Section):
     """Where customers go next."""
-
-    fixed_cost: ClassVar[float] = 0.0  # no key of a stream or a part: the whole market has one
 
     onward: dict[Name, Probability] = key(
         "The chance that a served customer goes on to each other stream or part, as in { lab = "

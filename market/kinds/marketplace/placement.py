@@ -6,6 +6,7 @@ from functools import lru_cache, partial
 from typing import NamedTuple, TypeVar
 
 from analytics.ledger import LinearSum, Metric, Payment
+from market.kinds.fixed_cost import with_fixed_cost
 from market.kinds.marketplace.parts import Part
 from policies.adaptive.state import Policy
 from policies.layout import Facility, Layout, Stream
@@ -58,7 +59,7 @@ class Placement:
         if last_part is part and last_policy == policy:
             return placed
         rules, done = part.rules, placed.layout
-        new = rules.lay_out(part, policy)
+        new = with_fixed_cost(rules.lay_out(part, policy), rules, part)
         layout = Layout(
             _placed(new.streams, old.streams, done.streams, self._stream),
             _placed(new.facilities, old.facilities, done.facilities, self._facility),

@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from functools import cached_property, lru_cache
 from itertools import pairwise
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -46,6 +46,8 @@ def _replay(times: tuple[float, ...], works: tuple[float, ...]) -> Replay:
 
 class StreamRow(Links, Variability):
     """The customers of one class. Variability that it does not state is the market's."""
+
+    fixed_cost: ClassVar[float] = 0.0  # type: ignore[misc]  # only a market has this key
 
     name: Name = key("What results call it.", label="name")
     arrival_rate: Uncertain[NonNegative] = key(

@@ -1,7 +1,7 @@
 """The fixed cost and the cash at the start, against figures worked by hand."""
 
 import pytest
-from scenario_support import desk, example, run
+from scenario_support import desk, run
 
 import market
 
@@ -28,6 +28,16 @@ def test_it_shifts_the_bottom_line_of_every_kind_and_no_decision(name, metric, s
         assert change == pytest.approx(sign * COST)
     payments = costly.tables["payments"].set_index("reason")
     assert payments.loc["fixed cost", "rate"] == pytest.approx(COST)
+
+
+def test_a_part_has_a_fixed_cost_of_its_own():
+    shop = {"name": "shop", "kind": "admission", **market.load("admission").to_dict()["market"]}
+    scenario = {"kind": "marketplace", "market": {"parts": [shop]}}
+    short, costs = {"horizon": 20, "replications": 2}, {"fixed_cost": 2, "parts.shop.fixed_cost": 5}
+    free, costly = run(scenario, run=short), run(scenario, run=short, market=costs)
+    change = (costly.metrics[["mean", "predicted"]] - free.metrics[["mean", "predicted"]]).T
+    assert change["profit"].tolist() == pytest.approx([-7, -7])
+    assert change["profit.shop"].tolist() == pytest.approx([-5, -5])
 
 
 def test_a_market_without_money_is_still_run_for_its_wait():
@@ -72,7 +82,7 @@ def test_enough_cash_is_no_risk_and_a_user_is_worth_the_same_whatever_the_fixed_
     ("name", "settings", "message"),
     [
         ("admission", {"market.fixed_cost": 1, "market.discount_rate": 0.1}, "be discounted"),
-        ("telemedicine", {"market.parts.doctors.fixed_cost": 1}, "unknown key"),
+        (desk(0.5), {"market.streams.calls.fixed_cost": 1}, "unknown key"),
         (
             "launch",
             {"growth.cash": 1, "changes": [{"key": "growth.cash", "shape": "step", "to": 2}]},
@@ -82,4 +92,4 @@ def test_enough_cash_is_no_risk_and_a_user_is_worth_the_same_whatever_the_fixed_
 )
 def test_what_could_have_no_effect_is_refused(name, settings, message):
     with pytest.raises(market.InputError, match=message):
-        market.load(example(name), settings)
+        market.load(name, settings)
