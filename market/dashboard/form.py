@@ -1,338 +1,414 @@
 """A form made from the scenario's schema."""
 
-import copy
-import typing
 from collections.abc import Callable, Container
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
 import streamlit as st
-from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
-from market.base.messages import nested_model
-from market.base.wording import label
-from market.dashboard import starters, widgets
-from market.dashboard.draft import Draft, Path, as_typed, from_typed, value_at
+from market.base.units import in_units, using
+from market.base.wording import capital
+from market.dashboard.editing import Editor
+from market.dashboard.form_words import TITLES, in_form_words, row_name, spelt
 from market.dashboard.markup import literal, pieces
-from market.dashboard.pickers import Pickers, with_shares
+from market.dashboard.overrides import Overrides
+from market.dashboard.rows import DECIDED_ROWS, ROW_WORDS, Path, rows_at, value_at
+from market.dashboard.schemas import holds, is_list_at, schema_at, term_at
 from market.dashboard.session import Session
-from market.kinds.marketplace.parts import PARTS, Links, Part
-from market.kinds.marketplace.schema import Market
-from market.scenario.scenario import kind_of, load, numeric_keys, written
+from market.dashboard.typed import as_typed, is_length
+from market.dashboard.widgets import after_typing, bound
+from market.kinds.marketplace.parts import PARTS, Links
+from market.scenario.scenario import kind_of
 from market.scenario.template import choices
-from market.schema.about import About
-from market.schema.adapt import ROLES, Adapt
-from market.schema.changes import Change
-from market.schema.document import Document
+from market.schema.adapt import ROLES
+from market.schema.changes import keys_of_shape
 from market.schema.fields import Variability
-from market.schema.growth import GrowthSettings
-from market.schema.promises import Promise
-from market.schema.run_settings import RunSettings
 
 _LONGEST_TEXT = 2_000
+_MOST_FIELDS = 24  # of a table with one for each row; a longer one shows only the chosen row's
 # The optional keys that most markets need. The others are folded away until they have a value.
 _USUAL = {
     *("arrival_rate", "facility", "work", "patience", "price", "deadline", "onward"),
-    *("servers", "server_cost", "streams", "facilities", "start", "at_least", "at_most"),
+    *("servers", "server_cost", "streams", "facilities", "parts", "ranges", "spread"),
     *("users", "marketing", "word_of_mouth", "churn", "horizon", "period"),
 }
-Schema = type[BaseModel]
+_BLANKS = {"policy": "solved", "actual": "as planned"}  # what an empty field means there
+
+
+@dataclass
+class _View:
+    """What one browser tab shows of the form.
+
+    Attributes:
+        chosen: The identity of the row that each list shows.
+        note: Where the last button was, the session's revision after it, and what it did.
+    """
+
+    chosen: dict[Path, str] = field(default_factory=dict)
+    note: tuple[Path, int, str] = ((), -1, "")
 
 
 class Form:
     """Widgets that mirror a draft, each with its message under it."""
 
-    def __init__(self, session: Session, draft: Draft) -> None:
-        self._session, self._draft = session, draft
-        self._kind = kind_of(session.scenario)
-        self._pickers = Pickers(session, draft)
-        self._prefix = "scenario" if draft is session.draft else "rival"
+    def __init__(self, session: Session, *, rival: bool = False) -> None:
+        self._session, self._editor = session, Editor(session, rival=rival)
+        self._tree, self._messages = self._editor.draft.tree, self._editor.draft.messages
+        self._pickers, self._overrides = self._editor.pickers, Overrides(self._editor)
+        self._prefix = "rival" if rival else "scenario"
+        self._view: _View = st.session_state.setdefault("form", _View())
 
     def whole(self) -> None:
         """Show every section."""
-        with st.expander("Title and units"):
-            self._table((), About, fold=False)
-        with st.expander("Market", expanded=True):
-            self._table(("market",), self._kind.market)
-        with st.expander("Policy"):
+        with using(self._editor.units):
+            for section, title in TITLES.items():
+                with st.expander(title, expanded=section == "market"):
+                    self._section(section)
+
+    def _section(self, section: str) -> None:
+        editor, path = self._editor, (section,) if section else ()
+        if section == "policy":
             st.caption("What you give is held, and the rest is solved.")
-            self._table(("policy",), self._kind.held, blank="solved", fold=False)
-        with st.expander("Actual world"):
+        elif section == "actual":
             st.caption("Where the simulated world differs from the one that was planned for.")
-            for name, field in self._kind.market.model_fields.items():
-                self._field(("actual", name), field, "as planned")
-        with st.expander("Changes over time"):
-            st.button("Add growth", on_click=self._add_growth, disabled=not self._demands())
-            self._rows(("changes",), Change)
-        with st.expander("Growth by users"):
-            if value_at(self._draft.document, ("growth",)):
-                st.button("Remove the users", on_click=self._set, args=[("growth",), None])
+        elif section == "changes":
+            self._button(
+                "Add growth", path, editor.add_growth, disabled=not self._pickers.demands()
+            )
+        elif section == "growth":
+            if "growth" in self._tree:
+                self._button("Remove the users", path, editor.remove, path)
             else:
-                st.button("Add users", on_click=self._add_users, disabled=not self._demands())
-            self._table(("growth",), GrowthSettings)
-        with st.expander("Adapting"):
-            self._table(("adapt",), Adapt, skip=set(ROLES) - set(self._roles()), fold=False)
-        with st.expander("Promises"):
-            self._rows(("promises",), Promise)
-        with st.expander("Run"):
-            self._table(("run",), RunSettings)
+                self._button(
+                    "Add users", path, editor.add_users, disabled=not self._pickers.demands()
+                )
+            self._note(path)
+            if "growth" not in self._tree:
+                return
+        if is_list_at(self._tree, path):
+            self._rows(path)
+        else:
+            idle = set(ROLES) - set(self._roles()) if section == "adapt" else ()
+            self._table(path, idle, fold=section not in ("", "policy", "adapt"))
 
     def policy(self) -> None:
         """Show only what is decided, and who adapts."""
-        self._table(("policy",), self._kind.held, blank="solved", fold=False)
-        market = self._session.scenario.market
-        for at, part in enumerate(market.parts if isinstance(market, Market) else ()):
-            st.caption(literal(part.name))
-            self._table(
-                ("market", "parts", at, "policy"), part.rules.held, blank="solved", fold=False
-            )
-        for role in self._roles():
-            self._field(("adapt", role), Adapt.model_fields[role], None)
+        with using(self._editor.units):
+            self._table(("policy",), fold=False)
+            for identity in rows_at(self._tree, ("market", "parts")):
+                st.caption(literal(spelt(self._tree, identity)))
+                self._table(("market", "parts", identity, "policy"), fold=False)
+            self._table(("adapt",), {*self._fields(("adapt",))} - {*self._roles()}, fold=False)
 
     def _roles(self) -> tuple[str, ...]:
-        return self._kind.active_roles(self._session.scenario.market)
+        return kind_of(self._session.scenario).active_roles(self._session.scenario.market)
 
-    def _table(
-        self,
-        path: Path,
-        schema: Schema,
-        *,
-        blank: str | None = None,
-        skip: Container[str] = (),
-        fold: bool = True,
-    ) -> None:
-        fields, given = schema.model_fields, value_at(self._draft.document, path) or {}
-        names = [name for name in sorted(fields, key=_own_fields_first) if name not in skip]
-        rare = [
-            x for x in names if fold and not (x in _USUAL or x in given or fields[x].is_required())
-        ]
-        for name in (each for each in names if each not in rare):
-            self._entry((*path, name), fields[name], blank)
+    # Tables and lists
+
+    def _fields(self, path: Path) -> dict[str, FieldInfo]:
+        schema = schema_at(self._tree, path)
+        return schema.model_fields if schema else {}
+
+    def _table(self, path: Path, idle: Container[str] = (), *, fold: bool = True) -> None:
+        """Show a table's fields. None with a value or a message is ``idle``, or folded away."""
+        fields, usual, rare = self._fields(path), list[str](), list[str]()
+        fixed = ("kind", "name", "policy") if path[:1] == ("actual",) else ("kind",)
+        for name in sorted(fields, key=_own_fields_first):
+            at = (*path, name)
+            in_use = value_at(self._tree, at) is not None or self._is_faulty(at)
+            if len(path) > 1 and name in fixed and not (name == "policy" and in_use):
+                continue
+            if in_use or name not in idle:
+                needed = name in _USUAL or fields[name].is_required()
+                (usual if in_use or needed or not fold else rare).append(name)
+        with st.container(horizontal=self._prefix == "rival", key=self._key(path, "table")):
+            self._message(path)
+            for name in usual:
+                self._entry((*path, name), fields[name])
         if rare:
             with st.expander("More"):
                 for name in rare:
-                    self._entry((*path, name), fields[name], blank)
+                    self._entry((*path, name), fields[name])
 
-    def _entry(self, path: Path, field: FieldInfo, blank: str | None) -> None:
-        inner = nested_model(field.annotation)
-        if rows := self._pickers.decided_rows(path):
-            for name in rows:
-                typed = as_typed(value_at(self._draft.document, at := (*path, name)))
-                bound = self._bound(at, typed, partial(from_typed, key=str(path[-1])))
-                st.text_input(
-                    literal(f"{label(str(path[-1]))} ({name})"), placeholder="solved", **bound
-                )
-                self._message(at)
-        elif inner is None or _holds(field.annotation, float):
-            self._field(path, field, blank)
-        elif typing.get_origin(field.annotation) is list:
+    def _entry(self, path: Path, info: FieldInfo) -> None:
+        if is_list_at(self._tree, path):
             with st.container(border=True):
-                self._rows(path, inner)
+                self._rows(path)
+        elif schema_at(self._tree, path):
+            st.caption("Its policy. What you give is held, and the rest is solved.")
+            self._table(path, fold=False)
+        elif path[0] == "policy" and holds(info.annotation, dict):
+            self._decisions(path)
         else:
-            self._table(path, inner, blank="solved", fold=False)
+            self._field(path, info)
 
-    def _field(self, path: Path, field: FieldInfo, blank: str | None) -> None:
-        """Show one key. ``blank`` is what an empty field means, if not the key's default."""
-        value, title = value_at(self._draft.document, path), label(str(path[-1]))
-        default = None if field.is_required() or blank else field.default
-        hint = blank or as_typed(default or (0 if default == 0 else None))
-        meaning = (field.description or "").replace("*", r"\*").replace("_", r"\_")
-        words = choices(field.annotation)
-        if (pickable := self._pickers.options(path)) is not None:
-            self._picker(path, title, meaning, pickable)
-        elif field.annotation is bool:
-            ticked = bool(default if value is None else value)
-            st.checkbox(title, help=meaning, **self._bound(path, ticked, bool))
-        elif words and not (_holds(field.annotation, int) or _holds(field.annotation, float)):
-            current = str(value).strip().lower() if value is not None else default or ""
-            options = [""] * (default is None) + list(words)
-            st.selectbox(
-                title,
-                options,
-                format_func=lambda word: word or hint or "–",
-                help=meaning,
-                **self._bound(path, current, lambda word: word or None),
-            )
-        elif len(typed := as_typed(value)) > _LONGEST_TEXT:
-            st.caption(f"{title}: too long to edit here. It is kept as it is.")
-        else:
-            is_text = _holds(field.annotation, str)
-
-            def read(text: str) -> object:
-                is_list = text.lstrip().startswith("[") and _holds(field.annotation, list)
-                return (
-                    (text or None) if is_text and not is_list else from_typed(text, str(path[-1]))
-                )
-
-            st.text_input(title, help=meaning, placeholder=hint, **self._bound(path, typed, read))
+    def _decisions(self, path: Path) -> None:
+        """Show a table of ``[policy]`` that has a value for each stream or facility."""
+        table = ("market", DECIDED_ROWS[path[-1]])
+        rows = rows_at(self._tree, table)
+        for identity in rows:
+            at = (*path, identity)
+            if len(rows) <= _MOST_FIELDS or identity == self._chosen(table) or self._is_faulty(at):
+                title = self._title(at, f" of {spelt(self._tree, identity)}")
+                self._text(at, title, f"as under {TITLES['market']}")
+                self._below(at)
         self._message(path)
 
-    def _bound(self, path: Path, shown: object, read: Callable[[Any], object]) -> dict[str, Any]:
-        """Return the arguments that make a widget show a field, and set it."""
-        key = "-".join(map(str, (self._prefix, *path)))
-        return widgets.bound(key, shown, lambda value: self._set(path, read(value)))
+    def _chosen(self, table: Path) -> str | None:
+        """Return the row that a list shows. In [actual] that is at first one that differs."""
+        own = rows_at(self._tree, table)
+        chosen, rows = self._view.chosen.get(table), rows_at(self._tree, _in_market(table))
+        return chosen if chosen in rows else next(iter(own), None)
 
-    def _picker(self, path: Path, title: str, meaning: str, options: dict[str, str]) -> None:
-        """Show a key that names other rows, keys or metrics. ``options`` has the words for each."""
-        value = value_at(self._draft.document, path)
-        named = (
-            [value]
-            if isinstance(value, str)
-            else [*value]
-            if isinstance(value, list | dict)
-            else []
-        )
-        options = {str(each): str(each) for each in named} | options
-        shared: dict[str, Any] = {"format_func": options.get, "help": meaning}
-        if path[-1] == "facility":
-            bound = self._bound(
-                path, named, lambda names: names if names[1:] else next(iter(names), None)
-            )
-            st.multiselect(title, list(options), **shared, **bound)
-        elif path[-1] == "onward":
-            shares = value if isinstance(value, dict) else {}
-            bound = self._bound(path, named, partial(with_shares, shares))
-            st.multiselect(
-                "Goes on to",
-                list(options),
-                placeholder="nowhere",
-                **shared,
-                **bound,
-            )
-            for name in shares:
-                bound = self._bound(
-                    (*path, name), as_typed(shares[name]), partial(from_typed, key="share")
-                )
-                st.text_input(literal(f"Share who go on to {name}"), **bound)
-                self._message((*path, name))
-        else:
-            bound = self._bound(path, next(iter(named), None), lambda name: name)
-            st.selectbox(title, list(options), None, placeholder="none", **shared, **bound)
-
-    def _set(self, path: Path, value: object) -> None:
-        values, row = {path: value}, value_at(self._draft.document, path[:-1])
-        if path[0] == "changes" and path[-1] == "shape":  # each shape has keys of its own
-            values = {
-                path[:1]: [
-                    self._new_change(row.get("key"), str(value)) if each is row else each
-                    for each in self._draft.document["changes"]
-                ]
-            }
-        elif path[-1] == "facility":
-            several = isinstance(value, list)
-            values[*path[:-1], "routing"] = (row.get("routing") or "shortest") if several else None
-        self._session.edit(self._draft, values)
-
-    def _demands(self) -> dict[str, float]:
-        """Return the keys of demand from outside, with their rates."""
-        streams = (
-            x
-            for each in self._session.watches[:1]
-            for x in each.model.spec.kind.lay_out(
-                each.scenario.actual, each.model.spec.policy
-            ).streams
-        )
-        stated = numeric_keys(self._session.scenario.actual)
-        return {
-            x.demand_key: stated[x.demand_key]
-            for x in streams
-            if x.demand_key and stated.get(x.demand_key)
-        }
-
-    def _new_change(self, key: str | None, shape: str) -> Document:
-        watches, scenario = self._session.watches, self._session.scenario
-        horizon = scenario.run.horizon or (100 * watches[0].model.spec.period if watches else 100.0)
-        first = [*self._demands(), *numeric_keys(scenario.actual)][0]
-        return starters.change_row(key or first, shape, horizon)
-
-    def _add_growth(self) -> None:
-        key, horizon = next(iter(self._demands())), self._session.scenario.run.horizon
-        sections = starters.with_growth(self._draft.document, key, horizon)
-        self._session.edit(self._draft, {(name,): each for name, each in sections.items()})
-
-    def _add_users(self) -> None:
-        key, rate = next(iter(self._demands().items()))
-        self._set(
-            ("growth",), {"key": key} | starters.users_for(rate, self._session.scenario.run.horizon)
-        )
-
-    def _add_step(self, after: int) -> None:
-        streams, facilities = starters.with_step(self._draft.document["market"], after)
-        for table, rows in (("streams", streams), ("facilities", facilities)):
-            st.session_state[f"row-market-{table}-at"] = len(rows) - 1
-        self._session.edit(
-            self._draft, {("market", "streams"): streams, ("market", "facilities"): facilities}
-        )
-
-    def _message(self, path: Path) -> None:
-        if message := self._draft.messages.get(path):
-            st.html(pieces().message(message))
-
-    def _rows(self, path: Path, schema: Schema) -> None:
+    def _rows(self, table: Path) -> None:
         """Show one row of a list at a time, so that a thousand take no more room than three."""
-        rows = value_at(self._draft.document, path) or []
-        key, title = "-".join(map(str, ("row", *path))), label(str(path[-1]))
-        names = [f"{at + 1}. {_called(row)}" for at, row in enumerate(rows)]
-        at = min(st.session_state.get(f"{key}-at", 0), len(rows) - 1)
-
-        def replace(changed: list[object], chosen: int) -> None:
-            st.session_state[f"{key}-at"] = chosen
-            self._set(path, changed or None)
-
-        def add() -> None:
-            replace([*rows, self._new_row(schema, rows[at] if rows else {}, rows)], len(rows))
-
-        def choose() -> None:
-            st.session_state[f"{key}-at"] = names.index(st.session_state[key])
-
+        rows, chosen = rows_at(self._tree, _in_market(table)), self._chosen(table)
+        title, show = capital(table[-1]), partial(self._view.chosen.__setitem__, table)
         if rows:
-            st.session_state[key] = names[at]
-            st.selectbox(title, names, key=key, on_change=choose)
+            words = {
+                each: f"{number}. {self._called(table, each)}"
+                for number, each in enumerate(rows, 1)
+            }
+            binding = bound(self._key(table, "row"), chosen, show, words)
+            st.selectbox(title, list(words), 0 if chosen else None, words.__getitem__, **binding)
         else:
             st.caption(f"{title}: none")
+        if table[0] != "actual":
+            self._row_buttons(table, chosen)
+        with st.container():
+            self._note(table)
+            self._message(table)
+            for each in [x for x in rows if x != chosen and self._is_faulty((*table, x))][:3]:
+                name = literal(row_name(self._tree, (*table, each)))
+                key = self._key((*table, each), "mend")
+                st.button(f"Show what is wrong with {name}", key, on_click=after_typing(show, each))
+        if chosen:
+            self._row((*table, chosen))
+
+    def _called(self, table: Path, identity: str) -> str:
+        row, path = value_at(self._tree, (*table, identity)), (*table, identity)
+        for subject in ("key", "metric"):
+            if row and subject in row:
+                return self._pickers.words((*path, subject), row[subject])
+        return row_name(self._tree, path) + " (differs)" * (table[0] == "actual" and bool(row))
+
+    def _row_buttons(self, table: Path, chosen: str | None) -> None:
+        editor = self._editor
         with st.container(horizontal=True):
-            st.button("Add", key=f"{key}-add", on_click=add)
-            removed = ([*rows[:at], *rows[at + 1 :]], max(at - 1, 0))
-            st.button(
-                "Remove", key=f"{key}-remove", on_click=replace, args=removed, disabled=not rows
-            )
-            if rows and path == ("market", "streams"):
-                why = "A stream and a facility, to which half of this stream's served go on."
-                st.button("Add a step", help=why, on_click=self._add_step, args=[at])
+            if table[-1] == "parts":
+                add = partial(self._press, table, editor.add, table, None)
+                binding = bound(self._key(table, "row") + "-add", None, add)
+                words = "Add a part of the kind"
+                st.selectbox(
+                    words,
+                    list(PARTS),
+                    None,
+                    placeholder=words,
+                    label_visibility="collapsed",
+                    **binding,
+                )
+            else:
+                self._button("Add", table, editor.add, table, chosen)
+            if chosen:
+                self._button("Copy", table, editor.copy, (*table, chosen))
+                self._button("Remove", table, editor.remove, (*table, chosen))
+            if chosen and table == ("market", "streams"):
+                self._button("Add a step", table, self._add_step, chosen)
+
+    def _add_step(self, after: str) -> str | None:
+        step, desk = self._editor.add_step(after) or (None, "")
+        self._view.chosen["market", "facilities"] = desk
+        return step
+
+    def _row(self, path: Path) -> None:
+        row, idle = value_at(self._tree, _in_market(path)), set[str]()
+        if path[-2] == "parts":
+            st.caption(f"A part of the kind {row['kind'].strip().lower()}")
+        if path[0] == "changes":
+            idle = {*self._fields(path)} - keys_of_shape(str(row.get("shape")).strip().lower())
+        self._table(path, idle, fold=path[0] in ("market", "actual"))
+
+    def _links_to(self, stream: Path) -> None:
+        """Show the shares that other rows send to a stream, since those are its demand too."""
+        for table in ("streams", "parts"):
+            for identity, row in rows_at(self._tree, ("market", table)).items():
+                if stream[-1] in row.get("onward", ()) and identity != stream[-1]:
+                    at = ("market", table, identity, "onward", stream[-1])
+                    title = literal(f"Share who come on from {spelt(self._tree, identity)}")
+                    self._text(at, title, prefix="link")
+                    self._message(at)
+
+    # Fields
+
+    def _key(self, path: Path, prefix: str = "") -> str:
+        """Return a widget's name, such as ``scenario-market-streams-3-work``."""
+        own = (prefix, self._prefix) if prefix == "table" else (prefix or self._prefix,)
+        return "-".join((*own, *(step.strip("{}") for step in path)))
+
+    def _title(self, path: Path, owner: str = "") -> str:
+        """Return a field's label, with its unit unless the label says it."""
+        term, unit = term_at(self._tree, path), self._editor.unit(path)
+        label = capital(term.label if term else "") + owner
+        said = unit.startswith("share") or unit in label.lower().split()
+        return literal(label if said or not unit else f"{label} ({in_units(unit)})")
+
+    def _field(self, path: Path, info: FieldInfo) -> None:
+        title, term = self._title(path), term_at(self._tree, path)
+        meaning = in_form_words(info.description or "", {**self._tree, "market": {}}, path[:1])
+        meaning = meaning.replace("*", r"\*").replace("_", r"\_")
+        blank, default = self._blank(path, info)
+        words = {x: term.choices.get(x, x) if term else x for x in choices(info.annotation)}
+        if (options := self._pickers.options(path)) is not None:
+            self._picker(path, title, meaning, options)
+        elif info.annotation is bool and not blank:
+            ticked = value_at(self._tree, path)
+            tick = partial(self._choose, path, {True: "yes", False: "no"})
+            binding = bound(self._key(path), bool(default if ticked is None else ticked), tick)
+            st.checkbox(title, help=meaning, **binding)
+        elif holds(info.annotation, bool):
+            self._choice(path, title, meaning, {True: "yes", False: "no"}, blank or "no")
+        elif words and not (holds(info.annotation, int) or holds(info.annotation, float)):
+            unset = None if info.is_required() else blank or words.get(default, "none")
+            self._choice(path, title, meaning, words, unset)
+        else:
+            hint = blank or as_typed(default, self._editor.unit(path))
+            self._text(path, title, hint or ("" if info.is_required() else "none"), meaning)
+        self._below(path)
+        if path[:2] == ("market", "streams") and path[-1] == "arrival_rate":
+            self._links_to(path[:-1])
+
+    def _blank(self, path: Path, info: FieldInfo) -> tuple[str, Any]:
+        """Return words for what an empty field means, or else the default that it stands for."""
+        if blank := _BLANKS.get(path[0]) or _BLANKS.get(path[-2] if path[1:] else ""):
+            return blank, None
+        inherits = len(path) == 4 and path[1] in ("streams", "parts")
+        if inherits and path[-1] in Variability.model_fields:
+            shared = ("market", path[-1])
+            if value_at(self._tree, shared) is not None:
+                return f"{self._editor.typed(shared)[:20]}, as the whole market", None
+        return "", None if info.is_required() else info.default
+
+    def _text(
+        self, path: Path, title: str, hint: str = "", meaning: str = "", prefix: str = ""
+    ) -> None:
+        if len(typed := self._editor.typed(path)) > _LONGEST_TEXT:
+            st.caption(f"{title}: too long to edit here.")
+            self._button("Clear", path, self._editor.choose, path, None)
+            return
+        binding = bound(self._key(path, prefix), typed, partial(self._editor.type, path))
+        st.text_input(title, help=meaning or None, placeholder=hint, **binding)
+
+    def _choose(self, path: Path, words: dict[Any, str], value: object) -> None:
+        self._editor.choose(path, None if value == "" else value, words.get(value, ""))
+
+    def _choice(
+        self, path: Path, title: str, meaning: str, words: dict[Any, str], unset: str | None
+    ) -> None:
+        """Show a choice among ``words``. ``unset`` names what holds if none is chosen."""
+        value = value_at(self._tree, path)
+        value = "" if value is None else value
+        if isinstance(value, str) and value not in words:
+            value = value.strip().lower()
+        if unset in words.values():  # the default is one of the choices
+            value = value if value != "" else next(x for x in words if words[x] == unset)
+        elif unset is not None or value == "":
+            words = {"": unset or "none"} | words
+        words = _distinct(words)
+        binding = bound(self._key(path), value, partial(self._choose, path, words), words)
+        st.selectbox(title, list(words), format_func=words.__getitem__, help=meaning, **binding)
+
+    def _picker(self, path: Path, title: str, meaning: str, options: list[str]) -> None:
+        """Show a key that names other rows, keys or metrics."""
+        value = value_at(self._tree, path) or []
+        named = [value] if isinstance(value, str) else [*value]
+        words = _distinct({x: self._pickers.words(path, x) for x in (*options, *named)})
+        if path[-1] not in ("facility", "onward", "ranges"):
+            unset = {"growth": "the main demand"}.get(path[0], _BLANKS.get(path[0], "nowhere"))
+            self._choice(path, title, meaning, words, None if path[0] in ROW_WORDS else unset)
+            return
+        binding = bound(self._key(path), named, partial(self._editor.choose_several, path), words)
+        st.multiselect(
+            "Goes on to" if path[-1] == "onward" else title,
+            list(words),
+            format_func=words.__getitem__,
+            help=meaning if path[-1] == "facility" else None,
+            placeholder=_BLANKS.get(path[0], "none"),
+            **binding,
+        )
+        for each in value if isinstance(value, dict) else ():
+            lead = "Share who go on to" if path[-1] == "onward" else "Lowest and highest"
+            self._text((*path, each), literal(f"{lead} {words[each]}"))
+            self._below((*path, each))
+
+    # Messages and buttons
+
+    def _is_faulty(self, path: Path) -> bool:
+        return any(each[: len(path)] == path for each in self._messages)
+
+    def _message(self, path: Path) -> None:
+        if not (path and (message := self._messages.get(path))):
+            return
+        value = value_at(self._tree, path)
+        if isinstance(value, str) and is_length(value) and path[-1] != "name":
+            message = _why_no_time(self._editor, path)
+        st.html(pieces().message(message))
+
+    def _below(self, path: Path) -> None:
+        """Show a field's message, and all that overrides it."""
         self._message(path)
-        if rows and schema is Part:  # its keys depend on its kind
-            kind = str(rows[at].get("kind")).strip().lower()
-            st.caption(f"A part of the kind {kind}")
-            self._table((*path, at), PARTS[kind], skip=("kind",))
-        elif rows:
-            self._table((*path, at), schema)
+        for number, each in enumerate(self._overrides.of(path) if self._prefix != "rival" else ()):
+            st.html(pieces().message(each.words, "caution"))
+            key = f"{self._key(path, 'lift')}-{number}"
+            st.button(each.button, key, on_click=after_typing(each.lift))
 
-    def _new_row(self, schema: Schema, chosen: Document, rows: list[Document]) -> Document:
-        """Return a copy of the chosen row under a new name, or else a first row to start from."""
-        scenario = self._session.scenario
-        row = copy.deepcopy(chosen)
-        if schema is Change:
-            return row or self._new_change(None, "step")
-        if schema is Promise:
-            timely = (x for x in self._pickers.metrics() if x.startswith("on_time"))
-            if metric := next(timely, None):
-                return row or {"metric": metric, "at_least": 0.8}
-            return row or {"metric": self._kind.objective(scenario.actual), "at_least": 0}
-        if schema is Part and not row:
-            row = {"kind": "admission", **written(load("admission"))["market"]}
-        return row | {"name": starters.unused_name("new", [each.get("name") for each in rows])}
+    def _button(
+        self,
+        words: str,
+        place: Path,
+        action: Callable[..., object],
+        *args: object,
+        disabled: bool = False,
+    ) -> None:
+        key = f"{self._key(place, 'row')}-{words.lower().replace(' ', '-')}"
+        click = after_typing(self._press, place, action, *args)
+        st.button(words, key, on_click=click, disabled=disabled)
+
+    def _press(self, place: Path, action: Callable[..., object], *args: object) -> None:
+        """Carry out a button's action, note what it did, and show the row that it made."""
+        if isinstance(made := action(*args), str):
+            self._view.chosen[place] = made
+        self._view.note = place, self._session.revision, self._editor.said
+
+    def _note(self, place: Path) -> None:
+        at, revision, words = self._view.note
+        if words and (at, revision) == (place, self._session.revision):
+            undone = " Undo brings it back." * words.startswith("Removed")
+            st.html(pieces().message(f"{words}.{undone}", "finding"))
 
 
-def _called(row: Document) -> str:
-    return str(row.get("name") or row.get("key") or row.get("metric") or "")
+def _why_no_time(editor: Editor, path: Path) -> str:
+    """Return why a length of time with its unit was not taken."""
+    if editor.unit(path) == "time":
+        return f"Choose the unit of time under {TITLES['']}, and then type this again."
+    if path[-1].endswith("work"):
+        return "Its facility has a service rate, so work is no time. Give a plain number."
+    rate = ', or a rate such as "12 per hour"' * editor.unit(path).endswith("per time")
+    return f"This is not a length of time. Give a plain number{rate}."
 
 
-def _holds(annotation: object, sort: type) -> bool:
-    """Return whether a key may be a value of that type, and not only hold such values."""
-    if (origin := typing.get_origin(annotation)) in (list, dict):
-        return origin is sort
-    return annotation is sort or any(_holds(each, sort) for each in typing.get_args(annotation))
+def _in_market(path: Path) -> Path:
+    """Return the path in [market] for one in [actual], and any other as it is."""
+    return ("market", *path[1:]) if path[0] == "actual" else path
+
+
+def _distinct(words: dict[Any, str]) -> dict[Any, str]:
+    """Return choices whose words all differ, since a browser tells them apart by those."""
+    found: dict[str, Any] = {}
+    for choice, own in words.items():
+        found[f"{own} ({len(found) + 1})" if own in found else own] = choice
+    return {choice: own for own, choice in found.items()}
 
 
 def _own_fields_first(name: str) -> tuple[bool, ...]:

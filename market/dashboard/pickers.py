@@ -1,56 +1,73 @@
 """What can be picked for the keys that name other rows, keys or metrics."""
 
-from market.base.wording import label
-from market.dashboard.draft import Draft, Path, value_at
-from market.dashboard.renames import POLICY_TABLES
+from market.base.labels import key_label, metric_label
+from market.dashboard.draft import Draft
+from market.dashboard.form_words import spelt
+from market.dashboard.rows import IDENTITY, Path, identified, rows_at
 from market.dashboard.session import Session
-from market.kinds.marketplace.schema import Market
-from market.results.figures.naming import plain_key
-from market.scenario.scenario import movable_keys
-
-_MOST_FIELDS = 24
+from market.scenario.scenario import kind_of, movable_keys, numeric_keys
+from market.schema.document import NAMED_ROWS
 
 
 class Pickers:
-    """The choices for one draft. Keys and metrics are those of the last sound scenario."""
+    """The choices for one draft, as references. Keys and metrics are the last sound scenario's."""
 
     def __init__(self, session: Session, draft: Draft) -> None:
-        self._session, self._document = session, draft.document
+        self._session, self._draft = session, draft
 
-    def options(self, path: Path) -> dict[str, str] | None:
-        """Return each choice for a field, with its words; None if the field is typed."""
-        scenario, section, name = self._session.scenario, path[0], path[-1]
-        if section == "market" and len(path) == 4 and name in ("facility", "onward", "overflow"):
-            names = self._names("facilities" if name == "facility" else "streams")
-            if name != "facility" and isinstance(scenario.market, Market):
-                for part in scenario.market.parts:
-                    names += part.doors if len(part.doors) > 1 else [part.name]
-            return {each: each for each in names}
-        if name == "key" and section in ("changes", "growth"):
-            keys = movable_keys(scenario.actual, scenario.policy, scenario.growth)
-            return {key: plain_key(key) for key in keys}
-        if name == "metric" and section == "promises":
-            return {each: label(each) for each in self.metrics()}
+    def options(self, path: Path) -> list[str] | None:
+        """Return the choices for a field; None if the field is typed."""
+        scenario, market = self._session.scenario, self._draft.tree["market"]
+        match path:
+            case (_, "streams", _, "facility"):
+                return [*rows_at(market, ("facilities",))]
+            case (_, "streams" | "parts", _, "onward" | "overflow"):
+                doors = [*rows_at(market, ("streams",))]
+                for part, row in rows_at(market, ("parts",)).items():
+                    doors += [f"{part}.{firm}" for firm in rows_at(row, ("firms",))] or [part]
+                return doors
+            case ("changes", _, "key"):
+                movable = movable_keys(scenario.actual, scenario.policy, scenario.growth)
+                driven = ("growth.users", scenario.growth and scenario.growth.key)
+                return self._references([key for key in movable if key not in driven])
+            case ("growth", "key"):
+                own = [f"streams.{each}.arrival_rate" for each in rows_at(market, ("streams",))]
+                known = self._references([*kind_of(scenario).demands(scenario.actual)])
+                return [*dict.fromkeys(own + known)]
+            case ("stress", "ranges"):
+                return [*self.numbers()]
+            case ("promises", _, "metric"):
+                return self.metrics()
         return None
 
-    def decided_rows(self, path: Path) -> list[str]:
-        """Return the rows for each of which a table of ``[policy]`` has a field, if it is one."""
-        tables: dict[Path, str] = {("policy", held): table for table, held in POLICY_TABLES.items()}
-        names = self._names(tables[path]) if path in tables else []
-        return names if len(names) <= _MOST_FIELDS else []
+    def words(self, path: Path, reference: str) -> str:
+        """Return what one of a field's choices is called."""
+        text = spelt(self._draft.tree, reference)
+        if path[-1] == "metric":
+            return metric_label(text)
+        if path[-1] in ("key", "ranges"):
+            return key_label(text) + " (held)" * text.startswith("policy.")
+        return " at ".join(spelt(self._draft.tree, x) for x in reversed(reference.split(".")))
 
-    def _names(self, table: str) -> list[str]:
-        rows = value_at(self._document, ("market", table)) or []
-        return [row["name"] for row in rows if isinstance(row.get("name"), str)]
+    def numbers(self) -> dict[str, float]:
+        """Return each key of the market that holds a number, with that number."""
+        stated = numeric_keys(self._session.scenario.actual)
+        return {each: stated[key] for key in stated for each in self._references([key])}
+
+    def demands(self) -> dict[str, float]:
+        """Return the keys of demand from outside, with their rates."""
+        scenario = self._session.scenario
+        stated = numeric_keys(scenario.actual)
+        keys = [key for key in kind_of(scenario).demands(scenario.actual) if stated.get(key)]
+        return {each: stated[key] for key in keys for each in self._references([key])}
 
     def metrics(self) -> list[str]:
         """Return the scenario's metrics, with those that reports show first."""
         found = [x for watch in self._session.watches[:1] for x in watch.model.layout.reported]
-        return [each.name for each in sorted(found, key=lambda each: not each.shown)]
+        names = [each.name for each in sorted(found, key=lambda each: not each.shown)]
+        return [identified(self._draft.tree, "metric", name) for name in names]
 
-
-def with_shares(shares: dict[str, object], names: list[str]) -> dict[str, object] | None:
-    """Return the shares of ``names``. A new one takes half of those who go nowhere yet."""
-    kept = {name: shares[name] for name in names if name in shares}
-    left = 1 - sum(each for each in kept.values() if isinstance(each, int | float))
-    return {name: kept.get(name, round(max(left, 0) / 2, 3)) for name in names} or None
+    def _references(self, keys: list[str]) -> list[str]:
+        """Return the references of keys, but for those of rows that the draft no longer has."""
+        references = map(self._draft.reference, keys)
+        return [x for x in references if IDENTITY.search(x) or not x.startswith(NAMED_ROWS)]

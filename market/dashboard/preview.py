@@ -5,8 +5,8 @@ import numpy as np
 from analytics.charts.plot import Axis, Plot, Series
 from analytics.charts.theme import PALETTE
 from analytics.charts.timeline import HEIGHT, MOST_POINTS, TIME_AXIS
+from market.base.labels import key_label
 from market.model.run_spec import RunSpec
-from market.results.figures.naming import plain_key
 from market.simulation.mean_field import unhindered_users
 
 _MOST_CURVES = 4
@@ -23,7 +23,7 @@ def demand_plot(spec: RunSpec) -> tuple[str, Plot] | None:
         return "Users, if no visit were bad", plot
     times = np.linspace(0, spec.horizon, 2 * MOST_POINTS)
     series = [
-        Series(plain_key(key), "line", times, spec.schedule.curve(key, times), colour)
+        Series(key_label(key), "line", times, spec.schedule.curve(key, times), colour)
         for key, colour in zip(spec.schedule.profiles, PALETTE[:_MOST_CURVES], strict=False)
     ]
     axis = Axis("Customers per time", zero=True)

@@ -1,19 +1,42 @@
-"""What a new market, a new step, growth or a new change holds before it is edited."""
+"""What a new market, a new row or growth holds before it is edited.
+
+A starter has only the numbers without which nothing could run. So nobody gives up, pays or costs
+anything until the user says so.
+"""
 
 from collections.abc import Collection
 
+from market.scenario.scenario import load, written
 from market.schema.document import Document
 
-_HORIZON, _PERIODS = 240.0, 24
+HORIZON, PERIODS = 240.0, 24
+# The keys that a new row takes from the row beside it, and their values where there is none.
+_NEEDED: dict[str, Document] = {
+    "streams": {"arrival_rate": 8, "work": 0.25},
+    "facilities": {"servers": 3},
+    "firms": {"arrival_rate": 8, "delay_cost": 1},
+}
 
 
 def new_market() -> Document:
     """Return a marketplace of one step."""
-    stream = {"name": "customers", "arrival_rate": 8, "facility": "desk", "work": 0.25, "price": 20}
-    stream |= {"patience": 0.5, "deadline": 0.1}
-    desk = {"name": "desk", "servers": 3, "server_cost": 15}
+    stream = {"name": "customers", "facility": "desk", **_NEEDED["streams"]}
+    desk = {"name": "desk", **_NEEDED["facilities"]}
     about = {"title": "My market", "time_unit": "hours", "currency": "$"}
     return {"kind": "marketplace", **about, "market": {"streams": [stream], "facilities": [desk]}}
+
+
+def new_row(table: str, beside: Document) -> Document:
+    """Return the numbers of a new stream, facility or firm, on the scale of the row beside it."""
+    return {
+        key: beside[key] if type(beside.get(key)) in (int, float) else usual
+        for key, usual in _NEEDED[table].items()
+    }
+
+
+def new_part(kind: str) -> Document:
+    """Return a part with the market of its kind's example."""
+    return {"kind": kind, **written(load(kind))["market"]}
 
 
 def unused_name(stem: str, taken: Collection[object]) -> str:
@@ -21,21 +44,10 @@ def unused_name(stem: str, taken: Collection[object]) -> str:
     return next(name for n in range(2, len(taken) + 3) if (name := f"{stem} {n}") not in taken)
 
 
-def with_step(market: Document, after: int) -> tuple[list[Document], list[Document]]:
-    """Return the streams and facilities with one more of each, fed by the stream at ``after``."""
-    streams, facilities = list(market.get("streams", [])), list(market.get("facilities", []))
-    taken = [row.get("name") for row in (*streams, *facilities, *market.get("parts", []))]
-    name, desk = unused_name("step", taken), unused_name("desk", taken)
-    before, staffed = streams[after], facilities[-1] if facilities else {}
-    onward = before.get("onward") or {}
-    left = 1 - sum(each for each in onward.values() if isinstance(each, int | float))
-    streams[after] = before | {"onward": onward | {name: round(max(left, 0) / 2, 3)}}
-    stream = {key: before[key] for key in ("work", "price", "deadline") if key in before}
-    facility = {key: staffed[key] for key in ("servers", "server_cost") if key in staffed}
-    return [*streams, stream | {"name": name, "facility": desk}], [
-        *facilities,
-        facility | {"name": desk},
-    ]
+def next_share(shares: Document) -> float:
+    """Return the share of a new link: half of those who go nowhere yet."""
+    left = 1 - sum(each for each in shares.values() if isinstance(each, int | float))
+    return round(left / 2, 3) if 0 < left <= 1 else 0
 
 
 def change_row(key: str, shape: str, horizon: float) -> Document:
@@ -51,19 +63,9 @@ def change_row(key: str, shape: str, horizon: float) -> Document:
     return {"key": key, "shape": shape, **keys.get(shape, {"end": end, "factor": 2})}
 
 
-def with_growth(document: Document, key: str, horizon: float | None) -> dict[str, object]:
-    """Return the sections in which a demand doubles, over a run that has a horizon."""
-    run = {"horizon": horizon or _HORIZON, "period": (horizon or _HORIZON) / _PERIODS}
-    run |= document.get("run", {})
-    return {
-        "run": run,
-        "changes": [*document.get("changes", []), change_row(key, "logistic", run["horizon"])],
-    }
-
-
-def users_for(rate: float, horizon: float | None) -> Document:
+def users_for(rate: float, horizon: float) -> Document:
     """Return a ``[growth]`` whose first users bring that demand, and who about treble."""
-    pace = 1 / (horizon or _HORIZON)
+    pace = 1 / horizon
     rates = {"visit_rate": rate / 200, "marketing": pace / 10, "word_of_mouth": 4 * pace}
     rates |= {"churn": pace / 2, "churn_after_bad": 0.1}
     return {"population": 1000, "users": 200} | {k: float(f"{x:.3g}") for k, x in rates.items()}

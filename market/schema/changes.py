@@ -30,6 +30,12 @@ _KEYS: dict[str, tuple[tuple[tuple[str, ...], ...], tuple[str, ...]]] = {
 _STEEPNESS = 10.0
 
 
+def keys_of_shape(shape: str) -> set[str]:
+    """Return the keys that a change of that shape can have."""
+    groups, extras = _KEYS[shape]
+    return {"key", "shape", "start"}.union(extras, *groups)
+
+
 class Change(Section):
     """One change of one parameter over time. Several on one key apply in order."""
 
@@ -81,11 +87,10 @@ class Change(Section):
 
     @model_validator(mode="after")
     def _keys_fit_shape(self) -> Self:
-        groups, extras = _KEYS[self.shape]
         given = {name for name in self.model_fields_set if getattr(self, name) is not None}
-        for name in sorted(given.difference(("key", "shape", "start"), extras, *groups)):
+        for name in sorted(given - keys_of_shape(self.shape)):
             raise InputError(f'{name}: the shape "{self.shape}" does not use it. Remove it.')
-        for group in groups:
+        for group in _KEYS[self.shape][0]:
             if len(given.intersection(group)) != 1:
                 wanted = f"exactly one of {', '.join(group)}" if group[1:] else group[0]
                 raise InputError(f'{group[0]}: the shape "{self.shape}" needs {wanted}.')
