@@ -107,7 +107,7 @@ def _step(tree: Document, path: Path, text: str) -> tuple[str, str] | None:
         rows = _rows(tree, path)
         if found := _ENTRY.match(text):
             return [*rows][int(found[1]) - 1], text[found.end() :]
-        names = {name_of(row): identity for identity, row in rows.items()}
+        names = {name_of(row) or str(at): each for at, (each, row) in enumerate(rows.items())}
     elif (holder := schema_at(tree, path[:-1])) and holds(
         holder.model_fields[path[-1]].annotation, dict
     ):

@@ -1,6 +1,7 @@
 """A form made from the scenario's schema."""
 
 from collections.abc import Callable, Container
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -70,7 +71,7 @@ class Form:
     def _section(self, section: str) -> None:
         editor, path = self._editor, (section,) if section else ()
         if section == "policy":
-            st.caption("What you give is held, and the rest is solved.")
+            st.caption("What you give is fixed, and the rest is solved.")
         elif section == "actual":
             st.caption("Where the simulated world differs from the one that was planned for.")
         elif section == "changes":
@@ -123,8 +124,9 @@ class Form:
             if in_use or name not in idle:
                 needed = name in _USUAL or fields[name].is_required()
                 (usual if in_use or needed or not fold else rare).append(name)
-        with st.container(horizontal=self._prefix == "rival", key=self._key(path, "table")):
-            self._message(path)
+        # In a container, fields come and go without moving the fold below, which would close it.
+        with st.container() if rare else nullcontext():
+            self._below(path)
             for name in usual:
                 self._entry((*path, name), fields[name])
         if rare:
@@ -137,7 +139,7 @@ class Form:
             with st.container(border=True):
                 self._rows(path)
         elif schema_at(self._tree, path):
-            st.caption("Its policy. What you give is held, and the rest is solved.")
+            st.caption("Its policy. What you give is fixed, and the rest is solved.")
             self._table(path, fold=False)
         elif path[0] == "policy" and holds(info.annotation, dict):
             self._decisions(path)
@@ -244,8 +246,7 @@ class Form:
 
     def _key(self, path: Path, prefix: str = "") -> str:
         """Return a widget's name, such as ``scenario-market-streams-3-work``."""
-        own = (prefix, self._prefix) if prefix == "table" else (prefix or self._prefix,)
-        return "-".join((*own, *(step.strip("{}") for step in path)))
+        return "-".join((prefix or self._prefix, *(step.strip("{}") for step in path)))
 
     def _title(self, path: Path, owner: str = "") -> str:
         """Return a field's label, with its unit unless the label says it."""
@@ -356,12 +357,17 @@ class Form:
         st.html(pieces().message(message))
 
     def _below(self, path: Path) -> None:
-        """Show a field's message, and all that overrides it."""
+        """Show a field's or a row's message, and why it has no effect if it has none."""
         self._message(path)
-        for number, each in enumerate(self._overrides.of(path) if self._prefix != "rival" else ()):
+        if self._prefix == "rival" or not path:
+            return
+        overrides = [] if schema_at(self._tree, path) else [*self._overrides.of(path)]
+        for number, each in enumerate(overrides):
             st.html(pieces().message(each.words, "caution"))
             key = f"{self._key(path, 'lift')}-{number}"
             st.button(each.button, key, on_click=after_typing(each.lift))
+        if not overrides and (reason := self._overrides.idle.get(path)):
+            st.html(pieces().message(f"This has no effect: {reason}", "caution"))
 
     def _button(
         self,

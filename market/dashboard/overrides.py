@@ -1,5 +1,6 @@
 """What takes the place of a value in the form, and how to lift that."""
 
+import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -7,11 +8,15 @@ from functools import cached_property, partial
 
 from market.base.units import key_in_words, when
 from market.dashboard.editing import Editor
-from market.dashboard.form_words import TITLES, field_name
+from market.dashboard.faults import followed
+from market.dashboard.form_words import TITLES, field_name, in_form_words
 from market.dashboard.rows import DECIDED_ROWS, Path, path_of, rows_at, value_at
 from market.scenario.demand import replaced_by_users
+from market.scenario.scenario import reading_warnings
 from market.schema.document import Document
 from market.schema.fields import Variability
+
+_NO_EFFECT = re.compile(r"(?P<keys>.+?)( and \d+ more)? ha(s|ve) no effect: (?P<reason>.+)")
 
 
 @dataclass(frozen=True)
@@ -41,6 +46,17 @@ class Overrides:
         yield from self._by_users(path)
         yield from self._by_changes(path)
         yield from self._by_moves(path)
+
+    @cached_property
+    def idle(self) -> dict[Path, str]:
+        """Why each field or row that nothing uses has no effect, as a run would warn."""
+        found = {}
+        for warning in () if self._draft.messages else reading_warnings(self._session.scenario):
+            if parts := _NO_EFFECT.fullmatch(warning):
+                for key in parts["keys"].split(", "):
+                    path, _ = followed(self._tree, f"{key}:")
+                    found[path] = in_form_words(parts["reason"], self._tree, path)
+        return found
 
     def _words(self, path: Path, value: object) -> str:
         return key_in_words(self._draft.key(".".join(path)) or "", value)

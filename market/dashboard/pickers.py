@@ -46,7 +46,7 @@ class Pickers:
         if path[-1] == "metric":
             return metric_label(text)
         if path[-1] in ("key", "ranges"):
-            return key_label(text) + " (held)" * text.startswith("policy.")
+            return key_label(text) + " (under Policy)" * text.startswith("policy.")
         return " at ".join(spelt(self._draft.tree, x) for x in reversed(reference.split(".")))
 
     def numbers(self) -> dict[str, float]:

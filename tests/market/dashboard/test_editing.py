@@ -102,7 +102,8 @@ def test_a_removed_row_takes_what_refers_to_it_and_undo_brings_it_back():
         "Removed agents, and with it 2 changes, the link from calls, its number of servers under "
         "Policy"
     )
-    assert [*session.draft.messages] == [facility := (*at(session, "streams.calls"), "facility")]
+    facility = (*at(session, "streams.calls"), "facility")
+    assert [*session.draft.messages] == [facility]
     editor.choose_several(facility, editor.pickers.options(facility))
     assert (saved(session).policy.servers, len(saved(session).changes)) == (None, 1)
     session.undo()
