@@ -1,20 +1,17 @@
 """What can be adjusted while a market runs: its demand, its prices and its decisions."""
 
 import math
-import time
-from collections import deque
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 
 from market.dashboard.watch import Watch
-from market.results.figures.naming import plain_key
-from market.scenario.scenario import PART_SETTING, numeric_keys
+from market.kinds.marketplace.schema import Market
+from market.scenario.scenario import PART_SETTING, decision_of, numeric_keys
 from market.schema.document import get_key
 from market.schema.fields import Mark, marked_keys
 
 _MOST, _MOST_OF_EACH = 6, 4
 _NOTCHES = 20  # in its opening value
-_LATE_READINGS, _LATE_SECONDS = 20, 10.0  # how far a browser may lag behind
 
 
 @dataclass(frozen=True)
@@ -22,7 +19,7 @@ class Dial:
     """A number that can be set from a tenth of its opening value to three times its highest.
 
     Attributes:
-        key: As `MarketModel.change` takes it.
+        key: As ``[[changes]]`` write it.
         peak: The highest that ``[[changes]]`` take it.
     """
 
@@ -31,63 +28,47 @@ class Dial:
     peak: float = 0.0
 
     @property
-    def name(self) -> str:
-        name = plain_key(self.key.removeprefix("policy."))
-        return name[0].upper() + name[1:]
-
-    @property
     def step(self) -> float:
         notch = float(f"{self.start / _NOTCHES:.1g}")
         return max(round(notch), 1) if isinstance(self.start, int) else notch
 
     def ends(self, value: float) -> tuple[float, float]:
-        """Return the least and the most, which take in the present ``value``."""
+        """Return the least and the most, which take in ``value``."""
         low = self.step * (1 if isinstance(self.start, int) else 2)
         high = self.step * math.ceil(max(3 * self.start, 1.5 * self.peak) / self.step)
         return low * (value >= low), high * 2 ** math.ceil(math.log2(max(value / high, 1)))
 
     def reading(self, watch: Watch) -> float:
         """Return its value at this moment."""
-        value = watch.value_of(self.key)
+        value = watch.value_of(model_key(self.key))
         if not (isinstance(value, int | float) and math.isfinite(value)):
             return self.start
         return round(value) if isinstance(self.start, int) else float(f"{value:.4g}")
 
 
-class Readings:
-    """Tells a turn of a slider from an older reading that a lagging browser sends back."""
-
-    def __init__(self) -> None:
-        self._newest: float | None = None
-        self._older: deque[float | None] = deque(maxlen=_LATE_READINGS)
-        self._moved_at = -math.inf
-
-    def send(self, value: float) -> None:
-        """Note a reading that goes to the browser."""
-        if value != self._newest:
-            self._older.append(self._newest)
-            self._newest, self._moved_at = value, time.monotonic()
-
-    def is_turn(self, value: float, playing: bool) -> bool:
-        """Return whether the user chose a value that has come from the browser."""
-        may_lag = playing or time.monotonic() - self._moved_at < _LATE_SECONDS
-        if value == self._newest or (may_lag and value in self._older):
-            return False
-        self._newest = value
-        return True
+def model_key(key: str) -> str:
+    """Return a dial's key as `MarketModel.change` takes it."""
+    return f"policy.{decision}" if (decision := decision_of(key)) else key
 
 
-def dials_of(watch: Watch) -> list[Dial]:
-    """Return the first few dials of the market, and then of the policy."""
-    dials = []
-    for group in (_market_dials(watch), _policy_dials(watch)):
-        usable = [each for each in dict.fromkeys(group) if 0 < each.start < math.inf]
-        dials += usable[:_MOST_OF_EACH]
-    spec = watch.model.spec
+def scenario_key(key: str) -> str:
+    """Return a dial's key as `load` takes it."""
+    return key if key.startswith(("policy.", "growth.")) else f"market.{key}"
+
+
+def dials_of(watch: Watch, moved: Collection[str] = ()) -> list[Dial]:
+    """Return the first few dials of the market and of the policy, and any that were ``moved``."""
+    spec, groups = watch.model.spec, (_market_dials(watch), _policy_dials(watch))
+    market, policy = ([x for x in dict.fromkeys(each) if 0 < x.start < math.inf] for each in groups)
+    # Hiring is all that some operators do, so it is left to one who adapts.
+    hires = watch.scenario.adapt.operator != "fixed"
+    free = [each for each in policy if not (hires and each.key == "policy.servers")]
+    first = [*market[:_MOST_OF_EACH], *free[:_MOST_OF_EACH]][:_MOST]
+    dials = [each for each in (*market, *policy) if each in first or each.key in moved]
     moving, times = {each.key for each in spec.scenario.changes}, spec.period_middles
     return [
         replace(x, peak=float(spec.schedule.curve(x.key, times).max())) if x.key in moving else x
-        for x in dials[:_MOST]
+        for x in dials
     ]
 
 
@@ -114,9 +95,11 @@ def _policy_dials(watch: Watch) -> Iterator[Dial]:
     policy = spec.first_policy
     prices = [key for key in policy if key.rpartition(".")[2] in ("price", "payout")]
     variables = spec.kind.decision_variables(watch.scenario.actual, policy)
+    market = watch.scenario.actual
+    parts = {part.name for part in market.parts} if isinstance(market, Market) else set()
     for key in (*prices, *(variable.decision for variable in variables)):
-        # A replanning operator would overrule the size at once, and a part has no spare room.
-        replans = watch.scenario.adapt.operator != "fixed"
-        taken = key.endswith(".servers") or (key == "servers" and replans)
-        if type(policy.get(key)) in (int, float) and not taken:
-            yield Dial(f"policy.{key}", policy[key])
+        part, _, own = key.partition(".")
+        # A part has no spare room for more servers.
+        if type(policy.get(key)) in (int, float) and not key.endswith(".servers"):
+            stated = f"parts.{part}.policy.{own}" if own and part in parts else f"policy.{key}"
+            yield Dial(stated, policy[key])

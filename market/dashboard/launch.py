@@ -10,14 +10,17 @@ import sys
 import time
 import webbrowser
 from collections.abc import Iterator
+from datetime import datetime
 from importlib import metadata, util
 from pathlib import Path
 
 from analytics.errors import InputError
+from market.dashboard import store
 from market.scenario.scenario import Source, load, written
 
 ADDRESS = "127.0.0.1"
 _USUAL_PORTS = range(8501, 8551)
+_EARLIER = 3  # pieces of work that are offered at the start
 # The host check came in 1.61.0, which cannot serve images with newer releases of Starlette.
 _LEAST_STREAMLIT = (1, 62)
 
@@ -79,7 +82,12 @@ def _server() -> Iterator[subprocess.Popen[str]]:
 
 
 def _announce(address: str) -> None:
-    print(f"The dashboard is at {address}. Ctrl-C stops it.", flush=True)
+    lines = [f"The dashboard is at {address}. Ctrl-C stops it."]
+    # Only here, and not on the page, which every user of this computer can open.
+    for token, path in list(store.stored(store.usual_folder()).items())[:_EARLIER]:
+        saved = datetime.fromtimestamp(path.stat().st_mtime)
+        lines.append(f"Your work of {saved.day} {saved:%b, %H:%M}: {address}/?work={token}")
+    print("\n".join(lines), flush=True)
     on_a_desktop = sys.platform != "linux" or {"DISPLAY", "WAYLAND_DISPLAY"} & set(os.environ)
     if sys.stdout.isatty() and on_a_desktop:
         webbrowser.open(address)

@@ -7,6 +7,7 @@ from typing import Any
 
 import jinja2
 
+from market.base.labels import as_html
 from market.base.wording import number
 
 _PLAIN = re.compile(r"[^\W_]+(?:[ ,()]+[^\W_]+)*\)?")
@@ -23,14 +24,15 @@ def literal(words: str) -> str:
     return f"{fence} {' '.join(words.split())} {fence}"
 
 
-def _asset(name: str) -> str:
+@functools.cache
+def asset(name: str) -> str:
+    """Return the text of a file of this package."""
     return resources.files(__package__).joinpath(name).read_text(encoding="utf-8")
 
 
-@functools.cache
 def style() -> str:
     """Return the page's style element."""
-    return f"<style>{_asset('dashboard.css')}</style>"
+    return f"<style>{asset('dashboard.css')}</style>"
 
 
 @functools.cache
@@ -39,5 +41,5 @@ def pieces() -> Any:
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    environment.filters["number"] = number
-    return environment.from_string(_asset("pieces.html")).module
+    environment.filters |= {"number": number, "as_html": as_html}
+    return environment.from_string(asset("pieces.html")).module

@@ -6,7 +6,7 @@ import streamlit as st
 
 from analytics.charts.plot import Plot
 from analytics.charts.timeline import live_timeline
-from market.base.labels import decision_label, key_label, place_label, promise_in_words
+from market.base.labels import decision_label, key_label, place_label, promise_in_words, with_code
 from market.base.units import decision_in_words, figure_of, interval_of, key_in_words, when
 from market.base.wording import capital, text
 from market.dashboard import live_map
@@ -32,14 +32,14 @@ def show(session: Session, metrics: Sequence[str]) -> None:
     if len(session.watches) > 1:
         _both(session, metrics)
         return
+    live_map.show(watch, "map-a", session.take, FRAME)
     st.html(pieces().tiles([_tile(watch, name) for name in metrics]))
-    agents, charts = st.columns([1, 1], gap="medium")
-    with agents:
-        live_map.show(watch, "map-a", session.take, FRAME)
-        _promises(watch)
-        _log(watch)
+    charts, agents = st.columns([3, 2], gap="medium")
     with charts:
         _charts(session, metrics, 2 if len(metrics) > 2 else 1)
+    with agents:
+        _promises(watch)
+        _log(watch)
 
 
 def _both(session: Session, metrics: Sequence[str]) -> None:
@@ -61,12 +61,14 @@ def _status(session: Session) -> None:
     model = watch.model
     end = watch.end if watch.end == model.spec.horizon else None
     customers = sum(entrance.arrived for entrance in model.engine.entrances)  # type: ignore[attr-defined]
-    moving = [(key_label(key), key_in_words(key, value)) for key, value in watch.scheduled.items()][
-        :_SCHEDULED
-    ]
+    dials = {each.key for each in session.dials}  # which show their own values
+    scheduled = [each for each in watch.scheduled.items() if each[0] not in dials][:_SCHEDULED]
+    moving = [(key_label(key), key_in_words(key, value)) for key, value in scheduled]
     now = capital(when(model.now))
     until = when(end, "").partition(" (")[0] if end else ""
     html = pieces().clock(now, until, model.now / watch.end, watch.periods, customers, moving)
+    if session.catching_up:
+        html += pieces().message("Running again from the start, with your moves.", "finding")
     for name, each in zip(POLICIES, session.watches, strict=False):
         who = f"{name}: " if len(session.watches) > 1 else ""
         if each.model.engine.overloaded:
@@ -75,7 +77,7 @@ def _status(session: Session) -> None:
             )
         else:
             for alert in alerts(each):
-                html += pieces().message(f"{who}{alert}", "caution")
+                html += pieces().message(who + with_code(alert), "caution")
     if session.notice:
         html += pieces().message(session.notice)
     st.html(html)

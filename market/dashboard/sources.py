@@ -3,26 +3,28 @@
 import functools
 import tempfile
 from pathlib import Path
-from typing import Any
 
 import streamlit as st
 
 from analytics.errors import InputError
-from market.base.wording import label
-from market.dashboard.job_panel import file_stem
+from market.base.wording import capital
+from market.dashboard import downloads, live_controls
+from market.dashboard.job_panel import download_report, file_stem
 from market.dashboard.markup import pieces
 from market.dashboard.session import Session
 from market.dashboard.starters import new_market
-from market.dashboard.widgets import bound
+from market.dashboard.widgets import after_typing, bound
 from market.readers.reader import read_table
 from market.readers.table import RawTable
 from market.scenario.scenario import Scenario, examples, load, renamed
 
+# The options of `market fit`: those that name a column, and others with what is typed for them.
 _COLUMNS = (
     *("arrival", "start", "end", "wait", "duration", "class_", "served_by"),
-    *("case", "activity", "count"),
+    *("case", "activity", "lifecycle", "count"),
 )
-_OUTCOMES = ("abandoned", "served", "turned_away")
+_TYPED = dict.fromkeys(("abandoned", "served", "turned_away", "where"), "COLUMN=VALUE")
+_TYPED |= {"sheet": "of a workbook", "date_format": "dmy or mdy"}
 _UNITS = ("minutes", "seconds", "hours", "days")
 
 
@@ -41,17 +43,21 @@ def show(session: Session) -> None:
     state = st.session_state
 
     def begin() -> None:
-        session.open(renamed(load(new_market()), "my-market"))
+        session.open(renamed(load(new_market()), "my-market"), "Began a new market")
 
     def pick(name: str | None) -> None:
         if name is not None:
-            session.open(_examples()[name])
+            session.open(_examples()[name], f"Opened the example {name}")
 
     def upload() -> None:
         if state.upload is not None:
             session.open_file(state.upload.name, state.upload.getvalue())
 
-    st.button("New market", on_click=begin, width="stretch")
+    def download() -> None:
+        live_controls.take_in(session)
+        downloads.offer(f"{file_stem(session.scenario.name)}.toml", session.scenario_file())
+
+    st.button("New market", on_click=after_typing(begin), width="stretch")
     example = session.scenario.name if session.scenario.name in _examples() else None
     st.selectbox(
         "Or an example", list(_examples()), None, _called, **bound("example", example, pick)
@@ -60,16 +66,14 @@ def show(session: Session) -> None:
         st.file_uploader("Scenario file", key="upload", on_change=upload)
     with st.expander("Or a log of your customers"):
         _log(session)
-    stem = file_stem(session.scenario.name)
-    invalid = bool(session.draft.messages)
-    shared: dict[str, Any] = {"on_click": "ignore", "disabled": invalid, "width": "stretch"}
     why = "Saves the form, and the moves of the sliders as changes over time."
-    st.download_button(
-        "Download scenario", session.scenario_file, f"{stem}.toml", help=why, **shared
-    )
-    why = "Runs that scenario in full, which may take a minute."
-    st.download_button(
-        "Download report", session.report, f"{stem}.html", "text/html", help=why, **shared
+    st.button("Download scenario", help=why, on_click=after_typing(download), width="stretch")
+    st.button(
+        "Download report",
+        help="Runs that scenario in full, which may take a minute.",
+        on_click=after_typing(download_report, session),
+        disabled=session.busy or not session.watches,
+        width="stretch",
     )
 
 
@@ -95,29 +99,31 @@ def _log(session: Session) -> None:
     file = st.file_uploader("CSV, workbook or Parquet", key="log")
     if file is None:
         return
-    flags = {"time_unit": st.selectbox("Unit of the model", _UNITS)}
+    st.selectbox("Time unit", _UNITS, key="log-time_unit", help="Of the fitted scenario.")
     with st.expander("Columns, if they are not found"):
         headers = _headers(file.file_id, file.getvalue())
         st.html(pieces().message("Type DATE+CLOCK to join two columns.", "caution"))
         for role in _COLUMNS:
-            chosen = st.selectbox(
-                label(role).strip(),
+            st.selectbox(
+                _option_name(role),
                 headers,
                 None,
                 key=f"log-{role}",
                 accept_new_options=True,
                 placeholder="found by its header",
             )
-            flags |= {role: chosen} if chosen else {}
-        typed = {name: st.text_input(label(name), placeholder="COLUMN=VALUE") for name in _OUTCOMES}
-        typed["date_format"] = st.text_input("Date format", placeholder="dmy or mdy")
-        typed["log_unit"] = st.text_input("Unit of its bare numbers", "seconds")
-        flags |= {name: text for name, text in typed.items() if text}
-    busy = bool(session.job and session.job.state == "running")
-    st.button(
-        "Fit",
-        type="primary",
-        on_click=session.fit,
-        args=[file.name, file.getvalue(), flags],
-        disabled=busy,
-    )
+        for name, hint in _TYPED.items():
+            st.text_input(_option_name(name), placeholder=hint, key=f"log-{name}")
+        st.text_input("Log unit", "seconds", key="log-log_unit", help="Of the log's bare numbers.")
+
+    def fit() -> None:
+        options = *_COLUMNS, *_TYPED, "time_unit", "log_unit"
+        typed = {x: st.session_state[f"log-{x}"] for x in options}
+        session.fit(file.name, file.getvalue(), {x: text for x, text in typed.items() if text})
+
+    st.button("Fit", type="primary", on_click=fit, disabled=session.busy)
+
+
+def _option_name(option: str) -> str:
+    """Return the name by which `in_form_words` calls an option in a message."""
+    return capital(option.replace("_", " ").strip())

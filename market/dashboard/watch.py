@@ -171,14 +171,20 @@ class Watch:
             self._record()
 
     def change(self, key: str, value: float) -> None:
-        """Set a key of the market, or a decision as ``policy.KEY``, and start a new average."""
+        """Set a key of the market, or a decision as ``policy.KEY``, whatever its changes say."""
         model = self.model
         self.idle_change = model.apply_change(key, value)
+        if key.startswith("policy."):
+            model.unscheduled.add(key.removeprefix("policy."))
         if self.scenario.adapt.joiners != "learn":
             self._let_customers_settle()
-        self.changes.append(model.now)
-        self._since, self.periods_before_change = model.sums, self.periods + 1
+        self.begin_average()
         self._predict()
+
+    def begin_average(self) -> None:
+        """Note a change by hand, from which a steady market's averages begin again."""
+        self.changes.append(self.model.now)
+        self._since, self.periods_before_change = self.model.sums, self.periods + 1
 
     def _let_customers_settle(self) -> None:
         """Move customers who do not learn straight to their new equilibrium."""

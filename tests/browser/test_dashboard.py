@@ -6,7 +6,7 @@ import tomllib
 
 import pytest
 import tomli_w
-from browser_support import PATIENCE, dashboard, visit
+from browser_support import PATIENCE, dashboard, downloaded, press, visit
 from page_support import AWKWARD, NAMES
 from playwright.sync_api import expect
 
@@ -22,16 +22,6 @@ def address(browser, tmp_path_factory):
     path.write_text(tomli_w.dumps(AWKWARD | {"run": size}), encoding="utf-8")
     with dashboard(path) as found:
         yield found
-
-
-def press(page, name):
-    page.get_by_role("button", name=name, exact=True).click()
-
-
-def downloaded(page, button):
-    with page.expect_download() as download:
-        press(page, button)
-    return download.value.path().read_text(encoding="utf-8")
 
 
 @pytest.mark.slow

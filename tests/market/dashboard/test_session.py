@@ -6,26 +6,14 @@ import weakref
 
 import numpy as np
 import pytest
+from session_support import play, session_of, set_key
 
 import market
 from analytics import events
 from market.base.units import using
-from market.dashboard.dials import Readings
 from market.dashboard.pairing import compare_in_full, differences, leader
 from market.dashboard.panels import _log_line
-from market.dashboard.session import Session
-from market.scenario.scenario import units_of, written
-
-
-def session_of(example, settings=None):
-    scenario = market.load(example, settings)
-    return Session(scenario.name, written(scenario))
-
-
-def play(session, periods, pace="Normal"):
-    while session.watches[0].periods < periods and not session.finished:
-        session.advance(session.frame_end(pace), math.inf)
-    return session.watches[0]
+from market.scenario.scenario import units_of
 
 
 def shown(watch):
@@ -52,7 +40,7 @@ def test_the_pace_does_not_change_the_path():
 def test_a_slider_moves_the_market_the_prediction_and_the_average():
     session = session_of("network", {"policy.servers": 10})
     play(session, 5)
-    session.turn("online_rate", 20.0)
+    session.move("online_rate", 20.0)
 
     last = play(session, 25).history("utilization").iloc[-1]
 
@@ -63,7 +51,7 @@ def test_a_slider_moves_the_market_the_prediction_and_the_average():
 def test_customers_answer_a_price_that_is_above_the_value():
     session = session_of("tandem")
     play(session, 1)
-    session.turn("policy.price", 31.0)
+    session.move("policy.price", 31.0)
 
     watch = play(session, 3)
 
@@ -81,7 +69,7 @@ def test_every_slider_goes_to_both_ends_and_the_map_shows_everyone(example):
     session = session_of(example)
     for dial in session.dials:
         for value in (*dial.ends(dial.start), dial.start):
-            session.turn(dial.key, value)
+            session.move(dial.key, value)
             session.advance(session.frame_end("Slow"), math.inf)
             assert session.notice == ""
             watch = session.watches[0]
@@ -104,7 +92,7 @@ def test_coalitions_show_as_the_firms_at_each_facility():
 def test_two_policies_meet_the_same_customers():
     session = session_of("network", {"policy.servers": 7, "run.period": 1})
     session.compare(True)
-    session.edit(session.rival, {("policy", "payout"): 30})
+    set_key(session, "policy.payout", 30, rival=True)
     model = play(session, 20).model
 
     found = {each.metric: each for each in differences(*session.watches)}
@@ -114,31 +102,6 @@ def test_two_policies_meet_the_same_customers():
         10 * served
     )
     assert (found["own_wait"].first, found["own_wait"].half_width) == (found["own_wait"].second, 0)
-
-
-def test_each_bad_value_gets_its_own_message_and_the_last_sound_market_runs_on():
-    session = session_of("pooling")
-    rate, cost = ("market", "firms", 1, "arrival_rate"), ("market", "capacity_cost")
-    session.edit(session.draft, {rate: "abc"})
-    session.edit(session.draft, {cost: -1})
-
-    assert session.draft.messages[rate].startswith(
-        "market.firms.Centre.arrival_rate: must be a number"
-    )
-    assert session.draft.messages[cost].startswith("market.capacity_cost: must be above 0")
-    assert play(session, 1).scenario.market.capacity_cost == 5
-
-    session.edit(session.draft, {rate: 25, cost: 6})
-
-    assert session.draft.messages == {}
-    assert market.load(tomllib.loads(session.scenario_file())).market.firms[1].arrival_rate == 25
-
-
-def test_a_message_about_another_key_goes_beside_the_field_that_was_edited():
-    session = session_of("network")
-    session.edit(session.draft, {("market", "service_shape"): "empirical"})
-
-    assert "service_samples" in session.draft.messages["market", "service_shape"]
 
 
 def test_a_bad_file_is_refused_by_name_and_the_open_scenario_stays():
@@ -181,15 +144,15 @@ def test_a_slider_follows_demand_that_moves_and_the_log_says_from_where():
     session = session_of("network", {"changes": [ramp], "run.horizon": 20, "run.period": 1})
     watch, dial = play(session, 9), session.dials[0]
     assert (dial.reading(watch), dial.step, dial.ends(46)) == (46, 0.5, (1, 75))
-    session.turn(dial.key, 46.5)
+    session.move(dial.key, 46.5)
     assert (watch.model.log[-1].before, dial.reading(watch)) == (pytest.approx(46), 46.5)
 
 
 def test_the_download_has_the_moves_of_the_sliders():
     session = session_of("network", {"run.period": 1})
     play(session, 3)
-    session.turn("online_rate", 20.0)
-    session.turn("policy.servers", 11)
+    session.move("online_rate", 20.0)
+    session.move("policy.servers", 11)
     saved = market.load(tomllib.loads(session.scenario_file()), {"run.replications": 3})
     run = market.run(saved, workers=1)
     assert run.timeline["servers"][:5].tolist() == [7, 7, 7, 11, 11]
@@ -197,28 +160,10 @@ def test_the_download_has_the_moves_of_the_sliders():
     assert (demand.key, demand.start, demand.to) == ("online_rate", 3, 20)
 
 
-def test_a_new_name_is_carried_through_links_changes_and_promises():
-    change = {"key": "facilities.agents.server_cost", "shape": "step", "start": 5, "factor": 2}
-    session = session_of("marketplace", {"changes": [change], "policy.servers.agents": 7})
-    for table, at, names in [
-        ("streams", 0, ["", "referrals", "rings"]),
-        ("streams", 1, ["second.line"]),
-        ("facilities", 0, ["team"]),
-    ]:
-        for name in names:  # a blank and a name that is taken, on the way to a sound one
-            session.edit(session.draft, {("market", table, at, "name"): name or None})
-    scenario = session.scenario
-    first = scenario.market.streams[0]
-    assert session.draft.messages == {}
-    assert (first.name, first.facility, first.onward) == ("rings", "team", {"second.line": 0.1})
-    assert scenario.changes[0].key == "facilities.team.server_cost"
-    assert (scenario.promises[0].metric, scenario.policy.servers) == ("on_time.rings", {"team": 7})
-
-
 def test_the_better_of_two_policies_is_named():
     session = session_of("network", {"policy.servers": 7, "run.period": 1})
     session.compare(True)
-    session.edit(session.rival, {("policy", "payout"): 30})
+    set_key(session, "policy.payout", 30, rival=True)
     play(session, 20)
     assert leader(*session.watches, differences(*session.watches)).startswith("Policy A wins")
     small = market.load(
@@ -245,13 +190,13 @@ def test_a_job_reports_its_result_or_its_fault_and_can_be_cancelled():
     session.job.cancel()
     session.job.wait()
     assert (session.job.state, session.job.result) == ("cancelled", None)
-    session.drop_job()
+    session.drop_answers()
 
 
 def test_the_log_reads_in_the_scenarios_units():
     session = session_of("network", {"run.period": 1})
     watch = play(session, 3)
-    session.turn("policy.payout", 22.5)
+    session.move("policy.payout", 22.5)
     with using(units_of(session.scenario, page=True)):
         line = _log_line(watch.model.log[-1])
 
@@ -265,11 +210,3 @@ def test_a_chart_has_the_better_theory_as_its_tile_does():
     drawn = watch.history("platform_profit")["predicted"].iloc[-1]
     assert f"by theory it earns ${drawn:.0f} per hour" in solved._shown().lead
     assert drawn < solved.to_dict()["predictions"]["platform_profit"] - 5
-
-
-def test_the_newest_reading_is_no_turn_even_after_an_older_one():
-    readings = Readings()
-    readings.send(10.3)
-    readings.send(10.5)
-
-    assert [readings.is_turn(x, playing=False) for x in (10.3, 10.5, 11)] == [False, False, True]
