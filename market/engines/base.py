@@ -192,10 +192,16 @@ class Engine(ABC):
             self._set_shifts(_shifts_after(self.now, layout))
 
     def _update_arrivals(self, index: int, stream: Stream, before: Stream | None) -> None:
-        if before is None or (stream.gaps, stream.profile) != (before.gaps, before.profile):
+        if (
+            before is None
+            or stream.gaps != before.gaps
+            or stream.profile not in (None, before.profile)
+        ):
             self._arrivals[index] = arrival_source(stream, self.seed, self.now, self._invert)
-        elif stream.rate != before.rate and isinstance(source := self._arrivals[index], Arrivals):
-            source.change_rate(stream.rate, self.now, self._unused_arrivals(index))
+        elif (stream.rate, stream.profile) != (before.rate, before.profile) and isinstance(
+            source := self._arrivals[index], Arrivals
+        ):
+            source.change_rate(stream, self.now, self._unused_arrivals(index))
         else:
             return
         self._set_arrivals(index, self._arrivals[index])

@@ -120,13 +120,14 @@ class Arrivals:
         if self._profile is not None:
             out[:] = self._invert(self._profile, out)
 
-    def change_rate(self, rate: float, now: float, unused: int) -> None:
-        """Go on at ``rate``, taking back the last ``unused`` times, which have not happened."""
+    def change_rate(self, stream: Stream, now: float, unused: int) -> None:
+        """Go on at a stream's new rate, taking back the last ``unused`` times, yet to happen."""
         demand = self._demand(now)
         self._returned = np.concatenate([self._handed[-unused:], self._returned])
         passed = self._offset + (demand - self._origin) * self._rate
         self._offset = min(passed, float(self._returned[0]))
-        self._origin, self._rate = demand, rate
+        self._rate, self._profile = stream.rate, stream.profile
+        self._origin = self._demand(now)
 
 
 def arrival_source(
