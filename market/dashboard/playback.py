@@ -13,7 +13,7 @@ from market.schema.document import Document
 PACES = ("Slow", "Normal", "Fast")
 _FAST_PERIODS = 10
 _LEAST_PERIODS = 20  # in a scenario that gets its horizon from its moves
-_ALMOST = 1 - 1e-12
+_ALMOST, _JUST_AFTER = 1 - 1e-12, 1 + 1e-9
 
 
 class Playback:
@@ -39,7 +39,7 @@ class Playback:
                     self.refused = f"The moves of a control are left out: {error}"
         self.moves = [each for each in wanted if each in self.moves]
         self._pending = list(self.moves)
-        if self._taken_from_operator(self.moves):
+        if self._taken_from_agents(self.moves):
             self.watches = [Watch(load(self.scenario, self._openings(self.scenario, self.moves)))]
 
     def rival_of(self, document: Document) -> Watch:
@@ -78,23 +78,23 @@ class Playback:
             InputError: If a change or a move takes a key out of its range.
         """
         deadline = time.monotonic() + seconds
-        for watch in self.watches:
-            watch.begin_frame()
         try:
-            self.make_due_moves()
+            self._make_due_moves()
             while self.is_before(until):
                 stop = min([self.watches[0].next_stop(until), *(x.time for x in self._pending[:1])])
                 for watch in self.watches:
                     watch.run_to(stop)
-                self.make_due_moves()
+                self._make_due_moves()
                 if time.monotonic() > deadline:
                     break
         finally:
-            for watch in self.watches:
-                watch.end_frame()
+            self._end_frame()
 
-    def make_due_moves(self) -> None:
-        """Make the moves whose time has come."""
+    def _end_frame(self) -> None:
+        for watch in self.watches:
+            watch.end_frame()
+
+    def _make_due_moves(self) -> None:
         while self._pending and self._pending[0].time * _ALMOST <= self.now:
             self._make(self._pending.pop(0))
 
@@ -115,24 +115,25 @@ class Playback:
         kept = [each for each in self.moves if each.key != move.key or each.time < move.time]
         wanted = sorted([*kept, move], key=lambda each: each.time)
         self._with_changes(self.scenario, wanted)
-        if self._taken_from_operator(wanted) != self._taken_from_operator(self.moves):
+        if self._taken_from_agents(wanted) != self._taken_from_agents(self.moves):
             return False
         pending = [each for each in self._pending if each in kept]
         if move.time > self.now:
             pending = sorted([*pending, move], key=lambda each: each.time)
         else:
             self._make(move)
+            self._end_frame()
         self.moves, self._pending = wanted, pending
         return True
 
-    def _taken_from_operator(self, made: list[Move]) -> set[str]:
-        """Return the decisions that an adapting operator would have taken but for the moves.
+    def _taken_from_agents(self, made: list[Move]) -> set[str]:
+        """Return the decisions that adapting agents could have taken but for the moves.
 
         A scenario cannot hand a decision over in mid-run, so they are the user's from time zero.
         """
-        if self.scenario.adapt.operator == "fixed":
+        if not self.scenario.adapt.active:
             return set()
-        return set(filter(lambda key: "policy." in key, self._openings(self.scenario, made)))
+        return {key for key in self._openings(self.scenario, made) if "policy." in key}
 
     def _openings(self, scenario: Scenario, made: list[Move]) -> dict[str, object]:
         """Return the settings that state each moved key, since ``[[changes]]`` move no other."""
@@ -174,7 +175,12 @@ class Playback:
         if horizon != spec.horizon:  # the page has no end, and a run needs one
             periods = math.ceil(2 * max(each.time for each in made) / spec.period)
             horizon = max(max(periods, _LEAST_PERIODS) * spec.period, spec.horizon * spec.moves)
-        steps = [{"key": x.key, "shape": "step", "start": x.time, "to": x.value} for x in made]
+        # Agents who decide at the very time of a move have done so before it, and did not see it.
+        late = _JUST_AFTER if scenario.adapt.active else 1
+        steps = [
+            {"key": key, "shape": "step", "start": at * late, "to": value}
+            for at, key, value in made
+        ]
         settings = {"run.horizon": horizon, "run.period": spec.period, "run.precision": None}
         changes = written(scenario).get("changes", []) + steps
         return load(scenario, self._openings(scenario, made) | settings | {"changes": changes})

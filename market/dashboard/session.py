@@ -1,72 +1,91 @@
-"""All that one visitor has open: a scenario, its running model, and perhaps a second policy."""
+"""All that one visitor has open: what they did, the scenario that follows, and its answers."""
 
-import contextlib
-import math
 import threading
-import time
+from collections.abc import Callable
+from contextlib import suppress
+from itertools import groupby
 from pathlib import PurePath
-from typing import Any
+from typing import Any, Self
 
 import tomli_w
 
 from analytics.errors import InputError
 from market.base import limits
+from market.base.labels import key_label
 from market.base.messages import blame
 from market.base.text import decode
+from market.base.units import key_in_words, using, when
 from market.commands.fit.result import Fit
-from market.commands.optimize.result import Optimization
-from market.commands.plan.result import PlanOverTime
-from market.commands.run.command import run
-from market.dashboard.dials import Dial, dials_of
-from market.dashboard.draft import Draft, Path, value_at
+from market.dashboard.answers import Answer, Question, adoption
+from market.dashboard.dials import Dial
+from market.dashboard.draft import Draft, Edit
+from market.dashboard.form_words import in_form_words
+from market.dashboard.history import (
+    Compared,
+    Edited,
+    Event,
+    History,
+    Move,
+    Moved,
+    Opened,
+    State,
+    edited,
+)
 from market.dashboard.jobs import Job
-from market.dashboard.renames import carry_rename
+from market.dashboard.playback import Playback
 from market.dashboard.watch import Watch
-from market.render.html import render
-from market.render.page import Page
-from market.scenario.scenario import Scenario, load, movable_keys, moves, renamed, written
-from market.scenario.template import comment
+from market.scenario.scenario import Scenario, load, moves, renamed, units_of, written
 from market.schema.document import Document, parse
 
-PACES = ("Slow", "Normal", "Fast")
 FRAME = 0.5  # seconds
-_FAST_PERIODS = 10
 
 
 class Session:
-    """Every edit that leaves the scenario valid starts its model afresh.
+    """Records what a visitor does, and derives the drafts and the running models from that.
 
     Attributes:
+        draft: The scenario as it has been edited, and ``rival`` the second policy's, if any.
         scenario: The last valid state of the draft.
-        rival: The second policy's draft, while two are compared.
-        watches: The model, and the second policy's. There is none if the scenario cannot be run.
+        playback: Its running models; None if it cannot be run.
         take: How often the models have been started.
-        notice: Why the last file or turn of a dial was refused.
-        turns: When each dial was turned, and to what.
-        job: The last long piece of work; ``adopted`` says whether its result has been opened.
-        quick: Whether jobs are to be small.
-        lock: Held while the page is drawn, since two tabs may have one address.
+        revision: How often the history has changed.
+        undone: The events that can be done again, the latest last.
+        notice: Why the last file or move was refused.
+        answers: The last of each command, the latest last.
+        save: Stores the history's JSON, after each change.
+        quick: Whether jobs are to be small. Like ``pace`` and ``metrics``, it is no event.
+        lock: Held while anything changes or is drawn, since two tabs may have one address.
     """
 
     def __init__(self, name: str, document: Document) -> None:
-        self.take, self.quick, self.lock = 0, False, threading.RLock()
-        self.job: Job | None = None
-        self.adopted, self._job_take = False, 0
-        self.open(renamed(load(document), name))
+        self._begin_with(History.of(name, written(load(document))))
 
-    def open(self, scenario: Scenario, *, from_job: bool = False) -> None:
-        """Replace the open scenario. The last job goes with it, unless that is its source."""
-        if not from_job:
-            self.drop_job()
-        self.scenario = scenario
-        self.draft = Draft(written(scenario))
-        self.rival: Draft | None = None
-        self.watches: list[Watch] = []
-        self.dials: list[Dial] = []
-        self.turns: list[tuple[float, str, float]] = []
-        self.playing = False
-        self.notice = ""
-        self._restart()
+    @classmethod
+    def restored(cls, history: History) -> Self:
+        """Return the session with that history. Its models will run up to the last move."""
+        session = cls.__new__(cls)
+        session._begin_with(history)
+        session._resume_at = max((each.time for each in session.moves), default=0.0)
+        return session
+
+    def _begin_with(self, history: History) -> None:
+        self.history, self.lock = history, threading.RLock()
+        self.save: Callable[[str], None] | None = None
+        self.undone: list[Event] = []
+        self.answers: list[Answer] = []
+        self.take = self.revision = 0
+        self.playing, self.quick, self.pace, self.notice = False, False, "Normal", ""
+        self.metrics: list[str] | None = None
+        self.playback: Playback | None = None
+        self._fit_opened, self._resume_at = "", 0.0
+        self._state = history.states()[-1]
+        self._derive()
+
+    # What the visitor does
+
+    def open(self, scenario: Scenario, words: str) -> None:
+        """Replace the open scenario."""
+        self._record(Opened(words=words, name=scenario.name, document=written(scenario)))
 
     def open_file(self, name: str, content: bytes) -> None:
         """Open an uploaded scenario, or say why not and keep the one that is open."""
@@ -78,215 +97,295 @@ class Session:
         except InputError as error:
             self.notice = str(error)
         else:
-            self.open(renamed(scenario, PurePath(name).stem))
+            self.open(renamed(scenario, PurePath(name).stem), f"Opened the file {name}")
 
-    def edit(self, draft: Draft, values: dict[Path, object]) -> None:
-        """Set fields of the scenario's draft, or of the second policy's."""
-        for path, value in values.items():
-            if len(path) == 4 and (path[0], path[3]) == ("market", "name"):
-                self._rename(draft, path, value)
-            draft.set(path, value)
-        if draft is self.draft:
-            self._restart()
-        elif self.watches and (rival := draft.settle(self._rival_watch)):
-            self._begin([Watch(self.scenario), rival])
+    def edit(self, words: str, *edits: Edit, rival: bool = False) -> None:
+        """Edit the scenario, or the second policy, in one step that can be undone."""
+        self._record(Edited(words=words, edits=list(edits), rival=rival))
 
-    def _rename(self, draft: Draft, path: Path, new: object) -> None:
-        """Carry a row's new name through a draft, from the name that the rest still has for it."""
-        rows = value_at(draft.document, path[:2])
-        others = [row.get("name") for at, row in enumerate(rows) if at != path[2]]
-        for old in (value_at(each, path) for each in (draft.document, written(self.scenario))):
-            if isinstance(new, str) and isinstance(old, str) and not {old, new} & {*others}:
-                carry_rename(draft.document, str(path[1]), old, new)
-
-    def compare(self, wanted: bool) -> None:
+    def compare(self, on: bool) -> None:
         """Begin or end a comparison. The second policy starts as a copy."""
-        self.rival = Draft(written(self.scenario)) if wanted else None
-        self.reset()
+        self._record(Compared(words=f"Turned Compare {'on' if on else 'off'}", on=on))
 
-    def reset(self) -> None:
-        """Go back to time zero, and to the same customers."""
-        self.playing = False
-        if self.watches:
-            self._start(Watch(self.scenario))
+    def move(self, key: str, value: float) -> None:
+        """Set a dial's key from this moment on, or say why it cannot be set."""
+        with self.lock, using(units_of(self.scenario, page=True)):
+            dial = next((each for each in self.dials if each.key == key), None)
+            if self.playback is None or dial is None:
+                return
+            value = round(value) if isinstance(dial.start, int) else float(value)
+            move = Move(max(self.playback.now, self._resume_at), key, value)
+            try:
+                made = self.playback.add(move)
+            except InputError as error:
+                self._refuse(error)
+                return
+            words = f"Moved {key_label(key)} to {key_in_words(key, value)} at {when(move.time)}"
+            event = Moved(words=words, move=move._replace(key=self._sound.reference(key)))
+            self._record(event, runs_on=made)
 
-    def _restart(self) -> None:
-        name = self.scenario.name
-        if watch := self.draft.settle(lambda document: Watch(renamed(load(document), name))):
-            self.scenario = watch.scenario
-            self._start(watch)
+    def release(self, key: str) -> None:
+        """Withdraw all moves of a dial."""
+        with using(units_of(self.scenario, page=True)):
+            words = f"Cleared the moves of {key_label(key)}"
+        own = [each for each in self._state.moves if self._sound.key(each.key) == key]
+        self._record(Edited(words=words, withdrawn=own))
 
-    def _start(self, watch: Watch) -> None:
-        self._begin([watch])
-        if self.rival is None:
-            return
-        edits, self.rival = self.rival.edits, Draft(written(self.scenario))
-        for path, value in edits.items():
-            with contextlib.suppress(LookupError):  # its part has been removed
-                self.rival.set(path, value)
-        if rival := self.rival.settle(self._rival_watch):
-            self.watches.append(rival)
-
-    def _begin(self, watches: list[Watch]) -> None:
-        self.watches, self.dials, self.notice = watches, dials_of(watches[0]), ""
-        self.take, self.turns = self.take + 1, []
-
-    def _rival_watch(self, document: Document) -> Watch:
-        """Return the second policy's model, on the first one's clock."""
-        first = self.watches[0]
-        clock = {"run.period": first.model.spec.period}
-        if first.end == first.model.spec.horizon:
-            clock["run.horizon"] = first.end
-        return Watch(load(document, clock))
+    def use(self, answer: Answer) -> None:
+        """Put the decisions of a plan or an optimized policy into the scenario."""
+        applies = answer.question.opening == self.opening and not self.is_used(answer)
+        if applies and (event := adoption(answer, self.draft)):
+            self._record(event)
 
     @property
-    def appearance(self) -> object:
-        """What the page outside a frame depends on."""
-        return self.playing, self.take, self.draft.changes, id(self.job), self.quick
+    def can_undo(self) -> bool:
+        return bool(self.history.events)
+
+    def undo(self) -> None:
+        """Take back the last event."""
+        with self.lock:
+            if self.can_undo:
+                self.undone.append(self.history.events.pop())
+                self._follow(self.history.states()[-1])
+
+    def redo(self) -> None:
+        """Do again what was last taken back."""
+        with self.lock:
+            if self.undone:
+                self.history.add(self.undone.pop())
+                self._follow(self.history.states()[-1])
+
+    def _record(self, event: Event, *, runs_on: bool = False) -> None:
+        with self.lock:
+            self.history.add(event)
+            self.undone = []
+            event.apply(state := self._state.model_copy())
+            self._follow(state, runs_on=runs_on)
+
+    # What follows from it
+
+    def _follow(self, state: State, *, runs_on: bool = False) -> None:
+        """Store the history, and bring the drafts and the models up to date with its state."""
+        earlier, self._state = self._state, state
+        same_opening = state.opening == earlier.opening
+        self.revision, self.notice = self.revision + 1, ""
+        unsaved = self._store()
+        if not runs_on:
+            now = max(self.playback.now if self.playback else 0.0, self._resume_at)
+            before = written(self.scenario)
+            self._derive(earlier)
+            # The clock goes on through anything but an edit of the market itself.
+            same = before | {"adapt": None} == written(self.scenario) | {"adapt": None}
+            self._resume_at = now if same and same_opening else 0.0
+            self.playing = self.playing and same_opening
+        self.notice = unsaved or self.notice
+
+    def _store(self) -> str:
+        try:
+            if self.save:
+                self.save(self.history.to_json())
+        except InputError as error:
+            return f"Your work will not outlast a restart, so download it. {error}"
+        return ""
+
+    def _derive(self, earlier: State | None = None) -> None:
+        """Make the drafts, and start the models. Those of an ``earlier`` state outlast a fault."""
+        state = self._state
+        self.draft = Draft(state.data)
+        if watch := self.draft.settle(self._watch):
+            self._sound = self.draft
+        elif earlier and self._is_edit_of(earlier):
+            return
+        else:
+            self._sound, watch = self._last_sound()
+        self.scenario = watch.scenario if watch else renamed(load(state.document), state.name)
+        self.take += 1
+        self.playback = watch and Playback(watch, self._spelt(state.moves))
+        self.rival = None if state.rival is None else edited(Draft(self._sound.data), state.rival)
+        if self.playback is None:
+            return
+        if self.rival and (second := self.rival.settle(self.playback.rival_of)):
+            self.playback.watches.append(second)
+        self._refuse(self.playback.refused)
+        if self.moves:  # those at time zero are made at once
+            self.advance(0.0, 0.0)
+
+    def _refuse(self, why: object) -> None:
+        self.notice = in_form_words(str(why), self.draft.tree) if why else ""
+
+    def _is_edit_of(self, earlier: State) -> bool:
+        """Return whether the last event led from that state, and changed only the draft."""
+        return not self.undone and earlier == self._state.model_copy(update={"data": earlier.data})
+
+    def _watch(self, document: Document) -> Watch:
+        return Watch(renamed(load(document), self._state.name))
+
+    def _last_sound(self) -> tuple[Draft, Watch | None]:
+        """Return the latest earlier draft that can be run, and its model."""
+        opened = Draft.of(self._state.document)
+        own = [each.data for each in self.history.states() if each.opening == self.opening]
+        for data, _ in groupby([*reversed(own), opened.data]):
+            if data != self._state.data:
+                with suppress(InputError):
+                    return (draft := Draft(data)), self._watch(draft.document)
+        return opened, None
+
+    def _spelt(self, made: list[Move]) -> list[Move]:
+        """Return the moves with their keys as they are now spelt, but for those of removed rows."""
+        return [x._replace(key=key) for x in made if (key := self._sound.key(x.key))]
+
+    @property
+    def opening(self) -> str:
+        return self._state.opening
+
+    @property
+    def watches(self) -> list[Watch]:
+        return self.playback.watches if self.playback else []
+
+    @property
+    def dials(self) -> list[Dial]:
+        return self.playback.dials if self.playback else []
+
+    @property
+    def moves(self) -> list[Move]:
+        """The moves that apply, with keys as ``[[changes]]`` write them."""
+        return self.playback.moves if self.playback else []
+
+    def as_changed(self) -> Scenario:
+        """Return the scenario, with the moves of the dials as changes over time."""
+        return self.playback.as_changed() if self.playback else self.scenario
+
+    def scenario_file(self) -> str:
+        """Return that scenario as TOML."""
+        return tomli_w.dumps(_without_blanks(written(self.as_changed())))
+
+    # The clock
 
     @property
     def finished(self) -> bool:
-        return not self.watches or any(watch.finished for watch in self.watches)
+        return self.playback is None or self.playback.finished
+
+    @property
+    def catching_up(self) -> bool:
+        """Whether the models were started again, and are not yet back where they were."""
+        return self.playback is not None and self.playback.is_before(self._resume_at)
+
+    def play(self, playing: bool) -> None:
+        """Play or pause. A pause also ends any catching up."""
+        self.playing = playing
+        self._resume_at *= playing
+
+    def reset(self) -> None:
+        """Go back to time zero, and to the same customers. The moves will come at their times."""
+        with self.lock:
+            self.play(False)
+            self._derive()
 
     def frame_end(self, pace: str) -> float:
         """Return the time that the next frame reaches at a pace."""
-        watch = self.watches[0]
-        if pace == "Slow":
-            servers = sum(facility.servers for facility in watch.model.layout.facilities)
-            return min(watch.model.now + max(1.0, servers / 3) / watch.pace, watch.model.period_end)
-        further = _FAST_PERIODS - 1 if pace == "Fast" else 0
-        return watch.model.period_end + further * watch.model.spec.period
+        assert self.playback is not None
+        return self._resume_at if self.catching_up else self.playback.frame_end(pace)
 
     def advance(self, until: float, seconds: float) -> None:
         """Run the models together up to a time, or for about so long if that comes first."""
-        deadline, first = time.monotonic() + seconds, self.watches[0]
-        for watch in self.watches:
-            watch.begin_frame()
-        try:
-            while first.model.now < until * (1 - 1e-12) and not self.finished:
-                stop = first.next_stop(until)
-                for watch in self.watches:
-                    watch.run_to(stop)
-                if time.monotonic() > deadline:
-                    break
-        except InputError as error:  # such as a change that takes a key out of its range
-            self.notice, self.playing = str(error), False
-        for watch in self.watches:
-            watch.end_frame()
-        self.playing = self.playing and not self.finished
+        with self.lock:
+            assert self.playback is not None
+            try:
+                self.playback.advance(until, seconds)
+            except InputError as error:
+                self._refuse(error)
+                self.play(False)
+            if self.finished:
+                self.play(False)
 
-    def turn(self, key: str, value: float) -> None:
-        """Change the market under both policies, or a decision of the first."""
-        self.notice = ""
+    # Answers
+
+    def question(self, command: str) -> Question:
+        """Return what a command would be asked at this moment."""
+        scenarios, scope = [self.as_changed()], "It takes in your moves, each from its time on."
+        if command == "compare" and self.playback:
+            scenarios = [self.playback.as_left(at) for at in range(len(self.watches))]
+            if self.playback.steady:
+                scope = "It is for the market as your last moves leave it."
+        scope *= bool(self.moves)
+        return Question(self.opening, self._sound, self._state.moves, scenarios, scope)
+
+    def begin(self, command: str, *, in_full: bool = False) -> Answer | None:
+        """Start a job on the scenario as it has been changed, or say why it cannot start."""
         try:
-            for watch in self.watches[: 1 if key.startswith("policy.") else None]:
-                watch.change(key, value)
+            question = self.question(command)
+            sized = (
+                _quick(x, command) if self.quick and not in_full else x for x in question.scenarios
+            )
+            documents = list(map(written, sized))
         except InputError as error:
-            self.notice = str(error)
-        else:
-            self.turns.append((self.watches[0].model.now, key, value))
-
-    def as_changed(self, watch: int = 0) -> Scenario:
-        """Return a policy's scenario, with the turns of the dials as changes over time."""
-        if not self.watches:
-            return self.scenario
-        scenario, spec = self.watches[watch].scenario, self.watches[0].model.spec
-        turns = {
-            (at, key): x for at, key, x in self.turns if not (watch and key.startswith("policy."))
-        }
-        if not turns:
-            return scenario
-        steps = [
-            {"key": key, "shape": "step", "start": at, "to": x} for (at, key), x in turns.items()
-        ]
-        # A change moves only what the scenario states, so what was solved is now held.
-        stated = movable_keys(scenario.actual, scenario.policy, scenario.growth)
-        settings: dict[str, object] = {
-            dial.key if dial.key.startswith("policy.") else f"market.{dial.key}": dial.start
-            for dial in self.dials
-            if dial.key not in stated and any(key == dial.key for _, key in turns)
-        }
-        periods = math.ceil(1.25 * self.watches[0].model.now / spec.period)
-        horizon = (
-            spec.horizon if self.watches[0].end == spec.horizon else max(periods, 20) * spec.period
-        )
-        settings |= {"run.horizon": horizon, "run.period": spec.period, "run.precision": None}
-        return load(scenario, settings | {"changes": written(scenario).get("changes", []) + steps})
-
-    def scenario_file(self) -> str:
-        """Return the scenario as TOML, with all that the visitor has changed."""
-        try:
-            return tomli_w.dumps(_without_blanks(written(self.as_changed())))
-        except InputError as error:
-            note = "\n".join(comment(f"The moves of the sliders could not be kept: {error}"))
-            return f"{note}\n{tomli_w.dumps(_without_blanks(written(self.scenario)))}"
-
-    def report(self) -> str:
-        """Run that scenario in full, and return its report."""
-        try:
-            return run(self.as_changed(), workers=1).to_html()
-        except InputError as error:
-            return render(Page(f"{self.scenario.name}: it could not be run", str(error)))
-
-    def begin(self, command: str) -> None:
-        """Start a job on the scenario as it has been changed."""
-        try:
-            count = len(self.watches) if command == "compare" else 1
-            documents = [written(self._sized(self.as_changed(at), command)) for at in range(count)]
-        except InputError as error:
-            self.notice = str(error)
-            return
+            self._refuse(error)
+            return None
         request = {"name": self.scenario.name, "document": documents[0], "documents": documents}
-        self._replace_job(Job(command, request))
-
-    def _sized(self, scenario: Scenario, command: str) -> Scenario:
-        if not self.quick:
-            return scenario
-        if command in ("run", "compare"):
-            small = {"run.replications": 8} if moves(scenario) else {"run.max_customers": 200_000}
-        else:
-            small = {"stress.customers": 1000}
-        if command == "stress":
-            small |= {"stress.samples": 8, "stress.behaviour": False}
-            small |= {"stress.at_rest": False} if moves(scenario) else {}
-        return load(scenario, small)
+        return self._add(Answer(Job(command, request), question))
 
     def fit(self, name: str, content: bytes, flags: dict[str, str]) -> None:
         """Start to fit a log. Its scenario is opened when it is ready."""
-        self._replace_job(Job("fit", {"flags": flags}, (name, content)))
+        self._add(Answer(Job("fit", {"flags": flags}, (name, content)), self.question("fit")))
 
-    def _replace_job(self, job: Job) -> None:
-        self.drop_job()
-        self.job, self.adopted, self._job_take, self.playing = job, False, self.take, False
-
-    def drop_job(self) -> None:
-        if self.job:
-            self.job.discard()
-        self.job = None
+    def _add(self, answer: Answer) -> Answer:
+        for old in list(self.answers):
+            if old.job.command == answer.job.command or old.job.state != "done":
+                self.drop(old)
+        self.answers.append(answer)
+        self.play(False)
+        return answer
 
     @property
-    def edited_since_job(self) -> bool:
-        return self.take != self._job_take
+    def job(self) -> Job | None:
+        """The latest job."""
+        return self.answers[-1].job if self.answers else None
+
+    @property
+    def busy(self) -> bool:
+        return self.job is not None and self.job.state == "running"
 
     def take_in_fit(self) -> None:
-        if self.job and isinstance(self.job.result, Fit) and not self.adopted:
-            self.adopt()
-
-    def adopt(self) -> None:
-        """Open the scenario that the last job has fitted, planned or optimized."""
-        result = self.job and self.job.result
-        if isinstance(result, PlanOverTime):
-            found = result.planned_scenario
-        elif isinstance(result, Optimization):
-            found = load(result.scenario, result._summary["settings"])
-        elif isinstance(result, Fit) and result.scenario:
-            found = renamed(load(parse(result.to_toml())), result.scenario.name)
-        else:
+        """Open the scenario of a log that has just been fitted."""
+        if not self.answers or self.answers[-1].id == self._fit_opened:
             return
-        if not isinstance(result, Fit):  # a quick look is no part of the scenario
-            found = load(found, {"stress": written(self.scenario).get("stress")})
-        self.open(found, from_job=True)
-        self.adopted, self._job_take = True, self.take
+        answer = self.answers[-1]
+        if isinstance(fit := answer.job.result, Fit) and fit.scenario:
+            self._fit_opened, name = answer.id, fit.scenario.name
+            self.open(renamed(load(parse(fit.to_toml())), name), f"Opened the fitted log {name}")
+            answer.question = self.question("fit")
+
+    def is_outdated(self, answer: Answer) -> bool:
+        """Return whether a command would now be given another scenario than an answer had."""
+        try:
+            present = self.question(answer.job.command).scenarios
+        except InputError:
+            return True
+        return list(map(written, present)) != list(map(written, answer.question.scenarios))
+
+    def is_used(self, answer: Answer) -> bool:
+        return any(isinstance(x, Edited) and x.answer == answer.id for x in self.history.events)
+
+    def drop(self, answer: Answer) -> None:
+        """Stop an answer's job, and forget it."""
+        answer.job.discard()
+        self.answers = [each for each in self.answers if each is not answer]
+
+    def drop_answers(self) -> None:
+        for answer in self.answers:
+            self.drop(answer)
+
+
+def _quick(scenario: Scenario, command: str) -> Scenario:
+    """Return the scenario with the small sizes of a quick look."""
+    if command in ("run", "compare"):
+        small = {"run.replications": 8} if moves(scenario) else {"run.max_customers": 200_000}
+    else:
+        small = {"stress.customers": 1000}
+    if command == "stress":
+        small |= {"stress.samples": 8, "stress.behaviour": False}
+        small |= {"stress.at_rest": False} if moves(scenario) else {}
+    return load(scenario, small)
 
 
 def _without_blanks(value: Any) -> Any:

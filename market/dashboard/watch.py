@@ -146,9 +146,6 @@ class Watch:
             return getattr(model.growth, key.removeprefix("growth."))
         return get_key(model.world_at(model.now).model_dump(), key)
 
-    def begin_frame(self) -> None:
-        self._camera.catch_up()
-
     def end_frame(self) -> Film:
         """Keep the film of what has happened since the last frame, and return it."""
         film, self.traced = self._camera.take_shot()

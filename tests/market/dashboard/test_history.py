@@ -94,7 +94,8 @@ def test_a_move_follows_its_row_and_goes_with_it():
     set_key(session, "market.firms.North.name", "Hill")
     assert saved(session).changes[0].key == "firms.Hill.arrival_rate"
 
-    session.edit("Removed", setting(path_of(session.draft.reference("market.firms.Hill")), None))
+    row = path_of(session.draft.reference("market.firms.Hill.name"))[:-1]
+    session.edit("Removed Hill", setting(row, None))
     assert session.moves == [] and not saved(session).changes
 
 
