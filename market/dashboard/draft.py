@@ -168,8 +168,8 @@ class Draft:
             except InputError as error:
                 refusal = str(error)
         self.messages = faults.of_tables(self.tree) | self.messages
-        if refusal:
-            self.messages.setdefault(*faults.located(self.tree, refusal))
+        if refusal and not self.messages:  # or it may only follow from one of those
+            self.messages = dict([faults.located(self.tree, refusal)])
         return None
 
     def _new_identity(self) -> str:

@@ -163,9 +163,14 @@ class Editor:
         if not before and value == value_at(tree, path):
             return
         name = field_name(tree, path)
-        name += f" under {TITLES[path[0]]}" * (path[0] in ("actual", "policy"))
+        if path[0] in ("actual", "policy"):
+            name += f" under {TITLES[path[0]]}"
         short = words if len(words) <= _LONGEST_VALUE else f"{words[:_LONGEST_VALUE]}…"
         said = f"Cleared {name}" if value is None else f"Set {name} to {short}"
+        if path[-1] == "onward":
+            said = f"Linked {row_name(tree, path[:-1])} to {short or 'nothing'}"
+        elif path[-1] == "name" and value:
+            said = f"Renamed {row_name(tree, path[:-1])} to {short}"
         self._edit(said, *before, setting(path, value))
 
     @_as_one_step

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 
+from market.base import limits
 from market.base.glossary import Term
 from market.base.wording import capital
 from market.dashboard.rows import (
@@ -34,8 +35,11 @@ TITLES = {
 _BUTTONS = {"run": "Run in full", "stress": "Stress test", "optimize": "Optimize", "plan": "Plan"}
 # Advice on writing a file, and what stands for it where there are fields and buttons.
 _PHRASES = {
-    r"this key is missing\. Add it\.": "it needs a value.",
-    r"Add a \[\[market\.(\w+)\]\] table": r"Add one to the \1",
+    r"(?s)this key is missing\. Add it\..*": "it needs a value.",
+    r"Add a \[\[market\.\w+\]\] table": "Press Add",
+    r"^\((entry \d+)\)": r"\1",
+    r"a list in square brackets": "a list such as [4, 8, 12]",
+    r"exactly one of values, factors": "either values or factors",
     r"Add it under \[\[market\.facilities\]\]": "Add a facility",
     r"Write it without quotes, with a decimal point": "Write it with a decimal point and no commas",
     r" Write it without quotes\.": "",
@@ -54,7 +58,7 @@ _PHRASES = {
     r"(?s)^(users cannot bring|this market has no one main demand).*": (
         "pick the demand that users bring."
     ),
-    r"The key that moves: .*": "What it moves.",
+    r"The key that moves: .*": "The number that it moves.",
     r"Add one, as in time_unit = \"days\"": "Choose one",
     r"`": "",
 }
@@ -75,7 +79,7 @@ def spelt(tree: Document, text: str) -> str:
 def row_name(tree: Document, path: Path) -> str:
     """Return a row's name, or else its number, as in "change 2"."""
     rows = rows_at(tree, ("market", *path[1:-1]) if path[0] == "actual" else path[:-1])
-    return name_of(rows[path[-1]]) or f"{ROW_WORDS[path[-2]]} {[*rows].index(path[-1]) + 1}"
+    return name_of(rows[path[-1]])[: limits.NAME_LENGTH] or f"{ROW_WORDS[path[-2]]} {[*rows].index(path[-1]) + 1}"
 
 
 def field_name(tree: Document, path: Path) -> str:

@@ -55,9 +55,11 @@ class Pickers:
         return {each: stated[key] for key in stated for each in self._references([key])}
 
     def demands(self) -> dict[str, float]:
-        """Return the keys of demand from outside, with their rates."""
+        """Return the keys of the demand that comes neither by links nor from users, with its rates."""
         scenario = self._session.scenario
         stated = numeric_keys(scenario.actual)
+        if scenario.growth:
+            del stated[str(scenario.growth.key)]
         keys = [key for key in kind_of(scenario).demands(scenario.actual) if stated.get(key)]
         return {each: stated[key] for key in keys for each in self._references([key])}
 

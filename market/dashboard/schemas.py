@@ -66,7 +66,10 @@ def term_at(tree: Document, path: Path) -> Term | None:
 
 def is_list_at(tree: Document, path: Path) -> bool:
     """Return whether a path leads to a list of rows, even one that is empty."""
-    return bool(path) and path[-1] in ROW_WORDS and schema_at(tree, (*path, "{0}")) is not None
+    if not path or path[-1] not in ROW_WORDS:
+        return False
+    holder = schema_at(tree, path[:-1])
+    return path[0] in _ENTRIES or bool(holder and path[-1] in holder.model_fields)
 
 
 def holds(annotation: object, sort: type) -> bool:

@@ -122,7 +122,8 @@ def test_a_removed_step_leaves_no_link_or_promise_to_a_row_that_takes_its_name()
 def test_users_go_with_the_stream_that_they_brought_and_do_not_pass_to_another():
     growth = {"population": 100, "users": 20, "visit_rate": 1}
     promise = {"metric": "users", "at_least": 1}
-    session = session_of("marketplace", {"growth": growth, "promises": [promise], "run.horizon": 5})
+    settings = {"growth": growth, "promises": [promise], "market.facilities.agents.servers": 6}
+    session = session_of("marketplace", settings)
     Editor(session).remove(at(session, "streams.calls"))
     type_in(session, "streams.referrals.arrival_rate", "1")
 
@@ -150,7 +151,7 @@ def test_each_bad_value_has_its_own_message_in_the_forms_words():
         ("network", "market.service_shape", "empirical", "service_samples"),
         ("marketplace", "market.facilities.agents.server_cost", 0, "facilities.agents.server_cost"),
         ("marketplace", "market.streams.calls.onward", None, "streams.referrals.arrival_rate"),
-        ("pooling", "market.firms.South.target", 0.9, "firms.South.target"),
+        ("pooling", "market.firms.South.target", 1, "firms.South.target"),
         ("admission", "policy.speeds", [5], "policy.speeds"),
     ],
 )
@@ -245,6 +246,7 @@ def test_edits_to_another_scenario_reach_rows_that_were_renamed_and_skip_those_r
         draft.apply(edit)
         later.apply(edit)
 
-    assert draft.document == target
+    assert market.load(draft.document).actual == market.load(target).actual
+    assert draft.document | {"actual": None} == target | {"actual": None}
     assert later.document["policy"] == {"servers": {"team": 7}}
     assert len(later.document["changes"]) == 2

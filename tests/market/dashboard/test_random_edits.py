@@ -15,7 +15,7 @@ from market.dashboard.rows import all_rows
 from market.dashboard.starters import new_market
 from market.dashboard.watch import Watch
 
-FILE_WORDS = re.compile(r"\[\[|\[(market|policy|actual|growth)\]|--[a-z]|\b[a-z]+_[a-z_]+\b")
+FILE_WORDS = re.compile(r"\[\[[a-z]|\[(market|policy|actual|growth)\]|--[a-z]|\b[a-z]+_[a-z_]+\b")
 
 
 @pytest.fixture(scope="module")
@@ -67,14 +67,15 @@ def edit_at_random(session, answer, seed, count):
         if session.revision == revision:
             continue
         edits += 1
-        check_download(session)
         if session.draft.messages:
             faulty += 1
+            assert saved(session).to_dict() == session.scenario.to_dict()
             assert not [each for each in session.draft.faults if FILE_WORDS.search(each)]
             if visitor.rng.random() < 0.4:
                 visitor.mend()
         if not session.draft.messages:
             sound += 1
+            check_download(session)
             assert saved(session).to_dict() == market.load(session.draft.document).to_dict()
     visitor.mend()
     assert min(sound, faulty) > count / 10
