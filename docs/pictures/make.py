@@ -1,16 +1,22 @@
-"""Make the README's pictures: python docs/pictures/make.py. It needs the app and test extras."""
+"""Make the README's pictures: python docs/pictures/make.py [report map loops dashboard].
+
+It needs the app and test extras.
+"""
 
 from __future__ import annotations
 
 import io
 import sys
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from PIL import Image
 from playwright.sync_api import Browser, Page
 
 import market
+from market.scenario.scenario import Source
 
 HERE = Path(__file__).parent
 sys.path.append(str(HERE.parents[1] / "tests" / "support"))
@@ -29,37 +35,50 @@ def save(page: Page, name: str, height: int) -> None:
     picture.quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=2).save(HERE / name, optimize=True)
 
 
-def report_picture(browser: Browser) -> None:
-    """Show the answer, the map and the plan for the network example."""
+@contextmanager
+def report_of(browser: Browser, scenario: Source, width: int) -> Iterator[Page]:
+    """Run a scenario, and yield its report."""
     with tempfile.TemporaryDirectory() as folder:
-        market.run("network", out=Path(folder, "run"))
-        with drawn_report(browser, Path(folder, "run", "report.html"), 1180) as page:
-            box = page.locator("#replay").bounding_box()
-            assert box is not None
-            save(page, "report.png", round(box["y"] + box["height"] + 10))
+        market.run(scenario, out=Path(folder, "run"))
+        with drawn_report(browser, Path(folder, "run", "report.html"), width) as page:
+            yield page
+
+
+def report_picture(browser: Browser) -> None:
+    """Show the answer and the map for the network example."""
+    with report_of(browser, "network", 1180) as page:
+        box = page.locator("#replay").bounding_box()
+        assert box is not None
+        save(page, "report.png", round(box["y"] + box["height"] + 10))
+
+
+def animate(page: Page, name: str, frames: int, step: str) -> None:
+    """Store the player as a GIF of ten frames a second. The script ``step`` moves it on."""
+    shots = []
+    for _ in range(frames):
+        page.evaluate(
+            f"() => {{ const {{ replay }} = document.querySelector('.replay'); {step}; "
+            "replay.draw(1 / 10); }"
+        )
+        shots.append(Image.open(io.BytesIO(page.locator(".replay").screenshot())).convert("RGB"))
+    palette = shots[-1].quantize(128, Image.Quantize.MAXCOVERAGE, kmeans=2)
+    first, *rest = (each.quantize(palette=palette, dither=Image.Dither.NONE) for each in shots)
+    first.save(HERE / name, save_all=True, append_images=rest, duration=100, loop=0)
 
 
 def map_picture(browser: Browser) -> None:
-    """Show six seconds of the telemedicine example's replay, at ten frames a second."""
-    step = """() => {
-        const { replay } = document.querySelector(".replay");
-        replay.time += replay.pace / 10;
-        replay.draw(1 / 10);
-    }"""
-    with tempfile.TemporaryDirectory() as folder:
-        market.run(market.load("telemedicine", {"run.replications": 4}), out=Path(folder, "run"))
-        with drawn_report(browser, Path(folder, "run", "report.html"), 1000) as page:
-            page.evaluate("document.querySelector('.replay').replay.seek(200)")
-            page.get_by_role("button", name="Show customers").click()
-            frames = []
-            for _ in range(60):
-                page.evaluate(step)
-                frames.append(Image.open(io.BytesIO(page.locator(".replay").screenshot())))
-    palette = frames[-1].convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE, kmeans=2)
-    first, *rest = (
-        x.convert("RGB").quantize(palette=palette, dither=Image.Dither.NONE) for x in frames
-    )
-    first.save(HERE / "map.gif", save_all=True, append_images=rest, duration=100, loop=0)
+    """Show six seconds of the telemedicine example's replay."""
+    with report_of(browser, market.load("telemedicine", {"run.replications": 4}), 1000) as page:
+        page.get_by_role("button", name="Map", exact=True).click()
+        page.evaluate("document.querySelector('.replay').replay.seek(200)")
+        page.get_by_role("button", name="Show customers").click()
+        animate(page, "map.gif", 60, "replay.time += replay.pace / 10")
+
+
+def loops_picture(browser: Browser) -> None:
+    """Show the launch from its start until it has paid back."""
+    with report_of(browser, market.load("launch", {"run.replications": 4}), 1100) as page:
+        animate(page, "loops.gif", 80, "replay.time += 2")
 
 
 def dashboard_picture(browser: Browser) -> None:
@@ -73,8 +92,14 @@ def dashboard_picture(browser: Browser) -> None:
         save(page, "dashboard.png", 960)
 
 
+PICTURES = {
+    "report": report_picture,
+    "map": map_picture,
+    "loops": loops_picture,
+    "dashboard": dashboard_picture,
+}
+
 if __name__ == "__main__":
     with chromium() as opened:
-        report_picture(opened)
-        map_picture(opened)
-        dashboard_picture(opened)
+        for chosen in sys.argv[1:] or PICTURES:
+            PICTURES[chosen](opened)

@@ -37,4 +37,4 @@ def show(watch: Watch, key: str, take: int, seconds: float, height: int = 430) -
     live = {"clock": clock_of(current_units()), "take": take, "stamp": watch.shots}
     live |= {"live": True, "height": height}
     live |= {"flowing": not watch.traced and watch.model.now > 0, "seconds": seconds * watch.traced}
-    mount(key=key, data=strict({**watch.film, **live}))
+    mount(key=key, data=strict({**watch.film, **watch.loops.shown(whole=False), **live}))

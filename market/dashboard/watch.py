@@ -22,6 +22,7 @@ from market.schema.document import get_key
 from market.schema.fields import Variability
 from market.schema.promises import Promise
 from market.simulation.film import Camera, Film
+from market.simulation.loops.recorder import LoopRecorder
 from market.simulation.transient import exact_periods
 from policies.adaptive.state import Policy
 from policies.fluid import excess_work, steady_fluid
@@ -80,6 +81,7 @@ class Watch:
         self._moment: tuple[Variability, Policy] | None = None
         self.forecast = Forecast()
         self._predict()
+        self.loops = LoopRecorder(model)
         self._camera, self.shots, self.traced = Camera(model), 0, False
         self.film: Film = self.end_frame()
 
@@ -149,7 +151,7 @@ class Watch:
     def end_frame(self) -> Film:
         """Keep the film of what has happened since the last frame, and return it."""
         film, self.traced = self._camera.take_shot()
-        self.film, self.shots = film | {"marks": []}, self.shots + 1
+        self.film, self.shots = film, self.shots + 1
         return self.film
 
     def next_stop(self, until: float) -> float:
@@ -257,6 +259,7 @@ class Watch:
             for tally in (joined(self._patient), past_waiting(self._patient))
         )
         self.backlog.append((came - past, came))
+        self.loops.take()
         self.periods += 1
 
 

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 from market.base.glossary import Glossary, Term
 from market.base.messages import validate
 from market.kinds.forecast import Forecast
+from market.kinds.supply import Supply
 from market.kinds.variables import DecisionVariable
 from market.schema.adapt import Adapt
 from market.schema.document import tidy
@@ -283,6 +284,14 @@ class Reporting(Planning[Market, Held]):
         """Return small tables by title, given each metric's predicted or simulated figure."""
         return {}
 
+    def owners(self, world: Market) -> set[str]:
+        """Return the parties whose payments add up to the objective, besides the ``operator``."""
+        return set()
+
+    def supply(self, world: Market, policy: Policy) -> Supply | None:
+        """Return its providers or servers, if one pool of them does all the work."""
+        return None
+
     def pictures(self, subject: Subject[Market, Held]) -> Iterable[Figure]:
         """Return its own figures for a report."""
         return ()
@@ -304,7 +313,7 @@ class Kind(Simulating[Market, Held], Experimenting[Market, Held], Reporting[Mark
        decision `stated` and `checked` (if it is a user's) and `amend`; and after the decisions
        `reprice`, or else `lay_out` again.
     4. Judging and reporting: `objective`, `minimises`, `promises`, `study`, `describe`, `tables`,
-       `pictures`.
+       `pictures`; and for the view of its loops, `owners` and `supply`.
 
     An experiment repeats 2 and 3 for each case, and also calls the methods of `Experimenting`.
     """

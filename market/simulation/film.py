@@ -14,16 +14,15 @@ from analytics.events import EVENTS
 from analytics.ledger import Period, split_reading
 from analytics.threads import one_thread
 from market.base.labels import place_label
-from market.base.units import decision_in_words, using
-from market.base.wording import text
-from market.model.core import Decision
+from market.base.units import using
 from market.model.market_model import MarketModel, Replica
 from market.model.run_spec import RunSpec
 from market.scenario.scenario import units_of
+from market.simulation.loops.recorder import LoopRecorder
 from market.simulation.recorder import MOST_EVENTS, Clip, Recorder, flattened
 from market.simulation.scene import MOST_NODES, Links, Scene
 
-_WINDOWS, _FRAMES, _MOST_MARKS = 6, 168, 200
+_WINDOWS, _FRAMES = 6, 168
 _EVENTS_PER_VISIT = 5
 _STEADY_CUSTOMERS = (1_200, 5_000)  # six for each server, within these
 _MEMBERSHIP_LETTERS = 300_000  # facilities times frames
@@ -84,15 +83,6 @@ class Window(TypedDict):
     staff: list[Staff]
 
 
-class Mark(TypedDict):
-    """A decision, or trouble that lasts ``until`` some time."""
-
-    time: float
-    until: float | None
-    sort: str
-    words: str
-
-
 class Film(TypedDict):
     """All that the map draws. ``streams`` and ``facilities`` give the source or place of each.
 
@@ -114,7 +104,6 @@ class Film(TypedDict):
     busiest: float
     windows: list[Window]
     stories: list[float]
-    marks: list[Mark]
 
 
 @cache
@@ -126,12 +115,6 @@ def _colours(count: int) -> list[str]:
         gaps = np.linalg.norm(options[:, None] - chosen, axis=2).min(axis=1)
         chosen.append(options[gaps.argmax()].tolist())
     return ["#" + bytes(each).hex() for each in chosen]
-
-
-def _in_words(decision: Decision) -> str:
-    key, after = decision.decision, decision.after
-    value = decision_in_words(key, after) if isinstance(after, int | float) else text(after, 4)
-    return f"{decision.agent} set {key.replace('_', ' ')} to {value}: {decision.why}"
 
 
 def _rounded(means: np.ndarray) -> list[list[float]]:
@@ -274,7 +257,6 @@ class Camera:
             at for at, x in zip(scene.place_of, layout.facilities, strict=True) if x.provider
         }
         staff = [[own[1] + own[2] for own in each["places"]] for each in self._frames]
-        log = model.log[:: max(-(-len(model.log) // _MOST_MARKS), 1)]
         return {
             "start": start,
             "end": model.now,
@@ -304,15 +286,11 @@ class Camera:
             "busiest": self._busiest or 1.0,
             "windows": list(map(self._window, clips)),
             "stories": self.stories(start),
-            "marks": [
-                {"time": each.time, "until": None, "sort": "decision", "words": _in_words(each)}
-                for each in log
-            ],
         }
 
 
 @one_thread()
-def film_of(spec: RunSpec) -> Film:
+def film_of(spec: RunSpec) -> dict[str, object]:
     """Return the first replication: all of a market that moves, and the start of a steady one."""
     layout, end = spec.first_layout, spec.horizon
     asked = [each for each in (spec.scenario.run.trace or ())[:1] if each < end]
@@ -328,13 +306,14 @@ def film_of(spec: RunSpec) -> Film:
     leads = {start: max(start - lead, 0.0) for start in starts}
     with closing(Replica(spec, 0)) as model, using(units_of(spec.scenario)):
         camera, frames = Camera(model), set(times[1:].tolist())
-        recorder = camera.recorder
+        recorder, loops = camera.recorder, LoopRecorder(model)
         for time in sorted({*starts, *frames, *leads.values()}):
             if time:
                 model.advance(np.array([time]))
             camera.catch_up()
             if time in frames or model.engine.overloaded:
                 camera.take_frame()
+                loops.take()
             if model.engine.overloaded:
                 break
             if time in starts:
@@ -345,8 +324,9 @@ def film_of(spec: RunSpec) -> Film:
                 recorder.rest()
         recorder.close_clip()
         film = camera.film(0.0, [each for each in recorder.clips if each.end > each.start])
+        shown = loops.shown()
         for further in (times[1] * 2.0 ** np.arange(1, _LAST_STORIES + 1)).tolist():
             if recorder.is_following and model.now < spec.horizon and not model.engine.overloaded:
                 model.advance(np.array([min(end + further, spec.horizon)]))
                 camera.catch_up()
-        return film | {"stories": camera.stories(0.0)}
+        return {**film, **shown, "stories": camera.stories(0.0)}

@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import cast
 
 import pandas as pd
 
@@ -15,7 +14,6 @@ from market.base.units import (
     key_in_words,
     lasting,
     objective_in_words,
-    using,
     when,
 )
 from market.base.wording import as_sentence, capital, listed, number
@@ -23,7 +21,7 @@ from market.commands.run.answer import answer
 from market.commands.run.figures.earnings import earnings_blocks
 from market.commands.run.figures.evidence import gap_figures, wait_figures
 from market.commands.run.figures.growth import growth_blocks, growth_headlines
-from market.commands.run.figures.replay import clock_of, trouble_marks
+from market.commands.run.figures.replay import marked_film
 from market.commands.run.figures.timelines import Timelines
 from market.commands.run.summary import RunSummary
 from market.commands.solve.result import Planned
@@ -31,9 +29,8 @@ from market.kinds.figures import Subject
 from market.render.page import Block, Heading, Page, Replay, Table
 from market.results.figures.blocks import settings_table
 from market.results.figures.naming import label_with_unit, metric_heading
-from market.scenario.scenario import kind_of, units_of
+from market.scenario.scenario import kind_of
 from market.simulation.entries import REFUTED, Comparison, Entry, MissEntry, PromiseEntry
-from market.simulation.film import Mark
 
 _COLUMNS = ["mean", "ci_low", "ci_high", "predicted", "basis", "verdict"]
 _OUTCOMES = {
@@ -45,8 +42,8 @@ _OUTCOMES = {
     "present": "Still present",
 }
 _REPLAY_NOTE = (
-    "One simulated replication. Under the slider, black marks are decisions, and red ones overload "
-    "or a missed promise. Click a customer or a server for its story."
+    "One simulated replication. Under the slider, dots are events, and red bars overload or a "
+    "missed promise. On the map, click a customer or a server for its story."
 )
 
 
@@ -110,19 +107,8 @@ class Run(Planned[RunSummary]):
         return Page(title, self.summary, self.warnings, blocks, self._headlines(), lead)
 
     def _marked_film(self) -> Mapping[str, object] | None:
-        """Return the replay's data, with its clock and marks for overload and missed promises."""
-        if not (film := self._film):
-            return None
-        with using(units_of(self.scenario, page=True)):
-            marks = [
-                *cast(list[Mark], film["marks"]),
-                *trouble_marks(self.scenario, self._summary, self.timeline),
-            ]
-            return {
-                **film,
-                "clock": clock_of(current_units()),
-                "marks": sorted(marks, key=lambda each: each["time"]),
-            }
+        film = self._film
+        return film and marked_film(film, self.scenario, self._summary, self.timeline)
 
     @property
     def _moves(self) -> bool:

@@ -30,6 +30,7 @@ from market.kinds.marketplace.parts import Part, read_part
 from market.kinds.marketplace.rows import FacilityRow, StreamRow
 from market.kinds.marketplace.schema import Held, Market
 from market.kinds.marketplace.stations import PartStation, stations_of
+from market.kinds.supply import Supply
 from market.kinds.variables import DecisionVariable
 from market.schema.adapt import ROLES, Adapt
 from market.schema.document import flatten, tidy
@@ -302,6 +303,18 @@ class Marketplace(Kind[Market, Held]):
 
     def objective(self, world: Market) -> str:
         return "profit" if has_money(world) else "wait"
+
+    def owners(self, world: Market) -> set[str]:
+        return {
+            f"{part.name}.{party}"
+            for part in world.parts
+            for party in (part.rules.operator, *part.rules.owners(part))
+        }
+
+    def supply(self, world: Market, policy: Policy) -> Supply | None:
+        if world.parts or len(world.facilities) > 1:
+            return None
+        return Supply(lambda servers: policy | {f"servers.{world.facilities[0].name}": servers})
 
     def bottom_line(self, world: Market) -> tuple[str, int]:
         return "profit", -1

@@ -23,6 +23,7 @@ from market.kinds.network.accounts import network_accounts
 from market.kinds.network.figures import pictures
 from market.kinds.network.providers import provider_rows
 from market.kinds.network.schema import Held, Market, PartKeys
+from market.kinds.supply import Supply
 from market.kinds.variables import DecisionVariable
 from market.schema.adapt import Adapt
 from policies.adaptive.membership import MembershipRule, cost_factor
@@ -354,6 +355,9 @@ class Network(Kind[Market, Held]):
             ratio = 1.05 if adapt.change_cost else 1.001
             payout = float(f"{ratio ** math.ceil(math.log(payout, ratio)):.6g}")
         return [DecisionVariable.of(policy | {"payout": float(payout)}, "payout")]
+
+    def supply(self, world: Market, policy: Policy) -> Supply:
+        return Supply(lambda servers: policy | {"servers": servers}, _most_servers(world))
 
     def hindsight_plan(self, world: Market, held: Held) -> Plan:
         return self.solve(world, held.model_copy(update={"sizing": "retry"}))

@@ -12,7 +12,7 @@ from agents.strategic.platform_operator import PlatformOperator
 from agents.strategic.platform_sides import Providers, Requesters
 from analytics.errors import InputError
 from analytics.theory.platform import PlatformMarket
-from analytics.theory.platform.equilibria import Terms, costs, equilibria, settled_wait
+from analytics.theory.platform.equilibria import Terms, costs, earnings, equilibria, settled_wait
 from market.base import units
 from market.base.glossary import Term
 from market.kinds.base import Figures, Kind, Plan, Row
@@ -31,6 +31,7 @@ from market.kinds.platform.sides import (
     targets_of,
     terms_of,
 )
+from market.kinds.supply import Reservations, Supply
 from market.kinds.variables import DecisionVariable
 from market.schema.adapt import Adapt
 from market.schema.promises import Promise
@@ -273,6 +274,20 @@ class Platform(Kind[Market, Held]):
             [DecisionVariable.of(policy, "payout", role="price")] if "payout" in policy else []
         )
         return variables + ([DecisionVariable.of(policy, "reserve")] if world.pickup else [])
+
+    def supply(self, world: Market, policy: Policy) -> Supply:
+        terms, choose = terms_of(policy), policy.state.expect(PlatformState).members is not None
+        offer = {key: value for key, value in policy.items() if key != "expected_wait"}
+        reservations = Reservations(
+            world.theory.reservations,
+            lambda market, providers: earnings(market.theory, terms, providers),
+            at_once=not choose,
+        )
+        return Supply(
+            lambda providers: Policy(offer | {"providers": providers}, PlatformState()),
+            world.providers,
+            reservations if choose or "providers" not in policy else None,
+        )
 
     def tables(self, plan: Plan, figures: Figures) -> dict[str, list[Row]]:
         return {"Equilibria at these terms, as planned": plan.details["equilibria"]}

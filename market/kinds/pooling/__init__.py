@@ -14,7 +14,7 @@ from market.kinds.context import AgentContext
 from market.kinds.forecast import Forecast, predictions, too_irregular
 from market.kinds.pooling.details import allocation_details, objections, plan_details
 from market.kinds.pooling.figures import pictures
-from market.kinds.pooling.layout import FIRMS_WITH_PERCENTILES, lay_out
+from market.kinds.pooling.layout import FIRMS_WITH_PERCENTILES, lay_out, payer_of
 from market.kinds.pooling.schema import Held, Market
 from market.kinds.variables import DecisionVariable
 from market.schema.adapt import Adapt
@@ -212,6 +212,9 @@ class Pooling(Kind[Market, Held]):
         }
         rule = rules.get(policy["allocation"], "the work that each brings")
         return f"Share a capacity of {policy['capacity']:.4g} and split the cost by {rule}"
+
+    def owners(self, world: Market) -> set[str]:
+        return {payer_of(firm.name) for firm in world.firms}
 
     def objective(self, world: Market) -> str:
         return "total_cost"

@@ -16,6 +16,11 @@ from policies.rules import Speeds
 FIRMS_WITH_PERCENTILES = 24
 
 
+def payer_of(firm: str) -> str:
+    """Return a firm's name in payments, where "outside" has a meaning of its own."""
+    return firm + " (firm)" * (firm == "outside")
+
+
 def lay_out(world: Market, policy: Policy) -> Layout:
     """Return the firms in their pools."""
     state, firms = policy.state.expect(PoolingState), world.firms
@@ -88,7 +93,7 @@ def _accounts(
     metrics: list[Metric] = []
     judged = "started" if world.service_level == "wait" else "served"
     for number, (firm, bill) in enumerate(zip(world.firms, bills, strict=True)):
-        payer = firm.name + " (firm)" * (firm.name == "outside")
+        payer = payer_of(firm.name)
         capacity = weighted("staffed_time", bill)
         delay = count("system_time", number) * firm.delay_cost
         on_time = count("on_time", number)

@@ -1,5 +1,24 @@
 // The marks under the time slider, and the caption for the time that is shown.
 
+const RECENT = 0.1; // of the run: so long does an event stay in the caption, beside the next or any trouble
+
+// Returns the marks to tell of at a time: the first and the last two recent ones, or else present trouble, or else the last event.
+function marksToTell(marks, time, span) {
+  const passed = marks.filter((each) => each.time <= time), events = passed.filter((each) => each.sort !== "trouble");
+  const trouble = passed.filter((each) => each.sort === "trouble" && time <= each.until).slice(-1);
+  const recent = [...events, ...trouble].filter((each) => time - each.time <= RECENT * span).sort((a, b) => a.time - b.time);
+  return [recent.filter((_, at) => !at || at >= recent.length - 2), trouble, events.slice(-1)].find((each) => each.length) ?? [];
+}
+
+// Writes marks into a caption, each after its time.
+function tellMarks(caption, marks, clock, span) {
+  const told = marks.map(({ time, words, sort }) => [timeInWords({ ...clock, start: null }, time, span), words, sort]);
+  if (caption.told === JSON.stringify(told)) return;
+  caption.told = JSON.stringify(told);
+  caption.style.minHeight = `${caption.offsetHeight}px`; // it keeps its room, so that the picture does not jump
+  caption.replaceChildren(...told.map(([when, words, sort]) => element("span", { className: sort }, element("b", {}, when), ` ${words} `)));
+}
+
 class Marks {
   // `seek` moves the player to a time.
   constructor(seek) {
@@ -10,7 +29,8 @@ class Marks {
 
   // Shows the film's marks within a range of time, and the `windows` that have single customers.
   show(film, [start, end], windows) {
-    this.marks = film.marks;
+    this.film = film;
+    this.caption.hidden = !film.marks.length;
     const share = (time) => `${(100 * (Math.min(Math.max(time, start), end) - start)) / (end - start)}%`;
     const traced = windows.map((each) => ({ time: each.start, until: each.end, sort: "window", words: "Single customers can be shown here" }));
     this.bar.replaceChildren(
@@ -19,9 +39,7 @@ class Marks {
   }
 
   draw(time) {
-    const passed = this.marks.filter((each) => each.time <= time);
-    const mark = passed.findLast((each) => each.sort === "trouble" && time <= each.until) ?? passed.findLast((each) => each.sort !== "trouble");
-    Object.assign(this.caption, { className: `caption ${mark?.sort ?? ""}`, hidden: !this.marks.length });
-    rewrite(this.caption, mark?.words ?? "");
+    const { marks, clock, start, end } = this.film;
+    tellMarks(this.caption, marksToTell(marks, time, end - start), clock, end - start);
   }
 }

@@ -136,13 +136,13 @@ def _economics(summary: RunSummary, told: GrowthEntry) -> Table:
         "Cost per new user, however won": means["cost_per_new_user"] if cost else None,
         "Lifetime value over the cost of marketing": value / cost if value and cost else None,
         "Cash needed": told["cash_needed"],
-        "Breaks even at": even and even["time"],
+        "Pays back at": even and even["time"],
         "Cumulative profit": told["cumulative_profit"],
         "Critical mass, by theory": told["critical_mass"],
     }
     forms: dict[str, Callable[[float], str]] = dict.fromkeys(_AMOUNTS, money)
     forms["Mean lifetime of a user"] = partial(lasting, bare="")
-    forms["Breaks even at"] = when
+    forms["Pays back at"] = when
     known = {
         name: forms.get(name, number)(each)
         for name, each in rows.items()

@@ -1,15 +1,22 @@
-"""What a page adds to a run's replay: its clock, and marks for overload and missed promises."""
+"""What a page adds to a run's replay: its clock, and the marks that rest on all replications."""
+
+from collections.abc import Iterator, Mapping
+from itertools import islice
+from typing import cast
 
 import numpy as np
 import pandas as pd
 
-from market.base.units import SECONDS, Units
+from market.base.labels import promise_in_words
+from market.base.units import SECONDS, Units, current_units, using
 from market.commands.run.summary import RunSummary
-from market.scenario.scenario import Scenario
-from market.simulation.film import Mark
-from market.simulation.promises import promise_in_words
+from market.scenario.scenario import Scenario, units_of
+from market.simulation import growth_story
+from market.simulation.entries import PromiseEntry
+from market.simulation.loops.captions import Mark, mark
 
-_MOST_SPELLS = 200
+_MOST_PROMISES, _MOST_STALLS = 3, 2
+_LEAST_GAP = 0.08  # of the run, between two marks of one promise
 
 
 def clock_of(units: Units) -> dict[str, object]:
@@ -22,28 +29,50 @@ def clock_of(units: Units) -> dict[str, object]:
     }
 
 
-def trouble_marks(scenario: Scenario, summary: RunSummary, timeline: pd.DataFrame) -> list[Mark]:
-    """Return the worst overload, and the periods whose mean misses a promise that is broken."""
-    marks: list[Mark] = []
-    if event := summary.get("milestones", {}).get("worst_overload"):
-        until = event["until"] or summary["run"]["horizon"]
-        marks.append(
-            {"time": event["time"], "until": until, "sort": "trouble", "words": event["event"]}
-        )
-    edges, stated = np.append(0.0, timeline["time"]), {str(x): x for x in scenario.promises}
-    for entry in (each for each in summary["promises"] if each["status"] == "broken"):
-        first = entry.get("first_break")
-        spells = [(first["time"], first["time"] + summary["run"]["period"])] if first else []
-        if (promise := stated.get(entry["promise"])) and promise.metric in timeline:
-            figures = timeline[promise.metric].to_numpy(float)
-            missed = (
-                figures > promise.limit if promise.at_least is None else figures < promise.limit
-            )
-            turns = np.flatnonzero(np.diff(missed, prepend=False, append=False))
-            spells = edges[turns].reshape(-1, 2).tolist()
-        words = f"The promise of {promise_in_words(entry['promise'])} is missed."
-        marks += [
-            {"time": start, "until": end, "sort": "trouble", "words": words}
-            for start, end in spells
-        ]
-    return marks[:_MOST_SPELLS]
+def marked_film(
+    film: Mapping[str, object], scenario: Scenario, summary: RunSummary, timeline: pd.DataFrame
+) -> dict[str, object]:
+    """Return a film with its clock, and with marks for stalls, overload and missed promises."""
+    # A film of an earlier release has a mark for every decision, which is too many to read.
+    marks = [each for each in cast(list[Mark], film["marks"]) if each["sort"] == "event"]
+    with using(units_of(scenario, page=True)):
+        if told := summary.get("growth"):
+            stalls = growth_story.events(told)[:_MOST_STALLS]
+            marks += [mark(each["time"], each["event"]) for each in stalls]
+        marks += _overloads(summary)
+        broken = (each for each in summary["promises"] if each["status"] == "broken")
+        for entry in islice(broken, _MOST_PROMISES):
+            marks += _misses(entry, scenario, summary, timeline)
+        marks.sort(key=lambda each: each["time"])
+        return {**film, "clock": clock_of(current_units()), "marks": marks}
+
+
+def _trouble(time: float, until: float, words: str) -> Mark:
+    return {"time": time, "until": until, "sort": "trouble", "words": words}
+
+
+def _overloads(summary: RunSummary) -> Iterator[Mark]:
+    """Yield the first spell of overload and the worst, which may be the same."""
+    milestones = summary.get("milestones", {})
+    events = (milestones.get(name) for name in ("overload", "worst_overload"))
+    for start, event in {each["time"]: each for each in events if each}.items():
+        yield _trouble(start, event["until"] or summary["run"]["horizon"], event["event"])
+
+
+def _misses(
+    entry: PromiseEntry, scenario: Scenario, summary: RunSummary, timeline: pd.DataFrame
+) -> Iterator[Mark]:
+    """Yield the stretches in which a promise is missed. Those that lie close together are one."""
+    first, run = entry.get("first_break"), summary["run"]
+    spells = np.reshape([first["time"], first["time"] + run["period"]] if first else [], (-1, 2))
+    promise = next((each for each in scenario.promises if str(each) == entry["promise"]), None)
+    if promise and promise.metric in timeline:
+        figures = timeline[promise.metric].to_numpy(float)
+        missed = figures > promise.limit if promise.at_least is None else figures < promise.limit
+        turns = np.flatnonzero(np.diff(missed, prepend=False, append=False))
+        spells = np.append(0.0, timeline["time"])[turns].reshape(-1, 2)
+    apart = np.flatnonzero(spells[1:, 0] - spells[:-1, 1] >= _LEAST_GAP * run["horizon"]) + 1
+    for close in filter(len, np.split(spells, apart)):
+        again = f", {len(close):,} times over" if len(close) > 1 else ""
+        words = f"The promise of {promise_in_words(entry['promise'])} is missed{again}."
+        yield _trouble(float(close[0, 0]), float(close[-1, 1]), words)
