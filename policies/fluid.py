@@ -61,14 +61,17 @@ def steady_fluid(load: Load) -> Fluid:
     return _Steps([load], np.zeros(1, np.intp), np.ones(1), {}, every=True).follow({})
 
 
-def excess_work(load: Load) -> str | None:
-    """Return where patient customers bring more work than can be done, if they do anywhere."""
+def excess_work(load: Load, called: Callable[[str], str] = str) -> str | None:
+    """Return where patient customers bring more work than can be done, if they do anywhere.
+
+    ``called`` puts the name of the place in words.
+    """
     fluid = steady_fluid(load)
     if not fluid.overloaded.any():
         return None
     at = int(((fluid.backlog + 1) * fluid.overloaded)[0].argmax())
     return (
-        f"at {load.names[at]}, the work of customers who never leave unserved, "
+        f"at {called(load.names[at])}, the work of customers who never leave unserved, "
         f"{fluid.work[0, at]:.6g}, must be below the capacity, {fluid.capacity[0, at]:.6g}"
     )
 

@@ -11,6 +11,7 @@ from market.base.units import current_units, in_units, quantity, with_unit
 
 # Not beside a letter or inside quotes, where a backtick belongs to a name that was read from a log.
 _CODE = re.compile(r'(?<![\w"`])`([^`]+)`(?![\w"`])')
+_GROUP = "the group that serves "  # how an overload names a dispatch group, before its stream
 _SECTIONS = "market|actual|policy|growth|adapt|run|stress|changes|promises"
 _TYPED = re.compile(
     rf"""`[^`]*`|"[^"]*"  # code already, or a name in quotes
@@ -40,7 +41,8 @@ def decision_label(name: str, *, owner: bool = True) -> str:
 
 def place_label(name: str, *, owner: bool = True) -> str:
     """Return "online customers at doctors" for the stream ``doctors.online``."""
-    return _label(current_units().glossary.place(name), owner)
+    _, group, name = name.rpartition(_GROUP)
+    return group + _label(current_units().glossary.place(name), owner)
 
 
 def _label(term: Term, owner: bool) -> str:

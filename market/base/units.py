@@ -152,7 +152,7 @@ def with_unit(term: Term, value: object, digits: int = 4) -> str:
     if isinstance(value, str):
         return term.choices.get(value, value)
     if isinstance(value, Mapping):
-        return listed([f"{name} {with_unit(term, x, digits)}" for name, x in value.items()], 12)
+        return listed([f"{name} {with_unit(term, x)}" for name, x in value.items()], 12)
     if isinstance(value, list | tuple) and value and type(value[0]) in (int, float):
         if term.unit == "time":
             return listed([lasting(each, "", digits) for each in value], 12)
@@ -202,9 +202,14 @@ def _figure(term: Term, value: float | None, digits: int) -> str:
     return money(value) if priced else number(value, digits)
 
 
-def _per_time(term: Term) -> str:
+def per_time() -> str:
+    """Return what follows a rate, such as " per day"; nothing if the scenario has no such unit."""
     name = current_units().time_unit
-    return f" per {name[:-1]}" if name and term.unit.endswith("per time") else ""
+    return f" per {name[:-1]}" if name else ""
+
+
+def _per_time(term: Term) -> str:
+    return per_time() if term.unit.endswith("per time") else ""
 
 
 def figure_of(metric: str, value: float | None, digits: int = 4) -> str:

@@ -4,7 +4,9 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 
 from analytics.errors import InputError
-from market.base.wording import listed, number, text
+from market.base.labels import key_label, place_label
+from market.base.units import key_in_words, lasting
+from market.base.wording import listed
 from market.scenario.accounts import layout_of
 from market.scenario.policy import opening_plan, policy_in_force
 from market.scenario.scenario import Scenario, keys_without_effect, kind_of, load, promises_of
@@ -41,12 +43,13 @@ def prices_without_effect(scenario: Scenario, varied: Mapping[str, Sequence[obje
             continue
         if _has_mark(scenario, key, Mark.PAYOUT) and _same_at(scenario, key, ends, _fixed_supply):
             clauses.append(
-                f"no provider leaves or comes when {key} changes, so the model cannot say what to "
-                "pay"
+                f"no provider leaves or comes when the {key_label(key)} changes, so the model "
+                "cannot say what to pay"
             )
         elif _has_mark(scenario, key, Mark.PRICE) and _same_at(scenario, key, ends, _fixed_demand):
             clauses.append(
-                f"demand is held fixed at every {key} tried, so the model cannot say what to charge"
+                f"demand is the same at every {key_label(key)} tried, so the model cannot say what "
+                "to charge"
             )
     return clauses
 
@@ -93,8 +96,8 @@ def _fixed_demand(case: Scenario, layout: Layout) -> tuple[object, ...] | None:
 def range_ends(varied: Mapping[str, Sequence[object]], chosen: Mapping[str, object]) -> list[str]:
     """Return a warning for each key whose best value is the last of its range."""
     return [
-        f"The best {key}, {text(chosen[key])}, is the {side} that was tried. A better one may lie "
-        "beyond it."
+        f"The best {key_label(key)}, {key_in_words(key, chosen[key], 6)}, is the {side} that was "
+        "tried. A better one may lie beyond it."
         for key, values in varied.items()
         if len(ends := numbers_among(values)) > 2
         for side, end in (("lowest", ends[0]), ("highest", ends[-1]))
@@ -124,7 +127,7 @@ def unpriced_wait_warnings(
         at for at, each in enumerate(layout.streams) if each.joining and each.joining.waiting_cost
     }
     long = [
-        f"{layout.streams[each.stream].name} ({number(wait, 3)})"
+        f"{place_label(layout.streams[each.stream].name)} ({lasting(wait, '', 3)})"
         for each in filter(None, (metric.of_served for metric in layout.metrics))
         if each.stream not in counted and is_patient(layout.streams[each.stream], layout)
         if (wait := figures.get(each.wait, 0.0)) > figures.get(each.sojourn, 0.0) / 2

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from statistics import median
 
 from analytics.ledger import STREAM_COUNTERS
+from market.base.labels import place_label, promise_in_words
 from market.base.units import money, percentage, when
 from market.base.wording import as_clause, listed
 from market.scenario.scenario import promises_of, varies_at_random
@@ -91,7 +92,7 @@ def assess(findings: Findings, stability: Stability, exact: Exact) -> Assessment
         if spells and (worst := worst_spell(spells)).lasting:
             overload = f"{overload_in_words([worst])}: {worst.reason}"
     elif overload or sample.overloads:
-        stopped = f"the crowd or its retries passed the limit by time {sample.reached:.4g}"
+        stopped = f"the crowd or its retries passed the limit by {when(sample.reached)}"
         reason = "the market has no steady state"
         unknown = [PromiseVerdict(each, "unknown", reason=reason) for each in promises]
         return Assessment(overload or stopped, doubt, [], unknown, _losses(sample), warnings)
@@ -182,7 +183,7 @@ def _losses(sample: Sample) -> list[str]:
         return []
     ways = {"give up": counters["abandoned"][at], "are turned away": counters["rejected"][at]}
     how = " or ".join(way for way, many in ways.items() if many)
-    return [f"about {lost[at] / joiners[at]:.0%} of {sample.stream_names[at]} {how}"]
+    return [f"about {lost[at] / joiners[at]:.0%} of {place_label(sample.stream_names[at])} {how}"]
 
 
 def _promised(sample: Sample) -> list[list[Promise]]:
@@ -204,7 +205,7 @@ def _promise_warnings(verdicts: list[PromiseVerdict]) -> list[str]:
     """Return a warning for each promise that is not shown to be kept, the gravest first."""
     unkept = [each for status in _GRAVITY for each in verdicts if each.status == status]
     warnings = [each.warning() for each in unkept[:_MOST_WARNINGS]]
-    if more := [str(each.promise) for each in unkept[_MOST_WARNINGS:]]:
+    if more := [promise_in_words(each.promise) for each in unkept[_MOST_WARNINGS:]]:
         warnings.append(f"Nor are these promises shown to be kept: {listed(more)}.")
     return warnings
 
@@ -220,7 +221,7 @@ def overload_in_words(spells: list[Spell]) -> str:
         queue = "has not cleared when the run ends"
     else:
         queue = f"clears by about {when(worst.cleared, '')}"
-    told = f"{worst.place} is overloaded {span}, and its queue {queue}"
+    told = f"{place_label(worst.place)} is overloaded {span}, and its queue {queue}"
     if len(spells) == 1:
         return told
     notes = [f"the worst of {len(spells):,} spells"]
@@ -229,7 +230,7 @@ def overload_in_words(spells: list[Spell]) -> str:
     if not worst.lasting and all(each.cleared for each in spells[:-1]):
         notes.append("each is a peak that clears" if worst.cleared else "the others clear")
     if others := list(dict.fromkeys(each.place for each in spells if each.place != worst.place)):
-        notes.append(f"some are at {listed(others, 2)}")
+        notes.append(f"some are at {listed(list(map(place_label, others)), 2)}")
     return f"{told} ({'; '.join(notes)})"
 
 

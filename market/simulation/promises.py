@@ -14,12 +14,12 @@ import numpy as np
 from analytics.cohorts import CohortSums
 from analytics.distributions import Floats
 from analytics.estimation import Estimates, score_band, t_quantile, wilson
-from market.base.labels import promise_in_words
+from market.base.labels import code, promise_in_words
 from market.base.units import (
     figure_of,
     when,
 )
-from market.base.wording import as_sentence, number
+from market.base.wording import as_sentence
 from market.schema.promises import Promise
 from market.simulation.entries import MissEntry, PromiseEntry
 from policies.layout import Layout
@@ -126,17 +126,19 @@ class PromiseVerdict:
 
     def warning(self) -> str:
         """Return the warning for a promise that is not shown to be kept, with its figures."""
+        promise = promise_in_words(self.promise)
         if self.status == "unknown":
-            return f"The promise of {self.promise} cannot be called kept: {self.reason}."
+            return f"The promise of {promise} cannot be called kept: {self.reason}."
         broken = self.status == "broken"
         outcome = "broken" if broken else "not settled"
-        told = f"The promise of {promise_in_words(self.promise)} is {outcome}"
+        told = f"The promise of {promise} is {outcome}"
         if self.worst is None:
             told += f", with {self._figure} over the run."
         else:
             told += f". It is missed in {self.missed:,} of {self.periods:,} periods, at worst with "
             if self.limit_moves:
-                told += f"{self.worst}, when its limit was {number(self.worst.promise.limit)}."
+                limit = figure_of(self.promise.metric, self.worst.promise.limit)
+                told += f"{self.worst}, when its limit was {limit}."
             else:
                 told += f"{self.worst}. Over the whole run the figure is {self._figure}."
         if broken:
@@ -373,12 +375,15 @@ def loss_warnings(
         if not on_time < level * (1 - _NOTABLE_LOSS):
             continue
         share = 1 - on_time / level
-        lost = f"The promise of {promise} counts only those who are served, and {share:.0%} are not"
+        lost = (
+            f"The promise of {promise_in_words(promise)} counts only those who are served, and "
+            f"{share:.0%} are not"
+        )
         if promise.metric == of_served:
             warnings.append(
-                f"{lost}: the service level is {number(level)}, but only {number(on_time)} of all "
-                f"who come are served on time. Promise {of_all} to count everyone."
+                f"{lost}: the service level is {level:.1%}, but only {on_time:.1%} of all "
+                f"who come are served on time. Promise {code(of_all)} to count everyone."
             )
         else:
-            warnings.append(f"{lost}. Add a promise on {of_all} to count everyone.")
+            warnings.append(f"{lost}. Add a promise on {code(of_all)} to count everyone.")
     return warnings

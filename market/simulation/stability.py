@@ -8,6 +8,8 @@ import numpy as np
 from analytics.distributions import Floats
 from analytics.gauge import Gauge
 from analytics.ledger import joined, past_waiting
+from market.base.labels import place_label
+from market.base.units import when
 from market.kinds.forecast import Forecast
 from market.model.market_model import Replica
 from market.model.run_spec import RunSpec, bounded
@@ -50,7 +52,9 @@ def stability(spec: RunSpec, forecast: Forecast) -> Stability:
     doubtful = fluid.in_doubt[0]
     if spec.custom.on_floor:  # their rules may keep customers away, so no load proves anything
         doubtful = doubtful | fluid.overloaded[0]
-    elif why := forecast.unstable or (excess_work(load) if fluid.overloaded.any() else None):
+    elif why := forecast.unstable or (
+        excess_work(load, place_label) if fluid.overloaded.any() else None
+    ):
         return Stability(why)
     if spec.transient or not doubtful.any():
         return Stability()
@@ -89,14 +93,15 @@ def _probe(spec: RunSpec, load: Load, places: np.ndarray) -> Stability:
             if (memory := _memory(levels)).max() < (0.8 if last else 0.6):
                 return Stability()
     return Stability(
-        doubt=f"{load.names[places[memory.argmax()]]} is so near its capacity that "
+        doubt=f"{place_label(load.names[places[memory.argmax()]])} is so near its capacity that "
         f"{spec.customers:,.0f} simulated customers do not show whether its queue settles"
     )
 
 
 def _growing(place: str, waiting: float, time: float) -> Stability:
     return Stability(
-        f"at {place}, the simulated queue keeps growing, to {waiting:,.0f} by time {time:,.6g}"
+        f"at {place_label(place)}, the simulated queue keeps growing, to {waiting:,.0f} by "
+        f"{when(time)}"
     )
 
 

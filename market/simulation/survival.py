@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 from analytics.estimation import t_quantile
 from analytics.verdicts import FALSE_ALARM, Evidence, Prediction
+from market.base.labels import metric_phrase
 from market.base.units import quantity
-from market.base.wording import as_clause, label
 from market.kinds.forecast import Forecast
 from market.model.run_spec import RunSpec
 from market.simulation.evidence import Findings
@@ -55,7 +55,7 @@ def contradiction_in_words(names: list[str], findings: Findings, forecast: Forec
     if not names:
         return None
     figures = [
-        f"a {as_clause(label(name))} of {quantity(name, findings.metrics[name].mean)} in place of "
+        f"{metric_phrase(name, findings.metrics[name].mean)} in place of "
         f"{quantity(name, forecast.predictions[name].value)}"
         for name in names[:2]
     ]

@@ -12,7 +12,8 @@ from analytics.events import EVENTS, RECORD_FIELDS, TRACE_FIELDS
 from analytics.histogram import percentiles
 from analytics.ledger import FACILITY_COUNTERS, OUTCOMES, STREAM_COUNTERS
 from market.base import limits
-from market.base.wording import number, text
+from market.base.units import when
+from market.base.wording import text
 from market.model.core import Decision
 from market.model.market_model import Replica
 from market.model.run_spec import RunSpec, bounded
@@ -136,11 +137,11 @@ def trace_table(spec: RunSpec, start: float, end: float) -> tuple[pd.DataFrame, 
     )
     if len(table) == limits.TRACE:
         warnings.append(
-            f"The trace stops at time {number(table['time'].iloc[-1], 6)}, with {limits.TRACE:,} "
+            f"The trace stops at {when(table['time'].iloc[-1])}, with {limits.TRACE:,} "
             "events. Use a shorter window for run.trace."
         )
     elif stop < end:
-        warnings.append(f"The run ends at time {number(stop)}, before the end of run.trace.")
+        warnings.append(f"The run ends at {when(stop)}, before the end of run.trace.")
     return table, warnings
 
 

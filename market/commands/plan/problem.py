@@ -10,6 +10,7 @@ import numpy as np
 from analytics.distributions import Floats
 from analytics.errors import InputError
 from market.base import limits
+from market.base.labels import key_label
 from market.base.wording import listed
 from market.kinds.variables import DecisionVariable
 from market.model.custom import Custom
@@ -167,8 +168,8 @@ def plan_problem(scenario: Scenario, step: float | None) -> PlanProblem:
     replaced = [key for each in variables for key in _keys_of(opening, each) if key in moving]
     if replaced:
         warnings.append(
-            f"The plan replaces the [[changes]] of {listed(replaced)}. Where those have no servers "
-            "for a whole step, the facility stays closed."
+            f"The plan replaces the changes in the {listed(list(map(key_label, replaced)))}. "
+            "Where those have no servers for a whole step, the facility stays closed."
         )
     base = _without_decisions(given, replaced)
     edges, interval = _edges(opening.horizon, step or opening.period), opening.decision_interval

@@ -5,6 +5,7 @@ from typing import Literal, TypedDict
 import numpy as np
 
 from analytics.ledger import TIME, qualified
+from market.base.labels import promise_in_words
 from market.commands.plan.problem import PlanProblem, Table
 from market.experiments.cases import SimulatedCase, simulated_case
 from market.model.run_spec import RunSpec
@@ -15,7 +16,6 @@ from market.simulation.budget import GROUPS, Budget, RunLength
 from market.simulation.evaluation import evaluate
 from market.simulation.fluid import offered_and_capacity
 from market.simulation.outcome import Outcome
-from market.simulation.promises import promise_in_words
 from market.simulation.sample import Sample
 from market.simulation.timeline import timeline_table
 from market.simulation.transient import exact_periods

@@ -16,6 +16,7 @@ from analytics.theory.platform.equilibria import (
     settled_providers,
     settled_wait,
 )
+from market.base.units import money, per_time, price
 from market.base.wording import number
 from market.kinds.figures import Subject
 from market.kinds.platform.schema import Held, Market
@@ -111,12 +112,13 @@ def _against_one_price(subject: Subject[Market, Held], surge: Terms) -> Figure:
         *subject.simulated(market.request_rate, "profit"),
     ]
     told = [
-        f"{number(curves[0][at])} against {number(curves[1][at])} at {number(rates[at])} requests"
+        f"{money(curves[0][at])} against {money(curves[1][at])} at {number(rates[at])} requests"
+        f"{per_time()}"
         for at in dict.fromkeys(map(rates.index, (planned, market.request_rate)))
     ]
     note = (
-        f"Both are held as planned. By theory, surge prices earn {', and '.join(told)}. The single "
-        f"price is {number(static.prices[0])}."
+        f"Both stay as planned. By theory, surge prices earn {', and '.join(told)}. The single "
+        f"price is {price(static.prices[0])}."
     )
     plot = Plot(series, Axis("Requests per time"), Axis("Profit (money per time)"))
     return Figure("surge-gain", "What surge prices add when demand is off", plot.draw, note)

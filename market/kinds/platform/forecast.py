@@ -6,6 +6,7 @@ from analytics.theory.platform import PlatformMarket, flow, padded
 from analytics.theory.platform.collapse import congestion
 from analytics.theory.platform.equilibria import Terms, costs
 from analytics.theory.platform.performance import performance
+from market.base.units import per_time
 from market.base.wording import number
 from market.kinds.forecast import Forecast, predictions
 from market.kinds.platform.schema import Market
@@ -60,10 +61,11 @@ def _exact(world: Market, policy: Policy, names: list[str]) -> list[str]:
 def _overload(market: PlatformMarket, terms: Terms, providers: int, asking: float) -> str:
     capacity = market.capacity(providers, terms.reserve)
     if market.wastes_capacity(providers, terms.reserve):
-        return f"it collapses at {number(asking)} requests: {_collapse(market, terms, providers)}"
+        how = _collapse(market, terms, providers)
+        return f"it collapses at {number(asking)} requests{per_time()}: {how}"
     return (
-        f"the requests that are made, {asking:.6g}, must be below what {providers:,} providers can "
-        f"serve, {capacity:.6g}"
+        f"customers make {number(asking)} requests{per_time()}, and {providers:,} providers can "
+        f"serve only {number(capacity)}"
     )
 
 

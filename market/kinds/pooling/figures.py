@@ -8,7 +8,7 @@ import numpy as np
 from analytics.charts.plot import Axis, Look, Plot, Series
 from analytics.charts.theme import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED
 from analytics.distributions import Floats
-from market.base.wording import number
+from market.base.units import money, per_time
 from market.kinds.figures import Subject
 from market.kinds.pooling.schema import Held, Market
 from market.render.page import Figure
@@ -41,7 +41,7 @@ def _against_alone(
     if len(firms) > _MOST_FIRMS:
         note += f" These are the {_MOST_FIRMS} of {len(firms):,} firms that pay most."
         firms = sorted(firms, key=lambda firm: -shares[firm])[:_MOST_FIRMS]
-    saved = [f"saves {number(alone[firm] - shares[firm])}" for firm in firms]
+    saved = [f"saves {money(alone[firm] - shares[firm])}{per_time()}" for firm in firms]
     series = [
         Series(
             "Its share",
@@ -90,7 +90,7 @@ def _triangle(
 
     def point(name: str, look: Look, colour: str, split: Mapping[str, float]) -> Series:
         x, y = (singles - [split[firm] for firm in firms]) / saving @ _CORNERS
-        note = ", ".join(f"{firm} pays {number(split[firm])}" for firm in firms)
+        note = ", ".join(f"{firm} pays {money(split[firm])}" for firm in firms)
         return Series(name, look, [x], [y], colour, notes=[f"{name}: {note}"])
 
     rules = subject.details.get("allocations", {})
@@ -110,8 +110,8 @@ def _triangle(
         Axis(None, (min(up) - 0.1, max(up) + 0.1)),
     )
     note = (
-        f"Each point splits the joint saving of {number(saving)}; at a corner, that firm keeps it "
-        "all. "
+        f"Each point splits the joint saving of {money(saving)}{per_time()}; at a corner, that "
+        "firm keeps it all. "
     ) + (
         "Inside the core no firm or pair would do better on its own."
         if len(core)

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from analytics.charts.plot import Axis, Plot, Series
 from analytics.charts.theme import GREEN, GREY, ORANGE, RED
 from analytics.theory.surplus import SurplusPolicy, admitted_rate, mean_waits, wait_frontier
+from market.base.units import lasting, price
 from market.base.wording import number
 from market.kinds.figures import Subject
 from market.kinds.surplus.schema import Held, Market
@@ -22,7 +23,7 @@ def pictures(subject: Subject[Market, Held]) -> Iterator[Figure]:
     secondary = [waits.secondary for _, waits in frontier]
     ratios = [f"priority ratio {number(ratio)}" for ratio, _ in frontier]
     fair, chosen = (mean_waits(market, rate, ratio) for ratio in (1.0, policy["priority_ratio"]))
-    contract = f"priority ratio {number(policy['priority_ratio'])}, price {number(policy['price'])}"
+    contract = f"priority ratio {number(policy['priority_ratio'])}, price {price(policy['price'])}"
     width, limit = primary[-1] - primary[0], market.primary_wait_limit
     seen = subject.figure("primary_wait")
     across = [*primary, *([seen] if seen is not None and math.isfinite(seen) else [])]
@@ -50,6 +51,6 @@ def pictures(subject: Subject[Market, Held]) -> Iterator[Figure]:
     axes = Axis("Primary wait (time)", (left, right)), Axis("Secondary wait (time)", (0, top))
     note = (
         "Priority moves waiting from one class to the other along this line. Primary customers "
-        f"were promised a mean wait of {number(limit)}."
+        f"were promised a mean wait of {lasting(limit, '')}."
     )
     yield Figure("frontier", "The trade between the two waits", Plot(series, *axes).draw, note)

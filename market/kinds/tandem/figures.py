@@ -8,6 +8,7 @@ from analytics.charts.plot import Axis, Plot, Series
 from analytics.charts.theme import BLUE, GREEN, GREY, INK, ORANGE, RED
 from analytics.charts.timeline import thinned
 from analytics.theory.tandem.equilibria import equilibria, joining_utility
+from market.base.units import when
 from market.kinds.figures import Subject
 from market.kinds.tandem.schema import Held, Market
 from market.render.page import Figure
@@ -44,8 +45,8 @@ def pictures(subject: Subject[Market, Held]) -> Iterator[Figure]:
             series.append(Series("Tipping point", "ring", at, heights, RED))
     if (rate := subject.figure("join_rate")) is not None and rate <= market.capacity:
         series += subject.simulated(rate, "customer_utility")
-    rate_axis = Axis("Join rate (customers per time)", (0, market.capacity))
-    plot = Plot(series, rate_axis, Axis("A joiner's utility (money)", (low, high)))
+    rate_axis = Axis("Joining rate (customers per time)", (0, market.capacity))
+    plot = Plot(series, rate_axis, Axis("Net benefit per customer (money)", (low, high)))
     note = "More join where the curve is above zero, and fewer where it is below."
     if subject.timeline is not None:
         note += " The curve is that of the opening price and market."
@@ -59,7 +60,7 @@ def _path(subject: Subject[Market, Held], low: float, high: float) -> list[Serie
     seen = thinned(subject.timeline[["time", "join_rate", "customer_utility"]]).dropna()
     rates = seen["join_rate"].clip(upper=subject.world.theory.capacity).tolist()
     utility = seen["customer_utility"].clip(low, high).tolist()
-    times = [f"at time {time:g}" for time in seen["time"]]
+    times = [f"at {when(time)}" for time in seen["time"]]
     if not times:
         return []
     return [

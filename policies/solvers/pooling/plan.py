@@ -98,7 +98,7 @@ def approximations(market: PoolingMarket) -> tuple[str, ...]:
         )
     if not has_index_rule(market) and len(market.firms) > ALL_ORDERS_FIRMS:
         found.append(
-            f"With pre-emption, a service_scv other than 1 and over {ALL_ORDERS_FIRMS} firms, the "
+            f"With pre-emption, non-exponential service and over {ALL_ORDERS_FIRMS} firms, the "
             "orders may not be the best, and the costs of smaller coalitions are estimates."
         )
     return tuple(found)

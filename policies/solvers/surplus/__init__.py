@@ -184,8 +184,8 @@ def breaches(market: SurplusMarket, policy: SurplusPolicy) -> tuple[str, ...]:
 def _why_nothing_sells(market: SurplusMarket, held: _Held) -> str:
     if full_rate(market) == 0:
         return (
-            f"There is no surplus: primary_rate ({market.primary_rate:g}) already fills "
-            f"service_rate ({market.service_rate:g})."
+            f"There is no surplus: the primary demand ({market.primary_rate:g}) already fills "
+            f"the service rate ({market.service_rate:g})."
         )
     dedicated = mean_waits(market, 0.0, 0.0).primary
     if not leaves_room(market.primary_wait_limit, dedicated):

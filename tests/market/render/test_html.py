@@ -45,11 +45,11 @@ def test_no_name_can_open_or_close_an_element(awkward):
 
 def test_names_stay_text_in_the_terminal_and_in_a_spreadsheet(awkward):
     console = Console(file=io.StringIO(), width=200)
-    show(awkward._page(), console)
+    show(awkward._shown(), console)
     with (awkward.folder / "streams.csv").open(encoding="utf-8-sig") as file:
         streams = [row["stream"] for row in csv.DictReader(file)]
 
-    assert all(f"Delay ({name})" in console.file.getvalue() for name in NAMES)
+    assert all(f"Delay of {name}" in console.file.getvalue() for name in NAMES)
     assert streams == [*NAMES[:2], "'=1+1"]
 
 

@@ -20,7 +20,7 @@ from analytics.charts.timeline import (
     stride,
 )
 from analytics.distributions import Floats
-from market.base.labels import code, decision_label, key_label, place_label
+from market.base.labels import code, decision_label, key_label, key_unit, place_label
 from market.base.units import decision_in_words, when
 from market.commands.run.summary import RunSummary
 from market.model.schedule import ParameterSchedule
@@ -168,19 +168,26 @@ def _in_words(row: Row) -> dict[str, str]:
         "time": when(row["time"], ""),
         "who": place_label(row["agent"]),
         "decision": decision_label(name),
-        "before": decision_in_words(name, _logged(row["before"])),
-        "after": decision_in_words(name, _logged(row["after"])),
+        "before": _logged(name, row["before"]),
+        "after": _logged(name, row["after"]),
         "why": row["why"],
     }
 
 
-def _logged(value: str) -> object:
-    """Return the number or numbers that the log holds as text; any other value as it is."""
+def _logged(decision: str, stored: str) -> str:
+    """Return a value that the log holds as text, with its unit if it is made of numbers."""
+    entries = [each.rpartition(" ") for each in str(stored).split(", ")]
     try:
-        numbers = [float(each.replace(",", "")) for each in str(value).split(", ")]
+        numbers = [float(figure.replace(",", "")) for _, _, figure in entries]
     except ValueError:
-        return value
-    return numbers if numbers[1:] else numbers[0]
+        return decision_in_words(decision, stored)
+    names = [name for name, _, _ in entries]
+    if not (numbers[1:] or names[0]):
+        return decision_in_words(decision, numbers[0])
+    if not key_unit(f"policy.{decision}"):  # such as a list of firms, whose names end in digits
+        return stored
+    named = dict(zip(names, numbers, strict=True))
+    return decision_in_words(decision, named if names[0] else numbers)
 
 
 def _marks(log: list[Row]) -> list[tuple[float, str]]:
