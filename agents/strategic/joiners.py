@@ -64,5 +64,6 @@ class Joiners(Strategist):
         if before and self._users and stream in self.model.layout.met_by_users:
             probability = self.learner.with_more_users(probability, self._users / before)
         joined = potential - balked
-        why = f"{joined:.0f} joined, and their net utility came to {utility:.4g}"
+        benefit = self.model.in_words(utility, "money")
+        why = f"{joined:,.0f} joined, and their net benefit came to {benefit}"
         self.decide(self.key, probability * self.scale, why)

@@ -33,7 +33,8 @@ class Requesters(Strategist):
             experienced,
             lambda each: float(market.value.share_above(costs(market, terms, each)).mean()),
         )
-        self.decide("expected_wait", wait, f"they waited {experienced:.3g}")
+        why = f"they waited {self.model.in_words(experienced, 'time')}"
+        self.decide("expected_wait", wait, why)
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -55,6 +56,6 @@ class Providers(Strategist):
         joined, left = int((chosen & ~members).sum()), int((members & ~chosen).sum())
         if joined or left:
             self.set_shared_state(replace(state, members=chosen.tobytes()))
-            earned = self.earnings.typical(terms)
-            why = f"{joined:,} join and {left:,} leave, at earnings of {earned:.3g}"
+            earned = self.model.in_words(self.earnings.typical(terms), "money per time")
+            why = f"{joined:,} join and {left:,} leave, at earnings of {earned}"
             self.decide("providers", int(chosen.sum()), why)

@@ -36,11 +36,12 @@ class Provider(Strategist):
         payout = self.current("payout")
         least = rule.least_payout(self.waiting_cost(), self.current("threshold"), lenient=member)
         if member and payout < least:
-            why = f"leaves: it needs a payout of at least {least:.3g}, and gets {payout:.3g}"
+            step = "leaves: it needs a payout of at least"
         elif not member and payout >= least and len(state.members) < state.openings:
-            why = f"joins: it needs a payout of {least:.3g}, and gets {payout:.3g}"
+            step = "joins: it needs a payout of"
         else:
             return
+        needed, offered = (self.model.in_words(each, "money") for each in (least, payout))
         state = state.with_member(self.number, joins=not member)
         self.set_shared_state(state)
-        self.decide("servers", len(state.members), why)
+        self.decide("servers", len(state.members), f"{step} {needed}, and gets {offered}")

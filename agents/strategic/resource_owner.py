@@ -35,8 +35,9 @@ class ResourceOwner(Strategist):
             return
         market = self.quoter.market
         why = (
-            f"the primary rate is estimated at {market.primary_rate:.3g}, the service rate at "
-            f"{market.service_rate:.3g} and the demand potential at {market.demand_potential:.4g}"
+            f"primary demand is estimated at {market.primary_rate:.3g} per unit of time, the "
+            f"service rate at {market.service_rate:.3g} and potential secondary demand at "
+            f"{market.demand_potential:.4g}"
         )
         for key, value in vars(quote).items():
             self.decide(key, value, why)

@@ -25,5 +25,6 @@ class SecondaryBuyers(Strategist):
             self.current("secondary_rate"),
             self.learning_rate,
         )
-        why = f"they waited {experienced:.3g}, and were promised {promised:.3g}"
+        waited, quoted = (self.model.in_words(each, "time") for each in (experienced, promised))
+        why = f"they waited {waited}, and were promised {quoted}"
         self.decide("wait_surprise", expected - promised, why if admitted else "nobody bought")

@@ -48,7 +48,7 @@ def prices_without_effect(scenario: Scenario, varied: Mapping[str, Sequence[obje
             )
         elif _has_mark(scenario, key, Mark.PRICE) and _same_at(scenario, key, ends, _fixed_demand):
             clauses.append(
-                f"demand is the same at every {key_label(key)} tried, so the model cannot say what "
+                f"demand is fixed at every {key_label(key)} tried, so the model cannot say what "
                 "to charge"
             )
     return clauses

@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from mesa.model import Model
@@ -18,7 +19,9 @@ from analytics.cohorts import Cohorts, CohortSums
 from analytics.distributions import Floats
 from analytics.errors import InputError
 from analytics.ledger import USER_COUNTERS, Period
+from market.base.glossary import Term
 from market.base.messages import blame, suggest
+from market.base.units import Units, using, with_unit
 from market.engines.agent_engine import AgentEngine, FloorClasses
 from market.engines.base import Engine
 from market.engines.compiled.engine import CompiledEngine
@@ -29,6 +32,7 @@ from market.model.meter import Meter
 from market.model.run_spec import RunSpec, drawn
 from market.model.schedule import Values
 from market.model.steps import end_of
+from market.scenario.scenario import units_of
 from market.schema.adapt import Adapt
 from market.schema.fields import Variability
 from market.schema.growth import GrowthSettings
@@ -40,7 +44,7 @@ _READ_AT_ONCE = 500_000  # counters
 _JUST_OVER = 1 + 1e-12  # so that times which differ only by rounding count as one
 _CALM = 0.015  # the relative change in users below which inner steps are skipped
 _FEWEST_STOPS = 100  # inner steps that are taken even so
-_SCHEDULED = "set by [[changes]]"
+_SCHEDULED = "the scenario schedules it"
 
 
 @dataclass(frozen=True)
@@ -188,7 +192,19 @@ class ModelCore(Model):
 
     def write_log(self, agent: str, key: str, before: object, after: object, why: str) -> None:
         """Add a line to the log."""
+        if unit := self._units.time_unit:
+            why = why.replace("per unit of time", f"per {unit[:-1]}")
         self.log.append(Decision(self.now, agent, key, before, after, why))
+
+    def in_words(self, value: float, unit: str) -> str:
+        """Return a time or an amount for the reason of a decision. ``unit`` is as in a `Term`."""
+        with using(self._units):
+            return with_unit(Term("", unit), value, 3)
+
+    @cached_property
+    def _units(self) -> Units:
+        """The scenario's units. The caller's would make the log depend on where this runs."""
+        return units_of(self.spec.scenario)
 
     def set_state(self, part: str, state: AgentState) -> None:
         """Replace the agents' state in a part of a marketplace, or for "" in the whole market."""

@@ -118,11 +118,13 @@ class Negotiation:
         leavers = tuple(each for each in own if self.market.names[each] in check.leavers)
         if firm in leavers and check.saving > _WORTH_MOVING * self._cost(own):
             staying = tuple(each for each in own if each not in leavers)
-            why = f"apart, {' and '.join(check.leavers)} would pay {check.saving:.4g} less"
+            names = " and ".join(check.leavers)
+            why = f"apart, {names} would pay {check.saving:.4g} less per unit of time"
             return Move(_tidy([*others, leavers, staying]), why)
         saving, regrouped = max(self._offers(firm, own, others), default=(0.0, partition))
         if saving > _WORTH_MOVING * self._cost(own):
-            return Move(regrouped, f"regrouping saves {saving:.4g}, and nobody would then leave")
+            why = f"regrouping saves {saving:.4g} per unit of time, and nobody would then leave"
+            return Move(regrouped, why)
         return None
 
     def _offers(

@@ -38,7 +38,8 @@ class Estimation:
 
     def reason(self, what: str, rate: float, backlog: float = 0.0) -> str:
         """Return the reason for a decision, as the log gives it. ``backlog`` counts customers."""
-        demand = f"{what} is {'forecast' if self.forecasts else 'estimated'} at {_figure(rate)}"
+        how = "forecast" if self.forecasts else "estimated"
+        demand = f"{what} is {how} at {_figure(rate)} per unit of time"
         return f"{demand}, with a backlog of {backlog:,.0f} to clear" if backlog >= 1 else demand
 
 

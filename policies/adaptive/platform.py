@@ -174,7 +174,8 @@ class PlatformPlanner:
         held = {"price": given.prices, "payout": given.payout, "reserve": given.reserve}
         changes = {k: v for k, v in self.decisions(new).items() if k in held and held[k] is None}
         earned = (period.count("paid", 0) - _paid_out(period, current, new)) / period.length
-        return Proposal(changes, profit - earned, f"requests are estimated at {rate:.3g}")
+        why = f"requests are estimated at {rate:.3g} per unit of time"
+        return Proposal(changes, profit - earned, why)
 
 
 def _paid_out(period: Period, current: Current, terms: Terms) -> float:

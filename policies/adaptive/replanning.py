@@ -208,7 +208,7 @@ class TandemPlanner:
         changes = {key: getattr(plan, key) for key in _TANDEM_DECISIONS if key not in held}
         why = (
             f"capacity is estimated at {market.capacity:.3g} and potential demand at "
-            f"{self._potential.announced:.3g}"
+            f"{self._potential.announced:.3g} per unit of time"
         )
         return Proposal(changes, plan.performance.profit - now.profit, why)
 

@@ -8,7 +8,7 @@ from analytics.errors import InputError
 from market.base.messages import suggest, validate
 from market.kinds import PART_KINDS, find_kind
 from market.kinds.base import Kind
-from market.schema.fields import Lower, Name, Probability, Section, Variability, key
+from market.schema.fields import Lower, Name, Probability, Section, Variability, key, term_of
 
 
 class Links(Section):
@@ -47,7 +47,7 @@ class Part(Links, Variability):
     name: Name = key("What results call it. It has no dot.", label="name")
     kind: Annotated[str, Lower] = key(f"One of: {', '.join(PART_KINDS)}.", label="kind")
     policy: Any = key(
-        "What is held of its policy, as in { payout = 20 }.", None, label="fixed decisions"
+        "What is fixed of its policy, as in { payout = 20 }.", None, label="fixed decisions"
     )
 
     @model_validator(mode="after")
@@ -82,7 +82,9 @@ class Part(Links, Variability):
 
 def _part_schema(kind: Kind) -> type[Part]:
     bases: tuple[type, ...] = (*kind.part_keys, Part, kind.market)
-    return create_model(f"{kind.name.title()}Part", __base__=bases, policy=(kind.held, kind.held()))
+    declared = term_of(Part, "policy")
+    policy = (kind.held, key(declared.meaning, kind.held(), label=declared.label))
+    return create_model(f"{kind.name.title()}Part", __base__=bases, policy=policy)
 
 
 _KINDS = {name: find_kind(name) for name in PART_KINDS}

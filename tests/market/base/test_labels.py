@@ -1,5 +1,7 @@
 """Keys, metrics and places in words, and values with their units."""
 
+import re
+
 import pandas as pd
 import pytest
 from scenario_support import desk
@@ -176,3 +178,13 @@ def test_code_is_shown_safely_and_a_users_backticks_stay_text():
         )
     with reading(desk(1, {"name": "`x`"})):
         assert labels.as_html(sentence) == "Raise `&lt;b&gt;.work` for &lt;i&gt; &amp; `x`."
+
+
+def test_an_agents_reason_is_in_the_scenarios_units_wherever_it_runs():
+    model = market.MarketModel(market.load("launch"))
+    for _ in range(3):
+        model.step()
+    reasons = {each.decision: each.why for each in model.log}
+
+    assert re.fullmatch(r"they waited [\d.]+ (minutes|seconds)", reasons["expected_wait"])
+    assert re.search(r"at earnings of \$[\d.]+ per day$", reasons["providers"])

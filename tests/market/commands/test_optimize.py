@@ -161,7 +161,7 @@ def test_a_promise_that_nothing_keeps_comes_first():
 def test_a_price_that_demand_ignores_is_no_advice():
     scenario = desk(0.5, {"price": 1}, stress={"customers": 1000})
     result = market.optimize(scenario, vary={"market.streams.calls.price": [1, 2, 50]}, workers=1)
-    assert "demand is held fixed at every market.streams.calls.price" in result.summary
+    assert "demand is fixed at every price of calls" in result.summary
     assert any("the highest that was tried" in each for each in result.warnings)
 
 

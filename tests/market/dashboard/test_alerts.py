@@ -47,7 +47,7 @@ def test_closed_hours_without_arrivals_raise_no_alert():
 def test_a_broken_promise_is_shown():
     # M/M/1 at load 0.5 has a wait of 1.
     (alert,) = alerts(watched(desk(0.5, promises=[{"metric": "wait", "at_most": 0.5}]), 0))
-    assert "wait at most 0.5 is broken, with 1" in alert
+    assert "a wait of at most 0.5 is broken, with 1" in alert
 
 
 def test_the_history_and_the_promises_are_those_of_a_run():

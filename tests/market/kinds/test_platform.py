@@ -199,7 +199,7 @@ def test_new_terms_open_a_closed_platform_alone_or_as_a_part(part):
 
 def test_too_many_who_ask_whatever_the_wait_are_an_overload():
     solved = market.solve(platform(TEN | {"queue": True}, {"price": 0.25, "payout": 0}))
-    assert "15, must be below what 10 providers can serve, 10" in solved.summary
+    assert "15 requests, and 10 providers can serve only 10" in solved.summary
     free = market.solve(platform(TEN | {"queue": True, "request_rate": 200}))
     assert math.isclose(free.predictions["utilization"], 0.95)
     assert "Nothing counts against the wait" in free.warnings[0]

@@ -38,11 +38,11 @@ def test_a_promise_on_the_served_alone_warns_with_both_figures():
     stream = {"work": 2, "patience": 0.2, "deadline": 0.25}
     result = run(desk(6, stream, {"servers": 7}, promises=LEVEL, run={"horizon": 1000}))
     exact = erlang_support.steady(6, 7, 0.5, 0.2, 0.25)
-    (warning,) = (each for each in result.warnings if "Promise on_time.calls" in each)
+    (warning,) = (each for each in result.warnings if "Promise `on_time.calls`" in each)
     assert statuses(result) == ["kept"]
     assert "is kept" not in result.summary
-    assert f"is {exact['service_level']:.3f}"[:-1] in warning
-    assert f"only {exact['on_time']:.3f}"[:-2] in warning
+    assert f"is {exact['service_level']:.1%}"[:-3] in warning
+    assert f"only {exact['on_time']:.1%}"[:-4] in warning
     assert f"about {exact['abandonment']:.0%} of calls give up" in result.summary
 
 
@@ -113,7 +113,7 @@ def test_a_parts_own_promise_counts_at_rest():
         "actual": {"parts": [{"name": "scanner", "primary_rate": 8}]},
         "run": {"horizon": 100},
     }
-    assert "primary_wait.scanner at most 0.2 is broken, with 0.4" in run(scenario).summary
+    assert "wait of at most 0.2 at scanner is broken, with 0.4" in run(scenario).summary
     assert "break the promise of primary_wait.scanner" in market.solve(scenario).summary
 
 
@@ -131,5 +131,5 @@ def test_every_broken_promise_is_told():
     still = {"key": DEMAND, "shape": "step", "to": 0.5}
     result = run(desk(0.5, changes=[still], promises=promises, run={"horizon": 5000}))
     assert statuses(result) == ["broken", "broken"]
-    assert "utilization at most 0.3" in result.summary
-    assert "wait at most 0.1" in result.summary
+    assert "a utilization of at most 0.3" in result.summary
+    assert "a wait of at most 0.1" in result.summary
