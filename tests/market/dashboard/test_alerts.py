@@ -4,8 +4,10 @@ import pytest
 from scenario_support import desk, marketplace, run
 
 import market
+from market.base.units import using
 from market.dashboard.alerts import alerts
 from market.dashboard.watch import Watch
+from market.scenario.scenario import units_of
 
 DEMAND = "streams.calls.arrival_rate"
 
@@ -62,4 +64,5 @@ def test_the_history_and_the_promises_are_those_of_a_run():
     watch, result = watched(scenario, 6), run(scenario)
     history = watch.history("abandonment.calls")["period"].tolist()
     assert history == pytest.approx(result.timeline["abandonment.calls"].tolist(), nan_ok=True)
-    assert alerts(watch)[0] in result.warnings
+    with using(units_of(watch.scenario)):
+        assert alerts(watch)[0] in result.warnings
