@@ -33,7 +33,7 @@ unit of time and one of money throughout. The optional keys at the top change no
 [how it is shown](../report.md#units).
 
 `[actual]` takes any key of `[market]`: the policy is solved for `[market]`, and simulated in
-`[actual]`. What `[policy]` gives is held, and the rest is solved. A dotted key, as `--set`,
+`[actual]`. What `[policy]` gives is fixed, and the rest is solved. A dotted key, as `--set`,
 `--vary` and `[[changes]]` take, reaches a row by its name: `market.firms.North.arrival_rate`.
 
 ## Keys without effect

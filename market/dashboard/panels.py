@@ -8,7 +8,7 @@ from analytics.charts.plot import Plot
 from analytics.charts.timeline import live_timeline
 from market.base.labels import decision_label, key_label, place_label, promise_in_words, with_code
 from market.base.units import decision_in_words, figure_of, interval_of, key_in_words, when
-from market.base.wording import capital, text
+from market.base.wording import capital
 from market.dashboard import live_map
 from market.dashboard.alerts import alerts, verdicts
 from market.dashboard.markup import pieces
@@ -122,12 +122,10 @@ def _log(watch: Watch) -> None:
 
 def _log_line(made: Decision) -> tuple[str, ...]:
     """Return when, who, what, the values before and after, and why. Only a number has a before."""
-    before, after = (
-        decision_in_words(made.decision, each) if isinstance(each, int | float) else ""
-        for each in (made.before, made.after)
-    )
-    time, what = when(made.time, "").partition(" (")[0], decision_label(made.decision)
-    return time, place_label(made.agent), what, before, after or text(made.after, 4), made.why
+    name, time = made.decision, when(made.time, "").partition(" (")[0]
+    before = decision_in_words(name, made.before) if isinstance(made.before, int | float) else ""
+    after = decision_in_words(name, made.after)
+    return time, place_label(made.agent), decision_label(name), before, after, made.why
 
 
 def _charts(session: Session, metrics: Sequence[str], across: int) -> None:

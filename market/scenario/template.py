@@ -113,7 +113,7 @@ def new(kind: str, *, out: str | os.PathLike[str] | None = None) -> str:
         assignment("kind", found.name),
         "\n[market]  # the world as the planner believes it",
         *section("market", found.market, example["market"]),
-        "\n[policy]  # what is given here is held, and the rest is solved",
+        "\n[policy]  # what is given here is fixed, and the rest is solved",
         *section("policy", found.held, example.get("policy", {})),
         "\n[actual]  # any key of [market] in which the simulated world differs from the plan",
         *_promises(example.get("promises", [])),

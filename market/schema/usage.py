@@ -93,7 +93,7 @@ class Usage:
         if "operator" in self.roles and self.holds(*decisions):
             yield from unused(
                 "adapt.operator adapt.change_cost adapt.hiring_delay",
-                f"the policy holds all that the operator decides ({', '.join(decisions)}). Leave "
+                f"the policy fixes all that the operator decides ({', '.join(decisions)}). Leave "
                 "one of them out.",
             )
 

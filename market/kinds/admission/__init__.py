@@ -13,6 +13,7 @@ from analytics.ledger import Metric, Payment, count, income, kept, mean_wait
 from analytics.theory.admission import AdmissionPolicy, evaluate
 from analytics.theory.admission.irregular import Habits, evaluate_irregular
 from market.base.glossary import Term
+from market.base.units import per_time
 from market.kinds.accounts import abandonment, change_costs
 from market.kinds.admission.figures import pictures
 from market.kinds.admission.schema import Held, Market, PartKeys
@@ -246,7 +247,7 @@ class AdmissionKind(Kind[Market, Held]):
             return "Admit nobody"
         steps, present = [], 1
         for speed, run in groupby(policy["speeds"]):
-            steps.append(f"{speed:g}" + (f" from {present} present" if present > 1 else ""))
+            steps.append(f"{speed:g}" + (f" from {present} present" if present > 1 else per_time()))
             present += len(list(run))
         admit = (
             "Admit everyone"

@@ -50,7 +50,7 @@ class Market(CheckedByTheory):
     )
     reward: Price = key("What each admitted customer pays.", label="reward", unit="money")
     holding_cost: Cost = key(
-        "With x present, holding costs holding_cost * x^holding_exponent per unit of time.",
+        "With x present, the cost per unit of time is this times x to the power of the exponent.",
         label="holding cost",
         unit="money per time",
     )
@@ -58,7 +58,7 @@ class Market(CheckedByTheory):
         "That exponent; at least 1.", 1.0, label="exponent of the holding cost", le=20
     )
     holding_base: Positive | None = key(
-        "If given, holding costs holding_cost * holding_base^x instead.",
+        "If given, it is the holding cost times this base to the power of x instead.",
         None,
         label="base of the holding cost",
     )

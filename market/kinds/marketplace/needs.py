@@ -192,7 +192,7 @@ def _routing(widest: Widest, row: StreamRow) -> Iterator[Unused]:
 
 def _price(widest: Widest, row: StreamRow) -> Iterator[Unused]:
     if row.name in (widest.usage.held.price or ()):
-        reason = "policy.price holds the stream's price. Change it there, or remove it there."
+        reason = "policy.price fixes the stream's price. Change it there, or remove it there."
         yield Unused("price", reason, only_if_set=True)
 
 
@@ -292,7 +292,7 @@ def _servers(widest: Widest, row: FacilityRow) -> Iterator[Unused]:
     if row.name in (widest.usage.held.servers or ()):
         yield Unused(
             "servers",
-            "policy.servers holds the facility's number of servers. Change it there, or remove it "
+            "policy.servers fixes the facility's number of servers. Change it there, or remove it "
             "there.",
             only_if_set=True,
         )

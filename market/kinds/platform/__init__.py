@@ -229,7 +229,8 @@ class Platform(Kind[Market, Held]):
         pay = f"pay {units.price(terms.payout)} for each job"
         if terms.commission is not None:
             pay = f"keep {100 * terms.commission:.3g}% of it"
-        bonus = f", with a bonus of {units.price(terms.bonus)}" * bool(terms.bonus)
+        bonus = f", with a bonus of {units.price(terms.bonus)}{units.per_time()}"
+        bonus *= bool(terms.bonus)
         supply = f", for {drawn:,} provider{'s' * (drawn != 1)}"
         if policy.state.expect(PlatformState).members is not None:  # they come and go
             supply = ""
