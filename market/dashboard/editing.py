@@ -18,6 +18,7 @@ from market.dashboard.rows import (
     Path,
     as_lists,
     identified,
+    in_market,
     rewritten,
     rows_at,
     value_at,
@@ -35,13 +36,18 @@ _LONGEST_VALUE = 40  # characters, in the words for an edit
 
 def _as_one_step(
     method: Callable[Concatenate["Editor", Arguments], Returned],
-) -> Callable[Concatenate["Editor", Arguments], Returned]:
-    """Make a method read and edit the draft with no other edit between, in the draft's units."""
+) -> Callable[Concatenate["Editor", Arguments], Returned | None]:
+    """Make a method read and edit the draft with no other edit between, in the draft's units.
+
+    It does nothing once another scenario is open, in which the same identities mean other rows.
+    """
 
     @wraps(method)
-    def step(self: "Editor", /, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Returned:
+    def step(
+        self: "Editor", /, *args: Arguments.args, **kwargs: Arguments.kwargs
+    ) -> Returned | None:
         with self.session.lock, using(self.units):
-            return method(self, *args, **kwargs)
+            return method(self, *args, **kwargs) if self.session.opening == self._opening else None
 
     return step
 
@@ -58,6 +64,7 @@ class Editor:
 
     def __init__(self, session: Session, *, rival: bool = False) -> None:
         self.session, self._rival, self.said = session, rival, ""
+        self._opening = session.opening
 
     @property
     def draft(self) -> Draft:
@@ -308,7 +315,11 @@ class Editor:
         return starters.unused_name(stem, {*self.draft.names.values()})
 
     def _exists(self, path: Path) -> bool:
-        return self.draft.key(".".join(path)) is not None
+        """Return whether the draft still has every row on a path."""
+        tree, own = self.draft.tree, in_market(path)
+        rows = (own[: at + 2] for at, step in enumerate(own[:-1]) if step in ROW_WORDS)
+        linked = self.draft.key(".".join(path)) is not None
+        return linked and all(value_at(tree, each) is not None for each in rows)
 
     def _edit(self, words: str, *edits: Edit) -> None:
         self.said = words

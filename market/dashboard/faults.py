@@ -17,6 +17,7 @@ from market.dashboard.rows import (
     Path,
     all_rows,
     as_lists,
+    in_market,
     name_of,
     rows_at,
     value_at,
@@ -104,7 +105,7 @@ def _step(tree: Document, path: Path, text: str) -> tuple[str, str] | None:
         found = _KEY.match(text)
         return (found[1], text[found.end() :]) if found and found[1] in known else None
     if is_list_at(tree, path):
-        rows = _rows(tree, path)
+        rows = rows_at(tree, in_market(path))
         if found := _ENTRY.match(text):
             return [*rows][int(found[1]) - 1], text[found.end() :]
         names = {name_of(row) or str(at): each for at, (each, row) in enumerate(rows.items())}
@@ -121,14 +122,9 @@ def _step(tree: Document, path: Path, text: str) -> tuple[str, str] | None:
     return None
 
 
-def _rows(tree: Document, path: Path) -> dict[str, Document]:
-    """Return the rows that a message about a list counts and names."""
-    return rows_at(tree, ("market", *path[1:]) if path[0] == "actual" else path)
-
-
 def _mentioned(tree: Document, path: Path, words: str) -> Path:
     """Return the row that a message about a whole list names, and the field if it names one."""
-    rows = _rows(tree, path)
+    rows = rows_at(tree, in_market(path))
     if subject := _SUBJECTS.get(path[0]):
         about = {each: spelt(tree, str(row.get(subject))) for each, row in rows.items()}
         named = [x for x in about if about[x].removeprefix("market.") in words]

@@ -15,7 +15,7 @@ from market.dashboard.editing import Editor
 from market.dashboard.form_words import TITLES, in_form_words, row_name, spelt
 from market.dashboard.markup import literal, pieces
 from market.dashboard.overrides import Overrides
-from market.dashboard.rows import DECIDED_ROWS, ROW_WORDS, Path, rows_at, value_at
+from market.dashboard.rows import DECIDED_ROWS, ROW_WORDS, Path, in_market, rows_at, value_at
 from market.dashboard.schemas import holds, is_list_at, schema_at, term_at
 from market.dashboard.session import Session
 from market.dashboard.typed import as_typed, is_length
@@ -59,7 +59,7 @@ class Form:
         self._tree, self._messages = self._editor.draft.tree, self._editor.draft.messages
         self._pickers, self._overrides = self._editor.pickers, Overrides(self._editor)
         self._prefix = "rival" if rival else "scenario"
-        self._view: _View = st.session_state.setdefault("form", _View())
+        self._view: _View = st.session_state.setdefault(f"form-{session.opening}", _View())
 
     def whole(self) -> None:
         """Show every section."""
@@ -161,12 +161,12 @@ class Form:
     def _chosen(self, table: Path) -> str | None:
         """Return the row that a list shows. In [actual] that is at first one that differs."""
         own = rows_at(self._tree, table)
-        chosen, rows = self._view.chosen.get(table), rows_at(self._tree, _in_market(table))
+        chosen, rows = self._view.chosen.get(table), rows_at(self._tree, in_market(table))
         return chosen if chosen in rows else next(iter(own), None)
 
     def _rows(self, table: Path) -> None:
         """Show one row of a list at a time, so that a thousand take no more room than three."""
-        rows, chosen = rows_at(self._tree, _in_market(table)), self._chosen(table)
+        rows, chosen = rows_at(self._tree, in_market(table)), self._chosen(table)
         title, show = capital(table[-1]), partial(self._view.chosen.__setitem__, table)
         if rows:
             words = {
@@ -198,7 +198,7 @@ class Form:
 
     def _row_buttons(self, table: Path, chosen: str | None) -> None:
         editor = self._editor
-        with st.container(horizontal=True):
+        with st.container(horizontal=True, gap="xsmall"):
             if table[-1] == "parts":
                 add = partial(self._press, table, editor.add, table, None)
                 binding = bound(self._key(table, "row") + "-add", None, add)
@@ -225,7 +225,7 @@ class Form:
         return step
 
     def _row(self, path: Path) -> None:
-        row, idle = value_at(self._tree, _in_market(path)), set[str]()
+        row, idle = value_at(self._tree, in_market(path)), set[str]()
         if path[-2] == "parts":
             st.caption(f"A part of the kind {row['kind'].strip().lower()}")
         if path[0] == "changes":
@@ -274,7 +274,7 @@ class Form:
             unset = None if info.is_required() else blank or words.get(default, "none")
             self._choice(path, title, meaning, words, unset)
         else:
-            hint = blank or as_typed(default, self._editor.unit(path))
+            hint = blank or as_typed(default, self._editor.unit(path)).removesuffix(".0")
             self._text(path, title, hint or ("" if info.is_required() else "none"), meaning)
         self._below(path)
         if path[:2] == ("market", "streams") and path[-1] == "arrival_rate":
@@ -402,11 +402,6 @@ def _why_no_time(editor: Editor, path: Path) -> str:
         return "Its facility has a service rate, so work is no time. Give a plain number."
     rate = ', or a rate such as "12 per hour"' * editor.unit(path).endswith("per time")
     return f"This is not a length of time. Give a plain number{rate}."
-
-
-def _in_market(path: Path) -> Path:
-    """Return the path in [market] for one in [actual], and any other as it is."""
-    return ("market", *path[1:]) if path[0] == "actual" else path
 
 
 def _distinct(words: dict[Any, str]) -> dict[Any, str]:

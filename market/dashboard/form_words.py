@@ -12,6 +12,7 @@ from market.dashboard.rows import (
     SECTIONS,
     Path,
     all_rows,
+    in_market,
     name_of,
     path_of,
     rows_at,
@@ -78,8 +79,11 @@ def spelt(tree: Document, text: str) -> str:
 
 def row_name(tree: Document, path: Path) -> str:
     """Return a row's name, or else its number, as in "change 2"."""
-    rows = rows_at(tree, ("market", *path[1:-1]) if path[0] == "actual" else path[:-1])
-    return name_of(rows[path[-1]])[: limits.NAME_LENGTH] or f"{ROW_WORDS[path[-2]]} {[*rows].index(path[-1]) + 1}"
+    rows = rows_at(tree, in_market(path[:-1]))
+    return (
+        name_of(rows[path[-1]])[: limits.NAME_LENGTH]
+        or f"{ROW_WORDS[path[-2]]} {[*rows].index(path[-1]) + 1}"
+    )
 
 
 def field_name(tree: Document, path: Path) -> str:

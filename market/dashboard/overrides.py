@@ -10,7 +10,7 @@ from market.base.units import key_in_words, when
 from market.dashboard.editing import Editor
 from market.dashboard.faults import followed
 from market.dashboard.form_words import TITLES, field_name, in_form_words
-from market.dashboard.rows import DECIDED_ROWS, Path, path_of, rows_at, value_at
+from market.dashboard.rows import DECIDED_ROWS, Path, in_market, path_of, rows_at, value_at
 from market.scenario.demand import replaced_by_users
 from market.scenario.scenario import reading_warnings
 from market.schema.document import Document
@@ -42,7 +42,7 @@ class Overrides:
             yield from self._by_actual(path)
             yield from self._by_rows(path)
         elif path[0] == "actual" and value_at(self._tree, path) is not None:
-            path = ("market", *path[1:])
+            path = in_market(path)
         yield from self._by_users(path)
         yield from self._by_changes(path)
         yield from self._by_moves(path)

@@ -55,7 +55,7 @@ class Pickers:
         return {each: stated[key] for key in stated for each in self._references([key])}
 
     def demands(self) -> dict[str, float]:
-        """Return the keys of the demand that comes neither by links nor from users, with its rates."""
+        """Return the keys of demand from outside that users do not bring, with their rates."""
         scenario = self._session.scenario
         stated = numeric_keys(scenario.actual)
         if scenario.growth:

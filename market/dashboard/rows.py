@@ -35,6 +35,11 @@ def value_at(tree: Any, path: Path) -> Any:
     return tree
 
 
+def in_market(path: Path) -> Path:
+    """Return the path in [market] for one in [actual], and any other as it is."""
+    return ("market", *path[1:]) if path[0] == "actual" else path
+
+
 def is_list(key: str, value: object) -> bool:
     """Return whether the value of a key is a list of rows, keyed by their identities."""
     return key in ROW_WORDS and isinstance(value, dict) and all(map(IDENTITY.fullmatch, value))

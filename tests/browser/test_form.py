@@ -8,7 +8,7 @@ expect.set_options(timeout=PATIENCE)
 
 
 def field(page, key):
-    return page.locator(f"[class*='st-key-scenario-market-{key}'] input")
+    return page.locator(f"[class*='st-key-scenario-market-{key}'] input").first
 
 
 @pytest.mark.slow
@@ -23,7 +23,7 @@ def test_what_is_typed_counts_when_a_button_is_clicked_without_enter(browser):
         press(page, "Add a step")
         expect(form).to_contain_text("for 50% of those served at walk-ins")
 
-        field(page, "streams-4-patience").first.fill("4 minutes")
+        field(page, "streams-4-patience").fill("4 minutes")
         page.locator(".st-key-row-market-facilities-add button").click()
         expect(form).to_contain_text("Added facility 2")
 
