@@ -66,6 +66,7 @@ class Glossary:
             ends in "{}" stands for all that begin as it does.
         parts: The glossary of each part.
         moved: The key that each entry of ``[[changes]]`` moves.
+        stand_ins: Whether a price or a cost is made up. Each metric of money is then called so.
         promised: The metric of each entry of ``[[promises]]``.
     """
 
@@ -75,10 +76,16 @@ class Glossary:
     places: Mapping[str, str] = field(default_factory=dict)
     parts: Mapping[str, Glossary] = field(default_factory=dict)
     moved: tuple[str, ...] = ()
+    stand_ins: bool = False
     promised: tuple[str, ...] = ()
 
     def metric(self, name: str) -> Term:
         """Return the term of a metric such as ``delay_p90.depot.North``."""
+        term = self._metric(name)
+        made_up = self.stand_ins and term.unit.startswith("money")
+        return replace(term, label=f"stand-in {term.label}") if made_up else term
+
+    def _metric(self, name: str) -> Term:
         if name in self.metrics:
             return self.metrics[name]
         stem, _, row = name.partition(".")

@@ -76,3 +76,10 @@ def listed(names: Sequence[str], most: int = 4, separator: str = ", ") -> str:
     """Return the first few of ``names``, and how many more there are."""
     more = f" and {len(names) - most:,} more" if len(names) > most else ""
     return separator.join(names[:most]) + more
+
+
+def series(names: Sequence[str], most: int = 4) -> str:
+    """Return the first few of ``names`` as a sentence has them: "a, b and c"."""
+    if len(names) > most or len(names) < 2:
+        return listed(names, most)
+    return f"{', '.join(names[:-1])} and {names[-1]}"

@@ -1,11 +1,15 @@
-"""Overload and broken promises in a market that is being watched, judged as a run's are."""
+"""Overload, broken promises and poor service in a watched market, judged as a run's are."""
 
+import functools
 import math
 
 import numpy as np
 
 from analytics.estimation import estimate_ratios
+from market.base.labels import place_label
+from market.base.wording import as_clause, as_sentence
 from market.dashboard.watch import Watch
+from market.results import risks
 from market.schema.promises import Promise
 from market.simulation.promises import (
     PeriodFigures,
@@ -26,15 +30,39 @@ def verdicts(watch: Watch) -> list[PromiseVerdict]:
 
 
 def alerts(watch: Watch, *, with_notes: bool = True) -> list[str]:
-    """Return a sentence on overload and on each broken promise; and notes on lesser things."""
+    """Return sentences on overload, broken promises and poor service; and on lesser things."""
     told = []
     if why := watch.overload or _growing_queue(watch):
-        told.append(f"Overloaded, so the queues grow: {why.rstrip('.')}.")
+        cure = "Add capacity, or let in less demand."
+        told.append(f"Overloaded, so the queues grow: {as_clause(why)}. {cure}")
     told += [each.warning() for each in verdicts(watch) if each.status == "broken"][:_MOST_PROMISES]
+    told += [] if why else _poor_service(watch)
     if not with_notes:
         return told
     losses = loss_warnings(watch.promises, watch.figures, watch.model.layout)[:1]
     return [*filter(None, [watch.idle_change]), *told, *losses]
+
+
+@functools.lru_cache(maxsize=4)
+def _planned_service(watch: Watch) -> dict[str, tuple[float, bool]]:
+    return risks.planned_service(watch.scenario, watch.model.spec.plan.policy)
+
+
+def _poor_service(watch: Watch) -> list[str]:
+    """Return a sentence on service that is far worse than planned, or else on a full load.
+
+    Theory's figures for this moment are used where it has them, since they have no noise.
+    """
+    planned = _planned_service(watch)
+    enough = watch.periods >= watch.periods_before_change + _BATCHES and watch.steady
+    figures = watch.figures if enough else {}
+    figures |= {name: each.value for name, each in watch.predictions.items()}
+    clauses = [
+        risks.fall_in_words(name, planned[name][0], figures[name])
+        for name in risks.fallen_service(planned, figures)
+    ]
+    clauses = clauses[:1] + risks.full_load(figures)
+    return [as_sentence(", and ".join(clauses))] if clauses else []
 
 
 def _growing_queue(watch: Watch) -> str | None:
@@ -45,7 +73,8 @@ def _growing_queue(watch: Watch) -> str | None:
     growth, arrivals = np.transpose(watch.backlog[since:])
     _, rises = rises_in(growth, arrivals, replications=1)
     if rises and rises[-1].going_on:
-        return f"at {watch.in_doubt}, the simulated queue has grown by {rises[-1].size:,.0f}"
+        place = place_label(watch.in_doubt)
+        return f"at {place}, the simulated queue has grown by {rises[-1].size:,.0f}"
     return None
 
 

@@ -7,7 +7,7 @@ import streamlit as st
 
 from market.base.labels import metric_label
 from market.base.units import using
-from market.base.wording import as_clause, capital
+from market.base.wording import capital
 from market.dashboard import (
     downloads,
     history_panel,
@@ -22,6 +22,7 @@ from market.dashboard.markup import pieces, style
 from market.dashboard.playback import PACES
 from market.dashboard.session import FRAME, Session
 from market.dashboard.widgets import after_typing, bound, take_in
+from market.results.actions import action_in_words
 from market.scenario.scenario import kind_of, units_of, written
 from market.scenario.stand_ins import stand_in_warnings
 from market.scenario.template import choices
@@ -100,9 +101,10 @@ def _frame(session: Session, metrics: list[str], drawn: object) -> None:
 
 def _title(session: Session) -> None:
     spec, about = session.watches[0].model.spec if session.watches else None, session.scenario.about
-    plan = f"{spec.kind.describe(spec.first_policy)}." if spec else "It cannot be run."
-    plan = f"At first: {as_clause(plan)}." if spec and spec.moves else plan
-    if spec and not spec.first_policy:  # nothing was solved, so there is no advice to give
+    plan = "It cannot be run."
+    if spec and (action := action_in_words(spec.scenario, spec.policy)):
+        plan = f"{action}."
+    elif spec:  # nothing was solved, so there is no advice to give
         plan = f"Press Play to watch it, or {'Plan' if spec.moves else 'Optimize'} to improve it."
     html = pieces().title(about.title or session.scenario.name, about.description or "", plan)
     for caution in (spec and spec.plan.reason, *stand_in_warnings(written(session.scenario))):

@@ -94,6 +94,8 @@ class CaseRunner:
         if crashed:
             doubt = f"{len(crashed):,} {of_all} crashed, so this answer may be wrong."
             summary["summary"] = f"{doubt} {summary['summary']}"
+            if "opening" in summary:
+                summary["opening"]["doubt"] = doubt
             summary["warnings"].insert(0, f"{doubt} The first: {crashed[0]}")
             summary["crashed_cases"] = len(crashed)
 

@@ -17,6 +17,7 @@ from altair.utils.schemapi import debug_mode
 
 from analytics.charts.layers import layered
 from analytics.charts.plot import plot_of
+from market.base.labels import as_html
 from market.base.plain_data import compact_json
 from market.render.bundle import vega_bundle
 from market.render.page import Chapter, Figure, Heading, Page, Replay, Table
@@ -132,7 +133,7 @@ def report_template() -> jinja2.Template:
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    environment.filters |= {"embedded": _embedded, "size": _size}
+    environment.filters |= {"as_html": as_html, "embedded": _embedded, "size": _size}
     environment.tests |= {
         "a": isinstance,
         "folded": lambda table: not table.brief and len(table.rows) > _OPEN_ROWS,

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from market.base.glossary import undeclared
 from market.base.labels import decision_label
 from market.base.units import decision_in_words
 from market.base.wording import capital, text
+from market.render.opening import Opening, opening_text
 
 _MOST_ROWS = 60
 
@@ -69,10 +70,14 @@ class Table:
 
 @dataclass(frozen=True)
 class Heading(Table):
-    """A title and a note over the blocks that follow. Having no rows, the terminal skips it."""
+    """A title and a note over the blocks that follow. Having no rows, the terminal skips it.
+
+    If it is ``folded``, the report shows those blocks on a click, and the terminal leaves them out.
+    """
 
     columns: tuple[str, ...] = ()
     rows: tuple[tuple[str, ...], ...] = ()
+    folded: bool = False
 
 
 def _heading(key: str) -> str:
@@ -117,12 +122,18 @@ class Chapter:
 Block = Table | Figure | Replay | Chapter
 
 
+def folded(blocks: Sequence[Block]) -> list[Block]:
+    """Return blocks that begin with a heading, with a fold for each heading."""
+    return [replace(each, folded=True) if isinstance(each, Heading) else each for each in blocks]
+
+
 @dataclass(frozen=True)
 class Page:
     """A whole result: the answer in words first, then its tables and charts in order.
 
     Attributes:
-        lead: The answer in two short sentences. A report opens with it, if there is one.
+        headlines: The few figures that bear on the answer.
+        opening: The sentences with which the ``answer`` begins, if they are known apart from it.
     """
 
     title: str
@@ -130,5 +141,15 @@ class Page:
     warnings: Sequence[str] = ()
     blocks: Sequence[Block] = ()
     headlines: Mapping[str, str] = field(default_factory=dict)
-    lead: str = ""
     description: str = ""
+    opening: Opening | None = None
+
+    @property
+    def lead(self) -> str:
+        """The opening as one paragraph; without one, the whole answer."""
+        return opening_text(self.opening) if self.opening else self.answer
+
+    @property
+    def findings(self) -> str:
+        """The rest of the answer."""
+        return self.answer.removeprefix(self.lead).strip()

@@ -9,9 +9,19 @@ function fitted(figure, width) {
   return { ...spec, width, autosize: { type: "fit-x", contains: "padding" } };
 }
 
+// A chart in a closed fold is drawn too, since printing would not wait for it. Its fold is opened
+// only to measure it, which is over before the page is painted.
+function widthOf(holder) {
+  const fold = holder.closest("details:not([open])");
+  if (fold) fold.open = true;
+  const width = holder.clientWidth;
+  if (fold) fold.open = false;
+  return width;
+}
+
 async function draw(figure) {
   const holder = figure.querySelector(".chart");
-  const width = holder.clientWidth;
+  const width = widthOf(holder);
   const before = drawings.get(figure);
   if (!width || before?.width === width) return;
   before?.finalize();
@@ -88,10 +98,19 @@ for (const figure of figures) {
 for (const link of document.querySelectorAll("nav a")) {
   link.addEventListener("click", (event) => {
     event.preventDefault();
-    document.querySelector(link.getAttribute("href")).scrollIntoView({ behavior: "smooth" });
+    const part = document.querySelector(link.getAttribute("href"));
+    if (part.matches("details")) part.open = true;
+    part.scrollIntoView({ behavior: "smooth" });
   });
 }
 
+for (const fold of document.querySelectorAll(".fold")) {
+  fold.addEventListener("toggle", () => fold.open && fold.querySelectorAll("figure").forEach(markTime));
+}
+
+let closed = [];
 addEventListener("beforeprint", () => {
-  for (const folded of document.querySelectorAll("details")) folded.open = true;
+  closed = [...document.querySelectorAll("details:not([open])")];
+  for (const fold of closed) fold.open = true;
 });
+addEventListener("afterprint", () => closed.forEach((fold) => (fold.open = false)));

@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
-from market.render.page import Chapter, Page, Table
+from market.render.page import Chapter, Heading, Page, Table
 
 _STYLES = {"agrees": "green", "differs": "red", "inconclusive": "yellow", "unstable": "red"}
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
@@ -32,27 +32,42 @@ def _table(table: Table) -> RichTable:
     return drawn
 
 
-def _say(console: Console, answer: str, warnings: Sequence[str]) -> None:
+def _beware(console: Console, warnings: Sequence[str]) -> None:
     for warning in warnings:
         console.print(
             Text("Beware: ", "yellow") + plain(warning, "default"),
             soft_wrap=not console.is_terminal,
         )
-    if answer:
-        console.print(plain(answer, "bold"), soft_wrap=not console.is_terminal)
+
+
+def _print_table(console: Console, table: Table) -> None:
+    console.print(plain(table.title, "bold cyan"))
+    console.print(_table(table))
+    if table.note:
+        console.print(plain(table.note, "dim"))
+    console.print()
 
 
 def show(page: Page, console: Console) -> None:
-    """Print a page's brief tables, then its warnings, and last its answer."""
+    """Print a page's headline figures, the brief tables outside its folds, and its warnings.
+
+    Its answer comes last, where it stays in sight.
+    """
+    if page.headlines:
+        _print_table(console, Table.of_pairs("In short", page.headlines))
+    folded = False
     for block in page.blocks:
-        if isinstance(block, Chapter):
+        if isinstance(block, Heading):
+            folded = block.folded
+        elif isinstance(block, Chapter):
             console.rule(plain(block.title, "bold"))
-            _say(console, block.answer, block.warnings)
+            _beware(console, block.warnings)
+            if block.answer:
+                console.print(plain(block.answer, "bold"), soft_wrap=not console.is_terminal)
             console.print()
-        elif isinstance(block, Table) and block.brief and block.rows:
-            console.print(plain(block.title, "bold cyan"))
-            console.print(_table(block))
-            if block.note:
-                console.print(plain(block.note, "dim"))
-            console.print()
-    _say(console, page.answer, page.warnings)
+        elif isinstance(block, Table) and block.brief and block.rows and not folded:
+            _print_table(console, block)
+    _beware(console, page.warnings)
+    answer = plain(page.answer)
+    answer.stylize("bold", 0, len(plain(page.lead)))
+    console.print(answer, soft_wrap=not console.is_terminal)

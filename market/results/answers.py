@@ -1,53 +1,85 @@
-"""The parts from which each command builds its answer: the two sentences that open its report.
+"""How every command puts its answer into words.
 
-The first says what to do and what that earns. The second gives the worst risk.
+The first sentence gives the action, what it earns, and the worst that was found. Next comes what
+the answer rests on, and then the other findings.
 """
 
-import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Sequence
+from typing import NotRequired, TypedDict
 
-from market.base.units import objective_in_words, percentage
+from analytics.estimation import Estimate
+from market.base.labels import code, metric_label, metric_phrase
+from market.base.units import current_units, interval_of
 from market.base.wording import as_sentence
+from market.render.opening import Opening, opening_text
 from market.scenario.scenario import Scenario, kind_of
 
-_LONGEST_ADVICE = 170  # letters; a longer policy is left to its table
+_MOST_RISKS = 3  # in the first sentence
+_STAND_INS = "Prices or costs are still stand-ins, and so is every amount of money here."
+
+
+class Answer(TypedDict):
+    """A result in words. The ``summary`` begins with the ``opening``."""
+
+    opening: NotRequired[Opening]  # an older folder shows its whole summary instead
+    summary: str
+
+
+def answer(
+    action: str,
+    outcome: str = "",
+    *,
+    risks: Sequence[str] = (),
+    calm: str = "",
+    basis: str = "",
+    findings: Iterable[str] = (),
+) -> Answer:
+    """Return an answer of the form "Action: outcome; but risk. Basis. Findings.".
+
+    Args:
+        action: An instruction or a verdict, without a full stop.
+        outcome: A clause on what it gives. Without one, the risks are the reason for the action.
+        risks: Clauses, the worst first. Those that do not fit go among the findings.
+        calm: A clause that stands in their place if there are none.
+        basis: Sentences on what was fixed and what was searched.
+        findings: Further sentences.
+    """
+    worst, lesser = "; ".join(risks[:_MOST_RISKS]), "; ".join(risks[_MOST_RISKS:])
+    if outcome:
+        action += ":"
+        outcome += ";" if worst else f"; {calm}." if calm else "."
+    else:
+        action += "," if worst else "."
+    opening: Opening = {
+        "doubt": "",
+        "action": action,
+        "outcome": outcome,
+        "risk": worst and f"{'but' if outcome else 'since'} {worst}.",
+        "basis": " ".join(filter(None, [basis, _STAND_INS * current_units().glossary.stand_ins])),
+    }
+    sentences = [opening_text(opening), lesser and f"Also, {lesser}.", *findings]
+    return {"opening": opening, "summary": " ".join(filter(None, sentences))}
+
+
+def result_in_words(objective: str, found: Estimate) -> str:
+    """Return an estimate of the objective as a noun phrase, with its interval if it has one."""
+    mean, low, high = found["mean"], found["ci_low"], found["ci_high"]
+    if mean is None or mean != mean:
+        return f"no {metric_label(objective)}, since nobody was served"
+    known = low is not None and high is not None and low < high
+    return metric_phrase(objective, mean) + f" ({interval_of(objective, low, high)})" * known
+
+
+def better_policy(*, over_time: bool = False) -> str:
+    """Return a sentence that names the command which looks for a better policy."""
+    return f"{code('market plan' if over_time else 'market optimize')} looks for a better policy."
 
 
 def advice_and_risk(advice: str, risk: str) -> str:
-    """Return two clauses as the two sentences of an answer."""
+    """Return two clauses as two sentences."""
     return f"{as_sentence(advice)} {risk.rstrip('.')}."
 
 
-def if_short(instruction: str, otherwise: str = "follow the plan below") -> str:
-    """Return an instruction if it fits in an opening sentence, and else ``otherwise``."""
-    return instruction if len(instruction) <= _LONGEST_ADVICE else otherwise
-
-
-def is_loss(scenario: Scenario, value: float | None) -> bool:
-    """Return whether a value of the objective is a negative profit or welfare."""
-    return value is not None and value < 0 and not kind_of(scenario).minimises(scenario.actual)
-
-
 def earns(scenario: Scenario, value: float | None) -> str:
-    """Return a value of the objective with its verb: "earns $5", "loses $2" or "costs $9"."""
-    kind, amount = kind_of(scenario), objective_in_words(value)
-    if kind.objective(scenario.actual) == "wait":
-        return f"gives a mean wait of {amount}"
-    if is_loss(scenario, value):
-        return f"loses {amount.removeprefix('-')}"
-    return f"{'costs' if kind.minimises(scenario.actual) else 'earns'} {amount}"
-
-
-def worst_risk(clause: str) -> str:
-    """Return the sentence on a risk. Of an overload, it drops when it clears and how many more."""
-    return f"The worst risk: {re.split(r', and its queue clears| .the worst of [0-9]', clause)[0]}"
-
-
-def busiest(figures: Mapping[str, float | None]) -> str:
-    """Return a clause on the highest utilization among the metrics, or "" if there is none."""
-    known = {k: x for k, x in figures.items() if k.startswith("utilization") and x and x == x}
-    if not known:
-        return ""
-    name = max(sorted(known, key=len, reverse=True), key=known.__getitem__)
-    where = f" at {place}" if (place := name.partition(".")[2]) else ""
-    return f", and servers{where} are busy {percentage(known[name])} of the time"
+    """Return a value of the objective with its verb."""
+    return f"gives {metric_phrase(kind_of(scenario).objective(scenario.actual), value)}"

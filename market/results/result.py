@@ -3,10 +3,11 @@
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import cached_property
 from html import escape
 from pathlib import Path
-from typing import Any, ClassVar, Generic, NotRequired, TypedDict, TypeVar
+from typing import Any, ClassVar, Generic, NotRequired, TypeVar
 
 import pandas as pd
 
@@ -16,19 +17,19 @@ from market.base.progress import current_progress
 from market.base.units import Units, using
 from market.render import html
 from market.render.page import Figure, Page
+from market.results.answers import Answer
 from market.results.folder import write_folder
 from market.results.report_file import add_report
 from market.results.shown import as_shown
 from market.scenario.scenario import Scenario, units_of
 
 
-class Summary(TypedDict):
+class Summary(Answer):
     """What every ``summary.json`` holds. Each command's ``summary.py`` adds its own keys.
 
     A float that is NaN is stored, and read back, as null.
     """
 
-    summary: str  # the result in words
     warnings: list[str]
 
 
@@ -110,7 +111,9 @@ class Result(ABC, Generic[Stored]):
     def _shown(self) -> Page:
         """Return the page in the scenario's units."""
         with using(self._units()):
-            return as_shown(self._page(), self.scenario)
+            words: Answer = self._summary
+            page = replace(self._page(), opening=words.get("opening"))
+            return as_shown(page, self.scenario)
 
     @cached_property
     def _film(self) -> Mapping[str, object] | None:

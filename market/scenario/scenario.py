@@ -26,7 +26,7 @@ from market.scenario.demand import (
     with_values,
 )
 from market.scenario.no_effect import EffectCheck
-from market.scenario.stand_ins import stand_in_warnings
+from market.scenario.stand_ins import stand_in_warnings, stand_ins
 from market.schema.about import About
 from market.schema.adapt import Adapt
 from market.schema.changes import Change
@@ -140,6 +140,7 @@ def glossary_of(scenario: Scenario) -> Glossary:
         metrics={**own.metrics, **GLOSSARY},
         keys={**terms_of(_Outline), **own.keys},
         moved=tuple(change.key for change in scenario.changes),
+        stand_ins=any(own.key(x).unit.startswith("money") for x in stand_ins(scenario._document)),
         promised=tuple(promise.metric for promise in scenario.promises),
     )
 

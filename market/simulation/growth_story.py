@@ -10,12 +10,10 @@ import pandas as pd
 from analytics.distributions import Floats
 from analytics.ledger import STREAM_COUNTERS
 from analytics.theory.growth import USER_COHORTS, State
+from market.base.labels import metric_phrase
 from market.base.progress import Progress
-from market.base.units import (
-    money,
-    when,
-)
-from market.base.wording import listed
+from market.base.units import when
+from market.base.wording import as_sentence
 from market.schema.growth import GrowthSettings
 from market.simulation.course import Course
 from market.simulation.entries import Event, GrowthEntry, Launch, Stall
@@ -202,48 +200,49 @@ def events(told: GrowthEntry) -> list[Event]:
     found: list[Event] = []
     for stall in told["stalls"]:
         if stall["time"] is not None:
-            event = f"Growth stalls at about {_users(stall['users'])} users, as {stall['reason']}."
+            event = f"Growth stalls at about {about(stall['users'])} users, as {stall['reason']}."
             found.append({"time": stall["time"], "until": stall["resumes"], "event": event})
         if stall["resumes"] is not None:
             found.append({"time": stall["resumes"], "event": "Growth resumes."})
     return found
 
 
-def _users(count: float) -> str:
+def about(count: float) -> str:
+    """Return a number of users to three significant digits."""
     return f"{float(f'{count:.3g}'):,.0f}"
 
 
-def in_words(told: GrowthEntry) -> str:
-    """Return a sentence on the users' path, and perhaps one on what the measures did for it."""
+def has_target(told: GrowthEntry, growth: GrowthSettings) -> bool:
+    """Return whether taking off is at stake: the scenario says what that is, or it is a launch.
+
+    A launch starts below the critical mass. A mature market has nothing to take off from.
+    """
+    return bool(growth.take_off or (told["critical_mass"] or 0.0) > told["first_users"])
+
+
+def in_words(told: GrowthEntry, growth: GrowthSettings) -> str:
+    """Return a sentence on the users' path between its ends, or nothing if there is no story."""
     first, last, peak = told["first_users"], told["users"], told["peak_users"]
     if math.isnan(last):
-        return f"Users go from {first:,} to at most {_users(peak)} before the run is cut short."
-    verb = "grow" if last > 1.05 * first else "fall" if last < 0.95 * first else "stay near"
-    path = f"{first:,}" if verb == "stay near" else f"from {first:,} to {_users(last)}"
+        return f"Users go from {first:,} to at most {about(peak)} before the run is cut short."
+    clauses = []
     if peak > 1.1 * max(first, last) + 3:
-        verb = "grow"
-        path = f"from {first:,} to {_users(peak)} at {when(told['peak_time'])}"
-        path += f", and then fall to {_users(last)}"
-    clauses = [f"Users {verb} {path}"]
-    if told["take_off"] < 1:
-        clauses.append(
-            f"the market {_takes_off(told['take_off'])} to {told['take_off_users']:,} users"
-        )
-    clauses += map(_stall_in_words, told["stalls"][:2])
+        clauses.append(f"users peak at {about(peak)} at {when(told['peak_time'])}")
+    if growth.take_off:
+        clauses.append(f"the market {_takes_off(told['take_off'])} to {growth.take_off:,} users")
+    stalls = map(_stall_in_words, told["stalls"][:2])
+    clauses += [each for each in stalls if each not in stalled_by_service(told)]
     if told["critical_mass"]:
         clauses.append(
-            f"by theory it needs about {_users(told['critical_mass'])} users to sustain itself"
+            f"by theory it needs about {about(told['critical_mass'])} users to sustain itself"
         )
-    sentence = "; ".join(clauses) + "."
-    if (other := told["without_measures"]) and not math.isnan(other["users"]):
-        chance = (
-            f" and {_takes_off(other['take_off'])}" if other["take_off"] != told["take_off"] else ""
-        )
-        sentence += (
-            f" Without the change of {listed(told['measures'])}, it ends with "
-            f"{_users(other['users'])} users{chance}."
-        )
-    return sentence
+    return as_sentence("; ".join(clauses)) if clauses else ""
+
+
+def stalled_by_service(told: GrowthEntry) -> list[str]:
+    """Return a clause on the first stall within the run that bad visits cause, if there is one."""
+    stalls = (x for x in told["stalls"] if x["cause"] == "bad_visits" and x["time"] is not None)
+    return list(map(_stall_in_words, stalls))[:1]
 
 
 def _takes_off(chance: float) -> str:
@@ -251,7 +250,7 @@ def _takes_off(chance: float) -> str:
 
 
 def _stall_in_words(stall: Stall) -> str:
-    level = f"at about {_users(stall['users'])}, as {stall['reason']}"
+    level = f"at about {about(stall['users'])} users, as {stall['reason']}"
     if stall["time"] is None:
         return f"theory expects growth to stall later {level}"
     until = "" if stall["resumes"] is None else f" until {when(stall['resumes'], '')}"
@@ -259,12 +258,12 @@ def _stall_in_words(stall: Stall) -> str:
 
 
 def launch_in_words(figures: Mapping[str, float | None]) -> str:
-    """Return a clause on taking off and on the cumulative profit, if there are users."""
-    if (chance := figures.get("take_off")) is None or math.isnan(chance):
+    """Return a clause on the users at the end and on the cumulative profit, if there are users."""
+    if (users := figures.get("users")) is None or math.isnan(users):
         return ""
     profit = figures.get("cumulative_profit")
-    earned = "" if profit is None else f", with a cumulative profit of {money(profit)}"
-    return f"; it {_takes_off(chance)}{earned}"
+    earned = "" if profit is None else f" and {metric_phrase('cumulative_profit', profit)}"
+    return f", and ends with {about(users)} users{earned}"
 
 
 def retention_table(sample: Sample) -> pd.DataFrame:

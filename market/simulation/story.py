@@ -6,6 +6,7 @@ from itertools import dropwhile
 import numpy as np
 
 from analytics.estimation import paired_difference
+from market.base.labels import metric_label, promise_in_words
 from market.base.progress import Progress
 from market.base.units import (
     figure_of,
@@ -14,7 +15,6 @@ from market.base.units import (
     quantity,
     when,
 )
-from market.base.wording import label
 from market.model.run_spec import RunSpec, bounded
 from market.simulation.assessment import Assessment, assess, overload_in_words
 from market.simulation.entries import AdaptationGain, Event, Story
@@ -45,7 +45,7 @@ def _break(miss: Miss) -> Event:
         f"first breaks, with {figure_of(miss.promise.metric, miss.figure)} in the period that "
         "follows"
     )
-    event = f"The promise of {miss.promise} {told}."
+    event = f"The promise of {promise_in_words(miss.promise)} {told}."
     return {"time": miss.time, "event": event, "promise": str(miss.promise)}
 
 
@@ -74,7 +74,7 @@ def break_even(sample: Sample, objective: str) -> Event | None:
     if brief or earned.min() == 0:
         return {"time": 0.0, "event": "The market pays its way from the start."}
     time = np.interp(0.0, earned[last : last + 2], times[last : last + 2])
-    event = f"The market breaks even, having been {money(-earned.min())} behind at worst."
+    event = f"The market pays back, having been {money(-earned.min())} behind at worst."
     return {"time": float(time), "event": event}
 
 
@@ -130,7 +130,7 @@ def tell(sample: Sample, assessment: Assessment, unadapted: Sample | None, objec
         fixed = assess(weigh(unadapted), Stability(), {})
         for name, event in _troubles(fixed)[0].items():
             if event:
-                event["event"] = f"Had everyone stood still. {event['event']}"
+                event["event"] = f"If nobody adapted. {event['event']}"
             milestones[f"{name}_standing_still"] = event
         if adaptation := gain(sample, unadapted, objective):
             adaptation["standing_still_overloaded"] = bool(fixed.spells)
@@ -146,25 +146,25 @@ def tell(sample: Sample, assessment: Assessment, unadapted: Sample | None, objec
 
 
 def in_words(told: Story, objective: str, horizon: float, minimises: bool) -> list[str]:
-    """Return the clauses on what a moving run earned, and on what adapting did."""
-    milestones, clauses = told["milestones"], []
-    if (event := milestones["break_even"]) and event["time"]:
-        cash = told["growth"]["cash_needed"] if "growth" in told else None
-        needs = f", having needed {money(cash)} in cash" if cash else ""
-        clauses.append(f"it breaks even at {when(event['time'])}{needs}")
-    elif not event and not minimises:
-        clauses.append("it never breaks even")
+    """Return the sentences on when a moving run pays back, and on what adapting did."""
+    milestones, sentences = told["milestones"], []
+    if "growth" not in told and not minimises:  # a launch's first sentence has it
+        if not (event := milestones["break_even"]):
+            sentences.append("It never pays back.")
+        elif event["time"]:
+            sentences.append(f"It pays back at {when(event['time'])}.")
     if event := milestones.get("worst_overload_standing_still"):
         # The gain would then mostly measure how long the other's queue was left to grow.
-        until = "" if event["until"] is None else f" until {when(event['until'], '')}"
-        clauses.append(f"standing still is overloaded from {when(event['time'])}{until}")
+        span = when(event["time"])
+        span += "" if event["until"] is None else f" until {when(event['until'], '')}"
+        sentences.append(f"If nobody adapted, it would be overloaded from {span}.")
     elif found := told["adaptation_gain"]:
         sign, change = (1, "gains") if found["mean"] >= 0 else (-1, "loses")
         ends = sorted(sign * each for each in (found["ci_low"], found["ci_high"]))
         until = f" up to {when(found['until'])}" if found["until"] < horizon else ""
-        clauses.append(
-            f"adapting {change} {quantity(objective, abs(found['mean']))} "
-            f"({interval_of(objective, *ends)}) in "
-            f"{label(objective).lower()} against standing still{until}"
+        sentences.append(
+            f"Adapting {change} {quantity(objective, abs(found['mean']))} "
+            f"({interval_of(objective, *ends)}) in {metric_label(objective)}{until}, against a "
+            "market in which nobody adapts."
         )
-    return clauses
+    return sentences

@@ -60,6 +60,20 @@ def test_every_chart_is_drawn_offline_at_the_width_of_its_card(browser, tmp_path
     assert shares
 
 
+def test_the_answer_fits_a_phones_first_screen_and_folds_open_for_printing(browser, tmp_path):
+    with drawn_report(
+        browser, stored(market.solve("launch"), tmp_path), NARROW, unfold=False
+    ) as page:
+        figures, fold = page.locator(".headlines").bounding_box(), page.locator(".fold").first
+        assert figures["y"] + figures["height"] < 800
+        assert fold.locator(".card").first.is_hidden()
+
+        page.evaluate("dispatchEvent(new Event('beforeprint'))")
+        assert fold.locator(".card").first.is_visible()
+        page.evaluate("dispatchEvent(new Event('afterprint'))")
+        assert fold.locator(".card").first.is_hidden()
+
+
 def test_awkward_names_are_text_and_a_chart_can_be_saved(browser, tmp_path):
     with drawn_report(browser, stored(market.run(AWKWARD, workers=1), tmp_path)) as page:
         figure = page.locator("figure[data-name=shares]")

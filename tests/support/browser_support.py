@@ -54,7 +54,7 @@ def visit(browser, address, width=WIDE, height=900, path=""):
 
 
 @contextmanager
-def drawn_report(browser, path, width=WIDE):
+def drawn_report(browser, path, width=WIDE, *, unfold=True):
     """Yield a report's page, having checked that each chart drew marks and that the page fits."""
     with visit(browser, Path(path).resolve().as_uri(), width) as page:
         if page.locator("figure").count():
@@ -65,6 +65,8 @@ def drawn_report(browser, path, width=WIDE):
             ".map(each => each.dataset.name)",
         )
         assert empty == []
+        if unfold:
+            page.eval_on_selector_all(".fold", "all => all.forEach(each => each.open = true)")
         assert page.evaluate("document.documentElement.scrollWidth") <= width
         yield page
 

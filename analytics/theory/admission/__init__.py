@@ -236,8 +236,8 @@ def _overloaded(
         paying = market.arrival_rate if market.pay_at == "admission" else speed
         profit = market.reward * paying - market.service_costs[level] - market.holding_cost
     instability = (
-        f"everyone is admitted, and arrival_rate ({market.arrival_rate:g}) is not below the "
-        f"speed used for long queues ({speed:g})"
+        f"everyone is admitted, at a rate of {market.arrival_rate:g}, and the speed for long "
+        f"queues is only {speed:g}"
     )
     return AdmissionPerformance(
         profit, 1.0, math.inf, 1.0, math.inf, discounted_profit, instability

@@ -153,14 +153,16 @@ def find_overload(market: NetworkMarket, servers: int) -> Overload | None:
         own, speed = market.first_rates
         spare = (speed - own) * servers
     if own >= FULL_LOAD * speed:
-        which = f" at server {first + 1}" if market.candidates else ""
-        return Overload(f"own_rate < service_rate fails{which}: {own:g} is not below {speed:g}")
+        which = f" (at number {first + 1})" if market.candidates else ""
+        return Overload(
+            f"a server's own customers{which} come at a rate of {own:g}, and it can serve only "
+            f"{speed:g}"
+        )
     if market.online_rate < FULL_LOAD * spare:
         return None
-    total = "servers × " if market.identical(servers) else "the sum of "
     return Overload(
-        f"online_rate < {total}(service_rate − own_rate) fails: "
-        f"{market.online_rate:g} is not below {spare:g}"
+        f"online customers come at a rate of {market.online_rate:g}, and the servers have time to "
+        f"spare for only {spare:g}"
     )
 
 

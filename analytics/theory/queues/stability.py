@@ -21,7 +21,7 @@ def overload(queue: Queue, demands: Sequence[Demand]) -> str | None:
         return None
     if work >= capacity * (1 - SATURATION):
         return (
-            f"the arriving work, {work:.6g}, must be below servers × service_rate, {capacity:.6g}"
+            f"the arriving work, {work:.6g}, must be below what the servers can do, {capacity:.6g}"
         )
     if queue.rule not in ("preemptive", "nonpreemptive"):
         return None

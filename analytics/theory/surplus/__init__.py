@@ -171,8 +171,8 @@ def evaluate(market: SurplusMarket, policy: SurplusPolicy) -> SurplusPerformance
     instability = None
     if rate >= market.spare_rate:
         instability = (
-            f"primary_rate + secondary_rate ({total:g}) is not below service_rate "
-            f"({market.service_rate:g})"
+            f"primary and secondary customers come at a rate of {total:g}, and the server can "
+            f"serve only {market.service_rate:g}"
         )
     return SurplusPerformance(
         primary_wait=waits.primary,

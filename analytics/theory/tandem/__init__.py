@@ -167,8 +167,8 @@ def evaluate(
     overload = None
     if state.utilization >= 1:
         overload = (
-            f"The join rate {state.join_rate:g} must be below "
-            f"1 / (1/first_rate + 1/second_rate) = {market.capacity:g}."
+            f"Customers join at a rate of {state.join_rate:g}, which must be below the "
+            f"{market.capacity:g} that the server can take through both stages."
         )
     return Performance(
         **vars(state),

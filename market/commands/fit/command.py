@@ -205,7 +205,7 @@ def _fit(
         tested = backtest(model, log, later, drafter.load)
         summary["backtest"] = cast(Backtest, judged(tested, model) | {"share": holdout})
         tables["backtest_hours"] = by_hour(tested, model)
-    summary["summary"] = in_words(summary)
+    summary.update(in_words(summary))
     shown = {name: each for name, each in tables.items() if each is not None}
     return Fit(drafter.load(model), summary, found.tables | shown)
 

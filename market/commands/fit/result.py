@@ -12,7 +12,7 @@ from market.base.glossary import undeclared
 from market.base.units import Units
 from market.base.wording import capital, interval, number
 from market.commands.fit.check_page import check_blocks, model_blocks
-from market.commands.fit.sentences import answer, known, length_in_words, rate_in_words
+from market.commands.fit.sentences import known, length_in_words, rate_in_words
 from market.commands.fit.summary import FitSummary, LogFigures
 from market.readers.table import rows_in_words
 from market.readers.units import SECONDS_IN, WEEKDAYS
@@ -86,7 +86,7 @@ class Fit(Result[FitSummary]):
             * bool(summary["assumptions"]),
             *model_blocks(summary, self.tables),
             *self._wait_blocks(),
-            Heading("Arrivals"),
+            Heading("Arrivals", folded=True),
             *self._arrival_figures(),
             *self._customer_figures(),
             Heading("How the log was read"),
@@ -108,7 +108,6 @@ class Fit(Result[FitSummary]):
             self.warnings,
             blocks,
             headlines,
-            answer(summary),
         )
 
     def _units(self) -> Units:
@@ -200,7 +199,9 @@ class Fit(Result[FitSummary]):
     def _customer_figures(self) -> Iterator[Block]:
         tables, unit = self.tables, self._unit
         if "service" in tables:
-            yield Heading("Service and patience" if "patience" in tables else "Service")
+            yield Heading(
+                "Service and patience" if "patience" in tables else "Service", folded=True
+            )
             plot = charts.service_plot(tables["service"], unit)
             note = "Each curve has its class's mean."
             yield Figure("service", "The length of service", plot.draw, note)

@@ -5,6 +5,7 @@ import math
 from market.base.wording import listed, number
 from market.commands.fit.summary import FitSummary, ModelCheck
 from market.readers.units import DAY, HOUR, MINUTE, SECONDS_IN
+from market.results.answers import Answer, answer
 
 _RATES = {"a second": 1.0, "a minute": MINUTE, "an hour": HOUR, "a day": DAY}
 _DAYS_IN = {"day": 1, "week": 7, "month": 365.25 / 12, "quarter": 365.25 / 4, "year": 365.25}
@@ -125,19 +126,6 @@ def _verdict(summary: FitSummary, check: ModelCheck) -> list[str]:
     return sentences
 
 
-def answer(summary: FitSummary) -> str:
-    """Return the two sentences that open the report.
-
-    The first says whether the model reproduces the log. The second gives the holdout's result, or
-    else why the model misses, or else the demand.
-    """
-    if (check := summary["check"]) is None:
-        return ""
-    first, *rest = _verdict(summary, check)
-    more = summary.get("backtest") or check.get("reason")
-    return f"{first}. {rest[-1] if rest and more else _demand(summary)}."
-
-
 def _demand(summary: FitSummary) -> str:
     unit, steps = summary["time_unit"], len(summary["classes"])
     who = f"{summary['customers']:,} customers"
@@ -160,11 +148,12 @@ def _demand(summary: FitSummary) -> str:
     return words
 
 
-def in_words(summary: FitSummary) -> str:
+def in_words(summary: FitSummary) -> Answer:
     """Return what a fit found. The first sentence says whether the model reproduces the log."""
     unit, check, counts = summary["time_unit"], summary["check"], summary["counts"]
     assert check is not None
-    sentences = [*_verdict(summary, check), _demand(summary)]
+    verdict, *evidence = _verdict(summary, check)
+    sentences = [_demand(summary)]
     if (still := counts["waiting"] + counts["in_service"]) > _MANY_OPEN * sum(counts.values()):
         sentences.append(
             f"When the log ends, {counts['served']:,} have been served and {still:,} are still open"
@@ -183,4 +172,6 @@ def in_words(summary: FitSummary) -> str:
         sentences.append(
             f"The log breaks {broken} of the {len(verdicts)} assumptions that it can test"
         )
-    return " ".join(f"{each}." for each in sentences)
+    action, _, outcome = verdict.partition(": ")
+    basis = " ".join(f"{each}." for each in evidence)
+    return answer(action, outcome, basis=basis, findings=(f"{each}." for each in sentences))

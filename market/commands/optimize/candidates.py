@@ -12,6 +12,7 @@ from market.experiments.worlds import (
     with_response,
 )
 from market.kinds.base import Plan
+from market.results.actions import action_in_words
 from market.scenario.scenario import Scenario
 from market.simulation.assessment import overload_in_words
 from market.simulation.budget import Budget, RunLength, deciding_metrics
@@ -85,7 +86,7 @@ def evaluate_candidate(problem: SearchProblem, case: CandidateCase) -> Candidate
     return {
         "status": "ok",
         "policy": dict(outcome.policy),
-        "instruction": outcome.spec.kind.describe(outcome.policy),
+        "instruction": action_in_words(world, outcome.policy) or "Run the market as it is laid out",
         "score": score,
         "exact_score": outcome.exact_score,
         "units": outcome.paired.score_units.tolist() if outcome.simulated else [],

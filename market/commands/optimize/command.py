@@ -14,14 +14,15 @@ from scipy.stats import qmc
 from analytics.errors import InputError
 from analytics.estimation import Estimate, wilson
 from analytics.threads import one_thread
+from market.base.labels import code, key_label, promise_in_words
 from market.base.messages import blame
-from market.base.wording import listed, text
+from market.base.wording import listed, series, text
 from market.commands.optimize.candidates import HINDSIGHT, PLAN, SearchProblem
 from market.commands.optimize.cases import CandidateOutcome
 from market.commands.optimize.confirmation import Confirmation, confirm, exact_gain, fault, gain
 from market.commands.optimize.contest import MOST_CANDIDATES, Candidate, Contest, regrets
 from market.commands.optimize.result import Optimization
-from market.commands.optimize.sentences import THEORY, in_words
+from market.commands.optimize.sentences import THEORY, in_words, promises_in_words
 from market.commands.optimize.summary import Advice, OptimizeSummary, Rejected, WorstRegret
 from market.experiments.caveats import prices_without_effect, range_ends
 from market.experiments.designs import Span, read_axis
@@ -36,6 +37,7 @@ from market.experiments.worlds import (
     with_response,
 )
 from market.kinds.base import Plan
+from market.results.actions import basis_in_words
 from market.scenario.accounts import layout_of
 from market.scenario.policy import opening_plan, policy_in_force
 from market.scenario.scenario import Scenario, Source, kind_of, load, reading_warnings, written
@@ -157,7 +159,7 @@ def _optimize(
         "seeds": {"search": world.run.seed, "confirmation": fresh},
         "shown": [each.name for each in layout.metrics if each.shown],
         "caveats": [
-            *(f"the promise of {each} is not settled" for each in unsettled),
+            *(f"the promise of {promise_in_words(each)} is not settled" for each in unsettled),
             *filter(None, [chosen["peaks"]]),
             *prices_without_effect(world, choices),
             *(each + fixed_demand for each in chosen["losses"]),
@@ -172,7 +174,8 @@ def _optimize(
         "summary": "",
     }
     summary["warnings"] = _warnings(scenario, contest, summary) + chosen["warnings"]
-    summary["summary"] = in_words(summary)
+    searched = [*(each.key for each in contest.space.variables), *choices]
+    summary.update(in_words(summary, basis_in_words(scenario, summary["policy"], searched)))
     return Optimization(scenario, summary, {"candidates": _table(contest, found, summary)})
 
 
@@ -247,24 +250,25 @@ def _warnings(scenario: Scenario, contest: Contest, summary: OptimizeSummary) ->
     if summary["broken_promises"]:
         warnings.append(
             "No policy that was tried is confirmed to keep every promise. This one breaks "
-            f"{text(summary['broken_promises'], 4)}."
+            f"the promise of {promises_in_words(summary['broken_promises'])}."
         )
     if at_limit := summary["unclear_promises"] + summary["narrow_promises"]:
         warnings.append(
-            f"This policy is at the limit of {text(at_limit, 4)}: a 95% interval reaches across "
-            "it. Raise stress.customers to tell."
+            f"This policy is at the limit of {promises_in_words(at_limit)}: a 95% interval "
+            f"reaches across it. Raise {code('stress.customers')} to tell."
         )
     if contest.exhausted:
         warnings.append(
-            f"The search stopped at its limit of {contest.limit} policies. Hold some decisions in "
-            "[policy] to search the others more closely."
+            f"The search stopped at its limit of {contest.limit} policies. Fix some decisions in "
+            f"{code('[policy]')} to search the others more closely."
         )
     if contest.fixed:
-        warnings.append(f"{listed(contest.fixed)} was not searched, since [[changes]] move it.")
-    fixed = [key for key in summary["settings"] if key not in contest.choices]
+        planned = series([f"the {key_label(key)}" for key in contest.fixed])
+        warnings.append(f"The search left out {planned}, which the scenario's changes set.")
+    fixed = [f"the {key_label(key)}" for key in summary["settings"] if key not in contest.choices]
     if fixed and scenario.adapt.operator != "fixed":
         warnings.append(
-            f"The advice holds {listed(fixed)} throughout, so the operator does not replan it."
+            f"The advice fixes {series(fixed)} throughout, so the operator does not replan it."
         )
     return warnings + range_ends(contest.choices, summary["settings"])
 

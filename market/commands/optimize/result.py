@@ -1,6 +1,6 @@
 """The result of a search for a better policy."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
 
@@ -17,11 +17,18 @@ from market.base.units import (
     objective_in_words,
 )
 from market.base.wording import capital
-from market.commands.optimize.sentences import answer, other_settings
+from market.commands.optimize.sentences import other_settings
 from market.commands.optimize.summary import OptimizeSummary
-from market.render.page import Block, Figure, Page, Table
+from market.render.page import Block, Figure, Heading, Page, Table
+from market.results.actions import courses_in_words
 from market.results.figures.blocks import settings_table
-from market.results.figures.naming import key_headings, label_with_unit, metric_heading, scaled_axis
+from market.results.figures.naming import (
+    few_metrics,
+    key_headings,
+    label_with_unit,
+    metric_heading,
+    scaled_axis,
+)
 from market.results.result import Result
 from market.scenario.scenario import Scenario
 
@@ -53,6 +60,7 @@ class Optimization(Result[OptimizeSummary]):
         summary = self._summary
         chosen = {f"policy.{name}": value for name, value in self.policy.items()}
         before = {f"policy.{name}": value for name, value in self.paper_policy.items()}
+        planned = courses_in_words(self.scenario)
         decisions = [
             {
                 "decision": capital(key_label(key)),
@@ -60,13 +68,23 @@ class Optimization(Result[OptimizeSummary]):
                 "by simulation": key_in_words(key, value, 6),
             }
             for key, value in (chosen | other_settings(summary)).items()
+            if key not in planned
         ]
+        decisions += [
+            {"decision": capital(key_label(key)), summary["baseline"]: told, "by simulation": told}
+            for key, told in planned.items()
+        ]
+        shown = summary["shown"]
+        leading = few_metrics(self.scenario, shown)
         blocks: list[Block] = [
             Table.of("Policy", decisions),
-            self._confirmation(),
+            self._confirmation("On fresh seeds", leading),
             *self._figures(),
+            Heading("Every figure, and every policy tried", folded=True),
+            self._confirmation("All figures on fresh seeds", shown * (leading != shown)),
             self._tried(),
-            settings_table(self.scenario),
+            Heading("Settings", folded=True),
+            settings_table(self.scenario, "The scenario"),
         ]
         objective = summary["objective"]
         headlines = {
@@ -77,14 +95,7 @@ class Optimization(Result[OptimizeSummary]):
         if worst := summary["worst_regret"]:
             headlines["Worst regret"] = objective_in_words(worst["where_it_copes"])
         title = f"{self.scenario.name}: the search for a better policy"
-        return Page(
-            title,
-            self.summary,
-            self.warnings,
-            blocks,
-            headlines,
-            answer(self.scenario, summary),
-        )
+        return Page(title, self.summary, self.warnings, blocks, headlines)
 
     def _tried(self) -> Table:
         name, tried, rows = self._summary["objective"], self.tables["candidates"], []
@@ -101,7 +112,7 @@ class Optimization(Result[OptimizeSummary]):
         figures += [label_with_unit(name), "95% interval", "worst regret"]
         return Table.of("Policies tried", rows, figures=figures, brief=False)
 
-    def _confirmation(self) -> Table:
+    def _confirmation(self, title: str, names: Sequence[str]) -> Table:
         summary = self._summary
         old, new = summary["paper_metrics"], summary["metrics"]
         columns = {summary["baseline"]: old, "the policy chosen": new}
@@ -111,13 +122,13 @@ class Optimization(Result[OptimizeSummary]):
                 column: estimate_in_words(found.get(name), name)
                 for column, found in columns.items()
             }
-            for name in summary["shown"]
+            for name in names
         ]
         note = (
             f"Simulated on the same customers from seed {summary['seeds']['confirmation']}, which "
             "the search did not see, with 95% intervals."
         )
-        return Table.of("On fresh seeds", rows, figures=list(columns), note=note)
+        return Table.of(title, rows, figures=list(columns), note=note)
 
     def _figures(self) -> Iterator[Figure]:
         tried, objective = self.tables["candidates"], self._summary["objective"]

@@ -1,11 +1,12 @@
 """The advice of a search, in words."""
 
 from analytics.estimation import Estimate, negated
+from market.base.labels import key_phrase, metric_label, promise_in_words
 from market.base.units import estimate_in_words, objective_in_words
-from market.base.wording import label, listed, text
+from market.base.wording import as_clause, as_sentence, series
 from market.commands.optimize.summary import OptimizeSummary, WorstRegret
-from market.results.answers import advice_and_risk, busiest, earns, if_short, worst_risk
-from market.scenario.scenario import Scenario
+from market.results.answers import Answer, answer, result_in_words
+from market.results.risks import busiest, full_load
 from market.simulation.growth_story import launch_in_words
 
 THEORY = "theory's policy"
@@ -35,44 +36,38 @@ def other_settings(summary: OptimizeSummary) -> dict[str, object]:
     }
 
 
-def _advice(summary: OptimizeSummary) -> str:
-    advice, baseline = summary["instruction"], summary["baseline"]
+def promises_in_words(promises: list[str]) -> str:
+    """Return the first few of some promises, from their stored text."""
+    return series([promise_in_words(each) for each in promises], 3)
+
+
+def in_words(summary: OptimizeSummary, basis: str) -> Answer:
+    """Return the answer: what to do, why it was chosen, and what to beware of."""
+    action, objective = summary["instruction"], summary["objective"]
     if others := other_settings(summary):
-        advice += ", with " + listed([f"{key} = {text(value)}" for key, value in others.items()])
-    elif not summary["settings"] and baseline == THEORY:
-        advice += ", as theory says"
-    return advice
-
-
-def in_words(summary: OptimizeSummary) -> str:
-    """Return the summary: what to do, why it was chosen, and what to beware of."""
-    advice = _advice(summary)
+        action += f", with {series([key_phrase(*each) for each in others.items()])}"
+    means = {name: each["mean"] for name, each in summary["metrics"].items()}
+    outcome = f"it gives {result_in_words(objective, summary['metrics'][objective])}"
+    outcome += launch_in_words(means)
+    risks = [*summary["caveats"], *full_load(means)]
+    if not summary["minimises"] and means[objective] < 0:
+        risks.insert(0, "it does not cover its costs")
     if broken := summary["broken_promises"]:
-        unkept = f"No policy that was tried keeps the promise of {text(broken, 3)}."
-        told = f"{unkept} {advice}: {_result(summary)}"
-    else:
-        told = f"{advice}: {_ground(summary)}"
-    told += launch_in_words({name: each["mean"] for name, each in summary["metrics"].items()})
-    return "; but ".join([told, *filter(None, ["; ".join(summary["caveats"])])]) + "."
-
-
-def _result(summary: OptimizeSummary) -> str:
-    objective = summary["objective"]
-    return (
-        f"it gives a {label(objective).lower()} of "
-        f"{estimate_in_words(summary['metrics'][objective])}"
-    )
+        unkept = f"No policy that was tried keeps the promise of {promises_in_words(broken)}"
+        return answer(unkept, f"if you {as_clause(action)}, {outcome}", risks=risks, basis=basis)
+    basis += f" {as_sentence(_ground(summary))}"
+    return answer(action, outcome, risks=risks, calm=busiest(means), basis=basis)
 
 
 def _ground(summary: OptimizeSummary) -> str:
     """Return a clause on why the advised policy was chosen."""
-    objective, baseline = label(summary["objective"]).lower(), summary["baseline"]
+    objective, baseline = metric_label(summary["objective"]), summary["baseline"]
     change = f"on fresh seeds {_change(summary['gain'], objective, baseline)}"
     match summary["ground"]:
         case "none found":
             return (
                 f"of the {summary['candidates']} policies tried, none that is stable and keeps "
-                "the promises does better, so the gain is zero"
+                f"the promises does better than {baseline}, so the gain is zero"
             )
         case "not confirmed":
             first, *rest = summary["rejected"]
@@ -83,11 +78,11 @@ def _ground(summary: OptimizeSummary) -> str:
             return f"the search's best was not confirmed on fresh seeds, where {why}{others}"
         case "overload":
             doubt = "may be" if summary["paper_metrics"] else "is"
-            return f"{_result(summary)}, while {baseline} {doubt} overloaded"
+            return f"{baseline} {doubt} overloaded"
         case "promises" if not summary["paper_broken_promises"]:
             return f"{baseline} is not shown to keep its promises; {change}"
         case "promises":
-            broken = text(summary["paper_broken_promises"], 3)
+            broken = promises_in_words(summary["paper_broken_promises"])
             return f"{baseline} breaks the promise of {broken}; {change}"
         case "regret" if summary["worst_regret"] and summary["paper_worst_regret"]:
             new = _regret(summary["worst_regret"], summary["worlds"])
@@ -98,16 +93,3 @@ def _ground(summary: OptimizeSummary) -> str:
     return change + (
         f", and exact theory puts the gain at {objective_in_words(exact)}" if exact else ""
     )
-
-
-def answer(scenario: Scenario, summary: OptimizeSummary) -> str:
-    """Return the two sentences that open the report."""
-    earned = earns(scenario, summary["metrics"][summary["objective"]]["mean"])
-    advice = f"{if_short(_advice(summary), 'take the policy below')}: it {earned}"
-    if (gain := summary["gain"])["ci_low"] is not None and gain["ci_low"] > 0:
-        advice += f", a gain of {estimate_in_words(gain)}"
-    broken = [f"no policy that was tried keeps {each}" for each in summary["broken_promises"]]
-    if risks := [*broken, *summary["caveats"]]:
-        return advice_and_risk(advice, worst_risk(risks[0]))
-    means = {name: each["mean"] for name, each in summary["metrics"].items()}
-    return advice_and_risk(advice, f"Nothing is overloaded{busiest(means)}")

@@ -12,6 +12,7 @@ from analytics.distributions import Floats
 from analytics.errors import InputError
 from analytics.estimation import paired_difference
 from analytics.threads import one_thread
+from market.base.labels import promise_in_words
 from market.base.messages import blame
 from market.commands.plan.problem import PlanProblem, plan_problem
 from market.commands.plan.result import PlanOverTime
@@ -27,6 +28,8 @@ from market.commands.plan.summary import PlanOverTimeSummary, Yardstick
 from market.experiments.cases import objective_of
 from market.experiments.requirements import with_requirements
 from market.experiments.runner import CaseRunner, conduct
+from market.results.actions import action_in_words, basis_in_words
+from market.scenario.policy import opening_plan, policy_in_force
 from market.scenario.scenario import Scenario, Source, load, reading_warnings, units_of, written
 
 _CONFIRMATIONS = 3
@@ -123,7 +126,6 @@ def _plan(scenario: Scenario, problem: PlanProblem, runner: CaseRunner) -> PlanO
         "summary": "",
     }
     schedule = _schedule_table(problem, best.schedule)
-    summary["summary"] = in_words(summary, schedule)
     tables = {
         "schedule": schedule,
         "timeline": pd.DataFrame({"time": spec.period_ends, **found["series"]}),
@@ -131,7 +133,10 @@ def _plan(scenario: Scenario, problem: PlanProblem, runner: CaseRunner) -> PlanO
     }
     if others[0]["status"] == "ok":
         tables["constant"] = pd.DataFrame({"time": spec.period_ends, **others[0]["series"]})
-    return PlanOverTime(scenario, summary, tables)
+    policy = policy_in_force(planned, opening_plan(planned))
+    basis = basis_in_words(scenario, policy, [each.key for each in problem.variables])
+    words = in_words(summary, action_in_words(planned, policy), basis, tables["timeline"])
+    return PlanOverTime(scenario, {**summary, **words}, tables)
 
 
 def _given_up(scorer: ScheduleScorer, found: ScheduleOutcome) -> Iterator[str]:
@@ -142,8 +147,8 @@ def _given_up(scorer: ScheduleScorer, found: ScheduleOutcome) -> Iterator[str]:
     for promise, periods in zip(found["sought"], waived, strict=True):
         if count := periods.sum():
             yield (
-                f"Nothing that was tried keeps the promise of {promise} in {count:,} of "
-                f"{len(periods):,} periods, so the plan buys nothing for it there."
+                f"Nothing that was tried keeps the promise of {promise_in_words(promise)} in "
+                f"{count:,} of {len(periods):,} periods, so the plan buys nothing for it there."
             )
 
 

@@ -16,7 +16,6 @@ from market.base.atomic import create_file
 from market.base.labels import code, decision_label, place_label
 from market.base.units import decision_in_words, estimate_in_words, objective_in_words, when
 from market.base.wording import capital
-from market.commands.plan.sentences import answer
 from market.commands.plan.summary import PlanOverTimeSummary
 from market.commands.run.result import promise_table
 from market.render.page import Block, Figure, Heading, Page, Table
@@ -71,14 +70,16 @@ class PlanOverTime(Result[PlanOverTimeSummary]):
         blocks: list[Block] = [
             Heading("The schedule"),
             *self._decisions(),
-            *self._capacity(),
             Table.of("When to change what", rows, note=note, brief=len(rows) <= 30),
             Heading("On fresh seeds", note=method),
             *promise_table(summary["promises"]),
-            *self._by_period(),
             self._comparison(),
+            Heading("Period by period", folded=True),
+            *self._capacity(),
+            *self._by_period(),
             *self._against_constant(),
-            settings_table(self.scenario),
+            Heading("Settings", folded=True),
+            settings_table(self.scenario, "The scenario"),
         ]
         headlines = {
             metric_heading(summary["objective"]): objective_in_words(summary["result"]["mean"])
@@ -90,14 +91,7 @@ class PlanOverTime(Result[PlanOverTimeSummary]):
             headlines["Promises kept in every period"] = f"{kept} of {len(promises)}"
         headlines["Changes"] = f"{len(changes) - 1:,}"
         title = f"{self.scenario.name}: a plan over time"
-        return Page(
-            title,
-            self.summary,
-            self.warnings,
-            blocks,
-            headlines,
-            answer(self.scenario, summary, schedule),
-        )
+        return Page(title, self.summary, self.warnings, blocks, headlines)
 
     def _decisions(self) -> Iterator[Figure]:
         schedule = self.schedule

@@ -1,75 +1,17 @@
 """A plan over time in words."""
 
-import numpy as np
 import pandas as pd
 
 from analytics.estimation import negated
-from market.base.units import (
-    decision_in_words,
-    estimate_in_words,
-    lasting,
-    objective_in_words,
-    when,
-)
-from market.base.wording import as_sentence, label, listed
+from market.base.labels import code, decision_phrase, promise_in_words
+from market.base.units import estimate_in_words, objective_in_words, when
+from market.base.wording import as_sentence, series
 from market.commands.plan.summary import PlanOverTimeSummary, Yardstick
-from market.results.answers import advice_and_risk, earns, if_short, worst_risk
-from market.scenario.scenario import Scenario
+from market.results.answers import Answer, answer, result_in_words
+from market.results.risks import full_load_over_time
 from market.simulation.entries import PromiseEntry
-from market.simulation.promises import promise_in_words
 
-_MOST_CHANGES, _MOST_DECISIONS = 4, 3
-
-
-def amount(decision: str, role: str, value: float) -> str:
-    """Return a decision's value, as in "7 servers at desk" or "a price of 3 for calls"."""
-    first, _, second = decision.partition(".")
-    own = first in ("servers", "price") or not second  # a part's decision has its name first
-    stem, owner = (first, second) if own else (second, first)
-    if role == "servers":
-        return f"{value:,.0f} server{'s' * (value != 1)}{owner and f' at {owner}'}"
-    called = "an admission limit" if stem == "admit_below" else f"a {stem.replace('_', ' ')}"
-    return f"{called} of {decision_in_words(decision, value)}{owner and f' for {owner}'}"
-
-
-def _path(decision: str, role: str, times: np.ndarray, values: np.ndarray) -> str:
-    """Return one decision's schedule: every change, a few milestones, or else its range."""
-    opening = amount(decision, role, values[0].item())
-    changes = np.flatnonzero(np.diff(values)) + 1
-    if not len(changes):
-        return f"{opening} throughout"
-    progress = (values - values[0]) * np.sign(values[-1] - values[0])
-    setback = (np.maximum.accumulate(progress) - progress).max()
-    shown, count = changes, f", in {len(changes):,} changes"
-    if len(changes) <= _MOST_CHANGES:
-        count = ""
-    elif setback < 0.25 * progress.max():
-        marks = np.linspace(0, progress.max(), _MOST_CHANGES)[1:]
-        shown = np.unique([(progress >= each - 1e-12).argmax() for each in marks])
-    else:
-        low, high = (
-            decision_in_words(decision, each.item()) for each in (values.min(), values.max())
-        )
-        peak = when(times[values.argmax()].item())
-        return f"{opening} now, and then from {low} to {high}, with the peak at {peak}{count}"
-    later = [
-        f"{decision_in_words(decision, values[at].item())} by {when(times[at].item())}"
-        for at in shown
-    ]
-    return f"{opening} now, {', '.join(later)}{count}"
-
-
-def schedule_in_words(summary: PlanOverTimeSummary, schedule: pd.DataFrame) -> str:
-    """Return the schedule as an instruction, without a full stop."""
-    times, decisions = schedule["start"].to_numpy(), summary["decisions"]
-    paths = [_path(key, role, times, schedule[key].to_numpy()) for key, role in decisions.items()]
-    told = "Plan for " + "; ".join(paths[:_MOST_DECISIONS])
-    if more := len(paths[_MOST_DECISIONS:]):
-        told += f"; the schedule has {more:,} more decision{'s' * (more > 1)}"
-    if "order_by" in schedule and schedule["order_by"].notna().any():
-        lead = float((schedule["start"] - schedule["order_by"]).max())
-        told += f"; order each {lasting(lead)} ahead"
-    return told
+_MOST_DECISIONS = 3
 
 
 def _unkept(entry: PromiseEntry) -> str:
@@ -108,43 +50,35 @@ def _against(name: str, other: Yardstick, minimises: bool) -> str:
     if gain["mean"] < 0:
         gain = negated(gain)
     return (
-        f"that is {estimate_in_words(gain)} {better} than {name}, which has "
+        f"the plan gives {estimate_in_words(gain)} {better} than {name}, which has "
         f"{objective_in_words(result['mean'])}{fails}"
     )
 
 
-def worst_found(summary: PlanOverTimeSummary) -> list[str]:
-    """Return clauses on the promises that are not kept, on overload and on losses."""
+def in_words(
+    summary: PlanOverTimeSummary, action: str, basis: str, timeline: pd.DataFrame
+) -> Answer:
+    """Return the answer: the schedule, its result, its worst fault, and how others compare."""
     unkept = [_unkept(each) for each in summary["promises"] if each["status"] != "kept"]
     overload = [each for each in summary["trouble"][:1] if not each.startswith("the promise of")]
-    return [*unkept[:2], *overload, *summary["losses"]]
-
-
-def in_words(summary: PlanOverTimeSummary, schedule: pd.DataFrame) -> str:
-    """Return the summary: the schedule, its worst fault, its result, and how others compare."""
-    unkept = any(each["status"] != "kept" for each in summary["promises"])
-    worst = "; ".join(worst_found(summary))
-    first = "; but ".join([schedule_in_words(summary, schedule), *filter(None, [worst])])
-    kept = ", and keeps every promise in every period" * bool(summary["promises"] and not unkept)
-    held = [
-        amount(key, summary["decisions"][key], x) for key, x in summary["constant_policy"].items()
-    ]
-    constant = f"the best constant policy ({listed(held, _MOST_DECISIONS)})"
-    objective = label(summary["objective"]).lower()
-    told = (
-        f"{first}. On fresh seeds it averages a {objective} of "
-        f"{estimate_in_words(summary['result'])}{kept}."
+    risks = [*unkept[:2], *(overload or full_load_over_time(timeline)), *summary["losses"]]
+    if not summary["minimises"] and summary["result"]["mean"] < 0:
+        risks.append("it does not cover its costs")
+    outcome = (
+        f"on fresh seeds it averages {result_in_words(summary['objective'], summary['result'])}"
     )
+    outcome += ", and keeps every promise in every period" * bool(
+        summary["promises"] and not unkept
+    )
+    fixed = [decision_phrase(*each) for each in summary["constant_policy"].items()]
+    constant = f"the best constant policy ({series(fixed, _MOST_DECISIONS)})"
     others = [(constant, summary["constant"]), ("the adapting operator", summary["operator"])]
     clauses = [_against(name, other, summary["minimises"]) for name, other in others if other]
-    return " ".join([told, *map(as_sentence, clauses)])
-
-
-def answer(scenario: Scenario, summary: PlanOverTimeSummary, schedule: pd.DataFrame) -> str:
-    """Return the two sentences that open the report."""
-    words = if_short(schedule_in_words(summary, schedule), "follow the schedule below")
-    advice = f"{words}: it {earns(scenario, summary['result']['mean'])}"
-    if worst := worst_found(summary):
-        return advice_and_risk(advice, worst_risk(worst[0]))
-    calm = "It keeps every promise in every period" if summary["promises"] else "Nothing overloads"
-    return advice_and_risk(advice, f"{calm}, if demand is as forecast")
+    return answer(
+        action,
+        outcome,
+        risks=risks,
+        calm=f"the risk is that demand misses its forecast, which {code('market stress')} tests",
+        basis=basis,
+        findings=map(as_sentence, clauses),
+    )

@@ -1,138 +1,251 @@
-"""The two sentences that open a run's report: what to do and what it earns, and the worst risk."""
+"""The answer of a run: what to do, what it earns, and the worst that was found."""
 
 import math
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from market.base.units import decision_in_words, money, objective_in_words, when
-from market.base.wording import as_clause, listed, number
-from market.commands.run.summary import RunSummary
-from market.results.answers import advice_and_risk, busiest, earns, if_short, is_loss, worst_risk
-from market.results.figures.naming import plain_key
-from market.scenario.scenario import Scenario, kind_of
-from market.simulation.entries import GrowthEntry, Launch
+from market.base.labels import key_label, metric_label
+from market.base.units import lasting, money, objective_in_words, when
+from market.base.wording import as_clause, as_sentence, number, series
+from market.commands.run.sentences import theory_in_words
+from market.commands.run.summary import RunFields
+from market.commands.solve.sentences import drawbacks, outside_theory, overloaded, with_drawbacks
+from market.model.run_spec import RunSpec
+from market.results import risks
+from market.results.actions import (
+    Course,
+    action_in_words,
+    basis_in_words,
+    is_ordered,
+    planned_courses,
+)
+from market.results.answers import Answer, answer, better_policy, result_in_words
+from market.scenario.scenario import Scenario, decision_of
+from market.simulation import growth_story, story
+from market.simulation.assessment import Assessment, trouble_in_words
+from market.simulation.entries import GrowthEntry
 from market.simulation.timeline import decision_column
 
 _COLLAPSED = 0.1  # of what the first quarter earned
 _SHRUNK = 0.5  # of the most users that it had
-_OPERATORS_OWN = {"servers", "price", "payout", "bonus", "batch", "admit_below", "capacity"}
+_NOTABLE_MOVE = 0.1  # of an adapting decision's largest value
+_MOST_UNSETTLED = 3
 
 
-def answer(scenario: Scenario, summary: RunSummary, timeline: pd.DataFrame) -> str:
-    """Return the two sentences that open the report."""
-    means = {name: each["mean"] for name, each in summary["metrics"].items()}
+def run_answer(
+    spec: RunSpec, assessment: Assessment, summary: RunFields, timeline: pd.DataFrame
+) -> Answer:
+    """Return a run in words. A plan that fails in its own simulation is not recommended."""
+    scenario, told = spec.scenario, summary.get("growth")
     if summary["unstable"]:
-        why = f"The market is overloaded: {as_clause(summary['unstable'])}"
-        return advice_and_risk("add capacity, or let in less demand", why)
-    value = means[summary["objective"]]
-    if summary["risk"] is None or value is None or math.isnan(value):
-        return ""
-    told = summary.get("growth")
-    risk = summary["risk"] or _failed_growth(told) or _decline(scenario, summary, timeline)
-    if not risk and is_loss(scenario, value):
-        risk = f"it does not cover its costs{busiest(means)}"
-    move = _largest_move(scenario, summary, timeline, bool(risk))
-    advice = f"{_advice(scenario, summary, move, bool(risk))} {earns(scenario, value)}"
-    if risk:
-        return advice_and_risk(advice, worst_risk(risk))
-    unsure = [each for each in summary["promises"] if each["status"] != "kept"]
-    if unsure:
-        return advice_and_risk(
-            advice, worst_risk(f"the promise on {unsure[0]['metric']} is not settled")
+        return overloaded(scenario, summary)
+    means = {name: each["mean"] for name, each in summary["metrics"].items()}
+    trouble = trouble_in_words(replace(assessment, promises=assessment.failed))
+    collapse = [*_shrinking(told), *_decline(spec, timeline)]
+    service, stays_poor = _fallen_service(spec, assessment, means, timeline)
+    places = [each.place for each in assessment.spells]
+    load = risks.full_load_over_time(timeline, places) if spec.moves else risks.full_load(means)
+    loss = [] if drawbacks(summary) else _loss(spec, means, timeline)
+    found = [
+        *trouble[:2],
+        *collapse,
+        *filter(None, [", and ".join([*service, *load])]),
+        *trouble[2:],
+        *loss,
+        *_unsettled(assessment),
+        *assessment.losses,
+        *_cost_of_growth(scenario, summary),
+        *outside_theory(summary),
+    ]
+    # A peak that clears, or a gap from theory, is a risk of the plan and no reason to drop it.
+    fails = _is_unsound(assessment) or stays_poor or bool(collapse or loss)
+    basis = basis_in_words(scenario, summary["policy"])
+    action = _action(spec, summary, timeline)
+    if fails or not action:
+        basis += f" {better_policy(over_time=_can_be_planned(spec))}"
+    if fails:
+        action = f"Revise the plan{_deadline(scenario, assessment)}" + (
+            action and f", which is to {as_clause(action)}"
         )
-    calm = "Every promise is kept" if summary["promises"] else "Nothing is overloaded"
-    if told and (cash := told["cash_needed"]):
-        return advice_and_risk(advice, f"{calm}, but it needs {money(cash)} in cash before it pays")
-    return advice_and_risk(advice, calm + busiest(means))
-
-
-def _failed_growth(told: GrowthEntry | None) -> str:
-    """Return a clause if a market ends with far fewer users than it had, or may not take off."""
-    if not told or (users := told["users"]) is None:
-        return ""
-    if users < _SHRUNK * told["peak_users"]:
-        return f"users fall from {_about(told['peak_users'])} to {_about(users)}"
-    fails = f"it fails to take off in {1 - told['take_off']:.0%} of the replications"
-    return fails if 0 < told["take_off"] < 1 else ""
-
-
-def _advice(scenario: Scenario, summary: RunSummary, move: str, risky: bool) -> str:
-    """Return the first sentence up to its last verb, as in "run 7 servers: it"."""
-    told, advice = summary.get("growth"), move or if_short(summary["instruction"])
-    if not summary["policy"]:  # the scenario states all, and nothing was solved
-        command = "plan" if "final_policy" in summary else "optimize"
-        verb = "revise the plan" if risky else "keep the plan, or look for a better one"
-        advice = f'{verb} with "market {command}"'
-    if not told or (users := told["users"]) is None or math.isnan(users):
-        return f"{advice}:{' as it stands' * (not summary['policy'])} it"
-    reach = f"users go from {told['first_users']:,} to {_about(users)}"
-    if (other := told["without_measures"]) and other["users"] is not None:
-        advice = _on_measures(scenario, told, other)
-        reach += f" ({_about(other['users'])} without it)"
-    return f"{advice}: {reach}, and it"
-
-
-def _on_measures(scenario: Scenario, told: GrowthEntry, other: Launch) -> str:
-    """Return whether the planned changes are worth it, by users and by money."""
-    keys = told["measures"]
-    what = f"the planned change of {listed([plain_key(key.partition('.')[2]) for key in keys], 2)}"
-    first, *more = (each for each in scenario.changes if each.key in keys)
-    if not more and first.to is not None:
-        what += f" to {decision_in_words(first.key, first.to)}"
-    gain = (told["cumulative_profit"] or 0.0) - (other["cumulative_profit"] or 0.0)
-    if (told["users"] - other["users"]) * gain < 0:
-        return f"weigh {what}, which {'gains' if gain > 0 else 'costs'} {money(abs(gain))} in all"
-    return f"{'drop' if told['users'] < other['users'] or gain < 0 else 'keep'} {what}"
-
-
-def _largest_move(
-    scenario: Scenario, summary: RunSummary, timeline: pd.DataFrame, risky: bool
-) -> str:
-    """Return advice on the decision that changes most during the run, or "" if none does.
-
-    A whole number, such as of servers, is preferred to a price.
-    """
-    moves = []
-    for key, first in summary["policy"].items() if "final_policy" in summary else ():
-        column = decision_column(key, summary["metrics"])
-        if isinstance(first, int | float) and math.isfinite(first) and column in timeline:
-            path = timeline[column].to_numpy(float).round(0 if isinstance(first, int) else 12)
-            gaps = np.nan_to_num(np.abs(path - first), posinf=0)
-            if number(far := path[at := gaps.argmax()], 3) != number(first, 3) and gaps[at]:
-                share = gaps[at] / max(abs(far), abs(first))
-                moves.append((isinstance(first, int), share, key, first, far, timeline["time"][at]))
-    if not moves:
-        return ""
-    *_, key, first, far, time = max(moves)
-    ends = " to ".join(decision_in_words(key, each, 3) for each in (first, far))
-    verb = f"revise the plan{_before_change(scenario, time)}, or expect" if risky else "expect"
-    if _OPERATORS_OWN.intersection(key.split(".")):
-        verb = "plan for"
-    return f"{verb} {plain_key(key)} to go from {ends} by {when(time)}"
-
-
-def _before_change(scenario: Scenario, time: float) -> str:
-    """Return a clause on the first change of the market, if that comes after the start."""
-    changes = (each for each in scenario.changes if not each.key.startswith("policy."))
-    first = min(changes, key=lambda each: each.start, default=None)
-    if first is None or not 0 < first.start < time:
-        return ""
-    return f" before {when(first.start)}, when {plain_key(first.key)} begins to change"
-
-
-def _decline(scenario: Scenario, summary: RunSummary, timeline: pd.DataFrame) -> str:
-    """Return a clause if a moving market's last quarter earns almost nothing beside its first."""
-    if "final_policy" not in summary or kind_of(scenario).minimises(scenario.actual):
-        return ""
-    earned, share = timeline[summary["objective"]], max(len(timeline) // 4, 1)
-    first, last = earned[:share].mean(), earned[-share:].mean()
-    ends = (
-        f"it ends up earning only {objective_in_words(last)}, down from {objective_in_words(first)}"
+    # A promise that is not kept has a warning, and so has one that is kept by losing customers.
+    all_kept = assessment.promises and not assessment.warnings
+    kept = ["every promise is kept" + " in every period" * spec.moves] if all_kept else []
+    calm = kept or ["nothing is overloaded"] * spec.moves
+    findings = [growth_story.in_words(told, scenario.growth)] if told and scenario.growth else []
+    if spec.moves and not _is_cut_short(summary):
+        findings += story.in_words(summary, spec.objective, spec.horizon, spec.minimises)
+    return answer(
+        with_drawbacks(action or "Run the market as it is laid out", summary),
+        _outcome(spec, summary),
+        risks=found,
+        calm=", and ".join(filter(None, [*calm, "" if spec.moves else risks.busiest(means)])),
+        basis=basis,
+        findings=[
+            *findings,
+            *map(as_sentence, kept if found else ()),
+            theory_in_words(summary, bool(assessment.contradiction)),
+        ],
     )
-    return ends if first > 0 and last < _COLLAPSED * first else ""
 
 
-def _about(users: float) -> str:
-    """Return a number of users to three significant digits."""
-    return f"{float(f'{users:.3g}'):,.0f}"
+def _is_unsound(assessment: Assessment) -> bool:
+    broken = any(each.status == "broken" for each in assessment.promises)
+    lost = assessment.overload or assessment.departures or assessment.chance_of_running_out
+    return broken or bool(lost)
+
+
+def _can_be_planned(spec: RunSpec) -> bool:
+    """Return whether the market moves, and has a decision that a plan over time can change."""
+    scenario = spec.scenario
+    variables = spec.kind.decision_variables(scenario.actual, spec.policy)
+    return bool(scenario.changes or scenario.growth) and any(each.role for each in variables)
+
+
+def _is_cut_short(summary: RunFields) -> bool:
+    run = summary["run"]
+    return run["reached"] is not None and run["reached"] < run["horizon"] * (1 - 1e-9)
+
+
+def _action(spec: RunSpec, summary: RunFields, timeline: pd.DataFrame) -> str:
+    if spec.plan.instruction:
+        return spec.plan.instruction
+    adapting = list(_adapting(spec, summary, timeline)) if spec.adapts else []
+    return action_in_words(spec.scenario, spec.policy, adapting)
+
+
+def _adapting(spec: RunSpec, summary: RunFields, timeline: pd.DataFrame) -> Iterator[Course]:
+    """Yield the mean course of each of the operator's decisions that agents move far."""
+    planned = {decision_of(each.key) for each in spec.scenario.changes}
+    for key, first in spec.policy.items():
+        column = decision_column(key, summary["metrics"])
+        if key in planned or not is_ordered(key) or column not in timeline:
+            continue
+        values = np.append(first, timeline[column].dropna())
+        starts = np.append([0.0, 0.0], timeline["time"])[: len(values)]
+        if np.isfinite(values).all() and np.ptp(values) > _NOTABLE_MOVE * values.max():
+            rounded = [round(x) if isinstance(first, int) else float(f"{x:.3g}") for x in values]
+            if len((course := Course.of(f"policy.{key}", starts, np.array(rounded))).values) > 1:
+                yield course
+
+
+def _deadline(scenario: Scenario, assessment: Assessment) -> str:
+    """Return by when a plan must be revised: before its first trouble, or the market's change."""
+    times = [each.start for each in assessment.spells if each.lasting]
+    times += [each.first.time for each in assessment.failed if each.first]
+    planned = {each.key for each in planned_courses(scenario)}
+    times = times or [each.start for each in scenario.changes if each.key not in planned]
+    return f" before {when(min(times))}" if times and min(times) > 0 else ""
+
+
+def _outcome(spec: RunSpec, summary: RunFields) -> str:
+    result = result_in_words(spec.objective, summary["metrics"][spec.objective])
+    if not spec.moves:
+        return f"the simulation gives {result}"
+    if _is_cut_short(summary):
+        return (
+            f"the run was cut short at {when(summary['run']['reached'] or 0.0)}, so there is no "
+            f"{metric_label(spec.objective)} for the whole of it"
+        )
+    words = f"over {lasting(spec.horizon)} it averages {result}"
+    if told := summary.get("growth"):
+        words += (
+            f", and users go from {told['first_users']:,} to {growth_story.about(told['users'])}"
+        )
+        if other := told["without_measures"]:
+            words += f" (to {growth_story.about(other['users'])} without {_measures(told)})"
+    return words
+
+
+def _measures(told: GrowthEntry) -> str:
+    names = list(dict.fromkeys(f"the {key_label(x, owner=False)}" for x in told["measures"]))
+    return f"the planned change in {series(names, 2)}"
+
+
+def _shrinking(told: GrowthEntry | None) -> list[str]:
+    """Return a clause if a market ends with far fewer users than it had."""
+    if not (told and told["users"] < _SHRUNK * told["peak_users"]):
+        return []
+    peak, last = map(growth_story.about, (told["peak_users"], told["users"]))
+    return [f"users fall from {peak} to {last}"]
+
+
+def _fallen_service(
+    spec: RunSpec, assessment: Assessment, means: risks.Figures, timeline: pd.DataFrame
+) -> tuple[list[str], bool]:
+    """Return a clause on service that is far worse than planned, and whether it ends that way."""
+    scenario = spec.scenario
+    if not spec.moves and scenario.actual is scenario.market:
+        return [], False  # any such fall contradicts theory, which the assessment says
+    planned = risks.planned_service(scenario, spec.plan.policy)
+    if assessment.spells:  # that waits are long then goes without saying
+        planned = {name: each for name, each in planned.items() if each[1]}
+    if spec.moves:
+        at_the_end = risks.fall_over_time(planned, timeline.tail(1))
+        return risks.fall_over_time(planned, timeline), bool(at_the_end)
+    names = list(risks.fallen_service(planned, means))[:1]
+    return [risks.fall_in_words(x, planned[x][0], means[x] or 0.0) for x in names], bool(names)
+
+
+def _ends(spec: RunSpec, timeline: pd.DataFrame) -> tuple[float, float]:
+    """Return the objective's mean in the first quarter of the run, and in the last.
+
+    Where changes repeat, whole cycles are compared, lest a closed weekend pass for a collapse.
+    """
+    cycles = [x.cycle for x in spec.scenario.changes if x.cycle and x.shape != "random"]
+    length = spec.horizon / 4
+    if cycles:
+        length = max(length // max(cycles), 1) * max(cycles)
+    earned, periods = timeline[spec.objective], max(round(length / spec.period), 1)
+    return earned[:periods].mean(), earned[-periods:].mean()
+
+
+def _decline(spec: RunSpec, timeline: pd.DataFrame) -> list[str]:
+    """Return a clause if a moving market earns almost nothing at its end, beside its start."""
+    first, last = _ends(spec, timeline)
+    if not spec.moves or spec.minimises or not (first > 0 and last < _COLLAPSED * first):
+        return []
+    name = metric_label(spec.objective)
+    return [f"the {name} falls from {objective_in_words(first)} to {objective_in_words(last)}"]
+
+
+def _loss(spec: RunSpec, means: risks.Figures, timeline: pd.DataFrame) -> list[str]:
+    """Return a clause if the market makes a loss, unless it is a launch that has begun to earn."""
+    if spec.minimises or not (means[spec.objective] or 0.0) < 0:
+        return []
+    turns = spec.scenario.growth and _ends(spec, timeline)[1] > 0
+    return [] if turns else ["it does not cover its costs"]
+
+
+def _unsettled(assessment: Assessment) -> list[str]:
+    """Return a clause on each of the first promises that are shown neither kept nor broken."""
+    clauses = [each.clause() for each in assessment.unsettled]
+    if len(clauses) > _MOST_UNSETTLED:
+        clauses[2:] = [f"{len(clauses) - 2:,} more of its promises are not settled"]
+    return clauses
+
+
+def _cost_of_growth(scenario: Scenario, summary: RunFields) -> Iterator[str]:
+    """Yield clauses on growth that may fail, on changes that do not pay, and on the cash."""
+    told = summary.get("growth")
+    if not (told and scenario.growth) or math.isnan(told["users"]):
+        return
+    if growth_story.has_target(told, scenario.growth) and told["take_off"] < 1:
+        yield f"it fails to take off in {1 - told['take_off']:.0%} of the replications"
+    yield from growth_story.stalled_by_service(told)
+    if other := told["without_measures"]:
+        cost = (other["cumulative_profit"] or 0.0) - (told["cumulative_profit"] or 0.0)
+        won = told["users"] - other["users"]
+        if cost > 0:
+            verdict = (
+                f"weigh that against {number(round(won))} more users" if won > 0 else "drop it"
+            )
+            yield f"{_measures(told)} costs {money(cost)} in all, so {verdict}"
+        elif won < -0.05 * other["users"]:
+            yield f"{_measures(told)} loses {number(round(-won))} users, for {money(-cost)} in all"
+    event = summary["milestones"]["break_even"]
+    if (cash := told["cash_needed"]) and not (event and not event["time"]):
+        back = f"pays back at {when(event['time'])}" if event else "has not paid back by the end"
+        yield f"it needs {money(cash)} in cash, and {back}"

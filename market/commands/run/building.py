@@ -9,8 +9,9 @@ from analytics.histogram import PERCENTILES
 from analytics.ledger import qualified
 from market.base.progress import Progress
 from market.base.wording import as_sentence
+from market.commands.run.answer import run_answer
 from market.commands.run.result import Run
-from market.commands.run.sentences import run_sentence, run_warnings
+from market.commands.run.sentences import run_warnings
 from market.commands.run.summary import RunFacts, RunFields
 from market.commands.solve.command import plan_summary
 from market.kinds.base import Plan
@@ -79,9 +80,9 @@ def conclude(outcome: Outcome, workers: int | None, progress: Progress) -> Run:
             "The forward equations are too large here, so periods are predicted by offered load."
         )
     summary["warnings"] += [*assessment.warnings, *run_warnings(outcome, summary), *notes]
-    sentence = run_sentence(sample, assessment, summary)
+    words = run_answer(spec, assessment, summary, frames["timeline"])
     risk = next(iter([*trouble_in_words(assessment), *assessment.losses]), "")
-    result = Run(scenario, {**summary, "risk": risk, "summary": sentence}, frames)
+    result = Run(scenario, {**summary, "risk": risk, **words}, frames)
     if not summary["interrupted"]:
         result._filming = partial(film_of, spec)
     return result

@@ -13,22 +13,29 @@ from market.base.units import (
     interval_of,
     key_in_words,
     lasting,
-    objective_in_words,
+    money,
+    percentage,
+    quantity,
     when,
 )
-from market.base.wording import as_sentence, capital, listed, number
-from market.commands.run.answer import answer
+from market.base.wording import as_sentence, capital, listed, number, series
 from market.commands.run.figures.earnings import earnings_blocks
 from market.commands.run.figures.evidence import gap_figures, wait_figures
-from market.commands.run.figures.growth import growth_blocks, growth_headlines
+from market.commands.run.figures.growth import growth_blocks
 from market.commands.run.figures.replay import marked_film
 from market.commands.run.figures.timelines import Timelines
+from market.commands.run.sentences import exact_differences
 from market.commands.run.summary import RunSummary
 from market.commands.solve.result import Planned
 from market.kinds.figures import Subject
-from market.render.page import Block, Heading, Page, Replay, Table
+from market.render.page import Block, Heading, Page, Replay, Table, folded
 from market.results.figures.blocks import settings_table
-from market.results.figures.naming import label_with_unit, metric_heading
+from market.results.figures.naming import (
+    few_metrics,
+    label_with_unit,
+    leading_metrics,
+    metric_heading,
+)
 from market.scenario.scenario import kind_of
 from market.simulation.entries import REFUTED, Comparison, Entry, MissEntry, PromiseEntry
 
@@ -41,6 +48,7 @@ _OUTCOMES = {
     "abandoned": "Gave up",
     "present": "Still present",
 }
+_HEADLINES = 4
 _REPLAY_NOTE = (
     "One simulated replication. Under the slider, dots are events, and red bars overload or a "
     "missed promise. On the map, click a customer or a server for its story."
@@ -77,23 +85,33 @@ class Run(Planned[RunSummary]):
     def _page(self) -> Page:
         summary = self._summary
         timelines = Timelines(self.scenario, summary, self.tables)
-        evidence = [self._evidence_heading(), *self._evidence()]
         users, more_on_users = growth_blocks(summary, self.tables)
         promises = promise_table(summary["promises"])
-        replay: list[Block] = [Heading("Watch it"), Replay(self._marked_film, _REPLAY_NOTE)]
+        leading = few_metrics(self.scenario, summary["shown"], *exact_differences(summary))
         plan = [
-            Heading("The opening plan" if self._moves else "The plan"),
+            Heading("The plan"),
             self._policy_table(),
+            self._comparison(leading),
             *self._plan_tables(),
         ]
-        pictures: list[Block] = [Heading("Why this plan"), *self._pictures()]
+        replay: list[Block] = [Heading("Watch it"), Replay(self._marked_film, _REPLAY_NOTE)]
+        first: list[Block] = [*plan, *promises, *replay]
         if self._moves:
-            course = [Heading("How it goes"), *users, *timelines.leading(), *promises, *replay]
-            middle = [*course, *timelines.blocks(), *more_on_users, *plan, *evidence, *pictures]
-        else:
-            middle = [*promises, *replay, *plan, *evidence, *pictures, *timelines.blocks()]
-        blocks: list[Block] = [
-            *middle,
+            first = [
+                Heading("How it goes"),
+                *users,
+                *timelines.leading(),
+                *promises,
+                *replay,
+                *plan,
+            ]
+        rest: list[Block] = [
+            self._evidence_heading(),
+            *self._evidence(in_full=leading != summary["shown"]),
+            Heading("Why this plan"),
+            *self._pictures(),
+            *timelines.blocks(),
+            *more_on_users,
             Heading("How long customers wait"),
             *wait_figures(self.tables["waits"]),
             *self._percentiles(),
@@ -103,8 +121,7 @@ class Run(Planned[RunSummary]):
         ]
         subtitle = "a simulated market that moves" if self._moves else "simulation beside theory"
         title = f"{self.scenario.name}: {subtitle}"
-        lead = answer(self.scenario, summary, self.timeline)
-        return Page(title, self.summary, self.warnings, blocks, self._headlines(), lead)
+        return Page(title, self.summary, self.warnings, [*first, *folded(rest)], self._headlines())
 
     def _marked_film(self) -> Mapping[str, object] | None:
         film = self._film
@@ -121,21 +138,33 @@ class Run(Planned[RunSummary]):
         return plan if summary["unstable"] else replace(plan, metrics=summary["metrics"])
 
     def _headlines(self) -> dict[str, str]:
-        summary = self._summary
-        objective = summary["objective"]
-        found = self._objective_headline(summary["metrics"][objective]["mean"])
-        found |= growth_headlines(summary)
-        milestones = summary.get("milestones", {})
+        """Return the objective, and the three figures that bear most on the answer."""
+        summary, milestones = self._summary, self._summary.get("milestones", {})
+        means = {name: each["mean"] for name, each in summary["metrics"].items()}
+        found = self._objective_headline(means[summary["objective"]])
+        if cash := summary.get("cash"):
+            found["Chance of running out of cash"] = percentage(cash["chance_of_running_out"])
         if event := milestones.get("worst_overload"):
             found["Overloaded from"] = _moment(event["time"])
         if event := milestones.get("promise_broken"):
             found["A promise breaks at"] = _moment(event["time"])
-        if event := milestones.get("worst_overload_standing_still"):
-            found["With no change of policy, overloaded from"] = _moment(event["time"])
-        elif gain := summary.get("adaptation_gain"):
-            found["Gain from adapting"] = objective_in_words(gain["mean"])
+        if (told := summary.get("growth")) and told["users"] is not None and told["users"] >= 0:
+            found["Users at the end"] = number(round(told["users"]))
+            event = milestones["break_even"]
+            if told["cash_needed"] and not (event and not event["time"]):
+                found["Cash needed"] = money(told["cash_needed"])
+                found["Pays back"] = _moment(event["time"]) if event else "Not by the end"
         if not self._moves:
             found |= self._policy_headlines()
+        shown = [] if summary["unstable"] else few_metrics(self.scenario, summary["shown"])
+        service = leading_metrics(self.scenario, shown)
+        for name in (each for each in service if each not in (summary["objective"], "users")):
+            found.setdefault(metric_heading(name), quantity(name, means[name]))
+        return dict(list(found.items())[:_HEADLINES])
+
+    def _agreement(self) -> str:
+        """Return a sentence on how many predictions agree with the simulation."""
+        summary, counts = self._summary, []
         verdicts = Counter[tuple[str, str | None]](
             (better["basis"], better["verdict"])
             for each in summary["metrics"].values()
@@ -147,13 +176,13 @@ class Run(Planned[RunSummary]):
         verdicts["approximate", "differs"] += sum(
             each["figures"] for each in summary.get("unpredicted", ()) if each["reason"] == REFUTED
         )
-        for basis, called in (("exact", "Exact predictions"), ("approximate", "Approximations")):
+        for basis, called in (("exact", "exact predictions"), ("approximate", "approximations")):
             agree = verdicts[basis, "agrees"]
             if decided := agree + verdicts[basis, "differs"]:
-                found[f"{called} that agree"] = f"{agree:,} of {decided:,}"
+                counts.append(f"{agree:,} of {decided:,} {called} agree")
         if unclear := verdicts["exact", "inconclusive"] + verdicts["approximate", "inconclusive"]:
-            found["Predictions left open"] = f"{unclear:,}"
-        return found | {"Simulated customers": f"{self.customers:,}"}
+            counts.append(f"the run cannot tell for {unclear:,}")
+        return as_sentence(series(counts)) if counts else ""
 
     def _better(self, entry: Entry) -> Comparison:
         """Return a metric's comparison with the better of its theories."""
@@ -167,11 +196,12 @@ class Run(Planned[RunSummary]):
             "An exact prediction should agree with the simulation. An approximate one may differ, "
             "and the simulated figure is then the one to rely on."
         )
-        return Heading("Did theory hold?", note=note)
+        return Heading("Did theory hold?", note=f"{self._agreement()} {note}".strip())
 
-    def _evidence(self) -> list[Block]:
+    def _evidence(self, *, in_full: bool = True) -> list[Block]:
         shown = {name: self._summary["metrics"][name] for name in self._summary["shown"]}
-        return [*gap_figures(shown), self._comparison(), *self._period_verdicts()]
+        tables = [self._comparison(list(shown))] if in_full else []
+        return [*gap_figures(shown), *tables, *self._period_verdicts()]
 
     def _period_verdicts(self) -> list[Table]:
         rows = [
@@ -231,9 +261,9 @@ class Run(Planned[RunSummary]):
             settings_table(self.scenario, "The scenario"),
         ]
 
-    def _comparison(self) -> Table:
+    def _comparison(self, names: Sequence[str]) -> Table:
         summary, run, rows = self._summary, self._summary["run"], []
-        for name in summary["shown"]:
+        for name in names:
             entry = summary["metrics"][name]
             simulated = {
                 "metric": label_with_unit(name),

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import NotRequired, TypedDict
 
 from market.commands.solve.summary import PlanFields
+from market.results.answers import Answer
 from market.simulation.entries import Entry, PromiseEntry, Story
 
 
@@ -36,8 +37,7 @@ class RunFields(PlanFields, Story):
     final_policy: NotRequired[Mapping[str, object]]  # only in a market that moves
 
 
-class RunSummary(RunFields):
+class RunSummary(RunFields, Answer):
     """The result of ``run``."""
 
     risk: str | None  # the worst that was found, as a clause: empty if nothing, None if unknown
-    summary: str

@@ -1,17 +1,16 @@
 """Solving a scenario, without simulating it."""
 
 from analytics.threads import one_thread
+from market.base.labels import code, promise_in_words
 from market.base.messages import blame
-from market.base.units import (
-    quantity,
-    using,
-)
-from market.base.wording import label, listed
+from market.base.units import using
+from market.base.wording import series
 from market.commands.solve.result import Solution
-from market.commands.solve.sentences import opening, without_steady_state
+from market.commands.solve.sentences import in_words
 from market.commands.solve.summary import PlanFields, SolveSummary
 from market.kinds.base import Plan
 from market.kinds.forecast import Forecast
+from market.results.actions import action_in_words
 from market.scenario.policy import opening_plan, policy_in_force
 from market.scenario.scenario import (
     Scenario,
@@ -50,18 +49,18 @@ def plan_summary(
 
 
 def _promise_warnings(
-    promises: list[Promise], broken: list[str], figures: dict[str, float]
+    promises: list[Promise], broken: list[Promise], figures: dict[str, float]
 ) -> list[str]:
     warnings = []
-    if broken:
+    if names := [promise_in_words(each) for each in broken]:
         warnings.append(
-            f"Theory expects this plan to break the promise of {listed(broken)}. market optimize "
-            "looks for one that keeps it."
+            f"Theory expects this plan to break the promise of {series(names)}. "
+            f"{code('market optimize')} looks for one that keeps it."
         )
-    if unknown := [str(each) for each in promises if each.metric not in figures]:
+    if names := [promise_in_words(each) for each in promises if each.metric not in figures]:
         warnings.append(
-            f"Theory cannot say whether this plan keeps the promise of {listed(unknown)}. market "
-            "run finds out."
+            f"Theory cannot say whether this plan keeps the promise of {series(names)}. "
+            f"{code('market run')} finds out."
         )
     return warnings
 
@@ -99,25 +98,13 @@ def _solve(scenario: Scenario) -> Solution:
     }
     promises = [] if forecast.unstable else promises_of(scenario, scenario.actual, policy)
     broken = [
-        str(each)
+        each
         for each in promises
         if each.metric in figures and relative_miss(each, figures[each.metric]) > 0
     ]
     if layout:
         summary["warnings"] += loss_warnings(promises, figures, layout)
     summary["warnings"] += _promise_warnings(promises, broken, figures)
-    but = f", and to break the promise of {listed(broken, 2)}" if broken else ""
-    objective = summary["objective"]
-    if objective in figures:
-        expected = f"{label(objective).lower()} of {quantity(objective, figures[objective])}"
-        summary["summary"] = f"{opening(summary)}: theory expects a {expected}{but}."
-    elif forecast.unstable:
-        summary["summary"] = without_steady_state(forecast.unstable)
-    elif forecast.outside:
-        summary["summary"] = (
-            f"{opening(summary)}: its {label(objective).lower()} is not known. market run "
-            "simulates it, and market optimize looks for a better policy."
-        )
-    else:
-        summary["summary"] = f"{opening(summary)}: theory has no figure for the whole of it."
-    return Solution(scenario, summary)
+    better = summary["alternatives"] if forecast.alternative == kind.better_theory else {}
+    words = in_words(scenario, summary, action_in_words(scenario, policy), figures | better, broken)
+    return Solution(scenario, {**summary, **words})

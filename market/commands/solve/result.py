@@ -2,25 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
 from typing import Any, TypeVar
 
 import pandas as pd
 
 from market.base.glossary import Term, undeclared
-from market.base.labels import decision_label
+from market.base.labels import decision_label, key_label
 from market.base.units import decision_in_words, figure_of, quantity, with_unit
-from market.base.wording import capital, listed
-from market.commands.solve.sentences import answer
+from market.base.wording import capital
 from market.commands.solve.summary import PlanSummary, SolveSummary
 from market.kinds.figures import Subject, pictures_of
-from market.render.page import Block, Figure, Heading, Page, Table
+from market.render.page import Block, Figure, Heading, Page, Table, folded
+from market.results.actions import courses_in_words, is_ordered
 from market.results.figures.blocks import settings_table
-from market.results.figures.naming import label_with_unit, metric_heading
+from market.results.figures.naming import few_metrics, label_with_unit, metric_heading
 from market.results.result import Result
-from market.scenario.scenario import Scenario, kind_of
-from market.schema.document import flatten
+from market.scenario.scenario import Scenario, decision_of, kind_of
 
 Stored = TypeVar("Stored", bound=PlanSummary, covariant=True)
 _NUMBERS = (int, float)
@@ -48,26 +46,28 @@ class Planned(Result[Stored]):
     def _pictures(self) -> list[Figure]:
         return pictures_of(self.scenario.kind, self._subject())
 
-    def _objective_headline(self, figure: float | None) -> dict[str, str]:
+    def _objective_headline(self, figure: float | None, premise: str = "") -> dict[str, str]:
         if self._summary["unstable"]:
             return {"Steady state": "None"}
         name = self._summary["objective"]
-        return {} if figure is None else {metric_heading(name): quantity(name, figure)}
+        return {} if figure is None else {metric_heading(name) + premise: quantity(name, figure)}
 
     def _policy_headlines(self) -> dict[str, str]:
-        """Return the first two decisions that are numbers, for the top of the page."""
+        """Return the first two decisions that are numbers and have no planned change."""
+        planned = {decision_of(each.key) for each in self.scenario.changes}
         named = [
             (capital(decision_label(key)), decision_in_words(key, value))
             for key, value in self.policy.items()
-            if type(value) in (int, float)
+            if value and type(value) in _NUMBERS and is_ordered(key) and key not in planned
         ]
         return dict(named[:2])
 
     def _policy_table(self) -> Table:
-        given = flatten(self.scenario.policy.model_dump(exclude_none=True))
-        fixed = [decision_label(key) for key, _ in given]
-        note = f"Fixed by the scenario: {listed(fixed)}. The rest is solved." if fixed else ""
-        return replace(Table.of_policy(self.policy), note=note)
+        """Return the decisions at the start; and of one that is planned to change, its course."""
+        rows = {row[0]: row[1] for row in Table.of_policy(self.policy).rows}
+        for key, told in courses_in_words(self.scenario).items():
+            rows[capital(key_label(key))] = told
+        return Table.of_pairs("Policy", rows)
 
     def _plan_tables(self) -> list[Table]:
         return [
@@ -119,13 +119,13 @@ class Solution(Planned[SolveSummary]):
         columns = {"predicted": self.predictions, "basis": self._summary["basis"]}
         return pd.DataFrame(columns).rename_axis("metric")
 
-    def _page(self) -> Page:
+    def _prediction_table(self, title: str, names: Sequence[str]) -> Table:
         summary = self._summary
         other = summary["alternative"]
         rows = [
             {
                 "metric": label_with_unit(name),
-                "predicted": figure_of(name, value, 6),
+                "predicted": figure_of(name, summary["predictions"][name], 6),
                 "basis": summary["basis"][name],
             }
             | (
@@ -133,30 +133,33 @@ class Solution(Planned[SolveSummary]):
                 if other
                 else {}
             )
-            for name, value in self.predictions.items()
+            for name in names
         ]
-        predicted = Table.of("Predictions", rows, figures=("predicted", f"by {other}"))
-        blocks: list[Block] = [
-            Heading("The plan"),
-            self._policy_table(),
-            *self._pictures(),
-            Heading("What theory expects"),
-            predicted,
-            *self._plan_tables(),
+        return Table.of(title, rows, figures=("predicted", f"by {other}"))
+
+    def _page(self) -> Page:
+        summary, names = self._summary, list(self.predictions)
+        leading = few_metrics(self.scenario, names)
+        rest: list[Block] = [
+            Heading("All that theory expects"),
+            self._prediction_table("All predictions", names * (leading != names)),
             Heading("Details and settings"),
             *self._details_table(brief=True),
             settings_table(self.scenario, "The scenario"),
         ]
-        better = summary["alternatives"] if other == kind_of(self.scenario).better_theory else {}
-        value = (self.predictions | dict(better)).get(summary["objective"])
-        headlines = self._objective_headline(value)
-        headlines |= self._policy_headlines()
-        title = f"{self.scenario.name}: the plan"
-        return Page(
-            title,
-            self.summary,
-            self.warnings,
-            blocks,
-            headlines,
-            answer(self.scenario, summary, value),
+        blocks: list[Block] = [
+            Heading("The plan"),
+            self._policy_table(),
+            self._prediction_table("Predictions", leading),
+            *self._plan_tables(),
+            *self._pictures(),
+            *folded(rest),
+        ]
+        trusted = summary["alternative"] == kind_of(self.scenario).better_theory
+        value = (self.predictions | (summary["alternatives"] if trusted else {})).get(
+            summary["objective"]
         )
+        premise = " if nothing moved" * bool(self.scenario.changes or self.scenario.growth)
+        headlines = self._objective_headline(value, premise) | self._policy_headlines()
+        title = f"{self.scenario.name}: the plan"
+        return Page(title, self.summary, self.warnings, blocks, headlines)

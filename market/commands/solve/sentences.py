@@ -1,34 +1,81 @@
 """A solved plan in words."""
 
-from market.base.wording import as_clause
-from market.commands.solve.summary import PlanFields, SolveSummary
-from market.results.answers import advice_and_risk, busiest, earns, if_short
-from market.scenario.scenario import Scenario
+from collections.abc import Sequence
+
+from market.base.labels import code, metric_label, metric_phrase, promise_in_words
+from market.base.wording import as_clause, series
+from market.commands.solve.summary import PlanFields
+from market.results import risks
+from market.results.actions import basis_in_words
+from market.results.answers import Answer, answer, better_policy
+from market.scenario.scenario import Scenario, moves
+from market.schema.promises import Promise
 
 
-def without_steady_state(reason: str) -> str:
-    """Return the sentence for a market that is unstable."""
-    return f"The market is overloaded and has no steady state: {as_clause(reason)}."
+def overloaded(scenario: Scenario, summary: PlanFields) -> Answer:
+    """Return the answer for a market that has no steady state."""
+    why = f"the market is overloaded and has no steady state: {as_clause(str(summary['unstable']))}"
+    basis = f"{basis_in_words(scenario, summary['policy'])} {better_policy()}"
+    return answer("Add capacity, or let in less demand", risks=[why], basis=basis)
 
 
-def opening(summary: PlanFields) -> str:
-    """Return the policy as an instruction, with any reason why it loses money or is in doubt."""
+def drawbacks(summary: PlanFields) -> list[str]:
+    """Return the solver's clauses on why a plan loses money, or on what had better close."""
     details = summary["details"]
-    notes = [as_clause(str(details[key])) for key in ("reason", "closure") if details.get(key)]
-    if outside := details.get("outside_theory"):
-        notes.append(f"not known to be best, since theory does not allow for {outside}")
-    return summary["instruction"] + (f" ({'; '.join(notes)})" if notes else "")
+    return [as_clause(str(details[key])) for key in ("reason", "closure") if details.get(key)]
 
 
-def answer(scenario: Scenario, summary: SolveSummary, value: float | None) -> str:
-    """Return the two sentences that open the report. ``value`` is the predicted objective."""
-    if summary["unstable"] or value is None:
-        return ""
-    advice = f"{if_short(summary['instruction'])}: by theory it"
-    promises = [each for each in summary["warnings"] if each.startswith("Theory expects this")]
-    losses = (summary["details"].get(key) for key in ("reason", "closure"))
-    risk = next(iter([*promises, *filter(None, losses)]), "")
-    if outside := summary["details"].get("outside_theory"):
-        risk = risk or f"It is not known to be best, since theory does not allow for {outside}"
-    calm = f"Theory finds no overload{busiest(summary['predictions'])}"
-    return advice_and_risk(f"{advice} {earns(scenario, value)}", str(risk or calm))
+def with_drawbacks(action: str, summary: PlanFields) -> str:
+    """Return an action with the `drawbacks` in brackets."""
+    return action + (f" ({'; '.join(notes)})" if (notes := drawbacks(summary)) else "")
+
+
+def outside_theory(summary: PlanFields) -> list[str]:
+    """Return a clause on what theory leaves out, if that may make another plan better."""
+    outside = summary["details"].get("outside_theory")
+    return [f"it is not known to be best, since theory does not allow for {outside}"] * bool(
+        outside
+    )
+
+
+def in_words(
+    scenario: Scenario,
+    summary: PlanFields,
+    action: str,
+    figures: dict[str, float],
+    broken: Sequence[Promise],
+) -> Answer:
+    """Return the answer, given theory's best ``figures`` and the promises that they break."""
+    if summary["unstable"]:
+        return overloaded(scenario, summary)
+    objective, run = summary["objective"], code("market run")
+    basis, findings = basis_in_words(scenario, summary["policy"]), []
+    if objective in figures:
+        outcome = (
+            f"{_premise(scenario)}theory expects {metric_phrase(objective, figures[objective])}"
+        )
+    elif outside_theory(summary):
+        outcome = f"its {metric_label(objective)} is not known"
+        findings = [f"{run} simulates it, and {better_policy()}"]
+    else:
+        outcome = "theory has no figure for the whole of it"
+    promised = series([promise_in_words(each) for each in broken], 2)
+    found = [f"theory expects it to break the promise of {promised}"] * bool(broken)
+    found += [*outside_theory(summary), *risks.full_load(figures)]
+    if moves(scenario):
+        basis += f" {run} shows how it fares as the market moves."
+    return answer(
+        with_drawbacks(action or "Run the market as it is laid out", summary),
+        outcome,
+        risks=found,
+        calm="" if moves(scenario) else risks.busiest(figures),
+        basis=basis,
+        findings=findings,
+    )
+
+
+def _premise(scenario: Scenario) -> str:
+    """Return what theory's steady state leaves out of a market that moves."""
+    premises = [f"with the first {scenario.growth.users:,} users"] if scenario.growth else []
+    premises += ["without the changes over time"] * bool(scenario.changes)
+    return f"in steady state, {' and '.join(premises)}, " * bool(premises)

@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import TypedDict
 
+from market.results.answers import Answer
+
 
 class PlanFields(TypedDict):
     """The policy, as ``solve`` and ``run`` both report it."""
@@ -16,10 +18,9 @@ class PlanFields(TypedDict):
     warnings: list[str]
 
 
-class PlanSummary(PlanFields):
+class PlanSummary(PlanFields, Answer):
     """What the pages of ``solve`` and ``run`` both read."""
 
-    summary: str
     tables: Mapping[str, Sequence[Mapping[str, object]]]  # the kind's own tables, by title
 
 

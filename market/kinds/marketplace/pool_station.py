@@ -106,7 +106,7 @@ class PoolStation(QueueStation):
                 names = listed([self.facilities[at].name for at in sorted(among)])
                 return (
                     f"at {names}, the work that can go nowhere else, {work:.6g}, must be below "
-                    f"servers × service_rate, {capacity:.6g}"
+                    f"what the servers can do, {capacity:.6g}"
                 )
         return None
 

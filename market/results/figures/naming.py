@@ -14,6 +14,8 @@ from market.kinds import KINDS, find_kind
 from market.scenario.scenario import Scenario, kind_of
 from market.schema.document import NAMED_ROWS
 
+_FEW_METRICS, _LEADING_METRICS = 10, 6
+
 
 def axis_title(metric: str, glossary: Glossary) -> str:
     """Return a metric's unit as an axis title, without the name of any stream or facility."""
@@ -99,3 +101,12 @@ def leading_metrics(scenario: Scenario, names: Sequence[str]) -> list[str]:
     ]
     known = set(names)
     return [name for name in dict.fromkeys([*first, *names]) if name in known]
+
+
+def few_metrics(scenario: Scenario, names: Sequence[str], *also: str) -> list[str]:
+    """Return the metrics that bear most on an answer, and ``also``; all, if there are only few."""
+    if len(names) <= _FEW_METRICS:
+        return list(names)
+    unset = "take_off" if scenario.growth and not scenario.growth.take_off else None
+    first = leading_metrics(scenario, [each for each in names if each != unset])[:_LEADING_METRICS]
+    return list(dict.fromkeys([*first, *(each for each in also if each in names)]))

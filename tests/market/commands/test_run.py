@@ -91,7 +91,7 @@ def test_a_broken_assumption_lowers_the_basis():
 def test_an_overloaded_market_ends_promptly_and_names_the_condition(engine):
     result = run("network", actual={"online_rate": 500}, run={"horizon": 1e9, "engine": engine})
     assert set(result.metrics["verdict"]) == {"unstable"}
-    assert "online_rate < servers × (service_rate − own_rate)" in result.summary
+    assert "the servers have time to spare for only" in result.summary
     assert result.customers < 300_000
 
 

@@ -76,7 +76,7 @@ def test_a_grid_gives_a_row_a_case_with_what_a_run_would_give(tmp_path):
     ]
     alone = run("network", actual={"online_rate": 10}, policy={"servers": 6}, run=SHORT).to_dict()
     assert rows[2]["metrics"]["own_wait"] == alone["metrics"]["own_wait"]
-    assert (rows[6]["status"], rows[6]["reason"][-18:]) == ("unstable", "20 is not below 18")
+    assert (rows[6]["status"], rows[6]["reason"][-17:]) == ("unstable", "spare for only 18")
     assert (
         len(pd.read_csv(tmp_path / "s" / "cases.csv"))
         == len(pd.read_parquet(tmp_path / "s" / "cases.parquet"))

@@ -46,6 +46,16 @@ def test_closed_hours_without_arrivals_raise_no_alert():
     assert alerts(watched(desk(0.5, changes=changes, run={"horizon": 20}), 10)) == []
 
 
+def test_service_far_below_the_plans_is_shown_and_overload_is_no_formula():
+    # Seven servers have time for 7 x (10 - 7) = 21 online customers an hour.
+    watch = watched("network", 0)
+    assert alerts(watch) == []
+    watch.change("online_rate", 20)
+    assert "as planned to" in alerts(watch)[0]
+    watch.change("online_rate", 22)
+    assert "a rate of 22, and the servers have time to spare for only 21" in alerts(watch)[0]
+
+
 def test_a_broken_promise_is_shown():
     # M/M/1 at load 0.5 has a wait of 1.
     (alert,) = alerts(watched(desk(0.5, promises=[{"metric": "wait", "at_most": 0.5}]), 0))

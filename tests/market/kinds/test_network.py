@@ -85,7 +85,9 @@ def test_simulated_profit_under_fast_retries(servers, profit):
 
 
 def test_stability_needs_spare_capacity():
-    assert "10 is not below 9" in NETWORK.solve(servers=3)["unstable"]
+    assert (
+        "10, and the servers have time to spare for only 9" in NETWORK.solve(servers=3)["unstable"]
+    )
     assert NETWORK.solve(servers=4)["unstable"] is None
 
 

@@ -117,4 +117,4 @@ def test_a_market_that_cannot_sell_still_serves_its_own(changes, words):
 def test_an_overloaded_server_has_nothing_to_sell():
     found = SURPLUS.solve({"primary_rate": 11})
     assert found["policy"]["secondary_rate"] == 0
-    assert "(11) is not below" in found["unstable"]
+    assert "a rate of 11, and" in found["unstable"]

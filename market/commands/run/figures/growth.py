@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
 import pandas as pd
 
 from analytics.charts.plot import Axis, Plot, Series
@@ -33,15 +32,6 @@ _TIMELINES = {
     "cumulative_profit": ("Profit so far", "Money"),
     "bad_visits": ("Visits that are bad", "Share of visits"),
 }
-
-
-def growth_headlines(summary: RunSummary) -> dict[str, str]:
-    """Return the few figures of growth that go at the top of the page."""
-    if (told := summary.get("growth")) is None or told["users"] is None:
-        return {}
-    found = {"Users at the end": number(round(np.nan_to_num(told["users"])))}
-    found["Chance of taking off"] = f"{told['take_off']:.0%}"
-    return found | ({"Cash needed": money(told["cash_needed"])} if told["cash_needed"] else {})
 
 
 def growth_blocks(

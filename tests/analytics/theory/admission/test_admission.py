@@ -54,7 +54,7 @@ def test_discounted_profit_matches_a_dense_solve(pay_at, limit, holding):
 
 def test_an_overloaded_queue_names_its_condition():
     result = evaluate(replace(MARKET, arrival_rate=4), AdmissionPolicy(math.inf, (4,)))
-    assert "arrival_rate (4) is not below" in result.instability
+    assert "at a rate of 4, and the speed" in result.instability
     assert (result.profit, result.mean_in_system) == (-math.inf, math.inf)
 
 

@@ -127,8 +127,11 @@ def test_no_own_customers_means_no_wait_and_no_bound():
 @pytest.mark.parametrize(
     ("change", "condition"),
     [
-        ({"online_rate": 9}, "9 is not below 9"),
-        ({"online_rate": 0.9, "own_rate": 0.7, "service_rate": 1}, "0.9 is not below 0.9"),
+        ({"online_rate": 9}, "9, and the servers have time to spare for only 9"),
+        (
+            {"online_rate": 0.9, "own_rate": 0.7, "service_rate": 1},
+            "0.9, and the servers have time to spare for only 0.9",
+        ),
         ({"own_rate": [1, 10, 1]}, "at server 2"),
     ],
 )

@@ -68,7 +68,7 @@ def test_overload_spares_only_a_class_with_strict_priority():
     assert mean_waits(MARKET, 5, 0.5) == Waits(math.inf, math.inf)
     result = evaluate(MARKET, SurplusPolicy(6, 1, 10, 1))
     assert result.utilization == 1
-    assert "(11) is not below service_rate (10)" in result.instability
+    assert "rate of 11, and the server can serve only 10" in result.instability
 
 
 def test_no_more_are_admitted_than_want_the_contract():
