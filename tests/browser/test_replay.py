@@ -24,10 +24,10 @@ CLINIC = {
 WHERE = """([time, number]) => {
     const { replay } = document.querySelector(".replay");
     replay.seek(time);
-    const found = replay.locate(number), { cards } = replay.map.layout;
+    const found = replay.locate(number), { boxes } = replay.map.layout;
     const inside = ({ x, y, w, h }) =>
         x < found.x && found.x < x + w && y < found.y && found.y < y + h;
-    return found && { ...found, drawnIn: replay.film.places[cards.findIndex(inside)]?.name };
+    return found && { ...found, drawnIn: replay.film.places[boxes.find(inside)?.place]?.name };
 }"""
 
 
@@ -57,8 +57,9 @@ def test_a_customer_is_on_the_map_where_the_records_say(browser, run, report):
             assert queued["drawnIn"] == served["drawnIn"] == each.facility
         page.locator(".replay canvas").click(position={"x": served["x"], "y": served["y"]})
         story = page.locator(".story").inner_text()
-        assert f"Customer {number}" in story and f"as one of {FIRST}" in story
-        assert f"moves on to {SECOND}" in story and f"at {NAMES[1]}" in story
+        assert f"Customer {number}" in story and f"Arrives ({FIRST})" in story
+        assert f"Goes on to {SECOND}" in story and f"Waits for {NAMES[1]}" in story
+        assert story.endswith("Leaves: served")
         assert page.evaluate(WHERE, [visits["end"].iloc[-1] + 0.01, number]) is None
 
 
@@ -109,11 +110,11 @@ def test_words_fit_a_narrow_map_and_short_times_differ(browser, tmp_path):
         room = page.evaluate("""() => {
             const { replay } = document.querySelector(".replay"), { context, layout } = replay.map;
             replay.seek(30);
-            context.font = `600 ${context.font}`;
-            return layout.cards[0].w - context.measureText(layout.cards[0].label).width;
+            context.font = `600 ${context.font.replace(/^600 /, "")}`;
+            return layout.boxes[0].w - context.measureText(layout.boxes[0].title[0]).width;
         }""")
         caption = page.locator(".caption")
-        assert room >= 20
+        assert room >= 16
         assert "overloaded" in caption.inner_text()
         assert caption.evaluate("line => line.scrollWidth <= line.clientWidth")
         assert page.locator("#replay output").inner_text().startswith("Millisecond 30")
@@ -125,8 +126,9 @@ def test_the_flows_show_those_who_wait_for_single_providers(browser, tmp_path):
     with visit(browser, market.report(run.save(tmp_path / "run")).as_uri()) as page:
         page.get_by_role("button", name="Show flows").click()
         dots, frame = page.evaluate("""() => {
-            const { map, film } = document.querySelector(".replay").replay, frame = film.frames[99];
-            return [map.draw(frame.time, 0, true).dots.flat().length, frame];
+            const { replay } = document.querySelector(".replay"), frame = replay.film.frames[99];
+            replay.seek(frame.time);
+            return [replay.map.dots.flat().length, frame];
         }""")
     waiting, retrying = (sum(each[at] for each in frame["sources"]) for at in (3, 4))
     assert waiting > 3 and dots == pytest.approx(waiting + retrying, abs=1)

@@ -3,7 +3,7 @@
 
 const OVERVIEW_SECONDS = 30, SERVICE_SECONDS = 1.6, LEAST_EVENTS_A_SECOND = 3;
 const BESIDE = 720; // the width from which the counts and the story stand beside the map
-const STACKED_HEIGHT = 480; // what a narrower view aims at
+const BENEATH = 130; // the height that they take under a narrower map
 // Other views of a film, to which a reader can switch from the map. Each is a class with a static
 // `title` and `suits(film)`, a constructor that takes its element and the player, `show(film)`,
 // and `draw(time, seconds, height)`.
@@ -96,7 +96,7 @@ class Replay {
     const { root, drawing, canvas } = this, beside = root.clientWidth >= BESIDE, pane = this.panes.find((each) => !each.pane.hidden).pane;
     root.classList.toggle("beside", beside);
     const whole = this.film.height ?? Math.min(Math.max(innerHeight - 130, 440), 720);
-    this.room = beside || this.other ? whole - (root.offsetHeight - pane.offsetHeight) : STACKED_HEIGHT;
+    this.room = whole - (root.offsetHeight - pane.offsetHeight) - (beside || this.other || !this.live ? 0 : BENEATH);
     this.mapRoom = this.room - (drawing.offsetHeight - canvas.offsetHeight);
     root.style.setProperty("--room", `${this.room}px`);
   }

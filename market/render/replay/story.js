@@ -1,18 +1,20 @@
 // The story of one customer, from its arrival to its exit, or of one server. Live or in a replay alike.
 
 const SPANS = [["days", 86400, 2], ["h", 3600, 2], ["min", 60, 1], ["s", 1, 1], ["ms", 0.001, 0]]; // name, seconds, least number
+const SERVER_STEPS = 100; // of earlier live frames, that are kept
 
-function spanInWords({ unit, seconds }, span) {
-  const figure = (value) => value.toLocaleString("en", { maximumSignificantDigits: value < 10 ? 2 : 3 });
-  if (unit === "Time" || !span) return figure(span);
+function sinceInWords({ unit, seconds }, span) {
+  const figure = (value) => value.toLocaleString("en", value < 10 ? { maximumSignificantDigits: 2 } : { maximumFractionDigits: 0 });
+  if (span <= 0) return "";
+  if (unit === "Time") return `+${figure(span)}`;
   const [name, length] = SPANS.find(([, each, least]) => span * seconds >= least * each);
-  return `${figure((span * seconds) / length)} ${name}`;
+  return `+${figure((span * seconds) / length)} ${name}`;
 }
 
 function serverName(film, { facility, server }) {
-  const at = film.facilities[facility], { name, several } = film.places[at];
+  const at = film.facilities[facility], { name, several, servers } = film.places[at];
   const number = several ? film.facilities.slice(0, facility + 1).filter((each) => each === at).length : server + 1;
-  return `${name}, number ${number}`;
+  return several || servers > 1 || server ? `${name}, number ${number}` : name;
 }
 
 // Returns the steps that a customer's events tell. Its retries are one step, and its exit is the last.
@@ -21,7 +23,7 @@ function customerSteps(film, events) {
   return events.flatMap((event, at) => {
     const { name, time, stream, facility } = event, [before, next] = [events[at - 1], events[at + 1]];
     const atOnce = next?.time === time && next.name, source = film.sources[film.streams[stream]].name;
-    const place = facility < 0 ? "in a shared queue" : `(${film.places[film.facilities[facility]].name})`;
+    const place = facility < 0 ? "in a shared queue" : `for ${film.places[film.facilities[facility]].name}`;
     const say = (words) => [{ time, words }];
     if (!before && name !== "arrived") return say(`Came before the recording, and is ${STATES[name]} (${source})`);
     switch (name) {
@@ -73,7 +75,7 @@ class Story {
 
   // Begins the story of a customer, `{ id }`, or a server, `{ facility, server }`; or of nobody.
   choose(chosen, floor) {
-    Object.assign(this, { chosen, events: [], steps: [] });
+    Object.assign(this, { chosen, events: [], steps: [], origin: null });
     this.button.textContent = chosen ? "Next" : "Follow a customer";
     this.heading.textContent = "";
     this.hint.textContent = chosen ? "" : "Or click a customer or a server.";
@@ -96,7 +98,7 @@ class Story {
     const [whole, seen] = [own(eventsIn(film, film.stories, film.start)), own(floor?.events ?? [])];
     this.events = [whole, this.events, seen].reduce((best, each) => (each.length > best.length ? each : best));
     const [{ time: first }] = this.events, steps = customerSteps(film, this.events);
-    this.steps = steps.map((each) => ({ ...each, when: each.time > first ? `+${spanInWords(film.clock, each.time - first)}` : "" }));
+    this.steps = steps.map((each) => ({ ...each, when: sinceInWords(film.clock, each.time - first) }));
     if (!steps.at(-1).last && !(film.live && seen.length)) this.steps.push({ time: steps.at(-1).time, when: "", words: "No more of it was recorded" });
     this.heading.textContent = `Customer ${count(this.chosen.id + 1)}`;
     this.hint.textContent = this.timeInWords(first);
@@ -104,9 +106,9 @@ class Story {
 
   // Each live window opens with what the server is doing, which may be told already.
   extendServer(film, floor) {
-    const told = this.steps.slice(-100), origin = (this.events[0] ??= { time: floor.stretch.start }).time;
+    const told = this.steps.slice(-SERVER_STEPS), origin = (this.origin ??= floor.stretch.start);
     const isNews = ({ opening, words }) => !(opening && told.length && (words === "Is on duty" || words === told.at(-1).words));
-    const timed = (each) => ({ ...each, when: each.time > origin ? `+${spanInWords(film.clock, each.time - origin)}` : "" });
+    const timed = (each) => ({ ...each, when: sinceInWords(film.clock, each.time - origin) });
     this.steps = [...told, ...serverSteps(floor, this.chosen).filter(isNews).map(timed)];
     this.heading.textContent = `Server (${serverName(film, this.chosen)})`;
     this.hint.textContent = this.timeInWords(origin);

@@ -84,6 +84,20 @@ def test_recruits_come_after_the_hiring_delay_and_are_paid_for():
     assert result.tables["payments"].set_index("reason").loc["changes", "rate"] >= 5 * 25 / 400
 
 
+def test_an_operator_tells_a_backlog_apart_from_demand():
+    # Until recruits come, 12 servers at 4 an hour face 80 an hour.
+    step = {"key": "streams.calls.arrival_rate", "shape": "step", "start": 16, "to": 80}
+    facility = {"servers": "best", "service_rate": 4, "server_cost": 20}
+    settings = {"horizon": 60, "period": 4, "replications": 1}
+    adapt = {"operator": "forecast", "hiring_delay": 2}
+    scenario = desk(40, {"holding_cost": 1}, facility, changes=[step], adapt=adapt, run=settings)
+    reasons = market.run(scenario, workers=1).tables["decisions"]["why"]
+
+    told = reasons.str.extract(r"^recruits \d+: demand is forecast at ([\d.]+), with a backlog of")
+    assert told[0].dropna().astype(float).iloc[-1] == pytest.approx(80, rel=0.2)
+    assert reasons.str.startswith("releases").any()
+
+
 def test_the_operator_finds_out_about_a_world_that_it_was_not_told_of():
     result = run(
         "admission",
