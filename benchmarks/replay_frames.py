@@ -21,6 +21,7 @@ CASES: dict[str, tuple[str, dict[str, object]]] = {
 }
 PLAY = """async (zoomed) => {
     const { replay } = document.querySelector(".replay"), times = [];
+    replay.switchTo(replay.panes.at(-1));
     replay.seek(0.7 * replay.film.end);
     replay.zoom(zoomed);
     if (zoomed) replay.seek(replay.opening());

@@ -66,6 +66,7 @@ class Network(Kind[Market, Held]):
     better_theory = "the retry-aware theory"
     knows_patience = True
     roles = ("operator", "providers")
+    decisions: ClassVar = {"posts": Term("number of posts", "posts")}
     places: ClassVar = {
         "online": "online customers",
         "own": "own customers",

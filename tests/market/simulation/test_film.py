@@ -53,7 +53,7 @@ CLINIC = marketplace(
         {"name": "visits", "arrival_rate": 1, "facility": "doctor", "patience": 2}
         | {"onward": {"calls": 0.2}},
         {"name": "tests", "arrival_rate": 2, "facility": "lab", "price": 5}
-        | {"value": {"shape": "uniform", "low": 0, "high": 10}},
+        | {"joining": "sees_queue", "value": {"shape": "uniform", "low": 0, "high": 10}},
     ],
     [
         {"name": "desk", "servers": 4},
