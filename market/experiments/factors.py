@@ -8,7 +8,9 @@ from typing import Any, Literal
 import numpy as np
 
 from analytics.errors import InputError
+from market.base.glossary import Term, undeclared
 from market.base.messages import suggest
+from market.base.units import current_units
 from market.scenario.scenario import (
     PART_SETTING,
     Scenario,
@@ -54,6 +56,7 @@ class Factor:
             lognormal shape from a half on. A ``decision`` changes the policy, and no key.
         behavioural: Whether it changes how customers behave, and not only a rate or a cost.
         distribution: How its values are drawn; evenly from ``low`` to ``high`` if None.
+        stated: Whether the user gave its range.
     """
 
     name: str
@@ -64,6 +67,7 @@ class Factor:
     effect: Literal["scale", "shift", "invert", "switch", "decision"] = "scale"
     behavioural: bool = False
     distribution: RangeTable | None = None
+    stated: bool = False
 
     @property
     def whole(self) -> bool:
@@ -102,6 +106,19 @@ class Factor:
         if self.effect == "shift":
             return max(base + (value - self.planned), 0.0)
         return np.multiply(base, value / self.planned).tolist()
+
+
+def factor_term(name: str) -> Term:
+    """Return a factor's label and unit. One that multiplies several numbers is a share."""
+    glossary, key = current_units().glossary, name.removesuffix(SCALED)
+    if name == HEAVY_TAILS:
+        return Term("heavy tail of service times")
+    if name == IMPATIENCE or name.startswith("1 / "):
+        patience = glossary.key(name.removeprefix("1 / ")) if name != IMPATIENCE else Term("")
+        return replace(patience, label="rate of giving up", unit="per time")
+    table, every, leaf = key.partition(".*.")
+    term = undeclared(leaf).of(f"all {table}", "in") if every else glossary.key(key)
+    return term if key == name else replace(term, unit="share of the stated")
 
 
 def perturb(world: Scenario, factors: list[Factor], values: Mapping[str, float]) -> Scenario:
@@ -202,7 +219,7 @@ def _stated(
     key = next((each for each in (*numbers, *unset) if each.lower() == key.lower()), key)
     if key in unset and low > 0:
         ends = 1 / high, 1 / low
-        return Factor(f"1 / {key}", 0.0, *ends, {key: None}, "invert", True, distribution)
+        return Factor(f"1 / {key}", 0.0, *ends, {key: None}, "invert", True, distribution, True)
     if key not in numbers:
         raise InputError(
             f'stress.ranges: "{name}" is not a number that this scenario gives, in [market], or as '
@@ -225,6 +242,7 @@ def _stated(
         "scale" if scales else "shift",
         key in marked_keys(world.market, Mark.BEHAVIOUR),
         distribution,
+        stated=True,
     )
 
 
@@ -293,7 +311,7 @@ def _changes(world: Scenario) -> Iterator[Factor]:
             yield _around(f"{row}.amplitude", change.amplitude, spread * change.amplitude, 1)
         if rate := change.rate:
             low, high = sorted((rate * (1 - spread), rate * (1 + spread)))
-            yield Factor(f"{row}.rate", rate, low, high, {f"{row}.rate": rate})
+            yield Factor(f"{row}.rate", rate, low, high, {f"{row}.rate": rate}, "shift")
         if change.values and most == math.inf:
             values = {f"{row}.values": change.values}
             yield Factor(f"{row}.values{SCALED}", 1.0, 1 - spread, 1 + spread, values)

@@ -15,7 +15,7 @@ from market.kinds.base import Plan
 from market.kinds.variables import DecisionVariable
 from market.model.custom import Custom
 from market.model.internal_metrics import CROWD
-from market.model.run_spec import prepare
+from market.model.run_spec import RunSpec, prepare
 from market.model.sizing import KERNEL_SECONDS, first_size, python_seconds
 from market.scenario.policy import opening_plan, policy_in_force
 from market.scenario.scenario import (
@@ -34,6 +34,8 @@ from market.simulation.evaluation import corrected, evaluate
 from market.simulation.outcome import Outcome
 from policies.adaptive.state import Policy
 
+USUAL_WORLDS, _FEWEST_WORLDS = 128, 32
+_SECONDS = 30.0  # the estimated work of all whole runs, above which fewer are drawn
 _FOR_PROMISES = 4  # the fewest replications of a whole run that give a promise's interval any use
 _MOST_REPLICATIONS = 32
 
@@ -71,17 +73,25 @@ class HeldPlan:
 
     Attributes:
         scenario: The baseline, which is the actual market. If it moves, its horizon is fixed.
+        earns: Whether the plan is meant to earn something, and not only to keep a cost down.
         replications: Of one whole run, at an effort of 1. None if the market is steady.
-        count: How many worlds to draw.
         seconds: A rough cost of simulating one whole run at that effort; 0 if it is steady.
     """
 
     scenario: Scenario
     plan: Plan
     factors: list[Factor]
-    count: int
+    earns: bool
     replications: int | None = None
     seconds: float = 0.0
+
+    @property
+    def count(self) -> int:
+        """How many worlds to draw. Unless ``[stress]`` says, there are fewer of slow runs."""
+        count = USUAL_WORLDS
+        while count > _FEWEST_WORLDS and count * self.seconds > _SECONDS:
+            count //= 2
+        return min(2 * self.scenario.stress.samples, count)
 
     def values(self, world: World) -> dict[str, float]:
         """Return the value of each factor that a world draws."""
@@ -140,13 +150,14 @@ def hold_plan(scenario: Scenario, plan: Plan | None = None, *, behaviour: bool =
             steady market is overloaded as it stands.
     """
     plan = plan or opening_plan(scenario)
-    policy_in_force(scenario, plan)  # which checks the promises
+    spec = prepare(scenario, Custom(), plan=plan)
+    earns = has_income(spec) or bool(plan.reason and not spec.minimises)
     if not moves(scenario):
         world = with_free_decisions(actual_world(scenario), plan.policy)
         policy = with_response(world, plan.policy)
         stay = measure(world, policy)[1] if behaviour else None
-        return HeldPlan(world, plan, find_factors(world, policy, stay), 2 * world.stress.samples)
-    spec = first_size(prepare(scenario, Custom(), plan=plan), unstable=False).spec
+        return HeldPlan(world, plan, find_factors(world, policy, stay), earns)
+    spec = first_size(spec, unstable=False).spec
     fixed = {"run.horizon": spec.horizon, "run.period": spec.period, "run.engine": None}
     world = load(scenario, fixed)
     stay = 0.0 if behaviour and world.stress.behaviour else None
@@ -155,7 +166,19 @@ def hold_plan(scenario: Scenario, plan: Plan | None = None, *, behaviour: bool =
     wanted = round(world.stress.customers / max(spec.customers, 1))
     replications = min(max(wanted, fewest), _MOST_REPLICATIONS)
     seconds = replications * (python_seconds(spec) + KERNEL_SECONDS * spec.customers)
-    return HeldPlan(world, plan, factors, 2 * world.stress.samples, replications, seconds)
+    return HeldPlan(world, plan, factors, earns, replications, seconds)
+
+
+def has_income(spec: RunSpec) -> bool:
+    """Return whether money comes in, now or by a later price, so that the result can be a loss."""
+    layout = spec.first_layout
+    paid = any(
+        weight > 0
+        and (counter != "paid" or any(any(layout.streams[at].price.amounts) for at in rows))
+        for counter, rows, weight in layout.metrics[layout.columns[spec.objective]].top.terms
+    )
+    repriced = any(each.key.endswith(("price", "commission")) for each in spec.scenario.changes)
+    return not spec.minimises and (paid or repriced)
 
 
 def percentiles(figures: Sequence[float]) -> dict[str, float | None]:
