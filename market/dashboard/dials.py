@@ -97,7 +97,8 @@ def _policy_dials(watch: Watch) -> Iterator[Dial]:
     variables = spec.kind.decision_variables(watch.scenario.actual, policy)
     market = watch.scenario.actual
     parts = {part.name for part in market.parts} if isinstance(market, Market) else set()
-    for key in (*prices, *(variable.decision for variable in variables)):
+    scheduled = filter(None, (decision_of(each.key) for each in watch.scenario.changes))
+    for key in (*scheduled, *prices, *(variable.decision for variable in variables)):
         part, _, own = key.partition(".")
         # A part has no spare room for more servers.
         if type(policy.get(key)) in (int, float) and not key.endswith(".servers"):

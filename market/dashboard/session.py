@@ -84,7 +84,9 @@ class Session:
     # What the visitor does
 
     def open(self, scenario: Scenario, words: str) -> None:
-        """Replace the open scenario."""
+        """Replace the open scenario, and stop a job on it. Finished answers come back with it."""
+        if self.busy:
+            self.drop(self.answers[-1])
         self._record(Opened(words=words, name=scenario.name, document=written(scenario)))
 
     def open_file(self, name: str, content: bytes) -> None:
@@ -347,7 +349,7 @@ class Session:
 
     def take_in_fit(self) -> None:
         """Open the scenario of a log that has just been fitted."""
-        if not self.answers or self.answers[-1].id == self._fit_opened:
+        if not self.answers or self.busy or self.answers[-1].id == self._fit_opened:
             return
         answer = self.answers[-1]
         if isinstance(fit := answer.job.result, Fit) and fit.scenario:

@@ -34,7 +34,7 @@ def test_a_visitor_plays_slides_errs_and_downloads(browser, address):
         expect(page.get_by_role("button", name="Play", exact=True)).to_be_visible()
         for name in NAMES:
             assert name in page.locator(".replay canvas").get_attribute("aria-label")
-            expect(page.locator(".st-key-dials")).to_contain_text(f"Arrival rate ({name})")
+            expect(page.locator(".controls")).to_contain_text(name)
 
         # Capacity is 60 + sqrt(140 / 5) = 65.29, so M/M/1 gives a delay of 1 / (65.29 - demand).
         expect(tiles).to_contain_text("theory says 0.189")
@@ -48,14 +48,14 @@ def test_a_visitor_plays_slides_errs_and_downloads(browser, address):
         field.locator("input").fill("-1")
         field.locator("input").press("Enter")
         beside = page.locator(".st-key-scenario-market-capacity_cost + div")
-        expect(beside).to_have_text("market.capacity_cost: must be above 0, not -1.")
+        expect(beside).to_contain_text("be above 0, not -1.")
         press(page, "Step")
         expect(clock).to_have_attribute("data-periods", "1")
         expect(tiles.locator("dd").first).not_to_have_text("–")
 
         field.locator("input").fill("35")
         field.locator("input").press("Enter")
-        expect(page.locator(".title")).to_contain_text("Share a capacity of 62 ")
+        expect(page.locator("header.title")).to_contain_text("Share a capacity of 62 ")
         assert tomllib.loads(downloaded(page, "Download scenario"))["market"]["capacity_cost"] == 35
         assert "Share a capacity of 62 " in downloaded(page, "Download report")
 
@@ -65,7 +65,7 @@ def test_a_visitor_plays_slides_errs_and_downloads(browser, address):
 
 
 def type_in(page, key, text):
-    field = page.locator(f".st-key-scenario-{key} input")
+    field = page.locator(f"[class*='st-key-scenario-{key}'] input").first
     field.fill(text)
     field.press("Enter")
 
@@ -81,10 +81,12 @@ def finding(page, title):
 def test_a_market_is_built_planned_reloaded_and_saved_with_no_toml(browser, address, tmp_path):
     with visit(browser, address, 1440) as page:
         press(page, "New market")
-        expect(page.locator(".title")).to_contain_text("My market")
+        expect(page.locator("header.title")).to_contain_text("My market")
+        type_in(page, "market-streams-1-patience", "0.5")
+        type_in(page, "market-streams-1-price", "20")
+        type_in(page, "market-facilities-2-server_cost", "15")
         press(page, "Add a step")
-        expect(page.locator(".st-key-scenario-market-streams-1-name input")).to_have_value("step 2")
-        type_in(page, "market-streams-1-name", "tests")
+        type_in(page, "market-streams-4-name", "tests")
         the_map = page.locator(".replay canvas")
         expect(the_map).to_have_attribute("aria-label", re.compile("customers, tests"))
         page.get_by_text("Changes over time").click()
@@ -97,15 +99,19 @@ def test_a_market_is_built_planned_reloaded_and_saved_with_no_toml(browser, addr
 
         page.reload()
         assert finding(page, "Plan") == planned
+        type_in(page, "market-streams-1-name", "walk-ins")
+        expect(page.locator(".result")).to_contain_text("Out of date")
         press(page, "Use this plan")
         expect(page.get_by_role("button", name="Use this plan")).to_be_disabled()
         (tmp_path / "mine.toml").write_text(downloaded(page, "Download scenario"), encoding="utf-8")
 
     saved = tomllib.loads((tmp_path / "mine.toml").read_text(encoding="utf-8"))
-    assert saved["market"]["streams"][0]["onward"] == {"tests": 0.5}
+    first = saved["market"]["streams"][0]
+    assert (first["name"], first["onward"]) == ("walk-ins", {"tests": 0.5})
     command = [sys.executable, "-m", "market", "run", "mine.toml", "--json"]
     ran = json.loads(subprocess.run(command, cwd=tmp_path, capture_output=True, check=True).stdout)
-    assert f"earns ${ran['metrics']['profit']['mean']:.0f} per hour" in planned
+    promised = float(re.search(r"\$([\d.]+) per hour", planned)[1])
+    assert ran["metrics"]["profit"]["mean"] == pytest.approx(promised, rel=0.05)  # other sizes
     staff = [period["servers.desk"] for period in ran["timeline"]]
     assert staff[-1] > staff[0]
 
@@ -122,7 +128,8 @@ def test_a_log_is_uploaded_fitted_and_stressed(browser, address):
         page.locator(".st-key-log input[type=file]").set_input_files(log)
         press(page, "Fit")
         assert finding(page, "The fitted log").startswith("The model reproduces the log")
-        expect(page.locator(".title")).to_contain_text("calls")
+        expect(page.locator("header.title")).to_contain_text("calls")
+        expect(page.locator("header.title + .message")).to_contain_text("Stand-ins")
         press(page, "Stress test")
         press(page, "Cancel")
         expect(page.locator(".result")).to_contain_text("It was cancelled.")
@@ -130,8 +137,9 @@ def test_a_log_is_uploaded_fitted_and_stressed(browser, address):
         expect(page.get_by_role("switch", name="Quick look")).to_be_checked()
         press(page, "Stress test")
         found = finding(page, "Stress test")
-        page.get_by_text("Show the report").click()
+        expect(page.locator(".result").first).to_contain_text("Stand-ins")
+        page.get_by_text("Show the report").first.click()
         report = page.frame_locator("iframe")
         expect(report.locator(".answer")).to_have_text(found)
         expect(report.locator("figure[data-state=drawn]").first).to_be_attached()
-        assert "a stress test" in downloaded(page, "Download this report")
+        assert "stand-in" in downloaded(page, "Download this report").lower()

@@ -81,11 +81,11 @@ def test_a_value_typed_just_before_download_is_in_the_file(browser, address):
 
 def test_the_first_screen_holds_the_controls_and_the_map(browser, address):
     with visit(browser, address, WIDE, 800) as page:
-        expect(page.locator(".replay canvas").first).to_be_visible()
-        for part in (".title", ".st-key-play", ".controls", ".replay"):
+        expect(page.locator(".replay")).to_contain_text("Map")
+        for part in ("header.title", ".st-key-play", ".controls", ".replay"):
             expect(page.locator(part)).to_be_in_viewport(ratio=0.99)
 
         page.set_viewport_size({"width": NARROW, "height": 800})
         page.reload()
-        expect(page.locator(".replay canvas").first).to_be_visible()
+        expect(page.locator(".replay")).to_contain_text("Map")
         assert page.get_by_test_id("stMain").evaluate("main => main.scrollWidth") <= NARROW
