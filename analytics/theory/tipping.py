@@ -135,16 +135,19 @@ class TwoSides:
         return users, providers, most
 
     def _gains(self, columns: np.ndarray, providers: Floats) -> Floats:
-        """Return a figure for each start that is above 0 if it takes off, as `growth.takes_off`.
+        """Return a figure for each start that is above 0 if it takes off.
 
-        Where demand is given, it is the providers who stay.
+        That is to have more users in the long run. If former users never return, every market ends
+        some day, and it is to double and reach ``take_off``. If demand is given, providers stay.
         """
         users = self.users[columns]
         providers = np.broadcast_to(providers[:, None], users.shape)
         if self.growth is None:
             return self._settled[self._cells(users, providers)]
         last, _, most = self.follow(users, providers, _LONG_RUN * self.turnover_time)
-        return last - users if self.growth.return_rate else most - 2 * users
+        if self.growth.return_rate:
+            return last - users
+        return most - np.maximum(2 * users, self.growth.take_off)
 
     def tipping_line(self, providers: Floats) -> Floats:
         """Return the fewest users with which a start takes off, for each number of providers.

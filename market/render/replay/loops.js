@@ -92,7 +92,7 @@ VIEWS.push(class {
 
   draw(time, seconds, height) {
     const { loops, marks, clock, end } = this.film, { live } = this.player, now = live ? end : time, read = seriesReader(loops.times, now);
-    if (live) tellMarks(this.caption, marksToTell(marks, now, end), clock, end);
+    if (live) tellMarks(this.caption, marksToTell(marks, now, loops.horizon), clock, loops.horizon);
     this.body.style.setProperty("--height", `${Math.min(height - this.caption.offsetHeight, LOOPS_HEIGHT)}px`);
     this.chains.forEach((each, at) => each.draw(loops.chains[at], read, seconds));
     this.phase.draw(now, read);

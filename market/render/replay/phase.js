@@ -72,8 +72,8 @@ class PhasePicture {
       ...(drifts[epoch.drift]?.arrows ?? []).map((each) => this.arrow(each)),
       svgElement("polyline", { class: "final", points: final.join(" ") }),
       svgElement("polyline", { class: "tipping", points: line.join(" ") }),
-      ...(line.length ? [words(sides[0], [left + 4, top + 14], "side dwindles", "start"), words(sides[1], [edge - 4, top + 14], "side grows", "end")] : []),
-      ...(start.includes(null) ? [] : [svgElement("circle", { class: "start", cx: startX, cy: startY, r: 4 }), words("Start", [startX - 4, startY + (startY > floor - 20 ? -9 : 17)], "side", "start")]));
+      ...(line.length ? [words(sides[0], [left + 4, floor - 5], "side dwindles", "start"), words(sides[1], [edge - 4, floor - 5], "side grows", "end")] : []),
+      ...(start.includes(null) ? [] : [svgElement("circle", { class: "start", cx: startX, cy: startY, r: 4 }), words("Start", startY > floor - 50 ? [startX + 8, startY + 3] : [startX - 4, startY + 17], "side", "start")]));
   }
 
   // An arrow shows a direction, and is short only where the market hardly moves.

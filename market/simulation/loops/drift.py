@@ -22,7 +22,7 @@ from market.simulation.steady_states import NoTheoryError, SteadyStates, bad_sha
 from policies.adaptive.state import Policy
 
 _ARROWS_ACROSS, _ARROWS_UP, _LINE_POINTS = 10, 7, 25
-_ASKED_LEVELS, _ASKED_SIZES = 18, 13  # of users and of providers, at which theory is worked out
+_LEVEL_STEP, _ASKED_SIZES = 1.55, 13  # the users and the providers at which theory is worked out
 _FINE_LEVELS, _FINE_SIZES = 601, 200  # at which it is interpolated
 _ARROW_TIME = 0.5  # of the time in which users turn over
 
@@ -143,7 +143,7 @@ def two_sides(terms: Terms, across: Scale, up: Scale) -> TwoSides:
     reservations = supply and supply.reservations
     rates: Growth | None = growth.rates(spec.horizon) if growth else None
     fewest = min(across.knee / 4, across.top / 30)
-    asked = np.geomspace(fewest, 1.3 * across.top, _ASKED_LEVELS)
+    asked = fewest * _LEVEL_STEP ** np.arange(math.log(across.top / fewest, _LEVEL_STEP) + 1.5)
     users = np.geomspace(fewest, across.top, _FINE_LEVELS)
     if reservations:
         sizes, providers = (

@@ -121,7 +121,7 @@ class Phase:
             demand = "Customers who join per unit of time", counts.ratio(joined, counts.times)
         if model.growth:
             users, top = counts["users"], counts["population"].max()
-            return Axis("Users", Scale(top, max(users[0] / 3, top / 1000, 1)), users), up
+            return Axis("Users", Scale(top, max(users[0] / 3 or top / 1000, 1)), users), up
         top = _roomy(demand[1], sum(each.rate for each in model.layout.streams[:1]))
         return Axis(in_units(demand[0]), Scale(top, top / 4), demand[1]), up
 
@@ -161,7 +161,7 @@ class Phase:
             return note
         if np.isinf(drift.line[:, 1]).all():
             return f"{note} There is no tipping line: no start takes off."
-        return f"{note} There is no tipping line: a small start does no harm."
+        return f"{note} There is no tipping line: no start is too small."
 
     def tipping_levels(self, counts: Counts) -> tuple[Floats, list[str]]:
         """Return the users at which it tips at each time, and a phrase for the terms meant.

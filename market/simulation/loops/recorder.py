@@ -63,6 +63,7 @@ class LoopRecorder:
             if self._phase:
                 rates = in_units("Flows are per unit of time")
                 loops = {
+                    "horizon": model.spec.horizon,
                     "times": counts.times.tolist(),
                     "chains": [stocks.drawn(x, counts, rows) for x in stocks.chains(model, counts)],
                     "note": f"{rates}, averaged over the last {lasting(counts.window)}.",

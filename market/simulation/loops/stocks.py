@@ -80,7 +80,7 @@ def chains(model: ModelCore, counts: Counts) -> list[Chain]:
         *_users(model, counts),
         _visits(model, counts),
         *_providers(model, counts),
-        *_money(counts),
+        *_money(model, counts),
     ]
     return [
         replace(each, flows=[flow for flow in each.flows if flow.usual or flow.totals.any()])
@@ -156,12 +156,12 @@ def _currency() -> tuple[str, str]:
     return before, after
 
 
-def _money(counts: Counts) -> Iterator[Chain]:
+def _money(model: ModelCore, counts: Counts) -> Iterator[Chain]:
     flows = [
         *(Flow(name, None, 0, x, "good") for name, x in _payments(counts, EARNED, "Other income")),
         *(Flow(name, 0, None, x) for name, x in _payments(counts, SPENT, "Other costs")),
     ]
-    if flows:
+    if flows or not model.spec.minimises:
         yield Chain("Money", [Stock("Profit so far", counts["profit"])], flows, unit=_currency())
 
 
@@ -188,7 +188,7 @@ def drawn(chain: Chain, counts: Counts, rows: slice) -> dict[str, object]:
         "name": chain.name,
         "unit": chain.unit,
         "most_level": float(np.abs([each.levels for each in chain.stocks]).max()),
-        "most_rate": float(np.abs(rates).max()),
+        "most_rate": float(np.abs(rates).max(initial=0)),
         "stocks": [
             {"name": each.name, "levels": rounded(each.levels[rows], 7)} for each in chain.stocks
         ],
