@@ -28,7 +28,7 @@ class StockChain {
       return { fill, figure, box: element("div", { className: "stock" }, fill, element("span", {}, name), figure) };
     });
     this.flows = chain.flows.map(({ name, source, target, tone }) => {
-      const [figure, pipe] = [element("b"), element("i")], flow = element("div", { className: `flow ${tone}` }, element("span", {}, `${name} `, figure), pipe);
+      const [figure, pipe] = [element("b"), element("i")], flow = element("div", { className: `flow ${tone}-flow` }, element("span", {}, `${name} `, figure), pipe);
       if (source === null || target === null || target === source + 1) gaps[target ?? source + 1].append(flow);
       else {
         const [left, width] = [Math.min(source, target), Math.abs(source - target)].map((each) => (100 * each) / (chain.stocks.length - 1));

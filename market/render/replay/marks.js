@@ -33,9 +33,10 @@ class Marks {
     this.caption.hidden = !film.marks.length;
     const share = (time) => `${(100 * (Math.min(Math.max(time, start), end) - start)) / (end - start)}%`;
     const traced = windows.map((each) => ({ time: each.start, until: each.end, sort: "window", words: "Single customers can be shown here" }));
+    // Of marks that overlap, the earliest lies on top, so that a click goes to where they begin.
     this.bar.replaceChildren(
-      ...[...traced, ...film.marks].filter(({ time, until }) => (until ?? time) >= start && time <= end).map(({ time, until, sort, words }) =>
-        element("i", { className: sort, title: words, style: `left: ${share(time)}; width: calc(${share(until ?? time)} - ${share(time)})`, onclick: () => this.seek(time) })));
+      ...[...traced, ...film.marks].filter(({ time, until }) => (until ?? time) >= start && time <= end).map(({ time, until, sort, words }, at, all) =>
+        element("i", { className: sort, title: words, style: `z-index: ${until ? 0 : all.length - at}; left: ${share(time)}; width: calc(${share(until ?? time)} - ${share(time)})`, onclick: () => this.seek(time) })));
   }
 
   draw(time) {
