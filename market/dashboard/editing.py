@@ -19,6 +19,7 @@ from market.dashboard.rows import (
     as_lists,
     identified,
     in_market,
+    path_of,
     rewritten,
     rows_at,
     value_at,
@@ -264,12 +265,13 @@ class Editor:
         if value_at(draft.tree, path) is None:
             return
         edits = []
-        # Users whose demand goes unnamed would otherwise pass to another row in silence.
-        if growth and "growth" in draft.tree and "key" not in draft.tree["growth"]:
+        if growth and "growth" in draft.tree:
             driven = draft.reference(growth.key or "")
-            if path[-1] in IDENTITY.findall(driven):
+            if path[-1] in IDENTITY.findall(driven):  # unnamed, they would pass to another row
                 edits.append(setting(("growth", "key"), driven))
                 draft.apply(edits[0])
+            elif path == ("growth",) and value_at(draft.tree, path_of(driven)) is None:
+                edits.append(setting(path_of(driven), self.pickers.numbers().get(driven)))
         what = "the users" if path == ("growth",) else row_name(draft.tree, path)
         lost = _in_words(draft.tree, draft.referring(path))
         if path[0] == "market" and value_at(draft.tree, ("actual", *path[1:])):

@@ -70,7 +70,7 @@ class Overrides:
         held = ("policy", path[3], path[2])
         if (value := value_at(self._tree, held)) is not None:
             planned = [("changes", each) for each in self._changes[held]]
-            later = f", and {TITLES['changes']} then moves it" * bool(planned)
+            later = ", and a change over time then moves it" * bool(planned)
             amount = self._words(held, value)
             yield Override(
                 f"This has no effect: {TITLES['policy']} sets it to {amount}{later}.",
@@ -144,7 +144,7 @@ class Overrides:
             more = f" {len(own) - 1} more follow." if len(own) > 1 else ""
             several = "the change" if len(own) == 1 else "the changes"
             yield Override(
-                f"{TITLES['changes']} {self._effect(path, next(iter(own.values())))}.{more}",
+                f"A change over time {self._effect(path, next(iter(own.values())))}.{more}",
                 f"Remove {several}",
                 self._clearing(
                     f"Removed {several} of {field_name(self._tree, path)}",

@@ -15,6 +15,7 @@ _NUMBER = r"\d+(?:\.\d*)?(?:e[+-]?\d+)?|\.\d+"
 _TERM = re.compile(rf"({_NUMBER})\s*([^\W\d]+)\s*")
 _LENGTH = re.compile(rf"(?:(?:{_NUMBER})\s*[^\W\d]+\s*){{1,4}}")
 _RATE = re.compile(r"(.*\d\S*?)\s*(?:/|\bper\b|\ban?\b)\s*([^\W\d]+)")
+_UNIFORM = ["shape", "low", "high"]  # the keys of a distribution that is typed as "5 to 25"
 _SHORT = 6  # significant digits of a number that is easily read
 
 
@@ -22,6 +23,10 @@ def as_typed(value: object, unit: str = "") -> str:
     """Return a value as one would type it. A time such as 0.0666... hours is "4 minutes"."""
     if value is None or isinstance(value, str):
         return value or ""
+    if isinstance(value, dict) and [*value.values()][:1] == ["uniform"] and [*value] == _UNIFORM:
+        ends = value["low"], value["high"]
+        if all(type(each) in (int, float) for each in ends):
+            return " to ".join(map(as_typed, ends))
     if isinstance(value, list):
         entries = (
             json.dumps(x, ensure_ascii=False) if isinstance(x, str) else as_typed(x, unit)
@@ -57,6 +62,9 @@ def from_typed(text: str, unit: str = "") -> object:
     if text.startswith("[") and text.endswith("]"):
         entries = [_with_unit(each.strip(), unit) for each in text[1:-1].split(",")]
         return text if None in entries else entries
+    ends = [_with_unit(each, unit) for each in text.split(" to ")]
+    if len(ends) == 2 and None not in ends and unit.startswith("money"):
+        return dict(zip(_UNIFORM, ["uniform", *ends], strict=True))
     number = _with_unit(text, unit)
     return value if number is None else number
 

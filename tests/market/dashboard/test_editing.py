@@ -217,7 +217,7 @@ def test_a_plan_says_that_it_overrides_the_servers_and_can_be_lifted():
     session = session_of("marketplace", LINKED)
     type_in(session, "facilities.agents.servers", "8")
     (found,) = overrides(session, "facilities.agents.servers")
-    assert found.words.startswith("This has no effect: Policy sets it to 7, and Changes over time")
+    assert found.words.startswith("This has no effect: Policy sets it to 7, and a change")
 
     found.lift()
 
@@ -233,7 +233,18 @@ def test_a_change_and_users_say_that_they_override_a_key():
     assert "sets it to $80 per day, from the start until day 90 (5 Apr 2026)" in bonus.words
     assert demand.words.startswith("This has no effect: users bring this demand.")
     bonus.lift()
-    assert saved(session).changes == ()
+    demand.lift()
+    assert (saved(session).changes, saved(session).growth) == ((), None)
+    assert saved(session).market.request_rate == 100 * 0.2  # as the first users made it
+
+
+def test_a_range_of_money_is_a_uniform_distribution():
+    session = session_of(new_market())
+    path = type_in(session, "streams.customers.value", "$5 to $25")
+
+    value = saved(session).market.streams[0].value
+    assert (value.shape, value.low, value.high) == ("uniform", 5, 25)
+    assert Editor(session).typed(path) == "5 to 25"
 
 
 def test_edits_to_another_scenario_reach_rows_that_were_renamed_and_skip_those_removed():
