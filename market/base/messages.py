@@ -129,7 +129,8 @@ def _locate(
             values = values[step]
             name = values.get("name") if isinstance(values, dict) else None
             path += f".{name}" if isinstance(name, str) else f" (entry {step + 1})"
-        elif isinstance(values, dict):
+        elif isinstance(values, dict) and step in {*values, *(inner.model_fields if inner else ())}:
+            # Any other step is pydantic's name for one of the forms that a key can take.
             path, values = f"{path}.{step}", values.get(step)
             if inner is not None:
                 owner, field = inner, inner.model_fields.get(str(step))

@@ -44,7 +44,8 @@ _PHRASES = {
     r"Add it under \[\[market\.facilities\]\]": "Add a facility",
     r"Write it without quotes, with a decimal point": "Write it with a decimal point and no commas",
     r" Write it without quotes\.": "",
-    r"Remove (it|this|the key)\.": "Clear it.",
+    r"(?<!a dot\. )Remove (it|this|the key)\.": "Clear it.",
+    r"([Ss]et [\w.]+) = ": r"\1 to ",
     r"or remove (it|this)\.": "or clear it.",
     r"a stream needs exactly one of facility and group": (
         "pick the facility that serves them, or else give a dispatch group, but not both"
@@ -119,8 +120,8 @@ def in_form_words(message: str, tree: Document, path: Path = ()) -> str:
 
     def dotted(found: re.Match[str]) -> str:
         at = path_of(found[0])
-        if not term_at(tree, at):
-            return found[0]
+        if not term_at(tree, at):  # a part's solver names the part's keys as a market's
+            return found[0].removeprefix("market.").removeprefix("policy.")
         where = "" if at[:1] == path[:1] else f" under {TITLES[at[0]]}"
         return f"“{capital(field_name(tree, at))}”{where}"
 
@@ -152,5 +153,5 @@ def _terms_near(tree: Document, path: Path) -> Iterator[tuple[str, Term]]:
     for table in (*around, *((name,) for name in SECTIONS), *parts):
         if schema := schema_at(tree, table):
             yield from terms_of(schema).items()
-    for term in terms_of(schema_at(tree, ("market",))).values():  # type: ignore[arg-type]
+    for term in terms_of(schema_at(tree, ("market",))).values():
         yield from term.inside.items()

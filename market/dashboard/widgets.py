@@ -23,7 +23,7 @@ class _Binding:
 
 
 def _bindings() -> dict[str, _Binding]:
-    return st.session_state.setdefault("bindings", {})  # type: ignore[no-any-return]
+    return st.session_state.setdefault("bindings", {})
 
 
 def bound(

@@ -136,6 +136,7 @@ def test_each_bad_value_has_its_own_message_in_the_forms_words():
         "streams.calls.price": ("-1", "Must be at least 0, not -1."),
         "streams.calls.patience": ("1,5", "Write it with a decimal point and no commas."),
         "streams.referrals.work": ("2026-01-05", 'Must be a number, not "2026-01-05".'),
+        "facilities.agents.servers": ("{ a = 1 }", "Must be a whole number, not {'a': 1}."),
         "run.period": ("11", "It is longer than “Length of the run”. Use a shorter period."),
     }
     paths = {type_in(session, key, text): words for key, (text, words) in typed.items()}

@@ -89,7 +89,7 @@ def test_five_hundred_random_edits_give_no_traceback_and_no_dead_end(planned):
 def draw(session):
     from market.dashboard import screen, sessions
 
-    sessions.current, current = lambda begin: session, sessions.current
+    sessions.current, current = lambda *_: session, sessions.current
     try:
         screen.show("", {})
     finally:
@@ -99,6 +99,7 @@ def draw(session):
 def click_at_random(session, answer, seed, count):
     rng = random.Random(seed)
     page = AppTest.from_function(draw, args=[session], default_timeout=120).run()
+    assert not page.exception
     for _ in range(count):
         form, luck = page.sidebar, rng.random()
         typed = [each for each in form.text_input if each.key]
