@@ -211,9 +211,18 @@ def _decline(spec: RunSpec, timeline: pd.DataFrame) -> list[str]:
     return [f"the {name} falls from {objective_in_words(first)} to {objective_in_words(last)}"]
 
 
+def _has_income(spec: RunSpec) -> bool:
+    """Return whether anything adds to the objective. A help desk has only costs, and no loss."""
+    layout = spec.first_layout
+    terms = layout.metrics[layout.columns[spec.objective]].top.terms
+    gains = [(counter, rows) for counter, rows, weight in terms if weight > 0]
+    priced = {at for at, stream in enumerate(layout.streams) if any(stream.price.amounts)}
+    return any(counter != "paid" or priced.intersection(rows) for counter, rows in gains)
+
+
 def _loss(spec: RunSpec, means: risks.Figures, timeline: pd.DataFrame) -> list[str]:
     """Return a clause if the market makes a loss, unless it is a launch that has begun to earn."""
-    if spec.minimises or not (means[spec.objective] or 0.0) < 0:
+    if spec.minimises or not (means[spec.objective] or 0.0) < 0 or not _has_income(spec):
         return []
     turns = spec.scenario.growth and _ends(spec, timeline)[1] > 0
     return [] if turns else ["it does not cover its costs"]

@@ -34,7 +34,7 @@ def test_a_requirement_is_met_at_the_least_cost():
     )
     assert result.policy["servers"] == 11
     assert result.gain["ci_high"] < 0
-    assert "breaks the promise of own_wait at most 0.265" in result.summary
+    assert "breaks the promise of" in result.summary and "15.9 minutes" in result.summary
 
 
 def test_it_finds_a_way_out_of_overload():
@@ -100,7 +100,7 @@ def test_no_servers_keep_no_promise_and_the_losses_are_told():
     result = market.optimize(scenario, require=["service_level.calls>=0.7"], workers=1)
     assert result.policy == {"servers.desk": 1}
     assert "give up, and demand is held fixed" in result.summary
-    assert any("Promise on_time.calls" in each for each in result.warnings)
+    assert any("Promise `on_time.calls`" in each for each in result.warnings)
 
 
 def test_it_stops_short_of_an_overload_that_theory_does_not_see():
@@ -154,7 +154,7 @@ def test_the_runner_up_is_tried_when_the_winner_fails(monkeypatch):
 def test_a_promise_that_nothing_keeps_comes_first():
     scenario = desk(2, facility={"servers": 4, "server_cost": 1}, stress={"customers": 1000})
     result = market.optimize(scenario, require=["sojourn.calls<=0.5"], workers=1)
-    assert result.summary.startswith("No policy that was tried keeps the promise of sojourn")
+    assert result.summary.startswith("No policy that was tried keeps the promise of a time in")
     assert result.policy["servers.desk"] < 10
 
 

@@ -80,7 +80,7 @@ def test_the_command_keeps_a_promise_and_writes_a_scenario_that_runs(tmp_path):
     told = cli(*arguments, "-o", planned, "--json").json
     a, b, c = (least(each) for each in (2.4, 4.4, 6.4))
     assert told["summary"].startswith(
-        f"Plan for {a} servers at desk now, {b} by time 200, {c} by time 400."
+        f"Run {a} servers at desk until time 200, then {b} until time 400, then {c}:"
     )
     assert "keeps every promise in every period" in told["summary"]
     assert (folder / "schedule.csv").read_text("utf-8-sig").splitlines()[
@@ -124,8 +124,9 @@ def test_todays_staff_limits_the_first_periods_and_it_says_what_that_breaks():
     schedule = result.schedule
     assert schedule["servers.desk"].tolist()[:2] == [4, 4]
     assert schedule.order_by.tolist()[2:] == [0, 200]
-    assert "order each 400 units of time ahead; but no plan that was found keeps" in result.summary
-    assert "on_time.calls at least 0.8: it is missed in 1 period, from time 200" in result.summary
+    assert "order each new server 400 units of time ahead" in result.summary
+    assert "; but no plan that was found keeps" in result.summary
+    assert "served on time: it is missed in 1 period, from time 200" in result.summary
 
 
 @pytest.mark.slow

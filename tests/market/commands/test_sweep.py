@@ -288,8 +288,8 @@ def test_a_price_is_called_fixed_only_where_demand_ignores_it():
     fixed = market.sweep(desk(0.5, run=SHORT), {"market.streams.calls.price": [1, 9]}, workers=1)
     tandem = market.load("tandem", {"run.horizon": 100})
     answered = market.sweep(tandem, {"policy.price": [15, 20]}, workers=1)
-    assert "demand is held fixed" in fixed.summary
-    assert "held fixed" not in answered.summary
+    assert "demand is fixed" in fixed.summary
+    assert "is fixed" not in answered.summary
 
 
 @pytest.mark.parametrize(("held", "fixed"), [({}, False), ({"providers": 10}, True)])

@@ -208,5 +208,5 @@ def test_a_chart_has_the_better_theory_as_its_tile_does():
     solved = market.solve(market.load("network", {"policy.sizing": "paper"}))
 
     drawn = watch.history("platform_profit")["predicted"].iloc[-1]
-    assert f"by theory it earns ${drawn:.0f} per hour" in solved._shown().lead
+    assert f"theory expects a platform profit of ${drawn:.0f} per hour" in solved._shown().lead
     assert drawn < solved.to_dict()["predictions"]["platform_profit"] - 5

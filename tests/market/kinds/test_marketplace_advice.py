@@ -62,7 +62,7 @@ def test_nothing_is_bought_for_a_promise_that_no_staffing_keeps():
     assert sojourn(7, 5, 2) - 0.5 < 0.2 < sojourn(7, 4, 2) - 0.5
     solved = market.solve(line([2], [10], promises))
     assert solved.policy == {"servers.f0": 5}
-    assert "break the promise of sojourn.s0" in solved.summary
+    assert "break the promise of a time in the system of at most 0.4 for s0" in solved.summary
 
 
 def two_classes(unit=1.0, order=1):

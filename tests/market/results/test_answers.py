@@ -102,10 +102,11 @@ def staffed(price, **sections):
 
 
 def test_a_loss_is_called_one_and_nobody_is_told_to_keep_it():
-    words = lead(market.run(staffed(0), workers=1))
+    words = lead(market.run(staffed(4), workers=1))
 
-    assert words.startswith("Revise the plan: the simulation gives a profit of -$100 per hour")
+    assert words.startswith("Revise the plan: the simulation gives a profit of -$9")
     assert "; but it does not cover its costs." in words
+    assert "cover" not in lead(market.run(staffed(0), workers=1))  # it has only costs
 
 
 def test_a_closed_weekend_is_no_collapse():

@@ -80,10 +80,8 @@ def test_a_campaign_is_a_change_and_the_run_tells_what_it_did():
     expected = 4000 - 3900 * np.exp(-0.4)
     assert result.timeline.users_predicted.iloc[-1] == pytest.approx(expected)
     assert holds(result, "users", expected)
-    assert (
-        "Without the change of growth.marketing, it ends with 100 users and never takes off"
-        in result.summary
-    )
+    assert "from time 20 until time 40, then stop" in result.summary
+    assert "(to 100 without the planned change in the marketing rate)" in result.summary
     assert result.metrics.loc["take_off", "ci_low"] == pytest.approx(5 / (5 + 1.96**2))
 
 
@@ -97,10 +95,10 @@ def test_sweep_and_optimize_compare_launches():
     assert table.cumulative_profit.tolist() == pytest.approx((100 * table.profit).tolist())
     advice = market.optimize(scenario, vary=vary, require=["take_off>=0.995"], workers=1)
     assert advice.to_dict()["settings"] == {"growth.marketing": 0.003}
-    assert "it takes off in 100% of the replications, with a cumulative profit of" in advice.summary
+    assert "users and a cumulative profit of" in advice.summary
     chance = advice.to_dict()["metrics"]["take_off"]
     assert chance["ci_low"] == pytest.approx(400 / (400 + 1.96**2))  # Wilson's, for 400 of 400
-    assert any("at the limit of take_off at least 0.995" in each for each in advice.warnings)
+    assert any("at the limit of a chance of take-off" in each for each in advice.warnings)
 
 
 @pytest.mark.slow
@@ -108,7 +106,7 @@ def test_optimize_names_the_varied_key_when_it_is_best_as_given():
     growth = {"population": 500, "visit_rate": 0.01, "marketing": 0.001, "acquisition_cost": 9}
     scenario = grown(growth, stream={"price": 1}, stress={"customers": 1000})
     advice = market.optimize(scenario, vary={"growth.marketing": [0.001, 0.01]}, workers=1)
-    assert "with growth.marketing = 0.001" in advice.summary
+    assert "with a marketing rate of 0.001" in advice.summary
 
 
 def test_users_who_only_balk_are_warned_of():

@@ -219,14 +219,13 @@ def test_a_run_cut_short_claims_nothing_about_the_rest():
     assert "cut short at time 10.5" in result.to_html()
 
 
-def test_the_gain_is_no_headline_when_standing_still_is_overloaded():
+def test_the_gain_is_not_told_if_the_market_overloads_when_nobody_adapts():
     # Theory staffs 4 arrivals with 7 servers, which the ramp from 4 to 16 passes at time 100.
     costs = {"stream": {"holding_cost": 5}, "facility": {"servers": "best", "server_cost": 1}}
     ramp = {"key": DEMAND, "shape": "ramp", "end": 400, "to": 16}
     settings = {"horizon": 400, "period": 20, "replications": 2}
     result = run(desk(4, **costs, changes=[ramp], adapt={"operator": "replan"}, run=settings))
     assert result.policy == {"servers.desk": 7}
-    assert "standing still is overloaded from time 100" in result.summary
-    assert "adapting gains" not in result.summary
-    assert "Gain from adapting" not in result.to_html()
+    assert "If nobody adapted, it would be overloaded from time 100" in result.summary
+    assert "Adapting gains" not in result.summary
     assert result.to_dict()["adaptation_gain"]["standing_still_overloaded"]

@@ -1,6 +1,7 @@
 """Predictions that move, against closed forms, a dense chain and the simulation."""
 
 import math
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -121,7 +122,7 @@ def test_exact_predictions_agree_with_the_simulation_in_every_period(name, repli
     verdicts = result.tables["period_verdicts"].query("basis == 'exact'")
     assert {"wait.calls", "on_time.calls", "utilization.desk"} <= set(verdicts.metric)
     assert "differs" not in {*verdicts.verdict, *result.metrics.query("basis == 'exact'").verdict}
-    assert "each period's exact prediction holds" in result.summary
+    assert "Each period's exact prediction holds" in result.summary
 
 
 def test_a_planted_error_differs_and_fails_the_check(monkeypatch, tmp_path):
@@ -132,7 +133,7 @@ def test_a_planted_error_differs_and_fails_the_check(monkeypatch, tmp_path):
 
     monkeypatch.setattr(transient, "follow", too_fast)
     result = run(desk(50, facility={"servers": 55}, changes=[SEASON]), 6, 60)
-    assert "exact theory differs on" in result.summary
+    assert "Exact theory differs on" in result.summary
     assert (result.tables["period_verdicts"].verdict == "differs").sum() > 6
     folder = result.save(tmp_path / "first")
     assert cli("run", folder / "scenario.toml", "--check", "--out", tmp_path / "again").status == 1
@@ -234,7 +235,7 @@ def test_an_approximation_that_the_simulation_refutes_is_withheld(monkeypatch):
     assert result.metrics.basis["mean_in_system.calls"] == "none"
     assert "mean_in_system_predicted.calls" not in result.timeline
     (refuted,) = (x for x in result.to_dict()["unpredicted"] if "does not apply" in x["reason"])
-    agree, _, judged = result._headlines()["Approximations that agree"].split()
+    agree, judged = re.search(r"(\d+) of (\d+) approximations", result._agreement()).groups()
     assert int(judged) - int(agree) >= refuted["figures"] > 0
 
 

@@ -114,7 +114,7 @@ def test_a_parts_own_promise_counts_at_rest():
         "run": {"horizon": 100},
     }
     assert "wait of at most 0.2 at scanner is broken, with 0.4" in run(scenario).summary
-    assert "break the promise of primary_wait.scanner" in market.solve(scenario).summary
+    assert "break the promise of a primary wait of at most" in market.solve(scenario).summary
 
 
 def test_a_limit_that_moves_is_quoted_from_the_period_that_misses_it():
