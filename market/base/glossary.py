@@ -42,7 +42,7 @@ class Term:
             name = name.replace("customers", self.row, 1)
         elif self.row:
             name += f" {self.link} {self.row}"
-        return name + (f" at {self.part}" if self.part else "")
+        return name + (f" {'from' if self.link == 'to' else 'at'} {self.part}" if self.part else "")
 
     def of(self, row: str, link: str = "of") -> Term:
         """Return it as belonging to a row. An earlier row becomes a part of the label."""

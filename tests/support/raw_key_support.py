@@ -59,8 +59,9 @@ def chart_words(spec, shown=False):
 
 
 def words_of(result):
-    """Return all that a result shows: its report, its charts, and the terminal's text."""
+    """Return all that a result shows: its report, its charts, its map, and the terminal's text."""
     page, screen = result._shown(), io.StringIO()
     terminal.show(page, Console(file=screen, width=10_000))
     charts = [specification(each.draw) for each in page.blocks if isinstance(each, Figure)]
-    return [*visible(result.to_html()), *chart_words(charts), *screen.getvalue().splitlines()]
+    drawn = chart_words([charts, result._film])
+    return [*visible(result.to_html()), *drawn, *screen.getvalue().splitlines()]

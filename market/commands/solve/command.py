@@ -1,7 +1,7 @@
 """Solving a scenario, without simulating it."""
 
 from analytics.threads import one_thread
-from market.base.labels import code, promise_in_words
+from market.base.labels import code, place_label, promise_in_words
 from market.base.messages import blame
 from market.base.units import using
 from market.base.wording import series
@@ -82,7 +82,7 @@ def _solve(scenario: Scenario) -> Solution:
     policy = policy_in_force(scenario, plan)
     forecast = kind.predict(scenario.actual, policy)
     layout = None if forecast.unstable else kind.lay_out(scenario.actual, policy)
-    if layout and (why := excess_work(Load(layout))):
+    if layout and (why := excess_work(Load(layout), place_label)):
         forecast = Forecast(unstable=why)
     fields = plan_summary(scenario, plan, policy, forecast)
     found = forecast.predictions
