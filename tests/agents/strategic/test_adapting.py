@@ -93,7 +93,7 @@ def test_an_operator_tells_a_backlog_apart_from_demand():
     scenario = desk(40, {"holding_cost": 1}, facility, changes=[step], adapt=adapt, run=settings)
     reasons = market.run(scenario, workers=1).tables["decisions"]["why"]
 
-    told = reasons.str.extract(r"^recruits \d+: demand is forecast at ([\d.]+), with a backlog of")
+    told = reasons.str.extract(r"^recruits \d+: demand is forecast at ([\d.]+).*, with a backlog")
     assert told[0].dropna().astype(float).iloc[-1] == pytest.approx(80, rel=0.2)
     assert reasons.str.startswith("releases").any()
 
