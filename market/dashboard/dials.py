@@ -35,6 +35,7 @@ class Dial:
     def ends(self, value: float) -> tuple[float, float]:
         """Return the least and the most, which take in ``value``."""
         low = self.step * (1 if isinstance(self.start, int) else 2)
+        low *= not self.key.endswith(("bonus", "marketing"))  # which can stop altogether
         high = self.step * math.ceil(max(3 * self.start, 1.5 * self.peak) / self.step)
         return low * (value >= low), high * 2 ** math.ceil(math.log2(max(value / high, 1)))
 

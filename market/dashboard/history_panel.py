@@ -17,10 +17,12 @@ def show(session: Session) -> None:
 
     def once(name: str, action: Callable[[], None]) -> dict[str, Any]:
         """Bind a button to this revision, since a click that meets a frame may arrive twice."""
-        return {
-            "key": f"{name}-{revision}",
-            "on_click": lambda: session.revision == revision and action(),
-        }
+
+        def click() -> None:
+            if session.revision == revision:
+                action()
+
+        return {"key": f"{name}-{revision}", "on_click": click}
 
     st.button("Undo", disabled=not events, **once("undo", session.undo))
     st.button("Redo", disabled=not session.undone, **once("redo", session.redo))
