@@ -25,6 +25,7 @@ from market.simulation.sample import Sample
 _STALLED, _RESUMED = 0.1, 0.35
 _STEPS, _WINDOW = 200, 8  # the pace of growth is taken over 8 of a run's 200 even steps
 _MOST_STALLS = 3
+_AT_ONCE = 0.02  # of the run
 _NEARLY_ALL = 0.95
 _LEAST_GROWTH = 1.1  # the factor by which users must have risen, for a stall to be one
 
@@ -237,6 +238,11 @@ def in_words(told: GrowthEntry, growth: GrowthSettings) -> str:
             f"by theory it needs about {about(told['critical_mass'])} users to sustain itself"
         )
     return as_sentence("; ".join(clauses)) if clauses else ""
+
+
+def notable_cash(told: GrowthEntry, pays_back: Event | None, horizon: float) -> float | None:
+    """Return the cash that growth needs, unless it is only the float of the first moments."""
+    return None if pays_back and pays_back["time"] < _AT_ONCE * horizon else told["cash_needed"]
 
 
 def stalled_by_service(told: GrowthEntry) -> list[str]:

@@ -32,7 +32,6 @@ from market.simulation.timeline import decision_column
 _COLLAPSED = 0.1  # of what the first quarter earned
 _SHRUNK = 0.5  # of the most users that it had
 _NOTABLE_MOVE = 0.1  # of an adapting decision's largest value
-_MOST_UNSETTLED = 3
 
 
 def run_answer(
@@ -229,11 +228,10 @@ def _loss(spec: RunSpec, means: risks.Figures, timeline: pd.DataFrame) -> list[s
 
 
 def _unsettled(assessment: Assessment) -> list[str]:
-    """Return a clause on each of the first promises that are shown neither kept nor broken."""
-    clauses = [each.clause() for each in assessment.unsettled]
-    if len(clauses) > _MOST_UNSETTLED:
-        clauses[2:] = [f"{len(clauses) - 2:,} more of its promises are not settled"]
-    return clauses
+    """Return a clause on the most missed of the promises that are neither kept nor broken."""
+    if not (unsettled := assessment.unsettled):
+        return []
+    return [unsettled[0].clause() + f" ({len(unsettled):,} are not settled)" * bool(unsettled[1:])]
 
 
 def _cost_of_growth(scenario: Scenario, summary: RunFields) -> Iterator[str]:
@@ -255,6 +253,6 @@ def _cost_of_growth(scenario: Scenario, summary: RunFields) -> Iterator[str]:
         elif won < -0.05 * other["users"]:
             yield f"{_measures(told)} loses {number(round(-won))} users, for {money(-cost)} in all"
     event = summary["milestones"]["break_even"]
-    if (cash := told["cash_needed"]) and not (event and not event["time"]):
+    if cash := growth_story.notable_cash(told, event, summary["run"]["horizon"]):
         back = f"pays back at {when(event['time'])}" if event else "has not paid back by the end"
         yield f"it needs {money(cash)} in cash, and {back}"

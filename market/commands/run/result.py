@@ -38,6 +38,7 @@ from market.results.figures.naming import (
 )
 from market.scenario.scenario import kind_of
 from market.simulation.entries import REFUTED, Comparison, Entry, MissEntry, PromiseEntry
+from market.simulation.growth_story import notable_cash
 
 _COLUMNS = ["mean", "ci_low", "ci_high", "predicted", "basis", "verdict"]
 _OUTCOMES = {
@@ -92,7 +93,7 @@ class Run(Planned[RunSummary]):
             Heading("The plan"),
             self._policy_table(),
             self._comparison(leading),
-            *self._plan_tables(),
+            *([] if self._moves else self._plan_tables()),
         ]
         replay: list[Block] = [Heading("Watch it"), Replay(self._marked_film, _REPLAY_NOTE)]
         first: list[Block] = [*plan, *promises, *replay]
@@ -110,6 +111,7 @@ class Run(Planned[RunSummary]):
             *self._evidence(in_full=leading != summary["shown"]),
             Heading("Why this plan"),
             *self._pictures(),
+            *(self._plan_tables() if self._moves else []),
             *timelines.blocks(),
             *more_on_users,
             Heading("How long customers wait"),
@@ -151,8 +153,8 @@ class Run(Planned[RunSummary]):
         if (told := summary.get("growth")) and told["users"] is not None and told["users"] >= 0:
             found["Users at the end"] = number(round(told["users"]))
             event = milestones["break_even"]
-            if told["cash_needed"] and not (event and not event["time"]):
-                found["Cash needed"] = money(told["cash_needed"])
+            if needed := notable_cash(told, event, summary["run"]["horizon"]):
+                found["Cash needed"] = money(needed)
                 found["Pays back"] = _moment(event["time"]) if event else "Not by the end"
         if not self._moves:
             found |= self._policy_headlines()

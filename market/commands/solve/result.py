@@ -18,7 +18,7 @@ from market.results.actions import courses_in_words, is_ordered
 from market.results.figures.blocks import settings_table
 from market.results.figures.naming import few_metrics, label_with_unit, metric_heading
 from market.results.result import Result
-from market.scenario.scenario import Scenario, decision_of, kind_of
+from market.scenario.scenario import Scenario, decision_of, kind_of, moves
 
 Stored = TypeVar("Stored", bound=PlanSummary, covariant=True)
 _NUMBERS = (int, float)
@@ -67,7 +67,7 @@ class Planned(Result[Stored]):
         rows = {row[0]: row[1] for row in Table.of_policy(self.policy).rows}
         for key, told in courses_in_words(self.scenario).items():
             rows[capital(key_label(key))] = told
-        return Table.of_pairs("Policy", rows)
+        return Table.of_pairs("Policy at the start" if moves(self.scenario) else "Policy", rows)
 
     def _plan_tables(self) -> list[Table]:
         return [
