@@ -1,15 +1,17 @@
 """Charts of a stress test."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import altair as alt
 import numpy as np
 import pandas as pd
 
+from analytics.charts.plot import Axis, Plot, Series
 from analytics.charts.theme import BLUE, GREY, INK, ORANGE, RED, styled
+from analytics.charts.timeline import TIME_AXIS
 
 _BINS = 20
+_NINTH_DECILE = 1.2816  # of the standard normal distribution
 
 
 def loss_chart(loss: pd.Series, status: pd.Series, tolerance: float) -> alt.TopLevelMixin:
@@ -39,54 +41,75 @@ def loss_chart(loss: pd.Series, status: pd.Series, tolerance: float) -> alt.TopL
     return styled(columns.mark_rect(stroke="white") + limit.mark_rule(color=INK, strokeDash=[4, 3]))
 
 
-def index_chart(indices: pd.DataFrame) -> alt.TopLevelMixin:
-    """Draw total Sobol indices with their margins."""
-    margin = indices["total_margin"]
-    bars = indices.assign(
-        low=(indices["total"] - margin).clip(lower=0), high=indices["total"] + margin
-    )
-    base = alt.Chart(bars).encode(y=alt.Y("factor:N", sort=None, title=None))
-    tips = ["factor:N", *(alt.Tooltip(f"{name}:Q", format=".2f") for name in ("total", "first"))]
-    return styled(
-        base.mark_bar().encode(x=alt.X("total:Q", title="Total Sobol index"), tooltip=tips)
-        + base.mark_rule(color=INK).encode(x="low:Q", x2="high:Q")
-    )
+def index_plot(indices: pd.DataFrame) -> Plot:
+    """Return total Sobol indices with their margins."""
+    total, margin, names = indices["total"], indices["total_margin"], list(indices["factor"])
+    series = [
+        Series("", "bar", 0 * total, names, end=total),
+        Series("", "span", (total - margin).clip(lower=0), names, INK, total + margin),
+    ]
+    return Plot(series, Axis("Share of the variance", zero=True), names)
 
 
-def curve_chart(
-    curve: pd.DataFrame, span: Mapping[str, Any], overloads: Sequence[float], title: str
-) -> alt.TopLevelMixin:
-    """Draw the plan's result and the best policy's as one factor moves.
+def fan_plot(fan: pd.DataFrame, axis: Axis) -> Plot:
+    """Return a figure's percentiles over time, and those that noise alone would give.
 
     Args:
-        curve: value, result and best. The last is NaN where there is no hindsight plan.
-        span: The factor's name under ``factor``, and its ``planned``, ``low`` and ``high`` values.
-        overloads: The values past which the plan is overloaded.
-        title: The title of the vertical axis.
+        fan: time, p10, p50, p90, and the standard error of one world's figure under noise.
+        axis: The vertical axis.
     """
-    names = {"result": "The plan", "best": "The best policy"}
-    names = {column: name for column, name in names.items() if curve[column].notna().any()}
-    reach = 5 * (span["high"] - span["low"])
-    near = curve[(curve["value"] - span["planned"]).abs() <= reach]
-    lines = near.rename(columns=names).melt("value", list(names.values()), "policy", "figure")
-    x = alt.X("value:Q", title=span["factor"], scale=alt.Scale(zero=False, nice=False, padding=8))
-    band = pd.DataFrame({"value": [span["low"]], "high": [span["high"]]})
-    edges = pd.DataFrame(
-        {"value": [each for each in overloads if abs(each - span["planned"]) <= reach]}, dtype=float
-    )
-    palette = dict(zip(names.values(), (BLUE, ORANGE), strict=False))
-    palette |= {"Overload": RED} if len(edges) else {}
-    colours = alt.Scale(domain=list(palette), range=list(palette.values()))
-    tips = [alt.Tooltip(f"{name}:Q", format=".5~g") for name in ("value", "figure")]
-    marks = alt.Chart(lines.dropna()).mark_line(point=alt.OverlayMarkDef(size=18))
-    drawn = marks.encode(
-        x=x,
-        y=alt.Y("figure:Q", title=title, scale=alt.Scale(zero=False)),
-        color=alt.Color("policy:N", scale=colours),
-        strokeDash=alt.StrokeDash("policy:N", sort=list(names.values()), legend=None),
-        tooltip=["policy:N", *tips],
-    )
-    layers = [alt.Chart(band).mark_rect(color=GREY, opacity=0.12).encode(x=x, x2="high:Q"), drawn]
-    if len(edges):
-        layers.append(alt.Chart(edges).mark_rule(color=RED, strokeWidth=2).encode(x=x))
-    return styled(alt.layer(*layers))
+    time, median, noise = fan["time"], fan["p50"], _NINTH_DECILE * fan["noise"]
+    series = [
+        Series("P10 to P90", "band", time, fan["p10"], end=fan["p90"]),
+        Series("Noise alone", "band", time, median - noise, INK, median + noise),
+        Series("Median", "line", time, median),
+    ]
+    if fan["p10"].min() < 0:
+        series.append(Series("", "level", y=[0.0], colour=INK))
+    return Plot(series, TIME_AXIS, axis)
+
+
+def box_plot(
+    dots: pd.DataFrame,
+    widths: tuple[float, float],
+    heights: tuple[float, float] | None,
+    x: Axis,
+    y: Axis,
+) -> Plot:
+    """Return worlds at ``x`` and ``y`` by whether each ``fails``, over a box or a strip."""
+    left, right = widths
+    region = Series("The conditions", "zone", [left], colour=ORANGE, end=[right])
+    if heights:
+        low, high = heights
+        corners = [left, right, right, left], [low, low, high, high]
+        region = Series("The conditions", "shape", *corners, ORANGE)
+    holds, fails = dots[~dots["fails"]], dots[dots["fails"]]
+    series = [
+        region,
+        Series("Holds", "dot", holds["x"], holds["y"]),
+        Series("Fails", "square", fails["x"], fails["y"], RED),
+    ]
+    unknown = dots[dots["y"].isna()]  # overloaded, and so with no result
+    return Plot([*series, Series("Overloaded", "rug", unknown["x"], colour=RED)], x, y)
+
+
+def curve_plot(
+    curve: pd.DataFrame, span: tuple[float, float], overloads: Sequence[float], x: Axis, y: Axis
+) -> Plot:
+    """Return the plan's result and the best policy's as one factor moves.
+
+    Args:
+        curve: value, plan and best. The last is NaN where no other policy was tried.
+        span: The factor's range.
+        overloads: The values past which the plan is overloaded.
+        x: The horizontal axis.
+        y: The vertical axis.
+    """
+    best = curve.dropna(subset="best")
+    series = [
+        Series("Its range", "zone", span[:1], colour=GREY, end=span[1:]),
+        Series("The best policy", "dashed", best["value"], best["best"], ORANGE),
+        Series("The plan", "line", curve["value"], curve["plan"]),
+        Series("Overload", "marker", overloads, colour=RED),
+    ]
+    return Plot(series, x, y)

@@ -91,7 +91,7 @@ class HeldPlan:
         count = USUAL_WORLDS
         while count > _FEWEST_WORLDS and count * self.seconds > _SECONDS:
             count //= 2
-        return min(2 * self.scenario.stress.samples, count)
+        return self.scenario.stress.worlds or count
 
     def values(self, world: World) -> dict[str, float]:
         """Return the value of each factor that a world draws."""

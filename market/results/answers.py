@@ -10,9 +10,7 @@ from typing import NotRequired, TypedDict
 from analytics.estimation import Estimate
 from market.base.labels import code, metric_label, metric_phrase
 from market.base.units import current_units, interval_of
-from market.base.wording import as_sentence
 from market.render.opening import Opening, opening_text
-from market.scenario.scenario import Scenario, kind_of
 
 _MOST_RISKS = 3  # in the first sentence
 _STAND_INS = "Prices or costs are still stand-ins, and so is every amount of money here."
@@ -73,13 +71,3 @@ def result_in_words(objective: str, found: Estimate) -> str:
 def better_policy(*, over_time: bool = False) -> str:
     """Return a sentence that names the command which looks for a better policy."""
     return f"{code('market plan' if over_time else 'market optimize')} looks for a better policy."
-
-
-def advice_and_risk(advice: str, risk: str) -> str:
-    """Return two clauses as two sentences."""
-    return f"{as_sentence(advice)} {risk.rstrip('.')}."
-
-
-def earns(scenario: Scenario, value: float | None) -> str:
-    """Return a value of the objective with its verb."""
-    return f"gives {metric_phrase(kind_of(scenario).objective(scenario.actual), value)}"

@@ -60,8 +60,13 @@ def _stress(summary: _Json, tables: _Tables) -> None:
         late = moving["late_hiring"]
         for world in moving["worlds"] + (late["tried"] if late else []):
             _fill(world, unsettled=[])
-    if "planned" not in summary:  # it was not tested in steady state
-        return
+        _fill(moving, adapting=None)
+    if "planned" not in summary:
+        _fill(summary, **_no_drawn_worlds(summary["moving"]))
+    _fill(tables, fan=pd.DataFrame(), fresh_worlds=pd.DataFrame())
+    _fill(tables["fan"], time=None, metric=None, p10=None, p50=None, p90=None, noise=None)
+    _fill(summary, whole_runs=False, outcomes={}, fails_when=None, fails_when_reason=None)
+    _fill(summary, remedy=None)
     _fill(summary, robust=None, not_judged=None, unsettled=None, regret_reason=None)
     _fill(summary, chance_of_failure=None, chance_of_collapse=None, worse_set={})
     _fill(summary["planned"], loss=None, rival=None, breaches=[], broken_promises=[])
@@ -72,6 +77,29 @@ def _stress(summary: _Json, tables: _Tables) -> None:
     if "sets" not in summary:
         summary["sets"] = {"all": _as_one_set(summary)}
         tables["worlds"]["set"] = "all"
+    _fill(summary, chance_of_loss=None, chance_of_running_out=None)
+    unknown = dict.fromkeys(("chance", "ci_low", "ci_high", "count")) | {"worlds": 0}
+    for each in summary["sets"].values():
+        _fill(each, chance_of_loss=unknown, chance_of_running_out=unknown)
+        _fill(each, outcomes={}, screened=None, unsettled_misses=None)
+
+
+def _no_drawn_worlds(moving: _Json) -> _Json:
+    """Return the figures that a stress test lacks if it only tried a few chosen runs."""
+    result = moving["worlds"][0]["result"]
+    return {
+        "planned": {"result": result and result["mean"], "regret": None, "basis": "simulated"},
+        "policy": {},
+        "instruction": "",
+        "worlds": 0,
+        "promises_assumed": False,
+        "regret": dict.fromkeys(("mean", "median", "p90", "worst")),
+        "sensitivity": {"regret": [], "result": []},
+        **dict.fromkeys(("tolerance", "chance_of_overload")),
+        **dict.fromkeys(("chance_of_broken_promise", "chance_of_high_regret")),
+        **{key: {} for key in ("sets", "audits")},
+        **{key: [] for key in ("promises", "ranges", "breaking_points", "cliffs")},
+    }
 
 
 def _as_one_set(summary: _Json) -> _Json:

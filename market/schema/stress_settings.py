@@ -33,19 +33,18 @@ class StressSettings(Section):
         None,
         label="test of irregular arrivals and service",
     )
-    at_rest: bool = key(
-        "If the market moves, also test the opening plan in steady state.",
-        True,
-        label="test in steady state",
-    )
     tolerance: Positive = key(
         "The plan counts as broken when its regret passes this share of the planned result.",
         0.1,
         label="tolerated regret",
         unit="share",
     )
-    samples: Whole = key(
-        "The base size of the Sobol sample; a power of two.", 64, label="sample size", ge=8, le=8192
+    samples: Whole | None = key(
+        "Half the number of worlds; a power of two. If left out 64, or less for slow whole runs.",
+        None,
+        label="sample size",
+        ge=8,
+        le=8192,
     )
     customers: Whole = key(
         "How many customers are simulated for each policy, in each world that needs it.",
@@ -56,12 +55,25 @@ class StressSettings(Section):
         le=10**8,
     )
 
+    @property
+    def worlds(self) -> int | None:
+        """How many worlds to draw, if that is stated."""
+        return self.samples and 2 * self.samples
+
+    @model_validator(mode="before")
+    @classmethod
+    def _without_retired_keys(cls, table: object) -> object:
+        """Let older files open. ``at_rest`` once added a steady test to a market that moves."""
+        if not isinstance(table, dict):
+            return table
+        return {name: value for name, value in table.items() if name != "at_rest"}
+
     @model_validator(mode="after")
     def _ordered(self) -> Self:
         for name, given in self.ranges.items():
             low, high = given if isinstance(given, list) else given.ends
             if low > high:
                 raise InputError(f"ranges.{name}: {low:g} is above {high:g}. Put the lowest first.")
-        if self.samples & (self.samples - 1):
+        if self.samples and self.samples & (self.samples - 1):
             raise InputError(f"samples: {self.samples} is not a power of two. Try 64 or 256.")
         return self

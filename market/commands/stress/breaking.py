@@ -4,9 +4,9 @@ from collections.abc import Callable
 from itertools import islice, pairwise
 
 from analytics.errors import InputError
-from market.commands.stress.cases import ScanCase, ScanOutcome, WorldOutcome
+from market.commands.stress.cases import ScanCase, ScanOutcome, WorldCase, WorldOutcome
 from market.commands.stress.judging import breaches, judge_world
-from market.commands.stress.setup import StressSetup, perturbed_case
+from market.commands.stress.setup import StressSetup
 from market.experiments.factors import Factor
 from market.scenario.scenario import kind_of
 from market.simulation.budget import Budget
@@ -14,27 +14,29 @@ from market.simulation.evaluation import evaluate
 from policies.fluid import excess_work
 from policies.load import Load
 
-_MULTIPLES = (1.02, 1.05, 1.1, 1.35, 1.6, 2.0, 3.0, 5.0)  # multiples of the planned value
+_MULTIPLES = (1.1, 1.35, 1.6, 2.0, 3.0, 5.0)  # multiples of the planned value
+_WHOLE_RUN_MULTIPLES = (1.5, 2.0)
 _STRIDES = (0.25, 0.5, 2.0, 4.0)  # multiples of the range, for a factor that starts at its end
 _FARTHEST_OVERLOAD = 100.0
-_CLOSE = 0.01
+_CLOSE, _WHOLE_RUN_CLOSE = 0.01, 0.025
 _VERY_CLOSE = 2e-4
 _JUST_BEFORE = 0.03
 
 
-def scan_values(factor: Factor, upward: bool) -> list[float]:
+def scan_values(factor: Factor, upward: bool, multiples: tuple[float, ...]) -> list[float]:
     """Return the values to try on one side, nearest first."""
     planned, end = factor.planned, factor.end(upward)
     if factor.effect == "switch":
         return [1.0] * upward
     if factor.effect in ("scale", "decision"):
-        values = [planned * (step if upward else 1 / step) for step in _MULTIPLES]
+        values = [planned * (step if upward else 1 / step) for step in multiples]
     else:
-        values = [planned + (end - planned) * stride for stride in _STRIDES]
+        values = [planned + (end - planned) * stride for stride in _STRIDES[-len(multiples) :]]
     values.append(end)
     if isinstance(planned, int):
         values = [round(each) for each in (*values, planned + (1 if upward else -1))]
-    beyond = {each for each in values if (each > planned if upward else 0 <= each < planned)}
+    least = min(factor.low, 0)
+    beyond = {each for each in values if (each > planned if upward else least <= each < planned)}
     return sorted(beyond, reverse=not upward)
 
 
@@ -42,7 +44,7 @@ class _Scan:
     """The outcomes as one factor moves to one side of its planned value.
 
     Attributes:
-        curve: The outcomes with their regret, by the factor's value.
+        curve: The outcomes by the factor's value. In a steady market they have their regret.
     """
 
     def __init__(self, setup: StressSetup, factor: Factor) -> None:
@@ -53,8 +55,14 @@ class _Scan:
     def at(self, value: float, *, regret: bool) -> WorldOutcome:
         """Return the outcome at a value. Its ``regret`` is slow to find, so it is optional."""
         if value not in (self.curve if regret else self._seen):
+            case: WorldCase = {
+                "values": {self.factor.name: value},
+                "seed": self.setup.spec.scenario.run.seed,
+                "effort": 1,
+                "regret": regret and not self.setup.moves,
+            }
             try:
-                outcome = judge_world(self.setup, {self.factor.name: value}, regret=regret)
+                outcome = judge_world(self.setup, case)
             except InputError as error:
                 outcome = {"status": "failed", "reason": str(error)}
             self._seen[value] = outcome
@@ -67,7 +75,7 @@ class _Scan:
         if value in self._seen and self._seen[value]["status"] != "failed":
             return bool(self._seen[value]["status"] == "unstable")
         try:
-            world, policy = perturbed_case(self.setup, {self.factor.name: value})
+            world, policy = self.setup.held.at({self.factor.name: value})
             return bool(evaluate(world, policy, budget=Budget(needed=frozenset())).overload)
         except InputError:
             return None
@@ -104,7 +112,7 @@ class _Scan:
         return self.edge(lambda each: bool(self.overloaded(each)), good, bad, _CLOSE)
 
     def _past_capacity(self, value: float) -> bool:
-        world, policy = perturbed_case(self.setup, {self.factor.name: value})
+        world, policy = self.setup.held.at({self.factor.name: value})
         kind = kind_of(world)
         unstable = kind.predict(world.actual, policy, quick=True).unstable
         return bool(unstable or excess_work(Load(kind.lay_out(world.actual, policy))))
@@ -122,49 +130,53 @@ class _Scan:
 
     def first(self, breach: str, values: list[float]) -> float | None:
         """Return where a breach first shows among ``values``, if that is before any overload."""
-        regret = breach == "regret"
+        regret = breach == "regret" or self.setup.moves  # which adds a whole run to the curve
 
         def fails(value: float) -> bool:
             outcome = self.at(value, regret=regret)
-            return breach in breaches(self.setup, outcome) or outcome["status"] == "unstable"
+            return breach in breaches(self.setup, outcome) or _has_no_result(outcome)
 
         for good, bad in pairwise([self.factor.planned, *values]):
             if fails(bad):
                 exact = self.at(bad, regret=regret).get("basis") == "exact"
-                edge = self.edge(fails, good, bad, _CLOSE / 5 if exact else _CLOSE)
-                return edge if self.at(edge, regret=regret)["status"] == "ok" else None
+                close = _WHOLE_RUN_CLOSE if self.setup.moves else _CLOSE / 5 if exact else _CLOSE
+                edge = self.edge(fails, good, bad, close)
+                return (
+                    edge if breach in breaches(self.setup, self.at(edge, regret=regret)) else None
+                )
         return None
+
+
+def _has_no_result(outcome: WorldOutcome) -> bool:
+    return outcome["status"] == "unstable" and "result" not in outcome
 
 
 def scan_factor(setup: StressSetup, case: ScanCase) -> ScanOutcome:
     """Move a factor away from its planned value, and return the curve and its breaking points.
 
-    Overload is always sought, and farther than any other breach.
+    In a steady market overload is always sought, and farther than any other breach.
     """
-    factor = next(each for each in setup.factors if each.name == case["factor"])
-    scan, values = _Scan(setup, factor), scan_values(factor, case["upward"])
-    sought, thorough = set(case["sought"]), case["thorough"]
-    within = [each for each in values if factor.low <= each <= factor.high and sought]
+    factor = next(each for each in setup.held.factors if each.name == case["factor"])
+    upward, sought, scan = case["upward"], set(case["sought"]), _Scan(setup, factor)
+    values = scan_values(factor, upward, _WHOLE_RUN_MULTIPLES if setup.moves else _MULTIPLES)
     taken: list[float] = []
     found: set[str] = set()
-    for value in values if thorough else within:
+    for value in (each for each in values if case["thorough"] or each == factor.end(upward)):
         taken.append(value)
-        outcome = scan.at(value, regret=thorough or "regret" in sought)
-        found |= sought if outcome["status"] == "unstable" else breaches(setup, outcome)
+        outcome = scan.at(value, regret=True)
+        found |= sought if _has_no_result(outcome) else sought & breaches(setup, outcome)
         past = not factor.low < value < factor.high and factor.effect != "decision"
-        if outcome["status"] != "ok" or (past and "regret" in found & sought):
+        if "result" not in outcome or (past and (found if setup.moves else "regret" in found)):
             break
-        if not thorough and sought <= found:
-            break
-    points = {each: scan.first(each, taken) for each in sorted(found & sought)}
-    if factor.effect == "scale":
-        values.append(factor.planned * _FARTHEST_OVERLOAD ** (1 if case["upward"] else -1))
-    points["overload"] = scan.first_overload(values)
+    points = {each: scan.first(each, taken) for each in sorted(found)}
+    if not setup.moves:
+        if factor.effect == "scale":
+            values.append(factor.planned * _FARTHEST_OVERLOAD ** (1 if upward else -1))
+        points["overload"] = scan.first_overload(values)
     edge = points.get("promise")
-    curve = sorted(scan.curve.items()) if thorough else []
     return {
         "status": "ok",
-        "curve": [{"value": value, **outcome} for value, outcome in curve],
+        "curve": [{"value": value, **outcome} for value, outcome in sorted(scan.curve.items())],
         "points": {name: value for name, value in points.items() if value is not None},
         "broken": [] if edge is None else scan.at(edge, regret=False)["broken"],
     }

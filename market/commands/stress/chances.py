@@ -1,6 +1,6 @@
 """How often a plan fails in each set of drawn worlds, and in the worse of the sets."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple, get_args
 
 import numpy as np
@@ -8,8 +8,10 @@ from scipy.special import ndtri
 
 from analytics.estimation import CONFIDENCE, wilson
 from market.commands.stress.cases import WorldOutcome
-from market.commands.stress.judging import breaches, loss_of
+from market.commands.stress.judging import breaches, fails_by, loss_of
+from market.commands.stress.sampling import JudgedWorlds
 from market.commands.stress.setup import StressSetup
+from market.commands.stress.spread import spreads
 from market.commands.stress.summary import Chance, Regret, Share, WorldSet, WorseFigures
 
 AS_PLANNED, IRREGULAR = "as_planned", "behaviour_off"
@@ -20,9 +22,12 @@ class _Worse(NamedTuple):
     figure: float | None
 
 
-def share(flags: Iterable[bool]) -> Share:
-    """Return the share of true flags, with its counts and Wilson's 95% interval."""
-    found = list(flags)
+def share(failures: Iterable[float]) -> Share:
+    """Return the share of the worlds that fail, with its counts and Wilson's 95% interval.
+
+    Each world gives 1 or 0; or where luck decides, the share of its replications that fail.
+    """
+    found = list(failures)
     count, worlds = sum(found), len(found)
     if not worlds:
         return {"chance": None, "ci_low": None, "ci_high": None, "count": 0, "worlds": 0}
@@ -32,51 +37,51 @@ def share(flags: Iterable[bool]) -> Share:
         "chance": count / worlds,
         "ci_low": float(low) if count else 0.0,
         "ci_high": float(high) if count < worlds else 1.0,
-        "count": count,
+        "count": round(count),
         "worlds": worlds,
     }
 
 
-def summarise_set(
-    setup: StressSetup,
-    outcomes: Sequence[WorldOutcome],
-    promises: Sequence[str],
-    base: WorldOutcome,
-) -> WorldSet:
-    """Return the chances and the regret in one set of worlds. ``base`` is the planned world.
+def summarise_set(setup: StressSetup, worlds: JudgedWorlds, base: WorldOutcome) -> WorldSet:
+    """Return the chances, the spread and the regret in one set of worlds. ``base`` is the baseline.
 
-    An overloaded world breaks every promise, fails every audit, and has a high regret.
+    A world with no result breaks every promise, fails every audit, and has a high regret.
     """
-    judged = [each for each in outcomes if each["status"] != "failed"]
-    overloaded = [each["status"] == "unstable" for each in judged]
-    faults = [breaches(setup, each) for each in judged]
-    broken = [{at for at, _ in each["broken"]} for each in judged]
-    regrets = [each["regret"] for each in judged if "regret" in each]
-    losses = [loss_of(each) for each in judged] if regrets or "regret" in base else []
+    scenario, earns = setup.spec.scenario, setup.held.earns
+    judged = [each for each in worlds.outcomes if each["status"] != "failed"]
+    compared = worlds.pilot if setup.moves else judged
+    regrets = [each["regret"] for each in compared if "regret" in each]
+    losses = [loss_of(each) for each in compared] if regrets or "regret" in base else []
+    has_cash = scenario.growth is not None and scenario.growth.cash is not None
 
-    def or_overloaded(flags: Iterable[bool]) -> Share:
-        return share(flag or full for flag, full in zip(flags, overloaded, strict=True))
+    def chance(breach: str, applies: bool = True) -> Share:
+        return share(fails_by(setup, each, breach) for each in judged if applies)
+
+    def breaks(at: int) -> Share:
+        return share("result" not in each or at in dict(each["broken"]) for each in judged)
 
     return {
         "worlds": len(judged),
-        "not_judged": len(outcomes) - len(judged),
+        "not_judged": len(worlds.outcomes) - len(judged),
         "overload_in_doubt": sum(bool(each.get("doubt")) for each in judged),
-        "chance_of_failure": or_overloaded(map(bool, faults)),
-        "chance_of_overload": share(overloaded),
-        "chance_of_broken_promise": or_overloaded("promise" in each for each in faults),
-        "chance_of_high_regret": share(
-            each > setup.world.stress.tolerance for each in losses if each is not None
+        "unsettled_misses": sum(each.get("missed", False) for each in judged),
+        "screened": sum(each.get("basis") == "approximate" for each in judged),
+        "outcomes": spreads(setup, judged, worlds.pilot),
+        "chance_of_failure": share(
+            bool(breaches(setup, each) - {"running_out"}) or each["running_out"] for each in judged
         ),
-        "chance_of_collapse": share("collapse" in each for each in faults if setup.earns),
+        "chance_of_loss": chance("loss", earns),
+        "chance_of_running_out": share(each["running_out"] for each in judged if has_cash),
+        "chance_of_overload": chance("overload"),
+        "chance_of_broken_promise": chance("promise", bool(setup.limits) or not setup.moves),
+        "chance_of_high_regret": share(
+            each > scenario.stress.tolerance for each in losses if each is not None
+        ),
+        "chance_of_collapse": chance("collapse", earns),
         "regret": _distribution(regrets),
-        "promises": [
-            {"promise": promise, **or_overloaded(at in each for each in broken)}
-            for at, promise in enumerate(promises)
-        ],
+        "promises": [{"promise": str(each), **breaks(at)} for at, each in enumerate(setup.limits)],
         "audits": {
-            name: share(
-                each["status"] == "ok" and each["audit"].get(name) is not False for each in judged
-            )
+            name: share(not fails_by(setup, each, name) for each in judged)
             for name in base["audit"]
         },
     }
@@ -114,6 +119,8 @@ def worse_figures(sets: Mapping[str, WorldSet], base: WorldOutcome) -> WorseFigu
     }
     return {
         "chance_of_failure": chances["chance_of_failure"].figure,
+        "chance_of_loss": chances["chance_of_loss"].figure,
+        "chance_of_running_out": chances["chance_of_running_out"].figure,
         "chance_of_overload": chances["chance_of_overload"].figure,
         "chance_of_broken_promise": chances["chance_of_broken_promise"].figure,
         "chance_of_high_regret": chances["chance_of_high_regret"].figure,

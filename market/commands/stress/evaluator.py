@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 
 from market.experiments.space import canonical
+from market.experiments.worlds import world_budget
 from market.scenario.scenario import Scenario
-from market.simulation.budget import Budget, RunLength, deciding_metrics
+from market.simulation.budget import RunLength, deciding_metrics
 from market.simulation.evaluation import corrected, evaluate
 from market.simulation.outcome import Outcome
 from policies.adaptive.state import Policy
@@ -42,6 +43,6 @@ class Evaluator:
         return new.simulated_score - old.simulated_score
 
     def _outcome(self, policy: Policy, needed: frozenset[str] | None, informed: bool) -> Outcome:
-        outcome = evaluate(self.world, policy, budget=Budget.for_search(self.length, needed))
+        outcome = evaluate(self.world, policy, budget=world_budget(self.world, self.length, needed))
         self.has_simulated |= outcome.simulated
         return corrected(outcome, informed)

@@ -11,11 +11,14 @@ from market.base import limits
 from market.commands.stress.evaluator import Evaluator
 from market.experiments.space import PolicySpace, canonical, solved
 from market.experiments.worlds import (
+    actual_world,
     free_variables,
     hindsight_policy,
     with_response,
 )
 from market.kinds.variables import DecisionVariable
+from market.scenario.policy import opening_plan
+from market.simulation.evaluation import evaluate
 from market.simulation.outcome import Outcome
 from policies.adaptive.state import Policy
 from policies.search import REFUSED, Point, Score, search
@@ -27,6 +30,10 @@ _SIMULATIONS = 6, 4, 24  # the budget: a base, an addition for each variable, an
 _EXACT_BUDGET = 200
 _SATURATED = 0.8  # the utilization from which the work done may understate the load
 _FINALISTS = 3
+_NO_DECISION = (
+    "there is no decision to choose, so no other policy to compare the plan with. A facility's "
+    "servers become a decision when they have a cost"
+)
 
 
 @dataclass(frozen=True)
@@ -38,7 +45,7 @@ class Benchmark:
     """
 
     outcome: Outcome
-    source: Literal["theory", "search", "plan"]
+    source: Literal["theory", "search", "operator", "plan"]
 
     @property
     def breaks_promises(self) -> bool:
@@ -72,6 +79,8 @@ def find_benchmark(judge: Evaluator, plan: Outcome, stay: float) -> Benchmark:
     Raises:
         InputError: If no other policy can be evaluated.
     """
+    if not free_variables(judge.world, plan.policy):
+        raise InputError(_NO_DECISION)
     starts = [plan.policy]
     if (policy := hindsight_policy(judge.world)) is not None:
         theory = judge.evaluate(policy, informed=True)
@@ -94,6 +103,27 @@ def find_benchmark(judge: Evaluator, plan: Outcome, stay: float) -> Benchmark:
         if _stable(found := judge.evaluate(each.policy)):
             return Benchmark(found, "search")
     raise InputError("the search found no other stable policy to compare the plan with")
+
+
+def best_whole_run(judge: Evaluator, plan: Outcome, other: Outcome | None) -> Benchmark:
+    """Return the best of a plan in a market that moves, the ``other`` operator, and theory's plan.
+
+    Theory plans for the actual market, and an adapting operator knows it. Neither is taken if it is
+    overloaded, or breaks more promises than the plan.
+
+    Raises:
+        InputError: If there is nothing to choose.
+    """
+    world, informed = judge.world, actual_world(judge.world)
+    tried = [Benchmark(plan, "plan"), *([Benchmark(other, "operator")] if other else [])]
+    if not ((decisions := free_variables(world, plan.policy)) or other):
+        raise InputError(_NO_DECISION)
+    if decisions and world.actual is not world.market:
+        replanned = opening_plan(informed)
+        if world.adapt.operator != "fixed" or free_variables(world, replanned.policy) != decisions:
+            tried.append(Benchmark(evaluate(informed, replanned, budget=plan.budget), "theory"))
+    fit = [x for x in tried if len(x.outcome.assessment.failed) <= len(plan.assessment.failed)]
+    return max(fit, key=lambda each: each.outcome.simulated_score)
 
 
 class _Search:

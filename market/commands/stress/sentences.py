@@ -1,244 +1,231 @@
 """The findings of a stress test, in sentences."""
 
-from market.base.units import objective_in_words
-from market.base.wording import as_clause, as_sentence, label, number
-from market.commands.stress import moving_page
+from collections.abc import Iterator
+
+from analytics.estimation import Estimate, negated
+from market.base.labels import metric_label, metric_phrase
+from market.base.units import estimate_in_words, figure_of, lasting, money, quantity
+from market.base.wording import as_clause, as_sentence, series
+from market.commands.stress import clauses
+from market.commands.stress.clauses import breach, percent
+from market.commands.stress.setup import StressSetup
 from market.commands.stress.summary import (
     BreakingPoint,
     Chance,
-    Cliff,
-    FactorRange,
+    MovingStress,
     Share,
-    SobolIndex,
     StressSummary,
+    is_input,
 )
-from market.experiments.factors import HEAVY_TAILS
-from market.kinds import find_kind
-from market.results.answers import advice_and_risk, earns
-from market.scenario.scenario import Scenario
+from market.experiments.factors import factor_term
+from market.results.answers import Answer, answer
 
-_SET_CLAUSES = {
-    "as_planned": "in which customers behave as planned",
-    "behaviour_off": "in which their behaviour is off",
-}
-_BREACHES = {
-    "overload": "the market is overloaded",
-    "collapse": "nothing is earned",
-    "promise": "a promise breaks",
-    "regret": "regret passes the tolerance",
-}
+_SET_CLAUSES = {"as_planned": "tried", "behaviour_off": "with irregular customers too"}
 _CHANCES: dict[str, Chance] = {
+    "loss": "chance_of_loss",
+    "running_out": "chance_of_running_out",
     "overload": "chance_of_overload",
     "collapse": "chance_of_collapse",
     "promise": "chance_of_broken_promise",
     "regret": "chance_of_high_regret",
 }
+# A chance that includes another is told only if it is larger by so much.
+_INCLUDES = {"collapse": "loss", "promise": "overload", "regret": "overload"}
+_LARGER = 0.05
+_LIKELY = 0.1  # the chance of a grave failure from which a plan is not to be relied on
 
 
-def change(point: BreakingPoint) -> str:
-    """Return how far a breaking point is from the planned value, as a percentage."""
-    return "" if point["change"] is None else f"{point['change']:+.1%}"
-
-
-def chance(share: Share) -> str:
-    """Return a share of worlds with its interval."""
-    low, high = _percent(share["ci_low"]), _percent(share["ci_high"])
-    return f"{_percent(share['chance'])} ({low} to {high})"
-
-
-def _percent(share: float | None) -> str:
-    """Return a percentage that is 0% or 100% only if the share is exactly that."""
-    if share is None:
-        return "–"
-    return f"{share:.2%}" if 0 < min(share, 1 - share) <= 0.005 else f"{share:.0%}"
-
-
-def breach(summary: StressSummary, kind: str, promise: str | None = None) -> str:
-    """Return a kind of breach as a clause, naming the ``promise`` if it is known."""
-    if kind != "promise":
-        return _BREACHES.get(kind) or find_kind(summary["kind"]).audits[kind][1]
-    assumed = summary["promises_assumed"]
-    if not promise:
-        return "an assumed limit on service is missed" if assumed else _BREACHES["promise"]
-    if assumed:
-        return f'the assumed limit "{promise}" is missed'
-    return f'the promise "{promise}" breaks'
-
-
-def leading_indices(summary: StressSummary) -> list[SobolIndex]:
-    """Return the Sobol indices of the regret, or of the result if the regret has none."""
-    return list(summary["sensitivity"]["regret"] or summary["sensitivity"]["result"])
-
-
-def in_words(summary: StressSummary) -> str:
-    """Return what a stress test found. The first sentence is the verdict."""
-    objective = label(summary["objective"]).lower()
-    sentences = [
-        _verdict(summary),
-        f"The plan is to {as_clause(summary['instruction'])}, for a planned {objective} of "
-        f"{objective_in_words(summary['planned']['result'])}",
-        *(_in_set(summary, name) for name in summary["sets"]),
-    ]
-    if summary["regret_reason"]:
-        sentences.append(f"Regret is not known: {summary['regret_reason']}")
-    names = {each["factor"] for each in summary["ranges"]}
-    for first in [each for each in leading_indices(summary) if each["factor"] in names][:1]:
-        doubt = "seems to be" if first["total_margin"] > first["total"] / 2 else "is"
-        sentences.append(f"The input that matters most {doubt} {first['factor']}")
-    sentences += map(_cliff, summary["cliffs"][:1])
-    return ". ".join(sentences) + "."
-
-
-def _verdict(summary: StressSummary) -> str:
-    """Return whether the plan is robust, what breaks it first, and the worst that was found."""
-    planned, points = summary["planned"], summary["breaking_points"]
-    clauses = []
-    if planned["breaches"]:
-        promise = next(iter(planned["broken_promises"]), None)
-        faults = [breach(summary, each, promise) for each in planned["breaches"]]
-        clauses.append(f"it falls short even with nothing off, as {' and '.join(faults)}")
-    if points:
-        lead = "it next breaks" if clauses else "it breaks first"
-        lead = "it would break first" if summary["robust"] else lead
-        clauses.append(f"{lead} {_at(summary, points[0])}")
-        if (first := next(filter(is_input, points), points[0])) is not points[0]:
-            clauses[-1] += f", and among the inputs {_at(summary, first)}"
-    elif not clauses:
-        clauses.append("no input was found that breaks it alone")
-    if worst := _worst(summary):
-        clauses.append(f"at worst, {worst}")
-    verdict = "robust within the ranges" if summary["robust"] else "not robust"
-    if summary["robust"] and summary["not_judged"]:
-        verdict = (
-            f"robust in the worlds that could be judged, but {summary['not_judged']:,} could not"
-        )
-    if only_unsettled(summary):
-        verdict = "not shown to be robust"
-        clauses.insert(0, f"a promise is not settled in {summary['unsettled']:,} of the worlds")
-    return f"The plan is {verdict}: {'; '.join(clauses)}"
-
-
-def only_unsettled(summary: StressSummary) -> bool:
-    """Return whether nothing fails within the ranges, but some promise is not shown to be kept."""
-    alone = any(is_input(each) and each["within_range"] for each in summary["breaking_points"])
-    fails = alone or summary["planned"]["breaches"] or summary["chance_of_failure"]
-    return bool(summary["unsettled"]) and not fails
-
-
-def first_risk(summary: StressSummary) -> str:
-    """Return a short sentence on the worst that was found, or else on what would break it first."""
-    inputs = list(filter(is_input, summary["breaking_points"]))
-    if breaches := summary["planned"]["breaches"]:
-        promise = next(iter(summary["planned"]["broken_promises"]), None)
-        return f"Even with nothing off, {breach(summary, breaches[0], promise)}"
-    if only_unsettled(summary):
-        return f"A promise is not settled in {summary['unsettled']:,} of the worlds"
-    first = f"breaks first {_at(summary, inputs[0])}" if inputs else "breaks on no single input"
-    return f"It {first}; at worst, {worst}" if (worst := _worst(summary)) else f"It {first}"
-
-
-def is_input(entry: BreakingPoint | Cliff | FactorRange) -> bool:
-    """Return whether an entry is about an input of the market, and not a key of the policy."""
-    return not entry["factor"].startswith("policy.")
-
-
-def _at(summary: StressSummary, point: BreakingPoint) -> str:
-    where = f"at {point['factor']} = {number(point['value'])}"
-    if point["factor"] == HEAVY_TAILS:
-        where = "with heavy tails"
-    if point["change"]:
-        where += f" ({change(point)})"
-    return f"{where}, where {breach(summary, point['breach'], point['promise'])}"
-
-
-def _worst(summary: StressSummary) -> str | None:
-    """Return a clause on the worst failure within the ranges, in a drawn world or of one input."""
-    within = [
-        each for each in summary["breaking_points"] if is_input(each) and each["within_range"]
-    ]
-    assumed = summary["promises_assumed"]  # an assumed limit is milder than all
-    kinds = ("overload", "collapse", "promise", *summary["audits"], "regret")  # the worst first
-    for kind in sorted(kinds, key=lambda each: assumed and each == "promise"):
-        if failures := _failures(summary, kind):
-            return f"{breach(summary, kind)} in {failures}"
-        for point in (each for each in within if each["breach"] == kind):
-            return None if point is within[0] else f"it breaks {_at(summary, point)}"
-    return None
-
-
-def _failures(summary: StressSummary, kind: str) -> str | None:
-    """Return in how many worlds a kind of breach occurs, in the set in which it is most common."""
-    if kind in summary["audits"] and (name := summary["audits"][kind]["set"]):
-        share = summary["sets"][name]["audits"][kind]
-        count = None if share["count"] is None else share["worlds"] - share["count"]
-    elif kind in _CHANCES and (name := summary["worse_set"][_CHANCES[kind]]):
-        share = summary["sets"][name][_CHANCES[kind]]
-        count = share["count"]
-    else:
-        return None
-    return f"{count:,} of the {share['worlds']:,} worlds {_SET_CLAUSES[name]}" if count else None
-
-
-def _in_set(summary: StressSummary, name: str) -> str:
-    found = summary["sets"][name]
-    if not found["worlds"]:
-        return f"None of the {found['not_judged']:,} worlds {_SET_CLAUSES[name]} could be judged"
-    overload, clauses = found["chance_of_overload"], []
-    told = [f"is overloaded in {chance(overload)}"]
-    if found["chance_of_collapse"]["count"]:
-        told[0] += f", and stable but earning nothing in {chance(found['chance_of_collapse'])}"
-    if found["promises"]:
-        fault = "misses an assumed limit" if summary["promises_assumed"] else "breaks a promise"
-        clauses.append(f"{fault} in {chance(found['chance_of_broken_promise'])}")
-    if found["chance_of_high_regret"]["worlds"]:
-        tolerance = f"{100 * summary['tolerance']:g}%"
-        clauses.append(
-            f"has a regret above {tolerance} in {chance(found['chance_of_high_regret'])}"
-        )
-    if clauses:
-        counting = "counting the overloaded, " if overload["count"] else ""
-        told.append(f"{counting}it {' and '.join(clauses)}")
-    audits = find_kind(summary["kind"]).audits
-    told += [f"{audits[audit][0]} in {chance(share)}" for audit, share in found["audits"].items()]
-    if (mean := found["regret"]["mean"]) is not None:
-        where = "where it is stable, " if overload["count"] else ""
-        told.append(f"{where}its regret averages {objective_in_words(mean)}")
-    if found["not_judged"]:
-        told.append(f"{found['not_judged']:,} more could not be judged")
-    return f"Of {found['worlds']:,} worlds {_SET_CLAUSES[name]}, it {'; '.join(told)}"
-
-
-def _cliff(cliff: Cliff) -> str:
-    side, opposite = ("high", "low") if cliff["change"] > 0 else ("low", "high")
-    told = (
-        f"There is a cliff: with {cliff['factor']} {abs(cliff['change']):.1%} too {side} nothing "
-        "is earned"
+def in_words(summary: StressSummary, setup: StressSetup) -> Answer:
+    """Return what a stress test found. The first sentence is the verdict, with the worst risks."""
+    failures = _failures(summary)
+    risks = [*_chances(summary, failures), *_other_risks(summary, failures)]
+    planned = (
+        f"as planned it gives {metric_phrase(summary['objective'], summary['planned']['result'])}"
     )
-    if cliff["opposite_loss"] is None:
-        return told
-    return f"{told}, while as much too {opposite} loses {cliff['opposite_loss']:.1%}"
+    moving = summary.get("moving")
+    findings = [
+        *_spread(summary),
+        *_explanations(summary),
+        *((_hiring(moving), _adapting(moving)) if moving else ()),
+    ]
+    sentences = [as_sentence(each) for each in findings if each]
+    basis = _basis(summary, setup)
+    if risks:
+        action = _verdict(summary, failures)
+        return answer(action, risks=risks, basis=basis, findings=[as_sentence(planned), *sentences])
+    calm = f"it fails in none of the {summary['worlds']:,} worlds tried"
+    return answer("Keep the plan", planned, calm=calm, basis=basis, findings=sentences)
 
 
-def answer(scenario: Scenario, summary: StressSummary) -> str:
-    """Return the two sentences that open the report."""
-    if summary["robust"] is None:
+def _failures(summary: StressSummary) -> dict[str, tuple[str, Share]]:
+    """Return the set and the share of each way in which some drawn world fails, the worst first."""
+    found: dict[str, tuple[str, Share]] = {}
+    for kind, key in _CHANCES.items():
+        if name := summary["worse_set"][key]:
+            found[kind] = name, summary["sets"][name][key]
+    for kind, audit in summary["audits"].items():
+        if name := audit["set"]:
+            holds = summary["sets"][name]["audits"][kind]
+            high, chance, low = (1 - (holds[x] or 0) for x in ("ci_low", "chance", "ci_high"))
+            found[kind] = name, {**holds, "chance": chance, "ci_low": low, "ci_high": high}
+    chances = {kind: share["chance"] or 0 for kind, (_, share) in found.items()}
+    within = {kind: chances.get(part, 0) for kind, part in _INCLUDES.items()}
+    told = [x for x in found if chances[x] > (within[x] + _LARGER if within.get(x) else 0)]
+    return {kind: found[kind] for kind in sorted(told, key=lambda x: _is_mild(summary, x))}
+
+
+def _is_mild(summary: StressSummary, kind: str) -> bool:
+    return kind == "regret" or (kind == "promise" and summary["promises_assumed"])
+
+
+def _verdict(summary: StressSummary, failures: dict[str, tuple[str, Share]]) -> str:
+    planned = summary["planned"]["breaches"]
+    grave = [x["chance"] or 0 for kind, (_, x) in failures.items() if not _is_mild(summary, kind)]
+    if max(grave, default=0) >= _LIKELY or not all(_is_mild(summary, each) for each in planned):
+        return "Do not rely on this plan"
+    if planned:
+        return "Look for a better plan"
+    if grave or any(not _is_mild(summary, x["breach"]) for x in _breaking_within_range(summary)):
+        return "Allow for the risk in this plan"
+    if failures or _breaking_within_range(summary):
+        return "Be ready to revise this plan"
+    return "Do not count on this plan yet"
+
+
+def _breaking_within_range(summary: StressSummary) -> list[BreakingPoint]:
+    return [x for x in clauses.distinct_points(summary) if is_input(x) and x["within_range"]]
+
+
+def _chances(summary: StressSummary, failures: dict[str, tuple[str, Share]]) -> Iterator[str]:
+    """Yield a clause on each chance. It names its worlds unless the one before had the same."""
+    before = None
+    for kind, (name, share) in failures.items():
+        told = f"{breach(summary, kind)} in {percent(share['chance'])}"
+        if (name, share["worlds"]) != before:
+            told += f" of the {share['worlds']:,} worlds {_SET_CLAUSES[name]}"
+        told += f" ({clauses.margin(share)})" * (before is None)
+        if kind == "promise" and (misses := summary["sets"][name]["unsettled_misses"]):
+            told += f", and may in {percent(misses / share['worlds'])} more"
+        yield told + ", and even with every input as planned" * (
+            kind in summary["planned"]["breaches"]
+        )
+        before = name, share["worlds"]
+
+
+def _other_risks(summary: StressSummary, failures: dict[str, tuple[str, Share]]) -> Iterator[str]:
+    """Yield a clause on each failure that no chance shows, and on what is not known."""
+    planned = summary["planned"]
+    for kind in planned["breaches"]:
+        if kind not in failures and _INCLUDES.get(kind) not in planned["breaches"]:
+            promise = next(iter(planned["broken_promises"]), None)
+            yield f"even with every input as planned, {breach(summary, kind, promise)}"
+    if not failures:
+        yield from (clauses.breaking_point(summary, x) for x in _breaking_within_range(summary)[:1])
+        if summary["unsettled"]:
+            yield f"a promise is not settled in {summary['unsettled']:,} of the worlds"
+    if summary["not_judged"]:
+        yield f"{summary['not_judged']:,} of the worlds could not be judged"
+
+
+def _basis(summary: StressSummary, setup: StressSetup) -> str:
+    """Return sentences on the plan, the worlds, and how they were judged."""
+    scenario, inputs = setup.spec.scenario, setup.inputs
+    usual = sum(not (each.stated or each.behavioural) for each in inputs)
+    varied = [f"{_counted(len(setup.stated), 'input')} over the ranges that you gave"] * bool(
+        setup.stated
+    )
+    others = _counted(usual, "other" if setup.stated else "input")
+    varied += [f"{others} by up to {100 * scenario.stress.spread:g}% either way"] * bool(usual)
+    if any(each.behavioural and not each.stated for each in inputs):
+        varied.append("how irregular and impatient customers are")
+    run = f"is a whole run of {lasting(setup.spec.horizon)}, and " * setup.moves
+    told = f"Each world {run}varies {series(varied)}."
+    if screened := sum(each["screened"] or 0 for each in summary["sets"].values()):
+        told += f" Theory, checked against simulation, judged {screened:,} of them."
+    plan = summary["instruction"]
+    return f"The plan is to {as_clause(plan)}. {told}" if plan else told
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def _spread(summary: StressSummary) -> Iterator[str]:
+    """Yield the range of the objective and of the users, and the cash that is needed."""
+    for name in (summary["objective"], "users"):
+        if (found := summary["outcomes"].get(name)) and None not in (found["p10"], found["p90"]):
+            low, high = figure_of(name, found["p10"]), quantity(name, found["p90"])
+            subject = "final number of users" if name == "users" else metric_label(name)
+            yield (
+                f"in 8 of 10 worlds the {subject} lies between {low} and {high}, with a median of "
+                f"{figure_of(name, found['p50'])}"
+            )
+    if (needed := summary["outcomes"].get("cash_needed")) and needed["p90"]:
+        yield f"to last in 9 of 10 worlds, it needs {money(needed['p90'])} of cash"
+
+
+def failure_region(summary: StressSummary) -> str:
+    """Return a clause on the conditions under which the plan fails; "" if none are known."""
+    if not (found := summary["fails_when"]):
         return ""
-    if moving := summary.get("moving"):
-        base, *others = moving["worlds"]
-        earned = earns(scenario, base["result"]["mean"] if base["result"] else None)
-        failing = sum(bool(each["failures"]) for each in moving["worlds"])
-        advice = "add capacity, or add it sooner"
-        if not failing:
-            advice = "keep the plan" if moving_page.holds(moving) else "do not rely on the plan yet"
-        fails = f"fails in {failing or 'none'} of the {1 + len(others)} forecasts tried"
-        return advice_and_risk(
-            f"{advice}: it {earned} as forecast, and {fails}",
-            as_sentence(moving_page.verdict(base, others)),
-        )
-    earned = earns(scenario, summary["planned"]["result"])
-    advice = (
-        "keep the plan, which is robust"
-        if summary["robust"]
-        else "leave more room than the plan does"
+    conditions = series([clauses.condition(summary, each) for each in found["conditions"]])
+    return (
+        f"when {conditions}, {breach(summary, found['failure'])} in {percent(found['density'])} of "
+        f"the worlds, and those are {percent(found['coverage'])} of all such failures"
     )
-    return advice_and_risk(f"{advice}: as planned it {earned}", first_risk(summary))
+
+
+def _explanations(summary: StressSummary) -> Iterator[str]:
+    """Yield when the plan fails, which input breaks it first, and what would then be better."""
+    yield failure_region(summary)
+    points = list(filter(is_input, clauses.distinct_points(summary)))
+    if not points:
+        yield "no single input was found that breaks it" * (not summary["planned"]["breaches"])
+    elif _failures(summary) or not points[0]["within_range"]:  # or else the verdict has told it
+        beyond = "" if points[0]["within_range"] else ", but that is beyond its range"
+        yield f"with all else as planned, {clauses.breaking_point(summary, points[0])}{beyond}"
+    if remedy := summary["remedy"]:
+        supposed = clauses.supposing(remedy["factor"], remedy["value"])
+        yield f"if {supposed}, it is better to {as_clause(remedy['instruction'])}"
+    of, indices = clauses.leading_indices(summary)
+    for first in indices[:1]:
+        doubt = "seems to matter" if first["total_margin"] > first["total"] / 2 else "matters"
+        figure = of if of == "regret" else metric_label(summary["objective"])
+        yield f"the {factor_term(first['factor']).name} {doubt} most to the {figure}"
+    for cliff in [each for each in summary["cliffs"] if not is_input(each)][:1]:
+        side, opposite = ("high", "low") if cliff["change"] > 0 else ("low", "high")
+        told = f"there is a cliff: with the {factor_term(cliff['factor']).name} "
+        told += f"{abs(cliff['change']):.1%} too {side} nothing is earned"
+        loss = cliff["opposite_loss"]
+        yield told if loss is None else f"{told}, while as much too {opposite} loses {loss:.1%}"
+
+
+def _hiring(moving: MovingStress) -> str:
+    if (late := moving["late_hiring"]) is None:
+        return ""
+    more = " more" if moving["adapts"] else ""
+    told = f"hiring can be late by {lasting(late['tolerated'])}{more}"
+    if late["fails_at"] is None:
+        return f"{told}, which is the most that was tried"
+    told = told if late["tolerated"] else "hiring has no time to spare"
+    return f"{told}: at {lasting(late['fails_at'], '')}{more}, {late['why']}"
+
+
+def _adapting(moving: MovingStress) -> str:
+    if (planned := moving["worlds"][0]["saving"]) is None:
+        return ""
+    who, verbs = "against a fixed policy, the operator", ("gains", "loses")
+    if not moving["adapts"]:
+        who, verbs = "an operator who forecasts", ("would gain", "would lose")
+
+    def change(gain: Estimate) -> str:
+        loses = gain["mean"] < 0
+        return f"{verbs[loses]} {estimate_in_words(negated(gain) if loses else gain)}"
+
+    told = f"{who} {change(planned)} as planned"
+    if found := moving["adapting"]:
+        told += f", and {change(found['saving'])} on average over {found['worlds']} of the worlds"
+        own, fixed = found["failures_adapting"], found["failures_fixed"]
+        if own or fixed:
+            told += f"; service fails in {own} of those, against {fixed} without it"
+    return told

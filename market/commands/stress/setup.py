@@ -1,21 +1,18 @@
 """What the cases of a stress test share: the plan, the factors and the limits on service."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from market.experiments.factors import Factor, find_factors, perturb
-from market.experiments.worlds import (
-    actual_world,
-    measure,
-    with_free_decisions,
-    with_response,
-)
-from market.kinds.base import Plan
-from market.scenario.scenario import Scenario, kind_of, promises_of
+from analytics.errors import InputError
+from market.commands.stress.variants import with_other_operator
+from market.experiments.factors import Factor
+from market.experiments.worlds import HeldPlan, hold_plan, measure
+from market.model.custom import Custom
+from market.model.run_spec import RunSpec, prepare
+from market.model.sizing import with_horizon
+from market.scenario.scenario import Scenario, promises_of
 from market.schema.promises import Promise
 from market.simulation.promises import loss_warnings
-from policies.adaptive.state import Policy
 
 _WORSE_SERVICE = 1.25
 _SHORTEST_LIMIT = 0.01  # of the mean stay: no assumed limit on a wait is shorter
@@ -26,48 +23,74 @@ class StressSetup:
     """What all the cases of a stress test share.
 
     Attributes:
-        world: The actual market in steady state, with the decisions that the scenario fixes.
-        assumed_limits: The limits on service that are assumed for a market that promises none.
+        held: The plan and its factors. In a steady market its decisions are among them.
+        spec: The baseline's run.
+        limits: The promises; if ``assumed``, limits on service for a steady market that has none.
         size: The size of the planned objective, never zero. Regret is measured as a share of it.
-        stay: The mean time that a customer spends in the market, as planned.
-        earns: Whether the plan is meant to earn something, and not only to keep a cost down.
+        stay: The mean time that a customer spends in a steady market, as planned.
         losses: Warnings of promises that ignore the customers whom the plan already loses.
+        why_no_other: Why a moving market cannot be tried `with_other_operator`, if it cannot.
     """
 
-    world: Scenario
-    plan: Plan
-    factors: list[Factor]
-    assumed_limits: list[Promise]
-    size: float
-    stay: float
-    earns: bool
-    losses: list[str]
+    held: HeldPlan
+    spec: RunSpec
+    limits: list[Promise]
+    assumed: bool = False
+    size: float = 1.0
+    stay: float = 0.0
+    losses: tuple[str, ...] = ()
+    why_no_other: str | None = None
+
+    @property
+    def moves(self) -> bool:
+        """Whether a world is a whole run."""
+        return self.spec.moves
+
+    @property
+    def inputs(self) -> list[Factor]:
+        """The factors that the worlds draw."""
+        return [each for each in self.held.factors if each.effect != "decision"]
+
+    @property
+    def stated(self) -> list[str]:
+        """The names of the factors whose ranges the user gave."""
+        return [each.name for each in self.held.factors if each.stated]
+
+    def sized(self, result: float) -> "StressSetup":
+        """Return it with the size of a planned result."""
+        layout = self.spec.first_layout
+        scale = layout.metrics[layout.columns[self.spec.objective]].scale
+        return replace(self, size=abs(result) or scale or 1.0)
 
 
-def prepare_stress(scenario: Scenario, plan: Plan) -> StressSetup:
-    """Return the setup for a stress test of a scenario's plan."""
-    kind = kind_of(scenario)
-    world = with_free_decisions(actual_world(scenario, steady=True), plan.policy)
-    base, stay = measure(world, with_response(world, plan.policy))
-    factors, spread = find_factors(world, base.policy, stay), world.stress.spread or 0.2
-    for each in kind.decision_variables(world.actual, plan.policy)[:10]:
+def prepare_stress(scenario: Scenario) -> StressSetup:
+    """Return the setup for a stress test of a scenario's plan. A moving one is not yet `sized`."""
+    held = hold_plan(scenario, behaviour=True)
+    world, policy = held.at({})
+    spec = prepare(world, Custom(), plan=policy)
+    promises = promises_of(world, world.actual, policy)
+    if spec.moves:
+        setup = StressSetup(held, with_horizon(spec, world.run.horizon or 1.0), promises)
+        try:
+            with_other_operator(setup.spec)
+        except InputError as error:
+            return replace(setup, why_no_other=str(error))
+        return setup
+    base, stay = measure(world, policy)
+    factors, spread = {each.name: each for each in held.factors}, world.stress.spread or 0.2
+    for each in spec.kind.decision_variables(world.actual, held.plan.policy)[:10]:
         if isinstance(each.value, int | float) and 0 < each.value < math.inf:
-            low, high = each.value * (1 - spread), each.value * (1 + spread)
-            factors.append(Factor(f"policy.{each.decision}", each.value, low, high, {}, "decision"))
-    promises = promises_of(world, world.actual, base.policy)
-    service = {} if promises else kind.service_metrics(world.actual)
+            name, ends = (
+                f"policy.{each.decision}",
+                [each.value * (1 + x) for x in (-spread, spread)],
+            )
+            factors.setdefault(name, Factor(name, each.value, ends[0], ends[1], {}, "decision"))
+    service = {} if promises else spec.kind.service_metrics(world.actual)
     assumed = _assumed_limits(service, base.figures, stay)
-    layout = kind.lay_out(world.actual, base.policy)
-    objective = layout.metrics[layout.columns[kind.objective(world.actual)]]
-    size = abs(base.figures[objective.name]) or objective.scale or 1.0
-    income = any(
-        weight > 0
-        and (counter != "paid" or any(any(layout.streams[at].price.amounts) for at in rows))
-        for counter, rows, weight in objective.top.terms
-    )
-    earns = not kind.minimises(world.actual) and (income or bool(plan.reason))
-    losses = loss_warnings(promises, base.figures, layout)
-    return StressSetup(world, plan, factors, assumed, size, stay, earns, losses)
+    losses = tuple(loss_warnings(promises, base.figures, spec.first_layout))
+    held = replace(held, factors=list(factors.values()))
+    setup = StressSetup(held, spec, promises or assumed, bool(assumed), stay=stay, losses=losses)
+    return setup.sized(base.figures[spec.objective])
 
 
 def _assumed_limits(
@@ -81,14 +104,3 @@ def _assumed_limits(
         for name, more_is_better in metrics.items()
         if (figure := figures[name]) > 0 or (figure == 0 and not more_is_better)
     ]
-
-
-def perturbed_case(setup: StressSetup, values: Mapping[str, float]) -> tuple[Scenario, Policy]:
-    """Return the world with some factors at other values, and the plan with customers' response."""
-    world = perturb(setup.world, setup.factors, values)
-    errors = {
-        name.removeprefix("policy."): value
-        for name, value in values.items()
-        if name.startswith("policy.")
-    }
-    return world, with_response(world, setup.plan.policy | errors)

@@ -8,11 +8,14 @@ from market.results.result import ExperimentSummary
 
 Chance = Literal[
     "chance_of_failure",
+    "chance_of_loss",
+    "chance_of_running_out",
     "chance_of_overload",
     "chance_of_broken_promise",
     "chance_of_high_regret",
     "chance_of_collapse",
 ]
+FAN_COLUMNS = ["time", "metric", "p10", "p50", "p90", "noise"]
 
 
 class Share(TypedDict):
@@ -41,13 +44,27 @@ class Regret(TypedDict):
     worlds: NotRequired[int | None]  # only within a set
 
 
+class Spread(TypedDict):
+    """A figure's percentiles over the worlds. One that falls among overloaded worlds is None."""
+
+    p10: float | None
+    p50: float | None
+    p90: float | None
+    noise: float | None  # the standard error of one world's figure, as a root mean square
+
+
 class WorldSet(TypedDict):
     """The figures of one set of worlds. A world is one draw of the uncertain inputs."""
 
     worlds: int
     not_judged: int | None
     overload_in_doubt: int | None
+    unsettled_misses: int | None  # worlds whose figure misses a promise by too little to tell
+    screened: int | None  # worlds that approximate theory judged
+    outcomes: dict[str, Spread]
     chance_of_failure: Share
+    chance_of_loss: Share
+    chance_of_running_out: Share
     chance_of_overload: Share
     chance_of_broken_promise: Share
     chance_of_high_regret: Share
@@ -77,6 +94,8 @@ class WorseFigures(TypedDict):
     """Each figure from the set of worlds in which it is worse."""
 
     chance_of_failure: float | None
+    chance_of_loss: float | None
+    chance_of_running_out: float | None
     chance_of_overload: float | None
     chance_of_broken_promise: float | None
     chance_of_high_regret: float | None
@@ -90,7 +109,7 @@ class WorseFigures(TypedDict):
 class AsPlanned(TypedDict):
     """The plan's outcome with every factor at its planned value."""
 
-    result: float
+    result: float | None
     regret: float | None
     basis: str
     loss: float | None
@@ -128,6 +147,11 @@ class Cliff(TypedDict):
     opposite_loss: float | None
 
 
+def is_input(entry: BreakingPoint | Cliff | FactorRange) -> bool:
+    """Return whether an entry is about an input of the market, and not a key of the policy."""
+    return not entry["factor"].startswith("policy.")
+
+
 class SobolIndex(TypedDict):
     """A factor's total and first-order shares of a variance, with their 95% margins."""
 
@@ -138,10 +162,39 @@ class SobolIndex(TypedDict):
     first_margin: float
 
 
-class MovingWorld(TypedDict):
-    """A market that moves, in one world. Without a ``result``, ``trouble`` says why."""
+class Condition(TypedDict):
+    """A factor lies between two values. A side that is left open is at the end of its range."""
 
-    error: str  # none, pace, timing, level or hiring
+    key: str
+    low: float
+    high: float
+
+
+class FailsWhen(TypedDict):
+    """The conditions under which one kind of failure is common, scored on fresh worlds."""
+
+    failure: str
+    set: str
+    conditions: list[Condition]
+    coverage: float  # the share of the failing worlds that meet the conditions
+    density: float  # the share of the worlds that meet them which fail
+    worlds: int
+    worlds_inside: int
+    failures: int
+
+
+class Remedy(TypedDict):
+    """A better policy that was found with one factor past its breaking point."""
+
+    factor: str
+    value: float
+    instruction: str
+
+
+class MovingWorld(TypedDict):
+    """A whole run, as planned or with one change. Without a ``result``, ``trouble`` says why."""
+
+    error: str  # none or hiring; in an older folder also pace, timing or level
     by: float
     result: Estimate | None
     failures: list[str]  # overload, and the metrics of broken promises
@@ -150,9 +203,7 @@ class MovingWorld(TypedDict):
     periods_missed: int  # summed over the promises
     first_trouble: float | None
     saving: Estimate | None  # what adapting gains over holding the policy
-    other_trouble: list[
-        str
-    ]  # what fails with a fixed policy if the scenario adapts, and vice versa
+    other_trouble: list[str]  # what fails with the other operator
 
 
 class LateHiring(TypedDict):
@@ -164,24 +215,25 @@ class LateHiring(TypedDict):
     tried: list[MovingWorld]
 
 
+class Adapting(TypedDict):
+    """What an adapting operator gains over a fixed policy in the pilot's worlds."""
+
+    worlds: int
+    saving: Estimate
+    failures_adapting: int  # worlds that are overloaded or break a promise
+    failures_fixed: int
+
+
 class MovingStress(TypedDict):
-    """The stress test of a market that moves. The first world is as forecast."""
+    """Late hiring and adapting, in a market that moves. The first world is the baseline."""
 
     worlds: list[MovingWorld]
     late_hiring: LateHiring | None
+    adapting: Adapting | None
     adapts: bool
     scheduled: bool  # whether [[changes]] set numbers of servers
     no_comparison: str | None
     replications: int
-
-
-class MovingOnlySummary(ExperimentSummary):
-    """The result of ``stress``, if the opening plan was not tested in steady state."""
-
-    kind: str
-    objective: str
-    robust: bool
-    moving: MovingStress
 
 
 class StressSummary(ExperimentSummary, WorseFigures):
@@ -191,6 +243,7 @@ class StressSummary(ExperimentSummary, WorseFigures):
     policy: Mapping[str, object]
     instruction: str
     objective: str
+    whole_runs: bool  # whether the worlds are whole runs, and not steady states
     robust: bool | None  # None if the verdict was not recorded
     planned: AsPlanned
     tolerance: float
@@ -199,6 +252,10 @@ class StressSummary(ExperimentSummary, WorseFigures):
     unsettled: int | None  # worlds in which no promise breaks, but one is not shown kept
     regret_reason: str | None
     sets: dict[str, WorldSet]
+    outcomes: dict[str, Spread]  # of the first set
+    fails_when: FailsWhen | None
+    fails_when_reason: str | None  # why there are no such conditions
+    remedy: Remedy | None
     promises_assumed: bool
     ranges: list[FactorRange]
     breaking_points: list[BreakingPoint]

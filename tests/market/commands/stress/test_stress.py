@@ -1,10 +1,7 @@
-import numpy as np
 import pytest
-from scenario_support import desk, example
+from scenario_support import desk, example, marketplace
 
 import market
-from market.commands.stress.sensitivity import SobolDesign
-from market.experiments.factors import Factor
 
 
 def stress(name, ranges, **sections):
@@ -58,7 +55,7 @@ def test_pooling_says_whether_the_shares_stay_in_the_core():
         stress("pooling", {"firms.North.arrival_rate": ends}) for ends in ([9.9, 10.1], [1, 4])
     )
     assert [each.to_dict()["audits"]["in_core"]["chance"] for each in (near, far)] == [1, 0]
-    assert "the shares stay in the core in 100%" in near.summary
+    assert "the shares leave the core in 100%" in far.summary.split(". ")[0]
 
 
 def test_with_no_settings_it_bends_rates_costs_and_behaviour(tmp_path):
@@ -79,16 +76,27 @@ def test_with_no_settings_it_bends_rates_costs_and_behaviour(tmp_path):
     assert market.read(tmp_path).to_dict() == result.to_dict()
 
 
-def test_sobol_indices_of_a_sum_are_its_shares_of_variance():
-    factors = [Factor(name, 0.5, 0.0, 1.0, {}) for name in "abcdefgh"]
-    design = SobolDesign(factors, 512, seed=1)
-    outcomes = np.array(
-        [3 * each["b"] + 2 * each["a"] + each["g"] + each["h"] for each in design.worlds()]
+@pytest.mark.slow
+def test_a_failure_region_in_two_of_ten_inputs_is_recovered():
+    """The profit is two of the prices less 2.2, so the worlds that lose money form a triangle."""
+    streams = [{"name": f"s{at}", "facility": "desk", "arrival_rate": 1.0} for at in range(5)]
+    streams = [each | {"price": 1.0} for each in streams]
+    ranges = {
+        f"streams.s{at}.{x}": [0.99, 1.01] for at in range(5) for x in ("price", "arrival_rate")
+    }
+    ranges |= {"streams.s3.price": [0.1, 3], "streams.s1.price": [0.1, 3]}
+    scenario = marketplace(streams, [{"name": "desk", "servers": 20}])
+    scenario["market"]["fixed_cost"] = 5.2
+    found = stress(scenario, ranges, stress={"samples": 64}).to_dict()["fails_when"]
+    conditions = {each["key"]: (each["low"], each["high"]) for each in found["conditions"]}
+    assert (found["failure"], conditions.keys()) == (
+        "loss",
+        {"streams.s1.price", "streams.s3.price"},
     )
-    found = {each["factor"]: each["total"] for each in design.indices(outcomes)[:3]}
-    assert found == pytest.approx(
-        {"b": 9 / 15, "a": 4 / 15, "all the others together": 2 / 15}, abs=0.02
-    )
+    # The best square in the triangle has 0.707 of its side. It covers 83%, and 83% of it fails.
+    for low, high in conditions.values():
+        assert (low, high) == (0.1, pytest.approx(0.1 + 0.707 * 2, abs=0.4))
+    assert (found["coverage"], found["density"]) == pytest.approx((0.83, 0.83), abs=0.17)
 
 
 @pytest.mark.parametrize(

@@ -10,9 +10,10 @@ import market
 from market.commands.stress.chances import share
 from market.commands.stress.judging import breaches, judge_world
 from market.commands.stress.setup import prepare_stress
-from market.scenario.scenario import kind_of
+from market.experiments.worlds import HeldPlan
 
 RATE = "streams.calls.arrival_rate"
+BASELINE = {"values": {}, "seed": 1, "effort": 1, "regret": True}
 COSTS = {"price": 4, "holding_cost": 1}
 
 
@@ -22,12 +23,11 @@ def stress(scenario, ranges, **settings):
 
 
 def setup_of(scenario):
-    loaded = market.load(scenario)
-    return prepare_stress(loaded, kind_of(loaded).solve(loaded.market, loaded.policy))
+    return prepare_stress(market.load(scenario))
 
 
 def unbent(scenario):
-    return judge_world(setup_of(scenario), {})
+    return judge_world(setup_of(scenario), BASELINE)
 
 
 def queue_length(rate, servers, patience=math.inf):
@@ -66,9 +66,8 @@ def test_overload_is_a_share_of_the_worlds_in_which_nobody_gives_up():
     overloaded = (worlds["set"] == "as_planned") & (worlds[RATE] >= 5)
     assert overloaded.equals(worlds["status"] == "unstable")
     verdict = result.summary.split(". ")[0]
-    assert verdict.startswith("The plan is not robust")
-    assert "assumed limit" in verdict
-    assert "overloaded in 4 of the 16 worlds in which customers behave as planned" in verdict
+    assert verdict.startswith("Do not rely on this plan, since it is overloaded in 25% of the 16 ")
+    assert "worse than planned" in verdict
     assert "promise" not in result.summary
 
 
@@ -106,7 +105,7 @@ def test_free_servers_have_no_regret_and_the_report_says_why():
     assert (told["planned"]["regret"], told["chance_of_high_regret"]) == (None, None)
     assert result.tables["worlds"]["regret"].isna().all()
     assert told["sensitivity"]["regret"] == []
-    assert "Regret is not known: there is no decision to choose" in result.summary
+    assert "Regret is not known: there is no decision to choose" in result.to_html()
     assert "The best policy" not in str(result.charts[f"curve {RATE}"].to_dict())
 
 
@@ -115,15 +114,15 @@ def test_the_verdict_names_the_nearest_breaking_point_of_any_kind():
     result = stress(desk(0.4, promises=[{"metric": "wait", "at_most": 1.5}]), {RATE: [0.3, 0.5]})
     first = result.to_dict()["breaking_points"][0]
     assert (first["breach"], first["value"]) == ("promise", pytest.approx(0.6, rel=0.003))
-    verdict = result.summary.split(". ")[0]
-    assert verdict.startswith("The plan is robust")
-    assert verdict.endswith('the promise "wait at most 1.5" breaks')
+    assert result.summary.startswith("Keep the plan")
+    assert "50% higher (0.6" in result.summary
+    assert "promise of a wait of at most 1.5, but that is beyond its range" in result.summary
 
 
 def test_the_verdict_says_that_a_plan_falls_short_with_nothing_off():
     # The wait is 2/3, which misses this limit by under 1%.
     result = stress(desk(0.4, promises=[{"metric": "wait", "at_most": 0.663}]), {RATE: [0.3, 0.5]})
-    assert result.summary.startswith("The plan is not robust: it falls short even with nothing off")
+    assert result.summary.split(". ")[0].endswith("and even with every input as planned")
 
 
 def test_a_market_with_costs_alone_is_not_said_to_earn_nothing():
@@ -135,7 +134,7 @@ def test_a_market_with_costs_alone_is_not_said_to_earn_nothing():
 def test_a_plan_that_loses_money_on_its_income_earns_nothing():
     # At most 12 comes in, and 20 servers cost 20.
     setup = setup_of(desk(3, COSTS, {"servers": 20, "server_cost": 1}))
-    assert breaches(setup, judge_world(setup, {})) == {"collapse", "regret"}
+    assert breaches(setup, judge_world(setup, BASELINE)) == {"loss", "collapse", "regret"}
 
 
 def test_overload_is_found_where_there_is_no_theory():
@@ -146,17 +145,15 @@ def test_overload_is_found_where_there_is_no_theory():
 
 
 def test_worlds_that_cannot_be_judged_are_counted(monkeypatch):
-    from market.commands.stress import judging
-
-    def perturbed_case(setup, values, real=judging.perturbed_case):
+    def at(held, values, real=HeldPlan.at):
         if values.get(RATE, 0) > 0.45:
             raise market.InputError("no such world")
-        return real(setup, values)
+        return real(held, values)
 
-    monkeypatch.setattr(judging, "perturbed_case", perturbed_case)
+    monkeypatch.setattr(HeldPlan, "at", at)
     result = stress(desk(0.4, promises=[{"metric": "wait", "at_most": 9}]), {RATE: [0.3, 0.5]})
     assert (result.to_dict()["worlds"], result.to_dict()["not_judged"]) == (12, 4)
-    assert "but 4 could not" in result.summary
+    assert "since 4 of the worlds could not be judged" in result.summary
 
 
 def test_a_promise_on_the_service_level_warns_when_customers_are_lost():
