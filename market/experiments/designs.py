@@ -1,4 +1,4 @@
-"""The cases of a sweep, from the values to vary, a table of cases, and a design."""
+"""The cases of an experiment, from the values to vary, a table of cases, and a design."""
 
 import itertools
 import math
@@ -27,10 +27,9 @@ Cases: TypeAlias = str | os.PathLike[str] | pd.DataFrame | Sequence[Mapping[str,
 
 DESIGNS = ("grid", "lhs", "sobol")
 _SAMPLES = 64
-_NOTES = (
-    *("note", "notes", "comment", "comments", "remark", "remarks", "description"),
-    *("label", "name", "case", "id", "scenario"),
-)
+NAME = "name"  # in a case, the one entry that is no key of the scenario
+_NAMES = (NAME, "case name", "label", "scenario", "plan", "case", "id")  # the likeliest first
+_NOTES = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
 _UNIT_SUFFIX = re.compile(r" [(\[][^.]*[)\]]$")
 
 
@@ -95,7 +94,7 @@ def design_cases(
     if not vary and (table is None or design != "grid"):
         raise InputError("there is nothing to vary. Add --vary KEY=5:20:16, or --cases FILE.")
     axes = {key: read_axis(key, given) for key, given in vary.items()}
-    rows: list[Case] = [{}] if table is None else _rows(scenario, table)
+    rows: list[Case] = [{}] if table is None else read_cases(scenario, table)
     if twice := sorted(axes.keys() & {key for row in rows for key in row}):
         raise InputError(f"--vary {twice[0]}: the table of cases sets it too. Keep one.")
     if design == "grid":
@@ -154,8 +153,8 @@ def _is_whole(scenario: Scenario, key: str, span: Span) -> bool:
     return False
 
 
-def _rows(scenario: Scenario, table: Cases) -> list[Case]:
-    """Return a table's rows. A blank cell leaves its key as the scenario has it."""
+def read_cases(scenario: Scenario, table: Cases) -> list[Case]:
+    """Return a table's rows, each with its `NAME` if it has one. A blank cell sets no key."""
     with blame(table_name(table)):
         if isinstance(table, str | os.PathLike):
             rows = _file_rows(table)
@@ -181,7 +180,17 @@ def _inputs(headers: list[str]) -> list[str]:
 
 def _cell(key: str, value: object) -> object:
     """Return the value of a data frame's cell, parsing text: a sweep stores lists as text."""
+    if _is_name(key):
+        return str(value)
     return parse_setting(key, value) if isinstance(value, str) else tidy(value)
+
+
+def _is_name(header: str) -> bool:
+    return _plain(header) in _NAMES
+
+
+def _plain(header: str) -> str:
+    return " ".join(words(header))
 
 
 def table_name(table: Cases | None) -> str:
@@ -191,12 +200,13 @@ def table_name(table: Cases | None) -> str:
 
 def _keys(scenario: Scenario, headers: list[str]) -> dict[str, str]:
     """Return the key of each column but those of notes, spelt as the scenario spells it."""
-    if notes := [each for each in headers if " ".join(words(each)) in _NOTES]:
+    naming = sorted(filter(_is_name, headers), key=lambda each: _NAMES.index(_plain(each)))
+    if notes := [each for each in headers if _plain(each) in _NOTES] + naming[1:]:
         current_progress().note(f"The column {listed(notes)} holds notes, and sets no key.")
     names = {part for key, _ in flatten(scenario.to_dict()) for part in key.split(".")}
     spellings = {each.casefold(): each for each in sorted(names)}
     keys: dict[str, str] = {}
-    for header in (each for each in headers if each not in notes):
+    for header in (each for each in headers if each not in notes + naming):
         parts = [part.strip() for part in _UNIT_SUFFIX.sub("", header).split(".")]
         key = ".".join(x if x in names else spellings.get(x.casefold(), x.lower()) for x in parts)
         if key in keys.values():
@@ -204,7 +214,7 @@ def _keys(scenario: Scenario, headers: list[str]) -> dict[str, str]:
         keys[header] = key
     if not keys:
         raise InputError("no column sets a key. Head each with a dotted key, such as run.seed.")
-    return keys
+    return keys | dict.fromkeys(naming[:1], NAME)
 
 
 def _file_rows(path: str | os.PathLike[str]) -> list[Case]:
@@ -217,7 +227,9 @@ def _file_rows(path: str | os.PathLike[str]) -> list[Case]:
     rows: list[Case] = [{} for _ in range(len(table.frame))]
     for key in _inputs(list(table.frame.columns)):
         for row, cell, value in zip(rows, table.text(key), table.numbers(key), strict=True):
-            if abs(value) < 2**53 and not takes_name(key):  # a larger seed would be rounded
+            if _is_name(key):
+                row |= {key: cell} if cell else {}
+            elif abs(value) < 2**53 and not takes_name(key):  # a larger seed would be rounded
                 row[key] = int(value) if float(value).is_integer() else float(value)
             elif cell:
                 row[key] = parse_setting(key, cell)

@@ -10,15 +10,14 @@ from functools import partial
 from analytics.errors import InputError
 from market.base import limits
 from market.base.messages import UnknownKeyError, blame
-from market.base.units import (
-    quantity,
-)
-from market.base.wording import label, listed, text
+from market.base.wording import listed
 from market.commands.sweep.cases import SweepOutcome
+from market.commands.sweep.choices import is_choice
 from market.commands.sweep.result import Sweep, case_table
+from market.commands.sweep.sentences import all_alike, in_words, stable_results
 from market.commands.sweep.summary import SweepSummary
 from market.experiments.caveats import prices_without_effect
-from market.experiments.designs import Case, Cases, design_cases, table_name
+from market.experiments.designs import NAME, Case, Cases, design_cases, table_name
 from market.experiments.runner import CaseRunner, conduct
 from market.kinds.base import Plan
 from market.model.custom import Custom
@@ -35,7 +34,6 @@ from market.scenario.scenario import (
 from market.simulation.assessment import trouble_in_words
 from market.simulation.comparison import with_verdict
 from market.simulation.evaluation import evaluate
-from market.simulation.growth_story import launch_in_words
 from market.simulation.promises import loss_warnings
 
 CASE_BUDGET = 2_000_000  # customers, unless the scenario says how long to run
@@ -59,7 +57,8 @@ def sweep(
         scenario: Anything that `load` takes.
         vary: For each dotted key its values, or a range as text: ``"5:20:16"`` is 16 points from 5
             to 20, and ``"5:20"`` is a span for a design to draw from.
-        cases: Your own cases: a file, a data frame or a list, with dotted keys as columns.
+        cases: Your own cases: a file, a data frame or a list, with dotted keys as columns. A column
+            ``name`` is kept in the result.
         design: ``grid``, ``lhs`` (a Latin hypercube) or ``sobol``.
         samples: How many cases the last two draw; 64 by default.
         out: The folder that takes each case as it ends. The same call resumes there.
@@ -71,9 +70,12 @@ def sweep(
     """
     scenario = load(scenario)
     settings = design_cases(scenario, vary or {}, cases, design.strip().lower(), samples)
+    names = [str(case.pop(NAME, "")) for case in settings]
     with blame(table_name(cases)):
         spec = _probe(scenario, settings)
-    digest = hashlib.sha256(json.dumps(settings, default=str).encode()).hexdigest()
+    digest = hashlib.sha256(
+        json.dumps(settings + names * any(names), default=str).encode()
+    ).hexdigest()
     request = {
         "command": "sweep",
         "scenario": scenario.to_dict(),
@@ -82,7 +84,7 @@ def sweep(
         "the cases' digest": digest[:16],
     }
     return conduct(
-        partial(_sweep, scenario, settings, spec, table_name(cases)),
+        partial(_sweep, scenario, settings, names, spec, table_name(cases)),
         scenario,
         request,
         out,
@@ -160,7 +162,12 @@ def run_case(shared: tuple[Scenario, Plan | None], case: Case) -> SweepOutcome:
 
 
 def _sweep(
-    scenario: Scenario, settings: list[Case], spec: RunSpec, table: str, runner: CaseRunner
+    scenario: Scenario,
+    settings: list[Case],
+    names: list[str],
+    spec: RunSpec,
+    table: str,
+    runner: CaseRunner,
 ) -> Sweep:
     warnings = list(reading_warnings(scenario, _keys(settings)))
     idle = keys_without_effect(scenario, _keys(settings))
@@ -192,11 +199,13 @@ def _sweep(
     best = _best(outcomes, objective, spec.minimises)
     if best is not None:
         warnings += outcomes[best]["warnings"]
-    if _all_alike(outcomes):
+    differ = [key for key in varied if len({repr(case.get(key)) for case in settings}) > 1]
+    differ = [key for key in differ if key not in idle]
+    luck = [key for key in differ if not is_choice(scenario, key)]
+    if all_alike(outcomes) and differ:
+        warnings.append(f"Over these values, {listed(differ)} has no effect.")
+    if luck or all_alike(outcomes):
         best = None
-        differ = (key for key, values in varied.items() if len(set(map(repr, values))) > 1)
-        if unexplained := [key for key in differ if key not in idle]:
-            warnings.append(f"Over these values, {listed(unexplained)} has no effect.")
     varied = {key: values for key, values in varied.items() if key not in idle}
     effective = [{key: case[key] for key in case if key in varied} for case in settings]
     caveats = [] if best is None else prices_without_effect(load(scenario, settings[best]), varied)
@@ -204,7 +213,7 @@ def _sweep(
         "best_case": None if best is None else best + 1,
         "differing": differing,
         "kind": scenario.kind,
-        "summary": _sentence(effective, outcomes, objective, best, caveats),
+        **in_words(effective, names, outcomes, objective, best, luck, caveats),
         "warnings": warnings,
         "objective": objective,
         "keys": _keys(settings),
@@ -215,62 +224,14 @@ def _sweep(
         "settings": settings,
     }
     policies = [each.get("policy", {}) for each in outcomes]
-    return Sweep(scenario, summary, {"cases": case_table(summary, outcomes, policies, metrics)})
+    cases = case_table(summary, names, outcomes, policies, metrics)
+    return Sweep(scenario, summary, {"cases": cases})
 
 
 def _best(outcomes: list[SweepOutcome], objective: str, least: bool) -> int | None:
     """Return the stable case with the best objective, among the advisable if there are any."""
     ranks = {
-        at: (not each["advisable"], value if least else -value)
-        for at, each in enumerate(outcomes)
-        if each["status"] == "ok"
-        if objective in each["metrics"]
-        if (value := each["metrics"][objective]["mean"]) is not None and value == value
+        at: (not outcomes[at]["advisable"], value if least else -value)
+        for at, value in stable_results(outcomes, objective).items()
     }
     return min(ranks, key=ranks.__getitem__, default=None)
-
-
-def _all_alike(outcomes: list[SweepOutcome]) -> bool:
-    if len(outcomes) < 2 or outcomes[0]["status"] != "ok":
-        return False
-    means = ([entry["mean"] for entry in each.get("metrics", {}).values()] for each in outcomes)
-    return len(set(map(json.dumps, means))) == 1
-
-
-def _among(outcomes: list[SweepOutcome]) -> str:
-    """Return the words that qualify "the best", if some stable cases were not advisable."""
-    passed = [each for each in outcomes if each["status"] == "ok" and not each["advisable"]]
-    if all(each["broken_promises"] for each in passed):
-        return " that keeps the promises" if passed else ""
-    return f", leaving out {len(passed):,} for a fault or a doubt that the table notes,"
-
-
-def _sentence(
-    settings: list[Case],
-    outcomes: list[SweepOutcome],
-    objective: str,
-    best: int | None,
-    caveats: list[str],
-) -> str:
-    counts = Counter[str](each["status"] for each in outcomes)
-    sound = counts.pop("ok", 0)
-    others = "".join(f", {count:,} {status}" for status, count in counts.items())
-    opening = f"Of {len(settings):,} case{'s' * (len(settings) > 1)}, {sound:,} ran soundly{others}"
-    breaking = sum(each["status"] == "ok" and bool(each["broken_promises"]) for each in outcomes)
-    if breaking:
-        some = "all" if breaking == sound else f"{breaking:,}"
-        opening += f"; a promise fails in {some} of the sound ones"
-    if best is None:
-        alike = ", and all give the same figures" if _all_alike(outcomes) else ""
-        return f"{opening}{alike}."
-    chosen = outcomes[best]
-    where = " and ".join(f"{key} = {text(item)}" for key, item in settings[best].items())
-    among = _among(outcomes) if chosen["advisable"] else ""
-    launch = launch_in_words({name: each["mean"] for name, each in chosen["metrics"].items()})
-    but = "; ".join([*chosen["trouble"], *caveats])
-    return (
-        f"{opening}. The best simulated {label(objective).lower()}{among} is "
-        f"{quantity(objective, chosen['metrics'][objective]['mean'])}, "
-        f"at {where or 'the scenario as it is'}{launch}"
-        f"{f'; but {but}' if but else ''}."
-    )

@@ -59,12 +59,15 @@ def _settings(values: list[object]) -> list[object]:
 
 def case_table(
     summary: SweepSummary,
+    names: Sequence[str],
     outcomes: Sequence[Mapping[str, object]],
     policies: Sequence[Mapping[str, object]],
     metrics: Sequence[Mapping[str, Mapping[str, object]]],
 ) -> pd.DataFrame:
     """Return a row for each case: its settings, how it ended, its policy and its metrics."""
     columns: dict[str, Sequence[object]] = {"case": range(1, len(outcomes) + 1)}
+    if any(names):
+        columns["name"] = names
     for key in summary["keys"]:
         columns[key] = _settings([case.get(key) for case in summary["settings"]])
     for name in ("status", "reason", "broken_promises", "customers"):
@@ -96,6 +99,7 @@ class Sweep(Result[SweepSummary]):
         columns = {metric: _columns(metric) for metric in summary.pop("metric_names")}
         rows = [
             {
+                "name": row.get("name") or None,
                 "settings": settings,
                 **{
                     name: row[name] for name in ("status", "reason", "customers", "broken_promises")
@@ -131,12 +135,14 @@ class Sweep(Result[SweepSummary]):
     def _case_rows(self) -> Table:
         objective, keys = self._summary["objective"], self._summary["keys"]
         columns, headings, rows = _columns(objective), key_headings(keys), []
-        launch = [name for name in ("cumulative_profit", "take_off") if name in self.table]
+        growth = self.scenario.growth
+        launch = ["users", "cumulative_profit", *["take_off"] * bool(growth and growth.take_off)]
+        launch = [name for name in launch if name in self.table]
         for row in self.table.astype(object).where(self.table.notna(), None).to_dict("records"):
             entry = {field: row.get(column) for field, column in columns.items()}
             sound = row["status"] == "ok"
             rows.append(
-                {"case": row["case"]}
+                {"case": row.get("name") or row["case"]}
                 | {headings[key]: key_in_words(key, row[key], 6) for key in keys}
                 | {
                     label_with_unit(objective): figure_of(

@@ -6,7 +6,7 @@ from market.results.result import ExperimentSummary
 class SweepSummary(ExperimentSummary):
     """The result of ``sweep``. The figures are in its table of cases."""
 
-    best_case: int | None  # counted from 1
+    best_case: int | None  # counted from 1; None if the cases differ in what nobody chooses
     differing: int  # cases in which an exact prediction differs
     kind: str
     objective: str

@@ -273,7 +273,18 @@ def test_the_best_case_is_stable_and_keeps_the_promises():
     result = market.sweep(scenario, {"market.facilities.desk.servers": [2, 3, 4, 5]}, workers=1)
     assert result.table["status"].tolist() == ["unstable", "ok", "ok", "ok"]
     assert result.table["broken_promises"].tolist()[1:] == ["wait at most 0.6", "", ""]
-    assert "that keeps the promises is -4, at market.facilities.desk.servers = 4" in result.summary
+    assert "that keeps the promises is the one with 4 servers at desk" in result.summary
+
+
+def test_a_case_keeps_its_name_and_a_lucky_input_is_not_called_the_best(tmp_path):
+    scenario, path = desk(0.5, {"price": 1}, run=SHORT), tmp_path / "cases.csv"
+    path.write_text("Name,actual.streams.calls.arrival_rate\n007,0.2\nBoom,0.6\n", "utf-8")
+    result = market.sweep(scenario, cases=path, workers=1, out=tmp_path / "out")
+    assert result.table["name"].tolist() == ["007", "Boom"]
+    assert result.to_dict()["best_case"] is None
+    assert "best" not in result.summary and 'with "Boom"' in result.summary
+    again = market.sweep(scenario, cases=tmp_path / "out" / "cases.csv", workers=1)
+    assert [row["name"] for row in again.to_dict()["rows"]] == ["007", "Boom"]
 
 
 def test_equal_cases_have_no_best():
@@ -312,4 +323,4 @@ def test_the_best_case_is_not_one_that_members_would_leave():
     network = market.load("network", {"run.horizon": 50, "run.replications": 2})
     result = market.sweep(network, {"policy.payout": [1, 4, 20]}, workers=1)
     assert result.table["platform_profit"].idxmax() == 0
-    assert "leaving out 1 " in result.summary and "at policy.payout = 4;" in result.summary
+    assert "leaving out 1 " in result.summary and result.to_dict()["best_case"] == 2
