@@ -9,6 +9,7 @@ from market import registry
 TYPE_CHECKING = False  # not from typing, for the reason that registry.py gives
 if TYPE_CHECKING:
     from analytics.errors import InputError as InputError
+    from market.commands.compare.command import compare as compare
     from market.commands.demo.command import demo as demo
     from market.commands.fit.command import fit as fit
     from market.commands.optimize.command import optimize as optimize

@@ -19,6 +19,7 @@ COMMANDS = {
     "reproduce": "Reproduction",
     "sweep": "Sweep",
     "stress": "Stress",
+    "compare": "Comparison",
     "optimize": "Optimization",
     "plan": "PlanOverTime",
     "fit": "Fit",

@@ -162,14 +162,18 @@ def run_and_store(work: Callable[[], AnyResult], out: Path | None, as_json: bool
 
 
 def run_experiment(
-    experiment: Callable[..., AnyResult], scenario: Scenario, out: Path | None, **options: object
+    experiment: Callable[..., AnyResult],
+    scenario: Scenario,
+    out: Path | None,
+    *others: Scenario,
+    **options: object,
 ) -> AnyResult:
     """Run an experiment under a progress bar. It stores itself, in ``out`` or in a new folder."""
     made = missing_folders(DEFAULT_PLACE)
     folder = out or fresh_folder(f"{scenario.name}-{experiment.__name__}")
     try:
         with working():
-            return experiment(scenario, out=folder, **options)
+            return experiment(scenario, *others, out=folder, **options)
     finally:
         if out is None:
             remove_if_empty([folder, *made])  # they are empty if the input was refused

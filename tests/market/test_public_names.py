@@ -10,6 +10,7 @@ import typer
 import agents
 import market
 from market.cli.main import app
+from market.commands.compare.result import Comparison
 from market.commands.demo.result import Demo
 from market.commands.fit.result import Fit
 from market.commands.optimize.result import Optimization
@@ -32,6 +33,7 @@ MEMBERS = {
 } | {
     result: [name for name in dir(result) if not name.startswith("_")]
     for result in (
+        Comparison,
         Demo,
         Fit,
         Optimization,

@@ -1,0 +1,1 @@
+"""``market compare``: named scenarios on the same customers, and in the same worlds."""
