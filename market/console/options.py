@@ -42,6 +42,10 @@ Require = Annotated[
     list[str] | None,
     option("--require", "LIMIT", 'A promise to keep, as in "own_wait<=0.3". Repeatable.'),
 ]
+Confidence = Annotated[
+    float | None,
+    option("--confidence", "SHARE", "Keep the promises in this share of the stress worlds."),
+]
 Ranges = Annotated[
     list[str] | None,
     option("--range", "KEY=LOW:HIGH", "The range in which any numeric key may lie. Repeatable."),

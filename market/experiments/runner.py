@@ -1,12 +1,13 @@
 """Running an experiment's cases, and resuming where they left off."""
 
+import copy
 import hashlib
 import json
 import os
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 from analytics.errors import InputError
 from market.base.interrupts import interruptible
@@ -43,6 +44,16 @@ class CaseRunner:
         self._journal, self._place = journal, place
         self._failures: dict[str, Any] = {}
         self._asked: set[str] = set()
+        self._scope: object = None
+
+    def within(self, scope: object) -> Self:
+        """Return a runner on the same journal, for cases that share something else.
+
+        The journal knows a case by its task and its own data. ``scope`` is added to those.
+        """
+        other = copy.copy(self)
+        other._scope = scope
+        return other
 
     @property
     def resume_hint(self) -> str:
@@ -61,7 +72,7 @@ class CaseRunner:
         Raises:
             StoppedError: If any case could not be run at all, or kept.
         """
-        keys, finished = [_key(task, case) for case in cases], self._journal.finished
+        keys, finished = [self._key(task, case) for case in cases], self._journal.finished
         left = {key: case for key, case in zip(keys, cases, strict=True) if key not in finished}
         if left:
             bar, names = current_progress(), list(left)
@@ -101,7 +112,11 @@ class CaseRunner:
 
     def recall(self, task: Callable[[Shared, Case], Ending], case: Case) -> Ending | None:
         """Return the outcome of a case that has already been run, or None."""
-        return self._journal.finished.get(_key(task, case))
+        return self._journal.finished.get(self._key(task, case))
+
+    def _key(self, task: Callable[..., object], case: object) -> str:
+        parts = [task.__name__, case, *filter(None, [self._scope])]
+        return hashlib.sha256(json.dumps(parts, default=str).encode()).hexdigest()[:24]
 
 
 def _has_failed(outcome: object) -> bool:
@@ -127,10 +142,6 @@ def _attempt(
         return failure(str(error))
     except Exception as error:
         return failure(f"{type(error).__name__}: {error}", mishap=True)
-
-
-def _key(task: Callable[..., object], case: object) -> str:
-    return hashlib.sha256(json.dumps([task.__name__, case], default=str).encode()).hexdigest()[:24]
 
 
 def conduct(

@@ -1,5 +1,6 @@
 """A policy that a search tries, and its outcome in one world."""
 
+import math
 from dataclasses import dataclass, field, replace
 
 from analytics.errors import InputError
@@ -14,6 +15,7 @@ from market.experiments.worlds import (
 from market.kinds.base import Plan
 from market.results.actions import action_in_words
 from market.scenario.scenario import Scenario
+from market.schema.promises import Promise
 from market.simulation.assessment import overload_in_words
 from market.simulation.budget import Budget, RunLength, deciding_metrics
 from market.simulation.evaluation import corrected, evaluate
@@ -33,12 +35,14 @@ class SearchProblem:
     Attributes:
         world: The actual world, with the promises to keep.
         plan: Theory's policy for the world as it was believed to be.
-        factors: The inputs that are perturbed, in a robust search.
+        factors: The inputs that are perturbed, in a robust search or for a confidence.
+        replications: Of a whole run in a perturbed world, for each ``stress.customers``.
     """
 
     world: Scenario
     plan: Plan
     factors: list[Factor]
+    replications: int | None = None
     _lengths: dict[str, RunLength] = field(default_factory=dict)
 
     def length(self, case: CandidateCase) -> RunLength:
@@ -46,7 +50,11 @@ class SearchProblem:
         if (key := canonical([case["world"], case["customers"]])) not in self._lengths:
             world = perturb(self.world, self.factors, case["world"])
             policy = with_response(world, self.plan.policy)
-            self._lengths[key] = RunLength.of(world, policy, case["customers"])
+            length = RunLength.of(world, policy, case["customers"])
+            if case["world"] and self.replications:
+                most = math.ceil(self.replications * case["customers"] / world.stress.customers)
+                length = replace(length, replications=min(length.replications, most))
+            self._lengths[key] = length
         return replace(self._lengths[key], seed=case["seed"])
 
 
@@ -94,6 +102,7 @@ def evaluate_candidate(problem: SearchProblem, case: CandidateCase) -> Candidate
         "figures": {name: every[name] for name in shown},
         "margins": {name: outcome.margins.get(name, 0.0) for name in shown},
         "doubt": outcome.doubt,
+        "promises": [str(each.promise) for each, _ in verdicts],
         "broken": [str(x.promise) for x, _ in verdicts if x.status in ("broken", "unknown")],
         "unclear": [str(each.promise) for each in unclear if each.shortfall],
         "narrow": [str(each.promise) for each in unclear if not each.shortfall],
@@ -112,10 +121,33 @@ def evaluate_candidate(problem: SearchProblem, case: CandidateCase) -> Candidate
     }
 
 
+def with_hard_world(base: CandidateOutcome, hard: CandidateOutcome) -> CandidateOutcome:
+    """Return an outcome whose promises count as kept only if they are in a hard world too."""
+    if base["status"] != "ok":
+        return base
+    if hard["status"] != "ok":
+        every = dict.fromkeys(base["promises"], _NO_FIGURE)
+        hard = {"status": "ok", "broken": list(every), "unclear": [], "narrow": [], "misses": every}
+    misses = base["misses"] | hard["misses"]
+    return {
+        **base,
+        "as_stated": base,
+        "broken": list(dict.fromkeys(base["broken"] + hard["broken"])),
+        "unclear": list(dict.fromkeys(base["unclear"] + hard["unclear"])),
+        "narrow": list(dict.fromkeys(base["narrow"] + hard["narrow"])),
+        "misses": {name: max(miss, base["misses"].get(name, 0.0)) for name, miss in misses.items()},
+    }
+
+
 def _verdicts(outcome: Outcome) -> list[tuple[PromiseVerdict, float]]:
     """Return each promise's verdict, and how far it is from being shown to be kept."""
     if outcome.spec.moves:
-        return [(each, each.shortfall) for each in outcome.assessment.promises]
+        verdicts = [(each, each.shortfall) for each in outcome.assessment.promises]
+        if cash := outcome.assessment.cash:  # which counts as a promise never to lose more
+            solvent = Promise(metric="cumulative_profit", at_least=-cash["at_start"])
+            chance = cash["chance_of_running_out"]
+            verdicts.append((PromiseVerdict(solvent, "broken" if chance else "kept"), chance))
+        return verdicts
     return [
         (judge_figure(x, outcome.figures[x.metric], outcome.margin(x.metric)), outcome.miss(x, -1))
         for x in outcome.promises

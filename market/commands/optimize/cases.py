@@ -31,6 +31,7 @@ class CandidateOutcome(CaseOutcome, total=False):
     figures: dict[str, float]
     margins: dict[str, float]
     doubt: str | None
+    promises: list[str]
     broken: list[str]
     unclear: list[str]
     narrow: list[str]
@@ -39,3 +40,4 @@ class CandidateOutcome(CaseOutcome, total=False):
     peaks: str | None
     losses: list[str]
     warnings: list[str]
+    as_stated: "CandidateOutcome"  # the same, if the verdicts above include a hard world's

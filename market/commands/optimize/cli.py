@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from market.console.options import (
+    Confidence,
     Json,
     Ranges,
     Require,
@@ -21,6 +22,7 @@ def main(
     robust: Annotated[
         bool, typer.Option("--robust", help="Seek the least worst regret over the stress ranges.")
     ] = False,
+    confidence: Confidence = None,
     require: Require = None,
     vary: Annotated[
         list[str] | None,
@@ -42,6 +44,7 @@ def main(
         steps.scenario_from(scenario, [*(settings or ()), *steps.range_settings(ranges)]),
         out,
         robust=robust,
+        confidence=confidence,
         require=require or (),
         vary=steps.pairs("--vary", vary, once=True),
         workers=workers,

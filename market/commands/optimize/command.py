@@ -4,7 +4,8 @@ import itertools
 import math
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -25,28 +26,37 @@ from market.commands.optimize.result import Optimization
 from market.commands.optimize.sentences import THEORY, in_words, promises_in_words
 from market.commands.optimize.summary import Advice, OptimizeSummary, Rejected, WorstRegret
 from market.experiments.caveats import prices_without_effect, range_ends
+from market.experiments.confidence import ConfidenceEntry, Reliability, check_confidence
 from market.experiments.designs import Span, read_axis
-from market.experiments.factors import Factor, find_factors
+from market.experiments.factors import Factor
 from market.experiments.requirements import with_requirements
 from market.experiments.runner import CaseRunner, conduct
-from market.experiments.space import settings_of
+from market.experiments.space import settings_of, solved
 from market.experiments.worlds import (
+    HeldPlan,
     actual_world,
-    measure,
+    hold_plan,
     with_free_decisions,
-    with_response,
 )
 from market.kinds.base import Plan
 from market.results.actions import basis_in_words
 from market.scenario.accounts import layout_of
 from market.scenario.policy import opening_plan, policy_in_force
-from market.scenario.scenario import Scenario, Source, kind_of, load, reading_warnings, written
+from market.scenario.scenario import (
+    Scenario,
+    Source,
+    kind_of,
+    load,
+    moves,
+    reading_warnings,
+    written,
+)
 from market.schema.document import get_key
 from policies.layout import Layout
 
 # In multiples of stress.customers: for one candidate in one world, and for the confirmation.
 _SEARCH, _ROBUST_SEARCH, _CONFIRMATION = 20, 1, 8
-_CORNERS = 5  # a robust search takes two to this power of the corners of the ranges
+_CORNERS, _MOVING_CORNERS = 5, 4  # a robust search takes two to this power of the ranges' corners
 _FRESH = 0x5EED_0000_0001
 
 
@@ -54,6 +64,7 @@ def optimize(
     scenario: Source,
     *,
     robust: bool = False,
+    confidence: float | None = None,
     require: Sequence[str] = (),
     vary: Mapping[str, object] | None = None,
     out: str | os.PathLike[str] | None = None,
@@ -65,6 +76,7 @@ def optimize(
     Args:
         scenario: Anything that `load` takes.
         robust: Seek the least worst regret over the ranges of ``[stress]``.
+        confidence: Keep the promises in this share of the worlds that ``[stress]`` describes.
         require: Further promises, as in ``"own_wait<=0.3"``.
         vary: Further keys to choose, each with its values, as for `sweep`.
         out: The folder that takes each case as it ends. The same call resumes there.
@@ -77,17 +89,21 @@ def optimize(
     scenario = with_requirements(load(scenario), require)
     with blame(scenario), one_thread():
         plan = opening_plan(scenario)
-        policy_in_force(scenario, plan)
-        world = actual_world(scenario, steady=False)
+        policy = policy_in_force(scenario, plan)
+        if confidence is not None:
+            check_confidence(confidence, scenario, policy)
+        world = actual_world(scenario)
         world = world if vary else with_free_decisions(world, plan.policy)
         choices = {key: _values(world, key, given) for key, given in (vary or {}).items()}
     request = {
         "command": "optimize",
         "scenario": scenario.to_dict(),
         "robust": robust,
+        "confidence": confidence,
         "vary": choices,
     }
-    experiment = partial(_optimize, scenario, SearchProblem(world, plan, []), choices, robust)
+    problem = SearchProblem(world, plan, [])
+    experiment = partial(_optimize, scenario, problem, choices, robust, confidence)
     return conduct(experiment, scenario, request, out, workers, scheduler)
 
 
@@ -102,12 +118,13 @@ def _values(world: Scenario, key: str, given: object) -> list[object]:
     return values
 
 
-def _corners(factors: list[Factor], seed: int) -> list[dict[str, float]]:
+def _corners(factors: list[Factor], world: Scenario) -> list[dict[str, float]]:
     """Return all the corners of the ranges, or an even sample of them with their opposites."""
-    if len(factors) <= _CORNERS:
+    power = _MOVING_CORNERS if moves(world) else _CORNERS
+    if len(factors) <= power:
         highs = np.array(list(itertools.product((False, True), repeat=len(factors))))
     else:
-        half = qmc.Sobol(len(factors), rng=seed).random_base2(_CORNERS - 1) >= 0.5
+        half = qmc.Sobol(len(factors), rng=world.run.seed).random_base2(power - 1) >= 0.5
         highs = np.concatenate([half, ~half])
     return [
         {each.name: each.end(high) for each, high in zip(factors, row, strict=True)}
@@ -115,34 +132,84 @@ def _corners(factors: list[Factor], seed: int) -> list[dict[str, float]]:
     ]
 
 
+def _with_worlds(
+    problem: SearchProblem, choices: Mapping[str, object], behaviour: bool
+) -> tuple[SearchProblem, HeldPlan]:
+    """Return the problem with its uncertain inputs, and the plan among those. No choice is one."""
+    held = hold_plan(problem.world, problem.plan, behaviour=behaviour)
+    chosen = {key.removeprefix("market.").removeprefix("actual.") for key in choices}
+    if not (factors := [each for each in held.factors if chosen.isdisjoint(each.targets)]):
+        raise InputError("--vary: it sets all that is uncertain. Give another key a range.")
+    world = held.scenario if moves(problem.world) else problem.world
+    uncertain = SearchProblem(world, problem.plan, factors, held.replications)
+    return uncertain, replace(held, factors=factors)
+
+
+def _search(
+    runner: CaseRunner,
+    problem: SearchProblem,
+    choices: dict[str, list[object]],
+    robust: bool,
+    hard: dict[str, float],
+) -> tuple[Contest, Confirmation]:
+    """Search and confirm, with the promises to be kept in the ``hard`` world too."""
+    world = problem.world
+    worlds = [dict[str, float](), *(_corners(problem.factors, world) if robust else ())]
+    customers = world.stress.customers * (_ROBUST_SEARCH if robust else _SEARCH)
+    contest = Contest(runner, problem, worlds, choices, customers, hard)
+    if not (choices or contest.space.variables):
+        cure = "Give a facility a server_cost, or name a key with --vary."
+        if contest.fixed:
+            cure = f"[[changes]] move {listed(contest.fixed)}. Name another key with --vary."
+        raise InputError(f"there is no decision to search. {cure}")
+    contest.run()
+    customers *= _CONFIRMATION // (2 if robust else 1)
+    return contest, confirm(contest, _fresh_seed(world), float(customers))
+
+
+def _fresh_seed(world: Scenario) -> int:
+    return (world.run.seed + _FRESH) % 2**63
+
+
+def _search_with_confidence(
+    runner: CaseRunner,
+    baseline: HeldPlan,
+    search: Callable[[dict[str, float]], tuple[Contest, Confirmation]],
+    confidence: float,
+) -> tuple[Contest, Confirmation, ConfidenceEntry]:
+    def solve(hard: dict[str, float]) -> tuple[tuple[Contest, Confirmation], HeldPlan]:
+        contest, found = search(hard)
+        world, policy = contest.problem.world, baseline.plan.policy
+        if found.winner.settings:
+            world, policy = solved(world, found.winner.settings)
+        return (contest, found), replace(baseline, scenario=world, plan=Plan(policy))
+
+    reliability = Reliability(runner, baseline, confidence)
+    (contest, found), held = reliability.search(solve)
+    return contest, found, reliability.confirm(held)
+
+
 def _optimize(
     scenario: Scenario,
     problem: SearchProblem,
     choices: dict[str, list[object]],
     robust: bool,
+    confidence: float | None,
     runner: CaseRunner,
 ) -> Optimization:
-    world, worlds, kind = problem.world, [dict[str, float]()], kind_of(scenario)
-    if robust:
-        with blame(scenario):
-            steady = actual_world(scenario, steady=True)
-            policy = with_response(steady, kind.hindsight_plan(steady.actual, steady.policy).policy)
-            factors = find_factors(steady, policy, measure(steady, policy)[1])
-        problem = SearchProblem(world, problem.plan, factors)
-        worlds += _corners(problem.factors, world.run.seed)
-    customers = world.stress.customers * (_ROBUST_SEARCH if robust else _SEARCH)
-    contest = Contest(runner, problem, worlds, choices, customers)
-    if not (choices or contest.space.variables):
-        cure = "Give a facility a server_cost, or name a key with --vary."
-        if contest.fixed:
-            cure = f"[[changes]] move {listed(contest.fixed)}. Name another key with --vary."
-        with blame(scenario):
-            raise InputError(f"there is no decision to search. {cure}")
-    contest.run()
-    fresh = (world.run.seed + _FRESH) % 2**63
+    kind, kept = kind_of(scenario), None
     with blame(scenario):
-        found = confirm(contest, fresh, customers * _CONFIRMATION / (2 if robust else 1))
-    chosen, layout = found.winner.outcomes[0], layout_of(world, problem.plan.policy)
+        if confidence is not None:
+            problem, baseline = _with_worlds(problem, choices, bool(scenario.stress.behaviour))
+        if robust:
+            problem, _ = _with_worlds(problem, choices, behaviour=True)
+        search = partial(_search, runner, problem, choices, robust)
+        if confidence is None:
+            contest, found = search({})
+        else:
+            contest, found, kept = _search_with_confidence(runner, baseline, search, confidence)
+    world = problem.world
+    chosen, layout = _as_stated(found.winner), layout_of(world, problem.plan.policy)
     responds = world.growth or world.adapt.joiners == "learn"
     responds = responds or any(x.joining and x.joining.waiting_cost for x in layout.streams)
     fixed_demand = "" if responds else ", and demand is held fixed however they fare"
@@ -154,9 +221,9 @@ def _optimize(
         "minimises": kind.minimises(world.actual),
         "baseline": _baseline(scenario, problem.plan),
         "robust": robust,
-        "worlds": len(worlds),
+        "worlds": len(contest.worlds),
         "candidates": contest.count,
-        "seeds": {"search": world.run.seed, "confirmation": fresh},
+        "seeds": {"search": world.run.seed, "confirmation": _fresh_seed(world)},
         "shown": [each.name for each in layout.metrics if each.shown],
         "caveats": [
             *(f"the promise of {promise_in_words(each)} is not settled" for each in unsettled),
@@ -173,10 +240,17 @@ def _optimize(
         "warnings": [],
         "summary": "",
     }
+    if kept:
+        summary["confidence"] = kept
     summary["warnings"] = _warnings(scenario, contest, summary) + chosen["warnings"]
     searched = [*(each.key for each in contest.space.variables), *choices]
     summary.update(in_words(summary, basis_in_words(scenario, summary["policy"], searched)))
     return Optimization(scenario, summary, {"candidates": _table(contest, found, summary)})
+
+
+def _as_stated(candidate: Candidate) -> CandidateOutcome:
+    """Return a candidate's outcome for the stated inputs, without a hard world's verdicts."""
+    return candidate.outcomes[0].get("as_stated", candidate.outcomes[0])
 
 
 def _baseline(scenario: Scenario, plan: Plan) -> str:
@@ -193,7 +267,7 @@ def _baseline(scenario: Scenario, plan: Plan) -> str:
 def _advice(found: Confirmation, layout: Layout) -> Advice:
     """Return the advice, and what the fresh seeds showed of it and of the plan."""
     plan, winner = found.plan, found.winner
-    old, chosen, adopted = plan.outcomes[0], winner.outcomes[0], winner is not plan
+    old, chosen, adopted = plan.outcomes[0], _as_stated(winner), winner is not plan
     shares = {each.name for each in layout.metrics if each.of_replications}
 
     def figures(outcome: CandidateOutcome) -> dict[str, Estimate]:

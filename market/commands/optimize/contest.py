@@ -5,7 +5,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from analytics.errors import InputError
-from market.commands.optimize.candidates import HINDSIGHT, PLAN, SearchProblem, evaluate_candidate
+from market.commands.optimize.candidates import (
+    HINDSIGHT,
+    PLAN,
+    SearchProblem,
+    evaluate_candidate,
+    with_hard_world,
+)
 from market.commands.optimize.cases import CandidateCase, CandidateOutcome, Proposal
 from market.experiments.runner import CaseRunner
 from market.experiments.space import PolicySpace, canonical, settings_of
@@ -49,6 +55,7 @@ class Contest:
     Args:
         worlds: The unperturbed world first. With more, the least worst regret is sought.
         choices: Further keys, each with the values to try.
+        hard: The factors' values in a further world, in which the promises must be kept too.
 
     Attributes:
         best_scores: The best so far in each world.
@@ -65,9 +72,10 @@ class Contest:
         worlds: list[dict[str, float]],
         choices: Mapping[str, list[object]],
         customers: float,
+        hard: dict[str, float],
     ) -> None:
         self.runner, self.problem, self.worlds, self.choices = runner, problem, worlds, choices
-        self.customers = customers
+        self.customers, self._hard = customers, hard
         self.candidates: list[Candidate] = []
         self.best_scores = [-math.inf] * len(worlds)
         self.exhausted, self.waived = False, frozenset[str]()
@@ -149,6 +157,7 @@ class Contest:
     ) -> list[Candidate]:
         """Return the candidates' outcomes in every world, or in those numbered ``among``."""
         worlds = self.worlds if among is None else [self.worlds[at] for at in among]
+        worlds = worlds + [self._hard] * bool(self._hard)
         cases: list[CandidateCase] = [
             {"proposal": each, "world": world, "customers": customers, "seed": seed, "final": final}
             for each in proposals
@@ -156,11 +165,13 @@ class Contest:
         ]
         title = f"Trying policies ({len(self._tried)} so far)"
         outcomes = self.runner.map(title, evaluate_candidate, self.problem, cases)
-        size = len(worlds)
-        return [
-            self._excused(Candidate(proposal, outcomes[at * size : (at + 1) * size]))
-            for at, proposal in enumerate(proposals)
-        ]
+        candidates = []
+        for at, proposal in enumerate(proposals):
+            base, *others = outcomes[at * len(worlds) : (at + 1) * len(worlds)]
+            if self._hard:
+                base = with_hard_world(base, others.pop())
+            candidates.append(self._excused(Candidate(proposal, [base, *others])))
+        return candidates
 
     def _excused(self, candidate: Candidate) -> Candidate:
         """Return the candidate with the waived promises set apart from those that it must keep."""

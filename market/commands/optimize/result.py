@@ -15,6 +15,7 @@ from market.base.units import (
     interval_of,
     key_in_words,
     objective_in_words,
+    percentage,
 )
 from market.base.wording import capital
 from market.commands.optimize.sentences import other_settings
@@ -94,6 +95,9 @@ class Optimization(Result[OptimizeSummary]):
         }
         if worst := summary["worst_regret"]:
             headlines["Worst regret"] = objective_in_words(worst["where_it_copes"])
+        if confidence := summary.get("confidence"):
+            del headlines["Policies tried"]
+            headlines["Worlds in which it keeps its promises"] = percentage(confidence["kept"])
         title = f"{self.scenario.name}: the search for a better policy"
         return Page(title, self.summary, self.warnings, blocks, headlines)
 

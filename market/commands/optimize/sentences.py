@@ -5,6 +5,7 @@ from market.base.labels import key_phrase, metric_label, promise_in_words
 from market.base.units import estimate_in_words, objective_in_words
 from market.base.wording import as_clause, as_sentence, series
 from market.commands.optimize.summary import OptimizeSummary, WorstRegret
+from market.experiments.confidence import hard_world_in_words, outcome_and_risks
 from market.results.answers import Answer, answer, result_in_words
 from market.results.risks import busiest, full_load
 from market.simulation.growth_story import launch_in_words
@@ -49,9 +50,11 @@ def in_words(summary: OptimizeSummary, basis: str) -> Answer:
     means = {name: each["mean"] for name, each in summary["metrics"].items()}
     outcome = f"it gives {result_in_words(objective, summary['metrics'][objective])}"
     outcome += launch_in_words(means)
-    risks = [*summary["caveats"], *full_load(means)]
-    if not summary["minimises"] and means[objective] < 0:
-        risks.insert(0, "it does not cover its costs")
+    confidence = summary.get("confidence")
+    assured, risks = outcome_and_risks(confidence)
+    outcome += assured
+    basis += f" {hard_world_in_words(confidence)}" if confidence else ""
+    risks += [*summary["caveats"], *full_load(means)]
     if broken := summary["broken_promises"]:
         unkept = f"No policy that was tried keeps the promise of {promises_in_words(broken)}"
         return answer(unkept, f"if you {as_clause(action)}, {outcome}", risks=risks, basis=basis)
@@ -63,6 +66,7 @@ def _ground(summary: OptimizeSummary) -> str:
     """Return a clause on why the advised policy was chosen."""
     objective, baseline = metric_label(summary["objective"]), summary["baseline"]
     change = f"on fresh seeds {_change(summary['gain'], objective, baseline)}"
+    there = " there" if "confidence" in summary and summary["confidence"]["hard_world"] else ""
     match summary["ground"]:
         case "none found":
             return (
@@ -80,10 +84,10 @@ def _ground(summary: OptimizeSummary) -> str:
             doubt = "may be" if summary["paper_metrics"] else "is"
             return f"{baseline} {doubt} overloaded"
         case "promises" if not summary["paper_broken_promises"]:
-            return f"{baseline} is not shown to keep its promises; {change}"
+            return f"{baseline} is not shown to keep its promises{there}; {change}"
         case "promises":
             broken = promises_in_words(summary["paper_broken_promises"])
-            return f"{baseline} breaks the promise of {broken}; {change}"
+            return f"{baseline} breaks the promise of {broken}{there}; {change}"
         case "regret" if summary["worst_regret"] and summary["paper_worst_regret"]:
             new = _regret(summary["worst_regret"], summary["worlds"])
             old = _regret(summary["paper_worst_regret"], summary["worlds"])

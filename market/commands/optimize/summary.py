@@ -1,9 +1,10 @@
 """What ``optimize`` stores in ``summary.json``."""
 
 from collections.abc import Mapping
-from typing import Literal, TypedDict
+from typing import Literal, NotRequired, TypedDict
 
 from analytics.estimation import Estimate
+from market.experiments.confidence import ConfidenceEntry
 from market.results.result import ExperimentSummary
 
 # Why the advised policy was chosen.
@@ -56,6 +57,7 @@ class OptimizeSummary(ExperimentSummary, Advice):
     minimises: bool
     baseline: str
     robust: bool
+    confidence: NotRequired[ConfidenceEntry]  # only if it was asked for
     worlds: int
     candidates: int
     seeds: dict[str, int]

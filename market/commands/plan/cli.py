@@ -3,9 +3,12 @@
 from pathlib import Path
 from typing import Annotated
 
+from analytics.errors import InputError
 from market.base.atomic import check_new
 from market.console.options import (
+    Confidence,
     Json,
+    Ranges,
     Require,
     ScenarioArgument,
     Scheduler,
@@ -23,7 +26,9 @@ def main(
     step: Annotated[
         float | None, option("--step", "TIME", "How long each decision holds; by default a period.")
     ] = None,
+    confidence: Confidence = None,
     require: Require = None,
+    ranges: Ranges = None,
     settings: Settings = None,
     out: Annotated[
         Path | None, option("--out", "DIR", "The run folder. The same command resumes there.")
@@ -36,10 +41,14 @@ def main(
     from market.commands.plan.command import plan
     from market.console import steps
 
-    loaded = steps.scenario_from(scenario, settings)
+    if ranges and confidence is None:
+        raise InputError(
+            "--range: only the worlds of --confidence use it. Add that, or leave it out."
+        )
+    loaded = steps.scenario_from(scenario, [*(settings or ()), *steps.range_settings(ranges)])
     if output:
         check_new(output)
-    options = {"workers": workers, "scheduler": scheduler}
+    options = {"confidence": confidence, "workers": workers, "scheduler": scheduler}
     result = steps.run_experiment(plan, loaded, out, step=step, require=require or (), **options)
     try:
         if output:

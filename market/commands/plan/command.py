@@ -14,9 +14,9 @@ from analytics.estimation import paired_difference
 from analytics.threads import one_thread
 from market.base.labels import promise_in_words
 from market.base.messages import blame
-from market.commands.plan.problem import PlanProblem, plan_problem
+from market.commands.plan.problem import PlanProblem, in_world, plan_problem
 from market.commands.plan.result import PlanOverTime
-from market.commands.plan.scoring import CONFIRMATION, ScheduleScorer
+from market.commands.plan.scoring import CONFIRMATION, ScheduleScorer, Tried
 from market.commands.plan.searching import PlanSearch
 from market.commands.plan.sentences import in_words
 from market.commands.plan.simulated import (
@@ -26,8 +26,10 @@ from market.commands.plan.simulated import (
 )
 from market.commands.plan.summary import PlanOverTimeSummary, Yardstick
 from market.experiments.cases import objective_of
+from market.experiments.confidence import Reliability, check_confidence
 from market.experiments.requirements import with_requirements
 from market.experiments.runner import CaseRunner, conduct
+from market.experiments.worlds import HeldPlan, hold_plan
 from market.results.actions import action_in_words, basis_in_words
 from market.scenario.policy import opening_plan, policy_in_force
 from market.scenario.scenario import Scenario, Source, load, reading_warnings, units_of, written
@@ -40,6 +42,7 @@ def plan(
     scenario: Source,
     *,
     step: float | None = None,
+    confidence: float | None = None,
     require: Sequence[str] = (),
     out: str | os.PathLike[str] | None = None,
     workers: int | None = None,
@@ -50,6 +53,7 @@ def plan(
     Args:
         scenario: Anything that `load` takes. Its demand must move, by changes or by growth.
         step: How long each decision holds; by default one period.
+        confidence: Keep the promises in this share of the worlds that ``[stress]`` describes.
         require: Further promises, as in ``"on_time.calls>=0.8"``.
         out: The folder that takes each case as it ends. The same call resumes there.
         workers: How many cores to use. It changes no figure.
@@ -61,8 +65,16 @@ def plan(
     scenario = with_requirements(load(scenario), require)
     with blame(scenario), one_thread():
         problem = plan_problem(scenario, step)
-    request = {"command": "plan", "scenario": scenario.to_dict(), "step": step and float(step)}
-    return conduct(partial(_plan, scenario, problem), scenario, request, out, workers, scheduler)
+        if confidence is not None:
+            check_confidence(confidence, problem.base, problem.spec.policy)
+    request = {
+        "command": "plan",
+        "scenario": scenario.to_dict(),
+        "step": step and float(step),
+        "confidence": confidence,
+    }
+    experiment = partial(_plan, scenario, problem, confidence)
+    return conduct(experiment, scenario, request, out, workers, scheduler)
 
 
 def _seed(problem: PlanProblem, number: int) -> int:
@@ -70,11 +82,38 @@ def _seed(problem: PlanProblem, number: int) -> int:
     return (problem.given.run.seed + number * _OTHER_SEED) % 2**63
 
 
-def _plan(scenario: Scenario, problem: PlanProblem, runner: CaseRunner) -> PlanOverTime:
+def _search(problem: PlanProblem, runner: CaseRunner) -> tuple[PlanSearch, Tried, Tried]:
+    """Return a search, with the best constant policy and the best schedule that it has found."""
+    search = PlanSearch(problem, runner, _seed(problem, -1))
+    constant = search.best_constant()
+    return search, constant, search.best_schedule(constant)
+
+
+def _held(problem: PlanProblem, baseline: HeldPlan, best: Tried) -> HeldPlan:
+    """Return a schedule as a plan to hold in the worlds of ``baseline``."""
+    planned = problem.scheduled(problem.base, best.schedule.tolist(), {})
+    return replace(baseline, scenario=planned, plan=opening_plan(planned))
+
+
+def _search_in_world(
+    problem: PlanProblem, runner: CaseRunner, baseline: HeldPlan, hard: dict[str, float]
+) -> tuple[tuple[PlanSearch, Tried, Tried], HeldPlan]:
+    found = _search(in_world(problem, baseline.factors, hard), runner.within(hard))
+    return found, _held(problem, baseline, found[-1])
+
+
+def _plan(
+    scenario: Scenario, problem: PlanProblem, confidence: float | None, runner: CaseRunner
+) -> PlanOverTime:
     with blame(scenario), one_thread():
-        search = PlanSearch(problem, runner, _seed(problem, -1))
-        constant = search.best_constant()
-        best, scorer = search.best_schedule(constant), search.scorer
+        if confidence is None:
+            search, constant, best = _search(problem, runner)
+        else:
+            baseline = hold_plan(problem.base, behaviour=bool(scenario.stress.behaviour))
+            reliability = Reliability(runner, baseline, confidence)
+            solve = partial(_search_in_world, problem, runner, baseline)
+            (search, constant, best), _ = reliability.search(solve)
+        scorer = search.scorer
         replications = CONFIRMATION * scorer.replications
         yardsticks = [constant.schedule] + [None] * (problem.given.adapt.operator != "fixed")
         for attempt in range(_CONFIRMATIONS):
@@ -87,11 +126,10 @@ def _plan(scenario: Scenario, problem: PlanProblem, runner: CaseRunner) -> PlanO
             if attempt == _CONFIRMATIONS - 1 or not (safer := search.safer(best, found, attempt)):
                 break
             best = safer
-        if _does_better(others[0], found):
+        # The stated inputs cannot show that the constant policy is as safe in other worlds.
+        if confidence is None and _does_better(others[0], found):
             best, found = constant, others[0]
-    settings: dict[str, object] = {"stress.at_rest": False} | (
-        {"run.seed": seed} if attempt else {}
-    )
+    settings: dict[str, object] = {"run.seed": seed} if attempt else {}
     if found["promises"]:  # so that a run of the plan can tell whether they are kept
         settings["run.replications"] = max(replications, problem.given.run.replications or 0)
     planned = problem.scheduled(problem.base, best.schedule.tolist(), settings)
@@ -125,6 +163,8 @@ def _plan(scenario: Scenario, problem: PlanProblem, runner: CaseRunner) -> PlanO
         ],
         "summary": "",
     }
+    if confidence is not None:
+        summary["confidence"] = reliability.confirm(_held(problem, baseline, best))
     schedule = _schedule_table(problem, best.schedule)
     tables = {
         "schedule": schedule,

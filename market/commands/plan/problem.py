@@ -12,6 +12,7 @@ from analytics.errors import InputError
 from market.base import limits
 from market.base.labels import key_label
 from market.base.wording import listed
+from market.experiments.factors import Factor, perturb
 from market.kinds.variables import DecisionVariable
 from market.model.custom import Custom
 from market.model.run_spec import RunSpec, prepare
@@ -188,6 +189,7 @@ def plan_problem(scenario: Scenario, step: float | None) -> PlanProblem:
 def _without_decisions(scenario: Scenario, keys: list[str]) -> Scenario:
     """Return the scenario without its operator, and without the changes of those keys."""
     settings: dict[str, object] = {"changes": changes_without(scenario, keys) or None}
+    settings["stress.ranges"] = _ranges_without(scenario, keys) or None
     if scenario.adapt.operator != "fixed":
         settings |= {"adapt.operator": None, "adapt.hiring_delay": scenario.adapt.hiring_delay}
         settings |= {} if scenario.adapt.active[1:] else {"adapt.smoothing": None}
@@ -195,6 +197,29 @@ def _without_decisions(scenario: Scenario, keys: list[str]) -> Scenario:
     if not (base.changes or base.growth):
         raise InputError(_NOTHING_MOVES)
     return base
+
+
+def _ranges_without(scenario: Scenario, keys: list[str]) -> dict[str, object]:
+    """Return the stress ranges as they are numbered once the changes of those keys are gone."""
+    kept = [f"changes.{at}" for at, each in enumerate(scenario.changes) if each.key not in keys]
+    gone = {f"changes.{at}" for at in range(len(scenario.changes))} - {*kept}
+    renumbered = {row: f"changes.{at}" for at, row in enumerate(kept)}
+    return {
+        renumbered.get(row, row) + name.removeprefix(row): span
+        for name, span in scenario.stress.model_dump(exclude_none=True)["ranges"].items()
+        if (row := ".".join(name.split(".")[:2])) not in gone
+    }
+
+
+def in_world(problem: PlanProblem, factors: list[Factor], values: dict[str, float]) -> PlanProblem:
+    """Return the problem of planning the same decisions where some factors have other values."""
+    if not values:
+        return problem
+    searched = perturb(problem.spec.scenario, factors, values)
+    spec = with_horizon(prepare(searched, Custom()), problem.spec.horizon)
+    own = [_least(spec, each, problem.edges) for each in problem.variables]
+    least = np.clip(np.reshape(own, problem.most.shape), problem.least, problem.most)
+    return replace(problem, base=perturb(problem.base, factors, values), spec=spec, least=least)
 
 
 def _keys_of(spec: RunSpec, variable: DecisionVariable) -> list[str]:

@@ -14,7 +14,13 @@ from analytics.charts.timeline import HEIGHT, TIME_AXIS, decision_timeline, metr
 from analytics.estimation import Estimate
 from market.base.atomic import create_file
 from market.base.labels import code, decision_label, place_label
-from market.base.units import decision_in_words, estimate_in_words, objective_in_words, when
+from market.base.units import (
+    decision_in_words,
+    estimate_in_words,
+    objective_in_words,
+    percentage,
+    when,
+)
 from market.base.wording import capital
 from market.commands.plan.summary import PlanOverTimeSummary
 from market.commands.run.result import promise_table
@@ -89,7 +95,10 @@ class PlanOverTime(Result[PlanOverTimeSummary]):
         if promises := summary["promises"]:
             kept = sum(each["status"] == "kept" for each in promises)
             headlines["Promises kept in every period"] = f"{kept} of {len(promises)}"
-        headlines["Changes"] = f"{len(changes) - 1:,}"
+        if confidence := summary.get("confidence"):
+            headlines["Worlds in which it keeps them"] = percentage(confidence["kept"])
+        else:
+            headlines["Changes"] = f"{len(changes) - 1:,}"
         title = f"{self.scenario.name}: a plan over time"
         return Page(title, self.summary, self.warnings, blocks, headlines)
 

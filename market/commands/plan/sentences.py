@@ -7,6 +7,7 @@ from market.base.labels import code, decision_phrase, promise_in_words
 from market.base.units import estimate_in_words, objective_in_words, when
 from market.base.wording import as_sentence, series
 from market.commands.plan.summary import PlanOverTimeSummary, Yardstick
+from market.experiments.confidence import hard_world_in_words, outcome_and_risks
 from market.results.answers import Answer, answer, result_in_words
 from market.results.risks import full_load_over_time
 from market.simulation.entries import PromiseEntry
@@ -62,23 +63,25 @@ def in_words(
     unkept = [_unkept(each) for each in summary["promises"] if each["status"] != "kept"]
     overload = [each for each in summary["trouble"][:1] if not each.startswith("the promise of")]
     risks = [*unkept[:2], *(overload or full_load_over_time(timeline)), *summary["losses"]]
-    if not summary["minimises"] and summary["result"]["mean"] < 0:
-        risks.append("it does not cover its costs")
     outcome = (
         f"on fresh seeds it averages {result_in_words(summary['objective'], summary['result'])}"
     )
     outcome += ", and keeps every promise in every period" * bool(
         summary["promises"] and not unkept
     )
+    confidence = summary.get("confidence")
+    assured, doubts = outcome_and_risks(confidence)
+    basis += f" {hard_world_in_words(confidence)}" if confidence else ""
     fixed = [decision_phrase(*each) for each in summary["constant_policy"].items()]
     constant = f"the best constant policy ({series(fixed, _MOST_DECISIONS)})"
     others = [(constant, summary["constant"]), ("the adapting operator", summary["operator"])]
     clauses = [_against(name, other, summary["minimises"]) for name, other in others if other]
+    untested = f"the risk is that demand misses its forecast, which {code('market stress')} tests"
     return answer(
         action,
-        outcome,
-        risks=risks,
-        calm=f"the risk is that demand misses its forecast, which {code('market stress')} tests",
+        outcome + assured,
+        risks=doubts + risks,
+        calm="" if confidence else untested,
         basis=basis,
         findings=map(as_sentence, clauses),
     )

@@ -1,8 +1,9 @@
 """What ``plan`` stores in ``summary.json``."""
 
-from typing import Any, TypedDict
+from typing import Any, NotRequired, TypedDict
 
 from analytics.estimation import Estimate
+from market.experiments.confidence import ConfidenceEntry
 from market.results.result import ExperimentSummary
 from market.simulation.entries import PromiseEntry
 
@@ -30,6 +31,7 @@ class PlanOverTimeSummary(ExperimentSummary):
     constant: Yardstick
     constant_policy: dict[str, float]
     operator: Yardstick | None
+    confidence: NotRequired[ConfidenceEntry]  # only if it was asked for
     hiring_delay: int
     period: float
     steps: int
