@@ -13,7 +13,6 @@ from analytics.errors import InputError
 from market import registry
 from market.base.progress import Progress, reporting_to
 from market.dashboard.jobs import end_with_workers
-from market.dashboard.pairing import compare_in_full
 from market.results.result import Result
 from market.scenario.scenario import load, renamed
 
@@ -39,13 +38,12 @@ class _News(Progress):
 
 def _carry_out(order: dict[str, Any]) -> str:
     """Do the work, store its result, and return its answer in short."""
-    if order["command"] == "compare":
-        return compare_in_full(*map(load, order["documents"]))
     command = registry.public(order["command"])
     if "log" in order:
         result: Result = command(f"./{order['log']}", **order["flags"])
     else:
-        result = command(renamed(load(order["document"]), order["name"]))
+        scenarios = (renamed(load(each), order["name"]) for each in order["documents"])
+        result = command(*scenarios, **order["flags"])
     result.save(order["out"])
     return result._shown().lead or result.summary
 

@@ -1,12 +1,15 @@
 """The buttons that run, stress, optimize and plan; a job's progress; and the answers."""
 
 import re
+from dataclasses import replace
+from typing import Any
 
 import streamlit as st
 
 from market.dashboard import downloads, live_controls
 from market.dashboard.answers import Answer, adoption
-from market.dashboard.form_words import in_form_words
+from market.dashboard.caution import CONFIDENCES, Caution
+from market.dashboard.form_words import TITLES, in_form_words
 from market.dashboard.markup import literal, pieces
 from market.dashboard.session import Session
 from market.dashboard.widgets import after_typing, bound
@@ -42,11 +45,36 @@ def buttons(session: Session) -> None:
     for command, (title, why) in _COMMANDS.items():
         if command != "compare" or len(session.watches) > 1:
             st.button(title, help=why, on_click=after_typing(begin, command), disabled=blocked)
+    _caution(session)
     st.toggle(
         "Quick look",
         help="Far fewer worlds and customers, and so wider intervals.",
         **bound("quick", session.quick, lambda on: setattr(session, "quick", on)),
     )
+
+
+def _caution(session: Session) -> None:
+    """Show the options that allow for uncertain inputs."""
+
+    def option(name: str) -> dict[str, Any]:
+        def change(value: object) -> None:
+            session.caution = replace(session.caution, **{name: value})  # type: ignore[arg-type]
+
+        return bound(f"caution-{name}", getattr(session.caution, name), change)
+
+    def share(confidence: float) -> str:
+        return f"In {confidence:.0%} of the worlds" if confidence else "For the inputs as stated"
+
+    with st.popover("Uncertainty" + " (on)" * (session.caution != Caution())):
+        st.caption(f"A world is a draw of the inputs. Their ranges are under {TITLES['stress']}.")
+        st.radio(
+            "Optimize and Plan keep the promises",
+            CONFIDENCES,
+            format_func=share,
+            **option("confidence"),
+        )
+        st.checkbox("Optimize seeks the least worst regret", **option("robust"))
+        st.checkbox("Which wins? runs both policies in every world", **option("stress"))
 
 
 def answers(session: Session) -> None:
@@ -100,7 +128,7 @@ def _progress(session: Session) -> None:
 
 def _answer(session: Session, answer: Answer) -> None:
     job, command = answer.job, answer.job.command
-    sort, notes = {"done": "finding", "failed": "fault"}.get(job.state, "caution"), []
+    sort, notes = {"done": "finding", "failed": "fault"}.get(job.state, "caution"), list[str]()
     if job.state == "done" and command != "fit":
         sort = "outdated" if session.is_outdated(answer) else sort
         notes += filter(None, [answer.question.scope])

@@ -28,12 +28,15 @@ _STATUSES = {"kept": "kept", "broken": "broken", "unclear": "not settled"}
 def show(session: Session, metrics: Sequence[str]) -> None:
     """Show the models as they are now, with a chart of each of ``metrics``."""
     watch = session.watches[0]
-    _status(session)
+    first, *others = _banners(session) or [""]  # more than one would push the map off the screen
+    st.html("".join([_clock(session), first]))
     if len(session.watches) > 1:
+        if others:
+            st.html("".join(others))
         _both(session, metrics)
         return
     live_map.show(watch, "map-a", session.take, FRAME)
-    st.html(pieces().tiles([_tile(watch, name) for name in metrics]))
+    st.html("".join([*others, pieces().tiles([_tile(watch, name) for name in metrics])]))
     charts, agents = st.columns([3, 2], gap="medium")
     with charts:
         _charts(session, metrics, 2 if len(metrics) > 2 else 1)
@@ -56,7 +59,7 @@ def _both(session: Session, metrics: Sequence[str]) -> None:
             _log(watch)
 
 
-def _status(session: Session) -> None:
+def _clock(session: Session) -> str:
     watch = session.watches[0]
     model = watch.model
     end = watch.end if watch.end == model.spec.horizon else None
@@ -66,21 +69,25 @@ def _status(session: Session) -> None:
     moving = [(key_label(key), key_in_words(key, value)) for key, value in scheduled]
     now = capital(when(model.now))
     until = when(end, "").partition(" (")[0] if end else ""
-    html = pieces().clock(now, until, model.now / watch.end, watch.periods, customers, moving)
+    return pieces().clock(now, until, model.now / watch.end, watch.periods, customers, moving)
+
+
+def _banners(session: Session) -> list[str]:
+    """Return the HTML of each message on the running models, the most pressing first."""
+    banners = [pieces().message(session.notice)] if session.notice else []
     if session.catching_up:
-        html += pieces().message("Running again from the start, with your moves.", "finding")
+        banners.append(
+            pieces().message("Running again from the start, with your moves.", "finding")
+        )
     for name, each in zip(POLICIES, session.watches, strict=False):
         who = f"{name}: " if len(session.watches) > 1 else ""
         if each.model.engine.overloaded:
-            html += pieces().message(
-                f"{who}The crowd has passed the limit, so the run has stopped."
+            banners.append(
+                pieces().message(f"{who}The crowd has passed the limit, so the run has stopped.")
             )
         else:
-            for alert in alerts(each):
-                html += pieces().message(who + with_code(alert), "caution")
-    if session.notice:
-        html += pieces().message(session.notice)
-    st.html(html)
+            banners += [pieces().message(who + with_code(x), "caution") for x in alerts(each)]
+    return banners
 
 
 def _tile(watch: Watch, name: str) -> tuple[str, str, str, str]:
@@ -165,10 +172,12 @@ def _differences(first: Watch, second: Watch) -> None:
         figures = (figure_of(name, x) for x in (each.first, each.second, gap))
         ends = interval_of(name, gap - each.half_width, gap + each.half_width)
         rows.append((label_with_unit(name), *figures, ends))
-    note = "Since time zero, from an empty start. " + (
+    moved = settled(first, second) and first.changes
+    note = "Since your last move. " if moved else "Since time zero, from an empty start. "
+    note += (
         f"Intervals come from {BATCHES} paired batches of periods, once there are {2 * BATCHES}."
         if settled(first, second)
-        else "One path of a market that has changed gives no interval."
+        else "One path of a market that moves gives no interval."
     )
     verdict = leader(first, second, found) or "Press Play, or Which wins?"
     st.html(pieces().finding("The same customers under both policies", verdict, "finding"))

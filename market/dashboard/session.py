@@ -17,6 +17,7 @@ from market.base.text import decode
 from market.base.units import key_in_words, using, when
 from market.commands.fit.result import Fit
 from market.dashboard.answers import Answer, Question, adoption
+from market.dashboard.caution import Caution
 from market.dashboard.dials import Dial
 from market.dashboard.draft import Draft, Edit
 from market.dashboard.form_words import in_form_words
@@ -32,6 +33,7 @@ from market.dashboard.history import (
     edited,
 )
 from market.dashboard.jobs import Job
+from market.dashboard.pairing import POLICIES
 from market.dashboard.playback import Playback
 from market.dashboard.watch import Watch
 from market.scenario.scenario import Scenario, load, moves, renamed, units_of, written
@@ -54,6 +56,7 @@ class Session:
         answers: The last of each command, the latest last.
         save: Stores the history's JSON, after each change.
         quick: Whether jobs are to be small. Like ``pace`` and ``metrics``, it is no event.
+        caution: Which jobs use the worlds of the stress test. It is no event either.
         lock: Held while anything changes or is drawn, since two tabs may have one address.
     """
 
@@ -75,6 +78,7 @@ class Session:
         self.answers: list[Answer] = []
         self.take = self.revision = 0
         self.playing, self.quick, self.pace, self.notice = False, False, "Normal", ""
+        self.caution = Caution()
         self.metrics: list[str] | None = None
         self.playback: Playback | None = None
         self._fit_opened, self._resume_at = "", 0.0
@@ -202,7 +206,7 @@ class Session:
             self._sound, watch = self._last_sound()
         self.scenario = watch.scenario if watch else renamed(load(state.document), state.name)
         self.take += 1
-        self.playback = watch and Playback(watch, self._spelt(state.moves))
+        self.playback = Playback(watch, self._spelt(state.moves)) if watch else None
         self.rival = None if state.rival is None else edited(Draft(self._sound.data), state.rival)
         if self.playback is None:
             return
@@ -323,7 +327,10 @@ class Session:
         except InputError as error:
             self._refuse(error)
             return None
-        request = {"name": self.scenario.name, "document": documents[0], "documents": documents}
+        if command == "compare":
+            documents = [x | {"title": name} for x, name in zip(documents, POLICIES, strict=False)]
+        flags = self.caution.flags(command)
+        request = {"name": self.scenario.name, "documents": documents, "flags": flags}
         return self._add(Answer(Job(command, request), question))
 
     def fit(self, name: str, content: bytes, flags: dict[str, str]) -> None:
@@ -380,13 +387,11 @@ class Session:
 
 def _quick(scenario: Scenario, command: str) -> Scenario:
     """Return the scenario with the small sizes of a quick look."""
+    small: dict[str, object] = {"stress.customers": 1000, "stress.samples": 8}
     if command in ("run", "compare"):
-        small = {"run.replications": 8} if moves(scenario) else {"run.max_customers": 200_000}
-    else:
-        small = {"stress.customers": 1000}
+        small |= {"run.replications": 8} if moves(scenario) else {"run.max_customers": 200_000}
     if command == "stress":
-        small |= {"stress.samples": 8, "stress.behaviour": False}
-        small |= {"stress.at_rest": False} if moves(scenario) else {}
+        small["stress.behaviour"] = False
     return load(scenario, small)
 
 

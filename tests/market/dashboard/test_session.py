@@ -1,6 +1,5 @@
 import gc
 import math
-import re
 import tomllib
 import weakref
 
@@ -11,7 +10,8 @@ from session_support import play, session_of, set_key
 import market
 from analytics import events
 from market.base.units import using
-from market.dashboard.pairing import compare_in_full, differences, leader
+from market.dashboard.caution import Caution
+from market.dashboard.pairing import differences, leader
 from market.dashboard.panels import _log_line
 from market.scenario.scenario import units_of
 
@@ -165,15 +165,22 @@ def test_the_better_of_two_policies_is_named():
     session.compare(True)
     set_key(session, "policy.payout", 30, rival=True)
     play(session, 20)
-    assert leader(*session.watches, differences(*session.watches)).startswith("Policy A wins")
-    small = market.load(
-        "network", {"policy.servers": 7, "run.horizon": 100, "run.replications": 10}
-    )
-    words = compare_in_full(market.load(small, {"policy.payout": 30}), small)
-    gain = float(re.search(r"Policy B wins: it beats Policy A by \$([\d.]+) per hour", words)[1])
-    assert gain == pytest.approx(10 * 10, rel=0.04)  # 10 more for each of 10 customers
-    words = compare_in_full(small, market.load(small, {"policy.servers": 2}))
-    assert words.startswith("Policy A wins: under Policy B")
+    words = leader(*session.watches, differences(*session.watches))
+    assert words.startswith("Policy A is ahead") and "chance" not in words
+
+
+@pytest.mark.slow
+def test_which_wins_compares_the_policies_and_can_use_the_worlds():
+    session = session_of("network", {"policy.servers": 7, "run.horizon": 100})
+    session.compare(True)
+    set_key(session, "policy.payout", 30, rival=True)
+    session.quick, session.caution = True, Caution(stress=True)
+    session.begin("compare").job.wait()
+    found = session.job.result.to_dict()
+    assert found["best"] == "Policy A"
+    assert found["cases"][1]["gain"]["mean"] == pytest.approx(-10 * 10, rel=0.04)  # 10 customers
+    assert found["cases"][0]["share_best"] == 1
+    session.job.discard()
 
 
 @pytest.mark.slow
