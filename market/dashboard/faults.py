@@ -83,6 +83,8 @@ def located(tree: Document, message: str, path: Path = ()) -> tuple[Path, str]:
     rest = rest.lstrip(".: ") if path else rest
     if is_list_at(tree, path):
         path = _mentioned(tree, path, rest)
+    elif path[-1:] == ("arrival_rate",) and value_at(tree, path) is None:
+        path = in_market(path)  # a lack of demand is laid to [actual] whenever there is one
     words = in_form_words(rest, tree, path)
     return path, words[:1].upper() + words[1:]
 

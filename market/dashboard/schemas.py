@@ -69,7 +69,8 @@ def is_list_at(tree: Document, path: Path) -> bool:
     if not path or path[-1] not in ROW_WORDS:
         return False
     holder = schema_at(tree, path[:-1])
-    return path[0] in _ENTRIES or bool(holder and path[-1] in holder.model_fields)
+    field = holder.model_fields.get(path[-1]) if holder else None
+    return path[0] in _ENTRIES or bool(field and holds(field.annotation, list))
 
 
 def holds(annotation: object, sort: type) -> bool:

@@ -47,6 +47,7 @@ def test_a_time_shows_its_unit_and_says_why_it_takes_none():
     assert saved(session).market.streams[0].arrival_rate == 8
 
 
+@pytest.mark.slow
 def test_a_role_that_nobody_plays_any_more_keeps_the_field_that_mends_it():
     session = session_of("marketplace", {"adapt.operator": "replan"})
     set_key(session, "facilities.agents.servers", 6)
@@ -56,6 +57,22 @@ def test_a_role_that_nobody_plays_any_more_keeps_the_field_that_mends_it():
     page.selectbox("scenario-adapt-operator").select("fixed").run()
 
     assert saved(session).market.facilities[0].servers == 6
+
+
+def draw_with_rival(session):
+    from market.dashboard.form import Form
+
+    Form(session).whole()
+    Form(session, rival=True).policy()
+
+
+def test_firms_who_adapt_are_a_choice_under_both_policies():
+    (session := session_of("pooling")).compare(True)
+    page = AppTest.from_function(draw_with_rival, args=[session], default_timeout=120).run()
+
+    page.selectbox("rival-adapt-firms").select("choose").run()
+
+    assert [each.scenario.adapt.firms for each in session.watches] == ["fixed", "choose"]
 
 
 def test_a_facility_that_nobody_uses_says_so():
