@@ -8,7 +8,7 @@ import numpy as np
 
 from analytics.errors import InputError
 from analytics.estimation import Estimate, paired_difference
-from market.base.wording import as_clause, text
+from market.base.wording import as_clause
 from market.commands.optimize.candidates import HINDSIGHT, PLAN
 from market.commands.optimize.cases import CandidateOutcome
 from market.commands.optimize.contest import (
@@ -18,7 +18,7 @@ from market.commands.optimize.contest import (
     performance_key,
     sort_key,
 )
-from market.commands.optimize.sentences import NO_GAIN
+from market.commands.optimize.sentences import NO_GAIN, promises_in_words
 from market.commands.optimize.summary import Ground
 
 _MOST_SAFE, _MOST_DOUBTFUL = 5, 4  # finalists that kept the promises in the search, and that may
@@ -54,13 +54,14 @@ def fault(outcome: CandidateOutcome) -> str | None:
         return f"{overloaded}{as_clause(outcome['reason'])}"
     if outcome["doubt"]:
         return f"it may be overloaded: {outcome['doubt']}"
-    return f"it breaks the promise of {text(outcome['broken'], 3)}" if outcome["broken"] else None
+    broken = outcome["broken"]
+    return f"it breaks the promise of {promises_in_words(broken)}" if broken else None
 
 
 def _unsettled(outcome: CandidateOutcome) -> str | None:
     """Return which promises a stable policy is shown neither to keep nor to break, if any."""
     promises = outcome["unclear"] + outcome["narrow"]
-    return f"it may break the promise of {text(promises, 3)}" if promises else None
+    return f"it may break the promise of {promises_in_words(promises)}" if promises else None
 
 
 def gain(plan: Candidate, challenger: Candidate) -> Estimate:

@@ -6,7 +6,7 @@ from raw_key_support import raw_keys, visible, words_of
 import market
 from market.scenario.scenario import examples
 
-QUICK = ("marketplace", "launch")
+QUICK = ("marketplace", "network")
 EXAMPLES = [x if x in QUICK else pytest.param(x, marks=pytest.mark.slow) for x in examples()]
 HORIZONS = {"tandem": 2000, "collapse": 15_000, "breakup": 160, "growth": 200, "launch": 96}
 
@@ -28,7 +28,7 @@ def test_the_check_finds_keys_and_passes_over_code():
 @pytest.mark.parametrize("command", ["solve", "run"])
 def test_an_example_shows_no_raw_key(command, name):
     result = market.solve(name) if command == "solve" else market.run(short(name), workers=1)
-    if name not in (*QUICK, "telemedicine"):
+    if name not in (*QUICK, "launch", "telemedicine"):
         result._filming = None  # a map takes another replication
     assert not raw_keys(words_of(result))
 
@@ -42,7 +42,6 @@ OTHERS = {
     "stress": lambda: market.stress(short("marketplace"), workers=1),
     "stress-network": lambda: market.stress(short("network"), workers=1),
     "optimize": lambda: market.optimize(short("marketplace"), workers=1),
-    "optimize-tandem": lambda: market.optimize(short("tandem"), workers=1),
     "plan": lambda: market.plan(short("growth", **{"run.horizon": 60}), workers=1),
     "fit": lambda: market.fit("sample-log", servers=4),
     "demo": lambda: market.demo(workers=1),

@@ -93,7 +93,7 @@ def _retention(table: pd.DataFrame) -> Iterator[Figure]:
         series, Axis("Time since adopting"), Axis("Still users", (0, 1), percent=True), HEIGHT
     )
     yield Figure(
-        "growth-retention", "Retention by cohort", plot.draw, "retention.csv has every cohort."
+        "growth-retention", "Retention by cohort", plot.draw, "`retention.csv` has every cohort."
     )
 
 
