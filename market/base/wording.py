@@ -1,26 +1,7 @@
-"""How names and numbers are written for people."""
+"""How numbers and lists are written for people."""
 
 import math
-import re
 from collections.abc import Iterable, Mapping, Sequence
-
-from market.base.glossary import Glossary, Term
-
-_PERCENTILE = re.compile(r"_p(\d\d)$")
-
-
-def label(name: str) -> str:
-    """Return ``Delay, 90th percentile (Acme)`` for ``delay_p90.Acme``."""
-    stem, _, party = name.partition(".")
-    stem = _PERCENTILE.sub(
-        lambda found: ", median" if found[1] == "50" else f", {found[1]}th percentile", stem
-    )
-    return stem.replace("_", " ").capitalize() + (f" ({party})" if party else "")
-
-
-def unit(name: str, glossary: Mapping[str, Term]) -> str:
-    """Return a metric's unit."""
-    return Glossary(glossary).metric(name).unit
 
 
 def number(value: float | None, digits: int = 4) -> str:

@@ -12,7 +12,7 @@ from analytics.ledger import qualified
 from market.base.labels import key_label, metric_label
 from market.base.plain_data import strict
 from market.base.units import current_units, figure_of, interval_of, key_in_words, quantity
-from market.base.wording import capital, text
+from market.base.wording import text
 from market.commands.sweep.summary import SweepSummary
 from market.render.page import Block, Figure, Page, Table
 from market.results.figures.blocks import settings_table
@@ -193,9 +193,9 @@ def _chart(sound: pd.DataFrame, metric: str, keys: list[str], joined: bool) -> C
         values = values * x_scale
     points = pd.DataFrame({"case": sound["case"], "x": values, "series": ""})
     if keys[1:]:
-        name = capital(key_label(keys[1]))
+        name = key_label(keys[1])  # after the value, since a legend cuts long entries short
         points["series"] = [
-            f"{name}: {key_in_words(keys[1], each, 6)}" for each in sound[keys[1]].tolist()
+            f"{key_in_words(keys[1], each, 6)} ({name})" for each in sound[keys[1]].tolist()
         ]
     for field in ("mean", "ci_low", "ci_high", "predicted"):
         points[field] = y_scale * sound.get(_columns(metric)[field], math.nan)

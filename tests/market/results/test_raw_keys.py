@@ -41,6 +41,11 @@ OTHERS = {
     ),
     "stress": lambda: market.stress(short("marketplace"), workers=1),
     "stress-network": lambda: market.stress(short("network"), workers=1),
+    "compare": lambda: market.compare(
+        short("marketplace", title="As it is"),
+        short("marketplace", title="Six agents", **{"policy.servers.agents": 6}),
+        workers=1,
+    ),
     "optimize": lambda: market.optimize(short("marketplace"), workers=1),
     "plan": lambda: market.plan(short("growth", **{"run.horizon": 60}), workers=1),
     "fit": lambda: market.fit("sample-log", servers=4),
