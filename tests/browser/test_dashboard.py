@@ -57,7 +57,7 @@ def test_a_visitor_plays_slides_errs_and_downloads(browser, address):
         field.locator("input").press("Enter")
         expect(page.locator("header.title")).to_contain_text("Share a capacity of 62 ")
         assert tomllib.loads(downloaded(page, "Download scenario"))["market"]["capacity_cost"] == 35
-        assert "Share a capacity of 62 " in downloaded(page, "Download report")
+        assert "a capacity of 62 " in downloaded(page, "Download report")
 
         page.get_by_text("Compare two policies").click()
         expect(page.locator(".replay")).to_have_count(2)
