@@ -39,8 +39,7 @@ OTHERS = {
         {"market.streams.calls.patience": [0.1, 0.3, 0.5], "policy.servers.agents": [4, 7]},
         workers=1,
     ),
-    "stress": lambda: market.stress(short("marketplace"), workers=1),
-    "stress-network": lambda: market.stress(short("network"), workers=1),
+    "stress": lambda: market.stress(short("network"), workers=1),
     "compare": lambda: market.compare(
         short("marketplace", title="As it is"),
         short("marketplace", title="Six agents", **{"policy.servers.agents": 6}),
