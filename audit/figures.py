@@ -6,6 +6,7 @@ from audit.subject import Answer, Subject
 EARNINGS = 0.05  # between the predicted objective and the simulated one
 BETTER = 0.02  # what a neighbouring policy may gain
 STAYING = 0.02  # what a provider or a customer may fall short by
+CLOSE_CALL = 0.05  # of a promised figure, which solve leaves as room where theory is approximate
 APPROXIMATION = 0.15  # between any other approximate prediction and the simulation
 
 

@@ -5,7 +5,7 @@ from itertools import permutations
 
 from audit.checks.staying import leavers
 from audit.drawing.dice import Document
-from audit.figures import BETTER, copes, gain, half_width, magnitude, promises_with
+from audit.figures import BETTER, CLOSE_CALL, copes, gain, half_width, magnitude, promises_with
 from audit.subject import Answer, Subject
 from market import InputError
 
@@ -27,7 +27,7 @@ Decisions = dict[str, object]
 def solve_has_no_better_neighbour(subject: Subject) -> Iterator[str]:
     """One decision moved, two traded, a branch closed and not opening all earn no more."""
     if not subject.moves and (here := _free(subject.document, subject.solved["policy"])):
-        yield from _better_neighbours(subject, here, subject.run)
+        yield from _better_neighbours(subject, here, subject.run, by_theory=True)
 
 
 def optimize_has_no_better_neighbour(subject: Subject) -> Iterator[str]:
@@ -79,7 +79,24 @@ def _is_sound(subject: Subject, run: Answer, kept: set[str]) -> bool:
     return copes(run) and keeps and not any(leavers(subject.document, run))
 
 
-def _better_neighbours(subject: Subject, here: Decisions, advised: Answer) -> Iterator[str]:
+def _is_close_call(subject: Subject, run: Answer) -> bool:
+    """Return whether a promise is kept by less than the room that approximate theory must leave.
+
+    ``solve`` does not simulate, so it cannot tell such a policy from one that breaks the promise.
+    """
+    for promise in subject.document.get("promises", []):
+        entry = run["metrics"][promise["metric"]]
+        limit = promise.get("at_least", promise.get("at_most"))
+        if entry["basis"] != "exact" and entry["mean"] is not None:
+            size = 1 - entry["mean"] if "at_least" in promise else entry["mean"]
+            if abs(entry["mean"] - limit) < CLOSE_CALL * size + half_width(entry):
+                return True
+    return False
+
+
+def _better_neighbours(
+    subject: Subject, here: Decisions, advised: Answer, by_theory: bool = False
+) -> Iterator[str]:
     """Screen the neighbours on common customers, and run the most promising for longer."""
     if not copes(advised):
         yield f"the advised {here} is overloaded"
@@ -105,6 +122,8 @@ def _better_neighbours(subject: Subject, here: Decisions, advised: Answer) -> It
         earned = f"{run['metrics'][name]['mean']} against {advised['metrics'][name]['mean']:.4g}"
         if broken and _is_sound(subject, run, promised) and not any(_losses(subject, here, run)):
             yield f"{decisions} keeps the promises that the advised {here} breaks"
+        elif by_theory and _is_close_call(subject, run):
+            continue
         elif _is_sound(subject, run, promised - broken) and gain(subject, advised, run) > BETTER:
             yield f"{decisions} beats the advised {here}, with a {name} of {earned}"
 
