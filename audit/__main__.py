@@ -13,7 +13,7 @@ from audit.drawing.businesses import draw
 from audit.drawing.dice import Document
 from audit.subject import Commands
 
-_SEARCHED = 10  # one drawn scenario in so many also goes through optimize or plan
+_SEARCHED = 10  # one drawn scenario in so many also goes through the slow commands
 
 
 def as_file(document: Document, findings: list[Finding]) -> str:

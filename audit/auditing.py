@@ -4,7 +4,7 @@ import traceback
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
-from audit.checks import advice, evidence, neighbours, plans, presentation
+from audit.checks import advice, evidence, neighbours, plans, presentation, uncertainty, words
 from audit.drawing.dice import Document
 from audit.subject import Commands, Subject
 
@@ -20,11 +20,14 @@ QUICK_CHECKS: list[Check] = [
     presentation.names_and_order_change_nothing,
     evidence.kept_promises_hold,
     evidence.predictions_are_near,
+    words.shows_no_raw_key,
 ]
-# Each of these takes longer than all the others together.
+# These take far longer.
 SEARCH_CHECKS: list[Check] = [
     neighbours.optimize_has_no_better_neighbour,
     plans.plan_beats_constants,
+    uncertainty.stress_agrees_with_run,
+    uncertainty.compare_is_paired,
 ]
 
 

@@ -32,6 +32,12 @@ class Commands:
     def plan(self, scenario: market.Scenario) -> Answer:
         return _whole(market.plan(scenario, workers=1).to_dict())
 
+    def stress(self, scenario: market.Scenario) -> Answer:
+        return _whole(market.stress(scenario, workers=1).to_dict())
+
+    def compare(self, scenarios: list[market.Scenario]) -> Answer:
+        return _whole(market.compare(*scenarios, workers=1).to_dict())
+
 
 def _whole(answer: Answer) -> Answer:
     if answer.get("crashed_cases"):

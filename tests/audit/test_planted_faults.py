@@ -4,7 +4,7 @@ import pytest
 
 import market
 from audit.auditing import QUICK_CHECKS, SEARCH_CHECKS, audit
-from audit.checks import advice, evidence, neighbours, plans, presentation
+from audit.checks import advice, evidence, neighbours, plans, presentation, uncertainty, words
 from audit.subject import Commands
 
 CALLS = {"name": "calls", "facility": "desk", "arrival_rate": 20, "price": 10, "patience": 0.2}
@@ -56,6 +56,17 @@ class Misled(Commands):
 
     def optimize(self, scenario):
         return self.answer("optimize", scenario)
+
+    def stress(self, scenario):
+        return self.answer("stress", scenario)
+
+
+class Unpaired(Commands):
+    """A comparison in which one case has other customers."""
+
+    def compare(self, scenarios):
+        other = market.load(scenarios[1], {"market.streams.calls.arrival_rate": 20.5})
+        return super().compare([scenarios[0], other, scenarios[2]])
 
 
 class Edited(Commands):
@@ -156,6 +167,17 @@ FAULTS = {
         MOVING,
         Edited(wrong_in_one_period),
     ),
+    "a summary shows a key": (
+        words.shows_no_raw_key,
+        STEADY,
+        Edited(lambda answer: answer.update(summary="Set servers.desk to 6.")),
+    ),
+    "stress tests another market": (
+        uncertainty.stress_agrees_with_run,
+        MOVING,
+        Misled({"market.streams.calls.price": 14}, "stress"),
+    ),
+    "cases meet other customers": (uncertainty.compare_is_paired, STEADY, Unpaired()),
 }
 
 

@@ -1,7 +1,6 @@
-"""The words that a reader sees of a result, and the raw keys among them."""
+"""The words that a reader sees of a result."""
 
 import io
-import re
 from html.parser import HTMLParser
 
 from rich.console import Console
@@ -10,18 +9,7 @@ from market.render import terminal
 from market.render.html import specification
 from market.render.page import Figure
 
-# snake_case, or words joined by a dot with no space, as in servers.desk and changes.0.to.
-_RAW_KEY = re.compile(
-    r"[\w.]*(?:[a-z]{2}\d*_[a-z]|[A-Za-z]{2}\.(?:\d+\.)?[A-Za-z]{2})[\w.]*|\[\[?[a-z]{3,}\]\]?"
-)
-_CODE = re.compile(r"`[^`]*`")
 _CHART_WORDS = ("title", "text", "note", "label", "series", "role", "domain", "x", "y")
-
-
-def raw_keys(lines):
-    """Return each line that shows a raw key or an unfinished unit outside backticks."""
-    bare = (_CODE.sub("", line) for line in lines)
-    return sorted({line for line in bare if _RAW_KEY.search(line) or "per time" in line})
 
 
 class _Visible(HTMLParser):

@@ -3,10 +3,11 @@
 import math
 
 import pytest
-from raw_key_support import raw_keys, words_of
+from raw_key_support import words_of
 from scenario_support import cli, desk
 
 import market
+from audit.checks.words import raw_keys
 
 SHORT = {"horizon": 200, "replications": 5}
 SERVERS = "market.facilities.desk.servers"

@@ -1,8 +1,8 @@
 import pytest
-from raw_key_support import raw_keys
 from session_support import saved, session_of, set_key
 from streamlit.testing.v1 import AppTest
 
+from audit.checks.words import raw_keys
 from market.dashboard.starters import new_market
 from market.kinds import KINDS, find_kind
 

@@ -4,9 +4,10 @@ import json
 import re
 
 import pytest
-from raw_key_support import chart_words, raw_keys, visible
+from raw_key_support import chart_words, visible
 from streamlit.testing.v1 import AppTest
 
+from audit.checks.words import raw_keys
 from market.scenario.scenario import examples
 
 SCRIPT = """

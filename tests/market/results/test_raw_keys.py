@@ -1,9 +1,10 @@
 """No report, chart or terminal table shows a raw key outside code."""
 
 import pytest
-from raw_key_support import raw_keys, visible, words_of
+from raw_key_support import visible, words_of
 
 import market
+from audit.checks.words import raw_keys
 from market.scenario.scenario import examples
 
 QUICK = ("marketplace", "network")

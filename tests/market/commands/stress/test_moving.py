@@ -2,11 +2,12 @@
 
 import numpy as np
 import pytest
-from raw_key_support import raw_keys, words_of
+from raw_key_support import words_of
 from scenario_support import desk
 from scipy.integrate import solve_ivp
 
 import market
+from audit.checks.words import raw_keys
 from market.commands.stress import screening
 from market.commands.stress.setup import prepare_stress
 from market.commands.stress.variants import with_late_hiring
