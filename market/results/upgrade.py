@@ -69,7 +69,8 @@ def _stress(summary: _Json, tables: _Tables) -> None:
     _fill(summary, remedy=None)
     _fill(summary, robust=None, not_judged=None, unsettled=None, regret_reason=None)
     _fill(summary, chance_of_failure=None, chance_of_collapse=None, worse_set={})
-    _fill(summary["planned"], loss=None, rival=None, breaches=[], broken_promises=[])
+    _fill(summary["planned"], margin=None, loss=None, rival=None)
+    _fill(summary["planned"], breaches=[], broken_promises=[])
     for risk in (*summary["promises"], *summary["audits"].values()):
         _fill(risk, set=None)
     for points in (*summary["breaking_points"], tables["breaking_points"]):

@@ -23,6 +23,7 @@ class WorldOutcome(CaseOutcome, total=False):
     """
 
     result: float
+    margin: float  # the half-width of its 95% interval
     figures: dict[str, float]  # from `outcome_figures`
     paths: dict[str, list[float]]  # of a whole run, at the times of the fan
     errors: dict[str, float]  # the standard errors of the figures; NaN with one replication

@@ -1,5 +1,8 @@
 """The findings of a stress test as clauses, for its sentences and its tables."""
 
+import math
+
+from analytics.estimation import Estimate
 from market.base.labels import promise_in_words
 from market.base.units import lasting, with_unit
 from market.commands.stress.summary import (
@@ -36,6 +39,13 @@ def percent(share: float | None) -> str:
 def margin(share: Share) -> str:
     """Return the interval of a share of the worlds."""
     return f"{percent(share['ci_low'])} to {percent(share['ci_high'])}"
+
+
+def planned_result(summary: StressSummary) -> Estimate:
+    """Return the baseline's result with its interval, which has no width if it is not known."""
+    mean, reach = summary["planned"]["result"], summary["planned"]["margin"] or 0.0
+    mean = math.nan if mean is None else mean
+    return {"mean": mean, "ci_low": mean - reach, "ci_high": mean + reach}
 
 
 def breach(summary: StressSummary, kind: str, promise: str | None = None) -> str:

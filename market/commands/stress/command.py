@@ -26,7 +26,8 @@ from market.results.actions import action_in_words
 from market.scenario.scenario import Scenario, Source, load
 from market.simulation.budget import replications_for
 
-_BASELINE_CUSTOMERS = 20  # of a market that moves, in multiples of stress.customers
+# The baseline's customers, in multiples of stress.customers: if it is steady, and if it moves.
+_STEADY_BASELINE, _MOVING_BASELINE = 8, 20
 
 
 def stress(
@@ -58,9 +59,9 @@ def stress(
 
 def _baseline(setup: StressSetup, runner: CaseRunner) -> tuple[WorldCase, WorldOutcome]:
     """Return the case with every input as planned, and its outcome."""
-    scenario, effort = setup.spec.scenario, 1
+    scenario, effort = setup.spec.scenario, _STEADY_BASELINE
     if each := setup.held.replications:
-        customers = _BASELINE_CUSTOMERS * scenario.stress.customers
+        customers = _MOVING_BASELINE * scenario.stress.customers
         effort = math.ceil(replications_for(setup.spec, customers) / each)
     case: WorldCase = {"values": {}, "seed": scenario.run.seed, "effort": effort, "regret": True}
     (outcome,) = runner.map("Judging the plan", judge_world, setup, [case])
@@ -115,6 +116,7 @@ def _stress(scenario: Scenario, setup: StressSetup, runner: CaseRunner) -> Stres
         "robust": not (already or fails_alone or figures["chance_of_failure"] or unsettled),
         "planned": {
             "result": base.get("result"),
+            "margin": base.get("margin"),
             "regret": base.get("regret"),
             "basis": base.get("basis", "simulated"),
             "loss": base.get("loss"),

@@ -43,6 +43,7 @@ def judge_world(
     simulated = [name for name in figures if name in columns and name not in plan.exact]
     outcome |= {
         "result": figures[plan.spec.objective],
+        "margin": plan.margin(plan.spec.objective),
         "figures": figures,
         "errors": {name: float(plan.findings.overall.error[columns[name]]) for name in simulated},
         "basis": "simulated" if plan.simulated else "exact",

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from market.base.labels import metric_label
-from market.base.units import estimate_in_words, figure_of, lasting, objective_in_words
+from market.base.units import estimate_in_words, figure_of, lasting
 from market.base.wording import capital, number
 from market.commands.stress import clauses, figures
 from market.commands.stress.clauses import breach, percent, value_of
@@ -101,8 +101,8 @@ class Stress(Result[StressSummary]):
         found = dict(list(found.items())[:2]) or {
             "Chance of failing": percent(summary["chance_of_failure"])
         }
-        found[f"Planned {metric_label(objective)}"] = objective_in_words(
-            summary["planned"]["result"]
+        found[f"Planned {metric_label(objective)}"] = estimate_in_words(
+            clauses.planned_result(summary)
         )
         for name in ("users", objective):
             if (spread := summary["outcomes"].get(name)) and None not in (

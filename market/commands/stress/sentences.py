@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from analytics.estimation import Estimate, negated
-from market.base.labels import metric_label, metric_phrase
+from market.base.labels import metric_label
 from market.base.units import estimate_in_words, figure_of, lasting, money, quantity
 from market.base.wording import as_clause, as_sentence, series
 from market.commands.stress import clauses
@@ -18,7 +18,7 @@ from market.commands.stress.summary import (
     is_input,
 )
 from market.experiments.factors import factor_term
-from market.results.answers import Answer, answer
+from market.results.answers import Answer, answer, result_in_words
 
 _SET_CLAUSES = {"as_planned": "tried", "behaviour_off": "with irregular customers too"}
 _CHANCES: dict[str, Chance] = {
@@ -39,9 +39,8 @@ def in_words(summary: StressSummary, setup: StressSetup) -> Answer:
     """Return what a stress test found. The first sentence is the verdict, with the worst risks."""
     failures = _failures(summary)
     risks = [*_chances(summary, failures), *_other_risks(summary, failures)]
-    planned = (
-        f"as planned it gives {metric_phrase(summary['objective'], summary['planned']['result'])}"
-    )
+    result = result_in_words(summary["objective"], clauses.planned_result(summary))
+    planned = f"as planned it gives {result}"
     moving = summary.get("moving")
     findings = [
         *_spread(summary),
@@ -49,7 +48,7 @@ def in_words(summary: StressSummary, setup: StressSetup) -> Answer:
         *((_hiring(moving), _adapting(moving)) if moving else ()),
     ]
     sentences = [as_sentence(each) for each in findings if each]
-    basis = _basis(summary, setup)
+    basis = " ".join([*map(as_sentence, _advice(summary)), _basis(summary, setup)])
     if risks:
         action = _verdict(summary, failures)
         return answer(action, risks=risks, basis=basis, findings=[as_sentence(planned), *sentences])
@@ -135,7 +134,7 @@ def _basis(summary: StressSummary, setup: StressSetup) -> str:
         setup.stated
     )
     others = _counted(usual, "other" if setup.stated else "input")
-    varied += [f"{others} by up to {100 * scenario.stress.spread:g}% either way"] * bool(usual)
+    varied += [f"{others} by about {100 * scenario.stress.spread:g}% either way"] * bool(usual)
     if any(each.behavioural and not each.stated for each in inputs):
         varied.append("how irregular and impatient customers are")
     run = f"is a whole run of {lasting(setup.spec.horizon)}, and " * setup.moves
@@ -150,8 +149,17 @@ def _counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
+def _advice(summary: StressSummary) -> Iterator[str]:
+    """Yield what would make the plan safer, with its amount."""
+    if remedy := summary["remedy"]:
+        supposed = clauses.supposing(remedy["factor"], remedy["value"])
+        yield f"if {supposed}, it is better to {as_clause(remedy['instruction'])}"
+    if (needed := summary["outcomes"].get("cash_needed")) and needed["p90"]:
+        yield f"to last in 9 of 10 worlds, it needs {money(needed['p90'])} of cash"
+
+
 def _spread(summary: StressSummary) -> Iterator[str]:
-    """Yield the range of the objective and of the users, and the cash that is needed."""
+    """Yield the range of the objective and of the users."""
     for name in (summary["objective"], "users"):
         if (found := summary["outcomes"].get(name)) and None not in (found["p10"], found["p90"]):
             low, high = figure_of(name, found["p10"]), quantity(name, found["p90"])
@@ -160,8 +168,6 @@ def _spread(summary: StressSummary) -> Iterator[str]:
                 f"in 8 of 10 worlds the {subject} lies between {low} and {high}, with a median of "
                 f"{figure_of(name, found['p50'])}"
             )
-    if (needed := summary["outcomes"].get("cash_needed")) and needed["p90"]:
-        yield f"to last in 9 of 10 worlds, it needs {money(needed['p90'])} of cash"
 
 
 def failure_region(summary: StressSummary) -> str:
@@ -176,7 +182,7 @@ def failure_region(summary: StressSummary) -> str:
 
 
 def _explanations(summary: StressSummary) -> Iterator[str]:
-    """Yield when the plan fails, which input breaks it first, and what would then be better."""
+    """Yield when the plan fails, which input breaks it first, and which matters most."""
     yield failure_region(summary)
     points = list(filter(is_input, clauses.distinct_points(summary)))
     if not points:
@@ -184,9 +190,6 @@ def _explanations(summary: StressSummary) -> Iterator[str]:
     elif _failures(summary) or not points[0]["within_range"]:  # or else the verdict has told it
         beyond = "" if points[0]["within_range"] else ", but that is beyond its range"
         yield f"with all else as planned, {clauses.breaking_point(summary, points[0])}{beyond}"
-    if remedy := summary["remedy"]:
-        supposed = clauses.supposing(remedy["factor"], remedy["value"])
-        yield f"if {supposed}, it is better to {as_clause(remedy['instruction'])}"
     of, indices = clauses.leading_indices(summary)
     for first in indices[:1]:
         doubt = "seems to matter" if first["total_margin"] > first["total"] / 2 else "matters"

@@ -110,6 +110,7 @@ class AsPlanned(TypedDict):
     """The plan's outcome with every factor at its planned value."""
 
     result: float | None
+    margin: float | None  # the half-width of its 95% interval; 0 if it is exact
     regret: float | None
     basis: str
     loss: float | None

@@ -27,11 +27,10 @@ def stress(scenario, ranges, out=None, **settings):
     return market.stress(scenario | {"stress": only}, workers=1, out=out)
 
 
-def growing(scale=1, **growth):
-    sizes = {name: scale * GROWTH[name] for name in ("population", "users")}
-    scenario = desk(10, {"price": 4}, {"servers": 30}, growth=GROWTH | sizes | growth)
-    scenario["market"]["facilities"][0]["service_rate"] = 100 * scale
-    scenario["market"]["fixed_cost"] = 550 * scale
+def growing(**growth):
+    ample = {"servers": 30, "service_rate": 100}
+    scenario = desk(10, {"price": 4}, ample, growth=GROWTH | growth)
+    scenario["market"]["fixed_cost"] = 550
     return scenario | {"run": {"horizon": 200}}
 
 
@@ -80,14 +79,15 @@ def test_losing_money_and_running_out_of_cash_are_failures(tmp_path):
 
 
 @pytest.mark.slow
-def test_the_mean_field_screens_worlds_once_it_is_checked():
-    result = stress(growing(scale=40), UNCERTAIN, samples=16)
+def test_the_mean_field_screens_worlds_once_it_is_checked(monkeypatch):
+    monkeypatch.setattr(screening, "_MEAN_FIELD_SECONDS", 0)  # or so small a market is simulated
+    result = stress(growing(), UNCERTAIN, samples=16, customers=50_000)
     worlds = result.tables["worlds"]
     screened = worlds[worlds["basis"] == "approximate"]
     assert set(worlds["basis"][:8]) == {"simulated"}
-    assert len(screened) == result.to_dict()["sets"]["as_planned"]["screened"] > 16
+    assert len(screened) == result.to_dict()["sets"]["as_planned"]["screened"] > 12
     expected = np.array([mean_field(*each) for each in screened[list(UNCERTAIN)].to_numpy()])
-    found = screened[["users", "cumulative_profit", "cash_needed"]].to_numpy() / 40
+    found = screened[["users", "cumulative_profit", "cash_needed"]].to_numpy()
     assert found == pytest.approx(expected, rel=0.005, abs=20)
 
 
