@@ -30,6 +30,7 @@ _SAMPLES = 64
 NAME = "name"  # in a case, the one entry that is no key of the scenario
 _NAMES = (NAME, "case name", "label", "scenario", "plan", "case", "id")  # the likeliest first
 _NOTES = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
+_FENCE = "```"  # which closes a table that was pasted from Markdown
 _UNIT_SUFFIX = re.compile(r" [(\[][^.]*[)\]]$")
 
 
@@ -228,9 +229,9 @@ def _file_rows(path: str | os.PathLike[str]) -> list[Case]:
     for key in _inputs(list(table.frame.columns)):
         for row, cell, value in zip(rows, table.text(key), table.numbers(key), strict=True):
             if _is_name(key):
-                row |= {key: cell} if cell else {}
+                row |= {key: " ".join(cell.split())} if cell else {}
             elif abs(value) < 2**53 and not takes_name(key):  # a larger seed would be rounded
                 row[key] = int(value) if float(value).is_integer() else float(value)
             elif cell:
                 row[key] = parse_setting(key, cell)
-    return rows
+    return [row for row in rows if list(row.values()) != [_FENCE]]

@@ -5,13 +5,15 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from analytics.errors import InputError
+from market.base.labels import key_phrase
 from market.base.messages import blame
-from market.base.wording import listed, number, text
+from market.base.units import using
+from market.base.wording import number, series, text
 from market.experiments.designs import NAME, Cases, read_cases, table_name
 from market.model.custom import Custom
 from market.model.run_spec import RunSpec, prepare
 from market.model.sizing import Size, first_size, most_customers, with_horizon
-from market.scenario.scenario import Scenario, kind_of, load, moves
+from market.scenario.scenario import Scenario, kind_of, load, moves, units_of
 from market.schema.document import flatten
 
 MOST_CASES = 40
@@ -74,7 +76,8 @@ def _names(scenarios: Sequence[Scenario]) -> list[str]:
 
 def _with_row(case: Case, row: Mapping[str, object], prefixed: bool) -> Case:
     settings = {key: value for key, value in row.items() if key != NAME}
-    spelt_out = ", ".join(text(value) for value in settings.values()) or "as it is"
+    with using(units_of(case.scenario)):
+        spelt_out = series([key_phrase(*each) for each in settings.items()]) or "as it is"
     name = str(row.get(NAME) or row.get("title") or spelt_out)
     with blame(f'the case "{name}"'):
         scenario = load(case.scenario, settings)
@@ -183,4 +186,4 @@ def unequal_terms(cases: Sequence[Case]) -> Iterator[str]:
 
 def quoted(names: Sequence[str]) -> str:
     """Return the names of some cases as they stand in a sentence."""
-    return listed([f'"{name}"' for name in names], 3)
+    return series([f'"{name}"' for name in names], 3)

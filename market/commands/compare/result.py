@@ -59,8 +59,8 @@ class Comparison(Result[CompareSummary]):
         note = "Every case meets the same customers, so gains are paired. Intervals are 95%."
         blocks += [Heading("If all goes as planned" if stressed else "Side by side", note=note)]
         blocks += [self._results(), *self._gains(), *self._paths()]
-        rest = [Heading("What each case is"), *self._descriptions()]
-        rest += [Heading("Every figure"), *self._metrics(), *self._percentiles()]
+        blocks += [Heading("What each case is"), *self._descriptions()]
+        rest = [Heading("Every figure"), *self._metrics(), *self._percentiles()]
         names = [each["name"] for each in self._cases]
         title = (
             f"{names[0]} against {names[1]}" if len(names) == 2 else f"{len(names)} plans compared"
@@ -204,7 +204,9 @@ class Comparison(Result[CompareSummary]):
                 marks.append(Series("", "span", [min(known)], row, colour, [max(known)]))
                 marks.append(Series("", "dot", [found["p50"]], row, colour))
         if marks:
-            plot = Plot(marks, Axis(metric_axis(metric)), [each["name"] for each in self._cases])
+            plot = Plot(
+                marks, Axis(metric_axis(_read_as(metric))), [each["name"] for each in self._cases]
+            )
             note = "The dot is the median, and the line holds eight worlds in ten."
             if any(None in each["outcomes"].get(metric, {}).values() for each in self._cases):
                 note += " Where it ends at the dot, the worlds beyond include overloaded ones."
@@ -269,7 +271,12 @@ class Comparison(Result[CompareSummary]):
 
 
 def _or_overloaded(metric: str, value: float | None) -> str:
-    return "overloaded" if value is None else figure_of(metric, value)
+    return "overloaded" if value is None else figure_of(_read_as(metric), value)
+
+
+def _read_as(outcome: str) -> str:
+    """Return the metric whose unit an outcome has. The cash that is needed is no metric itself."""
+    return "cumulative_profit" if outcome == "cash_needed" else outcome
 
 
 def _padded(values: Sequence[float]) -> tuple[float, float]:
