@@ -67,9 +67,11 @@ def _failures(summary: StressSummary) -> dict[str, tuple[str, Share]]:
             holds = summary["sets"][name]["audits"][kind]
             high, chance, low = (1 - (holds[x] or 0) for x in ("ci_low", "chance", "ci_high"))
             found[kind] = name, {**holds, "chance": chance, "ci_low": low, "ci_high": high}
-    chances = {kind: share["chance"] or 0 for kind, (_, share) in found.items()}
-    within = {kind: chances.get(part, 0) for kind, part in _INCLUDES.items()}
-    told = [x for x in found if chances[x] > (within[x] + _LARGER if within.get(x) else 0)]
+    includes, told = _INCLUDES | dict.fromkeys(summary["audits"], "overload"), []
+    for kind, (name, share) in found.items():
+        part = kind in includes and summary["sets"][name][_CHANCES[includes[kind]]]["chance"]
+        if (share["chance"] or 0) > (part + _LARGER if part else 0):
+            told.append(kind)
     return {kind: found[kind] for kind in sorted(told, key=lambda x: _is_mild(summary, x))}
 
 

@@ -21,6 +21,12 @@ def test_the_networks_overload_point_is_its_spare_capacity():
     assert point(result, "online_rate", "overload") == pytest.approx([7 * (10 - 7)], rel=0.001)
 
 
+def test_an_overloaded_world_is_not_told_as_one_that_providers_leave():
+    verdict = stress("network", {"online_rate": [20, 22]}, stress={"customers": 1000}).summary
+    assert "overloaded in 50%" in verdict
+    assert "providers" not in verdict.split(". ")[0]
+
+
 def test_under_exact_a_high_price_loses_everything_and_a_low_one_little():
     result = stress("tandem", {"value": [27, 33]}, policy={"regime": "exact"})
     (cliff,) = point(result, "policy.price", "collapse")
