@@ -9,7 +9,6 @@ import numpy as np
 from scipy.stats import qmc
 
 from analytics.errors import InputError
-from market.base.messages import blame
 from market.experiments.factors import Factor, find_factors, perturb
 from market.kinds.base import Plan
 from market.kinds.variables import DecisionVariable
@@ -28,7 +27,6 @@ from market.scenario.scenario import (
     written,
 )
 from market.schema.document import get_key
-from market.schema.growth import GLOSSARY
 from market.simulation.budget import Budget, RunLength
 from market.simulation.evaluation import corrected, evaluate
 from market.simulation.outcome import Outcome
@@ -207,21 +205,10 @@ def outcome_figures(outcome: Outcome) -> dict[str, float]:
     return figures
 
 
-def actual_world(scenario: Scenario, *, steady: bool = False) -> Scenario:
-    """Return the scenario with ``[actual]`` as its market, to be run on the compiled engine.
-
-    If ``steady``, its changes, adapting agents and growth are removed too.
-    """
+def actual_world(scenario: Scenario) -> Scenario:
+    """Return the scenario with ``[actual]`` as its market, to be run on the compiled engine."""
     document = scenario.to_dict() | {"market": scenario.actual.model_dump(exclude_none=True)}
-    dropped = ["actual", *(("changes", "adapt", "growth") if steady else ())]
-    if steady and scenario.growth:
-        promises = document.get("promises", ())
-        document["promises"] = [
-            p for p in promises if p["metric"].partition(".")[0] not in GLOSSARY
-        ]
-    document = {name: section for name, section in document.items() if name not in dropped}
-    with blame("with [[changes]] set aside" if steady and scenario.changes else ""):
-        return load(document, {"run.engine": None})
+    return load(document, {"actual": None, "run.engine": None})
 
 
 def with_response(world: Scenario, policy: Policy) -> Policy:
