@@ -218,7 +218,8 @@ class Comparison(Result[CompareSummary]):
         if any(each["instruction"] for each in self._cases):
             rows = [{"Case": x["name"], "Plan": x["instruction"] or "–"} for x in self._cases]
             yield Table.of("What each case does", rows)
-        headings = key_headings(self._cases[0]["settings"])
+        # The other headings of a change already say which key it moves.
+        headings = key_headings(x for x in self._cases[0]["settings"] if not x.endswith(".key"))
         yield from self._by_case(
             "Where they differ",
             {

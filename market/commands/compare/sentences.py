@@ -179,8 +179,9 @@ def _ruled_out(summary: CompareSummary, verdict: Verdict, planned: AsPlanned) ->
 
 
 def _basis(summary: CompareSummary) -> str:
+    every = "Both" if len(summary["cases"]) == 2 else f"All {len(summary['cases'])}"
     told = (
-        f"All {len(summary['cases'])} cases met the same customers, in "
+        f"{every} cases met the same customers, in "
         f"{summary['replications']:,} replications of {lasting(summary['horizon'])}"
     )
     if "worlds" not in summary:
