@@ -28,9 +28,9 @@ def stress_agrees_with_run(subject: Subject) -> Iterator[str]:
     allowed = EARNINGS * magnitude(subject, name, entry["mean"], run) + noise
     if not outcome["p10"] - allowed <= entry["mean"] <= outcome["p90"] + allowed:
         yield f"stress gives a {name} of {outcome}, and the run {entry['mean']:.4g}"
-    elif found["chance_of_loss"] is not None and abs(entry["mean"]) > 2 * allowed:
-        if (found["chance_of_loss"] > 0.5) != (entry["mean"] < 0):
-            yield f"the chance of a loss is {found['chance_of_loss']}, at {entry['mean']:.4g}"
+    chance, profit = found["chance_of_loss"], entry["mean"]
+    if chance is not None and abs(profit) > 2 * allowed and (chance > 0.5) != (profit < 0):
+        yield f"the chance of a loss is {chance}, and the run's profit {profit:.4g}"
 
 
 def _main_demand(subject: Subject) -> tuple[str, float]:
