@@ -1,5 +1,7 @@
 """In a market that moves: how late hiring can be, and what an adapting operator would save."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from analytics.estimation import Estimate, paired_difference, t_quantile
@@ -43,6 +45,17 @@ def study_adapting(
         "no_comparison": setup.why_no_other,
         "replications": case["effort"] * (setup.held.replications or 1),
     }
+
+
+def without_idle_operator(setup: StressSetup, base: WorldOutcome) -> StressSetup:
+    """Return the setup with no other operator, if one has no servers and changed no figure."""
+    spec = setup.spec
+    hires = any(
+        x.role == "servers" for x in spec.kind.decision_variables(spec.scenario.actual, spec.policy)
+    )
+    if hires or "other_run" not in base or base["other_run"]["units"] != base["run"]["units"]:
+        return setup
+    return replace(setup, why_no_other="an operator would change nothing in the plan")
 
 
 def _adapts(setup: StressSetup) -> bool:

@@ -10,7 +10,7 @@ from analytics.errors import InputError
 from analytics.threads import one_thread
 from market.base.messages import blame
 from market.commands.stress import cautions, explaining
-from market.commands.stress.adapting import study_adapting
+from market.commands.stress.adapting import study_adapting, without_idle_operator
 from market.commands.stress.cases import WorldCase, WorldOutcome
 from market.commands.stress.chances import AS_PLANNED, IRREGULAR, summarise_set, worse_figures
 from market.commands.stress.judging import breaches, judge_world
@@ -87,7 +87,7 @@ def _judge_sets(setup: StressSetup, runner: CaseRunner) -> dict[str, JudgedWorld
 
 def _stress(scenario: Scenario, setup: StressSetup, runner: CaseRunner) -> Stress:
     case, paired = _baseline(setup, runner)
-    setup = setup.sized(paired["result"]) if setup.moves else setup
+    setup = without_idle_operator(setup.sized(paired["result"]), paired) if setup.moves else setup
     (base,) = settle(setup, runner, [case], [paired], [paired], only_near=True)
     judged = _judge_sets(setup, runner)
     drawn = list(judged.values())

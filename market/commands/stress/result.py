@@ -241,7 +241,7 @@ def _hiring_and_adapting(moving: MovingStress, objective: str) -> list[Block]:
 
     note = f"Each row is {moving['replications']:,} simulated replications, with 95% intervals."
     if why:
-        note += " No operator can take over, as when servers are free or keep opening hours."
+        note += " An operator has nothing to decide, as when servers are free or keep hours."
     right = (name, "gain from adapting")
     return [
         Heading(

@@ -217,7 +217,7 @@ def _hiring(moving: MovingStress) -> str:
 
 
 def _adapting(moving: MovingStress) -> str:
-    if (planned := moving["worlds"][0]["saving"]) is None:
+    if (planned := moving["worlds"][0]["saving"]) is None or moving["no_comparison"]:
         return ""
     who, verbs = "against a fixed policy, the operator", ("gains", "loses")
     if not moving["adapts"]:
