@@ -36,8 +36,8 @@ unit of time and one of money throughout. The optional keys at the top change no
 `[actual]`. What `[policy]` gives is fixed, and the rest is solved. A dotted key, as `--set`,
 `--vary` and `[[changes]]` take, reaches a row by its name: `market.firms.North.arrival_rate`.
 
-`[stand_ins]` has the dotted keys whose values are made up, each with that value. `market fit` writes
-it. While a key still has its value, figures that rest on it are called stand-ins.
+`[stand_ins]` has the dotted keys whose values are made up, each with that value. `market fit`
+writes it. While a key still has its value, figures that rest on it are called stand-ins.
 
 ## Keys without effect
 
