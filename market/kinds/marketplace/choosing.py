@@ -29,6 +29,7 @@ _NEARLY_ALL = 1 - 1e-4
 _LONGEST_WAIT = 20  # services, where the most profit would otherwise be at saturation
 _ROUNDING = 2e-7  # of the profit, which is not worth a price with more digits
 _ALLOWANCE = 0.05  # for the error of an approximate figure that is promised
+_HOPELESS = 0.9  # of a promised share: so large a miss hardly responds to one more server
 _SHARES_NEAR_ONE = ("on_time", "service_level", "acceptance", "journey_completion")
 _SPARE = "spare"
 
@@ -128,8 +129,22 @@ class _Choice:
             own = [name for name in self.open if name in named]
             self.sized = own if len(own) <= _MOST_SIZED else []
         start = self._point(policy) | ({} if self.sized == self.open else {_SPARE: 0.0})
-        best = self._policy(self._best([start]) or start)
+        best = self._policy(self._best([start, *self._ample(start)]) or start)
         return {key: best[key] for key in best if key not in self.given}
+
+    def _ample(self, start: Point) -> list[Point]:
+        """Return the start with its servers doubled until every promised share is within sight.
+
+        Far below the load next to nobody is on time, so a step of one server shows no way up.
+        """
+        servers, point = [f"servers.{name}" for name in self.sized], start
+        shares = [str(each) for each in self.promises if each.at_least]
+        while servers and 2 * max(point[key] for key in servers) <= limits.SERVERS:
+            misses = self._score(point).misses
+            if not any(misses.get(each, 0.0) > _HOPELESS for each in shares):
+                return [point]
+            point = point | {key: max(2 * point[key], 1) for key in servers}
+        return []
 
     def _best(self, starts: list[Point]) -> Point | None:
         """Search, and return the best point with round prices; None if all are overloaded."""

@@ -231,3 +231,17 @@ def test_no_profit_is_shown_behind_a_single_server_that_loses_half():
     shown = market.solve(scenario).predictions
     assert shown["throughput.s0"] == pytest.approx(1 / 2)
     assert not {"throughput.s1", "profit"} & shown.keys()
+
+
+@pytest.mark.parametrize("rate", [20, 45])
+def test_a_desk_that_earns_nothing_gets_the_fewest_servers_that_keep_its_promise(rate):
+    calls = {"name": "calls", "facility": "desk", "arrival_rate": rate, "patience": 2}
+    staff = {"name": "desk", "servers": "best", "service_rate": 1, "server_cost": 1}
+    scenario = marketplace([calls | {"deadline": 0.1}], [staff])
+    scenario["promises"] = [{"metric": "on_time.calls", "at_least": 0.8}]
+    fewest = next(
+        servers
+        for servers in itertools.count(rate)
+        if erlang_support.steady(rate, servers, 1, 2, 0.1)["on_time"] >= 0.8
+    )
+    assert market.solve(scenario).policy["servers.desk"] == fewest
