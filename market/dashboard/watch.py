@@ -14,6 +14,7 @@ from analytics.estimation import divide
 from analytics.ledger import joined, past_waiting
 from analytics.verdicts import Prediction
 from market.base import limits
+from market.base.labels import place_label
 from market.kinds.forecast import Forecast
 from market.model.market_model import MarketModel
 from market.results.figures.naming import leading_metrics
@@ -239,7 +240,7 @@ class Watch:
         load = Load(self.model.spec.kind.lay_out(world, policy))
         load.rates[load.rates <= limits.SMALLEST] = 0  # which stands for demand that has stopped
         doubtful = np.flatnonzero(steady_fluid(load).in_doubt[0])
-        self.overload = excess_work(load)
+        self.overload = excess_work(load, place_label)
         self.in_doubt = load.names[doubtful[0]] if doubtful.size else None
         self._patient = np.flatnonzero(load.patient).tolist()
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from analytics.distributions import Floats
-from market.base.labels import key_label, key_phrase
+from market.base.labels import decision_phrase, key_label, key_phrase
 from market.base.units import key_in_words, lasting, when
 from market.base.wording import as_clause, capital, series
 from market.model.schedule import ParameterSchedule
@@ -148,16 +148,25 @@ def action_in_words(
             clauses.append(_course_in_words(each))
         elif len(each.values) > 1:
             later.append(_course_in_words(each, opened=True))
-    if any(map(is_ordered, rest)):
+    ordered = {key: value for key, value in rest.items() if is_ordered(key)}
+    of_parts = [x for x in ordered if "." in x and x.partition(".")[0] not in kind.decision_tables]
+    if len(ordered) > len(of_parts):
         clauses.append(as_clause(kind.describe(Policy(rest, policy.state))))
-    owners = (key.partition(".")[0] for key in rest if "." in key and is_ordered(key))
-    if parts := [x for x in dict.fromkeys(owners) if x not in kind.decision_tables]:
-        clauses.append(f"keep to the rest of the policy at {series(parts, _MOST_NAMES)}")
+    clauses.append(_parts_in_words({key: ordered[key] for key in of_parts if ordered[key]}))
     if untold := courses[_MOST_COURSES:]:
         later.append(f"follow the schedule for {_names(each.key for each in untold)}")
     later += _adapting(scenario, policy, adapting)
     later += _notice(scenario, courses, adapting)
     return capital("; ".join(filter(None, clauses + later)))
+
+
+def _parts_in_words(decisions: Mapping[str, object]) -> str:
+    """Return the decisions of a marketplace's parts; if they are many, only the parts' names."""
+    if len(decisions) > _MOST_NAMES:
+        parts = dict.fromkeys(key.partition(".")[0] for key in decisions)
+        return f"keep to the rest of the policy at {series(list(parts), _MOST_NAMES)}"
+    phrases = [decision_phrase(key, value) for key, value in decisions.items()]
+    return f"use {series(phrases, _MOST_NAMES)}" if phrases else ""
 
 
 def courses_in_words(scenario: Scenario) -> dict[str, str]:

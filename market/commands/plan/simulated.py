@@ -5,7 +5,6 @@ from typing import Literal, TypedDict
 import numpy as np
 
 from analytics.ledger import TIME, qualified
-from market.base.labels import promise_in_words
 from market.commands.plan.problem import PlanProblem, Table
 from market.experiments.cases import SimulatedCase, simulated_case
 from market.model.run_spec import RunSpec
@@ -39,7 +38,7 @@ class ScheduleOutcome(SimulatedCase, total=False):
     excess: list[list[float]]
     errors: list[list[float]]
     room: list[float]  # for each promise, the share of its limit by which perfect service beats it
-    sought: list[str]  # the promise of each row of excess, in words
+    sought: list[str]  # the promise of each row of excess
     backlog: float  # the customers of the overloads that have not cleared when the run ends
     series: dict[str, list[float]]
     places: list[dict[str, object]]
@@ -87,7 +86,7 @@ def try_schedule(problem: PlanProblem, case: ScheduleCase) -> ScheduleOutcome:
         "excess": excess.tolist(),
         "errors": errors.tolist(),
         "room": [_room(each.promise, sample.spec) for each in sought],
-        "sought": [promise_in_words(each.promise) for each in sought],
+        "sought": [str(each.promise) for each in sought],
         "backlog": _backlog(assessment),
         "series": _series(problem, sample, *shown * final),
         "places": offered_and_capacity(sample) if final else [],

@@ -64,8 +64,9 @@ class Reproduction(Result[ReproduceSummary]):
             "Reproduced": str(verdicts.count("agrees")),
             "Explained": str(verdicts.count("explained")),
             "Missed": str(self.missed),
-            "Simulated customers": f"{sum(each['customers'] for each in papers.values()):,}",
         }
+        if customers := sum(each["customers"] for each in papers.values()):
+            headlines["Simulated customers"] = f"{customers:,}"
         subject = "The five papers" if len(papers) > 1 else f"The {next(iter(papers))} paper"
         return Page(f"{subject}, reproduced", self.summary, self.warnings, blocks, headlines)
 

@@ -123,5 +123,7 @@ def test_a_format_1_folder_still_opens_whole(tmp_path, command):
     folder = shutil.copytree(FIXTURES / command, tmp_path / command)
     stored, summary = market.read(folder), json.loads((folder / "summary.json").read_text())
     assert stored.summary == summary["summary"]
-    assert set(stored.tables) == {path.stem for path in folder.glob("*.parquet")}
+    files = {path.stem for path in folder.glob("*.parquet")}
+    assert files <= set(stored.tables)
+    assert all(stored.tables[name].empty for name in set(stored.tables) - files)  # newer tables
     assert market.report(folder).stat().st_size > 1000

@@ -132,7 +132,8 @@ def test_a_part_answers_as_its_kind_and_as_its_links_have_it():
 def test_examples_templates_drafts_and_their_stored_forms_get_no_warning():
     log = Path(market.__file__).parents[1] / "runs" / "sample-log.csv"
     templates = [tomllib.loads(market.new(kind)) for kind in KINDS]
-    for source in (*examples(), *templates, market.fit(log).scenario):
+    draft = market.load(market.fit(log).scenario, {"stand_ins": None})  # those are warned of
+    for source in (*examples(), *templates, draft):
         assert warnings(source) == warnings(market.load(source).to_dict()) == ()
 
 

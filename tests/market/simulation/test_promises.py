@@ -123,7 +123,7 @@ def test_a_limit_that_moves_is_quoted_from_the_period_that_misses_it():
     scenario = {"kind": "marketplace", "market": {"parts": [SCANNER]}, "changes": [tighter]}
     event = run(scenario, run={"horizon": 1000, "period": 200}).to_dict()["milestones"]
     assert event["promise_broken"]["time"] == 600
-    assert "at most 0.03 first breaks, with 0.06" in event["promise_broken"]["event"]
+    assert "at most 0.03 at scanner first breaks, with 0.06" in event["promise_broken"]["event"]
 
 
 def test_every_broken_promise_is_told():

@@ -132,7 +132,7 @@ def test_no_own_customers_means_no_wait_and_no_bound():
             {"online_rate": 0.9, "own_rate": 0.7, "service_rate": 1},
             "0.9, and the servers have time to spare for only 0.9",
         ),
-        ({"own_rate": [1, 10, 1]}, "at server 2"),
+        ({"own_rate": [1, 10, 1]}, "at number 2"),
     ],
 )
 def test_overload_names_the_condition(change, condition):

@@ -95,7 +95,7 @@ def test_the_terminal_gets_a_tally(tmp_path):
     ended = command("surplus", "--out", tmp_path / "out")
     assert ended.exit_code == 0
     assert "12 explained, 0 missed" in ended.stdout
-    assert len(ended.stdout.splitlines()) < 10
+    assert len(ended.stdout.splitlines()) <= 10  # with its four lines "In short"
 
 
 def test_a_planted_wrong_figure_ends_in_status_1(monkeypatch, tmp_path):

@@ -74,7 +74,7 @@ def test_a_held_payout_limits_the_size_to_those_who_would_join():
     ("change", "held", "reason"),
     [
         ({}, {"servers": 3}, "unstable"),
-        ({"own_rate": 10}, {}, "own_rate < service_rate"),
+        ({"own_rate": 10}, {}, "it can serve only 10"),
         ({"own_rate": [7, 8]}, {}, "rate of 10, and the servers have time to spare for only 5"),
         ({}, {"payout": 3}, "would not join"),
         ({"online_price": 3}, {}, "online price"),
