@@ -132,7 +132,7 @@ def test_a_log_is_uploaded_fitted_and_stressed(browser, address):
         expect(page.locator("header.title + .message")).to_contain_text("Stand-ins")
         press(page, "Stress test")
         press(page, "Cancel")
-        expect(page.locator(".result")).to_contain_text("It was cancelled.")
+        expect(page.locator(".result").first).to_contain_text("It was cancelled.")
         page.get_by_text("Quick look").click()
         expect(page.get_by_role("switch", name="Quick look")).to_be_checked()
         press(page, "Stress test")

@@ -179,7 +179,8 @@ def test_which_wins_compares_the_policies_and_can_use_the_worlds():
     found = session.job.result.to_dict()
     assert found["best"] == "Policy A"
     assert found["cases"][1]["gain"]["mean"] == pytest.approx(-10 * 10, rel=0.04)  # 10 customers
-    assert found["cases"][0]["share_best"] == 1
+    first = found["cases"][0]  # it pays less, so it wins unless both are overloaded, and tie
+    assert first["share_best"] == pytest.approx(1 - first["chance_of_overload"] / 2)
     session.job.discard()
 
 
