@@ -71,9 +71,8 @@ def type_in(page, key, text):
 
 
 def finding(page, title):
-    result = page.locator(".result").first
-    expect(result).to_contain_text(title)
-    expect(result).to_contain_class("finding")
+    """Wait for the answer with that title. Until it comes, the first on the page is an old one."""
+    result = page.locator(".result.finding:visible", has=page.locator("small", has_text=title))
     return result.locator("p").inner_text()
 
 
