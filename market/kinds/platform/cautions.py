@@ -3,7 +3,8 @@
 import math
 from dataclasses import replace
 
-from market.base.wording import listed
+from market.base.labels import decision_label
+from market.base.wording import series
 from market.kinds.platform import forecast
 from market.kinds.platform.schema import Held, Market
 from policies.adaptive.state import Policy
@@ -22,8 +23,8 @@ def drawback(market: Market, held: Held, given: Given) -> str | None:
         return "These terms make a loss, and not opening loses nothing." if loses else None
     if best.pays:
         return None
-    kept = [f"policy.{key}" for key in held.model_dump(exclude_none=True)]
-    as_given = f" with {listed(kept)} as given" * bool(kept)
+    kept = [f"the {decision_label(key)}" for key in held.model_dump(exclude_none=True)]
+    as_given = f" with {series(kept, len(kept))} as given" * bool(kept)
     if given.targets and solve(market.theory, replace(given, targets=())).pays:
         return f"No price and pay that keep the promises make a profit{as_given}."
     return f"No price and pay make a profit{as_given}{', without a collapse' * collapses}."
