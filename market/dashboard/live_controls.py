@@ -59,7 +59,7 @@ def control(session: Session, dial: Dial) -> dict[str, object]:
     """Return what a control shows: the user's last value, and the one in force if that differs."""
     last = next((each for each in reversed(session.moves) if each.key == dial.key), None)
     value, now = last.value if last else dial.start, dial.reading(session.watches[0])
-    differs = not math.isclose(now, value, rel_tol=1e-6)
+    differs = not math.isclose(now, value, rel_tol=1e-6 if last else 1e-3)  # dial.start is rounded
     notes = [f"now {key_in_words(dial.key, now)}"] * differs
     if last:
         notes.append(f"from {when(last.time).partition(' (')[0]}")

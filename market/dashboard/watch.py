@@ -124,7 +124,8 @@ class Watch:
         """Each metric since the last change by hand; in a market that moves, its last period."""
         model = self.model
         if self.steady or model.last_period is None:
-            return model.ratios(model.sums - self._since)
+            figures = model.ratios(model.sums - self._since)
+            return figures if model.now else dict.fromkeys(figures, math.nan)
         return model.last_period.metrics
 
     @property

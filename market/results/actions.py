@@ -164,7 +164,7 @@ def _parts_in_words(decisions: Mapping[str, object]) -> str:
     """Return the decisions of a marketplace's parts; if they are many, only the parts' names."""
     if len(decisions) > _MOST_NAMES:
         parts = dict.fromkeys(key.partition(".")[0] for key in decisions)
-        return f"keep to the rest of the policy at {series(list(parts), _MOST_NAMES)}"
+        return f"start with the solved policy at {series(list(parts), _MOST_NAMES)}"
     phrases = [decision_phrase(key, value) for key, value in decisions.items()]
     return f"use {series(phrases, _MOST_NAMES)}" if phrases else ""
 
