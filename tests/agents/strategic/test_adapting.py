@@ -29,6 +29,7 @@ def late(result, column):
         ("limited", 0.05, 0.4580),
     ],
 )
+@pytest.mark.slow
 def test_joiners_find_the_stable_equilibrium_that_they_start_near(regime, start, end):
     policy = {"regime": regime, "join_rate": start}
     result = run(
@@ -53,6 +54,7 @@ def test_the_learner_never_asks_theory(monkeypatch):
     assert model.policy["join_rate"] > 0.38
 
 
+@pytest.mark.slow
 def test_a_thin_spell_ends_an_exact_market_but_not_a_limited_one():
     exact, limited = (
         run("collapse", policy={"regime": regime}, run={"replications": 3})
@@ -180,6 +182,7 @@ def test_with_an_empty_core_the_two_quick_firms_leave_together():
     assert result.to_dict()["final_policy"]["partition"] == [["Quick", "Brisk"], ["Bulk"]]
 
 
+@pytest.mark.slow
 def test_the_flagship_has_every_role_deciding():
     log = run("telemedicine", run={"replications": 1}).tables["decisions"]
     deciders = {name.rstrip(" 0123456789") for name in log["agent"]}
@@ -211,6 +214,7 @@ def test_the_summary_says_when_a_promise_breaks_and_the_market_breaks_even():
 
 @settings(max_examples=15, deadline=None, derandomize=True, database=None)
 @given(st.lists(st.integers(0, 5), min_size=4, max_size=4), st.integers(0, 99))
+@pytest.mark.slow
 def test_utilization_is_right_while_servers_come_and_go(crews, seed):
     rota = {
         "key": "facilities.desk.servers",
@@ -298,6 +302,7 @@ def test_a_facility_is_staffed_for_the_costs_of_the_day():
     )
 
 
+@pytest.mark.slow
 def test_the_gain_in_a_wait_is_the_difference_of_the_two_waits():
     scenario = desk(0.95, {"value": 3, "waiting_cost": 1}, run={"horizon": 10_000, "period": 500})
     still = {"key": "streams.calls.value", "shape": "step", "to": 3}

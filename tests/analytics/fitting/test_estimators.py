@@ -22,6 +22,7 @@ def coverage(estimates, value):
     return np.mean([each.low <= value <= each.high for each in estimates])
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_truth_about_as_often_as_they_say(rng):
     samples = rng.gamma(1 / 2, 2, (300, 1000))
     rates = (

@@ -66,6 +66,7 @@ def test_the_retry_rate_moves_what_the_paper_holds_fixed(retry_rate, level, orbi
     assert "ignores the retry rate" in found["warnings"][0]
 
 
+@pytest.mark.slow
 def test_fast_retries_call_for_a_larger_network():
     default, paper = (
         NETWORK.solve({"retry_rate": 10}, **held) for held in ({}, {"sizing": "paper"})
@@ -76,6 +77,7 @@ def test_fast_retries_call_for_a_larger_network():
 
 
 @pytest.mark.parametrize(("servers", "profit"), [(7, 470), (8, 483.5), (9, 486.7), (10, 484.5)])
+@pytest.mark.slow
 def test_simulated_profit_under_fast_retries(servers, profit):
     result = NETWORK.run({"retry_rate": 10}, longer=4, servers=servers, payout=20)
     found = result["metrics"]["platform_profit"]

@@ -135,6 +135,7 @@ def test_a_promise_is_kept_at_the_least_cost():
     assert best <= solved.predictions["profit"] <= 1.005 * best
 
 
+@pytest.mark.slow
 def test_a_promise_under_pickups_holds_in_simulation_and_a_hopeless_one_costs_nothing():
     result = simulated(COURIERS, promises=[{"metric": "on_time", "at_least": 0.97}])
     assert result.metrics.loc["on_time", "mean"] >= 0.97
