@@ -29,21 +29,32 @@ def predictions_are_near(subject: Subject) -> Iterator[str]:
             yield f"the exact {metric} is {entry['predicted']:.4g}, against {entry['mean']:.4g}"
         else:
             yield from _far(subject, metric, entry, "")
-    if subject.moves:
-        for metric in run["metrics"]:
-            misses = (
-                miss
-                for row in run["timeline"]
-                for miss in _far(subject, metric, _entry(row, metric), f" at {row['time']:.4g}")
-            )
-            yield from list(misses)[:1]
+    # A period may hold so few events that its interval is too narrow, so a miss gets a closer look.
+    if subject.moves and any(_far_in_periods(subject, run)):
+        settings = {"run.replications": 10 * run["run"]["replications"]}
+        yield from _far_in_periods(subject, subject.commands.run(subject.scenario(settings)))
 
 
-def _entry(row: Answer, metric: str) -> Answer:
-    """Return a metric of the timeline's row, in the form of the run's own metrics."""
-    columns = {"ci_low": "low", "ci_high": "high", "predicted": "predicted"}
-    entry = {key: row.get(qualified(metric, column)) for key, column in columns.items()}
-    return entry | {"mean": row.get(metric)}
+def _far_in_periods(subject: Subject, simulated: Answer) -> Iterator[str]:
+    """Yield each metric's first period in which the run's prediction is far from ``simulated``."""
+    rows = list(zip(subject.run["timeline"], simulated["timeline"], strict=False))
+    for metric in subject.run["metrics"]:
+        misses = (
+            miss
+            for shown, row in rows
+            for miss in _far(subject, metric, _entry(shown, row, metric), f" at {row['time']:.4g}")
+        )
+        yield from list(misses)[:1]
+
+
+def _entry(shown: Answer, row: Answer, metric: str) -> Answer:
+    """Return a metric's prediction in one row and its figure in another, as a run's metrics are."""
+    return {
+        "predicted": shown.get(qualified(metric, "predicted")),
+        "mean": row.get(metric),
+        "ci_low": row.get(qualified(metric, "low")),
+        "ci_high": row.get(qualified(metric, "high")),
+    }
 
 
 def _far(subject: Subject, metric: str, entry: Answer, when: str) -> Iterator[str]:
