@@ -165,6 +165,11 @@ class Stream:
         return self.sees_queue or (weighs and not self._has_one_price)
 
     @property
+    def is_free(self) -> bool:
+        """Whether its customers are known to pay nothing."""
+        return isinstance(self.price, Prices) and not any(self.price.amounts)
+
+    @property
     def _has_one_price(self) -> bool:
         return isinstance(self.price, Prices) and len(self.price.amounts) == 1
 

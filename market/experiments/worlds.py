@@ -171,8 +171,7 @@ def has_income(spec: RunSpec) -> bool:
     """Return whether money comes in, now or by a later price, so that the result can be a loss."""
     layout = spec.first_layout
     paid = any(
-        weight > 0
-        and (counter != "paid" or any(any(layout.streams[at].price.amounts) for at in rows))
+        weight > 0 and (counter != "paid" or not all(layout.streams[at].is_free for at in rows))
         for counter, rows, weight in layout.metrics[layout.columns[spec.objective]].top.terms
     )
     repriced = any(each.key.endswith(("price", "commission")) for each in spec.scenario.changes)

@@ -215,7 +215,7 @@ def _has_income(spec: RunSpec) -> bool:
     layout = spec.first_layout
     terms = layout.metrics[layout.columns[spec.objective]].top.terms
     gains = [(counter, rows) for counter, rows, weight in terms if weight > 0]
-    priced = {at for at, stream in enumerate(layout.streams) if any(stream.price.amounts)}
+    priced = {at for at, stream in enumerate(layout.streams) if not stream.is_free}
     return any(counter != "paid" or priced.intersection(rows) for counter, rows in gains)
 
 
