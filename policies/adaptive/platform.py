@@ -30,11 +30,15 @@ class PlatformState(AgentState):
         drawn: How many providers the terms attract, by theory.
         members: If they choose for themselves, a byte for each, which is 1 if it works.
         closed: Whether the plan is not to open.
+        charged: What a user's price rule charges with 0, 1, 2, ... present, if there is one.
+        room: The number present at which a user's admission rule first refuses, if it does.
     """
 
     drawn: int = 0
     members: bytes | None = None
     closed: bool = False
+    charged: tuple[float, ...] | None = None
+    room: int | None = None
 
 
 class WaitLearner:

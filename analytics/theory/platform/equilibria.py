@@ -15,7 +15,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from analytics.distributions import Floats
-from analytics.theory.platform import Flow, PlatformMarket, flow
+from analytics.theory.platform import Flow, PlatformMarket, flow, padded
 
 _SLACK = 1 + 1e-6  # by which earnings may round below a reservation
 _EXACT_STEPS = 60
@@ -27,7 +27,7 @@ class Terms:
     """What the operator sets.
 
     A provider gets the ``payout`` for a job, or else its fare less the ``commission``; and the
-    ``bonus`` per unit of time.
+    ``bonus`` per unit of time. Nobody is admitted with ``room`` present, unless that is None.
     """
 
     prices: tuple[float, ...]
@@ -35,6 +35,7 @@ class Terms:
     commission: float | None = None
     bonus: float = 0.0
     reserve: int = 0
+    room: int | None = None
 
     def pay(self, jobs: float, fares: float) -> float:
         """Return what providers get for these jobs, without the bonus."""
@@ -55,8 +56,14 @@ class Equilibrium:
 
 
 def costs(market: PlatformMarket, terms: Terms, wait: float) -> Floats:
-    """Return what asking costs a customer in each state, at an expected wait."""
-    return np.array(terms.prices) + (market.waiting_cost and market.waiting_cost * wait)
+    """Return what asking costs a customer in each state, at an expected wait.
+
+    To the chain, one who is not admitted is one for whom the cost is endless.
+    """
+    prices = np.array(terms.prices)
+    if terms.room is not None:
+        prices = np.append(padded(prices, terms.room), math.inf)
+    return prices + (market.waiting_cost and market.waiting_cost * wait)
 
 
 @lru_cache(maxsize=16)  # a root finder comes back to the ends of its bracket

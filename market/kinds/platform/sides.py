@@ -26,9 +26,10 @@ _MOST_ERROR_OF_A_SHARE = 0.025
 
 
 def terms_of(policy: Policy) -> Terms:
-    """Return what a policy offers customers and providers."""
+    """Return what a policy offers customers and providers, under the user's rules if any."""
     pay = policy.get("payout", 0.0), policy.get("commission"), policy.get("bonus", 0.0)
-    return Terms(as_prices(policy["price"]), *pay, policy["reserve"])
+    state = policy.state if isinstance(policy.state, PlatformState) else PlatformState()
+    return Terms(state.charged or as_prices(policy["price"]), *pay, policy["reserve"], state.room)
 
 
 def decisions_of(terms: Terms, surge: bool) -> dict[str, object]:
@@ -58,10 +59,11 @@ def targets_of(market: Market, promises: Sequence[Promise]) -> tuple[Target, ...
 
 def given_now(held: Given, policy: Policy) -> Given:
     """Return the decisions that ``[policy]`` fixes, at the values now in force."""
-    terms, choose = terms_of(policy), policy.state.expect(PlatformState).members is not None
+    terms, state = terms_of(policy), policy.state.expect(PlatformState)
+    choose = state.members is not None
     return replace(
         held,
-        prices=held.prices and terms.prices,
+        prices=state.charged or (held.prices and terms.prices),
         payout=None if held.payout is None else terms.payout,
         commission=terms.commission,
         bonus=terms.bonus,
