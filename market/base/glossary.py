@@ -119,6 +119,10 @@ class Glossary:
         if section == "promises" and row.isdecimal() and int(row) < len(self.promised):
             metric, term = self.metric(self.promised[int(row)]), self.key(f"promises.{inner}")
             return replace(term, unit=metric.unit).of(f"the {metric.name}", "on")
+        if key.startswith("stress.draws."):
+            drawn = self.key(re.sub(r"\.(around|values)$", "", inner))
+            what = "estimate" if inner.endswith(".around") else "draws"
+            return replace(drawn, label=f"{what} of the {drawn.name}", row="", part="")
         if key.startswith("stress.ranges."):
             varied = self.key(inner)
             return replace(varied, label=f"range of the {varied.name}", row="", part="")

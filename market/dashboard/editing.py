@@ -338,8 +338,8 @@ def _in_words(tree: Document, gone: list[Path]) -> list[str]:
                 words.append("the users who brought its demand")
             case ("policy", _):
                 words.append(f"its {field_name(tree, path)} under {TITLES['policy']}")
-            case ("stress", _):
-                words.append("its ranges for the stress test")
+            case ("stress", table):
+                words.append(f"its {table} for the stress test")
             case ("market", _, _, "orders"):
                 words.append(f"its place in the {field_name(tree, path)}")
             case ("market", _, _, _):

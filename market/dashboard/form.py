@@ -10,7 +10,7 @@ import streamlit as st
 from pydantic.fields import FieldInfo
 
 from market.base.units import in_units, using
-from market.base.wording import capital
+from market.base.wording import capital, series
 from market.dashboard.editing import Editor
 from market.dashboard.form_words import TITLES, in_form_words, row_name, spelt
 from market.dashboard.markup import literal, pieces
@@ -143,6 +143,8 @@ class Form:
             self._table(path, fold=False)
         elif path[0] == "policy" and holds(info.annotation, dict):
             self._decisions(path)
+        elif path == ("stress", "draws"):
+            self._draws(path)
         else:
             self._field(path, info)
 
@@ -157,6 +159,15 @@ class Form:
                 self._text(at, title, f"as under {TITLES['market']}")
                 self._below(at)
         self._message(path)
+
+    def _draws(self, path: Path) -> None:
+        """Name the inputs that are drawn together. Their lists are too long to edit here."""
+        if drawn := value_at(self._tree, path):
+            names = [f"the {self._pickers.words(path, each)}" for each in drawn]
+            st.caption(literal(f"Drawn together, from the scenario's lists: {series(names)}."))
+            self._button("Remove the draws", path, self._editor.choose, path, None)
+            for at in (path, *((*path, each) for each in drawn)):
+                self._below(at)
 
     def _chosen(self, table: Path) -> str | None:
         """Return the row that a list shows. In [actual] that is at first one that differs."""

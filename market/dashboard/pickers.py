@@ -45,13 +45,16 @@ class Pickers:
         text = spelt(self._draft.tree, reference)
         if path[-1] == "metric":
             return metric_label(text)
-        if path[-1] in ("key", "ranges"):
+        if path[-1] in ("key", "ranges", "draws"):
             return key_label(text) + " (under Policy)" * text.startswith("policy.")
         return " at ".join(spelt(self._draft.tree, x) for x in reversed(reference.split(".")))
 
     def numbers(self) -> dict[str, float]:
-        """Return each key of the market that holds a number, with that number."""
-        stated = numeric_keys(self._session.scenario.actual)
+        """Return each key of the market and of its growth that holds a number, with that number."""
+        scenario = self._session.scenario
+        stated = numeric_keys(scenario.actual)
+        if scenario.growth:
+            stated |= {f"growth.{key}": x for key, x in numeric_keys(scenario.growth).items()}
         return {each: stated[key] for key in stated for each in self._references([key])}
 
     def demands(self) -> dict[str, float]:

@@ -89,7 +89,8 @@ def links(tree: Document) -> Iterator[tuple[Path, str]]:
     found += [(("policy", key), table) for key, table in DECIDED_ROWS.items()]
     found += [(("changes", each, "key"), "key") for each in rows_at(tree, ("changes",))]
     found += [(("promises", each, "metric"), "metric") for each in rows_at(tree, ("promises",))]
-    found += [(path, "key") for path in (("growth", "key"), ("stress", "ranges"), ("stand_ins",))]
+    found += [(path, "key") for path in (("growth", "key"), ("stand_ins",))]
+    found += [(("stress", table), "key") for table in ("ranges", "draws")]
     return (each for each in found if value_at(tree, each[0]) is not None)
 
 

@@ -5,11 +5,14 @@ standard normal score. A regression finds the direction in which those scores ma
 harder to keep, and the hard world lies a distance along it. If the boundary between the worlds that
 keep them and the others were a plane, that distance would be the normal quantile of the share. It
 is not, so the distance is adjusted by the share that each plan is seen to reach.
+
+Joint draws are first ranked from the easiest to the hardest, and that rank is their one score. So
+the hard world has one of the draws, and never a mixture that they rule out.
 """
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Generic, TypedDict, TypeVar
 
 import numpy as np
@@ -23,8 +26,16 @@ from market.base.labels import key_phrase
 from market.base.units import percentage
 from market.base.wording import series
 from market.experiments.cases import CaseOutcome
+from market.experiments.factors import JOINT, Factor
 from market.experiments.runner import CaseRunner
-from market.experiments.worlds import HeldPlan, World, draw_worlds, world_budget
+from market.experiments.worlds import (
+    HeldPlan,
+    World,
+    draw_quantiles,
+    draw_worlds,
+    own_quantiles,
+    world_budget,
+)
 from market.model.custom import Custom
 from market.model.run_spec import prepare
 from market.model.sizing import with_horizon
@@ -100,7 +111,8 @@ class Reliability:
         self._runner, self._baseline, self._share = runner, baseline, share
         wanted = max(baseline.count, _FAILURES / (1 - share))
         self._count = 2 ** math.ceil(math.log2(wanted))
-        self._direction = np.zeros(len(baseline.factors))
+        self._factors = baseline.factors
+        self._direction: dict[str, float] = {}  # by axis; empty while none shows
         self._kept_otherwise, self._hard_world = math.nan, dict[str, float]()
 
     def search(
@@ -121,9 +133,9 @@ class Reliability:
         attempts: list[_Attempt[Found]] = []
         for _ in range(_MOST_PLANS):
             distance: float | None
-            if not self._direction.any():  # as when every world so far was overloaded
-                self._direction = _harder(worlds, misses)
-                distance = self._aim if self._direction.any() else 0.0
+            if not self._direction:  # as when every world so far was overloaded
+                self._factors, self._direction = _harder(self._baseline.factors, worlds, misses)
+                distance = self._aim if self._direction else 0.0
             elif (distance := self._next_distance(attempts)) is None:
                 break
             found, held = solve(self._world_at(distance))
@@ -131,9 +143,10 @@ class Reliability:
             attempts.append(_Attempt(distance, found, held, float(np.mean(misses <= 0))))
         best = min([stated, *attempts], key=lambda x: (-min(x.kept, self._share), x.distance))
         if best is not stated:
-            values = list(self._world_at(best.distance).items())
-            weights = np.abs(self._direction)
-            self._hard_world = dict(values[at] for at in np.argsort(-weights) if weights[at])
+            values = self._world_at(best.distance)
+            hard = [each for each in self._factors if each.axis in self._direction]
+            hard.sort(key=lambda each: -abs(self._direction[each.axis]))
+            self._hard_world = {each.name: values[each.name] for each in hard}
         return best.found, best.held
 
     def confirm(self, held: HeldPlan) -> ConfidenceEntry:
@@ -159,8 +172,8 @@ class Reliability:
         return draw_worlds(self._baseline.factors, self._count, seed)
 
     def _world_at(self, distance: float) -> dict[str, float]:
-        quantiles = ndtr(distance * self._direction).tolist()
-        pairs = zip(self._baseline.factors, quantiles, strict=True)
+        scores = [distance * self._direction.get(each.axis, 0.0) for each in self._factors]
+        pairs = zip(self._factors, ndtr(scores).tolist(), strict=True)
         return {factor.name: factor.quantile(quantile) for factor, quantile in pairs}
 
     def _next_distance(self, attempts: Sequence[_Attempt[Found]]) -> float | None:
@@ -185,18 +198,30 @@ class Reliability:
         return np.array([each.get("miss", math.inf) for each in outcomes])
 
 
-def _harder(worlds: list[World], misses: Floats) -> Floats:
-    """Return the unit vector of normal scores along which the misses rise; zeros if none shows.
+def _harder(
+    factors: list[Factor], worlds: list[World], misses: Floats
+) -> tuple[list[Factor], dict[str, float]]:
+    """Return the factors with their joint draws ranked, and the direction in which misses rise.
 
-    The misses count by their ranks, since those of overloaded worlds are infinite.
+    That is a unit vector of normal scores, without the axes that show no effect. The misses count
+    by their ranks, since those of overloaded worlds are infinite.
     """
-    scores = ndtri([list(each["quantiles"].values()) for each in worlds])
+    scores = [ndtri(own_quantiles(each, worlds)) for each in factors]
     difficulty = ndtri(rankdata(misses) / (len(misses) + 1))
-    inputs = np.column_stack([scores, np.ones(len(scores))])
+    inputs = np.column_stack([*scores, np.ones(len(worlds))])
     fitted = np.linalg.lstsq(inputs, difficulty, rcond=None)[0]
     error = (difficulty - inputs @ fitted).std() / math.sqrt(len(misses))
-    slopes = np.where(np.abs(fitted[:-1]) > _CLEAR * error + 1e-9, fitted[:-1], 0.0)
-    return slopes / (np.linalg.norm(slopes) or 1.0)
+    pairs = list(zip(factors, fitted[:-1].tolist(), strict=True))
+    slopes = {each.axis: slope for each, slope in pairs}
+    if drawn := [slope * ndtri(draw_quantiles(each)) for each, slope in pairs if each.draws]:
+        hardness = np.sum(drawn, axis=0)
+        slopes[JOINT], order = float(hardness.std()), np.argsort(hardness).tolist()
+        factors = [
+            replace(each, draws=tuple(each.draws[at] for at in order)) if each.draws else each
+            for each in factors
+        ]
+    clear = {axis: slope for axis, slope in slopes.items() if abs(slope) > _CLEAR * error + 1e-9}
+    return factors, {axis: slope / math.hypot(*clear.values()) for axis, slope in clear.items()}
 
 
 def worst_miss(held: HeldPlan, world: World) -> MissOutcome:

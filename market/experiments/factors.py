@@ -1,7 +1,8 @@
 """The factors of a stress test: the inputs that may differ from their planned values."""
 
 import math
-from collections.abc import Iterator, Mapping
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -23,12 +24,13 @@ from market.scenario.scenario import (
 from market.schema.document import NAMED_ROWS, Document, flatten, set_key
 from market.schema.fields import Mark, marked_keys
 from market.schema.growth import GrowthSettings
-from market.schema.ranges import Range, RangeTable
+from market.schema.ranges import Draws, Range, RangeTable, values_of
 from policies.adaptive.state import Policy
 
 HEAVY_TAILS = "heavy tails"  # the name of the factor that has no numeric value
 IMPATIENCE = "impatience (1 / patience)"
 SCALED = " (factor)"  # ends the name of a factor that multiplies several numbers
+JOINT = "joint draws"  # the name of the one quantile that chooses among ``[stress.draws]``
 _OTHER_SECTIONS = ("policy.", "growth.", "changes.", "adapt.", "promises.")
 _MOST_FACTORS = 40
 _MORE_VARIABILITY = {"arrival_scv": 1.0, "service_scv": 2.0}
@@ -43,6 +45,12 @@ _GROWTH_RATES = (
     "return_rate",
     "acquisition_cost",
 )
+# The keys that set the users' path. A history pins them down together, and none of them alone.
+_USERS_PATH = re.compile(
+    r"growth\.(first_users_)?(population|users|visit_rate|marketing|word_of_mouth|churn|return_rate)\b"
+)
+
+Effect = Literal["scale", "shift", "invert", "switch", "decision"]
 
 
 @dataclass(frozen=True)
@@ -56,7 +64,8 @@ class Factor:
             lognormal shape from a half on. A ``decision`` changes the policy, and no key.
         behavioural: Whether it changes how customers behave, and not only a rate or a cost.
         distribution: How its values are drawn; evenly from ``low`` to ``high`` if None.
-        stated: Whether the user gave its range.
+        stated: Whether the user gave its range, or its draws.
+        draws: Its value in each of the joint draws, if it is one of ``[stress.draws]``.
     """
 
     name: str
@@ -64,10 +73,16 @@ class Factor:
     low: float
     high: float
     targets: Mapping[str, Any]
-    effect: Literal["scale", "shift", "invert", "switch", "decision"] = "scale"
+    effect: Effect = "scale"
     behavioural: bool = False
     distribution: RangeTable | None = None
     stated: bool = False
+    draws: tuple[float, ...] = ()
+
+    @property
+    def axis(self) -> str:
+        """The name of its quantile in a world. Factors that are drawn together share one."""
+        return JOINT if self.draws else self.name
 
     @property
     def whole(self) -> bool:
@@ -78,7 +93,9 @@ class Factor:
         return self.high if upward else self.low
 
     def quantile(self, share: float) -> float:
-        """Return the value below which that share of the draws lies."""
+        """Return the value below which that share lies; of joint draws, the one so far along."""
+        if self.draws:
+            return self.draws[min(int(share * len(self.draws)), len(self.draws) - 1)]
         if self.distribution and self.effect == "invert":
             return 1 / self.distribution.quantile(1 - share)
         if self.distribution:
@@ -101,11 +118,13 @@ class Factor:
             return "lognormal" if value >= 0.5 else base
         if self.effect == "invert":
             return 1 / value if value else None
-        if key == self.name:
-            return round(value) if self.whole else value
-        if self.effect == "shift":
-            return max(base + (value - self.planned), 0.0)
-        return np.multiply(base, value / self.planned).tolist()
+        if key == self.name and base == self.planned:
+            moved = value
+        elif self.effect == "shift":
+            moved = np.maximum(np.add(base, value - self.planned), 0.0).tolist()
+        else:
+            moved = np.multiply(base, value / self.planned).tolist()
+        return round(moved) if key == self.name and self.whole else moved
 
 
 def factor_term(name: str) -> Term:
@@ -128,8 +147,11 @@ def perturb(world: Scenario, factors: list[Factor], values: Mapping[str, float])
     """
     settings: dict[str, object] = {}
     actual = world.actual.model_dump(exclude_none=True) if moves(world) else None
-    for factor in (each for each in factors if each.name in values):
-        for key, value in factor.settings(values[factor.name]).items():
+    moved = [each for each in factors if each.name in values]
+    numbers = _numbers(world) if any(each.draws for each in moved) else {}
+    for factor in moved:
+        following = _following(world, numbers, factor) if factor.draws else factor
+        for key, value in following.settings(values[factor.name]).items():
             if key.startswith(_OTHER_SECTIONS):
                 settings[key] = value
             elif actual is None or PART_SETTING.match(key):
@@ -142,6 +164,19 @@ def perturb(world: Scenario, factors: list[Factor], values: Mapping[str, float])
     return load(world, settings)
 
 
+def _following(world: Scenario, numbers: Mapping[str, float], factor: Factor) -> Factor:
+    """Return a drawn factor that moves its key from the value that ``world`` gives, at any time.
+
+    A draw is an error in an estimate. So it also scales what a search or a change makes of the key.
+    """
+    targets = {key: numbers.get(key, base) for key, base in factor.targets.items()}
+    for at, change in enumerate(world.changes):
+        if change.key in (factor.name, factor.name.removesuffix(".mean")):
+            sizes = {f"changes.{at}.to": change.to, f"changes.{at}.values": change.values}
+            targets |= {key: size for key, size in sizes.items() if size}
+    return replace(factor, targets=targets)
+
+
 def _differences(actual: Document, market: Document) -> Document:
     """Return what ``[actual]`` must say to turn one market, or one row of it, into the other."""
     found = {key: value for key, value in actual.items() if value != market.get(key)}
@@ -152,7 +187,7 @@ def _differences(actual: Document, market: Document) -> Document:
 
 
 def find_factors(world: Scenario, policy: Policy, stay: float | None) -> list[Factor]:
-    """Return the user's ranges, then every other uncertain number, then the customers' behaviour.
+    """Return the user's draws and ranges, every other uncertain number, and customers' behaviour.
 
     Args:
         world: A scenario with no ``[actual]``. If it moves, it has a ``run.horizon``.
@@ -168,7 +203,10 @@ def find_factors(world: Scenario, policy: Policy, stay: float | None) -> list[Fa
     marked -= {world.growth.key} if world.growth else set()
     keys = {key: keys[key] for key in keys if key in marked and not PART_SETTING.match(key)}
     stated = [_stated(world, policy, keys, name, each) for name, each in settings.ranges.items()]
+    drawn = _drawn(world, policy, {each.name for each in stated})
+    stated = drawn + stated
     taken = {key for factor in stated for key in factor.targets}
+    taken |= {key for factor in drawn for key in _following(world, {}, factor).targets}
     taken |= {key.rpartition(".")[0] for key in taken - keys.keys()}  # the list of an entry
     keys = {key: value for key, value in keys.items() if key not in taken}
     found = []
@@ -176,20 +214,46 @@ def find_factors(world: Scenario, policy: Policy, stay: float | None) -> list[Fa
         found += _rates_and_costs(world, policy, keys)
         found += _growth(world.growth, settings.spread) if world.growth else []
         found = [each for each in found if not _is_overwritten(world, each)]
+        if any(_USERS_PATH.match(each.name) for each in drawn):
+            found = [each for each in found if not _USERS_PATH.match(each.name)]
         found += _changes(world)
     found += _behaviour(keys, stay) if stay is not None and settings.behaviour is not False else []
     names = {each.name for each in stated}
     found = [x for x in found if x.name not in names and taken.isdisjoint(x.targets)]
     factors = [each for each in stated + found if not each.low == each.high == each.planned]
     for factor in stated:
+        table = "draws" if factor.draws else "ranges"
         for end in (factor.low, factor.high):
+            values = joint_draw(drawn, factor.draws.index(end)) if factor.draws else {}
             try:
-                perturb(world, [factor], {factor.name: end})
+                perturb(world, stated, values | {factor.name: end})
             except InputError as error:
-                raise InputError(f"stress.ranges.{factor.name}: at {end:g}, {error}") from None
+                raise InputError(f"stress.{table}.{factor.name}: at {end:g}, {error}") from None
     if not factors:
         raise InputError("stress: nothing is left to vary. Give a spread above 0, or some ranges.")
     return factors
+
+
+def joint_draw(factors: Sequence[Factor], place: int) -> dict[str, float]:
+    """Return the values at one place of the joint draws."""
+    return {each.name: each.draws[place] for each in factors if each.draws}
+
+
+def _drawn(world: Scenario, policy: Policy, ranged: set[str]) -> list[Factor]:
+    """Return the factors of ``[stress.draws]``, but for those that are ``ranged``.
+
+    The draws are put in the order of the first key's, so that a sample spreads evenly over them.
+    """
+    tables: dict[str, Draws] = world.stress.draws
+    order = np.argsort(values_of(next(iter(tables.values()), [])), kind="stable").tolist()
+    factors = []
+    for name, given in tables.items():
+        factor = _number(world, policy, "draws", name)
+        values = given if isinstance(given, list) else given.at(factor.planned)
+        draws = tuple(round(values[at]) if factor.whole else values[at] for at in order)
+        effect: Effect = "scale" if factor.planned > 0 else "shift"
+        factors.append(replace(factor, low=min(draws), high=max(draws), effect=effect, draws=draws))
+    return [each for each in factors if each.name not in ranged]
 
 
 def _numbers(world: Scenario) -> dict[str, float]:
@@ -197,7 +261,7 @@ def _numbers(world: Scenario) -> dict[str, float]:
     sections = {"policy": world.policy, "growth": world.growth, "adapt": world.adapt}
     sections |= {f"changes.{at}": each for at, each in enumerate(world.changes)}
     sections |= {f"promises.{at}": each for at, each in enumerate(world.promises)}
-    return numeric_keys(world.market) | {
+    return numeric_keys(world.actual) | {
         f"{name}.{key}": value
         for name, section in sections.items()
         if section is not None
@@ -211,37 +275,46 @@ def _stated(
     """Return the factor of one entry of ``[stress.ranges]``."""
     distribution = given if isinstance(given, RangeTable) else None
     low, high = given.ends if isinstance(given, RangeTable) else given
+    unset = [each for each, value in keys.items() if value is None and each.endswith("patience")]
+    if (key := _spelt(name, unset)) in unset and low > 0:
+        ends = 1 / high, 1 / low
+        return Factor(f"1 / {key}", 0.0, *ends, {key: None}, "invert", True, distribution, True)
+    factor = _number(world, policy, "ranges", name)
+    return replace(factor, low=low, high=high, distribution=distribution)
+
+
+def _spelt(name: str, known: Iterable[str]) -> str:
+    """Return a key without its section, and in the letter case of a ``known`` one."""
+    key = name.removeprefix("market.").removeprefix("actual.")
+    return next((each for each in known if each.lower() == key.lower()), key)
+
+
+def _number(world: Scenario, policy: Policy, table: str, name: str) -> Factor:
+    """Return the factor of a key that a ``table`` of ``[stress]`` names, with no range yet."""
     written = _numbers(world)
     solved = {f"policy.{key}": x for key, x in policy.items() if type(x) in (int, float)}
     numbers = solved | written
-    unset = [each for each, value in keys.items() if value is None and each.endswith("patience")]
-    key = name.removeprefix("market.").removeprefix("actual.")
-    key = next((each for each in (*numbers, *unset) if each.lower() == key.lower()), key)
-    if key in unset and low > 0:
-        ends = 1 / high, 1 / low
-        return Factor(f"1 / {key}", 0.0, *ends, {key: None}, "invert", True, distribution, True)
-    if key not in numbers:
+    if (key := _spelt(name, numbers)) not in numbers:
         raise InputError(
-            f'stress.ranges: "{name}" is not a number that this scenario gives, in [market], or as '
-            f"growth.KEY, changes.N.KEY or policy.KEY. {suggest(key, numbers)}"
+            f'stress.{table}: "{name}" is not a number that this scenario gives, in [market], or '
+            f"as growth.KEY, changes.N.KEY or policy.KEY. {suggest(key, numbers)}"
         )
     if world.growth and key == world.growth.key:
         raise InputError(
-            f"stress.ranges: users bring {key}, so it has no range of its own. Give one for "
+            f"stress.{table}: users bring {key}, so it has no range of its own. Give one for "
             "growth.visit_rate."
         )
     if math.isinf(planned := numbers[key]):
-        raise InputError(f"stress.ranges: {key} is inf. Set it to a number, for the range to vary.")
+        raise InputError(f"stress.{table}: {key} is inf. Set it to a number, for it to vary.")
     scales = isinstance(planned, float) and planned > 0
     return Factor(
         key,
         planned,
-        low,
-        high,
+        planned,
+        planned,
         {key: planned} if key in written else {},
         "scale" if scales else "shift",
-        key in marked_keys(world.market, Mark.BEHAVIOUR),
-        distribution,
+        table == "ranges" and key in marked_keys(world.market, Mark.BEHAVIOUR),
         stated=True,
     )
 

@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 from typing import TypedDict
 
 import numpy as np
-from scipy.stats import qmc
+from scipy.stats import qmc, rankdata
 
+from analytics.distributions import Floats
 from analytics.errors import InputError
 from market.experiments.factors import Factor, find_factors, perturb
 from market.kinds.base import Plan
@@ -52,10 +53,10 @@ class World(TypedDict):
 def draw_worlds(factors: Sequence[Factor], count: int, seed: int) -> list[World]:
     """Return worlds spread evenly over the factors' ranges, by a scrambled Sobol sequence.
 
-    The factors may be those of several scenarios: two of one name share their quantile. Each world
+    The factors may be those of several scenarios: two on one axis share their quantile. Each world
     has a seed of its own, so that the luck of the simulation averages out over the worlds.
     """
-    names = list(dict.fromkeys(each.name for each in factors))
+    names = list(dict.fromkeys(each.axis for each in factors))
     points = qmc.Sobol(len(names), rng=seed).random_base2(math.ceil(math.log2(count)))[:count]
     points += 2.0**-31  # half a step of the sequence, since a quantile of 0 may have no value
     seeds = np.random.default_rng([seed, 1]).integers(2**53, size=count)
@@ -94,7 +95,7 @@ class HeldPlan:
     def values(self, world: World) -> dict[str, float]:
         """Return the value of each factor that a world draws."""
         drawn = world["quantiles"]
-        return {x.name: x.quantile(drawn[x.name]) for x in self.factors if x.name in drawn}
+        return {x.name: x.quantile(drawn[x.axis]) for x in self.factors if x.axis in drawn}
 
     def at(self, values: Mapping[str, float]) -> tuple[Scenario, Policy]:
         """Return the scenario with those factors' values, and the plan with customers' response."""
@@ -133,6 +134,19 @@ def world_budget(
 ) -> Budget:
     """Return the budget for one of many worlds. A whole run goes on after an overload."""
     return replace(Budget.for_search(length, needed), drop_overloaded=not moves(scenario))
+
+
+def own_quantiles(factor: Factor, worlds: Sequence[World]) -> Floats:
+    """Return where a factor's value in each world lies in its own distribution, from 0 to 1."""
+    quantiles = np.array([each["quantiles"][factor.axis] for each in worlds])
+    if factor.draws:
+        return draw_quantiles(factor)[(quantiles * len(factor.draws)).astype(int)]
+    return quantiles
+
+
+def draw_quantiles(factor: Factor) -> Floats:
+    """Return where each of a factor's joint draws lies among them, from 0 to 1."""
+    return (rankdata(factor.draws) - 0.5) / len(factor.draws)
 
 
 def hold_plan(scenario: Scenario, plan: Plan | None = None, *, behaviour: bool = False) -> HeldPlan:

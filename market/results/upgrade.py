@@ -66,7 +66,7 @@ def _stress(summary: _Json, tables: _Tables) -> None:
     _fill(tables, fan=pd.DataFrame(), fresh_worlds=pd.DataFrame())
     _fill(tables["fan"], time=None, metric=None, p10=None, p50=None, p90=None, noise=None)
     _fill(summary, whole_runs=False, outcomes={}, fails_when=None, fails_when_reason=None)
-    _fill(summary, remedy=None)
+    _fill(summary, remedy=None, drawn_together=[])
     _fill(summary, robust=None, not_judged=None, unsettled=None, regret_reason=None)
     _fill(summary, chance_of_failure=None, chance_of_collapse=None, worse_set={})
     _fill(summary["planned"], margin=None, loss=None, rival=None)

@@ -90,7 +90,8 @@ class EffectCheck:
         self._horizon = None if self._varies("run.horizon") else scenario.run.horizon
         self._changes = changes_by_key(scenario.changes, self._varied, self._horizon)
         self._in_actual = {key for key, _ in flatten(document.get("actual", {}))}
-        ranges = _spellings(document, (f"market.{_plain(key)}" for key in scenario.stress.ranges))
+        uncertain = [*scenario.stress.ranges, *scenario.stress.draws]
+        ranges = _spellings(document, (f"market.{_plain(key)}" for key in uncertain))
         self._ranges = {_plain(key): _plain(spelt) for key, spelt in ranges.items()}
         self._tried = {*map(_plain, self._varied), *self._ranges.values()}
         varying = self._tried | {change.key for change in scenario.changes}
@@ -253,9 +254,16 @@ class EffectCheck:
         if scenario.stress.behaviour is not False and self._ranges:  # stress varies these too
             varying = self._usage.varying | {"patience", "arrival_scv", "service_scv"}
             stressed = by_key(scenario.actual.unused_keys(replace(self._usage, varying=varying)))
+        ranged = {_plain(name).lower() for name in scenario.stress.ranges}
+        drawn = {_plain(name): name for name in scenario.stress.draws}
         for name, key in self._ranges.items():
             if (unused := _look_up(stressed, key)) and not unused.planned:
-                yield Unused(f"stress.ranges.{name}", unused.reason)
+                yield Unused(
+                    f"stress.{'draws' if name in drawn else 'ranges'}.{name}", unused.reason
+                )
+        for name in (drawn[each] for each in drawn if each.lower() in ranged):
+            reason = "its range takes their place, so it no longer varies with the other draws."
+            yield Unused(f"stress.draws.{name}", reason)
 
     def _of_changes(self) -> Iterator[Unused]:
         scenario = self._scenario

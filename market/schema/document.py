@@ -18,7 +18,7 @@ NAMED_ROWS = ("firms", "streams", "facilities", "parts")
 # Keys whose values are users' own words, which stay text even if they look like numbers.
 NAME_KEYS = ("name", "title", "description", "firm", "stream", "facility", "group", "overflow")
 # Tables whose keys hold users' names, and so keep their letter case.
-_NAME_KEYED = ("servers", "price", "onward", "ranges", "stand_ins")
+_NAME_KEYED = ("servers", "price", "onward", "ranges", "draws", "stand_ins")
 
 _TOO_DEEP = f"it nests deeper than {limits.NESTING} levels. Flatten it."
 # A string may be left open, so that no match fails and nothing is scanned twice.

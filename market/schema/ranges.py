@@ -1,4 +1,4 @@
-"""The range of an uncertain input: its two ends, or a distribution."""
+"""What is known of an uncertain input: two ends, a distribution, or draws made with others."""
 
 import math
 from typing import Annotated, Literal, Self
@@ -20,7 +20,8 @@ _KEYS = {
     "exponential": ("mean",),
     "empirical": ("samples",),
 }
-_TAIL = 0.01  # the share of an unbounded distribution that lies beyond each of its ends
+_MOST_DRAWS = 10_000
+TAIL = 0.01  # the share of an unbounded distribution that lies beyond each of its ends
 
 Shape = Literal["uniform", "triangular", "normal", "lognormal", "exponential", "empirical"]
 
@@ -63,7 +64,7 @@ class RangeTable(Section):
     @property
     def ends(self) -> tuple[float, float]:
         """Its least and greatest value; if it has none, its 1st and 99th percentiles."""
-        tail = 0.0 if self.mean is None else _TAIL
+        tail = 0.0 if self.mean is None else TAIL
         return self.quantile(tail), self.quantile(1 - tail)
 
     def quantile(self, share: float) -> float:
@@ -92,6 +93,39 @@ def _read_table(value: object) -> object:
 
 Ends = Annotated[list[Number], Field(min_length=2, max_length=2)]
 Range = Annotated[Ends | RangeTable, BeforeValidator(_read_table)]
+
+
+Values = Annotated[list[Number], Field(min_length=2, max_length=_MOST_DRAWS)]
+
+
+class DrawsAround(Section):
+    """Draws that follow their key, as in { around = 5, values = [4.1, 5.2, 6.0] }."""
+
+    around: Number = key(
+        "The key's value when they were drawn. If it now has another, they are scaled to that.",
+        label="estimate",
+    )
+    values: Values = key("The draws.", label="values")
+
+    def at(self, stated: float) -> list[float]:
+        """Return the draws for a key that is now ``stated``. Those around 0 are shifted."""
+        if self.around:
+            return [each * (stated / self.around) for each in self.values]
+        return [each + stated for each in self.values]
+
+
+def _read_draws(value: object) -> object:
+    if not isinstance(value, dict | list | DrawsAround):
+        raise ValueError("must be a list of values, as in [8, 13, 9.5]")
+    return validate(DrawsAround, value, "") if isinstance(value, dict) else value
+
+
+Draws = Annotated[Values | DrawsAround, BeforeValidator(_read_draws)]
+
+
+def values_of(draws: Draws) -> list[float]:
+    """Return draws as they are written."""
+    return draws if isinstance(draws, list) else draws.values
 
 
 def _holds_ranges(table: dict[object, object]) -> bool:

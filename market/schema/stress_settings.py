@@ -1,12 +1,13 @@
 """The ``[stress]`` section."""
 
+from itertools import pairwise
 from typing import Annotated, Self
 
 from pydantic import BeforeValidator, model_validator
 
 from analytics.errors import InputError
 from market.schema.fields import NonNegative, Positive, Section, Whole, key
-from market.schema.ranges import Range, by_dotted_key
+from market.schema.ranges import Draws, Range, by_dotted_key, values_of
 
 
 class StressSettings(Section):
@@ -17,6 +18,13 @@ class StressSettings(Section):
         "its distribution. Keys left out get the spread.",
         {},
         label="range",
+        link="of",
+    )
+    draws: Annotated[dict[str, Draws], BeforeValidator(by_dotted_key)] = key(
+        "Inputs that vary together: for each numeric key a list of equally likely values. The "
+        "values at one place in the lists make one world.",
+        {},
+        label="joint draws",
         link="of",
     )
     spread: NonNegative = key(
@@ -74,6 +82,13 @@ class StressSettings(Section):
             low, high = given if isinstance(given, list) else given.ends
             if low > high:
                 raise InputError(f"ranges.{name}: {low:g} is above {high:g}. Put the lowest first.")
+        lengths = {name: len(values_of(given)) for name, given in self.draws.items()}
+        for (first, wanted), (name, length) in pairwise(lengths.items()):
+            if length != wanted:
+                raise InputError(
+                    f"draws.{name}: it has {length:,} values, and {first} has {wanted:,}. The "
+                    "values at one place go together, so make the lists equally long."
+                )
         if self.samples and self.samples & (self.samples - 1):
             raise InputError(f"samples: {self.samples} is not a power of two. Try 64 or 256.")
         return self

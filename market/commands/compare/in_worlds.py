@@ -38,7 +38,8 @@ class WorldRun(CaseOutcome, total=False):
 def held_plans(given: Sequence[Case], equal: Sequence[Case]) -> tuple[list[HeldPlan], list[str]]:
     """Return each case's plan with its uncertain inputs, and warnings about those.
 
-    All take the first case's ``[stress]``, and every range that any of them gives.
+    All take the first case's ``[stress]``, and every range that any of them gives. A case with no
+    joint draws takes those of the first that has some, if they suit it.
 
     Args:
         given: The cases as the user gave them.
@@ -47,18 +48,21 @@ def held_plans(given: Sequence[Case], equal: Sequence[Case]) -> tuple[list[HeldP
     shared = given[0].scenario.stress.model_dump(exclude_defaults=True)
     plans = [opening_plan(each.scenario) for each in equal]
     ranges = [_ranges_for(case, plan, given) for case, plan in zip(given, plans, strict=True)]
+    draws = [_draws_for(case, plan, given) for case, plan in zip(given, plans, strict=True)]
     held = []
-    for case, plan, own in zip(equal, plans, ranges, strict=True):
+    for case, plan, own, drawn in zip(equal, plans, ranges, draws, strict=True):
         # A range that suits no case is kept, so that its error is raised.
         faulty = {
             k: x for k, x in _ranges(case.scenario).items() if not any(k in r for r in ranges)
         }
         with blame(f'the case "{case.name}"'):
-            scenario = load(case.scenario, {"stress": shared | {"ranges": own | faulty}})
+            scenario = load(
+                case.scenario, {"stress": shared | {"ranges": own | faulty, "draws": drawn}}
+            )
             held.append(hold_plan(scenario, plan, behaviour=shared.get("behaviour", False)))
     replications = max(each.replications or 0 for each in held) or None
     held = [replace(each, replications=replications) for each in held]
-    return held, _range_warnings(given, held, ranges)
+    return held, _range_warnings(given, held, ranges) + _draw_warnings(given, held, draws)
 
 
 def _ranges(scenario: Scenario) -> Document:
@@ -70,23 +74,54 @@ def _ranges_for(case: Case, plan: Plan, cases: Sequence[Case]) -> Document:
     found: Document = {}
     for owner in (case, *cases):
         for key, span in _ranges(owner.scenario).items():
-            if key not in found and _suits(case.scenario, plan, owner.scenario, {key: span}):
+            if key not in found and _suits(case, plan, owner, "ranges", {key: span}):
                 found[key] = span
     return found
 
 
-def _suits(scenario: Scenario, plan: Plan, owner: Scenario, one_range: Document) -> bool:
-    """Return whether a range of the scenario ``owner`` means the same in another."""
-    section, _, rest = next(iter(one_range)).partition(".")
-    if section == "changes" and (row := rest.partition(".")[0]).isdigit():
-        ours, theirs = ([x.key for x in each.changes][int(row) :][:1] for each in (scenario, owner))
-        if ours != theirs:
-            return False
+def _draws_for(case: Case, plan: Plan, cases: Sequence[Case]) -> Document:
+    """Return a case's own joint draws, or else the first of another's that suit it as a whole."""
+    for owner in (case, *cases):
+        draws = owner.scenario.stress.model_dump()["draws"]
+        if draws and (owner is case or _suits(case, plan, owner, "draws", draws)):
+            return draws
+    return {}
+
+
+def _suits(case: Case, plan: Plan, owner: Case, table: str, entries: Document) -> bool:
+    """Return whether entries of a table of the ``owner``'s [stress] mean the same in a case."""
+    for section, _, rest in (key.partition(".") for key in entries):
+        if section == "changes" and (row := rest.partition(".")[0]).isdigit():
+            ours, theirs = (
+                [x.key for x in each.scenario.changes][int(row) :][:1] for each in (case, owner)
+            )
+            if ours != theirs:
+                return False
     try:
-        hold_plan(load(scenario, {"stress": {"ranges": one_range}}), plan)
+        hold_plan(load(case.scenario, {"stress": {table: entries}}), plan)
     except InputError:
         return False
     return True
+
+
+def _draw_warnings(
+    cases: Sequence[Case], held: Sequence[HeldPlan], draws: Sequence[Document]
+) -> list[str]:
+    warnings = []
+    lacking = [case.name for case, own in zip(cases, draws, strict=True) if not own]
+    if lacking and any(draws):
+        warnings.append(f"The joint draws do not apply to {quoted(lacking)}.")
+    elif any(each != draws[0] for each in draws):
+        warnings.append("The joint draws differ between the cases. Each keeps its own.")
+    drawn = [x for each in held for x in each.factors if x.draws]
+    for name in dict.fromkeys(each.name for each in drawn):
+        own = [each for each in drawn if each.name == name]
+        if len({each.planned for each in own}) > len({each.draws for each in own}):
+            warnings.append(
+                f"The draws of the {key_label(name)} replace the cases' own values of it. Give "
+                "them an `around`, so that they follow each case."
+            )
+    return warnings
 
 
 def _range_warnings(

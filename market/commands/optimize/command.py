@@ -28,7 +28,7 @@ from market.commands.optimize.summary import Advice, OptimizeSummary, Rejected, 
 from market.experiments.caveats import prices_without_effect, range_ends
 from market.experiments.confidence import ConfidenceEntry, Reliability, check_confidence
 from market.experiments.designs import Span, read_axis
-from market.experiments.factors import Factor
+from market.experiments.factors import Factor, joint_draw
 from market.experiments.requirements import with_requirements
 from market.experiments.runner import CaseRunner, conduct
 from market.experiments.space import settings_of, solved
@@ -52,6 +52,7 @@ from market.scenario.scenario import (
     written,
 )
 from market.schema.document import get_key
+from market.schema.ranges import TAIL
 from policies.layout import Layout
 
 # In multiples of stress.customers: for one candidate in one world, and for the confirmation.
@@ -118,13 +119,29 @@ def _values(world: Scenario, key: str, given: object) -> list[object]:
     return values
 
 
-def _corners(factors: list[Factor], world: Scenario) -> list[dict[str, float]]:
-    """Return all the corners of the ranges, or an even sample of them with their opposites."""
+def _extreme_worlds(factors: list[Factor], world: Scenario) -> list[dict[str, float]]:
+    """Return the corners of the ranges, with the joint draws that are at an end of some key's."""
     power = _MOVING_CORNERS if moves(world) else _CORNERS
+    corners = _corners([each for each in factors if not each.draws], power, world.run.seed)
+    places = [
+        each.draws.index(end)
+        for each in factors
+        if each.draws
+        for end in np.quantile(each.draws, [TAIL, 1 - TAIL], method="nearest")
+    ]
+    draws = [joint_draw(factors, at) for at in dict.fromkeys(places)] or [{}]
+    if len(corners) * len(draws) <= 2**power:
+        return [draw | corner for draw in draws for corner in corners]
+    count = max(len(corners), len(draws))
+    return [draws[at % len(draws)] | corners[at % len(corners)] for at in range(count)]
+
+
+def _corners(factors: list[Factor], power: int, seed: int) -> list[dict[str, float]]:
+    """Return all the corners of the ranges, or an even sample of them with their opposites."""
     if len(factors) <= power:
         highs = np.array(list(itertools.product((False, True), repeat=len(factors))))
     else:
-        half = qmc.Sobol(len(factors), rng=world.run.seed).random_base2(power - 1) >= 0.5
+        half = qmc.Sobol(len(factors), rng=seed).random_base2(power - 1) >= 0.5
         highs = np.concatenate([half, ~half])
     return [
         {each.name: each.end(high) for each, high in zip(factors, row, strict=True)}
@@ -135,10 +152,13 @@ def _corners(factors: list[Factor], world: Scenario) -> list[dict[str, float]]:
 def _with_worlds(
     problem: SearchProblem, choices: Mapping[str, object], behaviour: bool
 ) -> tuple[SearchProblem, HeldPlan]:
-    """Return the problem with its uncertain inputs, and the plan among those. No choice is one."""
+    """Return the problem with its uncertain inputs, and the plan among those.
+
+    A choice has no range. It keeps its joint draws, which follow the value that is chosen.
+    """
     held = hold_plan(problem.world, problem.plan, behaviour=behaviour)
     chosen = {key.removeprefix("market.").removeprefix("actual.") for key in choices}
-    if not (factors := [each for each in held.factors if chosen.isdisjoint(each.targets)]):
+    if not (factors := [x for x in held.factors if x.draws or chosen.isdisjoint(x.targets)]):
         raise InputError("--vary: it sets all that is uncertain. Give another key a range.")
     world = held.scenario if moves(problem.world) else problem.world
     uncertain = SearchProblem(world, problem.plan, factors, held.replications)
@@ -154,7 +174,7 @@ def _search(
 ) -> tuple[Contest, Confirmation]:
     """Search and confirm, with the promises to be kept in the ``hard`` world too."""
     world = problem.world
-    worlds = [dict[str, float](), *(_corners(problem.factors, world) if robust else ())]
+    worlds = [dict[str, float](), *(_extreme_worlds(problem.factors, world) if robust else ())]
     customers = world.stress.customers * (_ROBUST_SEARCH if robust else _SEARCH)
     contest = Contest(runner, problem, worlds, choices, customers, hard)
     if not (choices or contest.space.variables):

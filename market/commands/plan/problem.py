@@ -189,7 +189,8 @@ def plan_problem(scenario: Scenario, step: float | None) -> PlanProblem:
 def _without_decisions(scenario: Scenario, keys: list[str]) -> Scenario:
     """Return the scenario without its operator, and without the changes of those keys."""
     settings: dict[str, object] = {"changes": changes_without(scenario, keys) or None}
-    settings["stress.ranges"] = _ranges_without(scenario, keys) or None
+    for table in ("ranges", "draws"):
+        settings[f"stress.{table}"] = _renumbered(scenario, table, keys) or None
     if scenario.adapt.operator != "fixed":
         settings |= {"adapt.operator": None, "adapt.hiring_delay": scenario.adapt.hiring_delay}
         settings |= {} if scenario.adapt.active[1:] else {"adapt.smoothing": None}
@@ -199,14 +200,14 @@ def _without_decisions(scenario: Scenario, keys: list[str]) -> Scenario:
     return base
 
 
-def _ranges_without(scenario: Scenario, keys: list[str]) -> dict[str, object]:
-    """Return the stress ranges as they are numbered once the changes of those keys are gone."""
+def _renumbered(scenario: Scenario, table: str, keys: list[str]) -> dict[str, object]:
+    """Return a table of ``[stress]`` as it is numbered once the changes of those keys are gone."""
     kept = [f"changes.{at}" for at, each in enumerate(scenario.changes) if each.key not in keys]
     gone = {f"changes.{at}" for at in range(len(scenario.changes))} - {*kept}
     renumbered = {row: f"changes.{at}" for at, row in enumerate(kept)}
     return {
         renumbered.get(row, row) + name.removeprefix(row): span
-        for name, span in scenario.stress.model_dump(exclude_none=True)["ranges"].items()
+        for name, span in scenario.stress.model_dump(exclude_none=True)[table].items()
         if (row := ".".join(name.split(".")[:2])) not in gone
     }
 

@@ -24,7 +24,10 @@ _JUST_BEFORE = 0.03
 
 
 def scan_values(factor: Factor, upward: bool, multiples: tuple[float, ...]) -> list[float]:
-    """Return the values to try on one side, nearest first."""
+    """Return the values to try on one side, nearest first.
+
+    A jointly drawn key is not taken to the end of its draws, which it reaches only with the others.
+    """
     planned, end = factor.planned, factor.end(upward)
     if factor.effect == "switch":
         return [1.0] * upward
@@ -32,7 +35,7 @@ def scan_values(factor: Factor, upward: bool, multiples: tuple[float, ...]) -> l
         values = [planned * (step if upward else 1 / step) for step in multiples]
     else:
         values = [planned + (end - planned) * stride for stride in _STRIDES[-len(multiples) :]]
-    values.append(end)
+    values += [] if factor.draws else [end]
     if isinstance(planned, int):
         values = [round(each) for each in (*values, planned + (1 if upward else -1))]
     least = min(factor.low, 0)
@@ -122,7 +125,7 @@ class _Scan:
         whole = isinstance(self.factor.planned, int)
         for _ in range(0 if self.factor.effect == "switch" else 20):
             middle = (good + bad) // 2 if whole else (good + bad) / 2
-            tolerance = close * max(abs(bad), self.factor.high / 10)
+            tolerance = close * max(abs(bad), 0 if self.factor.draws else self.factor.high / 10)
             if middle in (good, bad) or abs(bad - good) <= tolerance:
                 break
             good, bad = (good, middle) if fails(middle) else (middle, bad)
@@ -165,7 +168,8 @@ def scan_factor(setup: StressSetup, case: ScanCase) -> ScanOutcome:
         taken.append(value)
         outcome = scan.at(value, regret=True)
         found |= sought if _has_no_result(outcome) else sought & breaches(setup, outcome)
-        past = not factor.low < value < factor.high and factor.effect != "decision"
+        within = factor.low < value < factor.high and not factor.draws
+        past = not within and factor.effect != "decision"
         if "result" not in outcome or (past and (found if setup.moves else "regret" in found)):
             break
     points = {each: scan.first(each, taken) for each in sorted(found)}

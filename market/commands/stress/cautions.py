@@ -25,6 +25,13 @@ def scenario_warnings(
             f"Demand of {listed(replays)} is the same in every world, since it replays a log. Give "
             "a rate in its place, so that it can be higher or lower too."
         )
+    warnings += [
+        f"The stated {factor_term(each.name).name} lies outside its draws, so only the baseline "
+        "has it. Give the draws an `around`, so that they follow it, or remove them."
+        for each in setup.inputs
+        if each.draws and not each.low <= each.planned <= each.high
+        if isinstance(scenario.stress.draws.get(each.name), list)
+    ]
     length = setup.held.length(spec.scenario, spec.policy, scenario.run.seed)
     simulated = any(each.get("basis") == "simulated" for each in worlds)
     if simulated and length.replications == 1 and length.horizon < _FEWEST_STAYS * setup.stay:

@@ -140,6 +140,7 @@ def _stress(scenario: Scenario, setup: StressSetup, runner: CaseRunner) -> Stres
             {"factor": each.name, "planned": each.planned, "low": each.low, "high": each.high}
             for each in (*inputs, *decisions)
         ],
+        "drawn_together": [each.name for each in inputs if each.draws],
         "breaking_points": scans.points,
         "cliffs": cliffs(scans.points, curves),
         "sensitivity": sensitivity,

@@ -4,12 +4,14 @@ import numpy as np
 import pandas as pd
 
 from analytics import prim
+from analytics.distributions import Floats
 from analytics.sensitivity import sobol_indices
 from market.commands.stress.judging import fails_by, loss_of
 from market.commands.stress.sampling import JudgedWorlds, judge_fresh
 from market.commands.stress.setup import StressSetup
 from market.commands.stress.summary import Condition, FailsWhen, SobolIndex
 from market.experiments.runner import CaseRunner
+from market.experiments.worlds import own_quantiles
 
 _FEWEST = 5  # worlds that fail, and that do not, from which conditions are sought
 
@@ -79,20 +81,31 @@ def sensitivity(setup: StressSetup, judged: JudgedWorlds) -> dict[str, list[Sobo
     """Return the Sobol indices of the regret and of the result, the largest first.
 
     An overloaded world with no result counts as the worst. A figure that never varies has none.
+
+    The indices need independent inputs. So the keys that are drawn together are fitted one at a
+    time, and each then has the share of the variance that knowing it would remove.
     """
-    outcomes, names = judged.outcomes, [each.name for each in judged.factors]
-    quantiles = np.array([[each["quantiles"][name] for name in names] for each in judged.worlds])
+    outcomes = judged.outcomes
+    quantiles = pd.DataFrame({x.name: own_quantiles(x, judged.worlds) for x in judged.factors})
+    apart = [each.name for each in judged.factors if not each.draws]
+    fits = [[each.name, *apart] for each in judged.factors if each.draws] or [apart]
+
+    def fit(names: list[str], values: Floats, known: np.ndarray) -> list[SobolIndex]:
+        found = sobol_indices(quantiles[names].to_numpy()[known], values[known], seed=1)
+        return [
+            SobolIndex(factor=name, total=st, total_margin=st_off, first=s1, first_margin=s1_off)
+            for name, (st, st_off, s1, s1_off) in zip(
+                names, np.transpose(found).tolist(), strict=True
+            )
+        ]
 
     def indices(figures: list[float | None]) -> list[SobolIndex]:
         values = np.array(figures, float)
         known = np.isfinite(values)
         if known.sum() < _FEWEST or np.ptp(values[known]) <= 1e-9 * abs(values[known]).max():
             return []
-        found = np.transpose(sobol_indices(quantiles[known], values[known], seed=1)).tolist()
-        rows = [
-            SobolIndex(factor=name, total=st, total_margin=st_off, first=s1, first_margin=s1_off)
-            for name, (st, st_off, s1, s1_off) in zip(names, found, strict=True)
-        ]
+        found = sorted((fit(names, values, known) for names in fits), key=lambda x: -x[0]["total"])
+        rows = found[0] + [each[0] for each in found[1:]]
         return sorted(rows, key=lambda row: -row["total"])
 
     results = [each["result"] for each in outcomes if "result" in each]

@@ -75,6 +75,8 @@ def sensitivity(summary: StressSummary) -> Iterator[Figure]:
         table["factor"] = [capital(factor_term(each).name) for each in table["factor"]]
         figure = of if of == "regret" else metric_label(summary["objective"])
         note = f"Each input's share of the variance of the {figure}, with its 95% margin."
+        if summary["drawn_together"][1:]:
+            note += " The shares of inputs that are drawn together overlap."
         yield Figure("sensitivity", "Which inputs matter most", charts.index_plot(table).draw, note)
 
 

@@ -6,7 +6,7 @@ import pandas as pd
 
 from market.base.labels import metric_label
 from market.base.units import estimate_in_words, figure_of, lasting
-from market.base.wording import capital, number
+from market.base.wording import capital, number, series
 from market.commands.stress import clauses, figures
 from market.commands.stress.clauses import breach, percent, value_of
 from market.commands.stress.figures import SET_TITLES
@@ -208,6 +208,8 @@ class Stress(Result[StressSummary]):
             if at < _MOST_POINTS or each in severe[:_MOST_POINTS]
         ]
         note = "One input or decision at a time, the nearest first for the width of its range."
+        if any(each["factor"] in self._summary["drawn_together"] for each in points):
+            note += " A jointly drawn input moves alone here, which it does in no drawn world."
         note += f" The stored files have all {len(points)}." * (len(rows) < len(points))
         return Table.of(
             "Where the plan breaks", rows, figures=("planned", "breaks at", "change"), note=note
@@ -220,7 +222,9 @@ class Stress(Result[StressSummary]):
             | {"low": value_of(x["factor"], x["low"]), "high": value_of(x["factor"], x["high"])}
             for x in self._summary["ranges"]
         ]
-        return Table.of("Ranges", rows, figures=("planned", "low", "high"), brief=False)
+        drawn = [f"the {factor_term(name).name}" for name in self._summary["drawn_together"]]
+        note = f"Drawn together: {series(drawn)}." if drawn else ""
+        return Table.of("Ranges", rows, figures=("planned", "low", "high"), note=note, brief=False)
 
 
 def _hiring_and_adapting(moving: MovingStress, objective: str) -> list[Block]:

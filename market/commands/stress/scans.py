@@ -33,6 +33,7 @@ def scan_factors(
     """Move each input and each decision to both sides. The most influential input comes first.
 
     Whole runs are slow, so only the first few inputs are moved there, and the stated ranges.
+    A jointly drawn key that moves alone leaves the draws, so its points are not ``within_range``.
     """
     decisions = [each for each in setup.held.factors if each.effect == "decision"]
     thorough = [*inputs[:_THOROUGH_INPUTS], *decisions[:_THOROUGH_DECISIONS]]
@@ -41,6 +42,7 @@ def scan_factors(
         thorough = inputs[:_THOROUGH_WHOLE_RUN_INPUTS]
         inputs = [x for at, x in enumerate(inputs) if at < _WHOLE_RUN_INPUTS or x.stated]
         sought |= {"overload", "running_out"}
+    inputs = [each for each in inputs if each in thorough or not each.draws]
     sought -= breaches(setup, base)
     sides = [(factor, upward) for factor in (*inputs, *decisions) for upward in (False, True)]
     cases: list[ScanCase] = [
@@ -62,7 +64,7 @@ def scan_factors(
                 "value": value,
                 "change": value / factor.planned - 1 if factor.planned > 0 else None,
                 "breach": breach,
-                "within_range": factor.low <= value <= factor.high,
+                "within_range": factor.low <= value <= factor.high and not factor.draws,
                 "promise": str(setup.limits[found["broken"][0][0]])
                 if breach == "promise"
                 else None,

@@ -132,10 +132,12 @@ def _basis(summary: StressSummary, setup: StressSetup) -> str:
     """Return sentences on the plan, the worlds, and how they were judged."""
     scenario, inputs = setup.spec.scenario, setup.inputs
     usual = sum(not (each.stated or each.behavioural) for each in inputs)
-    varied = [f"{_counted(len(setup.stated), 'input')} over the ranges that you gave"] * bool(
-        setup.stated
-    )
-    others = _counted(usual, "other" if setup.stated else "input")
+    stated = {
+        "together, by the scenario's joint draws": summary["drawn_together"],
+        "over the ranges that you gave": setup.stated,
+    }
+    varied = [f"{_counted(len(names), 'input')} {how}" for how, names in stated.items() if names]
+    others = _counted(usual, "other" if varied else "input")
     varied += [f"{others} by about {100 * scenario.stress.spread:g}% either way"] * bool(usual)
     if any(each.behavioural and not each.stated for each in inputs):
         varied.append("how irregular and impatient customers are")
@@ -190,7 +192,8 @@ def _explanations(summary: StressSummary) -> Iterator[str]:
     if not points:
         yield "no single input was found that breaks it" * (not summary["planned"]["breaches"])
     elif _failures(summary) or not points[0]["within_range"]:  # or else the verdict has told it
-        beyond = "" if points[0]["within_range"] else ", but that is beyond its range"
+        has_range = points[0]["factor"] not in summary["drawn_together"]
+        beyond = ", but that is beyond its range" * (has_range and not points[0]["within_range"])
         yield f"with all else as planned, {clauses.breaking_point(summary, points[0])}{beyond}"
     of, indices = clauses.leading_indices(summary)
     for first in indices[:1]:

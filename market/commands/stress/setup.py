@@ -54,7 +54,7 @@ class StressSetup:
     @property
     def stated(self) -> list[str]:
         """The names of the factors whose ranges the user gave."""
-        return [each.name for each in self.held.factors if each.stated]
+        return [each.name for each in self.held.factors if each.stated and not each.draws]
 
     def sized(self, result: float) -> "StressSetup":
         """Return it with the size of a planned result."""

@@ -259,6 +259,7 @@ class StressSummary(ExperimentSummary, WorseFigures):
     remedy: Remedy | None
     promises_assumed: bool
     ranges: list[FactorRange]
+    drawn_together: list[str]  # the factors of [stress.draws]
     breaking_points: list[BreakingPoint]
     cliffs: list[Cliff]
     sensitivity: dict[str, list[SobolIndex]]  # of the "regret" and of the "result"
