@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from market.commands.stress.command import stress as stress
     from market.commands.sweep.command import sweep as sweep
     from market.dashboard.launch import app as app
+    from market.engines.own_rules.marking import rule as rule
     from market.model.market_model import MarketModel as MarketModel
     from market.results.reading import read as read
     from market.results.reading import report as report

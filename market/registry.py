@@ -35,6 +35,7 @@ _OTHERS = {
     "new": "market.scenario.template",
     "read": "market.results.reading",
     "report": "market.results.reading",
+    "rule": "market.engines.own_rules.marking",
 }
 
 

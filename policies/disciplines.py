@@ -17,6 +17,7 @@ from typing import Protocol, TypeVar
 
 from analytics.errors import InputError
 from policies.rules import priority_key
+from policies.scores import HighestScore
 
 
 class Waiting(Protocol):
@@ -138,4 +139,4 @@ class CustomDiscipline:
         return chosen
 
 
-Discipline = FirstComeFirstServed | Priority | CustomDiscipline
+Discipline = FirstComeFirstServed | Priority | HighestScore | CustomDiscipline

@@ -204,7 +204,7 @@ class Facility:
             for it to open.
         finishes_queue: Whether the last server stays for those who were waiting when it closed.
         fleet: Who its servers are, if they are individuals. It then has one stage, no roster, no
-            reserve, no admission limit and no pre-emption.
+            reserve and no pre-emption, and only a user's rule limits its admissions.
         group: The dispatch group that it belongs to, if any.
         provider: Whether it is an independent provider, who is a member only while in a group.
     """

@@ -42,6 +42,7 @@ class Customer(Agent):
         user: The user whose visit it is, until that one has been told how it went.
         counted_work: What it adds to its facility's ``work_present``.
         would_pay: Whether only the wait keeps it away, if it balks.
+        ranked: Whether it is in its facility's `Ranking`.
     """
 
     station: Station | SharedQueue
@@ -54,7 +55,7 @@ class Customer(Agent):
     second_work = value = counted_work = 0.0
     queue_seen = -1
     attempts = 0
-    orbiting = would_pay = False
+    orbiting = would_pay = ranked = False
 
     def __init__(self, model: Model, entrance: Entrance, now: float) -> None:
         Agent.__init__(self, model)

@@ -3,6 +3,7 @@
 from agents.floor.customer import Customer
 from agents.floor.router import SharedQueue
 from agents.floor.station import Station
+from policies.scores import ScoredDispatch
 
 
 class OnlineCustomer(Customer):
@@ -13,7 +14,10 @@ class OnlineCustomer(Customer):
         available = entrance.group.available
         if not available:
             return None
-        return entrance.plan.dispatch.choose(available, entrance.draw_dispatch())
+        rule, uniform = entrance.plan.dispatch, entrance.draw_dispatch()
+        if isinstance(rule, ScoredDispatch):
+            return rule.choose(available, uniform, now)
+        return rule.choose(available, uniform)
 
     def enter(self, station: Station | SharedQueue, now: float) -> None:
         station.dispatched += 1  # type: ignore[union-attr]

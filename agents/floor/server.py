@@ -11,6 +11,7 @@ from agents.floor.customer import Customer
 from agents.floor.station import Station
 from analytics.events import HELD, INTERRUPTED, STARTED
 from policies.rules import goes_off_duty, switches_stage
+from policies.scores import HighestScore
 
 
 class Server(Agent):
@@ -39,8 +40,10 @@ class Server(Agent):
     def pick(self, now: float) -> Customer:
         """Decide which of the waiting customers is next."""
         station = self.station
+        if isinstance(rule := station.plan.discipline, HighestScore):
+            return station.highest_scoring(rule, now)
         lanes = station.open_lanes() if station.shared else station.lanes
-        return station.plan.discipline.pick(lanes, now, station.order)
+        return rule.pick(lanes, now, station.order)
 
     def choose(self, now: float) -> None:
         """Decide what to do with nobody in service."""

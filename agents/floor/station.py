@@ -13,6 +13,7 @@ from analytics.ledger import FacilityCounters
 from policies.disciplines import Priority
 from policies.layout import Facility, Stream
 from policies.rules import Admission, expected_wait, pickup_time
+from policies.scores import HighestScore, Ranking
 
 if TYPE_CHECKING:
     from agents.floor.customer import Customer
@@ -49,7 +50,7 @@ class Station(FacilityCounters):
         "order", "mixed", "varies", "speed", "present", "waiting", "busy", "staffed", "available",
         "place", "holding_rate", "speed_cost_rate", "past_costs", "costed_until", "locked_out",
         "wanted", "closed_at", "routers", "shared", "listed", "tracked", "work_present", "ranked",
-        "adjusts", "admission",
+        "adjusts", "admission", "ranking", "available_since",
     )  # fmt: skip
 
     draw_order: Draw
@@ -67,6 +68,8 @@ class Station(FacilityCounters):
         self.servers: list[Server] = []
         self.idle: deque[Server] = deque()
         self.admission = plan.admission
+        self.ranking = Ranking()
+        self.available_since = 0.0
         self.routers: list[tuple[Router, int]] = []
         self.shared: list[SharedQueue] = []
         self.ranked = len(lanes) > 1
@@ -147,7 +150,7 @@ class Station(FacilityCounters):
             pickup = pickup_time(fleet.pickup, len(idle))
             idle.popleft().be_dispatched(pickup, now)
         if not fleet.queue:
-            self.admission = None if len(idle) > fleet.reserve else _NO_ROOM
+            self.admission = self.plan.admission if len(idle) > fleet.reserve else _NO_ROOM
 
     def receive(self, customer: Customer, now: float, at_once: bool = False) -> None:
         """Take in a customer who has been admitted; if ``at_once``, past any reserve."""
@@ -190,6 +193,13 @@ class Station(FacilityCounters):
         shared = self.lanes[own:] if self.has_room else []
         in_time = (lane for lane in shared if lane and next(iter(lane)).entered < self.closed_at)
         return [*self.lanes[:own], *in_time]
+
+    def highest_scoring(self, rule: HighestScore, now: float) -> Customer:
+        """Return whom a score serves next. Of shared queues, only those who came in time count."""
+        own, *shared = self.open_lanes()
+        first = [self.ranking.first(rule, own, now)] if rule.fixed and own else own
+        in_time = [[each for each in lane if each.entered < self.closed_at] for lane in shared]
+        return rule.pick([first, *in_time], now, self.order)
 
     def take_over(self, customer: Customer, now: float) -> None:
         """Take a customer from a shared queue. From now on it belongs to this facility."""
@@ -277,6 +287,7 @@ class Station(FacilityCounters):
         self.available = available
         if available:
             self.available_time -= now
+            self.available_since = now
             self.group.add(self)
         else:
             self.available_time += now

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from agents.floor.online_customer import OnlineCustomer
 from agents.floor.own_customer import OwnCustomer
@@ -12,11 +12,17 @@ from agents.strategic.strategist import Strategist
 from analytics.errors import InputError
 from market.base.messages import suggest
 from market.base.wording import listed
+from market.engines.own_rules.bound import BoundRule
+from market.engines.own_rules.forms import FORMS
+from market.engines.own_rules.marking import Rule, python_function
+from market.engines.own_rules.snapshot import reads_argument
 from policies.disciplines import CustomDiscipline
 from policies.layout import Layout
 from policies.rules import CustomAdmission, CustomDispatch, CustomPrice
+from policies.scores import HighestScore, ScoredDispatch
 
 Role = TypeVar("Role")
+Function = Callable[..., Any]
 
 FLOOR_ROLES = (Server, OwnCustomer, OnlineCustomer, User)
 
@@ -28,7 +34,7 @@ def _with_queue(layout: Layout) -> set[str]:
 
 
 def _with_door(layout: Layout) -> set[str]:
-    return {each.name for each in layout.facilities if each.fleet is None}
+    return {each.name for each in layout.facilities}
 
 
 def _dispatched(layout: Layout) -> set[str]:
@@ -36,67 +42,73 @@ def _dispatched(layout: Layout) -> set[str]:
 
 
 def _paying_as_quoted(layout: Layout) -> set[str]:
-    """Return the streams whose fares are the prices quoted, but for a platform's.
-
-    Its providers decide by the policy's price, and would not see another.
-    """
+    """Return the streams whose fares are the prices quoted."""
     terms = (term for payment in layout.payments for term in payment.amount.terms)
-    paying = (layout.streams[at] for counter, rows, _ in terms if counter == "paid" for at in rows)
-    return {x.name for x in paying if not any(layout.facilities[at].fleet for at in x.facilities)}
+    paying = (rows for counter, rows, _ in terms if counter == "paid")
+    return {layout.streams[at].name for rows in paying for at in rows}
+
+
+def _by_score(function: Function) -> HighestScore:
+    """Only a compiled rule surely has no memory, and so gives a customer the same score again."""
+    fixed = isinstance(function, BoundRule) and not reads_argument(function.function, 1)
+    return HighestScore(function, fixed)
+
+
+def _by_dispatch(function: Function) -> ScoredDispatch | CustomDispatch:
+    """A function that is not marked may have either form."""
+    plain = python_function(function)
+    scores = isinstance(function, BoundRule) or (plain and FORMS["dispatch"].fits(plain))
+    return ScoredDispatch(function) if scores else CustomDispatch(function)
 
 
 @dataclass(frozen=True)
-class _Rule:
+class _Sort:
     """One sort of policy.
 
     Attributes:
-        table: The rows of a layout that hold it, in a field of its own name.
+        table: The rows of a layout that hold it, and ``field`` in which of their fields.
         users: Returns the names of the rows that would call it.
         refusal: Why other rows would not, and what to do instead.
     """
 
     table: str
-    wrapper: Callable[..., object]
+    field: str
+    wrapper: Callable[[Function], object]
     users: Callable[[Layout], set[str]]
-    refusal: str
+    refusal: str = ""
 
 
-_RULES = {
-    "discipline": _Rule(
-        "facilities",
-        CustomDiscipline,
-        _with_queue,
-        "nobody waits there, so it would never be called. Remove it, or let customers queue.",
-    ),
-    "admission": _Rule(
-        "facilities",
-        CustomAdmission,
-        _with_door,
-        "a platform has no admission limit. Use market.queue, policy.reserve or a list of prices.",
-    ),
-    "dispatch": _Rule(
+_NO_QUEUE = "nobody waits there, so it would never be called. Remove it, or let customers queue."
+_SORTS = {
+    "discipline": _Sort("facilities", "discipline", CustomDiscipline, _with_queue, _NO_QUEUE),
+    "score": _Sort("facilities", "discipline", _by_score, _with_queue, _NO_QUEUE),
+    "admission": _Sort("facilities", "admission", CustomAdmission, _with_door),
+    "dispatch": _Sort(
         "streams",
-        CustomDispatch,
+        "dispatch",
+        _by_dispatch,
         _dispatched,
         "it would never be called, since only a network's online customers and a marketplace's "
         "streams with a group are dispatched to one of several facilities. Remove it.",
     ),
-    "price": _Rule(
+    "price": _Sort(
         "streams",
+        "price",
         CustomPrice,
         _paying_as_quoted,
-        "only a marketplace's own streams pay a price by customer. Set this market's price in "
-        "[policy], or have a Strategist decide it.",
+        "only a platform's customers and a marketplace's own streams pay a price by customer. Set "
+        "this market's price in [policy], or have a Strategist decide it.",
     ),
 }
 
 
 @dataclass(frozen=True)
 class Custom:
-    """What replaces built-in behaviour in a run."""
+    """What replaces built-in behaviour in a run. A marked rule's globals are read on creation."""
 
     agents: Sequence[type] = ()
     policies: Mapping[str, Callable[..., object]] = field(default_factory=dict)
+    _wrapped: dict[str, object] = field(default_factory=dict, init=False, compare=False)
 
     def __post_init__(self) -> None:
         for each in self.agents:
@@ -106,18 +118,41 @@ class Custom:
                     "User or Strategist. Pass the class itself, derived from one of them."
                 )
         for key, function in self.policies.items():
-            if (rule := key.partition(".")[0]) not in _RULES:
-                raise InputError(f"policies: there is no {rule} policy. {suggest(rule, _RULES)}")
+            sort, dot, name = key.partition(".")
+            if sort not in _SORTS:
+                raise InputError(f"policies: there is no {sort} policy. {suggest(sort, _SORTS)}")
             if not callable(function):
                 raise InputError(f"policies: {key} must be a function.")
+            if sort == "score" and (other := f"discipline{dot}{name}") in self.policies:
+                raise InputError(f"policies: {key} and {other} both say who is next. Keep one.")
+            if isinstance(function, Rule) and sort not in FORMS:
+                raise InputError(
+                    f"policies: {key}: the rule {function.function.__name__} is marked, and so "
+                    "takes only numbers. Give it as score(work, waited, stream), or remove "
+                    "@market.rule."
+                )
+            called = BoundRule(key, function) if isinstance(function, Rule) else function
+            self._wrapped[key] = _SORTS[sort].wrapper(called)
 
     def __bool__(self) -> bool:
         return bool(self.agents or self.policies)
 
     @property
     def on_floor(self) -> bool:
+        """Whether any of it changes what happens to customers, so that theory does not apply."""
+        return bool(self.policies) or self.needs_agents
+
+    @property
+    def needs_agents(self) -> bool:
         """Whether any of it is Python that the kernel would have to call."""
-        return bool(self.policies) or any(issubclass(each, FLOOR_ROLES) for each in self.agents)
+        unmarked = not all(isinstance(each, Rule) for each in self.policies.values())
+        return unmarked or any(issubclass(each, FLOOR_ROLES) for each in self.agents)
+
+    @property
+    def only_orders(self) -> bool:
+        """Whether all that it does on the floor is to choose who is served next."""
+        classes = any(issubclass(each, FLOOR_ROLES) for each in self.agents)
+        return not classes and set(self.rules) <= {"discipline", "score"}
 
     @property
     def rules(self) -> list[str]:
@@ -146,7 +181,7 @@ class Custom:
         """
         for key in sorted(self.policies, key=lambda key: "." in key):  # a named one prevails
             sort, _, name = key.partition(".")
-            rule = _RULES[sort]
+            rule = _SORTS[sort]
             rows = getattr(layout, rule.table)
             names = [row.name for row in rows]
             if name and name not in names:
@@ -155,7 +190,7 @@ class Custom:
                 )
             if not (chosen := rule.users(layout).intersection([name] if name else names)):
                 raise InputError(f"policies: {key}: {rule.refusal}")
-            own = {sort: rule.wrapper(self.policies[key])}
+            own = {rule.field: self._wrapped[key]}
             amended = tuple(replace(row, **own) if row.name in chosen else row for row in rows)
             layout = replace(layout, **{rule.table: amended})  # type: ignore[arg-type]
         return layout

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 from agents.floor.online_customer import OnlineCustomer
 from agents.floor.own_customer import OwnCustomer
@@ -14,15 +15,18 @@ from agents.strategic.resource_owner import ResourceOwner
 from analytics.errors import InputError
 from market.kinds.base import Plan
 from market.model.custom import Custom
+from market.model.responses import is_foreseen, platforms, providers_settle, with_terms_of_rules
+from market.scenario.policy import policy_in_force
 from market.scenario.scenario import Scenario, kind_of
 from policies.adaptive.state import Policy
 from policies.layout import Layout, Stream
 
 _LEARN = 'Set adapt.joiners = "learn"'
+# By the field of a layout's row that a policy takes, the decisions that would have set it.
 _DECISIONS = {
     "admission": {"admit_below"},
     "discipline": {"priority", "priority_ratio"},
-    "price": {"price"},
+    "price": {"price", "pricing"},
 }
 
 
@@ -37,41 +41,67 @@ def with_custom(
     kind = kind_of(scenario)
     built_in = kind.lay_out(scenario.actual, policy)
     _check_roles(custom, scenario, built_in)
-    _check_sides(custom, scenario, built_in)
+    own = custom.amend(built_in)
+    _check_sides(custom, scenario, built_in, own)
+    if with_terms_of_rules(policy, own) != policy:
+        policy = policy_in_force(scenario, Plan(with_terms_of_rules(plan.policy, own)))
+        policy = kind.respond(scenario.actual, policy, scenario.policy)
     if custom.strategists and scenario.adapt.joiners != "learn":
         policy = kind.settle(scenario.market, scenario.policy, policy)
-    if replaced := _replaced_rules(custom, policy):
+    if fields := dict.fromkeys(_overruled(custom, policy, built_in, own).values()):
+        scored = {"discipline": "score"} if "score" in custom.rules else {}
+        replaced = [scored.get(field, field) for field in fields]
         instruction = f"Use your own {' and '.join(replaced)} rule, and the plan in all else"
         note = f"Where your own {' or '.join(replaced)} rule applies, the policy's has no effect."
         plan = replace(plan, instruction=instruction, warnings=(*plan.warnings, note))
     return plan, policy
 
 
-def _replaced_rules(custom: Custom, policy: Policy) -> list[str]:
-    """Return the sorts of rule that the policy decides, and that the user's code overrides."""
-    decided = {part for key in policy for part in key.split(".")}
-    given = [*custom.rules, *["discipline"] * _picks_itself(custom)]
-    return [rule for rule in dict.fromkeys(given) if decided & _DECISIONS.get(rule, set())]
+def overruled_decisions(custom: Custom, scenario: Scenario, policy: Policy) -> set[str]:
+    """Return the decisions of a policy that the user's own code leaves without effect."""
+    built_in = kind_of(scenario).lay_out(scenario.actual, policy)
+    return set(_overruled(custom, policy, built_in, custom.amend(built_in)))
+
+
+def _overruled(custom: Custom, policy: Policy, built_in: Layout, own: Layout) -> dict[str, str]:
+    """Return the field that the user's code has taken, by the key of each decision for it.
+
+    A key is a bare word, a part's ``PART.WORD``, or a row's ``WORD.NAME``.
+    """
+    rows = zip(
+        (*own.streams, *own.facilities), (*built_in.streams, *built_in.facilities), strict=True
+    )
+    overruled = {}
+    for row, before in rows:
+        for field, words in _DECISIONS.items():
+            picked = field == "discipline" and _picks_itself(custom)
+            if picked or getattr(row, field, None) is not getattr(before, field, None):
+                part = row.name.partition(".")[0]
+                keys = (key for x in words for key in (x, f"{part}.{x}", f"{x}.{row.name}"))
+                overruled |= dict.fromkeys(filter(policy.__contains__, keys), field)
+    return overruled
 
 
 def _picks_itself(custom: Custom) -> bool:
     return custom.class_for(Server).pick is not Server.pick
 
 
-def _check_sides(custom: Custom, scenario: Scenario, built_in: Layout) -> None:
+def _check_sides(custom: Custom, scenario: Scenario, built_in: Layout, own: Layout) -> None:
     """Refuse rules that would change what an equilibrium was worked out from."""
-    changed = _changed_facilities(custom, built_in)
+    changed = _changed_facilities(custom, built_in, own)
     own_joining = custom.class_for(OwnCustomer).joins is not OwnCustomer.joins
-    for stream in built_in.streams:
+    for stream, amended in zip(built_in.streams, own.streams, strict=True):
         waits_change = not changed.isdisjoint(stream.facilities)
         if waits_change and not own_joining and (cure := _blind_customers(scenario, stream)):
             raise InputError(
                 f"the equilibrium of {stream.name} cannot be worked out for {custom.in_words}, so "
                 f"they would join as they do without it. {cure}"
             )
-        weighs_wait = stream.joining is not None and stream.joining.waiting_cost > 0
-        jobs_change = own_joining or (waits_change and (weighs_wait or scenario.actual.patience))
-        if jobs_change and _blind_providers(scenario, built_in):
+        kind, market, fixed = _market_of(scenario, stream)
+        if kind != "platform" or not providers_settle(market, fixed, scenario.adapt):
+            continue
+        unforeseen = not is_foreseen(amended, own.facilities[stream.facilities[0]])
+        if own_joining or unforeseen or (waits_change and (market.waiting_cost or market.patience)):
             raise InputError(
                 f"the equilibrium of the providers cannot be worked out for {custom.in_words}. Set "
                 'adapt.providers = "choose", or hold policy.providers.'
@@ -111,15 +141,21 @@ def _check_roles(custom: Custom, scenario: Scenario, layout: Layout) -> None:
             )
 
 
-def _changed_facilities(custom: Custom, built_in: Layout) -> set[int]:
-    """Return the facilities whose waits may change: those of a rule, or with links all of them."""
-    own, everywhere = custom.amend(built_in), set(range(len(built_in.facilities)))
+def _changed_facilities(custom: Custom, built_in: Layout, own: Layout) -> set[int]:
+    """Return the facilities whose waits may leave theory: a rule's, or with links all of them."""
+    everywhere = set(range(len(built_in.facilities)))
     changed = {at for at in everywhere if own.facilities[at] is not built_in.facilities[at]}
     for stream, before in zip(own.streams, built_in.streams, strict=True):
         if stream is not before:
             changed.update(_reached(stream, built_in))
     linked = any(each.onward or each.overflow is not None for each in built_in.streams)
-    return everywhere if _picks_itself(custom) or (changed and linked) else changed
+    if _picks_itself(custom) or (changed and linked):
+        return everywhere
+    for stream, at in platforms(own):
+        same_order = own.facilities[at].discipline is built_in.facilities[at].discipline
+        if same_order and is_foreseen(stream, own.facilities[at]):
+            changed.discard(at)
+    return changed
 
 
 def _reached(stream: Stream, layout: Layout) -> Iterator[int]:
@@ -128,25 +164,23 @@ def _reached(stream: Stream, layout: Layout) -> Iterator[int]:
         yield from (at for at, each in enumerate(layout.facilities) if each.group == stream.group)
 
 
+def _market_of(scenario: Scenario, stream: Stream) -> tuple[str, Any, Any]:
+    """Return the kind, the keys and the held decisions of a stream's market, or of its part."""
+    for part in getattr(scenario.actual, "parts", ()):
+        if stream.name.partition(".")[0] == part.name:
+            return part.kind, part, part.policy
+    return scenario.kind, scenario.actual, scenario.policy
+
+
 def _blind_customers(scenario: Scenario, stream: Stream) -> str | None:
     """Return the cure, if a stream joins by the wait that theory gives for the built-in rules."""
-    market, fixed, kind = scenario.actual, scenario.policy, scenario.kind
-    for part in getattr(market, "parts", ()):
-        if stream.name.partition(".")[0] == part.name:
-            market, fixed, kind = part, part.policy, part.kind
+    kind, market, fixed = _market_of(scenario, stream)
     learn = scenario.adapt.joiners == "learn"
     if kind == "tandem":
-        solved = getattr(fixed, "join_rate", None) is None and dict(market)["waiting_cost"] > 0
+        solved = fixed.join_rate is None and market.waiting_cost > 0
         return f"{_LEARN}, or hold the policy's join_rate." if solved and not learn else None
     if not (stream.joining and stream.joining.waiting_cost) or stream.sees_queue:
         return None
     if kind == "platform":
         return None if learn else f"{_LEARN}."
     return 'Set its joining to "sees_queue", or to "fixed" with adapt.joiners = "learn".'
-
-
-def _blind_providers(scenario: Scenario, layout: Layout) -> bool:
-    """Return whether a platform's providers work by the earnings that theory gives."""
-    solved = getattr(scenario.policy, "providers", None) is None
-    fleet = any(each.fleet for each in layout.facilities)
-    return fleet and solved and scenario.adapt.providers != "choose"

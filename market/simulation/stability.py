@@ -50,7 +50,9 @@ def stability(spec: RunSpec, forecast: Forecast) -> Stability:
     load = Load(spec.first_layout)
     fluid = steady_fluid(load)
     doubtful = fluid.in_doubt[0]
-    if spec.custom.on_floor:  # their rules may keep customers away, so no load proves anything
+    linked = any(each.onward or each.overflow is not None for each in spec.first_layout.streams)
+    if spec.custom.on_floor and (linked or not spec.custom.only_orders):
+        # The user's rules may keep customers away, or from going on, so no load proves anything.
         doubtful = doubtful | fluid.overloaded[0]
     elif why := forecast.unstable or (
         excess_work(load, place_label) if fluid.overloaded.any() else None

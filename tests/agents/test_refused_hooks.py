@@ -25,9 +25,8 @@ def platform(held=None, **keys):
 @pytest.mark.parametrize(
     ("scenario", "rule", "why"),
     [
-        (platform(), "price", "only a marketplace's own streams"),
+        ("tandem", "price", "only a platform's customers and a marketplace's own streams"),
         (platform(), "dispatch", "would never be called"),
-        (platform(), "admission", "a platform has no admission limit"),
         (platform(queue=False), "discipline", "nobody waits there"),
         (platform(waiting_cost=3), "discipline", 'equilibrium of requests.*joiners = "learn"'),
         (platform(patience=1), "discipline", 'equilibrium of the providers.*"choose"'),

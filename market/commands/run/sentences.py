@@ -17,7 +17,7 @@ def run_warnings(outcome: Outcome, summary: RunFields) -> list[str]:
     """Return what to beware of in the way that the run went."""
     sample, spec, findings = outcome.sample, outcome.sample.spec, outcome.findings
     run, counts, warnings = spec.scenario.run, summary["counts"], []
-    if spec.custom and run.engine == "auto":
+    if spec.engine == "agents" and spec.custom and run.engine == "auto":
         warnings.append("Your own policies or agents are in play, so the agents engine ran.")
     horizon = code("run.horizon")
     if late := [key_label(x.key) for x in spec.scenario.changes if x.start >= spec.horizon]:
