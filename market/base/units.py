@@ -30,6 +30,7 @@ class Units:
         start: The date, or date and time, of time 0, in the ISO form.
         percent: Whether shares are written as percentages.
         own_backticks: Whether some text in the scenario has a backtick, which must stay text.
+        scale: How many real users or customers each simulated one stands for.
     """
 
     time_unit: str | None = None
@@ -39,6 +40,7 @@ class Units:
     objective: str = ""
     percent: bool = False
     own_backticks: bool = False
+    scale: int = 1
 
     def moment(self, time: float) -> datetime | None:
         """Return the date and time of a simulated time, to the second, if the scenario says."""

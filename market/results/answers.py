@@ -14,6 +14,7 @@ from market.render.opening import Opening, opening_text
 
 _MOST_RISKS = 3  # in the first sentence
 _STAND_INS = "Prices or costs are still stand-ins, and so is every amount of money here."
+_SCALE = "This is a 1:{0:,} scale model: multiply its users, volumes and totals of money by {0:,}."
 
 
 class Answer(TypedDict):
@@ -48,12 +49,14 @@ def answer(
         outcome += ";" if worst else f"; {calm}." if calm else "."
     else:
         action += "," if worst else "."
+    units = current_units()
+    scaled = _SCALE.format(units.scale) * (units.scale > 1)
     opening: Opening = {
         "doubt": "",
         "action": action,
         "outcome": outcome,
         "risk": worst and f"{'but' if outcome else 'since'} {worst}.",
-        "basis": " ".join(filter(None, [basis, _STAND_INS * current_units().glossary.stand_ins])),
+        "basis": " ".join(filter(None, [basis, _STAND_INS * units.glossary.stand_ins, scaled])),
     }
     sentences = [opening_text(opening), lesser and f"Also, {lesser}.", *findings]
     return {"opening": opening, "summary": " ".join(filter(None, sentences))}

@@ -32,7 +32,7 @@ def upgrade(manifest: _Json, summary: _Json, tables: _Tables) -> None:
             _stress(summary, tables)
         case "optimize":
             _optimize(summary)
-        case "fit":
+        case "fit" if "growth" not in summary:
             _fit(summary)
         case "reproduce":
             _fill(tables["checks"], corrected="")

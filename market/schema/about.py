@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from analytics.errors import InputError
-from market.schema.fields import Lower, Name, Section, key
+from market.schema.fields import Lower, Name, Section, Whole, key
 
 
 def _currency(text: str) -> str:
@@ -54,4 +54,10 @@ class About(Section):
     )
     start: Start | None = key(
         "The date, or the date and time, of time 0.", None, label="start date"
+    )
+    scale: Whole | None = key(
+        "How many real users or customers each simulated one stands for. Every answer says so.",
+        None,
+        label="scale",
+        ge=1,
     )

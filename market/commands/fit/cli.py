@@ -3,13 +3,17 @@
 from pathlib import Path
 from typing import Annotated
 
+import typer
+
 from analytics.errors import InputError
 from market.base.atomic import check_new
 from market.console.options import Json, argument, option
 
 
 def main(
-    log: Annotated[str, argument("LOG", "A CSV, TSV, xlsx or Parquet file; or sample-log.")],
+    log: Annotated[
+        str, argument("LOG", "A CSV, TSV, xlsx or Parquet file; sample-log; or sample-history.")
+    ],
     arrival: Annotated[
         str | None, option("--arrival", "COL", "When each came. DATE+CLOCK joins two columns.")
     ] = None,
@@ -39,7 +43,22 @@ def main(
         str | None, option("--lifecycle", "COL", "In an event log, start or complete.")
     ] = None,
     count: Annotated[
-        str | None, option("--count", "COL", "In an interval report, how many came.")
+        str | None, option("--count", "COL", "In an interval report or a history, how many came.")
+    ] = None,
+    growth: Annotated[
+        bool, typer.Option("--growth", help="Fit growth, to a history or to a log of orders.")
+    ] = False,
+    users: Annotated[
+        str | None, option("--users", "COL", "In a history, the active users.")
+    ] = None,
+    signups: Annotated[
+        str | None, option("--signups", "COL", "In a history, the new users.")
+    ] = None,
+    user: Annotated[
+        str | None, option("--user", "COL", "In a log of orders, whose each is.")
+    ] = None,
+    scale: Annotated[
+        int | None, option("--scale", "N", "With --growth, the real users for each simulated one.")
     ] = None,
     holdout: Annotated[
         float | None, option("--holdout", "SHARE", "Fit on the rest, and test on the last share.")
@@ -56,8 +75,9 @@ def main(
         str | None, option("--date-format", "FORMAT", "dmy, mdy, ymd, or a pattern: %d/%m/%Y.")
     ] = None,
     time_unit: Annotated[
-        str, option("--time-unit", "UNIT", "Of the results: seconds, minutes, hours or days.")
-    ] = "seconds",
+        str | None,
+        option("--time-unit", "UNIT", "Of the results: seconds (with --growth, days), or another."),
+    ] = None,
     log_unit: Annotated[
         str | None, option("--log-unit", "UNIT", "Of the log's bare numbers, if it is another.")
     ] = None,
@@ -90,13 +110,16 @@ def main(
             abandoned=abandoned, class_=class_, where=where, servers=servers, sheet=sheet,
             date_format=date_format, time_unit=time_unit, log_unit=log_unit, kind=kind,
             output=output, served=served, turned_away=turned_away, served_by=served_by, case=case,
-            activity=activity, lifecycle=lifecycle, count=count, holdout=holdout,
+            activity=activity, lifecycle=lifecycle, count=count, holdout=holdout, growth=growth,
+            users=users, signups=signups, user=user, scale=scale,
         )  # fmt: skip
         if stored:
             steps.store(result, out, as_json)
     steps.present(result, as_json)
     if not as_json:
         words = f"Wrote {output}. Fill in its marked lines, then: market run {output}"
-        if result.scenario and result.scenario.changes:
+        if growth:
+            words += f", or for the range of outcomes: market stress {output}"
+        elif result.scenario and result.scenario.changes:
             words += f", or for the staffing: market plan {output}"
         steps.say(words if output else "To write the scenario, add -o FILE.")

@@ -2,7 +2,9 @@
 
 import math
 import os
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import cast
 
@@ -14,12 +16,16 @@ from analytics.fitting.pattern import Pattern
 from market.base import limits
 from market.base.atomic import create_file
 from market.base.messages import blame
+from market.base.units import SECONDS
 from market.commands.fit.checking.check import by_hour, check_model, judged
 from market.commands.fit.checking.holdout import backtest, split
 from market.commands.fit.drafting.scenarios import draftable_kind, scenario_text
 from market.commands.fit.estimating.model import FittedModel
 from market.commands.fit.estimating.reports import study_report
 from market.commands.fit.estimating.rows import Study, study_rows
+from market.commands.fit.growth.command import Reader, fit_growth, read_growth
+from market.commands.fit.growth.draft import KIND
+from market.commands.fit.left_out import left_out_entries, left_out_table
 from market.commands.fit.reading.columns import Columns
 from market.commands.fit.reading.customers import read_log
 from market.commands.fit.reading.forms import find_columns
@@ -33,11 +39,12 @@ from market.readers.dates import stated_order
 from market.readers.reader import read_table
 from market.readers.table import RawTable
 from market.readers.typed import read_frame
+from market.readers.units import SECONDS_IN
 from market.scenario.scenario import EXAMPLES, Scenario, load, renamed
 from market.schema.document import parse
 
-_SAMPLE = EXAMPLES / "sample-log.csv"
-_ROWS_LISTED = 100  # for each reason, in the summary; the table left_out has them all
+_SAMPLES = [EXAMPLES / f"sample-{name}.csv" for name in ("log", "history")]
+_GROWTH_FLAGS = ("--users", "--signups", "--user", "--scale")
 _COMPARISON = ("replay_wait", "theory_wait", "adjusted_theory_wait", "utilization")
 
 
@@ -55,7 +62,7 @@ def fit(
     servers: int | None = None,
     sheet: str | None = None,
     date_format: str | None = None,
-    time_unit: str = "seconds",
+    time_unit: str | None = None,
     log_unit: str | None = None,
     kind: str = "marketplace",
     output: str | os.PathLike[str] | None = None,
@@ -67,15 +74,22 @@ def fit(
     lifecycle: str | None = None,
     count: str | None = None,
     holdout: float | None = None,
+    growth: bool = False,
+    users: str | None = None,
+    signups: str | None = None,
+    user: str | None = None,
+    scale: int | None = None,
 ) -> Fit:
     """Estimate a market from a log, draft its scenario, and check that against the log.
 
     The log has a row for each customer, for each step of a case, or for each interval of time.
     Obvious columns need not be named. ``"DATE+CLOCK"`` joins two, and ``""`` does without one.
+    With ``growth``, it is a history by day, week or month, or a log of orders with user ids.
 
     Args:
-        log: A CSV, TSV, workbook or Parquet file, a data frame, or ``"sample-log"``.
-        arrival: The column of arrival times.
+        log: A CSV, TSV, workbook or Parquet file, a data frame, ``"sample-log"`` or
+            ``"sample-history"``.
+        arrival: The column of arrival times; with ``growth``, of the dates.
         start: The column of the times at which service began.
         end: The column of the times at which customers left.
         duration: The column of the lengths of service.
@@ -86,7 +100,7 @@ def fit(
         servers: Replay the log with so many servers.
         sheet: The sheet of a workbook.
         date_format: ``dmy``, ``mdy``, ``ymd``, or a pattern such as ``%d/%m/%Y``.
-        time_unit: The unit of the results and the scenario.
+        time_unit: The unit of the results and the scenario: seconds, or with ``growth`` days.
         log_unit: The unit of bare numbers whose header states none; by default ``time_unit``.
         kind: The kind of scenario.
         output: A new file to write the commented scenario to.
@@ -96,8 +110,14 @@ def fit(
         case: In an event log, the column that says whose step a row is.
         activity: Likewise, which step it is. Each is a class.
         lifecycle: Likewise, whether the row is a step's start or its end.
-        count: In an interval report, the column of the numbers who came.
+        count: In an interval report or a history, the column of the numbers who came.
         holdout: The last share of the log's time, on which the fit to the rest is tested.
+        growth: Fit ``[growth]``, forecast the orders, and back-test that.
+        users: In a history, the column of the active users.
+        signups: Likewise, of the new users.
+        user: In a log of orders, the column that says whose each is.
+        scale: With ``growth``, the real users for each one in the scenario. By default it is the
+            least power of ten at which runs are quick.
 
     Raises:
         InputError: With a message that names the file, the row or flag, and the cure.
@@ -105,16 +125,19 @@ def fit(
     given = {"arrival": arrival, "start": start, "end": end, "duration": duration, "wait": wait}
     given |= {"class": class_, "served_by": served_by, "count": count}
     given |= {"case": case, "activity": activity, "lifecycle": lifecycle}
+    given |= {"users": users, "signups": signups, "user": user}
+    units = SECONDS if growth else SECONDS_IN
     outcomes = {"--abandoned": abandoned, "--served": served, "--turned-away": turned_away}
     request = Request(
         {role: str(name) for role, name in given.items() if name is not None},
         {flag: conditions(flag, tests) for flag, tests in outcomes.items()},
         conditions("--where", where),
         date_format,
-        unit_named("--time-unit", time_unit),
-        log_unit and unit_named("--log-unit", log_unit),
+        unit_named("--time-unit", time_unit or ("days" if growth else "seconds"), units),
+        log_unit and unit_named("--log-unit", log_unit, units),
     )
     kind = draftable_kind(kind)
+    _check_flags(request, growth, kind, servers, scale)
     if servers is not None:
         if servers not in range(1, limits.SERVERS + 1):
             raise InputError(f"--servers: it must be a whole number from 1 to {limits.SERVERS:,}.")
@@ -124,25 +147,52 @@ def fit(
     if date_format:
         stated_order(date_format)
     source = "a data frame" if isinstance(log, pd.DataFrame) else printable(Path(log).name)
-    if isinstance(log, str) and log in (_SAMPLE.stem, _SAMPLE.name) and not Path(log).exists():
-        log = _SAMPLE
+    if isinstance(log, str) and not Path(log).exists():
+        log = next((each for each in _SAMPLES if log in (each.stem, each.name)), log)
+    read = partial(_read, log, sheet, request)
     with blame("" if isinstance(log, pd.DataFrame) else str(log)):
-        result = _fit(
-            log, sheet, request, _Drafter(kind, source, request.time_unit), servers, holdout
-        )
+        if growth:
+            data = read_growth(read, request)
+            result = fit_growth(data, source, request.time_unit, holdout, scale and int(scale))
+        else:
+            result = _fit(
+                read, request, _Drafter(kind, source, request.time_unit), servers, holdout
+            )
     if output is not None:
         create_file(Path(output), result.to_toml().encode())
     return result
 
 
+def _check_flags(
+    request: Request, growth: bool, kind: str, servers: int | None, scale: int | None
+) -> None:
+    """Refuse a flag that belongs to a fit of growth in any other fit, and the reverse."""
+    flags = [f"--{role.replace('_', '-')}" for role in request.named]
+    flags += [flag for flag, tests in request.outcomes.items() if tests]
+    flags += ["--servers"] * (servers is not None) + ["--scale"] * (scale is not None)
+    for flag in flags:
+        if flag not in ("--arrival", "--count") and (flag in _GROWTH_FLAGS) != bool(growth):
+            cure = (
+                "--growth does not use it. Remove it" if growth else "it needs --growth. Add that"
+            )
+            raise InputError(f"{flag}: {cure}.")
+    if growth and kind != KIND:
+        raise InputError(f"--kind: --growth drafts a {KIND}. Copy its [growth] into your {kind}.")
+    if scale is not None and not (isinstance(scale, int | float) and scale >= 1 and scale % 1 == 0):
+        raise InputError("--scale: it must be a whole number, 1 or more.")
+
+
 def _read(
-    log: str | os.PathLike[str] | pd.DataFrame, sheet: str | None, request: Request
+    log: str | os.PathLike[str] | pd.DataFrame,
+    sheet: str | None,
+    request: Request,
+    find: Callable[[RawTable, Request], Columns],
 ) -> tuple[RawTable, Columns]:
     columns = Columns()
 
     def choose(head: RawTable) -> list[str]:
         nonlocal columns
-        columns = find_columns(head, request)
+        columns = find(head, request)
         return columns.needed
 
     if isinstance(log, pd.DataFrame):
@@ -174,17 +224,19 @@ class _Drafter:
 
 
 def _fit(
-    source: str | os.PathLike[str] | pd.DataFrame,
-    sheet: str | None,
+    read: Reader,
     request: Request,
     drafter: _Drafter,
     servers: int | None,
     holdout: float | None,
 ) -> Fit:
-    table, columns = _read(source, sheet, request)
+    table, columns = read(find_columns)
     if "count" in columns.roles:
         if holdout:
-            raise InputError("--holdout: an interval report has no arrivals to replay. Remove it.")
+            raise InputError(
+                "--holdout: an interval report has no arrivals to replay. Remove it, or add "
+                "--growth to test a forecast."
+            )
         report = read_report(table, columns, request)
         found, left_out = study_report(report, request, servers), report.left_out
     else:
@@ -196,7 +248,7 @@ def _fit(
     model, check, hours = check_model(found, drafter.load, drafter.kind, drafter.unit)
     summary = _summary(found, model, drafter, columns, left_out, servers)
     summary["check"] = check
-    tables = {"left_out": _left_out(left_out), "check_hours": hours, "roster": _roster(model)}
+    tables = {"left_out": left_out_table(left_out), "check_hours": hours, "roster": _roster(model)}
     if holdout:
         if check["verdict"] == "unchecked":
             raise InputError(
@@ -235,10 +287,7 @@ def _summary(
         "day_to_day": model.timetable.day_to_day,
         "assumptions": [],
         **found.fields,
-        "left_out": [
-            {"reason": reason, "count": len(rows), "rows": rows[:_ROWS_LISTED].tolist()}
-            for reason, rows in left_out.items()
-        ],
+        "left_out": left_out_entries(left_out),
         "warnings": found.warnings,
         "kind": drafter.kind,
         "scenario": drafter.text(model),
@@ -272,10 +321,3 @@ def _roster(model: FittedModel) -> pd.DataFrame | None:
         columns = {"facility": name, "time": [*times, cycle], "servers": [*servers, servers[-1]]}
         parts.append(pd.DataFrame(columns))
     return pd.concat(parts, ignore_index=True)
-
-
-def _left_out(left_out: dict[str, np.ndarray]) -> pd.DataFrame:
-    sizes = [len(rows) for rows in left_out.values()]
-    reasons = pd.Categorical.from_codes(np.repeat(np.arange(len(sizes)), sizes), list(left_out))
-    rows = np.concatenate([np.arange(0), *left_out.values()])
-    return pd.DataFrame({"row": rows, "reason": reasons})

@@ -41,12 +41,11 @@ class Request:
         return SECONDS_IN[self.time_unit]
 
 
-def unit_named(flag: str, text: str) -> str:
-    """Return the full name of a unit of time."""
-    if (name := UNIT_NAMES.get(str(text).strip().lower())) is None:
-        raise InputError(
-            f'{flag}: "{text}" is no unit of time. Use one of: {", ".join(SECONDS_IN)}.'
-        )
+def unit_named(flag: str, text: str, units: Collection[str] = SECONDS_IN) -> str:
+    """Return the full name of one of the ``units`` of time."""
+    word = str(text).strip().lower()
+    if (name := UNIT_NAMES.get(word, f"{word.removesuffix('s')}s")) not in units:
+        raise InputError(f'{flag}: "{text}" is no unit of time. Use one of: {", ".join(units)}.')
     return name
 
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 import pandas as pd
 
@@ -12,9 +12,11 @@ from market.base.glossary import undeclared
 from market.base.units import Units
 from market.base.wording import capital, interval, number
 from market.commands.fit.check_page import check_blocks, model_blocks
+from market.commands.fit.growth.page import growth_estimates, growth_page
+from market.commands.fit.growth.summary import GrowthSummary
+from market.commands.fit.left_out import left_out_blocks
 from market.commands.fit.sentences import known, length_in_words, rate_in_words
 from market.commands.fit.summary import FitSummary, LogFigures
-from market.readers.table import rows_in_words
 from market.readers.units import SECONDS_IN, WEEKDAYS
 from market.render.page import Block, Figure, Heading, Page, Table
 from market.results.result import Result
@@ -54,7 +56,12 @@ class Fit(Result[FitSummary]):
 
     @property
     def estimates(self) -> pd.DataFrame:
-        """A row for each class and figure: estimate, ci_low and ci_high."""
+        """A row for each class and figure: estimate, ci_low and ci_high.
+
+        For a fit of growth, a row for each key of ``[growth]``.
+        """
+        if self._growth:
+            return growth_estimates(self._growth)
         rows = {
             (name, key): (figures[key], *figures["intervals"][key])
             for name, figures in self._summary["classes"].items()
@@ -65,9 +72,10 @@ class Fit(Result[FitSummary]):
 
     def to_dict(self) -> dict[str, Any]:
         """Return what ``--json`` prints."""
+        names = ("hours", "weekdays", "roster", "check_hours", "backtest_hours")
         profiles: dict[str, object] = {
             name: self.tables[name].to_dict("records") if name in self.tables else []
-            for name in ("hours", "weekdays", "roster", "check_hours", "backtest_hours")
+            for name in (() if self._growth else names)
         }
         return super().to_dict() | profiles
 
@@ -75,7 +83,14 @@ class Fit(Result[FitSummary]):
         """Return the scenario with its comments."""
         return str(self._summary["scenario"])
 
+    @property
+    def _growth(self) -> GrowthSummary | None:
+        """The summary, if it is that of a fit of growth."""
+        return cast(GrowthSummary, self._summary) if "growth" in self._summary else None
+
     def _page(self) -> Page:
+        if self._growth:
+            return growth_page(self._growth, self.tables)
         summary = self._summary
         blocks = [
             *check_blocks(summary, self.tables),
@@ -218,11 +233,6 @@ class Fit(Result[FitSummary]):
             if count
         }
         counts.pop("Left out", None)
-        left_out = [
-            {"left out, as": each["reason"], "count": each["count"]}
-            | {"which": rows_in_words(each["rows"], each["count"])}
-            for each in summary["left_out"]
-        ]
         columns = {
             capital(undeclared(role).label): name for role, name in summary["columns"].items()
         }
@@ -230,7 +240,7 @@ class Fit(Result[FitSummary]):
             Table.of_pairs("Columns", columns),
             *([Table.of("Outcomes", summary["outcomes"])] if summary.get("outcomes") else []),
             Table.of_pairs("Customers" if "interval" in summary else "Rows used", counts),
-            *([Table.of("Rows left out", left_out)] if left_out else []),
+            *left_out_blocks(summary["left_out"]),
         ]
 
 

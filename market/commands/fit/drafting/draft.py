@@ -1,14 +1,14 @@
 """Writing the fitted scenario as TOML, with a comment on the source of each value."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from analytics.fitting.intervals import Estimate
 from market.commands.fit.estimating.estimates import Figures
 from market.scenario.template import assignment, comment
 
-Value = str | float | Sequence[float] | dict[str, float]
+Value = str | float | Sequence[float] | Mapping[str, str | float]
 
 MARK = "SET THIS"
 RUN = "[run]"
@@ -112,17 +112,24 @@ class Draft:
         if figures.patience.mean.value > 0:
             self.fitted("patience", figures.patience.mean, "the mean time before giving up")
 
-    def finish(self) -> str:
-        """Return the text, ending with the stress ranges. With too many, the first are kept."""
+    def list_stand_ins(self) -> None:
         self.table("[stand_ins]  # reports call each a stand-in, for as long as it has this value")
         for key, value in self.stand_ins.items():
             self.exact(key, value)
+
+    @property
+    def text(self) -> str:
+        return "\n".join(self.lines) + "\n"
+
+    def finish(self) -> str:
+        """Return the text, ending with the stress ranges. With too many, the first are kept."""
+        self.list_stand_ins()
         self.table("[stress.ranges]  # the 95% intervals, over which market stress bends the plan")
         for key in list(self.ranges)[:_MOST_RANGES]:
             self.put(key, self.ranges[key])
         for key, speed in self.certain.items():
             self.put(key, [speed, speed], "the doubt is in the work")
-        return "\n".join(self.lines) + "\n"
+        return self.text
 
 
 def _capped(scv: Iterable[float], least: float = 0.0) -> Estimate:

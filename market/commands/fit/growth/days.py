@@ -48,6 +48,10 @@ def find_dates(head: RawTable, columns: Columns, request: Request) -> None:
     finder = Finder(with_interval_starts(head, {}), columns, request)
     found = [name for name in finder.free if finder.holds(name) in ("date", "stamp")]
     if not found and (parts := date_parts(head)):
+        if weeks := [name for name in finder.free if "week" in words(name) and _says_when(name)]:
+            raise InputError(
+                f"{weeks[0]} and {parts['year']} are apart. Join them, as in 2025-W03."
+            )
         columns.roles |= {part: (name,) for part, name in parts.items()}
         found = [parts["year"]]
     found = found or [name for name in finder.free if _says_when(name)]

@@ -74,7 +74,7 @@ def read_report(table: RawTable, columns: Columns, request: Request) -> Report:
             f"{roles['served_by'][0]} has none. Name another column, or remove the flag."
         )
     frame, names = frame.iloc[kept].assign(group=0), [ONE_CLASS]
-    totals = _totals(frame)
+    totals = totals_of_others(frame)
     left_out["they hold the totals of other rows"] = frame["row"][totals].to_numpy()
     frame = frame[~totals]
     if "class" in roles:
@@ -96,7 +96,7 @@ def read_report(table: RawTable, columns: Columns, request: Request) -> Report:
     return Report(frame, names, width, times.shifts is not None, times.first_day, left_out, notes)
 
 
-def _totals(frame: pd.DataFrame) -> pd.Series:
+def totals_of_others(frame: pd.DataFrame) -> pd.Series:
     """Return the rows that add up the others of their time, if nearly every time has one."""
     counts = frame["count"].groupby(frame["time"])
     halves = 2 * frame["count"] == counts.transform("sum")

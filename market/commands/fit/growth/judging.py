@@ -1,0 +1,105 @@
+"""Adding up a forecast, and judging it beside a naive one."""
+
+import numpy as np
+import pandas as pd
+
+from analytics.distributions import Floats
+from analytics.fitting.posterior import YEAR
+from market.commands.fit.growth.fitted import Forecast
+from market.commands.fit.growth.summary import GrowthBacktest, Outlook
+from market.commands.fit.growth.words import date_of
+
+_BAND = (0.1, 0.9)
+_LAST_LEVEL = 28  # days, or a quarter of the history if that is less
+_FLAT = 0.03
+
+
+def outlook(forecast: Forecast, dated: bool) -> Outlook:
+    """Return the total of the periods after the known ones."""
+    start, totals = forecast.edges[forecast.known], forecast.draws.sum(axis=1)
+    low, high = np.quantile(totals, _BAND)
+    return {
+        "start": date_of(start).isoformat() if dated else None,
+        "days": float(forecast.edges[-1] - start),
+        "predicted_count": float(forecast.expected[forecast.known :].sum()),
+        "low": float(low),
+        "high": float(high),
+    }
+
+
+def judge(forecast: Forecast, share: float, dated: bool) -> GrowthBacktest:
+    """Return a back-test. Of the two naive forecasts it takes the one that proved better."""
+    found, later = outlook(forecast, dated), slice(forecast.known, None)
+    observed = float(np.nansum(forecast.observed[later]))
+    totals = {name: float(x @ forecast.days[later]) for name, x in naive_rates(forecast).items()}
+    naive = min(totals, key=lambda name: abs(totals[name] - observed))
+    return {
+        **found,
+        "share": share,
+        "observed_count": observed,
+        "naive": naive,
+        "naive_count": totals[naive],
+        "last_level_count": totals["last level"],
+        "straight_line_count": totals["straight line"],
+        "beats_naive": abs(found["predicted_count"] - observed) < abs(totals[naive] - observed),
+        "within_band": found["low"] <= observed <= found["high"],
+    }
+
+
+def _seen(forecast: Forecast) -> tuple[Floats, Floats, Floats]:
+    """Return the middle, the days and the orders of each known period that has data."""
+    known, edges = forecast.known, forecast.edges
+    has_data = np.flatnonzero(np.isfinite(forecast.observed[:known]) & (forecast.days[:known] > 0))
+    middles = (edges[has_data] + edges[has_data + 1]) / 2
+    return middles, forecast.days[has_data], forecast.observed[has_data]
+
+
+def naive_rates(forecast: Forecast) -> dict[str, Floats]:
+    """Return the orders per day in each later period, by each naive forecast."""
+    times, days, orders = _seen(forecast)
+    after = np.cumsum(days[::-1])[::-1] - days
+    last = after < min(_LAST_LEVEL, days.sum() / 4) - 1e-6
+    line = np.polynomial.Polynomial.fit(times, orders / days, min(len(times) - 1, 1), w=days**0.5)
+    later = (forecast.edges[:-1] + forecast.edges[1:])[forecast.known :] / 2
+    return {
+        "last level": np.full(len(later), orders[last].sum() / days[last].sum()),
+        "straight line": np.maximum(line(later), 0.0),
+    }
+
+
+def trend(forecast: Forecast) -> str:
+    """Return whether orders have lately been growing, flat or falling.
+
+    It compares the last third of the history with the one before. If there is more than a year
+    between their start and the history's, it compares with the same time a year earlier.
+    """
+    times, days, orders = _seen(forecast)
+    span, rates = times[-1] - times[0], orders / days
+    length = min(span / 3, YEAR)
+    back = YEAR if span >= length + YEAR else length
+    late = times >= times[-1] - length
+    now, then = rates[late], np.interp(times[late] - back, times, rates)
+    noise = np.diff(now - then).std() / np.sqrt(2 * len(now)) if len(now) > 2 else 0.0
+    if abs(now.mean() - then.mean()) <= max(_FLAT * then.mean(), 2.5 * noise):
+        return "flat"
+    return "growing" if now.mean() > then.mean() else "falling"
+
+
+def forecast_table(forecast: Forecast, dated: bool) -> pd.DataFrame:
+    """Return a row for each period, with its orders as observed and as predicted.
+
+    ``time`` is its start, in days from the end of the known periods.
+    """
+    starts, nothing = forecast.edges[:-1], np.full(forecast.known, np.nan)
+    low, high = np.quantile(forecast.draws, _BAND, axis=0)
+    table = {
+        "date": [date_of(each).isoformat() if dated else "" for each in starts],
+        "time": starts - forecast.edges[forecast.known],
+        "length": np.diff(forecast.edges),
+        "days_counted": forecast.days,
+        "observed": forecast.observed,
+        "predicted": forecast.expected,
+        "low": np.append(nothing, low),
+        "high": np.append(nothing, high),
+    }
+    return pd.DataFrame(table)
