@@ -36,6 +36,7 @@ def count_in_words(count: float) -> str:
 
 
 def band_in_words(found: Outlook) -> str:
+    """Return the ends of the 80% band."""
     return f"{count_in_words(found['low'])} to {count_in_words(found['high'])}"
 
 
