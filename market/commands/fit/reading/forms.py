@@ -6,7 +6,8 @@ import pandas as pd
 from analytics.errors import InputError
 from market.base.messages import suggest
 from market.commands.fit.reading import vocabulary as known
-from market.commands.fit.reading.columns import Columns, Finder, named_columns
+from market.commands.fit.reading.columns import Columns, named_columns
+from market.commands.fit.reading.finder import Finder
 from market.commands.fit.reading.label_columns import find_labels
 from market.commands.fit.reading.periods import date_parts, even_grid, with_interval_starts
 from market.commands.fit.reading.times import read_times

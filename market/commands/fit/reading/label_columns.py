@@ -1,8 +1,9 @@
 """Finding the columns of a log that hold labels: the class, the server and the outcome."""
 
 from market.commands.fit.reading import vocabulary as known
-from market.commands.fit.reading.columns import Columns, Finder
+from market.commands.fit.reading.columns import Columns
 from market.commands.fit.reading.fates import Fate
+from market.commands.fit.reading.finder import Finder
 from market.commands.fit.reading.labels import is_yes_or_no
 from market.commands.fit.reading.outcomes import YES_OR_NO, read_word
 from market.readers.units import words
