@@ -1,8 +1,16 @@
 """The payments and metrics that several kinds have alike."""
 
 from analytics.ledger import TIME, Metric, Payment, abandonment_share
+from market.base.glossary import Term
 from market.schema.fields import Variability
 from policies.adaptive.state import Policy
+
+ABANDONMENT = Term(
+    "share of customers giving up", "share of customers", "Joiners who give up; only with patience."
+)
+ONE_SERVER_UTILIZATION = Term(
+    "utilization", "share of time", "How much of its time the server works."
+)
 
 
 def change_costs(policy: Policy, payer: str, facility: str = "") -> tuple[Payment, ...]:

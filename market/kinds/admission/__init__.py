@@ -14,7 +14,7 @@ from analytics.theory.admission import AdmissionPolicy, evaluate
 from analytics.theory.admission.irregular import Habits, evaluate_irregular
 from market.base.glossary import Term
 from market.base.units import per_time
-from market.kinds.accounts import abandonment, change_costs
+from market.kinds.accounts import ABANDONMENT, ONE_SERVER_UTILIZATION, abandonment, change_costs
 from market.kinds.admission.figures import pictures
 from market.kinds.admission.schema import Held, Market, PartKeys
 from market.kinds.base import Kind, Plan, given
@@ -106,15 +106,9 @@ class AdmissionKind(Kind[Market, Held]):
             "customers",
             "Customers present, the one in service included.",
         ),
-        "utilization": Term(
-            "utilization", "share of time", "How much of its time the server works."
-        ),
+        "utilization": ONE_SERVER_UTILIZATION,
         "wait": Term("wait", "time", "An admitted customer's wait before service."),
-        "abandonment": Term(
-            "share of customers giving up",
-            "share of customers",
-            "Joiners who give up; only with patience.",
-        ),
+        "abandonment": ABANDONMENT,
     }
 
     def solve(self, market: Market, held: Held) -> Plan:

@@ -17,9 +17,8 @@ from market.base.wording import as_sentence, listed, text
 from market.kinds import PART_KINDS, find_kind
 from market.kinds.base import Kind, Plan
 from market.kinds.context import AgentContext
-from market.kinds.forecast import Forecast
 from market.kinds.marketplace import forecast, layout
-from market.kinds.marketplace.accounts import has_money
+from market.kinds.marketplace.accounts import GLOSSARY, has_money
 from market.kinds.marketplace.choosing import best_plan
 from market.kinds.marketplace.decisions import price_of, servers_of
 from market.kinds.marketplace.figures import pictures
@@ -27,7 +26,7 @@ from market.kinds.marketplace.flows import inflows_of, parts_as_fed
 from market.kinds.marketplace.links import routing_of
 from market.kinds.marketplace.operators import create_own_agents
 from market.kinds.marketplace.parts import Part, read_part
-from market.kinds.marketplace.rows import FacilityRow, StreamRow
+from market.kinds.marketplace.rows import StreamRow
 from market.kinds.marketplace.schema import Held, Market
 from market.kinds.marketplace.stations import PartStation, stations_of
 from market.kinds.supply import Supply
@@ -36,7 +35,6 @@ from market.schema.adapt import ROLES, Adapt
 from market.schema.document import flatten, tidy
 from market.schema.promises import Promise
 from policies.adaptive.state import MarketplaceState, Policy, part_decisions
-from policies.layout import Layout
 
 _KINDS = [find_kind(name) for name in PART_KINDS]
 
@@ -47,6 +45,7 @@ class Marketplace(Kind[Market, Held]):
     name = "marketplace"
     market, held = Market, Held
     pictures = staticmethod(pictures)
+    steady_state, lay_out = staticmethod(forecast.predict), staticmethod(layout.lay_out)
     demand_keys = tuple(key for kind in _KINDS for key in kind.demand_keys)
     decision_tables = ("servers", "price", "join_probability")
     roles = ROLES
@@ -54,64 +53,7 @@ class Marketplace(Kind[Market, Held]):
     nothing_to_plan = "Give a facility a server_cost."
     knows_patience = True
     decisions: ClassVar = {"join_probability": Term("chance of joining", "share", link="of")}
-    glossary: ClassVar = {
-        "profit": Term(
-            "profit",
-            "money per time",
-            "The operator's income less its costs, with each part's result.",
-        ),
-        "utilization": Term(
-            "utilization", "share of time", "How much of their time the servers work."
-        ),
-        "throughput": Term("throughput", "customers per time", "Customers who are served."),
-        "wait": Term(
-            "wait", "time", "From arrival to the start of service, of those whose service began."
-        ),
-        "sojourn": Term(
-            "time in the system", "time", "From a served customer's arrival to its departure."
-        ),
-        "mean_in_system": Term(
-            "number of customers present",
-            "customers",
-            "Customers present: in orbit, waiting or in service.",
-        ),
-        "acceptance": Term("acceptance rate", "share of attempts", "Attempts that are admitted."),
-        "abandonment": Term(
-            "share of customers giving up", "share of customers", "Joiners who give up."
-        ),
-        "on_time": Term(
-            "share of customers served on time",
-            "share of customers",
-            "Of all who came and did not balk, those served with the deadline met.",
-        ),
-        "service_level": Term(
-            "service level",
-            "share",
-            "Of the served alone, those whose wait met the deadline; 1 if there is none.",
-        ),
-        "customer_utility": Term(
-            "net benefit per customer", "money", "A joiner's value less price and waiting cost."
-        ),
-        "customer_surplus": Term(
-            "customer surplus", "money per time", "The same, summed over all customers."
-        ),
-        "balking": Term(
-            "share of customers staying away",
-            "share of customers",
-            "Potential customers who do not join.",
-        ),
-        "journey_time": Term(
-            "journey time",
-            "time",
-            "From first arrival to last departure, of those who entered here and were served to "
-            "the end.",
-        ),
-        "journey_completion": Term(
-            "share of customers served to the end",
-            "share of customers",
-            "Of those who entered here and have left the market, the ones served to the end.",
-        ),
-    }
+    glossary = GLOSSARY
 
     def terms(self, market: Market) -> Glossary:
         parts = {part.name: part.rules.terms(part) for part in market.parts}
@@ -161,8 +103,10 @@ class Marketplace(Kind[Market, Held]):
             policy = policy.with_part(part.name, plan.policy)
             details[part.name] = plan.details
             warnings += [f"{part.name}: {each}" for each in (plan.reason, *plan.warnings) if each]
-        for table, sort, rows in _tables(market):
-            names = [row.name for row in rows]
+        for table, sort, names in (
+            ("servers", "facility", [row.name for row in market.facilities]),
+            ("price", "stream", [row.name for row in market.streams]),
+        ):
             for name, value in (getattr(held, table) or {}).items():
                 if name not in names:
                     raise InputError(
@@ -261,12 +205,6 @@ class Marketplace(Kind[Market, Held]):
                 own = part.rules.amend(part, policy.part(name), decision, value)
                 return policy.with_part(name, own)
         return policy | {key: value}
-
-    def steady_state(self, world: Market, policy: Policy, quick: bool) -> Forecast:
-        return forecast.predict(world, policy, quick)
-
-    def lay_out(self, world: Market, policy: Policy) -> Layout:
-        return layout.lay_out(world, policy)
 
     def create_agents(self, context: AgentContext[Market, Held]) -> None:
         def part_terms(at: int) -> Part:
@@ -395,11 +333,6 @@ class Marketplace(Kind[Market, Held]):
 def _in_part(part: Part, variable: DecisionVariable) -> DecisionVariable:
     decision, key = f"{part.name}.{variable.decision}", f"market.parts.{part.name}.{variable.key}"
     return replace(variable, decision=decision, key=key, part=part.name)
-
-
-def _tables(market: Market) -> list[tuple[str, str, Sequence[FacilityRow | StreamRow]]]:
-    """Return each table of ``[policy]``, with what its rows are called, and those rows."""
-    return [("servers", "facility", market.facilities), ("price", "stream", market.streams)]
 
 
 def _price_in_words(price: float | list[float]) -> str:

@@ -15,6 +15,7 @@ from analytics.ledger import (
     mean_wait,
     past_waiting,
 )
+from market.base.glossary import Term
 from market.kinds.accounts import change_costs
 from market.kinds.marketplace.rows import StreamRow
 from market.kinds.marketplace.schema import Market
@@ -22,6 +23,63 @@ from market.schema.amounts import random_amount
 from policies.adaptive.state import Policy
 from policies.layout import Layout
 from policies.mechanisms import can_be_refused, is_impatient
+
+GLOSSARY = {
+    "profit": Term(
+        "profit",
+        "money per time",
+        "The operator's income less its costs, with each part's result.",
+    ),
+    "utilization": Term("utilization", "share of time", "How much of their time the servers work."),
+    "throughput": Term("throughput", "customers per time", "Customers who are served."),
+    "wait": Term(
+        "wait", "time", "From arrival to the start of service, of those whose service began."
+    ),
+    "sojourn": Term(
+        "time in the system", "time", "From a served customer's arrival to its departure."
+    ),
+    "mean_in_system": Term(
+        "number of customers present",
+        "customers",
+        "Customers present: in orbit, waiting or in service.",
+    ),
+    "acceptance": Term("acceptance rate", "share of attempts", "Attempts that are admitted."),
+    "abandonment": Term(
+        "share of customers giving up", "share of customers", "Joiners who give up."
+    ),
+    "on_time": Term(
+        "share of customers served on time",
+        "share of customers",
+        "Of all who came and did not balk, those served with the deadline met.",
+    ),
+    "service_level": Term(
+        "service level",
+        "share",
+        "Of the served alone, those whose wait met the deadline; 1 if there is none.",
+    ),
+    "customer_utility": Term(
+        "net benefit per customer", "money", "A joiner's value less price and waiting cost."
+    ),
+    "customer_surplus": Term(
+        "customer surplus", "money per time", "The same, summed over all customers."
+    ),
+    "balking": Term(
+        "share of customers staying away",
+        "share of customers",
+        "Potential customers who do not join.",
+    ),
+    "journey_time": Term(
+        "journey time",
+        "time",
+        "From first arrival to last departure, of those who entered here and were served to "
+        "the end.",
+    ),
+    "journey_completion": Term(
+        "share of customers served to the end",
+        "share of customers",
+        "Of those who entered here and have left the market, the ones served to the end.",
+    ),
+}
 
 
 def has_money(world: Market) -> bool:

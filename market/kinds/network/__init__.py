@@ -16,6 +16,7 @@ from analytics.theory.priority import class_times
 from market.base import limits
 from market.base.glossary import Term
 from market.base.units import price
+from market.kinds.accounts import ABANDONMENT
 from market.kinds.base import Figures, Kind, Plan, given
 from market.kinds.context import AgentContext
 from market.kinds.forecast import GIVING_UP, Forecast, predictions, too_irregular
@@ -112,11 +113,7 @@ class Network(Kind[Market, Held]):
         "platform_profit": Term(
             "platform profit", "money per time", "Fares less payouts, server and rejection costs."
         ),
-        "abandonment": Term(
-            "share of customers giving up",
-            "share of customers",
-            "Joiners who give up; only with patience.",
-        ),
+        "abandonment": ABANDONMENT,
     }
 
     def solve(self, market: Market, held: Held) -> Plan:

@@ -9,6 +9,7 @@ from agents.strategic.firm import Firm as FirmAgent
 from analytics.errors import InputError
 from analytics.theory.pooling import evaluate, is_mm1
 from market.base.glossary import Term
+from market.kinds.accounts import ABANDONMENT
 from market.kinds.base import Figures, Kind, Plan, Row, given
 from market.kinds.context import AgentContext
 from market.kinds.forecast import Forecast, predictions, too_irregular
@@ -92,11 +93,7 @@ class Pooling(Kind[Market, Held]):
         "service_level": Term(
             "service level", "share of customers", "Served within the deadline; 1 if there is none."
         ),
-        "abandonment": Term(
-            "share of customers giving up",
-            "share of customers",
-            "Joiners who give up; only with patience.",
-        ),
+        "abandonment": ABANDONMENT,
     }
 
     def solve(self, market: Market, held: Held) -> Plan:

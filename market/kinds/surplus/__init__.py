@@ -11,7 +11,7 @@ from analytics.ledger import Metric, Payment, count, kept, mean_wait
 from analytics.theory.surplus import SurplusPolicy, admitted_rate, demand, evaluate
 from market.base import units
 from market.base.glossary import Term
-from market.kinds.accounts import abandonment
+from market.kinds.accounts import ABANDONMENT, ONE_SERVER_UTILIZATION, abandonment
 from market.kinds.base import Kind, Plan, given
 from market.kinds.context import AgentContext
 from market.kinds.forecast import Forecast, predictions, too_irregular
@@ -52,15 +52,9 @@ class Surplus(Kind[Market, Held]):
         "secondary_wait": Term(
             "secondary wait", "time", "A secondary customer's wait before service."
         ),
-        "utilization": Term(
-            "utilization", "share of time", "How much of its time the server works."
-        ),
+        "utilization": ONE_SERVER_UTILIZATION,
         "revenue": Term("revenue", "money per time", "What secondary customers pay."),
-        "abandonment": Term(
-            "share of customers giving up",
-            "share of customers",
-            "Joiners who give up; only with patience.",
-        ),
+        "abandonment": ABANDONMENT,
     }
 
     def solve(self, market: Market, held: Held) -> Plan:

@@ -13,6 +13,7 @@ from analytics.theory.tandem import evaluate
 from analytics.theory.tandem.equilibria import settled_join_rate
 from market.base import units
 from market.base.glossary import Term
+from market.kinds.accounts import ABANDONMENT, ONE_SERVER_UTILIZATION
 from market.kinds.base import Figures, Kind, Plan, Row, given
 from market.kinds.context import AgentContext
 from market.kinds.forecast import Forecast, predictions, too_irregular
@@ -69,19 +70,13 @@ class Tandem(Kind[Market, Held]):
     glossary: ClassVar = {
         "join_rate": Term("joining rate", "customers per time", "Customers who join."),
         "sojourn": Term("time in the system", "time", "From joining to leaving the second stage."),
-        "utilization": Term(
-            "utilization", "share of time", "How much of its time the server works."
-        ),
+        "utilization": ONE_SERVER_UTILIZATION,
         "mean_batch": Term("mean batch size", "customers", "Customers served for each switch."),
         "customer_utility": Term(
             "net benefit per customer", "money", "A joiner's value less price and waiting cost."
         ),
         "profit": Term("profit", "money per time", "Fares less switching costs."),
-        "abandonment": Term(
-            "share of customers giving up",
-            "share of customers",
-            "Joiners who give up; only with patience.",
-        ),
+        "abandonment": ABANDONMENT,
     }
 
     def solve(self, market: Market, held: Held) -> Plan:
