@@ -43,15 +43,28 @@ def run_answer(
         return overloaded(scenario, summary)
     means = {name: each["mean"] for name, each in summary["metrics"].items()}
     trouble = trouble_in_words(replace(assessment, promises=assessment.failed))
-    collapse = [*_shrinking(told), *_decline(spec, timeline)]
-    service, stays_poor = _fallen_service(spec, assessment, means, timeline)
-    places = [each.place for each in assessment.spells]
-    load = risks.full_load_over_time(timeline, places) if spec.moves else risks.full_load(means)
+    # A promise that is not kept has a warning, and so has one that is kept by losing customers.
+    all_kept = bool(assessment.promises) and not assessment.warnings
+    outcome = result_in_words(spec.objective, summary["metrics"][spec.objective])
+    findings = [growth_story.in_words(told, scenario.growth)] if told and scenario.growth else []
+    if spec.moves:
+        outcome = _outcome_over_time(spec, summary, outcome)
+        strain, stays_poor = _strain_over_time(spec, assessment, timeline)
+        collapse = [*_shrinking(told), *_decline(spec, timeline)]
+        kept = ["every promise is kept in every period"] * all_kept
+        calm = kept or ["nothing is overloaded"]
+        if not _is_cut_short(summary):
+            findings += story.in_words(summary, spec.objective, spec.horizon, spec.minimises)
+    else:
+        outcome, collapse = f"the simulation gives {outcome}", []
+        strain, stays_poor = _steady_strain(spec, means)
+        kept = ["every promise is kept"] * all_kept
+        calm = [*kept, risks.busiest(means)]
     loss = [] if drawbacks(summary) else _loss(spec, means, timeline)
     found = [
         *trouble[:2],
         *collapse,
-        *filter(None, [", and ".join([*service, *load])]),
+        *filter(None, [", and ".join(strain)]),
         *trouble[2:],
         *loss,
         *_unsettled(assessment),
@@ -69,18 +82,11 @@ def run_answer(
         action = f"Revise the plan{_deadline(scenario, assessment)}" + (
             action and f", which is to {as_clause(action)}"
         )
-    # A promise that is not kept has a warning, and so has one that is kept by losing customers.
-    all_kept = assessment.promises and not assessment.warnings
-    kept = ["every promise is kept" + " in every period" * spec.moves] if all_kept else []
-    calm = kept or ["nothing is overloaded"] * spec.moves
-    findings = [growth_story.in_words(told, scenario.growth)] if told and scenario.growth else []
-    if spec.moves and not _is_cut_short(summary):
-        findings += story.in_words(summary, spec.objective, spec.horizon, spec.minimises)
     return answer(
         with_drawbacks(action or "Run the market as it is laid out", summary),
-        _outcome(spec, summary),
+        outcome,
         risks=found,
-        calm=", and ".join(filter(None, [*calm, "" if spec.moves else risks.busiest(means)])),
+        calm=", and ".join(filter(None, calm)),
         basis=basis,
         findings=[
             *findings,
@@ -139,10 +145,7 @@ def _deadline(scenario: Scenario, assessment: Assessment) -> str:
     return f" before {when(min(times))}" if times and min(times) > 0 else ""
 
 
-def _outcome(spec: RunSpec, summary: RunFields) -> str:
-    result = result_in_words(spec.objective, summary["metrics"][spec.objective])
-    if not spec.moves:
-        return f"the simulation gives {result}"
+def _outcome_over_time(spec: RunSpec, summary: RunFields, result: str) -> str:
     if _is_cut_short(summary):
         return (
             f"the run was cut short at {when(summary['run']['reached'] or 0.0)}, so there is no "
@@ -171,21 +174,25 @@ def _shrinking(told: GrowthEntry | None) -> list[str]:
     return [f"users fall from {peak} to {last}"]
 
 
-def _fallen_service(
-    spec: RunSpec, assessment: Assessment, means: risks.Figures, timeline: pd.DataFrame
-) -> tuple[list[str], bool]:
-    """Return a clause on service that is far worse than planned, and whether it ends that way."""
-    scenario = spec.scenario
-    if not spec.moves and scenario.actual is scenario.market:
-        return [], False  # any such fall contradicts theory, which the assessment says
-    planned = risks.planned_service(scenario, spec.plan.policy)
-    if assessment.spells:  # that waits are long then goes without saying
-        planned = {name: each for name, each in planned.items() if each[1]}
-    if spec.moves:
-        at_the_end = risks.fall_over_time(planned, timeline.tail(1))
-        return risks.fall_over_time(planned, timeline), bool(at_the_end)
+def _steady_strain(spec: RunSpec, means: risks.Figures) -> tuple[list[str], bool]:
+    """Return clauses on service far worse than planned and on a full load; and if it is worse."""
+    if spec.scenario.actual is spec.scenario.market:
+        return risks.full_load(means), False  # a fall contradicts theory, as the assessment says
+    planned = risks.planned_service(spec.scenario, spec.plan.policy)
     names = list(risks.fallen_service(planned, means))[:1]
-    return [risks.fall_in_words(x, planned[x][0], means[x] or 0.0) for x in names], bool(names)
+    fallen = [risks.fall_in_words(x, planned[x][0], means[x] or 0.0) for x in names]
+    return fallen + risks.full_load(means), bool(fallen)
+
+
+def _strain_over_time(
+    spec: RunSpec, assessment: Assessment, timeline: pd.DataFrame
+) -> tuple[list[str], bool]:
+    """Return the same clauses for a market that moves, and whether service ends that poor."""
+    planned = risks.planned_service(spec.scenario, spec.plan.policy)
+    if places := [each.place for each in assessment.spells]:  # long waits then go without saying
+        planned = {name: each for name, each in planned.items() if each[1]}
+    clauses = risks.fall_over_time(planned, timeline) + risks.full_load_over_time(timeline, places)
+    return clauses, bool(risks.fall_over_time(planned, timeline.tail(1)))
 
 
 def _ends(spec: RunSpec, timeline: pd.DataFrame) -> tuple[float, float]:
@@ -204,7 +211,7 @@ def _ends(spec: RunSpec, timeline: pd.DataFrame) -> tuple[float, float]:
 def _decline(spec: RunSpec, timeline: pd.DataFrame) -> list[str]:
     """Return a clause if a moving market earns almost nothing at its end, beside its start."""
     first, last = _ends(spec, timeline)
-    if not spec.moves or spec.minimises or not (first > 0 and last < _COLLAPSED * first):
+    if spec.minimises or not (first > 0 and last < _COLLAPSED * first):
         return []
     name = metric_label(spec.objective)
     return [f"the {name} falls from {objective_in_words(first)} to {objective_in_words(last)}"]
