@@ -9,8 +9,9 @@ from analytics.errors import InputError
 from market.base.messages import suggest
 from market.base.units import SECONDS
 from market.commands.fit.reading import vocabulary as known
-from market.commands.fit.reading.columns import Columns, Finder
+from market.commands.fit.reading.columns import Columns
 from market.commands.fit.reading.customers import usable_rows
+from market.commands.fit.reading.finder import Finder
 from market.commands.fit.reading.periods import date_parts, with_interval_starts
 from market.commands.fit.reading.times import read_times
 from market.commands.fit.request import Request
