@@ -4,7 +4,8 @@ from analytics.errors import InputError
 from market.base.messages import suggest
 from market.commands.fit.growth.days import find_dates
 from market.commands.fit.reading import vocabulary as known
-from market.commands.fit.reading.columns import Columns, Finder, named_columns
+from market.commands.fit.reading.columns import Columns, named_columns
+from market.commands.fit.reading.finder import Finder
 from market.commands.fit.request import Request
 from market.readers.table import RawTable
 from market.readers.units import words
