@@ -9,7 +9,7 @@ from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import ndtr, ndtri
+from scipy.special import gammaincc, gammaincinv, ndtr, ndtri
 
 Floats = NDArray[np.float64]
 Shape = Literal["gamma", "lognormal", "hyperexponential", "empirical", "uniform"]
@@ -70,10 +70,10 @@ UNIFORM = Distribution("uniform")
 
 @dataclass(frozen=True)
 class RandomAmount:
-    """An amount of money, such as what service is worth: ``least + scale * draw``.
+    """An amount, such as what service is worth to a customer: ``least + scale * draw``.
 
     Attributes:
-        shape: Uniform, exponential, lognormal or empirical; None for the constant ``least``.
+        shape: Uniform, gamma, lognormal or empirical; None for the constant ``least``.
     """
 
     least: float = 0.0
@@ -83,6 +83,10 @@ class RandomAmount:
     @property
     def mean(self) -> float:
         return self.least + self.scale * (0.5 if self.shape == UNIFORM else 1.0)
+
+    def over(self, unit: float) -> RandomAmount:
+        """Return it as a multiple of ``unit``."""
+        return RandomAmount(self.least / unit, self.scale / unit, self.shape)
 
     @property
     def tie_width(self) -> float:
@@ -117,6 +121,9 @@ class RandomAmount:
         elif self.shape.exponential:
             share = np.exp(-draw)
             total = share * (draw + 1)
+        elif self.shape.shape == "gamma":
+            order = 1 / self.shape.scv
+            share, total = (gammaincc(each, draw * order) for each in (order, order + 1))
         else:
             spread = math.sqrt(math.log1p(self.shape.scv))
             share, total = (
@@ -151,6 +158,8 @@ class RandomAmount:
             return self.atoms[np.maximum(places - 1, 0)]
         if self.shape == UNIFORM:
             return self.least + self.scale * level
+        if self.shape.shape == "gamma" and not self.shape.exponential:
+            return self.least + self.scale * self.shape.scv * gammaincinv(1 / self.shape.scv, level)
         spread = math.sqrt(math.log1p(self.shape.scv))
         with np.errstate(divide="ignore"):
             lognormal = np.exp(spread * ndtri(level) - spread**2 / 2)

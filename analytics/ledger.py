@@ -91,6 +91,7 @@ class UserCounters:
     good_visits: int = 0
     bad_visits: int = 0
     user_time: float = _time_integral("users")
+    weighted_users: float = 0.0  # if they differ, each counted as its visit rate over the mean
 
 
 Counters = type[StreamCounters] | type[FacilityCounters] | type[UserCounters]

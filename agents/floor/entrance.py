@@ -39,7 +39,8 @@ class Entrance(StreamCounters):
         "next_arrival", "draw_work", "draw_second_work", "draw_joining", "draw_patience",
         "draw_retry", "draw_dispatch", "draw_onward", "retried", "in_orbit", "in_queue",
         "draw_value", "router", "queue", "price", "looks", "counts_journeys",
-        "draw_user_gap", "draw_user_event", "draw_user_leaving",
+        "draw_user_gap", "draw_user_event", "draw_user_leaving", "draw_user_visits",
+        "draw_user_churn",
     )  # fmt: skip
 
     customer_class: type[Customer]
@@ -57,6 +58,8 @@ class Entrance(StreamCounters):
     draw_user_gap: Draw
     draw_user_event: Draw
     draw_user_leaving: Draw
+    draw_user_visits: Draw
+    draw_user_churn: Draw
 
     def __init__(self, floor: Floor, index: int, plan: Stream) -> None:
         super().__init__()

@@ -11,7 +11,14 @@ from analytics.distributions import Floats
 from analytics.ledger import UserCounters
 from analytics.theory.growth import Growth
 from policies import user_rules
-from policies.user_rules import choose_event, cohort_at, event_rates
+from policies.user_rules import (
+    choose_event,
+    cohort_at,
+    event_rates,
+    move_weights,
+    own_rates,
+    set_weight,
+)
 
 if TYPE_CHECKING:
     from agents.floor.customer import Customer
@@ -27,15 +34,22 @@ class Population(UserCounters):
     Prospects are all alike, and so are former users, so those are only counted.
 
     Attributes:
+        weights: The trees that hold the own rates of users who differ.
         hazard: The rest of the unit exponential time until the next event, as of ``since``.
         rate: How fast that has been used up since then.
     """
 
     def __init__(
-        self, entrance: Entrance, growth: Growth, role: type[User], cohorts: Floats, now: float
+        self,
+        entrance: Entrance,
+        growth: Growth,
+        role: type[User],
+        cohorts: Floats,
+        weights: Floats,
+        now: float,
     ) -> None:
         super().__init__()
-        self.entrance, self.growth = entrance, growth
+        self.entrance, self.growth, self.weights = entrance, growth, weights
         self.members: list[User] = []
         self._role, self._cohorts = role, cohorts
         self.hazard, self.since, self.rate, self.due = entrance.draw_user_gap(), now, 0.0, math.inf
@@ -46,7 +60,8 @@ class Population(UserCounters):
         """Put the next event on the calendar, at the rates that hold now."""
         each, marketing, returns = event_rates(self.growth, self)
         self.hazard = max(self.hazard - self.rate * (now - self.since), 0.0)
-        self.since, self.rate = now, self.users * each + marketing + returns
+        visits, churn = own_rates(self.growth, self, self.weights)
+        self.since, self.rate = now, visits + churn + self.users * each + marketing + returns
         self.due = now + self.hazard / self.rate if self.rate else math.inf
         self.entrance.floor.set_alarm((self.due, self.entrance.rank, self._act))
 
@@ -54,7 +69,9 @@ class Population(UserCounters):
         if now != self.due:
             return
         entrance, growth, visitor = self.entrance, self.growth, None
-        event, place = choose_event(growth, self, entrance.draw_user_event() * self.rate)
+        event, place = choose_event(
+            growth, self, self.weights, entrance.draw_user_event() * self.rate
+        )
         if event == user_rules.VISIT:
             visitor = self.members[place]
         elif event == user_rules.CHURN:
@@ -75,6 +92,9 @@ class Population(UserCounters):
             entrance.bring(now, user=(visitor, entrance.draw_user_leaving()))
 
     def _adopt(self, cohort: int, now: float) -> None:
+        if cohort and self.growth.users_differ:  # the first users' weights are there already
+            set_weight(self.weights, user_rules.VISIT, self.users, self.entrance.draw_user_visits())
+            set_weight(self.weights, user_rules.CHURN, self.users, self.entrance.draw_user_churn())
         self.members.append(user := self._role(self.entrance.floor.model, self, cohort, now))
         self.users += 1
         self.content_users += user.content
@@ -82,6 +102,8 @@ class Population(UserCounters):
         self._cohorts[cohort, 0] += 1
 
     def _leave(self, user: User, now: float) -> None:
+        if self.growth.users_differ:
+            move_weights(self.weights, self.users - 1, user.place)
         last = self.members.pop()
         if last is not user:
             self.members[user.place], last.place = last, user.place
@@ -110,4 +132,5 @@ class Population(UserCounters):
     def read(self, now: float) -> list[float]:
         """Return the counters in the ledger's order."""
         self.taken_off = int(self.users >= self.growth.take_off)
+        self.weighted_users = float(self.weights[user_rules.VISIT, 0, -1])
         return _read_counters(self, now)

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING
 from mesa.agent import Agent
 from mesa.model import Model
 
+from policies.user_rules import CHURN, VISIT, weight_at
+
 if TYPE_CHECKING:
     from agents.floor.customer import Customer
     from agents.floor.population import Population
@@ -22,11 +24,25 @@ class User(Agent):
     """
 
     content = True
+    _weights = 1.0, 1.0
 
     def __init__(self, model: Model, population: Population, cohort: int, now: float) -> None:
         Agent.__init__(self, model)
         self.population, self.cohort, self.adopted = population, cohort, now
         self.place = len(population.members)
+        if population.growth.users_differ:
+            trees = population.weights
+            self._weights = weight_at(trees, VISIT, self.place), weight_at(trees, CHURN, self.place)
+
+    @property
+    def visit_rate(self) -> float:
+        """Its own rate of visits, as it stands now."""
+        return self.population.growth.visit_rate * self._weights[VISIT]
+
+    @property
+    def churn(self) -> float:
+        """Its own rate of leaving whatever the service, as it stands now."""
+        return self.population.growth.churn * self._weights[CHURN]
 
     def visits(self, now: float) -> bool:
         """Decide whether to make a visit that is due."""

@@ -37,7 +37,7 @@ class Joiners(Strategist):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._users = self.model.users  # at the last decision
+        self._users = self.model.weighted_users  # at the last decision
 
     def step(self) -> None:
         if self.learner is None:
@@ -59,7 +59,7 @@ class Joiners(Strategist):
             tastes.value - price,
             utility,
         )
-        before, self._users = self._users, self.model.users
+        before, self._users = self._users, self.model.weighted_users
         stream = self.view.first_stream + self.stream
         if before and self._users and stream in self.model.layout.met_by_users:
             probability = self.learner.with_more_users(probability, self._users / before)

@@ -10,6 +10,9 @@ in `growth.net_growth`. With U users, F former users, P prospects and a share b(
 W counts the providers whose reservation is covered by what each of the k at work earns. Where the
 drift turns between two whole numbers, providers keep joining and leaving, and k is taken to rest at
 the one that they are slower to leave. Many starts are followed at once, through tables of b and W.
+
+Users who differ are followed in a few classes. A start has the mix of the first users, and the
+tables are read at the users weighted by their visits.
 """
 
 from dataclasses import dataclass
@@ -20,10 +23,12 @@ from scipy.interpolate import pchip_interpolate
 
 from analytics.distributions import Floats
 from analytics.theory.growth import Growth
+from analytics.theory.user_classes import ONE_CLASS, UserClasses
 
 _LONG_RUN = 60  # times the time in which users turn over
 _FIRST_STEP, _LONGEST_STEP, _STEP_GROWTH = 0.002, 0.25, 1.05  # the first two in that same time
 _STRIDE = 8  # between the levels of users that are tried first
+_VISIT_CLASSES, _CHURN_CLASSES = 3, 6
 
 
 def filled_in(table: Floats, users: Floats, providers: Floats, at: tuple[Floats, Floats]) -> Floats:
@@ -74,6 +79,11 @@ class TwoSides:
         return 1 / (growth.marketing + growth.word_of_mouth + growth.churn or growth.visit_rate)
 
     @cached_property
+    def _classes(self) -> UserClasses:
+        differences = self.growth and self.growth.differences
+        return differences.divided(_VISIT_CLASSES, _CHURN_CLASSES) if differences else ONE_CLASS
+
+    @cached_property
     def _settled(self) -> Floats:
         """The number at which providers come to rest from each cell, if the users stay put."""
         counts = np.broadcast_to(self.providers[:, None], self.bad_share.shape)
@@ -118,19 +128,29 @@ class TwoSides:
         """
         if (growth := self.growth) is None:
             return users, self._providers_after(time or 1.0, users, providers), users
-        stays_on = growth.visit_rate * (1 - growth.churn_after_bad)
-        others = self.bad_share * stays_on / (growth.visit_rate + growth.churn)
-        telling = growth.word_of_mouth * (1 - others) / growth.population
-        leaving = growth.churn + growth.visit_rate * growth.churn_after_bad * self.bad_share
+        classes = self._classes
+        visiting, churning = growth.visit_rate * classes.visits, growth.churn * classes.churn
+        stays_on = visiting * (1 - growth.churn_after_bad) / np.maximum(visiting + churning, 1e-300)
+        by_class = users[..., None] * classes.first_users
         former, most, step = np.zeros_like(users), users, _FIRST_STEP * self.turnover_time
         while time > 0:
             step = min(_STEP_GROWTH * step, _LONGEST_STEP * self.turnover_time, time)
-            providers = self._providers_after(step, users, providers)
-            cells = self._cells(users, providers)
+            weighted = np.inner(by_class, classes.visits)
+            providers = self._providers_after(step, weighted, providers)
+            bad = self.bad_share[self._cells(weighted, providers)]
+            content = users - bad * np.inner(by_class, stays_on)
             prospects = np.maximum(growth.population - users - former, 0)
-            won, lost = prospects * (growth.marketing + telling[cells] * users), leaving[cells]
-            users = (users + step * won) / (1 + step * lost)
-            former = (former + step * lost * users) / (1 + step * growth.return_rate)
+            won = (
+                step
+                * prospects
+                * (growth.marketing + growth.word_of_mouth * content / growth.population)
+            )
+            by_class += won[..., None] * classes.newcomers
+            by_class /= (
+                1 + step * churning + step * growth.churn_after_bad * visiting * bad[..., None]
+            )
+            before, users = users + won, by_class.sum(axis=-1)
+            former = (former + before - users) / (1 + step * growth.return_rate)
             most, time = np.maximum(most, users), time - step
         return users, providers, most
 

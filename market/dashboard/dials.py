@@ -79,7 +79,8 @@ def _market_dials(watch: Watch) -> Iterator[Dial]:
     document = watch.scenario.actual.model_dump()
     if growth := watch.scenario.growth:
         streams = tuple(each for each in streams if each.demand_key != growth.key)
-        yield from (Dial(f"growth.{k}", getattr(growth, k)) for k in ("marketing", "visit_rate"))
+        yield Dial("growth.marketing", growth.marketing)
+        yield Dial("growth.visit_rate", growth.mean_visit_rate)
     for key, rate in {stream.demand_key: stream.rate for stream in streams}.items():
         if key and not isinstance(given := get_key(document, key), list):
             # Demand that is left out is ample, and the stream has it.

@@ -63,7 +63,7 @@ def from_typed(text: str, unit: str = "") -> object:
         entries = [_with_unit(each.strip(), unit) for each in text[1:-1].split(",")]
         return text if None in entries else entries
     ends = [_with_unit(each, unit) for each in text.split(" to ")]
-    if len(ends) == 2 and None not in ends and unit.startswith("money"):
+    if len(ends) == 2 and None not in ends and unit.startswith(("money", "per time")):
         return dict(zip(_UNIFORM, ["uniform", *ends], strict=True))
     number = _with_unit(text, unit)
     return value if number is None else number

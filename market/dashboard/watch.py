@@ -146,8 +146,8 @@ class Watch:
         model = self.model
         if key.startswith("policy."):
             return model.current_policy.get(key.removeprefix("policy."))
-        if key.startswith("growth."):
-            return getattr(model.growth, key.removeprefix("growth."))
+        if key.startswith("growth.") and model.growth:
+            return getattr(model.growth.by_means(), key.removeprefix("growth."))
         return get_key(model.world_at(model.now).model_dump(), key)
 
     def end_frame(self) -> Film:

@@ -138,9 +138,14 @@ class AgentEngine(Engine):
 
     def _set_growth(self, index: int, growth: Growth) -> None:
         self.population = self.population or Population(
-            self.entrances[index], growth, self._classes.user, self.user_cohorts, self.now
+            self.entrances[index],
+            growth,
+            self._classes.user,
+            self.user_cohorts,
+            self.user_weights,
+            self.now,
         )
-        self.population.growth = growth
+        self.population.growth, self.population.weights = growth, self.user_weights
         self.population.schedule(self.now)
 
     def _set_shifts(self, shifts: np.ndarray) -> None:

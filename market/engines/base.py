@@ -22,10 +22,13 @@ from market.engines.sources import (
     Seed,
     Source,
     arrival_source,
+    first_weights,
     new_sources,
     order_source,
 )
+from market.engines.user_weights import weight_trees, with_room
 from policies.layout import Facility, Layout, Stream
+from policies.user_rules import BRANCHES
 
 Row = TypeVar("Row", Stream, Facility)
 
@@ -83,6 +86,7 @@ class Engine(ABC):
         records: A row for each of the first customers, with the `RECORD_FIELDS`.
         user_cohorts: A row for the first users, and one for each later cohort. A row holds how many
             joined, and then how many of them left in the time of each later cohort.
+        user_weights: The trees of `policies.user_rules`, with the own rates of users who differ.
     """
 
     def __init__(
@@ -96,6 +100,7 @@ class Engine(ABC):
         self.histograms = empty_histograms(len(layout.histograms))
         self.records = np.empty((bounds.records, len(RECORD_FIELDS)))
         self.user_cohorts = np.zeros((1 + USER_COHORTS, 1 + USER_COHORTS))
+        self.user_weights = np.zeros((2, 1, BRANCHES))
         self._trace = np.empty((0, len(TRACE_FIELDS)))
         self._arrivals: dict[int, Source] = {}
         self._cohorts_per_period = 1
@@ -183,6 +188,8 @@ class Engine(ABC):
             if stream.growth is None:
                 self._update_arrivals(index, stream, before)
             elif before is None or stream.growth != before.growth:
+                if stream.growth.users_differ:
+                    self._weigh_users(stream, stream.growth.population, before is None)
                 self._set_growth(index, stream.growth)
         for index, was, facility in facilities:
             servers = facility.roster.at(self.now) if facility.roster else facility.servers
@@ -190,6 +197,11 @@ class Engine(ABC):
             self._set_facility(index, facility, servers, orders)
         if any(facility.roster is not (was and was.roster) for _, was, facility in facilities):
             self._set_shifts(_shifts_after(self.now, layout))
+
+    def _weigh_users(self, stream: Stream, population: int, at_first: bool) -> None:
+        if at_first:
+            self.user_weights = weight_trees(first_weights(stream, self.seed), population)
+        self.user_weights = with_room(self.user_weights, population)
 
     def _update_arrivals(self, index: int, stream: Stream, before: Stream | None) -> None:
         if (

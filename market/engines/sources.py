@@ -17,10 +17,12 @@ from numpy.typing import DTypeLike
 
 from analytics.distributions import EXPONENTIAL, UNIFORM, Distribution, Floats
 from analytics.profile import Profile
+from market.engines.user_weights import Weights
 from policies.disciplines import Priority
 from policies.layout import Facility, Stream
 
 Inverse = Callable[[Profile, Floats], Floats]
+_OWN_RATES = ("user_visits", "user_churn")
 
 
 class Source(Protocol):
@@ -166,7 +168,19 @@ def new_sources(stream: Stream, old: Stream | None, seed: Seed, now: float) -> d
     }
     if stream.replay is not None and "work" in sources:
         sources["work"] = Recorded(stream.replay.work)
+    if stream.growth and stream.growth.differences and old is None:
+        for purpose, amount in zip(_OWN_RATES, stream.growth.differences.newcomers, strict=True):
+            sources[purpose] = Weights(amount, seed.generator(stream.name, purpose))
     return sources
+
+
+def first_weights(stream: Stream, seed: Seed) -> Floats:
+    """Return a row with the first users' weights for visits, and one with those for churn."""
+    assert stream.growth and stream.growth.differences
+    weights, amounts = np.empty((2, stream.growth.users)), stream.growth.differences.first_users
+    for purpose, amount, row in zip(_OWN_RATES, amounts, weights, strict=True):
+        Weights(amount, seed.generator(stream.name, purpose, "first users")).fill(row)
+    return weights
 
 
 def order_source(facility: Facility, seed: Seed, now: float) -> Source | None:

@@ -261,7 +261,9 @@ def _numbers(world: Scenario) -> dict[str, float]:
     sections = {"policy": world.policy, "growth": world.growth, "adapt": world.adapt}
     sections |= {f"changes.{at}": each for at, each in enumerate(world.changes)}
     sections |= {f"promises.{at}": each for at, each in enumerate(world.promises)}
-    return numeric_keys(world.actual) | {
+    means = {f"growth.{name}": x for name, x in world.growth.means.items()} if world.growth else {}
+    numbers = numeric_keys(world.actual) | means
+    return numbers | {
         f"{name}.{key}": value
         for name, section in sections.items()
         if section is not None
@@ -307,12 +309,15 @@ def _number(world: Scenario, policy: Policy, table: str, name: str) -> Factor:
     if math.isinf(planned := numbers[key]):
         raise InputError(f"stress.{table}: {key} is inf. Set it to a number, for it to vary.")
     scales = isinstance(planned, float) and planned > 0
+    targets: dict[str, Any] = {key: planned} if key in written else {}
+    if world.growth and key in ("growth.visit_rate", "growth.churn") and scales:
+        targets = world.growth.scaled_keys(key.removeprefix("growth."))
     return Factor(
         key,
         planned,
         planned,
         planned,
-        {key: planned} if key in written else {},
+        targets,
         "scale" if scales else "shift",
         table == "ranges" and key in marked_keys(world.market, Mark.BEHAVIOUR),
         stated=True,
@@ -346,12 +351,12 @@ def _rates_and_costs(world: Scenario, policy: Policy, keys: Mapping[str, Any]) -
 
 def _growth(growth: GrowthSettings, spread: float) -> list[Factor]:
     """Return the factors for the rates of ``[growth]`` that are not zero, and the population."""
-    rates = {name: getattr(growth, name) for name in _GROWTH_RATES}
-    factors = [
-        _around(f"growth.{name}", rate, spread * rate, 1 if name == "churn_after_bad" else math.inf)
-        for name, rate in rates.items()
-        if rate
-    ]
+    rates = {name: getattr(growth, name) for name in _GROWTH_RATES} | growth.means
+    factors = []
+    for name in filter(rates.get, rates):
+        most = 1 if name == "churn_after_bad" else math.inf
+        factor = _around(f"growth.{name}", rates[name], spread * rates[name], most)
+        factors.append(replace(factor, targets=growth.scaled_keys(name)))
     people = growth.population
     fewest = max(round((1 - spread) * people), growth.users, growth.take_off or 1)
     most, key = round((1 + spread) * people), "growth.population"

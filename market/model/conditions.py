@@ -6,7 +6,7 @@ from market.model.run_spec import RunSpec
 from market.model.schedule import Values, rounded_rate
 from market.schema.document import get_key, set_key
 from market.schema.fields import Variability
-from market.schema.growth import GrowthSettings
+from market.schema.growth import KEYS_OF_DIFFERENCES, GrowthSettings
 
 _OF_THE_START = ("growth.key", "growth.users", "growth.cash")
 
@@ -28,14 +28,15 @@ class Conditions:
         changed = {k.removeprefix("growth."): v for k, v in self.settings.items() if _is_growth(k)}
         if not (growth and changed):
             return growth
-        return validate(GrowthSettings, growth.model_dump() | changed, "growth")
+        document = growth.by_means().model_dump() | changed
+        return validate(GrowthSettings, document, "growth").differing_like(growth)
 
-    def with_users(self, values: Values, users: int, time: float) -> Values:
-        """Return ``values`` with the demand of so many users, rounded so that it recurs."""
+    def with_users(self, values: Values, users: float, time: float) -> Values:
+        """Return ``values`` with the demand of so many weighted users, rounded so as to recur."""
         stated, growth = self._spec.scenario.growth, self.growth(time)
         if not (stated and growth):
             return values
-        rate = rounded_rate(users * growth.visit_rate, stated.visit_rate)
+        rate = rounded_rate(users * growth.mean_visit_rate, stated.mean_visit_rate)
         return self._schedule.with_demand(values, rate)
 
     def world(self, values: Values) -> Variability:
@@ -54,10 +55,16 @@ class Conditions:
         growth = self.growth(time)
         if key in _OF_THE_START or (_is_growth(key) and not growth):
             raise InputError(f"{key}: that cannot be set during a run. Give it in the scenario.")
+        if key.startswith(KEYS_OF_DIFFERENCES) or (_is_growth(key) and isinstance(value, dict)):
+            raise InputError(
+                f"{key}: how users differ cannot change during a run. Set growth.visit_rate or "
+                "growth.churn to a number, which scales every user's own rate."
+            )
         if growth and key == growth.key:
             raise InputError(f"{key}: users bring this demand. Change growth.visit_rate.")
         world = self.world(self._schedule.at(time)[0])
-        before = get_key(world.model_dump() | {"growth": growth and growth.model_dump()}, key)
+        stated = {"growth": growth and growth.by_means().model_dump()}
+        before = get_key(world.model_dump() | stated, key)
         self.settings = self.settings | {key: value}
         return before
 

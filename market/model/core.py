@@ -90,7 +90,7 @@ class ModelCore(Model):
         self._agents_act = spec.watched or spec.adapts or (spec.moves and bool(spec.custom))
         self._last_decision = math.inf if spec.watched else spec.horizon  # is before this time
         self._periods = self._decisions = self._epochs = self._steps = self._shifts = 0
-        self._stride, self._users_before = 1, 0
+        self._stride, self._users_before = 1, 0.0
         self._conditions = Conditions(spec)
         self.unscheduled: set[str] = set()
         self._by_hand: dict[str, object] = {}  # decisions
@@ -157,6 +157,16 @@ class ModelCore(Model):
         if growth and not self.now:
             return growth.users
         return int(self.reading[1 + USER_COUNTERS.index("users")])
+
+    @property
+    def weighted_users(self) -> float:
+        """The users, each counted as its own visit rate over a newcomer's mean."""
+        growth = self.spec.scenario.growth
+        if not (growth and growth.differences):
+            return self.users
+        if not self.now:
+            return growth.users * growth.first_users_weight
+        return float(self.reading[1 + USER_COUNTERS.index("weighted_users")])
 
     def sums_by_arrival(self, periods: int) -> CohortSums:
         """Return what is known by now of those who arrived in each of the first ``periods``."""
@@ -230,12 +240,14 @@ class ModelCore(Model):
         values = self.spec.schedule.values_at(self.now)
         if not self.spec.follows_users:
             return values
-        return self._conditions.with_users(values, self.users, self.now)
+        return self._conditions.with_users(values, self.weighted_users, self.now)
 
     def world_at(self, time: float) -> Variability:
         """Return the true parameters at a time, with whatever was changed by hand."""
-        values = self._conditions.with_users(self.spec.schedule.at(time)[0], self.users, self.now)
-        return self._conditions.world(values)
+        values = self.spec.schedule.at(time)[0]
+        return self._conditions.world(
+            self._conditions.with_users(values, self.weighted_users, self.now)
+        )
 
     def advance(self, marks: Floats) -> Floats:
         """Run through the increasing times ``marks``, and return the metrics' sums at each.
@@ -315,11 +327,12 @@ class ModelCore(Model):
 
     def _end_step(self) -> None:
         """Mark the layout stale if the users have changed it. Skip steps while they are calm."""
-        calm = abs(self.users - self._users_before) <= _CALM * self.users
+        users = self.weighted_users
+        calm = abs(users - self._users_before) <= _CALM * users
         self._stride = (
             min(2 * self._stride, len(self.spec.step_ends) // _FEWEST_STOPS) if calm else 1
         )
-        self._steps, self._users_before = self._steps + self._stride, self.users
+        self._steps, self._users_before = self._steps + self._stride, users
         self._stale |= self._values() != self._laid_out[0]
 
     def _keep_history(self, until: float) -> None:

@@ -167,12 +167,12 @@ class RunSpec:
         return bool(scenario.growth) and self.kind.follows_demand(scenario.actual, self.policy)
 
     def with_users(self, times: Floats, users: Floats) -> "RunSpec":
-        """Return the run with the visits of this path of users as its ``demand``."""
+        """Return the run with the visits of this path of weighted users as its ``demand``."""
         growth, knots = self.scenario.growth, self.schedule.knots
         assert growth is not None
         edges = merged(times, knots)
         moments = self.schedule.in_force((edges[1:] + edges[:-1]) / 2)
-        rates = [(self.schedule.growth(values) or growth).visit_rate for values in moments]
+        rates = [(self.schedule.growth(values) or growth).mean_visit_rate for values in moments]
         # Each piece has both its ends in the table, so that a jump of visit_rate stays one.
         corners = np.column_stack([edges[:-1], edges[1:] * (1 - 1e-13)]).ravel()
         visits = np.interp(corners, times, users) * np.repeat(rates, 2)

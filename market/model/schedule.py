@@ -58,7 +58,7 @@ class ParameterSchedule:
         self._values: dict[float, Values] = {}
         self._changes = list(scenario.changes)
         if growth := scenario.growth:
-            opening = growth.users * growth.visit_rate
+            opening = growth.opening_demand(growth.users)
             self._changes.append(
                 demand or Change.model_construct(key=growth.key, shape="step", to=opening)
             )
@@ -227,7 +227,9 @@ class ParameterSchedule:
         if not (growth and own):
             return growth
         if own not in self._growths:
-            self._growths[own] = self._moved(growth, "growth.", values)
+            self._growths[own] = self._moved(growth.by_means(), "growth.", values).differing_like(
+                growth
+            )
         return self._growths[own]
 
     def scheduled(self, values: Values) -> dict[str, float]:

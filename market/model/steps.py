@@ -44,5 +44,5 @@ def inner_steps(schedule: ParameterSchedule, horizon: float) -> Floats:
 
 def _pace(growth: GrowthSettings) -> float:
     """Return the fastest relative rate at which users come or go."""
-    leaving = growth.churn + growth.visit_rate * growth.churn_after_bad
+    leaving = growth.mean_churn + growth.mean_visit_rate * growth.churn_after_bad
     return max(growth.marketing + growth.word_of_mouth, leaving)

@@ -26,7 +26,6 @@ _FLOW_METRICS = (
     ),
     *(Metric(f"new_users.{cause}", count(counter)) for cause, counter in WON.items()),
     *(Metric(f"lost_users.{cause}", count(counter)) for cause, counter in LOST.items()),
-    Metric("user_lifetime", count("user_time"), _LOST),
 )
 
 
@@ -60,6 +59,8 @@ def _with_user_accounts(
     metrics, at = list(layout.metrics), layout.columns[kind.objective(world)]
     objective, cost = metrics[at], kind.minimises(world)
     own = [*_SIZE_METRICS]
+    if growth.demand_metric == "weighted_users":
+        own.append(Metric("weighted_users", count("weighted_users"), None, level=True, shown=False))
     if objective.bottom == TIME:  # which is money per unit of time
         metrics[at] = objective._replace(top=objective.top + spent * (1 if cost else -1))
     earns = objective.bottom == TIME and not cost
@@ -72,9 +73,11 @@ def _with_user_accounts(
         own.append(
             Metric("cumulative_profit", metrics[at].top, None, signed=True, level=True, at_end=True)
         )
+    alike = not growth.differences  # else those who have left so far are the quick ones
     own += [
         *_FLOW_METRICS,
-        *([Metric("lifetime_value", objective.top, _LOST, signed=True)] if earns else []),
+        Metric("user_lifetime", count("user_time"), _LOST, shown=alike),
+        *[Metric("lifetime_value", objective.top, _LOST, signed=True, shown=alike)] * earns,
         Metric("cost_per_new_user", spent, _WON, shown=growth.acquisition_cost > 0),
     ]
     paid = Payment(kind.operator, "outside", "acquisition", spent)

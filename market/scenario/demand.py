@@ -17,7 +17,7 @@ def with_rate_filled_in(market: Document, kind: Kind, growth: GrowthSettings) ->
     """Return ``[market]`` with the first users' demand, if it leaves out the kind's main rate."""
     key = _plain(growth.key) if growth.key else next(iter(kind.demand_keys), "")
     if growth.users and key in kind.market.model_fields:
-        return {key: growth.users * growth.visit_rate} | market
+        return {key: growth.opening_demand(growth.users)} | market
     return market
 
 
@@ -48,7 +48,7 @@ def replaced_by_users(world: Variability, growth: GrowthSettings, users: float) 
     Their visits are a Poisson process. With no users the stated rate stays, to plan for.
     """
     assert growth.key is not None
-    values = {growth.key: min(users * growth.visit_rate, limits.LARGEST)} if users else {}
+    values = {growth.key: min(growth.opening_demand(users), limits.LARGEST)} if users else {}
     path, row = growth.key.split(".")[:-1], world
     if path[:1] == ["parts"]:
         row = next(each for each in world.parts if each.name == path[1])  # type: ignore[attr-defined]

@@ -32,7 +32,7 @@ from market.schema.adapt import Adapt
 from market.schema.changes import Change
 from market.schema.document import Document, flatten, has_text, overlay, parse, set_key, tidy
 from market.schema.fields import Section, Variability, Whole, terms_of
-from market.schema.growth import GLOSSARY, GrowthSettings
+from market.schema.growth import GLOSSARY, KEYS_OF_DIFFERENCES, GrowthSettings
 from market.schema.promises import Promise
 from market.schema.run_settings import RunSettings
 from market.schema.stress_settings import StressSettings
@@ -354,10 +354,13 @@ def _check_growth(growth: GrowthSettings, world: Variability, moving: list[str])
         raise InputError("changes: growth.cash is only the money at the start. Remove the change.")
 
 
-def movable_keys(actual: Section, held: Section, growth: Section | None) -> dict[str, float]:
-    """Return every key that ``[[changes]]`` can move, with its stated value."""
+def movable_keys(actual: Section, held: Section, growth: GrowthSettings | None) -> dict[str, float]:
+    """Return every key that ``[[changes]]`` can move, with its stated value.
+
+    Of a rate in which users differ that is the mean, and each user's own moves in proportion.
+    """
     numbers = numeric_keys(actual)
-    for name, section in (("policy", held), ("growth", growth)):
+    for name, section in (("policy", held), ("growth", growth and growth.by_means())):
         own = numeric_keys(section) if section else {}
         numbers |= {f"{name}.{key}": value for key, value in own.items()}
     return numbers
@@ -374,6 +377,11 @@ def _with_schema_key(change: Change, known: dict[str, float]) -> Change:
     """Return ``change`` with its key spelt as the schema spells it."""
     key = change.key.strip().removeprefix("market.").removeprefix("actual.")
     matches = [key] if key in known else [each for each in known if each.lower() == key.lower()]
+    if key.lower().startswith(KEYS_OF_DIFFERENCES):
+        raise InputError(
+            f'changes: "{change.key}" says how users differ, which cannot move. Move '
+            "growth.visit_rate or growth.churn, which scales every user's own rate."
+        )
     if len(matches) != 1:
         raise InputError(
             f'changes: "{change.key}" is not a number that this scenario gives, in [market], or as '

@@ -1,19 +1,20 @@
-"""An amount of money that may differ from one customer or provider to the next."""
+"""An amount of money, or a rate, that may differ from one person to the next."""
 
 from functools import cached_property
 from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, model_validator
 
-from analytics.distributions import EXPONENTIAL, UNIFORM, Distribution, RandomAmount
+from analytics.distributions import EXPONENTIAL, UNIFORM, Distribution, RandomAmount, Shape
 from analytics.errors import InputError
 from market.base import limits
 from market.base.messages import validate
-from market.schema.fields import Cost, Lower, Mark, NonNegative, Section, key
+from market.schema.fields import Cost, Lower, Mark, NonNegative, Positive, Section, key
 
 _KEYS = {
     "uniform": ("low", "high"),
     "exponential": ("mean",),
+    "gamma": ("mean", "scv"),
     "lognormal": ("mean", "scv"),
     "empirical": ("samples",),
 }
@@ -66,18 +67,53 @@ class AmountTable(Section):
             shape = Distribution.empirical(tuple(samples))
             return RandomAmount(0.0, sum(samples) / len(samples), shape)
         if mean and self.scv != 0:
-            shape = EXPONENTIAL if self.scv is None else Distribution("lognormal", self.scv)
+            family: Shape = "lognormal" if self.shape == "lognormal" else "gamma"
+            shape = EXPONENTIAL if self.scv is None else Distribution(family, self.scv)
             return RandomAmount(0.0, mean, shape)
         return RandomAmount(low or mean)
 
 
-def _read_table(value: object) -> object:
-    return validate(AmountTable, value, "") if isinstance(value, dict) else value
+RateShape = Literal["gamma", "lognormal", "exponential", "uniform", "empirical"]
 
 
-Amount = Annotated[NonNegative | AmountTable, BeforeValidator(_read_table), Mark.UNCERTAIN]
+class RateTable(AmountTable):
+    """A distribution of rates, as in { shape = "gamma", mean = 0.02, scv = 3 }."""
+
+    shape: Annotated[RateShape, Lower] = key("The family.", label="distribution")  # type: ignore[assignment]
+    low: NonNegative | None = key("The least of a uniform.", None, label="lowest", unit="per time")
+    high: NonNegative | None = key("Its most.", None, label="highest", unit="per time")
+    mean: NonNegative | None = key(
+        "The mean of a gamma, a lognormal or an exponential.", None, label="mean", unit="per time"
+    )
+    scv: NonNegative | None = key(
+        "The squared coefficient of variation of a gamma or a lognormal. A gamma's shape parameter "
+        "is 1 / scv.",
+        None,
+        label="variability",
+        le=1000,
+    )
+    samples: list[NonNegative] | None = key(
+        "The values that an empirical one draws from.",
+        None,
+        label="observed",
+        unit="per time",
+        min_length=1,
+        max_length=limits.SAMPLES,
+    )
+
+    def __hash__(self) -> int:
+        return hash((self.shape, self.amount.mean))
+
+
+def _reads(table: type[AmountTable]) -> BeforeValidator:
+    return BeforeValidator(lambda x: validate(table, x, "") if isinstance(x, dict) else x)
+
+
+Amount = Annotated[NonNegative | AmountTable, _reads(AmountTable), Mark.UNCERTAIN]
+Rate = Annotated[NonNegative | RateTable, _reads(RateTable)]
+PositiveRate = Annotated[Positive | RateTable, _reads(RateTable)]
 
 
 def random_amount(given: float | AmountTable | None) -> RandomAmount:
-    """Return what a key of the type `Amount` says; 0 if it is left out."""
+    """Return what a key of the type `Amount` or `Rate` says; 0 if it is left out."""
     return given.amount if isinstance(given, AmountTable) else RandomAmount(given or 0.0)

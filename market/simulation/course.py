@@ -35,6 +35,8 @@ class Course:
             users = sums[:, 0, self.spec.traced.index("users")]
             users[0] = growth.users
             self._squared_users += users**2
+            weighted = self.spec.traced.index(growth.demand_metric)
+            sums[0, 0, weighted] = growth.users * growth.first_users_weight
             if growth.cash is not None:
                 earned = sums[:, 0, self.spec.traced.index("cumulative_profit")]
                 self._note_running_out(growth.cash + earned)

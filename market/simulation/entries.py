@@ -89,6 +89,14 @@ class Launch(TypedDict):
     cumulative_profit: float | None
 
 
+class Newcomer(TypedDict):
+    """What to expect of a new user, where users differ, within a span as long as the run."""
+
+    span: float
+    lifetime: float  # its time as a user within that span
+    retained: float  # the chance that it is still a user at the end
+
+
 class GrowthEntry(Launch):
     """The story of a market that grows by users."""
 
@@ -99,7 +107,8 @@ class GrowthEntry(Launch):
     stalls: list[Stall]
     critical_mass: float | None
     cash_needed: float | None  # the most that the mean replication is ever behind
-    lifetime_value: float | None
+    lifetime_value: float | None  # within the span of ``newcomer``, if there is one
+    newcomer: Newcomer | None
     acquisition_cost: float
     measures: list[str]  # the keys of [policy] and [growth] that [[changes]] move
     without_measures: Launch | None

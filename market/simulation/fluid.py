@@ -25,8 +25,8 @@ def follow(
     fluid covers only the places that may be overloaded, unless ``every`` is set.
     """
     course = sample.course
-    if spec.scenario.growth:
-        spec = spec.with_users(course.times, course.total("users"))
+    if growth := spec.scenario.growth:
+        spec = spec.with_users(course.times, course.total(growth.demand_metric))
     schedule, ends = spec.schedule, sample.spec.period_ends
     steps = sample.spec.decision_ends if spec.adapts else sample.spec.step_ends
     layout = sample.spec.first_layout

@@ -9,14 +9,14 @@ import pandas as pd
 
 from analytics.distributions import Floats
 from analytics.ledger import STREAM_COUNTERS
-from analytics.theory.growth import USER_COHORTS, State
+from analytics.theory.growth import USER_COHORTS, State, in_classes, newcomer_within
 from market.base.labels import metric_phrase
 from market.base.progress import Progress
 from market.base.units import when
 from market.base.wording import as_sentence
 from market.schema.growth import GrowthSettings
 from market.simulation.course import Course
-from market.simulation.entries import Event, GrowthEntry, Launch, Stall
+from market.simulation.entries import Event, GrowthEntry, Launch, Newcomer, Stall
 from market.simulation.mean_field import Outlook
 from market.simulation.rounds import fill
 from market.simulation.sample import Sample
@@ -72,19 +72,22 @@ def tell(
 ) -> GrowthEntry:
     """Return the summary of a launch.
 
-    ``other`` is the same run without its measures, and ``value`` the lifetime value of a user.
+    ``other`` is the same run without its measures, and ``value`` the profit for each user lost.
     """
     course, cash = sample.course, None
     times, users = course.times, course.total("users")
     if "cumulative_profit" in sample.spec.traced:
         cash = abs(float(course.total("cumulative_profit").min()))  # which starts at zero
-    stalls = _stalls(course, growth)
+    stalls, newcomer = _stalls(course, growth), None
+    if growth.differences:
+        newcomer, value = (None, None) if sample.overloads else _newcomer(course, growth)
     if (
         theory.stall
         and theory.stall.users > 1.02 * users.max()
         and all(each["resumes"] for each in stalls)
     ):
-        stalls.append(_expected_stall(theory.stall, _settings(course, growth, times[-1])))
+        settings = _settings(course, growth, times[-1])
+        stalls.append(_expected_stall(theory.stall, settings, sample.spec.horizon))
     return {
         **_launch(sample),
         "first_users": growth.users,
@@ -95,10 +98,33 @@ def tell(
         "critical_mass": theory.critical_mass,
         "cash_needed": cash,
         "lifetime_value": value,
+        "newcomer": newcomer,
         "acquisition_cost": growth.acquisition_cost,
         "measures": measures(sample),
         "without_measures": _launch(other) if other else None,
     }
+
+
+def _newcomer(course: Course, growth: GrowthSettings) -> tuple[Newcomer, float | None]:
+    """Return what to expect of a new user who may be of any class, and what it is worth.
+
+    Those who left during the run are the quick ones, so their lifetimes would mislead, and the mean
+    lifetime may well be infinite. So it is followed for as long as the run lasts, at the run's mean
+    rates, share of bad visits and profit per visit.
+    """
+    spec, times = course.spec, course.times
+    moments = spec.schedule.in_force((times[1:] + times[:-1]) / 2)
+    settings = [spec.schedule.growth(values) or growth for values in moments]
+    means = [(each.mean_visit_rate, each.mean_churn) for each in settings]
+    visit_rate, churn = np.average(means, axis=0, weights=np.diff(times)).tolist()
+    rates = replace(growth.rates(spec.horizon), visit_rate=visit_rate, churn=churn)
+    all_visits = float(course.weight("bad_visits")[-1])
+    bad = all_visits and float(course.total("bad_visits")[-1]) / all_visits
+    lifetime, visits, retained = newcomer_within(rates, bad, spec.horizon)
+    value = None
+    if all_visits and "lifetime_value" in spec.traced:
+        value = visits * float(course.total("lifetime_value")[-1]) / all_visits
+    return {"span": spec.horizon, "lifetime": lifetime, "retained": retained}, value
 
 
 def _settings(course: Course, growth: GrowthSettings, time: float) -> GrowthSettings:
@@ -154,9 +180,13 @@ def _stall(course: Course, stated: GrowthSettings, window: Floats, pace: float) 
     return {**_explained(users, former, bad, growth, pace), "time": start}
 
 
-def _expected_stall(state: State, growth: GrowthSettings) -> Stall:
-    kept = (1 - growth.churn_after_bad) * growth.visit_rate / (growth.visit_rate + growth.churn)
-    bad = min(state.other_users / max(state.users * kept, 1e-12), 1.0)
+def _expected_stall(state: State, growth: GrowthSettings, horizon: float) -> Stall:
+    rates = growth.rates(horizon)
+    users, visiting = in_classes(state, rates)[:, 0], rates.visit_rate * rates.classes.visits
+    settled = np.maximum(visiting + rates.churn * rates.classes.churn, 1e-300)
+    kept = (1 - growth.churn_after_bad) * float(users @ (visiting / settled))
+    bad = min(state.other_users / max(kept, 1e-12), 1.0)
+    growth = growth.model_copy(update={"visit_rate": float(users @ visiting) / state.users})
     return _explained(state.users, state.former_users, bad, growth, 0.0)
 
 
@@ -171,7 +201,7 @@ def _explained(
     prospects = max(1 - (users + former) / growth.population, 0.0)
     told = prospects * growth.word_of_mouth * users
     adoption = prospects * growth.population * growth.marketing + told
-    put_off = users * growth.visit_rate * bad * growth.churn_after_bad
+    put_off = users * growth.mean_visit_rate * bad * growth.churn_after_bad
     stall: Stall = {"users": users, "time": None, "resumes": None, "cause": "churn", "reason": ""}
     few = [f"only {prospects:.0%} of the population are still prospects"] * (prospects < 0.25)
     if put_off + told * bad > max(_STALLED * pace, 0.25 * adoption):

@@ -15,7 +15,7 @@ from analytics.distributions import Floats
 from analytics.estimation import divide
 from analytics.ledger import TIME
 from analytics.theory import growth as theory
-from analytics.theory.growth import State, follow
+from analytics.theory.growth import State, follow, weighted_users
 from market.base.units import when
 from market.kinds.forecast import Forecast, predictions
 from market.model.run_spec import RunSpec
@@ -60,32 +60,41 @@ class _Path:
 
     Attributes:
         times: Between two of them, neither the market nor the policy changes.
-        states: The `State` at each time, as a row.
+        states: The `State` at each time.
+        weighted_users: At each time, the users weighted by their visits.
         steady: For each piece between two times, the steady states of its market and policy.
         ends_because: Why it ends before the run does, if it does.
     """
 
     times: Floats
-    states: Floats
+    states: list[State]
+    weighted_users: Floats
     steady: list[ByDemand]
     ends_because: str = ""
 
     def __getitem__(self, field: str) -> Floats:
-        return self.states[:, State._fields.index(field)]
+        return np.array([getattr(each, field) for each in self.states])
 
     @property
     def users(self) -> Floats:
         return self["content_users"] + self["other_users"]
 
     def cut(self, pieces: int, why: str) -> "_Path":
-        return _Path(self.times[: pieces + 1], self.states[: pieces + 1], self.steady[:pieces], why)
+        ends = slice(pieces + 1)
+        return _Path(
+            self.times[ends],
+            self.states[ends],
+            self.weighted_users[ends],
+            self.steady[:pieces],
+            why,
+        )
 
 
 def outlook(course: Course, growth: GrowthSettings, spells: Sequence[Spell]) -> Outlook:
     """Return the mean-field prediction for a run, up to where its assumptions fail."""
     spec, steady, warnings = course.spec, SteadyStates(course.spec, growth), []
     path = _follow_run(course, growth, steady, spells)
-    last = State(*path.states[-1].tolist())
+    last = path.states[-1]
     path, figures = _with_figures(path, spec, spells)
     if path.ends_because:
         warnings.append(
@@ -112,7 +121,9 @@ def _follow_run(
     spec, schedule = course.spec, course.spec.schedule
     times, rows, pieces = np.zeros(1), [State(growth.users)], list[ByDemand]()
     if len(schedule.knots) > _MOST_PIECES:
-        return _Path(times, np.array(rows), pieces, "the market changes too often to follow")
+        return _Path(
+            times, rows, _weighted(rows, spec), pieces, "the market changes too often to follow"
+        )
     times = merged(course.times, spec.decision_ends if spec.adapts else times)
     times, why = _as_far_as_it_applies(times[times <= course.times[-1]], course, steady, spells)
     knots = schedule.knots  # between two of which the market is taken as it is halfway
@@ -128,7 +139,13 @@ def _follow_run(
         if failure:
             why = failure
             break
-    return _Path(times[: len(rows)], np.array(rows), pieces, why)
+    return _Path(times[: len(rows)], rows, _weighted(rows, spec), pieces, why)
+
+
+def _weighted(states: list[State], spec: RunSpec) -> Floats:
+    assert spec.scenario.growth is not None
+    rates = spec.scenario.growth.rates(spec.horizon)
+    return np.array([weighted_users(each, rates) for each in states])
 
 
 def _follow_while_known(
@@ -166,7 +183,7 @@ def _as_far_as_it_applies(
         > _WIDEST_SPREAD * users + 2 * np.sqrt(users)
     }
     if steady.can_be_bad and steady.bad_visits_matter:
-        pace = growth.visit_rate * growth.churn_after_bad + growth.word_of_mouth
+        pace = growth.mean_visit_rate * growth.churn_after_bad + growth.word_of_mouth
         behind = np.append(0.0, np.cumsum(np.diff(times) * _in_backlog(times, spells)))
         failures["an overload leaves a backlog, which theory does not follow"] = (
             pace * behind > _MOST_AT_STAKE
@@ -191,7 +208,7 @@ def _with_figures(path: _Path, spec: RunSpec, spells: Sequence[Spell]) -> tuple[
         return path, figures
     middles = (path.times[1:] + path.times[:-1]) / 2
     lags = {} if spec.follows_users else spec.lags  # an equilibrium answers the present demand
-    offered = spec.with_users(path.times, path.users).schedule.offered(middles, lags)
+    offered = spec.with_users(path.times, path.weighted_users).schedule.offered(middles, lags)
     for at in np.flatnonzero(~_in_backlog(path.times, spells)).tolist():
         try:
             figures[at] = path.steady[at].figures(offered[at][-1])
@@ -213,6 +230,7 @@ def _by_period(
         return [Forecast()] * len(spec.period_ends)
     edges = np.append(0.0, spec.period_ends[spec.period_ends <= times[-1] * (1 + 1e-9)])
     columns = {"users": pchip_interpolate(times, path.users, edges[1:])}
+    columns[growth.demand_metric] = pchip_interpolate(times, path.weighted_users, edges[1:])
 
     def in_periods(by_piece: Floats) -> Floats:
         return np.diff(np.interp(edges, times, np.append(0.0, np.cumsum(by_piece))))
@@ -286,9 +304,14 @@ def _looking_ahead(
     levels = np.unique(
         np.geomspace(max(rates.population / 3000, 1), 0.97 * rates.population + 1, _CURVE_POINTS)
     )
-    gains = np.array([theory.net_growth(each, rates, share) for each in levels.tolist()])
-    mass = theory.critical_mass(levels, gains, rates, share)
-    found = replace(found, net_growth=(levels, gains), critical_mass=mass)
+    if not rates.users_differ:
+        gains = np.array([theory.net_growth(each, rates, share) for each in levels.tolist()])
+        mass = theory.critical_mass(levels, gains, rates, share)
+        found = replace(found, net_growth=(levels, gains), critical_mass=mass)
+    elif rates.marketing or rates.word_of_mouth:  # their number alone does not fix their growth
+        levels = levels[::2]
+        gains = np.where([theory.takes_off(each, rates, share) for each in levels.tolist()], 1, -1)
+        found = replace(found, critical_mass=theory.critical_mass(levels, gains, rates, share))
     if last is None:
         return found
     for _ in range(10 * _HORIZONS_AHEAD):
@@ -299,8 +322,11 @@ def _looking_ahead(
     return found
 
 
-def unhindered_users(spec: RunSpec) -> Floats:
-    """Return the users at the end of each period, if no visit were bad."""
+def unhindered_users(spec: RunSpec, weighted: bool = False) -> Floats:
+    """Return the users at the end of each period, if no visit were bad.
+
+    If ``weighted``, each counts as its own visit rate over a newcomer's mean.
+    """
     growth, times = spec.scenario.growth, np.append(0.0, spec.step_ends)
     assert growth is not None
     states = [State(growth.users)]
@@ -310,4 +336,5 @@ def unhindered_users(spec: RunSpec) -> Floats:
         states += follow(
             states[-1], settings.rates(spec.horizon), lambda _: 0.0, start, np.array(ends)
         )
-    return np.interp(spec.period_ends, times, [state.users for state in states])
+    users = _weighted(states, spec) if weighted else [state.users for state in states]
+    return np.interp(spec.period_ends, times, users)

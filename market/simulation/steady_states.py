@@ -104,7 +104,7 @@ class SteadyStates:
             at_rate = partial(self._steady_state, values, policy, responds)
             self._known[key] = (
                 policy,
-                ByDemand(at_rate, self._growth.visit_rate, self.bad_visits_matter),
+                ByDemand(at_rate, self._growth.mean_visit_rate, self.bad_visits_matter),
             )
         return self._known[key][1]
 

@@ -97,8 +97,8 @@ class Theory:
     """Theory's schedules for one path of demand.
 
     Args:
-        users: In a market that grows by them, how many there are at the end of each period. If
-            left out, as many as there would be if no visit were bad.
+        users: In a market that grows by them, how many there are at the end of each period,
+            weighted by their visits. If left out, as many as if no visit were bad.
     """
 
     def __init__(
@@ -107,7 +107,8 @@ class Theory:
         self._problem, self._runner, spec = problem, runner, problem.spec
         self._shared = TheoryProblem(problem, with_open_sizes(problem))
         if growth := spec.scenario.growth:
-            path = np.append(growth.users, unhindered_users(spec) if users is None else users)
+            users = unhindered_users(spec, weighted=True) if users is None else users
+            path = np.append(growth.users * growth.first_users_weight, users)
             spec = spec.with_users(np.append(0.0, spec.period_ends), path)
         lengths = np.diff(problem.edges)
         counts = np.ceil(lengths / spec.period - 1e-9).astype(int)

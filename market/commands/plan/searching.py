@@ -94,7 +94,7 @@ class PlanSearch:
         problem, scorer = self._problem, self.scorer
         if growth := problem.spec.scenario.growth:
             found = _judged(scorer.tried([schedule])[0])
-            users = np.nan_to_num(found.outcome["series"]["users"], nan=growth.users)
+            users = np.nan_to_num(found.outcome["series"][growth.demand_metric], nan=growth.users)
             scorer.theory = Theory(problem, scorer.runner, users)
             again, self._stable = scorer.theory.schedule()
             starts = [schedule, np.where(np.isnan(again), schedule, again)]

@@ -124,7 +124,8 @@ def exact_figures(spec: RunSpec, work: float) -> ScheduleOutcome | None:
 
 def _series(problem: PlanProblem, sample: Sample, *shown: str) -> dict[str, list[float]]:
     """Return the users and the utilizations in each period, and ``shown``, with their intervals."""
-    names = ["users", *filter(None, (each.utilization for each in problem.variables)), *shown]
+    utilizations = filter(None, (each.utilization for each in problem.variables))
+    names = ["users", "weighted_users", *utilizations, *shown]
     if shown:
         names = [
             x for name in names for x in (name, qualified(name, "low"), qualified(name, "high"))

@@ -75,7 +75,7 @@ def _mean_field(setup: StressSetup, case: WorldCase) -> WorldOutcome:
         settings, by_demand = schedule.growth(values) or growth, steady.under(values, policy)
         rates = settings.rates(spec.horizon)
         states += follow(states[-1], rates, by_demand.bad_share, start, np.array([end]))
-        step = State(*np.subtract(states[-1], states[-2]))
+        step = State(*np.subtract(states[-1].totals, states[-2].totals))
         profit = by_demand.figures((step.good_visits + step.bad_visits) / (end - start))[column]
         spent = step.won_by_marketing * settings.acquisition_cost
         earned.append(earned[-1] + float(profit * (end - start) - spent))

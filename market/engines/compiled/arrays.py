@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import fields
 
 import numpy as np
 
@@ -253,7 +253,8 @@ class Arrays:
 
     def write_growth(self, index: int, growth: Growth) -> None:
         """Write the rates of a stream's users, and make room for the whole population."""
-        rates = asdict(growth)
+        rates = {each.name: getattr(growth, each.name) for each in fields(growth)}
+        rates["users_differ"] = rates.pop("differences") is not None
         write(self.population, 0, stream=index, to_create=rates.pop("users"), **rates)
         if (had := len(self.users)) < growth.population:  # rows that stay unused take no memory
             users, members = self.users, self.members

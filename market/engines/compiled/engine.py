@@ -161,6 +161,7 @@ class CompiledEngine(Engine):
             users=arrays.users,
             members=arrays.members,
             user_cohorts=self.user_cohorts,
+            user_weights=self.user_weights,
             trace=np.ndarray(len(self._trace), state.EVENT, self._trace),
         )
         return tuple(named)

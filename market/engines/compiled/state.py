@@ -27,7 +27,7 @@ as_index = cast("Callable[[float], int]", np.uint32)
 Purpose = IntEnum(
     "Purpose",
     "ARRIVAL WORK SECOND_WORK JOINING PATIENCE RETRY DISPATCH ONWARD VALUE ORDER "
-    "USER_GAP USER_EVENT USER_LEAVING",
+    "USER_GAP USER_EVENT USER_LEAVING USER_VISITS USER_CHURN",
     start=0,
 )
 PURPOSES = len(Purpose)
@@ -159,7 +159,7 @@ POPULATION = _record(
         "cohort_length hazard since rate",
         integers="population to_create",
         links="stream free rows_used serials",
-        flags="started",
+        flags="started users_differ",
     )
 )
 USER = _record(_fields(links="place serial cohort", flags="content"))
@@ -188,6 +188,7 @@ class KernelState(NamedTuple):
         users: A row for each user. A free row's ``place`` is the next free one, and its serial 0.
         members: The users in a list with no gaps, each with the serial that tells it from earlier
             users of its row.
+        user_weights: The own rates of users who differ, by their places in ``members``.
     """
 
     clock: np.ndarray
@@ -218,3 +219,4 @@ class KernelState(NamedTuple):
     users: np.ndarray
     members: np.ndarray
     user_cohorts: Floats
+    user_weights: Floats

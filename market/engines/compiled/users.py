@@ -4,7 +4,14 @@ import math
 
 from market.engines.compiled.lookahead import fetch_users
 from market.engines.compiled.numba_internals import kernel
-from market.engines.compiled.shared_rules import choose_event, cohort_at, event_rates
+from market.engines.compiled.shared_rules import (
+    choose_event,
+    cohort_at,
+    event_rates,
+    move_weights,
+    own_rates,
+    set_weight,
+)
 from market.engines.compiled.state import (
     EXTRAS,
     NONE,
@@ -14,7 +21,7 @@ from market.engines.compiled.state import (
     as_index,
 )
 from market.engines.compiled.structures import draw, schedule
-from policies.user_rules import CHURN, MARKETING, RECOMMENDATION, RETURN, VISIT
+from policies.user_rules import BRANCHES, CHURN, MARKETING, RECOMMENDATION, RETURN, VISIT
 
 
 @kernel
@@ -23,7 +30,9 @@ def schedule_users(state: KernelState, now: float) -> None:
     crowd = state.population[0]
     each, marketing, returns = event_rates(crowd, crowd)
     crowd.hazard = max(crowd.hazard - crowd.rate * (now - crowd.since), 0.0)
-    crowd.since, crowd.rate = now, crowd.users * each + marketing + returns
+    visits, churn = own_rates(crowd, crowd, state.user_weights)
+    crowd.since, crowd.rate = now, visits + churn + crowd.users * each + marketing + returns
+    crowd.weighted_users = state.user_weights[VISIT, 0, BRANCHES - 1]
     due = now + crowd.hazard / crowd.rate if crowd.rate else math.inf
     schedule(state, as_index(state.clock[0].servers + crowd.stream), due)
 
@@ -55,6 +64,8 @@ def lose_user(state: KernelState, row: int, now: float) -> None:
     crowd.users -= 1
     last, member = state.members[crowd.users], state.members[user.place]
     member.user, member.serial = last.user, last.serial
+    if crowd.users_differ:
+        move_weights(state.user_weights, crowd.users, user.place)
     state.users[last.user].place = user.place
     user.place, user.serial, crowd.free = crowd.free, 0, row
     crowd.content_users -= user.content
@@ -83,10 +94,11 @@ def user_event(state: KernelState, now: float) -> bool:
     """
     clock, crowd, adopts = state.clock[0], state.population[0], False
     point = draw(state, crowd.stream, Purpose.USER_EVENT) * crowd.rate
-    event, place = choose_event(crowd, crowd, point)
+    event, place = choose_event(crowd, crowd, state.user_weights, point)
     member = state.members[place]
     if event == VISIT:
-        fetch_users(state, crowd, crowd.rate / event_rates(crowd, crowd)[0])
+        if not crowd.users_differ:
+            fetch_users(state, crowd, crowd.rate / event_rates(crowd, crowd)[0])
         clock.visitor, clock.visitor_serial = member.user, member.serial
         clock.visitor_uniform = draw(state, crowd.stream, Purpose.USER_LEAVING)
     elif event == CHURN:
@@ -101,6 +113,10 @@ def user_event(state: KernelState, now: float) -> bool:
     elif event == RETURN:
         crowd.former_users -= 1
         crowd.returned += 1
+    if adopts and crowd.users_differ:
+        trees = state.user_weights
+        set_weight(trees, VISIT, crowd.users, draw(state, crowd.stream, Purpose.USER_VISITS))
+        set_weight(trees, CHURN, crowd.users, draw(state, crowd.stream, Purpose.USER_CHURN))
     if adopts:
         adopt_user(state, cohort_at(crowd, now), now)
     crowd.hazard, crowd.since = draw(state, crowd.stream, Purpose.USER_GAP), now

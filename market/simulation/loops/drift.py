@@ -98,7 +98,8 @@ def terms_of(
     world = _at_demand(spec, world, limits.SMALLEST)
     decisions = supply.staffed(1) if supply else _responding(spec, world, policy)
     response = supply and supply.reservations and (supply.reservations.at_once, _pace(spec))
-    facts = world.model_dump(), sorted(decisions.items()), growth, response, spec.scenario.policy
+    users = growth, growth and growth.differences
+    facts = world.model_dump(), sorted(decisions.items()), users, response, spec.scenario.policy
     return Terms(repr(facts), spec, world, policy, growth, supply)
 
 
@@ -152,7 +153,7 @@ def two_sides(terms: Terms, across: Scale, up: Scale) -> TwoSides:
         )
     else:
         sizes = providers = np.unique(up.middles(_ARROWS_UP if supply else 1).round().clip(1))
-    visits = asked * (growth.visit_rate if growth else 1)
+    visits = asked * (growth.mean_visit_rate if growth else 1)
     worlds = [_at_demand(spec, terms.world, each) for each in visits.tolist()]
     can_be_bad = bool(growth and SteadyStates(spec, growth).can_be_bad)
     bad, earned = np.zeros((2, len(sizes), len(worlds)))

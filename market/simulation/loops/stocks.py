@@ -101,7 +101,7 @@ def _users(model: ModelCore, counts: Counts) -> Iterator[Chain]:
         Flow("Word of mouth", 0, 1, told, "good", growth.word_of_mouth > 0),
         Flow("Marketing", 0, 1, counts["won_by_marketing"], "good", growth.marketing > 0),
         Flow("Bad visits", 1, 2, put_off, "bad", growth.churn_after_bad > 0),
-        Flow("Churn", 1, 2, counts["lost_to_churn"], "plain", growth.churn > 0),
+        Flow("Churn", 1, 2, counts["lost_to_churn"], "plain", growth.mean_churn > 0),
         Flow("Willing to try again", 2, 0, counts["returned"], "plain", growth.return_rate > 0),
         Flow("Change in population", None, 0, counts["population"] - counts["population"][0]),
     ]

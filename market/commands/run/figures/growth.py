@@ -23,7 +23,7 @@ _CAUSES = {
     "lost_users.bad_visits": ("Lost to bad visits", RED),
 }
 _AMOUNTS = (
-    *("Lifetime value", "Cost of a user won by marketing", "Cost per new user, however won"),
+    *("Cost of a user won by marketing", "Cost per new user, however won"),
     *("Cash needed", "Cumulative profit"),
 )
 _COHORT_COLOURS = (INK, BLUE, GREEN, ORANGE, PURPLE)
@@ -118,10 +118,16 @@ def _economics(summary: RunSummary, told: GrowthEntry) -> Table:
         told["acquisition_cost"],
         summary["milestones"]["break_even"],
     )
+    lifetime, worth, new = "Mean lifetime of a user", "Lifetime value", told["newcomer"]
+    retained = "New users who stay longer than that"
+    if new:
+        span = f" in a new user's first {lasting(new['span'])}"
+        lifetime, worth = f"Mean time as a user{span}", f"{worth}{span}"
     rows = {
         "Most users": told["peak_users"],
-        "Mean lifetime of a user": means["user_lifetime"],
-        "Lifetime value": value,
+        lifetime: new["lifetime"] if new else means["user_lifetime"],
+        worth: value,
+        retained: new and new["retained"],
         "Cost of a user won by marketing": cost or None,
         "Cost per new user, however won": means["cost_per_new_user"] if cost else None,
         "Lifetime value over the cost of marketing": value / cost if value and cost else None,
@@ -130,8 +136,8 @@ def _economics(summary: RunSummary, told: GrowthEntry) -> Table:
         "Cumulative profit": told["cumulative_profit"],
         "Critical mass, by theory": told["critical_mass"],
     }
-    forms: dict[str, Callable[[float], str]] = dict.fromkeys(_AMOUNTS, money)
-    forms["Mean lifetime of a user"] = partial(lasting, bare="")
+    forms: dict[str, Callable[[float], str]] = dict.fromkeys((worth, *_AMOUNTS), money)
+    forms[lifetime], forms[retained] = partial(lasting, bare=""), "{:.0%}".format
     forms["Pays back at"] = when
     known = {
         name: forms.get(name, number)(each)
