@@ -50,6 +50,7 @@ def _fill(holder: _Json | pd.DataFrame, **defaults: object) -> None:
 def _run(summary: _Json) -> None:
     _fill(summary, promises=[], risk=None)
     _fill(summary["run"], reached=None)
+    _fill(summary.get("growth") or {}, newcomer=None)
     milestones = summary.get("milestones", {})
     if "overload_standing_still" in milestones:  # once the only overload that was recorded
         _fill(milestones, worst_overload_standing_still=milestones["overload_standing_still"])

@@ -268,7 +268,7 @@ class EffectCheck:
     def _of_changes(self) -> Iterator[Unused]:
         scenario = self._scenario
         document = {**scenario.actual.model_dump(), "policy": scenario.policy.model_dump()}
-        document["growth"] = scenario.growth and scenario.growth.model_dump()
+        document["growth"] = scenario.growth and scenario.growth.by_means().model_dump()
         values = dict(flatten(document))
         for key, changes in self._changes.items():
             if unused := _look_up(self._unused, key):
