@@ -53,20 +53,17 @@ def pairs(flag: str, texts: list[str] | None, *, once: bool = False) -> dict[str
     return found
 
 
-def scenario_from(source: str, settings: list[str] | None, **more: object) -> Scenario:
-    """Load a scenario with its ``--set`` flags, and with the keys of ``[run]`` in ``more``."""
-    values = {key: parse_setting(key, value) for key, value in pairs("--set", settings).items()}
-    return load(source, values | {f"run.{key}": value for key, value in more.items() if value})
-
-
-def range_settings(ranges: list[str] | None) -> list[str]:
-    """Return ``--range`` flags as the ``--set`` flags that mean the same."""
-    settings = []
+def scenario_from(
+    source: str, settings: list[str] | None, ranges: list[str] | None = None, **more: object
+) -> Scenario:
+    """Load a scenario with its ``--set`` and ``--range`` flags, and ``more`` keys of ``[run]``."""
+    typed = pairs("--set", settings)
     for key, span in pairs("--range", ranges).items():
         if span.count(":") != 1:
             raise InputError(f"--range {key}={span}: write it as LOW:HIGH, as in 8:13.")
-        settings.append(f"stress.ranges.{key}=[{span.replace(':', ',')}]")
-    return settings
+        typed[f"stress.ranges.{key}"] = f"[{span.replace(':', ',')}]"
+    values = {key: parse_setting(key, value) for key, value in typed.items()}
+    return load(source, values | {f"run.{key}": value for key, value in more.items() if value})
 
 
 class _Bar(Progress):

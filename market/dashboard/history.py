@@ -27,6 +27,12 @@ class Move(NamedTuple):
     value: int | float
 
 
+def with_move(moves: list[Move], move: Move) -> list[Move]:
+    """Return moves in order of time, with one that replaces its control's from then on."""
+    kept = [each for each in moves if each.key != move.key or each.time < move.time]
+    return sorted([*kept, move], key=lambda each: each.time)
+
+
 class State(BaseModel):
     """What the events so far amount to.
 
@@ -84,15 +90,14 @@ class Edited(BaseModel):
 
 
 class Moved(BaseModel):
-    """A live control was moved. That replaces its moves at the same time or later."""
+    """A live control was moved."""
 
     type: Literal["moved"] = "moved"
     words: str
     move: Move
 
     def apply(self, state: State) -> None:
-        kept = [x for x in state.moves if x.key != self.move.key or x.time < self.move.time]
-        state.moves = sorted([*kept, self.move], key=lambda each: each.time)
+        state.moves = with_move(state.moves, self.move)
 
 
 class Compared(BaseModel):

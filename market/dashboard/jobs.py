@@ -77,9 +77,6 @@ class Job:
         if self.state == "running":
             self.state, self.answer = "failed", "It stopped unexpectedly. The terminal may say why."
 
-    def wait(self) -> None:
-        self._listener.join()
-
     def cancel(self) -> None:
         """Stop it and its workers."""
         if self.state == "running":

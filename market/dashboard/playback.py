@@ -5,7 +5,7 @@ import time
 
 from analytics.errors import InputError
 from market.dashboard.dials import dials_of, model_key, scenario_key
-from market.dashboard.history import Move
+from market.dashboard.history import Move, with_move
 from market.dashboard.watch import Watch
 from market.scenario.scenario import Scenario, decision_of, load, movable_keys, written
 from market.schema.document import Document
@@ -112,15 +112,13 @@ class Playback:
         Raises:
             InputError: If the model, or a scenario file, cannot have that move.
         """
-        kept = [each for each in self.moves if each.key != move.key or each.time < move.time]
-        wanted = sorted([*kept, move], key=lambda each: each.time)
+        wanted = with_move(self.moves, move)
         self._with_changes(self.scenario, wanted)
         if self._taken_from_agents(wanted) != self._taken_from_agents(self.moves):
             return False
-        pending = [each for each in self._pending if each in kept]
-        if move.time > self.now:
-            pending = sorted([*pending, move], key=lambda each: each.time)
-        else:
+        pending = with_move(self._pending, move)
+        if move.time <= self.now:
+            pending.remove(move)
             self._make(move)
             self._end_frame()
         self.moves, self._pending = wanted, pending
@@ -141,9 +139,9 @@ class Playback:
         unstated = {each.key for each in made} - stated.keys()
         return {scenario_key(x.key): x.start for x in self.dials if x.key in unstated}
 
-    def as_changed(self, policy: int = 0) -> Scenario:
-        """Return the first or second policy's scenario, with the moves as changes over time."""
-        return self._with_changes(*self._policy(policy))
+    def as_changed(self) -> Scenario:
+        """Return the first policy's scenario, with the moves as changes over time."""
+        return self._with_changes(self.scenario, self.moves)
 
     @property
     def steady(self) -> bool:
@@ -152,7 +150,8 @@ class Playback:
 
     def as_left(self, policy: int) -> Scenario:
         """Return a steady market as the last moves leave it; and any other `as_changed`."""
-        scenario, made = self._policy(policy)
+        scenario = self.watches[policy].scenario if policy else self.scenario
+        made = [each for each in self.moves if not (policy and decision_of(each.key))]
         if not (made and self.steady):
             return self._with_changes(scenario, made)
         if any(decision_of(each.key) for each in made):  # the others are not solved again
@@ -161,11 +160,6 @@ class Playback:
         # The planner is not told of a changed market.
         last = {scenario_key(x.key) if decision_of(x.key) else f"actual.{x.key}": x for x in made}
         return load(scenario, {key: each.value for key, each in last.items()})
-
-    def _policy(self, policy: int) -> tuple[Scenario, list[Move]]:
-        if not policy:
-            return self.scenario, self.moves
-        return self.watches[policy].scenario, [x for x in self.moves if not decision_of(x.key)]
 
     def _with_changes(self, scenario: Scenario, made: list[Move]) -> Scenario:
         if not made:

@@ -2,6 +2,7 @@
 
 import functools
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 
 import streamlit as st
@@ -88,10 +89,8 @@ def _headers(identity: str, _content: bytes) -> list[str]:
 
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "log").write_bytes(_content)
-        try:
+        with suppress(InputError):
             read_table(Path(folder, "log"), choose=note)
-        except InputError:
-            return found
     return found
 
 

@@ -42,7 +42,6 @@ def main(
 
     if ranges and not stress:
         raise InputError("--range: only the worlds of --stress use it. Add that, or leave it out.")
-    shared = [*(settings or ()), *steps.range_settings(ranges)]
-    first, *others = (steps.scenario_from(each, shared) for each in scenarios)
+    first, *others = (steps.scenario_from(each, settings, ranges) for each in scenarios)
     options = {"cases": cases, "stress": stress, "workers": workers, "scheduler": scheduler}
     steps.present(steps.run_experiment(compare, first, out, *others, **options), as_json)

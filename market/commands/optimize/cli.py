@@ -41,7 +41,7 @@ def main(
 
     result = steps.run_experiment(
         optimize,
-        steps.scenario_from(scenario, [*(settings or ()), *steps.range_settings(ranges)]),
+        steps.scenario_from(scenario, settings, ranges),
         out,
         robust=robust,
         confidence=confidence,

@@ -45,7 +45,7 @@ def main(
         raise InputError(
             "--range: only the worlds of --confidence use it. Add that, or leave it out."
         )
-    loaded = steps.scenario_from(scenario, [*(settings or ()), *steps.range_settings(ranges)])
+    loaded = steps.scenario_from(scenario, settings, ranges)
     if output:
         check_new(output)
     options = {"confidence": confidence, "workers": workers, "scheduler": scheduler}

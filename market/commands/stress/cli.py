@@ -24,6 +24,6 @@ def main(
     from market.commands.stress.command import stress
     from market.console import steps
 
-    loaded = steps.scenario_from(scenario, [*(settings or ()), *steps.range_settings(ranges)])
+    loaded = steps.scenario_from(scenario, settings, ranges)
     result = steps.run_experiment(stress, loaded, out, workers=workers, scheduler=scheduler)
     steps.present(result, as_json)

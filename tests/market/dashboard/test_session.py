@@ -175,7 +175,7 @@ def test_which_wins_compares_the_policies_and_can_use_the_worlds():
     session.compare(True)
     set_key(session, "policy.payout", 30, rival=True)
     session.quick, session.caution = True, Caution(stress=True)
-    session.begin("compare").job.wait()
+    session.begin("compare").job._listener.join()
     found = session.job.result.to_dict()
     assert found["best"] == "Policy A"
     assert found["cases"][1]["gain"]["mean"] == pytest.approx(-10 * 10, rel=0.04)  # 10 customers
@@ -188,15 +188,15 @@ def test_which_wins_compares_the_policies_and_can_use_the_worlds():
 def test_a_job_reports_its_result_or_its_fault_and_can_be_cancelled():
     session = session_of("admission", {"run.horizon": 20, "run.engine": "agents"})
     session.begin("run")
-    session.job.wait()
+    session.job._listener.join()
     assert session.job.answer.startswith("Admit while fewer than 6")
     assert session.job.result.customers == market.run(session.scenario, workers=1).customers
     session.begin("plan")
-    session.job.wait()
+    session.job._listener.join()
     assert session.job.state == "failed" and "nothing in this market moves" in session.job.answer
     session.begin("stress")
     session.job.cancel()
-    session.job.wait()
+    session.job._listener.join()
     assert (session.job.state, session.job.result) == ("cancelled", None)
     session.drop_answers()
 
