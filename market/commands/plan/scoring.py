@@ -51,6 +51,11 @@ def best_tried(tried: Iterable[Tried]) -> Tried:
     return best_of(tried, lambda each: each.score)
 
 
+def _waived(hopeless: np.ndarray, periods: int) -> np.ndarray:
+    """Return the ``hopeless`` places, and every place of a promise that is so in most periods."""
+    return hopeless | (2 * hopeless.sum(axis=1, keepdims=True) > periods)
+
+
 @dataclass
 class ScheduleScorer:
     """Judges schedules on one seed.
@@ -113,8 +118,7 @@ class ScheduleScorer:
         """Allow the misses that even ``ample`` servers leave, so that nothing is bought for them.
 
         Where the servers are ``limited``, such as until recruits can come, more would help. The
-        promise is then to be missed by as little as it can be. Elsewhere it is waived: in that
-        period, or altogether if that is so in most periods.
+        promise is then to be missed by as little as it can be. Elsewhere it is waived.
         """
         if len(ample.excess) != len(start.excess):
             return
@@ -122,21 +126,21 @@ class ScheduleScorer:
         least = np.where(ample.excess <= start.excess + 5 * _NEAR, ample.excess, 0.0)
         least = least.reshape(-1, len(limited))
         hopeless = (least > 0) & (np.array(ample.outcome["excess"]) > 0) & ~limited
-        hopeless |= 2 * hopeless.sum(axis=1, keepdims=True) > np.count_nonzero(~limited)
-        allowed = np.where(hopeless, np.inf, (least + _NEAR) * (least > 0)).ravel()
+        waived = _waived(hopeless, np.count_nonzero(~limited))
+        allowed = np.where(waived, np.inf, (least + _NEAR) * (least > 0)).ravel()
         self.allowed |= {at: allowed.item(at) for at in np.flatnonzero(allowed).tolist()}
 
     def relax(self, places: Iterable[int], tried: Iterable[Tried]) -> None:
         """Ask less at the ``places`` in ``excess`` where a search found no way to keep a promise.
 
-        If only the margin was out of reach, the margin shrinks. Otherwise the promise is waived:
-        in that period, or altogether if that is so in most periods.
+        If only the margin was out of reach, the margin shrinks. Otherwise the promise is waived.
         """
         stable = [each for each in tried if not each.score.overload]
         for at in places:
             near = [x.excess[at] for x in stable if np.ravel(x.outcome["excess"])[at] <= 0]
             least = min(near, default=math.inf)
             self.allowed[at] = self.allowed.get(at, 0.0) + (least if least > 0 else math.inf)
-        for row in np.arange(len(stable[0].excess)).reshape(-1, len(self.problem.spec.period_ends)):
-            if 2 * sum(self.allowed.get(at) == math.inf for at in row) > len(row):
-                self.allowed |= dict.fromkeys(row.tolist(), math.inf)
+        periods = len(self.problem.spec.period_ends)
+        allowed = [self.allowed.get(at, 0.0) for at in range(len(stable[0].excess))]
+        waived = _waived(np.isinf(allowed).reshape(-1, periods), periods)
+        self.allowed |= dict.fromkeys(np.flatnonzero(waived).tolist(), math.inf)
