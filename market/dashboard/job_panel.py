@@ -83,6 +83,8 @@ def answers(session: Session) -> None:
     earlier = [each for each in own if each.job.state != "running"]
     if session.busy:
         st.fragment(_progress, run_every=_POLL)(session)
+    else:  # or all below would move up a place, and be on the page twice while it is redrawn
+        st.empty()
     with st.container(key="answers"):
         if earlier and not session.busy:
             _answer(session, earlier.pop())

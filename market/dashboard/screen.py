@@ -18,6 +18,7 @@ from market.dashboard import (
     sources,
 )
 from market.dashboard.form import Form
+from market.dashboard.main_risk import main_risk
 from market.dashboard.markup import pieces, style
 from market.dashboard.playback import PACES
 from market.dashboard.session import FRAME, Session
@@ -106,7 +107,8 @@ def _title(session: Session) -> None:
         plan = f"{action}."
     elif spec:  # nothing was solved, so there is no advice to give
         plan = f"Press Play to watch it, or {'Plan' if spec.moves else 'Optimize'} to improve it."
-    html = pieces().title(about.title or session.scenario.name, about.description or "", plan)
+    risk = main_risk(session.watches[0]) if spec else ""
+    html = pieces().title(about.title or session.scenario.name, about.description or "", plan, risk)
     for caution in (spec and spec.plan.reason, *stand_in_warnings(written(session.scenario))):
         html += pieces().message(caution, "caution") if caution else ""
     if fault := next(iter(session.draft.faults), None):

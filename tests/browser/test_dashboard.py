@@ -6,7 +6,7 @@ import tomllib
 
 import pytest
 import tomli_w
-from browser_support import PATIENCE, dashboard, downloaded, press, visit
+from browser_support import PATIENCE, click, dashboard, downloaded, press, visit
 from page_support import AWKWARD, NAMES
 from playwright.sync_api import expect
 
@@ -59,7 +59,7 @@ def test_a_visitor_plays_slides_errs_and_downloads(browser, address):
         assert tomllib.loads(downloaded(page, "Download scenario"))["market"]["capacity_cost"] == 35
         assert "a capacity of 62 " in downloaded(page, "Download report")
 
-        page.get_by_text("Compare two policies").click()
+        click(page.get_by_text("Compare two policies"))
         expect(page.locator(".replay")).to_have_count(2)
         expect(page.locator("[data-testid=stException]")).to_have_count(0)
 
@@ -88,10 +88,10 @@ def test_a_market_is_built_planned_reloaded_and_saved_with_no_toml(browser, addr
         type_in(page, "market-streams-4-name", "tests")
         the_map = page.locator(".replay canvas")
         expect(the_map).to_have_attribute("aria-label", re.compile("customers, tests"))
-        page.get_by_text("Changes over time").click()
+        click(page.get_by_text("Changes over time"))
         press(page, "Add growth")
         expect(page.get_by_text("as the scenario expects it")).to_be_visible()
-        page.get_by_text("Quick look").click()
+        click(page.get_by_text("Quick look"))
         expect(page.get_by_role("switch", name="Quick look")).to_be_checked()
         press(page, "Plan")
         planned = finding(page, "Plan")
@@ -118,7 +118,7 @@ def test_a_market_is_built_planned_reloaded_and_saved_with_no_toml(browser, addr
 @pytest.mark.slow
 def test_a_log_is_uploaded_fitted_and_stressed(browser, address):
     with visit(browser, address, 1440) as page:
-        page.get_by_text("Or a log of your customers").click()
+        click(page.get_by_text("Or a log of your customers"))
         log = {
             "name": "calls.csv",
             "mimeType": "text/csv",
@@ -132,7 +132,7 @@ def test_a_log_is_uploaded_fitted_and_stressed(browser, address):
         press(page, "Stress test")
         press(page, "Cancel")
         expect(page.locator(".result").first).to_contain_text("It was cancelled.")
-        page.get_by_text("Quick look").click()
+        click(page.get_by_text("Quick look"))
         expect(page.get_by_role("switch", name="Quick look")).to_be_checked()
         press(page, "Stress test")
         found = finding(page, "Stress test")

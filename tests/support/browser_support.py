@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import expect, sync_playwright
 
 WIDE, NARROW = 1280, 390
 PATIENCE = 120_000  # milliseconds; a busy machine is slow, and no test is about speed
@@ -71,8 +71,14 @@ def drawn_report(browser, path, width=WIDE, *, unfold=True):
         yield page
 
 
+def click(locator):
+    """Click the one match. While Streamlit redraws a page, an old copy may still be on it."""
+    expect(locator).to_have_count(1, timeout=PATIENCE)
+    locator.click()
+
+
 def press(page, name):
-    page.get_by_role("button", name=name, exact=True).click()
+    click(page.get_by_role("button", name=name, exact=True))
 
 
 def downloaded(page, button):
