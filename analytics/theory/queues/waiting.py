@@ -1,8 +1,11 @@
 """Queues in which all customers wait until served: M/G/1 with priority, and Allen-Cunneen."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.integrate import quad
+from scipy.special import gammaincc
 
 from analytics.distributions import Floats
 from analytics.theory.birth_death import erlang_b
@@ -16,6 +19,10 @@ def waiting_system(queue: Queue, demands: Sequence[Demand], exact: bool) -> Queu
     That server's waits are scaled by Erlang's chance of waiting over the load, which is exact for
     exponential work of one mean without pre-emption, and by the Allen-Cunneen factor for the
     arrivals.
+
+    With other work and priority, the scaling misjudges the part of a wait that lasts until a first
+    server comes free, and that is most of an urgent customer's wait. That part is corrected by
+    `_first_departure`, and the two parts are joined by their harmonic mean.
     """
     rates = np.array([each.rate for each in demands])
     times = np.array([each.work for each in demands]) / queue.speeds[0]
@@ -27,6 +34,10 @@ def waiting_system(queue: Queue, demands: Sequence[Demand], exact: bool) -> Queu
     blocked = erlang_b(queue.servers, load * queue.servers)
     work_scv = float(rates @ (times**2 * (1 + scvs)) * rates.sum() / (rates @ times) ** 2 - 1)
     arrival_scv = float(rates @ [each.arrival_scv for each in demands] / rates.sum())
+    if queue.rule != "fcfs" and queue.servers > 1 and not math.isclose(work_scv, 1):
+        first_part = rates @ ((times / queue.servers) ** 2 * (1 + scvs) / 2) / waits
+        correction = _first_departure(queue.servers, work_scv) / ((1 + work_scv) / 2)
+        waits /= first_part / correction + 1 - first_part
     waits *= blocked / (1 - load * (1 - blocked)) / load * (arrival_scv + work_scv) / (1 + work_scv)
     sojourns = waits + times * stretch
     classes = tuple(
@@ -36,6 +47,23 @@ def waiting_system(queue: Queue, demands: Sequence[Demand], exact: bool) -> Queu
         )
     )
     return QueueFigures(load, classes, exact, lossless=True)
+
+
+def _first_departure(servers: int, scv: float) -> float:
+    """Return the mean time until one of the busy servers is free, over that with exponential work.
+
+    Each server's remaining work is taken as an independent residual of a gamma distribution, as in
+    Tijms, van Hoorn and Federgruen (1981).
+    """
+    if scv < 1e-6:
+        return servers / (servers + 1)
+
+    def all_still_busy(scaled_time: float) -> float:
+        time, shape = scaled_time / servers, 1 / scv
+        one = gammaincc(shape + 1, shape * time) - time * gammaincc(shape, shape * time)
+        return float(one**servers)
+
+    return float(quad(all_still_busy, 0, math.inf)[0])
 
 
 def _single_server(

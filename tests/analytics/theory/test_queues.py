@@ -93,3 +93,11 @@ def test_impatient_customers_who_go_first_leave_less_capacity(rule, left):
     assert overloaded(0.999 * left) is None
     assert "higher priorities" in overloaded(1.001 * left)
     assert overloaded(0.99, rank=-1) is None
+
+
+def test_with_priority_in_light_traffic_a_wait_is_until_the_first_departure():
+    # Five busy servers have uniform remaining work, the least of which has a mean of 1/6.
+    constant = {"work_scv": 0.0, "exponential": False}
+    demands = Demand(0.01, rank=0, **constant), Demand(0.01, rank=1, **constant)
+    found = waits(Queue(5, (1.0,), "nonpreemptive"), *demands)
+    assert found == pytest.approx([erlang_b(5, 0.02) / 6] * 2, rel=0.02, abs=0)
