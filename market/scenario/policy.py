@@ -25,6 +25,8 @@ def opening_plan(scenario: Scenario) -> Plan:
     """
     kind, growth = kind_of(scenario), scenario.growth
     plan = kind.solve_keeping(scenario.market, scenario.policy, scenario.promises)
+    if not moves(scenario):
+        return replace(plan, reason=plan.reason or _uncovered_fixed_cost(scenario, plan))
     if not (growth and growth.users and plan.reason and _serves_nobody(scenario, plan)):
         return plan
     users = growth.users
@@ -37,6 +39,18 @@ def opening_plan(scenario: Scenario) -> Plan:
             policy = kind.respond(scenario.market, later.policy, scenario.policy)
             return replace(later, policy=policy, warnings=(why, *later.warnings))
     return plan
+
+
+def _uncovered_fixed_cost(scenario: Scenario, plan: Plan) -> str | None:
+    """Return why not to open if the fixed cost, which no solver knows, turns profit into loss."""
+    kind, market = kind_of(scenario), scenario.market
+    metric, sign = kind.bottom_line(market)
+    if not market.fixed_cost or sign > 0:
+        return None
+    profit = kind.predict(market, plan.policy, quick=True).predictions.get(metric)
+    if profit and -market.fixed_cost < profit.value < 0:
+        return "Its earnings do not cover the fixed cost, so it is better not to open."
+    return None
 
 
 def _serves_nobody(scenario: Scenario, plan: Plan) -> bool:

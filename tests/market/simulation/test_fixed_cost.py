@@ -93,3 +93,12 @@ def test_enough_cash_is_no_risk_and_a_user_is_worth_the_same_whatever_the_fixed_
 def test_what_could_have_no_effect_is_refused(name, settings, message):
     with pytest.raises(market.InputError, match=message):
         market.load(name, settings)
+
+
+@pytest.mark.parametrize("name", ["tandem", "surplus", "marketplace"])
+def test_a_fixed_cost_that_takes_all_the_profit_is_a_reason_not_to_open(name):
+    free = market.solve(name).to_dict()
+    profit = free["predictions"][free["objective"]]
+    for share, told in ((0.9, False), (1.1, True)):
+        summary = market.solve(market.load(name, {"market.fixed_cost": share * profit})).summary
+        assert ("better not to open" in summary) == told
