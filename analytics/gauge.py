@@ -14,6 +14,7 @@ from analytics.ledger import (
     CENSUS_COUNTERS,
     COHORT_COUNTERS,
     FACILITY_COUNTERS,
+    PROVIDER_COUNTERS,
     STREAM_COUNTERS,
     USER_COUNTERS,
     LinearSum,
@@ -32,7 +33,7 @@ _COHORT_PLACES = {name: (at, len(COHORT_COUNTERS)) for at, name in enumerate(COH
 def _places(streams: int | None) -> Places:
     if streams is None:
         return _COHORT_PLACES
-    places = {name: (at, 0) for at, name in enumerate(("time", *USER_COUNTERS))}
+    places = {name: (at, 0) for at, name in enumerate(("time", *USER_COUNTERS, *PROVIDER_COUNTERS))}
     for rows, names in ((0, STREAM_COUNTERS), (streams, FACILITY_COUNTERS)):
         first = reading_width(rows, 0)
         places |= {name: (first + at, len(names)) for at, name in enumerate(names)}

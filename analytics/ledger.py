@@ -1,9 +1,9 @@
 """The counters that an engine keeps, and the metrics and payments computed from them.
 
-An engine reports a *reading*: one flat vector holding the clock, the users' counters, then every
-stream's, then every facility's, all cumulative. A payment is a `LinearSum` of counters with a payer
-and a payee, and a metric is a ratio of two such sums, so neither engine needs to know about money
-or about any kind of market.
+An engine reports a *reading*: one flat vector holding the clock, the users' and the providers'
+counters, then every stream's, then every facility's, all cumulative. A payment is a `LinearSum` of
+counters with a payer and a payee, and a metric is a ratio of two such sums, so neither engine needs
+to know about money or about any kind of market.
 """
 
 from __future__ import annotations
@@ -94,6 +94,20 @@ class UserCounters:
     weighted_users: float = 0.0  # if they differ, each counted as its visit rate over the mean
 
 
+@dataclass(slots=True, eq=False, repr=False)
+class ProviderCounters:
+    """The counters of providers who are recruited. An engine leaves them to the model, as zeros."""
+
+    ready: int = 0  # who have finished onboarding, and not quit
+    onboarding: int = 0
+    signed_by_marketing: int = 0
+    signed_by_word_of_mouth: int = 0
+    quit: int = 0
+    ready_time: float = 0.0
+    work_time: float = 0.0  # unlike staffed_time, without the last job of one who has stopped
+    forgone: float = 0.0  # that time, weighted by each one's reservation
+
+
 Counters = type[StreamCounters] | type[FacilityCounters] | type[UserCounters]
 
 
@@ -105,6 +119,8 @@ def counter_levels(counters: Counters) -> dict[str, str | None]:
 STREAM_COUNTERS = tuple(counter_levels(StreamCounters))
 FACILITY_COUNTERS = tuple(counter_levels(FacilityCounters))
 USER_COUNTERS = tuple(counter_levels(UserCounters))
+PROVIDER_COUNTERS = tuple(each.name for each in fields(ProviderCounters))
+PROVIDER_COLUMNS = slice(1 + len(USER_COUNTERS), 1 + len(USER_COUNTERS) + len(PROVIDER_COUNTERS))
 OUTCOMES = ("present", "served", "balked", "rejected", "abandoned")
 PRESENT, SERVED, BALKED, REJECTED, ABANDONED = range(len(OUTCOMES))
 # Counted from the customers who are present when a run ends. They are not in a reading.
@@ -338,10 +354,7 @@ def qualified(metric: str, suffix: str) -> str:
 def reading_width(streams: int, facilities: int) -> int:
     """Return the length of one reading."""
     return (
-        1
-        + len(USER_COUNTERS)
-        + streams * len(STREAM_COUNTERS)
-        + facilities * len(FACILITY_COUNTERS)
+        PROVIDER_COLUMNS.stop + streams * len(STREAM_COUNTERS) + facilities * len(FACILITY_COUNTERS)
     )
 
 

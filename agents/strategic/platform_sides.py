@@ -43,6 +43,7 @@ class Providers(Strategist):
 
     earnings: Earnings
     offer: Offer
+    _chosen: np.ndarray | bool = True  # who went on after the last decision
 
     def step(self) -> None:
         state, (market, terms) = self.shared_state(PlatformState), self.offer()
@@ -51,8 +52,12 @@ class Providers(Strategist):
         jobs, fares = self.model.engine.fleet_totals(self.view.first_facility)
         members = np.frombuffer((state.members or b"").ljust(len(jobs), b"\0"), bool)
         reservations = np.append(market.reservations, np.full(len(jobs), np.inf))[: len(jobs)]
-        self.earnings.observe(jobs, fares, members, self.period)
+        # One who has begun since the last decision has not had the whole period to earn in.
+        self.earnings.observe(jobs, fares, members & self._chosen, self.period)
         chosen = self.earnings.choose(members, reservations, terms, self.model.rng)
+        if state.ready is not None:
+            self._chosen = chosen = chosen & np.frombuffer(state.ready, bool)
+            self.set_shared_state(state := replace(state, going_rate=self.earnings.typical(terms)))
         joined, left = int((chosen & ~members).sum()), int((members & ~chosen).sum())
         if joined or left:
             self.set_shared_state(replace(state, members=chosen.tobytes()))

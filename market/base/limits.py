@@ -12,6 +12,7 @@ CUSTOMERS = 10**11  # expected in one run
 CUSTOMERS_ON_AGENTS = 10**9
 RECORDS = 2_000_000
 POPULATION, POPULATION_ON_AGENTS = 20_000_000, 1_000_000
+SIGN_UPS = 500_000  # of providers, in one replication
 TRACE = 500_000  # events
 SAMPLES = 100_000  # of an empirical amount
 CASES = 100_000  # in one sweep

@@ -81,6 +81,8 @@ def _market_dials(watch: Watch) -> Iterator[Dial]:
         streams = tuple(each for each in streams if each.demand_key != growth.key)
         yield Dial("growth.marketing", growth.marketing)
         yield Dial("growth.visit_rate", growth.mean_visit_rate)
+    if recruitment := watch.scenario.recruitment:
+        yield Dial("growth.providers.marketing", recruitment.marketing)
     for key, rate in {stream.demand_key: stream.rate for stream in streams}.items():
         if key and not isinstance(given := get_key(document, key), list):
             # Demand that is left out is ample, and the stream has it.

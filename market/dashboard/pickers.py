@@ -5,6 +5,7 @@ from market.dashboard.draft import Draft
 from market.dashboard.form_words import spelt
 from market.dashboard.rows import IDENTITY, Path, identified, rows_at
 from market.dashboard.session import Session
+from market.scenario.recruitment import FIXED_FOR_A_RUN
 from market.scenario.scenario import kind_of, movable_keys, numeric_keys
 from market.schema.document import NAMED_ROWS
 
@@ -27,8 +28,11 @@ class Pickers:
                     doors += [f"{part}.{firm}" for firm in rows_at(row, ("firms",))] or [part]
                 return doors
             case ("changes", _, "key"):
-                movable = movable_keys(scenario.actual, scenario.policy, scenario.growth)
-                driven = ("growth.users", scenario.growth and scenario.growth.key)
+                movable = movable_keys(
+                    scenario.actual, scenario.policy, scenario.growth, scenario.recruitment
+                )
+                driven = ["growth.users", scenario.growth and scenario.growth.key]
+                driven += FIXED_FOR_A_RUN if scenario.recruitment else ()
                 return self._references([key for key in movable if key not in driven])
             case ("growth", "key"):
                 own = [f"streams.{each}.arrival_rate" for each in rows_at(market, ("streams",))]
@@ -53,8 +57,13 @@ class Pickers:
         """Return each key of the market and of its growth that holds a number, with that number."""
         scenario = self._session.scenario
         stated = numeric_keys(scenario.actual)
-        if scenario.growth:
-            stated |= {f"growth.{key}": x for key, x in numeric_keys(scenario.growth).items()}
+        for name, table in (
+            ("growth", scenario.growth),
+            ("growth.providers", scenario.recruitment),
+        ):
+            stated |= (
+                {f"{name}.{key}": x for key, x in numeric_keys(table).items()} if table else {}
+            )
         return {each: stated[key] for key in stated for each in self._references([key])}
 
     def demands(self) -> dict[str, float]:

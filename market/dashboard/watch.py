@@ -18,7 +18,7 @@ from market.base.labels import place_label
 from market.kinds.forecast import Forecast
 from market.model.market_model import MarketModel
 from market.results.figures.naming import leading_metrics
-from market.scenario.scenario import Scenario, load, promises_of
+from market.scenario.scenario import Scenario, grows, load, promises_of
 from market.schema.document import get_key
 from market.schema.fields import Variability
 from market.schema.promises import Promise
@@ -60,7 +60,7 @@ class Watch:
         shown = [metric.name for metric in metrics if metric.shown]
         self.names = leading_metrics(scenario, shown)[:MOST_METRICS]
         replays = any(stream.replay is not None for stream in model.layout.streams)
-        bounded = scenario.changes or scenario.growth or scenario.run.horizon or replays
+        bounded = scenario.changes or grows(scenario) or scenario.run.horizon or replays
         rows = len(spec.period_ends) if bounded else OPEN_ENDED_PERIODS
         self.end = spec.horizon if bounded else rows * spec.period
         self.periods = 0
@@ -146,6 +146,8 @@ class Watch:
         model = self.model
         if key.startswith("policy."):
             return model.current_policy.get(key.removeprefix("policy."))
+        if key.startswith("growth.providers."):
+            return getattr(model.recruitment, key.removeprefix("growth.providers."))
         if key.startswith("growth.") and model.growth:
             return getattr(model.growth.by_means(), key.removeprefix("growth."))
         return get_key(model.world_at(model.now).model_dump(), key)

@@ -5,7 +5,7 @@ import heapq
 from array import array
 from collections import deque
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 from operator import attrgetter
 
@@ -26,7 +26,7 @@ from agents.floor.station import Station
 from agents.floor.user import User
 from agents.mesa_internals import bypass_registers
 from analytics.distributions import Floats
-from analytics.ledger import COHORT_COUNTERS, USER_COUNTERS
+from analytics.ledger import COHORT_COUNTERS, PROVIDER_COUNTERS, USER_COUNTERS
 from analytics.theory.growth import Growth
 from market.engines.base import Bounds, Engine, Present
 from market.engines.sources import Seed, Source
@@ -94,7 +94,7 @@ class AgentEngine(Engine):
         self.population: Population | None = None
         self._groups: list[Group] = []
         self._routers: dict[Route, Router] = {}
-        self._shifts: deque[tuple[float, int, int]] = deque()
+        self._shifts: deque[tuple[float, int, int, int, bool]] = deque()
         self._classes = classes
         self._unregistered: dict[Agent, None] = {}
         if unwatched:
@@ -116,18 +116,23 @@ class AgentEngine(Engine):
             self.now = now = self.floor.now
             rows = chain(self.entrances, self.stations)
             users = self.population.read(now) if self.population else [0] * len(USER_COUNTERS)
+            providers = [0] * len(PROVIDER_COUNTERS)
             counters = chain.from_iterable(row.read(now) for row in rows)  # type: ignore[attr-defined]
             # A list would keep the old numbers alive, and scatter the new ones over memory.
-            readings.append(np.fromiter(chain([now], users, counters), np.float64))
+            readings.append(np.fromiter(chain([now], users, providers, counters), np.float64))
         self.floor.bin_durations()
         return np.array(readings, dtype=np.float64)
 
     def _run(self, until: float) -> None:
         while self._shifts and self._shifts[0][0] < until:
-            time, facility, servers = self._shifts.popleft()
+            time, facility, servers, provider, works = self._shifts.popleft()
             self.floor.run(time)
             station = self.stations[facility]
-            station.adopt(station.plan, station.group, servers, time)
+            plan = station.plan
+            if (fleet := plan.fleet) is not None:
+                members = fleet.members[:provider] + bytes([works]) + fleet.members[provider + 1 :]
+                plan = replace(plan, fleet=replace(fleet, members=members))
+            station.adopt(plan, station.group, servers, time)
         self.floor.run(until)
 
     def fleet_totals(self, facility: int) -> tuple[Floats, Floats]:

@@ -32,7 +32,20 @@ from policies.user_rules import BRANCHES
 
 Row = TypeVar("Row", Stream, Facility)
 
-SHIFT = np.dtype([("time", "f8"), ("facility", "u4"), ("servers", "u4")])
+# In a fleet, a shift also says which provider starts or stops.
+SHIFT = np.dtype(
+    [("time", "f8"), ("facility", "u4"), ("servers", "u4"), ("provider", "u4"), ("works", "?")],
+    align=True,
+)
+
+
+class Turn(NamedTuple):
+    """A provider of a fleet starts or stops work, after which so many ``servers`` are at work."""
+
+    time: float
+    servers: int
+    provider: int
+    works: bool
 
 
 @dataclass(frozen=True)
@@ -115,6 +128,10 @@ class Engine(ABC):
             first_cohorts = np.zeros(len(marks), np.int64)
         self._add_cohorts(max(first_cohorts.tolist(), default=0) + self._cohorts_per_period)
         return self._advance(marks, first_cohorts)
+
+    def set_turns(self, facility: int, turns: Sequence[Turn]) -> None:
+        """Let a fleet's providers start and stop as these say, in a layout that has no roster."""
+        self._set_shifts(np.array([(time, facility, *rest) for time, *rest in turns], SHIFT))
 
     def assign_cohorts(self, rows: Sequence[int]) -> None:
         """Say which of a period's rows of the cohort table takes each stream's arrivals."""

@@ -39,7 +39,7 @@ from market.experiments.worlds import (
 from market.model.custom import Custom
 from market.model.run_spec import prepare
 from market.model.sizing import with_horizon
-from market.scenario.scenario import Scenario, moves, promises_of
+from market.scenario.scenario import Scenario, grows, moves, promises_of
 from market.simulation.budget import deciding_metrics
 from market.simulation.evaluation import corrected, evaluate
 from market.simulation.promises import relative_miss
@@ -83,7 +83,7 @@ def check_confidence(share: object, scenario: Scenario, policy: Policy) -> None:
         raise InputError(
             f"--confidence {share}: give a share from {_LEAST} to {_MOST}. Write 90% as 0.9."
         )
-    has_cash = scenario.growth is not None and scenario.growth.cash is not None
+    has_cash = scenario.cash is not None
     if not (has_cash or promises_of(scenario, scenario.actual, policy)):
         raise InputError(
             "--confidence: there is no promise to keep. Add one under [[promises]], or as in "
@@ -253,7 +253,7 @@ def worst_miss(held: HeldPlan, world: World) -> MissOutcome:
 def _exact_miss(scenario: Scenario, policy: Policy) -> float | None:
     """Return the worst miss in any period by the forward equations, if they quickly give all."""
     own_promises = promises_of(scenario, scenario.actual, policy) != list(scenario.promises)
-    if own_promises or scenario.growth or not (moves(scenario) and scenario.run.horizon):
+    if own_promises or grows(scenario) or not (moves(scenario) and scenario.run.horizon):
         return None
     spec = with_horizon(prepare(scenario, Custom(), plan=policy), scenario.run.horizon)
     figures, misses = exact_periods(spec, _EXACT_WORK), []

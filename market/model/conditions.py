@@ -4,11 +4,14 @@ from analytics.errors import InputError
 from market.base.messages import validate
 from market.model.run_spec import RunSpec
 from market.model.schedule import Values, rounded_rate
+from market.scenario.recruitment import FIXED_FOR_A_RUN
 from market.schema.document import get_key, set_key
 from market.schema.fields import Variability
 from market.schema.growth import KEYS_OF_DIFFERENCES, GrowthSettings
+from market.schema.recruitment import Recruitment
 
-_OF_THE_START = ("growth.key", "growth.users", "growth.cash")
+_PROVIDERS = "growth.providers."
+_OF_THE_START = ("growth.key", "growth.users", "growth.cash", "growth.providers")
 
 
 class Conditions:
@@ -25,11 +28,23 @@ class Conditions:
     def growth(self, time: float) -> GrowthSettings | None:
         """Return the keys of ``[growth]`` at a time."""
         growth = self._schedule.growth(self._schedule.values_at(time))
-        changed = {k.removeprefix("growth."): v for k, v in self.settings.items() if _is_growth(k)}
+        changed = {k.removeprefix("growth."): v for k, v in self.settings.items() if _of_users(k)}
         if not (growth and changed):
             return growth
         document = growth.by_means().model_dump() | changed
         return validate(GrowthSettings, document, "growth").differing_like(growth)
+
+    def recruitment(self, time: float) -> Recruitment | None:
+        """Return the keys of ``[growth.providers]`` at a time."""
+        found = self._schedule.recruitment(self._schedule.values_at(time))
+        changed = {
+            k.removeprefix(_PROVIDERS): v
+            for k, v in self.settings.items()
+            if k.startswith(_PROVIDERS)
+        }
+        if not (found and changed):
+            return found
+        return validate(Recruitment, found.model_dump() | changed, "growth.providers")
 
     def with_users(self, values: Values, users: float, time: float) -> Values:
         """Return ``values`` with the demand of so many weighted users, rounded so as to recur."""
@@ -52,8 +67,11 @@ class Conditions:
 
     def set(self, key: str, value: object, time: float) -> object:
         """Set a key by hand, and return the value that it had at that time."""
-        growth = self.growth(time)
-        if key in _OF_THE_START or (_is_growth(key) and not growth):
+        growth, recruitment = self.growth(time), self.recruitment(time)
+        if recruitment and key in FIXED_FOR_A_RUN:
+            raise InputError(f"{key}: {FIXED_FOR_A_RUN[key]}. Change growth.providers.marketing.")
+        table = recruitment if key.startswith(_PROVIDERS) else growth
+        if key in _OF_THE_START or (_is_growth(key) and not table):
             raise InputError(f"{key}: that cannot be set during a run. Give it in the scenario.")
         if key.startswith(KEYS_OF_DIFFERENCES) or (_is_growth(key) and isinstance(value, dict)):
             raise InputError(
@@ -63,7 +81,8 @@ class Conditions:
         if growth and key == growth.key:
             raise InputError(f"{key}: users bring this demand. Change growth.visit_rate.")
         world = self.world(self._schedule.at(time)[0])
-        stated = {"growth": growth and growth.by_means().model_dump()}
+        users = growth.by_means().model_dump() if growth else {}
+        stated = {"growth": users | {"providers": recruitment and recruitment.model_dump()}}
         before = get_key(world.model_dump() | stated, key)
         self.settings = self.settings | {key: value}
         return before
@@ -75,3 +94,7 @@ class Conditions:
 
 def _is_growth(key: str) -> bool:
     return key.startswith("growth.")
+
+
+def _of_users(key: str) -> bool:
+    return _is_growth(key) and not key.startswith(_PROVIDERS)

@@ -18,7 +18,7 @@ from agents.strategic.strategist import Strategist
 from analytics.cohorts import Cohorts, CohortSums
 from analytics.distributions import Floats
 from analytics.errors import InputError
-from analytics.ledger import USER_COUNTERS, Period
+from analytics.ledger import PROVIDER_COLUMNS, USER_COUNTERS, Period
 from market.base.glossary import Term
 from market.base.messages import blame, suggest
 from market.base.units import Units, using, with_unit
@@ -27,16 +27,21 @@ from market.engines.base import Engine
 from market.engines.compiled.engine import CompiledEngine
 from market.engines.sources import Seed
 from market.kinds.context import AgentContext, Role
+from market.kinds.platform.recruits import weighs_providers, with_ready, work_rule
+from market.kinds.platform.schema import Market
+from market.kinds.platform.sides import ready_of
 from market.model.conditions import Conditions
 from market.model.meter import Meter
 from market.model.run_spec import RunSpec, drawn
 from market.model.schedule import Values
 from market.model.steps import end_of
+from market.model.workforce import Workforce
 from market.scenario.scenario import units_of
 from market.schema.adapt import Adapt
 from market.schema.fields import Variability
 from market.schema.growth import GrowthSettings
 from market.schema.promises import Promise
+from market.schema.recruitment import Recruitment
 from policies.adaptive.state import AgentState, Policy
 from policies.layout import Layout, check_revision
 
@@ -67,6 +72,7 @@ class ModelCore(Model):
         log: Every decision so far.
         before_running: What is called whenever the floor is about to run on, with all settled.
         policy_history: In a market that moves, the policy at the end of each period.
+        workforce: The providers, if they are recruited.
         unscheduled: The decisions that no longer follow ``[[changes]]``.
     """
 
@@ -102,6 +108,11 @@ class ModelCore(Model):
         )
         self._meter = Meter(spec)
         self._period_start = self._last_observed = self._meter.mark()
+        self.workforce: Workforce | None = None
+        if recruitment := self.recruitment:
+            rule = work_rule(self._platform, self.current_policy)
+            ready = ready_of(self.current_policy) or b""
+            self.workforce = Workforce(ready, recruitment.funnel, rule, seed)
         scenario = spec.scenario
         if self._agents_act or spec.engine == "agents":  # otherwise they would never be used
             spec.kind.create_agents(
@@ -236,6 +247,17 @@ class ModelCore(Model):
         """Return the keys of ``[growth]`` at a time, with whatever was changed by hand."""
         return self._conditions.growth(time)
 
+    @property
+    def recruitment(self) -> Recruitment | None:
+        """The keys of ``[growth.providers]`` that are being simulated."""
+        return self.spec.scenario.recruitment and self._conditions.recruitment(self.now)
+
+    @property
+    def _platform(self) -> Market:
+        """The world of a market that recruits its providers."""
+        assert isinstance(world := self.world, Market)
+        return world
+
     def _values(self) -> Values:
         values = self.spec.schedule.values_at(self.now)
         if not self.spec.follows_users:
@@ -264,7 +286,7 @@ class ModelCore(Model):
             if self._agents_act:
                 decision = end_of(self._decisions, spec.decision_ends, spec.decision_interval)
             epoch = epochs[self._epochs] if self._epochs < len(epochs) else math.inf
-            if spec.follows_users:
+            if spec.follows_growth:
                 step = end_of(self._steps, steps, spec.horizon / len(steps))
             stop = min(period_end, decision, epoch, step)
             due = int(marks.searchsorted(stop, "right"))
@@ -298,7 +320,18 @@ class ModelCore(Model):
             periods = np.full(len(times), self._periods)
         else:
             periods = self.spec.period_ends.searchsorted(times)
-        return self._meter.read(self.engine.advance(times, self._cohorts.first_rows(periods)))
+        cohorts = self._cohorts.first_rows(periods)
+        if (workforce := self.workforce) is None:
+            return self._meter.read(self.engine.advance(times, cohorts))
+        counters = self.reading[PROVIDER_COLUMNS]
+        if not self.engine.overloaded:
+            turns, counters = workforce.advance(times)
+            self.engine.set_turns(0, turns)
+            staff = bytes(workforce.ready), bytes(workforce.working)
+            self.current_policy = with_ready(self.current_policy, *staff)
+        readings = self.engine.advance(times, cohorts)
+        readings[:, PROVIDER_COLUMNS] = counters
+        return self._meter.read(readings)
 
     def ratios(self, sums: Floats) -> dict[str, float]:
         """Return every metric from a difference of ``sums``."""
@@ -328,12 +361,21 @@ class ModelCore(Model):
     def _end_step(self) -> None:
         """Mark the layout stale if the users have changed it. Skip steps while they are calm."""
         users = self.weighted_users
-        calm = abs(users - self._users_before) <= _CALM * users
+        weighs = bool(self.workforce) and weighs_providers(self._platform, self.current_policy)
+        calm = abs(users - self._users_before) <= _CALM * users and not weighs
         self._stride = (
             min(2 * self._stride, len(self.spec.step_ends) // _FEWEST_STOPS) if calm else 1
         )
         self._steps, self._users_before = self._steps + self._stride, users
-        self._stale |= self._values() != self._laid_out[0]
+        if self.workforce and not weighs:  # only who works can change, which needs no new layout
+            self._renew_workforce()
+        else:
+            self._stale |= weighs or self._values() != self._laid_out[0]
+
+    def _renew_workforce(self) -> None:
+        if self.workforce and (recruitment := self.recruitment) and not self.engine.overloaded:
+            rule = work_rule(self._platform, self.current_policy)
+            self.workforce.follow(self.now, recruitment.funnel, rule)
 
     def _keep_history(self, until: float) -> None:
         """Note the policy of each period that has ended, and log the shifts on the way."""
@@ -375,7 +417,8 @@ class ModelCore(Model):
         if only_the_kinds and (accounts := spec.kind.reprice(self.world, old_policy, policy)):
             self.layout = self.layout.with_accounts(accounts)
         elif settings:
-            self._patch_engine(spec.lay_out(self.world, policy, self.growth, frozenset(settings)))
+            sides = self.growth, self.recruitment
+            self._patch_engine(spec.lay_out(self.world, policy, *sides, frozenset(settings)))
         elif (layout := spec.layout_at(values, policy)) is not self.layout:
             self._patch_engine(layout)
         if self.layout is not old:
@@ -384,6 +427,7 @@ class ModelCore(Model):
             rows, self._cohorts.gauge = self._cohorts.gauge.rows, self.layout.cohort_gauge
             if self._cohorts.gauge.rows != rows:
                 self.engine.assign_cohorts(self._cohorts.gauge.rows)
+        self._renew_workforce()
         self._laid_out = values, settings, policy
 
     def _patch_engine(self, layout: Layout) -> None:

@@ -15,6 +15,7 @@ from market.base import limits
 from market.engines.base import Bounds
 from market.engines.sources import Seed
 from market.kinds.base import Kind, Plan
+from market.kinds.platform.recruits import with_typical_ready
 from market.model.custom import Custom
 from market.model.custom_checks import with_custom
 from market.model.internal_metrics import internal_metrics
@@ -22,10 +23,11 @@ from market.model.schedule import ParameterSchedule, Values, demand_curve
 from market.model.steps import ends_of, inner_steps, merged
 from market.scenario.accounts import with_shared_accounts
 from market.scenario.policy import opening_plan, policy_in_force
-from market.scenario.scenario import Scenario, kind_of, moves, varies_at_random
+from market.scenario.scenario import Scenario, grows, kind_of, moves, varies_at_random
 from market.schema.changes import Change
 from market.schema.fields import Variability
 from market.schema.growth import GrowthSettings
+from market.schema.recruitment import Recruitment
 from policies.adaptive.state import Policy
 from policies.layout import Layout, Stream
 
@@ -156,7 +158,7 @@ class RunSpec:
     @cached_property
     def traced(self) -> list[str]:
         """The metrics that are followed from one inner step to the next."""
-        if self.scenario.growth:
+        if grows(self.scenario):
             return [metric.name for metric in self.first_layout.reported]
         return [self.objective]
 
@@ -165,6 +167,22 @@ class RunSpec:
         """Whether the layout holds an equilibrium that depends on how many users there are."""
         scenario = self.scenario
         return bool(scenario.growth) and self.kind.follows_demand(scenario.actual, self.policy)
+
+    @cached_property
+    def follows_growth(self) -> bool:
+        """Whether some side is in an equilibrium that is renewed at each inner step."""
+        return grows(self.scenario) and self.kind.follows_demand(self.scenario.actual, self.policy)
+
+    @cached_property
+    def sign_ups(self) -> float:
+        """A rough bound on how many providers sign up in one replication."""
+        if not self.scenario.recruitment:
+            return 0.0
+        moments = self.schedule.in_force(np.linspace(0, self.horizon, 21))
+        cycles = (
+            x.funnel.cycles(self.horizon) for x in map(self.schedule.recruitment, moments) if x
+        )
+        return float(self.scenario.actual.providers * max(cycles))
 
     def with_users(self, times: Floats, users: Floats) -> "RunSpec":
         """Return the run with the visits of this path of weighted users as its ``demand``."""
@@ -221,7 +239,8 @@ class RunSpec:
         known = layouts.get(key := schedule.settings(values))
         if known is not None and known[0] == policy:
             return known[1]
-        layout = self.lay_out(schedule.world(values), policy, schedule.growth(values))
+        growth, recruitment = schedule.growth(values), schedule.recruitment(values)
+        layout = self.lay_out(schedule.world(values), policy, growth, recruitment)
         if not self.adapts and len(layouts) * len(layout.streams) < _MOST_KEPT_ROWS:
             layouts[key] = policy, layout
         return layout
@@ -231,6 +250,7 @@ class RunSpec:
         world: Variability,
         policy: Policy,
         growth: GrowthSettings | None,
+        recruitment: Recruitment | None,
         steady: frozenset[str] = frozenset(),
     ) -> Layout:
         """Return the kind's layout with the user's rules, moving demand, rosters and users added.
@@ -238,7 +258,7 @@ class RunSpec:
         The keys in ``steady`` were set by hand, and no longer follow ``[[changes]]``.
         """
         layout = self.custom.amend(self.kind.lay_out(world, policy))
-        layout = with_shared_accounts(layout, growth, self.kind, world)
+        layout = with_shared_accounts(layout, growth, recruitment, self.kind, world)
         demands = {*self.schedule.profiles, *([growth.key] if growth else [])}
         streams = [
             self._moving(each, growth, steady) if each.demand_key in demands else each
@@ -373,6 +393,8 @@ def prepare(
     else:
         plan = plan or opening_plan(scenario)
         policy = policy_in_force(scenario, plan)
+    if recruitment := scenario.recruitment:
+        policy = with_typical_ready(scenario.actual, policy, recruitment.signed_up)
     if custom:
         plan, policy = with_custom(custom, scenario, plan, policy)
     return RunSpec(scenario, plan, policy, engine, custom)

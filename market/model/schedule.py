@@ -19,6 +19,7 @@ from market.schema.changes import Change
 from market.schema.document import set_key
 from market.schema.fields import Section, Variability
 from market.schema.growth import GrowthSettings
+from market.schema.recruitment import Recruitment
 from policies.layout import Roster
 
 Table = TypeVar("Table", bound=Section)
@@ -55,6 +56,7 @@ class ParameterSchedule:
         self._horizon = horizon
         self._worlds: dict[Values, Variability] = {}
         self._growths: dict[Values, GrowthSettings] = {}
+        self._recruitments: dict[Values, Recruitment] = {}
         self._values: dict[float, Values] = {}
         self._changes = list(scenario.changes)
         if growth := scenario.growth:
@@ -64,7 +66,9 @@ class ParameterSchedule:
             )
         self._base = {}
         if self._changes:
-            self._base = movable_keys(scenario.actual, scenario.policy, growth)
+            self._base = movable_keys(
+                scenario.actual, scenario.policy, growth, scenario.recruitment
+            )
         self._keys = list(dict.fromkeys(change.key for change in self._changes))
         smooth = [key for key in self._keys if self._is_demand(key)]
         self.profiles = {key: self._profile(key) for key in smooth}
@@ -231,6 +235,16 @@ class ParameterSchedule:
                 growth
             )
         return self._growths[own]
+
+    def recruitment(self, values: Values) -> Recruitment | None:
+        """Return the keys of ``[growth.providers]``, with the moving ones at ``values``."""
+        stated, prefix = self._scenario.recruitment, "growth.providers."
+        own = tuple(x for key, x in zip(self._keys, values, strict=True) if key.startswith(prefix))
+        if not (stated and own):
+            return stated
+        if own not in self._recruitments:
+            self._recruitments[own] = self._moved(stated, prefix, values)
+        return self._recruitments[own]
 
     def scheduled(self, values: Values) -> dict[str, float]:
         """Return the decisions that ``[[changes]]`` dictate, with the moving keys at ``values``."""

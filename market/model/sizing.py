@@ -96,8 +96,9 @@ def _usual_horizon(spec: RunSpec, layout: Layout) -> float:
     logs = [stream.replay.times[-1] for stream in layout.streams if stream.replay is not None]
     after_logs = 1.1 * max(logs, default=0.0) or 1.0
     after_changes = 1.25 * max((change.last_time for change in scenario.changes), default=0.0)
-    if scenario.growth:
-        return max(after_changes, scenario.growth.usual_horizon)
+    settling = [each.usual_horizon for each in (scenario.growth, scenario.recruitment) if each]
+    if any(settling):
+        return max(after_changes, *settling)
     if spec.moves:  # its figures depend on its horizon, which is therefore not rounded
         decisions = 100 * (scenario.adapt.every or run.period or 0.0) * spec.adapts
         return after_logs if logs else max(after_changes, decisions) or _MOVING_CUSTOMERS / rate
@@ -141,6 +142,12 @@ def _check_limits(size: Size) -> None:
             f"growth.population: the agents engine holds up to {limits.POPULATION_ON_AGENTS:,}. "
             "Model a part of the market, or use the compiled engine."
         )
+    if spec.sign_ups > limits.SIGN_UPS:
+        raise InputError(
+            f"growth.providers.churn: providers could quit and sign up again {spec.sign_ups:.3g} "
+            f"times in one replication, and the limit is {limits.SIGN_UPS:,}. Lower it, or shorten "
+            "run.horizon."
+        )
     if size.customers > limit:
         raise InputError(
             f"run.horizon: {size.replications:,} replications of {spec.horizon:g} would bring "
@@ -164,7 +171,8 @@ def python_seconds(spec: RunSpec) -> float:
     epochs = len(spec.schedule.epochs)  # where agents adapt, no layout is kept for the next run
     steps = len(spec.decision_ends) + 2 * epochs if spec.adapts else epochs
     steps += len(spec.step_ends) // 3 if spec.follows_users else 0
-    strategy = steps * (5e-4 + 5e-5 * rows)
+    steps += len(spec.step_ends) // 3 if spec.scenario.recruitment else 0
+    strategy = steps * (5e-4 + 5e-5 * rows) + 2e-5 * spec.sign_ups
     return 1.5e-3 + 2e-4 * rows + floor + strategy
 
 

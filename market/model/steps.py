@@ -32,13 +32,14 @@ def merged(*times: Floats) -> Floats:
 
 
 def inner_steps(schedule: ParameterSchedule, horizon: float) -> Floats:
-    """Return the end of each inner step. With users, one also ends wherever a parameter changes."""
+    """Return the end of each inner step. With growth, one also ends at each change of parameter."""
     knots = schedule.knots
     moments = set(schedule.in_force(knots[: -1 : len(knots) // _FEWEST + 1]))
     paces = [_pace(growth) for values in moments if (growth := schedule.growth(values))]
     count = min(max(math.ceil(horizon * max(paces, default=0) / _CHANGE - 1e-6), _FEWEST), _MOST)
     length = horizon / count
-    corners = knots[1:] if paces and len(knots) <= 5 * _MOST else knots[-1:]
+    grows = paces or schedule.recruitment(schedule.values_at(0.0))
+    corners = knots[1:] if grows and len(knots) <= 5 * _MOST else knots[-1:]
     return merged(_OPENING * length, ends_of(length, horizon)[4:], corners)
 
 

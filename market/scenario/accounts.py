@@ -9,6 +9,7 @@ from market.kinds.fixed_cost import with_fixed_cost
 from market.scenario.scenario import Scenario, kind_of
 from market.schema.fields import Variability
 from market.schema.growth import GrowthSettings
+from market.schema.recruitment import Recruitment
 from policies.adaptive.state import Policy
 from policies.layout import Layout
 
@@ -32,19 +33,52 @@ _FLOW_METRICS = (
 def layout_of(scenario: Scenario, policy: Policy) -> Layout:
     """Return the layout of the actual world at the start, with all the scenario's metrics."""
     kind, world = kind_of(scenario), scenario.actual
-    return with_shared_accounts(kind.lay_out(world, policy), scenario.growth, kind, world)
+    layout = kind.lay_out(world, policy)
+    return with_shared_accounts(layout, scenario.growth, scenario.recruitment, kind, world)
 
 
 def with_shared_accounts(
-    layout: Layout, growth: GrowthSettings | None, kind: Kind, world: Variability
+    layout: Layout,
+    growth: GrowthSettings | None,
+    recruitment: Recruitment | None,
+    kind: Kind,
+    world: Variability,
 ) -> Layout:
     """Return a kind's layout with the payments and metrics that are the same for every kind.
 
     The fixed cost comes last, so that it is no part of what one more user is worth.
     """
+    if recruitment:
+        layout = _with_provider_accounts(layout, recruitment, cumulative=not growth)
     if growth:
         layout = _with_user_accounts(layout, growth, kind, world)
     return with_fixed_cost(layout, kind, world)
+
+
+def _with_provider_accounts(layout: Layout, recruitment: Recruitment, cumulative: bool) -> Layout:
+    """Return a platform's layout with sign-ups paid for out of its profit, and their metrics."""
+    marketed, told = count("signed_by_marketing"), count("signed_by_word_of_mouth")
+    spent, metrics = marketed * recruitment.acquisition_cost, list(layout.metrics)
+    at = layout.columns["profit"]
+    metrics[at] = metrics[at]._replace(top=metrics[at].top - spent)
+    own = [
+        *([_cumulative_profit(metrics[at])] if cumulative else []),
+        Metric("ready_providers", count("ready"), None, level=True),
+        Metric("onboarding_providers", count("onboarding"), None, level=True),
+        Metric("new_providers.marketing", marketed),
+        Metric("new_providers.word_of_mouth", told),
+        Metric("lost_providers", count("quit")),
+        Metric("provider_lifetime", count("ready_time"), count("quit")),
+        Metric(
+            "cost_per_new_provider", spent, marketed + told, shown=recruitment.acquisition_cost > 0
+        ),
+    ]
+    paid = Payment("platform", "outside", "recruitment", spent)
+    return replace(layout, payments=(*layout.payments, paid), metrics=(*metrics, *own))
+
+
+def _cumulative_profit(profit: Metric) -> Metric:
+    return Metric("cumulative_profit", profit.top, None, signed=True, level=True, at_end=True)
 
 
 def _with_user_accounts(
@@ -70,9 +104,7 @@ def _with_user_accounts(
             "loss to set against it. Remove it, or give the market a price."
         )
     if earns:
-        own.append(
-            Metric("cumulative_profit", metrics[at].top, None, signed=True, level=True, at_end=True)
-        )
+        own.append(_cumulative_profit(metrics[at]))
     alike = not growth.differences  # else those who have left so far are the quick ones
     own += [
         *_FLOW_METRICS,

@@ -146,6 +146,8 @@ class EffectCheck:
         for name in ("policy", "adapt", "run"):
             at_default |= _defaults(getattr(scenario, name), f"{name}.")
         at_default |= _defaults(scenario.growth, "growth.") if scenario.growth else ()
+        if scenario.recruitment:
+            at_default |= _defaults(scenario.recruitment, "growth.providers.")
         written = {key for key, _ in flatten(scenario._document)}
         # A row has no value of its own, and a key that a row inherits is not written in it.
         rows = {key.rpartition(".")[0] for key in written}
@@ -236,6 +238,8 @@ class EffectCheck:
         found = [*scenario.adapt.unused_keys(self._usage), *scenario.run.unused_keys(self._usage)]
         if scenario.growth:
             found += scenario.growth.unused_keys(self._usage)
+        if scenario.recruitment:
+            found += scenario.recruitment.unused_keys(self._usage)
         every = 0 if self._varies("adapt.every") else scenario.adapt.every or 0
         if every >= (self._horizon or math.inf):
             found.append(
@@ -269,6 +273,7 @@ class EffectCheck:
         scenario = self._scenario
         document = {**scenario.actual.model_dump(), "policy": scenario.policy.model_dump()}
         document["growth"] = scenario.growth and scenario.growth.by_means().model_dump()
+        document["growth.providers"] = scenario.recruitment and scenario.recruitment.model_dump()
         values = dict(flatten(document))
         for key, changes in self._changes.items():
             if unused := _look_up(self._unused, key):

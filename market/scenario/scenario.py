@@ -26,6 +26,7 @@ from market.scenario.demand import (
     with_values,
 )
 from market.scenario.no_effect import EffectCheck
+from market.scenario.recruitment import check_recruitment, without_users
 from market.scenario.stand_ins import stand_in_warnings, stand_ins
 from market.schema.about import About
 from market.schema.adapt import Adapt
@@ -34,6 +35,8 @@ from market.schema.document import Document, flatten, has_text, overlay, parse, 
 from market.schema.fields import Section, Variability, Whole, terms_of
 from market.schema.growth import GLOSSARY, KEYS_OF_DIFFERENCES, GrowthSettings
 from market.schema.promises import Promise
+from market.schema.recruitment import GLOSSARY as PROVIDERS_GLOSSARY
+from market.schema.recruitment import MARKETING_TERMS, Recruitment
 from market.schema.run_settings import RunSettings
 from market.schema.stress_settings import StressSettings
 from policies.adaptive.state import Policy
@@ -70,6 +73,8 @@ class Scenario:
         policy: The decisions that are held; the others are None.
         run: The settings of ``[run]``.
         growth: Those of ``[growth]``, with its ``key``; None if demand is as stated.
+        recruitment: Those of ``[growth.providers]``; None if every provider can work.
+        cash: ``growth.cash``, which a market may have without users.
         about: Its title, description and units.
     """
 
@@ -89,6 +94,8 @@ class Scenario:
     _set_keys: tuple[str, ...] = field(default=(), compare=False)
     growth: GrowthSettings | None = None
     about: About = field(default_factory=About)
+    recruitment: Recruitment | None = None
+    cash: float | None = None
 
     @property
     def kind(self) -> str:
@@ -103,7 +110,7 @@ class Scenario:
             "actual": copy.deepcopy(self._document.get("actual")),
             "run": self.run.model_dump(exclude_none=True),
             "changes": [change.model_dump(exclude_none=True) for change in self.changes],
-            "growth": self.growth and self.growth.model_dump(exclude_none=True),
+            "growth": growth_keys(self),
             "adapt": self.adapt.model_dump(
                 exclude_defaults=not self.adapt.active, exclude_none=True
             ),
@@ -122,6 +129,22 @@ class Scenario:
 Source = Scenario | str | os.PathLike[str] | Mapping[str, object]
 
 
+def growth_keys(scenario: Scenario) -> Document:
+    """Return ``[growth]`` with its defaults written out, whichever sides it has."""
+    if scenario.growth:
+        return scenario.growth.model_dump(exclude_none=True)
+    keys = {
+        "cash": scenario.cash,
+        "providers": scenario.recruitment and scenario.recruitment.model_dump(),
+    }
+    return {name: value for name, value in keys.items() if value is not None}
+
+
+def grows(scenario: Scenario) -> bool:
+    """Return whether it has users, or recruits its providers, or both."""
+    return bool(scenario.growth or scenario.recruitment)
+
+
 def kind_of(scenario: Scenario) -> Kind:
     """Return the solver, predictions and layout of a scenario's kind."""
     return find_kind(scenario.kind)
@@ -137,8 +160,8 @@ def glossary_of(scenario: Scenario) -> Glossary:
     own = kind_of(scenario).terms(scenario.actual)
     return replace(
         own,
-        metrics={**own.metrics, **GLOSSARY},
-        keys={**terms_of(_Outline), **own.keys},
+        metrics={**own.metrics, **GLOSSARY, **PROVIDERS_GLOSSARY},
+        keys={**terms_of(_Outline), **MARKETING_TERMS, **own.keys},
         moved=tuple(change.key for change in scenario.changes),
         stand_ins=any(own.key(x).unit.startswith("money") for x in stand_ins(scenario._document)),
         promised=tuple(promise.metric for promise in scenario.promises),
@@ -161,7 +184,7 @@ def units_of(scenario: Scenario, *, page: bool = False) -> Units:
 
 def moves(scenario: Scenario) -> bool:
     """Return whether parameters or decisions change during a run."""
-    return bool(scenario.changes or scenario.adapt.active or scenario.growth)
+    return bool(scenario.changes or scenario.adapt.active or grows(scenario))
 
 
 def varies_at_random(scenario: Scenario) -> bool:
@@ -274,7 +297,11 @@ def _build(
             raise UnknownKeyError(
                 f"{key}: unknown key here. It belongs in [market], as market.{key}."
             )
-    outline = validate(_Outline, document | {"growth": document.get("growth") or None}, "")
+    alone = without_users(document.get("growth"))
+    users = None if alone else document.get("growth") or None
+    outline = validate(_Outline, document | {"growth": users}, "")
+    stated = alone or outline.growth
+    recruitment, cash = (stated.providers, stated.cash) if stated else (None, None)
     if outline.start and not outline.time_unit:
         raise InputError('start: a date needs the unit of time. Add one, as in time_unit = "days".')
     if outline.start:  # TOML has dates, but JSON has none
@@ -288,11 +315,13 @@ def _build(
                 f"The roles here are: {', '.join(roles) or 'none'}.{cure}"
             )
     held = validate(kind.held, outline.policy, "policy")
-    movable = movable_keys(actual, held, growth) if outline.changes else {}
+    movable = movable_keys(actual, held, growth, recruitment) if outline.changes else {}
     changes = tuple(_with_schema_key(change, movable) for change in outline.changes)
     driven = [growth.key] if growth and growth.key else []
     if growth:
         _check_growth(growth, actual, [change.key for change in changes])
+    if recruitment:
+        check_recruitment(recruitment, (market, actual), [change.key for change in changes])
     try:
         actual.check_demand([*driven, *(change.key for change in changes if change.raises_zero)])
     except InputError as error:
@@ -302,6 +331,7 @@ def _build(
         name or kind.name, market, actual, held, outline.run, changes, outline.adapt,
         tuple(outline.promises), outline.stress, kind.name, document, source, warnings, set_keys,
         growth, About(**{name: getattr(outline, name) for name in About.model_fields}),
+        recruitment, cash,
     )  # fmt: skip
 
 
@@ -354,13 +384,23 @@ def _check_growth(growth: GrowthSettings, world: Variability, moving: list[str])
         raise InputError("changes: growth.cash is only the money at the start. Remove the change.")
 
 
-def movable_keys(actual: Section, held: Section, growth: GrowthSettings | None) -> dict[str, float]:
+def movable_keys(
+    actual: Section,
+    held: Section,
+    growth: GrowthSettings | None,
+    recruitment: Recruitment | None = None,
+) -> dict[str, float]:
     """Return every key that ``[[changes]]`` can move, with its stated value.
 
     Of a rate in which users differ that is the mean, and each user's own moves in proportion.
     """
     numbers = numeric_keys(actual)
-    for name, section in (("policy", held), ("growth", growth and growth.by_means())):
+    sections = {
+        "policy": held,
+        "growth": growth and growth.by_means(),
+        "growth.providers": recruitment,
+    }
+    for name, section in sections.items():
         own = numeric_keys(section) if section else {}
         numbers |= {f"{name}.{key}": value for key, value in own.items()}
     return numbers

@@ -14,6 +14,7 @@ from market.base.glossary import Term
 from market.schema import fields
 from market.schema.amounts import PositiveRate, Rate, RateTable, random_amount
 from market.schema.fields import NonNegative, Probability, Section, Whole
+from market.schema.recruitment import Recruitment
 from market.schema.usage import Unused, Usage
 
 _MOST_EVENTS_EACH = 1e7  # of one sort, for one person in one replication
@@ -153,6 +154,12 @@ class GrowthSettings(Section):
         None,
         label="first users' churn rate",
         unit="per time",
+    )
+    providers: Recruitment | None = fields.key(
+        "For a platform: how its providers are recruited, trained and lost. It needs no other key "
+        "of this table.",
+        None,
+        label="recruitment of providers",
     )
 
     _differences: Differences | None = PrivateAttr(None)

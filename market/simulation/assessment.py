@@ -105,11 +105,11 @@ def assess(findings: Findings, stability: Stability, exact: Exact) -> Assessment
 
 
 def _cash(sample: Sample) -> CashEntry | None:
-    growth, times = sample.spec.scenario.growth, sample.course.ran_out
-    if growth is None or growth.cash is None:
+    cash, times = sample.spec.scenario.cash, sample.course.ran_out
+    if cash is None:
         return None
     return {
-        "at_start": growth.cash,
+        "at_start": cash,
         "chance_of_running_out": len(times) / sample.replications,
         "first_time": min(times, default=None),
         "median_time": median(times) if times else None,

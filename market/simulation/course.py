@@ -5,7 +5,9 @@ from functools import cached_property
 import numpy as np
 
 from analytics.distributions import Floats
+from analytics.theory.recruitment import FunnelPath
 from market.model.run_spec import RunSpec
+from market.simulation.provider_field import expected_funnel, with_ready_counts
 from market.simulation.replication import Replication
 from policies.adaptive.state import Policy
 
@@ -31,15 +33,18 @@ class Course:
 
     def add(self, one: Replication) -> None:
         sums = np.concatenate([np.zeros((1, *one.course.shape[1:])), one.course])
-        if growth := self.spec.scenario.growth:
+        scenario = self.spec.scenario
+        if growth := scenario.growth:
             users = sums[:, 0, self.spec.traced.index("users")]
             users[0] = growth.users
             self._squared_users += users**2
             weighted = self.spec.traced.index(growth.demand_metric)
             sums[0, 0, weighted] = growth.users * growth.first_users_weight
-            if growth.cash is not None:
-                earned = sums[:, 0, self.spec.traced.index("cumulative_profit")]
-                self._note_running_out(growth.cash + earned)
+        if scenario.recruitment:
+            sums[0, 0, self.spec.traced.index("ready_providers")] = scenario.recruitment.signed_up
+        if scenario.cash is not None:
+            earned = sums[:, 0, self.spec.traced.index("cumulative_profit")]
+            self._note_running_out(scenario.cash + earned)
         self._sums += sums
         self._replications += 1
         if one.overloaded_at is not None:
@@ -85,8 +90,30 @@ class Course:
             found.append(found[-1] if found and found[-1] == policy else policy)
         return found
 
-    def policies_before(self, times: Floats) -> list[Policy]:
-        """Return the typical policy just before each time; past the horizon, the last one."""
+    @cached_property
+    def funnel(self) -> FunnelPath:
+        """The predicted path of providers who are recruited, at the demand of the mean path."""
+        spec = self.spec
+        if growth := spec.scenario.growth:
+            spec = spec.with_users(self.times, self.total(growth.demand_metric))
+        return expected_funnel(spec, self._decided_before)
+
+    def policies_before(self, times: Floats, predicted: bool = False) -> list[Policy]:
+        """Return the typical policy just before each time; past the horizon, the last one.
+
+        Where providers are recruited, it has as many ready as on the mean path, or as are
+        ``predicted``.
+        """
+        policies = self._decided_before(times)
+        if not self.spec.scenario.recruitment:
+            return policies
+        if predicted:
+            ready = np.interp(times, self.funnel.times, self.funnel.ready)
+        else:
+            ready = np.interp(times, self.times, self.total("ready_providers"))
+        return with_ready_counts(self.spec, policies, ready)
+
+    def _decided_before(self, times: Floats) -> list[Policy]:
         if not self.spec.adapts:
             return [self.spec.policy] * len(times)
         numbers = self.spec.decision_ends[:-1].searchsorted(times * (1 - 1e-12))

@@ -114,6 +114,29 @@ class GrowthEntry(Launch):
     without_measures: Launch | None
 
 
+class ShortSide(TypedDict):
+    """A stretch of time in which the same side of the market holds growth back."""
+
+    side: Literal["providers", "demand"]
+    start: float
+    until: float
+    not_working: float  # the share of the ready providers' time in which they chose not to work
+
+
+class RecruitmentEntry(TypedDict):
+    """The funnel of providers who are recruited: totals and final levels, as means."""
+
+    first_providers: int
+    signed_by_marketing: float
+    signed_by_word_of_mouth: float
+    onboarding: float
+    quit: float
+    ready: float
+    spent: float
+    cash_needed: float
+    short_sides: list[ShortSide]
+
+
 class CashEntry(TypedDict):
     """How ``growth.cash`` lasts. The times are of the replications that run out, if any do."""
 
@@ -156,6 +179,7 @@ class Story(TypedDict):
     adaptation_gain: NotRequired[AdaptationGain | None]
     story: NotRequired[list[Event]]
     growth: NotRequired[GrowthEntry]
+    recruitment: NotRequired[RecruitmentEntry]
     cash: NotRequired[CashEntry]  # only if growth.cash is given
     period_verdicts: NotRequired[list[PeriodCounts]]
     unpredicted: NotRequired[list[Unpredicted]]

@@ -15,6 +15,7 @@ from market.base.progress import Progress
 from market.base.units import when
 from market.base.wording import as_sentence
 from market.schema.growth import GrowthSettings
+from market.schema.recruitment import MARKETING
 from market.simulation.course import Course
 from market.simulation.entries import Event, GrowthEntry, Launch, Newcomer, Stall
 from market.simulation.mean_field import Outlook
@@ -33,9 +34,7 @@ _LEAST_GROWTH = 1.1  # the factor by which users must have risen, for a stall to
 def measures(sample: Sample) -> list[str]:
     """Return the keys that ``[[changes]]`` set to help growth: prices, staff and marketing."""
     keys = (change.key for change in sample.spec.scenario.changes)
-    return list(
-        dict.fromkeys(k for k in keys if k.startswith("policy.") or k == "growth.marketing")
-    )
+    return list(dict.fromkeys(k for k in keys if k.startswith("policy.") or k in MARKETING))
 
 
 def without_measures(sample: Sample, workers: int | None, progress: Progress) -> Sample:

@@ -128,7 +128,8 @@ def _follow_run(
     times, why = _as_far_as_it_applies(times[times <= course.times[-1]], course, steady, spells)
     knots = schedule.knots  # between two of which the market is taken as it is halfway
     halfway = ((knots[1:] + knots[:-1]) / 2)[knots.searchsorted((times[1:] + times[:-1]) / 2) - 1]
-    moments = zip(schedule.at(halfway), course.policies_before(times[1:]), strict=True)
+    policies = course.policies_before((times[1:] + times[:-1]) / 2, predicted=True)
+    moments = zip(schedule.at(halfway), policies, strict=True)
     conditions = [(schedule.growth(v) or growth, steady.under(v, policy)) for v, policy in moments]
     for (settings, by_demand), alike in groupby(conditions):
         done, count = len(pieces), len(list(alike))
@@ -296,6 +297,8 @@ def _looking_ahead(
     assert settings is not None
     rates = settings.rates(spec.horizon)
     if spec.scenario.adapt.operator != "fixed" or spec.custom:  # the policy will go on changing
+        return found
+    if spec.scenario.recruitment:  # the users' number alone does not say where it goes
         return found
     if any(_still_repeats(each, spec.horizon) for each in spec.scenario.changes):
         return found  # the horizon falls on one phase of the cycle, which says little of the rest

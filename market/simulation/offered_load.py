@@ -43,6 +43,7 @@ def period_forecasts(sample: Sample, spells: Sequence[Spell]) -> tuple[list[Fore
             "holds a promise to them."
         )
     swings[0] |= max(spec.lags.values(), default=0.0) > _FILLING * edges[1]
+    swings |= bool(spec.scenario.recruitment)
     if spec.adapts:
         swings |= np.diff(spec.decision_ends.searchsorted(edges * (1 + 1e-9))) > 1
     counts = np.where(swings, _MOMENTS, 1)
@@ -87,7 +88,7 @@ def _steady_states(sample: Sample, times: Floats, periods: np.ndarray) -> tuple[
     A row that is skipped repeats the one before it.
     """
     spec, layout = sample.spec, sample.spec.first_layout
-    policies = sample.course.policies_before(times)
+    policies = sample.course.policies_before(times, predicted=True)
     offered, in_force = spec.schedule.offered(times, spec.lags), spec.schedule.in_force(times)
     keys = [
         (id(policy), *(f"{each:.7g}" for each in values))

@@ -14,6 +14,7 @@ from analytics.verdicts import Evidence, Prediction, Verdict, judge
 from market.kinds.forecast import Forecast
 from market.model.change_costs import ChangeCosts
 from market.model.run_spec import RunSpec
+from market.scenario.scenario import grows
 from market.simulation.entries import REFUTED, PeriodCounts, Unpredicted
 from market.simulation.evidence import HANDFUL, Findings
 from market.simulation.relaxation import magnitudes
@@ -149,7 +150,7 @@ def verdict_table(sample: Sample, predicted: PeriodPredictions) -> pd.DataFrame:
     spec, estimates, metrics = sample.spec, sample.by_period, sample.spec.first_layout.reported
     judged = ~np.isnan(predicted.values + estimates.mean[:, : len(metrics)])
     judged &= [each.shown for each in metrics]
-    other = "mean field" if spec.scenario.growth else "offered load"
+    other = "mean field" if grows(spec.scenario) else "offered load"
     rows, compared = [], int(judged.sum())
     ats, periods = np.nonzero(judged.T)
     # A period's figure may rest on a handful of customers, who came in a few of the replications.

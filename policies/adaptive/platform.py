@@ -30,6 +30,8 @@ class PlatformState(AgentState):
         drawn: How many providers the terms attract, by theory.
         members: If they choose for themselves, a byte for each, which is 1 if it works.
         closed: Whether the plan is not to open.
+        ready: If they must be recruited, a byte for each, which is 1 if it can work.
+        going_rate: What recruits who choose hear that a provider earns, once that has been seen.
         charged: What a user's price rule charges with 0, 1, 2, ... present, if there is one.
         room: The number present at which a user's admission rule first refuses, if it does.
     """
@@ -37,6 +39,8 @@ class PlatformState(AgentState):
     drawn: int = 0
     members: bytes | None = None
     closed: bool = False
+    ready: bytes | None = None
+    going_rate: float | None = None
     charged: tuple[float, ...] | None = None
     room: int | None = None
 
@@ -159,9 +163,12 @@ class PlatformPlanner:
     ) -> Proposal | None:
         self._requests.observe(period.count("arrived", 0), period.length)
         rate, given, most_idle = self._rounded(), self.given(), math.inf
+        believed = self.belief.providers
+        if (ready := state.expect(PlatformState).ready) is not None:
+            self.belief, given = among(self.belief, given, _rounded_down(ready.count(1)))
         if self.premium:  # those whom the plan counts on may not have come yet
             most_idle = self.belief.fastest_reserve(current("providers"))
-        if (rate, given, most_idle) == self._planned_for:
+        if (rate, given, most_idle) == self._planned_for and self.belief.providers == believed:
             return None
         self._planned_for = rate, given, most_idle
         market = replace(self.belief, request_rate=rate)
@@ -180,6 +187,18 @@ class PlatformPlanner:
         earned = (period.count("paid", 0) - _paid_out(period, current, new)) / period.length
         why = f"requests are estimated at {rate:.3g} per unit of time"
         return Proposal(changes, profit - earned, why)
+
+
+def among(market: PlatformMarket, given: Given, ready: int) -> tuple[PlatformMarket, Given]:
+    """Return the market and the held decisions, for a plan that counts on so many providers."""
+    ready = max(ready, (given.reserve or 0) + 1)
+    at_work = given.providers and min(given.providers, ready)
+    return replace(market, providers=ready), replace(given, providers=at_work)
+
+
+def _rounded_down(providers: int) -> int:
+    """Return a number of providers on a coarse grid, so that few solves are needed."""
+    return providers and math.ceil(_RATE_STEP ** math.floor(math.log(providers, _RATE_STEP)))
 
 
 def _paid_out(period: Period, current: Current, terms: Terms) -> float:

@@ -17,7 +17,7 @@ from scipy.optimize import brentq
 from analytics.distributions import Floats
 from analytics.theory.platform import Flow, PlatformMarket, flow, padded
 
-_SLACK = 1 + 1e-6  # by which earnings may round below a reservation
+SLACK = 1 + 1e-6  # by which earnings may round below a reservation
 _EXACT_STEPS = 60
 _SCANNED = 48  # numbers of providers
 
@@ -106,6 +106,7 @@ def settled_wait(market: PlatformMarket, terms: Terms, providers: int, guess: fl
     return float(wait if real(wait) < math.inf else wait * (1 + 1e-9))
 
 
+@lru_cache(maxsize=16_384)  # replications meet the same demands and numbers of providers
 def _jobs_and_pay(market: PlatformMarket, terms: Terms, providers: int) -> tuple[float, float]:
     """Return the throughput and all providers' pay. In overload they work without a break."""
     found = flow_at(market, terms, providers, settled_wait(market, terms, providers))
@@ -117,30 +118,35 @@ def _jobs_and_pay(market: PlatformMarket, terms: Terms, providers: int) -> tuple
 
 
 @lru_cache(maxsize=16)
-def needed_pay(market: PlatformMarket, bonus: float) -> Floats:
-    """Return the pay for all jobs together that keeps 0, 1, 2, ... providers at work."""
+def needed_pay(market: PlatformMarket, bonus: float, ready: bytes | None = None) -> Floats:
+    """Return the pay for all jobs together that keeps 0, 1, 2, ... providers at work.
+
+    If only some can work, ``ready`` has a byte for each provider, which is 1 for those.
+    """
     each = np.maximum(market.reservations - bonus, 0.0)
-    return np.append(0.0, np.arange(1, market.providers + 1) * each)
+    if ready is not None:
+        each = each[np.frombuffer(ready, bool)]
+    return np.append(0.0, np.arange(1, len(each) + 1) * each)
 
 
 @lru_cache(maxsize=4096)
-def settled_providers(market: PlatformMarket, terms: Terms) -> int:
-    """Return the largest number of providers who all earn their reservation.
+def settled_providers(market: PlatformMarket, terms: Terms, ready: bytes | None = None) -> int:
+    """Return the largest number of the ``ready`` providers who all earn their reservation.
 
     Pay does not fall with their number. So from the most that any pay could support, keeping only
     as many as the present pay supports never passes the answer.
     """
-    needed = needed_pay(market, terms.bonus)
+    needed = needed_pay(market, terms.bonus, ready)
     asking = market.request_rate * market.value.share_above(np.array(terms.prices)).max()
     for_a_job = terms.pay(1.0, max(terms.prices))
 
     def supported_by(pay: float) -> int:
-        return int(np.searchsorted(needed, pay * _SLACK, "right")) - 1
+        return int(np.searchsorted(needed, pay * SLACK, "right")) - 1
 
-    providers, steps = supported_by(for_a_job * asking * _SLACK), 0
+    providers, steps = supported_by(for_a_job * asking * SLACK), 0
     while providers:
         reserve = max(terms.reserve, market.fastest_reserve(providers))
-        supported = supported_by(for_a_job * market.capacity(providers, reserve) * _SLACK)
+        supported = supported_by(for_a_job * market.capacity(providers, reserve) * SLACK)
         if supported >= providers:  # that bound is quick, and rules out those who need too much
             supported = supported_by(_jobs_and_pay(market, terms, providers)[1])
             steps += 1
@@ -160,7 +166,7 @@ def equilibria(market: PlatformMarket, terms: Terms) -> list[Equilibrium]:
     largest = settled_providers(market, terms)
 
     def pays(providers: int) -> bool:
-        return earnings(market, terms, providers) * _SLACK >= market.reservations[providers - 1]
+        return earnings(market, terms, providers) * SLACK >= market.reservations[providers - 1]
 
     def loses(providers: int) -> bool:
         return not pays(providers)

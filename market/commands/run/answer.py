@@ -23,8 +23,8 @@ from market.results.actions import (
     planned_courses,
 )
 from market.results.answers import Answer, answer, better_policy, result_in_words
-from market.scenario.scenario import Scenario, decision_of
-from market.simulation import growth_story, story
+from market.scenario.scenario import Scenario, decision_of, grows
+from market.simulation import growth_story, provider_story, story
 from market.simulation.assessment import Assessment, trouble_in_words
 from market.simulation.entries import GrowthEntry
 from market.simulation.timeline import decision_column
@@ -47,6 +47,8 @@ def run_answer(
     all_kept = bool(assessment.promises) and not assessment.warnings
     outcome = result_in_words(spec.objective, summary["metrics"][spec.objective])
     findings = [growth_story.in_words(told, scenario.growth)] if told and scenario.growth else []
+    if recruits := summary.get("recruitment"):
+        findings.insert(0, provider_story.in_words(recruits))
     if spec.moves:
         outcome = _outcome_over_time(spec, summary, outcome)
         strain, stays_poor = _strain_over_time(spec, assessment, timeline)
@@ -106,7 +108,7 @@ def _can_be_planned(spec: RunSpec) -> bool:
     """Return whether the market moves, and has a decision that a plan over time can change."""
     scenario = spec.scenario
     variables = spec.kind.decision_variables(scenario.actual, spec.policy)
-    return bool(scenario.changes or scenario.growth) and any(each.role for each in variables)
+    return bool(scenario.changes or grows(scenario)) and any(each.role for each in variables)
 
 
 def _is_cut_short(summary: RunFields) -> bool:
@@ -158,6 +160,9 @@ def _outcome_over_time(spec: RunSpec, summary: RunFields, result: str) -> str:
         )
         if other := told["without_measures"]:
             words += f" (to {growth_story.about(other['users'])} without {_measures(told)})"
+    if recruits := summary.get("recruitment"):
+        words += f", and providers {'' if told else 'go '}from {recruits['first_providers']:,}"
+        words += f" to {growth_story.about(recruits['ready'])}"
     return words
 
 
@@ -230,7 +235,7 @@ def _loss(spec: RunSpec, means: risks.Figures, timeline: pd.DataFrame) -> list[s
     """Return a clause if the market makes a loss, unless it is a launch that has begun to earn."""
     if spec.minimises or not (means[spec.objective] or 0.0) < 0 or not _has_income(spec):
         return []
-    turns = spec.scenario.growth and _ends(spec, timeline)[1] > 0
+    turns = grows(spec.scenario) and _ends(spec, timeline)[1] > 0
     return [] if turns else ["it does not cover its costs"]
 
 

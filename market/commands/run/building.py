@@ -16,13 +16,14 @@ from market.commands.run.summary import RunFacts, RunFields
 from market.commands.solve.command import plan_summary
 from market.kinds.base import Plan
 from market.kinds.forecast import Forecast
-from market.simulation import growth_story, periods, story, tables
+from market.simulation import growth_story, periods, provider_story, story, tables
 from market.simulation.assessment import running_out_in_words, trouble_in_words
 from market.simulation.comparison import compare
 from market.simulation.film import film_of
 from market.simulation.mean_field import Outlook, outlook
 from market.simulation.offered_load import period_forecasts
 from market.simulation.outcome import Outcome
+from market.simulation.provider_field import with_funnel
 from market.simulation.sample import Sample
 from market.simulation.timeline import timeline_table
 from market.simulation.transient import Transient, predict_transient
@@ -125,6 +126,11 @@ def _add_course(
     summary["final_policy"] = dict(policies[max(sample.periods_reached - 1, 0)])
     if users:
         frames |= _add_growth(summary, sample, users, workers, progress)
+    if recruitment := spec.scenario.recruitment:
+        forecasts = with_funnel(spec, sample.course.funnel, forecasts)
+        told = summary["recruitment"] = provider_story.tell(sample.course, recruitment)
+        events = [*summary["story"], *provider_story.events(told)]
+        summary["story"] = sorted(events, key=lambda event: event["time"])
     predicted = periods.PeriodPredictions.of(sample, forecasts, transient)
     verdicts = frames["period_verdicts"] = periods.verdict_table(sample, predicted)
     summary["period_verdicts"] = periods.verdict_counts(verdicts)

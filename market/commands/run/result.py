@@ -22,6 +22,7 @@ from market.base.wording import as_sentence, capital, listed, number, series
 from market.commands.run.figures.earnings import earnings_blocks
 from market.commands.run.figures.evidence import gap_figures, wait_figures
 from market.commands.run.figures.growth import growth_blocks
+from market.commands.run.figures.providers import provider_blocks
 from market.commands.run.figures.replay import marked_film
 from market.commands.run.figures.timelines import Timelines
 from market.commands.run.sentences import exact_differences
@@ -87,6 +88,7 @@ class Run(Planned[RunSummary]):
         summary = self._summary
         timelines = Timelines(self.scenario, summary, self.tables)
         users, more_on_users = growth_blocks(summary, self.tables)
+        providers, more_on_providers = provider_blocks(summary, self.timeline)
         promises = promise_table(summary["promises"])
         leading = few_metrics(self.scenario, summary["shown"], *exact_differences(summary))
         plan = [
@@ -101,6 +103,7 @@ class Run(Planned[RunSummary]):
             first = [
                 Heading("How it goes"),
                 *users,
+                *providers,
                 *timelines.leading(),
                 *promises,
                 *replay,
@@ -114,6 +117,7 @@ class Run(Planned[RunSummary]):
             *(self._plan_tables() if self._moves else []),
             *timelines.blocks(),
             *more_on_users,
+            *more_on_providers,
             Heading("How long customers wait"),
             *wait_figures(self.tables["waits"]),
             *self._percentiles(),
@@ -150,6 +154,8 @@ class Run(Planned[RunSummary]):
             found["Overloaded from"] = _moment(event["time"])
         if event := milestones.get("promise_broken"):
             found["A promise breaks at"] = _moment(event["time"])
+        if recruits := summary.get("recruitment"):
+            found["Providers at the end"] = number(round(recruits["ready"]))
         if (told := summary.get("growth")) and told["users"] is not None and told["users"] >= 0:
             found["Users at the end"] = number(round(told["users"]))
             event = milestones["break_even"]

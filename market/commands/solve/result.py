@@ -18,7 +18,7 @@ from market.results.actions import courses_in_words, is_ordered
 from market.results.figures.blocks import settings_table
 from market.results.figures.naming import few_metrics, label_with_unit, metric_heading
 from market.results.result import Result
-from market.scenario.scenario import Scenario, decision_of, kind_of, moves
+from market.scenario.scenario import Scenario, decision_of, grows, kind_of, moves
 
 Stored = TypeVar("Stored", bound=PlanSummary, covariant=True)
 _NUMBERS = (int, float)
@@ -159,7 +159,7 @@ class Solution(Planned[SolveSummary]):
         value = (self.predictions | (summary["alternatives"] if trusted else {})).get(
             summary["objective"]
         )
-        premise = " if nothing moved" * bool(self.scenario.changes or self.scenario.growth)
+        premise = " if nothing moved" * bool(self.scenario.changes or grows(self.scenario))
         headlines = self._objective_headline(value, premise) | self._policy_headlines()
         title = f"{self.scenario.name}: the plan"
         return Page(title, self.summary, self.warnings, blocks, headlines)

@@ -77,5 +77,8 @@ def in_words(
 def _premise(scenario: Scenario) -> str:
     """Return what theory's steady state leaves out of a market that moves."""
     premises = [f"with the first {scenario.growth.users:,} users"] if scenario.growth else []
+    if recruitment := scenario.recruitment:
+        first = f"the first {recruitment.signed_up:,} providers"
+        premises.append(f"with {first if recruitment.signed_up else 'the providers planned for'}")
     premises += ["without the changes over time"] * bool(scenario.changes)
     return f"in steady state, {' and '.join(premises)}, " * bool(premises)

@@ -52,7 +52,7 @@ def summarise_set(setup: StressSetup, worlds: JudgedWorlds, base: WorldOutcome) 
     compared = worlds.pilot if setup.moves else judged
     regrets = [each["regret"] for each in compared if "regret" in each]
     losses = [loss_of(each) for each in compared] if regrets or "regret" in base else []
-    has_cash = scenario.growth is not None and scenario.growth.cash is not None
+    has_cash = scenario.cash is not None
 
     def chance(breach: str, applies: bool = True) -> Share:
         return share(fails_by(setup, each, breach) for each in judged if applies)

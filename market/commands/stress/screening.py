@@ -36,6 +36,7 @@ def may_screen(setup: StressSetup) -> bool:
     if not setup.moves:
         return True
     plain = not (spec.adapts or setup.limits or varies_at_random(spec.scenario))
+    plain &= not spec.scenario.recruitment  # these equations follow only the users
     return plain and "cumulative_profit" in spec.traced and setup.held.seconds > _MEAN_FIELD_SECONDS
 
 

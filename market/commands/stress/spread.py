@@ -78,10 +78,10 @@ def fan(
     known = [(case, each) for case, each in zip(cases, outcomes, strict=True) if "paths" in each]
     if not known:
         return pd.DataFrame(columns=FAN_COLUMNS)
-    growth, runs = setup.spec.scenario.growth, [each for _, each in known]
+    cash, runs = setup.spec.scenario.cash, [each for _, each in known]
     paths = {name: np.array([x["paths"][name] for x in runs]) for name in sorted(runs[0]["paths"])}
-    if growth and growth.cash is not None:
-        starts = [[case["values"].get("growth.cash", growth.cash)] for case, _ in known]
+    if cash is not None:
+        starts = [[case["values"].get("growth.cash", cash)] for case, _ in known]
         paths["cash"] = paths["cumulative_profit"] + starts
     cut_short = sum(each["status"] == "unstable" and "paths" not in each for each in outcomes)
     times, rows = setup.spec.period_ends[fan_periods(setup.spec)].tolist(), []

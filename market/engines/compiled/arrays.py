@@ -22,7 +22,7 @@ _ONE_LANE = Priority.static([0])
 _NO_REFERRAL = Referral((), ())
 _ALL_JOIN = Joining(1.0)
 _NO_HOLDING = HoldingCost(0.0)
-_NO_MORE_SHIFTS = np.array([(math.inf, 0, 0)], SHIFT)
+_NO_MORE_SHIFTS = np.array([(math.inf, 0, 0, 0, False)], SHIFT)
 _FIRST_POOL = 128  # customers
 
 
@@ -264,6 +264,12 @@ class Arrays:
         self.streams["changed"][index] = True
 
     def write_shifts(self, shifts: np.ndarray) -> None:
-        """Replace the shifts to come."""
-        self.shifts = np.append(shifts, _NO_MORE_SHIFTS)
+        """Replace the shifts to come. The kernel knows a fleet's provider by its server's slot."""
+        self.shifts = np.concatenate([shifts, _NO_MORE_SHIFTS], dtype=SHIFT)
+        for fleet in np.flatnonzero(self.facilities["fleet"]).tolist():
+            own = np.flatnonzero(shifts["facility"] == fleet)
+            slots = self.servers_at[fleet]
+            self.shifts["provider"][own] = [
+                slots[each] for each in shifts["provider"][own].tolist()
+            ]
         self.clock["shift"] = 0

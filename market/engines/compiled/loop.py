@@ -95,6 +95,8 @@ def advance(state: KernelState, marks: Floats, readings: Floats) -> None:
             if clock.pause:
                 return
             if shift.time < marks[clock.mark]:
+                if EXTRAS and state.facilities[shift.facility].fleet:
+                    state.servers[shift.provider].member = shift.works
                 state.facilities[shift.facility].wanted = shift.servers
                 adopt(state, shift.facility, shift.time)
                 clock.shift += 1

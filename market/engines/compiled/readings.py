@@ -2,6 +2,7 @@
 
 from analytics.distributions import Floats
 from analytics.ledger import (
+    PROVIDER_COUNTERS,
     FacilityCounters,
     StreamCounters,
     UserCounters,
@@ -14,6 +15,7 @@ from market.engines.compiled.stations import costs
 _stream_counters = counter_reader(counter_levels(StreamCounters))
 _user_counters = counter_reader(counter_levels(UserCounters))
 _facility_counters = counter_reader(counter_levels(FacilityCounters))
+_LEFT_TO_THE_MODEL = len(PROVIDER_COUNTERS)
 
 
 @kernel
@@ -25,6 +27,9 @@ def read(state: KernelState, readings: Floats, row: int) -> None:
     crowd.taken_off = crowd.users >= crowd.take_off
     for value in _user_counters(crowd, now):
         readings[row, column] = value
+        column += 1
+    for _ in range(_LEFT_TO_THE_MODEL):
+        readings[row, column] = 0.0
         column += 1
     for stream_id in range(len(state.streams)):
         stream = state.streams[stream_id]

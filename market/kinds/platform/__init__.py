@@ -23,11 +23,13 @@ from market.kinds.platform.cautions import cautions, drawback
 from market.kinds.platform.figures import pictures
 from market.kinds.platform.schema import Held, Market
 from market.kinds.platform.sides import (
+    cheapest,
     decisions_of,
     expected_wait,
     given_now,
     is_closed,
     members_of,
+    ready_of,
     targets_of,
     terms_of,
 )
@@ -144,7 +146,10 @@ class Platform(Kind[Market, Held]):
         return Plan(policy, warnings=warnings, reason=drawback(market, held, given))
 
     def study(self, world: Market, policy: Policy) -> dict[str, object]:
-        return {"equilibria": [asdict(each) for each in equilibria(world.theory, terms_of(policy))]}
+        market = world.theory
+        if (ready := ready_of(policy)) is not None:
+            market = replace(market, providers=max(ready.count(1), 1))
+        return {"equilibria": [asdict(each) for each in equilibria(market, terms_of(policy))]}
 
     def begin(self, market: Market, held: Held, policy: Policy, adapt: Adapt) -> Policy:
         members = members_of(market.theory, policy)
@@ -172,7 +177,7 @@ class Platform(Kind[Market, Held]):
             if state.members is None and key != "providers":
                 amended = _without_providers(amended)
         if key == "providers" and state.members is not None and sum(state.members) != value:
-            state = replace(state, members=b"\1" * amended[key])
+            state = replace(state, members=cheapest(state.ready, amended[key]))
         return amended.with_state(state)
 
     def follows_demand(self, world: Market, policy: Policy) -> bool:
@@ -207,7 +212,8 @@ class Platform(Kind[Market, Held]):
                 context.estimation(),
                 choose,
                 partial(decisions_of, surge=held.surge),
-                may_close=not any(each.growth for each in context.model.layout.streams),
+                may_close=ready_of(context.policy) is None
+                and not any(each.growth for each in context.model.layout.streams),
             )
         context.add_agent(PlatformOperator, "platform", planner, context.terms, adapt.change_cost)
         if choose:
@@ -218,8 +224,9 @@ class Platform(Kind[Market, Held]):
             context.add_agent(Requesters, "customers", learner=learner, offer=offer)
 
     def describe(self, policy: Policy) -> str:
-        terms, drawn = terms_of(policy), policy.state.expect(PlatformState).drawn
-        if is_closed(policy) or not (drawn or terms.pay(1.0, 1.0) or terms.bonus):
+        terms, state = terms_of(policy), policy.state.expect(PlatformState)
+        drawn = state.drawn
+        if state.closed or not (drawn or state.ready or terms.pay(1.0, 1.0) or terms.bonus):
             return "Do not open the platform"
         prices = terms.prices
         price = units.price(prices[0])
@@ -232,8 +239,12 @@ class Platform(Kind[Market, Held]):
         bonus = f", with a bonus of {units.price(terms.bonus)}{units.per_time()}"
         bonus *= bool(terms.bonus)
         supply = f", for {drawn:,} provider{'s' * (drawn != 1)}"
-        if policy.state.expect(PlatformState).members is not None:  # they come and go
+        if state.members is not None:  # they come and go
             supply = ""
+        elif state.ready is not None:
+            supply = (
+                f", for at most {policy['providers']:,} at work" if "providers" in policy else ""
+            )
         reserve = f", with a reserve of {terms.reserve:,}" * bool(terms.reserve)
         return f"Charge {price} and {pay}{bonus}{supply}{reserve}"
 
@@ -247,10 +258,10 @@ class Platform(Kind[Market, Held]):
     def audit(self, world: Market, policy: Policy, figures: Figures) -> dict[str, bool | None]:
         """Check each side that theory has put in equilibrium, not one that is fixed or adapts."""
         market, verdicts = world.theory, dict[str, bool | None]()
-        if not (providers := sum(members_of(market, policy))):
+        if not (providers := sum(members := members_of(market, policy))):
             return verdicts
         if "providers" not in policy and (earned := figures.get("provider_earnings")) is not None:
-            needed = float(market.reservations[providers - 1])
+            needed = float(market.reservations[members.rindex(1)])
             verdicts["providers_stay"] = not earned < _ENOUGH_PAY * needed
         wait = figures.get("wait")
         if market.waiting_cost and "expected_wait" not in policy and wait is not None:

@@ -80,6 +80,9 @@ def pictures(subject: Subject[Market, Held]) -> Iterator[Figure]:
     note = "More providers come where they earn more than the last one needs."
     if subject.timeline is not None:
         note += " The curves are those of the opening terms and the stated demand."
+        note += " They take every provider to have signed up." * (
+            "ready_providers" in subject.timeline
+        )
     yield Figure("supply", "What providers earn, and where they settle", plot.draw, note)
 
 

@@ -10,7 +10,14 @@ from market.base.units import per_time
 from market.base.wording import number
 from market.kinds.forecast import Forecast, predictions
 from market.kinds.platform.schema import Market
-from market.kinds.platform.sides import expected_wait, is_closed, members_of, terms_of
+from market.kinds.platform.sides import (
+    demand_per_request,
+    expected_wait,
+    is_closed,
+    members_of,
+    ready_of,
+    terms_of,
+)
 from policies.adaptive.state import Policy
 
 _FOR_GOOD = 100  # a recovery of so many jobs' times, after which a backlog is as good as endless
@@ -35,6 +42,9 @@ def predict(world: Market, policy: Policy) -> Forecast:
         )
     values = performance(market, terms, members, expected, found)
     asked, jobs = market.request_rate * (1 - values["balking"]), values["throughput"]
+    if providers and ready_of(policy) is not None:
+        work = market.request_rate * demand_per_request(market, terms)
+        values["demand_to_supply"] = (work + jobs * values.get("pickup_time", 0.0)) / providers
     good = asked * values.get("on_time", 0.0) / market.request_rate
     would_pay = float(found.chances @ padded(willing, len(found.chances)))
     warning = f"The platform collapses: {_collapse(market, terms, providers)}."

@@ -2,6 +2,7 @@
 
 from analytics.ledger import (
     TIME,
+    LinearSum,
     Metric,
     Payment,
     count,
@@ -13,7 +14,14 @@ from analytics.ledger import (
 from analytics.theory.platform.performance import forgone
 from market.kinds.accounts import abandonment, change_costs
 from market.kinds.platform.schema import Market
-from market.kinds.platform.sides import expected_wait, is_closed, members_of, terms_of
+from market.kinds.platform.sides import (
+    demand_per_request,
+    expected_wait,
+    is_closed,
+    members_of,
+    ready_of,
+    terms_of,
+)
 from policies.adaptive.state import Policy
 from policies.layout import Facility, Layout, Stream
 from policies.rules import Fleet, Joining, Prices, Speeds
@@ -43,19 +51,25 @@ def lay_out(world: Market, policy: Policy) -> Layout:
     fleet = Fleet(members, market.pickup, terms.reserve, market.queue)
     facility = Facility("providers", Speeds((market.service_rate,)), providers, fleet=fleet)
     pay = _JOBS * terms.payout if terms.commission is None else _PAID * (1 - terms.commission)
+    recruits = ready_of(policy) is not None  # who works then changes between two layouts
+    other_work = count("forgone") if recruits else TIME * forgone(market, members)
     payments = (
         Payment("customers", "platform", "fares", _PAID),
         Payment("platform", "providers", "payouts", pay),
         Payment("platform", "providers", "bonuses", _AT_WORK * terms.bonus),
         Payment("outside", "customers", "value of service", count("value")),
         Payment("customers", "outside", "waiting", _WAITING * market.waiting_cost),
-        Payment("providers", "outside", "other work forgone", TIME * forgone(market, members)),
+        Payment("providers", "outside", "other work forgone", other_work),
         *change_costs(policy, "platform"),
     )
-    return Layout((stream,), (facility,), payments, _metrics(world, payments), ("wait",))
+    metrics = _metrics(world, payments, count("work_time") if recruits else _AT_WORK)
+    if recruits:
+        demand = count("arrived") * demand_per_request(market, terms) + count("pickup_time")
+        metrics += (Metric("demand_to_supply", demand, _AT_WORK),)
+    return Layout((stream,), (facility,), payments, metrics, ("wait",))
 
 
-def _metrics(world: Market, payments: tuple[Payment, ...]) -> tuple[Metric, ...]:
+def _metrics(world: Market, payments: tuple[Payment, ...], active: LinearSum) -> tuple[Metric, ...]:
     market, started = world.theory, count("started")
     money, short = 0.02 * market.most_jobs * market.value.mean, 0.05 / market.service_rate
     earned = income([each for each in payments if each.payer == "platform"], "providers")
@@ -67,7 +81,7 @@ def _metrics(world: Market, payments: tuple[Payment, ...]) -> tuple[Metric, ...]
         mean_wait("wait", 0, short, shown=market.queue or pickup),
         Metric("pickup_time", count("pickup_time"), started, short, shown=pickup),
         Metric("utilization", count("busy_time"), _AT_WORK, fraction=True),
-        Metric("active_providers", _AT_WORK),
+        Metric("active_providers", active),
         Metric("gross_bookings", _PAID, scale=money),
         Metric("take_rate", _PAID - earned, _PAID, scale=0.05, signed=True),
         Metric("provider_earnings", earned, _AT_WORK),

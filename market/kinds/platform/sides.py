@@ -4,6 +4,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from analytics.theory.platform import PlatformMarket
 from analytics.theory.platform.equilibria import Terms, settled_providers, settled_wait
 from market.kinds.platform.schema import Market, as_prices
@@ -80,14 +82,33 @@ def is_closed(policy: Policy) -> bool:
 def members_of(market: PlatformMarket, policy: Policy) -> bytes:
     """Return a byte for each provider, which is 1 if it works.
 
-    Those who choose have said so themselves. Otherwise those with the lowest reservations work: as
-    many as the policy fixes, or else as many as in equilibrium.
+    Those who choose have said so themselves. Otherwise, of those who are ready, the ones with the
+    lowest reservations work: as many as the policy fixes, or else as many as in equilibrium.
     """
-    members = policy.state.expect(PlatformState).members
-    if members is None:
-        held = 0 if is_closed(policy) else policy.get("providers")
-        members = b"\1" * (settled_providers(market, terms_of(policy)) if held is None else held)
+    state = policy.state.expect(PlatformState)
+    if (members := state.members) is None:
+        if (count := 0 if state.closed else policy.get("providers")) is None:
+            count = settled_providers(market, terms_of(policy), state.ready)
+        members = cheapest(state.ready, count)
     return members[: market.providers].ljust(market.providers, b"\0")
+
+
+def cheapest(ready: bytes | None, count: int) -> bytes:
+    """Return the first so many of the ``ready`` providers, or of all if that is None."""
+    if ready is None:
+        return b"\1" * count
+    can_work = np.frombuffer(ready, bool)
+    return bytes((can_work & (can_work.cumsum() <= count)).tobytes())
+
+
+def ready_of(policy: Policy) -> bytes | None:
+    """Return a byte for each provider, which is 1 if it can work; None if none need recruiting."""
+    return policy.state.expect(PlatformState).ready
+
+
+def demand_per_request(market: PlatformMarket, terms: Terms) -> float:
+    """Return the work that a potential customer brings, if only the lowest price can deter it."""
+    return float(market.value.share_above(np.array(terms.prices)).max()) / market.service_rate
 
 
 def expected_wait(market: PlatformMarket, policy: Policy, providers: int) -> float:

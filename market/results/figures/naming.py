@@ -69,6 +69,7 @@ def leading_metrics(scenario: Scenario, names: Sequence[str]) -> list[str]:
     kind, world = kind_of(scenario), scenario.actual
     first = [
         *(["users"] if scenario.growth else []),
+        *(["ready_providers"] if scenario.recruitment else []),
         kind.objective(world),
         *(promise.metric for promise in scenario.promises),
         *list(kind.service_metrics(world))[:5],

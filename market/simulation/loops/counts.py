@@ -5,12 +5,19 @@ from collections import Counter
 import numpy as np
 
 from analytics.distributions import Floats
-from analytics.ledger import OUTCOMES, STREAM_COUNTERS, USER_COUNTERS, split_reading
+from analytics.ledger import (
+    OUTCOMES,
+    PROVIDER_COLUMNS,
+    PROVIDER_COUNTERS,
+    STREAM_COUNTERS,
+    USER_COUNTERS,
+    split_reading,
+)
 from market.model.core import ModelCore
 from policies.layout import Layout
 
 EARNED, SPENT = "earned.", "spent."  # each followed by the reason for a payment
-_RATIOS = ("bad_visits", "utilization", "provider_earnings")
+_RATIOS = ("bad_visits", "utilization", "provider_earnings", "demand_to_supply")
 
 
 def has_providers(layout: Layout) -> bool:
@@ -68,11 +75,14 @@ def count_now(model: ModelCore, turnover: Turnover) -> dict[str, float]:
     layout, (tops, bottoms) = model.layout, model.sums.reshape(2, -1)
     row: dict[str, float] = {"time": model.now, **_users(model), **_visits(model), **_money(model)}
     row |= {"at_work": turnover.at_work, "joined": turnover.joined, "left": turnover.left}
+    row |= _recruits(model)
     for name in _RATIOS:
         if (at := layout.columns.get(name)) is not None:
             row |= {f"top.{name}": tops[at], f"bottom.{name}": bottoms[at]}
     supply = model.spec.kind.supply(model.world, model.current_policy)
-    if supply and supply.reservations:
+    if supply and supply.reservations and model.workforce:
+        row["reservation"] = supply.reservations.needed[max(model.workforce.working.rfind(1), 0)]
+    elif supply and supply.reservations:
         needed = supply.reservations.needed
         row["reservation"] = needed[np.clip(turnover.at_work, 1, len(needed)) - 1]
     return row
@@ -86,6 +96,14 @@ def _users(model: ModelCore) -> dict[str, float]:
     taken = row["users"] + row["former_users"]
     population = max(growth.population, taken)
     return row | {"population": population, "prospects": population - taken}
+
+
+def _recruits(model: ModelCore) -> dict[str, float]:
+    if (workforce := model.workforce) is None:
+        return {}
+    row = dict(zip(PROVIDER_COUNTERS, model.reading[PROVIDER_COLUMNS].tolist(), strict=True))
+    row |= {"ready": workforce.ready.count(1), "at_work": workforce.working.count(1)}
+    return row | {"not_signed_up": len(workforce.ready) - row["ready"] - row["onboarding"]}
 
 
 def _visits(model: ModelCore) -> dict[str, float]:

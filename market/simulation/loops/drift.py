@@ -91,6 +91,8 @@ def terms_of(
     supply = spec.kind.supply(world, policy)
     if spec.custom:
         raise NoTheoryError("it does not know your own rules and agents")
+    if spec.scenario.recruitment:
+        raise NoTheoryError("where it goes also depends on the providers who are in onboarding")
     if not (growth or (supply and supply.reservations)):
         raise NoTheoryError("it needs users, or providers who go by their earnings")
     if not supply and len(spec.first_layout.facilities) > 1:

@@ -77,7 +77,7 @@ class LoopRecorder:
             *(each for each in captions.planned(model) if each["time"] <= model.now),
             *self._decisions.marks(model.log),
             *captions.of_users(model, counts),
-            *captions.of_money(counts, model.growth.cash if model.growth else None),
+            *captions.of_money(counts, model.spec.scenario.cash),
         ]
         if self._phase and model.growth:
             marks += captions.of_tipping(counts, *self._phase.tipping_levels(counts))

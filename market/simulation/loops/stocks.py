@@ -15,6 +15,7 @@ from analytics.distributions import Floats
 from market.base.units import in_units, money
 from market.base.wording import capital
 from market.model.core import ModelCore
+from market.schema.recruitment import Recruitment
 from market.simulation.loops.counts import EARNED, SPENT, Counts, has_providers
 
 _MOST_PAYMENTS = 4  # on each side of the money
@@ -144,11 +145,31 @@ def _providers(model: ModelCore, counts: Counts) -> Iterator[Chain]:
     if "top.utilization" in counts.names:
         busy = 100 * _metric(counts, "utilization")
         links.append(Link(("Each is ", "% busy"), busy, upward=True))
+    if recruitment := model.recruitment:
+        yield _funnel(recruitment, counts, links)
+        return
     flows = [
         Flow("Join", None, 0, counts["joined"], "good", usual=True),
         Flow("Leave", 0, None, counts["left"], "bad", usual=True),
     ]
     yield Chain(name, [Stock(name, counts["at_work"])], flows, tuple(links))
+
+
+def _funnel(recruitment: Recruitment, counts: Counts, links: list[Link]) -> Chain:
+    stocks = [
+        Stock("Not signed up", counts["not_signed_up"]),
+        Stock("In onboarding", counts["onboarding"]),
+        Stock("Can work", counts["ready"]),
+    ]
+    told, marketed = counts["signed_by_word_of_mouth"], counts["signed_by_marketing"]
+    flows = [
+        Flow("Word of mouth", 0, 1, told, "good", recruitment.word_of_mouth > 0),
+        Flow("Marketing", 0, 1, marketed, "good", recruitment.marketing > 0),
+        Flow("Finish onboarding", 1, 2, told + marketed - counts["onboarding"], "good", usual=True),
+        Flow("Quit", 2, 0, counts["quit"], "bad", recruitment.churn > 0),
+    ]
+    demand = Link(("Demand is ", "% of supply"), 100 * _metric(counts, "demand_to_supply"), True)
+    return Chain("Providers", stocks, flows, (*(x for x in links if not x.upward), demand))
 
 
 def _currency() -> tuple[str, str]:

@@ -11,7 +11,7 @@ from market.base.labels import promise_in_words
 from market.base.units import SECONDS, Units, current_units, using
 from market.commands.run.summary import RunSummary
 from market.scenario.scenario import Scenario, units_of
-from market.simulation import growth_story
+from market.simulation import growth_story, provider_story
 from market.simulation.entries import PromiseEntry
 from market.simulation.loops.captions import Mark, mark
 
@@ -39,6 +39,8 @@ def marked_film(
         if told := summary.get("growth"):
             stalls = growth_story.events(told)[:_MOST_STALLS]
             marks += [mark(each["time"], each["event"]) for each in stalls]
+        if recruits := summary.get("recruitment"):
+            marks += [mark(each["time"], each["event"]) for each in provider_story.events(recruits)]
         marks += _overloads(summary)
         broken = (each for each in summary["promises"] if each["status"] == "broken")
         for entry in islice(broken, _MOST_PROMISES):

@@ -30,6 +30,7 @@ from market.results.figures.naming import key_axis, leading_metrics, metric_axis
 from market.scenario.scenario import Scenario, kind_of
 from market.schema.growth import GLOSSARY
 from market.schema.promises import Promise
+from market.schema.recruitment import GLOSSARY as PROVIDERS_GLOSSARY
 from market.simulation.timeline import decision_column
 from policies.adaptive.state import Policy
 
@@ -123,9 +124,11 @@ class Timelines:
         table, promises, shown = self._timeline, self._promises, self._summary["shown"]
         seen = [name for name in shown if np.isfinite(table[name]).any()]
         names = leading_metrics(self._scenario, seen)
-        if self._scenario.growth:  # its metrics have charts of their own
-            promised = {each.metric for each in promises}
-            names = [n for n in names if n not in GLOSSARY or n in promised]
+        charted = {*GLOSSARY} if self._scenario.growth else set()  # in a section of their own
+        charted |= (
+            {*PROVIDERS_GLOSSARY, "active_providers"} if self._scenario.recruitment else set()
+        )
+        names = [n for n in names if n not in charted - {each.metric for each in promises}]
         # Decisions that are made nearly every period would hide the few that stand out.
         rare = [row for row in self._log if self._counts[row["decision"]] < len(table) / 4]
         marks = _marks(rare or self._log)
