@@ -13,6 +13,7 @@ import numpy as np
 
 from analytics.distributions import Floats
 from analytics.profile import Profile
+from analytics.theory.overload import too_much
 from analytics.theory.priority import SATURATION
 from policies.load import Links, Load
 
@@ -70,9 +71,9 @@ def excess_work(load: Load, called: Callable[[str], str] = str) -> str | None:
     if not fluid.overloaded.any():
         return None
     at = int(((fluid.backlog + 1) * fluid.overloaded)[0].argmax())
+    what = "the work of customers who never leave unserved"
     return (
-        f"at {called(load.names[at])}, the work of customers who never leave unserved, "
-        f"{fluid.work[0, at]:.6g}, must be below the capacity, {fluid.capacity[0, at]:.6g}"
+        f"at {called(load.names[at])}, {too_much(fluid.work[0, at], fluid.capacity[0, at], what)}"
     )
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from analytics.distributions import Floats
 from analytics.errors import InputError
+from analytics.theory.overload import too_much
 from analytics.theory.pooling.market import Firm, PoolingMarket
 from analytics.theory.priority import SATURATION, Mixture, mixture_times
 
@@ -99,7 +100,7 @@ def evaluate(market: PoolingMarket, capacity: float, orders: Mixture = ()) -> Po
         )
     overload = None
     if not 1 - utilization > SATURATION:
-        overload = f"the capacity, {capacity:.6g}, must exceed the arriving work, {load:.6g}"
+        overload = too_much(load, capacity)
     return PoolingOutcome(
         utilization=utilization,
         total_cost=float(market.capacity_cost * capacity + sum(firm.delay_cost for firm in firms)),

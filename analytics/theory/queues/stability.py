@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from analytics.theory.overload import too_much
 from analytics.theory.priority import SATURATION
 from analytics.theory.queues.chain import number_present
 from analytics.theory.queues.model import (
@@ -20,9 +21,7 @@ def overload(queue: Queue, demands: Sequence[Demand]) -> str | None:
     if queue.limit < math.inf or not work:
         return None
     if work >= capacity * (1 - SATURATION):
-        return (
-            f"the arriving work, {work:.6g}, must be below what the servers can do, {capacity:.6g}"
-        )
+        return too_much(work, capacity)
     if queue.rule not in ("preemptive", "nonpreemptive"):
         return None
     patient = [each for each in demands if each.patience == math.inf and each.rate]
@@ -32,9 +31,8 @@ def overload(queue: Queue, demands: Sequence[Demand]) -> str | None:
         ahead = [each for each in demands if each.rank < rank and each.rate]
         left = _capacity_left(queue, ahead, behind)
         if left is not None and work >= left * (1 - SATURATION):
-            return (
-                f"the work of those who never give up, {work:.6g}, must be below the capacity "
-                f"that higher priorities leave them, {left:.6g}"
+            return too_much(
+                work, left, "the work of those who never give up", "higher priorities leave them"
             )
     return None
 

@@ -167,8 +167,8 @@ def evaluate(
     overload = None
     if state.utilization >= 1:
         overload = (
-            f"Customers join at a rate of {state.join_rate:g}, which must be below the "
-            f"{market.capacity:g} that the server can take through both stages."
+            f"Customers join at a rate of {state.join_rate:g}, and the server can take only "
+            f"{market.capacity:g} through both stages."
         )
     return Performance(
         **vars(state),

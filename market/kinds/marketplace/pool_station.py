@@ -7,6 +7,7 @@ from itertools import combinations
 
 from analytics.theory import routing
 from analytics.theory.flows import Rates
+from analytics.theory.overload import too_much
 from analytics.theory.priority import SATURATION
 from analytics.theory.queues import ClassFigures, Demand, QueueFigures
 from market.base.wording import listed
@@ -105,8 +106,7 @@ class PoolStation(QueueStation):
             if work >= (capacity := sum(map(self._capacity, among))) * (1 - SATURATION):
                 names = listed([self.facilities[at].name for at in sorted(among)])
                 return (
-                    f"at {names}, the work that can go nowhere else, {work:.6g}, must be below "
-                    f"what the servers can do, {capacity:.6g}"
+                    f"at {names}, {too_much(work, capacity, 'the work that can go nowhere else')}"
                 )
         return None
 

@@ -12,6 +12,7 @@ from agents.strategic.provider import Provider
 from analytics.errors import InputError
 from analytics.theory.network import Overload
 from analytics.theory.network.prediction import NetworkPrediction, evaluate_network
+from analytics.theory.overload import too_much
 from analytics.theory.priority import class_times
 from market.base import limits
 from market.base.glossary import Term
@@ -370,7 +371,7 @@ def _without_platform(world: Market, policy: Policy) -> Forecast:
         return Forecast(predictions({"platform_profit": 0.0}, ["platform_profit"]))
     own, speed = (float(rates[0]) for rates in world.theory.rates(1))
     if own >= speed:
-        return Forecast(unstable=f"own_rate < service_rate fails: {own:g} is not below {speed:g}")
+        return Forecast(unstable=too_much(own, speed, "a provider's own work", "it can do"))
     wait = float(class_times([own], 1 / speed, world.work_shape.scv).waits[0])
     values = {
         "utilization": own / speed,

@@ -49,7 +49,7 @@ def test_kleinrocks_waits_conserve_work():
 
 
 def test_only_patient_work_without_a_limit_can_overload():
-    assert "must be below" in overload(Queue(2, (1.0,)), [Demand(2.0)])
+    assert "is 100% of what the servers can do" in overload(Queue(2, (1.0,)), [Demand(2.0)])
     assert overload(Queue(2, (1.0,), limit=5), [Demand(9.0)]) is None
     assert overload(Queue(2, (1.0,)), [Demand(9.0, patience=1.0)]) is None
 

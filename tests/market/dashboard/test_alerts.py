@@ -21,7 +21,7 @@ def watched(scenario, until):
 def test_overload_is_shown_where_there_is_no_theory():
     scenario = desk(2.2, {"retry_rate": 1}, {"servers": 2, "admit_below": 2})
     (alert,) = alerts(watched(scenario, 0))
-    assert "2.2, must be below the capacity, 2" in alert
+    assert "is 110% of what the servers can do" in alert
 
 
 def test_a_queue_that_grows_behind_impatient_customers_is_shown():

@@ -44,7 +44,7 @@ def test_priority_has_means_but_no_probabilities():
 
 def test_overload_names_the_condition():
     outcome = evaluate(PAIR, 3)
-    assert "must exceed the arriving work, 3" in outcome.instability
+    assert "the arriving work is 100% of" in outcome.instability
     assert (outcome.total_cost, outcome.firms[0].service_level) == (math.inf, 0)
 
 

@@ -95,7 +95,7 @@ def test_a_lone_customer_waits_for_ever_only_under_exact():
 def test_overload_names_the_condition():
     result = evaluate(MARKET, "limited", 4, price=10, join_rate=0.5)
     assert (result.sojourn, result.customer_utility, result.utilization) == (inf, -inf, 1)
-    assert "must be below" in result.overload
+    assert "can take only" in result.overload
 
 
 def test_no_more_join_than_there_are():

@@ -137,7 +137,7 @@ def test_unprofitable_and_overloaded_plans_come_with_a_reason():
     assert "No price" in closed.reason
     assert "Nobody joins" in solve(MARKET, price=29).reason
     assert "per customer, 10" in solve(MARKET, batch=1, price=4).reason
-    assert "must be below" in solve(MARKET, join_rate=0.6).reason
+    assert "can take only" in solve(MARKET, join_rate=0.6).reason
 
 
 def test_free_waiting_takes_the_largest_batch_and_says_so():
