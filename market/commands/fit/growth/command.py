@@ -20,6 +20,8 @@ from market.commands.fit.growth.history import History
 from market.commands.fit.growth.history_columns import find_history_columns
 from market.commands.fit.growth.history_rows import read_rows
 from market.commands.fit.growth.judging import forecast_table, judge, naive_rates, outlook, trend
+from market.commands.fit.growth.order_rows import find_order_columns, read_orders
+from market.commands.fit.growth.orders import OrderLog
 from market.commands.fit.growth.summary import GrowthSummary
 from market.commands.fit.growth.words import in_words
 from market.commands.fit.left_out import left_out_entries, left_out_table
@@ -43,7 +45,7 @@ _NOUNS = ("trips", "rides", "bookings", "visits", "deliveries", "calls", "jobs",
 def read_growth(read: Reader, request: Request) -> GrowthData:
     """Return a history, or with ``--user`` a log of orders."""
     if request.named.get("user"):
-        raise InputError("--user: add up the orders by day, and name that column with --count.")
+        return OrderLog(*read_orders(*read(find_order_columns), request))
     return History(read_rows(*read(find_history_columns), request))
 
 
@@ -80,6 +82,8 @@ def fit_growth(
         "warnings": [*reading.notes, *dropped, *fitted.warnings],
         "summary": "",
     }
+    if tested.with_new_users:
+        summary["backtest_with_new_users"] = judge(tested.with_new_users, share, reading.dated)
     summary["scenario"] = scenario_text(fitted, summary)
     scaled = [
         f"To keep its runs quick, each user in the scenario stands for {summary['scale']:,}."

@@ -29,6 +29,7 @@ class Forecast:
         expected: The model's orders in each period.
         draws: A row for each possible future, with the orders of each period after the known ones.
             They hold all the uncertainty, chance included.
+        with_new_users: If this is a back-test of the known users alone, that of all the orders.
     """
 
     edges: Floats
@@ -37,6 +38,7 @@ class Forecast:
     observed: Floats
     expected: Floats
     draws: Floats
+    with_new_users: "Forecast | None" = None
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,11 @@ from collections.abc import Iterator, Mapping
 import pandas as pd
 
 from analytics.charts.forecast import forecast_plot
+from analytics.charts.retention import retention_plot
 from market.base.labels import key_label
 from market.base.units import key_in_words
 from market.base.wording import capital
-from market.commands.fit.growth.summary import GrowthSummary
+from market.commands.fit.growth.summary import GrowthBacktest, GrowthSummary
 from market.commands.fit.growth.words import (
     band_in_words,
     count_in_words,
@@ -44,6 +45,7 @@ def growth_page(summary: GrowthSummary, tables: Mapping[str, pd.DataFrame]) -> P
     """Return the forecast, its back-test, the fitted keys, and how the file was read."""
     forecast, tested, counted = summary["forecast"], summary["backtest"], summary["counted"]
     columns = {_ROLES.get(role, capital(role)): x for role, x in summary["columns"].items()}
+    everyone = summary.get("backtest_with_new_users")
     blocks: list[Block] = [
         Figure(
             "forecast",
@@ -56,10 +58,12 @@ def growth_page(summary: GrowthSummary, tables: Mapping[str, pd.DataFrame]) -> P
             "The back-test",
             forecast_plot(tables["backtest"], counted).draw,
             "This fit saw only what lies left of 0."
-            + " Later orders are those of the users known by then." * (summary["form"] == "orders"),
+            + " It shows the repeat orders of the users known by then." * ("cohorts" in tables),
         ),
-        _backtest_table(summary),
+        _backtest_table(tested, counted, "Back-test"),
+        *([_backtest_table(everyone, counted, "With new users too,")] if everyone else []),
         Heading("What the data show"),
+        *_retention(tables),
         _key_table(summary),
         Heading("How the file was read", folded=True),
         Table.of_pairs("Columns", columns | {"Rows used": summary["rows_used"]}),
@@ -78,8 +82,18 @@ def growth_page(summary: GrowthSummary, tables: Mapping[str, pd.DataFrame]) -> P
     return Page(title, summary["summary"], summary["warnings"], blocks, headlines)
 
 
-def _backtest_table(summary: GrowthSummary) -> Table:
-    tested, counted = summary["backtest"], summary["counted"]
+def _retention(tables: Mapping[str, pd.DataFrame]) -> Iterator[Figure]:
+    if "cohorts" in tables:
+        note = (
+            "Users are grouped by the date of their first order. Each dot is the share who ordered "
+            "in the period that ends there, and each line is the fit."
+        )
+        yield Figure(
+            "retention", "Retention by cohort", retention_plot(tables["cohorts"]).draw, note
+        )
+
+
+def _backtest_table(tested: GrowthBacktest, counted: str, title: str) -> Table:
     observed = tested["observed_count"]
     forecasts = {
         "The fit": tested["predicted_count"],
@@ -95,7 +109,7 @@ def _backtest_table(summary: GrowthSummary) -> Table:
         "other two came closer."
     )
     stretch = stretch_in_words(tested).replace("the next", "the last")
-    return Table.of(f"Back-test on {stretch}", rows, figures=(counted, "error"), note=note)
+    return Table.of(f"{title} on {stretch}", rows, figures=(counted, "error"), note=note)
 
 
 def _key_table(summary: GrowthSummary) -> Table:

@@ -1,6 +1,6 @@
 """What ``fit --growth`` stores in ``summary.json``. Its figures are at full size."""
 
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 from market.commands.fit.growth.fitted import Setting
 from market.commands.fit.summary import LeftOut
@@ -46,7 +46,8 @@ class GrowthSummary(Summary):
     unknown: dict[str, str]  # the keys that the data do not determine, and why
     stand_ins: list[str]
     forecast: Outlook
-    backtest: GrowthBacktest
+    backtest: GrowthBacktest  # for a log of orders, of the users known by then
+    backtest_with_new_users: NotRequired[GrowthBacktest]
     kind: str
     scale: int  # the real users for each one in the scenario
     scenario: str  # as TOML

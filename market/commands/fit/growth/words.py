@@ -80,9 +80,10 @@ def in_words(summary: GrowthSummary, findings: Iterable[str]) -> Answer:
         f"{'beats' if tested['beats_naive'] else 'does not beat'} the naive forecast "
         f"({own}, against {naive} for the {tested['naive']})"
     )
-    return answer(
-        capital(action), outcome, risks=_risks(tested), basis=_basis(summary), findings=findings
-    )
+    risks = _risks(tested)
+    if everyone := summary.get("backtest_with_new_users"):
+        risks = risks or [f"with new users too, {each}" for each in _risks(everyone)]
+    return answer(capital(action), outcome, risks=risks, basis=_basis(summary), findings=findings)
 
 
 def _risks(tested: GrowthBacktest) -> list[str]:
@@ -98,4 +99,10 @@ def _risks(tested: GrowthBacktest) -> list[str]:
 
 def _basis(summary: GrowthSummary) -> str:
     known = "The back-test counts only the users known by then. " * (summary["form"] == "orders")
+    if everyone := summary.get("backtest_with_new_users"):
+        own, naive = (
+            error_in_words(count, everyone["observed_count"])
+            for count in (everyone["predicted_count"], everyone["naive_count"])
+        )
+        known += f"With new users too, the fit was {own}, and the naive forecast {naive}. "
     return f"{known}The forecast is fitted to all the data, and supposes no change of course."
