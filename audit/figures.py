@@ -35,6 +35,7 @@ def magnitude(subject: Subject, metric: str, figure: float, run: Answer) -> floa
         "time": 0.2 * service_time(document),
         "customers per time": 0.1 * demand,
         "users per time": 0.1 * document.get("growth", {}).get("users", 0) / run["run"]["horizon"],
+        "providers per time": 0.1 * document["market"].get("providers", 0) / run["run"]["horizon"],
         "users": 0.1 * document.get("growth", {}).get("users", 0),
     }
     if unit.startswith("share"):

@@ -9,6 +9,7 @@ _TIMES = [
     "patience",
     "deadline",
     "pickup",
+    "onboarding",
     "horizon",
     "period",
     "every",

@@ -30,15 +30,19 @@ def everyone_stays(subject: Subject) -> Iterator[str]:
 
 
 def opens_for_its_users(subject: Subject) -> Iterator[str]:
-    """Under ``[growth]``, the advice is that for the first users, unless that is to stay shut."""
+    """Under ``[growth]``, the advice is that for the first users and providers, if they pay."""
     if not (growth := subject.document.get("growth")):
         return
-    demand = {f"market.{growth['key']}": growth["users"] * growth["visit_rate"]}
+    first = {}
+    if "users" in growth:
+        first[f"market.{growth['key']}"] = growth["users"] * growth["visit_rate"]
+    if "providers" in growth:
+        first["market.providers"] = growth["providers"]["signed_up"]
     steady = dict.fromkeys(("growth", "changes", "adapt"))
     fixed: dict[str, object] = {"adapt": None}  # a forecasting operator opens with a margin
-    answers = [subject.commands.solve(subject.scenario(each)) for each in (fixed, steady | demand)]
+    answers = [subject.commands.solve(subject.scenario(each)) for each in (fixed, steady | first)]
     if answers[1]["details"]["reason"] and subject.document["kind"] != "marketplace":
         return
     ours, theirs = (each["predictions"].get(each["objective"], 0.0) for each in answers)
     if not math.isclose(ours, theirs, rel_tol=EARNINGS):
-        yield f"solve expects {ours:.4g}, and {theirs:.4g} for the demand of the first users"
+        yield f"solve expects {ours:.4g}, and {theirs:.4g} for the market as it starts"

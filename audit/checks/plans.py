@@ -70,7 +70,7 @@ def _holding(planned: Document, plan: Answer, constant: dict[str, float]) -> Doc
 
     Until the first recruits can come, a facility has no more servers than the plan began with.
     """
-    keys = {f"policy.{name}": name for name in constant}
+    keys = {x if x.startswith("growth.") else f"policy.{x}": x for x in constant}
     changes = [each for each in planned.get("changes", []) if each["key"] not in keys]
     delay = plan["hiring_delay"] * planned.get("adapt", {}).get("every", plan["period"])
     for key, name in keys.items():

@@ -34,7 +34,7 @@ def stress_agrees_with_run(subject: Subject) -> Iterator[str]:
 
 
 def _main_demand(subject: Subject) -> tuple[str, float]:
-    if growth := subject.document.get("growth"):
+    if "visit_rate" in (growth := subject.document.get("growth", {})):
         return "growth.visit_rate", growth["visit_rate"]
     return next(iter(demands(subject.document).items()))
 

@@ -2,7 +2,7 @@
 
 from audit.drawing.dice import Dice, Document, rounded
 from audit.drawing.marketplaces import marketplace
-from audit.drawing.movement import set_moving
+from audit.drawing.movement import recruitment, set_moving
 from audit.drawing.papers import paper_market
 from audit.drawing.platforms import platform
 
@@ -19,6 +19,8 @@ def draw(seed: int, number: int) -> Document:
         document["market"] |= dice.sometimes(0.15, fixed_cost=dice.between(1, 100))
     if "growth" in document:
         document["growth"] |= dice.sometimes(0.3, cash=dice.between(100, 10_000))
+    if document["kind"] == "platform" and "run" in document and dice.chance(0.35):
+        document.setdefault("growth", {})["providers"] = recruitment(dice, document)
     return document
 
 

@@ -1,4 +1,4 @@
-"""What makes a market move: changes of demand, shifts, growth by users, and agents who adapt."""
+"""What makes a market move: changes of demand, shifts, growth, and agents who adapt."""
 
 from audit.drawing.dice import Dice, Document, rounded
 from audit.facts import demands, service_time
@@ -62,6 +62,20 @@ def _growth(dice: Dice, demand: float, horizon: float) -> Document:
         "churn": dice.between(0.1 / horizon, 0.8 / horizon),
         **dice.sometimes(0.6, churn_after_bad=dice.choice([0.05, 0.2, 0.5])),
         **dice.sometimes(0.5, marketing=rounded(0.05 / horizon), acquisition_cost=20),
+    }
+
+
+def recruitment(dice: Dice, document: Document) -> Document:
+    """Return a ``[growth.providers]`` for a platform that moves."""
+    market, horizon = document["market"], document["run"]["horizon"]
+    earned = market["reservation"].get("mean") or market["reservation"]["high"]
+    return {
+        "signed_up": max(round(market["providers"] * dice.uniform(0.15, 0.6)), 5),
+        "marketing": dice.between(0.3 / horizon, 3 / horizon),
+        "churn": dice.between(0.3 / horizon, 2 / horizon),
+        **dice.sometimes(0.7, onboarding=dice.between(0.02 * horizon, 0.2 * horizon)),
+        **dice.sometimes(0.4, word_of_mouth=dice.between(0.5 / horizon, 3 / horizon)),
+        **dice.sometimes(0.6, acquisition_cost=rounded(earned * horizon * dice.between(0.01, 0.1))),
     }
 
 

@@ -22,6 +22,8 @@ from market.schema.changes import Change
 from market.schema.fields import Variability, term_of
 from market.schema.growth import GLOSSARY, GrowthSettings
 from market.schema.promises import Promise
+from market.schema.recruitment import GLOSSARY as PROVIDERS_GLOSSARY
+from market.schema.recruitment import Recruitment
 from market.schema.run_settings import RunSettings
 from market.schema.stress_settings import StressSettings
 
@@ -107,7 +109,7 @@ def _keys(title: str, schema: type[BaseModel], inherited: bool = False) -> Itera
     yield ""
     for name, field in schema.model_fields.items():
         rows = nested_model(field.annotation)
-        if rows and rows is not AmountTable and schema is not Part:
+        if rows and rows not in (AmountTable, Recruitment) and schema is not Part:
             yield from _keys(f"[[market.{name}]]", rows)
 
 
@@ -120,6 +122,7 @@ def scenario() -> Iterator[str]:
         "[run]": RunSettings,
         "[[changes]]": Change,
         "[growth]": GrowthSettings,
+        "[growth.providers]": Recruitment,
         "[adapt]": Adapt,
         "[[promises]]": Promise,
         "[stress]": StressSettings,
@@ -136,7 +139,8 @@ def scenario() -> Iterator[str]:
 def metrics() -> Iterator[str]:
     """Yield the page of metrics."""
     yield from ("# Metrics\n", _MADE, _METRICS)
-    glossaries = {name: find_kind(name).glossary for name in KINDS} | {"With `[growth]`": GLOSSARY}
+    glossaries = {name: find_kind(name).glossary for name in KINDS}
+    glossaries |= {"With `[growth]`": GLOSSARY, "With `[growth.providers]`": PROVIDERS_GLOSSARY}
     for title, glossary in glossaries.items():
         yield f"## {title}"
         yield from _table("Metric", "Pages call it", "Unit", "Meaning")

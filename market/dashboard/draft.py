@@ -1,6 +1,7 @@
 """A scenario that is being edited, and may for the moment be invalid."""
 
 import copy
+import re
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, Self, TypeVar
@@ -10,7 +11,9 @@ from market.dashboard import faults
 from market.dashboard.form_words import place_of
 from market.dashboard.rows import (
     IDENTITY,
+    RECRUITS,
     ROW_WORDS,
+    USERS,
     Path,
     all_rows,
     as_lists,
@@ -24,6 +27,7 @@ from market.dashboard.rows import (
 )
 from market.schema.document import NAMED_ROWS, Document, tidy
 from market.schema.growth import GLOSSARY
+from market.schema.recruitment import GLOSSARY as PROVIDERS_GLOSSARY
 
 # Plain JSON, as `setting` and `adding` make it. Rows are named in it by their identities.
 Edit = dict[str, Any]
@@ -218,7 +222,7 @@ class Draft:
         holder[path[-1]] = value
 
     def _remove(self, path: Path) -> None:
-        if path == ("growth",) or _is_row(path):
+        if path in (USERS, RECRUITS) or _is_row(path):
             refers = self._refers_to(path)
             for each in self.referring(path):
                 if each[0] in _WHOLE:
@@ -230,9 +234,11 @@ class Draft:
         self._clear(path)
 
     def _refers_to(self, path: Path) -> Callable[[str], bool]:
-        """Return the test of whether a text in a link refers to a row, or to the users."""
-        if path == ("growth",):
-            return lambda text: text.startswith("growth.") or text in GLOSSARY
+        """Return the test of whether a text in a link refers to a row, or to a side that grows."""
+        if path == RECRUITS:
+            return lambda text: text.startswith("growth.providers.") or text in PROVIDERS_GLOSSARY
+        if path == USERS:
+            return lambda text: bool(re.match(r"growth\.(?!providers\.)", text)) or text in GLOSSARY
         inner = all_rows(value_at(self.tree, path) or {})
         identities = {path[-1], *(each[-1] for each, _ in inner)}
         return lambda text: not identities.isdisjoint(IDENTITY.findall(text))

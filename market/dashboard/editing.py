@@ -14,9 +14,12 @@ from market.dashboard.form_words import TITLES, field_name, row_name, spelt
 from market.dashboard.pickers import Pickers
 from market.dashboard.rows import (
     IDENTITY,
+    RECRUITS,
     ROW_WORDS,
+    USERS,
     Path,
     as_lists,
+    has_users,
     identified,
     in_market,
     path_of,
@@ -33,6 +36,7 @@ from market.schema.document import Document
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
 _LONGEST_VALUE = 40  # characters, in the words for an edit
+_SIDES: dict[Path, str] = {USERS: "the users", RECRUITS: "the recruitment of providers"}
 
 
 def _as_one_step(
@@ -260,7 +264,7 @@ class Editor:
 
     @_as_one_step
     def remove(self, path: Path) -> None:
-        """Remove a row, or the users, with all that refers to it."""
+        """Remove a row, the users or the recruitment of providers, with all that refers to it."""
         draft, growth = Draft(self.draft.data), self.session.scenario.growth
         if value_at(draft.tree, path) is None:
             return
@@ -272,12 +276,18 @@ class Editor:
                 draft.apply(edits[0])
             elif path == ("growth",) and value_at(draft.tree, path_of(driven)) is None:
                 edits.append(setting(path_of(driven), self.pickers.numbers().get(driven)))
-        what = "the users" if path == ("growth",) else row_name(draft.tree, path)
+        what = _SIDES.get(path) or row_name(draft.tree, path)
         lost = _in_words(draft.tree, draft.referring(path))
         if path[0] == "market" and value_at(draft.tree, ("actual", *path[1:])):
             lost.append(f"its values under {TITLES['actual']}")
         also = f", and with it {listed(lost, 6)}" if lost else ""
-        self._edit(f"Removed {what}{also}", *edits, setting(path, None))
+        edits.append(setting(path, None))
+        if path == USERS and value_at(draft.tree, RECRUITS) is not None:
+            kept = {x: value_at(draft.tree, ("growth", x)) for x in ("providers", "cash")}
+            edits.append(setting(USERS, {key: x for key, x in kept.items() if x is not None}))
+        elif path == RECRUITS and not has_users(draft.tree):
+            edits.append(setting(USERS, None))  # the cash goes too
+        self._edit(f"Removed {what}{also}", *edits)
 
     @_as_one_step
     def clear(self, words: str, paths: list[Path]) -> None:
@@ -305,7 +315,16 @@ class Editor:
         horizon = self.session.scenario.run.horizon or starters.HORIZON
         for key, rate in [*self.pickers.demands().items()][:1]:
             users = {"key": key} | starters.users_for(rate, horizon)
-            self._edit("Added users", setting(("growth",), users))
+            self._edit("Added users", setting(USERS, users | self.draft.tree.get("growth", {})))
+
+    @_as_one_step
+    def add_recruitment(self) -> None:
+        """Let a platform's providers be recruited."""
+        scenario = self.session.scenario
+        table = starters.recruits_for(
+            scenario.market.providers, scenario.run.horizon or starters.HORIZON
+        )
+        self._edit("Added the recruitment of providers", setting(RECRUITS, table))
 
     @property
     def _horizon(self) -> float:

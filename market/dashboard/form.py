@@ -15,7 +15,17 @@ from market.dashboard.editing import Editor
 from market.dashboard.form_words import TITLES, in_form_words, row_name, spelt
 from market.dashboard.markup import literal, pieces
 from market.dashboard.overrides import Overrides
-from market.dashboard.rows import DECIDED_ROWS, ROW_WORDS, Path, in_market, rows_at, value_at
+from market.dashboard.rows import (
+    DECIDED_ROWS,
+    RECRUITS,
+    ROW_WORDS,
+    USERS,
+    Path,
+    has_users,
+    in_market,
+    rows_at,
+    value_at,
+)
 from market.dashboard.schemas import holds, is_list_at, schema_at, term_at
 from market.dashboard.session import Session
 from market.dashboard.typed import as_typed, is_length
@@ -79,20 +89,37 @@ class Form:
                 "Add growth", path, editor.add_growth, disabled=not self._pickers.demands()
             )
         elif section == "growth":
-            if "growth" in self._tree:
-                self._button("Remove the users", path, editor.remove, path)
-            else:
-                self._button(
-                    "Add users", path, editor.add_users, disabled=not self._pickers.demands()
-                )
-            self._note(path)
-            if "growth" not in self._tree:
-                return
+            self._users()
+            self._recruits()
+            return
         if is_list_at(self._tree, path):
             self._rows(path)
         else:
             idle = set(ROLES) - set(self._roles()) if section == "adapt" else ()
             self._table(path, idle, fold=section not in ("", "policy", "adapt"))
+
+    def _users(self) -> None:
+        editor = self._editor
+        if users := has_users(self._tree):
+            self._button("Remove the users", USERS, editor.remove, USERS)
+        else:
+            self._button("Add users", USERS, editor.add_users, disabled=not self._pickers.demands())
+        self._note(USERS)
+        if users:
+            self._table(USERS)
+        else:
+            self._below(USERS)
+
+    def _recruits(self) -> None:
+        if recruits := value_at(self._tree, RECRUITS) is not None:
+            self._button("Stop recruiting providers", RECRUITS, self._editor.remove, RECRUITS)
+        elif self._session.scenario.kind == "platform":
+            self._button("Recruit the providers", RECRUITS, self._editor.add_recruitment)
+        self._note(RECRUITS)
+        if recruits:
+            self._table(RECRUITS, fold=False)
+        if not has_users(self._tree) and "growth" in self._tree:
+            self._field(("growth", "cash"), self._fields(USERS)["cash"])
 
     def policy(self) -> None:
         """Show only what is decided, and who adapts."""
@@ -119,6 +146,8 @@ class Form:
         for name in sorted(fields, key=_own_fields_first):
             at = (*path, name)
             in_use = value_at(self._tree, at) is not None or self._is_faulty(at)
+            if at == RECRUITS:  # which has a place of its own
+                continue
             if len(path) > 1 and name in fixed and not (name == "policy" and in_use):
                 continue
             if in_use or name not in idle:

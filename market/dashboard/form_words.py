@@ -27,7 +27,7 @@ TITLES = {
     "policy": "Policy",
     "actual": "Actual world",
     "changes": "Changes over time",
-    "growth": "Growth by users",
+    "growth": "Growth",
     "adapt": "Adapting",
     "promises": "Promises",
     "stress": "Stress test settings",

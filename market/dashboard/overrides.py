@@ -10,7 +10,15 @@ from market.base.units import key_in_words, when
 from market.dashboard.editing import Editor
 from market.dashboard.faults import followed
 from market.dashboard.form_words import TITLES, field_name, in_form_words
-from market.dashboard.rows import DECIDED_ROWS, Path, in_market, path_of, rows_at, value_at
+from market.dashboard.rows import (
+    DECIDED_ROWS,
+    Path,
+    has_users,
+    in_market,
+    path_of,
+    rows_at,
+    value_at,
+)
 from market.scenario.demand import replaced_by_users
 from market.scenario.scenario import reading_warnings
 from market.schema.document import Document
@@ -109,7 +117,7 @@ class Overrides:
 
     def _by_users(self, path: Path) -> Iterator[Override]:
         scenario = self._session.scenario
-        if path in self._driven and "growth" in self._tree:
+        if path in self._driven and has_users(self._tree):
             first = scenario.growth and scenario.growth.users
             effect = "This has no effect" if first else "This is only planned for"
             if path[-1] != "arrival_scv" or value_at(self._tree, path) is not None:

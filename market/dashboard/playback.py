@@ -135,7 +135,9 @@ class Playback:
 
     def _openings(self, scenario: Scenario, made: list[Move]) -> dict[str, object]:
         """Return the settings that state each moved key, since ``[[changes]]`` move no other."""
-        stated = movable_keys(scenario.actual, scenario.policy, scenario.growth)
+        stated = movable_keys(
+            scenario.actual, scenario.policy, scenario.growth, scenario.recruitment
+        )
         unstated = {each.key for each in made} - stated.keys()
         return {scenario_key(x.key): x.start for x in self.dials if x.key in unstated}
 

@@ -23,6 +23,7 @@ ROW_WORDS = {
 }
 # The list whose rows are the keys of each of a marketplace's tables of decisions.
 DECIDED_ROWS = {"servers": "facilities", "price": "streams", "join_probability": "streams"}
+USERS, RECRUITS = ("growth",), ("growth", "providers")
 SECTIONS = ("market", "actual", "policy", "changes", "growth", "adapt", "promises", "run", "stress")
 _ROW_LINKS = {"facility": "facilities", "onward": "doors", "overflow": "doors", "orders": "streams"}
 _BY_CAUSE = ("new_users", "lost_users")  # metrics whose second word is no row's name
@@ -75,6 +76,11 @@ def as_lists(value: Any) -> Any:
         key: as_lists([*item.values()] if is_list(key, item) else item)
         for key, item in value.items()
     }
+
+
+def has_users(tree: Document) -> bool:
+    """Return whether ``[growth]`` has users, and not only providers and cash."""
+    return bool(tree.get("growth", {}).keys() - {"providers", "cash"})
 
 
 def links(tree: Document) -> Iterator[tuple[Path, str]]:

@@ -16,6 +16,7 @@ from market.schema.document import Document
 from market.schema.fields import term_of
 from market.schema.growth import GrowthSettings
 from market.schema.promises import Promise
+from market.schema.recruitment import Recruitment
 from market.schema.run_settings import RunSettings
 from market.schema.stress_settings import StressSettings
 
@@ -39,6 +40,8 @@ def schema_at(tree: Document, path: Path) -> Schema | None:
             return (_SECTIONS | own).get(section)
         case ("changes" | "promises" as table, _):
             return _ENTRIES[table]
+        case ("growth", "providers"):
+            return Recruitment
         case (_, "parts", identity):
             return PARTS[value_at(tree, ("market", "parts", identity, "kind")).strip().lower()]
     is_row = path[-2] in ROW_WORDS and IDENTITY.fullmatch(path[-1])

@@ -63,6 +63,12 @@ def change_row(key: str, shape: str, horizon: float) -> Document:
     return {"key": key, "shape": shape, **keys.get(shape, {"end": end, "factor": 2})}
 
 
+def recruits_for(providers: int, horizon: float) -> Document:
+    """Return a ``[growth.providers]`` that goes from a tenth of the providers to about half."""
+    rates = {"marketing": 1.5 / horizon, "onboarding": horizon / 10, "churn": 1 / horizon}
+    return {"signed_up": max(providers // 10, 1)} | {k: float(f"{x:.3g}") for k, x in rates.items()}
+
+
 def users_for(rate: float, horizon: float) -> Document:
     """Return a ``[growth]`` whose first users bring that demand, and who about treble."""
     pace = 1 / horizon

@@ -17,7 +17,7 @@ from market.base.wording import as_sentence
 from market.schema.growth import GrowthSettings
 from market.schema.recruitment import MARKETING
 from market.simulation.course import Course
-from market.simulation.entries import Event, GrowthEntry, Launch, Newcomer, Stall
+from market.simulation.entries import Event, GrowthEntry, Launch, Newcomer, RecruitmentEntry, Stall
 from market.simulation.mean_field import Outlook
 from market.simulation.rounds import fill
 from market.simulation.sample import Sample
@@ -269,7 +269,9 @@ def in_words(told: GrowthEntry, growth: GrowthSettings) -> str:
     return as_sentence("; ".join(clauses)) if clauses else ""
 
 
-def notable_cash(told: GrowthEntry, pays_back: Event | None, horizon: float) -> float | None:
+def notable_cash(
+    told: GrowthEntry | RecruitmentEntry, pays_back: Event | None, horizon: float
+) -> float | None:
     """Return the cash that growth needs, unless it is only the float of the first moments."""
     return None if pays_back and pays_back["time"] < _AT_ONCE * horizon else told["cash_needed"]
 

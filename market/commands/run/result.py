@@ -154,19 +154,24 @@ class Run(Planned[RunSummary]):
             found["Overloaded from"] = _moment(event["time"])
         if event := milestones.get("promise_broken"):
             found["A promise breaks at"] = _moment(event["time"])
-        if recruits := summary.get("recruitment"):
-            found["Providers at the end"] = number(round(recruits["ready"]))
-        if (told := summary.get("growth")) and told["users"] is not None and told["users"] >= 0:
-            found["Users at the end"] = number(round(told["users"]))
+        told, recruits = summary.get("growth"), summary.get("recruitment")
+        ends = {"Users": told and told["users"], "Providers": recruits and recruits["ready"]}
+        known = {side: x for side, x in ends.items() if isinstance(x, int | float) and x >= 0}
+        found |= {f"{side} at the end": number(round(count)) for side, count in known.items()}
+        if known and (grown := told or recruits):
             event = milestones["break_even"]
-            if needed := notable_cash(told, event, summary["run"]["horizon"]):
+            if needed := notable_cash(grown, event, summary["run"]["horizon"]):
                 found["Cash needed"] = money(needed)
                 found["Pays back"] = _moment(event["time"]) if event else "Not by the end"
         if not self._moves:
             found |= self._policy_headlines()
         shown = [] if summary["unstable"] else few_metrics(self.scenario, summary["shown"])
         service = leading_metrics(self.scenario, shown)
-        for name in (each for each in service if each not in (summary["objective"], "users")):
+        for name in (
+            each
+            for each in service
+            if each not in (summary["objective"], "users", "ready_providers")
+        ):
             found.setdefault(metric_heading(name), quantity(name, means[name]))
         return dict(list(found.items())[:_HEADLINES])
 

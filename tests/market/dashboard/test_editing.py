@@ -130,6 +130,23 @@ def test_users_go_with_the_stream_that_they_brought_and_do_not_pass_to_another()
     assert (saved(session).growth, saved(session).promises) == (None, ())
 
 
+def test_each_side_of_growth_is_removed_and_added_without_the_other():
+    stop = {"key": "growth.providers.marketing", "to": 0, **STEP}
+    session = session_of("two-sided", {"changes": [stop], "growth.cash": 900})
+    Editor(session).remove(("growth",))
+    type_in(session, "growth.providers.onboarding", "7")
+    alone = saved(session)
+    assert (alone.growth, alone.recruitment.onboarding, alone.cash) == (None, 7, 900)
+    assert len(alone.changes) == 1
+
+    Editor(session).add_users()
+    assert saved(session).growth.providers == alone.recruitment
+    Editor(session).remove(("growth", "providers"))
+    assert (saved(session).recruitment, saved(session).changes) == (None, ())
+    Editor(session).add_recruitment()
+    assert (saved(session).recruitment.signed_up, saved(session).growth.users) == (20, 200)
+
+
 def test_each_bad_value_has_its_own_message_in_the_forms_words():
     session = session_of("marketplace", {"run.horizon": 10})
     typed = {

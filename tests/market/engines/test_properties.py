@@ -13,11 +13,13 @@ from hypothesis import strategies as st
 from agents import User
 from agents.floor.customer import Customer
 from analytics.distributions import UNIFORM, Distribution, RandomAmount
-from analytics.ledger import USER_COUNTERS
+from analytics.ledger import PROVIDER_COLUMNS, USER_COUNTERS, ProviderCounters
 from analytics.profile import Profile
 from analytics.theory.growth import Growth
+from analytics.theory.recruitment import Funnel
 from market.engines.compiled.lookahead import PREFETCH_ABOVE
 from market.engines.compiled.versions import Version
+from market.model.market_model import MarketModel, Replica
 from policies.disciplines import FirstComeFirstServed, Priority
 from policies.layout import Facility, HoldingCost, Layout, Roster, Stream
 from policies.rules import (
@@ -341,3 +343,45 @@ def test_events_that_were_called_off_do_not_pile_up():
     streams, _ = counters(floor, 20_000)
     assert streams.served[0] > 15_000
     assert len(floor.floor.calendar) < 1500
+
+
+def random_recruiting_platform(seed):
+    rng = np.random.default_rng(seed)
+    rates = rng.random(4) * [0.2, 0.3, 5, 0.2] * (rng.random(4) < 0.8)
+    recruits = dict(zip(Funnel._fields, rates.tolist(), strict=True))
+    recruits["signed_up"] = int(rng.integers(0 if rates[0] else 1, 10))
+    users = {"population": 60, "users": 20, "visit_rate": 0.2, "marketing": 0.02}
+    shock = {"key": "growth.providers.churn", "shape": "shock", "start": 8, "end": 11, "to": 1}
+    return {
+        "kind": "platform",
+        "market": {
+            **{"request_rate": 5, "value": 3, "providers": 16, "service_rate": 1},
+            "reservation": one_of(rng, 0, {"shape": "uniform", "low": 0, "high": 0.8}),
+            **one_of(rng, {"queue": False}, {"patience": 1}, {"queue": False, "pickup": 0.3}),
+        },
+        "policy": {"price": 2, "payout": 1, "reserve": 0, **one_of(rng, {}, {}, {"providers": 5})},
+        "growth": {"providers": recruits, **one_of(rng, {}, users)},
+        "adapt": one_of(rng, {}, {"providers": "choose", "every": 3}),
+        "changes": one_of(rng, [], [shock]),
+        "run": {"horizon": 20, "period": 4, "seed": seed},
+    }
+
+
+@settings(quick, max_examples=12)
+@given(st.integers(0, 10**9))
+def test_providers_are_conserved_and_take_the_same_path_on_both_engines(seed):
+    scenario = random_recruiting_platform(seed)
+    first, model = scenario["growth"]["providers"]["signed_up"], MarketModel(scenario)
+    while model.running:
+        model.step()
+        seen = ProviderCounters(*model.reading[PROVIDER_COLUMNS])
+        signed = first + seen.signed_by_marketing + seen.signed_by_word_of_mouth
+        assert signed - seen.quit == seen.ready + seen.onboarding <= 16
+        assert sum(model.workforce.ready) == seen.ready
+        # A job is only ever begun by one who can work, and so nobody else waits for one.
+        idle = [server.number for server in model.engine.stations[0].idle]
+        assert all(model.workforce.ready[number] for number in idle)
+        assert seen.work_time <= seen.ready_time + 1e-9
+    compiled = Replica(replace(model.spec, engine="compiled", watched=False), 0)
+    compiled.advance(np.array([20.0]))
+    np.testing.assert_allclose(compiled.reading, model.reading, rtol=1e-9, atol=1e-9)

@@ -25,10 +25,8 @@ _LEVELS = {"onboarding_providers": ("In onboarding", ORANGE), "ready_providers":
 _MOST_RATIO = 3.0  # the top of its axis, since with hardly any provider the ratio is vast
 
 
-def provider_blocks(
-    summary: RunSummary, timeline: pd.DataFrame
-) -> tuple[list[Figure], list[Block]]:
-    """Return the two opening charts (providers, the short side), and the section on providers.
+def provider_blocks(summary: RunSummary, timeline: pd.DataFrame) -> tuple[list[Block], list[Block]]:
+    """Return the opening blocks (providers, the short side, the funnel), and a further section.
 
     Both are empty if the scenario has no ``[growth.providers]``.
     """
@@ -49,14 +47,15 @@ def provider_blocks(
     )
     across = Axis(in_units("Providers per unit of time"), zero=True)
     flows = Plot(_lines(timeline, _FLOWS), TIME_AXIS, across, HEIGHT)
+    causes: list[Block] = [
+        Heading("Providers"),
+        Figure("providers-causes", "New and lost providers", flows.draw),
+    ]
     return [
         Figure("providers", "Providers at work", levels.draw),
         Figure("providers-short-side", "Which side holds growth back", ratio.draw, in_words(told)),
-    ], [
-        Heading("Providers"),
-        *[Figure("providers-causes", "New and lost providers", flows.draw)] * bool(flows.series),
         _funnel(summary, told),
-    ]
+    ], causes if flows.series else []
 
 
 def _lines(timeline: pd.DataFrame, lines: Mapping[str, tuple[str, str]]) -> list[Series]:
