@@ -40,6 +40,7 @@ _PHRASES = {
     r"Add a \[\[market\.\w+\]\] table": "Press Add",
     r"^\((entry \d+)\)": r"\1",
     r"a list in square brackets": "a list such as [4, 8, 12]",
+    r", or as in --require .*": ".",
     r"exactly one of values, factors": "either values or factors",
     r"Add it under \[\[market\.facilities\]\]": "Add a facility",
     r"Write it without quotes, with a decimal point": "Write it with a decimal point and no commas",
