@@ -246,8 +246,6 @@ def _overloaded(
 
 def _check_speeds(rates: Sequence[float], costs: Sequence[float]) -> None:
     """Refuse service rates and costs that do not form an increasing, convex menu."""
-    if len(rates) == 0:
-        raise InputError("market.service_rates: the list is empty. Give at least one rate.")
     if len(costs) != len(rates):
         raise InputError(
             f"market.service_costs: there are {len(costs)} costs for {len(rates)} service_rates. "

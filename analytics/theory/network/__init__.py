@@ -28,20 +28,7 @@ FULL_LOAD = 1 - 1e-12
 class NetworkMarket:
     """Servers with customers of their own, who take online customers while idle.
 
-    Attributes:
-        online_rate: Arrivals of online customers to the whole network.
-        own_rate: Arrivals of each server's own customers, or one entry per candidate server.
-        service_rate: Each server's speed for both classes, or one entry per candidate server.
-        retry_rate: Attempts per unit of time by each customer who was turned away.
-        online_price: What an online customer pays the platform.
-        own_price: What an own customer pays the server.
-        waiting_cost: A server's cost per waiting own customer and unit of time.
-        server_cost: The platform's cost per server and unit of time.
-        rejection_cost: The platform's cost per failed attempt.
-        arrival_scv: Squared coefficient of variation of the gaps in every arrival stream.
-        service_scv: The same for the work that a customer brings.
-        service_shape: The family of the distribution of work.
-        patience: The mean time after which a waiting customer gives up; None if nobody does.
+    The fields are the scenario's ``[market]`` keys.
     """
 
     online_rate: float
@@ -59,9 +46,6 @@ class NetworkMarket:
     patience: float | None = None
 
     def __post_init__(self) -> None:
-        for key in ("online_rate", "service_rate", "retry_rate"):
-            if np.min(getattr(self, key), initial=1) <= 0:
-                raise InputError(f"market.{key}: must be above 0. Give a positive rate.")
         lengths = []
         for key in ("own_rate", "service_rate"):
             if np.ndim(rates := getattr(self, key)):

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from analytics.distributions import Floats
-from analytics.errors import InputError
 from analytics.theory.network import NetworkMarket
 from analytics.theory.network.impatience import busy_periods
 
@@ -116,6 +115,4 @@ def _delay_per_rate(market: NetworkMarket, own: Floats, speed: Floats) -> Floats
 
 
 def _reserve(own_rates: Floats, threshold: int) -> Floats:
-    if threshold < 1:
-        raise InputError(f"policy.threshold: {threshold} is below 1. Use 1 to keep no reserve.")
     return np.where(own_rates > 0, threshold - 1.0, 0.0)

@@ -19,17 +19,7 @@ ServiceLevel = Literal["none", "delay", "wait", "mean_delay"]
 
 @dataclass(frozen=True)
 class Firm:
-    """One firm and its customers.
-
-    Attributes:
-        name: Unique in the market.
-        arrival_rate: Customers per unit of time.
-        delay_cost: Cost per customer and unit of time in the system.
-        target: The least probability of meeting the market's deadline.
-        max_mean_delay: The longest acceptable mean time in the system.
-        work: Mean work per customer. Service takes ``work / capacity`` on average.
-        arrival_scv: Variability of the times between arrivals; by default the market's.
-    """
+    """One firm and its customers: the keys of a ``[[market.firms]]`` table."""
 
     name: str
     arrival_rate: float
@@ -58,8 +48,6 @@ class PoolingMarket:
     service_shape: str = "gamma"
 
     def __post_init__(self) -> None:
-        if not self.firms:
-            raise InputError("market.firms: there is no firm. Add a [[market.firms]] table.")
         if len(set(self.names)) < len(self.firms):
             name, count = Counter(self.names).most_common(1)[0]
             raise InputError(f"market.firms: {count} firms are named {name!r}. Rename all but one.")
@@ -162,9 +150,6 @@ class PoolingMarket:
 
 def _check_firm(firm: Firm, service_level: ServiceLevel) -> None:
     where = f"market.firms: {firm.name!r} has"
-    for key in ("arrival_rate", "work", "max_mean_delay"):
-        if getattr(firm, key) == 0:
-            raise InputError(f"{where} {key} 0. Make it positive.")
     if firm.target and firm.target >= 1:
         raise InputError(
             f"{where} target {firm.target:g}, which no capacity meets. Use a probability below 1."

@@ -10,7 +10,6 @@ from functools import cached_property
 from math import inf
 from typing import Literal
 
-from analytics.errors import InputError
 from analytics.theory.tandem.batches import limited_batches, stranded_while_idle
 
 Regime = Literal["exact", "limited"]
@@ -23,14 +22,7 @@ MAX_BATCH = 500
 class TandemMarket:
     """The parameters of the tandem market: the scenario's ``[market]`` keys.
 
-    Attributes:
-        first_rate: Service rate of the first stage.
-        second_rate: Service rate of the second stage.
-        value: What being served is worth to a customer.
-        waiting_cost: A customer's cost per unit of time in the system.
-        switching_cost: The owner's cost of one round trip between the stages.
-        potential_rate: Rate of customers who could join; None when more than can be served.
-        service_scv: Squared coefficient of variation of each stage's service time.
+    A ``potential_rate`` of None stands for more customers than can be served.
     """
 
     first_rate: float
@@ -107,14 +99,6 @@ class Performance(Flow):
     overload: str | None
 
 
-def check_rule(regime: str | None, batch: int | None) -> None:
-    """Raise InputError for a regime or batch that cannot be evaluated; None passes."""
-    if regime is not None and regime not in REGIMES:
-        raise InputError(f"policy.regime: {regime!r} is unknown. Use 'exact' or 'limited'.")
-    if batch is not None and not 1 <= batch <= MAX_BATCH:
-        raise InputError(f"policy.batch: {batch} is out of range. Use 1 to {MAX_BATCH}.")
-
-
 def flow(market: TandemMarket, regime: Regime, batch: int, join_rate: float) -> Flow:
     """Sojourns and switching at a join rate, whether or not demand reaches that rate.
 
@@ -129,7 +113,6 @@ def flow(market: TandemMarket, regime: Regime, batch: int, join_rate: float) -> 
     Above batch 1, c and m are those of exponential stages. The first sojourn is infinite from
     the capacity up. The second is infinite under `exact` when nobody else joins.
     """
-    check_rule(regime, batch)
     first, second = 1 / market.first_rate, 1 / market.second_rate
     load = join_rate / market.capacity
     if load >= 1:

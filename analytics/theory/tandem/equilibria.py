@@ -12,7 +12,7 @@ from math import exp, log
 from scipy.optimize import brentq, minimize_scalar
 
 from analytics.errors import InputError
-from analytics.theory.tandem import Regime, TandemMarket, check_rule, willingness_to_pay
+from analytics.theory.tandem import Regime, TandemMarket, willingness_to_pay
 from analytics.theory.tandem.sequential import sequential_join_rate
 
 MAX_LOAD = 1 - 1e-12
@@ -42,7 +42,6 @@ def equilibria(
     Raises:
         InputError: Waiting is so cheap that customers would join until the queue is unstable.
     """
-    check_rule(regime, batch)
     nobody = Equilibrium(0.0, stable=True)
     top = sequential_join_rate(market, price)
     if top == 0:

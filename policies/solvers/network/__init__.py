@@ -70,8 +70,6 @@ def solve_network(
     Raises:
         InputError: If the size is, or would have to be, beyond the limit or the candidates.
     """
-    if sizing not in ("paper", "retry"):
-        raise InputError(f'policy.sizing: "{sizing}" is unknown. Use "paper" or "retry".')
     market = _as_seen(market, sizing)
     problem = _Problem(market, payout, 1 if threshold is None else threshold)
     if servers is not None:

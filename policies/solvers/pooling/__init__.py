@@ -89,7 +89,7 @@ def solve(
             paper's shares are outside the core.
 
     Raises:
-        InputError: If the market is too large, has no best capacity, or has no theory.
+        InputError: If the market is too large, or has no theory.
     """
     if allocation == "nucleolus" and len(market.firms) > EXACT_PLAYERS:
         raise InputError(

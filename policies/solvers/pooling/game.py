@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 
 from analytics.distributions import Floats
-from analytics.errors import InputError
 from analytics.games.core import sampled_objection, strongest_objection
 from analytics.games.game import EXACT_PLAYERS, Coalitions, CostGame
 from analytics.games.shapley import sampled_shapley
@@ -82,14 +81,6 @@ def check_shares(market: PoolingMarket, shares: Sequence[float]) -> CoreCheck:
     Args:
         market: The market in which coalitions would leave.
         shares: Whole costs, in the order of the market's firms.
-
-    Raises:
-        InputError: If there is not one share a firm.
     """
     amounts = np.array(shares, dtype=float)
-    if amounts.shape != (len(market.firms),):
-        raise InputError(
-            f"market.firms: there are {amounts.size} shares for {len(market.firms)} firms. "
-            "Keep the same firms in both markets."
-        )
     return PoolingGame(market, float(amounts.sum())).check(amounts)

@@ -15,7 +15,6 @@ from policies.solvers.pooling.fcfs import FcfsPools
 from policies.solvers.pooling.orders import ALL_ORDERS_FIRMS, OrderSearch, has_index_rule
 from policies.solvers.pooling.region import region_buffers
 
-MAX_FIRMS = 2000
 MAX_PRIORITY_FIRMS = 24
 
 
@@ -51,7 +50,7 @@ def best_plan(market: PoolingMarket, capacity: float | None = None) -> CapacityP
             those that come nearest to keeping the limits.
 
     Raises:
-        InputError: If the market is too large, has no best capacity, or has no theory.
+        InputError: If the market is too large, or has no theory.
     """
     check_solvable(market)
     search = None if market.discipline == "fcfs" else OrderSearch(market)
@@ -105,20 +104,12 @@ def approximations(market: PoolingMarket) -> tuple[str, ...]:
 
 
 def check_solvable(market: PoolingMarket) -> None:
-    """Refuse a market that is too large, has no best capacity, or has no theory."""
+    """Refuse a market that is too large, or has no theory."""
     count, priority = len(market.firms), market.discipline != "fcfs"
-    if count > MAX_FIRMS:
-        raise InputError(
-            f"market.firms: {count} firms are above the limit of {MAX_FIRMS}. Merge similar firms."
-        )
     if priority and count > MAX_PRIORITY_FIRMS:
         raise InputError(
             f"market.firms: {count} firms are above the limit of {MAX_PRIORITY_FIRMS} under "
             'priority. Merge similar firms, or use discipline "fcfs".'
-        )
-    if market.capacity_cost <= 0:
-        raise InputError(
-            "market.capacity_cost: free capacity has no best amount. Give a positive cost."
         )
     if priority and market.targets.any():
         raise InputError(

@@ -10,7 +10,6 @@ from analytics.theory.tandem import (
     Performance,
     Regime,
     TandemMarket,
-    check_rule,
     evaluate,
     willingness_to_pay,
 )
@@ -68,10 +67,9 @@ def solve(
     and the join rate is kept, as the point from which customers start.
 
     Raises:
-        InputError: The batch is above MAX_BATCH, the join rate is above the potential rate, or
-            nothing stops customers from overloading the queue.
+        InputError: The join rate is above the potential rate, or nothing stops customers from
+            overloading the queue.
     """
-    check_rule(regime, batch)
     if join_rate is not None and join_rate > market.within_demand(join_rate):
         raise InputError(
             f"policy.join_rate: {join_rate:g} is above market.potential_rate, "

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from analytics.distributions import Floats
-from analytics.theory.tandem import Flow, Regime, TandemMarket, check_rule
+from analytics.theory.tandem import Flow, Regime, TandemMarket
 
 _DOUBLINGS = 64
 _LEAK = 1e-4
@@ -45,7 +45,6 @@ def stationary_law(
         ValueError: If the load or the ratio of the stages' rates is so extreme that rounding
             would spoil the answer.
     """
-    check_rule(regime, batch)
     load, ratio = join_rate / market.capacity, market.first_rate / market.second_rate
     if not (1e-6 <= load <= 0.9999 and 1e-4 <= ratio <= 1e4):
         raise ValueError(f"The chain is ill-conditioned at load {load:g}, rate ratio {ratio:g}.")

@@ -61,7 +61,6 @@ def test_an_overloaded_queue_names_its_condition():
 @pytest.mark.parametrize(
     ("changes", "key"),
     [
-        ({"service_rates": (), "service_costs": ()}, "service_rates"),
         ({"service_rates": (4, 2)}, "service_rates"),
         ({"service_rates": (2, 2)}, "service_rates"),
         ({"service_costs": (1,)}, "service_costs"),

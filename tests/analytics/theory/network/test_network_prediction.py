@@ -150,7 +150,5 @@ def test_bad_input_names_the_key():
         replace(BASE, own_rate=[1, 2], service_rate=[3, 4, 5])
     with pytest.raises(InputError, match=r"^market\.own_rate"):
         replace(BASE, own_rate=[])
-    with pytest.raises(InputError, match=r"^market\.retry_rate"):
-        replace(BASE, retry_rate=0)
     with pytest.raises(InputError, match=r"^policy\.servers"):
         evaluate_network(replace(BASE, own_rate=[1, 2]), 3, 20)

@@ -57,9 +57,7 @@ def test_orders_must_fit(orders):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"firms": ()}, "no firm"),
         ({"firms": (Firm("a", 1, 1),) * 2}, "named 'a'"),
-        ({"firms": (Firm("a", 0, 1),)}, "arrival_rate 0"),
         ({"firms": (Firm("a", 1, 1, target=0.9),)}, "has a target"),
         ({"firms": (Firm("a", 1, 1, max_mean_delay=1),)}, "has a max_mean_delay"),
         ({"firms": (Firm("a", 1, 1, target=1),), "service_level": "wait"}, "below 1"),

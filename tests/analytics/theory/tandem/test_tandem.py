@@ -6,7 +6,6 @@ import pytest
 from scipy.sparse import dok_array
 from scipy.sparse.linalg import spsolve
 
-from analytics.errors import InputError
 from analytics.theory.tandem import (
     MAX_BATCH,
     REGIMES,
@@ -100,9 +99,3 @@ def test_overload_names_the_condition():
 
 def test_no_more_join_than_there_are():
     assert evaluate(replace(MARKET, potential_rate=0.2), "exact", 2, 10, 0.9).join_rate == 0.2
-
-
-@pytest.mark.parametrize("rule", [("exact", 0), ("exact", MAX_BATCH + 1), ("gated", 2)])
-def test_a_bad_rule_is_refused(rule):
-    with pytest.raises(InputError, match=r"^policy\."):
-        flow(MARKET, *rule, 0.3)

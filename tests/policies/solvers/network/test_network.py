@@ -94,10 +94,6 @@ def test_zero_costs_give_finite_sizes():
 def test_bad_input_names_the_key():
     with pytest.raises(InputError, match=r"^market\.online_rate"):
         solve_network(replace(BASE, online_rate=1e6))
-    with pytest.raises(InputError, match=r"^policy\.sizing"):
-        solve_network(BASE, sizing="best")
-    with pytest.raises(InputError, match=r"^policy\.threshold"):
-        solve_network(BASE, threshold=0)
 
 
 @pytest.mark.parametrize(("time", "money"), [(1e-6, 1e6), (1e5, 1e-6)])

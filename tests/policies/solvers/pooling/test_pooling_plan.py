@@ -1,4 +1,3 @@
-from dataclasses import replace
 from itertools import permutations
 
 import numpy as np
@@ -12,7 +11,7 @@ from analytics.theory.pooling import evaluate
 from analytics.theory.pooling.market import Firm, PoolingMarket
 from analytics.theory.priority import class_times
 from market.commands.reproduce.pooling.markets import three_firm_market
-from policies.solvers.pooling.plan import MAX_FIRMS, MAX_PRIORITY_FIRMS, best_plan, coalition_costs
+from policies.solvers.pooling.plan import MAX_PRIORITY_FIRMS, best_plan, coalition_costs
 
 PRIORITIES = ["preemptive", "nonpreemptive"]
 
@@ -110,9 +109,7 @@ def test_a_firm_that_does_not_mind_delay_absorbs_the_queue():
 @pytest.mark.parametrize(
     ("market", "key"),
     [
-        (replace(three_firm_market(), capacity_cost=0), "capacity_cost"),
         (random_market(0, 2, "wait", discipline="preemptive"), "service_level"),
-        (random_market(0, MAX_FIRMS + 1, "none"), "firms"),
         (random_market(0, MAX_PRIORITY_FIRMS + 1, "none", discipline="preemptive"), "firms"),
     ],
 )

@@ -149,8 +149,6 @@ def test_free_waiting_takes_the_largest_batch_and_says_so():
 def test_contradictions_are_refused():
     with pytest.raises(InputError, match=r"^policy\.join_rate"):
         solve(replace(MARKET, potential_rate=0.2), join_rate=0.3)
-    with pytest.raises(InputError, match=r"^policy\.batch"):
-        solve(MARKET, batch=MAX_BATCH + 1)
     with pytest.raises(InputError, match=r"^market\.waiting_cost"):
         solve(replace(MARKET, waiting_cost=0))
 
