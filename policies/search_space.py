@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import Any, NamedTuple, TypeVar
 
 Item = TypeVar("Item")
@@ -46,7 +47,7 @@ class Score(NamedTuple):
 REFUSED = Score(-math.inf, math.inf)  # of a point that is not allowed, or cannot be judged
 
 
-def best_of(items: Iterable[Item], score: Callable[[Item], Score]) -> Item:
+def best_of(items: Iterable[Item], score: Callable[[Item], Score] = attrgetter("score")) -> Item:
     """Return the item with the best score; of equally good ones, the first."""
     best, *others = items
     for each in others:

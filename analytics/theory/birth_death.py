@@ -1,6 +1,7 @@
 """Results on birth-and-death chains that several models share."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from analytics.distributions import Floats
 
@@ -23,3 +24,8 @@ def erlang_b(servers: int, load: float) -> float:
     for server in range(1, servers + 1):
         blocked = load * blocked / (server + load * blocked)
     return blocked
+
+
+def padded(by_state: NDArray, size: int) -> NDArray:
+    """Return a list by state at that length: cut short, or with its last entry repeated."""
+    return by_state if len(by_state) == size else by_state.take(np.arange(size), mode="clip")

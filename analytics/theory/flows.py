@@ -11,7 +11,8 @@ is not known, and so is every flow that depends on one.
 """
 
 import math
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -173,6 +174,20 @@ def reachable(
                 seen.add(other)
                 found.append(other)
     return found
+
+
+def connected_sets(starts: Iterable[str], ties: Iterable[tuple[str, str]]) -> Iterator[list[str]]:
+    """Yield once each set of tied nodes that holds one of ``starts``, the nearest to that first."""
+    neighbours: defaultdict[str, list[str]] = defaultdict(list)
+    for one, other in ties:
+        neighbours[one].append(other)
+        neighbours[other].append(one)
+    seen: set[str] = set()
+    for name in starts:
+        if name not in seen:
+            found = reachable([name], neighbours)
+            seen.update(found)
+            yield found
 
 
 class _Loop:

@@ -10,7 +10,7 @@ time grows in proportion to the stations.
 """
 
 from bisect import bisect_left
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cache, partial
 from heapq import nlargest
@@ -50,8 +50,8 @@ def best_staffing(network: Network) -> Staffing:
         return extremes[0]
     if len(network.coupled) <= _SMALL:
         return _searched(network, starts, list(network.coupled))
-    promising = [_best(starts), *_with_lowered_values(network, extremes[-1])]
-    return _best(_searched_in_parts(network, each, starts) for each in promising)
+    promising = [best_of(starts), *_with_lowered_values(network, extremes[-1])]
+    return best_of(_searched_in_parts(network, each, starts) for each in promising)
 
 
 def downstream(network: Network, name: str) -> list[str]:
@@ -76,11 +76,6 @@ def branches(network: Network) -> list[list[str]]:
                     branch[name] = None
             found.append(list(branch))
     return found
-
-
-def _best(staffings: Iterable[Staffing]) -> Staffing:
-    """Return the staffing with the best score."""
-    return best_of(staffings, lambda each: each.score)
 
 
 def _ample(network: Network) -> Staffing:
@@ -117,7 +112,7 @@ def _follow_values(network: Network, staffing: Staffing) -> Staffing:
         if not found.inflows or any(found.sizes == each.sizes for each in met):
             break
         met.append(found)
-    return _best(met)
+    return best_of(met)
 
 
 def _with_lowered_values(network: Network, ample: Staffing) -> Iterator[Staffing]:
@@ -145,7 +140,7 @@ def _with_lowered_values(network: Network, ample: Staffing) -> Iterator[Staffing
 
 def _searched(network: Network, starts: list[Staffing], names: list[str]) -> Staffing:
     """Return the best staffing that is found by moving the sizes of some coupled stations."""
-    near = _best(starts)
+    near = best_of(starts)
     staffings = {tuple(each.sizes[name] for name in names): each for each in starts}
 
     def staffing_at(point: Point) -> Staffing:
@@ -222,13 +217,13 @@ def _swept(
             found = improve(part, found)
             moving.sizes.update(found.sizes)
             moving.sent.update(found.sent)
-    return _best([staffing, network.staffed(moving.sizes, staffing)])
+    return best_of([staffing, network.staffed(moving.sizes, staffing)])
 
 
 def _open_or_closed(starts: list[Staffing], branch: Network, now: Staffing) -> Staffing:
     """Return a branch's best staffing among: the current one, one server each, and the starts."""
     others = [dict.fromkeys(branch.coupled, 1), *(each.sizes for each in starts)]
-    return _best([now, *(branch.staffed(sizes) for sizes in others)])
+    return best_of([now, *(branch.staffed(sizes) for sizes in others)])
 
 
 def _all_moved(part: Network, now: Staffing) -> Staffing:

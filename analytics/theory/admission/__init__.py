@@ -21,7 +21,7 @@ from numpy.typing import NDArray
 from analytics.distributions import Floats
 from analytics.errors import InputError
 from analytics.theory.admission.holding import COST_CEILING, HoldingCost
-from analytics.theory.birth_death import stationary
+from analytics.theory.birth_death import padded, stationary
 
 MAX_LIMIT = 100_000
 """The largest finite ``admit_below``, and the longest list of ``speeds``."""
@@ -155,11 +155,6 @@ def speed_levels(market: AdmissionMarket, speeds: Sequence[float]) -> NDArray[np
     return np.array([level_of[speed] for speed in speeds], np.intp)
 
 
-def extend_levels(levels: NDArray[np.intp], size: int) -> NDArray[np.intp]:
-    """Cut the speed levels to ``size`` entries, or repeat the last one to reach it."""
-    return levels[np.minimum(np.arange(size), len(levels) - 1)]
-
-
 def open_tail(arrival_rate: float, speed: float, discount_rate: float) -> tuple[float, float]:
     """Describe the states where everyone is admitted and the speed no longer changes.
 
@@ -182,7 +177,7 @@ def _averages(
 ) -> AdmissionPerformance:
     """Average over (discounted) time. Without a limit, the last state stands for the tail."""
     size = len(levels) if math.isinf(limit) else int(limit)
-    levels = extend_levels(levels, size)
+    levels = padded(levels, size)
     speeds = np.asarray(market.service_rates, dtype=float)[levels]
     holding = market.holding.at(np.arange(size + 1))
     queued = np.arange(size, dtype=float)

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from analytics.distributions import Distribution, Floats
-from analytics.theory.admission import AdmissionMarket, AdmissionPolicy, extend_levels, speed_levels
-from analytics.theory.birth_death import stationary
+from analytics.theory.admission import AdmissionMarket, AdmissionPolicy, speed_levels
+from analytics.theory.birth_death import padded, stationary
 
 MAX_STATES = 4000
 """The largest chain that is solved."""
@@ -59,7 +59,7 @@ class LongRun:
 
 def evaluate_irregular(market: AdmissionMarket, policy: AdmissionPolicy, habits: Habits) -> LongRun:
     """Return the figures of a policy whose limit is from 1 to ``habits.longest_limit``."""
-    levels = extend_levels(speed_levels(market, policy.speeds), int(policy.admit_below))
+    levels = padded(speed_levels(market, policy.speeds), int(policy.admit_below))
     speeds = np.append(0.0, np.take(market.service_rates, levels))
     present = np.arange(len(speeds))
     waiting = np.maximum(present - 1, 0)

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from functools import cache
 from typing import Literal
 
 import numpy as np
@@ -21,6 +20,7 @@ _RAREST_EVENT = 1e-9  # joining the orbit, against the fastest rate; rarer defea
 _LARGEST_ORBIT = 4000  # the chain would spend its budget before it got there
 _MANY_SERVERS = 200  # among more servers than this, one's own state hardly changes its offers
 _SHARE_ROUNDS = 4
+_POINTS, _WEIGHTS = roots_sh_legendre(32)  # Gauss and Legendre's, on [0, 1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -179,16 +179,8 @@ def _refined_shares(market: NetworkMarket, servers: int, queued: float) -> Float
     if servers > _MANY_SERVERS or market.identical(servers):
         return online_rates
     own, speed = market.rates(servers)
-    points, weights = _quadrature()
     for _ in range(_SHARE_ROUNDS):
-        busy = 1 - np.outer(points, (speed - own - online_rates) / speed)
-        appeal = (weights * busy.prod(axis=1)) @ (1 / busy)
+        busy = 1 - np.outer(_POINTS, (speed - own - online_rates) / speed)
+        appeal = (_WEIGHTS * busy.prod(axis=1)) @ (1 / busy)
         online_rates = _shares(market, servers, appeal, queued)
     return online_rates
-
-
-@cache
-def _quadrature() -> tuple[Floats, Floats]:
-    """Return Gauss and Legendre's points and weights on [0, 1]."""
-    points, weights = roots_sh_legendre(32)
-    return points, weights

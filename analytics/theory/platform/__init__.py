@@ -21,7 +21,7 @@ from scipy.special import gammainc
 
 from analytics.deadlines import latest_on_time, started_within
 from analytics.distributions import Floats, RandomAmount
-from analytics.theory.birth_death import stationary
+from analytics.theory.birth_death import padded, stationary
 
 _MOST_WAITING = 200_000
 _MOST_ROUNDS = 30
@@ -129,13 +129,6 @@ class Flow(NamedTuple):
     def wait(self) -> float:
         """The mean wait of the served, pickup included."""
         return self.mean(self.waits + self.pickups)
-
-
-def padded(by_state: Floats, size: int) -> Floats:
-    """Return a list by state at that length, with its last entry repeated."""
-    if len(by_state) == size:
-        return by_state
-    return by_state[np.minimum(np.arange(size), len(by_state) - 1)]
 
 
 def flow(market: PlatformMarket, providers: int, reserve: int, shares: Floats) -> Flow | None:

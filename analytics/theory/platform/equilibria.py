@@ -15,7 +15,8 @@ import numpy as np
 from scipy.optimize import brentq
 
 from analytics.distributions import Floats
-from analytics.theory.platform import Flow, PlatformMarket, flow, padded
+from analytics.theory.birth_death import padded
+from analytics.theory.platform import Flow, PlatformMarket, flow
 
 SLACK = 1 + 1e-6  # by which earnings may round below a reservation
 _EXACT_STEPS = 60

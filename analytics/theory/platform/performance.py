@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from analytics.theory.platform import Flow, PlatformMarket, late_share, padded
+from analytics.theory.birth_death import padded
+from analytics.theory.platform import Flow, PlatformMarket, late_share
 from analytics.theory.platform.equilibria import Terms, costs
 
 NOBODY = 1e-9  # a share of the most jobs

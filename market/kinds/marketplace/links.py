@@ -5,7 +5,7 @@ from collections import defaultdict
 from dataclasses import replace
 from typing import Any
 
-from analytics.theory.flows import Link, Routing, reachable, reverse
+from analytics.theory.flows import Link, Routing, connected_sets, reachable, reverse
 from market.kinds.marketplace.decisions import join_probability
 from market.kinds.marketplace.floor import Floor
 from market.kinds.marketplace.parts import Links
@@ -88,15 +88,13 @@ def separate_markets(market: Market) -> list[Market]:
         ties += [(f"facilities.{facility.name}", f"streams.{each.name}") for each in users]
     for part in market.parts:
         ties += [(f"parts.{part.name}", f"streams.{x}") for x in (*part.doors, *part.targets)]
-    neighbours: defaultdict[str, list[str]] = defaultdict(list)
-    for one, other in ties:
-        neighbours[one].append(other)
-        neighbours[other].append(one)
-    first_of: dict[str, str] = {}  # the first row of each row's set
+    rows = {
+        f"{table}.{row.name}": (table, row)
+        for table in ("streams", "facilities", "parts")
+        for row in getattr(market, table)
+    }
+    first_of = {key: keys[0] for keys in connected_sets(rows, ties) for key in keys}
     tables: defaultdict[str, dict[str, Any]] = defaultdict(lambda: defaultdict(list))
-    for table in ("streams", "facilities", "parts"):
-        for row in getattr(market, table):
-            if (key := f"{table}.{row.name}") not in first_of:
-                first_of |= dict.fromkeys(reachable([key], neighbours), key)
-            tables[first_of[key]][table].append(row)
+    for key, (table, row) in rows.items():
+        tables[first_of[key]][table].append(row)
     return [Market.model_construct(None, **each) for each in tables.values()]

@@ -2,7 +2,7 @@
 
 import math
 
-from analytics.theory.flows import Rates, Sent, reachable
+from analytics.theory.flows import Rates, Sent, connected_sets
 from market.base import limits
 from market.kinds.forecast import Forecast
 from market.kinds.marketplace.decisions import join_probability, prices_of, servers_of
@@ -149,15 +149,5 @@ def stations_of(world: Market, policy: Policy, quick: bool = True) -> dict[str, 
 
 def _pools(world: Market) -> list[list[str]]:
     """Return the sets of facilities that routes tie together."""
-    neighbours: dict[str, list[str]] = {}
-    for row in (row for row in world.streams if row.routed):
-        first, *others = row.facilities
-        neighbours.setdefault(first, []).extend(others)
-        for name in others:
-            neighbours.setdefault(name, []).append(first)
-    pools, seen = [], set[str]()
-    for name in neighbours:
-        if name not in seen:
-            pools.append(reachable([name], neighbours))
-            seen.update(pools[-1])
-    return pools
+    ties = [(row.facilities[0], other) for row in world.streams for other in row.facilities[1:]]
+    return list(connected_sets((first for first, _ in ties), ties))

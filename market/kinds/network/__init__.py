@@ -369,7 +369,7 @@ def _without_platform(world: Market, policy: Policy) -> Forecast:
         return Forecast(unstable=why, bad_visits=_ALL_REFUSED)
     if world.patience:
         return Forecast(predictions({"platform_profit": 0.0}, ["platform_profit"]))
-    own, speed = (float(rates[0]) for rates in world.theory.rates(1))
+    own, speed = world.theory.first_rates
     if own >= speed:
         return Forecast(unstable=too_much(own, speed, "a provider's own work", "it can do"))
     wait = float(class_times([own], 1 / speed, world.work_shape.scv).waits[0])

@@ -83,7 +83,7 @@ def _own_streams(providers: tuple[int, ...]) -> tuple[int, ...]:
 @cached_by_identity(maxsize=8)
 def _service_metrics(world: Market, members: tuple[int, ...]) -> tuple[Metric, ...]:
     """Return the metrics without money, which count only the members among the providers."""
-    own, speed = _own_streams(members), world.theory.rates(1)[1].item()
+    own, speed = _own_streams(members), world.theory.first_rates[1]
     staffed, admitted = count("staffed_time", members), count("admitted", 0)
     return (
         Metric("utilization", count("busy_time", members), staffed, fraction=True),
@@ -102,5 +102,5 @@ def _server_profit(world: Market, members: tuple[int, ...], payout: float, sprea
     fares = kept(_own_streams(members)) * world.own_price
     earned = count("dispatched", members) * payout + fares
     earned += _own_waiting(members, -world.waiting_cost, spread)
-    scale = 0.1 * world.theory.rates(1)[0].item() * world.own_price
+    scale = 0.1 * world.theory.first_rates[0] * world.own_price
     return Metric("server_profit", earned, count("staffed_time", members), scale, signed=True)

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from analytics.theory.platform import PlatformMarket, flow, padded
+from analytics.theory.birth_death import padded
+from analytics.theory.platform import PlatformMarket, flow
 from analytics.theory.platform.collapse import congestion
 from analytics.theory.platform.equilibria import Terms, costs
 from analytics.theory.platform.performance import performance

@@ -19,10 +19,10 @@ from analytics.theory.admission import (
     AdmissionPolicy,
     check_limit,
     evaluate,
-    extend_levels,
     open_tail,
     speed_levels,
 )
+from analytics.theory.birth_death import padded
 from policies.solvers.admission.iteration import (
     TIE,
     SpeedPlan,
@@ -154,7 +154,7 @@ def _free_speeds(market: AdmissionMarket, limit: float) -> AdmissionPolicy:
     if limit == 0:
         return AdmissionPolicy(0, ())
     fastest = np.array([len(market.service_rates) - 1])
-    plan = improve(market, SpeedPlan(limit, extend_levels(fastest, int(limit))))
+    plan = improve(market, SpeedPlan(limit, padded(fastest, int(limit))))
     return AdmissionPolicy(limit, _rates(market, plan.levels))
 
 

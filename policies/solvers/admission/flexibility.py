@@ -19,9 +19,9 @@ from analytics.theory.admission import (
     AdmissionMarket,
     AdmissionPolicy,
     evaluate,
-    extend_levels,
     speed_levels,
 )
+from analytics.theory.birth_death import padded
 from policies.solvers.admission import solve
 from policies.solvers.admission.iteration import (
     TIE,
@@ -172,6 +172,4 @@ def best_burdens(market: AdmissionMarket, up_to: int) -> Floats:
 def _plan(market: AdmissionMarket, policy: AdmissionPolicy, size: int) -> SpeedPlan:
     """Return the best speeds on ``size`` states, given the policy's admission limit."""
     levels = speed_levels(market, policy.speeds or market.service_rates[:1])
-    return improve(
-        market, SpeedPlan(policy.admit_below, extend_levels(levels, size), int(levels[-1]))
-    )
+    return improve(market, SpeedPlan(policy.admit_below, padded(levels, size), int(levels[-1])))

@@ -4,8 +4,9 @@ from collections.abc import Collection
 
 import numpy as np
 
-from analytics.theory.admission import AdmissionMarket, AdmissionPolicy, extend_levels, speed_levels
+from analytics.theory.admission import AdmissionMarket, AdmissionPolicy, speed_levels
 from analytics.theory.admission.irregular import Habits, evaluate_irregular
+from analytics.theory.birth_death import padded
 from policies.search import Point, Score, Whole, search
 
 _LEVELS_IN_ALL = 20_000  # the budget: the limits of all the policies that are evaluated
@@ -32,7 +33,7 @@ def adjust(
     if not 1 <= limit <= longest:
         return papers
     most = min(longest, 2 * int(limit) + 20)
-    levels = extend_levels(speed_levels(market, papers.speeds), int(limit))
+    levels = padded(speed_levels(market, papers.speeds), int(limit))
     faster = () if "speeds" in held else range(1, len(market.service_rates))
     steps = [f"level {at}" for at in faster]
     start = {name: 1 + int((levels < at).sum()) for at, name in enumerate(steps, 1)}

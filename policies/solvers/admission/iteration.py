@@ -20,7 +20,8 @@ from scipy.linalg.lapack import dgtsv
 
 from analytics.distributions import Floats
 from analytics.errors import InputError
-from analytics.theory.admission import AdmissionMarket, extend_levels, open_tail
+from analytics.theory.admission import AdmissionMarket, open_tail
+from analytics.theory.birth_death import padded
 
 MAX_ITERATIONS = 200
 """Policy iteration is Newton's method here, and needs far fewer steps than this."""
@@ -61,7 +62,7 @@ class SpeedPlan:
 
     def grown(self, size: int) -> "SpeedPlan":
         """Return the same decisions on more states."""
-        return replace(self, levels=extend_levels(self.levels, size))
+        return replace(self, levels=padded(self.levels, size))
 
 
 def with_best_limit(market: AdmissionMarket, plan: SpeedPlan) -> SpeedPlan:

@@ -109,7 +109,7 @@ def solve_server_decision(
     Raises:
         InputError: If long-run profit is undefined, or the rates are too far apart to converge.
     """
-    own, speed = (float(rates[0]) for rates in market.rates(1))
+    own, speed = market.first_rates
     if discount_rate == 0 and own >= FULL_LOAD * speed:
         raise InputError(
             f"market.own_rate: {own:g} is not below the service rate {speed:g}, so there is no "

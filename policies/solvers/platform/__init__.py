@@ -13,11 +13,11 @@ import numpy as np
 from analytics.theory.platform import PlatformMarket
 from analytics.theory.platform.equilibria import Terms, needed_pay, settled_providers
 from policies.search import Point, Score, Whole, search
+from policies.search_space import best_of
 from policies.solvers.platform.offers import (
     Fleet,
     Given,
     Offer,
-    best_offer,
     prohibitive_price,
     spread,
 )
@@ -78,7 +78,7 @@ def _best_fleet(market: PlatformMarket, given: Given) -> Offer:
     best = _with_all_who_come(market, given, at(found.point).terms)
     for point, hoped in found.tried[1:_MOST_JUDGED_AGAIN]:
         if hoped.beats(best.score):
-            best = best_offer(best, _with_all_who_come(market, given, at(point).terms))
+            best = best_of([best, _with_all_who_come(market, given, at(point).terms)])
     return best
 
 

@@ -107,11 +107,6 @@ class Offer:
         return Score(self.profit + _TIE * self.promptness, self.fault, missed)
 
 
-def best_offer(*offers: Offer) -> Offer:
-    """Return the offer with the best score; of equally good ones, the first."""
-    return best_of(offers, lambda each: each.score)
-
-
 @dataclass(frozen=True)
 class Fleet:
     """A given number of providers and reserve, for which the best offer is sought."""
@@ -131,7 +126,7 @@ class Fleet:
         offers += [self._best_value()] if self.market.value.atoms.size else []
         if self.market.waiting_cost or not self.market.value.atoms.size:
             offers.append(self._best_share())
-        best = best_offer(*offers)
+        best = best_of(offers)
         if min(best.terms.prices) < 0:  # so many would not ask even for nothing
             return replace(best, terms=self._terms((0.0,)))
         return best
@@ -245,7 +240,7 @@ class Fleet:
             return at(place)
         if self.given.bonus and self.given.holds_pay and self.given.providers is None:
             place = _nearest(lambda x: self._draws_more(at(x).terms), place, high)
-        return best_offer(at(place), at(_keeping(lambda x: at(x).misses, place, low, high)))
+        return best_of([at(place), at(_keeping(lambda x: at(x).misses, place, low, high))])
 
     def _draws_more(self, terms: Terms) -> float:
         """Return a figure that is above 0 if these terms would attract one more provider.
