@@ -29,6 +29,19 @@ def verdicts(watch: Watch) -> list[PromiseVerdict]:
     return _at_rest(watch) if watch.steady else _by_period(watch)
 
 
+def statuses(watch: Watch) -> list[str]:
+    """Return the status of each promise of the moment; "" if it has not been judged yet.
+
+    A promise whose limit moves is judged at another limit, and so is known by its metric and side.
+    """
+    judged = {each.promise: each.status for each in verdicts(watch)}
+    by_side = {(each.metric, each.at_most is None): status for each, status in judged.items()}
+    return [
+        judged.get(each) or by_side.get((each.metric, each.at_most is None), "")
+        for each in watch.promises
+    ]
+
+
 def alerts(watch: Watch, *, with_notes: bool = True) -> list[str]:
     """Return sentences on overload, broken promises and poor service; and on lesser things."""
     told = []

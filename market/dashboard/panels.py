@@ -10,7 +10,7 @@ from market.base.labels import decision_label, key_label, place_label, promise_i
 from market.base.units import decision_in_words, figure_of, interval_of, key_in_words, when
 from market.base.wording import capital
 from market.dashboard import live_map
-from market.dashboard.alerts import alerts, verdicts
+from market.dashboard.alerts import alerts, statuses
 from market.dashboard.markup import pieces
 from market.dashboard.pairing import BATCHES, POLICIES, differences, leader, settled
 from market.dashboard.preview import demand_plot
@@ -105,15 +105,14 @@ def _tile(watch: Watch, name: str) -> tuple[str, str, str, str]:
 
 
 def _promises(watch: Watch) -> None:
-    statuses = {each.promise.metric: each.status for each in verdicts(watch)}
     figures = watch.figures
     rows = [
         (
             capital(promise_in_words(each)),
             figure_of(each.metric, figures.get(each.metric)),
-            _STATUSES.get(statuses.get(each.metric, ""), "too early to tell"),
+            _STATUSES.get(status, "too early to tell"),
         )
-        for each in watch.promises[:_PROMISES]
+        for each, status in zip(watch.promises[:_PROMISES], statuses(watch), strict=False)
     ]
     if rows:
         over = "Average" if watch.steady else "Last period"

@@ -5,7 +5,7 @@ from scenario_support import desk, marketplace, run
 
 import market
 from market.base.units import using
-from market.dashboard.alerts import alerts
+from market.dashboard.alerts import alerts, statuses
 from market.dashboard.watch import Watch
 from market.scenario.scenario import units_of
 
@@ -60,6 +60,13 @@ def test_a_broken_promise_is_shown():
     # M/M/1 at load 0.5 has a wait of 1.
     (alert,) = alerts(watched(desk(0.5, promises=[{"metric": "wait", "at_most": 0.5}]), 0))
     assert "a wait of at most 0.5 is broken, with 1" in alert
+
+
+def test_promises_on_one_metric_each_have_their_own_status():
+    # M/M/1 at load 0.5 has a wait of 1.
+    limits = [{"at_most": 0.5}, {"at_most": 2}, {"at_least": 3}, {"at_least": 0.1}]
+    watch = watched(desk(0.5, promises=[{"metric": "wait"} | each for each in limits]), 0)
+    assert statuses(watch) == ["broken", "kept", "broken", "kept"]
 
 
 def test_the_history_and_the_promises_are_those_of_a_run():
