@@ -126,7 +126,7 @@ class ScheduleScorer:
         least = np.where(ample.excess <= start.excess + 5 * _NEAR, ample.excess, 0.0)
         least = least.reshape(-1, len(limited))
         hopeless = (least > 0) & (np.array(ample.outcome["excess"]) > 0) & ~limited
-        waived = _waived(hopeless, np.count_nonzero(~limited))
+        waived = _waived(hopeless, int((~limited).sum()))
         allowed = np.where(waived, np.inf, (least + _NEAR) * (least > 0)).ravel()
         self.allowed |= {at: allowed.item(at) for at in np.flatnonzero(allowed).tolist()}
 
