@@ -156,7 +156,7 @@ def test_a_crowd_that_sees_the_queue_is_no_overload_but_one_that_only_sees_a_pri
     assert market.solve(desk(50, NAOR)).predictions["throughput.calls"] == pytest.approx(1)
     blind = {"joining": "sees_queue", "value": UNIFORM}
     assert market.solve(desk(2, blind | {"price": [0, 8]})).to_dict()["unstable"] is None
-    assert "1.2" in market.solve(desk(2, blind | {"price": [8, 6]})).to_dict()["unstable"]
+    assert "120%" in market.solve(desk(2, blind | {"price": [8, 6]})).to_dict()["unstable"]
 
 
 @pytest.mark.slow
@@ -185,7 +185,7 @@ def test_a_users_agent_reads_the_queue_and_the_price_that_a_users_policy_sets():
     assert (table.price == table.quote * (table.outcome == "served")).all()
     with pytest.raises(market.InputError, match="price returned None"):
         market.run(scenario, policies={"price": lambda present, now: None})
-    with pytest.raises(market.InputError, match="only a marketplace's own streams"):
+    with pytest.raises(market.InputError, match="a marketplace's own streams pay"):
         market.run("tandem", policies=policies)
     with pytest.raises(market.InputError, match="equilibrium of calls cannot be worked out"):
         market.run(desk(1, NAOR | {"joining": "equilibrium"}), policies=policies)

@@ -72,7 +72,7 @@ def test_overload_counts_what_each_rule_can_reach():
     fast = {"service_rate": 3}
     assert "at a" in unstable(2.5, "random", second=fast)
     assert unstable(2.5, "shortest", second=fast) is None
-    assert "4.1" in unstable(4.1, "shared", second=fast)
+    assert "is 110% of" in unstable(4.4, "shared", second=fast)
     growth = [{"key": "streams.calls.arrival_rate", "shape": "ramp", "end": 1000, "to": 3}]
     spells = simulated(pair(1, "shortest") | {"changes": growth}, 1000).to_dict()["overloads"]
     assert spells["spells"][0]["start"] == pytest.approx(500, abs=1)
@@ -173,7 +173,8 @@ def test_a_promise_on_journeys_counts_those_still_under_way():
 @pytest.mark.parametrize("key", ["facilities.desk.servers", "policy.servers.desk"])
 def test_a_year_of_hourly_shifts_is_laid_out_a_few_times(key, monkeypatch):
     layouts, lay_out = [], Marketplace.lay_out
-    monkeypatch.setattr(Marketplace, "lay_out", lambda *given: layouts.append(1) or lay_out(*given))
+    counted = staticmethod(lambda *given: layouts.append(1) or lay_out(*given))
+    monkeypatch.setattr(Marketplace, "lay_out", counted)
     servers = [2 + hour % 3 for hour in range(24)]
     changes = [
         {"key": key, "shape": "table", "times": list(range(24)), "values": servers, "cycle": 24}

@@ -129,7 +129,7 @@ def plant(monkeypatch, **figures):
     true = Marketplace.steady_state
 
     def planted(self, world, policy, quick):
-        found = true(self, world, policy, quick)
+        found = true(world, policy, quick)
         wrong = {name: Prediction(value, "approximate") for name, value in figures.items()}
         return replace(found, predictions=found.predictions | wrong)
 
