@@ -132,7 +132,7 @@ class Admission:
 class RandomDispatch:
     """Send a request to any available facility with equal chance."""
 
-    def choose(self, available: Sequence[Station], uniform: float) -> Station:
+    def choose(self, available: Sequence[Station], uniform: float, now: float) -> Station:
         return available[int(uniform * len(available))]
 
 
@@ -257,7 +257,7 @@ class CustomDispatch:
 
     function: Callable[[Sequence[Station], float], Station]
 
-    def choose(self, available: Sequence[Station], uniform: float) -> Station:
+    def choose(self, available: Sequence[Station], uniform: float, now: float) -> Station:
         if (chosen := self.function(list(available), uniform)) not in available:
             raise InputError(
                 f"policies: dispatch returned {chosen!r}. Return one of the facilities given to it."

@@ -6,13 +6,14 @@ from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from itertools import takewhile
 from numbers import Real
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from analytics.errors import InputError
 
-Customer = Station = Any  # the agents, whose classes are in a higher layer
+Customer: TypeAlias = Any  # the agents, whose classes are in a higher layer
+Station: TypeAlias = Any
 Key = tuple[float, float, int]
 _SPARE_ENTRIES = 64
 

@@ -3,7 +3,6 @@
 from agents.floor.customer import Customer
 from agents.floor.router import SharedQueue
 from agents.floor.station import Station
-from policies.scores import ScoredDispatch
 
 
 class OnlineCustomer(Customer):
@@ -14,10 +13,7 @@ class OnlineCustomer(Customer):
         available = entrance.group.available
         if not available:
             return None
-        rule, uniform = entrance.plan.dispatch, entrance.draw_dispatch()
-        if isinstance(rule, ScoredDispatch):
-            return rule.choose(available, uniform, now)
-        return rule.choose(available, uniform)
+        return entrance.plan.dispatch.choose(available, entrance.draw_dispatch(), now)
 
     def enter(self, station: Station | SharedQueue, now: float) -> None:
         station.dispatched += 1  # type: ignore[union-attr]

@@ -14,11 +14,9 @@ from analytics.distributions import Floats
 from analytics.events import ADMITTED, ON_DUTY, RECORD_FIELDS, REFUSED, STARTED, TRACE_FIELDS
 from analytics.histogram import empty_histograms
 from analytics.ledger import COHORT_COUNTERS, OUTCOMES
-from analytics.profile import Profile
 from analytics.theory.growth import USER_COHORTS, Growth
 from market.engines.sources import (
     Arrivals,
-    Inverse,
     Seed,
     Source,
     arrival_source,
@@ -103,9 +101,9 @@ class Engine(ABC):
     """
 
     def __init__(
-        self, layout: Layout, seed: Seed, bounds: Bounds, invert: Inverse = Profile.invert
+        self, layout: Layout, seed: Seed, bounds: Bounds, arrivals: type[Arrivals] = Arrivals
     ) -> None:
-        self._invert = invert
+        self._arrivals_type = arrivals
         self.layout = Layout((), ())
         self.seed = seed
         self.now = 0.0
@@ -226,7 +224,7 @@ class Engine(ABC):
             or stream.gaps != before.gaps
             or stream.profile not in (None, before.profile)
         ):
-            self._arrivals[index] = arrival_source(stream, self.seed, self.now, self._invert)
+            self._arrivals[index] = arrival_source(stream, self.seed, self.now, self._arrivals_type)
         elif (stream.rate, stream.profile) != (before.rate, before.profile) and isinstance(
             source := self._arrivals[index], Arrivals
         ):

@@ -7,7 +7,6 @@ sample path, and why a stream brings the same customers under any policy.
 
 import hashlib
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -21,7 +20,6 @@ from market.engines.user_weights import Weights
 from policies.disciplines import Priority
 from policies.layout import Facility, Stream
 
-Inverse = Callable[[Profile, Floats], Floats]
 _OWN_RATES = ("user_visits", "user_churn")
 
 
@@ -86,10 +84,7 @@ class Recorded:
 class Arrivals:
     """Arrival times: a process of unit rate, mapped through the inverse cumulative demand."""
 
-    def __init__(
-        self, stream: Stream, seed: Seed, now: float, invert: Inverse = Profile.invert
-    ) -> None:
-        self._invert = invert
+    def __init__(self, stream: Stream, seed: Seed, now: float) -> None:
         self._gaps = seed.draws(stream.gaps, stream.name, "arrivals", now)
         self._rate, self._profile = stream.rate, stream.profile
         self._origin = self._demand(now)
@@ -97,6 +92,16 @@ class Arrivals:
         self._last = 0.0
         # The points last handed out, led by the one before them, and those taken back.
         self._handed = self._returned = np.empty(0)
+
+    @staticmethod
+    def accumulate(gaps: Floats) -> None:
+        """Overwrite each gap with the sum up to it."""
+        np.cumsum(gaps, out=gaps)
+
+    @staticmethod
+    def invert(profile: Profile, areas: Floats) -> Floats:
+        """Return the time at which the cumulative demand reaches each area."""
+        return profile.invert(areas)
 
     def _demand(self, time: float) -> float:
         return time if self._profile is None else self._profile.integral(time)
@@ -110,7 +115,7 @@ class Arrivals:
         if len(fresh):
             self._gaps.fill(fresh)
             fresh[0] += self._last
-            np.cumsum(fresh, out=fresh)
+            self.accumulate(fresh)
             self._last = float(fresh[-1])
         self._handed = points
         if not self._rate:
@@ -120,7 +125,7 @@ class Arrivals:
         else:
             np.divide(points[1:], self._rate, out=out)
         if self._profile is not None:
-            out[:] = self._invert(self._profile, out)
+            out[:] = self.invert(self._profile, out)
 
     def change_rate(self, stream: Stream, now: float, unused: int) -> None:
         """Go on at a stream's new rate, taking back the last ``unused`` times, yet to happen."""
@@ -132,11 +137,9 @@ class Arrivals:
         self._origin = self._demand(now)
 
 
-def arrival_source(
-    stream: Stream, seed: Seed, now: float, invert: Inverse = Profile.invert
-) -> Source:
+def arrival_source(stream: Stream, seed: Seed, now: float, drawn: type[Arrivals]) -> Source:
     """Return the times at which a stream that starts ``now`` brings its customers."""
-    return Recorded(stream.replay.times) if stream.replay else Arrivals(stream, seed, now, invert)
+    return Recorded(stream.replay.times) if stream.replay else drawn(stream, seed, now)
 
 
 def _needs(stream: Stream | None) -> dict[str, Distribution]:

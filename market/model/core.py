@@ -93,7 +93,7 @@ class ModelCore(Model):
         self.last_period: Period | None = None
         self.observed: Period | None = None
         self.strategists: list[Strategist] = []
-        self._agents_act = spec.watched or spec.adapts or (spec.moves and bool(spec.custom))
+        self._agents_act = spec.watched or spec.adapts or (spec.moves and bool(spec.custom.agents))
         self._last_decision = math.inf if spec.watched else spec.horizon  # is before this time
         self._periods = self._decisions = self._epochs = self._steps = self._shifts = 0
         self._stride, self._users_before = 1, 0.0
@@ -129,7 +129,7 @@ class ModelCore(Model):
         classes = FloorClasses(
             *map(spec.custom.class_for, (Server, OwnCustomer, OnlineCustomer, User))
         )
-        unwatched = not (spec.watched or spec.custom)
+        unwatched = not (spec.watched or spec.custom.in_python)
         return AgentEngine(self, self.layout, seed, spec.bounds, classes, unwatched)
 
     @property
@@ -255,7 +255,8 @@ class ModelCore(Model):
     @property
     def _platform(self) -> Market:
         """The world of a market that recruits its providers."""
-        assert isinstance(world := self.world, Market)
+        world = self.world
+        assert isinstance(world, Market)
         return world
 
     def _values(self) -> Values:

@@ -149,6 +149,11 @@ class Custom:
         return unmarked or any(issubclass(each, FLOOR_ROLES) for each in self.agents)
 
     @property
+    def in_python(self) -> bool:
+        """Whether any of it runs as Python, and so may look at the model's agents."""
+        return bool(self.agents) or self.needs_agents
+
+    @property
     def only_orders(self) -> bool:
         """Whether all that it does on the floor is to choose who is served next."""
         classes = any(issubclass(each, FLOOR_ROLES) for each in self.agents)

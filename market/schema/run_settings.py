@@ -55,7 +55,9 @@ class RunSettings(Section):
         le=limits.CUSTOMERS,
     )
     engine: Annotated[Literal["auto", "agents", "compiled"], Lower] = key(
-        "auto is compiled, unless a policy or agent of your own is in play.", "auto", label="engine"
+        "auto is compiled, unless you pass agents, or functions that are not marked as rules.",
+        "auto",
+        label="engine",
     )
     records: bool = key("Keep a row for each customer.", False, label="record of each customer")
     trace: list[NonNegative] | None = key(

@@ -17,8 +17,11 @@ def run_warnings(outcome: Outcome, summary: RunFields) -> list[str]:
     """Return what to beware of in the way that the run went."""
     sample, spec, findings = outcome.sample, outcome.sample.spec, outcome.findings
     run, counts, warnings = spec.scenario.run, summary["counts"], []
-    if spec.engine == "agents" and spec.custom and run.engine == "auto":
-        warnings.append("Your own policies or agents are in play, so the agents engine ran.")
+    if spec.engine == "agents" and spec.custom.in_python and run.engine == "auto":
+        warnings.append(
+            "The slower agents engine ran, since your own agents, and functions without "
+            f"{code('@market.rule')}, are not compiled."
+        )
     horizon = code("run.horizon")
     if late := [key_label(x.key) for x in spec.scenario.changes if x.start >= spec.horizon]:
         warnings.append(

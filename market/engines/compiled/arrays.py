@@ -14,9 +14,11 @@ from market.engines.compiled.route_tables import RouteTables
 from market.engines.compiled.rows import extended, write
 from market.engines.compiled.state import NONE
 from market.engines.compiled.structures import leaves, tournament
+from market.engines.own_rules.bound import BoundRule
 from policies.disciplines import Priority
 from policies.layout import Facility, HoldingCost, Layout, Stream
-from policies.rules import Joining, Referral
+from policies.rules import Admission, Joining, Prices, Referral
+from policies.scores import HighestScore
 
 _ONE_LANE = Priority.static([0])
 _NO_REFERRAL = Referral((), ())
@@ -31,11 +33,12 @@ class Arrays:
 
     Attributes:
         servers_at: For each facility, the rows of its servers.
+        rules: The user's rules, by their places in the tables.
     """
 
     def __init__(self) -> None:
         self.clock = np.zeros(1, state.CLOCK)
-        write(self.clock, 0, referred=None)
+        write(self.clock, 0, referred=None, failed_rule=None)
         self.streams = np.zeros(0, state.STREAM)
         self.facilities = np.zeros(0, state.FACILITY)
         self.servers = np.zeros(0, state.SERVER)
@@ -45,6 +48,7 @@ class Arrays:
         self._table: list[float] = []
         self._offsets: dict[tuple[float, ...], int] = {}
         self.tables = np.empty(0)
+        self.rules: dict[int, BoundRule] = {}
         self.calendar = self.alarms = tournament(np.empty(0))
         self.available = np.zeros((0, 0), np.uint32)
         self.group_sizes = np.zeros(0, np.uint32)
@@ -118,6 +122,7 @@ class Arrays:
             lanes=lanes,
             first_chain=self._new_chains(int(chains.sum())) + chains.cumsum() - chains,
             idle=NONE,
+            best=NONE,
             first_server=NONE,
             group=NONE,
             closed_at=math.inf,
@@ -156,9 +161,18 @@ class Arrays:
             self._table += values
         return self._offsets[values]
 
+    def _place_of(self, policy: object) -> int | None:
+        """Return where the user's rule that a policy calls is in the tables; None if built in."""
+        if (rule := getattr(policy, "function", None)) is None:
+            return None
+        place = self._offset(rule.entry)
+        self.rules[place] = rule
+        return place
+
     def write_stream(self, index: int, stream: Stream, layout: Layout) -> None:
         """Write the settings of one of the layout's streams. Its counters stay."""
         onward, joining = stream.onward or _NO_REFERRAL, stream.joining or _ALL_JOIN
+        prices = stream.price.amounts if isinstance(stream.price, Prices) else (0.0,)
         if stream.route and self.streams["route"][index] == NONE:
             rules = (layout.facilities[at].discipline for at in stream.facilities)
             route = self.routes.add(stream.route, index, any(each.preemptive for each in rules))
@@ -176,14 +190,16 @@ class Arrays:
             impatient=stream.patience != math.inf,
             strategic=stream.joining is not None,
             join_probability=joining.probability,
-            price=stream.price.amounts[0],
+            price=prices[0],
+            price_rule=self._place_of(stream.price),
+            dispatch_rule=self._place_of(stream.dispatch),
             looks=stream.looks,
             has_users=stream.growth is not None,
             at_once=stream.route.rule == "shared" if stream.route else stream.group is not None,
             counts_journeys=stream.counts_journeys,
             journey_histogram=stream.journey_histogram,
-            prices=self._offset(stream.price.amounts),
-            price_count=len(stream.price.amounts),
+            prices=self._offset(prices),
+            price_count=len(prices),
             least_value=stream.value.least,
             value_scale=stream.value.scale,
             draws_value=stream.value.shape is not None,
@@ -208,7 +224,8 @@ class Arrays:
 
     def write_facility(self, index: int, facility: Facility, servers: int) -> None:
         """Write a facility's settings, with the number of servers wanted now."""
-        rule = facility.discipline if isinstance(facility.discipline, Priority) else _ONE_LANE
+        admission, discipline = facility.admission, facility.discipline
+        rule = discipline if isinstance(discipline, Priority) else _ONE_LANE
         holding = facility.holding or _NO_HOLDING
         adjusts = facility.holding is not None or not facility.speeds.constant
         if (fleet := facility.fleet) is not None:
@@ -231,7 +248,10 @@ class Arrays:
             wanted=servers,
             finishes_queue=facility.finishes_queue,
             next_group=facility.group,
-            limit=math.inf if facility.admission is None else facility.admission.limit,
+            limit=admission.limit if isinstance(admission, Admission) else math.inf,
+            admission_rule=self._place_of(admission),
+            score_rule=self._place_of(discipline),
+            fixed_scores=isinstance(discipline, HighestScore) and discipline.fixed,
             reserve=1 if facility.reserve is None else facility.reserve.threshold,
             batch=0 if facility.switching is None else facility.switching.batch,
             exact=facility.switching is not None and facility.switching.exact,

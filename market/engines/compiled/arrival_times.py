@@ -1,7 +1,7 @@
-"""`Profile.invert` as one compiled loop, with the same arithmetic in the same order.
+"""The slow steps of drawing arrival times as compiled loops, with the same arithmetic as NumPy's.
 
-It gives the arrival times of a demand that varies in time. In NumPy, that would take longer than
-all the rest of the simulation.
+In NumPy, `Profile.invert` would take longer than all the rest of the simulation, and a running sum
+takes several times as long as it need.
 """
 
 import math
@@ -11,6 +11,7 @@ import numpy as np
 from analytics.distributions import Floats
 from analytics.profile import Profile
 from market.engines.compiled.cache import CachedFunction
+from market.engines.sources import Arrivals
 
 
 def arrival_times(
@@ -48,11 +49,25 @@ def arrival_times(
         values[at] = knots[piece] + part * (knots[piece + 1] - knots[piece])
 
 
-_compiled = CachedFunction(arrival_times)
+def running_sums(values: Floats) -> None:
+    """Overwrite each value with the sum up to it."""
+    total = 0.0
+    for at in range(len(values)):
+        values[at] = total = total + values[at]
 
 
-def invert(profile: Profile, areas: Floats) -> Floats:
-    """Return what ``profile.invert(areas)`` does."""
-    times = areas.copy()
-    _compiled(times, *profile.tables)
-    return times
+_arrival_times, _running_sums = CachedFunction(arrival_times), CachedFunction(running_sums)
+
+
+class CompiledArrivals(Arrivals):
+    """The same times as its base class gives, to the last digit."""
+
+    @staticmethod
+    def accumulate(gaps: Floats) -> None:
+        _running_sums(gaps)
+
+    @staticmethod
+    def invert(profile: Profile, areas: Floats) -> Floats:
+        times = areas.copy()
+        _arrival_times(times, *profile.tables)
+        return times

@@ -8,6 +8,7 @@ from market.engines.compiled.exits import leave
 from market.engines.compiled.lookahead import fetch_dispatched
 from market.engines.compiled.numba_internals import kernel
 from market.engines.compiled.observer import note_arrival, note_attempt
+from market.engines.compiled.rule_calls import has_room, highest_available
 from market.engines.compiled.servers import choose, dispatch, interrupt, serve, take_idle
 from market.engines.compiled.state import (
     EXTRAS,
@@ -17,6 +18,7 @@ from market.engines.compiled.state import (
     KernelState,
     Purpose,
     Record,
+    as_index,
 )
 from market.engines.compiled.structures import draw, schedule, set_alarm
 from market.engines.compiled.users import tell_user
@@ -71,7 +73,7 @@ def bring(state: KernelState, stream_id: int, now: float) -> int:
         customer.identity, customer.origin = clock.referred_identity, clock.referred_origin
         customer.first_cohort = clock.referred_first_cohort
         customer.first_arrival = clock.referred_first_arrival
-    if (EXTRAS and stream.looks) or clock.observed:
+    if (OPTIONS and stream.looks) or clock.observed:
         joining.get_quote(state, stream, customer)
         if clock.observed:
             note_arrival(state, customer, now)
@@ -94,30 +96,29 @@ def follow_route(state: KernelState, stream: Record, customer: Record) -> int:
     route = state.routes[stream.route]
     if route.rule == SHARED:
         facility_id = joining.taker(state, route, stream.lane)
-        has_room = route.present < route.limit
-        return SHARED_QUEUE if facility_id == NONE and has_room else facility_id
+        may_wait = route.present < route.limit
+        return SHARED_QUEUE if facility_id == NONE and may_wait else facility_id
     if customer.attempts > 1:
         uniform = draw(state, customer.stream, Purpose.DISPATCH)
         customer.facility = routes.choose_facility(state, route, uniform)
     station = state.facilities[customer.facility]
-    return customer.facility if station.present < station.limit else NONE
+    return customer.facility if has_room(state, station) else NONE
 
 
 @kernel
-def find_station(state: KernelState, customer: Record, stream_id: int) -> int:
-    """Return the facility that admits a customer now, SHARED_QUEUE, or NONE."""
+def find_station(state: KernelState, customer: Record, stream_id: int, now: float) -> int:
+    """Return which of several facilities admits a customer now, SHARED_QUEUE, or NONE."""
     stream = state.streams[stream_id]
-    if stream.facility != NONE:
-        station = state.facilities[stream.facility]
-        return stream.facility if station.present < station.limit else NONE
     if EXTRAS and stream.group == NONE:
         return follow_route(state, stream, customer)
     available = state.group_sizes[stream.group]
     if not available:
         return NONE
-    facility_id = state.available[
-        stream.group, int(draw(state, stream_id, Purpose.DISPATCH) * available)
-    ]
+    uniform = draw(state, stream_id, Purpose.DISPATCH)
+    place = int(uniform * available)
+    if OPTIONS and stream.dispatch_rule != NONE:
+        place = highest_available(state, stream, uniform, now)
+    facility_id = state.available[stream.group, place]
     if OPTIONS and state.clock[0].prefetches:
         fetch_dispatched(state, facility_id)
     return facility_id
@@ -210,10 +211,15 @@ def attempt(state: KernelState, customer_id: int, stream_id: int, now: float) ->
     clock, customer = state.clock[0], state.customers[customer_id]
     stream, cohort = state.streams[stream_id], state.cohorts[customer.cohort]
     customer.attempts += 1
-    facility_id = find_station(state, customer, stream_id)
+    facility_id = stream.facility
+    if facility_id != NONE:  # it stays apart from the answer, so that no load has to wait for that
+        admitted = has_room(state, state.facilities[facility_id])
+    else:
+        facility_id = as_index(find_station(state, customer, stream_id, now))
+        admitted = facility_id != NONE
     if clock.observed:
-        note_attempt(state, customer, facility_id, now)
-    if facility_id == NONE:
+        note_attempt(state, customer, facility_id if admitted else NONE, now)
+    if not admitted:
         be_refused(state, customer_id, now)
         return
     stream.admitted += 1

@@ -11,7 +11,7 @@ from analytics.theory.growth import Growth
 from market.engines.base import Bounds, Engine, Present
 from market.engines.compiled import state
 from market.engines.compiled.arrays import Arrays
-from market.engines.compiled.arrival_times import invert
+from market.engines.compiled.arrival_times import CompiledArrivals
 from market.engines.compiled.rows import extended, write
 from market.engines.compiled.state import NONE, PURPOSES, KernelState, Purpose
 from market.engines.compiled.supply import Supply
@@ -29,14 +29,14 @@ _NO_MARKS = np.empty(0)
 
 
 class CompiledEngine(Engine):
-    """Runs a layout of built-in policies on the kernel.
+    """Runs a layout of built-in policies and marked rules on the kernel.
 
     Attributes:
         version: The version of the event loop in use. A later layout may need a heavier one.
     """
 
     def __init__(self, layout: Layout, seed: Seed, bounds: Bounds) -> None:
-        super().__init__(layout, seed, bounds, invert)
+        super().__init__(layout, seed, bounds, CompiledArrivals)
         self.version = version_for(layout)
         self._cancelled = bounds.cancelled
         self._supply = Supply([stream.rate for stream in layout.streams], bounds.horizon)
@@ -66,6 +66,8 @@ class CompiledEngine(Engine):
         clock["mark"] = 0
         run(arrays, marks, readings)
         while clock["pause"]:
+            if (place := int(clock["failed_rule"])) != NONE:
+                raise self._arrays.rules[place].failure(self._arrays.tables[place + 1 :])
             draws = self._supply.draws
             self._supply.refill(clock["exhausted"], float(clock["now"]))
             clock["exhausted"] = clock["pause"] = 0

@@ -4,10 +4,12 @@ import math
 
 from market.engines.compiled import routes, stations
 from market.engines.compiled.numba_internals import kernel
+from market.engines.compiled.rule_calls import ask, has_room
 from market.engines.compiled.shared_rules import expected_wait, is_worth_joining
 from market.engines.compiled.state import (
     EXTRAS,
     NONE,
+    OPTIONS,
     KernelState,
     Purpose,
     Record,
@@ -33,8 +35,12 @@ def get_quote(state: KernelState, stream: Record, customer: Record) -> None:
             customer.facility = routes.choose_facility(state, route, uniform)
     if customer.facility != NONE:
         customer.queue_seen = state.facilities[customer.facility].present
-    level = min(max(customer.queue_seen, 0), stream.price_count - 1)
-    customer.price = state.tables[stream.prices + level]
+    present = max(customer.queue_seen, 0)
+    if OPTIONS and stream.price_rule != NONE:
+        facts = float(present), customer.arrival
+        customer.price = ask(state.clock[0], state.tables, stream.price_rule, facts)
+    else:
+        customer.price = state.tables[stream.prices + min(present, stream.price_count - 1)]
 
 
 @kernel
@@ -46,7 +52,7 @@ def taker(state: KernelState, route: Record, lane: int) -> int:
     for place in range(route.count):
         facility_id = as_index(state.tables[route.facilities + place])
         station = state.facilities[facility_id]
-        if station.present < station.limit and stations.victim(state, station, lane) != NONE:
+        if has_room(state, station) and stations.victim(state, station, lane) != NONE:
             return facility_id
     return NONE
 

@@ -4,7 +4,7 @@ pyproject.toml has an upper bound on Numba's version because of this file. Check
 raising that bound.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from types import FunctionType
@@ -17,7 +17,7 @@ from numba.core import cgutils, event
 from numba.core.base import BaseContext
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
-from numba.extending import intrinsic, overload
+from numba.extending import intrinsic, overload, register_jitable
 from numba.misc.appdirs import user_cache_dir
 
 Function = TypeVar("Function", bound=Callable[..., object])
@@ -43,6 +43,14 @@ def kernel(function: Function) -> Function:
         return FunctionType(function.__code__, function.__globals__ | constants)
 
     return function
+
+
+def subroutine(function: Function) -> Function:
+    """Let compiled code call ``function``, which is too long to be inlined at every call.
+
+    It should take the few arrays that it needs, as the kernel's whole state is slow to pass.
+    """
+    return register_jitable(**_OPTIONS)(function)
 
 
 def entry_point(function: Callable[..., None], cache: Path | None = None) -> Dispatcher:
@@ -111,6 +119,54 @@ def either(_: object, first: types.Boolean, one: types.Number, other: types.Numb
         return chosen
 
     return one(types.boolean, one, one), generate
+
+
+@intrinsic
+def call_address(_: object, numbers: types.Array, at: types.Integer) -> object:
+    """Call the C function whose address is ``numbers[at]``, with a pointer to the next number.
+
+    A float holds 53 bits exactly, which is more than an address has.
+    """
+
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, _: object, args: list[ir.Value]
+    ) -> ir.Value:
+        data = context.make_array(numbers)(context, builder, args[0]).data
+        first = builder.gep(data, [context.cast(builder, args[1], at, types.intp)])
+        address = builder.fptosi(builder.load(first), cgutils.intp_t)
+        pointer = ir.FunctionType(ir.DoubleType(), [first.type]).as_pointer()
+        return builder.call(
+            builder.inttoptr(address, pointer), [builder.gep(first, [cgutils.intp_t(1)])]
+        )
+
+    return types.float64(numbers, at), generate
+
+
+def tuple_reader(
+    kinds: Sequence[types.Type], places: Sequence[int | None], constants: Sequence[object]
+) -> Callable[[object], tuple[object, ...]]:
+    """Return a compiled function that makes a tuple of mixed types from a pointer to floats.
+
+    Each item is the float at its place, cast to its kind; or its constant, if its place is None.
+    """
+    result = types.Tuple(kinds)
+
+    @intrinsic
+    def read_tuple(_: object, pointer: types.CPointer) -> object:
+        def generate(
+            context: BaseContext, builder: ir.IRBuilder, _: object, args: list[ir.Value]
+        ) -> ir.Value:
+            def item(kind: types.Type, place: int | None, constant: object) -> ir.Value:
+                if place is None:
+                    return context.get_constant_generic(builder, kind, constant)
+                number = builder.load(builder.gep(args[0], [cgutils.intp_t(place)]))
+                return context.cast(builder, number, types.float64, kind)
+
+            return context.make_tuple(builder, result, list(map(item, kinds, places, constants)))
+
+        return result(pointer), generate
+
+    return read_tuple
 
 
 def prefetcher(lines: int) -> Callable[[object, int], None]:

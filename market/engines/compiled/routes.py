@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from market.engines.compiled.numba_internals import kernel
+from market.engines.compiled.rule_calls import has_room
 from market.engines.compiled.shared_rules import route_rank
 from market.engines.compiled.state import (
     NO_RANK,
@@ -25,12 +26,14 @@ def update_routes(state: KernelState, station: Record) -> None:
         place = int(state.tables[station.routes + 2 * at + 1])
         node = route.leaves + place
         leaf = state.route_nodes[route.first_node + node]
-        limit = int(min(station.limit, ENDLESS_ROOM))
+        limit, admits = int(min(station.limit, ENDLESS_ROOM)), has_room(state, station)
+        if limit == ENDLESS_ROOM and not admits:  # all that is known of a user's own rule
+            limit = station.present
         route.present += station.present - leaf.present
         route.limit += limit - leaf.limit
         leaf.present, leaf.limit = station.present, limit
-        free, has_room = station.idle != NONE, station.present < station.limit
-        rank = route_rank(route.rule, place, station.present, station.wanted, free, has_room)
+        free = station.idle != NONE
+        rank = route_rank(route.rule, place, station.present, station.wanted, free, admits)
         set_rank(state, route, node, rank)
 
 
@@ -82,7 +85,7 @@ def shared_stream(state: KernelState, station: Record, at: int) -> Record:
 def shared_head(state: KernelState, station: Record, at: int) -> int:
     """Return the first in one of a facility's shared queues, if it may take that one; or NONE."""
     head = state.chains[shared_stream(state, station, at).queue].head
-    if head == NONE or not station.present < station.limit:
+    if head == NONE or not has_room(state, station):
         return NONE
     return head if state.customers[head].entered < station.closed_at else NONE
 

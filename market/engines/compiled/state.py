@@ -74,7 +74,7 @@ CLOCK = _record(
     _fields(
         floats="now discount_rate",
         integers="customers present retries crowd_limit retry_limit",
-        links="free exhausted servers referred first_cohort",
+        links="free exhausted servers referred first_cohort failed_rule",
         flags="overloaded pause changed observed prefetches",
     ),
     _fields(
@@ -95,7 +95,8 @@ STREAM = _record(
         floats="second_work patience join_probability retry_rate least_value value_scale "
         "tie_width waiting_cost expected_time",
         integers="retried",
-        links="overflow onward route queue prices price_count journey_histogram",
+        links="overflow onward route queue prices price_count journey_histogram price_rule "
+        "dispatch_rule",
         flags="draws_value weighs sees_queue put_off",
     ),
     rare_counters="balked rejected abandoned refused present first_try orbit_time "
@@ -104,17 +105,17 @@ STREAM = _record(
 FACILITY = _record(
     _counters(ledger.FacilityCounters)
     + _fields(
-        floats="limit speed",
+        floats="limit speed available_since",
         links="present waiting busy staffed wanted reserve batch idle lanes first_chain group "
-        "place orders shared_count",
+        "place orders shared_count admission_rule score_rule",
         flags="varies preemptive exact available changed tracked adjusts fleet",
     ),
     _fields(
         floats="holding_rate speed_cost_rate costed_until holding exponent growth closed_at "
         "work_present pickup",
         links="first_server next_group order ranks lane_rates thresholds speeds speed_count "
-        "costs cost_count shared routes route_count last_idle idle_count fleet_reserve",
-        flags="finishes_queue fleet_queue",
+        "costs cost_count shared routes route_count last_idle idle_count fleet_reserve best",
+        flags="finishes_queue fleet_queue fixed_scores",
     ),
     rare_counters="switches staffed_time holding_cost speed_cost discounted_cost pickup_time",
 )
@@ -130,12 +131,12 @@ CUSTOMER = _record(
         floats="arrival entered started work second_work gives_up price value",
         integers="number attempts",
         links="stream facility lane server before after cohort origin user user_serial",
-        flags="present orbiting locked_out looked counted",
+        flags="present orbiting locked_out looked counted ranked",
     ),
     _fields(
-        floats="counted_work first_arrival user_uniform",
+        floats="counted_work first_arrival user_uniform score",
         integers="identity queue_seen",
-        links="first_cohort",
+        links="first_cohort child next previous",
     ),
 )
 _STREAM_TYPES = dict(_counters(ledger.StreamCounters))
@@ -178,7 +179,7 @@ class KernelState(NamedTuple):
         first_cohorts: For each mark, the first row of ``cohorts`` for those who arrive before it.
         sources: Each source's position in ``draws``.
         exhausted: The sources that have run out.
-        tables: Speeds, costs, ranks, prices and other lists, to which rows hold offsets.
+        tables: Speeds, costs, ranks, prices, rules and other lists, to which rows hold offsets.
         calendar: A tournament over the servers' completions and the streams' arrivals.
         alarms: A tournament over the customers' retries and deadlines.
         available: For each group, its available facilities, and in ``group_sizes`` how many.

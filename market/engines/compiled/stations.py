@@ -2,8 +2,9 @@
 
 import math
 
-from market.engines.compiled import routes
+from market.engines.compiled import ranking, routes
 from market.engines.compiled.numba_internals import kernel
+from market.engines.compiled.rule_calls import has_room
 from market.engines.compiled.shared_rules import priority_key
 from market.engines.compiled.state import (
     EXTRAS,
@@ -65,6 +66,8 @@ def dequeue(state: KernelState, station: Record, customer_id: int, now: float) -
     lane, stream = queue_of(state, station, customer), state.streams[customer.stream]
     station.waiting -= not customer.locked_out
     unlink(state, lane, customer_id)
+    if OPTIONS and customer.ranked:
+        ranking.unrank(state.customers, station, as_index(customer_id))
     stream.in_queue -= 1
     stream.queue_time += now
 
@@ -93,7 +96,9 @@ def draw_order(state: KernelState, station: Record, facility_id: int) -> None:
 
 @kernel
 def pick(state: KernelState, station: Record, now: float) -> int:
-    """Return who is next: by rank, then accrued priority, then time of entry."""
+    """Return who is next: by rank, then accrued priority, then time of entry; or by score."""
+    if OPTIONS and station.score_rule != NONE:
+        return ranking.highest_scoring(state, station, now)
     best = state.chains[station.first_chain].head
     queues = station.lanes + (station.shared_count if EXTRAS else 0)
     if queues == 1:
@@ -137,6 +142,8 @@ def set_available(state: KernelState, facility_id: int, available: bool, now: fl
     group = station.group
     if available:
         station.available_time -= now
+        if OPTIONS:
+            station.available_since = now
         station.place = state.group_sizes[group]
         state.available[group, station.place] = facility_id
         state.group_sizes[group] += 1
@@ -155,7 +162,7 @@ def refresh(state: KernelState, facility_id: int, now: float) -> None:
     if EXTRAS and station.tracked:
         routes.update_routes(state, station)
     if station.group != NONE:
-        available = station.idle != NONE and station.present < station.limit
+        available = station.idle != NONE and has_room(state, station)
         set_available(state, facility_id, available, now)
 
 

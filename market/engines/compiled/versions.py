@@ -16,21 +16,26 @@ from market.engines.compiled.loop import advance
 from market.engines.compiled.state import KernelState
 from policies.disciplines import Priority
 from policies.layout import Facility, Layout, Stream
+from policies.rules import CustomAdmission
+from policies.scores import HighestScore, ScoredDispatch
 
 
 class Version(IntEnum):
     """Each version can do all that the ones before it can."""
 
     PLAIN = 0  # queues, priorities, patience, retries, dispatch, shifts, records and the trace
-    WITH_OPTIONS = 1  # joining, speeds, costs, discounting, pre-emption, drawn orders, prefetching
+    WITH_OPTIONS = 1  # joining, prices, rules, speeds, costs, discounting, pre-emption, prefetching
     WITH_EXTRAS = 2  # links, values, routes, two stages, fleets and users
 
 
 def version_for_stream(stream: Stream) -> Version:
     """Return the lightest version that can run a stream."""
-    if stream.looks or stream.counts_journeys or stream.second_work > 0:
+    weighs_or_chooses = stream.route or stream.value.mean or stream.sees_queue
+    if weighs_or_chooses or stream.counts_journeys or stream.second_work > 0:
         return Version.WITH_EXTRAS
-    return Version.PLAIN if stream.joining is None else Version.WITH_OPTIONS
+    if stream.looks or stream.joining or isinstance(stream.dispatch, ScoredDispatch):
+        return Version.WITH_OPTIONS
+    return Version.PLAIN
 
 
 def version_for_facility(facility: Facility) -> Version:
@@ -39,7 +44,8 @@ def version_for_facility(facility: Facility) -> Version:
         return Version.WITH_EXTRAS
     rule = facility.discipline
     reorders = isinstance(rule, Priority) and (rule.preemptive or len(rule.orders) > 1)
-    if reorders or facility.holding is not None or not facility.speeds.constant:
+    ruled = isinstance(rule, HighestScore) or isinstance(facility.admission, CustomAdmission)
+    if reorders or ruled or facility.holding is not None or not facility.speeds.constant:
         return Version.WITH_OPTIONS
     return Version.PLAIN
 

@@ -4,18 +4,19 @@ import math
 import sys
 import threading
 import traceback
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Real
 from pathlib import Path
 from types import FrameType
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from analytics.errors import InputError
 from market.engines.own_rules.compiling import CompileError, MachineCode
-from market.engines.own_rules.forms import FORMS, is_valid
+from market.engines.own_rules.forms import FORMS, MOST_ARGUMENTS, is_valid
 from market.engines.own_rules.marking import Rule, with_defaults
 from market.engines.own_rules.snapshot import Copier, snapshot
 
@@ -95,6 +96,11 @@ class BoundRule:
             self._check(code, arguments)
         return code
 
+    @property
+    def entry(self) -> tuple[float, ...]:
+        """What the kernel's tables hold of it: an address, room for arguments, and parameters."""
+        return self.code.address, *[0.0] * MOST_ARGUMENTS, *self.parameters.values()
+
     def _compile(self) -> MachineCode:
         try:
             return MachineCode(self.function, self.form, self._types)
@@ -127,10 +133,10 @@ class BoundRule:
         ):
             raise self.failure(arguments)
 
-    def failure(self, arguments: tuple[float, ...]) -> InputError:
-        """Return the error for arguments at which the compiled rule gave no valid answer."""
+    def failure(self, numbers: Iterable[float]) -> InputError:
+        """Return the error for a call with no valid answer. Its arguments begin ``numbers``."""
         kinds = self.form.arguments.values()
-        arguments = tuple(kind(each) for kind, each in zip(kinds, arguments, strict=False))
+        arguments = tuple(kind(each) for kind, each in zip(kinds, numbers, strict=False))
         if not self._is_valid((attempt := self._in_python(arguments)).answer):
             return self._nonsense(arguments, attempt)
         return self._error(
@@ -140,8 +146,9 @@ class BoundRule:
         )
 
     def _is_valid(self, answer: Any) -> bool:
-        number = isinstance(answer, Real | np.bool_) and abs(answer) < 1e308
-        return number and is_valid(float(answer), self.form.least, self.form.yes_or_no)
+        if not isinstance(answer, Real | np.bool_) or abs(cast("float", answer)) > 1e308:
+            return False  # the size of a whole number, too, must fit a float
+        return is_valid(float(answer), self.form.least, self.form.yes_or_no)
 
     def _in_python(self, arguments: tuple[float, ...]) -> _Attempt:
         """Call the Python function, and note the last line of the user's that it runs."""

@@ -1,11 +1,13 @@
 """Compiles a rule with Numba: for Python to call, and as a C function for the kernel."""
 
+import math
 import random
 import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from numbers import Real
 from types import FunctionType
+from typing import Any
 
 import numba
 import numpy as np
@@ -13,7 +15,8 @@ from numba import types
 from numba.core.errors import NumbaWarning
 from numba.extending import register_jitable
 
-from market.engines.own_rules.forms import Form, is_valid
+from market.engines.compiled.numba_internals import tuple_reader
+from market.engines.own_rules.forms import MOST_ARGUMENTS, Form, is_valid
 from market.engines.own_rules.marking import defaults_of
 from market.engines.own_rules.snapshot import Copier
 
@@ -42,7 +45,8 @@ class MachineCode:
 
     Attributes:
         call: Takes the form's arguments and then all the others, and returns a float or None.
-        constants: The defaults that are not parameters, as ``call`` takes them.
+        address: Of a C function that takes a pointer to `MOST_ARGUMENTS` floats, of which the
+            first are the form's arguments, and then the parameters. It returns NaN if it fails.
 
     Raises:
         CompileError: If Numba cannot compile it, or it draws random numbers.
@@ -53,27 +57,51 @@ class MachineCode:
         body = copier.function(function)
         if drawing := [code for code in copier.code if "random" in code.co_names]:
             raise _random_numbers((drawing[0].co_filename, drawing[0].co_firstlineno))
-        code, defaults = body.__code__, defaults_of(body)
-        count = code.co_argcount + code.co_kwonlyargcount
-        others = code.co_varnames[len(form.arguments) : count]
-        self.constants = {name: defaults[name] for name in others if name not in parameters}
-        self._form, self._others = form, others
-        code = code.replace(co_argcount=count, co_kwonlyargcount=0)
-        positional = FunctionType(code, body.__globals__, closure=body.__closure__)
+        count = body.__code__.co_argcount + body.__code__.co_kwonlyargcount
+        code = body.__code__.replace(co_argcount=count, co_kwonlyargcount=0)
+        names, self._defaults = code.co_varnames[:count], defaults_of(body)
+        self._others = names[len(form.arguments) :]
+        given = dict(zip(names, form.arguments.values(), strict=False))
+        places = {name: at for at, name in enumerate(given)}
+        places |= {name: at for at, name in enumerate(parameters, MOST_ARGUMENTS)}
+        given |= parameters
+        constants = [self._defaults.get(name) for name in names]
         try:
-            self._types = [_TYPES[each] for each in form.arguments.values()] + [
-                _TYPES[parameters[name]] if name in parameters else numba.typeof(defaults[name])
-                for name in others
+            kinds = [
+                _TYPES[given[name]] if name in given else numba.typeof(self._defaults[name])
+                for name in names
             ]
             with warnings.catch_warnings(action="ignore", category=NumbaWarning):
-                signature = types.optional(types.float64)(*self._types)
-                self.call = numba.njit(signature, boundscheck=True)(positional)
+                self.call = numba.njit(types.optional(types.float64)(*kinds), boundscheck=True)(
+                    FunctionType(code, body.__globals__, closure=body.__closure__)
+                )
+            read = tuple_reader(kinds, [places.get(name) for name in names], constants)
+            self._for_kernel = _c_function(self.call, read, form)
         except Exception as error:  # Numba's errors have no common base
             raise _explained(error) from None
+        self.address: int = self._for_kernel.address
 
     def further_arguments(self, parameters: Mapping[str, float]) -> tuple[object, ...]:
         """Return what ``call`` takes after the form's arguments."""
-        return tuple({**self.constants, **parameters}[name] for name in self._others)
+        return tuple({**self._defaults, **parameters}[name] for name in self._others)
+
+
+def _c_function(call: Callable[..., Any], read: Callable[..., Any], form: Form) -> Any:
+    """Return a rule as a C function. Unless it catches an exception itself, nobody hears of it."""
+    least, yes_or_no = form.least, form.yes_or_no
+
+    @numba.cfunc(types.float64(types.CPointer(types.float64)))
+    def answer(numbers: object) -> float:
+        try:
+            found = call(*read(numbers))
+        except Exception:
+            return math.nan
+        if found is None:
+            return math.nan
+        number: float = found + 0.0  # which Numba knows not to be None
+        return number if is_valid(number, least, yes_or_no) else math.nan
+
+    return answer
 
 
 def _for_numba(value: object) -> object:

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from analytics.profile import Profile
-from market.engines.compiled.arrival_times import invert
+from market.engines.compiled.arrival_times import CompiledArrivals
 
+invert = CompiledArrivals.invert
 KNOTS = np.linspace(0, 48, 65)
 CURVES = {
     "season": lambda t: 8 + 2 * np.sin(t),

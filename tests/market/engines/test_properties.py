@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from itertools import starmap
 
 import numba
 import numpy as np
@@ -10,6 +11,7 @@ from floor_support import counters, records, start, trace
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import market
 from agents import User
 from agents.floor.customer import Customer
 from analytics.distributions import UNIFORM, Distribution, RandomAmount
@@ -19,11 +21,14 @@ from analytics.theory.growth import Growth
 from analytics.theory.recruitment import Funnel
 from market.engines.compiled.lookahead import PREFETCH_ABOVE
 from market.engines.compiled.versions import Version
+from market.engines.own_rules.bound import BoundRule
 from market.model.market_model import MarketModel, Replica
 from policies.disciplines import FirstComeFirstServed, Priority
 from policies.layout import Facility, HoldingCost, Layout, Roster, Stream
 from policies.rules import (
     Admission,
+    CustomAdmission,
+    CustomPrice,
     Fleet,
     Joining,
     Prices,
@@ -33,6 +38,7 @@ from policies.rules import (
     Speeds,
     Switching,
 )
+from policies.scores import HighestScore, ScoredDispatch
 
 SHAPES = (
     Distribution(),
@@ -172,8 +178,8 @@ def random_layouts(seed):
         yield layout
 
 
-def live_through(engine, seed, marks_per_layout=1):
-    first, *others = random_layouts(seed)
+def live_through(engine, seed, marks_per_layout=1, ruled=False):
+    first, *others = (with_rules(each, seed) if ruled else each for each in random_layouts(seed))
     floor = start(engine, first, seed)
     for step, layout in enumerate([*others, None]):
         marks = np.linspace(40 * step, 40 * step + 40, marks_per_layout + 1)[1:]
@@ -197,6 +203,50 @@ def test_both_engines_follow_the_same_path(seed):
         np.testing.assert_array_equal(compiled.fleet_totals(at), agents.fleet_totals(at))
     table = agents.cohort_table()
     np.testing.assert_allclose(compiled.cohort_table()[: len(table)], table, rtol=1e-12, atol=1e-9)
+
+
+def bound(sort, function):
+    return BoundRule(sort, market.rule(function))
+
+
+PRICE = CustomPrice(bound("price", lambda present, now, step=0.7: step * (present % 3) + now % 1))
+DOOR = CustomAdmission(bound("admission", lambda present, most=5: present not in (most, 9)))
+DISPATCH = ScoredDispatch(
+    bound("dispatch", lambda facility, present, speed, idle: min(idle, 2) * speed - present // 2)
+)
+SCORES = (  # each with many ties
+    HighestScore(bound("score", lambda work, waited, stream: stream % 2 - int(3 * work)), True),
+    HighestScore(bound("score", lambda work, waited, stream: work * (int(waited) % 3))),
+)
+
+
+def with_rules(layout, seed):
+    """The layout with the user's rules in about half of the places, the same in each revision."""
+
+    def stream(index, row):
+        rng = np.random.default_rng([seed, 0, index])
+        price, dispatch = one_of(rng, row.price, PRICE), one_of(rng, row.dispatch, DISPATCH)
+        return replace(row, price=price, dispatch=dispatch)
+
+    def facility(index, row):
+        rng = np.random.default_rng([seed, 1, index])
+        door, order = one_of(rng, row.admission, DOOR), one_of(rng, row.discipline, *SCORES)
+        return replace(row, admission=door, discipline=order)
+
+    return replace(
+        layout,
+        streams=tuple(starmap(stream, enumerate(layout.streams))),
+        facilities=tuple(starmap(facility, enumerate(layout.facilities))),
+    )
+
+
+@settings(quick, max_examples=40)
+@given(st.integers(0, 10**9))
+def test_both_engines_follow_the_same_path_under_the_users_rules(seed):
+    agents, compiled = (live_through(each, seed, ruled=True) for each in ("agents", "compiled"))
+    end = np.array([160.0])
+    np.testing.assert_allclose(compiled.advance(end), agents.advance(end), rtol=1e-12, atol=1e-9)
+    assert records(compiled, 160).equals(records(agents, 160))
 
 
 def simplified(layout, option):
@@ -239,10 +289,11 @@ def simplified(layout, option):
 @settings(quick, max_examples=12)
 @given(seed=st.integers(0, 10**9))
 @pytest.mark.parametrize(
-    "option", [None, "joining", "orders", "preemption", "speeds", "holding", "discount"]
+    "option", [None, "joining", "orders", "preemption", "speeds", "holding", "discount", "rules"]
 )
 def test_the_kernels_lighter_loops_follow_the_same_path(option, seed):
-    first, *others = (simplified(each, option) for each in random_layouts(seed))
+    layouts = (simplified(each, option) for each in random_layouts(seed))
+    first, *others = (with_rules(each, seed) if option == "rules" else each for each in layouts)
     agents, compiled = (start(engine, first, seed, records=0) for engine in ("agents", "compiled"))
     for step, layout in enumerate([*others, None], 1):
         found, expected = (each.advance(np.array([40.0 * step])) for each in (compiled, agents))
