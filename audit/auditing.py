@@ -4,7 +4,16 @@ import traceback
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
-from audit.checks import advice, evidence, neighbours, plans, presentation, uncertainty, words
+from audit.checks import (
+    advice,
+    evidence,
+    neighbours,
+    own_rules,
+    plans,
+    presentation,
+    uncertainty,
+    words,
+)
 from audit.drawing.dice import Document
 from audit.subject import Commands, Subject
 
@@ -21,6 +30,7 @@ QUICK_CHECKS: list[Check] = [
     evidence.kept_promises_hold,
     evidence.predictions_are_near,
     words.shows_no_raw_key,
+    own_rules.same_rule_changes_nothing,
 ]
 # These take far longer.
 SEARCH_CHECKS: list[Check] = [

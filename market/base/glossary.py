@@ -110,6 +110,9 @@ class Glossary:
         row, _, inner = rest.partition(".")
         if section == "policy" and rest:
             return self.decision(rest)
+        if section == "rules" and inner:
+            rule, _, parameter = rest.rpartition(".")
+            return undeclared(parameter).of(self.rule(rule))
         if section == "parts" and row in self.parts and inner:
             return replace(self.parts[row].key(inner), part=row)
         if section == "changes" and row.isdecimal() and int(row) < len(self.moved):
@@ -137,6 +140,11 @@ class Glossary:
         if part == "parts":
             return self.key(name)
         return _find(self.decisions, name) or _find(self.keys, name) or undeclared(name)
+
+    def rule(self, key: str) -> str:
+        """Return "your price rule for calls" for the key ``price.calls`` of ``policies=``."""
+        sort, _, row = key.partition(".")
+        return f"your {sort} rule" + (row and f" for {self.place(row).name}")
 
     def declares(self, word: str) -> bool:
         """Return whether a word is the name of a key or a metric, here or in any table or part."""

@@ -12,7 +12,7 @@ from market.base.units import current_units, in_units, quantity, with_unit
 # Not beside a letter or inside quotes, where a backtick belongs to a name that was read from a log.
 _CODE = re.compile(r'(?<![\w"`])`([^`]+)`(?![\w"`])')
 _GROUP = "the group that serves "  # how an overload names a dispatch group, before its stream
-_SECTIONS = "market|actual|policy|growth|adapt|run|stress|changes|promises"
+_SECTIONS = "market|actual|policy|growth|adapt|run|stress|changes|promises|rules"
 _TYPED = re.compile(
     rf"""`[^`]*`|"[^"]*"  # code already, or a name in quotes
     |(?<![\w.-])(?:
@@ -43,6 +43,11 @@ def place_label(name: str, *, owner: bool = True) -> str:
     """Return "online customers at doctors" for the stream ``doctors.online``."""
     _, group, name = name.rpartition(_GROUP)
     return group + _label(current_units().glossary.place(name), owner)
+
+
+def rule_label(key: str) -> str:
+    """Return "your price rule for calls" for the key ``price.calls`` of ``policies=``."""
+    return current_units().glossary.rule(key)
 
 
 def _label(term: Term, owner: bool) -> str:

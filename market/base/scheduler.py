@@ -44,6 +44,17 @@ def run_batch(
     return {at: task(item) for at, item in batch.items()}, time.perf_counter() - start
 
 
+def pickled(task: object) -> bytes:
+    """Return a task for another process, with any code that was defined in a script or notebook."""
+    try:
+        return bytes(dumps(task))
+    except (TypeError, pickle.PicklingError) as error:
+        raise InputError(
+            f"your own code cannot be sent to other processes ({error}). Have it use only plain "
+            "values, or keep it in this process with workers=1."
+        ) from None
+
+
 @lru_cache(maxsize=1)
 def _unpickled(task: bytes) -> Any:
     """Return a worker's copy of a task, which keeps its caches from one batch to the next."""
@@ -169,7 +180,7 @@ class LocalWorkers:
         if not self._threads:
             pool = stack.enter_context(processes(self._others))
             # The task is pickled now, since this thread goes on to fill its caches.
-            do = partial(_send, pool, bytes(dumps(backlog.task)), backlog)
+            do = partial(_send, pool, pickled(backlog.task), backlog)
         return [threads.submit(self._feed, backlog, do) for _ in range(self._others)]
 
     def _feed(self, backlog: Backlog[Item, Output], do: Callable[[dict[int, Item]], None]) -> None:

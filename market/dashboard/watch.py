@@ -269,10 +269,10 @@ class Watch:
 
 def _opened(scenario: Scenario) -> MarketModel:
     scenario = load(scenario, {"run.engine": "agents"})
-    model = MarketModel(scenario)
+    model = MarketModel(scenario, collect_agents=False)
     spec = model.spec
     customers = spec.customers * spec.period / spec.horizon
     if scenario.run.period or scenario.run.horizon or spec.transient or not 0 < customers < 100:
         return model
     period = float(f"{spec.period * _PERIOD_CUSTOMERS / customers:.1g}")
-    return MarketModel(load(scenario, {"run.period": period}))
+    return MarketModel(load(scenario, {"run.period": period}), collect_agents=False)

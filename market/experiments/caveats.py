@@ -31,6 +31,15 @@ def _has_mark(scenario: Scenario, key: str, mark: Mark) -> bool:
     return key.rpartition(".")[2] in {each.rpartition(".")[2] for each in marked}
 
 
+def _is_price(scenario: Scenario, key: str) -> bool:
+    return key.startswith("rules.price.") or _has_mark(scenario, key, Mark.PRICE)
+
+
+def demand_is_fixed(scenario: Scenario, policy: Policy) -> bool:
+    """Return whether no price can change who comes."""
+    return _fixed_demand(scenario, kind_of(scenario).lay_out(scenario.actual, policy)) is not None
+
+
 def prices_without_effect(scenario: Scenario, varied: Mapping[str, Sequence[object]]) -> list[str]:
     """Return a clause for each varied price that does not affect demand, or pay that supply.
 
@@ -46,7 +55,7 @@ def prices_without_effect(scenario: Scenario, varied: Mapping[str, Sequence[obje
                 f"no provider leaves or comes when the {key_label(key)} changes, so the model "
                 "cannot say what to pay"
             )
-        elif _has_mark(scenario, key, Mark.PRICE) and _same_at(scenario, key, ends, _fixed_demand):
+        elif _is_price(scenario, key) and _same_at(scenario, key, ends, _fixed_demand):
             clauses.append(
                 f"demand is fixed at every {key_label(key)} tried, so the model cannot say what "
                 "to charge"
@@ -84,6 +93,8 @@ def _fixed_demand(case: Scenario, layout: Layout) -> tuple[object, ...] | None:
 
     Users answer the service that they get, so with growth the facilities must be the same too.
     """
+    if any(each.role for each in case.rules):  # the user's own agents may weigh anything
+        return None
     learn = case.adapt.joiners == "learn"
     if any(each.joining and (learn or each.joining.weighs) for each in layout.streams):
         return None

@@ -5,14 +5,20 @@ from __future__ import annotations
 import asyncio
 import contextlib
 import logging
+import pickle
+import sys
 import time
 from collections.abc import Iterator
 from functools import partial
-from typing import TYPE_CHECKING
+from types import ModuleType
+from typing import TYPE_CHECKING, Any
+
+import cloudpickle
 
 from analytics.errors import InputError
+from market.base.fingerprint import is_users
 from market.base.interrupts import interruptible
-from market.base.scheduler import Backlog, Item, Output, run_batch
+from market.base.scheduler import Backlog, Item, Output, pickled, run_batch
 from market.results.folder import versions
 
 if TYPE_CHECKING:
@@ -31,6 +37,27 @@ class _ConnectionNoise(logging.Filter):
         error = record.exc_info[1] if record.exc_info else None
         broken = isinstance(error, OSError | asyncio.CancelledError)
         return not (broken or "reconnect to scheduler" in str(record.msg))
+
+
+def _with_users_modules(task: object) -> bytes:
+    """Pickle a task with all that it needs of the user's modules.
+
+    A cluster's workers may lack those, or have imported an older version.
+    """
+    modules = {x for x in list(sys.modules.values()) if type(x) is ModuleType and is_users(x)}
+    modules = {x for x in modules if x.__name__ in sys.modules and x.__name__ != "__main__"}
+    for module in modules:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        return pickled(task)
+    finally:
+        for module in modules:
+            cloudpickle.unregister_pickle_by_value(module)
+
+
+def _run_pickled(task: bytes, batch: dict[int, Any]) -> tuple[dict[int, Any], float]:
+    """Run a batch on a copy of the task of its own, since a worker's threads run side by side."""
+    return run_batch(pickle.loads(task), batch)
 
 
 class Cluster:
@@ -111,18 +138,19 @@ class Cluster:
 
     def work_off(self, backlog: Backlog[Item, Output]) -> None:
         pending: dict[Future, dict[int, Item]] = {}
+        task = _with_users_modules(backlog.task)
         with interruptible(), self._explaining_loss():
-            while self._top_up(backlog, pending):
+            while self._top_up(backlog, task, pending):
                 self._collect(backlog, pending)
 
     def _top_up(
-        self, backlog: Backlog[Item, Output], pending: dict[Future, dict[int, Item]]
+        self, backlog: Backlog[Item, Output], task: bytes, pending: dict[Future, dict[int, Item]]
     ) -> bool:
         """Submit batches until each thread has three, and return whether any is pending."""
         threads = self._await_workers()
         while len(pending) < 3 * threads and (batch := backlog.take(3 * threads)):
             # One opaque call, so that Dask does not search the batch's dictionaries for tasks.
-            job = partial(run_batch, backlog.task, batch)
+            job = partial(_run_pickled, task, batch)
             pending[self._client.submit(job, key=None, pure=False)] = batch
         return bool(pending)
 

@@ -36,7 +36,6 @@ from market.experiments.worlds import (
     own_quantiles,
     world_budget,
 )
-from market.model.custom import Custom
 from market.model.run_spec import prepare
 from market.model.sizing import with_horizon
 from market.scenario.scenario import Scenario, grows, moves, promises_of
@@ -255,7 +254,7 @@ def _exact_miss(scenario: Scenario, policy: Policy) -> float | None:
     own_promises = promises_of(scenario, scenario.actual, policy) != list(scenario.promises)
     if own_promises or grows(scenario) or not (moves(scenario) and scenario.run.horizon):
         return None
-    spec = with_horizon(prepare(scenario, Custom(), plan=policy), scenario.run.horizon)
+    spec = with_horizon(prepare(scenario, plan=policy), scenario.run.horizon)
     figures, misses = exact_periods(spec, _EXACT_WORK), []
     for promise in scenario.promises:
         known = [x for x in figures.get(promise.metric, ()) if not math.isnan(x)]

@@ -31,7 +31,7 @@ HEAVY_TAILS = "heavy tails"  # the name of the factor that has no numeric value
 IMPATIENCE = "impatience (1 / patience)"
 SCALED = " (factor)"  # ends the name of a factor that multiplies several numbers
 JOINT = "joint draws"  # the name of the one quantile that chooses among ``[stress.draws]``
-_OTHER_SECTIONS = ("policy.", "growth.", "changes.", "adapt.", "promises.")
+_OTHER_SECTIONS = ("policy.", "growth.", "changes.", "adapt.", "promises.", "rules.")
 _MOST_FACTORS = 40
 _MORE_VARIABILITY = {"arrival_scv": 1.0, "service_scv": 2.0}
 _LIGHT_TAILS = ("gamma", "hyperexponential")
@@ -261,6 +261,7 @@ def _numbers(world: Scenario) -> dict[str, float]:
     sections = {"policy": world.policy, "growth": world.growth, "adapt": world.adapt}
     sections |= {f"changes.{at}": each for at, each in enumerate(world.changes)}
     sections |= {f"promises.{at}": each for at, each in enumerate(world.promises)}
+    sections |= {f"rules.{each.name}": each for each in world.rules}
     means = {f"growth.{name}": x for name, x in world.growth.means.items()} if world.growth else {}
     numbers = numeric_keys(world.actual) | means
     return numbers | {

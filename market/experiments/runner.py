@@ -18,7 +18,7 @@ from market.base.workers import check_workers
 from market.experiments.cluster import Cluster
 from market.experiments.journal import Journal
 from market.results.result import Result
-from market.scenario.scenario import Scenario, units_of
+from market.scenario.scenario import Scenario, units_of, with_code_of
 
 Finding = TypeVar("Finding", bound=Result)
 Shared = TypeVar("Shared")
@@ -160,6 +160,7 @@ def conduct(
     try:
         journal = Journal(None if out is None else Path(out), request)
         if (stored := journal.stored()) is not None:
+            stored.scenario = with_code_of(stored.scenario, scenario)
             return stored
         runner = CaseRunner(journal, place)
         try:

@@ -9,7 +9,7 @@ from analytics.errors import InputError
 from market.kinds.variables import DecisionVariable
 from market.scenario.demand import with_values
 from market.scenario.policy import opening_plan
-from market.scenario.scenario import Scenario, kind_of, load, moves, numeric_keys
+from market.scenario.scenario import Scenario, kind_of, load, moves, numeric_keys, parameters_of
 from policies.adaptive.state import Policy
 from policies.search import Decision, Options, Point, Real, Whole
 
@@ -52,6 +52,7 @@ class PolicySpace:
     def point(self, policy: Policy, world: Scenario | None = None) -> Point:
         """Return a policy as a point, with None for each of the ``choices``."""
         values = {each.key: each.value for each in self._variables(world or self.world, policy)}
+        values |= parameters_of(world or self.world)
         return {each.key: values.get(each.key) for each in self.variables} | dict.fromkeys(
             self.choices
         )
@@ -65,7 +66,10 @@ class PolicySpace:
         precision = _MOVING_PRECISION if moves(self.world) else _PRECISION
         for variable in self.variables:
             values = [start[variable.key] for start in starts]
-            if not any(isinstance(each, int | float) for each in values):
+            negative = any(isinstance(each, int | float) and each < 0 for each in values)
+            if negative:  # as only a rule's parameter can be
+                found[variable.key] = Real(-math.inf, precision=precision)
+            elif not any(isinstance(each, int | float) for each in values):
                 found[variable.key] = Options()
             elif any(isinstance(each, float) and each < math.inf for each in values):
                 found[variable.key] = Real(0.0, variable.most, precision=precision)

@@ -10,11 +10,12 @@ from scipy.stats import qmc, rankdata
 
 from analytics.distributions import Floats
 from analytics.errors import InputError
+from market.experiments.caveats import demand_is_fixed
 from market.experiments.factors import Factor, find_factors, perturb
 from market.kinds.base import Plan
 from market.kinds.variables import DecisionVariable
-from market.model.custom import Custom
 from market.model.internal_metrics import CROWD
+from market.model.own_code import any_engine, custom_of, overruled
 from market.model.run_spec import RunSpec, prepare
 from market.model.sizing import KERNEL_SECONDS, first_size, python_seconds
 from market.scenario.policy import opening_plan, policy_in_force
@@ -24,7 +25,9 @@ from market.scenario.scenario import (
     kind_of,
     load,
     moves,
+    parameters_of,
     promises_of,
+    with_code_of,
     written,
 )
 from market.schema.document import get_key
@@ -162,7 +165,7 @@ def hold_plan(scenario: Scenario, plan: Plan | None = None, *, behaviour: bool =
             steady market is overloaded as it stands.
     """
     plan = plan or opening_plan(scenario)
-    spec = prepare(scenario, Custom(), plan=plan)
+    spec = prepare(scenario, plan=plan)
     earns = has_income(spec) or bool(plan.reason and not spec.minimises)
     if not moves(scenario):
         world = with_free_decisions(actual_world(scenario), plan.policy)
@@ -170,7 +173,7 @@ def hold_plan(scenario: Scenario, plan: Plan | None = None, *, behaviour: bool =
         stay = measure(world, policy)[1] if behaviour else None
         return HeldPlan(world, plan, find_factors(world, policy, stay), earns)
     spec = first_size(spec, unstable=False).spec
-    fixed = {"run.horizon": spec.horizon, "run.period": spec.period, "run.engine": None}
+    fixed = {"run.horizon": spec.horizon, "run.period": spec.period, **any_engine(scenario)}
     world = load(scenario, fixed)
     stay = 0.0 if behaviour and world.stress.behaviour else None
     factors = find_factors(actual_world(world), spec.policy, stay)
@@ -221,24 +224,27 @@ def outcome_figures(outcome: Outcome) -> dict[str, float]:
 def actual_world(scenario: Scenario) -> Scenario:
     """Return the scenario with ``[actual]`` as its market, to be run on the compiled engine."""
     document = scenario.to_dict() | {"market": scenario.actual.model_dump(exclude_none=True)}
-    return load(document, {"actual": None, "run.engine": None})
+    world = load(document, {"actual": None, **any_engine(scenario)})
+    return with_code_of(world, scenario)
 
 
 def with_response(world: Scenario, policy: Policy) -> Policy:
     """Return ``policy`` with the customers' response to it in ``world``.
 
-    In a steady market the response is worked out again even if the scenario fixes it.
+    In a steady market the response is worked out again even if the scenario fixes it, unless
+    it is fixed for the user's own rules.
     """
     kind = kind_of(world)
     if not moves(world):
-        return kind.respond(world.actual, policy, kind.held())
+        held = world.policy if custom_of(world).on_floor else kind.held()
+        return kind.respond(world.actual, policy, held)
     policy = kind.begin(world.market, world.policy, policy, world.adapt)
     return kind.respond(world.actual, policy, world.policy)
 
 
 def with_free_decisions(world: Scenario, policy: Policy) -> Scenario:
     """Return ``world``; or, if it fixes every decision, the same with all of them left open."""
-    if free_variables(world, policy):
+    if free_variables(world, policy) or rule_variables(world, policy):
         return world
     variables = kind_of(world).decision_variables(world.actual, policy)
     return load(world, {each.key: None for each in variables})
@@ -247,7 +253,18 @@ def with_free_decisions(world: Scenario, policy: Policy) -> Scenario:
 def free_variables(world: Scenario, policy: Policy) -> list[DecisionVariable]:
     """Return the decisions that ``world`` leaves open, at their values in ``policy``."""
     variables, document = kind_of(world).decision_variables(world.actual, policy), written(world)
-    return [each for each in variables if get_key(document, each.key) is None]
+    idle = overruled(world, policy)
+    return [x for x in variables if get_key(document, x.key) is None and x.decision not in idle]
+
+
+def rule_variables(world: Scenario, policy: Policy) -> list[DecisionVariable]:
+    """Return the parameters of the user's rules, but for prices that no customer answers."""
+    return [
+        DecisionVariable(key, key, value)
+        for key, value in parameters_of(world).items()
+        if math.isfinite(value)
+        if not (key.startswith("rules.price.") and demand_is_fixed(world, policy))
+    ]
 
 
 def hindsight_policy(world: Scenario) -> Policy | None:

@@ -38,14 +38,12 @@ class Plan:
     Attributes:
         details: What else the solver found, as plain data.
         reason: Why the market cannot be profitable, if it cannot.
-        instruction: What to do, if the policy's own description would not be true of a run.
     """
 
     policy: Policy
     details: dict[str, Any] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     reason: str | None = None
-    instruction: str | None = None
 
 
 def given(held: Section, *but: str) -> dict[str, Any]:

@@ -51,9 +51,8 @@ def with_custom(
     if fields := dict.fromkeys(_overruled(custom, policy, built_in, own).values()):
         scored = {"discipline": "score"} if "score" in custom.rules else {}
         replaced = [scored.get(field, field) for field in fields]
-        instruction = f"Use your own {' and '.join(replaced)} rule, and the plan in all else"
         note = f"Where your own {' or '.join(replaced)} rule applies, the policy's has no effect."
-        plan = replace(plan, instruction=instruction, warnings=(*plan.warnings, note))
+        plan = replace(plan, warnings=(*plan.warnings, note))
     return plan, policy
 
 

@@ -1,37 +1,49 @@
 """The Mesa model that users and their own agents see, and its form inside a run."""
 
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
-import mesa
 import numpy as np
 
+from agents.mesa_internals import batch_iteration
 from analytics.errors import InputError
 from market.base.messages import blame
+from market.model.collecting import data_collector
 from market.model.core import Decision, ModelCore
-from market.model.custom import Custom
+from market.model.own_code import with_own_code
 from market.model.run_spec import RunSpec, prepare
 from market.model.sizing import first_size
-from market.scenario.scenario import Source, keys_without_effect, load
+from market.scenario.own_code import Policies
+from market.scenario.scenario import TOP_KEYS, Source, keys_without_effect
+
+# Replications between a batch's iterations, so that no two of its runs share one.
+_ITERATION = 10**6
 
 
 class MarketModel(ModelCore):
     """One replication of a scenario. Each `step` is one period.
+
+    Each iteration of ``mesa.batch_run`` is another replication, unless ``rng`` is given.
 
     Args:
         scenario: Anything that `load` takes. Unless it asks for the compiled engine, servers and
             customers are among the model's agents.
         replication: Which of the seed's replications this is.
         agents: Your own subclasses of the agents.
-        policies: Your own floor policies, as for `run`.
-        rng: A whole number to use in place of ``run.seed``, as ``mesa.batch_run`` passes it.
+        policies: Your own rules, as for `run`.
+        rng: A whole number to use in place of ``run.seed``, or a NumPy generator to draw one from.
+        collect_agents: Whether to collect a row for each server, provider and firm. By default it
+            does, except in ``mesa.batch_run``, which would repeat every figure for each of them.
+        settings: Dotted keys, as for `load`. A key of ``[market]`` needs no section, nor does
+            ``seed``.
 
     Attributes:
         current_policy: The decisions in force, with the agents' state.
         last_period: What was observed in the period that ended last.
         observed: What the agents observed between their last two decisions.
-        datacollector: The time and every metric, a row for each step, as in ``last_period``.
+        datacollector: After each step, the time and every metric as in ``last_period``, and the
+            agents.
     """
 
     def __init__(
@@ -40,18 +52,25 @@ class MarketModel(ModelCore):
         *,
         replication: int = 0,
         agents: Sequence[type] = (),
-        policies: Mapping[str, Callable[..., object]] | None = None,
-        rng: int | None = None,
+        policies: Policies | None = None,
+        rng: int | np.random.Generator | None = None,
+        collect_agents: bool | None = None,
+        **settings: object,
     ) -> None:
-        scenario = load(scenario, None if rng is None else {"run.seed": rng})
+        iteration = batch_iteration()
+        settings = {_with_section(key): value for key, value in settings.items()}
+        if isinstance(rng, np.random.Generator):
+            rng = int(rng.integers(2**63))
+        if rng is None:
+            replication += _ITERATION * (iteration or 0)
+        else:
+            settings["run.seed"] = rng
+        scenario = with_own_code(scenario, agents, policies, settings)
         with blame(scenario):
-            spec = prepare(scenario, Custom(agents, policies or {}), engine="agents")
+            spec = prepare(scenario, engine="agents")
             self._open(first_size(replace(spec, watched=True), unstable=False).spec, replication)
-        names = (metric.name for metric in self.layout.reported)
-        reporters = {
-            name: lambda model, name=name: model.last_period.metrics[name] for name in names
-        }
-        self.datacollector = mesa.DataCollector({"time": "now", **reporters})
+        of_agents = iteration is None if collect_agents is None else collect_agents
+        self.datacollector = data_collector((x.name for x in self.layout.reported), of_agents)
 
     @property
     def policy(self) -> dict[str, object]:
@@ -101,7 +120,7 @@ class MarketModel(ModelCore):
         if key.startswith("policy."):
             self._by_hand[key.removeprefix("policy.")] = self.decision(key.removeprefix("policy."))
         scenario, key = self.spec.scenario, key.removeprefix("market.").removeprefix("actual.")
-        if self.spec.custom or any(each.key == key for each in scenario.changes):
+        if any(each.key == key for each in scenario.changes):
             return None
         keys = conditions.spelt_out()
         return keys_without_effect(scenario, keys.values()).get(keys.get(key, ""))
@@ -110,6 +129,13 @@ class MarketModel(ModelCore):
         before, scenario = self._conditions.set(key, value, self.now), self.spec.scenario
         self.spec.kind.check(scenario.market, self.world, scenario.policy, {key})
         self.log.append(Decision(self.now, "user", key, before, value, "changed by hand"))
+
+
+def _with_section(key: str) -> str:
+    """Return a setting's key as `load` takes it."""
+    if key == "seed":
+        return "run.seed"
+    return key if key.partition(".")[0] in TOP_KEYS else f"market.{key}"
 
 
 class Replica(MarketModel):

@@ -19,6 +19,7 @@ from market.kinds.platform.recruits import with_typical_ready
 from market.model.custom import Custom
 from market.model.custom_checks import with_custom
 from market.model.internal_metrics import internal_metrics
+from market.model.own_code import custom_of
 from market.model.schedule import ParameterSchedule, Values, demand_curve
 from market.model.steps import ends_of, inner_steps, merged
 from market.scenario.accounts import with_shared_accounts
@@ -91,7 +92,7 @@ class RunSpec:
     @cached_property
     def moves(self) -> bool:
         """Whether anything is decided or changed after the start."""
-        return moves(self.scenario) or bool(self.custom.strategists)
+        return moves(self.scenario)
 
     @cached_property
     def adapts(self) -> bool:
@@ -368,17 +369,16 @@ def drawn(spec: RunSpec, seed: Seed) -> RunSpec:
 
 
 def prepare(
-    scenario: Scenario, custom: Custom, engine: str = "compiled", plan: Plan | Policy | None = None
+    scenario: Scenario, *, engine: str = "compiled", plan: Plan | Policy | None = None
 ) -> RunSpec:
     """Return the spec of a run, with its policy and its engine but no horizon yet.
 
     Args:
-        scenario: The market.
-        custom: The user's own agents and rules.
+        scenario: The market, with any of the user's own agents and rules.
         engine: What ``run.engine = "auto"`` means, unless the user's own code needs the agents.
         plan: None to solve the scenario. A bare policy must include the customers' response.
     """
-    asked = scenario.run.engine
+    asked, custom = scenario.run.engine, custom_of(scenario)
     if asked == "compiled" and custom.on_floor:
         raise InputError(
             "run.engine: the compiled engine cannot call your own policies or floor agents. "

@@ -12,7 +12,10 @@ from analytics.distributions import Floats
 from market.base.labels import decision_phrase, key_label, key_phrase
 from market.base.units import key_in_words, lasting, when
 from market.base.wording import as_clause, capital, series
+from market.model.own_code import overruled
 from market.model.schedule import ParameterSchedule
+from market.results.own_rules import rules_in_words
+from market.scenario.policy import opening_plan
 from market.scenario.scenario import Scenario, decision_of, kind_of, movable_keys, written
 from market.scenario.stand_ins import stand_ins
 from market.schema.document import flatten
@@ -135,21 +138,25 @@ def action_in_words(
         policy: The decisions at the start, before those changes.
         adapting: The mean courses of the decisions that agents changed in a simulation.
     """
-    kind, courses = kind_of(scenario), planned_courses(scenario)
+    kind, idle = kind_of(scenario), overruled(scenario, policy)
+    courses = [x for x in planned_courses(scenario) if _decision(x.key) not in idle]
     opening = {decision_of(each.key): each for each in courses if decision_of(each.key) in policy}
     # A kind's description needs all of its single decisions, but can do without rows and extras.
     apart = {key for key, each in opening.items() if "." in key or each.stem in _EXTRAS}
     rest = {key: value for key, value in policy.items() if not (key in apart and "." in key)}
     for key in opening.keys() & rest.keys():
         rest[key] = 0 if key in apart else opening[key].values[0].item()
-    clauses, later = [], []
+    clauses = [f"use {rules_in_words(scenario.rules)}"] if scenario.rules else []
+    later = []
     for each in courses[:_MOST_COURSES]:
         if decision_of(each.key) not in opening.keys() - apart:
             clauses.append(_course_in_words(each))
         elif len(each.values) > 1:
             later.append(_course_in_words(each, opened=True))
-    ordered = {key: value for key, value in rest.items() if is_ordered(key)}
+    ordered = {key: value for key, value in rest.items() if is_ordered(key) and key not in idle}
     of_parts = [x for x in ordered if "." in x and x.partition(".")[0] not in kind.decision_tables]
+    if idle:  # the kind's own description would tell those too
+        of_parts = list(ordered)
     if len(ordered) > len(of_parts):
         clauses.append(as_clause(kind.describe(Policy(rest, policy.state))))
     clauses.append(_parts_in_words({key: ordered[key] for key in of_parts if ordered[key]}))
@@ -280,8 +287,12 @@ def basis_in_words(
         search: The words that lead up to those.
     """
     tried = {_decision(key): key for key in searched}
-    fixed = {name: key for name, key in _fixed(scenario, policy).items() if name not in tried}
-    solved = [f"policy.{key}" for key in _open(policy, fixed | tried)]
+    taken = {
+        *tried,
+        *(overruled(scenario, opening_plan(scenario).policy) if scenario.rules else ()),
+    }
+    fixed = {name: key for name, key in _fixed(scenario, policy).items() if name not in taken}
+    solved = [f"policy.{key}" for key in _open(policy, {*fixed, *taken})]
     groups = {"you fixed": fixed.values(), "theory chose": solved, search: tried.values()}
     clauses = [f"{who} {_names(keys)}" for who, keys in groups.items() if keys]
     if not (solved or tried):

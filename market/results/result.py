@@ -21,6 +21,7 @@ from market.results.answers import Answer
 from market.results.folder import write_folder
 from market.results.report_file import add_report
 from market.results.shown import as_shown
+from market.results.tidy import tidy_table
 from market.scenario.scenario import Scenario, units_of
 
 
@@ -86,6 +87,14 @@ class Result(ABC, Generic[Stored]):
         tables = {name: self.tables[name].to_dict("records") for name in self._json_tables}
         folder = {"folder": str(self.folder)} if self.folder else {}
         return dict(strict({**self._summary, **tables, **folder}))
+
+    def tidy(self) -> pd.DataFrame:
+        """Return its main figures as a long table, with a row for each metric of each case.
+
+        The first columns say which case, world or period a row is about. Then come ``metric``,
+        ``value``, ``ci_low``, ``ci_high`` and ``predicted``.
+        """
+        return tidy_table(self)
 
     def to_html(self) -> str:
         """Return the report: one page that needs no network."""

@@ -12,6 +12,7 @@ from analytics.charts.timeline import TIME_AXIS
 from market.base.labels import with_code
 from market.base.units import SECONDS, best_unit, current_units, in_units, using
 from market.render.page import Block, Chapter, Figure, Page
+from market.results.own_rules import made_with
 from market.scenario.scenario import Scenario
 
 _DURATION = re.compile(r"^Time$|^Time \(logarithmic\)$|\(time\)$")
@@ -79,4 +80,5 @@ def as_shown(page: Page, scenario: Scenario | None) -> Page:
     about = scenario.about
     if about.title and page.title.startswith(f"{scenario.name}: "):
         page = replace(page, title=about.title + page.title.removeprefix(scenario.name))
-    return replace(page, description=about.description or "")
+    description = " ".join(filter(None, [about.description, made_with(scenario.rules)]))
+    return replace(page, description=description)

@@ -4,7 +4,7 @@ import copy
 import math
 import os
 import re
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -17,6 +17,7 @@ from market.base.glossary import Glossary
 from market.base.messages import UnknownKeyError, blame, suggest, validate
 from market.base.text import decode, read_bytes
 from market.base.units import Units, using
+from market.base.workers import end_idle_workers
 from market.kinds import find_kind
 from market.kinds.base import Kind
 from market.scenario.demand import (
@@ -26,6 +27,14 @@ from market.scenario.demand import (
     with_values,
 )
 from market.scenario.no_effect import EffectCheck
+from market.scenario.own_code import (
+    OwnCode,
+    Policies,
+    check_parameters,
+    own_code,
+    parameter_keys,
+    record,
+)
 from market.scenario.recruitment import check_recruitment, without_users
 from market.scenario.stand_ins import stand_in_warnings, stand_ins
 from market.schema.about import About
@@ -37,6 +46,7 @@ from market.schema.growth import GLOSSARY, KEYS_OF_DIFFERENCES, GrowthSettings
 from market.schema.promises import Promise
 from market.schema.recruitment import GLOSSARY as PROVIDERS_GLOSSARY
 from market.schema.recruitment import MARKETING_TERMS, Recruitment
+from market.schema.rules import RuleRecord
 from market.schema.run_settings import RunSettings
 from market.schema.stress_settings import StressSettings
 from policies.adaptive.state import Policy
@@ -60,6 +70,10 @@ class _Outline(About):
     promises: list[Promise] = Field(default_factory=list, max_length=1000)
     stress: StressSettings = Field(default_factory=StressSettings)
     stand_ins: dict[str, float | list[float]] = Field(default_factory=dict, max_length=10_000)
+    rules: list[RuleRecord] = Field(default_factory=list, max_length=1000)
+
+
+TOP_KEYS = frozenset(_Outline.model_fields)
 
 
 @dataclass(frozen=True, repr=False)
@@ -76,6 +90,7 @@ class Scenario:
         recruitment: Those of ``[growth.providers]``; None if every provider can work.
         cash: ``growth.cash``, which a market may have without users.
         about: Its title, description and units.
+        rules: The record of the user's own rules and agents, with the rules' parameters.
     """
 
     name: str
@@ -96,6 +111,8 @@ class Scenario:
     about: About = field(default_factory=About)
     recruitment: Recruitment | None = None
     cash: float | None = None
+    rules: tuple[RuleRecord, ...] = ()
+    _code: OwnCode = field(default_factory=dict, compare=False)
 
     @property
     def kind(self) -> str:
@@ -117,6 +134,7 @@ class Scenario:
             "promises": [promise.model_dump(exclude_none=True) for promise in self.promises],
             "stress": self.stress.model_dump(exclude_defaults=True),
             "stand_ins": copy.deepcopy(self._document.get("stand_ins")),
+            "rules": [each.model_dump(exclude_none=True) for each in self.rules],
         }
         return {"format": FORMAT, "kind": self.kind} | {
             name: section for name, section in sections.items() if section
@@ -184,7 +202,17 @@ def units_of(scenario: Scenario, *, page: bool = False) -> Units:
 
 def moves(scenario: Scenario) -> bool:
     """Return whether parameters or decisions change during a run."""
-    return bool(scenario.changes or scenario.adapt.active or grows(scenario))
+    decides = any(each.role == "Strategist" for each in scenario.rules)
+    return bool(scenario.changes or scenario.adapt.active or grows(scenario) or decides)
+
+
+def parameters_of(scenario: Scenario) -> dict[str, float]:
+    """Return each parameter of the user's own rules, by its dotted key."""
+    return {
+        f"rules.{each.name}.{name}": value
+        for each in scenario.rules
+        for name, value in each.parameters.items()
+    }
 
 
 def varies_at_random(scenario: Scenario) -> bool:
@@ -208,8 +236,13 @@ def renamed(scenario: Scenario, name: str) -> Scenario:
     return replace(scenario, name=name)
 
 
+def with_code_of(scenario: Scenario, other: Scenario) -> Scenario:
+    """Return a scenario that only records the user's code, with that code as ``other`` has it."""
+    return replace(scenario, _code=other._code)
+
+
 def reading_warnings(
-    scenario: Scenario, varied: Iterable[str] = (), *, custom: bool = False, planning: bool = False
+    scenario: Scenario, varied: Iterable[str] = (), *, planning: bool = False
 ) -> tuple[str, ...]:
     """Return what was assumed in reading the file, its stand-ins, and its keys with no effect.
 
@@ -217,19 +250,18 @@ def reading_warnings(
         scenario: The scenario, with whatever `load` has set in it.
         varied: The dotted keys that an experiment varies. They are checked too, and a key to which
             they can give an effect gets no warning.
-        custom: Whether the user's own policies or agents are in play. They may use any key.
         planning: Whether a plan over time is made, which uses the operator's delay and cost.
     """
     with using(units_of(scenario)):
         read = (*scenario._warnings, *stand_in_warnings(scenario._document))
-    if custom:
+    if scenario.rules:  # which may use any key
         return read
     return (*read, *EffectCheck(scenario, varied, planning).warnings())
 
 
 def keys_without_effect(scenario: Scenario, keys: Iterable[str]) -> dict[str, str]:
     """Return a message for each dotted key that has no effect, however all of ``keys`` vary."""
-    return EffectCheck(scenario, keys).varied_keys()
+    return {} if scenario.rules else EffectCheck(scenario, keys).varied_keys()
 
 
 def examples() -> dict[str, Path]:
@@ -237,21 +269,32 @@ def examples() -> dict[str, Path]:
     return {path.stem: path for path in sorted(EXAMPLES.glob("*.toml"))}
 
 
-def load(scenario: Source, settings: Mapping[str, object] | None = None) -> Scenario:
+def load(
+    scenario: Source,
+    settings: Mapping[str, object] | None = None,
+    *,
+    agents: Sequence[type] = (),
+    policies: Policies | None = None,
+) -> Scenario:
     """Read and check a scenario.
 
     Args:
         scenario: A path, the name of a shipped example, a dictionary shaped like the file, or a
             scenario already loaded.
         settings: Values that replace the scenario's, by dotted key: ``{"run.seed": 3}``. None
-            removes a key.
+            removes a key. A rule's parameter has a key such as ``rules.price.slope``.
+        agents: Your own subclasses of the classes in the ``agents`` package.
+        policies: Your own rules, by the decision that each makes. The scenario carries these and
+            the agents into every command, in place of any that it carried before.
 
     Raises:
         InputError: With a message that names the file, the key and the cure.
     """
-    set_keys = tuple(key for key, value in (settings or {}).items() if value is not None)
+    settings, code = settings or {}, own_code(agents, policies)
+    set_keys = tuple(key for key, value in settings.items() if value is not None)
+    carried = scenario._code if isinstance(scenario, Scenario) else {}
     if isinstance(scenario, Scenario):
-        if not settings:
+        if not (settings or code):
             return scenario
         name, source, warnings = scenario.name, scenario._source, list(scenario._warnings)
         document = scenario._document
@@ -265,9 +308,26 @@ def load(scenario: Source, settings: Mapping[str, object] | None = None) -> Scen
             document = parse(text)
     with blame(source):
         document = tidy(document)
-        for key, value in (settings or {}).items():
+        if code:
+            warnings += record(document, code, carried)
+            end_idle_workers()  # they may hold the user's module as it was before a reload
+        for key, value in settings.items():
+            _check_rule_key(document, key)
             set_key(document, key, value)
-        return _build(document, name, source, tuple(warnings), set_keys)
+        built = _build(document, name, source, tuple(warnings), set_keys)
+        code = code or carried
+        kept = {each.name: code[each.name] for each in built.rules if each.name in code}
+        check_parameters(built.rules, kept)
+        return replace(built, _code=kept)
+
+
+def _check_rule_key(document: Document, key: str) -> None:
+    """Refuse a parameter's key if there is no rule, or if it lacks the ``rules`` in front."""
+    if key.startswith("rules.") and not document.get("rules"):
+        raise UnknownKeyError(f"{key}: there is no rule. Pass yours from Python, as policies=.")
+    if key.partition(".")[0].lower() not in TOP_KEYS:
+        for meant in parameter_keys(document, key.rpartition(".")[2].lower()):
+            raise UnknownKeyError(f"{key}: unknown key. Did you mean {meant}?")
 
 
 def _find(source: str) -> Path:
@@ -291,7 +351,7 @@ def _build(
             f"format: the file is in format {version}, and this release reads up to {FORMAT}. "
             "Upgrade the program."
         )
-    if "kind" in document or set(document) <= set(_Outline.model_fields):
+    if "kind" in document or set(document) <= TOP_KEYS:
         kind = find_kind(document.get("kind"))
         for key in (key for key in document if key in kind.market.model_fields):
             raise UnknownKeyError(
@@ -331,7 +391,7 @@ def _build(
         name or kind.name, market, actual, held, outline.run, changes, outline.adapt,
         tuple(outline.promises), outline.stress, kind.name, document, source, warnings, set_keys,
         growth, About(**{name: getattr(outline, name) for name in About.model_fields}),
-        recruitment, cash,
+        recruitment, cash, tuple(outline.rules),
     )  # fmt: skip
 
 

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from market.model.custom import Custom
 from market.model.run_spec import RunSpec, prepare
 from market.model.sizing import first_size, python_seconds
 from market.scenario.scenario import Scenario, kind_of, promises_of
@@ -36,7 +35,7 @@ class RunLength:
         That is one long replication in steady state. A transient run has its own horizon, and is
         replicated instead.
         """
-        spec, seed = prepare(world, Custom(), plan=policy), world.run.seed
+        spec, seed = prepare(world, plan=policy), world.run.seed
         if not spec.transient:
             return cls(customers / (spec.first_layout.arrival_rate or 1.0), 1, seed)
         spec = first_size(spec, unstable=False).spec

@@ -6,7 +6,6 @@ from dataclasses import replace
 from market.base.progress import Progress
 from market.kinds.base import Plan
 from market.kinds.forecast import Forecast
-from market.model.custom import Custom
 from market.model.run_spec import RunSpec, prepare
 from market.scenario.scenario import Scenario
 from market.simulation.assessment import Assessment
@@ -22,7 +21,6 @@ _CORRECTIONS = 3
 def evaluate(
     scenario: Scenario,
     policy: Plan | Policy | None = None,
-    rules: Custom | None = None,
     budget: Budget | None = None,
     *,
     workers: int | None = 1,
@@ -31,10 +29,9 @@ def evaluate(
     """Return what a policy does in a market, whether that is steady or moves.
 
     Args:
-        scenario: The market. Its actual world is the one that is simulated.
+        scenario: The market, with any of the user's own code. Its actual world is simulated.
         policy: None to solve the scenario. Customers respond to a `Plan` as they would to the
             solved one. A `Policy` already includes their response, and is used as it is.
-        rules: The user's own agents and rules.
         budget: How much to simulate; by default what ``[run]`` asks for.
         workers: How many cores to use; None for all, where that pays. It changes no figure.
         progress: Where to show the steps; by default nowhere.
@@ -43,7 +40,7 @@ def evaluate(
         InputError: If the scenario cannot be solved or simulated.
     """
     budget, progress = budget or Budget(), progress or Progress()
-    spec = prepare(scenario, rules or Custom(), plan=policy)
+    spec = prepare(scenario, plan=policy)
     theory = _steady_state(spec, budget.full_theory)
     verdict = stability(spec, theory)
     by_theory = Outcome(spec, budget, theory, Assessment(verdict.overload, verdict.doubt))
@@ -67,10 +64,11 @@ def corrected(outcome: Outcome, informed: bool = False) -> Outcome:
     """Simulate again until the customers' response agrees with the delays that they really meet.
 
     Theory works out who joins from its own delays, which may be only approximate. An ``informed``
-    planner sees the simulated figures too, and revises the decisions that are not fixed.
+    planner sees the simulated figures too, and revises the decisions that are not fixed. Under the
+    user's own rules theory has no delays to correct.
     """
     spec = outcome.spec
-    if not outcome.simulated or spec.moves:
+    if not outcome.simulated or spec.moves or spec.custom:
         return outcome
     fixed = spec.scenario.policy if informed else None
     for _ in range(_CORRECTIONS):

@@ -1,4 +1,4 @@
-"""The hooks of docs/guides/own-policy.md, each against a timeline or a figure worked by hand."""
+"""The hooks of docs/reference/own-code.md, each against a timeline or a figure worked by hand."""
 
 import pytest
 

@@ -28,9 +28,6 @@ def platform(held=None, **keys):
         ("tandem", "price", "only a platform's customers and a marketplace's own streams"),
         (platform(), "dispatch", "would never be called"),
         (platform(queue=False), "discipline", "nobody waits there"),
-        (platform(waiting_cost=3), "discipline", 'equilibrium of requests.*joiners = "learn"'),
-        (platform(patience=1), "discipline", 'equilibrium of the providers.*"choose"'),
-        ("tandem", "discipline", 'equilibrium of customers.*joiners = "learn"'),
         ("pooling", "dispatch", "would never be called"),
         (desk(0.5), "dispatch", "would never be called"),
     ],
@@ -38,6 +35,23 @@ def platform(held=None, **keys):
 def test_a_rule_is_refused_where_it_would_not_be_called_or_answered(scenario, rule, why):
     with pytest.raises(market.InputError, match=why):
         market.run(scenario, policies={rule: RULES[rule]})
+
+
+@pytest.mark.parametrize(
+    ("scenario", "why"),
+    [
+        (platform(waiting_cost=3), 'equilibrium of requests.*joiners = "learn"'),
+        (platform(patience=1), 'equilibrium of the providers.*"choose"'),
+        (example("tandem", run=SHORT), 'equilibrium of customers.*joiners = "learn"'),
+    ],
+)
+def test_a_server_that_picks_is_refused_where_a_side_could_not_answer(scenario, why):
+    class Latest(Server):
+        def pick(self, now):
+            return super().pick(now)
+
+    with pytest.raises(market.InputError, match=why):
+        market.run(scenario, agents=[Latest])
 
 
 def test_only_a_rule_that_reaches_an_equilibrium_is_refused():
@@ -98,7 +112,7 @@ def test_a_rule_that_replaces_a_decision_replaces_its_instruction_and_prediction
     scenario = example("admission", policy={"speeds": [8]}, run={"horizon": 200})
     result = market.run(scenario, policies={"admission": RULES["admission"]}, workers=1)
     assert result.metrics.loc["acceptance", "mean"] == pytest.approx(8 / 18, abs=0.02)
-    assert result.summary.startswith("Use your own admission rule")
+    assert result.summary.startswith("Use your admission rule")
     assert result.metrics["predicted"].isna().all()
 
 

@@ -4,7 +4,16 @@ import pytest
 
 import market
 from audit.auditing import QUICK_CHECKS, SEARCH_CHECKS, audit
-from audit.checks import advice, evidence, neighbours, plans, presentation, uncertainty, words
+from audit.checks import (
+    advice,
+    evidence,
+    neighbours,
+    own_rules,
+    plans,
+    presentation,
+    uncertainty,
+    words,
+)
 from audit.subject import Commands
 
 CALLS = {"name": "calls", "facility": "desk", "arrival_rate": 20, "price": 10, "patience": 0.2}
@@ -178,6 +187,13 @@ FAULTS = {
         Misled({"market.streams.calls.price": 14}, "stress"),
     ),
     "cases meet other customers": (uncertainty.compare_is_paired, STEADY, Unpaired()),
+    "a rule's parameter is lost": (
+        own_rules.same_rule_changes_nothing,
+        STEADY,
+        Misled(
+            lambda document: {"rules.price.calls.price": 1} if "rules" in document else {}, "run"
+        ),
+    ),
 }
 
 

@@ -18,6 +18,7 @@ PAGES = {
     str(path.relative_to(ROOT)): path
     for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 }
+OWN_RULE = "docs/guides/own-policy.md"
 
 
 def blocks(page):
@@ -49,16 +50,22 @@ def carry_out(page, folder):
 
 
 @pytest.mark.docs
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)])
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page) and page != OWN_RULE])
 def test_the_commands_and_code_of_a_page_run(page, tmp_path):
     carry_out(page, tmp_path)
 
 
-def test_the_guide_writes_a_policy_and_an_agent_in_under_30_lines(tmp_path):
-    page = "docs/guides/own-policy.md"
-    assert len(blocks(page)[0][1].splitlines()) < 30
-    first_come, shortest_first = map(float, carry_out(page, tmp_path).split()[:2])
-    assert shortest_first > first_come  # the shares who are on time
+@pytest.mark.docs
+def test_the_guide_to_your_own_rule_runs_as_a_notebook_would_run_it(tmp_path):
+    """Each block is a cell, so the rule has no source file, and there is no ``__main__`` guard."""
+    cells = [text for _, text in blocks(OWN_RULE)]
+    cells.append("assert best.gain['ci_low'] > 0 and compared.table['name'][1] == 'surge'")
+    notebook = f"for cell in {cells!r}: exec(compile(cell, '<cell>', 'exec'))"
+    ending = subprocess.run(
+        [sys.executable, "-c", notebook], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert (ending.returncode, ending.stderr) == (0, "")
+    assert ending.stdout.count('your price rule "surge"') >= 3  # run, optimize and stress
 
 
 @pytest.mark.parametrize("page", PAGES)

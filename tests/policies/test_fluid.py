@@ -5,7 +5,6 @@ import pytest
 from scenario_support import marketplace
 
 import market
-from market.model.custom import Custom
 from market.model.run_spec import prepare
 from policies.fluid import moving_fluid
 from policies.load import Load
@@ -13,7 +12,7 @@ from policies.load import Load
 
 def load_of(streams, facilities):
     scenario = market.load(marketplace(streams, facilities))
-    return Load(prepare(scenario, Custom((), {})).first_layout)
+    return Load(prepare(scenario).first_layout)
 
 
 def chain(first_rate):

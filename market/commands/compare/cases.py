@@ -10,9 +10,11 @@ from market.base.messages import blame
 from market.base.units import using
 from market.base.wording import number, series, text
 from market.experiments.designs import NAME, Cases, read_cases, table_name
-from market.model.custom import Custom
+from market.model.own_code import with_own_code
 from market.model.run_spec import RunSpec, prepare
 from market.model.sizing import Size, first_size, most_customers, with_horizon
+from market.results.own_rules import own_name, parameters_in_words
+from market.scenario.own_code import Policies
 from market.scenario.scenario import Scenario, kind_of, load, moves, units_of
 from market.schema.document import flatten
 
@@ -20,6 +22,7 @@ MOST_CASES = 40
 _FEWEST_REPLICATIONS = 5
 _LONGER = 10  # times the first round of a steady run, which would go on until it is precise
 _NO_CHANGE = [{"key": "fixed_cost", "shape": "step", "factor": 1}]
+_BUILT_IN = "built-in policy"
 _NOT_THE_MARKET = ("title", "description", "run", "stress")
 
 
@@ -31,18 +34,32 @@ class Case:
     scenario: Scenario
 
 
-def named_cases(scenarios: Sequence[Scenario], table: Cases | None) -> list[Case]:
+def named_cases(
+    scenarios: Sequence[Scenario],
+    table: Cases | None,
+    agents: Sequence[type],
+    policies: Policies | Sequence[Policies] | None,
+) -> list[Case]:
     """Return the scenarios as cases; or, with a table, each of them with each of its rows.
+
+    With the user's own code, each is there with the built-in policy, and with each set of rules.
 
     Raises:
         InputError: If there are too few or too many, or if two have the same name.
     """
-    cases = [Case(*pair) for pair in zip(_names(scenarios), scenarios, strict=True)]
-    if table is not None:
-        rows = [(case, row) for case in cases for row in read_cases(case.scenario, table)]
-        _check_count(len(rows))
+    sets = policies if isinstance(policies, Sequence) else [policies]
+    several, cases = len(scenarios) > 1, list[Case]()
+    for name, scenario in zip(_names(scenarios), scenarios, strict=True):
+        own = [with_own_code(scenario, agents, each) for each in sets or [None]]
+        rows = [] if table is None else read_cases(own[0], table)
+        _check_count(max(len(cases) + len(rows), 2))
         with blame(table_name(table)):
-            cases = [_with_row(case, row, prefixed=len(cases) > 1) for case, row in rows]
+            if agents or any(sets) or (scenario.rules and not (several or rows)):
+                found = list(_beside_built_in(own, rows))
+            else:
+                found = [_with_row(own[0], row) for row in rows]
+        found = [replace(x, name=f"{name}, {x.name}") if several else x for x in found]
+        cases += found or [Case(name, own[0])]
     _check_count(len(cases))
     for name in (name for name, uses in Counter(x.name for x in cases).items() if uses > 1):
         place = "in the column name" if table is not None else 'as in title = "Plan B"'
@@ -74,14 +91,45 @@ def _names(scenarios: Sequence[Scenario]) -> list[str]:
     return names
 
 
-def _with_row(case: Case, row: Mapping[str, object], prefixed: bool) -> Case:
+def _beside_built_in(own: list[Scenario], rows: Sequence[Mapping[str, object]]) -> Iterator[Case]:
+    """Yield each row with the built-in policy, and then in each of the ``own`` scenarios.
+
+    Rows that differ only in the rules' parameters share their built-in case. If a rule makes a
+    side of the market learn, it learns in that case too.
+    """
+    built_in = load(max(own, key=lambda each: len(each.adapt.active)), {"rules": None})
+    seen = []
+    for row in rows or [{}]:
+        shared = {key: x for key, x in row.items() if key != NAME and not key.startswith("rules.")}
+        tunes = any(key.startswith("rules.") for key in row)
+        if shared not in seen:
+            seen.append(shared)
+            case = _with_row(built_in, shared if tunes else row)
+            yield replace(case, name=f"{case.name}, {_BUILT_IN}" if shared else _BUILT_IN)
+        for name, scenario in zip(_rule_names(own), own, strict=True):
+            case = _with_row(scenario, row)
+            if not (tunes and len(own) == 1):
+                case = replace(case, name=f"{case.name}, {name}" if row else name)
+            yield case
+
+
+def _rule_names(own: Sequence[Scenario]) -> list[str]:
+    """Return a name for each set of rules. Those of one name get their parameters, or a number."""
+    names = [" and ".join(own_name(x) or f"{x.name} rule" for x in each.rules) for each in own]
+    values = [", ".join(filter(None, map(parameters_in_words, each.rules))) for each in own]
+    for extras in (values, range(1, len(own) + 1)):
+        uses, pairs = Counter(names), zip(names, extras, strict=True)
+        names = [f"{name} ({extra})" if uses[name] > 1 and extra else name for name, extra in pairs]
+    return [name or "as it is" for name in names]
+
+
+def _with_row(scenario: Scenario, row: Mapping[str, object]) -> Case:
     settings = {key: value for key, value in row.items() if key != NAME}
-    with using(units_of(case.scenario)):
+    with using(units_of(scenario)):
         spelt_out = series([key_phrase(*each) for each in settings.items()]) or "as it is"
     name = str(row.get(NAME) or row.get("title") or spelt_out)
     with blame(f'the case "{name}"'):
-        scenario = load(case.scenario, settings)
-    return Case(f"{case.name}, {name}" if prefixed else name, scenario)
+        return Case(name, load(scenario, settings))
 
 
 def check_comparable(cases: Sequence[Case]) -> None:
@@ -121,7 +169,7 @@ def on_equal_terms(cases: Sequence[Case]) -> tuple[list[Case], Size]:
     specs = []
     for case in cases:
         with blame(f'the case "{case.name}"'):
-            specs.append(prepare(case.scenario, Custom()))
+            specs.append(prepare(case.scenario))
     timed = [at for at, spec in enumerate(specs) if spec.transient]
     stated = [cases[at] for at in timed or range(len(cases)) if cases[at].scenario.run.horizon]
     if timed:

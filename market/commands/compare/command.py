@@ -29,6 +29,7 @@ from market.experiments.designs import Cases
 from market.experiments.runner import CaseRunner, conduct
 from market.experiments.worlds import HeldPlan, World, percentiles
 from market.model.sizing import Size, settling_size
+from market.scenario.own_code import Policies
 from market.scenario.scenario import Source, load, reading_warnings, renamed
 
 _MOST_ROUNDS = 3
@@ -44,6 +45,8 @@ def compare(
     out: str | os.PathLike[str] | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
+    agents: Sequence[type] = (),
+    policies: Policies | Sequence[Policies] | None = None,
 ) -> Comparison:
     """Run several plans on the same customers, and find which wins.
 
@@ -56,6 +59,9 @@ def compare(
         out: The folder that takes each case as it ends. The same call resumes there.
         workers: How many cores to use. It changes no figure.
         scheduler: The address of a Dask scheduler to use instead.
+        agents: Your own agents, as for `run`.
+        policies: Your own rules, as for `run`, or a list of such dictionaries. With rules or
+            agents, each case is run with the built-in policy first, and then with each of yours.
 
     Raises:
         InputError: If a case cannot be used, or the cases differ in objective, units or horizon.
@@ -63,7 +69,7 @@ def compare(
     sources = [
         x for each in scenarios for x in (each if isinstance(each, list | tuple) else [each])
     ]
-    given = named_cases([load(each) for each in sources], cases)
+    given = named_cases([load(each) for each in sources], cases, agents, policies)
     check_comparable(given)
     request = {
         "command": "compare",

@@ -14,7 +14,7 @@ from market.experiments.worlds import (
 )
 from market.kinds.base import Plan
 from market.results.actions import action_in_words
-from market.scenario.scenario import Scenario
+from market.scenario.scenario import Scenario, parameters_of
 from market.schema.promises import Promise
 from market.simulation.assessment import overload_in_words
 from market.simulation.budget import Budget, RunLength, deciding_metrics
@@ -94,6 +94,7 @@ def evaluate_candidate(problem: SearchProblem, case: CandidateCase) -> Candidate
     return {
         "status": "ok",
         "policy": dict(outcome.policy),
+        "parameters": parameters_of(world),
         "instruction": action_in_words(world, outcome.policy) or "Run the market as it is laid out",
         "score": score,
         "exact_score": outcome.exact_score,

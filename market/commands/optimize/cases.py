@@ -23,6 +23,7 @@ class CandidateOutcome(CaseOutcome, total=False):
     """A candidate policy in one world. An unstable one has its ``policy`` too."""
 
     policy: Mapping[str, object]
+    parameters: dict[str, float]  # of the user's own rules
     instruction: str
     score: float
     exact_score: float | None

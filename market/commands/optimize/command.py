@@ -39,8 +39,10 @@ from market.experiments.worlds import (
     with_free_decisions,
 )
 from market.kinds.base import Plan
+from market.model.own_code import with_own_code
 from market.results.actions import basis_in_words
 from market.scenario.accounts import layout_of
+from market.scenario.own_code import Policies
 from market.scenario.policy import opening_plan, policy_in_force
 from market.scenario.scenario import (
     Scenario,
@@ -48,6 +50,7 @@ from market.scenario.scenario import (
     kind_of,
     load,
     moves,
+    parameters_of,
     reading_warnings,
     written,
 )
@@ -71,6 +74,8 @@ def optimize(
     out: str | os.PathLike[str] | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
+    agents: Sequence[type] = (),
+    policies: Policies | None = None,
 ) -> Optimization:
     """Search by simulation for the best policy that keeps the promises and what is held.
 
@@ -83,11 +88,14 @@ def optimize(
         out: The folder that takes each case as it ends. The same call resumes there.
         workers: How many cores to use. It changes no figure.
         scheduler: The address of a Dask scheduler to use instead.
+        agents: Your own agents, as for `run`.
+        policies: Your own rules, as for `run`. Their parameters are searched too: all, or
+            only those that ``vary`` names.
 
     Raises:
         InputError: If the scenario cannot be used, or there is nothing to choose.
     """
-    scenario = with_requirements(load(scenario), require)
+    scenario = with_requirements(with_own_code(scenario, agents, policies), require)
     with blame(scenario), one_thread():
         plan = opening_plan(scenario)
         policy = policy_in_force(scenario, plan)
@@ -275,6 +283,8 @@ def _as_stated(candidate: Candidate) -> CandidateOutcome:
 
 def _baseline(scenario: Scenario, plan: Plan) -> str:
     """Return the name, for sentences, of the policy with which the search starts."""
+    if parameters_of(scenario):
+        return "your rule as it was given"
     if scenario.adapt.operator != "fixed":
         sort = "forecasting" if scenario.adapt.operator == "forecast" else "replanning"
         return f"the {sort} operator's policy"
@@ -359,7 +369,11 @@ def _warnings(scenario: Scenario, contest: Contest, summary: OptimizeSummary) ->
     if contest.fixed:
         planned = series([f"the {key_label(key)}" for key in contest.fixed])
         warnings.append(f"The search left out {planned}, which the scenario's changes set.")
-    fixed = [f"the {key_label(key)}" for key in summary["settings"] if key not in contest.choices]
+    fixed = [
+        f"the {key_label(key)}"
+        for key in summary["settings"]
+        if key not in contest.choices and not key.startswith("rules.")
+    ]
     if fixed and scenario.adapt.operator != "fixed":
         warnings.append(
             f"The advice fixes {series(fixed)} throughout, so the operator does not replan it."

@@ -17,6 +17,7 @@ from market.experiments.runner import CaseRunner
 from market.experiments.space import PolicySpace, canonical, settings_of
 from market.experiments.worlds import (
     free_variables,
+    rule_variables,
 )
 from market.scenario.scenario import load, moves, promises_of
 from policies.search import REFUSED, Point, Score, search
@@ -89,6 +90,8 @@ class Contest:
                 self.fixed.append(variable.key)
             else:
                 variables += [variable] * (variable.key not in choices)
+        if not any(key.startswith("rules.") for key in choices):
+            variables += rule_variables(world, problem.plan.policy)
         self.space = PolicySpace(world, variables, choices)
         each = 0 if moves(world) or len(worlds) > 1 else _CANDIDATES_EACH
         self.limit = MOST_CANDIDATES + each * min(len(variables), 40)
@@ -145,7 +148,9 @@ class Contest:
 
     def point_of(self, outcome: CandidateOutcome) -> Point:
         """Return the policy of an outcome as a point; the plan, if it has none."""
-        return self.space.point(self.problem.plan.policy | dict(outcome.get("policy", {})))
+        point = self.space.point(self.problem.plan.policy | dict(outcome.get("policy", {})))
+        tuned = outcome.get("parameters", {})
+        return point | {x.key: tuned[x.key] for x in self.space.variables if x.key in tuned}
 
     def evaluate(
         self,

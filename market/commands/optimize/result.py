@@ -31,7 +31,7 @@ from market.results.figures.naming import (
     scaled_axis,
 )
 from market.results.result import Result
-from market.scenario.scenario import Scenario
+from market.scenario.scenario import Scenario, parameters_of
 
 _MOST_CHARTS = 4
 
@@ -51,6 +51,12 @@ class Optimization(Result[OptimizeSummary]):
     def paper_policy(self) -> dict[str, Any]:
         """What theory says to do."""
         return dict(self._summary["paper_policy"])
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """The best values of your rules' parameters, as settings for `load`."""
+        given, chosen = parameters_of(self.scenario), self._summary["settings"]
+        return {key: chosen.get(key, value) for key, value in given.items()}
 
     @property
     def gain(self) -> Estimate:

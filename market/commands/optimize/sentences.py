@@ -45,7 +45,8 @@ def promises_in_words(promises: list[str]) -> str:
 def in_words(summary: OptimizeSummary, basis: str) -> Answer:
     """Return the answer: what to do, why it was chosen, and what to beware of."""
     action, objective = summary["instruction"], summary["objective"]
-    if others := other_settings(summary):
+    others = {key: x for key, x in other_settings(summary).items() if not key.startswith("rules.")}
+    if others:  # the instruction has the rules' parameters
         action += f", with {series([key_phrase(*each) for each in others.items()])}"
     means = {name: each["mean"] for name, each in summary["metrics"].items()}
     outcome = f"it gives {result_in_words(objective, summary['metrics'][objective])}"

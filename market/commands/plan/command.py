@@ -30,9 +30,11 @@ from market.experiments.confidence import Reliability, check_confidence
 from market.experiments.requirements import with_requirements
 from market.experiments.runner import CaseRunner, conduct
 from market.experiments.worlds import HeldPlan, hold_plan
+from market.model.own_code import with_own_code
 from market.results.actions import action_in_words, basis_in_words
+from market.scenario.own_code import Policies
 from market.scenario.policy import opening_plan, policy_in_force
-from market.scenario.scenario import Scenario, Source, load, reading_warnings, units_of, written
+from market.scenario.scenario import Scenario, Source, reading_warnings, units_of, written
 
 _CONFIRMATIONS = 3
 _OTHER_SEED = 0x5EED_0000_0001
@@ -47,6 +49,8 @@ def plan(
     out: str | os.PathLike[str] | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
+    agents: Sequence[type] = (),
+    policies: Policies | None = None,
 ) -> PlanOverTime:
     """Find the decisions for each step of time that do best and keep every promise throughout.
 
@@ -58,11 +62,13 @@ def plan(
         out: The folder that takes each case as it ends. The same call resumes there.
         workers: How many cores to use. It changes no figure.
         scheduler: The address of a Dask scheduler to use instead.
+        agents: Your own agents, as for `run`.
+        policies: Your own rules, as for `run`. What they decide is not planned.
 
     Raises:
         InputError: If the scenario cannot be used, or there is nothing to plan.
     """
-    scenario = with_requirements(load(scenario), require)
+    scenario = with_requirements(with_own_code(scenario, agents, policies), require)
     with blame(scenario), one_thread():
         problem = plan_problem(scenario, step)
         if confidence is not None:

@@ -14,7 +14,7 @@ from market.base.labels import key_label
 from market.base.wording import listed
 from market.experiments.factors import Factor, perturb
 from market.kinds.variables import DecisionVariable
-from market.model.custom import Custom
+from market.model.own_code import any_engine, overruled
 from market.model.run_spec import RunSpec, prepare
 from market.model.sizing import first_size, with_horizon
 from market.scenario.scenario import (
@@ -162,7 +162,7 @@ def plan_problem(scenario: Scenario, step: float | None) -> PlanProblem:
             "unit of time. The plan then keeps the promises with the least server time."
         )
     scenario = load(scenario, None if scenario.run.period or not step else {"run.period": step})
-    opening = first_size(prepare(scenario, Custom()), unstable=False).spec
+    opening = first_size(prepare(scenario), unstable=False).spec
     given = load(scenario, {"run.horizon": opening.horizon, "run.period": opening.period})
     variables, followers = _decisions(given, opening)
     moving = dict.fromkeys(each.key for each in given.changes)
@@ -176,7 +176,7 @@ def plan_problem(scenario: Scenario, step: float | None) -> PlanProblem:
     edges, interval = _edges(opening.horizon, step or opening.period), opening.decision_interval
     searched: dict[str, object] = {"adapt.change_cost": None, "adapt.every": interval}
     searched |= {} if _has_promises(opening) else {"run.period": float(edges[1])}
-    spec = with_horizon(prepare(load(base, searched), Custom()), opening.horizon)
+    spec = with_horizon(prepare(load(base, searched)), opening.horizon)
     lead = interval * base.adapt.hiring_delay * ("hiring_delay" in base.adapt.model_fields_set)
     most = np.array([_most(opening, each, edges, lead) for each in variables])
     most = most.reshape(len(variables), len(edges) - 1)
@@ -194,7 +194,7 @@ def _without_decisions(scenario: Scenario, keys: list[str]) -> Scenario:
     if scenario.adapt.operator != "fixed":
         settings |= {"adapt.operator": None, "adapt.hiring_delay": scenario.adapt.hiring_delay}
         settings |= {} if scenario.adapt.active[1:] else {"adapt.smoothing": None}
-    base = load(scenario, settings | {"run.engine": None})
+    base = load(scenario, settings | any_engine(scenario))
     if not (base.changes or base.growth):
         raise InputError(_NOTHING_MOVES)
     return base
@@ -217,7 +217,7 @@ def in_world(problem: PlanProblem, factors: list[Factor], values: dict[str, floa
     if not values:
         return problem
     searched = perturb(problem.spec.scenario, factors, values)
-    spec = with_horizon(prepare(searched, Custom()), problem.spec.horizon)
+    spec = with_horizon(prepare(searched), problem.spec.horizon)
     own = [_least(spec, each, problem.edges) for each in problem.variables]
     least = np.clip(np.reshape(own, problem.most.shape), problem.least, problem.most)
     return replace(problem, base=perturb(problem.base, factors, values), spec=spec, least=least)
@@ -272,12 +272,12 @@ def _decisions(
 
     Decisions that the scenario fixes are left alone, unless it fixes them all.
     """
-    document, world = written(scenario), scenario.actual
+    document, world, idle = written(scenario), scenario.actual, overruled(scenario, spec.policy)
     scheduled = {decision_of(each.key) for each in scenario.changes}
     variables = [
         each
         for each in spec.kind.decision_variables(world, spec.policy)
-        if each.role and math.isfinite(each.value)
+        if each.role and math.isfinite(each.value) and each.decision not in idle
     ]
     free = [
         each
@@ -287,10 +287,11 @@ def _decisions(
     followers = [
         each
         for each in spec.kind.followers(world, spec.policy, scenario.adapt)
-        if get_key(document, each.key) is None
+        if get_key(document, each.key) is None and each.decision not in idle
     ]
     if not (variables or followers):
-        raise InputError(f"there is no decision to plan. {spec.kind.nothing_to_plan}")
+        cure = "Your own rules make those that could be." if idle else spec.kind.nothing_to_plan
+        raise InputError(f"there is no decision to plan. {cure}")
     return free or variables, followers
 
 

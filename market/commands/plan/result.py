@@ -28,7 +28,7 @@ from market.render.page import Block, Figure, Heading, Page, Table
 from market.results.figures.blocks import one_metric, settings_table
 from market.results.figures.naming import key_axis, metric_axis, metric_heading
 from market.results.result import Result
-from market.scenario.scenario import Scenario, load, renamed
+from market.scenario.scenario import Scenario, load, renamed, with_code_of
 
 _MOST_CHARTS = 6
 _HEADER = (
@@ -51,7 +51,8 @@ class PlanOverTime(Result[PlanOverTimeSummary]):
     @property
     def planned_scenario(self) -> Scenario:
         """The scenario with the plan in it, which `run` and `stress` take as it is."""
-        return renamed(load(self._summary["planned_scenario"]), f"{self.scenario.name}-planned")
+        planned = with_code_of(load(self._summary["planned_scenario"]), self.scenario)
+        return renamed(planned, f"{self.scenario.name}-planned")
 
     @property
     def gain(self) -> Estimate | None:

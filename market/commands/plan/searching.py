@@ -14,7 +14,6 @@ from market.commands.plan.problem import PlanProblem
 from market.commands.plan.scoring import ScheduleScorer, Tried, best_tried
 from market.commands.plan.simulated import QUICK, ScheduleOutcome, exact_figures
 from market.experiments.runner import CaseRunner
-from market.model.custom import Custom
 from market.model.run_spec import prepare
 from market.model.sizing import KERNEL_SECONDS, python_seconds, with_horizon
 from market.simulation.budget import GROUPS, replications_for
@@ -41,7 +40,7 @@ class PlanSearch:
         opening = np.array([each.value or 1 for each in problem.variables])[:, None]
         first = problem.feasible(np.where(np.isnan(schedule), opening, schedule))
         spec, table = problem.spec, theory.with_followers(first).tolist()
-        shape = prepare(problem.scheduled(spec.scenario, table, {}), Custom())
+        shape = prepare(problem.scheduled(spec.scenario, table, {}))
         shape = with_horizon(shape, spec.horizon)
         periods = len(spec.period_ends) * problem.has_promises
         times = np.clip(_FOR_A_PERIOD * periods, _LEAST_SEARCH, _MOST_SEARCH)

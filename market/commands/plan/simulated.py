@@ -7,6 +7,7 @@ import numpy as np
 from analytics.ledger import TIME, qualified
 from market.commands.plan.problem import PlanProblem, Table
 from market.experiments.cases import SimulatedCase, simulated_case
+from market.model.own_code import any_engine
 from market.model.run_spec import RunSpec
 from market.scenario.scenario import load
 from market.schema.promises import Promise
@@ -47,7 +48,7 @@ class ScheduleOutcome(SimulatedCase, total=False):
 def try_schedule(problem: PlanProblem, case: ScheduleCase) -> ScheduleOutcome:
     """Judge a schedule. Only a confirmation pays for its changes, and has all that a page needs."""
     final = case["method"] == "confirmation"
-    settings: dict[str, object] = {"run.seed": case["seed"], "run.engine": None}
+    settings: dict[str, object] = {"run.seed": case["seed"], **any_engine(problem.given)}
     if case["schedule"] is None:
         scenario = load(problem.given, settings)
     else:

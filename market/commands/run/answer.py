@@ -117,8 +117,6 @@ def _is_cut_short(summary: RunFields) -> bool:
 
 
 def _action(spec: RunSpec, summary: RunFields, timeline: pd.DataFrame) -> str:
-    if spec.plan.instruction:
-        return spec.plan.instruction
     adapting = list(_adapting(spec, summary, timeline)) if spec.adapts else []
     return action_in_words(spec.scenario, spec.policy, adapting)
 

@@ -37,7 +37,7 @@ def conclude(outcome: Outcome, workers: int | None, progress: Progress) -> Run:
     transient = predict_transient(spec) if spec.moves and not sample.overloads else Transient()
     if transient.overall:
         entries = compare(outcome.findings, periods.whole_run(spec, transient, outcome.findings))
-    fields = plan_summary(scenario, spec.plan, spec.policy, outcome.forecast, bool(spec.custom))
+    fields = plan_summary(scenario, spec.plan, spec.policy, outcome.forecast)
     figures = {name: entry["mean"] for name, entry in entries.items()}
     counts = streams.set_index("stream").select_dtypes("integer").sum()
     summary: RunFields = {

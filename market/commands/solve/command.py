@@ -1,5 +1,6 @@
 """Solving a scenario, without simulating it."""
 
+from analytics.errors import InputError
 from analytics.threads import one_thread
 from market.base.labels import code, place_label, promise_in_words
 from market.base.messages import blame
@@ -28,11 +29,9 @@ from policies.fluid import excess_work
 from policies.load import Load
 
 
-def plan_summary(
-    scenario: Scenario, plan: Plan, policy: Policy, forecast: Forecast, custom: bool = False
-) -> PlanFields:
-    """Return what the results of solving and of running, ``custom`` agents or not, share."""
-    read = reading_warnings(scenario, custom=custom)
+def plan_summary(scenario: Scenario, plan: Plan, policy: Policy, forecast: Forecast) -> PlanFields:
+    """Return what the results of solving and of running share."""
+    read = reading_warnings(scenario)
     kind = kind_of(scenario)
     details = plan.details | kind.study(scenario.market, plan.policy) | {"reason": plan.reason}
     if forecast.outside:
@@ -40,7 +39,9 @@ def plan_summary(
     return {
         "kind": scenario.kind,
         "policy": dict(policy),
-        "instruction": plan.instruction or kind.describe(policy),
+        "instruction": action_in_words(scenario, policy)
+        if scenario.rules
+        else kind.describe(policy),
         "objective": kind.objective(scenario.actual),
         "unstable": forecast.unstable,
         "details": details,
@@ -72,6 +73,11 @@ def solve(scenario: Source) -> Solution:
         InputError: If the scenario cannot be used.
     """
     scenario = load(scenario)
+    if scenario.rules:
+        raise InputError(
+            f"{scenario.name}: theory does not allow for your own code, which [[rules]] records. "
+            "Solve the scenario without it, or search with market.optimize."
+        )
     with blame(scenario), one_thread(), using(units_of(scenario)):
         return _solve(scenario)
 

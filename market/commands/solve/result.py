@@ -43,8 +43,13 @@ class Planned(Result[Stored]):
         scenario = self.scenario
         return Subject(scenario.actual, scenario.market, scenario.policy, self.policy, self.details)
 
+    @property
+    def _outside_theory(self) -> bool:
+        return any(each.role != "Strategist" for each in self.scenario.rules)
+
     def _pictures(self) -> list[Figure]:
-        return pictures_of(self.scenario.kind, self._subject())
+        """Return the kind's pictures of its theory; none if the user's rules make them untrue."""
+        return [] if self._outside_theory else pictures_of(self.scenario.kind, self._subject())
 
     def _objective_headline(self, figure: float | None, premise: str = "") -> dict[str, str]:
         if self._summary["unstable"]:
@@ -79,7 +84,7 @@ class Planned(Result[Stored]):
                 ],
             )
             for title, rows in self._summary["tables"].items()
-            if rows
+            if rows and not self._outside_theory
         ]
 
     def _term(self, detail: str) -> Term:

@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections.abc import Sequence
 from functools import partial
 
 import pandas as pd
@@ -22,8 +23,10 @@ from market.commands.stress.setup import StressSetup, prepare_stress
 from market.commands.stress.spread import fan
 from market.commands.stress.summary import BreakingPoint, StressSummary, is_input
 from market.experiments.runner import CaseRunner, conduct
+from market.model.own_code import with_own_code
 from market.results.actions import action_in_words
-from market.scenario.scenario import Scenario, Source, load
+from market.scenario.own_code import Policies
+from market.scenario.scenario import Scenario, Source
 from market.simulation.budget import replications_for
 
 # The baseline's customers, in multiples of stress.customers: if it is steady, and if it moves.
@@ -36,6 +39,8 @@ def stress(
     out: str | os.PathLike[str] | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
+    agents: Sequence[type] = (),
+    policies: Policies | None = None,
 ) -> Stress:
     """Evaluate the planned policy over the ranges of ``[stress]``, and find what breaks it.
 
@@ -46,11 +51,13 @@ def stress(
         out: The folder that takes each case as it ends. The same call resumes there.
         workers: How many cores to use. It changes no figure.
         scheduler: The address of a Dask scheduler to use instead.
+        agents: Your own agents, as for `run`.
+        policies: Your own rules, as for `run`. The best policy in hindsight has them too.
 
     Raises:
         InputError: If the scenario cannot be used, or its plan is overloaded to begin with.
     """
-    scenario = load(scenario)
+    scenario = with_own_code(scenario, agents, policies)
     with blame(scenario), one_thread():
         setup = prepare_stress(scenario)
     request = {"command": "stress", "scenario": scenario.to_dict()}

@@ -14,10 +14,12 @@ from market.experiments.worlds import (
     actual_world,
     free_variables,
     hindsight_policy,
+    rule_variables,
     with_response,
 )
 from market.kinds.variables import DecisionVariable
 from market.scenario.policy import opening_plan
+from market.scenario.scenario import Scenario, parameters_of
 from market.simulation.evaluation import evaluate
 from market.simulation.outcome import Outcome
 from policies.adaptive.state import Policy
@@ -69,7 +71,8 @@ def _acceptable(outcome: Outcome) -> bool:
 def find_benchmark(judge: Evaluator, plan: Outcome, stay: float) -> Benchmark:
     """Return theory's best policy if it is stable and keeps the promises, and else a search's.
 
-    If no policy that is tried keeps the promises, the benchmark is the best stable one.
+    If no policy that is tried keeps the promises, the benchmark is the best stable one. Under the
+    user's own rules theory's policy is only a start, and the rules' parameters are searched too.
 
     Args:
         judge: What evaluated the plan.
@@ -79,30 +82,38 @@ def find_benchmark(judge: Evaluator, plan: Outcome, stay: float) -> Benchmark:
     Raises:
         InputError: If no other policy can be evaluated.
     """
-    if not free_variables(judge.world, plan.policy):
+    if not _variables(judge.world, plan.policy):
         raise InputError(_NO_DECISION)
     starts = [plan.policy]
     if (policy := hindsight_policy(judge.world)) is not None:
         theory = judge.evaluate(policy, informed=True)
-        if _acceptable(theory):
+        if _acceptable(theory) and not plan.spec.custom:
             return Benchmark(theory, "theory")
-        if _stable(theory) and judge.gain(theory, plan) <= 0:
+        if _stable(theory) and judge.gain(theory, plan) <= 0 and not plan.spec.custom:
             # Keeping the promises too can only cost theory's best more.
             return Benchmark(plan, "plan")
         starts.insert(0, theory.policy)
     ranked = _Search(judge, stay).ranked(starts, plan)
     likely = [each for each in ranked if _keeps_promises(each, 1)][: _FINALISTS - 1]
     for each in likely + [each for each in ranked if _keeps_promises(each, -1)][:1]:
-        if _acceptable(found := judge.evaluate(each.policy)):
+        if _acceptable(found := _judged_again(judge, each)):
             return Benchmark(found, "search")
     if _acceptable(plan):
         return Benchmark(plan, "plan")
     if policy is not None and _stable(theory):
         return Benchmark(theory, "theory")
     for each in ranked[:_FINALISTS]:
-        if _stable(found := judge.evaluate(each.policy)):
+        if _stable(found := _judged_again(judge, each)):
             return Benchmark(found, "search")
     raise InputError("the search found no other stable policy to compare the plan with")
+
+
+def _variables(world: Scenario, policy: Policy) -> list[DecisionVariable]:
+    return free_variables(world, policy) + rule_variables(world, policy)
+
+
+def _judged_again(judge: Evaluator, tried: Outcome) -> Outcome:
+    return judge.tuned(parameters_of(tried.spec.scenario)).evaluate(tried.policy)
 
 
 def best_whole_run(judge: Evaluator, plan: Outcome, other: Outcome | None) -> Benchmark:
@@ -154,7 +165,7 @@ class _Search:
         Raises:
             InputError: If the scenario refuses every start.
         """
-        world, variables = self._world, free_variables(self._world, plan.policy)
+        world, variables = self._world, _variables(self._world, plan.policy)
         everything = PolicySpace(world, variables, {})
         starts = [everything.point(each) for each in policies]
         starts += everything.for_demands([1] if world.promises else [])
@@ -169,7 +180,7 @@ class _Search:
             space.decisions(starts),
             lambda points: [self._score(best | each) for each in points],
             [{each.key: best[each.key] for each in space.variables}],
-            simulations if self._evaluator.has_simulated else _EXACT_BUDGET,
+            simulations if self._evaluator.has_simulated or world.rules else _EXACT_BUDGET,
             groups=[space.whole],
             moves=space.moves,
             jumps=False,
@@ -209,8 +220,9 @@ class _Search:
         """Return the outcome of a point's policy; None if the scenario refuses it."""
         if (name := canonical(point)) not in self._tried:
             try:
-                policy = with_response(self._world, solved(self._world, point)[1])
-                self._tried[name] = self._evaluator.evaluate(policy)
+                fixed, policy = solved(self._world, point)
+                evaluator = self._evaluator.tuned(parameters_of(fixed))
+                self._tried[name] = evaluator.evaluate(with_response(self._world, policy))
             except InputError as error:
                 self._tried[name] = None
                 self._refusals.append(str(error))

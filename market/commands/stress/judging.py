@@ -14,6 +14,7 @@ from market.commands.stress.variants import with_late_hiring, with_other_operato
 from market.experiments.cases import simulated_case
 from market.experiments.worlds import outcome_figures
 from market.model.run_spec import RunSpec
+from market.results.actions import action_in_words
 from market.simulation.evaluation import evaluate
 from market.simulation.outcome import Outcome
 from market.simulation.promises import loss_warnings
@@ -125,9 +126,15 @@ def _with_regret(
         "regret": regret,
         "loss": min(regret / size, 1.0),
         "rival": benchmark.source,
-        "rival_instruction": plan.spec.kind.describe(benchmark.outcome.policy),
+        "rival_instruction": _instruction(benchmark.outcome.spec),
         "rival_breaks_promises": not setup.moves and benchmark.breaks_promises,
     }
+
+
+def _instruction(spec: RunSpec) -> str:
+    if spec.custom:
+        return action_in_words(spec.scenario, spec.policy)
+    return spec.kind.describe(spec.policy)
 
 
 def loss_of(outcome: WorldOutcome) -> float | None:

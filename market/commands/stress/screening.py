@@ -13,7 +13,6 @@ from market.commands.stress.evaluator import Evaluator
 from market.commands.stress.judging import fan_periods, judge_world
 from market.commands.stress.setup import StressSetup
 from market.kinds.forecast import predictions
-from market.model.custom import Custom
 from market.model.run_spec import prepare
 from market.model.sizing import with_horizon
 from market.model.steps import merged
@@ -33,6 +32,8 @@ _PIECES, _MOST_PIECES = 40, 500
 def may_screen(setup: StressSetup) -> bool:
     """Return whether theory might stand in for this market's simulation, and save time."""
     spec = setup.spec
+    if spec.custom:
+        return False
     if not setup.moves:
         return True
     plain = not (spec.adapts or setup.limits or varies_at_random(spec.scenario))
@@ -64,7 +65,7 @@ class _Predictor(Evaluator):
 def _mean_field(setup: StressSetup, case: WorldCase) -> WorldOutcome:
     """Follow the users by the mean-field equations, with the steady profit at each demand."""
     world, policy = setup.held.at(case["values"])
-    spec = with_horizon(prepare(world, Custom(), plan=policy), setup.spec.horizon)
+    spec = with_horizon(prepare(world, plan=policy), setup.spec.horizon)
     growth, schedule = world.growth, spec.schedule
     times = merged(np.linspace(0, spec.horizon, _PIECES + 1), schedule.knots)
     if growth is None or len(times) > _MOST_PIECES:

@@ -7,7 +7,7 @@ from analytics.errors import InputError
 from market.commands.stress.variants import with_other_operator
 from market.experiments.factors import Factor
 from market.experiments.worlds import HeldPlan, hold_plan, measure
-from market.model.custom import Custom
+from market.model.own_code import overruled
 from market.model.run_spec import RunSpec, prepare
 from market.model.sizing import with_horizon
 from market.scenario.scenario import Scenario, promises_of
@@ -67,7 +67,7 @@ def prepare_stress(scenario: Scenario) -> StressSetup:
     """Return the setup for a stress test of a scenario's plan. A moving one is not yet `sized`."""
     held = hold_plan(scenario, behaviour=True)
     world, policy = held.at({})
-    spec = prepare(world, Custom(), plan=policy)
+    spec = prepare(world, plan=policy)
     promises = promises_of(world, world.actual, policy)
     if spec.moves:
         setup = StressSetup(held, with_horizon(spec, world.run.horizon or 1.0), promises)
@@ -78,7 +78,9 @@ def prepare_stress(scenario: Scenario) -> StressSetup:
         return setup
     base, stay = measure(world, policy)
     factors, spread = {each.name: each for each in held.factors}, world.stress.spread or 0.2
-    for each in spec.kind.decision_variables(world.actual, held.plan.policy)[:10]:
+    idle = overruled(world, policy)
+    variables = spec.kind.decision_variables(world.actual, held.plan.policy)
+    for each in [each for each in variables if each.decision not in idle][:10]:
         if isinstance(each.value, int | float) and 0 < each.value < math.inf:
             name, ends = (
                 f"policy.{each.decision}",

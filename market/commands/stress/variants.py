@@ -4,7 +4,6 @@ import numpy as np
 
 from analytics.distributions import Floats
 from analytics.errors import InputError
-from market.model.custom import Custom
 from market.model.run_spec import RunSpec, prepare
 from market.scenario.scenario import Scenario, changes_without, decision_of, load
 
@@ -82,4 +81,4 @@ def with_other_operator(spec: RunSpec) -> Scenario:
         "changes": changes_without(scenario, dropped) or None,
         "adapt.operator": "forecast",
     }
-    return prepare(load(scenario, settings), Custom()).scenario  # which checks that it is solved
+    return prepare(load(scenario, settings)).scenario  # which checks that it is solved

@@ -14,7 +14,7 @@ def is_choice(scenario: Scenario, key: str) -> bool:
     if section == "changes":
         rows = {str(at): each.key for at, each in enumerate(scenario.changes)}
         return is_choice(scenario, rows[rest[0]]) if rest and rest[0] in rows else True
-    if section in ("policy", "adapt", "promises") or PART_SETTING.match(key):
+    if section in ("policy", "adapt", "promises", "rules") or PART_SETTING.match(key):
         return True
     if section in ("growth", "run"):
         return key in ("growth.marketing", "growth.cash")

@@ -4,7 +4,7 @@ import hashlib
 import json
 import os
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 
 from analytics.errors import InputError
@@ -20,9 +20,10 @@ from market.experiments.caveats import prices_without_effect
 from market.experiments.designs import NAME, Case, Cases, design_cases, table_name
 from market.experiments.runner import CaseRunner, conduct
 from market.kinds.base import Plan
-from market.model.custom import Custom
+from market.model.own_code import with_own_code
 from market.model.run_spec import RunSpec, prepare
 from market.model.sizing import first_size
+from market.scenario.own_code import Policies
 from market.scenario.scenario import (
     Scenario,
     Source,
@@ -50,6 +51,8 @@ def sweep(
     out: str | os.PathLike[str] | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
+    agents: Sequence[type] = (),
+    policies: Policies | None = None,
 ) -> Sweep:
     """Run a scenario once for each case, all from the same seed.
 
@@ -64,11 +67,14 @@ def sweep(
         out: The folder that takes each case as it ends. The same call resumes there.
         workers: How many cores to use. It changes no figure.
         scheduler: The address of a Dask scheduler to use instead.
+        agents: Your own agents, as for `run`.
+        policies: Your own rules, as for `run`. A key such as ``rules.price.slope`` varies a
+            parameter of one.
 
     Raises:
         InputError: If no case can be used, or the design is too large.
     """
-    scenario = load(scenario)
+    scenario = with_own_code(scenario, agents, policies)
     settings = design_cases(scenario, vary or {}, cases, design.strip().lower(), samples)
     names = [str(case.pop(NAME, "")) for case in settings]
     with blame(table_name(cases)):
@@ -115,7 +121,7 @@ def _probe(scenario: Scenario, settings: list[Case]) -> RunSpec:
     for case in probes:
         try:
             with blame(scenario):
-                size = first_size(prepare(_scenario_of(scenario, case), Custom()), unstable=False)
+                size = first_size(prepare(_scenario_of(scenario, case)), unstable=False)
         except UnknownKeyError:
             raise
         except InputError as error:
@@ -213,7 +219,7 @@ def _sweep(
         "best_case": None if best is None else best + 1,
         "differing": differing,
         "kind": scenario.kind,
-        **in_words(effective, names, outcomes, objective, best, luck, caveats),
+        **in_words(effective, names, outcomes, objective, best, luck, caveats, scenario.rules),
         "warnings": warnings,
         "objective": objective,
         "keys": _keys(settings),

@@ -2,6 +2,7 @@
 
 import json
 from collections import Counter
+from collections.abc import Sequence
 
 from market.base.labels import key_label, key_phrase, metric_label, metric_phrase
 from market.base.units import quantity
@@ -9,6 +10,8 @@ from market.base.wording import series
 from market.commands.sweep.cases import SweepOutcome
 from market.experiments.designs import Case
 from market.results.answers import Answer, answer
+from market.results.own_rules import rules_in_words
+from market.schema.rules import RuleRecord
 from market.simulation.growth_story import launch_in_words
 
 
@@ -38,6 +41,7 @@ def in_words(
     best: int | None,
     luck: list[str],
     caveats: list[str],
+    rules: Sequence[RuleRecord],
 ) -> Answer:
     """Return the best case; or the range of results, if the keys in ``luck`` are no choices."""
 
@@ -46,6 +50,8 @@ def in_words(
         return f'"{names[at]}"' if names[at] else stated or "the scenario as it is"
 
     counts, results = _counts(outcomes), stable_results(outcomes, objective)
+    if rules:
+        counts += f", under {rules_in_words(rules, values=False)}"
     if best is not None:
         chosen = outcomes[best]
         among = _among(outcomes) if chosen["advisable"] else ""

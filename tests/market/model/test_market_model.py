@@ -1,8 +1,10 @@
 import gc
 import json
+import warnings
 import weakref
 
 import mesa
+import pandas as pd
 import pytest
 from scenario_support import desk, example, holds, marketplace, run
 
@@ -82,6 +84,51 @@ def test_mesa_can_run_it_in_batches():
     rows = mesa.batch_run(market.MarketModel, parameters, display_progress=False)
     assert [row["time"] for row in rows] == [20, 20]
     assert rows[0]["profit"] != rows[1]["profit"]
+
+
+def batch(parameters, **options):
+    given = {"scenario": "admission", "run.horizon": 20, "run.period": 10} | parameters
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DeprecationWarning)  # of iterations, in newer versions
+        return mesa.batch_run(market.MarketModel, given, display_progress=False, **options)
+
+
+def test_iterations_take_different_paths_which_the_seed_fixes():
+    first, again, other = (
+        [row["profit"] for row in batch({"seed": seed, "replication": [0, 1]}, iterations=3)]
+        for seed in (5, 5, 6)
+    )
+    assert first == again
+    assert len({*first, *other}) == 12
+
+
+def test_a_batch_varies_a_key():
+    few, many = batch({"reward": 100, "arrival_rate": [1, 10]}, iterations=1)
+    assert 0 < few["profit"] < 300 < many["profit"]  # each customer who is served brings 100
+
+
+def test_the_collector_has_a_row_for_each_server_provider_and_firm():
+    def collected(name, **settings):
+        model = market.MarketModel(name, **settings, **{"run.horizon": 20, "run.period": 10})
+        model.step()
+        model.step()
+        collector = model.datacollector
+        last = collector.get_model_vars_dataframe().iloc[-1]
+        return collector.get_agent_vars_dataframe().xs(2, level="Step"), last
+
+    agents, _ = collected("network", **{"policy.servers": 7})
+    assert agents["role"].value_counts().to_dict() == {"server": 7, "provider": 7}
+    assert agents.query("role == 'provider'")["utilization"].between(0, 1).all()
+    agents, last = collected("pooling")
+    assert agents.query("role == 'firm'")["cost"].sum() == pytest.approx(last["total_cost"])
+
+
+def test_a_batch_has_the_agents_of_each_rows_own_step():
+    given = {"scenario": "pooling", "collect_agents": True}
+    rows = pd.DataFrame(batch(given, iterations=1, data_collection_period=1))
+    firms = rows.query("role == 'firm'").groupby("time")
+    assert list(firms.groups) == [10, 20]
+    assert firms["cost"].sum().tolist() == pytest.approx(firms["total_cost"].first().tolist())
 
 
 def test_rng_takes_the_place_of_the_seed():

@@ -5,14 +5,13 @@ import pickle
 import pytest
 
 import market
-from market.model.custom import Custom
 from market.model.run_spec import prepare
 from market.model.sizing import first_size
 
 
 @pytest.mark.parametrize("example", ["growth", "telemedicine"])
 def test_a_spec_that_has_been_used_is_small_to_send_and_lays_out_the_same(example):
-    spec = first_size(prepare(market.load(example), Custom()), unstable=False).spec
+    spec = first_size(prepare(market.load(example)), unstable=False).spec
     layout = spec.first_layout
     sent = pickle.dumps(spec)
     assert len(sent) < 300_000

@@ -157,7 +157,7 @@ def test_keys_that_are_varied_together_give_each_other_an_effect():
     assert list(keys_without_effect(scenario, [cost, f"{DESK}.servers", "no.such.key"])) == [cost]
     assert not keys_without_effect(scenario, [cost, "market.patience"])
     assert not reading_warnings(scenario, ["market.patience"])
-    assert not reading_warnings(scenario, custom=True)
+    assert not reading_warnings(market.load(scenario, policies={"admission": bool}))
 
 
 def test_a_replaced_key_is_a_fault_only_once_it_is_set_or_varied():

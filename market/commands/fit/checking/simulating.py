@@ -8,7 +8,6 @@ import numpy as np
 
 from analytics.fitting.pattern import slots_of
 from market.commands.fit.estimating.measures import MEASURES, Sums
-from market.model.custom import Custom
 from market.model.run_spec import prepare
 from market.model.sizing import with_horizon
 from market.scenario.scenario import Scenario
@@ -37,7 +36,7 @@ def simulated(
         customers: How many to simulate, in 4 to 200 replications.
         until: The end of the last period whose arrivals count.
     """
-    spec = with_horizon(prepare(scenario, Custom()), scenario.run.horizon or 1.0)
+    spec = with_horizon(prepare(scenario), scenario.run.horizon or 1.0)
     each = max(spec.customers * min(until / spec.horizon, 1), 1)
     replications = int(np.clip(customers / each, np.clip(_FEWEST / each, 4, 40), 200))
     engine = "agents" if replications * spec.customers * len(streams) <= _FEW else "compiled"
