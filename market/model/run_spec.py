@@ -379,14 +379,14 @@ def prepare(
         plan: None to solve the scenario. A bare policy must include the customers' response.
     """
     asked, custom = scenario.run.engine, custom_of(scenario)
-    if asked == "compiled" and custom.on_floor:
+    if asked == "compiled" and custom.needs_agents:
         raise InputError(
-            "run.engine: the compiled engine cannot call your own policies or floor agents. "
-            'Use "auto" or "agents".'
+            "run.engine: the compiled engine cannot call floor agents, or functions without "
+            '@market.rule. Mark them, or use "auto" or "agents".'
         )
     if asked != "auto":
         engine = asked
-    elif custom:
+    elif custom.in_python:
         engine = "agents"
     if isinstance(plan, Policy):
         policy, plan = plan, Plan(plan)
