@@ -19,6 +19,7 @@ from analytics.fitting.posterior import Observed, Posterior, Variants, draw_post
 
 STAND_IN_VISIT_RATE = 1 / 30  # per day
 _FEWEST_STEPS = 32  # of the integration, over the known periods
+_MOST_PROSPECTS = 200  # times the most users so far; beyond that, a ceiling has no effect
 _AT_ONCE = 200  # the return rate that stands for "at once", per length of the history
 
 
@@ -69,7 +70,7 @@ def fit_adoption(periods: Periods) -> Adoption:
     series = np.array([getattr(periods, name) for name in model.series])
     counted = [name != "users" for name in model.series]
     observed = Observed(series, periods.edges, periods.known, counted)
-    found = draw_posterior(model.expected, observed, *model.prior(), variants=2)
+    found = draw_posterior(model.expected, observed, model.medians, model.spreads, variants=2)
     return _as_of_today(model, found)
 
 
@@ -86,12 +87,17 @@ class _Model:
         self.series = ["orders", *given]
         self._steps = -(-_FEWEST_STEPS // periods.known)
         self._fastest = self._steps / np.diff(periods.edges).max()  # rate that it can follow
+        self.medians, self.spreads, self._most_users = self._prior()
 
-    def prior(self) -> tuple[Floats, Floats]:
-        """Return the medians and spreads of wide priors, in the history's own size and length."""
+    def _prior(self) -> tuple[Floats, Floats, float]:
+        """Return the medians and spreads of wide priors, and the most users so far.
+
+        They go by the history's own size and length. The ceiling is taken to be far off unless
+        growth has slowed, or else a straight or exponential rise would be forecast too low.
+        """
         periods, span = self.periods, self.span
         daily = (periods.orders + 0.5) / np.where(periods.days > 0, periods.days, np.nan)
-        visit_rate, doubt, churn = STAND_IN_VISIT_RATE, 0.0, 0.5 / span
+        visit_rate, doubt, churn = STAND_IN_VISIT_RATE, 0.0, 0.3 / span
         won = np.nansum(periods.signups) + 1
         if "users" in self.series:
             visit_rate, doubt = np.nanmean(daily) / np.nanmean(periods.users), 2.0
@@ -99,13 +105,15 @@ class _Model:
             visit_rate, doubt = np.nanmax(daily) / won, 1.5
         users = daily[np.isfinite(daily)] / visit_rate
         most = max(users.max(), won)
-        medians = [users[0], 5 * most, 0.3 * most / span, 1.5 / span, churn, visit_rate]
-        return np.array(medians), np.array([2.0, 1.3, 2.0, 1.5, 1.5, doubt])
+        medians = [users[0], 30 * most, 0.3 * most / span, 1 / span, churn, visit_rate]
+        return np.array(medians), np.array([2.0, 2.5, 2.5, 2.0, 2.0, doubt]), float(most)
 
-    def rates(self, parameters: Floats) -> tuple[Floats, Floats, Floats]:
-        """Return the rates of marketing, contact and churn."""
+    def rates(self, parameters: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        """Return the population, and the rates of marketing, contact and churn."""
         users, prospects, marketed, told, churn, _ = parameters.T
+        prospects = 1 / (1 / prospects + 1 / (_MOST_PROSPECTS * self._most_users))
         return (
+            users + prospects,
             np.minimum(marketed / prospects, self._fastest / 2),
             np.minimum(told / prospects, 1.5 * self._fastest / (users + prospects)),
             np.minimum(churn, self._fastest),
@@ -116,8 +124,8 @@ class _Model:
 
         It takes fixed Runge-Kutta steps, so that the result is smooth in the parameters.
         """
-        marketing, contact, churn = self.rates(parameters)
-        population, gone_for_good = parameters[:, :2].sum(axis=1), churn * (returning == 0)
+        population, marketing, contact, churn = self.rates(parameters)
+        gone_for_good = churn * (returning == 0)
 
         def slopes(state: Floats) -> Floats:
             users = state[0]
@@ -153,9 +161,9 @@ class _Model:
 
     def today(self, parameters: Floats, returning: Variants) -> dict[str, Floats]:
         """Return the keys of ``[growth]`` at the end of the history."""
-        marketing, contact, churn = self.rates(parameters)
+        everyone, marketing, contact, churn = self.rates(parameters)
         users, user_days, _ = self.path(parameters, returning)[..., self.periods.known]
-        left = parameters[:, :2].sum(axis=1) - churn * user_days * (returning == 0)
+        left = everyone - churn * user_days * (returning == 0)
         users = np.maximum(users, 1e-9)
         population = np.maximum(left, users)
         return {

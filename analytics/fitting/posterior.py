@@ -6,7 +6,8 @@ The logarithm of each series is that of the model's curve plus Gaussian noise, o
 - passing, which is new in each period, or fades within about a month;
 - lasting, a random walk: partly of a constant size, and partly as large as the chance comings and
   goings of so many users would make it;
-- a yearly pattern, if the history is long enough to tell one from the trend.
+- a yearly pattern, if the history is long enough to tell one from the trend: partly a smooth wave,
+  and partly peaks as short as a month.
 
 The size of each sort is drawn from its posterior by Metropolis steps, with the curve linearized.
 The parameters are then drawn by randomized maximum likelihood: the fit is repeated with fresh noise
@@ -36,7 +37,8 @@ _STARTS = 12
 _OFFSET = 2.0  # is added before taking logarithms, so that a count may be 0
 _FADING, _HARMONICS = 30.0, 12
 _FARTHEST = 7.0  # standard deviations of the prior
-_COUNTING, _FRESH, _FADES, _WALK, _USERS, _SEASON = range(6)
+_CLEARLY = 4.0  # a difference between two sums of squares that is not chance
+_COUNTING, _FRESH, _FADES, _WALK, _USERS, _WAVE, _PEAKS = range(7)
 # The least, a first guess, and the most of each sort's standard deviation. Its prior is uniform
 # in the logarithm. Counting and users are multiples of Poisson's, and the walk is over the history.
 _SIZES = np.log(
@@ -46,6 +48,7 @@ _SIZES = np.log(
         [0.001, 0.03, 1],
         [0.002, 0.1, 2],
         [0.1, 1, 5],
+        [0.001, 0.02, 1],
         [0.001, 0.02, 1],
     ]
 )
@@ -128,10 +131,9 @@ def draw_posterior(
     spread = np.exp(2 * np.stack([each.sizes[:, _COUNTING, None] for each in noises], axis=1))
     outcomes = rng.gamma(means * factors[_FRESH:].prod(axis=0) / spread, spread)
     typical, form = curve.closest(logs, starts, forms)
-    levels = factors[_WALK] * factors[_USERS]
-    return Posterior(
-        typical, form, curve.parameters(drawn), forms[picked], levels, factors[_SEASON], outcomes
-    )
+    levels, seasons = factors[_WALK] * factors[_USERS], factors[_WAVE] * factors[_PEAKS]
+    parameters = curve.parameters(drawn)
+    return Posterior(typical, form, parameters, forms[picked], levels, seasons, outcomes)
 
 
 class _Curve:
@@ -201,12 +203,16 @@ class _Curve:
         return points, costs
 
     def closest(self, logs: Floats, starts: Floats, forms: Variants) -> tuple[Floats, int]:
-        """Return the parameters and the variant that follow the median of the draws' ``logs``."""
+        """Return the parameters and the variant that follow the median of the draws' ``logs``.
+
+        The first variant is taken, unless another follows it clearly better.
+        """
         low, middle, high = np.quantile(logs, [0.16, 0.5, 0.84], axis=0)
         weights = [np.diag(1 / (each / 2 + 1e-3)) for each in high - low]
         everywhere = np.ones_like(self._seen)
         points, costs = self.fit(starts, forms, list(middle), weights, 0.0, 8, everywhere)
-        return self.parameters(points[costs.argmin()]), int(forms[costs.argmin()])
+        best = (costs + _CLEARLY * (forms > 0)).argmin()
+        return self.parameters(points[best]), int(forms[best])
 
 
 class _Noise:
@@ -231,16 +237,18 @@ class _Noise:
         fading = np.exp(-np.abs(times - times[:, None]) / min(_FADING, self._span / 10))
         smooth = np.exp(np.convolve(np.pad(np.log(shifted), 1, "edge"), [0.5, 0, 0.5], "valid"))
         turnover = np.abs(np.gradient(smooth)) + smooth * lengths / self._span
-        cycles = np.arange(1, _HARMONICS + 1) / YEAR
+        harmonics = np.arange(1, _HARMONICS + 1)
+        cycles = harmonics / YEAR
         waves = np.exp(2j * np.pi * np.outer(times, cycles)) * np.sinc(np.outer(lengths, cycles))
-        waves *= (self._span >= SEASONAL_SPAN) / np.sqrt(cycles * YEAR)
+        waves = np.hstack([waves.real, waves.imag]) * (self._span >= SEASONAL_SPAN)
         self._shapes = [
             np.diag(np.sqrt(means + 0.5 if self._counted else np.full_like(means, 0.1)) / shifted),
             np.diag(np.sqrt(np.median(lengths) / lengths)),
             np.linalg.cholesky(fading),
             so_far * np.sqrt(lengths / self._span),
             so_far * np.minimum(np.sqrt(turnover) / smooth, 0.2),
-            np.hstack([waves.real, waves.imag]),
+            waves / np.tile(harmonics, 2) ** 2,
+            waves / np.sqrt(_HARMONICS),
         ]
         # Near 0, a factor on the mean moves the shifted logarithm less.
         self._effects = np.tile((means / shifted)[self.seen], (len(self._shapes), 1))

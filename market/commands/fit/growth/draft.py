@@ -21,8 +21,7 @@ Amount = TypeVar("Amount", float, Floats)
 
 KIND = "marketplace"
 _PEOPLE = ("population", "users")
-_MOST_ORDERS = 2e6  # in one replication, so that stress can run hundreds
-_MOST_USERS = 200_000
+_MOST_ORDERS = 5e6  # in one replication, so that stress can run a hundred
 _SERVICES_A_DAY = 48
 _PRICE, _ACQUISITION_COST = 5, 10
 
@@ -57,10 +56,11 @@ def _rounded(key: str, value: float) -> float:
 def choose_scale(fitted: Fitted, asked: int | None) -> int:
     """Return how many real users each one in the scenario stands for.
 
-    Unless one is ``asked`` for, it is the least power of ten at which a run takes about a second.
+    Unless one is ``asked`` for, it is the least power of ten at which a replication takes about a
+    second, and both engines can hold the population.
     """
-    forecast, people = fitted.forecast, {**fitted.settings, **fitted.draws}
-    population, users = (np.max(np.asarray(people[key])) for key in _PEOPLE)
+    forecast, stated = fitted.forecast, np.asarray(fitted.settings["population"], float)
+    population = np.append(fitted.draws.get("population", []), stated).max()
     least = population / limits.POPULATION
     if asked is not None and asked < least:
         raise InputError(
@@ -68,7 +68,7 @@ def choose_scale(fitted: Fitted, asked: int | None) -> int:
             f"{limits.POPULATION:,}. Use {math.ceil(least):,} or more."
         )
     orders = forecast.expected[forecast.known :].sum()
-    quick = max(orders / _MOST_ORDERS, users / _MOST_USERS, least, 1)
+    quick = max(orders / _MOST_ORDERS, float(stated) / limits.POPULATION_ON_AGENTS, least, 1)
     return asked or int(10 ** math.ceil(math.log10(quick)))
 
 
@@ -123,8 +123,16 @@ def _growth(draft: Draft, fitted: Fitted, settings: dict[str, Setting]) -> None:
     draft.table("[growth]")
     if "visit_rate" in fitted.stand_ins:
         draft.say(
-            "If you know the users, scale the population with them, and the visit rate against."
+            "If you know today's users, multiply users and population by one factor, and divide "
+            "visit_rate by it. The orders stay the same."
         )
+    if "churn" in fitted.stand_ins:
+        draft.say(
+            "Churn was fitted together with the sign-ups, so changing it alone changes the "
+            "forecast. To learn it, fit again with --users and --signups."
+        )
+    if not settings.get("return_rate"):
+        draft.say("The population is today's users and prospects, without those who have left.")
     for key, value in settings.items():
         note = fitted.unknown.get(key, "")
         if key in fitted.stand_ins and not isinstance(value, dict):
@@ -169,6 +177,5 @@ def _draws(
         around = setting[part] if isinstance(setting, dict) else setting
         if np.ptp(values):
             draft.table(f'[stress.draws."growth.{key}"]')
-            if around:
-                draft.exact("around", around)
+            draft.exact("around", around)
             draft.exact("values", [_rounded(key, x) for x in converted(key, values, unit, scale)])

@@ -21,6 +21,20 @@ _MOST_PERIODS = 150
 _SPIKE, _DIP = 5, 10  # times the rows on either side
 _VAGUE = 3.0  # the ratio of the ends of an 80% interval that says little
 _SLIGHT = 0.03  # a pattern that is not worth a word
+_PERIOD_NAMES = {1: "days", 7: "weeks", 30: "months", 91: "quarters", 365: "years"}
+_WHY_VAGUE = {
+    "population": "the history does not show how many prospects are left",
+    "marketing": "word of mouth could have won the same users",
+    "word_of_mouth": "marketing could have won the same users",
+    "churn": "the history shows only the net gain",
+    "return_rate": "the fit tries only never (0) and at once (a high rate)",
+}
+_ALIKE = {
+    "users": "many users who order seldom from few who order often",
+    "population": "a large population from a small one with more word of mouth",
+    "word_of_mouth": "word of mouth from marketing",
+    "churn": "churn from fewer sign-ups",
+}
 
 
 @dataclass(frozen=True)
@@ -53,15 +67,18 @@ class History:
         periods, odd = self._periods(longer, len(frame), pd.Series(True, longer.index))
         found = fit_adoption(periods)
         season = found.season[periods.known :]
-        unknown, stand_ins = self._unknown(found)
+        vague = self._vague(found)
+        unknown = {key: why for key, why in _WHY_VAGUE.items() if key in vague}
+        sizes = ["population", "users", "visit_rate"] * ("users" in vague)
+        unknown = dict.fromkeys(sizes, "orders show only users times their visit rate") | unknown
         return Fitted(
             _forecast(periods, found),
             found.settings,
             found.draws,
             unknown,
-            stand_ins,
+            sizes + ["churn"] * ("churn" in vague),
             season if np.abs(season - 1).max() > _SLIGHT / 3 else None,
-            [*self._limits(unknown), *self._patterns(season)],
+            [*self._limits(vague), *self._patterns(season)],
             self._odd_rows(odd),
         )
 
@@ -69,9 +86,10 @@ class History:
         rows, orders = frame["count"].count(), frame["count"].sum()
         fewest = _FEWEST_DAYS if self.rows.calendar.days == 1 else _FEWEST_ROWS
         if rows < fewest or orders < _FEWEST_ORDERS:
+            periods = _PERIOD_NAMES.get(round(self.rows.calendar.days), "periods")
             raise InputError(
-                f"it is too short to fit growth to: it has {rows:,} periods and {orders:,.0f} "
-                f"orders{where}. A fit needs {fewest} periods and {_FEWEST_ORDERS} orders, and "
+                f"it is too short to fit growth to: it has {rows:,} {periods} and {orders:,.0f} "
+                f"orders{where}. A fit needs {fewest} {periods} and {_FEWEST_ORDERS} orders, and "
                 f"more to be tested on. Use a longer history{', or less --holdout' * bool(where)}."
             )
 
@@ -121,43 +139,22 @@ class History:
         factors = factors.fillna(1.0).to_numpy()
         return np.asarray(factors / factors.mean()) if factors.any() else np.ones(WEEK)
 
-    def _unknown(self, found: Adoption) -> tuple[dict[str, str], list[str]]:
-        """Return the keys that the history does not determine, with why; and the stand-ins."""
+    def _vague(self, found: Adoption) -> set[str]:
+        """Return the keys that the history does not determine."""
         ends = {key: np.quantile(each, [0.1, 0.9]) for key, each in found.draws.items()}
         vague = {key for key, (low, high) in ends.items() if high > _VAGUE * low}
         if {"users", "signups"}.isdisjoint(self.reading.columns):
             vague |= {"users"}
-        reasons = {
-            "population": "growth has not slowed enough to show a ceiling",
-            "marketing": "word of mouth could have won the same users",
-            "word_of_mouth": "marketing could have won the same users",
-            "churn": "the history shows only the net gain",
-            "return_rate": "the history does not show whether those who leave come back",
-        }
-        unknown = {key: why for key, why in reasons.items() if key in vague}
-        if "users" in vague:
-            why = "orders show only the users times their visit rate"
-            unknown |= dict.fromkeys(("users", "visit_rate", "population"), why) | unknown
-        made_up = ("users", "visit_rate", "churn") + ("population",) * ("users" in vague)
-        return unknown, [key for key in made_up if key in unknown]
+        return vague | {"return_rate"} if found.draws["return_rate"].any() else vague
 
-    def _limits(self, unknown: dict[str, str]) -> list[str]:
+    def _limits(self, vague: set[str]) -> list[str]:
         """Return sentences on what the history cannot tell apart."""
-        pairs = {
-            "users": "the number of users from how often they order",
-            "churn": "churn from slower sign-ups",
-            "word_of_mouth": "word of mouth from marketing",
-        }
-        found = [words for key, words in pairs.items() if key in unknown]
-        if "marketing" in unknown and "word_of_mouth" not in unknown:
+        found = [words for key, words in _ALIKE.items() if key in vague]
+        if "marketing" in vague and "word_of_mouth" not in vague:
             found.append("a little marketing from none")
-        if "ceiling" in unknown.get("population", ""):
-            found.append(
-                "a large population with weak word of mouth from a smaller one with strong"
-            )
         lacking = [f"--{role}" for role in ("users", "signups") if role not in self.reading.columns]
         cure = f" {series(lacking)} would tell more." * bool(lacking)
-        return [f"The history cannot tell {'; or '.join(found)}.{cure}"] * bool(found)
+        return [f"The history cannot tell {', nor '.join(found)}.{cure}"] * bool(found)
 
     def _patterns(self, season: Floats) -> list[str]:
         """Return sentences on the weekly and the yearly pattern."""

@@ -22,6 +22,7 @@ WEEK = 7
 _SERIES, _COUNTED = ("count", "users", "signups"), ("count", "signups")
 _NOT_RUNNING = {"new", "per", "daily", "weekly", "monthly"}
 _FEW, _MANY = 5, 20  # orders in a row: with so few, 0 is likely, and with so many it is not
+_SLIGHT_FALL = 0.1  # from one period to the next, in the logarithm
 _FEWEST_RISES = 7  # before it is odd that a count never falls
 
 
@@ -55,7 +56,7 @@ class Rows:
 
 
 def read_rows(table: RawTable, columns: Columns, request: Request) -> Rows:
-    """Return the periods of a history, from its first order to its last whole period."""
+    """Return the periods of a history, from the first whole one with orders to the last."""
     days, names = read_days(table, columns, request), {x: y[0] for x, y in columns.roles.items()}
     notes, left_out = days.notes, days.left_out
     figures = {x: table.numbers(names[x]) if x in names else np.nan for x in _SERIES}
@@ -82,9 +83,9 @@ def read_rows(table: RawTable, columns: Columns, request: Request) -> Rows:
         periods[role] = _without_running_total(periods[role], names[role], notes)
     periods["count"] = _with_unlisted_zeros(periods["count"], calendar, notes)
     first, last = _used(periods["count"], calendar)
-    frame = leave_out("nothing had been ordered yet", frame["period"] < first)
-    after = "the last period is empty, or seems only part filled"
-    frame = leave_out(after, frame["period"] > last)
+    empty = "empty, or seems only part filled"
+    frame = leave_out(f"the history's start is {empty}", frame["period"] < first)
+    frame = leave_out(f"the history's end is {empty}", frame["period"] > last)
     periods = periods.loc[first:last].reset_index(drop=True)
     if gaps := int(periods["count"].iloc[1:].isna().sum()):
         notes.append(
@@ -207,7 +208,7 @@ def _with_unlisted_zeros(counts: pd.Series, calendar: Calendar, notes: list[str]
 
 
 def _used(counts: pd.Series, calendar: Calendar) -> tuple[int, int]:
-    """Return the first period with orders, and the last that is neither empty nor part filled."""
+    """Return the first and the last period to fit, without those that are empty or part filled."""
     ordered = counts[counts > 0]
     if ordered.empty:
         return 0, len(counts) - 1
@@ -216,10 +217,19 @@ def _used(counts: pd.Series, calendar: Calendar) -> tuple[int, int]:
         last = len(counts) - 1
     lengths = np.diff(calendar.edges(np.arange(len(counts) + 1)))
     logs = pd.Series(np.log((counts + 0.5) / lengths)).loc[first:last]
-    changes = logs.diff(WEEK if calendar.days == 1 else 1).dropna()
-    if len(changes) >= _FEW and changes.index[-1] == last:
-        noise = 1.5 * changes.diff().tail(26).abs().median() / np.sqrt(2)
-        chance = np.sqrt(2 / ordered.tail(3).median())
-        shortfall = changes.iloc[-4:-1].median() - changes.iloc[-1]
-        last -= bool(shortfall > max(3 * noise, 3 * chance, 0.1) and changes.iloc[-1] < 0)
-    return first, last
+    lag = WEEK if calendar.days == 1 else 1
+    just_launched = logs.iloc[lag:].head(4 * lag).diff(lag).median() > _SLIGHT_FALL
+    if not just_launched and _falls_short(logs[::-1], lag, ordered.head(3).median()):
+        first += 1
+    return first, last - _falls_short(logs, lag, ordered.tail(3).median())
+
+
+def _falls_short(logs: pd.Series, lag: int, usual_count: float) -> bool:
+    """Return whether the last of some logarithms falls further than trend and noise explain."""
+    changes = logs.diff(lag).dropna()
+    if len(changes) < _FEW or changes.index[-1] != logs.index[-1]:
+        return False
+    noise = 1.5 * changes.diff().tail(26).abs().median() / np.sqrt(2)
+    chance = np.sqrt(2 / usual_count)
+    shortfall = changes.iloc[-4:-1].median() - changes.iloc[-1]
+    return bool(shortfall > max(3 * noise, 3 * chance, _SLIGHT_FALL) and changes.iloc[-1] < 0)

@@ -11,7 +11,7 @@ from market.commands.fit.growth.words import date_of
 
 _BAND = (0.1, 0.9)
 _LAST_LEVEL = 28  # days, or a quarter of the history if that is less
-_FLAT = 0.03
+_FLAT, _NEARLY_FLAT = 0.03, 0.1  # changes that count as none: always, and if noise explains them
 
 
 def outlook(forecast: Forecast, dated: bool) -> Outlook:
@@ -68,21 +68,21 @@ def naive_rates(forecast: Forecast) -> dict[str, Floats]:
 
 
 def trend(forecast: Forecast) -> str:
-    """Return whether orders have lately been growing, flat or falling.
+    """Return whether orders have lately been growing, flat or falling; or unclear, for noise.
 
-    It compares the last third of the history with the one before. If there is more than a year
-    between their start and the history's, it compares with the same time a year earlier.
+    It compares the last three months with the same time a year before. If the history is too short
+    for that, it compares its last third with the third before.
     """
     times, days, orders = _seen(forecast)
     span, rates = times[-1] - times[0], orders / days
-    length = min(span / 3, YEAR)
-    back = YEAR if span >= length + YEAR else length
+    length, back = (YEAR / 4, YEAR) if span >= 1.25 * YEAR else (span / 3, span / 3)
     late = times >= times[-1] - length
-    now, then = rates[late], np.interp(times[late] - back, times, rates)
-    noise = np.diff(now - then).std() / np.sqrt(2 * len(now)) if len(now) > 2 else 0.0
-    if abs(now.mean() - then.mean()) <= max(_FLAT * then.mean(), 2.5 * noise):
-        return "flat"
-    return "growing" if now.mean() > then.mean() else "falling"
+    now, then = rates[late].mean(), np.interp(times[late] - back, times, rates).mean()
+    bends = np.diff(rates[times >= times[-1] - length - back], 2)
+    noise = 1.5 * np.median(np.abs(bends)) / np.sqrt(3 * late.sum()) if len(bends) else 0.0
+    if abs(now - then) <= max(_FLAT * then, 2.5 * noise):
+        return "flat" if abs(now - then) <= _NEARLY_FLAT * then else "unclear"
+    return "growing" if now > then else "falling"
 
 
 def forecast_table(forecast: Forecast, dated: bool) -> pd.DataFrame:

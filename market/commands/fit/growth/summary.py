@@ -40,7 +40,7 @@ class GrowthSummary(Summary):
     rows_used: int
     left_out: list[LeftOut]
     time_unit: str
-    trend: str  # growing, flat or falling
+    trend: str  # growing, flat, falling or unclear
     growth: dict[str, Setting]  # the keys of [growth]
     intervals: dict[str, list[float]]  # 95%
     unknown: dict[str, str]  # the keys that the data do not determine, and why

@@ -10,6 +10,11 @@ from market.commands.fit.reading.periods import MONTH
 from market.results.answers import Answer, answer
 
 _FAR_OFF = 0.25  # a back-test's error that casts doubt on the forecast
+_NOT_GROWING = {
+    "flat": "are flat, not growing",
+    "falling": "are falling, not growing",
+    "unclear": "show no clear trend",
+}
 
 
 def date_of(day: float) -> date:
@@ -59,9 +64,10 @@ def error_in_words(predicted: float, observed: float) -> str:
     """Return by how much a forecast missed, as in "3.2% too high"."""
     side = "too high" if predicted > observed else "too low"
     if not observed:
-        return f"{predicted:,.0f} {side}" if round(predicted) else "right"
+        return f"{predicted:,.0f} {side}" if round(predicted) else "no error"
     error = abs(predicted / observed - 1)
-    return f"{error:,.{0 if error >= 0.0995 else 1 if error >= 0.001 else 2}%} {side}"
+    digits = 0 if error >= 0.0995 else 1 if error >= 0.001 else 2
+    return f"{error:,.{digits}%} {side}" if error >= 0.00005 else "no error"
 
 
 def in_words(summary: GrowthSummary, findings: Iterable[str]) -> Answer:
@@ -72,7 +78,7 @@ def in_words(summary: GrowthSummary, findings: Iterable[str]) -> Answer:
         f"{stretch_in_words(forecast)} (80% band {band_in_words(forecast)})"
     )
     if summary["trend"] != "growing":
-        action = f"{counted} are {summary['trend']}, not growing; {action}"
+        action = f"{counted} {_NOT_GROWING[summary['trend']]}; {action}"
     own = error_in_words(tested["predicted_count"], tested["observed_count"])
     naive = error_in_words(tested["naive_count"], tested["observed_count"])
     outcome = (
