@@ -4,8 +4,9 @@ Of N prospects at the log's start, J have joined and U are users. Others join at
 
     (marketing + word_of_mouth U) (1 - J / N)
 
-which is that of `analytics.theory.growth` in other units. Nobody sees them join: a first order
-comes later, or never, and some first orders are those of users who were there before the log.
+which is that of `analytics.theory.growth` in other units. A first order may come later than
+the joining, or never, and some first orders are those of users who were there before the log.
+
 The log's length is the unit of time. An ``adoption`` has a row for each set of parameters.
 """
 
@@ -71,7 +72,7 @@ def _lagged(by_lag: Floats) -> Floats:
 
 def share_seen(grid: Grid, shares: Shares) -> float:
     """Return the share of newcomers who order within the length of the log."""
-    return float(shares.visit @ (grid.orders_next * (1 - grid.silent[-1])) @ shares.churn)
+    return float(shares.visit @ grid.first_of_new.sum(axis=0) @ shares.churn)
 
 
 class FirstOrders:
@@ -112,7 +113,7 @@ class FirstOrders:
         new = np.tensordot(_lagged(self.path(adoption).joined[0]), self._grid.first_of_new, 1)
         # The small addition allows for a first order that the fitted curve rules out.
         old = adoption[0, OLD_USERS] * self._grid.first_of_old
-        return Selection(new + 1e-3 * self._grid.orders_next, old)
+        return Selection(new + 1e-3 * self._grid.ever_orders, old)
 
     def draws(self, days: float, ahead: float) -> tuple[Floats, Floats]:
         """Return the typical adoption and then draws of it, and a lasting factor on each.

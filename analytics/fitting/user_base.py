@@ -12,7 +12,6 @@ import numpy as np
 from scipy.special import exprel, gammainc
 
 from analytics.distributions import Floats
-from analytics.errors import InputError
 from analytics.fitting import newcomers
 from analytics.fitting.newcomers import CROWDING, MARKETING, OLD_USERS, WORD_OF_MOUTH, FirstOrders
 from analytics.fitting.posterior import DRAWS
@@ -22,22 +21,23 @@ from analytics.fitting.user_rates import (
     Grid,
     Rates,
     RatesPosterior,
+    Selection,
     Shapes,
-    Shares,
     evidence,
     stretch_of,
 )
 
-_FEWEST_REGULARS, _FEWEST_REPEATS, _FEWEST_STEPS = 10, 30, 6
 _SAMPLE = 10_000  # the most users from whom the rates are estimated
 _ROUNDS = 2  # of fitting the rates and the newcomers in turn
 _OTHER_SHAPES: list[Shapes] = [
-    ("lognormal", "lognormal"),
+    ("lognormal", "gamma"),
     ("gamma", "lognormal"),
-    ("gamma", "gamma"),
+    ("lognormal", "lognormal"),
 ]
-_CLEARLY = 1.0  # the gain in log-likelihood for which those are preferred
+_CLEARLY = 1.0  # the gain in log-likelihood for which a less usual model is preferred
 _QUIET, _SUDDEN = 0.05, 15  # a time with no first order, and how many came just before it
+
+_Mode = tuple[RatesPosterior, Rates, float]  # a model, its likeliest rates, and their log density
 
 
 class Active(NamedTuple):
@@ -62,22 +62,24 @@ class Outlook:
 
 
 class UserBase:
-    """A fit to a log of orders.
+    """A fit to a log of orders, which must have some users who ordered again.
 
     Attributes:
         closed: Whether first orders stop short, as in a log of one cohort. Nobody is then added.
         known: The users who have ordered, and are probably active still.
-
-    Raises:
-        InputError: If the log is too short, or has too few repeat orders.
     """
 
     def __init__(self, orders: Orders) -> None:
         self.orders, self.users = orders, Histories.of(orders)
-        _refuse_too_little(orders, self.users)
-        self.grid, self._rng = Grid.around(self.users), np.random.default_rng(0)
+        self._rng = np.random.default_rng(0)
         self.closed = _stops_short(orders.first_times / orders.end, orders.step / orders.end)
-        posterior, best = self._likeliest()
+        self._firsts = orders.first_counts(np.linspace(0, orders.end, STRETCHES + 1))
+        sample = self.users[:: -(-len(self.users) // _SAMPLE)]
+        waiting = RatesPosterior.of(sample, Grid.around(self.users))
+        grid = replace(waiting.grid, order_on_joining=True)
+        at_once = replace(waiting, grid=grid, selection=Selection.steady(grid))
+        posterior, best, _ = _clearly_best(self._likeliest(waiting), self._likeliest(at_once))
+        self.grid = posterior.grid
         drawn = [(best, posterior.active(best)[1]), *posterior.draws(best, DRAWS, self._rng)]
         self.shapes, self.rates = posterior.shapes, [rates for rates, _ in drawn]
         self.shares = [self.grid.shares(self.shapes, each) for each in self.rates]
@@ -88,24 +90,15 @@ class UserBase:
             *(x * (whole / x[0]) for x, whole in zip(sampled, self._summed(everyone), strict=True))
         )
 
-    def _likeliest(self) -> tuple[RatesPosterior, Rates]:
+    def _likeliest(self, posterior: RatesPosterior) -> _Mode:
         """Fit the rates and the newcomers in turn, and then try the other shapes for the rates."""
-        posterior = RatesPosterior.of(self.users[:: -(-len(self.users) // _SAMPLE)], self.grid)
-        best, height = posterior.mode(posterior.guess)
+        grid, (best, height) = posterior.grid, posterior.mode(posterior.guess)
         for _ in range(0 if self.closed else _ROUNDS):
-            first_orders = self._newcomers(self.grid.shares(posterior.shapes, best))
+            first_orders = FirstOrders(self._firsts, grid, grid.shares(posterior.shapes, best))
             posterior = replace(posterior, selection=first_orders.selection())
             best, height = posterior.mode(best)
-        height += _CLEARLY
-        for shapes in _OTHER_SHAPES:
-            other = replace(posterior, shapes=shapes)
-            if (found := other.mode(best))[1] > height:
-                posterior, (best, height) = other, found
-        return posterior, best
-
-    def _newcomers(self, shares: Shares) -> FirstOrders:
-        counts = self.orders.first_counts(np.linspace(0, self.orders.end, STRETCHES + 1))
-        return FirstOrders(counts, self.grid, shares)
+        others = (replace(posterior, shapes=shapes) for shapes in _OTHER_SHAPES)
+        return _clearly_best((posterior, best, height), *((x, *x.mode(best)) for x in others))
 
     def _summed(self, users: Floats) -> Active:
         return Active(*(self.grid.visit**power @ users for power in range(3)))
@@ -150,32 +143,39 @@ class UserBase:
         The first row is what to expect, and each other one a possible future.
         """
         times = edges / self.orders.end - 1
-        means = self.known.visits @ time_active(self.grid.churn, times)
+        means = self.known.visits @ _time_active(self.grid.churn, times)
         return self._with_chance(means, self._covariance(self.known, times), edges)
 
-    def forecast(self, outlook: Outlook, edges: Floats) -> Floats:
-        """Return the same for all users, with those who have yet to order or to join."""
+    def forecast(self, outlook: Outlook, edges: Floats) -> tuple[Floats, Floats]:
+        """Return the same for all users, with those who have yet to order or to join.
+
+        The second array has the part of the expected orders that is placed on joining.
+        """
         times, churn = edges / self.orders.end - 1, self.grid.churn
         steps = max(round(times[-1] * STRETCHES), 2 * len(times))
-        step, (visit, new_churn, _) = (
-            times[-1] / steps,
-            map(np.array, zip(*self.shares, strict=True)),
-        )
+        step = times[-1] / steps
+        visit, new_churn, _ = map(np.array, zip(*self.shares, strict=True))
         path = newcomers.follow(
             outlook.adoption, outlook.active.users, new_churn, churn, step, steps
         )
-        means = outlook.active.visits @ time_active(churn, times)
+        at_once = np.diff((times / step - np.arange(steps)[:, None]).clip(0, 1))
+        at_once *= self.grid.order_on_joining
+        means = outlook.active.visits @ _time_active(churn, times) + path.joined @ at_once
         covariance = self._covariance(outlook.active, times)
         mean_visit, mean_square = visit @ self.grid.visit, visit[0] @ self.grid.visit**2
         for at, joined in enumerate(path.joined.T):
             ages = times - (at + 0.5) * step
-            means += (joined * mean_visit)[:, None] * (new_churn @ time_active(churn, ages))
+            repeats = (joined * mean_visit)[:, None] * (new_churn @ _time_active(churn, ages))
+            means += repeats
+            together = np.outer(at_once[at], repeats[0])
+            covariance += together + together.T
             covariance += _products(joined[0] * mean_square * new_churn[0], churn, ages)
-        return self._with_chance(means, covariance, edges)
+        on_joining = path.joined[0] @ at_once * self.users.batch
+        return self._with_chance(means, covariance, edges), on_joining
 
     def _covariance(self, active: Active, times: Floats) -> Floats:
         """Return that of the periods' expected orders, from not knowing who stays or visits."""
-        spans = time_active(self.grid.churn, times)
+        spans = _time_active(self.grid.churn, times)
         whole = _products(active.squares[0], self.grid.churn, times)
         return np.asarray(whole - spans.T @ self._foreseen @ spans)
 
@@ -202,7 +202,7 @@ class UserBase:
         """Return the state at the log's end, for a forecast of so many days."""
         if self.closed:  # one prospect, whom nothing wins
             return Outlook(self.known, np.tile([0.0, 0.0, 1.0], (len(self.rates), 1)))
-        grid, first_orders = self.grid, self._newcomers(self.shares[0])
+        grid, first_orders = self.grid, FirstOrders(self._firsts, self.grid, self.shares[0])
         adoption, levels = first_orders.draws(self.orders.end, ahead / self.orders.end)
         path = first_orders.path(adoption)
         # The first orders are given, so if fewer newcomers ever order, more must have joined.
@@ -225,7 +225,12 @@ class UserBase:
         return Outlook(active, onward)
 
 
-def time_active(churn: Floats, ages: Floats) -> Floats:
+def _clearly_best(usual: _Mode, *others: _Mode) -> _Mode:
+    best = max(others, key=lambda each: each[2])
+    return best if best[2] > usual[2] + _CLEARLY else usual
+
+
+def _time_active(churn: Floats, ages: Floats) -> Floats:
     """Return the expected time as a user between each two ages, for each churn rate."""
     ages, rates = ages.clip(0), churn[:, None]
     return np.asarray(np.exp(-rates * ages[:-1]) * np.diff(ages) * exprel(-rates * np.diff(ages)))
@@ -238,7 +243,7 @@ def _products(weights: Floats, churn: Floats, ages: Floats) -> Floats:
     """
     ages, rates = ages.clip(0), churn[:, None]
     squares = 2 * np.exp(-rates * ages[:-1]) * gammainc(2, rates * np.diff(ages)) / rates**2
-    pairs = np.triu(np.outer(np.diff(ages), weights @ time_active(churn, ages)), 1)
+    pairs = np.triu(np.outer(np.diff(ages), weights @ _time_active(churn, ages)), 1)
     return np.asarray(pairs + pairs.T + np.diag(weights @ squares))
 
 
@@ -248,19 +253,3 @@ def _stops_short(first: Floats, step: float) -> bool:
     return bool(
         quiet > _QUIET and np.sum(first >= first[-1] - min(quiet, first[-1] / 4)) >= _SUDDEN
     )
-
-
-def _refuse_too_little(orders: Orders, users: Histories) -> None:
-    regulars, repeats = np.count_nonzero(users.repeats), int(users.repeats.sum())
-    if regulars < _FEWEST_REGULARS or repeats < _FEWEST_REPEATS:
-        raise InputError(
-            f"it has too few repeat orders to tell how long users stay: {repeats:,}, by "
-            f"{regulars:,} of its {len(users):,} users. A fit needs {_FEWEST_REPEATS}, by "
-            f"{_FEWEST_REGULARS} users. Use a longer log, and check that --user names the users "
-            "and not the orders."
-        )
-    if (dates := len(np.unique(orders.times))) < _FEWEST_STEPS:
-        raise InputError(
-            f"it is too short: its orders have only {dates} different dates, and a fit needs "
-            f"{_FEWEST_STEPS}. Use a longer log, or one with finer times."
-        )

@@ -29,8 +29,8 @@ from analytics.fitting.arrays import Indices
 from analytics.fitting.user_histories import Histories
 
 STRETCHES = 32  # equal parts of the log, by which first orders are grouped
-_NEVER = 1e-3  # the lowest rate on the grid, which stands for all below
-_CHURN_STEP = 0.3
+_NEVER = 4e-3  # the lowest rate on the grid, which stands for all below
+_CHURN_STEP = 0.25
 _WIDEST = 6.0  # the largest spread, which is an SCV of 400
 _PRIOR_SD = np.array([3.0, 3.0, 3.0, 3.0, 2.5])  # of the `Rates`, about their first guess
 _ORDERING = 2.0  # the prior is also this power of the share of newcomers who ever order
@@ -78,17 +78,23 @@ def shares_at(rates: Floats, shape: Shape, log_mean: float, spread: float) -> Fl
 
 @dataclass(frozen=True)
 class Grid:
-    """The rates that a user may have. Arrays over both have a row for each visit rate."""
+    """The rates that a user may have. Arrays over both have a row for each visit rate.
+
+    Attributes:
+        order_on_joining: Whether a newcomer orders at once, as in the Pareto/NBD model. If not, it
+            waits for its first visit like any other, as in ``[growth]``.
+    """
 
     visit: Floats
     churn: Floats
+    order_on_joining: bool = False
 
     @classmethod
     def around(cls, users: Histories) -> Self:
         """Return a grid that reaches past the most frequent user. Long histories make it finer."""
         ranked = np.sort(users.repeats)
         usual = ranked[np.searchsorted(ranked.cumsum(), ranked.sum() / 2)]
-        step = np.clip(usual**-0.5, 0.03, 0.15)
+        step = np.clip((usual + 1) ** -0.5, 0.03, 0.25)
         top = 20 * (users.repeats / (users.last - users.first + 0.01)).max()
         low, high = np.log([_NEVER, max(top, 100.0)])
         return cls(np.exp(np.arange(low, high, step)), np.exp(np.arange(low, high, _CHURN_STEP)))
@@ -104,6 +110,11 @@ class Grid:
         return self.visit[:, None] / self.either
 
     @cached_property
+    def ever_orders(self) -> Floats:
+        """The chance that a newcomer orders at all."""
+        return np.ones_like(self.either) if self.order_on_joining else self.orders_next
+
+    @cached_property
     def silent(self) -> Floats:
         """The chance that it has done neither, by the start of each stretch and by the end."""
         return np.exp(-np.linspace(0, 1, STRETCHES + 1)[:, None, None] * self.either)
@@ -116,18 +127,19 @@ class Grid:
     @cached_property
     def silent_new(self) -> Floats:
         """As ``silent``, by the end of each stretch, for one who joins during the first."""
-        return np.asarray(self.silent[:-1] * exprel(-self.either / STRETCHES))
+        waiting = self.silent[:-1] * exprel(-self.either / STRETCHES)
+        return np.asarray(waiting * (not self.order_on_joining))
 
     @cached_property
     def first_of_new(self) -> Floats:
         """As ``first_of_old``, for one who joins during the first stretch."""
-        return -np.diff(self.silent_new, axis=0, prepend=1.0) * self.orders_next
+        return -np.diff(self.silent_new, axis=0, prepend=1.0) * self.ever_orders
 
     @property
     def bounds(self) -> tuple[Floats, Floats]:
         """The least and most of the `Rates`. The least spreads stand for users who are alike."""
         visit, churn = np.log(self.visit), np.log(self.churn)
-        narrow = [0.4 * (each[1] - each[0]) ** 2 for each in (visit, churn)]
+        narrow = [0.3 * (each[1] - each[0]) ** 2 for each in (visit, churn)]
         return (
             np.array([visit[0], narrow[0], churn[0], narrow[1], -8.0]),
             np.array([visit[-1], _WIDEST, churn[-1], _WIDEST, 4.0]),
@@ -155,7 +167,7 @@ class Selection:
     @classmethod
     def steady(cls, grid: Grid) -> Self:
         """Return it for a steady flow of newcomers that began long ago."""
-        new = np.broadcast_to(grid.orders_next, grid.first_of_new.shape)
+        new = np.broadcast_to(grid.ever_orders, grid.first_of_new.shape)
         return cls(new, np.zeros_like(new))
 
     def weights(self, shares: Shares) -> Floats:
@@ -231,7 +243,7 @@ class RatesPosterior:
     blocks: list[Evidence]
     guess: Rates
     selection: Selection
-    shapes: Shapes = ("lognormal", "gamma")
+    shapes: Shapes = ("gamma", "gamma")
 
     @classmethod
     def of(cls, users: Histories, grid: Grid) -> Self:
@@ -244,7 +256,7 @@ class RatesPosterior:
             self.grid.shares(self.shapes, Rates(*values)),
             (values - self.guess) / _PRIOR_SD,
         )
-        ordering = shares.visit @ self.grid.orders_next @ shares.churn
+        ordering = shares.visit @ self.grid.ever_orders @ shares.churn
         return shares, float(_ORDERING * np.log(ordering) - scores @ scores / 2)
 
     def _cost(self, values: Floats) -> tuple[float, Floats]:

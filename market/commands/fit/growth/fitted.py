@@ -52,6 +52,7 @@ class Fitted:
         unknown: The keys that the data do not determine, each with a clause that says why.
         stand_ins: The keys among those whose values are made up, and not merely uncertain.
         season: The factor on the visit rate in each period of the forecast, if there is one.
+        season_is: What those factors stand for.
         findings: Sentences for the summary, such as on what the data cannot tell apart.
         tables: Further tables to store.
     """
@@ -65,6 +66,7 @@ class Fitted:
     findings: Sequence[str] = ()
     warnings: Sequence[str] = ()
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    season_is: str = "the yearly pattern"
 
 
 @dataclass(frozen=True)

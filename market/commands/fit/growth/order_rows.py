@@ -39,11 +39,15 @@ def find_order_columns(head: RawTable, request: Request) -> Columns:
 def read_orders(
     table: RawTable, columns: Columns, request: Request
 ) -> tuple[Orders, float, Reading]:
-    """Return the orders, the day on which they end, and how they were read."""
+    """Return the orders, the day on which they end, and how they were read.
+
+    Clock times are dropped, lest a user's orders a few minutes apart pass for a very high rate.
+    """
     days, name = read_days(table, columns, request), columns.roles["user"][0]
     notes, left_out, rows = days.notes, days.left_out, table.frame.index.to_numpy()[days.kept]
     users, ids = _users(table, name, days.kept)
-    times, nameless = days.values[days.kept], table.nameless(name).to_numpy()[days.kept]
+    times = np.floor(days.values[days.kept] + 1e-6) if days.dated else days.values[days.kept]
+    nameless = table.nameless(name).to_numpy()[days.kept]
     shared = _shared_ids(np.bincount(users[~nameless], minlength=len(ids)), ids, name, notes)[users]
     far = _far_dates(times, days.dated, notes)
     left_out |= {
@@ -53,7 +57,10 @@ def read_orders(
     kept = ~(nameless | shared | far)
     users, times = users[kept], times[kept]
     if len(distinct := np.unique(times)) < 2:
-        raise InputError(f"--user: {name} names almost nobody. Name the column of user ids.")
+        raise InputError(
+            f"it is too short: the rows with a user in {name} have fewer than two different dates. "
+            "Use a longer log, or check --user."
+        )
     if days.dated and 28 <= np.diff(distinct).min() <= 31:  # months, made equally long
         times = distinct[0] + MONTH * np.round((times - distinct[0]) / MONTH)
     orders = Orders.of(users, times)
@@ -104,7 +111,7 @@ def _far_dates(times: Floats, dated: bool, notes: list[str]) -> Mask:
     """
     ordered = np.sort(times)
     gaps, strays = np.diff(ordered), max(_STRAYS * len(times), 2)
-    step, first, last = gaps[gaps > 0].min(), ordered[0], ordered[-1]
+    step, first, last = gaps[gaps > 0].min(initial=np.inf), ordered[0], ordered[-1]
     span = np.ptp(np.quantile(ordered, [2 * _STRAYS, 1 - 2 * _STRAYS]))
     for at in np.flatnonzero(gaps > max(0.03 * span, 1.5 * step, 5 * dated)):
         before, after = ordered[: at + 1][-_NEARBY:], ordered[at + 1 :][:_NEARBY]

@@ -10,13 +10,14 @@ from analytics.errors import InputError
 from analytics.fitting.cohorts import retention
 from analytics.fitting.newcomers import share_seen
 from analytics.fitting.user_base import Outlook, UserBase
-from analytics.fitting.user_histories import Orders
+from analytics.fitting.user_histories import Histories, Orders
 from analytics.fitting.user_settings import UserSettings, user_settings
 from market.commands.fit.growth.fitted import Fitted, Forecast, Reading, Setting, horizon
 from market.commands.fit.growth.words import count_in_words, day_in_words, days_in_words
 
 _FEWEST_DAYS = 21  # to fit to, if there are dates; with fewer, the weekdays would pass for a trend
-_PERIODS, _AGES = 40, 20  # the most in a chart of the orders, and of retention
+_FEWEST_DATES, _FEWEST_USERS, _FEWEST_REPEATS = 6, 10, 30
+_PERIODS, _AGES = 40, 20  # about so many in a chart of the orders, and of retention
 _VAGUE = 3.0  # the ratio of the ends of an 80% interval that says little
 _MANY_TIES = 1.1  # rows for each visit
 _UNKNOWN = {
@@ -44,15 +45,12 @@ class OrderLog:
         The earlier periods hold repeat orders alone, so that the naive forecast counts the same.
         """
         orders = self.orders
-        unit = max(orders.step, 1.0 * (orders.end >= _FEWEST_DAYS))
-        cut = orders.end - unit * max(round(share * orders.end / unit), 1)
-        try:
-            base = self._fitted_to(orders.before(cut))
-        except InputError as error:
-            self._fitted_to(orders)  # the whole log may be at fault
-            raise InputError(
-                f"without the {share:.0%} that is held out, {error} Or use less --holdout."
-            ) from None
+        cut = orders.end - orders.step * max(round(share * orders.end / orders.step), 1)
+        self._check_length(orders, "")
+        self._check_length(
+            earlier := orders.before(cut), f" before the {share:.0%} that is held out"
+        )
+        base = UserBase(earlier)
         past, later = self._edges(cut, orders.end - cut)
         seen = np.maximum(orders.counts(past) - base.first_orders(past), 0)
         known = self._forecast(
@@ -63,16 +61,17 @@ class OrderLog:
         )
         if not (orders.first_times > base.orders.end - orders.step / 2).any() and base.closed:
             return known
-        everyone = self._of_everyone(base, base.outlook(later[-1] - cut), past, later)
+        everyone, _ = self._of_everyone(base, base.outlook(later[-1] - cut), past, later)
         return replace(known, with_new_users=everyone)
 
     def fit(self) -> Fitted:
         """Fit all the orders."""
-        base, end = self._fitted_to(self.orders), self.orders.end
+        self._check_length(self.orders, "")
+        base, end = UserBase(self.orders), self.orders.end
         length = self._length(end, _PERIODS)
         ahead = length * max(int(horizon(end) / length + 0.01), 1)
         outlook = base.outlook(ahead)
-        forecast = self._of_everyone(base, outlook, *self._edges(end, ahead))
+        forecast, factors = self._of_everyone(base, outlook, *self._edges(end, ahead))
         found = user_settings(base, outlook, ahead)
         unknown = _unknown(found, ahead)
         return Fitted(
@@ -80,18 +79,32 @@ class OrderLog:
             _best(found),
             {key: values[1:] for key, values in found.values.items()},
             unknown,
-            findings=[*_findings(base), *_limits(unknown)],
-            warnings=[*_ties(base), *_odd_end(forecast, base)],
+            season=factors if factors.max() > 1.005 else None,
+            season_is="first orders, since the users here do not order on joining",
+            findings=[*_findings(base, factors.mean()), *_limits(unknown)],
+            warnings=[*_rough_times(base), *_odd_end(forecast, base)],
             tables={"cohorts": self._cohorts(base)},
         )
 
-    def _fitted_to(self, orders: Orders) -> UserBase:
-        if orders.end < (_FEWEST_DAYS if self.reading.dated else 2 * orders.step):
+    def _check_length(self, orders: Orders, where: str) -> None:
+        cure = f"Use a longer log{', or less --holdout' * bool(where)}"
+        dates, days = len(np.unique(orders.times)), _FEWEST_DAYS * self.reading.dated
+        if dates < _FEWEST_DATES or orders.end < days:
             raise InputError(
-                f"it is too short to fit growth to: it spans {days_in_words(orders.end)}, and a "
-                f"fit needs {_FEWEST_DAYS}, and more to be tested on. Use a longer log."
+                f"it is too short to fit growth to: it spans {days_in_words(orders.end)}{where}, "
+                f"with orders at {dates:,} different times. A fit needs {_FEWEST_DATES} times"
+                f"{f' over {days} days' * bool(days)}, and more to be tested on. {cure}."
             )
-        return UserBase(orders)
+        repeats = Histories.of(orders).repeats
+        if (
+            regulars := np.count_nonzero(repeats)
+        ) < _FEWEST_USERS or repeats.sum() < _FEWEST_REPEATS:
+            raise InputError(
+                f"it has too few repeat orders{where} to tell how long users stay: "
+                f"{repeats.sum():,.0f}, by {regulars:,} of {len(repeats):,} users. A fit needs "
+                f"{_FEWEST_REPEATS}, by {_FEWEST_USERS} users. {cure}, and check that --user names "
+                "the users and not the orders."
+            )
 
     def _length(self, span: float, count: int) -> float:
         """Return the length of about ``count`` periods in a span, in whole days or weeks."""
@@ -108,11 +121,13 @@ class OrderLog:
 
     def _of_everyone(
         self, base: UserBase, outlook: Outlook, past: Floats, later: Floats
-    ) -> Forecast:
-        edges = np.r_[past, later[1:]]
+    ) -> tuple[Forecast, Floats]:
+        """Return the forecast, and the factor by which orders on joining add to each period."""
+        edges, (orders, on_joining) = np.r_[past, later[1:]], base.forecast(outlook, later)
         observed = np.where(edges[:-1] < self.orders.end, self.orders.counts(edges), np.nan)
         fitted = base.fitted_repeats(past) + base.first_orders(past)
-        return self._forecast(edges, observed, fitted, base.forecast(outlook, later))
+        factors = 1 + on_joining / (orders[0] - on_joining)
+        return self._forecast(edges, observed, fitted, orders), factors
 
     def _forecast(self, edges: Floats, observed: Floats, fitted: Floats, later: Floats) -> Forecast:
         days = (edges - self.orders.end).round(9) + self.today
@@ -153,7 +168,7 @@ def _unknown(found: UserSettings, ahead: float) -> dict[str, str]:
     return unknown
 
 
-def _findings(base: UserBase) -> list[str]:
+def _findings(base: UserBase, factor: float) -> list[str]:
     """Return sentences on who is a user still, and on who joins."""
     active, seen = base.known.users[0].sum(), share_seen(base.grid, base.shares[0])
     found = [
@@ -164,6 +179,11 @@ def _findings(base: UserBase) -> list[str]:
         found.append(
             "First orders stop short, as in a log of one cohort, so nobody joins in the forecast. "
             "To let some, raise the population and add marketing."
+        )
+    elif factor > 1.05:
+        found.append(
+            f"First orders add {factor - 1:.0%} to the others. The scenario has them as a factor "
+            "on the visit rate, so it understates what more marketing would bring."
         )
     if seen < 0.9:
         found.append(
@@ -186,11 +206,16 @@ def _limits(unknown: dict[str, str]) -> list[str]:
     return [f"The log cannot tell {'; or '.join(found)}."] * bool(found)
 
 
-def _ties(base: UserBase) -> list[str]:
-    return [
-        f"{1 - 1 / base.users.batch:.0%} of the rows have the user and the time of an earlier one. "
+def _rough_times(base: UserBase) -> list[str]:
+    ties = (
+        f"{1 - 1 / base.users.batch:.0%} of the rows have the user and the date of an earlier one. "
         "Each counts as an order. If they are items of one order, or copies, keep one row for each."
-    ] * (base.users.batch > _MANY_TIES)
+    )
+    months = (
+        "The dates are no finer than months, which blurs when users leave. The forecast may be "
+        "further off than its band says: give each order its day, if you can."
+    )
+    return [ties] * (base.users.batch > _MANY_TIES) + [months] * (base.orders.step >= 28)
 
 
 def _odd_end(forecast: Forecast, base: UserBase) -> list[str]:
