@@ -45,6 +45,7 @@ _GROWTH_RATES = (
     "return_rate",
     "acquisition_cost",
 )
+_RECRUITING = ("marketing", "word_of_mouth", "onboarding", "churn", "acquisition_cost")
 # The keys that set the users' path. A history pins them down together, and none of them alone.
 _USERS_PATH = re.compile(
     r"growth\.(first_users_)?(population|users|visit_rate|marketing|word_of_mouth|churn|return_rate)\b"
@@ -213,6 +214,9 @@ def find_factors(world: Scenario, policy: Policy, stay: float | None) -> list[Fa
     if settings.spread:
         found += _rates_and_costs(world, policy, keys)
         found += _growth(world.growth, settings.spread) if world.growth else []
+        found += [
+            _around(key, x, settings.spread * x) for key, x in _recruiting(world).items() if x
+        ]
         found = [each for each in found if not _is_overwritten(world, each)]
         if any(_USERS_PATH.match(each.name) for each in drawn):
             found = [each for each in found if not _USERS_PATH.match(each.name)]
@@ -259,11 +263,13 @@ def _drawn(world: Scenario, policy: Policy, ranged: set[str]) -> list[Factor]:
 def _numbers(world: Scenario) -> dict[str, float]:
     """Return every number of a scenario that can have a range, by its key."""
     sections = {"policy": world.policy, "growth": world.growth, "adapt": world.adapt}
+    sections |= {"growth.providers": world.recruitment}
     sections |= {f"changes.{at}": each for at, each in enumerate(world.changes)}
     sections |= {f"promises.{at}": each for at, each in enumerate(world.promises)}
     sections |= {f"rules.{each.name}": each for each in world.rules}
     means = {f"growth.{name}": x for name, x in world.growth.means.items()} if world.growth else {}
-    numbers = numeric_keys(world.actual) | means
+    cash = {} if world.cash is None else {"growth.cash": world.cash}
+    numbers = numeric_keys(world.actual) | means | cash
     return numbers | {
         f"{name}.{key}": value
         for name, section in sections.items()
@@ -364,6 +370,13 @@ def _growth(growth: GrowthSettings, spread: float) -> list[Factor]:
     return [*factors, Factor(key, people, fewest, most, {key: people})]
 
 
+def _recruiting(world: Scenario) -> dict[str, float]:
+    """Return the uncertain keys of ``[growth.providers]``, with their values."""
+    if world.recruitment is None:
+        return {}
+    return {f"growth.providers.{name}": getattr(world.recruitment, name) for name in _RECRUITING}
+
+
 def _is_overwritten(world: Scenario, factor: Factor) -> bool:
     """Return whether a table of ``[[changes]]`` replaces a factor's value for the whole run."""
     return any(
@@ -377,6 +390,7 @@ def _changes(world: Scenario) -> Iterator[Factor]:
     """Yield the factors for the size and the timing of each change that is no decision."""
     spread, horizon = world.stress.spread, world.run.horizon or 0.0
     uncertain = marked_keys(world.market, Mark.UNCERTAIN) | {f"growth.{x}" for x in _GROWTH_RATES}
+    uncertain |= _recruiting(world).keys()
     for at, change in enumerate(world.changes):
         lists = change.key.rpartition(".")[0]
         if decision_of(change.key) or uncertain.isdisjoint((change.key, lists)):

@@ -2,6 +2,7 @@
 
 from market.scenario.scenario import PART_SETTING, Scenario
 from market.schema.fields import Mark, marked_keys
+from market.schema.recruitment import MARKETING
 
 # Keys that describe customers or providers, though no stress test varies them unless asked to.
 _UNMARKED_INPUTS = {"value", "reservation", "providers", "join_probability", "patience_scv"}
@@ -17,7 +18,7 @@ def is_choice(scenario: Scenario, key: str) -> bool:
     if section in ("policy", "adapt", "promises", "rules") or PART_SETTING.match(key):
         return True
     if section in ("growth", "run"):
-        return key in ("growth.marketing", "growth.cash")
+        return key in (*MARKETING, "growth.cash")
 
     def marked(*marks: Mark) -> set[str]:
         keys = (each for mark in marks for each in marked_keys(scenario.market, mark))

@@ -137,6 +137,21 @@ def test_a_launch_that_may_lose_money_leads_with_that():
     assert "Keep the plan" not in result.to_html()
 
 
+def test_a_world_varies_how_providers_are_recruited_also_where_there_are_no_users():
+    recruiting = {"signed_up": 4, "marketing": 0.002, "onboarding": 10}
+    scenario = market.load("two-sided", {"growth": None, "market.request_rate": 30})
+    ranges = {"growth.cash": [100, 300], "growth.providers.churn": [0.01, 0.02]}
+    settings = {"growth": {"providers": recruiting, "cash": 200}, "stress.ranges": ranges}
+    held = prepare_stress(market.load(scenario, settings)).held
+    ends = {x.name: [x.low, x.high] for x in held.factors if x.name.startswith("growth.")}
+    assert ends == ranges | {
+        "growth.providers.marketing": pytest.approx([0.0016, 0.0024]),
+        "growth.providers.onboarding": [8, 12],
+    }
+    world, _ = held.at({name: high for name, (_, high) in ends.items()})
+    assert (world.cash, world.recruitment.churn, world.recruitment.onboarding) == (300, 0.02, 12)
+
+
 def test_late_hiring_delays_each_rise_and_no_release():
     hiring = HIRING | {"times": [40, 70, 90], "values": [48, 64, 50]}
     scenario = desk(20, None, {"servers": 33}, changes=[RAMP, hiring], run=RUN)
