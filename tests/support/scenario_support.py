@@ -7,10 +7,23 @@ import sys
 from dataclasses import dataclass
 from unittest import mock
 
+import pytest
+
 import market
 from market.cli.main import main
 
 COMMAND = [sys.executable, "-m", "market"]
+
+
+def local_cluster(workers):
+    return pytest.importorskip("distributed").LocalCluster(
+        n_workers=workers,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+        processes=False,
+        protocol="tcp://",
+    )
 
 
 def example(name, **sections):

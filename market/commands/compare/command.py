@@ -73,6 +73,7 @@ def compare(
     check_comparable(given)
     request = {
         "command": "compare",
+        "names": [each.name for each in given],
         "cases": [{"name": each.name, **each.scenario.to_dict()} for each in given],
         "stress": stress,
     }
@@ -180,7 +181,6 @@ def _over_worlds(
         return float(np.mean(values)) if applies else None
 
     names = dict.fromkeys([planned.objective, *(x for each in worlds for x in each["figures"])])
-    growth = held.scenario.growth
     return {
         "outcomes": {name: outcome(name) for name in names},
         "share_best": stressed.share_best[at],
@@ -192,7 +192,7 @@ def _over_worlds(
         ),
         "chance_of_loss": chance([-math.inf < each["score"] < 0 for each in worlds], held.earns),
         "chance_of_running_out": chance(
-            [each["runs_out"] for each in worlds], growth and growth.cash is not None
+            [each["runs_out"] for each in worlds], held.scenario.cash is not None
         ),
     }
 

@@ -4,10 +4,11 @@ import math
 
 import pytest
 from raw_key_support import words_of
-from scenario_support import cli, desk
+from scenario_support import cli, desk, local_cluster
 
 import market
 from audit.checks.words import raw_keys
+from market.base.progress import Progress, reporting_to
 
 SHORT = {"horizon": 200, "replications": 5}
 SERVERS = "market.facilities.desk.servers"
@@ -114,6 +115,35 @@ def test_in_the_same_worlds_the_bold_plan_wins_oftener_and_the_other_is_safer(tm
     assert {"wins", "trade", "range-profit"} <= set(result.charts)
     assert raw_keys(words_of(result)) == []
     assert market.read(tmp_path / "out").to_dict() == result.to_dict()
+
+
+class Interrupting(Progress):
+    """Presses Ctrl-C once so many cases are done."""
+
+    def __init__(self, cases):
+        self.left = cases
+
+    def advance(self, steps=1):
+        self.left -= steps
+        if self.left <= 0:
+            raise KeyboardInterrupt
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::ResourceWarning")
+def test_a_comparison_resumed_on_a_cluster_is_the_same_as_one_left_alone(tmp_path):
+    stress = {"samples": 8, "customers": 1000}
+    ten, eleven, twelve = (staffed(each, run=SHORT, stress=stress) for each in (10, 11, 12))
+    options = {"stress": True, "out": tmp_path / "out"}
+    for cases in (1, 8):  # among the plans as stated, and then among the worlds
+        with reporting_to(Interrupting(cases)), pytest.raises(KeyboardInterrupt):
+            compare(ten, eleven, **options)
+    with pytest.raises(market.InputError, match="and is now 10 servers, 12 servers"):
+        compare(ten, twelve, **options)
+    with local_cluster(2) as cluster:
+        resumed = market.compare(ten, eleven, scheduler=cluster.scheduler_address, **options)
+    alone = compare(ten, eleven, stress=True)
+    assert resumed.to_dict() == alone.to_dict() | {"folder": str(options["out"])}
 
 
 def test_the_command_line_names_cases_by_a_column_and_keeps_the_names_as_text(tmp_path):

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from scenario_support import COMMAND, cli, desk, example, run
+from scenario_support import COMMAND, cli, desk, example, local_cluster, run
 
 import market
 from market.commands.sweep import command as sweeping
@@ -37,17 +37,6 @@ def wait_until(condition):
 def lines(folder):
     journal = folder / "finished.jsonl"
     return journal.read_bytes().count(b"\n") if journal.exists() else 0
-
-
-def local_cluster(workers):
-    return pytest.importorskip("distributed").LocalCluster(
-        n_workers=workers,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        dashboard_address="127.0.0.1:0",
-        processes=False,
-        protocol="tcp://",
-    )
 
 
 @pytest.fixture(scope="module")
