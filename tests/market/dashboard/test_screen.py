@@ -1,6 +1,8 @@
 import socket
 
 import pytest
+from erlang_support import steady
+from session_support import set_key
 from streamlit.testing.v1 import AppTest
 
 import market
@@ -38,6 +40,25 @@ def test_a_market_that_was_not_solved_is_not_recommended():
     next(each for each in page.button if each.label == "New market").click().run()
 
     assert any("or Optimize to improve it." in each.proto.body for each in page.get("html"))
+
+
+@pytest.mark.slow
+def test_optimize_keeps_the_promises_in_the_chosen_share_of_the_worlds():
+    page = opened("marketplace")
+    session = page.session_state.session
+    for key, value in {"spread": 0, "ranges": {"streams.calls.arrival_rate": [16, 28]}}.items():
+        set_key(session, f"stress.{key}", value)
+    session.quick = True
+    next(each for each in page.radio if "keep the promises" in each.label).set_value(0.8).run()
+    next(each for each in page.button if each.label == "Optimize").click().run()
+    session.job._listener.join()
+    page.run()
+
+    # Four worlds in five have up to 25.6 calls an hour.
+    enough = next(n for n in range(7, 12) if steady(25.6, n, 4, 0.5, 0.05)["on_time"] >= 0.8)
+    assert session.job.result.policy["servers.agents"] == enough
+    assert any("where 80% was asked for" in each.proto.body for each in page.get("html"))
+    session.job.discard()
 
 
 @pytest.mark.parametrize(
