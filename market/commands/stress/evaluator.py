@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from market.experiments.space import canonical
 from market.experiments.worlds import world_budget
-from market.scenario.scenario import Scenario, load
+from market.scenario.scenario import Scenario, kind_of, load
 from market.simulation.budget import RunLength, deciding_metrics
 from market.simulation.evaluation import corrected, evaluate
 from market.simulation.outcome import Outcome
@@ -30,7 +30,10 @@ class Evaluator:
 
         It is simulated unless the objective, the promised metrics and those ``needed`` are exact.
         """
-        if (key := canonical(dict(policy))) not in self._known:
+        # A policy may leave out a decision that the market states, and is the same with it.
+        stated = kind_of(self.world).decision_variables(self.world.actual, policy)
+        key = canonical({each.decision: each.value for each in stated} | dict(policy))
+        if key not in self._known:
             metrics = deciding_metrics(self.world, policy).union(needed)
             self._known[key] = self._outcome(policy, metrics, informed)
         return self._known[key]

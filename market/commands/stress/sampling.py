@@ -17,6 +17,7 @@ from market.experiments.worlds import USUAL_WORLDS, World, draw_worlds
 
 _MORE = 4  # times the effort, for a world in doubt
 _NEAR = 2.5  # standard errors from zero, within which a loss is in doubt
+_BESIDE_ZERO = 4  # the pilot's worlds that measure the noise of a result near zero
 _BLURRED = 0.1  # the share of the variance between worlds that noise may have
 _SECONDS_IN_DOUBT = 8.0  # the estimated work of the second round of whole runs
 _REGRET = ("regret", "loss", "rival", "rival_instruction", "rival_breaks_promises", "reason")
@@ -108,7 +109,9 @@ def settle(
     """
     objective, seconds = setup.spec.objective, _MORE * setup.held.seconds
     simulated = [at for at, each in enumerate(outcomes) if each.get("basis") == "simulated"]
-    errors = noise_of(outcomes, pilot, "errors", objective)
+    # A launch that takes off is far noisier than one that fails, so not all the pilot will do.
+    nearest = sorted(pilot, key=lambda each: abs(each.get("result", math.inf)))[:_BESIDE_ZERO]
+    errors = noise_of(outcomes, nearest, "errors", objective)
     distances = {at: abs(outcomes[at]["result"]) / (errors[at] or math.nan) for at in simulated}
     near = [at for at in simulated if setup.held.earns and distances[at] < _NEAR]
     doubted = sorted(near, key=distances.__getitem__)

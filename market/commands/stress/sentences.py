@@ -105,11 +105,11 @@ def _chances(summary: StressSummary, failures: dict[str, tuple[str, Share]]) -> 
         if (name, share["worlds"]) != before:
             told += f" of the {share['worlds']:,} worlds {_SET_CLAUSES[name]}"
         told += f" ({clauses.margin(share)})" * (before is None)
+        if kind in summary["planned"]["breaches"]:
+            told += ", and even with every input as planned"
         if kind == "promise" and (misses := summary["sets"][name]["unsettled_misses"]):
-            told += f", and may in {percent(misses / share['worlds'])} more"
-        yield told + ", and even with every input as planned" * (
-            kind in summary["planned"]["breaches"]
-        )
+            told += f", and may in another {percent(misses / share['worlds'])} of the worlds"
+        yield told
         before = name, share["worlds"]
 
 
