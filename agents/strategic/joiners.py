@@ -5,13 +5,15 @@ from dataclasses import dataclass
 
 from agents.strategic.strategist import Strategist
 from policies.adaptive.learning import JoiningLearner
+from policies.rules import CustomPrice
 
 
 @dataclass(frozen=True)
 class Tastes:
     """What customers know without being told: what service and time are worth, and the price.
 
-    The price is None if it varies with the queue. They then go by what was paid.
+    The price is None if it varies with the queue. Then, and under a user's price rule, they go by
+    what was paid.
     """
 
     value: float
@@ -47,8 +49,8 @@ class Joiners(Strategist):
             period.count(counter, self.stream)
             for counter in ("arrived", "balked", "rejected", "abandoned", "system_time")
         )
-        price = tastes.price
-        if price is None:
+        price, stream = tastes.price, self.view.first_stream + self.stream
+        if price is None or isinstance(self.model.layout.streams[stream].price, CustomPrice):
             price = period.count("paid", self.stream) / max(period.count("served", self.stream), 1)
         # Time counts as it passes, so that long waits have an effect before they end.
         utility = (tastes.value - price) * (potential - balked - rejected - abandoned)
@@ -60,7 +62,6 @@ class Joiners(Strategist):
             utility,
         )
         before, self._users = self._users, self.model.weighted_users
-        stream = self.view.first_stream + self.stream
         if before and self._users and stream in self.model.layout.met_by_users:
             probability = self.learner.with_more_users(probability, self._users / before)
         joined = potential - balked

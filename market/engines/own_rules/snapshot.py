@@ -8,22 +8,15 @@ import copy
 import dis
 import hashlib
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from types import CellType, CodeType, FunctionType, ModuleType
 
 import numpy as np
 
+from market.base.fingerprint import code_in
 from market.engines.own_rules.marking import defaults_of, python_function, with_defaults
 
 _LIBRARIES = sys.stdlib_module_names | {"numpy", "numba", "scipy"}  # whose code is left as it is
-
-
-def code_in(code: CodeType) -> Iterator[CodeType]:
-    """Yield a function's code, and that of the functions and comprehensions inside it."""
-    yield code
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from code_in(constant)
 
 
 def reads_argument(function: object, position: int) -> bool:

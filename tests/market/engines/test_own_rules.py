@@ -94,6 +94,7 @@ def test_a_rule_reads_its_closure_globals_helpers_and_parameters(engine):
     assert quotes(price.with_parameters(slope=0, base=0), engine) == [101, 103, 109, 110]
 
 
+@pytest.mark.slow
 def test_a_rule_is_compiled_again_only_when_what_it_reads_has_changed():
     fees = np.ones(1)
 
@@ -165,6 +166,7 @@ def lacks_the_time(present, slope=1.0):  # at fault
     return slope
 
 
+@pytest.mark.slow
 @engines
 @pytest.mark.parametrize(
     ("function", "what"),

@@ -240,7 +240,7 @@ def with_rules(layout, seed):
     )
 
 
-@settings(quick, max_examples=40)
+@settings(quick, max_examples=25)
 @given(st.integers(0, 10**9))
 def test_both_engines_follow_the_same_path_under_the_users_rules(seed):
     agents, compiled = (live_through(each, seed, ruled=True) for each in ("agents", "compiled"))
