@@ -1,7 +1,11 @@
-"""A platform with a million users and 10,000 providers: speed against SimPy's M/M/1, and memory."""
+"""A platform with a million users and 10,000 providers: speed against SimPy's M/M/1, and memory.
+
+It runs with users who are alike, and with users who each have their own visit rate and churn.
+"""
 
 import resource
 import time
+from typing import Any
 
 from speed import measure
 from workloads import WORKLOADS
@@ -31,14 +35,27 @@ SCENARIO = {
     },
     "run": {"horizon": 2500, "replications": 1},
 }
+DIFFERENCES = {
+    name: {"shape": "gamma", "mean": SCENARIO["growth"][name], "scv": 2}
+    for name in ("visit_rate", "churn")
+}
+
+
+def speed_of(users: str, scenario: dict[str, Any]) -> float:
+    """Print and return the customers that one run handles in a second."""
+    start = time.process_time()
+    result = market.run(scenario, workers=1)
+    speed = result.customers / (time.process_time() - start)
+    fewest = result.timeline["users"].min()
+    print(f"At least {fewest:,.0f} users {users}: {result.customers:,} customers, {speed:,.0f}/s")
+    return speed
+
 
 if __name__ == "__main__":
     market.run(SCENARIO | {"run": {"horizon": 1, "period": 1, "replications": 1}}, workers=1)
     for _ in range(3):
         simpy, _ = measure("SimPy", WORKLOADS[0])
-        start = time.process_time()
-        result = market.run(SCENARIO, workers=1)
-        speed = result.customers / (time.process_time() - start)
-        print(f"{result.customers:,} customers, {speed:,.0f} a second: {speed / simpy:.0f}× SimPy")
-    print(f"At least {result.timeline['users'].min():,.0f} users")
+        alike = speed_of("who are alike", SCENARIO)
+        differ = speed_of("who differ", SCENARIO | {"growth": SCENARIO["growth"] | DIFFERENCES})
+        print(f"Alike: {alike / simpy:.0f}× SimPy. Differing: {differ / alike:.2f}× as fast.")
     print(f"Peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:,.0f} MB")

@@ -72,14 +72,22 @@ def cohort_at(growth: Growth, now: float) -> int:
 
 def place_at(trees: Floats, event: int, point: float) -> int:
     """Return the place whose weight covers ``point``, when all the weights lie end to end."""
-    node = place = 0
-    while node < trees.shape[1]:
+    leaf, _ = descend(trees, event, 0, point, trees.shape[1])
+    return max(leaf - first_leaf(trees), 0)
+
+
+def descend(trees: Floats, event: int, node: int, point: float, end: int) -> tuple[int, float]:
+    """Follow a point within a node's weight down to the first node from ``end`` on.
+
+    Return that node, and how far into its own weight the point lies.
+    """
+    while node < end:
         passed = 0
         for branch in range(BRANCHES - 1):  # counting leaves no jump to mispredict
             passed += 1 if trees[event, node, branch] <= point else 0
         point -= trees[event, node, max(passed - 1, 0)] * min(passed, 1)
-        node, place = BRANCHES * node + 1 + passed, BRANCHES * place + passed
-    return place
+        node = BRANCHES * node + 1 + passed
+    return node, point
 
 
 def first_leaf(trees: Floats) -> int:

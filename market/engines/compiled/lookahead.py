@@ -6,6 +6,7 @@ be prefetched in stages: first those that the slot names, and later those that t
 """
 
 from market.engines.compiled.numba_internals import kernel, prefetcher
+from market.engines.compiled.shared_rules import descend, first_leaf
 from market.engines.compiled.state import (
     NONE,
     PURPOSES,
@@ -13,6 +14,7 @@ from market.engines.compiled.state import (
     Purpose,
     Record,
 )
+from policies.user_rules import BRANCHES, VISIT
 
 PREFETCH_ABOVE = 2048  # prefetching pays with more servers and streams than this
 Coming = tuple[int, int, int, int, int, int]  # slots, the latest to be found first
@@ -114,6 +116,31 @@ def fetch_users(state: KernelState, crowd: Record, places: float) -> None:
         prefetch(state.members, int(state.draws[source.at + 2 * _EVENTS_AHEAD] * places))
         place = min(int(state.draws[source.at + _EVENTS_AHEAD] * places), crowd.users - 1)
         prefetch(state.users, state.members[place].user)
+
+
+@kernel
+def fetch_visitors(state: KernelState, crowd: Record) -> None:
+    """Do the same for users who differ, whom the next three events will seek in the tree.
+
+    The search for each goes one level further at each event, into the node prefetched at the last.
+    """
+    trees = state.user_weights
+    leaves = first_leaf(trees)
+    leaf, _ = descend(trees, VISIT, crowd.next_node, crowd.next_point, trees.shape[1])
+    if 0 <= leaf - leaves < crowd.users:
+        prefetch(state.users, state.members[leaf - leaves].user)
+    lowest = leaves // BRANCHES  # the first node of that level
+    node, point = descend(trees, VISIT, crowd.later_node, crowd.later_point, lowest)
+    crowd.next_node, crowd.next_point = node, point
+    prefetch(trees, BRANCHES * node)
+    prefetch(state.members, BRANCHES * (node - lowest))
+    prefetch(state.members, BRANCHES * (node - lowest + 1) - 1)
+    source = state.sources[crowd.stream * PURPOSES + Purpose.USER_EVENT]
+    if source.at + _EVENTS_AHEAD < source.end:
+        point = state.draws[source.at + _EVENTS_AHEAD] * crowd.rate / crowd.visit_rate
+        node, point = descend(trees, VISIT, 0, point, lowest // BRANCHES)
+        crowd.later_node, crowd.later_point = node, point
+        prefetch(trees, BRANCHES * node)
 
 
 @kernel

@@ -157,8 +157,8 @@ POPULATION = _record(
     _counters(ledger.UserCounters)
     + _fields(
         floats="visit_rate marketing word_of_mouth churn churn_after_bad return_rate take_off "
-        "cohort_length hazard since rate",
-        integers="population to_create",
+        "cohort_length hazard since rate next_point later_point",
+        integers="population to_create next_node later_node",
         links="stream free rows_used serials",
         flags="started users_differ",
     )

@@ -2,7 +2,7 @@
 
 import math
 
-from market.engines.compiled.lookahead import fetch_users
+from market.engines.compiled.lookahead import PREFETCH_ABOVE, fetch_users, fetch_visitors
 from market.engines.compiled.numba_internals import kernel
 from market.engines.compiled.shared_rules import (
     choose_event,
@@ -96,6 +96,8 @@ def user_event(state: KernelState, now: float) -> bool:
     point = draw(state, crowd.stream, Purpose.USER_EVENT) * crowd.rate
     event, place = choose_event(crowd, crowd, state.user_weights, point)
     member = state.members[place]
+    if crowd.users_differ and crowd.users > PREFETCH_ABOVE:
+        fetch_visitors(state, crowd)
     if event == VISIT:
         if not crowd.users_differ:
             fetch_users(state, crowd, crowd.rate / event_rates(crowd, crowd)[0])
