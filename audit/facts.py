@@ -21,6 +21,11 @@ def demands(document: Document) -> dict[str, float]:
     return {f"{table}.{each['name']}.arrival_rate": each["arrival_rate"] for each in rows}
 
 
+def mean_rate(rate: float | Document) -> float:
+    """Return a rate that is stated as a number, or the mean of its distribution."""
+    return float(rate["mean"] if isinstance(rate, dict) else rate)
+
+
 def service_time(document: Document) -> float:
     """Return about how long the slowest service takes."""
     market = document["market"]

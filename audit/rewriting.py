@@ -46,6 +46,8 @@ _RATES = [
     "word_of_mouth",
     "churn",
     "return_rate",
+    "first_users_visit_rate",
+    "first_users_churn",
 ]
 # The power of time in each key's unit. Changes are drawn as factors, or are of numbers of servers.
 _POWERS = dict.fromkeys(_TIMES, 1) | dict.fromkeys(_RATES, -1) | {"wait_sensitivity": -2}

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 
 from audit.checks.staying import leavers
+from audit.facts import mean_rate
 from audit.figures import EARNINGS, copes, half_width, magnitude
 from audit.subject import Subject
 
@@ -35,7 +36,8 @@ def opens_for_its_users(subject: Subject) -> Iterator[str]:
         return
     first = {}
     if "users" in growth:
-        first[f"market.{growth['key']}"] = growth["users"] * growth["visit_rate"]
+        visit_rate = mean_rate(growth.get("first_users_visit_rate", growth["visit_rate"]))
+        first[f"market.{growth['key']}"] = growth["users"] * visit_rate
     if "providers" in growth:
         first["market.providers"] = growth["providers"]["signed_up"]
     steady = dict.fromkeys(("growth", "changes", "adapt"))

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from audit.facts import demands
+from audit.facts import demands, mean_rate
 from audit.figures import EARNINGS, copes, half_width, magnitude
 from audit.subject import Subject
 
@@ -35,7 +35,7 @@ def stress_agrees_with_run(subject: Subject) -> Iterator[str]:
 
 def _main_demand(subject: Subject) -> tuple[str, float]:
     if "visit_rate" in (growth := subject.document.get("growth", {})):
-        return "growth.visit_rate", growth["visit_rate"]
+        return "growth.visit_rate", mean_rate(growth["visit_rate"])
     return next(iter(demands(subject.document).items()))
 
 

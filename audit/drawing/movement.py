@@ -54,7 +54,7 @@ def _daily_cycle(dice: Dice, key: str, period: float) -> Document:
 
 def _growth(dice: Dice, demand: float, horizon: float) -> Document:
     users = round(dice.between(300, 2000))
-    return {
+    growth: Document = {
         "population": users * dice.choice([3, 5, 10]),
         "users": users,
         "visit_rate": rounded(demand / users * dice.choice([0.5, 1])),
@@ -63,6 +63,20 @@ def _growth(dice: Dice, demand: float, horizon: float) -> Document:
         **dice.sometimes(0.6, churn_after_bad=dice.choice([0.05, 0.2, 0.5])),
         **dice.sometimes(0.5, marketing=rounded(0.05 / horizon), acquisition_cost=20),
     }
+    return growth | (_differences(dice, growth) if dice.chance(0.4) else {})
+
+
+def _differences(dice: Dice, growth: Document) -> Document:
+    """Return rates that differ from user to user, and at times first users who are more loyal."""
+    keys: Document = {
+        name: {"shape": "gamma", "mean": growth[name], "scv": dice.choice([0.5, 1, 3])}
+        for name in dice.choice([["visit_rate"], ["churn"], ["visit_rate", "churn"]])
+    }
+    loyal = {
+        "first_users_visit_rate": rounded(1.2 * growth["visit_rate"]),
+        "first_users_churn": rounded(growth["churn"] / 2),
+    }
+    return keys | dice.sometimes(0.3, **loyal)
 
 
 def recruitment(dice: Dice, document: Document) -> Document:

@@ -114,9 +114,11 @@ def _newcomer(course: Course, growth: GrowthSettings) -> tuple[Newcomer, float |
     spec, times = course.spec, course.times
     moments = spec.schedule.in_force((times[1:] + times[:-1]) / 2)
     settings = [spec.schedule.growth(values) or growth for values in moments]
-    means = [(each.mean_visit_rate, each.mean_churn) for each in settings]
-    visit_rate, churn = np.average(means, axis=0, weights=np.diff(times)).tolist()
-    rates = replace(growth.rates(spec.horizon), visit_rate=visit_rate, churn=churn)
+    means = [(each.mean_visit_rate, each.mean_churn, each.churn_after_bad) for each in settings]
+    visit_rate, churn, after_bad = np.average(means, axis=0, weights=np.diff(times)).tolist()
+    rates = replace(
+        growth.rates(spec.horizon), visit_rate=visit_rate, churn=churn, churn_after_bad=after_bad
+    )
     all_visits = float(course.weight("bad_visits")[-1])
     bad = all_visits and float(course.total("bad_visits")[-1]) / all_visits
     lifetime, visits, retained = newcomer_within(rates, bad, spec.horizon)

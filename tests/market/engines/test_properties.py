@@ -19,6 +19,7 @@ from analytics.ledger import PROVIDER_COLUMNS, USER_COUNTERS, ProviderCounters
 from analytics.profile import Profile
 from analytics.theory.growth import Growth
 from analytics.theory.recruitment import Funnel
+from analytics.theory.user_classes import Differences, OwnRates
 from market.engines.compiled.lookahead import PREFETCH_ABOVE
 from market.engines.compiled.versions import Version
 from market.engines.own_rules.bound import BoundRule
@@ -84,7 +85,9 @@ def random_fleet(rng, index, like):
 def random_growth(rng, like):
     rates = rng.random(6) * [0.1, 0.01, 0.1, 0.02, 1, 0.1] * (rng.random(6) < 0.8)
     users = like.users if like else int(rng.integers(30))
-    return Growth(int(rng.integers(30, 80)), users, *rates, take_off=20, cohort_length=8.0)
+    own = [OwnRates(one_of(rng, *VALUES[1:]), one_of(rng, *VALUES)) for _ in range(2)]
+    differences = like.differences if like else one_of(rng, None, Differences(*own))
+    return Growth(int(rng.integers(30, 80)), users, *rates, 20, 8.0, differences)
 
 
 def random_facility(rng, index, like=None):
@@ -337,6 +340,9 @@ def test_users_are_conserved_and_each_visit_is_judged_at_most_once(seed):
     assert len(users) == seen["users"] == (growth.users if growth else 0) + won - lost
     assert seen["former_users"] == lost - seen["returned"]
     assert seen["content_users"] == sum(user.content for user in users)
+    if growth and growth.users_differ:
+        visiting = seen["weighted_users"] * growth.visit_rate
+        assert visiting == pytest.approx(sum(user.visit_rate for user in users))
     assert (floor.user_cohorts[:, 0].sum(), floor.user_cohorts[:, 1:].sum()) == (
         len(users) + lost,
         lost,
