@@ -51,6 +51,9 @@ class Strategist(Agent):
         own = period.streams[view.first_stream :], period.facilities[view.first_facility :]
         return Period(period.start, period.end, *own, period.metrics)
 
+    def begin_part_of_cycle(self) -> None:
+        """Act as another part of a repeating day or week begins, where providers choose hours."""
+
     def current(self, key: str) -> Any:
         """Return a decision that is in force."""
         return self.model.decision(self.view.prefix + key)

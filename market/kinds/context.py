@@ -13,6 +13,7 @@ from market.schema.fields import Section
 from market.schema.promises import Promise
 from policies.adaptive.estimation import Estimation
 from policies.adaptive.forecasting import Foresight
+from policies.adaptive.hours import Calendar
 from policies.adaptive.keeping import Limit, PromiseKeeper
 from policies.adaptive.state import Policy
 from policies.layout import Layout
@@ -25,6 +26,7 @@ Role = TypeVar("Role", bound=Strategist)
 class Host(Protocol):
     """What a kind needs of the model in which its agents live."""
 
+    calendar: Calendar
     current_policy: Policy
     layout: Layout
     strategists: list[Strategist]

@@ -80,6 +80,7 @@ class ModelCore(Model):
         seed = Seed(spec.scenario.run.seed, replication)
         super().__init__(rng=int(seed.generator("model").integers(2**63)))
         number_agents_weakly(self)
+        self.calendar = spec.calendar  # which knows nothing of the random changes
         self.spec = spec = drawn(spec, seed)
         self.current_policy = spec.first_policy
         self.layout = spec.first_layout
@@ -89,13 +90,15 @@ class ModelCore(Model):
         self.log: list[Decision] = []
         self.before_running: list[Callable[[], None]] = []
         self.policy_history: list[Policy] = []
-        self.decided: list[Policy] = []  # the policy up to each of the agents' decisions
+        self.decided: list[Policy] = []  # the policy up to each of the spec's `policy_ends`
         self.last_period: Period | None = None
         self.observed: Period | None = None
         self.strategists: list[Strategist] = []
         self._agents_act = spec.watched or spec.adapts or (spec.moves and bool(spec.custom.agents))
         self._last_decision = math.inf if spec.watched else spec.horizon  # is before this time
-        self._periods = self._decisions = self._epochs = self._steps = self._shifts = 0
+        self._periods = self._decisions = self._turns = self._epochs = self._steps = (
+            self._shifts
+        ) = 0
         self._stride, self._users_before = 1, 0.0
         self._conditions = Conditions(spec)
         self.unscheduled: set[str] = set()
@@ -276,20 +279,21 @@ class ModelCore(Model):
         """Run through the increasing times ``marks``, and return the metrics' sums at each.
 
         The engine stops only when something is due. If several things are due at once, the order
-        is: a watched period ends, the agents decide, the scheduled changes apply, and the layout is
-        revised for all those and for the present number of users.
+        is: a watched period ends, the agents decide, another part of the cycle begins, the
+        scheduled changes apply, and the layout is revised for all those and for the present users.
         """
         spec, rows = self.spec, []
         while len(marks):
-            epochs, steps = spec.schedule.epochs, spec.step_ends
+            turns, epochs, steps = self.calendar.turns, spec.schedule.epochs, spec.step_ends
             period_end = self.period_end if spec.watched else math.inf
             decision = step = math.inf
             if self._agents_act:
                 decision = end_of(self._decisions, spec.decision_ends, spec.decision_interval)
+            turn = turns[self._turns] if self._turns < len(turns) else math.inf
             epoch = epochs[self._epochs] if self._epochs < len(epochs) else math.inf
             if spec.follows_growth:
                 step = end_of(self._steps, steps, spec.horizon / len(steps))
-            stop = min(period_end, decision, epoch, step)
+            stop = min(period_end, decision, turn, epoch, step)
             due = int(marks.searchsorted(stop, "right"))
             taken = min(due, _READ_AT_ONCE // len(self.reading) + 1)
             times = marks[:taken] if taken else np.array([stop])
@@ -299,8 +303,12 @@ class ModelCore(Model):
                 self._keep_history(reached)
             if reached == period_end:
                 self._close_period()
+            if reached in (decision, turn) and not spec.watched:
+                self.decided.append(self.current_policy)
             if reached == decision:
                 self._let_agents_decide()
+            if reached == turn:
+                self._begin_part_of_cycle()
             if reached == epoch:
                 self._enter_epoch()
             if reached == step:
@@ -349,7 +357,6 @@ class ModelCore(Model):
         self._decisions += 1
         if not self.spec.watched:
             self.last_period = self.observed
-            self.decided.append(self.current_policy)
         if (
             not (self.engine.overloaded or self.spec.fixed_policy)
             and self.now < self._last_decision
@@ -358,6 +365,11 @@ class ModelCore(Model):
                 agent.step()
             for agent in self.strategists:
                 agent.advance()
+
+    def _begin_part_of_cycle(self) -> None:
+        self._turns += 1
+        for agent in () if self.engine.overloaded else self.strategists:
+            agent.begin_part_of_cycle()
 
     def _end_step(self) -> None:
         """Mark the layout stale if the users have changed it. Skip steps while they are calm."""

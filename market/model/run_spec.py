@@ -16,6 +16,7 @@ from market.engines.base import Bounds
 from market.engines.sources import Seed
 from market.kinds.base import Kind, Plan
 from market.kinds.platform.recruits import with_typical_ready
+from market.model.calendar import calendar_of
 from market.model.custom import Custom
 from market.model.custom_checks import with_custom
 from market.model.internal_metrics import internal_metrics
@@ -29,6 +30,7 @@ from market.schema.changes import Change
 from market.schema.fields import Variability
 from market.schema.growth import GrowthSettings
 from market.schema.recruitment import Recruitment
+from policies.adaptive.hours import NO_CYCLE, Calendar
 from policies.adaptive.state import Policy
 from policies.layout import Layout, Stream
 
@@ -139,6 +141,20 @@ class RunSpec:
                 f"is {limits.PERIODS:,}. Use a longer time."
             )
         return ends_of(interval, self.horizon)
+
+    @cached_property
+    def calendar(self) -> Calendar:
+        """The parts of a repeating day or week, if there are providers who choose their hours."""
+        scenario = self.scenario
+        choose = self.adapts and scenario.adapt.providers == "choose"
+        if not (choose and any(each.fleet for each in self.first_layout.facilities)):
+            return NO_CYCLE
+        return calendar_of(scenario.changes, self.schedule.stated, self.horizon)
+
+    @cached_property
+    def policy_ends(self) -> Floats:
+        """The times at which agents can change the policy, and then the horizon."""
+        return np.union1d(self.decision_ends, self.calendar.turns)
 
     @cached_property
     def period_ends(self) -> Floats:

@@ -64,9 +64,9 @@ class ParameterSchedule:
             self._changes.append(
                 demand or Change.model_construct(key=growth.key, shape="step", to=opening)
             )
-        self._base = {}
+        self.stated = {}
         if self._changes:
-            self._base = movable_keys(
+            self.stated = movable_keys(
                 scenario.actual, scenario.policy, growth, scenario.recruitment
             )
         self._keys = list(dict.fromkeys(change.key for change in self._changes))
@@ -125,7 +125,7 @@ class ParameterSchedule:
 
     def curve(self, key: str, time: Floats) -> Floats:
         """Return a parameter's value at each time."""
-        value = np.full_like(time, self._base[key])
+        value = np.full_like(time, self.stated[key])
         for change in self._changes:
             if change.key == key:
                 value = change.apply(value, time)
@@ -135,7 +135,7 @@ class ParameterSchedule:
         values = self.curve(key, times)
         if self._is_demand(key):  # demand may stop, though no scenario says 0
             return np.maximum(values, limits.SMALLEST)
-        return np.round(values) if isinstance(self._base[key], int) else values
+        return np.round(values) if isinstance(self.stated[key], int) else values
 
     def at(self, times: ArrayLike) -> list[Values]:
         """Return the values of the moving keys at each time."""
@@ -252,7 +252,7 @@ class ParameterSchedule:
         if any(key.startswith("policy.") for key, _ in pairs):
             self._moved(self._scenario.policy, "policy.", values)  # which checks them
         return {
-            decision_of(key): round(value) if isinstance(self._base[key], int) else value
+            decision_of(key): round(value) if isinstance(self.stated[key], int) else value
             for key, value in pairs
         }
 
@@ -260,7 +260,7 @@ class ParameterSchedule:
         document = section.model_dump(exclude_none=True)
         for key, value in zip(self._keys, values, strict=True):
             if key.startswith(prefix) if prefix else not key.startswith(("policy.", "growth.")):
-                whole = isinstance(self._base[key], int) and math.isfinite(value)
+                whole = isinstance(self.stated[key], int) and math.isfinite(value)
                 set_key(document, key.removeprefix(prefix), round(value) if whole else value)
         try:
             return validate(type(section), document, prefix.rstrip("."))

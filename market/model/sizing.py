@@ -169,7 +169,7 @@ def python_seconds(spec: RunSpec) -> float:
     rows = len(spec.first_layout.streams)
     floor = spec.customers * 8e-6 if spec.engine == "agents" else 0.0
     epochs = len(spec.schedule.epochs)  # where agents adapt, no layout is kept for the next run
-    steps = len(spec.decision_ends) + 2 * epochs if spec.adapts else epochs
+    steps = len(spec.policy_ends) + 2 * epochs if spec.adapts else epochs
     steps += len(spec.step_ends) // 3 if spec.follows_users else 0
     steps += len(spec.step_ends) // 3 if spec.scenario.recruitment else 0
     strategy = steps * (5e-4 + 5e-5 * rows) + 2e-5 * spec.sign_ups

@@ -116,7 +116,7 @@ class Course:
     def _decided_before(self, times: Floats) -> list[Policy]:
         if not self.spec.adapts:
             return [self.spec.policy] * len(times)
-        numbers = self.spec.decision_ends[:-1].searchsorted(times * (1 - 1e-12))
+        numbers = self.spec.policy_ends[:-1].searchsorted(times * (1 - 1e-12))
         return [self.policies[number] for number in numbers.tolist()]
 
 

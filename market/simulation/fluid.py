@@ -28,7 +28,7 @@ def follow(
     if growth := spec.scenario.growth:
         spec = spec.with_users(course.times, course.total(growth.demand_metric))
     schedule, ends = spec.schedule, sample.spec.period_ends
-    steps = sample.spec.decision_ends if spec.adapts else sample.spec.step_ends
+    steps = sample.spec.policy_ends if spec.adapts else sample.spec.step_ends
     layout = sample.spec.first_layout
     width = len(layout.streams) + len(layout.facilities)
     corners = np.unique(np.concatenate([schedule.knots, steps, [sample.reached]]))

@@ -124,7 +124,7 @@ def _follow_run(
         return _Path(
             times, rows, _weighted(rows, spec), pieces, "the market changes too often to follow"
         )
-    times = merged(course.times, spec.decision_ends if spec.adapts else times)
+    times = merged(course.times, spec.policy_ends if spec.adapts else times)
     times, why = _as_far_as_it_applies(times[times <= course.times[-1]], course, steady, spells)
     knots = schedule.knots  # between two of which the market is taken as it is halfway
     halfway = ((knots[1:] + knots[:-1]) / 2)[knots.searchsorted((times[1:] + times[:-1]) / 2) - 1]
@@ -311,8 +311,8 @@ def _looking_ahead(
         gains = np.array([theory.net_growth(each, rates, share) for each in levels.tolist()])
         mass = theory.critical_mass(levels, gains, rates, share)
         found = replace(found, net_growth=(levels, gains), critical_mass=mass)
-    elif rates.marketing or rates.word_of_mouth:  # their number alone does not fix their growth
-        levels = levels[::2]
+    elif (rates.marketing or rates.word_of_mouth) and _improves(share, levels * rates.visit_rate):
+        levels = levels[::2]  # their number alone does not fix their growth, so each is followed
         gains = np.where([theory.takes_off(each, rates, share) for each in levels.tolist()], 1, -1)
         found = replace(found, critical_mass=theory.critical_mass(levels, gains, rates, share))
     if last is None:
@@ -323,6 +323,11 @@ def _looking_ahead(
             return replace(found, stall=last)
         last = later
     return found
+
+
+def _improves(bad_share: theory.BadShare, visits: Floats) -> bool:
+    """Return whether more visits ever make fewer bad. Only then can there be a critical mass."""
+    return bool(np.diff([bad_share(each) for each in visits.tolist()]).min(initial=0) < -1e-3)
 
 
 def unhindered_users(spec: RunSpec, weighted: bool = False) -> Floats:

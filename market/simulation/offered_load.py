@@ -45,7 +45,7 @@ def period_forecasts(sample: Sample, spells: Sequence[Spell]) -> tuple[list[Fore
     swings[0] |= max(spec.lags.values(), default=0.0) > _FILLING * edges[1]
     swings |= bool(spec.scenario.recruitment)
     if spec.adapts:
-        swings |= np.diff(spec.decision_ends.searchsorted(edges * (1 + 1e-9))) > 1
+        swings |= np.diff(spec.policy_ends.searchsorted(edges * (1 + 1e-9))) > 1
     counts = np.where(swings, _MOMENTS, 1)
     periods = np.repeat(np.arange(reached), counts)
     lengths = (np.diff(edges) / counts)[periods]

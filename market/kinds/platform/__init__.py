@@ -10,6 +10,7 @@ from typing import ClassVar
 
 from agents.strategic.platform_operator import PlatformOperator
 from agents.strategic.platform_sides import Providers, Requesters
+from agents.strategic.providers_with_hours import ProvidersWithHours
 from analytics.errors import InputError
 from analytics.theory.platform import PlatformMarket
 from analytics.theory.platform.equilibria import Terms, costs, earnings, equilibria, settled_wait
@@ -216,7 +217,16 @@ class Platform(Kind[Market, Held]):
                 and not any(each.growth for each in context.model.layout.streams),
             )
         context.add_agent(PlatformOperator, "platform", planner, context.terms, adapt.change_cost)
-        if choose:
+        if choose and len(context.model.calendar.turns):
+            context.add_agent(
+                ProvidersWithHours,
+                "providers",
+                calendar=context.model.calendar,
+                offer=offer,
+                smoothing=adapt.smoothing,
+                service_rate=belief.service_rate,
+            )
+        elif choose:
             earnings = Earnings(adapt.smoothing, belief.service_rate)
             context.add_agent(Providers, "providers", earnings=earnings, offer=offer)
         if adapt.joiners == "learn":
