@@ -103,8 +103,7 @@ def _moment(spec: RunSpec, values: Values, by: str) -> _Moment:
     forecast = kind.predict(world, policy, quick=True)
     if forecast.unstable or excess_work(Load(kind.lay_out(world, policy)), place_label):
         return _Moment(by, True, {}, [])
-    better = forecast.alternatives if forecast.alternative == kind.better_theory else {}
-    figures = {name: each.value for name, each in (forecast.predictions | better).items()}
+    figures = {name: each.value for name, each in kind.trusted(forecast).items()}
     promises = (x for x in promises_of(spec.scenario, world, policy) if x.metric in figures)
     return _Moment(
         by, False, figures, [x for x in promises if relative_miss(x, figures[x.metric]) > 0]

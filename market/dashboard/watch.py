@@ -131,9 +131,7 @@ class Watch:
     @property
     def predictions(self) -> dict[str, Prediction]:
         """What theory expects of this moment; where there are two theories, the better."""
-        forecast = self.forecast
-        better = forecast.alternative == self.model.spec.kind.better_theory
-        return forecast.predictions | (forecast.alternatives if better else {})
+        return self.model.spec.kind.trusted(self.forecast)
 
     @property
     def scheduled(self) -> dict[str, float]:

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
+from analytics.verdicts import Prediction
 from market.base.glossary import Glossary, Term
 from market.base.messages import validate
 from market.kinds.forecast import Forecast
@@ -110,6 +111,11 @@ class Planning(ABC, Generic[Market, Held]):
         if world.patience is None or self.knows_patience:
             return forecast
         return forecast.despite_patience(world.patience)
+
+    def trusted(self, forecast: Forecast) -> dict[str, Prediction]:
+        """Return a forecast's predictions; where there are two theories, those of the better."""
+        better = forecast.alternatives if forecast.alternative == self.better_theory else {}
+        return forecast.predictions | better
 
     @abstractmethod
     def steady_state(self, world: Market, policy: Policy, quick: bool) -> Forecast:

@@ -80,8 +80,7 @@ def planned_service(scenario: Scenario, policy: Policy) -> dict[str, tuple[float
     kind = kind_of(scenario)
     with suppress(InputError):
         forecast = kind.predict(scenario.market, policy, quick=True)
-        better = forecast.alternatives if forecast.alternative == kind.better_theory else {}
-        figures = {} if forecast.unstable else forecast.predictions | better
+        figures = {} if forecast.unstable else kind.trusted(forecast)
         on_time = {name: True for name in figures if name.partition(".")[0] == "on_time"}
         return {
             name: (figures[name].value, more_is_better)
