@@ -17,7 +17,6 @@ from market.experiments.worlds import USUAL_WORLDS, World, draw_worlds
 
 _MORE = 4  # times the effort, for a world in doubt
 _NEAR = 2.5  # standard errors from zero, within which a loss is in doubt
-_BESIDE_ZERO = 4  # the pilot's worlds that measure the noise of a result near zero
 _BLURRED = 0.1  # the share of the variance between worlds that noise may have
 _SECONDS_IN_DOUBT = 8.0  # the estimated work of the second round of whole runs
 _REGRET = ("regret", "loss", "rival", "rival_instruction", "rival_breaks_promises", "reason")
@@ -65,12 +64,17 @@ def judge_set(setup: StressSetup, runner: CaseRunner, factors: list[Factor]) -> 
 def judge_fresh(
     setup: StressSetup, runner: CaseRunner, like: JudgedWorlds, regret: bool
 ) -> JudgedWorlds:
-    """Judge new worlds over the factors of a set: as many again, or half if they are slow."""
+    """Judge new worlds over the factors of a set: as many again, or half if they are slow.
+
+    Whole runs get no second round. These worlds enter no chance, and only score the conditions of
+    a failure, which noise can make look worse but not better.
+    """
     count = len(like.worlds) // (2 if regret or setup.moves else 1)
     worlds = draw_worlds(like.factors, count, setup.spec.scenario.run.seed + 1)
     cases = [_case(setup, each, regret) for each in worlds]
     outcomes = _first_round(setup, runner, cases, like.theory_errors)
-    outcomes = settle(setup, runner, cases, outcomes, like.pilot, only_near=True)
+    if not setup.moves:
+        outcomes = settle(setup, runner, cases, outcomes, like.pilot, only_near=True)
     return JudgedWorlds(like.factors, worlds, cases, outcomes, like.pilot, like.theory_errors)
 
 
@@ -109,9 +113,7 @@ def settle(
     """
     objective, seconds = setup.spec.objective, _MORE * setup.held.seconds
     simulated = [at for at, each in enumerate(outcomes) if each.get("basis") == "simulated"]
-    # A launch that takes off is far noisier than one that fails, so not all the pilot will do.
-    nearest = sorted(pilot, key=lambda each: abs(each.get("result", math.inf)))[:_BESIDE_ZERO]
-    errors = noise_of(outcomes, nearest, "errors", objective)
+    errors = noise_of(outcomes, pilot, "errors", objective)
     distances = {at: abs(outcomes[at]["result"]) / (errors[at] or math.nan) for at in simulated}
     near = [at for at in simulated if setup.held.earns and distances[at] < _NEAR]
     doubted = sorted(near, key=distances.__getitem__)
