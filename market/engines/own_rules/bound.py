@@ -1,5 +1,7 @@
 """A marked rule in one run: compiled on first use, checked, and explained if it fails."""
 
+from __future__ import annotations
+
 import math
 import sys
 import threading
@@ -10,15 +12,17 @@ from functools import cached_property
 from numbers import Real
 from pathlib import Path
 from types import FrameType
-from typing import Any, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
 from analytics.errors import InputError
-from market.engines.own_rules.compiling import CompileError, MachineCode
 from market.engines.own_rules.forms import FORMS, MOST_ARGUMENTS, is_valid
 from market.engines.own_rules.marking import Rule, with_defaults
 from market.engines.own_rules.snapshot import Copier, snapshot
+
+if TYPE_CHECKING:
+    from market.engines.own_rules.compiling import MachineCode
 
 _DIFFERENCES = (
     "Compiled whole numbers have 64 bits, and their powers are whole, so write 2.0 ** n and not "
@@ -102,6 +106,9 @@ class BoundRule:
         return self.code.address, *[0.0] * MOST_ARGUMENTS, *self.parameters.values()
 
     def _compile(self) -> MachineCode:
+        # Not above, since loading Numba would slow the commands that simulate nothing.
+        from market.engines.own_rules.compiling import CompileError, MachineCode
+
         try:
             return MachineCode(self.function, self.form, self._types)
         except CompileError as error:

@@ -87,6 +87,12 @@ def test_help_loads_nothing_heavy():
 
 
 @pytest.mark.slow
+def test_solving_does_not_load_the_compiler():
+    code = "import sys, market; market.solve('admission'); print('numba' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
+
+
+@pytest.mark.slow
 def test_an_adapting_run_stores_the_same_files_on_any_number_of_workers(tmp_path):
     short = ["--set", "run.horizon=70", "--set", "run.replications=6"]
     for workers in "12":
