@@ -333,7 +333,7 @@ class Session:
         request = {"name": self.scenario.name, "documents": documents, "flags": flags}
         return self._add(Answer(Job(command, request), question))
 
-    def fit(self, name: str, content: bytes, flags: dict[str, str]) -> None:
+    def fit(self, name: str, content: bytes, flags: dict[str, object]) -> None:
         """Start to fit a log. Its scenario is opened when it is ready."""
         self._add(Answer(Job("fit", {"flags": flags}, (name, content)), self.question("fit")))
 

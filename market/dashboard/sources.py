@@ -3,12 +3,14 @@
 import functools
 import tempfile
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 
 import streamlit as st
 
 from analytics.errors import InputError
 from market.base.wording import capital
+from market.commands.fit.growth.command import HOLDOUT
 from market.dashboard import downloads, live_controls
 from market.dashboard.job_panel import download_report, file_stem
 from market.dashboard.markup import pieces
@@ -19,14 +21,34 @@ from market.readers.reader import read_table
 from market.readers.table import RawTable
 from market.scenario.scenario import Scenario, examples, load, renamed
 
-# The options of `market fit`: those that name a column, and others with what is typed for them.
-_COLUMNS = (
-    *("arrival", "start", "end", "wait", "duration", "class_", "served_by"),
-    *("case", "activity", "lifecycle", "count"),
+
+@dataclass(frozen=True)
+class _FitForm:
+    """The options of `market fit`: those that name a column, and others with a hint for each."""
+
+    columns: tuple[str, ...]
+    typed: dict[str, str]
+    units: tuple[str, ...]
+    advice: str
+
+
+_READING = {"where": "COLUMN=VALUE", "sheet": "of a workbook", "date_format": "dmy or mdy"}
+_QUEUE = _FitForm(
+    (
+        *("arrival", "start", "end", "wait", "duration", "class_", "served_by"),
+        *("case", "activity", "lifecycle", "count"),
+    ),
+    dict.fromkeys(("abandoned", "served", "turned_away"), "COLUMN=VALUE") | _READING,
+    ("minutes", "seconds", "hours", "days"),
+    "Type DATE+CLOCK to join two columns.",
 )
-_TYPED = dict.fromkeys(("abandoned", "served", "turned_away", "where"), "COLUMN=VALUE")
-_TYPED |= {"sheet": "of a workbook", "date_format": "dmy or mdy"}
-_UNITS = ("minutes", "seconds", "hours", "days")
+_GROWTH = _FitForm(
+    ("arrival", "count", "users", "signups", "user"),
+    _READING,
+    ("days", "weeks", "months"),
+    "Arrival is the date. A history has a Count of orders, and perhaps active Users and Signups. "
+    "For a log with a row for each order, pick the column of ids as User.",
+)
 
 
 @functools.cache
@@ -65,7 +87,7 @@ def show(session: Session) -> None:
     )
     with st.expander("Or a scenario file"):
         st.file_uploader("Scenario file", key="upload", on_change=upload)
-    with st.expander("Or a log of your customers"):
+    with st.expander("Or a log of your customers, or a history"):
         _log(session)
     why = "Saves the form, and the moves of the sliders as changes over time."
     st.button("Download scenario", help=why, on_click=after_typing(download), width="stretch")
@@ -98,27 +120,40 @@ def _log(session: Session) -> None:
     file = st.file_uploader("CSV, workbook or Parquet", key="log")
     if file is None:
         return
-    st.selectbox("Time unit", _UNITS, key="log-time_unit", help="Of the fitted scenario.")
+    why = "Forecast the orders, from a history by day, week or month, or from a log of orders."
+    growth = st.toggle("Growth", key="log-growth", help=why)
+    form = _GROWTH if growth else _QUEUE
+
+    def key(option: str) -> str:
+        return f"log-{'growth-' * growth}{option}"
+
+    st.selectbox("Time unit", form.units, key=key("time_unit"), help="Of the fitted scenario.")
     with st.expander("Columns, if they are not found"):
         headers = _headers(file.file_id, file.getvalue())
-        st.html(pieces().message("Type DATE+CLOCK to join two columns.", "caution"))
-        for role in _COLUMNS:
+        st.html(pieces().message(form.advice, "caution"))
+        for role in form.columns:
             st.selectbox(
                 _option_name(role),
                 headers,
                 None,
-                key=f"log-{role}",
+                key=key(role),
                 accept_new_options=True,
-                placeholder="found by its header",
+                placeholder="none" if role == "user" else "found by its header",
             )
-        for name, hint in _TYPED.items():
-            st.text_input(_option_name(name), placeholder=hint, key=f"log-{name}")
-        st.text_input("Log unit", "seconds", key="log-log_unit", help="Of the log's bare numbers.")
+        for name, hint in form.typed.items():
+            st.text_input(_option_name(name), placeholder=hint, key=key(name))
+        unit = "" if growth else "seconds"
+        st.text_input("Log unit", unit, key=key("log_unit"), help="Of the log's bare numbers.")
+    if growth:
+        why = "The last share of the time, on which a fit to the rest is tested."
+        st.slider("Holdout", 0.05, 0.75, HOLDOUT, 0.05, key=key("holdout"), help=why)
+        why = "The real users for each simulated one. A larger scale plays faster."
+        st.number_input("Scale", 1, None, None, key=key("scale"), placeholder="automatic", help=why)
 
     def fit() -> None:
-        options = *_COLUMNS, *_TYPED, "time_unit", "log_unit"
-        typed = {x: st.session_state[f"log-{x}"] for x in options}
-        session.fit(file.name, file.getvalue(), {x: text for x, text in typed.items() if text})
+        options = *form.columns, *form.typed, "time_unit", "log_unit", "holdout", "scale"
+        given = {x: value for x in options if (value := st.session_state.get(key(x)))}
+        session.fit(file.name, file.getvalue(), given | {"growth": growth})
 
     st.button("Fit", type="primary", on_click=fit, disabled=session.busy)
 

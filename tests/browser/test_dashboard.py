@@ -10,6 +10,7 @@ from browser_support import PATIENCE, click, dashboard, downloaded, press, visit
 from page_support import AWKWARD, NAMES
 from playwright.sync_api import expect
 
+from market.scenario.scenario import EXAMPLES
 from runs import sample_log
 
 expect.set_options(timeout=PATIENCE)
@@ -113,6 +114,25 @@ def test_a_market_is_built_planned_reloaded_and_saved_with_no_toml(browser, addr
     assert ran["metrics"]["profit"]["mean"] == pytest.approx(promised, rel=0.05)  # other sizes
     staff = [period["servers.desk"] for period in ran["timeline"]]
     assert staff[-1] > staff[0]
+
+
+@pytest.mark.slow
+def test_a_history_is_uploaded_and_its_growth_played(browser, address):
+    with visit(browser, address, 1440) as page:
+        page.get_by_text("or a history").click()
+        history = EXAMPLES / "sample-history.csv"
+        page.locator(".st-key-log input[type=file]").set_input_files(history)
+        page.locator(".st-key-log-growth").get_by_text("Growth").click()
+        expect(page.locator(".st-key-log-growth-holdout")).to_be_visible()
+        press(page, "Fit")
+        assert "beats the naive forecast" in finding(page, "The fitted log")
+        expect(page.locator("header.title")).to_contain_text("sample-history")
+        press(page, "Step")
+        expect(page.locator(".clock")).to_have_attribute("data-periods", "1")
+        assert (
+            "growth.churn"
+            in tomllib.loads(downloaded(page, "Download scenario"))["stress"]["draws"]
+        )
 
 
 @pytest.mark.slow

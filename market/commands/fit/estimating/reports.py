@@ -160,7 +160,8 @@ def study_report(report: Report, request: Request, servers: int | None) -> Study
     if coarse := report.on_a_clock and report.width > max(_LONGEST_HOURS * hour, 4 * service):
         warnings.append(
             "The report shows no opening hours or peaks, so the scenario spreads the arrivals of "
-            f"each {width} evenly. To plan the staffing, export hours or shorter intervals."
+            f"each {width} evenly. To plan the staffing, export hours or shorter intervals. To "
+            "forecast the demand, add --growth."
         )
     if not whole.service.mean.value > 0:
         warnings.append(

@@ -23,6 +23,7 @@ KIND = "marketplace"
 _PEOPLE = ("population", "users")
 _MOST_ORDERS = 5e6  # in one replication, so that stress can run a hundred
 _SERVICES_A_DAY = 48
+_HEADROOM = 4  # capacity over the busiest forecast, so that a bolder plan does not overload it
 _PRICE, _ACQUISITION_COST = 5, 10
 
 
@@ -107,7 +108,7 @@ def _market(draft: Draft, fitted: Fitted, summary: GrowthSummary, day: float) ->
     forecast, name = fitted.forecast, summary["counted"]
     daily = forecast.draws / np.maximum(forecast.days[forecast.known :], 1e-9)
     busy = daily.max() / summary["scale"] / _SERVICES_A_DAY
-    servers = min(math.ceil(2 * busy + 4 * math.sqrt(busy) + 2), limits.SERVERS)
+    servers = min(math.ceil(_HEADROOM * busy + 4 * math.sqrt(busy) + 2), limits.SERVERS)
     draft.table("[[market.streams]]", f"streams.{name}.")
     draft.put("name", name)
     draft.put("facility", "service")
@@ -115,7 +116,7 @@ def _market(draft: Draft, fitted: Fitted, summary: GrowthSummary, day: float) ->
     draft.table("[[market.facilities]]  # so ample that nobody waits", "facilities.service.")
     draft.put("name", "service")
     draft.stand_in("servers", servers, "add a server_cost, and a patience or a deadline above")
-    rate = _SERVICES_A_DAY * max(2 * busy / servers, 1) / day
+    rate = _SERVICES_A_DAY * max(_HEADROOM * busy / servers, 1) / day
     draft.ask("service_rate", rate, "what one server does per unit of time")
 
 
@@ -148,7 +149,7 @@ def _run(draft: Draft, fitted: Fitted, day: float) -> None:
     edges = fitted.forecast.edges[fitted.forecast.known :]
     times = edges - edges[0]
     if fitted.season is not None:
-        draft.table("[[changes]]  # the yearly pattern")
+        draft.table(f"[[changes]]  # {fitted.season_is}")
         draft.put("key", "growth.visit_rate")
         draft.put("shape", "table")
         draft.put("cycle", max(YEAR, float(times[-1])) * day)
@@ -156,7 +157,10 @@ def _run(draft: Draft, fitted: Fitted, day: float) -> None:
         draft.put("factors", fitted.season.round(3).tolist())
     weekly = times[-1] >= 12 * 7 and times[-1] % 7 == 0
     periods = times[-1] / 7 if weekly else len(times) - 1
-    period = float(f"{times[-1] * day / periods:.6g}")
+    length = times[-1] * day
+    if math.isclose(length, round(length), rel_tol=0.003):  # 365 days are 12 months
+        length = round(length)
+    period = float(f"{length / periods:.6g}")
     draft.table("[run]")
     draft.exact("horizon", float(f"{period * periods:.12g}"))
     draft.exact("period", period)

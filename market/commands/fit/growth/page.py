@@ -28,7 +28,7 @@ def growth_estimates(summary: GrowthSummary) -> pd.DataFrame:
     rows = {
         key: (value, *summary["intervals"].get(key, (None, None))) for key, value in _flat(summary)
     }
-    index = pd.Index(list(rows), name="key")
+    index = pd.Index(list(rows), name="figure")
     return pd.DataFrame(list(rows.values()), index, ["estimate", "ci_low", "ci_high"], float)
 
 
