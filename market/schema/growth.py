@@ -145,14 +145,14 @@ class GrowthSettings(Section):
         "The visit rate of the users at the start, if they are unlike newcomers: a number or a "
         "distribution.",
         None,
-        label="first users' visit rate",
+        label="visit rate of the first users",
         unit="per time",
     )
     first_users_churn: Rate | None = fields.key(
         "The churn of the users at the start, if they are unlike newcomers: a number or a "
         "distribution. Those who have stayed so far tend to be the loyal ones.",
         None,
-        label="first users' churn rate",
+        label="churn rate of the first users",
         unit="per time",
     )
     providers: Recruitment | None = fields.key(

@@ -119,8 +119,9 @@ def _economics(summary: RunSummary, told: GrowthEntry) -> Table:
         summary["milestones"]["break_even"],
     )
     lifetime, worth, new = "Mean lifetime of a user", "Lifetime value", told["newcomer"]
-    retained = "New users who stay longer than that"
+    retained = ""
     if new:
+        retained = f"New users who stay for over {lasting(new['span'])}"
         span = f" in a new user's first {lasting(new['span'])}"
         lifetime, worth = f"Mean time as a user{span}", f"{worth}{span}"
     rows = {
