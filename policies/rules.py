@@ -223,7 +223,7 @@ def pickup_time(pickup: float, idle: int) -> float:
 
     The distance to the nearest of n points in a plane falls as the square root of n.
     """
-    return pickup / math.sqrt(idle)
+    return pickup / math.sqrt(idle) if pickup else 0.0  # the root is slow
 
 
 @dataclass(frozen=True)

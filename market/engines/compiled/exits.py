@@ -137,7 +137,7 @@ def depart(state: KernelState, customer_id: int, now: float) -> None:
     if customer.price:
         stream.paid += customer.price
         cohort.paid += customer.price
-    if EXTRAS and customer.looked:
+    if OPTIONS and customer.looked:
         stream.value += customer.value
         cohort.value += customer.value
     leave(state, customer_id, stream, cohort, SERVED, now)

@@ -24,14 +24,13 @@ class Version(IntEnum):
     """Each version can do all that the ones before it can."""
 
     PLAIN = 0  # queues, priorities, patience, retries, dispatch, shifts, records and the trace
-    WITH_OPTIONS = 1  # joining, prices, rules, speeds, costs, discounting, pre-emption, prefetching
-    WITH_EXTRAS = 2  # links, values, routes, two stages, fleets and users
+    WITH_OPTIONS = 1  # joining, values, prices, rules, speeds, costs, pre-emption, prefetching
+    WITH_EXTRAS = 2  # links, routes, judging the queue, two stages, fleets and users
 
 
 def version_for_stream(stream: Stream) -> Version:
     """Return the lightest version that can run a stream."""
-    weighs_or_chooses = stream.route or stream.value.mean or stream.sees_queue
-    if weighs_or_chooses or stream.counts_journeys or stream.second_work > 0:
+    if stream.route or stream.sees_queue or stream.counts_journeys or stream.second_work > 0:
         return Version.WITH_EXTRAS
     if stream.looks or stream.joining or isinstance(stream.dispatch, ScoredDispatch):
         return Version.WITH_OPTIONS

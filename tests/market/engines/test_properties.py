@@ -260,9 +260,9 @@ def simplified(layout, option):
             each,
             **dict.fromkeys(("route", "growth", "onward", "overflow")),
             facility=each.facilities[0] if each.facilities else None,
-            joining=each.joining and Joining(0.7) if option == "joining" else None,
-            value=RandomAmount(),
-            price=Prices(each.price.amounts[-1:]),
+            joining=each.joining and Joining(0.7, True, 0.5, 1.0) if option == "joining" else None,
+            value=each.value if option == "joining" else RandomAmount(),
+            price=each.price if option == "joining" else Prices(each.price.amounts[-1:]),
             second_work=0.0,
             journeys=False,
         )
