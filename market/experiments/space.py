@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 
 from analytics.errors import InputError
+from market.experiments.campaigns import with_campaigns
 from market.kinds.variables import DecisionVariable
 from market.scenario.demand import with_values
 from market.scenario.policy import opening_plan
@@ -33,7 +34,7 @@ def solved(world: Scenario, point: Point) -> tuple[Scenario, Policy]:
     Raises:
         InputError: If the scenario refuses these values.
     """
-    fixed = load(world, settings_of(point))
+    fixed = load(world, with_campaigns(world, settings_of(point)))
     return fixed, opening_plan(fixed).policy
 
 

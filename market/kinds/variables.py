@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
-Role = Literal["servers", "capacity", "price"]
+Role = Literal["servers", "capacity", "price", "marketing"]
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,8 @@ class DecisionVariable:
         options: Other values that are worth trying, such as those next to a list.
         utilization: If it is a facility's number of servers, the metric of their utilization.
         role: What it is to a plan over time, which moves only those that have one: ``servers`` who
-            are hired, other ``capacity``, or a ``price`` or pay that the simulated market answers.
+            are hired, other ``capacity``, a ``price`` or pay that the simulated market answers, or
+            ``marketing``.
         most: The most that a plan can make it.
         part: The part of the market that it belongs to, as the names of metrics have it.
     """

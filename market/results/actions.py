@@ -19,6 +19,7 @@ from market.scenario.policy import opening_plan
 from market.scenario.scenario import Scenario, decision_of, kind_of, movable_keys, written
 from market.scenario.stand_ins import stand_ins
 from market.schema.document import flatten
+from market.schema.recruitment import MARKETING
 from policies.adaptive.state import Policy
 
 _MOST_STEPS, _MOST_COURSES, _MOST_ADAPTING = 4, 3, 2  # that are told in full
@@ -109,7 +110,9 @@ def _planned_course(scenario: Scenario, key: str) -> Course:
     schedule = ParameterSchedule(replace(scenario, changes=changes), until)
     knots = schedule.knots
     values = schedule.curve(key, np.append(0.0, (knots[1:-1] + knots[2:]) / 2))
-    stated = movable_keys(scenario.actual, scenario.policy, scenario.growth)[key]
+    stated = movable_keys(scenario.actual, scenario.policy, scenario.growth, scenario.recruitment)[
+        key
+    ]
     if isinstance(stated, int) and np.isfinite(values).all():
         values = values.round().astype(int)
     gradual = any(each.shape not in _STEPWISE or each.interpolate for each in changes)
@@ -121,13 +124,14 @@ def _is_decision(scenario: Scenario, key: str) -> bool:
         return is_ordered(decision)
     own_price = key.startswith("streams.") and key.endswith(".price")
     rostered = key in kind_of(scenario).roster_keys(scenario.actual)
-    return own_price or rostered or key == "growth.marketing"
+    return own_price or rostered or key in MARKETING
 
 
 def action_in_words(
     scenario: Scenario,
     policy: Policy,
     adapting: Sequence[Course] = (),
+    campaigns: Sequence[str] = (),
 ) -> str:
     """Return all that there is to do, with its dates, as an instruction without a full stop.
 
@@ -137,16 +141,18 @@ def action_in_words(
         scenario: Its ``[[changes]]`` are the planned changes.
         policy: The decisions at the start, before those changes.
         adapting: The mean courses of the decisions that agents changed in a simulation.
+        campaigns: The keys of the marketing that a search chose. That is told first.
     """
     kind, idle = kind_of(scenario), overruled(scenario, policy)
-    courses = [x for x in planned_courses(scenario) if _decision(x.key) not in idle]
+    courses = [x for x in planned_courses(scenario) if _decision(x.key) not in (*idle, *campaigns)]
     opening = {decision_of(each.key): each for each in courses if decision_of(each.key) in policy}
     # A kind's description needs all of its single decisions, but can do without rows and extras.
     apart = {key for key, each in opening.items() if "." in key or each.stem in _EXTRAS}
     rest = {key: value for key, value in policy.items() if not (key in apart and "." in key)}
     for key in opening.keys() & rest.keys():
         rest[key] = 0 if key in apart else opening[key].values[0].item()
-    clauses = [f"use {rules_in_words(scenario.rules)}"] if scenario.rules else []
+    clauses = [_subsidies(scenario, campaigns)] if campaigns else []
+    clauses += [f"use {rules_in_words(scenario.rules)}"] if scenario.rules else []
     later = []
     for each in courses[:_MOST_COURSES]:
         if decision_of(each.key) not in opening.keys() - apart:
@@ -165,6 +171,27 @@ def action_in_words(
     later += _adapting(scenario, policy, adapting)
     later += _notice(scenario, courses, adapting)
     return capital("; ".join(filter(None, clauses + later)))
+
+
+def _subsidies(scenario: Scenario, keys: Sequence[str]) -> str:
+    """Return which sides get marketing, from when and until when, and which get none."""
+    stated = movable_keys(scenario.actual, scenario.policy, scenario.growth, scenario.recruitment)
+    courses = {key: Course(key, np.zeros(1), np.array([stated[key]])) for key in keys}
+    courses |= {each.key: each for each in planned_courses(scenario) if each.key in keys}
+    given, left_out = [], []
+    for key, course in courses.items():
+        if not (steps := np.flatnonzero(course.values).tolist()):
+            left_out.append(MARKETING[key])
+            continue
+        span = f" from {course.time(steps[0])}" * bool(steps[0])
+        span += f" until {course.time(steps[-1] + 1)}" if not course.values[-1] else ""
+        rate = "up to " * bool(np.ptp(course.values[steps])) + course.value(
+            int(course.values.argmax())
+        )
+        given.append(f"{MARKETING[key]}{span or ' throughout'}, with a marketing rate of {rate}")
+    if not given:
+        return f"spend nothing on marketing to {' or '.join(left_out)}"
+    return f"subsidize {', and '.join(given)}" + "".join(f", but not {side}" for side in left_out)
 
 
 def _parts_in_words(decisions: Mapping[str, object]) -> str:
@@ -303,7 +330,7 @@ def basis_in_words(
 def _fixed(scenario: Scenario, policy: Mapping[str, object]) -> dict[str, str]:
     """Return the key of each decision that the scenario states or schedules, by its `_decision`."""
     document = written(scenario)
-    left_out = {"growth.marketing", *stand_ins(document)}
+    left_out = {*MARKETING, *stand_ins(document)}
     stated = [key.removeprefix("market.") for key, _ in flatten(document) if key not in left_out]
     return {
         _decision(key): key

@@ -10,8 +10,12 @@ from market.schema.fields import NonNegative, Section, Whole
 from market.schema.usage import Unused, Usage
 
 MARKETING = {"growth.providers.marketing": "providers", "growth.marketing": "users"}
-MARKETING_UNTIL = "marketing_until"  # followed by the side, in the table of policies tried
-MARKETING_TERMS = {MARKETING_UNTIL: Term("end of marketing", "time", link="for")}
+# Each is followed by the side, in the table of policies tried.
+MARKETING_FROM, MARKETING_UNTIL = "marketing_from", "marketing_until"
+MARKETING_TERMS = {
+    MARKETING_FROM: Term("start of marketing", "time", link="for"),
+    MARKETING_UNTIL: Term("end of marketing", "time", link="for"),
+}
 
 GLOSSARY = {
     "ready_providers": Term(

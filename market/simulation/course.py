@@ -20,12 +20,14 @@ class Course:
     Attributes:
         times: Zero, and the end of each inner step that every replication reached.
         ran_out: When each replication whose cumulative loss passed ``growth.cash`` did so.
+        cash_needed: With ``growth.cash``, each replication's largest cumulative loss.
     """
 
     def __init__(self, spec: RunSpec) -> None:
         self.spec = spec
         self.times = np.append(0.0, spec.step_ends)
         self.ran_out: list[float] = []
+        self.cash_needed: list[float] = []
         self._replications = 0
         self._sums = np.zeros((len(self.times), 2, len(spec.traced)))
         self._squared_users = np.zeros(len(self.times))
@@ -45,6 +47,7 @@ class Course:
         if scenario.cash is not None:
             earned = sums[:, 0, self.spec.traced.index("cumulative_profit")]
             self._note_running_out(scenario.cash + earned)
+            self.cash_needed.append(-float(earned.min()))
         self._sums += sums
         self._replications += 1
         if one.overloaded_at is not None:

@@ -7,15 +7,18 @@ from market.base.wording import as_sentence
 from market.schema.recruitment import Recruitment
 from market.simulation.course import Course
 from market.simulation.entries import Event, RecruitmentEntry, ShortSide
+from market.simulation.sample import Sample
 
 _WINDOWS = 50  # of a run, in each of which demand is set against supply
 _CLEAR = 0.05  # the share by which one must pass the other, for the short side to have changed
+_NOISE = 2.0  # and by so many standard errors of a window's demand besides
 _MOST_TOLD = 3
 _STAYING_AWAY = 0.2  # of the ready providers' time: a share that is worth telling
 
 
-def tell(course: Course, stated: Recruitment) -> RecruitmentEntry:
+def tell(sample: Sample, stated: Recruitment) -> RecruitmentEntry:
     """Return the funnel of the mean replication, and the short side at each time."""
+    course = sample.course
 
     def last(metric: str) -> float:
         return float(course.total(metric)[-1])
@@ -29,11 +32,11 @@ def tell(course: Course, stated: Recruitment) -> RecruitmentEntry:
         "ready": last("ready_providers"),
         "spent": last("cost_per_new_provider"),
         "cash_needed": abs(float(course.total("cumulative_profit").min())),
-        "short_sides": _short_sides(course),
+        "short_sides": _short_sides(course, sample.spec.customers * sample.replications),
     }
 
 
-def _short_sides(course: Course) -> list[ShortSide]:
+def _short_sides(course: Course, customers: float) -> list[ShortSide]:
     """Cut the run where the demand for work passes the providers' time at work, or falls below."""
     edges = np.linspace(0, course.times[-1], _WINDOWS + 1)
     middles = (edges[1:] + edges[:-1]) / 2
@@ -42,7 +45,7 @@ def _short_sides(course: Course) -> list[ShortSide]:
         for totals in (course.total("demand_to_supply"), course.weight("demand_to_supply"))
     )
     excess = (demand - supply) / np.maximum(supply, 1e-300).clip(demand / 2)
-    clear = np.flatnonzero(abs(excess) > _CLEAR)
+    clear = np.flatnonzero(abs(excess) > _CLEAR + _NOISE * np.sqrt(_WINDOWS / max(customers, 1)))
     starts, signs = [0.0], [bool(excess[clear[0]] > 0 if len(clear) else excess.mean() > 0)]
     for at in clear.tolist():
         if (short := bool(excess[at] > 0)) != signs[-1]:
@@ -70,8 +73,11 @@ def in_words(told: RecruitmentEntry) -> str:
     """Return a sentence on which side holds growth back, and when."""
     first, *later = spells = told["short_sides"]
     words = f"{_holds_back(first)} holds growth back"
+    lacking = [
+        (x["until"] - x["start"], x["not_working"]) for x in spells if x["side"] == "providers"
+    ]
+    short = sum(length for length, _ in lacking)
     if len(spells) > _MOST_TOLD:
-        short = sum(x["until"] - x["start"] for x in spells if x["side"] == "providers")
         words = (
             f"the two sides hold growth back by turns: a lack of providers for "
             f"{short / spells[-1]['until']:.0%} of the time, and else a lack of demand"
@@ -81,7 +87,7 @@ def in_words(told: RecruitmentEntry) -> str:
             words += f" until {when(spell['start'])}, then {_holds_back(spell)}"
     else:
         words += " throughout"
-    away = max((x["not_working"] for x in spells if x["side"] == "providers"), default=0.0)
+    away = short and sum(length * share for length, share in lacking) / short
     if away > _STAYING_AWAY:
         words += f"; while providers are short, {away:.0%} of those who could work do not"
     return as_sentence(words)

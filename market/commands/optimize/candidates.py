@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 from analytics.errors import InputError
 from market.commands.optimize.cases import CandidateCase, CandidateOutcome
+from market.experiments.campaigns import Campaign
 from market.experiments.caveats import unpriced_wait_warnings
 from market.experiments.factors import Factor, perturb
 from market.experiments.space import canonical, solved
@@ -37,12 +38,14 @@ class SearchProblem:
         plan: Theory's policy for the world as it was believed to be.
         factors: The inputs that are perturbed, in a robust search or for a confidence.
         replications: Of a whole run in a perturbed world, for each ``stress.customers``.
+        campaigns: The marketing that is searched.
     """
 
     world: Scenario
     plan: Plan
     factors: list[Factor]
     replications: int | None = None
+    campaigns: list[Campaign] = field(default_factory=list)
     _lengths: dict[str, RunLength] = field(default_factory=dict)
 
     def length(self, case: CandidateCase) -> RunLength:
@@ -91,11 +94,12 @@ def evaluate_candidate(problem: SearchProblem, case: CandidateCase) -> Candidate
     else:
         every, shown, score = outcome.exact, sorted(needed), outcome.score
     unclear = [each for each, _ in verdicts if each.status == "unclear"]
+    action = action_in_words(world, outcome.policy, campaigns=[x.key for x in problem.campaigns])
     return {
         "status": "ok",
         "policy": dict(outcome.policy),
         "parameters": parameters_of(world),
-        "instruction": action_in_words(world, outcome.policy) or "Run the market as it is laid out",
+        "instruction": action or "Run the market as it is laid out",
         "score": score,
         "exact_score": outcome.exact_score,
         "units": outcome.paired.score_units.tolist() if outcome.simulated else [],

@@ -25,6 +25,12 @@ from market.commands.optimize.contest import MOST_CANDIDATES, Candidate, Contest
 from market.commands.optimize.result import Optimization
 from market.commands.optimize.sentences import THEORY, in_words, promises_in_words
 from market.commands.optimize.summary import Advice, OptimizeSummary, Rejected, WorstRegret
+from market.experiments.campaigns import (
+    campaign_warnings,
+    campaigns_of,
+    with_campaigns,
+    without_campaigns,
+)
 from market.experiments.caveats import prices_without_effect, range_ends
 from market.experiments.confidence import ConfidenceEntry, Reliability, check_confidence
 from market.experiments.designs import Span, read_axis
@@ -40,6 +46,8 @@ from market.experiments.worlds import (
 )
 from market.kinds.base import Plan
 from market.model.own_code import with_own_code
+from market.model.run_spec import prepare
+from market.model.sizing import first_size
 from market.results.actions import basis_in_words
 from market.scenario.accounts import layout_of
 from market.scenario.own_code import Policies
@@ -102,7 +110,11 @@ def optimize(
         if confidence is not None:
             check_confidence(confidence, scenario, policy)
         world = actual_world(scenario)
-        world = world if vary else with_free_decisions(world, plan.policy)
+        if world.recruitment:  # the stop of its marketing must not move the horizon
+            horizon = first_size(prepare(world, plan=plan), unstable=False).spec.horizon
+            world = load(world, {"run.horizon": horizon})
+        campaigns = [x for x in campaigns_of(world) if not (x.free or x.key in (vary or ()))]
+        world = world if vary or campaigns else with_free_decisions(world, plan.policy)
         choices = {key: _values(world, key, given) for key, given in (vary or {}).items()}
     request = {
         "command": "optimize",
@@ -111,7 +123,7 @@ def optimize(
         "confidence": confidence,
         "vary": choices,
     }
-    problem = SearchProblem(world, plan, [])
+    problem = SearchProblem(world, plan, [], campaigns=campaigns)
     experiment = partial(_optimize, scenario, problem, choices, robust, confidence)
     return conduct(experiment, scenario, request, out, workers, scheduler)
 
@@ -166,11 +178,12 @@ def _with_worlds(
     """
     held = hold_plan(problem.world, problem.plan, behaviour=behaviour)
     chosen = {key.removeprefix("market.").removeprefix("actual.") for key in choices}
-    if not (factors := [x for x in held.factors if x.draws or chosen.isdisjoint(x.targets)]):
+    uncertain = without_campaigns(held.factors, problem.campaigns)
+    if not (factors := [x for x in uncertain if x.draws or chosen.isdisjoint(x.targets)]):
         raise InputError("--vary: it sets all that is uncertain. Give another key a range.")
     world = held.scenario if moves(problem.world) else problem.world
-    uncertain = SearchProblem(world, problem.plan, factors, held.replications)
-    return uncertain, replace(held, factors=factors)
+    varied = SearchProblem(world, problem.plan, factors, held.replications, problem.campaigns)
+    return varied, replace(held, factors=factors)
 
 
 def _search(
@@ -185,7 +198,7 @@ def _search(
     worlds = [dict[str, float](), *(_extreme_worlds(problem.factors, world) if robust else ())]
     customers = world.stress.customers * (_ROBUST_SEARCH if robust else _SEARCH)
     contest = Contest(runner, problem, worlds, choices, customers, hard)
-    if not (choices or contest.space.variables):
+    if not (choices or contest.space.variables or problem.campaigns):
         cure = "Give a facility a server_cost, or name a key with --vary."
         if contest.fixed:
             cure = f"[[changes]] move {listed(contest.fixed)}. Name another key with --vary."
@@ -244,6 +257,7 @@ def _optimize(
     unsettled = chosen["unclear"] + chosen["narrow"]
     summary: OptimizeSummary = {
         **_advice(found, layout),
+        "settings": with_campaigns(world, found.winner.settings),
         "kind": scenario.kind,
         "objective": kind.objective(world.actual),
         "minimises": kind.minimises(world.actual),
@@ -271,7 +285,9 @@ def _optimize(
     if kept:
         summary["confidence"] = kept
     summary["warnings"] = _warnings(scenario, contest, summary) + chosen["warnings"]
+    summary["warnings"] += campaign_warnings(world, found.winner.settings)
     searched = [*(each.key for each in contest.space.variables), *choices]
+    searched += [each.key for each in problem.campaigns]
     summary.update(in_words(summary, basis_in_words(scenario, summary["policy"], searched)))
     return Optimization(scenario, summary, {"candidates": _table(contest, found, summary)})
 
@@ -372,7 +388,7 @@ def _warnings(scenario: Scenario, contest: Contest, summary: OptimizeSummary) ->
     fixed = [
         f"the {key_label(key)}"
         for key in summary["settings"]
-        if key not in contest.choices and not key.startswith("rules.")
+        if key not in (*contest.choices, "changes") and not key.startswith("rules.")
     ]
     if fixed and scenario.adapt.operator != "fixed":
         warnings.append(

@@ -4,6 +4,8 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+import numpy as np
+
 from analytics.errors import InputError
 from market.commands.optimize.candidates import (
     HINDSIGHT,
@@ -13,19 +15,21 @@ from market.commands.optimize.candidates import (
     with_hard_world,
 )
 from market.commands.optimize.cases import CandidateCase, CandidateOutcome, Proposal
+from market.experiments.campaigns import best_campaigns
 from market.experiments.runner import CaseRunner
 from market.experiments.space import PolicySpace, canonical, settings_of
 from market.experiments.worlds import (
     free_variables,
     rule_variables,
 )
-from market.scenario.scenario import load, moves, promises_of
-from policies.search import REFUSED, Point, Score, search
+from market.scenario.scenario import grows, load, moves, promises_of
+from policies.search import REFUSED, Found, Point, Score, search
 
 MOST_CANDIDATES = 150
 _CANDIDATES_EACH = 25  # more for each variable of a market in steady state, whose cases are quick
 _FAR, _FARTHER = (1 / 4, 1 / 2, 2, 4), (1 / 32, 1 / 8, 8, 32, 128)  # times a decision's value
 _MOVED, _GROWN = (1 / 2, 2), (2, 4, 8, 16, 32)  # times the demand at the start
+_CAMPAIGN_STEPS = 40  # of the run, at whose ends marketing can start and stop
 _HARDEST = 4  # worlds, in which a robust search tries a candidate first
 _FAILED_WORLD = 1e4  # times the size of the objective, so that no regret outweighs it
 _ROUNDING = 1e-9
@@ -81,6 +85,7 @@ class Contest:
         self.best_scores = [-math.inf] * len(worlds)
         self.exhausted, self.waived = False, frozenset[str]()
         self._tried: dict[str, Candidate | None] = {}
+        self._marketing: Point = {}
         world, variables = problem.world, []
         self.fixed: list[str] = []
         for variable in free_variables(world, problem.plan.policy):
@@ -102,21 +107,14 @@ class Contest:
         return len(self._tried) - 1
 
     def run(self) -> None:
+        """Search the marketing, then the other decisions, and then the marketing again."""
         self._try([PLAN, HINDSIGHT])
-        starts, reference = self._starts(), self.best_scores
-        world, plan = self.problem.world, self.problem.plan.policy
-        # Jumps cost many simulations, and are needed where a promise cuts across the way up.
-        promised = bool(promises_of(world, world.actual, plan))
-        exact = not self.candidates[0].outcomes[0].get("units", True)
-        found = search(
-            self.space.decisions(starts),
-            lambda points: [_score(each, reference) for each in self._try_points(points)],
-            starts,
-            self.limit,
-            groups=[self.space.whole],
-            moves=self.space.moves,
-            jumps=len(self.worlds) == 1 and (promised or exact),
-        )
+        if self.problem.campaigns:
+            found = self._best_marketing()
+        if self.space.variables or self.choices:
+            found = self._best_policy()
+            self.exhausted = found.exhausted
+            found = self._best_marketing() if self.problem.campaigns else found
         ended = [x.outcomes[0] for x in self.candidates if x.outcomes[0]["status"] == "ok"]
         # One that no candidate is shown to keep may still be kept on the longer run that confirms.
         self.waived = frozenset(
@@ -125,12 +123,39 @@ class Contest:
             if any(name not in each["misses"] for each in ended)
             or all(name in each["broken"] for each in ended)
         )
-        self.exhausted = found.exhausted
         self.candidates = [self._excused(each) for each in self.candidates]
+
+    def _best_marketing(self) -> Found:
+        """Search the campaigns with the leader's other decisions, and keep the best for later."""
+        others, reference = self.leader.settings, self.best_scores
+
+        def scores(points: list[Point]) -> list[Score]:
+            return [_score(x, reference) for x in self._try_points([others | x for x in points])]
+
+        edges = np.linspace(0, self.problem.world.run.horizon or 0.0, _CAMPAIGN_STEPS + 1)
+        found = best_campaigns(self.problem.campaigns, edges, scores, self._marketing)
+        self._marketing = found.point
+        return found
+
+    def _best_policy(self) -> Found:
+        starts, reference = self._starts(), self.best_scores
+        world, plan = self.problem.world, self.problem.plan.policy
+        # Jumps cost many simulations, and are needed where a promise cuts across the way up.
+        promised = bool(promises_of(world, world.actual, plan))
+        exact = not self.candidates[0].outcomes[0].get("units", True)
+        return search(
+            self.space.decisions(starts),
+            lambda points: [_score(each, reference) for each in self._try_points(points)],
+            starts,
+            self.limit,
+            groups=[self.space.whole],
+            moves=self.space.moves,
+            jumps=len(self.worlds) == 1 and (promised or exact),
+        )
 
     def _starts(self) -> list[Point]:
         """Try and return the starting points: theory's policies, and multiples of the best."""
-        plan, hindsight = self.candidates
+        plan, hindsight = self.candidates[:2]
         starts = [self.point_of(each) for each in (plan.outcomes[0], *hindsight.outcomes)]
         starts = [*starts[:2], *starts[2:][:: max(len(starts) // 6, 1)]]
         world = self.problem.world
@@ -138,7 +163,7 @@ class Contest:
         starts += self.space.for_demands([1, *demands] if world.promises else demands)
         self._try_points(starts)
         centre = self.point_of(self.leader.outcomes[0])
-        starts += self.space.prices_scanned(centre) if world.growth else ()
+        starts += self.space.prices_scanned(centre) if grows(world) else ()
         for factors in (_FAR, _FARTHER):
             starts += self.space.scaled(centre, factors)
             self._try_points(starts)
@@ -194,7 +219,7 @@ class Contest:
         return Candidate(candidate.proposal, [excused, *others])
 
     def _try_points(self, points: list[Point]) -> list[Candidate | None]:
-        return self._try([settings_of(each) or PLAN for each in points])
+        return self._try([settings_of(self._marketing | each) or PLAN for each in points])
 
     def _try(self, proposals: list[Proposal]) -> list[Candidate | None]:
         """Return each proposal's candidate; None if it was dropped after the hardest worlds."""

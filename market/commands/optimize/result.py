@@ -31,7 +31,8 @@ from market.results.figures.naming import (
     scaled_axis,
 )
 from market.results.result import Result
-from market.scenario.scenario import Scenario, parameters_of
+from market.scenario.scenario import Scenario, load, parameters_of
+from market.schema.document import get_key
 
 _MOST_CHARTS = 4
 
@@ -68,6 +69,9 @@ class Optimization(Result[OptimizeSummary]):
         chosen = {f"policy.{name}": value for name, value in self.policy.items()}
         before = {f"policy.{name}": value for name, value in self.paper_policy.items()}
         planned = courses_in_words(self.scenario)
+        changes = {key: x for key, x in summary["settings"].items() if key == "changes"}
+        advised = courses_in_words(load(self.scenario, changes))
+        stated = self.scenario.to_dict()
         decisions = [
             {
                 "decision": capital(key_label(key)),
@@ -78,8 +82,12 @@ class Optimization(Result[OptimizeSummary]):
             if key not in planned
         ]
         decisions += [
-            {"decision": capital(key_label(key)), summary["baseline"]: told, "by simulation": told}
-            for key, told in planned.items()
+            {
+                "decision": capital(key_label(key)),
+                summary["baseline"]: planned.get(key) or key_in_words(key, get_key(stated, key), 6),
+                "by simulation": told,
+            }
+            for key, told in advised.items()
         ]
         shown = summary["shown"]
         leading = few_metrics(self.scenario, shown)

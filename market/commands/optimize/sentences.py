@@ -30,6 +30,7 @@ def _change(gain: Estimate, objective: str, baseline: str) -> str:
 def other_settings(summary: OptimizeSummary) -> dict[str, object]:
     """Return the advised values of varied keys that are not decisions of the policy."""
     others = {key: value for key, value in summary["settings"].items() if "policy." not in key}
+    others.pop("changes", None)  # the marketing, which is told as a course
     return others | {
         key: value
         for key, value in summary["kept_settings"].items()

@@ -1,6 +1,7 @@
 """The first schedule: each step's best by theory, joined up by dynamic programming."""
 
 import math
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import TypedDict
@@ -12,10 +13,12 @@ from analytics.errors import InputError
 from market.commands.plan.problem import NO_DEMAND, PlanProblem, with_open_sizes
 from market.experiments.cases import CaseOutcome
 from market.experiments.runner import CaseRunner
+from market.kinds.platform.recruits import with_typical_ready
 from market.kinds.step_theory import StepTheory
 from market.model.run_spec import RunSpec
 from market.schema.fields import Variability
 from market.simulation.mean_field import unhindered_users
+from market.simulation.provider_field import expected_funnel
 from policies.adaptive.state import Policy
 from policies.solvers.schedule import best_path
 
@@ -28,6 +31,7 @@ class StepCase(TypedDict):
 
     moments: Moments
     decisions: list[float] | None
+    ready: int | None  # the providers who can work, if they are recruited
 
 
 class StepOutcome(CaseOutcome, total=False):
@@ -51,6 +55,9 @@ def solve_step(shared: TheoryProblem, case: StepCase) -> StepOutcome:
     """Return one step's best decisions, starting from the kind's own plan for its peak."""
     problem, spec, kind = shared.problem, shared.spec, shared.spec.kind
     scenario, policy = spec.scenario, spec.policy
+    variables = [each for each in problem.variables if each.role != "marketing"]
+    if problem.campaigns and not variables:
+        return {"status": "ok"}
     moments, idle = [tuple(values) for values in case["moments"]], False
     try:
         worlds = list(map(spec.schedule.world, moments))
@@ -60,6 +67,8 @@ def solve_step(shared: TheoryProblem, case: StepCase) -> StepOutcome:
     with suppress(InputError):
         policy = kind.hindsight_plan(worlds[-1], scenario.policy).policy
     policy |= spec.schedule.scheduled(moments[-1])
+    if case["ready"] is not None:
+        policy = with_typical_ready(scenario.actual, policy, case["ready"])
     following = {each.decision for each in problem.followers}
 
     def complete(world: Variability, policy: Policy) -> Policy:
@@ -67,7 +76,6 @@ def solve_step(shared: TheoryProblem, case: StepCase) -> StepOutcome:
         policy |= {each.decision: each.value for each in found if each.decision in following}
         return kind.respond(world, policy, kind.held())
 
-    variables = problem.variables
     if case["decisions"] is not None:
         pairs = zip(variables, case["decisions"], strict=True)
         policy = complete(worlds[-1], policy | {x.decision: x.cast(value) for x, value in pairs})
@@ -82,14 +90,17 @@ def solve_step(shared: TheoryProblem, case: StepCase) -> StepOutcome:
     )
     if theory.score(best).objective == -math.inf:
         return {"status": "ok"}
+    marketing = [each.variable.value for each in problem.campaigns]  # which theory leaves as it is
+    curves = [theory.curve(best, each.decision) for each in variables if problem.change_cost]
     return {
         "status": "ok",
-        "best": [0.0 if idle and x.role == "servers" else best[x.decision] for x in variables],
+        "best": [0.0 if idle and x.role == "servers" else best[x.decision] for x in variables]
+        + marketing,
         "stable": [
-            0 if each.role == "price" else theory.least_stable(best, each.decision)
-            for each in variables
+            0 if each.role in ("price", "marketing") else theory.least_stable(best, each.decision)
+            for each in problem.variables
         ],
-        "curves": [theory.curve(best, each.decision) for each in variables if problem.change_cost],
+        "curves": curves,
     }
 
 
@@ -99,10 +110,16 @@ class Theory:
     Args:
         users: In a market that grows by them, how many there are at the end of each period,
             weighted by their visits. If left out, as many as if no visit were bad.
+        ready: Where providers are recruited, how many can work then. If left out, as many as if
+            all of them worked.
     """
 
     def __init__(
-        self, problem: PlanProblem, runner: CaseRunner, users: Floats | None = None
+        self,
+        problem: PlanProblem,
+        runner: CaseRunner,
+        users: Floats | None = None,
+        ready: Sequence[float] | None = None,
     ) -> None:
         self._problem, self._runner, spec = problem, runner, problem.spec
         self._shared = TheoryProblem(problem, with_open_sizes(problem))
@@ -110,6 +127,17 @@ class Theory:
             users = unhindered_users(spec, weighted=True) if users is None else users
             path = np.append(growth.users * growth.first_users_weight, users)
             spec = spec.with_users(np.append(0.0, spec.period_ends), path)
+        self._ready: Floats | None = None  # in each step
+        if recruitment := spec.scenario.recruitment:
+            times, levels = (
+                np.append(0.0, spec.period_ends),
+                np.append(recruitment.signed_up, ready or ()),
+            )
+            if ready is None:
+                times, levels, *_ = expected_funnel(spec)
+            self._ready = np.interp(
+                (problem.edges[1:] + problem.edges[:-1]) / 2, times, np.nan_to_num(levels)
+            )
         lengths = np.diff(problem.edges)
         counts = np.ceil(lengths / spec.period - 1e-9).astype(int)
         counts *= 1 + 2 * (spec.schedule.swings(problem.edges) > 0.25 * counts)
@@ -127,9 +155,12 @@ class Theory:
 
     def _solve(self, steps: list[Moments], schedule: Floats | None = None) -> list[StepOutcome]:
         columns = [None] * len(steps) if schedule is None else schedule.T.tolist()
+        ready: Sequence[int | None] = [None] * len(steps)
+        if self._ready is not None:  # for one step that is the whole run, their mean
+            ready = [max(round(x.mean()), 1) for x in np.array_split(self._ready, len(steps))]
         cases: list[StepCase] = [
-            {"moments": self._sample(moments), "decisions": column}
-            for moments, column in zip(steps, columns, strict=True)
+            {"moments": self._sample(moments), "decisions": column, "ready": count}
+            for moments, column, count in zip(steps, columns, ready, strict=True)
         ]
         outcomes = self._runner.map("Planning by theory", solve_step, self._shared, cases)
         for outcome in (each for each in outcomes if each["status"] != "ok"):
@@ -148,11 +179,9 @@ class Theory:
         stable = np.transpose([each.get("stable", none) for each in outcomes])
         needed = best.copy()
         if problem.change_cost and not np.isnan(best).any():
-            for at, variable in enumerate(variables):
+            for at in np.flatnonzero(~problem.marketed):
                 curves = [np.array(each["curves"][at]) for each in outcomes]
-                best[at] = self._joined_up(
-                    curves, best[at], problem.most[at], variable.role == "servers"
-                )
+                best[at] = self._joined_up(curves, best[at], problem.most[at], problem.hired[at])
         return np.where(needed > problem.most, needed, best), stable
 
     def _joined_up(self, curves: list[Floats], best: Floats, most: Floats, hired: bool) -> Floats:

@@ -37,7 +37,7 @@ def main(
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Plan servers, capacity and prices over time, keeping every promise in every period."""
+    """Plan servers, prices and marketing over time, keeping every promise in every period."""
     from market.commands.plan.command import plan
     from market.console import steps
 

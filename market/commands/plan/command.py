@@ -20,11 +20,13 @@ from market.commands.plan.scoring import CONFIRMATION, ScheduleScorer, Tried
 from market.commands.plan.searching import PlanSearch
 from market.commands.plan.sentences import in_words
 from market.commands.plan.simulated import (
+    RUNNING_OUT,
     ScheduleCase,
     ScheduleOutcome,
     try_schedule,
 )
 from market.commands.plan.summary import PlanOverTimeSummary, Yardstick
+from market.experiments.campaigns import campaign_warnings, without_campaigns
 from market.experiments.cases import objective_of
 from market.experiments.confidence import Reliability, check_confidence
 from market.experiments.requirements import with_requirements
@@ -92,7 +94,7 @@ def _search(problem: PlanProblem, runner: CaseRunner) -> tuple[PlanSearch, Tried
     """Return a search, with the best constant policy and the best schedule that it has found."""
     search = PlanSearch(problem, runner, _seed(problem, -1))
     constant = search.best_constant()
-    return search, constant, search.best_schedule(constant)
+    return search, *search.within_cash(constant, search.best_schedule(constant))
 
 
 def _held(problem: PlanProblem, baseline: HeldPlan, best: Tried) -> HeldPlan:
@@ -116,6 +118,8 @@ def _plan(
             search, constant, best = _search(problem, runner)
         else:
             baseline = hold_plan(problem.base, behaviour=bool(scenario.stress.behaviour))
+            factors = without_campaigns(baseline.factors, problem.campaigns)
+            baseline = replace(baseline, factors=factors)
             reliability = Reliability(runner, baseline, confidence)
             solve = partial(_search_in_world, problem, runner, baseline)
             (search, constant, best), _ = reliability.search(solve)
@@ -140,6 +144,7 @@ def _plan(
         settings["run.replications"] = max(replications, problem.given.run.replications or 0)
     planned = problem.scheduled(problem.base, best.schedule.tolist(), settings)
     spec = replace(problem.spec, scenario=problem.base)
+    peaks = {x.key: row.max() for x, row in zip(problem.decisions, best.schedule, strict=True)}
     summary: PlanOverTimeSummary = {
         "kind": scenario.kind,
         "objective": spec.kind.objective(planned.actual),
@@ -164,6 +169,7 @@ def _plan(
         "warnings": [
             *reading_warnings(scenario, planning=True),
             *problem.warnings,
+            *campaign_warnings(problem.given, peaks),
             *_given_up(scorer, found),
             *found["warnings"],
         ],
@@ -181,7 +187,8 @@ def _plan(
         tables["constant"] = pd.DataFrame({"time": spec.period_ends, **others[0]["series"]})
     policy = policy_in_force(planned, opening_plan(planned))
     basis = basis_in_words(scenario, policy, [each.key for each in problem.variables])
-    words = in_words(summary, action_in_words(planned, policy), basis, tables["timeline"])
+    action = action_in_words(planned, policy, campaigns=[each.key for each in problem.campaigns])
+    words = in_words(summary, action, basis, tables["timeline"])
     return PlanOverTime(scenario, {**summary, **words}, tables)
 
 
@@ -202,6 +209,9 @@ def _does_better(constant: ScheduleOutcome, plan: ScheduleOutcome) -> bool:
     """Return whether, on fresh seeds, the constant policy is sound and the plan is the worse."""
     if constant["status"] != "ok" or constant["backlog"] > plan["backlog"]:
         return False
+    runs_out = [RUNNING_OUT in each["short_of_cash"] for each in (constant, plan)]
+    if runs_out[0] != runs_out[1]:
+        return runs_out[1]
     theirs, ours = ([each["status"] for each in x["promises"]] for x in (constant, plan))
     sound = not constant["overload"] and set(theirs) <= {"kept"}
     if sound and (plan["overload"] or "broken" in ours):

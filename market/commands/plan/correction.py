@@ -142,6 +142,8 @@ class Corrector:
     def _probes(self, base: Tried, scale: float) -> Iterator[Probe]:
         problem, apart = self._problem, self._apart
         for at, (variable, row) in enumerate(zip(problem.variables, base.schedule, strict=False)):
+            if variable.role == "marketing":  # which has a search of its own
+                continue
             blocks = self._blocks(row, variable.role == "servers")
             for together in filter(None, (blocks[first::apart] for first in range(apart))):
                 for direction, bound in ((1, problem.most[at]), (-1, problem.least[at])):

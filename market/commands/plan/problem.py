@@ -12,6 +12,7 @@ from analytics.errors import InputError
 from market.base import limits
 from market.base.labels import key_label
 from market.base.wording import listed
+from market.experiments.campaigns import Campaign, campaigns_of
 from market.experiments.factors import Factor, perturb
 from market.kinds.variables import DecisionVariable
 from market.model.own_code import any_engine, overruled
@@ -21,6 +22,7 @@ from market.scenario.scenario import (
     Scenario,
     changes_without,
     decision_of,
+    grows,
     kind_of,
     load,
     movable_keys,
@@ -52,6 +54,7 @@ class PlanProblem:
         edges: The times between the steps, from 0 to the horizon.
         least: The lower bound of each variable in each step, and ``most`` the upper bound.
         lead: How long before they start servers must be ordered.
+        campaigns: The marketing that is planned. Its rates are the last of the variables.
     """
 
     given: Scenario
@@ -64,6 +67,7 @@ class PlanProblem:
     most: Floats
     lead: float
     warnings: list[str]
+    campaigns: list[Campaign]
 
     @property
     def decisions(self) -> list[DecisionVariable]:
@@ -82,6 +86,11 @@ class PlanProblem:
     def hired(self) -> np.ndarray:
         """Which of the variables are numbers of servers."""
         return np.array([each.role == "servers" for each in self.variables], bool)
+
+    @cached_property
+    def marketed(self) -> np.ndarray:
+        """Which of the variables are rates of marketing."""
+        return np.array([each.role == "marketing" for each in self.variables], bool)
 
     def feasible(self, schedule: Floats) -> Floats:
         """Return the searched rows of a schedule, rounded and within their bounds.
@@ -108,6 +117,7 @@ class PlanProblem:
         """Return what the changes of a schedule cost in all."""
         jumps = np.abs(np.diff(schedule, axis=1))
         hired = np.array([each.role == "servers" for each in self.decisions], bool)
+        jumps[np.flatnonzero(self.marketed)] = 0  # which are free in the simulation too
         return self.change_cost * float(jumps[hired].sum() + np.count_nonzero(jumps[~hired]))
 
     def scheduled(self, base: Scenario, schedule: Table, settings: dict[str, object]) -> Scenario:
@@ -152,7 +162,7 @@ def plan_problem(scenario: Scenario, step: float | None) -> PlanProblem:
         )
     if step and scenario.run.horizon:  # before it can become the period
         _edges(scenario.run.horizon, step)
-    if not (scenario.changes or scenario.growth):
+    if not (scenario.changes or grows(scenario)):
         raise InputError(_NOTHING_MOVES)
     warnings = []
     if scenario.promises and (costs := kind_of(scenario).unit_costs(scenario.actual)):
@@ -164,15 +174,18 @@ def plan_problem(scenario: Scenario, step: float | None) -> PlanProblem:
     scenario = load(scenario, None if scenario.run.period or not step else {"run.period": step})
     opening = first_size(prepare(scenario), unstable=False).spec
     given = load(scenario, {"run.horizon": opening.horizon, "run.period": opening.period})
-    variables, followers = _decisions(given, opening)
+    campaigns = [each for each in campaigns_of(given) if not each.free]
+    variables, followers = _decisions(given, opening, campaigns)
     moving = dict.fromkeys(each.key for each in given.changes)
     replaced = [key for each in variables for key in _keys_of(opening, each) if key in moving]
     if replaced:
         warnings.append(
-            f"The plan replaces the changes in the {listed(list(map(key_label, replaced)))}. "
-            "Where those have no servers for a whole step, the facility stays closed."
+            f"The plan replaces the changes in the {listed(list(map(key_label, replaced)))}."
+            + " Where those have no servers for a whole step, the facility stays closed."
+            * (not campaigns)
         )
-    base = _without_decisions(given, replaced)
+    rates = {each.key: each.variable.value for each in campaigns if each.key in replaced}
+    base = _without_decisions(load(given, rates), replaced)
     edges, interval = _edges(opening.horizon, step or opening.period), opening.decision_interval
     searched: dict[str, object] = {"adapt.change_cost": None, "adapt.every": interval}
     searched |= {} if _has_promises(opening) else {"run.period": float(edges[1])}
@@ -183,7 +196,9 @@ def plan_problem(scenario: Scenario, step: float | None) -> PlanProblem:
     least = np.minimum(
         np.reshape([_least(spec, each, edges) for each in variables], most.shape), most
     )
-    return PlanProblem(given, base, spec, variables, followers, edges, least, most, lead, warnings)
+    return PlanProblem(
+        given, base, spec, variables, followers, edges, least, most, lead, warnings, campaigns
+    )
 
 
 def _without_decisions(scenario: Scenario, keys: list[str]) -> Scenario:
@@ -195,7 +210,7 @@ def _without_decisions(scenario: Scenario, keys: list[str]) -> Scenario:
         settings |= {"adapt.operator": None, "adapt.hiring_delay": scenario.adapt.hiring_delay}
         settings |= {} if scenario.adapt.active[1:] else {"adapt.smoothing": None}
     base = load(scenario, settings | any_engine(scenario))
-    if not (base.changes or base.growth):
+    if not (base.changes or grows(base)):
         raise InputError(_NOTHING_MOVES)
     return base
 
@@ -266,11 +281,11 @@ def _most(spec: RunSpec, variable: DecisionVariable, edges: Floats, lead: float)
 
 
 def _decisions(
-    scenario: Scenario, spec: RunSpec
+    scenario: Scenario, spec: RunSpec, campaigns: list[Campaign]
 ) -> tuple[list[DecisionVariable], list[DecisionVariable]]:
     """Return the decisions to search, and those that theory derives from them.
 
-    Decisions that the scenario fixes are left alone, unless it fixes them all.
+    Decisions that the scenario fixes are left alone, unless nothing else can be planned.
     """
     document, world, idle = written(scenario), scenario.actual, overruled(scenario, spec.policy)
     scheduled = {decision_of(each.key) for each in scenario.changes}
@@ -289,7 +304,8 @@ def _decisions(
         for each in spec.kind.followers(world, spec.policy, scenario.adapt)
         if get_key(document, each.key) is None and each.decision not in idle
     ]
-    if not (variables or followers):
+    free += [each.variable for each in campaigns]
+    if not (free or variables or followers):
         cure = "Your own rules make those that could be." if idle else spec.kind.nothing_to_plan
         raise InputError(f"there is no decision to plan. {cure}")
     return free or variables, followers
@@ -310,6 +326,6 @@ def with_open_sizes(problem: PlanProblem) -> RunSpec:
     spec = problem.spec
     settings = spec.kind.hindsight_settings(spec.scenario.actual)
     with suppress(InputError):
-        freed = {each.key: None for each in problem.variables}
+        freed = {each.key: None for each in problem.variables if each.role != "marketing"}
         return replace(spec, scenario=load(spec.scenario, settings | freed))
     return spec

@@ -124,7 +124,7 @@ class PlanOverTime(Result[PlanOverTimeSummary]):
 
     def _by_period(self) -> Iterator[Figure]:
         table, promised = self.tables["timeline"], self._summary["promises"]
-        names = dict.fromkeys(["users", *(each["metric"] for each in promised)])
+        names = dict.fromkeys(["users", "ready_providers", *(each["metric"] for each in promised)])
         for name in [each for each in names if each in table][:_MOST_CHARTS]:
             plot = metric_timeline(
                 one_metric(table, name),

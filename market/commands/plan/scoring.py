@@ -1,7 +1,7 @@
 """The scorer of a plan's searches. Every schedule meets the same customers."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -30,12 +30,14 @@ class Tried:
     Attributes:
         excess: By what share each promise is missed in each period, its margin included.
         earned: In all, less the cost of changes.
+        short_of_cash: Further misses, where the cash is to be kept.
     """
 
     schedule: Floats
     outcome: ScheduleOutcome
     excess: Floats
     earned: float
+    short_of_cash: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def score(self) -> Score:
@@ -43,7 +45,7 @@ class Tried:
         if self.outcome["status"] != "ok":
             return REFUSED
         misses = {str(at): self.excess.item(at) for at in np.flatnonzero(self.excess > 0)}
-        return Score(self.earned, self.outcome["backlog"], misses)
+        return Score(self.earned, self.outcome["backlog"], {**misses, **self.short_of_cash})
 
 
 def best_tried(tried: Iterable[Tried]) -> Tried:
@@ -65,6 +67,7 @@ class ScheduleScorer:
         cautious: Whether promises are kept with a margin for the error of the simulation.
         allowed: By how much a promise may be missed in a period, by its place in ``excess``.
         widened: What is added to the margin at such a place, after fresh customers cast doubt.
+        keeps_cash: Whether running out of cash counts as a missed promise.
     """
 
     problem: PlanProblem
@@ -76,6 +79,7 @@ class ScheduleScorer:
     cautious: bool = True
     allowed: dict[int, float] = field(default_factory=dict)
     widened: dict[int, float] = field(default_factory=dict)
+    keeps_cash: bool = False
 
     def quicker(self) -> "ScheduleScorer":
         """Return a scorer with a quarter of the replications, which is enough to compare with."""
@@ -112,7 +116,8 @@ class ScheduleScorer:
         excess += self.cautious * np.minimum(margin, _WIDEST * room)
         excess -= [self.allowed.get(at, 0.0) for at in range(len(excess))]
         earned = np.sum(outcome["earned"]) / GROUPS - self.problem.cost_of_changes(schedule)
-        return Tried(schedule, outcome, np.maximum(excess, -1.0), float(earned))
+        short = outcome["short_of_cash"] if self.keeps_cash else {}
+        return Tried(schedule, outcome, np.maximum(excess, -1.0), float(earned), short)
 
     def excuse(self, start: Tried, ample: Tried, limited: np.ndarray) -> None:
         """Allow the misses that even ``ample`` servers leave, so that nothing is bought for them.

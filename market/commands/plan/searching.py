@@ -1,5 +1,6 @@
 """A plan's two searches: for the best constant policy, and for the best schedule."""
 
+import itertools
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
@@ -13,9 +14,11 @@ from market.commands.plan.correction import Corrector
 from market.commands.plan.problem import PlanProblem
 from market.commands.plan.scoring import ScheduleScorer, Tried, best_tried
 from market.commands.plan.simulated import QUICK, ScheduleOutcome, exact_figures
+from market.experiments.campaigns import best_campaigns
 from market.experiments.runner import CaseRunner
 from market.model.run_spec import prepare
 from market.model.sizing import KERNEL_SECONDS, python_seconds, with_horizon
+from market.scenario.scenario import grows
 from market.simulation.budget import GROUPS, replications_for
 from policies.search import Options, Point, Real, Score, Whole, search
 from policies.solvers.schedule import caught_up, with_peaks_cut
@@ -27,6 +30,8 @@ _MOST_REPLICATIONS = 64  # and twice as many with promises
 _FOR_CORRECTION, _FOR_A_STEP, _FOR_CONSTANT = 10.0, 0.1, 3.0
 _MOST_ROUNDS = 8
 _GROWTH_BLOCKS = 4
+_FOR_A_CAMPAIGN = 6  # further constant policies
+_TOWARDS_THRIFT = (1 / 4, 1 / 2, 3 / 4)  # of the way to a constant policy that keeps its cash
 _FINALISTS = 2  # constant policies that are scored again, with all the replications
 _BUDGET = 60  # schedules that the search scores, besides those that measure moves
 
@@ -57,6 +62,7 @@ class PlanSearch:
         exact = exact_figures(shape, QUICK) is not None
         self.scorer = ScheduleScorer(problem, theory, runner, seed, replications, exact)
         self._ample: Floats | None = None
+        self._marketing: Point | None = None  # the best campaigns so far
         self._start = self._first_schedule(self._sized_by_load(schedule, first))
 
     def _sized_by_load(self, schedule: Floats, first: Floats) -> Floats:
@@ -86,17 +92,21 @@ class PlanSearch:
         return np.where(unknown, np.ceil(load + np.sqrt(load)), schedule)
 
     def _first_schedule(self, schedule: Floats) -> Floats:
-        """Return theory's schedule, fitted to the users and to the limits on hiring.
+        """Return theory's schedule, fitted to its growth and to the limits on hiring.
 
         If it misses a promise, ample servers show which misses cannot be helped.
         """
         problem, scorer = self._problem, self.scorer
-        if growth := problem.spec.scenario.growth:
-            found = _judged(scorer.tried([schedule])[0])
-            users = np.nan_to_num(found.outcome["series"][growth.demand_metric], nan=growth.users)
-            scorer.theory = Theory(problem, scorer.runner, users)
+        if grows(problem.spec.scenario):
+            schedule, growth = self._with_best_marketing(schedule), problem.spec.scenario.growth
+            series = _judged(scorer.tried([schedule])[0]).outcome["series"]
+            users = (
+                np.nan_to_num(series[growth.demand_metric], nan=growth.users) if growth else None
+            )
+            scorer.theory = Theory(problem, scorer.runner, users, series.get("ready_providers"))
             again, self._stable = scorer.theory.schedule()
-            starts = [schedule, np.where(np.isnan(again), schedule, again)]
+            kept = np.isnan(again) | problem.marketed[:, None]
+            starts = [schedule, np.where(kept, schedule, again)]
         else:
             starts = [schedule]
         later = schedule.copy()
@@ -113,6 +123,23 @@ class PlanSearch:
             scorer.excuse(start, scorer.tried([self._ample])[0], limited)
         return rows
 
+    def _with_best_marketing(self, schedule: Floats) -> Floats:
+        """Return a schedule with the campaigns that suit its other decisions best."""
+        problem, quick = self._problem, self.scorer.quicker()
+        if not problem.campaigns:
+            return schedule
+
+        def with_rates(point: Point) -> Floats:
+            rates = [each.rates(point, problem.edges[:-1]) for each in problem.campaigns]
+            return np.vstack([schedule[~problem.marketed], *rates])
+
+        def scores(points: list[Point]) -> list[Score]:
+            return [each.score for each in quick.tried(map(with_rates, points))]
+
+        found = best_campaigns(problem.campaigns, problem.edges, scores, self._marketing)
+        self._marketing = found.point
+        return with_rates(found.point)
+
     def best_constant(self) -> Tried:
         """Return the best constant policy that obeys the same delays and promises.
 
@@ -126,6 +153,7 @@ class PlanSearch:
             each.decision: Whole(1) if each.whole else Real(precision=1 / 8)
             for each in problem.variables
         }
+        decisions |= {x.key: Real(0.0, x.most, x.most / 8, 1 / 4) for x in problem.campaigns}
 
         def tried(points: list[Point], scorer: ScheduleScorer = quick) -> list[Tried]:
             levels = (np.minimum(list(each.values()), highest)[:, None] for each in points)
@@ -143,31 +171,68 @@ class PlanSearch:
         start = next(x for x, each in zip(starts, judged, strict=True) if each is best)
         affordable = _FOR_CONSTANT / (quick.replications * self._seconds)
         budget = int(np.clip(affordable, 2 * len(decisions) + 2, 5 * len(decisions) + 4))
+        budget += _FOR_A_CAMPAIGN * len(problem.campaigns)
         found = search(decisions, scores, [start], budget, jumps=False)
         finalists = tried([point for point, _ in found.tried[:_FINALISTS]], scorer)
         # Where neither keeps every promise, the search has weighed which of them to give up.
         return finalists[0] if all(x.score.misses for x in finalists) else best_tried(finalists)
 
     def _levels(self) -> list[Floats]:
-        """Return likely constants: the schedule's peak or usual price, and theory's best."""
+        """Return likely constants: the schedule's peak or usual price, and theory's best.
+
+        Marketing is at its mean over the schedule, or for one side or both at none.
+        """
         prices = np.array([each.role == "price" for each in self._problem.variables], bool)
         own = np.where(prices, np.median(self._start, axis=1), self._start.max(axis=1))
-        return [own] if (best := self.scorer.theory.constant()) is None else [own, best]
+        found = [own] if (best := self.scorer.theory.constant()) is None else [own, best]
+        marketed, campaigns = self._problem.marketed, self._problem.campaigns
+        means = zip(campaigns, self._start[marketed].mean(axis=1), strict=True)
+        rates = [[mean] if each.needed else [mean, 0.0] for each, mean in means]
+        return [np.append(x[~marketed], rest) for x in found for rest in itertools.product(*rates)]
 
-    def best_schedule(self, constant: Tried) -> Tried:
-        """Return the best schedule that is found from theory's, or from a constant one."""
-        others = [constant.schedule]
+    def best_schedule(self, constant: Tried, also: Iterable[Floats] = ()) -> Tried:
+        """Return the best schedule that is found from theory's, a constant one, or ``also``."""
+        others = [constant.schedule, *also]
         if self._problem.lead:  # today's staff, and one number once the first recruits can come
             others += [np.zeros(self._start.shape) + each[:, None] for each in self._levels()]
         start = self._with_backlogs(self.scorer.tried([self._start])[0])
         other = best_tried(self.scorer.tried(others))
         # A start that earns more, and only misses a promise, is worth mending.
         worth_mending = start.earned > other.earned and start.score.overload <= other.score.overload
-        best = start if worth_mending else best_tried([start, other])
-        if self._problem.spec.scenario.growth:  # capacity then pays off much later
+        best = start if worth_mending and not start.short_of_cash else best_tried([start, other])
+        if grows(self._problem.spec.scenario):  # capacity then pays off much later
             best = self.improve(best, scale=0.8, blocks=_GROWTH_BLOCKS)
         best = self.improve(best)
-        return best_tried([best, *self.scorer.tried([other.schedule])])
+        last = [other.schedule]
+        if self._problem.campaigns and not self._problem.marketed.all():
+            last.append(self._with_best_marketing(best.schedule))
+        return best_tried([best, *self.scorer.tried(last)])
+
+    def within_cash(self, constant: Tried, best: Tried) -> tuple[Tried, Tried]:
+        """Return the best constant and schedule that keep within the cash, if ``best`` does not.
+
+        If none is found, they stay as they are, and no profit is given up in vain.
+        """
+        if not (short := best.outcome.get("short_of_cash")):
+            return constant, best
+        problem, self.scorer.keeps_cash = self._problem, True
+        thrifty = self.best_constant()
+        rates = zip(
+            problem.campaigns,
+            thrifty.schedule[np.flatnonzero(problem.marketed), 0].tolist(),
+            strict=True,
+        )
+        throughout = (each.at(rate, 0.0, problem.spec.horizon) for each, rate in rates)
+        self._marketing = {name: value for each in throughout for name, value in each.items()}
+        self._start = self._with_best_marketing(self._start)
+        shares = () if problem.campaigns else _TOWARDS_THRIFT
+        found = self.best_schedule(
+            thrifty, (best.schedule + x * (thrifty.schedule - best.schedule) for x in shares)
+        )
+        if found.outcome["status"] == "ok" and found.short_of_cash.keys() < short.keys():
+            return thrifty, found
+        self.scorer.keeps_cash = False
+        return constant, best
 
     def _with_backlogs(self, start: Tried) -> Tried:
         """Cut peaks while that pays. Steady states cannot tell, since they allow no backlog."""
@@ -192,6 +257,7 @@ class PlanSearch:
         needed = blocks or any(start.score.faults)
         rounds = min(max(self._rounds, 2 * bool(needed)), blocks or _MOST_ROUNDS)
         tried, waived = self._search(start, corrector(rounds, scale, blocks).proposals, _BUDGET)
+        waived = frozenset(filter(str.isdecimal, waived))  # the promises, and not the cash
         if waived and blocks:
             return start
         if waived:  # the moves were chosen for those promises too

@@ -21,6 +21,8 @@ from market.simulation.timeline import timeline_table
 from market.simulation.transient import exact_periods
 
 QUICK = 1.5e7  # work of the forward equations that takes about as long as simulating a schedule
+RUNNING_OUT = "running out"
+_CASH_MARGIN = 3.0  # standard deviations of the cash that a replication needs
 
 
 class ScheduleCase(TypedDict):
@@ -41,6 +43,7 @@ class ScheduleOutcome(SimulatedCase, total=False):
     room: list[float]  # for each promise, the share of its limit by which perfect service beats it
     sought: list[str]  # the promise of each row of excess
     backlog: float  # the customers of the overloads that have not cleared when the run ends
+    short_of_cash: dict[str, float]  # see `_short_of_cash`
     series: dict[str, list[float]]
     places: list[dict[str, object]]
 
@@ -89,6 +92,7 @@ def try_schedule(problem: PlanProblem, case: ScheduleCase) -> ScheduleOutcome:
         "room": [_room(each.promise, sample.spec) for each in sought],
         "sought": [str(each.promise) for each in sought],
         "backlog": _backlog(assessment),
+        "short_of_cash": _short_of_cash(sample),
         "series": _series(problem, sample, *shown * final),
         "places": offered_and_capacity(sample) if final else [],
     }
@@ -97,6 +101,16 @@ def try_schedule(problem: PlanProblem, case: ScheduleCase) -> ScheduleOutcome:
 def _room(promise: Promise, spec: RunSpec) -> float:
     metric = spec.first_layout.metrics[spec.first_layout.columns[promise.metric]]
     return -promise.relative_excess(1.0) if metric.fraction and promise.at_least else 1.0
+
+
+def _short_of_cash(sample: Sample) -> dict[str, float]:
+    """Return by what share the cash falls short: in the worst replication, and with a margin."""
+    cash, needed = sample.spec.scenario.cash, sample.course.cash_needed
+    if cash is None:
+        return {}
+    with_margin = float(np.mean(needed) + _CASH_MARGIN * np.std(needed, ddof=1))
+    needs = {RUNNING_OUT: max(needed), "margin of cash": with_margin}
+    return {name: 1 - cash / need for name, need in needs.items() if need > cash}
 
 
 def _backlog(assessment: Assessment) -> float:
@@ -124,9 +138,9 @@ def exact_figures(spec: RunSpec, work: float) -> ScheduleOutcome | None:
 
 
 def _series(problem: PlanProblem, sample: Sample, *shown: str) -> dict[str, list[float]]:
-    """Return the users and the utilizations in each period, and ``shown``, with their intervals."""
+    """Return both sides' numbers and the utilizations by period, and ``shown`` with intervals."""
     utilizations = filter(None, (each.utilization for each in problem.variables))
-    names = ["users", "weighted_users", *utilizations, *shown]
+    names = ["users", "weighted_users", "ready_providers", *utilizations, *shown]
     if shown:
         names = [
             x for name in names for x in (name, qualified(name, "low"), qualified(name, "high"))

@@ -72,6 +72,7 @@ def run_answer(
         *_unsettled(assessment),
         *assessment.losses,
         *_cost_of_growth(scenario, summary),
+        *_cash_needed(summary),
         *outside_theory(summary),
     ]
     # A peak that clears, or a gap from theory, is a risk of the plan and no reason to drop it.
@@ -245,7 +246,7 @@ def _unsettled(assessment: Assessment) -> list[str]:
 
 
 def _cost_of_growth(scenario: Scenario, summary: RunFields) -> Iterator[str]:
-    """Yield clauses on growth that may fail, on changes that do not pay, and on the cash."""
+    """Yield clauses on growth that may fail, and on changes that do not pay."""
     told = summary.get("growth")
     if not (told and scenario.growth) or math.isnan(told["users"]):
         return
@@ -262,6 +263,12 @@ def _cost_of_growth(scenario: Scenario, summary: RunFields) -> Iterator[str]:
             yield f"{_measures(told)} costs {money(cost)} in all, so {verdict}"
         elif won < -0.05 * other["users"]:
             yield f"{_measures(told)} loses {number(round(-won))} users, for {money(-cost)} in all"
+
+
+def _cash_needed(summary: RunFields) -> Iterator[str]:
+    """Yield a clause on the cash that a market needs to grow, on either side."""
+    if not (told := summary.get("growth") or summary.get("recruitment")) or _is_cut_short(summary):
+        return
     event = summary["milestones"]["break_even"]
     if cash := growth_story.notable_cash(told, event, summary["run"]["horizon"]):
         back = f"pays back at {when(event['time'])}" if event else "has not paid back by the end"

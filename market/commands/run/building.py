@@ -128,7 +128,7 @@ def _add_course(
         frames |= _add_growth(summary, sample, users, workers, progress)
     if recruitment := spec.scenario.recruitment:
         forecasts = with_funnel(spec, sample.course.funnel, forecasts)
-        told = summary["recruitment"] = provider_story.tell(sample.course, recruitment)
+        told = summary["recruitment"] = provider_story.tell(sample, recruitment)
         events = [*summary["story"], *provider_story.events(told)]
         summary["story"] = sorted(events, key=lambda event: event["time"])
     predicted = periods.PeriodPredictions.of(sample, forecasts, transient)

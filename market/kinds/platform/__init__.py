@@ -266,12 +266,15 @@ class Platform(Kind[Market, Held]):
         return {"fill_rate": True} if loses else {"wait": False}
 
     def audit(self, world: Market, policy: Policy, figures: Figures) -> dict[str, bool | None]:
-        """Check each side that theory has put in equilibrium, not one that is fixed or adapts."""
+        """Check each side that theory has put in equilibrium, not one that is fixed or adapts.
+
+        Providers who are recruited have no one equilibrium to check: it is renewed as they come.
+        """
         market, verdicts = world.theory, dict[str, bool | None]()
-        if not (providers := sum(members := members_of(market, policy))):
+        if ready_of(policy) is not None or not (providers := sum(members_of(market, policy))):
             return verdicts
         if "providers" not in policy and (earned := figures.get("provider_earnings")) is not None:
-            needed = float(market.reservations[members.rindex(1)])
+            needed = float(market.reservations[providers - 1])
             verdicts["providers_stay"] = not earned < _ENOUGH_PAY * needed
         wait = figures.get("wait")
         if market.waiting_cost and "expected_wait" not in policy and wait is not None:

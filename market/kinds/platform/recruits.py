@@ -1,7 +1,6 @@
 """A platform under ``[growth.providers]``: only those who are ready can work."""
 
 from dataclasses import replace
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +8,7 @@ import numpy as np
 from analytics.distributions import Floats
 from analytics.theory.platform.equilibria import SLACK, earnings, settled_providers
 from market.kinds.platform.schema import Held, Market
-from market.kinds.platform.sides import cheapest, members_of, terms_of
+from market.kinds.platform.sides import cheapest, evenly, members_of, terms_of
 from policies.adaptive.platform import PlatformState, among
 from policies.adaptive.state import Policy
 
@@ -61,20 +60,12 @@ def with_ready(policy: Policy, ready: bytes, working: bytes) -> Policy:
 
 def with_typical_ready(world: Market, policy: Policy, count: int) -> Policy:
     """Return the policy with so many ready. If they choose, the same share of them works."""
-    state, ready = policy.state.expect(PlatformState), _evenly(world.providers, count)
+    state, ready = policy.state.expect(PlatformState), evenly(world.providers, count)
     if state.ready == ready:
         return policy
     before = (state.ready or b"\1" * world.providers).count(1)
     share = (state.members or b"").count(1) / before if before else 1.0
     return with_ready(policy, ready, cheapest(ready, round(share * count)))
-
-
-@lru_cache(maxsize=256)
-def _evenly(providers: int, count: int) -> bytes:
-    """Return so many of the providers, with reservations at the quantiles i / ``count``."""
-    ready = np.zeros(providers, bool)
-    ready[np.arange(1, count + 1) * providers // max(count, 1) - 1] = True
-    return ready.tobytes()
 
 
 def with_providers(world: Market, held: Held, count: int) -> tuple[Market, Held]:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -87,9 +88,12 @@ def members_of(market: PlatformMarket, policy: Policy) -> bytes:
     """
     state = policy.state.expect(PlatformState)
     if (members := state.members) is None:
+        if (ready := state.ready) is not None and len(ready) != market.providers:
+            # The plan was made for a market of another size, and as many are ready in this one.
+            ready = evenly(market.providers, min(ready.count(1), market.providers))
         if (count := 0 if state.closed else policy.get("providers")) is None:
-            count = settled_providers(market, terms_of(policy), state.ready)
-        members = cheapest(state.ready, count)
+            count = settled_providers(market, terms_of(policy), ready)
+        members = cheapest(ready, count)
     return members[: market.providers].ljust(market.providers, b"\0")
 
 
@@ -99,6 +103,14 @@ def cheapest(ready: bytes | None, count: int) -> bytes:
         return b"\1" * count
     can_work = np.frombuffer(ready, bool)
     return bytes((can_work & (can_work.cumsum() <= count)).tobytes())
+
+
+@lru_cache(maxsize=256)
+def evenly(providers: int, count: int) -> bytes:
+    """Return so many of the providers, with reservations at the quantiles i / ``count``."""
+    ready = np.zeros(providers, bool)
+    ready[np.arange(1, count + 1) * providers // max(count, 1) - 1] = True
+    return ready.tobytes()
 
 
 def ready_of(policy: Policy) -> bytes | None:

@@ -158,14 +158,14 @@ def _providers(model: ModelCore, counts: Counts) -> Iterator[Chain]:
 def _funnel(recruitment: Recruitment, counts: Counts, links: list[Link]) -> Chain:
     stocks = [
         Stock("Not signed up", counts["not_signed_up"]),
-        Stock("In onboarding", counts["onboarding"]),
+        Stock("In training", counts["onboarding"]),
         Stock("Can work", counts["ready"]),
     ]
     told, marketed = counts["signed_by_word_of_mouth"], counts["signed_by_marketing"]
     flows = [
         Flow("Word of mouth", 0, 1, told, "good", recruitment.word_of_mouth > 0),
         Flow("Marketing", 0, 1, marketed, "good", recruitment.marketing > 0),
-        Flow("Finish onboarding", 1, 2, told + marketed - counts["onboarding"], "good", usual=True),
+        Flow("Finish training", 1, 2, told + marketed - counts["onboarding"], "good", usual=True),
         Flow("Quit", 2, 0, counts["quit"], "bad", recruitment.churn > 0),
     ]
     demand = Link(("Demand is ", "% of supply"), 100 * _metric(counts, "demand_to_supply"), True)

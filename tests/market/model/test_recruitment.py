@@ -65,6 +65,13 @@ def test_nobody_works_before_onboarding_ends_and_demand_is_short_once_they_do():
     assert "A lack of providers holds growth back until" in result.summary
 
 
+def test_providers_who_come_only_while_it_pays_are_not_said_to_leave():
+    # The first few are always busy and earn 0.5, and the later ones share the same 5 jobs.
+    spread = {"shape": "uniform", "low": 0, "high": 0.3}
+    result = run(platform({"signed_up": 2, **FUNNEL}, reservation=spread), replications=2)
+    assert "would leave" not in result.summary
+
+
 @pytest.mark.parametrize("adapt", [{}, {"providers": "choose", "every": 2, "smoothing": 0.5}])
 def test_those_who_are_ready_still_go_by_their_reservation(adapt):
     spread = {"shape": "uniform", "low": 0, "high": 1}
@@ -121,6 +128,13 @@ def test_the_period_changes_nothing():
     fine, coarse = (run(scenario, period=x, replications=2).to_dict() for x in (7, 100))
     for name in ("profit", "active_providers", "provider_surplus", "ready_providers"):
         assert fine["metrics"][name]["mean"] == pytest.approx(coarse["metrics"][name]["mean"])
+
+
+@pytest.mark.parametrize("providers", [200, 400])
+def test_the_actual_market_may_have_other_providers_than_were_planned_for(providers):
+    rush = {"signed_up": 10, "marketing": 100}
+    result = run(platform(rush, sections={"actual": {"providers": providers}}), horizon=20)
+    assert result.to_dict()["recruitment"]["signed_by_marketing"] == providers - 10
 
 
 def test_the_opening_plan_is_for_the_first_providers():
