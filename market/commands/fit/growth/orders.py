@@ -165,6 +165,8 @@ def _unknown(found: UserSettings, ahead: float) -> dict[str, str]:
         low, high = np.quantile(values, [0.1, 0.9])
         if high > _VAGUE * max(low, 0.03 / ahead * key.endswith("churn")):
             unknown[key] = why
+    if "marketing" not in found.values:  # nobody joins, so the population is just the users
+        unknown.pop("population", None)
     return unknown
 
 
