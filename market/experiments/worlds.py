@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import TypedDict
 
@@ -248,6 +249,15 @@ def with_free_decisions(world: Scenario, policy: Policy) -> Scenario:
         return world
     variables = kind_of(world).decision_variables(world.actual, policy)
     return load(world, {each.key: None for each in variables})
+
+
+def with_overruled_fixed(world: Scenario, policy: Policy) -> Scenario:
+    """Return ``world`` with the decisions that rules overrule fixed, so that none is solved."""
+    idle = overruled(world, policy)
+    for each in kind_of(world).decision_variables(world.actual, policy) if idle else ():
+        with suppress(InputError):  # as when a change sets it
+            world = load(world, {each.key: each.value} if each.decision in idle else None)
+    return world
 
 
 def free_variables(world: Scenario, policy: Policy) -> list[DecisionVariable]:

@@ -81,7 +81,13 @@ def _check_count(count: int) -> None:
 
 
 def _names(scenarios: Sequence[Scenario]) -> list[str]:
-    """Return each title. Without one, or where two share it, the file's name or path serves."""
+    """Return each title. Without one, or where two share it, the file's name or path serves.
+
+    Versions of one scenario with different code of the user's are named after that code.
+    """
+    origins = {(each.about.title, each.name, each._source) for each in scenarios}
+    if len(origins) == 1 < len(scenarios) and any(each.rules for each in scenarios):
+        return _rule_names(scenarios)
     files = [each.name if each._source or each.name != each.kind else "" for each in scenarios]
     names = [x.about.title or files[at] or f"case {at + 1}" for at, x in enumerate(scenarios)]
     for others in (files, [each._source for each in scenarios]):
@@ -120,7 +126,7 @@ def _rule_names(own: Sequence[Scenario]) -> list[str]:
     for extras in (values, range(1, len(own) + 1)):
         uses, pairs = Counter(names), zip(names, extras, strict=True)
         names = [f"{name} ({extra})" if uses[name] > 1 and extra else name for name, extra in pairs]
-    return [name or "as it is" for name in names]
+    return [name or _BUILT_IN for name in names]
 
 
 def _with_row(scenario: Scenario, row: Mapping[str, object]) -> Case:

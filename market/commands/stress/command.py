@@ -52,7 +52,7 @@ def stress(
         workers: How many cores to use. It changes no figure.
         scheduler: The address of a Dask scheduler to use instead.
         agents: Your own agents, as for `run`.
-        policies: Your own rules, as for `run`. The best policy in hindsight has them too.
+        policies: Your own rules, as for `run`. Regret is also against the built-in optimum.
 
     Raises:
         InputError: If the scenario cannot be used, or its plan is overloaded to begin with.

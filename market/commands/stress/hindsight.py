@@ -14,12 +14,11 @@ from market.experiments.worlds import (
     actual_world,
     free_variables,
     hindsight_policy,
-    rule_variables,
     with_response,
 )
 from market.kinds.variables import DecisionVariable
 from market.scenario.policy import opening_plan
-from market.scenario.scenario import Scenario, parameters_of
+from market.scenario.scenario import load, moves
 from market.simulation.evaluation import evaluate
 from market.simulation.outcome import Outcome
 from policies.adaptive.state import Policy
@@ -69,10 +68,10 @@ def _acceptable(outcome: Outcome) -> bool:
 
 
 def find_benchmark(judge: Evaluator, plan: Outcome, stay: float) -> Benchmark:
-    """Return theory's best policy if it is stable and keeps the promises, and else a search's.
+    """Return the best policy in hindsight for a steady market.
 
-    If no policy that is tried keeps the promises, the benchmark is the best stable one. Under the
-    user's own rules theory's policy is only a start, and the rules' parameters are searched too.
+    With the user's own code, that is the better of the best decisions under it and the built-in
+    optimum without it. A rule's parameters stay as they are.
 
     Args:
         judge: What evaluated the plan.
@@ -82,52 +81,73 @@ def find_benchmark(judge: Evaluator, plan: Outcome, stay: float) -> Benchmark:
     Raises:
         InputError: If no other policy can be evaluated.
     """
-    if not _variables(judge.world, plan.policy):
+    judges = [judge]
+    if judge.world.rules:
+        judges.append(Evaluator(load(judge.world, {"rules": None}), judge.length))
+    if not (judges := [each for each in judges if free_variables(each.world, plan.policy)]):
         raise InputError(_NO_DECISION)
+    policy = hindsight_policy(judge.world)
+    found = [_best_decisions(each, plan, policy, stay) for each in judges]
+    if not judge.world.rules:
+        return found[0]
+    found = [replace(each, outcome=_simulated(each.outcome)) for each in found]
+    return max(found, key=lambda each: (not each.breaks_promises, each.outcome.simulated_score))
+
+
+def _simulated(outcome: Outcome) -> Outcome:
+    """Return an outcome that can be paired with a plan under the user's rules by simulation."""
+    if outcome.simulated:
+        return outcome
+    budget = replace(outcome.budget, needed=None)
+    return evaluate(outcome.spec.scenario, outcome.policy, budget=budget)
+
+
+def _best_decisions(
+    judge: Evaluator, plan: Outcome, policy: Policy | None, stay: float
+) -> Benchmark:
+    """Return theory's best ``policy`` if it is stable and keeps the promises, and else a search's.
+
+    If no policy that is tried keeps the promises, the benchmark is the best stable one.
+    """
     starts = [plan.policy]
-    if (policy := hindsight_policy(judge.world)) is not None:
+    if policy is not None:
         theory = judge.evaluate(policy, informed=True)
-        if _acceptable(theory) and not plan.spec.custom:
+        if _acceptable(theory):
             return Benchmark(theory, "theory")
-        if _stable(theory) and judge.gain(theory, plan) <= 0 and not plan.spec.custom:
+        if _stable(theory) and judge.gain(theory, plan) <= 0:
             # Keeping the promises too can only cost theory's best more.
             return Benchmark(plan, "plan")
         starts.insert(0, theory.policy)
     ranked = _Search(judge, stay).ranked(starts, plan)
     likely = [each for each in ranked if _keeps_promises(each, 1)][: _FINALISTS - 1]
     for each in likely + [each for each in ranked if _keeps_promises(each, -1)][:1]:
-        if _acceptable(found := _judged_again(judge, each)):
+        if _acceptable(found := judge.evaluate(each.policy)):
             return Benchmark(found, "search")
     if _acceptable(plan):
         return Benchmark(plan, "plan")
     if policy is not None and _stable(theory):
         return Benchmark(theory, "theory")
     for each in ranked[:_FINALISTS]:
-        if _stable(found := _judged_again(judge, each)):
+        if _stable(found := judge.evaluate(each.policy)):
             return Benchmark(found, "search")
     raise InputError("the search found no other stable policy to compare the plan with")
-
-
-def _variables(world: Scenario, policy: Policy) -> list[DecisionVariable]:
-    return free_variables(world, policy) + rule_variables(world, policy)
-
-
-def _judged_again(judge: Evaluator, tried: Outcome) -> Outcome:
-    return judge.tuned(parameters_of(tried.spec.scenario)).evaluate(tried.policy)
 
 
 def best_whole_run(judge: Evaluator, plan: Outcome, other: Outcome | None) -> Benchmark:
     """Return the best of a plan in a market that moves, the ``other`` operator, and theory's plan.
 
     Theory plans for the actual market, and an adapting operator knows it. Neither is taken if it is
-    overloaded, or breaks more promises than the plan.
+    overloaded, or breaks more promises than the plan. With the user's own code, theory's plan is
+    also tried without it.
 
     Raises:
         InputError: If there is nothing to choose.
     """
     world, informed = judge.world, actual_world(judge.world)
     tried = [Benchmark(plan, "plan"), *([Benchmark(other, "operator")] if other else [])]
-    if not ((decisions := free_variables(world, plan.policy)) or other):
+    if world.rules and moves(built_in := load(informed, {"rules": None})):
+        tried.append(Benchmark(evaluate(built_in, budget=plan.budget), "theory"))
+    if not ((decisions := free_variables(world, plan.policy)) or tried[1:]):
         raise InputError(_NO_DECISION)
     if decisions and world.actual is not world.market:
         replanned = opening_plan(informed)
@@ -165,7 +185,7 @@ class _Search:
         Raises:
             InputError: If the scenario refuses every start.
         """
-        world, variables = self._world, _variables(self._world, plan.policy)
+        world, variables = self._world, free_variables(self._world, plan.policy)
         everything = PolicySpace(world, variables, {})
         starts = [everything.point(each) for each in policies]
         starts += everything.for_demands([1] if world.promises else [])
@@ -180,7 +200,7 @@ class _Search:
             space.decisions(starts),
             lambda points: [self._score(best | each) for each in points],
             [{each.key: best[each.key] for each in space.variables}],
-            simulations if self._evaluator.has_simulated or world.rules else _EXACT_BUDGET,
+            simulations if self._evaluator.has_simulated else _EXACT_BUDGET,
             groups=[space.whole],
             moves=space.moves,
             jumps=False,
@@ -220,9 +240,8 @@ class _Search:
         """Return the outcome of a point's policy; None if the scenario refuses it."""
         if (name := canonical(point)) not in self._tried:
             try:
-                fixed, policy = solved(self._world, point)
-                evaluator = self._evaluator.tuned(parameters_of(fixed))
-                self._tried[name] = evaluator.evaluate(with_response(self._world, policy))
+                policy = with_response(self._world, solved(self._world, point)[1])
+                self._tried[name] = self._evaluator.evaluate(policy)
             except InputError as error:
                 self._tried[name] = None
                 self._refusals.append(str(error))

@@ -63,7 +63,7 @@ def test_a_parameter_that_is_misnamed_is_refused(key, message):
 
 def test_optimize_tunes_the_rule_and_not_the_decision_that_it_replaces():
     result = market.optimize(SHOP, policies={"admission": marked}, workers=1)
-    assert result.parameters == {"rules.admission.limit": 3}
+    assert result.settings["rules.admission.limit"] == 3
     assert covers(result.gain, profit(3) - profit(8), "mean")
     assert result.summary.startswith('Use your admission rule "admit" (limit 3)')
     assert "policy.admit_below" not in result.tables["candidates"]
@@ -77,6 +77,11 @@ def test_compare_sets_rules_beside_the_optimum():
     assert covers(worse["gain"], profit(8) - profit(3), "mean")
 
 
+def test_versions_of_one_scenario_are_named_after_their_rules():
+    result = market.compare(SHOP, market.load(SHOP, policies={"admission": marked}), workers=1)
+    assert result.table["name"].tolist() == ["built-in policy", "admit"]
+
+
 def test_rows_that_set_parameters_share_the_built_in_case():
     rows = [{"name": "tight", "rules.admission.limit": 1}, {"rules.admission.limit": 3}]
     result = market.compare(SHOP, cases=rows, policies={"admission": marked}, workers=1)
@@ -86,7 +91,7 @@ def test_rows_that_set_parameters_share_the_built_in_case():
 
 
 @pytest.mark.slow
-def test_stress_simulates_the_rule_and_tunes_it_in_hindsight():
+def test_stress_simulates_the_rule_and_counts_regret_from_the_optimum():
     scenario = market.load(SHOP, {"stress.customers": 20_000})
     result = market.stress(scenario, policies={"admission": marked}, workers=1)
     planned = result.to_dict()["planned"]
