@@ -1,10 +1,10 @@
 """Evaluating several policies in one world, each once and all on the same customers."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 from market.experiments.space import canonical
 from market.experiments.worlds import world_budget
-from market.scenario.scenario import Scenario, kind_of, load
+from market.scenario.scenario import Scenario, kind_of
 from market.simulation.budget import RunLength, deciding_metrics
 from market.simulation.evaluation import corrected, evaluate
 from market.simulation.outcome import Outcome
@@ -37,10 +37,6 @@ class Evaluator:
             metrics = deciding_metrics(self.world, policy).union(needed)
             self._known[key] = self._outcome(policy, metrics, informed)
         return self._known[key]
-
-    def tuned(self, parameters: Mapping[str, object]) -> "Evaluator":
-        """Return an evaluator on the same customers, with other parameters in the user's rules."""
-        return Evaluator(load(self.world, parameters), self.length) if parameters else self
 
     def gain(self, new: Outcome, old: Outcome) -> float:
         """Return one score less another: both exact, or both simulated on the same customers."""

@@ -38,7 +38,7 @@ def covers(row, value, mean="value"):
     return abs(row[mean] - value) <= row["ci_high"] - row["ci_low"]
 
 
-@pytest.mark.parametrize("rule", [admit, marked], ids=["plain", "marked"])
+@pytest.mark.parametrize("rule", [pytest.param(admit, marks=pytest.mark.slow), marked])
 def test_a_sweep_varies_a_parameter(rule):
     vary = {"rules.admission.limit": [1, 3, 6]}
     result = market.sweep(SHOP, vary, policies={"admission": rule}, workers=1)
@@ -61,6 +61,7 @@ def test_a_parameter_that_is_misnamed_is_refused(key, message):
         market.sweep(SHOP, {key: [1, 2]}, policies={"admission": admit})
 
 
+@pytest.mark.slow
 def test_optimize_tunes_the_rule_and_not_the_decision_that_it_replaces():
     result = market.optimize(SHOP, policies={"admission": marked}, workers=1)
     assert result.settings["rules.admission.limit"] == 3
@@ -88,6 +89,15 @@ def test_rows_that_set_parameters_share_the_built_in_case():
     names = ["built-in policy", "tight", "a limit of 3 for your admission rule"]
     assert result.table["name"].tolist() == names
     assert result.table["gain"].iloc[1] < result.table["gain"].iloc[2] == 0
+
+
+def test_a_side_that_a_rule_makes_learn_also_learns_in_the_built_in_case():
+    short = {"run.horizon": 4, "run.period": 2, "policy.providers": 12}
+    policies = {"price": lambda present, now: 0.8 + 0.01 * now}
+    result = market.compare(market.load("platform", short), policies=policies, workers=1)
+    assert result.scenario.adapt.joiners == "learn" and not result.scenario.rules
+    assert result.table["status"].tolist() == ["ok", "ok"]
+    assert any("goes by what it experiences" in each for each in result.warnings)
 
 
 @pytest.mark.slow
@@ -124,6 +134,7 @@ def test_a_strategist_plays_in_every_case():
     assert covers(built_in["metrics"]["profit"], 5, "mean")
 
 
+@pytest.mark.slow
 def test_a_folder_records_its_rule_and_neither_resumes_nor_runs_without_it(tmp_path):
     def up_to(limit):
         return lambda present: present < limit
@@ -157,6 +168,7 @@ def test_a_stored_scenario_repeats_its_result_with_the_same_code(tmp_path):
     assert again.warnings == first.warnings
 
 
+@pytest.mark.slow
 def test_a_cluster_gets_the_users_module_with_the_work(monkeypatch):
     distributed = pytest.importorskip("distributed")
     mine = ModuleType("mine")
@@ -171,6 +183,13 @@ def test_a_cluster_gets_the_users_module_with_the_work(monkeypatch):
     assert there.table.equals(market.sweep(scenario, vary, workers=1).table)
     sent = market.experiments.cluster._with_users_modules(mine.admit)
     assert b"LIMIT" in sent  # and not only the function's name
+
+
+@pytest.mark.slow
+def test_workers_change_no_figure_of_a_marked_rule():
+    vary = {"rules.admission.limit": [1, 2, 3, 4]}
+    one, two = (market.sweep(SHOP, vary, policies={"admission": marked}, workers=n) for n in (1, 2))
+    assert one.table.equals(two.table)
 
 
 def test_code_that_cannot_be_sent_is_refused_with_the_cure():
