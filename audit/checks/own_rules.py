@@ -30,7 +30,7 @@ def _same_rules(subject: Subject) -> Policies:
         return {"admission": _admit.with_parameters(limit=policy["admit_below"])}
     if kind == "network" and policy["servers"]:
         return {"dispatch": _any_facility}
-    if kind == "platform" and isinstance(policy["price"], float) and policy["providers"]:
+    if kind == "platform" and isinstance(policy["price"], float) and policy.get("providers", 1):
         return {"price": _charge.with_parameters(price=policy["price"])}
     return {
         f"price.{each['name']}": _charge.with_parameters(price=each["price"])

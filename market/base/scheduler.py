@@ -7,20 +7,24 @@ so a short job ends before any process has to start.
 
 import math
 import pickle
+import sys
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor, wait
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from functools import lru_cache, partial
+from types import ModuleType
 from typing import Any, Generic, TypeVar
 
+import cloudpickle
 from loky.backend.reduction import dumps
 
 from analytics.errors import InputError
 from analytics.threads import one_thread
+from market.base.fingerprint import is_users
 from market.base.interrupts import interruptible, uninterrupted
 from market.base.workers import Processes, cores, may_start_processes, processes
 
@@ -45,7 +49,13 @@ def run_batch(
 
 
 def pickled(task: object) -> bytes:
-    """Return a task for another process, with any code that was defined in a script or notebook."""
+    """Return a task for another process, with the user's own code as it is now.
+
+    A worker may be unable to import the user's modules, and would not see a value that was changed
+    after the import. So they are sent too, unless they hold something that cannot be, like a lock.
+    """
+    with suppress(TypeError, pickle.PicklingError), _users_modules_by_value():
+        return bytes(dumps(task))
     try:
         return bytes(dumps(task))
     except (TypeError, pickle.PicklingError) as error:
@@ -53,6 +63,19 @@ def pickled(task: object) -> bytes:
             f"your own code cannot be sent to other processes ({error}). Have it use only plain "
             "values, or keep it in this process with workers=1."
         ) from None
+
+
+@contextmanager
+def _users_modules_by_value() -> Iterator[None]:
+    loaded = {name: x for name, x in list(sys.modules.items()) if type(x) is ModuleType}
+    own = [x for name, x in loaded.items() if name == x.__name__ != "__main__" and is_users(x)]
+    for module in own:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        yield
+    finally:
+        for module in own:
+            cloudpickle.unregister_pickle_by_value(module)
 
 
 @lru_cache(maxsize=1)

@@ -6,17 +6,12 @@ import asyncio
 import contextlib
 import logging
 import pickle
-import sys
 import time
 from collections.abc import Iterator
 from functools import partial
-from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
-import cloudpickle
-
 from analytics.errors import InputError
-from market.base.fingerprint import is_users
 from market.base.interrupts import interruptible
 from market.base.scheduler import Backlog, Item, Output, pickled, run_batch
 from market.results.folder import versions
@@ -37,22 +32,6 @@ class _ConnectionNoise(logging.Filter):
         error = record.exc_info[1] if record.exc_info else None
         broken = isinstance(error, OSError | asyncio.CancelledError)
         return not (broken or "reconnect to scheduler" in str(record.msg))
-
-
-def _with_users_modules(task: object) -> bytes:
-    """Pickle a task with all that it needs of the user's modules.
-
-    A cluster's workers may lack those, or have imported an older version.
-    """
-    modules = {x for x in list(sys.modules.values()) if type(x) is ModuleType and is_users(x)}
-    modules = {x for x in modules if x.__name__ in sys.modules and x.__name__ != "__main__"}
-    for module in modules:
-        cloudpickle.register_pickle_by_value(module)
-    try:
-        return pickled(task)
-    finally:
-        for module in modules:
-            cloudpickle.unregister_pickle_by_value(module)
 
 
 def _run_pickled(task: bytes, batch: dict[int, Any]) -> tuple[dict[int, Any], float]:
@@ -138,7 +117,7 @@ class Cluster:
 
     def work_off(self, backlog: Backlog[Item, Output]) -> None:
         pending: dict[Future, dict[int, Item]] = {}
-        task = _with_users_modules(backlog.task)
+        task = pickled(backlog.task)
         with interruptible(), self._explaining_loss():
             while self._top_up(backlog, task, pending):
                 self._collect(backlog, pending)

@@ -8,6 +8,7 @@ import pandas as pd
 from analytics.ledger import qualified
 
 _FIGURES = ["metric", "value", "ci_low", "ci_high", "predicted"]
+_TEXTS = ("reason", "broken_promises")  # which are read as numbers if they are empty
 # The suffixes of a metric's further columns in a wide table, and their names in a long one.
 _SUFFIXES = {
     "low": "ci_low",
@@ -60,7 +61,7 @@ def _numbered(table: pd.DataFrame, name: str) -> pd.DataFrame:
 
 def _melted(wide: pd.DataFrame, labels: Collection[str]) -> pd.DataFrame:
     """Return a row for each number of a table. ``labels`` and columns of text are repeated."""
-    numbers = [name for name in wide.select_dtypes("number") if name not in labels]
+    numbers = [name for name in wide.select_dtypes("number") if name not in (*labels, *_TEXTS)]
     groups = {
         name: {name: "value"} | {qualified(name, end): own for end, own in _SUFFIXES.items()}
         for name in numbers

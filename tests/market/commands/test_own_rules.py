@@ -10,6 +10,7 @@ from scenario_support import cli, desk
 
 import market
 from agents import Strategist
+from market.base.scheduler import pickled
 
 RUN = {"horizon": 1500, "replications": 5}
 # Naor's queue: each customer who is served pays 6, and each who is present costs 1.
@@ -181,7 +182,7 @@ def test_a_cluster_gets_the_users_module_with_the_work(monkeypatch):
     with distributed.LocalCluster(n_workers=1, processes=False, **local) as cluster:
         there = market.sweep(scenario, vary, scheduler=cluster.scheduler_address)
     assert there.table.equals(market.sweep(scenario, vary, workers=1).table)
-    sent = market.experiments.cluster._with_users_modules(mine.admit)
+    sent = pickled(mine.admit)
     assert b"LIMIT" in sent  # and not only the function's name
 
 
