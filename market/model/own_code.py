@@ -7,6 +7,7 @@ from market.model.custom import Custom
 from market.model.custom_checks import overruled_decisions
 from market.model.responses import with_responding_sides
 from market.scenario.own_code import Policies, in_force
+from market.scenario.policy import opening_plan
 from market.scenario.scenario import Scenario, Source, load
 from policies.adaptive.state import Policy
 
@@ -37,9 +38,18 @@ def custom_of(scenario: Scenario) -> Custom:
     return Custom(*in_force(scenario.rules, scenario._code))
 
 
-def overruled(scenario: Scenario, policy: Policy) -> set[str]:
-    """Return the decisions of a policy that the scenario's own rules leave without effect."""
-    return overruled_decisions(custom_of(scenario), scenario, policy) if scenario.rules else set()
+def overruled(scenario: Scenario, policy: Policy | None = None) -> set[str]:
+    """Return the decisions that the scenario's own rules leave without effect.
+
+    That depends only on where the rules apply, so it is known for a stored scenario too, which has
+    no code. The ``policy`` is by default the solved one.
+    """
+    if not scenario.rules:
+        return set()
+    agents = [each for each in scenario._code.values() if isinstance(each, type)]
+    never_called = {each.name: bool for each in scenario.rules if not each.role}
+    policy = opening_plan(scenario).policy if policy is None else policy
+    return overruled_decisions(Custom(agents, never_called), scenario, policy)
 
 
 def any_engine(scenario: Scenario) -> dict[str, object]:

@@ -43,6 +43,7 @@ from market.experiments.worlds import (
     actual_world,
     hold_plan,
     with_free_decisions,
+    with_overruled_fixed,
 )
 from market.kinds.base import Plan
 from market.model.own_code import with_own_code
@@ -115,6 +116,7 @@ def optimize(
             world = load(world, {"run.horizon": horizon})
         campaigns = [x for x in campaigns_of(world) if not (x.free or x.key in (vary or ()))]
         world = world if vary or campaigns else with_free_decisions(world, plan.policy)
+        world = with_overruled_fixed(world, plan.policy)
         choices = {key: _values(world, key, given) for key, given in (vary or {}).items()}
     request = {
         "command": "optimize",

@@ -20,6 +20,7 @@ from market.base.units import (
 from market.base.wording import capital
 from market.commands.optimize.sentences import other_settings
 from market.commands.optimize.summary import OptimizeSummary
+from market.model.own_code import overruled
 from market.render.page import Block, Figure, Heading, Page, Table
 from market.results.actions import courses_in_words
 from market.results.figures.blocks import settings_table
@@ -54,10 +55,9 @@ class Optimization(Result[OptimizeSummary]):
         return dict(self._summary["paper_policy"])
 
     @property
-    def parameters(self) -> dict[str, Any]:
-        """The best values of your rules' parameters, as settings for `load`."""
-        given, chosen = parameters_of(self.scenario), self._summary["settings"]
-        return {key: chosen.get(key, value) for key, value in given.items()}
+    def settings(self) -> dict[str, Any]:
+        """What the search chose, with all your rules' parameters, as settings for `load`."""
+        return {**parameters_of(self.scenario), **self._summary["settings"]}
 
     @property
     def gain(self) -> Estimate:
@@ -65,9 +65,10 @@ class Optimization(Result[OptimizeSummary]):
         return self._summary["gain"].copy()
 
     def _page(self) -> Page:
-        summary = self._summary
-        chosen = {f"policy.{name}": value for name, value in self.policy.items()}
+        summary, idle = self._summary, overruled(self.scenario)
+        chosen = {f"policy.{name}": x for name, x in self.policy.items() if name not in idle}
         before = {f"policy.{name}": value for name, value in self.paper_policy.items()}
+        before |= parameters_of(self.scenario)
         planned = courses_in_words(self.scenario)
         changes = {key: x for key, x in summary["settings"].items() if key == "changes"}
         advised = courses_in_words(load(self.scenario, changes))
