@@ -136,7 +136,7 @@ def _grid(campaigns: Sequence[Campaign], horizon: float) -> Iterator[Point]:
     yield none
     for each, share in itertools.product(campaigns, (0.1, 0.3, 0.6)):
         yield none | each.at(each.most, 0.0, share * horizon)
-    for slower, share in ((1, 0.1), (1, 0.3), (1, 0.6), (_FASTEST, 0.3), (_FASTEST, 0.7)):
+    for slower, share in ((1, 0.1), (1, 0.3), (1, 0.6), (4, 0.3), (4, 0.7), (16, 0.7)):
         both = (each.at(each.most / slower, 0.0, share * horizon) for each in campaigns)
         yield {name: value for point in both for name, value in point.items()}
     for first, second in itertools.permutations(campaigns, 2):

@@ -7,10 +7,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
+from analytics.errors import InputError
 from analytics.verdicts import Prediction
 from market.base.glossary import Glossary, Term
 from market.base.messages import validate
 from market.kinds.forecast import Forecast
+from market.kinds.recruiting import Recruiting
 from market.kinds.supply import Supply
 from market.kinds.variables import DecisionVariable
 from market.schema.adapt import Adapt
@@ -295,6 +297,13 @@ class Reporting(Planning[Market, Held]):
     def supply(self, world: Market, policy: Policy) -> Supply | None:
         """Return its providers or servers, if one pool of them does all the work."""
         return None
+
+    def recruiting(self) -> Recruiting:
+        """Return how its providers are recruited, under ``[growth.providers]``."""
+        raise InputError(
+            'growth.providers: only the kind "platform" recruits its providers. Remove the table, '
+            "and schedule servers in [[changes]] or with market plan."
+        )
 
     def pictures(self, subject: Subject[Market, Held]) -> Iterable[Figure]:
         """Return its own figures for a report."""

@@ -27,9 +27,6 @@ from market.engines.base import Engine
 from market.engines.compiled.engine import CompiledEngine
 from market.engines.sources import Seed
 from market.kinds.context import AgentContext, Role
-from market.kinds.platform.recruits import weighs_providers, with_ready, work_rule
-from market.kinds.platform.schema import Market
-from market.kinds.platform.sides import ready_of
 from market.model.conditions import Conditions
 from market.model.meter import Meter
 from market.model.run_spec import RunSpec, drawn
@@ -113,8 +110,8 @@ class ModelCore(Model):
         self._period_start = self._last_observed = self._meter.mark()
         self.workforce: Workforce | None = None
         if recruitment := self.recruitment:
-            rule = work_rule(self._platform, self.current_policy)
-            ready = ready_of(self.current_policy) or b""
+            rule = self.spec.kind.recruiting().work_rule(self.world, self.current_policy)
+            ready = spec.kind.recruiting().ready(self.current_policy)
             self.workforce = Workforce(ready, recruitment.funnel, rule, seed)
         scenario = spec.scenario
         if self._agents_act or spec.engine == "agents":  # otherwise they would never be used
@@ -255,13 +252,6 @@ class ModelCore(Model):
         """The keys of ``[growth.providers]`` that are being simulated."""
         return self.spec.scenario.recruitment and self._conditions.recruitment(self.now)
 
-    @property
-    def _platform(self) -> Market:
-        """The world of a market that recruits its providers."""
-        world = self.world
-        assert isinstance(world, Market)
-        return world
-
     def _values(self) -> Values:
         values = self.spec.schedule.values_at(self.now)
         if not self.spec.follows_users:
@@ -337,7 +327,9 @@ class ModelCore(Model):
             turns, counters = workforce.advance(times)
             self.engine.set_turns(0, turns)
             staff = bytes(workforce.ready), bytes(workforce.working)
-            self.current_policy = with_ready(self.current_policy, *staff)
+            self.current_policy = self.spec.kind.recruiting().with_ready(
+                self.current_policy, *staff
+            )
         readings = self.engine.advance(times, cohorts)
         readings[:, PROVIDER_COLUMNS] = counters
         return self._meter.read(readings)
@@ -374,7 +366,9 @@ class ModelCore(Model):
     def _end_step(self) -> None:
         """Mark the layout stale if the users have changed it. Skip steps while they are calm."""
         users = self.weighted_users
-        weighs = bool(self.workforce) and weighs_providers(self._platform, self.current_policy)
+        weighs = bool(self.workforce) and self.spec.kind.recruiting().weighs_providers(
+            self.world, self.current_policy
+        )
         calm = abs(users - self._users_before) <= _CALM * users and not weighs
         self._stride = (
             min(2 * self._stride, len(self.spec.step_ends) // _FEWEST_STOPS) if calm else 1
@@ -387,7 +381,7 @@ class ModelCore(Model):
 
     def _renew_workforce(self) -> None:
         if self.workforce and (recruitment := self.recruitment) and not self.engine.overloaded:
-            rule = work_rule(self._platform, self.current_policy)
+            rule = self.spec.kind.recruiting().work_rule(self.world, self.current_policy)
             self.workforce.follow(self.now, recruitment.funnel, rule)
 
     def _keep_history(self, until: float) -> None:

@@ -15,7 +15,6 @@ from market.base import limits
 from market.engines.base import Bounds
 from market.engines.sources import Seed
 from market.kinds.base import Kind, Plan
-from market.kinds.platform.recruits import with_typical_ready
 from market.model.calendar import calendar_of
 from market.model.custom import Custom
 from market.model.custom_checks import with_custom
@@ -267,7 +266,7 @@ class RunSpec:
         world: Variability,
         policy: Policy,
         growth: GrowthSettings | None,
-        recruitment: Recruitment | None,
+        recruitment: Recruitment | None = None,
         steady: frozenset[str] = frozenset(),
     ) -> Layout:
         """Return the kind's layout with the user's rules, moving demand, rosters and users added.
@@ -410,7 +409,11 @@ def prepare(
         plan = plan or opening_plan(scenario)
         policy = policy_in_force(scenario, plan)
     if recruitment := scenario.recruitment:
-        policy = with_typical_ready(scenario.actual, policy, recruitment.signed_up)
+        policy = (
+            kind_of(scenario)
+            .recruiting()
+            .with_typical_ready(scenario.actual, policy, recruitment.signed_up)
+        )
     if custom:
         plan, policy = with_custom(custom, scenario, plan, policy)
     return RunSpec(scenario, plan, policy, engine, custom)

@@ -21,7 +21,7 @@ from analytics.ledger import PROVIDER_COUNTERS, ProviderCounters
 from analytics.theory.recruitment import Funnel
 from market.engines.base import Turn
 from market.engines.sources import Seed
-from market.kinds.platform.recruits import WorkRule
+from market.kinds.recruiting import WorkRule
 
 _read_counters = attrgetter(*PROVIDER_COUNTERS)
 

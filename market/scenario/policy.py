@@ -7,8 +7,6 @@ from dataclasses import replace
 from analytics.errors import InputError
 from market.base.messages import suggest
 from market.kinds.base import Plan
-from market.kinds.platform.recruits import with_providers, with_typical_ready
-from market.kinds.platform.sides import is_closed, ready_of
 from market.kinds.step_theory import StepTheory
 from market.scenario.accounts import layout_of
 from market.scenario.demand import replaced_by_users, with_values
@@ -28,18 +26,21 @@ def opening_plan(scenario: Scenario) -> Plan:
     if (recruitment := scenario.recruitment) is None:
         return _for_first_users(scenario)
     market, held, first = scenario.market, scenario.policy, recruitment.signed_up
+    recruiting = kind_of(scenario).recruiting()
     count = first or round(recruitment.funnel.steady_share() * market.providers) or market.providers
 
     def planned_for(providers: int) -> Plan:
-        smaller, holding = with_providers(market, held, providers)
+        smaller, holding = recruiting.with_providers(market, held, providers)
         plan = _for_first_users(replace(scenario, market=smaller, policy=holding))
         policy = plan.policy | held.model_dump(include={"providers"}, exclude_none=True)
-        return replace(plan, policy=with_typical_ready(market, policy, first or providers))
+        return replace(
+            plan, policy=recruiting.with_typical_ready(market, policy, first or providers)
+        )
 
     plan = later = planned_for(count)
-    while is_closed(later.policy) and count < market.providers:
+    while recruiting.is_closed(later.policy) and count < market.providers:
         later = planned_for(count := min(2 * count, market.providers))
-    if is_closed(later.policy) or count == first:
+    if recruiting.is_closed(later.policy) or count == first:
         return plan
     why = (
         f"No plan pays with the first {first:,} providers" if first else "Nobody has signed up yet"
@@ -127,8 +128,10 @@ def policy_in_force(scenario: Scenario, plan: Plan) -> Policy:
     """Return the plan's policy with the customers' response to it in the actual world."""
     kind, policy = kind_of(scenario), plan.policy
     if recruitment := scenario.recruitment:  # with none at the start, those who were planned for
-        ready = recruitment.signed_up or (ready_of(policy) or b"").count(1)
-        policy = with_typical_ready(scenario.market, policy, min(ready, scenario.market.providers))
+        ready = recruitment.signed_up or kind.recruiting().ready(policy).count(1)
+        policy = kind.recruiting().with_typical_ready(
+            scenario.market, policy, min(ready, scenario.market.providers)
+        )
     if moves(scenario):
         if scenario.adapt.operator == "forecast" and scenario.promises:
             policy = _keeping_promises(scenario, policy)

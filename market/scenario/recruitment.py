@@ -1,11 +1,11 @@
 """Reading and checking ``[growth.providers]``."""
 
 from collections.abc import Collection, Iterable
+from typing import Any
 
 from analytics.errors import InputError
 from market.base.messages import validate
-from market.kinds.platform.schema import Market
-from market.schema.fields import Variability
+from market.kinds.base import Kind
 from market.schema.recruitment import GrowthOfProviders, Recruitment
 
 # Keys that cannot change during a run that recruits its providers, and why.
@@ -24,15 +24,11 @@ def without_users(table: object) -> GrowthOfProviders | None:
 
 
 def check_recruitment(
-    recruitment: Recruitment, worlds: Iterable[Variability], moving: Collection[str]
+    recruitment: Recruitment, kind: Kind, worlds: Iterable[Any], moving: Collection[str]
 ) -> None:
     """Refuse it for another kind, and where it is at odds with the market or its changes."""
+    kind.recruiting()
     for world in worlds:
-        if not isinstance(world, Market):
-            raise InputError(
-                'growth.providers: only the kind "platform" recruits its providers. Remove the '
-                "table, and schedule servers in [[changes]] or with market plan."
-            )
         if recruitment.signed_up > world.providers:
             raise InputError(
                 f"growth.providers.signed_up: there are only {world.providers:,} providers. Lower "

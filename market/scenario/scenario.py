@@ -381,7 +381,7 @@ def _build(
     if growth:
         _check_growth(growth, actual, [change.key for change in changes])
     if recruitment:
-        check_recruitment(recruitment, (market, actual), [change.key for change in changes])
+        check_recruitment(recruitment, kind, (market, actual), [change.key for change in changes])
     try:
         actual.check_demand([*driven, *(change.key for change in changes if change.raises_zero)])
     except InputError as error:

@@ -10,8 +10,6 @@ from analytics.distributions import Floats
 from analytics.estimation import divide
 from analytics.theory.recruitment import FunnelPath, follow_funnel
 from market.kinds.forecast import Forecast, predictions
-from market.kinds.platform.recruits import with_typical_ready
-from market.kinds.platform.sides import members_of
 from market.model.run_spec import RunSpec
 from market.schema.recruitment import Recruitment
 from policies.adaptive.state import Policy
@@ -31,7 +29,7 @@ def expected_funnel(
     Of the providers who are ready, the same share works as would under those policies, at the
     demand of ``spec``. Without policies, all of them work.
     """
-    ends, world = spec.step_ends, spec.scenario.actual
+    ends, world, recruiting = spec.step_ends, spec.scenario.actual, spec.kind.recruiting()
     middles = ends - np.diff(ends, prepend=0) / 2
     settings, moments = _settings_at(spec, middles), spec.schedule.at(middles)
     policies = policies_before(ends) if policies_before else ()
@@ -40,8 +38,10 @@ def expected_funnel(
         if not policies:
             return 1.0
         values, count = moments[piece], max(round(ready), 1)
-        policy = with_typical_ready(world, spec.scheduled(policies[piece], values), count)
-        return members_of(spec.schedule.world(values).theory, policy).count(1) / count  # type: ignore[attr-defined]
+        policy = recruiting.with_typical_ready(
+            world, spec.scheduled(policies[piece], values), count
+        )
+        return recruiting.at_work(spec.schedule.world(values), policy) / count
 
     funnels = [each.funnel for each in settings]
     return follow_funnel(world.providers, settings[0].signed_up, ends, funnels, share_at_work)
@@ -53,7 +53,9 @@ def with_ready_counts(spec: RunSpec, policies: Sequence[Policy], ready: Floats) 
 
     @cache
     def with_count(identity: int, count: int) -> Policy:
-        return with_typical_ready(spec.scenario.actual, by_identity[identity], count)
+        return spec.kind.recruiting().with_typical_ready(
+            spec.scenario.actual, by_identity[identity], count
+        )
 
     return [with_count(id(x), round(n)) for x, n in zip(policies, ready.tolist(), strict=True)]
 

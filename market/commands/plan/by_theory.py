@@ -13,7 +13,6 @@ from analytics.errors import InputError
 from market.commands.plan.problem import NO_DEMAND, PlanProblem, with_open_sizes
 from market.experiments.cases import CaseOutcome
 from market.experiments.runner import CaseRunner
-from market.kinds.platform.recruits import with_typical_ready
 from market.kinds.step_theory import StepTheory
 from market.model.run_spec import RunSpec
 from market.schema.fields import Variability
@@ -68,7 +67,7 @@ def solve_step(shared: TheoryProblem, case: StepCase) -> StepOutcome:
         policy = kind.hindsight_plan(worlds[-1], scenario.policy).policy
     policy |= spec.schedule.scheduled(moments[-1])
     if case["ready"] is not None:
-        policy = with_typical_ready(scenario.actual, policy, case["ready"])
+        policy = kind.recruiting().with_typical_ready(scenario.actual, policy, case["ready"])
     following = {each.decision for each in problem.followers}
 
     def complete(world: Variability, policy: Policy) -> Policy:

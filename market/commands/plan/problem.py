@@ -11,6 +11,7 @@ from analytics.distributions import Floats
 from analytics.errors import InputError
 from market.base import limits
 from market.base.labels import key_label
+from market.base.units import using
 from market.base.wording import listed
 from market.experiments.campaigns import Campaign, campaigns_of
 from market.experiments.factors import Factor, perturb
@@ -27,6 +28,7 @@ from market.scenario.scenario import (
     load,
     movable_keys,
     promises_of,
+    units_of,
     written,
 )
 from market.schema.document import get_key
@@ -178,9 +180,11 @@ def plan_problem(scenario: Scenario, step: float | None) -> PlanProblem:
     variables, followers = _decisions(given, opening, campaigns)
     moving = dict.fromkeys(each.key for each in given.changes)
     replaced = [key for each in variables for key in _keys_of(opening, each) if key in moving]
+    with using(units_of(given)):
+        labels = list(map(key_label, replaced))
     if replaced:
         warnings.append(
-            f"The plan replaces the changes in the {listed(list(map(key_label, replaced)))}."
+            f"The plan replaces the changes in the {listed(labels)}."
             + " Where those have no servers for a whole step, the facility stays closed."
             * (not campaigns)
         )

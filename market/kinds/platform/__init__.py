@@ -22,6 +22,7 @@ from market.kinds.forecast import Forecast
 from market.kinds.platform import forecast, layout
 from market.kinds.platform.cautions import cautions, drawback
 from market.kinds.platform.figures import pictures
+from market.kinds.platform.recruits import Recruits
 from market.kinds.platform.schema import Held, Market
 from market.kinds.platform.sides import (
     cheapest,
@@ -313,6 +314,9 @@ class Platform(Kind[Market, Held]):
             world.providers,
             reservations if choose or "providers" not in policy else None,
         )
+
+    def recruiting(self) -> Recruits:
+        return Recruits()
 
     def tables(self, plan: Plan, figures: Figures) -> dict[str, list[Row]]:
         return {"Equilibria at these terms, as planned": plan.details["equilibria"]}
