@@ -43,7 +43,7 @@ GLOSSARY = {
     ),
     "demand_to_supply": Term(
         "ratio of demand to supply",
-        "",
+        "ratio",
         "The work of all who would pay the price, over the providers' time at work. Above 1, "
         "providers hold growth back, and below 1 demand does.",
     ),
