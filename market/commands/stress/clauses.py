@@ -85,6 +85,7 @@ def supposing(factor: str, value: float, change: float | None = None) -> str:
     if not change:
         return f"{subject} {value_of(factor, value)}"
     size = f"{abs(change):.0%}" if abs(change) >= 0.1 else f"{abs(change):.1%}"
+    size = "slightly" if size == "0.0%" else size
     told = f"{subject} {size} {'higher' if change > 0 else 'lower'}"
     return told if factor.endswith(SCALED) else f"{told} ({value_of(factor, value)})"
 
