@@ -18,6 +18,7 @@ from market.dashboard.session import FRAME, Session
 from market.dashboard.watch import Watch
 from market.model.core import Decision
 from market.render.html import specification
+from market.results.decisions import policy_in_words
 from market.results.figures.naming import label_with_unit, metric_axis, metric_heading
 from market.results.shown import plot_in_units
 
@@ -51,9 +52,8 @@ def _both(session: Session, metrics: Sequence[str]) -> None:
     columns = st.columns(2, gap="medium")
     for column, name, watch in zip(columns, POLICIES, session.watches, strict=True):
         with column:
-            st.html(
-                pieces().heading(name, watch.model.spec.kind.describe(watch.model.current_policy))
-            )
+            policy = policy_in_words(watch.model.spec.scenario, watch.model.current_policy)
+            st.html(pieces().heading(name, policy))
             live_map.show(watch, f"map-{name[-1]}", session.take, FRAME)
             _promises(watch)
             _log(watch)

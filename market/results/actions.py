@@ -9,12 +9,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from analytics.distributions import Floats
-from market.base.labels import decision_phrase, key_label, key_phrase
+from market.base.labels import key_label, key_phrase
 from market.base.units import key_in_words, lasting, when
-from market.base.wording import as_clause, capital, series
+from market.base.wording import capital, series
 from market.model.own_code import overruled
 from market.model.schedule import ParameterSchedule
-from market.results.own_rules import rules_in_words
+from market.results.decisions import is_ordered, policy_clauses
 from market.scenario.policy import opening_plan
 from market.scenario.scenario import Scenario, decision_of, kind_of, movable_keys, written
 from market.scenario.stand_ins import stand_ins
@@ -35,12 +35,6 @@ _VERBS = {
 }
 _EXTRAS = ("bonus", "marketing")  # at zero there is nothing to do
 _STEPWISE = ("step", "shock", "table")
-# A policy also holds how customers, providers and firms respond, which nobody can order.
-_RESPONSES = {
-    *("join_rate", "join_probability", "expected_wait", "wait_surprise"),
-    *("providers", "threshold", "partition", "coalitions", "shares"),
-}
-_METHODS = {"pricing", "sizing"}  # they say how to solve, and are no decisions themselves
 
 
 @dataclass(frozen=True)
@@ -87,11 +81,6 @@ class Course:
 
     def instruction(self, at: int) -> str:
         return f"{_VERBS.get(self.stem, 'use')} {key_phrase(self.key, self.values[at].item())}"
-
-
-def is_ordered(decision: str) -> bool:
-    """Return whether a key of a policy is the operator's to decide."""
-    return (_RESPONSES | _METHODS).isdisjoint(decision.split("."))
 
 
 def planned_courses(scenario: Scenario) -> list[Course]:
@@ -147,25 +136,18 @@ def action_in_words(
     courses = [x for x in planned_courses(scenario) if _decision(x.key) not in (*idle, *campaigns)]
     opening = {decision_of(each.key): each for each in courses if decision_of(each.key) in policy}
     # A kind's description needs all of its single decisions, but can do without rows and extras.
-    apart = {key for key, each in opening.items() if "." in key or each.stem in _EXTRAS}
-    rest = {key: value for key, value in policy.items() if not (key in apart and "." in key)}
-    for key in opening.keys() & rest.keys():
-        rest[key] = 0 if key in apart else opening[key].values[0].item()
+    rows = {key for key in opening if key.partition(".")[0] in kind.decision_tables}
+    apart = rows | {key for key, each in opening.items() if each.stem in _EXTRAS}
+    first = {key: 0 if key in apart else x.values[0].item() for key, x in opening.items()}
+    start = policy | {key: value for key, value in first.items() if key not in rows}
     clauses = [_subsidies(scenario, campaigns)] if campaigns else []
-    clauses += [f"use {rules_in_words(scenario.rules)}"] if scenario.rules else []
     later = []
     for each in courses[:_MOST_COURSES]:
         if decision_of(each.key) not in opening.keys() - apart:
             clauses.append(_course_in_words(each))
         elif len(each.values) > 1:
             later.append(_course_in_words(each, opened=True))
-    ordered = {key: value for key, value in rest.items() if is_ordered(key) and key not in idle}
-    of_parts = [x for x in ordered if "." in x and x.partition(".")[0] not in kind.decision_tables]
-    if idle:  # the kind's own description would tell those too
-        of_parts = list(ordered)
-    if len(ordered) > len(of_parts):
-        clauses.append(as_clause(kind.describe(Policy(rest, policy.state))))
-    clauses.append(_parts_in_words({key: ordered[key] for key in of_parts if ordered[key]}))
+    clauses += policy_clauses(scenario, start, without=rows)
     if untold := courses[_MOST_COURSES:]:
         later.append(f"follow the schedule for {_names(each.key for each in untold)}")
     later += _adapting(scenario, policy, adapting)
@@ -192,15 +174,6 @@ def _subsidies(scenario: Scenario, keys: Sequence[str]) -> str:
     if not given:
         return f"spend nothing on marketing to {' or '.join(left_out)}"
     return f"subsidize {', and '.join(given)}" + "".join(f", but not {side}" for side in left_out)
-
-
-def _parts_in_words(decisions: Mapping[str, object]) -> str:
-    """Return the decisions of a marketplace's parts; if they are many, only the parts' names."""
-    if len(decisions) > _MOST_NAMES:
-        parts = dict.fromkeys(key.partition(".")[0] for key in decisions)
-        return f"start with the solved policy at {series(list(parts), _MOST_NAMES)}"
-    phrases = [decision_phrase(key, value) for key, value in decisions.items()]
-    return f"use {series(phrases, _MOST_NAMES)}" if phrases else ""
 
 
 def courses_in_words(scenario: Scenario) -> dict[str, str]:

@@ -12,6 +12,7 @@ from market.commands.solve.summary import PlanFields, SolveSummary
 from market.kinds.base import Plan
 from market.kinds.forecast import Forecast
 from market.results.actions import action_in_words
+from market.results.decisions import policy_in_words
 from market.scenario.policy import opening_plan, policy_in_force
 from market.scenario.scenario import (
     Scenario,
@@ -39,9 +40,7 @@ def plan_summary(scenario: Scenario, plan: Plan, policy: Policy, forecast: Forec
     return {
         "kind": scenario.kind,
         "policy": dict(policy),
-        "instruction": action_in_words(scenario, policy)
-        if scenario.rules
-        else kind.describe(policy),
+        "instruction": policy_in_words(scenario, policy),
         "objective": kind.objective(scenario.actual),
         "unstable": forecast.unstable,
         "details": details,

@@ -14,7 +14,8 @@ from market.base.wording import capital
 from market.commands.solve.summary import PlanSummary, SolveSummary
 from market.kinds.figures import Subject, pictures_of
 from market.render.page import Block, Figure, Heading, Page, Table, folded
-from market.results.actions import courses_in_words, is_ordered
+from market.results.actions import courses_in_words
+from market.results.decisions import is_ordered
 from market.results.figures.blocks import settings_table
 from market.results.figures.naming import few_metrics, label_with_unit, metric_heading
 from market.results.result import Result

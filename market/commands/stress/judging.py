@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from analytics.errors import InputError
+from market.base.wording import capital
 from market.commands.stress.cases import WorldCase, WorldOutcome
 from market.commands.stress.evaluator import Evaluator
 from market.commands.stress.hindsight import best_whole_run, find_benchmark
@@ -14,7 +15,7 @@ from market.commands.stress.variants import with_late_hiring, with_other_operato
 from market.experiments.cases import simulated_case
 from market.experiments.worlds import outcome_figures
 from market.model.run_spec import RunSpec
-from market.results.actions import action_in_words
+from market.results.decisions import policy_clauses
 from market.simulation.evaluation import evaluate
 from market.simulation.outcome import Outcome
 from market.simulation.promises import loss_warnings
@@ -126,15 +127,15 @@ def _with_regret(
         "regret": regret,
         "loss": min(regret / size, 1.0),
         "rival": benchmark.source,
-        "rival_instruction": _instruction(benchmark.outcome.spec),
+        "rival_instruction": _instruction(benchmark.outcome.spec, plan.spec),
         "rival_breaks_promises": not setup.moves and benchmark.breaks_promises,
     }
 
 
-def _instruction(spec: RunSpec) -> str:
-    if spec.custom:
-        return action_in_words(spec.scenario, spec.policy)
-    return spec.kind.describe(spec.policy)
+def _instruction(better: RunSpec, plan: RunSpec) -> str:
+    """Return what to do otherwise than in the plan; "" if the words for both are the same."""
+    new, old = (policy_clauses(each.scenario, each.policy, brief=False) for each in (better, plan))
+    return capital("; ".join(each for each in new if each not in old))
 
 
 def loss_of(outcome: WorldOutcome) -> float | None:

@@ -121,17 +121,14 @@ def cliffs(points: list[BreakingPoint], curves: pd.DataFrame) -> list[Cliff]:
 
 def remedy(setup: StressSetup, scans: Scans) -> Remedy | None:
     """Return the best policy in hindsight at the far end of the range that breaks first."""
-    factors, planned = (
-        {x.name: x for x in setup.inputs},
-        setup.spec.kind.describe(setup.spec.policy),
-    )
+    factors = {each.name: each for each in setup.inputs}
     for point in (each for each in scans.points if is_input(each) and each["within_range"]):
         factor, upward = factors[point["factor"]], point["value"] > point["planned"]
         low, high = sorted((point["value"], factor.end(upward)))
         better = [
             each
             for each in scans.curves[factor.name]
-            if low <= each["value"] <= high and each.get("rival_instruction", planned) != planned
+            if low <= each["value"] <= high and each.get("rival_instruction")
             if not each["rival_breaks_promises"]
         ]
         if better:

@@ -13,7 +13,7 @@ from analytics.errors import InputError
 from market.base.glossary import Glossary, Term
 from market.base.messages import blame, suggest, validate
 from market.base.units import decision_in_words
-from market.base.wording import as_sentence, listed, text
+from market.base.wording import capital, listed, text
 from market.kinds import PART_KINDS, find_kind
 from market.kinds.base import Kind, Plan
 from market.kinds.context import AgentContext
@@ -221,11 +221,8 @@ class Marketplace(Kind[Market, Held]):
             first_facility += len(rows.facilities)
 
     def describe(self, policy: Policy) -> str:
-        sizes = {
-            key.removeprefix("servers.") if own else key.removesuffix(".servers"): value
-            for key, value in policy.items()
-            if (own := key.startswith("servers.")) or key.endswith(".servers")
-        }
+        """Return the decisions of its own streams and facilities. A part's kind tells its own."""
+        sizes = part_decisions(policy, "servers")
         staffed = [f"the {name} with {x} server{'s' * (x != 1)}" for name, x in sizes.items()]
         charged = [
             f"{key.removeprefix('price.')} {_price_in_words(value)}"
@@ -237,7 +234,7 @@ class Marketplace(Kind[Market, Held]):
             for verb, each in (("staff", staffed), ("charge", charged))
             if each
         ]
-        return as_sentence(", and ".join(steps) or "run the marketplace as it is laid out")[:-1]
+        return capital(", and ".join(steps))
 
     def objective(self, world: Market) -> str:
         return "profit" if has_money(world) else "wait"

@@ -34,6 +34,25 @@ def test_a_bonus_that_must_stop_is_told_with_its_end():
     )
 
 
+def with_platforms(*names, **sections):
+    platform = {"kind": "platform", "request_rate": 20, "providers": 10, "service_rate": 5}
+    platform |= {"value": 60, "reservation": 10, "policy": {"price": 45, "commission": 0.25}}
+    parts = [platform | {"name": name} for name in names]
+    units = {"time_unit": "days", "currency": "$"}
+    return {"kind": "marketplace", "market": {"parts": parts}, **units, **sections}
+
+
+def test_each_part_is_told_in_the_words_of_its_kind():
+    terms = "harge $45 and keep 25% of it, for 10 providers"
+    assert told(with_platforms("a", "b")) == f"C{terms} (at a); c{terms} (at b)"
+    assert market.solve(with_platforms("a")).to_dict()["instruction"] == f"C{terms} (at a)"
+    assert told(with_platforms(*"abcd")).endswith("(at b); start with the solved policy at c and d")
+    rise = {"key": "parts.a.policy.price", "shape": "step", "start": 10, "to": 50}
+    assert told(with_platforms("a", changes=[rise], run={"horizon": 20})) == (
+        f"C{terms} (at a); charge a price of $50 at a from day 10"
+    )
+
+
 @pytest.mark.parametrize(
     ("change", "expected"),
     [

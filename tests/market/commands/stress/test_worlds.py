@@ -81,6 +81,19 @@ def test_a_size_that_was_typed_or_held_has_theorys_best_as_its_rival(servers, po
     assert (found["rival"], found["regret"]) == ("theory", pytest.approx(best - profit(30, 60)))
 
 
+def test_a_better_policy_is_told_only_for_the_parts_where_it_differs():
+    lab = market.load("tandem").market.model_dump(exclude_none=True) | {"kind": "tandem"}
+    parts = [lab | {"name": "east"}, lab | {"name": "west"}]
+    stated = {"ranges": {"parts.west.value": [lab["value"], 2 * lab["value"]]}}
+    stated |= {"spread": 0, "behaviour": False, "customers": 1000}
+    setup = setup_of({"kind": "marketplace", "market": {"parts": parts}, "stress": stated})
+    found = judge_world(setup, BASELINE | {"values": {"parts.west.value": 2 * lab["value"]}})
+    assert found["rival_instruction"].startswith("Charge")
+    assert found["rival_instruction"].endswith("(at west)")
+    assert "east" not in found["rival_instruction"]
+    assert judge_world(setup, BASELINE)["rival_instruction"] == ""
+
+
 def test_the_rival_keeps_the_promises():
     promises = [{"metric": "wait.calls", "at_most": 0.002}]
     found = unbent(desk(30, COSTS, {"servers": 60, "server_cost": 1}, promises=promises))
