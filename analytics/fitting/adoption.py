@@ -100,7 +100,7 @@ class _Model:
         visit_rate, doubt, churn = STAND_IN_VISIT_RATE, 0.0, 0.3 / span
         won = np.nansum(periods.signups) + 1
         if "users" in self.series:
-            visit_rate, doubt = np.nanmean(daily) / np.nanmean(periods.users), 2.0
+            visit_rate, doubt = float(np.nanmean(daily) / np.nanmean(periods.users)), 2.0
         elif "signups" in self.series:
             visit_rate, doubt = np.nanmax(daily) / won, 1.5
         users = daily[np.isfinite(daily)] / visit_rate

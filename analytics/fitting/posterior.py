@@ -43,13 +43,13 @@ _COUNTING, _FRESH, _FADES, _WALK, _USERS, _WAVE, _PEAKS = range(7)
 # in the logarithm. Counting and users are multiples of Poisson's, and the walk is over the history.
 _SIZES = np.log(
     [
-        [1, 1, 4],
-        [0.001, 0.05, 1],
-        [0.001, 0.03, 1],
-        [0.002, 0.1, 2],
-        [0.1, 1, 5],
-        [0.001, 0.02, 1],
-        [0.001, 0.02, 1],
+        [1.0, 1.0, 4.0],
+        [0.001, 0.05, 1.0],
+        [0.001, 0.03, 1.0],
+        [0.002, 0.1, 2.0],
+        [0.1, 1.0, 5.0],
+        [0.001, 0.02, 1.0],
+        [0.001, 0.02, 1.0],
     ]
 )
 
@@ -114,7 +114,7 @@ def draw_posterior(
     for steps, chain in ((20, 300), (10, 1200)):
         weights = [each.whitening(each.sizes.mean(axis=0, keepdims=True)) for each in noises]
         starts, costs = curve.fit(starts, forms, targets, weights, 0.0, steps)
-        best = costs.argmin(keepdims=True)
+        best = costs.argmin(axis=0, keepdims=True)
         _learn_noise(curve, starts[best], forms[best], noises, targets, chain, rng)
     weights = [each.whitening(each.sizes.mean(axis=0, keepdims=True)) for each in noises]
     starts, costs = curve.fit(starts, forms, targets, weights, 0.0, 4)

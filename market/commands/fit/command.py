@@ -48,6 +48,13 @@ _GROWTH_FLAGS = ("--users", "--signups", "--user", "--scale")
 _COMPARISON = ("replay_wait", "theory_wait", "adjusted_theory_wait", "utilization")
 
 
+class _Default(str):
+    """A default that can be told from the same word when a caller gives it."""
+
+
+_SECONDS = _Default("seconds")
+
+
 def fit(
     log: str | os.PathLike[str] | pd.DataFrame,
     *,
@@ -62,7 +69,7 @@ def fit(
     servers: int | None = None,
     sheet: str | None = None,
     date_format: str | None = None,
-    time_unit: str | None = None,
+    time_unit: str | None = _SECONDS,
     log_unit: str | None = None,
     kind: str = "marketplace",
     output: str | os.PathLike[str] | None = None,
@@ -127,13 +134,15 @@ def fit(
     given |= {"case": case, "activity": activity, "lifecycle": lifecycle}
     given |= {"users": users, "signups": signups, "user": user}
     units = SECONDS if growth else SECONDS_IN
+    if not time_unit or time_unit is _SECONDS:
+        time_unit = "days" if growth else "seconds"
     outcomes = {"--abandoned": abandoned, "--served": served, "--turned-away": turned_away}
     request = Request(
         {role: str(name) for role, name in given.items() if name is not None},
         {flag: conditions(flag, tests) for flag, tests in outcomes.items()},
         conditions("--where", where),
         date_format,
-        unit_named("--time-unit", time_unit or ("days" if growth else "seconds"), units),
+        unit_named("--time-unit", time_unit, units),
         log_unit and unit_named("--log-unit", log_unit, units),
     )
     kind = draftable_kind(kind)

@@ -20,6 +20,7 @@ _USUAL_PERIODS, _LONGEST_PERIOD = 40, 28  # rows are joined into about so many, 
 _MOST_PERIODS = 150
 _SPIKE, _DIP = 5, 10  # times the rows on either side
 _VAGUE = 3.0  # the ratio of the ends of an 80% interval that says little
+_UNEXPLAINED = 1.1  # users gained for each sign-up
 _SLIGHT = 0.03  # a pattern that is not worth a word
 _PERIOD_NAMES = {1: "days", 7: "weeks", 30: "months", 91: "quarters", 365: "years"}
 _WHY_VAGUE = {
@@ -79,7 +80,7 @@ class History:
             sizes + ["churn"] * ("churn" in vague),
             season if np.abs(season - 1).max() > _SLIGHT / 3 else None,
             [*self._limits(vague), *self._patterns(season)],
-            self._odd_rows(odd),
+            [*self._odd_rows(odd), *self._unexplained_users()],
         )
 
     def _check_length(self, frame: pd.DataFrame, where: str) -> None:
@@ -143,8 +144,11 @@ class History:
         """Return the keys that the history does not determine."""
         ends = {key: np.quantile(each, [0.1, 0.9]) for key, each in found.draws.items()}
         vague = {key for key, (low, high) in ends.items() if high > _VAGUE * low}
-        if {"users", "signups"}.isdisjoint(self.reading.columns):
-            vague |= {"users"}
+        given = {"users", "signups"} & self.reading.columns.keys()
+        if not given:
+            vague.add("users")
+        if len(given) == 2:  # a wide ratio then only means that churn is near 0
+            vague.discard("churn")
         return vague | {"return_rate"} if found.draws["return_rate"].any() else vague
 
     def _limits(self, vague: set[str]) -> list[str]:
@@ -180,6 +184,17 @@ class History:
             f"Some counts are far from those on both sides, as in an outage or a typing error, and "
             f"were not fitted: {when}."
         ] * bool(len(odd))
+
+    def _unexplained_users(self) -> list[str]:
+        """Return a warning if the users rose by clearly more than signed up."""
+        frame = self.rows.frame
+        gained = frame["users"].interpolate(limit_area="inside").diff()
+        both = gained.notna() & frame["signups"].notna()
+        rise, signups = gained[both].sum(), frame["signups"][both].sum()
+        return [
+            f"The users rose by {rise:,.0f}, but only {signups:,.0f} signed up, so churn cannot be "
+            'trusted. Count those who come back as sign-ups, or do without: --signups "".'
+        ] * bool(rise > _UNEXPLAINED * signups)
 
 
 def _outliers(counts: pd.Series, days: Floats) -> pd.Index:

@@ -17,7 +17,7 @@ _FLAT, _NEARLY_FLAT = 0.03, 0.1  # changes that count as none: always, and if no
 def outlook(forecast: Forecast, dated: bool) -> Outlook:
     """Return the total of the periods after the known ones."""
     start, totals = forecast.edges[forecast.known], forecast.draws.sum(axis=1)
-    low, high = np.quantile(totals, _BAND)
+    low, high = np.quantile(totals, _BAND).round()
     return {
         "start": date_of(start).isoformat() if dated else None,
         "days": float(forecast.edges[-1] - start),
@@ -81,7 +81,7 @@ def trend(forecast: Forecast) -> str:
     bends = np.diff(rates[times >= times[-1] - length - back], 2)
     noise = 1.5 * np.median(np.abs(bends)) / np.sqrt(3 * late.sum()) if len(bends) else 0.0
     if abs(now - then) <= max(_FLAT * then, 2.5 * noise):
-        return "flat" if abs(now - then) <= _NEARLY_FLAT * then else "unclear"
+        return "flat" if max(abs(now - then), noise) <= _NEARLY_FLAT * then else "unclear"
     return "growing" if now > then else "falling"
 
 

@@ -13,7 +13,7 @@ _FAR_OFF = 0.25  # a back-test's error that casts doubt on the forecast
 _NOT_GROWING = {
     "flat": "are flat, not growing",
     "falling": "are falling, not growing",
-    "unclear": "show no clear trend",
+    "unclear": "show no clear growth or decline",
 }
 
 

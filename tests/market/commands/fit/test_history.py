@@ -106,7 +106,7 @@ def test_the_naive_forecast_is_the_better_of_the_last_level_and_a_line():
     assert (soared["naive"], soared["naive_count"]) == ("straight line", pytest.approx(350))
     assert [each["beats_naive"] for each in (levelled, risen, soared)] == [False, True, False]
     assert [each["within_band"] for each in (levelled, risen, soared)] == [True, True, False]
-    assert (risen["low"], risen["high"]) == pytest.approx((0.92 * 320, 1.08 * 320))
+    assert (risen["low"], risen["high"]) == (round(0.92 * 320), round(1.08 * 320))
 
 
 @pytest.mark.parametrize(
@@ -156,6 +156,14 @@ def test_histories_of_other_shapes_are_predicted_and_drafted(daily, periods, eve
     assert fit.summary.startswith(opening)
     assert tested["predicted_count"] == pytest.approx(tested["observed_count"], rel=0.15)
     assert run_orders(fit) == pytest.approx(found["forecast"]["predicted_count"], rel=0.05)
+
+
+@pytest.mark.slow
+def test_users_who_outgrow_their_signups_get_a_warning(sample):
+    rows = pd.read_csv(SAMPLE, comment="#").assign(signups=10)
+
+    assert sample.warnings == []
+    assert "only 770 signed up" in market.fit(rows, growth=True).warnings[0]
 
 
 @pytest.mark.slow
