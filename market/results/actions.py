@@ -15,7 +15,6 @@ from market.base.wording import capital, series
 from market.model.own_code import overruled
 from market.model.schedule import ParameterSchedule
 from market.results.decisions import is_ordered, policy_clauses
-from market.scenario.policy import opening_plan
 from market.scenario.scenario import Scenario, decision_of, kind_of, movable_keys, written
 from market.scenario.stand_ins import stand_ins
 from market.schema.document import flatten
@@ -287,10 +286,7 @@ def basis_in_words(
         search: The words that lead up to those.
     """
     tried = {_decision(key): key for key in searched}
-    taken = {
-        *tried,
-        *(overruled(scenario, opening_plan(scenario).policy) if scenario.rules else ()),
-    }
+    taken = {*tried, *overruled(scenario)}
     fixed = {name: key for name, key in _fixed(scenario, policy).items() if name not in taken}
     solved = [f"policy.{key}" for key in _open(policy, {*fixed, *taken})]
     groups = {"you fixed": fixed.values(), "theory chose": solved, search: tried.values()}

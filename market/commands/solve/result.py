@@ -10,16 +10,17 @@ import pandas as pd
 from market.base.glossary import Term, undeclared
 from market.base.labels import decision_label, key_label
 from market.base.units import decision_in_words, figure_of, quantity, with_unit
-from market.base.wording import capital
+from market.base.wording import capital, number
 from market.commands.solve.summary import PlanSummary, SolveSummary
 from market.kinds.figures import Subject, pictures_of
+from market.model.own_code import overruled
 from market.render.page import Block, Figure, Heading, Page, Table, folded
 from market.results.actions import courses_in_words
 from market.results.decisions import is_ordered
 from market.results.figures.blocks import settings_table
 from market.results.figures.naming import few_metrics, label_with_unit, metric_heading
 from market.results.result import Result
-from market.scenario.scenario import Scenario, decision_of, grows, kind_of, moves
+from market.scenario.scenario import Scenario, decision_of, grows, kind_of, moves, parameters_of
 
 Stored = TypeVar("Stored", bound=PlanSummary, covariant=True)
 _NUMBERS = (int, float)
@@ -58,19 +59,26 @@ class Planned(Result[Stored]):
         name = self._summary["objective"]
         return {} if figure is None else {metric_heading(name) + premise: quantity(name, figure)}
 
+    def _policy_in_effect(self) -> dict[str, Any]:
+        idle = overruled(self.scenario)
+        return {key: value for key, value in self.policy.items() if key not in idle}
+
     def _policy_headlines(self) -> dict[str, str]:
         """Return the first two decisions that are numbers and have no planned change."""
         planned = {decision_of(each.key) for each in self.scenario.changes}
         named = [
             (capital(decision_label(key)), decision_in_words(key, value))
-            for key, value in self.policy.items()
+            for key, value in self._policy_in_effect().items()
             if value and type(value) in _NUMBERS and is_ordered(key) and key not in planned
         ]
         return dict(named[:2])
 
     def _policy_table(self) -> Table:
         """Return the decisions at the start; and of one that is planned to change, its course."""
-        rows = {row[0]: row[1] for row in Table.of_policy(self.policy).rows}
+        rows = {row[0]: row[1] for row in Table.of_policy(self._policy_in_effect()).rows}
+        rows |= {
+            capital(key_label(key)): number(x) for key, x in parameters_of(self.scenario).items()
+        }
         for key, told in courses_in_words(self.scenario).items():
             rows[capital(key_label(key))] = told
         return Table.of_pairs("Policy at the start" if moves(self.scenario) else "Policy", rows)
