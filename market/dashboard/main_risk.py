@@ -19,10 +19,11 @@ from market.dashboard.watch import Watch
 from market.model.run_spec import RunSpec
 from market.model.schedule import Values
 from market.results import risks
-from market.scenario.scenario import promises_of
+from market.scenario.scenario import grows, promises_of
 from market.schema.promises import Promise
 from market.simulation.mean_field import unhindered_users
 from market.simulation.promises import relative_miss
+from market.simulation.provider_field import expected_funnel
 from policies.fluid import excess_work
 from policies.load import Load
 
@@ -47,7 +48,7 @@ def main_risk(watch: Watch) -> str:
     moments = list(_moments(spec))
     if not any(each.overloaded or each.figures for each in moments):
         return ""
-    premises = ["no replanning"] * spec.adapts + ["unhindered growth"] * bool(spec.scenario.growth)
+    premises = ["no replanning"] * spec.adapts + ["unhindered growth"] * grows(spec.scenario)
     premise = f"with {' and '.join(premises)}, " * bool(premises)
     if risk := next(_risks(spec, moments), ""):
         return f"Main risk, by theory: {premise}{risk}."
@@ -84,21 +85,27 @@ def _moments(spec: RunSpec) -> Iterator[_Moment]:
     if growth := spec.scenario.growth:
         users = np.append(growth.users, unhindered_users(spec))
         spec = spec.with_users(np.append(0.0, spec.period_ends), users)
-    times = spec.period_middles if spec.scenario.changes or growth else np.zeros(1)
+    times = spec.period_middles if spec.scenario.changes or grows(spec.scenario) else np.zeros(1)
     values = spec.schedule.at(times)
+    ready = [None] * len(times)
+    if spec.scenario.recruitment:
+        funnel = expected_funnel(spec)
+        ready = np.interp(times, funnel.times, funnel.ready).round().astype(int).tolist()
     busiest = np.argmax([spec.schedule.demand(each) for each in values])
     for at in np.union1d(np.linspace(0, len(times) - 1, _MOMENTS).astype(int), busiest).tolist():
         with suppress(InputError):  # theory does not reach this moment
             by = f" by {when(spec.period_ends[at].item())}" * (len(times) > 1)
-            yield _moment(spec, values[at], by)
+            yield _moment(spec, values[at], ready[at], by)
 
 
-def _moment(spec: RunSpec, values: Values, by: str) -> _Moment:
+def _moment(spec: RunSpec, values: Values, ready: int | None, by: str) -> _Moment:
     kind, world = spec.kind, spec.schedule.world(values)
     # Customers and providers who adapt are taken to have reached their equilibrium.
     opening, held = (
         (spec.plan.policy, kind.held()) if spec.adapts else (spec.policy, spec.scenario.policy)
     )
+    if ready is not None:
+        opening = kind.recruiting().with_typical_ready(world, opening, ready)
     policy = kind.respond(world, spec.scheduled(opening, values), held)
     forecast = kind.predict(world, policy, quick=True)
     if forecast.unstable or excess_work(Load(kind.lay_out(world, policy)), place_label):

@@ -76,7 +76,7 @@ class Recruitment(Section):
     onboarding: NonNegative = fields.key(
         "The time from signing up until a provider can work.",
         0.0,
-        label="onboarding time",
+        label="length of onboarding",
         unit="time",
     )
     churn: NonNegative = fields.key(

@@ -12,7 +12,8 @@ from typing import Literal
 import numpy as np
 
 from analytics.distributions import Floats
-from market.base.units import in_units, money
+from analytics.estimation import divide
+from market.base.units import current_units, in_units, money
 from market.base.wording import capital
 from market.model.core import ModelCore
 from market.schema.recruitment import Recruitment
@@ -169,7 +170,11 @@ def _funnel(recruitment: Recruitment, counts: Counts, links: list[Link]) -> Chai
         Flow("Quit", 2, 0, counts["quit"], "bad", recruitment.churn > 0),
     ]
     demand = Link(("Demand is ", "% of supply"), 100 * _metric(counts, "demand_to_supply"), True)
-    return Chain("Providers", stocks, flows, (*(x for x in links if not x.upward), demand))
+    unit = current_units().time_unit
+    stay = Link(
+        ("Each stays ", f" {unit}" if unit else ""), divide(counts["ready_time"], counts["quit"])
+    )
+    return Chain("Providers", stocks, flows, (*(x for x in links if not x.upward), stay, demand))
 
 
 def _currency() -> tuple[str, str]:

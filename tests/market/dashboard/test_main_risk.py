@@ -50,3 +50,19 @@ def test_the_first_screen_names_the_worst_moment(more, expected):
         said = main_risk(Watch(scenario))
     assert said.endswith(expected)
     assert said.startswith("Main risk") == bool(more)
+
+
+def test_providers_who_quit_overload_the_market_in_time():
+    # 20 exp(-0.05 t) providers fall below the load of 5 at t = 27.7, in the period that ends at 40.
+    keys = {"request_rate": 5, "value": 2, "providers": 20, "reservation": 0, "service_rate": 1}
+    scenario = market.load(
+        {
+            "kind": "platform",
+            "market": keys,
+            "policy": {"price": 1, "payout": 0.5},
+            "growth": {"providers": {"signed_up": 20, "churn": 0.05}},
+            "run": {"horizon": 100, "period": 20},
+        }
+    )
+    with using(units_of(scenario)):
+        assert main_risk(Watch(scenario)).endswith("the market is overloaded by time 40.")
