@@ -32,6 +32,7 @@ STORING = (
     f"stress network --set stress.samples=8 --set stress.customers=1000 {SHORT}",
     f"optimize admission {SHORT}",
     "fit sample-log --servers 4 -o fitted.toml",
+    "fit sample-history --growth -o grown.toml",
 )
 
 CLUSTER = """
