@@ -26,7 +26,7 @@ MEMBERS = {
     market.MarketModel: ["step", "change", "now", "metrics", "users"],
     market.Scenario: ["kind", "to_dict"],
     agents.Strategist: ["step", "period", "current", "decide"],
-    agents.User: ["visits", "is_content", "leaves", "content"],
+    agents.User: ["visits", "is_content", "leaves", "content", "visit_rate", "churn"],
     agents.Server: ["pick"],
     agents.OwnCustomer: ["joins", "stream", "queue_seen", "value", "expected_time", "identity"],
     agents.OnlineCustomer: ["joins", "stream"],
