@@ -71,6 +71,20 @@ class Network:
         }
 
 
+RULED_RATE = 1.2  # of arrivals at one server of rate 1, which a rule protects
+HIGHEST_VALUE = 10.0
+
+
+def admits(present: int, limit: int = 10) -> bool:
+    """An admission rule, which every tool calls for each customer."""
+    return present < limit
+
+
+def surge(present: int, now: float, base: float = 2.0, slope: float = 0.5) -> float:
+    """A price rule, likewise. A customer joins if its value, which is uniform, covers the price."""
+    return base + slope * present
+
+
 class IdleServers:
     """A random choice in constant time, so that no peer is slowed by scanning its servers."""
 

@@ -3,24 +3,23 @@
 import math
 
 import cimba as cb
+import numba
 import numpy as np
+import workloads
 from cimba import random
+from workloads import HIGHEST_VALUE, RULED_RATE
 
 REPLICATIONS = 10
+admits, surge = numba.njit(workloads.admits), numba.njit(workloads.surge)
 
 
-class OneServer(cb.Model):
-    """M/M/1 at load 0.8. It collects each customer's wait, as the other peers do."""
+class Desk(cb.Model):
+    """One server, which collects each wait as the other peers do. A subclass brings customers."""
 
     queue: cb.Store[float]
     waits: cb.Dataset
+    present: int = 0
     figure: cb.Output[float]
-
-    @cb.process
-    def arrive(self) -> None:
-        while True:
-            cb.hold(random.exponential(1 / 0.8))
-            self.queue.put(cb.now())
 
     @cb.process
     def serve(self) -> None:
@@ -28,10 +27,46 @@ class OneServer(cb.Model):
             arrival = self.queue.get()
             self.waits.record(cb.now() - arrival)
             cb.hold(random.exponential(1.0))
+            self.present -= 1
 
     @cb.on_end
     def mean_wait(self) -> None:
         self.figure = self.waits.sample_mean()
+
+
+class OneServer(Desk):
+    """M/M/1 at load 0.8."""
+
+    @cb.process
+    def arrive(self) -> None:
+        while True:
+            cb.hold(random.exponential(1 / 0.8))
+            self.present += 1
+            self.queue.put(cb.now())
+
+
+class AdmissionRule(Desk):
+    """The admission rule decides who joins."""
+
+    @cb.process
+    def arrive(self) -> None:
+        while True:
+            cb.hold(random.exponential(1 / RULED_RATE))
+            if admits(self.present):
+                self.present += 1
+                self.queue.put(cb.now())
+
+
+class PriceRule(Desk):
+    """Each customer weighs the price that the rule quotes."""
+
+    @cb.process
+    def arrive(self) -> None:
+        while True:
+            cb.hold(random.exponential(1 / RULED_RATE))
+            if random.uniform(0.0, HIGHEST_VALUE) >= surge(self.present, cb.now()):
+                self.present += 1
+                self.queue.put(cb.now())
 
 
 class DailyCycle(cb.Model):

@@ -6,7 +6,7 @@ import random
 from collections.abc import Callable, Generator
 
 import simpy
-from workloads import WARM_UP, IdleServers, Network, Queue
+from workloads import HIGHEST_VALUE, RULED_RATE, WARM_UP, IdleServers, Network, Queue, admits, surge
 
 Process = Generator[simpy.Event, object, None]
 
@@ -35,6 +35,27 @@ def queue(work: Queue, horizon: float) -> list[float]:
 
     for rank, rate in enumerate(work.rates):
         env.process(source(env, rate, customer, rank))
+    env.run(horizon)
+    return waits
+
+
+def ruled_queue(rule: str, horizon: float) -> list[float]:
+    """Run one server under the ``admission`` or the ``price`` rule."""
+    env, waits = simpy.Environment(), []
+    desk = simpy.Resource(env)
+
+    def customer() -> Process:
+        arrival, present = env.now, desk.count + len(desk.queue)
+        if rule == "admission" and not admits(present):
+            return
+        if rule == "price" and random.uniform(0, HIGHEST_VALUE) < surge(present, arrival):
+            return
+        with desk.request() as request:
+            yield request
+            waits.append(env.now - arrival)
+            yield env.timeout(random.expovariate(1.0))
+
+    env.process(source(env, RULED_RATE, customer))
     env.run(horizon)
     return waits
 

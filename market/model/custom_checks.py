@@ -19,7 +19,7 @@ from market.model.responses import is_foreseen, platforms, providers_settle, wit
 from market.scenario.policy import policy_in_force
 from market.scenario.scenario import Scenario, kind_of
 from policies.adaptive.state import Policy
-from policies.layout import Layout, Stream
+from policies.layout import Facility, Layout, Stream
 
 _LEARN = 'Set adapt.joiners = "learn"'
 # By the field of a layout's row that a policy takes, the decisions that would have set it.
@@ -67,10 +67,11 @@ def _overruled(custom: Custom, policy: Policy, built_in: Layout, own: Layout) ->
 
     A key is a bare word, a part's ``PART.WORD``, or a row's ``WORD.NAME``.
     """
-    rows = zip(
-        (*own.streams, *own.facilities), (*built_in.streams, *built_in.facilities), strict=True
-    )
-    overruled = {}
+    rows: list[tuple[Stream | Facility, Stream | Facility]] = [
+        *zip(own.streams, built_in.streams, strict=True),
+        *zip(own.facilities, built_in.facilities, strict=True),
+    ]
+    overruled: dict[str, str] = {}
     for row, before in rows:
         for field, words in _DECISIONS.items():
             picked = field == "discipline" and _picks_itself(custom)
