@@ -9,9 +9,11 @@ from agents.strategic.firm import Firm
 from agents.strategic.provider import Provider
 
 
-def _utilization(provider: Provider) -> float:
+def _utilization(provider: Provider) -> float | None:
     period = provider.model.last_period
     facility = provider.view.first_facility + provider.number
+    if facility >= len(period.facilities):  # it was recruited as the period ended
+        return None
     return float(period.count("busy_time", facility) / period.length)
 
 

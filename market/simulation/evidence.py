@@ -109,7 +109,7 @@ def weigh(sample: Sample) -> Findings:
     joined = _joined(sample)
     ratios = np.sort(divide(units[:, 0], units[:, 1]), axis=0)
     lumpy = (np.diff(ratios, axis=0) == 0).sum(axis=0) >= max(len(units) / 4, 1)
-    events = sample.customers * (1 - cut / BATCHES) / len(units) if cut else np.inf
+    events = sample.customers * (1 - cut / BATCHES) / len(units)
     metrics = {
         metric.name: Evidence(
             float(estimates.mean[at]),

@@ -161,3 +161,12 @@ def test_the_first_sentence_says_who_would_not_stay():
     result = run("pooling", actual={"firms.South.arrival_rate": 1}, run={"horizon": 200})
     assert "the shares leave the core" in result.summary.partition(". ")[0]
     assert "leave the core" not in run("pooling", run={"horizon": 200}).summary
+
+
+def test_an_event_too_rare_to_see_refutes_no_exact_figure_of_a_market_that_moves():
+    # At a load of at most 0.4, 17 present have a chance of about 1e-7.
+    change = {"key": "streams.calls.arrival_rate", "shape": "step", "start": 50, "factor": 2}
+    size = {"horizon": 100, "period": 50, "replications": 8}
+    scenario = desk(0.2, facility={"admit_below": 17}, changes=[change], run=size)
+    row = market.run(scenario, workers=1).metrics.loc["acceptance.calls"]
+    assert (row["mean"], row["basis"], row["verdict"]) == (1, "exact", "agrees")
