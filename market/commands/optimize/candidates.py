@@ -15,7 +15,7 @@ from market.experiments.worlds import (
 )
 from market.kinds.base import Plan
 from market.results.actions import action_in_words
-from market.scenario.scenario import Scenario, parameters_of
+from market.scenario.scenario import Scenario, kind_of, parameters_of
 from market.schema.promises import Promise
 from market.simulation.assessment import overload_in_words
 from market.simulation.budget import Budget, RunLength, deciding_metrics
@@ -69,9 +69,11 @@ def evaluate_candidate(problem: SearchProblem, case: CandidateCase) -> Candidate
             world, policy = solved(world, proposal)
         except InputError as error:
             return {"status": "refused", "reason": str(error)}
-    world = perturb(world, problem.factors, case["world"])
+    stated, world = world, perturb(world, problem.factors, case["world"])
     if proposal == HINDSIGHT:
         policy = hindsight_policy(world) or policy
+    variables = kind_of(stated).decision_variables(stated.actual, policy)
+    decisions = {each.key: each.value for each in variables}
     policy = with_response(world, policy)
     needed = deciding_metrics(world, policy)
     budget = Budget.for_search(problem.length(case), needed)
@@ -79,7 +81,12 @@ def evaluate_candidate(problem: SearchProblem, case: CandidateCase) -> Candidate
         budget = replace(budget, needed=None, exact_promises=True)
     outcome = corrected(evaluate(world, policy, budget=budget), informed=proposal == HINDSIGHT)
     if outcome.overload:
-        return {"status": "unstable", "reason": outcome.overload, "policy": dict(policy)}
+        return {
+            "status": "unstable",
+            "reason": outcome.overload,
+            "policy": dict(policy),
+            "decisions": decisions,
+        }
     verdicts, spells, layout = (
         _verdicts(outcome),
         outcome.assessment.spells,
@@ -98,6 +105,7 @@ def evaluate_candidate(problem: SearchProblem, case: CandidateCase) -> Candidate
     return {
         "status": "ok",
         "policy": dict(outcome.policy),
+        "decisions": decisions,
         "parameters": parameters_of(world),
         "instruction": action or "Run the market as it is laid out",
         "score": score,

@@ -20,9 +20,10 @@ class CandidateCase(TypedDict):
 
 
 class CandidateOutcome(CaseOutcome, total=False):
-    """A candidate policy in one world. An unstable one has its ``policy`` too."""
+    """A candidate policy in one world. An unstable one has its ``policy`` and ``decisions`` too."""
 
     policy: Mapping[str, object]
+    decisions: dict[str, object]  # the policy's, by key, as they would be set in the stated world
     parameters: dict[str, float]  # of the user's own rules
     instruction: str
     score: float

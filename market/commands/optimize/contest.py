@@ -173,9 +173,9 @@ class Contest:
 
     def point_of(self, outcome: CandidateOutcome) -> Point:
         """Return the policy of an outcome as a point; the plan, if it has none."""
-        point = self.space.point(self.problem.plan.policy | dict(outcome.get("policy", {})))
-        tuned = outcome.get("parameters", {})
-        return point | {x.key: tuned[x.key] for x in self.space.variables if x.key in tuned}
+        point = self.space.point(self.problem.plan.policy)
+        values = {**outcome.get("decisions", {}), **outcome.get("parameters", {})}
+        return point | {x.key: values[x.key] for x in self.space.variables if x.key in values}
 
     def evaluate(
         self,

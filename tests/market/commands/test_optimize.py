@@ -27,6 +27,14 @@ def test_where_theory_is_exact_it_claims_no_gain(kind):
     assert "gain is zero" in result.summary
 
 
+@pytest.mark.slow
+def test_a_robust_policy_has_the_stated_speeds_though_each_world_has_its_own():
+    scenario = example("admission", stress=QUICK | {"samples": 8})
+    result = market.optimize(scenario, robust=True, workers=1)
+    assert set(result.policy["speeds"]) <= {4, 8, 12, 16}
+    assert market.solve(market.load(scenario, result.settings)).policy == result.policy
+
+
 def test_a_requirement_is_met_at_the_least_cost():
     # An own customer waits (0.7 + 1 / servers) / 3, which is under 0.265 from 11 servers on.
     result = market.optimize(
