@@ -201,7 +201,8 @@ def _legend(drawn: list[Series], indent: float) -> list[_Layer]:
     looks = [series.look for series in named.values()]
     widths = [_SYMBOL + min(_LETTER * len(name), 200) for name in named]
     room = f"({ROOM} - {indent})"
-    columns = f"{room} > {sum(widths):.0f} ? 0 : max(1, floor({room} / {max(widths):.0f}))"
+    in_one_row = 1.1 * sum(widths)  # the widths are estimates, and a long row would be cut off
+    columns = f"{room} > {in_one_row:.0f} ? 0 : max(1, floor({room} / {max(widths):.0f}))"
     pale = [0.25 if look in ("band", "shape", "zone") else 1 for look in looks]
     colours = [series.colour for series in named.values()]
     fills = ["white" if each.look == "ring" else each.colour for each in named.values()]
