@@ -44,9 +44,9 @@ def same_rule_changes_nothing(subject: Subject) -> Iterator[str]:
     """A price, admission or dispatch rule that copies the solved policy changes no figure."""
     if subject.moves or subject.brief_run["unstable"] or not (rules := _same_rules(subject)):
         return
-    own = subject.commands.run(
-        market.load(subject.scenario(document=subject.brief), policies=rules)
-    )
+    # Without theory to settle a promise, the run would add replications.
+    size = {"run.replications": subject.brief_run["run"]["replications"]}
+    own = subject.commands.run(market.load(subject.scenario(size, subject.brief), policies=rules))
     for name, entry in subject.brief_run["metrics"].items():
         before, after = entry["mean"] or 0.0, own["metrics"][name]["mean"] or 0.0
         if not math.isclose(before, after, rel_tol=1e-9, abs_tol=1e-12):
