@@ -2,6 +2,9 @@
 
 Streamlit's download button fetches its file while the page may still be taking in a value that
 was typed just before, and then gives an old file or none.
+
+The last file stays on offer, and the browser saves each only once. It does not say when it has,
+since that message would start a run of the page, which can swallow the user's next click.
 """
 
 import secrets
@@ -9,13 +12,12 @@ import secrets
 import streamlit as st
 
 _SAVE = """
-export default function ({ data, setTriggerValue }) {
+export default function ({ data }) {
   if (!data || window.lastDownload === data.id) return;
   window.lastDownload = data.id;
   const href = URL.createObjectURL(new Blob([data.text], { type: "application/octet-stream" }));
   Object.assign(document.createElement("a"), { href, download: data.name }).click();
   setTimeout(() => URL.revokeObjectURL(href), 60000);
-  setTriggerValue("saved", data.id);
 }
 """
 
@@ -26,17 +28,11 @@ def offer(name: str, text: str) -> None:
 
 
 def on_offer() -> dict[str, str] | None:
-    """Return the file that the browser has yet to save."""
+    """Return the last file that was offered."""
     return st.session_state.get("download")
 
 
 def show() -> None:
     """Add the invisible element that saves the file on offer."""
-    state = st.session_state
-
-    def saved() -> None:
-        if (file := on_offer()) and file["id"] == state.saver.get("saved"):
-            del state.download
-
     mount = st.components.v2.component("market_download", js=_SAVE)
-    mount(key="saver", data=on_offer(), on_saved_change=saved)
+    mount(key="saver", data=on_offer())
