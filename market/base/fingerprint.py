@@ -52,6 +52,17 @@ def code_in(code: CodeType) -> Iterator[CodeType]:
             yield from code_in(constant)
 
 
+def names_in(code: CodeType) -> list[str]:
+    """Return each global and attribute that a function's code names."""
+    return [name for piece in code_in(code) for name in piece.co_names]
+
+
+def globals_read(code: CodeType) -> list[str]:
+    """Return the name of each global that a function's code reads, in the order of the code."""
+    steps = (step for piece in code_in(code) for step in dis.get_instructions(piece))
+    return [step.argval for step in steps if step.opname == "LOAD_GLOBAL"]
+
+
 class _Digests:
     """Digests of objects, each worked out once from those of its parts."""
 
@@ -106,11 +117,9 @@ class _Digests:
         return _state(value)
 
     def _function(self, function: FunctionType) -> Iterator[object]:
-        pieces, scope = list(code_in(function.__code__)), function.__globals__
-        names = [name for piece in pieces for name in piece.co_names]
-        steps = (step for piece in pieces for step in dis.get_instructions(piece))
-        yield from (function.__code__, function.__defaults__, function.__kwdefaults__)
-        used = [scope.get(step.argval) for step in steps if step.opname == "LOAD_GLOBAL"]
+        code = function.__code__
+        yield from (code, function.__defaults__, function.__kwdefaults__)
+        names, used = names_in(code), [function.__globals__.get(x) for x in globals_read(code)]
         for cell in function.__closure__ or ():
             try:
                 used.append(cell.cell_contents)

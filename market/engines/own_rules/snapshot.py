@@ -13,7 +13,7 @@ from types import CellType, CodeType, FunctionType, ModuleType
 
 import numpy as np
 
-from market.base.fingerprint import code_in
+from market.base.fingerprint import code_in, globals_read, names_in
 from market.engines.own_rules.marking import defaults_of, python_function, with_defaults
 
 _LIBRARIES = sys.stdlib_module_names | {"numpy", "numba", "scipy"}  # whose code is left as it is
@@ -52,10 +52,8 @@ class Copier:
     def function(self, original: FunctionType) -> FunctionType:
         """Return the copy of a function, unwrapped."""
         code, outer, inner = original.__code__, original.__globals__, original.__closure__ or ()
-        self.code += (pieces := list(code_in(code)))
-        names = sorted({name for piece in pieces for name in piece.co_names})
-        steps = (step for piece in pieces for step in dis.get_instructions(piece))
-        read = sorted({step.argval for step in steps if step.opname == "LOAD_GLOBAL"} & set(outer))
+        self.code += code_in(code)
+        names, read = sorted(set(names_in(code))), sorted(outer.keys() & globals_read(code))
         defaults = {key: self._value(x, names) for key, x in defaults_of(original).items()}
         scope, cells = {"__name__": outer.get("__name__")}, tuple(CellType() for _ in inner)
         bare = FunctionType(code, scope, original.__name__, original.__defaults__, cells)
