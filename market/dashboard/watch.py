@@ -130,8 +130,15 @@ class Watch:
 
     @property
     def predictions(self) -> dict[str, Prediction]:
-        """What theory expects of this moment; where there are two theories, the better."""
-        return self.model.spec.kind.trusted(self.forecast)
+        """What theory expects of this moment; where there are two theories, the better.
+
+        A steady state knows nothing of acquisition, so it has no objective while that is paid for.
+        """
+        model, sides = self.model, (self.model.growth, self.model.recruitment)
+        found = model.spec.kind.trusted(self.forecast)
+        if any(each and each.acquisition_cost and each.marketing for each in sides):
+            found.pop(model.spec.objective, None)
+        return found
 
     @property
     def scheduled(self) -> dict[str, float]:

@@ -66,3 +66,11 @@ def test_providers_who_quit_overload_the_market_in_time():
     )
     with using(units_of(scenario)):
         assert main_risk(Watch(scenario)).endswith("the market is overloaded by time 40.")
+
+
+def test_a_steady_state_gives_no_profit_while_either_side_is_paid_for():
+    free = {"growth.acquisition_cost": 0, "growth.providers.acquisition_cost": 0}
+    assert "profit" in Watch(market.load("two-sided", free)).predictions
+    for key in free:
+        predictions = Watch(market.load("two-sided", free | {key: 5})).predictions
+        assert "profit" not in predictions and "utilization" in predictions
